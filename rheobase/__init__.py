@@ -1,0 +1,41 @@
+"""A Python-to-Verilog generator for neural signal hardware."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .spec.errors import InputError, RheobaseError, ToolError
+
+if TYPE_CHECKING:
+    from .api import (
+        Description,
+        Result,
+        SimulationResult,
+        build,
+        describe,
+        list_designs,
+        simulate,
+        study,
+        verilog,
+    )
+
+__all__ = [
+    "Description",
+    "InputError",
+    "Result",
+    "RheobaseError",
+    "SimulationResult",
+    "ToolError",
+    "build",
+    "describe",
+    "list_designs",
+    "simulate",
+    "study",
+    "verilog",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # On demand, so that importing a model or a reader does not import Amaranth.
+    if name in __all__:
+        return getattr(import_module(".api", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,79 @@
+"""`verilog` and `build`."""
+
+from ..designs import find_design
+from ..flow.target import Job
+from ..host.results import files_in, staged_file, staged_folder
+from ..report.page import Section, Table, parameters_section
+from .common import (
+    PathLike,
+    Result,
+    Settings,
+    conclude,
+    facts_of,
+    gather_settings,
+    optional_path,
+    output_folder,
+)
+
+
+def verilog(
+    design: str,
+    *,
+    settings: Settings | None = None,
+    config: PathLike | None = None,
+    output: PathLike | None = None,
+) -> str:
+    """The design as one self-contained Verilog file, also written to `output` if that is given.
+
+    `config` is a TOML file of parameters, and `settings` win over it. Raises `InputError` or
+    `ToolError`.
+    """
+    chosen = find_design(design)
+    text = chosen.verilog(chosen.parameters(**gather_settings(chosen.parameters, settings, config)))
+    if path := optional_path(output):
+        with staged_file(path, keep=[optional_path(config)]) as staged:
+            staged.write_text(text, encoding="utf-8", newline="\n")
+    return text
+
+
+def build(
+    design: str,
+    target: str,
+    *,
+    settings: Settings | None = None,
+    config: PathLike | None = None,
+    liberty: PathLike | None = None,
+    program: bool = False,
+    output: PathLike | None = None,
+) -> Result:
+    """Write a tapeout folder or a bitstream into `output`, by default `build/<design>/<target>`.
+
+    `liberty` is the cell library for a chip's area; without it, `PDK_ROOT` is searched. `program`
+    loads the bitstream onto the board. Raises `InputError` or `ToolError`.
+    """
+    chosen = find_design(design)
+    recipe = chosen.target(target)
+    parameters = chosen.parameters(**gather_settings(chosen.parameters, settings, config))
+    load = recipe.programmer() if program else None
+    folder = output_folder(output, chosen.name, recipe.name)
+
+    with staged_folder(folder, keep=map(optional_path, (config, liberty))) as stage:
+        built = recipe.build(Job(parameters, chosen.verilog, stage, optional_path(liberty)))
+        files = files_in(stage)
+        rows = [("reached", built.reached), *built.figures.items()]
+        result = Section("Result", [Table(rows), *built.notes])
+        listing = Section("Files", [Table([[name] for name in files], ["path"])])
+        summary = {
+            "design": chosen.name,
+            "parameters": built.parameters.as_dict(),
+            "target": recipe.name,
+            "reached": built.reached,
+            "files": files,
+            **built.figures,
+            "notes": built.notes,
+        }
+        sections = [result, parameters_section(built.parameters), listing]
+        written = conclude(stage, f"{chosen.name} for {recipe.name}", summary, sections)
+    if load:
+        load(folder / built.product)
+    return Result(folder, written, facts_of([result]))

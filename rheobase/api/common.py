@@ -1,0 +1,76 @@
+"""What the commands share: settings in, and a folder of results out."""
+
+import logging
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..host.configuration import read_configuration
+from ..host.results import write_summary
+from ..report.page import Section, Table, write_report
+from ..spec.errors import InputError
+from ..spec.parameters import Parameters
+
+logger = logging.getLogger(__name__)
+
+PathLike = str | os.PathLike[str]
+Settings = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Result:
+    """A finished run: its folder, the contents of its `summary.json`, and its main facts."""
+
+    folder: Path
+    summary: dict[str, Any]
+    facts: Sequence[str | Table]
+
+    @property
+    def report(self) -> Path:
+        return self.folder / "report.html"
+
+
+def optional_path(path: PathLike | None) -> Path | None:
+    if path == "":
+        raise InputError("a path is empty. Name a file or folder, or leave the option out.")
+    return None if path is None else Path(path).expanduser()
+
+
+def output_folder(output: PathLike | None, *default: str) -> Path:
+    return optional_path(output) or Path("build", *default)
+
+
+def gather_settings(
+    record: type[Parameters], settings: Settings | None, config: PathLike | None
+) -> dict[str, Any]:
+    """The file's settings with `settings` on top, each checked alone."""
+    given = record.convert(settings or {})
+    path = optional_path(config)
+    if path is None:
+        return given
+    stored = {key: value for key, value in read_configuration(path).items() if key not in given}
+    try:
+        return record.convert(stored) | given
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def conclude(
+    stage: Path,
+    title: str,
+    summary: Mapping[str, Any],
+    sections: Sequence[Section],
+    warnings: Sequence[str] = (),
+) -> dict[str, Any]:
+    """Write the report and the summary, which every command ends with."""
+    for warning in warnings:
+        logger.warning("%s", warning)
+    write_report(stage, title, sections, warnings)
+    return write_summary(stage, {**summary, "warnings": warnings})
+
+
+def facts_of(sections: Sequence[Section]) -> list[str | Table]:
+    """The sections without their pictures."""
+    return [part for each in sections for part in each.parts if isinstance(part, str | Table)]

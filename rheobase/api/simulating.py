@@ -1,0 +1,123 @@
+"""`sim`."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+from ..designs import find_design
+from ..designs.design import Progress, Request
+from ..host.events import Events, write_events
+from ..host.recordings import Layout
+from ..host.results import staged_file, staged_folder
+from ..report.page import Section, Table, parameters_section
+from ..simulator.backends import Runner, choose_backend
+from ..simulator.simulation import Waveform
+from ..spec.errors import InputError
+from .common import (
+    PathLike,
+    Result,
+    Settings,
+    conclude,
+    facts_of,
+    gather_settings,
+    optional_path,
+    output_folder,
+)
+
+
+@dataclass(frozen=True)
+class SimulationResult(Result):
+    """`events` is a structured array with the columns of `events.csv`."""
+
+    events: Events
+
+
+def simulate(
+    design: str,
+    input: PathLike | None = None,
+    *,
+    settings: Settings | None = None,
+    config: PathLike | None = None,
+    rate: float | None = None,
+    channels: int | None = None,
+    dtype: str | None = None,
+    pick: Sequence[int] | None = None,
+    seconds: float | None = None,
+    gain: float | None = None,
+    truth: PathLike | None = None,
+    backend: str = "compiled",
+    vcd: PathLike | None = None,
+    vcd_clocks: int = Waveform.clocks,
+    output: PathLike | None = None,
+    progress: Progress | None = None,
+) -> SimulationResult:
+    """Replay `input`, or a built-in signal, through a design.
+
+    Writes `events.csv`, `summary.json` and `report.html` into `output`, by default
+    `build/<design>/sim`. Raises `InputError` or `ToolError`, and then leaves that folder as it was.
+
+    settings, config
+        Parameters by name, and a TOML file of them. `settings` win.
+    rate, channels, dtype
+        The layout of a file that does not state its own.
+    pick, seconds
+        Only these channels, and only this much from the start.
+    gain
+        Counts per unit of the file, with no offset removed. By default the signal is fitted.
+    truth
+        A table of known spikes, which adds scores.
+    backend
+        "compiled", "amaranth" or "model".
+    vcd, vcd_clocks
+        A file for the waveforms of the first `vcd_clocks` clocks.
+    progress
+        Called with the name of a task and the share of it that is done.
+    """
+    chosen = find_design(design)
+    request = Request(
+        settings=gather_settings(chosen.parameters, settings, config),
+        input=optional_path(input),
+        layout=Layout(rate, channels, dtype),
+        pick=None if pick is None else list(pick),
+        seconds=seconds,
+        gain=gain,
+        truth=optional_path(truth),
+        progress=progress or Request.progress,
+    )
+    if not 0 < vcd_clocks < 2**62:
+        raise InputError(f"--vcd-clocks must be a positive number of clocks, not {vcd_clocks}.")
+    engine, warnings = choose_backend(backend)
+    folder = output_folder(output, chosen.name, "sim")
+    inputs = [request.input, request.truth, optional_path(config)]
+
+    with ExitStack() as files:
+        stage = files.enter_context(staged_folder(folder, keep=inputs))
+        waveform = None
+        if path := optional_path(vcd):
+            waveform = Waveform(files.enter_context(staged_file(path, keep=inputs)), vcd_clocks)
+        with Runner(engine, waveform) as runner:
+            outcome = chosen.experiment.run(request, runner, stage)
+        if waveform and runner.cycles > vcd_clocks:
+            warnings.append(f"The waveform ends after {vcd_clocks} clocks. --vcd-clocks sets that.")
+
+        write_events(stage / "events.csv", outcome.events)
+        tally = {"cycles": runner.cycles, "events": len(outcome.events), "lost": outcome.lost}
+        rows = [("backend", f"{engine.name}: {engine.description}"), *tally.items()]
+        rows.append(("errors", ", ".join(outcome.errors) or "none"))
+        sections = [Section("Run", [Table(rows)]), *outcome.sections]
+        summary = {
+            "design": chosen.name,
+            "parameters": outcome.parameters.as_dict(),
+            "backend": engine.name,
+            **tally,
+            "errors": list(outcome.errors),
+            **outcome.summary,
+        }
+        written = conclude(
+            stage,
+            f"{chosen.name} on {outcome.subject}",
+            summary,
+            [*sections, parameters_section(outcome.parameters)],
+            [*warnings, *outcome.warnings],
+        )
+    return SimulationResult(folder, written, facts_of(sections), outcome.events)

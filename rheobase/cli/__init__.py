@@ -1,0 +1,42 @@
+"""The command line: arguments in, messages out."""
+
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+
+from amaranth.hdl import UnusedElaboratable
+
+from ..spec.errors import InputError, ToolError
+from .arguments import make_parser
+from .terminal import Terminal
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    options = vars(make_parser().parse_args(arguments))
+    command = options.pop("command")
+    # A refused input leaves circuits that were made and never used.
+    warnings.simplefilter("ignore", UnusedElaboratable)
+    terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with Terminal() as terminal:
+            command(terminal, **options)
+    except InputError as error:
+        return _fail(error, 2)
+    except BrokenPipeError:  # as after `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (ToolError, OSError) as error:
+        return _fail(error, 1)
+    except KeyboardInterrupt:
+        return _fail("interrupted. Earlier results are unchanged.", 130)
+    finally:
+        signal.signal(signal.SIGTERM, terminate)
+    return 0
+
+
+def _fail(cause: object, status: int) -> int:
+    print(f"error: {cause}", file=sys.stderr)
+    return status

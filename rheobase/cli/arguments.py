@@ -1,0 +1,131 @@
+"""The commands' flags. Each has the name of the API argument that it becomes."""
+
+import re
+from argparse import ArgumentParser, ArgumentTypeError
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Any
+
+from ..host.recordings.recording import MOST_CHANNELS
+from ..simulator.backends import BACKENDS
+from ..simulator.simulation import Waveform
+from ..studies import STUDIES
+from . import commands
+
+
+class _CommandParser(ArgumentParser):
+    """Lets flags stand between DESIGN and INPUT, which argparse otherwise refuses."""
+
+    _nested = False
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        if self._nested:
+            return super().parse_known_args(args, namespace)
+        self._nested = True
+        try:
+            return self.parse_known_intermixed_args(args, namespace)
+        finally:
+            self._nested = False
+
+
+def make_parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="rheobase", description="Generate, replay and build neural signal hardware."
+    )
+    parser.add_argument("--version", action="version", version=f"rheobase {version('rheobase')}")
+    subparsers = parser.add_subparsers(
+        required=True, metavar="COMMAND", parser_class=_CommandParser
+    )
+
+    def add(name: str, command: Callable[..., None], help: str) -> ArgumentParser:
+        sub = subparsers.add_parser(name, help=help, description=help, allow_abbrev=False)
+        sub.set_defaults(command=command)
+        return sub
+
+    sub = add("list", commands.list_designs, "list the designs and their targets")
+    sub.add_argument("--json", dest="as_json", action="store_true", help="print JSON")
+
+    sub = add("show", commands.show, "show a design's parameters, ports, registers and latency")
+    _add_design(sub)
+
+    sub = add("verilog", commands.verilog, "write a design as one Verilog file")
+    _add_design(sub)
+    sub.add_argument("-o", "--output", metavar="FILE", help="default: standard output")
+
+    sub = add("build", commands.build, "write a tapeout folder or a bitstream")
+    _add_design(sub)
+    sub.add_argument("--target", required=True, help="one of those that `rheobase list` gives")
+    sub.add_argument("--liberty", metavar="FILE", help="cell library, for a chip's area")
+    sub.add_argument("--program", action="store_true", help="load the bitstream onto the board")
+    _add_output(sub)
+
+    sub = add("sim", commands.simulate, "replay a recording through a design")
+    _add_design(sub)
+    _add_input(sub)
+    _add_truth(sub)
+    sub.add_argument("--backend", default="compiled", help=f"{', '.join(BACKENDS)} (%(default)s)")
+    sub.add_argument("--vcd", metavar="FILE", help="write waveforms")
+    sub.add_argument(
+        "--vcd-clocks",
+        type=int,
+        default=Waveform.clocks,
+        metavar="N",
+        help="how many clocks the waveforms cover (%(default)s)",
+    )
+    _add_output(sub)
+
+    sub = add("study", commands.study, "run a comparison that ends in a table and plots")
+    sub.add_argument("name", metavar="NAME", help=", ".join(STUDIES))
+    _add_input(sub)
+    _add_truth(sub)
+    _add_output(sub)
+    return parser
+
+
+def _add_design(parser: ArgumentParser) -> None:
+    parser.add_argument("design", metavar="DESIGN", help="one of those that `rheobase list` gives")
+    parser.add_argument("-c", "--config", metavar="FILE.toml", help="parameters, as key = value")
+    parser.add_argument(
+        "-s",
+        "--set",
+        dest="settings",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="one parameter; repeatable, and it wins over -c",
+    )
+
+
+def _add_input(parser: ArgumentParser) -> None:
+    parser.add_argument("input", nargs="?", metavar="INPUT", help="default: a built-in signal")
+    group = parser.add_argument_group("input")
+    group.add_argument("--rate", type=float, metavar="HZ", help="of a file that does not state it")
+    group.add_argument("--channels", type=int, metavar="N", help="in a raw file")
+    group.add_argument("--dtype", metavar="T", help="of a raw file's samples, such as int16")
+    group.add_argument("--pick", type=_channel_list, metavar="0,3", help="only these channels")
+    group.add_argument("--seconds", type=float, metavar="S", help="only the first S seconds")
+    group.add_argument(
+        "--gain",
+        type=float,
+        metavar="G",
+        help="counts per unit of the file, with no offset removed (default: fit the signal)",
+    )
+
+
+def _add_truth(parser: ArgumentParser) -> None:
+    parser.add_argument("--truth", metavar="FILE", help="known spikes: time_s[,channel][,unit]")
+
+
+def _add_output(parser: ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", metavar="DIR", help="default: a folder under build/")
+
+
+def _channel_list(text: str) -> list[int]:
+    channels: list[int] = []
+    for item in text.split(","):
+        match = re.fullmatch(r"\s*(\d+)(?:-(\d+))?\s*", item)
+        first, last = (int(match[1]), int(match[2] or match[1])) if match else (1, 0)
+        if not first <= last <= first + MOST_CHANNELS:
+            raise ArgumentTypeError(f"give channel numbers such as 0,3 or 0-7, not {text!r}")
+        channels += range(first, last + 1)
+    return channels

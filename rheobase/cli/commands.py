@@ -1,0 +1,67 @@
+"""Each command: one call into the API, and its result on the terminal."""
+
+import json
+import sys
+from typing import Any
+
+from .. import api
+from ..host.configuration import parse_assignments
+from ..report.page import Table
+from .terminal import Terminal
+
+
+def list_designs(terminal: Terminal, as_json: bool) -> None:
+    designs = api.list_designs()
+    if as_json:
+        print(json.dumps(designs, indent=2))
+        return
+    rows = [(name, each["summary"], ", ".join(each["targets"])) for name, each in designs.items()]
+    terminal.show(Table(rows, ("design", "what it is", "targets")))
+
+
+def show(terminal: Terminal, settings: list[str], **options: Any) -> None:
+    design = api.describe(settings=parse_assignments(settings), **options)
+    values = design.parameters.as_dict()
+    parameters = [
+        (s.name, _value(values[s.name]), _value(s.default), s.unit, f"{s.help} ({s.allowed})")
+        for s in design.parameters.settings()
+    ]
+    ports = [(*port, design.port_notes.get(port.name, "")) for port in design.ports]
+    terminal.show(f"{design.name}: {design.summary}")
+    terminal.show(Table(parameters, ("parameter", "value", "default", "unit", "meaning")))
+    terminal.show(Table(ports, ("port", "direction", "bits", "meaning")))
+    if design.registers:
+        terminal.show(Table(design.registers, ("register", "name", "access", "meaning")))
+    terminal.show(f"Latency: {design.latency}")
+    terminal.show(f"Targets: {', '.join(design.targets) or 'none'}")
+
+
+def verilog(terminal: Terminal, settings: list[str], **options: Any) -> None:
+    text = api.verilog(settings=parse_assignments(settings), **options)
+    if options["output"] is None:
+        sys.stdout.write(text)
+    else:
+        terminal.note(f"Verilog: {options['output']}")
+
+
+def build(terminal: Terminal, settings: list[str], **options: Any) -> None:
+    _finish(terminal, api.build(settings=parse_assignments(settings), **options))
+
+
+def simulate(terminal: Terminal, settings: list[str], **options: Any) -> None:
+    given = parse_assignments(settings)
+    _finish(terminal, api.simulate(settings=given, progress=terminal.progress, **options))
+
+
+def study(terminal: Terminal, **options: Any) -> None:
+    _finish(terminal, api.study(progress=terminal.progress, **options))
+
+
+def _finish(terminal: Terminal, result: api.Result) -> None:
+    for fact in result.facts:
+        terminal.show(fact)
+    terminal.show(f"Results: {result.folder}\nReport: {result.report}")
+
+
+def _value(value: Any) -> str:
+    return "unset" if value is None else json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,87 @@
+"""The record that every command works on."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Generic, NamedTuple, Protocol
+
+from amaranth.lib import wiring
+
+from ..flow.target import P, Target
+from ..flow.verilog import to_verilog
+from ..host.events import Events
+from ..host.recordings import Layout
+from ..report.page import Section
+from ..simulator.backends import Runner
+from ..spec.errors import InputError
+
+Progress = Callable[[str, float], None]
+"""Called now and then with what is being done, and the share of it that is done."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """What `sim` was asked for. With no `input`, a design uses its built-in signal."""
+
+    settings: Mapping[str, Any]  # only those that the user gave, each checked alone
+    input: Path | None = None
+    layout: Layout = field(default_factory=Layout)
+    pick: Sequence[int] | None = None
+    seconds: float | None = None
+    gain: float | None = None
+    truth: Path | None = None
+    progress: Progress = lambda task, fraction: None
+
+
+@dataclass(frozen=True)
+class Outcome(Generic[P]):
+    """What a run gave, for `events.csv`, `summary.json` and the report."""
+
+    parameters: P  # as resolved
+    subject: str  # what it ran on
+    events: Events
+    lost: int
+    errors: Sequence[str]
+    summary: Mapping[str, Any]  # further keys
+    sections: Sequence[Section]
+    warnings: Sequence[str]
+
+
+class Experiment(Protocol[P]):
+    """How `sim` runs a design. Files beyond the usual three go into `folder`."""
+
+    def run(self, request: Request, runner: Runner, folder: Path) -> Outcome[P]: ...
+
+
+class RegisterRow(NamedTuple):
+    """One line of the register table that `show` prints."""
+
+    where: str
+    name: str
+    access: str
+    meaning: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design(Generic[P]):
+    """A parameter record, a circuit and a model, and where the circuit can go."""
+
+    name: str
+    summary: str
+    parameters: type[P]
+    circuit: Callable[[P], wiring.Component]
+    experiment: Experiment[P]
+    targets: Sequence[Target[P]]
+    latency: Callable[[P], str]
+    registers: Callable[[P], Sequence[RegisterRow]] = lambda parameters: ()
+    port_notes: Mapping[str, str] = field(default_factory=dict)
+
+    def verilog(self, parameters: P) -> str:
+        return to_verilog(self.circuit(parameters), self.name, parameters)
+
+    def target(self, name: str) -> Target[P]:
+        for target in self.targets:
+            if target.name == name:
+                return target
+        names = ", ".join(target.name for target in self.targets) or "none; use `verilog`"
+        raise InputError(f"{self.name} has no target {name!r}. Its targets are: {names}.")

@@ -1,0 +1,70 @@
+"""`tt-detector`: a spike detector for one Tiny Tapeout tile."""
+
+from ..flow.bitstream import Bitstream
+from ..flow.tapeout import Datasheet, Tapeout
+from ..gateware.tt_detector import TTDetector
+from ..platforms.tiny_tapeout import BREAKOUT, PROCESSES, OnBreakout
+from ..simulator.tt_detector import ChipPerChannel
+from ..spec import tt_detector as spec
+from ..spec.tt_detector import TTDetectorParameters
+from .design import Design, RegisterRow
+from .recording_replay import RecordingReplay, SampleFormat
+
+_DATASHEET = Datasheet(
+    description="Finds neural spikes with an energy operator and an adaptive threshold",
+    clock_hz=spec.CLOCK_HZ,
+    tiles="1x1",
+    pinout={
+        **{f"ui[{bit}]": f"sample bit {bit}" for bit in range(spec.SAMPLE_BITS)},
+        **{f"uo[{bit}]": f"time stamp bit {bit}" for bit in range(spec.STAMP_BITS)},
+        "uo[7]": "spike",
+        "uio[0]": "SPI SCLK (input)",
+        "uio[1]": "SPI MOSI (input)",
+        "uio[2]": "SPI CS_n (input)",
+        "uio[3]": "sign of the filtered signal (output)",
+    },
+    template="tt_detector",
+)
+
+_SAMPLES = SampleFormat(
+    rate_hz=spec.RATE_HZ,
+    bits=spec.SAMPLE_BITS,
+    least_rate_hz=6000,  # twice the top of the band
+    clocks_per_sample=spec.CLOCKS_PER_SAMPLE,
+)
+
+TT_DETECTOR = Design[TTDetectorParameters](
+    name="tt-detector",
+    summary="A spike detector for one electrode, in one Tiny Tapeout tile",
+    parameters=TTDetectorParameters,
+    circuit=TTDetector,
+    experiment=RecordingReplay(
+        configure=lambda settings, recording: TTDetectorParameters(**settings),
+        sample_format=lambda parameters: _SAMPLES,
+        processor=ChipPerChannel,
+    ),
+    targets=(
+        *(Tapeout(process, _DATASHEET) for process in PROCESSES),
+        Bitstream(BREAKOUT, lambda parameters: OnBreakout(TTDetector(parameters))),
+    ),
+    latency=lambda parameters: (
+        "The pulse starts 900 clocks (90 µs) after the sample that crosses the threshold is read."
+    ),
+    registers=lambda p: (
+        RegisterRow("SPI 15:12", "k", "write", f"threshold; 0 is off; {p.k} after reset"),
+        RegisterRow("SPI 11:8", "reserved", "write", "ignored"),
+        RegisterRow(
+            "SPI 7:0", "refractory", "write", f"in samples; 0 means 50; {p.refractory} after reset"
+        ),
+    ),
+    port_notes={
+        "ui_in": "the sample, in two's complement, read every 1000 clocks",
+        "uo_out": "the spike pulse in bit 7; the sample count modulo 128 in bits 6:0",
+        "uio_in": "SPI: SCLK in bit 0, MOSI in bit 1, CS_n in bit 2",
+        "uio_out": "the sign of the filtered signal in bit 3",
+        "uio_oe": "always 0x08",
+        "ena": "unused",
+        "rst_n": "reset, active low, for at least five clocks",
+        "clk": "10 MHz",
+    },
+)

@@ -1,0 +1,131 @@
+"""Synthesis, place and route, and loading the result."""
+
+import json
+import re
+import shutil
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Generic
+
+from amaranth import Elaboratable
+from amaranth.build import Platform
+
+from ..platforms.board import Board
+from ..spec.errors import InputError, ToolError
+from .cache import cached
+from .families import Family, family_of
+from .target import Built, Job, P
+from .tools import find_tool, keep_log, run_tool, run_yosys, yosys_version
+
+
+@dataclass(frozen=True)
+class Bitstream(Generic[P]):
+    """A target that ends in a bitstream. `top` wires the design to the board's pins."""
+
+    board: Board
+    top: Callable[[P], Elaboratable]
+
+    @property
+    def name(self) -> str:
+        return self.board.name
+
+    def build(self, job: Job[P]) -> Built:
+        if job.liberty:
+            raise InputError(f"{self.name} is an FPGA, which has no use for --liberty. Drop it.")
+        platform, name = self.board.platform(), job.parameters.top
+        family = family_of(platform)
+        verilog = job.verilog(job.parameters)
+        work = place_and_route(platform, self.top(job.parameters))
+        (job.folder / f"{name}.v").write_text(verilog, encoding="utf-8")
+        for suffix in (family.bitstream, family.constraints):
+            shutil.copyfile(work / f"top{suffix}", job.folder / f"{name}{suffix}")
+        for log in ("yosys.log", "nextpnr.log"):
+            shutil.copyfile(work / log, job.folder / log)
+        note = "Placed and routed, and timing is met. It has not been tried on a physical board."
+        figures = _figures(work, family)
+        return Built("bitstream", job.parameters, name + family.bitstream, figures, (note,))
+
+    def programmer(self) -> Callable[[Path], None]:
+        choices = self.board.programmers
+        chosen = next((each for each in choices if find_tool(each.command[0])), None)
+        if chosen is None:
+            fixes = " or ".join(f"{each.command[0]} ({each.install})" for each in choices)
+            raise ToolError(f"to program {self.name}, install {fixes}.")
+
+        def program(file: Path) -> None:
+            names = {"file": str(file.resolve()), "name": file.name}
+            run_tool([word.format(**names) for word in chosen.command], file.parent)
+
+        return program
+
+
+def place_and_route(platform: Platform, top: Elaboratable) -> Path:
+    """The cached folder of a routed design. Raises `ToolError` if it is slow or too big."""
+    family = family_of(platform)
+    plan = platform.prepare(top, name="top", emit_src=False, debug_verilog=False)
+    sources = {name: str(plan.files[name]) for name in ("top.il", f"top{family.constraints}")}
+    script = (
+        f"read_rtlil top.il\n{family.synthesis} -top top\n"
+        "tee -q -o cells.json stat -json\nwrite_json top.json\n"
+    )
+    route = [*family.route(platform), "--json", "top.json", "--seed", "1"]
+    route += ["--report", "report.json", "--log", "nextpnr.log"]
+    pack = family.pack(platform)
+
+    def make(folder: Path) -> None:
+        for name, text in sources.items():
+            (folder / name).write_text(text, encoding="utf-8")
+        run_yosys(script, folder, makes=["top.json"])
+        try:
+            run_tool(route, folder, makes=["report.json"])
+        except ToolError as error:
+            raise _explain(error) from None
+        run_tool(pack, folder, makes=[f"top{family.bitstream}"])
+
+    return cached("bitstream", (*sources.values(), script, *route, *pack, yosys_version()), make)
+
+
+def _explain(error: ToolError) -> ToolError:
+    """Say by how much a design missed, if nextpnr's log tells."""
+    log = error.log.read_text(encoding="utf-8") if error.log else ""
+    for site, used, available in re.findall(r"(\w+): +(\d+)/ *(\d+) +\d+%", log):
+        if int(used) > int(available):
+            return ToolError(
+                f"the design does not fit: it needs {used} {site} and the part has {available}. "
+                "Make it smaller, or choose a larger board.",
+                error.log,
+            )
+    if missed := re.findall(r"([\d.]+) MHz \(FAIL at ([\d.]+) MHz\)", log):
+        reached, needed = map(float, missed[-1])
+        return ToolError(
+            f"the design misses timing: it reaches {reached:g} MHz and needs {needed:g}, "
+            f"{1 - reached / needed:.1%} short.",
+            error.log,
+        )
+    return error
+
+
+def _figures(work: Path, family: Family) -> dict[str, Any]:
+    cells = json.loads((work / "cells.json").read_text())["design"]["num_cells_by_type"]
+    report = json.loads((work / "report.json").read_text())
+    sites = {site: use["used"] for site, use in report["utilization"].items()}
+    if not report["fmax"]:
+        log = keep_log("nextpnr", (work / "nextpnr.log").read_text())
+        raise ToolError("nextpnr timed no clock, so the bitstream is unchecked.", log)
+    tightest = min(report["fmax"].values(), key=lambda c: c["achieved"] / c["constraint"])
+    return {
+        **count_cells(cells, family.cells),
+        **count_cells(sites, family.sites),
+        "clock_mhz": round(tightest["constraint"], 2),
+        "fmax_mhz": round(tightest["achieved"], 2),
+        "estimated": False,
+    }
+
+
+def count_cells(counts: Mapping[str, int], patterns: Mapping[str, str]) -> dict[str, int]:
+    """For each figure, how many of `counts` have a name that matches its pattern."""
+    return {
+        figure: sum(count for name, count in counts.items() if re.fullmatch(pattern, name))
+        for figure, pattern in patterns.items()
+    }

@@ -1,0 +1,46 @@
+"""What every target takes and gives."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Generic, Literal, Protocol, TypeVar
+
+from ..spec.parameters import Parameters
+
+P = TypeVar("P", bound=Parameters)
+
+
+@dataclass(frozen=True)
+class Job(Generic[P]):
+    """One build. `verilog` gives the design's Verilog for a set of parameters."""
+
+    parameters: P
+    verilog: Callable[[P], str]
+    folder: Path
+    liberty: Path | None
+
+
+@dataclass(frozen=True)
+class Built:
+    """What a build reached. `figures` has only what was measured; `product` is the main file."""
+
+    reached: Literal["bitstream", "tapeout-project", "vendor-project"]
+    parameters: Parameters  # as the target resolved them
+    product: str
+    figures: Mapping[str, Any]
+    notes: tuple[str, ...] = ()
+
+
+class Target(Protocol[P]):
+    """A way to take one design to one chip or board."""
+
+    @property
+    def name(self) -> str: ...
+
+    def build(self, job: Job[P]) -> Built:
+        """Write the results into `job.folder`."""
+        ...
+
+    def programmer(self) -> Callable[[Path], None]:
+        """What loads the product onto a board. Raises at once if that cannot be done."""
+        ...

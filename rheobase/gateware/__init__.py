@@ -1,0 +1,1 @@
+"""Amaranth components, grouped by subject."""

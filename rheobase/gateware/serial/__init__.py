@@ -1,0 +1,1 @@
+"""Bit-serial arithmetic: one bit a clock, least significant first."""

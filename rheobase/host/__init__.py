@@ -1,0 +1,1 @@
+"""What runs on the computer: recordings, event tables, scores and result folders."""

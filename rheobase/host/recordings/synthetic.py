@@ -1,0 +1,58 @@
+"""The built-in signal: seeded, with known spikes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..events import Events, in_time_order, make_events
+from .recording import Block, Recording
+
+_NOISE = 40.0  # σ, in counts
+_DISTINCT_CHANNELS = 8  # further channels repeat these
+_MEAN_INTERVAL_S = 0.04
+_LEAST_INTERVAL_S = 0.008
+# Each unit's trough in σ, the trough's width in seconds, and its rebound as a share of it.
+_UNITS = ((8, 0.16e-3, 0.5), (12, 0.22e-3, 0.2), (16, 0.13e-3, 0.35))
+_SPIKE_REACH_S = 0.002
+
+
+def synthetic_recording(
+    *, seconds: float = 3.0, rate_hz: float = 30_000, channels: int = 1, seed: int = 0
+) -> tuple[Recording, Events]:
+    """Noise, a slow field potential and three units on each channel, and the spikes' troughs."""
+    frames = round(seconds * rate_hz)
+    made = [
+        _channel(np.random.default_rng([seed, index]), frames, rate_hz)
+        for index in range(min(channels, _DISTINCT_CHANNELS))
+    ]
+    traces = np.stack([trace for trace, _ in made], axis=1)
+
+    def source(start: int, stop: int, wanted: Sequence[int]) -> Block:
+        return traces[start:stop, np.asarray(wanted) % _DISTINCT_CHANNELS]
+
+    truth = [made[channel % _DISTINCT_CHANNELS][1].copy() for channel in range(channels)]
+    for channel, spikes in enumerate(truth):
+        spikes["channel"] = channel
+    numbers = tuple(range(channels))
+    recording = Recording("the built-in signal", "synthetic", rate_hz, frames, numbers, source)
+    return recording, in_time_order(np.concatenate(truth))
+
+
+def _channel(random: np.random.Generator, frames: int, rate_hz: float) -> tuple[NDArray, Events]:
+    time = np.arange(frames) / rate_hz
+    trace = random.normal(0, _NOISE, frames)
+    trace += 2 * _NOISE * np.sin(2 * np.pi * (7 * time + random.random()))
+
+    most = int(frames / rate_hz / _LEAST_INTERVAL_S) + 1
+    gaps = _LEAST_INTERVAL_S + random.exponential(_MEAN_INTERVAL_S - _LEAST_INTERVAL_S, most)
+    troughs = np.cumsum(gaps)
+    troughs = troughs[troughs < frames / rate_hz - _SPIKE_REACH_S]
+    units = random.integers(len(_UNITS), size=len(troughs))
+    for trough, unit in zip(troughs, units, strict=True):
+        depth, width, rebound = _UNITS[unit]
+        near = slice(*np.searchsorted(time, (trough - _SPIKE_REACH_S, trough + _SPIKE_REACH_S)))
+        phase = (time[near] - trough) / width
+        shape = rebound * np.exp(-(((phase - 3.5) / 2) ** 2) / 2) - np.exp(-(phase**2) / 2)
+        trace[near] += depth * _NOISE * shape
+    return np.rint(trace), make_events(time_s=troughs, unit=units)

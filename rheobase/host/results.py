@@ -1,0 +1,104 @@
+"""Writing results so that a failed or interrupted run leaves earlier ones whole."""
+
+import json
+import os
+import signal
+import tempfile
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from ..spec.errors import InputError
+
+SUMMARY_FORMAT = 1
+
+
+@contextmanager
+def staged_folder(folder: Path, *, keep: Iterable[Path | None] = ()) -> Iterator[Path]:
+    """An empty folder whose files move into `folder` if, and only if, the block succeeds.
+
+    Other files in `folder` stay. `keep` names the run's inputs, which must not be replaced.
+    """
+    created = [each for each in (folder, *folder.parents) if not os.path.lexists(each)]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        # Inside the folder, so that the move is a rename on one file system.
+        scratch = tempfile.TemporaryDirectory(prefix=".rheobase-", dir=folder)
+    except OSError as error:
+        cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(f"cannot write into {folder}: {cause}. Choose another folder.") from None
+    try:
+        with scratch:
+            stage = Path(scratch.name).resolve()
+            yield stage
+            _publish(stage, folder, [path for path in keep if path])
+    except BaseException:
+        for each in created:
+            with suppress(OSError):
+                each.rmdir()
+        raise
+
+
+@contextmanager
+def staged_file(path: Path, *, keep: Iterable[Path | None] = ()) -> Iterator[Path]:
+    """A scratch name whose file replaces `path` if the block succeeds."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file to write.")
+    if path.exists() and not path.is_file():  # such as /dev/stdout: never replace a device
+        yield path
+        return
+    path = path.resolve() if path.is_symlink() else path
+    with staged_folder(path.parent, keep=keep) as stage:
+        yield stage / path.name
+
+
+def files_in(folder: Path) -> list[str]:
+    """Every file under `folder`, relative to it."""
+    return sorted(p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file())
+
+
+def write_summary(folder: Path, entries: Mapping[str, Any]) -> dict[str, Any]:
+    """Write `summary.json`, and return what a reader of it gets."""
+    text = json.dumps({"format": SUMMARY_FORMAT, **entries}, indent=2, allow_nan=False)
+    (folder / "summary.json").write_text(text + "\n", encoding="ascii")
+    return json.loads(text)
+
+
+def _publish(stage: Path, folder: Path, keep: list[Path]) -> None:
+    names = files_in(stage)
+    for name in names:
+        _check_replaceable(folder / name, keep)
+    with _uninterrupted():
+        for name in names:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (stage / name).replace(folder / name)
+
+
+def _check_replaceable(path: Path, keep: list[Path]) -> None:
+    blocker = path if path.is_dir() else next((p for p in path.parents if p.is_file()), None)
+    if blocker:
+        raise InputError(f"{blocker} is in the way of a result. Move it, or write elsewhere.")
+    if path.exists() and any(each.exists() and path.samefile(each) for each in keep):
+        raise InputError(f"a result would replace the input {path}. Write it elsewhere with -o.")
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C and termination back, so that old and new files are never mixed."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    held: list[int] = []
+    handlers = {
+        number: signal.signal(number, lambda number, _: held.append(number))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for number in held:
+            signal.raise_signal(number)

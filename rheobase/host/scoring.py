@@ -1,0 +1,69 @@
+"""How well detected events agree with known spikes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .events import Events
+
+TOLERANCE_S = 1e-3
+SKIPPED_S = 0.5  # detectors calibrate themselves at first
+_ROUNDING_S = 1e-9
+
+
+@dataclass(frozen=True)
+class Score:
+    """The events and known spikes that were scored, and the pairs among them as index arrays."""
+
+    events: Events
+    truth: Events
+    paired_events: NDArray[np.intp]
+    paired_truth: NDArray[np.intp]
+
+    @property
+    def hits(self) -> int:
+        return len(self.paired_events)
+
+    @property
+    def precision(self) -> float:
+        return self.hits / max(len(self.events), 1)
+
+    @property
+    def recall(self) -> float:
+        return self.hits / max(len(self.truth), 1)
+
+    @property
+    def f1(self) -> float:
+        return 2 * self.hits / max(len(self.events) + len(self.truth), 1)
+
+    @property
+    def delays_s(self) -> NDArray[np.float64]:
+        """Each paired event's time less its spike's."""
+        return self.events["time_s"][self.paired_events] - self.truth["time_s"][self.paired_truth]
+
+
+def score(events: Events, truth: Events) -> Score:
+    """Pair events with spikes one to one, on the same channel and within ±1 ms.
+
+    The first 0.5 s is left out. Both arrays are in time order.
+    """
+    events, truth = (each[each["time_s"] >= SKIPPED_S] for each in (events, truth))
+    found, known = (np.argsort(each["channel"], kind="stable") for each in (events, truth))
+    found_keys = events[["channel", "time_s"]][found].tolist()
+    known_keys = truth[["channel", "time_s"]][known].tolist()
+
+    # On a line, taking the earliest possible pair each time gives the most pairs.
+    pairs = []
+    i = j = 0
+    while i < len(found) and j < len(known):
+        event, spike = found_keys[i], known_keys[j]
+        if event[0] == spike[0] and abs(event[1] - spike[1]) <= TOLERANCE_S + _ROUNDING_S:
+            pairs.append((found[i], known[j]))
+            i, j = i + 1, j + 1
+        elif event < spike:
+            i += 1
+        else:
+            j += 1
+    paired = np.array(pairs, dtype=np.intp).reshape(-1, 2)
+    return Score(events, truth, paired[:, 0], paired[:, 1])

@@ -1,0 +1,1 @@
+"""Bit-exact NumPy references, written from the mathematics."""

@@ -1,0 +1,141 @@
+"""Tiny Tapeout's three processes, and its FPGA breakout."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from amaranth import ClockDomain, Elaboratable, Module
+from amaranth.build import Attrs, Clock, Pins, Resource
+from amaranth.lib import io
+from amaranth.vendor import SiliconBluePlatform
+
+from ..gateware.tiny_tapeout import TinyTapeoutTile
+from ..spec.tt_detector import CLOCK_HZ
+from .board import Board, Programmer
+
+MOST_UTILIZATION = 0.75
+
+
+@dataclass(frozen=True)
+class Process:
+    """A silicon process as Tiny Tapeout offers it. Paths are relative to the PDK's `libs.ref`."""
+
+    name: str
+    pdk: str
+    shuttle_prefix: str
+    recent_shuttle: str
+    cell_prefix: str
+    liberty: str
+    cell_models: tuple[str, ...]
+    power_pins: bool  # whether the gate-level netlist has VPWR and VGND
+    core_um2: dict[str, float]  # by tiles, smallest first
+    growth: float  # of cell area, from synthesis to layout
+
+    def utilization(self, area_um2: float, tiles: str) -> float:
+        """The share of the core that the layout is expected to fill."""
+        return area_um2 * self.growth / self.core_um2[tiles]
+
+    def tiles_for(self, area_um2: float) -> str | None:
+        """The fewest tiles that leave room for routing, or None if none do."""
+        fitting = (t for t in self.core_um2 if self.utilization(area_um2, t) <= MOST_UTILIZATION)
+        return next(fitting, None)
+
+
+PROCESSES = (
+    Process(
+        name="tt-sky130",
+        pdk="sky130A",
+        shuttle_prefix="ttsky",
+        recent_shuttle="ttsky26d",
+        cell_prefix="sky130_",
+        liberty="sky130_fd_sc_hd/lib/sky130_fd_sc_hd__tt_025C_1v80.lib",
+        cell_models=(
+            "sky130_fd_sc_hd/verilog/primitives.v",
+            "sky130_fd_sc_hd/verilog/sky130_fd_sc_hd.v",
+        ),
+        power_pins=True,
+        core_um2={"1x1": 16_493, "1x2": 34_255, "2x2": 72_565},
+        growth=1.21,
+    ),
+    Process(
+        name="tt-ihp",
+        pdk="ihp-sg13g2",
+        shuttle_prefix="ttihp",
+        recent_shuttle="ttihp26a",
+        cell_prefix="sg13g2_",
+        liberty="sg13g2_stdcell/lib/sg13g2_stdcell_typ_1p20V_25C.lib",
+        cell_models=("sg13g2_io/verilog/sg13g2_io.v", "sg13g2_stdcell/verilog/sg13g2_stdcell.v"),
+        power_pins=False,
+        core_um2={"1x1": 28_942, "1x2": 60_109, "2x2": 126_685},
+        growth=1.38,
+    ),
+    Process(
+        name="tt-gf180",
+        pdk="gf180mcuD",
+        shuttle_prefix="ttgf",
+        recent_shuttle="ttgf26b",
+        cell_prefix="gf180mcu_",
+        liberty="gf180mcu_fd_sc_mcu7t5v0/lib/gf180mcu_fd_sc_mcu7t5v0__tt_025C_3v30.lib",
+        cell_models=(
+            "gf180mcu_fd_sc_mcu7t5v0/verilog/primitives.v",
+            "gf180mcu_fd_sc_mcu7t5v0/verilog/gf180mcu_fd_sc_mcu7t5v0.v",
+        ),
+        power_pins=True,
+        core_um2={"1x1": 51_967, "1x2": 107_931, "2x2": 223_686},
+        growth=1.43,
+    ),
+)
+
+_LVCMOS = Attrs(IO_STANDARD="SB_LVCMOS")
+
+
+class BreakoutPlatform(SiliconBluePlatform):
+    """The iCE40UP5K board that takes a chip's place on the demo board, which supplies the clock."""
+
+    device = "iCE40UP5K"  # pyright: ignore
+    package = "SG48"  # pyright: ignore
+    default_clk = "clk"
+    connectors = ()  # pyright: ignore
+    resources = (  # pyright: ignore
+        Resource("clk", 0, Pins("20", dir="i"), Clock(CLOCK_HZ), _LVCMOS),
+        Resource("rst_n", 0, Pins("37", dir="i"), _LVCMOS),
+        Resource("ui", 0, Pins("13 19 18 21 23 25 26 27", dir="i"), _LVCMOS),
+        Resource("uo", 0, Pins("38 42 43 44 45 46 47 48", dir="o"), _LVCMOS),
+        Resource("uio", 0, Pins("2 4 3 6 9 10 11 12", dir="io"), _LVCMOS),
+    )
+
+
+class OnBreakout(Elaboratable):
+    """A tile wired to the breakout's pins.
+
+    There is no start-up timer, so that the FPGA follows a hand-stepped clock as the chip would.
+    """
+
+    def __init__(self, tile: TinyTapeoutTile) -> None:
+        self._tile = tile
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.tile = tile = self._tile
+        m.domains.sync = sync = ClockDomain(reset_less=True)
+        for name, signal in (("clk", sync.clk), ("rst_n", tile.rst_n), ("ui", tile.ui_in)):
+            m.submodules[name] = buffer = io.Buffer("i", platform.request(name, dir="-"))
+            m.d.comb += signal.eq(buffer.i)
+        m.submodules.uo = outputs = io.Buffer("o", platform.request("uo", dir="-"))
+        m.d.comb += outputs.o.eq(tile.uo_out)
+        port = platform.request("uio", dir="-")
+        for bit in range(len(port)):
+            m.submodules[f"uio{bit}"] = pin = io.Buffer("io", port[bit])
+            m.d.comb += [
+                pin.o.eq(tile.uio_out[bit]),
+                pin.oe.eq(tile.uio_oe[bit]),
+                tile.uio_in[bit].eq(pin.i),
+            ]
+        return m
+
+
+# The demo board's firmware lists each file in /bitstreams as a project.
+BREAKOUT = Board(
+    "tt-fpga",
+    BreakoutPlatform,
+    (Programmer(("mpremote", "cp", "{file}", ":/bitstreams/{name}"), "pip install mpremote"),),
+)

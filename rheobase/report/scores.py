@@ -1,0 +1,24 @@
+"""Events against known spikes."""
+
+import numpy as np
+
+from ..host.scoring import SKIPPED_S, TOLERANCE_S, Score
+from .page import Section, Table
+
+
+def score_section(score: Score) -> Section:
+    rows = [
+        ("F1", f"{score.f1:.3f}"),
+        ("precision", f"{score.precision:.3f}"),
+        ("recall", f"{score.recall:.3f}"),
+        ("spikes found", score.hits),
+        ("spikes missed", len(score.truth) - score.hits),
+        ("false events", len(score.events) - score.hits),
+    ]
+    if score.hits:
+        rows.append(("stamp less spike time, median", f"{np.median(score.delays_s) * 1e3:+.2f} ms"))
+    method = (
+        f"Events are paired one to one with known spikes within ±{TOLERANCE_S * 1e3:g} ms, "
+        f"leaving out the first {SKIPPED_S:g} s."
+    )
+    return Section("Scores", [Table(rows), method])

@@ -1,0 +1,1 @@
+"""The backends, and replay of recordings through them."""

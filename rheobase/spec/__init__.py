@@ -1,0 +1,1 @@
+"""Parameter records and their checks, register maps, and the errors that users see."""

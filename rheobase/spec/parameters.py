@@ -1,0 +1,154 @@
+"""Parameter records: frozen dataclasses whose fields carry their own limits and help."""
+
+import math
+import numbers
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields
+from types import NoneType, UnionType
+from typing import Any, Self, get_args, get_origin, get_type_hints
+
+from .errors import InputError, unknown_name
+from .verilog_names import check_module_name
+
+_TRUTHS = {"true": True, "yes": True, "on": True, "1": True}
+_TRUTHS |= {"false": False, "no": False, "off": False, "0": False}
+_KIND_NAMES = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
+
+
+def setting(
+    default: Any,
+    help: str,
+    *,
+    unit: str = "",
+    limits: tuple[float, float] | None = None,
+    choices: Sequence[str] = (),
+) -> Any:
+    """Declare a field of a parameter record. `limits` are inclusive."""
+    metadata = {"help": help, "unit": unit, "limits": limits, "choices": tuple(choices)}
+    return field(default=default, metadata=metadata)
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One field of a parameter record, as the command line, TOML files and `show` see it."""
+
+    name: str
+    annotation: Any
+    default: Any
+    help: str
+    unit: str
+    limits: tuple[float, float] | None
+    choices: tuple[str, ...]
+
+    @property
+    def _alternatives(self) -> tuple[Any, ...]:
+        is_union = isinstance(self.annotation, UnionType)
+        return get_args(self.annotation) if is_union else (self.annotation,)
+
+    @property
+    def _kind(self) -> type:
+        return next(kind for kind in self._alternatives if kind in _KIND_NAMES)
+
+    @property
+    def _takes_list(self) -> bool:
+        return any(get_origin(kind) is tuple for kind in self._alternatives)
+
+    @property
+    def allowed(self) -> str:
+        """The values that it takes, in words."""
+        if self.choices:
+            return "one of " + ", ".join(self.choices)
+        words = _KIND_NAMES[self._kind]
+        if self.limits:
+            words += f" from {self.limits[0]:.10g} to {self.limits[1]:.10g}"
+        return words + (", or a list of them" if self._takes_list else "")
+
+    def convert(self, value: Any) -> Any:
+        """The checked value, from a Python value or from the text that a user typed."""
+        if value is None and NoneType in self._alternatives:
+            return None
+        if self._takes_list:
+            if isinstance(value, str) and ("," in value or "[" in value):
+                value = [item for item in value.strip("[] ").split(",") if item.strip()]
+            if isinstance(value, list | tuple) and value:
+                return tuple(self._convert_one(item) for item in value)
+        return self._convert_one(value)
+
+    def _convert_one(self, value: Any) -> Any:
+        result = _as_kind(self._kind, value)
+        if self.choices and isinstance(result, str):
+            result = result.strip().lower()
+        if (
+            result is None
+            or (self.choices and result not in self.choices)
+            or (self.limits and not self.limits[0] <= result <= self.limits[1])
+        ):
+            unit = f" ({self.unit})" if self.unit else ""
+            fix = " Put it in quotes." if self._kind is str and result is None else ""
+            raise InputError(f"{self.name} must be {self.allowed}{unit}, not {value!r}.{fix}")
+        return result
+
+
+def _as_kind(kind: type, value: Any) -> Any:
+    """`value` as a `kind`, or None if that would change its meaning."""
+    if kind is str:
+        # Bytes that were not UTF-8 on the command line would fail in every file that we write.
+        return os.fsencode(value).decode(errors="replace") if isinstance(value, str) else None
+    if kind is bool:
+        return _TRUTHS.get(str(value).strip().lower())
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
+        return None
+    try:
+        number = float(value)
+    except (ValueError, OverflowError):
+        return None
+    if not math.isfinite(number) or (kind is int and not number.is_integer()):
+        return None
+    return kind(number)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameters:
+    """The base of every design's parameter record. It is checked when made.
+
+    Raises `InputError` for a value of the wrong type or out of range. A subclass puts rules that
+    span several fields in `check`.
+    """
+
+    top: str = setting("rheobase", "name of the top Verilog module")
+
+    def __post_init__(self) -> None:
+        for each in self.settings():
+            object.__setattr__(self, each.name, each.convert(getattr(self, each.name)))
+        check_module_name(self.top)
+        self.check()
+
+    def check(self) -> None:
+        """Raise `InputError` if the fields, each valid alone, cannot work together."""
+
+    @classmethod
+    def settings(cls) -> list[Setting]:
+        """The record's fields, with `top` last."""
+        hints = get_type_hints(cls)
+        found = [Setting(f.name, hints[f.name], f.default, **f.metadata) for f in fields(cls)]
+        return sorted(found, key=lambda each: each.name == "top")
+
+    @classmethod
+    def convert(cls, values: Mapping[str, Any]) -> dict[str, Any]:
+        """`values` with each key known and each value checked alone."""
+        known = {each.name: each for each in cls.settings()}
+        for key in values:
+            if key not in known:
+                raise unknown_name("parameter", key, known)
+        return {key: known[key].convert(value) for key, value in values.items()}
+
+    @classmethod
+    def from_settings(cls, values: Mapping[str, Any]) -> Self:
+        """A record from a user's keys and values; the rest keep their defaults."""
+        return cls(**cls.convert(values))
+
+    def as_dict(self) -> dict[str, Any]:
+        """Every parameter by name, in the order of `settings`."""
+        values = asdict(self)
+        return {each.name: values[each.name] for each in self.settings()}

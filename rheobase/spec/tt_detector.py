@@ -1,0 +1,42 @@
+"""The numbers that define `tt-detector`, for its circuit, its model and its docs alike."""
+
+from dataclasses import dataclass
+
+from .parameters import setting
+from .tiny_tapeout import TinyTapeoutParameters
+
+CLOCK_HZ = 10_000_000
+CLOCKS_PER_SAMPLE = 1000
+RATE_HZ = CLOCK_HZ // CLOCKS_PER_SAMPLE
+SAMPLE_BITS = 8
+STAMP_BITS = 7
+
+SETTLING_SAMPLES = 2  # the filter is held at 0 until it has x[n−2], so an offset is no step
+WARM_UP_SAMPLES = 48  # detection is off while the noise estimate fills
+WARM_UP_WEIGHT = 25  # 46 samples × 25 is 1.12 × 1024: the threshold starts a little high
+AVERAGE_SHIFT = 10  # the noise average forgets 1/1024 a sample
+LEAST_LEVEL = 3  # keeps the threshold above the energy of one-count flicker
+
+DEFAULT_REFRACTORY = 50  # also what a refractory length of 0 means
+REFRACTORY_OVERHEAD = 3  # pulses are at least R + 3 samples apart, as on the published chip
+
+SPI_WORD_BITS = 16
+
+
+def spi_word(k: int, refractory: int) -> int:
+    """The SPI word that sets `k` (0 to 15) and the refractory length (0 to 255)."""
+    checked = TTDetectorParameters(k=k, refractory=refractory)
+    return checked.k << 12 | checked.refractory
+
+
+@dataclass(frozen=True, kw_only=True)
+class TTDetectorParameters(TinyTapeoutParameters):
+    """`k` and `refractory` are the values after reset; SPI changes both at run time."""
+
+    k: int = setting(5, "threshold after reset, in units of 4σ²; 0 is off", limits=(0, 15))
+    refractory: int = setting(
+        DEFAULT_REFRACTORY,
+        f"refractory length after reset; 0 means {DEFAULT_REFRACTORY}",
+        unit="samples",
+        limits=(0, 255),
+    )
