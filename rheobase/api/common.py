@@ -5,9 +5,11 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypedDict
 
+from ..designs.design import Progress, Request
 from ..host.configuration import read_configuration
+from ..host.recordings import Layout
 from ..host.results import write_summary
 from ..report.page import Section, Table, write_report
 from ..spec.errors import InputError
@@ -17,6 +19,31 @@ logger = logging.getLogger(__name__)
 
 PathLike = str | os.PathLike[str]
 Settings = Mapping[str, Any]
+
+
+class InputOptions(TypedDict, total=False):
+    """How to read an input.
+
+    rate, channels, dtype
+        The layout of a file that does not state its own.
+    pick, seconds
+        Only these channels, and only this much from the start.
+    gain
+        Counts per unit of the file, with no offset removed. By default the signal is fitted.
+    truth
+        A table of known spikes, which adds scores.
+    progress
+        Called with the name of a task and the share of it that is done.
+    """
+
+    rate: float | None
+    channels: int | None
+    dtype: str | None
+    pick: Sequence[int] | None
+    seconds: float | None
+    gain: float | None
+    truth: PathLike | None
+    progress: Progress | None
 
 
 @dataclass(frozen=True)
@@ -55,6 +82,22 @@ def gather_settings(
         return record.convert(stored) | given
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def make_request(settings: Settings, input: PathLike | None, options: InputOptions) -> Request:
+    if unknown := options.keys() - InputOptions.__optional_keys__:
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
+    pick = options.get("pick")
+    return Request(
+        settings=settings,
+        input=optional_path(input),
+        layout=Layout(options.get("rate"), options.get("channels"), options.get("dtype")),
+        pick=None if pick is None else [int(channel) for channel in pick],
+        seconds=options.get("seconds"),
+        gain=options.get("gain"),
+        truth=optional_path(options.get("truth")),
+        progress=options.get("progress") or Request.progress,
+    )
 
 
 def conclude(

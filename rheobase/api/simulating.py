@@ -1,25 +1,25 @@
 """`sim`."""
 
-from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from typing import Unpack
 
 from ..designs import find_design
-from ..designs.design import Progress, Request
 from ..host.events import Events, write_events
-from ..host.recordings import Layout
 from ..host.results import staged_file, staged_folder
 from ..report.page import Section, Table, parameters_section
 from ..simulator.backends import Runner, choose_backend
 from ..simulator.simulation import Waveform
 from ..spec.errors import InputError
 from .common import (
+    InputOptions,
     PathLike,
     Result,
     Settings,
     conclude,
     facts_of,
     gather_settings,
+    make_request,
     optional_path,
     output_folder,
 )
@@ -38,18 +38,11 @@ def simulate(
     *,
     settings: Settings | None = None,
     config: PathLike | None = None,
-    rate: float | None = None,
-    channels: int | None = None,
-    dtype: str | None = None,
-    pick: Sequence[int] | None = None,
-    seconds: float | None = None,
-    gain: float | None = None,
-    truth: PathLike | None = None,
     backend: str = "compiled",
     vcd: PathLike | None = None,
     vcd_clocks: int = Waveform.clocks,
     output: PathLike | None = None,
-    progress: Progress | None = None,
+    **options: Unpack[InputOptions],
 ) -> SimulationResult:
     """Replay `input`, or a built-in signal, through a design.
 
@@ -58,32 +51,15 @@ def simulate(
 
     settings, config
         Parameters by name, and a TOML file of them. `settings` win.
-    rate, channels, dtype
-        The layout of a file that does not state its own.
-    pick, seconds
-        Only these channels, and only this much from the start.
-    gain
-        Counts per unit of the file, with no offset removed. By default the signal is fitted.
-    truth
-        A table of known spikes, which adds scores.
     backend
         "compiled", "amaranth" or "model".
     vcd, vcd_clocks
         A file for the waveforms of the first `vcd_clocks` clocks.
-    progress
-        Called with the name of a task and the share of it that is done.
+    options
+        See `InputOptions`.
     """
     chosen = find_design(design)
-    request = Request(
-        settings=gather_settings(chosen.parameters, settings, config),
-        input=optional_path(input),
-        layout=Layout(rate, channels, dtype),
-        pick=None if pick is None else list(pick),
-        seconds=seconds,
-        gain=gain,
-        truth=optional_path(truth),
-        progress=progress or Request.progress,
-    )
+    request = make_request(gather_settings(chosen.parameters, settings, config), input, options)
     if not 0 < vcd_clocks < 2**62:
         raise InputError(f"--vcd-clocks must be a positive number of clocks, not {vcd_clocks}.")
     engine, warnings = choose_backend(backend)

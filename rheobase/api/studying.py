@@ -2,30 +2,29 @@
 
 import csv
 import tempfile
-from collections.abc import Sequence
 from pathlib import Path
+from typing import Unpack
 
-from ..designs.design import Progress, Request
-from ..host.recordings import Layout
 from ..host.results import staged_folder
 from ..spec.errors import ToolError, look_up
 from ..studies import STUDIES
-from .common import PathLike, Result, conclude, facts_of, optional_path, output_folder
+from .common import (
+    InputOptions,
+    PathLike,
+    Result,
+    conclude,
+    facts_of,
+    make_request,
+    output_folder,
+)
 
 
 def study(
     name: str,
     input: PathLike | None = None,
     *,
-    rate: float | None = None,
-    channels: int | None = None,
-    dtype: str | None = None,
-    pick: Sequence[int] | None = None,
-    seconds: float | None = None,
-    gain: float | None = None,
-    truth: PathLike | None = None,
     output: PathLike | None = None,
-    progress: Progress | None = None,
+    **options: Unpack[InputOptions],
 ) -> Result:
     """Run a study, on `input` or on built-in signals. The options are those of `simulate`.
 
@@ -33,16 +32,7 @@ def study(
     `build/studies/<name>`. Raises `InputError`, or `ToolError` if a check of its own fails.
     """
     chosen = look_up("study", name, STUDIES)
-    request = Request(
-        settings={},
-        input=optional_path(input),
-        layout=Layout(rate, channels, dtype),
-        pick=None if pick is None else list(pick),
-        seconds=seconds,
-        gain=gain,
-        truth=optional_path(truth),
-        progress=progress or Request.progress,
-    )
+    request = make_request({}, input, options)
     folder = output_folder(output, "studies", chosen.name)
     with (
         staged_folder(folder, keep=[request.input, request.truth]) as stage,

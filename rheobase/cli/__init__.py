@@ -19,7 +19,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     command = options.pop("command")
     # A refused input leaves circuits that were made and never used.
     warnings.simplefilter("ignore", UnusedElaboratable)
-    terminate = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    stops = (signal.SIGINT, signal.SIGTERM)
+    handlers = {number: signal.signal(number, signal.default_int_handler) for number in stops}
     try:
         with Terminal() as terminal:
             command(terminal, **options)
@@ -33,7 +34,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return _fail("interrupted. Earlier results are unchanged.", 130)
     finally:
-        signal.signal(signal.SIGTERM, terminate)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
     return 0
 
 

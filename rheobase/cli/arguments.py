@@ -18,7 +18,7 @@ class _CommandParser(ArgumentParser):
 
     _nested = False
 
-    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:  # pyright: ignore
         if self._nested:
             return super().parse_known_args(args, namespace)
         self._nested = True

@@ -68,7 +68,7 @@ class RecordingReplay(Generic[P]):
         warnings = [*recording.warnings, *signal.warnings()]
         if played.clipped:
             warnings.append(
-                f"{played.clipped} samples ({played.clipped / resampled.frames / channels:.2%}) "
+                f"{played.clipped} samples of {resampled.frames * channels} "
                 f"were clipped to the {wanted.bits}-bit input. --gain sets the scale."
             )
         summary: dict[str, Any] = {"input": _input_summary(recording, signal, played.clipped)}

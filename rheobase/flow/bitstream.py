@@ -60,7 +60,7 @@ class Bitstream(Generic[P]):
         return program
 
 
-def place_and_route(platform: Platform, top: Elaboratable) -> Path:
+def place_and_route(platform: Platform, top: Any) -> Path:
     """The cached folder of a routed design. Raises `ToolError` if it is slow or too big."""
     family = family_of(platform)
     plan = platform.prepare(top, name="top", emit_src=False, debug_verilog=False)

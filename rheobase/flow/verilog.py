@@ -5,8 +5,8 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
+import amaranth.back.rtlil as rtlil  # pyright: ignore[reportMissingImports]
 from amaranth import ClockDomain
-from amaranth.back import rtlil
 from amaranth.lib import wiring
 
 from ..spec.errors import InputError

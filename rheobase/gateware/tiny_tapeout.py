@@ -1,6 +1,9 @@
 """The ports that Tiny Tapeout gives every project."""
 
-from amaranth import Signal
+from abc import abstractmethod
+from typing import Any
+
+from amaranth import Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -41,3 +44,6 @@ class TinyTapeoutTile(wiring.Component):
                 "rst_n": In(1),
             }
         )
+
+    @abstractmethod
+    def elaborate(self, platform: Any) -> Module: ...

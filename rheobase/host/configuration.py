@@ -14,7 +14,7 @@ def read_configuration(path: Path) -> dict[str, Any]:
     """The `key = value` lines of a TOML file. Keys may be in any letter case."""
     text = read_text(path, "the configuration")
     try:
-        table = tomllib.loads(text.replace("\N{NO-BREAK SPACE}", " ").rstrip("\x1a"))
+        table = tomllib.loads(text.rstrip("\x1a"))
     except tomllib.TOMLDecodeError as error:
         at = re.search(r"line (\d+)", str(error))
         lines = text.rstrip("\n").split("\n")

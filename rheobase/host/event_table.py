@@ -22,6 +22,7 @@ _DELIMITERS = ("\t", ";", ",", "|", " ")
 _HEADER_WITHIN = 50  # lines
 _LARGEST_LABEL = 2**31 - 1
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|#*$)")  # but not a spreadsheet's error, as #DIV/0!
 _MAYBE_THOUSANDS = re.compile(r"\+?[1-9]\d{0,2},\d{3}")
 
 
@@ -106,7 +107,7 @@ def _rows(path: Path, lines: list[str], header: _Header) -> Iterator[tuple[int, 
         for row in reader:
             line = header.lines + reader.line_num
             cells = [cell.strip() for cell in row]
-            if not any(cells) or cells[0].startswith("#"):
+            if not any(cells) or _COMMENT.match(cells[0]):
                 continue
             if len(cells) < needed or any(cells[header.width :]):
                 raise InputError(

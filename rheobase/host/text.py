@@ -13,7 +13,7 @@ _MARKS = (
 )
 
 
-def check_readable(path: Path, what: str, *, may_be_empty: bool = False) -> None:
+def check_readable(path: Path, what: str) -> None:
     """Raise `InputError` unless `path` is a file that we can read. `what` names its role."""
     try:
         with path.open("rb") as file:
@@ -24,13 +24,13 @@ def check_readable(path: Path, what: str, *, may_be_empty: bool = False) -> None
         raise InputError(f"{what} {path} is a folder. Name a file in it.") from None
     except OSError as error:
         raise InputError(f"{what} {path} cannot be read: {error.strerror}.") from None
-    if empty and not may_be_empty:
+    if empty:
         raise InputError(f"{what} {path} is empty. Check that it was saved or copied whole.")
 
 
-def read_text(path: Path, what: str, *, may_be_empty: bool = False) -> str:
+def read_text(path: Path, what: str) -> str:
     """The file's text, with every line ending in a plain newline."""
-    check_readable(path, what, may_be_empty=may_be_empty)
+    check_readable(path, what)
     raw = path.read_bytes()
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in raw[:2]:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from amaranth import ClockDomain, Elaboratable, Module
+from amaranth import ClockDomain, ClockSignal, Elaboratable, Module
 from amaranth.build import Attrs, Clock, Pins, Resource
 from amaranth.lib import io
 from amaranth.vendor import SiliconBluePlatform
@@ -116,15 +116,17 @@ class OnBreakout(Elaboratable):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.submodules.tile = tile = self._tile
-        m.domains.sync = sync = ClockDomain(reset_less=True)
-        for name, signal in (("clk", sync.clk), ("rst_n", tile.rst_n), ("ui", tile.ui_in)):
-            m.submodules[name] = buffer = io.Buffer("i", platform.request(name, dir="-"))
+        m.domains.sync = ClockDomain(reset_less=True)
+        for name, signal in (("clk", ClockSignal()), ("rst_n", tile.rst_n), ("ui", tile.ui_in)):
+            m.submodules[name] = buffer = io.Buffer(
+                io.Direction.Input, platform.request(name, dir="-")
+            )
             m.d.comb += signal.eq(buffer.i)
-        m.submodules.uo = outputs = io.Buffer("o", platform.request("uo", dir="-"))
+        m.submodules.uo = outputs = io.Buffer(io.Direction.Output, platform.request("uo", dir="-"))
         m.d.comb += outputs.o.eq(tile.uo_out)
         port = platform.request("uio", dir="-")
         for bit in range(len(port)):
-            m.submodules[f"uio{bit}"] = pin = io.Buffer("io", port[bit])
+            m.submodules[f"uio{bit}"] = pin = io.Buffer(io.Direction.Bidir, port[bit])
             m.d.comb += [
                 pin.o.eq(tile.uio_out[bit]),
                 pin.oe.eq(tile.uio_oe[bit]),

@@ -42,7 +42,7 @@ class Port:
 
     def pack(self, cycles: Any, values: Any) -> Rows:
         """Rows from integers, or for a struct from a mapping or structured array of its fields."""
-        leaves = [(_select(values, path), *rest) for path, *rest in _leaves(self.shape)]
+        leaves = [(_select(values, path), at, shape) for path, at, shape in _leaves(self.shape)]
         rows = self.no_rows(max(len(np.atleast_1d(leaf[0])) for leaf in leaves))
         rows[:, 0] = cycles
         for column, offset, shape in leaves:
@@ -87,13 +87,14 @@ def _member_ports(name: str, member: wiring.Member, value: Any) -> Iterator[Port
         yield from find_ports(value, f"{name}__")
 
 
-def with_clock(circuit: wiring.Component) -> tuple[Module, ClockDomain]:
-    """The circuit under a `sync` domain whose reset is never asserted."""
+def with_clock(circuit: Any) -> tuple[Module, Signal]:
+    """The circuit under a `sync` domain whose reset is never asserted, and that domain's clock."""
     m = Module()
-    m.domains.sync = sync = ClockDomain()
+    sync: Any = ClockDomain("sync")
+    m.domains.sync = sync
     m.submodules.circuit = circuit
     m.d.comb += sync.rst.eq(0)
-    return m, sync
+    return m, sync.clk
 
 
 def _layout(shape: Any) -> data.Layout | None:

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from types import NoneType, UnionType
@@ -77,7 +77,7 @@ class Setting:
 
     def _convert_one(self, value: Any) -> Any:
         result = _as_kind(self._kind, value)
-        if self.choices and isinstance(result, str):
+        if self.choices and result is not None:
             result = result.strip().lower()
         if (
             result is None
@@ -94,7 +94,7 @@ def _as_kind(kind: type, value: Any) -> Any:
     """`value` as a `kind`, or None if that would change its meaning."""
     if kind is str:
         # Bytes that were not UTF-8 on the command line would fail in every file that we write.
-        return os.fsencode(value).decode(errors="replace") if isinstance(value, str) else None
+        return re.sub("[\ud800-\udfff]", "\ufffd", value) if isinstance(value, str) else None
     if kind is bool:
         return _TRUTHS.get(str(value).strip().lower())
     if isinstance(value, bool) or not isinstance(value, str | numbers.Real):

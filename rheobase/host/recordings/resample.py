@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -58,7 +59,7 @@ def _low_pass(up: int, down: int) -> NDArray[np.float64]:
     from scipy.signal import firwin
 
     slower = max(up, down)
-    taps = firwin(2 * _REACH * slower + 1, 1 / slower, window=("kaiser", 5.0))  # pyright: ignore
+    taps: Any = firwin(2 * _REACH * slower + 1, 1 / slower, window=("kaiser", 5.0))  # pyright: ignore
     # Each phase gets a gain of exactly 1 at 0 Hz, so that a large offset leaves no ripple.
     phase = np.arange(len(taps)) % up
     return taps / np.bincount(phase, taps)[phase]

@@ -3,6 +3,7 @@
 import os
 import re
 from pathlib import Path
+from typing import Any
 
 import soundfile
 from numpy.typing import NDArray
@@ -16,7 +17,7 @@ _FULL_SCALE |= {"FLOAT": 1, "DOUBLE": 1}
 
 
 def open_wav(path: Path, layout: Layout) -> Recording:
-    name = os.fsencode(path) if os.name == "posix" else str(path)
+    name: Any = os.fsencode(path) if os.name == "posix" else str(path)
     try:
         info = soundfile.info(name)
     except soundfile.LibsndfileError as error:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
 
-from amaranth.back import rtlil
+import amaranth.back.rtlil as rtlil  # pyright: ignore[reportMissingImports]
 from amaranth.lib import wiring
 from jinja2 import StrictUndefined, Template
 
@@ -22,6 +22,8 @@ logger = logging.getLogger(__name__)
 
 _SOURCES = ("bench.cc.j2", "ports.h", "loop.h")
 _FLAGS = ("-std=c++17", "-DNDEBUG", "-DCXXRTL_NDEBUG", "-shared", "-fPIC", "-w")
+# Vector copies of the state would stall on the single words that were just stored.
+_QUICK_FLAGS = ("-O2", "-fno-tree-vectorize")
 # Splitting wires by driver removes loops that exist only between whole words.
 _QUICK_SCRIPT = """
 read_rtlil circuit.il
@@ -50,8 +52,8 @@ def build_library(circuit: wiring.Component, ports: Sequence[Port], *, traced: b
     compiler = find_compiler()
     if compiler is None:
         raise ToolError("there is no C++ compiler. Install g++ or clang++, or set CXX.")
-    top, sync = with_clock(circuit)
-    signals = {"clk": (sync.clk, None)}
+    top, clock = with_clock(circuit)
+    signals = {"clk": (clock, None)}
     # An output that nobody watches is left out, and so is the logic that only it needs.
     for port in find_ports(circuit) if traced else ports:
         signals |= {_name(port, role): (each, None) for role, each in port.signals().items()}
@@ -61,7 +63,7 @@ def build_library(circuit: wiring.Component, ports: Sequence[Port], *, traced: b
     sources = {name: files(__name__.rpartition(".")[0]).joinpath(name) for name in _SOURCES}
     texts = {name: source.read_text(encoding="utf-8") for name, source in sources.items()}
     script = _TRACED_SCRIPT if traced else _QUICK_SCRIPT
-    command = [*compiler, *_FLAGS, *(("-O1", "-DTRACED") if traced else ("-O2",))]
+    command = [*compiler, *_FLAGS, *(("-O1", "-DTRACED") if traced else _QUICK_FLAGS)]
 
     def compile_into(folder: Path) -> None:
         logger.info("Compiling the circuit. The result is kept for later runs.")

@@ -1,0 +1,38 @@
+# Each target first makes the environment that it needs, in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+JOBS ?= 2
+
+.PHONY: demo test lint hdl
+
+demo: .venv/core.stamp
+	$(BIN)/rheobase verilog tt-detector -o build/demo/tt_um_rheobase.v
+	$(BIN)/rheobase build tt-detector --target tt-sky130 -o build/demo/tapeout
+	$(BIN)/rheobase sim tt-detector -o build/demo/replay
+
+test: lint
+	$(BIN)/pytest -n $(JOBS) --dist worksteal
+
+lint: .venv/dev.stamp
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/pyright --pythonpath $(BIN)/python
+	$(BIN)/lint-imports
+
+hdl: .venv/core.stamp
+	for design in $$($(BIN)/python -c 'import rheobase; print(*rheobase.list_designs())'); do \
+	    $(BIN)/rheobase verilog $$design -o hdl/$$design.v || exit; \
+	done
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) and sys.exit(); \
+	    sys.exit("Python 3.11 or later is needed. Name one: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/core.stamp: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/dev.stamp: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@ .venv/core.stamp

@@ -1,0 +1,146 @@
+import gzip
+import json
+import os
+import re
+import subprocess
+import sysconfig
+from xml.etree import ElementTree
+
+import pytest
+import yaml
+
+import rheobase
+from rheobase.flow.liberty import map_to_cells, read_liberty
+from rheobase.flow.tools import run_yosys
+from rheobase.platforms.tiny_tapeout import PROCESSES
+
+
+def build(folder, target="tt-sky130", **options):
+    return rheobase.build("tt-detector", target, output=folder, **options).summary
+
+
+def failed_cocotb_tests(folder, *variables):
+    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
+    environment = {key: value for key, value in os.environ.items() if "PYTEST" not in key}
+    done = subprocess.run(
+        ["make", *variables],
+        cwd=folder / "test",
+        env=environment | {"PATH": path},
+        text=True,
+        capture_output=True,
+    )
+    assert (folder / "test" / "results.xml").exists(), done.stdout + done.stderr
+    cases = list(ElementTree.parse(folder / "test" / "results.xml").iter("testcase"))
+    assert cases
+    assert not any("failure" in case.get("name") for case in cases)
+    return [case.get("name") for case in cases if case.find("failure") is not None]
+
+
+@pytest.mark.parametrize(
+    ("target", "shuttle", "pdk"),
+    [
+        ("tt-sky130", "ttsky26d", "sky130A"),
+        ("tt-ihp", "ttihp26a", "ihp-sg13g2"),
+        ("tt-gf180", "ttgf26b", "gf180mcuD"),
+    ],
+)
+def test_the_folder_is_a_submission(tmp_path, target, shuttle, pdk):
+    summary = build(tmp_path, target)
+    assert summary["reached"] == "tapeout-project"
+    assert summary["parameters"]["shuttle"] == shuttle
+    assert "area_um2" not in summary
+    assert "Area was not measured" in (tmp_path / "report.html").read_text()
+    assert all((tmp_path / name).is_file() for name in summary["files"])
+    assert {"LICENSE", "test/requirements.txt", "test/tb.v"} <= set(summary["files"])
+
+    info = yaml.safe_load((tmp_path / "info.yaml").read_text())
+    project = info["project"]
+    assert (info["yaml_version"], project["tiles"], project["clock_hz"]) == (6, "1x1", 10**7)
+    assert len(info["pinout"]) == 24
+    source = (tmp_path / "src" / project["source_files"][0]).read_text()
+    assert f"module {project['top_module']}(" in source
+    assert json.loads((tmp_path / "src" / "config.json").read_text())["CLOCK_PERIOD"] == 100
+    headings = re.findall(r"^## (.*)", (tmp_path / "docs" / "info.md").read_text(), re.MULTILINE)
+    assert headings == ["How it works", "How to test", "External hardware"]
+
+    workflows = {p.stem: yaml.safe_load(p.read_text()) for p in tmp_path.glob(".github/*/*.yaml")}
+    assert set(workflows) == {"gds", "docs", "test", "fpga"}
+    harden = workflows["gds"]["jobs"]["gds"]["steps"][-1]
+    assert harden == {"uses": f"TinyTapeout/tt-gds-action@{shuttle}", "with": {"pdk": pdk}}
+
+
+@pytest.mark.parametrize(
+    "text", ['a"; exit\nb: [c', "<script>alert(1)</script>", "1.0", "🧠 \x85\\"]
+)
+def test_users_text_stays_text(tmp_path, text):
+    summary = build(tmp_path, settings={"title": text, "author": text})
+    project = yaml.safe_load((tmp_path / "info.yaml").read_bytes())["project"]
+    assert project["title"] == project["author"] == summary["parameters"]["title"] == text
+    assert "<script>alert" not in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.needs("iverilog")
+@pytest.mark.parametrize(
+    "settings", [{}, {"k": 0, "top": "tt_um_x"}, {"k": 15, "refractory": 1}], ids=str
+)
+def test_its_own_tests_pass(tmp_path, settings):
+    build(tmp_path / "a folder", settings=settings)
+    assert failed_cocotb_tests(tmp_path / "a folder") == []
+
+
+@pytest.mark.needs("iverilog")
+def test_its_own_tests_fail_on_a_mute_chip(tmp_path):
+    build(tmp_path)
+    source = tmp_path / "src" / "tt_um_rheobase.v"
+    source.write_text(source.read_text().replace("assign uo_out = ", "assign uo_out = 8'h7f & "))
+    assert len(failed_cocotb_tests(tmp_path)) == 4
+
+
+@pytest.mark.shared
+@pytest.mark.needs("iverilog")
+def test_its_own_tests_run_on_gates_from_an_unknown_state(tmp_path, liberty):
+    build(tmp_path, "tt-ihp")
+    library = read_liberty(liberty["tt-ihp"])
+    netlist = map_to_cells(rheobase.verilog("tt-detector"), library).netlist
+    (tmp_path / "test" / "gate_level_netlist.v").write_bytes(netlist.read_bytes())
+    (tmp_path / "cells.lib").write_text(library.text, encoding="latin-1")
+    script = "read_liberty -ignore_miss_func cells.lib\nwrite_verilog -noattr cells.v"
+    run_yosys(script, tmp_path, makes=["cells.v"])
+    models = [tmp_path / "ihp-sg13g2" / "libs.ref" / name for name in PROCESSES[1].cell_models]
+    for model in models:
+        model.parent.mkdir(parents=True)
+        model.touch()
+    (tmp_path / "cells.v").replace(models[-1])
+    options = "GATES=yes", f"PDK_ROOT={tmp_path}", "COCOTB_TEST_FILTER=finds_a_spike"
+    assert failed_cocotb_tests(tmp_path, *options) == []
+
+
+@pytest.mark.shared
+def test_area_is_a_third_of_the_published_chips(tmp_path, liberty):
+    summary = build(tmp_path, liberty=liberty["tt-sky130"])
+    assert 20 * summary["ffs"] < summary["area_um2"] <= 6700
+    assert (summary["tiles"], summary["estimated"]) == ("1x1", True)
+
+
+@pytest.mark.shared
+def test_the_library_is_found_under_pdk_root(tmp_path, liberty, monkeypatch):
+    path = tmp_path / "ihp-sg13g2/libs.ref/sg13g2_stdcell/lib/sg13g2_stdcell_typ_1p20V_25C.lib"
+    path.parent.mkdir(parents=True)
+    path.write_bytes(gzip.decompress(liberty["tt-ihp"].read_bytes()))
+    monkeypatch.setenv("PDK_ROOT", str(tmp_path))
+    summary = build(tmp_path / "out", "tt-ihp")
+    assert (summary["tiles"], summary["area_um2"] > 0) == ("1x1", True)
+    assert "area_um2" not in build(tmp_path / "out", "tt-sky130")
+
+
+def test_another_processs_library_is_refused(tmp_path):
+    (tmp_path / "a.lib").write_text("library (other) { cell (sg13g2_inv_1) { area : 1; } }")
+    with pytest.raises(rheobase.InputError, match="no cells of tt-sky130"):
+        build(tmp_path / "out", liberty=tmp_path / "a.lib")
+
+
+@pytest.mark.parametrize(
+    ("area", "tiles"), [(10_222, "1x1"), (10_224, "1x2"), (20_300, "1x2"), (50_000, None)]
+)
+def test_tiles_leave_a_quarter_free(area, tiles):
+    assert PROCESSES[0].tiles_for(area) == tiles

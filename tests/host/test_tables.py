@@ -1,0 +1,126 @@
+"""Event tables, configurations and scores."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import maximum_bipartite_matching
+
+from rheobase import InputError
+from rheobase.host.configuration import parse_assignments, read_configuration
+from rheobase.host.event_table import read_event_table
+from rheobase.host.events import in_time_order, make_events, write_events
+from rheobase.host.scoring import score
+
+
+def saved(tmp_path, content, name="table.csv"):
+    path = tmp_path / name
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return path
+
+
+CLEAN = "time_s,channel,unit\n0.25,1,2\n1.5,0,3\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN,
+        CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
+        CLEAN.replace("\n", "\r"),
+        CLEAN.encode("utf-16"),
+        CLEAN.encode("utf-16-le"),
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", "  "),
+        CLEAN.replace(",", ";").replace(".", ","),
+        'time_s,channel,unit\n"0,25",1,2\n"1,5",0,3\n',
+        "Rat 7, día 2\n\n Time (s) , Channel,UNIT,note\n1.5,0,3.0,x\n,,,\n0.25,1,2,".encode(
+            "cp1252"
+        ),
+        "time_s,channel,unit\n# a remark\n0.25,1,2\n1.5,0,3\n",
+        "unit,time_ms,channel\n2,250,1\n3,1500,0\n",
+        "# time (µs),channel,unit\n2.5e5,1,2\n1500000,0,3\n",
+    ],
+)
+def test_ordinary_variants_give_the_clean_result(tmp_path, content):
+    events = read_event_table(saved(tmp_path, content)).events
+    assert events[["time_s", "channel", "unit"]].tolist() == [(0.25, 1, 2), (1.5, 0, 3)]
+
+
+def test_a_lone_column_is_seconds_and_says_so(tmp_path):
+    table = read_event_table(saved(tmp_path, "0.5\n2\n"))
+    assert table.events["time_s"].tolist() == [0.5, 2]
+    assert "seconds" in table.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "empty"),
+        ("time,unit\n1,2\n", "no time_s column"),
+        ("1,2\n3,4\n", "no time_s column"),
+        ("time_s,unit\n0.5,1\n0,6,1\n", "line 3: 3 values"),
+        ("time_s,unit\n0.5\n", "line 2: 1 values"),
+        ("time_s\n1\nnan\n", "line 3"),
+        ("time_s\n-1\n", "line 2"),
+        ("time_s\n1\n#DIV/0!\n", "line 3"),
+        ("time_s\n#N/A\n", "line 2"),
+        ("time_s\n####\n", "line 2"),
+        ("time_s,unit\n1,a\n", "line 2: the unit"),
+        ("time_ms;unit\n1,250;1\n", "thousands"),
+        ("time_s,time_ms\n1,1000\n", "two columns"),
+        ('time_s,note\n1,"open\n2,b\n', "quote"),
+        (b"\x01\x02\x00\x00", "not a text file"),
+    ],
+)
+def test_unclear_tables_are_refused(tmp_path, content, message):
+    with pytest.raises(InputError, match=message):
+        read_event_table(saved(tmp_path, content))
+
+
+def test_written_events_read_back(tmp_path):
+    write_events(tmp_path / "e.csv", make_events(time_s=[1e-6, 7200.5], sample=[1, 9], unit=4))
+    text = (tmp_path / "e.csv").read_text()
+    assert text == "time_s,sample,channel,unit\n0.000001,1,0,4\n7200.500000,9,0,4\n"
+    assert read_event_table(tmp_path / "e.csv").events["time_s"].tolist() == [1e-6, 7200.5]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_configuration_in_any_encoding(tmp_path, encoding):
+    path = saved(tmp_path, 'K = 7\r\ntitle = "Größe\xa0x" # note\r\n'.encode(encoding))
+    assert read_configuration(path) == {"k": 7, "title": "Größe\xa0x"}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("k = 5\nk: 5", "line 2"), ("[a]\nk = 5", "flat"), ("k = 1\nK = 2", "twice"), ("k =", "k =")],
+)
+def test_bad_configurations_are_refused(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read_configuration(saved(tmp_path, text))
+
+
+def test_assignments_keep_their_text():
+    assert parse_assignments(["k=1", "title=a=b", "k=2"]) == {"k": "2", "title": "a=b"}
+
+
+trains = st.lists(st.tuples(st.integers(4980, 5100), st.integers(0, 1)), min_size=1, max_size=25)
+
+
+@given(trains, trains)
+def test_scoring_finds_as_many_pairs_as_a_general_matching(found, known):
+    events, truth = (
+        in_time_order(make_events(time_s=ticks / 1e4, sample=ticks, channel=channels))
+        for ticks, channels in (np.array(found).T, np.array(known).T)
+    )
+    result = score(events, truth)
+    events, truth = (each[each["sample"] >= 5000] for each in (events, truth))
+    near = np.abs(events["sample"][:, None] - truth["sample"]) <= 10
+    near &= events["channel"][:, None] == truth["channel"]
+    assert result.hits == np.count_nonzero(maximum_bipartite_matching(csr_matrix(near)) >= 0)
+
+
+def test_score_arithmetic():
+    result = score(make_events(time_s=[0.1, 1, 2]), make_events(time_s=[1.001, 3, 4, 5]))
+    assert (result.precision, result.recall, result.f1) == (1 / 2, 1 / 4, 1 / 3)

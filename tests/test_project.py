@@ -1,0 +1,50 @@
+"""The repository itself: generated files, examples and the rule on skipping."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import rheobase
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.mark.parametrize("design", rheobase.list_designs())
+def test_hdl_is_current(design):
+    assert (ROOT / "hdl" / f"{design}.v").read_text() == rheobase.verilog(design), "run `make hdl`"
+
+
+def test_hdl_has_no_file_of_a_design_that_is_gone():
+    assert {path.stem for path in (ROOT / "hdl").glob("*.v")} == set(rheobase.list_designs())
+
+
+@pytest.mark.parametrize("example", sorted((ROOT / "sim").glob("*.py")), ids=lambda path: path.name)
+def test_example_runs(example, tmp_path):
+    done = subprocess.run([sys.executable, example], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.strip()
+
+
+def test_a_model_imports_without_amaranth():
+    check = "import sys, rheobase.model.tt_detector; sys.exit('amaranth' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", check]).returncode == 0
+
+
+@pytest.mark.parametrize(("allowed", "skipped"), [("any", 2), ("shared", 1), ("none", 0)])
+def test_skips_fail_where_they_are_not_allowed(pytester, monkeypatch, allowed, skipped):
+    monkeypatch.setenv("RHEOBASE_MAY_SKIP", allowed)
+    pytester.makeconftest((ROOT / "tests" / "conftest.py").read_text())
+    pytester.makepyfile(
+        """
+        import pytest
+
+        @pytest.mark.shared
+        def test_data(): pass
+
+        @pytest.mark.needs("no-such-program")
+        def test_tool(): pass
+        """
+    )
+    pytester.runpytest_subprocess().assert_outcomes(skipped=skipped, errors=2 - skipped)
