@@ -19,6 +19,10 @@
 //   output   8  uio_out
 //   output   8  uio_oe
 
+/* verilator lint_off WIDTH */
+/* verilator lint_off UNUSED */
+/* verilator lint_off UNOPTFLAT */
+/* verilator lint_off DECLFILENAME */
 module tt_um_rheobase(uio_in, ena, rst_n, clk, uo_out, uio_out, uio_oe, ui_in);
   input [7:0] uio_in;
   wire [7:0] uio_in;
@@ -141,11 +145,11 @@ module tt_um_rheobase(uio_in, ena, rst_n, clk, uo_out, uio_out, uio_oe, ui_in);
   wire _102_;
   wire _103_;
   wire _104_;
-  wire [7:0] _105_;
-  wire [8:0] _106_;
-  wire [8:0] _107_;
-  wire _108_;
-  wire _109_;
+  wire _105_;
+  wire _106_;
+  wire [7:0] _107_;
+  wire [8:0] _108_;
+  wire [8:0] _109_;
   wire _110_;
   wire _111_;
   wire _112_;
@@ -154,12 +158,12 @@ module tt_um_rheobase(uio_in, ena, rst_n, clk, uo_out, uio_out, uio_oe, ui_in);
   wire _115_;
   wire _116_;
   wire _117_;
-  wire [3:0] _118_;
+  wire _118_;
   wire _119_;
   wire [3:0] _120_;
-  wire [4:0] _121_;
-  wire _122_;
-  wire _123_;
+  wire _121_;
+  wire [3:0] _122_;
+  wire [4:0] _123_;
   wire _124_;
   wire _125_;
   wire _126_;
@@ -174,6 +178,8 @@ module tt_um_rheobase(uio_in, ena, rst_n, clk, uo_out, uio_out, uio_oe, ui_in);
   wire _135_;
   wire _136_;
   wire _137_;
+  wire _138_;
+  wire _139_;
   wire band_a_24;
   wire band_b;
   wire band_b_21;
@@ -187,6 +193,7 @@ module tt_um_rheobase(uio_in, ena, rst_n, clk, uo_out, uio_out, uio_oe, ui_in);
   wire band_beat_rows_pick;
   reg [3:0] band_beat_step;
   wire band_beat_take;
+  wire band_carry_in;
   reg band_difference_stored;
   reg band_feedback_stored;
   reg [15:0] band_history;
@@ -258,15 +265,15 @@ module tt_um_rheobase(uio_in, ena, rst_n, clk, uo_out, uio_out, uio_oe, ui_in);
     if (!reset_stage1) \sequencer_bit_reg[1]  <= 1'h1;
     else \sequencer_bit_reg[1]  <= _015_[1];
   assign sequencer_bit[1] = \sequencer_bit_reg[1] ;
-  reg [2:0] _141_;
+  reg [2:0] _143_;
   always @(posedge clk)
-    if (_009_) _141_ <= 3'h0;
-    else _141_ <= { _014_[3:2], _014_[0] };
-  assign { sequencer_bit[3:2], sequencer_bit[0] } = _141_;
+    if (_009_) _143_ <= 3'h0;
+    else _143_ <= { _014_[3:2], _014_[0] };
+  assign { sequencer_bit[3:2], sequencer_bit[0] } = _143_;
   always @(posedge clk)
-    if (band_beat_rows_first_bit) energy_52_difference_stored <= _063_;
+    if (band_beat_rows_first_bit) energy_52_difference_stored <= _065_;
   always @(posedge clk)
-    if (band_beat_rows_first_bit) threshold_margin_stored <= _127_;
+    if (band_beat_rows_first_bit) threshold_margin_stored <= _129_;
   always @(posedge clk)
     if (!reset_stage1) spi_k <= 4'h5;
     else if (_005_) spi_k <= spi_received[10:7];
@@ -277,16 +284,16 @@ module tt_um_rheobase(uio_in, ena, rst_n, clk, uo_out, uio_out, uio_oe, ui_in);
     if (_006_) spi_received <= { spi_received[9:0], spi_synchronizer_stage1[1] };
   always @(posedge clk)
     if (_010_) spi_count <= 5'h00;
-    else if (_116_) spi_count <= _013_[4:0];
+    else if (_118_) spi_count <= _013_[4:0];
   always @(posedge clk)
     if (!reset_stage1) time_warming_up <= 1'h1;
-    else if (_136_) time_warming_up <= 1'h0;
+    else if (_138_) time_warming_up <= 1'h0;
   always @(posedge clk)
     if (!reset_stage1) time_stamp <= 7'h00;
     else if (band_beat_publish) time_stamp <= _012_[6:0];
   always @(posedge clk)
     if (!reset_stage1) refractory_54_remaining <= 9'h1fe;
-    else if (_007_) refractory_54_remaining <= _107_;
+    else if (_007_) refractory_54_remaining <= _109_;
   always @(posedge clk)
     if (!reset_stage1) band_negative <= 1'h0;
     else if (_030_) band_negative <= _026_;
@@ -297,41 +304,41 @@ module tt_um_rheobase(uio_in, ena, rst_n, clk, uo_out, uio_out, uio_oe, ui_in);
     band_newest[6:0] <= _011_[6:0];
   always @(posedge clk)
     if (!reset_stage1) refractory_54_pulse <= 1'h0;
-    else if (band_beat_publish) refractory_54_pulse <= _103_;
+    else if (band_beat_publish) refractory_54_pulse <= _105_;
   always @(posedge clk)
-    if (band_beat_rows_last_bit) threshold_square_row_bit <= _128_;
+    if (band_beat_rows_last_bit) threshold_square_row_bit <= _130_;
   always @(posedge clk)
-    if (_088_) noise_quiet <= _089_;
+    if (_090_) noise_quiet <= _091_;
   always @(posedge clk)
-    if (_122_) threshold_sign <= threshold_margin_sum;
+    if (_124_) threshold_sign <= threshold_margin_sum;
   always @(posedge clk)
-    if (band_beat_rows_first_bit) threshold_carried <= _121_[4:1];
+    if (band_beat_rows_first_bit) threshold_carried <= _123_[4:1];
   always @(posedge clk)
     if (band_beat_take) threshold_held_k <= spi_k;
   always @(posedge clk)
-    if (band_beat_rows_last_bit) energy_52_square_row_bit <= _064_;
+    if (band_beat_rows_last_bit) energy_52_square_row_bit <= _066_;
   always @(posedge clk)
-    if (band_beat_rows_last_bit) energy_52_cross_row_bit <= _048_;
+    if (band_beat_rows_last_bit) energy_52_cross_row_bit <= _050_;
   always @(posedge clk)
     if (!reset_stage1) band_beat_step <= 4'h0;
     else if (_008_) band_beat_step <= _017_[3:0];
-  assign _004_ = { _102_, crossing } != 2'h2;
-  assign _005_ = & { _002_, spi_count[3:0], _116_ };
-  assign _006_ = & { _003_, _002_, _116_ };
+  assign _004_ = { _104_, crossing } != 2'h2;
+  assign _005_ = & { _002_, spi_count[3:0], _118_ };
+  assign _006_ = & { _003_, _002_, _118_ };
   assign _007_ = & { _004_, band_beat_publish };
-  assign _008_ = & { band_beat_rows_last_bit, _109_ };
+  assign _008_ = & { band_beat_rows_last_bit, _111_ };
   assign _009_ = | { _001_, band_beat_rows_last_bit };
   assign _010_ = | { _001_, spi_synchronizer_stage1[2] };
   assign _001_ = ~ reset_stage1;
   assign _002_ = ~ spi_synchronizer_stage1[2];
-  assign _003_ = ~ _117_;
+  assign _003_ = ~ _119_;
   assign _021_ = ~ ui_in[7];
   assign _011_[6:0] = band_beat_take ? ui_in[6:0] : band_newest[7:1];
   assign _022_ = band_beat_step == 1'h1;
   assign _024_ = _022_ & _023_;
   assign _031_ = sequencer_bit < 4'h8;
   assign _032_ = _024_ & _031_;
-  assign _033_ = _032_ ? band_newest[0] : band_history[0];
+  assign _035_ = _032_ ? band_newest[0] : band_history[0];
   assign _026_ = band_sum & _025_;
   assign _027_ = _024_ ? _026_ : band_y0_ring[0];
   assign _028_ = _024_ ? band_y0_ring[0] : band_y1_ring[0];
@@ -339,128 +346,131 @@ module tt_um_rheobase(uio_in, ena, rst_n, clk, uo_out, uio_out, uio_oe, ui_in);
   assign _030_ = _024_ & band_beat_rows_last_bit;
   assign band_b = band_history[0] & _032_;
   assign band_b_21 = _032_ ? band_y0_ring[2] : band_negative;
+  assign _033_ = | band_y0_ring[1:0];
+  assign _034_ = ~ band_negative;
+  assign band_carry_in = _033_ & _034_;
   always @(posedge clk)
-    band_history <= { _033_, band_history[15:1] };
+    band_history <= { _035_, band_history[15:1] };
   always @(posedge clk)
     band_y0_ring <= { _027_, band_y0_ring[9:1] };
   always @(posedge clk)
     band_y1_ring <= { _028_, band_y1_ring[9:1] };
   always @(posedge clk)
     band_y2_ring <= { _029_, band_y2_ring[9:1] };
-  assign _034_ = band_newest[0] ^ band_b;
-  assign band_a_24 = _034_ ^ _035_;
-  assign _036_ = band_b ^ _035_;
-  assign _035_ = band_beat_rows_first_bit ? 1'h0 : band_difference_stored;
-  assign _038_ = _036_ ? _037_ : _035_;
+  assign _036_ = band_newest[0] ^ band_b;
+  assign band_a_24 = _036_ ^ _037_;
+  assign _038_ = band_b ^ _037_;
+  assign _037_ = band_beat_rows_first_bit ? 1'h0 : band_difference_stored;
+  assign _040_ = _038_ ? _039_ : _037_;
   always @(posedge clk)
-    band_difference_stored <= _038_;
-  assign _037_ = ~ band_newest[0];
-  assign _039_ = band_y0_ring[0] ^ band_b_21;
-  assign band_b_26 = _039_ ^ _040_;
-  assign _041_ = band_b_21 ^ _040_;
-  assign _040_ = band_beat_rows_first_bit ? band_y0_ring[1] : band_feedback_stored;
-  assign _043_ = _041_ ? _042_ : _040_;
+    band_difference_stored <= _040_;
+  assign _039_ = ~ band_newest[0];
+  assign _041_ = band_y0_ring[0] ^ band_b_21;
+  assign band_b_26 = _041_ ^ _042_;
+  assign _043_ = band_b_21 ^ _042_;
+  assign _042_ = band_beat_rows_first_bit ? band_carry_in : band_feedback_stored;
+  assign _045_ = _043_ ? _044_ : _042_;
   always @(posedge clk)
-    band_feedback_stored <= _043_;
-  assign _042_ = ~ band_y0_ring[0];
-  assign _044_ = band_a_24 ^ band_b_26;
-  assign band_sum = _044_ ^ _045_;
-  assign _046_ = band_b_26 ^ _045_;
-  assign _045_ = band_beat_rows_first_bit ? 1'h0 : band_total_stored;
-  assign _047_ = _046_ ? band_a_24 : _045_;
+    band_feedback_stored <= _045_;
+  assign _044_ = ~ band_y0_ring[0];
+  assign _046_ = band_a_24 ^ band_b_26;
+  assign band_sum = _046_ ^ _047_;
+  assign _048_ = band_b_26 ^ _047_;
+  assign _047_ = band_beat_rows_first_bit ? 1'h0 : band_total_stored;
+  assign _049_ = _048_ ? band_a_24 : _047_;
   always @(posedge clk)
-    band_total_stored <= _047_;
-  assign _048_ = band_beat_rows_pick ? band_y2_ring[0] : energy_52_cross_picked;
-  assign _058_ = _052_ ^ _057_;
-  assign _049_ = band_beat_rows_first_bit ? band_beat_rows_last_row : energy_52_cross_carry;
-  assign _050_ = _049_ ^ band_beat_rows_last_bit;
-  assign _053_ = _058_ ? _050_ : _052_;
-  assign _054_ = band_beat_rows_first_bit ? energy_52_cross_carry : energy_52_b_14;
-  assign _052_ = energy_52_cross_partial[0] & _051_;
-  assign _055_ = band_y0_ring[0] & energy_52_cross_row_bit;
-  assign _056_ = _055_ & band_beat_rows_adding;
-  assign _057_ = _056_ ^ band_beat_rows_last_row;
-  assign energy_52_b_14 = _058_ ^ _049_;
+    band_total_stored <= _049_;
+  assign _050_ = band_beat_rows_pick ? band_y2_ring[0] : energy_52_cross_picked;
+  assign _060_ = _054_ ^ _059_;
+  assign _051_ = band_beat_rows_first_bit ? band_beat_rows_last_row : energy_52_cross_carry;
+  assign _052_ = _051_ ^ band_beat_rows_last_bit;
+  assign _055_ = _060_ ? _052_ : _054_;
+  assign _056_ = band_beat_rows_first_bit ? energy_52_cross_carry : energy_52_b_14;
+  assign _054_ = energy_52_cross_partial[0] & _053_;
+  assign _057_ = band_y0_ring[0] & energy_52_cross_row_bit;
+  assign _058_ = _057_ & band_beat_rows_adding;
+  assign _059_ = _058_ ^ band_beat_rows_last_row;
+  assign energy_52_b_14 = _060_ ^ _051_;
   always @(posedge clk)
-    energy_52_cross_picked <= _048_;
+    energy_52_cross_picked <= _050_;
   always @(posedge clk)
-    energy_52_cross_carry <= _053_;
+    energy_52_cross_carry <= _055_;
   always @(posedge clk)
-    energy_52_cross_partial <= { _054_, energy_52_cross_partial[8:1] };
-  assign _059_ = energy_52_a_12 ^ energy_52_b_14;
-  assign energy = _059_ ^ _060_;
-  assign _061_ = energy_52_b_14 ^ _060_;
-  assign _060_ = band_beat_rows_first_row ? 1'h0 : energy_52_difference_stored;
-  assign _063_ = _061_ ? _062_ : _060_;
-  assign _062_ = ~ energy_52_a_12;
-  assign _064_ = band_beat_rows_pick ? band_y1_ring[0] : energy_52_square_picked;
-  assign _072_ = _071_ ^ band_beat_rows_last_row;
-  assign _073_ = _067_ ^ _072_;
-  assign _065_ = band_beat_rows_first_bit ? band_beat_rows_last_row : energy_52_square_carry;
-  assign _066_ = _065_ ^ band_beat_rows_last_bit;
-  assign _068_ = _073_ ? _066_ : _067_;
-  assign _069_ = band_beat_rows_first_bit ? energy_52_square_carry : energy_52_a_12;
-  assign _067_ = energy_52_square_partial[0] & _051_;
-  assign _070_ = band_y1_ring[0] & energy_52_square_row_bit;
-  assign _071_ = _070_ & band_beat_rows_adding;
-  assign energy_52_a_12 = _073_ ^ _065_;
+    energy_52_cross_partial <= { _056_, energy_52_cross_partial[8:1] };
+  assign _061_ = energy_52_a_12 ^ energy_52_b_14;
+  assign energy = _061_ ^ _062_;
+  assign _063_ = energy_52_b_14 ^ _062_;
+  assign _062_ = band_beat_rows_first_row ? 1'h0 : energy_52_difference_stored;
+  assign _065_ = _063_ ? _064_ : _062_;
+  assign _064_ = ~ energy_52_a_12;
+  assign _066_ = band_beat_rows_pick ? band_y1_ring[0] : energy_52_square_picked;
+  assign _074_ = _073_ ^ band_beat_rows_last_row;
+  assign _075_ = _069_ ^ _074_;
+  assign _067_ = band_beat_rows_first_bit ? band_beat_rows_last_row : energy_52_square_carry;
+  assign _068_ = _067_ ^ band_beat_rows_last_bit;
+  assign _070_ = _075_ ? _068_ : _069_;
+  assign _071_ = band_beat_rows_first_bit ? energy_52_square_carry : energy_52_a_12;
+  assign _069_ = energy_52_square_partial[0] & _053_;
+  assign _072_ = band_y1_ring[0] & energy_52_square_row_bit;
+  assign _073_ = _072_ & band_beat_rows_adding;
+  assign energy_52_a_12 = _075_ ^ _067_;
   always @(posedge clk)
-    energy_52_square_picked <= _064_;
+    energy_52_square_picked <= _066_;
   always @(posedge clk)
-    energy_52_square_carry <= _068_;
+    energy_52_square_carry <= _070_;
   always @(posedge clk)
-    energy_52_square_partial <= { _069_, energy_52_square_partial[8:1] };
-  assign _074_ = ~ sequencer_word[0];
-  assign noise_add_start = band_beat_rows_first_bit & _074_;
-  assign _080_ = band_beat_step == 2'h2;
+    energy_52_square_partial <= { _071_, energy_52_square_partial[8:1] };
+  assign _076_ = ~ sequencer_word[0];
+  assign noise_add_start = band_beat_rows_first_bit & _076_;
+  assign _082_ = band_beat_step == 2'h2;
   assign _023_ = ! sequencer_word;
-  assign _081_ = _080_ & _023_;
-  assign _090_ = noise_total[10] & _081_;
+  assign _083_ = _082_ & _023_;
+  assign _092_ = noise_total[10] & _083_;
   assign _000_ = ~ time_warming_up;
-  assign noise_b = _090_ & _000_;
-  assign _091_ = band_y0_ring[0] ^ band_negative;
-  assign _075_ = band_beat_step == 2'h3;
+  assign noise_b = _092_ & _000_;
+  assign _093_ = band_y0_ring[0] ^ band_negative;
+  assign _077_ = band_beat_step == 2'h3;
   assign band_beat_rows_adding = band_beat_step == 3'h4;
-  assign _076_ = band_beat_step == 3'h5;
-  assign _078_ = | { _075_, _076_, _077_, _080_, band_beat_rows_adding };
-  assign _079_ = _078_ & _074_;
-  assign _082_ = time_warming_up ? _079_ : _081_;
-  assign noise_add_b = _091_ & _082_;
-  assign noise_add_carry_in = band_negative & _082_;
-  assign _083_ = sequencer_word[0] ? noise_total[19] : noise_total[9];
-  assign _084_ = sequencer_bit < 2'h2;
-  assign _085_ = noise_quiet & _084_;
-  assign level = _083_ | _085_;
+  assign _078_ = band_beat_step == 3'h5;
+  assign _080_ = | { _077_, _078_, _079_, _082_, band_beat_rows_adding };
+  assign _081_ = _080_ & _076_;
+  assign _084_ = time_warming_up ? _081_ : _083_;
+  assign noise_add_b = _093_ & _084_;
+  assign noise_add_carry_in = band_negative & _084_;
+  assign _085_ = sequencer_word[0] ? noise_total[19] : noise_total[9];
+  assign _086_ = sequencer_bit < 2'h2;
+  assign _087_ = noise_quiet & _086_;
+  assign level = _085_ | _087_;
   assign _025_ = ~ band_settling;
-  assign _086_ = noise_add_sum & _025_;
-  assign _087_ = _075_ & band_beat_rows_first_bit;
-  assign _088_ = _087_ & _074_;
-  assign _089_ = ! noise_total[18:11];
+  assign _088_ = noise_add_sum & _025_;
+  assign _089_ = _077_ & band_beat_rows_first_bit;
+  assign _090_ = _089_ & _076_;
+  assign _091_ = ! noise_total[18:11];
   always @(posedge clk)
-    noise_total <= { _086_, noise_total[19:1] };
-  assign _092_ = noise_a_8 ^ noise_add_b;
-  assign noise_add_sum = _092_ ^ _093_;
-  assign _094_ = noise_add_b ^ _093_;
-  assign _093_ = noise_add_start ? noise_add_carry_in : noise_add_stored;
-  assign _095_ = _094_ ? noise_a_8 : _093_;
+    noise_total <= { _088_, noise_total[19:1] };
+  assign _094_ = noise_a_8 ^ noise_add_b;
+  assign noise_add_sum = _094_ ^ _095_;
+  assign _096_ = noise_add_b ^ _095_;
+  assign _095_ = noise_add_start ? noise_add_carry_in : noise_add_stored;
+  assign _097_ = _096_ ? noise_a_8 : _095_;
   always @(posedge clk)
-    noise_add_stored <= _095_;
-  assign _096_ = noise_total[0] ^ noise_b;
-  assign noise_a_8 = _096_ ^ _097_;
-  assign _098_ = noise_b ^ _097_;
-  assign _097_ = noise_add_start ? 1'h0 : noise_forget_stored;
-  assign _100_ = _098_ ? _099_ : _097_;
+    noise_add_stored <= _097_;
+  assign _098_ = noise_total[0] ^ noise_b;
+  assign noise_a_8 = _098_ ^ _099_;
+  assign _100_ = noise_b ^ _099_;
+  assign _099_ = noise_add_start ? 1'h0 : noise_forget_stored;
+  assign _102_ = _100_ ? _101_ : _099_;
   always @(posedge clk)
-    noise_forget_stored <= _100_;
-  assign _099_ = ~ noise_total[0];
-  assign _102_ = refractory_54_remaining[8] & _101_;
-  assign _103_ = _102_ & crossing;
-  assign _101_ = ~ refractory_54_remaining[0];
+    noise_forget_stored <= _102_;
+  assign _101_ = ~ noise_total[0];
+  assign _104_ = refractory_54_remaining[8] & _103_;
+  assign _105_ = _104_ & crossing;
+  assign _103_ = ~ refractory_54_remaining[0];
   assign _020_[8:0] = $signed(refractory_54_remaining) - $signed(2'h1);
-  assign _104_ = ! spi_refractory;
-  assign _105_ = _104_ ? 8'h32 : spi_refractory;
-  assign _106_ = crossing ? { 1'h0, _105_ } : 9'hxxx;
-  assign _107_ = _102_ ? _106_ : _020_[8:0];
+  assign _106_ = ! spi_refractory;
+  assign _107_ = _106_ ? 8'h32 : spi_refractory;
+  assign _108_ = crossing ? { 1'h0, _107_ } : 9'hxxx;
+  assign _109_ = _104_ ? _108_ : _020_[8:0];
   always @(posedge clk)
     reset_stage0 <= rst_n;
   always @(posedge clk)
@@ -468,67 +478,67 @@ module tt_um_rheobase(uio_in, ena, rst_n, clk, uo_out, uio_out, uio_oe, ui_in);
   assign _014_[3:0] = sequencer_bit + 1'h1;
   assign _015_[1:0] = band_beat_rows_last_bit ? 2'h0 : _014_[1:0];
   assign band_beat_rows_last_bit = sequencer_bit[0] & sequencer_bit[3];
-  assign _109_ = sequencer_word[0] & sequencer_word[3];
+  assign _111_ = sequencer_word[0] & sequencer_word[3];
   assign _018_[3:0] = sequencer_word + 1'h1;
-  assign _019_[3:0] = _109_ ? 4'h0 : _018_[3:0];
-  assign _111_ = band_beat_step[0] & band_beat_step[3];
+  assign _019_[3:0] = _111_ ? 4'h0 : _018_[3:0];
+  assign _113_ = band_beat_step[0] & band_beat_step[3];
   assign _016_[3:0] = band_beat_step + 1'h1;
-  assign _017_[3:0] = _111_ ? 4'h0 : _016_[3:0];
-  assign _108_ = ! band_beat_step;
-  assign _110_ = _108_ & _109_;
-  assign band_beat_take = _110_ & band_beat_rows_last_bit;
-  assign _112_ = _111_ & _109_;
-  assign band_beat_publish = _112_ & band_beat_rows_last_bit;
+  assign _017_[3:0] = _113_ ? 4'h0 : _016_[3:0];
+  assign _110_ = ! band_beat_step;
+  assign _112_ = _110_ & _111_;
+  assign band_beat_take = _112_ & band_beat_rows_last_bit;
+  assign _114_ = _113_ & _111_;
+  assign band_beat_publish = _114_ & band_beat_rows_last_bit;
   assign band_beat_rows_first_bit = ! sequencer_bit;
   assign band_beat_rows_pick = sequencer_bit == _019_[3:0];
   assign band_beat_rows_first_row = band_beat_rows_adding & _023_;
-  assign band_beat_rows_last_row = band_beat_rows_adding & _109_;
-  assign _113_ = ~ spi_last_sclk;
-  assign _114_ = spi_synchronizer_stage1[0] & _113_;
-  assign _115_ = ~ spi_count[4];
-  assign _116_ = _114_ & _115_;
+  assign band_beat_rows_last_row = band_beat_rows_adding & _111_;
+  assign _115_ = ~ spi_last_sclk;
+  assign _116_ = spi_synchronizer_stage1[0] & _115_;
+  assign _117_ = ~ spi_count[4];
+  assign _118_ = _116_ & _117_;
   assign _013_[4:0] = spi_count + 1'h1;
-  assign _117_ = spi_count[3:2] == 1'h1;
+  assign _119_ = spi_count[3:2] == 1'h1;
   always @(posedge clk)
     spi_last_sclk <= spi_synchronizer_stage1[0];
   always @(posedge clk)
     spi_synchronizer_stage0 <= uio_in[2:0];
   always @(posedge clk)
     spi_synchronizer_stage1 <= spi_synchronizer_stage0;
-  assign _118_ = band_beat_rows_first_row ? 4'h0 : threshold_carried;
-  assign _120_ = threshold_product ? threshold_held_k : 4'h0;
-  assign { _121_[4:1], threshold_a_15 } = _118_ + _120_;
-  assign _077_ = band_beat_step == 3'h6;
-  assign _122_ = _077_ & band_beat_rows_first_bit;
-  assign _119_ = | threshold_held_k;
-  assign exceeded = threshold_sign & _119_;
-  assign _123_ = threshold_a_15 ^ energy;
-  assign threshold_margin_sum = _123_ ^ _124_;
-  assign _125_ = energy ^ _124_;
-  assign _124_ = band_beat_rows_first_row ? 1'h0 : threshold_margin_stored;
-  assign _127_ = _125_ ? _126_ : _124_;
-  assign _126_ = ~ threshold_a_15;
-  assign _128_ = band_beat_rows_pick ? level : threshold_square_picked;
-  assign _131_ = _135_ ? _129_ : _130_;
-  assign _132_ = band_beat_rows_first_bit ? threshold_square_carry : threshold_product;
-  assign _051_ = ~ band_beat_rows_first_row;
-  assign _130_ = threshold_square_partial[0] & _051_;
-  assign _133_ = level & threshold_square_row_bit;
-  assign _134_ = _133_ & band_beat_rows_adding;
-  assign _135_ = _130_ ^ _134_;
-  assign _129_ = band_beat_rows_first_bit ? 1'h0 : threshold_square_carry;
-  assign threshold_product = _135_ ^ _129_;
+  assign _120_ = band_beat_rows_first_row ? 4'h0 : threshold_carried;
+  assign _122_ = threshold_product ? threshold_held_k : 4'h0;
+  assign { _123_[4:1], threshold_a_15 } = _120_ + _122_;
+  assign _079_ = band_beat_step == 3'h6;
+  assign _124_ = _079_ & band_beat_rows_first_bit;
+  assign _121_ = | threshold_held_k;
+  assign exceeded = threshold_sign & _121_;
+  assign _125_ = threshold_a_15 ^ energy;
+  assign threshold_margin_sum = _125_ ^ _126_;
+  assign _127_ = energy ^ _126_;
+  assign _126_ = band_beat_rows_first_row ? 1'h0 : threshold_margin_stored;
+  assign _129_ = _127_ ? _128_ : _126_;
+  assign _128_ = ~ threshold_a_15;
+  assign _130_ = band_beat_rows_pick ? level : threshold_square_picked;
+  assign _133_ = _137_ ? _131_ : _132_;
+  assign _134_ = band_beat_rows_first_bit ? threshold_square_carry : threshold_product;
+  assign _053_ = ~ band_beat_rows_first_row;
+  assign _132_ = threshold_square_partial[0] & _053_;
+  assign _135_ = level & threshold_square_row_bit;
+  assign _136_ = _135_ & band_beat_rows_adding;
+  assign _137_ = _132_ ^ _136_;
+  assign _131_ = band_beat_rows_first_bit ? 1'h0 : threshold_square_carry;
+  assign threshold_product = _137_ ^ _131_;
   always @(posedge clk)
-    threshold_square_picked <= _128_;
+    threshold_square_picked <= _130_;
   always @(posedge clk)
-    threshold_square_carry <= _131_;
+    threshold_square_carry <= _133_;
   always @(posedge clk)
-    threshold_square_partial <= { _132_, threshold_square_partial[8:1] };
-  assign _136_ = time_stamp[5:4] == 2'h3;
-  assign _137_ = time_stamp < 2'h2;
-  assign band_settling = time_warming_up & _137_;
+    threshold_square_partial <= { _134_, threshold_square_partial[8:1] };
+  assign _138_ = time_stamp[5:4] == 2'h3;
+  assign _139_ = time_stamp < 2'h2;
+  assign band_settling = time_warming_up & _139_;
   assign _012_[6:0] = time_stamp + 1'h1;
-  assign _121_[0] = threshold_a_15;
+  assign _123_[0] = threshold_a_15;
   assign uio_oe = 8'h08;
   assign uio_out = { 4'h0, band_negative, 3'h0 };
   assign uo_out = { refractory_54_pulse, time_stamp };
@@ -537,3 +547,7 @@ module tt_um_rheobase(uio_in, ena, rst_n, clk, uo_out, uio_out, uio_oe, ui_in);
   assign _017_[4] = 1'hx;
   assign _019_[4] = 1'hx;
 endmodule
+/* verilator lint_on WIDTH */
+/* verilator lint_on UNUSED */
+/* verilator lint_on UNOPTFLAT */
+/* verilator lint_on DECLFILENAME */

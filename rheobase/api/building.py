@@ -2,7 +2,8 @@
 
 from ..designs import find_design
 from ..flow.target import Job
-from ..host.results import files_in, staged_file, staged_folder
+from ..host.project_folder import back_up_edits, fingerprints, untouched_files
+from ..host.results import staged_file, staged_folder
 from ..report.page import Section, Table, parameters_section
 from .common import (
     PathLike,
@@ -59,7 +60,9 @@ def build(
 
     with staged_folder(folder, keep=map(optional_path, (config, liberty))) as stage:
         built = recipe.build(Job(parameters, chosen.verilog, stage, optional_path(liberty)))
-        files = files_in(stage)
+        digests, untouched = fingerprints(stage), untouched_files(folder)
+        files = list(digests)
+        warnings = [*built.warnings, *back_up_edits(folder, stage, untouched)]
         rows = [("reached", built.reached), *built.figures.items()]
         result = Section("Result", [Table(rows), *built.notes])
         listing = Section("Files", [Table([[name] for name in files], ["path"])])
@@ -71,9 +74,12 @@ def build(
             "files": files,
             **built.figures,
             "notes": built.notes,
+            "sha256": digests,
         }
         sections = [result, parameters_section(built.parameters), listing]
-        written = conclude(stage, f"{chosen.name} for {recipe.name}", summary, sections)
+        written = conclude(stage, f"{chosen.name} for {recipe.name}", summary, sections, warnings)
+    for stale in untouched - set(files):
+        (folder / stale).unlink()
     if load:
         load(folder / built.product)
     return Result(folder, written, facts_of([result]))

@@ -70,6 +70,8 @@ def simulate(
         stage = files.enter_context(staged_folder(folder, keep=inputs))
         waveform = None
         if path := optional_path(vcd):
+            if path.suffix in (".csv", ".json", ".html", ".bin"):
+                raise InputError(f"--vcd {path} could clash with a result. End its name in .vcd.")
             waveform = Waveform(files.enter_context(staged_file(path, keep=inputs)), vcd_clocks)
         with Runner(engine, waveform) as runner:
             outcome = chosen.experiment.run(request, runner, stage)

@@ -4,12 +4,14 @@ from typing import Any
 
 from ..spec.errors import look_up
 from .design import Design
+from .detector import DETECTOR
 from .tt_detector import TT_DETECTOR
 
 DESIGNS: dict[str, Design[Any]] = {
     design.name: design
     for design in [
         TT_DETECTOR,
+        DETECTOR,
     ]
 }
 

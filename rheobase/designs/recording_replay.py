@@ -95,6 +95,8 @@ def open_input(request: Request) -> tuple[Recording, Events | None, list[str]]:
         whole, truth = open_recording(request.input, layout), None
     elif request.truth is not None:
         raise InputError("--truth needs the recording that it belongs to. Give that as INPUT.")
+    elif layout.dtype is not None:
+        raise InputError("--dtype describes a raw file. Give that file as INPUT.")
     else:
         whole, truth = synthetic_recording(
             rate_hz=layout.rate_hz or settings.get("rate_hz") or 30_000,

@@ -3,14 +3,16 @@
 from ..flow.bitstream import Bitstream
 from ..flow.tapeout import Datasheet, Tapeout
 from ..gateware.tt_detector import TTDetector
+from ..model.tt_detector_vector import settings_vector
 from ..platforms.tiny_tapeout import BREAKOUT, PROCESSES, OnBreakout
-from ..simulator.tt_detector import ChipPerChannel
+from ..simulator.sampled import PerChannel
+from ..simulator.tt_detector import start_chip
 from ..spec import tt_detector as spec
 from ..spec.tt_detector import TTDetectorParameters
 from .design import Design, RegisterRow
 from .recording_replay import RecordingReplay, SampleFormat
 
-_DATASHEET = Datasheet(
+_DATASHEET = Datasheet[TTDetectorParameters](
     description="Finds neural spikes with an energy operator and an adaptive threshold",
     clock_hz=spec.CLOCK_HZ,
     tiles="1x1",
@@ -24,6 +26,7 @@ _DATASHEET = Datasheet(
         "uio[3]": "sign of the filtered signal (output)",
     },
     template="tt_detector",
+    values=lambda parameters: {"vector": settings_vector(parameters)},
 )
 
 _SAMPLES = SampleFormat(
@@ -41,7 +44,10 @@ TT_DETECTOR = Design[TTDetectorParameters](
     experiment=RecordingReplay(
         configure=lambda settings, recording: TTDetectorParameters(**settings),
         sample_format=lambda parameters: _SAMPLES,
-        processor=ChipPerChannel,
+        # The chip has one input, so each channel gets a chip of its own.
+        processor=lambda parameters, channels, runner: PerChannel(
+            [start_chip(parameters, runner).detect for _ in range(channels)]
+        ),
     ),
     targets=(
         *(Tapeout(process, _DATASHEET) for process in PROCESSES),

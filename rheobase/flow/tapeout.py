@@ -46,7 +46,7 @@ _LAYOUT_SETTINGS = {
 
 
 @dataclass(frozen=True)
-class Datasheet:
+class Datasheet(Generic[T]):
     """What a design says of itself in a submission."""
 
     description: str
@@ -54,6 +54,7 @@ class Datasheet:
     tiles: str  # what it is known to need, for when area cannot be measured
     pinout: Mapping[str, str]  # such as "ui[0]"; unused pins are left out
     template: str  # the folder in `projects/` with its docs/info.md and test/test.py
+    values: Callable[[T], Mapping[str, Any]]  # what else that template needs
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class Tapeout(Generic[T]):
     """A target that ends in a submission folder."""
 
     process: Process
-    datasheet: Datasheet
+    datasheet: Datasheet[T]
 
     @property
     def name(self) -> str:
@@ -75,12 +76,13 @@ class Tapeout(Generic[T]):
         sheet, folder = self.datasheet, job.folder
         values = {"p": parameters, "process": self.process, "clock_hz": sheet.clock_hz}
         write_project("tiny_tapeout", folder, values)
-        write_project(sheet.template, folder, values)
+        write_project(sheet.template, folder, {**values, **sheet.values(parameters)})
         write_file(folder / "src" / f"{parameters.top}.v", verilog)
         layout = {"CLOCK_PERIOD": 10**9 // sheet.clock_hz, **_LAYOUT_SETTINGS}
         write_file(folder / "src" / "config.json", json.dumps(layout, indent=2) + "\n")
         write_file(folder / "info.yaml", self._info(parameters, figures["tiles"]))
-        return Built("tapeout-project", parameters, "info.yaml", figures, (note,))
+        warnings = self._doubts(parameters)
+        return Built("tapeout-project", parameters, "info.yaml", figures, (note,), warnings)
 
     def programmer(self) -> Callable[[Path], None]:
         raise InputError(f"{self.name} is a chip, so there is no board to --program. Drop it.")
@@ -98,6 +100,17 @@ class Tapeout(Generic[T]):
                     f"shuttle such as {self.process.recent_shuttle}."
                 )
         return replace(parameters, shuttle=shuttle)
+
+    def _doubts(self, parameters: T) -> tuple[str, ...]:
+        doubts = []
+        usual = type(parameters)()
+        if unset := [k for k in ("author", "top") if getattr(parameters, k) == getattr(usual, k)]:
+            doubts.append(f"Before you submit, give {' and '.join(unset)} your own value with -s.")
+        if not str(parameters.shuttle).startswith(prefix := self.process.shuttle_prefix):
+            doubts.append(
+                f"This process's shuttles start with {prefix}. Check {parameters.shuttle}."
+            )
+        return tuple(doubts)
 
     def _measure(self, verilog: str, given: Path | None) -> tuple[dict[str, Any], str]:
         process = self.process

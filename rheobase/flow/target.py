@@ -29,6 +29,7 @@ class Built:
     product: str
     figures: Mapping[str, Any]
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 class Target(Protocol[P]):

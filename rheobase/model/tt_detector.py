@@ -21,7 +21,7 @@ class Result(NamedTuple):
 class TTDetectorModel:
     """The chip from reset on, a sample at a time.
 
-    y[n] = x[n] − x[n−2] + ¾·y[n−1], rounded with halves down
+    y[n] = x[n] − x[n−2] + ¾·y[n−1], rounded toward 0
     ψ[n] = y[n−1]² − y[n]·y[n−2]
     S[n] = S[n−1] + |y[n]| − ⌊S[n−1] / 1024⌋, and the level s = max(⌊S / 512⌋, 3) is about 2σ
     a spike when ψ > k·s², outside the refractory period
@@ -43,7 +43,7 @@ class TTDetectorModel:
     def step(self, x: int) -> Result:
         """Take one sample."""
         (x1, x2), (y1, y2) = self._inputs, self._outputs
-        y = x - x2 + (3 * y1 + 1) // 4 if self._count >= spec.SETTLING_SAMPLES else 0
+        y = x - x2 + int(3 * y1 / 4) if self._count >= spec.SETTLING_SAMPLES else 0
         if self._count < spec.WARM_UP_SAMPLES:
             self._total += spec.WARM_UP_WEIGHT * abs(y)
         else:

@@ -9,7 +9,7 @@ from amaranth.lib import io
 from amaranth.vendor import SiliconBluePlatform
 
 from ..gateware.tiny_tapeout import TinyTapeoutTile
-from ..spec.tt_detector import CLOCK_HZ
+from ..spec.tiny_tapeout import CLOCK_HZ
 from .board import Board, Programmer
 
 MOST_UTILIZATION = 0.75

@@ -47,7 +47,7 @@ class AmaranthSimulation(Simulation):
     async def _serve(self, ctx: Any, until: int, drain: bool, idle: Port | None) -> bool:
         streams = [name for name, port in self._inputs.items() if port.is_stream]
         while True:
-            sent = drain and not any(self.waiting(name) for name in streams)
+            sent = not any(self.waiting(name) for name in streams) if drain else idle is not None
             if sent and idle is None:
                 return True
             if self.cycle >= until:

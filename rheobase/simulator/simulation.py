@@ -83,9 +83,14 @@ class Simulation(ABC):
         """How many values queued for an input have not yet been taken."""
         return len(self._queued[name])
 
-    def run(self, cycles: int) -> None:
-        """Run for a number of cycles."""
-        self._advance(self.cycle + cycles, drain=False, idle=None)
+    def clear(self, name: str) -> None:
+        """Withdraw all that is queued for an input."""
+        self._queued[name] = self._inputs[name].no_rows()
+
+    def run(self, cycles: int, *, until: str | None = None) -> bool:
+        """Run for `cycles`, or until pin `until` has been high, and tell whether it was."""
+        pin = self._outputs[until] if until else None
+        return self._advance(self.cycle + cycles, drain=False, idle=pin)
 
     def drain(self, limit: int, *, idle: str | None = None) -> None:
         """Run until every input stream has been taken, and after that until pin `idle` is high.
@@ -122,7 +127,7 @@ class Simulation(ABC):
 
     @abstractmethod
     def _advance(self, until: int, *, drain: bool, idle: Port | None) -> bool:
-        """Run up to cycle `until`, and tell whether `drain` ended it."""
+        """Run up to cycle `until`, and tell whether `drain` or `idle` ended it."""
 
     def _input(self, name: str, *, stream: bool) -> Port:
         port = self._inputs[name]

@@ -7,12 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..gateware.tt_detector import TTDetector
-from ..host.events import Events, make_events
 from ..model.tt_detector import TTDetectorModel
 from ..spec import tt_detector as spec
 from ..spec.errors import ToolError
 from .backends import Runner
-from .replay import Processor
 from .simulation import Simulation
 
 RESET_CLOCKS = 5
@@ -74,20 +72,3 @@ def start_chip(parameters: spec.TTDetectorParameters, runner: Runner) -> Chip:
     return ChipAtPins(
         runner.start(TTDetector(parameters), clock_hz=spec.CLOCK_HZ, watch=["uo_out"])
     )
-
-
-class ChipPerChannel(Processor):
-    """The chip has one input, so each channel gets a chip of its own."""
-
-    def __init__(
-        self, parameters: spec.TTDetectorParameters, channels: int, runner: Runner
-    ) -> None:
-        self._chips = [start_chip(parameters, runner) for _ in range(channels)]
-
-    def feed(self, frames: NDArray[np.int64]) -> Events:
-        return np.concatenate(
-            [
-                make_events(sample=chip.detect(frames[:, channel].tolist()), channel=channel)
-                for channel, chip in enumerate(self._chips)
-            ]
-        )

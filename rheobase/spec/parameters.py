@@ -3,9 +3,9 @@
 import math
 import numbers
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
-from types import NoneType, UnionType
+from types import UnionType
 from typing import Any, Self, get_args, get_origin, get_type_hints
 
 from .errors import InputError, unknown_name
@@ -24,7 +24,7 @@ def setting(
     limits: tuple[float, float] | None = None,
     choices: Sequence[str] = (),
 ) -> Any:
-    """Declare a field of a parameter record. `limits` are inclusive."""
+    """Declare a field of a parameter record. `limits` are inclusive; a default of None is unset."""
     metadata = {"help": help, "unit": unit, "limits": limits, "choices": tuple(choices)}
     return field(default=default, metadata=metadata)
 
@@ -66,7 +66,7 @@ class Setting:
 
     def convert(self, value: Any) -> Any:
         """The checked value, from a Python value or from the text that a user typed."""
-        if value is None and NoneType in self._alternatives:
+        if value is None and self.default is None:
             return None
         if self._takes_list:
             if isinstance(value, str) and ("," in value or "[" in value):
@@ -122,7 +122,14 @@ class Parameters:
         for each in self.settings():
             object.__setattr__(self, each.name, each.convert(getattr(self, each.name)))
         check_module_name(self.top)
+        for name, value in self.derived():
+            if getattr(self, name) is None:
+                object.__setattr__(self, name, value)
         self.check()
+
+    def derived(self) -> Iterator[tuple[str, Any]]:
+        """Values for fields that were left unset. Each may use those yielded before it."""
+        return iter(())
 
     def check(self) -> None:
         """Raise `InputError` if the fields, each valid alone, cannot work together."""

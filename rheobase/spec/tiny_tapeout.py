@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from .errors import InputError
 from .parameters import Parameters, setting
 
+CLOCK_HZ = 10_000_000  # what we ask of the demo board
+
 
 @dataclass(frozen=True, kw_only=True)
 class TinyTapeoutParameters(Parameters):
     """What the submission says about itself. None of it changes the circuit."""
 
-    title: str = setting("Rheobase spike detector", "the project's title in the datasheet")
+    title: str = setting("Rheobase project", "the project's title in the datasheet")
     author: str = setting("Rheobase", "the project's author in the datasheet")
     shuttle: str | None = setting(
         None, "tag of Tiny Tapeout's workflow, such as ttsky26d; unset, a recent one for the target"

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 from .parameters import setting
-from .tiny_tapeout import TinyTapeoutParameters
+from .tiny_tapeout import CLOCK_HZ, TinyTapeoutParameters
 
-CLOCK_HZ = 10_000_000
 CLOCKS_PER_SAMPLE = 1000
 RATE_HZ = CLOCK_HZ // CLOCKS_PER_SAMPLE
 SAMPLE_BITS = 8
@@ -33,6 +32,7 @@ def spi_word(k: int, refractory: int) -> int:
 class TTDetectorParameters(TinyTapeoutParameters):
     """`k` and `refractory` are the values after reset; SPI changes both at run time."""
 
+    title: str = setting("Rheobase spike detector", "the project's title in the datasheet")
     k: int = setting(5, "threshold after reset, in units of 4σ²; 0 is off", limits=(0, 15))
     refractory: int = setting(
         DEFAULT_REFRACTORY,

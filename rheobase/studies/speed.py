@@ -27,9 +27,9 @@ from ..simulator.verilog_simulators import ICARUS, VERILATOR, VerilogSimulator, 
 from ..spec import tt_detector as spec
 from .study import Findings, Study
 
-_FAST_SAMPLES = 30_000
+_FAST_SAMPLES = 10_000
 _SLOW_SAMPLES = 400  # the slow simulators take only the start of the input
-_REPEATS = 3  # of a fast simulator; the best counts
+_REPEATS = 8  # of a fast simulator; the best counts
 _WATCHED = "uo_out"
 
 _Inputs = dict[str, Trace]
@@ -56,28 +56,28 @@ def _run(request: Request, scratch: Path) -> Findings:
         ("icarus", ICARUS.installed, False, partial(in_verilog, ICARUS)),
         ("verilator", VERILATOR.installed, True, partial(in_verilog, VERILATOR)),
     ]
-    rows: list[dict[str, Any]] = []
-    warnings, reference = [], None
-    for done, (name, installed, fast, run) in enumerate(contenders):
-        request.progress("Timing", done / len(contenders))
-        if not installed:
-            warnings.append(f"{name} was not measured: its tools are not installed.")
-            continue
-        cycles = spec.CLOCKS_PER_SAMPLE * min(
-            len(samples), _FAST_SAMPLES if fast else _SLOW_SAMPLES
-        )
-        runs = [run(cycles) for _ in range(_REPEATS if fast else 1)]
-        output, seconds = min(runs, key=lambda timed: timed[1])
-        reference = reference or (output, cycles)
-        rows.append(
-            {
-                "simulator": name,
-                "cycles": cycles,
-                "seconds": round(seconds, 4),
-                "cycles_per_second": round(cycles / seconds),
-                "same_output": _agree(output, reference[0], min(cycles, reference[1])),
-            }
-        )
+    warnings = [f"{c[0]} was not measured: it is not installed." for c in contenders if not c[1]]
+    best: dict[str, tuple[Trace, float, int]] = {}
+    # In turns, so that a busy moment of the machine does not fall on one simulator alone.
+    for turn in range(_REPEATS):
+        request.progress("Timing", turn / _REPEATS)
+        for name, installed, fast, run in contenders:
+            if installed and (fast or not turn):
+                count = min(len(samples), _FAST_SAMPLES if fast else _SLOW_SAMPLES)
+                output, seconds = run(cycles := spec.CLOCKS_PER_SAMPLE * count)
+                if name not in best or seconds < best[name][1]:
+                    best[name] = output, seconds, cycles
+    reference, _, known = next(iter(best.values()))
+    rows = [
+        {
+            "simulator": name,
+            "cycles": cycles,
+            "seconds": round(seconds, 4),
+            "cycles_per_second": round(cycles / seconds),
+            "same_output": _agree(output, reference, min(cycles, known)),
+        }
+        for name, (output, seconds, cycles) in best.items()
+    ]
     failures = [f"{row['simulator']} gave another output" for row in rows if not row["same_output"]]
     sections = [_section(rows, recording.name)]
     return Findings(TT_DETECTOR.name, parameters.as_dict(), rows, sections, warnings, failures)

@@ -156,6 +156,8 @@ def test_a_long_run_shows_progress(cli, monkeypatch, is_terminal):
         ((*SIM, "--pick", "x"), "such as 0,3"),
         ((*SIM, "--seconds", -1), "--seconds"),
         ((*SIM, "--gain", 0), "--gain"),
+        ((*SIM, "--dtype", "int8"), "raw file"),
+        ((*SIM, "--vcd", "out/events.csv"), "clash"),
         ((*SIM, "--truth", "a.toml"), "needs the recording"),
         ((*SIM, "--backend", "fast"), "compiled, amaranth, model"),
         ((*MODEL, "--vcd", "a.vcd"), "no waveforms"),

@@ -170,10 +170,12 @@ def test_a_constant_neither_fires_it_nor_makes_it_oscillate(level):
     assert simulation.take("uio_out").values.tolist() == [0]
 
 
-def test_it_settles_after_a_full_scale_step():
-    simulation = all_pins(np.repeat([-128, 127], (10, 190)))
+@pytest.mark.parametrize("step", [(-128, 127), (127, -128), (0, -1)])
+def test_it_comes_to_rest_after_a_step(step):
+    simulation = all_pins(np.repeat(step, (10, 190)))
     simulation.run(200_006)
-    assert simulation.take("uio_out").cycles[-1] < 50_000
+    cycles, signs = simulation.take("uio_out")
+    assert (cycles[-1] < 50_000, signs[-1]) == (True, 0)
 
 
 def replay(recordings, tmp_path, name, **options):

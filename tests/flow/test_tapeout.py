@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sysconfig
+from itertools import pairwise
 from xml.etree import ElementTree
 
 import pytest
@@ -12,7 +13,9 @@ import yaml
 import rheobase
 from rheobase.flow.liberty import map_to_cells, read_liberty
 from rheobase.flow.tools import run_yosys
+from rheobase.model.tt_detector_vector import settings_vector
 from rheobase.platforms.tiny_tapeout import PROCESSES
+from rheobase.spec.tt_detector import TTDetectorParameters
 
 
 def build(folder, target="tt-sky130", **options):
@@ -93,7 +96,42 @@ def test_its_own_tests_fail_on_a_mute_chip(tmp_path):
     build(tmp_path)
     source = tmp_path / "src" / "tt_um_rheobase.v"
     source.write_text(source.read_text().replace("assign uo_out = ", "assign uo_out = 8'h7f & "))
-    assert len(failed_cocotb_tests(tmp_path)) == 4
+    assert len(failed_cocotb_tests(tmp_path)) == 5
+
+
+@pytest.mark.needs("iverilog")
+@pytest.mark.parametrize(
+    ("right", "wrong"),
+    [
+        (r"spi_k <= 4'h5", "spi_k <= 4'h4"),
+        (r"(spi_k <= )(?!4')", r"\1 4'hb & "),
+        (r"(spi_refractory <= )(?!8')", r"\1 8'h7f & "),
+        (r"assign uio_out = ", "assign uio_out = 0 & "),
+    ],
+)
+def test_its_own_tests_catch_one_wrong_bit(tmp_path, right, wrong):
+    build(tmp_path)
+    source = tmp_path / "src" / "tt_um_rheobase.v"
+    source.write_text(re.sub(right, wrong, source.read_text()))
+    assert len(failed_cocotb_tests(tmp_path, "COCOTB_TEST_FILTER=follows_the_model")) == 1
+
+
+@pytest.mark.parametrize("k", range(1, 16))
+def test_the_vector_measures_both_refractory_lengths_for_any_k(k):
+    pulses = [n for n, step in enumerate(settings_vector(TTDetectorParameters(k=k))) if step.pulse]
+    assert {0x55 + 3, 0xAA + 3} <= {b - a for a, b in pairwise(pulses[5:])}
+
+
+def test_building_again_keeps_edits_and_drops_stale_files(tmp_path):
+    (tmp_path / "README.md").write_text("mine")
+    build(tmp_path, settings={"top": "tt_um_a"})
+    (tmp_path / "docs" / "info.md").write_text("edited")
+    summary = build(tmp_path, settings={"top": "tt_um_b", "k": 6, "shuttle": "sky26"})
+    backups = {path.name: path.read_text() for path in tmp_path.rglob("*.bak")}
+    assert backups == {"README.md.1.bak": "mine", "info.md.1.bak": "edited"}
+    assert [path.name for path in tmp_path.glob("src/*.v")] == ["tt_um_b.v"]
+    for word in ("author", "sky26", "info.md.1.bak"):
+        assert word in " ".join(summary["warnings"])
 
 
 @pytest.mark.shared

@@ -18,7 +18,7 @@ every_design = pytest.mark.parametrize("design", rheobase.list_designs())
 @pytest.mark.needs("verilator", "iverilog")
 def test_other_tools_accept_it(design, tmp_path):
     rheobase.verilog(design, settings={"top": "renamed"}, output=tmp_path / "renamed.v")
-    lint = ["verilator", "--lint-only", "-Wall", "-Wno-WIDTH", "-Wno-UNUSEDSIGNAL"]
+    lint = ["verilator", "--lint-only", "-Wall"]
     for command in (lint, ["iverilog", "-g2005", "-s", "renamed"]):
         done = subprocess.run([*command, "renamed.v"], cwd=tmp_path, capture_output=True, text=True)
         assert (done.returncode, done.stderr) == (0, "")
@@ -48,6 +48,7 @@ def test_users_text_stays_in_its_comment():
 def test_a_top_that_names_a_signal_is_refused():
     with pytest.raises(rheobase.InputError, match="names a signal"):
         rheobase.verilog("tt-detector", settings={"top": "clk"})
+    assert "module h0(" in rheobase.verilog("tt-detector", settings={"top": "h0"})
 
 
 @pytest.mark.needs("iverilog")

@@ -1,8 +1,11 @@
 """Both simulators, on circuits that have nothing to do with any design."""
 
+import operator
+from itertools import product
+
 import numpy as np
 import pytest
-from amaranth import Cat, Module, signed
+from amaranth import Cat, Module, signed, unsigned
 from amaranth.lib import data, fifo, memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 from hypothesis import given
@@ -14,6 +17,7 @@ from rheobase.simulator.interpreted import AmaranthSimulation
 from rheobase.simulator.simulation import Waveform
 
 both = pytest.mark.parametrize("kind", [CompiledSimulation, AmaranthSimulation])
+OPERATORS = ("add", "sub", "mul", "lt", "le", "gt", "ge")
 WIDE = data.StructLayout({"tag": 3, "pair": data.ArrayLayout(signed(40), 2), "top": 64})
 
 
@@ -168,3 +172,50 @@ def test_the_same_circuit_is_compiled_once(monkeypatch):
     CompiledSimulation(Counter()).close()
     monkeypatch.setattr(library, "run_yosys", lambda *_, **__: pytest.fail("compiled again"))
     CompiledSimulation(Counter()).close()
+
+
+@both
+def test_a_pin_can_end_a_run(kind):
+    with kind(Queue()) as simulation:
+        simulation.send("words_in", {"tag": [1, 2], "pair": [[0, 0]], "top": 0}, [0, 500])
+        simulation.run(1)
+        assert not simulation.run(1, until="empty")
+        assert simulation.run(100, until="empty")
+        assert simulation.cycle == 4
+        simulation.clear("words_in")
+        simulation.run(600)
+        assert simulation.take("words_out").values["tag"].tolist() == [1]
+
+
+class Arithmetic(wiring.Component):
+    def __init__(self, shapes):
+        results = {name: Out(signed(64)) for name in OPERATORS}
+        super().__init__({"a": In(shapes[0]), "b": In(shapes[1]), **results})
+
+    def elaborate(self, platform):
+        m = Module()
+        m.d.comb += [
+            getattr(self, name).eq(getattr(operator, name)(self.a, self.b)) for name in OPERATORS
+        ]
+        return m
+
+
+@pytest.mark.parametrize(
+    "shapes",
+    [(signed(9), signed(33)), (unsigned(32), unsigned(31)), (signed(64), unsigned(40))],
+    ids=str,
+)
+def test_compiled_arithmetic_is_pythons(shapes):
+    def values(shape):
+        low = -(2 ** (shape.width - 1)) * shape.signed
+        return [low, low + 1, 0, 1, 77, low + 2**shape.width - 1]
+
+    with CompiledSimulation(Arithmetic(shapes)) as simulation:
+        latest = {}
+        for a, b in product(*map(values, shapes)):
+            simulation.drive("a", a)
+            simulation.drive("b", b)
+            simulation.run(1)
+            for name in OPERATORS:
+                latest.update((name, value) for value in simulation.take(name).values.tolist())
+                assert (latest[name] - getattr(operator, name)(a, b)) % 2**64 == 0

@@ -12,9 +12,9 @@ from .schedule import BEAT, WORD_BITS, Step
 
 
 class BandPass(wiring.Component):
-    """y[n] = x[n] − x[n−2] + ¾·y[n−1], rounded with halves down: 361 to 2860 Hz at 10 kHz.
+    """y[n] = x[n] − x[n−2] + ¾·y[n−1], rounded toward 0: 361 to 2860 Hz at 10 kHz.
 
-    The impulse response sums to 3.5 in magnitude, so |y| ≤ 448 with rounding, and ten bits cannot
+    The impulse response sums to 3.5 in magnitude, so |y| ≤ 449 with rounding, and ten bits cannot
     overflow. The outputs are new from word 1 of FILTER.
 
     Members
@@ -71,7 +71,8 @@ class BandPass(wiring.Component):
             feedback.a.eq(last_y[0]),
             feedback.b.eq(quarter),
             feedback.subtract.eq(1),
-            feedback.carry_in.eq(last_y[1]),  # rounds the quarter
+            # Rounding toward 0 lets y come to rest, where rounding to nearest would stick at ±1.
+            feedback.carry_in.eq(last_y[:2].any() & ~self.negative),
             total.a.eq(difference.sum),
             total.b.eq(feedback.sum),
         ]

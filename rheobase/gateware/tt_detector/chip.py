@@ -37,7 +37,7 @@ class TTDetector(TinyTapeoutTile):
     uio_out, uio_oe : Out(8)
         Bit 3 is the only output: the sign of the filtered signal.
     rst_n : In(1)
-        Asynchronous. Five clocks of it are enough from any state.
+        Synchronized inside, so it acts from the third edge. Five are enough from any state.
     ena : In(1)
         Unused.
     """

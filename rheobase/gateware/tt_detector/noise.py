@@ -6,20 +6,20 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...spec.tt_detector import AVERAGE_SHIFT, LEAST_LEVEL
+from ...spec.tt_detector import AVERAGE_SHIFT, LEAST_LEVEL, WARM_UP_WEIGHT
 from ..serial.adder import SerialAdder
-from .schedule import BEAT, WORD_BITS, Step
+from .schedule import BEAT, WORD_BITS, WORDS_PER_STEP, Step
 
-# Five additions a step make the warm-up's weight of 25.
-_WARM_UP_STEPS = (Step.AVERAGE, Step.FLOOR, Step.MULTIPLY, Step.HIGH_BITS, Step.COMPARE)
+_ADDITIONS_PER_STEP = WORDS_PER_STEP // 2
+_WARM_UP_STEPS = list(Step)[Step.AVERAGE.value :][: WARM_UP_WEIGHT // _ADDITIONS_PER_STEP]
 _FLOOR_BITS = LEAST_LEVEL.bit_length()  # the floor is all ones, so setting bits applies it
 
 
 class NoiseLevel(wiring.Component):
     """S += |y| − (S >> 10), and the level s = max(S >> 9, 3): about twice the mean of |y|.
 
-    With |y| ≤ 448, S stays below 2^19 both in the warm-up (46 × 25 × 448) and after it
-    (1024 × 449), so s fits a word.
+    With |y| ≤ 449, S stays below 2^19 both in the warm-up (46 × 25 × 449) and after it
+    (1024 × 450), so s fits a word.
 
     Members
     -------

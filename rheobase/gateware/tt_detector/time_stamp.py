@@ -36,6 +36,7 @@ class TimeStamp(wiring.Component):
         m = Module()
         with m.If(self.tick):
             m.d.sync += self.stamp.eq(self.stamp + 1)
+        # The first count to have all of these bits is the number itself.
         with m.If((self.stamp & WARM_UP_SAMPLES) == WARM_UP_SAMPLES):
             m.d.sync += self.warming_up.eq(0)
         m.d.comb += self.settling.eq(self.warming_up & (self.stamp < SETTLING_SAMPLES))

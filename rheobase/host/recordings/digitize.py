@@ -17,6 +17,7 @@ _SHORTEST_WINDOW_S = 0.02
 _ARTEFACT_RATIO = 4  # times the peak that nine windows in ten stay under
 _SPIKE_ROOM = 16  # noise σ that stay unclipped when artefacts are clipped
 _FLAT = 1e-12  # relative to the offset: only rounding is left
+_LEAST_NOISE = 0.5  # counts
 _NAMED_CHANNELS = 8
 
 
@@ -78,14 +79,33 @@ class Digitized:
         low, high = self.envelope()
         flat = ~(np.fmax.reduce(high) > np.fmin.reduce(low))
         if flat.any():
-            names = np.array(self.recording.channels)[flat].tolist()
-            listed = ", ".join(map(str, names[:_NAMED_CHANNELS]))
-            more = " and more" if len(names) > _NAMED_CHANNELS else ""
             found.append(
-                f"The circuit sees a flat line on channel {listed}{more}. "
+                f"The circuit sees a flat line on channel {self._names(flat)}. "
                 "Check the recording, and --gain if you gave it."
             )
+        noise = self._fast_noise()
+        if (faint := ~flat & (noise > 0) & (noise < _LEAST_NOISE)).any():
+            found.append(
+                f"On channel {self._names(faint)} the noise is well under one count, "
+                "so small spikes are lost to rounding. If drift or a field potential fills the "
+                "range, high-pass the recording first; otherwise raise --gain."
+            )
         return found
+
+    def _names(self, chosen: NDArray[np.bool_]) -> str:
+        names = np.array(self.recording.channels)[chosen].tolist()
+        more = " and more" if len(names) > _NAMED_CHANNELS else ""
+        return ", ".join(map(str, names[:_NAMED_CHANNELS])) + more
+
+    def _fast_noise(self) -> Block:
+        """σ in counts, from the second differences of a block in the middle, which ignore drift."""
+        frames, width = self.recording.frames, len(self.recording.channels)
+        block = _bridge_gaps(
+            self.recording.read(*next(spans(frames // 2, frames, width))), self.offset
+        )
+        if len(block) < 3:
+            return np.zeros(width)
+        return np.median(np.abs(np.diff(block, 2, axis=0)), axis=0) * np.abs(self.gain) / 1.65
 
     def _scaled(self, block: Block) -> Block:
         with np.errstate(over="ignore"):

@@ -28,6 +28,9 @@ def open_recording(path: Path, layout: Layout | None = None) -> Recording:
             "no header in a .raw, .bin or .dat file."
         )
 
+    if layout.dtype is not None and opener is not open_raw:
+        raise InputError(f"{path} states its own sample type. Leave --dtype out.")
+
     recording = opener(path, layout)
     count = len(recording.channels)
     if not recording.frames or not count:

@@ -20,17 +20,18 @@ from ..ports import Port, find_ports, with_clock
 
 logger = logging.getLogger(__name__)
 
-_SOURCES = ("bench.cc.j2", "ports.h", "loop.h")
+_SOURCES = ("bench.cc.j2", "ports.h", "arithmetic.h", "memory.h", "loop.h")
 _FLAGS = ("-std=c++17", "-DNDEBUG", "-DCXXRTL_NDEBUG", "-shared", "-fPIC", "-w")
 # Vector copies of the state would stall on the single words that were just stored.
 _QUICK_FLAGS = ("-O2", "-fno-tree-vectorize")
 # Splitting wires by driver removes loops that exist only between whole words.
+# `opt -fine` and `wreduce` would make such loops, by feeding a word from its own bits.
 _QUICK_SCRIPT = """
 read_rtlil circuit.il
 proc
 flatten
-opt -fine
-wreduce
+opt_expr -fine
+opt -nosdff
 splitnets -driver
 opt_clean -purge
 write_cxxrtl -g0 circuit.cc
@@ -71,10 +72,14 @@ def build_library(circuit: wiring.Component, ports: Sequence[Port], *, traced: b
             (folder / name).write_text(text, encoding="utf-8")
         run_yosys(script, folder, makes=["circuit.cc"])
         generated = (folder / "circuit.cc").read_text(encoding="utf-8")
+        quick = not traced and "bool converged = true;" in generated
+        if quick:
+            (folder / "circuit.cc").write_text(_with_quick_memories(generated), encoding="utf-8")
         template = Template(texts["bench.cc.j2"], trim_blocks=True, undefined=StrictUndefined)
         bench = template.render(
             ports=described,
-            quick=not traced and "bool converged = true;" in generated,
+            quick=quick,
+            clocked="prev_p_clk" in generated,
             wires=re.findall(r"^\t(?:/\*\w+\*/ )?wire<\d+> (\w+)", generated, re.MULTILINE),
             memories=re.findall(r"^\tmemory<\d+> (\w+)", generated, re.MULTILINE),
         )
@@ -86,6 +91,14 @@ def build_library(circuit: wiring.Component, ports: Sequence[Port], *, traced: b
     machine = (platform.machine(), *platform.libc_ver(), str(Path(compiler[0]).stat().st_mtime))
     inputs = (netlist, repr(described), script, *texts.values(), *command, *machine)
     return cached("compiled", (*inputs, yosys_version()), compile_into) / "circuit.so"
+
+
+def _with_quick_memories(source: str) -> str:
+    def declare(match: re.Match[str]) -> str:
+        write_ports = source.count(f"\t{match[2]}.update(")
+        return f"\tquick_memory<{match[1]}, {write_ports}> {match[2]}"
+
+    return re.sub(r"^\tmemory<(\d+)> (\w+)", declare, source, flags=re.MULTILINE)
 
 
 def _name(port: Port, role: str) -> str:

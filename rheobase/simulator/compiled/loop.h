@@ -30,8 +30,7 @@ struct Simulation {
   void quick_cycle(Buffer *buffers, Clock &clock) {
     Top &top = bench.top;
     bench.offer_streams(buffers, clock);
-    top.prev_p_clk.data[0] = 0;
-    top.p_clk.data[0] = 1;
+    bench.raise_clock();
     top.Top::eval();
     bench.observe(buffers, clock);
     bench.commit();
@@ -81,8 +80,8 @@ bool destroy(Simulation *self) {
 
 uint64_t current_cycle(Simulation *self) { return self->cycle; }
 
-// Runs up to cycle `until`, or until an output's buffer is full. With `drain` it also ends, and
-// returns true, once the input streams are empty and output number `idle` (if not -1) is high.
+// Runs up to cycle `until`, or until an output's buffer is full. It also ends, and returns true,
+// once the input streams are empty (with `drain`) and after that output `idle` (if not -1) is high.
 __attribute__((flatten)) bool run(Simulation *self, Buffer *shared, uint64_t until, bool drain,
                                   int idle) {
   Bench &bench = self->bench;
@@ -91,10 +90,10 @@ __attribute__((flatten)) bool run(Simulation *self, Buffer *shared, uint64_t unt
   Clock clock{self->cycle, 0};
   bool drained = false;
   while (!drained) {
-    bool sent = drain && bench.all_sent(buffers);
+    bool sent = drain ? bench.all_sent(buffers) : idle >= 0;
     drained = sent && idle < 0;
     if (drained || clock.cycle >= until || bench.any_full(buffers)) break;
-    clock.stop = sent ? 0 : until;
+    clock.stop = sent && bench.was_high(idle) ? 0 : until;
     bench.drive_pins(buffers, clock);
     do {
       if constexpr (Bench::quick) self->quick_cycle(buffers, clock);

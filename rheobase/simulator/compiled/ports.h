@@ -66,6 +66,7 @@ void watch_pin(Buffer &buffer, Clock &clock, const Signal &pin, cxxrtl::value<Bi
   if (__builtin_expect(now(pin) != last || clock.cycle == 0, 0)) {
     last = now(pin);
     record(buffer, clock, pin);
+    clock.stop = 0;  // it may be the pin that ends the run
   }
 }
 

@@ -104,3 +104,9 @@ def test_a_flat_channel_stays_flat_and_is_named():
     signal = digitize(resample(recording_of(values, 24_000), 10_000), 8)
     assert not whole(signal)[:, 1].any()
     assert "flat line on channel 1." in signal.warnings()[0]
+
+
+def test_drift_that_buries_the_spike_band_is_named():
+    assert digitize(recording_of(NOISE), 8).warnings() == []
+    drifting = NOISE + 500 * np.sin(np.arange(len(NOISE)) / 800)
+    assert "high-pass" in digitize(recording_of(drifting), 8).warnings()[0]

@@ -1,0 +1,68 @@
+"""What the designs that take many channels of samples have in common."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+from ..host.recordings import Recording
+from ..simulator.backends import Runner
+from ..simulator.replay import Processor
+from ..spec.channels import MOST_CHANNELS, ChannelParameters
+from ..spec.errors import InputError
+from ..spec.registers import RegisterMap
+from .design import RegisterRow
+from .recording_replay import RecordingReplay, SampleFormat
+
+C = TypeVar("C", bound=ChannelParameters)
+
+LEAST_RATE_HZ = 5000
+
+CORE_PORT_NOTES = {
+    "samples__payload": "a signed sample for each lane, lane 0 lowest; channels in order from 0",
+    "events__payload": "kind in bits 63:56, unit 55:48, channel 47:32, frame number 31:0",
+    "registers__request__payload": "write in bit 52, address 51:32, value 31:0",
+    "registers__reply__payload": "the value read, in the clock that the request is taken",
+    "restart": "resets all but the registers",
+    "idle": "every sample that was taken has had its events delivered",
+    "rst": "synchronous reset, active high",
+}
+
+
+def register_rows(registers: RegisterMap) -> list[RegisterRow]:
+    rows = []
+    for each in registers:
+        name = f"{each.name}[{each.count}]" if each.count else each.name
+        facts = [each.help, f"{each.width} bit(s){', signed' * each.signed}"]
+        facts += [f"in steps of {each.step:g} {each.unit}".strip()] * (each.step != 1)
+        facts += [f"{each.default:g} after reset"] * each.writable
+        access = "read, write" if each.writable else "read"
+        rows.append(RegisterRow(f"0x{each.address:05x}", name, access, "; ".join(facts)))
+    return rows
+
+
+def for_recording(record: type[C], settings: Mapping[str, Any], recording: Recording) -> C:
+    """Parameters whose `channels`, and `rate_hz` unless it was given, are the recording's."""
+    channels = len(recording.channels)
+    if channels > MOST_CHANNELS:
+        raise InputError(
+            f"{recording.name} has {channels} channels, and the circuit takes {MOST_CHANNELS}. "
+            f"Play them in parts, as with --pick 0-{MOST_CHANNELS - 1}."
+        )
+    resolved = {"rate_hz": max(recording.rate_hz, LEAST_RATE_HZ), **settings, "channels": channels}
+    if settings.get("lanes"):
+        resolved["lanes"] = min(settings["lanes"], channels)
+    return record(**resolved)
+
+
+def sample_format(parameters: ChannelParameters) -> SampleFormat:
+    p = parameters
+    return SampleFormat(p.rate_hz, p.width, LEAST_RATE_HZ, p.beat_clocks)
+
+
+def following_the_recording(
+    record: type[C], processor: Callable[[C, int, Runner], Processor]
+) -> RecordingReplay[C]:
+    return RecordingReplay(
+        lambda settings, recording: for_recording(record, settings, recording),
+        sample_format,
+        processor,
+    )

@@ -1,0 +1,85 @@
+"""Small arithmetic that needs no multiplier."""
+
+from typing import Any
+
+from amaranth import Array, Cat, Module, Mux, Signal, Value
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ..spec import logarithm
+from .streams import Stream, pipe
+
+
+def times(value: Value, constant: int) -> Value:
+    """`value` times a positive constant, as the fewest shifted additions and subtractions."""
+    terms = []
+    place = 0
+    while constant:
+        if constant % 2:
+            digit = 2 - constant % 4
+            terms.append((digit, value.shift_left(place)))
+            constant -= digit
+        constant, place = constant // 2, place + 1
+    total = terms.pop()[1]
+    for digit, term in reversed(terms):
+        total = total + term if digit > 0 else total - term
+    return total
+
+
+def next_index(index: Value, count: int) -> Value:
+    """The index after `index`, of `count` in a ring."""
+    return Mux(index == count - 1, 0, index + 1)
+
+
+def delayed(m: Module, value: Any, clocks: int, *, reset: bool = False) -> Any:
+    """`value` as it was `clocks` ago. Flags that mark valid data need `reset`; data does not."""
+    for _ in range(clocks):
+        later = Signal.like(value, reset_less=not reset, name="delayed")
+        m.d.sync += later.eq(value)
+        value = later
+    return value
+
+
+class Log2(wiring.Component):
+    """`spec.logarithm.log2`, pipelined: one value a clock, `latency` clocks later.
+
+    Members
+    -------
+    i : In(pipe(width))
+    o : Out(pipe(level_bits))
+    """
+
+    i: Stream
+    o: Stream
+
+    def __init__(self, width: int) -> None:
+        self._width = width
+        exponent_bits = (width - 1).bit_length()
+        self._shifts = [2**place for place in reversed(range(exponent_bits))]
+        self.latency = (exponent_bits + 1) // 2 + 1
+        self.level_bits = exponent_bits + logarithm.FRACTION_BITS
+        super().__init__({"i": In(pipe(width)), "o": Out(pipe(self.level_bits))})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        # A binary search for the leading one. Each step keeps the half that has it, and the
+        # mantissa's worth of bits below, so the value shrinks as the exponent grows.
+        below = logarithm.MANTISSA_BITS
+        value, exponent, valid = self.i.payload.shift_left(below), Cat(), self.i.valid
+        for step, shift in enumerate(self._shifts):
+            high = value[below + shift :].any()
+            value = Mux(high, value[shift:], value)[: below + shift]
+            exponent = Cat(high, exponent)
+            if step % 2 or shift == 1:
+                stage = Signal(len(value) + len(exponent), reset_less=True, name=f"step{step}")
+                with m.If(valid):
+                    m.d.sync += stage.eq(Cat(value, exponent))
+                value, exponent = stage[: len(value)], stage[len(value) :]
+                valid = delayed(m, valid, 1, reset=True)
+
+        fraction = Signal(logarithm.FRACTION_BITS)
+        m.d.comb += fraction.eq(Array(logarithm.TABLE)[value[:below]])
+        m.d.sync += self.o.valid.eq(valid)
+        with m.If(valid):
+            m.d.sync += self.o.payload.eq(Cat(fraction, exponent))
+        return m

@@ -1,0 +1,113 @@
+"""The entrance and the exit of a set of lanes."""
+
+from typing import Any
+
+from amaranth import Cat, Module, Mux, Signal, signed
+from amaranth.lib import data, fifo, wiring
+from amaranth.lib.wiring import In, Out
+
+from ...spec.channels import ChannelParameters
+from ...spec.link import TIME_BITS
+from .. import streams
+from ..streams import Stream
+from .state import Position
+
+
+class Lanes(wiring.Component):
+    """Deals samples to the lanes, and turns the lanes' verdicts into events.
+
+    Each lane must answer every sample with one verdict, all lanes together, within `latency`
+    clocks. No event is lost: `samples` stalls while the queue lacks room for all that is under
+    way. With `events` always ready, that takes more than a frame of spikes on several lanes.
+    Events leave in order of time, then channel; `time` is the frame's number from reset.
+
+    Members
+    -------
+    samples : In(streams.samples(width, lanes))
+    hold : In(1)
+        Take no sample.
+    dealt : Out(pipe(signed(width))).array(lanes)
+    verdicts : In(pipe(1)).array(lanes)
+    events : Out(streams.EVENTS)
+    idle : Out(1)
+        Every sample that was taken has had its events delivered.
+    """
+
+    samples: Stream
+    hold: Signal
+    dealt: list[Stream]
+    verdicts: list[Stream]
+    events: Stream
+    idle: Signal
+
+    def __init__(self, parameters: ChannelParameters, latency: int) -> None:
+        self._p = p = parameters
+        self._latency = latency
+        super().__init__(
+            {
+                "samples": In(streams.samples(p.width, p.lanes)),
+                "hold": In(1),
+                "dealt": Out(streams.pipe(signed(p.width))).array(p.lanes),
+                "verdicts": In(streams.pipe(1)).array(p.lanes),
+                "events": Out(streams.EVENTS),
+                "idle": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        p = self._p
+        under_way = self._latency + 4  # with the registers here, and the late `room`
+        backlog = p.slots if p.lanes > 1 else 4
+        hit = data.StructLayout({"lanes": p.lanes, "slot": range(p.slots), "time": TIME_BITS})
+        m.submodules.queue = queue = fifo.SyncFIFOBuffered(
+            width=hit.size, depth=under_way + backlog
+        )
+
+        room, pause = Signal(), Signal(range(p.beat_clocks))
+        taken = self.samples.valid & self.samples.ready
+        m.d.sync += room.eq((queue.w_level < backlog) & ~self.hold)
+        m.d.sync += pause.eq(Mux(taken, p.beat_clocks - 1, pause - pause.any()))
+        m.d.comb += self.samples.ready.eq(room & (pause == 0))
+        for lane, dealt in enumerate(self.dealt):
+            m.d.sync += dealt.valid.eq(taken)
+            with m.If(self.samples.valid):
+                m.d.sync += dealt.payload.eq(self.samples.payload[lane])
+
+        m.submodules.position = position = Position(p.slots)
+        answered = self.verdicts[0].valid
+        last_lanes = p.channels - (p.slots - 1) * p.lanes
+        real = Mux(position.slot == p.slots - 1, 2**last_lanes - 1, 2**p.lanes - 1)
+        fired = Cat(verdict.payload for verdict in self.verdicts) & real
+        entry = hit(queue.w_data)
+        m.d.comb += [
+            position.step.eq(answered),
+            queue.w_en.eq(answered & fired.any()),
+            entry.lanes.eq(fired),
+            entry.slot.eq(position.slot),
+            entry.time.eq(position.time),
+        ]
+
+        head, events = hit(queue.r_data), self.events
+        sent = Signal(p.lanes)
+        left = head.lanes & ~sent
+        lowest = Signal(p.lanes)
+        lane = Signal(range(p.lanes))
+        m.d.comb += lowest.eq(left & -left)
+        for bit in range(len(lane)):
+            m.d.comb += lane[bit].eq(Cat(lowest[n] for n in range(p.lanes) if n >> bit & 1).any())
+        with m.If(events.ready | ~events.valid):
+            m.d.sync += [
+                events.valid.eq(queue.r_rdy),
+                events.payload.time.eq(head.time),
+                events.payload.channel.eq(head.slot * p.lanes + lane),
+            ]
+            with m.If(queue.r_rdy):
+                m.d.comb += queue.r_en.eq(left == lowest)
+                m.d.sync += sent.eq(Mux(queue.r_en, 0, sent | lowest))
+
+        unanswered = Signal(range(under_way + 1))
+        m.d.sync += unanswered.eq(unanswered + self.dealt[0].valid - answered)
+        busy = Cat(self.dealt[0].valid, unanswered, queue.w_level, events.valid)
+        m.d.comb += self.idle.eq(busy == 0)
+        return m

@@ -1,0 +1,140 @@
+"""Per-channel state in block RAM, and the count of where a stream is."""
+
+from typing import Any
+
+from amaranth import Module, Mux, Shape, Signal
+from amaranth.lib import memory, wiring
+from amaranth.lib.wiring import In, Out
+
+from ...spec.link import TIME_BITS
+from ..arithmetic import delayed, next_index
+from ..streams import Stream, pipe
+
+
+class ChannelState(wiring.Component):
+    """A ring of `slots` values, each read and later written back, in order.
+
+    A slot must be written at least one clock before it is read again. The memory is never
+    cleared: `fresh` tells the reader that a slot has no value yet.
+
+    Members
+    -------
+    read : In(1)
+        Fetch the next slot.
+    old : Out(shape)
+    fresh : Out(1)
+        The fetched value, and whether this is its first read since reset. Both hold from the
+        clock after `read`.
+    write : In(1)
+    new : In(shape)
+        Store into the next slot.
+    """
+
+    read: Signal
+    old: Any
+    fresh: Signal
+    write: Signal
+    new: Any
+
+    def __init__(self, shape: Any, slots: int) -> None:
+        self._shape, self._slots = shape, slots
+        reading = {"read": In(1), "old": Out(shape), "fresh": Out(1)}
+        super().__init__({**reading, "write": In(1), "new": In(shape)})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        read_at, write_at = Signal(range(self._slots)), Signal(range(self._slots))
+        first_round = Signal(init=1)
+        with m.If(self.read):
+            m.d.sync += [read_at.eq(next_index(read_at, self._slots)), self.fresh.eq(first_round)]
+            with m.If(read_at == self._slots - 1):
+                m.d.sync += first_round.eq(0)
+        with m.If(self.write):
+            m.d.sync += write_at.eq(next_index(write_at, self._slots))
+
+        m.submodules.ram = ram = block_ram(Shape.cast(self._shape), self._slots)
+        reader, writer = ram.read_port(), ram.write_port()
+        m.d.comb += [
+            reader.en.eq(self.read),
+            reader.addr.eq(read_at),
+            self.old.eq(reader.data),
+            writer.en.eq(self.write),
+            writer.addr.eq(write_at),
+            writer.data.eq(self.new),
+        ]
+        return m
+
+
+def block_ram(shape: Any, depth: int) -> Any:
+    """A memory whose user never reads an address in the clock that writes it.
+
+    Saying so spares the bypass logic that Yosys would otherwise put around an iCE40's RAM.
+    """
+    attributes: Any = {"no_rw_check": 1}
+    return memory.Memory(shape=shape, depth=depth, init=[], attrs=attributes)
+
+
+class ChannelDelay(wiring.Component):
+    """Each channel's value from `length` samples before, or 0 until there is one.
+
+    `o` follows one clock after `i`. A channel's samples must be at least two clocks apart.
+
+    Members
+    -------
+    i : In(pipe(shape))
+    o : Out(pipe(shape))
+    current : Out(shape)
+        The input itself, in step with `o`.
+    """
+
+    i: Stream
+    o: Stream
+    current: Signal
+
+    def __init__(self, shape: Shape, slots: int, length: int) -> None:
+        self._shape, self._depth = shape, slots * length
+        super().__init__({"i": In(pipe(shape)), "o": Out(pipe(shape)), "current": Out(shape)})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.ring = ring = ChannelState(self._shape, self._depth)
+        m.d.sync += self.o.valid.eq(self.i.valid)
+        m.d.comb += [
+            self.current.eq(delayed(m, self.i.payload, 1)),
+            ring.read.eq(self.i.valid),
+            ring.write.eq(self.o.valid),
+            ring.new.eq(self.current),
+            self.o.payload.eq(Mux(ring.fresh, 0, ring.old)),
+        ]
+        return m
+
+
+class Position(wiring.Component):
+    """Which beat of which frame is next.
+
+    Members
+    -------
+    step : In(1)
+        A beat passes in this clock.
+    slot : Out(range(slots))
+    time : Out(32)
+        The number of whole frames that have passed. It wraps.
+    """
+
+    step: Signal
+    slot: Signal
+    time: Signal
+
+    def __init__(self, slots: int) -> None:
+        self._slots = slots
+        super().__init__({"step": In(1), "slot": Out(range(slots)), "time": Out(TIME_BITS)})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        last = Signal(init=self._slots == 1)
+        with m.If(self.step):
+            m.d.sync += self.slot.eq(Mux(last, 0, self.slot + 1))
+            m.d.sync += last.eq(self._slots == 1 or self.slot == self._slots - 2)
+            with m.If(last):
+                m.d.sync += self.time.eq(self.time + 1)
+        return m

@@ -1,0 +1,78 @@
+"""From threshold crossings to spikes, for one lane."""
+
+from typing import Any
+
+from amaranth import Const, Module, Mux, Signal
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from ...spec.detector import DetectorParameters
+from ..arithmetic import delayed
+from ..channels.state import ChannelState
+from ..streams import Stream, pipe
+from .threshold import crossing_layout
+
+
+class DeadTime(wiring.Component):
+    """Gives one spike a crossing, and re-arms once the dead time is over and the energy has fallen.
+
+    With a polarity, a spike also needs a swing of that sign that beats every opposite swing of
+    the same crossing, so that a rebound does not count.
+
+    Members
+    -------
+    i : In(pipe(crossing_layout))
+    enable : In(1)
+        The channel's register, in the clock after its `i`.
+    o : Out(pipe(1))
+        Whether the sample is a spike, `LATENCY` clocks later.
+    """
+
+    LATENCY = 3
+
+    i: Stream
+    enable: Signal
+    o: Stream
+
+    def __init__(self, parameters: DetectorParameters) -> None:
+        self._p = parameters
+        super().__init__(
+            {"i": In(pipe(crossing_layout(parameters))), "enable": In(1), "o": Out(pipe(1))}
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        p = self._p
+        peak_bits = 0 if p.polarity == "both" else p.filtered_bits - 1
+        layout = data.StructLayout({"armed": 1, "wait": range(p.dead_samples), "peak": peak_bits})
+        m.submodules.states = states = ChannelState(layout, p.slots)
+        m.d.comb += states.read.eq(self.i.valid)
+
+        fetched = delayed(m, self.i.valid, 1, reset=True)
+        old: Any = Signal(layout, reset_less=True)
+        with m.If(fetched):
+            m.d.sync += old.eq(Mux(states.fresh, 0, states.old))
+        crossing, enable = delayed(m, self.i.payload, 2), delayed(m, self.enable, 1)
+
+        new: Any = Signal(layout, reset_less=True)
+        deciding = delayed(m, fetched, 1, reset=True)
+        wanted = Const(1)
+        if peak_bits:
+            centre = delayed(m, self.i.payload.centre, 1)
+            signs = (centre, -centre) if p.polarity == "positive" else (-centre, centre)
+            swing, opposite = (delayed(m, each, 1) for each in signs)
+            wanted = swing > old.peak
+            peak = Mux(opposite > old.peak, opposite, old.peak)
+            m.d.sync += new.peak.eq(Mux(crossing.above, peak, 0))
+
+        spike = old.armed & crossing.above & wanted
+        may_arm = ~crossing.above & crossing.listening & (old.wait == 0)
+        with m.If(deciding):
+            m.d.sync += [
+                new.armed.eq(old.armed & ~spike | may_arm),
+                new.wait.eq(Mux(spike, p.dead_samples - 2, old.wait - old.wait.any())),
+                self.o.payload.eq(spike & enable),
+            ]
+        m.d.sync += self.o.valid.eq(deciding)
+        m.d.comb += [states.write.eq(self.o.valid), states.new.eq(new)]
+        return m

@@ -1,0 +1,68 @@
+"""The smoothed energy operator of one lane."""
+
+from typing import Any
+
+from amaranth import Module, Mux, Signal, signed
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from ...spec.detector import DetectorParameters
+from ..arithmetic import delayed
+from ..channels.state import ChannelDelay, ChannelState
+from ..streams import Stream, pipe
+
+
+def energy_layout(p: DetectorParameters) -> data.StructLayout:
+    sum_bits = 2 * p.filtered_bits + (p.window - 1).bit_length()
+    return data.StructLayout({"energy": signed(sum_bits), "centre": signed(p.filtered_bits)})
+
+
+class Energy(wiring.Component):
+    """ψ[n] = y[n−L]² − y[n]·y[n−2L], summed exactly over the last 4L samples.
+
+    Members
+    -------
+    i : In(pipe(signed(filtered_bits)))
+    o : Out(pipe(energy_layout))
+        The sum, and y[n−L], `LATENCY` clocks later.
+    """
+
+    LATENCY = 8
+
+    i: Stream
+    o: Stream
+
+    def __init__(self, parameters: DetectorParameters) -> None:
+        self._p = p = parameters
+        super().__init__({"i": In(pipe(signed(p.filtered_bits))), "o": Out(pipe(energy_layout(p)))})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        p = self._p
+        y, product = signed(p.filtered_bits), signed(2 * p.filtered_bits)
+        m.submodules.once = once = ChannelDelay(y, p.slots, p.lag)
+        m.submodules.twice = twice = ChannelDelay(y, p.slots, p.lag)
+        m.submodules.window = window = ChannelDelay(product, p.slots, p.window)
+        m.submodules.sums = sums = ChannelState(energy_layout(p)["energy"].shape, p.slots)
+        wiring.connect(m, wiring.flipped(self.i), once.i)
+        wiring.connect(m, once.o, twice.i)
+
+        # Registers on both sides of the multipliers, which a DSP block absorbs.
+        newest, centre = delayed(m, once.current, 2), delayed(m, twice.current, 1)
+        oldest = delayed(m, twice.o.payload, 1)
+        square, cross = delayed(m, centre * centre, 1), delayed(m, newest * oldest, 1)
+        m.d.comb += [
+            window.i.valid.eq(delayed(m, twice.o.valid, 3, reset=True)),
+            window.i.payload.eq(delayed(m, square - cross, 1)),
+            sums.read.eq(window.o.valid),
+        ]
+
+        change = Signal(signed(product.width + 1), reset_less=True)
+        with m.If(window.o.valid):
+            m.d.sync += change.eq(window.current - window.o.payload)
+        adding = delayed(m, window.o.valid, 1, reset=True)
+        with m.If(adding):
+            m.d.sync += self.o.payload.energy.eq(Mux(sums.fresh, change, sums.old + change))
+        m.d.sync += [self.o.valid.eq(adding), self.o.payload.centre.eq(delayed(m, centre, 4))]
+        m.d.comb += [sums.write.eq(self.o.valid), sums.new.eq(self.o.payload.energy)]
+        return m

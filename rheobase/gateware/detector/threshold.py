@@ -1,0 +1,102 @@
+"""The running median of one lane, and the comparison with it."""
+
+from typing import Any
+
+from amaranth import Module, Mux, Signal, signed
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from ...spec.detector import K_FRACTION_BITS, DetectorParameters
+from ...spec.logarithm import OCTAVE
+from ..arithmetic import Log2, delayed
+from ..channels.state import ChannelState
+from ..streams import Stream, pipe
+from .energy import energy_layout
+from .warm_up import WarmUp
+
+
+def crossing_layout(p: DetectorParameters) -> data.StructLayout:
+    return data.StructLayout({"above": 1, "listening": 1, "centre": signed(p.filtered_bits)})
+
+
+class Threshold(wiring.Component):
+    """Tells whether the energy is above k times the running median of its magnitude.
+
+    It works on logarithms. There the median is a counter that steps toward each sample, and the
+    product with k is a sum, so neither needs a wide word or a multiplier.
+
+    Members
+    -------
+    i : In(pipe(energy_layout))
+    k : In(10)
+        The channel's register, in the clock after its `i`.
+    o : Out(pipe(crossing_layout))
+        `latency` clocks later.
+    """
+
+    i: Stream
+    k: Signal
+    o: Stream
+
+    def __init__(self, parameters: DetectorParameters) -> None:
+        self._p = p = parameters
+        k_bits = p.registers()["k"].width
+        self._log_energy = Log2(energy_layout(p)["energy"].width - 1)
+        self._log_k = Log2(k_bits)
+        self._logs_latency = max(self._log_energy.latency, self._log_k.latency) + 1
+        self.latency = self._logs_latency + 2
+        super().__init__(
+            {"i": In(pipe(energy_layout(p))), "k": In(k_bits), "o": Out(pipe(crossing_layout(p)))}
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        p, energy = self._p, self.i.payload.energy
+        m.submodules.log_energy = log_energy = self._log_energy
+        m.submodules.log_k = log_k = self._log_k
+        with m.If(self.i.valid):  # the ones' complement is near enough, and needs no carry
+            m.d.sync += log_energy.i.payload.eq(Mux(energy[-1], ~energy, energy))
+        m.d.sync += log_energy.i.valid.eq(self.i.valid)
+        m.d.comb += [log_k.i.valid.eq(log_energy.i.valid), log_k.i.payload.eq(self.k)]
+        wait = self._logs_latency - 1
+        arrived = delayed(m, log_energy.o.valid, wait - log_energy.latency, reset=True)
+        level = delayed(m, log_energy.o.payload, wait - log_energy.latency)
+        k_level = delayed(m, log_k.o.payload, wait - log_k.latency)
+
+        # One bit to spare: the median can pass the highest level by a step.
+        median = Signal(len(level) + p.median_fraction_bits + 1)
+        m.submodules.medians = medians = ChannelState(median.shape(), p.slots)
+        m.submodules.warm_up = warm_up = WarmUp(p)
+        m.d.comb += [medians.read.eq(arrived), warm_up.beat.eq(arrived)]
+        held_level = Signal.like(level, reset_less=True)
+        over_k = Signal(signed(len(level) + 2), reset_less=True)
+        with m.If(arrived):
+            m.d.sync += [
+                held_level.eq(level),
+                over_k.eq(level + K_FRACTION_BITS * OCTAVE - k_level),
+            ]
+
+        fetched = delayed(m, arrived, 1, reset=True)
+        m.d.comb += median.eq(Mux(medians.fresh, p.median_floor, medians.old))
+        whole = median[p.median_fraction_bits :]
+        last_median = Signal.like(median, reset_less=True)
+        change = Signal(signed(len(warm_up.step) + 1), reset_less=True)
+        negative = delayed(m, energy[-1], self._logs_latency + 1)
+        with m.If(fetched):
+            m.d.sync += [
+                last_median.eq(median),
+                change.eq(Mux(held_level > whole, warm_up.step, -warm_up.step)),
+                self.o.payload.above.eq(~negative & (over_k > whole)),
+                self.o.payload.listening.eq(warm_up.listening),
+            ]
+        m.d.sync += self.o.valid.eq(fetched)
+        m.d.sync += self.o.payload.centre.eq(delayed(m, self.i.payload.centre, self.latency - 1))
+
+        moved = Signal(signed(len(median) + 1), reset_less=True)
+        with m.If(self.o.valid):
+            m.d.sync += moved.eq(last_median + change)
+        m.d.comb += [
+            medians.write.eq(delayed(m, self.o.valid, 1, reset=True)),
+            medians.new.eq(Mux(moved < p.median_floor, p.median_floor, moved)),
+        ]
+        return m

@@ -1,0 +1,74 @@
+"""Recursive filters that many channels share."""
+
+from typing import Any
+
+from amaranth import Module, Mux, Signal, signed
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ..spec.filters import Pole
+from .arithmetic import delayed, times
+from .channels.state import ChannelState
+from .streams import Stream, pipe
+
+
+class OnePole(wiring.Component):
+    """A first-order low-pass or high-pass for `slots` channels in turn, with no multiplier.
+
+    Each channel's state starts at its first input. The output follows four clocks after the
+    input, and a channel's samples must be at least four clocks apart. Nothing can overflow.
+
+    Members
+    -------
+    i : In(pipe(signed(width)))
+    o : Out(pipe(signed(output_bits)))
+    """
+
+    LATENCY = 4
+
+    i: Stream
+    o: Stream
+
+    def __init__(self, pole: Pole, width: int, slots: int, *, high_pass: bool) -> None:
+        self._pole, self._slots, self._high_pass = pole, slots, high_pass
+        # Rounding down can carry the state one count past the lowest input.
+        self._state_bits = width + pole.headroom_bits + 1
+        self.output_bits = self._state_bits + high_pass
+        super().__init__({"i": In(pipe(signed(width))), "o": Out(pipe(signed(self.output_bits)))})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        shape = signed(self._state_bits)
+        m.submodules.states = states = ChannelState(shape, self._slots)
+        m.d.comb += states.read.eq(self.i.valid)
+        fetched = delayed(m, self.i.valid, 1, reset=True)
+        subtracted = delayed(m, fetched, 1, reset=True)
+        scaled = delayed(m, subtracted, 1, reset=True)
+
+        x = Signal.like(self.i.payload, reset_less=True)
+        with m.If(self.i.valid):
+            m.d.sync += x.eq(self.i.payload)
+
+        state = Signal(shape, reset_less=True)
+        distance = Signal(signed(self._state_bits + 1), reset_less=True)
+        with m.If(fetched):
+            m.d.sync += [
+                state.eq(Mux(states.fresh, x, states.old)),
+                distance.eq(Mux(states.fresh, 0, x - states.old)),
+            ]
+
+        change = Signal.like(distance, reset_less=True)
+        last_state, last_distance = (Signal.like(s, reset_less=True) for s in (state, distance))
+        with m.If(subtracted):
+            m.d.sync += [
+                change.eq(times(distance, self._pole.mantissa).shift_right(self._pole.shift)),
+                last_state.eq(state),
+                last_distance.eq(distance),
+            ]
+
+        m.d.comb += [states.write.eq(scaled), states.new.eq(last_state + change.shift_left(1))]
+        m.d.sync += self.o.valid.eq(scaled)
+        with m.If(scaled):
+            output = last_distance - change if self._high_pass else last_state + change
+            m.d.sync += self.o.payload.eq(output)
+        return m

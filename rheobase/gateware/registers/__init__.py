@@ -1,0 +1,1 @@
+"""Hardware from a `RegisterMap`."""

@@ -1,0 +1,85 @@
+"""The reference for one channel of `detector`."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..spec import detector as spec
+from ..spec.logarithm import OCTAVE, log2
+from .filters import OnePoleModel
+
+Integers = NDArray[np.int64]
+
+
+class DetectorModel:
+    """A channel from reset on, in blocks of any length. `k` and `enable` are its registers.
+
+    y = the band-passed input, rounded and saturated
+    ψ[n] = y[n−L]² − y[n]·y[n−2L], and E = its sum over 4L samples
+    m = the running median of log |E|: a fixed step toward it on every sample
+    a spike when E > 0 and log E > m + log k
+    """
+
+    def __init__(self, parameters: spec.DetectorParameters) -> None:
+        self._p = p = parameters
+        self.k, self.enable = p.k, True
+        high, low = p.poles
+        self._high, self._low = (
+            OnePoleModel(high, high_pass=True),
+            OnePoleModel(low, high_pass=False),
+        )
+        self._past = np.zeros(2 * p.lag + p.window - 1, np.int64)
+        self._count = 0
+        self._median = p.median_floor
+        self._armed = False
+        self._last_spike = -p.dead_samples
+        self._opposite_peak = 0
+
+    def filter(self, samples: ArrayLike) -> Integers:
+        p = self._p
+        scaled = np.asarray(samples, np.int64) << p.guard_bits
+        passed = np.array(self._low.run(self._high.run(scaled.tolist())), np.int64)
+        largest = 2 ** (p.filtered_bits - 1) - 1
+        return np.clip(passed + 2 ** (p.dropped_bits - 1) >> p.dropped_bits, -largest, largest)
+
+    def energy(self, filtered: Integers) -> tuple[Integers, Integers]:
+        """E for each sample, and the y[n−L] that it is centred on."""
+        lag, window = self._p.lag, self._p.window
+        y = np.concatenate([self._past, filtered])
+        self._past = y[len(filtered) :]
+        centres = y[lag:-lag]
+        psi = centres**2 - y[2 * lag :] * y[: -2 * lag]
+        running = np.cumsum(np.concatenate([[0], psi]))  # if it wraps, the differences still hold
+        return running[window:] - running[:-window], centres[window - 1 :]
+
+    def decide(self, energies: Integers, centres: Integers) -> Integers:
+        """The sample numbers of the spikes."""
+        p = self._p
+        fraction, floor, dead = p.median_fraction_bits, p.median_floor, p.dead_samples
+        margin = log2(round(self.k * 2**spec.K_FRACTION_BITS)) - spec.K_FRACTION_BITS * OCTAVE
+        sign = {"both": 0, "negative": -1, "positive": 1}[p.polarity]
+
+        times = self._count + np.arange(len(energies))
+        self._count += len(energies)
+        periods = times // p.warm_up_period
+        gears = np.select([periods < end for end, _ in spec.GEARS], [g for _, g in spec.GEARS])
+        columns = (times, energies, sign * centres, p.median_step << gears, periods)
+
+        spikes = []
+        for n, energy, swing, step, period in zip(*(c.tolist() for c in columns), strict=True):
+            level = log2(energy if energy >= 0 else ~energy)
+            median = self._median >> fraction
+            above = energy > 0 and level > median + margin
+            self._median = max(self._median + (step if level > median else -step), floor)
+
+            # With a polarity, the wanted swing must beat every opposite one of this crossing.
+            wanted = not sign or swing > self._opposite_peak
+            self._opposite_peak = max(self._opposite_peak, -swing) if above else 0
+            if above and wanted and self._armed:
+                self._armed, self._last_spike = False, n
+                spikes += [n] if self.enable else []
+            elif not above and period >= spec.DEAF_PERIODS and n + 1 - self._last_spike >= dead:
+                self._armed = True
+        return np.array(spikes, np.int64)
+
+    def detect(self, samples: ArrayLike) -> Integers:
+        return self.decide(*self.energy(self.filter(samples)))

@@ -1,0 +1,103 @@
+"""`detector`'s parameters, and the integers that follow from them."""
+
+import math
+from dataclasses import dataclass
+
+from . import logarithm
+from .channels import ChannelParameters
+from .filters import Pole, band_pass
+from .parameters import setting
+from .registers import Register, RegisterMap
+
+BAND_HZ = (300, 3000)
+K_FRACTION_BITS = 2
+K_LIMITS = (1, 255)
+
+# After reset the median moves 2^gear times as fast, up to this many warm-up periods.
+GEARS = ((1, 8), (2, 6), (4, 4), (16, 2))
+DEAF_PERIODS = 8
+_WARM_UP_PERIOD_S = 128 / 30_000
+_MEDIAN_E_FOLD_S = 1024 / 30_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class DetectorParameters(ChannelParameters):
+    """`k` is the value of every channel's register after reset."""
+
+    LOOP_CLOCKS = 4
+
+    k: float = setting(13, "threshold, in medians of the energy; to a quarter", limits=K_LIMITS)
+    dead_time_ms: float = setting(
+        2, "least time between a channel's events", unit="ms", limits=(0.1, 1000)
+    )
+    polarity: str = setting("both", "which spikes count", choices=("both", "negative", "positive"))
+    top: str = setting("rheobase_detector", "name of the top Verilog module")
+
+    def registers(self) -> RegisterMap:
+        threshold = Register(
+            "k",
+            "each channel's threshold",
+            8 + K_FRACTION_BITS,
+            self.k,
+            count=self.channels,
+            step=2**-K_FRACTION_BITS,
+            limits=K_LIMITS,
+        )
+        enable = Register("enable", "whether a channel gives events", 1, 1, count=self.channels)
+        return RegisterMap((threshold, enable))
+
+    @property
+    def poles(self) -> tuple[Pole, Pole]:
+        return band_pass(*BAND_HZ, self.rate_hz)
+
+    @property
+    def filtered_bits(self) -> int:
+        """Narrow samples gain up to three fraction bits, and wide ones keep their top 24."""
+        return min(max(self.width, min(self.width + 3, 16)), 24)
+
+    @property
+    def guard_bits(self) -> int:
+        """The filter's fraction bits, below a count of the input."""
+        return max(self.filtered_bits - self.width, 0) + self.poles[0].guard_bits
+
+    @property
+    def dropped_bits(self) -> int:
+        """How many low bits of the filter's output are rounded away."""
+        return self.width + self.guard_bits - self.filtered_bits
+
+    @property
+    def lag(self) -> int:
+        """0.1 ms in samples, with halves rounded up."""
+        return math.floor(self.rate_hz / 10_000 + 0.5)
+
+    @property
+    def window(self) -> int:
+        return 4 * self.lag
+
+    @property
+    def dead_samples(self) -> int:
+        return max(2, math.ceil(self.dead_time_ms * self.rate_hz / 1000 - 1e-9))
+
+    @property
+    def warm_up_period(self) -> int:
+        """About 4 ms, as a power of two of samples."""
+        return 2 ** round(math.log2(_WARM_UP_PERIOD_S * self.rate_hz))
+
+    @property
+    def median_fraction_bits(self) -> int:
+        """Enough below the logarithm's own for a step of 4 to 8."""
+        return math.ceil(math.log2(4 / self._exact_step))
+
+    @property
+    def median_step(self) -> int:
+        return round(self._exact_step * 2**self.median_fraction_bits)
+
+    @property
+    def median_floor(self) -> int:
+        """The level of a signal of half a count, so that flicker is never a spike."""
+        count = 2 ** max(self.filtered_bits - self.width, 0)
+        return logarithm.log2(self.window * count**2 // 4) << self.median_fraction_bits
+
+    @property
+    def _exact_step(self) -> float:
+        return logarithm.OCTAVE / math.log(2) / (_MEDIAN_E_FOLD_S * self.rate_hz)

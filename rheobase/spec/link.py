@@ -1,0 +1,115 @@
+"""The framed link's numbers, for the gateware and the host alike. docs/link.md has the format."""
+
+import json
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any, Self
+
+from .errors import InputError
+from .parameters import Parameters, setting
+from .registers import Register, RegisterMap
+
+VERSION = 1
+DEFAULT_CLOCK_HZ = 42_000_000  # exactly 40 clocks for each word of an RHD2132 at 30 kS/s
+DEFAULT_BAUD = 2_000_000
+HEARTBEAT_S = 0.05
+
+EVENTS_PER_REPORT = 27  # so that a frame is one COBS block
+WORDS_PER_REPLY = 60
+WORDS_PER_FILL = 4096
+SAMPLE_BUFFER_BYTES = 1024
+SAMPLE_FRAME_BYTES = 240
+
+LINK_BASE = 0x80000  # the design's own registers lie below
+IDENTITY_BASE = 0xC0000
+
+TIME_BITS = 32
+ERROR_BITS = 16
+_LEAST_DIVISOR = 6
+_BAUD_TOLERANCE = 0.02
+
+
+class Message(IntEnum):
+    READ = 1
+    WRITE = 2
+    SAMPLES = 3
+    REPLY = 0x81
+    REPORT = 0x82
+
+
+class Stop(IntEnum):
+    NEVER = 0
+    AT_TIME = 1
+    NOW = 2
+
+
+class Kind(IntEnum):
+    """What an event tells of."""
+
+    SPIKE = 0
+
+
+RUN_REGISTERS = (
+    Register("run", "a new number starts a run; 0 is none", 8, kept=True),
+    Register("stop", "0: never, 1: at stop_time, 2: now", 2, kept=True),
+    Register("stop_time", "the low 32 bits of the first tick left out", TIME_BITS, kept=True),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkParameters(Parameters):
+    """The parameters of every design that has a host. They matter on a board and in `emulate`."""
+
+    clock_hz: int | None = setting(
+        None, "the logic's clock; unset, the target chooses", unit="Hz", limits=(1e5, 1e9)
+    )
+    baud: int = setting(DEFAULT_BAUD, "the serial port's speed", unit="bit/s", limits=(300, 12e6))
+
+    @property
+    def clock(self) -> int:
+        """`clock_hz`, or the usual clock while no target has set it."""
+        return self.clock_hz or DEFAULT_CLOCK_HZ
+
+    def clocks_per_bit(self) -> int:
+        """The UART's divisor. Raises `InputError` if the clock cannot make `baud`."""
+        divisor = round(self.clock / self.baud)
+        if divisor < _LEAST_DIVISOR or abs(self.clock / divisor / self.baud - 1) > _BAUD_TOLERANCE:
+            workable = self.clock // max(divisor, _LEAST_DIVISOR)
+            raise InputError(
+                f"a clock of {self.clock / 1e6:g} MHz cannot make {self.baud} baud. Choose a baud "
+                f"that divides it by {_LEAST_DIVISOR} or more, such as {workable}."
+            )
+        return divisor
+
+
+@dataclass(frozen=True)
+class Identity:
+    """What a device says of itself, so that a host needs only its port."""
+
+    design: str
+    parameters: Mapping[str, Any]
+    clock_hz: int
+    tick_hz: float  # the rate of the count in events and reports
+    channels: int
+    registers: RegisterMap  # the design's own
+    link_registers: RegisterMap = field(default_factory=lambda: link_registers())
+    errors: Mapping[str, str] = field(default_factory=dict)  # each flag's meaning, from bit 0
+    streamed_bits: int = 0  # the width of the samples that the host streams in, if it does
+
+    def to_bytes(self) -> bytes:
+        maps = {name: getattr(self, name).describe() for name in ("registers", "link_registers")}
+        return zlib.compress(json.dumps(vars(self) | maps, separators=(",", ":")).encode(), 9)
+
+    @classmethod
+    def from_bytes(cls, packed: bytes) -> Self:
+        entries = json.loads(zlib.decompress(packed))
+        for name in ("registers", "link_registers"):
+            entries[name] = RegisterMap.from_description(entries[name])
+        return cls(**{key: entries[key] for key in cls.__dataclass_fields__ if key in entries})
+
+
+def link_registers(*more: Register) -> RegisterMap:
+    """The registers that control a run, and `more` that belong to the board and not the design."""
+    return RegisterMap((*RUN_REGISTERS, *more), LINK_BASE)

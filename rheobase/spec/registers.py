@@ -1,0 +1,109 @@
+"""Register maps as data. The hardware, the host's driver and `show` all come from one."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Self
+
+from .errors import InputError, look_up
+
+ADDRESS_BITS = 20
+DATA_BITS = 32
+
+
+@dataclass(frozen=True)
+class Register:
+    """One 32-bit word at `address`, or an array of `count` of them, such as one a channel.
+
+    A user's value is the stored integer times `step`; `default` and `limits` are in users' terms.
+    `record` sets a register back to its default unless it is `kept` between runs.
+    """
+
+    name: str
+    help: str
+    width: int
+    default: float = 0
+    count: int | None = None
+    writable: bool = True
+    signed: bool = False
+    step: float = 1
+    unit: str = ""
+    limits: tuple[float, float] | None = None
+    kept: bool = False
+    address: int = 0  # a `RegisterMap` assigns it
+
+    @property
+    def words(self) -> int:
+        return self.count or 1
+
+    @property
+    def index_bits(self) -> int:
+        return (self.words - 1).bit_length()
+
+    @property
+    def reset_value(self) -> int:
+        return self.encode(self.default)
+
+    def encode(self, value: Any) -> int:
+        """The stored integer nearest to a user's value. Raises `InputError` if there is none."""
+        half = 2 ** (self.width - 1)
+        least, most = (-half, half - 1) if self.signed else (0, 2 * half - 1)
+        low, high = self.limits or (least * self.step, most * self.step)
+        try:
+            number = float(str(value).lower().replace("true", "1").replace("false", "0"))
+        except ValueError:
+            number = math.nan
+        if not low <= number <= high or (self.step == 1 and not number.is_integer()):
+            kind = "a whole number" if self.step == 1 else "a number"
+            unit = f" ({self.unit})" if self.unit else ""
+            raise InputError(
+                f"{self.name} must be {kind} from {low:.10g} to {high:.10g}{unit}, not {value!r}."
+            )
+        return min(max(round(number / self.step), least), most)
+
+    def decode(self, word: int) -> float:
+        """The user's value of a word that was read."""
+        stored = word % 2**self.width
+        if self.signed and stored >> (self.width - 1):
+            stored -= 2**self.width
+        return stored * self.step
+
+
+class RegisterMap:
+    """Registers in order from `base`, each aligned to the power of two that holds it."""
+
+    def __init__(self, registers: Iterable[Register], base: int = 0) -> None:
+        self._registers: dict[str, Register] = {}
+        for register in registers:
+            size = 2**register.index_bits
+            base += -base % size
+            self._registers[register.name] = replace(register, address=base)
+            base += size
+        if base > 2**ADDRESS_BITS:
+            raise InputError(
+                "the registers do not fit their address space. Make the design smaller."
+            )
+
+    def __iter__(self) -> Iterator[Register]:
+        return iter(self._registers.values())
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._registers
+
+    def __getitem__(self, name: str) -> Register:
+        return look_up("register", name, self._registers)
+
+    def describe(self) -> list[dict[str, Any]]:
+        """As plain data, without the fields that have their usual value."""
+        usual = asdict(Register("", "", 0, address=-1))
+        return [{k: v for k, v in asdict(each).items() if v != usual[k]} for each in self]
+
+    @classmethod
+    def from_description(cls, entries: Iterable[dict[str, Any]]) -> Self:
+        """The map that `describe` gave. Fields that a later release adds are passed over."""
+        known = Register.__dataclass_fields__
+        result = cls(())
+        for entry in entries:
+            register = Register(**{"help": "", **{k: v for k, v in entry.items() if k in known}})
+            result._registers[register.name] = register
+        return result
