@@ -1,18 +1,28 @@
 """What each command does, as functions. `rheobase` exports all of them."""
 
+from ..designs.recording_run import Live
+from ..host.link import Device
+from ..simulator.emulator import Emulator
 from .building import build, verilog
 from .catalog import Description, describe, list_designs
 from .common import Result
+from .emulating import emulate
+from .recording import record
 from .simulating import SimulationResult, simulate
 from .studying import study
 
 __all__ = [
     "Description",
+    "Device",
+    "Emulator",
+    "Live",
     "Result",
     "SimulationResult",
     "build",
     "describe",
+    "emulate",
     "list_designs",
+    "record",
     "simulate",
     "study",
     "verilog",

@@ -1,9 +1,12 @@
 """`verilog` and `build`."""
 
+from amaranth.build import Platform
+
 from ..designs import find_design
 from ..flow.target import Job
 from ..host.project_folder import back_up_edits, fingerprints, untouched_files
 from ..host.results import staged_file, staged_folder
+from ..platforms.board import Board
 from ..report.page import Section, Table, parameters_section
 from .common import (
     PathLike,
@@ -39,7 +42,7 @@ def verilog(
 
 def build(
     design: str,
-    target: str,
+    target: str | Board | Platform | type[Platform],
     *,
     settings: Settings | None = None,
     config: PathLike | None = None,
@@ -49,6 +52,7 @@ def build(
 ) -> Result:
     """Write a tapeout folder or a bitstream into `output`, by default `build/<design>/<target>`.
 
+    `target` is a name from `list_designs`, or for a design with a host link any Amaranth platform.
     `liberty` is the cell library for a chip's area; without it, `PDK_ROOT` is searched. `program`
     loads the bitstream onto the board. Raises `InputError` or `ToolError`.
     """

@@ -31,14 +31,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     except (ToolError, OSError) as error:
         return _fail(error, 1)
-    except KeyboardInterrupt:
-        return _fail("interrupted. Earlier results are unchanged.", 130)
+    except KeyboardInterrupt as error:
+        return _fail(error, 130, "interrupted. Earlier results are unchanged.")
     finally:
         for number, handler in handlers.items():
             signal.signal(number, handler)
     return 0
 
 
-def _fail(cause: object, status: int) -> int:
-    print(f"error: {cause}", file=sys.stderr)
+def _fail(error: BaseException, status: int, cause: str = "") -> int:
+    print(f"error: {cause or error}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
     return status

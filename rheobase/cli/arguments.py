@@ -9,6 +9,7 @@ from typing import Any
 from ..host.recordings.recording import MOST_CHANNELS
 from ..simulator.backends import BACKENDS
 from ..simulator.simulation import Waveform
+from ..spec.link import DEFAULT_BAUD
 from ..studies import STUDIES
 from . import commands
 
@@ -79,12 +80,35 @@ def make_parser() -> ArgumentParser:
     _add_input(sub)
     _add_truth(sub)
     _add_output(sub)
+
+    sub = add("emulate", commands.emulate, "run a simulated board, and print its port")
+    _add_design(sub)
+    _add_input(sub)
+    sub.add_argument(
+        "--listen",
+        type=int,
+        metavar="PORT",
+        help="a TCP port on this machine in place of a pseudo-terminal; 0 picks one",
+    )
+
+    sub = add("record", commands.record, "record from a board, for --seconds or until Ctrl-C")
+    sub.add_argument("--port", required=True, help="a serial port or a pyserial URL")
+    sub.add_argument("--baud", type=int, default=DEFAULT_BAUD, help="the bitstream's (%(default)s)")
+    sub.add_argument("--join", action="store_true", help="follow the run that is under way")
+    _add_settings(sub, "register")
+    _add_input(sub, "a recording to stream to a device with source=host")
+    _add_truth(sub)
+    _add_output(sub)
     return parser
 
 
 def _add_design(parser: ArgumentParser) -> None:
     parser.add_argument("design", metavar="DESIGN", help="one of those that `rheobase list` gives")
-    parser.add_argument("-c", "--config", metavar="FILE.toml", help="parameters, as key = value")
+    _add_settings(parser, "parameter")
+
+
+def _add_settings(parser: ArgumentParser, kind: str) -> None:
+    parser.add_argument("-c", "--config", metavar="FILE.toml", help=f"{kind}s, as key = value")
     parser.add_argument(
         "-s",
         "--set",
@@ -92,12 +116,12 @@ def _add_design(parser: ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="KEY=VALUE",
-        help="one parameter; repeatable, and it wins over -c",
+        help=f"one {kind}; repeatable, and it wins over -c",
     )
 
 
-def _add_input(parser: ArgumentParser) -> None:
-    parser.add_argument("input", nargs="?", metavar="INPUT", help="default: a built-in signal")
+def _add_input(parser: ArgumentParser, help: str = "default: a built-in signal") -> None:
+    parser.add_argument("input", nargs="?", metavar="INPUT", help=help)
     group = parser.add_argument_group("input")
     group.add_argument("--rate", type=float, metavar="HZ", help="of a file that does not state it")
     group.add_argument("--channels", type=int, metavar="N", help="in a raw file")

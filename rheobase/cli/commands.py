@@ -2,11 +2,13 @@
 
 import json
 import sys
+from contextlib import suppress
 from typing import Any
 
 from .. import api
 from ..host.configuration import parse_assignments
 from ..report.page import Table
+from .live import LiveView
 from .terminal import Terminal
 
 
@@ -55,6 +57,21 @@ def simulate(terminal: Terminal, settings: list[str], **options: Any) -> None:
 
 def study(terminal: Terminal, **options: Any) -> None:
     _finish(terminal, api.study(progress=terminal.progress, **options))
+
+
+def emulate(terminal: Terminal, settings: list[str], **options: Any) -> None:
+    given = parse_assignments(settings)
+    with api.emulate(settings=given, progress=terminal.progress, **options) as emulator:
+        with suppress(KeyboardInterrupt):  # the way to end it
+            terminal.show(emulator.port)
+            terminal.note(f"Try: rheobase record --port {emulator.port} --seconds 1")
+            emulator.wait()
+
+
+def record(terminal: Terminal, settings: list[str], **options: Any) -> None:
+    with LiveView(terminal.errors) as view:
+        result = api.record(settings=parse_assignments(settings), on_live=view, **options)
+    _finish(terminal, result)
 
 
 def _finish(terminal: Terminal, result: api.Result) -> None:

@@ -26,8 +26,8 @@ class Terminal(logging.Handler):
             sys.stdout.reconfigure(errors="replace")
         width = None if sys.stdout.isatty() else _PIPE_COLUMNS
         self._out = Console(markup=False, highlight=False, emoji=False, width=width)
-        self._err = Console(markup=False, highlight=False, emoji=False, stderr=True)
-        self._bar = Progress(console=self._err, transient=True, redirect_stdout=False)
+        self.errors = Console(markup=False, highlight=False, emoji=False, stderr=True)
+        self._bar = Progress(console=self.errors, transient=True, redirect_stdout=False)
         self._task = ""
         self._shown_at = time.monotonic()
 
@@ -44,7 +44,7 @@ class Terminal(logging.Handler):
         self.note(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
     def note(self, text: str) -> None:
-        self._err.print(text, soft_wrap=True)
+        self.errors.print(text, soft_wrap=True)
 
     def show(self, part: str | Table) -> None:
         self._end_bar()
@@ -65,7 +65,7 @@ class Terminal(logging.Handler):
         if task != self._task:
             self._end_bar()
             self._task, self._shown_at = task, now
-        if not self._err.is_terminal:
+        if not self.errors.is_terminal:
             if now - self._shown_at >= _LOG_EVERY_S:
                 self._shown_at = now
                 self.note(f"{task}: {fraction:.0%}")

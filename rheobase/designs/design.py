@@ -7,13 +7,19 @@ from typing import Any, Generic, NamedTuple, Protocol
 
 from amaranth.lib import wiring
 
+from ..flow.instrument import InstrumentTarget
 from ..flow.target import P, Target
 from ..flow.verilog import to_verilog
+from ..gateware.instrument import Instrument
 from ..host.events import Events
+from ..host.link import Device
 from ..host.recordings import Layout
+from ..platforms.board import Board
 from ..report.page import Section
 from ..simulator.backends import Runner
+from ..simulator.emulator import EmulatedBoard
 from ..spec.errors import InputError
+from .recorder import Recorder
 
 Progress = Callable[[str, float], None]
 """Called now and then with what is being done, and the share of it that is done."""
@@ -53,6 +59,19 @@ class Experiment(Protocol[P]):
     def run(self, request: Request, runner: Runner, folder: Path) -> Outcome[P]: ...
 
 
+@dataclass(frozen=True)
+class Hosted(Generic[P]):
+    """What a design with a host link adds: `emulate`, `record`, and any board from Python."""
+
+    instrument: Callable[[P], Instrument]
+    emulation: Callable[[Request], EmulatedBoard]
+    recorder: Callable[[Device, Path], Recorder] = Recorder
+
+    def on(self, *boards: Board) -> tuple[Target[P], ...]:
+        instrument: Any = self.instrument
+        return tuple(InstrumentTarget[Any](board, instrument) for board in boards)
+
+
 class RegisterRow(NamedTuple):
     """One line of the register table that `show` prints."""
 
@@ -75,11 +94,17 @@ class Design(Generic[P]):
     latency: Callable[[P], str]
     registers: Callable[[P], Sequence[RegisterRow]] = lambda parameters: ()
     port_notes: Mapping[str, str] = field(default_factory=dict)
+    hosted: Hosted[P] | None = None
 
     def verilog(self, parameters: P) -> str:
         return to_verilog(self.circuit(parameters), self.name, parameters)
 
-    def target(self, name: str) -> Target[P]:
+    def target(self, name: Any) -> Target[P]:
+        """One of `targets` by its name, or the target for a `Board` or an Amaranth platform."""
+        if not isinstance(name, str):
+            if self.hosted is None:
+                raise InputError(f"{self.name} has no host link, so it takes only its own targets.")
+            return self.hosted.on(name if isinstance(name, Board) else Board.from_platform(name))[0]
         for target in self.targets:
             if target.name == name:
                 return target

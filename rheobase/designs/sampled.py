@@ -1,16 +1,29 @@
 """What the designs that take many channels of samples have in common."""
 
+import logging
 from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar
 
+from ..gateware.instrument import Instrument
+from ..host.link import Device
 from ..host.recordings import Recording
+from ..host.recordings.digitize import Digitized, digitize
+from ..host.recordings.resample import resample
 from ..simulator.backends import Runner
+from ..simulator.emulator import EmulatedBoard
+from ..simulator.emulator.sampled import sampled_board
 from ..simulator.replay import Processor
 from ..spec.channels import MOST_CHANNELS, ChannelParameters
 from ..spec.errors import InputError
 from ..spec.registers import RegisterMap
-from .design import RegisterRow
-from .recording_replay import RecordingReplay, SampleFormat
+from .design import Hosted, RegisterRow, Request
+from .recorder import Recorder
+from .recording_replay import RecordingReplay, SampleFormat, open_input
+
+logger = logging.getLogger(__name__)
 
 C = TypeVar("C", bound=ChannelParameters)
 
@@ -56,6 +69,58 @@ def for_recording(record: type[C], settings: Mapping[str, Any], recording: Recor
 def sample_format(parameters: ChannelParameters) -> SampleFormat:
     p = parameters
     return SampleFormat(p.rate_hz, p.width, LEAST_RATE_HZ, p.beat_clocks)
+
+
+def columns_for(recording: Recording, channels: int) -> list[int]:
+    """A device's channel for each of the recording's: its own number, if they all fit."""
+    if max(recording.channels) < channels:
+        return list(recording.channels)
+    if len(recording.channels) > channels:
+        raise InputError(
+            f"{recording.name} has {len(recording.channels)} channels, and the device {channels}. "
+            f"Choose among them, as with --pick 0-{channels - 1}."
+        )
+    return list(range(len(recording.channels)))
+
+
+def condition(recording: Recording, rate_hz: float, bits: int, request: Request) -> Digitized:
+    """The recording as a device takes it, which is also how `sim` plays it."""
+    if recording.rate_hz < LEAST_RATE_HZ:
+        raise InputError(
+            f"{recording.name} is sampled at {recording.rate_hz:g} Hz, too slowly to hold the "
+            f"spike band. Give a recording of at least {LEAST_RATE_HZ} Hz."
+        )
+    reading = partial(request.progress, "Reading")
+    return digitize(resample(recording, rate_hz), bits, request.gain, reading)
+
+
+def hosted(
+    record: type[C],
+    instrument: Callable[[C], Instrument],
+    recorder: Callable[[Device, Path], Recorder] = Recorder,
+    *,
+    follows_rate: bool = True,
+) -> Hosted[C]:
+    """The host link of a design whose instrument is a `SampledInstrument`."""
+
+    def emulation(request: Request) -> EmulatedBoard:
+        recording = open_input(request)[0]
+        usual = record()
+        fitted: dict[str, Any] = {"channels": max(usual.channels, len(recording.channels))}
+        if follows_rate:
+            fitted["rate_hz"] = max(recording.rate_hz, LEAST_RATE_HZ)
+        p = record(**{**fitted, **request.settings})
+        p = replace(p, clock_hz=p.clock)
+        if p.source == "host" and request.input is not None:
+            raise InputError(
+                "with source=host, the host sends the samples. Give INPUT to `record`."
+            )
+        signal = condition(recording, p.rate_hz, p.width, request)
+        for warning in (*recording.warnings, *signal.warnings()):
+            logger.warning("%s", warning)
+        return sampled_board(instrument(p), p, signal, columns_for(recording, p.channels))
+
+    return Hosted(instrument, emulation, recorder)
 
 
 def following_the_recording(

@@ -6,10 +6,12 @@ import shutil
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from subprocess import CalledProcessError
 from typing import Any, Generic
 
 from amaranth import Elaboratable
 from amaranth.build import Platform
+from amaranth.build.run import LocalBuildProducts
 
 from ..platforms.board import Board
 from ..spec.errors import InputError, ToolError
@@ -25,6 +27,7 @@ class Bitstream(Generic[P]):
 
     board: Board
     top: Callable[[P], Elaboratable]
+    clock_hz: int | None = None  # of a clock that the platform does not constrain itself
 
     @property
     def name(self) -> str:
@@ -36,7 +39,7 @@ class Bitstream(Generic[P]):
         platform, name = self.board.platform(), job.parameters.top
         family = family_of(platform)
         verilog = job.verilog(job.parameters)
-        work = place_and_route(platform, self.top(job.parameters))
+        work = place_and_route(platform, self.top(job.parameters), self.clock_hz)
         (job.folder / f"{name}.v").write_text(verilog, encoding="utf-8")
         for suffix in (family.bitstream, family.constraints):
             shutil.copyfile(work / f"top{suffix}", job.folder / f"{name}{suffix}")
@@ -48,6 +51,8 @@ class Bitstream(Generic[P]):
 
     def programmer(self) -> Callable[[Path], None]:
         choices = self.board.programmers
+        if not choices:
+            return self._program_with_platform
         chosen = next((each for each in choices if find_tool(each.command[0])), None)
         if chosen is None:
             fixes = " or ".join(f"{each.command[0]} ({each.install})" for each in choices)
@@ -59,19 +64,30 @@ class Bitstream(Generic[P]):
 
         return program
 
+    def _program_with_platform(self, file: Path) -> None:
+        try:
+            self.board.platform().toolchain_program(LocalBuildProducts(file.parent), file.stem)
+        except FileNotFoundError as error:
+            raise ToolError(f"to program {self.name}, install {error.filename}.") from None
+        except (CalledProcessError, NotImplementedError) as error:
+            raise ToolError(f"programming {self.name} failed: {error}") from None
 
-def place_and_route(platform: Platform, top: Any) -> Path:
+
+def place_and_route(platform: Platform, top: Any, clock_hz: int | None = None) -> Path:
     """The cached folder of a routed design. Raises `ToolError` if it is slow or too big."""
     family = family_of(platform)
     plan = platform.prepare(top, name="top", emit_src=False, debug_verilog=False)
     sources = {name: str(plan.files[name]) for name in ("top.il", f"top{family.constraints}")}
     script = (
-        f"read_rtlil top.il\n{family.synthesis} -top top\n"
+        f"read_rtlil top.il\n{family.synthesis(platform)} -top top\n"
         "tee -q -o cells.json stat -json\nwrite_json top.json\n"
     )
     route = [*family.route(platform), "--json", "top.json", "--seed", "1"]
     route += ["--report", "report.json", "--log", "nextpnr.log"]
+    route += ["--freq", f"{clock_hz / 1e6}"] if clock_hz else []
     pack = family.pack(platform)
+    if not (find_tool(route[0]) and find_tool(pack[0])):
+        raise ToolError(f"this board's tools are missing. Run: pip install {family.packages}")
 
     def make(folder: Path) -> None:
         for name, text in sources.items():

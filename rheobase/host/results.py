@@ -2,25 +2,32 @@
 
 import json
 import os
-import signal
 import tempfile
-import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from ..spec.errors import InputError
+from .interruption import held_signals
+from .journal import holds_a_recording
 
 SUMMARY_FORMAT = 1
 
 
 @contextmanager
-def staged_folder(folder: Path, *, keep: Iterable[Path | None] = ()) -> Iterator[Path]:
+def staged_folder(
+    folder: Path, *, keep: Iterable[Path | None] = (), beside_recording: bool = False
+) -> Iterator[Path]:
     """An empty folder whose files move into `folder` if, and only if, the block succeeds.
 
     Other files in `folder` stay. `keep` names the run's inputs, which must not be replaced.
+    A folder that `record` wrote is refused, unless the files belong `beside_recording`.
     """
+    if holds_a_recording(folder) and not beside_recording:
+        raise InputError(
+            f"{folder} holds a recording, which cannot be made again. Write elsewhere."
+        )
     created = [each for each in (folder, *folder.parents) if not os.path.lexists(each)]
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -50,7 +57,7 @@ def staged_file(path: Path, *, keep: Iterable[Path | None] = ()) -> Iterator[Pat
         yield path
         return
     path = path.resolve() if path.is_symlink() else path
-    with staged_folder(path.parent, keep=keep) as stage:
+    with staged_folder(path.parent, keep=keep, beside_recording=not path.exists()) as stage:
         yield stage / path.name
 
 
@@ -70,7 +77,7 @@ def _publish(stage: Path, folder: Path, keep: list[Path]) -> None:
     names = files_in(stage)
     for name in names:
         _check_replaceable(folder / name, keep)
-    with _uninterrupted():
+    with held_signals():  # so that old and new files are never mixed
         for name in names:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (stage / name).replace(folder / name)
@@ -82,23 +89,3 @@ def _check_replaceable(path: Path, keep: list[Path]) -> None:
         raise InputError(f"{blocker} is in the way of a result. Move it, or write elsewhere.")
     if path.exists() and any(each.exists() and path.samefile(each) for each in keep):
         raise InputError(f"a result would replace the input {path}. Write it elsewhere with -o.")
-
-
-@contextmanager
-def _uninterrupted() -> Iterator[None]:
-    """Hold Ctrl-C and termination back, so that old and new files are never mixed."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    held: list[int] = []
-    handlers = {
-        number: signal.signal(number, lambda number, _: held.append(number))
-        for number in (signal.SIGINT, signal.SIGTERM)
-    }
-    try:
-        yield
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler)
-        for number in held:
-            signal.raise_signal(number)

@@ -16,8 +16,9 @@ DEFAULT_CLOCK_HZ = 42_000_000  # exactly 40 clocks for each word of an RHD2132 a
 DEFAULT_BAUD = 2_000_000
 HEARTBEAT_S = 0.05
 
-EVENTS_PER_REPORT = 27  # so that a frame is one COBS block
-WORDS_PER_REPLY = 60
+FRAME_WORDS = 61  # at most, so that a device's frame is one COBS block
+REPORT_HEADER_WORDS = 6
+CRC_BYTES = 4
 WORDS_PER_FILL = 4096
 SAMPLE_BUFFER_BYTES = 1024
 SAMPLE_FRAME_BYTES = 240
@@ -35,13 +36,14 @@ class Message(IntEnum):
     READ = 1
     WRITE = 2
     SAMPLES = 3
+    PING = 4
     REPLY = 0x81
     REPORT = 0x82
 
 
 class Stop(IntEnum):
     NEVER = 0
-    AT_TIME = 1
+    AFTER_LAST_TICK = 1
     NOW = 2
 
 
@@ -53,9 +55,16 @@ class Kind(IntEnum):
 
 RUN_REGISTERS = (
     Register("run", "a new number starts a run; 0 is none", 8, kept=True),
-    Register("stop", "0: never, 1: at stop_time, 2: now", 2, kept=True),
-    Register("stop_time", "the low 32 bits of the first tick left out", TIME_BITS, kept=True),
+    Register("stop", "0: never, 1: after last_tick, 2: now", 2, kept=True),
+    Register("last_tick", "the low 32 bits of the run's last time", TIME_BITS, kept=True),
 )
+
+
+def divisor_for(clock_hz: int, baud: int) -> int | None:
+    """The clocks a bit that make `baud`, or None if no number does."""
+    divisor = round(clock_hz / baud)
+    near = divisor >= _LEAST_DIVISOR and abs(clock_hz / divisor / baud - 1) <= _BAUD_TOLERANCE
+    return divisor if near else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,9 +83,9 @@ class LinkParameters(Parameters):
 
     def clocks_per_bit(self) -> int:
         """The UART's divisor. Raises `InputError` if the clock cannot make `baud`."""
-        divisor = round(self.clock / self.baud)
-        if divisor < _LEAST_DIVISOR or abs(self.clock / divisor / self.baud - 1) > _BAUD_TOLERANCE:
-            workable = self.clock // max(divisor, _LEAST_DIVISOR)
+        divisor = divisor_for(self.clock, self.baud)
+        if divisor is None:
+            workable = self.clock // max(round(self.clock / self.baud), _LEAST_DIVISOR)
             raise InputError(
                 f"a clock of {self.clock / 1e6:g} MHz cannot make {self.baud} baud. Choose a baud "
                 f"that divides it by {_LEAST_DIVISOR} or more, such as {workable}."

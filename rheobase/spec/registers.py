@@ -87,6 +87,10 @@ class RegisterMap:
     def __iter__(self) -> Iterator[Register]:
         return iter(self._registers.values())
 
+    def __or__(self, other: "RegisterMap") -> "RegisterMap":
+        """Both maps, with every register at the address that it has."""
+        return self.from_description([*self.describe(), *other.describe()])
+
     def __contains__(self, name: str) -> bool:
         return name in self._registers
 

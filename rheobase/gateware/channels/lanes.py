@@ -77,7 +77,7 @@ class Lanes(wiring.Component):
         m.submodules.position = position = Position(p.slots)
         answered = self.verdicts[0].valid
         last_lanes = p.channels - (p.slots - 1) * p.lanes
-        real = Mux(position.slot == p.slots - 1, 2**last_lanes - 1, 2**p.lanes - 1)
+        real = Mux(position.last, 2**last_lanes - 1, 2**p.lanes - 1)
         fired = Cat(verdict.payload for verdict in self.verdicts) & real
         entry = hit(queue.w_data)
         m.d.comb += [
@@ -88,7 +88,8 @@ class Lanes(wiring.Component):
             entry.time.eq(position.time),
         ]
 
-        head, events = hit(queue.r_data), self.events
+        head = hit(queue.r_data)
+        events: Any = self.events
         sent = Signal(p.lanes)
         left = head.lanes & ~sent
         lowest = Signal(p.lanes)

@@ -117,21 +117,25 @@ class Position(wiring.Component):
     step : In(1)
         A beat passes in this clock.
     slot : Out(range(slots))
+    last : Out(1)
+        It is the last of its frame.
     time : Out(32)
         The number of whole frames that have passed. It wraps.
     """
 
     step: Signal
     slot: Signal
+    last: Signal
     time: Signal
 
     def __init__(self, slots: int) -> None:
         self._slots = slots
-        super().__init__({"step": In(1), "slot": Out(range(slots)), "time": Out(TIME_BITS)})
+        place = {"slot": Out(range(slots)), "last": Out(1, init=slots == 1), "time": Out(TIME_BITS)}
+        super().__init__({"step": In(1), **place})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        last = Signal(init=self._slots == 1)
+        last = self.last
         with m.If(self.step):
             m.d.sync += self.slot.eq(Mux(last, 0, self.slot + 1))
             m.d.sync += last.eq(self._slots == 1 or self.slot == self._slots - 2)

@@ -1,0 +1,82 @@
+"""`record`."""
+
+from collections.abc import Callable
+from datetime import datetime
+from pathlib import Path
+from typing import Unpack
+
+from ..designs import DESIGNS
+from ..designs.recorder import Recorder
+from ..designs.recording_run import Live, RecordingRun
+from ..host.configuration import read_configuration
+from ..host.journal import check_unused
+from ..host.link import Device
+from ..host.link.port import Port
+from ..host.results import staged_folder
+from ..spec.link import DEFAULT_BAUD
+from .common import (
+    InputOptions,
+    PathLike,
+    Result,
+    Settings,
+    conclude,
+    facts_of,
+    make_request,
+    optional_path,
+)
+
+
+def record(
+    port: str | Port,
+    input: PathLike | None = None,
+    *,
+    settings: Settings | None = None,
+    config: PathLike | None = None,
+    baud: int = DEFAULT_BAUD,
+    join: bool = False,
+    output: PathLike | None = None,
+    on_live: Callable[[Live], None] | None = None,
+    **options: Unpack[InputOptions],
+) -> Result:
+    """Record from a board or an emulator, for `seconds` of the device's time or until Ctrl-C.
+
+    Events go to `events.csv` in `output` as they come. That must be a new folder, by default
+    `build/recordings/<date and time>`. The summary and the report are written however the run
+    ends; after that, a lost device raises `ToolError`, and Ctrl-C before `seconds` are over raises
+    `KeyboardInterrupt`. Other faults raise `InputError`.
+
+    input
+        A recording to stream to a device with `source=host`, read as by `simulate`.
+    settings, config
+        Registers by name, and a TOML file of them. The others go back to their defaults.
+    join
+        Follow the run that is under way, and leave its other registers as they are.
+    on_live
+        Called about twice a second with the rates so far. It may change registers.
+    """
+    path = optional_path(config)
+    registers = {**(read_configuration(path) if path else {}), **(settings or {})}
+    request = make_request({}, input, options)
+    folder = optional_path(output) or _new_folder()
+    check_unused(folder)
+
+    with Device(port, baud=baud) as device:
+        design = DESIGNS.get(device.identity.design)
+        recorder = design.hosted.recorder if design and design.hosted else Recorder
+        run = RecordingRun(device, request, registers, join=join)
+        failure = run.record(recorder, folder, on_live)
+
+    summary, sections, warnings = run.findings()
+    with staged_folder(folder, beside_recording=True) as stage:
+        title = f"{device.identity.design} on {run.port}"
+        written = conclude(stage, title, summary, [*sections, run.parameters_section()], warnings)
+    if failure:
+        failure.add_note(f"What was received is in {folder}.")
+        raise failure
+    return Result(folder, written, facts_of(sections))
+
+
+def _new_folder() -> Path:
+    stem = f"{datetime.now():%Y-%m-%d-%H%M%S}"
+    names = (f"{stem}-{number}" if number > 1 else stem for number in range(1, 1000))
+    return next(f for name in names if not (f := Path("build", "recordings", name)).exists())

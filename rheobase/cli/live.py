@@ -1,0 +1,73 @@
+"""The view of a recording while it runs, and the registers that the user types meanwhile."""
+
+import os
+import select
+import sys
+import time
+from typing import Self
+
+import numpy as np
+import rich.live
+from rich.columns import Columns
+from rich.console import Console, Group
+
+from ..api import Live
+from ..host.configuration import parse_assignments
+from ..spec.errors import InputError
+
+_MOST_CHANNELS = 64
+_LOGGED_CHANNELS = 8
+_LOG_EVERY_S = 2.0
+
+
+class LiveView:
+    """A table that redraws on a terminal; elsewhere, a line now and then."""
+
+    def __init__(self, console: Console) -> None:
+        self._console = console
+        self._view = rich.live.Live(console=console, transient=True, auto_refresh=False)
+        self._logged_at = -_LOG_EVERY_S
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self._view.stop()
+
+    def __call__(self, live: Live) -> None:
+        headline = f"{live.seconds:.2f} s: {live.events} events, {live.lost} lost"
+        headline += "".join(f", {error}" for error in live.errors)
+        if self._console.is_terminal:
+            self._view.start()
+            hint = "Ctrl-C ends the run. To set a register, type KEY=VALUE and Enter."
+            rates = Columns(_rates(live, _MOST_CHANNELS), padding=(0, 3))
+            self._view.update(Group(headline, rates, hint), refresh=True)
+            self._take_typing(live)
+        elif time.monotonic() - self._logged_at >= _LOG_EVERY_S:
+            self._logged_at = time.monotonic()
+            rates = ", ".join(" ".join(each.split()) for each in _rates(live, _LOGGED_CHANNELS))
+            self._console.print(f"{headline}; {rates}", soft_wrap=True)
+
+    def _take_typing(self, live: Live) -> None:
+        if sys.platform == "win32" or not sys.stdin.isatty() or not _in_foreground():
+            return
+        if select.select([sys.stdin], [], [], 0)[0] and (words := sys.stdin.readline().split()):
+            try:
+                live.change(parse_assignments(words))
+                self._console.print(f"Set {' '.join(words)} at {live.seconds:.2f} s.")
+            except InputError as error:
+                self._console.print(f"Not set: {error}")
+
+
+def _in_foreground() -> bool:
+    """A background job that reads its terminal is stopped, which would stall the recording."""
+    try:
+        return os.tcgetpgrp(sys.stdin.fileno()) == os.getpgrp()
+    except OSError:
+        return False
+
+
+def _rates(live: Live, most: int) -> list[str]:
+    """Each channel's rate, or the busiest channels' if there are more than `most`."""
+    channels = np.sort(np.argsort(-live.rates_hz, kind="stable")[:most])
+    return [f"ch {channel:<4}{live.rates_hz[channel]:6.1f} Hz" for channel in channels]

@@ -1,0 +1,61 @@
+"""Any instrument on any board."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from ..gateware.instrument import Instrument
+from ..platforms.board import Board
+from ..platforms.clocks import choose_clock
+from ..platforms.on_board import OnBoard
+from ..spec.errors import InputError
+from ..spec.link import LinkParameters
+from .bitstream import Bitstream
+from .families import has_open_flow
+from .target import Built, Job
+from .templates import write_file
+
+L = TypeVar("L", bound=LinkParameters)
+
+
+@dataclass(frozen=True)
+class InstrumentTarget(Generic[L]):
+    """Chooses the clock, wires the instrument to the header, and writes `wiring.csv`.
+
+    It ends in a bitstream, or for a family with no open tools in Amaranth's project for its vendor.
+    """
+
+    board: Board
+    instrument: Callable[[L], Instrument]
+
+    @property
+    def name(self) -> str:
+        return self.board.name
+
+    def build(self, job: Job[L]) -> Built:
+        platform, p = self.board.platform(), job.parameters
+        p = replace(p, clock_hz=p.clock_hz or choose_clock(platform, p.clock, p.baud))
+        top = OnBoard(self.board, self.instrument(p))
+        rows = ["signal,direction,header,fpga_pin", *(",".join(wire) for wire in top.wires)]
+        write_file(job.folder / "wiring.csv", "\n".join(rows) + "\n")
+        if not has_open_flow(platform):
+            return _vendor_project(platform, top, p, job.folder)
+        bitstream = Bitstream(
+            replace(self.board, platform=lambda: platform), lambda _: top, p.clock
+        )
+        return bitstream.build(replace(job, parameters=p))
+
+    def programmer(self) -> Callable[[Path], None]:
+        if not has_open_flow(self.board.platform()):
+            raise InputError(f"{self.name} needs its vendor's tools, so there is nothing to load.")
+        return Bitstream(self.board, self.instrument).programmer()
+
+
+def _vendor_project(platform: Any, top: OnBoard, parameters: LinkParameters, folder: Path) -> Built:
+    platform.prepare(top, name=parameters.top, emit_src=False).extract(folder)
+    script = f"build_{parameters.top}.sh"
+    note = f"The project was written and not built. Run {script} where the vendor's tools are."
+    return Built(
+        "vendor-project", parameters, script, {"clock_mhz": parameters.clock / 1e6}, (note,)
+    )

@@ -1,0 +1,140 @@
+"""All that is on a board below its clock generator."""
+
+from abc import abstractmethod
+from typing import Any
+
+from amaranth import Module, Mux, ResetInserter, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ..spec.channels import ChannelParameters
+from ..spec.link import Identity, LinkParameters, link_registers
+from ..spec.registers import RegisterMap
+from .channels.state import Position
+from .core import SampledCore
+from .link import Link, Uart
+from .sources import SOURCES
+
+_LEAST_QUEUE = 256
+
+
+class Instrument(wiring.Component):
+    """The base of a design with its link and serial port, as a board and `emulate` take it.
+
+    Members
+    -------
+    rx : In(1)
+    tx : Out(1)
+    running : Out(1)
+    restart, starting : Out(1)
+        The link's, for the devices around an emulated board.
+    pins : Out(pins)
+        Plain inputs and outputs. A board gives each bit a header pin, in order.
+    """
+
+    needs_clock_pin = False  # whether a board must drive the clock out, on its first header pin
+
+    rx: Signal
+    tx: Signal
+    running: Signal
+    restart: Signal
+    starting: Signal
+    pins: Any
+
+    def __init__(self, parameters: LinkParameters, pins: wiring.Signature) -> None:
+        self.clock_hz = parameters.clock
+        self.clocks_per_bit = parameters.clocks_per_bit()
+        serial = {"rx": In(1, init=1), "tx": Out(1, init=1)}
+        flags = dict.fromkeys(("running", "restart", "starting"), Out(1))
+        super().__init__({**serial, **flags, "pins": Out(pins)})
+
+    def add_link(self, m: Module, link: Link) -> None:
+        """Put `link` behind the serial port."""
+        m.submodules.uart = uart = Uart(self.clocks_per_bit)
+        m.submodules.link = link
+        wiring.connect(m, uart.received, link.received)
+        wiring.connect(m, link.send, uart.send)
+        m.d.comb += [
+            uart.rx.eq(self.rx),
+            self.tx.eq(uart.tx),
+            self.running.eq(link.running),
+            self.restart.eq(link.restart),
+            self.starting.eq(link.starting),
+        ]
+
+    @abstractmethod
+    def elaborate(self, platform: Any) -> Module: ...
+
+
+class SampledInstrument(Instrument):
+    """A core between the source that its parameters name and the link.
+
+    A core may have these further members, which are then wired up: `dropped` (Out, a count of
+    events lost in this clock), `running` and `heard` (In, the link's), and `pins` (Out, a
+    signature, whose members follow the source's).
+    """
+
+    def __init__(
+        self, design: str, parameters: ChannelParameters, core: SampledCore, registers: RegisterMap
+    ) -> None:
+        self._p, self._core = parameters, core
+        self._source = source = SOURCES[parameters.source](parameters)
+        self.needs_clock_pin = source.NEEDS_CLOCK_PIN
+        self.identity = Identity(
+            design=design,
+            parameters=parameters.as_dict(),
+            clock_hz=parameters.clock,
+            tick_hz=parameters.rate_hz,
+            channels=parameters.channels,
+            registers=registers,
+            link_registers=link_registers(*source.REGISTERS),
+            errors=source.ERRORS,
+            streamed_bits=parameters.width * source.IS_STREAMED,
+        )
+        self._pin_owners: list[Any] = [source, *[core] * ("pins" in core.signature.members)]
+        pins = {n: p for each in self._pin_owners for n, p in each.pins.signature.members.items()}
+        super().__init__(parameters, wiring.Signature(pins))
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.source = source = self._source
+        m.submodules.core = core = self._core
+        # Room for every channel to spike at once. Samples from the host can wait; others cannot.
+        depth = max(_LEAST_QUEUE, 2 ** (self._p.channels - 1).bit_length())
+        link = Link(self.identity, queue_depth=depth, lossless=source.IS_STREAMED)
+        self.add_link(m, link)
+        wiring.connect(m, link.registers, core.registers)
+        wiring.connect(m, core.events, link.events)
+        wiring.connect(m, link.streamed, source.streamed)
+        for name in source.settings.signature.members:
+            m.d.comb += getattr(source.settings, name).eq(getattr(link.settings, name))
+
+        m.submodules.position = ResetInserter(link.restart)(position := Position(self._p.slots))
+        m.d.comb += [
+            core.samples.payload.eq(source.samples.payload),
+            core.samples.valid.eq(source.samples.valid & link.running),
+            source.samples.ready.eq(Mux(link.running, core.samples.ready, not source.IS_STREAMED)),
+            position.step.eq(core.samples.valid & core.samples.ready),
+            link.time.eq(position.time),
+            link.advancing.eq(position.step & position.last),
+            link.idle.eq(core.idle),
+            link.errors.eq(Mux(link.running, source.errors, 0)),
+            source.restart.eq(link.restart),
+            core.restart.eq(link.restart),
+        ]
+
+        for name in ("dropped", "running", "heard"):
+            if name in core.signature.members:
+                join(m, core.signature.members[name], getattr(core, name), getattr(link, name))
+        for owner in self._pin_owners:
+            for name, member in owner.pins.signature.members.items():
+                join(m, member, getattr(owner.pins, name), getattr(self.pins, name))
+        return m
+
+
+def join(m: Module, member: wiring.Member, inner: Any, outer: Any) -> None:
+    """Connect a part's port `inner`, which is `member` of its signature, with `outer`."""
+    if member.is_signature:
+        wiring.connect(m, wiring.flipped(outer), inner)
+    else:
+        m.d.comb += inner.eq(outer) if member.flow == wiring.In else outer.eq(inner)

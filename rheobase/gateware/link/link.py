@@ -1,0 +1,176 @@
+"""The whole link, between a design and a stream of bytes."""
+
+import struct
+from typing import Any
+
+from amaranth import Module, ResetInserter, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ...spec import link as spec
+from ...spec.registers import DATA_BITS, Register, RegisterMap
+from ..arithmetic import next_index
+from ..registers.bus import BUS, Bus, split
+from ..registers.constants import Constants
+from ..registers.file import RegisterFile, shape_of
+from ..streams import BYTES, EVENTS, Stream, pipe
+from .framing import FrameDecoder, FrameEncoder
+from .messenger import Messenger
+from .requests import CommandParser, SampleBuffer
+from .run import EventQueue, RunControl
+
+
+class Link(wiring.Component):
+    """Names the device, serves its registers, controls its runs and delivers its events.
+
+    `queue_depth` events can wait for the wire. Further ones are counted as lost, or with
+    `lossless` are held back. A part with no block RAM wants it small, and `frame_words` too
+    (8 at least).
+
+    Members
+    -------
+    received : In(pipe(8))
+    send : Out(BYTES)
+        The wire.
+    registers : Out(BUS)
+        To the design's own registers.
+    events : In(EVENTS)
+    dropped : In(16)
+        Events that the design itself lost in this clock.
+    time : In(32)
+    advancing : In(1)
+        The design's count of whole ticks, which `restart` must clear; see `RunControl`.
+    idle : In(1)
+        The design has no event under way.
+    errors : In(16)
+        Flags in the order of `identity.errors`. Each is kept until the next run.
+    restart, running : Out(1)
+        Reset all but the registers; and take input.
+    starting : Out(1)
+        The last clocks of `restart` before a run.
+    heard : Out(1)
+        High for a clock after each good frame from the host.
+    settings.<name> : Out
+        Each of `identity.link_registers` beyond the link's own.
+    streamed : Out(BYTES)
+        The samples that the host sends, if `identity.streamed_bits` is set.
+    """
+
+    received: Stream
+    send: Stream
+    registers: Bus
+    events: Stream
+    dropped: Signal
+    time: Signal
+    advancing: Signal
+    idle: Signal
+    errors: Signal
+    restart: Signal
+    running: Signal
+    starting: Signal
+    heard: Signal
+    settings: Any
+    streamed: Stream
+
+    def __init__(
+        self,
+        identity: spec.Identity,
+        *,
+        queue_depth: int = 256,
+        lossless: bool = False,
+        frame_words: int = spec.FRAME_WORDS,
+    ) -> None:
+        self._identity, self._frame_words = identity, frame_words
+        self._queue = EventQueue(queue_depth, lossless=lossless)
+        own = {register.name for register in spec.RUN_REGISTERS}
+        settings = {r.name: Out(shape_of(r)) for r in identity.link_registers if r.name not in own}
+        super().__init__(
+            {
+                "received": In(pipe(8)),
+                "send": Out(BYTES),
+                "registers": Out(BUS),
+                "events": In(EVENTS),
+                "dropped": In(16),
+                "time": In(spec.TIME_BITS),
+                "advancing": In(1),
+                "idle": In(1),
+                "errors": In(spec.ERROR_BITS),
+                **dict.fromkeys(("restart", "running", "starting", "heard"), Out(1)),
+                "settings": Out(wiring.Signature(settings)),
+                "streamed": Out(BYTES),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.decoder = decoder = FrameDecoder()
+        m.submodules.parser = parser = CommandParser()
+        m.submodules.messenger = messenger = Messenger(self._frame_words)
+        m.submodules.encoder = encoder = FrameEncoder(self._frame_words)
+        m.submodules.control = control = RunControl()
+        m.submodules.queue = ResetInserter(self.restart)(queue := self._queue)
+        wiring.connect(m, wiring.flipped(self.received), decoder.i)
+        wiring.connect(m, decoder.o, parser.frames)
+        wiring.connect(m, parser.commands, messenger.commands)
+        wiring.connect(m, wiring.flipped(self.events), queue.i)
+        wiring.connect(m, queue.o, messenger.events)
+        wiring.connect(m, messenger.frames, encoder.i)
+        wiring.connect(m, encoder.o, wiring.flipped(self.send))
+
+        fields = self._serve_registers(m, messenger.bus)
+        status = messenger.status
+        m.d.comb += [
+            control.run.eq(fields.run),
+            control.stop.eq(fields.stop),
+            control.last_tick.eq(fields.last_tick),
+            control.time.eq(self.time),
+            control.advancing.eq(self.advancing),
+            self.restart.eq(control.restart),
+            self.running.eq(control.running),
+            self.starting.eq(control.restart & fields.run.any()),
+            self.heard.eq(parser.heard),
+            queue.dropped.eq(self.dropped),
+            messenger.run.eq(fields.run),
+            status.time.eq(self.time),
+            status.epoch.eq(control.epoch),
+            status.sent.eq(queue.sent),
+            status.lost.eq(queue.lost),
+        ]
+        finished, was_finished = Signal(), Signal()
+        errors = Signal(len(self._identity.errors))
+        m.d.comb += [status.errors.eq(errors), status.finished.eq(finished)]
+        m.d.sync += [
+            errors.eq(errors | self.errors),
+            finished.eq(~self.running & self.idle & queue.empty & ~self.events.valid),
+            was_finished.eq(finished),
+        ]
+        with m.If(self.restart):
+            m.d.sync += [errors.eq(0), finished.eq(0)]
+
+        period = max(2, round(spec.HEARTBEAT_S * self._identity.clock_hz))
+        timer = Signal(range(period))
+        m.d.sync += timer.eq(next_index(timer, period))
+        news = (timer == period - 1) | parser.pinged | finished & ~was_finished
+        if self._identity.streamed_bits:
+            m.submodules.samples = ResetInserter(self.restart)(samples := SampleBuffer())
+            wiring.connect(m, decoder.o, samples.frames)
+            wiring.connect(m, samples.o, wiring.flipped(self.streamed))
+            m.d.comb += status.consumed.eq(samples.consumed)
+            news |= samples.o.valid & samples.o.ready
+        m.d.sync += messenger.poke.eq(news)
+        return m
+
+    def _serve_registers(self, m: Module, bus: Bus) -> Any:
+        """Put the link's registers and the identity above the design's, and give their fields."""
+        packed = self._identity.to_bytes()
+        padded = packed + bytes(-len(packed) % 4)
+        words = [len(packed), *(word for (word,) in struct.iter_unpack("<I", padded))]
+        rom = Register("identity", "", DATA_BITS, count=len(words), writable=False)
+        table = self._identity.link_registers | RegisterMap([rom], spec.IDENTITY_BASE)
+        m.submodules.file = file = RegisterFile(table)
+        m.submodules.identity = identity = Constants(words)
+        wiring.connect(m, file.fields.identity, identity.bus)
+        split(m, bus, bus.request.payload.address[-1], self.registers, file.bus)
+        for name in self.settings.signature.members:
+            m.d.comb += getattr(self.settings, name).eq(getattr(file.fields, name))
+        return file.fields

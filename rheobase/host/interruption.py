@@ -1,0 +1,24 @@
+"""Putting Ctrl-C off until a safe moment."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def held_signals(*, reraise: bool = True) -> Iterator[list[int]]:
+    """Collects Ctrl-C and termination in a list, and raises them after the block if `reraise`."""
+    held: list[int] = []
+    is_main = threading.current_thread() is threading.main_thread()
+    handlers = {
+        number: signal.signal(number, lambda number, _: held.append(number))
+        for number in (signal.SIGINT, signal.SIGTERM) * is_main
+    }
+    try:
+        yield held
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for number in held * reraise:
+            signal.raise_signal(number)

@@ -1,0 +1,111 @@
+"""Commands and their replies, over a wire that may damage either."""
+
+import random
+import struct
+import time
+from collections.abc import Callable
+
+from ...spec.errors import ToolError
+from ...spec.link import VERSION, WORDS_PER_FILL, Message
+from ...spec.registers import ADDRESS_BITS
+from .frames import FrameDecoder, encode_frame
+from .port import Port
+
+_RETRY_S = 0.25
+_PING_S = 0.1
+_LONGEST_STEP_S = 0.2  # a longer pause was ours, and says nothing of the device
+
+
+class Connection:
+    """Sends commands one at a time, and hands every report to `on_report`.
+
+    `patience_s` is how long the device may stay silent, or leave a command unanswered.
+    """
+
+    def __init__(self, port: Port, on_report: Callable[[bytes], None], patience_s: float) -> None:
+        self.port = port
+        self.decoder = FrameDecoder()
+        self.waited_s = 0.0  # a clock that stands still while we are not listening
+        self._on_report, self._patience_s = on_report, patience_s
+        self._tag = random.randrange(256)  # unlike a stale reply's, most likely
+        self._reply: bytes | None = None
+        self._clock = time.monotonic()
+        self._heard_at = self._pinged_at = 0.0
+        self._ever_heard = self._any_bytes = False
+
+    def send(self, message: Message, field: int = 0, body: bytes = b"") -> None:
+        self.port.write(encode_frame(struct.pack("<BBH", VERSION, message, field) + body))
+
+    def listen(self) -> None:
+        """Take in what has arrived, and tell the device that we are still here."""
+        data = self.port.read()
+        now = time.monotonic()
+        self.waited_s += min(now - self._clock, _LONGEST_STEP_S)
+        self._clock = now
+        self._any_bytes |= bool(data)
+        for payload in self.decoder.feed(data):
+            self._dispatch(payload)
+        if self.waited_s - self._heard_at > self._patience_s:
+            raise ToolError(self._silence())
+        if self.waited_s - self._pinged_at > _PING_S:
+            self._pinged_at = self.waited_s
+            self.send(Message.PING)
+
+    def read(self, address: int, count: int) -> list[int]:
+        words: list[int] = []
+        while len(words) < count:
+            wanted = min(count - len(words), WORDS_PER_FILL)
+            reply = self._command(Message.READ, address + len(words), wanted, 0)
+            if not reply or len(reply) % 4:
+                raise ToolError(f"the device on {self.port.name} gave a malformed reply.")
+            words += [word for (word,) in struct.iter_unpack("<I", reply)]
+        return words[:count]
+
+    def fill(self, address: int, count: int, value: int) -> None:
+        for first in range(0, count, WORDS_PER_FILL):
+            self._command(Message.WRITE, address + first, min(count - first, WORDS_PER_FILL), value)
+
+    def _command(self, message: Message, address: int, count: int, value: int) -> bytes:
+        """Every command may safely be carried out twice, so a lost reply needs only a retry."""
+        self._tag, self._reply = (self._tag + 1) % 256, None
+        body = struct.pack("<II", address | count - 1 << ADDRESS_BITS, value % 2**32)
+        began = retry_at = self.waited_s
+        while self._reply is None:
+            if self.waited_s >= retry_at:
+                retry_at = self.waited_s + _RETRY_S
+                self.send(message, self._tag, body)
+            self.listen()
+            if self.waited_s - began > 2 * self._patience_s:
+                raise ToolError(
+                    f"the device on {self.port.name} talks, but gives no reply to commands. "
+                    "Check the wire to its receive pin."
+                )
+        return self._reply
+
+    def _dispatch(self, payload: bytes) -> None:
+        if payload[0] != VERSION:
+            raise ToolError(
+                f"the device on {self.port.name} speaks protocol version {payload[0]}, and this "
+                f"program version {VERSION}. Upgrade Rheobase, or build the bitstream again."
+            )
+        if len(payload) < 4 or payload[1] not in (Message.REPLY, Message.REPORT):
+            return  # such as our own frames, on a port that echoes
+        self._heard_at, self._ever_heard = self.waited_s, True
+        if payload[1] == Message.REPORT:
+            self._on_report(payload)
+        elif payload[3] == self._tag:
+            self._reply = payload[4:]
+
+    def _silence(self) -> str:
+        name = self.port.name
+        if self._ever_heard:
+            return f"the device on {name} has fallen silent. Check its power and its cable."
+        if self._any_bytes:
+            return (
+                f"no reply from {name} makes sense. Check that --baud is the bitstream's, and that "
+                "the board holds a Rheobase design with the framed link."
+            )
+        return (
+            f"no reply from {name}. Check that it is the board's port (some boards have two), and "
+            "that the bitstream is loaded, as with `rheobase build --program`."
+        )

@@ -1,0 +1,217 @@
+"""A board, or an emulated one, as a Python object."""
+
+import math
+import re
+import struct
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import groupby
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...spec import link as spec
+from ...spec.errors import InputError, ToolError, unknown_name
+from ...spec.registers import Register
+from .connection import Connection
+from .ledger import Ledger, Status
+from .port import Port, SerialPort
+from .streaming import SampleStream
+
+_MOST_IDENTITY_BYTES = 1 << 16
+_CONTROL = {register.name for register in spec.RUN_REGISTERS}
+
+
+class Device:
+    """A device on the framed link. `port` is a serial port's name, a pyserial URL, or a `Port`.
+
+    Raises `InputError` if the port cannot be opened or a setting is wrong, and `ToolError` if the
+    device is silent for `patience_s`, speaks another version, or goes away. Use it from one thread.
+    """
+
+    def __init__(
+        self, port: str | Port, *, baud: int = spec.DEFAULT_BAUD, patience_s: float = 4
+    ) -> None:
+        opened = SerialPort(port, baud) if isinstance(port, str) else port
+        self._ledger = Ledger(run=-1)
+        self._connection = Connection(opened, lambda report: self._ledger.add(report), patience_s)
+        self._last_run = 0
+        self._stream: SampleStream | None = None
+        self._last_tick: int | None = None
+        self._armed = False  # not while the last tick is too far off for its 32-bit register
+        try:
+            self.identity = self._identify()
+        except BaseException:
+            opened.close()
+            raise
+        every = self.identity.registers | self.identity.link_registers
+        self.registers = {each.name: each for each in every if each.name not in _CONTROL}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Close the port. A run that has not ended goes on."""
+        self._connection.port.close()
+
+    @property
+    def port_name(self) -> str:
+        return self._connection.port.name
+
+    @property
+    def status(self) -> Status:
+        return self._ledger.status
+
+    @property
+    def seconds(self) -> float:
+        """The device's own time in this run."""
+        return self.status.ticks / self.identity.tick_hz
+
+    @property
+    def errors(self) -> dict[str, str]:
+        """The error flags that this run has raised, with what each means."""
+        flags = self.status.error_flags
+        return {k: v for bit, (k, v) in enumerate(self.identity.errors.items()) if flags >> bit & 1}
+
+    @property
+    def damaged_frames(self) -> int:
+        return self._connection.decoder.damaged
+
+    def read(self, key: str) -> Any:
+        """A register, as a number or a list. `key` is `name`, `name[3]` or `name[0:8]`."""
+        register, span = self._locate(key)
+        words = self._connection.read(register.address + span.start, len(span))
+        values = [register.decode(word) for word in words]
+        return values if register.count and not re.search(r"\[\s*\d+\s*\]", key) else values[0]
+
+    def write(self, settings: Mapping[str, Any]) -> None:
+        """Set registers, also during a run. All are checked before the first is written.
+
+        A key is as for `read`. One value fills an array; a list has one value for each element.
+        """
+        for address, count, word in self.plan(settings):
+            self._connection.fill(address, count, word)
+
+    def plan(self, settings: Mapping[str, Any]) -> list[tuple[int, int, int]]:
+        """What `write` would send: addresses, counts and words. Raises `InputError`."""
+        return [fill for key, value in settings.items() for fill in self._fills(key, value)]
+
+    def reset(self) -> None:
+        """Abandon any run. The registers keep their values."""
+        self._last_run = self._current_run() or self._last_run
+        self._ledger = Ledger(run=-1)
+        self._control("run", 0)
+
+    def start(self, ticks: int | None = None, samples: Iterable[NDArray] | None = None) -> None:
+        """Begin a run at time 0, to last `ticks` or until `stop`.
+
+        `samples` are blocks of frames, time by channel, for a device with `source=host`.
+        """
+        if samples is not None and not self.identity.streamed_bits:
+            raise InputError("this device takes no samples from us. Build it with source=host.")
+        self.reset()
+        run = self._last_run % 255 + 1
+        self._ledger = Ledger(run)
+        self._end_after(ticks)
+        self._control("run", run)
+        if samples is not None:
+            self._stream = SampleStream(self._connection, samples, self.identity.streamed_bits)
+
+    def join(self, ticks: int | None = None) -> None:
+        """Follow the run that is under way, for `ticks` more if given. Its past counts as lost."""
+        self._ledger = Ledger(self._current_run())
+        while self._ledger.run and not self._ledger.begun:
+            self._connection.listen()
+        if not self._ledger.run or self.status.finished:
+            raise InputError("the device has no run under way to join. Leave out --join.")
+        self._end_after(None if ticks is None else self.status.ticks + ticks)
+
+    def stop(self) -> None:
+        """End the run now. Go on polling until `status.finished`, for the last events."""
+        self._last_tick = None
+        self._control("stop", spec.Stop.NOW)
+
+    def poll(self) -> NDArray[np.void]:
+        """The events that have arrived, as `DEVICE_EVENT`. It waits a few milliseconds at most."""
+        if self._stream:
+            self._stream.advance(self.status.consumed)
+        self._watch_the_end()
+        self._connection.listen()
+        if self._ledger.superseded:
+            raise ToolError("the run was cut off: the device was reset, or another host took it.")
+        return self.take()
+
+    def take(self) -> NDArray[np.void]:
+        """The events that have already been read from the port, even after an error."""
+        return self._ledger.take()
+
+    def events(self) -> Iterator[NDArray[np.void]]:
+        """Each poll's events, possibly none, until the run has finished."""
+        while not self.status.finished:
+            yield self.poll()
+        yield self.take()
+
+    def _identify(self) -> spec.Identity:
+        (size,) = self._connection.read(spec.IDENTITY_BASE, 1)
+        count = math.ceil(min(size, _MOST_IDENTITY_BYTES) / 4)
+        words = self._connection.read(spec.IDENTITY_BASE + 1, count)
+        try:
+            return spec.Identity.from_bytes(struct.pack(f"<{len(words)}I", *words)[:size])
+        except (zlib.error, ValueError, LookupError, TypeError):
+            raise ToolError("the device's identity is unreadable. Load it again.") from None
+
+    def _current_run(self) -> int:
+        return self._connection.read(self.identity.link_registers["run"].address, 1)[0]
+
+    def _control(self, name: str, value: int) -> None:
+        self._connection.fill(self.identity.link_registers[name].address, 1, value)
+
+    def _end_after(self, ticks: int | None) -> None:
+        self._stream, self._last_tick = None, None if ticks is None else ticks - 1
+        self._armed = False
+        self._control("stop", spec.Stop.NEVER)
+        self._watch_the_end()
+
+    def _watch_the_end(self) -> None:
+        last = self._last_tick
+        if last is None:
+            return
+        if self.status.ticks > last + 1:  # a joined run passed it before the device was told
+            self.stop()
+        elif not self._armed and last - self.status.ticks < 2 ** (spec.TIME_BITS - 1):
+            self._control("last_tick", last)
+            self._control("stop", spec.Stop.AFTER_LAST_TICK)
+            self._armed = True
+
+    def _locate(self, key: str) -> tuple[Register, range]:
+        match = re.fullmatch(r"(\w+)\s*(?:\[\s*(\d+)\s*(?::\s*(\d+)\s*)?\])?", key.strip())
+        if match is None or match[1] not in self.registers:
+            if key in self.identity.parameters:
+                raise InputError(f"{key} is fixed in the bitstream. Build again to change it.")
+            raise unknown_name("register", key, self.registers)
+        register = self.registers[match[1]]
+        first = int(match[2] or 0)
+        stop = int(match[3] or first + 1) if match[2] else register.words
+        if not first < stop <= register.words:
+            raise InputError(f"there is no {key}: {match[1]} runs from 0 to {register.words - 1}.")
+        return register, range(first, stop)
+
+    def _fills(self, key: str, value: Any) -> Iterator[tuple[int, int, int]]:
+        register, span = self._locate(key)
+        if not register.writable:
+            raise InputError(f"{register.name} can only be read.")
+        values = (
+            value.strip("[] ").split(",") if isinstance(value, str) else np.ravel(value).tolist()
+        )
+        if len(values) not in (1, len(span)):
+            raise InputError(f"{key} takes one value or {len(span)}, not {len(values)}.")
+        words = [register.encode(each) for each in values] * (len(span) // len(values))
+        address = register.address + span.start
+        for word, run in groupby(words):
+            count = len(list(run))
+            yield address, count, word
+            address += count

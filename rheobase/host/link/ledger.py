@@ -1,0 +1,85 @@
+"""From a run's reports to its events, and the account of those that did not arrive."""
+
+import struct
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+DEVICE_EVENT = np.dtype([("tick", "i8"), ("channel", "i4"), ("unit", "i4"), ("kind", "i4")])
+
+_HEADER = struct.Struct("<3xBHHIHHII")
+_WIRE_EVENT = np.dtype([("time", "<u4"), ("channel", "<u2"), ("unit", "u1"), ("kind", "u1")])
+_HALF = 2**31
+
+
+@dataclass
+class Status:
+    """A run so far. Events that the device produced = `received` + `lost` + those on their way."""
+
+    ticks: int = 0
+    received: int = 0
+    dropped: int = 0  # by the device, when they came faster than the wire could take them
+    missed: int = 0  # sent, but damaged or not read in time, or sent before we joined
+    error_flags: int = 0
+    consumed: int = 0  # bytes of streamed samples
+    finished: bool = False
+
+    @property
+    def lost(self) -> int:
+        return self.dropped + self.missed
+
+
+def _nearest(low_bits: int, near: int) -> int:
+    """The count with these low 32 bits that is nearest to `near`."""
+    return near + (low_bits - near + _HALF) % 2**32 - _HALF
+
+
+class Ledger:
+    """Follows one run. Each report stands alone, so any of them may be missing."""
+
+    def __init__(self, run: int) -> None:
+        self.run = run
+        self.status = Status()
+        self.begun = False
+        self.superseded = False  # the device has since been reset, or started by another host
+        self._bodies: list[bytes] = []
+        self._times: list[int] = []
+
+    def add(self, report: bytes) -> None:
+        count, spare = divmod(len(report) - _HEADER.size, _WIRE_EVENT.itemsize)
+        if count < 0 or spare:
+            return
+        run, errors, flags, time, epoch, consumed, sent, lost = _HEADER.unpack_from(report)
+        if run != self.run or self.superseded:
+            self.superseded = self.begun
+            return
+        status = self.status
+        expected = status.received + status.missed
+        gap = _nearest(sent, expected) - expected if self.begun else sent
+        if gap < 0:  # a copy of one that we have
+            return
+        self.begun = True
+        # The epoch and the time are read a moment apart, and overlap by a bit to allow for it.
+        status.ticks = _nearest(time, epoch * _HALF + _HALF // 2)
+        status.received += count
+        status.missed += gap
+        status.dropped += (lost - status.dropped) % 2**32
+        status.consumed += (consumed - status.consumed) % 2**16
+        status.error_flags |= errors
+        status.finished = bool(flags & 1)
+        if count:
+            self._bodies.append(report[_HEADER.size :])
+            self._times.append(status.ticks)
+
+    def take(self) -> NDArray[np.void]:
+        """The events since the last call, as `DEVICE_EVENT`."""
+        wire = np.frombuffer(b"".join(self._bodies), _WIRE_EVENT)
+        counts = np.fromiter(map(len, self._bodies), np.intp) // _WIRE_EVENT.itemsize
+        near = np.repeat(np.array(self._times, np.int64), counts)
+        self._bodies, self._times = [], []
+        events = np.empty(len(wire), DEVICE_EVENT)
+        events["tick"] = near + (wire["time"] - near + _HALF) % 2**32 - _HALF
+        for name in ("channel", "unit", "kind"):
+            events[name] = wire[name]
+        return events

@@ -1,0 +1,1 @@
+"""The chips around ours, as components that answer within the clock loop and check us."""

@@ -1,0 +1,137 @@
+"""An instrument with its surroundings, compiled, as something that takes and gives bytes."""
+
+import logging
+from typing import Any, Protocol
+
+import numpy as np
+from amaranth import Module, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ...gateware.instrument import Instrument, join
+from ...gateware.link import Uart
+from ...gateware.streams import BYTES, Stream, pipe
+from ..compiled import CompiledSimulation
+from ..simulation import Simulation
+
+logger = logging.getLogger(__name__)
+
+
+class SerialBench(wiring.Component):
+    """An instrument between the host's serial port and a `device` on its pins.
+
+    The device's member `pins` meets the instrument's pins of the same names, and its `restart`,
+    if it has one, is the link's. Its other members appear under `device`, and the instrument's
+    other pins under `pins`. Each field of a `faults` output is a rule that the device checks.
+
+    Members
+    -------
+    to_board : In(BYTES)
+    from_board : Out(pipe(8))
+    starting, running : Out(1)
+    """
+
+    to_board: Stream
+    from_board: Stream
+    starting: Signal
+    running: Signal
+    device: Any
+    pins: Any
+
+    def __init__(self, instrument: Instrument, device: Any = None) -> None:
+        self.clock_hz = instrument.clock_hz
+        self._instrument, self._device = instrument, device
+        members = dict(device.signature.members) if device else {}
+        self._met = set(device.pins.signature.members) if device else set()
+        spare = {n: p for n, p in instrument.pins.signature.members.items() if n not in self._met}
+        outside = {n: member for n, member in members.items() if n not in ("pins", "restart")}
+        super().__init__(
+            {
+                "to_board": In(BYTES),
+                "from_board": Out(pipe(8)),
+                "starting": Out(1),
+                "running": Out(1),
+                "device": Out(wiring.Signature(outside)),
+                "pins": Out(wiring.Signature(spare)),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.instrument = instrument = self._instrument
+        m.submodules.host = host = Uart(instrument.clocks_per_bit)
+        wiring.connect(m, wiring.flipped(self.to_board), host.send)
+        wiring.connect(m, host.received, wiring.flipped(self.from_board))
+        m.d.comb += [
+            instrument.rx.eq(host.tx),
+            host.rx.eq(instrument.tx),
+            self.starting.eq(instrument.starting),
+            self.running.eq(instrument.running),
+        ]
+        for name, member in instrument.pins.signature.members.items():
+            outer = self._device.pins if name in self._met else self.pins
+            join(m, member, getattr(instrument.pins, name), getattr(outer, name))
+        if device := self._device:
+            m.submodules.device = device
+            for name, member in self.device.signature.members.items():
+                join(m, member, getattr(device, name), getattr(self.device, name))
+            if "restart" in device.signature.members:
+                m.d.comb += device.restart.eq(instrument.restart)
+        return m
+
+
+class Feed(Protocol):
+    """Plays an input into a bench."""
+
+    def rewind(self, simulation: Simulation) -> None:
+        """A run is starting: withdraw what is queued, and begin again."""
+        ...
+
+    def top_up(self, simulation: Simulation, cycles: int) -> None:
+        """Queue at least enough for so many cycles."""
+        ...
+
+
+class EmulatedBoard:
+    """A bench, running. Any component with the streams and flags of `SerialBench` will do.
+
+    `watch` names further outputs to record; the caller takes them from `simulation`.
+    """
+
+    def __init__(self, bench: Any, feed: Feed | None = None, watch: tuple[str, ...] = ()) -> None:
+        device = bench.signature.members.get("device")
+        self._checks = device is not None and "faults" in device.signature.members
+        watched = ["starting", "running", *["device__faults"] * self._checks, *watch]
+        self.simulation = CompiledSimulation(bench, watch=watched, clock_hz=bench.clock_hz)
+        self.clock_hz: int = bench.clock_hz
+        self.running = False
+        self.faults: set[str] = set()
+        self._feed = feed
+
+    @property
+    def backlog(self) -> int:
+        """Bytes from the host that are not yet on the wire."""
+        return self.simulation.waiting("to_board")
+
+    def exchange(self, sent: bytes, cycles: int) -> bytes:
+        """Queue the host's bytes, run for `cycles`, and give what the board said meanwhile."""
+        simulation = self.simulation
+        if sent:
+            simulation.send("to_board", np.frombuffer(sent, np.uint8))
+        end = simulation.cycle + cycles
+        while simulation.cycle < end:
+            if self._feed:
+                self._feed.top_up(simulation, end - simulation.cycle)
+            if simulation.run(end - simulation.cycle, until="starting") and self._feed:
+                self._feed.rewind(simulation)
+        simulation.take("starting")
+        self.running = bool(np.append(self.running, simulation.take("running").values)[-1])
+        if self._checks:
+            self._note_faults(simulation.take("device__faults").values)
+        return simulation.take("from_board").values.astype(np.uint8).tobytes()
+
+    def _note_faults(self, changes: Any) -> None:
+        for name in changes.dtype.names:
+            if changes[name].any() and name not in self.faults:
+                self.faults.add(name)
+                logger.warning("The board broke a rule of the device on its pins: %s.", name)
