@@ -20,6 +20,9 @@ from .families import Family, family_of
 from .target import Built, Job, P
 from .tools import find_tool, keep_log, run_tool, run_yosys, yosys_version
 
+# Yosys heeds that attribute only while it merges a read port's register, so take those out first.
+HONOUR_NO_RW_CHECK = "proc\nmemory_nordff a:no_rw_check"
+
 
 @dataclass(frozen=True)
 class Bitstream(Generic[P]):
@@ -79,7 +82,7 @@ def place_and_route(platform: Platform, top: Any, clock_hz: int | None = None) -
     plan = platform.prepare(top, name="top", emit_src=False, debug_verilog=False)
     sources = {name: str(plan.files[name]) for name in ("top.il", f"top{family.constraints}")}
     script = (
-        f"read_rtlil top.il\n{family.synthesis(platform)} -top top\n"
+        f"read_rtlil top.il\n{HONOUR_NO_RW_CHECK}\n{family.synthesis(platform)} -top top\n"
         "tee -q -o cells.json stat -json\nwrite_json top.json\n"
     )
     route = [*family.route(platform), "--json", "top.json", "--seed", "1"]

@@ -18,6 +18,10 @@ DECODED = data.StructLayout({"byte": 8, "end": 1, "good": 1})
 """A frame's bytes with its CRC, then one item that is its `end` and tells if it is `good`."""
 
 
+def _crc() -> Any:
+    return CRC32_ISO_HDLC(data_width=8).create()
+
+
 class FrameDecoder(wiring.Component):
     """Undoes COBS, and checks each frame. Any bytes at all may come in, one a clock.
 
@@ -35,7 +39,7 @@ class FrameDecoder(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.crc = crc = CRC32_ISO_HDLC(data_width=8).create()
+        m.submodules.crc = crc = _crc()
         byte = self.i.payload
         left = Signal(8)  # bytes of this block
         owes_zero, whole, ended = Signal(), Signal(), Signal()
@@ -77,7 +81,7 @@ class FrameEncoder(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.crc = crc = CRC32_ISO_HDLC(data_width=8).create()
+        m.submodules.crc = crc = _crc()
         m.submodules.buffer = buffer = block_ram(8, self._size)
         reader, writer = buffer.read_port(), buffer.write_port()
 

@@ -22,7 +22,8 @@ class Constants(wiring.Component):
     bus: Bus
 
     def __init__(self, words: Sequence[int]) -> None:
-        self._words = words
+        # Yosys makes a ROM only of a table that covers every index.
+        self._words = [*words, *[0] * (2 ** (len(words) - 1).bit_length() - len(words))]
         super().__init__({"bus": In(BUS)})
 
     def elaborate(self, platform: Any) -> Module:
