@@ -21,3 +21,26 @@ def from_bits(bits, signed=False):
     """The number whose bits these are, lowest first."""
     value = sum(bit << place for place, bit in enumerate(bits))
     return value - (bits[-1] << len(bits)) if signed else value
+
+
+def through_pipe(block, values, every=1, alongside=()):
+    """What a pipeline stage gives for `values` on `i`, one every so many clocks, and its latency.
+
+    `alongside` are pairs of a port and its constant value.
+    """
+
+    async def bench(ctx):
+        for port, value in alongside:
+            ctx.set(port, value)
+        outputs, latency = [], None
+        for clock in range(len(values) * every + 40):
+            index, phase = divmod(clock, every)
+            ctx.set(block.i.valid, phase == 0 and index < len(values))
+            ctx.set(block.i.payload, values[index if phase == 0 and index < len(values) else 0])
+            if ctx.get(block.o.valid):
+                outputs.append(ctx.get(block.o.payload))
+                latency = latency or clock
+            await ctx.tick()
+        return outputs, latency
+
+    return run_bench(block, bench)

@@ -1,5 +1,6 @@
 """Small arithmetic that needs no multiplier."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from amaranth import Array, Cat, Module, Mux, Signal, Value
@@ -29,6 +30,15 @@ def times(value: Value, constant: int) -> Value:
 def next_index(index: Value, count: int) -> Value:
     """The index after `index`, of `count` in a ring."""
     return Mux(index == count - 1, 0, index + 1)
+
+
+def look_up(m: Module, table: Sequence[int], index: Value) -> Signal:
+    """`table[index]`, a clock later. It is logic, which an FPGA may put in a ROM."""
+    bits = (len(table) - 1).bit_length()
+    entry = Signal(max(table).bit_length())
+    # Yosys makes a ROM only of a table that covers every index.
+    m.d.comb += entry.eq(Array([*table, *[0] * (2**bits - len(table))])[index[:bits]])
+    return delayed(m, entry, 1)
 
 
 def delayed(m: Module, value: Any, clocks: int, *, reset: bool = False) -> Any:

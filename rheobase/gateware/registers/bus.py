@@ -32,5 +32,5 @@ def split(m: Module, bus: Bus, choice: Value, low: Bus, high: Bus) -> None:
     for target, chosen in ((low, ~choice), (high, choice)):
         m.d.comb += target.request.payload.eq(bus.request.payload)
         m.d.comb += target.request.valid.eq(bus.request.valid & chosen)
-    done = low.request.ready | high.request.ready
+    done = bus.request.valid & Mux(choice, high.request.ready, low.request.ready)
     answer(m, bus, done, Mux(choice, high.reply.payload, low.reply.payload))

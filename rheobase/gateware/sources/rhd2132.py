@@ -10,6 +10,7 @@ from amaranth.lib import data, wiring
 from ...spec import rhd2132 as chip
 from ...spec.channels import ChannelParameters
 from ...spec.registers import Register
+from ..arithmetic import look_up
 from ..pacer import Pacer
 from .source import Packer, Source
 from .spi import DELAY_BITS, SPI_PINS, SpiMaster
@@ -75,9 +76,8 @@ class Rhd2132Source(Source):
 
         script = start_up(timing)
         step, ready, converting = Signal(range(len(script))), Signal(), Signal()
-        scripted, upcoming = Signal(_WORD.size), Signal(_WORD.size)
+        scripted, upcoming = look_up(m, script, step), Signal(_WORD.size)
         spares = Array(_check(register) for register in (40, 41, 63))
-        m.d.comb += scripted.eq(Array(script)[step])
         with m.If(~converting):
             m.d.sync += upcoming.eq(scripted)
         with m.Elif(slot < p.channels):
