@@ -3,15 +3,12 @@
 from contextlib import ExitStack
 from typing import Any
 
-import numpy as np
 from amaranth import Const
 from amaranth.lib import wiring
 from amaranth.sim import Simulator
 
 from .ports import Port, with_clock
 from .simulation import Simulation, Waveform
-
-_WORD = 2**64 - 1
 
 
 class AmaranthSimulation(Simulation):
@@ -84,5 +81,4 @@ class AmaranthSimulation(Simulation):
         value = ctx.get(port.payload)
         if port.is_stream or self._last.get(port.name) != value:
             self._last[port.name] = value
-            words = [value >> 64 * index & _WORD for index in range(port.words)]
-            self._recorded[port.name].append(np.array([[self.cycle, *words]], np.uint64))
+            self._recorded[port.name].append(port.row_of(self.cycle, value))

@@ -40,6 +40,13 @@ class Port:
     def no_rows(self, count: int = 0) -> Rows:
         return np.zeros((count, 1 + self.words), np.uint64)
 
+    def row_of(self, cycle: int, bits: int) -> Rows:
+        """One row, from the whole payload as an integer."""
+        bits %= 2 ** len(self.payload)
+        return np.array(
+            [[cycle, *(bits >> 64 * n & 2**64 - 1 for n in range(self.words))]], np.uint64
+        )
+
     def pack(self, cycles: Any, values: Any) -> Rows:
         """Rows from integers, or for a struct from a mapping or structured array of its fields."""
         leaves = [(_select(values, path), at, shape) for path, at, shape in _leaves(self.shape)]

@@ -33,7 +33,7 @@ class Simulation(ABC):
     """A component with one clock, driven through its signature with whole arrays at a time.
 
     Cycle n ends with the nth rising edge, from 0. Outputs are read just before that edge, after
-    the cycle's inputs have been applied. Flip-flops start at their initial values.
+    the cycle's inputs have been applied. Flip-flops and input pins start at their initial values.
 
     A device that must answer within the loop, such as an SRAM, is an Amaranth component too: wire
     it to the circuit inside one component, and simulate that.

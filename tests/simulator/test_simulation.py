@@ -59,7 +59,7 @@ class Accumulator(wiring.Component):
 class Pins(wiring.Component):
     """Its ripple reads the word that it drives, so it does not settle in one pass."""
 
-    bus: In(wiring.Signature({"levels": Out(signed(4)).array(2)}))
+    bus: In(wiring.Signature({"levels": Out(signed(4), init=-1).array(2)}))
     total: Out(signed(5))
     ripple: Out(4)
     late: Out(signed(5))
@@ -135,9 +135,9 @@ def test_pins_give_their_changes(kind):
         changes = {
             name: np.stack(simulation.take(name)).tolist() for name in ("total", "late", "ripple")
         }
-    assert changes["total"] == [[0, 2, 6, 9], [0, 1, 5, -16]]
-    assert changes["late"] == [[0, 3, 7, 10], [0, 1, 5, -16]]
-    assert changes["ripple"] == [[0, 2, 6, 9], [0, 0b1111, 0b0011, 0b1000]]
+    assert changes["total"] == [[0, 2, 6, 9], [-2, 0, 4, -16]]
+    assert changes["late"] == [[0, 1, 3, 7, 10], [0, -2, 0, 4, -16]]
+    assert changes["ripple"] == [[0, 2, 6, 9], [0b0101, 0b1111, 0b0011, 0b1000]]
 
 
 @both

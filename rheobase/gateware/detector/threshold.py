@@ -64,7 +64,7 @@ class Threshold(wiring.Component):
         k_level = delayed(m, log_k.o.payload, wait - log_k.latency)
 
         # One bit to spare: the median can pass the highest level by a step.
-        median = Signal(len(level) + p.median_fraction_bits + 1)
+        median = Signal(len(level) + p.median_fraction_bits + 1, reset_less=True)
         m.submodules.medians = medians = ChannelState(median.shape(), p.slots)
         m.submodules.warm_up = warm_up = WarmUp(p)
         m.d.comb += [medians.read.eq(arrived), warm_up.beat.eq(arrived)]
@@ -77,16 +77,18 @@ class Threshold(wiring.Component):
             ]
 
         fetched = delayed(m, arrived, 1, reset=True)
-        m.d.comb += median.eq(Mux(medians.fresh, p.median_floor, medians.old))
-        whole = median[p.median_fraction_bits :]
-        last_median = Signal.like(median, reset_less=True)
-        change = Signal(signed(len(warm_up.step) + 1), reset_less=True)
+        whole, floor = (
+            medians.old[p.median_fraction_bits :],
+            p.median_floor >> p.median_fraction_bits,
+        )
+        rises = Signal(reset_less=True)
+        up, down = delayed(m, warm_up.step, 1), delayed(m, -warm_up.step, 1)
         negative = delayed(m, energy[-1], self._logs_latency + 1)
         with m.If(fetched):
             m.d.sync += [
-                last_median.eq(median),
-                change.eq(Mux(held_level > whole, warm_up.step, -warm_up.step)),
-                self.o.payload.above.eq(~negative & (over_k > whole)),
+                median.eq(Mux(medians.fresh, p.median_floor, medians.old)),
+                rises.eq(Mux(medians.fresh, held_level > floor, held_level > whole)),
+                self.o.payload.above.eq(~medians.fresh & ~negative & (over_k > whole)),
                 self.o.payload.listening.eq(warm_up.listening),
             ]
         m.d.sync += self.o.valid.eq(fetched)
@@ -94,7 +96,7 @@ class Threshold(wiring.Component):
 
         moved = Signal(signed(len(median) + 1), reset_less=True)
         with m.If(self.o.valid):
-            m.d.sync += moved.eq(last_median + change)
+            m.d.sync += moved.eq(median + Mux(rises, up, down))
         m.d.comb += [
             medians.write.eq(delayed(m, self.o.valid, 1, reset=True)),
             medians.new.eq(Mux(moved < p.median_floor, p.median_floor, moved)),

@@ -88,35 +88,35 @@ class FrameEncoder(wiring.Component):
         # A zero's place will hold the distance to the next zero, so each byte takes one write.
         word = Signal(32)
         byte = word[:8]
-        left = Signal(range(CRC_BYTES + 2))
+        left = Signal(CRC_BYTES + 1)  # a bit for each byte of `word` that is still to be stored
         length, code_at = Signal(range(self._size + 2), init=1), Signal(range(self._size + 1))
         sent = Signal.like(code_at)
         m.d.comb += [
             crc.data.eq(byte),
-            crc.valid.eq(left != 0),
-            writer.en.eq(left != 0),
+            crc.valid.eq(left[0]),
+            writer.en.eq(left[0]),
             writer.addr.eq(Mux(byte == 0, code_at, length)),
             writer.data.eq(Mux(byte == 0, length - code_at, byte)),
             reader.addr.eq(sent),
         ]
-        with m.If(left != 0):
-            m.d.sync += [word.eq(word[8:]), left.eq(left - 1), length.eq(length + 1)]
+        with m.If(left[0]):
+            m.d.sync += [word.eq(word[8:]), left.eq(left[1:]), length.eq(length + 1)]
             with m.If(byte == 0):
                 m.d.sync += code_at.eq(length)
 
         at_end = Signal()
         with m.FSM():
             with m.State("collect"):
-                m.d.comb += self.i.ready.eq(left == 0)
+                m.d.comb += self.i.ready.eq(~left[0])
                 with m.If(self.i.valid & self.i.ready):
                     with m.If(self.i.payload.end):
                         # The fifth byte is a zero, which closes the last block.
-                        m.d.sync += [word.eq(crc.crc), left.eq(CRC_BYTES + 1)]
+                        m.d.sync += [word.eq(crc.crc), left.eq(0b11111)]
                         m.next = "close"
                     with m.Else():
-                        m.d.sync += [word.eq(self.i.payload.word), left.eq(4)]
+                        m.d.sync += [word.eq(self.i.payload.word), left.eq(0b1111)]
             with m.State("close"):
-                with m.If(left == 0):
+                with m.If(~left[0]):
                     m.next = "fetch"
             with m.State("fetch"):
                 m.d.comb += crc.start.eq(1)

@@ -69,6 +69,8 @@ class Messenger(wiring.Component):
             request.payload.write.eq(command.write),
             request.payload.value.eq(command.value),
         ]
+        # Decoded from `count` ahead of time, to keep the state machine shallow.
+        full, room_for_event, last_of_status = Signal(), Signal(), Signal()
         m.d.sync += last.eq(more == 0)
         with m.If(self.poke):
             m.d.sync += poked.eq(1)
@@ -76,7 +78,12 @@ class Messenger(wiring.Component):
         def say(word: Any, then: str) -> None:
             m.d.comb += [out.valid.eq(1), out.payload.word.eq(word)]
             with m.If(out.ready):
-                m.d.sync += count.eq(count + 1)
+                m.d.sync += [
+                    count.eq(count + 1),
+                    full.eq(count == self._frame_words - 1),
+                    room_for_event.eq(count < self._frame_words - 2),
+                    last_of_status.eq(count == REPORT_HEADER_WORDS - 2),
+                ]
                 m.next = then
 
         def header(message: Message, tag: Any) -> Any:
@@ -110,7 +117,7 @@ class Messenger(wiring.Component):
                 m.d.sync += [request.payload.address.eq(request.payload.address + 1)]
                 m.d.sync += more.eq(more - 1)
                 m.next = "access"
-                with m.If(last | (count == self._frame_words)):
+                with m.If(last | full):
                     m.d.comb += self.commands.ready.eq(1)
                     m.next = "end"
 
@@ -120,11 +127,11 @@ class Messenger(wiring.Component):
                 status = self.status.as_value()
                 words = [status.word_select(n, 32) for n in range(REPORT_HEADER_WORDS - 1)]
                 say(Array([0, *words])[count[:3]], "status")
-                with m.If(out.ready & (count == REPORT_HEADER_WORDS - 1)):
+                with m.If(out.ready & last_of_status):
                     m.next = "next event"
             with m.State("next event"):
                 m.next = "end"
-                with m.If(self.events.valid & (count < self._frame_words - 1)):
+                with m.If(self.events.valid & room_for_event):
                     m.next = "event time"
             with m.State("event time"):
                 say(self.events.payload.as_value()[:32], "event source")

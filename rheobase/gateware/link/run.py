@@ -46,8 +46,9 @@ class RunControl(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         current, left = Signal.like(self.run), Signal(range(_RESTART_CLOCKS))
-        m.d.sync += current.eq(self.run)
-        with m.If((self.run == 0) | (self.run != current)):
+        changed = Signal(init=1)
+        m.d.sync += [current.eq(self.run), changed.eq((self.run == 0) | (self.run != current))]
+        with m.If(changed):
             m.d.sync += [self.restart.eq(1), self.running.eq(0), left.eq(_RESTART_CLOCKS - 1)]
         with m.Elif(left != 0):
             m.d.sync += left.eq(left - 1)

@@ -62,15 +62,13 @@ class Uart(wiring.Component):
     def _transmit(self, m: Module) -> None:
         timer = Signal(range(self._divisor))
         bits = Signal(_FRAME_BITS - 1)  # the data and the stop bit, above which it is 0
-        with m.If(timer != 0):
-            m.d.sync += timer.eq(timer - 1)
-        with m.Elif(bits != 0):
+        busy, bit_over = Signal(), Signal()
+        m.d.comb += self.send.ready.eq(~busy)
+        m.d.sync += bit_over.eq(timer == 1)
+        with m.If(~busy):
+            m.d.sync += [busy.eq(self.send.valid), self.tx.eq(~self.send.valid)]
+            m.d.sync += [bits.eq(Cat(self.send.payload, 1)), timer.eq(self._divisor - 1)]
+        with m.Elif(bit_over):
             m.d.sync += [self.tx.eq(bits[0]), bits.eq(bits[1:]), timer.eq(self._divisor - 1)]
         with m.Else():
-            m.d.comb += self.send.ready.eq(1)
-            with m.If(self.send.valid):
-                m.d.sync += [
-                    self.tx.eq(0),
-                    bits.eq(Cat(self.send.payload, 1)),
-                    timer.eq(self._divisor - 1),
-                ]
+            m.d.sync += [timer.eq(timer - 1), busy.eq((timer != 1) | bits.any())]

@@ -4,12 +4,11 @@ import math
 from typing import Any
 
 from amaranth import Array, Module, Mux, Signal
-from amaranth.lib import data, wiring
+from amaranth.lib import data, memory, wiring
 from amaranth.lib.wiring import In, Out
 
 from ...spec.registers import Register
 from ..arithmetic import next_index
-from ..channels.state import block_ram
 from .bus import BUS, Bus, answer
 from .file import shape_of
 
@@ -18,7 +17,7 @@ class RegisterArray(wiring.Component):
     """Stores an array register, and gives the lanes their channels' values a slot at a time.
 
     The lanes have the memory whenever they want it. The bus reads when they pause, or as its slot
-    passes, so it never slows them; a write waits while its slot is being read.
+    passes, so it never slows them.
 
     Members
     -------
@@ -58,22 +57,19 @@ class RegisterArray(wiring.Component):
 
         slot, lane = Signal(range(slots)), Signal(range(lanes))
         located = self._locate(m, slot, lane)
-        done = Signal()
-        passing = self.read & (turn == slot)
-        # With one slot the lanes may read it on every clock. It is flip-flops, so that is no clash.
-        writable = ~passing if slots > 1 else 1
-        access = (
-            located & ~done & ~self.clearing & Mux(request.write, writable, ~self.read | passing)
-        )
-        m.d.sync += done.eq(access)
+        done, storing = Signal(), Signal()
+        asked = located & ~done & ~self.clearing
+        m.d.sync += done.eq(asked & (request.write | ~self.read | (turn == slot)))
+        m.d.sync += storing.eq(asked & request.write)
 
         for index in range(lanes):
-            m.submodules[f"ram{index}"] = ram = block_ram(shape_of(register), slots)
+            ram = memory.Memory(shape=shape_of(register), depth=slots, init=[])
+            m.submodules[f"ram{index}"] = ram
             reader, writer = ram.read_port(), ram.write_port()
             m.d.comb += [
                 reader.addr.eq(Mux(self.read, turn, slot)),
                 self.values[index].eq(reader.data),
-                writer.en.eq(self.clearing | access & request.write & (lane == index)),
+                writer.en.eq(self.clearing | storing & (lane == index)),
                 writer.addr.eq(Mux(self.clearing, cleared, slot)),
                 writer.data.eq(Mux(self.clearing, register.reset_value, request.value)),
             ]

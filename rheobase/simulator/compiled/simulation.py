@@ -36,6 +36,9 @@ class CompiledSimulation(Simulation):
     def _start(self, circuit: wiring.Component, clock_hz: float, waveform: Waveform | None) -> None:
         self._ports = [*self._inputs.values(), *self._outputs.values()]
         self._rooms = {name: port.no_rows(_RECORD_ROWS) for name, port in self._outputs.items()}
+        for name, port in self._inputs.items():  # CXXRTL starts every input at 0
+            if not port.is_stream:
+                self._queued[name] = port.row_of(0, port.signals()["payload"].init)
         path = build_library(circuit, self._ports, traced=waveform is not None)
         self._library = library = ctypes.CDLL(str(path))
         library.create.restype = c_void_p

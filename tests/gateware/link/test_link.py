@@ -132,5 +132,5 @@ def test_a_run_ends_on_the_edge_of_its_last_tick():
         control.drive("advancing", [1, 0, 1, 0], [20, 21, 22, 23])
         control.drive("time", [1, 2], [21, 23])
         control.run(40)
-        assert np.stack(control.take("running")).tolist() == [[0, 8, 23], [0, 1, 0]]
-        assert np.stack(control.take("restart")).tolist() == [[0, 8], [1, 0]]
+        assert np.stack(control.take("running")).tolist() == [[0, 9, 23], [0, 1, 0]]
+        assert np.stack(control.take("restart")).tolist() == [[0, 9], [1, 0]]
