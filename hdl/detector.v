@@ -173,101 +173,101 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire _104_;
   wire _105_;
   wire _106_;
-  wire [12:0] _107_;
-  wire [14:0] _108_;
-  wire [8:0] _109_;
-  wire [6:0] _110_;
-  wire [6:0] _111_;
-  wire [5:0] _112_;
-  wire [5:0] _113_;
-  wire [5:0] _114_;
-  wire [5:0] _115_;
-  wire [19:0] _116_;
-  wire [36:0] _117_;
-  wire [36:0] _118_;
+  wire [9:0] _107_;
+  wire [9:0] _108_;
+  wire [9:0] _109_;
+  wire [9:0] _110_;
+  wire [7:0] _111_;
+  wire [7:0] _112_;
+  wire [39:0] _113_;
+  wire [36:0] _114_;
+  wire [36:0] _115_;
+  wire [32:0] _116_;
+  wire [20:0] _117_;
+  wire [5:0] _118_;
   wire [5:0] _119_;
   wire [5:0] _120_;
   wire [5:0] _121_;
-  wire [32:0] _122_;
-  wire [5:0] _123_;
-  wire [5:0] _124_;
-  wire [5:0] _125_;
+  wire [20:0] _122_;
+  wire [19:0] _123_;
+  wire [35:0] _124_;
+  wire [35:0] _125_;
   wire [5:0] _126_;
   wire [5:0] _127_;
-  wire [20:0] _128_;
-  wire [11:0] _129_;
-  wire [35:0] _130_;
-  wire [35:0] _131_;
-  wire [23:0] _132_;
-  wire [5:0] _133_;
+  wire [5:0] _128_;
+  wire [5:0] _129_;
+  wire [12:0] _130_;
+  wire [12:0] _131_;
+  wire [5:0] _132_;
+  wire [23:0] _133_;
   wire [5:0] _134_;
   wire [5:0] _135_;
   wire [5:0] _136_;
-  wire [12:0] _137_;
-  wire [12:0] _138_;
-  wire [5:0] _139_;
+  wire [5:0] _137_;
+  wire [10:0] _138_;
+  wire [10:0] _139_;
   wire [5:0] _140_;
-  wire [5:0] _141_;
+  wire [10:0] _141_;
   wire [5:0] _142_;
   wire [5:0] _143_;
-  wire [8:0] _144_;
-  wire [25:0] _145_;
-  wire [31:0] _146_;
-  wire [9:0] _147_;
-  wire [9:0] _148_;
-  wire [6:0] _149_;
-  wire [7:0] _150_;
-  wire [9:0] _151_;
-  wire [1:0] _152_;
-  wire [9:0] _153_;
-  wire [36:0] _154_;
-  wire [39:0] _155_;
-  wire [20:0] _156_;
-  wire [12:0] _157_;
-  wire [10:0] _158_;
-  wire [6:0] _159_;
-  wire [10:0] _160_;
-  wire [7:0] _161_;
-  wire [6:0] _162_;
+  wire [5:0] _144_;
+  wire [12:0] _145_;
+  wire [8:0] _146_;
+  wire [25:0] _147_;
+  wire [31:0] _148_;
+  wire [5:0] _149_;
+  wire [5:0] _150_;
+  wire [5:0] _151_;
+  wire [6:0] _152_;
+  wire [7:0] _153_;
+  wire [7:0] _154_;
+  wire [5:0] _155_;
+  wire [1:0] _156_;
+  wire [36:0] _157_;
+  wire [7:0] _158_;
+  wire [12:0] _159_;
+  wire [14:0] _160_;
+  wire [6:0] _161_;
+  wire [8:0] _162_;
   wire [6:0] _163_;
-  wire [10:0] _164_;
-  wire [6:0] _165_;
-  wire [6:0] _166_;
-  wire [6:0] _167_;
+  wire [6:0] _164_;
+  wire [7:0] _165_;
+  wire [7:0] _166_;
+  wire [7:0] _167_;
   wire [6:0] _168_;
-  wire [7:0] _169_;
-  wire [7:0] _170_;
-  wire [32:0] _171_;
-  wire [5:0] _172_;
-  wire [5:0] _173_;
-  wire [5:0] _174_;
-  wire [5:0] _175_;
+  wire [6:0] _169_;
+  wire [6:0] _170_;
+  wire [6:0] _171_;
+  wire [6:0] _172_;
+  wire [6:0] _173_;
+  wire [7:0] _174_;
+  wire [32:0] _175_;
   wire [5:0] _176_;
-  wire [7:0] _177_;
+  wire [5:0] _177_;
   wire [5:0] _178_;
   wire [5:0] _179_;
   wire [5:0] _180_;
-  wire [7:0] _181_;
-  wire [7:0] _182_;
-  wire [31:0] _183_;
-  wire [7:0] _184_;
-  wire [7:0] _185_;
-  wire [20:0] _186_;
+  wire [5:0] _181_;
+  wire [5:0] _182_;
+  wire [5:0] _183_;
+  wire [31:0] _184_;
+  wire [20:0] _185_;
+  wire _186_;
   wire _187_;
   wire _188_;
   wire _189_;
   wire _190_;
   wire _191_;
-  wire _192_;
-  wire [15:0] _193_;
-  wire [21:0] _194_;
-  wire [22:0] _195_;
-  wire [27:0] _196_;
+  wire [15:0] _192_;
+  wire [21:0] _193_;
+  wire [22:0] _194_;
+  wire [27:0] _195_;
+  wire _196_;
   wire _197_;
-  wire _198_;
-  wire [23:0] _199_;
-  wire [24:0] _200_;
-  wire [30:0] _201_;
+  wire [23:0] _198_;
+  wire [24:0] _199_;
+  wire [30:0] _200_;
+  wire _201_;
   wire _202_;
   wire _203_;
   wire _204_;
@@ -294,12 +294,12 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire _225_;
   wire _226_;
   wire _227_;
-  wire _228_;
-  wire _229_;
-  wire _230_;
-  wire [31:0] _231_;
-  wire [31:0] _232_;
-  wire [32:0] _233_;
+  wire [31:0] _228_;
+  wire [31:0] _229_;
+  wire [32:0] _230_;
+  wire _231_;
+  wire _232_;
+  wire _233_;
   wire _234_;
   wire _235_;
   wire _236_;
@@ -320,10 +320,10 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire _251_;
   wire _252_;
   wire _253_;
-  wire _254_;
+  wire [9:0] _254_;
   wire _255_;
   wire _256_;
-  wire [9:0] _257_;
+  wire _257_;
   wire _258_;
   wire _259_;
   wire _260_;
@@ -357,19 +357,19 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire _288_;
   wire _289_;
   wire _290_;
-  wire _291_;
-  wire _292_;
+  wire [5:0] _291_;
+  wire [5:0] _292_;
   wire _293_;
   wire _294_;
   wire _295_;
-  wire [5:0] _296_;
-  wire [5:0] _297_;
-  wire _298_;
+  wire _296_;
+  wire _297_;
+  wire [11:0] _298_;
   wire _299_;
   wire [12:0] _300_;
   wire [13:0] _301_;
-  wire _302_;
-  wire [11:0] _303_;
+  wire [11:0] _302_;
+  wire _303_;
   wire _304_;
   wire _305_;
   wire _306_;
@@ -490,6 +490,7 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   reg band0_o__valid_14;
   reg signed [19:0] band0_rounded;
   reg [9:0] bus__reply__payload;
+  reg dead0_delayed;
   wire [17:0] dead0_delayed_12;
   wire [17:0] dead0_delayed_14;
   reg dead0_delayed_15;
@@ -506,10 +507,11 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   reg [4:0] dead0_states_write_at;
   reg dead0_write;
   reg [4:0] enable_79__signal;
+  reg enable_79__signal_7;
   wire [4:0] enable_79__signature__addr;
   reg [4:0] enable_79_cleared;
   reg enable_79_clearing;
-  reg enable_79_done;
+  reg enable_79_storing;
   wire [4:0] enable_79_writer__addr;
   wire enable_79_writer__data;
   wire enable_79_writer__en;
@@ -558,13 +560,14 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   reg file__signal;
   reg file_enable_selected;
   reg file_k_selected;
-  wire [9:0] file_port_97_0;
+  wire [9:0] file_port_84_0;
   reg [1:0] i__payload_61;
   reg [4:0] k_78__signal;
+  reg k_78__signal_7;
   wire [4:0] k_78__signature__addr;
   reg [4:0] k_78_cleared;
   reg k_78_clearing;
-  reg k_78_done;
+  reg k_78_storing;
   wire [4:0] k_78_writer__addr;
   wire [9:0] k_78_writer__data;
   wire k_78_writer__en;
@@ -588,20 +591,19 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire lanes_queue_w_rdy;
   reg lanes_sent;
   reg [5:0] lanes_unanswered;
-  reg signed [11:0] threshold0_change;
   reg [9:0] threshold0_delayed;
   reg threshold0_delayed_12;
-  reg threshold0_delayed_13;
-  reg threshold0_delayed_14;
-  reg threshold0_delayed_15;
+  reg [10:0] threshold0_delayed_13;
+  reg signed [11:0] threshold0_delayed_15;
   reg threshold0_delayed_16;
   reg threshold0_delayed_17;
   reg threshold0_delayed_18;
-  reg threshold0_delayed_33;
+  reg threshold0_delayed_19;
+  reg threshold0_delayed_20;
+  reg threshold0_delayed_21;
   reg [11:0] threshold0_held_level;
   reg [34:0] threshold0_i__payload;
   reg threshold0_i__valid_5;
-  reg [18:0] threshold0_last_median;
   reg threshold0_log_energy_delayed;
   reg threshold0_log_energy_delayed_7;
   reg threshold0_log_energy_delayed_9;
@@ -615,7 +617,7 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   reg [9:0] threshold0_log_k_o__payload;
   reg [10:0] threshold0_log_k_step1;
   wire [9:0] threshold0_log_k_step3;
-  wire [18:0] threshold0_median;
+  reg [18:0] threshold0_median;
   reg [4:0] threshold0_medians__signal;
   reg threshold0_medians_first_round;
   reg threshold0_medians_fresh;
@@ -623,8 +625,9 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire [18:0] threshold0_medians_old;
   reg [4:0] threshold0_medians_write_at;
   reg signed [19:0] threshold0_moved;
-  reg threshold0_o__valid_25;
+  reg threshold0_o__valid_28;
   reg signed [13:0] threshold0_over_k;
+  reg threshold0_rises;
   reg [11:0] threshold0_warm_up__signal;
   reg threshold0_warm_up_listening;
   reg [4:0] threshold0_warm_up_period;
@@ -634,156 +637,173 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     if (band0_high_write)
       \band0.high.states.ram [band0_high_states_write_at] <= band0_high_new;
   end
-  reg [21:0] _967_;
+  reg [21:0] _968_;
   always @(posedge clk) begin
     if (lanes_dealt__0__valid) begin
-      _967_ <= \band0.high.states.ram [band0_high_states__signal];
+      _968_ <= \band0.high.states.ram [band0_high_states__signal];
     end
   end
-  assign band0_high_old = _967_;
+  assign band0_high_old = _968_;
   reg [23:0] \band0.low.states.ram  [31:0];
   always @(posedge clk) begin
     if (band0_low_write)
       \band0.low.states.ram [band0_low_states_write_at] <= band0_low_new;
   end
-  reg [23:0] _968_;
+  reg [23:0] _969_;
   always @(posedge clk) begin
     if (band0_high_o__valid) begin
-      _968_ <= \band0.low.states.ram [band0_low_states__signal];
+      _969_ <= \band0.low.states.ram [band0_low_states__signal];
     end
   end
-  assign band0_low_old = _968_;
+  assign band0_low_old = _969_;
   reg [6:0] \dead0.states.ram  [31:0];
   always @(posedge clk) begin
     if (dead0_write)
       \dead0.states.ram [dead0_states_write_at] <= { dead0_new_5_wait, dead0_new_5_armed };
   end
-  reg [6:0] _969_;
+  reg [6:0] _970_;
   always @(posedge clk) begin
-    if (threshold0_o__valid_25) begin
-      _969_ <= \dead0.states.ram [dead0_states__signal];
+    if (threshold0_o__valid_28) begin
+      _970_ <= \dead0.states.ram [dead0_states__signal];
     end
   end
-  assign dead0_old_11 = _969_;
+  assign dead0_old_11 = _970_;
   reg [0:0] \enable$79.ram0  [31:0];
   always @(posedge clk) begin
     if (enable_79_writer__en)
       \enable$79.ram0 [enable_79_writer__addr] <= enable_79_writer__data;
   end
-  reg [0:0] _970_;
+  reg [0:0] _971_;
   always @(posedge clk) begin
-    _970_ <= \enable$79.ram0 [enable_79__signature__addr];
+    _971_ <= \enable$79.ram0 [enable_79__signature__addr];
   end
-  assign dead0_enable = _970_;
+  assign dead0_enable = _971_;
   reg [15:0] \energy0.once.ring.ram  [95:0];
   always @(posedge clk) begin
     if (energy0_once_o__valid)
       \energy0.once.ring.ram [energy0_once_ring_write_at] <= energy0_once_delayed;
   end
-  reg [15:0] _971_;
+  reg [15:0] _972_;
   always @(posedge clk) begin
     if (band0_o__valid_14) begin
-      _971_ <= \energy0.once.ring.ram [energy0_once_ring__signal];
+      _972_ <= \energy0.once.ring.ram [energy0_once_ring__signal];
     end
   end
-  assign energy0_once_old = _971_;
+  assign energy0_once_old = _972_;
   reg [35:0] \energy0.sums.ram  [31:0];
   always @(posedge clk) begin
     if (energy0_write)
       \energy0.sums.ram [energy0_sums_write_at] <= energy0_new;
   end
-  reg [35:0] _972_;
+  reg [35:0] _973_;
   always @(posedge clk) begin
     if (energy0_window_o__valid) begin
-      _972_ <= \energy0.sums.ram [energy0_sums__signal];
+      _973_ <= \energy0.sums.ram [energy0_sums__signal];
     end
   end
-  assign energy0_old = _972_;
+  assign energy0_old = _973_;
   reg [15:0] \energy0.twice.ring.ram  [95:0];
   always @(posedge clk) begin
     if (energy0_twice_o__valid)
       \energy0.twice.ring.ram [energy0_twice_ring_write_at] <= energy0_twice_delayed;
   end
-  reg [15:0] _973_;
+  reg [15:0] _974_;
   always @(posedge clk) begin
     if (energy0_once_o__valid) begin
-      _973_ <= \energy0.twice.ring.ram [energy0_twice_ring__signal];
+      _974_ <= \energy0.twice.ring.ram [energy0_twice_ring__signal];
     end
   end
-  assign energy0_twice_old = _973_;
+  assign energy0_twice_old = _974_;
   reg [31:0] \energy0.window.ring.ram  [383:0];
   always @(posedge clk) begin
     if (energy0_window_o__valid)
       \energy0.window.ring.ram [energy0_window_ring_write_at] <= energy0_window_delayed;
   end
-  reg [31:0] _974_;
+  reg [31:0] _975_;
   always @(posedge clk) begin
     if (energy0_i__valid_8) begin
-      _974_ <= \energy0.window.ring.ram [energy0_window_ring__signal];
+      _975_ <= \energy0.window.ring.ram [energy0_window_ring__signal];
     end
   end
-  assign energy0_window_old = _974_;
+  assign energy0_window_old = _975_;
   reg [9:0] \k$78.ram0  [31:0];
   always @(posedge clk) begin
     if (k_78_writer__en)
       \k$78.ram0 [k_78_writer__addr] <= k_78_writer__data;
   end
-  reg [9:0] _975_;
+  reg [9:0] _976_;
   always @(posedge clk) begin
-    _975_ <= \k$78.ram0 [k_78__signature__addr];
+    _976_ <= \k$78.ram0 [k_78__signature__addr];
   end
-  assign file_port_97_0 = _975_;
+  assign file_port_84_0 = _976_;
   reg [37:0] \lanes.queue.storage  [34:0];
   always @(posedge clk) begin
     if (lanes_queue_w_port__en)
       \lanes.queue.storage [lanes_queue_w_port__addr] <= { lanes_position_time, lanes_position_slot, dead0_o__payload };
   end
-  reg [37:0] _976_;
+  reg [37:0] _977_;
   always @(posedge clk) begin
     if (lanes_queue_r_port__en) begin
-      _976_ <= \lanes.queue.storage [lanes_queue_r_port__addr];
+      _977_ <= \lanes.queue.storage [lanes_queue_r_port__addr];
     end
   end
-  assign lanes_queue_r_data = _976_;
+  assign lanes_queue_r_data = _977_;
   reg [18:0] \threshold0.medians.ram  [31:0];
   always @(posedge clk) begin
-    if (threshold0_delayed_33)
+    if (dead0_delayed)
       \threshold0.medians.ram [threshold0_medians_write_at] <= threshold0_medians_new;
   end
-  reg [18:0] _977_;
+  reg [18:0] _978_;
   always @(posedge clk) begin
     if (threshold0_log_energy_o__valid) begin
-      _977_ <= \threshold0.medians.ram [threshold0_medians__signal];
+      _978_ <= \threshold0.medians.ram [threshold0_medians__signal];
     end
   end
-  assign threshold0_medians_old = _977_;
-  reg [23:0] _386_;
+  assign threshold0_medians_old = _978_;
   always @(posedge clk)
-    if (band0_low_delayed_10) _386_ <= _146_[30:7];
-  assign band0_low_change[23:0] = _386_;
+    if (_104_) band0_low_write <= 1'h0;
+    else band0_low_write <= band0_low_delayed_10;
+  always @(posedge clk)
+    if (band0_high_o__valid) band0_low_x <= band0_high_o__payload;
+  always @(posedge clk)
+    if (band0_low_delayed_9) band0_low_state <= _198_;
+  always @(posedge clk)
+    if (band0_low_delayed_9)
+      if (band0_low_states_fresh) band0_low_distance <= 25'h0000000;
+      else band0_low_distance <= _199_;
+  reg [23:0] _390_;
+  always @(posedge clk)
+    if (band0_low_delayed_10) _390_ <= _148_[30:7];
+  assign band0_low_change[23:0] = _390_;
   always @(posedge clk)
     if (band0_low_delayed_10) band0_low__like <= band0_low_state;
+  always @(posedge clk)
+    if (dead0_delayed_17)
+      if (_204_) dead0_new_5_wait <= 6'h3a;
+      else dead0_new_5_wait <= _163_[5:0];
+  always @(posedge clk)
+    if (dead0_delayed_17) dead0_new_5_armed <= _203_;
   always @(posedge clk)
     if (_104_) band0_low_o__valid <= 1'h0;
     else band0_low_o__valid <= band0_low_write;
   always @(posedge clk)
     if (_104_) band0_low_o__payload <= 24'h000000;
-    else if (band0_low_write) band0_low_o__payload <= _145_[23:0];
+    else if (band0_low_write) band0_low_o__payload <= _147_[23:0];
   always @(posedge clk)
-    if (_104_) dead0_states_first_round <= 1'h1;
-    else if (_092_) dead0_states_first_round <= 1'h0;
+    if (_104_) dead0_o__payload <= 1'h0;
+    else if (dead0_delayed_17) dead0_o__payload <= _206_;
   always @(posedge clk)
     if (_104_) band0_low_states_first_round <= 1'h1;
-    else if (_093_) band0_low_states_first_round <= 1'h0;
+    else if (_092_) band0_low_states_first_round <= 1'h0;
   always @(posedge clk)
     if (_104_) band0_low_states_fresh <= 1'h0;
     else if (band0_high_o__valid) band0_low_states_fresh <= band0_low_states_first_round;
   always @(posedge clk)
     if (_104_) band0_low_states__signal <= 5'h00;
-    else if (band0_high_o__valid) band0_low_states__signal <= _134_[4:0];
+    else if (band0_high_o__valid) band0_low_states__signal <= _135_[4:0];
   always @(posedge clk)
     if (_104_) band0_low_states_write_at <= 5'h00;
-    else if (band0_low_write) band0_low_states_write_at <= _136_[4:0];
+    else if (band0_low_write) band0_low_states_write_at <= _137_[4:0];
   always @(posedge clk)
     if (_104_) band0_high_delayed_9 <= 1'h0;
     else band0_high_delayed_9 <= lanes_dealt__0__valid;
@@ -796,11 +816,11 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   always @(posedge clk)
     if (band0_high_delayed_9)
       if (band0_high_states_fresh) band0_high_distance <= 23'h000000;
-      else band0_high_distance <= _195_;
-  reg [18:0] _399_;
+      else band0_high_distance <= _194_;
+  reg [18:0] _405_;
   always @(posedge clk)
-    if (band0_high_delayed_10) _399_ <= _196_[27:9];
-  assign band0_high_change[18:0] = _399_;
+    if (band0_high_delayed_10) _405_ <= _195_[27:9];
+  assign band0_high_change[18:0] = _405_;
   always @(posedge clk)
     if (band0_high_delayed_10) band0_high__like <= band0_high_state;
   always @(posedge clk)
@@ -810,22 +830,22 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     else band0_high_o__valid <= band0_high_write;
   always @(posedge clk)
     if (_104_) band0_high_o__payload <= 23'h000000;
-    else if (band0_high_write) band0_high_o__payload <= _132_[22:0];
+    else if (band0_high_write) band0_high_o__payload <= _133_[22:0];
   always @(posedge clk)
     if (_104_) band0_high_states_first_round <= 1'h1;
-    else if (_094_) band0_high_states_first_round <= 1'h0;
+    else if (_093_) band0_high_states_first_round <= 1'h0;
   always @(posedge clk)
     if (_104_) band0_high_states_fresh <= 1'h0;
     else if (lanes_dealt__0__valid) band0_high_states_fresh <= band0_high_states_first_round;
   always @(posedge clk)
     if (_104_) band0_high_states__signal <= 5'h00;
-    else if (lanes_dealt__0__valid) band0_high_states__signal <= _125_[4:0];
+    else if (lanes_dealt__0__valid) band0_high_states__signal <= _127_[4:0];
   always @(posedge clk)
     if (_104_) band0_high_states_write_at <= 5'h00;
-    else if (band0_high_write) band0_high_states_write_at <= _127_[4:0];
+    else if (band0_high_write) band0_high_states_write_at <= _129_[4:0];
   always @(posedge clk)
     if (_104_) band0_o__payload_15 <= 16'h0000;
-    else if (band0_delayed) band0_o__payload_15 <= _116_[15:0];
+    else if (band0_delayed) band0_o__payload_15 <= _123_[15:0];
   always @(posedge clk)
     if (_104_) band0_o__valid_14 <= 1'h0;
     else band0_o__valid_14 <= band0_delayed;
@@ -833,34 +853,34 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     if (_104_) band0_delayed <= 1'h0;
     else band0_delayed <= band0_low_o__valid;
   always @(posedge clk)
-    if (band0_low_o__valid) band0_rounded <= _186_[20:1];
+    if (band0_low_o__valid) band0_rounded <= _185_[20:1];
   always @(posedge clk)
     if (_104_) energy0_sums_write_at <= 5'h00;
-    else if (energy0_write) energy0_sums_write_at <= _112_[4:0];
+    else if (energy0_write) energy0_sums_write_at <= _118_[4:0];
   always @(posedge clk)
     if (_104_) energy0_sums__signal <= 5'h00;
-    else if (energy0_window_o__valid) energy0_sums__signal <= _114_[4:0];
+    else if (energy0_window_o__valid) energy0_sums__signal <= _120_[4:0];
   always @(posedge clk)
     if (_104_) energy0_sums_fresh <= 1'h0;
     else if (energy0_window_o__valid) energy0_sums_fresh <= energy0_sums_first_round;
   always @(posedge clk)
     if (_104_) energy0_sums_first_round <= 1'h1;
-    else if (_095_) energy0_sums_first_round <= 1'h0;
+    else if (_094_) energy0_sums_first_round <= 1'h0;
   always @(posedge clk)
     if (_104_) energy0_window_o__valid <= 1'h0;
     else energy0_window_o__valid <= energy0_i__valid_8;
   always @(posedge clk)
     if (_104_) energy0_window_ring_first_round <= 1'h1;
-    else if (_096_) energy0_window_ring_first_round <= 1'h0;
+    else if (_095_) energy0_window_ring_first_round <= 1'h0;
   always @(posedge clk)
     if (_104_) energy0_window_ring_fresh <= 1'h0;
     else if (energy0_i__valid_8) energy0_window_ring_fresh <= energy0_window_ring_first_round;
   always @(posedge clk)
     if (_104_) energy0_window_ring__signal <= 9'h000;
-    else if (energy0_i__valid_8) energy0_window_ring__signal <= _151_[8:0];
+    else if (energy0_i__valid_8) energy0_window_ring__signal <= _108_[8:0];
   always @(posedge clk)
     if (_104_) energy0_window_ring_write_at <= 9'h000;
-    else if (energy0_window_o__valid) energy0_window_ring_write_at <= _147_[8:0];
+    else if (energy0_window_o__valid) energy0_window_ring_write_at <= _110_[8:0];
   always @(posedge clk)
     if (_104_) energy0_twice_o__valid <= 1'h0;
     else energy0_twice_o__valid <= energy0_once_o__valid;
@@ -869,42 +889,42 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     else energy0_twice_delayed <= energy0_once_old;
   always @(posedge clk)
     if (_104_) energy0_twice_ring_first_round <= 1'h1;
-    else if (_097_) energy0_twice_ring_first_round <= 1'h0;
+    else if (_096_) energy0_twice_ring_first_round <= 1'h0;
   always @(posedge clk)
     if (_104_) energy0_twice_ring_fresh <= 1'h0;
     else if (energy0_once_o__valid) energy0_twice_ring_fresh <= energy0_twice_ring_first_round;
   always @(posedge clk)
     if (_104_) energy0_twice_ring__signal <= 7'h00;
-    else if (energy0_once_o__valid) energy0_twice_ring__signal <= _184_[6:0];
+    else if (energy0_once_o__valid) energy0_twice_ring__signal <= _167_[6:0];
   always @(posedge clk)
     if (_104_) energy0_twice_ring_write_at <= 7'h00;
-    else if (energy0_twice_o__valid) energy0_twice_ring_write_at <= _181_[6:0];
+    else if (energy0_twice_o__valid) energy0_twice_ring_write_at <= _165_[6:0];
   always @(posedge clk)
     if (_104_) energy0_once_o__valid <= 1'h0;
     else energy0_once_o__valid <= band0_o__valid_14;
   always @(posedge clk)
     if (_104_) energy0_once_ring_first_round <= 1'h1;
-    else if (_098_) energy0_once_ring_first_round <= 1'h0;
+    else if (_097_) energy0_once_ring_first_round <= 1'h0;
   always @(posedge clk)
     if (_104_) energy0_once_ring_fresh <= 1'h0;
     else if (band0_o__valid_14) energy0_once_ring_fresh <= energy0_once_ring_first_round;
   always @(posedge clk)
     if (_104_) energy0_once_ring__signal <= 7'h00;
-    else if (band0_o__valid_14) energy0_once_ring__signal <= _169_[6:0];
+    else if (band0_o__valid_14) energy0_once_ring__signal <= _154_[6:0];
   always @(posedge clk)
     if (_104_) energy0_once_ring_write_at <= 7'h00;
-    else if (energy0_once_o__valid) energy0_once_ring_write_at <= _177_[6:0];
+    else if (energy0_once_o__valid) energy0_once_ring_write_at <= _112_[6:0];
   always @(posedge clk)
     if (_104_) energy0_write <= 1'h0;
     else energy0_write <= energy0_delayed_35;
   always @(posedge clk)
     if (_104_) energy0_new <= 36'h000000000;
-    else if (energy0_delayed_35) energy0_new <= _117_[35:0];
+    else if (energy0_delayed_35) energy0_new <= _114_[35:0];
   always @(posedge clk)
     if (_104_) energy0_delayed_35 <= 1'h0;
     else energy0_delayed_35 <= energy0_window_o__valid;
   always @(posedge clk)
-    if (energy0_window_o__valid) energy0_change <= _233_;
+    if (energy0_window_o__valid) energy0_change <= _230_;
   always @(posedge clk)
     if (_104_) energy0_i__valid_8 <= 1'h0;
     else energy0_i__valid_8 <= energy0_delayed_31;
@@ -919,10 +939,10 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     else energy0_delayed_25 <= energy0_twice_old;
   always @(posedge clk)
     if (_104_) threshold0_warm_up__signal <= 12'h000;
-    else if (_099_) threshold0_warm_up__signal <= _138_[11:0];
+    else if (_098_) threshold0_warm_up__signal <= _131_[11:0];
   always @(posedge clk)
     if (_104_) threshold0_warm_up_period <= 5'h00;
-    else if (_100_) threshold0_warm_up_period <= _143_[4:0];
+    else if (_099_) threshold0_warm_up_period <= _132_[4:0];
   always @(posedge clk)
     if (_104_) threshold0_warm_up_step <= 11'h000;
     else if (threshold0_log_energy_o__valid) threshold0_warm_up_step <= _385_;
@@ -931,64 +951,49 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     else if (threshold0_log_energy_o__valid) threshold0_warm_up_listening <= _382_;
   always @(posedge clk)
     if (_104_) threshold0_medians_write_at <= 5'h00;
-    else if (threshold0_delayed_33) threshold0_medians_write_at <= _119_[4:0];
+    else if (dead0_delayed) threshold0_medians_write_at <= _149_[4:0];
   always @(posedge clk)
     if (_104_) threshold0_medians__signal <= 5'h00;
-    else if (threshold0_log_energy_o__valid) threshold0_medians__signal <= _121_[4:0];
+    else if (threshold0_log_energy_o__valid) threshold0_medians__signal <= _151_[4:0];
   always @(posedge clk)
     if (_104_) threshold0_medians_fresh <= 1'h0;
     else if (threshold0_log_energy_o__valid) threshold0_medians_fresh <= threshold0_medians_first_round;
   always @(posedge clk)
     if (_104_) threshold0_medians_first_round <= 1'h1;
-    else if (_101_) threshold0_medians_first_round <= 1'h0;
+    else if (_100_) threshold0_medians_first_round <= 1'h0;
   always @(posedge clk)
     if (_104_) dead0_write <= 1'h0;
     else dead0_write <= dead0_delayed_17;
   always @(posedge clk)
-    if (_104_) dead0_o__payload <= 1'h0;
-    else if (dead0_delayed_17) dead0_o__payload <= _207_;
+    if (threshold0_i__valid_5) threshold0_log_k_step1 <= { _342_, _343_, _159_[8:0] };
+  reg [8:0] _456_;
   always @(posedge clk)
-    if (dead0_delayed_17)
-      if (_205_) dead0_new_5_wait <= 6'h3a;
-      else dead0_new_5_wait <= _163_[5:0];
+    if (threshold0_log_energy_delayed) _456_ <= { threshold0_log_k_step1[10:9], _344_, _162_[6], _164_[4:0] };
+  assign { threshold0_log_k_step3[9:6], threshold0_log_k_step3[4:0] } = _456_;
   always @(posedge clk)
-    if (dead0_delayed_17) dead0_new_5_armed <= _204_;
-  always @(posedge clk)
-    if (_104_) dead0_states_fresh <= 1'h0;
-    else if (threshold0_o__valid_25) dead0_states_fresh <= dead0_states_first_round;
-  always @(posedge clk)
-    if (_104_) dead0_delayed_17 <= 1'h0;
-    else dead0_delayed_17 <= threshold0_delayed_33;
-  always @(posedge clk)
-    if (threshold0_i__valid_5) threshold0_log_k_step1 <= { _342_, _343_, _107_[8:0] };
-  reg [8:0] _455_;
-  always @(posedge clk)
-    if (threshold0_log_energy_delayed) _455_ <= { threshold0_log_k_step1[10:9], _344_, _109_[6], _111_[4:0] };
-  assign { threshold0_log_k_step3[9:6], threshold0_log_k_step3[4:0] } = _455_;
+    if (dead0_delayed)
+      if (dead0_states_fresh) dead0_old <= 7'h00;
+      else dead0_old <= dead0_old_11;
   always @(posedge clk)
     if (_104_) threshold0_log_k_o__payload <= 10'h000;
     else if (threshold0_log_energy_delayed_7) threshold0_log_k_o__payload <= { threshold0_log_k_step3[9:6], threshold0_log_k_fraction };
   always @(posedge clk)
-    if (threshold0_delayed_33)
-      if (dead0_states_fresh) dead0_old <= 7'h00;
-      else dead0_old <= dead0_old_11;
+    if (_104_) dead0_delayed <= 1'h0;
+    else dead0_delayed <= threshold0_o__valid_28;
   always @(posedge clk)
-    if (_104_) dead0_states__signal <= 5'h00;
-    else if (threshold0_o__valid_25) dead0_states__signal <= _140_[4:0];
-  always @(posedge clk)
-    if (threshold0_i__valid_5) threshold0_log_energy_step1 <= { _306_, _307_, _154_[20:0] };
+    if (threshold0_i__valid_5) threshold0_log_energy_step1 <= { _306_, _307_, _157_[20:0] };
   always @(posedge clk)
     if (_104_) threshold0_log_energy_delayed <= 1'h0;
     else threshold0_log_energy_delayed <= threshold0_i__valid_5;
   always @(posedge clk)
-    if (threshold0_log_energy_delayed) threshold0_log_energy_step3 <= { threshold0_log_energy_step1[22:21], _308_, _309_, _157_[8:0] };
+    if (threshold0_log_energy_delayed) threshold0_log_energy_step3 <= { threshold0_log_energy_step1[22:21], _308_, _309_, _145_[8:0] };
   always @(posedge clk)
     if (_104_) threshold0_log_energy_delayed_7 <= 1'h0;
     else threshold0_log_energy_delayed_7 <= threshold0_log_energy_delayed;
-  reg [10:0] _463_;
+  reg [10:0] _464_;
   always @(posedge clk)
-    if (threshold0_log_energy_delayed_7) _463_ <= { threshold0_log_energy_step3[12:9], _310_, _144_[6], _110_[4:0] };
-  assign { threshold0_log_energy_step5[11:6], threshold0_log_energy_step5[4:0] } = _463_;
+    if (threshold0_log_energy_delayed_7) _464_ <= { threshold0_log_energy_step3[12:9], _310_, _146_[6], _161_[4:0] };
+  assign { threshold0_log_energy_step5[11:6], threshold0_log_energy_step5[4:0] } = _464_;
   always @(posedge clk)
     if (_104_) threshold0_log_energy_delayed_9 <= 1'h0;
     else threshold0_log_energy_delayed_9 <= threshold0_log_energy_delayed_7;
@@ -999,28 +1004,19 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     if (_104_) threshold0_log_energy_o__payload <= 12'h000;
     else if (threshold0_log_energy_delayed_9) threshold0_log_energy_o__payload <= { threshold0_log_energy_step5[11:6], threshold0_log_energy_fraction };
   always @(posedge clk)
-    if (_104_) threshold0_delayed_33 <= 1'h0;
-    else threshold0_delayed_33 <= threshold0_o__valid_25;
+    if (threshold0_o__valid_28) threshold0_moved <= _122_[19:0];
   always @(posedge clk)
-    if (threshold0_o__valid_25) threshold0_moved <= _128_[19:0];
-  always @(posedge clk)
-    if (_104_) threshold0_o__valid_25 <= 1'h0;
-    else threshold0_o__valid_25 <= threshold0_delayed_12;
+    if (_104_) threshold0_o__valid_28 <= 1'h0;
+    else threshold0_o__valid_28 <= threshold0_delayed_12;
   always @(posedge clk)
     if (_104_) i__payload_61 <= 2'h0;
-    else if (threshold0_delayed_12) i__payload_61 <= { threshold0_warm_up_listening, _298_ };
+    else if (threshold0_delayed_12) i__payload_61 <= { threshold0_warm_up_listening, _297_ };
+  always @(posedge clk)
+    if (threshold0_delayed_12) threshold0_rises <= _305_;
   always @(posedge clk)
     if (threshold0_delayed_12)
-      if (_302_) threshold0_change[11] <= 1'h0;
-      else threshold0_change[11] <= _303_[11];
-  always @(posedge clk)
-    if (threshold0_delayed_12) threshold0_change[10:0] <= _129_[10:0];
-  always @(posedge clk)
-    if (threshold0_delayed_12)
-      if (threshold0_medians_fresh) threshold0_last_median[5:0] <= 6'h00;
-      else threshold0_last_median[5:0] <= threshold0_medians_old[5:0];
-  always @(posedge clk)
-    if (threshold0_delayed_12) threshold0_last_median[18:6] <= threshold0_median[18:6];
+      if (threshold0_medians_fresh) threshold0_median <= 19'h01940;
+      else threshold0_median <= threshold0_medians_old;
   always @(posedge clk)
     if (_104_) threshold0_delayed_12 <= 1'h0;
     else threshold0_delayed_12 <= threshold0_log_energy_o__valid;
@@ -1033,117 +1029,124 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     else threshold0_i__valid_5 <= energy0_write;
   always @(posedge clk)
     if (_104_) threshold0_i__payload <= 35'h000000000;
-    else if (energy0_write) threshold0_i__payload <= _130_[34:0];
+    else if (energy0_write) threshold0_i__payload <= _124_[34:0];
   always @(posedge clk)
     if (_104_) dead0_states_write_at <= 5'h00;
-    else if (dead0_write) dead0_states_write_at <= _142_[4:0];
-  reg [15:0] _481_;
+    else if (dead0_write) dead0_states_write_at <= _144_[4:0];
   always @(posedge clk)
-    if (lanes_dealt__0__valid) _481_ <= lanes_dealt__0__payload;
-  assign band0_high_x[20:5] = _481_;
+    if (_104_) dead0_states__signal <= 5'h00;
+    else if (threshold0_o__valid_28) dead0_states__signal <= _142_[4:0];
+  always @(posedge clk)
+    if (_104_) dead0_states_fresh <= 1'h0;
+    else if (threshold0_o__valid_28) dead0_states_fresh <= dead0_states_first_round;
+  always @(posedge clk)
+    if (_104_) dead0_states_first_round <= 1'h1;
+    else if (_101_) dead0_states_first_round <= 1'h0;
+  reg [15:0] _482_;
+  always @(posedge clk)
+    if (lanes_dealt__0__valid) _482_ <= lanes_dealt__0__payload;
+  assign band0_high_x[20:5] = _482_;
   always @(posedge clk)
     if (_104_) events__payload_43 <= 37'h0000000000;
-    else if (_275_) events__payload_43 <= { lanes_queue_r_data[5:1], lanes_queue_r_data[37:6] };
+    else if (_270_) events__payload_43 <= { lanes_queue_r_data[5:1], lanes_queue_r_data[37:6] };
   always @(posedge clk)
     if (band0_high_delayed_9)
       if (band0_high_states_fresh) band0_high_state[4:0] <= 5'h00;
       else band0_high_state[4:0] <= band0_high_old[4:0];
   always @(posedge clk)
-    if (band0_high_delayed_9) band0_high_state[21:5] <= _194_[21:5];
+    if (band0_high_delayed_9) band0_high_state[21:5] <= _193_[21:5];
   always @(posedge clk)
-    if (file__signal) bus__reply__payload <= _183_[9:0];
+    if (file__signal) bus__reply__payload <= _184_[9:0];
   always @(posedge clk)
     if (rst) registers__reply__valid <= 1'h0;
-    else registers__reply__valid <= _253_;
+    else registers__reply__valid <= _250_;
   always @(posedge clk)
     if (rst) file__signal <= 1'h0;
-    else file__signal <= _256_;
+    else file__signal <= _253_;
   always @(posedge clk)
     if (_105_) file_enable_selected <= 1'h0;
-    else if (_244_) file_enable_selected <= _247_;
+    else if (_241_) file_enable_selected <= _244_;
   always @(posedge clk)
     if (_106_) file_k_selected <= 1'h0;
-    else if (_244_) file_k_selected <= _260_;
+    else if (_241_) file_k_selected <= _257_;
+  always @(posedge clk)
+    if (rst) k_78__signal_7 <= 1'h0;
+    else k_78__signal_7 <= _263_;
   always @(posedge clk)
     if (rst) k_78_clearing <= 1'h1;
-    else k_78_clearing <= _273_;
+    else k_78_clearing <= _268_;
   always @(posedge clk)
     if (rst) k_78_cleared <= 5'h00;
-    else if (k_78_clearing) k_78_cleared <= _180_[4:0];
+    else if (k_78_clearing) k_78_cleared <= _183_[4:0];
   always @(posedge clk)
     if (_104_) k_78__signal <= 5'h00;
-    else if (energy0_write) k_78__signal <= _179_[4:0];
+    else if (energy0_write) k_78__signal <= _182_[4:0];
   always @(posedge clk)
-    if (rst) k_78_done <= 1'h0;
-    else k_78_done <= _268_;
+    if (rst) k_78_storing <= 1'h0;
+    else k_78_storing <= _266_;
+  always @(posedge clk)
+    if (rst) enable_79__signal_7 <= 1'h0;
+    else enable_79__signal_7 <= _220_;
   always @(posedge clk)
     if (rst) enable_79_clearing <= 1'h1;
-    else enable_79_clearing <= _230_;
+    else enable_79_clearing <= _227_;
   always @(posedge clk)
     if (rst) enable_79_cleared <= 5'h00;
-    else if (enable_79_clearing) enable_79_cleared <= _176_[4:0];
+    else if (enable_79_clearing) enable_79_cleared <= _180_[4:0];
   always @(posedge clk)
     if (_104_) enable_79__signal <= 5'h00;
-    else if (threshold0_o__valid_25) enable_79__signal <= _175_[4:0];
+    else if (threshold0_o__valid_28) enable_79__signal <= _179_[4:0];
   always @(posedge clk)
-    if (rst) enable_79_done <= 1'h0;
-    else enable_79_done <= _223_;
+    if (rst) enable_79_storing <= 1'h0;
+    else enable_79_storing <= _225_;
   always @(posedge clk)
     if (_104_) lanes_position_slot <= 5'h00;
-    else if (dead0_write) lanes_position_slot <= _172_[4:0];
+    else if (dead0_write) lanes_position_slot <= _176_[4:0];
   always @(posedge clk)
     if (_104_) lanes_position_last <= 1'h0;
-    else if (dead0_write) lanes_position_last <= _285_;
+    else if (dead0_write) lanes_position_last <= _280_;
   always @(posedge clk)
     if (_104_) lanes_position_time <= 32'd0;
-    else if (_102_) lanes_position_time <= _171_[31:0];
+    else if (_102_) lanes_position_time <= _175_[31:0];
   always @(posedge clk)
     if (_104_) lanes_queue_r_rdy <= 1'h0;
-    else if (_090_) lanes_queue_r_rdy <= _295_;
+    else if (_090_) lanes_queue_r_rdy <= _290_;
   always @(posedge clk)
     if (_104_) lanes_queue_w_port__addr <= 6'h00;
-    else if (lanes_queue_w_port__en) lanes_queue_w_port__addr <= _167_[5:0];
+    else if (lanes_queue_w_port__en) lanes_queue_w_port__addr <= _172_[5:0];
   always @(posedge clk)
     if (_104_) lanes_queue_r_port__addr <= 6'h00;
-    else if (lanes_queue_r_port__en) lanes_queue_r_port__addr <= _165_[5:0];
+    else if (lanes_queue_r_port__en) lanes_queue_r_port__addr <= _170_[5:0];
   always @(posedge clk)
     if (_104_) lanes_queue_inner_level <= 6'h00;
-    else if (_091_) lanes_queue_inner_level <= _297_;
+    else if (_091_) lanes_queue_inner_level <= _292_;
   always @(posedge clk)
     if (_104_) lanes_unanswered <= 6'h00;
-    else lanes_unanswered <= _150_[5:0];
+    else lanes_unanswered <= _153_[5:0];
   always @(posedge clk)
     if (_104_) lanes_sent <= 1'h0;
-    else if (_103_) lanes_sent <= _277_;
+    else if (_103_) lanes_sent <= _272_;
   always @(posedge clk)
     if (_104_) events__valid <= 1'h0;
-    else if (_275_) events__valid <= lanes_queue_r_rdy;
+    else if (_270_) events__valid <= lanes_queue_r_rdy;
   always @(posedge clk)
     if (_104_) lanes_dealt__0__payload <= 16'h0000;
     else if (samples__valid) lanes_dealt__0__payload <= samples__payload;
   always @(posedge clk)
     if (_104_) lanes_dealt__0__valid <= 1'h0;
-    else lanes_dealt__0__valid <= _283_;
+    else lanes_dealt__0__valid <= _278_;
   always @(posedge clk)
     if (_104_) samples__ready <= 1'h0;
-    else samples__ready <= _280_;
+    else samples__ready <= _276_;
+  always @(posedge clk)
+    if (_104_) dead0_delayed_17 <= 1'h0;
+    else dead0_delayed_17 <= dead0_delayed;
   always @(posedge clk)
     if (_104_) band0_low_delayed_9 <= 1'h0;
     else band0_low_delayed_9 <= band0_high_o__valid;
   always @(posedge clk)
     if (_104_) band0_low_delayed_10 <= 1'h0;
     else band0_low_delayed_10 <= band0_low_delayed_9;
-  always @(posedge clk)
-    if (_104_) band0_low_write <= 1'h0;
-    else band0_low_write <= band0_low_delayed_10;
-  always @(posedge clk)
-    if (band0_high_o__valid) band0_low_x <= band0_high_o__payload;
-  always @(posedge clk)
-    if (band0_low_delayed_9) band0_low_state <= _199_;
-  always @(posedge clk)
-    if (band0_low_delayed_9)
-      if (band0_low_states_fresh) band0_low_distance <= 25'h0000000;
-      else band0_low_distance <= _200_;
   assign _014_ = _312_ | _311_;
   assign _015_ = _316_ | _315_;
   assign _016_ = _320_ | _319_;
@@ -1237,65 +1240,65 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   assign _089_ = _012_ ? _081_ : { 1'h0, _088_ };
   assign threshold0_log_k_fraction = _013_ ? { 1'h1, _074_ } : _089_;
   assign _090_ = | { lanes_queue_r_en, lanes_queue_r_port__en };
-  assign _091_ = | { _292_, _290_ };
-  assign _092_ = & { _214_, threshold0_o__valid_25 };
-  assign _093_ = & { band0_high_o__valid, _202_ };
-  assign _094_ = & { _197_, lanes_dealt__0__valid };
-  assign _095_ = & { energy0_window_o__valid, _236_ };
-  assign _096_ = & { energy0_i__valid_8, _240_ };
-  assign _097_ = & { energy0_once_o__valid, _238_ };
-  assign _098_ = & { _234_, band0_o__valid_14 };
-  assign _099_ = & { threshold0_log_energy_o__valid, _378_ };
-  assign _100_ = & { threshold0_log_energy_o__valid, _381_, _378_ };
-  assign _101_ = & { threshold0_log_energy_o__valid, _376_ };
+  assign _091_ = | { _287_, _285_ };
+  assign _092_ = & { band0_high_o__valid, _201_ };
+  assign _093_ = & { _196_, lanes_dealt__0__valid };
+  assign _094_ = & { energy0_window_o__valid, _233_ };
+  assign _095_ = & { energy0_i__valid_8, _237_ };
+  assign _096_ = & { energy0_once_o__valid, _235_ };
+  assign _097_ = & { _231_, band0_o__valid_14 };
+  assign _098_ = & { threshold0_log_energy_o__valid, _378_ };
+  assign _099_ = & { threshold0_log_energy_o__valid, _381_, _378_ };
+  assign _100_ = & { threshold0_log_energy_o__valid, _376_ };
+  assign _101_ = & { _213_, threshold0_o__valid_28 };
   assign _102_ = & { dead0_write, lanes_position_last };
-  assign _103_ = & { _275_, lanes_queue_r_rdy };
-  assign _105_ = | { enable_79_done, rst };
-  assign _106_ = | { k_78_done, rst };
+  assign _103_ = & { _270_, lanes_queue_r_rdy };
+  assign _105_ = | { enable_79__signal_7, rst };
+  assign _106_ = | { k_78__signal_7, rst };
   assign _104_ = | { rst, restart };
-  assign _186_ = $signed(band0_low_o__payload[23:4]) + $signed(2'h1);
-  assign _187_ = & band0_rounded[19:15];
-  assign _188_ = | band0_rounded[14:0];
-  assign _189_ = _187_ & _188_;
-  assign _190_ = | band0_rounded[19:15];
-  assign _191_ = ~ _190_;
-  assign _192_ = band0_rounded[19] ? _189_ : _191_;
-  assign _193_ = band0_rounded[19] ? 16'h8001 : 16'h7fff;
-  assign _116_[15:0] = _192_ ? band0_rounded[15:0] : _193_;
+  assign _185_ = $signed(band0_low_o__payload[23:4]) + $signed(2'h1);
+  assign _186_ = & band0_rounded[19:15];
+  assign _187_ = | band0_rounded[14:0];
+  assign _188_ = _186_ & _187_;
+  assign _189_ = | band0_rounded[19:15];
+  assign _190_ = ~ _189_;
+  assign _191_ = band0_rounded[19] ? _188_ : _190_;
+  assign _192_ = band0_rounded[19] ? 16'h8001 : 16'h7fff;
+  assign _123_[15:0] = _191_ ? band0_rounded[15:0] : _192_;
   assign band0_high_new = $signed(band0_high__like) + $signed({ band0_high_change[18:0], 1'h0 });
-  assign _194_ = band0_high_states_fresh ? { band0_high_x[20], band0_high_x[20:5], 5'h00 } : band0_high_old;
-  assign _195_ = $signed({ band0_high_x[20:5], 5'h00 }) - $signed(band0_high_old);
-  assign _196_ = $signed({ band0_high_distance, 4'h0 }) + $signed({ band0_high_distance, 2'h0 });
-  assign _132_[22:0] = $signed(band0_high__like_17) - $signed(band0_high_change[18:0]);
-  assign _124_[4:0] = band0_high_states__signal + 1'h1;
-  assign _125_[4:0] = _197_ ? 5'h00 : _124_[4:0];
-  assign _197_ = band0_high_states__signal == 5'h1f;
-  assign _198_ = band0_high_states_write_at == 5'h1f;
-  assign _126_[4:0] = band0_high_states_write_at + 1'h1;
-  assign _127_[4:0] = _198_ ? 5'h00 : _126_[4:0];
+  assign _193_ = band0_high_states_fresh ? { band0_high_x[20], band0_high_x[20:5], 5'h00 } : band0_high_old;
+  assign _194_ = $signed({ band0_high_x[20:5], 5'h00 }) - $signed(band0_high_old);
+  assign _195_ = $signed({ band0_high_distance, 4'h0 }) + $signed({ band0_high_distance, 2'h0 });
+  assign _133_[22:0] = $signed(band0_high__like_17) - $signed(band0_high_change[18:0]);
+  assign _126_[4:0] = band0_high_states__signal + 1'h1;
+  assign _127_[4:0] = _196_ ? 5'h00 : _126_[4:0];
+  assign _196_ = band0_high_states__signal == 5'h1f;
+  assign _197_ = band0_high_states_write_at == 5'h1f;
+  assign _128_[4:0] = band0_high_states_write_at + 1'h1;
+  assign _129_[4:0] = _197_ ? 5'h00 : _128_[4:0];
   assign band0_low_new = $signed(band0_low__like) + $signed({ band0_low_change[22:0], 1'h0 });
-  assign _199_ = band0_low_states_fresh ? { band0_low_x[22], band0_low_x } : band0_low_old;
-  assign _200_ = $signed(band0_low_x) - $signed(band0_low_old);
-  assign _201_ = $signed({ band0_low_distance, 5'h00 }) - $signed({ band0_low_distance, 3'h0 });
-  assign _146_[30:0] = $signed(_201_) + $signed({ band0_low_distance, 1'h0 });
-  assign _145_[23:0] = $signed(band0_low__like) + $signed(band0_low_change[23:0]);
-  assign _202_ = band0_low_states__signal == 5'h1f;
-  assign _133_[4:0] = band0_low_states__signal + 1'h1;
-  assign _134_[4:0] = _202_ ? 5'h00 : _133_[4:0];
-  assign _203_ = band0_low_states_write_at == 5'h1f;
-  assign _135_[4:0] = band0_low_states_write_at + 1'h1;
-  assign _136_[4:0] = _203_ ? 5'h00 : _135_[4:0];
-  assign _205_ = dead0_old[0] & dead0_delayed_14[0];
-  assign _208_ = ~ _205_;
-  assign _209_ = dead0_old[0] & _208_;
-  assign _210_ = ~ dead0_delayed_14[0];
-  assign _211_ = _210_ & dead0_delayed_14[1];
-  assign _212_ = ! dead0_old[6:1];
-  assign _213_ = _211_ & _212_;
-  assign _204_ = _209_ | _213_;
-  assign _206_ = | dead0_old[6:1];
-  assign _163_[5:0] = dead0_old[6:1] - _206_;
-  assign _207_ = _205_ & dead0_delayed_15;
+  assign _198_ = band0_low_states_fresh ? { band0_low_x[22], band0_low_x } : band0_low_old;
+  assign _199_ = $signed(band0_low_x) - $signed(band0_low_old);
+  assign _200_ = $signed({ band0_low_distance, 5'h00 }) - $signed({ band0_low_distance, 3'h0 });
+  assign _148_[30:0] = $signed(_200_) + $signed({ band0_low_distance, 1'h0 });
+  assign _147_[23:0] = $signed(band0_low__like) + $signed(band0_low_change[23:0]);
+  assign _201_ = band0_low_states__signal == 5'h1f;
+  assign _134_[4:0] = band0_low_states__signal + 1'h1;
+  assign _135_[4:0] = _201_ ? 5'h00 : _134_[4:0];
+  assign _202_ = band0_low_states_write_at == 5'h1f;
+  assign _136_[4:0] = band0_low_states_write_at + 1'h1;
+  assign _137_[4:0] = _202_ ? 5'h00 : _136_[4:0];
+  assign _204_ = dead0_old[0] & dead0_delayed_14[0];
+  assign _207_ = ~ _204_;
+  assign _208_ = dead0_old[0] & _207_;
+  assign _209_ = ~ dead0_delayed_14[0];
+  assign _210_ = _209_ & dead0_delayed_14[1];
+  assign _211_ = ! dead0_old[6:1];
+  assign _212_ = _210_ & _211_;
+  assign _203_ = _208_ | _212_;
+  assign _205_ = | dead0_old[6:1];
+  assign _163_[5:0] = dead0_old[6:1] - _205_;
+  assign _206_ = _204_ & dead0_delayed_15;
   reg [1:0] _673_;
   always @(posedge clk)
     _673_ <= i__payload_61;
@@ -1306,40 +1309,38 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   assign dead0_delayed_14[1:0] = _674_;
   always @(posedge clk)
     dead0_delayed_15 <= dead0_enable;
-  assign _139_[4:0] = dead0_states__signal + 1'h1;
-  assign _140_[4:0] = _214_ ? 5'h00 : _139_[4:0];
-  assign _214_ = dead0_states__signal == 5'h1f;
-  assign _215_ = dead0_states_write_at == 5'h1f;
-  assign _141_[4:0] = dead0_states_write_at + 1'h1;
-  assign _142_[4:0] = _215_ ? 5'h00 : _141_[4:0];
-  assign _216_ = enable_79__signal == 5'h1f;
-  assign _174_[4:0] = enable_79__signal + 1'h1;
-  assign _175_[4:0] = _216_ ? 5'h00 : _174_[4:0];
-  assign _176_[4:0] = enable_79_cleared + 1'h1;
-  assign _229_ = enable_79_cleared != 5'h1f;
-  assign _224_ = ~ enable_79_done;
-  assign _225_ = file_enable_selected & _224_;
-  assign _226_ = ~ enable_79_clearing;
-  assign _227_ = _225_ & _226_;
-  assign _217_ = enable_79__signal == registers__request__payload[36:32];
-  assign _218_ = threshold0_o__valid_25 & _217_;
-  assign _219_ = ~ _218_;
-  assign _220_ = ~ threshold0_o__valid_25;
-  assign _221_ = _220_ | _218_;
-  assign _222_ = registers__request__payload[52] ? _219_ : _221_;
-  assign _223_ = _227_ & _222_;
-  assign enable_79__signature__addr = threshold0_o__valid_25 ? enable_79__signal : registers__request__payload[36:32];
-  assign _228_ = _223_ & registers__request__payload[52];
-  assign enable_79_writer__en = enable_79_clearing | _228_;
+  assign _140_[4:0] = dead0_states__signal + 1'h1;
+  assign _142_[4:0] = _213_ ? 5'h00 : _140_[4:0];
+  assign _213_ = dead0_states__signal == 5'h1f;
+  assign _214_ = dead0_states_write_at == 5'h1f;
+  assign _143_[4:0] = dead0_states_write_at + 1'h1;
+  assign _144_[4:0] = _214_ ? 5'h00 : _143_[4:0];
+  assign _215_ = enable_79__signal == 5'h1f;
+  assign _178_[4:0] = enable_79__signal + 1'h1;
+  assign _179_[4:0] = _215_ ? 5'h00 : _178_[4:0];
+  assign _180_[4:0] = enable_79_cleared + 1'h1;
+  assign _226_ = enable_79_cleared != 5'h1f;
+  assign _221_ = ~ enable_79__signal_7;
+  assign _222_ = file_enable_selected & _221_;
+  assign _223_ = ~ enable_79_clearing;
+  assign _224_ = _222_ & _223_;
+  assign _216_ = ~ threshold0_o__valid_28;
+  assign _217_ = registers__request__payload[52] | _216_;
+  assign _218_ = enable_79__signal == registers__request__payload[36:32];
+  assign _219_ = _217_ | _218_;
+  assign _220_ = _224_ & _219_;
+  assign _225_ = _224_ & registers__request__payload[52];
+  assign enable_79__signature__addr = threshold0_o__valid_28 ? enable_79__signal : registers__request__payload[36:32];
+  assign enable_79_writer__en = enable_79_clearing | enable_79_storing;
   assign enable_79_writer__addr = enable_79_clearing ? enable_79_cleared : registers__request__payload[36:32];
   assign enable_79_writer__data = enable_79_clearing ? 1'h1 : registers__request__payload[0];
-  assign _230_ = enable_79_clearing ? _229_ : 1'h0;
-  assign _231_ = $signed(energy0_delayed_23) * $signed(energy0_delayed_23);
-  assign _232_ = $signed(energy0_delayed_22) * $signed(energy0_delayed_25);
-  assign _122_[31:0] = $signed(energy0_delayed_27) - $signed(energy0_delayed_28);
-  assign _233_ = $signed(energy0_window_delayed) - $signed(energy0_o__payload_34);
-  assign _118_[35:0] = $signed(energy0_old) + $signed(energy0_change);
-  assign _117_[35:0] = energy0_sums_fresh ? { energy0_change[32], energy0_change[32], energy0_change[32], energy0_change } : _118_[35:0];
+  assign _227_ = enable_79_clearing ? _226_ : 1'h0;
+  assign _228_ = $signed(energy0_delayed_23) * $signed(energy0_delayed_23);
+  assign _229_ = $signed(energy0_delayed_22) * $signed(energy0_delayed_25);
+  assign _116_[31:0] = $signed(energy0_delayed_27) - $signed(energy0_delayed_28);
+  assign _230_ = $signed(energy0_window_delayed) - $signed(energy0_o__payload_34);
+  assign _115_[35:0] = $signed(energy0_old) + $signed(energy0_change);
+  assign _114_[35:0] = energy0_sums_fresh ? { energy0_change[32], energy0_change[32], energy0_change[32], energy0_change } : _115_[35:0];
   always @(posedge clk)
     energy0_delayed_20 <= energy0_once_delayed;
   always @(posedge clk)
@@ -1347,163 +1348,168 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   always @(posedge clk)
     energy0_delayed_23 <= energy0_twice_delayed;
   always @(posedge clk)
-    energy0_delayed_27 <= _231_;
+    energy0_delayed_27 <= _228_;
   always @(posedge clk)
-    energy0_delayed_28 <= _232_;
+    energy0_delayed_28 <= _229_;
   always @(posedge clk)
-    energy0_i__payload_10 <= _122_[31:0];
+    energy0_i__payload_10 <= _116_[31:0];
   always @(posedge clk)
     energy0_once_delayed <= band0_o__payload_15;
-  assign _161_[6:0] = energy0_once_ring__signal + 1'h1;
-  assign _169_[6:0] = _234_ ? 7'h00 : _161_[6:0];
-  assign _234_ = energy0_once_ring__signal == 7'h5f;
-  assign _235_ = energy0_once_ring_write_at == 7'h5f;
-  assign _170_[6:0] = energy0_once_ring_write_at + 1'h1;
-  assign _177_[6:0] = _235_ ? 7'h00 : _170_[6:0];
-  assign _236_ = energy0_sums__signal == 5'h1f;
-  assign _115_[4:0] = energy0_sums__signal + 1'h1;
-  assign _114_[4:0] = _236_ ? 5'h00 : _115_[4:0];
-  assign _237_ = energy0_sums_write_at == 5'h1f;
-  assign _113_[4:0] = energy0_sums_write_at + 1'h1;
-  assign _112_[4:0] = _237_ ? 5'h00 : _113_[4:0];
-  assign _238_ = energy0_twice_ring__signal == 7'h5f;
-  assign _185_[6:0] = energy0_twice_ring__signal + 1'h1;
-  assign _184_[6:0] = _238_ ? 7'h00 : _185_[6:0];
-  assign _239_ = energy0_twice_ring_write_at == 7'h5f;
-  assign _182_[6:0] = energy0_twice_ring_write_at + 1'h1;
-  assign _181_[6:0] = _239_ ? 7'h00 : _182_[6:0];
+  assign _158_[6:0] = energy0_once_ring__signal + 1'h1;
+  assign _154_[6:0] = _231_ ? 7'h00 : _158_[6:0];
+  assign _231_ = energy0_once_ring__signal == 7'h5f;
+  assign _232_ = energy0_once_ring_write_at == 7'h5f;
+  assign _111_[6:0] = energy0_once_ring_write_at + 1'h1;
+  assign _112_[6:0] = _232_ ? 7'h00 : _111_[6:0];
+  assign _233_ = energy0_sums__signal == 5'h1f;
+  assign _121_[4:0] = energy0_sums__signal + 1'h1;
+  assign _120_[4:0] = _233_ ? 5'h00 : _121_[4:0];
+  assign _234_ = energy0_sums_write_at == 5'h1f;
+  assign _119_[4:0] = energy0_sums_write_at + 1'h1;
+  assign _118_[4:0] = _234_ ? 5'h00 : _119_[4:0];
+  assign _235_ = energy0_twice_ring__signal == 7'h5f;
+  assign _174_[6:0] = energy0_twice_ring__signal + 1'h1;
+  assign _167_[6:0] = _235_ ? 7'h00 : _174_[6:0];
+  assign _236_ = energy0_twice_ring_write_at == 7'h5f;
+  assign _166_[6:0] = energy0_twice_ring_write_at + 1'h1;
+  assign _165_[6:0] = _236_ ? 7'h00 : _166_[6:0];
   assign energy0_o__payload_34 = energy0_window_ring_fresh ? 32'd0 : energy0_window_old;
   always @(posedge clk)
     energy0_window_delayed <= energy0_i__payload_10;
-  assign _240_ = energy0_window_ring__signal == 9'h17f;
-  assign _153_[8:0] = energy0_window_ring__signal + 1'h1;
-  assign _151_[8:0] = _240_ ? 9'h000 : _153_[8:0];
-  assign _241_ = energy0_window_ring_write_at == 9'h17f;
-  assign _148_[8:0] = energy0_window_ring_write_at + 1'h1;
-  assign _147_[8:0] = _241_ ? 9'h000 : _148_[8:0];
-  assign _248_ = registers__request__valid & _242_;
-  assign _243_ = ~ registers__reply__valid;
-  assign _244_ = _248_ & _243_;
-  assign _259_ = ! registers__request__payload[51:37];
-  assign _246_ = registers__request__payload[36:32] < 6'h20;
-  assign _260_ = _259_ & _246_;
-  assign _242_ = ~ file__signal;
-  assign _245_ = registers__request__payload[51:37] == 1'h1;
-  assign _247_ = _245_ & _246_;
-  assign _251_ = | { _225_, _250_ };
-  assign _252_ = ~ _251_;
-  assign _253_ = file__signal & _252_;
-  assign _254_ = ~ _253_;
-  assign _255_ = file__signal & _254_;
-  assign _256_ = _244_ | _255_;
-  assign _257_ = file_k_selected ? file_port_97_0 : 10'h000;
-  assign _258_ = file_enable_selected ? dead0_enable : 1'h0;
-  assign _183_[9:0] = _257_ | _258_;
-  assign _261_ = k_78__signal == 5'h1f;
-  assign _178_[4:0] = k_78__signal + 1'h1;
-  assign _179_[4:0] = _261_ ? 5'h00 : _178_[4:0];
-  assign _180_[4:0] = k_78_cleared + 1'h1;
-  assign _272_ = k_78_cleared != 5'h1f;
-  assign _249_ = ~ k_78_done;
-  assign _250_ = file_k_selected & _249_;
-  assign _270_ = _250_ & _269_;
-  assign _262_ = k_78__signal == registers__request__payload[36:32];
-  assign _263_ = energy0_write & _262_;
-  assign _264_ = ~ _263_;
-  assign _265_ = ~ energy0_write;
-  assign _266_ = _265_ | _263_;
-  assign _267_ = registers__request__payload[52] ? _264_ : _266_;
-  assign _268_ = _270_ & _267_;
+  assign _237_ = energy0_window_ring__signal == 9'h17f;
+  assign _107_[8:0] = energy0_window_ring__signal + 1'h1;
+  assign _108_[8:0] = _237_ ? 9'h000 : _107_[8:0];
+  assign _238_ = energy0_window_ring_write_at == 9'h17f;
+  assign _109_[8:0] = energy0_window_ring_write_at + 1'h1;
+  assign _110_[8:0] = _238_ ? 9'h000 : _109_[8:0];
+  assign _245_ = registers__request__valid & _239_;
+  assign _240_ = ~ registers__reply__valid;
+  assign _241_ = _245_ & _240_;
+  assign _256_ = ! registers__request__payload[51:37];
+  assign _243_ = registers__request__payload[36:32] < 6'h20;
+  assign _257_ = _256_ & _243_;
+  assign _239_ = ~ file__signal;
+  assign _242_ = registers__request__payload[51:37] == 1'h1;
+  assign _244_ = _242_ & _243_;
+  assign _248_ = | { _222_, _247_ };
+  assign _249_ = ~ _248_;
+  assign _250_ = file__signal & _249_;
+  assign _251_ = ~ _250_;
+  assign _252_ = file__signal & _251_;
+  assign _253_ = _241_ | _252_;
+  assign _254_ = file_k_selected ? file_port_84_0 : 10'h000;
+  assign _255_ = file_enable_selected ? dead0_enable : 1'h0;
+  assign _184_[9:0] = _254_ | _255_;
+  assign _258_ = k_78__signal == 5'h1f;
+  assign _181_[4:0] = k_78__signal + 1'h1;
+  assign _182_[4:0] = _258_ ? 5'h00 : _181_[4:0];
+  assign _183_[4:0] = k_78_cleared + 1'h1;
+  assign _267_ = k_78_cleared != 5'h1f;
+  assign _246_ = ~ k_78__signal_7;
+  assign _247_ = file_k_selected & _246_;
+  assign _265_ = _247_ & _264_;
+  assign _259_ = ~ energy0_write;
+  assign _260_ = registers__request__payload[52] | _259_;
+  assign _261_ = k_78__signal == registers__request__payload[36:32];
+  assign _262_ = _260_ | _261_;
+  assign _263_ = _265_ & _262_;
+  assign _266_ = _265_ & registers__request__payload[52];
   assign k_78__signature__addr = energy0_write ? k_78__signal : registers__request__payload[36:32];
-  assign _271_ = _268_ & registers__request__payload[52];
-  assign k_78_writer__en = k_78_clearing | _271_;
+  assign k_78_writer__en = k_78_clearing | k_78_storing;
   assign k_78_writer__addr = k_78_clearing ? k_78_cleared : registers__request__payload[36:32];
   assign k_78_writer__data = k_78_clearing ? 10'h034 : registers__request__payload[9:0];
-  assign _273_ = k_78_clearing ? _272_ : 1'h0;
-  assign _274_ = lanes_queue_level < 3'h4;
-  assign _269_ = ~ k_78_clearing;
-  assign _280_ = _274_ & _269_;
-  assign _283_ = samples__valid & samples__ready;
-  assign _281_ = ~ events__valid;
-  assign _275_ = events__ready | _281_;
-  assign _276_ = lanes_sent | lanes_lowest;
-  assign _277_ = lanes_queue_r_en ? 1'h0 : _276_;
-  assign _149_[5:0] = lanes_unanswered + lanes_dealt__0__valid;
-  assign _150_[5:0] = _149_[5:0] - dead0_write;
+  assign _268_ = k_78_clearing ? _267_ : 1'h0;
+  assign _269_ = lanes_queue_level < 3'h4;
+  assign _264_ = ~ k_78_clearing;
+  assign _276_ = _269_ & _264_;
+  assign _278_ = samples__valid & samples__ready;
+  assign _275_ = ~ events__valid;
+  assign _270_ = events__ready | _275_;
+  assign _271_ = lanes_sent | lanes_lowest;
+  assign _272_ = lanes_queue_r_en ? 1'h0 : _271_;
+  assign _152_[5:0] = lanes_unanswered + lanes_dealt__0__valid;
+  assign _153_[5:0] = _152_[5:0] - dead0_write;
   assign lanes_queue_w_en = dead0_write & dead0_o__payload;
-  assign _278_ = ~ lanes_sent;
-  assign _279_ = lanes_queue_r_data[0] & _278_;
-  assign _152_[0] = - _279_;
-  assign lanes_lowest = _279_ & _152_[0];
-  assign _282_ = _279_ == lanes_lowest;
+  assign _273_ = ~ lanes_sent;
+  assign _274_ = lanes_queue_r_data[0] & _273_;
+  assign _156_[0] = - _274_;
+  assign lanes_lowest = _274_ & _156_[0];
+  assign _277_ = _274_ == lanes_lowest;
   assign idle = ! { events__valid, lanes_queue_level, lanes_unanswered, lanes_dealt__0__valid };
-  assign _284_ = lanes_queue_r_rdy ? _282_ : 1'h0;
-  assign lanes_queue_r_en = _275_ ? _284_ : 1'h0;
-  assign _285_ = lanes_position_slot == 5'h1e;
-  assign _171_[31:0] = lanes_position_time + 1'h1;
-  assign _173_[4:0] = lanes_position_slot + 1'h1;
-  assign _172_[4:0] = lanes_position_last ? 5'h00 : _173_[4:0];
+  assign _279_ = lanes_queue_r_rdy ? _277_ : 1'h0;
+  assign lanes_queue_r_en = _270_ ? _279_ : 1'h0;
+  assign _280_ = lanes_position_slot == 5'h1e;
+  assign _175_[31:0] = lanes_position_time + 1'h1;
+  assign _177_[4:0] = lanes_position_slot + 1'h1;
+  assign _176_[4:0] = lanes_position_last ? 5'h00 : _177_[4:0];
   assign lanes_queue_w_rdy = lanes_queue_inner_level != 6'h23;
   assign lanes_queue_inner_r_rdy = | lanes_queue_inner_level;
   assign lanes_queue_level = lanes_queue_inner_level + lanes_queue_r_rdy;
-  assign _293_ = lanes_queue_w_port__addr == 6'h22;
-  assign _168_[5:0] = lanes_queue_w_port__addr + 1'h1;
-  assign _167_[5:0] = _293_ ? 6'h00 : _168_[5:0];
-  assign _287_ = lanes_queue_r_port__addr == 6'h22;
-  assign _166_[5:0] = lanes_queue_r_port__addr + 1'h1;
-  assign _165_[5:0] = _287_ ? 6'h00 : _166_[5:0];
-  assign _289_ = ~ lanes_queue_r_port__en;
-  assign _290_ = lanes_queue_w_port__en & _289_;
-  assign _162_[5:0] = lanes_queue_inner_level + 1'h1;
+  assign _288_ = lanes_queue_w_port__addr == 6'h22;
+  assign _173_[5:0] = lanes_queue_w_port__addr + 1'h1;
+  assign _172_[5:0] = _288_ ? 6'h00 : _173_[5:0];
+  assign _282_ = lanes_queue_r_port__addr == 6'h22;
+  assign _171_[5:0] = lanes_queue_r_port__addr + 1'h1;
+  assign _170_[5:0] = _282_ ? 6'h00 : _171_[5:0];
+  assign _284_ = ~ lanes_queue_r_port__en;
+  assign _285_ = lanes_queue_w_port__en & _284_;
+  assign _169_[5:0] = lanes_queue_inner_level + 1'h1;
   assign lanes_queue_w_port__en = lanes_queue_w_rdy & lanes_queue_w_en;
-  assign _291_ = ~ lanes_queue_w_port__en;
-  assign _292_ = lanes_queue_r_port__en & _291_;
-  assign _159_[5:0] = lanes_queue_inner_level - 1'h1;
-  assign _286_ = ~ lanes_queue_r_rdy;
-  assign _288_ = _286_ | lanes_queue_r_en;
-  assign lanes_queue_r_port__en = lanes_queue_inner_r_rdy & _288_;
-  assign _294_ = lanes_queue_r_en ? 1'h0 : 1'hx;
-  assign _295_ = lanes_queue_r_port__en ? 1'h1 : _294_;
-  assign _296_ = _290_ ? _162_[5:0] : 6'hxx;
-  assign _297_ = _292_ ? _159_[5:0] : _296_;
-  assign _131_[34:0] = ~ energy0_new[34:0];
-  assign _130_[34:0] = energy0_new[35] ? _131_[34:0] : energy0_new[34:0];
+  assign _286_ = ~ lanes_queue_w_port__en;
+  assign _287_ = lanes_queue_r_port__en & _286_;
+  assign _168_[5:0] = lanes_queue_inner_level - 1'h1;
+  assign _281_ = ~ lanes_queue_r_rdy;
+  assign _283_ = _281_ | lanes_queue_r_en;
+  assign lanes_queue_r_port__en = lanes_queue_inner_r_rdy & _283_;
+  assign _289_ = lanes_queue_r_en ? 1'h0 : 1'hx;
+  assign _290_ = lanes_queue_r_port__en ? 1'h1 : _289_;
+  assign _291_ = _285_ ? _169_[5:0] : 6'hxx;
+  assign _292_ = _287_ ? _168_[5:0] : _291_;
+  assign _125_[34:0] = ~ energy0_new[34:0];
+  assign _124_[34:0] = energy0_new[35] ? _125_[34:0] : energy0_new[34:0];
   assign _300_ = threshold0_log_energy_o__payload + 8'h80;
   assign _301_ = _300_ - threshold0_delayed;
-  assign _302_ = threshold0_held_level > threshold0_median[18:6];
-  assign _303_ = - threshold0_warm_up_step;
-  assign _129_[10:0] = _302_ ? threshold0_warm_up_step : _303_[10:0];
-  assign _304_ = ~ threshold0_delayed_18;
-  assign _305_ = $signed(threshold0_over_k) > $signed({ 1'h0, threshold0_median[18:6] });
-  assign _298_ = _304_ & _305_;
-  assign _128_[19:0] = $signed({ 1'h0, threshold0_last_median }) + $signed(threshold0_change);
-  assign threshold0_median = threshold0_medians_fresh ? 19'h01940 : threshold0_medians_old;
+  assign _302_ = - threshold0_warm_up_step;
+  assign _303_ = threshold0_held_level > 7'h65;
+  assign _304_ = threshold0_held_level > threshold0_medians_old[18:6];
+  assign _305_ = threshold0_medians_fresh ? _303_ : _304_;
+  assign _293_ = ~ threshold0_medians_fresh;
+  assign _294_ = ~ threshold0_delayed_21;
+  assign _295_ = _293_ & _294_;
+  assign _296_ = $signed(threshold0_over_k) > $signed({ 1'h0, threshold0_medians_old[18:6] });
+  assign _297_ = _295_ & _296_;
+  assign _298_ = threshold0_rises ? { 1'h0, threshold0_delayed_13 } : threshold0_delayed_15;
+  assign _122_[19:0] = $signed({ 1'h0, threshold0_median }) + $signed(_298_);
   assign _299_ = $signed(threshold0_moved) < $signed(14'h1940);
   assign threshold0_medians_new = _299_ ? 19'h01940 : threshold0_moved[18:0];
   always @(posedge clk)
     threshold0_delayed <= threshold0_log_k_o__payload;
   always @(posedge clk)
-    threshold0_delayed_13 <= energy0_new[35];
+    threshold0_delayed_13 <= threshold0_warm_up_step;
   always @(posedge clk)
-    threshold0_delayed_14 <= threshold0_delayed_13;
+    threshold0_delayed_15 <= _302_;
   always @(posedge clk)
-    threshold0_delayed_15 <= threshold0_delayed_14;
-  always @(posedge clk)
-    threshold0_delayed_16 <= threshold0_delayed_15;
+    threshold0_delayed_16 <= energy0_new[35];
   always @(posedge clk)
     threshold0_delayed_17 <= threshold0_delayed_16;
   always @(posedge clk)
     threshold0_delayed_18 <= threshold0_delayed_17;
-  assign _154_[20:0] = _307_ ? _155_[36:16] : _155_[20:0];
-  assign _155_[36:0] = _306_ ? { 29'h00000000, threshold0_i__payload[34:27] } : { threshold0_i__payload[31:0], 5'h00 };
-  assign _307_ = | _155_[36:21];
+  always @(posedge clk)
+    threshold0_delayed_19 <= threshold0_delayed_18;
+  always @(posedge clk)
+    threshold0_delayed_20 <= threshold0_delayed_19;
+  always @(posedge clk)
+    threshold0_delayed_21 <= threshold0_delayed_20;
+  assign _157_[20:0] = _307_ ? _113_[36:16] : _113_[20:0];
+  assign _113_[36:0] = _306_ ? { 29'h00000000, threshold0_i__payload[34:27] } : { threshold0_i__payload[31:0], 5'h00 };
+  assign _307_ = | _113_[36:21];
   assign _306_ = | threshold0_i__payload[34:32];
-  assign _157_[8:0] = _309_ ? _156_[12:4] : _156_[8:0];
-  assign _156_[12:0] = _308_ ? threshold0_log_energy_step1[20:8] : threshold0_log_energy_step1[12:0];
-  assign _309_ = | _156_[12:9];
+  assign _145_[8:0] = _309_ ? _117_[12:4] : _117_[8:0];
+  assign _117_[12:0] = _308_ ? threshold0_log_energy_step1[20:8] : threshold0_log_energy_step1[12:0];
+  assign _309_ = | _117_[12:9];
   assign _308_ = | threshold0_log_energy_step1[20:13];
-  assign _110_[4:0] = _144_[6] ? _144_[5:1] : _144_[4:0];
-  assign _144_[6:0] = _310_ ? threshold0_log_energy_step3[8:2] : threshold0_log_energy_step3[6:0];
+  assign _161_[4:0] = _146_[6] ? _146_[5:1] : _146_[4:0];
+  assign _146_[6:0] = _310_ ? threshold0_log_energy_step3[8:2] : threshold0_log_energy_step3[6:0];
   assign _310_ = | threshold0_log_energy_step3[8:7];
   assign _311_ = threshold0_log_energy_step5[4:0] == 5'h1f;
   assign _312_ = threshold0_log_energy_step5[4:0] == 5'h1e;
@@ -1536,12 +1542,12 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   assign _339_ = threshold0_log_energy_step5[4:0] == 2'h3;
   assign _340_ = threshold0_log_energy_step5[4:0] == 2'h2;
   assign _341_ = threshold0_log_energy_step5[4:0] == 1'h1;
-  assign _342_ = | file_port_97_0[9:8];
-  assign _107_[8:0] = _343_ ? _108_[12:4] : _108_[8:0];
-  assign _108_[12:0] = _342_ ? { 6'h00, file_port_97_0[9:3] } : { file_port_97_0[7:0], 5'h00 };
-  assign _343_ = | _108_[12:9];
-  assign _111_[4:0] = _109_[6] ? _109_[5:1] : _109_[4:0];
-  assign _109_[6:0] = _344_ ? threshold0_log_k_step1[8:2] : threshold0_log_k_step1[6:0];
+  assign _342_ = | file_port_84_0[9:8];
+  assign _159_[8:0] = _343_ ? _160_[12:4] : _160_[8:0];
+  assign _160_[12:0] = _342_ ? { 6'h00, file_port_84_0[9:3] } : { file_port_84_0[7:0], 5'h00 };
+  assign _343_ = | _160_[12:9];
+  assign _164_[4:0] = _162_[6] ? _162_[5:1] : _162_[4:0];
+  assign _162_[6:0] = _344_ ? threshold0_log_k_step1[8:2] : threshold0_log_k_step1[6:0];
   assign _344_ = | threshold0_log_k_step1[8:7];
   assign _345_ = threshold0_log_k_step3[4:0] == 5'h1f;
   assign _346_ = threshold0_log_k_step3[4:0] == 5'h1e;
@@ -1575,69 +1581,68 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   assign _374_ = threshold0_log_k_step3[4:0] == 2'h2;
   assign _375_ = threshold0_log_k_step3[4:0] == 1'h1;
   assign _376_ = threshold0_medians__signal == 5'h1f;
-  assign _123_[4:0] = threshold0_medians__signal + 1'h1;
-  assign _121_[4:0] = _376_ ? 5'h00 : _123_[4:0];
+  assign _155_[4:0] = threshold0_medians__signal + 1'h1;
+  assign _151_[4:0] = _376_ ? 5'h00 : _155_[4:0];
   assign _377_ = threshold0_medians_write_at == 5'h1f;
-  assign _120_[4:0] = threshold0_medians_write_at + 1'h1;
-  assign _119_[4:0] = _377_ ? 5'h00 : _120_[4:0];
+  assign _150_[4:0] = threshold0_medians_write_at + 1'h1;
+  assign _149_[4:0] = _377_ ? 5'h00 : _150_[4:0];
   assign _378_ = threshold0_warm_up_period != 5'h10;
-  assign _137_[11:0] = threshold0_warm_up__signal + 1'h1;
-  assign _138_[11:0] = _381_ ? 12'h000 : _137_[11:0];
+  assign _130_[11:0] = threshold0_warm_up__signal + 1'h1;
+  assign _131_[11:0] = _381_ ? 12'h000 : _130_[11:0];
   assign _381_ = threshold0_warm_up__signal == 12'hfff;
-  assign _143_[4:0] = threshold0_warm_up_period + 1'h1;
+  assign _132_[4:0] = threshold0_warm_up_period + 1'h1;
   assign _382_ = threshold0_warm_up_period >= 4'h8;
   assign _383_ = threshold0_warm_up_period < 5'h10;
   assign _384_ = threshold0_warm_up_period < 3'h4;
   assign _379_ = threshold0_warm_up_period < 2'h2;
   assign _380_ = threshold0_warm_up_period < 1'h1;
-  assign _164_[4:0] = _383_ ? 5'h18 : 5'h06;
-  assign _160_[6:0] = _384_ ? 7'h60 : { 2'h0, _164_[4:0] };
-  assign _158_[8:0] = _379_ ? 9'h180 : { 2'h0, _160_[6:0] };
-  assign _385_ = _380_ ? 11'h600 : { 2'h0, _158_[8:0] };
+  assign _138_[4:0] = _383_ ? 5'h18 : 5'h06;
+  assign _139_[6:0] = _384_ ? 7'h60 : { 2'h0, _138_[4:0] };
+  assign _141_[8:0] = _379_ ? 9'h180 : { 2'h0, _139_[6:0] };
+  assign _385_ = _380_ ? 11'h600 : { 2'h0, _141_[8:0] };
   assign band0_high_change[22:19] = { band0_high_change[18], band0_high_change[18], band0_high_change[18], band0_high_change[18] };
-  assign _107_[12:9] = 4'hx;
-  assign _108_[14:13] = 2'hx;
-  assign _109_[8:7] = 2'hx;
-  assign _110_[6:5] = 2'hx;
-  assign _111_[6:5] = 2'hx;
-  assign _112_[5] = 1'hx;
-  assign _114_[5] = 1'hx;
-  assign _116_[19:16] = 4'hx;
-  assign _117_[36] = 1'hx;
-  assign _119_[5] = 1'hx;
-  assign _121_[5] = 1'hx;
-  assign _125_[5] = 1'hx;
+  assign _108_[9] = 1'hx;
+  assign _110_[9] = 1'hx;
+  assign _112_[7] = 1'hx;
+  assign _113_[39:37] = 3'hx;
+  assign _114_[36] = 1'hx;
+  assign _117_[20:13] = 8'hxx;
+  assign _118_[5] = 1'hx;
+  assign _120_[5] = 1'hx;
+  assign _123_[19:16] = 4'hx;
+  assign _124_[35] = 1'hx;
   assign _127_[5] = 1'hx;
-  assign _129_[11] = 1'hx;
-  assign _130_[35] = 1'hx;
-  assign _134_[5] = 1'hx;
-  assign _136_[5] = 1'hx;
-  assign _138_[12] = 1'hx;
-  assign _140_[5] = 1'hx;
+  assign _129_[5] = 1'hx;
+  assign _131_[12] = 1'hx;
+  assign _135_[5] = 1'hx;
+  assign _137_[5] = 1'hx;
+  assign _138_[10:5] = 6'h00;
+  assign _139_[10:7] = 4'h0;
+  assign _141_[10:9] = 2'h0;
   assign _142_[5] = 1'hx;
-  assign _144_[8:7] = 2'hx;
-  assign _147_[9] = 1'hx;
-  assign _151_[9] = 1'hx;
-  assign _154_[36:21] = 16'hxxxx;
-  assign _155_[39:37] = 3'hx;
-  assign _156_[20:13] = 8'hxx;
-  assign _157_[12:9] = 4'hx;
-  assign _158_[10:9] = 2'h0;
-  assign _160_[10:7] = 4'h0;
-  assign _164_[10:5] = 6'h00;
-  assign _165_[6] = 1'hx;
-  assign _167_[6] = 1'hx;
-  assign _169_[7] = 1'hx;
-  assign _172_[5] = 1'hx;
-  assign _175_[5] = 1'hx;
-  assign _177_[7] = 1'hx;
+  assign _144_[5] = 1'hx;
+  assign _145_[12:9] = 4'hx;
+  assign _146_[8:7] = 2'hx;
+  assign _149_[5] = 1'hx;
+  assign _151_[5] = 1'hx;
+  assign _154_[7] = 1'hx;
+  assign _157_[36:21] = 16'hxxxx;
+  assign _159_[12:9] = 4'hx;
+  assign _160_[14:13] = 2'hx;
+  assign _161_[6:5] = 2'hx;
+  assign _162_[8:7] = 2'hx;
+  assign _164_[6:5] = 2'hx;
+  assign _165_[7] = 1'hx;
+  assign _167_[7] = 1'hx;
+  assign _170_[6] = 1'hx;
+  assign _172_[6] = 1'hx;
+  assign _176_[5] = 1'hx;
+  assign _179_[5] = 1'hx;
   assign registers__reply__payload = { 22'h000000, bus__reply__payload };
   assign registers__request__ready = registers__reply__valid;
   assign events__payload = { 27'h0000000, events__payload_43 };
-  assign _179_[5] = 1'hx;
-  assign _181_[7] = 1'hx;
-  assign _183_[31:10] = 22'h000000;
-  assign _184_[7] = 1'hx;
+  assign _182_[5] = 1'hx;
+  assign _184_[31:10] = 22'h000000;
   assign band0_high_x[4:0] = 5'h00;
 endmodule
 /* verilator lint_on WIDTH */

@@ -4,8 +4,8 @@ from amaranth.build import Platform
 
 from ..designs import find_design
 from ..flow.target import Job
-from ..host.project_folder import back_up_edits, fingerprints, untouched_files
-from ..host.results import staged_file, staged_folder
+from ..host.project_folder import back_up_edits, untouched_files, write_manifest
+from ..host.results import files_in, staged_file, staged_folder
 from ..platforms.board import Board
 from ..report.page import Section, Table, parameters_section
 from .common import (
@@ -64,8 +64,8 @@ def build(
 
     with staged_folder(folder, keep=map(optional_path, (config, liberty))) as stage:
         built = recipe.build(Job(parameters, chosen.verilog, stage, optional_path(liberty)))
-        digests, untouched = fingerprints(stage), untouched_files(folder)
-        files = list(digests)
+        files, untouched = files_in(stage), untouched_files(folder)
+        write_manifest(stage)
         warnings = [*built.warnings, *back_up_edits(folder, stage, untouched)]
         rows = [("reached", built.reached), *built.figures.items()]
         result = Section("Result", [Table(rows), *built.notes])
@@ -78,7 +78,6 @@ def build(
             "files": files,
             **built.figures,
             "notes": built.notes,
-            "sha256": digests,
         }
         sections = [result, parameters_section(built.parameters), listing]
         written = conclude(stage, f"{chosen.name} for {recipe.name}", summary, sections, warnings)

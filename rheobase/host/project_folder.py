@@ -8,16 +8,22 @@ from pathlib import Path
 
 from .results import files_in
 
+# A file of its own, since a later `sim` into the same folder replaces `summary.json`.
+_MANIFEST = ".rheobase-files.json"
+_CONCLUSIONS = ("summary.json", "report.html")
 
-def fingerprints(folder: Path) -> dict[str, str]:
-    """The SHA-256 of each file under `folder`."""
-    return {name: _digest(folder / name) for name in files_in(folder)}
+
+def write_manifest(stage: Path) -> None:
+    """Note what a build wrote, so that the next one can tell which files the user edited."""
+    digests = {name: _digest(stage / name) for name in files_in(stage)}
+    manifest = json.dumps({"format": 1, "sha256": digests}, indent=2)
+    (stage / _MANIFEST).write_text(manifest + "\n", encoding="ascii")
 
 
 def untouched_files(folder: Path) -> set[str]:
     """The files of the last build in `folder` that are still as it wrote them."""
     try:
-        written = dict(json.loads((folder / "summary.json").read_bytes())["sha256"])
+        written = dict(json.loads((folder / _MANIFEST).read_bytes())["sha256"])
     except (OSError, ValueError, LookupError, TypeError):
         return set()
     inside = {name for name in written if folder.resolve() in (folder / name).resolve().parents}
@@ -25,14 +31,26 @@ def untouched_files(folder: Path) -> set[str]:
 
 
 def back_up_edits(folder: Path, stage: Path, untouched: set[str]) -> list[str]:
-    """Stage a copy of each of the user's files that `stage` would replace, and say so."""
+    """Stage a copy of each of the user's files that a build would replace, and say so."""
+    names = [n for n in files_in(stage) if n not in {*untouched, _MANIFEST}]
+    names = [
+        n for n in names if (folder / n).is_file() and _digest(folder / n) != _digest(stage / n)
+    ]
+    if not _holds_our_summary(folder):
+        names += [name for name in _CONCLUSIONS if (folder / name).is_file()]
     warnings = []
-    for name, digest in fingerprints(stage).items():
-        if name not in untouched and (folder / name).is_file() and _digest(folder / name) != digest:
-            backup = next(b for n in count(1) if not (folder / (b := f"{name}.{n}.bak")).exists())
-            shutil.copy2(folder / name, stage / backup)
-            warnings.append(f"{name} had changes of yours. Your version is kept as {backup}.")
+    for name in names:
+        backup = next(b for n in count(1) if not (folder / (b := f"{name}.{n}.bak")).exists())
+        shutil.copy2(folder / name, stage / backup)
+        warnings.append(f"{name} had changes of yours. Your version is kept as {backup}.")
     return warnings
+
+
+def _holds_our_summary(folder: Path) -> bool:
+    try:
+        return {"format", "design"} <= json.loads((folder / "summary.json").read_bytes()).keys()
+    except (OSError, ValueError, AttributeError):
+        return False
 
 
 def _digest(path: Path) -> str:

@@ -124,11 +124,17 @@ def test_the_vector_measures_both_refractory_lengths_for_any_k(k):
 
 def test_building_again_keeps_edits_and_drops_stale_files(tmp_path):
     (tmp_path / "README.md").write_text("mine")
+    (tmp_path / "summary.json").write_text("[1]")
     build(tmp_path, settings={"top": "tt_um_a"})
+    rheobase.simulate("tt-detector", seconds=0.1, backend="model", output=tmp_path)
     (tmp_path / "docs" / "info.md").write_text("edited")
     summary = build(tmp_path, settings={"top": "tt_um_b", "k": 6, "shuttle": "sky26"})
     backups = {path.name: path.read_text() for path in tmp_path.rglob("*.bak")}
-    assert backups == {"README.md.1.bak": "mine", "info.md.1.bak": "edited"}
+    assert backups == {
+        "README.md.1.bak": "mine",
+        "info.md.1.bak": "edited",
+        "summary.json.1.bak": "[1]",
+    }
     assert [path.name for path in tmp_path.glob("src/*.v")] == ["tt_um_b.v"]
     for word in ("author", "sky26", "info.md.1.bak"):
         assert word in " ".join(summary["warnings"])

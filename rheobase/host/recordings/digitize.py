@@ -19,6 +19,8 @@ _SPIKE_ROOM = 16  # noise σ that stay unclipped when artefacts are clipped
 _FLAT = 1e-12  # relative to the offset: only rounding is left
 _LEAST_NOISE = 0.5  # counts
 _NAMED_CHANNELS = 8
+_START_S = 0.002
+_NOISY = 2  # counts of noise, at which a flat start cannot be chance
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,14 @@ class Digitized:
                 f"On channel {self._names(faint)} the noise is well under one count, "
                 "so small spikes are lost to rounding. If drift or a field potential fills the "
                 "range, high-pass the recording first; otherwise raise --gain."
+            )
+        start = self.read(
+            0, min(self.recording.frames, round(_START_S * self.recording.rate_hz) + 8)
+        )
+        if (late := (np.ptp(start, axis=0) == 0) & (noise > _NOISY)).any():
+            found.append(
+                f"Channel {self._names(late)} starts with a flat stretch. A detector calibrates on "
+                "that, and gives false events when the signal begins. Cut it from the recording."
             )
         return found
 

@@ -110,3 +110,8 @@ def test_drift_that_buries_the_spike_band_is_named():
     assert digitize(recording_of(NOISE), 8).warnings() == []
     drifting = NOISE + 500 * np.sin(np.arange(len(NOISE)) / 800)
     assert "high-pass" in digitize(recording_of(drifting), 8).warnings()[0]
+
+
+def test_a_flat_start_is_named():
+    padded = recording_of(np.r_[np.zeros(300), NOISE], 30_000)
+    assert "starts with a flat" in digitize(resample(padded, 10_000), 8).warnings()[0]
