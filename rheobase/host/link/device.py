@@ -122,13 +122,14 @@ class Device:
             self._stream = SampleStream(self._connection, samples, self.identity.streamed_bits)
 
     def join(self, ticks: int | None = None) -> None:
-        """Follow the run that is under way, for `ticks` more if given. Its past counts as lost."""
+        """Follow the run that is under way, to its end or for `ticks`. Its past counts as lost."""
         self._ledger = Ledger(self._current_run())
         while self._ledger.run and not self._ledger.begun:
             self._connection.listen()
         if not self._ledger.run or self.status.finished:
             raise InputError("the device has no run under way to join. Leave out --join.")
-        self._end_after(None if ticks is None else self.status.ticks + ticks)
+        if ticks is not None:
+            self._end_after(self.status.ticks + ticks)
 
     def stop(self) -> None:
         """End the run now. Go on polling until `status.finished`, for the last events."""

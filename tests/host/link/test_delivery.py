@@ -57,9 +57,8 @@ def test_a_host_that_stalls_or_joins_midway():
     wire.board.exchange(b"", 23_456)  # nobody listens, and it ends in mid-frame
     first.poll()
     second = Device(wire)
-    second.join(FRAMES - first.status.ticks)
+    second.join()
     wire.board.exchange(b"", 12_345)
-    second._end_after(FRAMES)
     received = collect(second)
     check_account(second, received)
     assert min(second.status.missed, len(received)) > 0
