@@ -11,6 +11,7 @@ from ..designs.design import Progress, Request
 from ..host.configuration import read_configuration
 from ..host.recordings import Layout
 from ..host.results import write_summary
+from ..host.workers import Workers
 from ..report.page import Section, Table, write_report
 from ..spec.errors import InputError
 from ..spec.parameters import Parameters
@@ -34,6 +35,8 @@ class InputOptions(TypedDict, total=False):
         A table of known spikes, which adds scores.
     progress
         Called with the name of a task and the share of it that is done.
+    jobs
+        The most processes to work in; by default, one a core.
     """
 
     rate: float | None
@@ -44,6 +47,7 @@ class InputOptions(TypedDict, total=False):
     gain: float | None
     truth: PathLike | None
     progress: Progress | None
+    jobs: int | None
 
 
 @dataclass(frozen=True)
@@ -97,6 +101,7 @@ def make_request(settings: Settings, input: PathLike | None, options: InputOptio
         gain=options.get("gain"),
         truth=optional_path(options.get("truth")),
         progress=options.get("progress") or Request.progress,
+        workers=Workers(options.get("jobs")),
     )
 
 

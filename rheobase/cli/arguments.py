@@ -77,6 +77,7 @@ def make_parser() -> ArgumentParser:
 
     sub = add("study", commands.study, "run a comparison that ends in a table and plots")
     sub.add_argument("name", metavar="NAME", help=", ".join(STUDIES))
+    _add_jobs(sub)
     _add_input(sub)
     _add_truth(sub)
     _add_output(sub)
@@ -138,6 +139,10 @@ def _add_input(parser: ArgumentParser, help: str = "default: a built-in signal")
 
 def _add_truth(parser: ArgumentParser) -> None:
     parser.add_argument("--truth", metavar="FILE", help="known spikes: time_s[,channel][,unit]")
+
+
+def _add_jobs(parser: ArgumentParser) -> None:
+    parser.add_argument("--jobs", type=int, metavar="N", help="processes; default: one a core")
 
 
 def _add_output(parser: ArgumentParser) -> None:

@@ -14,6 +14,7 @@ from ..gateware.instrument import Instrument
 from ..host.events import Events
 from ..host.link import Device
 from ..host.recordings import Layout
+from ..host.workers import Workers
 from ..platforms.board import Board
 from ..report.page import Section
 from ..simulator.backends import Runner
@@ -37,6 +38,7 @@ class Request:
     gain: float | None = None
     truth: Path | None = None
     progress: Progress = lambda task, fraction: None
+    workers: Workers = field(default_factory=Workers)
 
 
 @dataclass(frozen=True)

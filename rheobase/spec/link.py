@@ -51,6 +51,8 @@ class Kind(IntEnum):
     """What an event tells of."""
 
     SPIKE = 0
+    TRIGGER = 1  # the spike that completed a count
+    MERGE = 2  # of two clusters
 
 
 RUN_REGISTERS = (
