@@ -7,22 +7,27 @@ from pathlib import Path
 from typing import Any, Generic
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..flow.target import P
 from ..host.event_table import read_event_table
+from ..host.event_warnings import DeadTime
 from ..host.events import Events
 from ..host.recordings import Recording, open_recording
 from ..host.recordings.digitize import Digitized, digitize
 from ..host.recordings.resample import resample
 from ..host.recordings.synthetic import synthetic_recording
 from ..host.scoring import SKIPPED_S, score
+from ..report.decision import Decision
 from ..report.page import Section, Table
 from ..report.scores import score_section
 from ..report.traces import trace_sections
 from ..simulator.backends import Runner
 from ..simulator.replay import Processor, replay
 from ..spec.errors import InputError
+from ..spec.parameters import Parameters
 from .design import Outcome, Request
+from .replay_hooks import Extras, Played
 
 
 @dataclass(frozen=True)
@@ -35,16 +40,38 @@ class SampleFormat:
     clocks_per_sample: float
 
 
+def _dead_time_ms(parameters: Parameters) -> DeadTime | None:
+    milliseconds = getattr(parameters, "dead_time_ms", None)
+    return None if milliseconds is None else DeadTime(milliseconds / 1000)
+
+
 @dataclass(frozen=True)
 class RecordingReplay(Generic[P]):
     """Resamples a recording, fits it to the input, plays it, and scores the events.
 
-    `configure` resolves the parameters that follow the recording.
+    configure
+        Resolves the parameters that follow the recording's layout.
+    calibrate
+        Resolves those that follow the signal, such as a threshold. It keeps the sample format.
+    extras
+        Gives the design's own summary keys, sections and warnings, and may write files.
+    part
+        Only if no channel affects another: the parameters of a circuit for just these columns.
+        A wide replay is then spread over the cores.
+    decision
+        The model's decision signal for one column, given its counts from the first frame on.
+    dead_time
+        For the warning of spikes counted twice. By default, `dead_time_ms` if there is one.
     """
 
     configure: Callable[[Mapping[str, Any], Recording], P]
     sample_format: Callable[[P], SampleFormat]
     processor: Callable[[P, int, Runner], Processor]
+    calibrate: Callable[[P, Digitized], P] = lambda parameters, signal: parameters
+    extras: Callable[[Played[P]], Extras] = lambda played: Extras()
+    part: Callable[[P, range], P] | None = None
+    decision: Callable[[P, int, NDArray[np.int64]], Decision] | None = None
+    dead_time: Callable[[P], DeadTime | None] = _dead_time_ms
 
     def run(self, request: Request, runner: Runner, folder: Path) -> Outcome[P]:
         recording, truth, notes = open_input(request)
@@ -59,6 +86,7 @@ class RecordingReplay(Generic[P]):
         signal = digitize(
             resampled, wanted.bits, request.gain, partial(request.progress, "Reading")
         )
+        parameters = self.calibrate(parameters, signal)
 
         channels = len(recording.channels)
         processor = self.processor(parameters, channels, runner)
@@ -73,8 +101,8 @@ class RecordingReplay(Generic[P]):
             )
         summary: dict[str, Any] = {"input": _input_summary(recording, signal, played.clipped)}
         sections = [_input_section(recording, signal, notes)]
-        if truth is not None:
-            scored = score(played.events, truth)
+        scored = None if truth is None else score(played.events, truth)
+        if scored is not None:
             if len(scored.truth):
                 summary |= {"f1": scored.f1, "precision": scored.precision, "recall": scored.recall}
                 sections.append(score_section(scored))
@@ -83,7 +111,12 @@ class RecordingReplay(Generic[P]):
                     f"There are no scores: no known spike lies after the first {SKIPPED_S:g} s "
                     "and within the channels and the time that were played."
                 )
-        sections += trace_sections(signal, played.events, truth)
+        own = self.extras(
+            Played(parameters, signal, played.events, truth, scored, [processor], folder)
+        )
+        summary |= own.summary
+        warnings += own.warnings
+        sections += [*own.sections, *trace_sections(signal, played.events, truth)]
         tally = played.events, processor.lost, processor.errors
         return Outcome(parameters, recording.name, *tally, summary, sections, warnings)
 

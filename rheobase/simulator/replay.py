@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..host.events import Events, in_time_order, no_events
 from ..host.recordings.digitize import Digitized
-from ..host.recordings.recording import spans
+from ..host.recordings.recording import Recording, spans
 
 
 class Processor(ABC):
@@ -51,6 +51,12 @@ def replay(
             found.append(processor.feed(block[first : first + stride]))
             progress(min(start + first + stride, stop) / recording.frames)
     events = np.concatenate([*found, processor.finish()])
+    return Replayed(in_time_order(on_the_recording(events, recording)), clipped)
+
+
+def on_the_recording(events: Events, recording: Recording) -> Events:
+    """A processor's events with the recording's times and channel numbers."""
+    events = events.copy()
     events["time_s"] = events["sample"] / recording.rate_hz
     events["channel"] = np.array(recording.channels)[events["channel"]]
-    return Replayed(in_time_order(events), clipped)
+    return events
