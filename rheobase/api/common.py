@@ -27,6 +27,8 @@ class InputOptions(TypedDict, total=False):
 
     rate, channels, dtype
         The layout of a file that does not state its own.
+    stream
+        Which signal, of a file with several. By default, the wide-band one.
     pick, seconds
         Only these channels, and only this much from the start.
     gain
@@ -42,6 +44,7 @@ class InputOptions(TypedDict, total=False):
     rate: float | None
     channels: int | None
     dtype: str | None
+    stream: str | None
     pick: Sequence[int] | None
     seconds: float | None
     gain: float | None
@@ -95,7 +98,7 @@ def make_request(settings: Settings, input: PathLike | None, options: InputOptio
     return Request(
         settings=settings,
         input=optional_path(input),
-        layout=Layout(options.get("rate"), options.get("channels"), options.get("dtype")),
+        layout=Layout(*(options.get(key) for key in ("rate", "channels", "dtype", "stream"))),
         pick=None if pick is None else [int(channel) for channel in pick],
         seconds=options.get("seconds"),
         gain=options.get("gain"),

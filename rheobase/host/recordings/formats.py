@@ -14,8 +14,10 @@ _BY_SUFFIX = {".wav": open_wav, ".mat": open_matlab}
 _BY_SUFFIX |= dict.fromkeys((".raw", ".bin", ".dat", ".pcm", ".i16", ".f32", ""), open_raw)
 
 
-def open_recording(path: Path, layout: Layout | None = None) -> Recording:
+def open_recording(path: Path | Recording, layout: Layout | None = None) -> Recording:
     """Open a WAV, MATLAB or raw file. Raises `InputError` rather than guess."""
+    if isinstance(path, Recording):
+        return path
     layout = layout or Layout()
     check_readable(path, "the recording")
     with path.open("rb") as file:

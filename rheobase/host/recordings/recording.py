@@ -4,29 +4,37 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ...spec.errors import InputError
 
 MOST_CHANNELS = 65536
 HIGHEST_RATE_HZ = 10_000_000
 BLOCK_SAMPLES = 1 << 19  # how many values are in memory at once
+_ROUNDING_S = 1e-9
 
 Block = NDArray[np.float64]
 Source = Callable[[int, int, Sequence[int]], Block]
-"""Gives frames `start` to `stop` of the listed channels, with time along the first axis."""
+"""Gives frames `start` to `stop` of the listed channels, with time along the first axis.
+
+It holds no open file when pickled, so that a worker process can read its own channels.
+"""
 
 
 @dataclass(frozen=True)
 class Layout:
-    """What the user says of a file that does not state its own layout."""
+    """What the user says of a file that does not state its own layout.
+
+    `stream` chooses among the signals of a file that has several.
+    """
 
     rate_hz: float | None = None
     channels: int | None = None
     dtype: str | None = None
+    stream: str | None = None
 
     def __post_init__(self) -> None:
         if self.rate_hz is not None and not 0 < self.rate_hz <= HIGHEST_RATE_HZ:
@@ -37,9 +45,20 @@ class Layout:
             raise InputError(f"--channels must be from 1 to {MOST_CHANNELS}, not {self.channels}.")
 
 
+class Pause(NamedTuple):
+    """After `after_s` seconds of samples, nothing was recorded for `seconds`."""
+
+    after_s: float
+    seconds: float
+
+
 @dataclass(frozen=True)
 class Recording:
-    """Samples in the file's own units, read on demand. `channels` keep the file's numbers."""
+    """Samples in `unit`, read on demand. `channels` keep the file's numbers, counted from 0.
+
+    Frames run on across `pauses`, so `frames` and `seconds` count samples alone. `times` gives the
+    true time of a frame. `names` are by channel number; they and `unit` are empty if not known.
+    """
 
     name: str
     kind: str
@@ -49,10 +68,45 @@ class Recording:
     source: Source
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    pauses: tuple[Pause, ...] = ()
+    names: tuple[str, ...] = ()
+    unit: str = ""
 
     @property
     def seconds(self) -> float:
         return self.frames / self.rate_hz
+
+    @property
+    def end_s(self) -> float:
+        """The true time at which it ends."""
+        return self.seconds + sum(pause.seconds for pause in self.pauses)
+
+    def times(self, frames: ArrayLike) -> NDArray[np.float64]:
+        """The true times of these frames, in seconds from the first."""
+        played = np.asarray(frames) / self.rate_hz
+        after, skipped = self._skipped()
+        return played + skipped[np.searchsorted(after, played + _ROUNDING_S)]
+
+    def frames_at(self, times_s: ArrayLike) -> NDArray[np.int64]:
+        """The frames nearest these true times. A time in a pause gives the frame that ends it."""
+        return np.rint(self._played(times_s)[0] * self.rate_hz).astype(np.int64)
+
+    def covers(self, times_s: ArrayLike) -> NDArray[np.bool_]:
+        """Whether each of these true times lies within the recording, and in no pause."""
+        played, paused = self._played(times_s)
+        return ~paused & (played >= 0) & (played < self.seconds)
+
+    def gaps(self) -> list[tuple[float, float]]:
+        """The true times at which each pause starts and ends."""
+        after, skipped = self._skipped()
+        return list(
+            zip((after + skipped[:-1]).tolist(), (after + skipped[1:]).tolist(), strict=True)
+        )
+
+    def label(self, channel: int) -> str:
+        """The channel's number, and its name if it has one. A name is the user's own text."""
+        name = self.names[channel] if self.names else ""
+        return f"{channel} ({name})" if name not in ("", str(channel)) else str(channel)
 
     def read(self, start: int, stop: int) -> Block:
         """Frames `start` to `stop`, which must lie within the recording."""
@@ -70,10 +124,23 @@ class Recording:
         return replace(self, channels=tuple(channels))
 
     def first(self, seconds: float) -> Self:
-        """Only the first `seconds`."""
+        """Only the first `seconds` of true time."""
         if not (math.isfinite(seconds) and seconds * self.rate_hz >= 1):
             raise InputError(f"--seconds must cover at least one sample, and {seconds:g} does not.")
-        return replace(self, frames=round(min(self.frames, seconds * self.rate_hz)))
+        frames = min(self.frames, int(self.frames_at(min(seconds, self.end_s))))
+        kept = (each for each in self.pauses if each.after_s * self.rate_hz < frames - 0.5)
+        return replace(self, frames=frames, pauses=tuple(kept))
+
+    def _skipped(self) -> tuple[Block, Block]:
+        """Where each pause is, and the time lost before the first and after each one."""
+        after, seconds = np.array(self.pauses, float).reshape(-1, 2).T
+        return after, np.r_[0, np.cumsum(seconds)]
+
+    def _played(self, times_s: ArrayLike) -> tuple[Block, NDArray[np.bool_]]:
+        after, skipped = self._skipped()
+        ended = np.searchsorted(after + skipped[1:], np.asarray(times_s) + _ROUNDING_S)
+        played, next_pause = np.asarray(times_s) - skipped[ended], np.r_[after, np.inf][ended]
+        return np.minimum(played, next_pause), played + _ROUNDING_S > next_pause
 
 
 def spans(start: int, stop: int, width: int) -> Iterator[tuple[int, int]]:
@@ -96,7 +163,7 @@ def from_frames(fetch: Callable[[int, int], NDArray], width: int) -> Source:
     return source
 
 
-def agreed_rate(path: Path, stated: float | None, layout: Layout) -> float:
+def agreed_rate(path: Path | str, stated: float | None, layout: Layout) -> float:
     """The file's own rate, or the user's if it has none. They must not disagree."""
     if stated is None:
         if layout.rate_hz is None:

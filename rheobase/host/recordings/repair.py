@@ -1,0 +1,70 @@
+"""Smoothing over what a recording lacks, since a detector would take a step for a spike.
+
+Each repaired sample depends on its neighbours alone, so the cut into blocks leaves no trace.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .recording import Block, Recording
+
+_RAMP_S = 0.02
+
+
+def bridged(recording: Recording, start: int, stop: int, level: Block) -> Block:
+    """Frames in which a line joins the ends of a short gap, and a long one ramps to `level`."""
+    block = recording.read(start, stop)
+    holed = np.flatnonzero(~np.isfinite(block).all(axis=0))
+    if not len(holed):
+        return block
+    ramp = _ramp_frames(recording)
+    first, last = max(start - ramp, 0), min(stop + ramp, recording.frames)
+    around = recording.source(first, last, [recording.channels[each] for each in holed])
+    block = block.copy()
+    for column, values in zip(holed, around.T, strict=True):
+        block[:, column] = _bridge(values, level[column], ramp)[start - first : stop - first]
+    return block
+
+
+def _bridge(values: Block, level: float, ramp: int) -> Block:
+    finite = np.isfinite(values)
+    missing = np.flatnonzero(~finite)
+    known = np.r_[-ramp - 1, np.flatnonzero(finite), len(values) + ramp]
+    swing = np.r_[0, values[finite] - level, 0]
+    following = np.searchsorted(known, missing)
+    since, until = missing - known[following - 1], known[following] - missing
+    length = np.minimum(since + until, ramp)
+    filled = values.copy()
+    filled[missing] = (
+        level
+        + swing[following - 1] * np.maximum(1 - since / length, 0)
+        + swing[following] * np.maximum(1 - until / length, 0)
+    )
+    return filled
+
+
+def with_eased_joins(recording: Recording) -> Recording:
+    """The recording with the step across each pause spread over the frames that follow it."""
+    if not recording.pauses:
+        return recording
+    joins = np.rint(np.array(recording.pauses)[:, 0] * recording.rate_hz).astype(np.int64)
+    ramp, plain = _ramp_frames(recording), recording.source
+
+    def source(start: int, stop: int, channels: Sequence[int]) -> Block:
+        block = plain(start, stop, channels)
+        near = joins[np.searchsorted(joins, start - ramp, "right") : np.searchsorted(joins, stop)]
+        block = block.copy() if len(near) else block
+        for join in near.tolist():
+            step = np.diff(plain(join - 1, join + 1, channels), axis=0)
+            frames = np.arange(max(join, start), min(join + ramp, stop))
+            fading = 1 - (frames[:, np.newaxis] - join) / ramp
+            block[frames - start] -= np.where(np.isfinite(step), step, 0) * fading
+        return block
+
+    return replace(recording, source=source)
+
+
+def _ramp_frames(recording: Recording) -> int:
+    return max(1, round(_RAMP_S * recording.rate_hz))
