@@ -1,5 +1,6 @@
 """The repository itself: generated files, examples and the rule on skipping."""
 
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -7,8 +8,11 @@ from pathlib import Path
 import pytest
 
 import rheobase
+from rheobase.designs import DESIGNS
+from rheobase.host.configuration import read_configuration
 
 ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("boards/*/*.md")])]
 
 
 @pytest.mark.parametrize("design", rheobase.list_designs())
@@ -48,3 +52,18 @@ def test_skips_fail_where_they_are_not_allowed(pytester, monkeypatch, allowed, s
         """
     )
     pytester.runpytest_subprocess().assert_outcomes(skipped=skipped, errors=2 - skipped)
+
+
+@pytest.mark.parametrize(
+    "config", sorted((ROOT / "boards").glob("*/*.toml")), ids=lambda p: f"{p.parent.name}/{p.name}"
+)
+def test_a_ready_configuration_suits_its_design_and_board(config):
+    design = next(name for name in DESIGNS if f"{config.stem}-".startswith(f"{name}-"))
+    assert DESIGNS[design].target(config.parent.name)
+    assert DESIGNS[design].parameters(**read_configuration(config))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: str(path.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert [link for link in links if not (page.parent / link).exists()] == []

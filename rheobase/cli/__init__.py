@@ -32,7 +32,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (ToolError, OSError) as error:
         return _fail(error, 1)
     except KeyboardInterrupt as error:
-        return _fail(error, 130, "interrupted. Earlier results are unchanged.")
+        unchanged = "" if hasattr(error, "__notes__") else " Earlier results are unchanged."
+        return _fail(error, 130, f"interrupted.{unchanged}")
     finally:
         for number, handler in handlers.items():
             signal.signal(number, handler)

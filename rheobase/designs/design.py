@@ -13,7 +13,7 @@ from ..flow.verilog import to_verilog
 from ..gateware.instrument import Instrument
 from ..host.events import Events
 from ..host.link import Device
-from ..host.recordings import Layout
+from ..host.recordings import Layout, Recording
 from ..host.workers import Workers
 from ..platforms.board import Board
 from ..report.page import Section
@@ -31,7 +31,7 @@ class Request:
     """What `sim` was asked for. With no `input`, a design uses its built-in signal."""
 
     settings: Mapping[str, Any]  # only those that the user gave, each checked alone
-    input: Path | None = None
+    input: Path | Recording | None = None
     layout: Layout = field(default_factory=Layout)
     pick: Sequence[int] | None = None
     seconds: float | None = None
@@ -39,6 +39,12 @@ class Request:
     truth: Path | None = None
     progress: Progress = lambda task, fraction: None
     workers: Workers = field(default_factory=Workers)
+    report: bool = True  # False in a sweep, which needs only the numbers
+
+    @property
+    def files(self) -> list[Path]:
+        """The files that it reads, which no result may replace."""
+        return [each for each in (self.input, self.truth) if isinstance(each, Path)]
 
 
 @dataclass(frozen=True)
@@ -83,6 +89,14 @@ class RegisterRow(NamedTuple):
     meaning: str
 
 
+@dataclass(frozen=True)
+class Goal:
+    """The key of `sim`'s summary by which a sweep ranks its points."""
+
+    key: str
+    maximize: bool = True
+
+
 @dataclass(frozen=True, kw_only=True)
 class Design(Generic[P]):
     """A parameter record, a circuit and a model, and where the circuit can go."""
@@ -97,6 +111,7 @@ class Design(Generic[P]):
     registers: Callable[[P], Sequence[RegisterRow]] = lambda parameters: ()
     port_notes: Mapping[str, str] = field(default_factory=dict)
     hosted: Hosted[P] | None = None
+    goal: Goal = Goal("f1")
 
     def verilog(self, parameters: P) -> str:
         return to_verilog(self.circuit(parameters), self.name, parameters)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..host.event_table import read_event_table
 from ..host.events import Events, in_time_order
-from ..host.recordings import Layout
+from ..host.recordings import Layout, Recording
 from ..report.page import Section, Table
 from ..spec.errors import InputError
 from .design import Request
@@ -43,6 +43,8 @@ def open_events(request: Request, built_in: Callable[[], Events]) -> EventInput:
         )
     if request.seconds is not None and not 0 < request.seconds < np.inf:
         raise InputError(f"--seconds must be a positive number, not {request.seconds:g}.")
+    if isinstance(request.input, Recording):
+        raise InputError("this design takes an event table, not a recording. Give a CSV file.")
     if request.input is None:
         name, events = "the built-in events", in_time_order(built_in())
         labels, notes = frozenset({"channel", "unit"}), ()

@@ -23,6 +23,9 @@ from .tools import find_tool, keep_log, run_tool, run_yosys, yosys_version
 # Yosys heeds that attribute only while it merges a read port's register, so take those out first.
 HONOUR_NO_RW_CHECK = "proc\nmemory_nordff a:no_rw_check"
 
+_SEEDS = (1, 2, 3)
+_NEAR_MISS = 0.9  # of the clock
+
 
 @dataclass(frozen=True)
 class Bitstream(Generic[P]):
@@ -85,7 +88,7 @@ def place_and_route(platform: Platform, top: Any, clock_hz: int | None = None) -
         f"read_rtlil top.il\n{HONOUR_NO_RW_CHECK}\n{family.synthesis(platform)} -top top\n"
         "tee -q -o cells.json stat -json\nwrite_json top.json\n"
     )
-    route = [*family.route(platform), "--json", "top.json", "--seed", "1"]
+    route = [*family.route(platform), "--json", "top.json"]
     route += ["--report", "report.json", "--log", "nextpnr.log"]
     route += ["--freq", f"{clock_hz / 1e6}"] if clock_hz else []
     pack = family.pack(platform)
@@ -96,18 +99,33 @@ def place_and_route(platform: Platform, top: Any, clock_hz: int | None = None) -
         for name, text in sources.items():
             (folder / name).write_text(text, encoding="utf-8")
         run_yosys(script, folder, makes=["top.json"])
-        try:
-            run_tool(route, folder, makes=["report.json"])
-        except ToolError as error:
-            raise _explain(error) from None
+        _route(route, folder)
         run_tool(pack, folder, makes=[f"top{family.bitstream}"])
 
     return cached("bitstream", (*sources.values(), script, *route, *pack, yosys_version()), make)
 
 
-def _explain(error: ToolError) -> ToolError:
+def _route(command: list[str], folder: Path) -> None:
+    """Placement is partly luck, so a near miss gets further seeds, always the same ones."""
+    for seed in _SEEDS:
+        try:
+            run_tool([*command, "--seed", str(seed)], folder, makes=["report.json"])
+            return
+        except ToolError as error:
+            log = error.log.read_text(encoding="utf-8") if error.log else ""
+            missed = _missed_clock(log)
+            if seed == _SEEDS[-1] or not missed or missed[0] < _NEAR_MISS * missed[1]:
+                raise _explain(error, log) from None
+
+
+def _missed_clock(log: str) -> tuple[float, float] | None:
+    """The MHz that a clock reached and that it needs, if one fell short."""
+    missed = re.findall(r"([\d.]+) MHz \(FAIL at ([\d.]+) MHz\)", log)
+    return (float(missed[-1][0]), float(missed[-1][1])) if missed else None
+
+
+def _explain(error: ToolError, log: str) -> ToolError:
     """Say by how much a design missed, if nextpnr's log tells."""
-    log = error.log.read_text(encoding="utf-8") if error.log else ""
     for site, used, available in re.findall(r"(\w+): +(\d+)/ *(\d+) +\d+%", log):
         if int(used) > int(available):
             return ToolError(
@@ -115,8 +133,8 @@ def _explain(error: ToolError) -> ToolError:
                 "Make it smaller, or choose a larger board.",
                 error.log,
             )
-    if missed := re.findall(r"([\d.]+) MHz \(FAIL at ([\d.]+) MHz\)", log):
-        reached, needed = map(float, missed[-1])
+    if missed := _missed_clock(log):
+        reached, needed = missed
         return ToolError(
             f"the design misses timing: it reaches {reached:g} MHz and needs {needed:g}, "
             f"{1 - reached / needed:.1%} short.",

@@ -15,6 +15,7 @@ from .bitstream import Bitstream
 from .families import has_open_flow
 from .target import Built, Job
 from .templates import write_file
+from .tools import yosys_for_amaranth
 
 L = TypeVar("L", bound=LinkParameters)
 
@@ -53,7 +54,8 @@ class InstrumentTarget(Generic[L]):
 
 
 def _vendor_project(platform: Any, top: OnBoard, parameters: LinkParameters, folder: Path) -> Built:
-    platform.prepare(top, name=parameters.top, emit_src=False).extract(folder)
+    with yosys_for_amaranth():
+        platform.prepare(top, name=parameters.top, emit_src=False).extract(folder)
     script = f"build_{parameters.top}.sh"
     note = f"The project was written and not built. Run {script} where the vendor's tools are."
     return Built(
