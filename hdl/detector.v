@@ -179,94 +179,94 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire [9:0] _110_;
   wire [7:0] _111_;
   wire [7:0] _112_;
-  wire [39:0] _113_;
-  wire [36:0] _114_;
-  wire [36:0] _115_;
-  wire [32:0] _116_;
-  wire [20:0] _117_;
+  wire [7:0] _113_;
+  wire [7:0] _114_;
+  wire [5:0] _115_;
+  wire [5:0] _116_;
+  wire [32:0] _117_;
   wire [5:0] _118_;
   wire [5:0] _119_;
   wire [5:0] _120_;
-  wire [5:0] _121_;
-  wire [20:0] _122_;
-  wire [19:0] _123_;
-  wire [35:0] _124_;
-  wire [35:0] _125_;
-  wire [5:0] _126_;
-  wire [5:0] _127_;
-  wire [5:0] _128_;
-  wire [5:0] _129_;
+  wire [7:0] _121_;
+  wire [7:0] _122_;
+  wire [7:0] _123_;
+  wire [7:0] _124_;
+  wire [19:0] _125_;
+  wire [36:0] _126_;
+  wire [36:0] _127_;
+  wire [32:0] _128_;
+  wire [12:0] _129_;
   wire [12:0] _130_;
-  wire [12:0] _131_;
-  wire [5:0] _132_;
-  wire [23:0] _133_;
-  wire [5:0] _134_;
-  wire [5:0] _135_;
-  wire [5:0] _136_;
-  wire [5:0] _137_;
-  wire [10:0] _138_;
-  wire [10:0] _139_;
+  wire [5:0] _131_;
+  wire [23:0] _132_;
+  wire [10:0] _133_;
+  wire [6:0] _134_;
+  wire [6:0] _135_;
+  wire [6:0] _136_;
+  wire [6:0] _137_;
+  wire [6:0] _138_;
+  wire [5:0] _139_;
   wire [5:0] _140_;
-  wire [10:0] _141_;
+  wire [5:0] _141_;
   wire [5:0] _142_;
-  wire [5:0] _143_;
-  wire [5:0] _144_;
-  wire [12:0] _145_;
-  wire [8:0] _146_;
-  wire [25:0] _147_;
-  wire [31:0] _148_;
-  wire [5:0] _149_;
+  wire [6:0] _143_;
+  wire [31:0] _144_;
+  wire [25:0] _145_;
+  wire [12:0] _146_;
+  wire [14:0] _147_;
+  wire [8:0] _148_;
+  wire [6:0] _149_;
   wire [5:0] _150_;
   wire [5:0] _151_;
-  wire [6:0] _152_;
-  wire [7:0] _153_;
-  wire [7:0] _154_;
-  wire [5:0] _155_;
-  wire [1:0] _156_;
-  wire [36:0] _157_;
-  wire [7:0] _158_;
-  wire [12:0] _159_;
-  wire [14:0] _160_;
-  wire [6:0] _161_;
-  wire [8:0] _162_;
-  wire [6:0] _163_;
-  wire [6:0] _164_;
-  wire [7:0] _165_;
-  wire [7:0] _166_;
-  wire [7:0] _167_;
-  wire [6:0] _168_;
-  wire [6:0] _169_;
-  wire [6:0] _170_;
-  wire [6:0] _171_;
-  wire [6:0] _172_;
-  wire [6:0] _173_;
-  wire [7:0] _174_;
-  wire [32:0] _175_;
+  wire [5:0] _152_;
+  wire [5:0] _153_;
+  wire [36:0] _154_;
+  wire [39:0] _155_;
+  wire [20:0] _156_;
+  wire [12:0] _157_;
+  wire [8:0] _158_;
+  wire [6:0] _159_;
+  wire [1:0] _160_;
+  wire [5:0] _161_;
+  wire [5:0] _162_;
+  wire [5:0] _163_;
+  wire [7:0] _164_;
+  wire [6:0] _165_;
+  wire [5:0] _166_;
+  wire [5:0] _167_;
+  wire [5:0] _168_;
+  wire [5:0] _169_;
+  wire [20:0] _170_;
+  wire [35:0] _171_;
+  wire [35:0] _172_;
+  wire [5:0] _173_;
+  wire [5:0] _174_;
+  wire [5:0] _175_;
   wire [5:0] _176_;
   wire [5:0] _177_;
   wire [5:0] _178_;
   wire [5:0] _179_;
   wire [5:0] _180_;
-  wire [5:0] _181_;
-  wire [5:0] _182_;
-  wire [5:0] _183_;
-  wire [31:0] _184_;
-  wire [20:0] _185_;
+  wire [6:0] _181_;
+  wire [31:0] _182_;
+  wire [20:0] _183_;
+  wire _184_;
+  wire _185_;
   wire _186_;
   wire _187_;
   wire _188_;
   wire _189_;
-  wire _190_;
-  wire _191_;
-  wire [15:0] _192_;
-  wire [21:0] _193_;
-  wire [22:0] _194_;
-  wire [27:0] _195_;
-  wire _196_;
-  wire _197_;
-  wire [23:0] _198_;
-  wire [24:0] _199_;
-  wire [30:0] _200_;
+  wire [15:0] _190_;
+  wire [21:0] _191_;
+  wire [22:0] _192_;
+  wire [27:0] _193_;
+  wire _194_;
+  wire _195_;
+  wire [23:0] _196_;
+  wire [24:0] _197_;
+  wire [30:0] _198_;
+  wire _199_;
+  wire _200_;
   wire _201_;
   wire _202_;
   wire _203_;
@@ -292,11 +292,11 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire _223_;
   wire _224_;
   wire _225_;
-  wire _226_;
-  wire _227_;
-  wire [31:0] _228_;
-  wire [31:0] _229_;
-  wire [32:0] _230_;
+  wire [31:0] _226_;
+  wire [31:0] _227_;
+  wire [32:0] _228_;
+  wire _229_;
+  wire _230_;
   wire _231_;
   wire _232_;
   wire _233_;
@@ -320,13 +320,13 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire _251_;
   wire _252_;
   wire _253_;
-  wire [9:0] _254_;
+  wire _254_;
   wire _255_;
-  wire _256_;
+  wire [11:0] _256_;
   wire _257_;
-  wire _258_;
-  wire _259_;
-  wire _260_;
+  wire [12:0] _258_;
+  wire [13:0] _259_;
+  wire [11:0] _260_;
   wire _261_;
   wire _262_;
   wire _263_;
@@ -357,18 +357,18 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire _288_;
   wire _289_;
   wire _290_;
-  wire [5:0] _291_;
-  wire [5:0] _292_;
+  wire _291_;
+  wire _292_;
   wire _293_;
   wire _294_;
   wire _295_;
   wire _296_;
   wire _297_;
-  wire [11:0] _298_;
+  wire _298_;
   wire _299_;
-  wire [12:0] _300_;
-  wire [13:0] _301_;
-  wire [11:0] _302_;
+  wire _300_;
+  wire _301_;
+  wire _302_;
   wire _303_;
   wire _304_;
   wire _305_;
@@ -407,9 +407,9 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire _338_;
   wire _339_;
   wire _340_;
-  wire _341_;
-  wire _342_;
-  wire _343_;
+  wire [10:0] _341_;
+  wire [10:0] _342_;
+  wire [10:0] _343_;
   wire _344_;
   wire _345_;
   wire _346_;
@@ -423,7 +423,7 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire _354_;
   wire _355_;
   wire _356_;
-  wire _357_;
+  wire [9:0] _357_;
   wire _358_;
   wire _359_;
   wire _360_;
@@ -449,128 +449,169 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire _380_;
   wire _381_;
   wire _382_;
-  wire _383_;
-  wire _384_;
-  wire [10:0] _385_;
-  reg band0_delayed;
-  reg signed [21:0] band0_high__like;
-  reg signed [22:0] band0_high__like_17;
-  wire signed [22:0] band0_high_change;
-  reg band0_high_delayed_10;
-  reg band0_high_delayed_9;
-  reg signed [22:0] band0_high_distance;
-  wire signed [21:0] band0_high_new;
-  reg signed [22:0] band0_high_o__payload;
-  reg band0_high_o__valid;
-  wire signed [21:0] band0_high_old;
-  reg signed [21:0] band0_high_state;
-  reg [4:0] band0_high_states__signal;
-  reg band0_high_states_first_round;
-  reg band0_high_states_fresh;
-  reg [4:0] band0_high_states_write_at;
-  reg band0_high_write;
-  wire signed [20:0] band0_high_x;
-  reg signed [23:0] band0_low__like;
-  wire signed [24:0] band0_low_change;
-  reg band0_low_delayed_10;
-  reg band0_low_delayed_9;
-  reg signed [24:0] band0_low_distance;
-  wire signed [23:0] band0_low_new;
-  reg signed [23:0] band0_low_o__payload;
-  reg band0_low_o__valid;
-  wire signed [23:0] band0_low_old;
-  reg signed [23:0] band0_low_state;
-  reg [4:0] band0_low_states__signal;
-  reg band0_low_states_first_round;
-  reg band0_low_states_fresh;
-  reg [4:0] band0_low_states_write_at;
-  reg band0_low_write;
-  reg signed [22:0] band0_low_x;
-  reg signed [15:0] band0_o__payload_15;
-  reg band0_o__valid_14;
-  reg signed [19:0] band0_rounded;
+  wire [5:0] _383_;
+  wire [5:0] _384_;
   reg [9:0] bus__reply__payload;
-  reg dead0_delayed;
-  wire [17:0] dead0_delayed_12;
-  wire [17:0] dead0_delayed_14;
-  reg dead0_delayed_15;
-  reg dead0_delayed_17;
-  wire dead0_enable;
-  reg dead0_new_5_armed;
-  reg [5:0] dead0_new_5_wait;
-  reg dead0_o__payload;
-  reg [6:0] dead0_old;
-  wire [6:0] dead0_old_11;
-  reg [4:0] dead0_states__signal;
-  reg dead0_states_first_round;
-  reg dead0_states_fresh;
-  reg [4:0] dead0_states_write_at;
-  reg dead0_write;
-  reg [4:0] enable_79__signal;
-  reg enable_79__signal_7;
-  wire [4:0] enable_79__signature__addr;
-  reg [4:0] enable_79_cleared;
-  reg enable_79_clearing;
-  reg enable_79_storing;
-  wire [4:0] enable_79_writer__addr;
-  wire enable_79_writer__data;
-  wire enable_79_writer__en;
-  reg signed [32:0] energy0_change;
-  reg signed [15:0] energy0_delayed_20;
-  reg signed [15:0] energy0_delayed_22;
-  reg signed [15:0] energy0_delayed_23;
-  reg signed [15:0] energy0_delayed_25;
-  reg signed [31:0] energy0_delayed_27;
-  reg signed [31:0] energy0_delayed_28;
-  reg energy0_delayed_29;
-  reg energy0_delayed_31;
-  reg energy0_delayed_35;
-  reg signed [31:0] energy0_i__payload_10;
-  reg energy0_i__valid_8;
-  reg signed [35:0] energy0_new;
-  wire signed [31:0] energy0_o__payload_34;
-  wire signed [35:0] energy0_old;
-  reg signed [15:0] energy0_once_delayed;
-  reg energy0_once_o__valid;
-  wire signed [15:0] energy0_once_old;
-  reg [6:0] energy0_once_ring__signal;
-  reg energy0_once_ring_first_round;
-  reg energy0_once_ring_fresh;
-  reg [6:0] energy0_once_ring_write_at;
-  reg [4:0] energy0_sums__signal;
-  reg energy0_sums_first_round;
-  reg energy0_sums_fresh;
-  reg [4:0] energy0_sums_write_at;
-  reg signed [15:0] energy0_twice_delayed;
-  reg energy0_twice_o__valid;
-  wire signed [15:0] energy0_twice_old;
-  reg [6:0] energy0_twice_ring__signal;
-  reg energy0_twice_ring_first_round;
-  reg energy0_twice_ring_fresh;
-  reg [6:0] energy0_twice_ring_write_at;
-  reg signed [31:0] energy0_window_delayed;
-  reg energy0_window_o__valid;
-  wire signed [31:0] energy0_window_old;
-  reg [8:0] energy0_window_ring__signal;
-  reg energy0_window_ring_first_round;
-  reg energy0_window_ring_fresh;
-  reg [8:0] energy0_window_ring_write_at;
-  reg energy0_write;
-  reg [36:0] events__payload_43;
+  reg detection_band0_delayed;
+  reg signed [21:0] detection_band0_high__like;
+  reg signed [22:0] detection_band0_high__like_19;
+  wire signed [22:0] detection_band0_high_change;
+  reg detection_band0_high_delayed_10;
+  reg detection_band0_high_delayed_9;
+  reg signed [22:0] detection_band0_high_distance;
+  wire signed [21:0] detection_band0_high_new;
+  reg signed [22:0] detection_band0_high_o__payload;
+  reg detection_band0_high_o__valid;
+  wire signed [21:0] detection_band0_high_old;
+  reg signed [21:0] detection_band0_high_state;
+  reg [4:0] detection_band0_high_states__signal;
+  reg detection_band0_high_states_first_round;
+  reg detection_band0_high_states_fresh;
+  reg [4:0] detection_band0_high_states_write_at;
+  reg detection_band0_high_write;
+  wire signed [20:0] detection_band0_high_x;
+  reg signed [23:0] detection_band0_low__like;
+  wire signed [24:0] detection_band0_low_change;
+  reg detection_band0_low_delayed_10;
+  reg detection_band0_low_delayed_9;
+  reg signed [24:0] detection_band0_low_distance;
+  wire signed [23:0] detection_band0_low_new;
+  reg signed [23:0] detection_band0_low_o__payload;
+  reg detection_band0_low_o__valid;
+  wire signed [23:0] detection_band0_low_old;
+  reg signed [23:0] detection_band0_low_state;
+  reg [4:0] detection_band0_low_states__signal;
+  reg detection_band0_low_states_first_round;
+  reg detection_band0_low_states_fresh;
+  reg [4:0] detection_band0_low_states_write_at;
+  reg detection_band0_low_write;
+  reg signed [22:0] detection_band0_low_x;
+  reg signed [15:0] detection_band0_o__payload_17;
+  reg detection_band0_o__valid_16;
+  reg signed [19:0] detection_band0_rounded;
+  wire [17:0] detection_dead0_delayed_12;
+  wire [17:0] detection_dead0_delayed_14;
+  reg detection_dead0_delayed_15;
+  reg detection_dead0_delayed_17;
+  wire detection_dead0_enable;
+  reg detection_dead0_new_5_armed;
+  reg [5:0] detection_dead0_new_5_wait;
+  reg detection_dead0_o__payload;
+  reg [6:0] detection_dead0_old;
+  wire [6:0] detection_dead0_old_11;
+  reg [4:0] detection_dead0_states__signal;
+  reg detection_dead0_states_first_round;
+  reg detection_dead0_states_fresh;
+  reg [4:0] detection_dead0_states_write_at;
+  reg detection_dead0_write;
+  wire detection_delayed;
+  reg [4:0] detection_enable_68__signal;
+  reg detection_enable_68__signal_7;
+  wire [4:0] detection_enable_68__signature__addr;
+  reg [4:0] detection_enable_68_cleared;
+  reg detection_enable_68_clearing;
+  reg detection_enable_68_storing;
+  wire [4:0] detection_enable_68_writer__addr;
+  wire detection_enable_68_writer__data;
+  wire detection_enable_68_writer__en;
+  reg signed [32:0] detection_energy0_change;
+  reg signed [15:0] detection_energy0_delayed_20;
+  reg signed [15:0] detection_energy0_delayed_22;
+  reg signed [15:0] detection_energy0_delayed_23;
+  reg signed [15:0] detection_energy0_delayed_25;
+  reg signed [31:0] detection_energy0_delayed_27;
+  reg signed [31:0] detection_energy0_delayed_28;
+  reg detection_energy0_delayed_29;
+  reg detection_energy0_delayed_31;
+  reg detection_energy0_delayed_35;
+  reg signed [31:0] detection_energy0_i__payload_10;
+  reg detection_energy0_i__valid_8;
+  reg signed [35:0] detection_energy0_new;
+  wire signed [31:0] detection_energy0_o__payload_34;
+  wire signed [35:0] detection_energy0_old;
+  reg signed [15:0] detection_energy0_once_delayed;
+  reg detection_energy0_once_o__valid;
+  wire signed [15:0] detection_energy0_once_old;
+  reg [6:0] detection_energy0_once_ring__signal;
+  reg detection_energy0_once_ring_first_round;
+  reg detection_energy0_once_ring_fresh;
+  reg [6:0] detection_energy0_once_ring_write_at;
+  reg [4:0] detection_energy0_sums__signal;
+  reg detection_energy0_sums_first_round;
+  reg detection_energy0_sums_fresh;
+  reg [4:0] detection_energy0_sums_write_at;
+  reg signed [15:0] detection_energy0_twice_delayed;
+  reg detection_energy0_twice_o__valid;
+  wire signed [15:0] detection_energy0_twice_old;
+  reg [6:0] detection_energy0_twice_ring__signal;
+  reg detection_energy0_twice_ring_first_round;
+  reg detection_energy0_twice_ring_fresh;
+  reg [6:0] detection_energy0_twice_ring_write_at;
+  reg signed [31:0] detection_energy0_window_delayed;
+  reg detection_energy0_window_o__valid;
+  wire signed [31:0] detection_energy0_window_old;
+  reg [8:0] detection_energy0_window_ring__signal;
+  reg detection_energy0_window_ring_first_round;
+  reg detection_energy0_window_ring_fresh;
+  reg [8:0] detection_energy0_window_ring_write_at;
+  reg detection_energy0_write;
+  wire [9:0] detection_k;
+  reg [4:0] detection_k_67__signal;
+  reg detection_k_67__signal_7;
+  wire [4:0] detection_k_67__signature__addr;
+  reg [4:0] detection_k_67_cleared;
+  reg detection_k_67_clearing;
+  reg detection_k_67_storing;
+  wire [4:0] detection_k_67_writer__addr;
+  wire [9:0] detection_k_67_writer__data;
+  wire detection_k_67_writer__en;
+  reg [9:0] detection_threshold0_delayed;
+  reg detection_threshold0_delayed_12;
+  reg [10:0] detection_threshold0_delayed_20;
+  reg signed [11:0] detection_threshold0_delayed_22;
+  reg detection_threshold0_delayed_23;
+  reg detection_threshold0_delayed_24;
+  reg detection_threshold0_delayed_25;
+  reg detection_threshold0_delayed_26;
+  reg detection_threshold0_delayed_27;
+  reg detection_threshold0_delayed_28;
+  reg detection_threshold0_delayed_43;
+  reg [11:0] detection_threshold0_held_level;
+  reg [34:0] detection_threshold0_i__payload;
+  reg detection_threshold0_i__valid_5;
+  wire [5:0] detection_threshold0_log_energy_fraction;
+  reg [11:0] detection_threshold0_log_energy_o__payload;
+  reg detection_threshold0_log_energy_o__valid;
+  reg [22:0] detection_threshold0_log_energy_step1;
+  reg [12:0] detection_threshold0_log_energy_step3;
+  wire [11:0] detection_threshold0_log_energy_step5;
+  reg detection_threshold0_log_k_delayed;
+  reg detection_threshold0_log_k_delayed_7;
+  wire [5:0] detection_threshold0_log_k_fraction;
+  reg [9:0] detection_threshold0_log_k_o__payload;
+  reg detection_threshold0_log_k_o__valid;
+  reg [10:0] detection_threshold0_log_k_step1;
+  wire [9:0] detection_threshold0_log_k_step3;
+  reg [18:0] detection_threshold0_median;
+  reg [4:0] detection_threshold0_medians__signal;
+  reg detection_threshold0_medians_first_round;
+  reg detection_threshold0_medians_fresh;
+  wire [18:0] detection_threshold0_medians_new;
+  wire [18:0] detection_threshold0_medians_old;
+  reg [4:0] detection_threshold0_medians_write_at;
+  reg signed [19:0] detection_threshold0_moved;
+  wire [17:0] detection_threshold0_o__payload_33;
+  reg detection_threshold0_o__valid_35;
+  reg signed [13:0] detection_threshold0_over_k;
+  reg detection_threshold0_rises;
+  reg [11:0] detection_threshold0_warm_up__signal;
+  reg detection_threshold0_warm_up_listening;
+  reg [4:0] detection_threshold0_warm_up_period;
+  reg [10:0] detection_threshold0_warm_up_step;
+  reg [36:0] events__payload_52;
   reg file__signal;
   reg file_enable_selected;
   reg file_k_selected;
-  wire [9:0] file_port_84_0;
-  reg [1:0] i__payload_61;
-  reg [4:0] k_78__signal;
-  reg k_78__signal_7;
-  wire [4:0] k_78__signature__addr;
-  reg [4:0] k_78_cleared;
-  reg k_78_clearing;
-  reg k_78_storing;
-  wire [4:0] k_78_writer__addr;
-  wire [9:0] k_78_writer__data;
-  wire k_78_writer__en;
   reg signed [15:0] lanes_dealt__0__payload;
   reg lanes_dealt__0__valid;
   wire lanes_lowest;
@@ -591,1059 +632,1017 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire lanes_queue_w_rdy;
   reg lanes_sent;
   reg [5:0] lanes_unanswered;
-  reg [9:0] threshold0_delayed;
-  reg threshold0_delayed_12;
-  reg [10:0] threshold0_delayed_13;
-  reg signed [11:0] threshold0_delayed_15;
-  reg threshold0_delayed_16;
-  reg threshold0_delayed_17;
-  reg threshold0_delayed_18;
-  reg threshold0_delayed_19;
-  reg threshold0_delayed_20;
-  reg threshold0_delayed_21;
-  reg [11:0] threshold0_held_level;
-  reg [34:0] threshold0_i__payload;
-  reg threshold0_i__valid_5;
-  reg threshold0_log_energy_delayed;
-  reg threshold0_log_energy_delayed_7;
-  reg threshold0_log_energy_delayed_9;
-  wire [5:0] threshold0_log_energy_fraction;
-  reg [11:0] threshold0_log_energy_o__payload;
-  reg threshold0_log_energy_o__valid;
-  reg [22:0] threshold0_log_energy_step1;
-  reg [12:0] threshold0_log_energy_step3;
-  wire [11:0] threshold0_log_energy_step5;
-  wire [5:0] threshold0_log_k_fraction;
-  reg [9:0] threshold0_log_k_o__payload;
-  reg [10:0] threshold0_log_k_step1;
-  wire [9:0] threshold0_log_k_step3;
-  reg [18:0] threshold0_median;
-  reg [4:0] threshold0_medians__signal;
-  reg threshold0_medians_first_round;
-  reg threshold0_medians_fresh;
-  wire [18:0] threshold0_medians_new;
-  wire [18:0] threshold0_medians_old;
-  reg [4:0] threshold0_medians_write_at;
-  reg signed [19:0] threshold0_moved;
-  reg threshold0_o__valid_28;
-  reg signed [13:0] threshold0_over_k;
-  reg threshold0_rises;
-  reg [11:0] threshold0_warm_up__signal;
-  reg threshold0_warm_up_listening;
-  reg [4:0] threshold0_warm_up_period;
-  reg [10:0] threshold0_warm_up_step;
-  reg [21:0] \band0.high.states.ram  [31:0];
+  reg [21:0] \detection.band0.high.states.ram  [31:0];
   always @(posedge clk) begin
-    if (band0_high_write)
-      \band0.high.states.ram [band0_high_states_write_at] <= band0_high_new;
+    if (detection_band0_high_write)
+      \detection.band0.high.states.ram [detection_band0_high_states_write_at] <= detection_band0_high_new;
   end
-  reg [21:0] _968_;
+  reg [21:0] _966_;
   always @(posedge clk) begin
     if (lanes_dealt__0__valid) begin
-      _968_ <= \band0.high.states.ram [band0_high_states__signal];
+      _966_ <= \detection.band0.high.states.ram [detection_band0_high_states__signal];
     end
   end
-  assign band0_high_old = _968_;
-  reg [23:0] \band0.low.states.ram  [31:0];
+  assign detection_band0_high_old = _966_;
+  reg [23:0] \detection.band0.low.states.ram  [31:0];
   always @(posedge clk) begin
-    if (band0_low_write)
-      \band0.low.states.ram [band0_low_states_write_at] <= band0_low_new;
+    if (detection_band0_low_write)
+      \detection.band0.low.states.ram [detection_band0_low_states_write_at] <= detection_band0_low_new;
   end
-  reg [23:0] _969_;
+  reg [23:0] _967_;
   always @(posedge clk) begin
-    if (band0_high_o__valid) begin
-      _969_ <= \band0.low.states.ram [band0_low_states__signal];
+    if (detection_band0_high_o__valid) begin
+      _967_ <= \detection.band0.low.states.ram [detection_band0_low_states__signal];
     end
   end
-  assign band0_low_old = _969_;
-  reg [6:0] \dead0.states.ram  [31:0];
+  assign detection_band0_low_old = _967_;
+  reg [6:0] \detection.dead0.states.ram  [31:0];
   always @(posedge clk) begin
-    if (dead0_write)
-      \dead0.states.ram [dead0_states_write_at] <= { dead0_new_5_wait, dead0_new_5_armed };
+    if (detection_dead0_write)
+      \detection.dead0.states.ram [detection_dead0_states_write_at] <= { detection_dead0_new_5_wait, detection_dead0_new_5_armed };
   end
-  reg [6:0] _970_;
+  reg [6:0] _968_;
   always @(posedge clk) begin
-    if (threshold0_o__valid_28) begin
-      _970_ <= \dead0.states.ram [dead0_states__signal];
+    if (detection_threshold0_o__valid_35) begin
+      _968_ <= \detection.dead0.states.ram [detection_dead0_states__signal];
     end
   end
-  assign dead0_old_11 = _970_;
-  reg [0:0] \enable$79.ram0  [31:0];
+  assign detection_dead0_old_11 = _968_;
+  reg [0:0] \detection.enable$68.ram0  [31:0];
   always @(posedge clk) begin
-    if (enable_79_writer__en)
-      \enable$79.ram0 [enable_79_writer__addr] <= enable_79_writer__data;
+    if (detection_enable_68_writer__en)
+      \detection.enable$68.ram0 [detection_enable_68_writer__addr] <= detection_enable_68_writer__data;
   end
-  reg [0:0] _971_;
+  reg [0:0] _969_;
   always @(posedge clk) begin
-    _971_ <= \enable$79.ram0 [enable_79__signature__addr];
+    _969_ <= \detection.enable$68.ram0 [detection_enable_68__signature__addr];
   end
-  assign dead0_enable = _971_;
-  reg [15:0] \energy0.once.ring.ram  [95:0];
+  assign detection_dead0_enable = _969_;
+  reg [15:0] \detection.energy0.once.ring.ram  [95:0];
   always @(posedge clk) begin
-    if (energy0_once_o__valid)
-      \energy0.once.ring.ram [energy0_once_ring_write_at] <= energy0_once_delayed;
+    if (detection_energy0_once_o__valid)
+      \detection.energy0.once.ring.ram [detection_energy0_once_ring_write_at] <= detection_energy0_once_delayed;
+  end
+  reg [15:0] _970_;
+  always @(posedge clk) begin
+    if (detection_band0_o__valid_16) begin
+      _970_ <= \detection.energy0.once.ring.ram [detection_energy0_once_ring__signal];
+    end
+  end
+  assign detection_energy0_once_old = _970_;
+  reg [35:0] \detection.energy0.sums.ram  [31:0];
+  always @(posedge clk) begin
+    if (detection_energy0_write)
+      \detection.energy0.sums.ram [detection_energy0_sums_write_at] <= detection_energy0_new;
+  end
+  reg [35:0] _971_;
+  always @(posedge clk) begin
+    if (detection_energy0_window_o__valid) begin
+      _971_ <= \detection.energy0.sums.ram [detection_energy0_sums__signal];
+    end
+  end
+  assign detection_energy0_old = _971_;
+  reg [15:0] \detection.energy0.twice.ring.ram  [95:0];
+  always @(posedge clk) begin
+    if (detection_energy0_twice_o__valid)
+      \detection.energy0.twice.ring.ram [detection_energy0_twice_ring_write_at] <= detection_energy0_twice_delayed;
   end
   reg [15:0] _972_;
   always @(posedge clk) begin
-    if (band0_o__valid_14) begin
-      _972_ <= \energy0.once.ring.ram [energy0_once_ring__signal];
+    if (detection_energy0_once_o__valid) begin
+      _972_ <= \detection.energy0.twice.ring.ram [detection_energy0_twice_ring__signal];
     end
   end
-  assign energy0_once_old = _972_;
-  reg [35:0] \energy0.sums.ram  [31:0];
+  assign detection_energy0_twice_old = _972_;
+  reg [31:0] \detection.energy0.window.ring.ram  [383:0];
   always @(posedge clk) begin
-    if (energy0_write)
-      \energy0.sums.ram [energy0_sums_write_at] <= energy0_new;
+    if (detection_energy0_window_o__valid)
+      \detection.energy0.window.ring.ram [detection_energy0_window_ring_write_at] <= detection_energy0_window_delayed;
   end
-  reg [35:0] _973_;
+  reg [31:0] _973_;
   always @(posedge clk) begin
-    if (energy0_window_o__valid) begin
-      _973_ <= \energy0.sums.ram [energy0_sums__signal];
+    if (detection_energy0_i__valid_8) begin
+      _973_ <= \detection.energy0.window.ring.ram [detection_energy0_window_ring__signal];
     end
   end
-  assign energy0_old = _973_;
-  reg [15:0] \energy0.twice.ring.ram  [95:0];
+  assign detection_energy0_window_old = _973_;
+  reg [9:0] \detection.k$67.ram0  [31:0];
   always @(posedge clk) begin
-    if (energy0_twice_o__valid)
-      \energy0.twice.ring.ram [energy0_twice_ring_write_at] <= energy0_twice_delayed;
+    if (detection_k_67_writer__en)
+      \detection.k$67.ram0 [detection_k_67_writer__addr] <= detection_k_67_writer__data;
   end
-  reg [15:0] _974_;
+  reg [9:0] _974_;
   always @(posedge clk) begin
-    if (energy0_once_o__valid) begin
-      _974_ <= \energy0.twice.ring.ram [energy0_twice_ring__signal];
+    _974_ <= \detection.k$67.ram0 [detection_k_67__signature__addr];
+  end
+  assign detection_k = _974_;
+  reg [18:0] \detection.threshold0.medians.ram  [31:0];
+  always @(posedge clk) begin
+    if (detection_threshold0_delayed_43)
+      \detection.threshold0.medians.ram [detection_threshold0_medians_write_at] <= detection_threshold0_medians_new;
+  end
+  reg [18:0] _975_;
+  always @(posedge clk) begin
+    if (detection_threshold0_log_energy_o__valid) begin
+      _975_ <= \detection.threshold0.medians.ram [detection_threshold0_medians__signal];
     end
   end
-  assign energy0_twice_old = _974_;
-  reg [31:0] \energy0.window.ring.ram  [383:0];
-  always @(posedge clk) begin
-    if (energy0_window_o__valid)
-      \energy0.window.ring.ram [energy0_window_ring_write_at] <= energy0_window_delayed;
-  end
-  reg [31:0] _975_;
-  always @(posedge clk) begin
-    if (energy0_i__valid_8) begin
-      _975_ <= \energy0.window.ring.ram [energy0_window_ring__signal];
-    end
-  end
-  assign energy0_window_old = _975_;
-  reg [9:0] \k$78.ram0  [31:0];
-  always @(posedge clk) begin
-    if (k_78_writer__en)
-      \k$78.ram0 [k_78_writer__addr] <= k_78_writer__data;
-  end
-  reg [9:0] _976_;
-  always @(posedge clk) begin
-    _976_ <= \k$78.ram0 [k_78__signature__addr];
-  end
-  assign file_port_84_0 = _976_;
+  assign detection_threshold0_medians_old = _975_;
   reg [37:0] \lanes.queue.storage  [34:0];
   always @(posedge clk) begin
     if (lanes_queue_w_port__en)
-      \lanes.queue.storage [lanes_queue_w_port__addr] <= { lanes_position_time, lanes_position_slot, dead0_o__payload };
+      \lanes.queue.storage [lanes_queue_w_port__addr] <= { lanes_position_time, lanes_position_slot, detection_dead0_o__payload };
   end
-  reg [37:0] _977_;
+  reg [37:0] _976_;
   always @(posedge clk) begin
     if (lanes_queue_r_port__en) begin
-      _977_ <= \lanes.queue.storage [lanes_queue_r_port__addr];
+      _976_ <= \lanes.queue.storage [lanes_queue_r_port__addr];
     end
   end
-  assign lanes_queue_r_data = _977_;
-  reg [18:0] \threshold0.medians.ram  [31:0];
-  always @(posedge clk) begin
-    if (dead0_delayed)
-      \threshold0.medians.ram [threshold0_medians_write_at] <= threshold0_medians_new;
-  end
-  reg [18:0] _978_;
-  always @(posedge clk) begin
-    if (threshold0_log_energy_o__valid) begin
-      _978_ <= \threshold0.medians.ram [threshold0_medians__signal];
-    end
-  end
-  assign threshold0_medians_old = _978_;
+  assign lanes_queue_r_data = _976_;
+  reg [1:0] _385_;
   always @(posedge clk)
-    if (_104_) band0_low_write <= 1'h0;
-    else band0_low_write <= band0_low_delayed_10;
+    if (_104_) _385_ <= 2'h0;
+    else if (detection_threshold0_delayed_12) _385_ <= { detection_threshold0_warm_up_listening, _255_ };
+  assign detection_threshold0_o__payload_33[1:0] = _385_;
   always @(posedge clk)
-    if (band0_high_o__valid) band0_low_x <= band0_high_o__payload;
+    if (_104_) detection_threshold0_o__valid_35 <= 1'h0;
+    else detection_threshold0_o__valid_35 <= detection_threshold0_delayed_12;
   always @(posedge clk)
-    if (band0_low_delayed_9) band0_low_state <= _198_;
+    if (detection_threshold0_o__valid_35) detection_threshold0_moved <= _170_[19:0];
   always @(posedge clk)
-    if (band0_low_delayed_9)
-      if (band0_low_states_fresh) band0_low_distance <= 25'h0000000;
-      else band0_low_distance <= _199_;
-  reg [23:0] _390_;
+    if (_104_) detection_threshold0_delayed_43 <= 1'h0;
+    else detection_threshold0_delayed_43 <= detection_threshold0_o__valid_35;
   always @(posedge clk)
-    if (band0_low_delayed_10) _390_ <= _148_[30:7];
-  assign band0_low_change[23:0] = _390_;
+    if (_104_) detection_threshold0_log_energy_o__payload <= 12'h000;
+    else if (detection_threshold0_log_k_o__valid) detection_threshold0_log_energy_o__payload <= { detection_threshold0_log_energy_step5[11:6], detection_threshold0_log_energy_fraction };
   always @(posedge clk)
-    if (band0_low_delayed_10) band0_low__like <= band0_low_state;
+    if (_104_) detection_threshold0_log_energy_o__valid <= 1'h0;
+    else detection_threshold0_log_energy_o__valid <= detection_threshold0_log_k_o__valid;
+  reg [10:0] _391_;
   always @(posedge clk)
-    if (dead0_delayed_17)
-      if (_204_) dead0_new_5_wait <= 6'h3a;
-      else dead0_new_5_wait <= _163_[5:0];
+    if (detection_threshold0_log_k_delayed_7) _391_ <= { detection_threshold0_log_energy_step3[12:9], _266_, _158_[6], _159_[4:0] };
+  assign { detection_threshold0_log_energy_step5[11:6], detection_threshold0_log_energy_step5[4:0] } = _391_;
   always @(posedge clk)
-    if (dead0_delayed_17) dead0_new_5_armed <= _203_;
+    if (detection_threshold0_log_k_delayed) detection_threshold0_log_energy_step3 <= { detection_threshold0_log_energy_step1[22:21], _264_, _265_, _157_[8:0] };
   always @(posedge clk)
-    if (_104_) band0_low_o__valid <= 1'h0;
-    else band0_low_o__valid <= band0_low_write;
+    if (detection_threshold0_i__valid_5) detection_threshold0_log_energy_step1 <= { _262_, _263_, _154_[20:0] };
   always @(posedge clk)
-    if (_104_) band0_low_o__payload <= 24'h000000;
-    else if (band0_low_write) band0_low_o__payload <= _147_[23:0];
+    if (_104_) detection_threshold0_log_k_o__payload <= 10'h000;
+    else if (detection_threshold0_log_k_delayed_7) detection_threshold0_log_k_o__payload <= { detection_threshold0_log_k_step3[9:6], detection_threshold0_log_k_fraction };
   always @(posedge clk)
-    if (_104_) dead0_o__payload <= 1'h0;
-    else if (dead0_delayed_17) dead0_o__payload <= _206_;
+    if (_104_) detection_threshold0_log_k_o__valid <= 1'h0;
+    else detection_threshold0_log_k_o__valid <= detection_threshold0_log_k_delayed_7;
   always @(posedge clk)
-    if (_104_) band0_low_states_first_round <= 1'h1;
-    else if (_092_) band0_low_states_first_round <= 1'h0;
+    if (_104_) detection_threshold0_log_k_delayed_7 <= 1'h0;
+    else detection_threshold0_log_k_delayed_7 <= detection_threshold0_log_k_delayed;
+  reg [8:0] _397_;
   always @(posedge clk)
-    if (_104_) band0_low_states_fresh <= 1'h0;
-    else if (band0_high_o__valid) band0_low_states_fresh <= band0_low_states_first_round;
+    if (detection_threshold0_log_k_delayed) _397_ <= { detection_threshold0_log_k_step1[10:9], _300_, _148_[6], _149_[4:0] };
+  assign { detection_threshold0_log_k_step3[9:6], detection_threshold0_log_k_step3[4:0] } = _397_;
   always @(posedge clk)
-    if (_104_) band0_low_states__signal <= 5'h00;
-    else if (band0_high_o__valid) band0_low_states__signal <= _135_[4:0];
+    if (_104_) detection_threshold0_log_k_delayed <= 1'h0;
+    else detection_threshold0_log_k_delayed <= detection_threshold0_i__valid_5;
   always @(posedge clk)
-    if (_104_) band0_low_states_write_at <= 5'h00;
-    else if (band0_low_write) band0_low_states_write_at <= _137_[4:0];
+    if (detection_threshold0_i__valid_5) detection_threshold0_log_k_step1 <= { _298_, _299_, _146_[8:0] };
   always @(posedge clk)
-    if (_104_) band0_high_delayed_9 <= 1'h0;
-    else band0_high_delayed_9 <= lanes_dealt__0__valid;
+    if (_104_) detection_threshold0_medians_first_round <= 1'h1;
+    else if (_092_) detection_threshold0_medians_first_round <= 1'h0;
   always @(posedge clk)
-    if (_104_) band0_high_delayed_10 <= 1'h0;
-    else band0_high_delayed_10 <= band0_high_delayed_9;
+    if (_104_) detection_threshold0_medians_fresh <= 1'h0;
+    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_medians_fresh <= detection_threshold0_medians_first_round;
   always @(posedge clk)
-    if (_104_) band0_high_write <= 1'h0;
-    else band0_high_write <= band0_high_delayed_10;
+    if (_104_) detection_threshold0_medians__signal <= 5'h00;
+    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_medians__signal <= _140_[4:0];
   always @(posedge clk)
-    if (band0_high_delayed_9)
-      if (band0_high_states_fresh) band0_high_distance <= 23'h000000;
-      else band0_high_distance <= _194_;
-  reg [18:0] _405_;
+    if (_104_) detection_threshold0_medians_write_at <= 5'h00;
+    else if (detection_threshold0_delayed_43) detection_threshold0_medians_write_at <= _142_[4:0];
   always @(posedge clk)
-    if (band0_high_delayed_10) _405_ <= _195_[27:9];
-  assign band0_high_change[18:0] = _405_;
+    if (_104_) detection_threshold0_warm_up_listening <= 1'h0;
+    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_warm_up_listening <= _338_;
   always @(posedge clk)
-    if (band0_high_delayed_10) band0_high__like <= band0_high_state;
+    if (_104_) detection_threshold0_warm_up_step <= 11'h000;
+    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_warm_up_step <= _343_;
   always @(posedge clk)
-    if (band0_high_delayed_10) band0_high__like_17 <= band0_high_distance;
+    if (_104_) detection_threshold0_warm_up_period <= 5'h00;
+    else if (_093_) detection_threshold0_warm_up_period <= _131_[4:0];
   always @(posedge clk)
-    if (_104_) band0_high_o__valid <= 1'h0;
-    else band0_high_o__valid <= band0_high_write;
+    if (_104_) detection_threshold0_warm_up__signal <= 12'h000;
+    else if (_094_) detection_threshold0_warm_up__signal <= _130_[11:0];
   always @(posedge clk)
-    if (_104_) band0_high_o__payload <= 23'h000000;
-    else if (band0_high_write) band0_high_o__payload <= _133_[22:0];
+    if (detection_energy0_twice_ring_fresh) detection_energy0_delayed_25 <= 16'h0000;
+    else detection_energy0_delayed_25 <= detection_energy0_twice_old;
   always @(posedge clk)
-    if (_104_) band0_high_states_first_round <= 1'h1;
-    else if (_093_) band0_high_states_first_round <= 1'h0;
+    if (_104_) detection_energy0_delayed_29 <= 1'h0;
+    else detection_energy0_delayed_29 <= detection_energy0_twice_o__valid;
   always @(posedge clk)
-    if (_104_) band0_high_states_fresh <= 1'h0;
-    else if (lanes_dealt__0__valid) band0_high_states_fresh <= band0_high_states_first_round;
+    if (_104_) detection_energy0_delayed_31 <= 1'h0;
+    else detection_energy0_delayed_31 <= detection_energy0_delayed_29;
   always @(posedge clk)
-    if (_104_) band0_high_states__signal <= 5'h00;
-    else if (lanes_dealt__0__valid) band0_high_states__signal <= _127_[4:0];
+    if (_104_) detection_energy0_i__valid_8 <= 1'h0;
+    else detection_energy0_i__valid_8 <= detection_energy0_delayed_31;
   always @(posedge clk)
-    if (_104_) band0_high_states_write_at <= 5'h00;
-    else if (band0_high_write) band0_high_states_write_at <= _129_[4:0];
+    if (detection_energy0_window_o__valid) detection_energy0_change <= _228_;
   always @(posedge clk)
-    if (_104_) band0_o__payload_15 <= 16'h0000;
-    else if (band0_delayed) band0_o__payload_15 <= _123_[15:0];
+    if (_104_) detection_energy0_delayed_35 <= 1'h0;
+    else detection_energy0_delayed_35 <= detection_energy0_window_o__valid;
   always @(posedge clk)
-    if (_104_) band0_o__valid_14 <= 1'h0;
-    else band0_o__valid_14 <= band0_delayed;
+    if (_104_) detection_energy0_new <= 36'h000000000;
+    else if (detection_energy0_delayed_35) detection_energy0_new <= _126_[35:0];
   always @(posedge clk)
-    if (_104_) band0_delayed <= 1'h0;
-    else band0_delayed <= band0_low_o__valid;
+    if (_104_) detection_energy0_write <= 1'h0;
+    else detection_energy0_write <= detection_energy0_delayed_35;
   always @(posedge clk)
-    if (band0_low_o__valid) band0_rounded <= _185_[20:1];
+    if (_104_) detection_energy0_once_ring_write_at <= 7'h00;
+    else if (detection_energy0_once_o__valid) detection_energy0_once_ring_write_at <= _121_[6:0];
   always @(posedge clk)
-    if (_104_) energy0_sums_write_at <= 5'h00;
-    else if (energy0_write) energy0_sums_write_at <= _118_[4:0];
+    if (_104_) detection_energy0_once_ring__signal <= 7'h00;
+    else if (detection_band0_o__valid_16) detection_energy0_once_ring__signal <= _123_[6:0];
   always @(posedge clk)
-    if (_104_) energy0_sums__signal <= 5'h00;
-    else if (energy0_window_o__valid) energy0_sums__signal <= _120_[4:0];
+    if (_104_) detection_energy0_once_ring_fresh <= 1'h0;
+    else if (detection_band0_o__valid_16) detection_energy0_once_ring_fresh <= detection_energy0_once_ring_first_round;
   always @(posedge clk)
-    if (_104_) energy0_sums_fresh <= 1'h0;
-    else if (energy0_window_o__valid) energy0_sums_fresh <= energy0_sums_first_round;
+    if (_104_) detection_energy0_once_ring_first_round <= 1'h1;
+    else if (_095_) detection_energy0_once_ring_first_round <= 1'h0;
   always @(posedge clk)
-    if (_104_) energy0_sums_first_round <= 1'h1;
-    else if (_094_) energy0_sums_first_round <= 1'h0;
+    if (_104_) detection_energy0_once_o__valid <= 1'h0;
+    else detection_energy0_once_o__valid <= detection_band0_o__valid_16;
   always @(posedge clk)
-    if (_104_) energy0_window_o__valid <= 1'h0;
-    else energy0_window_o__valid <= energy0_i__valid_8;
+    if (_104_) detection_energy0_twice_ring_write_at <= 7'h00;
+    else if (detection_energy0_twice_o__valid) detection_energy0_twice_ring_write_at <= _111_[6:0];
   always @(posedge clk)
-    if (_104_) energy0_window_ring_first_round <= 1'h1;
-    else if (_095_) energy0_window_ring_first_round <= 1'h0;
+    if (_104_) detection_energy0_twice_ring__signal <= 7'h00;
+    else if (detection_energy0_once_o__valid) detection_energy0_twice_ring__signal <= _113_[6:0];
   always @(posedge clk)
-    if (_104_) energy0_window_ring_fresh <= 1'h0;
-    else if (energy0_i__valid_8) energy0_window_ring_fresh <= energy0_window_ring_first_round;
+    if (_104_) detection_energy0_twice_ring_fresh <= 1'h0;
+    else if (detection_energy0_once_o__valid) detection_energy0_twice_ring_fresh <= detection_energy0_twice_ring_first_round;
   always @(posedge clk)
-    if (_104_) energy0_window_ring__signal <= 9'h000;
-    else if (energy0_i__valid_8) energy0_window_ring__signal <= _108_[8:0];
+    if (_104_) detection_energy0_twice_ring_first_round <= 1'h1;
+    else if (_096_) detection_energy0_twice_ring_first_round <= 1'h0;
   always @(posedge clk)
-    if (_104_) energy0_window_ring_write_at <= 9'h000;
-    else if (energy0_window_o__valid) energy0_window_ring_write_at <= _110_[8:0];
+    if (detection_energy0_once_ring_fresh) detection_energy0_twice_delayed <= 16'h0000;
+    else detection_energy0_twice_delayed <= detection_energy0_once_old;
   always @(posedge clk)
-    if (_104_) energy0_twice_o__valid <= 1'h0;
-    else energy0_twice_o__valid <= energy0_once_o__valid;
+    if (_104_) detection_energy0_twice_o__valid <= 1'h0;
+    else detection_energy0_twice_o__valid <= detection_energy0_once_o__valid;
   always @(posedge clk)
-    if (energy0_once_ring_fresh) energy0_twice_delayed <= 16'h0000;
-    else energy0_twice_delayed <= energy0_once_old;
+    if (_104_) detection_energy0_window_ring_write_at <= 9'h000;
+    else if (detection_energy0_window_o__valid) detection_energy0_window_ring_write_at <= _107_[8:0];
   always @(posedge clk)
-    if (_104_) energy0_twice_ring_first_round <= 1'h1;
-    else if (_096_) energy0_twice_ring_first_round <= 1'h0;
+    if (_104_) detection_energy0_window_ring__signal <= 9'h000;
+    else if (detection_energy0_i__valid_8) detection_energy0_window_ring__signal <= _109_[8:0];
   always @(posedge clk)
-    if (_104_) energy0_twice_ring_fresh <= 1'h0;
-    else if (energy0_once_o__valid) energy0_twice_ring_fresh <= energy0_twice_ring_first_round;
+    if (_104_) detection_energy0_window_ring_fresh <= 1'h0;
+    else if (detection_energy0_i__valid_8) detection_energy0_window_ring_fresh <= detection_energy0_window_ring_first_round;
   always @(posedge clk)
-    if (_104_) energy0_twice_ring__signal <= 7'h00;
-    else if (energy0_once_o__valid) energy0_twice_ring__signal <= _167_[6:0];
+    if (_104_) detection_energy0_window_ring_first_round <= 1'h1;
+    else if (_097_) detection_energy0_window_ring_first_round <= 1'h0;
   always @(posedge clk)
-    if (_104_) energy0_twice_ring_write_at <= 7'h00;
-    else if (energy0_twice_o__valid) energy0_twice_ring_write_at <= _165_[6:0];
+    if (_104_) detection_energy0_window_o__valid <= 1'h0;
+    else detection_energy0_window_o__valid <= detection_energy0_i__valid_8;
   always @(posedge clk)
-    if (_104_) energy0_once_o__valid <= 1'h0;
-    else energy0_once_o__valid <= band0_o__valid_14;
+    if (_104_) detection_energy0_sums_first_round <= 1'h1;
+    else if (_098_) detection_energy0_sums_first_round <= 1'h0;
   always @(posedge clk)
-    if (_104_) energy0_once_ring_first_round <= 1'h1;
-    else if (_097_) energy0_once_ring_first_round <= 1'h0;
+    if (_104_) detection_energy0_sums_fresh <= 1'h0;
+    else if (detection_energy0_window_o__valid) detection_energy0_sums_fresh <= detection_energy0_sums_first_round;
   always @(posedge clk)
-    if (_104_) energy0_once_ring_fresh <= 1'h0;
-    else if (band0_o__valid_14) energy0_once_ring_fresh <= energy0_once_ring_first_round;
+    if (_104_) detection_energy0_sums__signal <= 5'h00;
+    else if (detection_energy0_window_o__valid) detection_energy0_sums__signal <= _179_[4:0];
   always @(posedge clk)
-    if (_104_) energy0_once_ring__signal <= 7'h00;
-    else if (band0_o__valid_14) energy0_once_ring__signal <= _154_[6:0];
+    if (_104_) detection_energy0_sums_write_at <= 5'h00;
+    else if (detection_energy0_write) detection_energy0_sums_write_at <= _177_[4:0];
   always @(posedge clk)
-    if (_104_) energy0_once_ring_write_at <= 7'h00;
-    else if (energy0_once_o__valid) energy0_once_ring_write_at <= _112_[6:0];
+    if (detection_band0_low_o__valid) detection_band0_rounded <= _183_[20:1];
   always @(posedge clk)
-    if (_104_) energy0_write <= 1'h0;
-    else energy0_write <= energy0_delayed_35;
+    if (_104_) detection_band0_delayed <= 1'h0;
+    else detection_band0_delayed <= detection_band0_low_o__valid;
   always @(posedge clk)
-    if (_104_) energy0_new <= 36'h000000000;
-    else if (energy0_delayed_35) energy0_new <= _114_[35:0];
+    if (_104_) detection_band0_o__valid_16 <= 1'h0;
+    else detection_band0_o__valid_16 <= detection_band0_delayed;
   always @(posedge clk)
-    if (_104_) energy0_delayed_35 <= 1'h0;
-    else energy0_delayed_35 <= energy0_window_o__valid;
+    if (_104_) detection_band0_o__payload_17 <= 16'h0000;
+    else if (detection_band0_delayed) detection_band0_o__payload_17 <= _125_[15:0];
   always @(posedge clk)
-    if (energy0_window_o__valid) energy0_change <= _230_;
+    if (_104_) detection_band0_high_states_write_at <= 5'h00;
+    else if (detection_band0_high_write) detection_band0_high_states_write_at <= _166_[4:0];
   always @(posedge clk)
-    if (_104_) energy0_i__valid_8 <= 1'h0;
-    else energy0_i__valid_8 <= energy0_delayed_31;
+    if (_104_) detection_band0_high_states__signal <= 5'h00;
+    else if (lanes_dealt__0__valid) detection_band0_high_states__signal <= _168_[4:0];
   always @(posedge clk)
-    if (_104_) energy0_delayed_31 <= 1'h0;
-    else energy0_delayed_31 <= energy0_delayed_29;
+    if (_104_) detection_band0_high_states_fresh <= 1'h0;
+    else if (lanes_dealt__0__valid) detection_band0_high_states_fresh <= detection_band0_high_states_first_round;
   always @(posedge clk)
-    if (_104_) energy0_delayed_29 <= 1'h0;
-    else energy0_delayed_29 <= energy0_twice_o__valid;
+    if (_104_) detection_band0_high_states_first_round <= 1'h1;
+    else if (_099_) detection_band0_high_states_first_round <= 1'h0;
   always @(posedge clk)
-    if (energy0_twice_ring_fresh) energy0_delayed_25 <= 16'h0000;
-    else energy0_delayed_25 <= energy0_twice_old;
+    if (_104_) detection_band0_high_o__payload <= 23'h000000;
+    else if (detection_band0_high_write) detection_band0_high_o__payload <= _132_[22:0];
   always @(posedge clk)
-    if (_104_) threshold0_warm_up__signal <= 12'h000;
-    else if (_098_) threshold0_warm_up__signal <= _131_[11:0];
+    if (_104_) detection_band0_high_o__valid <= 1'h0;
+    else detection_band0_high_o__valid <= detection_band0_high_write;
   always @(posedge clk)
-    if (_104_) threshold0_warm_up_period <= 5'h00;
-    else if (_099_) threshold0_warm_up_period <= _132_[4:0];
+    if (detection_band0_high_delayed_10) detection_band0_high__like_19 <= detection_band0_high_distance;
   always @(posedge clk)
-    if (_104_) threshold0_warm_up_step <= 11'h000;
-    else if (threshold0_log_energy_o__valid) threshold0_warm_up_step <= _385_;
+    if (detection_band0_high_delayed_10) detection_band0_high__like <= detection_band0_high_state;
+  reg [18:0] _448_;
   always @(posedge clk)
-    if (_104_) threshold0_warm_up_listening <= 1'h0;
-    else if (threshold0_log_energy_o__valid) threshold0_warm_up_listening <= _382_;
+    if (detection_band0_high_delayed_10) _448_ <= _193_[27:9];
+  assign detection_band0_high_change[18:0] = _448_;
   always @(posedge clk)
-    if (_104_) threshold0_medians_write_at <= 5'h00;
-    else if (dead0_delayed) threshold0_medians_write_at <= _149_[4:0];
+    if (detection_band0_high_delayed_9)
+      if (detection_band0_high_states_fresh) detection_band0_high_distance <= 23'h000000;
+      else detection_band0_high_distance <= _192_;
   always @(posedge clk)
-    if (_104_) threshold0_medians__signal <= 5'h00;
-    else if (threshold0_log_energy_o__valid) threshold0_medians__signal <= _151_[4:0];
+    if (_104_) detection_band0_high_write <= 1'h0;
+    else detection_band0_high_write <= detection_band0_high_delayed_10;
   always @(posedge clk)
-    if (_104_) threshold0_medians_fresh <= 1'h0;
-    else if (threshold0_log_energy_o__valid) threshold0_medians_fresh <= threshold0_medians_first_round;
+    if (_104_) detection_band0_high_delayed_10 <= 1'h0;
+    else detection_band0_high_delayed_10 <= detection_band0_high_delayed_9;
   always @(posedge clk)
-    if (_104_) threshold0_medians_first_round <= 1'h1;
-    else if (_100_) threshold0_medians_first_round <= 1'h0;
+    if (_104_) detection_band0_high_delayed_9 <= 1'h0;
+    else detection_band0_high_delayed_9 <= lanes_dealt__0__valid;
   always @(posedge clk)
-    if (_104_) dead0_write <= 1'h0;
-    else dead0_write <= dead0_delayed_17;
+    if (_104_) detection_band0_low_states_write_at <= 5'h00;
+    else if (detection_band0_low_write) detection_band0_low_states_write_at <= _153_[4:0];
   always @(posedge clk)
-    if (threshold0_i__valid_5) threshold0_log_k_step1 <= { _342_, _343_, _159_[8:0] };
-  reg [8:0] _456_;
+    if (_104_) detection_band0_low_states__signal <= 5'h00;
+    else if (detection_band0_high_o__valid) detection_band0_low_states__signal <= _151_[4:0];
   always @(posedge clk)
-    if (threshold0_log_energy_delayed) _456_ <= { threshold0_log_k_step1[10:9], _344_, _162_[6], _164_[4:0] };
-  assign { threshold0_log_k_step3[9:6], threshold0_log_k_step3[4:0] } = _456_;
+    if (_104_) detection_band0_low_states_fresh <= 1'h0;
+    else if (detection_band0_high_o__valid) detection_band0_low_states_fresh <= detection_band0_low_states_first_round;
   always @(posedge clk)
-    if (dead0_delayed)
-      if (dead0_states_fresh) dead0_old <= 7'h00;
-      else dead0_old <= dead0_old_11;
+    if (_104_) detection_band0_low_states_first_round <= 1'h1;
+    else if (_100_) detection_band0_low_states_first_round <= 1'h0;
   always @(posedge clk)
-    if (_104_) threshold0_log_k_o__payload <= 10'h000;
-    else if (threshold0_log_energy_delayed_7) threshold0_log_k_o__payload <= { threshold0_log_k_step3[9:6], threshold0_log_k_fraction };
+    if (_104_) detection_band0_low_o__payload <= 24'h000000;
+    else if (detection_band0_low_write) detection_band0_low_o__payload <= _145_[23:0];
   always @(posedge clk)
-    if (_104_) dead0_delayed <= 1'h0;
-    else dead0_delayed <= threshold0_o__valid_28;
+    if (_104_) detection_band0_low_o__valid <= 1'h0;
+    else detection_band0_low_o__valid <= detection_band0_low_write;
   always @(posedge clk)
-    if (threshold0_i__valid_5) threshold0_log_energy_step1 <= { _306_, _307_, _157_[20:0] };
+    if (detection_band0_low_delayed_10) detection_band0_low__like <= detection_band0_low_state;
+  reg [23:0] _460_;
   always @(posedge clk)
-    if (_104_) threshold0_log_energy_delayed <= 1'h0;
-    else threshold0_log_energy_delayed <= threshold0_i__valid_5;
+    if (detection_band0_low_delayed_10) _460_ <= _144_[30:7];
+  assign detection_band0_low_change[23:0] = _460_;
   always @(posedge clk)
-    if (threshold0_log_energy_delayed) threshold0_log_energy_step3 <= { threshold0_log_energy_step1[22:21], _308_, _309_, _145_[8:0] };
+    if (detection_band0_low_delayed_9)
+      if (detection_band0_low_states_fresh) detection_band0_low_distance <= 25'h0000000;
+      else detection_band0_low_distance <= _197_;
   always @(posedge clk)
-    if (_104_) threshold0_log_energy_delayed_7 <= 1'h0;
-    else threshold0_log_energy_delayed_7 <= threshold0_log_energy_delayed;
-  reg [10:0] _464_;
+    if (detection_band0_low_delayed_9) detection_band0_low_state <= _196_;
   always @(posedge clk)
-    if (threshold0_log_energy_delayed_7) _464_ <= { threshold0_log_energy_step3[12:9], _310_, _146_[6], _161_[4:0] };
-  assign { threshold0_log_energy_step5[11:6], threshold0_log_energy_step5[4:0] } = _464_;
+    if (detection_band0_high_o__valid) detection_band0_low_x <= detection_band0_high_o__payload;
   always @(posedge clk)
-    if (_104_) threshold0_log_energy_delayed_9 <= 1'h0;
-    else threshold0_log_energy_delayed_9 <= threshold0_log_energy_delayed_7;
+    if (_104_) detection_band0_low_write <= 1'h0;
+    else detection_band0_low_write <= detection_band0_low_delayed_10;
   always @(posedge clk)
-    if (_104_) threshold0_log_energy_o__valid <= 1'h0;
-    else threshold0_log_energy_o__valid <= threshold0_log_energy_delayed_9;
+    if (_104_) detection_band0_low_delayed_10 <= 1'h0;
+    else detection_band0_low_delayed_10 <= detection_band0_low_delayed_9;
   always @(posedge clk)
-    if (_104_) threshold0_log_energy_o__payload <= 12'h000;
-    else if (threshold0_log_energy_delayed_9) threshold0_log_energy_o__payload <= { threshold0_log_energy_step5[11:6], threshold0_log_energy_fraction };
+    if (_104_) detection_band0_low_delayed_9 <= 1'h0;
+    else detection_band0_low_delayed_9 <= detection_band0_high_o__valid;
   always @(posedge clk)
-    if (threshold0_o__valid_28) threshold0_moved <= _122_[19:0];
+    if (rst) detection_enable_68_storing <= 1'h0;
+    else detection_enable_68_storing <= _223_;
   always @(posedge clk)
-    if (_104_) threshold0_o__valid_28 <= 1'h0;
-    else threshold0_o__valid_28 <= threshold0_delayed_12;
+    if (_104_) detection_enable_68__signal <= 5'h00;
+    else if (detection_threshold0_o__valid_35) detection_enable_68__signal <= _119_[4:0];
   always @(posedge clk)
-    if (_104_) i__payload_61 <= 2'h0;
-    else if (threshold0_delayed_12) i__payload_61 <= { threshold0_warm_up_listening, _297_ };
+    if (rst) detection_enable_68_cleared <= 5'h00;
+    else if (detection_enable_68_clearing) detection_enable_68_cleared <= _120_[4:0];
   always @(posedge clk)
-    if (threshold0_delayed_12) threshold0_rises <= _305_;
+    if (rst) detection_enable_68_clearing <= 1'h1;
+    else detection_enable_68_clearing <= _225_;
   always @(posedge clk)
-    if (threshold0_delayed_12)
-      if (threshold0_medians_fresh) threshold0_median <= 19'h01940;
-      else threshold0_median <= threshold0_medians_old;
+    if (rst) detection_enable_68__signal_7 <= 1'h0;
+    else detection_enable_68__signal_7 <= _218_;
   always @(posedge clk)
-    if (_104_) threshold0_delayed_12 <= 1'h0;
-    else threshold0_delayed_12 <= threshold0_log_energy_o__valid;
+    if (rst) detection_k_67_storing <= 1'h0;
+    else detection_k_67_storing <= _247_;
   always @(posedge clk)
-    if (threshold0_log_energy_o__valid) threshold0_over_k <= _301_;
+    if (_104_) detection_k_67__signal <= 5'h00;
+    else if (detection_energy0_write) detection_k_67__signal <= _162_[4:0];
   always @(posedge clk)
-    if (threshold0_log_energy_o__valid) threshold0_held_level <= threshold0_log_energy_o__payload;
+    if (rst) detection_k_67_cleared <= 5'h00;
+    else if (detection_k_67_clearing) detection_k_67_cleared <= _163_[4:0];
   always @(posedge clk)
-    if (_104_) threshold0_i__valid_5 <= 1'h0;
-    else threshold0_i__valid_5 <= energy0_write;
+    if (rst) detection_k_67_clearing <= 1'h1;
+    else detection_k_67_clearing <= _249_;
   always @(posedge clk)
-    if (_104_) threshold0_i__payload <= 35'h000000000;
-    else if (energy0_write) threshold0_i__payload <= _124_[34:0];
+    if (rst) detection_k_67__signal_7 <= 1'h0;
+    else detection_k_67__signal_7 <= _242_;
   always @(posedge clk)
-    if (_104_) dead0_states_write_at <= 5'h00;
-    else if (dead0_write) dead0_states_write_at <= _144_[4:0];
+    if (_104_) samples__ready <= 1'h0;
+    else samples__ready <= _368_;
   always @(posedge clk)
-    if (_104_) dead0_states__signal <= 5'h00;
-    else if (threshold0_o__valid_28) dead0_states__signal <= _142_[4:0];
-  always @(posedge clk)
-    if (_104_) dead0_states_fresh <= 1'h0;
-    else if (threshold0_o__valid_28) dead0_states_fresh <= dead0_states_first_round;
-  always @(posedge clk)
-    if (_104_) dead0_states_first_round <= 1'h1;
-    else if (_101_) dead0_states_first_round <= 1'h0;
-  reg [15:0] _482_;
-  always @(posedge clk)
-    if (lanes_dealt__0__valid) _482_ <= lanes_dealt__0__payload;
-  assign band0_high_x[20:5] = _482_;
-  always @(posedge clk)
-    if (_104_) events__payload_43 <= 37'h0000000000;
-    else if (_270_) events__payload_43 <= { lanes_queue_r_data[5:1], lanes_queue_r_data[37:6] };
-  always @(posedge clk)
-    if (band0_high_delayed_9)
-      if (band0_high_states_fresh) band0_high_state[4:0] <= 5'h00;
-      else band0_high_state[4:0] <= band0_high_old[4:0];
-  always @(posedge clk)
-    if (band0_high_delayed_9) band0_high_state[21:5] <= _193_[21:5];
-  always @(posedge clk)
-    if (file__signal) bus__reply__payload <= _184_[9:0];
-  always @(posedge clk)
-    if (rst) registers__reply__valid <= 1'h0;
-    else registers__reply__valid <= _250_;
-  always @(posedge clk)
-    if (rst) file__signal <= 1'h0;
-    else file__signal <= _253_;
-  always @(posedge clk)
-    if (_105_) file_enable_selected <= 1'h0;
-    else if (_241_) file_enable_selected <= _244_;
-  always @(posedge clk)
-    if (_106_) file_k_selected <= 1'h0;
-    else if (_241_) file_k_selected <= _257_;
-  always @(posedge clk)
-    if (rst) k_78__signal_7 <= 1'h0;
-    else k_78__signal_7 <= _263_;
-  always @(posedge clk)
-    if (rst) k_78_clearing <= 1'h1;
-    else k_78_clearing <= _268_;
-  always @(posedge clk)
-    if (rst) k_78_cleared <= 5'h00;
-    else if (k_78_clearing) k_78_cleared <= _183_[4:0];
-  always @(posedge clk)
-    if (_104_) k_78__signal <= 5'h00;
-    else if (energy0_write) k_78__signal <= _182_[4:0];
-  always @(posedge clk)
-    if (rst) k_78_storing <= 1'h0;
-    else k_78_storing <= _266_;
-  always @(posedge clk)
-    if (rst) enable_79__signal_7 <= 1'h0;
-    else enable_79__signal_7 <= _220_;
-  always @(posedge clk)
-    if (rst) enable_79_clearing <= 1'h1;
-    else enable_79_clearing <= _227_;
-  always @(posedge clk)
-    if (rst) enable_79_cleared <= 5'h00;
-    else if (enable_79_clearing) enable_79_cleared <= _180_[4:0];
-  always @(posedge clk)
-    if (_104_) enable_79__signal <= 5'h00;
-    else if (threshold0_o__valid_28) enable_79__signal <= _179_[4:0];
-  always @(posedge clk)
-    if (rst) enable_79_storing <= 1'h0;
-    else enable_79_storing <= _225_;
-  always @(posedge clk)
-    if (_104_) lanes_position_slot <= 5'h00;
-    else if (dead0_write) lanes_position_slot <= _176_[4:0];
-  always @(posedge clk)
-    if (_104_) lanes_position_last <= 1'h0;
-    else if (dead0_write) lanes_position_last <= _280_;
-  always @(posedge clk)
-    if (_104_) lanes_position_time <= 32'd0;
-    else if (_102_) lanes_position_time <= _175_[31:0];
-  always @(posedge clk)
-    if (_104_) lanes_queue_r_rdy <= 1'h0;
-    else if (_090_) lanes_queue_r_rdy <= _290_;
-  always @(posedge clk)
-    if (_104_) lanes_queue_w_port__addr <= 6'h00;
-    else if (lanes_queue_w_port__en) lanes_queue_w_port__addr <= _172_[5:0];
-  always @(posedge clk)
-    if (_104_) lanes_queue_r_port__addr <= 6'h00;
-    else if (lanes_queue_r_port__en) lanes_queue_r_port__addr <= _170_[5:0];
-  always @(posedge clk)
-    if (_104_) lanes_queue_inner_level <= 6'h00;
-    else if (_091_) lanes_queue_inner_level <= _292_;
-  always @(posedge clk)
-    if (_104_) lanes_unanswered <= 6'h00;
-    else lanes_unanswered <= _153_[5:0];
-  always @(posedge clk)
-    if (_104_) lanes_sent <= 1'h0;
-    else if (_103_) lanes_sent <= _272_;
-  always @(posedge clk)
-    if (_104_) events__valid <= 1'h0;
-    else if (_270_) events__valid <= lanes_queue_r_rdy;
+    if (_104_) lanes_dealt__0__valid <= 1'h0;
+    else lanes_dealt__0__valid <= _370_;
   always @(posedge clk)
     if (_104_) lanes_dealt__0__payload <= 16'h0000;
     else if (samples__valid) lanes_dealt__0__payload <= samples__payload;
   always @(posedge clk)
-    if (_104_) lanes_dealt__0__valid <= 1'h0;
-    else lanes_dealt__0__valid <= _278_;
+    if (_104_) events__valid <= 1'h0;
+    else if (_362_) events__valid <= lanes_queue_r_rdy;
   always @(posedge clk)
-    if (_104_) samples__ready <= 1'h0;
-    else samples__ready <= _276_;
+    if (_104_) lanes_sent <= 1'h0;
+    else if (_101_) lanes_sent <= _364_;
   always @(posedge clk)
-    if (_104_) dead0_delayed_17 <= 1'h0;
-    else dead0_delayed_17 <= dead0_delayed;
+    if (_104_) lanes_unanswered <= 6'h00;
+    else lanes_unanswered <= _164_[5:0];
   always @(posedge clk)
-    if (_104_) band0_low_delayed_9 <= 1'h0;
-    else band0_low_delayed_9 <= band0_high_o__valid;
+    if (_104_) lanes_position_slot <= 5'h00;
+    else if (detection_dead0_write) lanes_position_slot <= _116_[4:0];
   always @(posedge clk)
-    if (_104_) band0_low_delayed_10 <= 1'h0;
-    else band0_low_delayed_10 <= band0_low_delayed_9;
-  assign _014_ = _312_ | _311_;
-  assign _015_ = _316_ | _315_;
-  assign _016_ = _320_ | _319_;
-  assign _017_ = _324_ | _323_;
-  assign _018_ = _328_ | _327_;
-  assign _019_ = _332_ | _331_;
-  assign _020_ = _336_ | _335_;
-  assign _021_ = _340_ | _339_;
-  assign _022_ = _346_ | _345_;
-  assign _023_ = _350_ | _349_;
-  assign _024_ = _354_ | _353_;
-  assign _025_ = _358_ | _357_;
-  assign _026_ = _362_ | _361_;
-  assign _027_ = _366_ | _365_;
-  assign _028_ = _370_ | _369_;
-  assign _029_ = _374_ | _373_;
-  assign _000_ = | { _014_, _314_, _313_ };
-  assign _001_ = | { _016_, _322_, _321_ };
-  assign _002_ = | { _015_, _014_, _318_, _317_, _314_, _313_ };
-  assign _003_ = | { _018_, _330_, _329_ };
-  assign _004_ = | { _020_, _338_, _337_ };
-  assign _005_ = | { _019_, _018_, _334_, _333_, _330_, _329_ };
-  assign _006_ = | { _017_, _016_, _015_, _014_, _326_, _325_, _322_, _321_, _318_, _317_, _314_, _313_ };
-  assign _007_ = | { _022_, _348_, _347_ };
-  assign _008_ = | { _024_, _356_, _355_ };
-  assign _009_ = | { _023_, _022_, _352_, _351_, _348_, _347_ };
-  assign _010_ = | { _026_, _364_, _363_ };
-  assign _011_ = | { _028_, _372_, _371_ };
-  assign _012_ = | { _027_, _026_, _368_, _367_, _364_, _363_ };
-  assign _013_ = | { _025_, _024_, _023_, _022_, _360_, _359_, _356_, _355_, _352_, _351_, _348_, _347_ };
-  assign _030_ = _311_ ? 2'h3 : 2'h1;
-  assign _031_ = _313_ ? 3'h4 : 3'h2;
+    if (_104_) lanes_position_last <= 1'h0;
+    else if (detection_dead0_write) lanes_position_last <= _372_;
+  always @(posedge clk)
+    if (_104_) lanes_position_time <= 32'd0;
+    else if (_102_) lanes_position_time <= _117_[31:0];
+  always @(posedge clk)
+    if (_104_) lanes_queue_r_rdy <= 1'h0;
+    else if (_090_) lanes_queue_r_rdy <= _382_;
+  always @(posedge clk)
+    if (_104_) lanes_queue_w_port__addr <= 6'h00;
+    else if (lanes_queue_w_port__en) lanes_queue_w_port__addr <= _135_[5:0];
+  always @(posedge clk)
+    if (_104_) lanes_queue_r_port__addr <= 6'h00;
+    else if (lanes_queue_r_port__en) lanes_queue_r_port__addr <= _137_[5:0];
+  always @(posedge clk)
+    if (_104_) lanes_queue_inner_level <= 6'h00;
+    else if (_091_) lanes_queue_inner_level <= _384_;
+  reg [15:0] _490_;
+  always @(posedge clk)
+    if (lanes_dealt__0__valid) _490_ <= lanes_dealt__0__payload;
+  assign detection_band0_high_x[20:5] = _490_;
+  always @(posedge clk)
+    if (_104_) events__payload_52 <= 37'h0000000000;
+    else if (_362_) events__payload_52 <= { lanes_queue_r_data[5:1], lanes_queue_r_data[37:6] };
+  always @(posedge clk)
+    if (detection_band0_high_delayed_9)
+      if (detection_band0_high_states_fresh) detection_band0_high_state[4:0] <= 5'h00;
+      else detection_band0_high_state[4:0] <= detection_band0_high_old[4:0];
+  always @(posedge clk)
+    if (detection_band0_high_delayed_9) detection_band0_high_state[21:5] <= _191_[21:5];
+  always @(posedge clk)
+    if (file__signal) bus__reply__payload <= _182_[9:0];
+  always @(posedge clk)
+    if (rst) registers__reply__valid <= 1'h0;
+    else registers__reply__valid <= _353_;
+  always @(posedge clk)
+    if (rst) file__signal <= 1'h0;
+    else file__signal <= _356_;
+  always @(posedge clk)
+    if (_105_) file_enable_selected <= 1'h0;
+    else if (_346_) file_enable_selected <= _349_;
+  always @(posedge clk)
+    if (_106_) file_k_selected <= 1'h0;
+    else if (_346_) file_k_selected <= _360_;
+  always @(posedge clk)
+    if (detection_threshold0_delayed_43)
+      if (detection_dead0_states_fresh) detection_dead0_old <= 7'h00;
+      else detection_dead0_old <= detection_dead0_old_11;
+  always @(posedge clk)
+    if (_104_) detection_dead0_delayed_17 <= 1'h0;
+    else detection_dead0_delayed_17 <= detection_threshold0_delayed_43;
+  always @(posedge clk)
+    if (detection_dead0_delayed_17)
+      if (_202_) detection_dead0_new_5_wait <= 6'h3a;
+      else detection_dead0_new_5_wait <= _181_[5:0];
+  always @(posedge clk)
+    if (detection_dead0_delayed_17) detection_dead0_new_5_armed <= _201_;
+  always @(posedge clk)
+    if (_104_) detection_dead0_o__payload <= 1'h0;
+    else if (detection_dead0_delayed_17) detection_dead0_o__payload <= _204_;
+  always @(posedge clk)
+    if (_104_) detection_dead0_write <= 1'h0;
+    else detection_dead0_write <= detection_dead0_delayed_17;
+  always @(posedge clk)
+    if (_104_) detection_dead0_states_first_round <= 1'h1;
+    else if (_103_) detection_dead0_states_first_round <= 1'h0;
+  always @(posedge clk)
+    if (_104_) detection_dead0_states_fresh <= 1'h0;
+    else if (detection_threshold0_o__valid_35) detection_dead0_states_fresh <= detection_dead0_states_first_round;
+  always @(posedge clk)
+    if (_104_) detection_dead0_states__signal <= 5'h00;
+    else if (detection_threshold0_o__valid_35) detection_dead0_states__signal <= _174_[4:0];
+  always @(posedge clk)
+    if (_104_) detection_dead0_states_write_at <= 5'h00;
+    else if (detection_dead0_write) detection_dead0_states_write_at <= _176_[4:0];
+  always @(posedge clk)
+    if (_104_) detection_threshold0_i__payload <= 35'h000000000;
+    else if (detection_energy0_write) detection_threshold0_i__payload <= _171_[34:0];
+  always @(posedge clk)
+    if (_104_) detection_threshold0_i__valid_5 <= 1'h0;
+    else detection_threshold0_i__valid_5 <= detection_energy0_write;
+  always @(posedge clk)
+    if (detection_threshold0_log_energy_o__valid) detection_threshold0_held_level <= detection_threshold0_log_energy_o__payload;
+  always @(posedge clk)
+    if (detection_threshold0_log_energy_o__valid) detection_threshold0_over_k <= _259_;
+  always @(posedge clk)
+    if (_104_) detection_threshold0_delayed_12 <= 1'h0;
+    else detection_threshold0_delayed_12 <= detection_threshold0_log_energy_o__valid;
+  always @(posedge clk)
+    if (detection_threshold0_delayed_12)
+      if (detection_threshold0_medians_fresh) detection_threshold0_median <= 19'h01940;
+      else detection_threshold0_median <= detection_threshold0_medians_old;
+  always @(posedge clk)
+    if (detection_threshold0_delayed_12) detection_threshold0_rises <= _251_;
+  assign _014_ = _302_ | _301_;
+  assign _015_ = _306_ | _305_;
+  assign _016_ = _310_ | _309_;
+  assign _017_ = _314_ | _313_;
+  assign _018_ = _318_ | _317_;
+  assign _019_ = _322_ | _321_;
+  assign _020_ = _326_ | _325_;
+  assign _021_ = _330_ | _329_;
+  assign _022_ = _268_ | _267_;
+  assign _023_ = _272_ | _271_;
+  assign _024_ = _276_ | _275_;
+  assign _025_ = _280_ | _279_;
+  assign _026_ = _284_ | _283_;
+  assign _027_ = _288_ | _287_;
+  assign _028_ = _292_ | _291_;
+  assign _029_ = _296_ | _295_;
+  assign _000_ = | { _014_, _303_, _304_ };
+  assign _001_ = | { _016_, _311_, _312_ };
+  assign _002_ = | { _015_, _014_, _303_, _304_, _307_, _308_ };
+  assign _003_ = | { _018_, _319_, _320_ };
+  assign _004_ = | { _020_, _327_, _328_ };
+  assign _005_ = | { _019_, _018_, _319_, _320_, _323_, _324_ };
+  assign _006_ = | { _017_, _016_, _015_, _014_, _303_, _304_, _307_, _308_, _311_, _312_, _315_, _316_ };
+  assign _007_ = | { _022_, _269_, _270_ };
+  assign _008_ = | { _024_, _277_, _278_ };
+  assign _009_ = | { _023_, _022_, _269_, _270_, _273_, _274_ };
+  assign _010_ = | { _026_, _285_, _286_ };
+  assign _011_ = | { _028_, _293_, _294_ };
+  assign _012_ = | { _027_, _026_, _285_, _286_, _289_, _290_ };
+  assign _013_ = | { _025_, _024_, _023_, _022_, _269_, _270_, _273_, _274_, _277_, _278_, _281_, _282_ };
+  assign _030_ = _301_ ? 2'h3 : 2'h1;
+  assign _031_ = _303_ ? 3'h4 : 3'h2;
   assign _032_ = _014_ ? { 1'h1, _030_ } : _031_;
-  assign _033_ = _315_ ? 4'h8 : 4'h7;
-  assign _034_ = _317_ ? 1'h1 : 1'h0;
+  assign _033_ = _305_ ? 4'h8 : 4'h7;
+  assign _034_ = _307_ ? 1'h1 : 1'h0;
   assign _035_ = _015_ ? _033_ : { 3'h2, _034_ };
   assign _036_ = _000_ ? { 1'h1, _032_ } : _035_;
-  assign _037_ = _319_ ? 2'h2 : 2'h0;
-  assign _038_ = _321_ ? 2'h3 : 2'h1;
+  assign _037_ = _309_ ? 2'h2 : 2'h0;
+  assign _038_ = _311_ ? 2'h3 : 2'h1;
   assign _039_ = _016_ ? { 3'h4, _037_ } : { 3'h3, _038_ };
-  assign _040_ = _323_ ? 2'h3 : 2'h1;
-  assign _041_ = _325_ ? 2'h3 : 2'h1;
+  assign _040_ = _313_ ? 2'h3 : 2'h1;
+  assign _041_ = _315_ ? 2'h3 : 2'h1;
   assign _042_ = _017_ ? { 2'h2, _040_ } : { 2'h1, _041_ };
   assign _043_ = _001_ ? _039_ : { 1'h0, _042_ };
   assign _044_ = _002_ ? { 1'h1, _036_ } : _043_;
-  assign _045_ = _327_ ? 1'h1 : 1'h0;
-  assign _046_ = _329_ ? 2'h3 : 2'h1;
+  assign _045_ = _317_ ? 1'h1 : 1'h0;
+  assign _046_ = _319_ ? 2'h3 : 2'h1;
   assign _047_ = _018_ ? { 5'h11, _045_ } : { 4'h7, _046_ };
-  assign _048_ = _331_ ? 2'h3 : 2'h1;
-  assign _049_ = _333_ ? 2'h3 : 2'h1;
+  assign _048_ = _321_ ? 2'h3 : 2'h1;
+  assign _049_ = _323_ ? 2'h3 : 2'h1;
   assign _050_ = _019_ ? { 2'h2, _048_ } : { 2'h1, _049_ };
   assign _051_ = _003_ ? _047_ : { 2'h1, _050_ };
-  assign _052_ = _335_ ? 2'h2 : 2'h0;
-  assign _053_ = _337_ ? 3'h5 : 3'h3;
+  assign _052_ = _325_ ? 2'h2 : 2'h0;
+  assign _053_ = _327_ ? 3'h5 : 3'h3;
   assign _054_ = _020_ ? { 3'h4, _052_ } : { 2'h1, _053_ };
-  assign _055_ = _339_ ? 4'h8 : 4'h6;
-  assign _056_ = _341_ ? 2'h3 : 2'h0;
+  assign _055_ = _329_ ? 4'h8 : 4'h6;
+  assign _056_ = _331_ ? 2'h3 : 2'h0;
   assign _057_ = _021_ ? _055_ : { 2'h0, _056_ };
   assign _058_ = _004_ ? _054_ : { 1'h0, _057_ };
   assign _059_ = _005_ ? _051_ : { 1'h0, _058_ };
-  assign threshold0_log_energy_fraction = _006_ ? { 1'h1, _044_ } : _059_;
-  assign _060_ = _345_ ? 2'h3 : 2'h1;
-  assign _061_ = _347_ ? 3'h4 : 3'h2;
+  assign detection_threshold0_log_k_fraction = _006_ ? { 1'h1, _044_ } : _059_;
+  assign _060_ = _267_ ? 2'h3 : 2'h1;
+  assign _061_ = _269_ ? 3'h4 : 3'h2;
   assign _062_ = _022_ ? { 1'h1, _060_ } : _061_;
-  assign _063_ = _349_ ? 4'h8 : 4'h7;
-  assign _064_ = _351_ ? 1'h1 : 1'h0;
+  assign _063_ = _271_ ? 4'h8 : 4'h7;
+  assign _064_ = _273_ ? 1'h1 : 1'h0;
   assign _065_ = _023_ ? _063_ : { 3'h2, _064_ };
   assign _066_ = _007_ ? { 1'h1, _062_ } : _065_;
-  assign _067_ = _353_ ? 2'h2 : 2'h0;
-  assign _068_ = _355_ ? 2'h3 : 2'h1;
+  assign _067_ = _275_ ? 2'h2 : 2'h0;
+  assign _068_ = _277_ ? 2'h3 : 2'h1;
   assign _069_ = _024_ ? { 3'h4, _067_ } : { 3'h3, _068_ };
-  assign _070_ = _357_ ? 2'h3 : 2'h1;
-  assign _071_ = _359_ ? 2'h3 : 2'h1;
+  assign _070_ = _279_ ? 2'h3 : 2'h1;
+  assign _071_ = _281_ ? 2'h3 : 2'h1;
   assign _072_ = _025_ ? { 2'h2, _070_ } : { 2'h1, _071_ };
   assign _073_ = _008_ ? _069_ : { 1'h0, _072_ };
   assign _074_ = _009_ ? { 1'h1, _066_ } : _073_;
-  assign _075_ = _361_ ? 1'h1 : 1'h0;
-  assign _076_ = _363_ ? 2'h3 : 2'h1;
+  assign _075_ = _283_ ? 1'h1 : 1'h0;
+  assign _076_ = _285_ ? 2'h3 : 2'h1;
   assign _077_ = _026_ ? { 5'h11, _075_ } : { 4'h7, _076_ };
-  assign _078_ = _365_ ? 2'h3 : 2'h1;
-  assign _079_ = _367_ ? 2'h3 : 2'h1;
+  assign _078_ = _287_ ? 2'h3 : 2'h1;
+  assign _079_ = _289_ ? 2'h3 : 2'h1;
   assign _080_ = _027_ ? { 2'h2, _078_ } : { 2'h1, _079_ };
   assign _081_ = _010_ ? _077_ : { 2'h1, _080_ };
-  assign _082_ = _369_ ? 2'h2 : 2'h0;
-  assign _083_ = _371_ ? 3'h5 : 3'h3;
+  assign _082_ = _291_ ? 2'h2 : 2'h0;
+  assign _083_ = _293_ ? 3'h5 : 3'h3;
   assign _084_ = _028_ ? { 3'h4, _082_ } : { 2'h1, _083_ };
-  assign _085_ = _373_ ? 4'h8 : 4'h6;
-  assign _086_ = _375_ ? 2'h3 : 2'h0;
+  assign _085_ = _295_ ? 4'h8 : 4'h6;
+  assign _086_ = _297_ ? 2'h3 : 2'h0;
   assign _087_ = _029_ ? _085_ : { 2'h0, _086_ };
   assign _088_ = _011_ ? _084_ : { 1'h0, _087_ };
   assign _089_ = _012_ ? _081_ : { 1'h0, _088_ };
-  assign threshold0_log_k_fraction = _013_ ? { 1'h1, _074_ } : _089_;
+  assign detection_threshold0_log_energy_fraction = _013_ ? { 1'h1, _074_ } : _089_;
   assign _090_ = | { lanes_queue_r_en, lanes_queue_r_port__en };
-  assign _091_ = | { _287_, _285_ };
-  assign _092_ = & { band0_high_o__valid, _201_ };
-  assign _093_ = & { _196_, lanes_dealt__0__valid };
-  assign _094_ = & { energy0_window_o__valid, _233_ };
-  assign _095_ = & { energy0_i__valid_8, _237_ };
-  assign _096_ = & { energy0_once_o__valid, _235_ };
-  assign _097_ = & { _231_, band0_o__valid_14 };
-  assign _098_ = & { threshold0_log_energy_o__valid, _378_ };
-  assign _099_ = & { threshold0_log_energy_o__valid, _381_, _378_ };
-  assign _100_ = & { threshold0_log_energy_o__valid, _376_ };
-  assign _101_ = & { _213_, threshold0_o__valid_28 };
-  assign _102_ = & { dead0_write, lanes_position_last };
-  assign _103_ = & { _270_, lanes_queue_r_rdy };
-  assign _105_ = | { enable_79__signal_7, rst };
-  assign _106_ = | { k_78__signal_7, rst };
+  assign _091_ = | { _379_, _377_ };
+  assign _092_ = & { _332_, detection_threshold0_log_energy_o__valid };
+  assign _093_ = & { _334_, _337_, detection_threshold0_log_energy_o__valid };
+  assign _094_ = & { _334_, detection_threshold0_log_energy_o__valid };
+  assign _095_ = & { detection_band0_o__valid_16, _229_ };
+  assign _096_ = & { _233_, detection_energy0_once_o__valid };
+  assign _097_ = & { _235_, detection_energy0_i__valid_8 };
+  assign _098_ = & { _231_, detection_energy0_window_o__valid };
+  assign _099_ = & { lanes_dealt__0__valid, _194_ };
+  assign _100_ = & { _199_, detection_band0_high_o__valid };
+  assign _101_ = & { _362_, lanes_queue_r_rdy };
+  assign _102_ = & { lanes_position_last, detection_dead0_write };
+  assign _103_ = & { detection_threshold0_o__valid_35, _211_ };
   assign _104_ = | { rst, restart };
-  assign _185_ = $signed(band0_low_o__payload[23:4]) + $signed(2'h1);
-  assign _186_ = & band0_rounded[19:15];
-  assign _187_ = | band0_rounded[14:0];
-  assign _188_ = _186_ & _187_;
-  assign _189_ = | band0_rounded[19:15];
-  assign _190_ = ~ _189_;
-  assign _191_ = band0_rounded[19] ? _188_ : _190_;
-  assign _192_ = band0_rounded[19] ? 16'h8001 : 16'h7fff;
-  assign _123_[15:0] = _191_ ? band0_rounded[15:0] : _192_;
-  assign band0_high_new = $signed(band0_high__like) + $signed({ band0_high_change[18:0], 1'h0 });
-  assign _193_ = band0_high_states_fresh ? { band0_high_x[20], band0_high_x[20:5], 5'h00 } : band0_high_old;
-  assign _194_ = $signed({ band0_high_x[20:5], 5'h00 }) - $signed(band0_high_old);
-  assign _195_ = $signed({ band0_high_distance, 4'h0 }) + $signed({ band0_high_distance, 2'h0 });
-  assign _133_[22:0] = $signed(band0_high__like_17) - $signed(band0_high_change[18:0]);
-  assign _126_[4:0] = band0_high_states__signal + 1'h1;
-  assign _127_[4:0] = _196_ ? 5'h00 : _126_[4:0];
-  assign _196_ = band0_high_states__signal == 5'h1f;
-  assign _197_ = band0_high_states_write_at == 5'h1f;
-  assign _128_[4:0] = band0_high_states_write_at + 1'h1;
-  assign _129_[4:0] = _197_ ? 5'h00 : _128_[4:0];
-  assign band0_low_new = $signed(band0_low__like) + $signed({ band0_low_change[22:0], 1'h0 });
-  assign _198_ = band0_low_states_fresh ? { band0_low_x[22], band0_low_x } : band0_low_old;
-  assign _199_ = $signed(band0_low_x) - $signed(band0_low_old);
-  assign _200_ = $signed({ band0_low_distance, 5'h00 }) - $signed({ band0_low_distance, 3'h0 });
-  assign _148_[30:0] = $signed(_200_) + $signed({ band0_low_distance, 1'h0 });
-  assign _147_[23:0] = $signed(band0_low__like) + $signed(band0_low_change[23:0]);
-  assign _201_ = band0_low_states__signal == 5'h1f;
-  assign _134_[4:0] = band0_low_states__signal + 1'h1;
-  assign _135_[4:0] = _201_ ? 5'h00 : _134_[4:0];
-  assign _202_ = band0_low_states_write_at == 5'h1f;
-  assign _136_[4:0] = band0_low_states_write_at + 1'h1;
-  assign _137_[4:0] = _202_ ? 5'h00 : _136_[4:0];
-  assign _204_ = dead0_old[0] & dead0_delayed_14[0];
-  assign _207_ = ~ _204_;
-  assign _208_ = dead0_old[0] & _207_;
-  assign _209_ = ~ dead0_delayed_14[0];
-  assign _210_ = _209_ & dead0_delayed_14[1];
-  assign _211_ = ! dead0_old[6:1];
-  assign _212_ = _210_ & _211_;
-  assign _203_ = _208_ | _212_;
-  assign _205_ = | dead0_old[6:1];
-  assign _163_[5:0] = dead0_old[6:1] - _205_;
-  assign _206_ = _204_ & dead0_delayed_15;
+  assign _105_ = | { detection_enable_68__signal_7, rst };
+  assign _106_ = | { detection_k_67__signal_7, rst };
+  assign _183_ = $signed(detection_band0_low_o__payload[23:4]) + $signed(2'h1);
+  assign _184_ = & detection_band0_rounded[19:15];
+  assign _185_ = | detection_band0_rounded[14:0];
+  assign _186_ = _184_ & _185_;
+  assign _187_ = | detection_band0_rounded[19:15];
+  assign _188_ = ~ _187_;
+  assign _189_ = detection_band0_rounded[19] ? _186_ : _188_;
+  assign _190_ = detection_band0_rounded[19] ? 16'h8001 : 16'h7fff;
+  assign _125_[15:0] = _189_ ? detection_band0_rounded[15:0] : _190_;
+  assign detection_band0_high_new = $signed(detection_band0_high__like) + $signed({ detection_band0_high_change[18:0], 1'h0 });
+  assign _191_ = detection_band0_high_states_fresh ? { detection_band0_high_x[20], detection_band0_high_x[20:5], 5'h00 } : detection_band0_high_old;
+  assign _192_ = $signed({ detection_band0_high_x[20:5], 5'h00 }) - $signed(detection_band0_high_old);
+  assign _193_ = $signed({ detection_band0_high_distance, 4'h0 }) + $signed({ detection_band0_high_distance, 2'h0 });
+  assign _132_[22:0] = $signed(detection_band0_high__like_19) - $signed(detection_band0_high_change[18:0]);
+  assign _194_ = detection_band0_high_states__signal == 5'h1f;
+  assign _169_[4:0] = detection_band0_high_states__signal + 1'h1;
+  assign _168_[4:0] = _194_ ? 5'h00 : _169_[4:0];
+  assign _195_ = detection_band0_high_states_write_at == 5'h1f;
+  assign _167_[4:0] = detection_band0_high_states_write_at + 1'h1;
+  assign _166_[4:0] = _195_ ? 5'h00 : _167_[4:0];
+  assign detection_band0_low_new = $signed(detection_band0_low__like) + $signed({ detection_band0_low_change[22:0], 1'h0 });
+  assign _196_ = detection_band0_low_states_fresh ? { detection_band0_low_x[22], detection_band0_low_x } : detection_band0_low_old;
+  assign _197_ = $signed(detection_band0_low_x) - $signed(detection_band0_low_old);
+  assign _198_ = $signed({ detection_band0_low_distance, 5'h00 }) - $signed({ detection_band0_low_distance, 3'h0 });
+  assign _144_[30:0] = $signed(_198_) + $signed({ detection_band0_low_distance, 1'h0 });
+  assign _145_[23:0] = $signed(detection_band0_low__like) + $signed(detection_band0_low_change[23:0]);
+  assign _150_[4:0] = detection_band0_low_states__signal + 1'h1;
+  assign _151_[4:0] = _199_ ? 5'h00 : _150_[4:0];
+  assign _199_ = detection_band0_low_states__signal == 5'h1f;
+  assign _200_ = detection_band0_low_states_write_at == 5'h1f;
+  assign _152_[4:0] = detection_band0_low_states_write_at + 1'h1;
+  assign _153_[4:0] = _200_ ? 5'h00 : _152_[4:0];
+  assign _205_ = ~ _202_;
+  assign _206_ = detection_dead0_old[0] & _205_;
+  assign _207_ = ~ detection_dead0_delayed_14[0];
+  assign _208_ = _207_ & detection_dead0_delayed_14[1];
+  assign _209_ = ! detection_dead0_old[6:1];
+  assign _210_ = _208_ & _209_;
+  assign _201_ = _206_ | _210_;
+  assign _203_ = | detection_dead0_old[6:1];
+  assign _181_[5:0] = detection_dead0_old[6:1] - _203_;
+  assign _202_ = detection_dead0_old[0] & detection_dead0_delayed_14[0];
+  assign _204_ = _202_ & detection_dead0_delayed_15;
+  reg [1:0] _672_;
+  always @(posedge clk)
+    _672_ <= detection_threshold0_o__payload_33[1:0];
+  assign detection_dead0_delayed_12[1:0] = _672_;
   reg [1:0] _673_;
   always @(posedge clk)
-    _673_ <= i__payload_61;
-  assign dead0_delayed_12[1:0] = _673_;
-  reg [1:0] _674_;
+    _673_ <= detection_dead0_delayed_12[1:0];
+  assign detection_dead0_delayed_14[1:0] = _673_;
   always @(posedge clk)
-    _674_ <= dead0_delayed_12[1:0];
-  assign dead0_delayed_14[1:0] = _674_;
+    detection_dead0_delayed_15 <= detection_dead0_enable;
+  assign _211_ = detection_dead0_states__signal == 5'h1f;
+  assign _173_[4:0] = detection_dead0_states__signal + 1'h1;
+  assign _174_[4:0] = _211_ ? 5'h00 : _173_[4:0];
+  assign _212_ = detection_dead0_states_write_at == 5'h1f;
+  assign _175_[4:0] = detection_dead0_states_write_at + 1'h1;
+  assign _176_[4:0] = _212_ ? 5'h00 : _175_[4:0];
+  assign _213_ = detection_enable_68__signal == 5'h1f;
+  assign _118_[4:0] = detection_enable_68__signal + 1'h1;
+  assign _119_[4:0] = _213_ ? 5'h00 : _118_[4:0];
+  assign _120_[4:0] = detection_enable_68_cleared + 1'h1;
+  assign _224_ = detection_enable_68_cleared != 5'h1f;
+  assign _214_ = ~ detection_threshold0_o__valid_35;
+  assign _215_ = registers__request__payload[52] | _214_;
+  assign _216_ = detection_enable_68__signal == registers__request__payload[36:32];
+  assign _217_ = _215_ | _216_;
+  assign _218_ = _222_ & _217_;
+  assign _219_ = ~ detection_enable_68__signal_7;
+  assign _220_ = file_enable_selected & _219_;
+  assign _221_ = ~ detection_enable_68_clearing;
+  assign _222_ = _220_ & _221_;
+  assign _223_ = _222_ & registers__request__payload[52];
+  assign detection_enable_68__signature__addr = detection_threshold0_o__valid_35 ? detection_enable_68__signal : registers__request__payload[36:32];
+  assign detection_enable_68_writer__en = detection_enable_68_clearing | detection_enable_68_storing;
+  assign detection_enable_68_writer__addr = detection_enable_68_clearing ? detection_enable_68_cleared : registers__request__payload[36:32];
+  assign detection_enable_68_writer__data = detection_enable_68_clearing ? 1'h1 : registers__request__payload[0];
+  assign _225_ = detection_enable_68_clearing ? _224_ : 1'h0;
+  assign _226_ = $signed(detection_energy0_delayed_23) * $signed(detection_energy0_delayed_23);
+  assign _227_ = $signed(detection_energy0_delayed_22) * $signed(detection_energy0_delayed_25);
+  assign _128_[31:0] = $signed(detection_energy0_delayed_27) - $signed(detection_energy0_delayed_28);
+  assign _228_ = $signed(detection_energy0_window_delayed) - $signed(detection_energy0_o__payload_34);
+  assign _127_[35:0] = $signed(detection_energy0_old) + $signed(detection_energy0_change);
+  assign _126_[35:0] = detection_energy0_sums_fresh ? { detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change } : _127_[35:0];
   always @(posedge clk)
-    dead0_delayed_15 <= dead0_enable;
-  assign _140_[4:0] = dead0_states__signal + 1'h1;
-  assign _142_[4:0] = _213_ ? 5'h00 : _140_[4:0];
-  assign _213_ = dead0_states__signal == 5'h1f;
-  assign _214_ = dead0_states_write_at == 5'h1f;
-  assign _143_[4:0] = dead0_states_write_at + 1'h1;
-  assign _144_[4:0] = _214_ ? 5'h00 : _143_[4:0];
-  assign _215_ = enable_79__signal == 5'h1f;
-  assign _178_[4:0] = enable_79__signal + 1'h1;
-  assign _179_[4:0] = _215_ ? 5'h00 : _178_[4:0];
-  assign _180_[4:0] = enable_79_cleared + 1'h1;
-  assign _226_ = enable_79_cleared != 5'h1f;
-  assign _221_ = ~ enable_79__signal_7;
-  assign _222_ = file_enable_selected & _221_;
-  assign _223_ = ~ enable_79_clearing;
-  assign _224_ = _222_ & _223_;
-  assign _216_ = ~ threshold0_o__valid_28;
-  assign _217_ = registers__request__payload[52] | _216_;
-  assign _218_ = enable_79__signal == registers__request__payload[36:32];
-  assign _219_ = _217_ | _218_;
-  assign _220_ = _224_ & _219_;
-  assign _225_ = _224_ & registers__request__payload[52];
-  assign enable_79__signature__addr = threshold0_o__valid_28 ? enable_79__signal : registers__request__payload[36:32];
-  assign enable_79_writer__en = enable_79_clearing | enable_79_storing;
-  assign enable_79_writer__addr = enable_79_clearing ? enable_79_cleared : registers__request__payload[36:32];
-  assign enable_79_writer__data = enable_79_clearing ? 1'h1 : registers__request__payload[0];
-  assign _227_ = enable_79_clearing ? _226_ : 1'h0;
-  assign _228_ = $signed(energy0_delayed_23) * $signed(energy0_delayed_23);
-  assign _229_ = $signed(energy0_delayed_22) * $signed(energy0_delayed_25);
-  assign _116_[31:0] = $signed(energy0_delayed_27) - $signed(energy0_delayed_28);
-  assign _230_ = $signed(energy0_window_delayed) - $signed(energy0_o__payload_34);
-  assign _115_[35:0] = $signed(energy0_old) + $signed(energy0_change);
-  assign _114_[35:0] = energy0_sums_fresh ? { energy0_change[32], energy0_change[32], energy0_change[32], energy0_change } : _115_[35:0];
+    detection_energy0_delayed_20 <= detection_energy0_once_delayed;
   always @(posedge clk)
-    energy0_delayed_20 <= energy0_once_delayed;
+    detection_energy0_delayed_22 <= detection_energy0_delayed_20;
   always @(posedge clk)
-    energy0_delayed_22 <= energy0_delayed_20;
+    detection_energy0_delayed_23 <= detection_energy0_twice_delayed;
   always @(posedge clk)
-    energy0_delayed_23 <= energy0_twice_delayed;
+    detection_energy0_delayed_27 <= _226_;
   always @(posedge clk)
-    energy0_delayed_27 <= _228_;
+    detection_energy0_delayed_28 <= _227_;
   always @(posedge clk)
-    energy0_delayed_28 <= _229_;
+    detection_energy0_i__payload_10 <= _128_[31:0];
   always @(posedge clk)
-    energy0_i__payload_10 <= _116_[31:0];
+    detection_energy0_once_delayed <= detection_band0_o__payload_17;
+  assign _229_ = detection_energy0_once_ring__signal == 7'h5f;
+  assign _124_[6:0] = detection_energy0_once_ring__signal + 1'h1;
+  assign _123_[6:0] = _229_ ? 7'h00 : _124_[6:0];
+  assign _230_ = detection_energy0_once_ring_write_at == 7'h5f;
+  assign _122_[6:0] = detection_energy0_once_ring_write_at + 1'h1;
+  assign _121_[6:0] = _230_ ? 7'h00 : _122_[6:0];
+  assign _180_[4:0] = detection_energy0_sums__signal + 1'h1;
+  assign _179_[4:0] = _231_ ? 5'h00 : _180_[4:0];
+  assign _231_ = detection_energy0_sums__signal == 5'h1f;
+  assign _232_ = detection_energy0_sums_write_at == 5'h1f;
+  assign _178_[4:0] = detection_energy0_sums_write_at + 1'h1;
+  assign _177_[4:0] = _232_ ? 5'h00 : _178_[4:0];
+  assign _114_[6:0] = detection_energy0_twice_ring__signal + 1'h1;
+  assign _113_[6:0] = _233_ ? 7'h00 : _114_[6:0];
+  assign _233_ = detection_energy0_twice_ring__signal == 7'h5f;
+  assign _234_ = detection_energy0_twice_ring_write_at == 7'h5f;
+  assign _112_[6:0] = detection_energy0_twice_ring_write_at + 1'h1;
+  assign _111_[6:0] = _234_ ? 7'h00 : _112_[6:0];
+  assign detection_energy0_o__payload_34 = detection_energy0_window_ring_fresh ? 32'd0 : detection_energy0_window_old;
   always @(posedge clk)
-    energy0_once_delayed <= band0_o__payload_15;
-  assign _158_[6:0] = energy0_once_ring__signal + 1'h1;
-  assign _154_[6:0] = _231_ ? 7'h00 : _158_[6:0];
-  assign _231_ = energy0_once_ring__signal == 7'h5f;
-  assign _232_ = energy0_once_ring_write_at == 7'h5f;
-  assign _111_[6:0] = energy0_once_ring_write_at + 1'h1;
-  assign _112_[6:0] = _232_ ? 7'h00 : _111_[6:0];
-  assign _233_ = energy0_sums__signal == 5'h1f;
-  assign _121_[4:0] = energy0_sums__signal + 1'h1;
-  assign _120_[4:0] = _233_ ? 5'h00 : _121_[4:0];
-  assign _234_ = energy0_sums_write_at == 5'h1f;
-  assign _119_[4:0] = energy0_sums_write_at + 1'h1;
-  assign _118_[4:0] = _234_ ? 5'h00 : _119_[4:0];
-  assign _235_ = energy0_twice_ring__signal == 7'h5f;
-  assign _174_[6:0] = energy0_twice_ring__signal + 1'h1;
-  assign _167_[6:0] = _235_ ? 7'h00 : _174_[6:0];
-  assign _236_ = energy0_twice_ring_write_at == 7'h5f;
-  assign _166_[6:0] = energy0_twice_ring_write_at + 1'h1;
-  assign _165_[6:0] = _236_ ? 7'h00 : _166_[6:0];
-  assign energy0_o__payload_34 = energy0_window_ring_fresh ? 32'd0 : energy0_window_old;
+    detection_energy0_window_delayed <= detection_energy0_i__payload_10;
+  assign _110_[8:0] = detection_energy0_window_ring__signal + 1'h1;
+  assign _109_[8:0] = _235_ ? 9'h000 : _110_[8:0];
+  assign _235_ = detection_energy0_window_ring__signal == 9'h17f;
+  assign _236_ = detection_energy0_window_ring_write_at == 9'h17f;
+  assign _108_[8:0] = detection_energy0_window_ring_write_at + 1'h1;
+  assign _107_[8:0] = _236_ ? 9'h000 : _108_[8:0];
+  assign _237_ = detection_k_67__signal == 5'h1f;
+  assign _161_[4:0] = detection_k_67__signal + 1'h1;
+  assign _162_[4:0] = _237_ ? 5'h00 : _161_[4:0];
+  assign _163_[4:0] = detection_k_67_cleared + 1'h1;
+  assign _248_ = detection_k_67_cleared != 5'h1f;
+  assign _238_ = ~ detection_energy0_write;
+  assign _239_ = registers__request__payload[52] | _238_;
+  assign _240_ = detection_k_67__signal == registers__request__payload[36:32];
+  assign _241_ = _239_ | _240_;
+  assign _242_ = _246_ & _241_;
+  assign _243_ = ~ detection_k_67__signal_7;
+  assign _244_ = file_k_selected & _243_;
+  assign _246_ = _244_ & _245_;
+  assign _247_ = _246_ & registers__request__payload[52];
+  assign detection_k_67__signature__addr = detection_energy0_write ? detection_k_67__signal : registers__request__payload[36:32];
+  assign detection_k_67_writer__en = detection_k_67_clearing | detection_k_67_storing;
+  assign detection_k_67_writer__addr = detection_k_67_clearing ? detection_k_67_cleared : registers__request__payload[36:32];
+  assign detection_k_67_writer__data = detection_k_67_clearing ? 10'h034 : registers__request__payload[9:0];
+  assign _249_ = detection_k_67_clearing ? _248_ : 1'h0;
+  assign _172_[34:0] = ~ detection_energy0_new[34:0];
+  assign _171_[34:0] = detection_energy0_new[35] ? _172_[34:0] : detection_energy0_new[34:0];
+  assign _258_ = detection_threshold0_log_energy_o__payload + 8'h80;
+  assign _259_ = _258_ - detection_threshold0_delayed;
+  assign _260_ = - detection_threshold0_warm_up_step;
+  assign _261_ = detection_threshold0_held_level > 7'h65;
+  assign _250_ = detection_threshold0_held_level > detection_threshold0_medians_old[18:6];
+  assign _251_ = detection_threshold0_medians_fresh ? _261_ : _250_;
+  assign _252_ = detection_threshold0_medians_fresh | detection_threshold0_delayed_28;
+  assign _253_ = ~ _252_;
+  assign _254_ = $signed(detection_threshold0_over_k) > $signed({ 1'h0, detection_threshold0_medians_old[18:6] });
+  assign _255_ = _253_ & _254_;
+  assign _256_ = detection_threshold0_rises ? { 1'h0, detection_threshold0_delayed_20 } : detection_threshold0_delayed_22;
+  assign _170_[19:0] = $signed({ 1'h0, detection_threshold0_median }) + $signed(_256_);
+  assign _257_ = $signed(detection_threshold0_moved) < $signed(14'h1940);
+  assign detection_threshold0_medians_new = _257_ ? 19'h01940 : detection_threshold0_moved[18:0];
   always @(posedge clk)
-    energy0_window_delayed <= energy0_i__payload_10;
-  assign _237_ = energy0_window_ring__signal == 9'h17f;
-  assign _107_[8:0] = energy0_window_ring__signal + 1'h1;
-  assign _108_[8:0] = _237_ ? 9'h000 : _107_[8:0];
-  assign _238_ = energy0_window_ring_write_at == 9'h17f;
-  assign _109_[8:0] = energy0_window_ring_write_at + 1'h1;
-  assign _110_[8:0] = _238_ ? 9'h000 : _109_[8:0];
-  assign _245_ = registers__request__valid & _239_;
-  assign _240_ = ~ registers__reply__valid;
-  assign _241_ = _245_ & _240_;
-  assign _256_ = ! registers__request__payload[51:37];
-  assign _243_ = registers__request__payload[36:32] < 6'h20;
-  assign _257_ = _256_ & _243_;
-  assign _239_ = ~ file__signal;
-  assign _242_ = registers__request__payload[51:37] == 1'h1;
-  assign _244_ = _242_ & _243_;
-  assign _248_ = | { _222_, _247_ };
-  assign _249_ = ~ _248_;
-  assign _250_ = file__signal & _249_;
-  assign _251_ = ~ _250_;
-  assign _252_ = file__signal & _251_;
-  assign _253_ = _241_ | _252_;
-  assign _254_ = file_k_selected ? file_port_84_0 : 10'h000;
-  assign _255_ = file_enable_selected ? dead0_enable : 1'h0;
-  assign _184_[9:0] = _254_ | _255_;
-  assign _258_ = k_78__signal == 5'h1f;
-  assign _181_[4:0] = k_78__signal + 1'h1;
-  assign _182_[4:0] = _258_ ? 5'h00 : _181_[4:0];
-  assign _183_[4:0] = k_78_cleared + 1'h1;
-  assign _267_ = k_78_cleared != 5'h1f;
-  assign _246_ = ~ k_78__signal_7;
-  assign _247_ = file_k_selected & _246_;
-  assign _265_ = _247_ & _264_;
-  assign _259_ = ~ energy0_write;
-  assign _260_ = registers__request__payload[52] | _259_;
-  assign _261_ = k_78__signal == registers__request__payload[36:32];
-  assign _262_ = _260_ | _261_;
-  assign _263_ = _265_ & _262_;
-  assign _266_ = _265_ & registers__request__payload[52];
-  assign k_78__signature__addr = energy0_write ? k_78__signal : registers__request__payload[36:32];
-  assign k_78_writer__en = k_78_clearing | k_78_storing;
-  assign k_78_writer__addr = k_78_clearing ? k_78_cleared : registers__request__payload[36:32];
-  assign k_78_writer__data = k_78_clearing ? 10'h034 : registers__request__payload[9:0];
-  assign _268_ = k_78_clearing ? _267_ : 1'h0;
-  assign _269_ = lanes_queue_level < 3'h4;
-  assign _264_ = ~ k_78_clearing;
-  assign _276_ = _269_ & _264_;
-  assign _278_ = samples__valid & samples__ready;
-  assign _275_ = ~ events__valid;
-  assign _270_ = events__ready | _275_;
-  assign _271_ = lanes_sent | lanes_lowest;
-  assign _272_ = lanes_queue_r_en ? 1'h0 : _271_;
-  assign _152_[5:0] = lanes_unanswered + lanes_dealt__0__valid;
-  assign _153_[5:0] = _152_[5:0] - dead0_write;
-  assign lanes_queue_w_en = dead0_write & dead0_o__payload;
-  assign _273_ = ~ lanes_sent;
-  assign _274_ = lanes_queue_r_data[0] & _273_;
-  assign _156_[0] = - _274_;
-  assign lanes_lowest = _274_ & _156_[0];
-  assign _277_ = _274_ == lanes_lowest;
+    detection_threshold0_delayed <= detection_threshold0_log_k_o__payload;
+  always @(posedge clk)
+    detection_threshold0_delayed_20 <= detection_threshold0_warm_up_step;
+  always @(posedge clk)
+    detection_threshold0_delayed_22 <= _260_;
+  always @(posedge clk)
+    detection_threshold0_delayed_23 <= detection_energy0_new[35];
+  always @(posedge clk)
+    detection_threshold0_delayed_24 <= detection_threshold0_delayed_23;
+  always @(posedge clk)
+    detection_threshold0_delayed_25 <= detection_threshold0_delayed_24;
+  always @(posedge clk)
+    detection_threshold0_delayed_26 <= detection_threshold0_delayed_25;
+  always @(posedge clk)
+    detection_threshold0_delayed_27 <= detection_threshold0_delayed_26;
+  always @(posedge clk)
+    detection_threshold0_delayed_28 <= detection_threshold0_delayed_27;
+  assign _262_ = | detection_threshold0_i__payload[34:32];
+  assign _155_[36:0] = _262_ ? { 29'h00000000, detection_threshold0_i__payload[34:27] } : { detection_threshold0_i__payload[31:0], 5'h00 };
+  assign _263_ = | _155_[36:21];
+  assign _154_[20:0] = _263_ ? _155_[36:16] : _155_[20:0];
+  assign _264_ = | detection_threshold0_log_energy_step1[20:13];
+  assign _156_[12:0] = _264_ ? detection_threshold0_log_energy_step1[20:8] : detection_threshold0_log_energy_step1[12:0];
+  assign _265_ = | _156_[12:9];
+  assign _157_[8:0] = _265_ ? _156_[12:4] : _156_[8:0];
+  assign _266_ = | detection_threshold0_log_energy_step3[8:7];
+  assign _158_[6:0] = _266_ ? detection_threshold0_log_energy_step3[8:2] : detection_threshold0_log_energy_step3[6:0];
+  assign _159_[4:0] = _158_[6] ? _158_[5:1] : _158_[4:0];
+  assign _267_ = detection_threshold0_log_energy_step5[4:0] == 5'h1f;
+  assign _268_ = detection_threshold0_log_energy_step5[4:0] == 5'h1e;
+  assign _269_ = detection_threshold0_log_energy_step5[4:0] == 5'h1d;
+  assign _270_ = detection_threshold0_log_energy_step5[4:0] == 5'h1c;
+  assign _271_ = detection_threshold0_log_energy_step5[4:0] == 5'h1b;
+  assign _272_ = detection_threshold0_log_energy_step5[4:0] == 5'h1a;
+  assign _273_ = detection_threshold0_log_energy_step5[4:0] == 5'h19;
+  assign _274_ = detection_threshold0_log_energy_step5[4:0] == 5'h18;
+  assign _275_ = detection_threshold0_log_energy_step5[4:0] == 5'h17;
+  assign _276_ = detection_threshold0_log_energy_step5[4:0] == 5'h16;
+  assign _277_ = detection_threshold0_log_energy_step5[4:0] == 5'h15;
+  assign _278_ = detection_threshold0_log_energy_step5[4:0] == 5'h14;
+  assign _279_ = detection_threshold0_log_energy_step5[4:0] == 5'h13;
+  assign _280_ = detection_threshold0_log_energy_step5[4:0] == 5'h12;
+  assign _281_ = detection_threshold0_log_energy_step5[4:0] == 5'h11;
+  assign _282_ = detection_threshold0_log_energy_step5[4:0] == 5'h10;
+  assign _283_ = detection_threshold0_log_energy_step5[4:0] == 4'hf;
+  assign _284_ = detection_threshold0_log_energy_step5[4:0] == 4'he;
+  assign _285_ = detection_threshold0_log_energy_step5[4:0] == 4'hd;
+  assign _286_ = detection_threshold0_log_energy_step5[4:0] == 4'hc;
+  assign _287_ = detection_threshold0_log_energy_step5[4:0] == 4'hb;
+  assign _288_ = detection_threshold0_log_energy_step5[4:0] == 4'ha;
+  assign _289_ = detection_threshold0_log_energy_step5[4:0] == 4'h9;
+  assign _290_ = detection_threshold0_log_energy_step5[4:0] == 4'h8;
+  assign _291_ = detection_threshold0_log_energy_step5[4:0] == 3'h7;
+  assign _292_ = detection_threshold0_log_energy_step5[4:0] == 3'h6;
+  assign _293_ = detection_threshold0_log_energy_step5[4:0] == 3'h5;
+  assign _294_ = detection_threshold0_log_energy_step5[4:0] == 3'h4;
+  assign _295_ = detection_threshold0_log_energy_step5[4:0] == 2'h3;
+  assign _296_ = detection_threshold0_log_energy_step5[4:0] == 2'h2;
+  assign _297_ = detection_threshold0_log_energy_step5[4:0] == 1'h1;
+  assign _147_[12:0] = _298_ ? { 6'h00, detection_k[9:3] } : { detection_k[7:0], 5'h00 };
+  assign _299_ = | _147_[12:9];
+  assign _298_ = | detection_k[9:8];
+  assign _146_[8:0] = _299_ ? _147_[12:4] : _147_[8:0];
+  assign _300_ = | detection_threshold0_log_k_step1[8:7];
+  assign _148_[6:0] = _300_ ? detection_threshold0_log_k_step1[8:2] : detection_threshold0_log_k_step1[6:0];
+  assign _149_[4:0] = _148_[6] ? _148_[5:1] : _148_[4:0];
+  assign _301_ = detection_threshold0_log_k_step3[4:0] == 5'h1f;
+  assign _302_ = detection_threshold0_log_k_step3[4:0] == 5'h1e;
+  assign _303_ = detection_threshold0_log_k_step3[4:0] == 5'h1d;
+  assign _304_ = detection_threshold0_log_k_step3[4:0] == 5'h1c;
+  assign _305_ = detection_threshold0_log_k_step3[4:0] == 5'h1b;
+  assign _306_ = detection_threshold0_log_k_step3[4:0] == 5'h1a;
+  assign _307_ = detection_threshold0_log_k_step3[4:0] == 5'h19;
+  assign _308_ = detection_threshold0_log_k_step3[4:0] == 5'h18;
+  assign _309_ = detection_threshold0_log_k_step3[4:0] == 5'h17;
+  assign _310_ = detection_threshold0_log_k_step3[4:0] == 5'h16;
+  assign _311_ = detection_threshold0_log_k_step3[4:0] == 5'h15;
+  assign _312_ = detection_threshold0_log_k_step3[4:0] == 5'h14;
+  assign _313_ = detection_threshold0_log_k_step3[4:0] == 5'h13;
+  assign _314_ = detection_threshold0_log_k_step3[4:0] == 5'h12;
+  assign _315_ = detection_threshold0_log_k_step3[4:0] == 5'h11;
+  assign _316_ = detection_threshold0_log_k_step3[4:0] == 5'h10;
+  assign _317_ = detection_threshold0_log_k_step3[4:0] == 4'hf;
+  assign _318_ = detection_threshold0_log_k_step3[4:0] == 4'he;
+  assign _319_ = detection_threshold0_log_k_step3[4:0] == 4'hd;
+  assign _320_ = detection_threshold0_log_k_step3[4:0] == 4'hc;
+  assign _321_ = detection_threshold0_log_k_step3[4:0] == 4'hb;
+  assign _322_ = detection_threshold0_log_k_step3[4:0] == 4'ha;
+  assign _323_ = detection_threshold0_log_k_step3[4:0] == 4'h9;
+  assign _324_ = detection_threshold0_log_k_step3[4:0] == 4'h8;
+  assign _325_ = detection_threshold0_log_k_step3[4:0] == 3'h7;
+  assign _326_ = detection_threshold0_log_k_step3[4:0] == 3'h6;
+  assign _327_ = detection_threshold0_log_k_step3[4:0] == 3'h5;
+  assign _328_ = detection_threshold0_log_k_step3[4:0] == 3'h4;
+  assign _329_ = detection_threshold0_log_k_step3[4:0] == 2'h3;
+  assign _330_ = detection_threshold0_log_k_step3[4:0] == 2'h2;
+  assign _331_ = detection_threshold0_log_k_step3[4:0] == 1'h1;
+  assign _139_[4:0] = detection_threshold0_medians__signal + 1'h1;
+  assign _140_[4:0] = _332_ ? 5'h00 : _139_[4:0];
+  assign _332_ = detection_threshold0_medians__signal == 5'h1f;
+  assign _333_ = detection_threshold0_medians_write_at == 5'h1f;
+  assign _141_[4:0] = detection_threshold0_medians_write_at + 1'h1;
+  assign _142_[4:0] = _333_ ? 5'h00 : _141_[4:0];
+  assign _334_ = detection_threshold0_warm_up_period != 5'h10;
+  assign _337_ = detection_threshold0_warm_up__signal == 12'hfff;
+  assign _129_[11:0] = detection_threshold0_warm_up__signal + 1'h1;
+  assign _130_[11:0] = _337_ ? 12'h000 : _129_[11:0];
+  assign _131_[4:0] = detection_threshold0_warm_up_period + 1'h1;
+  assign _338_ = detection_threshold0_warm_up_period >= 4'h8;
+  assign _339_ = detection_threshold0_warm_up_period < 5'h10;
+  assign _340_ = detection_threshold0_warm_up_period < 3'h4;
+  assign _335_ = detection_threshold0_warm_up_period < 2'h2;
+  assign _336_ = detection_threshold0_warm_up_period < 1'h1;
+  assign _133_[4:0] = _339_ ? 5'h18 : 5'h06;
+  assign _341_ = _340_ ? 11'h060 : { 6'h00, _133_[4:0] };
+  assign _342_ = _335_ ? 11'h180 : _341_;
+  assign _343_ = _336_ ? 11'h600 : _342_;
+  assign _350_ = registers__request__valid & _344_;
+  assign _345_ = ~ registers__reply__valid;
+  assign _346_ = _350_ & _345_;
+  assign _359_ = ! registers__request__payload[51:37];
+  assign _348_ = registers__request__payload[36:32] < 6'h20;
+  assign _360_ = _359_ & _348_;
+  assign _344_ = ~ file__signal;
+  assign _347_ = registers__request__payload[51:37] == 1'h1;
+  assign _349_ = _347_ & _348_;
+  assign _351_ = | { _244_, _220_ };
+  assign _352_ = ~ _351_;
+  assign _353_ = file__signal & _352_;
+  assign _354_ = ~ _353_;
+  assign _355_ = file__signal & _354_;
+  assign _356_ = _346_ | _355_;
+  assign _357_ = file_k_selected ? detection_k : 10'h000;
+  assign _358_ = file_enable_selected ? detection_dead0_enable : 1'h0;
+  assign _182_[9:0] = _357_ | _358_;
+  assign _361_ = lanes_queue_level < 3'h4;
+  assign _245_ = ~ detection_k_67_clearing;
+  assign _368_ = _361_ & _245_;
+  assign _370_ = samples__valid & samples__ready;
+  assign _367_ = ~ events__valid;
+  assign _362_ = events__ready | _367_;
+  assign _363_ = lanes_sent | lanes_lowest;
+  assign _364_ = lanes_queue_r_en ? 1'h0 : _363_;
+  assign _165_[5:0] = lanes_unanswered + lanes_dealt__0__valid;
+  assign _164_[5:0] = _165_[5:0] - detection_dead0_write;
+  assign lanes_queue_w_en = detection_dead0_write & detection_dead0_o__payload;
+  assign _365_ = ~ lanes_sent;
+  assign _366_ = lanes_queue_r_data[0] & _365_;
+  assign _160_[0] = - _366_;
+  assign lanes_lowest = _366_ & _160_[0];
+  assign _369_ = _366_ == lanes_lowest;
   assign idle = ! { events__valid, lanes_queue_level, lanes_unanswered, lanes_dealt__0__valid };
-  assign _279_ = lanes_queue_r_rdy ? _277_ : 1'h0;
-  assign lanes_queue_r_en = _270_ ? _279_ : 1'h0;
-  assign _280_ = lanes_position_slot == 5'h1e;
-  assign _175_[31:0] = lanes_position_time + 1'h1;
-  assign _177_[4:0] = lanes_position_slot + 1'h1;
-  assign _176_[4:0] = lanes_position_last ? 5'h00 : _177_[4:0];
+  assign _371_ = lanes_queue_r_rdy ? _369_ : 1'h0;
+  assign lanes_queue_r_en = _362_ ? _371_ : 1'h0;
+  assign _372_ = lanes_position_slot == 5'h1e;
+  assign _117_[31:0] = lanes_position_time + 1'h1;
+  assign _115_[4:0] = lanes_position_slot + 1'h1;
+  assign _116_[4:0] = lanes_position_last ? 5'h00 : _115_[4:0];
   assign lanes_queue_w_rdy = lanes_queue_inner_level != 6'h23;
   assign lanes_queue_inner_r_rdy = | lanes_queue_inner_level;
   assign lanes_queue_level = lanes_queue_inner_level + lanes_queue_r_rdy;
-  assign _288_ = lanes_queue_w_port__addr == 6'h22;
-  assign _173_[5:0] = lanes_queue_w_port__addr + 1'h1;
-  assign _172_[5:0] = _288_ ? 6'h00 : _173_[5:0];
-  assign _282_ = lanes_queue_r_port__addr == 6'h22;
-  assign _171_[5:0] = lanes_queue_r_port__addr + 1'h1;
-  assign _170_[5:0] = _282_ ? 6'h00 : _171_[5:0];
-  assign _284_ = ~ lanes_queue_r_port__en;
-  assign _285_ = lanes_queue_w_port__en & _284_;
-  assign _169_[5:0] = lanes_queue_inner_level + 1'h1;
+  assign _380_ = lanes_queue_w_port__addr == 6'h22;
+  assign _134_[5:0] = lanes_queue_w_port__addr + 1'h1;
+  assign _135_[5:0] = _380_ ? 6'h00 : _134_[5:0];
+  assign _374_ = lanes_queue_r_port__addr == 6'h22;
+  assign _136_[5:0] = lanes_queue_r_port__addr + 1'h1;
+  assign _137_[5:0] = _374_ ? 6'h00 : _136_[5:0];
+  assign _376_ = ~ lanes_queue_r_port__en;
+  assign _377_ = lanes_queue_w_port__en & _376_;
+  assign _138_[5:0] = lanes_queue_inner_level + 1'h1;
   assign lanes_queue_w_port__en = lanes_queue_w_rdy & lanes_queue_w_en;
-  assign _286_ = ~ lanes_queue_w_port__en;
-  assign _287_ = lanes_queue_r_port__en & _286_;
-  assign _168_[5:0] = lanes_queue_inner_level - 1'h1;
-  assign _281_ = ~ lanes_queue_r_rdy;
-  assign _283_ = _281_ | lanes_queue_r_en;
-  assign lanes_queue_r_port__en = lanes_queue_inner_r_rdy & _283_;
-  assign _289_ = lanes_queue_r_en ? 1'h0 : 1'hx;
-  assign _290_ = lanes_queue_r_port__en ? 1'h1 : _289_;
-  assign _291_ = _285_ ? _169_[5:0] : 6'hxx;
-  assign _292_ = _287_ ? _168_[5:0] : _291_;
-  assign _125_[34:0] = ~ energy0_new[34:0];
-  assign _124_[34:0] = energy0_new[35] ? _125_[34:0] : energy0_new[34:0];
-  assign _300_ = threshold0_log_energy_o__payload + 8'h80;
-  assign _301_ = _300_ - threshold0_delayed;
-  assign _302_ = - threshold0_warm_up_step;
-  assign _303_ = threshold0_held_level > 7'h65;
-  assign _304_ = threshold0_held_level > threshold0_medians_old[18:6];
-  assign _305_ = threshold0_medians_fresh ? _303_ : _304_;
-  assign _293_ = ~ threshold0_medians_fresh;
-  assign _294_ = ~ threshold0_delayed_21;
-  assign _295_ = _293_ & _294_;
-  assign _296_ = $signed(threshold0_over_k) > $signed({ 1'h0, threshold0_medians_old[18:6] });
-  assign _297_ = _295_ & _296_;
-  assign _298_ = threshold0_rises ? { 1'h0, threshold0_delayed_13 } : threshold0_delayed_15;
-  assign _122_[19:0] = $signed({ 1'h0, threshold0_median }) + $signed(_298_);
-  assign _299_ = $signed(threshold0_moved) < $signed(14'h1940);
-  assign threshold0_medians_new = _299_ ? 19'h01940 : threshold0_moved[18:0];
-  always @(posedge clk)
-    threshold0_delayed <= threshold0_log_k_o__payload;
-  always @(posedge clk)
-    threshold0_delayed_13 <= threshold0_warm_up_step;
-  always @(posedge clk)
-    threshold0_delayed_15 <= _302_;
-  always @(posedge clk)
-    threshold0_delayed_16 <= energy0_new[35];
-  always @(posedge clk)
-    threshold0_delayed_17 <= threshold0_delayed_16;
-  always @(posedge clk)
-    threshold0_delayed_18 <= threshold0_delayed_17;
-  always @(posedge clk)
-    threshold0_delayed_19 <= threshold0_delayed_18;
-  always @(posedge clk)
-    threshold0_delayed_20 <= threshold0_delayed_19;
-  always @(posedge clk)
-    threshold0_delayed_21 <= threshold0_delayed_20;
-  assign _157_[20:0] = _307_ ? _113_[36:16] : _113_[20:0];
-  assign _113_[36:0] = _306_ ? { 29'h00000000, threshold0_i__payload[34:27] } : { threshold0_i__payload[31:0], 5'h00 };
-  assign _307_ = | _113_[36:21];
-  assign _306_ = | threshold0_i__payload[34:32];
-  assign _145_[8:0] = _309_ ? _117_[12:4] : _117_[8:0];
-  assign _117_[12:0] = _308_ ? threshold0_log_energy_step1[20:8] : threshold0_log_energy_step1[12:0];
-  assign _309_ = | _117_[12:9];
-  assign _308_ = | threshold0_log_energy_step1[20:13];
-  assign _161_[4:0] = _146_[6] ? _146_[5:1] : _146_[4:0];
-  assign _146_[6:0] = _310_ ? threshold0_log_energy_step3[8:2] : threshold0_log_energy_step3[6:0];
-  assign _310_ = | threshold0_log_energy_step3[8:7];
-  assign _311_ = threshold0_log_energy_step5[4:0] == 5'h1f;
-  assign _312_ = threshold0_log_energy_step5[4:0] == 5'h1e;
-  assign _313_ = threshold0_log_energy_step5[4:0] == 5'h1d;
-  assign _314_ = threshold0_log_energy_step5[4:0] == 5'h1c;
-  assign _315_ = threshold0_log_energy_step5[4:0] == 5'h1b;
-  assign _316_ = threshold0_log_energy_step5[4:0] == 5'h1a;
-  assign _317_ = threshold0_log_energy_step5[4:0] == 5'h19;
-  assign _318_ = threshold0_log_energy_step5[4:0] == 5'h18;
-  assign _319_ = threshold0_log_energy_step5[4:0] == 5'h17;
-  assign _320_ = threshold0_log_energy_step5[4:0] == 5'h16;
-  assign _321_ = threshold0_log_energy_step5[4:0] == 5'h15;
-  assign _322_ = threshold0_log_energy_step5[4:0] == 5'h14;
-  assign _323_ = threshold0_log_energy_step5[4:0] == 5'h13;
-  assign _324_ = threshold0_log_energy_step5[4:0] == 5'h12;
-  assign _325_ = threshold0_log_energy_step5[4:0] == 5'h11;
-  assign _326_ = threshold0_log_energy_step5[4:0] == 5'h10;
-  assign _327_ = threshold0_log_energy_step5[4:0] == 4'hf;
-  assign _328_ = threshold0_log_energy_step5[4:0] == 4'he;
-  assign _329_ = threshold0_log_energy_step5[4:0] == 4'hd;
-  assign _330_ = threshold0_log_energy_step5[4:0] == 4'hc;
-  assign _331_ = threshold0_log_energy_step5[4:0] == 4'hb;
-  assign _332_ = threshold0_log_energy_step5[4:0] == 4'ha;
-  assign _333_ = threshold0_log_energy_step5[4:0] == 4'h9;
-  assign _334_ = threshold0_log_energy_step5[4:0] == 4'h8;
-  assign _335_ = threshold0_log_energy_step5[4:0] == 3'h7;
-  assign _336_ = threshold0_log_energy_step5[4:0] == 3'h6;
-  assign _337_ = threshold0_log_energy_step5[4:0] == 3'h5;
-  assign _338_ = threshold0_log_energy_step5[4:0] == 3'h4;
-  assign _339_ = threshold0_log_energy_step5[4:0] == 2'h3;
-  assign _340_ = threshold0_log_energy_step5[4:0] == 2'h2;
-  assign _341_ = threshold0_log_energy_step5[4:0] == 1'h1;
-  assign _342_ = | file_port_84_0[9:8];
-  assign _159_[8:0] = _343_ ? _160_[12:4] : _160_[8:0];
-  assign _160_[12:0] = _342_ ? { 6'h00, file_port_84_0[9:3] } : { file_port_84_0[7:0], 5'h00 };
-  assign _343_ = | _160_[12:9];
-  assign _164_[4:0] = _162_[6] ? _162_[5:1] : _162_[4:0];
-  assign _162_[6:0] = _344_ ? threshold0_log_k_step1[8:2] : threshold0_log_k_step1[6:0];
-  assign _344_ = | threshold0_log_k_step1[8:7];
-  assign _345_ = threshold0_log_k_step3[4:0] == 5'h1f;
-  assign _346_ = threshold0_log_k_step3[4:0] == 5'h1e;
-  assign _347_ = threshold0_log_k_step3[4:0] == 5'h1d;
-  assign _348_ = threshold0_log_k_step3[4:0] == 5'h1c;
-  assign _349_ = threshold0_log_k_step3[4:0] == 5'h1b;
-  assign _350_ = threshold0_log_k_step3[4:0] == 5'h1a;
-  assign _351_ = threshold0_log_k_step3[4:0] == 5'h19;
-  assign _352_ = threshold0_log_k_step3[4:0] == 5'h18;
-  assign _353_ = threshold0_log_k_step3[4:0] == 5'h17;
-  assign _354_ = threshold0_log_k_step3[4:0] == 5'h16;
-  assign _355_ = threshold0_log_k_step3[4:0] == 5'h15;
-  assign _356_ = threshold0_log_k_step3[4:0] == 5'h14;
-  assign _357_ = threshold0_log_k_step3[4:0] == 5'h13;
-  assign _358_ = threshold0_log_k_step3[4:0] == 5'h12;
-  assign _359_ = threshold0_log_k_step3[4:0] == 5'h11;
-  assign _360_ = threshold0_log_k_step3[4:0] == 5'h10;
-  assign _361_ = threshold0_log_k_step3[4:0] == 4'hf;
-  assign _362_ = threshold0_log_k_step3[4:0] == 4'he;
-  assign _363_ = threshold0_log_k_step3[4:0] == 4'hd;
-  assign _364_ = threshold0_log_k_step3[4:0] == 4'hc;
-  assign _365_ = threshold0_log_k_step3[4:0] == 4'hb;
-  assign _366_ = threshold0_log_k_step3[4:0] == 4'ha;
-  assign _367_ = threshold0_log_k_step3[4:0] == 4'h9;
-  assign _368_ = threshold0_log_k_step3[4:0] == 4'h8;
-  assign _369_ = threshold0_log_k_step3[4:0] == 3'h7;
-  assign _370_ = threshold0_log_k_step3[4:0] == 3'h6;
-  assign _371_ = threshold0_log_k_step3[4:0] == 3'h5;
-  assign _372_ = threshold0_log_k_step3[4:0] == 3'h4;
-  assign _373_ = threshold0_log_k_step3[4:0] == 2'h3;
-  assign _374_ = threshold0_log_k_step3[4:0] == 2'h2;
-  assign _375_ = threshold0_log_k_step3[4:0] == 1'h1;
-  assign _376_ = threshold0_medians__signal == 5'h1f;
-  assign _155_[4:0] = threshold0_medians__signal + 1'h1;
-  assign _151_[4:0] = _376_ ? 5'h00 : _155_[4:0];
-  assign _377_ = threshold0_medians_write_at == 5'h1f;
-  assign _150_[4:0] = threshold0_medians_write_at + 1'h1;
-  assign _149_[4:0] = _377_ ? 5'h00 : _150_[4:0];
-  assign _378_ = threshold0_warm_up_period != 5'h10;
-  assign _130_[11:0] = threshold0_warm_up__signal + 1'h1;
-  assign _131_[11:0] = _381_ ? 12'h000 : _130_[11:0];
-  assign _381_ = threshold0_warm_up__signal == 12'hfff;
-  assign _132_[4:0] = threshold0_warm_up_period + 1'h1;
-  assign _382_ = threshold0_warm_up_period >= 4'h8;
-  assign _383_ = threshold0_warm_up_period < 5'h10;
-  assign _384_ = threshold0_warm_up_period < 3'h4;
-  assign _379_ = threshold0_warm_up_period < 2'h2;
-  assign _380_ = threshold0_warm_up_period < 1'h1;
-  assign _138_[4:0] = _383_ ? 5'h18 : 5'h06;
-  assign _139_[6:0] = _384_ ? 7'h60 : { 2'h0, _138_[4:0] };
-  assign _141_[8:0] = _379_ ? 9'h180 : { 2'h0, _139_[6:0] };
-  assign _385_ = _380_ ? 11'h600 : { 2'h0, _141_[8:0] };
-  assign band0_high_change[22:19] = { band0_high_change[18], band0_high_change[18], band0_high_change[18], band0_high_change[18] };
-  assign _108_[9] = 1'hx;
-  assign _110_[9] = 1'hx;
-  assign _112_[7] = 1'hx;
-  assign _113_[39:37] = 3'hx;
-  assign _114_[36] = 1'hx;
-  assign _117_[20:13] = 8'hxx;
-  assign _118_[5] = 1'hx;
-  assign _120_[5] = 1'hx;
-  assign _123_[19:16] = 4'hx;
-  assign _124_[35] = 1'hx;
-  assign _127_[5] = 1'hx;
-  assign _129_[5] = 1'hx;
-  assign _131_[12] = 1'hx;
-  assign _135_[5] = 1'hx;
-  assign _137_[5] = 1'hx;
-  assign _138_[10:5] = 6'h00;
-  assign _139_[10:7] = 4'h0;
-  assign _141_[10:9] = 2'h0;
+  assign _378_ = ~ lanes_queue_w_port__en;
+  assign _379_ = lanes_queue_r_port__en & _378_;
+  assign _143_[5:0] = lanes_queue_inner_level - 1'h1;
+  assign _373_ = ~ lanes_queue_r_rdy;
+  assign _375_ = _373_ | lanes_queue_r_en;
+  assign lanes_queue_r_port__en = lanes_queue_inner_r_rdy & _375_;
+  assign _381_ = lanes_queue_r_en ? 1'h0 : 1'hx;
+  assign _382_ = lanes_queue_r_port__en ? 1'h1 : _381_;
+  assign _383_ = _377_ ? _138_[5:0] : 6'hxx;
+  assign _384_ = _379_ ? _143_[5:0] : _383_;
+  assign detection_band0_high_x[4:0] = 5'h00;
+  assign detection_band0_high_change[22:19] = { detection_band0_high_change[18], detection_band0_high_change[18], detection_band0_high_change[18], detection_band0_high_change[18] };
+  assign _107_[9] = 1'hx;
+  assign _109_[9] = 1'hx;
+  assign _111_[7] = 1'hx;
+  assign _113_[7] = 1'hx;
+  assign _116_[5] = 1'hx;
+  assign _119_[5] = 1'hx;
+  assign _121_[7] = 1'hx;
+  assign _123_[7] = 1'hx;
+  assign _125_[19:16] = 4'hx;
+  assign _126_[36] = 1'hx;
+  assign _130_[12] = 1'hx;
+  assign _133_[10:5] = 6'h00;
+  assign _135_[6] = 1'hx;
+  assign _137_[6] = 1'hx;
+  assign _140_[5] = 1'hx;
   assign _142_[5] = 1'hx;
-  assign _144_[5] = 1'hx;
-  assign _145_[12:9] = 4'hx;
-  assign _146_[8:7] = 2'hx;
-  assign _149_[5] = 1'hx;
+  assign _146_[12:9] = 4'hx;
+  assign _147_[14:13] = 2'hx;
+  assign _148_[8:7] = 2'hx;
+  assign _149_[6:5] = 2'hx;
   assign _151_[5] = 1'hx;
-  assign _154_[7] = 1'hx;
-  assign _157_[36:21] = 16'hxxxx;
-  assign _159_[12:9] = 4'hx;
-  assign _160_[14:13] = 2'hx;
-  assign _161_[6:5] = 2'hx;
-  assign _162_[8:7] = 2'hx;
-  assign _164_[6:5] = 2'hx;
-  assign _165_[7] = 1'hx;
-  assign _167_[7] = 1'hx;
-  assign _170_[6] = 1'hx;
-  assign _172_[6] = 1'hx;
+  assign _153_[5] = 1'hx;
+  assign _154_[36:21] = 16'hxxxx;
+  assign _155_[39:37] = 3'hx;
+  assign _156_[20:13] = 8'hxx;
+  assign _157_[12:9] = 4'hx;
+  assign _158_[8:7] = 2'hx;
+  assign _159_[6:5] = 2'hx;
+  assign _162_[5] = 1'hx;
+  assign _166_[5] = 1'hx;
+  assign _168_[5] = 1'hx;
+  assign _171_[35] = 1'hx;
+  assign _174_[5] = 1'hx;
   assign _176_[5] = 1'hx;
+  assign _177_[5] = 1'hx;
   assign _179_[5] = 1'hx;
   assign registers__reply__payload = { 22'h000000, bus__reply__payload };
   assign registers__request__ready = registers__reply__valid;
-  assign events__payload = { 27'h0000000, events__payload_43 };
-  assign _182_[5] = 1'hx;
-  assign _184_[31:10] = 22'h000000;
-  assign band0_high_x[4:0] = 5'h00;
+  assign events__payload = { 27'h0000000, events__payload_52 };
+  assign _182_[31:10] = 22'h000000;
 endmodule
 /* verilator lint_on WIDTH */
 /* verilator lint_on UNUSED */

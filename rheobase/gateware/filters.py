@@ -21,12 +21,15 @@ class OnePole(wiring.Component):
     Members
     -------
     i : In(pipe(signed(width)))
+    anew : In(1)
+        With `i`: start again from this input.
     o : Out(pipe(signed(output_bits)))
     """
 
     LATENCY = 4
 
     i: Stream
+    anew: Signal
     o: Stream
 
     def __init__(self, pole: Pole, width: int, slots: int, *, high_pass: bool) -> None:
@@ -34,7 +37,8 @@ class OnePole(wiring.Component):
         # Rounding down can carry the state one count past the lowest input.
         self._state_bits = width + pole.headroom_bits + 1
         self.output_bits = self._state_bits + high_pass
-        super().__init__({"i": In(pipe(signed(width))), "o": Out(pipe(signed(self.output_bits)))})
+        output = Out(pipe(signed(self.output_bits)))
+        super().__init__({"i": In(pipe(signed(width))), "anew": In(1), "o": output})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -51,10 +55,11 @@ class OnePole(wiring.Component):
 
         state = Signal(shape, reset_less=True)
         distance = Signal(signed(self._state_bits + 1), reset_less=True)
+        fresh = states.fresh | delayed(m, self.anew, 1, reset=True)
         with m.If(fetched):
             m.d.sync += [
-                state.eq(Mux(states.fresh, x, states.old)),
-                distance.eq(Mux(states.fresh, 0, x - states.old)),
+                state.eq(Mux(fresh, x, states.old)),
+                distance.eq(Mux(fresh, 0, x - states.old)),
             ]
 
         change = Signal.like(distance, reset_less=True)

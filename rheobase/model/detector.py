@@ -8,6 +8,7 @@ from ..spec.logarithm import OCTAVE, log2
 from .filters import OnePoleModel
 
 Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
 
 
 class DetectorModel:
@@ -17,6 +18,8 @@ class DetectorModel:
     ψ[n] = y[n−L]² − y[n]·y[n−2L], and E = its sum over 4L samples
     m = the running median of log |E|: a fixed step toward it on every sample
     a spike when E > 0 and log E > m + log k
+
+    A `muted` sample restarts the high-pass, leaves m as it is, and is no spike.
     """
 
     def __init__(self, parameters: spec.DetectorParameters) -> None:
@@ -27,23 +30,24 @@ class DetectorModel:
             OnePoleModel(high, high_pass=True),
             OnePoleModel(low, high_pass=False),
         )
-        self._past = np.zeros(2 * p.lag + p.window - 1, np.int64)
+        self._past = np.zeros(2 * p.lag + p.energy_window - 1, np.int64)
         self._count = 0
         self._median = p.median_floor
         self._armed = False
         self._last_spike = -p.dead_samples
         self._opposite_peak = 0
 
-    def filter(self, samples: ArrayLike) -> Integers:
+    def filter(self, samples: ArrayLike, muted: Flags | None = None) -> Integers:
         p = self._p
         scaled = np.asarray(samples, np.int64) << p.guard_bits
-        passed = np.array(self._low.run(self._high.run(scaled.tolist())), np.int64)
+        anew = () if muted is None else set(np.flatnonzero(muted).tolist())
+        passed = np.array(self._low.run(self._high.run(scaled.tolist(), anew)), np.int64)
         largest = 2 ** (p.filtered_bits - 1) - 1
         return np.clip(passed + 2 ** (p.dropped_bits - 1) >> p.dropped_bits, -largest, largest)
 
     def energy(self, filtered: Integers) -> tuple[Integers, Integers]:
         """E for each sample, and the y[n−L] that it is centred on."""
-        lag, window = self._p.lag, self._p.window
+        lag, window = self._p.lag, self._p.energy_window
         y = np.concatenate([self._past, filtered])
         self._past = y[len(filtered) :]
         centres = y[lag:-lag]
@@ -51,7 +55,7 @@ class DetectorModel:
         running = np.cumsum(np.concatenate([[0], psi]))  # if it wraps, the differences still hold
         return running[window:] - running[:-window], centres[window - 1 :]
 
-    def decide(self, energies: Integers, centres: Integers) -> Integers:
+    def decide(self, energies: Integers, centres: Integers, muted: Flags | None = None) -> Integers:
         """The sample numbers of the spikes."""
         p = self._p
         fraction, floor, dead = p.median_fraction_bits, p.median_floor, p.dead_samples
@@ -62,7 +66,10 @@ class DetectorModel:
         self._count += len(energies)
         periods = times // p.warm_up_period
         gears = np.select([periods < end for end, _ in spec.GEARS], [g for _, g in spec.GEARS])
-        columns = (times, energies, sign * centres, p.median_step << gears, periods)
+        steps = p.median_step << gears
+        if muted is not None:
+            energies, steps = np.where(muted, 0, energies), np.where(muted, 0, steps)
+        columns = (times, energies, sign * centres, steps, periods)
 
         spikes = []
         for n, energy, swing, step, period in zip(*(c.tolist() for c in columns), strict=True):
@@ -81,5 +88,5 @@ class DetectorModel:
                 self._armed = True
         return np.array(spikes, np.int64)
 
-    def detect(self, samples: ArrayLike) -> Integers:
-        return self.decide(*self.energy(self.filter(samples)))
+    def detect(self, samples: ArrayLike, muted: Flags | None = None) -> Integers:
+        return self.decide(*self.energy(self.filter(samples, muted)), muted)

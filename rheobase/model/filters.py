@@ -1,6 +1,6 @@
 """References for the recursive filters."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 from ..spec.filters import Pole
 
@@ -12,11 +12,12 @@ class OnePoleModel:
         self._pole, self._high_pass = pole, high_pass
         self._state: int | None = None
 
-    def run(self, samples: Iterable[int]) -> list[int]:
+    def run(self, samples: Iterable[int], anew: Container[int] = ()) -> list[int]:
+        """The outputs. It starts again from each sample whose index is in `anew`."""
         mantissa, shift, state = self._pole.mantissa, self._pole.shift, self._state
         outputs = []
-        for x in samples:
-            state = x if state is None else state
+        for n, x in enumerate(samples):
+            state = x if state is None or n in anew else state
             change = (x - state) * mantissa >> shift
             outputs.append(x - state - change if self._high_pass else state + change)
             state += 2 * change

@@ -18,6 +18,7 @@ GEARS = ((1, 8), (2, 6), (4, 4), (16, 2))
 DEAF_PERIODS = 8
 _WARM_UP_PERIOD_S = 128 / 30_000
 _MEDIAN_E_FOLD_S = 1024 / 30_000
+_RESUME_S = 4 / 30_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +35,10 @@ class DetectorParameters(ChannelParameters):
     top: str = setting("rheobase_detector", "name of the top Verilog module")
 
     def registers(self) -> RegisterMap:
+        """The whole design's. A design that builds on this one adds its own."""
+        return self.detector_registers()
+
+    def detector_registers(self) -> RegisterMap:
         threshold = Register(
             "k",
             "each channel's threshold",
@@ -71,12 +76,17 @@ class DetectorParameters(ChannelParameters):
         return math.floor(self.rate_hz / 10_000 + 0.5)
 
     @property
-    def window(self) -> int:
+    def energy_window(self) -> int:
         return 4 * self.lag
 
     @property
     def dead_samples(self) -> int:
         return max(2, math.ceil(self.dead_time_ms * self.rate_hz / 1000 - 1e-9))
+
+    @property
+    def resume_frames(self) -> int:
+        """How many frames find the baseline after blanking: about 0.13 ms, as a power of two."""
+        return 2 ** max(round(math.log2(_RESUME_S * self.rate_hz)), 1)
 
     @property
     def warm_up_period(self) -> int:
@@ -96,7 +106,7 @@ class DetectorParameters(ChannelParameters):
     def median_floor(self) -> int:
         """The level of a signal of half a count, so that flicker is never a spike."""
         count = 2 ** max(self.filtered_bits - self.width, 0)
-        return logarithm.log2(self.window * count**2 // 4) << self.median_fraction_bits
+        return logarithm.log2(self.energy_window * count**2 // 4) << self.median_fraction_bits
 
     @property
     def _exact_step(self) -> float:

@@ -1,5 +1,5 @@
 """The self-calibrating many-channel spike detector. Start at `core`."""
 
-from .core import Detector
+from .core import BlankedDetector, Detector
 
-__all__ = ["Detector"]
+__all__ = ["BlankedDetector", "Detector"]

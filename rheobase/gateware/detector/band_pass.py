@@ -20,6 +20,8 @@ class BandPass(wiring.Component):
     Members
     -------
     i : In(pipe(signed(width)))
+    muted : In(1)
+        With `i`: take this sample as the baseline, and let nothing of it through.
     o : Out(pipe(signed(filtered_bits)))
         `LATENCY` clocks later.
     """
@@ -27,11 +29,13 @@ class BandPass(wiring.Component):
     LATENCY = 2 * OnePole.LATENCY + 2
 
     i: Stream
+    muted: Signal
     o: Stream
 
     def __init__(self, parameters: DetectorParameters) -> None:
         self._p = p = parameters
-        super().__init__({"i": In(pipe(signed(p.width))), "o": Out(pipe(signed(p.filtered_bits)))})
+        output = Out(pipe(signed(p.filtered_bits)))
+        super().__init__({"i": In(pipe(signed(p.width))), "muted": In(1), "o": output})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -41,6 +45,7 @@ class BandPass(wiring.Component):
         m.submodules.high, m.submodules.low = high, low
         m.d.comb += [
             high.i.valid.eq(self.i.valid),
+            high.anew.eq(self.muted),
             high.i.payload.eq(self.i.payload.shift_left(p.guard_bits)),
         ]
         wiring.connect(m, high.o, low.i)

@@ -2,18 +2,20 @@
 
 from typing import Any
 
-from amaranth import Module, ResetInserter
+from amaranth import Module, ResetInserter, Signal
 from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
 
 from ...spec.detector import DetectorParameters
+from ..arithmetic import delayed
+from ..channels.frames import OpenFrames
 from ..channels.lanes import Lanes
 from ..core import SampledCore
-from ..registers.array import RegisterArray
 from ..registers.file import RegisterFile
-from .band_pass import BandPass
-from .dead_time import DeadTime
-from .energy import Energy
-from .threshold import Threshold
+from .detection import Detection
+
+_LANES_LATENCY = 4
+_OPEN_FRAMES = 14  # more than the pipeline holds, so that it never waits for them
 
 
 class Detector(SampledCore):
@@ -25,44 +27,73 @@ class Detector(SampledCore):
     """
 
     def __init__(self, parameters: DetectorParameters) -> None:
-        self._p = p = parameters
-        stages = (BandPass, Energy, Threshold, DeadTime)
-        self._stages = [tuple(stage(p) for stage in stages) for _ in range(p.lanes)]
-        threshold: Any = self._stages[0][2]
-        self._lane_latency = (
-            BandPass.LATENCY + Energy.LATENCY + threshold.latency + DeadTime.LATENCY
-        )
-        self.latency = self._lane_latency + 4
-        super().__init__(p)
+        self._p, self._detection = parameters, Detection(parameters)
+        self.latency = self._detection.latency + _LANES_LATENCY
+        super().__init__(parameters)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p, table = self._p, self._p.registers()
-        m.submodules.file = file = RegisterFile(table)
-        m.submodules.k = k = RegisterArray(table["k"], p.lanes)
-        m.submodules.enable = enable = RegisterArray(table["enable"], p.lanes)
-        wiring.connect(m, wiring.flipped(self.registers), file.bus)
-        wiring.connect(m, file.fields.k, k.bus)
-        wiring.connect(m, file.fields.enable, enable.bus)
-
-        restartable = ResetInserter(self.restart)
-        lanes = Lanes(p, self._lane_latency)
-        m.submodules.lanes = restartable(lanes)
-        wiring.connect(m, wiring.flipped(self.samples), lanes.samples)
+        lanes = _add_lanes(m, self, self._p, self._detection)
         wiring.connect(m, lanes.events, wiring.flipped(self.events))
-        m.d.comb += [lanes.hold.eq(k.clearing), self.idle.eq(lanes.idle)]
-
-        for lane, stages in enumerate(self._stages):
-            output = lanes.dealt[lane]
-            for name, stage in zip(("band", "energy", "threshold", "dead"), stages, strict=True):
-                m.submodules[f"{name}{lane}"] = restartable(stage)
-                wiring.connect(m, output, stage.i)
-                output = stage.o
-            wiring.connect(m, output, lanes.verdicts[lane])
-            threshold: Any = stages[2]
-            dead_time: Any = stages[3]
-            m.d.comb += [threshold.k.eq(k.values[lane]), dead_time.enable.eq(enable.values[lane])]
-
-        for array, reader in ((k, self._stages[0][2]), (enable, self._stages[0][3])):
-            m.d.comb += [array.read.eq(reader.i.valid), array.restart.eq(self.restart)]
+        m.d.comb += [lanes.hold.eq(self._detection.clearing), self.idle.eq(lanes.idle)]
         return m
+
+
+class BlankedDetector(SampledCore):
+    """`Detector` for a closed loop: it can be blanked, and it tells when a frame is decided.
+
+    Members
+    -------
+    blank : In(1)
+        Read with each beat that `samples` takes, and the same for a whole frame. Such a frame
+        never enters the filter. In it and in the next `resume_frames` nothing is detected, and
+        the noise estimates hold still.
+    frame_done : Out(1)
+        A pulse for each frame, after its events have been taken and before the next frame's.
+    """
+
+    blank: Signal
+    frame_done: Signal
+
+    def __init__(self, parameters: DetectorParameters) -> None:
+        self._p, self._detection = parameters, Detection(parameters, blanking=True)
+        self.latency = self._detection.latency + _LANES_LATENCY
+        super().__init__(parameters, blank=In(1), frame_done=Out(1))
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        lanes = _add_lanes(m, self, self._p, self._detection)
+        frames = OpenFrames(self._p.slots, self.latency, _OPEN_FRAMES)
+        m.submodules.frames = ResetInserter(self.restart)(frames)
+        bits = (_OPEN_FRAMES + 1).bit_length()
+        due = lanes.events.payload.time[:bits] == frames.time[:bits]
+        m.d.comb += [
+            self._detection.blank.eq(delayed(m, self.blank, 1)),
+            frames.taken.eq(self.samples.valid & self.samples.ready),
+            lanes.hold.eq(self._detection.clearing | frames.full),
+            self.events.payload.eq(lanes.events.payload),
+            self.events.valid.eq(lanes.events.valid & due),
+            lanes.events.ready.eq(self.events.ready & due),
+            frames.close.eq(frames.ripe & ~self.events.valid),
+            self.frame_done.eq(frames.close),
+            self.idle.eq(lanes.idle & frames.idle),
+        ]
+        return m
+
+
+def _add_lanes(m: Module, core: SampledCore, p: DetectorParameters, detection: Detection) -> Lanes:
+    """All from `core`'s samples and registers to the lanes' events."""
+    m.submodules.file = file = RegisterFile(p.detector_registers())
+    m.submodules.detection = detection
+    wiring.connect(m, wiring.flipped(core.registers), file.bus)
+    wiring.connect(m, file.fields.k, detection.k)
+    wiring.connect(m, file.fields.enable, detection.enable)
+    m.d.comb += detection.restart.eq(core.restart)
+
+    lanes = Lanes(p, detection.latency)
+    m.submodules.lanes = ResetInserter(core.restart)(lanes)
+    wiring.connect(m, wiring.flipped(core.samples), lanes.samples)
+    for lane in range(p.lanes):
+        wiring.connect(m, lanes.dealt[lane], detection.dealt[lane])
+        wiring.connect(m, detection.verdicts[lane], lanes.verdicts[lane])
+    return lanes

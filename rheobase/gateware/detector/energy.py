@@ -13,7 +13,7 @@ from ..streams import Stream, pipe
 
 
 def energy_layout(p: DetectorParameters) -> data.StructLayout:
-    sum_bits = 2 * p.filtered_bits + (p.window - 1).bit_length()
+    sum_bits = 2 * p.filtered_bits + (p.energy_window - 1).bit_length()
     return data.StructLayout({"energy": signed(sum_bits), "centre": signed(p.filtered_bits)})
 
 
@@ -42,7 +42,7 @@ class Energy(wiring.Component):
         y, product = signed(p.filtered_bits), signed(2 * p.filtered_bits)
         m.submodules.once = once = ChannelDelay(y, p.slots, p.lag)
         m.submodules.twice = twice = ChannelDelay(y, p.slots, p.lag)
-        m.submodules.window = window = ChannelDelay(product, p.slots, p.window)
+        m.submodules.window = window = ChannelDelay(product, p.slots, p.energy_window)
         m.submodules.sums = sums = ChannelState(energy_layout(p)["energy"].shape, p.slots)
         wiring.connect(m, wiring.flipped(self.i), once.i)
         wiring.connect(m, once.o, twice.i)

@@ -28,6 +28,8 @@ class Threshold(wiring.Component):
     Members
     -------
     i : In(pipe(energy_layout))
+    muted : In(1)
+        With `i`: the sample is not above the threshold, and the median holds still.
     k : In(10)
         The channel's register, in the clock after its `i`.
     o : Out(pipe(crossing_layout))
@@ -35,19 +37,19 @@ class Threshold(wiring.Component):
     """
 
     i: Stream
+    muted: Signal
     k: Signal
     o: Stream
 
     def __init__(self, parameters: DetectorParameters) -> None:
         self._p = p = parameters
-        k_bits = p.registers()["k"].width
+        k_bits = p.detector_registers()["k"].width
         self._log_energy = Log2(energy_layout(p)["energy"].width - 1)
         self._log_k = Log2(k_bits)
         self._logs_latency = max(self._log_energy.latency, self._log_k.latency) + 1
         self.latency = self._logs_latency + 2
-        super().__init__(
-            {"i": In(pipe(energy_layout(p))), "k": In(k_bits), "o": Out(pipe(crossing_layout(p)))}
-        )
+        inputs = {"i": In(pipe(energy_layout(p))), "muted": In(1), "k": In(k_bits)}
+        super().__init__({**inputs, "o": Out(pipe(crossing_layout(p)))})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -82,13 +84,15 @@ class Threshold(wiring.Component):
             p.median_floor >> p.median_fraction_bits,
         )
         rises = Signal(reset_less=True)
-        up, down = delayed(m, warm_up.step, 1), delayed(m, -warm_up.step, 1)
+        muted = delayed(m, self.muted, self._logs_latency + 1, reset=True)
+        step = Mux(muted, 0, warm_up.step)
+        up, down = delayed(m, step, 1), delayed(m, -step, 1)
         negative = delayed(m, energy[-1], self._logs_latency + 1)
         with m.If(fetched):
             m.d.sync += [
                 median.eq(Mux(medians.fresh, p.median_floor, medians.old)),
                 rises.eq(Mux(medians.fresh, held_level > floor, held_level > whole)),
-                self.o.payload.above.eq(~medians.fresh & ~negative & (over_k > whole)),
+                self.o.payload.above.eq(~(medians.fresh | negative | muted) & (over_k > whole)),
                 self.o.payload.listening.eq(warm_up.listening),
             ]
         m.d.sync += self.o.valid.eq(fetched)

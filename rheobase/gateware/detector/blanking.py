@@ -1,0 +1,66 @@
+"""Keeping a stimulus artefact out of one lane."""
+
+from typing import Any
+
+from amaranth import Module, Mux, Signal, signed
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ...spec.detector import DetectorParameters
+from ..arithmetic import delayed
+from ..channels.state import ChannelState
+from ..streams import Stream, pipe
+
+
+class Blanking(wiring.Component):
+    """Mutes the blanked frames and `resume_frames` more, from which it finds the new baseline.
+
+    A filter that restarts from every muted sample goes on from that baseline, so it does not ring.
+    One sample would not do: its noise would enter as a step, which can pass for a spike.
+
+    Members
+    -------
+    i : In(pipe(signed(width)))
+    blank : In(1)
+        With `i`, and the same for a whole frame.
+    o : Out(pipe(signed(width)))
+        `LATENCY` clocks later. In the last muted frame, the mean of the samples since `blank`.
+    muted : Out(1)
+        With `o`.
+    """
+
+    LATENCY = 2
+
+    i: Stream
+    blank: Signal
+    o: Stream
+    muted: Signal
+
+    def __init__(self, parameters: DetectorParameters) -> None:
+        self._p = parameters
+        samples = pipe(signed(parameters.width))
+        super().__init__({"i": In(samples), "blank": In(1), "o": Out(samples), "muted": Out(1)})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        p = self._p
+        beats, shift = p.resume_frames * p.slots, p.resume_frames.bit_length() - 1
+        left, muted = Signal(range(beats + 1)), Signal()
+        with m.If(self.i.valid):
+            m.d.sync += left.eq(Mux(self.blank, beats, left - left.any()))
+            m.d.sync += muted.eq(self.blank | left.any())
+
+        total = Signal(signed(p.width + shift), reset_less=True)
+        m.submodules.totals = totals = ChannelState(total.shape(), p.slots)
+        fetched = delayed(m, self.i.valid, 1, reset=True)
+        resuming = muted & ~delayed(m, self.blank, 1)
+        with m.If(fetched):
+            m.d.sync += total.eq(Mux(resuming, totals.old + delayed(m, self.i.payload, 1), 0))
+        m.d.sync += [self.o.valid.eq(fetched), self.muted.eq(muted)]
+        m.d.comb += [
+            totals.read.eq(self.i.valid),
+            totals.write.eq(self.o.valid),
+            totals.new.eq(total),
+            self.o.payload.eq(Mux(self.muted, total[shift:], delayed(m, self.i.payload, 2))),
+        ]
+        return m

@@ -1,0 +1,102 @@
+"""The detector's stages on every lane."""
+
+from typing import Any
+
+from amaranth import Module, ResetInserter, Signal, signed
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ...spec.detector import DetectorParameters
+from ..arithmetic import delayed
+from ..registers.array import RegisterArray
+from ..registers.bus import BUS, Bus
+from ..streams import Stream, pipe
+from .band_pass import BandPass
+from .blanking import Blanking
+from .dead_time import DeadTime
+from .energy import Energy
+from .threshold import Threshold
+
+
+class Detection(wiring.Component):
+    """Tells of every sample whether it is a spike. All lanes move together.
+
+    Members
+    -------
+    dealt : In(pipe(signed(width))).array(lanes)
+    blank : In(1)
+        With `dealt`. It is ignored, and costs nothing, without `blanking`.
+    filtered : Out(pipe(signed(filtered_bits))).array(lanes)
+        The spike band, `filter_latency` clocks later.
+    muted : Out(1)
+        With `filtered`: the frame is blanked, or one of the `resume_frames` that follow.
+    verdicts : Out(pipe(1)).array(lanes)
+        `latency` clocks after `dealt`.
+    k, enable : In(BUS)
+        Those array registers.
+    clearing : Out(1)
+        They are not ready for samples yet.
+    restart : In(1)
+        Resets all but them.
+    """
+
+    dealt: list[Stream]
+    blank: Signal
+    filtered: list[Stream]
+    muted: Signal
+    verdicts: list[Stream]
+    k: Bus
+    enable: Bus
+    clearing: Signal
+    restart: Signal
+
+    def __init__(self, parameters: DetectorParameters, *, blanking: bool = False) -> None:
+        self._p = p = parameters
+        self._blanking = blanking
+        self._thresholds = [Threshold(p) for _ in range(p.lanes)]
+        self.filter_latency = blanking * Blanking.LATENCY + BandPass.LATENCY
+        self.latency = (
+            self.filter_latency + Energy.LATENCY + self._thresholds[0].latency + DeadTime.LATENCY
+        )
+        super().__init__(
+            {
+                "dealt": In(pipe(signed(p.width))).array(p.lanes),
+                "filtered": Out(pipe(signed(p.filtered_bits))).array(p.lanes),
+                "verdicts": Out(pipe(1)).array(p.lanes),
+                **dict.fromkeys(("k", "enable"), In(BUS)),
+                **dict.fromkeys(("blank", "restart"), In(1)),
+                **dict.fromkeys(("muted", "clearing"), Out(1)),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        p, table = self._p, self._p.detector_registers()
+        m.submodules.k = k = RegisterArray(table["k"], p.lanes)
+        m.submodules.enable = enable = RegisterArray(table["enable"], p.lanes)
+        wiring.connect(m, wiring.flipped(self.k), k.bus)
+        wiring.connect(m, wiring.flipped(self.enable), enable.bus)
+        m.d.comb += self.clearing.eq(k.clearing)
+
+        for lane, threshold in enumerate(self._thresholds):
+            band, dead_time = BandPass(p), DeadTime(p)
+            stages: dict[str, Any] = {"blanking": Blanking(p)} if self._blanking else {}
+            stages |= {"band": band, "energy": Energy(p), "threshold": threshold, "dead": dead_time}
+            output = wiring.flipped(self.dealt[lane])
+            for name, stage in stages.items():
+                m.submodules[f"{name}{lane}"] = ResetInserter(self.restart)(stage)
+                wiring.connect(m, output, stage.i)
+                output = stage.o
+            wiring.connect(m, output, wiring.flipped(self.verdicts[lane]))
+            wiring.connect(m, band.o, wiring.flipped(self.filtered[lane]))
+            m.d.comb += [threshold.k.eq(k.values[lane]), dead_time.enable.eq(enable.values[lane])]
+
+            if self._blanking:
+                m.d.comb += stages["blanking"].blank.eq(self.blank)
+                m.d.comb += band.muted.eq(stages["blanking"].muted)
+                m.d.comb += threshold.muted.eq(delayed(m, self.muted, Energy.LATENCY))
+            if lane == 0:
+                m.d.comb += self.muted.eq(delayed(m, band.muted, BandPass.LATENCY))
+                for array, reader in ((k, threshold), (enable, dead_time)):
+                    m.d.comb += [array.read.eq(reader.i.valid), array.restart.eq(self.restart)]
+        return m
