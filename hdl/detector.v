@@ -177,71 +177,71 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire [9:0] _108_;
   wire [9:0] _109_;
   wire [9:0] _110_;
-  wire [7:0] _111_;
-  wire [7:0] _112_;
+  wire [5:0] _111_;
+  wire [5:0] _112_;
   wire [7:0] _113_;
   wire [7:0] _114_;
-  wire [5:0] _115_;
-  wire [5:0] _116_;
+  wire [7:0] _115_;
+  wire [7:0] _116_;
   wire [32:0] _117_;
   wire [5:0] _118_;
   wire [5:0] _119_;
   wire [5:0] _120_;
-  wire [7:0] _121_;
-  wire [7:0] _122_;
+  wire [5:0] _121_;
+  wire [5:0] _122_;
   wire [7:0] _123_;
   wire [7:0] _124_;
-  wire [19:0] _125_;
-  wire [36:0] _126_;
-  wire [36:0] _127_;
-  wire [32:0] _128_;
-  wire [12:0] _129_;
-  wire [12:0] _130_;
-  wire [5:0] _131_;
-  wire [23:0] _132_;
-  wire [10:0] _133_;
-  wire [6:0] _134_;
-  wire [6:0] _135_;
-  wire [6:0] _136_;
-  wire [6:0] _137_;
+  wire [7:0] _125_;
+  wire [7:0] _126_;
+  wire [5:0] _127_;
+  wire [5:0] _128_;
+  wire [19:0] _129_;
+  wire [23:0] _130_;
+  wire [36:0] _131_;
+  wire [36:0] _132_;
+  wire [32:0] _133_;
+  wire [12:0] _134_;
+  wire [12:0] _135_;
+  wire [5:0] _136_;
+  wire [10:0] _137_;
   wire [6:0] _138_;
-  wire [5:0] _139_;
-  wire [5:0] _140_;
-  wire [5:0] _141_;
-  wire [5:0] _142_;
-  wire [6:0] _143_;
-  wire [31:0] _144_;
-  wire [25:0] _145_;
-  wire [12:0] _146_;
-  wire [14:0] _147_;
-  wire [8:0] _148_;
-  wire [6:0] _149_;
-  wire [5:0] _150_;
-  wire [5:0] _151_;
-  wire [5:0] _152_;
-  wire [5:0] _153_;
-  wire [36:0] _154_;
-  wire [39:0] _155_;
-  wire [20:0] _156_;
-  wire [12:0] _157_;
-  wire [8:0] _158_;
-  wire [6:0] _159_;
-  wire [1:0] _160_;
-  wire [5:0] _161_;
-  wire [5:0] _162_;
-  wire [5:0] _163_;
-  wire [7:0] _164_;
-  wire [6:0] _165_;
+  wire [6:0] _139_;
+  wire [6:0] _140_;
+  wire [6:0] _141_;
+  wire [6:0] _142_;
+  wire [5:0] _143_;
+  wire [5:0] _144_;
+  wire [5:0] _145_;
+  wire [5:0] _146_;
+  wire [6:0] _147_;
+  wire [12:0] _148_;
+  wire [14:0] _149_;
+  wire [8:0] _150_;
+  wire [31:0] _151_;
+  wire [25:0] _152_;
+  wire [6:0] _153_;
+  wire [5:0] _154_;
+  wire [5:0] _155_;
+  wire [5:0] _156_;
+  wire [5:0] _157_;
+  wire [36:0] _158_;
+  wire [39:0] _159_;
+  wire [20:0] _160_;
+  wire [12:0] _161_;
+  wire [8:0] _162_;
+  wire [6:0] _163_;
+  wire [1:0] _164_;
+  wire [5:0] _165_;
   wire [5:0] _166_;
   wire [5:0] _167_;
-  wire [5:0] _168_;
-  wire [5:0] _169_;
-  wire [20:0] _170_;
-  wire [35:0] _171_;
-  wire [35:0] _172_;
+  wire [7:0] _168_;
+  wire [6:0] _169_;
+  wire [5:0] _170_;
+  wire [5:0] _171_;
+  wire [20:0] _172_;
   wire [5:0] _173_;
-  wire [5:0] _174_;
-  wire [5:0] _175_;
+  wire [35:0] _174_;
+  wire [35:0] _175_;
   wire [5:0] _176_;
   wire [5:0] _177_;
   wire [5:0] _178_;
@@ -515,19 +515,18 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire detection_enable_68_writer__data;
   wire detection_enable_68_writer__en;
   reg signed [32:0] detection_energy0_change;
-  reg signed [15:0] detection_energy0_delayed_20;
   reg signed [15:0] detection_energy0_delayed_22;
-  reg signed [15:0] detection_energy0_delayed_23;
+  reg signed [15:0] detection_energy0_delayed_24;
   reg signed [15:0] detection_energy0_delayed_25;
-  reg signed [31:0] detection_energy0_delayed_27;
-  reg signed [31:0] detection_energy0_delayed_28;
-  reg detection_energy0_delayed_29;
+  reg signed [15:0] detection_energy0_delayed_27;
+  reg signed [31:0] detection_energy0_delayed_29;
+  reg signed [31:0] detection_energy0_delayed_30;
   reg detection_energy0_delayed_31;
-  reg detection_energy0_delayed_35;
+  reg detection_energy0_delayed_33;
+  reg detection_energy0_delayed_37;
   reg signed [31:0] detection_energy0_i__payload_10;
   reg detection_energy0_i__valid_8;
-  reg signed [35:0] detection_energy0_new;
-  wire signed [31:0] detection_energy0_o__payload_34;
+  wire signed [31:0] detection_energy0_o__payload_36;
   wire signed [35:0] detection_energy0_old;
   reg signed [15:0] detection_energy0_once_delayed;
   reg detection_energy0_once_o__valid;
@@ -540,6 +539,7 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   reg detection_energy0_sums_first_round;
   reg detection_energy0_sums_fresh;
   reg [4:0] detection_energy0_sums_write_at;
+  reg signed [35:0] detection_energy0_total;
   reg signed [15:0] detection_energy0_twice_delayed;
   reg detection_energy0_twice_o__valid;
   wire signed [15:0] detection_energy0_twice_old;
@@ -693,7 +693,7 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   reg [35:0] \detection.energy0.sums.ram  [31:0];
   always @(posedge clk) begin
     if (detection_energy0_write)
-      \detection.energy0.sums.ram [detection_energy0_sums_write_at] <= detection_energy0_new;
+      \detection.energy0.sums.ram [detection_energy0_sums_write_at] <= detection_energy0_total;
   end
   reg [35:0] _971_;
   always @(posedge clk) begin
@@ -760,33 +760,20 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     end
   end
   assign lanes_queue_r_data = _976_;
-  reg [1:0] _385_;
-  always @(posedge clk)
-    if (_104_) _385_ <= 2'h0;
-    else if (detection_threshold0_delayed_12) _385_ <= { detection_threshold0_warm_up_listening, _255_ };
-  assign detection_threshold0_o__payload_33[1:0] = _385_;
-  always @(posedge clk)
-    if (_104_) detection_threshold0_o__valid_35 <= 1'h0;
-    else detection_threshold0_o__valid_35 <= detection_threshold0_delayed_12;
-  always @(posedge clk)
-    if (detection_threshold0_o__valid_35) detection_threshold0_moved <= _170_[19:0];
-  always @(posedge clk)
-    if (_104_) detection_threshold0_delayed_43 <= 1'h0;
-    else detection_threshold0_delayed_43 <= detection_threshold0_o__valid_35;
   always @(posedge clk)
     if (_104_) detection_threshold0_log_energy_o__payload <= 12'h000;
     else if (detection_threshold0_log_k_o__valid) detection_threshold0_log_energy_o__payload <= { detection_threshold0_log_energy_step5[11:6], detection_threshold0_log_energy_fraction };
   always @(posedge clk)
     if (_104_) detection_threshold0_log_energy_o__valid <= 1'h0;
     else detection_threshold0_log_energy_o__valid <= detection_threshold0_log_k_o__valid;
-  reg [10:0] _391_;
+  reg [10:0] _387_;
   always @(posedge clk)
-    if (detection_threshold0_log_k_delayed_7) _391_ <= { detection_threshold0_log_energy_step3[12:9], _266_, _158_[6], _159_[4:0] };
-  assign { detection_threshold0_log_energy_step5[11:6], detection_threshold0_log_energy_step5[4:0] } = _391_;
+    if (detection_threshold0_log_k_delayed_7) _387_ <= { detection_threshold0_log_energy_step3[12:9], _266_, _162_[6], _163_[4:0] };
+  assign { detection_threshold0_log_energy_step5[11:6], detection_threshold0_log_energy_step5[4:0] } = _387_;
   always @(posedge clk)
-    if (detection_threshold0_log_k_delayed) detection_threshold0_log_energy_step3 <= { detection_threshold0_log_energy_step1[22:21], _264_, _265_, _157_[8:0] };
+    if (detection_threshold0_log_k_delayed) detection_threshold0_log_energy_step3 <= { detection_threshold0_log_energy_step1[22:21], _264_, _265_, _161_[8:0] };
   always @(posedge clk)
-    if (detection_threshold0_i__valid_5) detection_threshold0_log_energy_step1 <= { _262_, _263_, _154_[20:0] };
+    if (detection_threshold0_i__valid_5) detection_threshold0_log_energy_step1 <= { _262_, _263_, _158_[20:0] };
   always @(posedge clk)
     if (_104_) detection_threshold0_log_k_o__payload <= 10'h000;
     else if (detection_threshold0_log_k_delayed_7) detection_threshold0_log_k_o__payload <= { detection_threshold0_log_k_step3[9:6], detection_threshold0_log_k_fraction };
@@ -796,15 +783,15 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   always @(posedge clk)
     if (_104_) detection_threshold0_log_k_delayed_7 <= 1'h0;
     else detection_threshold0_log_k_delayed_7 <= detection_threshold0_log_k_delayed;
-  reg [8:0] _397_;
+  reg [8:0] _393_;
   always @(posedge clk)
-    if (detection_threshold0_log_k_delayed) _397_ <= { detection_threshold0_log_k_step1[10:9], _300_, _148_[6], _149_[4:0] };
-  assign { detection_threshold0_log_k_step3[9:6], detection_threshold0_log_k_step3[4:0] } = _397_;
+    if (detection_threshold0_log_k_delayed) _393_ <= { detection_threshold0_log_k_step1[10:9], _300_, _150_[6], _153_[4:0] };
+  assign { detection_threshold0_log_k_step3[9:6], detection_threshold0_log_k_step3[4:0] } = _393_;
   always @(posedge clk)
     if (_104_) detection_threshold0_log_k_delayed <= 1'h0;
     else detection_threshold0_log_k_delayed <= detection_threshold0_i__valid_5;
   always @(posedge clk)
-    if (detection_threshold0_i__valid_5) detection_threshold0_log_k_step1 <= { _298_, _299_, _146_[8:0] };
+    if (detection_threshold0_i__valid_5) detection_threshold0_log_k_step1 <= { _298_, _299_, _148_[8:0] };
   always @(posedge clk)
     if (_104_) detection_threshold0_medians_first_round <= 1'h1;
     else if (_092_) detection_threshold0_medians_first_round <= 1'h0;
@@ -813,10 +800,10 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     else if (detection_threshold0_log_energy_o__valid) detection_threshold0_medians_fresh <= detection_threshold0_medians_first_round;
   always @(posedge clk)
     if (_104_) detection_threshold0_medians__signal <= 5'h00;
-    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_medians__signal <= _140_[4:0];
+    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_medians__signal <= _144_[4:0];
   always @(posedge clk)
     if (_104_) detection_threshold0_medians_write_at <= 5'h00;
-    else if (detection_threshold0_delayed_43) detection_threshold0_medians_write_at <= _142_[4:0];
+    else if (detection_threshold0_delayed_43) detection_threshold0_medians_write_at <= _146_[4:0];
   always @(posedge clk)
     if (_104_) detection_threshold0_warm_up_listening <= 1'h0;
     else if (detection_threshold0_log_energy_o__valid) detection_threshold0_warm_up_listening <= _338_;
@@ -825,39 +812,36 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     else if (detection_threshold0_log_energy_o__valid) detection_threshold0_warm_up_step <= _343_;
   always @(posedge clk)
     if (_104_) detection_threshold0_warm_up_period <= 5'h00;
-    else if (_093_) detection_threshold0_warm_up_period <= _131_[4:0];
+    else if (_093_) detection_threshold0_warm_up_period <= _136_[4:0];
   always @(posedge clk)
     if (_104_) detection_threshold0_warm_up__signal <= 12'h000;
-    else if (_094_) detection_threshold0_warm_up__signal <= _130_[11:0];
+    else if (_094_) detection_threshold0_warm_up__signal <= _135_[11:0];
   always @(posedge clk)
-    if (detection_energy0_twice_ring_fresh) detection_energy0_delayed_25 <= 16'h0000;
-    else detection_energy0_delayed_25 <= detection_energy0_twice_old;
-  always @(posedge clk)
-    if (_104_) detection_energy0_delayed_29 <= 1'h0;
-    else detection_energy0_delayed_29 <= detection_energy0_twice_o__valid;
+    if (detection_energy0_twice_ring_fresh) detection_energy0_delayed_27 <= 16'h0000;
+    else detection_energy0_delayed_27 <= detection_energy0_twice_old;
   always @(posedge clk)
     if (_104_) detection_energy0_delayed_31 <= 1'h0;
-    else detection_energy0_delayed_31 <= detection_energy0_delayed_29;
+    else detection_energy0_delayed_31 <= detection_energy0_twice_o__valid;
+  always @(posedge clk)
+    if (_104_) detection_energy0_delayed_33 <= 1'h0;
+    else detection_energy0_delayed_33 <= detection_energy0_delayed_31;
   always @(posedge clk)
     if (_104_) detection_energy0_i__valid_8 <= 1'h0;
-    else detection_energy0_i__valid_8 <= detection_energy0_delayed_31;
+    else detection_energy0_i__valid_8 <= detection_energy0_delayed_33;
   always @(posedge clk)
     if (detection_energy0_window_o__valid) detection_energy0_change <= _228_;
   always @(posedge clk)
-    if (_104_) detection_energy0_delayed_35 <= 1'h0;
-    else detection_energy0_delayed_35 <= detection_energy0_window_o__valid;
-  always @(posedge clk)
-    if (_104_) detection_energy0_new <= 36'h000000000;
-    else if (detection_energy0_delayed_35) detection_energy0_new <= _126_[35:0];
+    if (_104_) detection_energy0_delayed_37 <= 1'h0;
+    else detection_energy0_delayed_37 <= detection_energy0_window_o__valid;
   always @(posedge clk)
     if (_104_) detection_energy0_write <= 1'h0;
-    else detection_energy0_write <= detection_energy0_delayed_35;
+    else detection_energy0_write <= detection_energy0_delayed_37;
   always @(posedge clk)
     if (_104_) detection_energy0_once_ring_write_at <= 7'h00;
-    else if (detection_energy0_once_o__valid) detection_energy0_once_ring_write_at <= _121_[6:0];
+    else if (detection_energy0_once_o__valid) detection_energy0_once_ring_write_at <= _123_[6:0];
   always @(posedge clk)
     if (_104_) detection_energy0_once_ring__signal <= 7'h00;
-    else if (detection_band0_o__valid_16) detection_energy0_once_ring__signal <= _123_[6:0];
+    else if (detection_band0_o__valid_16) detection_energy0_once_ring__signal <= _125_[6:0];
   always @(posedge clk)
     if (_104_) detection_energy0_once_ring_fresh <= 1'h0;
     else if (detection_band0_o__valid_16) detection_energy0_once_ring_fresh <= detection_energy0_once_ring_first_round;
@@ -869,10 +853,10 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     else detection_energy0_once_o__valid <= detection_band0_o__valid_16;
   always @(posedge clk)
     if (_104_) detection_energy0_twice_ring_write_at <= 7'h00;
-    else if (detection_energy0_twice_o__valid) detection_energy0_twice_ring_write_at <= _111_[6:0];
+    else if (detection_energy0_twice_o__valid) detection_energy0_twice_ring_write_at <= _113_[6:0];
   always @(posedge clk)
     if (_104_) detection_energy0_twice_ring__signal <= 7'h00;
-    else if (detection_energy0_once_o__valid) detection_energy0_twice_ring__signal <= _113_[6:0];
+    else if (detection_energy0_once_o__valid) detection_energy0_twice_ring__signal <= _115_[6:0];
   always @(posedge clk)
     if (_104_) detection_energy0_twice_ring_fresh <= 1'h0;
     else if (detection_energy0_once_o__valid) detection_energy0_twice_ring_fresh <= detection_energy0_twice_ring_first_round;
@@ -908,10 +892,10 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     else if (detection_energy0_window_o__valid) detection_energy0_sums_fresh <= detection_energy0_sums_first_round;
   always @(posedge clk)
     if (_104_) detection_energy0_sums__signal <= 5'h00;
-    else if (detection_energy0_window_o__valid) detection_energy0_sums__signal <= _179_[4:0];
+    else if (detection_energy0_window_o__valid) detection_energy0_sums__signal <= _173_[4:0];
   always @(posedge clk)
     if (_104_) detection_energy0_sums_write_at <= 5'h00;
-    else if (detection_energy0_write) detection_energy0_sums_write_at <= _177_[4:0];
+    else if (detection_energy0_write) detection_energy0_sums_write_at <= _170_[4:0];
   always @(posedge clk)
     if (detection_band0_low_o__valid) detection_band0_rounded <= _183_[20:1];
   always @(posedge clk)
@@ -922,13 +906,13 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     else detection_band0_o__valid_16 <= detection_band0_delayed;
   always @(posedge clk)
     if (_104_) detection_band0_o__payload_17 <= 16'h0000;
-    else if (detection_band0_delayed) detection_band0_o__payload_17 <= _125_[15:0];
+    else if (detection_band0_delayed) detection_band0_o__payload_17 <= _129_[15:0];
   always @(posedge clk)
     if (_104_) detection_band0_high_states_write_at <= 5'h00;
-    else if (detection_band0_high_write) detection_band0_high_states_write_at <= _166_[4:0];
+    else if (detection_band0_high_write) detection_band0_high_states_write_at <= _128_[4:0];
   always @(posedge clk)
     if (_104_) detection_band0_high_states__signal <= 5'h00;
-    else if (lanes_dealt__0__valid) detection_band0_high_states__signal <= _168_[4:0];
+    else if (lanes_dealt__0__valid) detection_band0_high_states__signal <= _122_[4:0];
   always @(posedge clk)
     if (_104_) detection_band0_high_states_fresh <= 1'h0;
     else if (lanes_dealt__0__valid) detection_band0_high_states_fresh <= detection_band0_high_states_first_round;
@@ -937,7 +921,7 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     else if (_099_) detection_band0_high_states_first_round <= 1'h0;
   always @(posedge clk)
     if (_104_) detection_band0_high_o__payload <= 23'h000000;
-    else if (detection_band0_high_write) detection_band0_high_o__payload <= _132_[22:0];
+    else if (detection_band0_high_write) detection_band0_high_o__payload <= _130_[22:0];
   always @(posedge clk)
     if (_104_) detection_band0_high_o__valid <= 1'h0;
     else detection_band0_high_o__valid <= detection_band0_high_write;
@@ -945,10 +929,10 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     if (detection_band0_high_delayed_10) detection_band0_high__like_19 <= detection_band0_high_distance;
   always @(posedge clk)
     if (detection_band0_high_delayed_10) detection_band0_high__like <= detection_band0_high_state;
-  reg [18:0] _448_;
+  reg [18:0] _443_;
   always @(posedge clk)
-    if (detection_band0_high_delayed_10) _448_ <= _193_[27:9];
-  assign detection_band0_high_change[18:0] = _448_;
+    if (detection_band0_high_delayed_10) _443_ <= _193_[27:9];
+  assign detection_band0_high_change[18:0] = _443_;
   always @(posedge clk)
     if (detection_band0_high_delayed_9)
       if (detection_band0_high_states_fresh) detection_band0_high_distance <= 23'h000000;
@@ -964,10 +948,10 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     else detection_band0_high_delayed_9 <= lanes_dealt__0__valid;
   always @(posedge clk)
     if (_104_) detection_band0_low_states_write_at <= 5'h00;
-    else if (detection_band0_low_write) detection_band0_low_states_write_at <= _153_[4:0];
+    else if (detection_band0_low_write) detection_band0_low_states_write_at <= _157_[4:0];
   always @(posedge clk)
     if (_104_) detection_band0_low_states__signal <= 5'h00;
-    else if (detection_band0_high_o__valid) detection_band0_low_states__signal <= _151_[4:0];
+    else if (detection_band0_high_o__valid) detection_band0_low_states__signal <= _155_[4:0];
   always @(posedge clk)
     if (_104_) detection_band0_low_states_fresh <= 1'h0;
     else if (detection_band0_high_o__valid) detection_band0_low_states_fresh <= detection_band0_low_states_first_round;
@@ -976,16 +960,16 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     else if (_100_) detection_band0_low_states_first_round <= 1'h0;
   always @(posedge clk)
     if (_104_) detection_band0_low_o__payload <= 24'h000000;
-    else if (detection_band0_low_write) detection_band0_low_o__payload <= _145_[23:0];
+    else if (detection_band0_low_write) detection_band0_low_o__payload <= _152_[23:0];
   always @(posedge clk)
     if (_104_) detection_band0_low_o__valid <= 1'h0;
     else detection_band0_low_o__valid <= detection_band0_low_write;
   always @(posedge clk)
     if (detection_band0_low_delayed_10) detection_band0_low__like <= detection_band0_low_state;
-  reg [23:0] _460_;
+  reg [23:0] _455_;
   always @(posedge clk)
-    if (detection_band0_low_delayed_10) _460_ <= _144_[30:7];
-  assign detection_band0_low_change[23:0] = _460_;
+    if (detection_band0_low_delayed_10) _455_ <= _151_[30:7];
+  assign detection_band0_low_change[23:0] = _455_;
   always @(posedge clk)
     if (detection_band0_low_delayed_9)
       if (detection_band0_low_states_fresh) detection_band0_low_distance <= 25'h0000000;
@@ -1023,10 +1007,10 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     else detection_k_67_storing <= _247_;
   always @(posedge clk)
     if (_104_) detection_k_67__signal <= 5'h00;
-    else if (detection_energy0_write) detection_k_67__signal <= _162_[4:0];
+    else if (detection_energy0_write) detection_k_67__signal <= _166_[4:0];
   always @(posedge clk)
     if (rst) detection_k_67_cleared <= 5'h00;
-    else if (detection_k_67_clearing) detection_k_67_cleared <= _163_[4:0];
+    else if (detection_k_67_clearing) detection_k_67_cleared <= _167_[4:0];
   always @(posedge clk)
     if (rst) detection_k_67_clearing <= 1'h1;
     else detection_k_67_clearing <= _249_;
@@ -1050,10 +1034,10 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     else if (_101_) lanes_sent <= _364_;
   always @(posedge clk)
     if (_104_) lanes_unanswered <= 6'h00;
-    else lanes_unanswered <= _164_[5:0];
+    else lanes_unanswered <= _168_[5:0];
   always @(posedge clk)
     if (_104_) lanes_position_slot <= 5'h00;
-    else if (detection_dead0_write) lanes_position_slot <= _116_[4:0];
+    else if (detection_dead0_write) lanes_position_slot <= _112_[4:0];
   always @(posedge clk)
     if (_104_) lanes_position_last <= 1'h0;
     else if (detection_dead0_write) lanes_position_last <= _372_;
@@ -1065,17 +1049,17 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     else if (_090_) lanes_queue_r_rdy <= _382_;
   always @(posedge clk)
     if (_104_) lanes_queue_w_port__addr <= 6'h00;
-    else if (lanes_queue_w_port__en) lanes_queue_w_port__addr <= _135_[5:0];
+    else if (lanes_queue_w_port__en) lanes_queue_w_port__addr <= _139_[5:0];
   always @(posedge clk)
     if (_104_) lanes_queue_r_port__addr <= 6'h00;
-    else if (lanes_queue_r_port__en) lanes_queue_r_port__addr <= _137_[5:0];
+    else if (lanes_queue_r_port__en) lanes_queue_r_port__addr <= _141_[5:0];
   always @(posedge clk)
     if (_104_) lanes_queue_inner_level <= 6'h00;
     else if (_091_) lanes_queue_inner_level <= _384_;
-  reg [15:0] _490_;
+  reg [15:0] _485_;
   always @(posedge clk)
-    if (lanes_dealt__0__valid) _490_ <= lanes_dealt__0__payload;
-  assign detection_band0_high_x[20:5] = _490_;
+    if (lanes_dealt__0__valid) _485_ <= lanes_dealt__0__payload;
+  assign detection_band0_high_x[20:5] = _485_;
   always @(posedge clk)
     if (_104_) events__payload_52 <= 37'h0000000000;
     else if (_362_) events__payload_52 <= { lanes_queue_r_data[5:1], lanes_queue_r_data[37:6] };
@@ -1126,13 +1110,13 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     else if (detection_threshold0_o__valid_35) detection_dead0_states_fresh <= detection_dead0_states_first_round;
   always @(posedge clk)
     if (_104_) detection_dead0_states__signal <= 5'h00;
-    else if (detection_threshold0_o__valid_35) detection_dead0_states__signal <= _174_[4:0];
+    else if (detection_threshold0_o__valid_35) detection_dead0_states__signal <= _177_[4:0];
   always @(posedge clk)
     if (_104_) detection_dead0_states_write_at <= 5'h00;
-    else if (detection_dead0_write) detection_dead0_states_write_at <= _176_[4:0];
+    else if (detection_dead0_write) detection_dead0_states_write_at <= _179_[4:0];
   always @(posedge clk)
     if (_104_) detection_threshold0_i__payload <= 35'h000000000;
-    else if (detection_energy0_write) detection_threshold0_i__payload <= _171_[34:0];
+    else if (detection_energy0_write) detection_threshold0_i__payload <= _174_[34:0];
   always @(posedge clk)
     if (_104_) detection_threshold0_i__valid_5 <= 1'h0;
     else detection_threshold0_i__valid_5 <= detection_energy0_write;
@@ -1149,6 +1133,19 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
       else detection_threshold0_median <= detection_threshold0_medians_old;
   always @(posedge clk)
     if (detection_threshold0_delayed_12) detection_threshold0_rises <= _251_;
+  reg [1:0] _511_;
+  always @(posedge clk)
+    if (_104_) _511_ <= 2'h0;
+    else if (detection_threshold0_delayed_12) _511_ <= { detection_threshold0_warm_up_listening, _255_ };
+  assign detection_threshold0_o__payload_33[1:0] = _511_;
+  always @(posedge clk)
+    if (_104_) detection_threshold0_o__valid_35 <= 1'h0;
+    else detection_threshold0_o__valid_35 <= detection_threshold0_delayed_12;
+  always @(posedge clk)
+    if (detection_threshold0_o__valid_35) detection_threshold0_moved <= _172_[19:0];
+  always @(posedge clk)
+    if (_104_) detection_threshold0_delayed_43 <= 1'h0;
+    else detection_threshold0_delayed_43 <= detection_threshold0_o__valid_35;
   assign _014_ = _302_ | _301_;
   assign _015_ = _306_ | _305_;
   assign _016_ = _310_ | _309_;
@@ -1266,30 +1263,30 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   assign _188_ = ~ _187_;
   assign _189_ = detection_band0_rounded[19] ? _186_ : _188_;
   assign _190_ = detection_band0_rounded[19] ? 16'h8001 : 16'h7fff;
-  assign _125_[15:0] = _189_ ? detection_band0_rounded[15:0] : _190_;
+  assign _129_[15:0] = _189_ ? detection_band0_rounded[15:0] : _190_;
   assign detection_band0_high_new = $signed(detection_band0_high__like) + $signed({ detection_band0_high_change[18:0], 1'h0 });
   assign _191_ = detection_band0_high_states_fresh ? { detection_band0_high_x[20], detection_band0_high_x[20:5], 5'h00 } : detection_band0_high_old;
   assign _192_ = $signed({ detection_band0_high_x[20:5], 5'h00 }) - $signed(detection_band0_high_old);
   assign _193_ = $signed({ detection_band0_high_distance, 4'h0 }) + $signed({ detection_band0_high_distance, 2'h0 });
-  assign _132_[22:0] = $signed(detection_band0_high__like_19) - $signed(detection_band0_high_change[18:0]);
+  assign _130_[22:0] = $signed(detection_band0_high__like_19) - $signed(detection_band0_high_change[18:0]);
   assign _194_ = detection_band0_high_states__signal == 5'h1f;
-  assign _169_[4:0] = detection_band0_high_states__signal + 1'h1;
-  assign _168_[4:0] = _194_ ? 5'h00 : _169_[4:0];
+  assign _121_[4:0] = detection_band0_high_states__signal + 1'h1;
+  assign _122_[4:0] = _194_ ? 5'h00 : _121_[4:0];
   assign _195_ = detection_band0_high_states_write_at == 5'h1f;
-  assign _167_[4:0] = detection_band0_high_states_write_at + 1'h1;
-  assign _166_[4:0] = _195_ ? 5'h00 : _167_[4:0];
+  assign _127_[4:0] = detection_band0_high_states_write_at + 1'h1;
+  assign _128_[4:0] = _195_ ? 5'h00 : _127_[4:0];
   assign detection_band0_low_new = $signed(detection_band0_low__like) + $signed({ detection_band0_low_change[22:0], 1'h0 });
   assign _196_ = detection_band0_low_states_fresh ? { detection_band0_low_x[22], detection_band0_low_x } : detection_band0_low_old;
   assign _197_ = $signed(detection_band0_low_x) - $signed(detection_band0_low_old);
   assign _198_ = $signed({ detection_band0_low_distance, 5'h00 }) - $signed({ detection_band0_low_distance, 3'h0 });
-  assign _144_[30:0] = $signed(_198_) + $signed({ detection_band0_low_distance, 1'h0 });
-  assign _145_[23:0] = $signed(detection_band0_low__like) + $signed(detection_band0_low_change[23:0]);
-  assign _150_[4:0] = detection_band0_low_states__signal + 1'h1;
-  assign _151_[4:0] = _199_ ? 5'h00 : _150_[4:0];
+  assign _151_[30:0] = $signed(_198_) + $signed({ detection_band0_low_distance, 1'h0 });
+  assign _152_[23:0] = $signed(detection_band0_low__like) + $signed(detection_band0_low_change[23:0]);
+  assign _154_[4:0] = detection_band0_low_states__signal + 1'h1;
+  assign _155_[4:0] = _199_ ? 5'h00 : _154_[4:0];
   assign _199_ = detection_band0_low_states__signal == 5'h1f;
   assign _200_ = detection_band0_low_states_write_at == 5'h1f;
-  assign _152_[4:0] = detection_band0_low_states_write_at + 1'h1;
-  assign _153_[4:0] = _200_ ? 5'h00 : _152_[4:0];
+  assign _156_[4:0] = detection_band0_low_states_write_at + 1'h1;
+  assign _157_[4:0] = _200_ ? 5'h00 : _156_[4:0];
   assign _205_ = ~ _202_;
   assign _206_ = detection_dead0_old[0] & _205_;
   assign _207_ = ~ detection_dead0_delayed_14[0];
@@ -1301,22 +1298,22 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   assign _181_[5:0] = detection_dead0_old[6:1] - _203_;
   assign _202_ = detection_dead0_old[0] & detection_dead0_delayed_14[0];
   assign _204_ = _202_ & detection_dead0_delayed_15;
+  reg [1:0] _671_;
+  always @(posedge clk)
+    _671_ <= detection_threshold0_o__payload_33[1:0];
+  assign detection_dead0_delayed_12[1:0] = _671_;
   reg [1:0] _672_;
   always @(posedge clk)
-    _672_ <= detection_threshold0_o__payload_33[1:0];
-  assign detection_dead0_delayed_12[1:0] = _672_;
-  reg [1:0] _673_;
-  always @(posedge clk)
-    _673_ <= detection_dead0_delayed_12[1:0];
-  assign detection_dead0_delayed_14[1:0] = _673_;
+    _672_ <= detection_dead0_delayed_12[1:0];
+  assign detection_dead0_delayed_14[1:0] = _672_;
   always @(posedge clk)
     detection_dead0_delayed_15 <= detection_dead0_enable;
   assign _211_ = detection_dead0_states__signal == 5'h1f;
-  assign _173_[4:0] = detection_dead0_states__signal + 1'h1;
-  assign _174_[4:0] = _211_ ? 5'h00 : _173_[4:0];
+  assign _176_[4:0] = detection_dead0_states__signal + 1'h1;
+  assign _177_[4:0] = _211_ ? 5'h00 : _176_[4:0];
   assign _212_ = detection_dead0_states_write_at == 5'h1f;
-  assign _175_[4:0] = detection_dead0_states_write_at + 1'h1;
-  assign _176_[4:0] = _212_ ? 5'h00 : _175_[4:0];
+  assign _178_[4:0] = detection_dead0_states_write_at + 1'h1;
+  assign _179_[4:0] = _212_ ? 5'h00 : _178_[4:0];
   assign _213_ = detection_enable_68__signal == 5'h1f;
   assign _118_[4:0] = detection_enable_68__signal + 1'h1;
   assign _119_[4:0] = _213_ ? 5'h00 : _118_[4:0];
@@ -1337,45 +1334,47 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   assign detection_enable_68_writer__addr = detection_enable_68_clearing ? detection_enable_68_cleared : registers__request__payload[36:32];
   assign detection_enable_68_writer__data = detection_enable_68_clearing ? 1'h1 : registers__request__payload[0];
   assign _225_ = detection_enable_68_clearing ? _224_ : 1'h0;
-  assign _226_ = $signed(detection_energy0_delayed_23) * $signed(detection_energy0_delayed_23);
-  assign _227_ = $signed(detection_energy0_delayed_22) * $signed(detection_energy0_delayed_25);
-  assign _128_[31:0] = $signed(detection_energy0_delayed_27) - $signed(detection_energy0_delayed_28);
-  assign _228_ = $signed(detection_energy0_window_delayed) - $signed(detection_energy0_o__payload_34);
-  assign _127_[35:0] = $signed(detection_energy0_old) + $signed(detection_energy0_change);
-  assign _126_[35:0] = detection_energy0_sums_fresh ? { detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change } : _127_[35:0];
+  assign _226_ = $signed(detection_energy0_delayed_25) * $signed(detection_energy0_delayed_25);
+  assign _227_ = $signed(detection_energy0_delayed_24) * $signed(detection_energy0_delayed_27);
+  assign _133_[31:0] = $signed(detection_energy0_delayed_29) - $signed(detection_energy0_delayed_30);
+  assign _228_ = $signed(detection_energy0_window_delayed) - $signed(detection_energy0_o__payload_36);
+  assign _132_[35:0] = $signed(detection_energy0_old) + $signed(detection_energy0_change);
+  assign _131_[35:0] = detection_energy0_sums_fresh ? { detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change } : _132_[35:0];
   always @(posedge clk)
-    detection_energy0_delayed_20 <= detection_energy0_once_delayed;
+    detection_energy0_delayed_22 <= detection_energy0_once_delayed;
   always @(posedge clk)
-    detection_energy0_delayed_22 <= detection_energy0_delayed_20;
+    detection_energy0_delayed_24 <= detection_energy0_delayed_22;
   always @(posedge clk)
-    detection_energy0_delayed_23 <= detection_energy0_twice_delayed;
+    detection_energy0_delayed_25 <= detection_energy0_twice_delayed;
   always @(posedge clk)
-    detection_energy0_delayed_27 <= _226_;
+    detection_energy0_delayed_29 <= _226_;
   always @(posedge clk)
-    detection_energy0_delayed_28 <= _227_;
+    detection_energy0_delayed_30 <= _227_;
   always @(posedge clk)
-    detection_energy0_i__payload_10 <= _128_[31:0];
+    detection_energy0_i__payload_10 <= _133_[31:0];
+  always @(posedge clk)
+    detection_energy0_total <= _131_[35:0];
   always @(posedge clk)
     detection_energy0_once_delayed <= detection_band0_o__payload_17;
   assign _229_ = detection_energy0_once_ring__signal == 7'h5f;
-  assign _124_[6:0] = detection_energy0_once_ring__signal + 1'h1;
-  assign _123_[6:0] = _229_ ? 7'h00 : _124_[6:0];
+  assign _126_[6:0] = detection_energy0_once_ring__signal + 1'h1;
+  assign _125_[6:0] = _229_ ? 7'h00 : _126_[6:0];
   assign _230_ = detection_energy0_once_ring_write_at == 7'h5f;
-  assign _122_[6:0] = detection_energy0_once_ring_write_at + 1'h1;
-  assign _121_[6:0] = _230_ ? 7'h00 : _122_[6:0];
+  assign _124_[6:0] = detection_energy0_once_ring_write_at + 1'h1;
+  assign _123_[6:0] = _230_ ? 7'h00 : _124_[6:0];
   assign _180_[4:0] = detection_energy0_sums__signal + 1'h1;
-  assign _179_[4:0] = _231_ ? 5'h00 : _180_[4:0];
+  assign _173_[4:0] = _231_ ? 5'h00 : _180_[4:0];
   assign _231_ = detection_energy0_sums__signal == 5'h1f;
   assign _232_ = detection_energy0_sums_write_at == 5'h1f;
-  assign _178_[4:0] = detection_energy0_sums_write_at + 1'h1;
-  assign _177_[4:0] = _232_ ? 5'h00 : _178_[4:0];
-  assign _114_[6:0] = detection_energy0_twice_ring__signal + 1'h1;
-  assign _113_[6:0] = _233_ ? 7'h00 : _114_[6:0];
+  assign _171_[4:0] = detection_energy0_sums_write_at + 1'h1;
+  assign _170_[4:0] = _232_ ? 5'h00 : _171_[4:0];
+  assign _116_[6:0] = detection_energy0_twice_ring__signal + 1'h1;
+  assign _115_[6:0] = _233_ ? 7'h00 : _116_[6:0];
   assign _233_ = detection_energy0_twice_ring__signal == 7'h5f;
   assign _234_ = detection_energy0_twice_ring_write_at == 7'h5f;
-  assign _112_[6:0] = detection_energy0_twice_ring_write_at + 1'h1;
-  assign _111_[6:0] = _234_ ? 7'h00 : _112_[6:0];
-  assign detection_energy0_o__payload_34 = detection_energy0_window_ring_fresh ? 32'd0 : detection_energy0_window_old;
+  assign _114_[6:0] = detection_energy0_twice_ring_write_at + 1'h1;
+  assign _113_[6:0] = _234_ ? 7'h00 : _114_[6:0];
+  assign detection_energy0_o__payload_36 = detection_energy0_window_ring_fresh ? 32'd0 : detection_energy0_window_old;
   always @(posedge clk)
     detection_energy0_window_delayed <= detection_energy0_i__payload_10;
   assign _110_[8:0] = detection_energy0_window_ring__signal + 1'h1;
@@ -1385,9 +1384,9 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   assign _108_[8:0] = detection_energy0_window_ring_write_at + 1'h1;
   assign _107_[8:0] = _236_ ? 9'h000 : _108_[8:0];
   assign _237_ = detection_k_67__signal == 5'h1f;
-  assign _161_[4:0] = detection_k_67__signal + 1'h1;
-  assign _162_[4:0] = _237_ ? 5'h00 : _161_[4:0];
-  assign _163_[4:0] = detection_k_67_cleared + 1'h1;
+  assign _165_[4:0] = detection_k_67__signal + 1'h1;
+  assign _166_[4:0] = _237_ ? 5'h00 : _165_[4:0];
+  assign _167_[4:0] = detection_k_67_cleared + 1'h1;
   assign _248_ = detection_k_67_cleared != 5'h1f;
   assign _238_ = ~ detection_energy0_write;
   assign _239_ = registers__request__payload[52] | _238_;
@@ -1403,8 +1402,8 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   assign detection_k_67_writer__addr = detection_k_67_clearing ? detection_k_67_cleared : registers__request__payload[36:32];
   assign detection_k_67_writer__data = detection_k_67_clearing ? 10'h034 : registers__request__payload[9:0];
   assign _249_ = detection_k_67_clearing ? _248_ : 1'h0;
-  assign _172_[34:0] = ~ detection_energy0_new[34:0];
-  assign _171_[34:0] = detection_energy0_new[35] ? _172_[34:0] : detection_energy0_new[34:0];
+  assign _175_[34:0] = ~ detection_energy0_total[34:0];
+  assign _174_[34:0] = detection_energy0_total[35] ? _175_[34:0] : detection_energy0_total[34:0];
   assign _258_ = detection_threshold0_log_energy_o__payload + 8'h80;
   assign _259_ = _258_ - detection_threshold0_delayed;
   assign _260_ = - detection_threshold0_warm_up_step;
@@ -1416,7 +1415,7 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   assign _254_ = $signed(detection_threshold0_over_k) > $signed({ 1'h0, detection_threshold0_medians_old[18:6] });
   assign _255_ = _253_ & _254_;
   assign _256_ = detection_threshold0_rises ? { 1'h0, detection_threshold0_delayed_20 } : detection_threshold0_delayed_22;
-  assign _170_[19:0] = $signed({ 1'h0, detection_threshold0_median }) + $signed(_256_);
+  assign _172_[19:0] = $signed({ 1'h0, detection_threshold0_median }) + $signed(_256_);
   assign _257_ = $signed(detection_threshold0_moved) < $signed(14'h1940);
   assign detection_threshold0_medians_new = _257_ ? 19'h01940 : detection_threshold0_moved[18:0];
   always @(posedge clk)
@@ -1426,7 +1425,7 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   always @(posedge clk)
     detection_threshold0_delayed_22 <= _260_;
   always @(posedge clk)
-    detection_threshold0_delayed_23 <= detection_energy0_new[35];
+    detection_threshold0_delayed_23 <= detection_energy0_total[35];
   always @(posedge clk)
     detection_threshold0_delayed_24 <= detection_threshold0_delayed_23;
   always @(posedge clk)
@@ -1438,16 +1437,16 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   always @(posedge clk)
     detection_threshold0_delayed_28 <= detection_threshold0_delayed_27;
   assign _262_ = | detection_threshold0_i__payload[34:32];
-  assign _155_[36:0] = _262_ ? { 29'h00000000, detection_threshold0_i__payload[34:27] } : { detection_threshold0_i__payload[31:0], 5'h00 };
-  assign _263_ = | _155_[36:21];
-  assign _154_[20:0] = _263_ ? _155_[36:16] : _155_[20:0];
+  assign _159_[36:0] = _262_ ? { 29'h00000000, detection_threshold0_i__payload[34:27] } : { detection_threshold0_i__payload[31:0], 5'h00 };
+  assign _263_ = | _159_[36:21];
+  assign _158_[20:0] = _263_ ? _159_[36:16] : _159_[20:0];
   assign _264_ = | detection_threshold0_log_energy_step1[20:13];
-  assign _156_[12:0] = _264_ ? detection_threshold0_log_energy_step1[20:8] : detection_threshold0_log_energy_step1[12:0];
-  assign _265_ = | _156_[12:9];
-  assign _157_[8:0] = _265_ ? _156_[12:4] : _156_[8:0];
+  assign _160_[12:0] = _264_ ? detection_threshold0_log_energy_step1[20:8] : detection_threshold0_log_energy_step1[12:0];
+  assign _265_ = | _160_[12:9];
+  assign _161_[8:0] = _265_ ? _160_[12:4] : _160_[8:0];
   assign _266_ = | detection_threshold0_log_energy_step3[8:7];
-  assign _158_[6:0] = _266_ ? detection_threshold0_log_energy_step3[8:2] : detection_threshold0_log_energy_step3[6:0];
-  assign _159_[4:0] = _158_[6] ? _158_[5:1] : _158_[4:0];
+  assign _162_[6:0] = _266_ ? detection_threshold0_log_energy_step3[8:2] : detection_threshold0_log_energy_step3[6:0];
+  assign _163_[4:0] = _162_[6] ? _162_[5:1] : _162_[4:0];
   assign _267_ = detection_threshold0_log_energy_step5[4:0] == 5'h1f;
   assign _268_ = detection_threshold0_log_energy_step5[4:0] == 5'h1e;
   assign _269_ = detection_threshold0_log_energy_step5[4:0] == 5'h1d;
@@ -1479,13 +1478,13 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   assign _295_ = detection_threshold0_log_energy_step5[4:0] == 2'h3;
   assign _296_ = detection_threshold0_log_energy_step5[4:0] == 2'h2;
   assign _297_ = detection_threshold0_log_energy_step5[4:0] == 1'h1;
-  assign _147_[12:0] = _298_ ? { 6'h00, detection_k[9:3] } : { detection_k[7:0], 5'h00 };
-  assign _299_ = | _147_[12:9];
+  assign _149_[12:0] = _298_ ? { 6'h00, detection_k[9:3] } : { detection_k[7:0], 5'h00 };
+  assign _299_ = | _149_[12:9];
   assign _298_ = | detection_k[9:8];
-  assign _146_[8:0] = _299_ ? _147_[12:4] : _147_[8:0];
+  assign _148_[8:0] = _299_ ? _149_[12:4] : _149_[8:0];
   assign _300_ = | detection_threshold0_log_k_step1[8:7];
-  assign _148_[6:0] = _300_ ? detection_threshold0_log_k_step1[8:2] : detection_threshold0_log_k_step1[6:0];
-  assign _149_[4:0] = _148_[6] ? _148_[5:1] : _148_[4:0];
+  assign _150_[6:0] = _300_ ? detection_threshold0_log_k_step1[8:2] : detection_threshold0_log_k_step1[6:0];
+  assign _153_[4:0] = _150_[6] ? _150_[5:1] : _150_[4:0];
   assign _301_ = detection_threshold0_log_k_step3[4:0] == 5'h1f;
   assign _302_ = detection_threshold0_log_k_step3[4:0] == 5'h1e;
   assign _303_ = detection_threshold0_log_k_step3[4:0] == 5'h1d;
@@ -1517,24 +1516,24 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   assign _329_ = detection_threshold0_log_k_step3[4:0] == 2'h3;
   assign _330_ = detection_threshold0_log_k_step3[4:0] == 2'h2;
   assign _331_ = detection_threshold0_log_k_step3[4:0] == 1'h1;
-  assign _139_[4:0] = detection_threshold0_medians__signal + 1'h1;
-  assign _140_[4:0] = _332_ ? 5'h00 : _139_[4:0];
+  assign _143_[4:0] = detection_threshold0_medians__signal + 1'h1;
+  assign _144_[4:0] = _332_ ? 5'h00 : _143_[4:0];
   assign _332_ = detection_threshold0_medians__signal == 5'h1f;
   assign _333_ = detection_threshold0_medians_write_at == 5'h1f;
-  assign _141_[4:0] = detection_threshold0_medians_write_at + 1'h1;
-  assign _142_[4:0] = _333_ ? 5'h00 : _141_[4:0];
+  assign _145_[4:0] = detection_threshold0_medians_write_at + 1'h1;
+  assign _146_[4:0] = _333_ ? 5'h00 : _145_[4:0];
   assign _334_ = detection_threshold0_warm_up_period != 5'h10;
   assign _337_ = detection_threshold0_warm_up__signal == 12'hfff;
-  assign _129_[11:0] = detection_threshold0_warm_up__signal + 1'h1;
-  assign _130_[11:0] = _337_ ? 12'h000 : _129_[11:0];
-  assign _131_[4:0] = detection_threshold0_warm_up_period + 1'h1;
+  assign _134_[11:0] = detection_threshold0_warm_up__signal + 1'h1;
+  assign _135_[11:0] = _337_ ? 12'h000 : _134_[11:0];
+  assign _136_[4:0] = detection_threshold0_warm_up_period + 1'h1;
   assign _338_ = detection_threshold0_warm_up_period >= 4'h8;
   assign _339_ = detection_threshold0_warm_up_period < 5'h10;
   assign _340_ = detection_threshold0_warm_up_period < 3'h4;
   assign _335_ = detection_threshold0_warm_up_period < 2'h2;
   assign _336_ = detection_threshold0_warm_up_period < 1'h1;
-  assign _133_[4:0] = _339_ ? 5'h18 : 5'h06;
-  assign _341_ = _340_ ? 11'h060 : { 6'h00, _133_[4:0] };
+  assign _137_[4:0] = _339_ ? 5'h18 : 5'h06;
+  assign _341_ = _340_ ? 11'h060 : { 6'h00, _137_[4:0] };
   assign _342_ = _335_ ? 11'h180 : _341_;
   assign _343_ = _336_ ? 11'h600 : _342_;
   assign _350_ = registers__request__valid & _344_;
@@ -1563,80 +1562,80 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   assign _362_ = events__ready | _367_;
   assign _363_ = lanes_sent | lanes_lowest;
   assign _364_ = lanes_queue_r_en ? 1'h0 : _363_;
-  assign _165_[5:0] = lanes_unanswered + lanes_dealt__0__valid;
-  assign _164_[5:0] = _165_[5:0] - detection_dead0_write;
+  assign _169_[5:0] = lanes_unanswered + lanes_dealt__0__valid;
+  assign _168_[5:0] = _169_[5:0] - detection_dead0_write;
   assign lanes_queue_w_en = detection_dead0_write & detection_dead0_o__payload;
   assign _365_ = ~ lanes_sent;
   assign _366_ = lanes_queue_r_data[0] & _365_;
-  assign _160_[0] = - _366_;
-  assign lanes_lowest = _366_ & _160_[0];
+  assign _164_[0] = - _366_;
+  assign lanes_lowest = _366_ & _164_[0];
   assign _369_ = _366_ == lanes_lowest;
   assign idle = ! { events__valid, lanes_queue_level, lanes_unanswered, lanes_dealt__0__valid };
   assign _371_ = lanes_queue_r_rdy ? _369_ : 1'h0;
   assign lanes_queue_r_en = _362_ ? _371_ : 1'h0;
   assign _372_ = lanes_position_slot == 5'h1e;
   assign _117_[31:0] = lanes_position_time + 1'h1;
-  assign _115_[4:0] = lanes_position_slot + 1'h1;
-  assign _116_[4:0] = lanes_position_last ? 5'h00 : _115_[4:0];
+  assign _111_[4:0] = lanes_position_slot + 1'h1;
+  assign _112_[4:0] = lanes_position_last ? 5'h00 : _111_[4:0];
   assign lanes_queue_w_rdy = lanes_queue_inner_level != 6'h23;
   assign lanes_queue_inner_r_rdy = | lanes_queue_inner_level;
   assign lanes_queue_level = lanes_queue_inner_level + lanes_queue_r_rdy;
   assign _380_ = lanes_queue_w_port__addr == 6'h22;
-  assign _134_[5:0] = lanes_queue_w_port__addr + 1'h1;
-  assign _135_[5:0] = _380_ ? 6'h00 : _134_[5:0];
+  assign _138_[5:0] = lanes_queue_w_port__addr + 1'h1;
+  assign _139_[5:0] = _380_ ? 6'h00 : _138_[5:0];
   assign _374_ = lanes_queue_r_port__addr == 6'h22;
-  assign _136_[5:0] = lanes_queue_r_port__addr + 1'h1;
-  assign _137_[5:0] = _374_ ? 6'h00 : _136_[5:0];
+  assign _140_[5:0] = lanes_queue_r_port__addr + 1'h1;
+  assign _141_[5:0] = _374_ ? 6'h00 : _140_[5:0];
   assign _376_ = ~ lanes_queue_r_port__en;
   assign _377_ = lanes_queue_w_port__en & _376_;
-  assign _138_[5:0] = lanes_queue_inner_level + 1'h1;
+  assign _142_[5:0] = lanes_queue_inner_level + 1'h1;
   assign lanes_queue_w_port__en = lanes_queue_w_rdy & lanes_queue_w_en;
   assign _378_ = ~ lanes_queue_w_port__en;
   assign _379_ = lanes_queue_r_port__en & _378_;
-  assign _143_[5:0] = lanes_queue_inner_level - 1'h1;
+  assign _147_[5:0] = lanes_queue_inner_level - 1'h1;
   assign _373_ = ~ lanes_queue_r_rdy;
   assign _375_ = _373_ | lanes_queue_r_en;
   assign lanes_queue_r_port__en = lanes_queue_inner_r_rdy & _375_;
   assign _381_ = lanes_queue_r_en ? 1'h0 : 1'hx;
   assign _382_ = lanes_queue_r_port__en ? 1'h1 : _381_;
-  assign _383_ = _377_ ? _138_[5:0] : 6'hxx;
-  assign _384_ = _379_ ? _143_[5:0] : _383_;
+  assign _383_ = _377_ ? _142_[5:0] : 6'hxx;
+  assign _384_ = _379_ ? _147_[5:0] : _383_;
   assign detection_band0_high_x[4:0] = 5'h00;
   assign detection_band0_high_change[22:19] = { detection_band0_high_change[18], detection_band0_high_change[18], detection_band0_high_change[18], detection_band0_high_change[18] };
   assign _107_[9] = 1'hx;
   assign _109_[9] = 1'hx;
-  assign _111_[7] = 1'hx;
+  assign _112_[5] = 1'hx;
   assign _113_[7] = 1'hx;
-  assign _116_[5] = 1'hx;
+  assign _115_[7] = 1'hx;
   assign _119_[5] = 1'hx;
-  assign _121_[7] = 1'hx;
+  assign _122_[5] = 1'hx;
   assign _123_[7] = 1'hx;
-  assign _125_[19:16] = 4'hx;
-  assign _126_[36] = 1'hx;
-  assign _130_[12] = 1'hx;
-  assign _133_[10:5] = 6'h00;
-  assign _135_[6] = 1'hx;
-  assign _137_[6] = 1'hx;
-  assign _140_[5] = 1'hx;
-  assign _142_[5] = 1'hx;
-  assign _146_[12:9] = 4'hx;
-  assign _147_[14:13] = 2'hx;
-  assign _148_[8:7] = 2'hx;
-  assign _149_[6:5] = 2'hx;
-  assign _151_[5] = 1'hx;
-  assign _153_[5] = 1'hx;
-  assign _154_[36:21] = 16'hxxxx;
-  assign _155_[39:37] = 3'hx;
-  assign _156_[20:13] = 8'hxx;
-  assign _157_[12:9] = 4'hx;
-  assign _158_[8:7] = 2'hx;
-  assign _159_[6:5] = 2'hx;
-  assign _162_[5] = 1'hx;
+  assign _125_[7] = 1'hx;
+  assign _128_[5] = 1'hx;
+  assign _129_[19:16] = 4'hx;
+  assign _131_[36] = 1'hx;
+  assign _135_[12] = 1'hx;
+  assign _137_[10:5] = 6'h00;
+  assign _139_[6] = 1'hx;
+  assign _141_[6] = 1'hx;
+  assign _144_[5] = 1'hx;
+  assign _146_[5] = 1'hx;
+  assign _148_[12:9] = 4'hx;
+  assign _149_[14:13] = 2'hx;
+  assign _150_[8:7] = 2'hx;
+  assign _153_[6:5] = 2'hx;
+  assign _155_[5] = 1'hx;
+  assign _157_[5] = 1'hx;
+  assign _158_[36:21] = 16'hxxxx;
+  assign _159_[39:37] = 3'hx;
+  assign _160_[20:13] = 8'hxx;
+  assign _161_[12:9] = 4'hx;
+  assign _162_[8:7] = 2'hx;
+  assign _163_[6:5] = 2'hx;
   assign _166_[5] = 1'hx;
-  assign _168_[5] = 1'hx;
-  assign _171_[35] = 1'hx;
-  assign _174_[5] = 1'hx;
-  assign _176_[5] = 1'hx;
+  assign _170_[5] = 1'hx;
+  assign _173_[5] = 1'hx;
+  assign _174_[35] = 1'hx;
   assign _177_[5] = 1'hx;
   assign _179_[5] = 1'hx;
   assign registers__reply__payload = { 22'h000000, bus__reply__payload };

@@ -25,6 +25,7 @@ class DetectorModel:
     def __init__(self, parameters: spec.DetectorParameters) -> None:
         self._p = p = parameters
         self.k, self.enable = p.k, True
+        self.limits = np.zeros(0, np.int64)  # the last block's thresholds, as logarithms
         high, low = p.poles
         self._high, self._low = (
             OnePoleModel(high, high_pass=True),
@@ -71,10 +72,11 @@ class DetectorModel:
             energies, steps = np.where(muted, 0, energies), np.where(muted, 0, steps)
         columns = (times, energies, sign * centres, steps, periods)
 
-        spikes = []
+        spikes, limits = [], []
         for n, energy, swing, step, period in zip(*(c.tolist() for c in columns), strict=True):
             level = log2(energy if energy >= 0 else ~energy)
             median = self._median >> fraction
+            limits.append(median + margin)
             above = energy > 0 and level > median + margin
             self._median = max(self._median + (step if level > median else -step), floor)
 
@@ -86,6 +88,7 @@ class DetectorModel:
                 spikes += [n] if self.enable else []
             elif not above and period >= spec.DEAF_PERIODS and n + 1 - self._last_spike >= dead:
                 self._armed = True
+        self.limits = np.array(limits, np.int64)
         return np.array(spikes, np.int64)
 
     def detect(self, samples: ArrayLike, muted: Flags | None = None) -> Integers:

@@ -61,8 +61,12 @@ class Energy(wiring.Component):
         with m.If(window.o.valid):
             m.d.sync += change.eq(window.current - window.o.payload)
         adding = delayed(m, window.o.valid, 1, reset=True)
-        with m.If(adding):
-            m.d.sync += self.o.payload.energy.eq(Mux(sums.fresh, change, sums.old + change))
-        m.d.sync += [self.o.valid.eq(adding), self.o.payload.centre.eq(delayed(m, centre, 4))]
+        total = Signal.like(self.o.payload.energy, reset_less=True)
+        # With no enable and no reset, so that an iCE40 keeps its long carry chain in one piece.
+        m.d.sync += [total.eq(Mux(sums.fresh, change, sums.old + change)), self.o.valid.eq(adding)]
+        m.d.comb += [
+            self.o.payload.energy.eq(total),
+            self.o.payload.centre.eq(delayed(m, centre, 5)),
+        ]
         m.d.comb += [sums.write.eq(self.o.valid), sums.new.eq(self.o.payload.energy)]
         return m
