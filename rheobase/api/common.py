@@ -39,6 +39,8 @@ class InputOptions(TypedDict, total=False):
         Called with the name of a task and the share of it that is done.
     jobs
         The most processes to work in; by default, one a core.
+    dask
+        The address of a Dask scheduler, to work on its cluster in place of this machine.
     """
 
     rate: float | None
@@ -51,6 +53,7 @@ class InputOptions(TypedDict, total=False):
     truth: PathLike | None
     progress: Progress | None
     jobs: int | None
+    dask: str | None
 
 
 @dataclass(frozen=True)
@@ -104,7 +107,7 @@ def make_request(settings: Settings, input: PathLike | None, options: InputOptio
         gain=options.get("gain"),
         truth=optional_path(options.get("truth")),
         progress=options.get("progress") or Request.progress,
-        workers=Workers(options.get("jobs")),
+        workers=Workers(options.get("jobs"), options.get("dask")),
     )
 
 

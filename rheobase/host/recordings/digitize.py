@@ -18,7 +18,6 @@ _ARTEFACT_RATIO = 4  # times the peak that nine windows in ten stay under
 _SPIKE_ROOM = 16  # noise σ that stay unclipped when artefacts are clipped
 _FLAT = 1e-12  # relative to the offset: only rounding is left
 _LEAST_NOISE = 0.5  # counts
-_NAMED_CHANNELS = 8
 _START_S = 0.002
 _NOISY = 2  # counts of noise, at which a flat start cannot be chance
 
@@ -107,9 +106,7 @@ class Digitized:
         return found
 
     def _names(self, chosen: NDArray[np.bool_]) -> str:
-        numbers = np.array(self.recording.channels)[chosen].tolist()
-        more = " and more" if len(numbers) > _NAMED_CHANNELS else ""
-        return ", ".join(map(self.recording.label, numbers[:_NAMED_CHANNELS])) + more
+        return self.recording.labels(np.array(self.recording.channels)[chosen].tolist())
 
     def _fast_noise(self) -> Block:
         """σ in counts, from the second differences of a block in the middle, which ignore drift."""

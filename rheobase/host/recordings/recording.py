@@ -15,6 +15,7 @@ MOST_CHANNELS = 65536
 HIGHEST_RATE_HZ = 10_000_000
 BLOCK_SAMPLES = 1 << 19  # how many values are in memory at once
 _ROUNDING_S = 1e-9
+_NAMED_CHANNELS = 8
 
 Block = NDArray[np.float64]
 Source = Callable[[int, int, Sequence[int]], Block]
@@ -107,6 +108,12 @@ class Recording:
         """The channel's number, and its name if it has one. A name is the user's own text."""
         name = self.names[channel] if self.names else ""
         return f"{channel} ({name})" if name not in ("", str(channel)) else str(channel)
+
+    def labels(self, channels: Sequence[int]) -> str:
+        """The first few of these channels, for a message."""
+        more = len(channels) - _NAMED_CHANNELS
+        listed = ", ".join(map(self.label, channels[:_NAMED_CHANNELS]))
+        return f"{listed} and {more} more" if more > 0 else listed
 
     def read(self, start: int, stop: int) -> Block:
         """Frames `start` to `stop`, which must lie within the recording."""
