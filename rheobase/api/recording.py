@@ -7,13 +7,16 @@ from typing import Unpack
 
 from ..designs import DESIGNS
 from ..designs.recorder import Recorder
+from ..designs.recording_findings import findings, parameters_section
 from ..designs.recording_run import Live, RecordingRun
 from ..host.configuration import read_configuration
 from ..host.journal import check_unused
 from ..host.link import Device
 from ..host.link.port import Port
 from ..host.results import staged_folder
+from ..spec.errors import InputError
 from ..spec.link import DEFAULT_BAUD
+from ..spec.registers import in_write_order
 from .common import (
     InputOptions,
     PathLike,
@@ -50,12 +53,13 @@ def record(
     settings, config
         Registers by name, and a TOML file of them. The others go back to their defaults.
     join
-        Follow the run that is under way, and leave its other registers as they are.
+        Follow the run that is under way, and leave its other registers as they are. `seconds` and
+        Ctrl-C still end it.
     on_live
         Called about twice a second with the rates so far. It may change registers.
     """
     path = optional_path(config)
-    registers = {**(read_configuration(path) if path else {}), **(settings or {})}
+    registers = in_write_order(read_configuration(path) if path else {}, settings or {})
     request = make_request({}, input, options)
     folder = optional_path(output) or _new_folder()
     check_unused(folder)
@@ -66,14 +70,19 @@ def record(
         run = RecordingRun(device, request, registers, join=join)
         failure = run.record(recorder, folder, on_live)
 
-    summary, sections, warnings = run.findings()
-    with staged_folder(folder, beside_recording=True) as stage:
-        title = f"{device.identity.design} on {run.port}"
-        written = conclude(stage, title, summary, [*sections, run.parameters_section()], warnings)
+    summary, sections, warnings = findings(run)
+    try:
+        with staged_folder(folder, beside_recording=True) as stage:
+            title = f"{device.identity.design} on {device.port_name}"
+            summary = conclude(
+                stage, title, summary, [*sections, parameters_section(run)], warnings
+            )
+    except (OSError, InputError) as error:  # a full disk must not hide what ended the run
+        failure = failure or error
     if failure:
         failure.add_note(f"What was received is in {folder}.")
         raise failure
-    return Result(folder, written, facts_of(sections))
+    return Result(folder, summary, facts_of(sections))
 
 
 def _new_folder() -> Path:

@@ -3,7 +3,10 @@
 import os
 import select
 import sys
+import threading
 import time
+from contextlib import suppress
+from queue import SimpleQueue
 from typing import Self
 
 import numpy as np
@@ -21,20 +24,40 @@ _LOG_EVERY_S = 2.0
 
 
 class LiveView:
-    """A table that redraws on a terminal; elsewhere, a line now and then."""
+    """A table that redraws on a terminal; elsewhere, a line now and then.
+
+    It draws from a thread of its own, so that a paused or closed terminal never holds up the run.
+    """
 
     def __init__(self, console: Console) -> None:
         self._console = console
         self._view = rich.live.Live(console=console, transient=True, auto_refresh=False)
         self._logged_at = -_LOG_EVERY_S
+        self._to_show: SimpleQueue[Live | str | None] = SimpleQueue()
+        self._thread = threading.Thread(target=self._show_all, daemon=True)
 
     def __enter__(self) -> Self:
+        self._thread.start()
         return self
 
     def __exit__(self, *details: object) -> None:
-        self._view.stop()
+        self._to_show.put(None)
+        self._thread.join()
 
     def __call__(self, live: Live) -> None:
+        if self._to_show.empty():
+            self._to_show.put(live)
+        if self._console.is_terminal:
+            with suppress(OSError):
+                self._take_typing(live)
+
+    def _show_all(self) -> None:
+        with suppress(OSError):
+            while (item := self._to_show.get()) is not None:
+                self._console.print(item) if isinstance(item, str) else self._show(item)
+            self._view.stop()
+
+    def _show(self, live: Live) -> None:
         headline = f"{live.seconds:.2f} s: {live.events} events, {live.lost} lost"
         headline += "".join(f", {error}" for error in live.errors)
         if self._console.is_terminal:
@@ -42,7 +65,6 @@ class LiveView:
             hint = "Ctrl-C ends the run. To set a register, type KEY=VALUE and Enter."
             rates = Columns(_rates(live, _MOST_CHANNELS), padding=(0, 3))
             self._view.update(Group(headline, rates, hint), refresh=True)
-            self._take_typing(live)
         elif time.monotonic() - self._logged_at >= _LOG_EVERY_S:
             self._logged_at = time.monotonic()
             rates = ", ".join(" ".join(each.split()) for each in _rates(live, _LOGGED_CHANNELS))
@@ -54,9 +76,9 @@ class LiveView:
         if select.select([sys.stdin], [], [], 0)[0] and (words := sys.stdin.readline().split()):
             try:
                 live.change(parse_assignments(words))
-                self._console.print(f"Set {' '.join(words)} at {live.seconds:.2f} s.")
+                self._to_show.put(f"Set {' '.join(words)} at {live.seconds:.2f} s.")
             except InputError as error:
-                self._console.print(f"Not set: {error}")
+                self._to_show.put(f"Not set: {error}")
 
 
 def _in_foreground() -> bool:

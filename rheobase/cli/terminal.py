@@ -4,6 +4,7 @@ import io
 import logging
 import sys
 import time
+from contextlib import suppress
 from typing import Self
 
 import rich.table
@@ -17,6 +18,13 @@ _LOG_EVERY_S = 10.0  # a file or a pipe gets a line now and then in place of a b
 _PIPE_COLUMNS = 200
 
 
+class _Notices(Console):
+    """Standard error. That nobody reads it any more is no reason to stop."""
+
+    def on_broken_pipe(self) -> None:
+        self.quiet = True
+
+
 class Terminal(logging.Handler):
     """While entered, it also prints what the package logs. Users' text is never markup."""
 
@@ -26,7 +34,7 @@ class Terminal(logging.Handler):
             sys.stdout.reconfigure(errors="replace")
         width = None if sys.stdout.isatty() else _PIPE_COLUMNS
         self._out = Console(markup=False, highlight=False, emoji=False, width=width)
-        self.errors = Console(markup=False, highlight=False, emoji=False, stderr=True)
+        self.errors = _Notices(markup=False, highlight=False, emoji=False, stderr=True)
         self._bar = Progress(console=self.errors, transient=True, redirect_stdout=False)
         self._task = ""
         self._shown_at = time.monotonic()
@@ -44,7 +52,8 @@ class Terminal(logging.Handler):
         self.note(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
     def note(self, text: str) -> None:
-        self.errors.print(text, soft_wrap=True)
+        with suppress(OSError):
+            self.errors.print(text, soft_wrap=True)
 
     def show(self, part: str | Table) -> None:
         self._end_bar()

@@ -1,6 +1,6 @@
 """What `record` does with a device's events."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,13 +20,15 @@ _MOST_KEPT = 50_000
 class Recorder:
     """Writes spikes to `events.csv` as they come, in constant memory.
 
-    A design with other kinds of event, or with files of its own, extends this.
+    A design with other kinds of event, or with files of its own, extends this. `place` gives
+    events the times and channel numbers that files should show: a streamed recording's own.
     """
 
     def __init__(self, device: Device, folder: Path) -> None:
         self.device, self.folder = device, folder
         self.counts = np.zeros(device.identity.channels, np.int64)
         self._journal = Journal(folder / "events.csv", HEADER)
+        self.place: Callable[[Events], Events] = lambda events: events
         self._kept, self._stride = no_events(), 1
 
     def begin(self) -> None:
@@ -45,7 +47,7 @@ class Recorder:
         )
 
     def write(self, events: Events) -> None:
-        self._journal.append(format_rows(events))
+        self._journal.append(format_rows(self.place(events)))
         if not len(events):
             return
         # An even sample of them for the report, thinned by half whenever it grows too large.

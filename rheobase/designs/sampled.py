@@ -118,7 +118,13 @@ def hosted(
         signal = condition(recording, p.rate_hz, p.width, request)
         for warning in (*recording.warnings, *signal.warnings()):
             logger.warning("%s", warning)
-        return sampled_board(instrument(p), p, signal, columns_for(recording, p.channels))
+        columns = columns_for(recording, p.channels)
+        if columns != list(recording.channels):
+            pairs = ", ".join(
+                f"{a} → {b}" for a, b in zip(recording.channels, columns, strict=True)
+            )
+            logger.warning("The file's channels play into the device's, from 0: %s.", pairs)
+        return sampled_board(instrument(p), p, signal, columns)
 
     return Hosted(instrument, emulation, recorder)
 

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..host.event_table import read_event_table
 from ..host.events import Events
+from ..host.recordings import Layout
 from ..host.recordings.digitize import Digitized
 from ..host.recordings.recording import spans
 from ..simulator.emulator.sampled import read_frames
@@ -25,10 +27,41 @@ class StreamedInput:
     signal: Digitized
     columns: list[int]
     channels: int
+    built_in: bool
 
     def blocks(self) -> Iterator[NDArray[np.int64]]:
         for span in spans(0, self.signal.recording.frames, self.channels):
             yield read_frames(self.signal, self.columns, self.channels, *span)
+
+    def place(self, events: Events) -> Events:
+        """The device's events with the recording's times and channel numbers, as `sim` has them."""
+        recording = self.signal.recording
+        numbers = np.arange(self.channels)
+        numbers[self.columns] = recording.channels
+        events = events.copy()
+        events["time_s"] = recording.times(events["sample"])
+        events["channel"] = numbers[events["channel"]]
+        return events
+
+    def summary(self) -> dict[str, Any]:
+        recording = self.signal.recording
+        return {
+            "name": recording.name,
+            "kind": recording.kind,
+            "seconds": recording.seconds,
+            "channels": recording.channels,
+            "device_channels": self.columns,
+            "offset": self.signal.offset.tolist(),
+            "gain": self.signal.gain.tolist(),
+        }
+
+    def warnings(self) -> list[str]:
+        synthetic = (
+            "These events are not from an experiment: the device has source=host and no INPUT was "
+            "given, so it was fed the built-in signal."
+        )
+        own = [*self.signal.recording.warnings, *self.signal.warnings()]
+        return [synthetic] * self.built_in + own
 
 
 def prepare_input(
@@ -40,8 +73,8 @@ def prepare_input(
         recording, truth, _ = open_input(replace(request, settings=rate))
         columns = columns_for(recording, identity.channels)
         signal = condition(recording, identity.tick_hz, identity.streamed_bits, request)
-        return StreamedInput(signal, columns, identity.channels), truth
-    if replace(request, seconds=None, truth=None) != Request({}, progress=request.progress):
+        return StreamedInput(signal, columns, identity.channels, request.input is None), truth
+    if (request.input, request.layout, request.pick, request.gain) != (None, Layout(), None, None):
         raise InputError(
             "this device has its own source, so INPUT and its options do not apply. Leave them "
             "out, or build it with source=host."

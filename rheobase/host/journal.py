@@ -2,6 +2,7 @@
 
 import json
 import os
+import tempfile
 import time
 from pathlib import Path
 
@@ -37,6 +38,7 @@ class Journal:
                 rest = rest[self._file.write(rest) :]
         except OSError:  # a full disk must not leave half a row
             self._file.truncate(self._size)
+            self._file.seek(self._size)
             raise
         self._size = size
         if size != self._synced_size and time.monotonic() - self._synced_at > _SYNC_S:
@@ -50,13 +52,20 @@ class Journal:
 
 
 def check_unused(folder: Path) -> None:
-    """Raise `InputError` if a recording into `folder` would replace anything."""
+    """Raise `InputError` if a recording into `folder` would replace anything, or fail."""
     for name in _RECORDING_FILES:
         if os.path.lexists(folder / name):
             raise InputError(
                 f"{folder} already holds {name}, and a recording never overwrites. "
                 "Give a new folder with -o."
             )
+    try:
+        nearest = next(each for each in (folder, *folder.parents) if os.path.lexists(each))
+        tempfile.TemporaryFile(dir=nearest).close()
+    except OSError as error:
+        raise InputError(
+            f"cannot write into {folder}: {error.strerror}. Choose another -o."
+        ) from None
 
 
 def holds_a_recording(folder: Path) -> bool:

@@ -1,7 +1,7 @@
 """Register maps as data. The hardware, the host's driver and `show` all come from one."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
@@ -111,3 +111,11 @@ class RegisterMap:
             register = Register(**{"help": "", **{k: v for k, v in entry.items() if k in known}})
             result._registers[register.name] = register
         return result
+
+
+def in_write_order(*layers: Mapping[str, Any]) -> dict[str, Any]:
+    """Settings of which later layers win, even where `k` and `k[3]` name the same register."""
+    merged: dict[str, Any] = {}
+    for layer in layers:
+        merged = {key: value for key, value in merged.items() if key not in layer} | dict(layer)
+    return merged

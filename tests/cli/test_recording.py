@@ -98,9 +98,34 @@ def test_a_board_with_no_amplifier_replays_a_recording_over_tcp(wav, tmp_path):
     assert "Spike shapes" in result.report.read_text()
 
 
+def test_a_streamed_input_keeps_its_channel_numbers_and_is_named(wav, tmp_path):
+    settings = {**SMALL, "channels": 2, "source": "host", "clock_hz": 1_920_000}
+    with rheobase.emulate("detector", settings=settings) as emulator:
+        picked = rheobase.record(emulator.port, wav, pick=[2], seconds=0.2, output=tmp_path / "a")
+        unfed = rheobase.record(emulator.port, seconds=0.01, output=tmp_path / "b")
+    assert rows(picked.folder) == simulated(wav, pick=[2], seconds=0.2) != []
+    assert (picked.summary["input"]["name"], picked.summary["input"]["channels"]) == ("a.wav", [2])
+    assert "not from an experiment" in unfed.summary["warnings"][0]
+
+
+def test_a_display_that_nobody_reads_does_not_end_the_run(wav, tmp_path):
+    with (
+        rheobase.emulate("detector", wav, settings=SMALL) as emulator,
+        process("record", "--port", emulator.port, "--seconds", 0.8, "-o", tmp_path / "out") as run,
+    ):
+        run.stderr.close()
+        assert run.wait() == 0
+    assert rows(tmp_path / "out") == simulated(wav)
+
+
 @pytest.mark.parametrize(
     ("ending", "status", "ended"),
-    [("SIGINT", 130, "interrupted"), ("SIGKILL", -9, "unfinished"), ("unplug", 1, "failed")],
+    [
+        ("SIGINT", 130, "interrupted"),
+        ("SIGHUP", 130, "interrupted"),
+        ("SIGKILL", -9, "unfinished"),
+        ("unplug", 1, "failed"),
+    ],
 )
 def test_however_it_ends_the_events_are_kept_and_never_overwritten(cli, wav, ending, status, ended):
     with (

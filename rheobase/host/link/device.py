@@ -121,12 +121,17 @@ class Device:
         if samples is not None:
             self._stream = SampleStream(self._connection, samples, self.identity.streamed_bits)
 
-    def join(self, ticks: int | None = None) -> None:
-        """Follow the run that is under way, to its end or for `ticks`. Its past counts as lost."""
-        self._ledger = Ledger(self._current_run())
-        while self._ledger.run and not self._ledger.begun:
+    def run_under_way(self) -> bool:
+        """Whether the device is in a run that has not ended. If so, `status` follows that run."""
+        if (run := self._current_run()) != self._ledger.run:
+            self._ledger = Ledger(run)
+        while run and not self._ledger.begun:
             self._connection.listen()
-        if not self._ledger.run or self.status.finished:
+        return bool(run) and not self.status.finished
+
+    def join(self, ticks: int | None = None) -> None:
+        """Follow the run that is under way, or end it after `ticks`. Its past counts as lost."""
+        if not self.run_under_way():
             raise InputError("the device has no run under way to join. Leave out --join.")
         if ticks is not None:
             self._end_after(self.status.ticks + ticks)

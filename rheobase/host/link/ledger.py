@@ -18,6 +18,7 @@ class Status:
     """A run so far. Events that the device produced = `received` + `lost` + those on their way."""
 
     ticks: int = 0
+    first_ticks: int = 0  # in the first report that we saw
     received: int = 0
     dropped: int = 0  # by the device, when they came faster than the wire could take them
     missed: int = 0  # sent, but damaged or not read in time, or sent before we joined
@@ -59,9 +60,10 @@ class Ledger:
         gap = _nearest(sent, expected) - expected if self.begun else sent
         if gap < 0:  # a copy of one that we have
             return
-        self.begun = True
         # The epoch and the time are read a moment apart, and overlap by a bit to allow for it.
         status.ticks = _nearest(time, epoch * _HALF + _HALF // 2)
+        if not self.begun:
+            self.begun, status.first_ticks = True, status.ticks
         status.received += count
         status.missed += gap
         status.dropped += (lost - status.dropped) % 2**32
