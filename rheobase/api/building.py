@@ -58,12 +58,14 @@ def build(
     """
     chosen = find_design(design)
     recipe = chosen.target(target)
-    parameters = chosen.parameters(**gather_settings(chosen.parameters, settings, config))
+    given = gather_settings(chosen.parameters, settings, config)
+    parameters = chosen.parameters(**given)
     load = recipe.programmer() if program else None
     folder = output_folder(output, chosen.name, recipe.name)
 
     with staged_folder(folder, keep=map(optional_path, (config, liberty))) as stage:
-        built = recipe.build(Job(parameters, chosen.verilog, stage, optional_path(liberty)))
+        job = Job(parameters, chosen.verilog, stage, optional_path(liberty), frozenset(given))
+        built = recipe.build(job)
         files, untouched = files_in(stage), untouched_files(folder)
         write_manifest(stage)
         warnings = [*built.warnings, *back_up_edits(folder, stage, untouched)]

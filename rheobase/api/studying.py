@@ -1,10 +1,11 @@
 """`study`."""
 
-import csv
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
+from ..host.result_table import write_table
 from ..host.results import staged_folder
 from ..spec.errors import ToolError, look_up
 from ..studies import STUDIES
@@ -15,6 +16,7 @@ from .common import (
     conclude,
     facts_of,
     make_request,
+    optional_path,
     output_folder,
 )
 
@@ -23,29 +25,27 @@ def study(
     name: str,
     input: PathLike | None = None,
     *,
+    liberty: PathLike | None = None,
     output: PathLike | None = None,
     **options: Unpack[InputOptions],
 ) -> Result:
     """Run a study, on `input` or on built-in signals. The options are those of `simulate`.
 
+    `liberty` is a cell library, for the studies that measure a chip's area.
     Writes `results.csv`, `summary.json` and `report.html` into `output`, by default
     `build/studies/<name>`. Raises `InputError`, or `ToolError` if a check of its own fails.
     """
     chosen = look_up("study", name, STUDIES)
-    request = make_request({}, input, options)
+    request = replace(make_request({}, input, options), liberty=optional_path(liberty))
     folder = output_folder(output, "studies", chosen.name)
     with (
-        staged_folder(folder, keep=[request.input, request.truth]) as stage,
+        staged_folder(folder, keep=request.files) as stage,
         tempfile.TemporaryDirectory() as scratch,
     ):
         findings = chosen.run(request, Path(scratch))
         if findings.failures:
             raise ToolError(f"study {chosen.name} failed: {'; '.join(findings.failures)}.")
-        with (stage / "results.csv").open("w", encoding="utf-8", newline="") as file:
-            columns = list(dict.fromkeys(key for row in findings.rows for key in row))
-            writer = csv.DictWriter(file, columns, lineterminator="\n")
-            writer.writeheader()
-            writer.writerows(findings.rows)
+        write_table(stage / "results.csv", findings.rows)
         summary = {
             "study": chosen.name,
             "design": findings.design,

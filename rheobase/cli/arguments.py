@@ -64,7 +64,8 @@ def make_parser() -> ArgumentParser:
     _add_design(sub)
     _add_input(sub)
     _add_truth(sub)
-    sub.add_argument("--backend", default="compiled", help=f"{', '.join(BACKENDS)} (%(default)s)")
+    _add_backend(sub)
+    sub.add_argument("--jobs", type=int, metavar="N", help="cores for a wide recording (all)")
     sub.add_argument("--vcd", metavar="FILE", help="write waveforms")
     sub.add_argument(
         "--vcd-clocks",
@@ -75,8 +76,37 @@ def make_parser() -> ArgumentParser:
     )
     _add_output(sub)
 
+    sub = add("sweep", commands.sweep, "try a grid of parameters on many recordings")
+    _add_design(sub)
+    sub.add_argument(
+        "-g",
+        "--grid",
+        action="append",
+        default=[],
+        metavar="KEY=A,B,C",
+        help="values to try, or FIRST:LAST:STEP; repeatable",
+    )
+    sub.add_argument("inputs", nargs="*", metavar="INPUT", help="default: a built-in signal")
+    _add_input_options(sub)
+    sub.add_argument(
+        "--truth", metavar="FILE", help="for one input; default: NAME.truth.csv beside each"
+    )
+    goal = sub.add_mutually_exclusive_group()
+    goal.add_argument("--maximize", metavar="KEY", help="a number in sim's summary, such as f1")
+    goal.add_argument("--minimize", metavar="KEY", help="the same, where less is better")
+    sub.add_argument("--choose", type=int, metavar="N", help="the point for chosen.toml (the best)")
+    sub.add_argument("--no-cost", dest="cost", action="store_false", help="skip synthesis")
+    _add_backend(sub)
+    _add_jobs(sub)
+    _add_output(sub)
+
+    sub = add("export", commands.export, "write a run's spikes for SpikeInterface, or as NWB")
+    sub.add_argument("results", metavar="DIR", help="a folder that sim or record wrote")
+    sub.add_argument("-o", "--output", required=True, metavar="FILE", help="ending in .npz or .nwb")
+
     sub = add("study", commands.study, "run a comparison that ends in a table and plots")
     sub.add_argument("name", metavar="NAME", help=", ".join(STUDIES))
+    sub.add_argument("--liberty", metavar="FILE", help="a cell library, for areas on a chip")
     _add_jobs(sub)
     _add_input(sub)
     _add_truth(sub)
@@ -123,10 +153,17 @@ def _add_settings(parser: ArgumentParser, kind: str) -> None:
 
 def _add_input(parser: ArgumentParser, help: str = "default: a built-in signal") -> None:
     parser.add_argument("input", nargs="?", metavar="INPUT", help=help)
+    _add_input_options(parser)
+
+
+def _add_input_options(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("input")
     group.add_argument("--rate", type=float, metavar="HZ", help="of a file that does not state it")
     group.add_argument("--channels", type=int, metavar="N", help="in a raw file")
     group.add_argument("--dtype", metavar="T", help="of a raw file's samples, such as int16")
+    group.add_argument(
+        "--stream", metavar="NAME", help="of a file with several (the wide-band one)"
+    )
     group.add_argument("--pick", type=_channel_list, metavar="0,3", help="only these channels")
     group.add_argument("--seconds", type=float, metavar="S", help="only the first S seconds")
     group.add_argument(
@@ -139,6 +176,11 @@ def _add_input(parser: ArgumentParser, help: str = "default: a built-in signal")
 
 def _add_truth(parser: ArgumentParser) -> None:
     parser.add_argument("--truth", metavar="FILE", help="known spikes: time_s[,channel][,unit]")
+
+
+def _add_backend(parser: ArgumentParser) -> None:
+    names = ", ".join(BACKENDS)
+    parser.add_argument("--backend", default="compiled", help=f"{names} (%(default)s)")
 
 
 def _add_jobs(parser: ArgumentParser) -> None:

@@ -55,6 +55,17 @@ def simulate(terminal: Terminal, settings: list[str], **options: Any) -> None:
     _finish(terminal, api.simulate(settings=given, progress=terminal.progress, **options))
 
 
+def sweep(terminal: Terminal, settings: list[str], grid: list[str], **options: Any) -> None:
+    from ..host.grid import parse_grid
+
+    given, axes = parse_assignments(settings), parse_grid(grid)
+    _finish(terminal, api.sweep(settings=given, grid=axes, progress=terminal.progress, **options))
+
+
+def export(terminal: Terminal, **options: Any) -> None:
+    terminal.show(f"Spikes: {api.export(**options)}")
+
+
 def study(terminal: Terminal, **options: Any) -> None:
     _finish(terminal, api.study(progress=terminal.progress, **options))
 

@@ -37,6 +37,7 @@ class Request:
     seconds: float | None = None
     gain: float | None = None
     truth: Path | None = None
+    liberty: Path | None = None  # a cell library, for a study's areas
     progress: Progress = lambda task, fraction: None
     workers: Workers = field(default_factory=Workers)
     report: bool = True  # False in a sweep, which needs only the numbers
@@ -44,7 +45,7 @@ class Request:
     @property
     def files(self) -> list[Path]:
         """The files that it reads, which no result may replace."""
-        return [each for each in (self.input, self.truth) if isinstance(each, Path)]
+        return [each for each in (self.input, self.truth, self.liberty) if isinstance(each, Path)]
 
 
 @dataclass(frozen=True)

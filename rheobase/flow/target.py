@@ -18,6 +18,7 @@ class Job(Generic[P]):
     verilog: Callable[[P], str]
     folder: Path
     liberty: Path | None
+    given: frozenset[str] = frozenset()  # the parameters that the user set; the rest may change
 
 
 @dataclass(frozen=True)
