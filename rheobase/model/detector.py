@@ -11,6 +11,24 @@ Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 
+class BandPassModel:
+    """One channel's spike band, rounded and saturated. A `muted` sample restarts the high-pass."""
+
+    def __init__(self, parameters: spec.DetectorParameters) -> None:
+        self._p = parameters
+        high, low = parameters.poles
+        self._high = OnePoleModel(high, high_pass=True)
+        self._low = OnePoleModel(low, high_pass=False)
+
+    def run(self, samples: ArrayLike, muted: Flags | None = None) -> Integers:
+        p = self._p
+        scaled = np.asarray(samples, np.int64) << p.guard_bits
+        anew = () if muted is None else set(np.flatnonzero(muted).tolist())
+        passed = np.array(self._low.run(self._high.run(scaled.tolist(), anew)), np.int64)
+        largest = 2 ** (p.filtered_bits - 1) - 1
+        return np.clip(passed + 2 ** (p.dropped_bits - 1) >> p.dropped_bits, -largest, largest)
+
+
 class DetectorModel:
     """A channel from reset on, in blocks of any length. `k` and `enable` are its registers.
 
@@ -26,11 +44,7 @@ class DetectorModel:
         self._p = p = parameters
         self.k, self.enable = p.k, True
         self.limits = np.zeros(0, np.int64)  # the last block's thresholds, as logarithms
-        high, low = p.poles
-        self._high, self._low = (
-            OnePoleModel(high, high_pass=True),
-            OnePoleModel(low, high_pass=False),
-        )
+        self._band_pass = BandPassModel(p)
         self._past = np.zeros(2 * p.lag + p.energy_window - 1, np.int64)
         self._count = 0
         self._median = p.median_floor
@@ -39,12 +53,7 @@ class DetectorModel:
         self._opposite_peak = 0
 
     def filter(self, samples: ArrayLike, muted: Flags | None = None) -> Integers:
-        p = self._p
-        scaled = np.asarray(samples, np.int64) << p.guard_bits
-        anew = () if muted is None else set(np.flatnonzero(muted).tolist())
-        passed = np.array(self._low.run(self._high.run(scaled.tolist(), anew)), np.int64)
-        largest = 2 ** (p.filtered_bits - 1) - 1
-        return np.clip(passed + 2 ** (p.dropped_bits - 1) >> p.dropped_bits, -largest, largest)
+        return self._band_pass.run(samples, muted)
 
     def energy(self, filtered: Integers) -> tuple[Integers, Integers]:
         """E for each sample, and the y[n−L] that it is centred on."""
