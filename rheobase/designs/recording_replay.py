@@ -1,5 +1,6 @@
 """The experiment of every design that takes a recording."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -10,24 +11,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..flow.target import P
-from ..host.event_table import read_event_table
-from ..host.event_warnings import DeadTime
-from ..host.events import Events
-from ..host.recordings import Recording, open_recording
-from ..host.recordings.digitize import Digitized, digitize
-from ..host.recordings.resample import resample
-from ..host.recordings.synthetic import synthetic_recording
-from ..host.scoring import SKIPPED_S, score
+from ..host.event_store import excerpts
+from ..host.event_warnings import DeadTime, event_warnings
+from ..host.recordings import Recording
+from ..host.recordings.digitize import Digitized
+from ..host.scoring import SKIPPED_S, Score, score
 from ..report.decision import Decision
-from ..report.page import Section, Table
 from ..report.scores import score_section
 from ..report.traces import trace_sections
 from ..simulator.backends import Runner
-from ..simulator.replay import Processor, replay
-from ..spec.errors import InputError
+from ..simulator.replay import Part, Processor, replay
 from ..spec.parameters import Parameters
 from .design import Outcome, Request
+from .recording_input import condition, input_section, input_summary, open_input
 from .replay_hooks import Extras, Played
+
+_LEAST_PART_CHANNELS = 4  # a circuit with fewer waits on its own pipeline
+_LEAST_PART_CLOCKS = 20_000_000  # a shorter run gains less than another circuit costs to start
+_MOST_PARTS = 16  # one thread reads for them all
+_MOST_TESTED_EVENTS = 400_000
 
 
 @dataclass(frozen=True)
@@ -77,110 +79,73 @@ class RecordingReplay(Generic[P]):
         recording, truth, notes = open_input(request)
         parameters = self.configure(request.settings, recording)
         wanted = self.sample_format(parameters)
-        if recording.rate_hz < wanted.least_rate_hz:
-            raise InputError(
-                f"{recording.name} is sampled at {recording.rate_hz:g} Hz, too slowly to hold the "
-                f"spike band. Give a recording of at least {wanted.least_rate_hz:g} Hz."
-            )
-        resampled = resample(recording, wanted.rate_hz)
-        signal = digitize(
-            resampled, wanted.bits, request.gain, partial(request.progress, "Reading")
-        )
+        signal = condition(recording, wanted.rate_hz, wanted.bits, request, wanted.least_rate_hz)
         parameters = self.calibrate(parameters, signal)
 
-        channels = len(recording.channels)
-        processor = self.processor(parameters, channels, runner)
-        stride = max(1, round(runner.backend.stride / wanted.clocks_per_sample / channels))
-        played = replay(signal, processor, stride, partial(request.progress, "Replaying"))
+        parts = self._start(parameters, signal.recording, runner, request.workers.count)
+        processors = [part.processor for part in parts]
+        widest = max(len(part.columns) for part in parts)
+        stride = max(1, round(runner.backend.stride / wanted.clocks_per_sample / widest))
+        events, clipped = replay(signal, parts, stride, partial(request.progress, "Replaying"))
+        if len(parts) > 1:
+            notes.append(
+                f"The channels were shared among {len(parts)} circuits of up to {widest}, one a "
+                "core. --jobs 1 runs them as one circuit, which gives the same events."
+            )
 
         warnings = [*recording.warnings, *signal.warnings()]
-        if played.clipped:
+        tested = excerpts(events, _MOST_TESTED_EVENTS)
+        warnings += event_warnings(tested, recording, self.dead_time(parameters))
+        if clipped:
             warnings.append(
-                f"{played.clipped} samples of {resampled.frames * channels} "
+                f"{clipped} samples of {signal.recording.frames * len(recording.channels)} "
                 f"were clipped to the {wanted.bits}-bit input. --gain sets the scale."
             )
-        summary: dict[str, Any] = {"input": _input_summary(recording, signal, played.clipped)}
-        sections = [_input_section(recording, signal, notes)]
-        scored = None if truth is None else score(played.events, truth)
-        if scored is not None:
-            if len(scored.truth):
-                summary |= {"f1": scored.f1, "precision": scored.precision, "recall": scored.recall}
-                sections.append(score_section(scored))
-            else:
-                warnings.append(
-                    f"There are no scores: no known spike lies after the first {SKIPPED_S:g} s "
-                    "and within the channels and the time that were played."
-                )
-        own = self.extras(
-            Played(parameters, signal, played.events, truth, scored, [processor], folder)
+        summary: dict[str, Any] = {"input": input_summary(recording, signal, clipped)}
+        sections = [input_section(recording, signal, notes)]
+        scored = None if truth is None else score(events, truth)
+        played = Played(
+            parameters, signal, events, truth, scored, processors, folder, request.report
         )
-        summary |= own.summary
-        warnings += own.warnings
-        sections += [*own.sections, *trace_sections(signal, played.events, truth)]
-        tally = played.events, processor.lost, processor.errors
-        return Outcome(parameters, recording.name, *tally, summary, sections, warnings)
-
-
-def open_input(request: Request) -> tuple[Recording, Events | None, list[str]]:
-    """The part of the input that was asked for, its known spikes, and how both were read."""
-    layout, settings = request.layout, request.settings
-    if request.input is not None:
-        whole, truth = open_recording(request.input, layout), None
-    elif request.truth is not None:
-        raise InputError("--truth needs the recording that it belongs to. Give that as INPUT.")
-    elif layout.dtype is not None:
-        raise InputError("--dtype describes a raw file. Give that file as INPUT.")
-    else:
-        whole, truth = synthetic_recording(
-            rate_hz=layout.rate_hz or settings.get("rate_hz") or 30_000,
-            channels=layout.channels or settings.get("channels") or 1,
+        for more in (_scores(scored), self.extras(played)):
+            summary |= more.summary
+            sections += more.sections
+            warnings += more.warnings
+        if request.report:
+            decide = self.decision and partial(self.decision, parameters)
+            sections += trace_sections(signal, events, truth, decide, rates=True)
+        lost = sum(each.lost for each in processors)
+        errors = list(dict.fromkeys(name for each in processors for name in each.errors))
+        return Outcome(
+            parameters, recording.name, events, lost, errors, summary, sections, warnings
         )
-    recording = whole if request.pick is None else whole.pick(request.pick)
-    recording = recording if request.seconds is None else recording.first(request.seconds)
-    notes = list(recording.notes)
 
-    if request.truth is not None:
-        table = read_event_table(request.truth)
-        truth, notes = table.events, [*notes, *table.notes]
-        if "channel" not in table.labels:
-            truth["channel"] = recording.channels[0] if len(recording.channels) == 1 else 0
-            if len(recording.channels) > 1:
-                notes.append("The known spikes name no channel, so they count for channel 0.")
-        if late := np.count_nonzero(truth["time_s"] > whole.seconds):
-            notes.append(f"{late} known spikes lie past the recording's end, and are left out.")
-    if truth is not None:
-        played = np.isin(truth["channel"], recording.channels)
-        truth = truth[played & (truth["time_s"] < recording.seconds)]
-    return recording, truth, notes
+    def _start(self, parameters: P, recording: Recording, runner: Runner, cores: int) -> list[Part]:
+        """One processor, or one a core if each then has enough to do."""
+        channels = len(recording.channels)
+        clocks = recording.frames * channels * self.sample_format(parameters).clocks_per_sample
+        worthwhile = channels // _LEAST_PART_CHANNELS, int(clocks // _LEAST_PART_CLOCKS)
+        count = min(cores, _MOST_PARTS, *worthwhile)
+        if self.part is None or count < 2 or not runner.can_spread:
+            return [Part(self.processor(parameters, channels, runner), range(channels))]
+        size = math.ceil(channels / count)  # circuits of one size are compiled once
+        groups = [range(channels)[first : first + size] for first in range(0, channels, size)]
+        return [
+            Part(self.processor(self.part(parameters, columns), len(columns), runner), columns)
+            for columns in groups
+        ]
 
 
-def _input_summary(recording: Recording, signal: Digitized, clipped: int) -> dict[str, Any]:
-    return {
-        "name": recording.name,
-        "kind": recording.kind,
-        "rate_hz": recording.rate_hz,
-        "seconds": recording.seconds,
-        "channels": recording.channels,
-        "circuit_rate_hz": signal.recording.rate_hz,
-        "offset": signal.offset.tolist(),
-        "gain": signal.gain.tolist(),
-        "clipped": clipped,
-    }
-
-
-def _input_section(recording: Recording, signal: Digitized, notes: list[str]) -> Section:
-    def span(values: np.ndarray) -> str:
-        low, high = (f"{each:.4g}" for each in (np.nanmin(values), np.nanmax(values)))
-        return low if low == high else f"{low} to {high}"
-
-    rows = [
-        ("recording", f"{recording.name} ({recording.kind})"),
-        ("channels", len(recording.channels)),
-        ("rate", f"{recording.rate_hz:g} Hz"),
-        ("duration", f"{recording.seconds:.6g} s"),
-        ("range", span(np.stack([signal.survey.low, signal.survey.high]))),
-        ("at the circuit", f"{signal.bits} bits at {signal.recording.rate_hz:g} Hz"),
-        ("offset removed", span(signal.offset)),
-        ("gain", f"{span(signal.gain)} counts per unit"),
-    ]
-    return Section("Input", [Table(rows), *notes])
+def _scores(scored: Score | None) -> Extras:
+    if scored is None:
+        return Extras()
+    if not len(scored.truth):
+        reason = (
+            f"There are no scores: no known spike lies after the first {SKIPPED_S:g} s "
+            "and within the channels and the time that were played."
+        )
+        return Extras(warnings=[reason])
+    summary = {"f1": scored.f1, "precision": scored.precision, "recall": scored.recall}
+    if scored.hits:
+        summary["delay_ms"] = round(float(np.median(scored.delays_s)) * 1e3, 3)
+    return Extras(summary, [score_section(scored)])

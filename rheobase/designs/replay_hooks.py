@@ -31,6 +31,7 @@ class Played(Generic[P]):
     score: Score | None
     processors: Sequence[Processor]
     folder: Path  # for further files
+    report: bool = True  # False in a sweep, which needs no pictures
 
     @property
     def processor(self) -> Any:

@@ -1,5 +1,7 @@
 """The one event layout, and `events.csv`."""
 
+import mmap
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +11,11 @@ EVENT = np.dtype([("time_s", "f8"), ("sample", "i8"), ("channel", "i4"), ("unit"
 Events = NDArray[np.void]
 
 HEADER = "time_s,sample,channel,unit\n"
-_ROWS_AT_ONCE = 65536
+_ROWS_AT_ONCE = 16384
+
+
+class MappedEvents(mmap.mmap):
+    """A shared mapping of a file of events, whose pages can be dropped and read again."""
 
 
 def make_events(
@@ -32,6 +38,18 @@ def in_time_order(events: Events) -> Events:
     return events[np.lexsort((events["channel"], events["time_s"]))]
 
 
+def in_pieces(events: Events) -> Iterator[Events]:
+    """Copies of consecutive slices. An array that maps a file leaves memory again as it is read."""
+    owner: object = events
+    while isinstance(owner, np.ndarray):
+        owner = owner.base
+    for start in range(0, len(events), _ROWS_AT_ONCE):
+        piece = events[start : start + _ROWS_AT_ONCE].copy()
+        if type(owner) is MappedEvents and hasattr(owner, "madvise"):
+            owner.madvise(mmap.MADV_DONTNEED)
+        yield piece
+
+
 def format_rows(events: Events) -> str:
     """The lines of `events.csv` for these events."""
     return "".join(f"{t:.6f},{s},{c},{u}\n" for t, s, c, u in events.tolist())
@@ -40,5 +58,4 @@ def format_rows(events: Events) -> str:
 def write_events(path: Path, events: Events) -> None:
     with path.open("w", encoding="ascii", newline="") as file:
         file.write(HEADER)
-        for start in range(0, len(events), _ROWS_AT_ONCE):
-            file.write(format_rows(events[start : start + _ROWS_AT_ONCE]))
+        file.writelines(map(format_rows, in_pieces(events)))

@@ -2,7 +2,8 @@
 
 import base64
 import io
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,6 +15,20 @@ from ..spec.parameters import Parameters
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+TRACE, EVENT, TRUTH = "#33475b", "#d1495b", "#2a9d8f"
+
+_MOST_PART_BYTES = 9_000_000  # with the rest of the page, under 10 MB
+_MOST_PARTS = 200  # of a section
+_MOST_WARNINGS = 50
+_MOST_ROWS = 4096
+_LONGEST_TEXT = 1500
+
+
+def _shortened(value: Any) -> str:
+    text = str(value)
+    return text if len(text) <= _LONGEST_TEXT else text[:_LONGEST_TEXT] + "…"
+
+
 _ENVIRONMENT = Environment(
     loader=PackageLoader("rheobase.report", "."),
     autoescape=True,
@@ -21,6 +36,8 @@ _ENVIRONMENT = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+_ENVIRONMENT.filters["short"] = _shortened
+_ENVIRONMENT.globals["most_rows"] = _MOST_ROWS  # pyright: ignore[reportArgumentType]
 
 
 @dataclass(frozen=True)
@@ -32,9 +49,29 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Folded:
+    """A table behind a title that opens it. The terminal leaves it out."""
+
+    title: str
+    table: Table
+    unfolded: bool = False
+
+
+@dataclass(frozen=True)
 class Picture:
     png_base64: str
     caption: str
+
+
+@dataclass(frozen=True)
+class Viewer:
+    """A trace that pans and zooms. `traces.py` packs its data."""
+
+    data: Mapping[str, Any]
+    caption: str
+
+
+Part = str | Table | Folded | Picture | Viewer
 
 
 @dataclass(frozen=True)
@@ -42,7 +79,7 @@ class Section:
     """`parts` are paragraphs, tables and pictures. All text is escaped."""
 
     title: str
-    parts: Sequence[str | Table | Picture]
+    parts: Sequence[Part]
 
 
 def new_figure(height_inches: float) -> "Figure":
@@ -50,6 +87,18 @@ def new_figure(height_inches: float) -> "Figure":
     from matplotlib.figure import Figure
 
     return Figure(figsize=(10, height_inches), dpi=110, layout="constrained")
+
+
+def new_panels(titles: Sequence[str], columns: int = 4) -> tuple["Figure", list[Any]]:
+    """A figure with axes for each title, in rows. A title may be the user's own text."""
+    columns = min(columns, len(titles))
+    rows = math.ceil(len(titles) / columns)
+    figure = new_figure(0.9 + 1.6 * rows)
+    panels = [figure.add_subplot(rows, columns, n + 1) for n in range(len(titles))]
+    for axes, title in zip(panels, titles, strict=True):
+        axes.set_title(title, fontsize="medium", parse_math=False, y=1)
+        axes.locator_params(nbins=4 if columns > 2 else 6)
+    return figure, panels
 
 
 def picture(figure: "Figure", caption: str) -> Picture:
@@ -72,7 +121,40 @@ def parameters_section(parameters: Parameters) -> Section:
 def write_report(
     folder: Path, title: str, sections: Iterable[Section], warnings: Sequence[str] = ()
 ) -> None:
-    """Write `report.html`, which opens without a network."""
-    page = _ENVIRONMENT.get_template("page.html.j2")
-    html = page.render(title=title, sections=sections, warnings=warnings)
-    (folder / "report.html").write_text(html, encoding="utf-8", errors="replace")
+    """Write `report.html`, which opens without a network and is smaller than 10 MB."""
+    sections = list(sections)
+    bodies = _within_the_limit([_first(each.parts, _MOST_PARTS) for each in sections])
+    html = _ENVIRONMENT.get_template("page.html.j2").generate(
+        title=title,
+        warnings=_first(warnings, _MOST_WARNINGS),
+        sections=list(zip((each.title for each in sections), bodies, strict=True)),
+        has_viewer=any(isinstance(part, Viewer) for each in sections for part in each.parts),
+    )
+    with (folder / "report.html").open("w", encoding="utf-8", errors="replace") as file:
+        file.writelines(html)
+
+
+def _first(parts: Sequence[Part], most: int) -> list[Part]:
+    rest = len(parts) - most
+    return [*parts[:most], *[f"{rest} more are not shown."] * (rest > 0)]
+
+
+def _within_the_limit(sections: list[list[Part]]) -> list[list[str]]:
+    """Each part as HTML, with a note in place of the largest ones if all do not fit."""
+    macros = _ENVIRONMENT.get_template("parts.html.j2").module
+    bodies = [[getattr(macros, _macro_of(part))(part) for part in parts] for parts in sections]
+    sizes = [
+        (len(html.encode(errors="replace")), row, column)
+        for row, body in enumerate(bodies)
+        for column, html in enumerate(body)
+    ]
+    total = 0
+    for size, row, column in sorted(sizes):
+        total += size
+        if total > _MOST_PART_BYTES:
+            bodies[row][column] = "A table or a figure is left out, to keep this page small."
+    return bodies
+
+
+def _macro_of(part: Part) -> str:
+    return "paragraph" if isinstance(part, str) else type(part).__name__.lower()

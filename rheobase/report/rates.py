@@ -1,25 +1,128 @@
-"""What can be drawn from events alone."""
+"""How often each channel or unit fired, and when."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..host.events import Events
-from .page import Section, new_figure, picture
-from .traces import TRACE
+from ..host.recordings import Recording
+from .page import TRACE, Folded, Picture, Section, Table, new_figure, new_panels, picture
+from .trains import MOST_PANELS, Train
+
+_MOST_RASTER_ROWS = 32
+_MOST_MAP_ROWS = 512  # each keeps at least a pixel
+_BINS = (5, 200)
+_EVENTS_A_BIN = 16
+
+Floats = NDArray[np.float64]
 
 
 def rates_section(events: Events, seconds: float, counts: NDArray[np.int64]) -> Section:
-    """A raster of `events`, which may be a sample, beside each channel's rate from `counts`."""
+    """`events`, which may be an even sample, beside each channel's rate from `counts`."""
     if not counts.any():
         return Section("Rates", ["There were no events."])
+    if len(counts) > _MOST_RASTER_ROWS:
+        first = max(events["time_s"].max() - seconds, 0)  # a run may have been joined late
+        edges = _edges(first, first + seconds, len(events) / len(counts))
+        bins = np.arange(len(counts) + 1), edges
+        binned = np.histogram2d(events["channel"], events["time_s"], bins)[0]
+        rates = binned * (counts.sum() / len(events)) / np.diff(edges)
+        return Section("Rates", [_heat_map(rates, edges, counts / seconds, range(len(counts)))])
     figure = new_figure(min(2 + len(counts) / 12, 6))
-    raster, rates = figure.subplots(1, 2, sharey=True, width_ratios=(4, 1))
+    raster, means = figure.subplots(1, 2, sharey=True, width_ratios=(4, 1))
     size = float(np.clip(200 / len(counts), 0.5, 8))
     raster.plot(events["time_s"], events["channel"], "|", color=TRACE, markersize=size, mew=0.6)
-    raster.set(xlabel="time (s)", ylabel="channel", ylim=(len(counts) - 0.5, -0.5))
-    raster.yaxis.get_major_locator().set_params(integer=True, min_n_ticks=1)
-    edges = np.arange(len(counts) + 1) - 0.5
-    rates.stairs(counts / seconds, edges, orientation="horizontal", fill=True, color=TRACE)
-    rates.set_xlabel("events per second")
+    _label_rows(raster, means, counts / seconds, range(len(counts)))
     shown = "" if len(events) == counts.sum() else f" The raster shows {len(events)} of them."
     return Section("Rates", [picture(figure, f"Each channel's events and mean rate.{shown}")])
+
+
+def train_rates_section(recording: Recording, trains: Sequence[Train]) -> Section:
+    """Each train's rate over time, or a heat map of the channels; and a table of the trains."""
+    if not trains:
+        return Section("Rates", ["There were no events."])
+    edges = _edges(0, recording.end_s, sum(len(t.samples) for t in trains) / len(trains))
+    frames = recording.frames_at(edges)
+    recorded_s = np.where(np.diff(frames), np.diff(frames) / recording.rate_hz, np.nan)
+    # Each event of a sample stands for several. A bin within a pause stays empty.
+    binned = np.array(
+        [
+            np.diff(np.searchsorted(t.samples, frames)) * t.count / max(len(t.samples), 1)
+            for t in trains
+        ]
+    )
+    if max(len(trains), len(recording.channels)) <= MOST_PANELS:
+        drawing = _lines(binned / recorded_s, edges, [train.name for train in trains])
+    else:
+        channels = sorted(recording.channels)
+        summed = np.zeros((len(channels), len(recorded_s)))
+        np.add.at(summed, np.searchsorted(channels, [train.channel for train in trains]), binned)
+        means = summed.sum(axis=1) / recording.seconds
+        drawing = _heat_map(summed / recorded_s, edges, means, channels)
+    return Section("Rates", [*_silence(recording, trains), drawing, _table(recording, trains)])
+
+
+def _edges(first_s: float, last_s: float, events_a_row: float) -> Floats:
+    return np.linspace(first_s, last_s, int(np.clip(events_a_row / _EVENTS_A_BIN, *_BINS)) + 1)
+
+
+def _lines(rates: Floats, edges: Floats, names: Sequence[str]) -> Picture:
+    figure, panels = new_panels(names, columns=2)
+    for axes, each in zip(panels, rates, strict=True):
+        axes.stairs(each, edges, color=TRACE, baseline=None)
+        axes.set(xlim=edges[[0, -1]], ylim=(0, None))
+    figure.supxlabel("time (s)", fontsize="medium")
+    figure.supylabel("events per second", fontsize="medium")
+    return picture(figure, f"The rate in bins of {edges[1] - edges[0]:.3g} s.")
+
+
+def _heat_map(rates: Floats, edges: Floats, means: Floats, channels: Sequence[int]) -> Picture:
+    group = math.ceil(len(rates) / _MOST_MAP_ROWS)
+    rows = np.maximum.reduceat(rates, np.arange(0, len(rates), group))
+    # One runaway channel must not turn the others black.
+    top = np.quantile(rows[rows > 0], 0.99) if (rows > 0).any() else 1
+    figure = new_figure(min(3 + len(rates) / 100, 6))
+    heat, bars = figure.subplots(1, 2, sharey=True, width_ratios=(4, 1))
+    extent = edges[0], edges[-1], len(rows) * group - 0.5, -0.5
+    image = heat.imshow(rows, aspect="auto", interpolation="nearest", extent=extent)
+    image.set_clim(0, top)
+    figure.colorbar(image, ax=bars, label="events per second", extend="max")
+    _label_rows(heat, bars, means, channels)
+    merged = f" Each row shows the highest of {group} channels." * (group > 1)
+    caption = f"A heat map of each channel's rate in bins of {edges[1] - edges[0]:.3g} s.{merged}"
+    return picture(figure, caption)
+
+
+def _label_rows(axes: Any, bars: Any, means: Floats, channels: Sequence[int]) -> None:
+    axes.set(xlabel="time (s)", ylabel="channel", ylim=(len(means) - 0.5, -0.5))
+    step = 2 ** max(0, math.ceil(math.log2(len(means) / 16)))
+    axes.set_yticks(range(0, len(means), step), channels[::step])
+    edges = np.arange(len(means) + 1) - 0.5
+    bars.stairs(means, edges, orientation="horizontal", fill=True, color=TRACE, linewidth=0.5)
+    bars.set_xlabel("mean events per second")
+
+
+def _silence(recording: Recording, trains: Sequence[Train]) -> list[str]:
+    silent = sorted(set(recording.channels) - {train.channel for train in trains})
+    if not silent:
+        return []
+    named = recording.labels(silent)
+    return [f"{len(silent)} of {len(recording.channels)} channels gave no event: {named}."]
+
+
+def _table(recording: Recording, trains: Sequence[Train]) -> Folded:
+    has_units = trains[0].unit is not None
+    rows = []
+    for train in trains:
+        median_s = np.median(train.intervals_s) if len(train.intervals_s) else np.nan
+        gaps = ["" if np.isnan(s) else f"{s * 1e3:.2f}" for s in (median_s, train.shortest_s)]
+        rate = f"{train.count / recording.seconds:.2f}"
+        source = [recording.label(train.channel), *[train.unit] * has_units]
+        rows.append([*source, train.count, rate, *gaps])
+    header = ["channel", *["unit"] * has_units, "events", "per second"]
+    header += ["median interval (ms)", "shortest (ms)"]
+    title = f"Each {'unit' if has_units else 'channel'} in numbers"
+    return Folded(title, Table(rows, header), unfolded=len(rows) <= MOST_PANELS)

@@ -1,119 +1,197 @@
-"""The signal that a circuit saw, drawn with the events that it gave."""
+"""The signal that a circuit saw, with its decisions and events, packed for `viewer.js`.
 
+A page cannot hold a long recording. It gets the start of a few channels sample by sample, and
+their range after that. The limits here add up to less than 8 MB.
+"""
+
+import base64
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from ..host.events import Events
+from ..host.events import Events, in_pieces
 from ..host.recordings.digitize import Digitized
-from .page import Picture, Section, new_figure, picture
+from ..host.recordings.recording import spans
+from .decision import Decision
+from .intervals import train_intervals_section
+from .page import EVENT, TRACE, TRUTH, Section, Viewer
+from .rates import train_rates_section
+from .shapes import count_size, shapes_section
+from .trains import busiest, evenly, trains_of
 
-TRACE, EVENT, TRUTH = "#33475b", "#d1495b", "#2a9d8f"
+__all__ = ["EVENT", "TRACE", "TRUTH", "trace_sections"]
 
-_MOST_CHANNELS = 4
-_MOST_MARKS = 5000
-_MOST_SHAPES = 100
-_ZOOM_S = 0.1
-_SHAPE_S = (-1.5e-3, 2.5e-3)
+Decide = Callable[[int, NDArray[np.int64]], Decision]
+
+# Each of these is shared among the channels that are shown.
+_SAMPLES = 1_000_000
+_WINDOWS = 200_000
+_MARKS = 80_000
+
+_CHANNELS = (8, 128)  # more than the first only if they fit whole
+_MOST_PAUSES = 10_000
+_THRESHOLD_STEP = 8  # a threshold moves slowly
+_CHUNK = 256
+_LONGEST_NAME = 60
 
 
-def trace_sections(signal: Digitized, events: Events, truth: Events | None) -> list[Section]:
-    """The whole trace, a zoom and the spike shapes, for the channels with the most events."""
-    numbers = signal.recording.channels
-    counts = np.bincount(events["channel"], minlength=max(numbers) + 1)[list(numbers)]
-    columns = sorted(np.argsort(-counts, kind="stable")[:_MOST_CHANNELS].tolist())
-    views = [
-        (signal.only(column), _on(events, numbers[column]), _on(truth, numbers[column]))
-        for column in columns
+def trace_sections(
+    signal: Digitized,
+    events: Events,
+    truth: Events | None,
+    decide: Decide | None = None,
+    *,
+    rates: bool = False,
+) -> list[Section]:
+    """The trace, the spike shapes and the intervals. `decide` takes a column and its counts."""
+    trains = trains_of(events, signal.recording)
+    sections = [
+        Section("Trace", [_viewer(signal, events, truth, decide)]),
+        shapes_section(signal, trains),
+        train_intervals_section(trains),
     ]
-    shown = []
+    return [*sections, train_rates_section(signal.recording, trains)] if rates else sections
+
+
+def _viewer(
+    signal: Digitized, events: Events, truth: Events | None, decide: Decide | None
+) -> Viewer:
+    recording = signal.recording
+    numbers = recording.channels
+    counts = _counts(events, numbers)
+    columns = busiest(counts, int(np.clip(_SAMPLES // recording.frames, *_CHANNELS)))
+    picked = recording.pick([numbers[column] for column in columns])
+    shown = Digitized.joined(picked, [signal.only(column) for column in columns])
+    marks = {"events": events, "truth": truth}
+    marks = {key: _marks(each, picked.channels) for key, each in marks.items()}
+    detail = min(recording.frames, _SAMPLES // len(columns))
+    samples = np.concatenate([shown.read(*span) for span in spans(0, detail, len(columns))])
+    ranges = _ranges(shown, detail)
+
+    channels = []
+    for index, column in enumerate(columns):
+        number, own, size = numbers[column], samples[:, index], count_size(shown, index)
+        lanes = [{"name": "input", "unit": recording.unit or "counts", "line": _series(own * size)}]
+        if ranges:
+            window, *ends = ranges
+            lanes[0]["range"] = [_series(end[:, index] * size, window, detail) for end in ends]
+        if decide:
+            lanes += _decision_lanes(decide(column, own), lanes[0]["unit"], size)
+        channels.append(
+            {
+                "name": f"{recording.label(number)[:_LONGEST_NAME]}: {counts[column]} events",
+                "lanes": lanes,
+                **{key: each.get(number) for key, each in marks.items()},
+            }
+        )
+
+    joins = [round(pause.after_s * recording.rate_hz) for pause in recording.pauses]
+    starts = evenly(np.array([0, *joins]), _MOST_PAUSES)
+    data = {
+        "rate": recording.rate_hz,
+        "frames": recording.frames,
+        "detail": detail,
+        "starts": _packed(starts, "<f8"),
+        "startTimes": _packed(recording.times(starts), "<f8"),
+        "first": int(np.argmax(counts[columns])),
+        "channels": channels,
+    }
+    caption = "The circuit's input and its events."
+    if decide:
+        caption += " The lanes below the input, and the threshold, come from the bit-exact model."
     if len(columns) < len(numbers):
-        shown = [f"The {len(columns)} channels with the most events are drawn, of {len(numbers)}."]
-    return [
-        Section("Trace", [*shown, _overview(views), _zoom(views)]),
-        Section("Spike shapes", [_shapes(views) if len(events) else "There were no events."]),
+        caption += f" These are the busiest {len(columns)} of {len(numbers)} channels."
+    if ranges:
+        caption += (
+            f" Every sample is here up to {recording.times(detail):.4g} s, and after that the "
+            f"input's range in steps of {ranges[0] / recording.rate_hz * 1e3:.3g} ms."
+        )
+    if samples.size < recording.frames * len(numbers) and len(numbers) > 1:
+        caption += " --pick gives more of fewer channels."
+    return Viewer(data, caption)
+
+
+def _decision_lanes(decision: Decision, unit: str, size: float) -> list[dict[str, Any]]:
+    lanes: list[dict[str, Any]] = []
+    if decision.filtered is not None:
+        line = _series(np.asarray(decision.filtered) * size)
+        lanes.append({"name": "filtered", "unit": unit, "line": line})
+    values = np.asarray(decision.values)
+    thresholds = [
+        _series(np.broadcast_to(each, values.shape)[::_THRESHOLD_STEP], _THRESHOLD_STEP)
+        for each in decision.thresholds
     ]
+    return [*lanes, {"name": decision.name, "line": _series(values), "thresholds": thresholds}]
 
 
-_View = tuple[Digitized, Events, Events]
+def _ranges(signal: Digitized, first: int) -> tuple[int, NDArray, NDArray] | None:
+    """A window in frames, and each column's least and greatest count in each, from `first` on."""
+    frames, width = signal.recording.frames, len(signal.recording.channels)
+    if first == frames:
+        return None
+    window = math.ceil((frames - first) / (_WINDOWS // width))
+    low = np.full((math.ceil((frames - first) / window), width), np.inf)
+    high = -low
+    for start, stop in spans(first, frames, width):
+        block = signal.read(start, stop)
+        row, into = divmod(start - first, window)
+        cuts = np.maximum(np.arange(-into, len(block), window), 0)
+        rows = slice(row, row + len(cuts))
+        low[rows] = np.minimum(low[rows], np.minimum.reduceat(block, cuts))
+        high[rows] = np.maximum(high[rows], np.maximum.reduceat(block, cuts))
+    return window, low, high
 
 
-def _on(events: Events | None, channel: int) -> Any:
-    return None if events is None else events[events["channel"] == channel]
+def _counts(events: Events, channels: Sequence[int]) -> NDArray[np.int64]:
+    counts = np.zeros(max(channels) + 1, np.int64)
+    for piece in in_pieces(events):
+        counts += np.bincount(piece["channel"], minlength=len(counts))[: len(counts)]
+    return counts[list(channels)]
 
 
-def _spread(events: Events, most: int) -> Events:
-    """At most `most` of the events, evenly through the list."""
-    return events[:: max(1, -(-len(events) // most))]
+def _marks(events: Events | None, channels: Sequence[int]) -> dict[int, dict[str, Any]]:
+    """Each channel's times and units. Of too many: the first ones, and some of the rest."""
+    if events is None:
+        return {}
+    half, marks = _MARKS // len(channels) // 2, {}
+    steps = np.maximum(np.ceil(_counts(events, channels) / half - 1), 1)
+    seen, kept = [0] * len(channels), [[events[:0]] for _ in channels]
+    for piece in in_pieces(events):
+        for index, channel in enumerate(channels):
+            own = piece[piece["channel"] == channel]
+            ranks = seen[index] + np.arange(len(own))
+            kept[index].append(own[(ranks < half) | (ranks % steps[index] == 0)])
+            seen[index] += len(own)
+    for channel, step, own in zip(channels, steps, map(np.concatenate, kept), strict=True):
+        marks[channel] = {
+            "times": _packed(own["time_s"], "<f8"),
+            "units": _packed(own["unit"], "u1") if own["unit"].any() else None,
+            "thinnedFrom": float(own["time_s"][half - 1]) if step > 1 else None,
+        }
+    return marks
 
 
-def _stacked(views: list[_View]) -> tuple[Any, NDArray]:
-    figure = new_figure(0.8 + 1.7 * len(views))
-    rows = figure.subplots(len(views), sharex=True, squeeze=False)[:, 0]
-    for axes, (signal, _, _) in zip(rows, views, strict=True):
-        axes.set_ylabel(f"channel {signal.recording.channels[0]}\ncounts")
-        axes.margins(x=0, y=0.2)
-    rows[-1].set_xlabel("time (s)")
-    return figure, rows
+def _series(values: ArrayLike, step: int = 1, first: int = 0) -> dict[str, Any]:
+    """A value every `step` frames, as a byte between the least and the greatest of its chunk."""
+    count = np.size(values)
+    chunks = np.pad(np.asarray(values, np.float32), (0, -count % _CHUNK), "edge")
+    chunks = chunks.reshape(-1, _CHUNK)
+    lows = chunks.min(axis=1, keepdims=True)
+    steps = np.ptp(chunks, axis=1, keepdims=True) / 255
+    chunks -= lows
+    chunks /= np.where(steps > 0, steps, 1)
+    return {
+        "first": first,
+        "step": step,
+        "chunk": _CHUNK,
+        "lows": _packed(lows, "<f4"),
+        "steps": _packed(steps, "<f4"),
+        "bytes": _packed(np.rint(chunks, out=chunks).ravel()[:count], "u1"),
+    }
 
 
-def _mark(axes: Any, events: Events | None, height: float, color: str, label: str) -> None:
-    if events is not None:
-        times = _spread(events, _MOST_MARKS)["time_s"]
-        place = axes.get_xaxis_transform()
-        axes.plot(times, np.full(len(times), height), "|", c=color, transform=place, label=label)
-
-
-def _overview(views: list[_View]) -> Picture:
-    figure, rows = _stacked(views)
-    for axes, (signal, events, truth) in zip(rows, views, strict=True):
-        low, high = (np.append(each[:, 0], each[-1, 0]) for each in signal.envelope())
-        edges = np.minimum(np.arange(len(low)) * signal.survey.window, signal.recording.frames)
-        axes.fill_between(edges / signal.recording.rate_hz, low, high, step="post", color=TRACE)
-        _mark(axes, events, 0.96, EVENT, "events")
-        _mark(axes, truth, 0.04, TRUTH, "known spikes")
-    figure.legend(*rows[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
-    return picture(figure, "The range of the circuit's input over time, and its events.")
-
-
-def _zoom(views: list[_View]) -> Picture:
-    recording = views[0][0].recording
-    busiest = max((events for _, events, _ in views), key=len)
-    middle = busiest["time_s"][len(busiest) // 2] if len(busiest) else recording.seconds / 2
-    start = max(0, min(round((middle - _ZOOM_S / 2) * recording.rate_hz), recording.frames - 1))
-    stop = min(recording.frames, start + round(_ZOOM_S * recording.rate_hz))
-    time = np.arange(start, stop) / recording.rate_hz
-
-    def inside(events: Events | None) -> Any:
-        if events is None:
-            return None
-        return events[(events["time_s"] >= time[0]) & (events["time_s"] <= time[-1])]
-
-    figure, rows = _stacked(views)
-    for axes, (signal, events, truth) in zip(rows, views, strict=True):
-        axes.plot(time, signal.read(start, stop)[:, 0], color=TRACE, linewidth=0.8)
-        for moment in inside(events)["time_s"]:
-            axes.axvline(moment, color=EVENT, linewidth=0.8, alpha=0.7)
-        _mark(axes, inside(truth), 0.04, TRUTH, "known spikes")
-    return picture(figure, "A zoom, sample by sample. Each red line is an event's time stamp.")
-
-
-def _shapes(views: list[_View]) -> Picture:
-    figure = new_figure(3)
-    panels = figure.subplots(1, max(len(views), 2), sharey=True, squeeze=False)[0]
-    for axes in panels[len(views) :]:
-        axes.remove()
-    for axes, (signal, events, _) in zip(panels, views, strict=False):
-        rate_hz, frames = signal.recording.rate_hz, signal.recording.frames
-        before, after = (round(edge * rate_hz) for edge in _SHAPE_S)
-        whole = events[(events["sample"] + before >= 0) & (events["sample"] + after <= frames)]
-        centres = _spread(whole, _MOST_SHAPES)["sample"].tolist()
-        if centres:
-            shapes = np.hstack([signal.read(each + before, each + after) for each in centres])
-            time_ms = np.arange(before, after) / rate_hz * 1e3
-            axes.plot(time_ms, shapes, color=TRACE, linewidth=0.6, alpha=0.25)
-            axes.plot(time_ms, np.median(shapes, axis=1), color=EVENT, linewidth=2)
-        axes.set(title=f"channel {signal.recording.channels[0]}", xlabel="ms from the time stamp")
-    panels[0].set_ylabel("counts")
-    return picture(figure, f"The input around up to {_MOST_SHAPES} events, and their median.")
+def _packed(values: ArrayLike, dtype: str) -> str:
+    return base64.b64encode(np.asarray(values).astype(dtype).tobytes()).decode()

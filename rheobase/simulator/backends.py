@@ -65,6 +65,11 @@ class Runner(ExitStack):
         return self.backend.simulation is not None
 
     @property
+    def can_spread(self) -> bool:
+        """Whether threads run simulations side by side, and no waveform needs one whole circuit."""
+        return self.backend.simulation is CompiledSimulation and self._waveform is None
+
+    @property
     def cycles(self) -> int:
         return sum(simulation.cycle for simulation in self._simulations)
 

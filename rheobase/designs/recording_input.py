@@ -1,0 +1,100 @@
+"""The input of every design that takes a recording, and what was understood of it."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..host.event_table import read_event_table
+from ..host.events import Events
+from ..host.recordings import Recording, open_recording
+from ..host.recordings.digitize import Digitized, digitize
+from ..host.recordings.resample import resample
+from ..host.recordings.synthetic import synthetic_recording
+from ..report.page import Section, Table
+from ..spec.errors import InputError
+from .design import Request
+
+LEAST_RATE_HZ = 5000
+
+
+def open_input(request: Request) -> tuple[Recording, Events | None, list[str]]:
+    """The part of the input that was asked for, its known spikes, and how both were read."""
+    layout, settings = request.layout, request.settings
+    if request.input is not None:
+        whole, truth = open_recording(request.input, layout), None
+    elif request.truth is not None:
+        raise InputError("--truth needs the recording that it belongs to. Give that as INPUT.")
+    elif layout.dtype is not None:
+        raise InputError("--dtype describes a raw file. Give that file as INPUT.")
+    else:
+        whole, truth = synthetic_recording(
+            rate_hz=layout.rate_hz or settings.get("rate_hz") or 30_000,
+            channels=layout.channels or settings.get("channels") or 1,
+        )
+    recording = whole if request.pick is None else whole.pick(request.pick)
+    recording = recording if request.seconds is None else recording.first(request.seconds)
+    notes = list(recording.notes)
+
+    if request.truth is not None:
+        table = read_event_table(request.truth)
+        truth, notes = table.events, [*notes, *table.notes]
+        if "channel" not in table.labels:
+            truth["channel"] = recording.channels[0] if len(recording.channels) == 1 else 0
+            if len(recording.channels) > 1:
+                notes.append("The known spikes name no channel, so they count for channel 0.")
+        if late := np.count_nonzero(truth["time_s"] > whole.seconds):
+            notes.append(f"{late} known spikes lie past the recording's end, and are left out.")
+    if truth is not None:
+        played = np.isin(truth["channel"], recording.channels)
+        truth = truth[played & (truth["time_s"] < recording.seconds)]
+    return recording, truth, notes
+
+
+def condition(
+    recording: Recording,
+    rate_hz: float,
+    bits: int,
+    request: Request,
+    least_rate_hz: float = LEAST_RATE_HZ,
+) -> Digitized:
+    """The recording as a circuit takes it, in `sim` and on a device alike."""
+    if recording.rate_hz < least_rate_hz:
+        raise InputError(
+            f"{recording.name} is sampled at {recording.rate_hz:g} Hz, too slowly to hold the "
+            f"spike band. Give a recording of at least {least_rate_hz:g} Hz."
+        )
+    reading = partial(request.progress, "Reading")
+    return digitize(resample(recording, rate_hz), bits, request.gain, reading)
+
+
+def input_summary(recording: Recording, signal: Digitized, clipped: int) -> dict[str, Any]:
+    return {
+        "name": recording.name,
+        "kind": recording.kind,
+        "rate_hz": recording.rate_hz,
+        "seconds": recording.seconds,
+        "channels": recording.channels,
+        "circuit_rate_hz": signal.recording.rate_hz,
+        "offset": signal.offset.tolist(),
+        "gain": signal.gain.tolist(),
+        "clipped": clipped,
+    }
+
+
+def input_section(recording: Recording, signal: Digitized, notes: list[str]) -> Section:
+    def span(values: np.ndarray) -> str:
+        low, high = (f"{each:.4g}" for each in (np.nanmin(values), np.nanmax(values)))
+        return low if low == high else f"{low} to {high}"
+
+    rows = [
+        ("recording", f"{recording.name} ({recording.kind})"),
+        ("channels", len(recording.channels)),
+        ("rate", f"{recording.rate_hz:g} Hz"),
+        ("duration", f"{recording.seconds:.6g} s"),
+        ("range", span(np.stack([signal.survey.low, signal.survey.high]))),
+        ("at the circuit", f"{signal.bits} bits at {signal.recording.rate_hz:g} Hz"),
+        ("offset removed", span(signal.offset)),
+        ("gain", f"{span(signal.gain)} counts per unit"),
+    ]
+    return Section("Input", [Table(rows), *notes])

@@ -1,0 +1,87 @@
+"""Events by their source: a channel, or a unit on a channel."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..host.events import Events, in_pieces
+from ..host.recordings import Recording
+
+MOST_PANELS = 12
+_MOST_KEPT = 200_000  # events, of all trains together
+_LONGEST_NAME = 28  # fits above a panel
+
+_KEPT = np.dtype([("key", "i4"), ("interval_s", "f4"), ("sample", "i8")])
+
+
+@dataclass(frozen=True)
+class Train:
+    """`unit` is None without a sorter. Of very many events, the arrays hold a random sample."""
+
+    channel: int
+    unit: int | None
+    name: str
+    count: int
+    shortest_s: float  # of all its intervals; NaN if it has none
+    samples: NDArray[np.int64]
+    intervals_s: NDArray[np.float32]
+
+
+def trains_of(events: Events, recording: Recording) -> list[Train]:
+    """Every source that has an event, by channel and then by unit. `events` are in time order."""
+    units = 1 + max((int(piece["unit"].max()) for piece in in_pieces(events)), default=0)
+    sources = units * (max(recording.channels) + 1)
+    counts = np.zeros(sources, np.int64)
+    latest, shortest = np.full(sources, np.nan), np.full(sources, np.nan)
+    random, kept = np.random.default_rng(0), [np.empty(0, _KEPT)]
+    for piece in in_pieces(events):
+        piece = piece[np.lexsort((piece["unit"], piece["channel"]))]
+        keys, times = piece["channel"] * units + piece["unit"], piece["time_s"]
+        present, starts, sizes = np.unique(keys, return_index=True, return_counts=True)
+        intervals = np.diff(times, prepend=np.nan)
+        intervals[starts] = times[starts] - latest[present]
+        latest[present] = times[starts + sizes - 1]
+        shortest[present] = np.fmin(shortest[present], np.fmin.reduceat(intervals, starts))
+        counts[present] += sizes
+        rows = np.empty(len(piece), _KEPT)
+        rows["key"], rows["interval_s"], rows["sample"] = keys, intervals, piece["sample"]
+        kept.append(rows[random.random(len(piece)) * len(events) < _MOST_KEPT])
+
+    rows = np.concatenate(kept)
+    rows = rows[np.argsort(rows["key"], kind="stable")]
+    present = np.flatnonzero(counts)
+    groups = np.split(rows, np.searchsorted(rows["key"], present))[1:]
+    trains = []
+    for key, own in zip(present.tolist(), groups, strict=True):
+        channel, unit = key // units, key % units if units > 1 else None
+        gaps = own["interval_s"][own["interval_s"] > 0]
+        name = _name(recording, channel, unit)
+        trains.append(
+            Train(channel, unit, name, int(counts[key]), shortest[key], own["sample"], gaps)
+        )
+    return trains
+
+
+def _name(recording: Recording, channel: int, unit: int | None) -> str:
+    name = f"channel {recording.label(channel)}"
+    name = name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
+    if unit is None:
+        return name
+    return f"{name}, unit {unit}" if len(recording.channels) > 1 else f"unit {unit}"
+
+
+def busiest(sizes: Sequence[int] | NDArray[np.int64], most: int = MOST_PANELS) -> list[int]:
+    """The indices of the `most` largest sizes, in their own order."""
+    return sorted(np.argsort(-np.asarray(sizes), kind="stable")[:most].tolist())
+
+
+def among(shown: int, total: int) -> str:
+    """The end of a caption, when only the busiest are drawn."""
+    return "" if shown == total else f", for the busiest {shown} of {total}"
+
+
+def evenly(items: NDArray, most: int) -> NDArray:
+    """At most `most` of the items, evenly through the list."""
+    return items[:: max(1, -(-len(items) // most))]
