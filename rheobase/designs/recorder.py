@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..host.events import HEADER, Events, format_rows, make_events, no_events
 from ..host.journal import Journal
 from ..host.link import Device
+from ..host.scoring import Score
 from ..report.page import Section
 from ..report.rates import rates_section
 from ..spec.link import Kind
@@ -30,6 +31,10 @@ class Recorder:
         self._journal = Journal(folder / "events.csv", HEADER)
         self.place: Callable[[Events], Events] = lambda events: events
         self._kept, self._stride = no_events(), 1
+
+    @staticmethod
+    def check(device: Device, registers: Mapping[str, Any]) -> None:
+        """Raise `InputError` for registers that cannot work together, before any is written."""
 
     def begin(self) -> None:
         """Called once the registers are set and the run has started."""
@@ -63,6 +68,10 @@ class Recorder:
     def close(self) -> None:
         """Called however the run ended."""
         self._journal.close()
+
+    def scored(self, score: Score) -> tuple[Mapping[str, Any], Sequence[Section]]:
+        """Further keys and sections, for a run with known spikes."""
+        return {}, []
 
     def findings(self, seconds: float) -> tuple[Mapping[str, Any], Sequence[Section]]:
         """Further keys for the summary, and the report's sections, for a run of this length."""

@@ -32,7 +32,9 @@ def findings(run: RecordingRun) -> tuple[dict[str, Any], list[Section], list[str
             truth = truth[heard & (truth["time_s"] >= run.first_s)]
             if len((scored := score(events, truth)).truth):
                 summary |= {key: getattr(scored, key) for key in ("f1", "precision", "recall")}
-                sections.append(score_section(scored))
+                keys, parts = run.recorder.scored(scored)
+                summary |= keys
+                sections += [score_section(scored), *parts]
         if run.input:
             own = [*own, *trace_sections(run.input.signal, events, truth)]
     return {**summary, **more}, [*sections, *own], _warnings(run)

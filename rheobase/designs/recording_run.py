@@ -77,12 +77,13 @@ class RecordingRun:
 
     def record(
         self,
-        recorder: Callable[[Device, Path], Recorder],
+        recorder: type[Recorder],
         folder: Path,
         on_live: Callable[[Live], None] | None,
     ) -> BaseException | None:
         """Run to the end, and give what cut it short, if anything did."""
         device = self.device
+        recorder.check(device, self._registers)
         self._take_over()
         self.recorder = recorder(device, folder)
         if self.input:
@@ -184,8 +185,9 @@ class RecordingRun:
             self.incidents.note(device.seconds, device.errors, device.status.lost + self.unwritten)
 
     def _change(self, registers: Mapping[str, Any]) -> None:
+        self.recorder.check(self.device, registers)
         self.device.write(registers)
-        values = {key: self.device.read(key) for key in registers}
+        values = {key: self.device.read(key) for key in registers if not self.device.fixes(key)}
         self.facts["changes"].append({"time_s": self.device.seconds, "registers": values})
 
     def _save_summary(self) -> None:

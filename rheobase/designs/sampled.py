@@ -4,11 +4,9 @@ import logging
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any, TypeVar
 
 from ..gateware.instrument import Instrument
-from ..host.link import Device
 from ..host.recordings import Recording
 from ..host.recordings.digitize import Digitized, digitize
 from ..host.recordings.resample import resample
@@ -46,7 +44,7 @@ def register_rows(registers: RegisterMap) -> list[RegisterRow]:
         name = f"{each.name}[{each.count}]" if each.count else each.name
         facts = [each.help, f"{each.width} bit(s){', signed' * each.signed}"]
         facts += [f"in steps of {each.step:g} {each.unit}".strip()] * (each.step != 1)
-        facts += [f"{each.default:g} after reset"] * each.writable
+        facts += [f"{each.default_text} after reset"] * each.writable
         access = "read, write" if each.writable else "read"
         rows.append(RegisterRow(f"0x{each.address:05x}", name, access, "; ".join(facts)))
     return rows
@@ -97,7 +95,7 @@ def condition(recording: Recording, rate_hz: float, bits: int, request: Request)
 def hosted(
     record: type[C],
     instrument: Callable[[C], Instrument],
-    recorder: Callable[[Device, Path], Recorder] = Recorder,
+    recorder: type[Recorder] = Recorder,
     *,
     follows_rate: bool = True,
 ) -> Hosted[C]:

@@ -52,7 +52,11 @@ class Kind(IntEnum):
 
     SPIKE = 0
     TRIGGER = 1  # the spike that completed a count
-    MERGE = 2  # of two clusters
+    TONE = 2  # a frequency in place of the channel
+    # One of these three follows each trigger, with its channel and unit.
+    STIMULUS = 3  # its time is when the pin rose
+    BUSY = 4
+    DISARMED = 5
 
 
 RUN_REGISTERS = (

@@ -37,6 +37,13 @@ def test_settings_win_over_the_file_and_the_file_over_the_defaults(wire, tmp_pat
     assert (registers["k"], registers["enable"]) == ([9] * 8, [1, 1, 0, 1, 1, 1, 1, 1])
 
 
+def test_a_parameter_may_be_named_with_the_value_that_the_bitstream_has(wire):
+    device = rheobase.Device(wire)
+    assert device.plan({"channels": "8", "rate_hz": 5e3, "source": "BUS"}) == []
+    with pytest.raises(rheobase.InputError, match="fixed in the bitstream at 8, not 9"):
+        device.plan({"channels": 9})
+
+
 def test_events_that_the_disk_refuses_are_counted_lost(wire, tmp_path, monkeypatch):
     append, refused = Journal.append, []
 

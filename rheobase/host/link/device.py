@@ -92,6 +92,7 @@ class Device:
         """Set registers, also during a run. All are checked before the first is written.
 
         A key is as for `read`. One value fills an array; a list has one value for each element.
+        A parameter that the bitstream `fixes` may be named too, with the value that it has.
         """
         for address, count, word in self.plan(settings):
             self._connection.fill(address, count, word)
@@ -99,6 +100,10 @@ class Device:
     def plan(self, settings: Mapping[str, Any]) -> list[tuple[int, int, int]]:
         """What `write` would send: addresses, counts and words. Raises `InputError`."""
         return [fill for key, value in settings.items() for fill in self._fills(key, value)]
+
+    def fixes(self, key: str) -> bool:
+        """Whether `key` is a parameter of the bitstream that no register changes."""
+        return key in self.identity.parameters and key not in self.registers
 
     def reset(self) -> None:
         """Abandon any run. The registers keep their values."""
@@ -207,6 +212,13 @@ class Device:
         return register, range(first, stop)
 
     def _fills(self, key: str, value: Any) -> Iterator[tuple[int, int, int]]:
+        if self.fixes(key):
+            if not _same(value, fixed := self.identity.parameters[key]):
+                raise InputError(
+                    f"{key} is fixed in the bitstream at {fixed}, not {value}. Build again to "
+                    "change it."
+                )
+            return
         register, span = self._locate(key)
         if not register.writable:
             raise InputError(f"{register.name} can only be read.")
@@ -221,3 +233,11 @@ class Device:
             count = len(list(run))
             yield address, count, word
             address += count
+
+
+def _same(given: Any, fixed: Any) -> bool:
+    """A value from the command line is still text."""
+    try:
+        return float(given) == float(fixed)
+    except (TypeError, ValueError):
+        return str(given).strip().lower() == str(fixed).lower()
