@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from typing import Any
 
-from amaranth import Module, Mux, ResetInserter, Signal
+from amaranth import Cat, Module, Mux, ResetInserter, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -70,8 +70,8 @@ class SampledInstrument(Instrument):
     """A core between the source that its parameters name and the link.
 
     A core may have these further members, which are then wired up: `dropped` (Out, a count of
-    events lost in this clock), `running` and `heard` (In, the link's), and `pins` (Out, a
-    signature, whose members follow the source's).
+    events lost in this clock), `running` and `heard` (In, the link's), `errors` (Out, a flag for
+    each of its `ERRORS`), and `pins` (Out, a signature, whose members follow the source's).
     """
 
     def __init__(
@@ -88,7 +88,7 @@ class SampledInstrument(Instrument):
             channels=parameters.channels,
             registers=registers,
             link_registers=link_registers(*source.REGISTERS),
-            errors=source.ERRORS,
+            errors={**source.ERRORS, **getattr(core, "ERRORS", {})},
             streamed_bits=parameters.width * source.IS_STREAMED,
         )
         self._pin_owners: list[Any] = [source, *[core] * ("pins" in core.signature.members)]
@@ -109,6 +109,7 @@ class SampledInstrument(Instrument):
         for name in source.settings.signature.members:
             m.d.comb += getattr(source.settings, name).eq(getattr(link.settings, name))
 
+        errors = Cat(source.errors, getattr(core, "errors", Cat()))
         m.submodules.position = ResetInserter(link.restart)(position := Position(self._p.slots))
         m.d.comb += [
             core.samples.payload.eq(source.samples.payload),
@@ -118,7 +119,7 @@ class SampledInstrument(Instrument):
             link.time.eq(position.time),
             link.advancing.eq(position.step & position.last),
             link.idle.eq(core.idle),
-            link.errors.eq(Mux(link.running, source.errors, 0)),
+            link.errors.eq(Mux(link.running, errors, 0)),
             source.restart.eq(link.restart),
             core.restart.eq(link.restart),
         ]

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..gateware.core import SampledCore
 from ..host.events import Events, make_events
+from ..host.link.ledger import DEVICE_EVENT
 from ..spec.channels import ChannelParameters
 from ..spec.link import TIME_BITS
 from ..spec.registers import Register
@@ -34,6 +35,16 @@ def access(simulation: Simulation, register: Register, indices: Any, values: Any
     return [register.decode(word) for word in simulation.take("registers__reply").values.tolist()]
 
 
+def device_events(simulation: Simulation, now: int) -> NDArray[np.void]:
+    """What has left the port `events`, as `DEVICE_EVENT`, with times unwrapped back from `now`."""
+    taken = simulation.take("events").values
+    events = np.empty(len(taken), DEVICE_EVENT)
+    events["tick"] = now - (now - taken["time"]) % 2**TIME_BITS
+    for name in ("channel", "unit", "kind"):
+        events[name] = taken[name]
+    return events
+
+
 class CoreProcessor(Processor):
     """A core's circuit, fed as fast as it takes samples."""
 
@@ -51,9 +62,8 @@ class CoreProcessor(Processor):
         self.simulation.drain(_PATIENCE * (len(beats) + 1), idle="idle")
         self.simulation.take("idle")
         self._frames += len(frames)
-        events = self.simulation.take("events").values
-        samples = self._frames - (self._frames - events["time"]) % 2**TIME_BITS
-        return make_events(sample=samples, channel=events["channel"], unit=events["unit"])
+        events = device_events(self.simulation, self._frames)
+        return make_events(sample=events["tick"], channel=events["channel"], unit=events["unit"])
 
 
 class PerChannel(Processor):

@@ -1,7 +1,7 @@
 """Register maps as data. The hardware, the host's driver and `show` all come from one."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
@@ -16,13 +16,14 @@ class Register:
     """One 32-bit word at `address`, or an array of `count` of them, such as one a channel.
 
     A user's value is the stored integer times `step`; `default` and `limits` are in users' terms.
+    An array's `default` may have a value for each element.
     `record` sets a register back to its default unless it is `kept` between runs.
     """
 
     name: str
     help: str
     width: int
-    default: float = 0
+    default: float | Sequence[float] = 0
     count: int | None = None
     writable: bool = True
     signed: bool = False
@@ -43,6 +44,18 @@ class Register:
     @property
     def reset_value(self) -> int:
         return self.encode(self.default)
+
+    @property
+    def default_pattern(self) -> list[float]:
+        """The shortest run of values whose repetition gives every element's default."""
+        values = list(self.default) if isinstance(self.default, Sequence) else [self.default]
+        lengths = (n for n in range(1, len(values) + 1) if len(values) % n == 0)
+        return next(values[:n] for n in lengths if values[n:] == values[:-n])
+
+    @property
+    def default_text(self) -> str:
+        pattern = self.default_pattern
+        return ", ".join(f"{each:g}" for each in pattern) + ", …" * (1 < len(pattern) < self.words)
 
     def encode(self, value: Any) -> int:
         """The stored integer nearest to a user's value. Raises `InputError` if there is none."""
