@@ -27,6 +27,13 @@ def times(value: Value, constant: int) -> Value:
     return total
 
 
+def saturated(value: Value, bits: int) -> Value:
+    """A two's complement value of at least `bits` bits, or the nearest that fits them."""
+    top, negative = value[bits - 1 :], value[-1]
+    rail = Cat((~negative).replicate(bits - 1), negative)
+    return Mux(top.all() | ~top.any(), value[:bits], rail).as_signed()
+
+
 def next_index(index: Value, count: int) -> Value:
     """The index after `index`, of `count` in a ring."""
     return Mux(index == count - 1, 0, index + 1)

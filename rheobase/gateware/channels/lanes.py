@@ -1,5 +1,6 @@
 """The entrance and the exit of a set of lanes."""
 
+from operator import add
 from typing import Any
 
 from amaranth import Cat, Module, Mux, Signal, signed
@@ -8,6 +9,7 @@ from amaranth.lib.wiring import In, Out
 
 from ...spec.channels import ChannelParameters
 from ...spec.link import TIME_BITS
+from ...spec.trees import in_pairs
 from .. import streams
 from ..streams import Stream
 from .state import Position
@@ -21,6 +23,9 @@ class Lanes(wiring.Component):
     way. With `events` always ready, that takes more than a frame of spikes on several lanes.
     Events leave in order of time, then channel; `time` is the frame's number from reset.
 
+    At least `backlog` beats with spikes can wait before `samples` stalls. If `lossy`, it never
+    does, and the events that find the queue full are counted.
+
     Members
     -------
     samples : In(streams.samples(width, lanes))
@@ -31,6 +36,8 @@ class Lanes(wiring.Component):
     events : Out(streams.EVENTS)
     idle : Out(1)
         Every sample that was taken has had its events delivered.
+    dropped : Out(range(lanes + 1))
+        Only if `lossy`: how many events were lost in the last clock.
     """
 
     samples: Stream
@@ -39,10 +46,13 @@ class Lanes(wiring.Component):
     verdicts: list[Stream]
     events: Stream
     idle: Signal
+    dropped: Signal
 
-    def __init__(self, parameters: ChannelParameters, latency: int) -> None:
+    def __init__(
+        self, parameters: ChannelParameters, latency: int, *, backlog: int = 4, lossy: bool = False
+    ) -> None:
         self._p = p = parameters
-        self._latency = latency
+        self._latency, self._backlog, self._lossy = latency, backlog, lossy
         super().__init__(
             {
                 "samples": In(streams.samples(p.width, p.lanes)),
@@ -51,6 +61,7 @@ class Lanes(wiring.Component):
                 "verdicts": In(streams.pipe(1)).array(p.lanes),
                 "events": Out(streams.EVENTS),
                 "idle": Out(1),
+                **({"dropped": Out(range(p.lanes + 1))} if lossy else {}),
             }
         )
 
@@ -58,7 +69,7 @@ class Lanes(wiring.Component):
         m = Module()
         p = self._p
         under_way = self._latency + 4  # with the registers here, and the late `room`
-        backlog = p.slots if p.lanes > 1 else 4
+        backlog = max(self._backlog, p.slots if p.lanes > 1 or self._lossy else 0)
         hit = data.StructLayout({"lanes": p.lanes, "slot": range(p.slots), "time": TIME_BITS})
         m.submodules.queue = queue = fifo.SyncFIFOBuffered(
             width=hit.size, depth=under_way + backlog
@@ -66,7 +77,7 @@ class Lanes(wiring.Component):
 
         room, pause = Signal(), Signal(range(p.beat_clocks))
         taken = self.samples.valid & self.samples.ready
-        m.d.sync += room.eq((queue.w_level < backlog) & ~self.hold)
+        m.d.sync += room.eq(~self.hold if self._lossy else (queue.w_level < backlog) & ~self.hold)
         m.d.sync += pause.eq(Mux(taken, p.beat_clocks - 1, pause - pause.any()))
         m.d.comb += self.samples.ready.eq(room & (pause == 0))
         for lane, dealt in enumerate(self.dealt):
@@ -87,6 +98,9 @@ class Lanes(wiring.Component):
             entry.slot.eq(position.slot),
             entry.time.eq(position.time),
         ]
+        if self._lossy:
+            refused = fired[: p.lanes] & (answered & ~queue.w_rdy).replicate(p.lanes)
+            m.d.sync += self.dropped.eq(in_pairs(list(refused), add))
 
         head = hit(queue.r_data)
         events: Any = self.events

@@ -56,7 +56,7 @@ class RegisterArray(wiring.Component):
             m.d.sync += [cleared.eq(cleared + 1), self.clearing.eq(cleared != slots - 1)]
 
         slot, lane = Signal(range(slots)), Signal(range(lanes))
-        located = self._locate(m, slot, lane)
+        located = locate(m, self.bus, register, lanes, slot, lane)
         done, storing = Signal(), Signal()
         asked = located & ~done & ~self.clearing
         m.d.sync += done.eq(asked & (request.write | ~self.read | (turn == slot)))
@@ -76,18 +76,19 @@ class RegisterArray(wiring.Component):
         answer(m, self.bus, done, Array(self.values)[lane])
         return m
 
-    def _locate(self, m: Module, slot: Signal, lane: Signal) -> Any:
-        """Divide the index by the lanes, and give a signal that is high once that is done."""
-        lanes, request = self._lanes, self.bus.request
-        index = request.payload.address[: self._register.index_bits]
-        if lanes & (lanes - 1) == 0:
-            m.d.comb += [lane.eq(index), slot.eq(index[len(lane) :])]
-            return request.valid
-        rest, dividing = Signal.like(index), Signal()
-        m.d.sync += dividing.eq(request.valid & ~request.ready)
-        with m.If(~dividing):
-            m.d.sync += [rest.eq(index), slot.eq(0)]
-        with m.Elif(rest >= lanes):
-            m.d.sync += [rest.eq(rest - lanes), slot.eq(slot + 1)]
-        m.d.comb += lane.eq(rest)
-        return dividing & (rest < lanes)
+
+def locate(m: Module, bus: Bus, register: Register, lanes: int, slot: Signal, lane: Signal) -> Any:
+    """Divide a request's index by the lanes, and give a signal that is high once that is done."""
+    request = bus.request
+    index = request.payload.address[: register.index_bits]
+    if lanes & (lanes - 1) == 0:
+        m.d.comb += [lane.eq(index), slot.eq(index[len(lane) :])]
+        return request.valid
+    rest, dividing = Signal.like(index), Signal()
+    m.d.sync += dividing.eq(request.valid & ~request.ready)
+    with m.If(~dividing):
+        m.d.sync += [rest.eq(index), slot.eq(0)]
+    with m.Elif(rest >= lanes):
+        m.d.sync += [rest.eq(rest - lanes), slot.eq(slot + 1)]
+    m.d.comb += lane.eq(rest)
+    return dividing & (rest < lanes)
