@@ -7,6 +7,7 @@ from .building import build, verilog
 from .catalog import Description, describe, list_designs
 from .common import Result
 from .emulating import emulate
+from .proving import prove
 from .recording import record
 from .simulating import SimulationResult, simulate
 from .studying import study
@@ -22,6 +23,7 @@ __all__ = [
     "describe",
     "emulate",
     "list_designs",
+    "prove",
     "record",
     "simulate",
     "study",

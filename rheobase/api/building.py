@@ -3,11 +3,13 @@
 from amaranth.build import Platform
 
 from ..designs import find_design
+from ..flow.tapeout import Tapeout
 from ..flow.target import Job
 from ..host.project_folder import back_up_edits, untouched_files, write_manifest
 from ..host.results import files_in, staged_file, staged_folder
 from ..platforms.board import Board
 from ..report.page import Section, Table, parameters_section
+from ..spec.errors import InputError
 from .common import (
     PathLike,
     Result,
@@ -48,29 +50,35 @@ def build(
     config: PathLike | None = None,
     liberty: PathLike | None = None,
     program: bool = False,
+    signoff: bool = False,
     output: PathLike | None = None,
 ) -> Result:
     """Write a tapeout folder or a bitstream into `output`, by default `build/<design>/<target>`.
 
     `target` is a name from `list_designs`, or for a design with a host link any Amaranth platform.
     `liberty` is the cell library for a chip's area; without it, `PDK_ROOT` is searched. `program`
-    loads the bitstream onto the board. Raises `InputError` or `ToolError`.
+    loads the bitstream onto the board. `signoff` replays a chip's mapped netlist against the model,
+    and times it. Raises `InputError` or `ToolError`.
     """
     chosen = find_design(design)
     recipe = chosen.target(target)
     given = gather_settings(chosen.parameters, settings, config)
     parameters = chosen.parameters(**given)
+    if signoff and not isinstance(recipe, Tapeout):
+        raise InputError(f"--signoff checks a chip's cells, and {recipe.name} is a board. Drop it.")
     load = recipe.programmer() if program else None
     folder = output_folder(output, chosen.name, recipe.name)
 
     with staged_folder(folder, keep=map(optional_path, (config, liberty))) as stage:
-        job = Job(parameters, chosen.verilog, stage, optional_path(liberty), frozenset(given))
+        job = Job(
+            parameters, chosen.verilog, stage, optional_path(liberty), frozenset(given), signoff
+        )
         built = recipe.build(job)
         files, untouched = files_in(stage), untouched_files(folder)
         write_manifest(stage)
         warnings = [*built.warnings, *back_up_edits(folder, stage, untouched)]
         rows = [("reached", built.reached), *built.figures.items()]
-        result = Section("Result", [Table(rows), *built.notes])
+        results = [Section("Result", [Table(rows), *built.notes])]
         listing = Section("Files", [Table([[name] for name in files], ["path"])])
         summary = {
             "design": chosen.name,
@@ -81,10 +89,15 @@ def build(
             **built.figures,
             "notes": built.notes,
         }
-        sections = [result, parameters_section(built.parameters), listing]
+        if built.signoff:
+            summary["signoff"] = built.signoff.as_dict()
+            lines = [("checked", each) for each in built.signoff.checked]
+            lines += [("not checked", each) for each in built.signoff.not_checked]
+            results.append(Section("Sign-off", [Table(lines)]))
+        sections = [*results, parameters_section(built.parameters), listing]
         written = conclude(stage, f"{chosen.name} for {recipe.name}", summary, sections, warnings)
     for stale in untouched - set(files):
         (folder / stale).unlink()
     if load:
         load(folder / built.product)
-    return Result(folder, written, facts_of([result]))
+    return Result(folder, written, facts_of(results))

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from importlib.metadata import version
 from typing import Any
 
+from ..flow.proofs import DEFAULT_PATIENCE_S
 from ..host.recordings.recording import MOST_CHANNELS
 from ..simulator.backends import BACKENDS
 from ..simulator.simulation import Waveform
@@ -57,6 +58,7 @@ def make_parser() -> ArgumentParser:
     _add_design(sub)
     sub.add_argument("--target", required=True, help="one of those that `rheobase list` gives")
     sub.add_argument("--liberty", metavar="FILE", help="cell library, for a chip's area")
+    sub.add_argument("--signoff", action="store_true", help="check a chip's mapped netlist")
     sub.add_argument("--program", action="store_true", help="load the bitstream onto the board")
     _add_output(sub)
 
@@ -110,6 +112,19 @@ def make_parser() -> ArgumentParser:
     _add_jobs(sub)
     _add_input(sub)
     _add_truth(sub)
+    _add_output(sub)
+
+    sub = add("prove", commands.prove, "check a design's properties with a model checker")
+    sub.add_argument("design", nargs="?", metavar="DESIGN", help="default: every design")
+    _add_settings(sub, "parameter")
+    sub.add_argument(
+        "--patience",
+        type=int,
+        default=DEFAULT_PATIENCE_S,
+        metavar="S",
+        help="seconds for each property, after which it is only bounded (%(default)s)",
+    )
+    _add_jobs(sub)
     _add_output(sub)
 
     sub = add("emulate", commands.emulate, "run a simulated board, and print its port")

@@ -70,6 +70,11 @@ def study(terminal: Terminal, **options: Any) -> None:
     _finish(terminal, api.study(progress=terminal.progress, **options))
 
 
+def prove(terminal: Terminal, settings: list[str], **options: Any) -> None:
+    given = parse_assignments(settings)
+    _finish(terminal, api.prove(settings=given, progress=terminal.progress, **options))
+
+
 def emulate(terminal: Terminal, settings: list[str], **options: Any) -> None:
     given = parse_assignments(settings)
     with api.emulate(settings=given, progress=terminal.progress, **options) as emulator:

@@ -8,11 +8,11 @@ from typing import Any, Generic, NamedTuple, Protocol
 from amaranth.lib import wiring
 
 from ..flow.instrument import InstrumentTarget
+from ..flow.proofs import Property
 from ..flow.target import P, Target
 from ..flow.verilog import to_verilog
 from ..gateware.instrument import Instrument
 from ..host.events import Events
-from ..host.link import Device
 from ..host.recordings import Layout, Recording
 from ..host.workers import Workers
 from ..platforms.board import Board
@@ -74,7 +74,7 @@ class Hosted(Generic[P]):
 
     instrument: Callable[[P], Instrument]
     emulation: Callable[[Request], EmulatedBoard]
-    recorder: Callable[[Device, Path], Recorder] = Recorder
+    recorder: type[Recorder] = Recorder
 
     def on(self, *boards: Board) -> tuple[Target[P], ...]:
         instrument: Any = self.instrument
@@ -112,6 +112,7 @@ class Design(Generic[P]):
     registers: Callable[[P], Sequence[RegisterRow]] = lambda parameters: ()
     port_notes: Mapping[str, str] = field(default_factory=dict)
     hosted: Hosted[P] | None = None
+    properties: Sequence[Property[P]] = ()
     goal: Goal = Goal("f1")
 
     def verilog(self, parameters: P) -> str:

@@ -3,13 +3,10 @@
 import logging
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any, TypeVar
 
 from ..gateware.instrument import Instrument
 from ..host.recordings import Recording
-from ..host.recordings.digitize import Digitized, digitize
-from ..host.recordings.resample import resample
 from ..simulator.backends import Runner
 from ..simulator.emulator import EmulatedBoard
 from ..simulator.emulator.sampled import sampled_board
@@ -19,13 +16,12 @@ from ..spec.errors import InputError
 from ..spec.registers import RegisterMap
 from .design import Hosted, RegisterRow, Request
 from .recorder import Recorder
-from .recording_replay import RecordingReplay, SampleFormat, open_input
+from .recording_input import LEAST_RATE_HZ, condition, open_input
+from .recording_replay import RecordingReplay, SampleFormat
 
 logger = logging.getLogger(__name__)
 
 C = TypeVar("C", bound=ChannelParameters)
-
-LEAST_RATE_HZ = 5000
 
 CORE_PORT_NOTES = {
     "samples__payload": "a signed sample for each lane, lane 0 lowest; channels in order from 0",
@@ -79,17 +75,6 @@ def columns_for(recording: Recording, channels: int) -> list[int]:
             f"Choose among them, as with --pick 0-{channels - 1}."
         )
     return list(range(len(recording.channels)))
-
-
-def condition(recording: Recording, rate_hz: float, bits: int, request: Request) -> Digitized:
-    """The recording as a device takes it, which is also how `sim` plays it."""
-    if recording.rate_hz < LEAST_RATE_HZ:
-        raise InputError(
-            f"{recording.name} is sampled at {recording.rate_hz:g} Hz, too slowly to hold the "
-            f"spike band. Give a recording of at least {LEAST_RATE_HZ} Hz."
-        )
-    reading = partial(request.progress, "Reading")
-    return digitize(resample(recording, rate_hz), bits, request.gain, reading)
 
 
 def hosted(

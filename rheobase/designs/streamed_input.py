@@ -16,8 +16,8 @@ from ..simulator.emulator.sampled import read_frames
 from ..spec.errors import InputError
 from ..spec.link import Identity
 from .design import Request
-from .recording_replay import open_input
-from .sampled import columns_for, condition
+from .recording_input import condition, open_input
+from .sampled import columns_for
 
 
 @dataclass(frozen=True)

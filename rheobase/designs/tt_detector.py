@@ -1,12 +1,19 @@
 """`tt-detector`: a spike detector for one Tiny Tapeout tile."""
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..flow.bitstream import Bitstream
+from ..flow.proofs.tt_detector import PROPERTIES
 from ..flow.tapeout import Datasheet, Tapeout
 from ..gateware.tt_detector import TTDetector
+from ..model.tt_detector import TTDetectorModel
 from ..model.tt_detector_vector import settings_vector
 from ..platforms.tiny_tapeout import BREAKOUT, PROCESSES, OnBreakout
+from ..report.decision import Decision
 from ..simulator.sampled import PerChannel
 from ..simulator.tt_detector import start_chip
+from ..simulator.tt_detector_gates import replay_on_gates
 from ..spec import tt_detector as spec
 from ..spec.tt_detector import TTDetectorParameters
 from .design import Design, RegisterRow
@@ -27,6 +34,7 @@ _DATASHEET = Datasheet[TTDetectorParameters](
     },
     template="tt_detector",
     values=lambda parameters: {"vector": settings_vector(parameters)},
+    replay=replay_on_gates,
 )
 
 _SAMPLES = SampleFormat(
@@ -35,6 +43,14 @@ _SAMPLES = SampleFormat(
     least_rate_hz=6000,  # twice the top of the band
     clocks_per_sample=spec.CLOCKS_PER_SAMPLE,
 )
+
+
+def _decision(p: TTDetectorParameters, column: int, counts: NDArray[np.int64]) -> Decision:
+    model = TTDetectorModel(p)
+    steps = np.fromiter((model.step(int(x))[:3] for x in counts), (np.float32, 3), len(counts))
+    filtered, energy, level = steps.T
+    return Decision("√energy", np.sqrt(np.maximum(energy, 0)), (np.sqrt(p.k) * level,), filtered)
+
 
 TT_DETECTOR = Design[TTDetectorParameters](
     name="tt-detector",
@@ -48,11 +64,14 @@ TT_DETECTOR = Design[TTDetectorParameters](
         processor=lambda parameters, channels, runner: PerChannel(
             [start_chip(parameters, runner).detect for _ in range(channels)]
         ),
+        part=lambda parameters, columns: parameters,
+        decision=_decision,
     ),
     targets=(
         *(Tapeout(process, _DATASHEET) for process in PROCESSES),
         Bitstream(BREAKOUT, lambda parameters: OnBreakout(TTDetector(parameters))),
     ),
+    properties=PROPERTIES,
     latency=lambda parameters: (
         "The pulse starts 900 clocks (90 µs) after the sample that crosses the threshold is read."
     ),

@@ -6,6 +6,8 @@ import json
 import os
 import re
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -23,7 +25,7 @@ dfflibmap -liberty cells.lib
 abc -liberty cells.lib -dont_use *lpflow* -dont_use *probe*
 opt_clean -purge
 tee -q -o mapped.json stat -json -liberty cells.lib
-write_verilog -noattr netlist.v
+write_verilog -noattr -simple-lhs netlist.v
 """
 
 
@@ -32,6 +34,17 @@ class Liberty:
     path: Path
     name: str
     text: str
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(self.text.encode("latin-1")).hexdigest()
+
+    @contextmanager
+    def unpacked(self, folder: Path) -> Iterator[None]:
+        """As `cells.lib` in `folder`, for tools that read neither archives nor other folders."""
+        (folder / "cells.lib").write_text(self.text, encoding="latin-1")
+        yield
+        (folder / "cells.lib").unlink()
 
 
 @dataclass(frozen=True)
@@ -80,12 +93,10 @@ def map_to_cells(verilog: str, liberty: Liberty) -> Mapped:
 
     def synthesize(folder: Path) -> None:
         (folder / "design.v").write_text(verilog, encoding="utf-8")
-        (folder / "cells.lib").write_text(liberty.text, encoding="latin-1")
-        run_yosys(_SCRIPT, folder, makes=["mapped.json", "netlist.v"])
-        (folder / "cells.lib").unlink()
+        with liberty.unpacked(folder):
+            run_yosys(_SCRIPT, folder, makes=["mapped.json", "netlist.v"])
 
-    library = hashlib.sha256(liberty.text.encode("latin-1")).hexdigest()
-    folder = cached("cells", (verilog, library, _SCRIPT, yosys_version()), synthesize)
+    folder = cached("cells", (verilog, liberty.digest, _SCRIPT, yosys_version()), synthesize)
     generic, mapped = (
         json.loads((folder / name).read_text())["design"]
         for name in ("generic.json", "mapped.json")

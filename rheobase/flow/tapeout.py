@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -12,7 +13,9 @@ import yaml
 from ..platforms.tiny_tapeout import MOST_UTILIZATION, PROCESSES, Process
 from ..spec.errors import InputError, ToolError
 from ..spec.tiny_tapeout import TinyTapeoutParameters
-from .liberty import find_liberty, map_to_cells
+from .gates import Gates
+from .liberty import Liberty, find_liberty, map_to_cells
+from .signoff import Replayed, sign_off
 from .target import Built, Job
 from .templates import write_file, write_project
 
@@ -55,6 +58,7 @@ class Datasheet(Generic[T]):
     pinout: Mapping[str, str]  # such as "ui[0]"; unused pins are left out
     template: str  # the folder in `projects/` with its docs/info.md and test/test.py
     values: Callable[[T], Mapping[str, Any]]  # what else that template needs
+    replay: Callable[[T, Gates], Replayed]  # the gate-level check of a sign-off
 
 
 @dataclass(frozen=True)
@@ -70,8 +74,14 @@ class Tapeout(Generic[T]):
 
     def build(self, job: Job[T]) -> Built:
         parameters = self._resolve(job.parameters)
+        liberty = find_liberty(self.process, job.liberty)
+        if job.signoff and liberty is None:
+            raise InputError(
+                "--signoff checks the netlist of real cells. Give --liberty FILE, or set PDK_ROOT "
+                f"to a folder that holds {self.process.pdk}."
+            )
         verilog = job.verilog(parameters)
-        figures, note = self._measure(verilog, job.liberty)
+        figures, note = self._measure(verilog, liberty)
 
         sheet, folder = self.datasheet, job.folder
         values = {"p": parameters, "process": self.process, "clock_hz": sheet.clock_hz}
@@ -82,7 +92,12 @@ class Tapeout(Generic[T]):
         write_file(folder / "src" / "config.json", json.dumps(layout, indent=2) + "\n")
         write_file(folder / "info.yaml", self._info(parameters, figures["tiles"]))
         warnings = self._doubts(parameters)
-        return Built("tapeout-project", parameters, "info.yaml", figures, (note,), warnings)
+        built = Built("tapeout-project", parameters, "info.yaml", figures, (note,), warnings)
+        if not (job.signoff and liberty):
+            return built
+        netlist = map_to_cells(verilog, liberty).netlist.read_text(encoding="utf-8")
+        checks = sheet.clock_hz, partial(sheet.replay, parameters), folder / "signoff"
+        return replace(built, signoff=sign_off(netlist, parameters.top, liberty, *checks))
 
     def programmer(self) -> Callable[[Path], None]:
         raise InputError(f"{self.name} is a chip, so there is no board to --program. Drop it.")
@@ -112,10 +127,9 @@ class Tapeout(Generic[T]):
             )
         return tuple(doubts)
 
-    def _measure(self, verilog: str, given: Path | None) -> tuple[dict[str, Any], str]:
+    def _measure(self, verilog: str, liberty: Liberty | None) -> tuple[dict[str, Any], str]:
         process = self.process
         figures = {"tiles": self.datasheet.tiles, "clock_mhz": self.datasheet.clock_hz / 1e6}
-        liberty = find_liberty(process, given)
         if liberty is None:
             return figures, (
                 "Area was not measured: give --liberty FILE, or set PDK_ROOT to a folder that "

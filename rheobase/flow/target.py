@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, Generic, Literal, Protocol, TypeVar
 
 from ..spec.parameters import Parameters
+from .signoff import Signoff
 
 P = TypeVar("P", bound=Parameters)
 
@@ -19,6 +20,7 @@ class Job(Generic[P]):
     folder: Path
     liberty: Path | None
     given: frozenset[str] = frozenset()  # the parameters that the user set; the rest may change
+    signoff: bool = False
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Built:
     figures: Mapping[str, Any]
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    signoff: Signoff | None = None
 
 
 class Target(Protocol[P]):

@@ -31,6 +31,11 @@ def spi_levels(bits: Sequence[int]) -> NDArray[np.int64]:
     return np.array([*(MOSI * bit | clock for bit in bits for clock in (0, SCLK)), CS_N])
 
 
+def send_word(simulation: Simulation, word: int, start: int) -> None:
+    levels = spi_levels([word >> bit & 1 for bit in reversed(range(spec.SPI_WORD_BITS))])
+    simulation.drive("uio_in", levels, start + _SPI_HALF_PERIOD * np.arange(len(levels)))
+
+
 class ChipAtPins:
     """The circuit, from reset on, used only through its pins."""
 
@@ -45,9 +50,7 @@ class ChipAtPins:
 
     def write(self, word: int) -> None:
         """Send an SPI word in time for the next sample. There is room for one word a sample."""
-        levels = spi_levels([word >> bit & 1 for bit in reversed(range(spec.SPI_WORD_BITS))])
-        start = self._simulation.cycle
-        self._simulation.drive("uio_in", levels, start + _SPI_HALF_PERIOD * np.arange(len(levels)))
+        send_word(self._simulation, word, self._simulation.cycle)
 
     def detect(self, samples: Iterable[int]) -> NDArray[np.int64]:
         """The unwrapped stamps of the pulses that `samples` cause."""

@@ -1,0 +1,99 @@
+"""`prove`."""
+
+from functools import partial
+from typing import Any
+
+from ..designs import DESIGNS, find_design
+from ..designs.design import Progress, Request
+from ..flow.proofs import DEFAULT_PATIENCE_S, Property, Verdict, check
+from ..host.result_table import write_table
+from ..host.results import staged_folder
+from ..host.workers import Workers
+from ..report.page import Section, Table, parameters_section
+from ..spec.errors import InputError, ToolError
+from ..spec.parameters import Parameters
+from .common import (
+    PathLike,
+    Result,
+    Settings,
+    conclude,
+    facts_of,
+    gather_settings,
+    optional_path,
+    output_folder,
+)
+
+_COLUMNS = ("design", "property", "result", "depth")
+_MEANING = (
+    "`proved` holds for all time, and its depth is where the induction closed. `bounded` holds for "
+    "`depth` clocks after reset. `failed` was broken at that depth."
+)
+
+
+def prove(
+    design: str | None = None,
+    *,
+    settings: Settings | None = None,
+    config: PathLike | None = None,
+    patience: int = DEFAULT_PATIENCE_S,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+    output: PathLike | None = None,
+) -> Result:
+    """Check a design's properties for these parameters, or every design's for its defaults.
+
+    A property that is neither proved nor broken after `patience` seconds is `bounded`. Writes
+    `results.csv`, `summary.json` and `report.html` into `output`, by default `build/proofs`.
+    Raises `InputError`, or after writing them `ToolError` if a property failed.
+    """
+    if design is None and (settings or config):
+        raise InputError("parameters belong to one design. Name it, as in `prove trigger -s ...`.")
+    if not 1 <= patience < 2**31:
+        raise InputError(f"--patience must be 1 second or more, not {patience}.")
+    designs = list(DESIGNS.values()) if design is None else [find_design(design)]
+    chosen = {
+        each.name: each.parameters(**gather_settings(each.parameters, settings, config))
+        for each in designs
+    }
+    claims = [(each.name, claim) for each in designs for claim in each.properties]
+    folder = output_folder(output, *(chosen if design else ()), "proofs")
+
+    with staged_folder(folder, keep=[optional_path(config)]) as stage:
+        verdicts = Workers(jobs).map(
+            partial(_check, patience=int(patience)),
+            [(claim, chosen[name]) for name, claim in claims],
+            partial(progress or Request.progress, "Proving"),
+        )
+        rows = [
+            {"design": name, "property": claim.name, "result": found.result, "depth": found.depth}
+            | {"claim": claim.claim, "scope": found.scope, "detail": found.detail}
+            for (name, claim), found in zip(claims, verdicts, strict=True)
+        ]
+        write_table(stage / "results.csv", [{key: row[key] for key in _COLUMNS} for row in rows])
+        results = Section("Proofs", [_table(rows, _COLUMNS), _MEANING])
+        more = _table(rows, ("design", "property", "claim", "scope", "detail"))
+        sections = [results, Section("What each covers", [more])]
+        values = {name: parameters.as_dict() for name, parameters in chosen.items()}
+        summary = {"design": "all", "parameters": values, "results": rows}
+        if design is not None:
+            ((name, parameters),) = chosen.items()
+            summary |= {"design": name, "parameters": values[name]}
+            sections.append(parameters_section(parameters))
+        failed = [
+            (f"{row['design']} {row['property']}: {found.detail}", found.log)
+            for row, found in zip(rows, verdicts, strict=True)
+            if found.result == "failed"
+        ]
+        title = f"Proofs of {design or 'every design'}"
+        written = conclude(stage, title, summary, sections, [f"{text}." for text, _ in failed])
+    if failed:
+        raise ToolError(f"{len(failed)} of {len(rows)} proofs failed; see {folder}.", failed[0][1])
+    return Result(folder, written, facts_of([results]))
+
+
+def _check(job: tuple[Property[Any], Parameters], patience: int) -> Verdict:
+    return check(*job, patience)
+
+
+def _table(rows: list[dict[str, Any]], columns: tuple[str, ...]) -> Table:
+    return Table([[row[key] for key in columns] for row in rows], columns)

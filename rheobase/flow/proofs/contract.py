@@ -1,0 +1,80 @@
+"""How a property is written down."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from amaranth import Module, Signal, Value
+
+P = TypeVar("P")
+
+RESET_CLOCKS = 4
+
+
+class Contract:
+    """A circuit's surroundings and its rules, in the module `m`.
+
+    Every flip-flop and memory starts in any state at all. Reset is then held for `RESET_CLOCKS`,
+    and the rules apply from the clock after. Assumptions, rules and examples heed the `m.If`
+    that they stand in.
+    """
+
+    def __init__(self) -> None:
+        self.m = Module()
+        self.m.submodules.always = self._always = Module()
+        self.inputs: list[Signal] = []
+        self.violations: dict[str, Signal] = {}
+        self.examples: dict[str, Signal] = {}
+        self.excuses: list[Signal] = []
+
+    def free(self, *targets: Any) -> None:
+        """Let each of `targets` take any value in any clock."""
+        self._always.d.comb += [
+            target.eq(self.anything(len(Value.cast(target)))) for target in targets
+        ]
+
+    def anything(self, width: int) -> Signal:
+        self.inputs.append(Signal(width, name=f"free{len(self.inputs)}"))
+        return self.inputs[-1]
+
+    def constant(self, width: int) -> Signal:
+        """Any one value, the same in every clock."""
+        value = Signal(width, reset_less=True)
+        self._always.d.sync += value.eq(value)
+        return value
+
+    def past(self, value: Any, *, clears: bool = True) -> Signal:
+        """`value` a clock ago. In the first clock after reset it is 0, if it `clears`."""
+        earlier = Signal(Value.cast(value).shape(), reset_less=not clears)
+        self._always.d.sync += earlier.eq(value)
+        return earlier
+
+    def assume(self, condition: Any) -> None:
+        """Leave out every run from the clock in which `condition` is false."""
+        self.excuses.append(self._flag(~Value.cast(condition).bool()))
+
+    def require(self, rule: str, condition: Any) -> None:
+        self.violations[rule] = self._flag(~Value.cast(condition).bool())
+
+    def cover(self, example: str, condition: Any) -> None:
+        """A run that reaches `condition` must exist, or the rules could hold by being idle."""
+        self.examples[example] = self._flag(Value.cast(condition).bool())
+
+    def _flag(self, value: Value) -> Signal:
+        flag = Signal()
+        self.m.d.comb += flag.eq(value)
+        return flag
+
+
+@dataclass(frozen=True)
+class Property(Generic[P]):
+    """`write` fills a contract for one set of parameters, and says what the proof applies to.
+
+    With `from_any_state` there is no reset, and memories give any value at all. That suits a rule
+    that follows from the last clock alone, on a design of any size.
+    """
+
+    name: str
+    claim: str
+    write: Callable[[Contract, P], str]
+    from_any_state: bool = False

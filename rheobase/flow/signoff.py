@@ -1,0 +1,73 @@
+"""The checks of a chip that can be made before layout, and a plain list of the others."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ..spec.errors import ToolError
+from .gates import Gates
+from .liberty import Liberty
+from .templates import write_file
+from .timing import analyse
+from .tools import keep_log
+
+_NEEDS_A_LAYOUT = (
+    "Timing with wires and a clock tree, and at other corners. Hold is settled only then.",
+    "Design rules, antennas, and layout against schematic.",
+    "Power, and the drop in its rails.",
+)
+
+
+class Replayed(NamedTuple):
+    """A replay on the gates in which every output agreed with the model."""
+
+    samples: int
+    power_up_states: int
+    pulses: int
+
+
+@dataclass(frozen=True)
+class Signoff:
+    figures: dict[str, Any]
+    checked: list[str]
+    not_checked: list[str]
+
+    def as_dict(self) -> dict[str, Any]:
+        fields = asdict(self)
+        return fields.pop("figures") | fields
+
+
+def sign_off(
+    netlist: str,
+    top: str,
+    liberty: Liberty,
+    clock_hz: float,
+    replay: Callable[[Gates], Replayed],
+    folder: Path,
+) -> Signoff:
+    """Check `netlist`, and put it and its timing in `folder`. A failed check raises `ToolError`."""
+    replayed = replay(Gates(netlist, liberty))
+    write_file(folder / "netlist.v", netlist)
+    figures: dict[str, Any] = replayed._asdict()
+    checked = [
+        f"The netlist, mapped to {liberty.name} and with no delays, gave the model's outputs for "
+        f"{replayed.samples} samples with {replayed.pulses} pulses, from each of "
+        f"{replayed.power_up_states} random power-up states."
+    ]
+    timing = analyse(netlist, top, liberty, clock_hz)
+    if timing is None:
+        missing = "Timing of any kind, since OpenSTA (`sta`) is not installed."
+        return Signoff(figures, checked, [missing, *_NEEDS_A_LAYOUT])
+    if timing.setup_slack_ns < 0:
+        raise ToolError(
+            f"the netlist misses {clock_hz / 1e6:g} MHz by {-timing.setup_slack_ns:g} ns.",
+            keep_log("sta", timing.paths),
+        )
+    write_file(folder / "timing.txt", timing.paths)
+    figures |= {"setup_slack_ns": timing.setup_slack_ns, "hold_slack_ns": timing.hold_slack_ns}
+    checked.append(
+        f"OpenSTA found {timing.setup_slack_ns:g} ns of set-up slack at {clock_hz / 1e6:g} MHz, "
+        f"and {timing.hold_slack_ns:g} ns of hold slack, with an ideal clock and no wires."
+    )
+    return Signoff(figures, checked, list(_NEEDS_A_LAYOUT))
