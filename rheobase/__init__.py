@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         record,
         simulate,
         study,
+        sweep,
         verilog,
     )
 
@@ -42,6 +43,7 @@ __all__ = [
     "record",
     "simulate",
     "study",
+    "sweep",
     "verilog",
 ]
 

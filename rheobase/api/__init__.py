@@ -11,6 +11,7 @@ from .proving import prove
 from .recording import record
 from .simulating import SimulationResult, simulate
 from .studying import study
+from .sweeping import sweep
 
 __all__ = [
     "Description",
@@ -27,5 +28,6 @@ __all__ = [
     "record",
     "simulate",
     "study",
+    "sweep",
     "verilog",
 ]

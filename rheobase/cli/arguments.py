@@ -200,6 +200,7 @@ def _add_backend(parser: ArgumentParser) -> None:
 
 def _add_jobs(parser: ArgumentParser) -> None:
     parser.add_argument("--jobs", type=int, metavar="N", help="processes; default: one a core")
+    parser.add_argument("--dask", metavar="ADDRESS", help="run on this Dask scheduler's cluster")
 
 
 def _add_output(parser: ArgumentParser) -> None:

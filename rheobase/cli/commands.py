@@ -7,6 +7,7 @@ from typing import Any
 
 from .. import api
 from ..host.configuration import parse_assignments
+from ..host.grid import parse_grid
 from ..report.page import Table
 from .live import LiveView
 from .terminal import Terminal
@@ -56,8 +57,6 @@ def simulate(terminal: Terminal, settings: list[str], **options: Any) -> None:
 
 
 def sweep(terminal: Terminal, settings: list[str], grid: list[str], **options: Any) -> None:
-    from ..host.grid import parse_grid
-
     given, axes = parse_assignments(settings), parse_grid(grid)
     _finish(terminal, api.sweep(settings=given, grid=axes, progress=terminal.progress, **options))
 

@@ -1,6 +1,10 @@
 """Independent jobs on many cores, or on a Dask cluster. Sweeps and studies run on this."""
 
 import logging
+import os
+import signal
+import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import AbstractContextManager, contextmanager
@@ -116,13 +120,27 @@ class _Processes(Executor):
             if job.done() and not isinstance(job.exception(), BrokenExecutor)
         )
         # Unlike the standard pool, loky's needs no `if __name__ == "__main__"` in users' scripts.
-        pool: Any = next(idle, None) or loky.ProcessPoolExecutor(1)
+        pool: Any = next(idle, None) or loky.ProcessPoolExecutor(
+            1, initializer=_serve, initargs=(os.getpid(),)
+        )
         self._last_jobs[pool] = pool.submit(fn, *args, **kwargs)
         return self._last_jobs[pool]
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         for pool in self._last_jobs:
             pool.shutdown(kill_workers=True)
+
+
+def _serve(parent: int) -> None:
+    """Leave Ctrl-C to the parent, which ends its workers, and do not outlive one that is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, lambda *details: None)
+    threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager
