@@ -1,0 +1,166 @@
+"""A Vivado project that puts any `SampledCore` behind the ZedBoard's processor and its DMA."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from amaranth.lib import wiring
+
+from ..gateware.axi import AxiWrapper
+from ..gateware.core import SampledCore
+from ..platforms.board import Board, connector_pins
+from ..platforms.boards import open_fpga_loader
+from ..platforms.on_board import Wire
+from ..platforms.zedboard import CAPACITY, CLOCK_HZ, PART, ZedBoardPlatform
+from ..spec import axi
+from ..spec.channels import ChannelParameters
+from ..spec.errors import InputError, ToolError
+from ..spec.registers import RegisterMap
+from .bitstream import Bitstream
+from .estimate import synthesize
+from .target import Built, Job
+from .templates import write_file, write_project
+from .tools import find_tool
+from .vendor import VendorFlow, finish_project
+from .verilog import to_verilog
+from .xilinx import SYNTHESIS, vivado_figures, xilinx_figures
+
+C = TypeVar("C", bound=ChannelParameters)
+
+_CORE_BASE, _DMA_BASE = 0x4000_0000, 0x4040_0000
+_DMA_BYTES = (4, 8)  # stream widths that the processor's 64-bit memory port takes as they are
+_WIDEST_BYTES = 512  # of Vivado's width converter
+_ESTIMATE_NOTE = (
+    "The figures are Yosys's estimates for the core and its AXI wrapper, with no place and route "
+    "and no check of timing. They leave out Vivado's own DMA and interconnect."
+)
+_BOARD = Board(
+    "zedboard",
+    ZedBoardPlatform,
+    (open_fpga_loader("zedboard"),),
+    header={
+        f"J{'AB'[int(label[5])]}{label[7:]}": pin
+        for label, pin in connector_pins(ZedBoardPlatform).items()
+    },
+)
+
+
+@dataclass(frozen=True)
+class ZedBoardTarget(Generic[C]):
+    """`core` and `registers` make a design's circuit and its register map."""
+
+    design: str
+    core: Callable[[C], SampledCore]
+    registers: Callable[[C], RegisterMap]
+
+    @property
+    def name(self) -> str:
+        return _BOARD.name
+
+    def build(self, job: Job[C]) -> Built:
+        p = _at_the_boards_clock(job)
+        module = replace(p, top=f"{p.top}_axi")
+        wrapper = AxiWrapper(p, self.core(p))
+        values = _project_values(p, wrapper) | {"design": self.design}
+        values["registers"] = [*(("", r) for r in self.registers(p))]
+        values["registers"] += [("axi_", r) for r in axi.CONTROL]
+        write_project("zedboard", job.folder, values)
+        write_file(job.folder / f"{p.top}.v", job.verilog(p))
+        write_file(job.folder / f"{module.top}.v", to_verilog(wrapper, self.design, module))
+
+        def estimate() -> dict[str, Any]:
+            cells = synthesize(AxiWrapper(p, self.core(p)), f"{SYNTHESIS} -flatten")
+            return {**_fitting(xilinx_figures(cells)), "clock_mhz": CLOCK_HZ / 1e6}
+
+        return finish_project(_vivado(p.top), job.folder, p, estimate, _ESTIMATE_NOTE)
+
+    def programmer(self) -> Callable[[Path], None]:
+        if find_tool("vivado") is None:
+            raise InputError(
+                "a ZedBoard's bitstream needs Vivado, so there is nothing to load. Put vivado on "
+                "the PATH, or leave out --program."
+            )
+        return Bitstream(_BOARD, self.core).programmer()
+
+
+def _at_the_boards_clock(job: Job[C]) -> C:
+    p = job.parameters
+    if job.liberty:
+        raise InputError("zedboard is an FPGA, which has no use for --liberty. Drop it.")
+    if p.clock_hz not in (None, CLOCK_HZ):
+        raise InputError("zedboard runs on its 100 MHz oscillator. Leave clock_hz unset.")
+    if "source" in job.given and p.source == "rhd2132":
+        raise InputError("zedboard takes its samples over AXI4-Stream. Leave source unset.")
+    lanes = p.lanes if "lanes" in job.given else None
+    return replace(p, clock_hz=CLOCK_HZ, lanes=lanes, source="bus")
+
+
+def _project_values(p: ChannelParameters, wrapper: AxiWrapper) -> dict[str, Any]:
+    platform = ZedBoardPlatform()
+    beat_bytes = axi.word_bits(p.width) // 8 * p.lanes
+    if beat_bytes > _WIDEST_BYTES:
+        raise InputError(
+            f"{p.lanes} lanes make a beat of {beat_bytes} bytes, and Vivado's streams carry "
+            f"{_WIDEST_BYTES}. Lower lanes."
+        )
+
+    def placed(port: str, resource: str, number: int = 0) -> tuple[str, str, str]:
+        found = platform.lookup(resource, number)
+        return port, found.ios[0].names[0], found.attrs["IOSTANDARD"]
+
+    own = {n: each for n, each in wrapper.signature.members.items() if n.startswith("pin_")}
+    header = _header_wires(own, wrapper)
+    places = [placed("clk", "clk100"), placed("reset_button", "button")]
+    places += [placed(f"leds[{bit}]", "led", bit) for bit in range(len(wrapper.leds))]
+    places += [(wire.signal, wire.fpga_pin, "LVCMOS33") for wire in header]
+    return {
+        "p": p,
+        "part": PART,
+        "clock_hz": CLOCK_HZ,
+        "places": places,
+        "header": header,
+        "own_ports": list(own),
+        "word_bits": axi.word_bits(p.width),
+        "beat_bytes": beat_bytes,
+        "dma_bytes": beat_bytes if beat_bytes in _DMA_BYTES else max(_DMA_BYTES),
+        "core_base": _CORE_BASE,
+        "core_bytes": 2**axi.BYTE_ADDRESS_BITS,
+        "dma_base": _DMA_BASE,
+        "packet_events": axi.PACKET_EVENTS,
+    }
+
+
+def _header_wires(ports: dict[str, wiring.Member], wrapper: AxiWrapper) -> list[Wire]:
+    signals = [
+        (f"{name}[{bit}]" if width > 1 else name, "in" if member.flow == wiring.In else "out")
+        for name, member in ports.items()
+        for width in [len(getattr(wrapper, name))]
+        for bit in range(width)
+    ]
+    if len(signals) > len(_BOARD.header):
+        raise InputError(
+            f"the design needs {len(signals)} header pins, and zedboard has {len(_BOARD.header)}. "
+            "Give it fewer outputs."
+        )
+    return [Wire(*s, *pin) for s, pin in zip(signals, _BOARD.header.items(), strict=False)]
+
+
+def _fitting(figures: dict[str, int]) -> dict[str, int]:
+    for name, available in CAPACITY.items():
+        if figures[name] > available:
+            raise ToolError(
+                f"the design does not fit: it needs about {figures[name]} {name}, and the part "
+                f"has {available}. Make it smaller."
+            )
+    return figures
+
+
+def _vivado(top: str) -> VendorFlow:
+    def measure(folder: Path) -> dict[str, Any]:
+        slack_ns = float((folder / "slack.txt").read_text())
+        return vivado_figures((folder / "utilization.txt").read_text(), slack_ns, CLOCK_HZ)
+
+    command = ("vivado", "-mode", "batch", "-source", "build.tcl")
+    reports = ("utilization.txt", "timing.txt", "slack.txt", f"{top}.xsa")
+    return VendorFlow("Vivado", "project.tcl", command, f"{top}.bit", reports, measure)
