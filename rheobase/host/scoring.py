@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from ..spec.sorter import UNSORTED
 from .events import Events
 
 TOLERANCE_S = 1e-3
@@ -41,6 +42,28 @@ class Score:
     def delays_s(self) -> NDArray[np.float64]:
         """Each paired event's time less its spike's."""
         return self.events["time_s"][self.paired_events] - self.truth["time_s"][self.paired_truth]
+
+    @property
+    def sorting_accuracy(self) -> float | None:
+        """The share of the pairs that are in the right unit, under each channel's best naming.
+
+        A naming is one to one, and an unsorted spike is always wrong. None if there is no pair,
+        or the known spikes have no units.
+        """
+        from scipy.optimize import linear_sum_assignment
+
+        if not self.hits or not self.truth["unit"].any():
+            return None
+        found, known = self.events[self.paired_events], self.truth[self.paired_truth]
+        starts = np.flatnonzero(np.diff(found["channel"])) + 1  # the pairs are in channel order
+        right = 0
+        for given, true in zip(*(np.split(e["unit"], starts) for e in (found, known)), strict=True):
+            labelled = given != UNSORTED
+            rows, columns = (np.unique(e[labelled], return_inverse=True)[1] for e in (given, true))
+            counts = np.zeros((rows.max(initial=0) + 1, columns.max(initial=0) + 1), np.int64)
+            np.add.at(counts, (rows, columns), 1)
+            right += int(counts[linear_sum_assignment(counts, maximize=True)].sum())
+        return right / self.hits
 
 
 def score(events: Events, truth: Events) -> Score:

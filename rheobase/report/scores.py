@@ -22,3 +22,16 @@ def score_section(score: Score) -> Section:
         f"leaving out the first {SKIPPED_S:g} s."
     )
     return Section("Scores", [Table(rows), method])
+
+
+def sorting_scores(score: Score | None) -> tuple[dict[str, float], list[Section]]:
+    """The summary's key and the report's section, or nothing without known units."""
+    accuracy = None if score is None else score.sorting_accuracy
+    if accuracy is None:
+        return {}, []
+    method = (
+        "The share of the paired events that are in the right unit, under the best one-to-one "
+        "naming of each channel's units. Each keeps the label that it was given at the time."
+    )
+    table = Table([("sorting accuracy", f"{accuracy:.3f}")])
+    return {"sorting_accuracy": accuracy}, [Section("Sorting", [table, method])]

@@ -1,85 +1,71 @@
-"""Array registers that the design reads in any order."""
+"""An array register that the circuit also reads and writes, at any index."""
 
 from typing import Any
 
-from amaranth import Array, Module, Mux, Signal
-from amaranth.lib import memory, wiring
+from amaranth import Module, Mux, Signal
+from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ...spec.registers import Register
-from ..arithmetic import next_index
+from ..channels.state import block_ram
 from .bus import BUS, Bus, answer
 from .file import shape_of
 
 
+def table_port(register: Register) -> wiring.Signature:
+    """The circuit's side of a `RegisterTable`.
+
+    While `held`, the bus waits, `old` is the word that was at `read_at` a clock ago, and `write`
+    stores `new` at `write_at`. A word that is read in the clock that writes it is unknown.
+    """
+    shape, indices = shape_of(register), range(register.words)
+    reading = {"held": Out(1), "read_at": Out(indices), "old": In(shape)}
+    return wiring.Signature(
+        {**reading, "write": Out(1), "write_at": Out(indices), "new": Out(shape)}
+    )
+
+
 class RegisterTable(wiring.Component):
-    """Stores an array register in RAM.
+    """Stores an array register in block RAM. The bus needs one clock in which it is not held.
 
     Members
     -------
     bus : In(BUS)
-    index : In(range(count))
-    value : Out(shape)
-        That element, a clock later.
+    port : In(table_port(register))
     clearing : Out(1)
-        High after reset, for a clock an element, while the defaults are written.
+        High after reset, for a clock a word, while the default is written.
     """
 
     bus: Bus
-    index: Signal
-    value: Signal
+    port: Any
     clearing: Signal
 
     def __init__(self, register: Register) -> None:
         self._register = register
-        element = {"index": In(range(register.words)), "value": Out(shape_of(register))}
-        super().__init__({"bus": In(BUS), **element, "clearing": Out(1, init=1)})
+        port = In(table_port(register))
+        super().__init__({"bus": In(BUS), "port": port, "clearing": Out(1, init=1)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        register, request = self._register, self.bus.request
-        defaults = [register.encode(each) for each in register.default_pattern]
-        cleared, turn = Signal(range(register.words)), Signal(range(len(defaults)))
-        with m.If(self.clearing):
-            m.d.sync += [
-                cleared.eq(cleared + 1),
-                turn.eq(next_index(turn, len(defaults))),
-                self.clearing.eq(cleared != register.words - 1),
-            ]
+        register, port, request = self._register, self.port, self.bus.request.payload
+        m.submodules.ram = ram = block_ram(shape_of(register), register.words)
+        reader, writer = ram.read_port(), ram.write_port()
+        cleared, done = Signal(range(register.words)), Signal()
+        asked = self.bus.request.valid & ~done & ~port.held & ~self.clearing
+        m.d.sync += done.eq(asked)
+        m.d.comb += reader.addr.eq(Mux(port.held, port.read_at, request.address))
+        m.d.comb += port.old.eq(reader.data)
+        answer(m, self.bus, done, Mux(request.write, 0, reader.data))
 
-        m.submodules.ram = ram = memory.Memory(
-            shape=shape_of(register), depth=register.words, init=[]
-        )
-        design, host, writer = ram.read_port(), ram.read_port(), ram.write_port()
-        done = Signal()
-        m.d.sync += done.eq(request.valid & ~done & ~self.clearing)
-        m.d.comb += [
-            design.addr.eq(self.index),
-            self.value.eq(design.data),
-            host.addr.eq(request.payload.address),
-            writer.en.eq(self.clearing | done & request.payload.write),
-            writer.addr.eq(Mux(self.clearing, cleared, request.payload.address)),
-            writer.data.eq(Mux(self.clearing, Array(defaults)[turn], request.payload.value)),
-        ]
-        answer(m, self.bus, done, host.data)
+        with m.If(self.clearing):
+            m.d.sync += [cleared.eq(cleared + 1), self.clearing.eq(cleared != register.words - 1)]
+            m.d.comb += _store(writer, 1, cleared, register.reset_value)
+        with m.Elif(port.held):
+            m.d.comb += _store(writer, port.write, port.write_at, port.new)
+        with m.Else():
+            m.d.comb += _store(writer, asked & request.write, request.address, request.value)
         return m
 
 
-def add_flip_flops(m: Module, register: Register, bus: Bus) -> list[Signal]:
-    """Serve a short array register on `bus` from flip-flops, and give all its elements."""
-    defaults = register.default_pattern
-    elements = [
-        Signal(
-            shape_of(register),
-            init=register.encode(defaults[index % len(defaults)]),
-            name=f"{register.name}{index}",
-        )
-        for index in range(register.words)
-    ]
-    request = bus.request.payload
-    index = request.address[: register.index_bits]
-    for place, element in enumerate(elements):
-        with m.If(bus.request.valid & request.write & (index == place)):
-            m.d.sync += element.eq(request.value)
-    answer(m, bus, bus.request.valid, Array(elements)[index])
-    return elements
+def _store(writer: Any, enable: Any, address: Any, value: Any) -> list[Any]:
+    return [writer.en.eq(enable), writer.addr.eq(address), writer.data.eq(value)]
