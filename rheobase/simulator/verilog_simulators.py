@@ -141,5 +141,5 @@ def _read_response(path: Path, watched: Sequence[Port]) -> dict[str, Trace]:
             changes[name].append((int(cycle), int(value, 16)))
         except ValueError:
             raise ToolError(f"{name} is unknown ({value}) in cycle {cycle}.") from None
-    columns = {name: np.array(rows, np.int64).reshape(-1, 2).T for name, rows in changes.items()}
-    return {name: Trace(*pair) for name, pair in columns.items()}
+    columns = {name: np.array(rows, np.uint64).reshape(-1, 2).T for name, rows in changes.items()}
+    return {name: Trace(*pair.astype(np.int64)) for name, pair in columns.items()}  # bit 63 wraps
