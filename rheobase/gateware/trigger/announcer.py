@@ -1,0 +1,46 @@
+"""Telling the host of each trigger, and of what came of it."""
+
+from typing import Any
+
+from amaranth import Module, Signal
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from ...spec.link import TIME_BITS, Kind
+from ..streams import EVENT, EVENTS, Stream
+
+OUTCOMES = stream.Signature(data.StructLayout({"cause": EVENT, "time": TIME_BITS, "kind": 8}))
+"""The spike that completed a count, and the time and the `Kind` of what came of it."""
+
+
+class Announcer(wiring.Component):
+    """Puts each outcome among the other events, as a TRIGGER and right after it its own kind.
+
+    Members
+    -------
+    events : In(EVENTS)
+    outcomes : In(OUTCOMES)
+    o : Out(EVENTS)
+        A clock later.
+    """
+
+    events: Stream
+    outcomes: Stream
+    o: Stream
+
+    def __init__(self) -> None:
+        super().__init__({"events": In(EVENTS), "outcomes": In(OUTCOMES), "o": Out(EVENTS)})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        out, outcome, halfway = self.o.payload, self.outcomes.payload, Signal()
+        with m.If(self.o.ready | ~self.o.valid):
+            m.d.sync += self.o.valid.eq(self.events.valid | self.outcomes.valid)
+            m.d.comb += [self.events.ready.eq(~halfway), self.outcomes.ready.eq(halfway)]
+            with m.If(halfway):
+                m.d.sync += [out.time.eq(outcome.time), out.kind.eq(outcome.kind), halfway.eq(0)]
+            with m.Elif(self.events.valid):
+                m.d.sync += out.eq(self.events.payload)
+            with m.Elif(self.outcomes.valid):
+                m.d.sync += [out.eq(outcome.cause), out.kind.eq(Kind.TRIGGER), halfway.eq(1)]
+        return m

@@ -1,0 +1,94 @@
+"""The trigger as a design of its own."""
+
+from typing import Any
+
+from amaranth import Module, ResetInserter, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ...spec.link import TIME_BITS, Kind
+from ...spec.trigger import TriggerParameters
+from ..registers.bus import BUS, Bus
+from ..registers.file import RegisterFile
+from ..streams import EVENTS, Stream
+from .announcer import Announcer
+from .bursts import Bursts
+
+
+class Trigger(wiring.Component):
+    """Fires a unit when enough of its spikes fall within its window.
+
+    Members
+    -------
+    time : In(32)
+        Microseconds. It may jump, as `StampFifos` allows.
+    spikes : In(EVENTS)
+    fired : Out(units)
+        High for a clock, `LATENCY` clocks after the spike that completes a count is taken. A
+        sweep can add four.
+    events : Out(EVENTS)
+        Every spike, and for each firing a TRIGGER and a STIMULUS. Back-pressure stalls `spikes`.
+    registers : In(BUS)
+    restart : In(1)
+        Resets all but the registers.
+    idle : Out(1)
+        Every event has been delivered, and no sweep is under way.
+    """
+
+    LATENCY = Bursts.CLOCKS
+
+    time: Signal
+    spikes: Stream
+    fired: Signal
+    events: Stream
+    registers: Bus
+    restart: Signal
+    idle: Signal
+
+    def __init__(self, parameters: TriggerParameters) -> None:
+        self._p = parameters
+        super().__init__(
+            {
+                "time": In(TIME_BITS),
+                "spikes": In(EVENTS),
+                "fired": Out(parameters.units),
+                "events": Out(EVENTS),
+                "registers": In(BUS),
+                "restart": In(1),
+                "idle": Out(1),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.file = file = RegisterFile(self._p.registers())
+        m.submodules.bursts = bursts = Bursts(self._p.rule)
+        m.submodules.announcer = ResetInserter(self.restart)(announcer := Announcer())
+        wiring.connect(m, wiring.flipped(self.registers), file.bus)
+        wiring.connect(m, file.fields.count, bursts.count)
+        wiring.connect(m, file.fields.window_ms, bursts.window_ms)
+        wiring.connect(m, wiring.flipped(self.spikes), bursts.i)
+        wiring.connect(m, announcer.o, wiring.flipped(self.events))
+
+        outcomes = announcer.outcomes
+        m.d.comb += [
+            bursts.time.eq(self.time),
+            bursts.restart.eq(self.restart),
+            announcer.events.payload.eq(bursts.o.payload),
+            announcer.events.valid.eq(bursts.o.valid & ~outcomes.valid),
+            bursts.o.ready.eq(announcer.events.ready & ~outcomes.valid),
+            outcomes.payload.kind.eq(Kind.STIMULUS),
+            self.idle.eq(bursts.empty & ~bursts.sweeping & ~outcomes.valid & ~self.events.valid),
+        ]
+        m.d.sync += self.fired.eq(0)
+        with m.If(outcomes.ready | self.restart):
+            m.d.sync += outcomes.valid.eq(0)
+        with m.Elif(bursts.o.valid & bursts.o.ready & bursts.fire):
+            m.d.sync += [
+                self.fired.eq(1 << bursts.index),
+                outcomes.valid.eq(1),
+                outcomes.payload.cause.eq(bursts.o.payload),
+            ]
+        with m.If(self.fired.any()):
+            m.d.sync += outcomes.payload.time.eq(self.time)
+        return m

@@ -1,0 +1,73 @@
+"""The trigger on a board."""
+
+from typing import Any
+
+from amaranth import Module, Mux, ResetInserter, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ...spec.link import TIME_BITS, Identity
+from ...spec.trigger import TICK_HZ, TriggerParameters
+from ..edges import RisingEdges
+from ..instrument import Instrument
+from ..link import Link
+from ..pacer import Pacer
+from .core import Trigger
+from .stamped_edges import StampedEdges
+
+
+class TriggerInstrument(Instrument):
+    """A pin in and a pin out for each unit, a microsecond counter and the link.
+
+    Members
+    -------
+    pins.spike : In(units)
+        Asynchronous. Each rising edge during a run is a spike.
+    pins.pulse : Out(units)
+        High for `pulse_us` from a unit's latest firing, which is `LATENCY` clocks after the edge.
+    """
+
+    LATENCY = RisingEdges.LATENCY + StampedEdges.LATENCY + Trigger.LATENCY + 1
+
+    def __init__(self, parameters: TriggerParameters) -> None:
+        self._p = p = parameters
+        self.identity = Identity("trigger", p.as_dict(), p.clock, TICK_HZ, 1, p.registers())
+        super().__init__(p, wiring.Signature({"spike": In(p.units), "pulse": Out(p.units)}))
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        self.add_link(m, link := Link(self.identity))
+        m.submodules.edges = edges = RisingEdges(self._p.units)
+        m.submodules.stamped = ResetInserter(link.restart)(stamped := StampedEdges(self._p.units))
+        m.submodules.core = core = Trigger(self._p)
+        wiring.connect(m, stamped.spikes, core.spikes)
+        wiring.connect(m, core.events, link.events)
+        wiring.connect(m, link.registers, core.registers)
+        time = self._keep_time(m, link)
+        m.d.comb += [
+            edges.pins.eq(self.pins.spike),
+            stamped.rose.eq(Mux(link.running, edges.rose, 0)),
+            stamped.time.eq(time),
+            core.time.eq(time),
+            core.restart.eq(link.restart),
+            link.time.eq(time),
+            link.dropped.eq(stamped.dropped),
+            link.idle.eq(stamped.idle & core.idle),
+        ]
+
+        clocks = round(self._p.pulse_us * self._p.clock / 1e6)
+        for unit, (fired, pin) in enumerate(zip(core.fired, self.pins.pulse, strict=True)):
+            left = Signal(range(clocks), name=f"left{unit}")
+            m.d.sync += [left.eq(Mux(fired, clocks - 1, left - left.any()))]
+            m.d.sync += pin.eq(fired | left.any())
+        return m
+
+    def _keep_time(self, m: Module, link: Link) -> Signal:
+        m.submodules.pacer = ResetInserter(link.restart)(pacer := Pacer(TICK_HZ, self._p.clock))
+        time, begun = Signal(TIME_BITS), Signal()  # the pacer's first tick is time 0
+        m.d.comb += link.advancing.eq(pacer.tick & begun & link.running)
+        with m.If(link.restart):
+            m.d.sync += [time.eq(0), begun.eq(0)]
+        with m.Else():
+            m.d.sync += [time.eq(time + link.advancing), begun.eq(begun | pacer.tick)]
+        return time

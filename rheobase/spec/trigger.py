@@ -1,0 +1,137 @@
+"""The trigger's rule, which `trigger` and `loop` share, and `trigger`'s own parameters."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .errors import InputError
+from .link import LinkParameters
+from .parameters import Parameters, setting
+from .registers import Register, RegisterMap
+
+TICK_HZ = 1_000_000
+USUAL_CLOCK_HZ = 24_000_000
+_LEAST_CLOCK_HZ = 4 * TICK_HZ
+_USUAL_REACH_MS = 10_000  # of the window's register, unless the parameter is longer
+_SWEEP_CLOCKS = 8  # a step of a sweep, and the spike that may follow it
+_MOST_STAMPS = 2**20
+
+
+def one_each(name: str, value: Any, owners: str, count: int) -> tuple[Any, ...]:
+    """A parameter that is one value or a list, as a value for each of `count` owners."""
+    if not isinstance(value, tuple):
+        return (value,) * count
+    if len(value) != count:
+        raise InputError(
+            f"{name} lists {len(value)} value(s), and there are {count} {owners}. Give one value "
+            f"for all or one for each, or change {owners}."
+        )
+    return value
+
+
+def array_register(name: str, help: str, width: int, values: Any, **more: Any) -> Register:
+    """A register with an element for each of `values`, which are its defaults."""
+    default = values[0] if len(set(values)) == 1 else tuple(values)
+    return Register(name, help, width, default, count=len(values), **more)
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A unit fires on the `count`th spike since it last fired, if they span at most `window`.
+
+    `counts` and `windows` have an entry for each FIFO, the latter in ticks. A spike's FIFO is
+    `channel × stride + unit`, so a stride of 0 pools the channels. Raises `InputError`.
+    """
+
+    units: int
+    stride: int
+    depth: int
+    tick_hz: float
+    counts: tuple[int, ...]
+    windows: tuple[int, ...]
+
+    def __post_init__(self) -> None:
+        if min(self.counts) < 0:
+            raise InputError(f"count must be 0, for off, or more, not {min(self.counts)}.")
+        if max(self.counts) > self.depth:
+            raise InputError(
+                f"a count of {max(self.counts)} is above the FIFO's depth of {self.depth} stamps, "
+                "so it could never be reached. Lower count, or raise depth."
+            )
+        if len(self.counts) * self.depth > _MOST_STAMPS:
+            raise InputError(
+                f"{len(self.counts)} FIFOs of {self.depth} stamps pass the limit of {_MOST_STAMPS} "
+                "stamps. Lower depth or units."
+            )
+
+    @property
+    def window_bits(self) -> int:
+        """Also enough that a sweep of every FIFO ends within a quarter of the stamps' wrap."""
+        usual = round(_USUAL_REACH_MS * self.tick_hz / 1000)
+        sweep = _SWEEP_CLOCKS * (self.depth + 1) * len(self.counts)
+        return max(usual, sweep, *self.windows).bit_length()
+
+    @property
+    def stamp_bits(self) -> int:
+        return self.window_bits + 2
+
+    def registers(self) -> tuple[Register, Register]:
+        tick_ms = 1000 / self.tick_hz
+        count = "how many spikes fire a unit; 0 turns it off"
+        window = "the longest time from the first of them to the last"
+        windows_ms = [each * tick_ms for each in self.windows]
+        return (
+            array_register(
+                "count", count, self.depth.bit_length(), self.counts, limits=(0, self.depth)
+            ),
+            array_register(
+                "window_ms", window, self.window_bits, windows_ms, step=tick_ms, unit="ms"
+            ),
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class RuleParameters(Parameters):
+    """`count` and `window_ms` are the registers' values after reset."""
+
+    window_ms: float | tuple[float, ...] = setting(
+        25, "the sliding window; a list has one for each unit", unit="ms", limits=(0, 1e6)
+    )
+    count: int | tuple[int, ...] = setting(
+        3, "spikes in the window that fire a unit, or 0 for off; a list has one for each unit"
+    )
+    depth: int = setting(
+        16, "stamps in a unit's FIFO, which is the largest count", limits=(1, 1024)
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class TriggerParameters(RuleParameters, LinkParameters):
+    """Its time is in microseconds."""
+
+    units: int = setting(5, "number of units", limits=(1, 256))
+    pulse_us: int = setting(
+        100, "how long a unit's pin stays high on a board", unit="µs", limits=(1, 1e6)
+    )
+    top: str = setting("rheobase_trigger", "name of the top Verilog module")
+
+    @property
+    def clock(self) -> int:
+        return self.clock_hz or USUAL_CLOCK_HZ
+
+    @property
+    def rule(self) -> Rule:
+        counts = one_each("count", self.count, "units", self.units)
+        windows_ms = one_each("window_ms", self.window_ms, "units", self.units)
+        windows = tuple(round(each * TICK_HZ / 1000) for each in windows_ms)
+        return Rule(self.units, 0, self.depth, TICK_HZ, counts, windows)
+
+    def registers(self) -> RegisterMap:
+        return RegisterMap(self.rule.registers())
+
+    def check(self) -> None:
+        self.registers()
+        if self.clock < _LEAST_CLOCK_HZ:
+            raise InputError(
+                f"a clock of {self.clock / 1e6:g} MHz is too slow to stamp spikes to the "
+                f"microsecond. Raise clock_hz to {_LEAST_CLOCK_HZ} or more."
+            )
