@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from amaranth import Module, Mux, Signal
+from amaranth import Array, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ...spec.registers import Register
+from ..arithmetic import next_index
 from ..channels.state import block_ram
 from .bus import BUS, Bus, answer
 from .file import shape_of
@@ -33,7 +34,7 @@ class RegisterTable(wiring.Component):
     bus : In(BUS)
     port : In(table_port(register))
     clearing : Out(1)
-        High after reset, for a clock a word, while the default is written.
+        High after reset, for a clock a word, while the defaults are written.
     """
 
     bus: Bus
@@ -57,9 +58,12 @@ class RegisterTable(wiring.Component):
         m.d.comb += port.old.eq(reader.data)
         answer(m, self.bus, done, Mux(request.write, 0, reader.data))
 
+        defaults = [register.encode(each) for each in register.default_pattern]
+        turn = Signal(range(len(defaults)))
         with m.If(self.clearing):
+            m.d.sync += turn.eq(next_index(turn, len(defaults)))
             m.d.sync += [cleared.eq(cleared + 1), self.clearing.eq(cleared != register.words - 1)]
-            m.d.comb += _store(writer, 1, cleared, register.reset_value)
+            m.d.comb += _store(writer, 1, cleared, Array(defaults)[turn])
         with m.Elif(port.held):
             m.d.comb += _store(writer, port.write, port.write_at, port.new)
         with m.Else():

@@ -29,7 +29,9 @@ class Bursts(wiring.Component):
     fire : Out(1)
         With `o`.
     index : Out(range(len(rule.counts)))
-        The event's FIFO, from `CLOCKS` − 2 clocks before `o`.
+        The event's FIFO.
+    judging : Out(1)
+        High for at least `CLOCKS` − 2 clocks before a spike that is counted appears on `o`.
     count, window_ms : In(BUS)
         Those array registers.
     restart : In(1)
@@ -46,6 +48,7 @@ class Bursts(wiring.Component):
     o: Stream
     fire: Signal
     index: Signal
+    judging: Signal
     count: Bus
     window_ms: Bus
     restart: Signal
@@ -62,9 +65,14 @@ class Bursts(wiring.Component):
                 "index": Out(range(len(rule.counts))),
                 **dict.fromkeys(("count", "window_ms"), In(BUS)),
                 "restart": In(1),
-                **dict.fromkeys(("fire", "empty", "sweeping"), Out(1)),
+                **dict.fromkeys(("fire", "judging", "empty", "sweeping"), Out(1)),
             }
         )
+
+    def look_up(self, m: Module, table: RegisterTable) -> Signal:
+        """The spike's element of `table`, from the second clock of `judging` to its last."""
+        m.d.comb += [table.port.held.eq(self.judging), table.port.read_at.eq(self.index)]
+        return table.port.old
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -75,13 +83,14 @@ class Bursts(wiring.Component):
         for register, port in zip(rule.registers(), (fifos.count, fifos.window), strict=True):
             m.submodules[register.name] = table = RegisterTable(register)
             wiring.connect(m, wiring.flipped(getattr(self, register.name)), table.bus)
-            m.d.comb += [table.index.eq(self.index), port.eq(table.value)]
+            m.d.comb += port.eq(self.look_up(m, table))
         m.d.comb += [
             fifos.time.eq(self.time),
             fifos.spikes.payload.unit.eq(self.index),
             fifos.spikes.payload.stamp.eq(self.o.payload.time),
             self.empty.eq(~fifos.spikes.valid & ~self.o.valid),
             self.i.ready.eq(self.empty),
+            self.judging.eq(fifos.spikes.valid),
             self.sweeping.eq(fifos.sweeping),
         ]
 

@@ -1,0 +1,27 @@
+"""A short array register whose elements are all needed at once."""
+
+from amaranth import Array, Module, Signal
+
+from ...spec.registers import Register
+from .bus import Bus, answer
+from .file import shape_of
+
+
+def add_flip_flops(m: Module, register: Register, bus: Bus) -> list[Signal]:
+    """Serve a short array register on `bus` from flip-flops, and give all its elements."""
+    defaults = register.default_pattern
+    elements = [
+        Signal(
+            shape_of(register),
+            init=register.encode(defaults[index % len(defaults)]),
+            name=f"{register.name}{index}",
+        )
+        for index in range(register.words)
+    ]
+    request = bus.request.payload
+    index = request.address[: register.index_bits]
+    for place, element in enumerate(elements):
+        with m.If(bus.request.valid & request.write & (index == place)):
+            m.d.sync += element.eq(request.value)
+    answer(m, bus, bus.request.valid, Array(elements)[index])
+    return elements
