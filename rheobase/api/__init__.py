@@ -7,6 +7,7 @@ from .building import build, verilog
 from .catalog import Description, describe, list_designs
 from .common import Result
 from .emulating import emulate
+from .exporting import export
 from .proving import prove
 from .recording import record
 from .simulating import SimulationResult, simulate
@@ -23,6 +24,7 @@ __all__ = [
     "build",
     "describe",
     "emulate",
+    "export",
     "list_designs",
     "prove",
     "record",

@@ -5,11 +5,13 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, Protocol, TypedDict
+
+from numpy.typing import NDArray
 
 from ..designs.design import Progress, Request
-from ..host.configuration import read_configuration
-from ..host.recordings import Layout
+from ..host.configuration import decimal_commas_read, read_configuration
+from ..host.recordings import Layout, open_recording
 from ..host.results import write_summary
 from ..host.workers import Workers
 from ..report.page import Section, Table, write_report
@@ -22,11 +24,20 @@ PathLike = str | os.PathLike[str]
 Settings = Mapping[str, Any]
 
 
+class Extractor(Protocol):
+    """A SpikeInterface recording."""
+
+    def get_traces(self) -> Any: ...
+
+
+Input = PathLike | NDArray[Any] | Extractor
+
+
 class InputOptions(TypedDict, total=False):
     """How to read an input.
 
     rate, channels, dtype
-        The layout of a file that does not state its own.
+        The layout of a file that does not state its own. An array needs only `rate`.
     stream
         Which signal, of a file with several. By default, the wide-band one.
     pick, seconds
@@ -89,19 +100,21 @@ def gather_settings(
         return given
     stored = {key: value for key, value in read_configuration(path).items() if key not in given}
     try:
-        return record.convert(stored) | given
+        return record.convert(decimal_commas_read(record, stored)) | given
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def make_request(settings: Settings, input: PathLike | None, options: InputOptions) -> Request:
+def make_request(settings: Settings, input: Input | None, options: InputOptions) -> Request:
     if unknown := options.keys() - InputOptions.__optional_keys__:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     pick = options.get("pick")
+    layout = Layout(*(options.get(key) for key in ("rate", "channels", "dtype", "stream")))
+    named = input is None or isinstance(input, str | os.PathLike)
     return Request(
         settings=settings,
-        input=optional_path(input),
-        layout=Layout(*(options.get(key) for key in ("rate", "channels", "dtype", "stream"))),
+        input=optional_path(input) if named else open_recording(input, layout),
+        layout=layout,
         pick=None if pick is None else [int(channel) for channel in pick],
         seconds=options.get("seconds"),
         gain=options.get("gain"),

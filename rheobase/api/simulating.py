@@ -7,11 +7,13 @@ from typing import Unpack
 from ..designs import find_design
 from ..host.events import Events, write_events
 from ..host.results import staged_file, staged_folder
+from ..host.sortings import write_npz
 from ..report.page import Section, Table, parameters_section
 from ..simulator.backends import Runner, choose_backend
 from ..simulator.simulation import Waveform
 from ..spec.errors import InputError
 from .common import (
+    Input,
     InputOptions,
     PathLike,
     Result,
@@ -34,7 +36,7 @@ class SimulationResult(Result):
 
 def simulate(
     design: str,
-    input: PathLike | None = None,
+    input: Input | None = None,
     *,
     settings: Settings | None = None,
     config: PathLike | None = None,
@@ -46,9 +48,11 @@ def simulate(
 ) -> SimulationResult:
     """Replay `input`, or a built-in signal, through a design.
 
-    Writes `events.csv`, `summary.json` and `report.html` into `output`, by default
+    Writes `events.csv`, `sorting.npz`, `summary.json` and `report.html` into `output`, by default
     `build/<design>/sim`. Raises `InputError` or `ToolError`, and then leaves that folder as it was.
 
+    input
+        A file or folder, a NumPy array with `rate`, or a SpikeInterface recording.
     settings, config
         Parameters by name, and a TOML file of them. `settings` win.
     backend
@@ -64,13 +68,13 @@ def simulate(
         raise InputError(f"--vcd-clocks must be a positive number of clocks, not {vcd_clocks}.")
     engine, warnings = choose_backend(backend)
     folder = output_folder(output, chosen.name, "sim")
-    inputs = [request.input, request.truth, optional_path(config)]
+    inputs = [*request.files, optional_path(config)]
 
     with ExitStack() as files:
         stage = files.enter_context(staged_folder(folder, keep=inputs))
         waveform = None
         if path := optional_path(vcd):
-            if path.suffix in (".csv", ".json", ".html", ".bin"):
+            if path.suffix in (".csv", ".json", ".html", ".bin", ".npz"):
                 raise InputError(f"--vcd {path} could clash with a result. End its name in .vcd.")
             waveform = Waveform(files.enter_context(staged_file(path, keep=inputs)), vcd_clocks)
         with Runner(engine, waveform) as runner:
@@ -91,6 +95,7 @@ def simulate(
             "errors": list(outcome.errors),
             **outcome.summary,
         }
+        write_npz(stage / "sorting.npz", outcome.events, summary)
         written = conclude(
             stage,
             f"{chosen.name} on {outcome.subject}",

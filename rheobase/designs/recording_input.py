@@ -43,11 +43,11 @@ def open_input(request: Request) -> tuple[Recording, Events | None, list[str]]:
             truth["channel"] = recording.channels[0] if len(recording.channels) == 1 else 0
             if len(recording.channels) > 1:
                 notes.append("The known spikes name no channel, so they count for channel 0.")
-        if late := np.count_nonzero(truth["time_s"] > whole.seconds):
+        if late := np.count_nonzero(truth["time_s"] > whole.end_s):
             notes.append(f"{late} known spikes lie past the recording's end, and are left out.")
     if truth is not None:
         played = np.isin(truth["channel"], recording.channels)
-        truth = truth[played & (truth["time_s"] < recording.seconds)]
+        truth = truth[played & recording.covers(truth["time_s"])]
     return recording, truth, notes
 
 
@@ -75,6 +75,9 @@ def input_summary(recording: Recording, signal: Digitized, clipped: int) -> dict
         "rate_hz": recording.rate_hz,
         "seconds": recording.seconds,
         "channels": recording.channels,
+        "names": [recording.names[each] for each in recording.channels if recording.names],
+        "unit": recording.unit,
+        "gaps": recording.gaps(),
         "circuit_rate_hz": signal.recording.rate_hz,
         "offset": signal.offset.tolist(),
         "gain": signal.gain.tolist(),
@@ -87,14 +90,20 @@ def input_section(recording: Recording, signal: Digitized, notes: list[str]) -> 
         low, high = (f"{each:.4g}" for each in (np.nanmin(values), np.nanmax(values)))
         return low if low == high else f"{low} to {high}"
 
+    def with_unit(values: np.ndarray) -> str:
+        return f"{span(values)} {recording.unit}".strip()
+
+    count, pauses = len(recording.channels), recording.pauses
+    paused = f", and {recording.end_s - recording.seconds:.6g} s in {len(pauses)} gap(s)"
     rows = [
         ("recording", f"{recording.name} ({recording.kind})"),
-        ("channels", len(recording.channels)),
-        ("rate", f"{recording.rate_hz:g} Hz"),
-        ("duration", f"{recording.seconds:.6g} s"),
-        ("range", span(np.stack([signal.survey.low, signal.survey.high]))),
+        ("channels", count),
+        *[("named", recording.labels(recording.channels))] * bool(recording.names),
+        ("rate", f"{recording.rate_hz:.9g} Hz"),
+        ("duration", f"{recording.seconds:.6g} s" + paused * bool(pauses)),
+        ("range", with_unit(np.stack([signal.survey.low, signal.survey.high]))),
         ("at the circuit", f"{signal.bits} bits at {signal.recording.rate_hz:g} Hz"),
-        ("offset removed", span(signal.offset)),
-        ("gain", f"{span(signal.gain)} counts per unit"),
+        ("offset removed", with_unit(signal.offset)),
+        ("gain", f"{span(signal.gain)} counts per {recording.unit or 'unit'}"),
     ]
     return Section("Input", [Table(rows), *notes])

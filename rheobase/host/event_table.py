@@ -3,27 +3,27 @@
 import csv
 import math
 import re
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..spec.errors import InputError
+from .cells import COMMENT, MAYBE_THOUSANDS, PER_SECOND, number, plain, split, tidy
+from .event_header import Header, find_header
 from .events import Events, in_time_order, make_events
 from .text import read_text
 
-# Header names with case, spaces and punctuation removed.
-_PER_SECOND = {"times": 1, "timesec": 1, "timeseconds": 1, "timems": 1e3, "timeus": 1e6}
-_LABELS = {"channel": "channel", "unit": "unit"}
-_LABELS |= dict.fromkeys(("channels", "chan", "ch", "channelid"), "channel")
-_LABELS |= dict.fromkeys(("units", "unitid"), "unit")
-_DELIMITERS = ("\t", ";", ",", "|", " ")
-_HEADER_WITHIN = 50  # lines
+_MOST_BYTES = 1 << 30
 _LARGEST_LABEL = 2**31 - 1
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|#*$)")  # but not a spreadsheet's error, as #DIV/0!
-_MAYBE_THOUSANDS = re.compile(r"\+?[1-9]\d{0,2},\d{3}")
+_LATEST_S = 2**32  # beyond it, a float no longer holds microseconds
+_WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d]+)")
+
+_Column = list[tuple[int, str]]  # each cell with its line
 
 
 @dataclass(frozen=True)
@@ -35,79 +35,61 @@ class EventTable:
     notes: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
-class _Header:
-    lines: int  # how many lines precede the data
-    delimiter: str
-    width: int
-    time: int
-    per_second: float
-    labels: dict[str, int]
-
-
 def read_event_table(path: Path) -> EventTable:
     """Read `time_s[,channel][,unit]`. Raises `InputError`, naming the line, where it is unclear."""
-    lines = read_text(path, "the event table").rstrip("\x1a").split("\n")
-    header = _find_header(path, lines)
-    notes = () if header.lines else (f"{path.name} has no header: its column is read as seconds.",)
+    lines = read_text(path, "the event table", _MOST_BYTES).split("\n")
+    header = find_header(path, lines)
+    times, labels = _read_at_once(lines, header) or _read_by_cell(path, lines, header)
+    events = make_events(time_s=times / header.per_second, **labels)
+    empty = (f"The {name} column is empty." for name in header.labels if name not in labels)
+    return EventTable(in_time_order(events), frozenset(labels), (*header.notes, *empty))
 
-    times: list[tuple[int, str]] = []
-    labels: dict[str, list[int]] = {name: [] for name in header.labels}
+
+def _read_at_once(lines: list[str], header: Header) -> tuple[NDArray, dict[str, Any]] | None:
+    """Ten times as fast, for a table of plain numbers in which nothing is amiss."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of a table with no rows
+            rows = np.loadtxt(
+                lines[header.lines :], delimiter=header.delimiter, comments=None, ndmin=2
+            )
+    except ValueError:
+        return None
+    if rows.shape[1] != header.width:
+        return None
+    times, labels = rows[:, header.time], rows[:, list(header.labels.values())]
+    if not ((times >= 0) & (times < _LATEST_S * header.per_second)).all():
+        return None
+    if not ((labels >= 0) & (labels <= _LARGEST_LABEL) & (labels == np.rint(labels))).all():
+        return None
+    return times, dict(zip(header.labels, labels.T, strict=True))
+
+
+def _read_by_cell(path: Path, lines: list[str], header: Header) -> tuple[NDArray, dict[str, Any]]:
+    times: _Column = []
+    columns: dict[str, _Column] = {name: [] for name in header.labels}
     for line, cells in _rows(path, lines, header):
-        times.append((line, cells[header.time]))
+        times.append((line, _without_unit(cells[header.time], header)))
         for name, column in header.labels.items():
-            labels[name].append(_label(path, line, name, cells[column]))
-    _check_decimal_mark(path, times)
-    seconds = np.array([_time(path, line, cell) for line, cell in times]) / header.per_second
-    events = make_events(time_s=seconds, **labels)
-    return EventTable(in_time_order(events), frozenset(labels), notes)
+            columns[name].append((line, tidy(cells[column])))
+    _check_decimal_mark(path, times, header)
+    values = np.array([_time(path, line, cell, header) for line, cell in times])
+    return values, {
+        name: [_label(path, line, name, cell) for line, cell in column]
+        for name, column in columns.items()
+        if not column or any(cell for _, cell in column)
+    }
 
 
-def _plain(name: str) -> str:
-    return re.sub(r"[^a-z]", "", name.lower().replace("µ", "u").replace("μ", "u"))
-
-
-def _find_header(path: Path, lines: list[str]) -> _Header:
-    for count, line in enumerate(lines[:_HEADER_WITHIN], start=1):
-        for delimiter in _DELIMITERS:
-            cells = next(csv.reader([line.strip(" ")[:100_000]], **_dialect(delimiter)), [])
-            names = [_plain(cell) for cell in cells]
-            if set(names) & set(_PER_SECOND) and (delimiter != " " or "time_" in line.lower()):
-                return _header(path, count, delimiter, names)
-    first = next((line.strip() for line in lines if line.strip()), "")
-    if _NUMBER.fullmatch(first.strip('"')) and not re.fullmatch(r"\d+,\d+", first):
-        return _Header(0, "\t", 1, 0, 1, {})
-    raise InputError(
-        f"{path} has no time_s column; it starts with {first[:60]!r}. Put a header such as "
-        "time_s,channel,unit above the rows (time_ms and time_us work too)."
+def _rows(path: Path, lines: list[str], header: Header) -> Iterator[tuple[int, list[str]]]:
+    reader: Any = split(
+        (each.strip(" ") + "\n" for each in lines[header.lines :]), header.delimiter
     )
-
-
-def _header(path: Path, count: int, delimiter: str, names: list[str]) -> _Header:
-    columns: dict[str, int] = {}
-    for column, name in enumerate(names):
-        role = "time" if name in _PER_SECOND else _LABELS.get(name)
-        if role in columns:
-            raise InputError(f"{path}, line {count}: two columns give the {role}. Remove one.")
-        if role:
-            columns[role] = column
-    time = columns.pop("time")
-    return _Header(count, delimiter, len(names), time, _PER_SECOND[names[time]], columns)
-
-
-def _dialect(delimiter: str) -> dict:
-    return {"delimiter": delimiter, "skipinitialspace": True}
-
-
-def _rows(path: Path, lines: list[str], header: _Header) -> Iterator[tuple[int, list[str]]]:
-    body = (line.strip(" ") + "\n" for line in lines[header.lines :])
-    reader = csv.reader(body, strict=False, **_dialect(header.delimiter))
     needed = max([header.time, *header.labels.values()]) + 1
     try:
         for row in reader:
             line = header.lines + reader.line_num
             cells = [cell.strip() for cell in row]
-            if not any(cells) or _COMMENT.match(cells[0]):
+            if not any(cells) or COMMENT.match(cells[0]):
                 continue
             if len(cells) < needed or any(cells[header.width :]):
                 raise InputError(
@@ -121,12 +103,19 @@ def _rows(path: Path, lines: list[str], header: _Header) -> Iterator[tuple[int, 
         raise InputError(f"{path}, line {header.lines + reader.line_num}: {error}.") from None
 
 
-def _check_decimal_mark(path: Path, times: list[tuple[int, str]]) -> None:
+def _without_unit(cell: str, header: Header) -> str:
+    """A unit that contradicts the header stays, and so is refused."""
+    match = None if cell[-1:].isdigit() else _WITH_UNIT.fullmatch(cell)
+    agrees = match and PER_SECOND.get(plain(match[2])) == header.per_second
+    return tidy(match[1] if match and agrees else cell)
+
+
+def _check_decimal_mark(path: Path, times: _Column, header: Header) -> None:
     commas = [(line, cell) for line, cell in times if "," in cell]
-    if commas and (
-        any("." in cell for _, cell in times)
-        or all(_MAYBE_THOUSANDS.fullmatch(cell) for _, cell in commas)
-    ):
+    # Semicolons go with a decimal comma, and seconds with three decimals.
+    european = header.delimiter == ";" and header.per_second == 1
+    unclear = not european and all(MAYBE_THOUSANDS.fullmatch(c) for _, c in commas)
+    if commas and (unclear or any("." in cell for _, cell in times)):
         line, cell = commas[0]
         raise InputError(
             f"{path}, line {line}: the comma in {cell!r} may mark decimals or thousands. "
@@ -134,23 +123,24 @@ def _check_decimal_mark(path: Path, times: list[tuple[int, str]]) -> None:
         )
 
 
-def _number(cell: str) -> float:
-    return float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else math.nan
-
-
-def _time(path: Path, line: int, cell: str) -> float:
-    value = _number(cell)
+def _time(path: Path, line: int, cell: str, header: Header) -> float:
+    value = number(cell)
     if not 0 <= value < math.inf:
         raise InputError(
             f"{path}, line {line}: the time {cell[:40]!r} is not a number of 0 or more. "
             "Mend or remove that row."
         )
+    if value >= _LATEST_S * header.per_second:
+        raise InputError(
+            f"{path}, line {line}: the time {cell[:40]} is past the limit of {_LATEST_S} s. "
+            "Check the header's unit, and count from the start of the recording."
+        )
     return value
 
 
 def _label(path: Path, line: int, name: str, cell: str) -> int:
-    value = _number(cell)
-    if not (0 <= value <= _LARGEST_LABEL and value.is_integer()) or _MAYBE_THOUSANDS.match(cell):
+    value = number(cell)
+    if not (0 <= value <= _LARGEST_LABEL and value.is_integer()) or MAYBE_THOUSANDS.match(cell):
         raise InputError(
             f"{path}, line {line}: the {name} {cell[:40]!r} is not a whole number of 0 or more. "
             f"Number each {name} from 0."

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from .events import Events
+from .events import Events, in_pieces, no_events
 from .recordings import Recording
 
 Times = NDArray[np.float64]
@@ -16,7 +16,7 @@ _MAINS_HZ = (50, 60, 100, 120)
 _BESIDE_HZ = (-4, -3, 3, 4)  # bursts and rhythms raise these too, and the mains does not
 _LEAST_LOCKING = 0.1  # the vector strength
 _CHANCE = 1e-5  # of a false warning, over all channels
-_MOST_TESTED = 500_000  # events; beyond that, evenly spaced windows stand for the rest
+_MOST_TESTED = 100_000  # events; beyond that, evenly spaced windows stand for the rest
 _LEAST_EVENTS = 10
 
 _PILE_S = 0.001  # "just past" the dead time
@@ -37,11 +37,18 @@ class DeadTime:
 
 def event_warnings(events: Events, recording: Recording, dead_time: DeadTime | None) -> list[str]:
     """Warnings of mains interference and of double counts. `events` are in time order."""
-    trains = dict(_trains(events))
+    trains = dict(_trains(_tested(events)))
     found = [_mains_warning(trains, recording)]
     if dead_time is not None:
         found.append(_double_count_warning(trains, recording, dead_time))
     return [each for each in found if each]
+
+
+def _tested(events: Events) -> Events:
+    every = 1 + len(events) // _MOST_TESTED
+    middle = int(events["time_s"][len(events) // 2]) if len(events) else 0
+    kept = (p[(p["time_s"].astype(np.int64) - middle) % every == 0] for p in in_pieces(events))
+    return np.concatenate([no_events(), *kept])
 
 
 def _trains(events: Events) -> Iterator[tuple[int, Times]]:
@@ -54,12 +61,10 @@ def _trains(events: Events) -> Iterator[tuple[int, Times]]:
 
 
 def _mains_warning(trains: dict[int, Times], recording: Recording) -> str | None:
-    every = 1 + sum(map(len, trains.values())) // _MOST_TESTED
     chance = _CHANCE / len(_MAINS_HZ) / max(len(trains), 1)
     locked = {}
     for channel, times in trains.items():
-        tested = times[(times.astype(np.int64) - int(times[0])) % every == 0]
-        strengths = {hz: _locking(tested, hz, chance) for hz in _MAINS_HZ}
+        strengths = {hz: _locking(times, hz, chance) for hz in _MAINS_HZ}
         # One pulse a cycle is as well locked to the harmonic, so the lower one is preferred.
         hz = max(strengths, key=lambda hz: strengths[hz] / hz**0.2)
         if strengths[hz] >= _LEAST_LOCKING:

@@ -1,7 +1,9 @@
-"""Reading small files that people saved, in whichever encoding their editor chose."""
+"""Reading files that people saved, in whichever encoding their editor chose."""
 
 import codecs
+import re
 from pathlib import Path
+from typing import TextIO
 
 from ..spec.errors import InputError
 
@@ -11,6 +13,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
+_SNIFFED_BYTES = 1 << 16
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def check_readable(path: Path, what: str) -> None:
@@ -28,17 +33,40 @@ def check_readable(path: Path, what: str) -> None:
         raise InputError(f"{what} {path} is empty. Check that it was saved or copied whole.")
 
 
-def read_text(path: Path, what: str) -> str:
-    """The file's text, with every line ending in a plain newline."""
+def open_text(path: Path, what: str) -> TextIO:
+    """The file as text, with every line ending in a plain newline."""
     check_readable(path, what)
-    raw = path.read_bytes()
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-    if "\0" in text:
+    with path.open("rb") as file:
+        start = file.read(_SNIFFED_BYTES)
+    if start.startswith(_WORKBOOKS):
+        raise InputError(
+            f"{what} {path} is a workbook or an archive. Save it as plain text or CSV."
+        )
+    encoding = _encoding(start)
+    if "\0" in start.decode(encoding, errors="replace"):
         raise InputError(f"{what} {path} is not a text file. Save it as plain text, in UTF-8.")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return path.open(encoding=encoding, errors="replace")
+
+
+def read_text(path: Path, what: str, most_bytes: int) -> str:
+    """All of `open_text`, without the marks that old editors and chat windows put around it."""
+    with open_text(path, what) as file:
+        if path.stat().st_size > most_bytes:
+            raise InputError(
+                f"{what} {path} is past the limit of {most_bytes >> 20} MiB. Split it."
+            )
+        text = file.read().rstrip("\x1a")
+    return _FENCE.sub("", text) if text.lstrip().startswith("```") else text
+
+
+def _encoding(start: bytes) -> str:
+    for mark, name in _MARKS:
+        if start.startswith(mark):
+            return name
+    if b"\0" in start[:2]:
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start, final=len(start) < _SNIFFED_BYTES)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8-sig"

@@ -51,7 +51,7 @@ class Setting:
         return next(kind for kind in self._alternatives if kind in _KIND_NAMES)
 
     @property
-    def _takes_list(self) -> bool:
+    def takes_list(self) -> bool:
         return any(get_origin(kind) is tuple for kind in self._alternatives)
 
     @property
@@ -62,13 +62,13 @@ class Setting:
         words = _KIND_NAMES[self._kind]
         if self.limits:
             words += f" from {self.limits[0]:.10g} to {self.limits[1]:.10g}"
-        return words + (", or a list of them" if self._takes_list else "")
+        return words + (", or a list of them" if self.takes_list else "")
 
     def convert(self, value: Any) -> Any:
         """The checked value, from a Python value or from the text that a user typed."""
         if value is None and self.default is None:
             return None
-        if self._takes_list:
+        if self.takes_list:
             if isinstance(value, str) and ("," in value or "[" in value):
                 value = [item for item in value.strip("[] ").split(",") if item.strip()]
             if isinstance(value, list | tuple) and value:

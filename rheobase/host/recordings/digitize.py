@@ -139,22 +139,12 @@ def digitize(
     progress: Callable[[float], None] = lambda fraction: None,
 ) -> Digitized:
     """Fit each channel to the range, or with `gain`, scale them all and remove no offset."""
-    signal = fit_channels(recording, bits, gain, progress)
-    check_has_numbers(signal)
-    return signal
-
-
-def fit_channels(
-    recording: Recording,
-    bits: int,
-    gain: float | None = None,
-    progress: Callable[[float], None] = lambda fraction: None,
-) -> Digitized:
-    """`digitize` for one group of a recording's channels, all of which may be empty."""
     if gain is not None and not (math.isfinite(gain) and gain):
         raise InputError(f"--gain must be a number other than 0, not {gain:g}.")
     ones = np.ones(len(recording.channels))
     survey = survey_of(recording, progress)
+    if (survey.missing == recording.frames).all():
+        raise InputError(f"no sample of {recording.name} is a number. Check how it was saved.")
     if gain is not None:
         return Digitized(recording, survey, bits, 0 * ones, gain * ones)
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # windows of all NaN
@@ -163,12 +153,6 @@ def fit_channels(
     largest = 2 ** (bits - 1) - 1
     fitted = np.divide(largest, peak, out=ones, where=peak > _FLAT * np.abs(survey.level))
     return Digitized(recording, survey, bits, survey.level, fitted)
-
-
-def check_has_numbers(signal: Digitized) -> None:
-    if (signal.survey.missing == signal.recording.frames).all():
-        name = signal.recording.name
-        raise InputError(f"no sample of {name} is a number. Check how it was saved.")
 
 
 def _full_scale(survey: Survey) -> Block:

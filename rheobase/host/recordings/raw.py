@@ -3,12 +3,15 @@
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike
 
 from ...spec.errors import InputError
-from .recording import Layout, Recording, from_frames
+from .recording import Layout, Recording, check_width, from_frames, spans
+from .stored import Records
 
 _TYPES = "int8, uint8, int16, uint16, int32, uint32, float32 or float64"
+_SMOOTHER = 4  # times, before another reading of the same bytes is suggested
+_LEAST_FRAMES = 100
 
 
 def open_raw(path: Path, layout: Layout) -> Recording:
@@ -21,26 +24,38 @@ def open_raw(path: Path, layout: Layout) -> Recording:
             "as in --rate 30000 --channels 4 --dtype int16."
         )
     dtype = _sample_type(layout.dtype)
-    frame_bytes = width * dtype.itemsize
-    size = path.stat().st_size
-    if size % frame_bytes:
+    frames = Records(path, (dtype, (width,)))
+    if frames.spare:
+        size, frame_bytes = path.stat().st_size, frames.dtype.itemsize
         raise InputError(
             f"{path} has {size} bytes, which is not a whole number of {frame_bytes}-byte frames "
             f"({width} × {dtype.name}). Check --channels and --dtype; if they are right, the file "
-            f"was cut short, and its first {size - size % frame_bytes} bytes can be used."
+            f"was cut short, and its first {size - frames.spare} bytes can be used."
         )
+    recording = interleaved(path, f"raw {dtype.name}", rate_hz, dtype, width)
+    if likelier := _likelier_type(frames):
+        return recording.warned(
+            f"As {layout.dtype}, {path.name} leaps across its range, and as {likelier} it is "
+            f"smooth. It was probably saved as {likelier}: check --dtype."
+        )
+    return recording
 
-    def fetch(start: int, stop: int) -> NDArray:
-        values = np.fromfile(path, dtype, (stop - start) * width, offset=start * frame_bytes)
-        return values.reshape(-1, width)
 
-    source = from_frames(fetch, width)
-    kind = f"raw {dtype.name}"
-    return Recording(path.name, kind, rate_hz, size // frame_bytes, tuple(range(width)), source)
+def interleaved(
+    path: Path, kind: str, rate_hz: float, dtype: DTypeLike, width: int, offset: int = 0
+) -> Recording:
+    """The whole frames from `offset` on."""
+    check_width(path, width)
+    frames = Records(path, (dtype, (width,)), offset)
+    source = from_frames(frames.read, width)
+    recording = Recording(path.name, kind, rate_hz, frames.count, tuple(range(width)), source)
+    return recording.cut_short() if frames.spare else recording
 
 
-def _sample_type(name: str) -> np.dtype:
+def _sample_type(name: object) -> np.dtype:
     try:
+        if not isinstance(name, str):
+            name = np.dtype(name).str  # pyright: ignore[reportCallIssue, reportArgumentType]
         # A name with no size, such as "int" or "float", means different things to C and NumPy.
         dtype = np.dtype(name.lower()) if name[-1:].isdigit() else None
     except (TypeError, ValueError, SyntaxError):
@@ -48,3 +63,20 @@ def _sample_type(name: str) -> np.dtype:
     if dtype is None or dtype.kind not in "iuf":
         raise InputError(f"--dtype must be {_TYPES} (or '>i2' for big-endian), not {name!r}.")
     return dtype
+
+
+def _likelier_type(frames: Records) -> str | None:
+    """The other signedness or byte order, if the samples are far smoother when read so."""
+    dtype = frames.dtype.base
+    if dtype.kind == "f" or frames.count < _LEAST_FRAMES:
+        return None
+    block = frames.read(*next(spans(frames.count // 2, frames.count, 8 * frames.dtype.shape[0])))
+    other_sign = np.dtype(dtype.str.translate(str.maketrans("iu", "ui")))
+
+    def roughness(read_as: np.dtype) -> float:
+        return np.abs(np.diff(block.view(read_as).astype(float), axis=0)).sum()
+
+    best = min(other_sign, dtype.newbyteorder(), key=roughness)
+    if _SMOOTHER * roughness(best) >= roughness(dtype):
+        return None
+    return best.name if best.isnative else best.str

@@ -138,6 +138,31 @@ class Recording:
         kept = (each for each in self.pauses if each.after_s * self.rate_hz < frames - 0.5)
         return replace(self, frames=frames, pauses=tuple(kept))
 
+    def renumbered(self, channels: Sequence[int]) -> Self:
+        """Only these channels, numbered from 0: one stream of a file that mixes several."""
+        numbers, plain = np.asarray(channels), self.source
+        return replace(
+            self,
+            channels=tuple(range(len(numbers))),
+            source=lambda start, stop, wanted: plain(start, stop, numbers[list(wanted)].tolist()),
+            names=tuple(self.names[each] for each in channels) if self.names else (),
+        )
+
+    def noted(self, note: str) -> Self:
+        return replace(self, notes=(*self.notes, note))
+
+    def warned(self, warning: str) -> Self:
+        return replace(self, warnings=(*self.warnings, warning))
+
+    def cut_short(self) -> Self:
+        """With the warning that the file ends in the middle of a block."""
+        return self.warned(f"{self.name} is cut short; its first {self.end_s:.3f} s are used.")
+
+    def starting_at(self, clock_s: float) -> Self:
+        """With a note, if the file's own clock does not start at 0."""
+        note = f"Times count from the first sample, which the file's clock puts at {clock_s:.9g} s."
+        return self.noted(note) if clock_s else self
+
     def _skipped(self) -> tuple[Block, Block]:
         """Where each pause is, and the time lost before the first and after each one."""
         after, seconds = np.array(self.pauses, float).reshape(-1, 2).T
@@ -162,12 +187,23 @@ def from_frames(fetch: Callable[[int, int], NDArray], width: int) -> Source:
 
     def source(start: int, stop: int, channels: Sequence[int]) -> Block:
         block = np.empty((stop - start, len(channels)))
-        columns = np.asarray(channels)
+        columns = as_index(channels)
         for first, last in spans(start, stop, width):
             block[first - start : last - start] = fetch(first, last)[:, columns]
         return block
 
     return source
+
+
+def as_index(channels: ArrayLike) -> slice | NDArray:
+    """A slice if the channels are consecutive, since that copies far faster."""
+    columns = np.asarray(channels)
+    return slice(columns[0], columns[-1] + 1) if (np.diff(columns) == 1).all() else columns
+
+
+def check_width(name: object, channels: int) -> None:
+    if channels > MOST_CHANNELS:
+        raise InputError(f"{name} has {channels} channels; the limit is {MOST_CHANNELS}. Split it.")
 
 
 def agreed_rate(path: Path | str, stated: float | None, layout: Layout) -> float:
@@ -177,7 +213,10 @@ def agreed_rate(path: Path | str, stated: float | None, layout: Layout) -> float
             raise InputError(f"{path} does not state its sample rate. Give it with --rate HZ.")
         return layout.rate_hz
     if not 0 < stated <= HIGHEST_RATE_HZ:
-        raise InputError(f"{path} states a rate of {stated:g} Hz, which cannot be. Mend the file.")
+        raise InputError(
+            f"{path} states a rate of {stated:g} Hz, which cannot be: rates are above 0 and at "
+            f"most {HIGHEST_RATE_HZ} Hz. Mend the file."
+        )
     if layout.rate_hz is not None and not math.isclose(layout.rate_hz, stated, rel_tol=1e-4):
         raise InputError(
             f"{path} states a rate of {stated:g} Hz, but --rate is {layout.rate_hz:g}. "

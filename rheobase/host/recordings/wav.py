@@ -9,7 +9,7 @@ import soundfile
 from numpy.typing import NDArray
 
 from ...spec.errors import InputError
-from .recording import Layout, Recording, agreed_rate, from_frames
+from .recording import Layout, Recording, from_frames
 
 # libsndfile scales integers to ±1; this undoes it, so that --gain is per count of the file.
 _FULL_SCALE = {"PCM_U8": 2**7, "PCM_16": 2**15, "PCM_24": 2**23, "PCM_32": 2**31}
@@ -17,7 +17,7 @@ _FULL_SCALE |= {"FLOAT": 1, "DOUBLE": 1}
 
 
 def open_wav(path: Path, layout: Layout) -> Recording:
-    name: Any = os.fsencode(path) if os.name == "posix" else str(path)
+    name: Any = os.fsencode(path.absolute()) if os.name == "posix" else str(path.absolute())
     try:
         info = soundfile.info(name)
     except soundfile.LibsndfileError as error:
@@ -27,19 +27,14 @@ def open_wav(path: Path, layout: Layout) -> Recording:
     if info.subtype not in _FULL_SCALE:
         raise InputError(f"{path} is compressed ({info.subtype}). Export it as PCM or float WAV.")
 
+    full_scale = _FULL_SCALE[info.subtype]
+
     def fetch(start: int, stop: int) -> NDArray:
         values, _ = soundfile.read(name, start=start, stop=stop, always_2d=True)
-        return values * _FULL_SCALE[info.subtype]
+        return values * full_scale
 
-    warnings = ()
-    if re.search(r"data\s*: \d+ \(should be \d+\)", info.extra_info):
-        warnings = (f"{path.name} is cut short; its first {info.duration:.3f} s are used.",)
-    return Recording(
-        path.name,
-        f"WAV, {info.subtype_info}",
-        agreed_rate(path, info.samplerate, layout),
-        info.frames,
-        tuple(range(info.channels)),
-        from_frames(fetch, info.channels),
-        warnings=warnings,
-    )
+    kind, channels = f"WAV, {info.subtype_info}", tuple(range(info.channels))
+    source = from_frames(fetch, info.channels)
+    recording = Recording(path.name, kind, info.samplerate, info.frames, channels, source)
+    cut = re.search(r"data\s*: \d+ \(should be \d+\)", info.extra_info)
+    return recording.cut_short() if cut else recording

@@ -95,7 +95,7 @@ def test_a_matlab_file_that_was_cut_short(tmp_path, compress, kept):
         ("a.raw", (1e4, 1, "float"), "--dtype must be"),
         ("a.raw", (1e4, 1, "complex64"), "--dtype must be"),
         ("a.wav", (), "not a readable WAV"),
-        ("a.xyz", (1e4, 1, "int16"), "not a format"),
+        ("a.xyz", (), "not a format"),
     ],
 )
 def test_nothing_is_guessed(tmp_path, name, layout, message):
