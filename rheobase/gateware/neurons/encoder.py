@@ -1,0 +1,51 @@
+"""A time-difference encoder."""
+
+from typing import Any
+
+from amaranth import Module, Mux, Signal
+from amaranth.lib import data
+from amaranth.lib.wiring import In, Out
+
+from .cell import Cell
+from .neuron import Neuron
+from .synapse import Synapse, decayed
+
+
+class TimeDifferenceEncoder(Cell):
+    """Answers a `trigger` with a burst, which is the longer the sooner it follows `facilitate`.
+
+    `facilitate` opens a window that decays in 2^`window_decay` ticks. `trigger` adds what is left
+    of it to a synapse, which drives a neuron. Both in one tick give about 2^`current_decay`
+    spikes; a trigger that comes first gives none. Each of the three states has `width` bits.
+
+    Members
+    -------
+    facilitate, trigger : In(1)
+    spike : Out(1)
+    """
+
+    facilitate: Signal
+    trigger: Signal
+    spike: Signal
+
+    def __init__(self, *, width: int, window_decay: int, current_decay: int, leak: int) -> None:
+        self._window_decay = window_decay
+        self._synapse = Synapse(decay=current_decay, width=width)
+        self._neuron = Neuron(threshold_bits=width, leak=leak, currents=range(2**width))
+        state = {"window": width, "synapse": self._synapse.shape, "neuron": self._neuron.shape}
+        super().__init__(data.StructLayout(state), facilitate=In(1), trigger=In(1), spike=Out(1))
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        self.hold(m, "synapse", synapse := self._synapse)
+        self.hold(m, "neuron", neuron := self._neuron)
+        window = Signal.like(self.old.window)
+        m.d.comb += [
+            window.eq(Mux(self.facilitate, -1, decayed(self.old.window, self._window_decay))),
+            self.new.window.eq(window),
+            synapse.weight.eq(window),
+            synapse.spike.eq(self.trigger),
+            neuron.current.eq(synapse.current),
+            self.spike.eq(neuron.spike),
+        ]
+        return m

@@ -1,0 +1,111 @@
+"""One spiking phase-locked loop."""
+
+from typing import Any
+
+from amaranth import Module, Signal, Value
+from amaranth.lib import data
+from amaranth.lib.wiring import In, Out
+
+from ...spec import pll as spec
+from ..neurons import Cell, Neuron, Synapse, TimeDifferenceEncoder
+
+
+class Branch(Cell):
+    """A way back to the oscillator: an encoder, and the synapse that smooths its spikes.
+
+    Members
+    -------
+    facilitate, trigger : In(1)
+    spike : Out(1)
+        The encoder's.
+    current : Out(CURRENTS)
+    """
+
+    CURRENTS = range(spec.KICK + 1)
+
+    facilitate: Signal
+    trigger: Signal
+    spike: Signal
+    current: Signal
+
+    def __init__(self) -> None:
+        self._encoder = TimeDifferenceEncoder(
+            width=spec.ENCODER_BITS,
+            window_decay=spec.WINDOW_DECAY,
+            current_decay=spec.CURRENT_DECAY,
+            leak=spec.ENCODER_LEAK,
+        )
+        self._synapse = Synapse(decay=spec.SYNAPSE_DECAY, weight=spec.SYNAPSE_WEIGHT)
+        state = data.StructLayout({"encoder": self._encoder.shape, "synapse": self._synapse.shape})
+        super().__init__(state, **self._encoder.ports, current=Out(self.CURRENTS))
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        self.hold(m, "encoder", encoder := self._encoder)
+        self.hold(m, "synapse", synapse := self._synapse)
+        m.d.comb += [
+            encoder.facilitate.eq(self.facilitate),
+            encoder.trigger.eq(self.trigger),
+            synapse.spike.eq(encoder.spike),
+            self.spike.eq(encoder.spike),
+            self.current.eq(synapse.current[spec.FEEDBACK_SHIFT :]),
+        ]
+        return m
+
+
+class Loop(Cell):
+    """An oscillator, with a branch that excites it, one that inhibits it, or both.
+
+    The input facilitates and the oscillator triggers. With both branches, the exciting one has
+    them the other way round, so that the loop settles midway between input spikes.
+
+    Members
+    -------
+    spike : In(1)
+    bias : In(range(most_bias + 1))
+        The current that sets the free frequency.
+    fired, excited, inhibited : Out(1)
+        A spike of the oscillator, which acts on the next tick, and of each branch's encoder.
+    """
+
+    spike: Signal
+    bias: Signal
+    fired: Signal
+    excited: Signal
+    inhibited: Signal
+
+    def __init__(self, kind: spec.Feedback, most_bias: int) -> None:
+        names = ["exciter"] * kind.excites + ["inhibitor"] * kind.inhibits
+        self._branches = {name: Branch() for name in names}
+        most = Branch.CURRENTS[-1]
+        self._oscillator = Neuron(
+            threshold_bits=spec.CYCLE_BITS,
+            leak=spec.OSCILLATOR_LEAK,
+            currents=range(-most * kind.inhibits, most_bias + most * kind.excites + 1),
+        )
+        state = {name: branch.shape for name, branch in self._branches.items()}
+        super().__init__(
+            data.StructLayout({**state, "oscillator": self._oscillator.shape, "fired": 1}),
+            spike=In(1),
+            bias=In(range(most_bias + 1)),
+            **dict.fromkeys(("fired", "excited", "inhibited"), Out(1)),
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        self.hold(m, "oscillator", oscillator := self._oscillator)
+        current: Value = self.bias
+        for name, branch in self._branches.items():
+            self.hold(m, name, branch)
+            excites, first, second = name == "exciter", self.spike, self.old.fired
+            if excites and "inhibitor" in self._branches:
+                first, second = second, first
+            m.d.comb += [branch.facilitate.eq(first), branch.trigger.eq(second)]
+            m.d.comb += (self.excited if excites else self.inhibited).eq(branch.spike)
+            current = current + branch.current if excites else current - branch.current
+        m.d.comb += [
+            oscillator.current.eq(current),
+            self.fired.eq(oscillator.spike),
+            self.new.fired.eq(oscillator.spike),
+        ]
+        return m

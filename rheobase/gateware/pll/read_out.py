@@ -1,0 +1,155 @@
+"""From a window's totals to a frequency, or to the reason that there is none."""
+
+from typing import Any
+
+from amaranth import Cat, Const, Module, Mux, Signal, Value
+from amaranth.lib import data, wiring
+from amaranth.lib.wiring import In, Out
+
+from ...spec import pll as spec
+from ...spec.pll import FREQUENCY_BITS, PllParameters, Verdict
+from ..arithmetic import times
+from ..streams import Stream, pipe
+from .tally import tallies
+from .window import SPIKE_BITS_LESS
+
+READING = data.StructLayout({"frequency": FREQUENCY_BITS, "verdict": spec.VERDICT_BITS, "rank": 4})
+
+_ROUND_TICKS = spec.READ_OUT_ROUND_TICKS
+_TWELFTH_BITS = spec.CYCLE_BITS - 2  # three loops' charge, less so many bits, is in twelfths
+
+
+class ReadOut(wiring.Component):
+    """Watches the totals go round while the next window settles, and takes a step each tick.
+
+    A round finds the least score, weighs it against all others, judges it and divides. The median
+    is never found: the winner is deep enough if half of the loops are well above it. For two
+    tones there are three rounds, since each verdict needs the other tone: the first tone in
+    silence, the second, and the first again.
+
+    Members
+    -------
+    i : In(pipe(tallies(parameters)))
+    step : In(1)
+        High in the clock before each loop 0.
+    start : In(1)
+        Read with `step`: the sweep that follows ends a window.
+    ticks, spikes : In
+        The window's.
+    searching : Out(1)
+        `i` has a finished window's totals. It is high for one sweep of each window.
+    busy : Out(1)
+    o : Out(pipe(READING))
+        With a `step`. Rank 0 is the deeper tone, and comes last.
+    """
+
+    i: Stream
+    step: Signal
+    start: Signal
+    ticks: Signal
+    spikes: Signal
+    searching: Signal
+    busy: Signal
+    o: Stream
+
+    def __init__(self, parameters: PllParameters) -> None:
+        self._p = p = parameters
+        super().__init__(
+            {
+                "i": In(pipe(tallies(p))),
+                **dict.fromkeys(("step", "start"), In(1)),
+                "ticks": In(p.window_bits),
+                "spikes": In(p.window_bits - SPIKE_BITS_LESS),
+                **dict.fromkeys(("searching", "busy"), Out(1)),
+                "o": Out(pipe(READING)),
+            }
+        )
+
+    def elaborate(self, platform: Any) -> Module:
+        m, p = Module(), self._p
+        item, reading = self.i.payload, self.o.payload
+        rounds = p.read_out_rounds
+        round_ = Signal(range(rounds))
+        second = round_ == 1
+        phase = Signal(range(_ROUND_TICKS))
+        waiting, active = Signal(), Signal()
+        search, weigh, judge, report = (active & (phase == n) for n in (0, 1, 2, _ROUND_TICKS - 1))
+        with m.If(self.step):
+            m.d.sync += [waiting.eq(self.start), phase.eq(Mux(report, 0, phase + active))]
+            with m.If(report):
+                m.d.sync += [round_.eq(round_ + 1), active.eq(round_ != rounds - 1)]
+            with m.If(waiting):
+                m.d.sync += [round_.eq(0), active.eq(1)]
+        m.d.comb += [self.busy.eq(waiting | active), self.searching.eq(search & (round_ == 0))]
+
+        least, winner = Signal.like(item.score), Signal.like(item.loop)
+        found, votes = Signal(), Signal(range(p.loops + 1))
+        margin = Mux(second, *(item.score.shift_right(n) for n in reversed(spec.DEPTH_SHIFTS)))
+        below = item.score - Mux(weigh, margin, 0) < least
+        excluded = self._near_the_first(m, winner, judge) & second
+        with m.If(self.i.valid & search & ~excluded & (below | ~found)):
+            m.d.sync += [least.eq(item.score), winner.eq(item.loop), found.eq(1)]
+        with m.If(self.i.valid & weigh & ~below):
+            m.d.sync += votes.eq(votes + 1)
+
+        # The sum of three loops' charges. The division shifts it out and the quotient in.
+        total = Signal(p.window_bits + FREQUENCY_BITS)
+        with m.If(self.i.valid & weigh & _within(item.loop - winner, p.lock_offset, 1)):
+            m.d.sync += total.eq(total + item.charge)
+
+        verdict = self._judge(m, round_, self.step & judge, votes, winner, total[_TWELFTH_BITS:])
+        with m.If(self.step & judge):
+            m.d.sync += reading.verdict.eq(verdict)
+        with m.If(self.step & (phase > 2) & ~report):
+            rest = total[FREQUENCY_BITS - 1 :] - self.ticks
+            m.d.sync += total.eq(Cat(~rest[-1], total))
+            with m.If(~rest[-1]):
+                m.d.sync += total[FREQUENCY_BITS:].eq(rest)
+        with m.If(self.step & report):
+            m.d.comb += self.o.valid.eq(rounds == 1 or round_ != 0)
+            m.d.sync += [found.eq(0), votes.eq(0), total.eq(0)]
+        m.d.comb += [reading.frequency.eq(total), reading.rank.eq(second)]
+        return m
+
+    def _near_the_first(self, m: Module, winner: Signal, judge: Value) -> Value:
+        """Whether the loop on `i` is part of the last round's minimum."""
+        earlier = Signal.like(winner)
+        with m.If(judge):
+            m.d.sync += earlier.eq(winner)
+        return _within(self.i.payload.loop - earlier, 0, self._p.separation)
+
+    def _judge(
+        self, m: Module, round_: Signal, now: Value, votes: Value, winner: Value, twelfths: Value
+    ) -> Signal:
+        """The verdict on this round's winner, whose estimate amounts to `twelfths` of a cycle."""
+        p = self._p
+        deep = votes >= p.loops - p.loops // 2
+        inside = (winner >= p.inner_loops.start) & (winner < p.inner_loops.stop)
+
+        def explains(cycles: Value, tones: int) -> Value:
+            low, high = (times(self.spikes, n) for n in spec.RATE_BOUNDS[tones - 1])
+            return (low <= cycles) & (cycles <= high)
+
+        fits = explains(twelfths, 1)
+        if p.tones == 2:  # a second tone is believed only for spikes that the first leaves over
+            first, wants_second, paired = Signal.like(twelfths), Signal(), Signal()
+            pair = wants_second & explains(first + twelfths, 2)
+            with m.If(now):
+                m.d.sync += [first.eq(twelfths), wants_second.eq(deep & inside & ~fits)]
+                m.d.sync += paired.eq(deep & inside & pair)
+            fits = Mux(round_ == 1, pair, fits | paired)
+
+        verdict = Signal(READING["verdict"].shape)
+        for fails, reason in (
+            (~fits, Verdict.WRONG_RATE),
+            (~inside, Verdict.EDGE),
+            (~deep, Verdict.NO_LOCK),
+            (self.spikes < spec.LEAST_SPIKES, Verdict.FEW_SPIKES),
+        ):
+            with m.If(fails):
+                m.d.comb += verdict.eq(Const(reason))
+        return verdict
+
+
+def _within(distance: Value, middle: int, radius: int) -> Value:
+    return distance.matches(*range(middle - radius, middle + radius + 1))

@@ -1,0 +1,97 @@
+"""`pll`'s readings: `frequencies.csv`, and what the user should know of them."""
+
+from collections import Counter, deque
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..spec.link import Kind
+from ..spec.pll import LEAST_SPIKES, VERDICT_BITS, PllParameters, Verdict
+
+FILE_NAME = "frequencies.csv"
+HEADER = "time_s,rank,verdict,frequency_hz\n"
+
+_MOST_KEPT = 20_000
+_BLOCK_CYCLES = 8
+_LEAST_COHERENCE = 0.5
+_REASONS = {
+    Verdict.FEW_SPIKES: f"fewer than {LEAST_SPIKES} spikes came after the loops had settled",
+    Verdict.NO_LOCK: "no loop locked. The train has no steady rhythm within the bank",
+    Verdict.EDGE: "the best loop is at an end of the bank, so a tone may lie beyond it. Move "
+    "low_hz and high_hz",
+    Verdict.WRONG_RATE: "a loop locked, but the number of spikes does not fit its frequency. A "
+    "tone may lie outside the bank, fill only part of the window, or be mixed with other spikes",
+}
+
+
+def coherence(cycles: NDArray[np.float64]) -> float:
+    """Spikes that keep one phase, per cycle, from their times in cycles: 1 for a clean tone.
+
+    The phase may wander between blocks of a few cycles, since the frequency is not exact.
+    """
+    cycles = cycles - cycles[0]
+    blocks, phasors = ((cycles + 0.5) // _BLOCK_CYCLES).astype(int), np.exp(2j * np.pi * cycles)
+    sums = np.hypot(np.bincount(blocks, phasors.real), np.bincount(blocks, phasors.imag))
+    return float(sums.sum() / (cycles[-1] + 1))
+
+
+class ToneLog:
+    """Follows a run's events in bounded memory. It never changes what the circuit decided.
+
+    `frequencies_hz` are those of the last window that had a tone, lowest first. `recent` has the
+    time and frequency of the last tones.
+    """
+
+    def __init__(self, parameters: PllParameters) -> None:
+        self.parameters = parameters
+        self.frequencies_hz: list[float] = []
+        self.verdicts: Counter[Verdict] = Counter()  # of each window's first tone
+        self.recent: deque[tuple[float, float]] = deque(maxlen=_MOST_KEPT)
+        self._spikes: list[int] = []
+        self._found: list[float] = []
+        self._doubts, self._doubted = 0, (0.0, 0.0)
+
+    def take(self, events: NDArray[np.void]) -> str:
+        """Take `DEVICE_EVENT`s in order, and give their lines of `frequencies.csv`."""
+        lines = []
+        for tick, frequency, unit, kind in events.tolist():
+            if kind == Kind.SPIKE:
+                self._spikes.append(tick)
+            elif kind == Kind.TONE:
+                rank, verdict = divmod(unit, 2**VERDICT_BITS)
+                lines.append(self._note(tick, frequency, rank, Verdict(verdict)))
+        return "".join(lines)
+
+    def _note(self, tick: int, frequency: int, rank: int, verdict: Verdict) -> str:
+        p = self.parameters
+        time_s, hz = tick / p.tick_hz, round(frequency * p.frequency_step_hz, 4)
+        if verdict == Verdict.TONE:
+            self._found.append(hz)
+            self.recent.append((time_s, hz))
+            cycles = np.array(self._spikes) / p.tick_hz * hz
+            if len(cycles) >= LEAST_SPIKES and coherence(cycles) < _LEAST_COHERENCE:
+                self._doubts, self._doubted = self._doubts + 1, (time_s, hz)
+        if rank == 0:
+            self.verdicts[verdict] += 1
+            self.frequencies_hz = sorted(self._found) or self.frequencies_hz
+            self._found, self._spikes = [], []
+        return (
+            f"{time_s:.6f},{rank},{verdict.name.lower()},{hz if verdict == Verdict.TONE else ''}\n"
+        )
+
+    def warnings(self) -> list[str]:
+        found, windows = self.parameters.warnings(), self.verdicts.total()
+        if not windows:
+            found.append("No window ended, so there is no reading.")
+        for verdict, count in sorted(self.verdicts.items()):
+            if verdict != Verdict.TONE:
+                share = f" in {count} of {windows} windows" * (windows > 1)
+                found.append(f"No tone{share}: {_REASONS[verdict]}.")
+        if self._doubts:
+            time_s, hz = self._doubted
+            others = f" So it is with {self._doubts - 1} earlier reading(s)." * (self._doubts > 1)
+            found.append(
+                f"Do not trust the {hz:g} Hz at {time_s:g} s: the spikes keep no phase at that "
+                f"frequency. It may be noise, or a fraction of a faster tone.{others}"
+            )
+        return found

@@ -1,0 +1,102 @@
+"""`pll` in NumPy: the loops, and the read-out."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..spec import pll as spec
+from ..spec.pll import PllParameters, Verdict
+
+Integers = NDArray[np.int64]
+
+
+class Reading(NamedTuple):
+    """`frequency` is in steps of `frequency_step_hz`, and means little without a tone."""
+
+    frequency: int
+    verdict: Verdict
+
+
+def _decay(trace: Integers, bits: int) -> Integers:
+    return trace + (-trace >> bits)
+
+
+def _integrate(potential: Integers, current: Integers, leak: int, bits: int) -> Integers:
+    """Updates a membrane in place, and gives its spikes."""
+    potential += current - (potential >> leak)
+    spikes = (potential >= 2**bits).astype(np.int64)
+    potential -= spikes << bits
+    return spikes
+
+
+class Loops:
+    """The bank from its starting state. Row 0 of a branch's state excites, and row 1 inhibits."""
+
+    def __init__(self, parameters: PllParameters) -> None:
+        p = parameters
+        self._kind, self._biases = p.kind, np.array(p.biases)
+        self._window, self._current, self._membrane, self._synapse = np.zeros((4, 2, p.loops), int)
+        self._potential = np.resize(spec.START_POTENTIALS, p.loops)
+        self._facilitate, self._trigger = np.zeros((2, 2, p.loops), bool)
+        self.fired = np.zeros(p.loops, np.int64)
+
+    def step(self, spike: bool) -> Integers:
+        """One tick. Gives the encoders' spikes, and leaves the oscillators' in `fired`."""
+        facilitate, trigger, full = self._facilitate, self._trigger, 2**spec.ENCODER_BITS - 1
+        facilitate[:] = spike
+        if self._kind.inhibits:
+            trigger[1] = self.fired
+        if self._kind.inhibits and self._kind.excites:
+            facilitate[0], trigger[0] = self.fired, spike
+        elif self._kind.excites:
+            trigger[0] = self.fired
+
+        self._window = np.where(facilitate, full, _decay(self._window, spec.WINDOW_DECAY))
+        current = _decay(self._current, spec.CURRENT_DECAY) + trigger * self._window
+        self._current = np.minimum(current, full)
+        encoded = _integrate(self._membrane, self._current, spec.ENCODER_LEAK, spec.ENCODER_BITS)
+        self._synapse = _decay(self._synapse, spec.SYNAPSE_DECAY) + encoded * spec.SYNAPSE_WEIGHT
+        excitation, inhibition = self._synapse >> spec.FEEDBACK_SHIFT
+        drive = self._biases + excitation - inhibition
+        self.fired = _integrate(self._potential, drive, spec.OSCILLATOR_LEAK, spec.CYCLE_BITS)
+        return encoded
+
+
+def scores_of(parameters: PllParameters, counts: Integers) -> Integers:
+    """From `counts`, the sum of what `Loops.step` gave after the settling."""
+    return counts.sum(axis=0) * np.array(parameters.weights)
+
+
+def read_out(parameters: PllParameters, counts: Integers, ticks: int, spikes: int) -> list[Reading]:
+    """Each tone's reading, the deeper first. `ticks` and `spikes` are those after the settling."""
+    p = parameters
+    scores, loops = scores_of(p, counts), np.arange(p.loops)
+    charges = np.array(p.free_steps) * ticks + (counts[0] - counts[1]) * spec.KICK
+    median = int(np.sort(scores)[p.loops // 2])
+
+    winners = [int(scores.argmin())]
+    if p.tones == 2:
+        apart = loops[abs(loops - winners[0]) > p.separation]
+        winners.append(int(apart[scores[apart].argmin()]))
+    totals = [int(charges[abs(loops - each - p.lock_offset) <= 1].sum()) for each in winners]
+
+    def flaw(winner: int, depth_shift: int) -> Verdict | None:
+        if spikes < spec.LEAST_SPIKES:
+            return Verdict.FEW_SPIKES
+        if scores[winner] > median - (median >> depth_shift):
+            return Verdict.NO_LOCK
+        return None if winner in p.inner_loops else Verdict.EDGE
+
+    def explain_the_spikes(tones: int) -> bool:
+        parts = sum(total * spec.CYCLE_PARTS // (3 << spec.CYCLE_BITS) for total in totals[:tones])
+        low, high = spec.RATE_BOUNDS[tones - 1]
+        return low * spikes <= parts <= high * spikes
+
+    flaws = [flaw(*each) for each in zip(winners, spec.DEPTH_SHIFTS, strict=False)]
+    alone = explain_the_spikes(1)
+    paired = p.tones == 2 and not alone and not any(flaws) and explain_the_spikes(2)
+    return [
+        Reading(total // ticks, flaw or (Verdict.TONE if fits else Verdict.WRONG_RATE))
+        for total, flaw, fits in zip(totals, flaws, (alone or paired, paired), strict=False)
+    ]
