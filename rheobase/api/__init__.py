@@ -3,6 +3,7 @@
 from ..designs.recording_run import Live
 from ..host.link import Device
 from ..simulator.emulator import Emulator
+from .adders import register_adder
 from .building import build, verilog
 from .catalog import Description, describe, list_designs
 from .common import Result
@@ -28,6 +29,7 @@ __all__ = [
     "list_designs",
     "prove",
     "record",
+    "register_adder",
     "simulate",
     "study",
     "sweep",
