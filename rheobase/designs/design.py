@@ -38,6 +38,7 @@ class Request:
     gain: float | None = None
     truth: Path | None = None
     liberty: Path | None = None  # a cell library, for a study's areas
+    stimulus: Path | None = None  # a table for the DAC
     progress: Progress = lambda task, fraction: None
     workers: Workers = field(default_factory=Workers)
     report: bool = True  # False in a sweep, which needs only the numbers
@@ -45,7 +46,8 @@ class Request:
     @property
     def files(self) -> list[Path]:
         """The files that it reads, which no result may replace."""
-        return [each for each in (self.input, self.truth, self.liberty) if isinstance(each, Path)]
+        every = self.input, self.truth, self.liberty, self.stimulus
+        return [each for each in every if isinstance(each, Path)]
 
 
 @dataclass(frozen=True)
@@ -113,6 +115,7 @@ class Design(Generic[P]):
     port_notes: Mapping[str, str] = field(default_factory=dict)
     hosted: Hosted[P] | None = None
     properties: Sequence[Property[P]] = ()
+    plays_stimuli: bool = False  # whether `sim` takes a stimulus table
     goal: Goal = Goal("f1")
 
     def verilog(self, parameters: P) -> str:

@@ -4,7 +4,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
 
+from amaranth import Module
 from amaranth.build import Platform
+
+Fitting = Callable[[Module, Any, Any], None]
+"""Adds to a module the wires between a part on the platform and one of an instrument's pins."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,8 @@ class Board:
     """A target that ends in a bitstream. The first of `programmers` that is installed is used.
 
     `header` gives the FPGA's pin for each free pin's label, in the order that they are handed out.
+    An instrument's pins that are named in `fitted` go to a part on the board, and not to the
+    header. `reset_button` names a resource that resets the instrument.
     """
 
     name: str
@@ -27,6 +33,8 @@ class Board:
     programmers: tuple[Programmer, ...]
     header: Mapping[str, str] = field(default_factory=dict)
     io_attributes: Mapping[str, str] = field(default_factory=dict)
+    fitted: Mapping[str, Fitting] = field(default_factory=dict)
+    reset_button: str | None = None
 
     @classmethod
     def from_platform(cls, platform: Any) -> Self:

@@ -57,6 +57,7 @@ class Kind(IntEnum):
     STIMULUS = 3  # its time is when the pin rose
     BUSY = 4
     DISARMED = 5
+    PULSES = 6  # a tick of `acquire`: the channel has a bit for each input that rose
 
 
 RUN_REGISTERS = (
@@ -112,6 +113,8 @@ class Identity:
     link_registers: RegisterMap = field(default_factory=lambda: link_registers())
     errors: Mapping[str, str] = field(default_factory=dict)  # each flag's meaning, from bit 0
     streamed_bits: int = 0  # the width of the samples that the host streams in, if it does
+    streams_stimuli: bool = False  # those samples are bytes of DAC requests, and no recording
+    first_tick: int = 0  # the count at time 0
 
     def to_bytes(self) -> bytes:
         maps = {name: getattr(self, name).describe() for name in ("registers", "link_registers")}

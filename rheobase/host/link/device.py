@@ -4,7 +4,7 @@ import math
 import re
 import struct
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import groupby
 from typing import Any, Self
 
@@ -16,7 +16,7 @@ from ...spec.errors import InputError, ToolError, unknown_name
 from ...spec.registers import Register
 from .connection import Connection
 from .ledger import Ledger, Status
-from .port import Port, SerialPort
+from .port import Port, TappedPort, open_port
 from .streaming import SampleStream
 
 _MOST_IDENTITY_BYTES = 1 << 16
@@ -24,7 +24,7 @@ _CONTROL = {register.name for register in spec.RUN_REGISTERS}
 
 
 class Device:
-    """A device on the framed link. `port` is a serial port's name, a pyserial URL, or a `Port`.
+    """A device on the framed link. `port` is a `Port`, or a name that `open_port` takes.
 
     Raises `InputError` if the port cannot be opened or a setting is wrong, and `ToolError` if the
     device is silent for `patience_s`, speaks another version, or goes away. Use it from one thread.
@@ -33,7 +33,7 @@ class Device:
     def __init__(
         self, port: str | Port, *, baud: int = spec.DEFAULT_BAUD, patience_s: float = 4
     ) -> None:
-        opened = SerialPort(port, baud) if isinstance(port, str) else port
+        opened = open_port(port, baud) if isinstance(port, str) else port
         self._ledger = Ledger(run=-1)
         self._connection = Connection(opened, lambda report: self._ledger.add(report), patience_s)
         self._last_run = 0
@@ -81,6 +81,10 @@ class Device:
     def damaged_frames(self) -> int:
         return self._connection.decoder.damaged
 
+    def tap(self, listener: Callable[[bytes], object]) -> None:
+        """From now on, give `listener` all the bytes that come from the device."""
+        self._connection.port = TappedPort(self._connection.port, listener)
+
     def read(self, key: str) -> Any:
         """A register, as a number or a list. `key` is `name`, `name[3]` or `name[0:8]`."""
         register, span = self._locate(key)
@@ -120,7 +124,7 @@ class Device:
             raise InputError("this device takes no samples from us. Build it with source=host.")
         self.reset()
         run = self._last_run % 255 + 1
-        self._ledger = Ledger(run)
+        self._ledger = Ledger(run, self.identity.first_tick)
         self._end_after(ticks)
         self._control("run", run)
         if samples is not None:
@@ -129,7 +133,7 @@ class Device:
     def run_under_way(self) -> bool:
         """Whether the device is in a run that has not ended. If so, `status` follows that run."""
         if (run := self._current_run()) != self._ledger.run:
-            self._ledger = Ledger(run)
+            self._ledger = Ledger(run, self.identity.first_tick)
         while run and not self._ledger.begun:
             self._connection.listen()
         return bool(run) and not self.status.finished
@@ -194,7 +198,7 @@ class Device:
         if self.status.ticks > last + 1:  # a joined run passed it before the device was told
             self.stop()
         elif not self._armed and last - self.status.ticks < 2 ** (spec.TIME_BITS - 1):
-            self._control("last_tick", last)
+            self._control("last_tick", last + self.identity.first_tick)
             self._control("stop", spec.Stop.AFTER_LAST_TICK)
             self._armed = True
 

@@ -37,10 +37,13 @@ def _nearest(low_bits: int, near: int) -> int:
 
 
 class Ledger:
-    """Follows one run. Each report stands alone, so any of them may be missing."""
+    """Follows one run. Each report stands alone, so any of them may be missing.
 
-    def __init__(self, run: int) -> None:
-        self.run = run
+    Its ticks count from time 0, when the device's own count is `first_tick`.
+    """
+
+    def __init__(self, run: int, first_tick: int = 0) -> None:
+        self.run, self._first_tick = run, first_tick
         self.status = Status()
         self.begun = False
         self.superseded = False  # the device has since been reset, or started by another host
@@ -61,7 +64,7 @@ class Ledger:
         if gap < 0:  # a copy of one that we have
             return
         # The epoch and the time are read a moment apart, and overlap by a bit to allow for it.
-        status.ticks = _nearest(time, epoch * _HALF + _HALF // 2)
+        status.ticks = _nearest(time, epoch * _HALF + _HALF // 2) - self._first_tick
         if not self.begun:
             self.begun, status.first_ticks = True, status.ticks
         status.received += count
@@ -81,7 +84,7 @@ class Ledger:
         near = np.repeat(np.array(self._times, np.int64), counts)
         self._bodies, self._times = [], []
         events = np.empty(len(wire), DEVICE_EVENT)
-        events["tick"] = near + (wire["time"] - near + _HALF) % 2**32 - _HALF
+        events["tick"] = near + (wire["time"] - near - self._first_tick + _HALF) % 2**32 - _HALF
         for name in ("channel", "unit", "kind"):
             events[name] = wire[name]
         return events

@@ -1,15 +1,19 @@
-"""A serial port or a pyserial URL, with errors that say what to do."""
+"""A serial port, a pyserial URL or a JTAG UART, with errors that say what to do."""
 
 import errno
-from typing import Protocol
+import time
+from collections.abc import Callable
+from typing import Any, Protocol
 
 import serial
 from serial.tools import list_ports
 
 from ...spec.errors import InputError, ToolError
+from .jtag import JtagSerial, names_jtag
 
 WAIT_S = 0.005
 _READ_BYTES = 1 << 14
+_BUSY_BYTES = 1 << 10  # a read of so many is followed by the next at once
 _WRITE_TIMEOUT_S = 5
 
 
@@ -29,22 +33,20 @@ class Port(Protocol):
 
 
 class SerialPort:
-    """Raises `InputError` if it cannot be opened, and `ToolError` once it has gone."""
+    """An open port of pyserial's, or one like it. Raises `ToolError` once it has gone."""
 
-    def __init__(self, name: str, baud: int) -> None:
-        self.name = name
-        try:
-            self._serial = serial.serial_for_url(
-                name, baud, timeout=WAIT_S, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
-            )
-        except (OSError, ValueError, OverflowError) as error:
-            raise InputError(_explain(name, error)) from None
+    def __init__(self, name: str, opened: Any) -> None:
+        self.name, self._serial, self._busy = name, opened, False
 
     def read(self) -> bytes:
+        # We wait, and not pyserial, which would drop what it had read if the port then went.
+        time.sleep(0 if self._busy else WAIT_S)
         try:
-            return self._serial.read(_READ_BYTES)
+            data = self._serial.read(_READ_BYTES)
         except OSError as error:
             raise self._gone(error) from None
+        self._busy = len(data) >= _BUSY_BYTES
+        return data
 
     def write(self, data: bytes) -> None:
         try:
@@ -57,6 +59,31 @@ class SerialPort:
 
     def _gone(self, error: OSError) -> ToolError:
         return ToolError(f"the port {self.name} has gone ({error}). Was it unplugged?")
+
+
+class TappedPort:
+    """Shows `listener` all that is read from `port`."""
+
+    def __init__(self, port: Port, listener: Callable[[bytes], object]) -> None:
+        self.name, self.write, self.close = port.name, port.write, port.close
+        self._port, self._listener = port, listener
+
+    def read(self) -> bytes:
+        self._listener(data := self._port.read())
+        return data
+
+
+def open_port(name: str, baud: int) -> Port:
+    """A serial port, a pyserial URL, `jtag` or `jtag:CABLE`. Raises `InputError`."""
+    if names_jtag(name):
+        return SerialPort(name, JtagSerial(name))
+    try:
+        opened = serial.serial_for_url(
+            name, baud, timeout=0, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
+        )
+    except (OSError, ValueError, OverflowError) as error:
+        raise InputError(_explain(name, error)) from None
+    return SerialPort(name, opened)
 
 
 def _explain(name: str, error: Exception) -> str:

@@ -1,0 +1,1 @@
+"""`acquire` among its chips, and the host that drives it in `sim`."""
