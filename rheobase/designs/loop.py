@@ -1,0 +1,108 @@
+"""`loop`: from electrode to stimulus."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..gateware.instrument import SampledInstrument
+from ..gateware.loop import Loop
+from ..host.event_store import excerpts
+from ..host.events import Events, in_time_order, make_events
+from ..host.scoring import score
+from ..host.triggers import TriggerPairs, Triggers, was_withheld, write_triggers
+from ..platforms.boards import ULX3S
+from ..report.page import Section, Table
+from ..simulator.backends import Runner
+from ..simulator.loop import ModelledLoop, SimulatedLoop
+from ..simulator.replay import Processor
+from ..spec.loop import LAG_FRAMES, LoopParameters
+from ..spec.stimulus import TIMES
+from .design import Design
+from .loop_recorder import LoopRecorder
+from .replay_hooks import Extras, Played
+from .sampled import CORE_PORT_NOTES, following_the_recording, hosted, register_rows
+from .sorter_findings import sorter_extras
+from .trigger_recorder import Findings, tally
+
+_MOST_DRAWN = 200_000
+
+
+def _processor(p: LoopParameters, channels: int, runner: Runner) -> Processor:
+    if not runner.runs_circuit:
+        return ModelledLoop(p)
+    return SimulatedLoop(runner.start(Loop(p), clock_hz=p.clock, watch=SimulatedLoop.WATCHED), p)
+
+
+def _from_the_peaks(triggers: Triggers, truth: Events) -> NDArray[np.float64]:
+    """The time from a known spike to the pin, for each stimulus that one caused."""
+    fired = triggers[~was_withheld(triggers)]
+    rows = np.arange(len(fired))
+    causes = make_events(time_s=fired["time_s"], sample=rows, channel=fired["channel"])
+    paired = score(in_time_order(causes), truth)
+    rises = fired["fired_s"][paired.events["sample"][paired.paired_events]]
+    return rises - paired.truth["time_s"][paired.paired_truth]
+
+
+def _trains_section(p: LoopParameters) -> Section:
+    rows = []
+    for output in sorted(set(p.routes)):
+        train = p.trains[output]
+        times = (getattr(train, key) * per_s / p.rate_hz for key, (_, per_s) in TIMES.items())
+        rows.append((output, *(f"{each:.6g}" for each in times), train.pulses))
+    header = ("output", *(name for name, _ in TIMES.values()), "pulses")
+    return Section("Pulse trains", ["Each time is a whole number of samples.", Table(rows, header)])
+
+
+def _extras(played: Played[LoopParameters]) -> Extras:
+    p, processor = played.parameters, played.processor
+    triggers = TriggerPairs(p.rate_hz).take(processor.others, played.place)
+    write_triggers(played.folder, triggers, withheld=True)
+    findings = Findings(triggers, tally(triggers))
+    if played.truth is not None and len(latencies := _from_the_peaks(triggers, played.truth)):
+        findings = replace(findings, from_peaks_s=latencies)
+    summary = {**findings.summary(), "interrupted": processor.interrupted}
+    sections = []
+    if played.report:
+        sections = findings.sections(excerpts(played.events, _MOST_DRAWN), p.rate_hz)
+    sorting = sorter_extras(played, processor.others, processor.clusters()) if p.sort else Extras()
+    sections += [_trains_section(p), *sorting.sections]
+    return Extras({**sorting.summary, **summary}, sections, sorting.warnings)
+
+
+def _latency(p: LoopParameters) -> str:
+    frames = LAG_FRAMES + p.after_peak * p.sort + p.trains[p.routes[0]].delay
+    origin = "filtered peak" if p.sort else "threshold crossing"
+    queue = f", or later if more than {p.spikes_per_frame} spikes come at once" * p.sort
+    return (
+        f"A pin rises {frames} frames ({frames / p.rate_hz * 1e3:.2f} ms) after the {origin} of "
+        f"the spike that completes a count{queue}."
+    )
+
+
+_HOSTED = hosted(
+    LoopParameters, lambda p: SampledInstrument("loop", p, Loop(p), p.registers()), LoopRecorder
+)
+
+LOOP = Design[LoopParameters](
+    name="loop",
+    summary="The closed loop: sorter, trigger and biphasic pulse trains, with artefact blanking",
+    parameters=LoopParameters,
+    circuit=Loop,
+    experiment=replace(following_the_recording(LoopParameters, _processor), extras=_extras),
+    targets=_HOSTED.on(ULX3S),
+    hosted=_HOSTED,
+    latency=_latency,
+    registers=lambda parameters: register_rows(parameters.registers()),
+    port_notes={
+        **CORE_PORT_NOTES,
+        "idle": "all is delivered that can be before the next frame",
+        "pins__phase1": "each output's first phase",
+        "pins__phase2": "each output's second phase",
+        "pins__armed": "high while it may stimulate",
+        "running": "its fall disarms the loop; tie it high if you need none",
+        "heard": "a sign of life from the host; tie it high if there is no host",
+        "dropped": "how many spikes are lost in this clock",
+        "errors": "bit 0: silence has disarmed it; bit 1: samples are late during a train",
+    },
+)

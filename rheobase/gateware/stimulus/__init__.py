@@ -1,0 +1,1 @@
+"""Stimulus generators, and what keeps them safe."""

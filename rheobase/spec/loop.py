@@ -1,0 +1,114 @@
+"""`loop`'s parameters."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .detector import DetectorParameters
+from .errors import InputError
+from .parameters import setting
+from .registers import Register, RegisterMap
+from .sorter import FREE_BASE, SorterParameters
+from .stimulus import StimulusParameters, Train, frames_at_least
+from .trigger import Rule, RuleParameters, array_register
+
+LAG_FRAMES = 2  # from the frame in which a spike is delivered to the one that a pulse can begin
+OVERDUE_FRAMES = 2  # without a sample, after which the pins are held low
+
+_MOST_FIFOS = 2**15
+_SPIKE_CLOCKS = 6
+_PIPELINE_CLOCKS = 64
+_STEP_CLOCKS = 4
+
+
+@dataclass(frozen=True, kw_only=True)
+class LoopParameters(StimulusParameters, RuleParameters, SorterParameters):
+    """`count`, `window_ms` and `route` may list each unit, or each unit of each channel in turn."""
+
+    sort: bool = setting(True, "sort spikes into units; if not, each channel has only unit 0")
+    route: int | tuple[int, ...] = setting(
+        0, "the output that a unit fires; a list has one for each unit", limits=(0, 15)
+    )
+    top: str = setting("rheobase_loop", "name of the top Verilog module")
+
+    def check(self) -> None:
+        (SorterParameters if self.sort else DetectorParameters).check(self)
+        if self.channels * self.counted_units > _MOST_FIFOS:
+            raise InputError(
+                f"{self.channels} channels of {self.units} units pass the trigger's limit of "
+                f"{_MOST_FIFOS} units in all. Lower channels or units."
+            )
+        if (highest := max(self.routes)) >= self.outputs:
+            raise InputError(
+                f"route names output {highest}, and the {self.outputs} output(s) end at "
+                f"{self.outputs - 1}. Change route, or raise outputs."
+            )
+        self.loop_registers()
+        # A late frame would move a pulse's edge, so even the busiest must be done in time.
+        entering = self.slots * self.beat_clocks + _STEP_CLOCKS
+        needed = max(entering, self.spikes_at_once * _SPIKE_CLOCKS + _PIPELINE_CLOCKS)
+        if self.clock_hz and self.source != "host" and needed * self.rate_hz > self.clock_hz:
+            raise InputError(
+                f"a clock of {self.clock_hz / 1e6:g} MHz is too slow to close the loop on "
+                f"{self.channels} channels at {self.rate_hz:g} Hz when all spike at once, which "
+                f"needs {needed * self.rate_hz / 1e6:g} MHz. Raise clock_hz, or lower channels."
+            )
+
+    @property
+    def counted_units(self) -> int:
+        """How many units a channel has."""
+        return self.units if self.sort else 1
+
+    @property
+    def spikes_at_once(self) -> int:
+        """The most that one frame delivers."""
+        return self.spikes_per_frame if self.sort else self.channels
+
+    @property
+    def rule(self) -> Rule:
+        windows = tuple(round(each * self.rate_hz / 1e3) for each in self._each_unit("window_ms"))
+        units = self.counted_units
+        return Rule(units, units, self.depth, self.rate_hz, self._each_unit("count"), windows)
+
+    @property
+    def routes(self) -> tuple[int, ...]:
+        return self._each_unit("route")
+
+    @property
+    def trains(self) -> list[Train]:
+        return self.trains_at(self.rate_hz)
+
+    @property
+    def blank_frames(self) -> int:
+        return frames_at_least(self.blank_ms, self.rate_hz)
+
+    def registers(self) -> RegisterMap:
+        front = self.sorter_registers() if self.sort else self.detector_registers()
+        return front | self.loop_registers()
+
+    def loop_registers(self) -> RegisterMap:
+        last = self.outputs - 1
+        route = "the output that a unit fires, by channel and unit"
+        armed = "1 lets it stimulate, until the run ends or the host falls silent"
+        cut_short = "spikes of this run that went unsorted, as blanking cut their window short"
+        registers = [
+            *self.rule.registers(),
+            array_register(
+                "route", route, max(last.bit_length(), 1), self.routes, limits=(0, last)
+            ),
+            *self.stimulus_registers(self.rate_hz),
+            Register("armed", armed, 1),
+            Register("interrupted", cut_short, 32, writable=False),
+        ]
+        return RegisterMap(registers, FREE_BASE)
+
+    def _each_unit(self, name: str) -> tuple[Any, ...]:
+        """A parameter's value for each unit that is counted, by channel and then by unit."""
+        value, every = getattr(self, name), self.channels * self.units
+        values = value if isinstance(value, tuple) else (value,) * self.units
+        if len(values) not in (self.units, every):
+            raise InputError(
+                f"{name} lists {len(values)} value(s), and there are {self.units} units on each of "
+                f"{self.channels} channel(s). Give one value for all or one for each unit, or "
+                "change units."
+            )
+        return (values * (every // len(values)))[:: self.units // self.counted_units]
