@@ -20,13 +20,17 @@ _PAIRS = 2**16  # every pair, up to 8 bits
 _BINS = 65
 
 
+def refuse_input(request: Request) -> None:
+    options = request.input, request.pick, request.seconds, request.gain, request.truth
+    if request.layout != Layout() or any(each is not None for each in options):
+        raise InputError("adders run on random operands. Leave out INPUT and its options.")
+
+
 class _RandomOperands:
     """The same pairs on every backend. A circuit must agree with its model on them all."""
 
     def run(self, request: Request, runner: Runner, folder: Path) -> Outcome[AdderParameters]:
-        options = request.input, request.pick, request.seconds, request.gain, request.truth
-        if request.layout != Layout() or any(each is not None for each in options):
-            raise InputError("adder runs on random operands. Leave out INPUT and its options.")
+        refuse_input(request)
         p = AdderParameters(**request.settings)
         a, b = trial_operands(p.width, _PAIRS)
         sums = add(a, b, p)

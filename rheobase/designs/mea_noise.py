@@ -15,7 +15,7 @@ _MAD_PER_SIGMA = 0.6745
 _LEAST_SIGMA = 1  # count, so that the flicker of a silent channel is no spike
 _WINDOWS, _WINDOW_FRAMES = 16, 512
 
-_USUAL_HIGH_PASS_HZ = 300
+USUAL_HIGH_PASS_HZ = 300
 _SWAMPED = 2  # times the noise that a high-pass would leave
 _PROBED_CHANNELS = 8
 
@@ -52,16 +52,16 @@ def with_estimated_thresholds(p: MeaParameters, signal: Digitized) -> MeaParamet
 
 def field_potential_warnings(p: MeaParameters, signal: Digitized) -> list[str]:
     """If slow waves are most of what the threshold sees, on the first few channels."""
-    if p.highpass_hz or min(p.cutoff_hz, p.rate_hz / 4) <= _USUAL_HIGH_PASS_HZ:
+    if p.highpass_hz or min(p.cutoff_hz, p.rate_hz / 4) <= USUAL_HIGH_PASS_HZ:
         return []
     few = signal.part(slice(_PROBED_CHANNELS))
     p = replace(p, channels=len(few.recording.channels), lanes=1, threshold=-1, clock_hz=None)
     plain, passed = (
-        output_noise(replace(p, highpass_hz=corner), few)[1] for corner in (0, _USUAL_HIGH_PASS_HZ)
+        output_noise(replace(p, highpass_hz=corner), few)[1] for corner in (0, USUAL_HIGH_PASS_HZ)
     )
     if (ratio := float(np.median(plain / passed))) < _SWAMPED:
         return []
     return [
         f"Slow waves, such as a field potential, make the filter's output {ratio:.1f} times "
-        f"noisier, which swamps a fixed threshold. Set highpass_hz={_USUAL_HIGH_PASS_HZ}."
+        f"noisier, which swamps a fixed threshold. Set highpass_hz={USUAL_HIGH_PASS_HZ}."
     ]

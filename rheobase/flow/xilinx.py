@@ -7,7 +7,7 @@ from typing import Any
 
 from .bitstream import count_cells
 
-SYNTHESIS = "synth_xilinx -family xc7 -abc9 -noiopad -noclkbuf"
+SYNTHESIS = "synth_xilinx -family xc7 -abc9 -nowidelut -noiopad -noclkbuf"
 
 # How many LUTs each cell takes. Vivado would absorb most inverters, so this errs high.
 _LUTS = {

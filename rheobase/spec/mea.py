@@ -27,7 +27,7 @@ _SUM_APPROX_BITS = 12
 _HOLD_S = 0.003  # past the second dip that a high-pass gives a spike
 _HIGH_PASS_LOOP_CLOCKS = 4
 _SLOW_CLOCK_HZ = 24_000_000  # which the smallest FPGA meets
-_FAST_CLOCK_HZ = 60_000_000  # at which two lanes serve 4096 channels at 25 kS/s
+_FAST_CLOCK_HZ = 54_000_000  # at which two lanes serve 4096 channels at 25 kS/s
 
 
 @dataclass(frozen=True, kw_only=True)
