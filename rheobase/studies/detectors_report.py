@@ -1,0 +1,85 @@
+"""The report of `study detectors`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ..host.recordings import Recording
+from ..host.scoring import SKIPPED_S, TOLERANCE_S
+from ..report.page import Section, Table, new_panels, picture
+from . import offline_detector
+
+Rows = Sequence[Mapping[str, Any]]
+
+_FIGURES = {
+    "f1": ("F1", "{:.3f}"),
+    "false_per_s": ("false events a second", "{:.2f}"),
+    "latency_ms": ("latency (ms)", "{:+.2f}"),
+}
+_COSTS = {
+    "channels": "channels",
+    "luts": "LUTs",
+    "ffs": "flip-flops",
+    "brams": "RAMs",
+    "dsps": "DSPs",
+}
+
+
+def sections(
+    rows: Rows, recording: Recording, turned: bool, settings: Mapping[str, Mapping[str, Any]]
+) -> list[Section]:
+    names = list(dict.fromkeys(row["design"] for row in rows))
+    series = {name: [row for row in rows if row["design"] == name] for name in names}
+    logic = [[name, *(series[name][0][key] for key in _COSTS)] for name in settings]
+    estimated = "Estimates from synthesis alone, for an iCE40: each core without a host link."
+    return [
+        Section("Across noise levels", [_curves(series)]),
+        *(_table(series, key) for key in _FIGURES),
+        Section("Logic", [Table(logic, ("design", *_COSTS.values())), estimated]),
+        Section("Method", _method(recording, turned, settings, offline_detector.NAME in names)),
+    ]
+
+
+def _curves(series: Mapping[str, Rows]) -> Any:
+    figure, panels = new_panels([title for title, _ in _FIGURES.values()])
+    figure.set_figheight(3.4)
+    for axes, key in zip(panels, _FIGURES, strict=True):
+        for name, rows in series.items():
+            values = [row.get(key, float("nan")) for row in rows]
+            axes.plot([row["noise"] for row in rows], values, "o-", markersize=4, label=name)
+        axes.set_xlabel("noise level")
+    panels[0].legend(fontsize="small", frameon=False)
+    return picture(figure, "Each detector keeps its settings at every level.")
+
+
+def _table(series: Mapping[str, Rows], key: str) -> Section:
+    title, style = _FIGURES[key]
+    levels = [f"{row['noise']:g}" for row in next(iter(series.values()))]
+    lines = [
+        [name, *(style.format(row[key]) if key in row else "" for row in rows)]
+        for name, rows in series.items()
+    ]
+    return Section(title[0].upper() + title[1:], [Table(lines, (f"{title}, at noise", *levels))])
+
+
+def _method(
+    recording: Recording, turned: bool, settings: Mapping[str, Mapping[str, Any]], offline: bool
+) -> list[str]:
+    changed = [f"{name} has {k}={v}" for name, given in settings.items() for k, v in given.items()]
+    yardstick = (
+        f"SpikeInterface runs offline, with a zero-phase filter, at "
+        f"{offline_detector.THRESHOLD_MADS} MAD. It has no latency and no logic."
+    )
+    return [
+        f"The input is {recording.seconds:g} s of {recording.name}"
+        f"{', turned over so that its spikes point down' * turned}. A noise level is σ in the "
+        "spike band, over the spikes' median peak in it. The first level is the input's own, and "
+        "the others have Gaussian noise added in that band.",
+        f"The designs have their default settings, but {', and '.join(changed)}. Events are paired "
+        f"with known spikes within ±{TOLERANCE_S * 1e3:g} ms, after the first {SKIPPED_S:g} s. "
+        "False events are for each channel. Latency is the median of an event's time stamp less "
+        "its spike's time; it is negative where the threshold is crossed before the peak.",
+        yardstick
+        if offline
+        else "SpikeInterface is not installed. With it, its peak detection "
+        "is shown beside the circuits.",
+    ]
