@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Module, Mux, Signal
+from amaranth import Module, Mux, ResetInserter, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.crc.catalog import CRC32_ISO_HDLC
 from amaranth.lib.wiring import In, Out
@@ -18,8 +18,11 @@ DECODED = data.StructLayout({"byte": 8, "end": 1, "good": 1})
 """A frame's bytes with its CRC, then one item that is its `end` and tells if it is `good`."""
 
 
-def _crc() -> Any:
-    return CRC32_ISO_HDLC(data_width=8).create()
+def _crc(m: Module, restart: Signal) -> Any:
+    """A reset starts it again. Its own `start` would put a multiplexer before every bit."""
+    crc = CRC32_ISO_HDLC(data_width=8).create()
+    m.submodules.crc = ResetInserter(restart)(crc)
+    return crc
 
 
 class FrameDecoder(wiring.Component):
@@ -39,10 +42,10 @@ class FrameDecoder(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.crc = crc = _crc()
         byte = self.i.payload
         left = Signal(8)  # bytes of this block
         owes_zero, whole, ended = Signal(), Signal(), Signal()
+        crc = _crc(m, ended)
         m.d.sync += [crc.valid.eq(0), ended.eq(0)]
         with m.If(self.i.valid):
             with m.If(byte == 0):
@@ -54,7 +57,6 @@ class FrameDecoder(wiring.Component):
                 m.d.sync += [crc.valid.eq(1), crc.data.eq(byte), left.eq(left - 1)]
 
         out = self.o.payload
-        m.d.comb += crc.start.eq(ended)
         m.d.sync += [self.o.valid.eq(crc.valid | ended), out.byte.eq(crc.data), out.end.eq(ended)]
         with m.If(ended):
             m.d.sync += out.good.eq(whole & crc.match_detected)
@@ -81,7 +83,7 @@ class FrameEncoder(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.crc = crc = _crc()
+        crc = _crc(m, fetching := Signal())
         m.submodules.buffer = buffer = block_ram(8, self._size)
         reader, writer = buffer.read_port(), buffer.write_port()
 
@@ -119,7 +121,7 @@ class FrameEncoder(wiring.Component):
                 with m.If(~left[0]):
                     m.next = "fetch"
             with m.State("fetch"):
-                m.d.comb += crc.start.eq(1)
+                m.d.comb += fetching.eq(1)
                 m.d.sync += at_end.eq(sent == code_at)
                 m.next = "send"
             with m.State("send"):

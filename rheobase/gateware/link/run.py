@@ -3,10 +3,11 @@
 from typing import Any
 
 from amaranth import Module, Signal
-from amaranth.lib import fifo, wiring
+from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ...spec.link import TIME_BITS, Stop
+from ..queues import BlockFifo
 from ..streams import EVENT, EVENTS, Stream
 
 _RESTART_CLOCKS = 4  # enough to empty the registers at a source's pins
@@ -101,7 +102,7 @@ class EventQueue(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         # One more than its memory holds, in its output register.
-        m.submodules.queue = queue = fifo.SyncFIFOBuffered(width=EVENT.size, depth=self._depth + 1)
+        m.submodules.queue = queue = BlockFifo(width=EVENT.size, depth=self._depth + 1)
         m.d.comb += [
             queue.w_data.eq(self.i.payload),
             queue.w_en.eq(self.i.valid),
