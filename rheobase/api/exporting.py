@@ -7,7 +7,7 @@ from typing import Any
 
 from ..host.event_table import read_event_table
 from ..host.results import staged_file
-from ..host.sortings import write_npz, write_nwb
+from ..host.sortings import is_sorting, write_npz, write_nwb
 from ..spec.errors import InputError
 from .common import PathLike, Result, optional_path
 
@@ -30,9 +30,8 @@ def export(results: PathLike | Result, output: PathLike) -> Path:
         raise InputError(f"end the name {path} in .npz, for SpikeInterface, or in .nwb.")
     summary = _summary(folder)
     events = read_event_table(folder / "events.csv").events
-    source = summary.get("input", {})
-    if suffix == ".nwb" and path.name == source.get("name") and path.exists():
-        raise InputError(f"{path} may be the recording itself. Choose another name.")
+    if path.is_file() and not is_sorting(path):
+        raise InputError(f"{path} exists, and was not written by export. Choose another name.")
     with staged_file(path) as stage:
         if suffix == ".npz":
             write_npz(stage, events, summary)

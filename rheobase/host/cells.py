@@ -18,7 +18,7 @@ PER_SECOND |= dict.fromkeys(("us", "usec", "microseconds"), 1e6)
 
 _TIME_NAME = re.compile(rf"(?:(?:spike|event)?time(?:stamp)?s??|t)(?:in)?({'|'.join(PER_SECOND)})?")
 # Reached only by what is not a NUMBER, so its first mark cannot be a decimal one.
-_GROUPED = re.compile(r"[1-9]\d{0,2}([,. '’])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '’])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 
 
 def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
@@ -48,7 +48,7 @@ def tidy(cell: str) -> str:
     """A number with plain digits, and without separators that can only mark thousands."""
     if NUMBER.fullmatch(cell):
         return cell
-    cell = unicodedata.normalize("NFKC", cell).strip()
+    cell = unicodedata.normalize("NFKC", cell).replace("−", "-").strip()
     return cell.replace(match[1], "") if (match := _GROUPED.fullmatch(cell)) else cell
 
 

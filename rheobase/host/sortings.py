@@ -16,8 +16,25 @@ from .events import Events, in_pieces
 
 Summary = Mapping[str, Any]
 
+_DESCRIPTION = "Events of the Rheobase design"
+_ADDED_LATER = ("acquisition", "processing", "analysis")
 _UNITS_A_CHANNEL = 1000
 _CLOCK_HZ = 1e6  # of `events.csv`, for events that came from no recording
+
+
+def is_sorting(path: Path) -> bool:
+    """Whether replacing the file loses nothing but spike trains. Recordings share its suffixes."""
+    import h5py
+
+    if h5py.is_hdf5(path):
+        file: Any
+        with h5py.File(path) as file:
+            ours = _DESCRIPTION in str(np.array(file.get("session_description")))
+            return ours and not any(len(file.get(each, ())) for each in _ADDED_LATER)
+    if zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            return "spike_labels_seg0.npy" in archive.namelist()
+    return not path.stat().st_size
 
 
 def write_npz(path: Path, events: Events, summary: Summary) -> None:
@@ -56,7 +73,7 @@ def write_nwb(path: Path, events: Events, summary: Summary, started: datetime) -
 
     subject = summary.get("input", {}).get("name", "a device")
     content: Any = NWBFile(
-        session_description=f"Events of Rheobase's {summary['design']} on {subject!a}",
+        session_description=f"{_DESCRIPTION} {summary['design']} on {subject!a}",
         identifier=str(uuid.uuid4()),
         session_start_time=started,
         notes=json.dumps({key: summary.get(key) for key in ("parameters", "backend", "warnings")}),

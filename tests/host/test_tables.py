@@ -8,10 +8,13 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
 from rheobase import InputError
+from rheobase.api.common import gather_settings
 from rheobase.host.configuration import parse_assignments, read_configuration
 from rheobase.host.event_table import read_event_table
 from rheobase.host.events import in_time_order, make_events, write_events
 from rheobase.host.scoring import score
+from rheobase.spec.detector import DetectorParameters
+from rheobase.spec.trigger import TriggerParameters
 
 
 def saved(tmp_path, content, name="table.csv"):
@@ -40,6 +43,11 @@ CLEAN = "time_s,channel,unit\n0.25,1,2\n1.5,0,3\n"
         ),
         "time_s,channel,unit\n# a remark\n0.25,1,2\n1.5,0,3\n",
         "unit,time_ms,channel\n2,250,1\n3,1500,0\n",
+        "```csv\n" + CLEAN + "```\n",
+        "Spike times\nsep=;\nspike_time_s;channel;unit;units\n0,250;1;2;s\n1,500;0;3;s\n",
+        "time,channel,unit\nms,-,-\n250,1,2\n1 500,0,3\n",
+        'time_ms,channel,unit\n250 ms,1,2\n"1,500.0",0,3\n',
+        "time_ms;channel;unit\n２５０,0;1;2\n1.500,0;0;3\n",
         "# time (µs),channel,unit\n2.5e5,1,2\n1500000,0,3\n",
     ],
 )
@@ -69,6 +77,11 @@ def test_a_lone_column_is_seconds_and_says_so(tmp_path):
         ("time_s\n####\n", "line 2"),
         ("time_s,unit\n1,a\n", "line 2: the unit"),
         ("time_ms;unit\n1,250;1\n", "thousands"),
+        ("time_s\n1\n250 ms\n", "line 3"),
+        ("time_s,unit\nms,-\n1,2\n", "line 2"),
+        ("spike_times\n1\n", "does not say its unit"),
+        ("time_s\n1e300\n", "line 2.*limit"),
+        (b"PK\x03\x04 a workbook", "Save it as plain text or CSV"),
         ("time_s,time_ms\n1,1000\n", "two columns"),
         ('time_s,note\n1,"open\n2,b\n', "quote"),
         (b"\x01\x02\x00\x00", "not a text file"),
@@ -77,6 +90,17 @@ def test_a_lone_column_is_seconds_and_says_so(tmp_path):
 def test_unclear_tables_are_refused(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         read_event_table(saved(tmp_path, content))
+
+
+def test_a_lone_column_with_a_decimal_comma(tmp_path):
+    assert read_event_table(saved(tmp_path, "0,05\n2,5\n")).events["time_s"].tolist() == [0.05, 2.5]
+
+
+def test_columns_that_give_nothing_are_named(tmp_path):
+    table = read_event_table(saved(tmp_path, "time_s,cluster,unit\n1,4,\n2,5,\n"))
+    assert not table.labels
+    assert "not read: 'cluster'" in table.notes[0]
+    assert "unit column is empty" in table.notes[1]
 
 
 def test_written_events_read_back(tmp_path):
@@ -101,8 +125,36 @@ def test_bad_configurations_are_refused(tmp_path, text, message):
         read_configuration(saved(tmp_path, text))
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        'dead_time_ms = 1.5\npolarity = "negative"\n',
+        "```toml\ndead-time-ms\xa0=\xa01.5\nPolarity = “negative” # curly\n```",
+        "dead_time_ms = 1,5\npolarity = Negative",
+    ],
+)
+def test_configuration_as_people_type_it(tmp_path, text):
+    settings = gather_settings(DetectorParameters, {}, saved(tmp_path, text))
+    assert settings == {"dead_time_ms": 1.5, "polarity": "negative"}
+
+
+@pytest.mark.parametrize(
+    ("record", "text", "message"),
+    [
+        (DetectorParameters, "rate_hz = 30,000", "30.000 or 30000"),
+        (TriggerParameters, "window_ms = 12,5", r"12.5 or \[12, 5\]"),
+        (DetectorParameters, "dead_time_ms = 2 ms", "line 1.*no unit"),
+        (DetectorParameters, "deadtime_ms = 2", "Did you mean 'dead_time_ms'"),
+    ],
+)
+def test_an_unclear_setting_is_refused(tmp_path, record, text, message):
+    with pytest.raises(InputError, match=message):
+        gather_settings(record, {}, saved(tmp_path, text))
+
+
 def test_assignments_keep_their_text():
     assert parse_assignments(["k=1", "title=a=b", "k=2"]) == {"k": "2", "title": "a=b"}
+    assert list(parse_assignments(["k[3]=20", "k=10", "k[3]=5"])) == ["k", "k[3]"]
 
 
 trains = st.lists(st.tuples(st.integers(4980, 5100), st.integers(0, 1)), min_size=1, max_size=25)

@@ -28,10 +28,13 @@ def open_delimited(path: Path, layout: Layout) -> Recording:
         sample = list(_sample(lines))
         shape = find_shape(path, sample, layout)
         names = _names(path, sample, shape)
-        if not any(map(time_scale, names)):
+        time = next((at for at, name in enumerate(names) if time_scale(name)), None)
+        if time is None:
             agreed_rate(path, None, layout)  # before the slow part
-        table, whole = _stored(path, chain(sample[shape.first :], lines), shape)
-    recording = _recording(path, table, names, layout)
+        table, whole = _stored(path, chain(sample[shape.first :], lines), shape, time)
+    recording = _recording(path, table, names, time, layout)
+    if remarks := shape.width - len(shape.columns):
+        recording = recording.noted(f"{remarks} column(s) of text are not read.")
     return recording if whole else recording.cut_short()
 
 
@@ -63,10 +66,12 @@ def _names(path: Path, sample: list[Line], shape: Shape) -> list[str]:
             "Give it as --truth, or to a design that takes events, such as trigger or pll."
         )
     check_width(path, len(names) - timed)
-    return names
+    return [names[at] for at in shape.columns if names]
 
 
-def _stored(path: Path, lines: Iterator[Line], shape: Shape) -> tuple[Matrix, bool]:
+def _stored(
+    path: Path, lines: Iterator[Line], shape: Shape, time: int | None
+) -> tuple[Matrix, bool]:
     """The numbers, and whether the last row was whole."""
     scratch, whole = Scratch(), True
     count = max(1, BLOCK_SAMPLES // 8 // shape.width)
@@ -76,15 +81,26 @@ def _stored(path: Path, lines: Iterator[Line], shape: Shape) -> tuple[Matrix, bo
             following = list(islice(lines, count))
             if not following and not batch[-1][1].endswith("\n") and not shape.fits(batch[-1][1]):
                 batch, whole = batch[:-1], False
-            file.write(parse(path, batch, shape).tobytes())
+            block = parse(path, batch, shape)
+            if time is not None:  # then an empty row is only a separator
+                filled = ~np.isnan(block).all(axis=1)
+                if (untimed := filled & ~np.isfinite(block[:, time])).any():
+                    line = batch[untimed.argmax()][0]
+                    raise InputError(
+                        f"{path}, line {line}: the row has no time. Mend or remove it."
+                    )
+                block = block[filled]
+            file.write(block.tobytes())
             batch = following
     values = Records(scratch, float)
-    return Matrix(values, (values.count // shape.width, shape.width)), whole
+    width = len(shape.columns)
+    return Matrix(values, (values.count // width, width)), whole
 
 
-def _recording(path: Path, table: Matrix, names: list[str], layout: Layout) -> Recording:
+def _recording(
+    path: Path, table: Matrix, names: list[str], time: int | None, layout: Layout
+) -> Recording:
     rows, width = table.shape
-    time = next((at for at, name in enumerate(names) if time_scale(name)), None)
     start = table[0 : min(rows, _SAMPLE_LINES), 0:1][:, 0]
     counts = width > 1 and rows >= _LEAST_RISING and (np.diff(start) > 0).all()
     counts = counts and layout.channels != width and time != 0

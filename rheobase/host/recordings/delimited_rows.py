@@ -1,19 +1,34 @@
 """The rows of a recording in text: where they start, what parts them, and their numbers."""
 
+import csv
 import re
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import mode
 
 import numpy as np
 
 from ...spec.errors import InputError
-from ..cells import DELIMITERS, NUMBER, TITLE_LINES, number, split, tidy
+from ..cells import (
+    DELIMITERS,
+    MAYBE_THOUSANDS,
+    NUMBER,
+    TITLE_LINES,
+    number,
+    split,
+    tidy,
+    time_scale,
+)
 from .recording import Block, Layout
 
 Line = tuple[int, str]  # its number in the file, and its text
 
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "inf", "-inf", "+inf"}
-_PROBE = 200  # characters of a line that tell its delimiter
+_PROBED_ROWS = 20
+_PROBED_CHARACTERS = 1000
+_DIGITS_FIRST = re.compile(r"\W*\d[\d.,]*[^\d]*$")  # such as (1.5) or 2 mV: a number, badly written
 _LEAST_SIGNS = 10
 
 
@@ -22,14 +37,10 @@ class Shape:
     first: int  # of the rows of numbers, among the lines that are not blank
     delimiter: str
     width: int
-
-    def cells(self, text: str) -> list[str]:
-        cells = _cells(text, self.delimiter)
-        return cells if any(cells[self.width :]) else cells[: self.width]
+    columns: tuple[int, ...]  # those that hold numbers, and not remarks
 
     def fits(self, text: str) -> bool:
-        cells = self.cells(text)
-        return len(cells) == self.width and all(map(_is_sample, cells))
+        return _fault(_cells(text, self.delimiter), self) is None
 
 
 def is_row(text: str) -> bool:
@@ -37,78 +48,105 @@ def is_row(text: str) -> bool:
 
 
 def find_shape(path: Path, sample: list[Line], layout: Layout) -> Shape:
-    """From the file's first lines. The rows are the run of numbers that the title leads up to."""
-    shapes = (_run(sample, delimiter) for delimiter in DELIMITERS)
-    shapes = [each for each in shapes if each]
-    if not shapes:
-        start = sample[0][1][:60].strip() if sample else ""
+    """From the file's first lines, the last of which are surely rows and not a title."""
+    texts = [text for _, text in sample]
+    last = texts[max(len(texts) // 2, len(texts) - _PROBED_ROWS) :]
+
+    def merit(delimiter: str) -> tuple[float, bool]:
+        rows = [_cells(text[:_PROBED_CHARACTERS], delimiter) for text in last]
+        cells = [cell for row in rows for cell in row if cell]
+        return _share_of_numbers(cells, strict=True), any(len(row) > 1 for row in rows)
+
+    shape = _shape(texts, last, max(DELIMITERS, key=merit))
+    if shape is None:
+        start = texts[0][:60].strip() if texts else ""
         raise InputError(
-            f"{path} has no rows of numbers; it starts with {start!r}. Give a column for each "
-            "channel, and at most a title and a header above them."
+            f"{path} has no rows of numbers; it starts with {start!r}. Give a column of plain "
+            "numbers for each channel, and at most a title and a header above them."
         )
-    earliest = min(each.first for each in shapes)
-    shapes = [each for each in shapes if each.first == earliest]
-    shape = next((each for each in shapes if each.width > 1), shapes[0])
-    if (shape.delimiter, shape.width) == (",", 2) and shapes[0].width == 1:
-        return shapes[0] if _commas_mark_decimals(path, sample, shape, layout) else shape
+    if (shape.delimiter, shape.width) == (",", 2) and _commas_mark_decimals(
+        path, sample, shape, layout
+    ):
+        return Shape(shape.first, "\t", 1, (0,))
     return shape
 
 
 def parse(path: Path, lines: list[Line], shape: Shape) -> Block:
     """An empty cell is NaN. Raises `InputError`, naming the line, for anything else."""
     texts = [text if shape.delimiter == "," else text.replace(",", ".") for _, text in lines]
-    try:
-        delimiter = None if shape.delimiter == " " else shape.delimiter
-        if texts:
+    delimiter = None if shape.delimiter == " " else shape.delimiter
+    if texts:
+        with suppress(ValueError):
             values = np.loadtxt(texts, delimiter=delimiter, comments=None, quotechar='"', ndmin=2)
             if values.shape[1] == shape.width:
-                return values
-    except ValueError:
-        pass
+                return values[:, shape.columns]
     rows = []
     for line, text in lines:
-        cells = shape.cells(text)
-        if len(cells) != shape.width:
-            raise InputError(
-                f"{path}, line {line}: {len(cells)} values where {shape.width} are expected. "
-                "Give every row a value for each channel."
-            )
-        if wrong := [cell for cell in cells if not _is_sample(cell)]:
-            raise InputError(
-                f"{path}, line {line}: {wrong[0][:40]!r} is not a number. Mend it, or write NaN."
-            )
-        rows.append([number(tidy(cell)) for cell in cells])
-    return np.array(rows, float)
+        cells = _cells(text, shape.delimiter)
+        if fault := _fault(cells, shape):
+            raise InputError(f"{path}, line {line}: {fault}")
+        rows.append([number(tidy(cells[at])) for at in shape.columns])
+    return np.array(rows, float).reshape(-1, len(shape.columns))
 
 
 def _cells(text: str, delimiter: str) -> list[str]:
     text = text.strip(" \n")
-    cells = next(split([text], delimiter)) if '"' in text else text.split(delimiter)
-    return [cell.strip() for cell in cells if cell or delimiter != " "]
+    quoted = '"' in text and len(text) < csv.field_size_limit()
+    cells = next(split([text], delimiter)) if quoted else text.split(delimiter)
+    return [cell.strip().strip('"') for cell in cells if cell or delimiter != " "]
+
+
+def _fault(cells: list[str], shape: Shape) -> str | None:
+    if len(cells) <= shape.columns[-1] or any(cells[shape.width :]):
+        return f"{len(cells)} values where {shape.width} are expected. Give every row them all."
+    for cell in (cells[at] for at in shape.columns):
+        if not _is_sample(cell):
+            return f"{cell[:40]!r} is not a plain number. Mend it, or write NaN."
+        if shape.delimiter == "," and MAYBE_THOUSANDS.fullmatch(cell.lstrip("-")):
+            return f"the comma in {cell!r} may mark decimals or thousands. Use a decimal point."
+    return None
 
 
 def _is_sample(cell: str) -> bool:
-    return cell.lower() in _MISSING or not np.isnan(number(tidy(cell)))
+    return cell.lower() in _MISSING or bool(NUMBER.fullmatch(tidy(cell)))
 
 
-def _run(sample: list[Line], delimiter: str) -> Shape | None:
-    def numeric(text: str) -> bool:
-        cells = _cells(text[:_PROBE].replace('"', '"' * (len(text) <= _PROBE)), delimiter)
-        cells = cells[:-1] if len(text) > _PROBE else cells
-        # Only a delimiter may part numbers here: "1 234" and "1,234,567" are several cells.
-        return any(cells) and all(c.lower() in _MISSING or NUMBER.fullmatch(c) for c in cells)
+def _share_of_numbers(cells: list[str], strict: bool = False) -> float:
+    """`strict` does not take "1 234" for a number, since it may be two."""
+    numbers = sum(
+        _is_sample(cell) and not (strict and tidy(cell) != cell) for cell in cells if cell
+    )
+    return numbers / max(len(cells), 1)
 
-    head = sample[: TITLE_LINES + 1]
-    first = next((at for at, (_, text) in enumerate(head) if numeric(text)), None)
+
+def _shape(texts: list[str], last: list[str], delimiter: str) -> Shape | None:
+    def begins_the_rows(text: str) -> bool:
+        cells = _cells(text[:_PROBED_CHARACTERS], delimiter)
+        share = _share_of_numbers(cells)
+        spoilt = share > 0 and all(map(_DIGITS_FIRST.match, cells))
+        return (share >= 0.5 or spoilt) and not any(map(time_scale, cells))
+
+    first = next((at for at, text in enumerate(texts[:TITLE_LINES]) if begins_the_rows(text)), None)
     if first is None:
         return None
-    rows = [_cells(text, delimiter) for _, text in sample[first : first + 20]]
-    width = len(rows[0]) - all(row[-1:] == [""] for row in rows)  # a delimiter may end each row
-    numbering = [cell for cell in rows[0][:width] if cell] == [
-        str(at) for at in range(width - (rows[0][0] == ""))
-    ]
+    rows = [_cells(text, delimiter) for text in (*texts[first : first + _PROBED_ROWS], *last)]
+    width = mode(map(len, rows))
+    width -= all(row[-1:] == [""] for row in rows)  # a delimiter may end each row
     # A table saved from pandas has its columns' numbers for a header.
-    return Shape(first + (numbering and width > 1), delimiter, width)
+    numbered = [cell for cell in rows[0] if cell]
+    first += width > 1 and numbered == [str(at) for at in range(max(len(numbered), 1))]
+    whole = [row for row in rows if len(row) >= width]
+    columns = [at for at in range(width) if not _holds_remarks(row[at] for row in whole)]
+    return Shape(first, delimiter, width, tuple(columns)) if columns else None
+
+
+def _holds_remarks(cells: Iterable[str]) -> bool:
+    worded = False
+    for cell in cells:
+        if cell and (_is_sample(cell) or _DIGITS_FIRST.match(cell)):
+            return False
+        worded |= bool(cell)
+    return worded
 
 
 def _commas_mark_decimals(path: Path, sample: list[Line], shape: Shape, layout: Layout) -> bool:

@@ -32,8 +32,9 @@ def _segment(extractor: Any, index: int) -> Recording:
     rate_hz, frames = float(extractor.get_sampling_frequency()), extractor.get_num_samples(index)
 
     def source(start: int, stop: int, channels: Sequence[int]) -> Block:
+        wanted = extractor.get_channel_ids()[list(channels)]
         traces = extractor.get_traces(
-            segment_index=index, start_frame=start, end_frame=stop, channel_ids=ids[list(channels)]
+            segment_index=index, start_frame=start, end_frame=stop, channel_ids=wanted
         )
         return np.array(traces, float)
 

@@ -63,8 +63,8 @@ def measured_rate(frames: ArrayLike, stamps_s: ArrayLike, stated: float | None =
         steady = np.abs(steps / period - counts) < tolerance
         period = steps[steady].sum() / counts[steady].sum()
     expected = stated or round(1 / period)
-    drift = abs(expected * period - 1) * counts[steady].sum()
-    return float(expected if drift < 0.5 else 1 / period)
+    drift = abs(expected * period - 1) * counts[steady].sum()  # samples, over all the stamps
+    return float(expected if drift < (2 if stated else 0.5) else 1 / period)
 
 
 def with_jumps(recording: Recording, jumps: Iterable[Jump]) -> Recording:
