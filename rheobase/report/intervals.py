@@ -10,7 +10,7 @@ from .page import TRACE, Section, new_panels, picture
 from .trains import Train, among, busiest
 
 _BINS = 50
-_MOST_TICKS = 4
+_MOST_TICKS = 3
 
 
 def intervals_section(trains: Mapping[str, NDArray[np.float64]]) -> Section:

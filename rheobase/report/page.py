@@ -2,8 +2,9 @@
 
 import base64
 import io
+import json
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -128,6 +129,7 @@ def write_report(
         title=title,
         warnings=_first(warnings, _MOST_WARNINGS),
         sections=list(zip((each.title for each in sections), bodies, strict=True)),
+        html_of=_html_of,
         has_viewer=any(isinstance(part, Viewer) for each in sections for part in each.parts),
     )
     with (folder / "report.html").open("w", encoding="utf-8", errors="replace") as file:
@@ -139,22 +141,27 @@ def _first(parts: Sequence[Part], most: int) -> list[Part]:
     return [*parts[:most], *[f"{rest} more are not shown."] * (rest > 0)]
 
 
-def _within_the_limit(sections: list[list[Part]]) -> list[list[str]]:
-    """Each part as HTML, with a note in place of the largest ones if all do not fit."""
-    macros = _ENVIRONMENT.get_template("parts.html.j2").module
-    bodies = [[getattr(macros, _macro_of(part))(part) for part in parts] for parts in sections]
+def _within_the_limit(sections: list[list[Part]]) -> list[list[Part]]:
+    """The parts, with a note in place of the largest ones if all do not fit."""
     sizes = [
-        (len(html.encode(errors="replace")), row, column)
-        for row, body in enumerate(bodies)
-        for column, html in enumerate(body)
+        (sum(len(html.encode(errors="replace")) for html in _html_of(part)), row, column)
+        for row, parts in enumerate(sections)
+        for column, part in enumerate(parts)
     ]
     total = 0
     for size, row, column in sorted(sizes):
         total += size
         if total > _MOST_PART_BYTES:
-            bodies[row][column] = "A table or a figure is left out, to keep this page small."
-    return bodies
+            sections[row][column] = "A table or a figure is left out, to keep this page small."
+    return sections
 
 
-def _macro_of(part: Part) -> str:
-    return "paragraph" if isinstance(part, str) else type(part).__name__.lower()
+def _html_of(part: Part) -> Iterator[str]:
+    """In pieces, so that a viewer's megabytes are never copied whole."""
+    macro = "paragraph" if isinstance(part, str) else type(part).__name__.lower()
+    yield getattr(_ENVIRONMENT.get_template("parts.html.j2").module, macro)(part)
+    if isinstance(part, Viewer):
+        yield '<script type="application/json">'
+        for piece in json.JSONEncoder().iterencode(part.data):
+            yield piece.replace("<", "\\u003c")  # a channel's name must not end the script
+        yield "</script>\n"

@@ -14,7 +14,7 @@ from .trains import MOST_PANELS, Train
 
 _MOST_RASTER_ROWS = 32
 _MOST_MAP_ROWS = 512  # each keeps at least a pixel
-_BINS = (5, 200)
+_BINS = (10, 200)
 _EVENTS_A_BIN = 16
 
 Floats = NDArray[np.float64]
@@ -88,7 +88,7 @@ def _heat_map(rates: Floats, edges: Floats, means: Floats, channels: Sequence[in
     heat, bars = figure.subplots(1, 2, sharey=True, width_ratios=(4, 1))
     extent = edges[0], edges[-1], len(rows) * group - 0.5, -0.5
     image = heat.imshow(rows, aspect="auto", interpolation="nearest", extent=extent)
-    image.set_clim(0, top)
+    image.set(clim=(0, top), interpolation_stage="data")
     figure.colorbar(image, ax=bars, label="events per second", extend="max")
     _label_rows(heat, bars, means, channels)
     merged = f" Each row shows the highest of {group} channels." * (group > 1)

@@ -8,6 +8,8 @@ from ..host.recordings.digitize import Digitized
 from .page import EVENT, TRACE, Section, new_panels, picture
 from .trains import Train, among, busiest, evenly
 
+PLAIN_UNIT = "file's units"
+
 _MOST_SHAPES = 60
 _SHAPE_S = (-1.5e-3, 2.5e-3)
 
@@ -29,20 +31,15 @@ def shapes_section(signal: Digitized, trains: Sequence[Train]) -> Section:
             centres = evenly(whole, _MOST_SHAPES).tolist()
             shapes = np.hstack([alone.read(each + before, each + after) for each in centres])
             baselines = np.median(shapes[: -before // 2], axis=0)
-            shapes = (shapes - baselines) * count_size(alone)
+            shapes = (shapes - baselines) / abs(alone.gain)
             axes.plot(time_ms, shapes, color=TRACE, linewidth=0.6, alpha=0.25)
             axes.plot(time_ms, np.median(shapes, axis=1), color=EVENT, linewidth=2)
         if first_panels.setdefault(train.channel, axes) is not axes:
             axes.sharey(first_panels[train.channel])
     figure.supxlabel("ms from the time stamp", fontsize="medium")
-    figure.supylabel(recording.unit or "counts", fontsize="medium", parse_math=False)
+    figure.supylabel(recording.unit or PLAIN_UNIT, fontsize="medium", parse_math=False)
     caption = (
         f"The input around up to {_MOST_SHAPES} events, less its baseline, and their median"
         f"{among(len(shown), len(trains))}."
     )
     return Section("Spike shapes", [picture(figure, caption)])
-
-
-def count_size(signal: Digitized, column: int = 0) -> float:
-    """One count in the recording's unit, or 1 if that is not known."""
-    return 1 / abs(float(signal.gain[column])) if signal.recording.unit else 1.0

@@ -19,7 +19,7 @@ from .decision import Decision
 from .intervals import train_intervals_section
 from .page import EVENT, TRACE, TRUTH, Section, Viewer
 from .rates import train_rates_section
-from .shapes import count_size, shapes_section
+from .shapes import PLAIN_UNIT, shapes_section
 from .trains import busiest, evenly, trains_of
 
 __all__ = ["EVENT", "TRACE", "TRUTH", "trace_sections"]
@@ -71,15 +71,15 @@ def _viewer(
     samples = np.concatenate([shown.read(*span) for span in spans(0, detail, len(columns))])
     ranges = _ranges(shown, detail)
 
-    channels = []
+    channels, unit = [], recording.unit[:_LONGEST_NAME] or PLAIN_UNIT
     for index, column in enumerate(columns):
-        number, own, size = numbers[column], samples[:, index], count_size(shown, index)
-        lanes = [{"name": "input", "unit": recording.unit or "counts", "line": _series(own * size)}]
+        number, own, size = numbers[column], samples[:, index], 1 / abs(shown.gain[index])
+        lanes: list[dict[str, Any]] = [{"name": "input", "unit": unit, "line": _series(own * size)}]
         if ranges:
             window, *ends = ranges
             lanes[0]["range"] = [_series(end[:, index] * size, window, detail) for end in ends]
         if decide:
-            lanes += _decision_lanes(decide(column, own), lanes[0]["unit"], size)
+            lanes += _decision_lanes(decide(column, own), unit, size)
         channels.append(
             {
                 "name": f"{recording.label(number)[:_LONGEST_NAME]}: {counts[column]} events",
@@ -99,7 +99,7 @@ def _viewer(
         "first": int(np.argmax(counts[columns])),
         "channels": channels,
     }
-    caption = "The circuit's input and its events."
+    caption = "The circuit's input, scaled back to the file's units, and its events."
     if decide:
         caption += " The lanes below the input, and the threshold, come from the bit-exact model."
     if len(columns) < len(numbers):

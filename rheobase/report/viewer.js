@@ -27,7 +27,7 @@ function unpackChannel({ lanes, events, truth }) {
 class Viewer {
   constructor(figure) {
     this.find = (selector) => figure.querySelector(selector);
-    const data = (this.data = JSON.parse(this.find("script").textContent));
+    const data = (this.data = JSON.parse(figure.nextElementSibling.textContent));
     const [starts, times] = [data.starts, data.startTimes].map((each) => unpack(each, Float64Array));
     const stretches = Array.from(starts, (start, i) => {
       const stop = starts[i + 1] ?? data.frames;

@@ -28,3 +28,16 @@ def test_a_killed_worker_and_no_workers_are_explained():
         Workers(2).map(os._exit, [1, 1])
     with pytest.raises(InputError, match="1 or more"):
         Workers(0)
+
+
+def test_a_killed_worker_costs_only_its_own_job():
+    with Workers(2).completing(lambda n: n or os._exit(1), [1, 0, 2, 3, 4]) as finished:
+        futures = dict(finished)
+    assert isinstance(futures.pop(1).exception(), ToolError)
+    assert sorted(future.result() for future in futures.values()) == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("address", ["", "no-such-scheme://127.0.0.1:1"])
+def test_a_bad_scheduler_address_is_the_users_fault(address):
+    with pytest.raises(InputError, match="address"):
+        Workers(dask=address).map(abs, [1])

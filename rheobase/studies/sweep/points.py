@@ -17,6 +17,7 @@ COSTS = ("luts", "ffs", "brams", "dsps")
 _LATENCIES = ("latency_ms", "delay_ms")
 _SCARCE = ("luts", "brams", "dsps")  # every LUT comes with a flip-flop
 _DECIMALS = 6
+_LATENCY_DECIMALS = 2  # a smaller difference, a fraction of a sample, makes no trade-off
 
 
 @dataclass
@@ -42,7 +43,7 @@ class Point:
         numbers = [run["numbers"] for run in self.finished]
         for key in dict.fromkeys(key for each in numbers for key in each):
             mean = fmean(each[key] for each in numbers if key in each)
-            self.figures[key] = round(mean, _DECIMALS)
+            self.figures[key] = round(mean, _LATENCY_DECIMALS if key in _LATENCIES else _DECIMALS)
 
     def settle(self, record: type[Parameters], fixed: Mapping[str, Any]) -> None:
         """Add to the user's settings those on which all inputs agree, if they go together."""

@@ -97,7 +97,7 @@ def _chosen_section(sweep: Sweep, chosen: Point) -> Section:
 def _pictures(sweep: Sweep, points: Sequence[Point], chosen: Point | None) -> Iterator[Part]:
     goal = sweep.goal.key
     varied = [key for key, values in sweep.axes.items() if len(values) > 1]
-    figure = new_figure(3.4)
+    figure = new_figure(3.8)
     panels = figure.subplots(1, min(len(varied), _MOST_AXES), sharey=True, squeeze=False)[0]
     for axes, key in zip(panels, varied, strict=False):
         _draw_axis(axes, key, sweep, points)
@@ -130,7 +130,8 @@ def _draw_axis(axes: Any, key: str, sweep: Sweep, points: Sequence[Point]) -> No
         color = None if few and label else TRACE
         axes.plot(*zip(*sorted(line), strict=True), ".-", color=color, lw=1, label=label)
     if few and len(lines) > 1:
-        for text in axes.legend(fontsize="small", frameon=False).get_texts():
+        above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False}
+        for text in axes.legend(fontsize="small", ncols=2, **above).get_texts():
             text.set_parse_math(False)
     if not numeric:
         axes.set_xticks(range(len(values)), [str(value)[:20] for value in values], parse_math=False)

@@ -56,7 +56,8 @@ def sweep_warnings(sweep: Sweep, points: Sequence[Point], chosen: Point | None) 
         runs = [point.runs[index] for point in points]
         finished = [run for run in runs if not isinstance(run, BaseException)]
         if isinstance(runs[0], BaseException) and not finished:
-            yield f"{input.name} is left out: {explain(runs[0])}"
+            reason = explain(runs[0])
+            yield f"{'An input' if input.name in reason else input.name} is left out: {reason}"
         elif not any(goal in run["numbers"] for run in finished):
             unscored.append(input.name)
         if not isinstance(run := typical.runs[index], BaseException):

@@ -1,0 +1,166 @@
+"""The report in a browser: what is drawn, and how it answers the mouse and the keys."""
+
+import base64
+import io
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from matplotlib.colors import to_rgb
+from matplotlib.image import imread
+from selenium.webdriver import ActionChains, Keys
+from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
+from selenium.webdriver.support.select import Select
+
+import rheobase
+from rheobase.host.events import make_events
+from rheobase.host.recordings.digitize import digitize
+from rheobase.host.recordings.recording import Pause, Recording
+from rheobase.report import traces
+from rheobase.report.page import write_report
+
+pytestmark = pytest.mark.needs("chromium", "chromedriver")
+
+LEFT, RIGHT = 78, 8
+TRACE, RANGE, THRESHOLD, PAUSE = "#33475b", "#8b9aa9", "#d98a00", "#d5dbe1"
+EVENT, TRUTH = "#d1495b", "#2a9d8f"
+
+
+class Page:
+    def __init__(self, browser, folder):
+        browser.get((folder / "report.html").as_uri())
+        self.browser, self.mouse = browser, ActionChains(browser, duration=0)
+        self.lanes = self.find(".lanes")
+
+    def find(self, selector):
+        return self.browser.find_element("css selector", selector)
+
+    def press(self, *names):
+        for name in names:
+            self.find(f"button[name={name}]").click()
+
+    @property
+    def view(self):
+        first, last = re.match(r"(\S+) s to (\S+) s", self.find("output").text).groups()
+        return np.array([float(first), float(last)])
+
+    def pixels(self, color):
+        """The rows that have a color, and the time at each of those pixels."""
+        url = self.browser.execute_script("return arguments[0].toDataURL()", self.lanes)
+        image = imread(io.BytesIO(base64.b64decode(url.partition(",")[2])))[:, LEFT:-RIGHT]
+        alike = (np.abs(image[..., :3] - to_rgb(color)) < 0.02).all(axis=2) & (image[..., 3] > 0.45)
+        rows, columns = np.nonzero(alike)
+        return rows, np.interp(columns + 0.5, [0, image.shape[1]], self.view)
+
+
+@pytest.fixture
+def open_page(browser):
+    yield lambda folder: Page(browser, folder)
+    assert browser.get_log("browser") == []
+    assert browser.execute_script("return performance.getEntriesByType('resource')") == []
+
+
+@pytest.fixture(scope="module")
+def result(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sim")
+    return rheobase.simulate("detector", channels=2, backend="model", output=folder)
+
+
+def test_it_zooms_and_pans_within_the_recording(open_page, result):
+    page = open_page(result.folder)
+    page.press("whole")
+    assert page.view == pytest.approx([0, 3])
+    page.press("zoomIn", "zoomIn")
+    assert page.view == pytest.approx([1.125, 1.875])
+
+    span = page.lanes.size["width"] - LEFT - RIGHT
+    page.mouse.drag_and_drop_by_offset(page.lanes, -200, 0).perform()
+    dragged = page.view
+    assert dragged == pytest.approx(np.array([1.125, 1.875]) + 0.75 * 200 / span, abs=0.002)
+
+    page.mouse.scroll_from_origin(ScrollOrigin(page.lanes, 200, 0), 0, -300).perform()
+    page.browser.execute_async_script("requestAnimationFrame(arguments[0])")
+    pointer = [(page.lanes.size["width"] / 2 + 200 - LEFT) / span], [0, 1]
+    assert np.ptp(page.view) == pytest.approx(0.375, abs=0.002)
+    assert np.interp(*pointer, page.view) == pytest.approx(np.interp(*pointer, dragged), abs=0.002)
+
+    page.lanes.send_keys(*[Keys.RIGHT] * 20)
+    assert page.view == pytest.approx([2.625, 3], abs=0.002)
+    page.mouse.move_to_element_with_offset(page.find(".overview"), -450, 0).click().perform()
+    assert page.view[0] == 0
+
+
+def test_each_channels_events_are_marked_at_their_times(open_page, result):
+    page = open_page(result.folder)
+    page.press("whole")
+    for channel in (0, 1):
+        Select(page.find("select")).select_by_index(channel)
+        expected = result.events["time_s"][result.events["channel"] == channel]
+        rows, times = page.pixels(EVENT)
+        assert times[rows == 1] == pytest.approx(expected, abs=0.004)
+        assert f"{len(expected)} event(s)" in page.find("output").text
+        assert len(page.pixels(TRUTH)[0]) > 0
+
+
+def test_the_energy_meets_the_threshold_at_an_event(open_page, result):
+    page = open_page(result.folder)
+    page.press("next", "zoomIn", "zoomIn", "zoomIn")
+    stamp = page.view.mean()
+    assert np.abs(result.events["time_s"] - stamp).min() < 1e-4
+    threshold = np.median(page.pixels(THRESHOLD)[0])
+    rows, times = page.pixels(TRACE)
+    first_above = times[(rows > 335) & (rows < threshold - 1)].min()
+    assert first_above == pytest.approx(stamp, abs=1.5e-4)
+    page.press("next", "previous")
+    assert page.view.mean() == pytest.approx(stamp, abs=1e-4)
+
+
+def pulses(at, frames, **facts):
+    """A flat channel at 10 kHz, with a pulse on each of some frames."""
+
+    def source(start, stop, channels):
+        return np.isin(np.arange(start, stop), at)[:, np.newaxis] * 100.0
+
+    recording = replace(Recording("a", "test", 10_000, frames, (0,), source), **facts)
+    return digitize(recording, 16, gain=1), make_events(time_s=recording.times(at), sample=at)
+
+
+def test_pauses_and_a_long_recordings_end_keep_their_true_times(open_page, tmp_path, monkeypatch):
+    monkeypatch.setattr(traces, "_SAMPLES", 25_000)
+    monkeypatch.setattr(traces, "_WINDOWS", 2000)
+    signal, events = pulses([5000, 15_000, 35_000], 40_000, pauses=(Pause(1, 2),))
+    write_report(tmp_path, "a", traces.trace_sections(signal, events, None, rates=True))
+    page = open_page(tmp_path)
+    page.press("whole")
+    assert page.view == pytest.approx([0, 6])
+    paused = page.pixels(PAUSE)[1]
+    assert (paused.min(), paused.max()) == pytest.approx((1, 3), abs=0.01)
+    for color, expected in ((TRACE, [0.5, 3.5]), (RANGE, [5.5])):
+        rows, times = page.pixels(color)
+        assert times[rows == 100] == pytest.approx(expected, abs=0.01)
+    assert "After 4.5000 s the page holds only the input's range" in page.find("output").text
+
+
+@pytest.mark.parametrize(
+    "text", ["</script><script>document.title='run'</script>", '$\\x$ a"; <!--']
+)
+def test_users_text_stays_text_and_warnings_come_first(open_page, tmp_path, text):
+    signal, events = pulses([100, 300, 700], 1000, names=(text,), unit=text)
+    sections = traces.trace_sections(signal, events, None, rates=True)
+    write_report(tmp_path, text, sections, [text])
+    page = open_page(tmp_path)
+    assert page.browser.title == page.find("h1").text == text
+    assert page.find("h1 + .warning").text == f"Warning. {text}"
+    assert page.find("option").text == f"0 ({text}): 3 events"
+    assert page.find("details td").text == f"0 ({text})"
+    assert "<script>" not in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize("frames", [1, 5000])
+def test_a_flat_recording_without_events_draws(open_page, tmp_path, frames):
+    signal, events = pulses([], frames)
+    write_report(tmp_path, "a", traces.trace_sections(signal, events, events, rates=True))
+    page = open_page(tmp_path)
+    page.press("next", "previous", "zoomIn", "zoomOut", "whole")
+    assert page.view == pytest.approx([0, frames / 10_000])
