@@ -1,6 +1,7 @@
 """`record`."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Unpack
@@ -9,12 +10,14 @@ from ..designs import DESIGNS
 from ..designs.recorder import Recorder
 from ..designs.recording_findings import findings, parameters_section
 from ..designs.recording_run import Live, RecordingRun
+from ..host.acquire import LegacyDevice
 from ..host.configuration import read_configuration
 from ..host.journal import check_unused
 from ..host.link import Device
 from ..host.link.port import Port
 from ..host.results import staged_folder
-from ..spec.errors import InputError
+from ..spec.acquire import AcquireParameters
+from ..spec.errors import InputError, look_up
 from ..spec.link import DEFAULT_BAUD
 from ..spec.registers import in_write_order
 from .common import (
@@ -35,6 +38,8 @@ def record(
     *,
     settings: Settings | None = None,
     config: PathLike | None = None,
+    protocol: str = "framed",
+    stimulus: PathLike | None = None,
     baud: int = DEFAULT_BAUD,
     join: bool = False,
     output: PathLike | None = None,
@@ -52,6 +57,11 @@ def record(
         A recording to stream to a device with `source=host`, read as by `simulate`.
     settings, config
         Registers by name, and a TOML file of them. The others go back to their defaults.
+    protocol
+        "framed", or "legacy" for the original protocol of `acquire`. Such a device cannot name
+        itself, so `settings` and `config` then give those of its parameters that are not the usual.
+    stimulus
+        A table of DAC codes, for a device with a DAC.
     join
         Follow the run that is under way, and leave its other registers as they are. `seconds` and
         Ctrl-C still end it.
@@ -60,11 +70,13 @@ def record(
     """
     path = optional_path(config)
     registers = in_write_order(read_configuration(path) if path else {}, settings or {})
-    request = make_request({}, input, options)
+    request = replace(make_request({}, input, options), stimulus=optional_path(stimulus))
+    connect = look_up("protocol", protocol, {"framed": _framed, "legacy": _legacy})
     folder = optional_path(output) or _new_folder()
     check_unused(folder)
 
-    with Device(port, baud=baud) as device:
+    device, registers = connect(port, baud, registers)
+    with device:
         design = DESIGNS.get(device.identity.design)
         recorder = design.hosted.recorder if design and design.hosted else Recorder
         run = RecordingRun(device, request, registers, join=join)
@@ -83,6 +95,17 @@ def record(
         failure.add_note(f"What was received is in {folder}.")
         raise failure
     return Result(folder, summary, facts_of(sections))
+
+
+def _framed(port: str | Port, baud: int, given: Settings) -> tuple[Device, Settings]:
+    return Device(port, baud=baud), given
+
+
+def _legacy(port: str | Port, baud: int, given: Settings) -> tuple[Device, Settings]:
+    parameters = AcquireParameters.from_settings({"baud": baud, **given})
+    if parameters.protocol != "legacy":
+        raise InputError("the settings say protocol=framed. Leave out --protocol legacy.")
+    return LegacyDevice(port, parameters), {}
 
 
 def _new_folder() -> Path:

@@ -1,7 +1,7 @@
 """The commands' flags. Each has the name of the API argument that it becomes."""
 
 import re
-from argparse import ArgumentParser, ArgumentTypeError
+from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
 from importlib.metadata import version
 from typing import Any
@@ -53,6 +53,9 @@ def make_parser() -> ArgumentParser:
     sub = add("verilog", commands.verilog, "write a design as one Verilog file")
     _add_design(sub)
     sub.add_argument("-o", "--output", metavar="FILE", help="default: standard output")
+    sub.add_argument("--c-header", metavar="FILE", help="also write the register map for C")
+    sub.add_argument("--json", metavar="FILE", help="also write the register map as JSON")
+    sub.add_argument("--fusesoc", metavar="FILE", help="also write a FuseSoC .core file; needs -o")
 
     sub = add("build", commands.build, "write a tapeout folder or a bitstream")
     _add_design(sub)
@@ -66,6 +69,7 @@ def make_parser() -> ArgumentParser:
     _add_design(sub)
     _add_input(sub)
     _add_truth(sub)
+    _add_stimulus(sub)
     _add_backend(sub)
     sub.add_argument("--jobs", type=int, metavar="N", help="cores for a wide recording (all)")
     sub.add_argument("--vcd", metavar="FILE", help="write waveforms")
@@ -138,13 +142,21 @@ def make_parser() -> ArgumentParser:
     )
 
     sub = add("record", commands.record, "record from a board, for --seconds or until Ctrl-C")
-    sub.add_argument("--port", required=True, help="a serial port or a pyserial URL")
+    sub.add_argument("--port", required=True, help="a serial port, a pyserial URL, or jtag[:CABLE]")
+    sub.add_argument(
+        "--protocol",
+        default="framed",
+        help="framed, or legacy for acquire's original; -c and -s then give its parameters",
+    )
     sub.add_argument("--baud", type=int, default=DEFAULT_BAUD, help="the bitstream's (%(default)s)")
     sub.add_argument("--join", action="store_true", help="follow the run that is under way")
     _add_settings(sub, "register")
     _add_input(sub, "a recording to stream to a device with source=host")
+    _add_stimulus(sub)
     _add_truth(sub)
     _add_output(sub)
+
+    add("doctor", commands.doctor, "say which optional tools are present, and how to get the rest")
     return parser
 
 
@@ -191,6 +203,11 @@ def _add_input_options(parser: ArgumentParser) -> None:
 
 def _add_truth(parser: ArgumentParser) -> None:
     parser.add_argument("--truth", metavar="FILE", help="known spikes: time_s[,channel][,unit]")
+
+
+def _add_stimulus(parser: ArgumentParser) -> None:
+    help = "for the DAC of acquire: dac0,dac1,dac2,dac3"
+    parser.add_argument("--stimulus", metavar="FILE", default=SUPPRESS, help=help)
 
 
 def _add_backend(parser: ArgumentParser) -> None:

@@ -24,17 +24,9 @@ def list_designs(terminal: Terminal, as_json: bool) -> None:
 
 def show(terminal: Terminal, settings: list[str], **options: Any) -> None:
     design = api.describe(settings=parse_assignments(settings), **options)
-    values = design.parameters.as_dict()
-    parameters = [
-        (s.name, _value(values[s.name]), _value(s.default), s.unit, f"{s.help} ({s.allowed})")
-        for s in design.parameters.settings()
-    ]
-    ports = [(*port, design.port_notes.get(port.name, "")) for port in design.ports]
     terminal.show(f"{design.name}: {design.summary}")
-    terminal.show(Table(parameters, ("parameter", "value", "default", "unit", "meaning")))
-    terminal.show(Table(ports, ("port", "direction", "bits", "meaning")))
-    if design.registers:
-        terminal.show(Table(design.registers, ("register", "name", "access", "meaning")))
+    for table in design.tables().values():
+        terminal.show(table)
     terminal.show(f"Latency: {design.latency}")
     terminal.show(f"Targets: {', '.join(design.targets) or 'none'}")
 
@@ -79,7 +71,8 @@ def emulate(terminal: Terminal, settings: list[str], **options: Any) -> None:
     with api.emulate(settings=given, progress=terminal.progress, **options) as emulator:
         with suppress(KeyboardInterrupt):  # the way to end it
             terminal.show(emulator.port)
-            terminal.note(f"Try: rheobase record --port {emulator.port} --seconds 1")
+            flag = f" --protocol {emulator.board.protocol}" * (emulator.board.protocol != "framed")
+            terminal.note(f"Try: rheobase record --port {emulator.port}{flag} --seconds 1")
             emulator.wait()
 
 
@@ -89,11 +82,20 @@ def record(terminal: Terminal, settings: list[str], **options: Any) -> None:
     _finish(terminal, result)
 
 
+def doctor(terminal: Terminal) -> None:
+    rows = [
+        (
+            tool.name,
+            "missing" if tool.found is None else "present",
+            tool.purpose,
+            tool.found or tool.remedy,
+        )
+        for tool in api.doctor()
+    ]
+    terminal.show(Table(rows, ("tool", "state", "needed for", "where it is, or how to get it")))
+
+
 def _finish(terminal: Terminal, result: api.Result) -> None:
     for fact in result.facts:
         terminal.show(fact)
     terminal.show(f"Results: {result.folder}\nReport: {result.report}")
-
-
-def _value(value: Any) -> str:
-    return "unset" if value is None else json.dumps(value, ensure_ascii=False)

@@ -1,12 +1,13 @@
 """What `record` does with a device's events."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..host.acquire import Stimulus
 from ..host.events import HEADER, Events, format_rows, make_events, no_events
 from ..host.journal import Journal
 from ..host.link import Device
@@ -25,6 +26,10 @@ class Recorder:
     events the times and channel numbers that files should show: a streamed recording's own.
     """
 
+    LOSS_ADVICE = "Raise the threshold, turn noisy channels off, or build with a higher baud."
+
+    stimulus: Stimulus | None = None  # for a device that plays one
+
     def __init__(self, device: Device, folder: Path) -> None:
         self.device, self.folder = device, folder
         self.counts = np.zeros(device.identity.channels, np.int64)
@@ -35,6 +40,10 @@ class Recorder:
     @staticmethod
     def check(device: Device, registers: Mapping[str, Any]) -> None:
         """Raise `InputError` for registers that cannot work together, before any is written."""
+
+    def start(self, ticks: int | None, samples: Iterable[NDArray] | None) -> None:
+        """Start the device's run, unless we have joined one."""
+        self.device.start(ticks, samples)
 
     def begin(self) -> None:
         """Called once the registers are set and the run has started."""
@@ -68,6 +77,10 @@ class Recorder:
     def close(self) -> None:
         """Called however the run ended."""
         self._journal.close()
+
+    def warnings(self) -> list[str]:
+        """What else the user should know of the run."""
+        return []
 
     def scored(self, score: Score) -> tuple[Mapping[str, Any], Sequence[Section]]:
         """Further keys and sections, for a run with known spikes."""

@@ -58,7 +58,7 @@ def _warnings(run: RecordingRun) -> list[str]:
     if status.dropped:
         warnings.append(
             f"{status.dropped} events came faster than the link could carry them, and were "
-            "lost. Raise the threshold, turn noisy channels off, or build with a higher baud."
+            f"lost. {run.recorder.LOSS_ADVICE}"
         )
     if status.missed:
         cause = "sent before we joined, " * run.joined + "damaged on the wire or not read in time"
@@ -67,4 +67,4 @@ def _warnings(run: RecordingRun) -> list[str]:
         warnings.append(f"{run.unwritten} events could not be written, and were lost.")
     if not status.finished:
         warnings.append("The run was cut off, so events after the last report are not counted.")
-    return warnings
+    return warnings + run.recorder.warnings()

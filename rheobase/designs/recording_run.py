@@ -5,7 +5,7 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..host.acquire import Stimulus, read_stimulus
 from ..host.interruption import held_signals
 from ..host.link import Device
 from ..host.link.incidents import Incidents
@@ -59,7 +60,12 @@ class RecordingRun:
         ticks = None if request.seconds is None else request.seconds * device.identity.tick_hz
         if ticks is not None and not 1 <= ticks < math.inf:
             raise InputError(f"--seconds must cover at least one tick, not {request.seconds:g}.")
-        self.input, self.truth = prepare_input(device.identity, request)
+        self._stimulus = _stimulus_for(device, request, join)
+        takes_samples = not device.identity.streams_stimuli
+        bits = device.identity.streamed_bits * takes_samples
+        self.input, self.truth = prepare_input(
+            replace(device.identity, streamed_bits=bits), request
+        )
         self._ticks = None if ticks is None else round(ticks)
         if self.input:
             if join:
@@ -86,13 +92,14 @@ class RecordingRun:
         recorder.check(device, self._registers)
         self._take_over()
         self.recorder = recorder(device, folder)
+        self.recorder.stimulus = self._stimulus
         if self.input:
             self.recorder.place = self.input.place
         with held_signals(reraise=False) as interruptions:
             try:
                 self._save_summary()
                 if not self.joined:
-                    device.start(self._ticks, self.input.blocks() if self.input else None)
+                    self.recorder.start(self._ticks, self.input.blocks() if self.input else None)
                 self.recorder.begin()
                 self._follow(interruptions, on_live)
                 self.recorder.end()
@@ -197,6 +204,18 @@ class RecordingRun:
             staged_folder(self.recorder.folder, beside_recording=True) as stage,
         ):
             write_summary(stage, self.summary())
+
+
+def _stimulus_for(device: Device, request: Request, join: bool) -> Stimulus | None:
+    if device.identity.streams_stimuli and request.input is not None:
+        raise InputError("this device records its own inputs. Give a stimulus with --stimulus.")
+    if request.stimulus is None:
+        return None
+    if not device.identity.streams_stimuli:
+        raise InputError(f"{device.identity.design} has no DAC. Leave out --stimulus.")
+    if join:
+        raise InputError("a stimulus plays from the start of a run. Leave out --join.")
+    return read_stimulus(request.stimulus)
 
 
 class _Watchdog:

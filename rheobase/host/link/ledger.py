@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 DEVICE_EVENT = np.dtype([("tick", "i8"), ("channel", "i4"), ("unit", "i4"), ("kind", "i4")])
 
-_HEADER = struct.Struct("<3xBHHIHHII")
-_WIRE_EVENT = np.dtype([("time", "<u4"), ("channel", "<u2"), ("unit", "u1"), ("kind", "u1")])
+REPORT_HEADER = struct.Struct("<3xBHHIHHII")
+WIRE_EVENT = np.dtype([("time", "<u4"), ("channel", "<u2"), ("unit", "u1"), ("kind", "u1")])
 _HALF = 2**31
 
 
@@ -51,10 +51,10 @@ class Ledger:
         self._times: list[int] = []
 
     def add(self, report: bytes) -> None:
-        count, spare = divmod(len(report) - _HEADER.size, _WIRE_EVENT.itemsize)
+        count, spare = divmod(len(report) - REPORT_HEADER.size, WIRE_EVENT.itemsize)
         if count < 0 or spare:
             return
-        run, errors, flags, time, epoch, consumed, sent, lost = _HEADER.unpack_from(report)
+        run, errors, flags, time, epoch, consumed, sent, lost = REPORT_HEADER.unpack_from(report)
         if run != self.run or self.superseded:
             self.superseded = self.begun
             return
@@ -74,13 +74,13 @@ class Ledger:
         status.error_flags |= errors
         status.finished = bool(flags & 1)
         if count:
-            self._bodies.append(report[_HEADER.size :])
+            self._bodies.append(report[REPORT_HEADER.size :])
             self._times.append(status.ticks)
 
     def take(self) -> NDArray[np.void]:
         """The events since the last call, as `DEVICE_EVENT`."""
-        wire = np.frombuffer(b"".join(self._bodies), _WIRE_EVENT)
-        counts = np.fromiter(map(len, self._bodies), np.intp) // _WIRE_EVENT.itemsize
+        wire = np.frombuffer(b"".join(self._bodies), WIRE_EVENT)
+        counts = np.fromiter(map(len, self._bodies), np.intp) // WIRE_EVENT.itemsize
         near = np.repeat(np.array(self._times, np.int64), counts)
         self._bodies, self._times = [], []
         events = np.empty(len(wire), DEVICE_EVENT)

@@ -10,8 +10,10 @@ from ...gateware.acquire import make_acquire
 from ...gateware.acquire.core import ERROR_FLAGS
 from ...gateware.streams import BYTES, Stream
 from ...spec.acquire import LEDS, AcquireParameters
+from ...spec.errors import ToolError
 from ..devices import max5134, sram
 from ..devices.host_link import ByteLink
+from ..simulation import Simulation
 
 FAULTS = data.StructLayout(
     {
@@ -20,6 +22,13 @@ FAULTS = data.StructLayout(
         "link_handshake": 1,
     }
 )
+
+
+def check_rules(simulation: Simulation) -> None:
+    """Raise `ToolError` if a bench's design has broken a rule of a device model."""
+    faults = simulation.take("device__faults").values
+    if broken := [name for name in faults.dtype.names or () if faults[name].any()]:
+        raise ToolError(f"the circuit broke a rule of a device: {', '.join(broken)}.")
 
 
 class AcquireBench(wiring.Component):

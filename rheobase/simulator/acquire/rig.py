@@ -16,7 +16,7 @@ from ...spec.errors import ToolError
 from ...spec.link import Message, Stop
 from ..backends import Runner
 from ..simulation import Trace
-from .bench import AcquireBench
+from .bench import AcquireBench, check_rules
 
 _WATCHED = ("starting", "primed", "calibrated", "errors", "dropped", "device__faults")
 _LONGEST_SLICE = 1 << 21  # clocks
@@ -96,9 +96,7 @@ class Rig(ABC):
     def _run(self, cycles: int, until: str | None = None) -> bool:
         simulation = self.simulation
         reached = simulation.run(cycles, until=until)
-        faults = simulation.take("device__faults").values
-        if broken := [name for name in faults.dtype.names or () if faults[name].any()]:
-            raise ToolError(f"the circuit broke a rule of a device: {', '.join(broken)}.")
+        check_rules(simulation)
         for flag in ("starting", "primed"):
             simulation.take(flag)
         data = simulation.take("from_board").values.astype(np.uint8).tobytes()

@@ -98,6 +98,8 @@ class EmulatedBoard:
     `watch` names further outputs to record; the caller takes them from `simulation`.
     """
 
+    protocol = "framed"  # as `record` names it
+
     def __init__(self, bench: Any, feed: Feed | None = None, watch: tuple[str, ...] = ()) -> None:
         device = bench.signature.members.get("device")
         self._checks = device is not None and "faults" in device.signature.members
