@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 JOBS ?= 2
 
-.PHONY: demo test lint hdl
+.PHONY: demo test lint hdl docs budgets
 
 demo: .venv/core.stamp
 	$(BIN)/rheobase verilog tt-detector -o build/demo/tt_um_rheobase.v
@@ -21,8 +21,16 @@ lint: .venv/dev.stamp
 
 hdl: .venv/core.stamp
 	for design in $$($(BIN)/python -c 'import rheobase; print(*rheobase.list_designs())'); do \
-	    $(BIN)/rheobase verilog $$design -o hdl/$$design.v || exit; \
+	    $(BIN)/rheobase verilog $$design -o hdl/$$design.v --fusesoc hdl/$$design.core || exit; \
 	done
+
+docs: .venv/core.stamp
+	$(BIN)/python -m docs.generate
+
+# LIBERTY names a folder of cell libraries, for the chips.
+budgets: .venv/dev.stamp
+	$(BIN)/python boards/measure.py $(if $(LIBERTY),--liberty $(LIBERTY))
+	$(MAKE) docs
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) and sys.exit(); \

@@ -7,6 +7,7 @@ from .adders import register_adder
 from .building import build, verilog
 from .catalog import Description, describe, list_designs
 from .common import Result
+from .doctoring import Tool, doctor
 from .emulating import emulate
 from .exporting import export
 from .proving import prove
@@ -22,8 +23,10 @@ __all__ = [
     "Live",
     "Result",
     "SimulationResult",
+    "Tool",
     "build",
     "describe",
+    "doctor",
     "emulate",
     "export",
     "list_designs",

@@ -1,8 +1,13 @@
 """`verilog` and `build`."""
 
+import os
+from contextlib import ExitStack
+from pathlib import Path
+
 from amaranth.build import Platform
 
 from ..designs import find_design
+from ..flow import companions
 from ..flow.tapeout import Tapeout
 from ..flow.target import Job
 from ..host.project_folder import back_up_edits, untouched_files, write_manifest
@@ -28,17 +33,37 @@ def verilog(
     settings: Settings | None = None,
     config: PathLike | None = None,
     output: PathLike | None = None,
+    c_header: PathLike | None = None,
+    json: PathLike | None = None,
+    fusesoc: PathLike | None = None,
 ) -> str:
     """The design as one self-contained Verilog file, also written to `output` if that is given.
 
-    `config` is a TOML file of parameters, and `settings` win over it. Raises `InputError` or
-    `ToolError`.
+    `config` is a TOML file of parameters, and `settings` win over it. `c_header` and `json` are
+    files for the register map, and `fusesoc` one for a core description that names `output`.
+    Raises `InputError` or `ToolError`, and then writes none of them.
     """
     chosen = find_design(design)
-    text = chosen.verilog(chosen.parameters(**gather_settings(chosen.parameters, settings, config)))
-    if path := optional_path(output):
-        with staged_file(path, keep=[optional_path(config)]) as staged:
-            staged.write_text(text, encoding="utf-8", newline="\n")
+    p = chosen.parameters(**gather_settings(chosen.parameters, settings, config))
+    paths = source, header, table, core = [*map(optional_path, (output, c_header, json, fusesoc))]
+    if len({path.resolve() for path in paths if path}) < sum(map(bool, paths)):
+        raise InputError("two of the files to write are the same. Give each its own name.")
+    if core and not source:
+        raise InputError("a FuseSoC file names the Verilog's file, so give -o too.")
+
+    text, registers = chosen.verilog(p), list(chosen.registers(p))
+    texts = {
+        source: text,
+        header: companions.c_header(chosen.name, p, registers),
+        table: companions.registers_json(chosen.name, p, registers),
+    }
+    if core and source:
+        relative = Path(os.path.relpath(source, core.parent)).as_posix()
+        texts[core] = companions.fusesoc_core(chosen.name, chosen.summary, p, relative)
+    with ExitStack() as files:
+        for path in filter(None, paths):
+            staged = files.enter_context(staged_file(path, keep=[optional_path(config)]))
+            staged.write_text(texts[path], encoding="utf-8", newline="\n")
     return text
 
 

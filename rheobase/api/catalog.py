@@ -1,13 +1,15 @@
 """`list` and `show`."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from ..designs import DESIGNS, find_design
-from ..designs.design import RegisterRow
 from ..flow.verilog import Port, ports_of, to_rtlil
+from ..report.page import Table
 from ..spec.parameters import Parameters
+from ..spec.registers import Register
 from .common import PathLike, Settings, gather_settings
 
 
@@ -20,9 +22,32 @@ class Description:
     parameters: Parameters
     ports: Sequence[Port]
     port_notes: Mapping[str, str]
-    registers: Sequence[RegisterRow]
+    registers: Sequence[Register]
     latency: str
     targets: Sequence[str]
+
+    def tables(self) -> dict[str, Table]:
+        """The parameters, the ports and any registers, for people to read."""
+        values = self.parameters.as_dict()
+        parameters = [
+            (s.name, _text(values[s.name]), _text(s.default), s.unit, f"{s.help} ({s.allowed})")
+            for s in self.parameters.settings()
+        ]
+        ports = [(*port, self.port_notes.get(port.name, "")) for port in self.ports]
+        registers = [
+            (r.where, f"{r.name}[{r.count}]" if r.count else r.name, r.access, r.meaning)
+            for r in self.registers
+        ]
+        tables = {
+            "Parameters": Table(parameters, ("parameter", "value", "default", "unit", "meaning")),
+            "Ports": Table(ports, ("port", "direction", "bits", "meaning")),
+            "Registers": Table(registers, ("register", "name", "access", "meaning")),
+        }
+        return {title: table for title, table in tables.items() if table.rows}
+
+
+def _text(value: Any) -> str:
+    return "unset" if value is None else json.dumps(value, ensure_ascii=False)
 
 
 def list_designs() -> dict[str, dict[str, Any]]:
@@ -48,7 +73,7 @@ def describe(
         parameters,
         ports_of(to_rtlil(chosen.circuit(parameters), parameters.top)),
         chosen.port_notes,
-        chosen.registers(parameters),
+        list(chosen.registers(parameters)),
         chosen.latency(parameters),
         [target.name for target in chosen.targets],
     )

@@ -1,9 +1,9 @@
 """The record that every command works on."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Generic, NamedTuple, Protocol
+from typing import Any, Generic, Protocol
 
 from amaranth.lib import wiring
 
@@ -20,6 +20,7 @@ from ..report.page import Section
 from ..simulator.backends import Runner
 from ..simulator.emulator import EmulatedBoard
 from ..spec.errors import InputError
+from ..spec.registers import Register
 from .recorder import Recorder
 
 Progress = Callable[[str, float], None]
@@ -83,15 +84,6 @@ class Hosted(Generic[P]):
         return tuple(InstrumentTarget[Any](board, instrument) for board in boards)
 
 
-class RegisterRow(NamedTuple):
-    """One line of the register table that `show` prints."""
-
-    where: str
-    name: str
-    access: str
-    meaning: str
-
-
 @dataclass(frozen=True)
 class Goal:
     """The key of `sim`'s summary by which a sweep ranks its points."""
@@ -111,7 +103,7 @@ class Design(Generic[P]):
     experiment: Experiment[P]
     targets: Sequence[Target[P]]
     latency: Callable[[P], str]
-    registers: Callable[[P], Sequence[RegisterRow]] = lambda parameters: ()
+    registers: Callable[[P], Iterable[Register]] = lambda parameters: ()
     port_notes: Mapping[str, str] = field(default_factory=dict)
     hosted: Hosted[P] | None = None
     properties: Sequence[Property[P]] = ()

@@ -14,7 +14,7 @@ from ..simulator.replay import Processor
 from ..spec.channels import MOST_CHANNELS, ChannelParameters
 from ..spec.errors import InputError
 from ..spec.registers import RegisterMap
-from .design import Hosted, RegisterRow, Request
+from .design import Hosted, Request
 from .recorder import Recorder
 from .recording_input import LEAST_RATE_HZ, condition, open_input
 from .recording_replay import RecordingReplay, SampleFormat
@@ -34,16 +34,8 @@ CORE_PORT_NOTES = {
 }
 
 
-def register_rows(registers: RegisterMap) -> list[RegisterRow]:
-    rows = []
-    for each in registers:
-        name = f"{each.name}[{each.count}]" if each.count else each.name
-        facts = [each.help, f"{each.width} bit(s){', signed' * each.signed}"]
-        facts += [f"in steps of {each.step:g} {each.unit}".strip()] * (each.step != 1)
-        facts += [f"{each.default_text} after reset"] * each.writable
-        access = "read, write" if each.writable else "read"
-        rows.append(RegisterRow(f"0x{each.address:05x}", name, access, "; ".join(facts)))
-    return rows
+def register_rows(registers: RegisterMap) -> RegisterMap:
+    return registers
 
 
 def for_recording(record: type[C], settings: Mapping[str, Any], recording: Recording) -> C:

@@ -15,8 +15,9 @@ from ..simulator.sampled import PerChannel
 from ..simulator.tt_detector import start_chip
 from ..simulator.tt_detector_gates import replay_on_gates
 from ..spec import tt_detector as spec
+from ..spec.registers import SpiField
 from ..spec.tt_detector import TTDetectorParameters
-from .design import Design, RegisterRow
+from .design import Design
 from .recording_replay import RecordingReplay, SampleFormat
 
 _DATASHEET = Datasheet[TTDetectorParameters](
@@ -76,11 +77,8 @@ TT_DETECTOR = Design[TTDetectorParameters](
         "The pulse starts 900 clocks (90 µs) after the sample that crosses the threshold is read."
     ),
     registers=lambda p: (
-        RegisterRow("SPI 15:12", "k", "write", f"threshold; 0 is off; {p.k} after reset"),
-        RegisterRow("SPI 11:8", "reserved", "write", "ignored"),
-        RegisterRow(
-            "SPI 7:0", "refractory", "write", f"in samples; 0 means 50; {p.refractory} after reset"
-        ),
+        SpiField("k", "threshold; 0 is off", 4, p.k, lowest_bit=12),
+        SpiField("refractory", "in samples; 0 means 50", 8, p.refractory),
     ),
     port_notes={
         "ui_in": "the sample, in two's complement, read every 1000 clocks",

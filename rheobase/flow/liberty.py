@@ -71,12 +71,16 @@ def read_liberty(path: Path) -> Liberty:
     return Liberty(path, name[1], text)
 
 
+def liberty_under_pdk_root(process: Process) -> Path | None:
+    if not (root := os.environ.get("PDK_ROOT")):
+        return None
+    usual = Path(root) / process.pdk / "libs.ref" / process.liberty
+    return next((p for p in (usual, usual.with_suffix(".lib.gz")) if p.is_file()), None)
+
+
 def find_liberty(process: Process, given: Path | None) -> Liberty | None:
     """The process's library: the given file, or the one under `PDK_ROOT`, or None."""
-    path = given
-    if path is None and (root := os.environ.get("PDK_ROOT")):
-        usual = Path(root) / process.pdk / "libs.ref" / process.liberty
-        path = next((p for p in (usual, usual.with_suffix(".lib.gz")) if p.is_file()), None)
+    path = given or liberty_under_pdk_root(process)
     if path is None:
         return None
     liberty = read_liberty(path)

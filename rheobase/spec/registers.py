@@ -53,9 +53,29 @@ class Register:
         return next(values[:n] for n in lengths if values[n:] == values[:-n])
 
     @property
-    def default_text(self) -> str:
+    def shift(self) -> int:
+        """Its lowest bit in its word."""
+        return 0
+
+    @property
+    def where(self) -> str:
+        return f"0x{self.address:05x}"
+
+    @property
+    def access(self) -> str:
+        return "read, write" if self.writable else "read"
+
+    @property
+    def meaning(self) -> str:
+        """Its help, its number format and its value after reset."""
         pattern = self.default_pattern
-        return ", ".join(f"{each:g}" for each in pattern) + ", …" * (1 < len(pattern) < self.words)
+        default = ", ".join(f"{each:g}" for each in pattern) + ", ..." * (
+            1 < len(pattern) < self.words
+        )
+        facts = [self.help, f"{self.width} bit{'s' * (self.width > 1)}{', signed' * self.signed}"]
+        facts += [f"in steps of {self.step:g} {self.unit}".strip()] * (self.step != 1)
+        facts += [f"{default} after reset"] * self.writable
+        return "; ".join(facts)
 
     def encode(self, value: Any) -> int:
         """The stored integer nearest to a user's value. Raises `InputError` if there is none."""
@@ -80,6 +100,25 @@ class Register:
         if self.signed and stored >> (self.width - 1):
             stored -= 2**self.width
         return stored * self.step
+
+
+@dataclass(frozen=True)
+class SpiField(Register):
+    """Some bits of the one word that a write-only SPI port takes."""
+
+    lowest_bit: int = 0
+
+    @property
+    def shift(self) -> int:
+        return self.lowest_bit
+
+    @property
+    def where(self) -> str:
+        return f"SPI {self.lowest_bit + self.width - 1}:{self.lowest_bit}"
+
+    @property
+    def access(self) -> str:
+        return "write"
 
 
 class RegisterMap:

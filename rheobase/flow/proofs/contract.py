@@ -4,9 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from amaranth import Module, Signal, Value
+from amaranth import Module, Mux, Signal, Value
+from amaranth.lib import wiring
 
 P = TypeVar("P")
+C = TypeVar("C", bound=wiring.Component)
 
 RESET_CLOCKS = 4
 
@@ -31,6 +33,23 @@ class Contract:
         """Let each of `targets` take any value in any clock."""
         self._always.d.comb += [
             target.eq(self.anything(len(Value.cast(target)))) for target in targets
+        ]
+
+    def surround(self, circuit: C) -> C:
+        """Add `circuit`, with every input free."""
+        self.m.submodules.circuit = circuit
+        for _, member, value in circuit.signature.flatten(circuit):
+            if member.flow == wiring.In and isinstance(Value.cast(value), Signal):
+                self.free(value)
+        return circuit
+
+    def offer(self, stream: Any) -> None:
+        """Let `stream` offer anything at any time, and hold each offer until it is taken."""
+        waits = self.past(stream.valid & ~stream.ready)
+        payload = Value.cast(stream.payload)
+        self._always.d.comb += [
+            stream.valid.eq(waits | self.anything(1)),
+            payload.eq(Mux(waits, self.past(payload), self.anything(len(payload)))),
         ]
 
     def anything(self, width: int) -> Signal:

@@ -14,6 +14,7 @@ from .port import Port
 _RETRY_S = 0.25
 _PING_S = 0.1
 _LONGEST_STEP_S = 0.2  # a longer pause was ours, and says nothing of the device
+_LEGACY = "The legacy protocol of `acquire` needs --protocol legacy."
 
 
 class Connection:
@@ -103,9 +104,9 @@ class Connection:
         if self._any_bytes:
             return (
                 f"no reply from {name} makes sense. Check that --baud is the bitstream's, and that "
-                "the board holds a Rheobase design with the framed link."
+                f"the board holds a Rheobase design with the framed link. {_LEGACY}"
             )
         return (
             f"no reply from {name}. Check that it is the board's port (some boards have two), and "
-            "that the bitstream is loaded, as with `rheobase build --program`."
+            f"that the bitstream is loaded, as with `rheobase build --program`. {_LEGACY}"
         )
