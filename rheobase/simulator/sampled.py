@@ -31,7 +31,7 @@ def access(simulation: Simulation, register: Register, indices: Any, values: Any
     words = 0 if values is None else [register.encode(each) for each in np.atleast_1d(values)]
     request = {"address": addresses, "value": words, "write": int(values is not None)}
     simulation.send("registers__request", request)
-    simulation.drain(_PATIENCE * (len(addresses) + simulation.waiting("samples")))
+    simulation.drain(_PATIENCE * simulation.waiting())
     return [register.decode(word) for word in simulation.take("registers__reply").values.tolist()]
 
 

@@ -79,9 +79,9 @@ class Simulation(ABC):
             raise ValueError(f"{stream} takes no back-pressure, or the pattern is empty")
         self._ready[stream] = pattern
 
-    def waiting(self, name: str) -> int:
-        """How many values queued for an input have not yet been taken."""
-        return len(self._queued[name])
+    def waiting(self, name: str | None = None) -> int:
+        """How many values queued for an input, or for any, have not yet been taken."""
+        return len(self._queued[name]) if name else sum(map(len, self._queued.values()))
 
     def clear(self, name: str) -> None:
         """Withdraw all that is queued for an input."""
