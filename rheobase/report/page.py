@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from warnings import catch_warnings, filterwarnings
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
@@ -106,7 +107,9 @@ def picture(figure: "Figure", caption: str) -> Picture:
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
     image = io.BytesIO()
-    figure.savefig(image, format="png", metadata={"Software": None})
+    with catch_warnings():
+        filterwarnings("ignore", "Glyph .* missing")  # of a channel's name; the tables have it
+        figure.savefig(image, format="png", metadata={"Software": None})
     return Picture(base64.b64encode(image.getvalue()).decode(), caption)
 
 

@@ -94,6 +94,12 @@ def test_the_cost_is_that_of_the_chosen_circuit(files):
     assert cost.items() <= result.summary["results"][0].items()
 
 
+def test_one_recordings_calibration_stays_out_of_the_configuration(files):
+    rheobase.sweep("mea", save("wide", channels=2), grid={"order": [4]}, **QUICK)
+    assert tomllib.loads(Path("out/chosen.toml").read_text()) == {"order": 4, "channels": 2}
+    assert "module rheobase_mea" in rheobase.verilog("mea", config="out/chosen.toml")
+
+
 def test_only_new_points_and_changed_files_are_run_again(files, ran):
     rheobase.sweep("detector", files, grid={"k": [13]}, **QUICK)
     with Path("out/finished.jsonl").open("a") as file:

@@ -33,7 +33,7 @@ def run_once(design: str, request: Request, backend: str) -> Run:
     with tempfile.TemporaryDirectory() as scratch, Runner(engine) as runner:
         outcome = find_design(design).experiment.run(request, runner, Path(scratch))
     summary = {"events": len(outcome.events), "lost": outcome.lost, **outcome.summary}
-    numbers = {
+    numbers: dict[str, float] = {
         key: value
         for key, value in summary.items()
         if isinstance(value, int | float) and math.isfinite(value)

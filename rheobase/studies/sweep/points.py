@@ -46,12 +46,15 @@ class Point:
             self.figures[key] = round(mean, _LATENCY_DECIMALS if key in _LATENCIES else _DECIMALS)
 
     def settle(self, record: type[Parameters], fixed: Mapping[str, Any]) -> None:
-        """Add to the user's settings those on which all inputs agree, if they go together."""
+        """Add to the user's settings those on which all inputs agree, if they go together.
+
+        A list is left out: it is one recording's calibration, such as a threshold a channel.
+        """
         first, *others = [run["followed"] for run in self.finished] or [{}]
         agreed = {
             key: value
             for key, value in first.items()
-            if all(each.get(key) == value for each in others)
+            if not isinstance(value, list) and all(each.get(key) == value for each in others)
         }
         given = {**fixed, **self.values}
         self.settings = given if _refusal(record, given | agreed) else given | agreed

@@ -5,6 +5,7 @@ from typing import Any
 
 from ...report.page import EVENT, TRACE, Folded, Part, Section, Table, new_figure, picture
 from ...simulator.backends import BACKENDS
+from ...spec.errors import InputError
 from .points import COSTS, Point, latency_key
 from .running import Sweep
 
@@ -32,8 +33,11 @@ def sweep_sections(sweep: Sweep, points: Sequence[Point], chosen: Point | None) 
 
 
 def _columns(sweep: Sweep, points: Sequence[Point], *more: str) -> list[str]:
-    wanted = [sweep.goal.key, "precision", "recall", latency_key(points), "events", *more]
-    return [key for key in dict.fromkeys(wanted) if key and any(key in p.figures for p in points)]
+    """The usual figures, where there are any. Only the goal is shown if it is always 0."""
+    wanted = [sweep.goal.key, "f1", "precision", "recall", latency_key(points), "events", *more]
+    found = {key for point in points for key, value in point.figures.items() if value}
+    found |= {sweep.goal.key for point in points if sweep.goal.key in point.figures}
+    return [key for key in dict.fromkeys(wanted) if key in found]
 
 
 def _cells(figures: dict[str, float], columns: Sequence[str]) -> list[str]:
@@ -83,12 +87,16 @@ def _chosen_section(sweep: Sweep, chosen: Point) -> Section:
         if not isinstance(run, BaseException)
     ]
     design = sweep.design
+    try:
+        latency = f"Latency: {design.latency(design.parameters.from_settings(chosen.settings))}"
+    except InputError as error:  # some settings are for `sim` alone
+        latency = f"It cannot be built as it stands: {error}"
     values = ", ".join(f"{key}={value}" for key, value in chosen.values.items()) or "as given"
     return Section(
         "Chosen point",
         [
             f"Point {chosen.number} ({values}) is in chosen.toml, for the -c of build or verilog.",
-            f"Latency: {design.latency(design.parameters.from_settings(chosen.settings))}",
+            latency,
             Folded("Each input at this point", Table(rows, ["input", *columns]), unfolded=True),
         ],
     )

@@ -20,8 +20,8 @@ def point_rows(points: Sequence[Point], chosen: Point | None) -> list[dict[str, 
             "pareto": point.pareto,
             "chosen": point is chosen,
             "inputs": len(point.finished),
-            **_beside(point, point.figures),
             "fault": point.fault,
+            **_beside(point, point.figures),
         }
         for point in points
     ]
@@ -36,10 +36,8 @@ def run_rows(sweep: Sweep, points: Sequence[Point]) -> list[dict[str, Any]]:
             if isinstance(run, BaseException):
                 rows.append(row | {"fault": explain(run)})
             else:
-                said = {"fault": "", "warnings": " ".join(run["warnings"])}
-                rows.append(
-                    row | {"backend": run["backend"]} | _beside(point, run["numbers"]) | said
-                )
+                row |= {"fault": "", "backend": run["backend"], **_beside(point, run["numbers"])}
+                rows.append(row | {"warnings": " ".join(run["warnings"])})
     return rows
 
 
@@ -95,5 +93,5 @@ def as_toml(sweep: Sweep, point: Point) -> str:
     if agreed := {key: value for key, value in settings.items() if key not in given}:
         text += "\n# As the inputs set them:\n" + tomli_w.dumps(agreed)
     if unsettled := sorted(followed - settings.keys()):
-        text += f"\n# Left at their defaults, since no value suits all: {', '.join(unsettled)}\n"
+        text += f"\n# Left unset, as no one value fits the inputs: {', '.join(unsettled)}\n"
     return text
