@@ -1,0 +1,132 @@
+"""The tables and the plot of the study `adders`."""
+
+from collections.abc import Mapping, Sequence
+from statistics import median
+from typing import Any
+
+from ..report.page import Folded, Picture, Section, Table, new_panels, picture
+from ..spec.adder import KINDS
+from . import hassan_2023 as paper
+
+Row = Mapping[str, Any]
+
+_METHOD = (
+    "Errors come from simulating each adder's iCE40 netlist, on every pair at 8 bits and on a "
+    "million random ones above. Sums wrap and are read as two's complement, so the worst error is "
+    "given the shorter way round. The range is where 98% of estimates from 10,000 pairs fall. "
+    "Delays are from register to register. Xilinx 7 figures are Yosys's estimates, with no wires; "
+    "the paper's are routed by Vivado. iCE40 figures are routed on a UP5K, with one seed. Toggles "
+    "are changes of LUT and carry outputs for each addition, without glitches: a stand-in for "
+    "power, and no measure of it. Savings are against ripple, as in the paper."
+)
+
+
+def sections(rows: Sequence[Row], library: str | None) -> list[Section]:
+    flows = {"xilinx": "Xilinx 7, estimated", "ice40": "iCE40, routed"}
+    flows |= {"cells": f"{library}, before layout"} if library else {}
+    parts: list[Any] = [f"Beside {paper.CITATION}.", _agreement(rows)]
+    parts += [_verdict(rows, flow, title) for flow, title in flows.items()]
+    if not library:
+        parts.append("For area and delay on a chip, give a cell library with --liberty.")
+    found = [Section("Findings", [*parts, _plot(rows, flows), _METHOD])]
+    for prediction, table in (("half", 4), ("full", 5)):
+        chosen = [row for row in rows if row["prediction"] in (prediction, "none")]
+        errors = Folded("Errors", _errors(chosen))
+        costs = Folded("Area, delay and switching", _costs(chosen, flows))
+        found.append(Section(f"Table {table}: {prediction} prediction", [errors, costs]))
+    return found
+
+
+def _name(row: Row) -> str:
+    name = row["kind"] + " with carry" * (row["connect_carry"] > KINDS[row["kind"]].connects_carry)
+    return f"{name}, {row['exact_part']}" if row["prediction"] == "half" else name
+
+
+def _area(row: Row, flow: str) -> float:
+    return row[f"{flow}_area_um2" if flow == "cells" else f"{flow}_luts"]
+
+
+def _baseline(rows: Sequence[Row], kind: str, row: Row) -> Row:
+    return next(each for each in rows if (each["kind"], each["width"]) == (kind, row["width"]))
+
+
+def _agreement(rows: Sequence[Row]) -> str:
+    compared = [row for row in rows if "paper_nmed_in_range" in row]
+    outside = [row for row in compared if not row["paper_nmed_in_range"]]
+    named = "; ".join(f"{r['prediction']} {r['kind']} at {r['width']} bits" for r in outside)
+    return (
+        f"{len(compared) - len(outside)} of the paper's {len(compared)} NMED figures lie in the "
+        "1 to 99% range of an estimate from 10,000 pairs." + f" Outside it: {named}." * bool(named)
+    )
+
+
+def _verdict(rows: Sequence[Row], flow: str, title: str) -> str:
+    """What half prediction changes, each kind against the exact adder that is built like it."""
+    sentences = []
+    for part, exact, words in (("gates", "ripple", "gates"), ("operator", "exact", "+")):
+        half = [row for row in rows if (row["prediction"], row["exact_part"]) == ("half", part)]
+        changes = []
+        for name in dict.fromkeys(map(_name, half)):
+            pairs = [(row, _baseline(rows, exact, row)) for row in half if _name(row) == name]
+            area = median(_area(a, flow) / _area(b, flow) for a, b in pairs) - 1
+            change = f"{name.partition(',')[0]} {area:+.0%}"
+            if all(delay := [(a[f"{flow}_delay_ns"]) for a, _ in pairs]):
+                ratios = (d / b[f"{flow}_delay_ns"] for d, (_, b) in zip(delay, pairs, strict=True))
+                change += f" and {median(ratios) - 1:+.0%}"
+            changes.append(change)
+        sentences.append(f"Against an exact adder written as {words}: {', '.join(changes)}.")
+    return f"{title}, median change in area and delay at half prediction. " + " ".join(sentences)
+
+
+def shown(row: Row, key: str, form: str = "g") -> str:
+    return "" if row.get(key) is None else format(row[key], form)
+
+
+def _errors(rows: Sequence[Row]) -> Table:
+    header = "adder", "bits", "NMED", "paper's", "range from", "to", "error rate", "worst error"
+    lines = [
+        (
+            _name(row),
+            row["width"],
+            *(shown(row, key, ".3g") for key in ("nmed", "paper_nmed", "nmed_p01", "nmed_p99")),
+            f"{row['error_rate']:.1%}",
+            row["worst_error_modular"],
+        )
+        for row in rows
+    ]
+    return Table(lines, header)
+
+
+def _costs(rows: Sequence[Row], flows: Mapping[str, str]) -> Table:
+    header = ["adder", "bits", "paper's ns", "its area saving, %", "its power saving, %"]
+    for flow, title in flows.items():
+        header += [f"{title}: {'µm²' if flow == 'cells' else 'LUTs'} (saving)", "ns"]
+    lines = []
+    for row in rows:
+        ripple = _baseline(rows, "ripple", row)
+        cells = [_name(row), row["width"]]
+        cells += [shown(row, f"paper_{k}") for k in ("delay_ns", "area_saving", "power_saving")]
+        for flow in flows:
+            area = _with_saving(_area(row, flow), _area(ripple, flow))
+            cells += [area, shown(row, f"{flow}_delay_ns")]
+        toggles = (each["toggles_per_addition"] for each in (row, ripple))
+        lines.append([*cells, _with_saving(*toggles)])
+    return Table(lines, [*header, "toggles (saving)"])
+
+
+def _with_saving(value: float, baseline: float) -> str:
+    return f"{value:g} ({1 - value / baseline:.0%})"
+
+
+def _plot(rows: Sequence[Row], flows: Mapping[str, str]) -> Picture:
+    figure, panels = new_panels(["paper, routed by Vivado", *flows.values()])
+    drawn = [r for r in rows if r["exact_part"] == "gates" or r["prediction"] == "none"]
+    for axes, flow in zip(panels, ["paper", *flows], strict=True):
+        for index, kind in enumerate(KINDS):
+            key = f"{flow}_delay_ns"
+            line = [(r["width"], r[key]) for r in drawn if r["kind"] == kind and r.get(key)]
+            if line:
+                axes.plot(*zip(*line, strict=True), "o-", color=f"C{index}", label=kind)
+        axes.set(xlabel="bits", ylabel="delay (ns)", xticks=paper.WIDTHS, ylim=(0, None))
+    panels[1].legend(fontsize="small")
+    return picture(figure, "Half prediction as the paper builds it, and the + operator (exact).")
