@@ -71,27 +71,30 @@ def scores_of(parameters: PllParameters, counts: Integers) -> Integers:
 def read_out(parameters: PllParameters, counts: Integers, ticks: int, spikes: int) -> list[Reading]:
     """Each tone's reading, the deeper first. `ticks` and `spikes` are those after the settling."""
     p = parameters
-    scores, loops = scores_of(p, counts), np.arange(p.loops)
+    scores, loops = scores_of(p, counts) >> spec.SCORE_DROPPED_BITS, np.arange(p.loops)
     charges = np.array(p.free_steps) * ticks + (counts[0] - counts[1]) * spec.KICK
+    charges -= charges % 2**spec.CHARGE_DROPPED_BITS
     median = int(np.sort(scores)[p.loops // 2])
 
-    winners = [int(scores.argmin())]
+    def deepest(among: Integers) -> int:
+        return int(among[scores[among] == scores[among].min()][-1])
+
+    winners = [deepest(loops)]
     if p.tones == 2:
-        apart = loops[abs(loops - winners[0]) > p.separation]
-        winners.append(int(apart[scores[apart].argmin()]))
+        winners.append(deepest(loops[abs(loops - winners[0]) > p.separation]))
     totals = [int(charges[abs(loops - each - p.lock_offset) <= 1].sum()) for each in winners]
 
     def flaw(winner: int, depth_shift: int) -> Verdict | None:
         if spikes < spec.LEAST_SPIKES:
             return Verdict.FEW_SPIKES
-        if scores[winner] > median - (median >> depth_shift):
+        if scores[winner] >= median - (median >> depth_shift):
             return Verdict.NO_LOCK
         return None if winner in p.inner_loops else Verdict.EDGE
 
     def explain_the_spikes(tones: int) -> bool:
         parts = sum(total * spec.CYCLE_PARTS // (3 << spec.CYCLE_BITS) for total in totals[:tones])
         low, high = spec.RATE_BOUNDS[tones - 1]
-        return low * spikes <= parts <= high * spikes
+        return low * spikes <= parts < high * spikes
 
     flaws = [flaw(*each) for each in zip(winners, spec.DEPTH_SHIFTS, strict=False)]
     alone = explain_the_spikes(1)

@@ -87,6 +87,8 @@ def _play_model(
         loops, counts, counted = Loops(p), np.zeros((2, p.loops), np.int64), 0
         for tick in range(start, min(start + length, ticks)):
             encoded = loops.step(tick in spiking)
+            if tick == start + length - 1:  # it goes to starting the loops anew
+                encoded, loops.fired = 0 * encoded, 0 * loops.fired
             if tick - start >= SETTLING_TICKS:
                 counts, counted = counts + encoded, counted + (tick in spiking)
             if oscillators:

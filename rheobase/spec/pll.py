@@ -20,7 +20,9 @@ FEEDBACK_SHIFT = 4  # from a synapse to the oscillator
 CYCLE_BITS = 20  # the oscillator's threshold, so a cycle's worth of charge
 KICK = SYNAPSE_WEIGHT << SYNAPSE_DECAY >> FEEDBACK_SHIFT  # of an encoder's spike: 1/128 cycle
 START_POTENTIALS = tuple(third * 2**CYCLE_BITS // 3 for third in range(3))
-WEIGHT_BITS = 10  # of 1/f0
+WEIGHT_BITS = 8  # of 1/f0
+# The read-out passes over so many low bits. They are worth less than one encoder spike.
+SCORE_DROPPED_BITS, CHARGE_DROPPED_BITS = 5, 8
 
 SETTLING_TICKS = 625
 LEAST_WINDOW_TICKS = 2 * SETTLING_TICKS
@@ -171,7 +173,7 @@ class PllParameters(LinkParameters):
 
     @property
     def window_bits(self) -> int:
-        return max(16, self.window_ticks.bit_length())
+        return max(15, self.window_ticks.bit_length())
 
     @property
     def read_out_rounds(self) -> int:

@@ -6,9 +6,9 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import data
 from amaranth.lib.wiring import In, Out
 
-from .cell import Cell
+from .cell import Cell, decayed
 from .neuron import Neuron
-from .synapse import Synapse, decayed
+from .synapse import Synapse
 
 
 class TimeDifferenceEncoder(Cell):
@@ -32,7 +32,8 @@ class TimeDifferenceEncoder(Cell):
         self._window_decay = window_decay
         self._synapse = Synapse(decay=current_decay, width=width)
         self._neuron = Neuron(threshold_bits=width, leak=leak, currents=range(2**width))
-        state = {"window": width, "synapse": self._synapse.shape, "neuron": self._neuron.shape}
+        state = {"window": width, "opened": 1}
+        state |= {"synapse": self._synapse.shape, "neuron": self._neuron.shape}
         super().__init__(data.StructLayout(state), facilitate=In(1), trigger=In(1), spike=Out(1))
 
     def elaborate(self, platform: Any) -> Module:
@@ -40,11 +41,15 @@ class TimeDifferenceEncoder(Cell):
         self.hold(m, "synapse", synapse := self._synapse)
         self.hold(m, "neuron", neuron := self._neuron)
         window = Signal.like(self.old.window)
+        left = decayed(self.old.window, self._window_decay)
+        # Ignoring the window until it is first opened is cheaper than clearing it.
+        opened = self.old.opened | self.facilitate
         m.d.comb += [
-            window.eq(Mux(self.facilitate, -1, decayed(self.old.window, self._window_decay))),
+            window.eq(Mux(self.facilitate, -1, left)),
             self.new.window.eq(window),
             synapse.weight.eq(window),
-            synapse.spike.eq(self.trigger),
+            self.new.opened.eq(opened & ~self.rest),
+            synapse.spike.eq(self.trigger & opened),
             neuron.current.eq(synapse.current),
             self.spike.eq(neuron.spike),
         ]

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from amaranth import Module, Shape, Signal
+from amaranth import Module, Mux, Shape, Signal
 from amaranth.lib.wiring import In, Out
 
-from .cell import Cell
+from .cell import Cell, decayed
 
 
 class Neuron(Cell):
@@ -35,9 +35,9 @@ class Neuron(Cell):
         bits = self._threshold_bits
         total = Signal(Shape(max(len(self.old), bits + 1 + self.shape.signed), self.shape.signed))
         m.d.comb += [
-            total.eq(self.old - self.old.shift_right(self._leak) + self.current),
+            total.eq(decayed(self.old, self._leak, to_zero=False) + self.current),
             # It is below twice the threshold, so one bit both tells of a spike and is its charge.
             self.spike.eq(total[bits] & ~(total[-1] & self.shape.signed)),
-            self.new.eq(total ^ self.spike.shift_left(bits)),
+            self.new.eq(Mux(self.rest, 0, total ^ self.spike.shift_left(bits))),
         ]
         return m

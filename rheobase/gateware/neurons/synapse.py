@@ -2,16 +2,10 @@
 
 from typing import Any
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value, unsigned
+from amaranth import Module, Mux, Signal, unsigned
 from amaranth.lib.wiring import In, Out
 
-from .cell import Cell
-
-
-def decayed(trace: Value, decay: int) -> Value:
-    """`trace` less ceil(trace / 2^decay). Rounding down would leave it stuck above zero."""
-    # The extra low bits borrow one if there is a remainder, so one subtractor does it.
-    return (Cat(Const(0, 1), trace) - Cat(trace[:decay].any(), trace[decay:]))[1 : len(trace) + 1]
+from .cell import Cell, decayed
 
 
 class Synapse(Cell):
@@ -44,8 +38,12 @@ class Synapse(Cell):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        weight = self.weight if self._weight is None else self._weight
-        total = decayed(self.old, self._decay) + Mux(self.spike, weight, 0)
-        overflows = total[len(self.new) :].any() if self._saturates else 0
-        m.d.comb += [self.new.eq(Mux(overflows, -1, total)), self.current.eq(self.new)]
+        left = decayed(self.old, self._decay)
+        total = left + (self.weight if self._weight is None else self._weight)
+        # Four outcomes are told apart by two bits, so that each bit of the result is one LUT.
+        adding, forced = Signal(), Signal()
+        overflows = self.spike & total[len(left) :].any() if self._saturates else 0
+        m.d.comb += [adding.eq(self.spike & ~self.rest), forced.eq(self.rest | overflows)]
+        m.d.comb += self.new.eq(Mux(forced, Mux(adding, -1, 0), Mux(adding, total, left)))
+        m.d.comb += self.current.eq(self.new)
         return m

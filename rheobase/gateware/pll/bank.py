@@ -3,28 +3,29 @@
 from collections.abc import Sequence
 from typing import Any
 
-from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
+from amaranth import Array, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from ...spec.pll import START_POTENTIALS, PllParameters
-from ..arithmetic import look_up, next_index
-from ..channels.state import ChannelState
+from ..arithmetic import delayed, look_up, next_index
+from ..channels.state import block_ram
 from ..streams import Stream, pipe
 from .loop import Loop
 
-_ROM_WORDS = 256  # Yosys would make logic of a shorter table
-
-
-def loop_constant(m: Module, table: Sequence[int], loop: Value) -> Signal:
-    """`table[loop]`, a clock later, from a ROM."""
-    padded = [*table, *[0] * (_ROM_WORDS - len(table))]
-    return look_up(m, padded, Cat(loop, Const(0, _ROM_WORDS.bit_length())))
+# Yosys would make logic of a ROM with a shorter address.
+_LEAST_INDEX_BITS = 8
 
 
 def activity(loops: int) -> data.StructLayout:
     """What one loop did in one tick."""
-    return data.StructLayout({"loop": range(loops), "fired": 1, "excited": 1, "inhibited": 1})
+    index_bits = max(_LEAST_INDEX_BITS, (loops - 1).bit_length())
+    return data.StructLayout({"loop": index_bits, "fired": 1, "excited": 1, "inhibited": 1})
+
+
+def loop_constant(m: Module, table: Sequence[int], loop: Value) -> Signal:
+    """`table[loop]`, a clock later, from a ROM."""
+    return look_up(m, [*table, *[0] * (2 ** len(loop) - len(table))], loop)
 
 
 class Bank(wiring.Component):
@@ -33,10 +34,11 @@ class Bank(wiring.Component):
     Members
     -------
     sweep : In(1)
-        Starts a tick. The next may come `loops` clocks later. The first after reset only puts the
-        loops in their starting states.
-    spike, renew : In(1)
-        Read with `sweep`: the input in this tick, and whether the loops start anew after it.
+        Starts a tick. The next may come `loops` clocks later.
+    spike : In(1)
+    renew : In(1)
+        Read with `sweep`: the input in this tick; or that the tick only puts the loops in their
+        starting states. The first after reset must.
     o : Out(pipe(activity(loops)))
         Loop 0's comes `LATENCY` clocks after `sweep`.
     """
@@ -56,31 +58,36 @@ class Bank(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m, p = Module(), self._p
         m.submodules.loop = loop = Loop(p.kind, max(p.biases))
-        m.submodules.states = states = ChannelState(loop.shape, p.loops)
+        m.submodules.states = states = block_ram(loop.shape, p.loops)
+        reader, writer, out = states.read_port(), states.write_port(), self.o.payload
 
         spike, renew = Signal(), Signal()
-        reading, index = Signal(), Signal(range(p.loops))
+        reading, index = Signal(), Signal.like(out.loop)
         with m.If(reading):
             m.d.sync += [index.eq(next_index(index, p.loops)), reading.eq(index != p.loops - 1)]
         with m.If(self.sweep):
             m.d.sync += [reading.eq(1), spike.eq(self.spike), renew.eq(self.renew)]
-        m.d.comb += states.read.eq(reading)
 
-        stepping, renewing, stepped = Signal(), Signal(), Signal.like(index)
+        stepped = delayed(m, index, 1)
         third = Signal(range(len(START_POTENTIALS)))
-        m.d.sync += [stepping.eq(reading), renewing.eq(renew), stepped.eq(index)]
-        m.d.sync += [loop.spike.eq(spike), third.eq(Mux(index == 0, 0, next_index(third, 3)))]
-        m.d.comb += [loop.old.eq(states.old), loop.bias.eq(loop_constant(m, p.biases, index))]
+        m.d.sync += [
+            writer.en.eq(reading),
+            loop.spike.eq(spike),
+            loop.rest.eq(renew),
+            third.eq(Mux(index == 0, 0, next_index(third, len(START_POTENTIALS)))),
+        ]
+        start = Mux(loop.rest, Array(START_POTENTIALS)[third], 0)
+        m.d.comb += [
+            reader.addr.eq(index),
+            loop.old.eq(reader.data),
+            loop.bias.eq(loop_constant(m, p.biases, index)),
+            writer.addr.eq(stepped),
+            writer.data.eq(loop.new),
+            writer.data.oscillator.eq(loop.new.oscillator | start),
+        ]
 
-        # Starting anew is then the reset of these flip-flops, and costs no logic.
-        new: Any = Signal(loop.shape, reset_less=True)
-        m.d.sync += [new.eq(loop.new), states.write.eq(stepping)]
-        with m.If(renewing | states.fresh):
-            m.d.sync += [new.eq(0), new.oscillator.eq(Array(START_POTENTIALS)[third])]
-        m.d.comb += states.new.eq(new)
-
-        out = self.o.payload
-        m.d.sync += [self.o.valid.eq(stepping), out.loop.eq(stepped)]
-        for name in ("fired", "excited", "inhibited"):
-            m.d.sync += out[name].eq(getattr(loop, name) & ~states.fresh)
+        m.d.sync += [self.o.valid.eq(writer.en), out.loop.eq(stepped)]
+        m.d.sync += [
+            out[name].eq(getattr(loop, name)) for name in ("fired", "excited", "inhibited")
+        ]
         return m

@@ -109,12 +109,11 @@ class Pll(wiring.Component):
             window.length.eq(self.window),
             bank.sweep.eq(pacer.tick),
             bank.spike.eq(spiked),
-            bank.renew.eq(window.last),
+            bank.renew.eq(window.last | ~begun),
             Cat(tally.clear, tally.count).eq(delayed(m, Cat(clear, count), Bank.LATENCY - 1)),
             read_out.step.eq(delayed(m, pacer.tick, Bank.LATENCY, reset=True)),
             read_out.start.eq(last),
-            read_out.ticks.eq(window.ticks),
-            read_out.spikes.eq(window.spikes),
+            read_out.counted.eq(window.counted),
             self.idle.eq(self.stop & ~window.first & ~last & ~read_out.busy),
         ]
 

@@ -14,6 +14,7 @@ from ..link import Link
 from ..registers.bus import answer
 from .core import Pll
 
+_FRAME_WORDS = 14  # events are few, and short frames take less logic
 _ERRORS = {"merged": "Some pulses came within one tick of another, and were taken as one."}
 
 
@@ -39,7 +40,7 @@ class PllInstrument(Instrument):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        self.add_link(m, link := Link(self.identity))
+        self.add_link(m, link := Link(self.identity, frame_words=_FRAME_WORDS))
         m.submodules.core = ResetInserter(link.restart)(core := Pll(self._p))
         answer(m, link.registers, link.registers.request.valid, 0)
         m.d.comb += [

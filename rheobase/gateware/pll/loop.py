@@ -101,11 +101,11 @@ class Loop(Cell):
             if excites and "inhibitor" in self._branches:
                 first, second = second, first
             m.d.comb += [branch.facilitate.eq(first), branch.trigger.eq(second)]
-            m.d.comb += (self.excited if excites else self.inhibited).eq(branch.spike)
+            m.d.comb += (self.excited if excites else self.inhibited).eq(branch.spike & ~self.rest)
             current = current + branch.current if excites else current - branch.current
         m.d.comb += [
             oscillator.current.eq(current),
-            self.fired.eq(oscillator.spike),
-            self.new.fired.eq(oscillator.spike),
+            self.fired.eq(oscillator.spike & ~self.rest),
+            self.new.fired.eq(self.fired),
         ]
         return m

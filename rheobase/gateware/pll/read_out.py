@@ -11,7 +11,7 @@ from ...spec.pll import FREQUENCY_BITS, PllParameters, Verdict
 from ..arithmetic import times
 from ..streams import Stream, pipe
 from .tally import tallies
-from .window import SPIKE_BITS_LESS
+from .window import counts
 
 READING = data.StructLayout({"frequency": FREQUENCY_BITS, "verdict": spec.VERDICT_BITS, "rank": 4})
 
@@ -34,7 +34,7 @@ class ReadOut(wiring.Component):
         High in the clock before each loop 0.
     start : In(1)
         Read with `step`: the sweep that follows ends a window.
-    ticks, spikes : In
+    counted : In(counts(window_bits))
         The window's.
     searching : Out(1)
         `i` has a finished window's totals. It is high for one sweep of each window.
@@ -46,8 +46,7 @@ class ReadOut(wiring.Component):
     i: Stream
     step: Signal
     start: Signal
-    ticks: Signal
-    spikes: Signal
+    counted: Any
     searching: Signal
     busy: Signal
     o: Stream
@@ -58,8 +57,7 @@ class ReadOut(wiring.Component):
             {
                 "i": In(pipe(tallies(p))),
                 **dict.fromkeys(("step", "start"), In(1)),
-                "ticks": In(p.window_bits),
-                "spikes": In(p.window_bits - SPIKE_BITS_LESS),
+                "counted": In(counts(p.window_bits)),
                 **dict.fromkeys(("searching", "busy"), Out(1)),
                 "o": Out(pipe(READING)),
             }
@@ -82,53 +80,61 @@ class ReadOut(wiring.Component):
                 m.d.sync += [round_.eq(0), active.eq(1)]
         m.d.comb += [self.busy.eq(waiting | active), self.searching.eq(search & (round_ == 0))]
 
-        least, winner = Signal.like(item.score), Signal.like(item.loop)
-        found, votes = Signal(), Signal(range(p.loops + 1))
-        margin = Mux(second, *(item.score.shift_right(n) for n in reversed(spec.DEPTH_SHIFTS)))
-        below = item.score - Mux(weigh, margin, 0) < least
-        excluded = self._near_the_first(m, winner, judge) & second
-        with m.If(self.i.valid & search & ~excluded & (below | ~found)):
-            m.d.sync += [least.eq(item.score), winner.eq(item.loop), found.eq(1)]
-        with m.If(self.i.valid & weigh & ~below):
-            m.d.sync += votes.eq(votes + 1)
+        winner, deep = self._search(m, search, weigh, self.step & report, second)
 
         # The sum of three loops' charges. The division shifts it out and the quotient in.
-        total = Signal(p.window_bits + FREQUENCY_BITS)
+        total, dropped = Signal(p.window_bits + FREQUENCY_BITS), spec.CHARGE_DROPPED_BITS
         with m.If(self.i.valid & weigh & _within(item.loop - winner, p.lock_offset, 1)):
-            m.d.sync += total.eq(total + item.charge)
+            m.d.sync += total[dropped:].eq(total[dropped:] + item.charge[dropped:])
 
-        verdict = self._judge(m, round_, self.step & judge, votes, winner, total[_TWELFTH_BITS:])
+        verdict = self._judge(m, round_, self.step & judge, deep, winner, total[_TWELFTH_BITS:])
         with m.If(self.step & judge):
             m.d.sync += reading.verdict.eq(verdict)
-        with m.If(self.step & (phase > 2) & ~report):
-            rest = total[FREQUENCY_BITS - 1 :] - self.ticks
+        with m.If(self.step & phase.matches(*range(3, _ROUND_TICKS - 1))):
+            rest = (total[FREQUENCY_BITS - 1 :] + self.counted.minus_ticks)[: p.window_bits + 1]
             m.d.sync += total.eq(Cat(~rest[-1], total))
             with m.If(~rest[-1]):
                 m.d.sync += total[FREQUENCY_BITS:].eq(rest)
         with m.If(self.step & report):
             m.d.comb += self.o.valid.eq(rounds == 1 or round_ != 0)
-            m.d.sync += [found.eq(0), votes.eq(0), total.eq(0)]
+            m.d.sync += total.eq(0)
         m.d.comb += [reading.frequency.eq(total), reading.rank.eq(second)]
         return m
 
-    def _near_the_first(self, m: Module, winner: Signal, judge: Value) -> Value:
-        """Whether the loop on `i` is part of the last round's minimum."""
-        earlier = Signal.like(winner)
-        with m.If(judge):
-            m.d.sync += earlier.eq(winner)
-        return _within(self.i.payload.loop - earlier, 0, self._p.separation)
+    def _search(
+        self, m: Module, search: Value, weigh: Value, done: Value, second: Value
+    ) -> tuple[Value, Value]:
+        """The last loop with the least score, and whether half of the loops are well above it."""
+        p, item = self._p, self.i.payload
+        score = item.score[spec.SCORE_DROPPED_BITS :]
+        # Both are kept inverted, which makes each comparison a bare addition.
+        not_least, not_winner = Signal(len(score)), Signal.like(item.loop)
+        earlier = Signal.like(item.loop)  # the last round's winner
+        margin = Mux(second, *(score.shift_right(n) for n in reversed(spec.DEPTH_SHIFTS)))
+        above = ((score - Mux(weigh, margin, 0))[: len(score)] + not_least)[-1]
+        excluded = second & _within(item.loop - earlier, 0, p.separation)
+        with m.If(self.i.valid & search & ~excluded & ~above):
+            m.d.sync += [not_least.eq(~score), not_winner.eq(~item.loop)]
+
+        needed, bits = p.loops - p.loops // 2, len(item.loop)
+        votes = Signal(bits + 1, init=2**bits - needed)
+        with m.If(self.i.valid & weigh & above):
+            m.d.sync += votes.eq(votes + 1)
+        with m.If(done):
+            m.d.sync += [not_least.eq(0), votes.eq(votes.init), earlier.eq(~not_winner)]
+        return ~not_winner, votes[-1]
 
     def _judge(
-        self, m: Module, round_: Signal, now: Value, votes: Value, winner: Value, twelfths: Value
+        self, m: Module, round_: Signal, now: Value, deep: Value, winner: Value, twelfths: Value
     ) -> Signal:
         """The verdict on this round's winner, whose estimate amounts to `twelfths` of a cycle."""
         p = self._p
-        deep = votes >= p.loops - p.loops // 2
-        inside = (winner >= p.inner_loops.start) & (winner < p.inner_loops.stop)
+        inside = ~winner.matches(*(n for n in range(p.loops) if n not in p.inner_loops))
 
         def explains(cycles: Value, tones: int) -> Value:
-            low, high = (times(self.spikes, n) for n in spec.RATE_BOUNDS[tones - 1])
-            return (low <= cycles) & (cycles <= high)
+            minus = self.counted.minus_spikes
+            low, high = (times(minus, n)[: len(minus) + 5] for n in spec.RATE_BOUNDS[tones - 1])
+            return ~(cycles + low.as_signed())[-1] & (cycles + high.as_signed())[-1]
 
         fits = explains(twelfths, 1)
         if p.tones == 2:  # a second tone is believed only for spikes that the first leaves over
@@ -144,7 +150,7 @@ class ReadOut(wiring.Component):
             (~fits, Verdict.WRONG_RATE),
             (~inside, Verdict.EDGE),
             (~deep, Verdict.NO_LOCK),
-            (self.spikes < spec.LEAST_SPIKES, Verdict.FEW_SPIKES),
+            (~self.counted.enough_spikes, Verdict.FEW_SPIKES),
         ):
             with m.If(fails):
                 m.d.comb += verdict.eq(Const(reason))

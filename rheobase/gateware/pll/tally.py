@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from amaranth import Module, Mux, Signal
+from amaranth import Cat, Const, Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from ...spec.pll import KICK, WEIGHT_BITS, PllParameters
 from ..arithmetic import delayed
-from ..channels.state import ChannelState
+from ..channels.state import block_ram
 from ..streams import Stream, pipe
 from .bank import activity, loop_constant
 
@@ -54,24 +54,26 @@ class Tally(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m, p = Module(), self._p
         totals = data.StructLayout(_totals(p))
-        m.submodules.ring = ring = ChannelState(totals, p.loops)
-        did, old = delayed(m, self.i.payload, 1), ring.old
+        m.submodules.ram = ram = block_ram(totals, p.loops)
+        reader, writer = ram.read_port(), ram.write_port()
+        did, old = delayed(m, self.i.payload, 1), reader.data
         weight = loop_constant(m, p.weights, self.i.payload.loop)
         step = loop_constant(m, p.free_steps, self.i.payload.loop)
 
-        new: Any = Signal(totals, reset_less=True)
         weighted = Mux(did.excited & did.inhibited, weight << 1, 0)
         weighted |= Mux(did.excited ^ did.inhibited, weight, 0)
-        kicks = (did.excited - did.inhibited).shift_left(KICK.bit_length() - 1)
-        m.d.sync += [new.score.eq(old.score + weighted), new.charge.eq(old.charge + (step + kicks))]
-        with m.If(delayed(m, self.clear, 1)):
-            m.d.sync += new.eq(0)
+        place = KICK.bit_length() - 1
+        step = Cat(step, Const(0, place))[: max(len(step), place + 1)]
+        kicked = Cat(step[:place], step[place:] + did.excited - did.inhibited).as_signed()
+        with m.If(~delayed(m, self.clear, 1)):
+            m.d.comb += writer.data.score.eq(old.score + weighted)
+            m.d.comb += writer.data.charge.eq(old.charge + kicked)
 
         m.d.sync += self.o.valid.eq(self.i.valid)
         m.d.comb += [
-            ring.read.eq(self.i.valid),
-            ring.write.eq(delayed(m, self.i.valid & (self.clear | self.count), 2, reset=True)),
-            ring.new.eq(new),
+            reader.addr.eq(self.i.payload.loop),
+            writer.addr.eq(did.loop),
+            writer.en.eq(delayed(m, self.i.valid & (self.clear | self.count), 1, reset=True)),
             self.o.payload.loop.eq(did.loop),
             self.o.payload.score.eq(old.score),
             self.o.payload.charge.eq(old.charge),

@@ -2,13 +2,22 @@
 
 from typing import Any
 
-from amaranth import Module, Mux, Signal
-from amaranth.lib import wiring
+from amaranth import Module, Mux, Signal, signed
+from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...spec.pll import LEAST_WINDOW_TICKS, SETTLING_TICKS
+from ...spec.pll import LEAST_SPIKES, LEAST_WINDOW_TICKS, SETTLING_TICKS
 
-SPIKE_BITS_LESS = 3  # than a window's: a spike in every 16 ticks is far above any bank
+
+def counts(bits: int) -> data.StructLayout:
+    """Of a window's ticks after the settling, and of the spikes in them.
+
+    They are negative since all that follows subtracts them, and adding takes half the logic. The
+    spikes stop at one for every 16 ticks of the longest window, which is far above any bank.
+    """
+    return data.StructLayout(
+        {"minus_ticks": signed(bits + 1), "minus_spikes": signed(bits - 3), "enough_spikes": 1}
+    )
 
 
 class Window(wiring.Component):
@@ -27,9 +36,8 @@ class Window(wiring.Component):
         The tick that is ending is the last of the settling; comes after that; ends the window.
     first : Out(1)
         No window has ended yet.
-    ticks : Out(bits)
-    spikes : Out(bits - SPIKE_BITS_LESS)
-        How many were counted. They hold until the next `clear`. `spikes` stops at its top bit.
+    counted : Out(counts(bits))
+        It holds until the next `clear`.
     """
 
     tick: Signal
@@ -40,8 +48,7 @@ class Window(wiring.Component):
     count: Signal
     last: Signal
     first: Signal
-    ticks: Signal
-    spikes: Signal
+    counted: Any
 
     def __init__(self, bits: int) -> None:
         super().__init__(
@@ -50,28 +57,33 @@ class Window(wiring.Component):
                 "length": In(bits),
                 **dict.fromkeys(("clear", "count", "last"), Out(1)),
                 "first": Out(1, init=1),
-                "ticks": Out(bits),
-                "spikes": Out(bits - SPIKE_BITS_LESS),
+                "counted": Out(counts(bits)),
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        number, long_enough = Signal(len(self.length), init=1), Signal()
+        counted = self.counted
+        # The tick's number in its window, from 1, is kept inverted for the comparison's sake.
+        inverted, long_enough = Signal(len(self.length), init=2 ** len(self.length) - 2), Signal()
+        due = ~(self.length + inverted)[-1]
         m.d.comb += [
-            self.clear.eq(number == SETTLING_TICKS),
-            self.last.eq(long_enough & Mux(self.stop, self.first, number >= self.length)),
+            self.clear.eq(~inverted == SETTLING_TICKS),
+            self.last.eq(long_enough & Mux(self.stop, self.first, due)),
         ]
         with m.If(self.tick):
-            m.d.sync += number.eq(number + 1)
+            m.d.sync += inverted.eq(inverted - 1)
             with m.If(self.clear):
-                m.d.sync += [self.count.eq(1), self.ticks.eq(0), self.spikes.eq(0)]
+                m.d.sync += [self.count.eq(1), counted.eq(0)]
             with m.Elif(self.count):
-                m.d.sync += self.ticks.eq(self.ticks + 1)
-                with m.If(self.spike & ~self.spikes[-1]):
-                    m.d.sync += self.spikes.eq(self.spikes + 1)
-            with m.If(number == LEAST_WINDOW_TICKS - 1):
+                m.d.sync += counted.minus_ticks.eq(counted.minus_ticks - 1)
+                with m.If(self.spike & (counted.minus_spikes != -(2 ** (len(self.length) - 4)))):
+                    m.d.sync += counted.minus_spikes.eq(counted.minus_spikes - 1)
+                with m.If(self.spike & (counted.minus_spikes == 1 - LEAST_SPIKES)):
+                    m.d.sync += counted.enough_spikes.eq(1)
+            with m.If(~inverted == LEAST_WINDOW_TICKS - 1):
                 m.d.sync += long_enough.eq(1)
             with m.If(self.last):
-                m.d.sync += [number.eq(1), long_enough.eq(0), self.count.eq(0), self.first.eq(0)]
+                m.d.sync += [inverted.eq(~1), long_enough.eq(0)]
+                m.d.sync += [self.count.eq(0), self.first.eq(0)]
         return m
