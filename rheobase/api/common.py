@@ -110,10 +110,13 @@ def make_request(settings: Settings, input: Input | None, options: InputOptions)
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     pick = options.get("pick")
     layout = Layout(*(options.get(key) for key in ("rate", "channels", "dtype", "stream")))
-    named = input is None or isinstance(input, str | os.PathLike)
+    if input is None or isinstance(input, str | os.PathLike):
+        source = optional_path(input)
+    else:
+        source = open_recording(input, layout)
     return Request(
         settings=settings,
-        input=optional_path(input) if named else open_recording(input, layout),
+        input=source,
         layout=layout,
         pick=None if pick is None else [int(channel) for channel in pick],
         seconds=options.get("seconds"),

@@ -1,7 +1,7 @@
 """`sim`."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Unpack
 
 from ..designs import find_design
@@ -40,6 +40,7 @@ def simulate(
     *,
     settings: Settings | None = None,
     config: PathLike | None = None,
+    stimulus: PathLike | None = None,
     backend: str = "compiled",
     vcd: PathLike | None = None,
     vcd_clocks: int = Waveform.clocks,
@@ -55,6 +56,8 @@ def simulate(
         A file or folder, a NumPy array with `rate`, or a SpikeInterface recording.
     settings, config
         Parameters by name, and a TOML file of them. `settings` win.
+    stimulus
+        A table of DAC codes, for a design with a DAC.
     backend
         "compiled", "amaranth" or "model".
     vcd, vcd_clocks
@@ -64,6 +67,9 @@ def simulate(
     """
     chosen = find_design(design)
     request = make_request(gather_settings(chosen.parameters, settings, config), input, options)
+    request = replace(request, stimulus=optional_path(stimulus))
+    if request.stimulus and not chosen.plays_stimuli:
+        raise InputError(f"{chosen.name} has no DAC to play a stimulus. Leave out --stimulus.")
     if not 0 < vcd_clocks < 2**62:
         raise InputError(f"--vcd-clocks must be a positive number of clocks, not {vcd_clocks}.")
     engine, warnings = choose_backend(backend)

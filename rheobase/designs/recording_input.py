@@ -12,10 +12,12 @@ from ..host.recordings.digitize import Digitized, digitize
 from ..host.recordings.resample import resample
 from ..host.recordings.synthetic import synthetic_recording
 from ..report.page import Section, Table
+from ..spec.channels import MOST_CHANNELS
 from ..spec.errors import InputError
 from .design import Request
 
 LEAST_RATE_HZ = 5000
+_BUILT_IN_HIGHEST_HZ = 1_000_000
 
 
 def open_input(request: Request) -> tuple[Recording, Events | None, list[str]]:
@@ -27,6 +29,11 @@ def open_input(request: Request) -> tuple[Recording, Events | None, list[str]]:
         raise InputError("--truth needs the recording that it belongs to. Give that as INPUT.")
     elif layout.dtype is not None:
         raise InputError("--dtype describes a raw file. Give that file as INPUT.")
+    elif (layout.channels or 0) > MOST_CHANNELS or (layout.rate_hz or 0) > _BUILT_IN_HIGHEST_HZ:
+        raise InputError(
+            f"the built-in signal has at most {MOST_CHANNELS} channels, at up to "
+            f"{_BUILT_IN_HIGHEST_HZ} Hz. Lower --channels or --rate."
+        )
     else:
         whole, truth = synthetic_recording(
             rate_hz=layout.rate_hz or settings.get("rate_hz") or 30_000,

@@ -12,7 +12,7 @@ NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
 COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]|#*$)")  # but not a spreadsheet's error, as #DIV/0!
 MAYBE_THOUSANDS = re.compile(r"\+?[1-9]\d{0,2},\d{3}")
 
-PER_SECOND = dict.fromkeys(("s", "sec", "secs", "seconds"), 1.0)
+PER_SECOND: dict[str, float] = dict.fromkeys(("s", "sec", "secs", "seconds"), 1.0)
 PER_SECOND |= dict.fromkeys(("ms", "msec", "milliseconds"), 1e3)
 PER_SECOND |= dict.fromkeys(("us", "usec", "microseconds"), 1e6)
 

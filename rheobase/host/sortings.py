@@ -79,8 +79,9 @@ def write_nwb(path: Path, events: Events, summary: Summary, started: datetime) -
         notes=json.dumps({key: summary.get(key) for key in ("parameters", "backend", "warnings")}),
     )
     content.units = _units(events, _observed(events, summary))
-    with NWBHDF5IO(str(path), "w") as file:
-        file.write(content)
+    file: Any
+    with NWBHDF5IO(path=str(path), mode="w") as file:
+        file.write(container=content)
 
 
 def _units(events: Events, observed: NDArray[np.float64]) -> Any:

@@ -188,3 +188,20 @@ def test_only_the_recording_with_interference_draws_the_mains_warning(
     summary = run(recordings / name, tmp_path, seconds=4, **options).summary
     assert summary["events"]
     assert any("120 Hz, twice the mains" in each for each in summary["warnings"]) == mains
+
+
+@pytest.mark.parametrize(
+    ("words", "limit"),
+    [
+        ("--channels 65536", "4096"),
+        ("--rate 9e6", "1000000"),
+        ("wide.raw --rate 3e4 --dtype int16 --channels 65537", "65536"),
+        ("wide.raw --rate 3e4 --dtype int16 --channels 8192", "4096"),
+    ],
+)
+def test_a_limit_is_refused_before_any_sample_is_read(cli, monkeypatch, words, limit):
+    np.zeros(8192 * 10, "int16").tofile("wide.raw")
+    for name in ("digitize", "synthetic_recording"):
+        monkeypatch.setattr(f"rheobase.designs.recording_input.{name}", None)
+    status, _, message = cli("sim", "detector", *words.split())
+    assert (status, limit in message) == (2, True)

@@ -65,7 +65,8 @@ def in_microvolts(
     ones = np.ones(len(recording.channels))
     known = [_MICROVOLTS.get(each.strip().lower()) for each in np.atleast_1d(units).tolist()]
     scale = ones * [each or 1 for each in known]
-    gains, offsets, plain = scale * gain, scale * offset, recording.source
+    gains, offsets = (scale * np.asarray(each, float) for each in (gain, offset))
+    plain = recording.source
     if not (np.isfinite(gains).all() and np.isfinite(offsets).all() and gains.any()):
         return recording.warned(f"{recording.name} states no usable gain, so counts are read.")
 
@@ -86,7 +87,7 @@ def open_array(array: NDArray, layout: Layout) -> Recording:
     if layout.rate_hz is None:
         raise InputError("an array does not state its sample rate. Give it with rate=HZ.")
     if isinstance(array, np.ma.MaskedArray):
-        array = array.astype(float).filled(np.nan)
+        array = np.ma.filled(array.astype(float), np.nan)
     kind = f"NumPy {array.dtype.name}"
     return along_long_axis(name, kind, layout.rate_hz, array.reshape(_axes(array.shape)), layout)
 

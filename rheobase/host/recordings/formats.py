@@ -69,7 +69,13 @@ _FORMATS = (
         "Open Ephys",
         _vendor("open_ephys"),
         (".oebin", ".continuous"),
-        in_folder=("*.oebin", "recording*/*.oebin", "experiment*", "*/experiment*", "*.continuous"),
+        in_folder=(
+            "*.oebin",
+            "*/*.oebin",
+            "*/recording*/*.oebin",
+            "*/*/recording*/*.oebin",
+            "*.continuous",
+        ),
         claims=lambda path: (
             path.name == "continuous.dat" and (path.parent / "../../structure.oebin").exists()
         ),
@@ -163,9 +169,7 @@ def _open_file(path: Path, form: _Format, layout: Layout) -> Recording:
 
 def _format_of(path: Path, layout: Layout) -> _Format:
     if path.is_dir():
-        for form in _FORMATS:
-            if any(next(path.glob(pattern), None) for pattern in form.in_folder):
-                return form
+        return _format_of_folder(path)
     check_readable(path, "the recording")
     with path.open("rb") as file:
         start = file.read(16)
@@ -185,6 +189,15 @@ def _format_of(path: Path, layout: Layout) -> _Format:
     raise InputError(
         f"{path} is not a format that can be read. {_CONVERT_FIRST.get(suffix, usual)}"
     )
+
+
+def _format_of_folder(path: Path) -> _Format:
+    found = [form for form in _FORMATS if any(any(path.glob(each)) for each in form.in_folder)]
+    if len(found) != 1:
+        held = " and ".join(form.name for form in found)
+        contents = f"files of {held}" if found else "no recording that is read as a whole"
+        raise InputError(f"the recording {path} is a folder with {contents}. Name a file in it.")
+    return found[0]
 
 
 def _hdf5_formats(path: Path) -> list[_Format]:

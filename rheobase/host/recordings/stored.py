@@ -38,7 +38,8 @@ class Records:
 
     def __init__(self, path: os.PathLike[str], dtype: DTypeLike, offset: int = 0) -> None:
         self._path = path.absolute() if isinstance(path, Path) else path
-        self.dtype, self._offset = np.dtype(dtype), offset
+        self.dtype: np.dtype[Any] = np.dtype(dtype)
+        self._offset = offset
         size = max(Path(path).stat().st_size - offset, 0)
         self.count, self.spare = divmod(size, self.dtype.itemsize)
 
@@ -72,9 +73,9 @@ class Matrix:
     by_column: bool = False
 
     def __getitem__(self, cut: tuple[slice, slice]) -> NDArray:
-        if self.by_column:
-            return Matrix(self.values, self.shape[::-1])[cut[::-1]].T
         (rows, columns), (height, width) = cut, self.shape
+        if self.by_column:
+            return Matrix(self.values, (width, height))[columns, rows].T
         if width > height:  # rows are long, so skip what is not wanted
             starts = range(rows.start * width + columns.start, rows.stop * width, width)
             return self.values.runs(starts, columns.stop - columns.start)

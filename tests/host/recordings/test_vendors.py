@@ -13,6 +13,7 @@ from tests.host.recordings.vendor_files import COUNTS, FRAMES, RATE, SPLIT
 # Each format's µV a count, and at a count of 0.
 SCALES = {
     write.intan: (0.195, 0),
+    write.intan_stimulator: (0.195, 0),
     write.intan_by_signal: (0.195, 0),
     write.intan_by_channel: (0.195, 0),
     write.neuralynx: (-0.25, 0),
@@ -55,6 +56,7 @@ def test_the_wide_band_stream_comes_in_microvolts(tmp_path, writer):
     ("writer", "reader"),
     [
         (write.intan, rawio.IntanRawIO),
+        (write.intan_stimulator, rawio.IntanRawIO),
         (write.intan_by_signal, lambda path: rawio.IntanRawIO(path.with_name("info.rhd"))),
         (write.intan_by_channel, lambda path: rawio.IntanRawIO(path / "info.rhd")),
         (write.open_ephys, rawio.OpenEphysBinaryRawIO),
@@ -244,3 +246,9 @@ def test_a_real_neuralynx_file_is_continuous_and_inverted(recordings):
     np.testing.assert_allclose(whole(recording), by_neo(reader))
     stored = np.fromfile(path, "<i2", 512, offset=16384 + 20)
     np.testing.assert_allclose(recording.read(0, 512)[:, 0], stored * -0.030517578125)
+
+
+def test_a_folder_of_two_formats_is_not_guessed_at(tmp_path):
+    write.intan(write.neuralynx(tmp_path))
+    with pytest.raises(InputError, match="Intan and Neuralynx"):
+        open_recording(tmp_path)

@@ -45,6 +45,22 @@ def intan(folder, gap=0, first=0, name="a.rhd"):
     return folder / name
 
 
+def intan_stimulator(folder, gap=0):
+    header = struct.pack(
+        "<Ihhfh8fh2fhh3f", 0xD69127AC, 3, 0, RATE, 0, *[1] * 8, 0, 1, 1, 0, 0, 1, 1, 1
+    )
+    header += 3 * _qstring("") + struct.pack("<hh", 0, 14) + _qstring("n/a") + struct.pack("<h", 1)
+    header += _qstring("Port A") + _qstring("A") + struct.pack("<3h", 1, WIDTH, WIDTH)
+    for at in range(WIDTH):
+        header += 2 * _qstring(f"A-00{at}") + struct.pack("<11h2f", at, at, 0, 1, *[0] * 9)
+    fields = [("time", "<u4", 128), ("signals", "<u2", (2, WIDTH, 128))]  # amplifier, stimulus
+    blocks = np.zeros(FRAMES // 128, fields)
+    blocks["time"] = sample_numbers(gap).reshape(-1, 128)
+    blocks["signals"][:, 0] = (COUNTS.astype(int) + 32768).reshape(-1, 128, WIDTH).mT
+    (folder / "a.rhs").write_bytes(header + blocks.tobytes())
+    return folder / "a.rhs"
+
+
 def _intan_info(folder, gap):
     (folder / "info.rhd").write_bytes(_rhd_header())
     sample_numbers(gap).astype("<i4").tofile(folder / "time.dat")

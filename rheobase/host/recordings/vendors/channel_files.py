@@ -1,6 +1,7 @@
 """A file for each channel, made of stamped records, as Neuralynx and Open Ephys write them."""
 
 import re
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -48,7 +49,7 @@ def open_channel_files(
     edges = np.r_[0, np.cumsum(np.minimum(index[form.count], length), dtype=np.int64)]
 
     def source(start: int, stop: int, channels: Sequence[int]) -> Block:
-        first, last = np.searchsorted(edges, start, "right") - 1, np.searchsorted(edges, stop)
+        first, last = bisect_right(edges, start) - 1, bisect_left(edges, stop)
         real = np.arange(length) < np.diff(edges[first : last + 1])[:, np.newaxis]
         wanted = slice(start - edges[first], stop - edges[first])
         columns = [files[each].read(first, last)["samples"][real][wanted] for each in channels]

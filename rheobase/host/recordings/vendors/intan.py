@@ -44,7 +44,9 @@ def streams(path: Path) -> list[Stream]:
 
     def opened(code: int) -> Recording:
         parts = [file.part(code) for file in (first, *map(_File, paths[1:]))]
-        return joined(parts)
+        whole = joined(parts)
+        note = f"{len(paths)} files are joined, from {paths[0].name} to {paths[-1].name}."
+        return whole.noted(note) if paths[1:] else whole
 
     return [
         Stream(

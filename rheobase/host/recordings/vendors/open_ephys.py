@@ -22,7 +22,7 @@ _KIND = "Open Ephys"
 _LEGACY = RecordFormat(_KIND, continuous_dtype, HEADER_SIZE, "nb_sample")
 _AUXILIARY = re.compile(r"AUX|ADC|SYNC|^AI\d", re.IGNORECASE)
 _STRUCTURE = "structure.oebin"
-_PLACES = ("", "recording*/", "experiment*/recording*/", "*/experiment*/recording*/")
+_PLACES = ("", "*/", "*/recording*/", "*/*/recording*/")
 
 _Part = tuple[Path, dict[str, Any]]  # a stream's folder, and its entry in the structure
 
