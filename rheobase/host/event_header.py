@@ -23,6 +23,7 @@ _LABELS = {
     "channel": ("channel", "channels", "channelid", "chan", "ch"),
     "unit": ("unit", "units", "unitid"),
 }
+_USUAL_TIMES = ("times", "timems", "timeus")  # these win over other names for a time
 _LONGEST_LINE = 100_000
 _EXAMPLE = "time_s,channel,unit"
 
@@ -67,8 +68,8 @@ def _states_unit(names: list[str]) -> list[int]:
 
 def _header(path: Path, lines: list[str], line: int, delimiter: str, names: list[str]) -> Header:
     times = _states_unit(names) or [at for at, name in enumerate(names) if time_scale(name)]
-    columns = {"time": times}
     plain_names = list(map(plain, names))
+    columns = {"time": [at for at in times if plain_names[at] in _USUAL_TIMES] or times}
     for label, aliases in _LABELS.items():
         if alias := next((each for each in aliases if each in plain_names), None):
             columns[label] = [at for at, name in enumerate(plain_names) if name == alias]

@@ -48,6 +48,7 @@ CLEAN = "time_s,channel,unit\n0.25,1,2\n1.5,0,3\n"
         "time,channel,unit\nms,-,-\n250,1,2\n1 500,0,3\n",
         'time_ms,channel,unit\n250 ms,1,2\n"1,500.0",0,3\n',
         "time_ms;channel;unit\n２５０,0;1;2\n1.500,0;0;3\n",
+        "ts,time_s,channel,unit\n7,0.25,1,2\n8,1.5,0,3\n",
         "# time (µs),channel,unit\n2.5e5,1,2\n1500000,0,3\n",
     ],
 )
