@@ -11,7 +11,7 @@ from ..simulator.backends import Runner
 from ..simulator.replay import Processor
 from ..simulator.sorter import ModelledSorter, SimulatedSorter
 from ..spec.sorter import WAIT_FRAMES, SorterParameters
-from .design import Design
+from .design import Design, Goal
 from .detector import energy_decision
 from .replay_hooks import Extras, Played
 from .sampled import CORE_PORT_NOTES, following_the_recording, hosted, register_rows
@@ -70,4 +70,5 @@ SORTER = Design[SorterParameters](
     latency=_latency,
     registers=lambda parameters: register_rows(parameters.registers()),
     port_notes={**CORE_PORT_NOTES, "dropped": "how many spikes are lost in this clock"},
+    goal=Goal("sorting_f1"),  # accuracy alone would reward finding only the largest unit
 )

@@ -25,13 +25,14 @@ def score_section(score: Score) -> Section:
 
 
 def sorting_scores(score: Score | None) -> tuple[dict[str, float], list[Section]]:
-    """The summary's key and the report's section, or nothing without known units."""
+    """The summary's keys and the report's section, or nothing without known units."""
     accuracy = None if score is None else score.sorting_accuracy
-    if accuracy is None:
+    if score is None or accuracy is None:
         return {}, []
     method = (
         "The share of the paired events that are in the right unit, under the best one-to-one "
-        "naming of each channel's units. Each keeps the label that it was given at the time."
+        "naming of each channel's units. Sorting F1 is F1 with only those events as hits."
     )
-    table = Table([("sorting accuracy", f"{accuracy:.3f}")])
-    return {"sorting_accuracy": accuracy}, [Section("Sorting", [table, method])]
+    f1 = accuracy * score.f1
+    table = Table([("sorting accuracy", f"{accuracy:.3f}"), ("sorting F1", f"{f1:.3f}")])
+    return {"sorting_accuracy": accuracy, "sorting_f1": f1}, [Section("Sorting", [table, method])]

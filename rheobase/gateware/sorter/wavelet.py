@@ -53,17 +53,24 @@ class Lifting(wiring.Component):
             m.d.sync += [even.eq(odd), odd.eq(self.i.payload)]
 
         # Pairs are at least two clocks apart, so each step may read its inputs a clock late.
+        steps = [paired]
+        for _ in range(self.LATENCY - 1):
+            steps.append(delayed(m, steps[-1], 1, reset=True))
         smooth, earlier = register("smooth", 2), register("earlier", 2)  # within 1 + √3
-        with m.If(delayed(m, paired, 1, reset=True)):
-            m.d.sync += [smooth.eq(even + _scaled(odd, ROOT_THREE)), earlier.eq(smooth)]
-        both = delayed(m, smooth + earlier, 1)
-        rest = delayed(m, 4 * delayed(m, odd, 1) + 2 * earlier, 1)
+        both, rest = register("both", 3), register("rest", 4)
         updated = register("updated", 4)  # in quarters, and before a scale of 0.52
-        m.d.sync += [
-            updated.eq(4 * earlier - (rest - _scaled(both, ROOT_THREE))),
-            self.o.payload.eq(_scaled(updated, SCALE, 2)),
-            self.o.valid.eq(delayed(m, paired & primed, self.LATENCY - 1, reset=True)),
-        ]
+        late_odd = delayed(m, odd, 1)
+        with m.If(steps[1]):
+            m.d.sync += [smooth.eq(even + _scaled(odd, ROOT_THREE)), earlier.eq(smooth)]
+        with m.If(steps[2]):
+            m.d.sync += both.eq(smooth + earlier)
+            m.d.sync += rest.eq(late_odd.shift_left(2) + earlier.shift_left(1))
+        with m.If(steps[3]):
+            detail = rest - _scaled(both, ROOT_THREE)
+            m.d.sync += updated.eq(earlier.shift_left(2) - detail)
+        with m.If(steps[4]):
+            m.d.sync += self.o.payload.eq(_scaled(updated, SCALE, 2))
+        m.d.sync += self.o.valid.eq(delayed(m, paired & primed, self.LATENCY - 1, reset=True))
         return m
 
 
