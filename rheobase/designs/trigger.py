@@ -120,7 +120,7 @@ TRIGGER = Design[TriggerParameters](
     registers=lambda parameters: register_rows(parameters.registers()),
     port_notes={
         **{k: v for k, v in CORE_PORT_NOTES.items() if not k.startswith("samples")},
-        "time": "microseconds; it must not skip a quarter of the stamps' wrap",
+        "now": "the time in microseconds; it may jump by up to 16 s while idle",
         "spikes__payload": "kind (0) in bits 63:56, unit 55:48, channel 47:32, microseconds 31:0",
         "events__payload": "as spikes__payload; each firing adds an event of kind 1 and one of 3",
         "fired": "high for a clock when that unit fires",

@@ -43,7 +43,7 @@ def simulated_events(
         simulation.take("idle")
 
     def jump(tick: int) -> None:
-        simulation.drive("time", tick)
+        simulation.drive("now", tick)
         simulation.run(1)
         settle()
 
@@ -57,7 +57,7 @@ def simulated_events(
             jump(passed << rule.window_bits)
         jump(int(ticks[0]))
         cycles = simulation.cycle + _SPIKE_CLOCKS * np.arange(len(batch))
-        simulation.drive("time", ticks, cycles)
+        simulation.drive("now", ticks, cycles)
         labels = {"channel": batch["channel"], "unit": batch["unit"], "kind": Kind.SPIKE}
         simulation.send("spikes", {"time": ticks, **labels}, cycles)
         settle()

@@ -20,8 +20,8 @@ class Trigger(wiring.Component):
 
     Members
     -------
-    time : In(32)
-        Microseconds. It may jump, as `StampFifos` allows.
+    now : In(32)
+        The time in microseconds. It may jump, as `StampFifos` allows.
     spikes : In(EVENTS)
     fired : Out(units)
         High for a clock, `LATENCY` clocks after the spike that completes a count is taken. A
@@ -37,7 +37,7 @@ class Trigger(wiring.Component):
 
     LATENCY = Bursts.CLOCKS
 
-    time: Signal
+    now: Signal
     spikes: Stream
     fired: Signal
     events: Stream
@@ -49,7 +49,7 @@ class Trigger(wiring.Component):
         self._p = parameters
         super().__init__(
             {
-                "time": In(TIME_BITS),
+                "now": In(TIME_BITS),
                 "spikes": In(EVENTS),
                 "fired": Out(parameters.units),
                 "events": Out(EVENTS),
@@ -72,7 +72,7 @@ class Trigger(wiring.Component):
 
         outcomes = announcer.outcomes
         m.d.comb += [
-            bursts.time.eq(self.time),
+            bursts.time.eq(self.now),
             bursts.restart.eq(self.restart),
             announcer.events.payload.eq(bursts.o.payload),
             announcer.events.valid.eq(bursts.o.valid & ~outcomes.valid),
@@ -90,5 +90,5 @@ class Trigger(wiring.Component):
                 outcomes.payload.cause.eq(bursts.o.payload),
             ]
         with m.If(self.fired.any()):
-            m.d.sync += outcomes.payload.time.eq(self.time)
+            m.d.sync += outcomes.payload.time.eq(self.now)
         return m

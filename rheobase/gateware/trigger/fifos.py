@@ -45,6 +45,11 @@ class StampFifos(wiring.Component):
 
     def __init__(self, units: int, depth: int, stamp_bits: int) -> None:
         self._units, self._depth = units, depth
+        place_bits = (depth - 1).bit_length()
+        # `head` is the next free place of a unit's ring, and `fill` the stamps behind it.
+        ring = data.StructLayout({"head": place_bits, "fill": range(depth + 1)})
+        self.rings: Any = block_ram(ring, units)
+        self.stamps: Any = block_ram(stamp_bits, units << place_bits)
         spike = data.StructLayout({"unit": range(units), "stamp": stamp_bits})
         super().__init__(
             {
@@ -59,11 +64,9 @@ class StampFifos(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        spike, place_bits = self.spikes.payload, (self._depth - 1).bit_length()
-        # `head` is the next free place of a unit's ring, and `fill` the stamps behind it.
-        layout = data.StructLayout({"head": place_bits, "fill": range(self._depth + 1)})
-        m.submodules.rings = rings = block_ram(layout, self._units)
-        m.submodules.stamps = stamps = block_ram(len(self.time), self._units << place_bits)
+        spike = self.spikes.payload
+        m.submodules.rings = rings = self.rings
+        m.submodules.stamps = stamps = self.stamps
         ring_reader, ring_writer = rings.read_port(), rings.write_port()
         stamp_reader, stamp_writer = stamps.read_port(), stamps.write_port()
         ring, new_ring = ring_reader.data, ring_writer.data
@@ -89,7 +92,7 @@ class StampFifos(wiring.Component):
                     m.next = "find"
             with m.State("find"):
                 back = Mux(tidying, ring.fill, self.count - 1)
-                m.d.comb += stamp_reader.addr.eq(Cat((ring.head - back)[:place_bits], unit))
+                m.d.comb += stamp_reader.addr.eq(Cat((ring.head - back)[: len(ring.head)], unit))
                 m.d.sync += [
                     off.eq(self.count == 0),
                     alone.eq(self.count == 1),

@@ -48,7 +48,7 @@ class TriggerInstrument(Instrument):
             edges.pins.eq(self.pins.spike),
             stamped.rose.eq(Mux(link.running, edges.rose, 0)),
             stamped.time.eq(time),
-            core.time.eq(time),
+            core.now.eq(time),
             core.restart.eq(link.restart),
             link.time.eq(time),
             link.dropped.eq(stamped.dropped),
