@@ -84,7 +84,7 @@ class Sorter(SampledCore):
             clustering.noise.eq(features.noise),
             self.idle.eq(lanes.idle & schedule.idle),
         ]
-        losses = [schedule.dropped, *(each.overlapped for each in self._alignments)]
+        losses: list[Any] = [schedule.dropped, *(each.overlapped for each in self._alignments)]
         m.d.sync += self.dropped.eq(in_pairs(losses, add))
         return m
 
@@ -145,7 +145,6 @@ class BlankedSorter(Sorter):
         m = super().elaborate(platform)
         m.d.comb += self._detection.blank.eq(delayed(m, self.blank, 1))
         m.d.comb += self.frame_done.eq(self._schedule.frame_done)
-        m.d.sync += self.interrupted.eq(
-            in_pairs([each.interrupted for each in self._alignments], add)
-        )
+        cut: list[Any] = [each.interrupted for each in self._alignments]
+        m.d.sync += self.interrupted.eq(in_pairs(cut, add))
         return m
