@@ -1,5 +1,6 @@
-"""How the time and the memory of `rheobase sim detector` grow with a recording.
+"""How the time and the memory of `rheobase sim` grow with a recording.
 
+Name designs to run only their cases.
 It writes raw files of up to 2 GB into the temporary folder, which TMPDIR moves, and exits with 1
 if a limit is passed.
 """
@@ -13,13 +14,24 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-RATE_HZ = 30_000
+
+class Case(NamedTuple):
+    """Each also runs ten times longer."""
+
+    design: str
+    rate_hz: int
+    channels: int
+    seconds: int
+    options: str = ""
+
+
 CASES = (
-    (1, 3),
-    (1, 60),
-    (32, 10),
-    (384, 9),
-)  # channels and seconds; each also runs 10 times longer
+    Case("detector", 30_000, 1, 3),
+    Case("detector", 30_000, 1, 60),
+    Case("detector", 30_000, 32, 10),
+    Case("detector", 30_000, 384, 9),
+    Case("mea", 7000, 4096, 3, "-s highpass_hz=300"),
+)
 MOST_TIME_RATIO, MOST_MEMORY_RATIO, MOST_MB = 11, 1.2, 1000
 
 # In a process of its own, because a child's peak memory counts from its parent's.
@@ -41,12 +53,12 @@ class Usage(NamedTuple):
     peak_mb: float
 
 
-def measure(folder: Path, channels: int, seconds: int) -> Usage:
+def measure(folder: Path, case: Case) -> Usage:
     path = folder / "recording.raw"
-    size = map(str, (RATE_HZ, channels, seconds))
+    size = map(str, (case.rate_hz, case.channels, case.seconds))
     subprocess.run([sys.executable, "-c", WRITE, path, *size], check=True)
-    layout = f"--rate {RATE_HZ} --channels {channels} --dtype int16".split()
-    command = [sys.executable, "-m", "rheobase", "sim", "detector", path, *layout, "-o", folder]
+    words = f"--rate {case.rate_hz} --channels {case.channels} --dtype int16 {case.options}".split()
+    command = [sys.executable, "-m", "rheobase", "sim", case.design, path, *words, "-o", folder]
     began = time.monotonic()
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as child:
         _, status, usage = os.wait4(child.pid, 0)
@@ -56,16 +68,16 @@ def measure(folder: Path, channels: int, seconds: int) -> Usage:
     return Usage(time.monotonic() - began, usage.ru_utime + usage.ru_stime, kilobytes * 1024 / 1e6)
 
 
-def row(folder: Path, channels: int, seconds: int) -> Usage:
-    usage = measure(folder, channels, seconds)
+def row(folder: Path, case: Case) -> Usage:
+    usage = measure(folder, case)
     events = json.loads((folder / "summary.json").read_text())["events"]
     file_mb, report_mb = (
         (folder / n).stat().st_size / 1e6 for n in ("recording.raw", "report.html")
     )
     print(
-        f"{channels:>3} channels, {seconds:>3} s, {file_mb:>6.1f} MB: {usage.wall_s:5.1f} s, "
-        f"{usage.cpu_s:5.1f} s of CPU, peak {usage.peak_mb:.0f} MB, {events} events, "
-        f"report {report_mb:.1f} MB",
+        f"{case.design}, {case.channels:>4} channels, {case.seconds:>3} s, {file_mb:>6.1f} MB: "
+        f"{usage.wall_s:5.1f} s, {usage.cpu_s:5.1f} s of CPU, peak {usage.peak_mb:.0f} MB, "
+        f"{events} events, report {report_mb:.1f} MB",
         flush=True,
     )
     return usage
@@ -74,9 +86,10 @@ def row(folder: Path, channels: int, seconds: int) -> Usage:
 def main() -> int:
     passed = True
     with tempfile.TemporaryDirectory() as name:
-        for channels, seconds in CASES:
-            measure(Path(name), channels, seconds)  # compiles the circuit, if it is not yet kept
-            short, long = (row(Path(name), channels, each) for each in (seconds, 10 * seconds))
+        for case in (each for each in CASES if each.design in (sys.argv[1:] or [each.design])):
+            measure(Path(name), case)  # compiles the circuit, if it is not yet kept
+            longer = case._replace(seconds=10 * case.seconds)
+            short, long = row(Path(name), case), row(Path(name), longer)
             slower, larger = long.wall_s / short.wall_s, long.peak_mb / short.peak_mb
             print(f"    ten times the duration: {slower:.1f} × the time, {larger:.2f} × the memory")
             passed &= slower <= MOST_TIME_RATIO and larger <= MOST_MEMORY_RATIO

@@ -35,9 +35,11 @@ def output_noise(p: MeaParameters, signal: Digitized) -> tuple[NDArray, NDArray]
         for first, last in spans(0, length, p.channels):
             window[first:last] = model.filter(signal.read(start + first, start + last))
 
+    # Without it, the median of a few counts could only be a whole number.
+    dither = np.random.default_rng(0).uniform(-0.5, 0.5, (len(starts), length - settled, 1))
     level, sigma = np.empty(p.channels), np.empty(p.channels)
     for group in (slice(*each) for each in spans(0, p.channels, len(starts) * length)):
-        values = outputs[:, settled:, group]
+        values = outputs[:, settled:, group] + dither
         level[group] = np.median(values, axis=(0, 1))
         sigma[group] = np.median(np.abs(values - level[group]), axis=(0, 1)) / _MAD_PER_SIGMA
     return level, np.maximum(sigma, _LEAST_SIGMA)

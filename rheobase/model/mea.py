@@ -35,7 +35,7 @@ class MeaModel:
         pole = p.high_pass
         self._high = [OnePoleModel(pole, high_pass=True) for _ in range(p.channels)] if pole else []
         self._past = np.zeros((p.order, p.channels), np.int64)
-        self._frames = 0
+        self.frames = 0  # decided so far
         self._was_below = np.zeros(p.channels, bool)
         self._dip_start = [0] * p.channels  # of each channel's latest run below its threshold
         self._last_spike = [-p.hold] * p.channels
@@ -74,8 +74,8 @@ class MeaModel:
         below = np.vstack([self._was_below, filtered < self.thresholds])
         times, channels = np.nonzero(below[1:])
         starts = ~below[times, channels]
-        columns = (times + self._frames).tolist(), channels.tolist(), starts.tolist()
-        self._was_below, self._frames = below[-1], self._frames + len(filtered)
+        columns = (times + self.frames).tolist(), channels.tolist(), starts.tolist()
+        self._was_below, self.frames = below[-1], self.frames + len(filtered)
 
         spikes = []
         for index, (n, channel, start) in enumerate(zip(*columns, strict=True)):
@@ -86,7 +86,7 @@ class MeaModel:
                 self._last_spike[channel] = n
                 spikes.append(index)
         self.counts += np.bincount(channels[spikes], minlength=len(self.counts))
-        return times[spikes] + self._frames - len(filtered), channels[spikes]
+        return times[spikes] + self.frames - len(filtered), channels[spikes]
 
     def detect(self, frames: ArrayLike) -> tuple[Integers, Integers]:
         return self.decide(self.filter(frames))

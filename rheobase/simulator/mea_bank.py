@@ -1,6 +1,6 @@
-"""Many filter sets on one signal. One circuit holds them all, so that it is compiled once."""
+"""Many filter sets on one signal, as circuits or as models."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -22,9 +22,12 @@ from ..spec.mea import USUAL_THRESHOLD, MeaParameters
 from .backends import Runner
 
 CHANNELS = 4  # the fewest at which the high-pass takes a sample a clock
+_BANK_SETS = 4  # more take far longer to compile together, and fewer each pay a compiler's start
 
 Outputs = tuple[NDArray[np.int64], NDArray[np.bool_]]
 """The filters' outputs and whether each is a spike, by time, channel and set."""
+
+_Player = Callable[[NDArray[np.int64]], Outputs]
 
 
 class _Bank(wiring.Component):
@@ -62,34 +65,42 @@ def play_sets(
     sets: Sequence[MeaParameters], signal: Digitized, runner: Runner
 ) -> Iterator[Outputs]:
     """What the sets make of up to `CHANNELS` channels, block by block."""
-    width = len(signal.recording.channels)
-    blocks = (signal.read(*s) for s in spans(0, signal.recording.frames, CHANNELS * len(sets)))
-    if not runner.runs_circuit:
-        yield from _modelled(sets, blocks)
-        return
+    if runner.runs_circuit:
+        firsts = range(0, len(sets), _BANK_SETS)
+        players = [_circuit(sets[first : first + _BANK_SETS], runner) for first in firsts]
+    else:
+        players = [_model(p) for p in sets]
+    for span in spans(0, signal.recording.frames, CHANNELS * len(sets)):
+        block = signal.read(*span)
+        filtered, spikes = zip(*(play(block) for play in players), strict=True)
+        yield np.concatenate(filtered, -1), np.concatenate(spikes, -1)
 
-    bank = _Bank(sets)
+
+def _circuit(sets: Sequence[MeaParameters], runner: Runner) -> _Player:
+    bank, width = _Bank(sets), sets[0].channels
     simulation = runner.start(bank, clock_hz=sets[0].clock)
     thresholds = np.zeros((CHANNELS, len(sets)), np.int64)
     thresholds[:width] = np.transpose([np.broadcast_to(p.threshold, width) for p in sets])
-    for block in blocks:
+
+    def play(block: NDArray[np.int64]) -> Outputs:
         samples = np.pad(block, ((0, 0), (0, CHANNELS - width))).ravel()
         repeated = np.tile(thresholds, (len(block), 1))
         simulation.send("i", {"sample": samples, "thresholds": repeated})
         simulation.run(len(samples) + bank.latency)
         got = simulation.take("o").values.reshape(len(block), CHANNELS)[:, :width]
-        yield got["filtered"], got["spikes"] > 0
+        return got["filtered"], got["spikes"] > 0
+
+    return play
 
 
-def _modelled(
-    sets: Sequence[MeaParameters], blocks: Iterator[NDArray[np.int64]]
-) -> Iterator[Outputs]:
-    models, start = [MeaModel(p) for p in sets], 0
-    for block in blocks:
-        filtered = np.stack([model.filter(block) for model in models], axis=-1)
+def _model(p: MeaParameters) -> _Player:
+    model = MeaModel(p)
+
+    def play(block: NDArray[np.int64]) -> Outputs:
+        start, filtered = model.frames, model.filter(block)
+        samples, channels = model.decide(filtered)
         spikes = np.zeros(filtered.shape, bool)
-        for index, model in enumerate(models):
-            samples, channels = model.decide(filtered[..., index])
-            spikes[samples - start, channels, index] = True
-        start += len(block)
-        yield filtered, spikes
+        spikes[samples - start, channels] = True
+        return filtered[..., np.newaxis], spikes[..., np.newaxis]
+
+    return play
