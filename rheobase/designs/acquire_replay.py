@@ -94,7 +94,8 @@ def emulation(request: Request) -> EmulatedBoard:
     _, pulses, warnings = _open(request, p)
     for warning in warnings:
         logger.warning("%s", warning)
-    board = EmulatedBoard(AcquireBench(p), PinFeed("inputs", pulses.levels()))
+    feed = PinFeed("inputs", pulses.levels())
+    board = EmulatedBoard(AcquireBench(p), feed, watch=("outputs", "errors"))
     board.protocol = p.protocol
     board.exchange(b"", 2 * p.calibration_clocks + p.tick_clocks)
     return board

@@ -28,7 +28,6 @@ from ..spec.pll import LEAST_WINDOW_TICKS, MOST_WINDOW_TICKS, SETTLING_TICKS, Pl
 from .design import Design, Goal, Hosted, Outcome, Request
 from .event_input import EventInput, open_events
 from .recorder import Recorder
-from .sampled import register_rows
 
 logger = logging.getLogger(__name__)
 
@@ -166,7 +165,7 @@ PLL = Design[PllParameters](
         f"{1000 * p.read_out_ticks / p.tick_hz:.3g} ms. A tick is 1/{p.tick_hz} s of a "
         f"{p.clock / 1e6:g} MHz clock, and a reading's step is {p.frequency_step_hz:.6g} Hz."
     ),
-    registers=lambda p: register_rows(link_registers(p.window_register()))[-1:],
+    registers=lambda p: [link_registers(p.window_register())["window_s"]],
     port_notes={
         "spikes__payload": "a detector's events; only the kind, in bits 63:56, is read",
         "pulse": "asynchronous; a rising edge is a spike",

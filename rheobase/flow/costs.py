@@ -9,7 +9,6 @@ import json
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -133,23 +132,31 @@ def on_xilinx(batch: Batch) -> list[Cost]:
     return [Cost(area, int(delays_ps[n]) / 1000) for area, n in zip(luts, batch.names, strict=True)]
 
 
-def on_ice40(batch: Batch) -> list[tuple[Cost, dict[str, Any]]]:
-    """Placed and routed on an iCE40UP5K, and each one's netlist as a module of Yosys's JSON."""
+def ice40_netlists(batch: Batch) -> list[dict[str, Any]]:
+    """Each circuit with its registers, as a module of Yosys's JSON."""
     whole = json.loads((batch.synthesize(_ICE40, ["netlist.json"]) / "netlist.json").read_text())
+    return [whole["modules"][name] for name in batch.names]
 
-    def route(text: str, folder: Path) -> None:
+
+def on_ice40(batch: Batch) -> list[Cost]:
+    """Placed and routed on an iCE40UP5K."""
+    return [
+        Cost(sum(c["type"] == "SB_LUT4" for c in each["cells"].values()), _routed_delay_ns(each))
+        for each in ice40_netlists(batch)
+    ]
+
+
+def _routed_delay_ns(netlist: dict[str, Any]) -> float:
+    text = json.dumps({"modules": {"top": {**netlist, "attributes": {"top": 1}}}})
+
+    def route(folder: Path) -> None:
         (folder / "top.json").write_text(text, encoding="utf-8")
         files = "--json", "top.json", "--report", "report.json"
         run_tool([*_ROUTE, *files], folder, makes=["report.json"])
 
-    results = []
-    for module in (whole["modules"][name] for name in batch.names):
-        text = json.dumps({"modules": {"top": {**module, "attributes": {"top": 1}}}})
-        folder = cached("costs", (text, *_ROUTE), partial(route, text))
-        (clock,) = json.loads((folder / "report.json").read_text())["fmax"].values()
-        luts = sum(cell["type"] == "SB_LUT4" for cell in module["cells"].values())
-        results.append((Cost(luts, round(1000 / clock["achieved"], 2)), module))
-    return results
+    report = cached("costs", (text, *_ROUTE), route) / "report.json"
+    (clock,) = json.loads(report.read_text())["fmax"].values()
+    return round(1000 / clock["achieved"], 2)
 
 
 def on_cells(liberty: Liberty, batch: Batch) -> list[Cost]:

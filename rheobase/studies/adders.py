@@ -18,7 +18,7 @@ from ..model import adders as model
 from ..simulator import ice40_netlist
 from ..spec.adder import KINDS, AdderParameters
 from . import hassan_2023 as paper
-from .adders_report import sections
+from .adders_report import area_key, sections
 from .study import Findings, Study
 
 _PAIRS = 2**20
@@ -57,15 +57,14 @@ def _run(request: Request, scratch: Path) -> Findings:
         return costs.measure(method, batches, request.workers, partial(request.progress, task))
 
     flows = {"xilinx": measure("Synthesizing for Xilinx 7", costs.on_xilinx)}
-    flows["ice40"], netlists = map(
-        list, zip(*measure("Routing on iCE40", costs.on_ice40), strict=True)
-    )
+    flows["ice40"] = measure("Routing on iCE40", costs.on_ice40)
     warnings = []
     if liberty:
         flows["cells"] = measure(f"Mapping to {liberty.name}", partial(costs.on_cells, liberty))
         if any(cost.delay_ns is None for cost in flows["cells"]):
             warnings.append("The cell library's delays were not measured. They need OpenSTA.")
 
+    netlists = [each for batch in batches for each in costs.ice40_netlists(batch)]
     rows, failures = [{} for _ in adders], []
     for done, index in enumerate(sorted(range(len(adders)), key=lambda n: adders[n].width)):
         request.progress("Simulating", done / len(adders))
@@ -74,10 +73,8 @@ def _run(request: Request, scratch: Path) -> Findings:
         if not agrees:
             failures.append(f"{p.kind}'s circuit and model differ at {p.width} bits")
         for flow, measured in flows.items():
-            rows[index][f"{flow}_{'area_um2' if flow == 'cells' else 'luts'}"] = measured[
-                index
-            ].area
-            rows[index][f"{flow}_delay_ns"] = measured[index].delay_ns
+            cost = measured[index]
+            rows[index] |= {area_key(flow): cost.area, f"{flow}_delay_ns": cost.delay_ns}
     parameters = {"widths": paper.WIDTHS, "liberty": liberty and liberty.name}
     report = sections(rows, liberty and liberty.name)
     return Findings(ADDER.name, parameters, rows, report, warnings, failures)
@@ -109,9 +106,8 @@ def _row(p: AdderParameters, netlist: dict[str, Any]) -> tuple[dict[str, Any], b
     if published and row["exact_part"] != "operator":
         row |= {f"paper_{key}": value for key, value in published._asdict().items()}
         if published.nmed is not None:
-            low, high = nmed_range(
-                model.normalized(model.error_distances(a, b, sums, p.width), p.width)
-            )
+            distances = model.error_distances(a, b, sums, p.width)
+            low, high = nmed_range(model.normalized(distances, p.width))
             row |= {"nmed_p01": low, "nmed_p99": high}
             row["paper_nmed_in_range"] = low <= published.nmed <= high
     return row, np.array_equal(sums, model.add(a, b, p))

@@ -42,8 +42,12 @@ def _name(row: Row) -> str:
     return f"{name}, {row['exact_part']}" if row["prediction"] == "half" else name
 
 
+def area_key(flow: str) -> str:
+    return f"{flow}_area_um2" if flow == "cells" else f"{flow}_luts"
+
+
 def _area(row: Row, flow: str) -> float:
-    return row[f"{flow}_area_um2" if flow == "cells" else f"{flow}_luts"]
+    return row[area_key(flow)]
 
 
 def _baseline(rows: Sequence[Row], kind: str, row: Row) -> Row:
@@ -62,7 +66,7 @@ def _agreement(rows: Sequence[Row]) -> str:
 
 def _verdict(rows: Sequence[Row], flow: str, title: str) -> str:
     """What half prediction changes, each kind against the exact adder that is built like it."""
-    sentences = []
+    sentences, delay = [], f"{flow}_delay_ns"
     for part, exact, words in (("gates", "ripple", "gates"), ("operator", "exact", "+")):
         half = [row for row in rows if (row["prediction"], row["exact_part"]) == ("half", part)]
         changes = []
@@ -70,9 +74,8 @@ def _verdict(rows: Sequence[Row], flow: str, title: str) -> str:
             pairs = [(row, _baseline(rows, exact, row)) for row in half if _name(row) == name]
             area = median(_area(a, flow) / _area(b, flow) for a, b in pairs) - 1
             change = f"{name.partition(',')[0]} {area:+.0%}"
-            if all(delay := [(a[f"{flow}_delay_ns"]) for a, _ in pairs]):
-                ratios = (d / b[f"{flow}_delay_ns"] for d, (_, b) in zip(delay, pairs, strict=True))
-                change += f" and {median(ratios) - 1:+.0%}"
+            if all(row[delay] for row in rows):
+                change += f" and {median(a[delay] / b[delay] for a, b in pairs) - 1:+.0%}"
             changes.append(change)
         sentences.append(f"Against an exact adder written as {words}: {', '.join(changes)}.")
     return f"{title}, median change in area and delay at half prediction. " + " ".join(sentences)

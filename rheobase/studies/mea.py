@@ -42,7 +42,7 @@ def _run(request: Request, scratch: Path) -> Findings:
     ]
     exact = next(p for p in orders if p.order == usual.order)
     approximate = [
-        replace(exact, adder=name, mode=mode)
+        replace(exact, adder=name, mode=mode, connect_carry=kind.connects_carry)
         for name, kind in KINDS.items()
         for mode in PRE_ADDER_APPROX_BITS
         if kind.approximates and mode not in kind.refused_modes

@@ -80,7 +80,7 @@ def test_the_model_s_free_loops_run_at_their_frequencies():
 
 def test_the_circuit_equals_the_model_through_every_verdict():
     noise = poisson_train(np.random.default_rng(3), 70, 0.3)
-    trains = [tone(70, 0.3), [0.1], noise, tone(43, 0.3), tone(150, 0.3), tone(10_000, 0.3)]
+    trains = [tone(70, 0.3), [0.1], noise, tone(43, 0.3), tone(140, 0.3), tone(10_000, 0.3)]
     spikes = to_ticks(np.concatenate([0.3 * n + np.array(t) for n, t in enumerate(trains)]), 10_000)
     verdicts = assert_bit_exact(PllParameters(window_s=0.3), spikes, 18_100)
     assert set(verdicts) == set(Verdict)

@@ -90,10 +90,12 @@ class Property(Generic[P]):
     """`write` fills a contract for one set of parameters, and says what the proof applies to.
 
     With `from_any_state` there is no reset, and memories give any value at all. That suits a rule
-    that follows from the last clock alone, on a design of any size.
+    that follows from the last clock alone, on a design of any size. With `induction_clocks`, the
+    rules include lemmas such that any so many good clocks are followed by another.
     """
 
     name: str
     claim: str
     write: Callable[[Contract, P], str]
     from_any_state: bool = False
+    induction_clocks: int = 0

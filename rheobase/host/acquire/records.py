@@ -78,7 +78,8 @@ class RecordDecoder:
         found = [make_records()]
         while self.leftover >= RECORD_BYTES:
             flags, steps, waits = self._peek(0, _AT_ONCE)
-            timely = (flags > 0) & (steps > 0) & ((steps < _NEAR) | (abs(steps - waits) < _NEAR))
+            timely = (steps > 0) & ((steps < _NEAR) | (abs(steps - waits) < _NEAR))
+            timely &= flags > 0 if self._tick >= 0 else self._exist(flags)
             if timely[0]:
                 count = len(timely) if timely.all() else int(timely.argmin())
                 found.append(self._accept(flags[:count], steps[:count]))
@@ -115,7 +116,7 @@ class RecordDecoder:
             bits = np.log2((steps - 1) % _WRAP + 1) + _BAD_FLAGS_BITS * ~self._exist(flags)
             surprise.append(bits.mean() if len(bits) else np.inf)
             sound.append(len(flags) * self._exist(flags).all())
-        least = _LOOK_AHEAD // 2 if sound[0] else 1
+        least = _LOOK_AHEAD // 2 if sound[0] else 2
         others = [skip for skip in range(1, RECORD_BYTES) if sound[skip] >= least]
         best = min(others, key=surprise.__getitem__, default=0)
         return best if surprise[best] < surprise[0] - _CONVINCING_BITS else 0

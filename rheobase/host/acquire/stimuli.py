@@ -1,7 +1,5 @@
 """Stimulus tables, and the DAC requests that play them."""
 
-import csv
-import re
 from array import array
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,10 +9,12 @@ from numpy.typing import NDArray
 
 from ...spec.acquire import DAC_BITS, DAC_CHANNELS, REQUEST_BYTES
 from ...spec.errors import InputError
+from ..cells import plain, split
 from ..text import read_text
 
 COLUMNS = tuple(f"dac{channel}" for channel in range(DAC_CHANNELS))
 LONGEST_FRAME_BYTES = DAC_CHANNELS * REQUEST_BYTES
+_MOST_BYTES = 1 << 30
 
 
 @dataclass(frozen=True)
@@ -41,16 +41,16 @@ def read_stimulus(path: Path) -> Stimulus:
 
     Raises `InputError`, naming the line, for anything but whole codes from 0 to 65535.
     """
-    lines = read_text(path, "the stimulus table").split("\n")
+    lines = read_text(path, "the stimulus table", _MOST_BYTES).split("\n")
     used = [(n, line) for n, line in enumerate(lines, 1) if line.strip() and line[0] != "#"]
     if len(used) < 2:
         raise InputError(f"{path} has no stimulus. Give a header such as dac0,dac1, then rows.")
     delimiter = next((each for each in "\t;" if each in used[0][1]), ",")
 
     def cells(line: str) -> list[str]:
-        return [cell.strip() for cell in next(csv.reader([line[:1000]], delimiter=delimiter))]
+        return [cell.strip() for cell in next(split([line[:1000]], delimiter))]
 
-    names = [re.sub(r"[\s_]", "", name.lower()) for name in cells(used[0][1])]
+    names = [plain(name) for name in cells(used[0][1])]
     if not set(names) <= set(COLUMNS) or len(set(names)) < len(names):
         raise InputError(
             f"{path}, line {used[0][0]}: {used[0][1][:60]!r} is not a stimulus table's header. "

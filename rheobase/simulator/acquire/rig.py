@@ -181,16 +181,17 @@ class FramedRig(Rig):
         self._ledger = Ledger(1, self._p.start_count)
         self._connection = Connection(self, self._ledger.add, patience_s=0)
         self._stream: SampleStream | None = None
-        self._replies = 0
+        self._replied = False
         self._wait_for("calibrated")
-        requests = self._stimulus.encode() if self._stimulus else None
-        if requests is not None:
-            self._set("stimulus_bytes", len(requests))
-            self._wait(lambda: self._run(self._turn) or self._replies > 0)
-            self._slice = min(self._slice, self._turn)
-        self._set("run", 1)
-        if requests is not None:
+        if self._stimulus is None:
+            self._set("run", 1)
+        else:
+            requests = self._stimulus.encode()
+            for name, value in (("stimulus_bytes", len(requests)), ("run", 1)):
+                self._set(name, value)
+                self._wait(lambda: self._run(self._turn) or self._replied)
             self._stream = SampleStream(self._connection, [requests], 8)
+            self._slice = min(self._slice, self._turn)
         self._wait_for("starting")
 
     def finish(self) -> None:
@@ -201,6 +202,7 @@ class FramedRig(Rig):
     def _set(self, name: str, value: int) -> None:
         identity = self._p.identity()
         address = (identity.registers | identity.link_registers)[name].address
+        self._replied = False
         self._connection.send(Message.WRITE, 0, struct.pack("<II", address, value))
 
     def _answer(self, data: bytes) -> None:
@@ -210,10 +212,10 @@ class FramedRig(Rig):
             if payload[1] == Message.REPORT:
                 self._ledger.add(payload)
             else:
-                self._replies += 1
+                self._replied = True
         self._records.append(self._ledger.take())
         self._error_flags = self._ledger.status.error_flags
-        if self._stream and self._ledger.begun:
+        if self._stream:
             self._stream.advance(self._ledger.status.consumed)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ...host.spike_trains import Times, periodic_train
+from ...host.spike_trains import Times
 from ...spec import pll as spec
 from ...spec.pll import PllParameters
 from .accuracy import FIXED_TONE_HZ, ONE_TONE, SECOND_TONES_HZ, TONES_HZ, TWO_TONES, play_windows
@@ -15,7 +15,7 @@ Floats = NDArray[np.float64]
 
 PHASE_TONES_HZ = (55, 60, 70, 80, 90)
 WELL_TONE_HZ = 60
-WELL_PHASES = np.linspace(-0.5, 0.5, 41)
+WELL_PHASES = np.linspace(-0.25, 0.75, 41)
 
 _PHASE_S, _TRANSIENT_S = 3, 1
 _WELL_STARTS, _WELL_S = 40, 0.25
@@ -100,7 +100,7 @@ def _oscillators(p: PllParameters, trains: list[Times], seconds: float) -> list[
 
 
 def _wrapped(cycles: Floats) -> Floats:
-    return (cycles + 0.5) % 1 - 0.5
+    return (cycles - WELL_PHASES[0]) % 1 + WELL_PHASES[0]
 
 
 def find_locks(bank: PllParameters, tones_hz: Sequence[float]) -> list[Lock]:
@@ -118,8 +118,10 @@ def find_locks(bank: PllParameters, tones_hz: Sequence[float]) -> list[Lock]:
 
 def _wells(p: PllParameters) -> list[Well]:
     """From many short runs, so that even a loop that locks is seen at every phase."""
-    random = np.random.default_rng(0)
-    trains = [periodic_train(random, WELL_TONE_HZ, _WELL_S) for _ in range(_WELL_STARTS)]
+    middles = (WELL_PHASES[1:] + WELL_PHASES[:-1]) / 2
+    # A period of silence first, or a loop's starting potential would rule some phases out.
+    starts = (1 + np.arange(_WELL_STARTS) / _WELL_STARTS) / WELL_TONE_HZ
+    trains = [np.arange(start, _WELL_S, 1 / WELL_TONE_HZ) for start in starts]
     runs, wells = _oscillators(p, trains, _WELL_S), []
     for detuning in (-0.18, 0.04 * p.kind.lock_side, 0.18):
         loop = int(abs(np.array(p.free_hz) - WELL_TONE_HZ * (1 + detuning)).argmin())
@@ -130,8 +132,8 @@ def _wells(p: PllParameters) -> list[Well]:
         bins = np.digitize(phases, WELL_PHASES[1:-1])
         seen = np.unique(bins)
         means = [steps[bins == each].mean() for each in seen]
-        measured = np.interp(np.arange(len(WELL_PHASES) - 1), seen, means)
-        predicted = predicted_steps(p, p.free_hz[loop], (WELL_PHASES[1:] + WELL_PHASES[:-1]) / 2)
+        measured = np.interp(middles, middles[seen], means)
+        predicted = predicted_steps(p, p.free_hz[loop], middles)
         wells.append(Well(p.free_hz[loop], phases, steps, *map(_potential, (measured, predicted))))
     return wells
 

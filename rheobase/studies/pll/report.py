@@ -80,14 +80,15 @@ def phase_section(dynamics: Sequence[Dynamics], spread_ratio: float) -> Section:
     means, portraits = figure.subplots(2, len(dynamics), sharey="row")
     for each, above, below in zip(dynamics, means, portraits, strict=True):
         detuning = [100 * (lock.free_hz / lock.tone_hz - 1) for lock in each.locks]
-        phases = (np.array([lock.phase for lock in each.locks]) + 0.25) % 1 - 0.25
+        lowest = -0.02 if each.map.bank.kind.inhibits else -0.5  # so that its range is unbroken
+        phases = (np.array([lock.phase for lock in each.locks]) - lowest) % 1 + lowest
         spreads = [lock.spread for lock in each.locks]
         above.errorbar(detuning, phases, spreads, fmt=".", color=TRACE, ecolor=EVENT)
         above.set(title=each.feedback, xlabel="free frequency above the tone (%)")
         locked = each.wells[1]
         below.axhline(0, color="grey", linewidth=0.5)
         below.plot(locked.phases, locked.steps, ".", color=TRACE, markersize=3)
-        below.set(title=f"{locked.free_hz:g} Hz loop", xlabel=_PHASE, xlim=(-0.5, 0.5))
+        below.set(title=f"{locked.free_hz:g} Hz loop", xlabel=_PHASE, xlim=WELL_PHASES[[0, -1]])
     means[0].set_ylabel(_PHASE)
     portraits[0].set_ylabel("step to the next cycle")
     caption = (

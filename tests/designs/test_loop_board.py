@@ -1,0 +1,119 @@
+"""`record` against an emulated loop, with its amplifier and its UART."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.io import wavfile
+
+import rheobase
+from rheobase.designs import DESIGNS
+from rheobase.host.recordings import open_recording
+from rheobase.host.recordings.digitize import digitize
+from rheobase.simulator.emulator.sampled import sampled_board
+from rheobase.spec.link import Kind
+from rheobase.spec.loop import LoopParameters
+from tests.boards import Wire
+from tests.loops import RATE_HZ, SMALL, spiking
+
+BOARD = SMALL | {"clock_hz": 4_000_000, "baud": 500_000, "spikes_per_frame": 1, "silence_ms": 400}
+FRAME_CLOCKS = 400
+RULE = {"count": 2, "route": 1, "pulses": 2, "period_ms": 1}
+SECONDS = 0.25
+PINS = ("pins__phase1", "pins__phase2", "pins__armed")
+
+
+@pytest.fixture
+def wav(tmp_path):
+    frames = spiking(8000, 3, range(1500, 7900, 120))
+    frames[:, 2] = np.roll(frames[:, 2], 60)
+    wavfile.write(tmp_path / "a.wav", RATE_HZ, frames.astype("int16"))
+    return tmp_path / "a.wav"
+
+
+@pytest.fixture
+def board(wav):
+    p, signal = LoopParameters(**BOARD), digitize(open_recording(wav), 16, gain=1)
+    return sampled_board(DESIGNS["loop"].hosted.instrument(p), p, signal, range(3), PINS)
+
+
+def rows(folder, name):
+    return Path(folder, name).read_text().splitlines()[1:]
+
+
+def test_a_user_arms_it_sees_each_cause_and_reloads_the_clusters(board, wav, tmp_path):
+    def record(name, settings, **options):
+        options |= {"seconds": SECONDS, "output": tmp_path / name}
+        return rheobase.record(Wire(board), settings=settings, **options)
+
+    learning = record("learning", RULE)
+    assert rows(learning.folder, "triggers.csv") == []
+    assert {row.split(",")[-1] for row in rows(learning.folder, "withheld.csv")} == {"disarmed"}
+    assert [board.simulation.take(pin).values.tolist() for pin in PINS] == [[0]] * 3
+
+    armed = record("armed", RULE | {"armed": 1, "sizes": 0})
+    options = {"gain": 1, "backend": "model", "seconds": SECONDS, "output": tmp_path / "sim"}
+    simulated = rheobase.simulate("loop", wav, settings=BOARD | RULE, **options)
+    for name in ("triggers.csv", "withheld.csv", "events.csv"):
+        assert rows(armed.folder, name) == rows(simulated.folder, name) != [], name
+    assert (armed.summary["errors"], armed.summary["lost"], board.faults) == ([], 0, set())
+
+    # The pins did what the table says, to the clock, and the run's end disarmed them.
+    first, second, live = (board.simulation.take(pin) for pin in PINS)
+    fired = np.array([float(row.split(",")[-1]) for row in rows(armed.folder, "triggers.csv")])
+    rises = FRAME_CLOCKS * np.rint((fired - fired[0]) * RATE_HZ)
+    edges = (rises[:, None] + FRAME_CLOCKS * np.array([0, 2, 10, 12]) - [0, 1, 0, 1]).ravel()
+    assert (first.cycles - first.cycles[0]).tolist() == edges.tolist()
+    assert (second.cycles - first.cycles == 3 * FRAME_CLOCKS).all()
+    assert (set(first.values), live.values.tolist()) == ({0, 0b10}, [1, 0])
+
+    with rheobase.Device(Wire(board)) as device:
+        device.write({"sizes": 0, "means": 0})
+    saved = learning.folder / "clusters.toml"
+    reloaded = record("reloaded", RULE | {"armed": 1, "frozen": 1}, config=saved)
+    assert (reloaded.folder / "clusters.toml").read_text() == saved.read_text()
+    assert reloaded.summary["triggers"] == armed.summary["triggers"]
+
+
+def test_a_silent_host_disarms_it_until_it_is_armed_again(board):
+    def outcomes(device, until_s):
+        kinds = set()
+        while device.seconds < until_s:
+            kinds |= set(device.poll()["kind"].tolist())
+        return kinds & {Kind.STIMULUS, Kind.DISARMED}
+
+    wire = Wire(board)
+    with rheobase.Device(wire) as device:
+        device.write(RULE | {"armed": 1})
+        device.start()
+        assert outcomes(device, 0.2) == {Kind.STIMULUS}
+        assert device.read("armed") == 1
+        wire.read()
+        silent_from = board.simulation.cycle
+        board.exchange(b"", 1_800_000)  # 450 ms
+        first, _, live = (board.simulation.take(pin) for pin in PINS)
+        assert live.values.tolist() == [0, 1, 0]
+        assert (live.cycles[-1] - silent_from) / 4000 == pytest.approx(400, abs=15)
+        assert first.cycles[-1] <= live.cycles[-1]
+
+        assert outcomes(device, 0.72) == {Kind.DISARMED}
+        assert (list(device.errors), device.read("armed")) == (["host_silent"], 0)
+        assert not len(board.simulation.take("pins__phase1").values)
+        device.write({"armed": 1})
+        assert Kind.STIMULUS in outcomes(device, 0.79)
+
+
+@pytest.mark.parametrize(
+    ("registers", "message"),
+    [
+        ({"period_ms[1]": 0.3}, "output 1 is longer than its period"),
+        ({"count[4]": 5}, "from 0 to 4"),
+    ],
+)
+def test_registers_that_cannot_work_are_refused_before_it_is_armed(
+    board, tmp_path, registers, message
+):
+    with pytest.raises(rheobase.InputError, match=message):
+        rheobase.record(Wire(board), settings={"armed": 1, **registers}, output=tmp_path / "out")
+    with rheobase.Device(Wire(board)) as device:
+        assert (device.read("armed"), (tmp_path / "out").exists()) == (0, False)

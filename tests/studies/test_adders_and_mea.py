@@ -1,0 +1,98 @@
+"""The two studies of approximate adders, on a few choices and without place and route."""
+
+import json
+
+import numpy as np
+import pytest
+
+import rheobase
+from rheobase.flow import costs
+from rheobase.flow.liberty import read_liberty
+from rheobase.gateware.adders import Adder
+from rheobase.host.recordings.digitize import digitize
+from rheobase.host.recordings.synthetic import synthetic_recording
+from rheobase.model import adders as model
+from rheobase.simulator import ice40_netlist
+from rheobase.simulator.backends import BACKENDS, Runner
+from rheobase.simulator.mea_bank import play_sets
+from rheobase.spec.adder import AdderParameters
+from rheobase.spec.mea import MeaParameters
+from rheobase.studies import hassan_2023 as paper
+
+ADDERS = [
+    AdderParameters(kind="exact", width=16),
+    AdderParameters(kind="ripple", width=16),
+    AdderParameters(kind="loa", width=16, approx_bits=16),
+]
+
+
+@pytest.fixture(scope="module")
+def batch():
+    return costs.in_batches([Adder(p) for p in ADDERS], 3)[0]
+
+
+def test_xilinx_estimates_count_only_the_circuit(batch):
+    exact, ripple, ors = costs.on_xilinx(batch)
+    assert exact.area == ors.area == 16 < ripple.area
+    assert 0 < ors.delay_ns < min(exact.delay_ns, ripple.delay_ns)
+
+
+@pytest.mark.shared
+@pytest.mark.needs("sta")
+def test_sixteen_or_gates_on_sky130(batch, liberty):
+    _, ripple, ors = costs.on_cells(read_liberty(liberty["tt-sky130"]), batch)
+    assert ors.area == pytest.approx(16 * 6.256, abs=0.1)
+    assert 0 < 4 * ors.delay_ns < ripple.delay_ns
+
+
+def test_a_netlist_gives_its_models_sums_and_its_toggles(batch):
+    a, b = model.random_operands(16, 2**14)
+    nets = [*ice40_netlist.to_nets(a, 16), *ice40_netlist.to_nets(b, 16)]
+    for p, netlist in zip(ADDERS, costs.ice40_netlists(batch), strict=True):
+        response = ice40_netlist.evaluate(netlist, "given", nets, "got")
+        assert np.array_equal(ice40_netlist.to_words(response.outputs), model.add(a, b, p))
+    assert response.toggles == pytest.approx(16 * 2 * 0.75 * 0.25, 0.02)  # an OR is 1 in 3 of 4
+
+
+def test_study_adders_sets_its_figures_beside_the_papers(tmp_path, monkeypatch):
+    monkeypatch.setattr(paper, "WIDTHS", (8,))
+    monkeypatch.setattr(costs, "on_xilinx", lambda batch: [costs.Cost(5, 1.0) for _ in batch.names])
+    monkeypatch.setattr(costs, "_routed_delay_ns", lambda netlist: 2.0)
+    result = rheobase.study("adders", jobs=1, output=tmp_path)
+    rows = {(r["kind"], r["prediction"], r["exact_part"]): r for r in result.summary["results"]}
+    aa2, exact = rows["aa2", "half", "gates"], rows["exact", "none", "operator"]
+    assert (aa2["nmed"], aa2["paper_nmed"]) == (pytest.approx(0.0285, abs=5e-5), 0.0281827)
+    assert (exact["error_rate"], exact["ice40_luts"], "paper_delay_ns" in exact) == (0, 8, False)
+    assert "6 of the paper" in result.report.read_text()
+
+
+def test_sets_as_circuits_equal_their_models():
+    signal = digitize(synthetic_recording(seconds=0.5, rate_hz=7000, channels=2)[0], 12)
+    sets = [
+        MeaParameters(channels=2, order=2, threshold=(-500, -900)),
+        MeaParameters(channels=2, order=4, adder="loa", mode=3),
+    ]
+    outputs = []
+    for backend in ("compiled", "model"):
+        with Runner(BACKENDS[backend]) as runner:
+            outputs += play_sets(sets, signal, runner)
+    (filtered, spikes), expected = outputs
+    assert np.array_equal(filtered, expected[0]) and np.array_equal(spikes, expected[1])
+    assert spikes.any(axis=0).all()
+
+
+def test_study_mea_ranks_the_choices_and_says_when_no_circuit_ran(tmp_path, monkeypatch):
+    monkeypatch.setenv("CXX", "no-such-compiler")
+    sizes = iter(range(100, 200))  # each choice costs more than the last
+    monkeypatch.setattr(
+        costs, "on_xilinx", lambda batch: [costs.Cost(next(sizes), 1.0) for _ in batch.names]
+    )
+    summary = rheobase.study("mea", jobs=1, output=tmp_path).summary
+    orders, choices = ([r for r in summary["results"] if r["table"] == n] for n in (1, 6))
+    assert [row["order"] for row in orders] == [4, 8, 12, 16, 24]
+    assert min(row["recall"] for row in orders) > 0.9
+    assert [row["adder"] for row in choices if row["worth_taking"]] == ["exact"]
+    aa2 = [row for row in choices if (row["adder"], row["exact_part"]) == ("aa2", "gates")]
+    assert [row["paper_found"] for row in aa2] == [1, 0.9872, 0.6025, 0.2361]
+    assert aa2[0]["agreement"] > 0.8 > aa2[-1]["agreement"]
+    assert "no circuit ran" in json.dumps(summary["warnings"])

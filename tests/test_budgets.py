@@ -1,0 +1,35 @@
+"""Every design on every target that it lists: it builds, meets timing, and keeps its budget."""
+
+import pytest
+
+from boards.measure import Pair, pairs, worsened
+
+DEFAULTS = [pair for pair in pairs() if pair.name == pair.design]
+
+
+def check(pair, libraries=None):
+    figures = pair.measure(libraries)
+    assert worsened(figures, pair.budget()) == [], "mend it, or accept it with `make budgets`"
+    return figures
+
+
+@pytest.mark.parametrize("pair", [p for p in DEFAULTS if not p.is_chip], ids="{0[0]}-{0[1]}".format)
+def test_a_board_keeps_its_budget(pair):
+    figures = check(pair)
+    assert figures["estimated"] or figures["fmax_mhz"] >= figures["clock_mhz"]
+
+
+@pytest.mark.shared
+@pytest.mark.parametrize("target", ["tt-sky130", "tt-ihp"])
+def test_the_chip_keeps_its_budget(target, liberty):
+    check(Pair("tt-detector", target, "tt-detector"), liberty[target].parent)
+
+
+def test_every_ready_configuration_of_another_size_has_been_measured():
+    assert [pair for pair in pairs() if not pair.is_chip and pair.budget() is None] == []
+
+
+def test_over_five_percent_is_worse():
+    budget = {"luts": 100, "brams": 0, "fmax_mhz": 50}
+    assert worsened({"luts": 105, "brams": 0, "fmax_mhz": 47.5}, budget) == []
+    assert len(worsened({"luts": 106, "brams": 1, "fmax_mhz": 47.4}, budget)) == 3
