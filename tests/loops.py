@@ -29,7 +29,9 @@ def played(processor, frames, cuts=()):
     found = [*map(processor.feed, np.split(frames, cuts)), processor.finish()]
     spikes = np.concatenate(found)[["sample", "channel", "unit"]].tolist()
     triggers = TriggerPairs(1).take(processor.others, lambda events: events).tolist()
-    rows = [(int(t), c, u, int(at) if k == Kind.STIMULUS else None, k) for t, c, u, at, k in triggers]
+    rows = [
+        (int(t), c, u, int(at) if k == Kind.STIMULUS else None, k) for t, c, u, at, k in triggers
+    ]
     return spikes, sorted(rows, key=lambda row: row[:3])
 
 

@@ -59,7 +59,9 @@ def hardware_lines():
     for name in rheobase.list_designs():
         design = rheobase.describe(name)
         yield from (f"{name} target {each}" for each in design.targets)
-        yield from (f"{name} parameter {s.name} {s.default!r}" for s in design.parameters.settings())
+        yield from (
+            f"{name} parameter {s.name} {s.default!r}" for s in design.parameters.settings()
+        )
         yield from (f"{name} port {p.name} {p.direction} {p.width}" for p in design.ports)
         yield from (f"{name} register {r.name} {r.where} {r.width}" for r in design.registers)
 

@@ -1,13 +1,13 @@
 """`acquire`: time stamps in, stimuli out."""
 
 from ..flow.max2 import Max2Target
+from ..flow.proofs.acquire import PROPERTIES
 from ..gateware.acquire import AcquireInstrument, make_acquire
 from ..platforms.blackice2 import BLACKICE2
 from ..spec.acquire import ERRORS, AcquireParameters
 from .acquire_recorder import AcquireRecorder
 from .acquire_replay import AcquireReplay, emulation
 from .design import Design, Goal, Hosted
-from .sampled import register_rows
 
 _HOSTED = Hosted[AcquireParameters](AcquireInstrument, emulation, AcquireRecorder)
 
@@ -21,11 +21,12 @@ ACQUIRE = Design[AcquireParameters](
     hosted=_HOSTED,
     plays_stimuli=True,
     goal=Goal("lost", maximize=False),
+    properties=PROPERTIES,
     latency=lambda p: (
         f"A stamp is the tick of {p.tick_clocks} clocks in which the pin was first high. LDAC "
         "falls 3 clocks after input 0 is first high."
     ),
-    registers=lambda p: register_rows(p.registers()),
+    registers=AcquireParameters.registers,
     port_notes={
         "inputs": "asynchronous pulses; input 0 also loads the DAC",
         "dac__ldac_n": "to the MAX5134, like the other dac pins",

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ..flow.proofs.adder import PROPERTIES
 from ..gateware.adders import Adder
 from ..host.events import no_events
 from ..host.recordings import Layout
@@ -77,6 +78,7 @@ ADDER = Design[AdderParameters](
     circuit=Adder,
     experiment=_RandomOperands(),
     targets=(),
+    properties=PROPERTIES,
     latency=lambda parameters: "None: it has no clock.",
     port_notes={"sum": "it wraps, so the operands may be unsigned or two's complement"},
     goal=Goal("nmed", maximize=False),

@@ -5,6 +5,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ..flow.proofs.streams import streams_hold
+from ..flow.zedboard import ZedBoardTarget
 from ..gateware.detector import Detector
 from ..gateware.instrument import SampledInstrument
 from ..model.detector import DetectorModel
@@ -17,7 +19,7 @@ from ..spec.detector import DetectorParameters
 from ..spec.logarithm import OCTAVE
 from .design import Design
 from .replay_hooks import fewer_channels
-from .sampled import CORE_PORT_NOTES, following_the_recording, hosted, register_rows
+from .sampled import CORE_PORT_NOTES, following_the_recording, hosted
 
 _MODEL_FRAMES = 16384  # at a time: the model needs some 200 bytes for each
 
@@ -56,12 +58,16 @@ DETECTOR = Design[DetectorParameters](
         part=fewer_channels,
         decision=energy_decision,
     ),
-    targets=_HOSTED.on(ICEBREAKER, ULX3S, TANG_NANO_9K),
+    targets=(
+        *_HOSTED.on(ICEBREAKER, ULX3S, TANG_NANO_9K),
+        ZedBoardTarget("detector", Detector, DetectorParameters.registers),
+    ),
     hosted=_HOSTED,
+    properties=(streams_hold(Detector),),
     latency=lambda parameters: (
         f"An event is offered {Detector(parameters).latency} clocks after the sample that crosses "
         "the threshold is taken."
     ),
-    registers=lambda parameters: register_rows(parameters.registers()),
+    registers=DetectorParameters.registers,
     port_notes=CORE_PORT_NOTES,
 )

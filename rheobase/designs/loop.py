@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from ..flow.proofs.loop import PROPERTIES
 from ..gateware.instrument import SampledInstrument
 from ..gateware.loop import Loop
 from ..host.event_store import excerpts
@@ -21,7 +22,7 @@ from ..spec.stimulus import TIMES
 from .design import Design
 from .loop_recorder import LoopRecorder
 from .replay_hooks import Extras, Played
-from .sampled import CORE_PORT_NOTES, following_the_recording, hosted, register_rows
+from .sampled import CORE_PORT_NOTES, following_the_recording, hosted
 from .sorter_findings import sorter_extras
 from .trigger_recorder import Findings, tally
 
@@ -92,8 +93,9 @@ LOOP = Design[LoopParameters](
     experiment=replace(following_the_recording(LoopParameters, _processor), extras=_extras),
     targets=_HOSTED.on(ULX3S),
     hosted=_HOSTED,
+    properties=PROPERTIES,
     latency=_latency,
-    registers=lambda parameters: register_rows(parameters.registers()),
+    registers=LoopParameters.registers,
     port_notes={
         **CORE_PORT_NOTES,
         "idle": "all is delivered that can be before the next frame",

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..flow.proofs.streams import streams_hold
 from ..flow.zedboard import ZedBoardTarget
 from ..gateware.instrument import SampledInstrument
 from ..gateware.mea import Mea
@@ -26,7 +27,7 @@ from .design import Design, Outcome, Request
 from .mea_noise import field_potential_warnings, with_estimated_thresholds
 from .recording_replay import RecordingReplay
 from .replay_hooks import Extras, Played, fewer_channels
-from .sampled import CORE_PORT_NOTES, for_recording, hosted, register_rows, sample_format
+from .sampled import CORE_PORT_NOTES, for_recording, hosted, sample_format
 
 
 def configure(settings: Mapping[str, Any], recording: Recording) -> MeaParameters:
@@ -99,11 +100,12 @@ MEA = Design[MeaParameters](
     ),
     targets=(ZedBoardTarget("mea", Mea, MeaParameters.registers), *_HOSTED.on(ULX3S, ICEBREAKER)),
     hosted=_HOSTED,
+    properties=(streams_hold(Mea),),
     latency=lambda p: (
         f"An event is offered {Mea(p).latency} clocks after the sample that takes the output below "
         f"the threshold. The low-pass itself delays a spike by {p.order // 2} samples."
     ),
-    registers=lambda parameters: register_rows(parameters.registers()),
+    registers=MeaParameters.registers,
     port_notes={
         **CORE_PORT_NOTES,
         "decided": "high for a clock for each beat, in their order",

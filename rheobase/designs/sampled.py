@@ -13,7 +13,6 @@ from ..simulator.emulator.sampled import sampled_board
 from ..simulator.replay import Processor
 from ..spec.channels import MOST_CHANNELS, ChannelParameters
 from ..spec.errors import InputError
-from ..spec.registers import RegisterMap
 from .design import Hosted, Request
 from .recorder import Recorder
 from .recording_input import LEAST_RATE_HZ, condition, open_input
@@ -32,10 +31,6 @@ CORE_PORT_NOTES = {
     "idle": "every sample that was taken has had its events delivered",
     "rst": "synchronous reset, active high",
 }
-
-
-def register_rows(registers: RegisterMap) -> RegisterMap:
-    return registers
 
 
 def for_recording(record: type[C], settings: Mapping[str, Any], recording: Recording) -> C:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..flow.proofs.streams import streams_hold
 from ..gateware.instrument import SampledInstrument
 from ..gateware.sorter import Sorter
 from ..platforms.boards import ULX3S
@@ -14,7 +15,7 @@ from ..spec.sorter import WAIT_FRAMES, SorterParameters
 from .design import Design, Goal
 from .detector import energy_decision
 from .replay_hooks import Extras, Played
-from .sampled import CORE_PORT_NOTES, following_the_recording, hosted, register_rows
+from .sampled import CORE_PORT_NOTES, following_the_recording, hosted
 from .sorter_findings import sorter_extras
 from .sorter_recorder import SorterRecorder
 
@@ -67,8 +68,9 @@ SORTER = Design[SorterParameters](
     ),
     targets=_HOSTED.on(ULX3S),
     hosted=_HOSTED,
+    properties=(streams_hold(Sorter),),
     latency=_latency,
-    registers=lambda parameters: register_rows(parameters.registers()),
+    registers=SorterParameters.registers,
     port_notes={**CORE_PORT_NOTES, "dropped": "how many spikes are lost in this clock"},
     goal=Goal("sorting_f1"),  # accuracy alone would reward finding only the largest unit
 )

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ..flow.proofs.streams import streams_hold
+from ..flow.proofs.trigger import FIRING_RULE
 from ..gateware.trigger import Trigger, TriggerInstrument
 from ..host.events import Events, make_events
 from ..host.triggers import TriggerPairs, write_triggers
@@ -20,7 +22,7 @@ from ..spec.link import Kind
 from ..spec.trigger import TICK_HZ, TriggerParameters
 from .design import Design, Goal, Hosted, Outcome, Request
 from .event_input import EventInput, open_events
-from .sampled import CORE_PORT_NOTES, register_rows
+from .sampled import CORE_PORT_NOTES
 from .trigger_recorder import Findings, TriggerRecorder, tally
 
 _LATEST_S = 2**53 / TICK_HZ  # past which a time has no microseconds left
@@ -113,11 +115,12 @@ TRIGGER = Design[TriggerParameters](
     experiment=_Replay(),
     targets=_HOSTED.on(ICEBREAKER, ULX3S, TANG_NANO_9K),
     hosted=_HOSTED,
+    properties=(FIRING_RULE, streams_hold(Trigger)),
     latency=lambda parameters: (
         f"`fired` rises {Trigger.LATENCY} clocks after the spike is taken, whatever the count. "
         f"On a board it is {TriggerInstrument.LATENCY} clocks from pin to pin."
     ),
-    registers=lambda parameters: register_rows(parameters.registers()),
+    registers=TriggerParameters.registers,
     port_notes={
         **{k: v for k, v in CORE_PORT_NOTES.items() if not k.startswith("samples")},
         "now": "the time in microseconds; it may jump by up to 16 s while idle",

@@ -247,7 +247,10 @@ def test_the_exported_verilog_gives_the_models_records(tmp_path, kind):
     commands = list({"legacy": b"\x0f\x12\x34\x80", "framed": run}[p.protocol])
     at = 20 + 12 * np.arange(len(commands))
     # Input 5 also stalls the link, so that records have to wait in the SRAM.
-    starts, inputs = np.array([600, 610, 777, 900, 950, 2400, 2500]), np.array([5, 0, 1, 2, 3, 4, 1])
+    starts, inputs = (
+        np.array([600, 610, 777, 900, 950, 2400, 2500]),
+        np.array([5, 0, 1, 2, 3, 4, 1]),
+    )
     cycles, levels = pulse_levels([*starts, *range(640, 1200, 40)], [*inputs, *[5] * 14], 50)
     driven = {
         "rst": Trace(np.array([0, 4]), np.array([1, 0])),

@@ -160,7 +160,9 @@ def test_what_cannot_work_is_refused(given, message):
 def test_the_median_latency_from_a_spikes_peak(recordings, tmp_path, sort, most_ms):
     path = recordings / "synthetic_clear.wav"
     options = {"truth": path.with_suffix(".truth.csv"), "seconds": 4, "output": tmp_path}
-    summary = rheobase.simulate("loop", path, settings={"sort": sort, "count": 1}, **options).summary
+    summary = rheobase.simulate(
+        "loop", path, settings={"sort": sort, "count": 1}, **options
+    ).summary
     assert (summary["backend"], summary["latency_from"]) == ("compiled", "peak")
     assert summary["triggers"] > 80
     assert 0 < summary["latency_ms"] <= most_ms

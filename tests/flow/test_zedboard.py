@@ -44,7 +44,9 @@ def vivado(tmp_path, monkeypatch):
 def array(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("rheobase.flow.vendor.find_tool", lambda name: None)
-        return rheobase.build("mea", "zedboard", settings=ARRAY, output=tmp_path_factory.mktemp("z"))
+        return rheobase.build(
+            "mea", "zedboard", settings=ARRAY, output=tmp_path_factory.mktemp("z")
+        )
 
 
 def test_a_whole_array_takes_at_most_2000_luts(array):
@@ -72,7 +74,9 @@ def test_the_scripts_name_only_ports_and_files_that_exist(array):
 
 @pytest.mark.needs("verilator")
 def test_the_wrapper_passes_lint(array):
-    subprocess.run(["verilator", "--lint-only", "-Wall", array.folder / "rheobase_mea_axi.v"], check=True)
+    subprocess.run(
+        ["verilator", "--lint-only", "-Wall", array.folder / "rheobase_mea_axi.v"], check=True
+    )
 
 
 @pytest.mark.needs("g++")

@@ -179,7 +179,11 @@ def test_quartus_is_run_when_it_is_there(tmp_path, monkeypatch):
         return rheobase.build("acquire", "max2", settings=QUICK, output=tmp_path / "out").summary
 
     summary = build(61.5)
-    assert [summary[key] for key in ("reached", "logic_cells", "fmax_mhz")] == ["bitstream", 1002, 61.5]
+    assert [summary[key] for key in ("reached", "logic_cells", "fmax_mhz")] == [
+        "bitstream",
+        1002,
+        61.5,
+    ]
     with pytest.raises(rheobase.ToolError, match="reaches 45 MHz and needs 50"):
         build(45.0)
 

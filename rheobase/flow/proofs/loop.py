@@ -15,7 +15,10 @@ _SILENCE_CLOCKS = 12
 def _phases_apart(contract: Contract, p: LoopParameters) -> str:
     pins = contract.surround(Loop(p)).pins
     contract.require("no output has both phases high", (pins.phase1 & pins.phase2) == 0)
-    contract.cover("a second phase follows a first", contract.past(contract.past(pins.phase1[-1])) & pins.phase2[-1])
+    contract.cover(
+        "a second phase follows a first",
+        contract.past(contract.past(pins.phase1[-1])) & pins.phase2[-1],
+    )
     return f"the {p.outputs} outputs of the whole core, from any state and with any registers"
 
 

@@ -45,7 +45,11 @@ def check(claim: Property[Any], parameters: Any, patience_s: int = DEFAULT_PATIE
             return Verdict("failed", depth, scope, detail, keep_log("proof", record))
 
         write_model(contract, folder, reset_clocks=reset_clocks, forgetful=claim.from_any_state)
-        answer = _settle(contract, claim.induction_clocks, skip_reset, patience_s, folder)
+        if claim.induction_clocks:
+            again = Contract()  # a circuit can be elaborated only once
+            claim.write(again, parameters)
+            write_model(again, folder / "step", good_clocks=claim.induction_clocks)
+        answer = _settle(range(len(rules)), claim.induction_clocks, skip_reset, patience_s, folder)
         if answer.can == "yes":
             return failed(answer.frames, f"this does not hold: {rules[answer.output]}")
         outputs = (range(n, n + 1) for n in range(len(rules), len(rules) + len(examples)))
@@ -61,16 +65,14 @@ def check(claim: Property[Any], parameters: Any, patience_s: int = DEFAULT_PATIE
 
 
 def _settle(
-    contract: Contract, clocks: int, skip_reset: list[str], patience_s: int, folder: Path
+    rules: range, clocks: int, skip_reset: list[str], patience_s: int, folder: Path
 ) -> Answer:
     """By induction over `clocks` if the rules bring their own lemmas, and otherwise by PDR."""
-    rules = range(len(contract.violations))
     if not clocks:
         # Once the reset is over, `scorr` can prove the signals that it made equal.
         prepare = [*skip_reset, "dc2", "scorr"] if skip_reset else []
         return ask([Question(rules, prepare, f"pdr -T {patience_s}")], folder)[0]
 
-    write_model(contract, folder / "step", good_clocks=clocks)
     (step,) = ask([Question(rules, ["dc2"], f"bmc3 -g -F {clocks + 1}")], folder / "step")
     closes = step.can != "yes" and step.frames >= clocks
     limit = f"-F {clocks + 1}" if closes else f"-T {patience_s}"

@@ -95,7 +95,9 @@ def _lemmas(contract: Contract, fifos: StampFifos, reference: _Reference) -> Non
     ages = [_age(fifos.time, stamp) for stamp in stamps]
     for back, (stamp, age) in enumerate(zip(stamps, ages, strict=True)):
         stored = look(fifos.stamps, Cat((ring.head - 1 - back)[: len(ring.head)], unit))
-        contract.require(f"stamp {back} is kept while young", kept[back] == ((back < fill) & ~age[-1]))
+        contract.require(
+            f"stamp {back} is kept while young", kept[back] == ((back < fill) & ~age[-1])
+        )
         with m.If(back < fill):
             quarters = _quarters(fifos.time, stamp)
             contract.require(f"stamp {back} is stored", stored == stamp)

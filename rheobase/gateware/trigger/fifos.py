@@ -50,6 +50,11 @@ class StampFifos(wiring.Component):
         ring = data.StructLayout({"head": place_bits, "fill": range(depth + 1)})
         self.rings: Any = block_ram(ring, units)
         self.stamps: Any = block_ram(stamp_bits, units << place_bits)
+        # The sweep's state, for the proof.
+        self.swept, self.emptying = (
+            Signal(range(units), name="swept"),
+            Signal(init=1, name="emptying"),
+        )
         spike = data.StructLayout({"unit": range(units), "stamp": stamp_bits})
         super().__init__(
             {
@@ -71,8 +76,8 @@ class StampFifos(wiring.Component):
         stamp_reader, stamp_writer = stamps.read_port(), stamps.write_port()
         ring, new_ring = ring_reader.data, ring_writer.data
 
-        unit, swept = Signal(range(self._units)), Signal(range(self._units))
-        emptying, due, tidying = Signal(init=1), Signal(init=1), Signal()
+        unit, swept, emptying = Signal(range(self._units)), self.swept, self.emptying
+        due, tidying = Signal(init=1), Signal()
         quarter = Signal(2)
         enough, alone, off = Signal(), Signal(), Signal()
         window, age = Signal.like(self.window), Signal.like(self.time)

@@ -7,13 +7,13 @@ import pytest
 from amaranth import Module
 from amaranth.lib import wiring
 from amaranth.sim import Simulator
-from tests.bench import run_bench
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from rheobase.gateware.acquire.arbiters import ARBITERS, DynamicArbiter, StaticArbiter
 from rheobase.gateware.acquire.rings import SramRings
 from rheobase.simulator.devices.sram import Sram
+from tests.bench import run_bench
 
 ADDRESS_BITS, RING, DRAIN = 3, 4, 180
 STIMULUS_WRITE, STIMULUS_READ, RECORD_WRITE, RECORD_READ = 1, 2, 4, 8

@@ -27,7 +27,9 @@ def train(first, count=40):
 
 
 @given(
-    st.lists(st.tuples(st.integers(1, 2**31) | st.integers(1, 99), st.integers(1, 63)), max_size=40),
+    st.lists(
+        st.tuples(st.integers(1, 2**31) | st.integers(1, 99), st.integers(1, 63)), max_size=40
+    ),
     st.lists(st.integers(0, 200)),
     st.integers(0, 2**32 - 1),
 )

@@ -99,7 +99,10 @@ def test_the_dacs_outputs_change_together_and_only_on_ldac():
         (CALIBRATION + word(0x110000, bits=25), "word_length"),
         (CALIBRATION + word(0x110000, gap=3), "cs_pulse"),
         (CALIBRATION + load(3), "ldac_pulse"),
-        (CALIBRATION + [(cs, sclk, cs, din) for _, sclk, cs, din in word(0x110000)], "ldac_in_word"),
+        (
+            CALIBRATION + [(cs, sclk, cs, din) for _, sclk, cs, din in word(0x110000)],
+            "ldac_in_word",
+        ),
         (CALIBRATION + word(0x310000), "unknown_word"),
         (word(0x110000), "calibration"),
         (word(0x050000) + word(0x110000), "calibration"),
