@@ -37,6 +37,7 @@ def prove(
     config: PathLike | None = None,
     patience: int = DEFAULT_PATIENCE_S,
     jobs: int | None = None,
+    dask: str | None = None,
     progress: Progress | None = None,
     output: PathLike | None = None,
 ) -> Result:
@@ -59,7 +60,7 @@ def prove(
     folder = output_folder(output, *(chosen if design else ()), "proofs")
 
     with staged_folder(folder, keep=[optional_path(config)]) as stage:
-        verdicts = Workers(jobs).map(
+        verdicts = Workers(jobs, dask).map(
             partial(_check, patience=int(patience)),
             [(claim, chosen[name]) for name, claim in claims],
             partial(progress or Request.progress, "Proving"),
