@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..flow.proofs.streams import streams_hold
+from ..flow.proofs.pll import PROPERTIES
 from ..gateware.pll import Pll, PllInstrument
 from ..host import tones
 from ..host.events import Events, make_events
@@ -161,7 +161,7 @@ PLL = Design[PllParameters](
     targets=_HOSTED.on(ICEBREAKER),
     hosted=_HOSTED,
     goal=Goal("depth"),
-    properties=(streams_hold(Pll),),
+    properties=PROPERTIES,
     latency=lambda p: (
         f"A window's last reading follows its end by {p.read_out_ticks} ticks, which is "
         f"{1000 * p.read_out_ticks / p.tick_hz:.3g} ms. A tick is 1/{p.tick_hz} s of a "

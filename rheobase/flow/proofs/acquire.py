@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 
 from amaranth import Array, Cat, Const, Mux, Signal
 
+from ...gateware.acquire import make_acquire
 from ...gateware.acquire.arbiters import ARBITERS
 from ...gateware.acquire.rings import SramRings
 from ...spec.acquire import AcquireParameters
 from .contract import Contract, Property
+from .streams import streams_hold
 
 _ORDER_BYTES, _TURN_BYTES = 4, 2  # the rings in the proofs of order, and of turns
 _QUEUE_BYTES = 3  # like the real length, not a power of two
@@ -146,4 +148,5 @@ PROPERTIES: tuple[Property[AcquireParameters], ...] = (
         for arbiter in ARBITERS
     ),
     Property("queue-order", f"The queue before a ring {_IN_ORDER}", _queue_order),
+    streams_hold(make_acquire),
 )
