@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rheobase.host.acquire import Stimulus, pulses_of
+from rheobase.model.acquire import load_cycles
 from rheobase.simulator.acquire.rig import make_rig
 from rheobase.simulator.backends import BACKENDS, Runner
 from rheobase.simulator.simulation import Trace
@@ -34,7 +35,7 @@ def edges(hertz: float, clock_hz: int, start: int, stop: int) -> tuple[NDArray, 
 def soak(p: AcquireParameters, clocks: int) -> dict[str, int]:
     loads = int(clocks / p.clock * HERTZ[0]) + 1
     frames = np.random.default_rng(0).integers(0, 2**16, (loads, DAC_CHANNELS), np.uint16)
-    sent, received, shown, level, peak = [], [], [], 0, 0
+    sent, received, shown, loaded, level, peak = [], [], [], [], 0, 0
     with Runner(BACKENDS["compiled"]) as runner:
         rig = make_rig(runner, p, Stimulus("random codes", frames))
         rig.start()
@@ -43,6 +44,7 @@ def soak(p: AcquireParameters, clocks: int) -> dict[str, int]:
             stop = min(start + BLOCK_CLOCKS, clocks)
             waves = [edges(hertz, p.clock, start, stop) for hertz in HERTZ]
             sent += [8 * (at[rises] // p.tick_clocks) + n for n, (at, rises) in enumerate(waves)]
+            loaded.append(load_cycles(rising := waves[0][0][waves[0][1]], np.zeros_like(rising)))
             cycles = np.concatenate([at for at, _ in waves])
             toggles = np.concatenate([np.full(len(at), 1 << n) for n, (at, _) in enumerate(waves)])
             order = np.argsort(cycles)
@@ -53,12 +55,15 @@ def soak(p: AcquireParameters, clocks: int) -> dict[str, int]:
                 rig.finish()
             pulses = pulses_of(rig.records(), p.tick_hz)
             received.append(8 * pulses["sample"] + pulses["channel"])
-            shown.append(rig.take("outputs").values)
+            shown.append(np.column_stack(rig.take("outputs")))
             peak = max(peak, rig.take("record_level").values.max(initial=0))
             print(f"{stop:,} clocks", end="\r", file=sys.stderr)
 
-    played, heard, outputs = map(np.concatenate, (sent, received, shown))
-    matched, expected = len(np.intersect1d(played, heard)), frames[: (played % 8 == 0).sum()]
+    played, heard, outputs, due = map(np.concatenate, (sent, received, shown, loaded))
+    matched, expected = (
+        len(np.intersect1d(played, heard)),
+        np.column_stack([due, frames[: len(due)]]),
+    )
     same = min(len(outputs), len(expected))
     wrong = (outputs[:same] != expected[:same]).any(axis=1).sum()
     return {
@@ -68,7 +73,7 @@ def soak(p: AcquireParameters, clocks: int) -> dict[str, int]:
         "most bytes in the ring": int(peak),
         "pulses lost": len(played) - matched,
         "pulses invented": len(heard) - matched,
-        "DAC frames wrong": int(wrong) + abs(len(outputs) - len(expected)),
+        "DAC frames wrong or mistimed": int(wrong) + abs(len(outputs) - len(expected)),
         "errors": len(rig.errors),
     }
 
