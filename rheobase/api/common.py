@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypedDict
 
 from numpy.typing import NDArray
 
-from ..designs.design import Progress, Request
+from ..designs.design import Presets, Progress, Request
 from ..host.configuration import decimal_commas_read, read_configuration
 from ..host.recordings import Layout, open_recording
 from ..host.results import write_summary
@@ -17,6 +17,7 @@ from ..host.workers import Workers
 from ..report.page import Section, Table, write_report
 from ..spec.errors import InputError
 from ..spec.parameters import Parameters
+from ..spec.registers import in_write_order, register_name
 
 logger = logging.getLogger(__name__)
 
@@ -94,15 +95,34 @@ def gather_settings(
     record: type[Parameters], settings: Settings | None, config: PathLike | None
 ) -> dict[str, Any]:
     """The file's settings with `settings` on top, each checked alone."""
-    given = record.convert(settings or {})
+    return gather_with_presets(record, Presets(), settings, config)[0]
+
+
+def gather_with_presets(
+    record: type[Parameters], presets: Presets, settings: Settings | None, config: PathLike | None
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """As `gather_settings`, and apart from them the registers, in the order to write them in."""
+
+    def split(layer: Settings) -> tuple[dict[str, Any], dict[str, Any]]:
+        registers = {k: v for k, v in layer.items() if register_name(k) in presets.registers}
+        return {k: v for k, v in layer.items() if k not in registers}, registers
+
+    given, registers = split(settings or {})
+    given = record.convert(given)
     path = optional_path(config)
-    if path is None:
-        return given
-    stored = {key: value for key, value in read_configuration(path).items() if key not in given}
+    stored, saved = split(read_configuration(path) if path else {})
+    bound = presets.layout if saved else ()
+    stored = {key: value for key, value in stored.items() if key not in given or key in bound}
     try:
-        return record.convert(decimal_commas_read(record, stored)) | given
+        stored = record.convert(decimal_commas_read(record, stored))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    for key, value in stored.items():
+        if given.get(key, value) != value:
+            raise InputError(
+                f"{path} holds only for {key}={value}, not {given[key]}. Leave that setting out."
+            )
+    return stored | given, in_write_order(saved, registers)
 
 
 def make_request(settings: Settings, input: Input | None, options: InputOptions) -> Request:

@@ -20,7 +20,7 @@ from .common import (
     Settings,
     conclude,
     facts_of,
-    gather_settings,
+    gather_with_presets,
     make_request,
     optional_path,
     output_folder,
@@ -55,7 +55,8 @@ def simulate(
     input
         A file or folder, a NumPy array with `rate`, or a SpikeInterface recording.
     settings, config
-        Parameters by name, and a TOML file of them. `settings` win.
+        Parameters by name, and a TOML file of them. `settings` win. A design that sorts also
+        takes `frozen` and saved clusters.
     stimulus
         A table of DAC codes, for a design with a DAC.
     backend
@@ -66,8 +67,9 @@ def simulate(
         See `InputOptions`.
     """
     chosen = find_design(design)
-    request = make_request(gather_settings(chosen.parameters, settings, config), input, options)
-    request = replace(request, stimulus=optional_path(stimulus))
+    given, registers = gather_with_presets(chosen.parameters, chosen.presets, settings, config)
+    request = make_request(given, input, options)
+    request = replace(request, stimulus=optional_path(stimulus), registers=registers)
     if request.stimulus and not chosen.plays_stimuli:
         raise InputError(f"{chosen.name} has no DAC to play a stimulus. Leave out --stimulus.")
     if not 0 < vcd_clocks < 2**62:

@@ -40,6 +40,7 @@ class Request:
     truth: Path | None = None
     liberty: Path | None = None  # a cell library, for a study's areas
     stimulus: Path | None = None  # a table for the DAC
+    registers: Mapping[str, Any] = field(default_factory=dict)  # `Presets`, in order and unchecked
     progress: Progress = lambda task, fraction: None
     workers: Workers = field(default_factory=Workers)
     report: bool = True  # False in a sweep, which needs only the numbers
@@ -92,6 +93,17 @@ class Goal:
     maximize: bool = True
 
 
+@dataclass(frozen=True)
+class Presets:
+    """The `registers` that no parameter sets, and that `sim` therefore takes as `record` does.
+
+    A file of them holds only for the values that it gives to the parameters in `layout`.
+    """
+
+    registers: Sequence[str] = ()
+    layout: Sequence[str] = ()
+
+
 @dataclass(frozen=True, kw_only=True)
 class Design(Generic[P]):
     """A parameter record, a circuit and a model, and where the circuit can go."""
@@ -107,6 +119,7 @@ class Design(Generic[P]):
     port_notes: Mapping[str, str] = field(default_factory=dict)
     hosted: Hosted[P] | None = None
     properties: Sequence[Property[P]] = ()
+    presets: Presets = Presets()
     plays_stimuli: bool = False  # whether `sim` takes a stimulus table
     goal: Goal = Goal("f1")
 

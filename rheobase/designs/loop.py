@@ -24,6 +24,7 @@ from .loop_recorder import LoopRecorder
 from .replay_hooks import Extras, Played
 from .sampled import CORE_PORT_NOTES, following_the_recording, hosted
 from .sorter_findings import sorter_extras
+from .sorter_presets import CLUSTER_PRESETS, preset_clusters
 from .trigger_recorder import Findings, tally
 
 _MOST_DRAWN = 200_000
@@ -90,10 +91,13 @@ LOOP = Design[LoopParameters](
     summary="The closed loop: sorter, trigger and biphasic pulse trains, with artefact blanking",
     parameters=LoopParameters,
     circuit=Loop,
-    experiment=replace(following_the_recording(LoopParameters, _processor), extras=_extras),
+    experiment=replace(
+        following_the_recording(LoopParameters, _processor), preset=preset_clusters, extras=_extras
+    ),
     targets=_HOSTED.on(ULX3S),
     hosted=_HOSTED,
     properties=PROPERTIES,
+    presets=CLUSTER_PRESETS,
     latency=_latency,
     registers=LoopParameters.registers,
     port_notes={

@@ -55,6 +55,8 @@ class RecordingReplay(Generic[P]):
         Resolves the parameters that follow the recording's layout.
     calibrate
         Resolves those that follow the signal, such as a threshold. It keeps the sample format.
+    preset
+        Writes the request's registers before the first sample, and gives warnings.
     extras
         Gives the design's own summary keys, sections and warnings, and may write files.
     part
@@ -70,6 +72,7 @@ class RecordingReplay(Generic[P]):
     sample_format: Callable[[P], SampleFormat]
     processor: Callable[[P, int, Runner], Processor]
     calibrate: Callable[[P, Digitized], P] = lambda parameters, signal: parameters
+    preset: Callable[[P, Any, Request, Recording], list[str]] | None = None
     extras: Callable[[Played[P]], Extras] = lambda played: Extras()
     part: Callable[[P, range], P] | None = None
     decision: Callable[[P, int, NDArray[np.int64]], Decision] | None = None
@@ -84,6 +87,10 @@ class RecordingReplay(Generic[P]):
 
         parts = self._start(parameters, signal.recording, runner, request.workers.count)
         processors = [part.processor for part in parts]
+        warnings = [*recording.warnings, *signal.warnings()]
+        if self.preset and request.registers:
+            (only,) = processors
+            warnings += self.preset(parameters, only, request, recording)
         widest = max(len(part.columns) for part in parts)
         stride = max(1, round(runner.backend.stride / wanted.clocks_per_sample / widest))
         events, clipped = replay(signal, parts, stride, partial(request.progress, "Replaying"))
@@ -93,7 +100,6 @@ class RecordingReplay(Generic[P]):
                 "core. --jobs 1 runs them as one circuit, which gives the same events."
             )
 
-        warnings = [*recording.warnings, *signal.warnings()]
         tested = excerpts(events, _MOST_TESTED_EVENTS)
         warnings += event_warnings(tested, recording, self.dead_time(parameters))
         if clipped:

@@ -8,6 +8,7 @@ from ..flow.proofs.streams import streams_hold
 from ..gateware.instrument import SampledInstrument
 from ..gateware.sorter import Sorter
 from ..platforms.boards import ULX3S
+from ..report.triggers import latency_section
 from ..simulator.backends import Runner
 from ..simulator.replay import Processor
 from ..simulator.sorter import ModelledSorter, SimulatedSorter
@@ -17,7 +18,10 @@ from .detector import energy_decision
 from .replay_hooks import Extras, Played
 from .sampled import CORE_PORT_NOTES, following_the_recording, hosted
 from .sorter_findings import sorter_extras
+from .sorter_presets import CLUSTER_PRESETS, preset_clusters
 from .sorter_recorder import SorterRecorder
+
+_WHEN_DUE = "the end of its window, when its label is due unless others wait for the engine"
 
 
 def _processor(p: SorterParameters, channels: int, runner: Runner) -> Processor:
@@ -30,16 +34,20 @@ def _processor(p: SorterParameters, channels: int, runner: Runner) -> Processor:
 def _extras(played: Played[SorterParameters]) -> Extras:
     p, processor = played.parameters, played.processor
     extras = sorter_extras(played, processor.merges, processor.clusters())
-    summary, warnings = dict(extras.summary), list(extras.warnings)
+    summary, sections, warnings = dict(extras.summary), [*extras.sections], [*extras.warnings]
     if played.score is not None and played.score.hits:
-        stamp_s = float(np.median(played.score.delays_s))
-        summary["latency_ms"] = round((stamp_s + p.after_peak / p.rate_hz) * 1e3, 3)
+        due_s = played.score.delays_s + p.after_peak / p.rate_hz
+        summary["latency_ms"] = round(float(np.median(due_s)) * 1e3, 3)
+        if played.report:
+            words = {"end": _WHEN_DUE, "counted": "spikes"}
+            sections.append(latency_section(due_s, "the known spike", 1 / p.rate_hz, **words))
     if processor.lost:
         warnings.append(
             f"{processor.lost} spikes were detected and not sorted. If many channels fire at once, "
-            "raise spikes_per_frame. If one fires again within its window, raise dead_time_ms."
+            "raise spikes_per_frame. If one fires again within its window, raise dead_time_ms. "
+            "A spike that peaks after the input's end counts too."
         )
-    return Extras(summary, extras.sections, warnings)
+    return Extras(summary, sections, warnings)
 
 
 def _latency(p: SorterParameters) -> str:
@@ -63,6 +71,7 @@ SORTER = Design[SorterParameters](
     circuit=Sorter,
     experiment=replace(
         following_the_recording(SorterParameters, _processor),
+        preset=preset_clusters,
         extras=_extras,
         decision=energy_decision,
     ),
@@ -71,6 +80,7 @@ SORTER = Design[SorterParameters](
     properties=(streams_hold(Sorter),),
     latency=_latency,
     registers=SorterParameters.registers,
+    presets=CLUSTER_PRESETS,
     port_notes={**CORE_PORT_NOTES, "dropped": "how many spikes are lost in this clock"},
     goal=Goal("sorting_f1"),  # accuracy alone would reward finding only the largest unit
 )

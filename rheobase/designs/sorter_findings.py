@@ -15,7 +15,7 @@ from ..report.clusters import Cloud, clusters_section, feature_space_section
 from ..report.page import Section
 from ..report.scores import sorting_scores
 from ..report.trains import busiest, evenly
-from ..spec.sorter import SorterParameters
+from ..spec.sorter import UNSORTED, SorterParameters
 from .replay_hooks import Extras, Played
 
 _MOST_CLOUDS = 4
@@ -32,10 +32,11 @@ def sorter_extras(played: Played[Any], merges: NDArray[np.void], clusters: Clust
     (played.folder / "clusters.toml").write_bytes(clusters.as_toml(p.as_dict(), channels).encode())
 
     summary, sections = sorting_scores(played.score)
-    sections.append(clusters_section(clusters, channels, len(lines), draw=played.report))
+    unsorted = int(np.count_nonzero(played.events["unit"] == UNSORTED))
+    counts = {"clusters": clusters.count, "merges": len(lines), "unsorted": unsorted}
+    sections.append(clusters_section(clusters, channels, len(lines), unsorted, draw=played.report))
     if played.report:
         sections.append(_feature_space(played, clusters))
-    counts = {"clusters": int(np.count_nonzero(clusters.sizes)), "merges": len(lines)}
     return Extras({**summary, **counts}, sections)
 
 

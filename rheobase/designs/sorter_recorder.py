@@ -1,6 +1,6 @@
 """What `record` does with a sorter."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,21 +15,30 @@ from ..host.scoring import Score
 from ..report.clusters import clusters_section
 from ..report.page import Section
 from ..report.scores import sorting_scores
+from ..spec.link import Kind
+from ..spec.sorter import UNSORTED
 from .recorder import Recorder
 
 
 class SorterRecorder(Recorder):
     """Also writes merges to `merges.csv` as they come, and `clusters.toml` after the run.
 
-    For a device that has no clusters, it is a plain `Recorder`.
+    Clusters that the run begins with go to `clusters_at_start.toml`, since its labels follow from
+    them, and a lost device takes the later ones with it. For a device that has no clusters, it is
+    a plain `Recorder`.
     """
 
     def __init__(self, device: Device, folder: Path) -> None:
         super().__init__(device, folder)
         sorts = "means" in device.registers
         self._merges = Journal(folder / "merges.csv", MERGES_HEADER) if sorts else None
-        self._merge_count = 0
+        self._merge_count = self._unsorted = 0
         self._clusters: Clusters | None = None
+
+    def start(self, ticks: int | None, samples: Iterable[NDArray] | None) -> None:
+        if self._merges and any(self.device.read("sizes")):
+            self._save_clusters("clusters_at_start.toml")
+        super().start(ticks, samples)
 
     def take(self, arrived: NDArray[np.void]) -> None:
         super().take(arrived)
@@ -37,15 +46,13 @@ class SorterRecorder(Recorder):
             lines = format_merges(arrived, self.place, self.device.identity.tick_hz)
             self._merges.append("".join(lines))
             self._merge_count += len(lines)
+            units = arrived["unit"][arrived["kind"] == Kind.SPIKE]
+            self._unsorted += int(np.count_nonzero(units == UNSORTED))
 
     def end(self) -> None:
         super().end()
         if self._merges:
-            identity = self.device.identity
-            self._clusters = Clusters.read(self.device.read, identity.parameters["units"])
-            text = self._clusters.as_toml(identity.parameters, range(identity.channels))
-            with staged_folder(self.folder, beside_recording=True) as stage:
-                (stage / "clusters.toml").write_bytes(text.encode())
+            self._clusters = self._save_clusters("clusters.toml")
 
     def close(self) -> None:
         try:
@@ -60,9 +67,18 @@ class SorterRecorder(Recorder):
     def findings(self, seconds: float) -> tuple[Mapping[str, Any], Sequence[Section]]:
         summary, sections = super().findings(seconds)
         if self._merges:
-            summary = {**summary, "merges": self._merge_count}
+            summary = {**summary, "merges": self._merge_count, "unsorted": self._unsorted}
         if (clusters := self._clusters) is not None:
-            summary = {**summary, "clusters": int(np.count_nonzero(clusters.sizes))}
+            summary = {**summary, "clusters": clusters.count}
             channels = range(self.device.identity.channels)
-            sections = [*sections, clusters_section(clusters, channels, self._merge_count)]
+            section = clusters_section(clusters, channels, self._merge_count, self._unsorted)
+            sections = [*sections, section]
         return summary, sections
+
+    def _save_clusters(self, name: str) -> Clusters:
+        identity = self.device.identity
+        clusters = Clusters.read(self.device.read, identity.parameters["units"])
+        text = clusters.as_toml(identity.parameters, range(identity.channels))
+        with staged_folder(self.folder, beside_recording=True) as stage:
+            (stage / name).write_bytes(text.encode())
+        return clusters

@@ -14,8 +14,8 @@ from .events import Events, make_events
 MERGES_HEADER = "time_s,channel,unit,into\n"
 
 # Means carry over only between sorters that agree on these.
-_LAYOUT = ("rate_hz", "width", "units", "level", "window", "before_peak", "peak")
-_HEADING = "# A sorter's clusters. `rheobase record -c` loads them, and `-s frozen=1` holds them.\n"
+LAYOUT = ("rate_hz", "width", "units", "level", "window", "before_peak", "peak")
+_HEADING = "# A sorter's clusters. -c loads them into `record` or `sim`; -s frozen=1 holds them.\n"
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,13 @@ class Clusters:
         sizes = np.array(register("sizes"), np.int64).reshape(-1, units)
         return cls(sizes, np.array(register("means"), float).reshape(*sizes.shape, -1))
 
+    @property
+    def count(self) -> int:
+        return int(np.count_nonzero(self.sizes))
+
     def as_toml(self, parameters: Mapping[str, Any], channels: Sequence[int]) -> str:
         """Settings that give these clusters to the `channels` of a sorter with such parameters."""
-        settings = [*((key, parameters[key]) for key in _LAYOUT), *self._registers(channels)]
+        settings = [*((key, parameters[key]) for key in LAYOUT), *self._registers(channels)]
         return _HEADING + "".join(f"{key} = {json.dumps(value)}\n" for key, value in settings)
 
     def _registers(self, channels: Sequence[int]) -> Iterator[tuple[str, list]]:

@@ -12,7 +12,7 @@ from ..spec.parameters import Parameters
 from .cells import MAYBE_THOUSANDS
 from .text import read_text
 
-_MOST_BYTES = 1 << 20
+_MOST_BYTES = 1 << 23  # the largest sorter's clusters fit
 _ASSIGNMENT = re.compile(r"\s*([\w-]+)\s*=\s*(.*?)\s*")
 _CURLY = re.compile(r"[“”„‘’](.*)[“”‘’]\s*(#.*)?")
 _BARE = re.compile(r"([A-Za-z][\w-]*|[+-]?\d*[.,]\d+)\s*(#.*)?")

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..host.clusters import Clusters
+from ..spec.sorter import UNSORTED
 from .page import Folded, Section, Table, new_panels, picture
 from .trains import among, busiest
 
@@ -24,10 +25,11 @@ class Cloud:
 
 
 def clusters_section(
-    clusters: Clusters, channels: Sequence[int], merges: int, *, draw: bool = True
+    clusters: Clusters, channels: Sequence[int], merges: int, unsorted: int, *, draw: bool = True
 ) -> Section:
     """The clusters as the run left them. `channels` are the numbers to show."""
-    facts = Table([("clusters at the end", np.count_nonzero(clusters.sizes)), ("merges", merges)])
+    counts = [("clusters at the end", clusters.count), ("merges", merges)]
+    facts = Table(counts + [("spikes that matched no frozen cluster", unsorted)] * (unsorted > 0))
     rows = [(channels[c], u, clusters.sizes[c, u]) for c, u in np.argwhere(clusters.sizes).tolist()]
     if not rows or not draw:
         return Section("Clusters", [facts])
@@ -40,6 +42,7 @@ def clusters_section(
             width = 0.4 + 2 * sizes[unit] / sizes.max()
             axes.plot(clusters.means[column, unit], color=_colour(unit), linewidth=width)
     figure.supxlabel("feature", fontsize="medium")
+    figure.supylabel("counts", fontsize="medium")
     caption = (
         "Each cluster's mean: the wavelet's smoothed copy of a filtered spike. Larger clusters "
         f"are drawn thicker, in their units' colours{among(len(shown), len(used))}."
@@ -61,7 +64,9 @@ def feature_space_section(clouds: Sequence[Cloud], channels: int) -> Section:
         units = np.unique(cloud.units).tolist()
         for unit in units:
             points = spread[cloud.units == unit] @ plane
-            axes.scatter(*points.T, s=10, color=_colour(unit), linewidths=0, label=f"unit {unit}")
+            label = "unsorted" if unit == UNSORTED else f"unit {unit}"
+            axes.scatter(*points.T, s=10, color=_colour(unit), linewidths=0, label=label)
+        axes.set(xlabel="first component (counts)", ylabel="second component (counts)")
         for mean in cloud.means.values():
             axes.plot(*(mean - centre) @ plane, "k+", markersize=10)
         if len(units) <= _MOST_LEGEND_ENTRIES:
@@ -75,4 +80,4 @@ def feature_space_section(clouds: Sequence[Cloud], channels: int) -> Section:
 
 
 def _colour(unit: int) -> str:
-    return f"C{unit % 10}"
+    return "0.8" if unit == UNSORTED else f"C{unit % 10}"

@@ -44,8 +44,15 @@ def triggers_section(spikes: Events, triggers: Triggers, counts: dict[str, int])
     return Section("Triggers", [totals, picture(figure, caption), *_listed(triggers)])
 
 
-def latency_section(latencies_s: NDArray[np.float64], origin: str, tick_s: float) -> Section:
-    """A histogram of the times from `origin` to the pin, with bins of at least a tick."""
+def latency_section(
+    latencies_s: NDArray[np.float64],
+    origin: str,
+    tick_s: float,
+    *,
+    end: str = "the pin's rise",
+    counted: str = "triggers",
+) -> Section:
+    """A histogram of the times from `origin` to `end`, with bins of at least a tick."""
     values = latencies_s * 1e3
     if not len(values):
         return Section("Latency", ["No pin fired."])
@@ -56,10 +63,10 @@ def latency_section(latencies_s: NDArray[np.float64], origin: str, tick_s: float
     axes = figure.add_subplot()
     axes.stairs(np.histogram(values, edges)[0], edges, fill=True, color=TRACE)
     axes.axvline(np.median(values), color=EVENT)
-    axes.set(xlabel="latency (ms)", ylabel="triggers", xlim=(min(edges[0], 0), None))
+    axes.set(xlabel="latency (ms)", ylabel=counted, xlim=(min(edges[0], 0), None))
     shares = {"median": 50, "99th percentile": 99, "longest": 100}
     rows = [(name, f"{np.percentile(values, share):.3f} ms") for name, share in shares.items()]
-    caption = f"From {origin} to the pin's rise. The red line is the median."
+    caption = f"From {origin} to {end}. The red line is the median."
     return Section("Latency", [Table([("from", origin), *rows]), picture(figure, caption)])
 
 

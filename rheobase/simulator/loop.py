@@ -13,7 +13,7 @@ from ..model.loop import LoopModel
 from ..spec.loop import LoopParameters
 from .sampled import access
 from .simulation import Simulation
-from .sorter import SimulatedSorter, SorterProcessor, model_clusters
+from .sorter import SimulatedSorter, SorterProcessor, load_model, model_clusters
 
 
 class LoopProcessor(SorterProcessor):
@@ -61,6 +61,9 @@ class ModelledLoop(LoopProcessor):
 
     def clusters(self) -> Clusters:
         return model_clusters(self.model.front)
+
+    def load(self, clusters: Clusters, frozen: NDArray[np.bool_]) -> None:
+        load_model(self.model.front, clusters, frozen)
 
     def _run(self, frames: NDArray[np.int64]) -> NDArray[np.void]:
         return self._delivered(self.model.feed(frames))

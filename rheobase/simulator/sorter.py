@@ -31,6 +31,12 @@ def model_clusters(model: SorterModel) -> Clusters:
     return Clusters(np.array([each.sizes for each in model.clusters]), means)
 
 
+def load_model(model: SorterModel, clusters: Clusters, frozen: NDArray[np.bool_]) -> None:
+    for channel, each in enumerate(model.clusters):
+        each.sizes[:], each.frozen = clusters.sizes[channel], bool(frozen[channel])
+        each.means[:] = np.rint(clusters.means[channel] * 2**FRACTION_BITS)
+
+
 class SorterProcessor(Processor):
     """Gives the spikes, and keeps the `merges` as `DEVICE_EVENT`s.
 
@@ -66,6 +72,10 @@ class SorterProcessor(Processor):
     def clusters(self) -> Clusters: ...
 
     @abstractmethod
+    def load(self, clusters: Clusters, frozen: NDArray[np.bool_]) -> None:
+        """Replace the clusters. `frozen` has a flag for each channel."""
+
+    @abstractmethod
     def _run(self, frames: NDArray[np.int64]) -> NDArray[np.void]:
         """The `DEVICE_EVENT`s that are due in these frames. It brings `lost` up to date."""
 
@@ -84,6 +94,15 @@ class SimulatedSorter(SorterProcessor):
 
     def clusters(self) -> Clusters:
         return read_clusters(self.simulation, self._p)
+
+    def load(self, clusters: Clusters, frozen: NDArray[np.bool_]) -> None:
+        table = self._p.sorter_registers()
+        for name, values in {
+            "means": clusters.means,
+            "sizes": clusters.sizes,
+            "frozen": frozen,
+        }.items():
+            access(self.simulation, table[name], range(values.size), values.ravel())
 
     def _run(self, frames: NDArray[np.int64]) -> NDArray[np.void]:
         p, simulation = self._p, self.simulation
@@ -108,6 +127,9 @@ class ModelledSorter(SorterProcessor):
 
     def clusters(self) -> Clusters:
         return model_clusters(self.model)
+
+    def load(self, clusters: Clusters, frozen: NDArray[np.bool_]) -> None:
+        load_model(self.model, clusters, frozen)
 
     def _run(self, frames: NDArray[np.int64]) -> NDArray[np.void]:
         due = self.model.feed(frames)

@@ -1,11 +1,14 @@
 """Register maps as data. The hardware, the host's driver and `show` all come from one."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Self
 
-from .errors import InputError, look_up
+import numpy as np
+
+from .errors import InputError, look_up, unknown_name
 
 ADDRESS_BITS = 20
 DATA_BITS = 32
@@ -94,6 +97,15 @@ class Register:
             )
         return min(max(round(number / self.step), least), most)
 
+    def encode_each(self, key: str, value: Any, count: int) -> list[int]:
+        """For the `count` elements that `key` names. One value fills them; a list has one each."""
+        values = (
+            value.strip("[] ").split(",") if isinstance(value, str) else np.ravel(value).tolist()
+        )
+        if len(values) not in (1, count):
+            raise InputError(f"{key} takes one value or {count}, not {len(values)}.")
+        return [self.encode(each) for each in values] * (count // len(values))
+
     def decode(self, word: int) -> float:
         """The user's value of a word that was read."""
         stored = word % 2**self.width
@@ -163,6 +175,24 @@ class RegisterMap:
             register = Register(**{"help": "", **{k: v for k, v in entry.items() if k in known}})
             result._registers[register.name] = register
         return result
+
+
+def register_name(key: str) -> str:
+    """A setting's key without its index."""
+    return key.partition("[")[0].strip()
+
+
+def locate(registers: Mapping[str, Register], key: str) -> tuple[Register, range]:
+    """The register and the elements that `name`, `name[3]` or `name[0:8]` means."""
+    match = re.fullmatch(r"(\w+)\s*(?:\[\s*(\d+)\s*(?::\s*(\d+)\s*)?\])?", key.strip())
+    if match is None or match[1] not in registers:
+        raise unknown_name("register", key, registers)
+    register = registers[match[1]]
+    first = int(match[2] or 0)
+    stop = int(match[3] or first + 1) if match[2] else register.words
+    if not first < stop <= register.words:
+        raise InputError(f"there is no {key}: {match[1]} runs from 0 to {register.words - 1}.")
+    return register, range(first, stop)
 
 
 def in_write_order(*layers: Mapping[str, Any]) -> dict[str, Any]:

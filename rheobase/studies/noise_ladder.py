@@ -58,6 +58,11 @@ def noise_ladder(recording: Recording, spikes: Events) -> Ladder:
     return Ladder({n: with_noise(sigma) for n, sigma in {own: 0 * sigmas, **added}.items()}, turned)
 
 
+def band_edges(rate_hz: float) -> tuple[float, float]:
+    """The spike band in Hz, as far as this sample rate holds it."""
+    return BAND_HZ[0], min(BAND_HZ[1], _HIGHEST_EDGE * rate_hz)
+
+
 def _mix(
     samples: Block,
     noise: Block,
@@ -74,8 +79,7 @@ def _mix(
 def _spike_band(samples: Block, rate_hz: float) -> Block:
     from scipy import signal
 
-    edges = BAND_HZ[0], min(BAND_HZ[1], _HIGHEST_EDGE * rate_hz)
-    sections = signal.butter(2, edges, "bandpass", fs=rate_hz, output="sos")
+    sections = signal.butter(2, band_edges(rate_hz), "bandpass", fs=rate_hz, output="sos")
     return signal.sosfiltfilt(sections, samples, axis=0)
 
 

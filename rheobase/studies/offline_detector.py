@@ -9,12 +9,10 @@ import numpy as np
 from ..host.events import Events, in_time_order, make_events
 from ..host.recordings import Recording
 from ..simulator.replay import on_the_recording
-from ..spec.detector import BAND_HZ
+from .noise_ladder import band_edges
 
 NAME = "SpikeInterface"
 THRESHOLD_MADS = 5
-
-_HIGHEST_EDGE = 0.45  # of the sample rate
 
 
 def is_installed() -> bool:
@@ -29,8 +27,8 @@ def detect(recording: Recording) -> Events:
     )
     samples, rate_hz = recording.read(0, recording.frames), recording.rate_hz
     raw = core.NumpyRecording([(samples - samples[0]).astype(np.float32)], rate_hz)
-    top = min(BAND_HZ[1], _HIGHEST_EDGE * rate_hz)
-    filtered = preprocessing.bandpass_filter(raw, freq_min=BAND_HZ[0], freq_max=top)
+    low, high = band_edges(rate_hz)
+    filtered = preprocessing.bandpass_filter(raw, freq_min=low, freq_max=high)
 
     job = {"n_jobs": 1, "progress_bar": False}
     levels = core.get_noise_levels(filtered, False, random_slices_kwargs={"seed": 0}, **job)

@@ -44,6 +44,13 @@ def test_clusters_are_learned_saved_reloaded_and_frozen(cli, wav):
         status, _, error = cli(*record, "-c", "other.toml", "-o", "refused")
         assert status == 2 and "window" in error
 
+    again = "-c", "learned/clusters.toml", "-s", "frozen=1", "--backend", "model"
+    assert cli("sim", "sorter", wav, *again, "-o", "rehearsed")[0] == 0
+    assert text("rehearsed", *RESULTS) == text("reloaded", *RESULTS)
+    assert text("kept", "clusters_at_start.toml") == text("learned", "clusters.toml")
+    assert not Path("learned", "clusters_at_start.toml").exists()
+    unsorted = [json.loads(*text(f, "summary.json"))["unsorted"] for f in ("kept", "rehearsed")]
+    assert unsorted == 2 * [text("kept", "events.csv")[0].count(",255\n")]
     assert text("learned", *RESULTS) == text("sim", *RESULTS)
     assert text("reloaded", *RESULTS) == text("kept", *RESULTS)
     assert text("reloaded", "clusters.toml") == text("learned", "clusters.toml")
@@ -52,7 +59,46 @@ def test_clusters_are_learned_saved_reloaded_and_frozen(cli, wav):
     for key in ("sorting_accuracy", "clusters", "merges"):
         assert summaries[0][key] == summaries[1][key] > 0
     (report,) = text("sim", "report.html")
-    assert all(title in report for title in ("Feature space", "Spike shapes", "Clusters"))
+    assert all(
+        title in report for title in ("Feature space", "Spike shapes", "Clusters", "Latency")
+    )
+
+
+def test_a_replay_takes_the_saved_clusters_of_the_channels_that_it_picks(wav, tmp_path):
+    def run(name, backend="model", **options):
+        return rheobase.simulate("sorter", wav, backend=backend, output=tmp_path / name, **options)
+
+    run("learned")
+    saved = {"config": tmp_path / "learned" / "clusters.toml"}
+    both = run("both", **saved, settings={"frozen": [0, 1]}).events
+    one = run("one", "compiled", **saved, settings={"frozen[1]": 1}, pick=[1])
+    assert one.events.tolist() == both[both["channel"] == 1].tolist() != []
+    assert "same --gain" in " ".join(one.summary["warnings"])
+    kept, learned = (
+        set(t.split("\n")) for f in ("one", "learned") for t in text(tmp_path / f, "clusters.toml")
+    )
+    assert kept < learned
+
+    wiped = run("wiped", **saved, settings={"sizes": 0, "frozen": 1}).summary
+    assert wiped["unsorted"] == wiped["events"] > 0
+    assert "None of the channels" in " ".join(wiped["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("design", "setting", "message"),
+    [
+        ("sorter", "window=16", "holds only for window=8"),
+        ("sorter", "frozen=2", "frozen must be a whole number from 0 to 1"),
+        ("sorter", "means[0:4]=1,2", "one value or 4"),
+        ("sorter", "sizes[x]=1", "unknown register"),
+        ("loop", "sort=false", "needs a sorter"),
+    ],
+)
+def test_clusters_that_cannot_be_loaded_are_refused(cli, wav, design, setting, message):
+    Path("saved.toml").write_text('window = 8\n"sizes[0]" = 3\n')
+    flags = "-c", "saved.toml", "-s", setting, "--backend", "model"
+    status, _, error = cli("sim", design, wav, *flags, "-o", "out")
+    assert status == 2 and message in error and not Path("out").exists()
 
 
 def test_a_recording_without_a_spike_gives_empty_results(cli):

@@ -5,6 +5,7 @@ import tomllib
 import numpy as np
 
 from rheobase.host.clusters import Clusters, format_merges
+from rheobase.host.configuration import read_configuration
 from rheobase.host.events import make_events
 from rheobase.host.link.ledger import DEVICE_EVENT
 from rheobase.host.scoring import score
@@ -33,6 +34,13 @@ def test_clusters_are_saved_for_their_own_channels():
         "means[28:32]": [-0.0625, 6, 7, 8],
         "sizes[6:8]": [0, 9],
     }
+
+
+def test_the_clusters_of_a_thousand_channels_can_be_read_again(tmp_path):
+    p, path = SorterParameters(channels=1024), tmp_path / "clusters.toml"
+    clusters = Clusters(np.ones((1024, 8), int), np.full((1024, 8, 8), -123456.0625))
+    path.write_text(clusters.as_toml(p.as_dict(), range(1024)))
+    assert read_configuration(path)["means[65528:65536]"] == [-123456.0625] * 8
 
 
 def test_a_merge_names_both_units():

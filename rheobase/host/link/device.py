@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...spec import link as spec
-from ...spec.errors import InputError, ToolError, unknown_name
-from ...spec.registers import Register
+from ...spec.errors import InputError, ToolError
+from ...spec.registers import Register, locate
 from .connection import Connection
 from .ledger import Ledger, Status
 from .port import Port, TappedPort, open_port
@@ -203,17 +203,9 @@ class Device:
             self._armed = True
 
     def _locate(self, key: str) -> tuple[Register, range]:
-        match = re.fullmatch(r"(\w+)\s*(?:\[\s*(\d+)\s*(?::\s*(\d+)\s*)?\])?", key.strip())
-        if match is None or match[1] not in self.registers:
-            if key in self.identity.parameters:
-                raise InputError(f"{key} is fixed in the bitstream. Build again to change it.")
-            raise unknown_name("register", key, self.registers)
-        register = self.registers[match[1]]
-        first = int(match[2] or 0)
-        stop = int(match[3] or first + 1) if match[2] else register.words
-        if not first < stop <= register.words:
-            raise InputError(f"there is no {key}: {match[1]} runs from 0 to {register.words - 1}.")
-        return register, range(first, stop)
+        if self.fixes(key):
+            raise InputError(f"{key} is fixed in the bitstream. Build again to change it.")
+        return locate(self.registers, key)
 
     def _fills(self, key: str, value: Any) -> Iterator[tuple[int, int, int]]:
         if self.fixes(key):
@@ -226,12 +218,7 @@ class Device:
         register, span = self._locate(key)
         if not register.writable:
             raise InputError(f"{register.name} can only be read.")
-        values = (
-            value.strip("[] ").split(",") if isinstance(value, str) else np.ravel(value).tolist()
-        )
-        if len(values) not in (1, len(span)):
-            raise InputError(f"{key} takes one value or {len(span)}, not {len(values)}.")
-        words = [register.encode(each) for each in values] * (len(span) // len(values))
+        words = register.encode_each(key, value, len(span))
         address = register.address + span.start
         for word, run in groupby(words):
             count = len(list(run))
