@@ -9,11 +9,12 @@ import numpy as np
 import pytest
 from amaranth import DomainRenamer, Module
 from amaranth.lib import wiring
+from amaranth.lib.wiring import Out
 from amaranth.sim import Simulator
 
 import rheobase
 from rheobase.gateware.acquire import AcquireInstrument
-from rheobase.gateware.acquire.rings import SramRings
+from rheobase.gateware.acquire.rings import SramRings, sram_pins
 from rheobase.platforms.blackice2 import BLACKICE2, early_write_strobe
 from rheobase.platforms.boards import ULX3S
 from rheobase.platforms.on_board import OnBoard, wires
@@ -63,9 +64,21 @@ def test_the_early_write_strobe_suits_a_10_ns_sram_seen_every_half_clock():
     simulator.run()
 
 
+class WithSram(wiring.Component):
+    def __init__(self):
+        self.sram = Sram(5, 50_000_000)
+        super().__init__({"pins": Out(wiring.Signature({"sram": Out(sram_pins(5))}))})
+
+    def elaborate(self, platform):
+        m = Module()
+        m.submodules.sram = self.sram
+        wiring.connect(m, self.pins.sram, self.sram.pins)
+        return m
+
+
 def test_behind_a_uart_it_records_and_a_full_ring_is_an_error():
     instrument = AcquireInstrument(AcquireParameters(**QUICK, baud=6_250_000))
-    bench = SerialBench(instrument)
+    bench = SerialBench(instrument, WithSram())
     with AmaranthSimulation(bench, watch=["starting"]) as simulation:
         simulation.send("to_board", [0x80])
         assert simulation.run(200, until="starting")
@@ -102,7 +115,7 @@ def test_the_quartus_project_has_the_kits_pins(project):
 
 
 # A JTAG UART that sends two requests and a start as fast as it may, and reads in fits; and an SRAM
-# that takes 19 ns to answer.
+# that takes 19 ns to answer, and complains of a write with too little time around it.
 BOARD = """
 `timescale 1ns/1ps
 module alt_jtag_atlantic #(parameter INSTANCE_ID = 0, SLD_AUTO_INSTANCE_INDEX = "",
@@ -136,14 +149,27 @@ module board;
     .sram_we_n(we_n), .dac_sclk(sclk), .dac_din(din), .dac_cs_n(cs_n));
   assign #19 stored = cells[address];
   assign data = we_n ? stored : 8'bz;
-  always @(negedge clk) if (we_n === 0) cells[address] <= data;
+  wire [7:0] latched;
+  assign #1 latched = data;
+  realtime moved = 0, changed = 0, fell = 0, rose = 0;
+  always @(latched) changed = $realtime - 1;
+  always @(address) begin
+    if (fell > 0 && (!we_n || $realtime - rose < 5)) $display("rude address");
+    moved = $realtime;
+  end
+  always @(negedge we_n) fell = $realtime;
+  always @(posedge we_n) if (fell > 0) begin
+    rose = $realtime;
+    if (fell - moved < 5 || rose - fell < 15 || rose - changed < 11) $display("rude write");
+    cells[address] <= latched;
+  end
   always @(negedge sclk) word <= {word[22:0], din};
   always @(posedge cs_n) if ($time > 200) $display("word %h", word);
   always #10 clk = !clk;
   initial begin
     #10000 inputs = 6'b100001;
     #2000 inputs = 6'b000010;
-    #40000 $finish;
+    #90000 $finish;
   end
 endmodule
 """
