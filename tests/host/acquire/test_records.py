@@ -1,6 +1,7 @@
 """The legacy stream's decoder, and stimulus tables."""
 
 import struct
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -37,7 +38,7 @@ def test_any_chunking_gives_the_same_unwrapped_records(steps, cuts, start):
     ticks = np.cumsum([step for step, _ in steps], dtype=np.int64) - 1
     records = list(zip(ticks.tolist(), [flags for _, flags in steps], strict=True))
     data, edges = wire(records, start), [0, *sorted(cuts), 200]
-    chunks = [data[a:b] for a, b in zip(edges, edges[1:], strict=False)]
+    chunks = [data[a:b] for a, b in pairwise(edges)]
     decoder = RecordDecoder(6, start)
     assert decoded(decoder, *chunks) == records
     assert (decoder.bad_records, decoder.slips, decoder.leftover) == (0, 0, 0)
@@ -90,6 +91,21 @@ def test_a_table_may_have_any_of_the_channels(tmp_path):
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        ",dac1\n0,7\n1,40000\n",
+        "Ramp of 3 May\n\nframe dac1\n1 7\n2 40000\n",
+        "dac1\n\n7\n\n40000\n\n",
+        "dac1;\n7,0;\n40 000;\n;\n",
+        "dac1\n7.000000000000000000e+00\n4.000000000000000000e+04\n",
+    ],
+)
+def test_tables_as_programs_and_people_save_them(tmp_path, text):
+    (path := tmp_path / "s.csv").write_text(text)
+    assert read_stimulus(path).frames.tolist() == [[0, 7, 0, 0], [0, 40000, 0, 0]]
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
         ("dac0\n", "has no stimulus"),
@@ -100,6 +116,10 @@ def test_a_table_may_have_any_of_the_channels(tmp_path):
         ("dac0\n65536\n", "line 2: '65536' is not a DAC code"),
         ("dac0\n0.5\n", "not a DAC code"),
         ("dac0\nnan\n", "not a DAC code"),
+        ("dac0\n1\n#N/A\n2\n", "line 3: '#N/A' is not a DAC code"),
+        ("dac0\n1\n2\n\n3\n", "line 4 is empty"),
+        ("dac0;dac1\n1,000;2\n", "'1,000' is not a DAC code"),
+        ("time_s,dac0\n0.1,2\n", "a row is a pulse on input 0"),
     ],
 )
 def test_a_bad_table_is_refused(tmp_path, text, message):
