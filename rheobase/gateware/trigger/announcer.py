@@ -35,12 +35,15 @@ class Announcer(wiring.Component):
         m = Module()
         out, outcome, halfway = self.o.payload, self.outcomes.payload, Signal()
         with m.If(self.o.ready | ~self.o.valid):
-            m.d.sync += self.o.valid.eq(self.events.valid | self.outcomes.valid)
             m.d.comb += [self.events.ready.eq(~halfway), self.outcomes.ready.eq(halfway)]
+            # Every branch stores the whole word. If its fields had enables of their own, the
+            # compiled simulator would need several passes a clock.
+            m.d.sync += self.o.valid.eq(self.events.valid | self.outcomes.valid)
+            m.d.sync += out.eq(outcome.cause)
             with m.If(halfway):
                 m.d.sync += [out.time.eq(outcome.time), out.kind.eq(outcome.kind), halfway.eq(0)]
             with m.Elif(self.events.valid):
                 m.d.sync += out.eq(self.events.payload)
-            with m.Elif(self.outcomes.valid):
-                m.d.sync += [out.eq(outcome.cause), out.kind.eq(Kind.TRIGGER), halfway.eq(1)]
+            with m.Else():
+                m.d.sync += [out.kind.eq(Kind.TRIGGER), halfway.eq(self.outcomes.valid)]
         return m
