@@ -70,8 +70,9 @@ class SampledInstrument(Instrument):
     """A core between the source that its parameters name and the link.
 
     A core may have these further members, which are then wired up: `dropped` (Out, a count of
-    events lost in this clock), `running` and `heard` (In, the link's), `errors` (Out, a flag for
-    each of its `ERRORS`), and `pins` (Out, a signature, whose members follow the source's).
+    events lost in this clock), `running` and `heard` (In, the link's), `fault` (In, any of the
+    source's errors), `errors` (Out, a flag for each of its `ERRORS`), and `pins` (Out, a signature,
+    whose members follow the source's).
     """
 
     def __init__(
@@ -124,9 +125,10 @@ class SampledInstrument(Instrument):
             core.restart.eq(link.restart),
         ]
 
-        for name in ("dropped", "running", "heard"):
+        further = {name: getattr(link, name) for name in ("dropped", "running", "heard")}
+        for name, value in (further | {"fault": link.running & source.errors.any()}).items():
             if name in core.signature.members:
-                join(m, core.signature.members[name], getattr(core, name), getattr(link, name))
+                join(m, core.signature.members[name], getattr(core, name), value)
         for owner in self._pin_owners:
             for name, member in owner.pins.signature.members.items():
                 join(m, member, getattr(owner.pins, name), getattr(self.pins, name))

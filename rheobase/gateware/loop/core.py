@@ -40,6 +40,8 @@ class Loop(SampledCore):
         Its fall disarms the loop, and the last triggers are then reported.
     heard : In(1)
         The host is there. `silence_ms` without it disarms the loop.
+    fault : In(1)
+        The samples cannot be trusted. It disarms the loop.
     dropped : Out(range(lanes + 2))
         Spikes that the sorter lost in this clock.
     errors : Out(len(ERRORS))
@@ -48,11 +50,13 @@ class Loop(SampledCore):
     ERRORS: ClassVar[Mapping[str, str]] = {
         "host_silent": "The host fell silent, so the loop disarmed itself. armed=1 arms it again.",
         "stimulus_cut": "Samples came late during a train, so its pulses were cut or stretched.",
+        "bad_samples": "The source of samples raised an error, so the loop disarmed itself.",
     }
 
     pins: Any
     running: Signal
     heard: Signal
+    fault: Signal
     dropped: Signal
     errors: Signal
 
@@ -64,6 +68,7 @@ class Loop(SampledCore):
             pins=Out(wiring.Signature(pins)),
             running=In(1),
             heard=In(1),
+            fault=In(1),
             dropped=Out(range(p.lanes + 2)),
             errors=Out(len(self.ERRORS)),
         )
@@ -84,6 +89,7 @@ class Loop(SampledCore):
         wiring.connect(m, announcer.o, wiring.flipped(self.events))
         route = self._serve_registers(m, front, bursts, outputs, interlock)
         ordered = self._give_orders(m, front, bursts, route, announcer, outputs)
+        cut, distrusted = entrance.overdue & outputs.active, self.fault & interlock.wanted
         m.d.comb += [
             front.restart.eq(self.restart),
             front.blank.eq(outputs.blank),
@@ -92,6 +98,7 @@ class Loop(SampledCore):
             entrance.permit.eq(outputs.waiting),
             interlock.running.eq(self.running & ~self.restart),
             interlock.heard.eq(self.heard),
+            interlock.fault.eq(self.fault),
             outputs.step.eq(entrance.step),
             outputs.mute.eq(entrance.overdue),
             outputs.armed.eq(interlock.armed),
@@ -100,7 +107,7 @@ class Loop(SampledCore):
             self.pins.phase2.eq(outputs.phase2),
             self.pins.armed.eq(interlock.armed),
             self.dropped.eq(getattr(front, "dropped", 0)),
-            self.errors.eq(Cat(interlock.silenced, entrance.overdue & outputs.active)),
+            self.errors.eq(Cat(interlock.silenced, cut, distrusted)),
             self.idle.eq(front.idle & ordered & outputs.idle & ~self.events.valid),
         ]
         return m

@@ -11,13 +11,13 @@ from ..streams import Stream, pipe
 
 
 class Interlock(wiring.Component):
-    """Only a request arms it. Reset, the end of a run and `silence` clocks unheard disarm it.
+    """Only a request arms it. Reset, a fault, a run's end and `silence` clocks unheard disarm it.
 
     Members
     -------
     request : In(pipe(1))
         Arm, or disarm. It may come before the run begins.
-    running, heard : In(1)
+    running, heard, fault : In(1)
     wanted : Out(1)
         The last request was to arm, and it still stands.
     armed : Out(1)
@@ -29,13 +29,14 @@ class Interlock(wiring.Component):
     request: Stream
     running: Signal
     heard: Signal
+    fault: Signal
     wanted: Signal
     armed: Signal
     silenced: Signal
 
     def __init__(self, silence: int) -> None:
         self._silence = silence
-        inputs = {"request": In(pipe(1)), "running": In(1), "heard": In(1)}
+        inputs = {"request": In(pipe(1)), **dict.fromkeys(("running", "heard", "fault"), In(1))}
         super().__init__({**inputs, **dict.fromkeys(("wanted", "armed", "silenced"), Out(1))})
 
     def elaborate(self, platform: Any) -> Module:
@@ -48,5 +49,7 @@ class Interlock(wiring.Component):
             m.d.sync += [self.wanted.eq(0), self.silenced.eq(1)]
         with m.If(delayed(m, self.running, 1, reset=True) & ~self.running):
             m.d.sync += [self.wanted.eq(0), self.silenced.eq(0)]
+        with m.If(self.fault):
+            m.d.sync += self.wanted.eq(0)
         m.d.comb += self.armed.eq(self.wanted & self.running)
         return m

@@ -110,5 +110,9 @@ def test_only_a_request_arms_the_interlock():
         await after(5, running=0)
         assert await after(5, arm=1) == (0, 0)
         assert await after(1, running=1) == (1, 0)
+        assert await after(1, fault=1) == (0, 0)
+        assert await after(1, arm=1) == (0, 0)  # not while the fault lasts
+        assert await after(5, fault=0) == (0, 0)  # nor when it has passed
+        assert await after(1, arm=1) == (1, 0)
 
     run_bench(lock, bench)
