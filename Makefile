@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 JOBS ?= 2
 
-.PHONY: demo test lint hdl docs budgets
+.PHONY: demo test lint prove hdl docs budgets
 
 demo: .venv/core.stamp
 	$(BIN)/rheobase verilog tt-detector -o build/demo/tt_um_rheobase.v
@@ -18,6 +18,9 @@ lint: .venv/dev.stamp
 	$(BIN)/ruff format --check .
 	$(BIN)/pyright --pythonpath $(BIN)/python
 	$(BIN)/lint-imports
+
+prove: .venv/core.stamp
+	$(BIN)/rheobase prove --jobs $(JOBS)
 
 hdl: .venv/core.stamp
 	for design in $$($(BIN)/python -c 'import rheobase; print(*rheobase.list_designs())'); do \

@@ -1,6 +1,5 @@
 """The repository itself: generated files, examples and the rule on skipping."""
 
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -12,16 +11,17 @@ from rheobase.designs import DESIGNS
 from rheobase.host.configuration import read_configuration
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("boards/*/*.md")])]
 
 
 @pytest.mark.parametrize("design", rheobase.list_designs())
-def test_hdl_is_current(design):
-    assert (ROOT / "hdl" / f"{design}.v").read_text() == rheobase.verilog(design), "run `make hdl`"
+def test_hdl_is_current(design, tmp_path):
+    rheobase.verilog(design, output=tmp_path / f"{design}.v", fusesoc=tmp_path / f"{design}.core")
+    for file in tmp_path.iterdir():
+        assert (ROOT / "hdl" / file.name).read_bytes() == file.read_bytes(), "run `make hdl`"
 
 
 def test_hdl_has_no_file_of_a_design_that_is_gone():
-    assert {path.stem for path in (ROOT / "hdl").glob("*.v")} == set(rheobase.list_designs())
+    assert {path.stem for path in (ROOT / "hdl").iterdir()} == set(rheobase.list_designs())
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "sim").glob("*.py")), ids=lambda path: path.name)
@@ -61,9 +61,3 @@ def test_a_ready_configuration_suits_its_design_and_board(config):
     design = next(name for name in DESIGNS if f"{config.stem}-".startswith(f"{name}-"))
     assert DESIGNS[design].target(config.parent.name)
     assert DESIGNS[design].parameters(**read_configuration(config))
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: str(path.relative_to(ROOT)))
-def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
-    assert [link for link in links if not (page.parent / link).exists()] == []

@@ -88,7 +88,8 @@ def prove(
         title = f"Proofs of {design or 'every design'}"
         written = conclude(stage, title, summary, sections, [f"{text}." for text, _ in failed])
     if failed:
-        raise ToolError(f"{len(failed)} of {len(rows)} proofs failed; see {folder}.", failed[0][1])
+        first, log = failed[0]
+        raise ToolError(f"{len(failed)} of {len(rows)} proofs failed, first {first}.", log)
     return Result(folder, written, facts_of([results]))
 
 

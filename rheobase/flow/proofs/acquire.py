@@ -5,12 +5,11 @@ from typing import Any, NamedTuple
 
 from amaranth import Array, Cat, Const, Mux, Signal
 
-from ...gateware.acquire import make_acquire
 from ...gateware.acquire.arbiters import ARBITERS
 from ...gateware.acquire.rings import SramRings
 from ...spec.acquire import AcquireParameters
 from .contract import Contract, Property
-from .streams import streams_hold
+from .streams import require_held
 
 _ORDER_BYTES, _TURN_BYTES = 4, 2  # the rings in the proofs of order, and of turns
 _QUEUE_BYTES = 3  # like the real length, not a power of two
@@ -32,6 +31,7 @@ def _rings(contract: Contract, address_bits: int, arbiter: str) -> SramRings:
 def _small_rings(contract: Contract, arbiter: str, size: int) -> tuple[SramRings, Any]:
     """With an SRAM's cells. Its data is garbage unless its address has been steady for a clock."""
     m, rings = contract.m, _rings(contract, size.bit_length(), arbiter)
+    rings.arbiter.QUEUE_BYTES = min(rings.arbiter.QUEUE_BYTES, _QUEUE_BYTES)
     sram = rings.sram
     cells = Array(Signal(8, reset_less=True) for _ in range(2 * size))
     with m.If(~sram.we_n):
@@ -79,6 +79,7 @@ def _order(arbiter: str, contract: Contract, p: AcquireParameters) -> str:
     rings, cells = _small_rings(contract, arbiter, _ORDER_BYTES)
     for half, (side, ring) in enumerate(zip(_SIDES, rings.rings, strict=True)):
         held, place, value, enters = _keeps_order(contract, side, ring.i, ring.o)
+        require_held(contract, side, ring.o)
         contract.cover(f"{side} is full", place > _ORDER_BYTES)
 
         # Where each byte is. These lemmas are proved too, and close the induction.
@@ -95,7 +96,6 @@ def _order(arbiter: str, contract: Contract, p: AcquireParameters) -> str:
 
 def _queue_order(contract: Contract, p: AcquireParameters) -> str:
     rings, _ = _small_rings(contract, "dynamic", _TURN_BYTES)
-    rings.arbiter.QUEUE_BYTES = _QUEUE_BYTES
     followed = _keeps_order(contract, "the queue", rings.records.i, rings.rings[1].i)
     contract.cover("bytes wait in it", followed.place == _QUEUE_BYTES)
     return f"the dynamic arbiter's queue of records, shortened to {_QUEUE_BYTES} bytes"
@@ -115,7 +115,7 @@ def _no_starving(arbiter: str, contract: Contract, p: AcquireParameters) -> str:
             m.d.sync += clocks.eq(Mux(waits, clocks + 1, 0))
             contract.require(f"in {side}, {rule} in time", clocks < _PATIENCE_CLOCKS)
         contract.cover(f"{side} waits for the SRAM", waits & (held > 1) & contract.past(waits))
-    return f"rings of {_TURN_BYTES} bytes, whatever the other side does"
+    return f"rings of {_TURN_BYTES} bytes and a queue of at most {_QUEUE_BYTES}, with any traffic"
 
 
 def _one_driver(arbiter: str, contract: Contract, p: AcquireParameters) -> str:
@@ -148,5 +148,4 @@ PROPERTIES: tuple[Property[AcquireParameters], ...] = (
         for arbiter in ARBITERS
     ),
     Property("queue-order", f"The queue before a ring {_IN_ORDER}", _queue_order),
-    streams_hold(make_acquire),
 )

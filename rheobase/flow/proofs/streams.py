@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
-from amaranth import Signal, Value
+from amaranth import Value
 from amaranth.lib import stream, wiring
 
 from .contract import Contract, P, Property
@@ -17,14 +17,18 @@ def streams_hold(circuit: Callable[[P], wiring.Component]) -> Property[P]:
     return Property("streams-hold", claim, partial(_hold, circuit), from_any_state=True)
 
 
+def require_held(contract: Contract, label: str, offer: Any, *, unless: Any = 0) -> None:
+    stalled = contract.past(offer.valid & ~offer.ready & ~Value.cast(unless))
+    same = Value.cast(offer.payload) == contract.past(offer.payload)
+    contract.require(f"{label} keeps its offer", ~stalled | offer.valid & same)
+    contract.cover(f"{label} is taken after a wait", stalled & offer.ready)
+
+
 def _hold(circuit: Callable[[P], wiring.Component], contract: Contract, parameters: P) -> str:
     made = contract.surround(circuit(parameters))
     offers = dict(_offers(made))
     for label, each in offers.items():
-        stalled = contract.past(each.valid & ~each.ready & ~getattr(made, "restart", Signal()))
-        same = Value.cast(each.payload) == contract.past(each.payload)
-        contract.require(f"{label} keeps its offer", ~stalled | each.valid & same)
-        contract.cover(f"{label} is taken after a wait", stalled & each.ready)
+        require_held(contract, label, each, unless=getattr(made, "restart", 0))
     return f"`{'`, `'.join(offers)}` of the whole core, from any state"
 
 

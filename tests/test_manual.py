@@ -1,0 +1,97 @@
+"""The manual: its commands and examples run, its links work, and its tables are current."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+
+import rheobase
+from docs.generate import generated
+from rheobase.cli.arguments import make_parser
+from rheobase.host.recordings.synthetic import synthetic_recording
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("boards/*/*.md")])]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+def commands(page, language):
+    lines = "".join(blocks(page, language)).replace("\\\n", " ").splitlines()
+    every = (line.removeprefix("$ ").removesuffix("&") for line in lines)
+    return [shlex.split(line, comments=True)[1:] for line in every if line.startswith("rheobase ")]
+
+
+def pages(wanted=bool):
+    chosen = [page for page in PAGES if wanted(page)]
+    return pytest.mark.parametrize("page", chosen, ids=lambda path: str(path.relative_to(ROOT)))
+
+
+@pytest.fixture
+def desk(cli):
+    """What the manual takes for granted: the checkout's examples, and the reader's recording."""
+    for folder in ("boards", "sim"):
+        shutil.copytree(ROOT / folder, folder)
+    recording, _ = synthetic_recording(seconds=2)
+    samples = recording.source(0, recording.frames, [0]).astype(np.int16)
+    soundfile.write("my_recording.wav", samples, int(recording.rate_hz))
+
+
+@pages(lambda page: commands(page, "sh"))
+def test_its_commands_run(page, cli, desk):
+    for words in commands(page, "sh"):
+        status, _, errors = cli(*words)
+        assert status == 0, f"{shlex.join(words)}: {errors}"
+
+
+@pages(lambda page: commands(page, "console"))
+def test_commands_that_need_a_board_or_time_have_real_flags_and_parameters(page):
+    for words in commands(page, "console"):
+        options = make_parser().parse_args(words)
+        if getattr(options, "design", None) and words[0] != "sweep":
+            settings = dict(each.split("=", 1) for each in options.settings)
+            description = rheobase.describe(options.design)
+            assert set(settings) <= set(description.parameters.as_dict())
+            assert getattr(options, "target", None) in (None, *description.targets)
+
+
+@pages(lambda page: blocks(page, "python"))
+def test_its_python_runs(page, desk):
+    names = {"__name__": __name__}
+    for block in blocks(page, "python"):
+        exec(compile(block, page.name, "exec"), names)
+
+
+@pages()
+def test_its_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+
+
+@pages(lambda page: "<!-- generated" in page.read_text())
+def test_its_generated_tables_are_current(page):
+    assert generated(page.read_text()) == page.read_text(), "run `make docs`"
+
+
+@pytest.mark.parametrize("design", rheobase.list_designs())
+def test_a_design_has_a_page_with_a_diagram_and_its_reference(design):
+    text = (ROOT / "docs" / f"{design}.md").read_text()
+    assert "```mermaid" in text
+    assert f"<!-- generated: {design} -->" in text
+
+
+def test_the_readme_leads_to_every_page():
+    readme = PAGES[0].read_text()
+    assert [
+        page.name for page in ROOT.glob("docs/*.md") if f"(docs/{page.name}" not in readme
+    ] == []
