@@ -2,11 +2,12 @@
 
 Name designs to run only their cases.
 It writes raw files of up to 2 GB into the temporary folder, which TMPDIR moves, and exits with 1
-if a limit is passed.
+if a limit is passed. Times are compared in CPU seconds, which other programs disturb least.
 """
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -74,10 +75,11 @@ def row(folder: Path, case: Case) -> Usage:
     file_mb, report_mb = (
         (folder / n).stat().st_size / 1e6 for n in ("recording.raw", "report.html")
     )
+    spread = re.search(r"among (\d+) circuits", (folder / "report.html").read_text("utf-8"))
     print(
         f"{case.design}, {case.channels:>4} channels, {case.seconds:>3} s, {file_mb:>6.1f} MB: "
         f"{usage.wall_s:5.1f} s, {usage.cpu_s:5.1f} s of CPU, peak {usage.peak_mb:.0f} MB, "
-        f"{events} events, report {report_mb:.1f} MB",
+        f"{spread[1] if spread else 1} circuit(s), {events} events, report {report_mb:.1f} MB",
         flush=True,
     )
     return usage
@@ -90,7 +92,7 @@ def main() -> int:
             measure(Path(name), case)  # compiles the circuit, if it is not yet kept
             longer = case._replace(seconds=10 * case.seconds)
             short, long = row(Path(name), case), row(Path(name), longer)
-            slower, larger = long.wall_s / short.wall_s, long.peak_mb / short.peak_mb
+            slower, larger = long.cpu_s / short.cpu_s, long.peak_mb / short.peak_mb
             print(f"    ten times the duration: {slower:.1f} × the time, {larger:.2f} × the memory")
             passed &= slower <= MOST_TIME_RATIO and larger <= MOST_MEMORY_RATIO
             passed &= long.peak_mb < MOST_MB
