@@ -55,6 +55,14 @@ def test_alignment_equals_the_model(seed):
     assert latency == Alignment.LATENCY
 
 
+@pytest.mark.parametrize(("offset", "peak"), [(-13, 0), (-12, -12), (18, 18), (19, 0)])
+def test_the_peak_is_sought_from_12_samples_before_a_detection_to_18_after(offset, peak):
+    p, samples = SorterParameters(channels=1), [{"value": 0} for _ in range(60)]
+    samples[15], samples[15 + offset] = {"value": -10, "spike": 1}, {"value": -20}
+    ends, _ = through_pipe(Alignment(p), samples, every=4)
+    assert np.flatnonzero(ends).tolist() == [15 + peak + p.after_peak]
+
+
 def test_noise_equals_the_model_through_all_its_gears():
     values, _, muted, samples = shapes(0, 1300)
     medians, latency = through_pipe(Noise(SMALL), samples, every=4)
