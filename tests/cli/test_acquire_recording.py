@@ -46,7 +46,7 @@ def test_recording_an_emulator_across_a_wrap(cli, table, tmp_path, protocol):
         assert not board.board.faults
     events, summary = results(tmp_path / "run")
     assert (status, summary["lost"], summary["errors"]) == (0, 0, [])
-    assert events[:40] == EVENTS[:40] and (protocol == "legacy" or len(events) == 40)
+    assert events == EVENTS[:40]
     assert summary["recording"]["seconds"] >= 0.01
     assert ("ring_peak" in summary) == (protocol == "framed")
     assert (tmp_path / "run/stream.bin").stat().st_size >= 5 * 40
@@ -162,6 +162,15 @@ def test_a_board_that_was_already_running(tmp_path):
     record(Script(b"".join(struct.pack(">BI", 2, tick % 2**32) for tick in ticks)), tmp_path)
     events, summary = results(tmp_path)
     assert (events, summary["errors"]) == ([(tick, 1) for tick in ticks], ["started_earlier"])
+
+
+def test_a_run_ends_by_the_devices_count_but_not_by_one_damaged_count(tmp_path):
+    ticks = [10, 2000, 2**21 + 3000, *range(4000, 60_000, 1000)]
+    port = Script(b"".join(struct.pack(">BI", 2, tick) for tick in ticks))
+    record(port, tmp_path)
+    events, summary = results(tmp_path)
+    assert [tick for tick, _ in events] == [tick for tick in ticks if tick < 50_000]
+    assert summary["errors"] == ["out_of_step"]
 
 
 def test_a_silent_board_and_the_wrong_protocol(tmp_path):

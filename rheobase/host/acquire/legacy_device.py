@@ -27,8 +27,8 @@ _SNIFF_BYTES = 4096
 class LegacyDevice(Device):
     """It cannot name itself, stop, or tell of an error, so `parameters` must be its own.
 
-    A run of a given length ends when both our clock and the device's count have passed it, or our
-    clock has and the device is silent. `errors` are the faults that we find in its stream.
+    A run of a given length ends when the records have passed it, or our clock has and the device
+    is silent. `errors` are the faults that we find in its stream.
     `stimulus`, if it is set before `start`, is kept ahead of the pulses on input 0.
     """
 
@@ -43,7 +43,8 @@ class LegacyDevice(Device):
         self._limit = math.inf  # in ticks
         self._heard_s = self._recorded_s = 0.0  # by our clock, of the last byte and the last record
         self._counted = self._bytes = self._loads = self._frames_sent = 0
-        self._cut = self._started_earlier = False
+        self._first_tick = 0  # from which the run's length counts
+        self._cut = self._started_earlier = self._last_was_past = False
 
     @property
     def errors(self) -> dict[str, str]:
@@ -54,7 +55,7 @@ class LegacyDevice(Device):
             f"left out; the others are kept. If the device has more than {self._p.inputs} inputs, "
             "say so with -s inputs=N. If not, check the cable and the baud.",
             "out_of_step": decoder.slips
-            and f"Bytes were missing or spurious at {decoder.slips} place(s) in the stream, so a "
+            and f"Bytes were missing or wrong at {decoder.slips} place(s) in the stream, so a "
             "record there may be lost or wrong; the others are kept. Check the cable.",
             "cut_record": self._cut
             and f"The stream was cut mid-record: its last {decoder.leftover} byte(s) are an "
@@ -110,11 +111,9 @@ class LegacyDevice(Device):
                 raise InputError(f"{self.port_name} speaks the framed link. Leave out --protocol.")
             self._heard_s, self._bytes = now_s, self._bytes + len(data)
         records = self._decoder.feed(data, round(now_s * tick_hz))
-        overtime = now_s * tick_hz >= self._limit
-        within = records[records["tick"] < self._limit] if overtime else records
-        self._keep(within)
+        over = self._keep(records)
         self.status.ticks = self._counted + round((now_s - self._recorded_s) * tick_hz)
-        if overtime and (len(within) < len(records) or self._has_said_all(now_s)):
+        if over or self._has_said_all(now_s):
             self._finish(cut=now_s - self._heard_s > _CUT_S)
             self.status.ticks = max(self._counted, int(self._limit))
 
@@ -125,17 +124,24 @@ class LegacyDevice(Device):
         end_s = slowness * self._limit / self._p.tick_hz
         return now_s > end_s and now_s - self._heard_s > _QUIET_S
 
-    def _keep(self, records: Records) -> None:
+    def _keep(self, records: Records) -> bool:
+        """Keep those within the run, and tell whether it is over."""
         self.status.missed = self._decoder.bad_records + self._decoder.slips
         if not len(records):
-            return
-        if not self.status.received:
-            first_s = records["tick"][0] / self._p.tick_hz
-            self._started_earlier = bool(first_s > self._now_s() + _AHEAD_S)
-        self._records.append(records)
-        self.status.received += len(records)
-        self._counted, self._recorded_s = int(records["tick"][-1]) + 1, self._now_s()
-        self._loads += int((records["channel"] & 1).sum())
+            return False
+        now_s, tick_hz, ticks = self._now_s(), self._p.tick_hz, records["tick"]
+        if not self.status.received and ticks[0] > (now_s + _AHEAD_S) * tick_hz:
+            self._started_earlier, self._first_tick = True, int(ticks[0])
+        past = ticks >= self._first_tick + self._limit
+        # It takes two in a row, since one may be a damaged count.
+        over = bool((past & np.append(self._last_was_past, past[:-1])).any())
+        within, self._last_was_past = records[~past], bool(past[-1])
+        if len(within):
+            self._records.append(within)
+            self.status.received += len(within)
+            self._counted, self._recorded_s = int(within["tick"][-1]) + 1, now_s
+            self._loads += int((within["channel"] & 1).sum())
+        return over
 
     def _finish(self, *, cut: bool) -> None:
         self._keep(self._decoder.finish())

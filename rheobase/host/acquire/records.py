@@ -35,6 +35,11 @@ def pulses_of(records: Records, tick_hz: float) -> Events:
     return make_events(time_s=ticks / tick_hz, sample=ticks, channel=inputs)
 
 
+def _timely(steps: NDArray, waits: NDArray) -> NDArray[np.bool_]:
+    """Whether each step of the count is short, or about as long as the host waited for it."""
+    return (steps > 0) & ((steps < _NEAR) | (abs(steps - waits) < _NEAR))
+
+
 class RecordDecoder:
     """Decodes the stream however it is cut up, and counts ticks from the start across wraps.
 
@@ -46,7 +51,7 @@ class RecordDecoder:
     bad_records
         Those that named no input, or one that does not exist. They are left out.
     slips
-        How often bytes were skipped to get back in step.
+        How often bytes were skipped to get back in step, or a count was damaged.
     """
 
     def __init__(self, inputs: int, start_count: int = 0) -> None:
@@ -78,7 +83,7 @@ class RecordDecoder:
         found = [make_records()]
         while self.leftover >= RECORD_BYTES:
             flags, steps, waits = self._peek(0, _AT_ONCE)
-            timely = (steps > 0) & ((steps < _NEAR) | (abs(steps - waits) < _NEAR))
+            timely = _timely(steps, waits)
             timely &= flags > 0 if self._tick >= 0 else self._exist(flags)
             if timely[0]:
                 count = len(timely) if timely.all() else int(timely.argmin())
@@ -91,15 +96,19 @@ class RecordDecoder:
             elif not self._exist(flags[0]):
                 self.bad_records += 1
                 self._drop(RECORD_BYTES)
+            elif skip := self._damaged_bytes():
+                self.slips += 1
+                self._drop(skip)
             else:
                 # A little way back is no wrap: the last count was damaged.
                 back = steps[0] - waits[0] > _WRAP - _NEAR and steps[0] + self._tick >= _WRAP
+                self.slips += int(back)
                 found.append(self._accept(flags[:1], steps[:1] - _WRAP * back))
         return np.concatenate(found)
 
     def _peek(self, skip: int, most: int) -> tuple[NDArray, NDArray, NDArray]:
         """The flags of the records after `skip` bytes, and the ticks and host's time to each."""
-        count = min(most, (self.leftover - skip) // RECORD_BYTES)
+        count = min(most, max(0, self.leftover - skip) // RECORD_BYTES)
         span = slice(skip, skip + count * RECORD_BYTES)
         wire = self._bytes[span].view(WIRE_RECORD)
         counts = wire["count"].astype(np.int64)
@@ -108,11 +117,11 @@ class RecordDecoder:
         wraps = np.maximum(0, (waits - steps + _WRAP // 2) // _WRAP)
         return wire["flags"].astype(np.int64), steps + _WRAP * wraps, waits
 
-    def _misalignment(self) -> int:
+    def _misalignment(self, first: int = 0) -> int:
         """The bytes to skip so that the next records are the least surprising, in bits each."""
         surprise, sound = [], []
         for skip in range(RECORD_BYTES):
-            flags, steps, _ = self._peek(skip, _LOOK_AHEAD)
+            flags, steps, _ = self._peek(first + skip, _LOOK_AHEAD)
             bits = np.log2((steps - 1) % _WRAP + 1) + _BAD_FLAGS_BITS * ~self._exist(flags)
             surprise.append(bits.mean() if len(bits) else np.inf)
             sound.append(len(flags) * self._exist(flags).all())
@@ -120,6 +129,12 @@ class RecordDecoder:
         others = [skip for skip in range(1, RECORD_BYTES) if sound[skip] >= least]
         best = min(others, key=surprise.__getitem__, default=0)
         return best if surprise[best] < surprise[0] - _CONVINCING_BITS else 0
+
+    def _damaged_bytes(self) -> int:
+        """Those of the coming record, if the one after it follows from the last that was kept."""
+        skip = RECORD_BYTES + self._misalignment(RECORD_BYTES)
+        _, steps, waits = self._peek(skip, 1)
+        return skip if self._tick >= 0 and _timely(steps, waits).any() else 0
 
     def _exist(self, flags: NDArray) -> NDArray[np.bool_]:
         return (flags > 0) & (flags < 2**self._inputs)

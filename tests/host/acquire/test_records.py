@@ -63,6 +63,24 @@ def test_a_record_of_no_existing_input_is_left_out(bad, after):
     assert (decoder.bad_records, decoder.slips) == (1, 0)
 
 
+@pytest.mark.parametrize("bit", [17, 21, 23, 27, 31])
+@pytest.mark.parametrize("first", [0, 0xFFFA0000])
+def test_a_damaged_count_is_told_and_leaves_the_later_times_right(first, bit):
+    records = train(first)
+    damaged = [(tick ^ (n == 20) << bit, flags) for n, (tick, flags) in enumerate(records)]
+    found = decoded(decoder := RecordDecoder(6), wire(damaged))
+    assert (found[:20], found[-19:], decoder.slips) == (records[:20], records[21:], 1)
+
+
+@pytest.mark.parametrize("first", [0, 0xFFFA0000])
+@pytest.mark.parametrize("place", range(100, 105))
+@pytest.mark.parametrize("byte", [b"\0", b"\1", b"\xff"])
+def test_a_spurious_byte_is_told_and_leaves_the_later_times_right(first, place, byte):
+    data, decoder = wire(train(first)), RecordDecoder(6)
+    assert decoded(decoder, data[:place] + byte + data[place:])[-18:] == train(first)[22:]
+    assert decoder.slips
+
+
 def test_a_cut_record_is_left_over():
     decoder = RecordDecoder(6)
     assert decoded(decoder, wire(train(0))[:-2]) == train(0)[:-1]
