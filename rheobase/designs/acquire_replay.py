@@ -21,7 +21,7 @@ from ..simulator.acquire.replay import Pulses, Seen, pulses_at, replay
 from ..simulator.backends import Runner
 from ..simulator.emulator import EmulatedBoard
 from ..simulator.pulses import PinFeed
-from ..spec.acquire import DAC_BITS, DAC_CHANNELS, ERRORS, AcquireParameters
+from ..spec.acquire import DAC_BITS, DAC_CHANNELS, ERRORS, RECORD_BYTES, AcquireParameters
 from ..spec.errors import InputError
 from .design import Outcome, Request
 from .event_input import EventInput, open_events
@@ -164,11 +164,14 @@ def _write_outputs(path: Path, seen: Seen, p: AcquireParameters) -> None:
 def _warnings(seen: Seen, summary: dict, p: AcquireParameters, runner: Runner) -> list[str]:
     warnings = [ERRORS[name] for name in seen.errors]
     if seen.lost:
+        if summary["ring_peak"] > p.ring_bytes - RECORD_BYTES:
+            advice = "The ring was full: raise sram_bytes or link_bytes_per_s."
+        else:
+            other = ", or set arbiter=dynamic" if p.arbiter == "static" else ""
+            advice = f"The ring had room, and the arbiter was too slow: raise tick_us{other}."
+        doubt = "" if runner.runs_circuit else " The model only estimates which."
         warnings.append(
-            f"{seen.lost} records were lost, with {summary['pulses_lost']} pulses. Raise "
-            "sram_bytes or link_bytes_per_s."
-            + " The model only estimates which."
-            * (not runner.runs_circuit)
+            f"{seen.lost} records were lost, with {summary['pulses_lost']} pulses.{doubt} {advice}"
         )
     if seen.errors and p.protocol == "legacy":
         warnings.append("A legacy board would only blink. With protocol=framed it tells the host.")

@@ -12,8 +12,8 @@ from ..spec.acquire import RECORD_BYTES, AcquireParameters
 Integers = NDArray[np.int64]
 
 _LOAD_CLOCKS = 4  # from a pulse on input 0 to the DAC's outputs
-# What each arbiter takes to store a record when nothing else wants the SRAM.
-_STORE_CLOCKS = {"static": 8 * RECORD_BYTES, "dynamic": 2 * RECORD_BYTES}
+# From a record to the next that is sure to be taken, when nothing else wants the SRAM.
+_STORE_CLOCKS = {"static": 8 * RECORD_BYTES + 1, "dynamic": 2 * RECORD_BYTES}
 
 
 class Stamps(NamedTuple):

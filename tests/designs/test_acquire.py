@@ -180,6 +180,15 @@ def test_a_framed_overflow_reaches_the_host_as_an_exact_count(tmp_path, kind):
     assert estimate == pytest.approx(summary["lost"], rel=0.15)
 
 
+def test_a_loss_is_blamed_on_what_caused_it(tmp_path):
+    def warnings(events, **settings):
+        options = {"settings": small(STATIC) | settings, "backend": "model"}
+        return " ".join(simulate(tmp_path, STATIC, events, **options).summary["warnings"])
+
+    assert "raise sram_bytes" in warnings([(2 * n, 1) for n in range(200)])
+    assert "set arbiter=dynamic" in warnings([(1, 1), (1.4, 2)], tick_us=0.4)
+
+
 def test_the_model_keeps_time_over_days(tmp_path):
     events = [(5, 1), (2**32 + 1, 0), (3e11, 2)]
     result = simulate(tmp_path, FRAMED, events, backend="model")

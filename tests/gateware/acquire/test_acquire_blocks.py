@@ -1,10 +1,12 @@
 """The stamper, the parser, the DAC's driver and the LEDs, each alone."""
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rheobase.gateware.acquire.commands import Parser
+from rheobase.gateware.acquire.core import Core
 from rheobase.gateware.acquire.dac import DacDriver
 from rheobase.gateware.acquire.leds import Leds
 from rheobase.gateware.acquire.stamper import Stamper
@@ -35,6 +37,20 @@ def test_the_stamper_is_its_model_and_counts_nothing_before_the_start(pulses):
 def test_the_model_on_a_case_worked_by_hand():
     edges, inputs = model.rising_edges(np.array([0, 9, 10, 12, 35]), np.array([0, 2, 1, 1, 0]), 2)
     assert [each.tolist() for each in model.stamp(P, edges, inputs)] == [[0, 1, 3], [5, 2, 1]]
+
+
+@pytest.mark.parametrize(("tick_clocks", "loses"), [(40, True), (41, False)])
+def test_the_static_arbiter_keeps_up_with_records_over_40_clocks_apart(tick_clocks, loses):
+    """Each pause of a clock moves the ticks on to the timetable's next phase."""
+    p = AcquireParameters(tick_us=tick_clocks / 50, sram_bytes=32)
+    cycles, levels = pulse_levels(np.arange(0, 800, 20), 1, 2)
+    pauses, paused = pulse_levels(np.arange(90, 800, 81), 0, 1)
+    with AmaranthSimulation(Core(p), watch=["dropped"]) as simulation:
+        simulation.drive("inputs", levels, cycles)
+        simulation.drive("running", [1, *(1 - paused)], [0, *pauses])
+        simulation.run(800)
+        assert simulation.take("dropped").values.any() == loses
+    assert model.queue(p, np.arange(9), 0)[0].all() != loses
 
 
 def test_a_requests_value_is_never_taken_for_a_command():
