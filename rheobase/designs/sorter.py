@@ -17,7 +17,7 @@ from .design import Design, Goal
 from .detector import energy_decision
 from .replay_hooks import Extras, Played
 from .sampled import CORE_PORT_NOTES, following_the_recording, hosted
-from .sorter_findings import sorter_extras
+from .sorter_findings import lost_warnings, sorter_extras
 from .sorter_presets import CLUSTER_PRESETS, preset_clusters
 from .sorter_recorder import SorterRecorder
 
@@ -34,20 +34,14 @@ def _processor(p: SorterParameters, channels: int, runner: Runner) -> Processor:
 def _extras(played: Played[SorterParameters]) -> Extras:
     p, processor = played.parameters, played.processor
     extras = sorter_extras(played, processor.merges, processor.clusters())
-    summary, sections, warnings = dict(extras.summary), [*extras.sections], [*extras.warnings]
+    summary, sections = dict(extras.summary), [*extras.sections]
     if played.score is not None and played.score.hits:
         due_s = played.score.delays_s + p.after_peak / p.rate_hz
         summary["latency_ms"] = round(float(np.median(due_s)) * 1e3, 3)
         if played.report:
             words = {"end": _WHEN_DUE, "counted": "spikes"}
             sections.append(latency_section(due_s, "the known spike", 1 / p.rate_hz, **words))
-    if processor.lost:
-        warnings.append(
-            f"{processor.lost} spikes were detected and not sorted. If many channels fire at once, "
-            "raise spikes_per_frame. If one fires again within its window, raise dead_time_ms. "
-            "A spike that peaks after the input's end counts too."
-        )
-    return Extras(summary, sections, warnings)
+    return Extras(summary, sections, [*extras.warnings, *lost_warnings(processor.lost)])
 
 
 def _latency(p: SorterParameters) -> str:
