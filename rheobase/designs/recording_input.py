@@ -1,5 +1,7 @@
 """The input of every design that takes a recording, and what was understood of it."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -50,12 +52,27 @@ def open_input(request: Request) -> tuple[Recording, Events | None, list[str]]:
             truth["channel"] = recording.channels[0] if len(recording.channels) == 1 else 0
             if len(recording.channels) > 1:
                 notes.append("The known spikes name no channel, so they count for channel 0.")
-        if late := np.count_nonzero(truth["time_s"] > whole.end_s):
-            notes.append(f"{late} known spikes lie past the recording's end, and are left out.")
+        recording = replace(recording, warnings=(*recording.warnings, *_misfits(truth, whole)))
     if truth is not None:
         played = np.isin(truth["channel"], recording.channels)
         truth = truth[played & recording.covers(truth["time_s"])]
     return recording, truth, notes
+
+
+def _misfits(truth: Events, recording: Recording) -> Iterator[str]:
+    """Signs that the known spikes are numbered or timed otherwise than the recording."""
+    if late := np.count_nonzero(truth["time_s"] > recording.end_s):
+        clock = f" ({recording.clock_s:.6f} s on the file's clock)" * bool(recording.clock_s)
+        yield (
+            f"{late} of {len(truth)} known spikes lie past the recording's end, and are left out. "
+            f"Check their unit, and that they count from the first sample{clock}."
+        )
+    if len(absent := np.setdiff1d(truth["channel"], recording.channels)):
+        yield (
+            f"The known spikes name channel {absent[0]}, but {recording.name} has only 0 to "
+            f"{max(recording.channels)}. If they count channels from 1, the scores are wrong: "
+            "count from 0."
+        )
 
 
 def condition(
@@ -75,7 +92,7 @@ def condition(
     return digitize(resample(recording, rate_hz), bits, request.gain, reading)
 
 
-def input_summary(recording: Recording, signal: Digitized, clipped: int) -> dict[str, Any]:
+def input_summary(recording: Recording, signal: Digitized) -> dict[str, Any]:
     return {
         "name": recording.name,
         "kind": recording.kind,
@@ -84,17 +101,17 @@ def input_summary(recording: Recording, signal: Digitized, clipped: int) -> dict
         "channels": recording.channels,
         "names": [recording.names[each] for each in recording.channels if recording.names],
         "unit": recording.unit,
+        "clock_s": recording.clock_s,
         "gaps": recording.gaps(),
         "circuit_rate_hz": signal.recording.rate_hz,
         "offset": signal.offset.tolist(),
         "gain": signal.gain.tolist(),
-        "clipped": clipped,
     }
 
 
 def input_section(recording: Recording, signal: Digitized, notes: list[str]) -> Section:
     def span(values: np.ndarray) -> str:
-        low, high = (f"{each:.4g}" for each in (np.nanmin(values), np.nanmax(values)))
+        low, high = (f"{each:.5g}" for each in (np.nanmin(values), np.nanmax(values)))
         return low if low == high else f"{low} to {high}"
 
     def with_unit(values: np.ndarray) -> str:

@@ -15,7 +15,7 @@ from ..host.event_store import excerpts
 from ..host.event_warnings import DeadTime, event_warnings
 from ..host.recordings import Recording
 from ..host.recordings.digitize import Digitized
-from ..host.scoring import SKIPPED_S, Score, score
+from ..host.scoring import SKIPPED_S, TOLERANCE_S, Score, score
 from ..report.decision import Decision
 from ..report.scores import score_section
 from ..report.traces import trace_sections
@@ -107,7 +107,7 @@ class RecordingReplay(Generic[P]):
                 f"{clipped} samples of {signal.recording.frames * len(recording.channels)} "
                 f"were clipped to the {wanted.bits}-bit input. --gain sets the scale."
             )
-        summary: dict[str, Any] = {"input": input_summary(recording, signal, clipped)}
+        summary: dict[str, Any] = {"input": input_summary(recording, signal) | {"clipped": clipped}}
         sections = [input_section(recording, signal, notes)]
         scored = None if truth is None else score(events, truth)
         played = Played(
@@ -154,4 +154,12 @@ def _scores(scored: Score | None) -> Extras:
     summary = {"f1": scored.f1, "precision": scored.precision, "recall": scored.recall}
     if scored.hits:
         summary["delay_ms"] = round(float(np.median(scored.delays_s)) * 1e3, 3)
-    return Extras(summary, [score_section(scored)])
+    warnings = []
+    if (lag_s := scored.lag_s) is not None:
+        warnings.append(
+            f"Most known spikes have an event {abs(lag_s) * 1e3:.2f} ms "
+            f"{'after' if lag_s > 0 else 'before'} them, but a pair must be within "
+            f"±{TOLERANCE_S * 1e3:g} ms, so the scores are low. Check that the table has the "
+            "spikes' peaks and not their onsets, and the delay of the design's filter."
+        )
+    return Extras(summary, [score_section(scored)], warnings)

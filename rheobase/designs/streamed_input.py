@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 
 from ..host.event_table import read_event_table
 from ..host.events import Events
-from ..host.recordings import Layout
+from ..host.recordings import Layout, Recording
 from ..host.recordings.digitize import Digitized
 from ..host.recordings.recording import spans
 from ..simulator.emulator.sampled import read_frames
 from ..spec.errors import InputError
 from ..spec.link import Identity
 from .design import Request
-from .recording_input import condition, open_input
+from .recording_input import condition, input_summary, open_input
 from .sampled import columns_for
 
 
@@ -24,6 +24,7 @@ from .sampled import columns_for
 class StreamedInput:
     """`columns` are the device's channels that the signal's go to."""
 
+    recording: Recording  # at its own rate
     signal: Digitized
     columns: list[int]
     channels: int
@@ -44,16 +45,7 @@ class StreamedInput:
         return events
 
     def summary(self) -> dict[str, Any]:
-        recording = self.signal.recording
-        return {
-            "name": recording.name,
-            "kind": recording.kind,
-            "seconds": recording.seconds,
-            "channels": recording.channels,
-            "device_channels": self.columns,
-            "offset": self.signal.offset.tolist(),
-            "gain": self.signal.gain.tolist(),
-        }
+        return input_summary(self.recording, self.signal) | {"device_channels": self.columns}
 
     def warnings(self) -> list[str]:
         synthetic = (
@@ -73,7 +65,8 @@ def prepare_input(
         recording, truth, _ = open_input(replace(request, settings=rate))
         columns = columns_for(recording, identity.channels)
         signal = condition(recording, identity.tick_hz, identity.streamed_bits, request)
-        return StreamedInput(signal, columns, identity.channels, request.input is None), truth
+        built_in = request.input is None
+        return StreamedInput(recording, signal, columns, identity.channels, built_in), truth
     if (request.input, request.layout, request.pick, request.gain) != (None, Layout(), None, None):
         raise InputError(
             "this device has its own source, so INPUT and its options do not apply. Leave them "

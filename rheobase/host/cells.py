@@ -49,7 +49,15 @@ def tidy(cell: str) -> str:
     if NUMBER.fullmatch(cell):
         return cell
     cell = unicodedata.normalize("NFKC", cell).replace("−", "-").strip()
-    return cell.replace(match[1], "") if (match := _GROUPED.fullmatch(cell)) else cell
+    match = None if NUMBER.fullmatch(cell) else _GROUPED.fullmatch(cell)
+    return cell.replace(match[1], "") if match else cell
+
+
+def maybe_thousands_point(cells: Iterable[str]) -> str | None:
+    """The first cell with a point, if every such cell is like 1.234, which may mean 1234."""
+    dotted = [cell for cell in cells if "." in cell]
+    like = (MAYBE_THOUSANDS.fullmatch(cell.lstrip("-").replace(".", ",")) for cell in dotted)
+    return dotted[0] if dotted and all(like) else None
 
 
 def number(cell: str) -> float:

@@ -47,7 +47,8 @@ def find_header(path: Path, lines: list[str]) -> Header:
             break
         for delimiter in DELIMITERS:
             cells = _cells(line, delimiter)
-            named = any(time_scale(cell) is not None for cell in cells)
+            # A name that is joined to a delimiter, as in ",time_s", was split at the wrong one.
+            named = any(time_scale(c) is not None and c == c.strip("\t;,|") for c in cells)
             if named and (delimiter != " " or "time_" in line.lower()):
                 if not found or _states_unit(cells) or not _states_unit(found[2]):
                     found = index + 1, delimiter, cells

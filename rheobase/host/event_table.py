@@ -4,8 +4,10 @@ import csv
 import math
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +15,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..spec.errors import InputError
-from .cells import COMMENT, MAYBE_THOUSANDS, PER_SECOND, number, plain, split, tidy
+from .cells import (
+    COMMENT,
+    MAYBE_THOUSANDS,
+    PER_SECOND,
+    maybe_thousands_point,
+    number,
+    plain,
+    split,
+    tidy,
+)
 from .event_header import Header, find_header
 from .events import Events, in_time_order, make_events
-from .text import read_text
+from .text import read_lines
 
 _MOST_BYTES = 1 << 30
+_HEAD_LINES = 1000
 _LARGEST_LABEL = 2**31 - 1
 _LATEST_S = 2**32  # beyond it, a float no longer holds microseconds
 _WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d]+)")
@@ -37,20 +49,23 @@ class EventTable:
 
 def read_event_table(path: Path) -> EventTable:
     """Read `time_s[,channel][,unit]`. Raises `InputError`, naming the line, where it is unclear."""
-    lines = read_text(path, "the event table", _MOST_BYTES).split("\n")
-    header = find_header(path, lines)
-    times, labels = _read_at_once(lines, header) or _read_by_cell(path, lines, header)
+    lines = partial(read_lines, path, "the event table", _MOST_BYTES)
+    header = find_header(path, list(islice(lines(), _HEAD_LINES)))
+    times, labels = _read_at_once(lines(), header) or _read_by_cell(path, lines(), header)
     events = make_events(time_s=times / header.per_second, **labels)
     empty = (f"The {name} column is empty." for name in header.labels if name not in labels)
     return EventTable(in_time_order(events), frozenset(labels), (*header.notes, *empty))
 
 
-def _read_at_once(lines: list[str], header: Header) -> tuple[NDArray, dict[str, Any]] | None:
+def _read_at_once(lines: Iterable[str], header: Header) -> tuple[NDArray, dict[str, Any]] | None:
     """Ten times as fast, for a table of plain numbers in which nothing is amiss."""
     try:
         with warnings.catch_warnings(action="ignore"):  # of a table with no rows
             rows = np.loadtxt(
-                lines[header.lines :], delimiter=header.delimiter, comments=None, ndmin=2
+                islice(lines, header.lines, None),
+                delimiter=header.delimiter,
+                comments=None,
+                ndmin=2,
             )
     except ValueError:
         return None
@@ -59,12 +74,16 @@ def _read_at_once(lines: list[str], header: Header) -> tuple[NDArray, dict[str, 
     times, labels = rows[:, header.time], rows[:, list(header.labels.values())]
     if not ((times >= 0) & (times < _LATEST_S * header.per_second)).all():
         return None
+    if header.per_second != 1 and not (times >= 1000).any():  # a point may mark thousands
+        return None
     if not ((labels >= 0) & (labels <= _LARGEST_LABEL) & (labels == np.rint(labels))).all():
         return None
     return times, dict(zip(header.labels, labels.T, strict=True))
 
 
-def _read_by_cell(path: Path, lines: list[str], header: Header) -> tuple[NDArray, dict[str, Any]]:
+def _read_by_cell(
+    path: Path, lines: Iterable[str], header: Header
+) -> tuple[NDArray, dict[str, Any]]:
     times: _Column = []
     columns: dict[str, _Column] = {name: [] for name in header.labels}
     for line, cells in _rows(path, lines, header):
@@ -80,9 +99,9 @@ def _read_by_cell(path: Path, lines: list[str], header: Header) -> tuple[NDArray
     }
 
 
-def _rows(path: Path, lines: list[str], header: Header) -> Iterator[tuple[int, list[str]]]:
+def _rows(path: Path, lines: Iterable[str], header: Header) -> Iterator[tuple[int, list[str]]]:
     reader: Any = split(
-        (each.strip(" ") + "\n" for each in lines[header.lines :]), header.delimiter
+        (each.strip(" ") + "\n" for each in islice(lines, header.lines, None)), header.delimiter
     )
     needed = max([header.time, *header.labels.values()]) + 1
     try:
@@ -120,6 +139,15 @@ def _check_decimal_mark(path: Path, times: _Column, header: Header) -> None:
         raise InputError(
             f"{path}, line {line}: the comma in {cell!r} may mark decimals or thousands. "
             "Write times with a decimal point and no separator."
+        )
+    if header.per_second == 1 or header.delimiter == ",":
+        return
+    point = maybe_thousands_point(cell for _, cell in times)
+    if point and (header.delimiter == ";" or any(cell.isdigit() for _, cell in times)):
+        line = next(line for line, cell in times if cell == point)
+        raise InputError(
+            f"{path}, line {line}: the point in {point!r} may mark decimals or thousands. "
+            "Write whole times with no separator, or others with a fourth decimal."
         )
 
 

@@ -11,6 +11,8 @@ from .events import Events
 TOLERANCE_S = 1e-3
 SKIPPED_S = 0.5  # detectors calibrate themselves at first
 _ROUNDING_S = 1e-9
+_LONGEST_LAG_S = 0.01
+_LEAST_LAGGING = 10
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,22 @@ class Score:
     def delays_s(self) -> NDArray[np.float64]:
         """Each paired event's time less its spike's."""
         return self.events["time_s"][self.paired_events] - self.truth["time_s"][self.paired_truth]
+
+    @property
+    def lag_s(self) -> float | None:
+        """A steady lag of events behind most known spikes, if it spoils a third of the pairs."""
+        if len(self.truth) < max(_LEAST_LAGGING, 1.5 * self.hits) or not len(self.events):
+            return None
+        apart_s = max(self.events["time_s"][-1], self.truth["time_s"][-1]) + 1  # channels, in line
+        found, known = (e["channel"] * apart_s + e["time_s"] for e in (self.events, self.truth))
+        found = np.r_[-np.inf, np.sort(found), np.inf]
+        following = np.searchsorted(found, known)
+        before, after = found[following - 1] - known, found[following] - known
+        lags = np.where(after < -before, after, before)
+        lag = float(np.median(lags))
+        steady = np.count_nonzero(np.abs(lags - lag) <= TOLERANCE_S / 2)
+        matters = steady > max(len(known) / 2, 1.5 * self.hits) and abs(lag) < _LONGEST_LAG_S
+        return lag if matters else None
 
     @property
     def sorting_accuracy(self) -> float | None:

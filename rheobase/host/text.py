@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TextIO
 
@@ -13,7 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
+_FENCE = re.compile(r"```\w* *")
 _SNIFFED_BYTES = 1 << 16
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -49,14 +50,21 @@ def open_text(path: Path, what: str) -> TextIO:
 
 
 def read_text(path: Path, what: str, most_bytes: int) -> str:
-    """All of `open_text`, without the marks that old editors and chat windows put around it."""
+    """All of `read_lines`."""
+    return "\n".join(read_lines(path, what, most_bytes))
+
+
+def read_lines(path: Path, what: str, most_bytes: int) -> Iterator[str]:
+    """Each line, without its ending or the marks that old editors and chat windows put around."""
     with open_text(path, what) as file:
         if path.stat().st_size > most_bytes:
             raise InputError(
                 f"{what} {path} is past the limit of {most_bytes >> 20} MiB. Split it."
             )
-        text = file.read().rstrip("\x1a")
-    return _FENCE.sub("", text) if text.lstrip().startswith("```") else text
+        fenced = file.read(_SNIFFED_BYTES).lstrip().startswith("```")
+        file.seek(0)
+        for line in file:
+            yield "" if fenced and _FENCE.fullmatch(line.rstrip()) else line.rstrip("\n\x1a")
 
 
 def _encoding(start: bytes) -> str:

@@ -6,10 +6,11 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from itertools import islice
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 import loky
@@ -85,13 +86,15 @@ def _as_they_finish(
 ) -> Iterator[tuple[int, Future[Answer]]]:
     waiting = enumerate(items)
     running: dict[Future[Answer], int] = {}
+    done: SimpleQueue[Future[Answer]] = SimpleQueue()  # `wait` would look at them all each time
     while True:
         for index, item in islice(waiting, at_once - len(running)):
-            running[executor.submit(task, item)] = index
+            running[future := executor.submit(task, item)] = index
+            future.add_done_callback(done.put)
         if not running:
             return
-        for future in wait(running, return_when=FIRST_COMPLETED).done:
-            yield running.pop(future), _explained(future)
+        future = done.get()
+        yield running.pop(future), _explained(future)
 
 
 def _explained(future: Future[Answer]) -> Future[Answer]:

@@ -83,6 +83,12 @@ class Section:
     title: str
     parts: Sequence[Part]
 
+    @property
+    def is_brief(self) -> bool:
+        """Whether it is only a list of facts with remarks, which may stand beside another."""
+        rest = [part for part in self.parts if not isinstance(part, str)]
+        return bool(rest) and all(isinstance(part, Table) and not part.header for part in rest)
+
 
 def new_figure(height_inches: float) -> "Figure":
     """A figure as wide as the page. It needs no display and touches no global state."""
@@ -131,7 +137,7 @@ def write_report(
     html = _ENVIRONMENT.get_template("page.html.j2").generate(
         title=title,
         warnings=_first(warnings, _MOST_WARNINGS),
-        sections=list(zip((each.title for each in sections), bodies, strict=True)),
+        sections=list(map(Section, (each.title for each in sections), bodies)),
         html_of=_html_of,
         has_viewer=any(isinstance(part, Viewer) for each in sections for part in each.parts),
     )

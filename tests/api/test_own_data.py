@@ -9,7 +9,12 @@ from scipy.io import savemat, wavfile
 
 import rheobase
 from rheobase import InputError
+from rheobase.designs.design import Request
+from rheobase.designs.recording_input import condition, open_input
+from rheobase.designs.streamed_input import StreamedInput
+from rheobase.host.events import make_events
 from rheobase.host.recordings.synthetic import synthetic_recording
+from rheobase.host.sortings import write_npz
 from tests.host.recordings.vendor_files import ncs
 
 RATE = 20_000
@@ -146,6 +151,31 @@ def test_faults_in_the_signal_are_named_and_the_rest_is_used(tmp_path, clean):
     assert abs(len(result.events) - len(clean.events)) <= 3
     with pytest.raises(InputError, match="at least 5000 Hz"):
         run(values, tmp_path, rate=1000)
+
+
+@pytest.mark.parametrize(
+    ("scale", "shift_s", "first_channel", "warning"),
+    [
+        (1, 0, 1, "name channel 2, but the array has only 0 to 1"),
+        (1000, 0, 0, "past the recording's end"),
+        (1, -0.0015, 0, "ms after them"),
+    ],
+)
+def test_known_spikes_that_do_not_fit_are_named(tmp_path, scale, shift_s, first_channel, warning):
+    rows = np.c_[TRUTH["time_s"] * scale + shift_s, TRUTH["channel"] + first_channel]
+    np.savetxt(tmp_path / "t.csv", rows, delimiter=",", header="time_s,channel")
+    result = run(COUNTS, tmp_path, rate=RATE, truth=tmp_path / "t.csv")
+    assert warning in result.summary["warnings"][0]
+
+
+def test_a_streamed_recording_exports_the_frames_of_its_file(tmp_path):
+    stamps = np.arange(60) * 25_600 + 10**7 * (np.arange(60) >= 40)
+    request = Request({}, ncs(tmp_path / "CSC1.ncs", COUNTS[:, 0], stamps))
+    recording = open_input(request)[0]
+    streamed = StreamedInput(recording, condition(recording, 30_000, 16, request), [0], 1, False)
+    summary = {"parameters": {"rate_hz": 30_000}, "input": streamed.summary()}
+    write_npz(tmp_path / "a.npz", streamed.place(make_events(sample=[3000, 45_000])), summary)
+    assert np.load(tmp_path / "a.npz")["spike_indexes_seg0"].tolist() == [2000, 30_000]
 
 
 def test_wide_spikes_draw_advice_that_works(tmp_path):

@@ -1,5 +1,7 @@
 """Event tables, configurations and scores."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -78,6 +80,8 @@ def test_a_lone_column_is_seconds_and_says_so(tmp_path):
         ("time_s\n####\n", "line 2"),
         ("time_s,unit\n1,a\n", "line 2: the unit"),
         ("time_ms;unit\n1,250;1\n", "thousands"),
+        ("time_ms;unit\n1.250;1\n", "line 2: the point"),
+        ("time_us\n107\n1.113\n2.113.000\n", "line 3: the point"),
         ("time_s\n1\n250 ms\n", "line 3"),
         ("time_s,unit\nms,-\n1,2\n", "line 2"),
         ("spike_times\n1\n", "does not say its unit"),
@@ -91,6 +95,28 @@ def test_a_lone_column_is_seconds_and_says_so(tmp_path):
 def test_unclear_tables_are_refused(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         read_event_table(saved(tmp_path, content))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        ",time_ms\n0,107\n1,1749\n",  # as pandas saves one column
+        "time_s,\n0.107,\n1.749,\n",
+        "time_s\n0.107\n１.７４９\n",
+        "time_ms;unit\n107.0;0\n1749.0;0\n",
+    ],
+)
+def test_marks_beside_a_lone_time_column(tmp_path, content):
+    assert read_event_table(saved(tmp_path, content)).events["time_s"].tolist() == [0.107, 1.749]
+
+
+def test_a_large_table_is_not_held_as_text(tmp_path):
+    write_events(tmp_path / "e.csv", make_events(time_s=np.arange(50_000) / 100))
+    tracemalloc.start()
+    events = read_event_table(tmp_path / "e.csv").events
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 5 * events.nbytes
 
 
 def test_a_lone_column_with_a_decimal_comma(tmp_path):
@@ -177,3 +203,12 @@ def test_scoring_finds_as_many_pairs_as_a_general_matching(found, known):
 def test_score_arithmetic():
     result = score(make_events(time_s=[0.1, 1, 2]), make_events(time_s=[1.001, 3, 4, 5]))
     assert (result.precision, result.recall, result.f1) == (1 / 2, 1 / 4, 1 / 3)
+
+
+@pytest.mark.parametrize(("shift_s", "lag_s"), [(0.0005, None), (0.0012, 0.0012), (-0.003, -0.003)])
+def test_a_steady_lag_is_found_only_if_it_spoils_the_pairs(shift_s, lag_s):
+    times, channels = np.sort(np.random.default_rng(0).uniform(1, 9, 80)), np.arange(80) % 3
+    truth = make_events(time_s=times, channel=channels)
+    found = score(make_events(time_s=times + shift_s, channel=channels), truth).lag_s
+    assert found == (lag_s and pytest.approx(lag_s))
+    assert score(make_events(time_s=times + shift_s, channel=channels + 1), truth).lag_s is None

@@ -12,7 +12,7 @@ from ...spec.errors import InputError
 from ..cells import TITLE_LINES, plain, split, time_scale
 from ..text import open_text
 from .arrays import along_long_axis, from_array
-from .delimited_rows import Line, Shape, find_shape, is_row, parse
+from .delimited_rows import Line, Shape, find_shape, numbered_rows, parse
 from .recording import BLOCK_SAMPLES, Layout, Recording, agreed_rate, check_width
 from .stored import Matrix, Records, Scratch
 from .timing import find_jumps, measured_rate, with_jumps
@@ -24,7 +24,7 @@ _LEAST_RISING = 50  # rows, before a column that only rises cannot be a signal
 
 def open_delimited(path: Path, layout: Layout) -> Recording:
     with open_text(path, "the recording") as file:
-        lines = ((number, text) for number, text in enumerate(file, 1) if is_row(text))
+        lines = numbered_rows(file)
         sample = list(_sample(lines))
         shape = find_shape(path, sample, layout)
         names = _names(path, sample, shape)

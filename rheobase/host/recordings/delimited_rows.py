@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +16,7 @@ from ..cells import (
     MAYBE_THOUSANDS,
     NUMBER,
     TITLE_LINES,
+    maybe_thousands_point,
     number,
     split,
     tidy,
@@ -43,8 +44,16 @@ class Shape:
         return _fault(_cells(text, self.delimiter), self) is None
 
 
-def is_row(text: str) -> bool:
-    return not text.isspace() and not text.startswith(("```", "\x1a"))
+def numbered_rows(texts: Iterable[str]) -> Iterator[Line]:
+    """All but blank lines, and the bare separators that a spreadsheet leaves at the end."""
+    held: list[Line] = []
+    for line in enumerate(texts, 1):
+        if line[1].isspace() or line[1].startswith(("```", "\x1a")):
+            continue
+        held.append(line)
+        if line[1].strip(",;| \t\n"):
+            yield from held
+            held.clear()
 
 
 def find_shape(path: Path, sample: list[Line], layout: Layout) -> Shape:
@@ -68,6 +77,7 @@ def find_shape(path: Path, sample: list[Line], layout: Layout) -> Shape:
         path, sample, shape, layout
     ):
         return Shape(shape.first, "\t", 1, (0,))
+    _check_points(path, sample[shape.first :], shape)
     return shape
 
 
@@ -132,12 +142,31 @@ def _shape(texts: list[str], last: list[str], delimiter: str) -> Shape | None:
     rows = [_cells(text, delimiter) for text in (*texts[first : first + _PROBED_ROWS], *last)]
     width = mode(map(len, rows))
     width -= all(row[-1:] == [""] for row in rows)  # a delimiter may end each row
-    # A table saved from pandas has its columns' numbers for a header.
+    # The header may be the columns' numbers: from 0 as pandas saves them, or from 1.
     numbered = [cell for cell in rows[0] if cell]
-    first += width > 1 and numbered == [str(at) for at in range(max(len(numbered), 1))]
+    counting = [str(at) for at in range(len(numbered) + 1)]
+    first += width > 1 and numbered == counting[: max(len(numbered), 1)]
+    first += width > 2 and rows[0] == counting[1:]
     whole = [row for row in rows if len(row) >= width]
     columns = [at for at in range(width) if not _holds_remarks(row[at] for row in whole)]
     return Shape(first, delimiter, width, tuple(columns)) if columns else None
+
+
+def _check_points(path: Path, rows: list[Line], shape: Shape) -> None:
+    """Refuse numbers such as 1.234 among whole ones."""
+    if shape.delimiter == ",":
+        return
+    split_rows = (
+        _cells(text[:_PROBED_CHARACTERS], shape.delimiter)[: shape.width] for _, text in rows
+    )
+    cells = [cell for row in split_rows for cell in row if NUMBER.fullmatch(cell)]
+    point = maybe_thousands_point(cells)
+    if point and sum("." not in cell for cell in cells) > len(cells) / 2:
+        line = next(line for line, text in rows if point in text)
+        raise InputError(
+            f"{path}, line {line}: the point in {point!r} may mark decimals or thousands. "
+            "Save the numbers with no separator, or all with the same decimals."
+        )
 
 
 def _holds_remarks(cells: Iterable[str]) -> bool:

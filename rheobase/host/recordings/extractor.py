@@ -20,7 +20,7 @@ def open_extractor(extractor: Any) -> Recording:
     check_width(_NAME, extractor.get_num_channels())
     segments = range(extractor.get_num_segments())
     parts = [(float(extractor.get_start_time(at)), _segment(extractor, at)) for at in segments]
-    recording = joined(parts).starting_at(parts[0][0])
+    recording = joined(parts)
     gains, offsets = extractor.get_channel_gains(), extractor.get_channel_offsets()
     if gains is None:
         return recording

@@ -106,6 +106,13 @@ _CONVERT_FIRST = {
     ".msrd": "Convert it to HDF5 with the Multi Channel DataManager.",
     ".npz": "Save the one array with numpy.save.",
     ".xlsx": "Save the sheet as CSV.",
+    ".cbin": "Unpack it with mtsdecomp.",
+    **dict.fromkeys((".gz", ".zip", ".7z", ".bz2", ".xz", ".zst"), "Unpack it first."),
+    **dict.fromkeys((".flac", ".mp3", ".m4a", ".ogg"), "Convert it to PCM WAV."),
+    **dict.fromkeys(
+        (".abf", ".edf", ".smr", ".smrx", ".tev", ".nex", ".nex5"),
+        "Load it with neo or SpikeInterface, and give the samples to rheobase.simulate.",
+    ),
 }
 
 
@@ -140,6 +147,11 @@ def open_recording(source: Any, layout: Layout | None = None) -> Recording:
         raise InputError(
             f"{name} states {count} channel(s), but --channels is {layout.channels}. "
             "Leave --channels out; --pick chooses among them."
+        )
+    if recording.clock_s:
+        first = f"which the file's clock puts at {recording.clock_s:.6f} s"
+        recording = replace(
+            recording, notes=(f"Times count from the first sample, {first}.", *recording.notes)
         )
     if recording.pauses:
         return with_eased_joins(recording).warned(pause_warning(recording))

@@ -1,5 +1,6 @@
 """Interleaved samples with no header."""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,8 @@ from .stored import Records
 _TYPES = "int8, uint8, int16, uint16, int32, uint32, float32 or float64"
 _SMOOTHER = 4  # times, before another reading of the same bytes is suggested
 _LEAST_FRAMES = 100
+_DIP = 0.8  # of the roughness at the channel counts beside it, for a count to stand out
+_PROBED_SAMPLES = 1 << 16
 
 
 def open_raw(path: Path, layout: Layout) -> Recording:
@@ -37,6 +40,11 @@ def open_raw(path: Path, layout: Layout) -> Recording:
         return recording.warned(
             f"As {layout.dtype}, {path.name} leaps across its range, and as {likelier} it is "
             f"smooth. It was probably saved as {likelier}: check --dtype."
+        )
+    if count := _likelier_width(Records(path, dtype), width):
+        return recording.warned(
+            f"Each sample of {path.name} is most like the one {count} later, and not {width}. "
+            f"It probably has {count} channels: check --channels."
         )
     return recording
 
@@ -80,3 +88,26 @@ def _likelier_type(frames: Records) -> str | None:
     if _SMOOTHER * roughness(best) >= roughness(dtype):
         return None
     return best.name if best.isnative else best.str
+
+
+def _likelier_width(samples: Records, width: int) -> int | None:
+    """Another channel count, if the signal is smooth at exactly that stride and not at `width`."""
+    most = min(max(2 * width + 1, 65), samples.count // (2 * _LEAST_FRAMES))
+    if width > most:
+        return None
+    middle = samples.count // 2
+    block = samples.read(middle, min(middle + _PROBED_SAMPLES + most, samples.count)).astype(float)
+
+    @cache
+    def roughness(stride: int) -> float:
+        with np.errstate(all="ignore"):
+            return float(np.abs(block[stride:] - block[:-stride]).mean())
+
+    def stands_out(stride: int) -> bool:
+        return roughness(stride) < _DIP * min(roughness(stride - 1), roughness(stride + 1))
+
+    if width > 1 and stands_out(width):
+        return None
+    fitting = [count for count in range(2, most + 1) if samples.count % count == 0]
+    smooth = [n for n in fitting if roughness(n) < _DIP * roughness(width) and stands_out(n)]
+    return min(smooth, key=roughness, default=None)

@@ -59,6 +59,7 @@ class Recording:
 
     Frames run on across `pauses`, so `frames` and `seconds` count samples alone. `times` gives the
     true time of a frame. `names` are by channel number; they and `unit` are empty if not known.
+    `clock_s` is what the file's own clock, which its other stamps share, reads at the first frame.
     """
 
     name: str
@@ -72,6 +73,7 @@ class Recording:
     pauses: tuple[Pause, ...] = ()
     names: tuple[str, ...] = ()
     unit: str = ""
+    clock_s: float = 0.0
 
     @property
     def seconds(self) -> float:
@@ -159,9 +161,7 @@ class Recording:
         return self.warned(f"{self.name} is cut short; its first {self.end_s:.3f} s are used.")
 
     def starting_at(self, clock_s: float) -> Self:
-        """With a note, if the file's own clock does not start at 0."""
-        note = f"Times count from the first sample, which the file's clock puts at {clock_s:.9g} s."
-        return self.noted(note) if clock_s else self
+        return replace(self, clock_s=float(clock_s))
 
     def _skipped(self) -> tuple[Block, Block]:
         """Where each pause is, and the time lost before the first and after each one."""

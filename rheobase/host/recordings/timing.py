@@ -100,7 +100,7 @@ def _undoes(earlier: Jump, later: Jump, rate_hz: float) -> bool:
 def joined(parts: Sequence[tuple[float, Recording]]) -> Recording:
     """One recording from its consecutive parts, each with the time at which it starts."""
     parts = [each for each in parts if each[1].frames] or parts[:1]
-    first = parts[0][1]
+    first = parts[0][1].starting_at(parts[0][0])
     if len(parts) == 1:
         return first
     edges = np.cumsum([0, *(part.frames for _, part in parts)]).tolist()

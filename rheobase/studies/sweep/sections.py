@@ -17,9 +17,13 @@ _FAINT = "#aab4be"
 
 def sweep_sections(sweep: Sweep, points: Sequence[Point], chosen: Point | None) -> list[Section]:
     backends = sorted({run["backend"] for point in points for run in point.finished})
+    used = sum(
+        any(not isinstance(point.runs[at], BaseException) for point in points)
+        for at in range(len(sweep.inputs))
+    )
     facts = [
         ("points", len(points)),
-        ("inputs", len(sweep.inputs)),
+        ("inputs", used if used == len(sweep.inputs) else f"{used} of {len(sweep.inputs)}"),
         ("backend", "; ".join(f"{name}: {BACKENDS[name].description}" for name in backends)),
         ("goal", f"the {'highest' if sweep.goal.maximize else 'lowest'} {sweep.goal.key}"),
     ]
@@ -33,10 +37,10 @@ def sweep_sections(sweep: Sweep, points: Sequence[Point], chosen: Point | None) 
 
 
 def _columns(sweep: Sweep, points: Sequence[Point], *more: str) -> list[str]:
-    """The usual figures, where there are any. Only the goal is shown if it is always 0."""
+    """The usual figures, where there are any. A cost or a count that is always 0 is left out."""
     wanted = [sweep.goal.key, "f1", "precision", "recall", latency_key(points), "events", *more]
-    found = {key for point in points for key, value in point.figures.items() if value}
-    found |= {sweep.goal.key for point in points if sweep.goal.key in point.figures}
+    dull = {"events", *COSTS} - {sweep.goal.key}
+    found = {key for p in points for key, value in p.figures.items() if value or key not in dull}
     return [key for key in dict.fromkeys(wanted) if key in found]
 
 

@@ -86,6 +86,17 @@ def test_a_raw_file_of_another_type_draws_a_warning(tmp_path, stored, said):
     assert f"probably saved as {stored}" in warning
 
 
+@pytest.mark.parametrize(("stored", "said"), [(4, 1), (4, 2), (4, 3), (385, 384), (1, 1), (32, 32)])
+def test_a_raw_file_of_another_width_draws_a_warning(tmp_path, stored, said):
+    noise = np.random.default_rng(0).normal(0, 50, (1536 + 3, stored + 1))
+    own = noise[:, 1:] + 0.5 * noise[:, :-1]  # neighbours share some of their signal
+    (own[3:] + own[2:-1] + own[1:-2] + own[:-3]).astype("int16").tofile(tmp_path / "a.bin")
+    assert open_recording(tmp_path / "a.bin", Layout(RATE, stored, "int16")).warnings == ()
+    if said != stored:
+        (warning,) = open_recording(tmp_path / "a.bin", Layout(RATE, said, "int16")).warnings
+        assert f"probably has {stored} channels" in warning
+
+
 def text(rows=VALUES, header="", delimiter=",", style="{}"):
     return header + "".join(delimiter.join(map(style.format, row)) + "\n" for row in rows.tolist())
 
@@ -107,6 +118,9 @@ CSV_FORMS = {
     "trailing": text().replace("\n", ",\n"),
     "remarks": text(header="a,b,c,note\n").replace("0\n", "0,\n").replace("5\n", "5,see log\n"),
     "separators": text(np.c_[TIMES, VALUES], "time_s,1,2,3\n").replace("5\n", "5\n,,,\n", 3),
+    "numbered": text(header="1,2,3\n"),
+    "separators below": text() + ",,\n,,\n",
+    "minus signs": text(style="{:.3f}").replace("-", "−"),
     "pandas": text(np.c_[range(600), VALUES], header=",0,1,2\n"),
     "unnamed time": text(np.c_[TIMES, VALUES]),
     "no unit": text(np.c_[TIMES * 1000, VALUES], header="time,a,b,c\n"),
@@ -173,8 +187,9 @@ def test_one_column_with_a_decimal_comma(tmp_path):
         ("time_s\n0.1\n0.2\n", None, "table of events"),
         ("time_s,sample,channel,unit\n0.1,3,0,0\n", None, "table of events"),
         (text(np.c_[TIMES, VALUES], "time,a,b,c\n"), None, "states no unit"),
+        ("a;b\n887;-15\n1.403;41\n", RATE, "line 3: the point"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_unclear_csv_is_refused(tmp_path, content, rate, message):
     with pytest.raises(InputError, match=message):

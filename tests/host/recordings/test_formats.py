@@ -37,6 +37,15 @@ def test_a_wav_that_was_cut_short_says_so(tmp_path):
     assert "cut short" in check(path, VALUES[:400]).warnings[0]
 
 
+@pytest.mark.parametrize(("subtype", "shift"), [("PCM_U8", 24), ("PCM_16", 16), ("PCM_24", 8)])
+def test_a_wav_that_was_never_closed_is_read(tmp_path, subtype, shift):
+    path = tmp_path / "a.wav"
+    soundfile.write(path, VALUES.astype("int32") << shift, 24000, subtype)
+    head, _, rest = path.read_bytes().partition(b"data")
+    path.write_bytes(b"RIFF" + bytes(4) + head[8:] + b"data" + bytes(4) + rest[4:])
+    assert "cut short" in check(path).warnings[0]
+
+
 @pytest.mark.parametrize("dtype", ["int16", ">i2", "float64", "uint16"])
 def test_raw(tmp_path, dtype):
     values = VALUES + 40000 * (dtype == "uint16")
@@ -95,6 +104,7 @@ def test_a_matlab_file_that_was_cut_short(tmp_path, compress, kept):
         ("a.raw", (1e4, 1, "float"), "--dtype must be"),
         ("a.raw", (1e4, 1, "complex64"), "--dtype must be"),
         ("a.wav", (), "not a readable WAV"),
+        ("a.cbin", (1e4, 1, "int16"), "Unpack it"),
         ("a.xyz", (), "not a format"),
     ],
 )

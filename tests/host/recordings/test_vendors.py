@@ -184,6 +184,14 @@ def test_consecutive_files_are_joined(tmp_path):
         np.testing.assert_allclose(recording.pauses, [(2 * FRAMES / RATE, 1)])
 
 
+def test_the_files_own_clock_is_kept(tmp_path):
+    stamps = 1_700_000_000_000_001 + np.arange(12) * 25_600
+    recording = open_recording(write.ncs(tmp_path / "CSC1.ncs", COUNTS[:, 0], stamps))
+    assert "clock puts at 1700000000.000001 s" in recording.notes[0]
+    assert open_recording(write.intan(tmp_path, first=3 * RATE)).clock_s == 3
+    assert open_recording(write.open_ephys(tmp_path / "gui", first=2 * RATE)).clock_s == 2
+
+
 def test_intans_counter_may_wrap(tmp_path):
     assert open_recording(write.intan(tmp_path, first=2**31 - 1000)).warnings == ()
 

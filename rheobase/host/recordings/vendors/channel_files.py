@@ -64,5 +64,6 @@ def open_channel_files(
         note = f"The header says {rate_hz:.9g} Hz; the time stamps' {true_hz:.9g} Hz is used."
         recording = recording.noted(note)
     recording = with_jumps(recording, jumps_between(starts, stamps_s, true_hz))
+    recording = recording.starting_at(stamps[0] * tick_s)
     whole = all(file.count == kept and not file.spare for file in files)
     return recording if whole else recording.cut_short()

@@ -44,4 +44,4 @@ def _open(path: Path, reader: Reader, index: int, group: str | None) -> Recordin
         return recording
     numbers = file[f"{group}/frame_nos"]
     jumps = find_jumps(lambda start, stop: numbers[start:stop] / rate_hz, len(numbers), rate_hz)
-    return with_jumps(recording, jumps)
+    return with_jumps(recording, jumps).starting_at(numbers[0] / rate_hz)

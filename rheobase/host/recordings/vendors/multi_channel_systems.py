@@ -70,6 +70,7 @@ def _open_hdf5(path: Path, name: str, rate_hz: float) -> Recording:
     gain = info["ConversionFactor"] * 10.0 ** info["Exponent"]
     units = list(map(_text, info["Unit"]))
     recording = in_microvolts(recording, gain, -gain * info["ADZero"], units)
+    recording = recording.starting_at(starts_us[0] / 1e6)
     return with_jumps(recording, jumps_between(first_frames, starts_us / 1e6, rate_hz))
 
 

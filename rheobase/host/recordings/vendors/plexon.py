@@ -94,7 +94,7 @@ def _open(
     recording = Recording(path.name, "Plexon", rate_hz, *shape, names=tuple(map(_name, channels)))
     recording = in_microvolts(recording, [_gain_mv(header, each) for each in channels], 0, "mV")
     jumps = jumps_between(edges[0][:-1], blocks[0][:, 1] / clock_hz, rate_hz)
-    recording = with_jumps(recording, jumps)
+    recording = with_jumps(recording, jumps).starting_at(blocks[0][0, 1] / clock_hz)
     return recording if whole else recording.cut_short()
 
 

@@ -35,5 +35,6 @@ def _open(path: Path, stream: Stream) -> Recording:
         first, end = np.array(file["TOC"], np.int64).T  # the frames of each stored chunk
     stored = np.r_[0, np.cumsum(end - first)[:-1]]
     rate_hz = recording.rate_hz
+    recording = recording.starting_at(first[0] / rate_hz)
     recording = with_jumps(recording, jumps_between(stored, first / rate_hz, rate_hz))
     return recording.warned(f"Of its wells, only {wells[0]} is read.") if wells[1:] else recording
