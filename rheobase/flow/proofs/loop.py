@@ -39,6 +39,7 @@ def _interlock(contract: Contract, p: LoopParameters) -> str:
     m.d.sync += unheard.eq(Mux(interlock.armed & ~interlock.heard, unheard + 1, 0))
     contract.require("only a request arms it", asked | ~interlock.armed)
     contract.require("silence disarms it", (unheard < _SILENCE_CLOCKS) | ~interlock.armed)
+    contract.require("a fault disarms it", ~(contract.past(interlock.fault) & interlock.armed))
     contract.cover("the host falls silent", unheard == _SILENCE_CLOCKS)
     return f"the interlock, with a silence of {_SILENCE_CLOCKS} clocks"
 

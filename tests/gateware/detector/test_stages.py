@@ -32,6 +32,7 @@ def test_energy_is_exact_at_full_scale(width, rate_hz):
     top = 2 ** (p.filtered_bits - 1) - 1
     frames = RANDOM.integers(-top, top, (100, 4))
     frames[:, 0] = np.resize(np.repeat([top, top, -top, -top], p.lag), 100)
+    frames[:, 1] = RANDOM.choice([-top, top], 100)  # the largest steps of the sum
     outputs, latency = through_pipe(Energy(p), frames.ravel().tolist())
     assert latency == Energy.LATENCY
     for channel in range(4):
