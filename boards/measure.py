@@ -22,6 +22,7 @@ BOARDS = Path(__file__).parent
 MARGIN = 0.05
 COSTS = ("area_um2", "logic_cells", "luts", "ffs", "brams", "dsps")
 _KEPT = (*COSTS, "clock_mhz", "fmax_mhz", "estimated")
+_SIZES = {"channels", "loops", "arbiter"}
 _LIBRARIES = {process.name: Path(process.liberty).name for process in PROCESSES}
 
 
@@ -53,13 +54,14 @@ class Pair(NamedTuple):
 
 
 def pairs() -> Iterator[Pair]:
-    """Each design's defaults on each target, and the ready configurations with other channels."""
+    """Each design's defaults on each target, and the ready configurations of another size."""
     for name, design in DESIGNS.items():
-        usual = design.parameters().as_dict().get("channels")
+        usual = design.parameters().as_dict()
         for target in design.targets:
             yield Pair(name, target.name, name)
             for config in sorted(BOARDS.glob(f"{target.name}/{name}-*.toml")):
-                if read_configuration(config).get("channels", usual) != usual:
+                given = read_configuration(config)
+                if any(given[key] != usual[key] for key in _SIZES & given.keys()):
                     yield Pair(name, target.name, config.stem)
 
 
