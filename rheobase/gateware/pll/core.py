@@ -41,7 +41,7 @@ class Pll(wiring.Component):
         Each `loop`'s `score`, once for each window.
     oscillators : Out(pipe(range(loops)))
         The number of a loop whose oscillator fired in the last tick.
-    time : Out(32)
+    ticks : Out(32)
     advancing : Out(1)
         The count of whole ticks, and that it goes up on this edge.
     merged : Out(1)
@@ -57,7 +57,7 @@ class Pll(wiring.Component):
     events: Stream
     scores: Stream
     oscillators: Stream
-    time: Signal
+    ticks: Signal
     advancing: Signal
     merged: Signal
     idle: Signal
@@ -75,7 +75,7 @@ class Pll(wiring.Component):
                 "events": Out(pipe(EVENT)),
                 "scores": Out(pipe(data.StructLayout(score))),
                 "oscillators": Out(pipe(range(p.loops))),
-                "time": Out(TIME_BITS),
+                "ticks": Out(TIME_BITS),
                 **dict.fromkeys(("advancing", "merged", "idle"), Out(1)),
             }
         )
@@ -96,7 +96,7 @@ class Pll(wiring.Component):
         ending = pacer.tick & begun
         spiked = self._gather_spikes(m, ending)
         with m.If(self.advancing):
-            m.d.sync += self.time.eq(self.time + 1)
+            m.d.sync += self.ticks.eq(self.ticks + 1)
 
         clear, count, last = Signal(), Signal(), Signal()
         with m.If(ending):
@@ -120,7 +120,7 @@ class Pll(wiring.Component):
         event = self.events.payload
         m.d.comb += [
             self.events.valid.eq(self.advancing & spiked | read_out.o.valid),
-            event.time.eq(self.time),
+            event.time.eq(self.ticks),
             self.scores.valid.eq(tally.o.valid & read_out.searching),
             self.scores.payload.loop.eq(tally.o.payload.loop),
             self.scores.payload.score.eq(tally.o.payload.score),

@@ -14,7 +14,7 @@ from ..link import Link
 from ..registers.bus import answer
 from .core import Pll
 
-_FRAME_WORDS = 14  # events are few, and short frames take less logic
+_FRAME_WORDS, _QUEUE_DEPTH = 14, 64  # events are few, and less room for them takes less logic
 _ERRORS = {"merged": "Some pulses came within one tick of another, and were taken as one."}
 
 
@@ -40,7 +40,8 @@ class PllInstrument(Instrument):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        self.add_link(m, link := Link(self.identity, frame_words=_FRAME_WORDS))
+        link = Link(self.identity, queue_depth=_QUEUE_DEPTH, frame_words=_FRAME_WORDS)
+        self.add_link(m, link)
         m.submodules.core = ResetInserter(link.restart)(core := Pll(self._p))
         answer(m, link.registers, link.registers.request.valid, 0)
         m.d.comb += [
@@ -49,7 +50,7 @@ class PllInstrument(Instrument):
             core.stop.eq(~link.running),
             link.events.valid.eq(core.events.valid),
             link.events.payload.eq(core.events.payload),
-            link.time.eq(core.time),
+            link.time.eq(core.ticks),
             link.advancing.eq(core.advancing),
             link.idle.eq(core.idle),
             link.errors.eq(core.merged),
