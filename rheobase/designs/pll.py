@@ -104,6 +104,10 @@ class _Listening:
         }
         span = f"The loops heard {start / p.tick_hz:.10g} to {(start + ticks) / p.tick_hz:.10g} s."
         notes = [span, *[f"{merged} spike(s) shared a tick with another, as one."] * bool(merged)]
+        if unread := ticks % p.window_ticks:
+            notes.append(
+                f"The last {unread / p.tick_hz:.6g} s fill no window, and have no reading."
+            )
         sections = [
             tones_section(log, scores if request.report else None),
             replace(source, notes=(*source.notes, *notes)).section(),
@@ -177,6 +181,8 @@ PLL = Design[PllParameters](
         "verdict 51:48, frequency 47:32, tick 31:0",
         "scores__payload": "a loop's score, above its number",
         "oscillators__payload": "the loop whose oscillator fired",
+        "ticks": "whole ticks since reset",
+        "advancing": "`ticks` goes up on this edge",
         "merged": "a spike came in a tick that already had one",
         "idle": "stopped, and no reading is to come",
         "rst": "synchronous reset, active high",

@@ -39,8 +39,9 @@ CYCLE_PARTS = 12
 RATE_BOUNDS = ((10, 17), (11, 17))
 
 _USUAL_TICK_HZ = 10_000
-# The encoders' fixed time constants suit a `high_hz` of so much, for one tone and for two.
-_HIGH_AT_USUAL_TICK = ((40, 110), (40, 50))
+# The encoders' fixed time constants suit a `high_hz` of so much, for one tone and for two. In a
+# slower bank, the loop at half of a high tone would win.
+_HIGH_AT_USUAL_TICK = ((100, 110), (40, 50))
 _USUAL_CLOCK_HZ = 12_000_000
 _LOCK_RANGE = 0.08
 _MOST_SPAN = 4

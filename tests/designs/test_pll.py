@@ -1,6 +1,8 @@
 """`pll`: the circuit against its model and against known tones, in `sim` and on a board."""
 
 import csv
+import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,8 +11,7 @@ from hypothesis import strategies as st
 
 import rheobase
 from rheobase.gateware.pll import Pll
-from rheobase.host.spike_trains import periodic_train, poisson_train
-from rheobase.host.tones import coherence
+from rheobase.host.spike_trains import poisson_train
 from rheobase.model.pll import Loops
 from rheobase.simulator.backends import BACKENDS, Runner
 from rheobase.simulator.compiled import CompiledSimulation
@@ -81,8 +82,9 @@ def test_the_model_s_free_loops_run_at_their_frequencies():
 def test_the_circuit_equals_the_model_through_every_verdict():
     noise = poisson_train(np.random.default_rng(3), 70, 0.3)
     trains = [tone(70, 0.3), [0.1], noise, tone(43, 0.3), tone(140, 0.3), tone(10_000, 0.3)]
+    trains.append(np.r_[tone(70, 0.3), tone(70, 0.29, 0.002)])
     spikes = to_ticks(np.concatenate([0.3 * n + np.array(t) for n, t in enumerate(trains)]), 10_000)
-    verdicts = assert_bit_exact(PllParameters(window_s=0.3), spikes, 18_100)
+    verdicts = assert_bit_exact(PllParameters(window_s=0.3), spikes, 21_100)
     assert set(verdicts) == set(Verdict)
 
 
@@ -124,7 +126,9 @@ def test_the_verilog_reads_pulses_from_an_unknown_state(tmp_path):
     design = rheobase.verilog("pll", settings=SMALL), p.top, ports
     window = {"cycles": 17_300, "known_from": 3, "folder": tmp_path}
     watch = ["events__valid", "events__payload"]
-    valid, payload = run_verilog(ICARUS, *design, inputs, watch=watch, **window).outputs.values()
+    outputs = run_verilog(ICARUS, *design, inputs, watch=[*watch, "ticks"], **window).outputs
+    valid, payload = (outputs[name] for name in watch)
+    assert outputs["ticks"].values.tolist() == list(range(1730))
     words = payload.values[
         np.searchsorted(payload.cycles, valid.cycles[valid.values == 1], "right") - 1
     ]
@@ -188,10 +192,28 @@ def test_a_faster_bank_scales_its_tick():
     assert events[-1]["channel"] * p.frequency_step_hz == pytest.approx(777, rel=0.01)
 
 
-def test_coherence_tells_a_tone_from_its_fraction():
-    times = periodic_train(np.random.default_rng(0), 70, 1, jitter=0.05, dropped=0.1)
-    assert coherence(times * 70.5) > 0.75
-    assert coherence(times * 35) < 0.3
+def test_a_slower_bank_reads_its_highest_tones_and_not_their_halves():
+    p = PllParameters(low_hz=18, high_hz=41, window_s=1)
+    events = played(p, to_ticks(tone(39, 1), p.tick_hz), p.window_ticks, "model").events
+    assert events[-1]["unit"] == Verdict.TONE
+    assert events[-1]["channel"] * p.frequency_step_hz == pytest.approx(39, abs=0.5)
+
+
+def test_bursts_below_the_bank_are_named(sim):
+    summary = sim(np.r_[tone(35, 1), tone(35, 1, 0.002)])
+    assert "bursts, at about 35 Hz" in summary["warnings"][0]
+
+
+def test_sim_says_what_was_left_after_the_last_window(sim, tmp_path):
+    sim(tone(70, 0.5), seconds=0.5, window_s=0.3)
+    assert "The last 0.2 s fill no window" in (tmp_path / "sim" / "report.html").read_text()
+
+
+def test_the_bank_is_small_and_twice_the_loops_cost_little_logic():
+    budgets = json.loads((Path(__file__).parents[2] / "boards/icebreaker/budgets.json").read_text())
+    fifty, hundred = (budgets[name]["logic_cells"] for name in ("pll", "pll-100"))
+    assert fifty <= 2500
+    assert hundred < 1.1 * fifty
 
 
 @pytest.mark.parametrize(

@@ -11,25 +11,31 @@ from rheobase.spec.errors import InputError
 from rheobase.studies.pll import accuracy, dynamics
 
 
-@pytest.mark.parametrize(
-    "row", accuracy.REQUIRED, ids=lambda c: f"{c.train}-{c.jitter}-{c.dropped}"
-)
+@pytest.mark.parametrize("row", accuracy.REQUIRED, ids=lambda row: row.name)
 def test_a_required_row_holds_for_the_circuit(row):
     trials = accuracy.run_trials(replace(row, trials=8))
     assert trials.failures() == []
-    assert trials.row()["reported"] == row.has_tones
+    assert trials.row()["reported"] == trials.row()["unwarned"] == row.has_tones
+
+
+@pytest.mark.parametrize("row", accuracy.DECEPTIVE[:2], ids=lambda row: row.name)
+def test_what_deceives_the_circuit_comes_with_a_warning(row):
+    measured = accuracy.run_trials(replace(row, trials=10)).row()
+    assert measured["reported"] > 0 == measured["unwarned"]
 
 
 def test_a_row_that_misses_is_a_failure():
     clean, noise, truth = accuracy.REQUIRED[0], accuracy.REQUIRED[5], np.array([[60.0], [61], [62]])
 
-    def failures(condition, found):
-        return accuracy.Trials(condition, truth, found, truth[:, 0]).failures()
+    def failures(condition, found, warned=False):
+        return accuracy.Trials(condition, truth, found, truth[:, 0], np.full(3, warned)).failures()
 
     assert failures(clean, truth + 0.5) == []
     assert "right in only 0.0%" in failures(clean, truth + 1.5)[0]
     assert "slope 0.5" in failures(clean, (truth + 61) / 2)[0]
-    assert "gave a tone" in failures(noise, truth)[0]
+    assert "gave a tone" in failures(noise, truth, warned=True)[0]
+    assert "gave a tone" in failures(accuracy.DECEPTIVE[0], truth)[0]
+    assert failures(accuracy.DECEPTIVE[0], truth, warned=True) == []
 
 
 def test_interval_timing_bridges_dropped_spikes():
@@ -38,6 +44,7 @@ def test_interval_timing_bridges_dropped_spikes():
 
 def test_the_study_finds_a_steady_inhibitory_loop_and_the_predicted_wells(tmp_path, monkeypatch):
     monkeypatch.setattr(accuracy, "REQUIRED", [replace(accuracy.REQUIRED[0], trials=4)])
+    monkeypatch.setattr(accuracy, "DECEPTIVE", [replace(accuracy.DECEPTIVE[0], trials=2)])
     monkeypatch.setattr(accuracy, "CURVES", [replace(accuracy.CURVES[1], trials=2)])
     monkeypatch.setattr(dynamics, "PHASE_TONES_HZ", [70])
     monkeypatch.setattr(dynamics, "TONES_HZ", (70, 71))

@@ -26,7 +26,7 @@ def _run(request: Request, scratch: Path) -> Findings:
     workers, progress = request.workers, request.progress
     dynamics = workers.map(measure_dynamics, list(FEEDBACKS), partial(progress, "Phases"))
     two_tones = two_tone_map()
-    conditions = [*accuracy.REQUIRED, *accuracy.CURVES]
+    conditions = [*accuracy.REQUIRED, *accuracy.DECEPTIVE, *accuracy.CURVES]
     results = workers.map(accuracy.run_trials, conditions, partial(progress, "Trials"))
 
     spreads = {each.feedback: each.spread for each in dynamics}

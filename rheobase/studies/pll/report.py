@@ -20,22 +20,27 @@ _CURVES = {
 
 
 def accuracy_section(results: Sequence[Trials]) -> Section:
-    lines = []
+    tones, others = [], []
     for each in results:
         c, row = each.condition, each.row()
         if c.series in _CURVES:
             continue
-        noise = [f"{c.jitter:.0%} jitter"] * bool(c.jitter)
-        noise += [f"{c.dropped:.0%} dropped"] * bool(c.dropped)
-        name = ", ".join([c.train, *noise, f"{c.seconds:g} s"])
-        bound = "" if c.required is None else f"{'≥' if c.has_tones else '≤'} {c.required:.0%}"
         if c.has_tones:
-            shares = f"{row['within_1_hz']:.1%} within 1 Hz", f"{row['intervals_within_1_hz']:.1%}"
+            right, timed = (f"{row[key]:.1%}" for key in ("within_1_hz", "intervals_within_1_hz"))
+            required, slope = f"≥ {c.required:.0%}", row.get("slope", "")
+            tones.append((c.name, row["trials"], right, required, slope, timed))
         else:
-            shares = f"{row['reported']:.1%} give a tone", ""
-        lines.append((name, row["trials"], shares[0], bound, row.get("slope", ""), shares[1]))
-    table = Table(lines, ("input", "trials", "circuit", "required", "slope", "interval timing"))
-    return Section("Accuracy", [table, _curves([each.row() for each in results])])
+            required = "" if c.required is None else f"≤ {c.required:.0%}"
+            required += " with no warning" * (bool(required) and c.series == "warned")
+            shares = (f"{row[key]:.1%}" for key in ("reported", "unwarned"))
+            others.append((c.name, row["trials"], *shares, required))
+    parts = [
+        Table(tones, ("input", "trials", "within 1 Hz", "required", "slope", "interval timing")),
+        _curves([each.row() for each in results]),
+        "These inputs have no tone within the bank, so any tone is a false one.",
+        Table(others, ("input", "trials", "circuit gives a tone", "with no warning", "required")),
+    ]
+    return Section("Accuracy", parts)
 
 
 def _curves(rows: Sequence[dict[str, Any]]) -> Picture:
