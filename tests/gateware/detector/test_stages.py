@@ -32,7 +32,8 @@ def test_energy_is_exact_at_full_scale(width, rate_hz):
     top = 2 ** (p.filtered_bits - 1) - 1
     frames = RANDOM.integers(-top, top, (100, 4))
     frames[:, 0] = np.resize(np.repeat([top, top, -top, -top], p.lag), 100)
-    frames[:, 1] = RANDOM.choice([-top, top], 100)  # the largest steps of the sum
+    least_then_most = [top, 0, top, 0, top, top, -top]  # ψ, a window apart
+    frames[:, 1] = np.resize(np.repeat(least_then_most, p.lag), 100)
     outputs, latency = through_pipe(Energy(p), frames.ravel().tolist())
     assert latency == Energy.LATENCY
     for channel in range(4):
