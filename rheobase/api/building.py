@@ -101,7 +101,11 @@ def build(
         built = recipe.build(job)
         files, untouched = files_in(stage), untouched_files(folder)
         write_manifest(stage)
-        warnings = [*built.warnings, *back_up_edits(folder, stage, untouched)]
+        warnings = [
+            *parameters.warnings(),
+            *built.warnings,
+            *back_up_edits(folder, stage, untouched),
+        ]
         rows = [("reached", built.reached), *built.figures.items()]
         results = [Section("Result", [Table(rows), *built.notes])]
         listing = Section("Files", [Table([[name] for name in files], ["path"])])

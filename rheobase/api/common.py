@@ -104,13 +104,13 @@ def gather_with_presets(
     """As `gather_settings`, and apart from them the registers, in the order to write them in."""
 
     def split(layer: Settings) -> tuple[dict[str, Any], dict[str, Any]]:
-        registers = {k: v for k, v in layer.items() if register_name(k) in presets.registers}
+        registers = {k: v for k, v in layer.items() if presets.takes(k)}
         return {k: v for k, v in layer.items() if k not in registers}, registers
 
-    given, registers = split(settings or {})
-    given = record.convert(given)
+    given = record.convert(split(settings or {})[0])
     path = optional_path(config)
-    stored, saved = split(read_configuration(path) if path else {})
+    in_file = read_configuration(path) if path else {}
+    stored, saved = split(in_file)
     bound = presets.layout if saved else ()
     stored = {key: value for key, value in stored.items() if key not in given or key in bound}
     try:
@@ -122,7 +122,13 @@ def gather_with_presets(
             raise InputError(
                 f"{path} holds only for {key}={value}, not {given[key]}. Leave that setting out."
             )
-    return stored | given, in_write_order(saved, registers)
+    elements: dict[str, Any] = {}
+    for key, value in in_write_order(in_file, settings or {}).items():
+        if presets.takes(key):
+            elements[key] = value
+        else:  # a whole list wins over its elements that came before
+            elements = {k: v for k, v in elements.items() if register_name(k) != key}
+    return stored | given, elements
 
 
 def make_request(settings: Settings, input: Input | None, options: InputOptions) -> Request:

@@ -59,7 +59,7 @@ class LiveView:
 
     def _show(self, live: Live) -> None:
         headline = f"{live.seconds:.2f} s: {live.events} events, {live.lost} lost"
-        headline += "".join(f", {error}" for error in live.errors)
+        headline += "".join(f", {each}" for each in (*live.notes, *live.errors))
         if self._console.is_terminal:
             self._view.start()
             hint = "Ctrl-C ends the run. To set a register, type KEY=VALUE and Enter."

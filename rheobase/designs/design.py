@@ -20,7 +20,7 @@ from ..report.page import Section
 from ..simulator.backends import Runner
 from ..simulator.emulator import EmulatedBoard
 from ..spec.errors import InputError
-from ..spec.registers import Register
+from ..spec.registers import Register, register_name
 from .recorder import Recorder
 
 Progress = Callable[[str, float], None]
@@ -97,11 +97,17 @@ class Goal:
 class Presets:
     """The `registers` that no parameter sets, and that `sim` therefore takes as `record` does.
 
+    It also takes single elements, as `count[3]`, of the parameters that are `lists`.
     A file of them holds only for the values that it gives to the parameters in `layout`.
     """
 
     registers: Sequence[str] = ()
     layout: Sequence[str] = ()
+    lists: Sequence[str] = ()
+
+    def takes(self, key: str) -> bool:
+        name = register_name(key)
+        return name in self.registers or (name in self.lists and name != key)
 
 
 @dataclass(frozen=True, kw_only=True)

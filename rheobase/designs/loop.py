@@ -1,6 +1,8 @@
 """`loop`: from electrode to stimulus."""
 
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,23 +19,25 @@ from ..report.page import Section, Table
 from ..simulator.backends import Runner
 from ..simulator.loop import ModelledLoop, SimulatedLoop
 from ..simulator.replay import Processor
-from ..spec.loop import LAG_FRAMES, LoopParameters
-from ..spec.stimulus import TIMES
-from .design import Design
+from ..spec.loop import ARMED, LAG_FRAMES, LoopParameters
+from ..spec.stimulus import SHAPE, TIMES
+from .design import Design, Outcome, Request
+from .loop_presets import LOOP_PRESETS, with_elements
 from .loop_recorder import LoopRecorder
+from .recording_replay import RecordingReplay
 from .replay_hooks import Extras, Played
-from .sampled import CORE_PORT_NOTES, following_the_recording, hosted
-from .sorter_findings import sorter_extras
+from .sampled import CORE_PORT_NOTES, hosted, sample_format
+from .sorter_findings import lost_warnings, sorter_extras
 from .sorter_presets import CLUSTER_PRESETS, preset_clusters
-from .trigger_recorder import Findings, tally
+from .trigger_recorder import TriggerFindings, tally
 
 _MOST_DRAWN = 200_000
 
 
-def _processor(p: LoopParameters, channels: int, runner: Runner) -> Processor:
+def _processor(p: LoopParameters, channels: int, runner: Runner, *, armed: bool) -> Processor:
     if not runner.runs_circuit:
-        return ModelledLoop(p)
-    return SimulatedLoop(runner.start(Loop(p), clock_hz=p.clock, watch=SimulatedLoop.WATCHED), p)
+        return ModelledLoop(p, armed=armed)
+    return SimulatedLoop.start(p, runner, armed=armed)
 
 
 def _from_the_peaks(triggers: Triggers, truth: Events) -> NDArray[np.float64]:
@@ -47,12 +51,11 @@ def _from_the_peaks(triggers: Triggers, truth: Events) -> NDArray[np.float64]:
 
 
 def _trains_section(p: LoopParameters) -> Section:
-    rows = []
+    table, trains, rows = p.loop_registers(), p.trains, []
     for output in sorted(set(p.routes)):
-        train = p.trains[output]
-        times = (getattr(train, key) * per_s / p.rate_hz for key, (_, per_s) in TIMES.items())
-        rows.append((output, *(f"{each:.6g}" for each in times), train.pulses))
-    header = ("output", *(name for name, _ in TIMES.values()), "pulses")
+        times = (getattr(trains[output], key) * table[name].step for key, name in TIMES.items())
+        rows.append((output, *(f"{each:.6g}" for each in times), trains[output].pulses))
+    header = ("output", *SHAPE)
     return Section("Pulse trains", ["Each time is a whole number of samples.", Table(rows, header)])
 
 
@@ -60,16 +63,31 @@ def _extras(played: Played[LoopParameters]) -> Extras:
     p, processor = played.parameters, played.processor
     triggers = TriggerPairs(p.rate_hz).take(processor.others, played.place)
     write_triggers(played.folder, triggers, withheld=True)
-    findings = Findings(triggers, tally(triggers))
+    findings = TriggerFindings(triggers, tally(triggers) | {"interrupted": processor.interrupted})
     if played.truth is not None and len(latencies := _from_the_peaks(triggers, played.truth)):
         findings = replace(findings, from_peaks_s=latencies)
-    summary = {**findings.summary(), "interrupted": processor.interrupted}
     sections = []
     if played.report:
         sections = findings.sections(excerpts(played.events, _MOST_DRAWN), p.rate_hz)
     sorting = sorter_extras(played, processor.others, processor.clusters()) if p.sort else Extras()
     sections += [_trains_section(p), *sorting.sections]
-    return Extras({**sorting.summary, **summary}, sections, sorting.warnings)
+    warnings = [*p.warnings(), *sorting.warnings, *lost_warnings(processor.lost)]
+    return Extras({**sorting.summary, **findings.summary()}, sections, warnings)
+
+
+class _Replay:
+    def run(self, request: Request, runner: Runner, folder: Path) -> Outcome[LoopParameters]:
+        clusters = dict(request.registers)
+        armed = bool(ARMED.encode(clusters.pop(ARMED.name, 1)))
+        elements = {k: clusters.pop(k) for k in [*clusters] if not CLUSTER_PRESETS.takes(k)}
+        replay = RecordingReplay(
+            partial(with_elements, elements),
+            sample_format,
+            partial(_processor, armed=armed),
+            preset=preset_clusters,
+            extras=_extras,
+        )
+        return replay.run(replace(request, registers=clusters), runner, folder)
 
 
 def _latency(p: LoopParameters) -> str:
@@ -91,13 +109,11 @@ LOOP = Design[LoopParameters](
     summary="The closed loop: sorter, trigger and biphasic pulse trains, with artefact blanking",
     parameters=LoopParameters,
     circuit=Loop,
-    experiment=replace(
-        following_the_recording(LoopParameters, _processor), preset=preset_clusters, extras=_extras
-    ),
+    experiment=_Replay(),
     targets=_HOSTED.on(ULX3S),
     hosted=_HOSTED,
     properties=PROPERTIES,
-    presets=CLUSTER_PRESETS,
+    presets=LOOP_PRESETS,
     latency=_latency,
     registers=LoopParameters.registers,
     port_notes={
@@ -108,7 +124,8 @@ LOOP = Design[LoopParameters](
         "pins__armed": "high while it may stimulate",
         "running": "its fall disarms the loop; tie it high if you need none",
         "heard": "a sign of life from the host; tie it high if there is no host",
+        "fault": "the samples cannot be trusted: it disarms the loop; tie it low if you need none",
         "dropped": "how many spikes are lost in this clock",
-        "errors": "bit 0: silence has disarmed it; bit 1: samples are late during a train",
+        "errors": "from bit 0: host_silent, stimulus_cut and bad_samples",
     },
 )

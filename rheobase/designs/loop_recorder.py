@@ -1,12 +1,12 @@
 """What `record` does with a closed loop."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from ..host.link import Device
-from ..report.page import Section
-from ..spec.stimulus import check_pulse
+from ..spec.registers import locate, register_name
+from ..spec.stimulus import DOSE, check_pulse, rounded_far
 from .sorter_recorder import SorterRecorder
 from .trigger_recorder import TriggerRecorder
 
@@ -20,8 +20,6 @@ class LoopRecorder(TriggerRecorder, SorterRecorder):
 
     WITHHOLDS = True
 
-    _interrupted: int | None = None
-
     @staticmethod
     def check(device: Device, registers: Mapping[str, Any]) -> None:
         planned = device.plan(registers)
@@ -34,17 +32,20 @@ class LoopRecorder(TriggerRecorder, SorterRecorder):
             columns.append(frames)
         for output, (phase, gap, period) in enumerate(zip(*columns, strict=True)):
             check_pulse(output, phase, gap, period, device.identity.tick_hz)
+        for key, value in registers.items():
+            if register_name(key) in DOSE:
+                register, span = locate(device.registers, key)
+                for warning in rounded_far(register, register.pattern(key, value, len(span))):
+                    logger.warning("%s", warning)
 
     def begin(self) -> None:
         super().begin()
         if not self.device.read("armed"):
             logger.info("The loop is disarmed, so triggers go to withheld.csv. armed=1 arms it.")
 
+    def live_notes(self) -> list[str]:
+        return ["ARMED" if self.device.read("armed") else "disarmed", *super().live_notes()]
+
     def end(self) -> None:
         super().end()
-        self._interrupted = self.device.read("interrupted")
-
-    def findings(self, seconds: float) -> tuple[Mapping[str, Any], Sequence[Section]]:
-        summary, sections = super().findings(seconds)
-        known = {} if self._interrupted is None else {"interrupted": self._interrupted}
-        return {**summary, **known}, sections
+        self.tally["interrupted"] = self.device.read("interrupted")

@@ -71,6 +71,10 @@ class Recorder:
             self._kept, self._stride = self._kept[::2], 2 * self._stride
         self.counts += np.bincount(events["channel"], minlength=len(self.counts))
 
+    def live_notes(self) -> list[str]:
+        """A few words each on the run so far, for the live view."""
+        return []
+
     def end(self) -> None:
         """Called after a run that has finished, while the device can still be reached."""
 

@@ -43,6 +43,7 @@ class Live:
     errors: tuple[str, ...]
     rates_hz: NDArray[np.float64]  # each channel's, since the last call
     change: Callable[[Mapping[str, Any]], None]
+    notes: tuple[str, ...] = ()  # the design's own, such as whether a loop is armed
 
 
 class RecordingRun:
@@ -176,7 +177,8 @@ class RecordingRun:
                     last = device.seconds, recorder.counts.copy()
                 if on_live:
                     tally = int(recorder.counts.sum()), device.status.lost, tuple(device.errors)
-                    on_live(Live(device.seconds, *tally, rates, self._change))
+                    notes = tuple(recorder.live_notes())
+                    on_live(Live(device.seconds, *tally, rates, self._change, notes))
 
     def _write(self, arrived: NDArray[np.void]) -> None:
         device = self.device

@@ -40,6 +40,15 @@ def sorter_extras(played: Played[Any], merges: NDArray[np.void], clusters: Clust
     return Extras({**summary, **counts}, sections)
 
 
+def lost_warnings(lost: int) -> list[str]:
+    warning = (
+        f"{lost} spikes were detected and not sorted. If many channels fire at once, "
+        "raise spikes_per_frame. If one fires again within its window, raise dead_time_ms. "
+        "A spike that peaks after the input's end counts too."
+    )
+    return [warning] * bool(lost)
+
+
 def _feature_space(played: Played[Any], clusters: Clusters) -> Section:
     p, recording = played.parameters, played.signal.recording
     events = excerpts(played.events, _MOST_EVENTS)

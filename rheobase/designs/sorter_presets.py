@@ -29,7 +29,7 @@ def preset_clusters(
             f"{min(request.registers)} needs a sorter, and sort is off. Leave one out."
         )
     frozen, sizes, means = (
-        _values(table[name], request.registers, recording.channels)
+        channel_rows(table[name], request.registers, recording.channels)
         for name in CLUSTER_PRESETS.registers
     )
     clusters = Clusters(sizes.astype(np.int64), means.reshape(p.channels, p.units, p.features))
@@ -44,11 +44,15 @@ def preset_clusters(
     return []
 
 
-def _values(register: Register, settings: Mapping[str, Any], channels: Sequence[int]) -> NDArray:
+def channel_rows(
+    register: Register, settings: Mapping[str, Any], channels: Sequence[int]
+) -> NDArray:
     """A row for each of `channels`. An index counts by their numbers, which may have gaps."""
     row = register.words // len(channels)
     every = replace(register, count=row * max(MOST_CHANNELS, max(channels) + 1))
     words = np.zeros((every.words // row, row), np.int32)
+    defaults = register.encode_each(register.name, register.default, register.words)
+    words[list(channels)] = np.reshape(defaults, (-1, row))
     for key, value in settings.items():
         if key == register.name:
             given = register.encode_each(key, value, register.words)

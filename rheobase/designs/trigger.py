@@ -19,13 +19,13 @@ from ..simulator.pulses import PinFeed, pulse_levels
 from ..simulator.trigger import modelled_events, simulated_events
 from ..spec.errors import InputError
 from ..spec.link import Kind
+from ..spec.sorter import UNSORTED
 from ..spec.trigger import TICK_HZ, TriggerParameters
 from .design import Design, Goal, Hosted, Outcome, Request
 from .event_input import EventInput, open_events
 from .sampled import CORE_PORT_NOTES
-from .trigger_recorder import Findings, TriggerRecorder, tally
+from .trigger_recorder import TriggerFindings, TriggerRecorder
 
-_LATEST_S = 2**53 / TICK_HZ  # past which a time has no microseconds left
 _MOST_CHANNELS = 2**16
 _MOST_EMULATED_UNITS = 64
 _EMULATED_PULSE_CLOCKS = 2
@@ -47,15 +47,13 @@ def _open(request: Request, p: TriggerParameters) -> tuple[EventInput, Events]:
         raise InputError("trigger is given its spikes, so it has none to score. Leave out --truth.")
     given = open_events(request, partial(_bursting, p.units))
     spikes = given.events.copy()
-    if (unit := spikes["unit"].max(initial=0)) >= p.units:
+    if (unit := spikes["unit"].max(initial=0, where=spikes["unit"] != UNSORTED)) >= p.units:
         raise InputError(
             f"{given.name} has a unit {unit}, and the trigger's {p.units} units end at "
             f"{p.units - 1}. Set units={unit + 1}, which may be up to 256, or number them from 0."
         )
     if (channel := spikes["channel"].max(initial=0)) >= _MOST_CHANNELS:
         raise InputError(f"{given.name} has a channel {channel}. Keep to {_MOST_CHANNELS - 1}.")
-    if (latest := spikes["time_s"].max(initial=0)) > _LATEST_S:
-        raise InputError(f"{given.name} has a time of {latest:g} s. Count from the run's start.")
     spikes["sample"] = np.rint(spikes["time_s"] * TICK_HZ)
     return given, spikes
 
@@ -79,12 +77,14 @@ class _Replay:
         triggers = TriggerPairs(TICK_HZ).take(found, _as_given)
         write_triggers(folder, triggers, withheld=False)
 
-        findings, units = Findings(triggers, tally(triggers)), np.unique(events["unit"])
+        findings = TriggerFindings(triggers, {"triggers": len(triggers)})
+        units = np.unique(events["unit"])
         sections, warnings = [given.section()], []
         if request.report:
             trains = {f"unit {unit}": events["time_s"][events["unit"] == unit] for unit in units}
             sections += [*findings.sections(events, TICK_HZ), intervals_section(trains)]
-        if len(np.unique(events[["channel", "unit"]])) > len(units):
+        counted = events[events["unit"] < p.units]
+        if len(np.unique(counted[["channel", "unit"]])) > len(np.unique(counted["unit"])):
             warnings.append(
                 "A unit's number occurs on several channels, and its spikes are counted together. "
                 "If they are different neurons, choose a channel with --pick, or use `loop`."
@@ -99,6 +99,7 @@ def _emulation(request: Request) -> EmulatedBoard:
         raise InputError(f"emulate has pins for {_MOST_EMULATED_UNITS} units. Lower units.")
     p = replace(p, clock_hz=p.clock)
     spikes = _open(request, p)[1]
+    spikes = spikes[spikes["unit"] < p.units]  # an unsorted spike has no pin
     starts = np.ceil(spikes["sample"] * (p.clock / TICK_HZ)).astype(np.int64)
     levels = pulse_levels(starts, spikes["unit"], _EMULATED_PULSE_CLOCKS)
     bench = SerialBench(TriggerInstrument(p))

@@ -27,7 +27,7 @@ def tally(triggers: Triggers) -> dict[str, int]:
 
 
 @dataclass(frozen=True)
-class Findings:
+class TriggerFindings:
     """`counts` are of the whole run. Latency is from the spikes' stamps unless peaks are known."""
 
     triggers: Triggers
@@ -62,7 +62,7 @@ class TriggerRecorder(Recorder):
 
     def __init__(self, device: Device, folder: Path) -> None:
         super().__init__(device, folder)
-        self.tally = {"triggers": 0, "withheld": 0}
+        self.tally = dict.fromkeys(("triggers", *["withheld"] * self.WITHHOLDS), 0)
         self._pairs, self._first = TriggerPairs(device.identity.tick_hz), np.empty(0, TRIGGER)
         self._tables = [(Journal(folder / table.FIRED_FILE, table.FIRED_HEADER), table.fired_rows)]
         if self.WITHHOLDS:
@@ -81,9 +81,12 @@ class TriggerRecorder(Recorder):
             for journal, _ in self._tables:
                 journal.close()
 
+    def live_notes(self) -> list[str]:
+        return [f"{count} {name}" for name, count in self.tally.items()]
+
     def findings(self, seconds: float) -> tuple[Mapping[str, Any], Sequence[Section]]:
         summary, sections = super().findings(seconds)
-        own = Findings(self._first, self.tally)
+        own = TriggerFindings(self._first, self.tally)
         drawn = own.sections(self.place(self._kept), self.device.identity.tick_hz)
         return {**summary, **own.summary()}, [*drawn, *sections]
 
@@ -91,6 +94,7 @@ class TriggerRecorder(Recorder):
         for journal, rows in self._tables:
             journal.append(rows(triggers))
         for key, count in tally(triggers).items():
-            self.tally[key] += count
+            if count:
+                self.tally[key] += count
         if len(triggers) and len(self._first) < _MOST_KEPT:
             self._first = np.concatenate([self._first, triggers])

@@ -15,6 +15,7 @@ _MOST_MARKS = 20_000
 _MOST_LISTED = 200
 _ZOOM_S = (-0.15, 0.1)
 _MOST_BINS = 60
+_INTERRUPTED = "An interrupted spike was detected just before blanking began, and so has no event."
 
 
 def triggers_section(spikes: Events, triggers: Triggers, counts: dict[str, int]) -> Section:
@@ -33,15 +34,18 @@ def triggers_section(spikes: Events, triggers: Triggers, counts: dict[str, int])
     near = [each[(each["time_s"] > start) & (each["time_s"] < stop)] for each in (spikes, triggers)]
     _draw(zoom, shown, *(evenly(each, _MOST_MARKS) for each in near))
     zoom.set_xlim(max(start, 0), stop)
+    zoom.locator_params("x", nbins=4)
     several = len(np.unique(shown >> 32)) > 1
     names = [f"{s >> 32}: {s % 2**32}" if several else str(s % 2**32) for s in shown.tolist()]
     whole.set_yticks(range(len(shown)), names, fontsize="small")
     whole.set(ylabel="channel: unit" if several else "unit", ylim=(len(shown) - 0.5, -0.7))
+    crosses = ", and a green cross one whose stimulus was withheld" * bool(counts.get("withheld"))
     caption = (
         f"Each unit's spikes{among(len(shown), len(sources))}. A red triangle marks one that "
-        "fired, and a green cross one whose stimulus was withheld. On the right, the first trigger."
+        f"fired{crosses}. On the right, the first {'trigger' if len(triggers) else 'spike'}."
     )
-    return Section("Triggers", [totals, picture(figure, caption), *_listed(triggers)])
+    notes = [_INTERRUPTED] * bool(counts.get("interrupted"))
+    return Section("Triggers", [totals, *notes, picture(figure, caption), *_listed(triggers)])
 
 
 def latency_section(

@@ -1,16 +1,19 @@
 """`loop` in a replay, as a circuit or as its model."""
 
 from abc import abstractmethod
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..gateware.loop import Loop
 from ..host.clusters import Clusters
 from ..host.events import Events, no_events
 from ..host.link.ledger import DEVICE_EVENT
 from ..model.due_events import DueEvents
 from ..model.loop import LoopModel
 from ..spec.loop import LoopParameters
+from .backends import Runner
 from .sampled import access
 from .simulation import Simulation
 from .sorter import SimulatedSorter, SorterProcessor, load_model, model_clusters
@@ -47,6 +50,17 @@ class SimulatedLoop(LoopProcessor, SimulatedSorter):
         simulation.drive("running", 1)
         simulation.drive("heard", 1)
         access(simulation, self._registers["armed"], 0, int(armed))
+
+    @classmethod
+    def start(cls, parameters: LoopParameters, runner: Runner, *, armed: bool = True) -> Self:
+        """Writes the registers as a host would, so that a new protocol needs no new compile."""
+        built = parameters.before_writes()
+        simulation = runner.start(Loop(built), clock_hz=built.clock, watch=cls.WATCHED)
+        for wanted, usual in zip(parameters.registers(), built.registers(), strict=True):
+            if wanted.default != usual.default:
+                values = np.broadcast_to(wanted.default, wanted.words)
+                access(simulation, wanted, range(wanted.words), values)
+        return cls(simulation, parameters, armed=armed)
 
     def _end_run(self) -> NDArray[np.void]:
         self.simulation.drive("running", 0)

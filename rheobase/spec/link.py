@@ -15,6 +15,7 @@ VERSION = 1
 DEFAULT_CLOCK_HZ = 42_000_000  # exactly 40 clocks for each word of an RHD2132 at 30 kS/s
 DEFAULT_BAUD = 2_000_000
 HEARTBEAT_S = 0.05
+PING_S = 0.1  # how often our client shows that it is there
 
 FRAME_WORDS = 61  # at most, so that a device's frame is one COBS block
 REPORT_HEADER_WORDS = 6

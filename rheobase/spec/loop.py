@@ -1,18 +1,21 @@
 """`loop`'s parameters."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 from .detector import DetectorParameters
 from .errors import InputError
+from .link import PING_S
 from .parameters import setting
 from .registers import Register, RegisterMap
 from .sorter import FREE_BASE, SorterParameters
-from .stimulus import StimulusParameters, Train, frames_at_least
-from .trigger import Rule, RuleParameters, array_register
+from .stimulus import StimulusParameters, Train
+from .trigger import USUAL_REACH_MS, Rule, RuleParameters, with_defaults
 
 LAG_FRAMES = 2  # from the frame in which a spike is delivered to the one that a pulse can begin
 OVERDUE_FRAMES = 2  # without a sample, after which the pins are held low
+EACH_UNIT = ("count", "window_ms", "route")
+ARMED = Register("armed", "1 lets it stimulate, until the run ends or the host or source fails", 1)
 
 _MOST_FIFOS = 2**15
 _SPIKE_CLOCKS = 6
@@ -22,7 +25,10 @@ _STEP_CLOCKS = 4
 
 @dataclass(frozen=True, kw_only=True)
 class LoopParameters(StimulusParameters, RuleParameters, SorterParameters):
-    """`count`, `window_ms` and `route` may list each unit, or each unit of each channel in turn."""
+    """`count`, `window_ms` and `route` may list each unit, or each unit of each channel in turn.
+
+    Without `sort`, a list as long as `channels` has a value for each channel.
+    """
 
     sort: bool = setting(True, "sort spikes into units; if not, each channel has only unit 0")
     route: int | tuple[int, ...] = setting(
@@ -79,7 +85,7 @@ class LoopParameters(StimulusParameters, RuleParameters, SorterParameters):
 
     @property
     def blank_frames(self) -> int:
-        return frames_at_least(self.blank_ms, self.rate_hz)
+        return self.blank_frames_at(self.rate_hz)
 
     def registers(self) -> RegisterMap:
         front = self.sorter_registers() if self.sort else self.detector_registers()
@@ -87,28 +93,51 @@ class LoopParameters(StimulusParameters, RuleParameters, SorterParameters):
 
     def loop_registers(self) -> RegisterMap:
         last = self.outputs - 1
-        route = "the output that a unit fires, by channel and unit"
-        armed = "1 lets it stimulate, until the run ends or the host falls silent"
+        output = "the output that a unit fires, by channel and unit"
+        bits = max(last.bit_length(), 1)
+        route = Register("route", output, bits, limits=(0, last), row=self.counted_units)
         cut_short = "spikes of this run that went unsorted, as blanking cut their window short"
         registers = [
             *self.rule.registers(),
-            array_register(
-                "route", route, max(last.bit_length(), 1), self.routes, limits=(0, last)
-            ),
+            with_defaults(route, self.routes),
             *self.stimulus_registers(self.rate_hz),
-            Register("armed", armed, 1),
+            ARMED,
             Register("interrupted", cut_short, 32, writable=False),
         ]
         return RegisterMap(registers, FREE_BASE)
 
+    def warnings(self) -> list[str]:
+        warnings = self.rounding_warnings(self.rate_hz)
+        if self.silence_ms < 2e3 * PING_S:
+            warnings.append(
+                f"`record` is heard only every {1e3 * PING_S:g} ms, so on a board silence_ms="
+                f"{self.silence_ms:g} will disarm the loop. Raise it."
+            )
+        return warnings
+
+    def before_writes(self) -> Self:
+        """The same circuit but for its registers' values after reset, which are the usual ones."""
+        table = self.registers()
+        usual = {each.name: each.default for each in self.settings() if each.name in table}
+        usual["count"] = min(usual["count"], self.depth)
+        if (longest := max(self._each_unit("window_ms"))) > USUAL_REACH_MS:
+            usual["window_ms"] = longest  # it widens the stamps
+        return replace(self, **usual)
+
     def _each_unit(self, name: str) -> tuple[Any, ...]:
         """A parameter's value for each unit that is counted, by channel and then by unit."""
-        value, every = getattr(self, name), self.channels * self.units
-        values = value if isinstance(value, tuple) else (value,) * self.units
-        if len(values) not in (self.units, every):
-            raise InputError(
-                f"{name} lists {len(values)} value(s), and there are {self.units} units on each of "
-                f"{self.channels} channel(s). Give one value for all or one for each unit, or "
-                "change units."
-            )
-        return (values * (every // len(values)))[:: self.units // self.counted_units]
+        value, counted = getattr(self, name), self.channels * self.counted_units
+        values = value if isinstance(value, tuple) else (value,) * counted
+        if len(values) == counted:
+            return values
+        if len(values) in (self.units, every := self.channels * self.units):
+            return (values * (every // len(values)))[:: self.units // self.counted_units]
+        if self.sort:
+            owners = f"{self.units} units on each of {self.channels} channel(s)"
+            fix = "one for each unit, or change units"
+        else:
+            owners, fix = f"{self.channels} channel(s), unsorted", "one for each channel"
+        raise InputError(
+            f"{name} lists {len(values)} value(s), and there are {owners}. Give one value for all "
+            f"or {fix}."
+        )

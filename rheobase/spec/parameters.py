@@ -134,6 +134,10 @@ class Parameters:
     def check(self) -> None:
         """Raise `InputError` if the fields, each valid alone, cannot work together."""
 
+    def warnings(self) -> list[str]:
+        """What works, but perhaps not as the user meant."""
+        return []
+
     @classmethod
     def settings(cls) -> list[Setting]:
         """The record's fields, with `top` last."""

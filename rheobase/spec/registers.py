@@ -12,6 +12,7 @@ from .errors import InputError, look_up, unknown_name
 
 ADDRESS_BITS = 20
 DATA_BITS = 32
+_FLOAT_SLACK = 1e-6  # of a step
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,9 @@ class Register:
     """One 32-bit word at `address`, or an array of `count` of them, such as one a channel.
 
     A user's value is the stored integer times `step`; `default` and `limits` are in users' terms.
-    An array's `default` may have a value for each element.
+    An array's `default` may have a value for each element. If it has a `row` of elements for each
+    channel, a list as long as that serves every channel. A value between two steps goes to the
+    nearer, unless it is a least time that `rounds_up`.
     `record` sets a register back to its default unless it is `kept` between runs.
     """
 
@@ -34,6 +37,8 @@ class Register:
     unit: str = ""
     limits: tuple[float, float] | None = None
     kept: bool = False
+    row: int = 1
+    rounds_up: bool = False
     address: int = 0  # a `RegisterMap` assigns it
 
     @property
@@ -77,11 +82,12 @@ class Register:
         )
         facts = [self.help, f"{self.width} bit{'s' * (self.width > 1)}{', signed' * self.signed}"]
         facts += [f"in steps of {self.step:g} {self.unit}".strip()] * (self.step != 1)
+        facts += ["rounded up"] * self.rounds_up
         facts += [f"{default} after reset"] * self.writable
         return "; ".join(facts)
 
     def encode(self, value: Any) -> int:
-        """The stored integer nearest to a user's value. Raises `InputError` if there is none."""
+        """The stored integer for a user's value. Raises `InputError` if there is none."""
         half = 2 ** (self.width - 1)
         least, most = (-half, half - 1) if self.signed else (0, 2 * half - 1)
         low, high = self.limits or (least * self.step, most * self.step)
@@ -95,16 +101,25 @@ class Register:
             raise InputError(
                 f"{self.name} must be {kind} from {low:.10g} to {high:.10g}{unit}, not {value!r}."
             )
-        return min(max(round(number / self.step), least), most)
+        steps = number / self.step
+        stored = math.ceil(steps - _FLOAT_SLACK) if self.rounds_up else round(steps)
+        return min(max(stored, least), most)
 
     def encode_each(self, key: str, value: Any, count: int) -> list[int]:
         """For the `count` elements that `key` names. One value fills them; a list has one each."""
+        values = self.pattern(key, value, count)
+        return [self.encode(each) for each in values] * (count // len(values))
+
+    def pattern(self, key: str, value: Any, count: int) -> list[Any]:
+        """A user's value or list, as values whose repetition fills `count` elements."""
         values = (
             value.strip("[] ").split(",") if isinstance(value, str) else np.ravel(value).tolist()
         )
-        if len(values) not in (1, count):
-            raise InputError(f"{key} takes one value or {count}, not {len(values)}.")
-        return [self.encode(each) for each in values] * (count // len(values))
+        row = self.row if count == self.words else 1
+        if len(values) not in (1, row, count):
+            shared = f", {row} for every channel," * (1 < row < count)
+            raise InputError(f"{key} takes one value{shared} or {count}, not {len(values)}.")
+        return values
 
     def decode(self, word: int) -> float:
         """The user's value of a word that was read."""

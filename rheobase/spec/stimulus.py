@@ -1,25 +1,35 @@
 """The pulse trains' parameters and registers. Their times are whole sample periods, or frames."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
 
 from .errors import InputError
 from .parameters import Parameters, setting
 from .registers import Register
-from .trigger import array_register, one_each
+from .trigger import one_each, with_defaults
 
 COUNT_BITS = 16
 _LONGEST_MS = 60_000
 _MS, _US = (0, _LONGEST_MS), (0, 1e6)
 
-# Each field of a `Train`, with its parameter and register, and their units in a second.
+_PULSES, _PULSE_LIMITS = "pulses in a train", (1, 2**COUNT_BITS - 1)
+_PER_SECOND = {"ms": 1e3, "µs": 1e6}
+
+# Each time of a `Train`, with the name of its parameter and register.
 TIMES = {
-    "delay": ("delay_ms", 1e3),
-    "phase": ("phase_us", 1e6),
-    "gap": ("gap_us", 1e6),
-    "period": ("period_ms", 1e3),
-    "rest": ("rest_ms", 1e3),
+    "delay": "delay_ms",
+    "phase": "phase_us",
+    "gap": "gap_us",
+    "period": "period_ms",
+    "rest": "rest_ms",
 }
+SHAPE = (*TIMES.values(), "pulses")
+DOSE = ("phase_us", "period_ms")  # the times that decide how much charge flows
+
+_LEAST_TIMES = ("gap_us", "rest_ms", "blank_ms")
+_FAR = 0.1
 
 
 @dataclass(frozen=True)
@@ -56,12 +66,19 @@ def check_pulse(output: int, phase: int, gap: int, period: int, rate_hz: float) 
         )
 
 
-def frames_at_least(milliseconds: float, rate_hz: float) -> int:
-    return math.ceil(milliseconds * rate_hz / 1e3 - 1e-9)
+def rounded_far(register: Register, values: Iterable[Any]) -> list[str]:
+    """A warning for each time that whole samples change by over a tenth."""
+    given = {asked: register.decode(register.encode(asked)) for asked in map(float, values)}
+    return [
+        f"{register.name}={asked:g} gives {actual:.4g} {register.unit}, since times are whole "
+        f"samples of {register.step:.4g} {register.unit}."
+        for asked, actual in given.items()
+        if abs(actual - asked) > _FAR * asked
+    ]
 
 
 def time_bits(rate_hz: float) -> int:
-    return frames_at_least(_LONGEST_MS, rate_hz).bit_length()
+    return (math.ceil(_LONGEST_MS * rate_hz / 1e3) + 1).bit_length()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +86,7 @@ class StimulusParameters(Parameters):
     """All but `outputs` and `silence_ms` are registers' values after reset."""
 
     outputs: int = setting(
-        4, "stimulus generators; each of the next six may list a value for each", limits=(1, 16)
+        4, "stimulus generators; a list of times or pulses has one for each", limits=(1, 16)
     )
     delay_ms: float | tuple[float, ...] = setting(
         0, "added wait before a train", unit="ms", limits=_MS
@@ -83,7 +100,7 @@ class StimulusParameters(Parameters):
     period_ms: float | tuple[float, ...] = setting(
         5, "from one pulse's start to the next", unit="ms", limits=_MS
     )
-    pulses: int | tuple[int, ...] = setting(1, "pulses in a train", limits=(1, 2**COUNT_BITS - 1))
+    pulses: int | tuple[int, ...] = setting(1, _PULSES, limits=_PULSE_LIMITS)
     rest_ms: float | tuple[float, ...] = setting(
         1, "least time from a train's end to the next train", unit="ms", limits=_MS
     )
@@ -97,36 +114,49 @@ class StimulusParameters(Parameters):
         limits=(1, _LONGEST_MS),
     )
 
+    def each_output(self, name: str) -> tuple[Any, ...]:
+        return one_each(name, getattr(self, name), "outputs", self.outputs)
+
     def trains_at(self, rate_hz: float) -> list[Train]:
-        """Times go to the nearest frame, but a gap never vanishes and a rest never shrinks."""
-        names = [*(name for name, _ in TIMES.values()), "pulses"]
-        lists = {n: one_each(n, getattr(self, n), "outputs", self.outputs) for n in names}
-        trains = []
-        for output in range(self.outputs):
-            given = {name: values[output] for name, values in lists.items()}
-            frames = {key: round(given[n] * rate_hz / per_s) for key, (n, per_s) in TIMES.items()}
-            frames["gap"] = max(frames["gap"], int(given["gap_us"] > 0))
-            frames["rest"] = frames_at_least(given["rest_ms"], rate_hz)
-            check_pulse(output, frames["phase"], frames["gap"], frames["period"], rate_hz)
-            trains.append(Train(**frames, pulses=given["pulses"]))
+        """The registers round the times, so a parameter and a later write give the same train."""
+        registers = self._time_registers(rate_hz)
+        columns = [map(registers[name].encode, self.each_output(name)) for name in TIMES.values()]
+        trains = [Train(*row) for row in zip(*columns, self.each_output("pulses"), strict=True)]
+        for output, train in enumerate(trains):
+            check_pulse(output, train.phase, train.gap, train.period, rate_hz)
         return trains
 
+    def blank_frames_at(self, rate_hz: float) -> int:
+        return self._time_registers(rate_hz)["blank_ms"].encode(self.blank_ms)
+
     def stimulus_registers(self, rate_hz: float) -> list[Register]:
-        trains, bits = self.trains_at(rate_hz), time_bits(rate_hz)
-        settings = {each.name: each for each in self.settings()}
+        trains, times = self.trains_at(rate_hz), self._time_registers(rate_hz)
         registers = []
-        for key, (name, per_s) in TIMES.items():
-            step = per_s / rate_hz
-            values = [getattr(train, key) * step for train in trains]
-            longest = frames_at_least(1e3 if per_s == 1e6 else _LONGEST_MS, rate_hz) * step
-            help, unit = settings[name].help, settings[name].unit
-            registers.append(
-                array_register(name, help, bits, values, step=step, unit=unit, limits=(0, longest))
-            )
-        pulses, counts = settings["pulses"], [train.pulses for train in trains]
-        blank = frames_at_least(self.blank_ms, rate_hz) * (step := 1e3 / rate_hz)
+        for key, name in TIMES.items():
+            values = [getattr(train, key) * times[name].step for train in trains]
+            registers.append(with_defaults(times[name], values))
+        pulses = Register("pulses", _PULSES, COUNT_BITS, limits=_PULSE_LIMITS)
+        blank_ms = self.blank_frames_at(rate_hz) * times["blank_ms"].step
         return [
             *registers,
-            array_register("pulses", pulses.help, COUNT_BITS, counts, limits=pulses.limits),
-            Register("blank_ms", settings["blank_ms"].help, bits, blank, step=step, unit="ms"),
+            with_defaults(pulses, [train.pulses for train in trains]),
+            replace(times["blank_ms"], default=blank_ms),
         ]
+
+    def rounding_warnings(self, rate_hz: float) -> list[str]:
+        registers = self._time_registers(rate_hz)
+        return [
+            line for name in DOSE for line in rounded_far(registers[name], self.each_output(name))
+        ]
+
+    def _time_registers(self, rate_hz: float) -> dict[str, Register]:
+        registers, bits = {}, time_bits(rate_hz)
+        for each in self.settings():
+            if each.name in (*TIMES.values(), "blank_ms") and each.limits:
+                step = _PER_SECOND[each.unit] / rate_hz
+                longest = math.ceil(each.limits[1] / step) * step
+                numbers: Any = {"step": step, "unit": each.unit, "limits": (0, longest)}
+                registers[each.name] = Register(
+                    each.name, each.help, bits, rounds_up=each.name in _LEAST_TIMES, **numbers
+                )
+        return registers

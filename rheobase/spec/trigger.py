@@ -1,6 +1,7 @@
 """The trigger's rule, which `trigger` and `loop` share, and `trigger`'s own parameters."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from .errors import InputError
@@ -11,7 +12,7 @@ from .registers import Register, RegisterMap
 TICK_HZ = 1_000_000
 USUAL_CLOCK_HZ = 24_000_000
 _LEAST_CLOCK_HZ = 4 * TICK_HZ
-_USUAL_REACH_MS = 10_000  # of the window's register, unless the parameter is longer
+USUAL_REACH_MS = 10_000  # of the window's register, unless the parameter is longer
 _SWEEP_CLOCKS = 8  # a step of a sweep, and the spike that may follow it
 _MOST_STAMPS = 2**20
 
@@ -28,10 +29,10 @@ def one_each(name: str, value: Any, owners: str, count: int) -> tuple[Any, ...]:
     return value
 
 
-def array_register(name: str, help: str, width: int, values: Any, **more: Any) -> Register:
-    """A register with an element for each of `values`, which are its defaults."""
+def with_defaults(register: Register, values: Sequence[float]) -> Register:
+    """`register` as an array, with an element for each of `values`."""
     default = values[0] if len(set(values)) == 1 else tuple(values)
-    return Register(name, help, width, default, count=len(values), **more)
+    return replace(register, default=default, count=len(values))
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class Rule:
     @property
     def window_bits(self) -> int:
         """Also enough that a sweep of every FIFO ends within a quarter of the stamps' wrap."""
-        usual = round(_USUAL_REACH_MS * self.tick_hz / 1000)
+        usual = round(USUAL_REACH_MS * self.tick_hz / 1000)
         sweep = _SWEEP_CLOCKS * (self.depth + 1) * len(self.counts)
         return max(usual, sweep, *self.windows).bit_length()
 
@@ -75,18 +76,13 @@ class Rule:
         return self.window_bits + 2
 
     def registers(self) -> tuple[Register, Register]:
-        tick_ms = 1000 / self.tick_hz
-        count = "how many spikes fire a unit; 0 turns it off"
-        window = "the longest time from the first of them to the last"
+        tick_ms, row = 1000 / self.tick_hz, self.stride or 1
+        spikes = "how many spikes fire a unit; 0 turns it off"
+        span = "the longest time from the first of them to the last"
+        count = Register("count", spikes, self.depth.bit_length(), limits=(0, self.depth), row=row)
+        window = Register("window_ms", span, self.window_bits, step=tick_ms, unit="ms", row=row)
         windows_ms = [each * tick_ms for each in self.windows]
-        return (
-            array_register(
-                "count", count, self.depth.bit_length(), self.counts, limits=(0, self.depth)
-            ),
-            array_register(
-                "window_ms", window, self.window_bits, windows_ms, step=tick_ms, unit="ms"
-            ),
-        )
+        return with_defaults(count, self.counts), with_defaults(window, windows_ms)
 
 
 @dataclass(frozen=True, kw_only=True)

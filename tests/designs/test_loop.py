@@ -1,5 +1,8 @@
 """The whole loop, as a circuit."""
 
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -145,6 +148,7 @@ def test_the_verilogs_pins_follow_the_model_from_an_unknown_state(sort, tmp_path
         ({"phase_us": 10}, "rounds to nothing"),
         ({"count": 20}, "above the FIFO's depth of 16"),
         ({"count": [3, 3, 0]}, r"lists 3 value\(s\), and there are 8 units"),
+        ({"count": [3, 3, 0], "sort": False}, r"32 channel\(s\), unsorted"),
         ({"pulses": [1, 2]}, "there are 4 outputs"),
         ({"route": 4}, "names output 4"),
         ({"sort": False, "channels": 512, "clock_hz": 42e6}, "too slow to close the loop"),
@@ -153,6 +157,60 @@ def test_the_verilogs_pins_follow_the_model_from_an_unknown_state(sort, tmp_path
 def test_what_cannot_work_is_refused(given, message):
     with pytest.raises(rheobase.InputError, match=message):
         LoopParameters(**given)
+
+
+def test_a_list_has_a_value_for_each_unit_or_unsorted_for_each_channel():
+    small = {"channels": 3, "units": 2}
+    assert LoopParameters(**small, count=[4, 0]).rule.counts == (4, 0) * 3
+    assert LoopParameters(**small, count=[4, 0], sort=False).rule.counts == (4, 4, 4)
+    assert LoopParameters(**small, count=[4, 0, 2], sort=False).rule.counts == (4, 0, 2)
+    register = LoopParameters(**small).registers()["count"]
+    assert register.encode_each("count", "4,0", 6) == [4, 0] * 3
+    with pytest.raises(rheobase.InputError, match="takes one value or 4, not 2"):
+        register.encode_each("count[1:5]", "4,0", 4)
+
+
+def test_a_register_and_its_parameter_round_alike_and_least_times_round_up():
+    given = {"gap_us": 10, "rest_ms": 1.01, "blank_ms": 2, "phase_us": 215, "delay_ms": 0.06}
+    p = LoopParameters(rate_hz=19_531, **given)
+    train, table = p.trains[0], p.registers()
+    written = [table[name].encode(value) for name, value in given.items()]
+    assert written == [train.gap, train.rest, p.blank_frames, train.phase, train.delay]
+    assert written == [1, 20, 40, 4, 1]
+    assert [table[name].encode(np.ravel(table[name].default)[0]) for name in given] == written
+
+
+def test_a_dose_that_rounding_changes_and_a_short_silence_give_warnings():
+    assert LoopParameters().warnings() == []
+    dose, silence = LoopParameters(phase_us=[200, 200, 80, 200], silence_ms=100).warnings()
+    assert dose.startswith("phase_us=80 gives 66.67 µs")
+    assert "silence_ms=100 will disarm" in silence
+
+
+def test_sim_takes_the_settings_that_record_takes(tmp_path):
+    (tmp_path / "a.toml").write_text('"count[3]" = 1\n"route[6]" = 1\narmed = 0\n')
+
+    def rows(name, settings):
+        options = {"rate": 10_000, "pick": [1, 2], "gain": 1, "config": tmp_path / "a.toml"}
+        settings = {"units": 3, "outputs": 2, "count": 0} | settings
+        frames, output = spiking(1200, 3, [1000]), tmp_path / "out"
+        rheobase.simulate(
+            "loop", frames, settings=settings, backend="model", output=output, **options
+        )
+        return [row.split(",") for row in (output / name).read_text().splitlines()[1:]]
+
+    # Indices count by the file's channels, and the later `count` wins over the file's element.
+    assert [row[1:] for row in rows("withheld.csv", {"count[6]": 1})] == [["2", "0", "disarmed"]]
+    fired = rows("triggers.csv", {"count[3:9]": 1, "armed": 1, "delay_ms[1]": 5})
+    assert [row[1] for row in fired] == ["1", "2"]
+    assert float(fired[1][3]) - float(fired[0][3]) == pytest.approx(0.005)
+
+
+def test_the_example_cuts_bursts_short_and_is_blind_to_its_artefact():
+    run = runpy.run_path(str(Path(__file__).parents[2] / "sim" / "closed_loop.py"))["run"]
+    free, held = run(armed=False), run(armed=True)
+    assert (free.events, free.stimuli) == (free.spikes, 0)
+    assert held.events == held.spikes == 3 * held.stimuli < free.spikes / 2
 
 
 @pytest.mark.shared
@@ -171,6 +229,7 @@ def test_the_median_latency_from_a_spikes_peak(recordings, tmp_path, sort, most_
 @pytest.mark.shared
 def test_the_locust_tetrode_gives_the_models_files(recordings, tmp_path):
     options = {"rate": 15_000, "channels": 4, "dtype": "int16", "settings": {"count": 2}}
+    options["settings"] |= {"k": 10, "t1": 2.5, "route[8:16]": 1, "pulses[1]": 2, "blank_ms": 3}
     results = [
         rheobase.simulate(
             "loop", recordings / "locust_tetrode.raw", backend=b, output=tmp_path / b, **options

@@ -103,6 +103,37 @@ def test_a_silent_host_disarms_it_until_it_is_armed_again(board):
         assert Kind.STIMULUS in outcomes(device, 0.79)
 
 
+def test_an_amplifier_that_comes_loose_disarms_it(board):
+    with rheobase.Device(Wire(board)) as device:
+        device.write(RULE | {"armed": 1})
+        device.start()
+        while device.seconds < 0.02:
+            device.poll()
+        assert (device.read("armed"), device.errors) == (1, {})
+        unplugged_at = board.simulation.cycle
+        board.simulation.drive("device__unplugged", [1, 0], [unplugged_at, unplugged_at + 4000])
+        while not device.errors:
+            device.poll()
+        assert (list(device.errors), device.read("armed")) == (["amplifier_lost", "bad_samples"], 0)
+    live = board.simulation.take("pins__armed")
+    assert live.values.tolist() == [0, 1, 0]
+    assert live.cycles[-1] - unplugged_at < 2 * FRAME_CLOCKS
+
+
+def test_the_live_view_tells_whether_it_is_armed(board, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("rheobase.designs.recording_run._LIVE_S", 0)
+    notes = []
+
+    def arm(live):
+        notes.append(live.notes)
+        if len(notes) == 1:
+            live.change({"phase_us[0]": 130, "count": "2,0,0", "armed": 1})
+
+    rheobase.record(Wire(board), seconds=0.1, on_live=arm, output=tmp_path / "out")
+    assert notes[:2] == [(state, "0 triggers", "0 withheld") for state in ("disarmed", "ARMED")]
+    assert "phase_us=130 gives 100 µs" in caplog.text
+
+
 @pytest.mark.parametrize(
     ("registers", "message"),
     [

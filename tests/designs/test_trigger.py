@@ -142,3 +142,10 @@ def test_an_empty_table_and_pooled_channels(tmp_path, body, warnings):
     result = rheobase.simulate("trigger", tmp_path / "a.csv", settings=PUBLISHED, output=tmp_path)
     assert len(result.summary["warnings"]) == warnings
     assert rows(tmp_path)[1:] == ["1.002000,2,0,1.002001"] * warnings
+
+
+def test_a_sorters_unsorted_spikes_pass_and_count_for_no_unit(tmp_path):
+    rows_in = "".join(f"1.00{n},{n},255\n" for n in range(4))
+    (tmp_path / "a.csv").write_text("time_s,channel,unit\n" + rows_in)
+    result = rheobase.simulate("trigger", tmp_path / "a.csv", settings=PUBLISHED, output=tmp_path)
+    assert [result.summary[key] for key in ("events", "triggers", "warnings")] == [4, 0, []]

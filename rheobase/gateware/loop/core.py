@@ -165,7 +165,7 @@ class Loop(SampledCore):
         wiring.connect(m, fields.window_ms, bursts.window_ms)
         wiring.connect(m, fields.route, routes.bus)
 
-        for key, name in [*((key, name) for key, (name, _) in TIMES.items()), ("pulses", "pulses")]:
+        for key, name in (TIMES | {"pulses": "pulses"}).items():
             values = add_flip_flops(m, table[name], getattr(fields, name))
             m.d.comb += [shape[key].eq(v) for shape, v in zip(outputs.shapes, values, strict=True)]
 

@@ -6,13 +6,12 @@ import time
 from collections.abc import Callable
 
 from ...spec.errors import ToolError
-from ...spec.link import VERSION, WORDS_PER_FILL, Message
+from ...spec.link import PING_S, VERSION, WORDS_PER_FILL, Message
 from ...spec.registers import ADDRESS_BITS
 from .frames import FrameDecoder, encode_frame
 from .port import Port
 
 _RETRY_S = 0.25
-_PING_S = 0.1
 _LONGEST_STEP_S = 0.2  # a longer pause was ours, and says nothing of the device
 _LEGACY = "The legacy protocol of `acquire` needs --protocol legacy."
 
@@ -48,7 +47,7 @@ class Connection:
             self._dispatch(payload)
         if self.waited_s - self._heard_at > self._patience_s:
             raise ToolError(self._silence())
-        if self.waited_s - self._pinged_at > _PING_S:
+        if self.waited_s - self._pinged_at > PING_S:
             self._pinged_at = self.waited_s
             self.send(Message.PING)
 
