@@ -5,19 +5,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from amaranth.lib import wiring
-
 from ..gateware.axi import AxiWrapper
 from ..gateware.core import SampledCore
-from ..platforms.board import Board, connector_pins
+from ..platforms.board import Board
 from ..platforms.boards import open_fpga_loader
-from ..platforms.on_board import Wire
 from ..platforms.zedboard import CAPACITY, CLOCK_HZ, PART, ZedBoardPlatform
 from ..spec import axi
 from ..spec.channels import ChannelParameters
 from ..spec.errors import InputError, ToolError
 from ..spec.registers import RegisterMap
 from .bitstream import Bitstream
+from .companions import c_header
 from .estimate import synthesize
 from .target import Built, Job
 from .templates import write_file, write_project
@@ -35,15 +33,7 @@ _ESTIMATE_NOTE = (
     "The figures are Yosys's estimates for the core and its AXI wrapper, with no place and route "
     "and no check of timing. They leave out Vivado's own DMA and interconnect."
 )
-_BOARD = Board(
-    "zedboard",
-    ZedBoardPlatform,
-    (open_fpga_loader("zedboard"),),
-    header={
-        f"J{'AB'[int(label[5])]}{label[7:]}": pin
-        for label, pin in connector_pins(ZedBoardPlatform).items()
-    },
-)
+_BOARD = Board("zedboard", ZedBoardPlatform, (open_fpga_loader("zedboard"),))
 
 
 @dataclass(frozen=True)
@@ -62,10 +52,10 @@ class ZedBoardTarget(Generic[C]):
         p = _at_the_boards_clock(job)
         module = replace(p, top=f"{p.top}_axi")
         wrapper = AxiWrapper(p, self.core(p))
-        values = _project_values(p, wrapper) | {"design": self.design}
-        values["registers"] = [*(("", r) for r in self.registers(p))]
-        values["registers"] += [("axi_", r) for r in axi.CONTROL]
-        write_project("zedboard", job.folder, values)
+        write_project("zedboard", job.folder, _project_values(self.design, p, len(wrapper.leds)))
+        control = [replace(each, name=f"axi_{each.name}") for each in axi.CONTROL]
+        header = c_header(self.design, p, [*self.registers(p), *control])
+        write_file(job.folder / "registers.h", header)
         write_file(job.folder / f"{p.top}.v", job.verilog(p))
         write_file(job.folder / f"{module.top}.v", to_verilog(wrapper, self.design, module))
 
@@ -96,7 +86,7 @@ def _at_the_boards_clock(job: Job[C]) -> C:
     return replace(p, clock_hz=CLOCK_HZ, lanes=lanes, source="bus")
 
 
-def _project_values(p: ChannelParameters, wrapper: AxiWrapper) -> dict[str, Any]:
+def _project_values(design: str, p: ChannelParameters, leds: int) -> dict[str, Any]:
     platform = ZedBoardPlatform()
     beat_bytes = axi.word_bits(p.width) // 8 * p.lanes
     if beat_bytes > _WIDEST_BYTES:
@@ -109,18 +99,14 @@ def _project_values(p: ChannelParameters, wrapper: AxiWrapper) -> dict[str, Any]
         found = platform.lookup(resource, number)
         return port, found.ios[0].names[0], found.attrs["IOSTANDARD"]
 
-    own = {n: each for n, each in wrapper.signature.members.items() if n.startswith("pin_")}
-    header = _header_wires(own, wrapper)
     places = [placed("clk", "clk100"), placed("reset_button", "button")]
-    places += [placed(f"leds[{bit}]", "led", bit) for bit in range(len(wrapper.leds))]
-    places += [(wire.signal, wire.fpga_pin, "LVCMOS33") for wire in header]
+    places += [placed(f"leds[{bit}]", "led", bit) for bit in range(leds)]
     return {
+        "design": design,
         "p": p,
         "part": PART,
         "clock_hz": CLOCK_HZ,
         "places": places,
-        "header": header,
-        "own_ports": list(own),
         "word_bits": axi.word_bits(p.width),
         "beat_bytes": beat_bytes,
         "dma_bytes": beat_bytes if beat_bytes in _DMA_BYTES else max(_DMA_BYTES),
@@ -129,21 +115,6 @@ def _project_values(p: ChannelParameters, wrapper: AxiWrapper) -> dict[str, Any]
         "dma_base": _DMA_BASE,
         "packet_events": axi.PACKET_EVENTS,
     }
-
-
-def _header_wires(ports: dict[str, wiring.Member], wrapper: AxiWrapper) -> list[Wire]:
-    signals = [
-        (f"{name}[{bit}]" if width > 1 else name, "in" if member.flow == wiring.In else "out")
-        for name, member in ports.items()
-        for width in [len(getattr(wrapper, name))]
-        for bit in range(width)
-    ]
-    if len(signals) > len(_BOARD.header):
-        raise InputError(
-            f"the design needs {len(signals)} header pins, and zedboard has {len(_BOARD.header)}. "
-            "Give it fewer outputs."
-        )
-    return [Wire(*s, *pin) for s, pin in zip(signals, _BOARD.header.items(), strict=False)]
 
 
 def _fitting(figures: dict[str, int]) -> dict[str, int]:

@@ -3,16 +3,11 @@
 import os
 import re
 import subprocess
-from pathlib import Path
 
 import pytest
 
 import rheobase
-from rheobase.flow.target import Job
 from rheobase.flow.xilinx import xilinx_figures
-from rheobase.flow.zedboard import ZedBoardTarget
-from rheobase.gateware.detector import Detector
-from rheobase.spec.detector import DetectorParameters
 
 ARRAY = {"channels": 4096, "rate_hz": 25_000}
 UTILIZATION = """
@@ -82,9 +77,11 @@ def test_the_wrapper_passes_lint(array):
 @pytest.mark.needs("g++")
 def test_the_header_has_the_registers_addresses(array):
     source = (
-        '#include "registers.h"\n'
-        "static_assert(RHEOBASE_MEA_THRESHOLD(3) == 12 && RHEOBASE_MEA_COUNT(1) == 4 * 4097);\n"
-        "static_assert(RHEOBASE_MEA_AXI_LOST == 0x20001C && sizeof(rheobase_mea_event) == 8);\n"
+        '#include "zedboard.h"\n'
+        "static_assert(RHEOBASE_MEA_THRESHOLD_OFFSET == 0 && RHEOBASE_MEA_COUNT_OFFSET == 16384);\n"
+        "static_assert(RHEOBASE_MEA_BASE == 0x40000000 && RHEOBASE_MEA_FRAME_SAMPLES == 4096);\n"
+        "static_assert(RHEOBASE_MEA_AXI_LOST_OFFSET == 0x20001C);\n"
+        "static_assert(sizeof(rheobase_mea_event) == 8);\n"
     )
     command = ["g++", "-std=c++17", "-fsyntax-only", "-I", array.folder, "-x", "c++", "-"]
     subprocess.run(command, input=source, text=True, check=True)
@@ -100,13 +97,13 @@ def test_with_vivado_the_figures_are_its_own_and_timing_is_checked(vivado, tmp_p
         rheobase.build("mea", "zedboard", settings=ARRAY, output=tmp_path / "a")
 
 
-def test_another_core_with_an_odd_beat_gets_a_width_converter(vivado, tmp_path):
-    p = DetectorParameters(channels=3, lanes=3, width=8, rate_hz=5000)
-    vivado(1.0, p.top)
-    job = Job(p, lambda p: "", tmp_path / "out", None, frozenset({"lanes"}))
-    ZedBoardTarget("detector", Detector, DetectorParameters.registers).build(job)
-    assert "M_TDATA_NUM_BYTES 3" in Path(job.folder, "project.tcl").read_text()
-    assert "input [23:0] s_axis_tdata" in Path(job.folder, f"{p.top}_axi.v").read_text()
+def test_a_detector_with_an_odd_beat_gets_a_width_converter(vivado, tmp_path):
+    vivado(1.0, "rheobase_detector")
+    chosen = {"channels": 3, "lanes": 3, "width": 8, "rate_hz": 5000}
+    folder = rheobase.build("detector", "zedboard", settings=chosen, output=tmp_path / "o").folder
+    assert "M_TDATA_NUM_BYTES 3" in (folder / "project.tcl").read_text()
+    assert "input [23:0] s_axis_tdata" in (folder / "rheobase_detector_axi.v").read_text()
+    assert "RHEOBASE_DETECTOR_K_STEP 0.25" in (folder / "registers.h").read_text()
 
 
 def test_luts_that_hold_memory_count():

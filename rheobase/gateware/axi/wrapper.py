@@ -22,7 +22,7 @@ class AxiWrapper(wiring.Component):
     """Samples in and events out on AXI4-Stream, and the registers on AXI4-Lite.
 
     It runs from reset with no set-up. `spec.axi.CONTROL` lies above the core's own registers.
-    A core's further members are wired as in `SampledInstrument`; any access counts as `heard`.
+    If the core has a member `dropped`, those events are counted as lost too.
 
     Members
     -------
@@ -33,8 +33,6 @@ class AxiWrapper(wiring.Component):
     s_axi_* : see `AxiLiteBridge`
     leds : Out(3)
         Samples may be taken; an event was lost; there was an error.
-    pin_*
-        Each of the core's `pins`, if it has any.
     """
 
     aclk: Signal
@@ -47,8 +45,6 @@ class AxiWrapper(wiring.Component):
         # Room for every channel to spike at once.
         self._outlet = EventOutlet(max(_LEAST_QUEUE, 2 ** (parameters.channels - 1).bit_length()))
         sides = {"s_axis": self._intake.axi, "m_axis": self._outlet.axi, "s_axi": self._bridge.axi}
-        if "pins" in core.signature.members:
-            sides["pin"] = getattr(core, "pins")  # noqa: B009
         self._ports = {
             "_".join(map(str, (prefix, *path))): (member, value)
             for prefix, side in sides.items()
@@ -88,8 +84,5 @@ class AxiWrapper(wiring.Component):
             control.lost.eq(outlet.lost),
         ]
         m.d.sync += self.leds.eq(Cat(running, outlet.lost.any(), intake.errors.any()))
-        further = {"dropped": outlet.dropped, "running": running, "heard": bridge.bus.reply.valid}
-        for name, value in further.items():
-            if name in core.signature.members:
-                join(m, core.signature.members[name], getattr(core, name), value)
+        m.d.comb += outlet.dropped.eq(getattr(core, "dropped", 0))
         return m

@@ -10,11 +10,12 @@ from cocotb.clock import Clock
 from cocotb.triggers import ClockCycles
 from cocotbext import axi
 
+from rheobase.designs import DESIGNS
+from rheobase.model.detector import DetectorModel
 from rheobase.model.mea import MeaModel
 from rheobase.spec.axi import CONTROL, PACKET_EVENTS
-from rheobase.spec.mea import MeaParameters
 
-P = MeaParameters(**json.loads(os.environ["SETTINGS"]))
+P = DESIGNS[os.environ["DESIGN"]].parameters(**json.loads(os.environ["SETTINGS"]))
 REGISTERS = P.registers() | CONTROL
 EVENT = np.dtype([("frame", "<u4"), ("channel", "<u2"), ("unit", "u1"), ("kind", "u1")])
 LIMIT = {"timeout_time": 1, "timeout_unit": "ms"}
@@ -146,6 +147,18 @@ async def bad_samples_are_flagged_and_a_restart_clears_them(dut):
     await host.write("restart", 0)
     assert [await host.read(name) for name in ("frames", "sent", "errors", "count")] == [0] * 4
     assert await host.read("threshold") == -300
+
+
+@cocotb.test(**LIMIT)
+async def the_detector_is_slower_than_the_stream_and_loses_nothing(dut):
+    host = await Host.start(dut)
+    frames = np.random.default_rng(0).standard_t(1.2, (400, P.channels)) * 500
+    frames = np.clip(frames, -(2**15), 2**15 - 1).astype(int)
+    await host.write("enable", 0, 1)
+    await host.source.send(in_memory(frames))
+    expected = sorted((n, c) for c in (0, 2) for n in DetectorModel(P).detect(frames[:, c]))
+    assert (await host.events())[0] == expected != []
+    assert [await host.read(name) for name in ("k", "frames", "errors")] == [P.k, 400, 0]
 
 
 @cocotb.test(**LIMIT)
