@@ -66,7 +66,7 @@ def _histogram(errors: Words) -> Picture:
     low, high = values.min() - 0.5, values.max() + 0.5
     figure = new_figure(2.6)
     axes = figure.subplots()
-    axes.hist(values, int(min(_BINS, high - low)), (low, high), color=TRACE, log=True)
+    axes.hist(values, int(min(_BINS, high - low)), range=(low, high), color=TRACE, log=True)
     axes.set(xlabel="the adder's sum less the exact sum", ylabel="pairs")
     return picture(figure, "How large the errors are, taking the shorter way round.")
 

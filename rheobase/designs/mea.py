@@ -25,9 +25,12 @@ from ..simulator.replay import Processor
 from ..spec.mea import MeaParameters
 from .design import Design, Outcome, Request
 from .mea_noise import field_potential_warnings, with_estimated_thresholds
+from .mea_response import response_picture, true_cutoff_hz
 from .recording_replay import RecordingReplay
 from .replay_hooks import Extras, Played, fewer_channels
 from .sampled import CORE_PORT_NOTES, for_recording, hosted, sample_format
+
+_MOST_SHOWN_TAPS = 33
 
 
 def configure(settings: Mapping[str, Any], recording: Recording) -> MeaParameters:
@@ -55,8 +58,10 @@ def _extras(played: Played[MeaParameters]) -> Extras:
     p = played.parameters
     processors: Any = played.processors
     low, high = np.min(p.threshold), np.max(p.threshold)
+    taps, cutoff_hz = ", ".join(map(str, p.taps)), true_cutoff_hz(p)
     rows = [
-        ("taps", ", ".join(map(str, p.taps))),
+        ("taps", taps if len(p.taps) <= _MOST_SHOWN_TAPS else f"{len(p.taps)}, in summary.json"),
+        ("low-pass falls to half at", "no frequency" if cutoff_hz is None else f"{cutoff_hz:g} Hz"),
         ("threshold", f"{low} counts" if low == high else f"{low} to {high} counts, by channel"),
     ]
     warnings = field_potential_warnings(p, played.signal)
@@ -65,8 +70,10 @@ def _extras(played: Played[MeaParameters]) -> Extras:
             f"{lost} events overflowed the queue. `sim` sends frames with no pause between them, "
             "so a slower source would lose fewer. Leave out drop_events to lose none."
         )
-    summary = {"taps": p.taps, "counts": [count for each in processors for count in each.counts]}
-    return Extras(summary, [Section("Filter", [Table(rows)])], warnings)
+    counts = [count for each in processors for count in each.counts]
+    summary = {"taps": p.taps, "true_cutoff_hz": cutoff_hz, "counts": counts}
+    plots = [response_picture(p)] if played.report else []
+    return Extras(summary, [Section("Filter", [Table(rows), *plots])], warnings)
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,8 @@ from .filters import OnePoleModel
 
 Integers = NDArray[np.int64]
 
+_MANY_CHANNELS = 32  # from here on, a frame at a time is faster than a channel at a time
+
 
 def _add(a: Integers, b: Integers, adder: AdderParameters) -> Integers:
     return as_signed(add(a, b, adder), adder.width) if adder.low_bits else a + b
@@ -33,7 +35,8 @@ class MeaModel:
         self.thresholds = np.broadcast_to(p.threshold, p.channels).copy()
         self.counts = np.zeros(p.channels, np.int64)
         pole = p.high_pass
-        self._high = [OnePoleModel(pole, high_pass=True) for _ in range(p.channels)] if pole else []
+        sections = 1 if p.channels >= _MANY_CHANNELS else p.channels
+        self._high = [OnePoleModel(pole, high_pass=True) for _ in range(sections)] if pole else []
         self._past = np.zeros((p.order, p.channels), np.int64)
         self.frames = 0  # decided so far
         self._was_below = np.zeros(p.channels, bool)
@@ -43,10 +46,12 @@ class MeaModel:
     def high_pass(self, frames: Integers) -> Integers:
         if (pole := self._p.high_pass) is None:
             return frames
-        scaled = frames.T << pole.guard_bits
-        passed = np.empty_like(frames)
-        for channel, model in enumerate(self._high):
-            passed[:, channel] = model.run(scaled[channel].tolist())
+        scaled, passed = frames << pole.guard_bits, np.empty_like(frames)
+        if self._p.channels >= _MANY_CHANNELS:
+            passed[:] = np.reshape(self._high[0].run(scaled), frames.shape)
+        else:
+            for channel, model in enumerate(self._high):
+                passed[:, channel] = model.run(scaled[:, channel].tolist())
         return _saturated(passed + 2 ** (pole.guard_bits - 1) >> pole.guard_bits)
 
     def low_pass(self, frames: Integers) -> Integers:

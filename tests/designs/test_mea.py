@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import rheobase
 from rheobase.designs import DESIGNS
+from rheobase.designs.mea_response import response, true_cutoff_hz
 from rheobase.gateware.mea import Mea
 from rheobase.model.mea import MeaModel
 from rheobase.simulator.compiled import CompiledSimulation
@@ -145,6 +146,28 @@ def test_4096_channels_go_through_two_lanes_at_a_beat_a_clock():
     assert pairs(core.feed(frames)) == modelled(p, frames)
     assert len(modelled(p, frames)) == 4096
     assert core.simulation.cycle < (1 + 30) * 2048 + 20  # the first frame's time sets thresholds
+
+
+def test_the_model_of_many_channels_equals_that_of_each_alone():
+    p = MeaParameters(channels=40, highpass_hz=1)
+    frames, model = wild(p, 300, 4), MeaModel(p)
+    together = np.concatenate([model.filter(part) for part in np.split(frames, [0, 1, 100])])
+    alone = [MeaModel(replace(p, channels=1)).filter(frames[:, [c]]) for c in range(40)]
+    assert np.array_equal(together, np.hstack(alone))
+
+
+@pytest.mark.parametrize("hz", [100, 700, 2000])
+def test_the_reported_response_is_what_a_sine_gets(hz):
+    p = MeaParameters(channels=1, highpass_hz=300)
+    sine = np.rint(2000 * np.sin(2 * np.pi * hz * np.arange(1400) / p.rate_hz))
+    gain = MeaModel(p).filter(sine[:, None])[700:].std() / sine.std()
+    assert gain == pytest.approx(np.interp(hz, *response(p)), abs=0.002)
+
+
+def test_a_short_filter_says_where_it_really_cuts_off():
+    short, long = (true_cutoff_hz(MeaParameters(rate_hz=25_000, order=n)) for n in (8, 64))
+    assert (short, long) == (pytest.approx(2750, 0.03), pytest.approx(1000, 0.01))
+    assert true_cutoff_hz(MeaParameters(order=2, cutoff_hz=3000)) is None
 
 
 def test_sim_gives_each_channel_a_threshold_from_its_own_noise(tmp_path):
