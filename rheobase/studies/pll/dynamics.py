@@ -130,9 +130,10 @@ def _wells(p: PllParameters) -> list[Well]:
         phases = _wrapped(np.concatenate([each[:-1] for each in cycles]))
         steps = np.concatenate([np.diff(each) - 1 for each in cycles])
         bins = np.digitize(phases, WELL_PHASES[1:-1])
-        seen = np.unique(bins)
+        # Some phases are never reached. The step jumps at phase 0, so no gap is bridged across it.
+        seen = sorted(set(bins.tolist()), key=lambda each: middles[each] % 1)
         means = [steps[bins == each].mean() for each in seen]
-        measured = np.interp(middles, middles[seen], means)
+        measured = np.interp(middles % 1, middles[seen] % 1, means)
         predicted = predicted_steps(p, p.free_hz[loop], middles)
         wells.append(Well(p.free_hz[loop], phases, steps, *map(_potential, (measured, predicted))))
     return wells

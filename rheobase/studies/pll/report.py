@@ -84,8 +84,9 @@ def phase_section(dynamics: Sequence[Dynamics], spread_ratio: float) -> Section:
     figure = new_figure(5.6)
     means, portraits = figure.subplots(2, len(dynamics), sharey="row")
     for each, above, below in zip(dynamics, means, portraits, strict=True):
-        detuning = [100 * (lock.free_hz / lock.tone_hz - 1) for lock in each.locks]
-        lowest = -0.02 if each.map.bank.kind.inhibits else -0.5  # so that its range is unbroken
+        detuning = np.array([100 * (lock.free_hz / lock.tone_hz - 1) for lock in each.locks])
+        # Phases wrap where no loop locks, so that each curve is unbroken.
+        lowest = np.where(detuning < 0, 0.25, -0.02) if each.map.bank.kind.inhibits else -0.5
         phases = (np.array([lock.phase for lock in each.locks]) - lowest) % 1 + lowest
         spreads = [lock.spread for lock in each.locks]
         above.errorbar(detuning, phases, spreads, fmt=".", color=TRACE, ecolor=EVENT)
@@ -118,6 +119,7 @@ def wells_section(dynamics: Sequence[Dynamics]) -> Section:
     panels[0, 0].legend(frameon=False)
     caption = (
         f"A slow, a locked and a fast loop on a {WELL_TONE_HZ} Hz tone. The measured potential is "
-        "the integral of the phase's steps. Nothing in the prediction is fitted."
+        "the integral of the phase's steps; a phase that is never reached takes its neighbours' "
+        "step. Nothing in the prediction is fitted."
     )
     return Section("Potential wells", [picture(figure, caption)])
