@@ -36,8 +36,8 @@ def coherence(cycles: NDArray[np.float64]) -> float:
     The phase may wander between blocks of a few cycles, since the frequency is not exact.
     """
     cycles = cycles - cycles[0]
-    blocks, phasors = ((cycles + 0.5) // _BLOCK_CYCLES).astype(int), np.exp(2j * np.pi * cycles)
-    sums = np.hypot(np.bincount(blocks, phasors.real), np.bincount(blocks, phasors.imag))
+    blocks, angles = ((cycles + 0.5) // _BLOCK_CYCLES).astype(int), 2 * np.pi * cycles
+    sums = np.hypot(np.bincount(blocks, np.cos(angles)), np.bincount(blocks, np.sin(angles)))
     return float(sums.sum() / (cycles[-1] + 1))
 
 
