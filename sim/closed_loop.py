@@ -4,21 +4,19 @@ The neuron and its electrode are plain Python. They and the compiled circuit tak
 """
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from rheobase.gateware.loop import Loop
-from rheobase.simulator.compiled import CompiledSimulation
+from rheobase.simulator.backends import BACKENDS, Runner
 from rheobase.simulator.loop import SimulatedLoop
-from rheobase.simulator.sampled import access
 from rheobase.spec.link import Kind
 from rheobase.spec.loop import LoopParameters
 
-LOOP = LoopParameters(channels=1, outputs=1, count=3, window_ms=25, phase_us=200, gap_us=0)
+LOOP = LoopParameters(channels=1, count=3, window_ms=25, phase_us=200, gap_us=0)
 SECONDS, FRAME_MS = 1.2, 1e3 / LOOP.rate_hz
 TURN = 6  # frames, as long as a phase
-PHASES = ("pins__phase1", "pins__phase2")
 SPIKE = -900 * np.sin(np.linspace(0, 2 * np.pi, 24)) * np.linspace(1, 0, 24)
 
 
@@ -58,14 +56,13 @@ class Result(NamedTuple):
 
 def run(*, armed: bool, blank_ms: float = 2) -> Result:
     preparation, levels, events = Preparation(), [0, 0], 0
-    with CompiledSimulation(Loop(LOOP), watch=[*SimulatedLoop.WATCHED, *PHASES]) as circuit:
-        access(circuit, LOOP.registers()["blank_ms"], 0, blank_ms)
-        loop = SimulatedLoop(circuit, LOOP, armed=armed)
+    with Runner(BACKENDS["compiled"]) as runner:
+        loop = SimulatedLoop.start(replace(LOOP, blank_ms=blank_ms), runner, armed=armed)
         for _ in range(round(SECONDS * LOOP.rate_hz / TURN)):
             events += len(loop.feed(np.array([[preparation.sample(*levels)] for _ in range(TURN)])))
             levels = [
-                [level, *circuit.take(pin).values.tolist()][-1]
-                for level, pin in zip(levels, PHASES, strict=True)
+                [level, *loop.simulation.take(pin).values.tolist()][-1]
+                for level, pin in zip(levels, loop.PHASES, strict=True)
             ]
     return Result(len(preparation.spikes), events, int(sum(loop.others["kind"] == Kind.STIMULUS)))
 

@@ -49,7 +49,10 @@ def look_up(m: Module, table: Sequence[int], index: Value) -> Signal:
 
 
 def delayed(m: Module, value: Any, clocks: int, *, reset: bool = False) -> Any:
-    """`value` as it was `clocks` ago. Flags that mark valid data need `reset`; data does not."""
+    """`value` as it was `clocks` ago. Flags that mark valid data need `reset`; data does not.
+
+    Call it outside any `If` or `State`, which would make the delay wait for that condition.
+    """
     for _ in range(clocks):
         later = Signal.like(value, reset_less=not reset, name="delayed")
         m.d.sync += later.eq(value)

@@ -42,6 +42,8 @@ class LoopProcessor(SorterProcessor):
 class SimulatedLoop(LoopProcessor, SimulatedSorter):
     """A `Loop` with a host that is never silent. The simulation watches `WATCHED`."""
 
+    PHASES = ("pins__phase1", "pins__phase2")
+
     def __init__(
         self, simulation: Simulation, parameters: LoopParameters, *, armed: bool = True
     ) -> None:
@@ -53,9 +55,14 @@ class SimulatedLoop(LoopProcessor, SimulatedSorter):
 
     @classmethod
     def start(cls, parameters: LoopParameters, runner: Runner, *, armed: bool = True) -> Self:
-        """Writes the registers as a host would, so that a new protocol needs no new compile."""
+        """A loop whose `simulation` also watches `PHASES`.
+
+        It writes the registers as a host would, so that a new protocol needs no new compile.
+        """
         built = parameters.before_writes()
-        simulation = runner.start(Loop(built), clock_hz=built.clock, watch=cls.WATCHED)
+        simulation = runner.start(
+            Loop(built), clock_hz=built.clock, watch=[*cls.WATCHED, *cls.PHASES]
+        )
         for wanted, usual in zip(parameters.registers(), built.registers(), strict=True):
             if wanted.default != usual.default:
                 values = np.broadcast_to(wanted.default, wanted.words)

@@ -15,11 +15,12 @@ from rheobase.simulator.pulses import pulse_levels
 from rheobase.simulator.sampled import access
 from rheobase.simulator.simulation import Trace
 from rheobase.simulator.verilog_simulators import ICARUS, run_verilog
+from rheobase.spec.detector import DEAF_PERIODS
 from rheobase.spec.link import Kind
 from rheobase.spec.loop import LoopParameters
 from tests.loops import BUSY, level_at, pin_levels, played, spiking
 
-PINS = ("pins__phase1", "pins__phase2")
+PINS = SimulatedLoop.PHASES
 BOTH = pytest.mark.parametrize("sort", [False, True], ids=["unsorted", "sorted"])
 
 
@@ -118,9 +119,10 @@ def test_with_every_channel_spiking_at_once_each_spike_is_delivered_or_lost():
 def test_the_verilogs_pins_follow_the_model_from_an_unknown_state(sort, tmp_path):
     chosen = {"channels": 1, "rate_hz": 5000, "units": 2, "outputs": 2, "sort": sort, "k": 2}
     chosen |= {"count": 1, "route": [1, 0], "pulses": 2, "period_ms": 0.8, "blank_ms": 0.4}
-    p, frames = LoopParameters(**chosen), wild(330, 5)[:, :1]
+    p, frames = LoopParameters(**chosen), wild(230, 5)[:, :1]
     period = p.frame_clocks + 40 if sort else 30
-    starts = 200 + period * np.arange(len(frames))
+    warming_up = np.arange(len(frames)) < DEAF_PERIODS * p.warm_up_period
+    starts = 200 + np.cumsum(np.where(warming_up, 30, period))
     arm = 1 << 52 | p.registers()["armed"].address << 32 | 1
     high = Trace(np.array([0]), np.array([1]))
     inputs = {

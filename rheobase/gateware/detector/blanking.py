@@ -54,13 +54,14 @@ class Blanking(wiring.Component):
         m.submodules.totals = totals = ChannelState(total.shape(), p.slots)
         fetched = delayed(m, self.i.valid, 1, reset=True)
         resuming = muted & ~delayed(m, self.blank, 1)
+        sample = delayed(m, self.i.payload, 1)
         with m.If(fetched):
-            m.d.sync += total.eq(Mux(resuming, totals.old + delayed(m, self.i.payload, 1), 0))
+            m.d.sync += total.eq(Mux(resuming, totals.old + sample, 0))
         m.d.sync += [self.o.valid.eq(fetched), self.muted.eq(muted)]
         m.d.comb += [
             totals.read.eq(self.i.valid),
             totals.write.eq(self.o.valid),
             totals.new.eq(total),
-            self.o.payload.eq(Mux(self.muted, total[shift:], delayed(m, self.i.payload, 2))),
+            self.o.payload.eq(Mux(self.muted, total[shift:], delayed(m, sample, 1))),
         ]
         return m
