@@ -3,6 +3,7 @@
 import json
 import struct
 import sys
+import time
 from types import SimpleNamespace
 
 import pytest
@@ -173,7 +174,15 @@ def test_a_run_ends_by_the_devices_count_but_not_by_one_damaged_count(tmp_path):
     assert summary["errors"] == ["out_of_step"]
 
 
-def test_a_silent_board_and_the_wrong_protocol(tmp_path):
+def test_a_slow_emulators_first_record_is_waited_for(tmp_path):
+    port, due = Script(GOOD), time.monotonic() + 1
+    port.read = lambda: Script.read(port) if time.monotonic() > due else b""
+    record(port, tmp_path)
+    assert results(tmp_path)[0] == KEPT
+
+
+def test_a_silent_board_and_the_wrong_protocol(tmp_path, monkeypatch):
+    monkeypatch.setattr(legacy_device, "_FIRST_QUIET_S", 0.1)
     assert "No record came" in record(Script(b""), tmp_path / "a").summary["warnings"][0]
     with pytest.raises(rheobase.InputError, match="speaks the framed link"):
         record(Script(encode_frame(bytes([1, 0x82, *[0] * 22]))), tmp_path / "b")

@@ -189,6 +189,16 @@ def test_a_loss_is_blamed_on_what_caused_it(tmp_path):
     assert "set arbiter=dynamic" in warnings([(1, 1), (1.4, 2)], tick_us=0.4)
 
 
+@pytest.mark.shared
+def test_a_flys_spikes_keep_their_times(tmp_path, recordings):
+    path, options = recordings / "fly_h1.csv", {"settings": small(STATIC)}
+    spikes = np.rint(np.loadtxt(path, skiprows=1) * 1e6)
+    whole = rheobase.simulate("acquire", path, backend="model", output=tmp_path / "a", **options)
+    first = rheobase.simulate("acquire", path, seconds=0.06, output=tmp_path / "b", **options)
+    assert np.array_equal(whole.events["sample"], spikes)
+    assert first.events["sample"].tolist() == spikes[spikes < 60_000].tolist() != []
+
+
 def test_the_model_keeps_time_over_days(tmp_path):
     events = [(5, 1), (2**32 + 1, 0), (3e11, 2)]
     result = simulate(tmp_path, FRAMED, events, backend="model")

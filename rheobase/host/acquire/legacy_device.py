@@ -17,6 +17,7 @@ from .records import RecordDecoder, Records, make_records
 from .stimuli import LONGEST_FRAME_BYTES, Stimulus
 
 _QUIET_S = 2.0  # after which a device that is as quick as our clock has nothing more to say
+_FIRST_QUIET_S = 10.0  # the same, before a first record has shown how quick it is
 _SLOWEST = 20  # times slower than our clock that an emulator is waited for
 _CUT_S = 0.25  # after which the rest of a record will not come
 _AHEAD_S = 1.0  # of our clock, past which a count began before our start
@@ -122,7 +123,8 @@ class LegacyDevice(Device):
         counted_s = self._counted / self._p.tick_hz
         slowness = min(_SLOWEST, max(1, self._recorded_s / (counted_s + _CUT_S / 10)))
         end_s = slowness * self._limit / self._p.tick_hz
-        return now_s > end_s and now_s - self._heard_s > _QUIET_S
+        quiet_s = _QUIET_S if self._bytes else _FIRST_QUIET_S
+        return now_s > end_s and now_s - self._heard_s > quiet_s
 
     def _keep(self, records: Records) -> bool:
         """Keep those within the run, and tell whether it is over."""

@@ -1,5 +1,7 @@
 """The stamper, the parser, the DAC's driver and the LEDs, each alone."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -93,6 +95,36 @@ def test_a_load_during_the_last_word_is_an_underrun_and_empties_the_channels():
         simulation.run(320)
         assert simulation.take("underrun").values.sum() == 2
         assert simulation.take("pins__ldac_n").values.tolist() == [1]
+
+
+def test_a_request_that_meets_a_load_is_kept_for_the_next():
+    with AmaranthSimulation(DacDriver(2)) as simulation:
+        simulation.send("requests", {"mask": [15], "value": [1], "zero": [0]}, 200)
+        simulation.drive("load", [1, 0, 1, 0], [200, 201, 300, 301])
+        simulation.run(320)
+        assert simulation.take("pins__ldac_n").cycles.tolist() == [0, 301, 303]
+
+
+def test_any_bit_of_a_requests_top_nibble_is_a_corruption():
+    with AmaranthSimulation(DacDriver(2)) as simulation:
+        requests = {"mask": [1] * 5, "value": range(5), "zero": [1, 2, 4, 8, 0]}
+        simulation.send("requests", requests, 120 + 2 * np.arange(5))
+        simulation.run(400)
+        assert simulation.take("corrupt").values.sum() == 4
+        assert words_on(simulation)[1][2:] == [0x110004]
+
+
+def test_a_restart_forgets_errors_records_and_the_count():
+    cycles, levels = pulse_levels([5, 15, 25, 210], [0, 1, 1, 2], 2)
+    with AmaranthSimulation(Core(replace(P, sram_bytes=32)), watch=["errors"]) as simulation:
+        simulation.drive("inputs", levels, cycles)
+        simulation.drive("stimulating", 1)
+        simulation.drive("running", [1, 0, 1], [0, 100, 200])
+        simulation.drive("restart", [1, 0], [150, 151])
+        simulation.throttle("records", [0] * 200 + [1] * 200)
+        simulation.run(320)
+        assert simulation.take("errors").values.tolist()[-2:] == [(1, 1, 0, 0), (0, 0, 0, 0)]
+        assert simulation.take("records").values.tolist() == [4, 0xFF, 0xFF, 0xFF, 0xFA]
 
 
 def test_leds_show_activity_and_after_an_error_blink_at_one_hertz():
