@@ -10,6 +10,12 @@ from . import hassan_2023 as paper
 
 Row = Mapping[str, Any]
 
+_MARKERS = "osD^v+x"  # hollow and all different, since some adders have just the same delay
+_CHANGES = (
+    "What half prediction changes in area and in delay, as medians over the widths. Each adder is "
+    "set against the exact one that is written like its own exact half: as gates, or with the + "
+    "operator, which an FPGA puts on its carry chain."
+)
 _METHOD = (
     "Errors come from simulating each adder's iCE40 netlist, on every pair at 8 bits and on a "
     "million random ones above. Sums wrap and are read as two's complement, so the worst error is "
@@ -23,23 +29,28 @@ _METHOD = (
 
 def sections(rows: Sequence[Row], library: str | None) -> list[Section]:
     flows = {"xilinx": "Xilinx 7, estimated", "ice40": "iCE40, routed"}
-    flows |= {"cells": f"{library}, before layout"} if library else {}
+    flows |= {"cells": "cells, before layout"} if library else {}
     parts: list[Any] = [f"Beside {paper.CITATION}.", _agreement(rows)]
-    parts += [_verdict(rows, flow, title) for flow, title in flows.items()]
-    if not library:
+    parts += [_CHANGES, _changes(rows, flows)]
+    if library:
+        parts.append(f"The cells are those of {library}.")
+    else:
         parts.append("For area and delay on a chip, give a cell library with --liberty.")
     found = [Section("Findings", [*parts, _plot(rows, flows), _METHOD])]
     for prediction, table in (("half", 4), ("full", 5)):
         chosen = [row for row in rows if row["prediction"] in (prediction, "none")]
-        errors = Folded("Errors", _errors(chosen))
-        costs = Folded("Area, delay and switching", _costs(chosen, flows))
+        errors = Folded("Errors", _errors(chosen), unfolded=True)
+        costs = Folded("Area, delay and switching", _costs(chosen, flows), unfolded=True)
         found.append(Section(f"Table {table}: {prediction} prediction", [errors, costs]))
     return found
 
 
+def _kind(row: Row) -> str:
+    return row["kind"] + " with carry" * (row["connect_carry"] > KINDS[row["kind"]].connects_carry)
+
+
 def _name(row: Row) -> str:
-    name = row["kind"] + " with carry" * (row["connect_carry"] > KINDS[row["kind"]].connects_carry)
-    return f"{name}, {row['exact_part']}" if row["prediction"] == "half" else name
+    return f"{_kind(row)}, {row['exact_part']}" if row["prediction"] == "half" else _kind(row)
 
 
 def area_key(flow: str) -> str:
@@ -64,21 +75,21 @@ def _agreement(rows: Sequence[Row]) -> str:
     )
 
 
-def _verdict(rows: Sequence[Row], flow: str, title: str) -> str:
-    """What half prediction changes, each kind against the exact adder that is built like it."""
-    sentences, delay = [], f"{flow}_delay_ns"
-    for part, exact, words in (("gates", "ripple", "gates"), ("operator", "exact", "+")):
+def _changes(rows: Sequence[Row], flows: Mapping[str, str]) -> Table:
+    lines = []
+    for part, exact in (("gates", "ripple"), ("operator", "exact")):
         half = [row for row in rows if (row["prediction"], row["exact_part"]) == ("half", part)]
-        changes = []
         for name in dict.fromkeys(map(_name, half)):
             pairs = [(row, _baseline(rows, exact, row)) for row in half if _name(row) == name]
-            area = median(_area(a, flow) / _area(b, flow) for a, b in pairs) - 1
-            change = f"{name.partition(',')[0]} {area:+.0%}"
-            if all(row[delay] for row in rows):
-                change += f" and {median(a[delay] / b[delay] for a, b in pairs) - 1:+.0%}"
-            changes.append(change)
-        sentences.append(f"Against an exact adder written as {words}: {', '.join(changes)}.")
-    return f"{title}, median change in area and delay at half prediction. " + " ".join(sentences)
+            keys = ((area_key(flow), f"{flow}_delay_ns") for flow in flows)
+            lines.append([name, *(", ".join(_change(pairs, key) for key in each) for each in keys)])
+    return Table(lines, ["adder, exact half", *flows.values()])
+
+
+def _change(pairs: Sequence[tuple[Row, Row]], key: str) -> str:
+    if not all(row[key] is not None and baseline[key] for row, baseline in pairs):
+        return "not measured"
+    return f"{median(row[key] / baseline[key] for row, baseline in pairs) - 1:+.0%}"
 
 
 def shown(row: Row, key: str, form: str = "g") -> str:
@@ -87,15 +98,18 @@ def shown(row: Row, key: str, form: str = "g") -> str:
 
 def _errors(rows: Sequence[Row]) -> Table:
     header = "adder", "bits", "NMED", "paper's", "range from", "to", "error rate", "worst error"
+    # How the exact part is written changes no sum, so one row serves for both ways.
+    distinct = {_kind(row) + str(row["width"]): row for row in reversed(rows) if row["approx_bits"]}
     lines = [
         (
-            _name(row),
+            _kind(row),
             row["width"],
             *(shown(row, key, ".3g") for key in ("nmed", "paper_nmed", "nmed_p01", "nmed_p99")),
             f"{row['error_rate']:.1%}",
             row["worst_error_modular"],
         )
         for row in rows
+        if row in distinct.values()
     ]
     return Table(lines, header)
 
@@ -129,7 +143,10 @@ def _plot(rows: Sequence[Row], flows: Mapping[str, str]) -> Picture:
             key = f"{flow}_delay_ns"
             line = [(r["width"], r[key]) for r in drawn if r["kind"] == kind and r.get(key)]
             if line:
-                axes.plot(*zip(*line, strict=True), "o-", color=f"C{index}", label=kind)
+                marks = {"marker": _MARKERS[index % len(_MARKERS)], "mfc": "none", "lw": 1}
+                axes.plot(*zip(*line, strict=True), color=f"C{index}", label=kind, **marks)
         axes.set(xlabel="bits", ylabel="delay (ns)", xticks=paper.WIDTHS, ylim=(0, None))
-    panels[1].legend(fontsize="small")
+    lines, labels = panels[1].get_legend_handles_labels()
+    figure.legend(lines, labels, loc="outside lower center", ncols=len(labels))
+    figure.set_figheight(3.2)
     return picture(figure, "Half prediction as the paper builds it, and the + operator (exact).")

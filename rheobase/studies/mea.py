@@ -25,7 +25,7 @@ from ..spec.adder import KINDS
 from ..spec.errors import InputError
 from ..spec.mea import PRE_ADDER_APPROX_BITS, USUAL_THRESHOLD, MeaParameters
 from . import hassan_2023 as paper
-from .mea_report import sections
+from .mea_report import FAITHFUL, sections
 from .study import Findings, Study
 
 _BATCH = 8
@@ -82,7 +82,7 @@ def _run(request: Request, scratch: Path) -> Findings:
         if p.in_gates and (published := paper.SETS.get((p.adder, p.mode))):
             row |= {f"paper_{key}": value for key, value in published._asdict().items()}
         rows.append(row)
-    _mark_worth_taking([row for row in rows if row["table"] == 6])
+    mark_worth_taking([row for row in rows if row["table"] == 6])
     report = sections(rows, signal.recording.name, backend.description)
     return Findings(design.MEA.name, exact.as_dict(), rows, report, [*warnings, *no_compiler])
 
@@ -136,11 +136,12 @@ def _costs(sets: Sequence[MeaParameters], request: Request) -> list[costs.Cost]:
     return costs.measure(costs.on_xilinx, batches, request.workers, progress)
 
 
-def _mark_worth_taking(rows: Sequence[dict[str, Any]]) -> None:
-    """A choice is worth taking unless another is as accurate, as small and as fast, and better."""
+def mark_worth_taking(rows: Sequence[dict[str, Any]]) -> None:
+    """A faithful choice is, unless another is as accurate, as small and as fast, and better."""
     marks = np.array([(-r["agreement"], r["xilinx_luts"], r["xilinx_delay_ns"]) for r in rows])
     for row, own in zip(rows, marks, strict=True):
-        row["worth_taking"] = not ((marks <= own).all(axis=1) & (marks < own).any(axis=1)).any()
+        beaten = ((marks <= own).all(axis=1) & (marks < own).any(axis=1)).any()
+        row["worth_taking"] = bool(row["agreement"] >= FAITHFUL and not beaten)
 
 
 MEA = Study("mea", "The electrode array's filter: orders and adders", _run)

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..designs.mea_noise import SIGMAS, USUAL_HIGH_PASS_HZ
 from ..platforms.zedboard import CAPACITY
 from ..report.page import Folded, Picture, Section, Table, new_figure, picture
@@ -9,9 +11,10 @@ from ..spec.adder import KINDS
 from . import hassan_2023 as paper
 from .adders_report import Row, shown
 
-_FAITHFUL = 0.95  # agreement with the exact filter
-_SCORES = {"found": "found", "extra": "extra events", "recall": "known spikes found", "f1": "F1"}
-_FORMS = {"extra": "d", "f1": ".3f"}
+FAITHFUL = 0.95  # agreement with the exact filter
+_SCORES = {"found": "found", "extra": "extra events", "agreement": "agreement"}
+_SCORES |= {"recall": "known spikes found", "f1": "F1"}
+_FORMS = {"extra": "d", "agreement": ".3f", "f1": ".3f"}
 
 
 def sections(rows: Sequence[Row], subject: str, backend: str) -> list[Section]:
@@ -28,17 +31,21 @@ def sections(rows: Sequence[Row], subject: str, backend: str) -> list[Section]:
     by_adder = (
         "Found is the share of the exact filter's spikes at the same threshold, and agreement is "
         "F1 against them, which also counts extra events. Area and delay are Yosys's estimates for "
-        "Xilinx 7, of one set with no high-pass, counter or DSP block, and with no wires. The "
-        "paper's are routed by Vivado, with its exact bits as gates."
+        "Xilinx 7, of one set with no high-pass, counter or DSP block, and with no wires, which "
+        "flatters gates against the carry chain. The paper's are routed by Vivado, with its exact "
+        "bits as gates."
+    )
+    worth = (
+        f"Each has an agreement of {FAITHFUL} or more, and no other choice is as accurate, as "
+        "small and as fast."
     )
     best = [row for row in adders if row["worth_taking"]]
+    every = Folded("Every choice", _adders(adders), unfolded=True)
     return [
-        Section("Table 1: the filter's order", [_orders(orders), by_order, method]),
-        Section(
-            "Table 6: adders and modes",
-            [*_verdicts(adders), _plot(adders), Folded("Every choice", _adders(adders)), by_adder],
-        ),
-        Section("Choices that no other beats on all three counts", [_adders(best)]),
+        Section("Choices worth taking", [worth, _adders(best), *_verdicts(adders), _plot(adders)]),
+        Section("Table 1: the filter's order", [_orders(orders), by_order]),
+        Section("Table 6: adders and modes", [every, by_adder]),
+        Section("Method", [method]),
     ]
 
 
@@ -77,7 +84,7 @@ def _verdicts(rows: Sequence[Row]) -> list[str]:
     verdicts = []
     for part, words in (("gates", "full adders"), ("operator", "the carry chain")):
         exact, *others = (row for row in rows if row["exact_part"] == part)
-        faithful = [row for row in others if row["agreement"] >= _FAITHFUL]
+        faithful = [row for row in others if row["agreement"] >= FAITHFUL]
         gains = []
         for key, word in (("xilinx_luts", "smaller"), ("xilinx_delay_ns", "faster")):
             best = min([exact, *faithful], key=lambda row: row[key])
@@ -85,7 +92,7 @@ def _verdicts(rows: Sequence[Row]) -> list[str]:
             gains.append(f"{'none is' if best is exact else saving} {word}")
         verdicts.append(
             f"Against the exact filter on {words}, of the {len(faithful)} choices with an "
-            f"agreement of {_FAITHFUL} or more, {' and '.join(gains)}."
+            f"agreement of {FAITHFUL} or more, {' and '.join(gains)}."
         )
     return verdicts
 
@@ -101,9 +108,15 @@ def _plot(rows: Sequence[Row]) -> Picture:
             filled = row["worth_taking"]
             axes.plot(*point, marker, c=colour, mfc=colour if filled else "none", ms=6 + 3 * filled)
             axes.annotate(row["mode"] or "", point, (6, -3), textcoords="offset points", size=8)
+        axes.axhline(FAITHFUL, color="0.7", lw=0.8, zorder=0)
         axes.set_xlabel(label)
     for index, kind in enumerate(KINDS):
         panels[0].plot([], [], "o", c=f"C{index}", label=kind)
+    # Stretched near 1, where the choices that matter crowd.
+    panels[0].set_yscale(
+        "function", functions=(lambda y: -np.log(1.03 - y), lambda v: 1.03 - np.exp(-v))
+    )
+    panels[0].set(ylim=(-0.05, 1.005), yticks=(0, 0.5, 0.8, 0.9, FAITHFUL, 0.98, 1))
     panels[0].set_ylabel("agreement with the exact filter (F1)")
     figure.legend(loc="outside upper right", ncols=len(KINDS))
     return picture(

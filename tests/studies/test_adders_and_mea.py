@@ -18,6 +18,7 @@ from rheobase.simulator.mea_bank import play_sets
 from rheobase.spec.adder import AdderParameters
 from rheobase.spec.mea import MeaParameters
 from rheobase.studies import hassan_2023 as paper
+from rheobase.studies.mea import mark_worth_taking
 
 ADDERS = [
     AdderParameters(kind="exact", width=16),
@@ -79,6 +80,14 @@ def test_sets_as_circuits_equal_their_models():
     (filtered, spikes), expected = outputs
     assert np.array_equal(filtered, expected[0]) and np.array_equal(spikes, expected[1])
     assert spikes.any(axis=0).all()
+
+
+def test_a_choice_that_is_beaten_or_unfaithful_is_not_worth_taking():
+    marks = [(1, 400, 3.5), (0.97, 400, 2.7), (0.96, 410, 2.7), (0.55, 300, 2.5)]
+    keys = "agreement", "xilinx_luts", "xilinx_delay_ns"
+    rows = [dict(zip(keys, each, strict=True)) for each in marks]
+    mark_worth_taking(rows)
+    assert [row["worth_taking"] for row in rows] == [True, True, False, False]
 
 
 def test_study_mea_ranks_the_choices_and_says_when_no_circuit_ran(tmp_path, monkeypatch):
