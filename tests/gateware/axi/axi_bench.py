@@ -130,6 +130,18 @@ async def lossless_stalls_the_samples(dut):
 
 
 @cocotb.test(**LIMIT)
+async def what_the_core_drops_is_counted_too(dut):
+    host, frames = await Host.start(dut), storm()
+    await host.write("lossless", 1)
+    host.sink.pause = True
+    await host.source.send(in_memory(frames))
+    await host.source.wait()
+    host.sink.pause = False
+    found = (await host.events())[0]
+    assert await host.read("lost") == len(modelled(frames)) - len(found) > 0
+
+
+@cocotb.test(**LIMIT)
 async def bad_samples_are_flagged_and_a_restart_clears_them(dut):
     host, frames = await Host.start(dut), noise(40)
     await host.write("threshold", -300, 0)

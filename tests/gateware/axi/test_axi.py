@@ -10,15 +10,18 @@ from rheobase.designs import DESIGNS
 from rheobase.flow.verilog import to_verilog
 from rheobase.gateware.axi import AxiWrapper
 
+MEA = {"channels": 5, "lanes": 2, "order": 2, "hold": 2}
+
 
 @pytest.mark.needs("iverilog")
 @pytest.mark.parametrize(
     ("name", "chosen", "pattern", "count"),
     [
-        ("mea", {"channels": 5, "lanes": 2, "order": 2, "hold": 2}, "^(?!.*detector)", 5),
+        ("mea", MEA, "^(?!.*(detector|core_drops))", 5),
+        ("mea", MEA | {"drop_events": True}, "core_drops", 1),
         ("detector", {"channels": 3, "lanes": 2, "rate_hz": 5000}, "detector", 1),
     ],
-    ids=["mea", "detector"],
+    ids=["mea", "dropping", "detector"],
 )
 def test_the_wrapper_under_cocotbext_axi(name, chosen, pattern, count, tmp_path, monkeypatch):
     p, source = DESIGNS[name].parameters(**chosen), tmp_path / "wrapper.v"
