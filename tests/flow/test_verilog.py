@@ -32,6 +32,14 @@ def test_it_has_no_initial_value_and_no_path(design):
     assert len(re.findall(r"^module ", text, re.MULTILINE)) == 1
 
 
+@every_design
+def test_its_ports_are_those_that_show_gives(design):
+    ports = re.search(r"^module \w+\((.*?)\)", rheobase.verilog(design), re.M | re.S)[1]
+    assert sorted(re.findall(r"[^\s,]+", ports)) == sorted(
+        port.name for port in rheobase.describe(design).ports
+    )
+
+
 def test_the_tile_has_exactly_tiny_tapeouts_ports():
     ports = re.search(r"module tt_um_rheobase\((.*?)\)", rheobase.verilog("tt-detector"))[1]
     assert sorted(ports.split(", ")) == sorted(
