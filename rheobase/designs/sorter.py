@@ -48,7 +48,8 @@ def _latency(p: SorterParameters) -> str:
     return (
         f"An event is due {p.after_peak} frames ({p.after_peak / p.rate_hz * 1e3:.2f} ms) after "
         f"its peak, or up to {WAIT_FRAMES - 1} frames later if more than {p.spikes_per_frame} "
-        f"spikes come at once. It is offered within {p.frame_clocks} clocks of that frame."
+        f"spike(s) come at once. It is offered within {p.frame_clocks} clocks of that frame. To "
+        f"keep up, the engine needs a clock of {p.engine_clock_hz / 1e6:g} MHz."
     )
 
 

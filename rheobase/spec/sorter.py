@@ -92,11 +92,10 @@ class SorterParameters(DetectorParameters):
             )
         timed = self.clock_hz is not None and self.source != "host"
         if timed and self.spikes_per_frame > self._spikes_in_time:
-            needed = self.spikes_per_frame * self.spike_clocks + self._other_clocks
             raise InputError(
                 f"a clock of {self.clock / 1e6:g} MHz is too slow to sort {self.spikes_per_frame} "
                 f"spike(s) a frame at {self.rate_hz:g} Hz, which needs "
-                f"{needed * self.rate_hz / 1e6:g} MHz. Raise clock_hz, or lower spikes_per_frame "
+                f"{self.engine_clock_hz / 1e6:g} MHz. Raise clock_hz, or lower spikes_per_frame "
                 "or units."
             )
 
@@ -212,6 +211,11 @@ class SorterParameters(DetectorParameters):
     def frame_clocks(self) -> int:
         """The most clocks from a frame's last beat to the last event that is due in it."""
         return _PIPELINE_CLOCKS + self.channels + self.spikes_per_frame * self.spike_clocks
+
+    @property
+    def engine_clock_hz(self) -> float:
+        """The slowest clock at which the engine keeps up with live samples."""
+        return (self.spikes_per_frame * self.spike_clocks + self._other_clocks) * self.rate_hz
 
     @property
     def _other_clocks(self) -> int:

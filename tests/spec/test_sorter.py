@@ -39,6 +39,13 @@ def test_settings_that_cannot_work_are_refused(given, message):
         SorterParameters(**given)
 
 
+def test_the_engines_clock_is_the_slowest_that_is_accepted():
+    least = SorterParameters().engine_clock_hz
+    assert SorterParameters(source="bus", clock_hz=least).spikes_per_frame == 4
+    with pytest.raises(InputError, match=f"needs {least / 1e6:g} MHz"):
+        SorterParameters(source="bus", clock_hz=least - 1, spikes_per_frame=4)
+
+
 def test_the_largest_sorter_keeps_the_detectors_addresses_and_leaves_room():
     p = SorterParameters(channels=4096, units=16, window=16)
     registers = p.registers()
