@@ -96,7 +96,7 @@ def _project_values(design: str, p: ChannelParameters, leds: int) -> dict[str, A
         )
 
     def placed(port: str, resource: str, number: int = 0) -> tuple[str, str, str]:
-        found = platform.lookup(resource, number)
+        found: Any = platform.lookup(resource, number)
         return port, found.ios[0].names[0], found.attrs["IOSTANDARD"]
 
     places = [placed("clk", "clk100"), placed("reset_button", "button")]
