@@ -15,7 +15,7 @@ from rheobase.spec.link import Kind
 from rheobase.spec.loop import LoopParameters
 
 LOOP = LoopParameters(channels=1, count=3, window_ms=25, phase_us=200, gap_us=0)
-SECONDS, FRAME_MS = 1.2, 1e3 / LOOP.rate_hz
+SECONDS, FRAME_MS = 0.6, 1e3 / LOOP.rate_hz
 TURN = 6  # frames, as long as a phase
 SPIKE = -900 * np.sin(np.linspace(0, 2 * np.pi, 24)) * np.linspace(1, 0, 24)
 

@@ -96,6 +96,7 @@ def test_a_silent_host_disarms_it_until_it_is_armed_again(board):
         assert (live.cycles[-1] - silent_from) / 4000 == pytest.approx(400, abs=15)
         assert first.cycles[-1] <= live.cycles[-1]
 
+        device.take()  # from before the silence
         assert outcomes(device, 0.72) == {Kind.DISARMED}
         assert (list(device.errors), device.read("armed")) == (["host_silent"], 0)
         assert not len(board.simulation.take("pins__phase1").values)

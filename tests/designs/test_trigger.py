@@ -108,7 +108,7 @@ def test_record_against_emulate_gives_the_triggers_of_sim(table, tmp_path):
 
 def test_each_unit_has_its_own_pulse_pin():
     p = TriggerParameters(clock_hz=12_000_000)
-    starts, units = 1000 * np.arange(1, 7), [4, 1, 4, 4, 1, 1]
+    starts, units = [*1000 * np.arange(1, 7), 6100, 6200, 6300], [4, 1, 4, 4, 1, 1, 1, 1, 1]
     feed = PinFeed("pins__spike", pulse_levels(starts, units, 5))
     board = EmulatedBoard(SerialBench(TriggerInstrument(p)), feed, watch=("pins__pulse",))
     with rheobase.Device(Wire(board)) as device:
@@ -116,7 +116,7 @@ def test_each_unit_has_its_own_pulse_pin():
         list(device.events())
     cycles, levels = board.simulation.take("pins__pulse")
     assert levels.tolist() == [0, 1 << 4, 0, 1 << 1, 0]
-    assert np.diff(cycles[1:]).tolist() == [1200, 800, 1200]
+    assert np.diff(cycles[1:]).tolist() == [1200, 800, 300 + 1200]  # unit 1 fires again
     assert cycles[1] - feed._origin - starts[3] == TriggerInstrument.LATENCY
 
 

@@ -57,9 +57,10 @@ class TriggerInstrument(Instrument):
 
         clocks = round(self._p.pulse_us * self._p.clock / 1e6)
         for unit, (fired, pin) in enumerate(zip(core.fired, self.pins.pulse, strict=True)):
-            left = Signal(range(clocks), name=f"left{unit}")
-            m.d.sync += [left.eq(Mux(fired, clocks - 1, left - left.any()))]
-            m.d.sync += pin.eq(fired | left.any())
+            # It counts up and never stops at a value, which would break an iCE40's carry chain.
+            age = Signal(range(clocks), name=f"age{unit}")
+            m.d.sync += age.eq(Mux(fired | ~pin, 0, age + 1))
+            m.d.sync += pin.eq(fired | pin & (age != clocks - 1))
         return m
 
     def _keep_time(self, m: Module, link: Link) -> Signal:
