@@ -178,7 +178,8 @@ def test_sim_gives_each_channel_a_threshold_from_its_own_noise(tmp_path):
         "mea", tmp_path / "noise.raw", output=tmp_path / "o", **options
     ).summary
     gain = np.linalg.norm(summary["taps"]) / 2048
-    assert summary["parameters"]["threshold"] == pytest.approx([-80 * gain, -320 * gain, -4], 0.06)
+    expected = [-80 * gain - 0.5, -320 * gain - 0.5, -4]  # the crop rounds noise down by a half
+    assert summary["parameters"]["threshold"] == pytest.approx(expected, 0.06)
 
 
 def test_sim_finds_the_built_in_spikes_only_with_a_high_pass(tmp_path):
