@@ -65,7 +65,8 @@ class AtlanticPort(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m, jtag = Module(), self.jtag
-        m.submodules.queue = queue = fifo.SyncFIFO(width=8, depth=2)
+        queue: Any = fifo.SyncFIFO(width=8, depth=2)
+        m.submodules.queue = queue
         wiring.connect(m, queue.r_stream, wiring.flipped(self.received))
         m.d.comb += [
             self.send.ready.eq(jtag.r_ena),

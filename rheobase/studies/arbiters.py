@@ -147,7 +147,8 @@ def _lifetime_section(rows: list[Row]) -> Section:
     )
     method = (
         f"The compiled circuit, with a tick of {bursts.TICK_CLOCKS} clocks and a link that carries "
-        f"a record in {_LINK_LIMIT}. Input 0 has a period of {bursts.FRAME_CLOCKS} clocks with "
+        f"a record in {_LINK_LIMIT}, behind the JTAG UART's queue of {bursts.UART_BYTES} bytes. "
+        f"Input 0 has a period of {bursts.FRAME_CLOCKS} clocks with "
         f"{bursts.FRAME_SPREAD:.0%} Gaussian spread, and the others are Poisson, at least a tick "
         "apart. A failure is a lost record. Underruns do not count: a DAC word takes 51 clocks, "
         "which input 0's shorter periods do not leave."

@@ -8,15 +8,16 @@ from rheobase.studies.arbiters import mean_time_to_failure, measure
 
 
 def test_the_three_regimes_and_the_static_arbiters_early_failure():
-    points = [("static", 40), ("dynamic", 21), ("dynamic", 26), ("dynamic", 34)]
-    static, high, middle, low = (measure(point, 1_000_000) for point in points)
+    points = [("static", 40), ("dynamic", 21), ("dynamic", 28), ("dynamic", 31)]
+    static, high, middle, low = (measure(point, 2_000_000) for point in points)
     assert [row["cause"] for row in (static, high, middle, low)] == [
         *("serializer", "serializer", "ring full", "none")
     ]
     assert static["ring_peak_bytes"] <= 1
+    assert low["ring_peak_bytes"] < 1000, "the link must get all of its rate"
     assert static["ci_high_clocks"] < high["ci_low_clocks"] < middle["ci_low_clocks"]
     # The ring fills at the difference between what comes and what the link carries.
-    assert middle["mttf_clocks"] == pytest.approx(16384 / (5 / 26 - 1 / 6), rel=0.2)
+    assert middle["mttf_clocks"] == pytest.approx(16384 / (5 / 28 - 1 / 6), rel=0.2)
 
 
 def test_the_inputs_rate_gives_the_records_rate():

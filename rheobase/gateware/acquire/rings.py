@@ -144,7 +144,8 @@ class SramRings(wiring.Component):
         m.submodules.stimuli, m.submodules.records = stimuli, records = self.rings
         arriving = wiring.flipped(self.records.i)
         if arbiter.QUEUE_BYTES:
-            m.submodules.queue = queue = fifo.SyncFIFO(width=8, depth=arbiter.QUEUE_BYTES)
+            queue: Any = fifo.SyncFIFO(width=8, depth=arbiter.QUEUE_BYTES)
+            m.submodules.queue = queue
             wiring.connect(m, arriving, queue.w_stream)
             arriving = queue.r_stream
         wiring.connect(m, arriving, records.i)

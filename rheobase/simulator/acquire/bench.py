@@ -3,7 +3,7 @@
 from typing import Any
 
 from amaranth import Cat, Module, Signal
-from amaranth.lib import data, wiring
+from amaranth.lib import data, fifo, wiring
 from amaranth.lib.wiring import In, Out
 
 from ...gateware.acquire import make_acquire
@@ -32,7 +32,10 @@ def check_rules(simulation: Simulation) -> None:
 
 
 class AcquireBench(wiring.Component):
-    """It has what `EmulatedBoard` needs. `inbound_clocks` gives the host's bytes their own pace.
+    """It has what `EmulatedBoard` needs.
+
+    `inbound_clocks` gives the host's bytes their own pace, and `uart_bytes` puts a queue of that
+    depth in front of the link to the host.
 
     Members
     -------
@@ -61,7 +64,10 @@ class AcquireBench(wiring.Component):
     calibrated: Signal
     device: Any
 
-    def __init__(self, parameters: AcquireParameters, inbound_clocks: int | None = None) -> None:
+    def __init__(
+        self, parameters: AcquireParameters, inbound_clocks: int | None = None, uart_bytes: int = 0
+    ) -> None:
+        self._uart_bytes = uart_bytes
         p, self.clock_hz = parameters, parameters.clock
         self._acquire = make_acquire(p)
         self._sram = sram.Sram(p.address_bits, p.clock)
@@ -99,7 +105,13 @@ class AcquireBench(wiring.Component):
         m.submodules.inbound, m.submodules.outbound = inbound, outbound = self._links
         wiring.connect(m, wiring.flipped(self.to_board), inbound.i)
         wiring.connect(m, inbound.o, acquire.from_host)
-        wiring.connect(m, acquire.to_host, outbound.i)
+        leaving = acquire.to_host
+        if self._uart_bytes:
+            uart: Any = fifo.SyncFIFO(width=8, depth=self._uart_bytes)
+            m.submodules.uart = uart
+            wiring.connect(m, leaving, uart.w_stream)
+            leaving = uart.r_stream
+        wiring.connect(m, leaving, outbound.i)
         wiring.connect(m, outbound.o, wiring.flipped(self.from_board))
         wiring.connect(m, acquire.sram, self._sram.pins)
         wiring.connect(m, acquire.dac, self._dac.pins)

@@ -16,6 +16,7 @@ from .bench import AcquireBench, check_rules
 
 TICK_CLOCKS = 20
 OUTBOUND_CLOCKS, INBOUND_CLOCKS = 6, 10  # a byte
+UART_BYTES = 2  # the published system's JTAG UART queues so many toward the host
 FRAME_CLOCKS, FRAME_SPREAD = 60, 0.1  # of input 0
 
 _FRAME = (0x0F, 0x12, 0x34)  # one request fills all four channels
@@ -69,7 +70,7 @@ class BurstTrials:
     def __init__(self, p: AcquireParameters, random: np.random.Generator) -> None:
         self._p, self._random = p, random
         watch = ["starting", "dropped", "record_level", "device__faults"]
-        bench = _Resettable(AcquireBench(p, INBOUND_CLOCKS))
+        bench = _Resettable(AcquireBench(p, INBOUND_CLOCKS, UART_BYTES))
         self.simulation = CompiledSimulation(bench, watch=watch, clock_hz=p.clock)
 
     def run(self, gap: float, most_clocks: int) -> Trial:
@@ -124,7 +125,7 @@ class BurstTrials:
         # Pulses that straddle the block's start are planned again with the new ones.
         pulses = np.hstack([self._held, [np.concatenate(trains), pins]])
         pulses = self._held = pulses[:, pulses[0] + _PULSE_CLOCKS >= simulation.cycle]
-        cycles, levels = pulse_levels(*pulses, _PULSE_CLOCKS)
+        cycles, levels = pulse_levels(pulses[0], pulses[1], _PULSE_CLOCKS)
         simulation.clear("inputs")
         simulation.drive("inputs", levels, cycles)
         frames = np.tile(_FRAME, len(trains[0]))

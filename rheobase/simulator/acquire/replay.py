@@ -131,7 +131,9 @@ def _framed_bytes(records: Records, start_count: int, lost: int) -> Iterator[byt
     wire = np.zeros(len(records), WIRE_EVENT)
     wire["time"], wire["channel"], wire["kind"] = counts, records["channel"], records["kind"]
     silences = np.flatnonzero(np.diff(counts) > 2**24) + 1
-    firsts = np.union1d(np.arange(0, len(wire), _REPORT_EVENTS), [*silences, len(wire)]).tolist()
+    firsts = np.union1d(
+        np.arange(0, len(wire), _REPORT_EVENTS), np.append(silences, len(wire))
+    ).tolist()
     for sequence, (first, stop) in enumerate(zip(firsts, [*firsts[1:], len(wire)], strict=True)):
         now, final = int(counts[stop - 1]) + 1 if stop else start_count, first == stop
         errors = bool(final and lost) << list(ERRORS).index("overflow")
