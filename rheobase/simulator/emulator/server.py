@@ -8,7 +8,9 @@ from typing import Self
 from .board import EmulatedBoard
 from .ports import open_cable
 
-_SLICE_S = 0.002  # of the board's time
+_SLICE_S = 0.002  # of the board's time, at most
+_TURN_S = 0.01  # of CPU time, since a command waits for the slice that is under way
+_LEAST_CYCLES = 1000
 _AWAKE_S = 0.01  # of the board's time, after the host's last byte
 _DOZE_S = 0.05
 _MOST_BACKLOG = 4096  # bytes; past that the host has to wait, as for a real UART
@@ -46,18 +48,21 @@ class Emulator:
 
     def _serve(self) -> None:
         board, cable = self.board, self._cable
-        cycles = max(1, round(_SLICE_S * board.clock_hz))
+        cycles = most = max(1, round(_SLICE_S * board.clock_hz))
         quiet_s = wait_s = 0.0
         try:
             while not self._closing.is_set() and threading.main_thread().is_alive():
                 sent = cable.read(wait_s) if board.backlog < _MOST_BACKLOG else b""
-                began = time.monotonic()
+                began, worked = time.monotonic(), time.thread_time()
+                slice_s = cycles / board.clock_hz
                 if said := board.exchange(sent, cycles):
                     cable.write(said)
-                quiet_s = 0 if sent or said or board.backlog else quiet_s + _SLICE_S
+                spent_s = max(time.thread_time() - worked, _TURN_S / 2)
+                cycles = min(max(round(cycles * _TURN_S / spent_s), _LEAST_CYCLES), most)
+                quiet_s = 0 if sent or said or board.backlog else quiet_s + slice_s
                 dozing = not board.running and quiet_s > _AWAKE_S
                 wait_s = _DOZE_S if dozing else 0
-                time.sleep(max(0, began + _SLICE_S - time.monotonic()))
+                time.sleep(max(0, began + slice_s - time.monotonic()))
         finally:
             cable.close()
             board.simulation.close()
