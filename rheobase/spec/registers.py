@@ -56,7 +56,7 @@ class Register:
     @property
     def default_pattern(self) -> list[float]:
         """The shortest run of values whose repetition gives every element's default."""
-        values = list(self.default) if isinstance(self.default, Sequence) else [self.default]
+        values: list[float] = np.ravel(self.default).tolist()
         lengths = (n for n in range(1, len(values) + 1) if len(values) % n == 0)
         return next(values[:n] for n in lengths if values[n:] == values[:-n])
 

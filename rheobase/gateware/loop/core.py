@@ -124,7 +124,7 @@ class Loop(SampledCore):
         """Queue each frame's triggers and then its end, and tell when none is on its way."""
         layout = order_layout(self._p.outputs)
         # It holds a whole frame's, since they are not served before the next frame begins.
-        queue = fifo.SyncFIFOBuffered(width=layout.size, depth=self._p.spikes_at_once + 2)
+        queue: Any = fifo.SyncFIFOBuffered(width=layout.size, depth=self._p.spikes_at_once + 2)
         m.submodules.queue = ResetInserter(self.restart)(queue)
         order, first = layout(queue.w_data), LAG_FRAMES - 1
         ends = Signal(range(LAG_FRAMES + 1), init=first)  # that are yet to be queued

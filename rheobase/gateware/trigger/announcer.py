@@ -34,7 +34,8 @@ class Announcer(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         out, outcome, halfway = self.o.payload, self.outcomes.payload, Signal()
-        with m.If(self.o.ready | ~self.o.valid):
+        has_room: Any = self.o.ready | ~self.o.valid
+        with m.If(has_room):
             m.d.comb += [self.events.ready.eq(~halfway), self.outcomes.ready.eq(halfway)]
             # Every branch stores the whole word. If its fields had enables of their own, the
             # compiled simulator would need several passes a clock.

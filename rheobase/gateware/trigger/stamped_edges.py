@@ -43,7 +43,8 @@ class StampedEdges(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         entry = data.StructLayout({"time": TIME_BITS, "units": len(self.rose)})
-        m.submodules.queue = queue = fifo.SyncFIFOBuffered(width=entry.size, depth=_DEPTH + 1)
+        queue: Any = fifo.SyncFIFOBuffered(width=entry.size, depth=_DEPTH + 1)
+        m.submodules.queue = queue
         m.d.comb += [queue.w_data.eq(Cat(self.time, self.rose)), queue.w_en.eq(self.rose.any())]
         refused = delayed(m, Mux(queue.w_rdy, 0, self.rose), 1, reset=True)
         m.d.sync += self.dropped.eq(sum(refused))

@@ -63,6 +63,7 @@ GAPS = st.one_of(st.integers(0, 3), st.integers(0, 3), st.sampled_from([7, 8, 15
 )
 @example([(0, 0), (1, 0), (32, 0), (0, 0), (0, 0)], [3, 0, 0], [7, 0, 0])  # a silence of one wrap
 @example([(11, 0)] * 12, [4, 0, 0], [7, 0, 0])  # a full FIFO that spans a wrap
+@example([(1, 0)] * 4 + [(0, 0)] * 2, [3, 0, 0], [0, 0, 0])  # a burst into a full FIFO
 def test_it_fires_by_the_rule_across_wraps_and_silences(steps, counts, windows):
     spikes = [(sum(gap for gap, _ in steps[: n + 1]), unit) for n, (_, unit) in enumerate(steps)]
     depth = max(*counts, 1)
