@@ -29,7 +29,7 @@ def accuracy(simulation: Simulation, p: SorterParameters, gain: float, seed: int
 
 if __name__ == "__main__":
     for settings, gains in CASES:
-        p = SorterParameters(channels=1, **settings)
+        p = SorterParameters.from_settings({"channels": 1, **settings})
         with CompiledSimulation(Sorter(p), watch=SimulatedSorter.WATCHED) as simulation:
             for gain in gains:
                 found = [accuracy(simulation, p, gain, seed) for seed in SEEDS]

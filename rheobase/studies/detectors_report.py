@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ..designs.mea_noise import SIGMAS
 from ..host.recordings import Recording
 from ..host.scoring import SKIPPED_S, TOLERANCE_S
 from ..report.page import Section, Table, new_panels, picture
@@ -47,8 +48,10 @@ def _curves(series: Mapping[str, Rows]) -> Any:
             values = [row.get(key, float("nan")) for row in rows]
             axes.plot([row["noise"] for row in rows], values, "o-", markersize=4, label=name)
         axes.set_xlabel("noise level")
-    panels[0].legend(fontsize="small", frameon=False)
-    return picture(figure, "Each detector keeps its settings at every level.")
+        axes.set_ylim(bottom=min(axes.get_ylim()[0], 0))
+    legend = panels[0].get_legend_handles_labels()
+    figure.legend(*legend, loc="outside upper center", ncols=len(series), frameon=False)
+    return picture(figure, "Each detector has its usual threshold, in terms of the noise.")
 
 
 def _table(series: Mapping[str, Rows], key: str) -> Section:
@@ -57,8 +60,10 @@ def _table(series: Mapping[str, Rows], key: str) -> Section:
     lines = [
         [name, *(style.format(row[key]) if key in row else "" for row in rows)]
         for name, rows in series.items()
+        if any(key in row for row in rows)
     ]
-    return Section(title[0].upper() + title[1:], [Table(lines, (f"{title}, at noise", *levels))])
+    table = Table(lines, (f"{title}, at noise", *levels))
+    return Section(title[0].upper() + title[1:], [table if lines else "It needs known spikes."])
 
 
 def _method(
@@ -74,10 +79,12 @@ def _method(
         f"{', turned over so that its spikes point down' * turned}. A noise level is σ in the "
         "spike band, over the spikes' median peak in it. The first level is the input's own, and "
         "the others have Gaussian noise added in that band.",
-        f"The designs have their default settings, but {', and '.join(changed)}. Events are paired "
-        f"with known spikes within ±{TOLERANCE_S * 1e3:g} ms, after the first {SKIPPED_S:g} s. "
-        "False events are for each channel. Latency is the median of an event's time stamp less "
-        "its spike's time; it is negative where the threshold is crossed before the peak.",
+        f"The designs have their default settings, but {', and '.join(changed)}. The host sets "
+        f"mea's threshold to {SIGMAS} σ at each level; the other circuits calibrate themselves.",
+        f"Events are paired with known spikes within ±{TOLERANCE_S * 1e3:g} ms, after the first "
+        f"{SKIPPED_S:g} s. False events are for each channel. Latency is the median of an event's "
+        "time stamp less its spike's time; it is negative where the threshold is crossed before "
+        "the peak.",
         yardstick
         if offline
         else "SpikeInterface is not installed. With it, its peak detection "
