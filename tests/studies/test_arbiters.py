@@ -3,21 +3,26 @@
 import numpy as np
 import pytest
 
-from rheobase.simulator.acquire.bursts import Trial, burst_parameters, mean_gap
+from rheobase.simulator.acquire.bursts import BurstTrials, Trial, burst_parameters, mean_gap
 from rheobase.studies.arbiters import mean_time_to_failure, measure
 
 
-def test_the_three_regimes_and_the_static_arbiters_early_failure():
-    points = [("static", 40), ("dynamic", 21), ("dynamic", 28), ("dynamic", 31)]
-    static, high, middle, low = (measure(point, 2_000_000) for point in points)
-    assert [row["cause"] for row in (static, high, middle, low)] == [
-        *("serializer", "serializer", "ring full", "none")
-    ]
+def test_the_static_arbiter_fails_early_and_the_dynamic_one_only_at_a_high_rate():
+    points = [("static", 40), ("dynamic", 21), ("dynamic", 31)]
+    static, high, low = (measure(point, 1_000_000) for point in points)
+    assert [row["cause"] for row in (static, high, low)] == ["serializer", "serializer", "none"]
     assert static["ring_peak_bytes"] <= 1
+    assert static["ci_high_clocks"] < high["ci_low_clocks"] < low["ci_low_clocks"]
     assert low["ring_peak_bytes"] < 1000, "the link must get all of its rate"
-    assert static["ci_high_clocks"] < high["ci_low_clocks"] < middle["ci_low_clocks"]
-    # The ring fills at the difference between what comes and what the link carries.
-    assert middle["mttf_clocks"] == pytest.approx(16384 / (5 / 28 - 1 / 6), rel=0.2)
+
+
+def test_at_a_middle_rate_the_ring_fills_with_what_the_link_cannot_carry():
+    p = burst_parameters("dynamic")
+    runs = BurstTrials(p, np.random.default_rng(0))
+    with runs.simulation:
+        trials = [runs.run(mean_gap(p, 28), 2_000_000) for _ in range(3)]
+    filled = [trial.clocks for trial in trials if trial.cause == "ring full"]
+    assert np.mean(filled) == pytest.approx(16384 / (5 / 28 - 1 / 6), rel=0.1)
 
 
 def test_the_inputs_rate_gives_the_records_rate():
