@@ -29,7 +29,7 @@ class Case(NamedTuple):
 CASES = (
     Case("detector", 30_000, 1, 3),
     Case("detector", 30_000, 1, 60),
-    Case("detector", 30_000, 32, 10),
+    Case("detector", 30_000, 32, 5),
     Case("detector", 30_000, 384, 9),
     Case("mea", 7000, 4096, 3, "-s highpass_hz=300"),
 )
@@ -60,11 +60,15 @@ def measure(folder: Path, case: Case) -> Usage:
     subprocess.run([sys.executable, "-c", WRITE, path, *size], check=True)
     words = f"--rate {case.rate_hz} --channels {case.channels} --dtype int16 {case.options}".split()
     command = [sys.executable, "-m", "rheobase", "sim", case.design, path, *words, "-o", folder]
-    began = time.monotonic()
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as child:
-        _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        sys.exit(f"failed: {' '.join(map(str, command))}")
+    log = folder / "log.txt"
+    for _ in range(2):  # again if it compiled a circuit, whose time and memory are paid only once
+        began = time.monotonic()
+        with log.open("w") as file, subprocess.Popen(command, stdout=file, stderr=file) as child:
+            _, status, usage = os.wait4(child.pid, 0)
+        if status:
+            sys.exit(f"failed: {' '.join(map(str, command))}\n{log.read_text()}")
+        if "Compiling" not in log.read_text():
+            break
     kilobytes = usage.ru_maxrss / (1024 if sys.platform == "darwin" else 1)
     return Usage(time.monotonic() - began, usage.ru_utime + usage.ru_stime, kilobytes * 1024 / 1e6)
 
@@ -89,7 +93,6 @@ def main() -> int:
     passed = True
     with tempfile.TemporaryDirectory() as name:
         for case in (each for each in CASES if each.design in (sys.argv[1:] or [each.design])):
-            measure(Path(name), case)  # compiles the circuit, if it is not yet kept
             longer = case._replace(seconds=10 * case.seconds)
             short, long = row(Path(name), case), row(Path(name), longer)
             slower, larger = long.cpu_s / short.cpu_s, long.peak_mb / short.peak_mb

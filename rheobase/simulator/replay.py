@@ -13,6 +13,8 @@ from ..host.events import Events, no_events
 from ..host.recordings.digitize import Digitized
 from ..host.recordings.recording import Recording, spans
 
+_THREAD_SAMPLES = 1 << 16  # at a time: the allocator keeps what a thread has freed
+
 
 class Processor(ABC):
     """A design that turns samples into events, as a circuit or as a model.
@@ -55,6 +57,8 @@ def replay(
     once, and memory hardly grows with the number of cores.
     """
     recording, clipped = signal.recording, 0
+    if len(parts) > 1:
+        stride = min(stride, max(1, _THREAD_SAMPLES // len(parts[0].columns)))
 
     def pieces() -> Iterator[NDArray[np.int64]]:
         nonlocal clipped
