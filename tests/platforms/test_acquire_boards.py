@@ -1,9 +1,11 @@
 """`acquire` on its two boards, short of place and route."""
 
+import json
 import os
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -24,6 +26,15 @@ from rheobase.simulator.interpreted import AmaranthSimulation
 from rheobase.spec.acquire import AcquireParameters
 
 QUICK = {"calibration_ms": 0.001, "sram_bytes": 32}
+
+
+@pytest.mark.parametrize(("name", "most"), [("acquire", 800), ("acquire-dynamic", 950)])
+def test_it_is_smaller_and_faster_than_the_published_system(name, most):
+    """The budgets are checked against fresh builds elsewhere."""
+    budgets = Path(__file__).parents[2] / "boards/blackice2/budgets.json"
+    figures = json.loads(budgets.read_text())[name]
+    assert (figures["logic_cells"] <= most, figures["brams"]) == (True, 0)
+    assert figures["fmax_mhz"] > 54.57
 
 
 def test_blackice2_uses_its_own_sram_and_other_boards_their_header():
