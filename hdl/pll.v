@@ -27,7 +27,7 @@
 //   output   1  scores__valid
 //   output   6  oscillators__payload
 //   output   1  oscillators__valid
-//   output  32  time
+//   output  32  ticks
 //   output   1  advancing
 //   output   1  merged
 //   output   1  idle
@@ -36,7 +36,7 @@
 /* verilator lint_off UNUSED */
 /* verilator lint_off UNOPTFLAT */
 /* verilator lint_off DECLFILENAME */
-module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready, events__payload, events__valid, scores__payload, scores__valid, oscillators__payload, oscillators__valid, time_, advancing, merged, idle, spikes__payload);
+module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready, events__payload, events__valid, scores__payload, scores__valid, oscillators__payload, oscillators__valid, ticks, advancing, merged, idle, spikes__payload);
   input spikes__valid;
   wire spikes__valid;
   input pulse;
@@ -63,8 +63,8 @@ module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready,
   wire [5:0] oscillators__payload;
   output oscillators__valid;
   wire oscillators__valid;
-  output [31:0] time_;
-  reg [31:0] time_;
+  output [31:0] ticks;
+  reg [31:0] ticks;
   output advancing;
   wire advancing;
   output merged;
@@ -1226,7 +1226,7 @@ module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready,
   assign _0001_ = spikes__valid & _0000_;
   assign _0010_ = _0001_ & edges_rose;
   assign _0011_ = _0008_ | _0010_;
-  assign _0012_ = time_ + 1'h1;
+  assign _0012_ = ticks + 1'h1;
   assign tick_29 = pacer_credit[11] & begun;
   always @(posedge clk)
     if (rst) begun <= 1'h0;
@@ -1238,8 +1238,8 @@ module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready,
     if (rst) merged <= 1'h0;
     else merged <= _0011_;
   always @(posedge clk)
-    if (rst) time_ <= 32'd0;
-    else if (advancing) time_ <= _0012_;
+    if (rst) ticks <= 32'd0;
+    else if (advancing) ticks <= _0012_;
   always @(posedge clk)
     if (rst) _signal <= 1'h0;
     else if (tick_29) _signal <= clear_54;
@@ -2412,7 +2412,7 @@ module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready,
   assign _0376_[18] = 1'hx;
   assign oscillators__payload = bank_o__payload[5:0];
   assign scores__payload = { tally__signature__data[23:0], tally_delayed[5:0] };
-  assign events__payload = { 6'h00, events__payload_kind, 4'h0, events__payload_unit, events__payload_channel, time_ };
+  assign events__payload = { 6'h00, events__payload_kind, 4'h0, events__payload_unit, events__payload_channel, ticks };
   assign spikes__ready = 1'h1;
 endmodule
 /* verilator lint_on WIDTH */

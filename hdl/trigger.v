@@ -56,7 +56,7 @@ module rheobase_trigger(spikes__payload, spikes__valid, events__ready, registers
   output [4:0] fired;
   reg [4:0] fired;
   output [63:0] events__payload;
-  wire [63:0] events__payload;
+  reg [63:0] events__payload;
   output events__valid;
   reg events__valid;
   output registers__request__ready;
@@ -83,11 +83,11 @@ module rheobase_trigger(spikes__payload, spikes__valid, events__ready, registers
   wire _011_;
   wire _012_;
   wire _013_;
-  wire _014_;
+  wire [1:0] _014_;
   wire [1:0] _015_;
   wire [1:0] _016_;
   wire [1:0] _017_;
-  wire [1:0] _018_;
+  wire _018_;
   wire _019_;
   wire _020_;
   wire _021_;
@@ -103,34 +103,34 @@ module rheobase_trigger(spikes__payload, spikes__valid, events__ready, registers
   wire _031_;
   wire _032_;
   wire _033_;
-  wire _034_;
-  wire _035_;
-  wire _036_;
-  wire _037_;
-  wire _038_;
-  wire [3:0] _039_;
-  wire [3:0] _040_;
-  wire [26:0] _041_;
+  wire [3:0] _034_;
+  wire [3:0] _035_;
+  wire [26:0] _036_;
+  wire [5:0] _037_;
+  wire [5:0] _038_;
+  wire [4:0] _039_;
+  wire [5:0] _040_;
+  wire [6:0] _041_;
   wire [5:0] _042_;
   wire [5:0] _043_;
-  wire [4:0] _044_;
-  wire [5:0] _045_;
-  wire [6:0] _046_;
-  wire [5:0] _047_;
-  wire [5:0] _048_;
-  wire [3:0] _049_;
-  wire [3:0] _050_;
-  wire [31:0] _051_;
-  wire _052_;
-  wire _053_;
-  wire [7:0] _054_;
-  wire [7:0] _055_;
-  wire [7:0] _056_;
-  wire [31:0] _057_;
-  wire [31:0] _058_;
-  wire [31:0] _059_;
-  wire [23:0] _060_;
-  wire [23:0] _061_;
+  wire [3:0] _044_;
+  wire [3:0] _045_;
+  wire [31:0] _046_;
+  wire _047_;
+  wire _048_;
+  wire _049_;
+  wire [7:0] _050_;
+  wire [7:0] _051_;
+  wire [31:0] _052_;
+  wire [31:0] _053_;
+  wire _054_;
+  wire [23:0] _055_;
+  wire [23:0] _056_;
+  wire _057_;
+  wire _058_;
+  wire _059_;
+  wire _060_;
+  wire _061_;
   wire _062_;
   wire _063_;
   wire _064_;
@@ -146,15 +146,15 @@ module rheobase_trigger(spikes__payload, spikes__valid, events__ready, registers
   wire _074_;
   wire _075_;
   wire _076_;
-  wire _077_;
-  wire _078_;
+  wire [4:0] _077_;
+  wire [2:0] _078_;
   wire _079_;
   wire _080_;
   wire _081_;
   wire _082_;
   wire _083_;
-  wire [4:0] _084_;
-  wire [2:0] _085_;
+  wire _084_;
+  wire _085_;
   wire _086_;
   wire _087_;
   wire _088_;
@@ -170,35 +170,35 @@ module rheobase_trigger(spikes__payload, spikes__valid, events__ready, registers
   wire _098_;
   wire _099_;
   wire _100_;
-  wire _101_;
+  wire [5:0] _101_;
   wire _102_;
   wire _103_;
-  wire _104_;
+  wire [25:0] _104_;
   wire _105_;
-  wire _106_;
+  wire [2:0] _106_;
   wire _107_;
-  wire [5:0] _108_;
+  wire [1:0] _108_;
   wire _109_;
   wire _110_;
-  wire [25:0] _111_;
-  wire _112_;
-  wire [2:0] _113_;
-  wire _114_;
-  wire [1:0] _115_;
+  wire [4:0] _111_;
+  wire [4:0] _112_;
+  wire [3:0] _113_;
+  wire [3:0] _114_;
+  wire _115_;
   wire _116_;
   wire _117_;
-  wire [4:0] _118_;
-  wire [4:0] _119_;
-  wire [3:0] _120_;
-  wire [3:0] _121_;
-  wire _122_;
+  wire _118_;
+  wire _119_;
+  wire _120_;
+  wire _121_;
+  wire [23:0] _122_;
   wire _123_;
   wire _124_;
   wire _125_;
   wire _126_;
   wire _127_;
   wire _128_;
-  wire [23:0] _129_;
+  wire _129_;
   wire _130_;
   wire _131_;
   wire _132_;
@@ -207,17 +207,10 @@ module rheobase_trigger(spikes__payload, spikes__valid, events__ready, registers
   wire _135_;
   wire _136_;
   wire _137_;
-  wire _138_;
-  wire _139_;
+  wire [4:0] _138_;
+  wire [23:0] _139_;
   wire _140_;
   wire _141_;
-  wire _142_;
-  wire _143_;
-  wire _144_;
-  wire [4:0] _145_;
-  wire [23:0] _146_;
-  wire _147_;
-  wire _148_;
   wire announcer_events__ready;
   wire announcer_events__valid;
   reg announcer_halfway;
@@ -281,45 +274,45 @@ module rheobase_trigger(spikes__payload, spikes__valid, events__ready, registers
     if (bursts_count_50_writer__en)
       \bursts.count$50.ram [bursts_count_50_writer__addr] <= bursts_count_50_writer__data;
   end
-  reg [4:0] _367_;
+  reg [4:0] _352_;
   always @(posedge clk) begin
-    _367_ <= \bursts.count$50.ram [bursts_count_50__signature__addr];
+    _352_ <= \bursts.count$50.ram [bursts_count_50__signature__addr];
   end
-  assign bursts_count = _367_;
+  assign bursts_count = _352_;
   reg [8:0] \bursts.fifos.rings  [4:0];
   always @(posedge clk) begin
     if (bursts_fifos_ring_writer__en)
       \bursts.fifos.rings [bursts_fifos_ring_writer__addr] <= { bursts_fifos_ring_writer__data_fill, bursts_fifos_ring_writer__data_head };
   end
-  reg [8:0] _368_;
+  reg [8:0] _353_;
   always @(posedge clk) begin
     if (bursts_fifos__signature__en) begin
-      _368_ <= \bursts.fifos.rings [bursts_fifos__signature__addr];
+      _353_ <= \bursts.fifos.rings [bursts_fifos__signature__addr];
     end
   end
-  assign bursts_fifos__signature__data = _368_;
+  assign bursts_fifos__signature__data = _353_;
   reg [25:0] \bursts.fifos.stamps  [79:0];
   always @(posedge clk) begin
     if (bursts_fifos_spikes__ready)
       \bursts.fifos.stamps [{ bursts_fifos_ring_writer__addr, bursts_fifos__signature__data[3:0] }] <= bursts_o__payload[25:0];
   end
-  reg [25:0] _369_;
+  reg [25:0] _354_;
   always @(posedge clk) begin
     if (bursts_fifos__signature__en_29) begin
-      _369_ <= \bursts.fifos.stamps [bursts_fifos__signature__addr_16];
+      _354_ <= \bursts.fifos.stamps [bursts_fifos__signature__addr_16];
     end
   end
-  assign bursts_fifos__signature__data_33 = _369_;
+  assign bursts_fifos__signature__data_33 = _354_;
   reg [23:0] \bursts.window_ms.ram  [4:0];
   always @(posedge clk) begin
     if (bursts_window_ms_writer__en)
       \bursts.window_ms.ram [bursts_window_ms_writer__addr] <= bursts_window_ms_writer__data;
   end
-  reg [23:0] _370_;
+  reg [23:0] _355_;
   always @(posedge clk) begin
-    _370_ <= \bursts.window_ms.ram [bursts_count_50__signature__addr];
+    _355_ <= \bursts.window_ms.ram [bursts_count_50__signature__addr];
   end
-  assign bursts_fifos_window = _370_;
+  assign bursts_fifos_window = _355_;
   assign announcer_events__valid = bursts_o__valid & _000_;
   assign bursts_o__ready = announcer_events__ready & _000_;
   assign _004_ = ~ bursts_fifos_sweeping;
@@ -334,283 +327,269 @@ module rheobase_trigger(spikes__payload, spikes__valid, events__ready, registers
   assign _003_ = | fired;
   always @(posedge clk)
     if (rst) outcomes__payload_cause <= 56'h00000000000000;
-    else if (_025_) outcomes__payload_cause <= bursts_o__payload[55:0];
+    else if (_022_) outcomes__payload_cause <= bursts_o__payload[55:0];
   always @(posedge clk)
     if (rst) announcer_outcomes__payload_time <= 32'd0;
     else if (_003_) announcer_outcomes__payload_time <= now;
   always @(posedge clk)
-    if (_032_) fired <= 5'h00;
+    if (_027_) fired <= 5'h00;
     else fired <= _002_;
   always @(posedge clk)
-    if (_033_) outcomes__valid <= 1'h0;
+    if (_028_) outcomes__valid <= 1'h0;
     else if (_001_) outcomes__valid <= 1'h1;
   always @(posedge clk)
-    if (file__signal) bus__reply__payload <= _051_[23:0];
+    if (file__signal) bus__reply__payload <= _046_[23:0];
   always @(posedge clk)
     if (rst) registers__reply__valid <= 1'h0;
-    else registers__reply__valid <= _141_;
+    else registers__reply__valid <= _134_;
   always @(posedge clk)
     if (rst) file__signal <= 1'h0;
-    else file__signal <= _144_;
+    else file__signal <= _137_;
   always @(posedge clk)
-    if (_034_) file_window_ms_selected <= 1'h0;
-    else if (_134_) file_window_ms_selected <= _137_;
+    if (_029_) file_window_ms_selected <= 1'h0;
+    else if (_127_) file_window_ms_selected <= _130_;
   always @(posedge clk)
-    if (_035_) file_count_selected <= 1'h0;
-    else if (_134_) file_count_selected <= _148_;
+    if (_030_) file_count_selected <= 1'h0;
+    else if (_127_) file_count_selected <= _141_;
   always @(posedge clk)
     if (rst) bursts_fire <= 1'h0;
-    else if (_019_) bursts_fire <= _073_;
+    else if (_018_) bursts_fire <= _066_;
   always @(posedge clk)
-    if (_036_) bursts_port__held <= 1'h0;
-    else if (_069_) bursts_port__held <= _066_;
-  always @(posedge clk)
-    if (rst) bursts_port__read_at <= 3'h0;
-    else if (_069_) bursts_port__read_at <= spikes__payload[50:48];
-  always @(posedge clk)
-    if (rst) bursts_o__payload <= 64'h0000000000000000;
-    else if (_069_) bursts_o__payload <= spikes__payload;
-  always @(posedge clk)
-    if (_037_) bursts_o__valid <= 1'h0;
-    else if (_020_) bursts_o__valid <= _076_;
+    if (_031_) bursts_port__held <= 1'h0;
+    else if (_062_) bursts_port__held <= _059_;
   always @(posedge clk)
     if (rst) bursts_window_ms_clearing <= 1'h1;
-    else bursts_window_ms_clearing <= _131_;
+    else bursts_window_ms_clearing <= _124_;
   always @(posedge clk)
     if (rst) bursts_window_ms_done <= 1'h0;
-    else bursts_window_ms_done <= _127_;
+    else bursts_window_ms_done <= _120_;
   always @(posedge clk)
     if (rst) bursts_window_ms__signal <= 3'h0;
-    else if (bursts_window_ms_clearing) bursts_window_ms__signal <= _050_[2:0];
+    else if (bursts_window_ms_clearing) bursts_window_ms__signal <= _045_[2:0];
+  always @(posedge clk)
+    if (rst) bursts_port__read_at <= 3'h0;
+    else if (_062_) bursts_port__read_at <= spikes__payload[50:48];
   always @(posedge clk)
     if (rst) bursts_count_50_clearing <= 1'h1;
-    else bursts_count_50_clearing <= _087_;
+    else bursts_count_50_clearing <= _080_;
   always @(posedge clk)
     if (rst) bursts_count_50_done <= 1'h0;
-    else bursts_count_50_done <= _082_;
+    else bursts_count_50_done <= _075_;
   always @(posedge clk)
     if (rst) bursts_count_50__signal <= 3'h0;
-    else if (bursts_count_50_clearing) bursts_count_50__signal <= _049_[2:0];
+    else if (bursts_count_50_clearing) bursts_count_50__signal <= _044_[2:0];
   always @(posedge clk)
-    if (_037_) bursts_fifos_quarter <= 2'h0;
+    if (rst) bursts_o__payload <= 64'h0000000000000000;
+    else if (_062_) bursts_o__payload <= spikes__payload;
+  always @(posedge clk)
+    if (_032_) bursts_o__valid <= 1'h0;
+    else if (_019_) bursts_o__valid <= _069_;
+  always @(posedge clk)
+    if (_032_) bursts_fifos_quarter <= 2'h0;
     else bursts_fifos_quarter <= now[25:24];
   always @(posedge clk)
-    if (_037_) bursts_fifos_emptying_12 <= 1'h1;
-    else if (_026_) bursts_fifos_emptying_12 <= 1'h0;
+    if (_032_) bursts_fifos_emptying_12 <= 1'h1;
+    else if (_023_) bursts_fifos_emptying_12 <= 1'h0;
   always @(posedge clk)
-    if (_037_) bursts_fifos_ring_writer__addr <= 3'h0;
-    else if (_027_) bursts_fifos_ring_writer__addr <= bursts_fifos__signature__addr;
+    if (_032_) bursts_fifos_ring_writer__addr <= 3'h0;
+    else if (_024_) bursts_fifos_ring_writer__addr <= bursts_fifos__signature__addr;
   always @(posedge clk)
-    if (_037_) bursts_fifos_tidying <= 1'h0;
-    else if (_027_) bursts_fifos_tidying <= _104_;
+    if (_032_) bursts_fifos_tidying <= 1'h0;
+    else if (_024_) bursts_fifos_tidying <= _097_;
   always @(posedge clk)
-    if (_037_) bursts_fifos_fsm_state <= 2'h0;
-    else if (_028_) bursts_fifos_fsm_state <= _018_;
+    if (_032_) bursts_fifos_fsm_state <= 2'h0;
+    else if (_025_) bursts_fifos_fsm_state <= _017_;
   always @(posedge clk)
-    if (_037_) bursts_fifos_off <= 1'h0;
-    else if (_114_) bursts_fifos_off <= _105_;
+    if (_032_) bursts_fifos_off <= 1'h0;
+    else if (_107_) bursts_fifos_off <= _098_;
   always @(posedge clk)
-    if (_037_) bursts_fifos__signal_23 <= 1'h0;
-    else if (_114_) bursts_fifos__signal_23 <= _106_;
+    if (_032_) bursts_fifos__signal_23 <= 1'h0;
+    else if (_107_) bursts_fifos__signal_23 <= _099_;
   always @(posedge clk)
-    if (_037_) bursts_fifos__signal_24 <= 1'h0;
-    else if (_114_) bursts_fifos__signal_24 <= _110_;
+    if (_032_) bursts_fifos__signal_24 <= 1'h0;
+    else if (_107_) bursts_fifos__signal_24 <= _103_;
   always @(posedge clk)
-    if (_037_) bursts_fifos__like <= 24'h000000;
-    else if (_114_) bursts_fifos__like <= bursts_fifos_window;
+    if (_032_) bursts_fifos__like <= 24'h000000;
+    else if (_107_) bursts_fifos__like <= bursts_fifos_window;
   always @(posedge clk)
-    if (_037_) bursts_fifos_age <= 26'h0000000;
-    else if (_099_) bursts_fifos_age <= _041_[25:0];
+    if (_032_) bursts_fifos_age <= 26'h0000000;
+    else if (_092_) bursts_fifos_age <= _036_[25:0];
   always @(posedge clk)
-    if (_037_) bursts_fifos_swept <= 3'h0;
-    else if (_029_) bursts_fifos_swept <= _039_[2:0];
+    if (_032_) bursts_fifos_swept <= 3'h0;
+    else if (_026_) bursts_fifos_swept <= _034_[2:0];
   always @(posedge clk)
-    if (_038_) bursts_fifos__signal <= 1'h1;
-    else if (_026_) bursts_fifos__signal <= 1'h0;
+    if (_033_) bursts_fifos__signal <= 1'h1;
+    else if (_023_) bursts_fifos__signal <= 1'h0;
   always @(posedge clk)
-    if (_037_) announcer_halfway <= 1'h0;
-    else if (_052_) announcer_halfway <= _064_;
-  reg [23:0] _194_;
+    if (_032_) announcer_halfway <= 1'h0;
+    else if (_047_) announcer_halfway <= _057_;
   always @(posedge clk)
-    if (_037_) _194_ <= 24'h000000;
-    else if (_030_) _194_ <= _061_;
-  assign events__payload[55:32] = _194_;
-  reg [39:0] _195_;
+    if (_032_) events__payload <= 64'h0000000000000000;
+    else if (_047_) events__payload <= { _051_, _056_, _053_ };
   always @(posedge clk)
-    if (_037_) _195_ <= 40'h0000000000;
-    else if (_031_) _195_ <= { _056_, _059_ };
-  assign { events__payload[63:56], events__payload[31:0] } = _195_;
-  always @(posedge clk)
-    if (_037_) events__valid <= 1'h0;
-    else if (_052_) events__valid <= _053_;
-  assign _014_ = _099_ | _100_;
-  assign _015_ = _100_ ? 2'h0 : 2'h3;
-  assign _016_ = bursts_fifos__signature__en ? _115_ : 2'hx;
-  assign _017_ = _114_ ? 2'h2 : _016_;
-  assign _018_ = _014_ ? _015_ : _017_;
-  assign _019_ = | { _069_, bursts_fifos_spikes__ready };
-  assign _020_ = | { _069_, bursts_fifos_spikes__ready, bursts_o__ready };
-  assign _021_ = | { _014_, _114_, bursts_fifos__signature__en };
-  assign _022_ = | { _014_, _114_, _101_ };
-  assign _023_ = | { announcer_events__valid, outcomes__valid };
-  assign _024_ = | { announcer_halfway, announcer_events__valid, outcomes__valid };
-  assign _025_ = & { _010_, _001_ };
-  assign _026_ = & { _012_, _112_, _100_, bursts_fifos_tidying };
-  assign _027_ = & { _101_, bursts_fifos__signature__en };
-  assign _028_ = & { _022_, _021_ };
-  assign _029_ = & { _012_, _100_, bursts_fifos_tidying };
-  assign _030_ = & { _013_, _023_, _052_ };
-  assign _031_ = & { _024_, _052_ };
-  assign _032_ = | { _011_, _008_, rst };
-  assign _033_ = | { _008_, rst };
-  assign _034_ = | { bursts_window_ms_done, rst };
-  assign _035_ = | { bursts_count_50_done, rst };
-  assign _036_ = | { bursts_fifos_spikes__ready, rst, restart };
-  assign _037_ = | { rst, restart };
-  assign _038_ = | { _088_, rst, restart };
+    if (_032_) events__valid <= 1'h0;
+    else if (_047_) events__valid <= _049_;
+  assign _013_ = _092_ | _093_;
+  assign _014_ = _093_ ? 2'h0 : 2'h3;
+  assign _015_ = bursts_fifos__signature__en ? _108_ : 2'hx;
+  assign _016_ = _107_ ? 2'h2 : _015_;
+  assign _017_ = _013_ ? _014_ : _016_;
+  assign _018_ = | { _062_, bursts_fifos_spikes__ready };
+  assign _019_ = | { _062_, bursts_fifos_spikes__ready, bursts_o__ready };
+  assign _020_ = | { _013_, _107_, bursts_fifos__signature__en };
+  assign _021_ = | { _013_, _107_, _094_ };
+  assign _022_ = & { _010_, _001_ };
+  assign _023_ = & { _012_, _105_, _093_, bursts_fifos_tidying };
+  assign _024_ = & { _094_, bursts_fifos__signature__en };
+  assign _025_ = & { _021_, _020_ };
+  assign _026_ = & { _012_, _093_, bursts_fifos_tidying };
+  assign _027_ = | { _011_, _008_, rst };
+  assign _028_ = | { _008_, rst };
+  assign _029_ = | { bursts_window_ms_done, rst };
+  assign _030_ = | { bursts_count_50_done, rst };
+  assign _031_ = | { bursts_fifos_spikes__ready, rst, restart };
+  assign _032_ = | { rst, restart };
+  assign _033_ = | { _081_, rst, restart };
   assign _010_ = ~ _008_;
   assign _011_ = ~ _001_;
-  assign _012_ = ~ _092_;
-  assign _052_ = events__ready | _007_;
-  assign _053_ = announcer_events__valid | outcomes__valid;
+  assign _012_ = ~ _085_;
+  assign _047_ = events__ready | _007_;
+  assign _048_ = ~ announcer_halfway;
   assign _007_ = ~ events__valid;
-  assign _013_ = ~ announcer_halfway;
-  assign announcer_outcomes__ready = _052_ ? announcer_halfway : 1'h0;
-  assign _054_ = outcomes__valid ? 8'h01 : 8'hxx;
-  assign _055_ = announcer_events__valid ? bursts_o__payload[63:56] : _054_;
-  assign _056_ = announcer_halfway ? 8'h03 : _055_;
-  assign _057_ = outcomes__valid ? outcomes__payload_cause[31:0] : 32'hxxxxxxxx;
-  assign announcer_events__ready = _052_ ? _013_ : 1'h0;
-  assign _058_ = announcer_events__valid ? bursts_o__payload[31:0] : _057_;
-  assign _059_ = announcer_halfway ? announcer_outcomes__payload_time : _058_;
-  assign _060_ = outcomes__valid ? outcomes__payload_cause[55:32] : 24'hxxxxxx;
-  assign _061_ = announcer_events__valid ? bursts_o__payload[55:32] : _060_;
-  assign _062_ = outcomes__valid ? 1'h1 : 1'h0;
-  assign _063_ = announcer_events__valid ? 1'h0 : _062_;
-  assign _064_ = announcer_halfway ? 1'h0 : _063_;
-  assign _065_ = ~ bursts_port__held;
-  assign _068_ = ~ bursts_o__valid;
-  assign spikes__ready = _065_ & _068_;
-  assign _069_ = spikes__valid & spikes__ready;
-  assign _070_ = ! spikes__payload[63:56];
-  assign _071_ = spikes__payload[55:48] < 3'h5;
-  assign _066_ = _070_ & _071_;
-  assign _067_ = ~ _066_;
-  assign _072_ = _069_ ? 1'h0 : 1'hx;
-  assign _073_ = bursts_fifos_spikes__ready ? bursts_fifos_fire : _072_;
-  assign _074_ = bursts_o__ready ? 1'h0 : 1'hx;
-  assign _075_ = _069_ ? _067_ : _074_;
-  assign _076_ = bursts_fifos_spikes__ready ? 1'h1 : _075_;
-  assign _077_ = ~ bursts_count_50_done;
-  assign _049_[2:0] = bursts_count_50__signal + 1'h1;
-  assign _078_ = bursts_count_50__signal != 3'h4;
+  assign _049_ = announcer_events__valid | outcomes__valid;
+  assign _050_ = announcer_events__valid ? bursts_o__payload[63:56] : 8'h01;
+  assign _051_ = announcer_halfway ? 8'h03 : _050_;
+  assign _054_ = announcer_events__valid ? 1'h0 : outcomes__valid;
+  assign _052_ = announcer_events__valid ? bursts_o__payload[31:0] : outcomes__payload_cause[31:0];
+  assign _053_ = announcer_halfway ? announcer_outcomes__payload_time : _052_;
+  assign _055_ = announcer_events__valid ? bursts_o__payload[55:32] : outcomes__payload_cause[55:32];
+  assign _056_ = announcer_halfway ? outcomes__payload_cause[55:32] : _055_;
+  assign _057_ = announcer_halfway ? 1'h0 : _054_;
+  assign announcer_outcomes__ready = _047_ ? announcer_halfway : 1'h0;
+  assign announcer_events__ready = _047_ ? _048_ : 1'h0;
+  assign _058_ = ~ bursts_port__held;
+  assign _061_ = ~ bursts_o__valid;
+  assign spikes__ready = _058_ & _061_;
+  assign _062_ = spikes__valid & spikes__ready;
+  assign _063_ = ! spikes__payload[63:56];
+  assign _064_ = spikes__payload[55:48] < 3'h5;
+  assign _059_ = _063_ & _064_;
+  assign _060_ = ~ _059_;
+  assign _065_ = _062_ ? 1'h0 : 1'hx;
+  assign _066_ = bursts_fifos_spikes__ready ? bursts_fifos_fire : _065_;
+  assign _067_ = bursts_o__ready ? 1'h0 : 1'hx;
+  assign _068_ = _062_ ? _060_ : _067_;
+  assign _069_ = bursts_fifos_spikes__ready ? 1'h1 : _068_;
+  assign _070_ = ~ bursts_count_50_done;
+  assign _044_[2:0] = bursts_count_50__signal + 1'h1;
+  assign _071_ = bursts_count_50__signal != 3'h4;
   assign bursts_count_50__signature__addr = bursts_port__held ? bursts_port__read_at : registers__request__payload[34:32];
   assign bursts_count_50_port_185_0 = registers__request__payload[52] ? 5'h00 : bursts_count;
-  assign _079_ = file_count_selected & _077_;
-  assign _080_ = _079_ & _065_;
-  assign _081_ = ~ bursts_count_50_clearing;
-  assign _082_ = _080_ & _081_;
-  assign _083_ = _082_ & registers__request__payload[52];
-  assign _084_ = bursts_port__held ? 5'h00 : registers__request__payload[4:0];
-  assign bursts_count_50_writer__data = bursts_count_50_clearing ? 5'h03 : _084_;
-  assign _085_ = bursts_port__held ? 3'h0 : registers__request__payload[34:32];
-  assign bursts_count_50_writer__addr = bursts_count_50_clearing ? bursts_count_50__signal : _085_;
-  assign _086_ = bursts_port__held ? 1'h0 : _083_;
-  assign bursts_count_50_writer__en = bursts_count_50_clearing ? 1'h1 : _086_;
-  assign _087_ = bursts_count_50_clearing ? _078_ : 1'h0;
-  assign _107_ = bursts_count > 1'h1;
-  assign _108_ = bursts_fifos__signature__data[8:4] + 1'h1;
-  assign _109_ = _108_ >= bursts_count;
-  assign _110_ = _107_ & _109_;
-  assign _111_ = bursts_fifos_tidying ? now[25:0] : bursts_o__payload[25:0];
-  assign _041_[25:0] = _111_ - bursts_fifos__signature__data_33;
-  assign _089_ = ~ bursts_fifos_emptying_12;
-  assign _090_ = | bursts_fifos__signature__data[8:4];
-  assign _091_ = _089_ & _090_;
-  assign _092_ = _091_ & bursts_fifos_age[25];
-  assign _040_[2:0] = bursts_fifos_swept + 1'h1;
-  assign _039_[2:0] = _112_ ? 3'h0 : _040_[2:0];
-  assign _112_ = bursts_fifos_swept == 3'h4;
-  assign _088_ = bursts_fifos_quarter != now[25:24];
-  assign bursts_fifos_sweeping = bursts_fifos__signal | _088_;
-  assign _113_ = _104_ ? bursts_fifos_swept : bursts_port__read_at;
-  assign _048_[3:0] = bursts_count[3:0] - 1'h1;
-  assign _047_[3:0] = bursts_fifos_tidying ? bursts_fifos__signature__data[7:4] : _048_[3:0];
-  assign _046_[3:0] = $signed(bursts_fifos__signature__data[3:0]) - $signed(_047_[3:0]);
-  assign _045_[4:0] = bursts_fifos__signature__data[8:4] - _092_;
-  assign _093_ = bursts_fifos_age <= bursts_fifos__like;
-  assign _094_ = bursts_fifos__signal_24 & _093_;
-  assign _095_ = bursts_fifos__signal_23 | _094_;
-  assign _044_[3:0] = bursts_fifos__signature__data[3:0] + 1'h1;
-  assign _097_ = bursts_fifos_fire | bursts_fifos_off;
-  assign _098_ = bursts_fifos__signature__data[8:4] != 5'h10;
-  assign _043_[4:0] = bursts_fifos__signature__data[8:4] + _098_;
-  assign _042_[4:0] = _097_ ? 5'h00 : _043_[4:0];
+  assign _072_ = file_count_selected & _070_;
+  assign _073_ = _072_ & _058_;
+  assign _074_ = ~ bursts_count_50_clearing;
+  assign _075_ = _073_ & _074_;
+  assign _076_ = _075_ & registers__request__payload[52];
+  assign _077_ = bursts_port__held ? 5'h00 : registers__request__payload[4:0];
+  assign bursts_count_50_writer__data = bursts_count_50_clearing ? 5'h03 : _077_;
+  assign _078_ = bursts_port__held ? 3'h0 : registers__request__payload[34:32];
+  assign bursts_count_50_writer__addr = bursts_count_50_clearing ? bursts_count_50__signal : _078_;
+  assign _079_ = bursts_port__held ? 1'h0 : _076_;
+  assign bursts_count_50_writer__en = bursts_count_50_clearing ? 1'h1 : _079_;
+  assign _080_ = bursts_count_50_clearing ? _071_ : 1'h0;
+  assign _100_ = bursts_count > 1'h1;
+  assign _101_ = bursts_fifos__signature__data[8:4] + 1'h1;
+  assign _102_ = _101_ >= bursts_count;
+  assign _103_ = _100_ & _102_;
+  assign _104_ = bursts_fifos_tidying ? now[25:0] : bursts_o__payload[25:0];
+  assign _036_[25:0] = _104_ - bursts_fifos__signature__data_33;
+  assign _082_ = ~ bursts_fifos_emptying_12;
+  assign _083_ = | bursts_fifos__signature__data[8:4];
+  assign _084_ = _082_ & _083_;
+  assign _085_ = _084_ & bursts_fifos_age[25];
+  assign _035_[2:0] = bursts_fifos_swept + 1'h1;
+  assign _034_[2:0] = _105_ ? 3'h0 : _035_[2:0];
+  assign _105_ = bursts_fifos_swept == 3'h4;
+  assign _081_ = bursts_fifos_quarter != now[25:24];
+  assign bursts_fifos_sweeping = bursts_fifos__signal | _081_;
+  assign _106_ = _097_ ? bursts_fifos_swept : bursts_port__read_at;
+  assign _043_[3:0] = bursts_count[3:0] - 1'h1;
+  assign _042_[3:0] = bursts_fifos_tidying ? bursts_fifos__signature__data[7:4] : _043_[3:0];
+  assign _041_[3:0] = $signed(bursts_fifos__signature__data[3:0]) - $signed(_042_[3:0]);
+  assign _040_[4:0] = bursts_fifos__signature__data[8:4] - _085_;
+  assign _086_ = bursts_fifos_age <= bursts_fifos__like;
+  assign _087_ = bursts_fifos__signal_24 & _086_;
+  assign _088_ = bursts_fifos__signal_23 | _087_;
+  assign _039_[3:0] = bursts_fifos__signature__data[3:0] + 1'h1;
+  assign _090_ = bursts_fifos_fire | bursts_fifos_off;
+  assign _091_ = bursts_fifos__signature__data[8:4] != 5'h10;
+  assign _038_[4:0] = bursts_fifos__signature__data[8:4] + _091_;
+  assign _037_[4:0] = _090_ ? 5'h00 : _038_[4:0];
   assign bursts_fifos__signature__en_29 = bursts_fifos_fsm_state == 1'h1;
-  assign _101_ = bursts_fifos__signal | bursts_port__held;
-  assign _096_ = ~ bursts_fifos_tidying;
-  assign _102_ = bursts_fifos_emptying_12 | _096_;
-  assign _103_ = _102_ | _065_;
-  assign _104_ = bursts_fifos__signal & _103_;
-  assign _105_ = ! bursts_count;
-  assign _106_ = bursts_count == 1'h1;
-  assign _099_ = bursts_fifos_fsm_state == 2'h2;
-  assign _115_ = _101_ ? 2'h1 : 2'hx;
-  assign _117_ = bursts_fifos_tidying ? 1'h0 : _095_;
-  assign bursts_fifos_fire = _100_ ? _117_ : 1'h0;
-  assign _116_ = bursts_fifos_tidying ? 1'h0 : 1'h1;
-  assign bursts_fifos_spikes__ready = _100_ ? _116_ : 1'h0;
-  assign _118_ = bursts_fifos_emptying_12 ? 5'h00 : _045_[4:0];
-  assign _119_ = bursts_fifos_tidying ? _118_ : _042_[4:0];
-  assign bursts_fifos_ring_writer__data_fill = _100_ ? _119_ : 5'h00;
-  assign _120_ = bursts_fifos_emptying_12 ? 4'h0 : bursts_fifos__signature__data[3:0];
-  assign _121_ = bursts_fifos_tidying ? _120_ : _044_[3:0];
-  assign bursts_fifos_ring_writer__data_head = _100_ ? _121_ : 4'h0;
-  assign bursts_fifos_ring_writer__en = _100_ ? 1'h1 : 1'h0;
-  assign _100_ = bursts_fifos_fsm_state == 2'h3;
-  assign bursts_fifos__signature__addr_16 = _114_ ? { bursts_fifos_ring_writer__addr, _046_[3:0] } : 7'h00;
-  assign _114_ = bursts_fifos_fsm_state == 1'h1;
-  assign bursts_fifos__signature__addr = bursts_fifos__signature__en ? _113_ : 3'h0;
+  assign _094_ = bursts_fifos__signal | bursts_port__held;
+  assign _089_ = ~ bursts_fifos_tidying;
+  assign _095_ = bursts_fifos_emptying_12 | _089_;
+  assign _096_ = _095_ | _058_;
+  assign _097_ = bursts_fifos__signal & _096_;
+  assign _098_ = ! bursts_count;
+  assign _099_ = bursts_count == 1'h1;
+  assign _092_ = bursts_fifos_fsm_state == 2'h2;
+  assign _108_ = _094_ ? 2'h1 : 2'hx;
+  assign _110_ = bursts_fifos_tidying ? 1'h0 : _088_;
+  assign bursts_fifos_fire = _093_ ? _110_ : 1'h0;
+  assign _109_ = bursts_fifos_tidying ? 1'h0 : 1'h1;
+  assign bursts_fifos_spikes__ready = _093_ ? _109_ : 1'h0;
+  assign _111_ = bursts_fifos_emptying_12 ? 5'h00 : _040_[4:0];
+  assign _112_ = bursts_fifos_tidying ? _111_ : _037_[4:0];
+  assign bursts_fifos_ring_writer__data_fill = _093_ ? _112_ : 5'h00;
+  assign _113_ = bursts_fifos_emptying_12 ? 4'h0 : bursts_fifos__signature__data[3:0];
+  assign _114_ = bursts_fifos_tidying ? _113_ : _039_[3:0];
+  assign bursts_fifos_ring_writer__data_head = _093_ ? _114_ : 4'h0;
+  assign bursts_fifos_ring_writer__en = _093_ ? 1'h1 : 1'h0;
+  assign _093_ = bursts_fifos_fsm_state == 2'h3;
+  assign bursts_fifos__signature__addr_16 = _107_ ? { bursts_fifos_ring_writer__addr, _041_[3:0] } : 7'h00;
+  assign _107_ = bursts_fifos_fsm_state == 1'h1;
+  assign bursts_fifos__signature__addr = bursts_fifos__signature__en ? _106_ : 3'h0;
   assign bursts_fifos__signature__en = ! bursts_fifos_fsm_state;
-  assign _122_ = ~ bursts_window_ms_done;
-  assign _050_[2:0] = bursts_window_ms__signal + 1'h1;
-  assign _123_ = bursts_window_ms__signal != 3'h4;
+  assign _115_ = ~ bursts_window_ms_done;
+  assign _045_[2:0] = bursts_window_ms__signal + 1'h1;
+  assign _116_ = bursts_window_ms__signal != 3'h4;
   assign bursts_port_214_0 = registers__request__payload[52] ? 24'h000000 : bursts_fifos_window;
-  assign _124_ = file_window_ms_selected & _122_;
-  assign _125_ = _124_ & _065_;
-  assign _126_ = ~ bursts_window_ms_clearing;
-  assign _127_ = _125_ & _126_;
-  assign _128_ = _127_ & registers__request__payload[52];
-  assign _129_ = bursts_port__held ? 24'h000000 : registers__request__payload[23:0];
-  assign bursts_window_ms_writer__data = bursts_window_ms_clearing ? 24'h0061a8 : _129_;
-  assign bursts_window_ms_writer__addr = bursts_window_ms_clearing ? bursts_window_ms__signal : _085_;
-  assign _130_ = bursts_port__held ? 1'h0 : _128_;
-  assign bursts_window_ms_writer__en = bursts_window_ms_clearing ? 1'h1 : _130_;
-  assign _131_ = bursts_window_ms_clearing ? _123_ : 1'h0;
-  assign _138_ = registers__request__valid & _132_;
-  assign _133_ = ~ registers__reply__valid;
-  assign _134_ = _138_ & _133_;
-  assign _147_ = ! registers__request__payload[51:35];
-  assign _136_ = registers__request__payload[34:32] < 3'h5;
-  assign _148_ = _147_ & _136_;
-  assign _132_ = ~ file__signal;
-  assign _135_ = registers__request__payload[51:35] == 1'h1;
-  assign _137_ = _135_ & _136_;
-  assign _139_ = | { _079_, _124_ };
-  assign _140_ = ~ _139_;
-  assign _141_ = file__signal & _140_;
-  assign _142_ = ~ _141_;
-  assign _143_ = file__signal & _142_;
-  assign _144_ = _134_ | _143_;
-  assign _145_ = file_count_selected ? bursts_count_50_port_185_0 : 5'h00;
-  assign _146_ = file_window_ms_selected ? bursts_port_214_0 : 24'h000000;
-  assign _051_[23:0] = _145_ | _146_;
+  assign _117_ = file_window_ms_selected & _115_;
+  assign _118_ = _117_ & _058_;
+  assign _119_ = ~ bursts_window_ms_clearing;
+  assign _120_ = _118_ & _119_;
+  assign _121_ = _120_ & registers__request__payload[52];
+  assign _122_ = bursts_port__held ? 24'h000000 : registers__request__payload[23:0];
+  assign bursts_window_ms_writer__data = bursts_window_ms_clearing ? 24'h0061a8 : _122_;
+  assign bursts_window_ms_writer__addr = bursts_window_ms_clearing ? bursts_window_ms__signal : _078_;
+  assign _123_ = bursts_port__held ? 1'h0 : _121_;
+  assign bursts_window_ms_writer__en = bursts_window_ms_clearing ? 1'h1 : _123_;
+  assign _124_ = bursts_window_ms_clearing ? _116_ : 1'h0;
+  assign _131_ = registers__request__valid & _125_;
+  assign _126_ = ~ registers__reply__valid;
+  assign _127_ = _131_ & _126_;
+  assign _140_ = ! registers__request__payload[51:35];
+  assign _129_ = registers__request__payload[34:32] < 3'h5;
+  assign _141_ = _140_ & _129_;
+  assign _125_ = ~ file__signal;
+  assign _128_ = registers__request__payload[51:35] == 1'h1;
+  assign _130_ = _128_ & _129_;
+  assign _132_ = | { _072_, _117_ };
+  assign _133_ = ~ _132_;
+  assign _134_ = file__signal & _133_;
+  assign _135_ = ~ _134_;
+  assign _136_ = file__signal & _135_;
+  assign _137_ = _127_ | _136_;
+  assign _138_ = file_count_selected ? bursts_count_50_port_185_0 : 5'h00;
+  assign _139_ = file_window_ms_selected ? bursts_port_214_0 : 24'h000000;
+  assign _046_[23:0] = _138_ | _139_;
   assign registers__reply__payload = { 8'h00, bus__reply__payload };
   assign registers__request__ready = registers__reply__valid;
-  assign _039_[3] = 1'hx;
-  assign _042_[5] = 1'hx;
-  assign _047_[5:4] = 2'hx;
-  assign _051_[31:24] = 8'h00;
+  assign _034_[3] = 1'hx;
+  assign _037_[5] = 1'hx;
+  assign _042_[5:4] = 2'hx;
+  assign _046_[31:24] = 8'h00;
 endmodule
 /* verilator lint_on WIDTH */
 /* verilator lint_on UNUSED */
