@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from rheobase import Device
-from rheobase.designs.recorder import Recorder
+from rheobase.designs.record.recorder import Recorder
 from rheobase.host.link.frames import FrameDecoder, encode_frame
 from rheobase.spec import link
 from rheobase.spec.registers import ADDRESS_BITS, RegisterMap

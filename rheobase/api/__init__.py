@@ -1,6 +1,6 @@
 """What each command does, as functions. `rheobase` exports all of them."""
 
-from ..designs.recording_run import Live
+from ..designs.record.run import Live
 from ..host.link import Device
 from ..simulator.emulator import Emulator
 from .adders import register_adder

@@ -1,5 +1,6 @@
 """`verilog` and `build`."""
 
+import logging
 import os
 from contextlib import ExitStack
 from pathlib import Path
@@ -10,7 +11,7 @@ from ..designs import find_design
 from ..flow import companions
 from ..flow.tapeout import Tapeout
 from ..flow.target import Job
-from ..host.project_folder import back_up_edits, untouched_files, write_manifest
+from ..host.project_folder import back_up_edits, remove_files, untouched_files, write_manifest
 from ..host.results import files_in, staged_file, staged_folder
 from ..platforms.board import Board
 from ..report.page import Section, Table, parameters_section
@@ -23,8 +24,9 @@ from .common import (
     facts_of,
     gather_settings,
     optional_path,
-    output_folder,
 )
+
+logger = logging.getLogger(__name__)
 
 
 def verilog(
@@ -52,6 +54,8 @@ def verilog(
         raise InputError("a FuseSoC file names the Verilog's file, so give -o too.")
 
     text, registers = chosen.verilog(p), list(chosen.registers(p))
+    if (header or table) and not registers:
+        logger.warning("With these parameters %s has no registers, so its map is empty.", design)
     texts = {
         source: text,
         header: companions.c_header(chosen.name, p, registers),
@@ -92,7 +96,7 @@ def build(
     if signoff and not isinstance(recipe, Tapeout):
         raise InputError(f"--signoff checks a chip's cells, and {recipe.name} is a board. Drop it.")
     load = recipe.programmer() if program else None
-    folder = output_folder(output, chosen.name, recipe.name)
+    folder = optional_path(output) or Path("build", chosen.name, recipe.name)
 
     with staged_folder(folder, keep=map(optional_path, (config, liberty))) as stage:
         job = Job(
@@ -125,8 +129,7 @@ def build(
             results.append(Section("Sign-off", [Table(lines)]))
         sections = [*results, parameters_section(built.parameters), listing]
         written = conclude(stage, f"{chosen.name} for {recipe.name}", summary, sections, warnings)
-    for stale in untouched - set(files):
-        (folder / stale).unlink()
+    remove_files(folder, untouched - set(files))
     if load:
         load(folder / built.product)
     return Result(folder, written, facts_of(results))

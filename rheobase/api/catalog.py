@@ -1,9 +1,12 @@
 """`list` and `show`."""
 
 import json
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
+
+from amaranth.hdl import UnusedElaboratable
 
 from ..designs import DESIGNS, find_design
 from ..flow.verilog import Port, ports_of, to_rtlil
@@ -67,6 +70,8 @@ def describe(
     """
     chosen = find_design(design)
     parameters = chosen.parameters(**gather_settings(chosen.parameters, settings, config))
+    with warnings.catch_warnings(action="ignore", category=UnusedElaboratable):
+        latency = chosen.latency(parameters)  # it may make a circuit only to ask it
     return Description(
         chosen.name,
         chosen.summary,
@@ -74,6 +79,6 @@ def describe(
         ports_of(to_rtlil(chosen.circuit(parameters), parameters.top)),
         chosen.port_notes,
         list(chosen.registers(parameters)),
-        chosen.latency(parameters),
+        latency,
         [target.name for target in chosen.targets],
     )

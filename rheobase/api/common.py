@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ..designs.design import Presets, Progress, Request
 from ..host.configuration import decimal_commas_read, read_configuration
+from ..host.project_folder import holds_a_signoff
 from ..host.recordings import Layout, open_recording
 from ..host.results import write_summary
 from ..host.workers import Workers
@@ -88,7 +89,11 @@ def optional_path(path: PathLike | None) -> Path | None:
 
 
 def output_folder(output: PathLike | None, *default: str) -> Path:
-    return optional_path(output) or Path("build", *default)
+    """Where a command other than `build` writes."""
+    folder = optional_path(output) or Path("build", *default)
+    if holds_a_signoff(folder):
+        raise InputError(f"this would replace the sign-off's report in {folder}. Write elsewhere.")
+    return folder
 
 
 def gather_settings(

@@ -47,7 +47,7 @@ def doctor() -> list[Tool]:
     tools += [Tool(name, purpose, find_tool(name), remedy) for name, purpose, remedy in _PROGRAMS]
     for process in PROCESSES:
         path = liberty_under_pdk_root(process)
-        remedy = f"set PDK_ROOT to a folder that holds {process.pdk}, or give --liberty"
+        remedy = f"fetch {process.pdk} with ciel and set PDK_ROOT, or give --liberty"
         tools.append(Tool(process.pdk, f"area for {process.name}", path and str(path), remedy))
     return tools + _programmers()
 

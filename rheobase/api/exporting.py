@@ -5,7 +5,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from ..host.event_table import read_event_table
+from ..host.events.table import read_event_table
 from ..host.results import staged_file
 from ..host.sortings import is_sorting, write_npz, write_nwb
 from ..spec.errors import InputError

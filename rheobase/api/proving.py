@@ -23,10 +23,10 @@ from .common import (
     output_folder,
 )
 
-_COLUMNS = ("design", "property", "result", "depth")
+_COLUMNS = ("design", "property", "result", "depth", "scope")
 _MEANING = (
-    "`proved` holds for all time, and its depth is where the induction closed. `bounded` holds for "
-    "`depth` clocks after reset. `failed` was broken at that depth."
+    "`proved` holds for all time within its scope, and its depth is where the induction closed. "
+    "`bounded` holds for `depth` clocks after reset. `failed` was broken at that depth."
 )
 
 
@@ -72,7 +72,7 @@ def prove(
         ]
         write_table(stage / "results.csv", [{key: row[key] for key in _COLUMNS} for row in rows])
         results = Section("Proofs", [_table(rows, _COLUMNS), _MEANING])
-        more = _table(rows, ("design", "property", "claim", "scope", "detail"))
+        more = _table(rows, ("design", "property", "claim", "detail"))
         sections = [results, Section("What each covers", [more])]
         values = {name: parameters.as_dict() for name, parameters in chosen.items()}
         summary = {"design": "all", "parameters": values, "results": rows}
@@ -81,15 +81,14 @@ def prove(
             summary |= {"design": name, "parameters": values[name]}
             sections.append(parameters_section(parameters))
         failed = [
-            (f"{row['design']} {row['property']}: {found.detail}", found.log)
-            for row, found in zip(rows, verdicts, strict=True)
-            if found.result == "failed"
+            f"{row['design']} {row['property']}: {row['detail']}."
+            for row in rows
+            if row["result"] == "failed"
         ]
         title = f"Proofs of {design or 'every design'}"
-        written = conclude(stage, title, summary, sections, [f"{text}." for text, _ in failed])
+        written = conclude(stage, title, summary, sections, failed)
     if failed:
-        first, log = failed[0]
-        raise ToolError(f"{len(failed)} of {len(rows)} proofs failed, first {first}.", log)
+        raise ToolError(f"{len(failed)} of {len(rows)} proofs failed, first {failed[0]}")
     return Result(folder, written, facts_of([results]))
 
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Unpack
 
 from ..designs import DESIGNS
-from ..designs.recorder import Recorder
-from ..designs.recording_findings import findings, parameters_section
-from ..designs.recording_run import Live, RecordingRun
+from ..designs.record.findings import findings, parameters_section
+from ..designs.record.recorder import Recorder
+from ..designs.record.run import Live, RecordingRun
 from ..host.acquire import LegacyDevice
 from ..host.configuration import read_configuration
 from ..host.journal import check_unused

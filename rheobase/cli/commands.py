@@ -35,8 +35,10 @@ def verilog(terminal: Terminal, settings: list[str], **options: Any) -> None:
     text = api.verilog(settings=parse_assignments(settings), **options)
     if options["output"] is None:
         sys.stdout.write(text)
-    else:
-        terminal.note(f"Verilog: {options['output']}")
+    files = {"output": "Verilog", "c_header": "C header", "json": "JSON", "fusesoc": "FuseSoC"}
+    for key, kind in files.items():
+        if options[key]:
+            terminal.note(f"{kind}: {options[key]}")
 
 
 def build(terminal: Terminal, settings: list[str], **options: Any) -> None:

@@ -21,7 +21,7 @@ from ..simulator.backends import Runner
 from ..simulator.emulator import EmulatedBoard
 from ..spec.errors import InputError
 from ..spec.registers import Register, register_name
-from .recorder import Recorder
+from .record.recorder import Recorder
 
 Progress = Callable[[str, float], None]
 """Called now and then with what is being done, and the share of it that is done."""

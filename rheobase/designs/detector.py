@@ -18,7 +18,7 @@ from ..simulator.sampled import CoreProcessor, PerChannel
 from ..spec.detector import DetectorParameters
 from ..spec.logarithm import OCTAVE
 from .design import Design
-from .replay_hooks import fewer_channels
+from .replay.hooks import fewer_channels
 from .sampled import CORE_PORT_NOTES, following_the_recording, hosted
 
 _MODEL_FRAMES = 16384  # at a time: the model needs some 200 bytes for each

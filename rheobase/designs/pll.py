@@ -27,8 +27,8 @@ from ..spec.errors import InputError
 from ..spec.link import Kind, link_registers
 from ..spec.pll import LEAST_WINDOW_TICKS, MOST_WINDOW_TICKS, SETTLING_TICKS, PllParameters
 from .design import Design, Goal, Hosted, Outcome, Request
-from .event_input import EventInput, open_events
-from .recorder import Recorder
+from .record.recorder import Recorder
+from .replay.event_input import EventInput, open_events
 
 logger = logging.getLogger(__name__)
 

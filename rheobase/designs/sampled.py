@@ -14,9 +14,9 @@ from ..simulator.replay import Processor
 from ..spec.channels import MOST_CHANNELS, ChannelParameters
 from ..spec.errors import InputError
 from .design import Hosted, Request
-from .recorder import Recorder
-from .recording_input import LEAST_RATE_HZ, condition, open_input
-from .recording_replay import RecordingReplay, SampleFormat
+from .record.recorder import Recorder
+from .replay.experiment import RecordingReplay, SampleFormat
+from .replay.recording_input import LEAST_RATE_HZ, condition, open_input
 
 logger = logging.getLogger(__name__)
 

@@ -18,7 +18,7 @@ from ..spec import tt_detector as spec
 from ..spec.registers import SpiField
 from ..spec.tt_detector import TTDetectorParameters
 from .design import Design
-from .recording_replay import RecordingReplay, SampleFormat
+from .replay.experiment import RecordingReplay, SampleFormat
 
 _DATASHEET = Datasheet[TTDetectorParameters](
     description="Finds neural spikes with an energy operator and an adaptive threshold",

@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from ..spec.parameters import Parameters
-from ..spec.registers import Register
+from ..spec.registers import Register, SpiField
 from .verilog import commented, provenance
 
 REGISTERS_FORMAT = 1
@@ -17,6 +17,7 @@ _C_GUIDE = (
     "Addresses count 32-bit words; over AXI4-Lite, use _OFFSET, which counts bytes.",
     "Element n of an array is n words on. A register's value is the stored integer times _STEP.",
 )
+_SPI_GUIDE = ("These are the fields of the one word that is sent over SPI.",)
 
 
 def registers_json(design: str, parameters: Parameters, registers: Sequence[Register]) -> str:
@@ -28,8 +29,9 @@ def c_header(design: str, parameters: Parameters, registers: Sequence[Register])
     """Every name starts with the top module's, so the headers of two cores do not clash."""
     prefix = parameters.top.upper()
     guard = f"{prefix}_REGISTERS_H"
+    guide = _SPI_GUIDE if any(isinstance(each, SpiField) for each in registers) else _C_GUIDE
     # In C, `??/` would be a backslash.
-    head = commented([*provenance(design, parameters), "", *_C_GUIDE]).replace("??/", "?\\u003f/")
+    head = commented([*provenance(design, parameters), "", *guide]).replace("??/", "?\\u003f/")
     lines = [head, f"#ifndef {guard}", f"#define {guard}"]
     for each in registers:
         name = f"{prefix}_{each.name.upper()}"

@@ -18,7 +18,8 @@ from amaranth.lib.wiring import In
 
 from ..host.workers import Workers
 from .cache import cached
-from .liberty import Liberty
+from .liberty import MAP_TO_CELLS, Liberty
+from .timing import run_sta
 from .tools import find_tool, run_tool, run_yosys, yosys_version
 from .verilog import to_rtlil
 from .xilinx import SYNTHESIS, xilinx_figures
@@ -35,10 +36,8 @@ read_verilog netlist.v
 tee -q -o timing.txt sta circuit*
 """
 _ICE40 = "synth_ice40 -noflatten -top batch\nwrite_json netlist.json\n"
-_CELLS = """synth -top batch
-dfflibmap -liberty cells.lib
-abc -liberty cells.lib -dont_use *lpflow* -dont_use *probe*
-opt_clean -purge
+_CELLS = f"""synth -top batch
+{MAP_TO_CELLS}
 tee -q -o cells.json stat -json -liberty cells.lib
 write_verilog -noattr -simple-lhs netlist.v
 """
@@ -181,11 +180,7 @@ def _slacks(synthesized: Path, names: Sequence[str], liberty: Liberty) -> dict[s
 
     def make(folder: Path) -> None:
         netlist = (synthesized / "netlist.v").read_text()
-        (folder / "netlist.v").write_text(netlist.replace(" signed ", " "))  # which it cannot read
-        (folder / "cells.lib").write_text(liberty.text, encoding="latin-1")
-        (folder / "timing.tcl").write_text(script)
-        (folder / "timing.txt").write_text(run_tool(["sta", "-exit", "timing.tcl"], folder))
-        (folder / "cells.lib").unlink()
+        (folder / "timing.txt").write_text(run_sta(script, netlist, liberty))
 
     report = cached("costs", (synthesized.name, script), make) / "timing.txt"
     return dict(re.findall(r"^slack (\w+) (-?[\d.]+)$", report.read_text(), re.MULTILINE))

@@ -17,13 +17,15 @@ from ..spec.errors import InputError, ToolError
 from .cache import cached
 from .tools import keep_log, run_yosys, yosys_version
 
-_SCRIPT = """
+MAP_TO_CELLS = """dfflibmap -liberty cells.lib
+abc -liberty cells.lib -dont_use *lpflow* -dont_use *probe*
+opt_clean -purge"""
+
+_SCRIPT = f"""
 read_verilog design.v
 synth -flatten -auto-top
 tee -q -o generic.json stat -json
-dfflibmap -liberty cells.lib
-abc -liberty cells.lib -dont_use *lpflow* -dont_use *probe*
-opt_clean -purge
+{MAP_TO_CELLS}
 tee -q -o mapped.json stat -json -liberty cells.lib
 write_verilog -noattr -simple-lhs netlist.v
 """

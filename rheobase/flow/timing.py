@@ -44,12 +44,20 @@ def analyse(netlist: str, top: str, liberty: Liberty, clock_hz: float) -> Timing
         return None
     period = 1e9 / clock_hz
     script = _SCRIPT.format(top=top, period=period, outside=PORT_SHARE * period, load=PORT_LOAD_PF)
+    output = run_sta(script, netlist, liberty)
+    slacks = re.findall(r"^\s*(-?[\d.]+)\s+slack ", output, re.MULTILINE)
+    if len(slacks) != 2:
+        raise ToolError("OpenSTA could not time the netlist.", keep_log("sta", output))
+    return Timing(float(slacks[0]), float(slacks[1]), output[output.index("Startpoint") :])
+
+
+def run_sta(script: str, netlist: str, liberty: Liberty) -> str:
+    """What OpenSTA prints for a script that reads `cells.lib` and `netlist.v`."""
     with tempfile.TemporaryDirectory() as scratch, liberty.unpacked(folder := Path(scratch)):
         # Older OpenSTA stops at `signed`, which means nothing in a netlist.
         (folder / "netlist.v").write_text(netlist.replace(" signed ", " "), encoding="utf-8")
         (folder / "timing.tcl").write_text(script, encoding="utf-8")
         output = run_tool(["sta", "-no_init", "-no_splash", "-exit", "timing.tcl"], folder)
-    slacks = re.findall(r"^\s*(-?[\d.]+)\s+slack ", output, re.MULTILINE)
-    if len(slacks) != 2 or re.search(r"^Error|black box", output, re.MULTILINE):
-        raise ToolError("OpenSTA could not time the netlist.", keep_log("sta", output))
-    return Timing(float(slacks[0]), float(slacks[1]), output[output.index("Startpoint") :])
+    if re.search(r"^Error|black box", output, re.MULTILINE):
+        raise ToolError("OpenSTA could not read the netlist.", keep_log("sta", output))
+    return output

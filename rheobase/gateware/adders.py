@@ -64,6 +64,10 @@ def _loa(m: Module, a: Value, b: Value, p: AdderParameters) -> Value:
 _RULES: dict[str, Rule] = {"cpreda": _cpreda, "aa2": _aa2, "gear": _gear, "loa": _loa}
 
 
+def rule_of(p: AdderParameters) -> Rule:
+    return p.adder_kind.circuit or _RULES[p.kind]
+
+
 class Adder(wiring.Component):
     """Adds the low `approx_bits` by its kind's rule, and the rest exactly. It has no clock.
 
@@ -91,8 +95,7 @@ class Adder(wiring.Component):
             return m
         low = Signal(bits + 1)
         if bits:
-            rule = p.adder_kind.circuit or _RULES[p.kind]
-            m.d.comb += low.eq(rule(m, self.a[:bits], self.b[:bits], p))
+            m.d.comb += low.eq(rule_of(p)(m, self.a[:bits], self.b[:bits], p))
         carry = low[-1] if bits and p.connect_carry else Const(0, 1)
         m.d.comb += self.sum.eq(Cat(low[:-1], _exact(m, self.a[bits:], self.b[bits:], carry, p)))
         return m

@@ -1,8 +1,12 @@
-"""A queue in block RAM."""
+"""Queues in block RAM."""
 
 from typing import Any
 
-from amaranth.lib import fifo
+from amaranth import Module, Signal
+from amaranth.lib import fifo, wiring
+from amaranth.lib.wiring import In, Out
+
+from .streams import EVENT, EVENTS, Stream
 
 
 class BlockFifo(fifo.SyncFIFOBuffered):
@@ -15,4 +19,55 @@ class BlockFifo(fifo.SyncFIFOBuffered):
         m: Any = super().elaborate(platform)
         if self.depth > 1:
             m.submodules.storage.attrs["no_rw_check"] = 1
+        return m
+
+
+class EventQueue(wiring.Component):
+    """Holds events for the link, and counts those that leave and those that find it full.
+
+    With `lossless`, a full queue stalls `i`; otherwise `i` is always ready. The counts wrap.
+
+    Members
+    -------
+    i : In(EVENTS)
+    dropped : In(16)
+        Events that were lost before they got here, in this clock.
+    o : Out(EVENTS)
+    empty : Out(1)
+    sent, lost : Out(32)
+    """
+
+    i: Stream
+    dropped: Signal
+    o: Stream
+    empty: Signal
+    sent: Signal
+    lost: Signal
+
+    def __init__(self, depth: int, *, lossless: bool) -> None:
+        self._depth, self._lossless = depth, lossless
+        counts = {"empty": Out(1), "sent": Out(32), "lost": Out(32)}
+        super().__init__({"i": In(EVENTS), "dropped": In(16), "o": Out(EVENTS), **counts})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        # One more than its memory holds, in its output register.
+        m.submodules.queue = queue = BlockFifo(width=EVENT.size, depth=self._depth + 1)
+        m.d.comb += [
+            queue.w_data.eq(self.i.payload),
+            queue.w_en.eq(self.i.valid),
+            self.i.ready.eq(queue.w_rdy if self._lossless else 1),
+            self.o.payload.eq(queue.r_data),
+            self.o.valid.eq(queue.r_rdy),
+            queue.r_en.eq(self.o.ready),
+            self.empty.eq(queue.r_level == 0),
+        ]
+        left, losing = Signal(), Signal(len(self.dropped) + 1)
+        m.d.sync += [
+            left.eq(self.o.valid & self.o.ready),
+            losing.eq(self.dropped + (self.i.valid & self.i.ready & ~queue.w_rdy)),
+            self.lost.eq(self.lost + losing),
+        ]
+        with m.If(left):
+            m.d.sync += self.sent.eq(self.sent + 1)
         return m

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import shutil
+from collections.abc import Iterable
 from itertools import count
 from pathlib import Path
 
@@ -36,7 +37,7 @@ def back_up_edits(folder: Path, stage: Path, untouched: set[str]) -> list[str]:
     names = [
         n for n in names if (folder / n).is_file() and _digest(folder / n) != _digest(stage / n)
     ]
-    if not _holds_our_summary(folder):
+    if not {"format", "design"} <= _summary_keys(folder):
         names += [name for name in _CONCLUSIONS if (folder / name).is_file()]
     warnings = []
     for name in names:
@@ -46,11 +47,23 @@ def back_up_edits(folder: Path, stage: Path, untouched: set[str]) -> list[str]:
     return warnings
 
 
-def _holds_our_summary(folder: Path) -> bool:
+def remove_files(folder: Path, names: Iterable[str]) -> None:
+    """And any folder of theirs that is left empty."""
+    for path in (folder / name for name in names):
+        path.unlink()
+        if not any(path.parent.iterdir()):
+            path.parent.rmdir()
+
+
+def holds_a_signoff(folder: Path) -> bool:
+    return "signoff" in _summary_keys(folder)
+
+
+def _summary_keys(folder: Path) -> set[str]:
     try:
-        return {"format", "design"} <= json.loads((folder / "summary.json").read_bytes()).keys()
+        return set(json.loads((folder / "summary.json").read_bytes()).keys())
     except (OSError, ValueError, AttributeError):
-        return False
+        return set()
 
 
 def _digest(path: Path) -> str:

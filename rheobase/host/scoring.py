@@ -10,6 +10,10 @@ from .events import Events
 
 TOLERANCE_S = 1e-3
 SKIPPED_S = 0.5  # detectors calibrate themselves at first
+NO_SCORES = (
+    f"There are no scores: no known spike lies after the first {SKIPPED_S:g} s "
+    "and within the channels and the time that were played."
+)
 _ROUNDING_S = 1e-9
 _LONGEST_LAG_S = 0.01
 _LEAST_LAGGING = 10
@@ -39,6 +43,11 @@ class Score:
     @property
     def f1(self) -> float:
         return 2 * self.hits / max(len(self.events) + len(self.truth), 1)
+
+    def summary(self) -> dict[str, float]:
+        """The keys of `summary.json`. With no known spike there are none."""
+        scores = {"f1": self.f1, "precision": self.precision, "recall": self.recall}
+        return scores if len(self.truth) else {}
 
     @property
     def delays_s(self) -> NDArray[np.float64]:

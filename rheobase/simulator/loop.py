@@ -9,14 +9,13 @@ from numpy.typing import NDArray
 from ..gateware.loop import Loop
 from ..host.clusters import Clusters
 from ..host.events import Events, no_events
-from ..host.link.ledger import DEVICE_EVENT
 from ..model.due_events import DueEvents
 from ..model.loop import LoopModel
 from ..spec.loop import LoopParameters
 from .backends import Runner
 from .sampled import access
 from .simulation import Simulation
-from .sorter import SimulatedSorter, SorterProcessor, load_model, model_clusters
+from .sorter import SimulatedSorter, SorterProcessor, as_device_events, load_model, model_clusters
 
 
 class LoopProcessor(SorterProcessor):
@@ -98,4 +97,4 @@ class ModelledLoop(LoopProcessor):
 
     def _delivered(self, due: DueEvents) -> NDArray[np.void]:
         self.lost, self.interrupted = self.model.front.lost, self.model.front.interrupted
-        return np.array(due[["time", "channel", "unit", "kind"]].tolist(), DEVICE_EVENT)
+        return as_device_events(due)

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..host.event_store import EventStore
 from ..host.events import Events, no_events
+from ..host.events.store import EventStore
 from ..host.recordings.digitize import Digitized
 from ..host.recordings.recording import Recording, spans
 

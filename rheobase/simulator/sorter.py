@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from ..host.clusters import Clusters
 from ..host.events import Events, make_events, no_events
 from ..host.link.ledger import DEVICE_EVENT
+from ..model.due_events import DueEvents
 from ..model.sorter import SorterModel
 from ..spec.link import Kind
 from ..spec.sorter import FRACTION_BITS, SorterParameters
@@ -134,8 +135,12 @@ class ModelledSorter(SorterProcessor):
     def _run(self, frames: NDArray[np.int64]) -> NDArray[np.void]:
         due = self.model.feed(frames)
         self.lost = self.model.lost
-        return np.array(due[["time", "channel", "unit", "kind"]].tolist(), DEVICE_EVENT)
+        return as_device_events(due)
 
     def _stop_detecting(self) -> None:
         for detector in self.model.detectors:
             detector.enable = False
+
+
+def as_device_events(due: DueEvents) -> NDArray[np.void]:
+    return np.array(due[["time", "channel", "unit", "kind"]].tolist(), DEVICE_EVENT)

@@ -7,10 +7,10 @@ from .detector import DetectorParameters
 from .errors import InputError
 from .link import PING_S
 from .parameters import setting
-from .registers import Register, RegisterMap
+from .registers import Register, RegisterMap, with_defaults
 from .sorter import FREE_BASE, SorterParameters
 from .stimulus import StimulusParameters, Train
-from .trigger import USUAL_REACH_MS, Rule, RuleParameters, with_defaults
+from .trigger import USUAL_REACH_MS, Rule, RuleParameters
 
 LAG_FRAMES = 2  # from the frame in which a spike is delivered to the one that a pulse can begin
 OVERDUE_FRAMES = 2  # without a sample, after which the pins are held low

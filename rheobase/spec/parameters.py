@@ -163,3 +163,15 @@ class Parameters:
         """Every parameter by name, in the order of `settings`."""
         values = asdict(self)
         return {each.name: values[each.name] for each in self.settings()}
+
+
+def one_each(name: str, value: Any, owners: str, count: int) -> tuple[Any, ...]:
+    """A parameter that is one value or a list, as a value for each of `count` owners."""
+    if not isinstance(value, tuple):
+        return (value,) * count
+    if len(value) != count:
+        raise InputError(
+            f"{name} lists {len(value)} value(s), and there are {count} {owners}. Give one value "
+            f"for all or one for each, or change {owners}."
+        )
+    return value

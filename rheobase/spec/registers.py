@@ -216,3 +216,9 @@ def in_write_order(*layers: Mapping[str, Any]) -> dict[str, Any]:
     for layer in layers:
         merged = {key: value for key, value in merged.items() if key not in layer} | dict(layer)
     return merged
+
+
+def with_defaults(register: Register, values: Sequence[float]) -> Register:
+    """`register` as an array, with an element for each of `values`."""
+    default = values[0] if len(set(values)) == 1 else tuple(values)
+    return replace(register, default=default, count=len(values))

@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from .errors import InputError
-from .parameters import Parameters, setting
-from .registers import Register
-from .trigger import one_each, with_defaults
+from .parameters import Parameters, one_each, setting
+from .registers import Register, with_defaults
 
 COUNT_BITS = 16
 _LONGEST_MS = 60_000

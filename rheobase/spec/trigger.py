@@ -1,13 +1,11 @@
 """The trigger's rule, which `trigger` and `loop` share, and `trigger`'s own parameters."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 from .errors import InputError
 from .link import LinkParameters
-from .parameters import Parameters, setting
-from .registers import Register, RegisterMap
+from .parameters import Parameters, one_each, setting
+from .registers import Register, RegisterMap, with_defaults
 
 TICK_HZ = 1_000_000
 USUAL_CLOCK_HZ = 24_000_000
@@ -15,24 +13,6 @@ _LEAST_CLOCK_HZ = 4 * TICK_HZ
 USUAL_REACH_MS = 10_000  # of the window's register, unless the parameter is longer
 _SWEEP_CLOCKS = 8  # a step of a sweep, and the spike that may follow it
 _MOST_STAMPS = 2**20
-
-
-def one_each(name: str, value: Any, owners: str, count: int) -> tuple[Any, ...]:
-    """A parameter that is one value or a list, as a value for each of `count` owners."""
-    if not isinstance(value, tuple):
-        return (value,) * count
-    if len(value) != count:
-        raise InputError(
-            f"{name} lists {len(value)} value(s), and there are {count} {owners}. Give one value "
-            f"for all or one for each, or change {owners}."
-        )
-    return value
-
-
-def with_defaults(register: Register, values: Sequence[float]) -> Register:
-    """`register` as an array, with an element for each of `values`."""
-    default = values[0] if len(set(values)) == 1 else tuple(values)
-    return replace(register, default=default, count=len(values))
 
 
 @dataclass(frozen=True)

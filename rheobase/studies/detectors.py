@@ -10,8 +10,8 @@ import numpy as np
 
 from ..designs import find_design
 from ..designs.design import Request
-from ..designs.mea_noise import USUAL_HIGH_PASS_HZ
-from ..designs.recording_input import LEAST_RATE_HZ, open_input
+from ..designs.mea.noise import USUAL_HIGH_PASS_HZ
+from ..designs.replay.recording_input import LEAST_RATE_HZ, open_input
 from ..host.events import Events
 from ..host.recordings import Recording
 from ..host.recordings.synthetic import synthetic_recording

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..designs.mea_noise import SIGMAS
+from ..designs.mea.noise import SIGMAS
 from ..host.recordings import Recording
 from ..host.scoring import SKIPPED_S, TOLERANCE_S
 from ..report.page import Section, Table, new_panels, picture

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from ..designs import mea as design
 from ..designs.design import Request
-from ..designs.mea_noise import USUAL_HIGH_PASS_HZ, with_estimated_thresholds
-from ..designs.recording_input import condition, open_input
+from ..designs.mea.noise import USUAL_HIGH_PASS_HZ, with_estimated_thresholds
+from ..designs.replay.recording_input import condition, open_input
 from ..flow import costs
 from ..gateware.mea.core import FilterSet
 from ..host.events import Events, make_events

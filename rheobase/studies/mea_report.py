@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..designs.mea_noise import SIGMAS, USUAL_HIGH_PASS_HZ
+from ..designs.mea.noise import SIGMAS, USUAL_HIGH_PASS_HZ
 from ..platforms.zedboard import CAPACITY
 from ..report.page import Folded, Picture, Section, Table, new_figure, picture
 from ..spec.adder import KINDS

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..designs.design import Request
-from ..designs.recording_input import open_input
+from ..designs.replay.recording_input import open_input
 from ..designs.tt_detector import TT_DETECTOR
 from ..flow.verilog import ports_of, to_rtlil
 from ..gateware.tt_detector import TTDetector

@@ -10,8 +10,8 @@ from scipy.io import savemat, wavfile
 import rheobase
 from rheobase import InputError
 from rheobase.designs.design import Request
-from rheobase.designs.recording_input import condition, open_input
-from rheobase.designs.streamed_input import StreamedInput
+from rheobase.designs.record.streamed_input import StreamedInput
+from rheobase.designs.replay.recording_input import condition, open_input
 from rheobase.host.events import make_events
 from rheobase.host.recordings.synthetic import synthetic_recording
 from rheobase.host.sortings import write_npz
@@ -232,6 +232,6 @@ def test_only_the_recording_with_interference_draws_the_mains_warning(
 def test_a_limit_is_refused_before_any_sample_is_read(cli, monkeypatch, words, limit):
     np.zeros(8192 * 10, "int16").tofile("wide.raw")
     for name in ("digitize", "synthetic_recording"):
-        monkeypatch.setattr(f"rheobase.designs.recording_input.{name}", None)
+        monkeypatch.setattr(f"rheobase.designs.replay.recording_input.{name}", None)
     status, _, message = cli("sim", "detector", *words.split())
     assert (status, limit in message) == (2, True)

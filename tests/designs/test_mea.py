@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import rheobase
 from rheobase.designs import DESIGNS
-from rheobase.designs.mea_response import response, true_cutoff_hz
+from rheobase.designs.mea.response import response, true_cutoff_hz
 from rheobase.gateware.mea import Mea
 from rheobase.model.mea import MeaModel
 from rheobase.simulator.compiled import CompiledSimulation

@@ -34,6 +34,11 @@ def test_the_chip_signs_off_and_says_what_was_not_checked(cli, liberty):
     assert "Design rules" in output and "Design rules" in Path("out/report.html").read_text()
     assert "slack (MET)" in Path("out/signoff/timing.txt").read_text()
 
+    status, _, errors = cli("prove", "adder", "-o", "out")
+    assert (status, "sign-off" in errors) == (2, True)
+    assert cli("build", "tt-detector", *words)[0] == 0
+    assert not Path("out/signoff").exists()
+
 
 @pytest.mark.shared
 def test_a_register_without_a_reset_is_caught_by_the_power_up_states(library):

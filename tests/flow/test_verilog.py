@@ -1,5 +1,6 @@
 import re
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -82,3 +83,9 @@ def test_icarus_gives_the_models_pulses_from_an_unknown_state(tmp_path):
     assert pulses.tolist() == TTDetectorModel(TTDetectorParameters()).detect(samples).tolist()
     with pytest.raises(rheobase.ToolError, match="unknown"):
         run(cycles=9, known_from=0)
+
+
+@pytest.mark.parametrize("design", ["detector", "mea", "sorter"])
+def test_describing_a_design_warns_of_nothing(design):
+    script = f"import rheobase; rheobase.describe({design!r})"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True).stderr == b""

@@ -12,8 +12,8 @@ from scipy.sparse.csgraph import maximum_bipartite_matching
 from rheobase import InputError
 from rheobase.api.common import gather_settings
 from rheobase.host.configuration import parse_assignments, read_configuration
-from rheobase.host.event_table import read_event_table
 from rheobase.host.events import in_time_order, make_events, write_events
+from rheobase.host.events.table import read_event_table
 from rheobase.host.scoring import score
 from rheobase.spec.detector import DetectorParameters
 from rheobase.spec.trigger import TriggerParameters

@@ -27,7 +27,8 @@ class Contract:
         self.inputs: list[Signal] = []
         self.violations: dict[str, Signal] = {}
         self.examples: dict[str, Signal] = {}
-        self.excuses: list[Signal] = []
+        self.excuses: dict[str, Signal] = {}
+        self.has_past = Signal()  # low in the very first clock, when `past` means nothing
 
     def free(self, *targets: Any) -> None:
         """Let each of `targets` take any value in any clock."""
@@ -68,30 +69,32 @@ class Contract:
         self._always.d.sync += earlier.eq(value)
         return earlier
 
-    def assume(self, condition: Any) -> None:
+    def assume(self, assumption: str, condition: Any) -> None:
         """Leave out every run from the clock in which `condition` is false."""
-        self.excuses.append(self._flag(~Value.cast(condition).bool()))
+        self._flag(self.excuses, assumption, ~Value.cast(condition).bool())
 
     def require(self, rule: str, condition: Any) -> None:
-        self.violations[rule] = self._flag(~Value.cast(condition).bool())
+        self._flag(self.violations, rule, ~Value.cast(condition).bool())
 
     def cover(self, example: str, condition: Any) -> None:
         """A run that reaches `condition` must exist, or the rules could hold by being idle."""
-        self.examples[example] = self._flag(Value.cast(condition).bool())
+        self._flag(self.examples, example, Value.cast(condition).bool())
 
-    def _flag(self, value: Value) -> Signal:
-        flag = Signal()
-        self.m.d.comb += flag.eq(value)
-        return flag
+    def _flag(self, flags: dict[str, Signal], name: str, value: Value) -> None:
+        if name in flags:
+            raise ValueError(f"{name!r} is stated twice, and one would be lost")
+        flags[name] = Signal()
+        self.m.d.comb += flags[name].eq(value)
 
 
 @dataclass(frozen=True)
 class Property(Generic[P]):
     """`write` fills a contract for one set of parameters, and says what the proof applies to.
 
-    With `from_any_state` there is no reset, and memories give any value at all. That suits a rule
-    that follows from the last clock alone, on a design of any size. With `induction_clocks`, the
-    rules include lemmas such that any so many good clocks are followed by another.
+    With `from_any_state` the rules apply from power-up, reset comes at any time or never, and
+    memories give any value at all. That suits a rule that follows from the last clock alone, on a
+    design of any size. With `induction_clocks`, the rules include lemmas such that any so many good
+    clocks are followed by another.
     """
 
     name: str

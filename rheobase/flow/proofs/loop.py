@@ -1,6 +1,6 @@
 """`loop`'s safety properties."""
 
-from amaranth import Mux, Signal
+from amaranth import Mux, ResetSignal, Signal
 
 from ...gateware.loop import Loop
 from ...gateware.stimulus.interlock import Interlock
@@ -15,10 +15,7 @@ _SILENCE_CLOCKS = 12
 def _phases_apart(contract: Contract, p: LoopParameters) -> str:
     pins = contract.surround(Loop(p)).pins
     contract.require("no output has both phases high", (pins.phase1 & pins.phase2) == 0)
-    contract.cover(
-        "a second phase follows a first",
-        contract.past(contract.past(pins.phase1[-1])) & pins.phase2[-1],
-    )
+    contract.cover("a second phase is high", pins.phase2[-1])
     return f"the {p.outputs} outputs of the whole core, from any state and with any registers"
 
 
@@ -26,6 +23,7 @@ def _quiet_when_disarmed(contract: Contract, p: LoopParameters) -> str:
     loop = contract.surround(Loop(p))
     high = (loop.pins.phase1 | loop.pins.phase2).any()
     contract.require("every phase is low while disarmed", loop.pins.armed | ~high)
+    contract.require("every phase is low in reset", ~(ResetSignal() & high))
     contract.require("it is disarmed outside a run", loop.running | ~loop.pins.armed)
     contract.cover("a pulse is cut by disarming", contract.past(high) & ~loop.pins.armed)
     return f"the {p.outputs} outputs of the whole core, from any state and with any registers"
@@ -46,7 +44,9 @@ def _interlock(contract: Contract, p: LoopParameters) -> str:
 
 PROPERTIES = (
     Property("phases-apart", "An output's phases are never high together.", _phases_apart, True),
-    Property("quiet-when-disarmed", "Disarmed, every phase is low.", _quiet_when_disarmed, True),
+    Property(
+        "quiet-when-disarmed", "Disarmed or in reset, all are low.", _quiet_when_disarmed, True
+    ),
     Property("interlock", "It starts disarmed, and a silent host disarms it.", _interlock),
     FIRING_RULE,
     streams_hold(Loop),

@@ -36,37 +36,41 @@ def write_model(
     *,
     reset_clocks: int = 0,
     good_clocks: int = 0,
-    forgetful: bool = False,
+    any_state: bool = False,
 ) -> None:
     """Write `model.aig`, which starts in any state.
 
     Its outputs stay low through `reset_clocks` of reset, or else through `good_clocks` in which the
-    rules are assumed. A `forgetful` model's memories give any value at all.
+    rules are assumed. With `any_state`, reset is an input and memories give any value at all.
     """
     m, power_on = Module(), Module()
     m.domains.sync = sync = ClockDomain()
     m.domains.boot = ClockDomain(reset_less=True)
     m.submodules.contract, m.submodules.power_on = contract.m, power_on
 
-    # These alone have initial values. `past` needs one clock to mean anything.
+    # These alone have initial values.
     lead_in = max(reset_clocks, good_clocks, 1)
     age, excused = Signal(range(lead_in + 1)), Signal()
     started, violations = age == lead_in, Cat(contract.violations.values())
-    excuse = excused | Cat(contract.excuses).any() & (age >= reset_clocks)
+    excuse = excused | Cat(contract.excuses.values()).any() & (age >= reset_clocks)
     if good_clocks:
         excuse |= violations.any() & ~started
     power_on.d.boot += [age.eq(age + ~started), excused.eq(excuse)]
 
-    flags = Cat(violations, *contract.examples.values())
-    checks = Signal(len(flags))
+    examples = Cat(contract.examples.values())
+    checks = Signal(len(violations) + len(examples))
     m.d.comb += [
         ClockSignal("boot").eq(ClockSignal()),
-        ResetSignal().eq(age < reset_clocks),
-        checks.eq(flags & (started & ~excuse).replicate(len(flags))),
+        ResetSignal().eq(contract.anything(1) if any_state else age < reset_clocks),
+        contract.has_past.eq(age != 0),
     ]
+    with m.If(~excuse & (started | any_state)):
+        m.d.comb += checks[: len(violations)].eq(violations)
+    with m.If(~excuse & started):
+        m.d.comb += checks[len(violations) :].eq(examples)
     clock: Any = sync
     netlist = rtlil.convert(m, ports=[clock.clk, *contract.inputs, checks], emit_src=False)
     folder.mkdir(exist_ok=True)
     (folder / "design.il").write_text(netlist, encoding="utf-8")
-    memories = "cutpoint t:$mem_v2" if forgetful else "memory_map"
+    memories = "cutpoint t:$mem_v2" if any_state else "memory_map"
     run_yosys(_SCRIPT.format(memories=memories), folder, makes=["model.aig"])

@@ -14,7 +14,7 @@ def _reported(contract: Contract, p: PllParameters) -> str:
     small = PllParameters(loops=_LOOPS, tones=p.tones, feedback=p.feedback)
     small = PllParameters(**small.as_dict() | {"clock_hz": small.least_clock_hz})
     pll, pending = contract.surround(Pll(small)), Signal()
-    contract.assume(~pll.stop)
+    contract.assume("the run goes on", ~pll.stop)
     arrives = pll.spikes.valid & (pll.spikes.payload.kind == Kind.SPIKE)
     contract.m.d.sync += pending.eq(arrives | pending & ~pll.advancing)
     with contract.m.If(pll.advancing & pending):

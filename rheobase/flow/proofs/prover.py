@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from ..tools import keep_log
 from .abc import Answer, Question, ask
 from .contract import RESET_CLOCKS, Contract, Property
 from .netlist import write_model
@@ -23,13 +22,14 @@ class Verdict:
     depth: int
     scope: str
     detail: str
-    log: Path | None = None
 
 
 def check(claim: Property[Any], parameters: Any, patience_s: int = DEFAULT_PATIENCE_S) -> Verdict:
     """Seek a proof of the rules for about `patience_s`, and a run for each example."""
     contract = Contract()
     scope = claim.write(contract, parameters)
+    if contract.excuses:
+        scope += f", assuming that {'; '.join(contract.excuses)}"
     rules, examples = list(contract.violations), list(contract.examples)
     if not (rules and examples):
         raise ValueError(f"{claim.name} needs a rule, and an example that shows it is not idle")
@@ -38,26 +38,23 @@ def check(claim: Property[Any], parameters: Any, patience_s: int = DEFAULT_PATIE
 
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-
-        def failed(depth: int, detail: str) -> Verdict:
-            answer = (folder / "0.status").read_text()
-            record = f"{claim.name}, on {scope}\nAt depth {depth}, {detail}.\n\nFrom ABC:\n{answer}"
-            return Verdict("failed", depth, scope, detail, keep_log("proof", record))
-
-        write_model(contract, folder, reset_clocks=reset_clocks, forgetful=claim.from_any_state)
+        write_model(contract, folder, reset_clocks=reset_clocks, any_state=claim.from_any_state)
         if claim.induction_clocks:
             again = Contract()  # a circuit can be elaborated only once
             claim.write(again, parameters)
             write_model(again, folder / "step", good_clocks=claim.induction_clocks)
         answer = _settle(range(len(rules)), claim.induction_clocks, skip_reset, patience_s, folder)
         if answer.can == "yes":
-            return failed(answer.frames, f"this does not hold: {rules[answer.output]}")
+            return Verdict(
+                "failed", answer.frames, scope, f"this does not hold: {rules[answer.output]}"
+            )
         outputs = (range(n, n + 1) for n in range(len(rules), len(rules) + len(examples)))
         search = f"bmc3 -g -F {_EXAMPLE_CLOCKS}"
         runs = ask([Question(each, skip_reset, search) for each in outputs], folder)
         for example, run in zip(examples, runs, strict=True):
             if run.can != "yes":
-                return failed(0, f"no run was found in which {example}, so the proof may be empty")
+                detail = f"no run was found in which {example}, so the proof may be empty"
+                return Verdict("failed", 0, scope, detail)
 
     shown = [f"{each} ({run.frames} clocks)" for each, run in zip(examples, runs, strict=True)]
     result = "proved" if answer.can == "no" else "bounded"

@@ -18,7 +18,7 @@ def streams_hold(circuit: Callable[[P], wiring.Component]) -> Property[P]:
 
 
 def require_held(contract: Contract, label: str, offer: Any, *, unless: Any = 0) -> None:
-    stalled = contract.past(offer.valid & ~offer.ready & ~Value.cast(unless))
+    stalled = contract.past(offer.valid & ~offer.ready & ~Value.cast(unless)) & contract.has_past
     same = Value.cast(offer.payload) == contract.past(offer.payload)
     contract.require(f"{label} keeps its offer", ~stalled | offer.valid & same)
     contract.cover(f"{label} is taken after a wait", stalled & offer.ready)

@@ -17,7 +17,7 @@ class _Reference(NamedTuple):
     Every clock looks at every stamp, so this needs no sweep.
     """
 
-    unit: Signal
+    unit: Any
     stamps: list[Signal]
     kept: Any
 
@@ -35,11 +35,13 @@ def _pass_time(contract: Contract, fifos: StampFifos) -> None:
     time, later = fifos.time, contract.anything(len(fifos.time))
     contract.m.d.sync += time.eq(later)
     same_quarter = (_quarters(later, time) == 0) & (later >= time)
-    contract.assume(same_quarter | (_quarters(later, time) == 1) & ~fifos.sweeping)
+    next_quarter = (_quarters(later, time) == 1) & ~fifos.sweeping
+    contract.assume("each sweep ends within its quarter of the wrap", same_quarter | next_quarter)
     contract.offer(fifos.spikes)
     with contract.m.If(fifos.spikes.valid):
-        contract.assume(_age(time, fifos.spikes.payload.stamp)[-2:] == 0)
-        contract.assume(fifos.spikes.payload.unit < _UNITS)
+        age = _age(time, fifos.spikes.payload.stamp)
+        contract.assume("a spike is under a quarter of the wrap old", age[-2:] == 0)
+        contract.assume("its unit exists", fifos.spikes.payload.unit < _UNITS)
 
 
 def _rule(contract: Contract, p: Any) -> str:
@@ -48,11 +50,13 @@ def _rule(contract: Contract, p: Any) -> str:
     m.submodules.fifos = fifos = StampFifos(_UNITS, depth, _STAMP_BITS)
     _pass_time(contract, fifos)
     spikes, spike = fifos.spikes, fifos.spikes.payload
-    unit = contract.constant(len(spike.unit))
+    any_unit = contract.constant(len(spike.unit))
+    unit = Mux(any_unit < _UNITS, any_unit, 0)
     count, window = contract.anything(len(fifos.count)), contract.anything(len(fifos.window))
-    contract.assume((unit < _UNITS) & (count <= depth))
+    contract.assume("a count fits its FIFO", count <= depth)
     with m.If(contract.past(spikes.valid & ~spikes.ready)):
-        contract.assume((count == contract.past(count)) & (window == contract.past(window)))
+        steady = (count == contract.past(count)) & (window == contract.past(window))
+        contract.assume("count and window are steady while a spike waits", steady)
     m.d.comb += [fifos.count.eq(count), fifos.window.eq(window)]
 
     stamps, flags = [Signal.like(fifos.time) for _ in range(depth)], Signal(depth)
@@ -60,13 +64,14 @@ def _rule(contract: Contract, p: Any) -> str:
     m.d.sync += flags.eq(kept)
     with m.If(spikes.valid & (spike.unit == unit)):
         in_order = _age(fifos.time, spike.stamp) <= _age(fifos.time, stamps[0])
-        contract.assume(in_order | ~kept[0])
+        contract.assume("a unit's spikes come in order", in_order | ~kept[0])
         within = kept & Cat(_age(spike.stamp, stamp) <= window for stamp in stamps)
         due = (count != 0) & (1 + sum(within, start=0) >= count)
         with m.If(spikes.ready):
             contract.require("it fires exactly when the count is reached", fifos.fire == due)
             contract.cover("a full count fires", fifos.fire & (count == depth))
-            contract.cover("a stamp has expired", kept[0] & ~within[0])
+            if depth > 1:  # or no stamp is ever kept
+                contract.cover("a stamp has expired", kept[0] & ~within[0])
             m.d.sync += Cat(stamps).eq(Cat(spike.stamp, stamps))
             m.d.sync += flags.eq(Mux(due | (count == 0), 0, Cat(1, kept)))
     contract.require("only a spike fires", ~fifos.fire | spikes.valid & spikes.ready)

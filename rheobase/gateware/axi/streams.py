@@ -12,7 +12,7 @@ from ...spec.link import TIME_BITS
 from .. import streams
 from ..arithmetic import next_index, saturated
 from ..channels.state import Position
-from ..link.run import EventQueue
+from ..queues import EventQueue
 from ..streams import Stream
 
 

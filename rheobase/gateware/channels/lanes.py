@@ -40,6 +40,8 @@ class Lanes(wiring.Component):
         Only if `lossy`: how many events were lost in the last clock.
     """
 
+    LATENCY = 4  # from a sample to its event, beyond the lane's own
+
     samples: Stream
     hold: Signal
     dealt: list[Stream]

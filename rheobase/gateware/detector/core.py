@@ -14,7 +14,6 @@ from ..core import SampledCore
 from ..registers.file import RegisterFile
 from .detection import Detection
 
-LANES_LATENCY = 4
 _OPEN_FRAMES = 14  # more than the pipeline holds, so that it never waits for them
 
 
@@ -28,7 +27,7 @@ class Detector(SampledCore):
 
     def __init__(self, parameters: DetectorParameters) -> None:
         self._p, self._detection = parameters, Detection(parameters)
-        self.latency = self._detection.latency + LANES_LATENCY
+        self.latency = self._detection.latency + Lanes.LATENCY
         super().__init__(parameters)
 
     def elaborate(self, platform: Any) -> Module:
@@ -57,7 +56,7 @@ class BlankedDetector(SampledCore):
 
     def __init__(self, parameters: DetectorParameters) -> None:
         self._p, self._detection = parameters, Detection(parameters, blanking=True)
-        self.latency = self._detection.latency + LANES_LATENCY
+        self.latency = self._detection.latency + Lanes.LATENCY
         super().__init__(parameters, blank=In(1), frame_done=Out(1))
 
     def elaborate(self, platform: Any) -> Module:

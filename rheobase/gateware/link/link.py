@@ -10,6 +10,7 @@ from amaranth.lib.wiring import In, Out
 from ...spec import link as spec
 from ...spec.registers import DATA_BITS, Register, RegisterMap
 from ..arithmetic import next_index
+from ..queues import EventQueue
 from ..registers.bus import BUS, Bus, split
 from ..registers.constants import Constants
 from ..registers.file import RegisterFile, shape_of
@@ -17,7 +18,7 @@ from ..streams import BYTES, EVENTS, Stream, pipe
 from .framing import FrameDecoder, FrameEncoder
 from .messenger import Messenger
 from .requests import CommandParser, SampleBuffer
-from .run import EventQueue, RunControl
+from .run import RunControl
 
 
 class Link(wiring.Component):

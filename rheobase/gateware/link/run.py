@@ -1,4 +1,4 @@
-"""The start and the end of a run, and the account of its events."""
+"""The start and the end of a run."""
 
 from typing import Any
 
@@ -7,8 +7,6 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ...spec.link import TIME_BITS, Stop
-from ..queues import BlockFifo
-from ..streams import EVENT, EVENTS, Stream
 
 _RESTART_CLOCKS = 4  # enough to empty the registers at a source's pins
 
@@ -69,55 +67,4 @@ class RunControl(wiring.Component):
             m.d.sync += self.epoch.eq(0)
         with m.Elif(self.epoch[0] != self.time[-1]):
             m.d.sync += self.epoch.eq(self.epoch + 1)
-        return m
-
-
-class EventQueue(wiring.Component):
-    """Holds events for the link, and counts those that leave and those that find it full.
-
-    With `lossless`, a full queue stalls `i`; otherwise `i` is always ready. The counts wrap.
-
-    Members
-    -------
-    i : In(EVENTS)
-    dropped : In(16)
-        Events that were lost before they got here, in this clock.
-    o : Out(EVENTS)
-    empty : Out(1)
-    sent, lost : Out(32)
-    """
-
-    i: Stream
-    dropped: Signal
-    o: Stream
-    empty: Signal
-    sent: Signal
-    lost: Signal
-
-    def __init__(self, depth: int, *, lossless: bool) -> None:
-        self._depth, self._lossless = depth, lossless
-        counts = {"empty": Out(1), "sent": Out(32), "lost": Out(32)}
-        super().__init__({"i": In(EVENTS), "dropped": In(16), "o": Out(EVENTS), **counts})
-
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        # One more than its memory holds, in its output register.
-        m.submodules.queue = queue = BlockFifo(width=EVENT.size, depth=self._depth + 1)
-        m.d.comb += [
-            queue.w_data.eq(self.i.payload),
-            queue.w_en.eq(self.i.valid),
-            self.i.ready.eq(queue.w_rdy if self._lossless else 1),
-            self.o.payload.eq(queue.r_data),
-            self.o.valid.eq(queue.r_rdy),
-            queue.r_en.eq(self.o.ready),
-            self.empty.eq(queue.r_level == 0),
-        ]
-        left, losing = Signal(), Signal(len(self.dropped) + 1)
-        m.d.sync += [
-            left.eq(self.o.valid & self.o.ready),
-            losing.eq(self.dropped + (self.i.valid & self.i.ready & ~queue.w_rdy)),
-            self.lost.eq(self.lost + losing),
-        ]
-        with m.If(left):
-            m.d.sync += self.sent.eq(self.sent + 1)
         return m

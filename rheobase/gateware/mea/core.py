@@ -17,8 +17,6 @@ from ..streams import Stream, pipe
 from .filters import SAMPLE, HighPass, SymmetricFir
 from .spikes import SpikeLine
 
-_LANES_LATENCY = 4
-
 
 class FilterSet(wiring.Component):
     """The filters and the spike line, for the `slots` channels of one lane.
@@ -100,7 +98,7 @@ class Mea(SampledCore):
         self._p = p = parameters
         self._table = p.registers()
         self._sets = [FilterSet(p) for _ in range(p.lanes)]
-        self.latency = self._sets[0].latency + _LANES_LATENCY
+        self.latency = self._sets[0].latency + Lanes.LATENCY
         super().__init__(
             p,
             decided=Out(1),

@@ -12,9 +12,9 @@ from ...spec.mea import SAMPLE_BITS, TAP_FRACTION_BITS, MeaParameters
 from ...spec.trees import in_pairs
 from ..adders import Adder
 from ..arithmetic import delayed, saturated, times
+from ..channels.updated_state import UpdatedState
 from ..filters import OnePole
 from ..streams import Stream, pipe
-from .state import UpdatedState
 
 SAMPLE = signed(SAMPLE_BITS)
 

@@ -8,9 +8,9 @@ from amaranth.lib.wiring import In, Out
 
 from ...spec.mea import MeaParameters
 from ..arithmetic import delayed
+from ..channels.updated_state import UpdatedState
 from ..streams import Stream, pipe
 from .filters import SAMPLE
-from .state import UpdatedState
 
 
 class SpikeLine(wiring.Component):

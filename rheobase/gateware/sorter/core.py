@@ -14,7 +14,6 @@ from ..channels.lanes import Lanes
 from ..channels.state import Position
 from ..core import SampledCore
 from ..detector.band_pass import BandPass
-from ..detector.core import LANES_LATENCY
 from ..detector.detection import Detection
 from ..registers.file import RegisterFile
 from ..registers.table import RegisterTable
@@ -45,7 +44,7 @@ class Sorter(SampledCore):
         self._p = p = parameters
         self._detection = Detection(p, blanking="blank" in more)
         self._lane_latency = self._detection.latency + Alignment.LATENCY
-        self.latency = self._lane_latency + LANES_LATENCY
+        self.latency = self._lane_latency + Lanes.LATENCY
         self._alignments = [Alignment(p) for _ in range(p.lanes)]
         self._schedule = Schedule(p, self.latency)
         super().__init__(p, dropped=Out(range(p.lanes + 2)), **more)

@@ -130,7 +130,7 @@ class PulseTrain(wiring.Component):
         ]
         m.d.comb += [
             self.phase1.eq(first & live),
-            self.phase2.eq(second & live),
+            self.phase2.eq(second & ~first & live),  # even at power-up
             self.busy.eq(~fsm.ongoing("idle")),
             self.active.eq(self.busy & ~fsm.ongoing("delay") & ~fsm.ongoing("rest")),
         ]

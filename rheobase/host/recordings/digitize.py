@@ -43,11 +43,6 @@ class Digitized:
             counts = self._clipped(counts)
         return counts.astype(np.int64, order="C"), clips
 
-    def envelope(self) -> tuple[Block, Block]:
-        """The least and the greatest count in each of the survey's windows."""
-        ends = [self._clipped(self._scaled(each)) for each in (self.survey.low, self.survey.high)]
-        return np.minimum(*ends), np.maximum(*ends)
-
     def only(self, column: int) -> Self:
         """The `column`th of its channels, alone."""
         return self.part(slice(column, column + 1))

@@ -39,8 +39,8 @@ FAULTS = {
     "one-driver-dynamic": ("acquire", SramRings, "eq(storing | preparing)", "eq(storing)"),
     "firing-rule": ("trigger", StampFifos, "age <= window", "age < window"),
     "streams-hold": ("trigger", Announcer, "self.o.ready | ~self.o.valid", "1"),
-    "phases-apart": ("loop", PulseTrain, 'fsm.ongoing("second")', "self.busy"),
-    "quiet-when-disarmed": ("loop", PulseTrain, "eq(second & live)", "eq(second)"),
+    "phases-apart": ("loop", PulseTrain, "second & ~first", "second"),
+    "quiet-when-disarmed": ("loop", PulseTrain, "self.armed & ~ResetSignal()", "self.armed"),
     "interlock": ("loop", Interlock, "[self.wanted.eq(0), self.silenced.eq(1)]", "[]"),
     "spikes-reported": ("pll", Pll, "self.advancing & spiked |", "self.advancing & last |"),
 }
@@ -73,6 +73,12 @@ def test_prove_takes_the_users_parameters(cli, tmp_path):
     status, output, _ = cli("prove", "adder", "-s", "width=20", "--jobs", 1, "-o", "out")
     assert (status, output.count(" proved ")) == (0, 2)
     assert "at 20 bits" in (tmp_path / "out/summary.json").read_text()
+
+
+def test_the_smallest_trigger_is_proved_and_its_scope_is_shown(cli):
+    settings = "-s", "depth=1", "-s", "count=1", "-s", "units=1"
+    status, output, _ = cli("prove", "trigger", *settings, "--jobs", 1)
+    assert (status, "assuming" in output) == (0, True)
 
 
 def test_a_failed_proof_exits_with_1_and_leaves_its_report(cli, tmp_path, monkeypatch):

@@ -1,7 +1,7 @@
 """The prover tells true from false, at the right depth, and sees through an empty proof."""
 
 import pytest
-from amaranth import Signal
+from amaranth import ResetSignal, Signal
 from amaranth.lib.memory import Memory
 
 from rheobase.flow.proofs import Property, check
@@ -57,8 +57,29 @@ def test_nothing_has_an_initial_value():
 def test_an_assumption_that_rules_out_the_example_fails_the_proof():
     def write(contract):
         count = counter(contract, 10)
-        contract.assume(count < 2)
+        contract.assume("it stays low", count < 2)
         contract.require("below 10", count < 10)
 
     found = check(Property("test", "", lambda c, _: write(c) or ""), None, 1)
     assert (found.result, "may be empty" in found.detail) == ("failed", True)
+
+
+def test_from_any_state_covers_power_up_and_reset():
+    def power_up(contract):
+        flag = Signal()
+        contract.m.d.sync += flag.eq(0)
+        contract.require("it is low", ~flag)
+        contract.cover("it runs", 1)
+
+    def reset(contract):
+        contract.require("never in reset", ~ResetSignal())
+        contract.cover("it runs", 1)
+
+    for write in (power_up, reset):
+        assert verdict(write)[0] == "proved"
+        assert verdict(write, from_any_state=True) == ("failed", 0)
+
+
+def test_a_rule_cannot_replace_another():
+    with pytest.raises(ValueError, match="twice"):
+        verdict(lambda contract: [contract.require("rule", holds) for holds in (0, 1)])

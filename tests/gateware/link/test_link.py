@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from rheobase import Device
 from rheobase.gateware.link import Link
-from rheobase.gateware.link.run import EventQueue, RunControl
+from rheobase.gateware.link.run import RunControl
+from rheobase.gateware.queues import EventQueue
 from rheobase.host.link.frames import encode_frame
 from rheobase.simulator.compiled import CompiledSimulation
 from rheobase.simulator.interpreted import AmaranthSimulation

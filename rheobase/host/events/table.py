@@ -1,0 +1,176 @@
+"""Reading tables of event times, as people and spreadsheets save them."""
+
+import csv
+import math
+import re
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...spec.errors import InputError
+from ..cells import (
+    COMMENT,
+    MAYBE_THOUSANDS,
+    PER_SECOND,
+    maybe_thousands_point,
+    number,
+    plain,
+    split,
+    tidy,
+)
+from ..text import read_lines
+from . import Events, in_time_order, make_events
+from .header import Header, find_header
+
+_MOST_BYTES = 1 << 30
+_HEAD_LINES = 1000
+_LARGEST_LABEL = 2**31 - 1
+_LATEST_S = 2**32  # beyond it, a float no longer holds microseconds
+_WITH_UNIT = re.compile(r"(.*\d)\s*([^\W\d]+)")
+
+_Column = list[tuple[int, str]]  # each cell with its line
+
+
+@dataclass(frozen=True)
+class EventTable:
+    """Events in time order. `labels` says which of `channel` and `unit` the file had."""
+
+    events: Events
+    labels: frozenset[str]
+    notes: tuple[str, ...] = ()
+
+
+def read_event_table(path: Path) -> EventTable:
+    """Read `time_s[,channel][,unit]`. Raises `InputError`, naming the line, where it is unclear."""
+    lines = partial(read_lines, path, "the event table", _MOST_BYTES)
+    header = find_header(path, list(islice(lines(), _HEAD_LINES)))
+    times, labels = _read_at_once(lines(), header) or _read_by_cell(path, lines(), header)
+    events = make_events(time_s=times / header.per_second, **labels)
+    empty = (f"The {name} column is empty." for name in header.labels if name not in labels)
+    return EventTable(in_time_order(events), frozenset(labels), (*header.notes, *empty))
+
+
+def _read_at_once(lines: Iterable[str], header: Header) -> tuple[NDArray, dict[str, Any]] | None:
+    """Ten times as fast, for a table of plain numbers in which nothing is amiss."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of a table with no rows
+            rows = np.loadtxt(
+                islice(lines, header.lines, None),
+                delimiter=header.delimiter,
+                comments=None,
+                ndmin=2,
+            )
+    except ValueError:
+        return None
+    if rows.shape[1] != header.width:
+        return None
+    times, labels = rows[:, header.time], rows[:, list(header.labels.values())]
+    if not ((times >= 0) & (times < _LATEST_S * header.per_second)).all():
+        return None
+    if header.per_second != 1 and not (times >= 1000).any():  # a point may mark thousands
+        return None
+    if not ((labels >= 0) & (labels <= _LARGEST_LABEL) & (labels == np.rint(labels))).all():
+        return None
+    return times, dict(zip(header.labels, labels.T, strict=True))
+
+
+def _read_by_cell(
+    path: Path, lines: Iterable[str], header: Header
+) -> tuple[NDArray, dict[str, Any]]:
+    times: _Column = []
+    columns: dict[str, _Column] = {name: [] for name in header.labels}
+    for line, cells in _rows(path, lines, header):
+        times.append((line, _without_unit(cells[header.time], header)))
+        for name, column in header.labels.items():
+            columns[name].append((line, tidy(cells[column])))
+    _check_decimal_mark(path, times, header)
+    values = np.array([_time(path, line, cell, header) for line, cell in times])
+    return values, {
+        name: [_label(path, line, name, cell) for line, cell in column]
+        for name, column in columns.items()
+        if not column or any(cell for _, cell in column)
+    }
+
+
+def _rows(path: Path, lines: Iterable[str], header: Header) -> Iterator[tuple[int, list[str]]]:
+    reader: Any = split(
+        (each.strip(" ") + "\n" for each in islice(lines, header.lines, None)), header.delimiter
+    )
+    needed = max([header.time, *header.labels.values()]) + 1
+    try:
+        for row in reader:
+            line = header.lines + reader.line_num
+            cells = [cell.strip() for cell in row]
+            if not any(cells) or COMMENT.match(cells[0]):
+                continue
+            if len(cells) < needed or any(cells[header.width :]):
+                raise InputError(
+                    f"{path}, line {line}: {len(cells)} values where {header.width} are expected. "
+                    "Give every row the columns of the header."
+                )
+            if any(header.delimiter in cell and "\n" in cell for cell in cells):
+                raise InputError(f"{path}, line {line}: a quote swallows whole rows. Close it.")
+            yield line, cells
+    except csv.Error as error:
+        raise InputError(f"{path}, line {header.lines + reader.line_num}: {error}.") from None
+
+
+def _without_unit(cell: str, header: Header) -> str:
+    """A unit that contradicts the header stays, and so is refused."""
+    match = None if cell[-1:].isdigit() else _WITH_UNIT.fullmatch(cell)
+    agrees = match and PER_SECOND.get(plain(match[2])) == header.per_second
+    return tidy(match[1] if match and agrees else cell)
+
+
+def _check_decimal_mark(path: Path, times: _Column, header: Header) -> None:
+    commas = [(line, cell) for line, cell in times if "," in cell]
+    # Semicolons go with a decimal comma, and seconds with three decimals.
+    european = header.delimiter == ";" and header.per_second == 1
+    unclear = not european and all(MAYBE_THOUSANDS.fullmatch(c) for _, c in commas)
+    if commas and (unclear or any("." in cell for _, cell in times)):
+        line, cell = commas[0]
+        raise InputError(
+            f"{path}, line {line}: the comma in {cell!r} may mark decimals or thousands. "
+            "Write times with a decimal point and no separator."
+        )
+    if header.per_second == 1 or header.delimiter == ",":
+        return
+    point = maybe_thousands_point(cell for _, cell in times)
+    if point and (header.delimiter == ";" or any(cell.isdigit() for _, cell in times)):
+        line = next(line for line, cell in times if cell == point)
+        raise InputError(
+            f"{path}, line {line}: the point in {point!r} may mark decimals or thousands. "
+            "Write whole times with no separator, or others with a fourth decimal."
+        )
+
+
+def _time(path: Path, line: int, cell: str, header: Header) -> float:
+    value = number(cell)
+    if not 0 <= value < math.inf:
+        raise InputError(
+            f"{path}, line {line}: the time {cell[:40]!r} is not a number of 0 or more. "
+            "Mend or remove that row."
+        )
+    if value >= _LATEST_S * header.per_second:
+        raise InputError(
+            f"{path}, line {line}: the time {cell[:40]} is past the limit of {_LATEST_S} s. "
+            "Check the header's unit, and count from the start of the recording."
+        )
+    return value
+
+
+def _label(path: Path, line: int, name: str, cell: str) -> int:
+    value = number(cell)
+    if not (0 <= value <= _LARGEST_LABEL and value.is_integer()) or MAYBE_THOUSANDS.match(cell):
+        raise InputError(
+            f"{path}, line {line}: the {name} {cell[:40]!r} is not a whole number of 0 or more. "
+            f"Number each {name} from 0."
+        )
+    return int(value)
