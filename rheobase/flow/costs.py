@@ -68,7 +68,8 @@ class _Registered(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.circuit = circuit = self._circuit
+        circuit: Any = self._circuit
+        m.submodules.circuit = circuit
         ports = [(port.flow, Value.cast(v)) for _, port, v in circuit.signature.flatten(circuit)]
         inputs, outputs = (
             Cat(value for flow, value in ports if flow == side and isinstance(value, Signal))

@@ -35,7 +35,7 @@ class TriggerPairs:
 
     def take(self, arrived: NDArray[np.void], place: Place, *, last: bool = False) -> Triggers:
         """The triggers that these `DEVICE_EVENT`s complete. `place` gives times and channels."""
-        rows: list[tuple[int, int, int, int, int]] = []  # -1 for a tick that is not known
+        rows: list[tuple[int, ...]] = []  # -1 for a tick that is not known
         own = arrived[np.isin(arrived["kind"], _KINDS)]
         for tick, channel, unit, kind in own[["tick", "channel", "unit", "kind"]].tolist():
             if self._cause and (kind == Kind.TRIGGER or self._cause[1:] != (channel, unit)):

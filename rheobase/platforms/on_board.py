@@ -5,7 +5,8 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from amaranth import ClockDomain, ClockSignal, Elaboratable, Module, ResetInserter, Signal
-from amaranth.build import Attrs, Pins, Resource, ResourceError
+from amaranth.build import Attrs, Pins, Resource
+from amaranth.build.res import ResourceError
 from amaranth.lib import io, wiring
 from amaranth.lib.cdc import FFSynchronizer
 
@@ -51,7 +52,8 @@ def _pins(name: str, member: wiring.Member, value: Any) -> Iterator[_Pin]:
         direction = "inout"
         bits = [{"i": i, "o": o, "oe": value.oe} for i, o in zip(value.i, value.o, strict=True)]
     else:
-        for part, inner in member.signature.members.items():
+        members: Any = member.signature.members
+        for part, inner in members.items():
             yield from _pins(f"{name}_{part}", inner, getattr(value, part))
         return
     for index, values in enumerate(bits):

@@ -106,15 +106,17 @@ def _no_starving(arbiter: str, contract: Contract, p: AcquireParameters) -> str:
     for side in _SIDES:
         queue = getattr(rings, side)
         held = _held(contract, queue.i, queue.o)
+        withheld = ~queue.o.valid & (held != 0)
         waiting = {
             "a byte that has room is taken": queue.i.valid & ~queue.i.ready & (held < _TURN_BYTES),
-            "a byte that is held is offered": ~queue.o.valid & (held != 0),
+            "a byte that is held is offered": withheld,
         }
         for rule, waits in waiting.items():
             clocks = Signal(range(_PATIENCE_CLOCKS + 1))
             m.d.sync += clocks.eq(Mux(waits, clocks + 1, 0))
             contract.require(f"in {side}, {rule} in time", clocks < _PATIENCE_CLOCKS)
-        contract.cover(f"{side} waits for the SRAM", waits & (held > 1) & contract.past(waits))
+        long_wait = withheld & (held > 1) & contract.past(withheld)
+        contract.cover(f"{side} waits for the SRAM", long_wait)
     return f"rings of {_TURN_BYTES} bytes and a queue of at most {_QUEUE_BYTES}, with any traffic"
 
 

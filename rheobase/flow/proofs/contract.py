@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 from amaranth import Module, Mux, Signal, Value
 from amaranth.lib import wiring
@@ -38,7 +38,7 @@ class Contract:
 
     def surround(self, circuit: C) -> C:
         """Add `circuit`, with every input free."""
-        self.m.submodules.circuit = circuit
+        self.m.submodules.circuit = cast(Any, circuit)
         for _, member, value in circuit.signature.flatten(circuit):
             if member.flow == wiring.In and isinstance(Value.cast(value), Signal):
                 self.free(value)

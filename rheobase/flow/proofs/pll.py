@@ -1,5 +1,7 @@
 """`pll`'s property. Its streams never wait, so it has none to hold."""
 
+from dataclasses import replace
+
 from amaranth import Signal
 
 from ...gateware.pll import Pll
@@ -12,7 +14,7 @@ _LOOPS = 12
 
 def _reported(contract: Contract, p: PllParameters) -> str:
     small = PllParameters(loops=_LOOPS, tones=p.tones, feedback=p.feedback)
-    small = PllParameters(**small.as_dict() | {"clock_hz": small.least_clock_hz})
+    small = replace(small, clock_hz=small.least_clock_hz)
     pll, pending = contract.surround(Pll(small)), Signal()
     contract.assume("the run goes on", ~pll.stop)
     arrives = pll.spikes.valid & (pll.spikes.payload.kind == Kind.SPIKE)

@@ -23,7 +23,7 @@ class Arbiter(wiring.Component):
         In the same clock.
     """
 
-    QUEUE_BYTES = 0
+    QUEUE_BYTES: int = 0
 
     wanted: Any
     granted: Any

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Module, Mux
+from amaranth import Module, Mux, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -60,7 +60,7 @@ class AxiLiteBridge(wiring.Component):
                     ]
                     m.next = "access"
             with m.State("access"):
-                with m.If(request.ready | ~request.valid):
+                with m.If(Value.cast(request.ready) | ~request.valid):
                     m.d.sync += [request.valid.eq(0), axi.rdata.eq(self.bus.reply.payload)]
                     m.next = "accept"
             with m.State("accept"):

@@ -57,7 +57,8 @@ class SampleIntake(wiring.Component):
         p, axi, samples = self._p, self.axi, self.samples
         m.submodules.wanted = wanted = Position(p.slots)
         slot = Signal(range(p.slots))
-        free, taken = samples.ready | ~samples.valid, axi.tvalid & axi.tready
+        free: Any = samples.ready | ~samples.valid
+        taken = axi.tvalid & axi.tready
         m.d.comb += [
             axi.tready.eq(self.run & free),
             wanted.step.eq(taken & (slot == wanted.slot)),
