@@ -658,78 +658,78 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   wire [9:0] _0542_;
   wire [9:0] _0543_;
   wire [2:0] _0544_;
-  wire [5:0] _0545_;
-  wire [5:0] _0546_;
+  wire [21:0] _0545_;
+  wire [21:0] _0546_;
   wire [5:0] _0547_;
   wire [5:0] _0548_;
-  wire [19:0] _0549_;
-  wire [19:0] _0550_;
-  wire [21:0] _0551_;
-  wire [5:0] _0552_;
-  wire [5:0] _0553_;
-  wire [5:0] _0554_;
+  wire [5:0] _0549_;
+  wire [5:0] _0550_;
+  wire [19:0] _0551_;
+  wire [19:0] _0552_;
+  wire [21:0] _0553_;
+  wire [21:0] _0554_;
   wire [5:0] _0555_;
-  wire [21:0] _0556_;
-  wire [21:0] _0557_;
-  wire [21:0] _0558_;
-  wire [16:0] _0559_;
-  wire [21:0] _0560_;
+  wire [5:0] _0556_;
+  wire [5:0] _0557_;
+  wire [5:0] _0558_;
+  wire [21:0] _0559_;
+  wire [16:0] _0560_;
   wire [21:0] _0561_;
-  wire [23:0] _0562_;
-  wire [5:0] _0563_;
-  wire [5:0] _0564_;
+  wire [2:0] _0562_;
+  wire [21:0] _0563_;
+  wire [23:0] _0564_;
   wire [5:0] _0565_;
   wire [5:0] _0566_;
-  wire [21:0] _0567_;
-  wire [16:0] _0568_;
-  wire [21:0] _0569_;
-  wire [20:0] _0570_;
+  wire [5:0] _0567_;
+  wire [5:0] _0568_;
+  wire [20:0] _0569_;
+  wire [35:0] _0570_;
   wire [25:0] _0571_;
   wire [31:0] _0572_;
-  wire [21:0] _0573_;
-  wire [8:0] _0574_;
+  wire [35:0] _0573_;
+  wire [21:0] _0574_;
   wire [8:0] _0575_;
-  wire [18:0] _0576_;
-  wire [35:0] _0577_;
-  wire [35:0] _0578_;
+  wire [8:0] _0576_;
+  wire [18:0] _0577_;
+  wire [21:0] _0578_;
   wire [21:0] _0579_;
   wire [21:0] _0580_;
   wire [21:0] _0581_;
   wire [16:0] _0582_;
   wire [21:0] _0583_;
-  wire [21:0] _0584_;
+  wire [5:0] _0584_;
   wire [5:0] _0585_;
   wire [5:0] _0586_;
   wire [5:0] _0587_;
-  wire [5:0] _0588_;
-  wire [2:0] _0589_;
+  wire [21:0] _0588_;
+  wire [5:0] _0589_;
   wire [5:0] _0590_;
   wire [5:0] _0591_;
-  wire [5:0] _0592_;
+  wire [2:0] _0592_;
   wire [21:0] _0593_;
-  wire [21:0] _0594_;
-  wire [21:0] _0595_;
+  wire [5:0] _0594_;
+  wire [5:0] _0595_;
   wire [5:0] _0596_;
-  wire [5:0] _0597_;
-  wire [5:0] _0598_;
+  wire [21:0] _0597_;
+  wire [16:0] _0598_;
   wire [2:0] _0599_;
   wire [5:0] _0600_;
   wire [5:0] _0601_;
   wire [32:0] _0602_;
-  wire [7:0] _0603_;
-  wire [7:0] _0604_;
-  wire [7:0] _0605_;
-  wire [7:0] _0606_;
+  wire [21:0] _0603_;
+  wire [21:0] _0604_;
+  wire [5:0] _0605_;
+  wire [5:0] _0606_;
   wire [7:0] _0607_;
   wire [7:0] _0608_;
-  wire [5:0] _0609_;
-  wire [5:0] _0610_;
-  wire [5:0] _0611_;
+  wire [7:0] _0609_;
+  wire [7:0] _0610_;
+  wire [7:0] _0611_;
   wire [5:0] _0612_;
-  wire [21:0] _0613_;
-  wire [21:0] _0614_;
-  wire [12:0] _0615_;
-  wire [12:0] _0616_;
+  wire [7:0] _0613_;
+  wire [5:0] _0614_;
+  wire [21:0] _0615_;
+  wire [21:0] _0616_;
   wire [2:0] _0617_;
   wire [21:0] _0618_;
   wire [1:0] _0619_;
@@ -740,33 +740,33 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   wire [6:0] _0624_;
   wire [6:0] _0625_;
   wire [6:0] _0626_;
-  wire [6:0] _0627_;
+  wire [36:0] _0627_;
   wire [6:0] _0628_;
-  wire [2:0] _0629_;
-  wire [8:0] _0630_;
-  wire [8:0] _0631_;
-  wire [8:0] _0632_;
-  wire [36:0] _0633_;
-  wire [21:0] _0634_;
-  wire [4:0] _0635_;
-  wire [5:0] _0636_;
+  wire [12:0] _0629_;
+  wire [12:0] _0630_;
+  wire [6:0] _0631_;
+  wire [39:0] _0632_;
+  wire [2:0] _0633_;
+  wire [6:0] _0634_;
+  wire [8:0] _0635_;
+  wire [8:0] _0636_;
   wire [4:0] _0637_;
   wire [5:0] _0638_;
-  wire [32:0] _0639_;
-  wire [6:0] _0640_;
-  wire [14:0] _0641_;
-  wire [12:0] _0642_;
-  wire [39:0] _0643_;
+  wire [4:0] _0639_;
+  wire [5:0] _0640_;
+  wire [32:0] _0641_;
+  wire [8:0] _0642_;
+  wire [21:0] _0643_;
   wire [5:0] _0644_;
   wire [5:0] _0645_;
   wire [4:0] _0646_;
   wire [5:0] _0647_;
-  wire [6:0] _0648_;
+  wire [5:0] _0648_;
   wire [5:0] _0649_;
-  wire [5:0] _0650_;
-  wire [5:0] _0651_;
+  wire [6:0] _0650_;
+  wire [2:0] _0651_;
   wire [5:0] _0652_;
-  wire [2:0] _0653_;
+  wire [5:0] _0653_;
   wire [21:0] _0654_;
   wire [21:0] _0655_;
   wire [32:0] _0656_;
@@ -775,164 +775,164 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   wire [7:0] _0659_;
   wire [32:0] _0660_;
   wire [32:0] _0661_;
-  wire [21:0] _0662_;
-  wire [36:0] _0663_;
-  wire [35:0] _0664_;
-  wire [34:0] _0665_;
-  wire [33:0] _0666_;
-  wire [27:0] _0667_;
-  wire [26:0] _0668_;
-  wire [39:0] _0669_;
-  wire [38:0] _0670_;
-  wire [37:0] _0671_;
-  wire [36:0] _0672_;
-  wire [35:0] _0673_;
-  wire [34:0] _0674_;
-  wire [23:0] _0675_;
-  wire [36:0] _0676_;
-  wire [35:0] _0677_;
-  wire [34:0] _0678_;
-  wire [33:0] _0679_;
-  wire [32:0] _0680_;
-  wire [37:0] _0681_;
-  wire [36:0] _0682_;
-  wire [35:0] _0683_;
-  wire [34:0] _0684_;
-  wire [28:0] _0685_;
-  wire [27:0] _0686_;
-  wire [40:0] _0687_;
-  wire [39:0] _0688_;
-  wire [38:0] _0689_;
-  wire [37:0] _0690_;
-  wire [36:0] _0691_;
-  wire [35:0] _0692_;
-  wire [24:0] _0693_;
-  wire [37:0] _0694_;
-  wire [36:0] _0695_;
-  wire [35:0] _0696_;
-  wire [34:0] _0697_;
-  wire [33:0] _0698_;
-  wire [28:0] _0699_;
-  wire [18:0] _0700_;
-  wire [45:0] _0701_;
-  wire [10:0] _0702_;
-  wire [24:0] _0703_;
-  wire [2:0] _0704_;
-  wire [5:0] _0705_;
+  wire [36:0] _0662_;
+  wire [35:0] _0663_;
+  wire [34:0] _0664_;
+  wire [33:0] _0665_;
+  wire [27:0] _0666_;
+  wire [26:0] _0667_;
+  wire [39:0] _0668_;
+  wire [38:0] _0669_;
+  wire [37:0] _0670_;
+  wire [36:0] _0671_;
+  wire [35:0] _0672_;
+  wire [34:0] _0673_;
+  wire [23:0] _0674_;
+  wire [36:0] _0675_;
+  wire [35:0] _0676_;
+  wire [34:0] _0677_;
+  wire [33:0] _0678_;
+  wire [32:0] _0679_;
+  wire [37:0] _0680_;
+  wire [36:0] _0681_;
+  wire [35:0] _0682_;
+  wire [34:0] _0683_;
+  wire [28:0] _0684_;
+  wire [27:0] _0685_;
+  wire [40:0] _0686_;
+  wire [39:0] _0687_;
+  wire [38:0] _0688_;
+  wire [37:0] _0689_;
+  wire [36:0] _0690_;
+  wire [35:0] _0691_;
+  wire [24:0] _0692_;
+  wire [37:0] _0693_;
+  wire [36:0] _0694_;
+  wire [35:0] _0695_;
+  wire [34:0] _0696_;
+  wire [33:0] _0697_;
+  wire [28:0] _0698_;
+  wire [18:0] _0699_;
+  wire [45:0] _0700_;
+  wire [10:0] _0701_;
+  wire [24:0] _0702_;
+  wire [2:0] _0703_;
+  wire [7:0] _0704_;
+  wire [7:0] _0705_;
   wire [5:0] _0706_;
   wire [5:0] _0707_;
   wire [5:0] _0708_;
-  wire [7:0] _0709_;
+  wire [5:0] _0709_;
   wire [7:0] _0710_;
   wire [7:0] _0711_;
-  wire [7:0] _0712_;
-  wire [32:0] _0713_;
+  wire [32:0] _0712_;
+  wire [5:0] _0713_;
   wire [5:0] _0714_;
-  wire [5:0] _0715_;
-  wire [32:0] _0716_;
+  wire [32:0] _0715_;
+  wire [5:0] _0716_;
   wire [5:0] _0717_;
-  wire [5:0] _0718_;
-  wire [8:0] _0719_;
-  wire [32:0] _0720_;
-  wire [5:0] _0721_;
+  wire [32:0] _0718_;
+  wire [5:0] _0719_;
+  wire [5:0] _0720_;
+  wire [25:0] _0721_;
   wire [5:0] _0722_;
-  wire [25:0] _0723_;
+  wire [5:0] _0723_;
   wire [8:0] _0724_;
   wire [7:0] _0725_;
   wire [5:0] _0726_;
   wire [5:0] _0727_;
   wire [5:0] _0728_;
-  wire [6:0] _0729_;
-  wire [28:0] _0730_;
-  wire [23:0] _0731_;
+  wire [8:0] _0729_;
+  wire [6:0] _0730_;
+  wire [28:0] _0731_;
   wire [23:0] _0732_;
-  wire [25:0] _0733_;
-  wire [5:0] _0734_;
-  wire [5:0] _0735_;
-  wire [2:0] _0736_;
+  wire [23:0] _0733_;
+  wire [25:0] _0734_;
+  wire [7:0] _0735_;
+  wire [7:0] _0736_;
   wire [7:0] _0737_;
   wire [7:0] _0738_;
-  wire [7:0] _0739_;
-  wire [7:0] _0740_;
-  wire [3:0] _0741_;
-  wire [3:0] _0742_;
-  wire [18:0] _0743_;
-  wire [18:0] _0744_;
-  wire [22:0] _0745_;
-  wire [8:0] _0746_;
-  wire [3:0] _0747_;
-  wire [11:0] _0748_;
-  wire [2:0] _0749_;
-  wire [3:0] _0750_;
-  wire [4:0] _0751_;
-  wire [22:0] _0752_;
-  wire [23:0] _0753_;
-  wire [21:0] _0754_;
-  wire [36:0] _0755_;
-  wire [36:0] _0756_;
-  wire [32:0] _0757_;
-  wire [31:0] _0758_;
-  wire [8:0] _0759_;
-  wire [2:0] _0760_;
-  wire [3:0] _0761_;
-  wire [3:0] _0762_;
-  wire [8:0] _0763_;
+  wire [3:0] _0739_;
+  wire [3:0] _0740_;
+  wire [18:0] _0741_;
+  wire [18:0] _0742_;
+  wire [22:0] _0743_;
+  wire [8:0] _0744_;
+  wire [3:0] _0745_;
+  wire [11:0] _0746_;
+  wire [2:0] _0747_;
+  wire [3:0] _0748_;
+  wire [4:0] _0749_;
+  wire [22:0] _0750_;
+  wire [23:0] _0751_;
+  wire [16:0] _0752_;
+  wire [36:0] _0753_;
+  wire [36:0] _0754_;
+  wire [32:0] _0755_;
+  wire [31:0] _0756_;
+  wire [8:0] _0757_;
+  wire [2:0] _0758_;
+  wire [3:0] _0759_;
+  wire [3:0] _0760_;
+  wire [14:0] _0761_;
+  wire [8:0] _0762_;
+  wire [16:0] _0763_;
   wire [16:0] _0764_;
   wire [16:0] _0765_;
-  wire [16:0] _0766_;
-  wire [21:0] _0767_;
+  wire [21:0] _0766_;
+  wire [8:0] _0767_;
   wire [8:0] _0768_;
-  wire [8:0] _0769_;
+  wire [12:0] _0769_;
   wire [12:0] _0770_;
-  wire [12:0] _0771_;
-  wire [5:0] _0772_;
+  wire [5:0] _0771_;
+  wire [31:0] _0772_;
   wire [31:0] _0773_;
   wire [31:0] _0774_;
   wire [31:0] _0775_;
   wire [31:0] _0776_;
   wire [31:0] _0777_;
-  wire [31:0] _0778_;
+  wire [10:0] _0778_;
   wire [8:0] _0779_;
   wire [5:0] _0780_;
-  wire [8:0] _0781_;
+  wire [10:0] _0781_;
   wire [10:0] _0782_;
-  wire [10:0] _0783_;
-  wire [10:0] _0784_;
-  wire [11:0] _0785_;
+  wire [8:0] _0783_;
+  wire [11:0] _0784_;
+  wire [3:0] _0785_;
   wire [3:0] _0786_;
   wire [3:0] _0787_;
   wire [3:0] _0788_;
   wire [3:0] _0789_;
   wire [3:0] _0790_;
-  wire [3:0] _0791_;
-  wire [31:0] _0792_;
-  wire [25:0] _0793_;
-  wire [21:0] _0794_;
+  wire [31:0] _0791_;
+  wire [25:0] _0792_;
+  wire [21:0] _0793_;
+  wire [5:0] _0794_;
   wire [5:0] _0795_;
   wire [5:0] _0796_;
   wire [5:0] _0797_;
-  wire [5:0] _0798_;
-  wire [23:0] _0799_;
+  wire [23:0] _0798_;
+  wire [5:0] _0799_;
   wire [5:0] _0800_;
   wire [5:0] _0801_;
   wire [5:0] _0802_;
-  wire [5:0] _0803_;
-  wire [6:0] _0804_;
+  wire [6:0] _0803_;
+  wire [5:0] _0804_;
   wire [5:0] _0805_;
   wire [5:0] _0806_;
   wire [5:0] _0807_;
-  wire [5:0] _0808_;
-  wire [16:0] _0809_;
-  wire [8:0] _0810_;
-  wire [19:0] _0811_;
+  wire [8:0] _0808_;
+  wire [19:0] _0809_;
+  wire [5:0] _0810_;
+  wire [5:0] _0811_;
   wire [5:0] _0812_;
   wire [5:0] _0813_;
-  wire [5:0] _0814_;
+  wire [12:0] _0814_;
   wire [5:0] _0815_;
-  wire [12:0] _0816_;
-  wire [5:0] _0817_;
-  wire [5:0] _0818_;
-  wire [21:0] _0819_;
+  wire [5:0] _0816_;
+  wire [21:0] _0817_;
+  wire [21:0] _0818_;
+  wire [12:0] _0819_;
   wire [20:0] _0820_;
   wire _0821_;
   wire _0822_;
@@ -1745,24 +1745,24 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   wire _1629_;
   wire _1630_;
   wire _1631_;
-  wire [20:0] _1632_;
-  wire [20:0] _1633_;
+  wire _1632_;
+  wire _1633_;
   wire [20:0] _1634_;
   wire [20:0] _1635_;
-  wire _1636_;
+  wire [20:0] _1636_;
   wire [20:0] _1637_;
-  wire [20:0] _1638_;
-  wire _1639_;
+  wire _1638_;
+  wire [20:0] _1639_;
   wire [20:0] _1640_;
-  wire [20:0] _1641_;
+  wire _1641_;
   wire [20:0] _1642_;
   wire [20:0] _1643_;
   wire [20:0] _1644_;
   wire [20:0] _1645_;
-  wire [2:0] _1646_;
-  wire _1647_;
+  wire [20:0] _1646_;
+  wire [20:0] _1647_;
   wire [2:0] _1648_;
-  wire [2:0] _1649_;
+  wire _1649_;
   wire [2:0] _1650_;
   wire [2:0] _1651_;
   wire [2:0] _1652_;
@@ -1772,14 +1772,14 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   wire [2:0] _1656_;
   wire [2:0] _1657_;
   wire [2:0] _1658_;
-  wire [15:0] _1659_;
-  wire [15:0] _1660_;
+  wire [2:0] _1659_;
+  wire [2:0] _1660_;
   wire [15:0] _1661_;
   wire [15:0] _1662_;
   wire [15:0] _1663_;
   wire [15:0] _1664_;
-  wire [20:0] _1665_;
-  wire [20:0] _1666_;
+  wire [15:0] _1665_;
+  wire [15:0] _1666_;
   wire [20:0] _1667_;
   wire [20:0] _1668_;
   wire [20:0] _1669_;
@@ -1790,8 +1790,8 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   wire [20:0] _1674_;
   wire [20:0] _1675_;
   wire [20:0] _1676_;
-  wire _1677_;
-  wire _1678_;
+  wire [20:0] _1677_;
+  wire [20:0] _1678_;
   wire _1679_;
   wire _1680_;
   wire _1681_;
@@ -1816,36 +1816,36 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   wire _1700_;
   wire _1701_;
   wire _1702_;
-  wire [20:0] _1703_;
-  wire [20:0] _1704_;
-  wire [20:0] _1705_;
-  wire [20:0] _1706_;
+  wire _1703_;
+  wire _1704_;
+  wire _1705_;
+  wire _1706_;
   wire [20:0] _1707_;
-  wire _1708_;
-  wire [2:0] _1709_;
-  wire _1710_;
-  wire [2:0] _1711_;
-  wire [2:0] _1712_;
+  wire [20:0] _1708_;
+  wire [20:0] _1709_;
+  wire [20:0] _1710_;
+  wire [20:0] _1711_;
+  wire _1712_;
   wire [2:0] _1713_;
-  wire [2:0] _1714_;
+  wire _1714_;
   wire [2:0] _1715_;
   wire [2:0] _1716_;
   wire [2:0] _1717_;
   wire [2:0] _1718_;
-  wire _1719_;
+  wire [2:0] _1719_;
   wire [2:0] _1720_;
   wire [2:0] _1721_;
   wire [2:0] _1722_;
-  wire [15:0] _1723_;
-  wire [15:0] _1724_;
-  wire [15:0] _1725_;
-  wire [15:0] _1726_;
+  wire _1723_;
+  wire [2:0] _1724_;
+  wire [2:0] _1725_;
+  wire [2:0] _1726_;
   wire [15:0] _1727_;
   wire [15:0] _1728_;
-  wire [20:0] _1729_;
-  wire [20:0] _1730_;
-  wire [20:0] _1731_;
-  wire [20:0] _1732_;
+  wire [15:0] _1729_;
+  wire [15:0] _1730_;
+  wire [15:0] _1731_;
+  wire [15:0] _1732_;
   wire [20:0] _1733_;
   wire [20:0] _1734_;
   wire [20:0] _1735_;
@@ -1861,10 +1861,10 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   wire [20:0] _1745_;
   wire [20:0] _1746_;
   wire [20:0] _1747_;
-  wire _1748_;
-  wire _1749_;
-  wire _1750_;
-  wire _1751_;
+  wire [20:0] _1748_;
+  wire [20:0] _1749_;
+  wire [20:0] _1750_;
+  wire [20:0] _1751_;
   wire _1752_;
   wire _1753_;
   wire _1754_;
@@ -1887,38 +1887,38 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   wire _1771_;
   wire _1772_;
   wire _1773_;
-  wire [20:0] _1774_;
-  wire [20:0] _1775_;
-  wire [20:0] _1776_;
-  wire [20:0] _1777_;
-  wire [20:0] _1778_;
+  wire _1774_;
+  wire _1775_;
+  wire _1776_;
+  wire _1777_;
+  wire _1778_;
   wire _1779_;
-  wire [2:0] _1780_;
-  wire _1781_;
-  wire [2:0] _1782_;
-  wire [2:0] _1783_;
-  wire [2:0] _1784_;
-  wire [2:0] _1785_;
+  wire [20:0] _1780_;
+  wire [20:0] _1781_;
+  wire [20:0] _1782_;
+  wire [20:0] _1783_;
+  wire [20:0] _1784_;
+  wire _1785_;
   wire [2:0] _1786_;
-  wire [2:0] _1787_;
+  wire _1787_;
   wire [2:0] _1788_;
   wire [2:0] _1789_;
-  wire _1790_;
+  wire [2:0] _1790_;
   wire [2:0] _1791_;
   wire [2:0] _1792_;
   wire [2:0] _1793_;
-  wire [15:0] _1794_;
-  wire [15:0] _1795_;
-  wire [15:0] _1796_;
-  wire [15:0] _1797_;
-  wire [15:0] _1798_;
-  wire [15:0] _1799_;
-  wire [20:0] _1800_;
-  wire [20:0] _1801_;
-  wire [20:0] _1802_;
-  wire [20:0] _1803_;
-  wire [20:0] _1804_;
-  wire [20:0] _1805_;
+  wire [2:0] _1794_;
+  wire [2:0] _1795_;
+  wire _1796_;
+  wire [2:0] _1797_;
+  wire [2:0] _1798_;
+  wire [2:0] _1799_;
+  wire [15:0] _1800_;
+  wire [15:0] _1801_;
+  wire [15:0] _1802_;
+  wire [15:0] _1803_;
+  wire [15:0] _1804_;
+  wire [15:0] _1805_;
   wire [20:0] _1806_;
   wire [20:0] _1807_;
   wire [20:0] _1808_;
@@ -1932,12 +1932,12 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   wire [20:0] _1816_;
   wire [20:0] _1817_;
   wire [20:0] _1818_;
-  wire _1819_;
-  wire _1820_;
-  wire _1821_;
-  wire _1822_;
-  wire _1823_;
-  wire _1824_;
+  wire [20:0] _1819_;
+  wire [20:0] _1820_;
+  wire [20:0] _1821_;
+  wire [20:0] _1822_;
+  wire [20:0] _1823_;
+  wire [20:0] _1824_;
   wire _1825_;
   wire _1826_;
   wire _1827_;
@@ -1958,40 +1958,40 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   wire _1842_;
   wire _1843_;
   wire _1844_;
-  wire [20:0] _1845_;
-  wire [20:0] _1846_;
-  wire [20:0] _1847_;
-  wire [20:0] _1848_;
-  wire [20:0] _1849_;
+  wire _1845_;
+  wire _1846_;
+  wire _1847_;
+  wire _1848_;
+  wire _1849_;
   wire _1850_;
-  wire [2:0] _1851_;
+  wire _1851_;
   wire _1852_;
-  wire [2:0] _1853_;
-  wire [2:0] _1854_;
-  wire [2:0] _1855_;
-  wire [2:0] _1856_;
-  wire [2:0] _1857_;
-  wire [2:0] _1858_;
+  wire [20:0] _1853_;
+  wire [20:0] _1854_;
+  wire [20:0] _1855_;
+  wire [20:0] _1856_;
+  wire [20:0] _1857_;
+  wire _1858_;
   wire [2:0] _1859_;
-  wire [2:0] _1860_;
-  wire _1861_;
+  wire _1860_;
+  wire [2:0] _1861_;
   wire [2:0] _1862_;
   wire [2:0] _1863_;
   wire [2:0] _1864_;
-  wire [15:0] _1865_;
-  wire [15:0] _1866_;
-  wire [15:0] _1867_;
-  wire [15:0] _1868_;
-  wire [15:0] _1869_;
-  wire [15:0] _1870_;
-  wire [20:0] _1871_;
-  wire [20:0] _1872_;
-  wire [20:0] _1873_;
-  wire [20:0] _1874_;
-  wire [20:0] _1875_;
-  wire [20:0] _1876_;
-  wire [20:0] _1877_;
-  wire [20:0] _1878_;
+  wire [2:0] _1865_;
+  wire [2:0] _1866_;
+  wire [2:0] _1867_;
+  wire [2:0] _1868_;
+  wire _1869_;
+  wire [2:0] _1870_;
+  wire [2:0] _1871_;
+  wire [2:0] _1872_;
+  wire [15:0] _1873_;
+  wire [15:0] _1874_;
+  wire [15:0] _1875_;
+  wire [15:0] _1876_;
+  wire [15:0] _1877_;
+  wire [15:0] _1878_;
   wire [20:0] _1879_;
   wire [20:0] _1880_;
   wire [20:0] _1881_;
@@ -2003,27 +2003,35 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   wire [20:0] _1887_;
   wire [20:0] _1888_;
   wire [20:0] _1889_;
-  wire _1890_;
-  wire _1891_;
-  wire _1892_;
-  wire _1893_;
-  wire _1894_;
-  wire _1895_;
-  wire _1896_;
-  wire _1897_;
-  wire [2:0] _1898_;
+  wire [20:0] _1890_;
+  wire [20:0] _1891_;
+  wire [20:0] _1892_;
+  wire [20:0] _1893_;
+  wire [20:0] _1894_;
+  wire [20:0] _1895_;
+  wire [20:0] _1896_;
+  wire [20:0] _1897_;
+  wire _1898_;
   wire _1899_;
   wire _1900_;
-  wire [2:0] _1901_;
+  wire _1901_;
   wire _1902_;
   wire _1903_;
   wire _1904_;
   wire _1905_;
-  wire _1906_;
-  wire [1:0] _1907_;
+  wire [2:0] _1906_;
+  wire _1907_;
   wire _1908_;
-  wire _1909_;
+  wire [2:0] _1909_;
   wire _1910_;
+  wire _1911_;
+  wire _1912_;
+  wire _1913_;
+  wire _1914_;
+  wire [1:0] _1915_;
+  wire _1916_;
+  wire _1917_;
+  wire _1918_;
   reg [1:0] _like;
   wire active;
   wire announcer_events__ready;
@@ -2070,7 +2078,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   wire bursts_o__ready;
   reg bursts_o__valid;
   wire [18:0] bursts_port_1924_0;
-  reg [31:0] bursts_port_3532_0;
+  reg [31:0] bursts_port_3540_0;
   reg bursts_port__held;
   reg [7:0] bursts_port__read_at;
   reg [7:0] bursts_window_ms__signal;
@@ -2110,7 +2118,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   reg file_phase_us_selected;
   wire [20:0] file_port_19_0;
   wire [20:0] file_port_25_0;
-  wire [1:0] file_port_2967_0;
+  wire [1:0] file_port_2975_0;
   wire [20:0] file_port_31_0;
   wire [20:0] file_port_37_0;
   wire [20:0] file_port_43_0;
@@ -2770,327 +2778,327 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     if (bursts_count_50_writer__en)
       \bursts.count$50.ram [bursts_count_50_writer__addr] <= bursts_count_50_writer__data;
   end
-  reg [4:0] _4616_;
+  reg [4:0] _4632_;
   always @(posedge clk) begin
-    _4616_ <= \bursts.count$50.ram [bursts_count_50__signature__addr];
+    _4632_ <= \bursts.count$50.ram [bursts_count_50__signature__addr];
   end
-  assign bursts_count = _4616_;
+  assign bursts_count = _4632_;
   reg [8:0] \bursts.fifos.rings  [255:0];
   always @(posedge clk) begin
     if (bursts_fifos_ring_writer__en)
       \bursts.fifos.rings [bursts_fifos_ring_writer__addr] <= { bursts_fifos_ring_writer__data_fill, bursts_fifos_ring_writer__data_head };
   end
-  reg [8:0] _4617_;
+  reg [8:0] _4633_;
   always @(posedge clk) begin
     if (bursts_fifos__signature__en) begin
-      _4617_ <= \bursts.fifos.rings [bursts_fifos__signature__addr];
+      _4633_ <= \bursts.fifos.rings [bursts_fifos__signature__addr];
     end
   end
-  assign bursts_fifos__signature__data = _4617_;
+  assign bursts_fifos__signature__data = _4633_;
   reg [20:0] \bursts.fifos.stamps  [4095:0];
   always @(posedge clk) begin
     if (bursts_fifos_spikes__ready)
       \bursts.fifos.stamps [{ bursts_fifos_ring_writer__addr, bursts_fifos__signature__data[3:0] }] <= bursts_o__payload[20:0];
   end
-  reg [20:0] _4618_;
+  reg [20:0] _4634_;
   always @(posedge clk) begin
     if (bursts_fifos__signature__en_29) begin
-      _4618_ <= \bursts.fifos.stamps [bursts_fifos__signature__addr_16];
+      _4634_ <= \bursts.fifos.stamps [bursts_fifos__signature__addr_16];
     end
   end
-  assign bursts_fifos__signature__data_33 = _4618_;
+  assign bursts_fifos__signature__data_33 = _4634_;
   reg [18:0] \bursts.window_ms.ram  [255:0];
   always @(posedge clk) begin
     if (bursts_window_ms_writer__en)
       \bursts.window_ms.ram [bursts_window_ms_writer__addr] <= bursts_window_ms_writer__data;
   end
-  reg [18:0] _4619_;
+  reg [18:0] _4635_;
   always @(posedge clk) begin
-    _4619_ <= \bursts.window_ms.ram [bursts_count_50__signature__addr];
+    _4635_ <= \bursts.window_ms.ram [bursts_count_50__signature__addr];
   end
-  assign bursts_fifos_window = _4619_;
+  assign bursts_fifos_window = _4635_;
   reg [26:0] \front.alignment0.states.ram  [31:0];
   always @(posedge clk) begin
     if (front_features_noise0_write)
       \front.alignment0.states.ram [front_alignment0_states_write_at] <= { front_alignment0_new_5_search, front_alignment0_new[21], front_alignment0_new_5_age, front_alignment0_new[15:0] };
   end
-  reg [26:0] _4620_;
+  reg [26:0] _4636_;
   always @(posedge clk) begin
     if (front_detection_dead0_write) begin
-      _4620_ <= \front.alignment0.states.ram [front_alignment0_states__signal];
+      _4636_ <= \front.alignment0.states.ram [front_alignment0_states__signal];
     end
   end
-  assign front_alignment0_old_11 = _4620_;
+  assign front_alignment0_old_11 = _4636_;
   reg [21:0] \front.band0.high.states.ram  [31:0];
   always @(posedge clk) begin
     if (front_detection_energy0_delayed_31)
       \front.band0.high.states.ram [front_band0_high_states_write_at] <= front_band0_high_new;
   end
-  reg [21:0] _4621_;
+  reg [21:0] _4637_;
   always @(posedge clk) begin
     if (front_detection_band0_o__valid_16) begin
-      _4621_ <= \front.band0.high.states.ram [front_band0_high_states__signal];
+      _4637_ <= \front.band0.high.states.ram [front_band0_high_states__signal];
     end
   end
-  assign front_band0_high_old = _4621_;
+  assign front_band0_high_old = _4637_;
   reg [23:0] \front.band0.low.states.ram  [31:0];
   always @(posedge clk) begin
     if (front_detection_energy0_delayed_37)
       \front.band0.low.states.ram [front_band0_low_states_write_at] <= front_band0_low_new;
   end
-  reg [23:0] _4622_;
+  reg [23:0] _4638_;
   always @(posedge clk) begin
     if (front_detection_energy0_delayed_33) begin
-      _4622_ <= \front.band0.low.states.ram [front_band0_low_states__signal];
+      _4638_ <= \front.band0.low.states.ram [front_band0_low_states__signal];
     end
   end
-  assign front_band0_low_old = _4622_;
+  assign front_band0_low_old = _4638_;
   reg [21:0] \front.clustering.means.vector  [7:0];
   always @(posedge clk) begin
     if (front_clustering_means_writer__en)
       \front.clustering.means.vector [front_clustering_means_writer__addr] <= front_clustering_means_writer__data;
   end
-  reg [21:0] _4623_;
+  reg [21:0] _4639_;
   always @(posedge clk) begin
-    _4623_ <= \front.clustering.means.vector [front_clustering_means__signal_4];
+    _4639_ <= \front.clustering.means.vector [front_clustering_means__signal_4];
   end
-  assign front_clustering_means__signature__data = _4623_;
+  assign front_clustering_means__signature__data = _4639_;
   reg [21:0] \front.detection.band0.high.states.ram  [31:0];
   always @(posedge clk) begin
     if (front_detection_band0_high_write)
       \front.detection.band0.high.states.ram [front_detection_band0_high_states_write_at] <= front_detection_band0_high_new;
   end
-  reg [21:0] _4624_;
+  reg [21:0] _4640_;
   always @(posedge clk) begin
     if (front_detection_blanking0_o__valid) begin
-      _4624_ <= \front.detection.band0.high.states.ram [front_detection_band0_high_states__signal];
+      _4640_ <= \front.detection.band0.high.states.ram [front_detection_band0_high_states__signal];
     end
   end
-  assign front_detection_band0_high_old = _4624_;
+  assign front_detection_band0_high_old = _4640_;
   reg [23:0] \front.detection.band0.low.states.ram  [31:0];
   always @(posedge clk) begin
     if (front_detection_band0_low_write)
       \front.detection.band0.low.states.ram [front_detection_band0_low_states_write_at] <= front_detection_band0_low_new;
   end
-  reg [23:0] _4625_;
+  reg [23:0] _4641_;
   always @(posedge clk) begin
     if (front_detection_band0_high_o__valid) begin
-      _4625_ <= \front.detection.band0.low.states.ram [front_detection_band0_low_states__signal];
+      _4641_ <= \front.detection.band0.low.states.ram [front_detection_band0_low_states__signal];
     end
   end
-  assign front_detection_band0_low_old = _4625_;
+  assign front_detection_band0_low_old = _4641_;
   reg [17:0] \front.detection.blanking0.totals.ram  [31:0];
   always @(posedge clk) begin
     if (front_detection_blanking0_o__valid)
       \front.detection.blanking0.totals.ram [front_detection_blanking0_totals_write_at] <= front_detection_blanking0_total;
   end
-  reg [17:0] _4626_;
+  reg [17:0] _4642_;
   always @(posedge clk) begin
     if (front_lanes_dealt__0__valid) begin
-      _4626_ <= \front.detection.blanking0.totals.ram [front_detection_blanking0_totals__signal];
+      _4642_ <= \front.detection.blanking0.totals.ram [front_detection_blanking0_totals__signal];
     end
   end
-  assign front_detection_blanking0_old = _4626_;
+  assign front_detection_blanking0_old = _4642_;
   reg [6:0] \front.detection.dead0.states.ram  [31:0];
   always @(posedge clk) begin
     if (front_detection_dead0_write)
       \front.detection.dead0.states.ram [front_detection_dead0_states_write_at] <= { front_detection_dead0_new_5_wait, front_detection_dead0_new_5_armed };
   end
-  reg [6:0] _4627_;
+  reg [6:0] _4643_;
   always @(posedge clk) begin
     if (front_detection_threshold0_o__valid_35) begin
-      _4627_ <= \front.detection.dead0.states.ram [front_detection_dead0_states__signal];
+      _4643_ <= \front.detection.dead0.states.ram [front_detection_dead0_states__signal];
     end
   end
-  assign front_detection_dead0_old_11 = _4627_;
+  assign front_detection_dead0_old_11 = _4643_;
   reg [0:0] \front.detection.enable$84.ram0  [31:0];
   always @(posedge clk) begin
     if (front_detection_enable_84_writer__en)
       \front.detection.enable$84.ram0 [front_detection_enable_84_writer__addr] <= front_detection_enable_84_writer__data;
   end
-  reg [0:0] _4628_;
+  reg [0:0] _4644_;
   always @(posedge clk) begin
-    _4628_ <= \front.detection.enable$84.ram0 [front_detection_enable_84__signature__addr];
+    _4644_ <= \front.detection.enable$84.ram0 [front_detection_enable_84__signature__addr];
   end
-  assign front_detection_dead0_enable = _4628_;
+  assign front_detection_dead0_enable = _4644_;
   reg [15:0] \front.detection.energy0.once.ring.ram  [95:0];
   always @(posedge clk) begin
     if (front_detection_energy0_once_o__valid)
       \front.detection.energy0.once.ring.ram [front_detection_energy0_once_ring_write_at] <= front_detection_energy0_once_delayed;
   end
-  reg [15:0] _4629_;
+  reg [15:0] _4645_;
   always @(posedge clk) begin
     if (front_detection_band0_o__valid_16) begin
-      _4629_ <= \front.detection.energy0.once.ring.ram [front_detection_energy0_once_ring__signal];
+      _4645_ <= \front.detection.energy0.once.ring.ram [front_detection_energy0_once_ring__signal];
     end
   end
-  assign front_detection_energy0_once_old = _4629_;
+  assign front_detection_energy0_once_old = _4645_;
   reg [35:0] \front.detection.energy0.sums.ram  [31:0];
   always @(posedge clk) begin
     if (front_detection_energy0_write)
       \front.detection.energy0.sums.ram [front_detection_energy0_sums_write_at] <= front_detection_energy0_total;
   end
-  reg [35:0] _4630_;
+  reg [35:0] _4646_;
   always @(posedge clk) begin
     if (front_detection_energy0_window_o__valid) begin
-      _4630_ <= \front.detection.energy0.sums.ram [front_detection_energy0_sums__signal];
+      _4646_ <= \front.detection.energy0.sums.ram [front_detection_energy0_sums__signal];
     end
   end
-  assign front_detection_energy0_old = _4630_;
+  assign front_detection_energy0_old = _4646_;
   reg [15:0] \front.detection.energy0.twice.ring.ram  [95:0];
   always @(posedge clk) begin
     if (front_detection_energy0_twice_o__valid)
       \front.detection.energy0.twice.ring.ram [front_detection_energy0_twice_ring_write_at] <= front_detection_energy0_twice_delayed;
   end
-  reg [15:0] _4631_;
+  reg [15:0] _4647_;
   always @(posedge clk) begin
     if (front_detection_energy0_once_o__valid) begin
-      _4631_ <= \front.detection.energy0.twice.ring.ram [front_detection_energy0_twice_ring__signal];
+      _4647_ <= \front.detection.energy0.twice.ring.ram [front_detection_energy0_twice_ring__signal];
     end
   end
-  assign front_detection_energy0_twice_old = _4631_;
+  assign front_detection_energy0_twice_old = _4647_;
   reg [31:0] \front.detection.energy0.window.ring.ram  [383:0];
   always @(posedge clk) begin
     if (front_detection_energy0_window_o__valid)
       \front.detection.energy0.window.ring.ram [front_detection_energy0_window_ring_write_at] <= front_detection_energy0_window_delayed;
   end
-  reg [31:0] _4632_;
+  reg [31:0] _4648_;
   always @(posedge clk) begin
     if (front_detection_energy0_i__valid_8) begin
-      _4632_ <= \front.detection.energy0.window.ring.ram [front_detection_energy0_window_ring__signal];
+      _4648_ <= \front.detection.energy0.window.ring.ram [front_detection_energy0_window_ring__signal];
     end
   end
-  assign front_detection_energy0_window_old = _4632_;
+  assign front_detection_energy0_window_old = _4648_;
   reg [9:0] \front.detection.k$83.ram0  [31:0];
   always @(posedge clk) begin
     if (front_detection_k_83_writer__en)
       \front.detection.k$83.ram0 [front_detection_k_83_writer__addr] <= front_detection_k_83_writer__data;
   end
-  reg [9:0] _4633_;
+  reg [9:0] _4649_;
   always @(posedge clk) begin
-    _4633_ <= \front.detection.k$83.ram0 [front_detection_k_83__signature__addr];
+    _4649_ <= \front.detection.k$83.ram0 [front_detection_k_83__signature__addr];
   end
-  assign front_detection_k = _4633_;
+  assign front_detection_k = _4649_;
   reg [18:0] \front.detection.threshold0.medians.ram  [31:0];
   always @(posedge clk) begin
     if (front_detection_dead0_delayed)
       \front.detection.threshold0.medians.ram [front_detection_threshold0_medians_write_at] <= front_detection_threshold0_medians_new;
   end
-  reg [18:0] _4634_;
+  reg [18:0] _4650_;
   always @(posedge clk) begin
     if (front_detection_threshold0_log_energy_o__valid) begin
-      _4634_ <= \front.detection.threshold0.medians.ram [front_detection_threshold0_medians__signal];
+      _4650_ <= \front.detection.threshold0.medians.ram [front_detection_threshold0_medians__signal];
     end
   end
-  assign front_detection_threshold0_medians_old = _4634_;
+  assign front_detection_threshold0_medians_old = _4650_;
   reg [45:0] \front.features.noise0.states.ram  [31:0];
   always @(posedge clk) begin
     if (front_features_noise0_write)
       \front.features.noise0.states.ram [front_features_noise0_states_write_at] <= { front_features_noise0_new_13_median, front_features_noise0_new[18:0] };
   end
-  reg [45:0] _4635_;
+  reg [45:0] _4651_;
   always @(posedge clk) begin
     if (front_detection_dead0_write) begin
-      _4635_ <= \front.features.noise0.states.ram [front_features_noise0_states__signal];
+      _4651_ <= \front.features.noise0.states.ram [front_features_noise0_states__signal];
     end
   end
-  assign front_features_noise0_old = _4635_;
+  assign front_features_noise0_old = _4651_;
   reg [17:0] \front.features.noises.ram  [63:0];
   always @(posedge clk) begin
     if (front_features_noises_writer__en)
       \front.features.noises.ram [{ front_features_noises_position_slot, front_features_noises_position_time[6] }] <= front_features_noise0_added_median[26:9];
   end
-  reg [17:0] _4636_;
+  reg [17:0] _4652_;
   always @(posedge clk) begin
-    _4636_ <= \front.features.noises.ram [{ front_features_noises_slot_10, front_schedule_job[11] }];
+    _4652_ <= \front.features.noises.ram [{ front_features_noises_slot_10, front_schedule_job[11] }];
   end
-  assign front_features_noises__signature__data = _4636_;
+  assign front_features_noises__signature__data = _4652_;
   reg [15:0] \front.features.samples.ram  [2047:0];
   always @(posedge clk) begin
     if (front_detection_dead0_write)
       \front.features.samples.ram [{ front_features_samples_position_slot, front_features_samples_position_time[5:0] }] <= front_delayed;
   end
-  reg [15:0] _4637_;
+  reg [15:0] _4653_;
   always @(posedge clk) begin
-    _4637_ <= \front.features.samples.ram [{ front_features_noises_slot_10, front_features_frame_30 }];
+    _4653_ <= \front.features.samples.ram [{ front_features_noises_slot_10, front_features_frame_30 }];
   end
-  assign front_features_samples__signature__data = _4637_;
+  assign front_features_samples__signature__data = _4653_;
   reg [0:0] \front.frozen.ram  [31:0];
   always @(posedge clk) begin
     if (front_frozen_writer__en)
       \front.frozen.ram [front_frozen_writer__addr] <= front_frozen_writer__data;
   end
-  reg [0:0] _4638_;
+  reg [0:0] _4654_;
   always @(posedge clk) begin
-    _4638_ <= \front.frozen.ram [front_frozen__signature__addr];
+    _4654_ <= \front.frozen.ram [front_frozen__signature__addr];
   end
-  assign front_clustering_frozen__old = _4638_;
+  assign front_clustering_frozen__old = _4654_;
   reg [37:0] \front.lanes.queue.storage  [71:0];
   always @(posedge clk) begin
     if (front_lanes_queue_w_port__en)
       \front.lanes.queue.storage [front_lanes_queue_w_port__addr] <= { front_lanes_position_time, front_lanes_position_slot, front_alignment0_o__payload };
   end
-  reg [37:0] _4639_;
+  reg [37:0] _4655_;
   always @(posedge clk) begin
     if (front_lanes_queue_r_port__en) begin
-      _4639_ <= \front.lanes.queue.storage [front_lanes_queue_r_port__addr];
+      _4655_ <= \front.lanes.queue.storage [front_lanes_queue_r_port__addr];
     end
   end
-  assign front_lanes_queue_r_data = _4639_;
+  assign front_lanes_queue_r_data = _4655_;
   reg [21:0] \front.means.ram  [2047:0];
   always @(posedge clk) begin
     if (front_means_writer__en)
       \front.means.ram [front_means_writer__addr] <= front_means_writer__data;
   end
-  reg [21:0] _4640_;
+  reg [21:0] _4656_;
   always @(posedge clk) begin
-    _4640_ <= \front.means.ram [front_means__signature__addr];
+    _4656_ <= \front.means.ram [front_means__signature__addr];
   end
-  assign front_clustering_means_means__old = _4640_;
+  assign front_clustering_means_means__old = _4656_;
   reg [11:0] \front.schedule.queue.storage  [62:0];
   always @(posedge clk) begin
     if (front_schedule_queue_w_port__en)
       \front.schedule.queue.storage [front_schedule_queue_w_port__addr] <= { front_lanes_events__payload[6:0], front_lanes_events__payload[36:32] };
   end
-  reg [11:0] _4641_;
+  reg [11:0] _4657_;
   always @(posedge clk) begin
     if (front_schedule_queue_r_port__en) begin
-      _4641_ <= \front.schedule.queue.storage [front_schedule_queue_r_port__addr];
+      _4657_ <= \front.schedule.queue.storage [front_schedule_queue_r_port__addr];
     end
   end
-  assign front_schedule_queue_r_data = _4641_;
+  assign front_schedule_queue_r_data = _4657_;
   reg [15:0] \front.sizes.ram  [255:0];
   always @(posedge clk) begin
     if (front_sizes_writer__en)
       \front.sizes.ram [front_sizes_writer__addr] <= front_sizes_writer__data;
   end
-  reg [15:0] _4642_;
+  reg [15:0] _4658_;
   always @(posedge clk) begin
-    _4642_ <= \front.sizes.ram [front_sizes__signature__addr];
+    _4658_ <= \front.sizes.ram [front_sizes__signature__addr];
   end
-  assign front_clustering_cluster_size = _4642_;
+  assign front_clustering_cluster_size = _4658_;
   reg [66:0] \queue.storage  [4:0];
   always @(posedge clk) begin
     if (queue_w_port__en)
       \queue.storage [queue_w_port__addr] <= { bursts_empty, _like, bursts_o__payload[63:48], 11'h000, bursts_o__payload[36:0] };
   end
-  reg [66:0] _4643_;
+  reg [66:0] _4659_;
   always @(posedge clk) begin
     if (queue_r_port__en) begin
-      _4643_ <= \queue.storage [queue_r_port__addr];
+      _4659_ <= \queue.storage [queue_r_port__addr];
     end
   end
-  assign orders__payload = _4643_;
+  assign orders__payload = _4659_;
   reg [1:0] \routes.ram  [255:0];
   always @(posedge clk) begin
     if (routes_writer__en)
       \routes.ram [routes_writer__addr] <= routes_writer__data;
   end
-  reg [1:0] _4644_;
+  reg [1:0] _4660_;
   always @(posedge clk) begin
-    _4644_ <= \routes.ram [bursts_count_50__signature__addr];
+    _4660_ <= \routes.ram [bursts_count_50__signature__addr];
   end
-  assign port__old = _4644_;
+  assign port__old = _4660_;
   assign _0018_ = ~ _0000_;
   assign front_bus__request__valid = registers__request__valid & _0018_;
   assign bus__request__valid = registers__request__valid & _0000_;
@@ -3160,12 +3168,12 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     if (!_1010_) front_clustering_delayed[21:19] <= 3'h0;
     else front_clustering_delayed[21:19] <= front_features_noise[21:19];
   always @(posedge clk)
-    front_clustering_delayed[18:0] <= _0767_[18:0];
+    front_clustering_delayed[18:0] <= _0766_[18:0];
   always @(posedge clk)
     if (!_1298_) front_features_noise0_delayed_10[24:23] <= 2'h0;
     else front_features_noise0_delayed_10[24:23] <= front_features_noise0_added_median[26:25];
   always @(posedge clk)
-    front_features_noise0_delayed_10[22:0] <= _0703_[22:0];
+    front_features_noise0_delayed_10[22:0] <= _0702_[22:0];
   always @(posedge clk)
     if (file__signal) file_value <= _0941_;
   always @(posedge clk)
@@ -3310,15 +3318,15 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   always @(posedge clk)
     if (front_features_noise0_step)
       if (_0966_) front_alignment0_new_5_age <= 5'h00;
-      else front_alignment0_new_5_age <= _0818_[4:0];
+      else front_alignment0_new_5_age <= _0816_[4:0];
   always @(posedge clk)
     if (front_features_noise0_step)
       if (!_0969_) front_alignment0_new_5_search <= 5'h12;
-      else front_alignment0_new_5_search <= _0817_[4:0];
-  reg [16:0] _2029_;
+      else front_alignment0_new_5_search <= _0815_[4:0];
+  reg [16:0] _2037_;
   always @(posedge clk)
-    if (front_features_noise0_step) _2029_ <= { _0980_, _0967_ };
-  assign { front_alignment0_new[21], front_alignment0_new[15:0] } = _2029_;
+    if (front_features_noise0_step) _2037_ <= { _0980_, _0967_ };
+  assign { front_alignment0_new[21], front_alignment0_new[15:0] } = _2037_;
   always @(posedge clk)
     if (_0519_) front_alignment0_o__payload <= 1'h0;
     else if (front_features_noise0_step) front_alignment0_o__payload <= _0978_;
@@ -3336,21 +3344,21 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (front_detection_dead0_write) front_alignment0_states_fresh <= front_alignment0_states_first_round;
   always @(posedge clk)
     if (_0519_) front_alignment0_states__signal <= 5'h00;
-    else if (front_detection_dead0_write) front_alignment0_states__signal <= _0813_[4:0];
+    else if (front_detection_dead0_write) front_alignment0_states__signal <= _0811_[4:0];
   always @(posedge clk)
     if (_0519_) front_alignment0_states_write_at <= 5'h00;
-    else if (front_features_noise0_write) front_alignment0_states_write_at <= _0815_[4:0];
+    else if (front_features_noise0_write) front_alignment0_states_write_at <= _0813_[4:0];
   always @(posedge clk)
     if (front_detection_energy0_write) front_band0_rounded <= _0987_[20:1];
   always @(posedge clk)
     if (_0519_) front_band0_o__payload_17 <= 16'h0000;
-    else if (front_detection_threshold0_i__valid_5) front_band0_o__payload_17 <= _0811_[15:0];
+    else if (front_detection_threshold0_i__valid_5) front_band0_o__payload_17 <= _0809_[15:0];
   always @(posedge clk)
     if (_0519_) front_band0_high_states_write_at <= 5'h00;
-    else if (front_detection_energy0_delayed_31) front_band0_high_states_write_at <= _0805_[4:0];
+    else if (front_detection_energy0_delayed_31) front_band0_high_states_write_at <= _0804_[4:0];
   always @(posedge clk)
     if (_0519_) front_band0_high_states__signal <= 5'h00;
-    else if (front_detection_band0_o__valid_16) front_band0_high_states__signal <= _0807_[4:0];
+    else if (front_detection_band0_o__valid_16) front_band0_high_states__signal <= _0806_[4:0];
   always @(posedge clk)
     if (_0519_) front_band0_high_states_fresh <= 1'h0;
     else if (front_detection_band0_o__valid_16) front_band0_high_states_fresh <= front_band0_high_states_first_round;
@@ -3359,15 +3367,15 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (_0454_) front_band0_high_states_first_round <= 1'h0;
   always @(posedge clk)
     if (_0519_) front_band0_high_o__payload <= 23'h000000;
-    else if (front_detection_energy0_delayed_31) front_band0_high_o__payload <= _0799_[22:0];
+    else if (front_detection_energy0_delayed_31) front_band0_high_o__payload <= _0798_[22:0];
   always @(posedge clk)
     if (front_detection_energy0_twice_o__valid) front_band0_high__like_19 <= front_band0_high_distance;
   always @(posedge clk)
     if (front_detection_energy0_twice_o__valid) front_band0_high__like <= front_band0_high_state;
-  reg [18:0] _2046_;
+  reg [18:0] _2054_;
   always @(posedge clk)
-    if (front_detection_energy0_twice_o__valid) _2046_ <= _0998_[27:9];
-  assign front_band0_high_change[18:0] = _2046_;
+    if (front_detection_energy0_twice_o__valid) _2054_ <= _0998_[27:9];
+  assign front_band0_high_change[18:0] = _2054_;
   always @(posedge clk)
     if (front_detection_energy0_once_o__valid)
       if (_0995_) front_band0_high_distance <= 23'h000000;
@@ -3380,10 +3388,10 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (_0455_) outputs_train0_phase <= _0143_;
   always @(posedge clk)
     if (_0519_) front_band0_low_states_write_at <= 5'h00;
-    else if (front_detection_energy0_delayed_37) front_band0_low_states_write_at <= _0795_[4:0];
+    else if (front_detection_energy0_delayed_37) front_band0_low_states_write_at <= _0794_[4:0];
   always @(posedge clk)
     if (_0519_) front_band0_low_states__signal <= 5'h00;
-    else if (front_detection_energy0_delayed_33) front_band0_low_states__signal <= _0797_[4:0];
+    else if (front_detection_energy0_delayed_33) front_band0_low_states__signal <= _0796_[4:0];
   always @(posedge clk)
     if (_0519_) front_band0_low_states_fresh <= 1'h0;
     else if (front_detection_energy0_delayed_33) front_band0_low_states_fresh <= front_band0_low_states_first_round;
@@ -3392,13 +3400,13 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (_0456_) front_band0_low_states_first_round <= 1'h0;
   always @(posedge clk)
     if (_0519_) front_band0_low_o__payload <= 24'h000000;
-    else if (front_detection_energy0_delayed_37) front_band0_low_o__payload <= _0793_[23:0];
+    else if (front_detection_energy0_delayed_37) front_band0_low_o__payload <= _0792_[23:0];
   always @(posedge clk)
     if (front_detection_energy0_window_o__valid) front_band0_low__like <= front_band0_low_state;
-  reg [23:0] _2056_;
+  reg [23:0] _2064_;
   always @(posedge clk)
-    if (front_detection_energy0_window_o__valid) _2056_ <= _0792_[30:7];
-  assign front_band0_low_change[23:0] = _2056_;
+    if (front_detection_energy0_window_o__valid) _2064_ <= _0791_[30:7];
+  assign front_band0_low_change[23:0] = _2064_;
   always @(posedge clk)
     if (front_detection_energy0_i__valid_8)
       if (front_band0_low_states_fresh) front_band0_low_distance <= 25'h0000000;
@@ -3411,9 +3419,6 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     if (_0519_) events__valid <= 1'h0;
     else if (_0821_) events__valid <= _0823_;
   always @(posedge clk)
-    if (_0519_) events__payload <= 64'h0000000000000000;
-    else if (_0821_) events__payload <= { _0827_, _0831_, _0829_ };
-  always @(posedge clk)
     if (rst) front_means_clearing <= 1'h1;
     else front_means_clearing <= _1405_;
   always @(posedge clk)
@@ -3421,7 +3426,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else front_means_done <= _1400_;
   always @(posedge clk)
     if (rst) front_means__signal <= 11'h000;
-    else if (front_means_clearing) front_means__signal <= _0785_[10:0];
+    else if (front_means_clearing) front_means__signal <= _0784_[10:0];
   always @(posedge clk)
     if (rst) front_sizes_clearing <= 1'h1;
     else front_sizes_clearing <= _1457_;
@@ -3430,7 +3435,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else front_sizes_done <= _1452_;
   always @(posedge clk)
     if (rst) front_sizes__signal <= 8'h00;
-    else if (front_sizes_clearing) front_sizes__signal <= _0781_[7:0];
+    else if (front_sizes_clearing) front_sizes__signal <= _0783_[7:0];
   always @(posedge clk)
     if (rst) front_frozen_clearing <= 1'h1;
     else front_frozen_clearing <= _1372_;
@@ -3474,15 +3479,15 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     if (rst) front_file_done <= 1'h0;
     else front_file_done <= _1351_;
   always @(posedge clk)
-    if (front_file__signal) registers__reply__payload_47 <= _0773_[21:0];
+    if (front_file__signal) registers__reply__payload_47 <= _0772_[21:0];
   always @(posedge clk)
-    if (_0519_) announcer_halfway <= 1'h0;
-    else if (_0821_) announcer_halfway <= _0825_;
-  reg [4:0] _2084_;
+    if (_0519_) events__payload <= 64'h0000000000000000;
+    else if (_0821_) events__payload <= { _0827_, _0831_, _0829_ };
+  reg [4:0] _2091_;
   always @(posedge clk)
-    if (_0519_) _2084_ <= 5'h00;
-    else _2084_ <= front_schedule_job[4:0];
-  assign front_clustering_first[7:3] = _2084_;
+    if (_0519_) _2091_ <= 5'h00;
+    else _2091_ <= front_schedule_job[4:0];
+  assign front_clustering_first[7:3] = _2091_;
   always @(posedge clk)
     if (_0519_) front_clustering_means__held <= 1'h0;
     else if (_0459_) front_clustering_means__held <= _0287_;
@@ -3527,7 +3532,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else front_clustering_means_means__write <= front_clustering_means_delayed_28;
   always @(posedge clk)
     if (_0519_) front_clustering_means_means__new <= 22'h000000;
-    else front_clustering_means_means__new <= _0753_[21:0];
+    else front_clustering_means_means__new <= _0751_[21:0];
   always @(posedge clk)
     if (_0519_) front_clustering_means_delayed_28 <= 1'h0;
     else front_clustering_means_delayed_28 <= front_clustering_means_delayed_27;
@@ -3536,7 +3541,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else front_clustering_means_delayed_27 <= _1084_;
   always @(posedge clk)
     if (_0519_) front_clustering_means_shift <= 3'h0;
-    else front_clustering_means_shift <= _0751_[2:0];
+    else front_clustering_means_shift <= _0749_[2:0];
   always @(posedge clk)
     if (_0519_) front_clustering_means_terms__payload <= 44'h00000000000;
     else front_clustering_means_terms__payload <= { front_clustering_means_delayed_18, front_clustering_cluster_size, front_clustering_means_delayed_17, front_clustering_means_delayed_16, _1079_ };
@@ -3548,7 +3553,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else front_clustering_means_delayed <= _1075_;
   always @(posedge clk)
     if (_0527_) front_clustering_means_means__read_at[2:0] <= 3'h0;
-    else if (front_clustering_means__signal) front_clustering_means_means__read_at[2:0] <= _0748_[2:0];
+    else if (front_clustering_means__signal) front_clustering_means_means__read_at[2:0] <= _0746_[2:0];
   always @(posedge clk)
     if (_0519_) front_clustering_means_means__read_at[10:3] <= 8'h00;
     else if (_0376_) front_clustering_means_means__read_at[10:3] <= _1091_[10:3];
@@ -3566,10 +3571,10 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (_0377_) front_clustering_means_moved <= _1097_;
   always @(posedge clk)
     if (_0519_) front_clustering_means_norm <= 22'h000000;
-    else if (front_features_wavelet_level2_o__valid) front_clustering_means_norm <= _0745_[21:0];
+    else if (front_features_wavelet_level2_o__valid) front_clustering_means_norm <= _0743_[21:0];
   always @(posedge clk)
     if (_0519_) front_clustering_means__signal_4 <= 3'h0;
-    else if (_1064_) front_clustering_means__signal_4 <= _0742_[2:0];
+    else if (_1064_) front_clustering_means__signal_4 <= _0740_[2:0];
   always @(posedge clk)
     if (_0519_) front_clustering_means_done <= 1'h0;
     else front_clustering_means_done <= _1087_;
@@ -3595,7 +3600,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     if (_0519_) front_clustering_nearest_anew <= 1'h1;
     else if (front_clustering_nearest_delayed_8) front_clustering_nearest_anew <= front_clustering_nearest_delayed_7;
   always @(posedge clk)
-    if (front_clustering_nearest_delayed_8) front_clustering_nearest__like <= _0733_[24:0];
+    if (front_clustering_nearest_delayed_8) front_clustering_nearest__like <= _0734_[24:0];
   always @(posedge clk)
     if (_0519_) front_clustering_nearest_delayed_8 <= 1'h0;
     else front_clustering_nearest_delayed_8 <= front_clustering_means_terms__valid;
@@ -3607,27 +3612,27 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else front_clustering_nearest_delayed_4 <= _1107_;
   always @(posedge clk)
     if (_0519_) front_features_noise <= 22'h000000;
-    else front_features_noise <= _0730_[27:6];
-  reg [2:0] _2127_;
+    else front_features_noise <= _0731_[27:6];
+  reg [2:0] _2134_;
   always @(posedge clk)
-    if (_0519_) _2127_ <= 3'h0;
-    else _2127_ <= { _1286_[5], _1286_[2:1] };
-  assign { front_features__signal[5], front_features__signal[2:1] } = _2127_;
-  reg [2:0] _2128_;
+    if (_0519_) _2134_ <= 3'h0;
+    else _2134_ <= { _1286_[5], _1286_[2:1] };
+  assign { front_features__signal[5], front_features__signal[2:1] } = _2134_;
+  reg [2:0] _2135_;
   always @(posedge clk)
-    if (_0528_) _2128_ <= 3'h0;
-    else _2128_ <= { _0729_[4:3], _0729_[0] };
-  assign { front_features__signal[4:3], front_features__signal[0] } = _2128_;
+    if (_0528_) _2135_ <= 3'h0;
+    else _2135_ <= { _0730_[4:3], _0730_[0] };
+  assign { front_features__signal[4:3], front_features__signal[0] } = _2135_;
   reg \front_features_index_reg[1] ;
   always @(posedge clk)
     if (_0528_) \front_features_index_reg[1]  <= 1'h0;
     else if (_1282_) \front_features_index_reg[1]  <= _0727_[1];
   assign front_features_index[1] = \front_features_index_reg[1] ;
-  reg [3:0] _2130_;
+  reg [3:0] _2137_;
   always @(posedge clk)
-    if (_0519_) _2130_ <= 4'h0;
-    else if (_0379_) _2130_ <= { _1285_[4:2], _1285_[0] };
-  assign { front_features_index[4:2], front_features_index[0] } = _2130_;
+    if (_0519_) _2137_ <= 4'h0;
+    else if (_0379_) _2137_ <= { _1285_[4:2], _1285_[0] };
+  assign { front_features_index[4:2], front_features_index[0] } = _2137_;
   always @(posedge clk)
     if (_0519_) front_features_frame_30 <= 6'h00;
     else front_features_frame_30 <= _0724_[5:0];
@@ -3642,37 +3647,40 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else front_features_i__valid_16 <= front_features_delayed_32;
   always @(posedge clk)
     if (_0519_) front_features_samples_position_slot <= 5'h00;
-    else if (front_detection_dead0_write) front_features_samples_position_slot <= _0721_[4:0];
+    else if (front_detection_dead0_write) front_features_samples_position_slot <= _0719_[4:0];
   always @(posedge clk)
     if (_0519_) front_features_samples_position_last <= 1'h0;
     else if (front_detection_dead0_write) front_features_samples_position_last <= _1313_;
   always @(posedge clk)
     if (_0519_) front_features_samples_position_time <= 32'd0;
-    else if (_0470_) front_features_samples_position_time <= _0720_[31:0];
+    else if (_0470_) front_features_samples_position_time <= _0718_[31:0];
   always @(posedge clk)
     if (_0519_) front_features_noises_position_slot <= 5'h00;
-    else if (front_features_noise0_step) front_features_noises_position_slot <= _0717_[4:0];
+    else if (front_features_noise0_step) front_features_noises_position_slot <= _0716_[4:0];
   always @(posedge clk)
     if (_0519_) front_features_noises_position_last <= 1'h0;
     else if (front_features_noise0_step) front_features_noises_position_last <= _1312_;
   always @(posedge clk)
     if (_0519_) front_features_noises_position_time <= 32'd0;
-    else if (_0471_) front_features_noises_position_time <= _0716_[31:0];
+    else if (_0471_) front_features_noises_position_time <= _0715_[31:0];
+  always @(posedge clk)
+    if (_0519_) announcer_halfway <= 1'h0;
+    else if (_0821_) announcer_halfway <= _0825_;
   always @(posedge clk)
     if (_0519_) front_features_noise0_position_slot <= 5'h00;
-    else if (front_features_noise0_step) front_features_noise0_position_slot <= _0714_[4:0];
+    else if (front_features_noise0_step) front_features_noise0_position_slot <= _0713_[4:0];
   always @(posedge clk)
     if (_0519_) front_features_noise0_position_last <= 1'h0;
     else if (front_features_noise0_step) front_features_noise0_position_last <= _1307_;
   always @(posedge clk)
     if (_0519_) front_features_noise0_position_time <= 32'd0;
-    else if (_0472_) front_features_noise0_position_time <= _0713_[31:0];
+    else if (_0472_) front_features_noise0_position_time <= _0712_[31:0];
   always @(posedge clk)
     if (_0519_) front_features_noise0_states_write_at <= 5'h00;
-    else if (front_features_noise0_write) front_features_noise0_states_write_at <= _0705_[4:0];
+    else if (front_features_noise0_write) front_features_noise0_states_write_at <= _0706_[4:0];
   always @(posedge clk)
     if (_0519_) front_features_noise0_states__signal <= 5'h00;
-    else if (front_detection_dead0_write) front_features_noise0_states__signal <= _0707_[4:0];
+    else if (front_detection_dead0_write) front_features_noise0_states__signal <= _0708_[4:0];
   always @(posedge clk)
     if (_0519_) front_features_noise0_states_fresh <= 1'h0;
     else if (front_detection_dead0_write) front_features_noise0_states_fresh <= front_features_noise0_states_first_round;
@@ -3684,7 +3692,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else front_features_noise0_write <= front_features_noise0_step;
   always @(posedge clk)
     if (_0519_) front_features_noise0_updates <= 10'h000;
-    else if (_1292_) front_features_noise0_updates <= _0702_[9:0];
+    else if (_1292_) front_features_noise0_updates <= _0701_[9:0];
   always @(posedge clk)
     if (_0519_) front_features_noise0_step <= 1'h0;
     else front_features_noise0_step <= front_features_noise0_delayed_16;
@@ -3692,10 +3700,10 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     if (front_features_noise0_delayed_16)
       if (front_features_noise0_states_fresh) front_features_noise0_added_median <= 27'h0000200;
       else front_features_noise0_added_median <= front_features_noise0_old[45:19];
-  reg [18:0] _2152_;
+  reg [18:0] _2160_;
   always @(posedge clk)
-    if (front_features_noise0_delayed_16) _2152_ <= { _1287_, _0700_[17:0] };
-  assign front_features_noise0_added[18:0] = _2152_;
+    if (front_features_noise0_delayed_16) _2160_ <= { _1287_, _0699_[17:0] };
+  assign front_features_noise0_added[18:0] = _2160_;
   always @(posedge clk)
     if (_0519_) front_features_noise0_delayed_16 <= 1'h0;
     else front_features_noise0_delayed_16 <= front_detection_dead0_write;
@@ -3722,7 +3730,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     if (_0519_) front_features_wavelet_level2_delayed_12 <= 1'h0;
     else front_features_wavelet_level2_delayed_12 <= front_features_wavelet_level2_delayed_11;
   always @(posedge clk)
-    if (front_features_wavelet_level2_delayed) front_features_wavelet_level2_smooth <= _0693_[18:0];
+    if (front_features_wavelet_level2_delayed) front_features_wavelet_level2_smooth <= _0692_[18:0];
   always @(posedge clk)
     if (front_features_wavelet_level2_delayed) front_features_wavelet_level2_earlier <= front_features_wavelet_level2_smooth;
   always @(posedge clk)
@@ -3730,10 +3738,10 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   always @(posedge clk)
     if (front_features_wavelet_level2_delayed_10) front_features_wavelet_level2_rest <= _1322_;
   always @(posedge clk)
-    if (front_features_wavelet_level2_delayed_11) front_features_wavelet_level2_updated <= _0685_[20:0];
+    if (front_features_wavelet_level2_delayed_11) front_features_wavelet_level2_updated <= _0684_[20:0];
   always @(posedge clk)
     if (_0519_) front_features_wavelet_level2_o__payload <= 18'h00000;
-    else if (front_features_wavelet_level2_delayed_12) front_features_wavelet_level2_o__payload <= _0681_[33:16];
+    else if (front_features_wavelet_level2_delayed_12) front_features_wavelet_level2_o__payload <= _0680_[33:16];
   always @(posedge clk)
     if (_0519_) front_features_wavelet_level2_delayed_20 <= 1'h0;
     else front_features_wavelet_level2_delayed_20 <= _1324_;
@@ -3772,7 +3780,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     if (_0519_) front_features_wavelet_level1_delayed_12 <= 1'h0;
     else front_features_wavelet_level1_delayed_12 <= front_features_wavelet_level1_delayed_11;
   always @(posedge clk)
-    if (front_features_wavelet_level1_delayed) front_features_wavelet_level1_smooth <= _0675_[17:0];
+    if (front_features_wavelet_level1_delayed) front_features_wavelet_level1_smooth <= _0674_[17:0];
   always @(posedge clk)
     if (front_features_wavelet_level1_delayed) front_features_wavelet_level1_earlier <= front_features_wavelet_level1_smooth;
   always @(posedge clk)
@@ -3780,10 +3788,10 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   always @(posedge clk)
     if (front_features_wavelet_level1_delayed_10) front_features_wavelet_level1_rest <= _1316_;
   always @(posedge clk)
-    if (front_features_wavelet_level1_delayed_11) front_features_wavelet_level1_updated <= _0667_[19:0];
+    if (front_features_wavelet_level1_delayed_11) front_features_wavelet_level1_updated <= _0666_[19:0];
   always @(posedge clk)
     if (_0519_) front_features_wavelet_level1_o__payload <= 17'h00000;
-    else if (front_features_wavelet_level1_delayed_12) front_features_wavelet_level1_o__payload <= _0663_[32:16];
+    else if (front_features_wavelet_level1_delayed_12) front_features_wavelet_level1_o__payload <= _0662_[32:16];
   always @(posedge clk)
     if (_0519_) front_features_wavelet_level1_delayed_20 <= 1'h0;
     else front_features_wavelet_level1_delayed_20 <= _1318_;
@@ -3800,8 +3808,8 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     if (_0519_) front_features_wavelet_level1_o__valid <= 1'h0;
     else front_features_wavelet_level1_o__valid <= front_features_wavelet_level1_delayed_23;
   always @(posedge clk)
-    if (_0519_) bursts_port_3532_0 <= 32'd0;
-    else bursts_port_3532_0 <= _0660_[31:0];
+    if (_0519_) bursts_port_3540_0 <= 32'd0;
+    else bursts_port_3540_0 <= _0660_[31:0];
   always @(posedge clk)
     if (_0519_) front_schedule_delay <= 6'h00;
     else front_schedule_delay <= _1409_;
@@ -3825,28 +3833,28 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (routes_clearing) routes__signal <= _0779_[7:0];
   always @(posedge clk)
     if (rst) routes_done <= 1'h0;
-    else routes_done <= _1905_;
+    else routes_done <= _1913_;
   always @(posedge clk)
     if (rst) routes_clearing <= 1'h1;
-    else routes_clearing <= _1909_;
+    else routes_clearing <= _1917_;
   always @(posedge clk)
     if (_0529_) outputs_train0__signal <= 1'h0;
-    else outputs_train0__signal <= _1619_;
+    else outputs_train0__signal <= _1621_;
   always @(posedge clk)
     if (_0519_) front_schedule_frames_position_slot <= 5'h00;
-    else if (entrance_position_step) front_schedule_frames_position_slot <= _0651_[4:0];
+    else if (entrance_position_step) front_schedule_frames_position_slot <= _0648_[4:0];
   always @(posedge clk)
     if (_0519_) front_schedule_frames_position_last <= 1'h0;
     else if (entrance_position_step) front_schedule_frames_position_last <= _1436_;
   always @(posedge clk)
     if (_0519_) front_schedule_frames_time <= 32'd0;
-    else if (frame_done) front_schedule_frames_time <= _0639_[31:0];
+    else if (frame_done) front_schedule_frames_time <= _0641_[31:0];
   always @(posedge clk)
     if (_0519_) front_schedule_frames_ripened <= 4'h0;
-    else front_schedule_frames_ripened <= _0638_[3:0];
+    else front_schedule_frames_ripened <= _0640_[3:0];
   always @(posedge clk)
     if (_0519_) front_schedule_frames__signal <= 4'h0;
-    else front_schedule_frames__signal <= _0636_[3:0];
+    else front_schedule_frames__signal <= _0638_[3:0];
   always @(posedge clk)
     if (_0519_) front_schedule_frames_delayed_39 <= 1'h0;
     else front_schedule_frames_delayed_39 <= front_schedule_frames_delayed_38;
@@ -3999,10 +4007,10 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (_0395_) front_lanes_queue_inner_level <= _1396_;
   always @(posedge clk)
     if (_0519_) front_lanes_queue_r_port__addr <= 7'h00;
-    else if (front_lanes_queue_r_port__en) front_lanes_queue_r_port__addr <= _0606_[6:0];
+    else if (front_lanes_queue_r_port__en) front_lanes_queue_r_port__addr <= _0610_[6:0];
   always @(posedge clk)
     if (_0519_) front_lanes_queue_w_port__addr <= 7'h00;
-    else if (front_lanes_queue_w_port__en) front_lanes_queue_w_port__addr <= _0604_[6:0];
+    else if (front_lanes_queue_w_port__en) front_lanes_queue_w_port__addr <= _0608_[6:0];
   always @(posedge clk)
     if (_0519_) front_lanes_queue_r_rdy <= 1'h0;
     else if (_0396_) front_lanes_queue_r_rdy <= _1394_;
@@ -4047,10 +4055,10 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else front_detection_k_83_clearing <= _1186_;
   always @(posedge clk)
     if (rst) front_detection_k_83_cleared <= 5'h00;
-    else if (front_detection_k_83_clearing) front_detection_k_83_cleared <= _0598_[4:0];
+    else if (front_detection_k_83_clearing) front_detection_k_83_cleared <= _0596_[4:0];
   always @(posedge clk)
     if (_0519_) front_detection_k_83__signal <= 5'h00;
-    else if (front_detection_energy0_write) front_detection_k_83__signal <= _0597_[4:0];
+    else if (front_detection_energy0_write) front_detection_k_83__signal <= _0595_[4:0];
   always @(posedge clk)
     if (rst) front_detection_k_83_storing <= 1'h0;
     else front_detection_k_83_storing <= _1184_;
@@ -4074,10 +4082,10 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else front_detection_enable_84_clearing <= _1162_;
   always @(posedge clk)
     if (rst) front_detection_enable_84_cleared <= 5'h00;
-    else if (front_detection_enable_84_clearing) front_detection_enable_84_cleared <= _0592_[4:0];
+    else if (front_detection_enable_84_clearing) front_detection_enable_84_cleared <= _0591_[4:0];
   always @(posedge clk)
     if (_0519_) front_detection_enable_84__signal <= 5'h00;
-    else if (front_detection_threshold0_o__valid_35) front_detection_enable_84__signal <= _0591_[4:0];
+    else if (front_detection_threshold0_o__valid_35) front_detection_enable_84__signal <= _0590_[4:0];
   always @(posedge clk)
     if (rst) front_detection_enable_84_storing <= 1'h0;
     else front_detection_enable_84_storing <= _1160_;
@@ -4086,13 +4094,13 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else outputs_delayed_42 <= entrance_delayed;
   always @(posedge clk)
     if (_0519_) queue_inner_level <= 3'h0;
-    else if (_0401_) queue_inner_level <= _1898_;
+    else if (_0401_) queue_inner_level <= _1906_;
   always @(posedge clk)
     if (_0519_) front_detection_blanking0_totals_write_at <= 5'h00;
-    else if (front_detection_blanking0_o__valid) front_detection_blanking0_totals_write_at <= _0585_[4:0];
+    else if (front_detection_blanking0_o__valid) front_detection_blanking0_totals_write_at <= _0584_[4:0];
   always @(posedge clk)
     if (_0519_) front_detection_blanking0_totals__signal <= 5'h00;
-    else if (front_lanes_dealt__0__valid) front_detection_blanking0_totals__signal <= _0587_[4:0];
+    else if (front_lanes_dealt__0__valid) front_detection_blanking0_totals__signal <= _0586_[4:0];
   always @(posedge clk)
     if (_0519_) front_detection_blanking0_muted_13 <= 1'h0;
     else front_detection_blanking0_muted_13 <= front_detection_blanking0_muted;
@@ -4102,7 +4110,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   always @(posedge clk)
     if (front_detection_blanking0_delayed)
       if (!_1135_) front_detection_blanking0_total <= 18'h00000;
-      else front_detection_blanking0_total <= _0576_[17:0];
+      else front_detection_blanking0_total <= _0577_[17:0];
   always @(posedge clk)
     if (_0519_) front_detection_blanking0_delayed <= 1'h0;
     else front_detection_blanking0_delayed <= front_lanes_dealt__0__valid;
@@ -4111,13 +4119,13 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (front_lanes_dealt__0__valid) front_detection_blanking0_muted <= _1133_;
   always @(posedge clk)
     if (_0519_) front_detection_blanking0__signal <= 8'h00;
-    else if (front_lanes_dealt__0__valid) front_detection_blanking0__signal <= _0575_[7:0];
+    else if (front_lanes_dealt__0__valid) front_detection_blanking0__signal <= _0576_[7:0];
   always @(posedge clk)
     if (_0519_) queue_r_port__addr <= 3'h0;
-    else if (queue_r_port__en) queue_r_port__addr <= _0788_[2:0];
+    else if (queue_r_port__en) queue_r_port__addr <= _0787_[2:0];
   always @(posedge clk)
     if (_0519_) queue_w_port__addr <= 3'h0;
-    else if (queue_w_port__en) queue_w_port__addr <= _0790_[2:0];
+    else if (queue_w_port__en) queue_w_port__addr <= _0789_[2:0];
   always @(posedge clk)
     if (_0519_) front_detection_band0_low_delayed_9 <= 1'h0;
     else front_detection_band0_low_delayed_9 <= front_detection_band0_high_o__valid;
@@ -4135,10 +4143,10 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     if (front_detection_band0_low_delayed_9)
       if (front_detection_band0_low_states_fresh) front_detection_band0_low_distance <= 25'h0000000;
       else front_detection_band0_low_distance <= _1128_;
-  reg [23:0] _2304_;
+  reg [23:0] _2312_;
   always @(posedge clk)
-    if (front_detection_band0_low_delayed_10) _2304_ <= _0572_[30:7];
-  assign front_detection_band0_low_change[23:0] = _2304_;
+    if (front_detection_band0_low_delayed_10) _2312_ <= _0572_[30:7];
+  assign front_detection_band0_low_change[23:0] = _2312_;
   always @(posedge clk)
     if (front_detection_band0_low_delayed_10) front_detection_band0_low__like <= front_detection_band0_low_state;
   always @(posedge clk)
@@ -4155,10 +4163,10 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (front_detection_band0_high_o__valid) front_detection_band0_low_states_fresh <= front_detection_band0_low_states_first_round;
   always @(posedge clk)
     if (_0519_) front_detection_band0_low_states__signal <= 5'h00;
-    else if (front_detection_band0_high_o__valid) front_detection_band0_low_states__signal <= _0564_[4:0];
+    else if (front_detection_band0_high_o__valid) front_detection_band0_low_states__signal <= _0566_[4:0];
   always @(posedge clk)
     if (_0519_) front_detection_band0_low_states_write_at <= 5'h00;
-    else if (front_detection_band0_low_write) front_detection_band0_low_states_write_at <= _0566_[4:0];
+    else if (front_detection_band0_low_write) front_detection_band0_low_states_write_at <= _0568_[4:0];
   always @(posedge clk)
     if (_0519_) front_detection_band0_high_delayed_9 <= 1'h0;
     else front_detection_band0_high_delayed_9 <= front_detection_blanking0_o__valid;
@@ -4175,10 +4183,10 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     if (front_detection_band0_high_delayed_9)
       if (_1121_) front_detection_band0_high_distance <= 23'h000000;
       else front_detection_band0_high_distance <= _1123_;
-  reg [18:0] _2317_;
+  reg [18:0] _2325_;
   always @(posedge clk)
-    if (front_detection_band0_high_delayed_10) _2317_ <= _1124_[27:9];
-  assign front_detection_band0_high_change[18:0] = _2317_;
+    if (front_detection_band0_high_delayed_10) _2325_ <= _1124_[27:9];
+  assign front_detection_band0_high_change[18:0] = _2325_;
   always @(posedge clk)
     if (front_detection_band0_high_delayed_10) front_detection_band0_high__like <= front_detection_band0_high_state;
   always @(posedge clk)
@@ -4188,7 +4196,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else front_detection_band0_high_o__valid <= front_detection_band0_high_write;
   always @(posedge clk)
     if (_0519_) front_detection_band0_high_o__payload <= 23'h000000;
-    else if (front_detection_band0_high_write) front_detection_band0_high_o__payload <= _0562_[22:0];
+    else if (front_detection_band0_high_write) front_detection_band0_high_o__payload <= _0564_[22:0];
   always @(posedge clk)
     if (_0519_) front_detection_band0_high_states_first_round <= 1'h1;
     else if (_0485_) front_detection_band0_high_states_first_round <= 1'h0;
@@ -4197,13 +4205,13 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (front_detection_blanking0_o__valid) front_detection_band0_high_states_fresh <= front_detection_band0_high_states_first_round;
   always @(posedge clk)
     if (_0519_) front_detection_band0_high_states__signal <= 5'h00;
-    else if (front_detection_blanking0_o__valid) front_detection_band0_high_states__signal <= _0553_[4:0];
+    else if (front_detection_blanking0_o__valid) front_detection_band0_high_states__signal <= _0556_[4:0];
   always @(posedge clk)
     if (_0519_) front_detection_band0_high_states_write_at <= 5'h00;
-    else if (front_detection_band0_high_write) front_detection_band0_high_states_write_at <= _0555_[4:0];
+    else if (front_detection_band0_high_write) front_detection_band0_high_states_write_at <= _0558_[4:0];
   always @(posedge clk)
     if (_0519_) front_detection_band0_o__payload_17 <= 16'h0000;
-    else if (front_detection_band0_delayed) front_detection_band0_o__payload_17 <= _0550_[15:0];
+    else if (front_detection_band0_delayed) front_detection_band0_o__payload_17 <= _0551_[15:0];
   always @(posedge clk)
     if (_0519_) front_detection_band0_o__valid_16 <= 1'h0;
     else front_detection_band0_o__valid_16 <= front_detection_band0_delayed;
@@ -4214,13 +4222,13 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     if (front_detection_band0_low_o__valid) front_detection_band0_rounded <= _1113_[20:1];
   always @(posedge clk)
     if (_0519_) queue_r_rdy <= 1'h0;
-    else if (_0402_) queue_r_rdy <= _1900_;
+    else if (_0402_) queue_r_rdy <= _1908_;
   always @(posedge clk)
     if (_0519_) front_detection_energy0_sums_write_at <= 5'h00;
-    else if (front_detection_energy0_write) front_detection_energy0_sums_write_at <= _0545_[4:0];
+    else if (front_detection_energy0_write) front_detection_energy0_sums_write_at <= _0547_[4:0];
   always @(posedge clk)
     if (_0519_) front_detection_energy0_sums__signal <= 5'h00;
-    else if (front_detection_energy0_window_o__valid) front_detection_energy0_sums__signal <= _0547_[4:0];
+    else if (front_detection_energy0_window_o__valid) front_detection_energy0_sums__signal <= _0549_[4:0];
   always @(posedge clk)
     if (_0519_) front_detection_energy0_sums_fresh <= 1'h0;
     else if (front_detection_energy0_window_o__valid) front_detection_energy0_sums_fresh <= front_detection_energy0_sums_first_round;
@@ -4256,10 +4264,10 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (front_detection_energy0_once_o__valid) front_detection_energy0_twice_ring_fresh <= front_detection_energy0_twice_ring_first_round;
   always @(posedge clk)
     if (_0519_) front_detection_energy0_twice_ring__signal <= 7'h00;
-    else if (front_detection_energy0_once_o__valid) front_detection_energy0_twice_ring__signal <= _0711_[6:0];
+    else if (front_detection_energy0_once_o__valid) front_detection_energy0_twice_ring__signal <= _0710_[6:0];
   always @(posedge clk)
     if (_0519_) front_detection_energy0_twice_ring_write_at <= 7'h00;
-    else if (front_detection_energy0_twice_o__valid) front_detection_energy0_twice_ring_write_at <= _0709_[6:0];
+    else if (front_detection_energy0_twice_o__valid) front_detection_energy0_twice_ring_write_at <= _0704_[6:0];
   always @(posedge clk)
     if (_0519_) outputs_left <= 21'h000000;
     else if (entrance_delayed) outputs_left <= _0654_[20:0];
@@ -4274,10 +4282,10 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (front_detection_band0_o__valid_16) front_detection_energy0_once_ring_fresh <= front_detection_energy0_once_ring_first_round;
   always @(posedge clk)
     if (_0519_) front_detection_energy0_once_ring__signal <= 7'h00;
-    else if (front_detection_band0_o__valid_16) front_detection_energy0_once_ring__signal <= _0739_[6:0];
+    else if (front_detection_band0_o__valid_16) front_detection_energy0_once_ring__signal <= _0737_[6:0];
   always @(posedge clk)
     if (_0519_) front_detection_energy0_once_ring_write_at <= 7'h00;
-    else if (front_detection_energy0_once_o__valid) front_detection_energy0_once_ring_write_at <= _0737_[6:0];
+    else if (front_detection_energy0_once_o__valid) front_detection_energy0_once_ring_write_at <= _0735_[6:0];
   always @(posedge clk)
     if (_0519_) front_detection_energy0_write <= 1'h0;
     else front_detection_energy0_write <= front_detection_energy0_delayed_37;
@@ -4300,10 +4308,10 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else front_detection_energy0_delayed_27 <= front_detection_energy0_twice_old;
   always @(posedge clk)
     if (_0519_) front_detection_threshold0_warm_up__signal <= 12'h000;
-    else if (_0490_) front_detection_threshold0_warm_up__signal <= _0771_[11:0];
+    else if (_0490_) front_detection_threshold0_warm_up__signal <= _0770_[11:0];
   always @(posedge clk)
     if (_0519_) front_detection_threshold0_warm_up_period <= 5'h00;
-    else if (_0491_) front_detection_threshold0_warm_up_period <= _0772_[4:0];
+    else if (_0491_) front_detection_threshold0_warm_up_period <= _0771_[4:0];
   always @(posedge clk)
     if (_0519_) front_detection_threshold0_warm_up_step <= 11'h000;
     else if (front_detection_threshold0_log_energy_o__valid) front_detection_threshold0_warm_up_step <= _1280_;
@@ -4312,10 +4320,10 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (front_detection_threshold0_log_energy_o__valid) front_detection_threshold0_warm_up_listening <= _1277_;
   always @(posedge clk)
     if (_0519_) front_detection_threshold0_medians_write_at <= 5'h00;
-    else if (front_detection_dead0_delayed) front_detection_threshold0_medians_write_at <= _0803_[4:0];
+    else if (front_detection_dead0_delayed) front_detection_threshold0_medians_write_at <= _0802_[4:0];
   always @(posedge clk)
     if (_0519_) front_detection_threshold0_medians__signal <= 5'h00;
-    else if (front_detection_threshold0_log_energy_o__valid) front_detection_threshold0_medians__signal <= _0801_[4:0];
+    else if (front_detection_threshold0_log_energy_o__valid) front_detection_threshold0_medians__signal <= _0800_[4:0];
   always @(posedge clk)
     if (_0519_) front_detection_threshold0_medians_fresh <= 1'h0;
     else if (front_detection_threshold0_log_energy_o__valid) front_detection_threshold0_medians_fresh <= front_detection_threshold0_medians_first_round;
@@ -4329,14 +4337,14 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     if (_0519_) outputs_waiting <= 1'h1;
     else outputs_waiting <= _1569_;
   always @(posedge clk)
-    if (front_detection_threshold0_i__valid_5) front_detection_threshold0_log_k_step1 <= { _1237_, _1238_, _0642_[8:0] };
+    if (front_detection_threshold0_i__valid_5) front_detection_threshold0_log_k_step1 <= { _1237_, _1238_, _0819_[8:0] };
   always @(posedge clk)
     if (_0529_) outputs_train0_second <= 1'h0;
-    else outputs_train0_second <= _1621_;
-  reg [8:0] _2371_;
+    else outputs_train0_second <= _1623_;
+  reg [8:0] _2379_;
   always @(posedge clk)
-    if (front_detection_threshold0_log_energy_delayed) _2371_ <= { front_detection_threshold0_log_k_step1[10:9], _1239_, _0632_[6], _0627_[4:0] };
-  assign { front_detection_threshold0_log_k_step3[9:6], front_detection_threshold0_log_k_step3[4:0] } = _2371_;
+    if (front_detection_threshold0_log_energy_delayed) _2379_ <= { front_detection_threshold0_log_k_step1[10:9], _1239_, _0642_[6], _0631_[4:0] };
+  assign { front_detection_threshold0_log_k_step3[9:6], front_detection_threshold0_log_k_step3[4:0] } = _2379_;
   always @(posedge clk)
     if (_0519_) front_detection_threshold0_log_k_o__payload <= 10'h000;
     else if (front_detection_threshold0_log_energy_delayed_7) front_detection_threshold0_log_k_o__payload <= { front_detection_threshold0_log_k_step3[9:6], front_detection_threshold0_log_k_fraction };
@@ -4347,19 +4355,19 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     if (_0519_) outputs_time <= 32'd4294967295;
     else if (entrance_step_12) outputs_time <= _0656_[31:0];
   always @(posedge clk)
-    if (front_detection_threshold0_i__valid_5) front_detection_threshold0_log_energy_step1 <= { _1201_, _1202_, _0633_[20:0] };
+    if (front_detection_threshold0_i__valid_5) front_detection_threshold0_log_energy_step1 <= { _1201_, _1202_, _0627_[20:0] };
   always @(posedge clk)
     if (_0519_) front_detection_threshold0_log_energy_delayed <= 1'h0;
     else front_detection_threshold0_log_energy_delayed <= front_detection_threshold0_i__valid_5;
   always @(posedge clk)
-    if (front_detection_threshold0_log_energy_delayed) front_detection_threshold0_log_energy_step3 <= { front_detection_threshold0_log_energy_step1[22:21], _1203_, _1204_, _0816_[8:0] };
+    if (front_detection_threshold0_log_energy_delayed) front_detection_threshold0_log_energy_step3 <= { front_detection_threshold0_log_energy_step1[22:21], _1203_, _1204_, _0814_[8:0] };
   always @(posedge clk)
     if (_0519_) front_detection_threshold0_log_energy_delayed_7 <= 1'h0;
     else front_detection_threshold0_log_energy_delayed_7 <= front_detection_threshold0_log_energy_delayed;
-  reg [10:0] _2379_;
+  reg [10:0] _2387_;
   always @(posedge clk)
-    if (front_detection_threshold0_log_energy_delayed_7) _2379_ <= { front_detection_threshold0_log_energy_step3[12:9], _1205_, _0810_[6], _0804_[4:0] };
-  assign { front_detection_threshold0_log_energy_step5[11:6], front_detection_threshold0_log_energy_step5[4:0] } = _2379_;
+    if (front_detection_threshold0_log_energy_delayed_7) _2387_ <= { front_detection_threshold0_log_energy_step3[12:9], _1205_, _0808_[6], _0803_[4:0] };
+  assign { front_detection_threshold0_log_energy_step5[11:6], front_detection_threshold0_log_energy_step5[4:0] } = _2387_;
   always @(posedge clk)
     if (_0519_) front_detection_threshold0_log_energy_delayed_9 <= 1'h0;
     else front_detection_threshold0_log_energy_delayed_9 <= front_detection_threshold0_log_energy_delayed_7;
@@ -4370,15 +4378,15 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     if (_0519_) front_detection_threshold0_log_energy_o__payload <= 12'h000;
     else if (front_detection_threshold0_log_energy_delayed_9) front_detection_threshold0_log_energy_o__payload <= { front_detection_threshold0_log_energy_step5[11:6], front_detection_threshold0_log_energy_fraction };
   always @(posedge clk)
-    if (front_detection_threshold0_o__valid_35) front_detection_threshold0_moved <= _0570_[19:0];
+    if (front_detection_threshold0_o__valid_35) front_detection_threshold0_moved <= _0569_[19:0];
   always @(posedge clk)
     if (_0519_) front_detection_threshold0_o__valid_35 <= 1'h0;
     else front_detection_threshold0_o__valid_35 <= front_detection_threshold0_delayed_12;
-  reg [1:0] _2385_;
+  reg [1:0] _2393_;
   always @(posedge clk)
-    if (_0519_) _2385_ <= 2'h0;
-    else if (front_detection_threshold0_delayed_12) _2385_ <= { front_detection_threshold0_warm_up_listening, _1193_ };
-  assign front_detection_threshold0_o__payload_33[1:0] = _2385_;
+    if (_0519_) _2393_ <= 2'h0;
+    else if (front_detection_threshold0_delayed_12) _2393_ <= { front_detection_threshold0_warm_up_listening, _1193_ };
+  assign front_detection_threshold0_o__payload_33[1:0] = _2393_;
   always @(posedge clk)
     if (front_detection_threshold0_delayed_12) front_detection_threshold0_rises <= _1188_;
   always @(posedge clk)
@@ -4415,13 +4423,13 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else front_detection_threshold0_i__valid_5 <= front_detection_energy0_write;
   always @(posedge clk)
     if (_0519_) front_detection_threshold0_i__payload <= 35'h000000000;
-    else if (front_detection_energy0_write) front_detection_threshold0_i__payload <= _0577_[34:0];
+    else if (front_detection_energy0_write) front_detection_threshold0_i__payload <= _0570_[34:0];
   always @(posedge clk)
     if (_0519_) front_detection_dead0_states_write_at <= 5'h00;
-    else if (front_detection_dead0_write) front_detection_dead0_states_write_at <= _0612_[4:0];
+    else if (front_detection_dead0_write) front_detection_dead0_states_write_at <= _0614_[4:0];
   always @(posedge clk)
     if (_0519_) front_detection_dead0_states__signal <= 5'h00;
-    else if (front_detection_threshold0_o__valid_35) front_detection_dead0_states__signal <= _0610_[4:0];
+    else if (front_detection_threshold0_o__valid_35) front_detection_dead0_states__signal <= _0606_[4:0];
   always @(posedge clk)
     if (_0519_) front_detection_dead0_states_fresh <= 1'h0;
     else if (front_detection_threshold0_o__valid_35) front_detection_dead0_states_fresh <= front_detection_dead0_states_first_round;
@@ -4437,7 +4445,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   always @(posedge clk)
     if (front_detection_dead0_delayed_17)
       if (_1139_) front_detection_dead0_new_5_wait <= 6'h3a;
-      else front_detection_dead0_new_5_wait <= _0640_[5:0];
+      else front_detection_dead0_new_5_wait <= _0634_[5:0];
   always @(posedge clk)
     if (front_detection_dead0_delayed_17) front_detection_dead0_new_5_armed <= _1138_;
   always @(posedge clk)
@@ -4464,7 +4472,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else bursts_window_ms_done <= _0894_;
   always @(posedge clk)
     if (rst) bursts_window_ms__signal <= 8'h00;
-    else if (bursts_window_ms_clearing) bursts_window_ms__signal <= _0759_[7:0];
+    else if (bursts_window_ms_clearing) bursts_window_ms__signal <= _0757_[7:0];
   always @(posedge clk)
     if (rst) bursts_count_50_clearing <= 1'h1;
     else bursts_count_50_clearing <= _0854_;
@@ -4473,10 +4481,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else bursts_count_50_done <= _0849_;
   always @(posedge clk)
     if (rst) bursts_count_50__signal <= 8'h00;
-    else if (bursts_count_50_clearing) bursts_count_50__signal <= _0719_[7:0];
-  always @(posedge clk)
-    if (_0519_) outputs_train0_left <= 21'h000000;
-    else outputs_train0_left <= _0126_;
+    else if (bursts_count_50_clearing) bursts_count_50__signal <= _0729_[7:0];
   always @(posedge clk)
     if (_0530_) interlock_silenced <= 1'h0;
     else if (_0403_) interlock_silenced <= _1467_;
@@ -4509,13 +4514,16 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (_0881_) bursts_fifos__like <= bursts_fifos_window;
   always @(posedge clk)
     if (_0519_) bursts_fifos_age <= 21'h000000;
-    else if (_0866_) bursts_fifos_age <= _0634_[20:0];
+    else if (_0866_) bursts_fifos_age <= _0643_[20:0];
   always @(posedge clk)
     if (_0519_) bursts_fifos_swept <= 8'h00;
-    else if (_0497_) bursts_fifos_swept <= _0630_[7:0];
+    else if (_0497_) bursts_fifos_swept <= _0635_[7:0];
   always @(posedge clk)
     if (_0531_) bursts_fifos__signal <= 1'h1;
     else if (_0494_) bursts_fifos__signal <= 1'h0;
+  always @(posedge clk)
+    if (_0519_) outputs_train0_left <= 21'h000000;
+    else outputs_train0_left <= _0126_;
   always @(posedge clk)
     if (rst) bursts_fire <= 1'h0;
     else if (_0406_) bursts_fire <= _0840_;
@@ -4524,26 +4532,26 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (_0836_) bursts_port__held <= _0833_;
   always @(posedge clk)
     if (rst) bursts_port__read_at <= 8'h00;
-    else if (_0836_) bursts_port__read_at <= _0549_[7:0];
+    else if (_0836_) bursts_port__read_at <= _0552_[7:0];
   always @(posedge clk)
     if (_0519_) bursts_o__valid <= 1'h0;
     else if (_0407_) bursts_o__valid <= _0843_;
   always @(posedge clk)
     if (_0519_) entrance_position_slot <= 5'h00;
-    else if (entrance_position_step) entrance_position_slot <= _0735_[4:0];
+    else if (entrance_position_step) entrance_position_slot <= _0723_[4:0];
   always @(posedge clk)
     if (_0519_) entrance_position_last <= 1'h0;
     else if (entrance_position_step) entrance_position_last <= _0905_;
-  reg [5:0] _2438_;
+  reg [5:0] _2446_;
   always @(posedge clk)
-    if (_0519_) _2438_ <= 6'h00;
-    else _2438_ <= { _0616_[11], _0616_[9], _0616_[7:4] };
-  assign { entrance_left[11], entrance_left[9], entrance_left[7:4] } = _2438_;
-  reg [5:0] _2439_;
+    if (_0519_) _2446_ <= 6'h00;
+    else _2446_ <= { _0630_[11], _0630_[9], _0630_[7:4] };
+  assign { entrance_left[11], entrance_left[9], entrance_left[7:4] } = _2446_;
+  reg [5:0] _2447_;
   always @(posedge clk)
-    if (_0533_) _2439_ <= 6'h00;
-    else _2439_ <= { _0615_[10], _0615_[8], _0615_[3:0] };
-  assign { entrance_left[10], entrance_left[8], entrance_left[3:0] } = _2439_;
+    if (_0533_) _2447_ <= 6'h00;
+    else _2447_ <= { _0629_[10], _0629_[8], _0629_[3:0] };
+  assign { entrance_left[10], entrance_left[8], entrance_left[3:0] } = _2447_;
   always @(posedge clk)
     if (_0534_) entrance_admitted <= 1'h0;
     else if (entrance_delayed) entrance_admitted <= 1'h1;
@@ -4561,7 +4569,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (interlock_request__valid) interlock_wanted <= registers__request__payload[0];
   always @(posedge clk)
     if (_0536_) interlock_quiet <= 25'h0000000;
-    else interlock_quiet <= _0723_[24:0];
+    else interlock_quiet <= _0721_[24:0];
   always @(posedge clk)
     if (_0519_) outputs_train3_left <= 21'h000000;
     else outputs_train3_left <= _0195_;
@@ -4579,10 +4587,10 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (_0500_) outputs_train3_phase <= _0212_;
   always @(posedge clk)
     if (_0537_) outputs_train3__signal <= 1'h0;
-    else outputs_train3__signal <= _1832_;
+    else outputs_train3__signal <= _1840_;
   always @(posedge clk)
     if (_0537_) outputs_train3_second <= 1'h0;
-    else outputs_train3_second <= _1834_;
+    else outputs_train3_second <= _1842_;
   always @(posedge clk)
     if (_0519_) outputs_train2_left <= 21'h000000;
     else outputs_train2_left <= _0172_;
@@ -4600,10 +4608,10 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (_0503_) outputs_train2_phase <= _0189_;
   always @(posedge clk)
     if (_0538_) outputs_train2__signal <= 1'h0;
-    else outputs_train2__signal <= _1761_;
+    else outputs_train2__signal <= _1767_;
   always @(posedge clk)
     if (_0538_) outputs_train2_second <= 1'h0;
-    else outputs_train2_second <= _1763_;
+    else outputs_train2_second <= _1769_;
   always @(posedge clk)
     if (_0519_) outputs_train1_left <= 21'h000000;
     else outputs_train1_left <= _0149_;
@@ -4621,28 +4629,28 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (_0506_) outputs_train1_phase <= _0166_;
   always @(posedge clk)
     if (_0539_) outputs_train1__signal <= 1'h0;
-    else outputs_train1__signal <= _1690_;
+    else outputs_train1__signal <= _1694_;
   always @(posedge clk)
     if (_0539_) outputs_train1_second <= 1'h0;
-    else outputs_train1_second <= _1692_;
-  reg [15:0] _2467_;
+    else outputs_train1_second <= _1696_;
+  reg [15:0] _2475_;
   always @(posedge clk)
-    if (front_detection_band0_o__valid_16) _2467_ <= front_detection_band0_o__payload_17;
-  assign front_band0_high_x[20:5] = _2467_;
-  reg [15:0] _2468_;
+    if (front_detection_band0_o__valid_16) _2475_ <= front_detection_band0_o__payload_17;
+  assign front_band0_high_x[20:5] = _2475_;
+  reg [15:0] _2476_;
   always @(posedge clk)
-    if (front_detection_blanking0_o__valid) _2468_ <= front_detection_band0_high_port_310_0;
-  assign front_detection_band0_high_x[20:5] = _2468_;
-  reg [52:0] _2469_;
+    if (front_detection_blanking0_o__valid) _2476_ <= front_detection_band0_high_port_310_0;
+  assign front_detection_band0_high_x[20:5] = _2476_;
+  reg [52:0] _2477_;
   always @(posedge clk)
-    if (rst) _2469_ <= 53'h00000000000000;
-    else if (_0836_) _2469_ <= { front_clustering_labels__payload, front_schedule_job[4:0], bursts_port_3532_0 };
-  assign { bursts_o__payload[63:48], bursts_o__payload[36:0] } = _2469_;
-  reg [36:0] _2470_;
+    if (rst) _2477_ <= 53'h00000000000000;
+    else if (_0836_) _2477_ <= { front_clustering_labels__payload, front_schedule_job[4:0], bursts_port_3540_0 };
+  assign { bursts_o__payload[63:48], bursts_o__payload[36:0] } = _2477_;
+  reg [36:0] _2478_;
   always @(posedge clk)
-    if (_0519_) _2470_ <= 37'h0000000000;
-    else if (_1374_) _2470_ <= { front_lanes_queue_r_data[5:1], front_lanes_queue_r_data[37:6] };
-  assign front_lanes_events__payload[36:0] = _2470_;
+    if (_0519_) _2478_ <= 37'h0000000000;
+    else if (_1374_) _2478_ <= { front_lanes_queue_r_data[5:1], front_lanes_queue_r_data[37:6] };
+  assign front_lanes_events__payload[36:0] = _2478_;
   always @(posedge clk)
     if (front_detection_energy0_once_o__valid)
       if (_0995_) front_band0_high_state[4:0] <= 5'h00;
@@ -4655,18 +4663,18 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
       else front_detection_band0_high_state[4:0] <= front_detection_band0_high_old[4:0];
   always @(posedge clk)
     if (front_detection_band0_high_delayed_9) front_detection_band0_high_state[21:5] <= _1122_[21:5];
-  assign _0089_ = _1631_ | _1647_;
-  assign _0087_ = _1639_ | _1636_;
-  assign _0088_ = _1630_ | _1631_;
-  assign _0092_ = _1702_ | _1710_;
-  assign _0090_ = _1708_ | _1719_;
-  assign _0091_ = _1701_ | _1702_;
-  assign _0095_ = _1773_ | _1781_;
-  assign _0093_ = _1779_ | _1790_;
-  assign _0094_ = _1772_ | _1773_;
-  assign _0098_ = _1844_ | _1852_;
-  assign _0096_ = _1850_ | _1861_;
-  assign _0097_ = _1843_ | _1844_;
+  assign _0089_ = _1606_ | _1649_;
+  assign _0087_ = _1641_ | _1638_;
+  assign _0088_ = _1605_ | _1606_;
+  assign _0092_ = _1682_ | _1714_;
+  assign _0090_ = _1712_ | _1723_;
+  assign _0091_ = _1681_ | _1682_;
+  assign _0095_ = _1755_ | _1787_;
+  assign _0093_ = _1785_ | _1796_;
+  assign _0094_ = _1754_ | _1755_;
+  assign _0098_ = _1828_ | _1860_;
+  assign _0096_ = _1858_ | _1869_;
+  assign _0097_ = _1827_ | _1828_;
   assign _0099_ = _0866_ | _0867_;
   assign _0100_ = _1207_ | _1206_;
   assign _0101_ = _1211_ | _1210_;
@@ -4689,14 +4697,14 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0118_ = _1057_ | _1055_;
   assign _0119_ = _1030_ | _1006_;
   assign _0120_ = _0004_ | _0006_;
-  assign _0061_ = | { _1631_, _1630_, _1629_ };
-  assign _0062_ = | { _0089_, _1630_, _1629_ };
-  assign _0063_ = | { _1702_, _1701_, _1700_ };
-  assign _0064_ = | { _0092_, _1701_, _1700_ };
-  assign _0065_ = | { _1773_, _1772_, _1771_ };
-  assign _0066_ = | { _0095_, _1772_, _1771_ };
-  assign _0067_ = | { _1844_, _1843_, _1842_ };
-  assign _0068_ = | { _0098_, _1843_, _1842_ };
+  assign _0061_ = | { _1606_, _1605_, _1633_ };
+  assign _0062_ = | { _0089_, _1605_, _1633_ };
+  assign _0063_ = | { _1682_, _1681_, _1706_ };
+  assign _0064_ = | { _0092_, _1681_, _1706_ };
+  assign _0065_ = | { _1755_, _1754_, _1779_ };
+  assign _0066_ = | { _0095_, _1754_, _1779_ };
+  assign _0067_ = | { _1828_, _1827_, _1852_ };
+  assign _0068_ = | { _0098_, _1827_, _1852_ };
   assign _0069_ = | { _0100_, _1209_, _1208_ };
   assign _0070_ = | { _0102_, _1217_, _1216_ };
   assign _0071_ = | { _0101_, _0100_, _1213_, _1212_, _1209_, _1208_ };
@@ -4715,85 +4723,85 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0084_ = | { _1053_, _1032_, _1030_ };
   assign _0085_ = | { _1051_, _1039_, _1009_, _1008_, _1007_, _1006_ };
   assign _0086_ = | { _1009_, _1008_, _1006_ };
-  assign _0121_ = _1630_ ? _1675_ : _1632_;
-  assign _0122_ = _1631_ ? _1675_ : _0121_;
-  assign _0123_ = _1636_ ? _1635_ : _1638_;
-  assign _0124_ = _1625_ ? _1640_ : _1671_;
+  assign _0121_ = _1605_ ? _1677_ : _1634_;
+  assign _0122_ = _1606_ ? _1677_ : _0121_;
+  assign _0123_ = _1638_ ? _1637_ : _1640_;
+  assign _0124_ = _1629_ ? _1642_ : _1673_;
   assign _0125_ = _0087_ ? _0123_ : _0124_;
   assign _0126_ = _0061_ ? _0122_ : _0125_;
-  assign _0128_ = _1639_ ? _1670_ : _1665_;
+  assign _0128_ = _1641_ ? _1672_ : _1667_;
   assign _0129_ = _0088_ ? _0127_ : _0128_;
-  assign _0131_ = _1625_ ? _1664_ : 16'hxxxx;
-  assign _0132_ = _1639_ ? _1663_ : _0131_;
+  assign _0131_ = _1629_ ? _1666_ : 16'hxxxx;
+  assign _0132_ = _1641_ ? _1665_ : _0131_;
   assign _0133_ = _0088_ ? _0130_ : _0132_;
-  assign _0134_ = _1647_ ? _1646_ : _1651_;
-  assign _0135_ = _1630_ ? _1651_ : _1653_;
+  assign _0134_ = _1649_ ? _1648_ : _1653_;
+  assign _0135_ = _1605_ ? _1653_ : _1655_;
   assign _0136_ = _0089_ ? _0134_ : _0135_;
-  assign _0137_ = _1636_ ? _1655_ : _1657_;
-  assign _0138_ = _1625_ ? _1658_ : 3'hx;
+  assign _0137_ = _1638_ ? _1657_ : _1659_;
+  assign _0138_ = _1629_ ? _1660_ : 3'hx;
   assign _0139_ = _0087_ ? _0137_ : _0138_;
   assign _0140_ = _0062_ ? _0136_ : _0139_;
-  assign _0142_ = _1639_ ? _1645_ : 21'hxxxxxx;
+  assign _0142_ = _1641_ ? _1647_ : 21'hxxxxxx;
   assign _0143_ = _0088_ ? _0141_ : _0142_;
-  assign _0144_ = _1701_ ? _1739_ : _1741_;
-  assign _0145_ = _1702_ ? _1739_ : _0144_;
-  assign _0146_ = _1719_ ? _1744_ : _1746_;
-  assign _0147_ = _1696_ ? _1747_ : _1735_;
+  assign _0144_ = _1681_ ? _1743_ : _1745_;
+  assign _0145_ = _1682_ ? _1743_ : _0144_;
+  assign _0146_ = _1723_ ? _1748_ : _1750_;
+  assign _0147_ = _1702_ ? _1751_ : _1739_;
   assign _0148_ = _0090_ ? _0146_ : _0147_;
   assign _0149_ = _0063_ ? _0145_ : _0148_;
-  assign _0151_ = _1708_ ? _1734_ : _1729_;
+  assign _0151_ = _1712_ ? _1738_ : _1733_;
   assign _0152_ = _0091_ ? _0150_ : _0151_;
-  assign _0154_ = _1696_ ? _1728_ : 16'hxxxx;
-  assign _0155_ = _1708_ ? _1727_ : _0154_;
+  assign _0154_ = _1702_ ? _1732_ : 16'hxxxx;
+  assign _0155_ = _1712_ ? _1731_ : _0154_;
   assign _0156_ = _0091_ ? _0153_ : _0155_;
-  assign _0157_ = _1710_ ? _1709_ : _1714_;
-  assign _0158_ = _1701_ ? _1714_ : _1716_;
+  assign _0157_ = _1714_ ? _1713_ : _1718_;
+  assign _0158_ = _1681_ ? _1718_ : _1720_;
   assign _0159_ = _0092_ ? _0157_ : _0158_;
-  assign _0160_ = _1719_ ? _1718_ : _1721_;
-  assign _0161_ = _1696_ ? _1722_ : 3'hx;
+  assign _0160_ = _1723_ ? _1722_ : _1725_;
+  assign _0161_ = _1702_ ? _1726_ : 3'hx;
   assign _0162_ = _0090_ ? _0160_ : _0161_;
   assign _0163_ = _0064_ ? _0159_ : _0162_;
-  assign _0165_ = _1708_ ? _1707_ : 21'hxxxxxx;
+  assign _0165_ = _1712_ ? _1711_ : 21'hxxxxxx;
   assign _0166_ = _0091_ ? _0164_ : _0165_;
-  assign _0167_ = _1772_ ? _1810_ : _1812_;
-  assign _0168_ = _1773_ ? _1810_ : _0167_;
-  assign _0169_ = _1790_ ? _1815_ : _1817_;
-  assign _0170_ = _1767_ ? _1818_ : _1806_;
+  assign _0167_ = _1754_ ? _1816_ : _1818_;
+  assign _0168_ = _1755_ ? _1816_ : _0167_;
+  assign _0169_ = _1796_ ? _1821_ : _1823_;
+  assign _0170_ = _1775_ ? _1824_ : _1812_;
   assign _0171_ = _0093_ ? _0169_ : _0170_;
   assign _0172_ = _0065_ ? _0168_ : _0171_;
-  assign _0174_ = _1779_ ? _1805_ : _1800_;
+  assign _0174_ = _1785_ ? _1811_ : _1806_;
   assign _0175_ = _0094_ ? _0173_ : _0174_;
-  assign _0177_ = _1767_ ? _1799_ : 16'hxxxx;
-  assign _0178_ = _1779_ ? _1798_ : _0177_;
+  assign _0177_ = _1775_ ? _1805_ : 16'hxxxx;
+  assign _0178_ = _1785_ ? _1804_ : _0177_;
   assign _0179_ = _0094_ ? _0176_ : _0178_;
-  assign _0180_ = _1781_ ? _1780_ : _1785_;
-  assign _0181_ = _1772_ ? _1785_ : _1787_;
+  assign _0180_ = _1787_ ? _1786_ : _1791_;
+  assign _0181_ = _1754_ ? _1791_ : _1793_;
   assign _0182_ = _0095_ ? _0180_ : _0181_;
-  assign _0183_ = _1790_ ? _1789_ : _1792_;
-  assign _0184_ = _1767_ ? _1793_ : 3'hx;
+  assign _0183_ = _1796_ ? _1795_ : _1798_;
+  assign _0184_ = _1775_ ? _1799_ : 3'hx;
   assign _0185_ = _0093_ ? _0183_ : _0184_;
   assign _0186_ = _0066_ ? _0182_ : _0185_;
-  assign _0188_ = _1779_ ? _1778_ : 21'hxxxxxx;
+  assign _0188_ = _1785_ ? _1784_ : 21'hxxxxxx;
   assign _0189_ = _0094_ ? _0187_ : _0188_;
-  assign _0190_ = _1843_ ? _1881_ : _1883_;
-  assign _0191_ = _1844_ ? _1881_ : _0190_;
-  assign _0192_ = _1861_ ? _1886_ : _1888_;
-  assign _0193_ = _1838_ ? _1889_ : _1877_;
+  assign _0190_ = _1827_ ? _1889_ : _1891_;
+  assign _0191_ = _1828_ ? _1889_ : _0190_;
+  assign _0192_ = _1869_ ? _1894_ : _1896_;
+  assign _0193_ = _1848_ ? _1897_ : _1885_;
   assign _0194_ = _0096_ ? _0192_ : _0193_;
   assign _0195_ = _0067_ ? _0191_ : _0194_;
-  assign _0197_ = _1850_ ? _1876_ : _1871_;
+  assign _0197_ = _1858_ ? _1884_ : _1879_;
   assign _0198_ = _0097_ ? _0196_ : _0197_;
-  assign _0200_ = _1838_ ? _1870_ : 16'hxxxx;
-  assign _0201_ = _1850_ ? _1869_ : _0200_;
+  assign _0200_ = _1848_ ? _1878_ : 16'hxxxx;
+  assign _0201_ = _1858_ ? _1877_ : _0200_;
   assign _0202_ = _0097_ ? _0199_ : _0201_;
-  assign _0203_ = _1852_ ? _1851_ : _1856_;
-  assign _0204_ = _1843_ ? _1856_ : _1858_;
+  assign _0203_ = _1860_ ? _1859_ : _1864_;
+  assign _0204_ = _1827_ ? _1864_ : _1866_;
   assign _0205_ = _0098_ ? _0203_ : _0204_;
-  assign _0206_ = _1861_ ? _1860_ : _1863_;
-  assign _0207_ = _1838_ ? _1864_ : 3'hx;
+  assign _0206_ = _1869_ ? _1868_ : _1871_;
+  assign _0207_ = _1848_ ? _1872_ : 3'hx;
   assign _0208_ = _0096_ ? _0206_ : _0207_;
   assign _0209_ = _0068_ ? _0205_ : _0208_;
-  assign _0211_ = _1850_ ? _1849_ : 21'hxxxxxx;
+  assign _0211_ = _1858_ ? _1857_ : 21'hxxxxxx;
   assign _0212_ = _0097_ ? _0210_ : _0211_;
   assign _0213_ = _0867_ ? 2'h0 : 2'h3;
   assign _0214_ = bursts_fifos__signature__en ? _0882_ : 2'hx;
@@ -4870,8 +4878,8 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign front_clustering_compare = _1030_ ? _1062_ : _0282_;
   assign front_clustering_means_move = _1053_ ? 1'h1 : 1'h0;
   assign front_clustering_sizes__write = _0117_ ? 1'h1 : front_clustering_means_move;
-  assign _0283_ = _1008_ ? _0768_[7:0] : _0769_[7:0];
-  assign _0284_ = _1053_ ? _0769_[7:0] : 8'h00;
+  assign _0283_ = _1008_ ? _0767_[7:0] : _0768_[7:0];
+  assign _0284_ = _1053_ ? _0768_[7:0] : 8'h00;
   assign front_clustering_sizes__write_at = _0117_ ? _0283_ : _0284_;
   assign _0285_ = _1053_ ? front_clustering_size : 16'h0000;
   assign front_clustering_sizes__new = _1007_ ? front_clustering_size : _0285_;
@@ -4884,7 +4892,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0292_ = _1006_ ? _1049_ : _1050_;
   assign _0293_ = _1007_ ? 4'ha : _0292_;
   assign _0294_ = _0083_ ? _0291_ : _0293_;
-  assign _0295_ = _1053_ ? 2'h2 : { 1'h0, _0761_[0] };
+  assign _0295_ = _1053_ ? 2'h2 : { 1'h0, _0759_[0] };
   assign _0296_ = _1030_ ? _1052_ : { 2'h1, _0295_ };
   assign _0297_ = _1055_ ? _1054_ : _1056_;
   assign _0298_ = _1025_ ? _1058_ : 4'hx;
@@ -4893,7 +4901,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0301_ = _0085_ ? _0294_ : _0300_;
   assign _0302_ = _1032_ ? _1018_ : 3'hx;
   assign _0303_ = _1006_ ? _1046_ : _0302_;
-  assign _0304_ = _1032_ ? _0765_[15:0] : 16'hxxxx;
+  assign _0304_ = _1032_ ? _0764_[15:0] : 16'hxxxx;
   assign _0305_ = _1006_ ? _1045_ : _0304_;
   assign _0306_ = _1009_ ? _1040_ : 1'h1;
   assign _0307_ = _1039_ ? _1038_ : _0306_;
@@ -4906,43 +4914,43 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0314_ = _1032_ ? _1037_ : 8'hxx;
   assign _0315_ = _1030_ ? _1036_ : _0314_;
   assign _0316_ = _0086_ ? _0313_ : _0315_;
-  assign _0317_ = _1008_ ? _0763_[7:0] : _1027_;
+  assign _0317_ = _1008_ ? _0762_[7:0] : _1027_;
   assign _0318_ = _1009_ ? _1026_ : _0317_;
   assign _0319_ = _1032_ ? _1031_ : 8'hxx;
   assign _0320_ = _1030_ ? _1029_ : _0319_;
   assign _0321_ = _0086_ ? _0318_ : _0320_;
   assign _0322_ = _0006_ ? delay_ms3 : delay_ms2;
-  assign _0323_ = _1910_ ? delay_ms1 : delay_ms0;
+  assign _0323_ = _1918_ ? delay_ms1 : delay_ms0;
   assign file_port_19_0 = _0120_ ? _0322_ : _0323_;
   assign _0324_ = _0006_ ? phase_us3 : phase_us2;
-  assign _0325_ = _1910_ ? phase_us1 : phase_us0;
+  assign _0325_ = _1918_ ? phase_us1 : phase_us0;
   assign file_port_25_0 = _0120_ ? _0324_ : _0325_;
   assign _0326_ = _0006_ ? gap_us3 : gap_us2;
-  assign _0327_ = _1910_ ? gap_us1 : gap_us0;
+  assign _0327_ = _1918_ ? gap_us1 : gap_us0;
   assign file_port_31_0 = _0120_ ? _0326_ : _0327_;
   assign _0328_ = _0006_ ? period_ms3 : period_ms2;
-  assign _0329_ = _1910_ ? period_ms1 : period_ms0;
+  assign _0329_ = _1918_ ? period_ms1 : period_ms0;
   assign file_port_37_0 = _0120_ ? _0328_ : _0329_;
   assign _0330_ = _0006_ ? rest_ms3 : rest_ms2;
-  assign _0331_ = _1910_ ? rest_ms1 : rest_ms0;
+  assign _0331_ = _1918_ ? rest_ms1 : rest_ms0;
   assign file_port_43_0 = _0120_ ? _0330_ : _0331_;
   assign _0332_ = _0006_ ? pulses3 : pulses2;
-  assign _0333_ = _1910_ ? pulses1 : pulses0;
+  assign _0333_ = _1918_ ? pulses1 : pulses0;
   assign file_port_49_0 = _0120_ ? _0332_ : _0333_;
-  assign _0334_ = { _1639_, _1608_ } != 2'h2;
-  assign _0335_ = { _0088_, _1608_ } != 2'h2;
-  assign _0336_ = { _0088_, _1613_ } != 2'h3;
-  assign _0337_ = { _0088_, _1614_ } != 2'h2;
-  assign _0338_ = | { _0088_, _1639_, _1625_ };
-  assign _0339_ = | { _0088_, outputs_start, _1639_ };
-  assign _0340_ = { pins__armed, _1639_ } != 1'h1;
+  assign _0334_ = { _1641_, _1610_ } != 2'h2;
+  assign _0335_ = { _0088_, _1610_ } != 2'h2;
+  assign _0336_ = { _0088_, _1615_ } != 2'h3;
+  assign _0337_ = { _0088_, _1616_ } != 2'h2;
+  assign _0338_ = | { _0088_, _1641_, _1629_ };
+  assign _0339_ = | { _0088_, outputs_start, _1641_ };
+  assign _0340_ = { pins__armed, _1641_ } != 1'h1;
   assign _0341_ = { _0088_, pins__armed } != 2'h2;
-  assign _0342_ = { _0062_, _0089_, pins__armed, _1630_, _1608_ } != 5'h14;
-  assign _0343_ = { _0062_, _0089_, _1647_, _1608_ } != 4'he;
-  assign _0344_ = { _0062_, _0087_, pins__armed, _1608_ } != 3'h6;
-  assign _0345_ = | { _0062_, _0087_, _1625_ };
+  assign _0342_ = { _0062_, _0089_, pins__armed, _1605_, _1610_ } != 5'h14;
+  assign _0343_ = { _0062_, _0089_, _1649_, _1610_ } != 4'he;
+  assign _0344_ = { _0062_, _0087_, pins__armed, _1610_ } != 3'h6;
+  assign _0345_ = | { _0062_, _0087_, _1629_ };
   assign _0346_ = | { _0062_, _0087_, outputs_start };
-  assign _0347_ = | { _0088_, _1639_ };
+  assign _0347_ = | { _0088_, _1641_ };
   assign _0348_ = | { _1039_, _1025_ };
   assign _0349_ = | { front_schedule_start, _1039_ };
   assign _0350_ = { events__ready_154, _1039_ } != 1'h1;
@@ -4996,55 +5004,55 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0398_ = | { outputs_start_54, _1499_ };
   assign _0399_ = | { outputs_start_53, _1497_ };
   assign _0400_ = | { outputs_start, _1495_ };
-  assign _0401_ = | { _1894_, _1896_ };
+  assign _0401_ = | { _1902_, _1904_ };
   assign _0402_ = | { queue_r_port__en, orders__ready };
   assign _0403_ = | { _1464_, interlock_request__valid };
   assign _0404_ = | { _0099_, _0881_, bursts_fifos__signature__en };
   assign _0405_ = | { _0099_, _0881_, _0868_ };
   assign _0406_ = | { _0836_, bursts_fifos_spikes__ready };
   assign _0407_ = | { _0836_, bursts_fifos_spikes__ready, bursts_o__ready };
-  assign _0408_ = { _1850_, _1824_ } != 2'h2;
-  assign _0409_ = { _0097_, _1824_ } != 2'h2;
-  assign _0410_ = { _0097_, _1829_ } != 2'h3;
-  assign _0411_ = { _0097_, _1830_ } != 2'h2;
-  assign _0412_ = | { _0097_, _1850_, _1838_ };
-  assign _0413_ = | { _0097_, outputs_start_55, _1850_ };
-  assign _0414_ = { pins__armed, _1850_ } != 1'h1;
+  assign _0408_ = { _1858_, _1832_ } != 2'h2;
+  assign _0409_ = { _0097_, _1832_ } != 2'h2;
+  assign _0410_ = { _0097_, _1837_ } != 2'h3;
+  assign _0411_ = { _0097_, _1838_ } != 2'h2;
+  assign _0412_ = | { _0097_, _1858_, _1848_ };
+  assign _0413_ = | { _0097_, outputs_start_55, _1858_ };
+  assign _0414_ = { pins__armed, _1858_ } != 1'h1;
   assign _0415_ = { _0097_, pins__armed } != 2'h2;
-  assign _0416_ = { _0068_, _0098_, pins__armed, _1843_, _1824_ } != 5'h14;
-  assign _0417_ = { _0068_, _0098_, _1852_, _1824_ } != 4'he;
-  assign _0418_ = { _0068_, _0096_, pins__armed, _1824_ } != 3'h6;
-  assign _0419_ = | { _0068_, _0096_, _1838_ };
+  assign _0416_ = { _0068_, _0098_, pins__armed, _1827_, _1832_ } != 5'h14;
+  assign _0417_ = { _0068_, _0098_, _1860_, _1832_ } != 4'he;
+  assign _0418_ = { _0068_, _0096_, pins__armed, _1832_ } != 3'h6;
+  assign _0419_ = | { _0068_, _0096_, _1848_ };
   assign _0420_ = | { _0068_, _0096_, outputs_start_55 };
-  assign _0421_ = | { _0097_, _1850_ };
-  assign _0422_ = { _1779_, _1753_ } != 2'h2;
-  assign _0423_ = { _0094_, _1753_ } != 2'h2;
-  assign _0424_ = { _0094_, _1758_ } != 2'h3;
-  assign _0425_ = { _0094_, _1759_ } != 2'h2;
-  assign _0426_ = | { _0094_, _1779_, _1767_ };
-  assign _0427_ = | { _0094_, outputs_start_54, _1779_ };
-  assign _0428_ = { pins__armed, _1779_ } != 1'h1;
+  assign _0421_ = | { _0097_, _1858_ };
+  assign _0422_ = { _1785_, _1759_ } != 2'h2;
+  assign _0423_ = { _0094_, _1759_ } != 2'h2;
+  assign _0424_ = { _0094_, _1764_ } != 2'h3;
+  assign _0425_ = { _0094_, _1765_ } != 2'h2;
+  assign _0426_ = | { _0094_, _1785_, _1775_ };
+  assign _0427_ = | { _0094_, outputs_start_54, _1785_ };
+  assign _0428_ = { pins__armed, _1785_ } != 1'h1;
   assign _0429_ = { _0094_, pins__armed } != 2'h2;
-  assign _0430_ = { _0066_, _0095_, pins__armed, _1772_, _1753_ } != 5'h14;
-  assign _0431_ = { _0066_, _0095_, _1781_, _1753_ } != 4'he;
-  assign _0432_ = { _0066_, _0093_, pins__armed, _1753_ } != 3'h6;
-  assign _0433_ = | { _0066_, _0093_, _1767_ };
+  assign _0430_ = { _0066_, _0095_, pins__armed, _1754_, _1759_ } != 5'h14;
+  assign _0431_ = { _0066_, _0095_, _1787_, _1759_ } != 4'he;
+  assign _0432_ = { _0066_, _0093_, pins__armed, _1759_ } != 3'h6;
+  assign _0433_ = | { _0066_, _0093_, _1775_ };
   assign _0434_ = | { _0066_, _0093_, outputs_start_54 };
-  assign _0435_ = | { _0094_, _1779_ };
-  assign _0436_ = { _1708_, _1682_ } != 2'h2;
-  assign _0437_ = { _0091_, _1682_ } != 2'h2;
-  assign _0438_ = { _0091_, _1687_ } != 2'h3;
-  assign _0439_ = { _0091_, _1688_ } != 2'h2;
-  assign _0440_ = | { _0091_, _1708_, _1696_ };
-  assign _0441_ = | { _0091_, outputs_start_53, _1708_ };
-  assign _0442_ = { pins__armed, _1708_ } != 1'h1;
+  assign _0435_ = | { _0094_, _1785_ };
+  assign _0436_ = { _1712_, _1686_ } != 2'h2;
+  assign _0437_ = { _0091_, _1686_ } != 2'h2;
+  assign _0438_ = { _0091_, _1691_ } != 2'h3;
+  assign _0439_ = { _0091_, _1692_ } != 2'h2;
+  assign _0440_ = | { _0091_, _1712_, _1702_ };
+  assign _0441_ = | { _0091_, outputs_start_53, _1712_ };
+  assign _0442_ = { pins__armed, _1712_ } != 1'h1;
   assign _0443_ = { _0091_, pins__armed } != 2'h2;
-  assign _0444_ = { _0064_, _0092_, pins__armed, _1701_, _1682_ } != 5'h14;
-  assign _0445_ = { _0064_, _0092_, _1710_, _1682_ } != 4'he;
-  assign _0446_ = { _0064_, _0090_, pins__armed, _1682_ } != 3'h6;
-  assign _0447_ = | { _0064_, _0090_, _1696_ };
+  assign _0444_ = { _0064_, _0092_, pins__armed, _1681_, _1686_ } != 5'h14;
+  assign _0445_ = { _0064_, _0092_, _1714_, _1686_ } != 4'he;
+  assign _0446_ = { _0064_, _0090_, pins__armed, _1686_ } != 3'h6;
+  assign _0447_ = | { _0064_, _0090_, _1702_ };
   assign _0448_ = | { _0064_, _0090_, outputs_start_53 };
-  assign _0449_ = | { _0091_, _1708_ };
+  assign _0449_ = | { _0091_, _1712_ };
   assign _0450_ = & { file_blank_ms_selected, registers__request__payload[52] };
   assign _0451_ = & { _0341_, _0340_, _0339_, _0338_, _0337_, _0336_, _0335_, _0334_ };
   assign _0452_ = & { _0346_, _0345_, _0344_, _0343_, _0342_ };
@@ -5124,7 +5132,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0526_ = | { front_means_done, rst };
   assign _0527_ = | { _1065_, rst, restart };
   assign _0528_ = | { front_schedule_start, rst, restart };
-  assign _0529_ = | { _1608_, rst, restart };
+  assign _0529_ = | { _1610_, rst, restart };
   assign _0530_ = | { _1459_, rst };
   assign _0531_ = | { _0855_, rst, restart };
   assign _0532_ = | { bursts_fifos_spikes__ready, rst, restart };
@@ -5132,9 +5140,9 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0534_ = | { _0902_, rst, restart };
   assign _0535_ = | { _1464_, _1459_, rst, fault };
   assign _0536_ = | { _1460_, rst };
-  assign _0537_ = | { _1824_, rst, restart };
-  assign _0538_ = | { _1753_, rst, restart };
-  assign _0539_ = | { _1682_, rst, restart };
+  assign _0537_ = | { _1832_, rst, restart };
+  assign _0538_ = | { _1759_, rst, restart };
+  assign _0539_ = | { _1686_, rst, restart };
   assign _0056_ = ~ _0911_;
   assign _0057_ = ~ _1328_;
   assign _0058_ = ~ front_schedule_start;
@@ -5157,7 +5165,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0835_ = ~ bursts_o__valid;
   assign bursts_empty = _0832_ & _0835_;
   assign _0836_ = bursts_i__valid & bursts_empty;
-  assign _0549_[7:0] = { front_schedule_job[4:0], 3'h0 } + front_clustering_labels__payload[7:0];
+  assign _0552_[7:0] = { front_schedule_job[4:0], 3'h0 } + front_clustering_labels__payload[7:0];
   assign _0837_ = ! front_clustering_labels__payload[15:8];
   assign _0838_ = front_clustering_labels__payload[7:0] < 4'h8;
   assign _0833_ = _0837_ & _0838_;
@@ -5167,7 +5175,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0841_ = bursts_o__ready ? 1'h0 : 1'hx;
   assign _0842_ = _0836_ ? _0834_ : _0841_;
   assign _0843_ = bursts_fifos_spikes__ready ? 1'h1 : _0842_;
-  assign _0719_[7:0] = bursts_count_50__signal + 1'h1;
+  assign _0729_[7:0] = bursts_count_50__signal + 1'h1;
   assign _0845_ = bursts_count_50__signal != 8'hff;
   assign bursts_count_50__signature__addr = bursts_port__held ? bursts_port__read_at : registers__request__payload[39:32];
   assign bursts_count_50_port_1895_0 = registers__request__payload[52] ? 5'h00 : bursts_count;
@@ -5188,19 +5196,19 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0876_ = _0875_ >= bursts_count;
   assign _0877_ = _0874_ & _0876_;
   assign _0878_ = bursts_fifos_tidying ? outputs_time[20:0] : bursts_o__payload[20:0];
-  assign _0634_[20:0] = _0878_ - bursts_fifos__signature__data_33;
+  assign _0643_[20:0] = _0878_ - bursts_fifos__signature__data_33;
   assign _0856_ = ~ bursts_fifos_emptying_12;
   assign _0857_ = | bursts_fifos__signature__data[8:4];
   assign _0858_ = _0856_ & _0857_;
   assign _0859_ = _0858_ & bursts_fifos_age[20];
-  assign _0631_[7:0] = bursts_fifos_swept + 1'h1;
-  assign _0630_[7:0] = _0879_ ? 8'h00 : _0631_[7:0];
+  assign _0636_[7:0] = bursts_fifos_swept + 1'h1;
+  assign _0635_[7:0] = _0879_ ? 8'h00 : _0636_[7:0];
   assign _0879_ = bursts_fifos_swept == 8'hff;
   assign _0855_ = bursts_fifos_quarter != outputs_time[20:19];
   assign _0880_ = _0871_ ? bursts_fifos_swept : bursts_port__read_at;
-  assign _0650_[3:0] = bursts_count[3:0] - 1'h1;
-  assign _0649_[3:0] = bursts_fifos_tidying ? bursts_fifos__signature__data[7:4] : _0650_[3:0];
-  assign _0648_[3:0] = $signed(bursts_fifos__signature__data[3:0]) - $signed(_0649_[3:0]);
+  assign _0653_[3:0] = bursts_count[3:0] - 1'h1;
+  assign _0652_[3:0] = bursts_fifos_tidying ? bursts_fifos__signature__data[7:4] : _0653_[3:0];
+  assign _0650_[3:0] = $signed(bursts_fifos__signature__data[3:0]) - $signed(_0652_[3:0]);
   assign _0647_[4:0] = bursts_fifos__signature__data[8:4] - _0859_;
   assign _0860_ = bursts_fifos_age <= bursts_fifos__like;
   assign _0861_ = bursts_fifos__signal_24 & _0860_;
@@ -5232,11 +5240,11 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign bursts_fifos_ring_writer__data_head = _0867_ ? _0888_ : 4'h0;
   assign bursts_fifos_ring_writer__en = _0867_ ? 1'h1 : 1'h0;
   assign _0867_ = bursts_fifos_fsm_state == 2'h3;
-  assign bursts_fifos__signature__addr_16 = _0881_ ? { bursts_fifos_ring_writer__addr, _0648_[3:0] } : 12'h000;
+  assign bursts_fifos__signature__addr_16 = _0881_ ? { bursts_fifos_ring_writer__addr, _0650_[3:0] } : 12'h000;
   assign _0881_ = bursts_fifos_fsm_state == 1'h1;
   assign bursts_fifos__signature__addr = bursts_fifos__signature__en ? _0880_ : 8'h00;
   assign bursts_fifos__signature__en = ! bursts_fifos_fsm_state;
-  assign _0759_[7:0] = bursts_window_ms__signal + 1'h1;
+  assign _0757_[7:0] = bursts_window_ms__signal + 1'h1;
   assign _0890_ = bursts_window_ms__signal != 8'hff;
   assign bursts_port_1924_0 = registers__request__payload[52] ? 19'h00000 : bursts_fifos_window;
   assign _0891_ = file_window_ms_selected & _0889_;
@@ -5259,12 +5267,12 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0901_ = _0899_ & _0900_;
   assign _0902_ = entrance_position_step & entrance_position_last;
   assign _0903_ = | entrance_left;
-  assign _0615_[11:0] = entrance_left - _0903_;
-  assign _0616_[11:0] = entrance_step_12 ? 12'haf0 : _0615_[11:0];
+  assign _0629_[11:0] = entrance_left - _0903_;
+  assign _0630_[11:0] = entrance_step_12 ? 12'haf0 : _0629_[11:0];
   assign _0904_ = _0901_ ? 1'h1 : 1'h0;
   assign _0905_ = entrance_position_slot == 5'h1e;
-  assign _0734_[4:0] = entrance_position_slot + 1'h1;
-  assign _0735_[4:0] = entrance_position_last ? 5'h00 : _0734_[4:0];
+  assign _0722_[4:0] = entrance_position_slot + 1'h1;
+  assign _0723_[4:0] = entrance_position_last ? 5'h00 : _0722_[4:0];
   assign _0942_ = bus__request__valid & _0906_;
   assign _0907_ = ~ file_done;
   assign _0911_ = _0942_ & _0907_;
@@ -5302,9 +5310,9 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0914_ = _0911_ | _0913_;
   assign _0919_ = file_count_selected ? bursts_count_50_port_1895_0 : 5'h00;
   assign _0920_ = file_window_ms_selected ? bursts_port_1924_0 : 19'h00000;
-  assign _0758_[18:0] = _0919_ | _0920_;
-  assign _0921_ = file_route_selected ? file_port_2967_0 : 2'h0;
-  assign _0922_ = { 13'h0000, _0758_[18:0] } | _0921_;
+  assign _0756_[18:0] = _0919_ | _0920_;
+  assign _0921_ = file_route_selected ? file_port_2975_0 : 2'h0;
+  assign _0922_ = { 13'h0000, _0756_[18:0] } | _0921_;
   assign _0924_ = file_delay_ms_selected ? file_port_19_0 : 21'h000000;
   assign _0925_ = _0922_ | _0924_;
   assign _0926_ = file_phase_us_selected ? file_port_25_0 : 21'h000000;
@@ -5382,10 +5390,10 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     front_delayed_123 <= front_delayed_202;
   always @(posedge clk)
     front_blank <= outputs_blank;
-  assign _0818_[4:0] = front_alignment0_old[20:16] + 1'h1;
+  assign _0816_[4:0] = front_alignment0_old[20:16] + 1'h1;
   assign _0979_ = ~ _0978_;
   assign _0980_ = _0969_ ? _0979_ : front_alignment0_delayed_14[16];
-  assign _0817_[4:0] = front_alignment0_old[26:22] - _0971_;
+  assign _0815_[4:0] = front_alignment0_old[26:22] - _0971_;
   assign _0971_ = | front_alignment0_old[26:22];
   assign _0972_ = _0970_ & _0971_;
   assign _0970_ = $signed(front_alignment0_delayed_14[15:0]) < $signed(front_alignment0_old[15:0]);
@@ -5407,11 +5415,11 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     front_alignment0_delayed_14 <= front_features_noise0_delayed_17;
   assign _0967_ = _0966_ ? front_alignment0_delayed_14[15:0] : front_alignment0_old[15:0];
   assign _0985_ = front_alignment0_states__signal == 5'h1f;
-  assign _0812_[4:0] = front_alignment0_states__signal + 1'h1;
-  assign _0813_[4:0] = _0985_ ? 5'h00 : _0812_[4:0];
+  assign _0810_[4:0] = front_alignment0_states__signal + 1'h1;
+  assign _0811_[4:0] = _0985_ ? 5'h00 : _0810_[4:0];
   assign _0986_ = front_alignment0_states_write_at == 5'h1f;
-  assign _0814_[4:0] = front_alignment0_states_write_at + 1'h1;
-  assign _0815_[4:0] = _0986_ ? 5'h00 : _0814_[4:0];
+  assign _0812_[4:0] = front_alignment0_states_write_at + 1'h1;
+  assign _0813_[4:0] = _0986_ ? 5'h00 : _0812_[4:0];
   assign _0987_ = $signed(front_band0_low_o__payload[23:4]) + $signed(2'h1);
   assign _0988_ = & front_band0_rounded[19:15];
   assign _0989_ = | front_band0_rounded[14:0];
@@ -5420,35 +5428,35 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0992_ = ~ _0991_;
   assign _0993_ = front_band0_rounded[19] ? _0990_ : _0992_;
   assign _0994_ = front_band0_rounded[19] ? 16'h8001 : 16'h7fff;
-  assign _0811_[15:0] = _0993_ ? front_band0_rounded[15:0] : _0994_;
+  assign _0809_[15:0] = _0993_ ? front_band0_rounded[15:0] : _0994_;
   assign front_band0_high_new = $signed(front_band0_high__like) + $signed({ front_band0_high_change[18:0], 1'h0 });
   assign _0995_ = front_band0_high_states_fresh | front_band0_high_delayed_13;
   assign _0996_ = _0995_ ? { front_band0_high_x[20], front_band0_high_x[20:5], 5'h00 } : front_band0_high_old;
   assign _0997_ = $signed({ front_band0_high_x[20:5], 5'h00 }) - $signed(front_band0_high_old);
   assign _0998_ = $signed({ front_band0_high_distance, 4'h0 }) + $signed({ front_band0_high_distance, 2'h0 });
-  assign _0799_[22:0] = $signed(front_band0_high__like_19) - $signed(front_band0_high_change[18:0]);
+  assign _0798_[22:0] = $signed(front_band0_high__like_19) - $signed(front_band0_high_change[18:0]);
   assign _0999_ = front_band0_high_states__signal == 5'h1f;
-  assign _0808_[4:0] = front_band0_high_states__signal + 1'h1;
-  assign _0807_[4:0] = _0999_ ? 5'h00 : _0808_[4:0];
+  assign _0807_[4:0] = front_band0_high_states__signal + 1'h1;
+  assign _0806_[4:0] = _0999_ ? 5'h00 : _0807_[4:0];
   assign _1000_ = front_band0_high_states_write_at == 5'h1f;
-  assign _0806_[4:0] = front_band0_high_states_write_at + 1'h1;
-  assign _0805_[4:0] = _1000_ ? 5'h00 : _0806_[4:0];
+  assign _0805_[4:0] = front_band0_high_states_write_at + 1'h1;
+  assign _0804_[4:0] = _1000_ ? 5'h00 : _0805_[4:0];
   assign front_band0_low_new = $signed(front_band0_low__like) + $signed({ front_band0_low_change[22:0], 1'h0 });
   assign _1001_ = front_band0_low_states_fresh ? { front_band0_low_x[22], front_band0_low_x } : front_band0_low_old;
   assign _1002_ = $signed(front_band0_low_x) - $signed(front_band0_low_old);
   assign _1003_ = $signed({ front_band0_low_distance, 5'h00 }) - $signed({ front_band0_low_distance, 3'h0 });
-  assign _0792_[30:0] = $signed(_1003_) + $signed({ front_band0_low_distance, 1'h0 });
-  assign _0793_[23:0] = $signed(front_band0_low__like) + $signed(front_band0_low_change[23:0]);
-  assign _0798_[4:0] = front_band0_low_states__signal + 1'h1;
-  assign _0797_[4:0] = _1004_ ? 5'h00 : _0798_[4:0];
+  assign _0791_[30:0] = $signed(_1003_) + $signed({ front_band0_low_distance, 1'h0 });
+  assign _0792_[23:0] = $signed(front_band0_low__like) + $signed(front_band0_low_change[23:0]);
+  assign _0797_[4:0] = front_band0_low_states__signal + 1'h1;
+  assign _0796_[4:0] = _1004_ ? 5'h00 : _0797_[4:0];
   assign _1004_ = front_band0_low_states__signal == 5'h1f;
   assign _1005_ = front_band0_low_states_write_at == 5'h1f;
-  assign _0796_[4:0] = front_band0_low_states_write_at + 1'h1;
-  assign _0795_[4:0] = _1005_ ? 5'h00 : _0796_[4:0];
-  assign _0769_[7:0] = { front_clustering_first[7:3], 3'h0 } + front_clustering_unit;
-  assign _0768_[7:0] = { front_clustering_first[7:3], 3'h0 } + front_clustering_absorbed;
+  assign _0795_[4:0] = front_band0_low_states_write_at + 1'h1;
+  assign _0794_[4:0] = _1005_ ? 5'h00 : _0795_[4:0];
+  assign _0768_[7:0] = { front_clustering_first[7:3], 3'h0 } + front_clustering_unit;
+  assign _0767_[7:0] = { front_clustering_first[7:3], 3'h0 } + front_clustering_absorbed;
   assign _1010_ = front_features_noise > front_clustering_means_norm[21:3];
-  assign _0767_[18:0] = _1010_ ? front_features_noise[18:0] : front_clustering_means_norm[21:3];
+  assign _0766_[18:0] = _1010_ ? front_features_noise[18:0] : front_clustering_means_norm[21:3];
   assign _1011_ = front_clustering_merging ? front_file_fields__t2 : front_file_fields__t1;
   assign _1013_ = front_clustering_delayed * front_clustering_delayed_45;
   assign _1014_ = front_clustering_nearest_distance < front_clustering_delayed_49;
@@ -5457,16 +5465,16 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1017_ = front_clustering_nearest_found & _1016_;
   assign _1018_ = front_clustering_delayed_50 ? front_clustering_nearest_unit : front_clustering_nearest_smallest;
   assign _1019_ = front_clustering_nearest_size + 1'h1;
-  assign _0766_[15:0] = _1019_[16] ? 16'hffff : _1019_[15:0];
-  assign _0765_[15:0] = front_clustering_delayed_50 ? _0766_[15:0] : 16'h0001;
+  assign _0765_[15:0] = _1019_[16] ? 16'hffff : _1019_[15:0];
+  assign _0764_[15:0] = front_clustering_delayed_50 ? _0765_[15:0] : 16'h0001;
   assign _1020_ = front_clustering_delayed_50 ? { 5'h00, front_clustering_nearest_unit } : 8'hff;
   assign _1012_ = front_clustering_size == 1'h1;
   assign _1022_ = _1021_ ? 3'hx : front_clustering_nearest_unit;
   assign _1023_ = front_clustering_nearest_size + front_clustering_size;
-  assign _0764_[15:0] = _1023_[16] ? 16'hffff : _1023_[15:0];
+  assign _0763_[15:0] = _1023_[16] ? 16'hffff : _1023_[15:0];
   assign _1021_ = front_clustering_size > front_clustering_nearest_size;
   assign _1024_ = _1021_ ? front_clustering_nearest_unit : front_clustering_unit;
-  assign _0763_[7:0] = 8'h80 + front_clustering_unit;
+  assign _0762_[7:0] = 8'h80 + front_clustering_unit;
   always @(posedge clk)
     front_clustering_delayed_45 <= _1011_;
   always @(posedge clk)
@@ -5490,7 +5498,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1042_ = _1012_ ? 1'h1 : 1'hx;
   assign _1043_ = front_clustering_means_done ? _1042_ : 1'hx;
   assign _1044_ = front_clustering_delayed_53 ? 1'h1 : 1'hx;
-  assign _1045_ = front_clustering_delayed_50 ? _0764_[15:0] : 16'hxxxx;
+  assign _1045_ = front_clustering_delayed_50 ? _0763_[15:0] : 16'hxxxx;
   assign _1046_ = front_clustering_delayed_50 ? _1022_ : 3'hx;
   assign _1047_ = events__ready_154 ? 4'h0 : 4'hx;
   assign _1048_ = events__ready_154 ? 4'h4 : 4'hx;
@@ -5499,9 +5507,9 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1006_ = front_clustering_fsm_state == 4'h8;
   assign _1050_ = front_clustering_means_done ? 4'h8 : 4'hx;
   assign _1051_ = front_clustering_fsm_state == 3'h7;
-  assign _0762_[1:0] = _1012_ ? 2'h0 : 2'h3;
-  assign _1052_ = front_clustering_means_done ? { 2'h1, _0762_[1:0] } : 4'hx;
-  assign _0761_[0] = front_clustering_delayed_53 ? 1'h0 : 1'h1;
+  assign _0760_[1:0] = _1012_ ? 2'h0 : 2'h3;
+  assign _1052_ = front_clustering_means_done ? { 2'h1, _0760_[1:0] } : 4'hx;
+  assign _0759_[0] = front_clustering_delayed_53 ? 1'h0 : 1'h1;
   assign _1032_ = front_clustering_fsm_state == 2'h3;
   assign _1054_ = front_clustering_means_done ? 4'h3 : 4'hx;
   assign _1055_ = front_clustering_fsm_state == 2'h2;
@@ -5526,14 +5534,14 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1079_ = $signed(front_clustering_means__signature__data) - $signed(front_clustering_means_means__old);
   assign _1080_ = | front_clustering_size[15:1];
   assign _1081_ = | front_clustering_size[15:2];
-  assign _0749_[1:0] = _1080_ + _1081_;
+  assign _0747_[1:0] = _1080_ + _1081_;
   assign _1082_ = | front_clustering_size[15:3];
-  assign _0750_[2:0] = { 1'h0, _0749_[1:0] } + _1082_;
+  assign _0748_[2:0] = { 1'h0, _0747_[1:0] } + _1082_;
   assign _1083_ = | front_clustering_size[15:4];
-  assign _0751_[2:0] = _0750_[2:0] + _1083_;
+  assign _0749_[2:0] = _0748_[2:0] + _1083_;
   assign _1084_ = front_clustering_means__signal & front_clustering_means__signal_10;
-  assign _0752_[21:0] = $signed(front_clustering_means_terms__payload[22:0]) >>> front_clustering_means_shift;
-  assign _0753_[21:0] = $signed(front_clustering_means_delayed_26) + $signed(_0752_[21:0]);
+  assign _0750_[21:0] = $signed(front_clustering_means_terms__payload[22:0]) >>> front_clustering_means_shift;
+  assign _0751_[21:0] = $signed(front_clustering_means_delayed_26) + $signed(_0750_[21:0]);
   assign _1085_ = front_features_wavelet_level2_o__valid & _1068_;
   assign _1087_ = front_clustering_means_delayed_40 | _1085_;
   assign front_clustering_cluster = { front_clustering_first[7:3], 3'h0 } + front_clustering_means_unit;
@@ -5560,41 +5568,41 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     front_clustering_means_delayed_36 <= front_clustering_means_delayed_35;
   assign _1064_ = front_clustering_means__signal | front_features_wavelet_level2_o__valid;
   assign _1068_ = front_clustering_means__signal_4 == 3'h7;
-  assign _0741_[2:0] = front_clustering_means__signal_4 + 1'h1;
-  assign _0742_[2:0] = _1068_ ? 3'h0 : _0741_[2:0];
+  assign _0739_[2:0] = front_clustering_means__signal_4 + 1'h1;
+  assign _0740_[2:0] = _1068_ ? 3'h0 : _0739_[2:0];
   assign _1086_ = ! front_clustering_means__signal_4;
   assign _1088_ = _1086_ ? 22'h000000 : front_clustering_means_norm;
   assign _1089_ = $signed(front_features_wavelet_level2_o__payload) >= $signed(1'h0);
-  assign _0743_[17:0] = - $signed(front_features_wavelet_level2_o__payload);
-  assign _0744_[17:0] = _1089_ ? front_features_wavelet_level2_o__payload : _0743_[17:0];
-  assign _0745_[21:0] = _1088_ + _0744_[17:0];
+  assign _0741_[17:0] = - $signed(front_features_wavelet_level2_o__payload);
+  assign _0742_[17:0] = _1089_ ? front_features_wavelet_level2_o__payload : _0741_[17:0];
+  assign _0743_[21:0] = _1088_ + _0742_[17:0];
   assign _1065_ = front_clustering_compare | front_clustering_means_move;
   assign _1066_ = front_clustering_means_moved | front_clustering_means_move;
   assign _1067_ = front_clustering_means_move ? front_clustering_unit : 3'h0;
-  assign _0746_[7:0] = { front_clustering_first[7:3], 3'h0 } + _1067_;
+  assign _0744_[7:0] = { front_clustering_first[7:3], 3'h0 } + _1067_;
   assign _1069_ = front_clustering_means__signal & _1068_;
   assign _1070_ = front_clustering_means_unit == 3'h7;
   assign _1071_ = front_clustering_means__signal_10 | _1070_;
   assign _1072_ = _1069_ & _1071_;
   assign _1073_ = ~ _1072_;
-  assign _0747_[2:0] = front_clustering_means_unit + _1068_;
-  assign _0748_[10:0] = front_clustering_means_means__read_at + 1'h1;
+  assign _0745_[2:0] = front_clustering_means_unit + _1068_;
+  assign _0746_[10:0] = front_clustering_means_means__read_at + 1'h1;
   assign _1074_ = ~ front_clustering_means__signal_10;
   assign _1075_ = front_clustering_means__signal & _1074_;
-  assign _1090_ = front_clustering_means__signal ? _0748_[10:0] : { 8'hxx, front_clustering_means_means__read_at[2:0] };
-  assign _1091_ = _1065_ ? { _0746_[7:0], 3'h0 } : _1090_;
-  assign _1092_ = front_clustering_means__signal ? _0747_[2:0] : 3'hx;
+  assign _1090_ = front_clustering_means__signal ? _0746_[10:0] : { 8'hxx, front_clustering_means_means__read_at[2:0] };
+  assign _1091_ = _1065_ ? { _0744_[7:0], 3'h0 } : _1090_;
+  assign _1092_ = front_clustering_means__signal ? _0745_[2:0] : 3'hx;
   assign _1093_ = _1065_ ? _1067_ : _1092_;
   assign _1094_ = front_clustering_means__signal ? _1073_ : 1'h0;
   assign _1095_ = _1065_ ? 1'h1 : _1094_;
   assign _1096_ = front_features_wavelet_level2_o__valid ? 1'h0 : 1'hx;
   assign _1097_ = _1065_ ? _1066_ : _1096_;
   assign _1098_ = $signed(front_clustering_means_terms__payload[22:0]) >= $signed(1'h0);
-  assign _0731_[22:0] = - $signed(front_clustering_means_terms__payload[22:0]);
-  assign _0732_[22:0] = _1098_ ? front_clustering_means_terms__payload[22:0] : _0731_[22:0];
+  assign _0732_[22:0] = - $signed(front_clustering_means_terms__payload[22:0]);
+  assign _0733_[22:0] = _1098_ ? front_clustering_means_terms__payload[22:0] : _0732_[22:0];
   assign _1107_ = front_clustering_means_terms__valid & front_clustering_means_terms__payload[23];
   assign _1108_ = front_clustering_nearest_anew ? 25'h0000000 : front_clustering_nearest__like;
-  assign _0733_[24:0] = _1108_ + front_clustering_nearest_delayed;
+  assign _0734_[24:0] = _1108_ + front_clustering_nearest_delayed;
   assign _1099_ = ! front_clustering_nearest_delayed_12;
   assign _1109_ = | front_clustering_nearest_delayed_14;
   assign _1110_ = front_clustering_nearest_delayed_16 & _1109_;
@@ -5606,7 +5614,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1105_ = front_clustering_nearest_delayed_14 < front_clustering_nearest_fewest;
   assign _1106_ = _1099_ | _1105_;
   always @(posedge clk)
-    front_clustering_nearest_delayed <= _0732_[22:0];
+    front_clustering_nearest_delayed <= _0733_[22:0];
   always @(posedge clk)
     front_clustering_nearest_delayed_7 <= front_clustering_means_terms__payload[23];
   always @(posedge clk)
@@ -5651,19 +5659,19 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1118_ = ~ _1117_;
   assign _1119_ = front_detection_band0_rounded[19] ? _1116_ : _1118_;
   assign _1120_ = front_detection_band0_rounded[19] ? 16'h8001 : 16'h7fff;
-  assign _0550_[15:0] = _1119_ ? front_detection_band0_rounded[15:0] : _1120_;
+  assign _0551_[15:0] = _1119_ ? front_detection_band0_rounded[15:0] : _1120_;
   assign front_detection_band0_high_new = $signed(front_detection_band0_high__like) + $signed({ front_detection_band0_high_change[18:0], 1'h0 });
   assign _1122_ = _1121_ ? { front_detection_band0_high_x[20], front_detection_band0_high_x[20:5], 5'h00 } : front_detection_band0_high_old;
   assign _1121_ = front_detection_band0_high_states_fresh | front_detection_band0_high_delayed_13;
   assign _1123_ = $signed({ front_detection_band0_high_x[20:5], 5'h00 }) - $signed(front_detection_band0_high_old);
   assign _1124_ = $signed({ front_detection_band0_high_distance, 4'h0 }) + $signed({ front_detection_band0_high_distance, 2'h0 });
-  assign _0562_[22:0] = $signed(front_detection_band0_high__like_19) - $signed(front_detection_band0_high_change[18:0]);
-  assign _0552_[4:0] = front_detection_band0_high_states__signal + 1'h1;
-  assign _0553_[4:0] = _1125_ ? 5'h00 : _0552_[4:0];
+  assign _0564_[22:0] = $signed(front_detection_band0_high__like_19) - $signed(front_detection_band0_high_change[18:0]);
+  assign _0555_[4:0] = front_detection_band0_high_states__signal + 1'h1;
+  assign _0556_[4:0] = _1125_ ? 5'h00 : _0555_[4:0];
   assign _1125_ = front_detection_band0_high_states__signal == 5'h1f;
   assign _1126_ = front_detection_band0_high_states_write_at == 5'h1f;
-  assign _0554_[4:0] = front_detection_band0_high_states_write_at + 1'h1;
-  assign _0555_[4:0] = _1126_ ? 5'h00 : _0554_[4:0];
+  assign _0557_[4:0] = front_detection_band0_high_states_write_at + 1'h1;
+  assign _0558_[4:0] = _1126_ ? 5'h00 : _0557_[4:0];
   assign front_detection_band0_low_new = $signed(front_detection_band0_low__like) + $signed({ front_detection_band0_low_change[22:0], 1'h0 });
   assign _1127_ = front_detection_band0_low_states_fresh ? { front_detection_band0_low_x[22], front_detection_band0_low_x } : front_detection_band0_low_old;
   assign _1128_ = $signed(front_detection_band0_low_x) - $signed(front_detection_band0_low_old);
@@ -5671,18 +5679,18 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0572_[30:0] = $signed(_1129_) + $signed({ front_detection_band0_low_distance, 1'h0 });
   assign _0571_[23:0] = $signed(front_detection_band0_low__like) + $signed(front_detection_band0_low_change[23:0]);
   assign _1130_ = front_detection_band0_low_states__signal == 5'h1f;
-  assign _0563_[4:0] = front_detection_band0_low_states__signal + 1'h1;
-  assign _0564_[4:0] = _1130_ ? 5'h00 : _0563_[4:0];
+  assign _0565_[4:0] = front_detection_band0_low_states__signal + 1'h1;
+  assign _0566_[4:0] = _1130_ ? 5'h00 : _0565_[4:0];
   assign _1131_ = front_detection_band0_low_states_write_at == 5'h1f;
-  assign _0565_[4:0] = front_detection_band0_low_states_write_at + 1'h1;
-  assign _0566_[4:0] = _1131_ ? 5'h00 : _0565_[4:0];
+  assign _0567_[4:0] = front_detection_band0_low_states_write_at + 1'h1;
+  assign _0568_[4:0] = _1131_ ? 5'h00 : _0567_[4:0];
   assign _1132_ = | front_detection_blanking0__signal;
-  assign _0574_[7:0] = front_detection_blanking0__signal - _1132_;
-  assign _0575_[7:0] = front_blank ? 8'h80 : _0574_[7:0];
+  assign _0575_[7:0] = front_detection_blanking0__signal - _1132_;
+  assign _0576_[7:0] = front_blank ? 8'h80 : _0575_[7:0];
   assign _1133_ = front_blank | _1132_;
   assign _1134_ = ~ front_detection_blanking0_delayed_7;
   assign _1135_ = front_detection_blanking0_muted & _1134_;
-  assign _0576_[17:0] = $signed(front_detection_blanking0_old) + $signed(front_detection_blanking0_delayed_8);
+  assign _0577_[17:0] = $signed(front_detection_blanking0_old) + $signed(front_detection_blanking0_delayed_8);
   assign front_detection_band0_high_port_310_0 = front_detection_blanking0_muted_13 ? front_detection_blanking0_total[17:2] : front_detection_blanking0_delayed_14;
   always @(posedge clk)
     front_detection_blanking0_delayed_7 <= front_blank;
@@ -5690,12 +5698,12 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     front_detection_blanking0_delayed_8 <= front_lanes_dealt__0__payload;
   always @(posedge clk)
     front_detection_blanking0_delayed_14 <= front_detection_blanking0_delayed_8;
-  assign _0588_[4:0] = front_detection_blanking0_totals__signal + 1'h1;
-  assign _0587_[4:0] = _1136_ ? 5'h00 : _0588_[4:0];
+  assign _0587_[4:0] = front_detection_blanking0_totals__signal + 1'h1;
+  assign _0586_[4:0] = _1136_ ? 5'h00 : _0587_[4:0];
   assign _1136_ = front_detection_blanking0_totals__signal == 5'h1f;
   assign _1137_ = front_detection_blanking0_totals_write_at == 5'h1f;
-  assign _0586_[4:0] = front_detection_blanking0_totals_write_at + 1'h1;
-  assign _0585_[4:0] = _1137_ ? 5'h00 : _0586_[4:0];
+  assign _0585_[4:0] = front_detection_blanking0_totals_write_at + 1'h1;
+  assign _0584_[4:0] = _1137_ ? 5'h00 : _0585_[4:0];
   assign _1139_ = front_detection_dead0_old[0] & front_detection_dead0_delayed_14[0];
   assign _1142_ = ~ _1139_;
   assign _1143_ = front_detection_dead0_old[0] & _1142_;
@@ -5705,28 +5713,28 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1147_ = _1145_ & _1146_;
   assign _1138_ = _1143_ | _1147_;
   assign _1140_ = | front_detection_dead0_old[6:1];
-  assign _0640_[5:0] = front_detection_dead0_old[6:1] - _1140_;
+  assign _0634_[5:0] = front_detection_dead0_old[6:1] - _1140_;
   assign _1141_ = _1139_ & front_detection_dead0_delayed_15;
-  reg [1:0] _3487_;
+  reg [1:0] _3495_;
   always @(posedge clk)
-    _3487_ <= front_detection_threshold0_o__payload_33[1:0];
-  assign front_detection_dead0_delayed_12[1:0] = _3487_;
-  reg [1:0] _3488_;
+    _3495_ <= front_detection_threshold0_o__payload_33[1:0];
+  assign front_detection_dead0_delayed_12[1:0] = _3495_;
+  reg [1:0] _3496_;
   always @(posedge clk)
-    _3488_ <= front_detection_dead0_delayed_12[1:0];
-  assign front_detection_dead0_delayed_14[1:0] = _3488_;
+    _3496_ <= front_detection_dead0_delayed_12[1:0];
+  assign front_detection_dead0_delayed_14[1:0] = _3496_;
   always @(posedge clk)
     front_detection_dead0_delayed_15 <= front_detection_dead0_enable;
-  assign _0609_[4:0] = front_detection_dead0_states__signal + 1'h1;
-  assign _0610_[4:0] = _1148_ ? 5'h00 : _0609_[4:0];
+  assign _0605_[4:0] = front_detection_dead0_states__signal + 1'h1;
+  assign _0606_[4:0] = _1148_ ? 5'h00 : _0605_[4:0];
   assign _1148_ = front_detection_dead0_states__signal == 5'h1f;
   assign _1149_ = front_detection_dead0_states_write_at == 5'h1f;
-  assign _0611_[4:0] = front_detection_dead0_states_write_at + 1'h1;
-  assign _0612_[4:0] = _1149_ ? 5'h00 : _0611_[4:0];
+  assign _0612_[4:0] = front_detection_dead0_states_write_at + 1'h1;
+  assign _0614_[4:0] = _1149_ ? 5'h00 : _0612_[4:0];
   assign _1150_ = front_detection_enable_84__signal == 5'h1f;
-  assign _0590_[4:0] = front_detection_enable_84__signal + 1'h1;
-  assign _0591_[4:0] = _1150_ ? 5'h00 : _0590_[4:0];
-  assign _0592_[4:0] = front_detection_enable_84_cleared + 1'h1;
+  assign _0589_[4:0] = front_detection_enable_84__signal + 1'h1;
+  assign _0590_[4:0] = _1150_ ? 5'h00 : _0589_[4:0];
+  assign _0591_[4:0] = front_detection_enable_84_cleared + 1'h1;
   assign _1161_ = front_detection_enable_84_cleared != 5'h1f;
   assign _1156_ = ~ front_detection_enable_84__signal_7;
   assign _1157_ = front_file_enable_selected & _1156_;
@@ -5745,10 +5753,10 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1162_ = front_detection_enable_84_clearing ? _1161_ : 1'h0;
   assign _1163_ = $signed(front_detection_energy0_delayed_25) * $signed(front_detection_energy0_delayed_25);
   assign _1164_ = $signed(front_detection_energy0_delayed_24) * $signed(front_detection_energy0_delayed_27);
-  assign _0757_[31:0] = $signed(front_detection_energy0_delayed_29) - $signed(front_detection_energy0_delayed_30);
+  assign _0755_[31:0] = $signed(front_detection_energy0_delayed_29) - $signed(front_detection_energy0_delayed_30);
   assign _1165_ = $signed(front_detection_energy0_window_delayed) - $signed(front_detection_energy0_o__payload_36);
-  assign _0756_[35:0] = $signed(front_detection_energy0_old) + $signed(front_detection_energy0_change);
-  assign _0755_[35:0] = front_detection_energy0_sums_fresh ? { front_detection_energy0_change[32], front_detection_energy0_change[32], front_detection_energy0_change[32], front_detection_energy0_change } : _0756_[35:0];
+  assign _0754_[35:0] = $signed(front_detection_energy0_old) + $signed(front_detection_energy0_change);
+  assign _0753_[35:0] = front_detection_energy0_sums_fresh ? { front_detection_energy0_change[32], front_detection_energy0_change[32], front_detection_energy0_change[32], front_detection_energy0_change } : _0754_[35:0];
   always @(posedge clk)
     front_detection_energy0_delayed_22 <= front_detection_energy0_once_delayed;
   always @(posedge clk)
@@ -5760,29 +5768,29 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   always @(posedge clk)
     front_detection_energy0_delayed_30 <= _1164_;
   always @(posedge clk)
-    front_detection_energy0_i__payload_10 <= _0757_[31:0];
+    front_detection_energy0_i__payload_10 <= _0755_[31:0];
   always @(posedge clk)
-    front_detection_energy0_total <= _0755_[35:0];
+    front_detection_energy0_total <= _0753_[35:0];
   always @(posedge clk)
     front_detection_energy0_once_delayed <= front_detection_band0_o__payload_17;
-  assign _0740_[6:0] = front_detection_energy0_once_ring__signal + 1'h1;
-  assign _0739_[6:0] = _1166_ ? 7'h00 : _0740_[6:0];
+  assign _0738_[6:0] = front_detection_energy0_once_ring__signal + 1'h1;
+  assign _0737_[6:0] = _1166_ ? 7'h00 : _0738_[6:0];
   assign _1166_ = front_detection_energy0_once_ring__signal == 7'h5f;
   assign _1167_ = front_detection_energy0_once_ring_write_at == 7'h5f;
-  assign _0738_[6:0] = front_detection_energy0_once_ring_write_at + 1'h1;
-  assign _0737_[6:0] = _1167_ ? 7'h00 : _0738_[6:0];
+  assign _0736_[6:0] = front_detection_energy0_once_ring_write_at + 1'h1;
+  assign _0735_[6:0] = _1167_ ? 7'h00 : _0736_[6:0];
   assign _1168_ = front_detection_energy0_sums__signal == 5'h1f;
-  assign _0548_[4:0] = front_detection_energy0_sums__signal + 1'h1;
-  assign _0547_[4:0] = _1168_ ? 5'h00 : _0548_[4:0];
+  assign _0550_[4:0] = front_detection_energy0_sums__signal + 1'h1;
+  assign _0549_[4:0] = _1168_ ? 5'h00 : _0550_[4:0];
   assign _1169_ = front_detection_energy0_sums_write_at == 5'h1f;
-  assign _0546_[4:0] = front_detection_energy0_sums_write_at + 1'h1;
-  assign _0545_[4:0] = _1169_ ? 5'h00 : _0546_[4:0];
+  assign _0548_[4:0] = front_detection_energy0_sums_write_at + 1'h1;
+  assign _0547_[4:0] = _1169_ ? 5'h00 : _0548_[4:0];
   assign _1170_ = front_detection_energy0_twice_ring__signal == 7'h5f;
-  assign _0712_[6:0] = front_detection_energy0_twice_ring__signal + 1'h1;
-  assign _0711_[6:0] = _1170_ ? 7'h00 : _0712_[6:0];
+  assign _0711_[6:0] = front_detection_energy0_twice_ring__signal + 1'h1;
+  assign _0710_[6:0] = _1170_ ? 7'h00 : _0711_[6:0];
   assign _1171_ = front_detection_energy0_twice_ring_write_at == 7'h5f;
-  assign _0710_[6:0] = front_detection_energy0_twice_ring_write_at + 1'h1;
-  assign _0709_[6:0] = _1171_ ? 7'h00 : _0710_[6:0];
+  assign _0705_[6:0] = front_detection_energy0_twice_ring_write_at + 1'h1;
+  assign _0704_[6:0] = _1171_ ? 7'h00 : _0705_[6:0];
   assign front_detection_energy0_o__payload_36 = front_detection_energy0_window_ring_fresh ? 32'd0 : front_detection_energy0_window_old;
   always @(posedge clk)
     front_detection_energy0_window_delayed <= front_detection_energy0_i__payload_10;
@@ -5793,9 +5801,9 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0542_[8:0] = front_detection_energy0_window_ring_write_at + 1'h1;
   assign _0543_[8:0] = _1173_ ? 9'h000 : _0542_[8:0];
   assign _1174_ = front_detection_k_83__signal == 5'h1f;
-  assign _0596_[4:0] = front_detection_k_83__signal + 1'h1;
-  assign _0597_[4:0] = _1174_ ? 5'h00 : _0596_[4:0];
-  assign _0598_[4:0] = front_detection_k_83_cleared + 1'h1;
+  assign _0594_[4:0] = front_detection_k_83__signal + 1'h1;
+  assign _0595_[4:0] = _1174_ ? 5'h00 : _0594_[4:0];
+  assign _0596_[4:0] = front_detection_k_83_cleared + 1'h1;
   assign _1185_ = front_detection_k_83_cleared != 5'h1f;
   assign _1180_ = ~ front_detection_k_83__signal_7;
   assign _1181_ = front_file_k_selected & _1180_;
@@ -5812,8 +5820,8 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign front_detection_k_83_writer__addr = front_detection_k_83_clearing ? front_detection_k_83_cleared : registers__request__payload[36:32];
   assign front_detection_k_83_writer__data = front_detection_k_83_clearing ? 10'h034 : registers__request__payload[9:0];
   assign _1186_ = front_detection_k_83_clearing ? _1185_ : 1'h0;
-  assign _0578_[34:0] = ~ front_detection_energy0_total[34:0];
-  assign _0577_[34:0] = front_detection_energy0_total[35] ? _0578_[34:0] : front_detection_energy0_total[34:0];
+  assign _0573_[34:0] = ~ front_detection_energy0_total[34:0];
+  assign _0570_[34:0] = front_detection_energy0_total[35] ? _0573_[34:0] : front_detection_energy0_total[34:0];
   assign _1196_ = front_detection_threshold0_log_energy_o__payload + 8'h80;
   assign _1197_ = _1196_ - front_detection_threshold0_delayed;
   assign _1198_ = front_detection_threshold0_delayed_19 ? 11'h000 : front_detection_threshold0_warm_up_step;
@@ -5827,7 +5835,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1192_ = $signed(front_detection_threshold0_over_k) > $signed({ 1'h0, front_detection_threshold0_medians_old[18:6] });
   assign _1193_ = _1191_ & _1192_;
   assign _1194_ = front_detection_threshold0_rises ? { 1'h0, front_detection_threshold0_delayed_20 } : front_detection_threshold0_delayed_22;
-  assign _0570_[19:0] = $signed({ 1'h0, front_detection_threshold0_median }) + $signed(_1194_);
+  assign _0569_[19:0] = $signed({ 1'h0, front_detection_threshold0_median }) + $signed(_1194_);
   assign _1195_ = $signed(front_detection_threshold0_moved) < $signed(14'h1940);
   assign front_detection_threshold0_medians_new = _1195_ ? 19'h01940 : front_detection_threshold0_moved[18:0];
   always @(posedge clk)
@@ -5848,16 +5856,16 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     front_detection_threshold0_delayed_27 <= front_detection_threshold0_delayed_26;
   always @(posedge clk)
     front_detection_threshold0_delayed_28 <= front_detection_threshold0_delayed_27;
-  assign _0633_[20:0] = _1202_ ? _0643_[36:16] : _0643_[20:0];
-  assign _0643_[36:0] = _1201_ ? { 29'h00000000, front_detection_threshold0_i__payload[34:27] } : { front_detection_threshold0_i__payload[31:0], 5'h00 };
-  assign _1202_ = | _0643_[36:21];
+  assign _0627_[20:0] = _1202_ ? _0632_[36:16] : _0632_[20:0];
+  assign _0632_[36:0] = _1201_ ? { 29'h00000000, front_detection_threshold0_i__payload[34:27] } : { front_detection_threshold0_i__payload[31:0], 5'h00 };
+  assign _1202_ = | _0632_[36:21];
   assign _1201_ = | front_detection_threshold0_i__payload[34:32];
-  assign _0816_[8:0] = _1204_ ? _0820_[12:4] : _0820_[8:0];
+  assign _0814_[8:0] = _1204_ ? _0820_[12:4] : _0820_[8:0];
   assign _0820_[12:0] = _1203_ ? front_detection_threshold0_log_energy_step1[20:8] : front_detection_threshold0_log_energy_step1[12:0];
   assign _1204_ = | _0820_[12:9];
   assign _1203_ = | front_detection_threshold0_log_energy_step1[20:13];
-  assign _0804_[4:0] = _0810_[6] ? _0810_[5:1] : _0810_[4:0];
-  assign _0810_[6:0] = _1205_ ? front_detection_threshold0_log_energy_step3[8:2] : front_detection_threshold0_log_energy_step3[6:0];
+  assign _0803_[4:0] = _0808_[6] ? _0808_[5:1] : _0808_[4:0];
+  assign _0808_[6:0] = _1205_ ? front_detection_threshold0_log_energy_step3[8:2] : front_detection_threshold0_log_energy_step3[6:0];
   assign _1205_ = | front_detection_threshold0_log_energy_step3[8:7];
   assign _1206_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h1f;
   assign _1207_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h1e;
@@ -5891,11 +5899,11 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1235_ = front_detection_threshold0_log_energy_step5[4:0] == 2'h2;
   assign _1236_ = front_detection_threshold0_log_energy_step5[4:0] == 1'h1;
   assign _1237_ = | front_detection_k[9:8];
-  assign _0642_[8:0] = _1238_ ? _0641_[12:4] : _0641_[8:0];
-  assign _0641_[12:0] = _1237_ ? { 6'h00, front_detection_k[9:3] } : { front_detection_k[7:0], 5'h00 };
-  assign _1238_ = | _0641_[12:9];
-  assign _0627_[4:0] = _0632_[6] ? _0632_[5:1] : _0632_[4:0];
-  assign _0632_[6:0] = _1239_ ? front_detection_threshold0_log_k_step1[8:2] : front_detection_threshold0_log_k_step1[6:0];
+  assign _0819_[8:0] = _1238_ ? _0761_[12:4] : _0761_[8:0];
+  assign _0761_[12:0] = _1237_ ? { 6'h00, front_detection_k[9:3] } : { front_detection_k[7:0], 5'h00 };
+  assign _1238_ = | _0761_[12:9];
+  assign _0631_[4:0] = _0642_[6] ? _0642_[5:1] : _0642_[4:0];
+  assign _0642_[6:0] = _1239_ ? front_detection_threshold0_log_k_step1[8:2] : front_detection_threshold0_log_k_step1[6:0];
   assign _1239_ = | front_detection_threshold0_log_k_step1[8:7];
   assign _1240_ = front_detection_threshold0_log_k_step3[4:0] == 5'h1f;
   assign _1241_ = front_detection_threshold0_log_k_step3[4:0] == 5'h1e;
@@ -5929,29 +5937,29 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1269_ = front_detection_threshold0_log_k_step3[4:0] == 2'h2;
   assign _1270_ = front_detection_threshold0_log_k_step3[4:0] == 1'h1;
   assign _1271_ = front_detection_threshold0_medians__signal == 5'h1f;
-  assign _0800_[4:0] = front_detection_threshold0_medians__signal + 1'h1;
-  assign _0801_[4:0] = _1271_ ? 5'h00 : _0800_[4:0];
+  assign _0799_[4:0] = front_detection_threshold0_medians__signal + 1'h1;
+  assign _0800_[4:0] = _1271_ ? 5'h00 : _0799_[4:0];
   assign _1272_ = front_detection_threshold0_medians_write_at == 5'h1f;
-  assign _0802_[4:0] = front_detection_threshold0_medians_write_at + 1'h1;
-  assign _0803_[4:0] = _1272_ ? 5'h00 : _0802_[4:0];
+  assign _0801_[4:0] = front_detection_threshold0_medians_write_at + 1'h1;
+  assign _0802_[4:0] = _1272_ ? 5'h00 : _0801_[4:0];
   assign _1273_ = front_detection_threshold0_warm_up_period != 5'h10;
-  assign _0770_[11:0] = front_detection_threshold0_warm_up__signal + 1'h1;
-  assign _0771_[11:0] = _1276_ ? 12'h000 : _0770_[11:0];
+  assign _0769_[11:0] = front_detection_threshold0_warm_up__signal + 1'h1;
+  assign _0770_[11:0] = _1276_ ? 12'h000 : _0769_[11:0];
   assign _1276_ = front_detection_threshold0_warm_up__signal == 12'hfff;
-  assign _0772_[4:0] = front_detection_threshold0_warm_up_period + 1'h1;
+  assign _0771_[4:0] = front_detection_threshold0_warm_up_period + 1'h1;
   assign _1277_ = front_detection_threshold0_warm_up_period >= 4'h8;
   assign _1278_ = front_detection_threshold0_warm_up_period < 5'h10;
   assign _1279_ = front_detection_threshold0_warm_up_period < 3'h4;
   assign _1274_ = front_detection_threshold0_warm_up_period < 2'h2;
   assign _1275_ = front_detection_threshold0_warm_up_period < 1'h1;
-  assign _0782_[4:0] = _1278_ ? 5'h18 : 5'h06;
-  assign _0783_[6:0] = _1279_ ? 7'h60 : { 2'h0, _0782_[4:0] };
-  assign _0784_[8:0] = _1274_ ? 9'h180 : { 2'h0, _0783_[6:0] };
-  assign _1280_ = _1275_ ? 11'h600 : { 2'h0, _0784_[8:0] };
+  assign _0778_[4:0] = _1278_ ? 5'h18 : 5'h06;
+  assign _0781_[6:0] = _1279_ ? 7'h60 : { 2'h0, _0778_[4:0] };
+  assign _0782_[8:0] = _1274_ ? 9'h180 : { 2'h0, _0781_[6:0] };
+  assign _1280_ = _1275_ ? 11'h600 : { 2'h0, _0782_[8:0] };
   assign _1281_ = { front_features_noises_value, 8'h00 } + { front_features_noises_value, 5'h00 };
   assign _1283_ = _1281_ + { front_features_noises_value, 3'h0 };
-  assign _0730_[27:0] = _1283_ - { front_features_noises_value, 1'h0 };
-  assign _0729_[5:0] = front_features__signal - _1282_;
+  assign _0731_[27:0] = _1283_ - { front_features_noises_value, 1'h0 };
+  assign _0730_[5:0] = front_features__signal - _1282_;
   assign _1284_ = front_features_index == 5'h1f;
   assign _0728_[4:0] = front_features_index + 1'h1;
   assign _0727_[4:0] = _1284_ ? 5'h00 : _0728_[4:0];
@@ -5960,24 +5968,24 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0724_[5:0] = _0725_[5:0] - 5'h1f;
   assign _1282_ = | front_features__signal;
   assign _1285_ = front_schedule_start ? 5'h1d : _0726_[4:0];
-  assign _1286_ = front_schedule_start ? 6'h26 : _0729_[5:0];
+  assign _1286_ = front_schedule_start ? 6'h26 : _0730_[5:0];
   assign front_features_noise0_new[18:0] = front_features_noise0_delayed ? 19'h00000 : front_features_noise0_delayed_8[18:0];
   assign _1293_ = ~ front_features_noise0_delayed_8[18];
   assign _1303_ = front_features_noise0_delayed & _1293_;
   assign _1304_ = front_features_noise0_delayed_10 + 1'h1;
   assign _1305_ = - front_features_noise0_delayed_10;
   assign _1306_ = front_features_noise0_delayed_9 ? { 1'h0, _1304_ } : { _1305_[25], _1305_ };
-  assign _0699_[26:0] = $signed(front_features_noise0_delayed_8[45:19]) + $signed(_1306_);
-  assign front_features_noise0_new_13_median = _1303_ ? _0699_[26:0] : front_features_noise0_delayed_8[45:19];
-  assign _0701_[18:0] = front_features_noise0_states_fresh ? 19'h00000 : front_features_noise0_old[18:0];
-  assign _0700_[17:0] = $signed(_0701_[17:0]) + $signed(front_features_noise0_delayed_17[15:0]);
-  assign _1287_ = _0701_[18] | front_features_noise0_delayed_17[17];
+  assign _0698_[26:0] = $signed(front_features_noise0_delayed_8[45:19]) + $signed(_1306_);
+  assign front_features_noise0_new_13_median = _1303_ ? _0698_[26:0] : front_features_noise0_delayed_8[45:19];
+  assign _0700_[18:0] = front_features_noise0_states_fresh ? 19'h00000 : front_features_noise0_old[18:0];
+  assign _0699_[17:0] = $signed(_0700_[17:0]) + $signed(front_features_noise0_delayed_17[15:0]);
+  assign _1287_ = _0700_[18] | front_features_noise0_delayed_17[17];
   assign _1288_ = front_features_noise0_step & front_features_noise0_position_last;
   assign _1289_ = & front_features_noise0_position_time[1:0];
   assign _1290_ = _1288_ & _1289_;
   assign _1291_ = front_features_noise0_updates != 10'h200;
   assign _1292_ = _1290_ & _1291_;
-  assign _0702_[9:0] = front_features_noise0_updates + 1'h1;
+  assign _0701_[9:0] = front_features_noise0_updates + 1'h1;
   assign _1294_ = $signed(front_features_noise0_added[17:0]) > $signed({ 1'h0, front_features_noise0_added_median[26:9] });
   assign _1295_ = - front_features_noise0_added_median[26:9];
   assign _1296_ = $signed(front_features_noise0_added[17:0]) < $signed(_1295_);
@@ -5987,7 +5995,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1300_ = front_features_noise0_updates < 10'h200;
   assign _1301_ = _1300_ ? front_features_noise0_added_median[26:6] : { 3'h0, front_features_noise0_added_median[26:9] };
   assign _1302_ = _1299_ ? front_features_noise0_added_median[26:4] : { 2'h0, _1301_ };
-  assign _0703_[22:0] = _1298_ ? front_features_noise0_added_median[24:2] : _1302_;
+  assign _0702_[22:0] = _1298_ ? front_features_noise0_added_median[24:2] : _1302_;
   always @(posedge clk)
     front_features_noise0_delayed_17 <= { front_delayed_123, front_detection_dead0_o__payload, front_delayed };
   always @(posedge clk)
@@ -5997,15 +6005,15 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   always @(posedge clk)
     front_features_noise0_delayed <= _1289_;
   assign _1307_ = front_features_noise0_position_slot == 5'h1e;
-  assign _0713_[31:0] = front_features_noise0_position_time + 1'h1;
-  assign _0715_[4:0] = front_features_noise0_position_slot + 1'h1;
-  assign _0714_[4:0] = front_features_noise0_position_last ? 5'h00 : _0715_[4:0];
-  assign _0708_[4:0] = front_features_noise0_states__signal + 1'h1;
-  assign _0707_[4:0] = _1308_ ? 5'h00 : _0708_[4:0];
+  assign _0712_[31:0] = front_features_noise0_position_time + 1'h1;
+  assign _0714_[4:0] = front_features_noise0_position_slot + 1'h1;
+  assign _0713_[4:0] = front_features_noise0_position_last ? 5'h00 : _0714_[4:0];
+  assign _0709_[4:0] = front_features_noise0_states__signal + 1'h1;
+  assign _0708_[4:0] = _1308_ ? 5'h00 : _0709_[4:0];
   assign _1308_ = front_features_noise0_states__signal == 5'h1f;
   assign _1309_ = front_features_noise0_states_write_at == 5'h1f;
-  assign _0706_[4:0] = front_features_noise0_states_write_at + 1'h1;
-  assign _0705_[4:0] = _1309_ ? 5'h00 : _0706_[4:0];
+  assign _0707_[4:0] = front_features_noise0_states_write_at + 1'h1;
+  assign _0706_[4:0] = _1309_ ? 5'h00 : _0707_[4:0];
   always @(posedge clk)
     front_features_noises_slot_10 <= front_schedule_job[4:0];
   always @(posedge clk)
@@ -6014,63 +6022,63 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1311_ = ~ _1310_;
   assign front_features_noises_writer__en = front_features_noise0_step & _1311_;
   assign _1312_ = front_features_noises_position_slot == 5'h1e;
-  assign _0716_[31:0] = front_features_noises_position_time + 1'h1;
-  assign _0718_[4:0] = front_features_noises_position_slot + 1'h1;
-  assign _0717_[4:0] = front_features_noises_position_last ? 5'h00 : _0718_[4:0];
+  assign _0715_[31:0] = front_features_noises_position_time + 1'h1;
+  assign _0717_[4:0] = front_features_noises_position_slot + 1'h1;
+  assign _0716_[4:0] = front_features_noises_position_last ? 5'h00 : _0717_[4:0];
   always @(posedge clk)
     front_features_samples_value <= front_features_samples__signature__data;
   assign _1313_ = front_features_samples_position_slot == 5'h1e;
-  assign _0720_[31:0] = front_features_samples_position_time + 1'h1;
-  assign _0722_[4:0] = front_features_samples_position_slot + 1'h1;
-  assign _0721_[4:0] = front_features_samples_position_last ? 5'h00 : _0722_[4:0];
+  assign _0718_[31:0] = front_features_samples_position_time + 1'h1;
+  assign _0720_[4:0] = front_features_samples_position_slot + 1'h1;
+  assign _0719_[4:0] = front_features_samples_position_last ? 5'h00 : _0720_[4:0];
   assign _1314_ = ~ front_features_wavelet_level1__signal;
   assign _1319_ = $signed({ front_features_wavelet_level1_odd, 15'h0000 }) - $signed({ front_features_wavelet_level1_odd, 12'h000 });
-  assign _0680_[31:0] = $signed(_1319_) - $signed({ front_features_wavelet_level1_odd, 8'h00 });
-  assign _0679_[31:0] = $signed(_0680_[31:0]) - $signed({ front_features_wavelet_level1_odd, 5'h00 });
-  assign _0678_[31:0] = $signed(_0679_[31:0]) - $signed({ front_features_wavelet_level1_odd, 3'h0 });
-  assign _0677_[31:0] = $signed(_0678_[31:0]) + $signed({ front_features_wavelet_level1_odd, 1'h0 });
-  assign _0676_[31:0] = $signed(_0677_[31:0]) + $signed(15'h2000);
-  assign _0675_[17:0] = $signed(front_features_wavelet_level1_even) + $signed(_0676_[31:14]);
+  assign _0679_[31:0] = $signed(_1319_) - $signed({ front_features_wavelet_level1_odd, 8'h00 });
+  assign _0678_[31:0] = $signed(_0679_[31:0]) - $signed({ front_features_wavelet_level1_odd, 5'h00 });
+  assign _0677_[31:0] = $signed(_0678_[31:0]) - $signed({ front_features_wavelet_level1_odd, 3'h0 });
+  assign _0676_[31:0] = $signed(_0677_[31:0]) + $signed({ front_features_wavelet_level1_odd, 1'h0 });
+  assign _0675_[31:0] = $signed(_0676_[31:0]) + $signed(15'h2000);
+  assign _0674_[17:0] = $signed(front_features_wavelet_level1_even) + $signed(_0675_[31:14]);
   assign _1315_ = $signed(front_features_wavelet_level1_smooth) + $signed(front_features_wavelet_level1_earlier);
   assign _1316_ = $signed({ front_features_wavelet_level1_delayed_13, 2'h0 }) + $signed({ front_features_wavelet_level1_earlier, 1'h0 });
-  assign _0674_[33:0] = $signed({ front_features_wavelet_level1_both, 15'h0000 }) - $signed({ front_features_wavelet_level1_both, 12'h000 });
-  assign _0673_[33:0] = $signed(_0674_[33:0]) - $signed({ front_features_wavelet_level1_both, 8'h00 });
-  assign _0672_[33:0] = $signed(_0673_[33:0]) - $signed({ front_features_wavelet_level1_both, 5'h00 });
-  assign _0671_[33:0] = $signed(_0672_[33:0]) - $signed({ front_features_wavelet_level1_both, 3'h0 });
-  assign _0670_[33:0] = $signed(_0671_[33:0]) + $signed({ front_features_wavelet_level1_both, 1'h0 });
-  assign _0669_[33:0] = $signed(_0670_[33:0]) + $signed(15'h2000);
-  assign _0668_[19:0] = $signed(front_features_wavelet_level1_rest) - $signed(_0669_[33:14]);
-  assign _0667_[19:0] = $signed({ front_features_wavelet_level1_earlier, 2'h0 }) - $signed(_0668_[19:0]);
-  assign _0666_[32:0] = $signed({ front_features_wavelet_level1_updated, 13'h0000 }) + $signed({ front_features_wavelet_level1_updated, 8'h00 });
-  assign _0665_[32:0] = $signed(_0666_[32:0]) + $signed({ front_features_wavelet_level1_updated, 5'h00 });
-  assign _0664_[32:0] = $signed(_0665_[32:0]) + $signed(front_features_wavelet_level1_updated);
-  assign _0663_[32:0] = $signed(_0664_[32:0]) + $signed(17'h08000);
+  assign _0673_[33:0] = $signed({ front_features_wavelet_level1_both, 15'h0000 }) - $signed({ front_features_wavelet_level1_both, 12'h000 });
+  assign _0672_[33:0] = $signed(_0673_[33:0]) - $signed({ front_features_wavelet_level1_both, 8'h00 });
+  assign _0671_[33:0] = $signed(_0672_[33:0]) - $signed({ front_features_wavelet_level1_both, 5'h00 });
+  assign _0670_[33:0] = $signed(_0671_[33:0]) - $signed({ front_features_wavelet_level1_both, 3'h0 });
+  assign _0669_[33:0] = $signed(_0670_[33:0]) + $signed({ front_features_wavelet_level1_both, 1'h0 });
+  assign _0668_[33:0] = $signed(_0669_[33:0]) + $signed(15'h2000);
+  assign _0667_[19:0] = $signed(front_features_wavelet_level1_rest) - $signed(_0668_[33:14]);
+  assign _0666_[19:0] = $signed({ front_features_wavelet_level1_earlier, 2'h0 }) - $signed(_0667_[19:0]);
+  assign _0665_[32:0] = $signed({ front_features_wavelet_level1_updated, 13'h0000 }) + $signed({ front_features_wavelet_level1_updated, 8'h00 });
+  assign _0664_[32:0] = $signed(_0665_[32:0]) + $signed({ front_features_wavelet_level1_updated, 5'h00 });
+  assign _0663_[32:0] = $signed(_0664_[32:0]) + $signed(front_features_wavelet_level1_updated);
+  assign _0662_[32:0] = $signed(_0663_[32:0]) + $signed(17'h08000);
   assign _1317_ = front_features_i__valid_16 & front_features_wavelet_level1__signal;
   assign _1318_ = _1317_ & front_features_wavelet_level1_primed;
   always @(posedge clk)
     front_features_wavelet_level1_delayed_13 <= front_features_wavelet_level1_odd;
   assign _1320_ = ~ front_features_wavelet_level2__signal;
   assign _1325_ = $signed({ front_features_wavelet_level2_odd, 15'h0000 }) - $signed({ front_features_wavelet_level2_odd, 12'h000 });
-  assign _0698_[32:0] = $signed(_1325_) - $signed({ front_features_wavelet_level2_odd, 8'h00 });
-  assign _0697_[32:0] = $signed(_0698_[32:0]) - $signed({ front_features_wavelet_level2_odd, 5'h00 });
-  assign _0696_[32:0] = $signed(_0697_[32:0]) - $signed({ front_features_wavelet_level2_odd, 3'h0 });
-  assign _0695_[32:0] = $signed(_0696_[32:0]) + $signed({ front_features_wavelet_level2_odd, 1'h0 });
-  assign _0694_[32:0] = $signed(_0695_[32:0]) + $signed(15'h2000);
-  assign _0693_[18:0] = $signed(front_features_wavelet_level2_even) + $signed(_0694_[32:14]);
+  assign _0697_[32:0] = $signed(_1325_) - $signed({ front_features_wavelet_level2_odd, 8'h00 });
+  assign _0696_[32:0] = $signed(_0697_[32:0]) - $signed({ front_features_wavelet_level2_odd, 5'h00 });
+  assign _0695_[32:0] = $signed(_0696_[32:0]) - $signed({ front_features_wavelet_level2_odd, 3'h0 });
+  assign _0694_[32:0] = $signed(_0695_[32:0]) + $signed({ front_features_wavelet_level2_odd, 1'h0 });
+  assign _0693_[32:0] = $signed(_0694_[32:0]) + $signed(15'h2000);
+  assign _0692_[18:0] = $signed(front_features_wavelet_level2_even) + $signed(_0693_[32:14]);
   assign _1321_ = $signed(front_features_wavelet_level2_smooth) + $signed(front_features_wavelet_level2_earlier);
   assign _1322_ = $signed({ front_features_wavelet_level2_delayed_13, 2'h0 }) + $signed({ front_features_wavelet_level2_earlier, 1'h0 });
-  assign _0692_[34:0] = $signed({ front_features_wavelet_level2_both, 15'h0000 }) - $signed({ front_features_wavelet_level2_both, 12'h000 });
-  assign _0691_[34:0] = $signed(_0692_[34:0]) - $signed({ front_features_wavelet_level2_both, 8'h00 });
-  assign _0690_[34:0] = $signed(_0691_[34:0]) - $signed({ front_features_wavelet_level2_both, 5'h00 });
-  assign _0689_[34:0] = $signed(_0690_[34:0]) - $signed({ front_features_wavelet_level2_both, 3'h0 });
-  assign _0688_[34:0] = $signed(_0689_[34:0]) + $signed({ front_features_wavelet_level2_both, 1'h0 });
-  assign _0687_[34:0] = $signed(_0688_[34:0]) + $signed(15'h2000);
-  assign _0686_[20:0] = $signed(front_features_wavelet_level2_rest) - $signed(_0687_[34:14]);
-  assign _0685_[20:0] = $signed({ front_features_wavelet_level2_earlier, 2'h0 }) - $signed(_0686_[20:0]);
-  assign _0684_[33:0] = $signed({ front_features_wavelet_level2_updated, 13'h0000 }) + $signed({ front_features_wavelet_level2_updated, 8'h00 });
-  assign _0683_[33:0] = $signed(_0684_[33:0]) + $signed({ front_features_wavelet_level2_updated, 5'h00 });
-  assign _0682_[33:0] = $signed(_0683_[33:0]) + $signed(front_features_wavelet_level2_updated);
-  assign _0681_[33:0] = $signed(_0682_[33:0]) + $signed(17'h08000);
+  assign _0691_[34:0] = $signed({ front_features_wavelet_level2_both, 15'h0000 }) - $signed({ front_features_wavelet_level2_both, 12'h000 });
+  assign _0690_[34:0] = $signed(_0691_[34:0]) - $signed({ front_features_wavelet_level2_both, 8'h00 });
+  assign _0689_[34:0] = $signed(_0690_[34:0]) - $signed({ front_features_wavelet_level2_both, 5'h00 });
+  assign _0688_[34:0] = $signed(_0689_[34:0]) - $signed({ front_features_wavelet_level2_both, 3'h0 });
+  assign _0687_[34:0] = $signed(_0688_[34:0]) + $signed({ front_features_wavelet_level2_both, 1'h0 });
+  assign _0686_[34:0] = $signed(_0687_[34:0]) + $signed(15'h2000);
+  assign _0685_[20:0] = $signed(front_features_wavelet_level2_rest) - $signed(_0686_[34:14]);
+  assign _0684_[20:0] = $signed({ front_features_wavelet_level2_earlier, 2'h0 }) - $signed(_0685_[20:0]);
+  assign _0683_[33:0] = $signed({ front_features_wavelet_level2_updated, 13'h0000 }) + $signed({ front_features_wavelet_level2_updated, 8'h00 });
+  assign _0682_[33:0] = $signed(_0683_[33:0]) + $signed({ front_features_wavelet_level2_updated, 5'h00 });
+  assign _0681_[33:0] = $signed(_0682_[33:0]) + $signed(front_features_wavelet_level2_updated);
+  assign _0680_[33:0] = $signed(_0681_[33:0]) + $signed(17'h08000);
   assign _1323_ = front_features_wavelet_level1_o__valid & front_features_wavelet_level2__signal;
   assign _1324_ = _1323_ & front_features_wavelet_level2_primed;
   always @(posedge clk)
@@ -6104,17 +6112,17 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1351_ = front_file__signal & _1350_;
   assign _1356_ = front_file_k_selected ? front_detection_k : 10'h000;
   assign _1357_ = front_file_enable_selected ? front_detection_dead0_enable : 1'h0;
-  assign _0778_[9:0] = _1356_ | _1357_;
+  assign _0777_[9:0] = _1356_ | _1357_;
   assign _1358_ = front_file_frozen_selected ? front_file_port_1516_0 : 1'h0;
-  assign _0777_[9:0] = _0778_[9:0] | _1358_;
+  assign _0776_[9:0] = _0777_[9:0] | _1358_;
   assign _1359_ = front_file_t1_selected ? front_file_fields__t1 : 8'h00;
-  assign _0776_[9:0] = _0777_[9:0] | _1359_;
+  assign _0775_[9:0] = _0776_[9:0] | _1359_;
   assign _1360_ = front_file_t2_selected ? front_file_fields__t2 : 8'h00;
-  assign _0775_[9:0] = _0776_[9:0] | _1360_;
+  assign _0774_[9:0] = _0775_[9:0] | _1360_;
   assign _1361_ = front_file_sizes_selected ? front_file_port_1545_0 : 16'h0000;
-  assign _0774_[15:0] = _0775_[9:0] | _1361_;
+  assign _0773_[15:0] = _0774_[9:0] | _1361_;
   assign _1362_ = front_file_means_selected ? front_file_port_1574_0 : 22'h000000;
-  assign _0773_[21:0] = _0774_[15:0] | _1362_;
+  assign _0772_[21:0] = _0773_[15:0] | _1362_;
   assign _1343_ = ~ front_frozen_done;
   assign _0780_[4:0] = front_frozen__signal + 1'h1;
   assign _1363_ = front_frozen__signal != 5'h1f;
@@ -6162,23 +6170,23 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign front_lanes_queue_r_port__en = front_lanes_queue_inner_r_rdy & _1387_;
   assign front_lanes_queue_level = front_lanes_queue_inner_level + front_lanes_queue_r_rdy;
   assign _1392_ = front_lanes_queue_w_port__addr == 7'h47;
-  assign _0603_[6:0] = front_lanes_queue_w_port__addr + 1'h1;
-  assign _0604_[6:0] = _1392_ ? 7'h00 : _0603_[6:0];
+  assign _0607_[6:0] = front_lanes_queue_w_port__addr + 1'h1;
+  assign _0608_[6:0] = _1392_ ? 7'h00 : _0607_[6:0];
   assign _1386_ = front_lanes_queue_r_port__addr == 7'h47;
-  assign _0605_[6:0] = front_lanes_queue_r_port__addr + 1'h1;
-  assign _0606_[6:0] = _1386_ ? 7'h00 : _0605_[6:0];
+  assign _0609_[6:0] = front_lanes_queue_r_port__addr + 1'h1;
+  assign _0610_[6:0] = _1386_ ? 7'h00 : _0609_[6:0];
   assign _1388_ = ~ front_lanes_queue_r_port__en;
   assign _1389_ = front_lanes_queue_w_port__en & _1388_;
-  assign _0607_[6:0] = front_lanes_queue_inner_level + 1'h1;
+  assign _0611_[6:0] = front_lanes_queue_inner_level + 1'h1;
   assign _1390_ = ~ front_lanes_queue_w_port__en;
   assign _1391_ = front_lanes_queue_r_port__en & _1390_;
-  assign _0608_[6:0] = front_lanes_queue_inner_level - 1'h1;
+  assign _0613_[6:0] = front_lanes_queue_inner_level - 1'h1;
   assign _1393_ = front_lanes_queue_r_en ? 1'h0 : 1'hx;
   assign _1394_ = front_lanes_queue_r_port__en ? 1'h1 : _1393_;
-  assign _1395_ = _1389_ ? _0607_[6:0] : 7'hxx;
-  assign _1396_ = _1391_ ? _0608_[6:0] : _1395_;
+  assign _1395_ = _1389_ ? _0611_[6:0] : 7'hxx;
+  assign _1396_ = _1391_ ? _0613_[6:0] : _1395_;
   assign _1347_ = ~ front_means_done;
-  assign _0785_[10:0] = front_means__signal + 1'h1;
+  assign _0784_[10:0] = front_means__signal + 1'h1;
   assign _1397_ = front_means__signal != 11'h7ff;
   assign front_means__signature__addr = front_clustering_means__held ? front_clustering_means_means__read_at : registers__request__payload[42:32];
   assign front_file_port_1574_0 = registers__request__payload[52] ? 22'h000000 : front_clustering_means_means__old;
@@ -6233,17 +6241,17 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign front_ends__ready = _1407_ ? _1434_ : 1'h0;
   assign _1407_ = ! front_schedule_fsm_state;
   assign _1435_ = entrance_position_step & front_schedule_frames_position_last;
-  assign _0635_[3:0] = front_schedule_frames__signal + _1435_;
-  assign _0636_[3:0] = _0635_[3:0] - frame_done;
-  assign _0637_[3:0] = front_schedule_frames_ripened + front_schedule_frames_delayed_39;
+  assign _0637_[3:0] = front_schedule_frames__signal + _1435_;
   assign _0638_[3:0] = _0637_[3:0] - frame_done;
-  assign _0639_[31:0] = front_schedule_frames_time + 1'h1;
+  assign _0639_[3:0] = front_schedule_frames_ripened + front_schedule_frames_delayed_39;
+  assign _0640_[3:0] = _0639_[3:0] - frame_done;
+  assign _0641_[31:0] = front_schedule_frames_time + 1'h1;
   assign front_schedule_frames_ripe = | front_schedule_frames_ripened;
   assign front_full = front_schedule_frames__signal >= 4'he;
   assign front_idle_171 = ! front_schedule_frames__signal;
   assign _1436_ = front_schedule_frames_position_slot == 5'h1e;
-  assign _0652_[4:0] = front_schedule_frames_position_slot + 1'h1;
-  assign _0651_[4:0] = front_schedule_frames_position_last ? 5'h00 : _0652_[4:0];
+  assign _0649_[4:0] = front_schedule_frames_position_slot + 1'h1;
+  assign _0648_[4:0] = front_schedule_frames_position_last ? 5'h00 : _0649_[4:0];
   assign front_schedule_queue_w_rdy = front_schedule_queue_inner_level != 6'h3f;
   assign front_schedule_queue_inner_r_rdy = | front_schedule_queue_inner_level;
   assign front_schedule_queue_w_port__en = front_schedule_queue_w_rdy & front_schedule_queue_w_en;
@@ -6267,7 +6275,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1447_ = _1441_ ? _0626_[5:0] : 6'hxx;
   assign _1448_ = _1443_ ? _0628_[5:0] : _1447_;
   assign _1345_ = ~ front_sizes_done;
-  assign _0781_[7:0] = front_sizes__signal + 1'h1;
+  assign _0783_[7:0] = front_sizes__signal + 1'h1;
   assign _1449_ = front_sizes__signal != 8'hff;
   assign front_sizes__signature__addr = front_clustering_means__held ? front_clustering_cluster : registers__request__payload[39:32];
   assign front_file_port_1545_0 = registers__request__payload[52] ? 16'h0000 : front_clustering_cluster_size;
@@ -6284,7 +6292,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1457_ = front_sizes_clearing ? _1449_ : 1'h0;
   assign _1458_ = ~ interlock_wanted;
   assign _1460_ = heard | _1458_;
-  assign _0723_[24:0] = interlock_quiet + 1'h1;
+  assign _0721_[24:0] = interlock_quiet + 1'h1;
   assign _1461_ = ~ heard;
   assign _1462_ = interlock_wanted & _1461_;
   assign _1463_ = interlock_quiet == 25'h1406f3f;
@@ -6327,7 +6335,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1504_ = outputs_rose[1] ? 3'h3 : 3'h5;
   assign _1505_ = outputs_rose[2] ? 3'h3 : 3'h5;
   assign _1506_ = outputs_rose[3] ? 3'h3 : 3'h5;
-  assign _0653_[0] = pins__armed ? 1'h0 : 1'h1;
+  assign _0651_[0] = pins__armed ? 1'h0 : 1'h1;
   assign active = | { outputs_active_34, outputs_active_35, outputs_active_36, outputs_active_37 };
   assign _1468_ = entrance_step_12 | entrance_delayed;
   assign _1476_ = _1468_ | outputs_delayed_42;
@@ -6339,7 +6347,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1482_ = _1480_ & _1481_;
   assign _1483_ = _1479_ | _1482_;
   assign _1469_ = _1478_ & _1483_;
-  assign _1507_ = _1474_ ? 8'hxx : { 7'h02, _0653_[0] };
+  assign _1507_ = _1474_ ? 8'hxx : { 7'h02, _0651_[0] };
   assign _1508_ = orders__payload[66] ? 8'hxx : _1507_;
   assign _1509_ = _1469_ ? _1508_ : 8'hxx;
   assign _1510_ = outputs_known[3] ? { 5'h00, _1506_ } : _1509_;
@@ -6441,506 +6449,514 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1602_ = outputs_known[0] ? 1'h0 : _1601_;
   assign orders__ready = outputs_outcomes__valid ? 1'h0 : _1602_;
   assign _1603_ = | outputs_train0_left;
-  assign _0819_[20:0] = outputs_train0_left - _1603_;
-  assign _1612_ = | outputs_train0_period;
-  assign _0662_[20:0] = outputs_train0_period - _1612_;
-  assign _0614_[20:0] = gap_us0 - 1'h1;
-  assign _1611_ = ! gap_us0;
-  assign _1613_ = ! outputs_train0_pulses;
-  assign _1614_ = ! outputs_train0_period;
-  assign _1609_ = | rest_ms0;
-  assign _0613_[20:0] = rest_ms0 - _1609_;
-  assign _1610_ = ! rest_ms0;
+  assign _0817_[20:0] = outputs_train0_left - _1603_;
+  assign _1614_ = | outputs_train0_period;
+  assign _0818_[20:0] = outputs_train0_period - _1614_;
+  assign _0616_[20:0] = gap_us0 - 1'h1;
+  assign _1613_ = ! gap_us0;
+  assign _1615_ = ! outputs_train0_pulses;
+  assign _1616_ = ! outputs_train0_period;
+  assign _1611_ = | rest_ms0;
+  assign _0615_[20:0] = rest_ms0 - _1611_;
+  assign _1612_ = ! rest_ms0;
   assign _1604_ = | phase_us0;
   assign _0618_[20:0] = phase_us0 - _1604_;
-  assign _1605_ = | period_ms0;
-  assign _0567_[20:0] = period_ms0 - _1605_;
-  assign _1606_ = | outputs_train0_pulses;
-  assign _0568_[15:0] = outputs_train0_pulses - _1606_;
-  assign _1617_ = _1627_ & _1616_;
-  assign _1619_ = _1617_ & _1618_;
-  assign _1607_ = ! outputs_train0_left;
-  assign _1608_ = entrance_step_12 & _1607_;
-  assign _1620_ = _1630_ & _1616_;
-  assign _1618_ = ~ entrance_overdue;
-  assign _1621_ = _1620_ & _1618_;
-  assign outputs_phase1_9 = outputs_train0__signal & _1616_;
-  assign _1615_ = ~ rst;
-  assign _1616_ = pins__armed & _1615_;
-  assign outputs_phase2_11 = outputs_train0_second & _1616_;
-  assign outputs_busy = ~ _1625_;
-  assign _1622_ = ~ _1626_;
-  assign _1623_ = outputs_busy & _1622_;
-  assign _1624_ = ~ _1628_;
-  assign outputs_active_34 = _1623_ & _1624_;
-  assign _1626_ = outputs_train0_fsm_state == 1'h1;
-  assign _1627_ = outputs_train0_fsm_state == 2'h2;
-  assign _1628_ = outputs_train0_fsm_state == 2'h3;
-  assign _1632_ = pins__armed ? _1676_ : _0613_[20:0];
-  assign _1629_ = outputs_train0_fsm_state == 3'h4;
-  assign _1633_ = _1611_ ? outputs_train0_phase : _0614_[20:0];
-  assign _1634_ = _1608_ ? _1633_ : _1671_;
-  assign _1635_ = pins__armed ? _1634_ : _0613_[20:0];
-  assign _1636_ = outputs_train0_fsm_state == 2'h2;
-  assign _1637_ = _1608_ ? _0618_[20:0] : _1671_;
-  assign _1638_ = pins__armed ? _1637_ : _1671_;
-  assign _1639_ = outputs_train0_fsm_state == 1'h1;
-  assign _1640_ = outputs_start ? delay_ms0 : _1671_;
-  assign _1625_ = ! outputs_train0_fsm_state;
-  assign _1641_ = _1614_ ? _0618_[20:0] : 21'hxxxxxx;
-  assign _1642_ = _1613_ ? 21'hxxxxxx : _1641_;
-  assign _1643_ = _1608_ ? _1642_ : 21'hxxxxxx;
-  assign _0141_ = pins__armed ? _1643_ : 21'hxxxxxx;
-  assign _1644_ = _1608_ ? _0618_[20:0] : 21'hxxxxxx;
-  assign _1645_ = pins__armed ? _1644_ : 21'hxxxxxx;
-  assign _1646_ = _1608_ ? 3'h0 : 3'hx;
-  assign _1647_ = outputs_train0_fsm_state == 2'h3;
-  assign _1648_ = _1614_ ? 3'h2 : 3'h6;
-  assign _1649_ = _1613_ ? { 1'h0, _0704_[1:0] } : _1648_;
-  assign _1650_ = _1608_ ? _1649_ : outputs_train0_fsm_state;
-  assign _1651_ = pins__armed ? _1650_ : { 1'h0, _0704_[1:0] };
-  assign _1652_ = _1608_ ? 3'h5 : 3'hx;
-  assign _1653_ = pins__armed ? _1652_ : { 1'h0, _0704_[1:0] };
-  assign _0544_[0] = _1611_ ? 1'h1 : 1'h0;
-  assign _1654_ = _1608_ ? { 2'h2, _0544_[0] } : 3'hx;
-  assign _0704_[1:0] = _1610_ ? 2'h0 : 2'h3;
-  assign _1655_ = pins__armed ? _1654_ : { 1'h0, _0704_[1:0] };
-  assign _1656_ = _1608_ ? 3'h2 : 3'hx;
-  assign _1657_ = pins__armed ? _1656_ : 3'h0;
-  assign _1658_ = outputs_start ? 3'h1 : 3'hx;
-  assign _1659_ = _1614_ ? _0568_[15:0] : 16'hxxxx;
-  assign _1660_ = _1613_ ? 16'hxxxx : _1659_;
-  assign _1661_ = _1608_ ? _1660_ : 16'hxxxx;
-  assign _0130_ = pins__armed ? _1661_ : 16'hxxxx;
-  assign _1662_ = _1608_ ? _0568_[15:0] : 16'hxxxx;
-  assign _1663_ = pins__armed ? _1662_ : 16'hxxxx;
-  assign _1664_ = outputs_start ? pulses0 : 16'hxxxx;
-  assign _1665_ = entrance_step_12 ? _0662_[20:0] : outputs_train0_period;
-  assign _1666_ = _1614_ ? _0567_[20:0] : _1665_;
-  assign _1667_ = _1613_ ? _1665_ : _1666_;
-  assign _1668_ = _1608_ ? _1667_ : _1665_;
-  assign _0127_ = pins__armed ? _1668_ : _1665_;
-  assign _1669_ = _1608_ ? _0567_[20:0] : _1665_;
-  assign _1670_ = pins__armed ? _1669_ : _1665_;
-  assign _1671_ = entrance_step_12 ? _0819_[20:0] : outputs_train0_left;
-  assign _1631_ = outputs_train0_fsm_state == 3'h6;
-  assign _1672_ = _1614_ ? _0618_[20:0] : _1671_;
-  assign _1673_ = _1613_ ? _0613_[20:0] : _1672_;
-  assign _1674_ = _1608_ ? _1673_ : _1671_;
-  assign _1675_ = pins__armed ? _1674_ : _0613_[20:0];
-  assign _1630_ = outputs_train0_fsm_state == 3'h5;
-  assign _1676_ = _1608_ ? outputs_train0_phase : _1671_;
-  assign _1677_ = | outputs_train1_left;
-  assign _0569_[20:0] = outputs_train1_left - _1677_;
-  assign _1686_ = | outputs_train1_period;
-  assign _0573_[20:0] = outputs_train1_period - _1686_;
-  assign _0584_[20:0] = gap_us1 - 1'h1;
-  assign _1685_ = ! gap_us1;
-  assign _1687_ = ! outputs_train1_pulses;
-  assign _1688_ = ! outputs_train1_period;
-  assign _1683_ = | rest_ms1;
-  assign _0583_[20:0] = rest_ms1 - _1683_;
-  assign _1684_ = ! rest_ms1;
-  assign _1678_ = | phase_us1;
-  assign _0580_[20:0] = phase_us1 - _1678_;
-  assign _1679_ = | period_ms1;
-  assign _0581_[20:0] = period_ms1 - _1679_;
-  assign _1680_ = | outputs_train1_pulses;
-  assign _0582_[15:0] = outputs_train1_pulses - _1680_;
-  assign _1689_ = _1698_ & _1616_;
-  assign _1690_ = _1689_ & _1618_;
-  assign _1681_ = ! outputs_train1_left;
-  assign _1682_ = entrance_step_12 & _1681_;
-  assign _1691_ = _1701_ & _1616_;
-  assign _1692_ = _1691_ & _1618_;
-  assign outputs_phase1_17 = outputs_train1__signal & _1616_;
-  assign outputs_phase2_18 = outputs_train1_second & _1616_;
-  assign outputs_busy_48 = ~ _1696_;
-  assign _1693_ = ~ _1697_;
-  assign _1694_ = outputs_busy_48 & _1693_;
-  assign _1695_ = ~ _1699_;
-  assign outputs_active_35 = _1694_ & _1695_;
-  assign _1697_ = outputs_train1_fsm_state == 1'h1;
-  assign _1698_ = outputs_train1_fsm_state == 2'h2;
-  assign _1699_ = outputs_train1_fsm_state == 2'h3;
-  assign _1703_ = _1688_ ? _0580_[20:0] : 21'hxxxxxx;
-  assign _1704_ = _1687_ ? 21'hxxxxxx : _1703_;
-  assign _1705_ = _1682_ ? _1704_ : 21'hxxxxxx;
-  assign _0164_ = pins__armed ? _1705_ : 21'hxxxxxx;
-  assign _1706_ = _1682_ ? _0580_[20:0] : 21'hxxxxxx;
-  assign _1707_ = pins__armed ? _1706_ : 21'hxxxxxx;
-  assign _1709_ = _1682_ ? 3'h0 : 3'hx;
-  assign _1710_ = outputs_train1_fsm_state == 2'h3;
-  assign _1711_ = _1688_ ? 3'h2 : 3'h6;
-  assign _1712_ = _1687_ ? { 1'h0, _0760_[1:0] } : _1711_;
-  assign _1713_ = _1682_ ? _1712_ : outputs_train1_fsm_state;
-  assign _1714_ = pins__armed ? _1713_ : { 1'h0, _0760_[1:0] };
-  assign _1715_ = _1682_ ? 3'h5 : 3'hx;
-  assign _1716_ = pins__armed ? _1715_ : { 1'h0, _0760_[1:0] };
-  assign _0629_[0] = _1685_ ? 1'h1 : 1'h0;
-  assign _1717_ = _1682_ ? { 2'h2, _0629_[0] } : 3'hx;
-  assign _0760_[1:0] = _1684_ ? 2'h0 : 2'h3;
-  assign _1718_ = pins__armed ? _1717_ : { 1'h0, _0760_[1:0] };
-  assign _1720_ = _1682_ ? 3'h2 : 3'hx;
-  assign _1721_ = pins__armed ? _1720_ : 3'h0;
-  assign _1722_ = outputs_start_53 ? 3'h1 : 3'hx;
-  assign _1723_ = _1688_ ? _0582_[15:0] : 16'hxxxx;
-  assign _1724_ = _1687_ ? 16'hxxxx : _1723_;
-  assign _1725_ = _1682_ ? _1724_ : 16'hxxxx;
-  assign _0153_ = pins__armed ? _1725_ : 16'hxxxx;
-  assign _1726_ = _1682_ ? _0582_[15:0] : 16'hxxxx;
-  assign _1727_ = pins__armed ? _1726_ : 16'hxxxx;
-  assign _1728_ = outputs_start_53 ? pulses1 : 16'hxxxx;
-  assign _1729_ = entrance_step_12 ? _0573_[20:0] : outputs_train1_period;
-  assign _1730_ = _1688_ ? _0581_[20:0] : _1729_;
-  assign _1731_ = _1687_ ? _1729_ : _1730_;
-  assign _1732_ = _1682_ ? _1731_ : _1729_;
-  assign _0150_ = pins__armed ? _1732_ : _1729_;
-  assign _1733_ = _1682_ ? _0581_[20:0] : _1729_;
-  assign _1734_ = pins__armed ? _1733_ : _1729_;
-  assign _1735_ = entrance_step_12 ? _0569_[20:0] : outputs_train1_left;
-  assign _1702_ = outputs_train1_fsm_state == 3'h6;
-  assign _1736_ = _1688_ ? _0580_[20:0] : _1735_;
-  assign _1737_ = _1687_ ? _0583_[20:0] : _1736_;
-  assign _1738_ = _1682_ ? _1737_ : _1735_;
-  assign _1739_ = pins__armed ? _1738_ : _0583_[20:0];
-  assign _1701_ = outputs_train1_fsm_state == 3'h5;
-  assign _1740_ = _1682_ ? outputs_train1_phase : _1735_;
-  assign _1741_ = pins__armed ? _1740_ : _0583_[20:0];
-  assign _1700_ = outputs_train1_fsm_state == 3'h4;
-  assign _1742_ = _1685_ ? outputs_train1_phase : _0584_[20:0];
-  assign _1743_ = _1682_ ? _1742_ : _1735_;
-  assign _1744_ = pins__armed ? _1743_ : _0583_[20:0];
-  assign _1719_ = outputs_train1_fsm_state == 2'h2;
-  assign _1745_ = _1682_ ? _0580_[20:0] : _1735_;
-  assign _1746_ = pins__armed ? _1745_ : _1735_;
-  assign _1708_ = outputs_train1_fsm_state == 1'h1;
-  assign _1747_ = outputs_start_53 ? delay_ms1 : _1735_;
-  assign _1696_ = ! outputs_train1_fsm_state;
-  assign _1748_ = | outputs_train2_left;
-  assign _0595_[20:0] = outputs_train2_left - _1748_;
-  assign _1757_ = | outputs_train2_period;
-  assign _0594_[20:0] = outputs_train2_period - _1757_;
-  assign _0579_[20:0] = gap_us2 - 1'h1;
-  assign _1756_ = ! gap_us2;
-  assign _1758_ = ! outputs_train2_pulses;
-  assign _1759_ = ! outputs_train2_period;
-  assign _1754_ = | rest_ms2;
-  assign _0593_[20:0] = rest_ms2 - _1754_;
-  assign _1755_ = ! rest_ms2;
-  assign _1749_ = | phase_us2;
-  assign _0754_[20:0] = phase_us2 - _1749_;
-  assign _1750_ = | period_ms2;
-  assign _0794_[20:0] = period_ms2 - _1750_;
-  assign _1751_ = | outputs_train2_pulses;
-  assign _0809_[15:0] = outputs_train2_pulses - _1751_;
-  assign _1760_ = _1769_ & _1616_;
-  assign _1761_ = _1760_ & _1618_;
-  assign _1752_ = ! outputs_train2_left;
-  assign _1753_ = entrance_step_12 & _1752_;
-  assign _1762_ = _1772_ & _1616_;
-  assign _1763_ = _1762_ & _1618_;
-  assign outputs_phase1_24 = outputs_train2__signal & _1616_;
-  assign outputs_phase2_25 = outputs_train2_second & _1616_;
-  assign outputs_busy_49 = ~ _1767_;
-  assign _1764_ = ~ _1768_;
-  assign _1765_ = outputs_busy_49 & _1764_;
-  assign _1766_ = ~ _1770_;
-  assign outputs_active_36 = _1765_ & _1766_;
-  assign _1768_ = outputs_train2_fsm_state == 1'h1;
-  assign _1769_ = outputs_train2_fsm_state == 2'h2;
-  assign _1770_ = outputs_train2_fsm_state == 2'h3;
-  assign _1774_ = _1759_ ? _0754_[20:0] : 21'hxxxxxx;
-  assign _1775_ = _1758_ ? 21'hxxxxxx : _1774_;
-  assign _1776_ = _1753_ ? _1775_ : 21'hxxxxxx;
-  assign _0187_ = pins__armed ? _1776_ : 21'hxxxxxx;
-  assign _1777_ = _1753_ ? _0754_[20:0] : 21'hxxxxxx;
-  assign _1778_ = pins__armed ? _1777_ : 21'hxxxxxx;
-  assign _1780_ = _1753_ ? 3'h0 : 3'hx;
-  assign _1781_ = outputs_train2_fsm_state == 2'h3;
-  assign _1782_ = _1759_ ? 3'h2 : 3'h6;
-  assign _1783_ = _1758_ ? { 1'h0, _0589_[1:0] } : _1782_;
-  assign _1784_ = _1753_ ? _1783_ : outputs_train2_fsm_state;
-  assign _1785_ = pins__armed ? _1784_ : { 1'h0, _0589_[1:0] };
-  assign _1786_ = _1753_ ? 3'h5 : 3'hx;
-  assign _1787_ = pins__armed ? _1786_ : { 1'h0, _0589_[1:0] };
-  assign _0617_[0] = _1756_ ? 1'h1 : 1'h0;
-  assign _1788_ = _1753_ ? { 2'h2, _0617_[0] } : 3'hx;
-  assign _0589_[1:0] = _1755_ ? 2'h0 : 2'h3;
-  assign _1789_ = pins__armed ? _1788_ : { 1'h0, _0589_[1:0] };
-  assign _1791_ = _1753_ ? 3'h2 : 3'hx;
-  assign _1792_ = pins__armed ? _1791_ : 3'h0;
-  assign _1793_ = outputs_start_54 ? 3'h1 : 3'hx;
-  assign _1794_ = _1759_ ? _0809_[15:0] : 16'hxxxx;
-  assign _1795_ = _1758_ ? 16'hxxxx : _1794_;
-  assign _1796_ = _1753_ ? _1795_ : 16'hxxxx;
-  assign _0176_ = pins__armed ? _1796_ : 16'hxxxx;
-  assign _1797_ = _1753_ ? _0809_[15:0] : 16'hxxxx;
-  assign _1798_ = pins__armed ? _1797_ : 16'hxxxx;
-  assign _1799_ = outputs_start_54 ? pulses2 : 16'hxxxx;
-  assign _1800_ = entrance_step_12 ? _0594_[20:0] : outputs_train2_period;
-  assign _1801_ = _1759_ ? _0794_[20:0] : _1800_;
-  assign _1802_ = _1758_ ? _1800_ : _1801_;
-  assign _1803_ = _1753_ ? _1802_ : _1800_;
-  assign _0173_ = pins__armed ? _1803_ : _1800_;
-  assign _1804_ = _1753_ ? _0794_[20:0] : _1800_;
-  assign _1805_ = pins__armed ? _1804_ : _1800_;
-  assign _1806_ = entrance_step_12 ? _0595_[20:0] : outputs_train2_left;
-  assign _1773_ = outputs_train2_fsm_state == 3'h6;
-  assign _1807_ = _1759_ ? _0754_[20:0] : _1806_;
-  assign _1808_ = _1758_ ? _0593_[20:0] : _1807_;
-  assign _1809_ = _1753_ ? _1808_ : _1806_;
-  assign _1810_ = pins__armed ? _1809_ : _0593_[20:0];
-  assign _1772_ = outputs_train2_fsm_state == 3'h5;
-  assign _1811_ = _1753_ ? outputs_train2_phase : _1806_;
-  assign _1812_ = pins__armed ? _1811_ : _0593_[20:0];
-  assign _1771_ = outputs_train2_fsm_state == 3'h4;
-  assign _1813_ = _1756_ ? outputs_train2_phase : _0579_[20:0];
-  assign _1814_ = _1753_ ? _1813_ : _1806_;
-  assign _1815_ = pins__armed ? _1814_ : _0593_[20:0];
-  assign _1790_ = outputs_train2_fsm_state == 2'h2;
-  assign _1816_ = _1753_ ? _0754_[20:0] : _1806_;
-  assign _1817_ = pins__armed ? _1816_ : _1806_;
-  assign _1779_ = outputs_train2_fsm_state == 1'h1;
-  assign _1818_ = outputs_start_54 ? delay_ms2 : _1806_;
-  assign _1767_ = ! outputs_train2_fsm_state;
-  assign _1819_ = | outputs_train3_left;
-  assign _0551_[20:0] = outputs_train3_left - _1819_;
-  assign _1828_ = | outputs_train3_period;
-  assign _0556_[20:0] = outputs_train3_period - _1828_;
-  assign _0561_[20:0] = gap_us3 - 1'h1;
-  assign _1827_ = ! gap_us3;
-  assign _1829_ = ! outputs_train3_pulses;
-  assign _1830_ = ! outputs_train3_period;
-  assign _1825_ = | rest_ms3;
-  assign _0560_[20:0] = rest_ms3 - _1825_;
-  assign _1826_ = ! rest_ms3;
-  assign _1820_ = | phase_us3;
-  assign _0557_[20:0] = phase_us3 - _1820_;
-  assign _1821_ = | period_ms3;
-  assign _0558_[20:0] = period_ms3 - _1821_;
-  assign _1822_ = | outputs_train3_pulses;
-  assign _0559_[15:0] = outputs_train3_pulses - _1822_;
-  assign _1831_ = _1840_ & _1616_;
-  assign _1832_ = _1831_ & _1618_;
-  assign _1823_ = ! outputs_train3_left;
-  assign _1824_ = entrance_step_12 & _1823_;
-  assign _1833_ = _1843_ & _1616_;
-  assign _1834_ = _1833_ & _1618_;
-  assign outputs_phase1_31 = outputs_train3__signal & _1616_;
-  assign outputs_phase2_32 = outputs_train3_second & _1616_;
-  assign outputs_busy_50 = ~ _1838_;
-  assign _1835_ = ~ _1839_;
-  assign _1836_ = outputs_busy_50 & _1835_;
-  assign _1837_ = ~ _1841_;
-  assign outputs_active_37 = _1836_ & _1837_;
-  assign _1839_ = outputs_train3_fsm_state == 1'h1;
-  assign _1840_ = outputs_train3_fsm_state == 2'h2;
-  assign _1841_ = outputs_train3_fsm_state == 2'h3;
-  assign _1845_ = _1830_ ? _0557_[20:0] : 21'hxxxxxx;
-  assign _1846_ = _1829_ ? 21'hxxxxxx : _1845_;
-  assign _1847_ = _1824_ ? _1846_ : 21'hxxxxxx;
-  assign _0210_ = pins__armed ? _1847_ : 21'hxxxxxx;
-  assign _1848_ = _1824_ ? _0557_[20:0] : 21'hxxxxxx;
-  assign _1849_ = pins__armed ? _1848_ : 21'hxxxxxx;
-  assign _1851_ = _1824_ ? 3'h0 : 3'hx;
-  assign _1852_ = outputs_train3_fsm_state == 2'h3;
-  assign _1853_ = _1830_ ? 3'h2 : 3'h6;
-  assign _1854_ = _1829_ ? { 1'h0, _0599_[1:0] } : _1853_;
-  assign _1855_ = _1824_ ? _1854_ : outputs_train3_fsm_state;
-  assign _1856_ = pins__armed ? _1855_ : { 1'h0, _0599_[1:0] };
-  assign _1857_ = _1824_ ? 3'h5 : 3'hx;
-  assign _1858_ = pins__armed ? _1857_ : { 1'h0, _0599_[1:0] };
-  assign _0736_[0] = _1827_ ? 1'h1 : 1'h0;
-  assign _1859_ = _1824_ ? { 2'h2, _0736_[0] } : 3'hx;
-  assign _0599_[1:0] = _1826_ ? 2'h0 : 2'h3;
-  assign _1860_ = pins__armed ? _1859_ : { 1'h0, _0599_[1:0] };
-  assign _1862_ = _1824_ ? 3'h2 : 3'hx;
-  assign _1863_ = pins__armed ? _1862_ : 3'h0;
-  assign _1864_ = outputs_start_55 ? 3'h1 : 3'hx;
-  assign _1865_ = _1830_ ? _0559_[15:0] : 16'hxxxx;
-  assign _1866_ = _1829_ ? 16'hxxxx : _1865_;
-  assign _1867_ = _1824_ ? _1866_ : 16'hxxxx;
-  assign _0199_ = pins__armed ? _1867_ : 16'hxxxx;
-  assign _1868_ = _1824_ ? _0559_[15:0] : 16'hxxxx;
-  assign _1869_ = pins__armed ? _1868_ : 16'hxxxx;
-  assign _1870_ = outputs_start_55 ? pulses3 : 16'hxxxx;
-  assign _1871_ = entrance_step_12 ? _0556_[20:0] : outputs_train3_period;
-  assign _1872_ = _1830_ ? _0558_[20:0] : _1871_;
-  assign _1873_ = _1829_ ? _1871_ : _1872_;
-  assign _1874_ = _1824_ ? _1873_ : _1871_;
-  assign _0196_ = pins__armed ? _1874_ : _1871_;
-  assign _1875_ = _1824_ ? _0558_[20:0] : _1871_;
-  assign _1876_ = pins__armed ? _1875_ : _1871_;
-  assign _1877_ = entrance_step_12 ? _0551_[20:0] : outputs_train3_left;
-  assign _1844_ = outputs_train3_fsm_state == 3'h6;
-  assign _1878_ = _1830_ ? _0557_[20:0] : _1877_;
-  assign _1879_ = _1829_ ? _0560_[20:0] : _1878_;
-  assign _1880_ = _1824_ ? _1879_ : _1877_;
-  assign _1881_ = pins__armed ? _1880_ : _0560_[20:0];
-  assign _1843_ = outputs_train3_fsm_state == 3'h5;
-  assign _1882_ = _1824_ ? outputs_train3_phase : _1877_;
-  assign _1883_ = pins__armed ? _1882_ : _0560_[20:0];
-  assign _1842_ = outputs_train3_fsm_state == 3'h4;
-  assign _1884_ = _1827_ ? outputs_train3_phase : _0561_[20:0];
-  assign _1885_ = _1824_ ? _1884_ : _1877_;
-  assign _1886_ = pins__armed ? _1885_ : _0560_[20:0];
-  assign _1861_ = outputs_train3_fsm_state == 2'h2;
-  assign _1887_ = _1824_ ? _0557_[20:0] : _1877_;
-  assign _1888_ = pins__armed ? _1887_ : _1877_;
-  assign _1850_ = outputs_train3_fsm_state == 1'h1;
-  assign _1889_ = outputs_start_55 ? delay_ms3 : _1877_;
-  assign _1838_ = ! outputs_train3_fsm_state;
+  assign _1607_ = | period_ms0;
+  assign _0793_[20:0] = period_ms0 - _1607_;
+  assign _1608_ = | outputs_train0_pulses;
+  assign _0598_[15:0] = outputs_train0_pulses - _1608_;
+  assign _1619_ = _1631_ & _1618_;
+  assign _1621_ = _1619_ & _1620_;
+  assign _1609_ = ! outputs_train0_left;
+  assign _1610_ = entrance_step_12 & _1609_;
+  assign _1622_ = _1605_ & _1618_;
+  assign _1620_ = ~ entrance_overdue;
+  assign _1623_ = _1622_ & _1620_;
+  assign outputs_phase1_9 = outputs_train0__signal & _1618_;
+  assign _1624_ = ~ outputs_train0__signal;
+  assign _1625_ = outputs_train0_second & _1624_;
+  assign _1617_ = ~ rst;
+  assign _1618_ = pins__armed & _1617_;
+  assign outputs_phase2_11 = _1625_ & _1618_;
+  assign outputs_busy = ~ _1629_;
+  assign _1626_ = ~ _1630_;
+  assign _1627_ = outputs_busy & _1626_;
+  assign _1628_ = ~ _1632_;
+  assign outputs_active_34 = _1627_ & _1628_;
+  assign _1630_ = outputs_train0_fsm_state == 1'h1;
+  assign _1631_ = outputs_train0_fsm_state == 2'h2;
+  assign _1632_ = outputs_train0_fsm_state == 2'h3;
+  assign _1634_ = pins__armed ? _1678_ : _0615_[20:0];
+  assign _1633_ = outputs_train0_fsm_state == 3'h4;
+  assign _1635_ = _1613_ ? outputs_train0_phase : _0616_[20:0];
+  assign _1636_ = _1610_ ? _1635_ : _1673_;
+  assign _1637_ = pins__armed ? _1636_ : _0615_[20:0];
+  assign _1638_ = outputs_train0_fsm_state == 2'h2;
+  assign _1639_ = _1610_ ? _0618_[20:0] : _1673_;
+  assign _1640_ = pins__armed ? _1639_ : _1673_;
+  assign _1641_ = outputs_train0_fsm_state == 1'h1;
+  assign _1642_ = outputs_start ? delay_ms0 : _1673_;
+  assign _1629_ = ! outputs_train0_fsm_state;
+  assign _1643_ = _1616_ ? _0618_[20:0] : 21'hxxxxxx;
+  assign _1644_ = _1615_ ? 21'hxxxxxx : _1643_;
+  assign _1645_ = _1610_ ? _1644_ : 21'hxxxxxx;
+  assign _0141_ = pins__armed ? _1645_ : 21'hxxxxxx;
+  assign _1646_ = _1610_ ? _0618_[20:0] : 21'hxxxxxx;
+  assign _1647_ = pins__armed ? _1646_ : 21'hxxxxxx;
+  assign _1648_ = _1610_ ? 3'h0 : 3'hx;
+  assign _1649_ = outputs_train0_fsm_state == 2'h3;
+  assign _1650_ = _1616_ ? 3'h2 : 3'h6;
+  assign _1651_ = _1615_ ? { 1'h0, _0703_[1:0] } : _1650_;
+  assign _1652_ = _1610_ ? _1651_ : outputs_train0_fsm_state;
+  assign _1653_ = pins__armed ? _1652_ : { 1'h0, _0703_[1:0] };
+  assign _1654_ = _1610_ ? 3'h5 : 3'hx;
+  assign _1655_ = pins__armed ? _1654_ : { 1'h0, _0703_[1:0] };
+  assign _0544_[0] = _1613_ ? 1'h1 : 1'h0;
+  assign _1656_ = _1610_ ? { 2'h2, _0544_[0] } : 3'hx;
+  assign _0703_[1:0] = _1612_ ? 2'h0 : 2'h3;
+  assign _1657_ = pins__armed ? _1656_ : { 1'h0, _0703_[1:0] };
+  assign _1658_ = _1610_ ? 3'h2 : 3'hx;
+  assign _1659_ = pins__armed ? _1658_ : 3'h0;
+  assign _1660_ = outputs_start ? 3'h1 : 3'hx;
+  assign _1661_ = _1616_ ? _0598_[15:0] : 16'hxxxx;
+  assign _1662_ = _1615_ ? 16'hxxxx : _1661_;
+  assign _1663_ = _1610_ ? _1662_ : 16'hxxxx;
+  assign _0130_ = pins__armed ? _1663_ : 16'hxxxx;
+  assign _1664_ = _1610_ ? _0598_[15:0] : 16'hxxxx;
+  assign _1665_ = pins__armed ? _1664_ : 16'hxxxx;
+  assign _1666_ = outputs_start ? pulses0 : 16'hxxxx;
+  assign _1667_ = entrance_step_12 ? _0818_[20:0] : outputs_train0_period;
+  assign _1668_ = _1616_ ? _0793_[20:0] : _1667_;
+  assign _1669_ = _1615_ ? _1667_ : _1668_;
+  assign _1670_ = _1610_ ? _1669_ : _1667_;
+  assign _0127_ = pins__armed ? _1670_ : _1667_;
+  assign _1671_ = _1610_ ? _0793_[20:0] : _1667_;
+  assign _1672_ = pins__armed ? _1671_ : _1667_;
+  assign _1673_ = entrance_step_12 ? _0817_[20:0] : outputs_train0_left;
+  assign _1606_ = outputs_train0_fsm_state == 3'h6;
+  assign _1674_ = _1616_ ? _0618_[20:0] : _1673_;
+  assign _1675_ = _1615_ ? _0615_[20:0] : _1674_;
+  assign _1676_ = _1610_ ? _1675_ : _1673_;
+  assign _1677_ = pins__armed ? _1676_ : _0615_[20:0];
+  assign _1605_ = outputs_train0_fsm_state == 3'h5;
+  assign _1678_ = _1610_ ? outputs_train0_phase : _1673_;
+  assign _1679_ = | outputs_train1_left;
+  assign _0574_[20:0] = outputs_train1_left - _1679_;
+  assign _1690_ = | outputs_train1_period;
+  assign _0578_[20:0] = outputs_train1_period - _1690_;
+  assign _0588_[20:0] = gap_us1 - 1'h1;
+  assign _1689_ = ! gap_us1;
+  assign _1691_ = ! outputs_train1_pulses;
+  assign _1692_ = ! outputs_train1_period;
+  assign _1687_ = | rest_ms1;
+  assign _0583_[20:0] = rest_ms1 - _1687_;
+  assign _1688_ = ! rest_ms1;
+  assign _1680_ = | phase_us1;
+  assign _0580_[20:0] = phase_us1 - _1680_;
+  assign _1683_ = | period_ms1;
+  assign _0581_[20:0] = period_ms1 - _1683_;
+  assign _1684_ = | outputs_train1_pulses;
+  assign _0582_[15:0] = outputs_train1_pulses - _1684_;
+  assign _1693_ = _1704_ & _1618_;
+  assign _1694_ = _1693_ & _1620_;
+  assign _1685_ = ! outputs_train1_left;
+  assign _1686_ = entrance_step_12 & _1685_;
+  assign _1695_ = _1681_ & _1618_;
+  assign _1696_ = _1695_ & _1620_;
+  assign outputs_phase1_17 = outputs_train1__signal & _1618_;
+  assign _1697_ = ~ outputs_train1__signal;
+  assign _1698_ = outputs_train1_second & _1697_;
+  assign outputs_phase2_18 = _1698_ & _1618_;
+  assign outputs_busy_48 = ~ _1702_;
+  assign _1699_ = ~ _1703_;
+  assign _1700_ = outputs_busy_48 & _1699_;
+  assign _1701_ = ~ _1705_;
+  assign outputs_active_35 = _1700_ & _1701_;
+  assign _1703_ = outputs_train1_fsm_state == 1'h1;
+  assign _1704_ = outputs_train1_fsm_state == 2'h2;
+  assign _1705_ = outputs_train1_fsm_state == 2'h3;
+  assign _1707_ = _1692_ ? _0580_[20:0] : 21'hxxxxxx;
+  assign _1708_ = _1691_ ? 21'hxxxxxx : _1707_;
+  assign _1709_ = _1686_ ? _1708_ : 21'hxxxxxx;
+  assign _0164_ = pins__armed ? _1709_ : 21'hxxxxxx;
+  assign _1710_ = _1686_ ? _0580_[20:0] : 21'hxxxxxx;
+  assign _1711_ = pins__armed ? _1710_ : 21'hxxxxxx;
+  assign _1713_ = _1686_ ? 3'h0 : 3'hx;
+  assign _1714_ = outputs_train1_fsm_state == 2'h3;
+  assign _1715_ = _1692_ ? 3'h2 : 3'h6;
+  assign _1716_ = _1691_ ? { 1'h0, _0758_[1:0] } : _1715_;
+  assign _1717_ = _1686_ ? _1716_ : outputs_train1_fsm_state;
+  assign _1718_ = pins__armed ? _1717_ : { 1'h0, _0758_[1:0] };
+  assign _1719_ = _1686_ ? 3'h5 : 3'hx;
+  assign _1720_ = pins__armed ? _1719_ : { 1'h0, _0758_[1:0] };
+  assign _0633_[0] = _1689_ ? 1'h1 : 1'h0;
+  assign _1721_ = _1686_ ? { 2'h2, _0633_[0] } : 3'hx;
+  assign _0758_[1:0] = _1688_ ? 2'h0 : 2'h3;
+  assign _1722_ = pins__armed ? _1721_ : { 1'h0, _0758_[1:0] };
+  assign _1724_ = _1686_ ? 3'h2 : 3'hx;
+  assign _1725_ = pins__armed ? _1724_ : 3'h0;
+  assign _1726_ = outputs_start_53 ? 3'h1 : 3'hx;
+  assign _1727_ = _1692_ ? _0582_[15:0] : 16'hxxxx;
+  assign _1728_ = _1691_ ? 16'hxxxx : _1727_;
+  assign _1729_ = _1686_ ? _1728_ : 16'hxxxx;
+  assign _0153_ = pins__armed ? _1729_ : 16'hxxxx;
+  assign _1730_ = _1686_ ? _0582_[15:0] : 16'hxxxx;
+  assign _1731_ = pins__armed ? _1730_ : 16'hxxxx;
+  assign _1732_ = outputs_start_53 ? pulses1 : 16'hxxxx;
+  assign _1733_ = entrance_step_12 ? _0578_[20:0] : outputs_train1_period;
+  assign _1734_ = _1692_ ? _0581_[20:0] : _1733_;
+  assign _1735_ = _1691_ ? _1733_ : _1734_;
+  assign _1736_ = _1686_ ? _1735_ : _1733_;
+  assign _0150_ = pins__armed ? _1736_ : _1733_;
+  assign _1737_ = _1686_ ? _0581_[20:0] : _1733_;
+  assign _1738_ = pins__armed ? _1737_ : _1733_;
+  assign _1739_ = entrance_step_12 ? _0574_[20:0] : outputs_train1_left;
+  assign _1682_ = outputs_train1_fsm_state == 3'h6;
+  assign _1740_ = _1692_ ? _0580_[20:0] : _1739_;
+  assign _1741_ = _1691_ ? _0583_[20:0] : _1740_;
+  assign _1742_ = _1686_ ? _1741_ : _1739_;
+  assign _1743_ = pins__armed ? _1742_ : _0583_[20:0];
+  assign _1681_ = outputs_train1_fsm_state == 3'h5;
+  assign _1744_ = _1686_ ? outputs_train1_phase : _1739_;
+  assign _1745_ = pins__armed ? _1744_ : _0583_[20:0];
+  assign _1706_ = outputs_train1_fsm_state == 3'h4;
+  assign _1746_ = _1689_ ? outputs_train1_phase : _0588_[20:0];
+  assign _1747_ = _1686_ ? _1746_ : _1739_;
+  assign _1748_ = pins__armed ? _1747_ : _0583_[20:0];
+  assign _1723_ = outputs_train1_fsm_state == 2'h2;
+  assign _1749_ = _1686_ ? _0580_[20:0] : _1739_;
+  assign _1750_ = pins__armed ? _1749_ : _1739_;
+  assign _1712_ = outputs_train1_fsm_state == 1'h1;
+  assign _1751_ = outputs_start_53 ? delay_ms1 : _1739_;
+  assign _1702_ = ! outputs_train1_fsm_state;
+  assign _1752_ = | outputs_train2_left;
+  assign _0604_[20:0] = outputs_train2_left - _1752_;
+  assign _1763_ = | outputs_train2_period;
+  assign _0603_[20:0] = outputs_train2_period - _1763_;
+  assign _0593_[20:0] = gap_us2 - 1'h1;
+  assign _1762_ = ! gap_us2;
+  assign _1764_ = ! outputs_train2_pulses;
+  assign _1765_ = ! outputs_train2_period;
+  assign _1760_ = | rest_ms2;
+  assign _0597_[20:0] = rest_ms2 - _1760_;
+  assign _1761_ = ! rest_ms2;
+  assign _1753_ = | phase_us2;
+  assign _0579_[20:0] = phase_us2 - _1753_;
+  assign _1756_ = | period_ms2;
+  assign _0554_[20:0] = period_ms2 - _1756_;
+  assign _1757_ = | outputs_train2_pulses;
+  assign _0752_[15:0] = outputs_train2_pulses - _1757_;
+  assign _1766_ = _1777_ & _1618_;
+  assign _1767_ = _1766_ & _1620_;
+  assign _1758_ = ! outputs_train2_left;
+  assign _1759_ = entrance_step_12 & _1758_;
+  assign _1768_ = _1754_ & _1618_;
+  assign _1769_ = _1768_ & _1620_;
+  assign outputs_phase1_24 = outputs_train2__signal & _1618_;
+  assign _1770_ = ~ outputs_train2__signal;
+  assign _1771_ = outputs_train2_second & _1770_;
+  assign outputs_phase2_25 = _1771_ & _1618_;
+  assign outputs_busy_49 = ~ _1775_;
+  assign _1772_ = ~ _1776_;
+  assign _1773_ = outputs_busy_49 & _1772_;
+  assign _1774_ = ~ _1778_;
+  assign outputs_active_36 = _1773_ & _1774_;
+  assign _1776_ = outputs_train2_fsm_state == 1'h1;
+  assign _1777_ = outputs_train2_fsm_state == 2'h2;
+  assign _1778_ = outputs_train2_fsm_state == 2'h3;
+  assign _1780_ = _1765_ ? _0579_[20:0] : 21'hxxxxxx;
+  assign _1781_ = _1764_ ? 21'hxxxxxx : _1780_;
+  assign _1782_ = _1759_ ? _1781_ : 21'hxxxxxx;
+  assign _0187_ = pins__armed ? _1782_ : 21'hxxxxxx;
+  assign _1783_ = _1759_ ? _0579_[20:0] : 21'hxxxxxx;
+  assign _1784_ = pins__armed ? _1783_ : 21'hxxxxxx;
+  assign _1786_ = _1759_ ? 3'h0 : 3'hx;
+  assign _1787_ = outputs_train2_fsm_state == 2'h3;
+  assign _1788_ = _1765_ ? 3'h2 : 3'h6;
+  assign _1789_ = _1764_ ? { 1'h0, _0592_[1:0] } : _1788_;
+  assign _1790_ = _1759_ ? _1789_ : outputs_train2_fsm_state;
+  assign _1791_ = pins__armed ? _1790_ : { 1'h0, _0592_[1:0] };
+  assign _1792_ = _1759_ ? 3'h5 : 3'hx;
+  assign _1793_ = pins__armed ? _1792_ : { 1'h0, _0592_[1:0] };
+  assign _0617_[0] = _1762_ ? 1'h1 : 1'h0;
+  assign _1794_ = _1759_ ? { 2'h2, _0617_[0] } : 3'hx;
+  assign _0592_[1:0] = _1761_ ? 2'h0 : 2'h3;
+  assign _1795_ = pins__armed ? _1794_ : { 1'h0, _0592_[1:0] };
+  assign _1797_ = _1759_ ? 3'h2 : 3'hx;
+  assign _1798_ = pins__armed ? _1797_ : 3'h0;
+  assign _1799_ = outputs_start_54 ? 3'h1 : 3'hx;
+  assign _1800_ = _1765_ ? _0752_[15:0] : 16'hxxxx;
+  assign _1801_ = _1764_ ? 16'hxxxx : _1800_;
+  assign _1802_ = _1759_ ? _1801_ : 16'hxxxx;
+  assign _0176_ = pins__armed ? _1802_ : 16'hxxxx;
+  assign _1803_ = _1759_ ? _0752_[15:0] : 16'hxxxx;
+  assign _1804_ = pins__armed ? _1803_ : 16'hxxxx;
+  assign _1805_ = outputs_start_54 ? pulses2 : 16'hxxxx;
+  assign _1806_ = entrance_step_12 ? _0603_[20:0] : outputs_train2_period;
+  assign _1807_ = _1765_ ? _0554_[20:0] : _1806_;
+  assign _1808_ = _1764_ ? _1806_ : _1807_;
+  assign _1809_ = _1759_ ? _1808_ : _1806_;
+  assign _0173_ = pins__armed ? _1809_ : _1806_;
+  assign _1810_ = _1759_ ? _0554_[20:0] : _1806_;
+  assign _1811_ = pins__armed ? _1810_ : _1806_;
+  assign _1812_ = entrance_step_12 ? _0604_[20:0] : outputs_train2_left;
+  assign _1755_ = outputs_train2_fsm_state == 3'h6;
+  assign _1813_ = _1765_ ? _0579_[20:0] : _1812_;
+  assign _1814_ = _1764_ ? _0597_[20:0] : _1813_;
+  assign _1815_ = _1759_ ? _1814_ : _1812_;
+  assign _1816_ = pins__armed ? _1815_ : _0597_[20:0];
+  assign _1754_ = outputs_train2_fsm_state == 3'h5;
+  assign _1817_ = _1759_ ? outputs_train2_phase : _1812_;
+  assign _1818_ = pins__armed ? _1817_ : _0597_[20:0];
+  assign _1779_ = outputs_train2_fsm_state == 3'h4;
+  assign _1819_ = _1762_ ? outputs_train2_phase : _0593_[20:0];
+  assign _1820_ = _1759_ ? _1819_ : _1812_;
+  assign _1821_ = pins__armed ? _1820_ : _0597_[20:0];
+  assign _1796_ = outputs_train2_fsm_state == 2'h2;
+  assign _1822_ = _1759_ ? _0579_[20:0] : _1812_;
+  assign _1823_ = pins__armed ? _1822_ : _1812_;
+  assign _1785_ = outputs_train2_fsm_state == 1'h1;
+  assign _1824_ = outputs_start_54 ? delay_ms2 : _1812_;
+  assign _1775_ = ! outputs_train2_fsm_state;
+  assign _1825_ = | outputs_train3_left;
+  assign _0545_[20:0] = outputs_train3_left - _1825_;
+  assign _1836_ = | outputs_train3_period;
+  assign _0546_[20:0] = outputs_train3_period - _1836_;
+  assign _0563_[20:0] = gap_us3 - 1'h1;
+  assign _1835_ = ! gap_us3;
+  assign _1837_ = ! outputs_train3_pulses;
+  assign _1838_ = ! outputs_train3_period;
+  assign _1833_ = | rest_ms3;
+  assign _0561_[20:0] = rest_ms3 - _1833_;
+  assign _1834_ = ! rest_ms3;
+  assign _1826_ = | phase_us3;
+  assign _0553_[20:0] = phase_us3 - _1826_;
+  assign _1829_ = | period_ms3;
+  assign _0559_[20:0] = period_ms3 - _1829_;
+  assign _1830_ = | outputs_train3_pulses;
+  assign _0560_[15:0] = outputs_train3_pulses - _1830_;
+  assign _1839_ = _1850_ & _1618_;
+  assign _1840_ = _1839_ & _1620_;
+  assign _1831_ = ! outputs_train3_left;
+  assign _1832_ = entrance_step_12 & _1831_;
+  assign _1841_ = _1827_ & _1618_;
+  assign _1842_ = _1841_ & _1620_;
+  assign outputs_phase1_31 = outputs_train3__signal & _1618_;
+  assign _1843_ = ~ outputs_train3__signal;
+  assign _1844_ = outputs_train3_second & _1843_;
+  assign outputs_phase2_32 = _1844_ & _1618_;
+  assign outputs_busy_50 = ~ _1848_;
+  assign _1845_ = ~ _1849_;
+  assign _1846_ = outputs_busy_50 & _1845_;
+  assign _1847_ = ~ _1851_;
+  assign outputs_active_37 = _1846_ & _1847_;
+  assign _1849_ = outputs_train3_fsm_state == 1'h1;
+  assign _1850_ = outputs_train3_fsm_state == 2'h2;
+  assign _1851_ = outputs_train3_fsm_state == 2'h3;
+  assign _1853_ = _1838_ ? _0553_[20:0] : 21'hxxxxxx;
+  assign _1854_ = _1837_ ? 21'hxxxxxx : _1853_;
+  assign _1855_ = _1832_ ? _1854_ : 21'hxxxxxx;
+  assign _0210_ = pins__armed ? _1855_ : 21'hxxxxxx;
+  assign _1856_ = _1832_ ? _0553_[20:0] : 21'hxxxxxx;
+  assign _1857_ = pins__armed ? _1856_ : 21'hxxxxxx;
+  assign _1859_ = _1832_ ? 3'h0 : 3'hx;
+  assign _1860_ = outputs_train3_fsm_state == 2'h3;
+  assign _1861_ = _1838_ ? 3'h2 : 3'h6;
+  assign _1862_ = _1837_ ? { 1'h0, _0599_[1:0] } : _1861_;
+  assign _1863_ = _1832_ ? _1862_ : outputs_train3_fsm_state;
+  assign _1864_ = pins__armed ? _1863_ : { 1'h0, _0599_[1:0] };
+  assign _1865_ = _1832_ ? 3'h5 : 3'hx;
+  assign _1866_ = pins__armed ? _1865_ : { 1'h0, _0599_[1:0] };
+  assign _0562_[0] = _1835_ ? 1'h1 : 1'h0;
+  assign _1867_ = _1832_ ? { 2'h2, _0562_[0] } : 3'hx;
+  assign _0599_[1:0] = _1834_ ? 2'h0 : 2'h3;
+  assign _1868_ = pins__armed ? _1867_ : { 1'h0, _0599_[1:0] };
+  assign _1870_ = _1832_ ? 3'h2 : 3'hx;
+  assign _1871_ = pins__armed ? _1870_ : 3'h0;
+  assign _1872_ = outputs_start_55 ? 3'h1 : 3'hx;
+  assign _1873_ = _1838_ ? _0560_[15:0] : 16'hxxxx;
+  assign _1874_ = _1837_ ? 16'hxxxx : _1873_;
+  assign _1875_ = _1832_ ? _1874_ : 16'hxxxx;
+  assign _0199_ = pins__armed ? _1875_ : 16'hxxxx;
+  assign _1876_ = _1832_ ? _0560_[15:0] : 16'hxxxx;
+  assign _1877_ = pins__armed ? _1876_ : 16'hxxxx;
+  assign _1878_ = outputs_start_55 ? pulses3 : 16'hxxxx;
+  assign _1879_ = entrance_step_12 ? _0546_[20:0] : outputs_train3_period;
+  assign _1880_ = _1838_ ? _0559_[20:0] : _1879_;
+  assign _1881_ = _1837_ ? _1879_ : _1880_;
+  assign _1882_ = _1832_ ? _1881_ : _1879_;
+  assign _0196_ = pins__armed ? _1882_ : _1879_;
+  assign _1883_ = _1832_ ? _0559_[20:0] : _1879_;
+  assign _1884_ = pins__armed ? _1883_ : _1879_;
+  assign _1885_ = entrance_step_12 ? _0545_[20:0] : outputs_train3_left;
+  assign _1828_ = outputs_train3_fsm_state == 3'h6;
+  assign _1886_ = _1838_ ? _0553_[20:0] : _1885_;
+  assign _1887_ = _1837_ ? _0561_[20:0] : _1886_;
+  assign _1888_ = _1832_ ? _1887_ : _1885_;
+  assign _1889_ = pins__armed ? _1888_ : _0561_[20:0];
+  assign _1827_ = outputs_train3_fsm_state == 3'h5;
+  assign _1890_ = _1832_ ? outputs_train3_phase : _1885_;
+  assign _1891_ = pins__armed ? _1890_ : _0561_[20:0];
+  assign _1852_ = outputs_train3_fsm_state == 3'h4;
+  assign _1892_ = _1835_ ? outputs_train3_phase : _0563_[20:0];
+  assign _1893_ = _1832_ ? _1892_ : _1885_;
+  assign _1894_ = pins__armed ? _1893_ : _0561_[20:0];
+  assign _1869_ = outputs_train3_fsm_state == 2'h2;
+  assign _1895_ = _1832_ ? _0553_[20:0] : _1885_;
+  assign _1896_ = pins__armed ? _1895_ : _1885_;
+  assign _1858_ = outputs_train3_fsm_state == 1'h1;
+  assign _1897_ = outputs_start_55 ? delay_ms3 : _1885_;
+  assign _1848_ = ! outputs_train3_fsm_state;
   assign queue_w_rdy = queue_inner_level != 3'h5;
   assign queue_inner_r_rdy = | queue_inner_level;
   assign queue_w_port__en = queue_w_rdy & queue_w_en;
-  assign _1890_ = ~ queue_r_rdy;
-  assign _1892_ = _1890_ | orders__ready;
-  assign queue_r_port__en = queue_inner_r_rdy & _1892_;
+  assign _1898_ = ~ queue_r_rdy;
+  assign _1900_ = _1898_ | orders__ready;
+  assign queue_r_port__en = queue_inner_r_rdy & _1900_;
   assign level = queue_inner_level + queue_r_rdy;
-  assign _1897_ = queue_w_port__addr == 3'h4;
-  assign _0791_[2:0] = queue_w_port__addr + 1'h1;
-  assign _0790_[2:0] = _1897_ ? 3'h0 : _0791_[2:0];
-  assign _1891_ = queue_r_port__addr == 3'h4;
-  assign _0789_[2:0] = queue_r_port__addr + 1'h1;
-  assign _0788_[2:0] = _1891_ ? 3'h0 : _0789_[2:0];
-  assign _1893_ = ~ queue_r_port__en;
-  assign _1894_ = queue_w_port__en & _1893_;
-  assign _0787_[2:0] = queue_inner_level + 1'h1;
-  assign _1895_ = ~ queue_w_port__en;
-  assign _1896_ = queue_r_port__en & _1895_;
-  assign _0786_[2:0] = queue_inner_level - 1'h1;
-  assign _1899_ = orders__ready ? 1'h0 : 1'hx;
-  assign _1898_ = _1896_ ? _0786_[2:0] : _1901_;
-  assign _1900_ = queue_r_port__en ? 1'h1 : _1899_;
-  assign _1901_ = _1894_ ? _0787_[2:0] : 3'hx;
+  assign _1905_ = queue_w_port__addr == 3'h4;
+  assign _0790_[2:0] = queue_w_port__addr + 1'h1;
+  assign _0789_[2:0] = _1905_ ? 3'h0 : _0790_[2:0];
+  assign _1899_ = queue_r_port__addr == 3'h4;
+  assign _0788_[2:0] = queue_r_port__addr + 1'h1;
+  assign _0787_[2:0] = _1899_ ? 3'h0 : _0788_[2:0];
+  assign _1901_ = ~ queue_r_port__en;
+  assign _1902_ = queue_w_port__en & _1901_;
+  assign _0786_[2:0] = queue_inner_level + 1'h1;
+  assign _1903_ = ~ queue_w_port__en;
+  assign _1904_ = queue_r_port__en & _1903_;
+  assign _0785_[2:0] = queue_inner_level - 1'h1;
+  assign _1907_ = orders__ready ? 1'h0 : 1'hx;
+  assign _1906_ = _1904_ ? _0785_[2:0] : _1909_;
+  assign _1908_ = queue_r_port__en ? 1'h1 : _1907_;
+  assign _1909_ = _1902_ ? _0786_[2:0] : 3'hx;
   assign _0916_ = file_route_selected & _0915_;
   assign _0832_ = ~ bursts_port__held;
-  assign _1903_ = _0916_ & _0832_;
-  assign _1904_ = ~ routes_clearing;
-  assign _1905_ = _1903_ & _1904_;
+  assign _1911_ = _0916_ & _0832_;
+  assign _1912_ = ~ routes_clearing;
+  assign _1913_ = _1911_ & _1912_;
   assign _0779_[7:0] = routes__signal + 1'h1;
-  assign _1902_ = routes__signal != 8'hff;
-  assign file_port_2967_0 = registers__request__payload[52] ? 2'h0 : port__old;
+  assign _1910_ = routes__signal != 8'hff;
+  assign file_port_2975_0 = registers__request__payload[52] ? 2'h0 : port__old;
   assign _0915_ = ~ routes_done;
-  assign _1906_ = _1905_ & registers__request__payload[52];
-  assign _1907_ = bursts_port__held ? 2'h0 : registers__request__payload[1:0];
-  assign routes_writer__data = routes_clearing ? 2'h0 : _1907_;
+  assign _1914_ = _1913_ & registers__request__payload[52];
+  assign _1915_ = bursts_port__held ? 2'h0 : registers__request__payload[1:0];
+  assign routes_writer__data = routes_clearing ? 2'h0 : _1915_;
   assign routes_writer__addr = routes_clearing ? routes__signal : _0852_;
-  assign _1908_ = bursts_port__held ? 1'h0 : _1906_;
-  assign routes_writer__en = routes_clearing ? 1'h1 : _1908_;
-  assign _1909_ = routes_clearing ? _1902_ : 1'h0;
+  assign _1916_ = bursts_port__held ? 1'h0 : _1914_;
+  assign routes_writer__en = routes_clearing ? 1'h1 : _1916_;
+  assign _1917_ = routes_clearing ? _1910_ : 1'h0;
   assign _0006_ = registers__request__payload[33:32] == 2'h3;
   assign _0004_ = registers__request__payload[33:32] == 2'h2;
-  assign _1910_ = registers__request__payload[33:32] == 1'h1;
+  assign _1918_ = registers__request__payload[33:32] == 1'h1;
   assign _0029_ = ! registers__request__payload[33:32];
   assign front_clustering_first[2:0] = 3'h0;
   assign front_lanes_events__payload[63:37] = 27'h0000000;
   assign front_detection_band0_high_change[22:19] = { front_detection_band0_high_change[18], front_detection_band0_high_change[18], front_detection_band0_high_change[18], front_detection_band0_high_change[18] };
   assign front_detection_band0_high_x[4:0] = 5'h00;
+  assign bursts_o__payload[47:37] = 11'h000;
   assign front_band0_high_change[22:19] = { front_band0_high_change[18], front_band0_high_change[18], front_band0_high_change[18], front_band0_high_change[18] };
   assign front_band0_high_x[4:0] = 5'h00;
-  assign bursts_o__payload[47:37] = 11'h000;
   assign _0541_[9] = 1'hx;
   assign _0543_[9] = 1'hx;
   assign _0544_[2:1] = 2'h2;
-  assign _0545_[5] = 1'hx;
   assign _0547_[5] = 1'hx;
-  assign _0550_[19:16] = 4'hx;
-  assign _0553_[5] = 1'hx;
-  assign _0555_[5] = 1'hx;
-  assign _0564_[5] = 1'hx;
+  assign _0549_[5] = 1'hx;
+  assign _0551_[19:16] = 4'hx;
+  assign _0556_[5] = 1'hx;
+  assign _0558_[5] = 1'hx;
+  assign _0562_[2:1] = 2'h2;
   assign _0566_[5] = 1'hx;
-  assign _0575_[8] = 1'hx;
-  assign _0577_[35] = 1'hx;
-  assign _0585_[5] = 1'hx;
-  assign _0587_[5] = 1'hx;
-  assign _0589_[2] = 1'h0;
-  assign _0591_[5] = 1'hx;
+  assign _0568_[5] = 1'hx;
+  assign _0570_[35] = 1'hx;
+  assign _0576_[8] = 1'hx;
+  assign _0584_[5] = 1'hx;
+  assign _0586_[5] = 1'hx;
+  assign _0590_[5] = 1'hx;
+  assign _0592_[2] = 1'h0;
+  assign _0595_[5] = 1'hx;
   assign { front_alignment0_new[26:22], front_alignment0_new[20:16] } = { front_alignment0_new_5_search, front_alignment0_new_5_age };
-  assign _0597_[5] = 1'hx;
   assign _0599_[2] = 1'h0;
   assign _0601_[5] = 1'hx;
-  assign _0604_[7] = 1'hx;
-  assign _0606_[7] = 1'hx;
-  assign _0610_[5] = 1'hx;
-  assign _0612_[5] = 1'hx;
-  assign _0616_[12] = 1'hx;
+  assign _0606_[5] = 1'hx;
+  assign _0608_[7] = 1'hx;
+  assign _0610_[7] = 1'hx;
+  assign _0614_[5] = 1'hx;
   assign _0617_[2:1] = 2'h2;
   assign _0623_[6] = 1'hx;
   assign _0625_[6] = 1'hx;
-  assign _0627_[6:5] = 2'hx;
-  assign _0629_[2:1] = 2'h2;
-  assign _0630_[8] = 1'hx;
-  assign _0632_[8:7] = 2'hx;
-  assign _0633_[36:21] = 16'hxxxx;
-  assign _0641_[14:13] = 2'hx;
-  assign _0642_[12:9] = 4'hx;
-  assign _0643_[39:37] = 3'hx;
+  assign _0627_[36:21] = 16'hxxxx;
+  assign _0630_[12] = 1'hx;
+  assign _0631_[6:5] = 2'hx;
+  assign _0632_[39:37] = 3'hx;
+  assign _0633_[2:1] = 2'h2;
+  assign _0635_[8] = 1'hx;
+  assign _0642_[8:7] = 2'hx;
   assign _0644_[5] = 1'hx;
-  assign _0649_[5:4] = 2'hx;
-  assign _0651_[5] = 1'hx;
-  assign _0653_[2:1] = 2'h2;
+  assign _0648_[5] = 1'hx;
+  assign _0651_[2:1] = 2'h2;
+  assign _0652_[5:4] = 2'hx;
   assign _0654_[21] = 1'hx;
-  assign _0701_[45:19] = 27'hxxxxxxx;
-  assign _0703_[24:23] = 2'hx;
-  assign _0704_[2] = 1'h0;
-  assign _0705_[5] = 1'hx;
-  assign _0707_[5] = 1'hx;
-  assign _0709_[7] = 1'hx;
-  assign _0711_[7] = 1'hx;
-  assign _0714_[5] = 1'hx;
-  assign _0717_[5] = 1'hx;
-  assign _0721_[5] = 1'hx;
+  assign _0700_[45:19] = 27'hxxxxxxx;
+  assign _0702_[24:23] = 2'hx;
+  assign _0703_[2] = 1'h0;
+  assign _0704_[7] = 1'hx;
+  assign _0706_[5] = 1'hx;
+  assign _0708_[5] = 1'hx;
+  assign _0710_[7] = 1'hx;
+  assign _0713_[5] = 1'hx;
+  assign _0716_[5] = 1'hx;
+  assign _0719_[5] = 1'hx;
+  assign _0723_[5] = 1'hx;
   assign _0726_[5] = 1'hx;
   assign _0727_[5] = 1'hx;
-  assign _0732_[23] = 1'hx;
-  assign _0735_[5] = 1'hx;
-  assign _0736_[2:1] = 2'h2;
+  assign _0733_[23] = 1'hx;
+  assign _0735_[7] = 1'hx;
   assign _0737_[7] = 1'hx;
-  assign _0739_[7] = 1'hx;
-  assign _0742_[3] = 1'hx;
-  assign _0744_[18] = 1'hx;
-  assign _0749_[2] = 1'h0;
+  assign _0740_[3] = 1'hx;
+  assign _0742_[18] = 1'hx;
+  assign _0747_[2] = 1'h0;
   assign errors[0] = interlock_silenced;
   assign pins__phase2 = { outputs_phase2_32, outputs_phase2_25, outputs_phase2_18, outputs_phase2_11 };
   assign pins__phase1 = { outputs_phase1_31, outputs_phase1_24, outputs_phase1_17, outputs_phase1_9 };
   assign registers__request__ready = registers__reply__valid;
-  assign _0755_[36] = 1'hx;
-  assign _0758_[31:19] = 13'h0000;
-  assign _0760_[2] = 1'h0;
-  assign _0761_[3:1] = 3'h2;
-  assign _0762_[3:2] = 2'h1;
+  assign _0753_[36] = 1'hx;
+  assign _0756_[31:19] = 13'h0000;
+  assign _0758_[2] = 1'h0;
+  assign _0759_[3:1] = 3'h2;
+  assign _0760_[3:2] = 2'h1;
+  assign _0761_[14:13] = 2'hx;
+  assign _0763_[16] = 1'hx;
   assign _0764_[16] = 1'hx;
-  assign _0765_[16] = 1'hx;
-  assign _0766_[16] = 1'h0;
-  assign _0767_[21:19] = 3'hx;
-  assign _0771_[12] = 1'hx;
-  assign _0773_[31:22] = 10'h000;
-  assign _0774_[31:16] = 16'h0000;
+  assign _0765_[16] = 1'h0;
+  assign _0766_[21:19] = 3'hx;
+  assign _0770_[12] = 1'hx;
+  assign _0772_[31:22] = 10'h000;
+  assign _0773_[31:16] = 16'h0000;
+  assign _0774_[31:10] = 22'h000000;
   assign _0775_[31:10] = 22'h000000;
   assign _0776_[31:10] = 22'h000000;
   assign _0777_[31:10] = 22'h000000;
-  assign _0778_[31:10] = 22'h000000;
-  assign _0782_[10:5] = 6'h00;
-  assign _0783_[10:7] = 4'h0;
-  assign _0784_[10:9] = 2'h0;
-  assign _0788_[3] = 1'hx;
-  assign _0790_[3] = 1'hx;
-  assign _0795_[5] = 1'hx;
-  assign _0797_[5] = 1'hx;
-  assign _0801_[5] = 1'hx;
-  assign _0803_[5] = 1'hx;
-  assign _0804_[6:5] = 2'hx;
-  assign _0805_[5] = 1'hx;
-  assign _0807_[5] = 1'hx;
-  assign _0810_[8:7] = 2'hx;
-  assign _0811_[19:16] = 4'hx;
+  assign _0778_[10:5] = 6'h00;
+  assign _0781_[10:7] = 4'h0;
+  assign _0782_[10:9] = 2'h0;
+  assign _0787_[3] = 1'hx;
+  assign _0789_[3] = 1'hx;
+  assign _0794_[5] = 1'hx;
+  assign _0796_[5] = 1'hx;
+  assign _0800_[5] = 1'hx;
+  assign _0802_[5] = 1'hx;
+  assign _0803_[6:5] = 2'hx;
+  assign _0804_[5] = 1'hx;
+  assign _0806_[5] = 1'hx;
+  assign _0808_[8:7] = 2'hx;
+  assign _0809_[19:16] = 4'hx;
+  assign _0811_[5] = 1'hx;
   assign _0813_[5] = 1'hx;
-  assign _0815_[5] = 1'hx;
-  assign _0816_[12:9] = 4'hx;
+  assign _0814_[12:9] = 4'hx;
   assign front_features_noise0_added[45:19] = front_features_noise0_added_median;
   assign front_features_noise0_new[45:19] = front_features_noise0_new_13_median;
+  assign _0819_[12:9] = 4'hx;
   assign _0820_[20:13] = 8'hxx;
 endmodule
 /* verilator lint_on WIDTH */
