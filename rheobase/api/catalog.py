@@ -1,5 +1,6 @@
 """`list` and `show`."""
 
+import gc
 import json
 import warnings
 from collections.abc import Mapping, Sequence
@@ -72,6 +73,7 @@ def describe(
     parameters = chosen.parameters(**gather_settings(chosen.parameters, settings, config))
     with warnings.catch_warnings(action="ignore", category=UnusedElaboratable):
         latency = chosen.latency(parameters)  # it may make a circuit only to ask it
+        gc.collect()
     return Description(
         chosen.name,
         chosen.summary,

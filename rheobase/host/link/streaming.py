@@ -10,6 +10,7 @@ from ...spec.link import CRC_BYTES, SAMPLE_BUFFER_BYTES, SAMPLE_FRAME_BYTES, Mes
 from .connection import Connection
 
 _RESEND_S = 0.2
+_MOST_DOUBLINGS = 6
 
 
 def _pieces(blocks: Iterable[NDArray[np.integer]], bits: int) -> Iterator[bytes]:
@@ -26,18 +27,19 @@ class SampleStream:
     def __init__(self, connection: Connection, blocks: Iterable[NDArray], bits: int) -> None:
         self._connection, self._pieces = connection, _pieces(blocks, bits)
         self._unconsumed: deque[tuple[int, bytes]] = deque()
-        self._position = self._consumed = 0
+        self._position = self._consumed = self._doublings = 0
         self._moved_at = connection.waited_s
 
     def advance(self, consumed: int) -> None:
         """Go on from the device's count of the bytes that it has used."""
         now = self._connection.waited_s
         if consumed != self._consumed:
-            self._consumed, self._moved_at = consumed, now
+            self._consumed, self._moved_at, self._doublings = consumed, now, 0
         while self._unconsumed and self._unconsumed[0][0] + len(self._unconsumed[0][1]) <= consumed:
             self._unconsumed.popleft()
-        if now - self._moved_at > _RESEND_S:
-            self._moved_at = now
+        # Ever longer waits, or a slow wire would fill with copies faster than it carries them.
+        if now - self._moved_at > _RESEND_S * 2**self._doublings:
+            self._moved_at, self._doublings = now, min(self._doublings + 1, _MOST_DOUBLINGS)
             for position, piece in self._unconsumed:
                 self._send(position, piece)
         credit = consumed + SAMPLE_BUFFER_BYTES - CRC_BYTES - SAMPLE_FRAME_BYTES

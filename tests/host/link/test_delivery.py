@@ -1,6 +1,7 @@
 """The real client against the real gateware, over a wire that misbehaves."""
 
 import struct
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -71,6 +72,16 @@ def test_streamed_samples_lose_no_event_on_the_device(damage):
     device.start(FRAMES, np.array_split(SAMPLES, 7))
     check_account(device, collect(device))
     assert (device.status.dropped, device.status.missed > 0) == (0, damage > 0)
+
+
+def test_a_stalled_stream_is_sent_again_ever_more_rarely():
+    times = []
+    wire = SimpleNamespace(waited_s=0, send=lambda *_: times.append(wire.waited_s))
+    stream = streaming.SampleStream(wire, [np.zeros((4, 1))], 8)
+    for step in range(100):
+        wire.waited_s = step / 128
+        stream.advance(0)
+    assert np.diff(times) * 128 == pytest.approx([3, 6, 11, 21, 41])
 
 
 def test_registers_by_name_and_index():
