@@ -4,11 +4,13 @@ import os
 import shutil
 import signal
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from rheobase.cli import main
+from rheobase.spec.adder import KINDS
 
 pytest_plugins = ["pytester"]
 
@@ -62,6 +64,12 @@ def pytest_make_collect_report():
 @pytest.fixture(autouse=True)
 def _no_pdk(monkeypatch):
     monkeypatch.delenv("PDK_ROOT", raising=False)
+
+
+@pytest.fixture(autouse=True)
+def _own_adders_are_forgotten():
+    with patch.dict(KINDS):
+        yield
 
 
 def _shared(request, name):

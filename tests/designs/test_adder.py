@@ -38,14 +38,6 @@ def interpreted(p, pairs):
     return sums
 
 
-@pytest.fixture
-def own_kinds():
-    before = dict(KINDS)
-    yield
-    KINDS.clear()
-    KINDS.update(before)
-
-
 @pytest.mark.parametrize(
     ("kind", "bits"), [("exact", 4), ("ripple", 4), *((k, n) for k in APPROXIMATE for n in (4, 8))]
 )
@@ -146,7 +138,7 @@ def test_sim_takes_words_wider_than_the_machines(tmp_path):
     assert (summary["backend"], summary["nmed"]) == ("compiled", pytest.approx(0.32, abs=0.01))
 
 
-def test_an_adder_that_differs_from_its_model_is_caught(own_kinds, tmp_path):
+def test_an_adder_that_differs_from_its_model_is_caught(tmp_path):
     rheobase.register_adder("or", circuit=lambda m, a, b, p: a | b, model=lambda a, b, p: a ^ b)
     with pytest.raises(rheobase.ToolError, match="differ on 7 of 16 pairs"):
         chosen = {"kind": "or", "width": 2, "approx_bits": 2}
@@ -161,7 +153,7 @@ def _zero_model(a, b, p):
     return 0 * a
 
 
-def test_a_users_adder_travels_to_a_worker_with_its_parameters(own_kinds):
+def test_a_users_adder_travels_to_a_worker_with_its_parameters():
     rheobase.register_adder("zero", circuit=_zero_circuit, model=_zero_model)
     sent = pickle.dumps(AdderParameters(kind="zero", width=8))
     del KINDS["zero"]
