@@ -196,6 +196,7 @@ def test_an_interrupted_run_leaves_earlier_output_whole(cli, number):
         time.sleep(0.2)
         process.send_signal(number)
         errors = process.communicate()[1]
-    assert process.returncode == 130
+    # Python ends by the signal itself if it came during an `exec`. A shell shows that as 130 too.
+    assert process.returncode in (130, -signal.SIGINT)
     assert "Traceback" not in errors
     assert snapshot() == before
