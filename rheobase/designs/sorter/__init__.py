@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...flow.proofs.streams import streams_hold
+from ...flow.proofs.sorter import PROPERTIES
 from ...gateware.instrument import SampledInstrument
 from ...gateware.sorter import Sorter
 from ...platforms.boards import ULX3S
@@ -72,7 +72,7 @@ SORTER = Design[SorterParameters](
     ),
     targets=_HOSTED.on(ULX3S),
     hosted=_HOSTED,
-    properties=(streams_hold(Sorter),),
+    properties=PROPERTIES,
     latency=_latency,
     registers=SorterParameters.registers,
     presets=CLUSTER_PRESETS,

@@ -9,12 +9,12 @@ from amaranth.lib import stream, wiring
 
 from .contract import Contract, P, Property
 
+HOLDS = "A stream that is not taken keeps `valid` high and its payload unchanged."
+
 
 def streams_hold(circuit: Callable[[P], wiring.Component]) -> Property[P]:
     """The property for each stream that leaves `circuit`. Its `restart` may withdraw an offer."""
-
-    claim = "A stream that is not taken keeps `valid` high and its payload unchanged."
-    return Property("streams-hold", claim, partial(_hold, circuit), from_any_state=True)
+    return Property("streams-hold", HOLDS, partial(_hold, circuit), from_any_state=True)
 
 
 def require_held(contract: Contract, label: str, offer: Any, *, unless: Any = 0) -> None:

@@ -12,6 +12,7 @@ from rheobase.gateware.acquire.arbiters import DynamicArbiter, StaticArbiter
 from rheobase.gateware.acquire.rings import Ring, SramRings
 from rheobase.gateware.adders import Adder
 from rheobase.gateware.pll import Pll
+from rheobase.gateware.sorter.schedule import Schedule
 from rheobase.gateware.stimulus.interlock import Interlock
 from rheobase.gateware.stimulus.train import PulseTrain
 from rheobase.gateware.trigger.announcer import Announcer
@@ -39,6 +40,7 @@ FAULTS = {
     "one-driver-dynamic": ("acquire", SramRings, "eq(storing | preparing)", "eq(storing)"),
     "firing-rule": ("trigger", StampFifos, "age <= window", "age < window"),
     "streams-hold": ("trigger", Announcer, "self.o.ready | ~self.o.valid", "1"),
+    "labels-in-turn": ("sorter", Schedule, "m.If(labelled)", "m.If(self.events.valid)"),
     "phases-apart": ("loop", PulseTrain, "second & ~first", "second"),
     "quiet-when-disarmed": ("loop", PulseTrain, "self.armed & ~ResetSignal()", "self.armed"),
     "interlock": ("loop", Interlock, "[self.wanted.eq(0), self.silenced.eq(1)]", "[]"),
