@@ -4,7 +4,11 @@ import csv
 import math
 import re
 import unicodedata
+import warnings
 from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
 TITLE_LINES = 50  # the most that may stand above a header
@@ -24,6 +28,16 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,. '’])\d{3}(\1\d{3})*((?!\1)[.,]\d
 def split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
     """A `csv.reader`."""
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def plain_numbers(lines: Iterable[str], delimiter: str, width: int) -> NDArray[np.float64] | None:
+    """All rows at once, or None unless each is `width` plain numbers. Empty lines are skipped."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of a table with no rows
+            rows = np.loadtxt(lines, delimiter=delimiter, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return rows if rows.shape[1] == width else None
 
 
 def plain(name: str) -> str:

@@ -1,6 +1,5 @@
 """Stimulus tables, and the DAC requests that play them."""
 
-import warnings
 from array import array
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +10,17 @@ from numpy.typing import NDArray
 
 from ...spec.acquire import DAC_BITS, DAC_CHANNELS, REQUEST_BYTES
 from ...spec.errors import InputError
-from ..cells import COMMENT, DELIMITERS, MAYBE_THOUSANDS, TITLE_LINES, number, plain, split, tidy
+from ..cells import (
+    COMMENT,
+    DELIMITERS,
+    MAYBE_THOUSANDS,
+    TITLE_LINES,
+    number,
+    plain,
+    plain_numbers,
+    split,
+    tidy,
+)
 from ..text import read_text
 
 COLUMNS = tuple(f"dac{channel}" for channel in range(DAC_CHANNELS))
@@ -92,12 +101,8 @@ def _find_header(path: Path, lines: list[str]) -> _Header:
 
 def _read_at_once(body: list[str], header: _Header) -> NDArray | None:
     """Much faster, for a table of plain codes in which nothing is amiss."""
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of a table with no rows
-            rows = np.loadtxt(body, delimiter=header.delimiter, comments=None, ndmin=2)
-    except ValueError:
-        return None
-    if rows.shape != (len(body), header.width):
+    rows = plain_numbers(body, header.delimiter, header.width)
+    if rows is None or len(rows) != len(body):
         return None
     codes = rows[:, list(header.channels)]
     return codes if ((codes >= 0) & (codes < 2**DAC_BITS) & (codes == codes // 1)).all() else None

@@ -3,7 +3,6 @@
 import csv
 import math
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -22,6 +21,7 @@ from ..cells import (
     maybe_thousands_point,
     number,
     plain,
+    plain_numbers,
     split,
     tidy,
 )
@@ -59,17 +59,8 @@ def read_event_table(path: Path) -> EventTable:
 
 def _read_at_once(lines: Iterable[str], header: Header) -> tuple[NDArray, dict[str, Any]] | None:
     """Ten times as fast, for a table of plain numbers in which nothing is amiss."""
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of a table with no rows
-            rows = np.loadtxt(
-                islice(lines, header.lines, None),
-                delimiter=header.delimiter,
-                comments=None,
-                ndmin=2,
-            )
-    except ValueError:
-        return None
-    if rows.shape[1] != header.width:
+    rows = plain_numbers(islice(lines, header.lines, None), header.delimiter, header.width)
+    if rows is None:
         return None
     times, labels = rows[:, header.time], rows[:, list(header.labels.values())]
     if not ((times >= 0) & (times < _LATEST_S * header.per_second)).all():
