@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from ...spec import link as spec
 from ...spec.errors import InputError, ToolError
-from ...spec.registers import Register, locate
+from ...spec.registers import locate
 from .connection import Connection
 from .ledger import Ledger, Status
 from .port import Port, TappedPort, open_port
@@ -87,7 +87,9 @@ class Device:
 
     def read(self, key: str) -> Any:
         """A register, as a number or a list. `key` is `name`, `name[3]` or `name[0:8]`."""
-        register, span = self._locate(key)
+        if self.fixes(key):
+            raise InputError(f"{key} is fixed in the bitstream. Build again to change it.")
+        register, span = locate(self.registers, key)
         words = self._connection.read(register.address + span.start, len(span))
         values = [register.decode(word) for word in words]
         return values if register.count and not re.search(r"\[\s*\d+\s*\]", key) else values[0]
@@ -202,11 +204,6 @@ class Device:
             self._control("stop", spec.Stop.AFTER_LAST_TICK)
             self._armed = True
 
-    def _locate(self, key: str) -> tuple[Register, range]:
-        if self.fixes(key):
-            raise InputError(f"{key} is fixed in the bitstream. Build again to change it.")
-        return locate(self.registers, key)
-
     def _fills(self, key: str, value: Any) -> Iterator[tuple[int, int, int]]:
         if self.fixes(key):
             if not _same(value, fixed := self.identity.parameters[key]):
@@ -215,7 +212,7 @@ class Device:
                     "change it."
                 )
             return
-        register, span = self._locate(key)
+        register, span = locate(self.registers, key)
         if not register.writable:
             raise InputError(f"{register.name} can only be read.")
         words = register.encode_each(key, value, len(span))
