@@ -99,7 +99,10 @@ def shown(row: Row, key: str, form: str = "g") -> str:
 def _errors(rows: Sequence[Row]) -> Table:
     header = "adder", "bits", "NMED", "paper's", "range from", "to", "error rate", "worst error"
     # How the exact part is written changes no sum, so one row serves for both ways.
-    distinct = {_kind(row) + str(row["width"]): row for row in reversed(rows) if row["approx_bits"]}
+    distinct: dict[tuple[str, int], Row] = {}
+    for row in rows:
+        if row["approx_bits"]:
+            distinct.setdefault((_kind(row), row["width"]), row)
     lines = [
         (
             _kind(row),
@@ -108,8 +111,7 @@ def _errors(rows: Sequence[Row]) -> Table:
             f"{row['error_rate']:.1%}",
             row["worst_error_modular"],
         )
-        for row in rows
-        if row in distinct.values()
+        for row in distinct.values()
     ]
     return Table(lines, header)
 
