@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from rheobase import Device
-from rheobase.designs.record.recorder import Recorder
 from rheobase.host.link.frames import FrameDecoder, encode_frame
+from rheobase.run import Observer, Run
+from rheobase.run.input import Input
 from rheobase.spec import link
+from rheobase.spec.parameters import Parameters
 from rheobase.spec.registers import ADDRESS_BITS, RegisterMap
 
 CHANNELS = 1024
@@ -69,17 +71,19 @@ class Firehose:
 def main() -> None:
     port = Firehose()
     with Device(port) as device, tempfile.TemporaryDirectory() as folder:
-        recorder = Recorder(device, Path(folder))
+        counted = {"tick_hz": device.identity.tick_hz, "channels": range(CHANNELS)}
+        run = Run(parameters=Parameters(), input=Input(), folder=Path(folder), **counted)
+        observer = Observer(run)
         device.start()
         began = time.process_time()
         for count in (500_000, 5_000_000):
             while device.status.received < count:
-                recorder.take(device.poll())
+                observer.take(device.poll())
             rate = device.status.received / (time.process_time() - began - port.own_s)
             peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
             lost = device.status.lost
             print(f"{count:>9,} events: {rate:,.0f} a second, {lost} lost, {peak_mb:.0f} MB")
-        recorder.close()
+        observer.close()
 
 
 if __name__ == "__main__":

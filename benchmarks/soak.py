@@ -10,9 +10,9 @@ import time
 import numpy as np
 from numpy.typing import NDArray
 
-from rheobase.host.acquire import Stimulus, pulses_of
+from rheobase.designs.acquire.host import Stimulus, pulses_of
+from rheobase.designs.acquire.rig import make_rig
 from rheobase.model.acquire import load_cycles
-from rheobase.simulator.acquire.rig import make_rig
 from rheobase.simulator.backends import BACKENDS, Runner
 from rheobase.simulator.simulation import Trace
 from rheobase.spec.acquire import DAC_CHANNELS, AcquireParameters

@@ -7,9 +7,8 @@ from rheobase.host.recordings.synthetic import synthetic_recording
 from rheobase.host.scoring import score
 from rheobase.simulator.compiled import CompiledSimulation
 from rheobase.simulator.replay import on_the_recording
-from rheobase.simulator.sampled import access
+from rheobase.simulator.sampled import CoreProcessor, access
 from rheobase.simulator.simulation import Simulation
-from rheobase.simulator.sorter import SimulatedSorter
 from rheobase.spec.sorter import SorterParameters
 
 SEEDS = range(100, 108)
@@ -23,14 +22,14 @@ def accuracy(simulation: Simulation, p: SorterParameters, gain: float, seed: int
     access(simulation, p.registers()["sizes"], range(p.units), [0] * p.units)
     recording, truth = synthetic_recording(seconds=SECONDS, rate_hz=p.rate_hz, seed=seed)
     frames = np.rint(gain * recording.read(0, recording.frames)).astype(np.int64)
-    events = SimulatedSorter(simulation, p).feed(frames)
+    events = CoreProcessor(simulation, p).feed(frames)
     return score(on_the_recording(events, recording), truth).sorting_accuracy or 0
 
 
 if __name__ == "__main__":
     for settings, gains in CASES:
         p = SorterParameters.from_settings({"channels": 1, **settings})
-        with CompiledSimulation(Sorter(p), watch=SimulatedSorter.WATCHED) as simulation:
+        with CompiledSimulation(Sorter(p), watch=["idle"]) as simulation:
             for gain in gains:
                 found = [accuracy(simulation, p, gain, seed) for seed in SEEDS]
                 print(settings, f"gain {gain:g}: mean {np.mean(found):.3f}, least {min(found):.3f}")

@@ -3,11 +3,13 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from .released import keep_old_imports
 from .spec.errors import InputError, RheobaseError, ToolError
 
 if TYPE_CHECKING:
     from .api import (
         Description,
+        Design,
         Device,
         Emulator,
         Live,
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
         SimulationResult,
         Tool,
         build,
+        close_loop,
         describe,
         doctor,
         emulate,
@@ -31,6 +34,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Description",
+    "Design",
     "Device",
     "Emulator",
     "InputError",
@@ -41,6 +45,7 @@ __all__ = [
     "Tool",
     "ToolError",
     "build",
+    "close_loop",
     "describe",
     "doctor",
     "emulate",
@@ -54,6 +59,8 @@ __all__ = [
     "sweep",
     "verilog",
 ]
+
+keep_old_imports()
 
 
 def __getattr__(name: str) -> Any:

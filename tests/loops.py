@@ -3,6 +3,8 @@
 import numpy as np
 
 from rheobase.host.triggers import TriggerPairs
+from rheobase.model.loop import LoopModel
+from rheobase.simulator.sampled import CoreProcessor, ModelProcessor
 from rheobase.spec.link import Kind
 
 RATE_HZ = 10_000
@@ -48,3 +50,16 @@ def pin_levels(p, triggers, frames):
 
 def level_at(trace, cycles):
     return trace.values[np.searchsorted(trace.cycles, cycles, "right") - 1]
+
+
+WATCHED = ("idle", "dropped")
+
+
+def armed_circuit(simulation, p, *, armed=True):
+    processor = CoreProcessor(simulation, p)
+    processor.write("armed", int(armed))
+    return processor
+
+
+def modelled(p, *, armed=True):
+    return ModelProcessor(LoopModel(p, armed=armed), p)

@@ -1,7 +1,8 @@
 """What each command does, as functions. `rheobase` exports all of them."""
 
-from ..designs.record.run import Live
 from ..host.link import Device
+from ..run import Design, close_loop
+from ..run.recording import Live
 from ..simulator.emulator import Emulator
 from .adders import register_adder
 from .building import build, verilog
@@ -18,6 +19,7 @@ from .sweeping import sweep
 
 __all__ = [
     "Description",
+    "Design",
     "Device",
     "Emulator",
     "Live",
@@ -25,6 +27,7 @@ __all__ = [
     "SimulationResult",
     "Tool",
     "build",
+    "close_loop",
     "describe",
     "doctor",
     "emulate",

@@ -6,8 +6,9 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from amaranth.build import Platform
+from amaranth.lib import wiring
 
-from ..designs import find_design
+from ..designs.finding import DesignLike, find_design, naming_the_users_line
 from ..flow import companions
 from ..flow.tapeout import Tapeout
 from ..flow.target import Job
@@ -29,8 +30,9 @@ from .common import (
 logger = logging.getLogger(__name__)
 
 
+@naming_the_users_line()
 def verilog(
-    design: str,
+    design: DesignLike | wiring.Component,
     *,
     settings: Settings | None = None,
     config: PathLike | None = None,
@@ -41,6 +43,7 @@ def verilog(
 ) -> str:
     """The design as one self-contained Verilog file, also written to `output` if that is given.
 
+    It also takes any Amaranth component, whose one parameter is `top`.
     `config` is a TOML file of parameters, and `settings` win over it. `c_header` and `json` are
     files for the register map, and `fusesoc` one for a core description that names `output`.
     Raises `InputError` or `ToolError`, and then writes none of them.
@@ -55,7 +58,9 @@ def verilog(
 
     text, registers = chosen.verilog(p), list(chosen.registers(p))
     if (header or table) and not registers:
-        logger.warning("With these parameters %s has no registers, so its map is empty.", design)
+        logger.warning(
+            "With these parameters %s has no registers, so its map is empty.", chosen.name
+        )
     texts = {
         source: text,
         header: companions.c_header(chosen.name, p, registers),
@@ -71,8 +76,9 @@ def verilog(
     return text
 
 
+@naming_the_users_line()
 def build(
-    design: str,
+    design: DesignLike,
     target: str | Board | Platform | type[Platform],
     *,
     settings: Settings | None = None,
@@ -99,9 +105,7 @@ def build(
     folder = optional_path(output) or Path("build", chosen.name, recipe.name)
 
     with staged_folder(folder, keep=map(optional_path, (config, liberty))) as stage:
-        job = Job(
-            parameters, chosen.verilog, stage, optional_path(liberty), frozenset(given), signoff
-        )
+        job = Job(chosen, parameters, stage, optional_path(liberty), frozenset(given), signoff)
         built = recipe.build(job)
         files, untouched = files_in(stage), untouched_files(folder)
         write_manifest(stage)

@@ -1,15 +1,11 @@
 """`list` and `show`."""
 
-import gc
 import json
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from amaranth.hdl import UnusedElaboratable
-
-from ..designs import DESIGNS, find_design
+from ..designs.finding import DesignLike, every_design, find_design, naming_the_users_line
 from ..flow.verilog import Port, ports_of, to_rtlil
 from ..report.page import Table
 from ..spec.parameters import Parameters
@@ -55,15 +51,16 @@ def _text(value: Any) -> str:
 
 
 def list_designs() -> dict[str, dict[str, Any]]:
-    """Each design's `summary` and `targets`, by its name."""
+    """Each design's `summary` and `targets`, by its name. Installed packages' are among them."""
     return {
         name: {"summary": design.summary, "targets": [target.name for target in design.targets]}
-        for name, design in DESIGNS.items()
+        for name, design in every_design().items()
     }
 
 
+@naming_the_users_line()
 def describe(
-    design: str, *, settings: Settings | None = None, config: PathLike | None = None
+    design: DesignLike, *, settings: Settings | None = None, config: PathLike | None = None
 ) -> Description:
     """A design's parameters, ports, registers and latency.
 
@@ -71,16 +68,14 @@ def describe(
     """
     chosen = find_design(design)
     parameters = chosen.parameters(**gather_settings(chosen.parameters, settings, config))
-    with warnings.catch_warnings(action="ignore", category=UnusedElaboratable):
-        latency = chosen.latency(parameters)  # it may make a circuit only to ask it
-        gc.collect()
+    circuit, bench = chosen.make_circuit(parameters), chosen.experiment
     return Description(
         chosen.name,
         chosen.summary,
         parameters,
-        ports_of(to_rtlil(chosen.circuit(parameters), parameters.top)),
-        chosen.port_notes,
+        ports_of(to_rtlil(circuit, parameters.top)),
+        bench.port_notes,
         list(chosen.registers(parameters)),
-        latency,
+        bench.latency(circuit, parameters),
         [target.name for target in chosen.targets],
     )

@@ -3,19 +3,23 @@
 import logging
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol, TypedDict
 
 from numpy.typing import NDArray
 
-from ..designs.design import Presets, Progress, Request
+from ..designs import DESIGNS
 from ..host.configuration import decimal_commas_read, read_configuration
 from ..host.project_folder import holds_a_signoff
 from ..host.recordings import Layout, open_recording
 from ..host.results import write_summary
+from ..host.sortings import write_npz
 from ..host.workers import Workers
 from ..report.page import Section, Table, write_report
+from ..run import Design, Outcome, Request
+from ..run.presets import Presets
+from ..run.request import Progress
 from ..spec.errors import InputError
 from ..spec.parameters import Parameters
 from ..spec.registers import in_write_order, register_name
@@ -156,6 +160,35 @@ def make_request(settings: Settings, input: Input | None, options: InputOptions)
         progress=options.get("progress") or Request.progress,
         workers=Workers(options.get("jobs"), options.get("dask")),
     )
+
+
+def attach(request: Request, design: Design[Any], **files: PathLike | None) -> Request:
+    """With the files that only some designs take, by their options."""
+    given = {option: path for option, file in files.items() if (path := optional_path(file))}
+    for option in given.keys() - set(design.experiment.attachments):
+        parts = (each.bench.attachments.get(option) for each in DESIGNS.values())
+        part = next(filter(None, parts), f"use for --{option}")
+        raise InputError(f"{design.name} has no {part}. Leave out --{option}.")
+    return replace(request, attachments=given)
+
+
+def conclude_run(
+    stage: Path,
+    design: str,
+    outcome: Outcome[Any],
+    backend: Mapping[str, Any],
+    rows: Sequence[tuple[str, Any]],
+    parameters: Section,
+) -> tuple[dict[str, Any], list[str | Table]]:
+    """What `sim` and `record` end with. `backend` has its keys, and `rows` tell of it."""
+    tally = {"cycles": backend["cycles"], "events": len(outcome.events), "lost": outcome.lost}
+    rows = [*rows, *tally.items(), ("errors", ", ".join(outcome.errors) or "none")]
+    sections = [Section("Run", [Table(rows)]), *outcome.sections]
+    summary = {"design": design, "parameters": outcome.parameters.as_dict(), **backend, **tally}
+    summary |= {"errors": list(outcome.errors), **outcome.summary}
+    write_npz(stage / "sorting.npz", outcome.events, summary)
+    title, whole = f"{design} on {outcome.subject}", [*sections, parameters]
+    return conclude(stage, title, summary, whole, outcome.warnings), facts_of(sections)
 
 
 def conclude(

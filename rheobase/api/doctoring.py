@@ -4,8 +4,10 @@ from importlib.metadata import PackageNotFoundError, requires, version
 from typing import NamedTuple
 
 from ..designs import DESIGNS
+from ..flow.bitstream import Bitstream
 from ..flow.liberty import liberty_under_pdk_root
 from ..flow.tools import find_tool
+from ..platforms.board import Board
 from ..platforms.tiny_tapeout import PROCESSES
 from ..simulator.compiled import find_compiler
 
@@ -66,7 +68,8 @@ def _programmers() -> list[Tool]:
     boards: dict[tuple[str, str], dict[str, None]] = {}
     for design in DESIGNS.values():
         for target in design.targets:
-            for each in getattr(getattr(target, "board", None), "programmers", ()):
+            board = target.board if isinstance(target, Bitstream) else target
+            for each in board.programmers if isinstance(board, Board) else ():
                 boards.setdefault((each.command[0], each.install), {})[target.name] = None
     return [
         Tool(name, f"--program on {', '.join(names)}", find_tool(name), remedy)

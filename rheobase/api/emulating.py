@@ -2,14 +2,17 @@
 
 from typing import Unpack
 
-from ..designs import DESIGNS, find_design
+from ..designs import DESIGNS
+from ..designs.finding import DesignLike, find_design, naming_the_users_line
+from ..run import HostedBench
 from ..simulator.emulator import Emulator
 from ..spec.errors import InputError
 from .common import InputOptions, PathLike, Settings, gather_settings, make_request
 
 
+@naming_the_users_line()
 def emulate(
-    design: str,
+    design: DesignLike,
     input: PathLike | None = None,
     *,
     settings: Settings | None = None,
@@ -24,8 +27,8 @@ def emulate(
     those of `simulate`. Raises `InputError` or `ToolError`.
     """
     chosen = find_design(design)
-    if chosen.hosted is None:
-        hosted = ", ".join(name for name, each in DESIGNS.items() if each.hosted)
-        raise InputError(f"{design} has no host link. Use `sim`, or emulate one of: {hosted}.")
+    if not issubclass(chosen.bench, HostedBench):
+        hosted = ", ".join(n for n, each in DESIGNS.items() if issubclass(each.bench, HostedBench))
+        raise InputError(f"{chosen.name} has no host link. Use `sim`, or emulate one of: {hosted}.")
     request = make_request(gather_settings(chosen.parameters, settings, config), input, options)
     return Emulator(chosen.hosted.emulation(request), listen)

@@ -3,13 +3,14 @@
 from functools import partial
 from typing import Any
 
-from ..designs import DESIGNS, find_design
-from ..designs.design import Progress, Request
+from ..designs import DESIGNS
+from ..designs.finding import DesignLike, find_design, naming_the_users_line
 from ..flow.proofs import DEFAULT_PATIENCE_S, Property, Verdict, check
 from ..host.result_table import write_table
 from ..host.results import staged_folder
 from ..host.workers import Workers
 from ..report.page import Section, Table, parameters_section
+from ..run.request import Progress, Request
 from ..spec.errors import InputError, ToolError
 from ..spec.parameters import Parameters
 from .common import (
@@ -30,8 +31,9 @@ _MEANING = (
 )
 
 
+@naming_the_users_line()
 def prove(
-    design: str | None = None,
+    design: DesignLike | None = None,
     *,
     settings: Settings | None = None,
     config: PathLike | None = None,
@@ -56,7 +58,9 @@ def prove(
         each.name: each.parameters(**gather_settings(each.parameters, settings, config))
         for each in designs
     }
-    claims = [(each.name, claim) for each in designs for claim in each.properties]
+    claims = [(each.name, claim) for each in designs for claim in each.claims]
+    if not claims:
+        raise InputError(f"{designs[0].name} has no property to prove.")
     folder = output_folder(output, *(chosen if design else ()), "proofs")
 
     with staged_folder(folder, keep=[optional_path(config)]) as stage:
@@ -85,13 +89,14 @@ def prove(
             for row in rows
             if row["result"] == "failed"
         ]
-        title = f"Proofs of {design or 'every design'}"
+        title = f"Proofs of {designs[0].name if design else 'every design'}"
         written = conclude(stage, title, summary, sections, failed)
     if failed:
         raise ToolError(f"{len(failed)} of {len(rows)} proofs failed, first {failed[0]}")
     return Result(folder, written, facts_of([results]))
 
 
+@naming_the_users_line()
 def _check(job: tuple[Property[Any], Parameters], patience: int) -> Verdict:
     return check(*job, patience)
 

@@ -1,22 +1,23 @@
 """`record`."""
 
+import logging
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
-from typing import Unpack
+from typing import Any, Unpack
 
 from ..designs import DESIGNS
-from ..designs.record.findings import findings, parameters_section
-from ..designs.record.recorder import Recorder
-from ..designs.record.run import Live, RecordingRun
-from ..host.acquire import LegacyDevice
+from ..designs.finding import DesignLike, every_design, find_design, naming_the_users_line
 from ..host.configuration import read_configuration
 from ..host.journal import check_unused
 from ..host.link import Device
 from ..host.link.port import Port
 from ..host.results import staged_folder
-from ..spec.acquire import AcquireParameters
+from ..run import Design, HostedBench
+from ..run.bench import Connect
+from ..run.recording import UNKNOWN_DESIGN, Live, RecordingRun, parameters_of
 from ..spec.errors import InputError, look_up
 from ..spec.link import DEFAULT_BAUD
 from ..spec.registers import in_write_order
@@ -25,17 +26,21 @@ from .common import (
     PathLike,
     Result,
     Settings,
-    conclude,
-    facts_of,
+    attach,
+    conclude_run,
     make_request,
     optional_path,
 )
 
+logger = logging.getLogger(__name__)
 
+
+@naming_the_users_line()
 def record(
     port: str | Port,
     input: PathLike | None = None,
     *,
+    design: DesignLike | None = None,
     settings: Settings | None = None,
     config: PathLike | None = None,
     protocol: str = "framed",
@@ -55,13 +60,15 @@ def record(
 
     input
         A recording to stream to a device with `source=host`, read as by `simulate`.
+    design
+        The board's design, if it is your own. Without it, only the usual results are written.
     settings, config
         Registers by name, and a TOML file of them. The others go back to their defaults.
     protocol
-        "framed", or "legacy" for the original protocol of `acquire`. Such a device cannot name
+        "framed", or one that a design adds, such as "legacy". Such a device cannot name
         itself, so `settings` and `config` then give those of its parameters that are not the usual.
     stimulus
-        A table of DAC codes, for a device with a DAC.
+        A table, for a design that plays one.
     join
         Follow the run that is under way, and leave its other registers as they are. `seconds` and
         Ctrl-C still end it.
@@ -70,42 +77,54 @@ def record(
     """
     path = optional_path(config)
     registers = in_write_order(read_configuration(path) if path else {}, settings or {})
-    request = replace(make_request({}, input, options), stimulus=optional_path(stimulus))
-    connect = look_up("protocol", protocol, {"framed": _framed, "legacy": _legacy})
+    request = make_request({}, input, options)
+    named = None if design is None else find_design(design)
+    connect = look_up("protocol", protocol, _protocols(named))
     folder = optional_path(output) or _new_folder()
     check_unused(folder)
 
-    device, registers = connect(port, baud, registers)
-    with device:
-        design = DESIGNS.get(device.identity.design)
-        recorder = design.hosted.recorder if design and design.hosted else Recorder
-        run = RecordingRun(device, request, registers, join=join)
-        failure = run.record(recorder, folder, on_live)
+    with connect(port, baud, registers) if connect else Device(port, baud=baud) as device:
+        chosen = _design_on(device, named)
+        request = attach(request, chosen, stimulus=stimulus)
+        run = RecordingRun(device, chosen, request, {} if connect else registers, join=join)
+        failure = run.record(folder, on_live)
 
-    summary, sections, warnings = findings(run)
+    rows = [("backend", f"the device on {device.port_name}"), ("seconds", f"{device.seconds:.6g}")]
+    rows.append(("ended", run.facts["ended"]))
+    summary, facts = run.summary(), []
     try:
+        outcome = replace(run.outcome(), subject=device.port_name)
+        backend = {key: summary[key] for key in ("backend", "cycles")}
         with staged_folder(folder, beside_recording=True) as stage:
-            title = f"{device.identity.design} on {device.port_name}"
-            summary = conclude(
-                stage, title, summary, [*sections, parameters_section(run)], warnings
-            )
+            section = run.parameters_section()
+            summary, facts = conclude_run(stage, summary["design"], outcome, backend, rows, section)
     except (OSError, InputError) as error:  # a full disk must not hide what ended the run
         failure = failure or error
     if failure:
         failure.add_note(f"What was received is in {folder}.")
         raise failure
-    return Result(folder, summary, facts_of(sections))
+    return Result(folder, summary, facts)
 
 
-def _framed(port: str | Port, baud: int, given: Settings) -> tuple[Device, Settings]:
-    return Device(port, baud=baud), given
+def _protocols(named: Design[Any] | None) -> dict[str, Connect | None]:
+    benches = [each.experiment for each in ([named] if named else DESIGNS.values())]
+    hosted = [each for each in benches if isinstance(each, HostedBench)]
+    return {"framed": None, **{k: v for each in hosted for k, v in each.protocols.items()}}
 
 
-def _legacy(port: str | Port, baud: int, given: Settings) -> tuple[Device, Settings]:
-    parameters = AcquireParameters.from_settings({"baud": baud, **given})
-    if parameters.protocol != "legacy":
-        raise InputError("the settings say protocol=framed. Leave out --protocol legacy.")
-    return LegacyDevice(port, parameters), {}
+def _design_on(device: Device, named: Design[Any] | None) -> Design[Any]:
+    """The device's name for its design is only ever looked up. It is never taken for a path."""
+    name = device.identity.design
+    if named and named.name != name:
+        raise InputError(f"the device holds {name!r}, and --design gives {named.name!r}.")
+    if named:
+        return named
+    if known := DESIGNS.get(name) or every_design().get(name):
+        with suppress(InputError):  # the bitstream of another design of that name
+            parameters_of(device, known)
+            return known
+    logger.warning("The design %r is not known here. --design FILE adds its own results.", name)
+    return UNKNOWN_DESIGN
 
 
 def _new_folder() -> Path:

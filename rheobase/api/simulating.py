@@ -4,11 +4,10 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Unpack
 
-from ..designs import find_design
+from ..designs.finding import DesignLike, find_design, naming_the_users_line
 from ..host.events import Events, write_events
 from ..host.results import staged_file, staged_folder
-from ..host.sortings import write_npz
-from ..report.page import Section, Table, parameters_section
+from ..report.page import parameters_section
 from ..simulator.backends import Runner, choose_backend
 from ..simulator.simulation import Waveform
 from ..spec.errors import InputError
@@ -18,8 +17,8 @@ from .common import (
     PathLike,
     Result,
     Settings,
-    conclude,
-    facts_of,
+    attach,
+    conclude_run,
     gather_with_presets,
     make_request,
     optional_path,
@@ -34,8 +33,9 @@ class SimulationResult(Result):
     events: Events
 
 
+@naming_the_users_line()
 def simulate(
-    design: str,
+    design: DesignLike,
     input: Input | None = None,
     *,
     settings: Settings | None = None,
@@ -58,7 +58,7 @@ def simulate(
         Parameters by name, and a TOML file of them. `settings` win. A design that sorts also
         takes `frozen` and saved clusters.
     stimulus
-        A table of DAC codes, for a design with a DAC.
+        A table, for a design that plays one.
     backend
         "compiled", "amaranth" or "model".
     vcd, vcd_clocks
@@ -67,11 +67,11 @@ def simulate(
         See `InputOptions`.
     """
     chosen = find_design(design)
-    given, registers = gather_with_presets(chosen.parameters, chosen.presets, settings, config)
-    request = make_request(given, input, options)
-    request = replace(request, stimulus=optional_path(stimulus), registers=registers)
-    if request.stimulus and not chosen.plays_stimuli:
-        raise InputError(f"{chosen.name} has no DAC to play a stimulus. Leave out --stimulus.")
+    given, registers = gather_with_presets(
+        chosen.parameters, chosen.experiment.presets, settings, config
+    )
+    request = attach(make_request(given, input, options), chosen, stimulus=stimulus)
+    request = replace(request, registers=registers)
     if not 0 < vcd_clocks < 2**62:
         raise InputError(f"--vcd-clocks must be a positive number of clocks, not {vcd_clocks}.")
     engine, warnings = choose_backend(backend)
@@ -90,25 +90,14 @@ def simulate(
         if waveform and runner.cycles > vcd_clocks:
             warnings.append(f"The waveform ends after {vcd_clocks} clocks. --vcd-clocks sets that.")
 
-        write_events(stage / "events.csv", outcome.events)
-        tally = {"cycles": runner.cycles, "events": len(outcome.events), "lost": outcome.lost}
-        rows = [("backend", f"{engine.name}: {engine.description}"), *tally.items()]
-        rows.append(("errors", ", ".join(outcome.errors) or "none"))
-        sections = [Section("Run", [Table(rows)]), *outcome.sections]
-        summary = {
-            "design": chosen.name,
-            "parameters": outcome.parameters.as_dict(),
-            "backend": engine.name,
-            **tally,
-            "errors": list(outcome.errors),
-            **outcome.summary,
-        }
-        write_npz(stage / "sorting.npz", outcome.events, summary)
-        written = conclude(
+        if not (stage / "events.csv").exists():  # a bench need not have an observer
+            write_events(stage / "events.csv", outcome.events)
+        written, facts = conclude_run(
             stage,
-            f"{chosen.name} on {outcome.subject}",
-            summary,
-            [*sections, parameters_section(outcome.parameters)],
-            [*warnings, *outcome.warnings],
+            chosen.name,
+            replace(outcome, warnings=[*warnings, *outcome.warnings]),
+            {"backend": engine.name, "cycles": runner.cycles},
+            [("backend", f"{engine.name}: {engine.description}")],
+            parameters_section(outcome.parameters),
         )
-    return SimulationResult(folder, written, facts_of(sections), outcome.events)
+    return SimulationResult(folder, written, facts, outcome.events)

@@ -35,14 +35,14 @@ def study(
     Writes `results.csv`, `summary.json` and `report.html` into `output`, by default
     `build/studies/<name>`. Raises `InputError`, or `ToolError` if a check of its own fails.
     """
-    chosen = look_up("study", name, STUDIES)
+    chosen, design = look_up("study", name, STUDIES)
     request = replace(make_request({}, input, options), liberty=optional_path(liberty))
     folder = output_folder(output, "studies", chosen.name)
     with (
         staged_folder(folder, keep=request.files) as stage,
         tempfile.TemporaryDirectory() as scratch,
     ):
-        findings = chosen.run(request, Path(scratch))
+        findings = chosen.run(design, request, Path(scratch))
         if findings.failures:
             raise ToolError(f"study {chosen.name} failed: {'; '.join(findings.failures)}.")
         write_table(stage / "results.csv", findings.rows)

@@ -6,14 +6,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Unpack
 
-from ..designs import find_design
-from ..designs.design import Goal
+from ..designs.finding import DesignLike, find_design, naming_the_users_line
 from ..host.checkpoint import Checkpoint
 from ..host.configuration import read_configuration
 from ..host.result_table import write_table
 from ..host.results import staged_folder
+from ..run import Goal
 from ..simulator.backends import choose_backend
 from ..spec.errors import InputError, ToolError, unknown_name
+from ..studies.sweep.own_code import prepare_own_code
 from ..studies.sweep.plan import find_axes, find_inputs
 from ..studies.sweep.points import COSTS, Point, rank
 from ..studies.sweep.running import Sweep
@@ -33,8 +34,9 @@ from .common import (
 )
 
 
+@naming_the_users_line()
 def sweep(
-    design: str,
+    design: DesignLike,
     inputs: PathLike | Iterable[PathLike] = (),
     *,
     grid: Mapping[str, Any] | None = None,
@@ -81,7 +83,7 @@ def sweep(
     if maximize and minimize:
         raise InputError("a sweep has one goal. Give --maximize or --minimize, not both.")
     named = maximize or minimize
-    goal = Goal(named, bool(maximize)) if named else chosen_design.goal
+    goal = Goal(named, bool(maximize)) if named else chosen_design.experiment.goal
     listed = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
     found = find_inputs([path for path in map(optional_path, listed) if path], request.truth, count)
     engine, warnings = choose_backend(backend)
@@ -89,7 +91,8 @@ def sweep(
         warnings = []
     else:
         backend = engine.name
-    plan = Sweep(chosen_design, axes, found, request, backend, goal)
+    code = prepare_own_code(chosen_design, design)
+    plan = Sweep(chosen_design, axes, found, request, backend, goal, code)
 
     folder = output_folder(output, chosen_design.name, "sweep")
     keep = [config_path, *(path for each in found for path in (each.path, each.truth))]

@@ -143,10 +143,11 @@ def make_parser() -> ArgumentParser:
 
     sub = add("record", commands.record, "record from a board, for --seconds or until Ctrl-C")
     sub.add_argument("--port", required=True, help="a serial port, a pyserial URL, or jtag[:CABLE]")
+    sub.add_argument("--design", metavar="FILE", help="the board's design, if it is your own")
     sub.add_argument(
         "--protocol",
         default="framed",
-        help="framed, or legacy for acquire's original; -c and -s then give its parameters",
+        help="framed, or a design's own such as legacy, for which -c and -s give parameters",
     )
     sub.add_argument("--baud", type=int, default=DEFAULT_BAUD, help="the bitstream's (%(default)s)")
     sub.add_argument("--join", action="store_true", help="follow the run that is under way")
@@ -161,7 +162,8 @@ def make_parser() -> ArgumentParser:
 
 
 def _add_design(parser: ArgumentParser) -> None:
-    parser.add_argument("design", metavar="DESIGN", help="one of those that `rheobase list` gives")
+    help = "one of those that `rheobase list` gives, or a Python file that defines DESIGN"
+    parser.add_argument("design", metavar="DESIGN", help=help)
     _add_settings(parser, "parameter")
 
 
@@ -206,7 +208,7 @@ def _add_truth(parser: ArgumentParser) -> None:
 
 
 def _add_stimulus(parser: ArgumentParser) -> None:
-    help = "for the DAC of acquire: dac0,dac1,dac2,dac3"
+    help = "a table, for a design that plays one"
     parser.add_argument("--stimulus", metavar="FILE", default=SUPPRESS, help=help)
 
 

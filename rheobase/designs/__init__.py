@@ -1,34 +1,24 @@
-"""The designs. To add one, write its file and put it in this table."""
+"""The table of designs."""
 
+from importlib import import_module
 from typing import Any
 
-from ..spec.errors import look_up
-from .acquire import ACQUIRE
-from .adder import ADDER
-from .design import Design
-from .detector import DETECTOR
-from .loop import LOOP
-from .mea import MEA
-from .pll import PLL
-from .sorter import SORTER
-from .trigger import TRIGGER
-from .tt_detector import TT_DETECTOR
+from ..run import Design
+
+# A line for each folder here, whose `DESIGN` it adds.
+_FOLDERS = [
+    "tt_detector",
+    "detector",
+    "adder",
+    "mea",
+    "acquire",
+    "trigger",
+    "sorter",
+    "loop",
+    "pll",
+]
 
 DESIGNS: dict[str, Design[Any]] = {
     design.name: design
-    for design in [
-        TT_DETECTOR,
-        DETECTOR,
-        ADDER,
-        MEA,
-        ACQUIRE,
-        TRIGGER,
-        SORTER,
-        LOOP,
-        PLL,
-    ]
+    for design in (import_module(f".{folder}", __name__).DESIGN for folder in _FOLDERS)
 }
-
-
-def find_design(name: str) -> Design[Any]:
-    return look_up("design", name, DESIGNS)

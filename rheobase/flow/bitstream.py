@@ -5,6 +5,7 @@ import re
 import shutil
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from subprocess import CalledProcessError
 from typing import Any, Generic
@@ -44,7 +45,7 @@ class Bitstream(Generic[P]):
             raise InputError(f"{self.name} is an FPGA, which has no use for --liberty. Drop it.")
         platform, name = self.board.platform(), job.parameters.top
         family = family_of(platform)
-        verilog = job.verilog(job.parameters)
+        verilog = job.design.verilog(job.parameters)
         work = place_and_route(platform, self.top(job.parameters), self.clock_hz)
         (job.folder / f"{name}.v").write_text(verilog, encoding="utf-8")
         for suffix in (family.bitstream, family.constraints):
@@ -56,27 +57,32 @@ class Bitstream(Generic[P]):
         return Built("bitstream", job.parameters, name + family.bitstream, figures, (note,))
 
     def programmer(self) -> Callable[[Path], None]:
-        choices = self.board.programmers
-        if not choices:
-            return self._program_with_platform
-        chosen = next((each for each in choices if find_tool(each.command[0])), None)
-        if chosen is None:
-            fixes = " or ".join(f"{each.command[0]} ({each.install})" for each in choices)
-            raise ToolError(f"to program {self.name}, install {fixes}.")
+        return programmer_for(self.board)
 
-        def program(file: Path) -> None:
-            names = {"file": str(file.resolve()), "name": file.name}
-            run_tool([word.format(**names) for word in chosen.command], file.parent)
 
-        return program
+def programmer_for(board: Board) -> Callable[[Path], None]:
+    choices = board.programmers
+    if not choices:
+        return partial(_program_with_platform, board)
+    chosen = next((each for each in choices if find_tool(each.command[0])), None)
+    if chosen is None:
+        fixes = " or ".join(f"{each.command[0]} ({each.install})" for each in choices)
+        raise ToolError(f"to program {board.name}, install {fixes}.")
 
-    def _program_with_platform(self, file: Path) -> None:
-        try:
-            self.board.platform().toolchain_program(LocalBuildProducts(file.parent), file.stem)
-        except FileNotFoundError as error:
-            raise ToolError(f"to program {self.name}, install {error.filename}.") from None
-        except (CalledProcessError, NotImplementedError) as error:
-            raise ToolError(f"programming {self.name} failed: {error}") from None
+    def program(file: Path) -> None:
+        names = {"file": str(file.resolve()), "name": file.name}
+        run_tool([word.format(**names) for word in chosen.command], file.parent)
+
+    return program
+
+
+def _program_with_platform(board: Board, file: Path) -> None:
+    try:
+        board.platform().toolchain_program(LocalBuildProducts(file.parent), file.stem)
+    except FileNotFoundError as error:
+        raise ToolError(f"to program {board.name}, install {error.filename}.") from None
+    except (CalledProcessError, NotImplementedError) as error:
+        raise ToolError(f"programming {board.name} failed: {error}") from None
 
 
 def place_and_route(platform: Platform, top: Any, clock_hz: int | None = None) -> Path:

@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-from ..gateware.instrument import Instrument
 from ..platforms.board import Board
 from ..platforms.clocks import choose_clock
 from ..platforms.on_board import OnBoard
 from ..spec.errors import InputError
 from ..spec.link import LinkParameters
-from .bitstream import Bitstream
+from .bitstream import Bitstream, programmer_for
 from .families import has_open_flow
 from .target import Built, Job
 from .templates import write_file
@@ -28,7 +27,6 @@ class InstrumentTarget(Generic[L]):
     """
 
     board: Board
-    instrument: Callable[[L], Instrument]
 
     @property
     def name(self) -> str:
@@ -37,7 +35,7 @@ class InstrumentTarget(Generic[L]):
     def build(self, job: Job[L]) -> Built:
         platform, p = self.board.platform(), job.parameters
         p = replace(p, clock_hz=p.clock_hz or choose_clock(platform, p.clock, p.baud))
-        top = OnBoard(self.board, self.instrument(p))
+        top = OnBoard(self.board, job.design.make_instrument(p))
         rows = ["signal,direction,header,fpga_pin", *(",".join(wire) for wire in top.wires)]
         write_file(job.folder / "wiring.csv", "\n".join(rows) + "\n")
         if not has_open_flow(platform):
@@ -50,7 +48,7 @@ class InstrumentTarget(Generic[L]):
     def programmer(self) -> Callable[[Path], None]:
         if not has_open_flow(self.board.platform()):
             raise InputError(f"{self.name} needs its vendor's tools, so there is nothing to load.")
-        return Bitstream(self.board, self.instrument).programmer()
+        return programmer_for(self.board)
 
 
 def _vendor_project(platform: Any, top: OnBoard, parameters: LinkParameters, folder: Path) -> Built:

@@ -17,7 +17,7 @@ from .gates import Gates
 from .liberty import Liberty, find_liberty, map_to_cells
 from .signoff import Replayed, sign_off
 from .target import Built, Job
-from .templates import write_file, write_project
+from .templates import PROJECTS, write_file, write_project
 
 T = TypeVar("T", bound=TinyTapeoutParameters)
 
@@ -56,7 +56,7 @@ class Datasheet(Generic[T]):
     clock_hz: int
     tiles: str  # what it is known to need, for when area cannot be measured
     pinout: Mapping[str, str]  # such as "ui[0]"; unused pins are left out
-    template: str  # the folder in `projects/` with its docs/info.md and test/test.py
+    template: Path  # the folder with its docs/info.md and test/test.py
     values: Callable[[T], Mapping[str, Any]]  # what else that template needs
     replay: Callable[[T, Gates], Replayed]  # the gate-level check of a sign-off
 
@@ -80,12 +80,12 @@ class Tapeout(Generic[T]):
                 "--signoff checks the netlist of real cells. Give --liberty FILE, or set PDK_ROOT "
                 f"to a folder that holds {self.process.pdk}."
             )
-        verilog = job.verilog(parameters)
+        verilog = job.design.verilog(parameters)
         figures, note = self._measure(verilog, liberty)
 
         sheet, folder = self.datasheet, job.folder
         values = {"p": parameters, "process": self.process, "clock_hz": sheet.clock_hz}
-        write_project("tiny_tapeout", folder, values)
+        write_project(PROJECTS / "tiny_tapeout", folder, values)
         write_project(sheet.template, folder, {**values, **sheet.values(parameters)})
         write_file(folder / "src" / f"{parameters.top}.v", verilog)
         layout = {"CLOCK_PERIOD": 10**9 // sheet.clock_hz, **_LAYOUT_SETTINGS}

@@ -5,18 +5,33 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, Literal, Protocol, TypeVar
 
+from ..gateware.instrument import Instrument
 from ..spec.parameters import Parameters
 from .signoff import Signoff
 
 P = TypeVar("P", bound=Parameters)
+Given = TypeVar("Given", bound=Parameters, contravariant=True)
+
+
+class Buildable(Protocol[Given]):
+    """What a target may ask of a design, with the parameters that it settles on."""
+
+    @property
+    def name(self) -> str: ...
+
+    def make_circuit(self, parameters: Given) -> Any: ...
+
+    def make_instrument(self, parameters: Given) -> Instrument: ...
+
+    def verilog(self, parameters: Given) -> str: ...
 
 
 @dataclass(frozen=True)
 class Job(Generic[P]):
-    """One build. `verilog` gives the design's Verilog for a set of parameters."""
+    """One build."""
 
+    design: Buildable[P]
     parameters: P
-    verilog: Callable[[P], str]
     folder: Path
     liberty: Path | None
     given: frozenset[str] = frozenset()  # the parameters that the user set; the rest may change

@@ -1,13 +1,14 @@
-"""Writing project folders from the templates beside this file."""
+"""Writing project folders from folders of templates."""
 
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, StrictUndefined
+
+PROJECTS = Path(__file__).with_name("projects")
 
 _ENVIRONMENT = Environment(
-    loader=PackageLoader("rheobase.flow", "projects"),
     undefined=StrictUndefined,
     keep_trailing_newline=True,
     trim_blocks=True,
@@ -18,17 +19,16 @@ _ENVIRONMENT = Environment(
 )
 
 
-def write_project(template: str, folder: Path, values: Mapping[str, Any]) -> None:
-    """Fill each file of `projects/<template>` into `folder`.
+def write_project(templates: Path, folder: Path, values: Mapping[str, Any]) -> None:
+    """Fill each file under `templates` into `folder`.
 
     A template's name drops its `.j2`, and a leading `dot_` becomes a dot. Nothing is escaped, so
     `values` must hold no free text of the user's.
     """
-    prefix = f"{template}/"
-    for name in _ENVIRONMENT.list_templates(extensions=["j2"]):
-        if name.startswith(prefix):
-            relative = name.removeprefix(prefix).removesuffix(".j2").replace("dot_", ".")
-            write_file(folder / relative, _ENVIRONMENT.get_template(name).render(values))
+    for path in templates.rglob("*.j2"):
+        relative = path.relative_to(templates).with_suffix("").as_posix().replace("dot_", ".")
+        template = _ENVIRONMENT.from_string(path.read_text(encoding="utf-8"))
+        write_file(folder / relative, template.render(values))
 
 
 def write_file(path: Path, text: str) -> None:

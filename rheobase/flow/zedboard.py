@@ -6,19 +6,17 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from ..gateware.axi import AxiWrapper
-from ..gateware.core import SampledCore
 from ..platforms.board import Board
 from ..platforms.boards import open_fpga_loader
 from ..platforms.zedboard import CAPACITY, CLOCK_HZ, PART, ZedBoardPlatform
 from ..spec import axi
 from ..spec.channels import ChannelParameters
 from ..spec.errors import InputError, ToolError
-from ..spec.registers import RegisterMap
-from .bitstream import Bitstream
+from .bitstream import programmer_for
 from .companions import c_header
 from .estimate import synthesize
 from .target import Built, Job
-from .templates import write_file, write_project
+from .templates import PROJECTS, write_file, write_project
 from .tools import find_tool
 from .vendor import VendorFlow, finish_project
 from .verilog import to_verilog
@@ -38,29 +36,27 @@ _BOARD = Board("zedboard", ZedBoardPlatform, (open_fpga_loader("zedboard"),))
 
 @dataclass(frozen=True)
 class ZedBoardTarget(Generic[C]):
-    """`core` and `registers` make a design's circuit and its register map."""
-
-    design: str
-    core: Callable[[C], SampledCore]
-    registers: Callable[[C], RegisterMap]
+    """For any design whose circuit is a `SampledCore`."""
 
     @property
     def name(self) -> str:
         return _BOARD.name
 
     def build(self, job: Job[C]) -> Built:
-        p = _at_the_boards_clock(job)
+        p, design = _at_the_boards_clock(job), job.design
         module = replace(p, top=f"{p.top}_axi")
-        wrapper = AxiWrapper(p, self.core(p))
-        write_project("zedboard", job.folder, _project_values(self.design, p, len(wrapper.leds)))
+        wrapper = AxiWrapper(p, design.make_circuit(p))
+        write_project(
+            PROJECTS / "zedboard", job.folder, _project_values(design.name, p, len(wrapper.leds))
+        )
         control = [replace(each, name=f"axi_{each.name}") for each in axi.CONTROL]
-        header = c_header(self.design, p, [*self.registers(p), *control])
+        header = c_header(design.name, p, [*p.registers(), *control])
         write_file(job.folder / "registers.h", header)
-        write_file(job.folder / f"{p.top}.v", job.verilog(p))
-        write_file(job.folder / f"{module.top}.v", to_verilog(wrapper, self.design, module))
+        write_file(job.folder / f"{p.top}.v", design.verilog(p))
+        write_file(job.folder / f"{module.top}.v", to_verilog(wrapper, design.name, module))
 
         def estimate() -> dict[str, Any]:
-            cells = synthesize(AxiWrapper(p, self.core(p)), f"{SYNTHESIS} -flatten")
+            cells = synthesize(AxiWrapper(p, design.make_circuit(p)), f"{SYNTHESIS} -flatten")
             return {**_fitting(xilinx_figures(cells)), "clock_mhz": CLOCK_HZ / 1e6}
 
         return finish_project(_vivado(p.top), job.folder, p, estimate, _ESTIMATE_NOTE)
@@ -71,7 +67,7 @@ class ZedBoardTarget(Generic[C]):
                 "a ZedBoard's bitstream needs Vivado, so there is nothing to load. Put vivado on "
                 "the PATH, or leave out --program."
             )
-        return Bitstream(_BOARD, self.core).programmer()
+        return programmer_for(_BOARD)
 
 
 def _at_the_boards_clock(job: Job[C]) -> C:

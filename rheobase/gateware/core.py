@@ -1,13 +1,15 @@
 """The ports of every design that takes samples and gives events."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Any
 
-from amaranth import Module, Signal
+from amaranth import Const, Module, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ..spec.channels import ChannelParameters
+from ..spec.errors import InputError
 from . import streams
 from .registers.bus import BUS, Bus
 from .streams import Stream
@@ -25,25 +27,61 @@ class SampledCore(wiring.Component):
         Resets all but the registers.
     idle : Out(1)
         Every sample that was taken has had its events delivered.
+
+    `more` may have these, which are then wired up. An output that it lacks reads as 0.
+
+    dropped, interrupted : Out
+        How many events are lost in this clock, and how many are given up to blanking.
+    errors : Out(len(ERRORS))
+        A flag for each of `ERRORS`, which has their names and meanings.
+    running, heard, fault : In(1)
+        A run is under way; the host gave a sign of life; the source has raised an error.
+    pins : Out(a signature)
+        A board gives each bit a header pin.
     """
+
+    ERRORS: Mapping[str, str] = {}
+    latency: int | None = None  # in clocks, from a sample to its event, if the core states it
 
     samples: Stream
     events: Stream
     registers: Bus
     restart: Signal
     idle: Signal
+    dropped: Value
+    interrupted: Value
+    errors: Value
 
     def __init__(self, parameters: ChannelParameters, **more: wiring.Member) -> None:
-        super().__init__(
-            {
-                "samples": In(streams.samples(parameters.width, parameters.lanes)),
-                "events": Out(streams.EVENTS),
-                "registers": In(BUS),
-                "restart": In(1),
-                "idle": Out(1),
-                **more,
-            }
-        )
+        super().__init__({**_members(parameters), **more})
+        for name in ("dropped", "interrupted", "errors"):
+            if name not in more:
+                setattr(self, name, Const(0, 0))
 
     @abstractmethod
     def elaborate(self, platform: Any) -> Module: ...
+
+
+def _members(parameters: ChannelParameters) -> dict[str, wiring.Member]:
+    return {
+        "samples": In(streams.samples(parameters.width, parameters.lanes)),
+        "events": Out(streams.EVENTS),
+        "registers": In(BUS),
+        "restart": In(1),
+        "idle": Out(1),
+    }
+
+
+def check_ports(circuit: wiring.Component, parameters: ChannelParameters, *more: str) -> None:
+    """Raise `InputError` unless it is a `SampledCore` for these parameters, with `more` members."""
+    name, members, wanted = type(circuit).__name__, circuit.signature.members, _members(parameters)
+    fix = "Extend SampledCore, and pass it the design's parameters."
+    if missing := [port for port in (*wanted, *more) if port not in members]:
+        raise InputError(f"the circuit {name} lacks the port(s) {', '.join(missing)}. {fix}")
+    for port, member in wanted.items():
+        if members[port] != member:
+            raise InputError(
+                f"{name}'s port {port} is {members[port]}, and must be {member}. {fix}"
+            )
+    if not isinstance(circuit, SampledCore):
+        raise InputError(f"the circuit {name} has the right ports, but is no SampledCore. {fix}")

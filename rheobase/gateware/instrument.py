@@ -69,10 +69,7 @@ class Instrument(wiring.Component):
 class SampledInstrument(Instrument):
     """A core between the source that its parameters name and the link.
 
-    A core may have these further members, which are then wired up: `dropped` (Out, a count of
-    events lost in this clock), `running` and `heard` (In, the link's), `fault` (In, any of the
-    source's errors), `errors` (Out, a flag for each of its `ERRORS`), and `pins` (Out, a signature,
-    whose members follow the source's).
+    The core's pins, if it has any, follow the source's.
     """
 
     def __init__(
@@ -89,7 +86,7 @@ class SampledInstrument(Instrument):
             channels=parameters.channels,
             registers=registers,
             link_registers=link_registers(*source.REGISTERS),
-            errors={**source.ERRORS, **getattr(core, "ERRORS", {})},
+            errors={**source.ERRORS, **core.ERRORS},
             streamed_bits=parameters.width * source.IS_STREAMED,
         )
         self._pin_owners: list[Any] = [source, *[core] * ("pins" in core.signature.members)]
@@ -110,7 +107,7 @@ class SampledInstrument(Instrument):
         for name in source.settings.signature.members:
             m.d.comb += getattr(source.settings, name).eq(getattr(link.settings, name))
 
-        errors = Cat(source.errors, getattr(core, "errors", Cat()))
+        errors = Cat(source.errors, core.errors)
         m.submodules.position = ResetInserter(link.restart)(position := Position(self._p.slots))
         m.d.comb += [
             core.samples.payload.eq(source.samples.payload),

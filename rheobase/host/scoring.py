@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ..spec.sorter import UNSORTED
+from ..spec.link import UNSORTED
 from .events import Events
 
 TOLERANCE_S = 1e-3
@@ -15,7 +15,7 @@ NO_SCORES = (
     "and within the channels and the time that were played."
 )
 _ROUNDING_S = 1e-9
-_LONGEST_LAG_S = 0.01
+_LONGEST_LAG = 10  # tolerances
 _LEAST_LAGGING = 10
 
 
@@ -27,6 +27,7 @@ class Score:
     truth: Events
     paired_events: NDArray[np.intp]
     paired_truth: NDArray[np.intp]
+    tolerance_s: float = TOLERANCE_S
 
     @property
     def hits(self) -> int:
@@ -66,8 +67,9 @@ class Score:
         before, after = found[following - 1] - known, found[following] - known
         lags = np.where(after < -before, after, before)
         lag = float(np.median(lags))
-        steady = np.count_nonzero(np.abs(lags - lag) <= TOLERANCE_S / 2)
-        matters = steady > max(len(known) / 2, 1.5 * self.hits) and abs(lag) < _LONGEST_LAG_S
+        steady = np.count_nonzero(np.abs(lags - lag) <= self.tolerance_s / 2)
+        longest_s = _LONGEST_LAG * self.tolerance_s
+        matters = steady > max(len(known) / 2, 1.5 * self.hits) and abs(lag) < longest_s
         return lag if matters else None
 
     @property
@@ -93,8 +95,8 @@ class Score:
         return right / self.hits
 
 
-def score(events: Events, truth: Events) -> Score:
-    """Pair events with spikes one to one, on the same channel and within ±1 ms.
+def score(events: Events, truth: Events, tolerance_s: float = TOLERANCE_S) -> Score:
+    """Pair events with spikes one to one, on the same channel and within ±`tolerance_s`.
 
     The first 0.5 s is left out. Both arrays are in time order.
     """
@@ -108,7 +110,7 @@ def score(events: Events, truth: Events) -> Score:
     i = j = 0
     while i < len(found) and j < len(known):
         event, spike = found_keys[i], known_keys[j]
-        if event[0] == spike[0] and abs(event[1] - spike[1]) <= TOLERANCE_S + _ROUNDING_S:
+        if event[0] == spike[0] and abs(event[1] - spike[1]) <= tolerance_s + _ROUNDING_S:
             pairs.append((found[i], known[j]))
             i, j = i + 1, j + 1
         elif event < spike:
@@ -116,4 +118,4 @@ def score(events: Events, truth: Events) -> Score:
         else:
             j += 1
     paired = np.array(pairs, dtype=np.intp).reshape(-1, 2)
-    return Score(events, truth, paired[:, 0], paired[:, 1])
+    return Score(events, truth, paired[:, 0], paired[:, 1], tolerance_s)

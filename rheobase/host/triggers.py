@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -85,13 +84,3 @@ def fired_rows(triggers: Triggers) -> str:
 def withheld_rows(triggers: Triggers) -> str:
     rows = triggers[was_withheld(triggers)].tolist()
     return "".join(f"{_seconds(t)},{c},{u},{Kind(why).name.lower()}\n" for t, c, u, _, why in rows)
-
-
-def write_triggers(folder: Path, triggers: Triggers, *, withheld: bool) -> None:
-    """Write `triggers.csv`, and `withheld.csv` for a design that can withhold a stimulus."""
-    ordered = np.sort(triggers, order=["time_s", "channel", "unit"])
-    files = {FIRED_FILE: FIRED_HEADER + fired_rows(ordered)}
-    if withheld:
-        files[WITHHELD_FILE] = WITHHELD_HEADER + withheld_rows(ordered)
-    for name, text in files.items():
-        (folder / name).write_text(text, encoding="ascii", newline="")

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from queue import SimpleQueue
 from typing import Any, TypeVar
@@ -89,7 +90,9 @@ def _as_they_finish(
     done: SimpleQueue[Future[Answer]] = SimpleQueue()  # `wait` would look at them all each time
     while True:
         for index, item in islice(waiting, at_once - len(running)):
-            running[future := executor.submit(task, item)] = index
+            # Plain pickle would send only the name of a user's own function or class.
+            job: Any = loky.wrap_non_picklable_objects(partial(task, item), keep_wrapper=False)
+            running[future := executor.submit(job)] = index
             future.add_done_callback(done.put)
         if not running:
             return

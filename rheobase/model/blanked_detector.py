@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..spec.detector import DetectorParameters
 from ..spec.link import Kind
+from .core import CoreModel
 from .detector import DetectorModel, Flags, Integers
 from .due_events import DUE_EVENT, DueEvents
 
@@ -32,11 +33,8 @@ class BlankingModel:
         return result, recent | blanks[:count]
 
 
-class BlankedDetectorModel:
+class BlankedDetectorModel(CoreModel):
     """Every channel from reset on, in blocks of any length. `detectors` hold the registers."""
-
-    lost = 0
-    interrupted = 0
 
     def __init__(self, parameters: DetectorParameters, channels: int | None = None) -> None:
         channels = channels or parameters.channels

@@ -1,5 +1,7 @@
 """The reference for `mea`. Arrays are time by channel."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -7,6 +9,8 @@ from ..spec.adder import AdderParameters
 from ..spec.mea import SAMPLE_BITS, TAP_FRACTION_BITS, MeaParameters
 from ..spec.trees import in_pairs
 from .adders import add, as_signed
+from .core import CoreModel
+from .due_events import DueEvents, spikes_at
 from .filters import OnePoleModel
 
 Integers = NDArray[np.int64]
@@ -22,7 +26,7 @@ def _saturated(values: Integers) -> Integers:
     return np.clip(values, -(2 ** (SAMPLE_BITS - 1)), 2 ** (SAMPLE_BITS - 1) - 1)
 
 
-class MeaModel:
+class MeaModel(CoreModel):
     """All channels from reset on, in blocks of any length. `thresholds` and `counts` are registers.
 
     x = the input, or its high-pass, rounded and saturated; it is 0 before the first sample
@@ -95,3 +99,15 @@ class MeaModel:
 
     def detect(self, frames: ArrayLike) -> tuple[Integers, Integers]:
         return self.decide(self.filter(frames))
+
+    def feed(self, frames: ArrayLike) -> DueEvents:
+        return spikes_at(*self.detect(frames))
+
+    def read(self, name: str) -> ArrayLike | None:
+        return {"count": self.counts, "threshold": self.thresholds}.get(name)
+
+    def write(self, name: str, values: NDArray[Any]) -> None:
+        if name == "threshold":
+            self.thresholds[:] = values
+        else:
+            super().write(name, values)

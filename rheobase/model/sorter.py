@@ -1,15 +1,16 @@
 """The reference for `sorter`."""
 
 from collections import deque
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..spec import sorter as spec
 from ..spec.link import Kind
 from .blanked_detector import BlankingModel
 from .clusters import ClustersModel
+from .core import CoreModel
 from .detector import BandPassModel, DetectorModel, Flags, Integers
 from .due_events import DUE_EVENT, DueEvents
 from .wavelet import approximation
@@ -91,7 +92,7 @@ class _Spike(NamedTuple):
     noise: int
 
 
-class SorterModel:
+class SorterModel(CoreModel):
     """Every channel from reset on, in blocks of any length.
 
     `detectors` and `clusters` hold each channel's registers. In each frame, the spikes whose
@@ -140,6 +141,26 @@ class SorterModel:
                 events += self._sort(self._queue.popleft(), frame)
         self._frames += len(samples)
         return np.array(events, DUE_EVENT)
+
+    def read(self, name: str) -> ArrayLike | None:
+        if name == "means":
+            return np.array([each.means for each in self.clusters]) / 2**spec.FRACTION_BITS
+        return [each.sizes for each in self.clusters] if name == "sizes" else None
+
+    def write(self, name: str, values: NDArray[Any]) -> None:
+        rows = values.reshape(len(self.clusters), -1)
+        for detector, clusters, row in zip(self.detectors, self.clusters, rows, strict=True):
+            match name:
+                case "enable":
+                    detector.enable = bool(row[0])
+                case "frozen":
+                    clusters.frozen = bool(row[0])
+                case "sizes":
+                    clusters.sizes[:] = row
+                case "means":
+                    clusters.means.flat[:] = np.rint(row * 2**spec.FRACTION_BITS)
+                case _:
+                    super().write(name, values)
 
     def _cut(self, channel: int, samples: Integers, muted: Flags) -> list[_Spike]:
         detector, first, window = self.detectors[channel], self._frames, self._p.window

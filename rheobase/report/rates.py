@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..host.events import Events
 from ..host.recordings import Recording
 from .page import TRACE, Folded, Picture, Section, Table, new_figure, new_panels, picture
 from .trains import MOST_PANELS, Train
 
-_MOST_RASTER_ROWS = 32
 _MOST_MAP_ROWS = 512  # each keeps at least a pixel
 _BINS = (10, 200)
 _EVENTS_A_BIN = 16
@@ -20,31 +18,18 @@ _EVENTS_A_BIN = 16
 Floats = NDArray[np.float64]
 
 
-def rates_section(events: Events, seconds: float, counts: NDArray[np.int64]) -> Section:
-    """`events`, which may be an even sample, beside each channel's rate from `counts`."""
-    if not counts.any():
-        return Section("Rates", ["There were no events."])
-    if len(counts) > _MOST_RASTER_ROWS:
-        first = max(events["time_s"].max() - seconds, 0)  # a run may have been joined late
-        edges = _edges(first, first + seconds, len(events) / len(counts))
-        bins = np.arange(len(counts) + 1), edges
-        binned = np.histogram2d(events["channel"], events["time_s"], bins)[0]
-        rates = binned * (counts.sum() / len(events)) / np.diff(edges)
-        return Section("Rates", [_heat_map(rates, edges, counts / seconds, range(len(counts)))])
-    figure = new_figure(min(2 + len(counts) / 12, 6))
-    raster, means = figure.subplots(1, 2, sharey=True, width_ratios=(4, 1))
-    size = float(np.clip(200 / len(counts), 0.5, 8))
-    raster.plot(events["time_s"], events["channel"], "|", color=TRACE, markersize=size, mew=0.6)
-    _label_rows(raster, means, counts / seconds, range(len(counts)))
-    shown = "" if len(events) == counts.sum() else f" The raster shows {len(events)} of them."
-    return Section("Rates", [picture(figure, f"Each channel's events and mean rate.{shown}")])
+def train_rates_section(
+    recording: Recording, trains: Sequence[Train], first_s: float = 0
+) -> Section:
+    """Each train's rate over time, or a heat map of the channels; and a table of the trains.
 
-
-def train_rates_section(recording: Recording, trains: Sequence[Train]) -> Section:
-    """Each train's rate over time, or a heat map of the channels; and a table of the trains."""
+    Nothing was observed before `first_s`.
+    """
     if not trains:
         return Section("Rates", ["There were no events."])
-    edges = _edges(0, recording.end_s, sum(len(t.samples) for t in trains) / len(trains))
+    seconds = max(recording.seconds - first_s, 1 / recording.rate_hz)
+    end_s = max(recording.end_s, first_s + seconds)
+    edges = _edges(first_s, end_s, sum(len(t.samples) for t in trains) / len(trains))
     frames = recording.frames_at(edges)
     recorded_s = np.where(np.diff(frames), np.diff(frames) / recording.rate_hz, np.nan)
     # Each event of a sample stands for several. A bin within a pause stays empty.
@@ -60,9 +45,11 @@ def train_rates_section(recording: Recording, trains: Sequence[Train]) -> Sectio
         channels = sorted(recording.channels)
         summed = np.zeros((len(channels), len(recorded_s)))
         np.add.at(summed, np.searchsorted(channels, [train.channel for train in trains]), binned)
-        means = summed.sum(axis=1) / recording.seconds
+        means = summed.sum(axis=1) / seconds
         drawing = _heat_map(summed / recorded_s, edges, means, channels)
-    return Section("Rates", [*_silence(recording, trains), drawing, _table(recording, trains)])
+    return Section(
+        "Rates", [*_silence(recording, trains), drawing, _table(recording, trains, seconds)]
+    )
 
 
 def _edges(first_s: float, last_s: float, events_a_row: float) -> Floats:
@@ -113,13 +100,13 @@ def _silence(recording: Recording, trains: Sequence[Train]) -> list[str]:
     return [f"{len(silent)} of {len(recording.channels)} channels gave no event: {named}."]
 
 
-def _table(recording: Recording, trains: Sequence[Train]) -> Folded:
+def _table(recording: Recording, trains: Sequence[Train], seconds: float) -> Folded:
     has_units = trains[0].unit is not None
     rows = []
     for train in trains:
         median_s = np.median(train.intervals_s) if len(train.intervals_s) else np.nan
         gaps = ["" if np.isnan(s) else f"{s * 1e3:.2f}" for s in (median_s, train.shortest_s)]
-        rate = f"{train.count / recording.seconds:.2f}"
+        rate = f"{train.count / seconds:.2f}"
         source = [recording.label(train.channel), *[train.unit] * has_units]
         rows.append([*source, train.count, rate, *gaps])
     header = ["channel", *["unit"] * has_units, "events", "per second"]

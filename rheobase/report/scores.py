@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..host.scoring import SKIPPED_S, TOLERANCE_S, Score
+from ..host.scoring import SKIPPED_S, Score
 from .page import Section, Table
 
 
@@ -18,7 +18,7 @@ def score_section(score: Score) -> Section:
     if score.hits:
         rows.append(("stamp less spike time, median", f"{np.median(score.delays_s) * 1e3:+.2f} ms"))
     method = (
-        f"Events are paired one to one with known spikes within ±{TOLERANCE_S * 1e3:g} ms, "
+        f"Events are paired one to one with known spikes within ±{score.tolerance_s * 1e3:g} ms, "
         f"leaving out the first {SKIPPED_S:g} s."
     )
     return Section("Scores", [Table(rows), method])

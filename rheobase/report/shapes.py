@@ -11,15 +11,15 @@ from .trains import Train, among, busiest, evenly
 PLAIN_UNIT = "file's units"
 
 _MOST_SHAPES = 60
-_SHAPE_S = (-1.5e-3, 2.5e-3)
+_SHAPE = (-1.5, 2.5)  # in lengths of an event
 
 
-def shapes_section(signal: Digitized, trains: Sequence[Train]) -> Section:
+def shapes_section(signal: Digitized, trains: Sequence[Train], event_s: float = 1e-3) -> Section:
     if not trains:
         return Section("Spike shapes", ["There is no event to draw."])
     shown = [trains[each] for each in busiest([train.count for train in trains])]
     recording = signal.recording
-    before, after = (round(edge * recording.rate_hz) for edge in _SHAPE_S)
+    before, after = (round(edge * event_s * recording.rate_hz) for edge in _SHAPE)
     time_ms = np.arange(before, after) / recording.rate_hz * 1e3
     figure, panels = new_panels([train.name for train in shown])
     first_panels = {}

@@ -16,15 +16,11 @@ from ..host.events import Events, in_pieces
 from ..host.recordings.digitize import Digitized
 from ..host.recordings.recording import spans
 from .decision import Decision
-from .intervals import train_intervals_section
-from .page import EVENT, TRACE, TRUTH, Section, Viewer
-from .rates import train_rates_section
-from .shapes import PLAIN_UNIT, shapes_section
-from .trains import busiest, evenly, trains_of
+from .page import Section, Viewer
+from .shapes import PLAIN_UNIT
+from .trains import busiest, evenly
 
-__all__ = ["EVENT", "TRACE", "TRUTH", "trace_sections"]
-
-Decide = Callable[[int, NDArray[np.int64]], Decision]
+Decide = Callable[[int, NDArray[np.int64]], Decision | None]
 
 # Each of these is shared among the channels that are shown.
 _SAMPLES = 1_000_000
@@ -38,27 +34,10 @@ _CHUNK = 256
 _LONGEST_NAME = 60
 
 
-def trace_sections(
-    signal: Digitized,
-    events: Events,
-    truth: Events | None,
-    decide: Decide | None = None,
-    *,
-    rates: bool = False,
-) -> list[Section]:
-    """The trace, the spike shapes and the intervals. `decide` takes a column and its counts."""
-    trains = trains_of(events, signal.recording)
-    sections = [
-        Section("Trace", [_viewer(signal, events, truth, decide)]),
-        shapes_section(signal, trains),
-        train_intervals_section(trains),
-    ]
-    return [*sections, train_rates_section(signal.recording, trains)] if rates else sections
-
-
-def _viewer(
-    signal: Digitized, events: Events, truth: Events | None, decide: Decide | None
-) -> Viewer:
+def trace_section(
+    signal: Digitized, events: Events, truth: Events | None, decide: Decide | None = None
+) -> Section:
+    """`decide` takes a column and its counts."""
     recording = signal.recording
     numbers = recording.channels
     counts = _counts(events, numbers)
@@ -78,8 +57,8 @@ def _viewer(
         if ranges:
             window, *ends = ranges
             lanes[0]["range"] = [_series(end[:, index] * size, window, detail) for end in ends]
-        if decide:
-            lanes += _decision_lanes(decide(column, own), unit, size)
+        if decide and (decision := decide(column, own)):
+            lanes += _decision_lanes(decision, unit, size)
         channels.append(
             {
                 "name": f"{recording.label(number)[:_LONGEST_NAME]}: {counts[column]} events",
@@ -100,7 +79,7 @@ def _viewer(
         "channels": channels,
     }
     caption = "The circuit's input, scaled back to the file's units, and its events."
-    if decide:
+    if len(channels[0]["lanes"]) > 1:
         caption += " The lanes below the input, and the threshold, come from the bit-exact model."
     if len(columns) < len(numbers):
         caption += f" These are the busiest {len(columns)} of {len(numbers)} channels."
@@ -111,7 +90,7 @@ def _viewer(
         )
     if samples.size < recording.frames * len(numbers) and len(numbers) > 1:
         caption += " --pick gives more of fewer channels."
-    return Viewer(data, caption)
+    return Section("Trace", [Viewer(data, caption)])
 
 
 def _decision_lanes(decision: Decision, unit: str, size: float) -> list[dict[str, Any]]:

@@ -30,15 +30,18 @@ class Train:
 
 
 def trains_of(events: Events, recording: Recording) -> list[Train]:
-    """Every source that has an event, by channel and then by unit. `events` are in time order."""
+    """The recording's sources that have an event, by channel and unit. `events` are in order."""
     units = 1 + max((int(piece["unit"].max()) for piece in in_pieces(events)), default=0)
-    sources = units * (max(recording.channels) + 1)
+    channels = np.sort(recording.channels)
+    sources = units * len(channels)
     counts = np.zeros(sources, np.int64)
     latest, shortest = np.full(sources, np.nan), np.full(sources, np.nan)
     random, kept = np.random.default_rng(0), [np.empty(0, _KEPT)]
     for piece in in_pieces(events):
         piece = piece[np.lexsort((piece["unit"], piece["channel"]))]
-        keys, times = piece["channel"] * units + piece["unit"], piece["time_s"]
+        piece = piece[np.isin(piece["channel"], channels)]
+        keys = np.searchsorted(channels, piece["channel"]) * units + piece["unit"]
+        times = piece["time_s"]
         present, starts, sizes = np.unique(keys, return_index=True, return_counts=True)
         intervals = np.diff(times, prepend=np.nan)
         intervals[starts] = times[starts] - latest[present]
@@ -55,7 +58,7 @@ def trains_of(events: Events, recording: Recording) -> list[Train]:
     groups = np.split(rows, np.searchsorted(rows["key"], present))[1:]
     trains = []
     for key, own in zip(present.tolist(), groups, strict=True):
-        channel, unit = key // units, key % units if units > 1 else None
+        channel, unit = int(channels[key // units]), key % units if units > 1 else None
         gaps = own["interval_s"][own["interval_s"] > 0]
         name = _name(recording, channel, unit)
         trains.append(

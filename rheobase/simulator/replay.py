@@ -1,17 +1,16 @@
 """Playing a recording through a design, block by block."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..host.events import Events, no_events
-from ..host.events.store import EventStore
-from ..host.recordings.digitize import Digitized
-from ..host.recordings.recording import Recording, spans
+from ..host.link import DEVICE_EVENT
+from ..host.recordings.recording import Recording
 
 _THREAD_SAMPLES = 1 << 16  # at a time: the allocator keeps what a thread has freed
 
@@ -20,10 +19,14 @@ class Processor(ABC):
     """A design that turns samples into events, as a circuit or as a model.
 
     Its events have `sample` counted from its first frame, and `channel` as a column of the input.
+    They are its spikes; `others` gathers the other kinds, as `DEVICE_EVENT`s. `errors` names the
+    flags that it has raised, and `meanings` explains them.
     """
 
     lost: int = 0
     errors: Sequence[str] = ()
+    meanings: Mapping[str, str] = {}
+    others: NDArray[np.void] = np.empty(0, DEVICE_EVENT)
 
     @abstractmethod
     def feed(self, frames: NDArray[np.int64]) -> Events:
@@ -33,6 +36,14 @@ class Processor(ABC):
         """The events that were still on their way."""
         return no_events()
 
+    def read(self, name: str) -> list[Any]:
+        """Every element of a register."""
+        raise KeyError(name)
+
+    def write(self, name: str, values: ArrayLike) -> None:
+        """Set every element of a register, to one value or to one each."""
+        raise KeyError(name)
+
 
 class Part(NamedTuple):
     """A processor, and the consecutive columns of the signal that it takes."""
@@ -41,41 +52,31 @@ class Part(NamedTuple):
     columns: range
 
 
-class Replayed(NamedTuple):
-    """Events in time order, on the recording's time axis and with its channel numbers."""
-
-    events: Events
-    clipped: int  # samples
-
-
 def replay(
-    signal: Digitized, parts: Sequence[Part], stride: int, progress: Callable[[float], None]
-) -> Replayed:
-    """Feed all of `signal` to the parts, at most `stride` frames at a time.
+    blocks: Iterable[NDArray[np.int64]], parts: Sequence[Part], stride: int
+) -> Iterator[tuple[int, NDArray[np.void]]]:
+    """Feed the parts at most `stride` frames at a time. Gives the frames so far, and new events.
 
     Several parts each run in a thread, while this one reads the next block. So the file is read
     once, and memory hardly grows with the number of cores.
     """
-    recording, clipped = signal.recording, 0
     if len(parts) > 1:
         stride = min(stride, max(1, _THREAD_SAMPLES // len(parts[0].columns)))
+    pieces = (block[at : at + stride] for block in blocks for at in range(0, len(block), stride))
+    done = 0
+    for frames, answers in _answers(parts, pieces):
+        arrived = np.concatenate([*map(_arrivals, parts, answers)])
+        done += frames
+        yield done, np.sort(arrived) if len(parts) > 1 else arrived
 
-    def pieces() -> Iterator[NDArray[np.int64]]:
-        nonlocal clipped
-        for start, stop in spans(0, recording.frames, len(recording.channels)):
-            block, clips = signal.read_counting_clips(start, stop)
-            clipped += clips
-            for first in range(0, len(block), stride):
-                yield block[first : first + stride]
-                progress(min(start + first + stride, stop) / recording.frames)
 
-    firsts = [part.columns.start for part in parts]
-    with EventStore() as store:
-        for answers in _answers(parts, pieces()):
-            events = np.concatenate(answers)
-            events["channel"] += np.repeat(firsts, [len(each) for each in answers])
-            store.add(on_the_recording(events, recording))
-        return Replayed(store.finish(), clipped)
+def _arrivals(part: Part, spikes: Events) -> NDArray[np.void]:
+    """All that a part has delivered, as the `DEVICE_EVENT`s of one wide circuit."""
+    arrived, processor = np.zeros(len(spikes), DEVICE_EVENT), part.processor
+    arrived[["tick", "channel", "unit"]] = spikes[["sample", "channel", "unit"]]
+    arrived, processor.others = np.concatenate([arrived, processor.others]), processor.others[:0]
+    arrived["channel"] += part.columns.start
+    return arrived
 
 
 def on_the_recording(events: Events, recording: Recording) -> Events:
@@ -86,10 +87,12 @@ def on_the_recording(events: Events, recording: Recording) -> Events:
     return events
 
 
-def _answers(parts: Sequence[Part], pieces: Iterator[NDArray[np.int64]]) -> Iterator[list[Events]]:
-    """Every part's events, for each piece and then for the end."""
+def _answers(
+    parts: Sequence[Part], pieces: Iterator[NDArray[np.int64]]
+) -> Iterator[tuple[int, list[Events]]]:
+    """Each piece's length and every part's spikes in it, and then those of the end."""
     if len(parts) == 1:
-        yield from ([parts[0].processor.feed(piece)] for piece in pieces)
+        yield from ((len(piece), [parts[0].processor.feed(piece)]) for piece in pieces)
     else:
         with ThreadPoolExecutor(len(parts)) as threads:
             piece = next(pieces, None)
@@ -98,6 +101,6 @@ def _answers(parts: Sequence[Part], pieces: Iterator[NDArray[np.int64]]) -> Iter
                     threads.submit(processor.feed, piece[:, columns.start : columns.stop])
                     for processor, columns in parts
                 ]
-                piece = next(pieces, None)
-                yield [each.result() for each in running]
-    yield [part.processor.finish() for part in parts]
+                frames, piece = len(piece), next(pieces, None)
+                yield frames, [each.result() for each in running]
+    yield 0, [part.processor.finish() for part in parts]

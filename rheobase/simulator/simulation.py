@@ -59,6 +59,7 @@ class Simulation(ABC):
             for port in ports
             if not port.is_input and (watch is None or port.is_stream or port.name in watch)
         }
+        self.ports = {*self._inputs, *self._outputs}  # that can be driven or taken
         self._queued = {name: port.no_rows() for name, port in self._inputs.items()}
         self._recorded: dict[str, list[Rows]] = {name: [] for name in self._outputs}
         self._ready = {name: np.ones(1, np.uint8) for name in self._outputs}

@@ -9,6 +9,7 @@ from . import rhd2132
 from .errors import InputError
 from .link import LinkParameters
 from .parameters import setting
+from .registers import RegisterMap
 
 MOST_CHANNELS = 4096
 
@@ -45,8 +46,16 @@ class ChannelParameters(LinkParameters):
         return math.ceil(self.LOOP_CLOCKS / self.slots)
 
     @property
+    def flush_frames(self) -> int:
+        """How many more frames bring out the events that are still on their way."""
+        return 0
+
+    @property
     def amplifier(self) -> rhd2132.Timing:
         return rhd2132.Timing(self.channels, self.rate_hz, self.clock)
+
+    def registers(self) -> RegisterMap:
+        return RegisterMap(())
 
     def derived(self) -> Iterator[tuple[str, Any]]:
         yield "lanes", math.ceil(self.channels / max(1, self.clock // self.rate_hz))

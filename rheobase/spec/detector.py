@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from . import logarithm
 from .channels import ChannelParameters
-from .filters import Pole, band_pass
+from .filters import SPIKE_BAND_HZ, Pole, band_pass
 from .parameters import setting
 from .registers import Register, RegisterMap
 
-BAND_HZ = (300, 3000)
+BAND_HZ = SPIKE_BAND_HZ
 K_FRACTION_BITS = 2
 K_LIMITS = (1, 255)
 

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+SPIKE_BAND_HZ = (300, 3000)
+
 _MANTISSA_BITS = 5  # at most three shifted terms, and within 3%
 _HIGHEST_EDGE = 0.45  # of the sample rate
 

@@ -24,6 +24,7 @@ WORDS_PER_FILL = 4096
 SAMPLE_BUFFER_BYTES = 1024
 SAMPLE_FRAME_BYTES = 240
 
+LOOP_BASE = 0x20000  # from here to twice this, addresses are left to a closed loop
 LINK_BASE = 0x80000  # the design's own registers lie below
 IDENTITY_BASE = 0xC0000
 
@@ -60,6 +61,9 @@ class Kind(IntEnum):
     DISARMED = 5
     PULSES = 6  # a tick of `acquire`: the channel has a bit for each input that rose
 
+
+UNSORTED = 255  # the unit of a spike that belongs to none
+MERGED = 128  # an event of kind MERGED + n tells that its unit has become part of unit n
 
 RUN_REGISTERS = (
     Register("run", "a new number starts a run; 0 is none", 8, kept=True),

@@ -1,143 +1,48 @@
 """`loop`'s parameters."""
 
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass
 
+from .closed_loop import ARMED, EACH_UNIT, LAG_FRAMES, OVERDUE_FRAMES, ClosedLoopParameters
 from .detector import DetectorParameters
-from .errors import InputError
-from .link import PING_S
 from .parameters import setting
-from .registers import Register, RegisterMap, with_defaults
-from .sorter import FREE_BASE, SorterParameters
-from .stimulus import StimulusParameters, Train
-from .trigger import USUAL_REACH_MS, Rule, RuleParameters
+from .registers import RegisterMap
+from .rule import RuleParameters
+from .sorter import SorterParameters
+from .stimulus import StimulusParameters
 
-LAG_FRAMES = 2  # from the frame in which a spike is delivered to the one that a pulse can begin
-OVERDUE_FRAMES = 2  # without a sample, after which the pins are held low
-EACH_UNIT = ("count", "window_ms", "route")
-ARMED = Register("armed", "1 lets it stimulate, until the run ends or the host or source fails", 1)
-
-_MOST_FIFOS = 2**15
-_SPIKE_CLOCKS = 6
-_PIPELINE_CLOCKS = 64
-_STEP_CLOCKS = 4
+__all__ = ["ARMED", "EACH_UNIT", "LAG_FRAMES", "OVERDUE_FRAMES", "LoopParameters"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class LoopParameters(StimulusParameters, RuleParameters, SorterParameters):
-    """`count`, `window_ms` and `route` may list each unit, or each unit of each channel in turn.
-
-    Without `sort`, a list as long as `channels` has a value for each channel.
-    """
+class _Front(StimulusParameters, RuleParameters, SorterParameters):
+    """Apart only so that `show` lists `sort` before `route`."""
 
     sort: bool = setting(True, "sort spikes into units; if not, each channel has only unit 0")
-    route: int | tuple[int, ...] = setting(
-        0, "the output that a unit fires; a list has one for each unit", limits=(0, 15)
-    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class LoopParameters(ClosedLoopParameters, _Front):
+    """Without `sort`, a list as long as `channels` has a value for each channel."""
+
     top: str = setting("rheobase_loop", "name of the top Verilog module")
 
-    def check(self) -> None:
+    def check_front(self) -> None:
         (SorterParameters if self.sort else DetectorParameters).check(self)
-        if self.channels * self.counted_units > _MOST_FIFOS:
-            raise InputError(
-                f"{self.channels} channels of {self.units} units pass the trigger's limit of "
-                f"{_MOST_FIFOS} units in all. Lower channels or units."
-            )
-        if (highest := max(self.routes)) >= self.outputs:
-            raise InputError(
-                f"route names output {highest}, and the {self.outputs} output(s) end at "
-                f"{self.outputs - 1}. Change route, or raise outputs."
-            )
-        self.loop_registers()
-        # A late frame would move a pulse's edge, so even the busiest must be done in time.
-        entering = self.slots * self.beat_clocks + _STEP_CLOCKS
-        needed = max(entering, self.spikes_at_once * _SPIKE_CLOCKS + _PIPELINE_CLOCKS)
-        if self.clock_hz and self.source != "host" and needed * self.rate_hz > self.clock_hz:
-            raise InputError(
-                f"a clock of {self.clock_hz / 1e6:g} MHz is too slow to close the loop on "
-                f"{self.channels} channels at {self.rate_hz:g} Hz when all spike at once, which "
-                f"needs {needed * self.rate_hz / 1e6:g} MHz. Raise clock_hz, or lower channels."
-            )
+
+    def front_registers(self) -> RegisterMap:
+        return self.sorter_registers() if self.sort else self.detector_registers()
 
     @property
     def counted_units(self) -> int:
-        """How many units a channel has."""
         return self.units if self.sort else 1
 
     @property
     def spikes_at_once(self) -> int:
-        """The most that one frame delivers."""
         return self.spikes_per_frame if self.sort else self.channels
 
     @property
-    def rule(self) -> Rule:
-        windows = tuple(round(each * self.rate_hz / 1e3) for each in self._each_unit("window_ms"))
-        units = self.counted_units
-        return Rule(units, units, self.depth, self.rate_hz, self._each_unit("count"), windows)
+    def flush_frames(self) -> int:
+        return self.longest_delay if self.sort else 0
 
-    @property
-    def routes(self) -> tuple[int, ...]:
-        return self._each_unit("route")
-
-    @property
-    def trains(self) -> list[Train]:
-        return self.trains_at(self.rate_hz)
-
-    @property
-    def blank_frames(self) -> int:
-        return self.blank_frames_at(self.rate_hz)
-
-    def registers(self) -> RegisterMap:
-        front = self.sorter_registers() if self.sort else self.detector_registers()
-        return front | self.loop_registers()
-
-    def loop_registers(self) -> RegisterMap:
-        last = self.outputs - 1
-        output = "the output that a unit fires, by channel and unit"
-        bits = max(last.bit_length(), 1)
-        route = Register("route", output, bits, limits=(0, last), row=self.counted_units)
-        cut_short = "spikes of this run that went unsorted, as blanking cut their window short"
-        registers = [
-            *self.rule.registers(),
-            with_defaults(route, self.routes),
-            *self.stimulus_registers(self.rate_hz),
-            ARMED,
-            Register("interrupted", cut_short, 32, writable=False),
-        ]
-        return RegisterMap(registers, FREE_BASE)
-
-    def warnings(self) -> list[str]:
-        warnings = self.rounding_warnings(self.rate_hz)
-        if self.silence_ms < 2e3 * PING_S:
-            warnings.append(
-                f"`record` is heard only every {1e3 * PING_S:g} ms, so on a board silence_ms="
-                f"{self.silence_ms:g} will disarm the loop. Raise it."
-            )
-        return warnings
-
-    def before_writes(self) -> Self:
-        """The same circuit but for its registers' values after reset, which are the usual ones."""
-        table = self.registers()
-        usual = {each.name: each.default for each in self.settings() if each.name in table}
-        usual["count"] = min(usual["count"], self.depth)
-        if (longest := max(self._each_unit("window_ms"))) > USUAL_REACH_MS:
-            usual["window_ms"] = longest  # it widens the stamps
-        return replace(self, **usual)
-
-    def _each_unit(self, name: str) -> tuple[Any, ...]:
-        """A parameter's value for each unit that is counted, by channel and then by unit."""
-        value, counted = getattr(self, name), self.channels * self.counted_units
-        values = value if isinstance(value, tuple) else (value,) * counted
-        if len(values) == counted:
-            return values
-        if len(values) in (self.units, every := self.channels * self.units):
-            return (values * (every // len(values)))[:: self.units // self.counted_units]
-        if self.sort:
-            owners = f"{self.units} units on each of {self.channels} channel(s)"
-            fix = "one for each unit, or change units"
-        else:
-            owners, fix = f"{self.channels} channel(s), unsorted", "one for each channel"
-        raise InputError(
-            f"{name} lists {len(values)} value(s), and there are {owners}. Give one value for all "
-            f"or {fix}."
-        )
+    def _written_registers(self) -> RegisterMap:
+        return self.registers()

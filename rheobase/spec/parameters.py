@@ -3,12 +3,13 @@
 import math
 import numbers
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from types import UnionType
 from typing import Any, Self, get_args, get_origin, get_type_hints
 
 from .errors import InputError, unknown_name
+from .registers import Register
 from .verilog_names import check_module_name
 
 _TRUTHS = {"true": True, "yes": True, "on": True, "1": True}
@@ -133,6 +134,10 @@ class Parameters:
 
     def check(self) -> None:
         """Raise `InputError` if the fields, each valid alone, cannot work together."""
+
+    def registers(self) -> Iterable[Register]:
+        """What can be set or read while the circuit runs."""
+        return ()
 
     def warnings(self) -> list[str]:
         """What works, but perhaps not as the user meant."""

@@ -7,7 +7,7 @@ from enum import IntEnum
 from typing import Any, NamedTuple
 
 from .errors import InputError
-from .link import LinkParameters
+from .link import LinkParameters, link_registers
 from .parameters import setting
 from .registers import Register
 
@@ -135,6 +135,10 @@ class PllParameters(LinkParameters):
                 "rougher than with feedback=both, and noise passes for a tone more often."
             )
         return found
+
+    def registers(self) -> list[Register]:
+        """The link holds it."""
+        return [link_registers(self.window_register())["window_s"]]
 
     def window_register(self) -> Register:
         step = 1 / self.tick_hz

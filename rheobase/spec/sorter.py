@@ -8,13 +8,13 @@ from typing import Any
 from . import wavelet
 from .detector import DEAF_PERIODS, DetectorParameters
 from .errors import InputError
+from .link import LOOP_BASE, MERGED, UNSORTED
 from .parameters import setting
 from .registers import DATA_BITS, Register, RegisterMap
 
-UNSORTED = 255  # the unit of a spike that matches no cluster of a frozen channel
-MERGED = 128  # an event of kind MERGED + n tells that its unit has become part of unit n
+__all__ = ["FREE_BASE", "MERGED", "UNSORTED", "SorterParameters"]
 
-FREE_BASE = 0x20000  # up to the means, addresses are left to designs that build on this one
+FREE_BASE = LOOP_BASE
 _MEANS_BASE = 0x40000
 _MOST_CLUSTERS = 2**16
 _MOST_MEANS = 2**18
@@ -200,6 +200,10 @@ class SorterParameters(DetectorParameters):
     def longest_delay(self) -> int:
         """The most frames from a detection to its event."""
         return self.search_after + self.after_peak + WAIT_FRAMES - 1
+
+    @property
+    def flush_frames(self) -> int:
+        return self.longest_delay
 
     @property
     def spike_clocks(self) -> int:

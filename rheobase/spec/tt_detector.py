@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from .parameters import setting
+from .registers import SpiField
 from .tiny_tapeout import CLOCK_HZ, TinyTapeoutParameters
 
 CLOCKS_PER_SAMPLE = 1000
@@ -40,3 +41,9 @@ class TTDetectorParameters(TinyTapeoutParameters):
         unit="samples",
         limits=(0, 255),
     )
+
+    def registers(self) -> tuple[SpiField, ...]:
+        return (
+            SpiField("k", "threshold; 0 is off", 4, self.k, lowest_bit=12),
+            SpiField("refractory", "in samples; 0 means 50", 8, self.refractory),
+        )

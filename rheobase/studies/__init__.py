@@ -1,21 +1,14 @@
-"""Sweeps and comparisons that end in a table and plots. To add one, put it in this table."""
+"""Sweeps, and comparisons across designs. A study of one design is in that design's folder."""
 
-from .adders import ADDERS
-from .arbiters import ARBITERS
+from typing import Any
+
+from ..designs import DESIGNS
+from ..run import Design
+from ..run.study import Study
 from .detectors import DETECTORS
-from .mea import MEA
-from .pll import PLL
-from .speed import SPEED
-from .study import Study
 
-STUDIES: dict[str, Study] = {
-    study.name: study
-    for study in [
-        SPEED,
-        ADDERS,
-        MEA,
-        ARBITERS,
-        DETECTORS,
-        PLL,
-    ]
+# Each with the design that it belongs to, if it has one.
+STUDIES: dict[str, tuple[Study, Design[Any] | None]] = {
+    **{each.name: (each, design) for design in DESIGNS.values() for each in design.studies},
+    DETECTORS.name: (DETECTORS, None),
 }

@@ -8,21 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from ..designs import find_design
-from ..designs.design import Request
-from ..designs.mea.noise import USUAL_HIGH_PASS_HZ
-from ..designs.replay.recording_input import LEAST_RATE_HZ, open_input
+from ..designs import DESIGNS
+from ..designs.finding import find_design
 from ..host.events import Events
 from ..host.recordings import Recording
 from ..host.recordings.synthetic import synthetic_recording
 from ..host.scoring import SKIPPED_S, score
 from ..host.workers import Workers
+from ..run import Request
+from ..run.recording_input import LEAST_RATE_HZ, open_input
+from ..run.study import Findings, Study
 from ..simulator.backends import Runner, choose_backend
 from ..spec.errors import InputError
+from ..spec.filters import SPIKE_BAND_HZ
 from . import offline_detector
 from .detectors_report import sections
 from .noise_ladder import noise_ladder
-from .study import Findings, Study
 from .sweep.jobs import cost_of
 
 _USUAL_S = 10
@@ -31,14 +32,15 @@ _MOST_SAMPLES = 20_000_000
 _COSTED_CHANNELS = 32
 
 # Each design's settings. `mea` has no high-pass by default, and field potentials would swamp it.
-_SETTINGS: Mapping[str, Mapping[str, Any]] = {
+_WANTED: Mapping[str, Mapping[str, Any]] = {
     "tt-detector": {},
-    "mea": {"highpass_hz": USUAL_HIGH_PASS_HZ},
+    "mea": {"highpass_hz": SPIKE_BAND_HZ[0]},
     "detector": {},
 }
+_SETTINGS = {name: settings for name, settings in _WANTED.items() if name in DESIGNS}
 
 
-def _run(request: Request, scratch: Path) -> Findings:
+def _run(design: None, request: Request, scratch: Path) -> Findings:
     if request.liberty:
         raise InputError("study detectors estimates for an FPGA, so drop --liberty.")
     recording, truth, warnings = _input(request)
@@ -120,7 +122,7 @@ def _input(request: Request) -> tuple[Recording, Events | None, list[str]]:
 
 def _detect(backend: str, gain: float | None, job: tuple[str, Recording]) -> Events:
     name, recording = job
-    if name not in _SETTINGS:
+    if name == offline_detector.NAME:
         return offline_detector.detect(recording)
     request = Request(_SETTINGS[name], recording, gain=gain, workers=Workers(1), report=False)
     with tempfile.TemporaryDirectory() as scratch, Runner(choose_backend(backend)[0]) as runner:
@@ -131,7 +133,10 @@ def _logic(name: str) -> dict[str, Any]:
     """For `_COSTED_CHANNELS` channels if the design shares its datapath, and otherwise for one."""
     shared = any(each.name == "channels" for each in find_design(name).parameters.settings())
     size = {"channels": _COSTED_CHANNELS} if shared else {}
-    return {"channels": size.get("channels", 1), **cost_of(name, {**_SETTINGS[name], **size})}
+    return {
+        "channels": size.get("channels", 1),
+        **cost_of(find_design(name), {**_SETTINGS[name], **size}),
+    }
 
 
 DETECTORS = Study("detectors", "Detectors across noise levels", _run)

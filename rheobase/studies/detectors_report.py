@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..designs.mea.noise import SIGMAS
 from ..host.recordings import Recording
 from ..host.scoring import SKIPPED_S, TOLERANCE_S
 from ..report.page import Section, Table, new_panels, picture
@@ -80,7 +79,7 @@ def _method(
         "spike band, over the spikes' median peak in it. The first level is the input's own, and "
         "the others have Gaussian noise added in that band.",
         f"The designs have their default settings, but {', and '.join(changed)}. The host sets "
-        f"mea's threshold to {SIGMAS} σ at each level; the other circuits calibrate themselves.",
+        "mea's threshold from the noise at each level; the other circuits calibrate themselves.",
         f"Events are paired with known spikes within ±{TOLERANCE_S * 1e3:g} ms, after the first "
         f"{SKIPPED_S:g} s. False events are for each channel. Latency is the median of an event's "
         "time stamp less its spike's time; it is negative where the threshold is crossed before "

@@ -10,8 +10,8 @@ from ..host.events import Events
 from ..host.recordings import Recording
 from ..host.recordings.recording import Block
 from ..host.scoring import TOLERANCE_S
-from ..spec.detector import BAND_HZ
 from ..spec.errors import InputError
+from ..spec.filters import SPIKE_BAND_HZ
 
 _LEVELS = (0.1, 0.15, 0.2, 0.25, 0.3)
 _FACTORS = (1.5, 2)  # for a recording that is already at the top of those
@@ -60,7 +60,7 @@ def noise_ladder(recording: Recording, spikes: Events) -> Ladder:
 
 def band_edges(rate_hz: float) -> tuple[float, float]:
     """The spike band in Hz, as far as this sample rate holds it."""
-    return BAND_HZ[0], min(BAND_HZ[1], _HIGHEST_EDGE * rate_hz)
+    return SPIKE_BAND_HZ[0], min(SPIKE_BAND_HZ[1], _HIGHEST_EDGE * rate_hz)
 
 
 def _mix(

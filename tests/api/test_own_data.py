@@ -9,12 +9,11 @@ from scipy.io import savemat, wavfile
 
 import rheobase
 from rheobase import InputError
-from rheobase.designs.design import Request
-from rheobase.designs.record.streamed_input import StreamedInput
-from rheobase.designs.replay.recording_input import condition, open_input
 from rheobase.host.events import make_events
 from rheobase.host.recordings.synthetic import synthetic_recording
 from rheobase.host.sortings import write_npz
+from rheobase.run import Request
+from rheobase.run.recording_input import StreamedInput, condition, open_input
 from tests.host.recordings.vendor_files import ncs
 
 RATE = 20_000
@@ -172,8 +171,9 @@ def test_a_streamed_recording_exports_the_frames_of_its_file(tmp_path):
     stamps = np.arange(60) * 25_600 + 10**7 * (np.arange(60) >= 40)
     request = Request({}, ncs(tmp_path / "CSC1.ncs", COUNTS[:, 0], stamps))
     recording = open_input(request)[0]
-    streamed = StreamedInput(recording, condition(recording, 30_000, 16, request), [0], 1, False)
-    summary = {"parameters": {"rate_hz": 30_000}, "input": streamed.summary()}
+    fed = {"recording": recording, "signal": condition(recording, 30_000, 16, request)}
+    streamed = StreamedInput(name="", columns=[0], channels=1, built_in=False, **fed)
+    summary = {"parameters": {"rate_hz": 30_000}, "input": streamed.summary(0)}
     write_npz(tmp_path / "a.npz", streamed.place(make_events(sample=[3000, 45_000])), summary)
     assert np.load(tmp_path / "a.npz")["spike_indexes_seg0"].tolist() == [2000, 30_000]
 
@@ -232,6 +232,6 @@ def test_only_the_recording_with_interference_draws_the_mains_warning(
 def test_a_limit_is_refused_before_any_sample_is_read(cli, monkeypatch, words, limit):
     np.zeros(8192 * 10, "int16").tofile("wide.raw")
     for name in ("digitize", "synthetic_recording"):
-        monkeypatch.setattr(f"rheobase.designs.replay.recording_input.{name}", None)
+        monkeypatch.setattr(f"rheobase.run.recording_input.{name}", None)
     status, _, message = cli("sim", "detector", *words.split())
     assert (status, limit in message) == (2, True)

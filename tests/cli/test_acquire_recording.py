@@ -10,9 +10,9 @@ import pytest
 
 import rheobase
 from rheobase.designs import DESIGNS
-from rheobase.designs.design import Request
-from rheobase.host.acquire import legacy_device
+from rheobase.designs.acquire.host import legacy_device
 from rheobase.host.link.frames import encode_frame
+from rheobase.run import Request
 
 SMALL = {"calibration_ms": 0.002, "sram_bytes": 256, "start_count": 2**32 - 4000}
 SMALL |= {"link_bytes_per_s": 1_250_000}

@@ -150,7 +150,7 @@ def test_however_it_ends_the_events_are_kept_and_never_overwritten(cli, wav, end
 
 
 def test_live_rates_and_a_change_during_the_run(wav, tmp_path, monkeypatch):
-    monkeypatch.setattr("rheobase.designs.record.run._LIVE_S", 0)
+    monkeypatch.setattr("rheobase.run.recording._LIVE_S", 0)
     rates = []
 
     def on_live(live):

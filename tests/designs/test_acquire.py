@@ -7,13 +7,13 @@ import pytest
 
 import rheobase
 from rheobase.designs import DESIGNS
+from rheobase.designs.acquire.host import RecordDecoder, Stimulus
+from rheobase.designs.acquire.playback import pulses_at
+from rheobase.designs.acquire.rig import make_rig
 from rheobase.flow.verilog import Port
-from rheobase.host.acquire import RecordDecoder, Stimulus
 from rheobase.host.link.frames import FrameDecoder, encode_frame
 from rheobase.host.link.ledger import Ledger
 from rheobase.model import acquire as model
-from rheobase.simulator.acquire.replay import pulses_at
-from rheobase.simulator.acquire.rig import make_rig
 from rheobase.simulator.backends import BACKENDS, Runner
 from rheobase.simulator.pulses import pulse_levels
 from rheobase.simulator.simulation import Trace

@@ -10,15 +10,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rheobase
+from rheobase.designs.adder.harness import simulate_sums
+from rheobase.designs.adder.study import nmed_range
+from rheobase.designs.shared import hassan_2023 as paper
 from rheobase.gateware.adders import Adder
 from rheobase.model import adders as model
-from rheobase.simulator.adders import simulate_sums
 from rheobase.simulator.backends import BACKENDS, Runner
 from rheobase.simulator.simulation import Trace
 from rheobase.simulator.verilog_simulators import ICARUS, run_verilog
 from rheobase.spec.adder import KINDS, AdderParameters
-from rheobase.studies import hassan_2023 as paper
-from rheobase.studies.adders import nmed_range
 
 APPROXIMATE = ["cpreda", "aa2", "gear", "loa"]
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import rheobase
+from rheobase.designs.loop.simulation import SimulatedLoop
 from rheobase.gateware.loop import Loop
 from rheobase.model.blanked_detector import BlankedDetectorModel
 from rheobase.simulator.compiled import CompiledSimulation
-from rheobase.simulator.loop import ModelledLoop, SimulatedLoop
 from rheobase.simulator.pulses import pulse_levels
 from rheobase.simulator.sampled import access
 from rheobase.simulator.simulation import Trace
@@ -18,7 +18,16 @@ from rheobase.simulator.verilog_simulators import ICARUS, run_verilog
 from rheobase.spec.detector import DEAF_PERIODS
 from rheobase.spec.link import Kind
 from rheobase.spec.loop import LoopParameters
-from tests.loops import BUSY, level_at, pin_levels, played, spiking
+from tests.loops import (
+    BUSY,
+    WATCHED,
+    armed_circuit,
+    level_at,
+    modelled,
+    pin_levels,
+    played,
+    spiking,
+)
 
 PINS = SimulatedLoop.PHASES
 BOTH = pytest.mark.parametrize("sort", [False, True], ids=["unsorted", "sorted"])
@@ -30,11 +39,11 @@ def parameters(sort, **changes):
 
 def circuit(sort, *, armed=True, **registers):
     p = parameters(sort)
-    simulation = CompiledSimulation(Loop(p), watch=[*SimulatedLoop.WATCHED, *PINS, "errors"])
+    simulation = CompiledSimulation(Loop(p), watch=[*WATCHED, *PINS, "errors"])
     for name, value in registers.items():
         words = (register := p.registers()[name]).words
         access(simulation, register, range(words), np.broadcast_to(value, words))
-    return SimulatedLoop(simulation, p, armed=armed)
+    return armed_circuit(simulation, p, armed=armed)
 
 
 def wild(count, seed):
@@ -47,22 +56,22 @@ def wild(count, seed):
 @BOTH
 @pytest.mark.parametrize(("seed", "ready"), [(0, [1]), (1, [1, 0, 0]), (2, [1, 1] + [0] * 70)])
 def test_circuit_equals_the_model_under_any_back_pressure(sort, seed, ready):
-    frames, real, model = wild(6000 + seed, seed), circuit(sort), ModelledLoop(parameters(sort))
+    frames, real, model = wild(6000 + seed, seed), circuit(sort), modelled(parameters(sort))
     real.simulation.throttle("events", ready)
     spikes, triggers = played(model, frames, [1, 777])
     assert played(real, frames, [2000 + seed]) == (spikes, triggers)
-    assert (real.lost, real.interrupted) == (model.lost, model.interrupted)
+    assert (real.lost, real.read("interrupted")) == (model.lost, model.read("interrupted"))
     outcomes = np.bincount([row[-1] for row in triggers])
     assert min(outcomes[Kind.STIMULUS], outcomes[Kind.BUSY]) > 10
     if sort:
-        assert np.array_equal(real.clusters().means, model.clusters().means)
+        assert np.array_equal(real.read("means"), model.read("means"))
 
 
 @BOTH
 def test_disarmed_it_reports_triggers_and_moves_no_pin(sort):
     frames, real = wild(2000, 3), circuit(sort, armed=False)
     spikes, triggers = played(real, frames)
-    assert (spikes, triggers) == played(ModelledLoop(parameters(sort), armed=False), frames)
+    assert (spikes, triggers) == played(modelled(parameters(sort), armed=False), frames)
     assert {row[-1] for row in triggers} == {Kind.DISARMED}
     assert [real.simulation.take(pin).values.tolist() for pin in PINS] == [[0], [0]]
 
@@ -70,7 +79,7 @@ def test_disarmed_it_reports_triggers_and_moves_no_pin(sort):
 def test_a_run_that_ends_during_a_delay_reports_that_trigger():
     settings, frames = {"count": 1, "route": 1, "delay_ms": 50}, spiking(600, 3, [500])
     outcome = played(circuit(False, k=13, **settings), frames)
-    assert outcome == played(ModelledLoop(parameters(False, k=13, **settings)), frames)
+    assert outcome == played(modelled(parameters(False, k=13, **settings)), frames)
     assert [row[-1] for row in outcome[1]] == [Kind.DISARMED, Kind.BUSY, Kind.BUSY]
 
 
@@ -90,27 +99,27 @@ def test_a_full_scale_artefact_neither_fires_the_loop_nor_deafens_it(sort):
     blanked = p.trains[0].length + p.blank_frames
     frames = spiking(4000, 3, [])
     frames[:, :1] = spiking(4000, 1, range(2000, 4000, 400))
-    rises = [row[3] for row in played(ModelledLoop(p), frames)[1]]
+    rises = [row[3] for row in played(modelled(p), frames)[1]]
     assert len(rises) == 5
 
     # A spike as soon after the last train as detection can be back: it must fire the loop too.
     back = rises[-1] + blanked + p.resume_frames + p.before_peak * sort
     frames[back : back + 20, :1] = spiking(20, 1, [0])
-    clean = played(ModelledLoop(p), frames)
+    clean = played(modelled(p), frames)
     assert [row[-1] for row in clean[1]] == [Kind.STIMULUS] * 6
     for _, _, _, rise, _ in clean[1]:
         frames[rise : rise + blanked] = np.resize([32767] * 3 + [-32768] * 3, blanked)[:, None]
     assert played(circuit(sort, **settings), frames) == clean
-    unprotected = played(ModelledLoop(parameters(sort, **settings | {"blank_ms": 0})), frames)
+    unprotected = played(modelled(parameters(sort, **settings | {"blank_ms": 0})), frames)
     assert unprotected[0] != clean[0]
 
 
 def test_with_every_channel_spiking_at_once_each_spike_is_delivered_or_lost():
     p = LoopParameters(channels=32, rate_hz=10_000, spikes_per_frame=1, units=2, outputs=1, count=1)
     frames = spiking(3000, 1, range(2000, 3000, 200)).repeat(32, axis=1)
-    real = SimulatedLoop(CompiledSimulation(Loop(p), watch=SimulatedLoop.WATCHED), p)
+    real = armed_circuit(CompiledSimulation(Loop(p), watch=WATCHED), p)
     spikes, triggers = played(real, frames)
-    assert (real.lost > 0, real.interrupted, len(triggers)) == (True, 0, len(spikes))
+    assert (real.lost > 0, real.read("interrupted"), len(triggers)) == (True, [0], len(spikes))
     assert len(spikes) + real.lost == len(BlankedDetectorModel(p).feed(frames)) == 5 * 32
 
 
@@ -137,7 +146,7 @@ def test_the_verilogs_pins_follow_the_model_from_an_unknown_state(sort, tmp_path
     design = rheobase.verilog("loop", settings=chosen), p.top, ports
     window = {"cycles": int(starts[-1]) + period, "known_from": 0, "folder": tmp_path}
     outputs = run_verilog(ICARUS, *design, inputs, watch=PINS, **window).outputs
-    expected = pin_levels(p, played(ModelledLoop(p), frames)[1], len(frames))
+    expected = pin_levels(p, played(modelled(p), frames)[1], len(frames))
     assert expected.any()
     assert [level_at(outputs[pin], starts + 10).tolist() for pin in PINS] == expected.tolist()
 

@@ -122,7 +122,7 @@ def test_an_amplifier_that_comes_loose_disarms_it(board):
 
 
 def test_the_live_view_tells_whether_it_is_armed(board, tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr("rheobase.designs.record.run._LIVE_S", 0)
+    monkeypatch.setattr("rheobase.run.recording._LIVE_S", 0)
     notes = []
 
     def arm(live):

@@ -10,12 +10,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rheobase
+from rheobase.designs.pll.playback import play, pll_board, to_ticks
 from rheobase.gateware.pll import Pll
 from rheobase.host.spike_trains import poisson_train
 from rheobase.model.pll import Loops
 from rheobase.simulator.backends import BACKENDS, Runner
 from rheobase.simulator.compiled import CompiledSimulation
-from rheobase.simulator.pll import play, pll_board, to_ticks
 from rheobase.simulator.pulses import pulse_levels
 from rheobase.simulator.simulation import Trace
 from rheobase.simulator.verilog_simulators import ICARUS, run_verilog

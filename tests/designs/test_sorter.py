@@ -16,9 +16,8 @@ from rheobase.host.scoring import score
 from rheobase.model.blanked_detector import BlankedDetectorModel
 from rheobase.model.sorter import SorterModel
 from rheobase.simulator.compiled import CompiledSimulation
-from rheobase.simulator.sampled import access, to_beats
+from rheobase.simulator.sampled import CoreProcessor, access, to_beats
 from rheobase.simulator.simulation import Trace
-from rheobase.simulator.sorter import SimulatedSorter, model_clusters, read_clusters
 from rheobase.simulator.verilog_simulators import ICARUS, run_verilog
 from rheobase.spec.sorter import MERGED, UNSORTED, SorterParameters
 
@@ -46,7 +45,7 @@ def synthetic(gain=20, **options):
 
 
 def circuit(p):
-    return SimulatedSorter(CompiledSimulation(Sorter(p), watch=SimulatedSorter.WATCHED), p)
+    return CoreProcessor(CompiledSimulation(Sorter(p), watch=["idle", "dropped"]), p)
 
 
 def labelled(events, rate_hz=30_000):
@@ -80,8 +79,8 @@ def stimuli(count, seed):
     return blank
 
 
-def same_clusters(first, second):
-    return np.array_equal(first.sizes, second.sizes) and np.array_equal(first.means, second.means)
+def clusters_of(owner):
+    return [np.ravel(owner.read(name)).tolist() for name in ("sizes", "means")]
 
 
 @pytest.mark.parametrize(
@@ -99,7 +98,7 @@ def test_circuit_equals_the_model_under_blanking_and_back_pressure(p, count, see
     assert play_blanked(simulation, p, frames, blank) == due.tolist()
     assert each_cycle(simulation, "dropped").sum() == model.lost
     assert each_cycle(simulation, "interrupted").sum() == model.interrupted
-    assert same_clusters(read_clusters(simulation, p), model_clusters(model))
+    assert clusters_of(CoreProcessor(simulation, p)) == clusters_of(model)
 
 
 def test_the_blanked_detector_equals_its_model():
@@ -171,16 +170,16 @@ def test_means_outlive_a_restart_and_can_be_moved_and_frozen():
     core, table = circuit(ONE), ONE.registers()
     simulation = core.simulation
     core.feed(frames)
-    learned = core.clusters()
+    learned = clusters_of(core)
 
     def again():
         simulation.drive("restart", [1, 0], simulation.cycle + np.array([0, 1]))
         simulation.run(1)
-        return SimulatedSorter(simulation, ONE).feed(frames)["unit"]
+        return CoreProcessor(simulation, ONE).feed(frames)["unit"]
 
     access(simulation, table["frozen"], 0, 1)
     units = again()
-    assert same_clusters(core.clusters(), learned)
+    assert clusters_of(core) == learned
     assert len(set(units.tolist()) - {UNSORTED}) >= 3
 
     access(simulation, table["means"], range(64), learned.means[0, ::-1].ravel())
@@ -204,8 +203,8 @@ def test_thresholds_change_at_run_time_and_sizes_saturate():
 
     due = model.feed(frames[30_000:])
     assert core.feed(frames[30_000:])["unit"].tolist() == due["unit"][due["kind"] == 0].tolist()
-    assert same_clusters(core.clusters(), model_clusters(model))
-    assert clusters.sizes.max() == 65_535 and len(core.merges)
+    assert clusters_of(core) == clusters_of(model)
+    assert clusters.sizes.max() == 65_535 and len(core.others)
 
 
 def test_reading_the_means_during_a_run_changes_nothing():
@@ -250,4 +249,4 @@ def test_circuit_equals_the_model_on_a_real_tetrode(recordings):
     due, columns = model.feed(frames), ["time", "channel", "unit"]
     found = core.feed(frames)[["sample", *columns[1:]]].tolist()
     assert found == due[due["kind"] == 0][columns].tolist() and len(found) > 100
-    assert same_clusters(core.clusters(), model_clusters(model))
+    assert clusters_of(core) == clusters_of(model)

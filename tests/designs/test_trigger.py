@@ -7,15 +7,15 @@ import pytest
 
 import rheobase
 from rheobase.designs import DESIGNS
-from rheobase.designs.design import Request
+from rheobase.designs.trigger.playback import modelled_events, simulated_events
 from rheobase.gateware.trigger import Trigger, TriggerInstrument
 from rheobase.host.events import make_events
+from rheobase.run import Request
 from rheobase.simulator.compiled import CompiledSimulation
 from rheobase.simulator.emulator import EmulatedBoard, SerialBench
 from rheobase.simulator.pulses import PinFeed, pulse_levels
 from rheobase.simulator.sampled import access
 from rheobase.simulator.simulation import Trace
-from rheobase.simulator.trigger import modelled_events, simulated_events
 from rheobase.simulator.verilog_simulators import ICARUS, run_verilog
 from rheobase.spec.link import Kind
 from rheobase.spec.trigger import TriggerParameters

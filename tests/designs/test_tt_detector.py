@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rheobase
+from rheobase.designs.tt_detector.pins import CS_N, ChipAtPins, spi_levels
 from rheobase.gateware.tt_detector import TTDetector
 from rheobase.model.tt_detector import TTDetectorModel
 from rheobase.simulator.compiled import CompiledSimulation
 from rheobase.simulator.interpreted import AmaranthSimulation
-from rheobase.simulator.tt_detector import CS_N, ChipAtPins, spi_levels
 from rheobase.spec.tt_detector import TTDetectorParameters, spi_word
 
 DEFAULTS = TTDetectorParameters()

@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 import rheobase
+from rheobase.designs.tt_detector.gates import replay_on_gates
 from rheobase.flow.gates import Gates
 from rheobase.flow.liberty import map_to_cells, read_liberty
 from rheobase.flow.signoff import Replayed, sign_off
-from rheobase.simulator.tt_detector_gates import replay_on_gates
 from rheobase.spec.tt_detector import TTDetectorParameters
 
 

@@ -4,7 +4,7 @@ import tomllib
 
 import numpy as np
 
-from rheobase.host.clusters import Clusters, format_merges
+from rheobase.designs.shared.sorting.clusters import Clusters, format_merges
 from rheobase.host.configuration import read_configuration
 from rheobase.host.events import make_events
 from rheobase.host.link.ledger import DEVICE_EVENT

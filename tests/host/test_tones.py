@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from rheobase.designs.pll.tones import ToneLog, coherence, doubt
 from rheobase.host.link.ledger import DEVICE_EVENT
 from rheobase.host.spike_trains import periodic_train, poisson_train
-from rheobase.host.tones import ToneLog, coherence, doubt
 from rheobase.spec.link import Kind
 from rheobase.spec.pll import PllParameters, Verdict
 

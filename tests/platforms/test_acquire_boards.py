@@ -15,12 +15,12 @@ from amaranth.lib.wiring import Out
 from amaranth.sim import Simulator
 
 import rheobase
+from rheobase.designs.acquire.devices.sram import Sram, SramTiming
 from rheobase.gateware.acquire import AcquireInstrument
 from rheobase.gateware.acquire.rings import SramRings, sram_pins
 from rheobase.platforms.blackice2 import BLACKICE2, early_write_strobe
 from rheobase.platforms.boards import ULX3S
 from rheobase.platforms.on_board import OnBoard, wires
-from rheobase.simulator.devices.sram import Sram, SramTiming
 from rheobase.simulator.emulator import SerialBench
 from rheobase.simulator.interpreted import AmaranthSimulation
 from rheobase.spec.acquire import AcquireParameters

@@ -10,7 +10,7 @@ from rheobase.host.recordings.recording import Pause, Recording
 from rheobase.report import rates, trains
 from rheobase.report.decision import Decision
 from rheobase.report.page import Picture, Section, Table, write_report
-from rheobase.report.traces import trace_sections
+from tests.report.pictures import pictures
 
 
 def noise(frames, channels, **facts):
@@ -64,9 +64,10 @@ def test_the_heat_map_has_each_channels_rate_and_a_hole_for_a_pause(monkeypatch)
 def test_a_sample_of_a_wide_recordings_events_stands_for_all(monkeypatch):
     figures = []
     monkeypatch.setattr(rates, "picture", lambda figure, caption: figures.append(figure))
-    counts = np.zeros(1024, np.int64)
-    counts[5] = 4000
-    rates.rates_section(make_events(time_s=np.arange(1, 1001) / 100 + 50, channel=5), 10, counts)
+    recording = noise(600_000, range(1024))
+    samples = np.linspace(recording.frames / 2, recording.frames, 1000, endpoint=False)
+    train = trains.Train(5, None, "", round(200 * recording.seconds), 0, samples, np.empty(0))
+    rates.train_rates_section(recording, [train], first_s=recording.seconds / 2)
     heat = figures[0].axes[0].images[0].get_array()
     assert np.asarray(heat[2]) == pytest.approx(400, rel=0.02)  # two channels a row
 
@@ -79,7 +80,7 @@ def test_a_long_busy_recording_fits_with_nothing_left_out(tmp_path):
     def decide(column, counts):
         return Decision("noise", counts, (counts, -counts), counts)
 
-    sections = trace_sections(digitize(recording, 16), events, events, decide, rates=True)
+    sections = pictures(digitize(recording, 16), events, events, decide)
     write_report(tmp_path, "a", sections)
     page = (tmp_path / "report.html").read_text()
     assert 6e6 < len(page.encode()) < 10e6

@@ -19,6 +19,7 @@ from rheobase.host.recordings.digitize import digitize
 from rheobase.host.recordings.recording import Pause, Recording
 from rheobase.report import traces
 from rheobase.report.page import write_report
+from tests.report.pictures import pictures
 
 pytestmark = pytest.mark.needs("chromium", "chromedriver")
 
@@ -130,7 +131,7 @@ def test_pauses_and_a_long_recordings_end_keep_their_true_times(open_page, tmp_p
     monkeypatch.setattr(traces, "_SAMPLES", 25_000)
     monkeypatch.setattr(traces, "_WINDOWS", 2000)
     signal, events = pulses([5000, 15_000, 35_000], 40_000, pauses=(Pause(1, 2),))
-    write_report(tmp_path, "a", traces.trace_sections(signal, events, None, rates=True))
+    write_report(tmp_path, "a", pictures(signal, events, None))
     page = open_page(tmp_path)
     page.press("whole")
     assert page.view == pytest.approx([0, 6])
@@ -147,7 +148,7 @@ def test_pauses_and_a_long_recordings_end_keep_their_true_times(open_page, tmp_p
 )
 def test_users_text_stays_text_and_warnings_come_first(open_page, tmp_path, text):
     signal, events = pulses([100, 300, 700], 1000, names=(text,), unit=text)
-    sections = traces.trace_sections(signal, events, None, rates=True)
+    sections = pictures(signal, events, None)
     write_report(tmp_path, text, sections, [text])
     page = open_page(tmp_path)
     assert page.browser.title == page.find("h1").text == text
@@ -160,7 +161,7 @@ def test_users_text_stays_text_and_warnings_come_first(open_page, tmp_path, text
 @pytest.mark.parametrize("frames", [1, 5000])
 def test_a_flat_recording_without_events_draws(open_page, tmp_path, frames):
     signal, events = pulses([], frames)
-    write_report(tmp_path, "a", traces.trace_sections(signal, events, events, rates=True))
+    write_report(tmp_path, "a", pictures(signal, events, events))
     page = open_page(tmp_path)
     page.press("next", "previous", "zoomIn", "zoomOut", "whole")
     assert page.view == pytest.approx([0, frames / 10_000])

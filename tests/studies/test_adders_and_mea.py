@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 
 import rheobase
+from rheobase.designs.mea.bank import play_sets
+from rheobase.designs.mea.study import mark_worth_taking
+from rheobase.designs.shared import hassan_2023 as paper
 from rheobase.flow import costs
 from rheobase.flow.liberty import read_liberty
 from rheobase.gateware.adders import Adder
@@ -14,11 +17,8 @@ from rheobase.host.recordings.synthetic import synthetic_recording
 from rheobase.model import adders as model
 from rheobase.simulator import ice40_netlist
 from rheobase.simulator.backends import BACKENDS, Runner
-from rheobase.simulator.mea_bank import play_sets
 from rheobase.spec.adder import AdderParameters
 from rheobase.spec.mea import MeaParameters
-from rheobase.studies import hassan_2023 as paper
-from rheobase.studies.mea import mark_worth_taking
 
 ADDERS = [
     AdderParameters(kind="exact", width=16),

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from rheobase.simulator.acquire.bursts import BurstTrials, Trial, burst_parameters, mean_gap
-from rheobase.studies.arbiters import mean_time_to_failure, measure
+from rheobase.designs.acquire.bursts import BurstTrials, Trial, burst_parameters, mean_gap
+from rheobase.designs.acquire.study import mean_time_to_failure, measure
 
 
 def test_the_static_arbiter_fails_early_and_the_dynamic_one_only_at_a_high_rate():

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import rheobase
+from rheobase.designs.pll.study import accuracy, dynamics
 from rheobase.spec.errors import InputError
-from rheobase.studies.pll import accuracy, dynamics
 
 
 @pytest.mark.parametrize("row", accuracy.REQUIRED, ids=lambda row: row.name)

@@ -3,7 +3,7 @@ import csv
 import pytest
 
 import rheobase
-from rheobase.studies import speed
+from rheobase.designs.tt_detector import study as speed
 
 
 @pytest.mark.needs("iverilog", "verilator")

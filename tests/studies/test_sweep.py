@@ -14,11 +14,11 @@ from hypothesis import strategies as st
 from scipy.io import wavfile
 
 import rheobase
-from rheobase.designs.design import Goal
 from rheobase.flow.estimate import ice40_estimate
 from rheobase.gateware.tt_detector import TTDetector
 from rheobase.host.recordings.synthetic import synthetic_recording
 from rheobase.host.workers import Workers
+from rheobase.run import Goal
 from rheobase.spec.errors import InputError
 from rheobase.spec.tt_detector import TTDetectorParameters
 from rheobase.studies.sweep import running

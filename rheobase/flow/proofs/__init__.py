@@ -1,4 +1,4 @@
-"""Formal proofs: the prover, and each design's properties."""
+"""Formal proofs: the prover, and the properties that any design may have."""
 
 from .contract import Contract, Property
 from .prover import DEFAULT_PATIENCE_S, Verdict, check

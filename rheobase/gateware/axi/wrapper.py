@@ -84,5 +84,5 @@ class AxiWrapper(wiring.Component):
             control.lost.eq(outlet.lost),
         ]
         m.d.sync += self.leds.eq(Cat(running, outlet.lost.any(), intake.errors.any()))
-        m.d.comb += outlet.dropped.eq(getattr(core, "dropped", 0))
+        m.d.comb += outlet.dropped.eq(core.dropped)
         return m

@@ -62,7 +62,7 @@ class BlankedDetector(SampledCore):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         lanes = _add_lanes(m, self, self._p, self._detection)
-        frames = OpenFrames(self._p.slots, self.latency, _OPEN_FRAMES)
+        frames = OpenFrames(self._p.slots, self._detection.latency + Lanes.LATENCY, _OPEN_FRAMES)
         m.submodules.frames = ResetInserter(self.restart)(frames)
         bits = (_OPEN_FRAMES + 1).bit_length()
         due = lanes.events.payload.time[:bits] == frames.time[:bits]

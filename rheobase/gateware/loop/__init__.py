@@ -1,5 +1,5 @@
-"""The closed loop: the sorter or the detector, the trigger and the stimulus generators."""
+"""The closed loop around the sorter or the detector."""
 
-from .core import Loop
+from .core import Loop, blanked_front
 
-__all__ = ["Loop"]
+__all__ = ["Loop", "blanked_front"]

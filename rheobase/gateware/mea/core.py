@@ -92,7 +92,6 @@ class Mea(SampledCore):
     decided: Signal
     filtered: Any
     spike: Any
-    dropped: Signal
 
     def __init__(self, parameters: MeaParameters) -> None:
         self._p = p = parameters

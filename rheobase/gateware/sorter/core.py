@@ -38,8 +38,6 @@ class Sorter(SampledCore):
         window unfinished.
     """
 
-    dropped: Signal
-
     def __init__(self, parameters: SorterParameters, **more: wiring.Member) -> None:
         self._p = p = parameters
         self._detection = Detection(p, blanking="blank" in more)
@@ -134,7 +132,6 @@ class BlankedSorter(Sorter):
 
     blank: Signal
     frame_done: Signal
-    interrupted: Signal
 
     def __init__(self, parameters: SorterParameters) -> None:
         interrupted = Out(range(parameters.lanes + 1))

@@ -1,1 +1,1 @@
-"""Stimulus generators, and what keeps them safe."""
+"""From events to pulses: the count rule, the generators, and what keeps them safe."""

@@ -10,7 +10,7 @@ from ...spec.link import TIME_BITS, Kind
 from ...spec.stimulus import COUNT_BITS
 from ..arithmetic import delayed
 from ..streams import EVENT, Stream
-from ..trigger.announcer import OUTCOMES
+from .announcer import OUTCOMES
 from .train import PulseTrain, train_layout
 
 

@@ -1,4 +1,4 @@
-"""The trigger: a FIFO of stamps for each unit, and what `trigger` puts around it."""
+"""The count rule as a design of its own, with a pin in and a pin out for each unit."""
 
 from .core import Trigger
 from .instrument import TriggerInstrument

@@ -10,9 +10,9 @@ from ...spec.link import TIME_BITS, Kind
 from ...spec.trigger import TriggerParameters
 from ..registers.bus import BUS, Bus
 from ..registers.file import RegisterFile
+from ..stimulus.announcer import Announcer
+from ..stimulus.bursts import Bursts
 from ..streams import EVENTS, Stream
-from .announcer import Announcer
-from .bursts import Bursts
 
 
 class Trigger(wiring.Component):

@@ -1,20 +1,25 @@
 """A run's events in time order, in memory that does not grow with their number."""
 
 import tempfile
+from pathlib import Path
 from typing import IO, Self
 
 import numpy as np
 
-from . import EVENT, Events, MappedEvents, in_pieces, in_time_order, no_events
+from . import EVENT, Events, MappedEvents, in_pieces, in_time_order
 
 _HELD = 50_000  # the latest events stay in memory, so that stragglers can be sorted in
 
 
 class EventStore:
-    """Takes events in nearly the right order. All but the latest go to a temporary file."""
+    """Takes rows with a time and a channel, in nearly the right order.
 
-    def __init__(self) -> None:
-        self._held, self._count = [no_events()], 0
+    All but the latest go to a temporary file, in `folder` if that is given.
+    """
+
+    def __init__(self, dtype: np.dtype = EVENT, folder: Path | None = None) -> None:
+        self._dtype, self._folder = dtype, folder
+        self._held, self._count = [np.empty(0, dtype)], 0
         self._file: IO[bytes] | None = None
         self._last_written, self._ordered = (-np.inf, 0), True
 
@@ -31,7 +36,7 @@ class EventStore:
             return in_time_order(np.concatenate(self._held))
         self._write(keep=0).flush()
         mapped = MappedEvents(self._file.fileno(), 0)
-        events = np.ndarray(len(mapped) // EVENT.itemsize, EVENT, mapped)
+        events = np.ndarray(len(mapped) // self._dtype.itemsize, self._dtype, mapped)
         return events if self._ordered else in_time_order(events)
 
     def __enter__(self) -> Self:
@@ -42,7 +47,7 @@ class EventStore:
             self._file.close()
 
     def _write(self, keep: int) -> IO[bytes]:
-        self._file = self._file or tempfile.TemporaryFile()  # noqa: SIM115
+        self._file = self._file or tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
         old, new = np.split(in_time_order(np.concatenate(self._held)), [self._count - keep])
         first, last = old[["time_s", "channel"]][[0, -1]].tolist()
         self._ordered &= first >= self._last_written

@@ -98,7 +98,7 @@ class EmulatedBoard:
     `watch` names further outputs to record; the caller takes them from `simulation`.
     """
 
-    protocol = "framed"  # as `record` names it
+    protocol = "framed"  # as `record --protocol` names it
 
     def __init__(self, bench: Any, feed: Feed | None = None, watch: tuple[str, ...] = ()) -> None:
         device = bench.signature.members.get("device")

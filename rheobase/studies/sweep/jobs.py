@@ -6,11 +6,11 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypedDict
 
-from ...designs import find_design
-from ...designs.design import Request
+from ...designs.finding import naming_the_users_line
 from ...flow.estimate import ice40_estimate
 from ...host.checkpoint import Checkpoint
 from ...host.workers import Workers
+from ...run import Design, Request
 from ...simulator.backends import Runner, choose_backend
 from ...spec.errors import InputError
 from ...spec.parameters import Parameters
@@ -27,11 +27,12 @@ class Run(TypedDict):
     warnings: list[str]
 
 
-def run_once(design: str, request: Request, backend: str) -> Run:
+@naming_the_users_line()
+def run_once(design: Design[Any], request: Request, backend: str) -> Run:
     """What `sim` would put in its summary."""
     engine, warnings = choose_backend(backend)
     with tempfile.TemporaryDirectory() as scratch, Runner(engine) as runner:
-        outcome = find_design(design).experiment.run(request, runner, Path(scratch))
+        outcome = design.experiment.run(request, runner, Path(scratch))
     summary = {"events": len(outcome.events), "lost": outcome.lost, **outcome.summary}
     numbers: dict[str, float] = {
         key: value
@@ -44,9 +45,9 @@ def run_once(design: str, request: Request, backend: str) -> Run:
     return Run(backend=engine.name, numbers=numbers, followed=followed, warnings=warnings)
 
 
-def cost_of(design: str, settings: Mapping[str, Any]) -> dict[str, int]:
-    chosen = find_design(design)
-    return ice40_estimate(chosen.circuit(chosen.parameters.from_settings(settings)))
+@naming_the_users_line()
+def cost_of(design: Design[Any], settings: Mapping[str, Any]) -> dict[str, int]:
+    return ice40_estimate(design.make_circuit(design.parameters.from_settings(settings)))
 
 
 def finish(

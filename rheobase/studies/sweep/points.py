@@ -6,7 +6,7 @@ from operator import le
 from statistics import fmean
 from typing import Any
 
-from ...designs.design import Goal
+from ...run import Goal
 from ...spec.errors import InputError, RheobaseError
 from ...spec.parameters import Parameters
 from .jobs import Run

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from ...designs.design import Design, Goal, Request
 from ...host.checkpoint import Checkpoint, key_of, state_of
 from ...host.workers import Workers
+from ...run import Design, Goal, Request
 from ...spec.errors import InputError, ToolError
 from .jobs import Job, cost_of, finish, run_once
 from .plan import Axes, Input, points_of
@@ -27,6 +27,7 @@ class Sweep:
     request: Request
     backend: str
     goal: Goal
+    code: Any = None  # what tells that a user's design has been changed
 
     def run(self, checkpoint: Checkpoint) -> list[Point]:
         """Every point on every input. Raises only if no run at all succeeds."""
@@ -54,8 +55,10 @@ class Sweep:
     def add_costs(self, points: Sequence[Point], checkpoint: Checkpoint) -> list[str]:
         """Synthesize each point that has no fault, and give warnings for those that fail."""
         name, warnings = self.design.name, []
-        keyed = [(key_of(name, sorted(p.settings.items())), p) for p in points if not p.fault]
-        jobs = {key: partial(cost_of, name, point.settings) for key, point in keyed}
+        keyed = [
+            (key_of(name, self.code, sorted(p.settings.items())), p) for p in points if not p.fault
+        ]
+        jobs = {key: partial(cost_of, self.design, point.settings) for key, point in keyed}
         answers = self._finish(jobs, checkpoint, "Synthesizing")
         for key, point in keyed:
             if isinstance(answers[key], BaseException):
@@ -76,8 +79,8 @@ class Sweep:
         )
         options = request.layout, request.pick, request.seconds, request.gain
         name, settings = self.design.name, sorted(request.settings.items())
-        key = key_of(name, settings, self.backend, options, state)
-        return key, partial(run_once, name, request, self.backend)
+        key = key_of(name, self.code, settings, self.backend, options, state)
+        return key, partial(run_once, self.design, request, self.backend)
 
     def _finish(self, jobs: Mapping[str, Job], checkpoint: Checkpoint, task: str) -> dict[str, Any]:
         if kept := len(jobs.keys() & checkpoint.answers.keys()):

@@ -13,10 +13,10 @@ from rheobase.gateware.acquire.rings import Ring, SramRings
 from rheobase.gateware.adders import Adder
 from rheobase.gateware.pll import Pll
 from rheobase.gateware.sorter.schedule import Schedule
+from rheobase.gateware.stimulus.announcer import Announcer
+from rheobase.gateware.stimulus.fifos import StampFifos
 from rheobase.gateware.stimulus.interlock import Interlock
 from rheobase.gateware.stimulus.train import PulseTrain
-from rheobase.gateware.trigger.announcer import Announcer
-from rheobase.gateware.trigger.fifos import StampFifos
 from rheobase.gateware.tt_detector.refractory import Refractory
 from rheobase.gateware.tt_detector.spi import SpiSettings
 
@@ -57,8 +57,8 @@ def plant(monkeypatch, component, right, wrong):
 
 
 def test_every_design_has_a_property_and_every_property_a_fault():
-    assert all(design.properties for design in DESIGNS.values())
-    assert {claim.name for each in DESIGNS.values() for claim in each.properties} == set(FAULTS)
+    assert all(design.claims for design in DESIGNS.values())
+    assert {claim.name for each in DESIGNS.values() for claim in each.claims} == set(FAULTS)
 
 
 @pytest.mark.filterwarnings("ignore::SyntaxWarning")
@@ -66,7 +66,7 @@ def test_every_design_has_a_property_and_every_property_a_fault():
 def test_a_planted_fault_is_found(name, monkeypatch):
     design, *fault = FAULTS[name]
     plant(monkeypatch, *fault)
-    (claim,) = (each for each in DESIGNS[design].properties if each.name == name)
+    (claim,) = (each for each in DESIGNS[design].claims if each.name == name)
     verdict = check(claim, DESIGNS[design].parameters(**SMALL.get(design, {})))
     assert (verdict.result, verdict.detail.split(":")[0]) == ("failed", "this does not hold")
 

@@ -10,9 +10,9 @@ from amaranth.sim import Simulator
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from rheobase.designs.acquire.devices.sram import Sram
 from rheobase.gateware.acquire.arbiters import ARBITERS, DynamicArbiter, StaticArbiter
 from rheobase.gateware.acquire.rings import SramRings
-from rheobase.simulator.devices.sram import Sram
 from tests.bench import run_bench
 
 ADDRESS_BITS, RING, DRAIN = 3, 4, 180

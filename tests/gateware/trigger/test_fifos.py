@@ -3,9 +3,9 @@
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from rheobase.gateware.trigger.fifos import StampFifos
+from rheobase.gateware.stimulus.fifos import StampFifos
 from rheobase.gateware.trigger.stamped_edges import StampedEdges
-from rheobase.model.trigger import TriggerModel
+from rheobase.model.bursts import TriggerModel
 from rheobase.spec.trigger import Rule
 from tests.bench import run_bench
 

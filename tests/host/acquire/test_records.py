@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rheobase import InputError
-from rheobase.host.acquire import RecordDecoder, Stimulus, pulses_of, read_stimulus
+from rheobase.designs.acquire.host import RecordDecoder, Stimulus, pulses_of, read_stimulus
 
 
 def wire(records, start=0):

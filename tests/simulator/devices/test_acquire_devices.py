@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from rheobase.designs.acquire.devices.max5134 import Max5134
+from rheobase.designs.acquire.devices.sram import Sram
 from rheobase.simulator.devices.host_link import ByteLink
-from rheobase.simulator.devices.max5134 import Max5134
-from rheobase.simulator.devices.sram import Sram
 from rheobase.simulator.interpreted import AmaranthSimulation
 
 

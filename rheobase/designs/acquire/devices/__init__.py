@@ -1,0 +1,1 @@
+"""The chips around `acquire`, as components that check how they are driven."""

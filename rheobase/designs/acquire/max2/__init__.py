@@ -1,0 +1,1 @@
+"""The MAX II Micro Kit, which is the published system's board."""

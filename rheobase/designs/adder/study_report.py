@@ -1,0 +1,149 @@
+"""The tables and the plot of the study `adders`."""
+
+from collections.abc import Mapping, Sequence
+from statistics import median
+from typing import Any
+
+from ...report.page import Folded, Picture, Section, Table, new_panels, picture
+from ...run.study import Row, shown
+from ...spec.adder import KINDS
+from ..shared import hassan_2023 as paper
+
+_MARKERS = "osD^v+x"  # hollow and all different, since some adders have just the same delay
+_CHANGES = (
+    "What half prediction changes in area and in delay, as medians over the widths. Each adder is "
+    "set against the exact one that is written like its own exact half: as gates, or with the + "
+    "operator, which an FPGA puts on its carry chain."
+)
+_METHOD = (
+    "Errors come from simulating each adder's iCE40 netlist, on every pair at 8 bits and on a "
+    "million random ones above. Sums wrap and are read as two's complement, so the worst error is "
+    "given the shorter way round. The range is where 98% of estimates from 10,000 pairs fall. "
+    "Delays are from register to register. Xilinx 7 figures are Yosys's estimates, with no wires; "
+    "the paper's are routed by Vivado. iCE40 figures are routed on a UP5K, with one seed. Toggles "
+    "are changes of LUT and carry outputs for each addition, without glitches: a stand-in for "
+    "power, and no measure of it. Savings are against ripple, as in the paper."
+)
+
+
+def sections(rows: Sequence[Row], library: str | None) -> list[Section]:
+    flows = {"xilinx": "Xilinx 7, estimated", "ice40": "iCE40, routed"}
+    flows |= {"cells": "cells, before layout"} if library else {}
+    parts: list[Any] = [f"Beside {paper.CITATION}.", _agreement(rows)]
+    parts += [_CHANGES, _changes(rows, flows)]
+    if library:
+        parts.append(f"The cells are those of {library}.")
+    else:
+        parts.append("For area and delay on a chip, give a cell library with --liberty.")
+    found = [Section("Findings", [*parts, _plot(rows, flows), _METHOD])]
+    for prediction, table in (("half", 4), ("full", 5)):
+        chosen = [row for row in rows if row["prediction"] in (prediction, "none")]
+        errors = Folded("Errors", _errors(chosen), unfolded=True)
+        costs = Folded("Area, delay and switching", _costs(chosen, flows), unfolded=True)
+        found.append(Section(f"Table {table}: {prediction} prediction", [errors, costs]))
+    return found
+
+
+def _kind(row: Row) -> str:
+    return row["kind"] + " with carry" * (row["connect_carry"] > KINDS[row["kind"]].connects_carry)
+
+
+def _name(row: Row) -> str:
+    return f"{_kind(row)}, {row['exact_part']}" if row["prediction"] == "half" else _kind(row)
+
+
+def area_key(flow: str) -> str:
+    return f"{flow}_area_um2" if flow == "cells" else f"{flow}_luts"
+
+
+def _area(row: Row, flow: str) -> float:
+    return row[area_key(flow)]
+
+
+def _baseline(rows: Sequence[Row], kind: str, row: Row) -> Row:
+    return next(each for each in rows if (each["kind"], each["width"]) == (kind, row["width"]))
+
+
+def _agreement(rows: Sequence[Row]) -> str:
+    compared = [row for row in rows if "paper_nmed_in_range" in row]
+    outside = [row for row in compared if not row["paper_nmed_in_range"]]
+    named = "; ".join(f"{r['prediction']} {r['kind']} at {r['width']} bits" for r in outside)
+    return (
+        f"{len(compared) - len(outside)} of the paper's {len(compared)} NMED figures lie in the "
+        "1 to 99% range of an estimate from 10,000 pairs." + f" Outside it: {named}." * bool(named)
+    )
+
+
+def _changes(rows: Sequence[Row], flows: Mapping[str, str]) -> Table:
+    lines = []
+    for part, exact in (("gates", "ripple"), ("operator", "exact")):
+        half = [row for row in rows if (row["prediction"], row["exact_part"]) == ("half", part)]
+        for name in dict.fromkeys(map(_name, half)):
+            pairs = [(row, _baseline(rows, exact, row)) for row in half if _name(row) == name]
+            keys = ((area_key(flow), f"{flow}_delay_ns") for flow in flows)
+            lines.append([name, *(", ".join(_change(pairs, key) for key in each) for each in keys)])
+    return Table(lines, ["adder, exact half", *flows.values()])
+
+
+def _change(pairs: Sequence[tuple[Row, Row]], key: str) -> str:
+    if not all(row[key] is not None and baseline[key] for row, baseline in pairs):
+        return "not measured"
+    return f"{median(row[key] / baseline[key] for row, baseline in pairs) - 1:+.0%}"
+
+
+def _errors(rows: Sequence[Row]) -> Table:
+    header = "adder", "bits", "NMED", "paper's", "range from", "to", "error rate", "worst error"
+    # How the exact part is written changes no sum, so one row serves for both ways.
+    distinct: dict[tuple[str, int], Row] = {}
+    for row in rows:
+        if row["approx_bits"]:
+            distinct.setdefault((_kind(row), row["width"]), row)
+    lines = [
+        (
+            _kind(row),
+            row["width"],
+            *(shown(row, key, ".3g") for key in ("nmed", "paper_nmed", "nmed_p01", "nmed_p99")),
+            f"{row['error_rate']:.1%}",
+            row["worst_error_modular"],
+        )
+        for row in distinct.values()
+    ]
+    return Table(lines, header)
+
+
+def _costs(rows: Sequence[Row], flows: Mapping[str, str]) -> Table:
+    header = ["adder", "bits", "paper's ns", "its area saving, %", "its power saving, %"]
+    for flow, title in flows.items():
+        header += [f"{title}: {'µm²' if flow == 'cells' else 'LUTs'} (saving)", "ns"]
+    lines = []
+    for row in rows:
+        ripple = _baseline(rows, "ripple", row)
+        cells = [_name(row), row["width"]]
+        cells += [shown(row, f"paper_{k}") for k in ("delay_ns", "area_saving", "power_saving")]
+        for flow in flows:
+            area = _with_saving(_area(row, flow), _area(ripple, flow))
+            cells += [area, shown(row, f"{flow}_delay_ns")]
+        toggles = (each["toggles_per_addition"] for each in (row, ripple))
+        lines.append([*cells, _with_saving(*toggles)])
+    return Table(lines, [*header, "toggles (saving)"])
+
+
+def _with_saving(value: float, baseline: float) -> str:
+    return f"{value:g} ({1 - value / baseline:.0%})"
+
+
+def _plot(rows: Sequence[Row], flows: Mapping[str, str]) -> Picture:
+    figure, panels = new_panels(["paper, routed by Vivado", *flows.values()])
+    drawn = [r for r in rows if r["exact_part"] == "gates" or r["prediction"] == "none"]
+    for axes, flow in zip(panels, ["paper", *flows], strict=True):
+        for index, kind in enumerate(KINDS):
+            key = f"{flow}_delay_ns"
+            line = [(r["width"], r[key]) for r in drawn if r["kind"] == kind and r.get(key)]
+            if line:
+                marks = {"marker": _MARKERS[index % len(_MARKERS)], "mfc": "none", "lw": 1}
+                axes.plot(*zip(*line, strict=True), color=f"C{index}", label=kind, **marks)
+        axes.set(xlabel="bits", ylabel="delay (ns)", xticks=paper.WIDTHS, ylim=(0, None))
+    lines, labels = panels[1].get_legend_handles_labels()
+    figure.legend(lines, labels, loc="outside lower center", ncols=len(labels))
+    figure.set_figheight(3.2)
+    return picture(figure, "Half prediction as the paper builds it, and the + operator (exact).")

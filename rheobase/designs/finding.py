@@ -1,0 +1,119 @@
+"""Finding a design: ours, an installed package's, or the one in a user's file."""
+
+import logging
+import os
+import runpy
+import sys
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import Any
+
+from amaranth.lib import wiring
+
+from ..host.text import check_readable
+from ..run import Bench, Design
+from ..spec.errors import InputError, ToolError, unknown_name
+from ..spec.parameters import Parameters
+from . import DESIGNS
+
+logger = logging.getLogger(__name__)
+
+DesignLike = str | os.PathLike[str] | Design[Any]
+
+_GROUP = "rheobase.designs"
+_FILE_MODULE = "rheobase_design_file"  # the name under which a user's file runs
+
+
+def every_design() -> dict[str, Design[Any]]:
+    """Ours and the installed ones. One that cannot be loaded is a warning."""
+    found = dict(DESIGNS)
+    for name, entry in _installed().items():
+        try:
+            found[name] = _load(entry)
+        except InputError as error:
+            logger.warning("%s", error)
+    return found
+
+
+def find_design(design: DesignLike | wiring.Component) -> Design[Any]:
+    """A name is ours, or else an installed one, or else a path. Raises `InputError`."""
+    if not isinstance(design, str | os.PathLike):
+        return _as_design(design, "the design")
+    if isinstance(design, str):
+        if design in DESIGNS:
+            return DESIGNS[design]
+        if entry := (installed := _installed()).get(design):
+            return _load(entry)
+        if Path(design).stem == design and not Path(design).is_file():
+            raise unknown_name("design", design, [*DESIGNS, *installed])
+    return _read(Path(design).expanduser())
+
+
+@contextmanager
+def naming_the_users_line() -> Iterator[None]:
+    """Turns an exception from the code of a design's file into an `InputError` with its line."""
+    try:
+        yield
+    except (ToolError, OSError):
+        raise
+    except Exception as error:
+        frames = traceback.walk_tb(error.__traceback__)
+        theirs = [(f, line) for f, line in frames if f.f_globals.get("__name__") == _FILE_MODULE]
+        if theirs and error.__cause__ is None:
+            frame, line = theirs[-1]
+            where = f"{frame.f_code.co_filename}, line {line}"
+            raise InputError(f"{where}: {_told(error)}") from error
+        if type(error).__module__.startswith("amaranth."):  # it names the lines itself
+            raise InputError(f"Amaranth refuses the circuit: {error}") from error
+        raise
+
+
+def _installed() -> dict[str, EntryPoint]:
+    return {each.name: each for each in entry_points(group=_GROUP) if each.name not in DESIGNS}
+
+
+def _load(entry: EntryPoint) -> Design[Any]:
+    origin = f"the installed design {entry.name} ({entry.value})"
+    try:
+        loaded = entry.load()
+    except Exception as error:
+        last = traceback.extract_tb(error.__traceback__)[-1]
+        where = "" if last.filename.startswith("<") else f" {last.filename}, line {last.lineno}:"
+        raise InputError(f"{origin} cannot be loaded:{where} {_told(error)}") from error
+    return _as_design(loaded if entry.attr else vars(loaded).get("DESIGN"), origin)
+
+
+def _read(path: Path) -> Design[Any]:
+    check_readable(path, "the design's file")
+    if (folder := str(path.resolve().parent)) not in sys.path:
+        sys.path.append(folder)  # for the modules beside it
+    try:
+        names = runpy.run_path(str(path), run_name=_FILE_MODULE)
+    except SyntaxError as error:
+        raise InputError(f"{error.filename}, line {error.lineno}: {error.msg}.") from error
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [f", line {each.lineno}" for each in frames if each.filename == str(path)]
+        raise InputError(f"{path}{''.join(lines[-1:])}: {_told(error)}") from error
+    if "DESIGN" not in names:
+        raise InputError(f"{path} defines no DESIGN. End it with DESIGN = rheobase.Design(...).")
+    return _as_design(names["DESIGN"], f"DESIGN in {path}")
+
+
+def _as_design(item: Any, origin: str) -> Design[Any]:
+    if isinstance(item, wiring.Component):
+        name, bare = type(item).__name__, {"bench": Bench, "targets": ()}
+        return Design(name=name, parameters=Parameters, circuit=lambda p: item, **bare)
+    if not isinstance(item, Design):
+        kind = (
+            f"the class {item.__name__}" if isinstance(item, type) else f"a {type(item).__name__}"
+        )
+        raise InputError(f"{origin} is {kind}. Give a rheobase.Design, or a wiring.Component.")
+    return item
+
+
+def _told(error: BaseException) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"

@@ -1,0 +1,126 @@
+"""The tables and the plot of the study `mea`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...platforms.zedboard import CAPACITY
+from ...report.page import Folded, Picture, Section, Table, new_figure, picture
+from ...run.study import Row, shown
+from ...spec.adder import KINDS
+from ..shared import hassan_2023 as paper
+from .noise import SIGMAS, USUAL_HIGH_PASS_HZ
+
+FAITHFUL = 0.95  # agreement with the exact filter
+_SCORES = {"found": "found", "extra": "extra events", "agreement": "agreement"}
+_SCORES |= {"recall": "known spikes found", "f1": "F1"}
+_FORMS = {"extra": "d", "agreement": ".3f", "f1": ".3f"}
+
+
+def sections(rows: Sequence[Row], subject: str, backend: str) -> list[Section]:
+    orders, adders = ([row for row in rows if row["table"] == table] for table in (1, 6))
+    method = (
+        f"On {subject}, from {backend}. A {USUAL_HIGH_PASS_HZ} Hz high-pass comes first, and each "
+        f"threshold is {SIGMAS} σ of the exact filter's noise. The paper is {paper.CITATION}. Its "
+        "recording is not public, so compare trends."
+    )
+    by_order = (
+        f"Found is the share of order {orders[-1]['order']}'s spikes, within 1 ms once each "
+        "filter's delay is taken off."
+    )
+    by_adder = (
+        "Found is the share of the exact filter's spikes at the same threshold, and agreement is "
+        "F1 against them, which also counts extra events. Area and delay are Yosys's estimates for "
+        "Xilinx 7, of one set with no high-pass, counter or DSP block, and with no wires, which "
+        "flatters gates against the carry chain. The paper's are routed by Vivado, with its exact "
+        "bits as gates."
+    )
+    worth = (
+        f"Each has an agreement of {FAITHFUL} or more, and no other choice is as accurate, as "
+        "small and as fast."
+    )
+    best = [row for row in adders if row["worth_taking"]]
+    every = Folded("Every choice", _adders(adders), unfolded=True)
+    return [
+        Section("Choices worth taking", [worth, _adders(best), *_verdicts(adders), _plot(adders)]),
+        Section("Table 1: the filter's order", [_orders(orders), by_order]),
+        Section("Table 6: adders and modes", [every, by_adder]),
+        Section("Method", [method]),
+    ]
+
+
+def _name(row: Row) -> str:
+    return f"{row['adder']} {row['mode']}" if row["mode"] else row["adder"]
+
+
+def _scores(row: Row) -> list[str]:
+    return [shown(row, key, _FORMS.get(key, ".1%")) for key in _SCORES if key in row]
+
+
+def _score_titles(rows: Sequence[Row]) -> list[str]:
+    return ["paper's found", *(title for key, title in _SCORES.items() if key in rows[0])]
+
+
+def _orders(rows: Sequence[Row]) -> Table:
+    cells = [(row["order"], shown(row, "paper_found", ".1%"), *_scores(row)) for row in rows]
+    return Table(cells, ["order", *_score_titles(rows)])
+
+
+def _adders(rows: Sequence[Row]) -> Table:
+    header = ["adder, mode", "exact bits", *_score_titles(rows), "r.m.s. error"]
+    cells = [
+        (
+            *(_name(row), row["exact_part"], shown(row, "paper_found", ".1%"), *_scores(row)),
+            *(row["rms_error"], row["xilinx_luts"], f"{row['xilinx_luts'] / CAPACITY['luts']:.2%}"),
+            *(shown(row, "paper_area_percent", ".2f"), row["xilinx_delay_ns"]),
+            shown(row, "paper_delay_ns"),
+        )
+        for row in rows
+    ]
+    return Table(cells, [*header, "LUTs", "of an XC7Z020", "paper's %", "ns", "paper's ns"])
+
+
+def _verdicts(rows: Sequence[Row]) -> list[str]:
+    verdicts = []
+    for part, words in (("gates", "full adders"), ("operator", "the carry chain")):
+        exact, *others = (row for row in rows if row["exact_part"] == part)
+        faithful = [row for row in others if row["agreement"] >= FAITHFUL]
+        gains = []
+        for key, word in (("xilinx_luts", "smaller"), ("xilinx_delay_ns", "faster")):
+            best = min([exact, *faithful], key=lambda row: row[key])
+            saving = f"{_name(best)} is {1 - best[key] / exact[key]:.0%}"
+            gains.append(f"{'none is' if best is exact else saving} {word}")
+        verdicts.append(
+            f"Against the exact filter on {words}, of the {len(faithful)} choices with an "
+            f"agreement of {FAITHFUL} or more, {' and '.join(gains)}."
+        )
+    return verdicts
+
+
+def _plot(rows: Sequence[Row]) -> Picture:
+    figure = new_figure(4.4)
+    panels = figure.subplots(1, 2, sharey=True)
+    axes_keys = {"xilinx_luts": "LUTs, estimated", "xilinx_delay_ns": "delay (ns), estimated"}
+    for axes, (key, label) in zip(panels, axes_keys.items(), strict=True):
+        for row in rows:
+            point, colour = (row[key], row["agreement"]), f"C{list(KINDS).index(row['adder'])}"
+            marker = "s" if row["exact_part"] == "gates" else "o"
+            filled = row["worth_taking"]
+            axes.plot(*point, marker, c=colour, mfc=colour if filled else "none", ms=6 + 3 * filled)
+            axes.annotate(row["mode"] or "", point, (6, -3), textcoords="offset points", size=8)
+        axes.axhline(FAITHFUL, color="0.7", lw=0.8, zorder=0)
+        axes.set_xlabel(label)
+    for index, kind in enumerate(KINDS):
+        panels[0].plot([], [], "o", c=f"C{index}", label=kind)
+    # Stretched near 1, where the choices that matter crowd.
+    panels[0].set_yscale(
+        "function", functions=(lambda y: -np.log(1.03 - y), lambda v: 1.03 - np.exp(-v))
+    )
+    panels[0].set(ylim=(-0.05, 1.005), yticks=(0, 0.5, 0.8, 0.9, FAITHFUL, 0.98, 1))
+    panels[0].set_ylabel("agreement with the exact filter (F1)")
+    figure.legend(loc="outside upper right", ncols=len(KINDS))
+    return picture(
+        figure,
+        "Up and left is better, and filled marks are worth taking. Numbers are modes. Squares have "
+        "their exact bits as gates, and circles on the carry chain.",
+    )

@@ -1,0 +1,35 @@
+"""The detector's energy and threshold, for the trace of any design that is built on it."""
+
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...model.detector import DetectorModel
+from ...report.decision import Decision
+from ...run import SampledObserver
+from ...spec.detector import DetectorParameters
+from ...spec.logarithm import OCTAVE
+
+D = TypeVar("D", bound=DetectorParameters)
+
+_MODEL_FRAMES = 16384  # at a time: the model needs some 200 bytes for each
+
+
+class EnergyObserver(SampledObserver[D]):
+    def decision(self, column: int, counts: NDArray[np.int64]) -> Decision:
+        return energy_decision(self.run.parameters, counts)
+
+
+def energy_decision(p: DetectorParameters, counts: NDArray[np.int64]) -> Decision:
+    """The energy and its threshold as roots, which are in counts and keep the noise in view."""
+    model, count = DetectorModel(p), 2.0 ** (p.width - p.filtered_bits)
+    filtered, energy, limit = lanes = np.empty((3, len(counts)), np.float32)
+    for start in range(0, len(counts), _MODEL_FRAMES):
+        block = slice(start, start + _MODEL_FRAMES)
+        passed = model.filter(counts[block])
+        energies, centres = model.energy(passed)
+        model.decide(energies, centres)
+        powers = np.maximum(energies, 0), 2.0 ** (model.limits / OCTAVE)
+        lanes[:, block] = count * np.stack([passed, *np.sqrt(np.stack(powers) / p.energy_window)])
+    return Decision("√energy (counts)", energy, (limit,), filtered)

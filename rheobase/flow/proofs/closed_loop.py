@@ -1,0 +1,57 @@
+"""The safety properties of any closed loop."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from amaranth import Mux, ResetSignal, Signal
+
+from ...gateware.stimulus.closed_loop import ClosedLoop
+from ...gateware.stimulus.interlock import Interlock
+from ...spec.closed_loop import ClosedLoopParameters
+from .contract import Contract, Property
+from .firing_rule import FIRING_RULE
+
+_SILENCE_CLOCKS = 12
+
+_Circuit = Callable[[Any], ClosedLoop]
+
+
+def _phases_apart(circuit: _Circuit, contract: Contract, p: ClosedLoopParameters) -> str:
+    pins = contract.surround(circuit(p)).pins
+    contract.require("no output has both phases high", (pins.phase1 & pins.phase2) == 0)
+    contract.cover("a second phase is high", pins.phase2[-1])
+    return f"the {p.outputs} outputs of the whole core, from any state and with any registers"
+
+
+def _quiet_when_disarmed(circuit: _Circuit, contract: Contract, p: ClosedLoopParameters) -> str:
+    loop = contract.surround(circuit(p))
+    high = (loop.pins.phase1 | loop.pins.phase2).any()
+    contract.require("every phase is low while disarmed", loop.pins.armed | ~high)
+    contract.require("every phase is low in reset", ~(ResetSignal() & high))
+    contract.require("it is disarmed outside a run", loop.running | ~loop.pins.armed)
+    contract.cover("a pulse is cut by disarming", contract.past(high) & ~loop.pins.armed)
+    return f"the {p.outputs} outputs of the whole core, from any state and with any registers"
+
+
+def _interlock(contract: Contract, p: ClosedLoopParameters) -> str:
+    m, interlock = contract.m, contract.surround(Interlock(_SILENCE_CLOCKS))
+    request, asked, unheard = interlock.request, Signal(), Signal(range(_SILENCE_CLOCKS + 1))
+    with m.If(request.valid):
+        m.d.sync += asked.eq(request.payload)
+    m.d.sync += unheard.eq(Mux(interlock.armed & ~interlock.heard, unheard + 1, 0))
+    contract.require("only a request arms it", asked | ~interlock.armed)
+    contract.require("silence disarms it", (unheard < _SILENCE_CLOCKS) | ~interlock.armed)
+    contract.require("a fault disarms it", ~(contract.past(interlock.fault) & interlock.armed))
+    contract.cover("the host falls silent", unheard == _SILENCE_CLOCKS)
+    return f"the interlock, with a silence of {_SILENCE_CLOCKS} clocks"
+
+
+def loop_properties(circuit: _Circuit) -> tuple[Property[Any], ...]:
+    apart, quiet = partial(_phases_apart, circuit), partial(_quiet_when_disarmed, circuit)
+    return (
+        Property("phases-apart", "An output's phases are never high together.", apart, True),
+        Property("quiet-when-disarmed", "Disarmed or in reset, all are low.", quiet, True),
+        Property("interlock", "It starts disarmed, and a silent host disarms it.", _interlock),
+        FIRING_RULE,
+    )

@@ -1,0 +1,66 @@
+"""The door that keeps the samples and the stimulus in step."""
+
+import math
+from typing import Any
+
+from amaranth import Module, Mux, Signal
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ...spec.channels import ChannelParameters
+from ...spec.closed_loop import OVERDUE_FRAMES
+from .. import streams
+from ..arithmetic import delayed
+from ..channels.state import Position
+from ..streams import Stream
+
+
+class Entrance(wiring.Component):
+    """Announces each frame when its first beat is offered, and lets it in two clocks later.
+
+    Members
+    -------
+    i : In(streams.samples(width, lanes))
+    o : Out(streams.samples(width, lanes))
+    permit : In(1)
+        The next frame may begin.
+    step : Out(1)
+    overdue : Out(1)
+        `OVERDUE_FRAMES` sample periods have passed since the last step.
+    """
+
+    i: Stream
+    o: Stream
+    permit: Signal
+    step: Signal
+    overdue: Signal
+
+    def __init__(self, parameters: ChannelParameters) -> None:
+        self._p = p = parameters
+        samples = streams.samples(p.width, p.lanes)
+        flags = {"permit": In(1), "step": Out(1), "overdue": Out(1)}
+        super().__init__({"i": In(samples), "o": Out(samples), **flags})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        m.submodules.position = position = Position(self._p.slots)
+        announced, admitted = Signal(), Signal()
+        m.d.comb += [
+            self.o.payload.eq(self.i.payload),
+            self.o.valid.eq(self.i.valid & admitted),
+            self.i.ready.eq(self.o.ready & admitted),
+            position.step.eq(self.o.valid & self.o.ready),
+        ]
+        m.d.sync += self.step.eq(0)
+        with m.If(self.i.valid & self.permit & ~announced):
+            m.d.sync += [self.step.eq(1), announced.eq(1)]
+        with m.If(delayed(m, self.step, 1, reset=True)):
+            m.d.sync += admitted.eq(1)
+        with m.If(position.step & position.last):
+            m.d.sync += [announced.eq(0), admitted.eq(0)]
+
+        patience = math.ceil(OVERDUE_FRAMES * self._p.clock / self._p.rate_hz)
+        left = Signal(range(patience + 1))
+        m.d.sync += left.eq(Mux(self.step, patience, left - left.any()))
+        m.d.comb += self.overdue.eq(left == 0)
+        return m

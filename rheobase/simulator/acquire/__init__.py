@@ -1,1 +1,0 @@
-"""`acquire` among its chips, and the host that drives it in `sim`."""
