@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 JOBS ?= 2
 
-.PHONY: demo test lint prove hdl docs budgets
+.PHONY: demo test test-slow lint prove hdl docs budgets
 
 demo: .venv/core.stamp
 	$(BIN)/rheobase verilog tt-detector -o build/demo/tt_um_rheobase.v
@@ -11,7 +11,11 @@ demo: .venv/core.stamp
 	$(BIN)/rheobase sim tt-detector -o build/demo/replay
 
 test: lint
-	$(BIN)/pytest -n $(JOBS) --dist worksteal
+	$(BIN)/pytest -n $(JOBS) --dist worksteal -m "not slow"
+
+# Place and route of every design, and the other long runs.
+test-slow: .venv/dev.stamp
+	$(BIN)/pytest -n $(JOBS) --dist worksteal -m slow
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

@@ -317,18 +317,18 @@ module rheobase_acquire(sram__data__i, from_host__payload, from_host__valid, to_
   reg [4:0] core_serializer_left;
   reg [5:0] core_stamper__signal;
   reg [31:0] core_stamper_count;
-  reg core_stamper_delayed;
-  reg core_stamper_delayed_4;
   reg [5:0] core_stamper_edges_earlier;
   wire [5:0] core_stamper_edges_rose;
   reg [5:0] core_stamper_edges_synchronizer_stage0;
   reg [5:0] core_stamper_edges_synchronizer_stage1;
   reg [5:0] core_stamper_flags;
+  reg core_stamper_running_d1;
+  reg core_stamper_running_d2;
   reg core_stamper_tick;
   assign starting = core_parser_start & _000_;
   always @(posedge clk)
-    if (rst) core_stamper_delayed <= 1'h0;
-    else core_stamper_delayed <= running;
+    if (rst) core_stamper_running_d1 <= 1'h0;
+    else core_stamper_running_d1 <= running;
   always @(posedge clk)
     if (rst) running <= 1'h0;
     else if (core_parser_start) running <= 1'h1;
@@ -348,8 +348,8 @@ module rheobase_acquire(sram__data__i, from_host__payload, from_host__valid, to_
     if (rst) leds_n <= 8'hff;
     else if (core_leds_glance) leds_n <= _092_;
   always @(posedge clk)
-    if (rst) core_stamper_delayed_4 <= 1'h0;
-    else core_stamper_delayed_4 <= core_stamper_delayed;
+    if (rst) core_stamper_running_d2 <= 1'h0;
+    else core_stamper_running_d2 <= core_stamper_running_d1;
   always @(posedge clk)
     if (rst) core_stamper_tick <= 1'h0;
     else core_stamper_tick <= _150_;
@@ -358,7 +358,7 @@ module rheobase_acquire(sram__data__i, from_host__payload, from_host__valid, to_
     else core_stamper_flags <= _152_;
   always @(posedge clk)
     if (rst) core_stamper__signal <= 6'h00;
-    else if (core_stamper_delayed_4) core_stamper__signal <= _030_[5:0];
+    else if (core_stamper_running_d2) core_stamper__signal <= _030_[5:0];
   always @(posedge clk)
     if (rst) core_stamper_count <= 32'd0;
     else if (core_stamper_tick) core_stamper_count <= _031_[31:0];
@@ -695,14 +695,14 @@ module rheobase_acquire(sram__data__i, from_host__payload, from_host__valid, to_
   assign _148_ = _146_ ? 5'h1f : _147_;
   assign _035_[29:0] = core_o__ready ? core_serializer__signal[29:0] : 30'hxxxxxxxx;
   assign _034_[29:0] = _146_ ? { core_stamper_flags, core_stamper_count[31:8] } : _035_[29:0];
-  assign _150_ = core_stamper_delayed_4 & _149_;
+  assign _150_ = core_stamper_running_d2 & _149_;
   assign _151_ = core_stamper_tick ? 6'h00 : core_stamper_flags;
   assign _152_ = _151_ | core_leds_rose;
   assign _149_ = core_stamper__signal == 6'h31;
   assign _029_[5:0] = core_stamper__signal + 1'h1;
   assign _030_[5:0] = _149_ ? 6'h00 : _029_[5:0];
   assign _031_[31:0] = core_stamper_count + 1'h1;
-  assign core_leds_rose = core_stamper_delayed_4 ? core_stamper_edges_rose : 6'h00;
+  assign core_leds_rose = core_stamper_running_d2 ? core_stamper_edges_rose : 6'h00;
   assign _153_ = | core_stamper_flags;
   assign core_i__valid = core_stamper_tick & _153_;
   assign _000_ = ~ running;

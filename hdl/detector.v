@@ -309,11 +309,11 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire _240_;
   wire _241_;
   wire _242_;
-  wire _243_;
+  wire [11:0] _243_;
   wire _244_;
-  wire _245_;
-  wire _246_;
-  wire _247_;
+  wire [12:0] _245_;
+  wire [13:0] _246_;
+  wire [11:0] _247_;
   wire _248_;
   wire _249_;
   wire _250_;
@@ -322,11 +322,11 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire _253_;
   wire _254_;
   wire _255_;
-  wire [11:0] _256_;
+  wire _256_;
   wire _257_;
-  wire [12:0] _258_;
-  wire [13:0] _259_;
-  wire [11:0] _260_;
+  wire _258_;
+  wire _259_;
+  wire _260_;
   wire _261_;
   wire _262_;
   wire _263_;
@@ -394,9 +394,9 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire _325_;
   wire _326_;
   wire _327_;
-  wire _328_;
-  wire _329_;
-  wire _330_;
+  wire [10:0] _328_;
+  wire [10:0] _329_;
+  wire [10:0] _330_;
   wire _331_;
   wire _332_;
   wire _333_;
@@ -407,9 +407,9 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire _338_;
   wire _339_;
   wire _340_;
-  wire [10:0] _341_;
-  wire [10:0] _342_;
-  wire [10:0] _343_;
+  wire _341_;
+  wire _342_;
+  wire _343_;
   wire _344_;
   wire _345_;
   wire _346_;
@@ -452,13 +452,12 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire [5:0] _383_;
   wire [5:0] _384_;
   reg [9:0] bus__reply__payload;
-  reg detection_band0_delayed;
   reg signed [21:0] detection_band0_high__like;
   reg signed [22:0] detection_band0_high__like_19;
   wire signed [22:0] detection_band0_high_change;
-  reg detection_band0_high_delayed_10;
-  reg detection_band0_high_delayed_9;
   reg signed [22:0] detection_band0_high_distance;
+  reg detection_band0_high_i__valid_d1;
+  reg detection_band0_high_i__valid_d1_d1;
   wire signed [21:0] detection_band0_high_new;
   reg signed [22:0] detection_band0_high_o__payload;
   reg detection_band0_high_o__valid;
@@ -472,9 +471,9 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire signed [20:0] detection_band0_high_x;
   reg signed [23:0] detection_band0_low__like;
   wire signed [24:0] detection_band0_low_change;
-  reg detection_band0_low_delayed_10;
-  reg detection_band0_low_delayed_9;
   reg signed [24:0] detection_band0_low_distance;
+  reg detection_band0_low_i__valid_d1;
+  reg detection_band0_low_i__valid_d1_d1;
   wire signed [23:0] detection_band0_low_new;
   reg signed [23:0] detection_band0_low_o__payload;
   reg detection_band0_low_o__valid;
@@ -488,12 +487,13 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   reg signed [22:0] detection_band0_low_x;
   reg signed [15:0] detection_band0_o__payload_17;
   reg detection_band0_o__valid_16;
+  reg detection_band0_o__valid_d1;
   reg signed [19:0] detection_band0_rounded;
-  wire [17:0] detection_dead0_delayed_12;
-  wire [17:0] detection_dead0_delayed_14;
-  reg detection_dead0_delayed_15;
-  reg detection_dead0_delayed_17;
   wire detection_dead0_enable;
+  reg detection_dead0_enable_d1;
+  wire [17:0] detection_dead0_i__payload_d1;
+  wire [17:0] detection_dead0_i__payload_d2;
+  reg detection_dead0_i__valid_d1_d1;
   reg detection_dead0_new_5_armed;
   reg [5:0] detection_dead0_new_5_wait;
   reg detection_dead0_o__payload;
@@ -504,31 +504,30 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   reg detection_dead0_states_fresh;
   reg [4:0] detection_dead0_states_write_at;
   reg detection_dead0_write;
-  wire detection_delayed;
-  reg [4:0] detection_enable_68__signal;
-  reg detection_enable_68__signal_7;
-  wire [4:0] detection_enable_68__signature__addr;
-  reg [4:0] detection_enable_68_cleared;
-  reg detection_enable_68_clearing;
-  reg detection_enable_68_storing;
-  wire [4:0] detection_enable_68_writer__addr;
-  wire detection_enable_68_writer__data;
-  wire detection_enable_68_writer__en;
+  reg [4:0] detection_enables__signal;
+  reg detection_enables__signal_7;
+  wire [4:0] detection_enables__signature__addr;
+  reg [4:0] detection_enables_cleared;
+  reg detection_enables_clearing;
+  reg detection_enables_storing;
+  wire [4:0] detection_enables_writer__addr;
+  wire detection_enables_writer__data;
+  wire detection_enables_writer__en;
   reg signed [32:0] detection_energy0_change;
-  reg signed [15:0] detection_energy0_delayed_22;
-  reg signed [15:0] detection_energy0_delayed_24;
-  reg signed [15:0] detection_energy0_delayed_25;
-  reg signed [15:0] detection_energy0_delayed_27;
-  reg signed [31:0] detection_energy0_delayed_29;
-  reg signed [31:0] detection_energy0_delayed_30;
-  reg detection_energy0_delayed_31;
-  reg detection_energy0_delayed_33;
-  reg detection_energy0_delayed_37;
+  reg signed [15:0] detection_energy0_current_d1;
+  reg signed [15:0] detection_energy0_current_d1_25;
+  reg signed [31:0] detection_energy0_current_d1_d1;
+  reg signed [15:0] detection_energy0_current_d2;
+  reg signed [31:0] detection_energy0_current_d2_d1;
   reg signed [31:0] detection_energy0_i__payload_10;
   reg detection_energy0_i__valid_8;
   wire signed [31:0] detection_energy0_o__payload_36;
+  reg signed [15:0] detection_energy0_o__payload_d1;
+  reg detection_energy0_o__valid_d1;
+  reg detection_energy0_o__valid_d1_37;
+  reg detection_energy0_o__valid_d2;
   wire signed [35:0] detection_energy0_old;
-  reg signed [15:0] detection_energy0_once_delayed;
+  reg signed [15:0] detection_energy0_once_i__payload_d1;
   reg detection_energy0_once_o__valid;
   wire signed [15:0] detection_energy0_once_old;
   reg [6:0] detection_energy0_once_ring__signal;
@@ -540,14 +539,14 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   reg detection_energy0_sums_fresh;
   reg [4:0] detection_energy0_sums_write_at;
   reg signed [35:0] detection_energy0_total;
-  reg signed [15:0] detection_energy0_twice_delayed;
+  reg signed [15:0] detection_energy0_twice_i__payload_d1;
   reg detection_energy0_twice_o__valid;
   wire signed [15:0] detection_energy0_twice_old;
   reg [6:0] detection_energy0_twice_ring__signal;
   reg detection_energy0_twice_ring_first_round;
   reg detection_energy0_twice_ring_fresh;
   reg [6:0] detection_energy0_twice_ring_write_at;
-  reg signed [31:0] detection_energy0_window_delayed;
+  reg signed [31:0] detection_energy0_window_i__payload_d1;
   reg detection_energy0_window_o__valid;
   wire signed [31:0] detection_energy0_window_old;
   reg [8:0] detection_energy0_window_ring__signal;
@@ -556,28 +555,15 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   reg [8:0] detection_energy0_window_ring_write_at;
   reg detection_energy0_write;
   wire [9:0] detection_k;
-  reg [4:0] detection_k_67__signal;
-  reg detection_k_67__signal_7;
-  wire [4:0] detection_k_67__signature__addr;
-  reg [4:0] detection_k_67_cleared;
-  reg detection_k_67_clearing;
-  reg detection_k_67_storing;
-  wire [4:0] detection_k_67_writer__addr;
-  wire [9:0] detection_k_67_writer__data;
-  wire detection_k_67_writer__en;
-  reg [9:0] detection_threshold0_delayed;
-  reg detection_threshold0_delayed_12;
-  reg [10:0] detection_threshold0_delayed_20;
-  reg signed [11:0] detection_threshold0_delayed_22;
-  reg detection_threshold0_delayed_23;
-  reg detection_threshold0_delayed_24;
-  reg detection_threshold0_delayed_25;
-  reg detection_threshold0_delayed_26;
-  reg detection_threshold0_delayed_27;
-  reg detection_threshold0_delayed_28;
-  reg detection_threshold0_delayed_43;
+  wire detection_muted_d10;
   reg [11:0] detection_threshold0_held_level;
   reg [34:0] detection_threshold0_i__payload;
+  reg detection_threshold0_i__payload_d1;
+  reg detection_threshold0_i__payload_d2;
+  reg detection_threshold0_i__payload_d3;
+  reg detection_threshold0_i__payload_d4;
+  reg detection_threshold0_i__payload_d5;
+  reg detection_threshold0_i__payload_d6;
   reg detection_threshold0_i__valid_5;
   wire [5:0] detection_threshold0_log_energy_fraction;
   reg [11:0] detection_threshold0_log_energy_o__payload;
@@ -585,9 +571,9 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   reg [22:0] detection_threshold0_log_energy_step1;
   reg [12:0] detection_threshold0_log_energy_step3;
   wire [11:0] detection_threshold0_log_energy_step5;
-  reg detection_threshold0_log_k_delayed;
-  reg detection_threshold0_log_k_delayed_7;
   wire [5:0] detection_threshold0_log_k_fraction;
+  reg detection_threshold0_log_k_i__valid_d1;
+  reg detection_threshold0_log_k_i__valid_d1_d1;
   reg [9:0] detection_threshold0_log_k_o__payload;
   reg detection_threshold0_log_k_o__valid;
   reg [10:0] detection_threshold0_log_k_step1;
@@ -600,20 +586,34 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire [18:0] detection_threshold0_medians_old;
   reg [4:0] detection_threshold0_medians_write_at;
   reg signed [19:0] detection_threshold0_moved;
+  reg [10:0] detection_threshold0_muted_d6_d1;
+  reg signed [11:0] detection_threshold0_muted_d6_d1_22;
   wire [17:0] detection_threshold0_o__payload_33;
+  reg [9:0] detection_threshold0_o__payload_d1;
   reg detection_threshold0_o__valid_35;
+  reg detection_threshold0_o__valid_d1;
+  reg detection_threshold0_o__valid_d1_43;
   reg signed [13:0] detection_threshold0_over_k;
   reg detection_threshold0_rises;
   reg [11:0] detection_threshold0_warm_up__signal;
   reg detection_threshold0_warm_up_listening;
   reg [4:0] detection_threshold0_warm_up_period;
   reg [10:0] detection_threshold0_warm_up_step;
+  reg [4:0] detection_thresholds__signal;
+  reg detection_thresholds__signal_7;
+  wire [4:0] detection_thresholds__signature__addr;
+  reg [4:0] detection_thresholds_cleared;
+  reg detection_thresholds_clearing;
+  reg detection_thresholds_storing;
+  wire [4:0] detection_thresholds_writer__addr;
+  wire [9:0] detection_thresholds_writer__data;
+  wire detection_thresholds_writer__en;
   reg [36:0] events__payload_52;
   reg file__signal;
   reg file_enable_selected;
   reg file_k_selected;
-  reg signed [15:0] lanes_dealt__0__payload;
-  reg lanes_dealt__0__valid;
+  reg signed [15:0] lanes_lane_samples__0__payload;
+  reg lanes_lane_samples__0__valid;
   wire lanes_lowest;
   reg lanes_position_last;
   reg [4:0] lanes_position_slot;
@@ -639,7 +639,7 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   end
   reg [21:0] _966_;
   always @(posedge clk) begin
-    if (lanes_dealt__0__valid) begin
+    if (lanes_lane_samples__0__valid) begin
       _966_ <= \detection.band0.high.states.ram [detection_band0_high_states__signal];
     end
   end
@@ -668,20 +668,20 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     end
   end
   assign detection_dead0_old_11 = _968_;
-  reg [0:0] \detection.enable$68.ram0  [31:0];
+  reg [0:0] \detection.enables.ram0  [31:0];
   always @(posedge clk) begin
-    if (detection_enable_68_writer__en)
-      \detection.enable$68.ram0 [detection_enable_68_writer__addr] <= detection_enable_68_writer__data;
+    if (detection_enables_writer__en)
+      \detection.enables.ram0 [detection_enables_writer__addr] <= detection_enables_writer__data;
   end
   reg [0:0] _969_;
   always @(posedge clk) begin
-    _969_ <= \detection.enable$68.ram0 [detection_enable_68__signature__addr];
+    _969_ <= \detection.enables.ram0 [detection_enables__signature__addr];
   end
   assign detection_dead0_enable = _969_;
   reg [15:0] \detection.energy0.once.ring.ram  [95:0];
   always @(posedge clk) begin
     if (detection_energy0_once_o__valid)
-      \detection.energy0.once.ring.ram [detection_energy0_once_ring_write_at] <= detection_energy0_once_delayed;
+      \detection.energy0.once.ring.ram [detection_energy0_once_ring_write_at] <= detection_energy0_once_i__payload_d1;
   end
   reg [15:0] _970_;
   always @(posedge clk) begin
@@ -705,7 +705,7 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   reg [15:0] \detection.energy0.twice.ring.ram  [95:0];
   always @(posedge clk) begin
     if (detection_energy0_twice_o__valid)
-      \detection.energy0.twice.ring.ram [detection_energy0_twice_ring_write_at] <= detection_energy0_twice_delayed;
+      \detection.energy0.twice.ring.ram [detection_energy0_twice_ring_write_at] <= detection_energy0_twice_i__payload_d1;
   end
   reg [15:0] _972_;
   always @(posedge clk) begin
@@ -717,7 +717,7 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   reg [31:0] \detection.energy0.window.ring.ram  [383:0];
   always @(posedge clk) begin
     if (detection_energy0_window_o__valid)
-      \detection.energy0.window.ring.ram [detection_energy0_window_ring_write_at] <= detection_energy0_window_delayed;
+      \detection.energy0.window.ring.ram [detection_energy0_window_ring_write_at] <= detection_energy0_window_i__payload_d1;
   end
   reg [31:0] _973_;
   always @(posedge clk) begin
@@ -726,28 +726,28 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     end
   end
   assign detection_energy0_window_old = _973_;
-  reg [9:0] \detection.k$67.ram0  [31:0];
-  always @(posedge clk) begin
-    if (detection_k_67_writer__en)
-      \detection.k$67.ram0 [detection_k_67_writer__addr] <= detection_k_67_writer__data;
-  end
-  reg [9:0] _974_;
-  always @(posedge clk) begin
-    _974_ <= \detection.k$67.ram0 [detection_k_67__signature__addr];
-  end
-  assign detection_k = _974_;
   reg [18:0] \detection.threshold0.medians.ram  [31:0];
   always @(posedge clk) begin
-    if (detection_threshold0_delayed_43)
+    if (detection_threshold0_o__valid_d1_43)
       \detection.threshold0.medians.ram [detection_threshold0_medians_write_at] <= detection_threshold0_medians_new;
   end
-  reg [18:0] _975_;
+  reg [18:0] _974_;
   always @(posedge clk) begin
     if (detection_threshold0_log_energy_o__valid) begin
-      _975_ <= \detection.threshold0.medians.ram [detection_threshold0_medians__signal];
+      _974_ <= \detection.threshold0.medians.ram [detection_threshold0_medians__signal];
     end
   end
-  assign detection_threshold0_medians_old = _975_;
+  assign detection_threshold0_medians_old = _974_;
+  reg [9:0] \detection.thresholds.ram0  [31:0];
+  always @(posedge clk) begin
+    if (detection_thresholds_writer__en)
+      \detection.thresholds.ram0 [detection_thresholds_writer__addr] <= detection_thresholds_writer__data;
+  end
+  reg [9:0] _975_;
+  always @(posedge clk) begin
+    _975_ <= \detection.thresholds.ram0 [detection_thresholds__signature__addr];
+  end
+  assign detection_k = _975_;
   reg [37:0] \lanes.queue.storage  [34:0];
   always @(posedge clk) begin
     if (lanes_queue_w_port__en)
@@ -768,30 +768,30 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     else detection_threshold0_log_energy_o__valid <= detection_threshold0_log_k_o__valid;
   reg [10:0] _387_;
   always @(posedge clk)
-    if (detection_threshold0_log_k_delayed_7) _387_ <= { detection_threshold0_log_energy_step3[12:9], _266_, _162_[6], _163_[4:0] };
+    if (detection_threshold0_log_k_i__valid_d1_d1) _387_ <= { detection_threshold0_log_energy_step3[12:9], _253_, _162_[6], _163_[4:0] };
   assign { detection_threshold0_log_energy_step5[11:6], detection_threshold0_log_energy_step5[4:0] } = _387_;
   always @(posedge clk)
-    if (detection_threshold0_log_k_delayed) detection_threshold0_log_energy_step3 <= { detection_threshold0_log_energy_step1[22:21], _264_, _265_, _161_[8:0] };
+    if (detection_threshold0_log_k_i__valid_d1) detection_threshold0_log_energy_step3 <= { detection_threshold0_log_energy_step1[22:21], _251_, _252_, _161_[8:0] };
   always @(posedge clk)
-    if (detection_threshold0_i__valid_5) detection_threshold0_log_energy_step1 <= { _262_, _263_, _158_[20:0] };
+    if (detection_threshold0_i__valid_5) detection_threshold0_log_energy_step1 <= { _249_, _250_, _158_[20:0] };
   always @(posedge clk)
     if (_104_) detection_threshold0_log_k_o__payload <= 10'h000;
-    else if (detection_threshold0_log_k_delayed_7) detection_threshold0_log_k_o__payload <= { detection_threshold0_log_k_step3[9:6], detection_threshold0_log_k_fraction };
+    else if (detection_threshold0_log_k_i__valid_d1_d1) detection_threshold0_log_k_o__payload <= { detection_threshold0_log_k_step3[9:6], detection_threshold0_log_k_fraction };
   always @(posedge clk)
     if (_104_) detection_threshold0_log_k_o__valid <= 1'h0;
-    else detection_threshold0_log_k_o__valid <= detection_threshold0_log_k_delayed_7;
+    else detection_threshold0_log_k_o__valid <= detection_threshold0_log_k_i__valid_d1_d1;
   always @(posedge clk)
-    if (_104_) detection_threshold0_log_k_delayed_7 <= 1'h0;
-    else detection_threshold0_log_k_delayed_7 <= detection_threshold0_log_k_delayed;
+    if (_104_) detection_threshold0_log_k_i__valid_d1_d1 <= 1'h0;
+    else detection_threshold0_log_k_i__valid_d1_d1 <= detection_threshold0_log_k_i__valid_d1;
   reg [8:0] _393_;
   always @(posedge clk)
-    if (detection_threshold0_log_k_delayed) _393_ <= { detection_threshold0_log_k_step1[10:9], _300_, _150_[6], _153_[4:0] };
+    if (detection_threshold0_log_k_i__valid_d1) _393_ <= { detection_threshold0_log_k_step1[10:9], _287_, _150_[6], _153_[4:0] };
   assign { detection_threshold0_log_k_step3[9:6], detection_threshold0_log_k_step3[4:0] } = _393_;
   always @(posedge clk)
-    if (_104_) detection_threshold0_log_k_delayed <= 1'h0;
-    else detection_threshold0_log_k_delayed <= detection_threshold0_i__valid_5;
+    if (_104_) detection_threshold0_log_k_i__valid_d1 <= 1'h0;
+    else detection_threshold0_log_k_i__valid_d1 <= detection_threshold0_i__valid_5;
   always @(posedge clk)
-    if (detection_threshold0_i__valid_5) detection_threshold0_log_k_step1 <= { _298_, _299_, _148_[8:0] };
+    if (detection_threshold0_i__valid_5) detection_threshold0_log_k_step1 <= { _285_, _286_, _148_[8:0] };
   always @(posedge clk)
     if (_104_) detection_threshold0_medians_first_round <= 1'h1;
     else if (_092_) detection_threshold0_medians_first_round <= 1'h0;
@@ -803,13 +803,13 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     else if (detection_threshold0_log_energy_o__valid) detection_threshold0_medians__signal <= _144_[4:0];
   always @(posedge clk)
     if (_104_) detection_threshold0_medians_write_at <= 5'h00;
-    else if (detection_threshold0_delayed_43) detection_threshold0_medians_write_at <= _146_[4:0];
+    else if (detection_threshold0_o__valid_d1_43) detection_threshold0_medians_write_at <= _146_[4:0];
   always @(posedge clk)
     if (_104_) detection_threshold0_warm_up_listening <= 1'h0;
-    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_warm_up_listening <= _338_;
+    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_warm_up_listening <= _325_;
   always @(posedge clk)
     if (_104_) detection_threshold0_warm_up_step <= 11'h000;
-    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_warm_up_step <= _343_;
+    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_warm_up_step <= _330_;
   always @(posedge clk)
     if (_104_) detection_threshold0_warm_up_period <= 5'h00;
     else if (_093_) detection_threshold0_warm_up_period <= _136_[4:0];
@@ -817,25 +817,25 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     if (_104_) detection_threshold0_warm_up__signal <= 12'h000;
     else if (_094_) detection_threshold0_warm_up__signal <= _135_[11:0];
   always @(posedge clk)
-    if (detection_energy0_twice_ring_fresh) detection_energy0_delayed_27 <= 16'h0000;
-    else detection_energy0_delayed_27 <= detection_energy0_twice_old;
+    if (detection_energy0_twice_ring_fresh) detection_energy0_o__payload_d1 <= 16'h0000;
+    else detection_energy0_o__payload_d1 <= detection_energy0_twice_old;
   always @(posedge clk)
-    if (_104_) detection_energy0_delayed_31 <= 1'h0;
-    else detection_energy0_delayed_31 <= detection_energy0_twice_o__valid;
+    if (_104_) detection_energy0_o__valid_d1 <= 1'h0;
+    else detection_energy0_o__valid_d1 <= detection_energy0_twice_o__valid;
   always @(posedge clk)
-    if (_104_) detection_energy0_delayed_33 <= 1'h0;
-    else detection_energy0_delayed_33 <= detection_energy0_delayed_31;
+    if (_104_) detection_energy0_o__valid_d2 <= 1'h0;
+    else detection_energy0_o__valid_d2 <= detection_energy0_o__valid_d1;
   always @(posedge clk)
     if (_104_) detection_energy0_i__valid_8 <= 1'h0;
-    else detection_energy0_i__valid_8 <= detection_energy0_delayed_33;
+    else detection_energy0_i__valid_8 <= detection_energy0_o__valid_d2;
   always @(posedge clk)
     if (detection_energy0_window_o__valid) detection_energy0_change <= _228_;
   always @(posedge clk)
-    if (_104_) detection_energy0_delayed_37 <= 1'h0;
-    else detection_energy0_delayed_37 <= detection_energy0_window_o__valid;
+    if (_104_) detection_energy0_o__valid_d1_37 <= 1'h0;
+    else detection_energy0_o__valid_d1_37 <= detection_energy0_window_o__valid;
   always @(posedge clk)
     if (_104_) detection_energy0_write <= 1'h0;
-    else detection_energy0_write <= detection_energy0_delayed_37;
+    else detection_energy0_write <= detection_energy0_o__valid_d1_37;
   always @(posedge clk)
     if (_104_) detection_energy0_once_ring_write_at <= 7'h00;
     else if (detection_energy0_once_o__valid) detection_energy0_once_ring_write_at <= _123_[6:0];
@@ -864,8 +864,8 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     if (_104_) detection_energy0_twice_ring_first_round <= 1'h1;
     else if (_096_) detection_energy0_twice_ring_first_round <= 1'h0;
   always @(posedge clk)
-    if (detection_energy0_once_ring_fresh) detection_energy0_twice_delayed <= 16'h0000;
-    else detection_energy0_twice_delayed <= detection_energy0_once_old;
+    if (detection_energy0_once_ring_fresh) detection_energy0_twice_i__payload_d1 <= 16'h0000;
+    else detection_energy0_twice_i__payload_d1 <= detection_energy0_once_old;
   always @(posedge clk)
     if (_104_) detection_energy0_twice_o__valid <= 1'h0;
     else detection_energy0_twice_o__valid <= detection_energy0_once_o__valid;
@@ -899,23 +899,23 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   always @(posedge clk)
     if (detection_band0_low_o__valid) detection_band0_rounded <= _183_[20:1];
   always @(posedge clk)
-    if (_104_) detection_band0_delayed <= 1'h0;
-    else detection_band0_delayed <= detection_band0_low_o__valid;
+    if (_104_) detection_band0_o__valid_d1 <= 1'h0;
+    else detection_band0_o__valid_d1 <= detection_band0_low_o__valid;
   always @(posedge clk)
     if (_104_) detection_band0_o__valid_16 <= 1'h0;
-    else detection_band0_o__valid_16 <= detection_band0_delayed;
+    else detection_band0_o__valid_16 <= detection_band0_o__valid_d1;
   always @(posedge clk)
     if (_104_) detection_band0_o__payload_17 <= 16'h0000;
-    else if (detection_band0_delayed) detection_band0_o__payload_17 <= _129_[15:0];
+    else if (detection_band0_o__valid_d1) detection_band0_o__payload_17 <= _129_[15:0];
   always @(posedge clk)
     if (_104_) detection_band0_high_states_write_at <= 5'h00;
     else if (detection_band0_high_write) detection_band0_high_states_write_at <= _128_[4:0];
   always @(posedge clk)
     if (_104_) detection_band0_high_states__signal <= 5'h00;
-    else if (lanes_dealt__0__valid) detection_band0_high_states__signal <= _122_[4:0];
+    else if (lanes_lane_samples__0__valid) detection_band0_high_states__signal <= _122_[4:0];
   always @(posedge clk)
     if (_104_) detection_band0_high_states_fresh <= 1'h0;
-    else if (lanes_dealt__0__valid) detection_band0_high_states_fresh <= detection_band0_high_states_first_round;
+    else if (lanes_lane_samples__0__valid) detection_band0_high_states_fresh <= detection_band0_high_states_first_round;
   always @(posedge clk)
     if (_104_) detection_band0_high_states_first_round <= 1'h1;
     else if (_099_) detection_band0_high_states_first_round <= 1'h0;
@@ -926,26 +926,26 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     if (_104_) detection_band0_high_o__valid <= 1'h0;
     else detection_band0_high_o__valid <= detection_band0_high_write;
   always @(posedge clk)
-    if (detection_band0_high_delayed_10) detection_band0_high__like_19 <= detection_band0_high_distance;
+    if (detection_band0_high_i__valid_d1_d1) detection_band0_high__like_19 <= detection_band0_high_distance;
   always @(posedge clk)
-    if (detection_band0_high_delayed_10) detection_band0_high__like <= detection_band0_high_state;
+    if (detection_band0_high_i__valid_d1_d1) detection_band0_high__like <= detection_band0_high_state;
   reg [18:0] _443_;
   always @(posedge clk)
-    if (detection_band0_high_delayed_10) _443_ <= _193_[27:9];
+    if (detection_band0_high_i__valid_d1_d1) _443_ <= _193_[27:9];
   assign detection_band0_high_change[18:0] = _443_;
   always @(posedge clk)
-    if (detection_band0_high_delayed_9)
+    if (detection_band0_high_i__valid_d1)
       if (detection_band0_high_states_fresh) detection_band0_high_distance <= 23'h000000;
       else detection_band0_high_distance <= _192_;
   always @(posedge clk)
     if (_104_) detection_band0_high_write <= 1'h0;
-    else detection_band0_high_write <= detection_band0_high_delayed_10;
+    else detection_band0_high_write <= detection_band0_high_i__valid_d1_d1;
   always @(posedge clk)
-    if (_104_) detection_band0_high_delayed_10 <= 1'h0;
-    else detection_band0_high_delayed_10 <= detection_band0_high_delayed_9;
+    if (_104_) detection_band0_high_i__valid_d1_d1 <= 1'h0;
+    else detection_band0_high_i__valid_d1_d1 <= detection_band0_high_i__valid_d1;
   always @(posedge clk)
-    if (_104_) detection_band0_high_delayed_9 <= 1'h0;
-    else detection_band0_high_delayed_9 <= lanes_dealt__0__valid;
+    if (_104_) detection_band0_high_i__valid_d1 <= 1'h0;
+    else detection_band0_high_i__valid_d1 <= lanes_lane_samples__0__valid;
   always @(posedge clk)
     if (_104_) detection_band0_low_states_write_at <= 5'h00;
     else if (detection_band0_low_write) detection_band0_low_states_write_at <= _157_[4:0];
@@ -965,67 +965,67 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     if (_104_) detection_band0_low_o__valid <= 1'h0;
     else detection_band0_low_o__valid <= detection_band0_low_write;
   always @(posedge clk)
-    if (detection_band0_low_delayed_10) detection_band0_low__like <= detection_band0_low_state;
+    if (detection_band0_low_i__valid_d1_d1) detection_band0_low__like <= detection_band0_low_state;
   reg [23:0] _455_;
   always @(posedge clk)
-    if (detection_band0_low_delayed_10) _455_ <= _151_[30:7];
+    if (detection_band0_low_i__valid_d1_d1) _455_ <= _151_[30:7];
   assign detection_band0_low_change[23:0] = _455_;
   always @(posedge clk)
-    if (detection_band0_low_delayed_9)
+    if (detection_band0_low_i__valid_d1)
       if (detection_band0_low_states_fresh) detection_band0_low_distance <= 25'h0000000;
       else detection_band0_low_distance <= _197_;
   always @(posedge clk)
-    if (detection_band0_low_delayed_9) detection_band0_low_state <= _196_;
+    if (detection_band0_low_i__valid_d1) detection_band0_low_state <= _196_;
   always @(posedge clk)
     if (detection_band0_high_o__valid) detection_band0_low_x <= detection_band0_high_o__payload;
   always @(posedge clk)
     if (_104_) detection_band0_low_write <= 1'h0;
-    else detection_band0_low_write <= detection_band0_low_delayed_10;
+    else detection_band0_low_write <= detection_band0_low_i__valid_d1_d1;
   always @(posedge clk)
-    if (_104_) detection_band0_low_delayed_10 <= 1'h0;
-    else detection_band0_low_delayed_10 <= detection_band0_low_delayed_9;
+    if (_104_) detection_band0_low_i__valid_d1_d1 <= 1'h0;
+    else detection_band0_low_i__valid_d1_d1 <= detection_band0_low_i__valid_d1;
   always @(posedge clk)
-    if (_104_) detection_band0_low_delayed_9 <= 1'h0;
-    else detection_band0_low_delayed_9 <= detection_band0_high_o__valid;
+    if (_104_) detection_band0_low_i__valid_d1 <= 1'h0;
+    else detection_band0_low_i__valid_d1 <= detection_band0_high_o__valid;
   always @(posedge clk)
-    if (rst) detection_enable_68_storing <= 1'h0;
-    else detection_enable_68_storing <= _223_;
+    if (rst) detection_enables_storing <= 1'h0;
+    else detection_enables_storing <= _223_;
   always @(posedge clk)
-    if (_104_) detection_enable_68__signal <= 5'h00;
-    else if (detection_threshold0_o__valid_35) detection_enable_68__signal <= _119_[4:0];
+    if (_104_) detection_enables__signal <= 5'h00;
+    else if (detection_threshold0_o__valid_35) detection_enables__signal <= _119_[4:0];
   always @(posedge clk)
-    if (rst) detection_enable_68_cleared <= 5'h00;
-    else if (detection_enable_68_clearing) detection_enable_68_cleared <= _120_[4:0];
+    if (rst) detection_enables_cleared <= 5'h00;
+    else if (detection_enables_clearing) detection_enables_cleared <= _120_[4:0];
   always @(posedge clk)
-    if (rst) detection_enable_68_clearing <= 1'h1;
-    else detection_enable_68_clearing <= _225_;
+    if (rst) detection_enables_clearing <= 1'h1;
+    else detection_enables_clearing <= _225_;
   always @(posedge clk)
-    if (rst) detection_enable_68__signal_7 <= 1'h0;
-    else detection_enable_68__signal_7 <= _218_;
+    if (rst) detection_enables__signal_7 <= 1'h0;
+    else detection_enables__signal_7 <= _218_;
   always @(posedge clk)
-    if (rst) detection_k_67_storing <= 1'h0;
-    else detection_k_67_storing <= _247_;
+    if (rst) detection_thresholds_storing <= 1'h0;
+    else detection_thresholds_storing <= _341_;
   always @(posedge clk)
-    if (_104_) detection_k_67__signal <= 5'h00;
-    else if (detection_energy0_write) detection_k_67__signal <= _166_[4:0];
+    if (_104_) detection_thresholds__signal <= 5'h00;
+    else if (detection_energy0_write) detection_thresholds__signal <= _166_[4:0];
   always @(posedge clk)
-    if (rst) detection_k_67_cleared <= 5'h00;
-    else if (detection_k_67_clearing) detection_k_67_cleared <= _167_[4:0];
+    if (rst) detection_thresholds_cleared <= 5'h00;
+    else if (detection_thresholds_clearing) detection_thresholds_cleared <= _167_[4:0];
   always @(posedge clk)
-    if (rst) detection_k_67_clearing <= 1'h1;
-    else detection_k_67_clearing <= _249_;
+    if (rst) detection_thresholds_clearing <= 1'h1;
+    else detection_thresholds_clearing <= _343_;
   always @(posedge clk)
-    if (rst) detection_k_67__signal_7 <= 1'h0;
-    else detection_k_67__signal_7 <= _242_;
+    if (rst) detection_thresholds__signal_7 <= 1'h0;
+    else detection_thresholds__signal_7 <= _336_;
   always @(posedge clk)
     if (_104_) samples__ready <= 1'h0;
     else samples__ready <= _368_;
   always @(posedge clk)
-    if (_104_) lanes_dealt__0__valid <= 1'h0;
-    else lanes_dealt__0__valid <= _370_;
+    if (_104_) lanes_lane_samples__0__valid <= 1'h0;
+    else lanes_lane_samples__0__valid <= _370_;
   always @(posedge clk)
-    if (_104_) lanes_dealt__0__payload <= 16'h0000;
-    else if (samples__valid) lanes_dealt__0__payload <= samples__payload;
+    if (_104_) lanes_lane_samples__0__payload <= 16'h0000;
+    else if (samples__valid) lanes_lane_samples__0__payload <= samples__payload;
   always @(posedge clk)
     if (_104_) events__valid <= 1'h0;
     else if (_362_) events__valid <= lanes_queue_r_rdy;
@@ -1058,17 +1058,17 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     else if (_091_) lanes_queue_inner_level <= _384_;
   reg [15:0] _485_;
   always @(posedge clk)
-    if (lanes_dealt__0__valid) _485_ <= lanes_dealt__0__payload;
+    if (lanes_lane_samples__0__valid) _485_ <= lanes_lane_samples__0__payload;
   assign detection_band0_high_x[20:5] = _485_;
   always @(posedge clk)
     if (_104_) events__payload_52 <= 37'h0000000000;
     else if (_362_) events__payload_52 <= { lanes_queue_r_data[5:1], lanes_queue_r_data[37:6] };
   always @(posedge clk)
-    if (detection_band0_high_delayed_9)
+    if (detection_band0_high_i__valid_d1)
       if (detection_band0_high_states_fresh) detection_band0_high_state[4:0] <= 5'h00;
       else detection_band0_high_state[4:0] <= detection_band0_high_old[4:0];
   always @(posedge clk)
-    if (detection_band0_high_delayed_9) detection_band0_high_state[21:5] <= _191_[21:5];
+    if (detection_band0_high_i__valid_d1) detection_band0_high_state[21:5] <= _191_[21:5];
   always @(posedge clk)
     if (file__signal) bus__reply__payload <= _182_[9:0];
   always @(posedge clk)
@@ -1084,24 +1084,24 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     if (_106_) file_k_selected <= 1'h0;
     else if (_346_) file_k_selected <= _360_;
   always @(posedge clk)
-    if (detection_threshold0_delayed_43)
+    if (detection_threshold0_o__valid_d1_43)
       if (detection_dead0_states_fresh) detection_dead0_old <= 7'h00;
       else detection_dead0_old <= detection_dead0_old_11;
   always @(posedge clk)
-    if (_104_) detection_dead0_delayed_17 <= 1'h0;
-    else detection_dead0_delayed_17 <= detection_threshold0_delayed_43;
+    if (_104_) detection_dead0_i__valid_d1_d1 <= 1'h0;
+    else detection_dead0_i__valid_d1_d1 <= detection_threshold0_o__valid_d1_43;
   always @(posedge clk)
-    if (detection_dead0_delayed_17)
+    if (detection_dead0_i__valid_d1_d1)
       if (_202_) detection_dead0_new_5_wait <= 6'h3a;
       else detection_dead0_new_5_wait <= _181_[5:0];
   always @(posedge clk)
-    if (detection_dead0_delayed_17) detection_dead0_new_5_armed <= _201_;
+    if (detection_dead0_i__valid_d1_d1) detection_dead0_new_5_armed <= _201_;
   always @(posedge clk)
     if (_104_) detection_dead0_o__payload <= 1'h0;
-    else if (detection_dead0_delayed_17) detection_dead0_o__payload <= _204_;
+    else if (detection_dead0_i__valid_d1_d1) detection_dead0_o__payload <= _204_;
   always @(posedge clk)
     if (_104_) detection_dead0_write <= 1'h0;
-    else detection_dead0_write <= detection_dead0_delayed_17;
+    else detection_dead0_write <= detection_dead0_i__valid_d1_d1;
   always @(posedge clk)
     if (_104_) detection_dead0_states_first_round <= 1'h1;
     else if (_103_) detection_dead0_states_first_round <= 1'h0;
@@ -1123,138 +1123,138 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   always @(posedge clk)
     if (detection_threshold0_log_energy_o__valid) detection_threshold0_held_level <= detection_threshold0_log_energy_o__payload;
   always @(posedge clk)
-    if (detection_threshold0_log_energy_o__valid) detection_threshold0_over_k <= _259_;
+    if (detection_threshold0_log_energy_o__valid) detection_threshold0_over_k <= _246_;
   always @(posedge clk)
-    if (_104_) detection_threshold0_delayed_12 <= 1'h0;
-    else detection_threshold0_delayed_12 <= detection_threshold0_log_energy_o__valid;
+    if (_104_) detection_threshold0_o__valid_d1 <= 1'h0;
+    else detection_threshold0_o__valid_d1 <= detection_threshold0_log_energy_o__valid;
   always @(posedge clk)
-    if (detection_threshold0_delayed_12)
+    if (detection_threshold0_o__valid_d1)
       if (detection_threshold0_medians_fresh) detection_threshold0_median <= 19'h01940;
       else detection_threshold0_median <= detection_threshold0_medians_old;
   always @(posedge clk)
-    if (detection_threshold0_delayed_12) detection_threshold0_rises <= _251_;
+    if (detection_threshold0_o__valid_d1) detection_threshold0_rises <= _238_;
   reg [1:0] _511_;
   always @(posedge clk)
     if (_104_) _511_ <= 2'h0;
-    else if (detection_threshold0_delayed_12) _511_ <= { detection_threshold0_warm_up_listening, _255_ };
+    else if (detection_threshold0_o__valid_d1) _511_ <= { detection_threshold0_warm_up_listening, _242_ };
   assign detection_threshold0_o__payload_33[1:0] = _511_;
   always @(posedge clk)
     if (_104_) detection_threshold0_o__valid_35 <= 1'h0;
-    else detection_threshold0_o__valid_35 <= detection_threshold0_delayed_12;
+    else detection_threshold0_o__valid_35 <= detection_threshold0_o__valid_d1;
   always @(posedge clk)
     if (detection_threshold0_o__valid_35) detection_threshold0_moved <= _172_[19:0];
   always @(posedge clk)
-    if (_104_) detection_threshold0_delayed_43 <= 1'h0;
-    else detection_threshold0_delayed_43 <= detection_threshold0_o__valid_35;
-  assign _014_ = _302_ | _301_;
-  assign _015_ = _306_ | _305_;
-  assign _016_ = _310_ | _309_;
-  assign _017_ = _314_ | _313_;
-  assign _018_ = _318_ | _317_;
-  assign _019_ = _322_ | _321_;
-  assign _020_ = _326_ | _325_;
-  assign _021_ = _330_ | _329_;
-  assign _022_ = _268_ | _267_;
-  assign _023_ = _272_ | _271_;
-  assign _024_ = _276_ | _275_;
-  assign _025_ = _280_ | _279_;
-  assign _026_ = _284_ | _283_;
-  assign _027_ = _288_ | _287_;
-  assign _028_ = _292_ | _291_;
-  assign _029_ = _296_ | _295_;
-  assign _000_ = | { _014_, _303_, _304_ };
-  assign _001_ = | { _016_, _311_, _312_ };
-  assign _002_ = | { _015_, _014_, _303_, _304_, _307_, _308_ };
-  assign _003_ = | { _018_, _319_, _320_ };
-  assign _004_ = | { _020_, _327_, _328_ };
-  assign _005_ = | { _019_, _018_, _319_, _320_, _323_, _324_ };
-  assign _006_ = | { _017_, _016_, _015_, _014_, _303_, _304_, _307_, _308_, _311_, _312_, _315_, _316_ };
-  assign _007_ = | { _022_, _269_, _270_ };
-  assign _008_ = | { _024_, _277_, _278_ };
-  assign _009_ = | { _023_, _022_, _269_, _270_, _273_, _274_ };
-  assign _010_ = | { _026_, _285_, _286_ };
-  assign _011_ = | { _028_, _293_, _294_ };
-  assign _012_ = | { _027_, _026_, _285_, _286_, _289_, _290_ };
-  assign _013_ = | { _025_, _024_, _023_, _022_, _269_, _270_, _273_, _274_, _277_, _278_, _281_, _282_ };
-  assign _030_ = _301_ ? 2'h3 : 2'h1;
-  assign _031_ = _303_ ? 3'h4 : 3'h2;
+    if (_104_) detection_threshold0_o__valid_d1_43 <= 1'h0;
+    else detection_threshold0_o__valid_d1_43 <= detection_threshold0_o__valid_35;
+  assign _014_ = _289_ | _288_;
+  assign _015_ = _293_ | _292_;
+  assign _016_ = _297_ | _296_;
+  assign _017_ = _301_ | _300_;
+  assign _018_ = _305_ | _304_;
+  assign _019_ = _309_ | _308_;
+  assign _020_ = _313_ | _312_;
+  assign _021_ = _317_ | _316_;
+  assign _022_ = _255_ | _254_;
+  assign _023_ = _259_ | _258_;
+  assign _024_ = _263_ | _262_;
+  assign _025_ = _267_ | _266_;
+  assign _026_ = _271_ | _270_;
+  assign _027_ = _275_ | _274_;
+  assign _028_ = _279_ | _278_;
+  assign _029_ = _283_ | _282_;
+  assign _000_ = | { _014_, _290_, _291_ };
+  assign _001_ = | { _016_, _298_, _299_ };
+  assign _002_ = | { _015_, _014_, _290_, _291_, _294_, _295_ };
+  assign _003_ = | { _018_, _306_, _307_ };
+  assign _004_ = | { _020_, _314_, _315_ };
+  assign _005_ = | { _019_, _018_, _306_, _307_, _310_, _311_ };
+  assign _006_ = | { _017_, _016_, _015_, _014_, _290_, _291_, _294_, _295_, _298_, _299_, _302_, _303_ };
+  assign _007_ = | { _022_, _256_, _257_ };
+  assign _008_ = | { _024_, _264_, _265_ };
+  assign _009_ = | { _023_, _022_, _256_, _257_, _260_, _261_ };
+  assign _010_ = | { _026_, _272_, _273_ };
+  assign _011_ = | { _028_, _280_, _281_ };
+  assign _012_ = | { _027_, _026_, _272_, _273_, _276_, _277_ };
+  assign _013_ = | { _025_, _024_, _023_, _022_, _256_, _257_, _260_, _261_, _264_, _265_, _268_, _269_ };
+  assign _030_ = _288_ ? 2'h3 : 2'h1;
+  assign _031_ = _290_ ? 3'h4 : 3'h2;
   assign _032_ = _014_ ? { 1'h1, _030_ } : _031_;
-  assign _033_ = _305_ ? 4'h8 : 4'h7;
-  assign _034_ = _307_ ? 1'h1 : 1'h0;
+  assign _033_ = _292_ ? 4'h8 : 4'h7;
+  assign _034_ = _294_ ? 1'h1 : 1'h0;
   assign _035_ = _015_ ? _033_ : { 3'h2, _034_ };
   assign _036_ = _000_ ? { 1'h1, _032_ } : _035_;
-  assign _037_ = _309_ ? 2'h2 : 2'h0;
-  assign _038_ = _311_ ? 2'h3 : 2'h1;
+  assign _037_ = _296_ ? 2'h2 : 2'h0;
+  assign _038_ = _298_ ? 2'h3 : 2'h1;
   assign _039_ = _016_ ? { 3'h4, _037_ } : { 3'h3, _038_ };
-  assign _040_ = _313_ ? 2'h3 : 2'h1;
-  assign _041_ = _315_ ? 2'h3 : 2'h1;
+  assign _040_ = _300_ ? 2'h3 : 2'h1;
+  assign _041_ = _302_ ? 2'h3 : 2'h1;
   assign _042_ = _017_ ? { 2'h2, _040_ } : { 2'h1, _041_ };
   assign _043_ = _001_ ? _039_ : { 1'h0, _042_ };
   assign _044_ = _002_ ? { 1'h1, _036_ } : _043_;
-  assign _045_ = _317_ ? 1'h1 : 1'h0;
-  assign _046_ = _319_ ? 2'h3 : 2'h1;
+  assign _045_ = _304_ ? 1'h1 : 1'h0;
+  assign _046_ = _306_ ? 2'h3 : 2'h1;
   assign _047_ = _018_ ? { 5'h11, _045_ } : { 4'h7, _046_ };
-  assign _048_ = _321_ ? 2'h3 : 2'h1;
-  assign _049_ = _323_ ? 2'h3 : 2'h1;
+  assign _048_ = _308_ ? 2'h3 : 2'h1;
+  assign _049_ = _310_ ? 2'h3 : 2'h1;
   assign _050_ = _019_ ? { 2'h2, _048_ } : { 2'h1, _049_ };
   assign _051_ = _003_ ? _047_ : { 2'h1, _050_ };
-  assign _052_ = _325_ ? 2'h2 : 2'h0;
-  assign _053_ = _327_ ? 3'h5 : 3'h3;
+  assign _052_ = _312_ ? 2'h2 : 2'h0;
+  assign _053_ = _314_ ? 3'h5 : 3'h3;
   assign _054_ = _020_ ? { 3'h4, _052_ } : { 2'h1, _053_ };
-  assign _055_ = _329_ ? 4'h8 : 4'h6;
-  assign _056_ = _331_ ? 2'h3 : 2'h0;
+  assign _055_ = _316_ ? 4'h8 : 4'h6;
+  assign _056_ = _318_ ? 2'h3 : 2'h0;
   assign _057_ = _021_ ? _055_ : { 2'h0, _056_ };
   assign _058_ = _004_ ? _054_ : { 1'h0, _057_ };
   assign _059_ = _005_ ? _051_ : { 1'h0, _058_ };
   assign detection_threshold0_log_k_fraction = _006_ ? { 1'h1, _044_ } : _059_;
-  assign _060_ = _267_ ? 2'h3 : 2'h1;
-  assign _061_ = _269_ ? 3'h4 : 3'h2;
+  assign _060_ = _254_ ? 2'h3 : 2'h1;
+  assign _061_ = _256_ ? 3'h4 : 3'h2;
   assign _062_ = _022_ ? { 1'h1, _060_ } : _061_;
-  assign _063_ = _271_ ? 4'h8 : 4'h7;
-  assign _064_ = _273_ ? 1'h1 : 1'h0;
+  assign _063_ = _258_ ? 4'h8 : 4'h7;
+  assign _064_ = _260_ ? 1'h1 : 1'h0;
   assign _065_ = _023_ ? _063_ : { 3'h2, _064_ };
   assign _066_ = _007_ ? { 1'h1, _062_ } : _065_;
-  assign _067_ = _275_ ? 2'h2 : 2'h0;
-  assign _068_ = _277_ ? 2'h3 : 2'h1;
+  assign _067_ = _262_ ? 2'h2 : 2'h0;
+  assign _068_ = _264_ ? 2'h3 : 2'h1;
   assign _069_ = _024_ ? { 3'h4, _067_ } : { 3'h3, _068_ };
-  assign _070_ = _279_ ? 2'h3 : 2'h1;
-  assign _071_ = _281_ ? 2'h3 : 2'h1;
+  assign _070_ = _266_ ? 2'h3 : 2'h1;
+  assign _071_ = _268_ ? 2'h3 : 2'h1;
   assign _072_ = _025_ ? { 2'h2, _070_ } : { 2'h1, _071_ };
   assign _073_ = _008_ ? _069_ : { 1'h0, _072_ };
   assign _074_ = _009_ ? { 1'h1, _066_ } : _073_;
-  assign _075_ = _283_ ? 1'h1 : 1'h0;
-  assign _076_ = _285_ ? 2'h3 : 2'h1;
+  assign _075_ = _270_ ? 1'h1 : 1'h0;
+  assign _076_ = _272_ ? 2'h3 : 2'h1;
   assign _077_ = _026_ ? { 5'h11, _075_ } : { 4'h7, _076_ };
-  assign _078_ = _287_ ? 2'h3 : 2'h1;
-  assign _079_ = _289_ ? 2'h3 : 2'h1;
+  assign _078_ = _274_ ? 2'h3 : 2'h1;
+  assign _079_ = _276_ ? 2'h3 : 2'h1;
   assign _080_ = _027_ ? { 2'h2, _078_ } : { 2'h1, _079_ };
   assign _081_ = _010_ ? _077_ : { 2'h1, _080_ };
-  assign _082_ = _291_ ? 2'h2 : 2'h0;
-  assign _083_ = _293_ ? 3'h5 : 3'h3;
+  assign _082_ = _278_ ? 2'h2 : 2'h0;
+  assign _083_ = _280_ ? 3'h5 : 3'h3;
   assign _084_ = _028_ ? { 3'h4, _082_ } : { 2'h1, _083_ };
-  assign _085_ = _295_ ? 4'h8 : 4'h6;
-  assign _086_ = _297_ ? 2'h3 : 2'h0;
+  assign _085_ = _282_ ? 4'h8 : 4'h6;
+  assign _086_ = _284_ ? 2'h3 : 2'h0;
   assign _087_ = _029_ ? _085_ : { 2'h0, _086_ };
   assign _088_ = _011_ ? _084_ : { 1'h0, _087_ };
   assign _089_ = _012_ ? _081_ : { 1'h0, _088_ };
   assign detection_threshold0_log_energy_fraction = _013_ ? { 1'h1, _074_ } : _089_;
   assign _090_ = | { lanes_queue_r_en, lanes_queue_r_port__en };
   assign _091_ = | { _379_, _377_ };
-  assign _092_ = & { _332_, detection_threshold0_log_energy_o__valid };
-  assign _093_ = & { _334_, _337_, detection_threshold0_log_energy_o__valid };
-  assign _094_ = & { _334_, detection_threshold0_log_energy_o__valid };
+  assign _092_ = & { _319_, detection_threshold0_log_energy_o__valid };
+  assign _093_ = & { _321_, _324_, detection_threshold0_log_energy_o__valid };
+  assign _094_ = & { _321_, detection_threshold0_log_energy_o__valid };
   assign _095_ = & { detection_band0_o__valid_16, _229_ };
   assign _096_ = & { _233_, detection_energy0_once_o__valid };
   assign _097_ = & { _235_, detection_energy0_i__valid_8 };
   assign _098_ = & { _231_, detection_energy0_window_o__valid };
-  assign _099_ = & { lanes_dealt__0__valid, _194_ };
+  assign _099_ = & { lanes_lane_samples__0__valid, _194_ };
   assign _100_ = & { _199_, detection_band0_high_o__valid };
   assign _101_ = & { _362_, lanes_queue_r_rdy };
   assign _102_ = & { lanes_position_last, detection_dead0_write };
   assign _103_ = & { detection_threshold0_o__valid_35, _211_ };
   assign _104_ = | { rst, restart };
-  assign _105_ = | { detection_enable_68__signal_7, rst };
-  assign _106_ = | { detection_k_67__signal_7, rst };
+  assign _105_ = | { detection_enables__signal_7, rst };
+  assign _106_ = | { detection_thresholds__signal_7, rst };
   assign _183_ = $signed(detection_band0_low_o__payload[23:4]) + $signed(2'h1);
   assign _184_ = & detection_band0_rounded[19:15];
   assign _185_ = | detection_band0_rounded[14:0];
@@ -1289,73 +1289,73 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   assign _157_[4:0] = _200_ ? 5'h00 : _156_[4:0];
   assign _205_ = ~ _202_;
   assign _206_ = detection_dead0_old[0] & _205_;
-  assign _207_ = ~ detection_dead0_delayed_14[0];
-  assign _208_ = _207_ & detection_dead0_delayed_14[1];
+  assign _207_ = ~ detection_dead0_i__payload_d2[0];
+  assign _208_ = _207_ & detection_dead0_i__payload_d2[1];
   assign _209_ = ! detection_dead0_old[6:1];
   assign _210_ = _208_ & _209_;
   assign _201_ = _206_ | _210_;
   assign _203_ = | detection_dead0_old[6:1];
   assign _181_[5:0] = detection_dead0_old[6:1] - _203_;
-  assign _202_ = detection_dead0_old[0] & detection_dead0_delayed_14[0];
-  assign _204_ = _202_ & detection_dead0_delayed_15;
+  assign _202_ = detection_dead0_old[0] & detection_dead0_i__payload_d2[0];
+  assign _204_ = _202_ & detection_dead0_enable_d1;
   reg [1:0] _671_;
   always @(posedge clk)
     _671_ <= detection_threshold0_o__payload_33[1:0];
-  assign detection_dead0_delayed_12[1:0] = _671_;
+  assign detection_dead0_i__payload_d1[1:0] = _671_;
   reg [1:0] _672_;
   always @(posedge clk)
-    _672_ <= detection_dead0_delayed_12[1:0];
-  assign detection_dead0_delayed_14[1:0] = _672_;
+    _672_ <= detection_dead0_i__payload_d1[1:0];
+  assign detection_dead0_i__payload_d2[1:0] = _672_;
   always @(posedge clk)
-    detection_dead0_delayed_15 <= detection_dead0_enable;
+    detection_dead0_enable_d1 <= detection_dead0_enable;
   assign _211_ = detection_dead0_states__signal == 5'h1f;
   assign _176_[4:0] = detection_dead0_states__signal + 1'h1;
   assign _177_[4:0] = _211_ ? 5'h00 : _176_[4:0];
   assign _212_ = detection_dead0_states_write_at == 5'h1f;
   assign _178_[4:0] = detection_dead0_states_write_at + 1'h1;
   assign _179_[4:0] = _212_ ? 5'h00 : _178_[4:0];
-  assign _213_ = detection_enable_68__signal == 5'h1f;
-  assign _118_[4:0] = detection_enable_68__signal + 1'h1;
+  assign _213_ = detection_enables__signal == 5'h1f;
+  assign _118_[4:0] = detection_enables__signal + 1'h1;
   assign _119_[4:0] = _213_ ? 5'h00 : _118_[4:0];
-  assign _120_[4:0] = detection_enable_68_cleared + 1'h1;
-  assign _224_ = detection_enable_68_cleared != 5'h1f;
+  assign _120_[4:0] = detection_enables_cleared + 1'h1;
+  assign _224_ = detection_enables_cleared != 5'h1f;
   assign _214_ = ~ detection_threshold0_o__valid_35;
   assign _215_ = registers__request__payload[52] | _214_;
-  assign _216_ = detection_enable_68__signal == registers__request__payload[36:32];
+  assign _216_ = detection_enables__signal == registers__request__payload[36:32];
   assign _217_ = _215_ | _216_;
   assign _218_ = _222_ & _217_;
-  assign _219_ = ~ detection_enable_68__signal_7;
+  assign _219_ = ~ detection_enables__signal_7;
   assign _220_ = file_enable_selected & _219_;
-  assign _221_ = ~ detection_enable_68_clearing;
+  assign _221_ = ~ detection_enables_clearing;
   assign _222_ = _220_ & _221_;
   assign _223_ = _222_ & registers__request__payload[52];
-  assign detection_enable_68__signature__addr = detection_threshold0_o__valid_35 ? detection_enable_68__signal : registers__request__payload[36:32];
-  assign detection_enable_68_writer__en = detection_enable_68_clearing | detection_enable_68_storing;
-  assign detection_enable_68_writer__addr = detection_enable_68_clearing ? detection_enable_68_cleared : registers__request__payload[36:32];
-  assign detection_enable_68_writer__data = detection_enable_68_clearing ? 1'h1 : registers__request__payload[0];
-  assign _225_ = detection_enable_68_clearing ? _224_ : 1'h0;
-  assign _226_ = $signed(detection_energy0_delayed_25) * $signed(detection_energy0_delayed_25);
-  assign _227_ = $signed(detection_energy0_delayed_24) * $signed(detection_energy0_delayed_27);
-  assign _133_[31:0] = $signed(detection_energy0_delayed_29) - $signed(detection_energy0_delayed_30);
-  assign _228_ = $signed(detection_energy0_window_delayed) - $signed(detection_energy0_o__payload_36);
+  assign detection_enables__signature__addr = detection_threshold0_o__valid_35 ? detection_enables__signal : registers__request__payload[36:32];
+  assign detection_enables_writer__en = detection_enables_clearing | detection_enables_storing;
+  assign detection_enables_writer__addr = detection_enables_clearing ? detection_enables_cleared : registers__request__payload[36:32];
+  assign detection_enables_writer__data = detection_enables_clearing ? 1'h1 : registers__request__payload[0];
+  assign _225_ = detection_enables_clearing ? _224_ : 1'h0;
+  assign _226_ = $signed(detection_energy0_current_d1_25) * $signed(detection_energy0_current_d1_25);
+  assign _227_ = $signed(detection_energy0_current_d2) * $signed(detection_energy0_o__payload_d1);
+  assign _133_[31:0] = $signed(detection_energy0_current_d1_d1) - $signed(detection_energy0_current_d2_d1);
+  assign _228_ = $signed(detection_energy0_window_i__payload_d1) - $signed(detection_energy0_o__payload_36);
   assign _132_[35:0] = $signed(detection_energy0_old) + $signed(detection_energy0_change);
   assign _131_[35:0] = detection_energy0_sums_fresh ? { detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change } : _132_[35:0];
   always @(posedge clk)
-    detection_energy0_delayed_22 <= detection_energy0_once_delayed;
+    detection_energy0_current_d1 <= detection_energy0_once_i__payload_d1;
   always @(posedge clk)
-    detection_energy0_delayed_24 <= detection_energy0_delayed_22;
+    detection_energy0_current_d2 <= detection_energy0_current_d1;
   always @(posedge clk)
-    detection_energy0_delayed_25 <= detection_energy0_twice_delayed;
+    detection_energy0_current_d1_25 <= detection_energy0_twice_i__payload_d1;
   always @(posedge clk)
-    detection_energy0_delayed_29 <= _226_;
+    detection_energy0_current_d1_d1 <= _226_;
   always @(posedge clk)
-    detection_energy0_delayed_30 <= _227_;
+    detection_energy0_current_d2_d1 <= _227_;
   always @(posedge clk)
     detection_energy0_i__payload_10 <= _133_[31:0];
   always @(posedge clk)
     detection_energy0_total <= _131_[35:0];
   always @(posedge clk)
-    detection_energy0_once_delayed <= detection_band0_o__payload_17;
+    detection_energy0_once_i__payload_d1 <= detection_band0_o__payload_17;
   assign _229_ = detection_energy0_once_ring__signal == 7'h5f;
   assign _126_[6:0] = detection_energy0_once_ring__signal + 1'h1;
   assign _125_[6:0] = _229_ ? 7'h00 : _126_[6:0];
@@ -1376,166 +1376,166 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   assign _113_[6:0] = _234_ ? 7'h00 : _114_[6:0];
   assign detection_energy0_o__payload_36 = detection_energy0_window_ring_fresh ? 32'd0 : detection_energy0_window_old;
   always @(posedge clk)
-    detection_energy0_window_delayed <= detection_energy0_i__payload_10;
+    detection_energy0_window_i__payload_d1 <= detection_energy0_i__payload_10;
   assign _110_[8:0] = detection_energy0_window_ring__signal + 1'h1;
   assign _109_[8:0] = _235_ ? 9'h000 : _110_[8:0];
   assign _235_ = detection_energy0_window_ring__signal == 9'h17f;
   assign _236_ = detection_energy0_window_ring_write_at == 9'h17f;
   assign _108_[8:0] = detection_energy0_window_ring_write_at + 1'h1;
   assign _107_[8:0] = _236_ ? 9'h000 : _108_[8:0];
-  assign _237_ = detection_k_67__signal == 5'h1f;
-  assign _165_[4:0] = detection_k_67__signal + 1'h1;
-  assign _166_[4:0] = _237_ ? 5'h00 : _165_[4:0];
-  assign _167_[4:0] = detection_k_67_cleared + 1'h1;
-  assign _248_ = detection_k_67_cleared != 5'h1f;
-  assign _238_ = ~ detection_energy0_write;
-  assign _239_ = registers__request__payload[52] | _238_;
-  assign _240_ = detection_k_67__signal == registers__request__payload[36:32];
-  assign _241_ = _239_ | _240_;
-  assign _242_ = _246_ & _241_;
-  assign _243_ = ~ detection_k_67__signal_7;
-  assign _244_ = file_k_selected & _243_;
-  assign _246_ = _244_ & _245_;
-  assign _247_ = _246_ & registers__request__payload[52];
-  assign detection_k_67__signature__addr = detection_energy0_write ? detection_k_67__signal : registers__request__payload[36:32];
-  assign detection_k_67_writer__en = detection_k_67_clearing | detection_k_67_storing;
-  assign detection_k_67_writer__addr = detection_k_67_clearing ? detection_k_67_cleared : registers__request__payload[36:32];
-  assign detection_k_67_writer__data = detection_k_67_clearing ? 10'h034 : registers__request__payload[9:0];
-  assign _249_ = detection_k_67_clearing ? _248_ : 1'h0;
   assign _175_[34:0] = ~ detection_energy0_total[34:0];
   assign _174_[34:0] = detection_energy0_total[35] ? _175_[34:0] : detection_energy0_total[34:0];
-  assign _258_ = detection_threshold0_log_energy_o__payload + 8'h80;
-  assign _259_ = _258_ - detection_threshold0_delayed;
-  assign _260_ = - detection_threshold0_warm_up_step;
-  assign _261_ = detection_threshold0_held_level > 7'h65;
-  assign _250_ = detection_threshold0_held_level > detection_threshold0_medians_old[18:6];
-  assign _251_ = detection_threshold0_medians_fresh ? _261_ : _250_;
-  assign _252_ = detection_threshold0_medians_fresh | detection_threshold0_delayed_28;
-  assign _253_ = ~ _252_;
-  assign _254_ = $signed(detection_threshold0_over_k) > $signed({ 1'h0, detection_threshold0_medians_old[18:6] });
-  assign _255_ = _253_ & _254_;
-  assign _256_ = detection_threshold0_rises ? { 1'h0, detection_threshold0_delayed_20 } : detection_threshold0_delayed_22;
-  assign _172_[19:0] = $signed({ 1'h0, detection_threshold0_median }) + $signed(_256_);
-  assign _257_ = $signed(detection_threshold0_moved) < $signed(14'h1940);
-  assign detection_threshold0_medians_new = _257_ ? 19'h01940 : detection_threshold0_moved[18:0];
+  assign _245_ = detection_threshold0_log_energy_o__payload + 8'h80;
+  assign _246_ = _245_ - detection_threshold0_o__payload_d1;
+  assign _247_ = - detection_threshold0_warm_up_step;
+  assign _248_ = detection_threshold0_held_level > 7'h65;
+  assign _237_ = detection_threshold0_held_level > detection_threshold0_medians_old[18:6];
+  assign _238_ = detection_threshold0_medians_fresh ? _248_ : _237_;
+  assign _239_ = detection_threshold0_medians_fresh | detection_threshold0_i__payload_d6;
+  assign _240_ = ~ _239_;
+  assign _241_ = $signed(detection_threshold0_over_k) > $signed({ 1'h0, detection_threshold0_medians_old[18:6] });
+  assign _242_ = _240_ & _241_;
+  assign _243_ = detection_threshold0_rises ? { 1'h0, detection_threshold0_muted_d6_d1 } : detection_threshold0_muted_d6_d1_22;
+  assign _172_[19:0] = $signed({ 1'h0, detection_threshold0_median }) + $signed(_243_);
+  assign _244_ = $signed(detection_threshold0_moved) < $signed(14'h1940);
+  assign detection_threshold0_medians_new = _244_ ? 19'h01940 : detection_threshold0_moved[18:0];
   always @(posedge clk)
-    detection_threshold0_delayed <= detection_threshold0_log_k_o__payload;
+    detection_threshold0_o__payload_d1 <= detection_threshold0_log_k_o__payload;
   always @(posedge clk)
-    detection_threshold0_delayed_20 <= detection_threshold0_warm_up_step;
+    detection_threshold0_muted_d6_d1 <= detection_threshold0_warm_up_step;
   always @(posedge clk)
-    detection_threshold0_delayed_22 <= _260_;
+    detection_threshold0_muted_d6_d1_22 <= _247_;
   always @(posedge clk)
-    detection_threshold0_delayed_23 <= detection_energy0_total[35];
+    detection_threshold0_i__payload_d1 <= detection_energy0_total[35];
   always @(posedge clk)
-    detection_threshold0_delayed_24 <= detection_threshold0_delayed_23;
+    detection_threshold0_i__payload_d2 <= detection_threshold0_i__payload_d1;
   always @(posedge clk)
-    detection_threshold0_delayed_25 <= detection_threshold0_delayed_24;
+    detection_threshold0_i__payload_d3 <= detection_threshold0_i__payload_d2;
   always @(posedge clk)
-    detection_threshold0_delayed_26 <= detection_threshold0_delayed_25;
+    detection_threshold0_i__payload_d4 <= detection_threshold0_i__payload_d3;
   always @(posedge clk)
-    detection_threshold0_delayed_27 <= detection_threshold0_delayed_26;
+    detection_threshold0_i__payload_d5 <= detection_threshold0_i__payload_d4;
   always @(posedge clk)
-    detection_threshold0_delayed_28 <= detection_threshold0_delayed_27;
-  assign _262_ = | detection_threshold0_i__payload[34:32];
-  assign _159_[36:0] = _262_ ? { 29'h00000000, detection_threshold0_i__payload[34:27] } : { detection_threshold0_i__payload[31:0], 5'h00 };
-  assign _263_ = | _159_[36:21];
-  assign _158_[20:0] = _263_ ? _159_[36:16] : _159_[20:0];
-  assign _264_ = | detection_threshold0_log_energy_step1[20:13];
-  assign _160_[12:0] = _264_ ? detection_threshold0_log_energy_step1[20:8] : detection_threshold0_log_energy_step1[12:0];
-  assign _265_ = | _160_[12:9];
-  assign _161_[8:0] = _265_ ? _160_[12:4] : _160_[8:0];
-  assign _266_ = | detection_threshold0_log_energy_step3[8:7];
-  assign _162_[6:0] = _266_ ? detection_threshold0_log_energy_step3[8:2] : detection_threshold0_log_energy_step3[6:0];
+    detection_threshold0_i__payload_d6 <= detection_threshold0_i__payload_d5;
+  assign _249_ = | detection_threshold0_i__payload[34:32];
+  assign _159_[36:0] = _249_ ? { 29'h00000000, detection_threshold0_i__payload[34:27] } : { detection_threshold0_i__payload[31:0], 5'h00 };
+  assign _250_ = | _159_[36:21];
+  assign _158_[20:0] = _250_ ? _159_[36:16] : _159_[20:0];
+  assign _251_ = | detection_threshold0_log_energy_step1[20:13];
+  assign _160_[12:0] = _251_ ? detection_threshold0_log_energy_step1[20:8] : detection_threshold0_log_energy_step1[12:0];
+  assign _252_ = | _160_[12:9];
+  assign _161_[8:0] = _252_ ? _160_[12:4] : _160_[8:0];
+  assign _253_ = | detection_threshold0_log_energy_step3[8:7];
+  assign _162_[6:0] = _253_ ? detection_threshold0_log_energy_step3[8:2] : detection_threshold0_log_energy_step3[6:0];
   assign _163_[4:0] = _162_[6] ? _162_[5:1] : _162_[4:0];
-  assign _267_ = detection_threshold0_log_energy_step5[4:0] == 5'h1f;
-  assign _268_ = detection_threshold0_log_energy_step5[4:0] == 5'h1e;
-  assign _269_ = detection_threshold0_log_energy_step5[4:0] == 5'h1d;
-  assign _270_ = detection_threshold0_log_energy_step5[4:0] == 5'h1c;
-  assign _271_ = detection_threshold0_log_energy_step5[4:0] == 5'h1b;
-  assign _272_ = detection_threshold0_log_energy_step5[4:0] == 5'h1a;
-  assign _273_ = detection_threshold0_log_energy_step5[4:0] == 5'h19;
-  assign _274_ = detection_threshold0_log_energy_step5[4:0] == 5'h18;
-  assign _275_ = detection_threshold0_log_energy_step5[4:0] == 5'h17;
-  assign _276_ = detection_threshold0_log_energy_step5[4:0] == 5'h16;
-  assign _277_ = detection_threshold0_log_energy_step5[4:0] == 5'h15;
-  assign _278_ = detection_threshold0_log_energy_step5[4:0] == 5'h14;
-  assign _279_ = detection_threshold0_log_energy_step5[4:0] == 5'h13;
-  assign _280_ = detection_threshold0_log_energy_step5[4:0] == 5'h12;
-  assign _281_ = detection_threshold0_log_energy_step5[4:0] == 5'h11;
-  assign _282_ = detection_threshold0_log_energy_step5[4:0] == 5'h10;
-  assign _283_ = detection_threshold0_log_energy_step5[4:0] == 4'hf;
-  assign _284_ = detection_threshold0_log_energy_step5[4:0] == 4'he;
-  assign _285_ = detection_threshold0_log_energy_step5[4:0] == 4'hd;
-  assign _286_ = detection_threshold0_log_energy_step5[4:0] == 4'hc;
-  assign _287_ = detection_threshold0_log_energy_step5[4:0] == 4'hb;
-  assign _288_ = detection_threshold0_log_energy_step5[4:0] == 4'ha;
-  assign _289_ = detection_threshold0_log_energy_step5[4:0] == 4'h9;
-  assign _290_ = detection_threshold0_log_energy_step5[4:0] == 4'h8;
-  assign _291_ = detection_threshold0_log_energy_step5[4:0] == 3'h7;
-  assign _292_ = detection_threshold0_log_energy_step5[4:0] == 3'h6;
-  assign _293_ = detection_threshold0_log_energy_step5[4:0] == 3'h5;
-  assign _294_ = detection_threshold0_log_energy_step5[4:0] == 3'h4;
-  assign _295_ = detection_threshold0_log_energy_step5[4:0] == 2'h3;
-  assign _296_ = detection_threshold0_log_energy_step5[4:0] == 2'h2;
-  assign _297_ = detection_threshold0_log_energy_step5[4:0] == 1'h1;
-  assign _149_[12:0] = _298_ ? { 6'h00, detection_k[9:3] } : { detection_k[7:0], 5'h00 };
-  assign _299_ = | _149_[12:9];
-  assign _298_ = | detection_k[9:8];
-  assign _148_[8:0] = _299_ ? _149_[12:4] : _149_[8:0];
-  assign _300_ = | detection_threshold0_log_k_step1[8:7];
-  assign _150_[6:0] = _300_ ? detection_threshold0_log_k_step1[8:2] : detection_threshold0_log_k_step1[6:0];
+  assign _254_ = detection_threshold0_log_energy_step5[4:0] == 5'h1f;
+  assign _255_ = detection_threshold0_log_energy_step5[4:0] == 5'h1e;
+  assign _256_ = detection_threshold0_log_energy_step5[4:0] == 5'h1d;
+  assign _257_ = detection_threshold0_log_energy_step5[4:0] == 5'h1c;
+  assign _258_ = detection_threshold0_log_energy_step5[4:0] == 5'h1b;
+  assign _259_ = detection_threshold0_log_energy_step5[4:0] == 5'h1a;
+  assign _260_ = detection_threshold0_log_energy_step5[4:0] == 5'h19;
+  assign _261_ = detection_threshold0_log_energy_step5[4:0] == 5'h18;
+  assign _262_ = detection_threshold0_log_energy_step5[4:0] == 5'h17;
+  assign _263_ = detection_threshold0_log_energy_step5[4:0] == 5'h16;
+  assign _264_ = detection_threshold0_log_energy_step5[4:0] == 5'h15;
+  assign _265_ = detection_threshold0_log_energy_step5[4:0] == 5'h14;
+  assign _266_ = detection_threshold0_log_energy_step5[4:0] == 5'h13;
+  assign _267_ = detection_threshold0_log_energy_step5[4:0] == 5'h12;
+  assign _268_ = detection_threshold0_log_energy_step5[4:0] == 5'h11;
+  assign _269_ = detection_threshold0_log_energy_step5[4:0] == 5'h10;
+  assign _270_ = detection_threshold0_log_energy_step5[4:0] == 4'hf;
+  assign _271_ = detection_threshold0_log_energy_step5[4:0] == 4'he;
+  assign _272_ = detection_threshold0_log_energy_step5[4:0] == 4'hd;
+  assign _273_ = detection_threshold0_log_energy_step5[4:0] == 4'hc;
+  assign _274_ = detection_threshold0_log_energy_step5[4:0] == 4'hb;
+  assign _275_ = detection_threshold0_log_energy_step5[4:0] == 4'ha;
+  assign _276_ = detection_threshold0_log_energy_step5[4:0] == 4'h9;
+  assign _277_ = detection_threshold0_log_energy_step5[4:0] == 4'h8;
+  assign _278_ = detection_threshold0_log_energy_step5[4:0] == 3'h7;
+  assign _279_ = detection_threshold0_log_energy_step5[4:0] == 3'h6;
+  assign _280_ = detection_threshold0_log_energy_step5[4:0] == 3'h5;
+  assign _281_ = detection_threshold0_log_energy_step5[4:0] == 3'h4;
+  assign _282_ = detection_threshold0_log_energy_step5[4:0] == 2'h3;
+  assign _283_ = detection_threshold0_log_energy_step5[4:0] == 2'h2;
+  assign _284_ = detection_threshold0_log_energy_step5[4:0] == 1'h1;
+  assign _149_[12:0] = _285_ ? { 6'h00, detection_k[9:3] } : { detection_k[7:0], 5'h00 };
+  assign _286_ = | _149_[12:9];
+  assign _285_ = | detection_k[9:8];
+  assign _148_[8:0] = _286_ ? _149_[12:4] : _149_[8:0];
+  assign _287_ = | detection_threshold0_log_k_step1[8:7];
+  assign _150_[6:0] = _287_ ? detection_threshold0_log_k_step1[8:2] : detection_threshold0_log_k_step1[6:0];
   assign _153_[4:0] = _150_[6] ? _150_[5:1] : _150_[4:0];
-  assign _301_ = detection_threshold0_log_k_step3[4:0] == 5'h1f;
-  assign _302_ = detection_threshold0_log_k_step3[4:0] == 5'h1e;
-  assign _303_ = detection_threshold0_log_k_step3[4:0] == 5'h1d;
-  assign _304_ = detection_threshold0_log_k_step3[4:0] == 5'h1c;
-  assign _305_ = detection_threshold0_log_k_step3[4:0] == 5'h1b;
-  assign _306_ = detection_threshold0_log_k_step3[4:0] == 5'h1a;
-  assign _307_ = detection_threshold0_log_k_step3[4:0] == 5'h19;
-  assign _308_ = detection_threshold0_log_k_step3[4:0] == 5'h18;
-  assign _309_ = detection_threshold0_log_k_step3[4:0] == 5'h17;
-  assign _310_ = detection_threshold0_log_k_step3[4:0] == 5'h16;
-  assign _311_ = detection_threshold0_log_k_step3[4:0] == 5'h15;
-  assign _312_ = detection_threshold0_log_k_step3[4:0] == 5'h14;
-  assign _313_ = detection_threshold0_log_k_step3[4:0] == 5'h13;
-  assign _314_ = detection_threshold0_log_k_step3[4:0] == 5'h12;
-  assign _315_ = detection_threshold0_log_k_step3[4:0] == 5'h11;
-  assign _316_ = detection_threshold0_log_k_step3[4:0] == 5'h10;
-  assign _317_ = detection_threshold0_log_k_step3[4:0] == 4'hf;
-  assign _318_ = detection_threshold0_log_k_step3[4:0] == 4'he;
-  assign _319_ = detection_threshold0_log_k_step3[4:0] == 4'hd;
-  assign _320_ = detection_threshold0_log_k_step3[4:0] == 4'hc;
-  assign _321_ = detection_threshold0_log_k_step3[4:0] == 4'hb;
-  assign _322_ = detection_threshold0_log_k_step3[4:0] == 4'ha;
-  assign _323_ = detection_threshold0_log_k_step3[4:0] == 4'h9;
-  assign _324_ = detection_threshold0_log_k_step3[4:0] == 4'h8;
-  assign _325_ = detection_threshold0_log_k_step3[4:0] == 3'h7;
-  assign _326_ = detection_threshold0_log_k_step3[4:0] == 3'h6;
-  assign _327_ = detection_threshold0_log_k_step3[4:0] == 3'h5;
-  assign _328_ = detection_threshold0_log_k_step3[4:0] == 3'h4;
-  assign _329_ = detection_threshold0_log_k_step3[4:0] == 2'h3;
-  assign _330_ = detection_threshold0_log_k_step3[4:0] == 2'h2;
-  assign _331_ = detection_threshold0_log_k_step3[4:0] == 1'h1;
+  assign _288_ = detection_threshold0_log_k_step3[4:0] == 5'h1f;
+  assign _289_ = detection_threshold0_log_k_step3[4:0] == 5'h1e;
+  assign _290_ = detection_threshold0_log_k_step3[4:0] == 5'h1d;
+  assign _291_ = detection_threshold0_log_k_step3[4:0] == 5'h1c;
+  assign _292_ = detection_threshold0_log_k_step3[4:0] == 5'h1b;
+  assign _293_ = detection_threshold0_log_k_step3[4:0] == 5'h1a;
+  assign _294_ = detection_threshold0_log_k_step3[4:0] == 5'h19;
+  assign _295_ = detection_threshold0_log_k_step3[4:0] == 5'h18;
+  assign _296_ = detection_threshold0_log_k_step3[4:0] == 5'h17;
+  assign _297_ = detection_threshold0_log_k_step3[4:0] == 5'h16;
+  assign _298_ = detection_threshold0_log_k_step3[4:0] == 5'h15;
+  assign _299_ = detection_threshold0_log_k_step3[4:0] == 5'h14;
+  assign _300_ = detection_threshold0_log_k_step3[4:0] == 5'h13;
+  assign _301_ = detection_threshold0_log_k_step3[4:0] == 5'h12;
+  assign _302_ = detection_threshold0_log_k_step3[4:0] == 5'h11;
+  assign _303_ = detection_threshold0_log_k_step3[4:0] == 5'h10;
+  assign _304_ = detection_threshold0_log_k_step3[4:0] == 4'hf;
+  assign _305_ = detection_threshold0_log_k_step3[4:0] == 4'he;
+  assign _306_ = detection_threshold0_log_k_step3[4:0] == 4'hd;
+  assign _307_ = detection_threshold0_log_k_step3[4:0] == 4'hc;
+  assign _308_ = detection_threshold0_log_k_step3[4:0] == 4'hb;
+  assign _309_ = detection_threshold0_log_k_step3[4:0] == 4'ha;
+  assign _310_ = detection_threshold0_log_k_step3[4:0] == 4'h9;
+  assign _311_ = detection_threshold0_log_k_step3[4:0] == 4'h8;
+  assign _312_ = detection_threshold0_log_k_step3[4:0] == 3'h7;
+  assign _313_ = detection_threshold0_log_k_step3[4:0] == 3'h6;
+  assign _314_ = detection_threshold0_log_k_step3[4:0] == 3'h5;
+  assign _315_ = detection_threshold0_log_k_step3[4:0] == 3'h4;
+  assign _316_ = detection_threshold0_log_k_step3[4:0] == 2'h3;
+  assign _317_ = detection_threshold0_log_k_step3[4:0] == 2'h2;
+  assign _318_ = detection_threshold0_log_k_step3[4:0] == 1'h1;
   assign _143_[4:0] = detection_threshold0_medians__signal + 1'h1;
-  assign _144_[4:0] = _332_ ? 5'h00 : _143_[4:0];
-  assign _332_ = detection_threshold0_medians__signal == 5'h1f;
-  assign _333_ = detection_threshold0_medians_write_at == 5'h1f;
+  assign _144_[4:0] = _319_ ? 5'h00 : _143_[4:0];
+  assign _319_ = detection_threshold0_medians__signal == 5'h1f;
+  assign _320_ = detection_threshold0_medians_write_at == 5'h1f;
   assign _145_[4:0] = detection_threshold0_medians_write_at + 1'h1;
-  assign _146_[4:0] = _333_ ? 5'h00 : _145_[4:0];
-  assign _334_ = detection_threshold0_warm_up_period != 5'h10;
-  assign _337_ = detection_threshold0_warm_up__signal == 12'hfff;
+  assign _146_[4:0] = _320_ ? 5'h00 : _145_[4:0];
+  assign _321_ = detection_threshold0_warm_up_period != 5'h10;
+  assign _324_ = detection_threshold0_warm_up__signal == 12'hfff;
   assign _134_[11:0] = detection_threshold0_warm_up__signal + 1'h1;
-  assign _135_[11:0] = _337_ ? 12'h000 : _134_[11:0];
+  assign _135_[11:0] = _324_ ? 12'h000 : _134_[11:0];
   assign _136_[4:0] = detection_threshold0_warm_up_period + 1'h1;
-  assign _338_ = detection_threshold0_warm_up_period >= 4'h8;
-  assign _339_ = detection_threshold0_warm_up_period < 5'h10;
-  assign _340_ = detection_threshold0_warm_up_period < 3'h4;
-  assign _335_ = detection_threshold0_warm_up_period < 2'h2;
-  assign _336_ = detection_threshold0_warm_up_period < 1'h1;
-  assign _137_[4:0] = _339_ ? 5'h18 : 5'h06;
-  assign _341_ = _340_ ? 11'h060 : { 6'h00, _137_[4:0] };
-  assign _342_ = _335_ ? 11'h180 : _341_;
-  assign _343_ = _336_ ? 11'h600 : _342_;
+  assign _325_ = detection_threshold0_warm_up_period >= 4'h8;
+  assign _326_ = detection_threshold0_warm_up_period < 5'h10;
+  assign _327_ = detection_threshold0_warm_up_period < 3'h4;
+  assign _322_ = detection_threshold0_warm_up_period < 2'h2;
+  assign _323_ = detection_threshold0_warm_up_period < 1'h1;
+  assign _137_[4:0] = _326_ ? 5'h18 : 5'h06;
+  assign _328_ = _327_ ? 11'h060 : { 6'h00, _137_[4:0] };
+  assign _329_ = _322_ ? 11'h180 : _328_;
+  assign _330_ = _323_ ? 11'h600 : _329_;
+  assign _331_ = detection_thresholds__signal == 5'h1f;
+  assign _165_[4:0] = detection_thresholds__signal + 1'h1;
+  assign _166_[4:0] = _331_ ? 5'h00 : _165_[4:0];
+  assign _167_[4:0] = detection_thresholds_cleared + 1'h1;
+  assign _342_ = detection_thresholds_cleared != 5'h1f;
+  assign _332_ = ~ detection_energy0_write;
+  assign _333_ = registers__request__payload[52] | _332_;
+  assign _334_ = detection_thresholds__signal == registers__request__payload[36:32];
+  assign _335_ = _333_ | _334_;
+  assign _336_ = _340_ & _335_;
+  assign _337_ = ~ detection_thresholds__signal_7;
+  assign _338_ = file_k_selected & _337_;
+  assign _340_ = _338_ & _339_;
+  assign _341_ = _340_ & registers__request__payload[52];
+  assign detection_thresholds__signature__addr = detection_energy0_write ? detection_thresholds__signal : registers__request__payload[36:32];
+  assign detection_thresholds_writer__en = detection_thresholds_clearing | detection_thresholds_storing;
+  assign detection_thresholds_writer__addr = detection_thresholds_clearing ? detection_thresholds_cleared : registers__request__payload[36:32];
+  assign detection_thresholds_writer__data = detection_thresholds_clearing ? 10'h034 : registers__request__payload[9:0];
+  assign _343_ = detection_thresholds_clearing ? _342_ : 1'h0;
   assign _350_ = registers__request__valid & _344_;
   assign _345_ = ~ registers__reply__valid;
   assign _346_ = _350_ & _345_;
@@ -1545,7 +1545,7 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   assign _344_ = ~ file__signal;
   assign _347_ = registers__request__payload[51:37] == 1'h1;
   assign _349_ = _347_ & _348_;
-  assign _351_ = | { _244_, _220_ };
+  assign _351_ = | { _338_, _220_ };
   assign _352_ = ~ _351_;
   assign _353_ = file__signal & _352_;
   assign _354_ = ~ _353_;
@@ -1555,14 +1555,14 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   assign _358_ = file_enable_selected ? detection_dead0_enable : 1'h0;
   assign _182_[9:0] = _357_ | _358_;
   assign _361_ = lanes_queue_level < 3'h4;
-  assign _245_ = ~ detection_k_67_clearing;
-  assign _368_ = _361_ & _245_;
+  assign _339_ = ~ detection_thresholds_clearing;
+  assign _368_ = _361_ & _339_;
   assign _370_ = samples__valid & samples__ready;
   assign _367_ = ~ events__valid;
   assign _362_ = events__ready | _367_;
   assign _363_ = lanes_sent | lanes_lowest;
   assign _364_ = lanes_queue_r_en ? 1'h0 : _363_;
-  assign _169_[5:0] = lanes_unanswered + lanes_dealt__0__valid;
+  assign _169_[5:0] = lanes_unanswered + lanes_lane_samples__0__valid;
   assign _168_[5:0] = _169_[5:0] - detection_dead0_write;
   assign lanes_queue_w_en = detection_dead0_write & detection_dead0_o__payload;
   assign _365_ = ~ lanes_sent;
@@ -1570,7 +1570,7 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   assign _164_[0] = - _366_;
   assign lanes_lowest = _366_ & _164_[0];
   assign _369_ = _366_ == lanes_lowest;
-  assign idle = ! { events__valid, lanes_queue_level, lanes_unanswered, lanes_dealt__0__valid };
+  assign idle = ! { events__valid, lanes_queue_level, lanes_unanswered, lanes_lane_samples__0__valid };
   assign _371_ = lanes_queue_r_rdy ? _369_ : 1'h0;
   assign lanes_queue_r_en = _362_ ? _371_ : 1'h0;
   assign _372_ = lanes_position_slot == 5'h1e;

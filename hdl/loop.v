@@ -660,279 +660,279 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   wire [2:0] _0544_;
   wire [21:0] _0545_;
   wire [21:0] _0546_;
-  wire [5:0] _0547_;
+  wire [21:0] _0547_;
   wire [5:0] _0548_;
   wire [5:0] _0549_;
   wire [5:0] _0550_;
-  wire [19:0] _0551_;
+  wire [5:0] _0551_;
   wire [19:0] _0552_;
-  wire [21:0] _0553_;
-  wire [21:0] _0554_;
+  wire [19:0] _0553_;
+  wire [2:0] _0554_;
   wire [5:0] _0555_;
   wire [5:0] _0556_;
   wire [5:0] _0557_;
   wire [5:0] _0558_;
   wire [21:0] _0559_;
-  wire [16:0] _0560_;
-  wire [21:0] _0561_;
-  wire [2:0] _0562_;
+  wire [21:0] _0560_;
+  wire [16:0] _0561_;
+  wire [21:0] _0562_;
   wire [21:0] _0563_;
-  wire [23:0] _0564_;
-  wire [5:0] _0565_;
+  wire [21:0] _0564_;
+  wire [23:0] _0565_;
   wire [5:0] _0566_;
   wire [5:0] _0567_;
   wire [5:0] _0568_;
-  wire [20:0] _0569_;
-  wire [35:0] _0570_;
-  wire [25:0] _0571_;
-  wire [31:0] _0572_;
-  wire [35:0] _0573_;
-  wire [21:0] _0574_;
+  wire [5:0] _0569_;
+  wire [21:0] _0570_;
+  wire [20:0] _0571_;
+  wire [16:0] _0572_;
+  wire [25:0] _0573_;
+  wire [31:0] _0574_;
   wire [8:0] _0575_;
   wire [8:0] _0576_;
   wire [18:0] _0577_;
-  wire [21:0] _0578_;
-  wire [21:0] _0579_;
+  wire [35:0] _0578_;
+  wire [35:0] _0579_;
   wire [21:0] _0580_;
   wire [21:0] _0581_;
-  wire [16:0] _0582_;
+  wire [21:0] _0582_;
   wire [21:0] _0583_;
-  wire [5:0] _0584_;
+  wire [16:0] _0584_;
   wire [5:0] _0585_;
   wire [5:0] _0586_;
   wire [5:0] _0587_;
-  wire [21:0] _0588_;
-  wire [5:0] _0589_;
-  wire [5:0] _0590_;
+  wire [5:0] _0588_;
+  wire [21:0] _0589_;
+  wire [21:0] _0590_;
   wire [5:0] _0591_;
-  wire [2:0] _0592_;
-  wire [21:0] _0593_;
-  wire [5:0] _0594_;
-  wire [5:0] _0595_;
+  wire [5:0] _0592_;
+  wire [5:0] _0593_;
+  wire [2:0] _0594_;
+  wire [21:0] _0595_;
   wire [5:0] _0596_;
-  wire [21:0] _0597_;
-  wire [16:0] _0598_;
-  wire [2:0] _0599_;
-  wire [5:0] _0600_;
-  wire [5:0] _0601_;
-  wire [32:0] _0602_;
-  wire [21:0] _0603_;
-  wire [21:0] _0604_;
-  wire [5:0] _0605_;
-  wire [5:0] _0606_;
+  wire [5:0] _0597_;
+  wire [5:0] _0598_;
+  wire [21:0] _0599_;
+  wire [21:0] _0600_;
+  wire [2:0] _0601_;
+  wire [5:0] _0602_;
+  wire [5:0] _0603_;
+  wire [32:0] _0604_;
+  wire [21:0] _0605_;
+  wire [7:0] _0606_;
   wire [7:0] _0607_;
   wire [7:0] _0608_;
   wire [7:0] _0609_;
-  wire [7:0] _0610_;
+  wire [5:0] _0610_;
   wire [7:0] _0611_;
   wire [5:0] _0612_;
   wire [7:0] _0613_;
   wire [5:0] _0614_;
-  wire [21:0] _0615_;
+  wire [5:0] _0615_;
   wire [21:0] _0616_;
-  wire [2:0] _0617_;
-  wire [21:0] _0618_;
+  wire [21:0] _0617_;
+  wire [2:0] _0618_;
   wire [1:0] _0619_;
-  wire [7:0] _0620_;
-  wire [6:0] _0621_;
+  wire [12:0] _0620_;
+  wire [7:0] _0621_;
   wire [6:0] _0622_;
-  wire [6:0] _0623_;
+  wire [12:0] _0623_;
   wire [6:0] _0624_;
   wire [6:0] _0625_;
   wire [6:0] _0626_;
-  wire [36:0] _0627_;
+  wire [6:0] _0627_;
   wire [6:0] _0628_;
-  wire [12:0] _0629_;
-  wire [12:0] _0630_;
+  wire [6:0] _0629_;
+  wire [2:0] _0630_;
   wire [6:0] _0631_;
-  wire [39:0] _0632_;
-  wire [2:0] _0633_;
-  wire [6:0] _0634_;
+  wire [36:0] _0632_;
+  wire [21:0] _0633_;
+  wire [39:0] _0634_;
   wire [8:0] _0635_;
   wire [8:0] _0636_;
-  wire [4:0] _0637_;
-  wire [5:0] _0638_;
+  wire [6:0] _0637_;
+  wire [8:0] _0638_;
   wire [4:0] _0639_;
   wire [5:0] _0640_;
-  wire [32:0] _0641_;
-  wire [8:0] _0642_;
-  wire [21:0] _0643_;
-  wire [5:0] _0644_;
+  wire [4:0] _0641_;
+  wire [5:0] _0642_;
+  wire [32:0] _0643_;
+  wire [21:0] _0644_;
   wire [5:0] _0645_;
-  wire [4:0] _0646_;
-  wire [5:0] _0647_;
+  wire [5:0] _0646_;
+  wire [4:0] _0647_;
   wire [5:0] _0648_;
-  wire [5:0] _0649_;
-  wire [6:0] _0650_;
-  wire [2:0] _0651_;
+  wire [6:0] _0649_;
+  wire [5:0] _0650_;
+  wire [5:0] _0651_;
   wire [5:0] _0652_;
   wire [5:0] _0653_;
-  wire [21:0] _0654_;
+  wire [2:0] _0654_;
   wire [21:0] _0655_;
-  wire [32:0] _0656_;
+  wire [21:0] _0656_;
   wire [3:0] _0657_;
   wire [8:0] _0658_;
   wire [7:0] _0659_;
   wire [32:0] _0660_;
   wire [32:0] _0661_;
-  wire [36:0] _0662_;
-  wire [35:0] _0663_;
-  wire [34:0] _0664_;
-  wire [33:0] _0665_;
-  wire [27:0] _0666_;
-  wire [26:0] _0667_;
-  wire [39:0] _0668_;
-  wire [38:0] _0669_;
-  wire [37:0] _0670_;
-  wire [36:0] _0671_;
-  wire [35:0] _0672_;
-  wire [34:0] _0673_;
-  wire [23:0] _0674_;
-  wire [36:0] _0675_;
-  wire [35:0] _0676_;
-  wire [34:0] _0677_;
-  wire [33:0] _0678_;
-  wire [32:0] _0679_;
-  wire [37:0] _0680_;
-  wire [36:0] _0681_;
-  wire [35:0] _0682_;
-  wire [34:0] _0683_;
-  wire [28:0] _0684_;
-  wire [27:0] _0685_;
-  wire [40:0] _0686_;
-  wire [39:0] _0687_;
-  wire [38:0] _0688_;
-  wire [37:0] _0689_;
-  wire [36:0] _0690_;
-  wire [35:0] _0691_;
-  wire [24:0] _0692_;
-  wire [37:0] _0693_;
-  wire [36:0] _0694_;
-  wire [35:0] _0695_;
-  wire [34:0] _0696_;
-  wire [33:0] _0697_;
-  wire [28:0] _0698_;
-  wire [18:0] _0699_;
-  wire [45:0] _0700_;
-  wire [10:0] _0701_;
-  wire [24:0] _0702_;
-  wire [2:0] _0703_;
-  wire [7:0] _0704_;
-  wire [7:0] _0705_;
-  wire [5:0] _0706_;
-  wire [5:0] _0707_;
+  wire [32:0] _0662_;
+  wire [14:0] _0663_;
+  wire [36:0] _0664_;
+  wire [35:0] _0665_;
+  wire [34:0] _0666_;
+  wire [33:0] _0667_;
+  wire [27:0] _0668_;
+  wire [26:0] _0669_;
+  wire [39:0] _0670_;
+  wire [38:0] _0671_;
+  wire [37:0] _0672_;
+  wire [36:0] _0673_;
+  wire [35:0] _0674_;
+  wire [34:0] _0675_;
+  wire [23:0] _0676_;
+  wire [36:0] _0677_;
+  wire [35:0] _0678_;
+  wire [34:0] _0679_;
+  wire [33:0] _0680_;
+  wire [32:0] _0681_;
+  wire [37:0] _0682_;
+  wire [36:0] _0683_;
+  wire [35:0] _0684_;
+  wire [34:0] _0685_;
+  wire [28:0] _0686_;
+  wire [27:0] _0687_;
+  wire [40:0] _0688_;
+  wire [39:0] _0689_;
+  wire [38:0] _0690_;
+  wire [37:0] _0691_;
+  wire [36:0] _0692_;
+  wire [35:0] _0693_;
+  wire [24:0] _0694_;
+  wire [37:0] _0695_;
+  wire [36:0] _0696_;
+  wire [35:0] _0697_;
+  wire [34:0] _0698_;
+  wire [33:0] _0699_;
+  wire [28:0] _0700_;
+  wire [18:0] _0701_;
+  wire [45:0] _0702_;
+  wire [10:0] _0703_;
+  wire [24:0] _0704_;
+  wire [2:0] _0705_;
+  wire [7:0] _0706_;
+  wire [7:0] _0707_;
   wire [5:0] _0708_;
   wire [5:0] _0709_;
-  wire [7:0] _0710_;
-  wire [7:0] _0711_;
-  wire [32:0] _0712_;
-  wire [5:0] _0713_;
-  wire [5:0] _0714_;
-  wire [32:0] _0715_;
+  wire [5:0] _0710_;
+  wire [5:0] _0711_;
+  wire [7:0] _0712_;
+  wire [7:0] _0713_;
+  wire [32:0] _0714_;
+  wire [5:0] _0715_;
   wire [5:0] _0716_;
-  wire [5:0] _0717_;
-  wire [32:0] _0718_;
+  wire [32:0] _0717_;
+  wire [5:0] _0718_;
   wire [5:0] _0719_;
-  wire [5:0] _0720_;
-  wire [25:0] _0721_;
+  wire [12:0] _0720_;
+  wire [32:0] _0721_;
   wire [5:0] _0722_;
   wire [5:0] _0723_;
-  wire [8:0] _0724_;
-  wire [7:0] _0725_;
+  wire [25:0] _0724_;
+  wire [8:0] _0725_;
   wire [5:0] _0726_;
   wire [5:0] _0727_;
-  wire [5:0] _0728_;
-  wire [8:0] _0729_;
-  wire [6:0] _0730_;
-  wire [28:0] _0731_;
-  wire [23:0] _0732_;
-  wire [23:0] _0733_;
-  wire [25:0] _0734_;
-  wire [7:0] _0735_;
-  wire [7:0] _0736_;
-  wire [7:0] _0737_;
-  wire [7:0] _0738_;
-  wire [3:0] _0739_;
-  wire [3:0] _0740_;
-  wire [18:0] _0741_;
-  wire [18:0] _0742_;
-  wire [22:0] _0743_;
-  wire [8:0] _0744_;
-  wire [3:0] _0745_;
-  wire [11:0] _0746_;
-  wire [2:0] _0747_;
-  wire [3:0] _0748_;
-  wire [4:0] _0749_;
-  wire [22:0] _0750_;
-  wire [23:0] _0751_;
-  wire [16:0] _0752_;
-  wire [36:0] _0753_;
-  wire [36:0] _0754_;
-  wire [32:0] _0755_;
-  wire [31:0] _0756_;
-  wire [8:0] _0757_;
-  wire [2:0] _0758_;
-  wire [3:0] _0759_;
-  wire [3:0] _0760_;
-  wire [14:0] _0761_;
-  wire [8:0] _0762_;
-  wire [16:0] _0763_;
-  wire [16:0] _0764_;
-  wire [16:0] _0765_;
-  wire [21:0] _0766_;
-  wire [8:0] _0767_;
-  wire [8:0] _0768_;
-  wire [12:0] _0769_;
-  wire [12:0] _0770_;
-  wire [5:0] _0771_;
-  wire [31:0] _0772_;
-  wire [31:0] _0773_;
-  wire [31:0] _0774_;
+  wire [8:0] _0728_;
+  wire [7:0] _0729_;
+  wire [5:0] _0730_;
+  wire [5:0] _0731_;
+  wire [5:0] _0732_;
+  wire [6:0] _0733_;
+  wire [28:0] _0734_;
+  wire [23:0] _0735_;
+  wire [23:0] _0736_;
+  wire [25:0] _0737_;
+  wire [21:0] _0738_;
+  wire [7:0] _0739_;
+  wire [7:0] _0740_;
+  wire [7:0] _0741_;
+  wire [7:0] _0742_;
+  wire [3:0] _0743_;
+  wire [3:0] _0744_;
+  wire [18:0] _0745_;
+  wire [18:0] _0746_;
+  wire [22:0] _0747_;
+  wire [8:0] _0748_;
+  wire [3:0] _0749_;
+  wire [11:0] _0750_;
+  wire [2:0] _0751_;
+  wire [3:0] _0752_;
+  wire [4:0] _0753_;
+  wire [22:0] _0754_;
+  wire [23:0] _0755_;
+  wire [16:0] _0756_;
+  wire [36:0] _0757_;
+  wire [36:0] _0758_;
+  wire [32:0] _0759_;
+  wire [31:0] _0760_;
+  wire [8:0] _0761_;
+  wire [2:0] _0762_;
+  wire [3:0] _0763_;
+  wire [3:0] _0764_;
+  wire [8:0] _0765_;
+  wire [16:0] _0766_;
+  wire [16:0] _0767_;
+  wire [16:0] _0768_;
+  wire [21:0] _0769_;
+  wire [8:0] _0770_;
+  wire [8:0] _0771_;
+  wire [12:0] _0772_;
+  wire [12:0] _0773_;
+  wire [5:0] _0774_;
   wire [31:0] _0775_;
   wire [31:0] _0776_;
   wire [31:0] _0777_;
-  wire [10:0] _0778_;
-  wire [8:0] _0779_;
-  wire [5:0] _0780_;
-  wire [10:0] _0781_;
-  wire [10:0] _0782_;
-  wire [8:0] _0783_;
-  wire [11:0] _0784_;
-  wire [3:0] _0785_;
-  wire [3:0] _0786_;
-  wire [3:0] _0787_;
+  wire [31:0] _0778_;
+  wire [31:0] _0779_;
+  wire [31:0] _0780_;
+  wire [8:0] _0781_;
+  wire [5:0] _0782_;
+  wire [10:0] _0783_;
+  wire [8:0] _0784_;
+  wire [10:0] _0785_;
+  wire [10:0] _0786_;
+  wire [11:0] _0787_;
   wire [3:0] _0788_;
   wire [3:0] _0789_;
   wire [3:0] _0790_;
-  wire [31:0] _0791_;
-  wire [25:0] _0792_;
-  wire [21:0] _0793_;
-  wire [5:0] _0794_;
-  wire [5:0] _0795_;
+  wire [3:0] _0791_;
+  wire [3:0] _0792_;
+  wire [3:0] _0793_;
+  wire [31:0] _0794_;
+  wire [25:0] _0795_;
   wire [5:0] _0796_;
   wire [5:0] _0797_;
-  wire [23:0] _0798_;
+  wire [5:0] _0798_;
   wire [5:0] _0799_;
-  wire [5:0] _0800_;
+  wire [23:0] _0800_;
   wire [5:0] _0801_;
   wire [5:0] _0802_;
-  wire [6:0] _0803_;
+  wire [5:0] _0803_;
   wire [5:0] _0804_;
-  wire [5:0] _0805_;
+  wire [6:0] _0805_;
   wire [5:0] _0806_;
   wire [5:0] _0807_;
-  wire [8:0] _0808_;
-  wire [19:0] _0809_;
-  wire [5:0] _0810_;
-  wire [5:0] _0811_;
+  wire [5:0] _0808_;
+  wire [5:0] _0809_;
+  wire [8:0] _0810_;
+  wire [19:0] _0811_;
   wire [5:0] _0812_;
   wire [5:0] _0813_;
-  wire [12:0] _0814_;
+  wire [5:0] _0814_;
   wire [5:0] _0815_;
-  wire [5:0] _0816_;
-  wire [21:0] _0817_;
-  wire [21:0] _0818_;
-  wire [12:0] _0819_;
+  wire [12:0] _0816_;
+  wire [5:0] _0817_;
+  wire [5:0] _0818_;
+  wire [21:0] _0819_;
   wire [20:0] _0820_;
   wire _0821_;
   wire _0822_;
@@ -1294,12 +1294,12 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   wire _1178_;
   wire _1179_;
   wire _1180_;
-  wire _1181_;
+  wire [11:0] _1181_;
   wire _1182_;
-  wire _1183_;
-  wire _1184_;
-  wire _1185_;
-  wire _1186_;
+  wire [12:0] _1183_;
+  wire [13:0] _1184_;
+  wire [10:0] _1185_;
+  wire [11:0] _1186_;
   wire _1187_;
   wire _1188_;
   wire _1189_;
@@ -1307,12 +1307,12 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   wire _1191_;
   wire _1192_;
   wire _1193_;
-  wire [11:0] _1194_;
+  wire _1194_;
   wire _1195_;
-  wire [12:0] _1196_;
-  wire [13:0] _1197_;
-  wire [10:0] _1198_;
-  wire [11:0] _1199_;
+  wire _1196_;
+  wire _1197_;
+  wire _1198_;
+  wire _1199_;
   wire _1200_;
   wire _1201_;
   wire _1202_;
@@ -1380,7 +1380,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   wire _1264_;
   wire _1265_;
   wire _1266_;
-  wire _1267_;
+  wire [10:0] _1267_;
   wire _1268_;
   wire _1269_;
   wire _1270_;
@@ -1393,7 +1393,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   wire _1277_;
   wire _1278_;
   wire _1279_;
-  wire [10:0] _1280_;
+  wire _1280_;
   wire [26:0] _1281_;
   wire _1282_;
   wire [27:0] _1283_;
@@ -2039,14 +2039,14 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   reg announcer_halfway;
   wire announcer_outcomes__ready;
   wire [4:0] bursts_count;
-  reg [7:0] bursts_count_50__signal;
-  wire [7:0] bursts_count_50__signature__addr;
-  reg bursts_count_50_clearing;
-  reg bursts_count_50_done;
-  wire [4:0] bursts_count_50_port_1895_0;
-  wire [7:0] bursts_count_50_writer__addr;
-  wire [4:0] bursts_count_50_writer__data;
-  wire bursts_count_50_writer__en;
+  reg [7:0] bursts_count_table__signal;
+  wire [7:0] bursts_count_table__signature__addr;
+  reg bursts_count_table_clearing;
+  reg bursts_count_table_done;
+  wire [4:0] bursts_count_table_port_1895_0;
+  wire [7:0] bursts_count_table_writer__addr;
+  wire [4:0] bursts_count_table_writer__data;
+  wire bursts_count_table_writer__en;
   wire bursts_empty;
   reg [18:0] bursts_fifos__like;
   reg bursts_fifos__signal;
@@ -2081,12 +2081,12 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   reg [31:0] bursts_port_3540_0;
   reg bursts_port__held;
   reg [7:0] bursts_port__read_at;
-  reg [7:0] bursts_window_ms__signal;
-  reg bursts_window_ms_clearing;
-  reg bursts_window_ms_done;
-  wire [7:0] bursts_window_ms_writer__addr;
-  wire [18:0] bursts_window_ms_writer__data;
-  wire bursts_window_ms_writer__en;
+  reg [7:0] bursts_window_ms_table__signal;
+  reg bursts_window_ms_table_clearing;
+  reg bursts_window_ms_table_done;
+  wire [7:0] bursts_window_ms_table_writer__addr;
+  wire [18:0] bursts_window_ms_table_writer__data;
+  wire bursts_window_ms_table_writer__en;
   wire bus__request__valid;
   reg [20:0] delay_ms0;
   reg [20:0] delay_ms1;
@@ -2095,7 +2095,6 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   reg [1:0] ends;
   reg entrance__signal;
   reg entrance_admitted;
-  reg entrance_delayed;
   wire [11:0] entrance_left;
   wire entrance_o__valid;
   wire entrance_overdue;
@@ -2103,6 +2102,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   reg [4:0] entrance_position_slot;
   wire entrance_position_step;
   reg entrance_step_12;
+  reg entrance_step_d1;
   wire events__ready_154;
   reg [31:0] fields__interrupted;
   reg file__signal;
@@ -2129,7 +2129,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   reg [31:0] file_value;
   reg file_window_ms_selected;
   wire frame_done;
-  reg [17:0] front_alignment0_delayed_14;
+  reg [17:0] front_alignment0_i__payload_d2;
   reg front_alignment0_interrupted;
   wire [26:0] front_alignment0_new;
   reg [4:0] front_alignment0_new_5_age;
@@ -2145,11 +2145,11 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   reg signed [21:0] front_band0_high__like;
   reg signed [22:0] front_band0_high__like_19;
   wire signed [22:0] front_band0_high_change;
-  reg front_band0_high_delayed_13;
   reg signed [22:0] front_band0_high_distance;
   wire signed [21:0] front_band0_high_new;
   reg signed [22:0] front_band0_high_o__payload;
   wire signed [21:0] front_band0_high_old;
+  reg front_band0_high_restart_d1;
   reg signed [21:0] front_band0_high_state;
   reg [4:0] front_band0_high_states__signal;
   reg front_band0_high_states_first_round;
@@ -2176,13 +2176,10 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   wire [7:0] front_clustering_cluster;
   wire [15:0] front_clustering_cluster_size;
   wire front_clustering_compare;
-  reg [21:0] front_clustering_delayed;
-  reg [7:0] front_clustering_delayed_45;
-  reg [29:0] front_clustering_delayed_49;
-  reg front_clustering_delayed_50;
-  reg front_clustering_delayed_53;
   wire [7:0] front_clustering_first;
+  reg front_clustering_found_d1;
   wire front_clustering_frozen__old;
+  reg front_clustering_frozen__old_d1;
   reg [3:0] front_clustering_fsm_state;
   reg [15:0] front_clustering_labels__payload;
   reg front_clustering_labels__valid;
@@ -2190,103 +2187,79 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   reg front_clustering_means__signal;
   reg front_clustering_means__signal_10;
   reg [2:0] front_clustering_means__signal_4;
+  reg front_clustering_means__signal_d1;
+  reg front_clustering_means__signal_d1_16;
+  reg front_clustering_means__signal_d1_27;
+  reg [2:0] front_clustering_means__signal_d1_34;
+  reg front_clustering_means__signal_d1_37;
+  reg front_clustering_means__signal_d2;
+  reg [2:0] front_clustering_means__signal_d2_35;
+  reg front_clustering_means__signal_d2_38;
+  reg [2:0] front_clustering_means__signal_d3;
+  reg front_clustering_means__signal_d3_39;
+  reg front_clustering_means__signal_d4;
   wire signed [21:0] front_clustering_means__signature__data;
-  reg front_clustering_means_delayed;
-  reg front_clustering_means_delayed_16;
-  reg [2:0] front_clustering_means_delayed_17;
-  reg front_clustering_means_delayed_18;
-  reg signed [21:0] front_clustering_means_delayed_26;
-  reg front_clustering_means_delayed_27;
-  reg front_clustering_means_delayed_28;
-  reg [10:0] front_clustering_means_delayed_29;
-  reg [10:0] front_clustering_means_delayed_30;
-  reg [2:0] front_clustering_means_delayed_34;
-  reg [2:0] front_clustering_means_delayed_35;
-  reg [2:0] front_clustering_means_delayed_36;
-  reg front_clustering_means_delayed_37;
-  reg front_clustering_means_delayed_38;
-  reg front_clustering_means_delayed_39;
-  reg front_clustering_means_delayed_40;
   reg front_clustering_means_done;
   reg signed [21:0] front_clustering_means_means__new;
   wire signed [21:0] front_clustering_means_means__old;
+  reg signed [21:0] front_clustering_means_means__old_d1;
   reg [10:0] front_clustering_means_means__read_at;
+  reg [10:0] front_clustering_means_means__read_at_d1;
+  reg [10:0] front_clustering_means_means__read_at_d2;
   reg front_clustering_means_means__write;
   reg [10:0] front_clustering_means_means__write_at;
   wire front_clustering_means_move;
   reg front_clustering_means_moved;
+  reg front_clustering_means_moved_d1;
   reg [21:0] front_clustering_means_norm;
   reg [2:0] front_clustering_means_shift;
   reg [43:0] front_clustering_means_terms__payload;
   reg front_clustering_means_terms__valid;
   reg [2:0] front_clustering_means_unit;
+  reg [2:0] front_clustering_means_unit_d1;
   wire [2:0] front_clustering_means_writer__addr;
   wire signed [21:0] front_clustering_means_writer__data;
   wire front_clustering_means_writer__en;
   reg front_clustering_merging;
+  reg [7:0] front_clustering_merging_d1;
   reg [24:0] front_clustering_nearest__like;
-  reg front_clustering_nearest_anew;
-  reg [22:0] front_clustering_nearest_delayed;
-  reg [2:0] front_clustering_nearest_delayed_11;
-  reg [2:0] front_clustering_nearest_delayed_12;
-  reg [15:0] front_clustering_nearest_delayed_13;
-  reg [15:0] front_clustering_nearest_delayed_14;
-  reg front_clustering_nearest_delayed_15;
-  reg front_clustering_nearest_delayed_16;
-  reg front_clustering_nearest_delayed_4;
-  reg front_clustering_nearest_delayed_6;
-  reg front_clustering_nearest_delayed_7;
-  reg front_clustering_nearest_delayed_8;
   reg [24:0] front_clustering_nearest_distance;
   reg [15:0] front_clustering_nearest_fewest;
   reg front_clustering_nearest_found;
+  reg [22:0] front_clustering_nearest_i__payload_d1;
+  reg [2:0] front_clustering_nearest_i__payload_d1_11;
+  reg [15:0] front_clustering_nearest_i__payload_d1_13;
+  reg front_clustering_nearest_i__payload_d1_15;
+  reg front_clustering_nearest_i__payload_d1_7;
+  reg [2:0] front_clustering_nearest_i__payload_d2;
+  reg [15:0] front_clustering_nearest_i__payload_d2_14;
+  reg front_clustering_nearest_i__payload_d2_16;
+  reg front_clustering_nearest_i__valid_d1;
+  reg front_clustering_nearest_i__valid_d1_8;
+  reg front_clustering_nearest_i__valid_d2;
+  reg front_clustering_nearest_restart;
   reg [15:0] front_clustering_nearest_size;
   reg [2:0] front_clustering_nearest_smallest;
   reg [2:0] front_clustering_nearest_unit;
+  reg [21:0] front_clustering_noise_d1;
+  reg [29:0] front_clustering_noise_d1_d1;
   reg [15:0] front_clustering_size;
   wire [15:0] front_clustering_sizes__new;
   wire front_clustering_sizes__write;
   wire [7:0] front_clustering_sizes__write_at;
   reg [2:0] front_clustering_unit;
-  reg signed [15:0] front_delayed;
-  reg front_delayed_123;
-  reg signed [15:0] front_delayed_178;
-  reg signed [15:0] front_delayed_180;
-  reg signed [15:0] front_delayed_181;
-  reg signed [15:0] front_delayed_182;
-  reg signed [15:0] front_delayed_183;
-  reg signed [15:0] front_delayed_184;
-  reg signed [15:0] front_delayed_185;
-  reg front_delayed_186;
-  reg front_delayed_187;
-  reg front_delayed_188;
-  reg front_delayed_189;
-  reg front_delayed_190;
-  reg front_delayed_191;
-  reg front_delayed_192;
-  reg front_delayed_193;
-  reg front_delayed_194;
-  reg front_delayed_195;
-  reg front_delayed_196;
-  reg front_delayed_197;
-  reg front_delayed_198;
-  reg front_delayed_199;
-  reg front_delayed_200;
-  reg front_delayed_201;
-  reg front_delayed_202;
-  reg front_detection_band0_delayed;
   reg signed [21:0] front_detection_band0_high__like;
   reg signed [22:0] front_detection_band0_high__like_19;
   wire signed [22:0] front_detection_band0_high_change;
-  reg front_detection_band0_high_delayed_10;
-  reg front_detection_band0_high_delayed_13;
-  reg front_detection_band0_high_delayed_9;
   reg signed [22:0] front_detection_band0_high_distance;
+  reg front_detection_band0_high_i__valid_d1;
+  reg front_detection_band0_high_i__valid_d1_d1;
   wire signed [21:0] front_detection_band0_high_new;
   reg signed [22:0] front_detection_band0_high_o__payload;
   reg front_detection_band0_high_o__valid;
   wire signed [21:0] front_detection_band0_high_old;
   wire [15:0] front_detection_band0_high_port_310_0;
+  reg front_detection_band0_high_restart_d1;
   reg signed [21:0] front_detection_band0_high_state;
   reg [4:0] front_detection_band0_high_states__signal;
   reg front_detection_band0_high_states_first_round;
@@ -2296,9 +2269,9 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   wire signed [20:0] front_detection_band0_high_x;
   reg signed [23:0] front_detection_band0_low__like;
   wire signed [24:0] front_detection_band0_low_change;
-  reg front_detection_band0_low_delayed_10;
-  reg front_detection_band0_low_delayed_9;
   reg signed [24:0] front_detection_band0_low_distance;
+  reg front_detection_band0_low_i__valid_d1;
+  reg front_detection_band0_low_i__valid_d1_d1;
   wire signed [23:0] front_detection_band0_low_new;
   reg signed [23:0] front_detection_band0_low_o__payload;
   reg front_detection_band0_low_o__valid;
@@ -2312,12 +2285,13 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   reg signed [22:0] front_detection_band0_low_x;
   reg signed [15:0] front_detection_band0_o__payload_17;
   reg front_detection_band0_o__valid_16;
+  reg front_detection_band0_o__valid_d1;
   reg signed [19:0] front_detection_band0_rounded;
   reg [7:0] front_detection_blanking0__signal;
-  reg front_detection_blanking0_delayed;
-  reg signed [15:0] front_detection_blanking0_delayed_14;
-  reg front_detection_blanking0_delayed_7;
-  reg signed [15:0] front_detection_blanking0_delayed_8;
+  reg front_detection_blanking0_blank_d1;
+  reg signed [15:0] front_detection_blanking0_i__payload_d1;
+  reg signed [15:0] front_detection_blanking0_i__payload_d1_d1;
+  reg front_detection_blanking0_i__valid_d1;
   reg front_detection_blanking0_muted;
   reg front_detection_blanking0_muted_13;
   reg front_detection_blanking0_o__valid;
@@ -2325,12 +2299,12 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   reg signed [17:0] front_detection_blanking0_total;
   reg [4:0] front_detection_blanking0_totals__signal;
   reg [4:0] front_detection_blanking0_totals_write_at;
-  reg front_detection_dead0_delayed;
-  wire [17:0] front_detection_dead0_delayed_12;
-  wire [17:0] front_detection_dead0_delayed_14;
-  reg front_detection_dead0_delayed_15;
-  reg front_detection_dead0_delayed_17;
   wire front_detection_dead0_enable;
+  reg front_detection_dead0_enable_d1;
+  wire [17:0] front_detection_dead0_i__payload_d1;
+  wire [17:0] front_detection_dead0_i__payload_d2;
+  reg front_detection_dead0_i__valid_d1;
+  reg front_detection_dead0_i__valid_d1_d1;
   reg front_detection_dead0_new_5_armed;
   reg [5:0] front_detection_dead0_new_5_wait;
   reg front_detection_dead0_o__payload;
@@ -2341,39 +2315,30 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   reg front_detection_dead0_states_fresh;
   reg [4:0] front_detection_dead0_states_write_at;
   reg front_detection_dead0_write;
-  reg front_detection_delayed_74;
-  reg front_detection_delayed_75;
-  reg front_detection_delayed_76;
-  reg front_detection_delayed_77;
-  reg front_detection_delayed_78;
-  reg front_detection_delayed_79;
-  reg front_detection_delayed_80;
-  reg front_detection_delayed_81;
-  reg front_detection_delayed_82;
-  reg [4:0] front_detection_enable_84__signal;
-  reg front_detection_enable_84__signal_7;
-  wire [4:0] front_detection_enable_84__signature__addr;
-  reg [4:0] front_detection_enable_84_cleared;
-  reg front_detection_enable_84_clearing;
-  reg front_detection_enable_84_storing;
-  wire [4:0] front_detection_enable_84_writer__addr;
-  wire front_detection_enable_84_writer__data;
-  wire front_detection_enable_84_writer__en;
+  reg [4:0] front_detection_enables__signal;
+  reg front_detection_enables__signal_7;
+  wire [4:0] front_detection_enables__signature__addr;
+  reg [4:0] front_detection_enables_cleared;
+  reg front_detection_enables_clearing;
+  reg front_detection_enables_storing;
+  wire [4:0] front_detection_enables_writer__addr;
+  wire front_detection_enables_writer__data;
+  wire front_detection_enables_writer__en;
   reg signed [32:0] front_detection_energy0_change;
-  reg signed [15:0] front_detection_energy0_delayed_22;
-  reg signed [15:0] front_detection_energy0_delayed_24;
-  reg signed [15:0] front_detection_energy0_delayed_25;
-  reg signed [15:0] front_detection_energy0_delayed_27;
-  reg signed [31:0] front_detection_energy0_delayed_29;
-  reg signed [31:0] front_detection_energy0_delayed_30;
-  reg front_detection_energy0_delayed_31;
-  reg front_detection_energy0_delayed_33;
-  reg front_detection_energy0_delayed_37;
+  reg signed [15:0] front_detection_energy0_current_d1;
+  reg signed [15:0] front_detection_energy0_current_d1_25;
+  reg signed [31:0] front_detection_energy0_current_d1_d1;
+  reg signed [15:0] front_detection_energy0_current_d2;
+  reg signed [31:0] front_detection_energy0_current_d2_d1;
   reg signed [31:0] front_detection_energy0_i__payload_10;
   reg front_detection_energy0_i__valid_8;
   wire signed [31:0] front_detection_energy0_o__payload_36;
+  reg signed [15:0] front_detection_energy0_o__payload_d1;
+  reg front_detection_energy0_o__valid_d1;
+  reg front_detection_energy0_o__valid_d1_37;
+  reg front_detection_energy0_o__valid_d2;
   wire signed [35:0] front_detection_energy0_old;
-  reg signed [15:0] front_detection_energy0_once_delayed;
+  reg signed [15:0] front_detection_energy0_once_i__payload_d1;
   reg front_detection_energy0_once_o__valid;
   wire signed [15:0] front_detection_energy0_once_old;
   reg [6:0] front_detection_energy0_once_ring__signal;
@@ -2385,14 +2350,14 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   reg front_detection_energy0_sums_fresh;
   reg [4:0] front_detection_energy0_sums_write_at;
   reg signed [35:0] front_detection_energy0_total;
-  reg signed [15:0] front_detection_energy0_twice_delayed;
+  reg signed [15:0] front_detection_energy0_twice_i__payload_d1;
   reg front_detection_energy0_twice_o__valid;
   wire signed [15:0] front_detection_energy0_twice_old;
   reg [6:0] front_detection_energy0_twice_ring__signal;
   reg front_detection_energy0_twice_ring_first_round;
   reg front_detection_energy0_twice_ring_fresh;
   reg [6:0] front_detection_energy0_twice_ring_write_at;
-  reg signed [31:0] front_detection_energy0_window_delayed;
+  reg signed [31:0] front_detection_energy0_window_i__payload_d1;
   reg front_detection_energy0_window_o__valid;
   wire signed [31:0] front_detection_energy0_window_old;
   reg [8:0] front_detection_energy0_window_ring__signal;
@@ -2401,39 +2366,29 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   reg [8:0] front_detection_energy0_window_ring_write_at;
   reg front_detection_energy0_write;
   wire [9:0] front_detection_k;
-  reg [4:0] front_detection_k_83__signal;
-  reg front_detection_k_83__signal_7;
-  wire [4:0] front_detection_k_83__signature__addr;
-  reg [4:0] front_detection_k_83_cleared;
-  reg front_detection_k_83_clearing;
-  reg front_detection_k_83_storing;
-  wire [4:0] front_detection_k_83_writer__addr;
-  wire [9:0] front_detection_k_83_writer__data;
-  wire front_detection_k_83_writer__en;
   reg front_detection_muted_58;
-  reg [9:0] front_detection_threshold0_delayed;
-  reg front_detection_threshold0_delayed_12;
-  reg front_detection_threshold0_delayed_13;
-  reg front_detection_threshold0_delayed_15;
-  reg front_detection_threshold0_delayed_16;
-  reg front_detection_threshold0_delayed_17;
-  reg front_detection_threshold0_delayed_18;
-  reg front_detection_threshold0_delayed_19;
-  reg [10:0] front_detection_threshold0_delayed_20;
-  reg signed [11:0] front_detection_threshold0_delayed_22;
-  reg front_detection_threshold0_delayed_23;
-  reg front_detection_threshold0_delayed_24;
-  reg front_detection_threshold0_delayed_25;
-  reg front_detection_threshold0_delayed_26;
-  reg front_detection_threshold0_delayed_27;
-  reg front_detection_threshold0_delayed_28;
+  reg front_detection_muted_d1_74;
+  reg front_detection_muted_d2_75;
+  reg front_detection_muted_d3_76;
+  reg front_detection_muted_d4_77;
+  reg front_detection_muted_d5_78;
+  reg front_detection_muted_d6_79;
+  reg front_detection_muted_d7_80;
+  reg front_detection_muted_d8_81;
+  reg front_detection_muted_d9;
   reg [11:0] front_detection_threshold0_held_level;
   reg [34:0] front_detection_threshold0_i__payload;
+  reg front_detection_threshold0_i__payload_d1;
+  reg front_detection_threshold0_i__payload_d2;
+  reg front_detection_threshold0_i__payload_d3;
+  reg front_detection_threshold0_i__payload_d4;
+  reg front_detection_threshold0_i__payload_d5;
+  reg front_detection_threshold0_i__payload_d6;
   reg front_detection_threshold0_i__valid_5;
-  reg front_detection_threshold0_log_energy_delayed;
-  reg front_detection_threshold0_log_energy_delayed_7;
-  reg front_detection_threshold0_log_energy_delayed_9;
   wire [5:0] front_detection_threshold0_log_energy_fraction;
+  reg front_detection_threshold0_log_energy_i__valid_d1;
+  reg front_detection_threshold0_log_energy_i__valid_d1_d1;
+  reg front_detection_threshold0_log_energy_i__valid_d1_d1_d1;
   reg [11:0] front_detection_threshold0_log_energy_o__payload;
   reg front_detection_threshold0_log_energy_o__valid;
   reg [22:0] front_detection_threshold0_log_energy_step1;
@@ -2451,31 +2406,48 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   wire [18:0] front_detection_threshold0_medians_old;
   reg [4:0] front_detection_threshold0_medians_write_at;
   reg signed [19:0] front_detection_threshold0_moved;
+  reg front_detection_threshold0_muted_d1;
+  reg front_detection_threshold0_muted_d2;
+  reg front_detection_threshold0_muted_d3;
+  reg front_detection_threshold0_muted_d4;
+  reg front_detection_threshold0_muted_d5;
+  reg front_detection_threshold0_muted_d6;
+  reg [10:0] front_detection_threshold0_muted_d6_d1;
+  reg signed [11:0] front_detection_threshold0_muted_d6_d1_22;
   wire [17:0] front_detection_threshold0_o__payload_33;
+  reg [9:0] front_detection_threshold0_o__payload_d1;
   reg front_detection_threshold0_o__valid_35;
+  reg front_detection_threshold0_o__valid_d1;
   reg signed [13:0] front_detection_threshold0_over_k;
   reg front_detection_threshold0_rises;
   reg [11:0] front_detection_threshold0_warm_up__signal;
   reg front_detection_threshold0_warm_up_listening;
   reg [4:0] front_detection_threshold0_warm_up_period;
   reg [10:0] front_detection_threshold0_warm_up_step;
+  reg [4:0] front_detection_thresholds__signal;
+  reg front_detection_thresholds__signal_7;
+  wire [4:0] front_detection_thresholds__signature__addr;
+  reg [4:0] front_detection_thresholds_cleared;
+  reg front_detection_thresholds_clearing;
+  reg front_detection_thresholds_storing;
+  wire [4:0] front_detection_thresholds_writer__addr;
+  wire [9:0] front_detection_thresholds_writer__data;
+  wire front_detection_thresholds_writer__en;
   wire front_dropped_204;
   wire front_ends__ready;
   wire [5:0] front_features__signal;
-  reg front_features_delayed_31;
-  reg front_features_delayed_32;
+  reg front_features__signal_d1;
+  reg front_features__signal_d2;
   reg [5:0] front_features_frame_30;
   reg front_features_i__valid_16;
   wire [4:0] front_features_index;
   reg [21:0] front_features_noise;
   wire [45:0] front_features_noise0_added;
+  reg [45:0] front_features_noise0_added_d1;
+  reg front_features_noise0_added_d1_9;
   reg [26:0] front_features_noise0_added_median;
-  reg front_features_noise0_delayed;
-  reg [24:0] front_features_noise0_delayed_10;
-  reg front_features_noise0_delayed_16;
-  reg [17:0] front_features_noise0_delayed_17;
-  reg [45:0] front_features_noise0_delayed_8;
-  reg front_features_noise0_delayed_9;
+  reg [17:0] front_features_noise0_i__payload_d1;
+  reg front_features_noise0_i__valid_d1;
   wire [45:0] front_features_noise0_new;
   wire [26:0] front_features_noise0_new_13_median;
   wire [45:0] front_features_noise0_old;
@@ -2487,7 +2459,9 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   reg front_features_noise0_states_fresh;
   reg [4:0] front_features_noise0_states_write_at;
   reg front_features_noise0_step;
+  reg front_features_noise0_time_d1;
   reg [9:0] front_features_noise0_updates;
+  reg [24:0] front_features_noise0_updates_d1;
   reg front_features_noise0_write;
   wire [17:0] front_features_noises__signature__data;
   reg front_features_noises_position_last;
@@ -2503,40 +2477,40 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   reg signed [15:0] front_features_samples_value;
   reg front_features_wavelet_level1__signal;
   reg signed [18:0] front_features_wavelet_level1_both;
-  reg front_features_wavelet_level1_delayed;
-  reg front_features_wavelet_level1_delayed_10;
-  reg front_features_wavelet_level1_delayed_11;
-  reg front_features_wavelet_level1_delayed_12;
-  reg signed [15:0] front_features_wavelet_level1_delayed_13;
-  reg front_features_wavelet_level1_delayed_20;
-  reg front_features_wavelet_level1_delayed_21;
-  reg front_features_wavelet_level1_delayed_22;
-  reg front_features_wavelet_level1_delayed_23;
   reg signed [17:0] front_features_wavelet_level1_earlier;
   reg signed [15:0] front_features_wavelet_level1_even;
+  reg front_features_wavelet_level1_i__valid_d1;
+  reg front_features_wavelet_level1_i__valid_d1_20;
+  reg front_features_wavelet_level1_i__valid_d1_d1;
+  reg front_features_wavelet_level1_i__valid_d1_d1_d1;
+  reg front_features_wavelet_level1_i__valid_d1_d1_d1_d1;
+  reg front_features_wavelet_level1_i__valid_d2;
+  reg front_features_wavelet_level1_i__valid_d3;
+  reg front_features_wavelet_level1_i__valid_d4;
   reg signed [16:0] front_features_wavelet_level1_o__payload;
   reg front_features_wavelet_level1_o__valid;
   reg signed [15:0] front_features_wavelet_level1_odd;
+  reg signed [15:0] front_features_wavelet_level1_odd_d1;
   reg front_features_wavelet_level1_primed;
   reg signed [19:0] front_features_wavelet_level1_rest;
   reg signed [17:0] front_features_wavelet_level1_smooth;
   reg signed [19:0] front_features_wavelet_level1_updated;
   reg front_features_wavelet_level2__signal;
   reg signed [19:0] front_features_wavelet_level2_both;
-  reg front_features_wavelet_level2_delayed;
-  reg front_features_wavelet_level2_delayed_10;
-  reg front_features_wavelet_level2_delayed_11;
-  reg front_features_wavelet_level2_delayed_12;
-  reg signed [16:0] front_features_wavelet_level2_delayed_13;
-  reg front_features_wavelet_level2_delayed_20;
-  reg front_features_wavelet_level2_delayed_21;
-  reg front_features_wavelet_level2_delayed_22;
-  reg front_features_wavelet_level2_delayed_23;
   reg signed [18:0] front_features_wavelet_level2_earlier;
   reg signed [16:0] front_features_wavelet_level2_even;
+  reg front_features_wavelet_level2_i__valid_d1;
+  reg front_features_wavelet_level2_i__valid_d1_20;
+  reg front_features_wavelet_level2_i__valid_d1_d1;
+  reg front_features_wavelet_level2_i__valid_d1_d1_d1;
+  reg front_features_wavelet_level2_i__valid_d1_d1_d1_d1;
+  reg front_features_wavelet_level2_i__valid_d2;
+  reg front_features_wavelet_level2_i__valid_d3;
+  reg front_features_wavelet_level2_i__valid_d4;
   reg signed [17:0] front_features_wavelet_level2_o__payload;
   reg front_features_wavelet_level2_o__valid;
   reg signed [16:0] front_features_wavelet_level2_odd;
+  reg signed [16:0] front_features_wavelet_level2_odd_d1;
   reg front_features_wavelet_level2_primed;
   reg signed [20:0] front_features_wavelet_level2_rest;
   reg signed [18:0] front_features_wavelet_level2_smooth;
@@ -2569,10 +2543,10 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   wire front_idle_171;
   reg front_interrupted;
   reg front_lanes__signal;
-  reg signed [15:0] front_lanes_dealt__0__payload;
-  reg front_lanes_dealt__0__valid;
   wire [63:0] front_lanes_events__payload;
   reg front_lanes_events__valid;
+  reg signed [15:0] front_lanes_lane_samples__0__payload;
+  reg front_lanes_lane_samples__0__valid;
   wire front_lanes_lowest;
   reg front_lanes_position_last;
   reg [4:0] front_lanes_position_slot;
@@ -2598,49 +2572,75 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   wire [10:0] front_means_writer__addr;
   wire signed [21:0] front_means_writer__data;
   wire front_means_writer__en;
+  reg front_muted_d1;
+  reg front_muted_d10;
+  reg front_muted_d11;
+  reg front_muted_d12;
+  reg front_muted_d13;
+  reg front_muted_d14;
+  reg front_muted_d15;
+  reg front_muted_d16;
+  reg front_muted_d17;
+  reg front_muted_d18;
+  reg front_muted_d2;
+  reg front_muted_d3;
+  reg front_muted_d4;
+  reg front_muted_d5;
+  reg front_muted_d6;
+  reg front_muted_d7;
+  reg front_muted_d8;
+  reg front_muted_d9;
+  reg signed [15:0] front_o__payload_d1;
+  reg signed [15:0] front_o__payload_d2;
+  reg signed [15:0] front_o__payload_d3;
+  reg signed [15:0] front_o__payload_d4;
+  reg signed [15:0] front_o__payload_d5;
+  reg signed [15:0] front_o__payload_d6;
+  reg signed [15:0] front_o__payload_d7;
+  reg signed [15:0] front_o__payload_d8;
   reg [6:0] front_schedule__signal;
   reg [5:0] front_schedule_delay;
+  wire front_schedule_due;
   reg [3:0] front_schedule_frames__signal;
-  reg front_schedule_frames_delayed;
-  reg front_schedule_frames_delayed_10;
-  reg front_schedule_frames_delayed_11;
-  reg front_schedule_frames_delayed_12;
-  reg front_schedule_frames_delayed_13;
-  reg front_schedule_frames_delayed_14;
-  reg front_schedule_frames_delayed_15;
-  reg front_schedule_frames_delayed_16;
-  reg front_schedule_frames_delayed_17;
-  reg front_schedule_frames_delayed_18;
-  reg front_schedule_frames_delayed_19;
-  reg front_schedule_frames_delayed_20;
-  reg front_schedule_frames_delayed_21;
-  reg front_schedule_frames_delayed_22;
-  reg front_schedule_frames_delayed_23;
-  reg front_schedule_frames_delayed_24;
-  reg front_schedule_frames_delayed_25;
-  reg front_schedule_frames_delayed_26;
-  reg front_schedule_frames_delayed_27;
-  reg front_schedule_frames_delayed_28;
-  reg front_schedule_frames_delayed_29;
-  reg front_schedule_frames_delayed_30;
-  reg front_schedule_frames_delayed_31;
-  reg front_schedule_frames_delayed_32;
-  reg front_schedule_frames_delayed_33;
-  reg front_schedule_frames_delayed_34;
-  reg front_schedule_frames_delayed_35;
-  reg front_schedule_frames_delayed_36;
-  reg front_schedule_frames_delayed_37;
-  reg front_schedule_frames_delayed_38;
-  reg front_schedule_frames_delayed_39;
-  reg front_schedule_frames_delayed_5;
-  reg front_schedule_frames_delayed_6;
-  reg front_schedule_frames_delayed_7;
-  reg front_schedule_frames_delayed_8;
-  reg front_schedule_frames_delayed_9;
+  reg [3:0] front_schedule_frames_due_frames;
   reg front_schedule_frames_position_last;
   reg [4:0] front_schedule_frames_position_slot;
-  wire front_schedule_frames_ripe;
-  reg [3:0] front_schedule_frames_ripened;
+  reg front_schedule_frames_taken_d1;
+  reg front_schedule_frames_taken_d10;
+  reg front_schedule_frames_taken_d11;
+  reg front_schedule_frames_taken_d12;
+  reg front_schedule_frames_taken_d13;
+  reg front_schedule_frames_taken_d14;
+  reg front_schedule_frames_taken_d15;
+  reg front_schedule_frames_taken_d16;
+  reg front_schedule_frames_taken_d17;
+  reg front_schedule_frames_taken_d18;
+  reg front_schedule_frames_taken_d19;
+  reg front_schedule_frames_taken_d2;
+  reg front_schedule_frames_taken_d20;
+  reg front_schedule_frames_taken_d21;
+  reg front_schedule_frames_taken_d22;
+  reg front_schedule_frames_taken_d23;
+  reg front_schedule_frames_taken_d24;
+  reg front_schedule_frames_taken_d25;
+  reg front_schedule_frames_taken_d26;
+  reg front_schedule_frames_taken_d27;
+  reg front_schedule_frames_taken_d28;
+  reg front_schedule_frames_taken_d29;
+  reg front_schedule_frames_taken_d3;
+  reg front_schedule_frames_taken_d30;
+  reg front_schedule_frames_taken_d31;
+  reg front_schedule_frames_taken_d32;
+  reg front_schedule_frames_taken_d33;
+  reg front_schedule_frames_taken_d34;
+  reg front_schedule_frames_taken_d35;
+  reg front_schedule_frames_taken_d36;
+  reg front_schedule_frames_taken_d4;
+  reg front_schedule_frames_taken_d5;
+  reg front_schedule_frames_taken_d6;
+  reg front_schedule_frames_taken_d7;
+  reg front_schedule_frames_taken_d8;
+  reg front_schedule_frames_taken_d9;
   reg [31:0] front_schedule_frames_time;
   reg [1:0] front_schedule_fsm_state;
   reg [11:0] front_schedule_job;
@@ -2669,10 +2669,10 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   reg [20:0] gap_us2;
   reg [20:0] gap_us3;
   wire idle_199;
-  reg interlock_delayed;
   reg [24:0] interlock_quiet;
   wire interlock_request__valid;
   wire interlock_running;
+  reg interlock_running_d1;
   reg interlock_silenced;
   reg interlock_wanted;
   wire [2:0] level;
@@ -2692,7 +2692,6 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   reg [63:0] outputs_cause1;
   reg [63:0] outputs_cause2;
   reg [63:0] outputs_cause3;
-  reg outputs_delayed_42;
   reg [3:0] outputs_known;
   reg [20:0] outputs_left;
   reg [103:0] outputs_outcomes__payload;
@@ -2710,6 +2709,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   wire outputs_start_53;
   wire outputs_start_54;
   wire outputs_start_55;
+  reg outputs_step_d1_d1;
   reg [31:0] outputs_time;
   reg outputs_train0__signal;
   reg [2:0] outputs_train0_fsm_state;
@@ -2773,14 +2773,14 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   wire [7:0] routes_writer__addr;
   wire [1:0] routes_writer__data;
   wire routes_writer__en;
-  reg [4:0] \bursts.count$50.ram  [255:0];
+  reg [4:0] \bursts.count_table.ram  [255:0];
   always @(posedge clk) begin
-    if (bursts_count_50_writer__en)
-      \bursts.count$50.ram [bursts_count_50_writer__addr] <= bursts_count_50_writer__data;
+    if (bursts_count_table_writer__en)
+      \bursts.count_table.ram [bursts_count_table_writer__addr] <= bursts_count_table_writer__data;
   end
   reg [4:0] _4632_;
   always @(posedge clk) begin
-    _4632_ <= \bursts.count$50.ram [bursts_count_50__signature__addr];
+    _4632_ <= \bursts.count_table.ram [bursts_count_table__signature__addr];
   end
   assign bursts_count = _4632_;
   reg [8:0] \bursts.fifos.rings  [255:0];
@@ -2807,14 +2807,14 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     end
   end
   assign bursts_fifos__signature__data_33 = _4634_;
-  reg [18:0] \bursts.window_ms.ram  [255:0];
+  reg [18:0] \bursts.window_ms_table.ram  [255:0];
   always @(posedge clk) begin
-    if (bursts_window_ms_writer__en)
-      \bursts.window_ms.ram [bursts_window_ms_writer__addr] <= bursts_window_ms_writer__data;
+    if (bursts_window_ms_table_writer__en)
+      \bursts.window_ms_table.ram [bursts_window_ms_table_writer__addr] <= bursts_window_ms_table_writer__data;
   end
   reg [18:0] _4635_;
   always @(posedge clk) begin
-    _4635_ <= \bursts.window_ms.ram [bursts_count_50__signature__addr];
+    _4635_ <= \bursts.window_ms_table.ram [bursts_count_table__signature__addr];
   end
   assign bursts_fifos_window = _4635_;
   reg [26:0] \front.alignment0.states.ram  [31:0];
@@ -2831,7 +2831,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign front_alignment0_old_11 = _4636_;
   reg [21:0] \front.band0.high.states.ram  [31:0];
   always @(posedge clk) begin
-    if (front_detection_energy0_delayed_31)
+    if (front_detection_energy0_o__valid_d1)
       \front.band0.high.states.ram [front_band0_high_states_write_at] <= front_band0_high_new;
   end
   reg [21:0] _4637_;
@@ -2843,12 +2843,12 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign front_band0_high_old = _4637_;
   reg [23:0] \front.band0.low.states.ram  [31:0];
   always @(posedge clk) begin
-    if (front_detection_energy0_delayed_37)
+    if (front_detection_energy0_o__valid_d1_37)
       \front.band0.low.states.ram [front_band0_low_states_write_at] <= front_band0_low_new;
   end
   reg [23:0] _4638_;
   always @(posedge clk) begin
-    if (front_detection_energy0_delayed_33) begin
+    if (front_detection_energy0_o__valid_d2) begin
       _4638_ <= \front.band0.low.states.ram [front_band0_low_states__signal];
     end
   end
@@ -2894,7 +2894,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   end
   reg [17:0] _4642_;
   always @(posedge clk) begin
-    if (front_lanes_dealt__0__valid) begin
+    if (front_lanes_lane_samples__0__valid) begin
       _4642_ <= \front.detection.blanking0.totals.ram [front_detection_blanking0_totals__signal];
     end
   end
@@ -2911,20 +2911,20 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     end
   end
   assign front_detection_dead0_old_11 = _4643_;
-  reg [0:0] \front.detection.enable$84.ram0  [31:0];
+  reg [0:0] \front.detection.enables.ram0  [31:0];
   always @(posedge clk) begin
-    if (front_detection_enable_84_writer__en)
-      \front.detection.enable$84.ram0 [front_detection_enable_84_writer__addr] <= front_detection_enable_84_writer__data;
+    if (front_detection_enables_writer__en)
+      \front.detection.enables.ram0 [front_detection_enables_writer__addr] <= front_detection_enables_writer__data;
   end
   reg [0:0] _4644_;
   always @(posedge clk) begin
-    _4644_ <= \front.detection.enable$84.ram0 [front_detection_enable_84__signature__addr];
+    _4644_ <= \front.detection.enables.ram0 [front_detection_enables__signature__addr];
   end
   assign front_detection_dead0_enable = _4644_;
   reg [15:0] \front.detection.energy0.once.ring.ram  [95:0];
   always @(posedge clk) begin
     if (front_detection_energy0_once_o__valid)
-      \front.detection.energy0.once.ring.ram [front_detection_energy0_once_ring_write_at] <= front_detection_energy0_once_delayed;
+      \front.detection.energy0.once.ring.ram [front_detection_energy0_once_ring_write_at] <= front_detection_energy0_once_i__payload_d1;
   end
   reg [15:0] _4645_;
   always @(posedge clk) begin
@@ -2948,7 +2948,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   reg [15:0] \front.detection.energy0.twice.ring.ram  [95:0];
   always @(posedge clk) begin
     if (front_detection_energy0_twice_o__valid)
-      \front.detection.energy0.twice.ring.ram [front_detection_energy0_twice_ring_write_at] <= front_detection_energy0_twice_delayed;
+      \front.detection.energy0.twice.ring.ram [front_detection_energy0_twice_ring_write_at] <= front_detection_energy0_twice_i__payload_d1;
   end
   reg [15:0] _4647_;
   always @(posedge clk) begin
@@ -2960,7 +2960,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   reg [31:0] \front.detection.energy0.window.ring.ram  [383:0];
   always @(posedge clk) begin
     if (front_detection_energy0_window_o__valid)
-      \front.detection.energy0.window.ring.ram [front_detection_energy0_window_ring_write_at] <= front_detection_energy0_window_delayed;
+      \front.detection.energy0.window.ring.ram [front_detection_energy0_window_ring_write_at] <= front_detection_energy0_window_i__payload_d1;
   end
   reg [31:0] _4648_;
   always @(posedge clk) begin
@@ -2969,28 +2969,28 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     end
   end
   assign front_detection_energy0_window_old = _4648_;
-  reg [9:0] \front.detection.k$83.ram0  [31:0];
-  always @(posedge clk) begin
-    if (front_detection_k_83_writer__en)
-      \front.detection.k$83.ram0 [front_detection_k_83_writer__addr] <= front_detection_k_83_writer__data;
-  end
-  reg [9:0] _4649_;
-  always @(posedge clk) begin
-    _4649_ <= \front.detection.k$83.ram0 [front_detection_k_83__signature__addr];
-  end
-  assign front_detection_k = _4649_;
   reg [18:0] \front.detection.threshold0.medians.ram  [31:0];
   always @(posedge clk) begin
-    if (front_detection_dead0_delayed)
+    if (front_detection_dead0_i__valid_d1)
       \front.detection.threshold0.medians.ram [front_detection_threshold0_medians_write_at] <= front_detection_threshold0_medians_new;
   end
-  reg [18:0] _4650_;
+  reg [18:0] _4649_;
   always @(posedge clk) begin
     if (front_detection_threshold0_log_energy_o__valid) begin
-      _4650_ <= \front.detection.threshold0.medians.ram [front_detection_threshold0_medians__signal];
+      _4649_ <= \front.detection.threshold0.medians.ram [front_detection_threshold0_medians__signal];
     end
   end
-  assign front_detection_threshold0_medians_old = _4650_;
+  assign front_detection_threshold0_medians_old = _4649_;
+  reg [9:0] \front.detection.thresholds.ram0  [31:0];
+  always @(posedge clk) begin
+    if (front_detection_thresholds_writer__en)
+      \front.detection.thresholds.ram0 [front_detection_thresholds_writer__addr] <= front_detection_thresholds_writer__data;
+  end
+  reg [9:0] _4650_;
+  always @(posedge clk) begin
+    _4650_ <= \front.detection.thresholds.ram0 [front_detection_thresholds__signature__addr];
+  end
+  assign front_detection_k = _4650_;
   reg [45:0] \front.features.noise0.states.ram  [31:0];
   always @(posedge clk) begin
     if (front_features_noise0_write)
@@ -3016,7 +3016,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   reg [15:0] \front.features.samples.ram  [2047:0];
   always @(posedge clk) begin
     if (front_detection_dead0_write)
-      \front.features.samples.ram [{ front_features_samples_position_slot, front_features_samples_position_time[5:0] }] <= front_delayed;
+      \front.features.samples.ram [{ front_features_samples_position_slot, front_features_samples_position_time[5:0] }] <= front_o__payload_d8;
   end
   reg [15:0] _4653_;
   always @(posedge clk) begin
@@ -3096,7 +3096,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   end
   reg [1:0] _4660_;
   always @(posedge clk) begin
-    _4660_ <= \routes.ram [bursts_count_50__signature__addr];
+    _4660_ <= \routes.ram [bursts_count_table__signature__addr];
   end
   assign port__old = _4660_;
   assign _0018_ = ~ _0000_;
@@ -3165,15 +3165,15 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0012_ = _0011_ & queue_w_rdy;
   assign _0013_ = _0009_ - _0012_;
   always @(posedge clk)
-    if (!_1010_) front_clustering_delayed[21:19] <= 3'h0;
-    else front_clustering_delayed[21:19] <= front_features_noise[21:19];
+    if (!_1010_) front_clustering_noise_d1[21:19] <= 3'h0;
+    else front_clustering_noise_d1[21:19] <= front_features_noise[21:19];
   always @(posedge clk)
-    front_clustering_delayed[18:0] <= _0766_[18:0];
+    front_clustering_noise_d1[18:0] <= _0769_[18:0];
   always @(posedge clk)
-    if (!_1298_) front_features_noise0_delayed_10[24:23] <= 2'h0;
-    else front_features_noise0_delayed_10[24:23] <= front_features_noise0_added_median[26:25];
+    if (!_1298_) front_features_noise0_updates_d1[24:23] <= 2'h0;
+    else front_features_noise0_updates_d1[24:23] <= front_features_noise0_added_median[26:25];
   always @(posedge clk)
-    front_features_noise0_delayed_10[22:0] <= _0702_[22:0];
+    front_features_noise0_updates_d1[22:0] <= _0704_[22:0];
   always @(posedge clk)
     if (file__signal) file_value <= _0941_;
   always @(posedge clk)
@@ -3312,17 +3312,17 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     if (_0519_) outputs_train0_fsm_state <= 3'h0;
     else if (_0452_) outputs_train0_fsm_state <= _0140_;
   always @(posedge clk)
-    if (front_features_noise0_delayed_16)
+    if (front_features_noise0_i__valid_d1)
       if (front_alignment0_states_fresh) front_alignment0_old <= 27'h00c0000;
       else front_alignment0_old <= front_alignment0_old_11;
   always @(posedge clk)
     if (front_features_noise0_step)
       if (_0966_) front_alignment0_new_5_age <= 5'h00;
-      else front_alignment0_new_5_age <= _0816_[4:0];
+      else front_alignment0_new_5_age <= _0818_[4:0];
   always @(posedge clk)
     if (front_features_noise0_step)
       if (!_0969_) front_alignment0_new_5_search <= 5'h12;
-      else front_alignment0_new_5_search <= _0815_[4:0];
+      else front_alignment0_new_5_search <= _0817_[4:0];
   reg [16:0] _2037_;
   always @(posedge clk)
     if (front_features_noise0_step) _2037_ <= { _0980_, _0967_ };
@@ -3344,21 +3344,21 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (front_detection_dead0_write) front_alignment0_states_fresh <= front_alignment0_states_first_round;
   always @(posedge clk)
     if (_0519_) front_alignment0_states__signal <= 5'h00;
-    else if (front_detection_dead0_write) front_alignment0_states__signal <= _0811_[4:0];
+    else if (front_detection_dead0_write) front_alignment0_states__signal <= _0813_[4:0];
   always @(posedge clk)
     if (_0519_) front_alignment0_states_write_at <= 5'h00;
-    else if (front_features_noise0_write) front_alignment0_states_write_at <= _0813_[4:0];
+    else if (front_features_noise0_write) front_alignment0_states_write_at <= _0815_[4:0];
   always @(posedge clk)
     if (front_detection_energy0_write) front_band0_rounded <= _0987_[20:1];
   always @(posedge clk)
     if (_0519_) front_band0_o__payload_17 <= 16'h0000;
-    else if (front_detection_threshold0_i__valid_5) front_band0_o__payload_17 <= _0809_[15:0];
+    else if (front_detection_threshold0_i__valid_5) front_band0_o__payload_17 <= _0811_[15:0];
   always @(posedge clk)
     if (_0519_) front_band0_high_states_write_at <= 5'h00;
-    else if (front_detection_energy0_delayed_31) front_band0_high_states_write_at <= _0804_[4:0];
+    else if (front_detection_energy0_o__valid_d1) front_band0_high_states_write_at <= _0806_[4:0];
   always @(posedge clk)
     if (_0519_) front_band0_high_states__signal <= 5'h00;
-    else if (front_detection_band0_o__valid_16) front_band0_high_states__signal <= _0806_[4:0];
+    else if (front_detection_band0_o__valid_16) front_band0_high_states__signal <= _0808_[4:0];
   always @(posedge clk)
     if (_0519_) front_band0_high_states_fresh <= 1'h0;
     else if (front_detection_band0_o__valid_16) front_band0_high_states_fresh <= front_band0_high_states_first_round;
@@ -3367,7 +3367,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (_0454_) front_band0_high_states_first_round <= 1'h0;
   always @(posedge clk)
     if (_0519_) front_band0_high_o__payload <= 23'h000000;
-    else if (front_detection_energy0_delayed_31) front_band0_high_o__payload <= _0798_[22:0];
+    else if (front_detection_energy0_o__valid_d1) front_band0_high_o__payload <= _0800_[22:0];
   always @(posedge clk)
     if (front_detection_energy0_twice_o__valid) front_band0_high__like_19 <= front_band0_high_distance;
   always @(posedge clk)
@@ -3381,31 +3381,31 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
       if (_0995_) front_band0_high_distance <= 23'h000000;
       else front_band0_high_distance <= _0997_;
   always @(posedge clk)
-    if (_0519_) front_band0_high_delayed_13 <= 1'h0;
-    else front_band0_high_delayed_13 <= front_detection_muted_58;
+    if (_0519_) front_band0_high_restart_d1 <= 1'h0;
+    else front_band0_high_restart_d1 <= front_detection_muted_58;
   always @(posedge clk)
     if (_0519_) outputs_train0_phase <= 21'h000000;
     else if (_0455_) outputs_train0_phase <= _0143_;
   always @(posedge clk)
     if (_0519_) front_band0_low_states_write_at <= 5'h00;
-    else if (front_detection_energy0_delayed_37) front_band0_low_states_write_at <= _0794_[4:0];
+    else if (front_detection_energy0_o__valid_d1_37) front_band0_low_states_write_at <= _0796_[4:0];
   always @(posedge clk)
     if (_0519_) front_band0_low_states__signal <= 5'h00;
-    else if (front_detection_energy0_delayed_33) front_band0_low_states__signal <= _0796_[4:0];
+    else if (front_detection_energy0_o__valid_d2) front_band0_low_states__signal <= _0798_[4:0];
   always @(posedge clk)
     if (_0519_) front_band0_low_states_fresh <= 1'h0;
-    else if (front_detection_energy0_delayed_33) front_band0_low_states_fresh <= front_band0_low_states_first_round;
+    else if (front_detection_energy0_o__valid_d2) front_band0_low_states_fresh <= front_band0_low_states_first_round;
   always @(posedge clk)
     if (_0519_) front_band0_low_states_first_round <= 1'h1;
     else if (_0456_) front_band0_low_states_first_round <= 1'h0;
   always @(posedge clk)
     if (_0519_) front_band0_low_o__payload <= 24'h000000;
-    else if (front_detection_energy0_delayed_37) front_band0_low_o__payload <= _0792_[23:0];
+    else if (front_detection_energy0_o__valid_d1_37) front_band0_low_o__payload <= _0795_[23:0];
   always @(posedge clk)
     if (front_detection_energy0_window_o__valid) front_band0_low__like <= front_band0_low_state;
   reg [23:0] _2064_;
   always @(posedge clk)
-    if (front_detection_energy0_window_o__valid) _2064_ <= _0791_[30:7];
+    if (front_detection_energy0_window_o__valid) _2064_ <= _0794_[30:7];
   assign front_band0_low_change[23:0] = _2064_;
   always @(posedge clk)
     if (front_detection_energy0_i__valid_8)
@@ -3414,7 +3414,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   always @(posedge clk)
     if (front_detection_energy0_i__valid_8) front_band0_low_state <= _1001_;
   always @(posedge clk)
-    if (front_detection_energy0_delayed_33) front_band0_low_x <= front_band0_high_o__payload;
+    if (front_detection_energy0_o__valid_d2) front_band0_low_x <= front_band0_high_o__payload;
   always @(posedge clk)
     if (_0519_) events__valid <= 1'h0;
     else if (_0821_) events__valid <= _0823_;
@@ -3426,7 +3426,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else front_means_done <= _1400_;
   always @(posedge clk)
     if (rst) front_means__signal <= 11'h000;
-    else if (front_means_clearing) front_means__signal <= _0784_[10:0];
+    else if (front_means_clearing) front_means__signal <= _0787_[10:0];
   always @(posedge clk)
     if (rst) front_sizes_clearing <= 1'h1;
     else front_sizes_clearing <= _1457_;
@@ -3435,7 +3435,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else front_sizes_done <= _1452_;
   always @(posedge clk)
     if (rst) front_sizes__signal <= 8'h00;
-    else if (front_sizes_clearing) front_sizes__signal <= _0783_[7:0];
+    else if (front_sizes_clearing) front_sizes__signal <= _0784_[7:0];
   always @(posedge clk)
     if (rst) front_frozen_clearing <= 1'h1;
     else front_frozen_clearing <= _1372_;
@@ -3444,7 +3444,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else front_frozen_done <= _1367_;
   always @(posedge clk)
     if (rst) front_frozen__signal <= 5'h00;
-    else if (front_frozen_clearing) front_frozen__signal <= _0780_[4:0];
+    else if (front_frozen_clearing) front_frozen__signal <= _0782_[4:0];
   always @(posedge clk)
     if (_0520_) front_file_k_selected <= 1'h0;
     else if (_1328_) front_file_k_selected <= _1355_;
@@ -3479,7 +3479,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     if (rst) front_file_done <= 1'h0;
     else front_file_done <= _1351_;
   always @(posedge clk)
-    if (front_file__signal) registers__reply__payload_47 <= _0772_[21:0];
+    if (front_file__signal) registers__reply__payload_47 <= _0775_[21:0];
   always @(posedge clk)
     if (_0519_) events__payload <= 64'h0000000000000000;
     else if (_0821_) events__payload <= { _0827_, _0831_, _0829_ };
@@ -3513,47 +3513,47 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     if (_0519_) front_clustering_absorbed <= 3'h0;
     else if (_0466_) front_clustering_absorbed <= _1024_;
   always @(posedge clk)
-    if (_0519_) front_clustering_means_delayed_40 <= 1'h0;
-    else front_clustering_means_delayed_40 <= front_clustering_means_delayed_39;
+    if (_0519_) front_clustering_means__signal_d4 <= 1'h0;
+    else front_clustering_means__signal_d4 <= front_clustering_means__signal_d3_39;
   always @(posedge clk)
-    if (_0519_) front_clustering_means_delayed_39 <= 1'h0;
-    else front_clustering_means_delayed_39 <= front_clustering_means_delayed_38;
+    if (_0519_) front_clustering_means__signal_d3_39 <= 1'h0;
+    else front_clustering_means__signal_d3_39 <= front_clustering_means__signal_d2_38;
   always @(posedge clk)
-    if (_0519_) front_clustering_means_delayed_38 <= 1'h0;
-    else front_clustering_means_delayed_38 <= front_clustering_means_delayed_37;
+    if (_0519_) front_clustering_means__signal_d2_38 <= 1'h0;
+    else front_clustering_means__signal_d2_38 <= front_clustering_means__signal_d1_37;
   always @(posedge clk)
-    if (_0519_) front_clustering_means_delayed_37 <= 1'h0;
-    else front_clustering_means_delayed_37 <= _1072_;
+    if (_0519_) front_clustering_means__signal_d1_37 <= 1'h0;
+    else front_clustering_means__signal_d1_37 <= _1072_;
   always @(posedge clk)
     if (_0519_) front_clustering_means_means__write_at <= 11'h000;
-    else front_clustering_means_means__write_at <= front_clustering_means_delayed_30;
+    else front_clustering_means_means__write_at <= front_clustering_means_means__read_at_d2;
   always @(posedge clk)
     if (_0519_) front_clustering_means_means__write <= 1'h0;
-    else front_clustering_means_means__write <= front_clustering_means_delayed_28;
+    else front_clustering_means_means__write <= front_clustering_means__signal_d2;
   always @(posedge clk)
     if (_0519_) front_clustering_means_means__new <= 22'h000000;
-    else front_clustering_means_means__new <= _0751_[21:0];
+    else front_clustering_means_means__new <= _0755_[21:0];
   always @(posedge clk)
-    if (_0519_) front_clustering_means_delayed_28 <= 1'h0;
-    else front_clustering_means_delayed_28 <= front_clustering_means_delayed_27;
+    if (_0519_) front_clustering_means__signal_d2 <= 1'h0;
+    else front_clustering_means__signal_d2 <= front_clustering_means__signal_d1_27;
   always @(posedge clk)
-    if (_0519_) front_clustering_means_delayed_27 <= 1'h0;
-    else front_clustering_means_delayed_27 <= _1084_;
+    if (_0519_) front_clustering_means__signal_d1_27 <= 1'h0;
+    else front_clustering_means__signal_d1_27 <= _1084_;
   always @(posedge clk)
     if (_0519_) front_clustering_means_shift <= 3'h0;
-    else front_clustering_means_shift <= _0749_[2:0];
+    else front_clustering_means_shift <= _0753_[2:0];
   always @(posedge clk)
     if (_0519_) front_clustering_means_terms__payload <= 44'h00000000000;
-    else front_clustering_means_terms__payload <= { front_clustering_means_delayed_18, front_clustering_cluster_size, front_clustering_means_delayed_17, front_clustering_means_delayed_16, _1079_ };
+    else front_clustering_means_terms__payload <= { front_clustering_means_moved_d1, front_clustering_cluster_size, front_clustering_means_unit_d1, front_clustering_means__signal_d1_16, _1079_ };
   always @(posedge clk)
     if (_0519_) front_clustering_means_terms__valid <= 1'h0;
-    else front_clustering_means_terms__valid <= front_clustering_means_delayed;
+    else front_clustering_means_terms__valid <= front_clustering_means__signal_d1;
   always @(posedge clk)
-    if (_0519_) front_clustering_means_delayed <= 1'h0;
-    else front_clustering_means_delayed <= _1075_;
+    if (_0519_) front_clustering_means__signal_d1 <= 1'h0;
+    else front_clustering_means__signal_d1 <= _1075_;
   always @(posedge clk)
     if (_0527_) front_clustering_means_means__read_at[2:0] <= 3'h0;
-    else if (front_clustering_means__signal) front_clustering_means_means__read_at[2:0] <= _0746_[2:0];
+    else if (front_clustering_means__signal) front_clustering_means_means__read_at[2:0] <= _0750_[2:0];
   always @(posedge clk)
     if (_0519_) front_clustering_means_means__read_at[10:3] <= 8'h00;
     else if (_0376_) front_clustering_means_means__read_at[10:3] <= _1091_[10:3];
@@ -3571,25 +3571,25 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (_0377_) front_clustering_means_moved <= _1097_;
   always @(posedge clk)
     if (_0519_) front_clustering_means_norm <= 22'h000000;
-    else if (front_features_wavelet_level2_o__valid) front_clustering_means_norm <= _0743_[21:0];
+    else if (front_features_wavelet_level2_o__valid) front_clustering_means_norm <= _0747_[21:0];
   always @(posedge clk)
     if (_0519_) front_clustering_means__signal_4 <= 3'h0;
-    else if (_1064_) front_clustering_means__signal_4 <= _0740_[2:0];
+    else if (_1064_) front_clustering_means__signal_4 <= _0744_[2:0];
   always @(posedge clk)
     if (_0519_) front_clustering_means_done <= 1'h0;
     else front_clustering_means_done <= _1087_;
   always @(posedge clk)
     if (_0519_) front_clustering_nearest_smallest <= 3'h0;
-    else if (_0467_) front_clustering_nearest_smallest <= front_clustering_nearest_delayed_12;
+    else if (_0467_) front_clustering_nearest_smallest <= front_clustering_nearest_i__payload_d2;
   always @(posedge clk)
     if (_0519_) front_clustering_nearest_fewest <= 16'h0000;
-    else if (_0467_) front_clustering_nearest_fewest <= front_clustering_nearest_delayed_14;
+    else if (_0467_) front_clustering_nearest_fewest <= front_clustering_nearest_i__payload_d2_14;
   always @(posedge clk)
     if (_0519_) front_clustering_nearest_size <= 16'h0000;
-    else if (_0468_) front_clustering_nearest_size <= front_clustering_nearest_delayed_14;
+    else if (_0468_) front_clustering_nearest_size <= front_clustering_nearest_i__payload_d2_14;
   always @(posedge clk)
     if (_0519_) front_clustering_nearest_unit <= 3'h0;
-    else if (_0468_) front_clustering_nearest_unit <= front_clustering_nearest_delayed_12;
+    else if (_0468_) front_clustering_nearest_unit <= front_clustering_nearest_i__payload_d2;
   always @(posedge clk)
     if (_0519_) front_clustering_nearest_distance <= 25'h0000000;
     else if (_0468_) front_clustering_nearest_distance <= front_clustering_nearest__like;
@@ -3597,22 +3597,22 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     if (_0519_) front_clustering_nearest_found <= 1'h0;
     else if (_0469_) front_clustering_nearest_found <= _1112_;
   always @(posedge clk)
-    if (_0519_) front_clustering_nearest_anew <= 1'h1;
-    else if (front_clustering_nearest_delayed_8) front_clustering_nearest_anew <= front_clustering_nearest_delayed_7;
+    if (_0519_) front_clustering_nearest_restart <= 1'h1;
+    else if (front_clustering_nearest_i__valid_d1_8) front_clustering_nearest_restart <= front_clustering_nearest_i__payload_d1_7;
   always @(posedge clk)
-    if (front_clustering_nearest_delayed_8) front_clustering_nearest__like <= _0734_[24:0];
+    if (front_clustering_nearest_i__valid_d1_8) front_clustering_nearest__like <= _0737_[24:0];
   always @(posedge clk)
-    if (_0519_) front_clustering_nearest_delayed_8 <= 1'h0;
-    else front_clustering_nearest_delayed_8 <= front_clustering_means_terms__valid;
+    if (_0519_) front_clustering_nearest_i__valid_d1_8 <= 1'h0;
+    else front_clustering_nearest_i__valid_d1_8 <= front_clustering_means_terms__valid;
   always @(posedge clk)
-    if (_0519_) front_clustering_nearest_delayed_6 <= 1'h0;
-    else front_clustering_nearest_delayed_6 <= front_clustering_nearest_delayed_4;
+    if (_0519_) front_clustering_nearest_i__valid_d2 <= 1'h0;
+    else front_clustering_nearest_i__valid_d2 <= front_clustering_nearest_i__valid_d1;
   always @(posedge clk)
-    if (_0519_) front_clustering_nearest_delayed_4 <= 1'h0;
-    else front_clustering_nearest_delayed_4 <= _1107_;
+    if (_0519_) front_clustering_nearest_i__valid_d1 <= 1'h0;
+    else front_clustering_nearest_i__valid_d1 <= _1107_;
   always @(posedge clk)
     if (_0519_) front_features_noise <= 22'h000000;
-    else front_features_noise <= _0731_[27:6];
+    else front_features_noise <= _0734_[27:6];
   reg [2:0] _2134_;
   always @(posedge clk)
     if (_0519_) _2134_ <= 3'h0;
@@ -3621,12 +3621,12 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   reg [2:0] _2135_;
   always @(posedge clk)
     if (_0528_) _2135_ <= 3'h0;
-    else _2135_ <= { _0730_[4:3], _0730_[0] };
+    else _2135_ <= { _0733_[4:3], _0733_[0] };
   assign { front_features__signal[4:3], front_features__signal[0] } = _2135_;
   reg \front_features_index_reg[1] ;
   always @(posedge clk)
     if (_0528_) \front_features_index_reg[1]  <= 1'h0;
-    else if (_1282_) \front_features_index_reg[1]  <= _0727_[1];
+    else if (_1282_) \front_features_index_reg[1]  <= _0731_[1];
   assign front_features_index[1] = \front_features_index_reg[1] ;
   reg [3:0] _2137_;
   always @(posedge clk)
@@ -3635,52 +3635,52 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign { front_features_index[4:2], front_features_index[0] } = _2137_;
   always @(posedge clk)
     if (_0519_) front_features_frame_30 <= 6'h00;
-    else front_features_frame_30 <= _0724_[5:0];
+    else front_features_frame_30 <= _0728_[5:0];
   always @(posedge clk)
-    if (_0519_) front_features_delayed_31 <= 1'h0;
-    else front_features_delayed_31 <= _1282_;
+    if (_0519_) front_features__signal_d1 <= 1'h0;
+    else front_features__signal_d1 <= _1282_;
   always @(posedge clk)
-    if (_0519_) front_features_delayed_32 <= 1'h0;
-    else front_features_delayed_32 <= front_features_delayed_31;
+    if (_0519_) front_features__signal_d2 <= 1'h0;
+    else front_features__signal_d2 <= front_features__signal_d1;
   always @(posedge clk)
     if (_0519_) front_features_i__valid_16 <= 1'h0;
-    else front_features_i__valid_16 <= front_features_delayed_32;
+    else front_features_i__valid_16 <= front_features__signal_d2;
   always @(posedge clk)
     if (_0519_) front_features_samples_position_slot <= 5'h00;
-    else if (front_detection_dead0_write) front_features_samples_position_slot <= _0719_[4:0];
+    else if (front_detection_dead0_write) front_features_samples_position_slot <= _0722_[4:0];
   always @(posedge clk)
     if (_0519_) front_features_samples_position_last <= 1'h0;
     else if (front_detection_dead0_write) front_features_samples_position_last <= _1313_;
   always @(posedge clk)
     if (_0519_) front_features_samples_position_time <= 32'd0;
-    else if (_0470_) front_features_samples_position_time <= _0718_[31:0];
+    else if (_0470_) front_features_samples_position_time <= _0721_[31:0];
   always @(posedge clk)
     if (_0519_) front_features_noises_position_slot <= 5'h00;
-    else if (front_features_noise0_step) front_features_noises_position_slot <= _0716_[4:0];
+    else if (front_features_noise0_step) front_features_noises_position_slot <= _0718_[4:0];
   always @(posedge clk)
     if (_0519_) front_features_noises_position_last <= 1'h0;
     else if (front_features_noise0_step) front_features_noises_position_last <= _1312_;
   always @(posedge clk)
     if (_0519_) front_features_noises_position_time <= 32'd0;
-    else if (_0471_) front_features_noises_position_time <= _0715_[31:0];
+    else if (_0471_) front_features_noises_position_time <= _0717_[31:0];
   always @(posedge clk)
     if (_0519_) announcer_halfway <= 1'h0;
     else if (_0821_) announcer_halfway <= _0825_;
   always @(posedge clk)
     if (_0519_) front_features_noise0_position_slot <= 5'h00;
-    else if (front_features_noise0_step) front_features_noise0_position_slot <= _0713_[4:0];
+    else if (front_features_noise0_step) front_features_noise0_position_slot <= _0715_[4:0];
   always @(posedge clk)
     if (_0519_) front_features_noise0_position_last <= 1'h0;
     else if (front_features_noise0_step) front_features_noise0_position_last <= _1307_;
   always @(posedge clk)
     if (_0519_) front_features_noise0_position_time <= 32'd0;
-    else if (_0472_) front_features_noise0_position_time <= _0712_[31:0];
+    else if (_0472_) front_features_noise0_position_time <= _0714_[31:0];
   always @(posedge clk)
     if (_0519_) front_features_noise0_states_write_at <= 5'h00;
-    else if (front_features_noise0_write) front_features_noise0_states_write_at <= _0706_[4:0];
+    else if (front_features_noise0_write) front_features_noise0_states_write_at <= _0708_[4:0];
   always @(posedge clk)
     if (_0519_) front_features_noise0_states__signal <= 5'h00;
-    else if (front_detection_dead0_write) front_features_noise0_states__signal <= _0708_[4:0];
+    else if (front_detection_dead0_write) front_features_noise0_states__signal <= _0710_[4:0];
   always @(posedge clk)
     if (_0519_) front_features_noise0_states_fresh <= 1'h0;
     else if (front_detection_dead0_write) front_features_noise0_states_fresh <= front_features_noise0_states_first_round;
@@ -3692,21 +3692,21 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else front_features_noise0_write <= front_features_noise0_step;
   always @(posedge clk)
     if (_0519_) front_features_noise0_updates <= 10'h000;
-    else if (_1292_) front_features_noise0_updates <= _0701_[9:0];
+    else if (_1292_) front_features_noise0_updates <= _0703_[9:0];
   always @(posedge clk)
     if (_0519_) front_features_noise0_step <= 1'h0;
-    else front_features_noise0_step <= front_features_noise0_delayed_16;
+    else front_features_noise0_step <= front_features_noise0_i__valid_d1;
   always @(posedge clk)
-    if (front_features_noise0_delayed_16)
+    if (front_features_noise0_i__valid_d1)
       if (front_features_noise0_states_fresh) front_features_noise0_added_median <= 27'h0000200;
       else front_features_noise0_added_median <= front_features_noise0_old[45:19];
   reg [18:0] _2160_;
   always @(posedge clk)
-    if (front_features_noise0_delayed_16) _2160_ <= { _1287_, _0699_[17:0] };
+    if (front_features_noise0_i__valid_d1) _2160_ <= { _1287_, _0701_[17:0] };
   assign front_features_noise0_added[18:0] = _2160_;
   always @(posedge clk)
-    if (_0519_) front_features_noise0_delayed_16 <= 1'h0;
-    else front_features_noise0_delayed_16 <= front_detection_dead0_write;
+    if (_0519_) front_features_noise0_i__valid_d1 <= 1'h0;
+    else front_features_noise0_i__valid_d1 <= front_detection_dead0_write;
   always @(posedge clk)
     if (_0528_) front_features_wavelet_level2__signal <= 1'h0;
     else if (front_features_wavelet_level1_o__valid) front_features_wavelet_level2__signal <= _1320_;
@@ -3718,45 +3718,45 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   always @(posedge clk)
     if (_0475_) front_features_wavelet_level2_odd <= front_features_wavelet_level1_o__payload;
   always @(posedge clk)
-    if (_0519_) front_features_wavelet_level2_delayed <= 1'h0;
-    else front_features_wavelet_level2_delayed <= _1323_;
+    if (_0519_) front_features_wavelet_level2_i__valid_d1 <= 1'h0;
+    else front_features_wavelet_level2_i__valid_d1 <= _1323_;
   always @(posedge clk)
-    if (_0519_) front_features_wavelet_level2_delayed_10 <= 1'h0;
-    else front_features_wavelet_level2_delayed_10 <= front_features_wavelet_level2_delayed;
+    if (_0519_) front_features_wavelet_level2_i__valid_d1_d1 <= 1'h0;
+    else front_features_wavelet_level2_i__valid_d1_d1 <= front_features_wavelet_level2_i__valid_d1;
   always @(posedge clk)
-    if (_0519_) front_features_wavelet_level2_delayed_11 <= 1'h0;
-    else front_features_wavelet_level2_delayed_11 <= front_features_wavelet_level2_delayed_10;
+    if (_0519_) front_features_wavelet_level2_i__valid_d1_d1_d1 <= 1'h0;
+    else front_features_wavelet_level2_i__valid_d1_d1_d1 <= front_features_wavelet_level2_i__valid_d1_d1;
   always @(posedge clk)
-    if (_0519_) front_features_wavelet_level2_delayed_12 <= 1'h0;
-    else front_features_wavelet_level2_delayed_12 <= front_features_wavelet_level2_delayed_11;
+    if (_0519_) front_features_wavelet_level2_i__valid_d1_d1_d1_d1 <= 1'h0;
+    else front_features_wavelet_level2_i__valid_d1_d1_d1_d1 <= front_features_wavelet_level2_i__valid_d1_d1_d1;
   always @(posedge clk)
-    if (front_features_wavelet_level2_delayed) front_features_wavelet_level2_smooth <= _0692_[18:0];
+    if (front_features_wavelet_level2_i__valid_d1) front_features_wavelet_level2_smooth <= _0694_[18:0];
   always @(posedge clk)
-    if (front_features_wavelet_level2_delayed) front_features_wavelet_level2_earlier <= front_features_wavelet_level2_smooth;
+    if (front_features_wavelet_level2_i__valid_d1) front_features_wavelet_level2_earlier <= front_features_wavelet_level2_smooth;
   always @(posedge clk)
-    if (front_features_wavelet_level2_delayed_10) front_features_wavelet_level2_both <= _1321_;
+    if (front_features_wavelet_level2_i__valid_d1_d1) front_features_wavelet_level2_both <= _1321_;
   always @(posedge clk)
-    if (front_features_wavelet_level2_delayed_10) front_features_wavelet_level2_rest <= _1322_;
+    if (front_features_wavelet_level2_i__valid_d1_d1) front_features_wavelet_level2_rest <= _1322_;
   always @(posedge clk)
-    if (front_features_wavelet_level2_delayed_11) front_features_wavelet_level2_updated <= _0684_[20:0];
+    if (front_features_wavelet_level2_i__valid_d1_d1_d1) front_features_wavelet_level2_updated <= _0686_[20:0];
   always @(posedge clk)
     if (_0519_) front_features_wavelet_level2_o__payload <= 18'h00000;
-    else if (front_features_wavelet_level2_delayed_12) front_features_wavelet_level2_o__payload <= _0680_[33:16];
+    else if (front_features_wavelet_level2_i__valid_d1_d1_d1_d1) front_features_wavelet_level2_o__payload <= _0682_[33:16];
   always @(posedge clk)
-    if (_0519_) front_features_wavelet_level2_delayed_20 <= 1'h0;
-    else front_features_wavelet_level2_delayed_20 <= _1324_;
+    if (_0519_) front_features_wavelet_level2_i__valid_d1_20 <= 1'h0;
+    else front_features_wavelet_level2_i__valid_d1_20 <= _1324_;
   always @(posedge clk)
-    if (_0519_) front_features_wavelet_level2_delayed_21 <= 1'h0;
-    else front_features_wavelet_level2_delayed_21 <= front_features_wavelet_level2_delayed_20;
+    if (_0519_) front_features_wavelet_level2_i__valid_d2 <= 1'h0;
+    else front_features_wavelet_level2_i__valid_d2 <= front_features_wavelet_level2_i__valid_d1_20;
   always @(posedge clk)
-    if (_0519_) front_features_wavelet_level2_delayed_22 <= 1'h0;
-    else front_features_wavelet_level2_delayed_22 <= front_features_wavelet_level2_delayed_21;
+    if (_0519_) front_features_wavelet_level2_i__valid_d3 <= 1'h0;
+    else front_features_wavelet_level2_i__valid_d3 <= front_features_wavelet_level2_i__valid_d2;
   always @(posedge clk)
-    if (_0519_) front_features_wavelet_level2_delayed_23 <= 1'h0;
-    else front_features_wavelet_level2_delayed_23 <= front_features_wavelet_level2_delayed_22;
+    if (_0519_) front_features_wavelet_level2_i__valid_d4 <= 1'h0;
+    else front_features_wavelet_level2_i__valid_d4 <= front_features_wavelet_level2_i__valid_d3;
   always @(posedge clk)
     if (_0519_) front_features_wavelet_level2_o__valid <= 1'h0;
-    else front_features_wavelet_level2_o__valid <= front_features_wavelet_level2_delayed_23;
+    else front_features_wavelet_level2_o__valid <= front_features_wavelet_level2_i__valid_d4;
   always @(posedge clk)
     if (_0528_) front_features_wavelet_level1__signal <= 1'h0;
     else if (front_features_i__valid_16) front_features_wavelet_level1__signal <= _1314_;
@@ -3768,45 +3768,45 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   always @(posedge clk)
     if (_0477_) front_features_wavelet_level1_odd <= front_features_samples_value;
   always @(posedge clk)
-    if (_0519_) front_features_wavelet_level1_delayed <= 1'h0;
-    else front_features_wavelet_level1_delayed <= _1317_;
+    if (_0519_) front_features_wavelet_level1_i__valid_d1 <= 1'h0;
+    else front_features_wavelet_level1_i__valid_d1 <= _1317_;
   always @(posedge clk)
-    if (_0519_) front_features_wavelet_level1_delayed_10 <= 1'h0;
-    else front_features_wavelet_level1_delayed_10 <= front_features_wavelet_level1_delayed;
+    if (_0519_) front_features_wavelet_level1_i__valid_d1_d1 <= 1'h0;
+    else front_features_wavelet_level1_i__valid_d1_d1 <= front_features_wavelet_level1_i__valid_d1;
   always @(posedge clk)
-    if (_0519_) front_features_wavelet_level1_delayed_11 <= 1'h0;
-    else front_features_wavelet_level1_delayed_11 <= front_features_wavelet_level1_delayed_10;
+    if (_0519_) front_features_wavelet_level1_i__valid_d1_d1_d1 <= 1'h0;
+    else front_features_wavelet_level1_i__valid_d1_d1_d1 <= front_features_wavelet_level1_i__valid_d1_d1;
   always @(posedge clk)
-    if (_0519_) front_features_wavelet_level1_delayed_12 <= 1'h0;
-    else front_features_wavelet_level1_delayed_12 <= front_features_wavelet_level1_delayed_11;
+    if (_0519_) front_features_wavelet_level1_i__valid_d1_d1_d1_d1 <= 1'h0;
+    else front_features_wavelet_level1_i__valid_d1_d1_d1_d1 <= front_features_wavelet_level1_i__valid_d1_d1_d1;
   always @(posedge clk)
-    if (front_features_wavelet_level1_delayed) front_features_wavelet_level1_smooth <= _0674_[17:0];
+    if (front_features_wavelet_level1_i__valid_d1) front_features_wavelet_level1_smooth <= _0676_[17:0];
   always @(posedge clk)
-    if (front_features_wavelet_level1_delayed) front_features_wavelet_level1_earlier <= front_features_wavelet_level1_smooth;
+    if (front_features_wavelet_level1_i__valid_d1) front_features_wavelet_level1_earlier <= front_features_wavelet_level1_smooth;
   always @(posedge clk)
-    if (front_features_wavelet_level1_delayed_10) front_features_wavelet_level1_both <= _1315_;
+    if (front_features_wavelet_level1_i__valid_d1_d1) front_features_wavelet_level1_both <= _1315_;
   always @(posedge clk)
-    if (front_features_wavelet_level1_delayed_10) front_features_wavelet_level1_rest <= _1316_;
+    if (front_features_wavelet_level1_i__valid_d1_d1) front_features_wavelet_level1_rest <= _1316_;
   always @(posedge clk)
-    if (front_features_wavelet_level1_delayed_11) front_features_wavelet_level1_updated <= _0666_[19:0];
+    if (front_features_wavelet_level1_i__valid_d1_d1_d1) front_features_wavelet_level1_updated <= _0668_[19:0];
   always @(posedge clk)
     if (_0519_) front_features_wavelet_level1_o__payload <= 17'h00000;
-    else if (front_features_wavelet_level1_delayed_12) front_features_wavelet_level1_o__payload <= _0662_[32:16];
+    else if (front_features_wavelet_level1_i__valid_d1_d1_d1_d1) front_features_wavelet_level1_o__payload <= _0664_[32:16];
   always @(posedge clk)
-    if (_0519_) front_features_wavelet_level1_delayed_20 <= 1'h0;
-    else front_features_wavelet_level1_delayed_20 <= _1318_;
+    if (_0519_) front_features_wavelet_level1_i__valid_d1_20 <= 1'h0;
+    else front_features_wavelet_level1_i__valid_d1_20 <= _1318_;
   always @(posedge clk)
-    if (_0519_) front_features_wavelet_level1_delayed_21 <= 1'h0;
-    else front_features_wavelet_level1_delayed_21 <= front_features_wavelet_level1_delayed_20;
+    if (_0519_) front_features_wavelet_level1_i__valid_d2 <= 1'h0;
+    else front_features_wavelet_level1_i__valid_d2 <= front_features_wavelet_level1_i__valid_d1_20;
   always @(posedge clk)
-    if (_0519_) front_features_wavelet_level1_delayed_22 <= 1'h0;
-    else front_features_wavelet_level1_delayed_22 <= front_features_wavelet_level1_delayed_21;
+    if (_0519_) front_features_wavelet_level1_i__valid_d3 <= 1'h0;
+    else front_features_wavelet_level1_i__valid_d3 <= front_features_wavelet_level1_i__valid_d2;
   always @(posedge clk)
-    if (_0519_) front_features_wavelet_level1_delayed_23 <= 1'h0;
-    else front_features_wavelet_level1_delayed_23 <= front_features_wavelet_level1_delayed_22;
+    if (_0519_) front_features_wavelet_level1_i__valid_d4 <= 1'h0;
+    else front_features_wavelet_level1_i__valid_d4 <= front_features_wavelet_level1_i__valid_d3;
   always @(posedge clk)
     if (_0519_) front_features_wavelet_level1_o__valid <= 1'h0;
-    else front_features_wavelet_level1_o__valid <= front_features_wavelet_level1_delayed_23;
+    else front_features_wavelet_level1_o__valid <= front_features_wavelet_level1_i__valid_d4;
   always @(posedge clk)
     if (_0519_) bursts_port_3540_0 <= 32'd0;
     else bursts_port_3540_0 <= _0660_[31:0];
@@ -3830,7 +3830,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (_0480_) front_schedule_job <= front_schedule_queue_r_data;
   always @(posedge clk)
     if (rst) routes__signal <= 8'h00;
-    else if (routes_clearing) routes__signal <= _0779_[7:0];
+    else if (routes_clearing) routes__signal <= _0781_[7:0];
   always @(posedge clk)
     if (rst) routes_done <= 1'h0;
     else routes_done <= _1913_;
@@ -3842,136 +3842,136 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else outputs_train0__signal <= _1621_;
   always @(posedge clk)
     if (_0519_) front_schedule_frames_position_slot <= 5'h00;
-    else if (entrance_position_step) front_schedule_frames_position_slot <= _0648_[4:0];
+    else if (entrance_position_step) front_schedule_frames_position_slot <= _0652_[4:0];
   always @(posedge clk)
     if (_0519_) front_schedule_frames_position_last <= 1'h0;
     else if (entrance_position_step) front_schedule_frames_position_last <= _1436_;
   always @(posedge clk)
     if (_0519_) front_schedule_frames_time <= 32'd0;
-    else if (frame_done) front_schedule_frames_time <= _0641_[31:0];
+    else if (frame_done) front_schedule_frames_time <= _0643_[31:0];
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_ripened <= 4'h0;
-    else front_schedule_frames_ripened <= _0640_[3:0];
+    if (_0519_) front_schedule_frames_due_frames <= 4'h0;
+    else front_schedule_frames_due_frames <= _0642_[3:0];
   always @(posedge clk)
     if (_0519_) front_schedule_frames__signal <= 4'h0;
-    else front_schedule_frames__signal <= _0638_[3:0];
+    else front_schedule_frames__signal <= _0640_[3:0];
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_39 <= 1'h0;
-    else front_schedule_frames_delayed_39 <= front_schedule_frames_delayed_38;
+    if (_0519_) front_schedule_frames_taken_d36 <= 1'h0;
+    else front_schedule_frames_taken_d36 <= front_schedule_frames_taken_d35;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_38 <= 1'h0;
-    else front_schedule_frames_delayed_38 <= front_schedule_frames_delayed_37;
+    if (_0519_) front_schedule_frames_taken_d35 <= 1'h0;
+    else front_schedule_frames_taken_d35 <= front_schedule_frames_taken_d34;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_37 <= 1'h0;
-    else front_schedule_frames_delayed_37 <= front_schedule_frames_delayed_36;
+    if (_0519_) front_schedule_frames_taken_d34 <= 1'h0;
+    else front_schedule_frames_taken_d34 <= front_schedule_frames_taken_d33;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_36 <= 1'h0;
-    else front_schedule_frames_delayed_36 <= front_schedule_frames_delayed_35;
+    if (_0519_) front_schedule_frames_taken_d33 <= 1'h0;
+    else front_schedule_frames_taken_d33 <= front_schedule_frames_taken_d32;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_35 <= 1'h0;
-    else front_schedule_frames_delayed_35 <= front_schedule_frames_delayed_34;
+    if (_0519_) front_schedule_frames_taken_d32 <= 1'h0;
+    else front_schedule_frames_taken_d32 <= front_schedule_frames_taken_d31;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_34 <= 1'h0;
-    else front_schedule_frames_delayed_34 <= front_schedule_frames_delayed_33;
+    if (_0519_) front_schedule_frames_taken_d31 <= 1'h0;
+    else front_schedule_frames_taken_d31 <= front_schedule_frames_taken_d30;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_33 <= 1'h0;
-    else front_schedule_frames_delayed_33 <= front_schedule_frames_delayed_32;
+    if (_0519_) front_schedule_frames_taken_d30 <= 1'h0;
+    else front_schedule_frames_taken_d30 <= front_schedule_frames_taken_d29;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_32 <= 1'h0;
-    else front_schedule_frames_delayed_32 <= front_schedule_frames_delayed_31;
+    if (_0519_) front_schedule_frames_taken_d29 <= 1'h0;
+    else front_schedule_frames_taken_d29 <= front_schedule_frames_taken_d28;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_31 <= 1'h0;
-    else front_schedule_frames_delayed_31 <= front_schedule_frames_delayed_30;
+    if (_0519_) front_schedule_frames_taken_d28 <= 1'h0;
+    else front_schedule_frames_taken_d28 <= front_schedule_frames_taken_d27;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_30 <= 1'h0;
-    else front_schedule_frames_delayed_30 <= front_schedule_frames_delayed_29;
+    if (_0519_) front_schedule_frames_taken_d27 <= 1'h0;
+    else front_schedule_frames_taken_d27 <= front_schedule_frames_taken_d26;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_29 <= 1'h0;
-    else front_schedule_frames_delayed_29 <= front_schedule_frames_delayed_28;
+    if (_0519_) front_schedule_frames_taken_d26 <= 1'h0;
+    else front_schedule_frames_taken_d26 <= front_schedule_frames_taken_d25;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_28 <= 1'h0;
-    else front_schedule_frames_delayed_28 <= front_schedule_frames_delayed_27;
+    if (_0519_) front_schedule_frames_taken_d25 <= 1'h0;
+    else front_schedule_frames_taken_d25 <= front_schedule_frames_taken_d24;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_27 <= 1'h0;
-    else front_schedule_frames_delayed_27 <= front_schedule_frames_delayed_26;
+    if (_0519_) front_schedule_frames_taken_d24 <= 1'h0;
+    else front_schedule_frames_taken_d24 <= front_schedule_frames_taken_d23;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_26 <= 1'h0;
-    else front_schedule_frames_delayed_26 <= front_schedule_frames_delayed_25;
+    if (_0519_) front_schedule_frames_taken_d23 <= 1'h0;
+    else front_schedule_frames_taken_d23 <= front_schedule_frames_taken_d22;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_25 <= 1'h0;
-    else front_schedule_frames_delayed_25 <= front_schedule_frames_delayed_24;
+    if (_0519_) front_schedule_frames_taken_d22 <= 1'h0;
+    else front_schedule_frames_taken_d22 <= front_schedule_frames_taken_d21;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_24 <= 1'h0;
-    else front_schedule_frames_delayed_24 <= front_schedule_frames_delayed_23;
+    if (_0519_) front_schedule_frames_taken_d21 <= 1'h0;
+    else front_schedule_frames_taken_d21 <= front_schedule_frames_taken_d20;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_23 <= 1'h0;
-    else front_schedule_frames_delayed_23 <= front_schedule_frames_delayed_22;
+    if (_0519_) front_schedule_frames_taken_d20 <= 1'h0;
+    else front_schedule_frames_taken_d20 <= front_schedule_frames_taken_d19;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_22 <= 1'h0;
-    else front_schedule_frames_delayed_22 <= front_schedule_frames_delayed_21;
+    if (_0519_) front_schedule_frames_taken_d19 <= 1'h0;
+    else front_schedule_frames_taken_d19 <= front_schedule_frames_taken_d18;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_21 <= 1'h0;
-    else front_schedule_frames_delayed_21 <= front_schedule_frames_delayed_20;
+    if (_0519_) front_schedule_frames_taken_d18 <= 1'h0;
+    else front_schedule_frames_taken_d18 <= front_schedule_frames_taken_d17;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_20 <= 1'h0;
-    else front_schedule_frames_delayed_20 <= front_schedule_frames_delayed_19;
+    if (_0519_) front_schedule_frames_taken_d17 <= 1'h0;
+    else front_schedule_frames_taken_d17 <= front_schedule_frames_taken_d16;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_19 <= 1'h0;
-    else front_schedule_frames_delayed_19 <= front_schedule_frames_delayed_18;
+    if (_0519_) front_schedule_frames_taken_d16 <= 1'h0;
+    else front_schedule_frames_taken_d16 <= front_schedule_frames_taken_d15;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_18 <= 1'h0;
-    else front_schedule_frames_delayed_18 <= front_schedule_frames_delayed_17;
+    if (_0519_) front_schedule_frames_taken_d15 <= 1'h0;
+    else front_schedule_frames_taken_d15 <= front_schedule_frames_taken_d14;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_17 <= 1'h0;
-    else front_schedule_frames_delayed_17 <= front_schedule_frames_delayed_16;
+    if (_0519_) front_schedule_frames_taken_d14 <= 1'h0;
+    else front_schedule_frames_taken_d14 <= front_schedule_frames_taken_d13;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_16 <= 1'h0;
-    else front_schedule_frames_delayed_16 <= front_schedule_frames_delayed_15;
+    if (_0519_) front_schedule_frames_taken_d13 <= 1'h0;
+    else front_schedule_frames_taken_d13 <= front_schedule_frames_taken_d12;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_15 <= 1'h0;
-    else front_schedule_frames_delayed_15 <= front_schedule_frames_delayed_14;
+    if (_0519_) front_schedule_frames_taken_d12 <= 1'h0;
+    else front_schedule_frames_taken_d12 <= front_schedule_frames_taken_d11;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_14 <= 1'h0;
-    else front_schedule_frames_delayed_14 <= front_schedule_frames_delayed_13;
+    if (_0519_) front_schedule_frames_taken_d11 <= 1'h0;
+    else front_schedule_frames_taken_d11 <= front_schedule_frames_taken_d10;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_13 <= 1'h0;
-    else front_schedule_frames_delayed_13 <= front_schedule_frames_delayed_12;
+    if (_0519_) front_schedule_frames_taken_d10 <= 1'h0;
+    else front_schedule_frames_taken_d10 <= front_schedule_frames_taken_d9;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_12 <= 1'h0;
-    else front_schedule_frames_delayed_12 <= front_schedule_frames_delayed_11;
+    if (_0519_) front_schedule_frames_taken_d9 <= 1'h0;
+    else front_schedule_frames_taken_d9 <= front_schedule_frames_taken_d8;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_11 <= 1'h0;
-    else front_schedule_frames_delayed_11 <= front_schedule_frames_delayed_10;
+    if (_0519_) front_schedule_frames_taken_d8 <= 1'h0;
+    else front_schedule_frames_taken_d8 <= front_schedule_frames_taken_d7;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_10 <= 1'h0;
-    else front_schedule_frames_delayed_10 <= front_schedule_frames_delayed_9;
+    if (_0519_) front_schedule_frames_taken_d7 <= 1'h0;
+    else front_schedule_frames_taken_d7 <= front_schedule_frames_taken_d6;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_9 <= 1'h0;
-    else front_schedule_frames_delayed_9 <= front_schedule_frames_delayed_8;
+    if (_0519_) front_schedule_frames_taken_d6 <= 1'h0;
+    else front_schedule_frames_taken_d6 <= front_schedule_frames_taken_d5;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_8 <= 1'h0;
-    else front_schedule_frames_delayed_8 <= front_schedule_frames_delayed_7;
+    if (_0519_) front_schedule_frames_taken_d5 <= 1'h0;
+    else front_schedule_frames_taken_d5 <= front_schedule_frames_taken_d4;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_7 <= 1'h0;
-    else front_schedule_frames_delayed_7 <= front_schedule_frames_delayed_6;
+    if (_0519_) front_schedule_frames_taken_d4 <= 1'h0;
+    else front_schedule_frames_taken_d4 <= front_schedule_frames_taken_d3;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_6 <= 1'h0;
-    else front_schedule_frames_delayed_6 <= front_schedule_frames_delayed_5;
+    if (_0519_) front_schedule_frames_taken_d3 <= 1'h0;
+    else front_schedule_frames_taken_d3 <= front_schedule_frames_taken_d2;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed_5 <= 1'h0;
-    else front_schedule_frames_delayed_5 <= front_schedule_frames_delayed;
+    if (_0519_) front_schedule_frames_taken_d2 <= 1'h0;
+    else front_schedule_frames_taken_d2 <= front_schedule_frames_taken_d1;
   always @(posedge clk)
-    if (_0519_) front_schedule_frames_delayed <= 1'h0;
-    else front_schedule_frames_delayed <= _1435_;
+    if (_0519_) front_schedule_frames_taken_d1 <= 1'h0;
+    else front_schedule_frames_taken_d1 <= _1435_;
   always @(posedge clk)
     if (_0519_) front_schedule_queue_inner_level <= 6'h00;
     else if (_0390_) front_schedule_queue_inner_level <= _1448_;
   always @(posedge clk)
     if (_0519_) front_schedule_queue_r_port__addr <= 6'h00;
-    else if (front_schedule_queue_r_port__en) front_schedule_queue_r_port__addr <= _0625_[5:0];
+    else if (front_schedule_queue_r_port__en) front_schedule_queue_r_port__addr <= _0627_[5:0];
   always @(posedge clk)
     if (_0519_) front_schedule_queue_w_port__addr <= 6'h00;
-    else if (front_schedule_queue_w_port__en) front_schedule_queue_w_port__addr <= _0623_[5:0];
+    else if (front_schedule_queue_w_port__en) front_schedule_queue_w_port__addr <= _0625_[5:0];
   always @(posedge clk)
     if (_0519_) front_schedule_queue_r_rdy <= 1'h0;
     else if (_0391_) front_schedule_queue_r_rdy <= _1446_;
@@ -3988,11 +3988,11 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     if (_0519_) front_lanes__signal <= 1'h0;
     else front_lanes__signal <= _1381_;
   always @(posedge clk)
-    if (_0519_) front_lanes_dealt__0__valid <= 1'h0;
-    else front_lanes_dealt__0__valid <= entrance_position_step;
+    if (_0519_) front_lanes_lane_samples__0__valid <= 1'h0;
+    else front_lanes_lane_samples__0__valid <= entrance_position_step;
   always @(posedge clk)
-    if (_0519_) front_lanes_dealt__0__payload <= 16'h0000;
-    else if (entrance_o__valid) front_lanes_dealt__0__payload <= samples__payload;
+    if (_0519_) front_lanes_lane_samples__0__payload <= 16'h0000;
+    else if (entrance_o__valid) front_lanes_lane_samples__0__payload <= samples__payload;
   always @(posedge clk)
     if (_0519_) front_lanes_events__valid <= 1'h0;
     else if (_1374_) front_lanes_events__valid <= front_lanes_queue_r_rdy;
@@ -4001,16 +4001,16 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (_0482_) front_lanes_sent <= _1376_;
   always @(posedge clk)
     if (_0519_) front_lanes_unanswered <= 6'h00;
-    else front_lanes_unanswered <= _0620_[5:0];
+    else front_lanes_unanswered <= _0621_[5:0];
   always @(posedge clk)
     if (_0519_) front_lanes_queue_inner_level <= 7'h00;
     else if (_0395_) front_lanes_queue_inner_level <= _1396_;
   always @(posedge clk)
     if (_0519_) front_lanes_queue_r_port__addr <= 7'h00;
-    else if (front_lanes_queue_r_port__en) front_lanes_queue_r_port__addr <= _0610_[6:0];
+    else if (front_lanes_queue_r_port__en) front_lanes_queue_r_port__addr <= _0609_[6:0];
   always @(posedge clk)
     if (_0519_) front_lanes_queue_w_port__addr <= 7'h00;
-    else if (front_lanes_queue_w_port__en) front_lanes_queue_w_port__addr <= _0608_[6:0];
+    else if (front_lanes_queue_w_port__en) front_lanes_queue_w_port__addr <= _0607_[6:0];
   always @(posedge clk)
     if (_0519_) front_lanes_queue_r_rdy <= 1'h0;
     else if (_0396_) front_lanes_queue_r_rdy <= _1394_;
@@ -4037,31 +4037,31 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (_1495_) outputs_rose[0] <= outputs_phase1_9;
   always @(posedge clk)
     if (_0519_) front_lanes_position_time <= 32'd0;
-    else if (_0483_) front_lanes_position_time <= _0602_[31:0];
+    else if (_0483_) front_lanes_position_time <= _0604_[31:0];
   always @(posedge clk)
     if (_0519_) front_lanes_position_last <= 1'h0;
     else if (front_features_noise0_write) front_lanes_position_last <= _1384_;
   always @(posedge clk)
     if (_0519_) front_lanes_position_slot <= 5'h00;
-    else if (front_features_noise0_write) front_lanes_position_slot <= _0601_[4:0];
+    else if (front_features_noise0_write) front_lanes_position_slot <= _0603_[4:0];
   always @(posedge clk)
     if (_0519_) outputs_known <= 4'h0;
     else outputs_known <= { _1541_, _1549_, _1553_, _1544_ };
   always @(posedge clk)
-    if (rst) front_detection_k_83__signal_7 <= 1'h0;
-    else front_detection_k_83__signal_7 <= _1179_;
+    if (rst) front_detection_thresholds__signal_7 <= 1'h0;
+    else front_detection_thresholds__signal_7 <= _1273_;
   always @(posedge clk)
-    if (rst) front_detection_k_83_clearing <= 1'h1;
-    else front_detection_k_83_clearing <= _1186_;
+    if (rst) front_detection_thresholds_clearing <= 1'h1;
+    else front_detection_thresholds_clearing <= _1280_;
   always @(posedge clk)
-    if (rst) front_detection_k_83_cleared <= 5'h00;
-    else if (front_detection_k_83_clearing) front_detection_k_83_cleared <= _0596_[4:0];
+    if (rst) front_detection_thresholds_cleared <= 5'h00;
+    else if (front_detection_thresholds_clearing) front_detection_thresholds_cleared <= _0598_[4:0];
   always @(posedge clk)
-    if (_0519_) front_detection_k_83__signal <= 5'h00;
-    else if (front_detection_energy0_write) front_detection_k_83__signal <= _0595_[4:0];
+    if (_0519_) front_detection_thresholds__signal <= 5'h00;
+    else if (front_detection_energy0_write) front_detection_thresholds__signal <= _0597_[4:0];
   always @(posedge clk)
-    if (rst) front_detection_k_83_storing <= 1'h0;
-    else front_detection_k_83_storing <= _1184_;
+    if (rst) front_detection_thresholds_storing <= 1'h0;
+    else front_detection_thresholds_storing <= _1278_;
   always @(posedge clk)
     if (_0519_) outputs_awaited[3] <= 1'h0;
     else if (_0397_) outputs_awaited[3] <= _1555_;
@@ -4075,86 +4075,86 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     if (_0519_) outputs_awaited[0] <= 1'h0;
     else if (_0400_) outputs_awaited[0] <= _1557_;
   always @(posedge clk)
-    if (rst) front_detection_enable_84__signal_7 <= 1'h0;
-    else front_detection_enable_84__signal_7 <= _1155_;
+    if (rst) front_detection_enables__signal_7 <= 1'h0;
+    else front_detection_enables__signal_7 <= _1155_;
   always @(posedge clk)
-    if (rst) front_detection_enable_84_clearing <= 1'h1;
-    else front_detection_enable_84_clearing <= _1162_;
+    if (rst) front_detection_enables_clearing <= 1'h1;
+    else front_detection_enables_clearing <= _1162_;
   always @(posedge clk)
-    if (rst) front_detection_enable_84_cleared <= 5'h00;
-    else if (front_detection_enable_84_clearing) front_detection_enable_84_cleared <= _0591_[4:0];
+    if (rst) front_detection_enables_cleared <= 5'h00;
+    else if (front_detection_enables_clearing) front_detection_enables_cleared <= _0593_[4:0];
   always @(posedge clk)
-    if (_0519_) front_detection_enable_84__signal <= 5'h00;
-    else if (front_detection_threshold0_o__valid_35) front_detection_enable_84__signal <= _0590_[4:0];
+    if (_0519_) front_detection_enables__signal <= 5'h00;
+    else if (front_detection_threshold0_o__valid_35) front_detection_enables__signal <= _0592_[4:0];
   always @(posedge clk)
-    if (rst) front_detection_enable_84_storing <= 1'h0;
-    else front_detection_enable_84_storing <= _1160_;
+    if (rst) front_detection_enables_storing <= 1'h0;
+    else front_detection_enables_storing <= _1160_;
   always @(posedge clk)
-    if (_0519_) outputs_delayed_42 <= 1'h0;
-    else outputs_delayed_42 <= entrance_delayed;
+    if (_0519_) outputs_step_d1_d1 <= 1'h0;
+    else outputs_step_d1_d1 <= entrance_step_d1;
   always @(posedge clk)
     if (_0519_) queue_inner_level <= 3'h0;
     else if (_0401_) queue_inner_level <= _1906_;
   always @(posedge clk)
     if (_0519_) front_detection_blanking0_totals_write_at <= 5'h00;
-    else if (front_detection_blanking0_o__valid) front_detection_blanking0_totals_write_at <= _0584_[4:0];
+    else if (front_detection_blanking0_o__valid) front_detection_blanking0_totals_write_at <= _0585_[4:0];
   always @(posedge clk)
     if (_0519_) front_detection_blanking0_totals__signal <= 5'h00;
-    else if (front_lanes_dealt__0__valid) front_detection_blanking0_totals__signal <= _0586_[4:0];
+    else if (front_lanes_lane_samples__0__valid) front_detection_blanking0_totals__signal <= _0587_[4:0];
   always @(posedge clk)
     if (_0519_) front_detection_blanking0_muted_13 <= 1'h0;
     else front_detection_blanking0_muted_13 <= front_detection_blanking0_muted;
   always @(posedge clk)
     if (_0519_) front_detection_blanking0_o__valid <= 1'h0;
-    else front_detection_blanking0_o__valid <= front_detection_blanking0_delayed;
+    else front_detection_blanking0_o__valid <= front_detection_blanking0_i__valid_d1;
   always @(posedge clk)
-    if (front_detection_blanking0_delayed)
+    if (front_detection_blanking0_i__valid_d1)
       if (!_1135_) front_detection_blanking0_total <= 18'h00000;
       else front_detection_blanking0_total <= _0577_[17:0];
   always @(posedge clk)
-    if (_0519_) front_detection_blanking0_delayed <= 1'h0;
-    else front_detection_blanking0_delayed <= front_lanes_dealt__0__valid;
+    if (_0519_) front_detection_blanking0_i__valid_d1 <= 1'h0;
+    else front_detection_blanking0_i__valid_d1 <= front_lanes_lane_samples__0__valid;
   always @(posedge clk)
     if (_0519_) front_detection_blanking0_muted <= 1'h0;
-    else if (front_lanes_dealt__0__valid) front_detection_blanking0_muted <= _1133_;
+    else if (front_lanes_lane_samples__0__valid) front_detection_blanking0_muted <= _1133_;
   always @(posedge clk)
     if (_0519_) front_detection_blanking0__signal <= 8'h00;
-    else if (front_lanes_dealt__0__valid) front_detection_blanking0__signal <= _0576_[7:0];
+    else if (front_lanes_lane_samples__0__valid) front_detection_blanking0__signal <= _0576_[7:0];
   always @(posedge clk)
     if (_0519_) queue_r_port__addr <= 3'h0;
-    else if (queue_r_port__en) queue_r_port__addr <= _0787_[2:0];
+    else if (queue_r_port__en) queue_r_port__addr <= _0790_[2:0];
   always @(posedge clk)
     if (_0519_) queue_w_port__addr <= 3'h0;
-    else if (queue_w_port__en) queue_w_port__addr <= _0789_[2:0];
+    else if (queue_w_port__en) queue_w_port__addr <= _0792_[2:0];
   always @(posedge clk)
-    if (_0519_) front_detection_band0_low_delayed_9 <= 1'h0;
-    else front_detection_band0_low_delayed_9 <= front_detection_band0_high_o__valid;
+    if (_0519_) front_detection_band0_low_i__valid_d1 <= 1'h0;
+    else front_detection_band0_low_i__valid_d1 <= front_detection_band0_high_o__valid;
   always @(posedge clk)
-    if (_0519_) front_detection_band0_low_delayed_10 <= 1'h0;
-    else front_detection_band0_low_delayed_10 <= front_detection_band0_low_delayed_9;
+    if (_0519_) front_detection_band0_low_i__valid_d1_d1 <= 1'h0;
+    else front_detection_band0_low_i__valid_d1_d1 <= front_detection_band0_low_i__valid_d1;
   always @(posedge clk)
     if (_0519_) front_detection_band0_low_write <= 1'h0;
-    else front_detection_band0_low_write <= front_detection_band0_low_delayed_10;
+    else front_detection_band0_low_write <= front_detection_band0_low_i__valid_d1_d1;
   always @(posedge clk)
     if (front_detection_band0_high_o__valid) front_detection_band0_low_x <= front_detection_band0_high_o__payload;
   always @(posedge clk)
-    if (front_detection_band0_low_delayed_9) front_detection_band0_low_state <= _1127_;
+    if (front_detection_band0_low_i__valid_d1) front_detection_band0_low_state <= _1127_;
   always @(posedge clk)
-    if (front_detection_band0_low_delayed_9)
+    if (front_detection_band0_low_i__valid_d1)
       if (front_detection_band0_low_states_fresh) front_detection_band0_low_distance <= 25'h0000000;
       else front_detection_band0_low_distance <= _1128_;
   reg [23:0] _2312_;
   always @(posedge clk)
-    if (front_detection_band0_low_delayed_10) _2312_ <= _0572_[30:7];
+    if (front_detection_band0_low_i__valid_d1_d1) _2312_ <= _0574_[30:7];
   assign front_detection_band0_low_change[23:0] = _2312_;
   always @(posedge clk)
-    if (front_detection_band0_low_delayed_10) front_detection_band0_low__like <= front_detection_band0_low_state;
+    if (front_detection_band0_low_i__valid_d1_d1) front_detection_band0_low__like <= front_detection_band0_low_state;
   always @(posedge clk)
     if (_0519_) front_detection_band0_low_o__valid <= 1'h0;
     else front_detection_band0_low_o__valid <= front_detection_band0_low_write;
   always @(posedge clk)
     if (_0519_) front_detection_band0_low_o__payload <= 24'h000000;
-    else if (front_detection_band0_low_write) front_detection_band0_low_o__payload <= _0571_[23:0];
+    else if (front_detection_band0_low_write) front_detection_band0_low_o__payload <= _0573_[23:0];
   always @(posedge clk)
     if (_0519_) front_detection_band0_low_states_first_round <= 1'h1;
     else if (_0484_) front_detection_band0_low_states_first_round <= 1'h0;
@@ -4163,40 +4163,40 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (front_detection_band0_high_o__valid) front_detection_band0_low_states_fresh <= front_detection_band0_low_states_first_round;
   always @(posedge clk)
     if (_0519_) front_detection_band0_low_states__signal <= 5'h00;
-    else if (front_detection_band0_high_o__valid) front_detection_band0_low_states__signal <= _0566_[4:0];
+    else if (front_detection_band0_high_o__valid) front_detection_band0_low_states__signal <= _0567_[4:0];
   always @(posedge clk)
     if (_0519_) front_detection_band0_low_states_write_at <= 5'h00;
-    else if (front_detection_band0_low_write) front_detection_band0_low_states_write_at <= _0568_[4:0];
+    else if (front_detection_band0_low_write) front_detection_band0_low_states_write_at <= _0569_[4:0];
   always @(posedge clk)
-    if (_0519_) front_detection_band0_high_delayed_9 <= 1'h0;
-    else front_detection_band0_high_delayed_9 <= front_detection_blanking0_o__valid;
+    if (_0519_) front_detection_band0_high_i__valid_d1 <= 1'h0;
+    else front_detection_band0_high_i__valid_d1 <= front_detection_blanking0_o__valid;
   always @(posedge clk)
-    if (_0519_) front_detection_band0_high_delayed_10 <= 1'h0;
-    else front_detection_band0_high_delayed_10 <= front_detection_band0_high_delayed_9;
+    if (_0519_) front_detection_band0_high_i__valid_d1_d1 <= 1'h0;
+    else front_detection_band0_high_i__valid_d1_d1 <= front_detection_band0_high_i__valid_d1;
   always @(posedge clk)
     if (_0519_) front_detection_band0_high_write <= 1'h0;
-    else front_detection_band0_high_write <= front_detection_band0_high_delayed_10;
+    else front_detection_band0_high_write <= front_detection_band0_high_i__valid_d1_d1;
   always @(posedge clk)
-    if (_0519_) front_detection_band0_high_delayed_13 <= 1'h0;
-    else front_detection_band0_high_delayed_13 <= front_detection_blanking0_muted_13;
+    if (_0519_) front_detection_band0_high_restart_d1 <= 1'h0;
+    else front_detection_band0_high_restart_d1 <= front_detection_blanking0_muted_13;
   always @(posedge clk)
-    if (front_detection_band0_high_delayed_9)
+    if (front_detection_band0_high_i__valid_d1)
       if (_1121_) front_detection_band0_high_distance <= 23'h000000;
       else front_detection_band0_high_distance <= _1123_;
   reg [18:0] _2325_;
   always @(posedge clk)
-    if (front_detection_band0_high_delayed_10) _2325_ <= _1124_[27:9];
+    if (front_detection_band0_high_i__valid_d1_d1) _2325_ <= _1124_[27:9];
   assign front_detection_band0_high_change[18:0] = _2325_;
   always @(posedge clk)
-    if (front_detection_band0_high_delayed_10) front_detection_band0_high__like <= front_detection_band0_high_state;
+    if (front_detection_band0_high_i__valid_d1_d1) front_detection_band0_high__like <= front_detection_band0_high_state;
   always @(posedge clk)
-    if (front_detection_band0_high_delayed_10) front_detection_band0_high__like_19 <= front_detection_band0_high_distance;
+    if (front_detection_band0_high_i__valid_d1_d1) front_detection_band0_high__like_19 <= front_detection_band0_high_distance;
   always @(posedge clk)
     if (_0519_) front_detection_band0_high_o__valid <= 1'h0;
     else front_detection_band0_high_o__valid <= front_detection_band0_high_write;
   always @(posedge clk)
     if (_0519_) front_detection_band0_high_o__payload <= 23'h000000;
-    else if (front_detection_band0_high_write) front_detection_band0_high_o__payload <= _0564_[22:0];
+    else if (front_detection_band0_high_write) front_detection_band0_high_o__payload <= _0565_[22:0];
   always @(posedge clk)
     if (_0519_) front_detection_band0_high_states_first_round <= 1'h1;
     else if (_0485_) front_detection_band0_high_states_first_round <= 1'h0;
@@ -4211,13 +4211,13 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (front_detection_band0_high_write) front_detection_band0_high_states_write_at <= _0558_[4:0];
   always @(posedge clk)
     if (_0519_) front_detection_band0_o__payload_17 <= 16'h0000;
-    else if (front_detection_band0_delayed) front_detection_band0_o__payload_17 <= _0551_[15:0];
+    else if (front_detection_band0_o__valid_d1) front_detection_band0_o__payload_17 <= _0552_[15:0];
   always @(posedge clk)
     if (_0519_) front_detection_band0_o__valid_16 <= 1'h0;
-    else front_detection_band0_o__valid_16 <= front_detection_band0_delayed;
+    else front_detection_band0_o__valid_16 <= front_detection_band0_o__valid_d1;
   always @(posedge clk)
-    if (_0519_) front_detection_band0_delayed <= 1'h0;
-    else front_detection_band0_delayed <= front_detection_band0_low_o__valid;
+    if (_0519_) front_detection_band0_o__valid_d1 <= 1'h0;
+    else front_detection_band0_o__valid_d1 <= front_detection_band0_low_o__valid;
   always @(posedge clk)
     if (front_detection_band0_low_o__valid) front_detection_band0_rounded <= _1113_[20:1];
   always @(posedge clk)
@@ -4225,10 +4225,10 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (_0402_) queue_r_rdy <= _1908_;
   always @(posedge clk)
     if (_0519_) front_detection_energy0_sums_write_at <= 5'h00;
-    else if (front_detection_energy0_write) front_detection_energy0_sums_write_at <= _0547_[4:0];
+    else if (front_detection_energy0_write) front_detection_energy0_sums_write_at <= _0548_[4:0];
   always @(posedge clk)
     if (_0519_) front_detection_energy0_sums__signal <= 5'h00;
-    else if (front_detection_energy0_window_o__valid) front_detection_energy0_sums__signal <= _0549_[4:0];
+    else if (front_detection_energy0_window_o__valid) front_detection_energy0_sums__signal <= _0550_[4:0];
   always @(posedge clk)
     if (_0519_) front_detection_energy0_sums_fresh <= 1'h0;
     else if (front_detection_energy0_window_o__valid) front_detection_energy0_sums_fresh <= front_detection_energy0_sums_first_round;
@@ -4254,8 +4254,8 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     if (_0519_) front_detection_energy0_twice_o__valid <= 1'h0;
     else front_detection_energy0_twice_o__valid <= front_detection_energy0_once_o__valid;
   always @(posedge clk)
-    if (front_detection_energy0_once_ring_fresh) front_detection_energy0_twice_delayed <= 16'h0000;
-    else front_detection_energy0_twice_delayed <= front_detection_energy0_once_old;
+    if (front_detection_energy0_once_ring_fresh) front_detection_energy0_twice_i__payload_d1 <= 16'h0000;
+    else front_detection_energy0_twice_i__payload_d1 <= front_detection_energy0_once_old;
   always @(posedge clk)
     if (_0519_) front_detection_energy0_twice_ring_first_round <= 1'h1;
     else if (_0488_) front_detection_energy0_twice_ring_first_round <= 1'h0;
@@ -4264,13 +4264,13 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (front_detection_energy0_once_o__valid) front_detection_energy0_twice_ring_fresh <= front_detection_energy0_twice_ring_first_round;
   always @(posedge clk)
     if (_0519_) front_detection_energy0_twice_ring__signal <= 7'h00;
-    else if (front_detection_energy0_once_o__valid) front_detection_energy0_twice_ring__signal <= _0710_[6:0];
+    else if (front_detection_energy0_once_o__valid) front_detection_energy0_twice_ring__signal <= _0712_[6:0];
   always @(posedge clk)
     if (_0519_) front_detection_energy0_twice_ring_write_at <= 7'h00;
-    else if (front_detection_energy0_twice_o__valid) front_detection_energy0_twice_ring_write_at <= _0704_[6:0];
+    else if (front_detection_energy0_twice_o__valid) front_detection_energy0_twice_ring_write_at <= _0706_[6:0];
   always @(posedge clk)
     if (_0519_) outputs_left <= 21'h000000;
-    else if (entrance_delayed) outputs_left <= _0654_[20:0];
+    else if (entrance_step_d1) outputs_left <= _0655_[20:0];
   always @(posedge clk)
     if (_0519_) front_detection_energy0_once_o__valid <= 1'h0;
     else front_detection_energy0_once_o__valid <= front_detection_band0_o__valid_16;
@@ -4282,48 +4282,48 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (front_detection_band0_o__valid_16) front_detection_energy0_once_ring_fresh <= front_detection_energy0_once_ring_first_round;
   always @(posedge clk)
     if (_0519_) front_detection_energy0_once_ring__signal <= 7'h00;
-    else if (front_detection_band0_o__valid_16) front_detection_energy0_once_ring__signal <= _0737_[6:0];
+    else if (front_detection_band0_o__valid_16) front_detection_energy0_once_ring__signal <= _0741_[6:0];
   always @(posedge clk)
     if (_0519_) front_detection_energy0_once_ring_write_at <= 7'h00;
-    else if (front_detection_energy0_once_o__valid) front_detection_energy0_once_ring_write_at <= _0735_[6:0];
+    else if (front_detection_energy0_once_o__valid) front_detection_energy0_once_ring_write_at <= _0739_[6:0];
   always @(posedge clk)
     if (_0519_) front_detection_energy0_write <= 1'h0;
-    else front_detection_energy0_write <= front_detection_energy0_delayed_37;
+    else front_detection_energy0_write <= front_detection_energy0_o__valid_d1_37;
   always @(posedge clk)
-    if (_0519_) front_detection_energy0_delayed_37 <= 1'h0;
-    else front_detection_energy0_delayed_37 <= front_detection_energy0_window_o__valid;
+    if (_0519_) front_detection_energy0_o__valid_d1_37 <= 1'h0;
+    else front_detection_energy0_o__valid_d1_37 <= front_detection_energy0_window_o__valid;
   always @(posedge clk)
     if (front_detection_energy0_window_o__valid) front_detection_energy0_change <= _1165_;
   always @(posedge clk)
     if (_0519_) front_detection_energy0_i__valid_8 <= 1'h0;
-    else front_detection_energy0_i__valid_8 <= front_detection_energy0_delayed_33;
+    else front_detection_energy0_i__valid_8 <= front_detection_energy0_o__valid_d2;
   always @(posedge clk)
-    if (_0519_) front_detection_energy0_delayed_33 <= 1'h0;
-    else front_detection_energy0_delayed_33 <= front_detection_energy0_delayed_31;
+    if (_0519_) front_detection_energy0_o__valid_d2 <= 1'h0;
+    else front_detection_energy0_o__valid_d2 <= front_detection_energy0_o__valid_d1;
   always @(posedge clk)
-    if (_0519_) front_detection_energy0_delayed_31 <= 1'h0;
-    else front_detection_energy0_delayed_31 <= front_detection_energy0_twice_o__valid;
+    if (_0519_) front_detection_energy0_o__valid_d1 <= 1'h0;
+    else front_detection_energy0_o__valid_d1 <= front_detection_energy0_twice_o__valid;
   always @(posedge clk)
-    if (front_detection_energy0_twice_ring_fresh) front_detection_energy0_delayed_27 <= 16'h0000;
-    else front_detection_energy0_delayed_27 <= front_detection_energy0_twice_old;
+    if (front_detection_energy0_twice_ring_fresh) front_detection_energy0_o__payload_d1 <= 16'h0000;
+    else front_detection_energy0_o__payload_d1 <= front_detection_energy0_twice_old;
   always @(posedge clk)
     if (_0519_) front_detection_threshold0_warm_up__signal <= 12'h000;
-    else if (_0490_) front_detection_threshold0_warm_up__signal <= _0770_[11:0];
+    else if (_0490_) front_detection_threshold0_warm_up__signal <= _0773_[11:0];
   always @(posedge clk)
     if (_0519_) front_detection_threshold0_warm_up_period <= 5'h00;
-    else if (_0491_) front_detection_threshold0_warm_up_period <= _0771_[4:0];
+    else if (_0491_) front_detection_threshold0_warm_up_period <= _0774_[4:0];
   always @(posedge clk)
     if (_0519_) front_detection_threshold0_warm_up_step <= 11'h000;
-    else if (front_detection_threshold0_log_energy_o__valid) front_detection_threshold0_warm_up_step <= _1280_;
+    else if (front_detection_threshold0_log_energy_o__valid) front_detection_threshold0_warm_up_step <= _1267_;
   always @(posedge clk)
     if (_0519_) front_detection_threshold0_warm_up_listening <= 1'h0;
-    else if (front_detection_threshold0_log_energy_o__valid) front_detection_threshold0_warm_up_listening <= _1277_;
+    else if (front_detection_threshold0_log_energy_o__valid) front_detection_threshold0_warm_up_listening <= _1264_;
   always @(posedge clk)
     if (_0519_) front_detection_threshold0_medians_write_at <= 5'h00;
-    else if (front_detection_dead0_delayed) front_detection_threshold0_medians_write_at <= _0802_[4:0];
+    else if (front_detection_dead0_i__valid_d1) front_detection_threshold0_medians_write_at <= _0804_[4:0];
   always @(posedge clk)
     if (_0519_) front_detection_threshold0_medians__signal <= 5'h00;
-    else if (front_detection_threshold0_log_energy_o__valid) front_detection_threshold0_medians__signal <= _0800_[4:0];
+    else if (front_detection_threshold0_log_energy_o__valid) front_detection_threshold0_medians__signal <= _0802_[4:0];
   always @(posedge clk)
     if (_0519_) front_detection_threshold0_medians_fresh <= 1'h0;
     else if (front_detection_threshold0_log_energy_o__valid) front_detection_threshold0_medians_fresh <= front_detection_threshold0_medians_first_round;
@@ -4332,90 +4332,90 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (_0492_) front_detection_threshold0_medians_first_round <= 1'h0;
   always @(posedge clk)
     if (_0519_) outputs_blank <= 1'h0;
-    else if (entrance_delayed) outputs_blank <= _1493_;
+    else if (entrance_step_d1) outputs_blank <= _1493_;
   always @(posedge clk)
     if (_0519_) outputs_waiting <= 1'h1;
     else outputs_waiting <= _1569_;
   always @(posedge clk)
-    if (front_detection_threshold0_i__valid_5) front_detection_threshold0_log_k_step1 <= { _1237_, _1238_, _0819_[8:0] };
+    if (front_detection_threshold0_i__valid_5) front_detection_threshold0_log_k_step1 <= { _1224_, _1225_, _0720_[8:0] };
   always @(posedge clk)
     if (_0529_) outputs_train0_second <= 1'h0;
     else outputs_train0_second <= _1623_;
   reg [8:0] _2379_;
   always @(posedge clk)
-    if (front_detection_threshold0_log_energy_delayed) _2379_ <= { front_detection_threshold0_log_k_step1[10:9], _1239_, _0642_[6], _0631_[4:0] };
+    if (front_detection_threshold0_log_energy_i__valid_d1) _2379_ <= { front_detection_threshold0_log_k_step1[10:9], _1226_, _0635_[6], _0631_[4:0] };
   assign { front_detection_threshold0_log_k_step3[9:6], front_detection_threshold0_log_k_step3[4:0] } = _2379_;
   always @(posedge clk)
     if (_0519_) front_detection_threshold0_log_k_o__payload <= 10'h000;
-    else if (front_detection_threshold0_log_energy_delayed_7) front_detection_threshold0_log_k_o__payload <= { front_detection_threshold0_log_k_step3[9:6], front_detection_threshold0_log_k_fraction };
+    else if (front_detection_threshold0_log_energy_i__valid_d1_d1) front_detection_threshold0_log_k_o__payload <= { front_detection_threshold0_log_k_step3[9:6], front_detection_threshold0_log_k_fraction };
   always @(posedge clk)
-    if (rst) interlock_delayed <= 1'h0;
-    else interlock_delayed <= interlock_running;
+    if (rst) interlock_running_d1 <= 1'h0;
+    else interlock_running_d1 <= interlock_running;
   always @(posedge clk)
     if (_0519_) outputs_time <= 32'd4294967295;
-    else if (entrance_step_12) outputs_time <= _0656_[31:0];
+    else if (entrance_step_12) outputs_time <= _0662_[31:0];
   always @(posedge clk)
-    if (front_detection_threshold0_i__valid_5) front_detection_threshold0_log_energy_step1 <= { _1201_, _1202_, _0627_[20:0] };
+    if (front_detection_threshold0_i__valid_5) front_detection_threshold0_log_energy_step1 <= { _1188_, _1189_, _0632_[20:0] };
   always @(posedge clk)
-    if (_0519_) front_detection_threshold0_log_energy_delayed <= 1'h0;
-    else front_detection_threshold0_log_energy_delayed <= front_detection_threshold0_i__valid_5;
+    if (_0519_) front_detection_threshold0_log_energy_i__valid_d1 <= 1'h0;
+    else front_detection_threshold0_log_energy_i__valid_d1 <= front_detection_threshold0_i__valid_5;
   always @(posedge clk)
-    if (front_detection_threshold0_log_energy_delayed) front_detection_threshold0_log_energy_step3 <= { front_detection_threshold0_log_energy_step1[22:21], _1203_, _1204_, _0814_[8:0] };
+    if (front_detection_threshold0_log_energy_i__valid_d1) front_detection_threshold0_log_energy_step3 <= { front_detection_threshold0_log_energy_step1[22:21], _1190_, _1191_, _0816_[8:0] };
   always @(posedge clk)
-    if (_0519_) front_detection_threshold0_log_energy_delayed_7 <= 1'h0;
-    else front_detection_threshold0_log_energy_delayed_7 <= front_detection_threshold0_log_energy_delayed;
+    if (_0519_) front_detection_threshold0_log_energy_i__valid_d1_d1 <= 1'h0;
+    else front_detection_threshold0_log_energy_i__valid_d1_d1 <= front_detection_threshold0_log_energy_i__valid_d1;
   reg [10:0] _2387_;
   always @(posedge clk)
-    if (front_detection_threshold0_log_energy_delayed_7) _2387_ <= { front_detection_threshold0_log_energy_step3[12:9], _1205_, _0808_[6], _0803_[4:0] };
+    if (front_detection_threshold0_log_energy_i__valid_d1_d1) _2387_ <= { front_detection_threshold0_log_energy_step3[12:9], _1192_, _0810_[6], _0805_[4:0] };
   assign { front_detection_threshold0_log_energy_step5[11:6], front_detection_threshold0_log_energy_step5[4:0] } = _2387_;
   always @(posedge clk)
-    if (_0519_) front_detection_threshold0_log_energy_delayed_9 <= 1'h0;
-    else front_detection_threshold0_log_energy_delayed_9 <= front_detection_threshold0_log_energy_delayed_7;
+    if (_0519_) front_detection_threshold0_log_energy_i__valid_d1_d1_d1 <= 1'h0;
+    else front_detection_threshold0_log_energy_i__valid_d1_d1_d1 <= front_detection_threshold0_log_energy_i__valid_d1_d1;
   always @(posedge clk)
     if (_0519_) front_detection_threshold0_log_energy_o__valid <= 1'h0;
-    else front_detection_threshold0_log_energy_o__valid <= front_detection_threshold0_log_energy_delayed_9;
+    else front_detection_threshold0_log_energy_o__valid <= front_detection_threshold0_log_energy_i__valid_d1_d1_d1;
   always @(posedge clk)
     if (_0519_) front_detection_threshold0_log_energy_o__payload <= 12'h000;
-    else if (front_detection_threshold0_log_energy_delayed_9) front_detection_threshold0_log_energy_o__payload <= { front_detection_threshold0_log_energy_step5[11:6], front_detection_threshold0_log_energy_fraction };
+    else if (front_detection_threshold0_log_energy_i__valid_d1_d1_d1) front_detection_threshold0_log_energy_o__payload <= { front_detection_threshold0_log_energy_step5[11:6], front_detection_threshold0_log_energy_fraction };
   always @(posedge clk)
-    if (front_detection_threshold0_o__valid_35) front_detection_threshold0_moved <= _0569_[19:0];
+    if (front_detection_threshold0_o__valid_35) front_detection_threshold0_moved <= _0571_[19:0];
   always @(posedge clk)
     if (_0519_) front_detection_threshold0_o__valid_35 <= 1'h0;
-    else front_detection_threshold0_o__valid_35 <= front_detection_threshold0_delayed_12;
+    else front_detection_threshold0_o__valid_35 <= front_detection_threshold0_o__valid_d1;
   reg [1:0] _2393_;
   always @(posedge clk)
     if (_0519_) _2393_ <= 2'h0;
-    else if (front_detection_threshold0_delayed_12) _2393_ <= { front_detection_threshold0_warm_up_listening, _1193_ };
+    else if (front_detection_threshold0_o__valid_d1) _2393_ <= { front_detection_threshold0_warm_up_listening, _1180_ };
   assign front_detection_threshold0_o__payload_33[1:0] = _2393_;
   always @(posedge clk)
-    if (front_detection_threshold0_delayed_12) front_detection_threshold0_rises <= _1188_;
+    if (front_detection_threshold0_o__valid_d1) front_detection_threshold0_rises <= _1175_;
   always @(posedge clk)
-    if (front_detection_threshold0_delayed_12)
+    if (front_detection_threshold0_o__valid_d1)
       if (front_detection_threshold0_medians_fresh) front_detection_threshold0_median <= 19'h01940;
       else front_detection_threshold0_median <= front_detection_threshold0_medians_old;
   always @(posedge clk)
-    if (_0519_) front_detection_threshold0_delayed_19 <= 1'h0;
-    else front_detection_threshold0_delayed_19 <= front_detection_threshold0_delayed_18;
+    if (_0519_) front_detection_threshold0_muted_d6 <= 1'h0;
+    else front_detection_threshold0_muted_d6 <= front_detection_threshold0_muted_d5;
   always @(posedge clk)
-    if (_0519_) front_detection_threshold0_delayed_18 <= 1'h0;
-    else front_detection_threshold0_delayed_18 <= front_detection_threshold0_delayed_17;
+    if (_0519_) front_detection_threshold0_muted_d5 <= 1'h0;
+    else front_detection_threshold0_muted_d5 <= front_detection_threshold0_muted_d4;
   always @(posedge clk)
-    if (_0519_) front_detection_threshold0_delayed_17 <= 1'h0;
-    else front_detection_threshold0_delayed_17 <= front_detection_threshold0_delayed_16;
+    if (_0519_) front_detection_threshold0_muted_d4 <= 1'h0;
+    else front_detection_threshold0_muted_d4 <= front_detection_threshold0_muted_d3;
   always @(posedge clk)
-    if (_0519_) front_detection_threshold0_delayed_16 <= 1'h0;
-    else front_detection_threshold0_delayed_16 <= front_detection_threshold0_delayed_15;
+    if (_0519_) front_detection_threshold0_muted_d3 <= 1'h0;
+    else front_detection_threshold0_muted_d3 <= front_detection_threshold0_muted_d2;
   always @(posedge clk)
-    if (_0519_) front_detection_threshold0_delayed_15 <= 1'h0;
-    else front_detection_threshold0_delayed_15 <= front_detection_threshold0_delayed_13;
+    if (_0519_) front_detection_threshold0_muted_d2 <= 1'h0;
+    else front_detection_threshold0_muted_d2 <= front_detection_threshold0_muted_d1;
   always @(posedge clk)
-    if (_0519_) front_detection_threshold0_delayed_13 <= 1'h0;
-    else front_detection_threshold0_delayed_13 <= front_delayed_193;
+    if (_0519_) front_detection_threshold0_muted_d1 <= 1'h0;
+    else front_detection_threshold0_muted_d1 <= front_muted_d8;
   always @(posedge clk)
-    if (_0519_) front_detection_threshold0_delayed_12 <= 1'h0;
-    else front_detection_threshold0_delayed_12 <= front_detection_threshold0_log_energy_o__valid;
+    if (_0519_) front_detection_threshold0_o__valid_d1 <= 1'h0;
+    else front_detection_threshold0_o__valid_d1 <= front_detection_threshold0_log_energy_o__valid;
   always @(posedge clk)
-    if (front_detection_threshold0_log_energy_o__valid) front_detection_threshold0_over_k <= _1197_;
+    if (front_detection_threshold0_log_energy_o__valid) front_detection_threshold0_over_k <= _1184_;
   always @(posedge clk)
     if (front_detection_threshold0_log_energy_o__valid) front_detection_threshold0_held_level <= front_detection_threshold0_log_energy_o__payload;
   always @(posedge clk)
@@ -4423,13 +4423,13 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else front_detection_threshold0_i__valid_5 <= front_detection_energy0_write;
   always @(posedge clk)
     if (_0519_) front_detection_threshold0_i__payload <= 35'h000000000;
-    else if (front_detection_energy0_write) front_detection_threshold0_i__payload <= _0570_[34:0];
+    else if (front_detection_energy0_write) front_detection_threshold0_i__payload <= _0578_[34:0];
   always @(posedge clk)
     if (_0519_) front_detection_dead0_states_write_at <= 5'h00;
-    else if (front_detection_dead0_write) front_detection_dead0_states_write_at <= _0614_[4:0];
+    else if (front_detection_dead0_write) front_detection_dead0_states_write_at <= _0615_[4:0];
   always @(posedge clk)
     if (_0519_) front_detection_dead0_states__signal <= 5'h00;
-    else if (front_detection_threshold0_o__valid_35) front_detection_dead0_states__signal <= _0606_[4:0];
+    else if (front_detection_threshold0_o__valid_35) front_detection_dead0_states__signal <= _0612_[4:0];
   always @(posedge clk)
     if (_0519_) front_detection_dead0_states_fresh <= 1'h0;
     else if (front_detection_threshold0_o__valid_35) front_detection_dead0_states_fresh <= front_detection_dead0_states_first_round;
@@ -4438,26 +4438,26 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (_0493_) front_detection_dead0_states_first_round <= 1'h0;
   always @(posedge clk)
     if (_0519_) front_detection_dead0_write <= 1'h0;
-    else front_detection_dead0_write <= front_detection_dead0_delayed_17;
+    else front_detection_dead0_write <= front_detection_dead0_i__valid_d1_d1;
   always @(posedge clk)
     if (_0519_) front_detection_dead0_o__payload <= 1'h0;
-    else if (front_detection_dead0_delayed_17) front_detection_dead0_o__payload <= _1141_;
+    else if (front_detection_dead0_i__valid_d1_d1) front_detection_dead0_o__payload <= _1141_;
   always @(posedge clk)
-    if (front_detection_dead0_delayed_17)
+    if (front_detection_dead0_i__valid_d1_d1)
       if (_1139_) front_detection_dead0_new_5_wait <= 6'h3a;
-      else front_detection_dead0_new_5_wait <= _0634_[5:0];
+      else front_detection_dead0_new_5_wait <= _0637_[5:0];
   always @(posedge clk)
-    if (front_detection_dead0_delayed_17) front_detection_dead0_new_5_armed <= _1138_;
+    if (front_detection_dead0_i__valid_d1_d1) front_detection_dead0_new_5_armed <= _1138_;
   always @(posedge clk)
-    if (_0519_) front_detection_dead0_delayed_17 <= 1'h0;
-    else front_detection_dead0_delayed_17 <= front_detection_dead0_delayed;
+    if (_0519_) front_detection_dead0_i__valid_d1_d1 <= 1'h0;
+    else front_detection_dead0_i__valid_d1_d1 <= front_detection_dead0_i__valid_d1;
   always @(posedge clk)
-    if (front_detection_dead0_delayed)
+    if (front_detection_dead0_i__valid_d1)
       if (front_detection_dead0_states_fresh) front_detection_dead0_old <= 7'h00;
       else front_detection_dead0_old <= front_detection_dead0_old_11;
   always @(posedge clk)
-    if (_0519_) front_detection_dead0_delayed <= 1'h0;
-    else front_detection_dead0_delayed <= front_detection_threshold0_o__valid_35;
+    if (_0519_) front_detection_dead0_i__valid_d1 <= 1'h0;
+    else front_detection_dead0_i__valid_d1 <= front_detection_threshold0_o__valid_35;
   always @(posedge clk)
     if (rst) dropped <= 2'h0;
     else dropped <= _0964_;
@@ -4465,23 +4465,23 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     if (rst) front_interrupted <= 1'h0;
     else front_interrupted <= front_alignment0_interrupted;
   always @(posedge clk)
-    if (rst) bursts_window_ms_clearing <= 1'h1;
-    else bursts_window_ms_clearing <= _0898_;
+    if (rst) bursts_window_ms_table_clearing <= 1'h1;
+    else bursts_window_ms_table_clearing <= _0898_;
   always @(posedge clk)
-    if (rst) bursts_window_ms_done <= 1'h0;
-    else bursts_window_ms_done <= _0894_;
+    if (rst) bursts_window_ms_table_done <= 1'h0;
+    else bursts_window_ms_table_done <= _0894_;
   always @(posedge clk)
-    if (rst) bursts_window_ms__signal <= 8'h00;
-    else if (bursts_window_ms_clearing) bursts_window_ms__signal <= _0757_[7:0];
+    if (rst) bursts_window_ms_table__signal <= 8'h00;
+    else if (bursts_window_ms_table_clearing) bursts_window_ms_table__signal <= _0761_[7:0];
   always @(posedge clk)
-    if (rst) bursts_count_50_clearing <= 1'h1;
-    else bursts_count_50_clearing <= _0854_;
+    if (rst) bursts_count_table_clearing <= 1'h1;
+    else bursts_count_table_clearing <= _0854_;
   always @(posedge clk)
-    if (rst) bursts_count_50_done <= 1'h0;
-    else bursts_count_50_done <= _0849_;
+    if (rst) bursts_count_table_done <= 1'h0;
+    else bursts_count_table_done <= _0849_;
   always @(posedge clk)
-    if (rst) bursts_count_50__signal <= 8'h00;
-    else if (bursts_count_50_clearing) bursts_count_50__signal <= _0729_[7:0];
+    if (rst) bursts_count_table__signal <= 8'h00;
+    else if (bursts_count_table_clearing) bursts_count_table__signal <= _0725_[7:0];
   always @(posedge clk)
     if (_0530_) interlock_silenced <= 1'h0;
     else if (_0403_) interlock_silenced <= _1467_;
@@ -4514,10 +4514,10 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (_0881_) bursts_fifos__like <= bursts_fifos_window;
   always @(posedge clk)
     if (_0519_) bursts_fifos_age <= 21'h000000;
-    else if (_0866_) bursts_fifos_age <= _0643_[20:0];
+    else if (_0866_) bursts_fifos_age <= _0644_[20:0];
   always @(posedge clk)
     if (_0519_) bursts_fifos_swept <= 8'h00;
-    else if (_0497_) bursts_fifos_swept <= _0635_[7:0];
+    else if (_0497_) bursts_fifos_swept <= _0636_[7:0];
   always @(posedge clk)
     if (_0531_) bursts_fifos__signal <= 1'h1;
     else if (_0494_) bursts_fifos__signal <= 1'h0;
@@ -4532,32 +4532,32 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (_0836_) bursts_port__held <= _0833_;
   always @(posedge clk)
     if (rst) bursts_port__read_at <= 8'h00;
-    else if (_0836_) bursts_port__read_at <= _0552_[7:0];
+    else if (_0836_) bursts_port__read_at <= _0553_[7:0];
   always @(posedge clk)
     if (_0519_) bursts_o__valid <= 1'h0;
     else if (_0407_) bursts_o__valid <= _0843_;
   always @(posedge clk)
     if (_0519_) entrance_position_slot <= 5'h00;
-    else if (entrance_position_step) entrance_position_slot <= _0723_[4:0];
+    else if (entrance_position_step) entrance_position_slot <= _0727_[4:0];
   always @(posedge clk)
     if (_0519_) entrance_position_last <= 1'h0;
     else if (entrance_position_step) entrance_position_last <= _0905_;
   reg [5:0] _2446_;
   always @(posedge clk)
     if (_0519_) _2446_ <= 6'h00;
-    else _2446_ <= { _0630_[11], _0630_[9], _0630_[7:4] };
+    else _2446_ <= { _0623_[11], _0623_[9], _0623_[7:4] };
   assign { entrance_left[11], entrance_left[9], entrance_left[7:4] } = _2446_;
   reg [5:0] _2447_;
   always @(posedge clk)
     if (_0533_) _2447_ <= 6'h00;
-    else _2447_ <= { _0629_[10], _0629_[8], _0629_[3:0] };
+    else _2447_ <= { _0620_[10], _0620_[8], _0620_[3:0] };
   assign { entrance_left[10], entrance_left[8], entrance_left[3:0] } = _2447_;
   always @(posedge clk)
     if (_0534_) entrance_admitted <= 1'h0;
-    else if (entrance_delayed) entrance_admitted <= 1'h1;
+    else if (entrance_step_d1) entrance_admitted <= 1'h1;
   always @(posedge clk)
-    if (_0519_) entrance_delayed <= 1'h0;
-    else entrance_delayed <= entrance_step_12;
+    if (_0519_) entrance_step_d1 <= 1'h0;
+    else entrance_step_d1 <= entrance_step_12;
   always @(posedge clk)
     if (_0534_) entrance__signal <= 1'h0;
     else if (_0901_) entrance__signal <= 1'h1;
@@ -4569,7 +4569,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     else if (interlock_request__valid) interlock_wanted <= registers__request__payload[0];
   always @(posedge clk)
     if (_0536_) interlock_quiet <= 25'h0000000;
-    else interlock_quiet <= _0721_[24:0];
+    else interlock_quiet <= _0724_[24:0];
   always @(posedge clk)
     if (_0519_) outputs_train3_left <= 21'h000000;
     else outputs_train3_left <= _0195_;
@@ -4658,11 +4658,11 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   always @(posedge clk)
     if (front_detection_energy0_once_o__valid) front_band0_high_state[21:5] <= _0996_[21:5];
   always @(posedge clk)
-    if (front_detection_band0_high_delayed_9)
+    if (front_detection_band0_high_i__valid_d1)
       if (_1121_) front_detection_band0_high_state[4:0] <= 5'h00;
       else front_detection_band0_high_state[4:0] <= front_detection_band0_high_old[4:0];
   always @(posedge clk)
-    if (front_detection_band0_high_delayed_9) front_detection_band0_high_state[21:5] <= _1122_[21:5];
+    if (front_detection_band0_high_i__valid_d1) front_detection_band0_high_state[21:5] <= _1122_[21:5];
   assign _0089_ = _1606_ | _1649_;
   assign _0087_ = _1641_ | _1638_;
   assign _0088_ = _1605_ | _1606_;
@@ -4676,22 +4676,22 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0096_ = _1858_ | _1869_;
   assign _0097_ = _1827_ | _1828_;
   assign _0099_ = _0866_ | _0867_;
-  assign _0100_ = _1207_ | _1206_;
-  assign _0101_ = _1211_ | _1210_;
-  assign _0102_ = _1215_ | _1214_;
-  assign _0103_ = _1219_ | _1218_;
-  assign _0104_ = _1223_ | _1222_;
-  assign _0105_ = _1227_ | _1226_;
-  assign _0106_ = _1231_ | _1230_;
-  assign _0107_ = _1235_ | _1234_;
-  assign _0108_ = _1241_ | _1240_;
-  assign _0109_ = _1245_ | _1244_;
-  assign _0110_ = _1249_ | _1248_;
-  assign _0111_ = _1253_ | _1252_;
-  assign _0112_ = _1257_ | _1256_;
-  assign _0113_ = _1261_ | _1260_;
-  assign _0114_ = _1265_ | _1264_;
-  assign _0115_ = _1269_ | _1268_;
+  assign _0100_ = _1194_ | _1193_;
+  assign _0101_ = _1198_ | _1197_;
+  assign _0102_ = _1202_ | _1201_;
+  assign _0103_ = _1206_ | _1205_;
+  assign _0104_ = _1210_ | _1209_;
+  assign _0105_ = _1214_ | _1213_;
+  assign _0106_ = _1218_ | _1217_;
+  assign _0107_ = _1222_ | _1221_;
+  assign _0108_ = _1228_ | _1227_;
+  assign _0109_ = _1232_ | _1231_;
+  assign _0110_ = _1236_ | _1235_;
+  assign _0111_ = _1240_ | _1239_;
+  assign _0112_ = _1244_ | _1243_;
+  assign _0113_ = _1248_ | _1247_;
+  assign _0114_ = _1252_ | _1251_;
+  assign _0115_ = _1256_ | _1255_;
   assign _0116_ = _1419_ | _1408_;
   assign _0117_ = _1007_ | _1008_;
   assign _0118_ = _1057_ | _1055_;
@@ -4705,20 +4705,20 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0066_ = | { _0095_, _1754_, _1779_ };
   assign _0067_ = | { _1828_, _1827_, _1852_ };
   assign _0068_ = | { _0098_, _1827_, _1852_ };
-  assign _0069_ = | { _0100_, _1209_, _1208_ };
-  assign _0070_ = | { _0102_, _1217_, _1216_ };
-  assign _0071_ = | { _0101_, _0100_, _1213_, _1212_, _1209_, _1208_ };
-  assign _0072_ = | { _0104_, _1225_, _1224_ };
-  assign _0073_ = | { _0106_, _1233_, _1232_ };
-  assign _0074_ = | { _0105_, _0104_, _1229_, _1228_, _1225_, _1224_ };
-  assign _0075_ = | { _0103_, _0102_, _0101_, _0100_, _1221_, _1220_, _1217_, _1216_, _1213_, _1212_, _1209_, _1208_ };
-  assign _0076_ = | { _0108_, _1243_, _1242_ };
-  assign _0077_ = | { _0110_, _1251_, _1250_ };
-  assign _0078_ = | { _0109_, _0108_, _1247_, _1246_, _1243_, _1242_ };
-  assign _0079_ = | { _0112_, _1259_, _1258_ };
-  assign _0080_ = | { _0114_, _1267_, _1266_ };
-  assign _0081_ = | { _0113_, _0112_, _1263_, _1262_, _1259_, _1258_ };
-  assign _0082_ = | { _0111_, _0110_, _0109_, _0108_, _1255_, _1254_, _1251_, _1250_, _1247_, _1246_, _1243_, _1242_ };
+  assign _0069_ = | { _0100_, _1196_, _1195_ };
+  assign _0070_ = | { _0102_, _1204_, _1203_ };
+  assign _0071_ = | { _0101_, _0100_, _1200_, _1199_, _1196_, _1195_ };
+  assign _0072_ = | { _0104_, _1212_, _1211_ };
+  assign _0073_ = | { _0106_, _1220_, _1219_ };
+  assign _0074_ = | { _0105_, _0104_, _1216_, _1215_, _1212_, _1211_ };
+  assign _0075_ = | { _0103_, _0102_, _0101_, _0100_, _1208_, _1207_, _1204_, _1203_, _1200_, _1199_, _1196_, _1195_ };
+  assign _0076_ = | { _0108_, _1230_, _1229_ };
+  assign _0077_ = | { _0110_, _1238_, _1237_ };
+  assign _0078_ = | { _0109_, _0108_, _1234_, _1233_, _1230_, _1229_ };
+  assign _0079_ = | { _0112_, _1246_, _1245_ };
+  assign _0080_ = | { _0114_, _1254_, _1253_ };
+  assign _0081_ = | { _0113_, _0112_, _1250_, _1249_, _1246_, _1245_ };
+  assign _0082_ = | { _0111_, _0110_, _0109_, _0108_, _1242_, _1241_, _1238_, _1237_, _1234_, _1233_, _1230_, _1229_ };
   assign _0083_ = | { _1039_, _1009_, _1008_ };
   assign _0084_ = | { _1053_, _1032_, _1030_ };
   assign _0085_ = | { _1051_, _1039_, _1009_, _1008_, _1007_, _1006_ };
@@ -4807,64 +4807,64 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0214_ = bursts_fifos__signature__en ? _0882_ : 2'hx;
   assign _0215_ = _0881_ ? 2'h2 : _0214_;
   assign _0216_ = _0099_ ? _0213_ : _0215_;
-  assign _0217_ = _1206_ ? 2'h3 : 2'h1;
-  assign _0218_ = _1208_ ? 3'h4 : 3'h2;
+  assign _0217_ = _1193_ ? 2'h3 : 2'h1;
+  assign _0218_ = _1195_ ? 3'h4 : 3'h2;
   assign _0219_ = _0100_ ? { 1'h1, _0217_ } : _0218_;
-  assign _0220_ = _1210_ ? 4'h8 : 4'h7;
-  assign _0221_ = _1212_ ? 1'h1 : 1'h0;
+  assign _0220_ = _1197_ ? 4'h8 : 4'h7;
+  assign _0221_ = _1199_ ? 1'h1 : 1'h0;
   assign _0222_ = _0101_ ? _0220_ : { 3'h2, _0221_ };
   assign _0223_ = _0069_ ? { 1'h1, _0219_ } : _0222_;
-  assign _0224_ = _1214_ ? 2'h2 : 2'h0;
-  assign _0225_ = _1216_ ? 2'h3 : 2'h1;
+  assign _0224_ = _1201_ ? 2'h2 : 2'h0;
+  assign _0225_ = _1203_ ? 2'h3 : 2'h1;
   assign _0226_ = _0102_ ? { 3'h4, _0224_ } : { 3'h3, _0225_ };
-  assign _0227_ = _1218_ ? 2'h3 : 2'h1;
-  assign _0228_ = _1220_ ? 2'h3 : 2'h1;
+  assign _0227_ = _1205_ ? 2'h3 : 2'h1;
+  assign _0228_ = _1207_ ? 2'h3 : 2'h1;
   assign _0229_ = _0103_ ? { 2'h2, _0227_ } : { 2'h1, _0228_ };
   assign _0230_ = _0070_ ? _0226_ : { 1'h0, _0229_ };
   assign _0231_ = _0071_ ? { 1'h1, _0223_ } : _0230_;
-  assign _0232_ = _1222_ ? 1'h1 : 1'h0;
-  assign _0233_ = _1224_ ? 2'h3 : 2'h1;
+  assign _0232_ = _1209_ ? 1'h1 : 1'h0;
+  assign _0233_ = _1211_ ? 2'h3 : 2'h1;
   assign _0234_ = _0104_ ? { 5'h11, _0232_ } : { 4'h7, _0233_ };
-  assign _0235_ = _1226_ ? 2'h3 : 2'h1;
-  assign _0236_ = _1228_ ? 2'h3 : 2'h1;
+  assign _0235_ = _1213_ ? 2'h3 : 2'h1;
+  assign _0236_ = _1215_ ? 2'h3 : 2'h1;
   assign _0237_ = _0105_ ? { 2'h2, _0235_ } : { 2'h1, _0236_ };
   assign _0238_ = _0072_ ? _0234_ : { 2'h1, _0237_ };
-  assign _0239_ = _1230_ ? 2'h2 : 2'h0;
-  assign _0240_ = _1232_ ? 3'h5 : 3'h3;
+  assign _0239_ = _1217_ ? 2'h2 : 2'h0;
+  assign _0240_ = _1219_ ? 3'h5 : 3'h3;
   assign _0241_ = _0106_ ? { 3'h4, _0239_ } : { 2'h1, _0240_ };
-  assign _0242_ = _1234_ ? 4'h8 : 4'h6;
-  assign _0243_ = _1236_ ? 2'h3 : 2'h0;
+  assign _0242_ = _1221_ ? 4'h8 : 4'h6;
+  assign _0243_ = _1223_ ? 2'h3 : 2'h0;
   assign _0244_ = _0107_ ? _0242_ : { 2'h0, _0243_ };
   assign _0245_ = _0073_ ? _0241_ : { 1'h0, _0244_ };
   assign _0246_ = _0074_ ? _0238_ : { 1'h0, _0245_ };
   assign front_detection_threshold0_log_energy_fraction = _0075_ ? { 1'h1, _0231_ } : _0246_;
-  assign _0247_ = _1240_ ? 2'h3 : 2'h1;
-  assign _0248_ = _1242_ ? 3'h4 : 3'h2;
+  assign _0247_ = _1227_ ? 2'h3 : 2'h1;
+  assign _0248_ = _1229_ ? 3'h4 : 3'h2;
   assign _0249_ = _0108_ ? { 1'h1, _0247_ } : _0248_;
-  assign _0250_ = _1244_ ? 4'h8 : 4'h7;
-  assign _0251_ = _1246_ ? 1'h1 : 1'h0;
+  assign _0250_ = _1231_ ? 4'h8 : 4'h7;
+  assign _0251_ = _1233_ ? 1'h1 : 1'h0;
   assign _0252_ = _0109_ ? _0250_ : { 3'h2, _0251_ };
   assign _0253_ = _0076_ ? { 1'h1, _0249_ } : _0252_;
-  assign _0254_ = _1248_ ? 2'h2 : 2'h0;
-  assign _0255_ = _1250_ ? 2'h3 : 2'h1;
+  assign _0254_ = _1235_ ? 2'h2 : 2'h0;
+  assign _0255_ = _1237_ ? 2'h3 : 2'h1;
   assign _0256_ = _0110_ ? { 3'h4, _0254_ } : { 3'h3, _0255_ };
-  assign _0257_ = _1252_ ? 2'h3 : 2'h1;
-  assign _0258_ = _1254_ ? 2'h3 : 2'h1;
+  assign _0257_ = _1239_ ? 2'h3 : 2'h1;
+  assign _0258_ = _1241_ ? 2'h3 : 2'h1;
   assign _0259_ = _0111_ ? { 2'h2, _0257_ } : { 2'h1, _0258_ };
   assign _0260_ = _0077_ ? _0256_ : { 1'h0, _0259_ };
   assign _0261_ = _0078_ ? { 1'h1, _0253_ } : _0260_;
-  assign _0262_ = _1256_ ? 1'h1 : 1'h0;
-  assign _0263_ = _1258_ ? 2'h3 : 2'h1;
+  assign _0262_ = _1243_ ? 1'h1 : 1'h0;
+  assign _0263_ = _1245_ ? 2'h3 : 2'h1;
   assign _0264_ = _0112_ ? { 5'h11, _0262_ } : { 4'h7, _0263_ };
-  assign _0265_ = _1260_ ? 2'h3 : 2'h1;
-  assign _0266_ = _1262_ ? 2'h3 : 2'h1;
+  assign _0265_ = _1247_ ? 2'h3 : 2'h1;
+  assign _0266_ = _1249_ ? 2'h3 : 2'h1;
   assign _0267_ = _0113_ ? { 2'h2, _0265_ } : { 2'h1, _0266_ };
   assign _0268_ = _0079_ ? _0264_ : { 2'h1, _0267_ };
-  assign _0269_ = _1264_ ? 2'h2 : 2'h0;
-  assign _0270_ = _1266_ ? 3'h5 : 3'h3;
+  assign _0269_ = _1251_ ? 2'h2 : 2'h0;
+  assign _0270_ = _1253_ ? 3'h5 : 3'h3;
   assign _0271_ = _0114_ ? { 3'h4, _0269_ } : { 2'h1, _0270_ };
-  assign _0272_ = _1268_ ? 4'h8 : 4'h6;
-  assign _0273_ = _1270_ ? 2'h3 : 2'h0;
+  assign _0272_ = _1255_ ? 4'h8 : 4'h6;
+  assign _0273_ = _1257_ ? 2'h3 : 2'h0;
   assign _0274_ = _0115_ ? _0272_ : { 2'h0, _0273_ };
   assign _0275_ = _0080_ ? _0271_ : { 1'h0, _0274_ };
   assign _0276_ = _0081_ ? _0268_ : { 1'h0, _0275_ };
@@ -4878,8 +4878,8 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign front_clustering_compare = _1030_ ? _1062_ : _0282_;
   assign front_clustering_means_move = _1053_ ? 1'h1 : 1'h0;
   assign front_clustering_sizes__write = _0117_ ? 1'h1 : front_clustering_means_move;
-  assign _0283_ = _1008_ ? _0767_[7:0] : _0768_[7:0];
-  assign _0284_ = _1053_ ? _0768_[7:0] : 8'h00;
+  assign _0283_ = _1008_ ? _0770_[7:0] : _0771_[7:0];
+  assign _0284_ = _1053_ ? _0771_[7:0] : 8'h00;
   assign front_clustering_sizes__write_at = _0117_ ? _0283_ : _0284_;
   assign _0285_ = _1053_ ? front_clustering_size : 16'h0000;
   assign front_clustering_sizes__new = _1007_ ? front_clustering_size : _0285_;
@@ -4892,7 +4892,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0292_ = _1006_ ? _1049_ : _1050_;
   assign _0293_ = _1007_ ? 4'ha : _0292_;
   assign _0294_ = _0083_ ? _0291_ : _0293_;
-  assign _0295_ = _1053_ ? 2'h2 : { 1'h0, _0759_[0] };
+  assign _0295_ = _1053_ ? 2'h2 : { 1'h0, _0763_[0] };
   assign _0296_ = _1030_ ? _1052_ : { 2'h1, _0295_ };
   assign _0297_ = _1055_ ? _1054_ : _1056_;
   assign _0298_ = _1025_ ? _1058_ : 4'hx;
@@ -4901,7 +4901,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0301_ = _0085_ ? _0294_ : _0300_;
   assign _0302_ = _1032_ ? _1018_ : 3'hx;
   assign _0303_ = _1006_ ? _1046_ : _0302_;
-  assign _0304_ = _1032_ ? _0764_[15:0] : 16'hxxxx;
+  assign _0304_ = _1032_ ? _0767_[15:0] : 16'hxxxx;
   assign _0305_ = _1006_ ? _1045_ : _0304_;
   assign _0306_ = _1009_ ? _1040_ : 1'h1;
   assign _0307_ = _1039_ ? _1038_ : _0306_;
@@ -4914,7 +4914,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0314_ = _1032_ ? _1037_ : 8'hxx;
   assign _0315_ = _1030_ ? _1036_ : _0314_;
   assign _0316_ = _0086_ ? _0313_ : _0315_;
-  assign _0317_ = _1008_ ? _0762_[7:0] : _1027_;
+  assign _0317_ = _1008_ ? _0765_[7:0] : _1027_;
   assign _0318_ = _1009_ ? _1026_ : _0317_;
   assign _0319_ = _1032_ ? _1031_ : 8'hxx;
   assign _0320_ = _1030_ ? _1029_ : _0319_;
@@ -4963,18 +4963,18 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0357_ = { _0085_, _0083_, events__ready_154, _1039_ } != 4'hd;
   assign _0358_ = { _0085_, _0084_, _0118_, front_clustering_means_done } != 2'h2;
   assign _0359_ = | { _0085_, _0084_, _0118_, front_schedule_start };
-  assign _0360_ = { _1006_, front_clustering_delayed_50 } != 2'h2;
+  assign _0360_ = { _1006_, front_clustering_found_d1 } != 2'h2;
   assign _0361_ = | { _1032_, _1006_ };
   assign _0362_ = { _1021_, _1006_ } != 2'h3;
-  assign _0363_ = { _0119_, _0083_, _1006_, front_clustering_delayed_50 } != 4'hb;
-  assign _0364_ = | { _0119_, _0083_, front_clustering_delayed_53 };
+  assign _0363_ = { _0119_, _0083_, _1006_, front_clustering_found_d1 } != 4'hb;
+  assign _0364_ = | { _0119_, _0083_, front_clustering_frozen__old_d1 };
   assign _0365_ = { _0119_, _0083_, _1006_, _1012_ } != 4'h8;
   assign _0366_ = { _0119_, _0083_, front_clustering_means_done, _1006_ } != 4'h8;
   assign _0367_ = { _0083_, events__ready_154, _1009_ } != 3'h5;
   assign _0368_ = | { _0119_, _0083_, _1032_ };
   assign _0369_ = { _0083_, events__ready_154, _1039_ } != 3'h5;
-  assign _0370_ = { _0086_, _1009_, _1008_, front_clustering_delayed_50 } != 4'h9;
-  assign _0371_ = | { _0086_, _1030_, front_clustering_delayed_53 };
+  assign _0370_ = { _0086_, _1009_, _1008_, front_clustering_found_d1 } != 4'h9;
+  assign _0371_ = | { _0086_, _1030_, front_clustering_frozen__old_d1 };
   assign _0372_ = { _0086_, _1030_, _1012_ } != 2'h2;
   assign _0373_ = { _0086_, events__ready_154, _1009_ } != 3'h5;
   assign _0374_ = | { _0086_, _1032_, _1030_ };
@@ -4988,10 +4988,10 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0382_ = { _0116_, _1416_, _1408_ } != 3'h5;
   assign _0383_ = { _0116_, _1410_ } != 1'h1;
   assign _0384_ = | { _0116_, _1414_ };
-  assign _0385_ = | { _1419_, _1407_ };
-  assign _0386_ = { _1419_, _1410_ } != 1'h1;
-  assign _0387_ = { _1419_, _1414_ } != 1'h1;
-  assign _0388_ = | { front_schedule_frames_ripe, _1419_ };
+  assign _0385_ = | { _1419_, front_schedule_due };
+  assign _0386_ = | { _1419_, _1407_ };
+  assign _0387_ = { _1419_, _1410_ } != 1'h1;
+  assign _0388_ = { _1419_, _1414_ } != 1'h1;
   assign _0389_ = { front_schedule_queue_r_rdy, _1419_ } != 1'h1;
   assign _0390_ = | { _1441_, _1443_ };
   assign _0391_ = | { front_schedule_queue_r_port__en, front_schedule_queue_r_en };
@@ -5059,7 +5059,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0453_ = & { front_detection_dead0_write, _0985_ };
   assign _0454_ = & { front_detection_band0_o__valid_16, _0999_ };
   assign _0455_ = & { _0347_, _0337_, _0336_, _0335_, _0334_, pins__armed };
-  assign _0456_ = & { front_detection_energy0_delayed_33, _1004_ };
+  assign _0456_ = & { front_detection_energy0_o__valid_d2, _1004_ };
   assign _0457_ = & { front_file_t1_selected, registers__request__payload[52] };
   assign _0458_ = & { front_file_t2_selected, registers__request__payload[52] };
   assign _0459_ = & { _0350_, _0349_, _0348_ };
@@ -5069,10 +5069,10 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0463_ = & { _0361_, _0360_ };
   assign _0464_ = & { _0369_, _0368_, _0367_, _0366_, _0365_, _0364_, _0363_ };
   assign _0465_ = & { _0375_, _0374_, _0373_, _0372_, _0371_, _0370_ };
-  assign _0466_ = & { _1006_, front_clustering_delayed_50 };
-  assign _0467_ = & { front_clustering_nearest_delayed_6, _1106_ };
-  assign _0468_ = & { front_clustering_nearest_delayed_6, _1104_ };
-  assign _0469_ = & { _0378_, front_clustering_nearest_delayed_6 };
+  assign _0466_ = & { _1006_, front_clustering_found_d1 };
+  assign _0467_ = & { front_clustering_nearest_i__valid_d2, _1106_ };
+  assign _0468_ = & { front_clustering_nearest_i__valid_d2, _1104_ };
+  assign _0469_ = & { _0378_, front_clustering_nearest_i__valid_d2 };
   assign _0470_ = & { front_detection_dead0_write, front_features_samples_position_last };
   assign _0471_ = & { front_features_noise0_step, front_features_noises_position_last };
   assign _0472_ = & { front_features_noise0_step, front_features_noise0_position_last };
@@ -5093,9 +5093,9 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0487_ = & { front_detection_energy0_i__valid_8, _1172_ };
   assign _0488_ = & { front_detection_energy0_once_o__valid, _1170_ };
   assign _0489_ = & { _1166_, front_detection_band0_o__valid_16 };
-  assign _0490_ = & { front_detection_threshold0_log_energy_o__valid, _1273_ };
-  assign _0491_ = & { front_detection_threshold0_log_energy_o__valid, _1276_, _1273_ };
-  assign _0492_ = & { front_detection_threshold0_log_energy_o__valid, _1271_ };
+  assign _0490_ = & { front_detection_threshold0_log_energy_o__valid, _1260_ };
+  assign _0491_ = & { front_detection_threshold0_log_energy_o__valid, _1263_, _1260_ };
+  assign _0492_ = & { front_detection_threshold0_log_energy_o__valid, _1258_ };
   assign _0493_ = & { _1148_, front_detection_threshold0_o__valid_35 };
   assign _0494_ = & { _0060_, _0879_, _0867_, bursts_fifos_tidying };
   assign _0495_ = & { _0868_, bursts_fifos__signature__en };
@@ -5120,11 +5120,11 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0514_ = | { _0056_, file_phase_us_selected, rst };
   assign _0515_ = | { _0056_, file_delay_ms_selected, rst };
   assign _0516_ = | { routes_done, rst };
-  assign _0517_ = | { bursts_window_ms_done, rst };
-  assign _0518_ = | { bursts_count_50_done, rst };
+  assign _0517_ = | { bursts_window_ms_table_done, rst };
+  assign _0518_ = | { bursts_count_table_done, rst };
   assign _0519_ = | { rst, restart };
-  assign _0520_ = | { front_detection_k_83__signal_7, rst };
-  assign _0521_ = | { front_detection_enable_84__signal_7, rst };
+  assign _0520_ = | { front_detection_thresholds__signal_7, rst };
+  assign _0521_ = | { front_detection_enables__signal_7, rst };
   assign _0522_ = | { front_frozen_done, rst };
   assign _0523_ = | { _0057_, front_file_t1_selected, rst };
   assign _0524_ = | { _0057_, front_file_t2_selected, rst };
@@ -5165,7 +5165,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0835_ = ~ bursts_o__valid;
   assign bursts_empty = _0832_ & _0835_;
   assign _0836_ = bursts_i__valid & bursts_empty;
-  assign _0552_[7:0] = { front_schedule_job[4:0], 3'h0 } + front_clustering_labels__payload[7:0];
+  assign _0553_[7:0] = { front_schedule_job[4:0], 3'h0 } + front_clustering_labels__payload[7:0];
   assign _0837_ = ! front_clustering_labels__payload[15:8];
   assign _0838_ = front_clustering_labels__payload[7:0] < 4'h8;
   assign _0833_ = _0837_ & _0838_;
@@ -5175,49 +5175,49 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0841_ = bursts_o__ready ? 1'h0 : 1'hx;
   assign _0842_ = _0836_ ? _0834_ : _0841_;
   assign _0843_ = bursts_fifos_spikes__ready ? 1'h1 : _0842_;
-  assign _0729_[7:0] = bursts_count_50__signal + 1'h1;
-  assign _0845_ = bursts_count_50__signal != 8'hff;
-  assign bursts_count_50__signature__addr = bursts_port__held ? bursts_port__read_at : registers__request__payload[39:32];
-  assign bursts_count_50_port_1895_0 = registers__request__payload[52] ? 5'h00 : bursts_count;
+  assign _0725_[7:0] = bursts_count_table__signal + 1'h1;
+  assign _0845_ = bursts_count_table__signal != 8'hff;
+  assign bursts_count_table__signature__addr = bursts_port__held ? bursts_port__read_at : registers__request__payload[39:32];
+  assign bursts_count_table_port_1895_0 = registers__request__payload[52] ? 5'h00 : bursts_count;
   assign _0846_ = file_count_selected & _0844_;
   assign _0847_ = _0846_ & _0832_;
-  assign _0848_ = ~ bursts_count_50_clearing;
+  assign _0848_ = ~ bursts_count_table_clearing;
   assign _0849_ = _0847_ & _0848_;
   assign _0850_ = _0849_ & registers__request__payload[52];
   assign _0851_ = bursts_port__held ? 5'h00 : registers__request__payload[4:0];
-  assign bursts_count_50_writer__data = bursts_count_50_clearing ? 5'h03 : _0851_;
+  assign bursts_count_table_writer__data = bursts_count_table_clearing ? 5'h03 : _0851_;
   assign _0852_ = bursts_port__held ? 8'h00 : registers__request__payload[39:32];
-  assign bursts_count_50_writer__addr = bursts_count_50_clearing ? bursts_count_50__signal : _0852_;
+  assign bursts_count_table_writer__addr = bursts_count_table_clearing ? bursts_count_table__signal : _0852_;
   assign _0853_ = bursts_port__held ? 1'h0 : _0850_;
-  assign bursts_count_50_writer__en = bursts_count_50_clearing ? 1'h1 : _0853_;
-  assign _0854_ = bursts_count_50_clearing ? _0845_ : 1'h0;
+  assign bursts_count_table_writer__en = bursts_count_table_clearing ? 1'h1 : _0853_;
+  assign _0854_ = bursts_count_table_clearing ? _0845_ : 1'h0;
   assign _0874_ = bursts_count > 1'h1;
   assign _0875_ = bursts_fifos__signature__data[8:4] + 1'h1;
   assign _0876_ = _0875_ >= bursts_count;
   assign _0877_ = _0874_ & _0876_;
   assign _0878_ = bursts_fifos_tidying ? outputs_time[20:0] : bursts_o__payload[20:0];
-  assign _0643_[20:0] = _0878_ - bursts_fifos__signature__data_33;
+  assign _0644_[20:0] = _0878_ - bursts_fifos__signature__data_33;
   assign _0856_ = ~ bursts_fifos_emptying_12;
   assign _0857_ = | bursts_fifos__signature__data[8:4];
   assign _0858_ = _0856_ & _0857_;
   assign _0859_ = _0858_ & bursts_fifos_age[20];
-  assign _0636_[7:0] = bursts_fifos_swept + 1'h1;
-  assign _0635_[7:0] = _0879_ ? 8'h00 : _0636_[7:0];
+  assign _0638_[7:0] = bursts_fifos_swept + 1'h1;
+  assign _0636_[7:0] = _0879_ ? 8'h00 : _0638_[7:0];
   assign _0879_ = bursts_fifos_swept == 8'hff;
   assign _0855_ = bursts_fifos_quarter != outputs_time[20:19];
   assign _0880_ = _0871_ ? bursts_fifos_swept : bursts_port__read_at;
-  assign _0653_[3:0] = bursts_count[3:0] - 1'h1;
-  assign _0652_[3:0] = bursts_fifos_tidying ? bursts_fifos__signature__data[7:4] : _0653_[3:0];
-  assign _0650_[3:0] = $signed(bursts_fifos__signature__data[3:0]) - $signed(_0652_[3:0]);
-  assign _0647_[4:0] = bursts_fifos__signature__data[8:4] - _0859_;
+  assign _0651_[3:0] = bursts_count[3:0] - 1'h1;
+  assign _0650_[3:0] = bursts_fifos_tidying ? bursts_fifos__signature__data[7:4] : _0651_[3:0];
+  assign _0649_[3:0] = $signed(bursts_fifos__signature__data[3:0]) - $signed(_0650_[3:0]);
+  assign _0648_[4:0] = bursts_fifos__signature__data[8:4] - _0859_;
   assign _0860_ = bursts_fifos_age <= bursts_fifos__like;
   assign _0861_ = bursts_fifos__signal_24 & _0860_;
   assign _0862_ = bursts_fifos__signal_23 | _0861_;
-  assign _0646_[3:0] = bursts_fifos__signature__data[3:0] + 1'h1;
+  assign _0647_[3:0] = bursts_fifos__signature__data[3:0] + 1'h1;
   assign _0864_ = bursts_fifos_fire | bursts_fifos_off;
   assign _0865_ = bursts_fifos__signature__data[8:4] != 5'h10;
-  assign _0645_[4:0] = bursts_fifos__signature__data[8:4] + _0865_;
-  assign _0644_[4:0] = _0864_ ? 5'h00 : _0645_[4:0];
+  assign _0646_[4:0] = bursts_fifos__signature__data[8:4] + _0865_;
+  assign _0645_[4:0] = _0864_ ? 5'h00 : _0646_[4:0];
   assign bursts_fifos__signature__en_29 = bursts_fifos_fsm_state == 1'h1;
   assign _0868_ = bursts_fifos__signal | bursts_port__held;
   assign _0863_ = ~ bursts_fifos_tidying;
@@ -5232,32 +5232,32 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign bursts_fifos_fire = _0867_ ? _0884_ : 1'h0;
   assign _0883_ = bursts_fifos_tidying ? 1'h0 : 1'h1;
   assign bursts_fifos_spikes__ready = _0867_ ? _0883_ : 1'h0;
-  assign _0885_ = bursts_fifos_emptying_12 ? 5'h00 : _0647_[4:0];
-  assign _0886_ = bursts_fifos_tidying ? _0885_ : _0644_[4:0];
+  assign _0885_ = bursts_fifos_emptying_12 ? 5'h00 : _0648_[4:0];
+  assign _0886_ = bursts_fifos_tidying ? _0885_ : _0645_[4:0];
   assign bursts_fifos_ring_writer__data_fill = _0867_ ? _0886_ : 5'h00;
   assign _0887_ = bursts_fifos_emptying_12 ? 4'h0 : bursts_fifos__signature__data[3:0];
-  assign _0888_ = bursts_fifos_tidying ? _0887_ : _0646_[3:0];
+  assign _0888_ = bursts_fifos_tidying ? _0887_ : _0647_[3:0];
   assign bursts_fifos_ring_writer__data_head = _0867_ ? _0888_ : 4'h0;
   assign bursts_fifos_ring_writer__en = _0867_ ? 1'h1 : 1'h0;
   assign _0867_ = bursts_fifos_fsm_state == 2'h3;
-  assign bursts_fifos__signature__addr_16 = _0881_ ? { bursts_fifos_ring_writer__addr, _0650_[3:0] } : 12'h000;
+  assign bursts_fifos__signature__addr_16 = _0881_ ? { bursts_fifos_ring_writer__addr, _0649_[3:0] } : 12'h000;
   assign _0881_ = bursts_fifos_fsm_state == 1'h1;
   assign bursts_fifos__signature__addr = bursts_fifos__signature__en ? _0880_ : 8'h00;
   assign bursts_fifos__signature__en = ! bursts_fifos_fsm_state;
-  assign _0757_[7:0] = bursts_window_ms__signal + 1'h1;
-  assign _0890_ = bursts_window_ms__signal != 8'hff;
+  assign _0761_[7:0] = bursts_window_ms_table__signal + 1'h1;
+  assign _0890_ = bursts_window_ms_table__signal != 8'hff;
   assign bursts_port_1924_0 = registers__request__payload[52] ? 19'h00000 : bursts_fifos_window;
   assign _0891_ = file_window_ms_selected & _0889_;
   assign _0892_ = _0891_ & _0832_;
-  assign _0893_ = ~ bursts_window_ms_clearing;
+  assign _0893_ = ~ bursts_window_ms_table_clearing;
   assign _0894_ = _0892_ & _0893_;
   assign _0895_ = _0894_ & registers__request__payload[52];
   assign _0896_ = bursts_port__held ? 19'h00000 : registers__request__payload[18:0];
-  assign bursts_window_ms_writer__data = bursts_window_ms_clearing ? 19'h002ee : _0896_;
-  assign bursts_window_ms_writer__addr = bursts_window_ms_clearing ? bursts_window_ms__signal : _0852_;
+  assign bursts_window_ms_table_writer__data = bursts_window_ms_table_clearing ? 19'h002ee : _0896_;
+  assign bursts_window_ms_table_writer__addr = bursts_window_ms_table_clearing ? bursts_window_ms_table__signal : _0852_;
   assign _0897_ = bursts_port__held ? 1'h0 : _0895_;
-  assign bursts_window_ms_writer__en = bursts_window_ms_clearing ? 1'h1 : _0897_;
-  assign _0898_ = bursts_window_ms_clearing ? _0890_ : 1'h0;
+  assign bursts_window_ms_table_writer__en = bursts_window_ms_table_clearing ? 1'h1 : _0897_;
+  assign _0898_ = bursts_window_ms_table_clearing ? _0890_ : 1'h0;
   assign entrance_o__valid = samples__valid & entrance_admitted;
   assign samples__ready = front_lanes__signal & entrance_admitted;
   assign entrance_position_step = entrance_o__valid & front_lanes__signal;
@@ -5267,12 +5267,12 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0901_ = _0899_ & _0900_;
   assign _0902_ = entrance_position_step & entrance_position_last;
   assign _0903_ = | entrance_left;
-  assign _0629_[11:0] = entrance_left - _0903_;
-  assign _0630_[11:0] = entrance_step_12 ? 12'haf0 : _0629_[11:0];
+  assign _0620_[11:0] = entrance_left - _0903_;
+  assign _0623_[11:0] = entrance_step_12 ? 12'haf0 : _0620_[11:0];
   assign _0904_ = _0901_ ? 1'h1 : 1'h0;
   assign _0905_ = entrance_position_slot == 5'h1e;
-  assign _0722_[4:0] = entrance_position_slot + 1'h1;
-  assign _0723_[4:0] = entrance_position_last ? 5'h00 : _0722_[4:0];
+  assign _0726_[4:0] = entrance_position_slot + 1'h1;
+  assign _0727_[4:0] = entrance_position_last ? 5'h00 : _0726_[4:0];
   assign _0942_ = bus__request__valid & _0906_;
   assign _0907_ = ~ file_done;
   assign _0911_ = _0942_ & _0907_;
@@ -5300,19 +5300,19 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0959_ = registers__request__payload[51:32] == 18'h20318;
   assign _0016_ = registers__request__payload[51:32] == 18'h20319;
   assign _0961_ = registers__request__payload[51:32] == 18'h2031a;
-  assign _0844_ = ~ bursts_count_50_done;
-  assign _0889_ = ~ bursts_window_ms_done;
+  assign _0844_ = ~ bursts_count_table_done;
+  assign _0889_ = ~ bursts_window_ms_table_done;
   assign _0908_ = | { _0846_, _0891_, _0916_ };
   assign _0909_ = ~ _0908_;
   assign _0910_ = file__signal & _0909_;
   assign _0912_ = ~ _0910_;
   assign _0913_ = file__signal & _0912_;
   assign _0914_ = _0911_ | _0913_;
-  assign _0919_ = file_count_selected ? bursts_count_50_port_1895_0 : 5'h00;
+  assign _0919_ = file_count_selected ? bursts_count_table_port_1895_0 : 5'h00;
   assign _0920_ = file_window_ms_selected ? bursts_port_1924_0 : 19'h00000;
-  assign _0756_[18:0] = _0919_ | _0920_;
+  assign _0760_[18:0] = _0919_ | _0920_;
   assign _0921_ = file_route_selected ? file_port_2975_0 : 2'h0;
-  assign _0922_ = { 13'h0000, _0756_[18:0] } | _0921_;
+  assign _0922_ = { 13'h0000, _0760_[18:0] } | _0921_;
   assign _0924_ = file_delay_ms_selected ? file_port_19_0 : 21'h000000;
   assign _0925_ = _0922_ | _0924_;
   assign _0926_ = file_phase_us_selected ? file_port_25_0 : 21'h000000;
@@ -5332,72 +5332,72 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0940_ = file_interrupted_selected ? fields__interrupted : 32'd0;
   assign _0941_ = _0939_ | _0940_;
   assign _0962_ = | { front_frozen_clearing, front_sizes_clearing, front_means_clearing };
-  assign _0963_ = front_detection_k_83_clearing | _0962_;
+  assign _0963_ = front_detection_thresholds_clearing | _0962_;
   assign front_hold = _0963_ | front_full;
   assign front_idle = front_idle_170 & front_idle_171;
   assign _0964_ = front_dropped_204 + front_alignment0_overlapped;
   always @(posedge clk)
-    front_delayed_178 <= front_band0_o__payload_17;
+    front_o__payload_d1 <= front_band0_o__payload_17;
   always @(posedge clk)
-    front_delayed_180 <= front_delayed_178;
+    front_o__payload_d2 <= front_o__payload_d1;
   always @(posedge clk)
-    front_delayed_181 <= front_delayed_180;
+    front_o__payload_d3 <= front_o__payload_d2;
   always @(posedge clk)
-    front_delayed_182 <= front_delayed_181;
+    front_o__payload_d4 <= front_o__payload_d3;
   always @(posedge clk)
-    front_delayed_183 <= front_delayed_182;
+    front_o__payload_d5 <= front_o__payload_d4;
   always @(posedge clk)
-    front_delayed_184 <= front_delayed_183;
+    front_o__payload_d6 <= front_o__payload_d5;
   always @(posedge clk)
-    front_delayed_185 <= front_delayed_184;
+    front_o__payload_d7 <= front_o__payload_d6;
   always @(posedge clk)
-    front_delayed <= front_delayed_185;
+    front_o__payload_d8 <= front_o__payload_d7;
   always @(posedge clk)
-    front_delayed_186 <= front_detection_muted_58;
+    front_muted_d1 <= front_detection_muted_58;
   always @(posedge clk)
-    front_delayed_187 <= front_delayed_186;
+    front_muted_d2 <= front_muted_d1;
   always @(posedge clk)
-    front_delayed_188 <= front_delayed_187;
+    front_muted_d3 <= front_muted_d2;
   always @(posedge clk)
-    front_delayed_189 <= front_delayed_188;
+    front_muted_d4 <= front_muted_d3;
   always @(posedge clk)
-    front_delayed_190 <= front_delayed_189;
+    front_muted_d5 <= front_muted_d4;
   always @(posedge clk)
-    front_delayed_191 <= front_delayed_190;
+    front_muted_d6 <= front_muted_d5;
   always @(posedge clk)
-    front_delayed_192 <= front_delayed_191;
+    front_muted_d7 <= front_muted_d6;
   always @(posedge clk)
-    front_delayed_193 <= front_delayed_192;
+    front_muted_d8 <= front_muted_d7;
   always @(posedge clk)
-    front_delayed_194 <= front_delayed_193;
+    front_muted_d9 <= front_muted_d8;
   always @(posedge clk)
-    front_delayed_195 <= front_delayed_194;
+    front_muted_d10 <= front_muted_d9;
   always @(posedge clk)
-    front_delayed_196 <= front_delayed_195;
+    front_muted_d11 <= front_muted_d10;
   always @(posedge clk)
-    front_delayed_197 <= front_delayed_196;
+    front_muted_d12 <= front_muted_d11;
   always @(posedge clk)
-    front_delayed_198 <= front_delayed_197;
+    front_muted_d13 <= front_muted_d12;
   always @(posedge clk)
-    front_delayed_199 <= front_delayed_198;
+    front_muted_d14 <= front_muted_d13;
   always @(posedge clk)
-    front_delayed_200 <= front_delayed_199;
+    front_muted_d15 <= front_muted_d14;
   always @(posedge clk)
-    front_delayed_201 <= front_delayed_200;
+    front_muted_d16 <= front_muted_d15;
   always @(posedge clk)
-    front_delayed_202 <= front_delayed_201;
+    front_muted_d17 <= front_muted_d16;
   always @(posedge clk)
-    front_delayed_123 <= front_delayed_202;
+    front_muted_d18 <= front_muted_d17;
   always @(posedge clk)
     front_blank <= outputs_blank;
-  assign _0816_[4:0] = front_alignment0_old[20:16] + 1'h1;
+  assign _0818_[4:0] = front_alignment0_old[20:16] + 1'h1;
   assign _0979_ = ~ _0978_;
-  assign _0980_ = _0969_ ? _0979_ : front_alignment0_delayed_14[16];
-  assign _0815_[4:0] = front_alignment0_old[26:22] - _0971_;
+  assign _0980_ = _0969_ ? _0979_ : front_alignment0_i__payload_d2[16];
+  assign _0817_[4:0] = front_alignment0_old[26:22] - _0971_;
   assign _0971_ = | front_alignment0_old[26:22];
   assign _0972_ = _0970_ & _0971_;
-  assign _0970_ = $signed(front_alignment0_delayed_14[15:0]) < $signed(front_alignment0_old[15:0]);
-  assign _0973_ = _0970_ | front_alignment0_delayed_14[17];
+  assign _0970_ = $signed(front_alignment0_i__payload_d2[15:0]) < $signed(front_alignment0_old[15:0]);
+  assign _0973_ = _0970_ | front_alignment0_i__payload_d2[17];
   assign _0974_ = front_alignment0_old[20:16] >= 4'hc;
   assign _0965_ = _0973_ | _0974_;
   assign _0966_ = _0969_ ? _0972_ : _0965_;
@@ -5405,21 +5405,21 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0976_ = _0969_ & _0975_;
   assign _0977_ = front_alignment0_old[20:16] == 5'h16;
   assign _0978_ = _0976_ & _0977_;
-  assign _0968_ = ~ front_alignment0_delayed_14[17];
+  assign _0968_ = ~ front_alignment0_i__payload_d2[17];
   assign _0969_ = front_alignment0_old[21] & _0968_;
   assign _0981_ = front_features_noise0_step & _0969_;
-  assign _0982_ = _0981_ & front_alignment0_delayed_14[16];
+  assign _0982_ = _0981_ & front_alignment0_i__payload_d2[16];
   assign _0983_ = front_features_noise0_step & front_alignment0_old[21];
-  assign _0984_ = _0983_ & front_alignment0_delayed_14[17];
+  assign _0984_ = _0983_ & front_alignment0_i__payload_d2[17];
   always @(posedge clk)
-    front_alignment0_delayed_14 <= front_features_noise0_delayed_17;
-  assign _0967_ = _0966_ ? front_alignment0_delayed_14[15:0] : front_alignment0_old[15:0];
+    front_alignment0_i__payload_d2 <= front_features_noise0_i__payload_d1;
+  assign _0967_ = _0966_ ? front_alignment0_i__payload_d2[15:0] : front_alignment0_old[15:0];
   assign _0985_ = front_alignment0_states__signal == 5'h1f;
-  assign _0810_[4:0] = front_alignment0_states__signal + 1'h1;
-  assign _0811_[4:0] = _0985_ ? 5'h00 : _0810_[4:0];
+  assign _0812_[4:0] = front_alignment0_states__signal + 1'h1;
+  assign _0813_[4:0] = _0985_ ? 5'h00 : _0812_[4:0];
   assign _0986_ = front_alignment0_states_write_at == 5'h1f;
-  assign _0812_[4:0] = front_alignment0_states_write_at + 1'h1;
-  assign _0813_[4:0] = _0986_ ? 5'h00 : _0812_[4:0];
+  assign _0814_[4:0] = front_alignment0_states_write_at + 1'h1;
+  assign _0815_[4:0] = _0986_ ? 5'h00 : _0814_[4:0];
   assign _0987_ = $signed(front_band0_low_o__payload[23:4]) + $signed(2'h1);
   assign _0988_ = & front_band0_rounded[19:15];
   assign _0989_ = | front_band0_rounded[14:0];
@@ -5428,88 +5428,88 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _0992_ = ~ _0991_;
   assign _0993_ = front_band0_rounded[19] ? _0990_ : _0992_;
   assign _0994_ = front_band0_rounded[19] ? 16'h8001 : 16'h7fff;
-  assign _0809_[15:0] = _0993_ ? front_band0_rounded[15:0] : _0994_;
+  assign _0811_[15:0] = _0993_ ? front_band0_rounded[15:0] : _0994_;
   assign front_band0_high_new = $signed(front_band0_high__like) + $signed({ front_band0_high_change[18:0], 1'h0 });
-  assign _0995_ = front_band0_high_states_fresh | front_band0_high_delayed_13;
+  assign _0995_ = front_band0_high_states_fresh | front_band0_high_restart_d1;
   assign _0996_ = _0995_ ? { front_band0_high_x[20], front_band0_high_x[20:5], 5'h00 } : front_band0_high_old;
   assign _0997_ = $signed({ front_band0_high_x[20:5], 5'h00 }) - $signed(front_band0_high_old);
   assign _0998_ = $signed({ front_band0_high_distance, 4'h0 }) + $signed({ front_band0_high_distance, 2'h0 });
-  assign _0798_[22:0] = $signed(front_band0_high__like_19) - $signed(front_band0_high_change[18:0]);
+  assign _0800_[22:0] = $signed(front_band0_high__like_19) - $signed(front_band0_high_change[18:0]);
   assign _0999_ = front_band0_high_states__signal == 5'h1f;
-  assign _0807_[4:0] = front_band0_high_states__signal + 1'h1;
-  assign _0806_[4:0] = _0999_ ? 5'h00 : _0807_[4:0];
+  assign _0809_[4:0] = front_band0_high_states__signal + 1'h1;
+  assign _0808_[4:0] = _0999_ ? 5'h00 : _0809_[4:0];
   assign _1000_ = front_band0_high_states_write_at == 5'h1f;
-  assign _0805_[4:0] = front_band0_high_states_write_at + 1'h1;
-  assign _0804_[4:0] = _1000_ ? 5'h00 : _0805_[4:0];
+  assign _0807_[4:0] = front_band0_high_states_write_at + 1'h1;
+  assign _0806_[4:0] = _1000_ ? 5'h00 : _0807_[4:0];
   assign front_band0_low_new = $signed(front_band0_low__like) + $signed({ front_band0_low_change[22:0], 1'h0 });
   assign _1001_ = front_band0_low_states_fresh ? { front_band0_low_x[22], front_band0_low_x } : front_band0_low_old;
   assign _1002_ = $signed(front_band0_low_x) - $signed(front_band0_low_old);
   assign _1003_ = $signed({ front_band0_low_distance, 5'h00 }) - $signed({ front_band0_low_distance, 3'h0 });
-  assign _0791_[30:0] = $signed(_1003_) + $signed({ front_band0_low_distance, 1'h0 });
-  assign _0792_[23:0] = $signed(front_band0_low__like) + $signed(front_band0_low_change[23:0]);
-  assign _0797_[4:0] = front_band0_low_states__signal + 1'h1;
-  assign _0796_[4:0] = _1004_ ? 5'h00 : _0797_[4:0];
+  assign _0794_[30:0] = $signed(_1003_) + $signed({ front_band0_low_distance, 1'h0 });
+  assign _0795_[23:0] = $signed(front_band0_low__like) + $signed(front_band0_low_change[23:0]);
+  assign _0799_[4:0] = front_band0_low_states__signal + 1'h1;
+  assign _0798_[4:0] = _1004_ ? 5'h00 : _0799_[4:0];
   assign _1004_ = front_band0_low_states__signal == 5'h1f;
   assign _1005_ = front_band0_low_states_write_at == 5'h1f;
-  assign _0795_[4:0] = front_band0_low_states_write_at + 1'h1;
-  assign _0794_[4:0] = _1005_ ? 5'h00 : _0795_[4:0];
-  assign _0768_[7:0] = { front_clustering_first[7:3], 3'h0 } + front_clustering_unit;
-  assign _0767_[7:0] = { front_clustering_first[7:3], 3'h0 } + front_clustering_absorbed;
+  assign _0797_[4:0] = front_band0_low_states_write_at + 1'h1;
+  assign _0796_[4:0] = _1005_ ? 5'h00 : _0797_[4:0];
+  assign _0771_[7:0] = { front_clustering_first[7:3], 3'h0 } + front_clustering_unit;
+  assign _0770_[7:0] = { front_clustering_first[7:3], 3'h0 } + front_clustering_absorbed;
   assign _1010_ = front_features_noise > front_clustering_means_norm[21:3];
-  assign _0766_[18:0] = _1010_ ? front_features_noise[18:0] : front_clustering_means_norm[21:3];
+  assign _0769_[18:0] = _1010_ ? front_features_noise[18:0] : front_clustering_means_norm[21:3];
   assign _1011_ = front_clustering_merging ? front_file_fields__t2 : front_file_fields__t1;
-  assign _1013_ = front_clustering_delayed * front_clustering_delayed_45;
-  assign _1014_ = front_clustering_nearest_distance < front_clustering_delayed_49;
-  assign _1015_ = front_clustering_nearest_distance <= front_clustering_delayed_49;
+  assign _1013_ = front_clustering_noise_d1 * front_clustering_merging_d1;
+  assign _1014_ = front_clustering_nearest_distance < front_clustering_noise_d1_d1;
+  assign _1015_ = front_clustering_nearest_distance <= front_clustering_noise_d1_d1;
   assign _1016_ = front_clustering_merging ? _1014_ : _1015_;
   assign _1017_ = front_clustering_nearest_found & _1016_;
-  assign _1018_ = front_clustering_delayed_50 ? front_clustering_nearest_unit : front_clustering_nearest_smallest;
+  assign _1018_ = front_clustering_found_d1 ? front_clustering_nearest_unit : front_clustering_nearest_smallest;
   assign _1019_ = front_clustering_nearest_size + 1'h1;
-  assign _0765_[15:0] = _1019_[16] ? 16'hffff : _1019_[15:0];
-  assign _0764_[15:0] = front_clustering_delayed_50 ? _0765_[15:0] : 16'h0001;
-  assign _1020_ = front_clustering_delayed_50 ? { 5'h00, front_clustering_nearest_unit } : 8'hff;
+  assign _0768_[15:0] = _1019_[16] ? 16'hffff : _1019_[15:0];
+  assign _0767_[15:0] = front_clustering_found_d1 ? _0768_[15:0] : 16'h0001;
+  assign _1020_ = front_clustering_found_d1 ? { 5'h00, front_clustering_nearest_unit } : 8'hff;
   assign _1012_ = front_clustering_size == 1'h1;
   assign _1022_ = _1021_ ? 3'hx : front_clustering_nearest_unit;
   assign _1023_ = front_clustering_nearest_size + front_clustering_size;
-  assign _0763_[15:0] = _1023_[16] ? 16'hffff : _1023_[15:0];
+  assign _0766_[15:0] = _1023_[16] ? 16'hffff : _1023_[15:0];
   assign _1021_ = front_clustering_size > front_clustering_nearest_size;
   assign _1024_ = _1021_ ? front_clustering_nearest_unit : front_clustering_unit;
-  assign _0762_[7:0] = 8'h80 + front_clustering_unit;
+  assign _0765_[7:0] = 8'h80 + front_clustering_unit;
   always @(posedge clk)
-    front_clustering_delayed_45 <= _1011_;
+    front_clustering_merging_d1 <= _1011_;
   always @(posedge clk)
-    front_clustering_delayed_49 <= _1013_;
+    front_clustering_noise_d1_d1 <= _1013_;
   always @(posedge clk)
-    front_clustering_delayed_50 <= _1017_;
+    front_clustering_found_d1 <= _1017_;
   always @(posedge clk)
-    front_clustering_delayed_53 <= front_clustering_frozen__old;
+    front_clustering_frozen__old_d1 <= front_clustering_frozen__old;
   assign _1026_ = events__ready_154 ? 8'h00 : 8'hxx;
-  assign _1027_ = front_clustering_delayed_50 ? 8'hxx : 8'h00;
+  assign _1027_ = front_clustering_found_d1 ? 8'hxx : 8'h00;
   assign _1028_ = _1012_ ? 8'h00 : 8'hxx;
   assign _1029_ = front_clustering_means_done ? _1028_ : 8'hxx;
-  assign _1031_ = front_clustering_delayed_53 ? 8'h00 : 8'hxx;
+  assign _1031_ = front_clustering_frozen__old_d1 ? 8'h00 : 8'hxx;
   assign _1033_ = events__ready_154 ? { 5'h00, front_clustering_unit } : 8'hxx;
-  assign _1034_ = front_clustering_delayed_50 ? 8'hxx : { 5'h00, front_clustering_unit };
+  assign _1034_ = front_clustering_found_d1 ? 8'hxx : { 5'h00, front_clustering_unit };
   assign _1035_ = _1012_ ? { 5'h00, front_clustering_unit } : 8'hxx;
   assign _1036_ = front_clustering_means_done ? _1035_ : 8'hxx;
-  assign _1037_ = front_clustering_delayed_53 ? _1020_ : 8'hxx;
+  assign _1037_ = front_clustering_frozen__old_d1 ? _1020_ : 8'hxx;
   assign _1040_ = events__ready_154 ? 1'h1 : 1'hx;
-  assign _1041_ = front_clustering_delayed_50 ? 1'hx : 1'h1;
+  assign _1041_ = front_clustering_found_d1 ? 1'hx : 1'h1;
   assign _1042_ = _1012_ ? 1'h1 : 1'hx;
   assign _1043_ = front_clustering_means_done ? _1042_ : 1'hx;
-  assign _1044_ = front_clustering_delayed_53 ? 1'h1 : 1'hx;
-  assign _1045_ = front_clustering_delayed_50 ? _0763_[15:0] : 16'hxxxx;
-  assign _1046_ = front_clustering_delayed_50 ? _1022_ : 3'hx;
+  assign _1044_ = front_clustering_frozen__old_d1 ? 1'h1 : 1'hx;
+  assign _1045_ = front_clustering_found_d1 ? _0766_[15:0] : 16'hxxxx;
+  assign _1046_ = front_clustering_found_d1 ? _1022_ : 3'hx;
   assign _1047_ = events__ready_154 ? 4'h0 : 4'hx;
   assign _1048_ = events__ready_154 ? 4'h4 : 4'hx;
   assign _1009_ = front_clustering_fsm_state == 4'hb;
-  assign _1049_ = front_clustering_delayed_50 ? 4'h9 : 4'h4;
+  assign _1049_ = front_clustering_found_d1 ? 4'h9 : 4'h4;
   assign _1006_ = front_clustering_fsm_state == 4'h8;
   assign _1050_ = front_clustering_means_done ? 4'h8 : 4'hx;
   assign _1051_ = front_clustering_fsm_state == 3'h7;
-  assign _0760_[1:0] = _1012_ ? 2'h0 : 2'h3;
-  assign _1052_ = front_clustering_means_done ? { 2'h1, _0760_[1:0] } : 4'hx;
-  assign _0759_[0] = front_clustering_delayed_53 ? 1'h0 : 1'h1;
+  assign _0764_[1:0] = _1012_ ? 2'h0 : 2'h3;
+  assign _1052_ = front_clustering_means_done ? { 2'h1, _0764_[1:0] } : 4'hx;
+  assign _0763_[0] = front_clustering_frozen__old_d1 ? 1'h0 : 1'h1;
   assign _1032_ = front_clustering_fsm_state == 2'h3;
   assign _1054_ = front_clustering_means_done ? 4'h3 : 4'hx;
   assign _1055_ = front_clustering_fsm_state == 2'h2;
@@ -5534,123 +5534,123 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1079_ = $signed(front_clustering_means__signature__data) - $signed(front_clustering_means_means__old);
   assign _1080_ = | front_clustering_size[15:1];
   assign _1081_ = | front_clustering_size[15:2];
-  assign _0747_[1:0] = _1080_ + _1081_;
+  assign _0751_[1:0] = _1080_ + _1081_;
   assign _1082_ = | front_clustering_size[15:3];
-  assign _0748_[2:0] = { 1'h0, _0747_[1:0] } + _1082_;
+  assign _0752_[2:0] = { 1'h0, _0751_[1:0] } + _1082_;
   assign _1083_ = | front_clustering_size[15:4];
-  assign _0749_[2:0] = _0748_[2:0] + _1083_;
+  assign _0753_[2:0] = _0752_[2:0] + _1083_;
   assign _1084_ = front_clustering_means__signal & front_clustering_means__signal_10;
-  assign _0750_[21:0] = $signed(front_clustering_means_terms__payload[22:0]) >>> front_clustering_means_shift;
-  assign _0751_[21:0] = $signed(front_clustering_means_delayed_26) + $signed(_0750_[21:0]);
+  assign _0754_[21:0] = $signed(front_clustering_means_terms__payload[22:0]) >>> front_clustering_means_shift;
+  assign _0755_[21:0] = $signed(front_clustering_means_means__old_d1) + $signed(_0754_[21:0]);
   assign _1085_ = front_features_wavelet_level2_o__valid & _1068_;
-  assign _1087_ = front_clustering_means_delayed_40 | _1085_;
+  assign _1087_ = front_clustering_means__signal_d4 | _1085_;
   assign front_clustering_cluster = { front_clustering_first[7:3], 3'h0 } + front_clustering_means_unit;
   assign front_clustering_means_writer__en = front_features_wavelet_level2_o__valid | front_clustering_means_means__write;
-  assign front_clustering_means_writer__addr = front_clustering_means_means__write ? front_clustering_means_delayed_36 : front_clustering_means__signal_4;
+  assign front_clustering_means_writer__addr = front_clustering_means_means__write ? front_clustering_means__signal_d3 : front_clustering_means__signal_4;
   assign front_clustering_means_writer__data = front_clustering_means_means__write ? front_clustering_means_means__new : { front_features_wavelet_level2_o__payload, 4'h0 };
   always @(posedge clk)
-    front_clustering_means_delayed_16 <= _1068_;
+    front_clustering_means__signal_d1_16 <= _1068_;
   always @(posedge clk)
-    front_clustering_means_delayed_17 <= front_clustering_means_unit;
+    front_clustering_means_unit_d1 <= front_clustering_means_unit;
   always @(posedge clk)
-    front_clustering_means_delayed_18 <= _1078_;
+    front_clustering_means_moved_d1 <= _1078_;
   always @(posedge clk)
-    front_clustering_means_delayed_26 <= front_clustering_means_means__old;
+    front_clustering_means_means__old_d1 <= front_clustering_means_means__old;
   always @(posedge clk)
-    front_clustering_means_delayed_29 <= front_clustering_means_means__read_at;
+    front_clustering_means_means__read_at_d1 <= front_clustering_means_means__read_at;
   always @(posedge clk)
-    front_clustering_means_delayed_30 <= front_clustering_means_delayed_29;
+    front_clustering_means_means__read_at_d2 <= front_clustering_means_means__read_at_d1;
   always @(posedge clk)
-    front_clustering_means_delayed_34 <= front_clustering_means__signal_4;
+    front_clustering_means__signal_d1_34 <= front_clustering_means__signal_4;
   always @(posedge clk)
-    front_clustering_means_delayed_35 <= front_clustering_means_delayed_34;
+    front_clustering_means__signal_d2_35 <= front_clustering_means__signal_d1_34;
   always @(posedge clk)
-    front_clustering_means_delayed_36 <= front_clustering_means_delayed_35;
+    front_clustering_means__signal_d3 <= front_clustering_means__signal_d2_35;
   assign _1064_ = front_clustering_means__signal | front_features_wavelet_level2_o__valid;
   assign _1068_ = front_clustering_means__signal_4 == 3'h7;
-  assign _0739_[2:0] = front_clustering_means__signal_4 + 1'h1;
-  assign _0740_[2:0] = _1068_ ? 3'h0 : _0739_[2:0];
+  assign _0743_[2:0] = front_clustering_means__signal_4 + 1'h1;
+  assign _0744_[2:0] = _1068_ ? 3'h0 : _0743_[2:0];
   assign _1086_ = ! front_clustering_means__signal_4;
   assign _1088_ = _1086_ ? 22'h000000 : front_clustering_means_norm;
   assign _1089_ = $signed(front_features_wavelet_level2_o__payload) >= $signed(1'h0);
-  assign _0741_[17:0] = - $signed(front_features_wavelet_level2_o__payload);
-  assign _0742_[17:0] = _1089_ ? front_features_wavelet_level2_o__payload : _0741_[17:0];
-  assign _0743_[21:0] = _1088_ + _0742_[17:0];
+  assign _0745_[17:0] = - $signed(front_features_wavelet_level2_o__payload);
+  assign _0746_[17:0] = _1089_ ? front_features_wavelet_level2_o__payload : _0745_[17:0];
+  assign _0747_[21:0] = _1088_ + _0746_[17:0];
   assign _1065_ = front_clustering_compare | front_clustering_means_move;
   assign _1066_ = front_clustering_means_moved | front_clustering_means_move;
   assign _1067_ = front_clustering_means_move ? front_clustering_unit : 3'h0;
-  assign _0744_[7:0] = { front_clustering_first[7:3], 3'h0 } + _1067_;
+  assign _0748_[7:0] = { front_clustering_first[7:3], 3'h0 } + _1067_;
   assign _1069_ = front_clustering_means__signal & _1068_;
   assign _1070_ = front_clustering_means_unit == 3'h7;
   assign _1071_ = front_clustering_means__signal_10 | _1070_;
   assign _1072_ = _1069_ & _1071_;
   assign _1073_ = ~ _1072_;
-  assign _0745_[2:0] = front_clustering_means_unit + _1068_;
-  assign _0746_[10:0] = front_clustering_means_means__read_at + 1'h1;
+  assign _0749_[2:0] = front_clustering_means_unit + _1068_;
+  assign _0750_[10:0] = front_clustering_means_means__read_at + 1'h1;
   assign _1074_ = ~ front_clustering_means__signal_10;
   assign _1075_ = front_clustering_means__signal & _1074_;
-  assign _1090_ = front_clustering_means__signal ? _0746_[10:0] : { 8'hxx, front_clustering_means_means__read_at[2:0] };
-  assign _1091_ = _1065_ ? { _0744_[7:0], 3'h0 } : _1090_;
-  assign _1092_ = front_clustering_means__signal ? _0745_[2:0] : 3'hx;
+  assign _1090_ = front_clustering_means__signal ? _0750_[10:0] : { 8'hxx, front_clustering_means_means__read_at[2:0] };
+  assign _1091_ = _1065_ ? { _0748_[7:0], 3'h0 } : _1090_;
+  assign _1092_ = front_clustering_means__signal ? _0749_[2:0] : 3'hx;
   assign _1093_ = _1065_ ? _1067_ : _1092_;
   assign _1094_ = front_clustering_means__signal ? _1073_ : 1'h0;
   assign _1095_ = _1065_ ? 1'h1 : _1094_;
   assign _1096_ = front_features_wavelet_level2_o__valid ? 1'h0 : 1'hx;
   assign _1097_ = _1065_ ? _1066_ : _1096_;
   assign _1098_ = $signed(front_clustering_means_terms__payload[22:0]) >= $signed(1'h0);
-  assign _0732_[22:0] = - $signed(front_clustering_means_terms__payload[22:0]);
-  assign _0733_[22:0] = _1098_ ? front_clustering_means_terms__payload[22:0] : _0732_[22:0];
+  assign _0735_[22:0] = - $signed(front_clustering_means_terms__payload[22:0]);
+  assign _0736_[22:0] = _1098_ ? front_clustering_means_terms__payload[22:0] : _0735_[22:0];
   assign _1107_ = front_clustering_means_terms__valid & front_clustering_means_terms__payload[23];
-  assign _1108_ = front_clustering_nearest_anew ? 25'h0000000 : front_clustering_nearest__like;
-  assign _0734_[24:0] = _1108_ + front_clustering_nearest_delayed;
-  assign _1099_ = ! front_clustering_nearest_delayed_12;
-  assign _1109_ = | front_clustering_nearest_delayed_14;
-  assign _1110_ = front_clustering_nearest_delayed_16 & _1109_;
+  assign _1108_ = front_clustering_nearest_restart ? 25'h0000000 : front_clustering_nearest__like;
+  assign _0737_[24:0] = _1108_ + front_clustering_nearest_i__payload_d1;
+  assign _1099_ = ! front_clustering_nearest_i__payload_d2;
+  assign _1109_ = | front_clustering_nearest_i__payload_d2_14;
+  assign _1110_ = front_clustering_nearest_i__payload_d2_16 & _1109_;
   assign _1100_ = ~ front_clustering_nearest_found;
   assign _1101_ = _1099_ | _1100_;
   assign _1102_ = front_clustering_nearest__like < front_clustering_nearest_distance;
   assign _1103_ = _1101_ | _1102_;
   assign _1104_ = _1110_ & _1103_;
-  assign _1105_ = front_clustering_nearest_delayed_14 < front_clustering_nearest_fewest;
+  assign _1105_ = front_clustering_nearest_i__payload_d2_14 < front_clustering_nearest_fewest;
   assign _1106_ = _1099_ | _1105_;
   always @(posedge clk)
-    front_clustering_nearest_delayed <= _0733_[22:0];
+    front_clustering_nearest_i__payload_d1 <= _0736_[22:0];
   always @(posedge clk)
-    front_clustering_nearest_delayed_7 <= front_clustering_means_terms__payload[23];
+    front_clustering_nearest_i__payload_d1_7 <= front_clustering_means_terms__payload[23];
   always @(posedge clk)
-    front_clustering_nearest_delayed_11 <= front_clustering_means_terms__payload[26:24];
+    front_clustering_nearest_i__payload_d1_11 <= front_clustering_means_terms__payload[26:24];
   always @(posedge clk)
-    front_clustering_nearest_delayed_12 <= front_clustering_nearest_delayed_11;
+    front_clustering_nearest_i__payload_d2 <= front_clustering_nearest_i__payload_d1_11;
   always @(posedge clk)
-    front_clustering_nearest_delayed_13 <= front_clustering_means_terms__payload[42:27];
+    front_clustering_nearest_i__payload_d1_13 <= front_clustering_means_terms__payload[42:27];
   always @(posedge clk)
-    front_clustering_nearest_delayed_14 <= front_clustering_nearest_delayed_13;
+    front_clustering_nearest_i__payload_d2_14 <= front_clustering_nearest_i__payload_d1_13;
   always @(posedge clk)
-    front_clustering_nearest_delayed_15 <= front_clustering_means_terms__payload[43];
+    front_clustering_nearest_i__payload_d1_15 <= front_clustering_means_terms__payload[43];
   always @(posedge clk)
-    front_clustering_nearest_delayed_16 <= front_clustering_nearest_delayed_15;
+    front_clustering_nearest_i__payload_d2_16 <= front_clustering_nearest_i__payload_d1_15;
   assign _1111_ = _1099_ ? 1'h0 : 1'hx;
   assign _1112_ = _1104_ ? 1'h1 : _1111_;
   always @(posedge clk)
-    front_detection_delayed_74 <= front_detection_blanking0_muted_13;
+    front_detection_muted_d1_74 <= front_detection_blanking0_muted_13;
   always @(posedge clk)
-    front_detection_delayed_75 <= front_detection_delayed_74;
+    front_detection_muted_d2_75 <= front_detection_muted_d1_74;
   always @(posedge clk)
-    front_detection_delayed_76 <= front_detection_delayed_75;
+    front_detection_muted_d3_76 <= front_detection_muted_d2_75;
   always @(posedge clk)
-    front_detection_delayed_77 <= front_detection_delayed_76;
+    front_detection_muted_d4_77 <= front_detection_muted_d3_76;
   always @(posedge clk)
-    front_detection_delayed_78 <= front_detection_delayed_77;
+    front_detection_muted_d5_78 <= front_detection_muted_d4_77;
   always @(posedge clk)
-    front_detection_delayed_79 <= front_detection_delayed_78;
+    front_detection_muted_d6_79 <= front_detection_muted_d5_78;
   always @(posedge clk)
-    front_detection_delayed_80 <= front_detection_delayed_79;
+    front_detection_muted_d7_80 <= front_detection_muted_d6_79;
   always @(posedge clk)
-    front_detection_delayed_81 <= front_detection_delayed_80;
+    front_detection_muted_d8_81 <= front_detection_muted_d7_80;
   always @(posedge clk)
-    front_detection_delayed_82 <= front_detection_delayed_81;
+    front_detection_muted_d9 <= front_detection_muted_d8_81;
   always @(posedge clk)
-    front_detection_muted_58 <= front_detection_delayed_82;
+    front_detection_muted_58 <= front_detection_muted_d9;
   assign _1113_ = $signed(front_detection_band0_low_o__payload[23:4]) + $signed(2'h1);
   assign _1114_ = & front_detection_band0_rounded[19:15];
   assign _1115_ = | front_detection_band0_rounded[14:0];
@@ -5659,13 +5659,13 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1118_ = ~ _1117_;
   assign _1119_ = front_detection_band0_rounded[19] ? _1116_ : _1118_;
   assign _1120_ = front_detection_band0_rounded[19] ? 16'h8001 : 16'h7fff;
-  assign _0551_[15:0] = _1119_ ? front_detection_band0_rounded[15:0] : _1120_;
+  assign _0552_[15:0] = _1119_ ? front_detection_band0_rounded[15:0] : _1120_;
   assign front_detection_band0_high_new = $signed(front_detection_band0_high__like) + $signed({ front_detection_band0_high_change[18:0], 1'h0 });
   assign _1122_ = _1121_ ? { front_detection_band0_high_x[20], front_detection_band0_high_x[20:5], 5'h00 } : front_detection_band0_high_old;
-  assign _1121_ = front_detection_band0_high_states_fresh | front_detection_band0_high_delayed_13;
+  assign _1121_ = front_detection_band0_high_states_fresh | front_detection_band0_high_restart_d1;
   assign _1123_ = $signed({ front_detection_band0_high_x[20:5], 5'h00 }) - $signed(front_detection_band0_high_old);
   assign _1124_ = $signed({ front_detection_band0_high_distance, 4'h0 }) + $signed({ front_detection_band0_high_distance, 2'h0 });
-  assign _0564_[22:0] = $signed(front_detection_band0_high__like_19) - $signed(front_detection_band0_high_change[18:0]);
+  assign _0565_[22:0] = $signed(front_detection_band0_high__like_19) - $signed(front_detection_band0_high_change[18:0]);
   assign _0555_[4:0] = front_detection_band0_high_states__signal + 1'h1;
   assign _0556_[4:0] = _1125_ ? 5'h00 : _0555_[4:0];
   assign _1125_ = front_detection_band0_high_states__signal == 5'h1f;
@@ -5676,316 +5676,316 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1127_ = front_detection_band0_low_states_fresh ? { front_detection_band0_low_x[22], front_detection_band0_low_x } : front_detection_band0_low_old;
   assign _1128_ = $signed(front_detection_band0_low_x) - $signed(front_detection_band0_low_old);
   assign _1129_ = $signed({ front_detection_band0_low_distance, 5'h00 }) - $signed({ front_detection_band0_low_distance, 3'h0 });
-  assign _0572_[30:0] = $signed(_1129_) + $signed({ front_detection_band0_low_distance, 1'h0 });
-  assign _0571_[23:0] = $signed(front_detection_band0_low__like) + $signed(front_detection_band0_low_change[23:0]);
+  assign _0574_[30:0] = $signed(_1129_) + $signed({ front_detection_band0_low_distance, 1'h0 });
+  assign _0573_[23:0] = $signed(front_detection_band0_low__like) + $signed(front_detection_band0_low_change[23:0]);
   assign _1130_ = front_detection_band0_low_states__signal == 5'h1f;
-  assign _0565_[4:0] = front_detection_band0_low_states__signal + 1'h1;
-  assign _0566_[4:0] = _1130_ ? 5'h00 : _0565_[4:0];
+  assign _0566_[4:0] = front_detection_band0_low_states__signal + 1'h1;
+  assign _0567_[4:0] = _1130_ ? 5'h00 : _0566_[4:0];
   assign _1131_ = front_detection_band0_low_states_write_at == 5'h1f;
-  assign _0567_[4:0] = front_detection_band0_low_states_write_at + 1'h1;
-  assign _0568_[4:0] = _1131_ ? 5'h00 : _0567_[4:0];
+  assign _0568_[4:0] = front_detection_band0_low_states_write_at + 1'h1;
+  assign _0569_[4:0] = _1131_ ? 5'h00 : _0568_[4:0];
   assign _1132_ = | front_detection_blanking0__signal;
   assign _0575_[7:0] = front_detection_blanking0__signal - _1132_;
   assign _0576_[7:0] = front_blank ? 8'h80 : _0575_[7:0];
   assign _1133_ = front_blank | _1132_;
-  assign _1134_ = ~ front_detection_blanking0_delayed_7;
+  assign _1134_ = ~ front_detection_blanking0_blank_d1;
   assign _1135_ = front_detection_blanking0_muted & _1134_;
-  assign _0577_[17:0] = $signed(front_detection_blanking0_old) + $signed(front_detection_blanking0_delayed_8);
-  assign front_detection_band0_high_port_310_0 = front_detection_blanking0_muted_13 ? front_detection_blanking0_total[17:2] : front_detection_blanking0_delayed_14;
+  assign _0577_[17:0] = $signed(front_detection_blanking0_old) + $signed(front_detection_blanking0_i__payload_d1);
+  assign front_detection_band0_high_port_310_0 = front_detection_blanking0_muted_13 ? front_detection_blanking0_total[17:2] : front_detection_blanking0_i__payload_d1_d1;
   always @(posedge clk)
-    front_detection_blanking0_delayed_7 <= front_blank;
+    front_detection_blanking0_blank_d1 <= front_blank;
   always @(posedge clk)
-    front_detection_blanking0_delayed_8 <= front_lanes_dealt__0__payload;
+    front_detection_blanking0_i__payload_d1 <= front_lanes_lane_samples__0__payload;
   always @(posedge clk)
-    front_detection_blanking0_delayed_14 <= front_detection_blanking0_delayed_8;
-  assign _0587_[4:0] = front_detection_blanking0_totals__signal + 1'h1;
-  assign _0586_[4:0] = _1136_ ? 5'h00 : _0587_[4:0];
+    front_detection_blanking0_i__payload_d1_d1 <= front_detection_blanking0_i__payload_d1;
+  assign _0588_[4:0] = front_detection_blanking0_totals__signal + 1'h1;
+  assign _0587_[4:0] = _1136_ ? 5'h00 : _0588_[4:0];
   assign _1136_ = front_detection_blanking0_totals__signal == 5'h1f;
   assign _1137_ = front_detection_blanking0_totals_write_at == 5'h1f;
-  assign _0585_[4:0] = front_detection_blanking0_totals_write_at + 1'h1;
-  assign _0584_[4:0] = _1137_ ? 5'h00 : _0585_[4:0];
-  assign _1139_ = front_detection_dead0_old[0] & front_detection_dead0_delayed_14[0];
+  assign _0586_[4:0] = front_detection_blanking0_totals_write_at + 1'h1;
+  assign _0585_[4:0] = _1137_ ? 5'h00 : _0586_[4:0];
+  assign _1139_ = front_detection_dead0_old[0] & front_detection_dead0_i__payload_d2[0];
   assign _1142_ = ~ _1139_;
   assign _1143_ = front_detection_dead0_old[0] & _1142_;
-  assign _1144_ = ~ front_detection_dead0_delayed_14[0];
-  assign _1145_ = _1144_ & front_detection_dead0_delayed_14[1];
+  assign _1144_ = ~ front_detection_dead0_i__payload_d2[0];
+  assign _1145_ = _1144_ & front_detection_dead0_i__payload_d2[1];
   assign _1146_ = ! front_detection_dead0_old[6:1];
   assign _1147_ = _1145_ & _1146_;
   assign _1138_ = _1143_ | _1147_;
   assign _1140_ = | front_detection_dead0_old[6:1];
-  assign _0634_[5:0] = front_detection_dead0_old[6:1] - _1140_;
-  assign _1141_ = _1139_ & front_detection_dead0_delayed_15;
+  assign _0637_[5:0] = front_detection_dead0_old[6:1] - _1140_;
+  assign _1141_ = _1139_ & front_detection_dead0_enable_d1;
   reg [1:0] _3495_;
   always @(posedge clk)
     _3495_ <= front_detection_threshold0_o__payload_33[1:0];
-  assign front_detection_dead0_delayed_12[1:0] = _3495_;
+  assign front_detection_dead0_i__payload_d1[1:0] = _3495_;
   reg [1:0] _3496_;
   always @(posedge clk)
-    _3496_ <= front_detection_dead0_delayed_12[1:0];
-  assign front_detection_dead0_delayed_14[1:0] = _3496_;
+    _3496_ <= front_detection_dead0_i__payload_d1[1:0];
+  assign front_detection_dead0_i__payload_d2[1:0] = _3496_;
   always @(posedge clk)
-    front_detection_dead0_delayed_15 <= front_detection_dead0_enable;
-  assign _0605_[4:0] = front_detection_dead0_states__signal + 1'h1;
-  assign _0606_[4:0] = _1148_ ? 5'h00 : _0605_[4:0];
+    front_detection_dead0_enable_d1 <= front_detection_dead0_enable;
+  assign _0610_[4:0] = front_detection_dead0_states__signal + 1'h1;
+  assign _0612_[4:0] = _1148_ ? 5'h00 : _0610_[4:0];
   assign _1148_ = front_detection_dead0_states__signal == 5'h1f;
   assign _1149_ = front_detection_dead0_states_write_at == 5'h1f;
-  assign _0612_[4:0] = front_detection_dead0_states_write_at + 1'h1;
-  assign _0614_[4:0] = _1149_ ? 5'h00 : _0612_[4:0];
-  assign _1150_ = front_detection_enable_84__signal == 5'h1f;
-  assign _0589_[4:0] = front_detection_enable_84__signal + 1'h1;
-  assign _0590_[4:0] = _1150_ ? 5'h00 : _0589_[4:0];
-  assign _0591_[4:0] = front_detection_enable_84_cleared + 1'h1;
-  assign _1161_ = front_detection_enable_84_cleared != 5'h1f;
-  assign _1156_ = ~ front_detection_enable_84__signal_7;
+  assign _0614_[4:0] = front_detection_dead0_states_write_at + 1'h1;
+  assign _0615_[4:0] = _1149_ ? 5'h00 : _0614_[4:0];
+  assign _1150_ = front_detection_enables__signal == 5'h1f;
+  assign _0591_[4:0] = front_detection_enables__signal + 1'h1;
+  assign _0592_[4:0] = _1150_ ? 5'h00 : _0591_[4:0];
+  assign _0593_[4:0] = front_detection_enables_cleared + 1'h1;
+  assign _1161_ = front_detection_enables_cleared != 5'h1f;
+  assign _1156_ = ~ front_detection_enables__signal_7;
   assign _1157_ = front_file_enable_selected & _1156_;
-  assign _1158_ = ~ front_detection_enable_84_clearing;
+  assign _1158_ = ~ front_detection_enables_clearing;
   assign _1159_ = _1157_ & _1158_;
   assign _1151_ = ~ front_detection_threshold0_o__valid_35;
   assign _1152_ = registers__request__payload[52] | _1151_;
-  assign _1153_ = front_detection_enable_84__signal == registers__request__payload[36:32];
+  assign _1153_ = front_detection_enables__signal == registers__request__payload[36:32];
   assign _1154_ = _1152_ | _1153_;
   assign _1155_ = _1159_ & _1154_;
   assign _1160_ = _1159_ & registers__request__payload[52];
-  assign front_detection_enable_84__signature__addr = front_detection_threshold0_o__valid_35 ? front_detection_enable_84__signal : registers__request__payload[36:32];
-  assign front_detection_enable_84_writer__en = front_detection_enable_84_clearing | front_detection_enable_84_storing;
-  assign front_detection_enable_84_writer__addr = front_detection_enable_84_clearing ? front_detection_enable_84_cleared : registers__request__payload[36:32];
-  assign front_detection_enable_84_writer__data = front_detection_enable_84_clearing ? 1'h1 : registers__request__payload[0];
-  assign _1162_ = front_detection_enable_84_clearing ? _1161_ : 1'h0;
-  assign _1163_ = $signed(front_detection_energy0_delayed_25) * $signed(front_detection_energy0_delayed_25);
-  assign _1164_ = $signed(front_detection_energy0_delayed_24) * $signed(front_detection_energy0_delayed_27);
-  assign _0755_[31:0] = $signed(front_detection_energy0_delayed_29) - $signed(front_detection_energy0_delayed_30);
-  assign _1165_ = $signed(front_detection_energy0_window_delayed) - $signed(front_detection_energy0_o__payload_36);
-  assign _0754_[35:0] = $signed(front_detection_energy0_old) + $signed(front_detection_energy0_change);
-  assign _0753_[35:0] = front_detection_energy0_sums_fresh ? { front_detection_energy0_change[32], front_detection_energy0_change[32], front_detection_energy0_change[32], front_detection_energy0_change } : _0754_[35:0];
+  assign front_detection_enables__signature__addr = front_detection_threshold0_o__valid_35 ? front_detection_enables__signal : registers__request__payload[36:32];
+  assign front_detection_enables_writer__en = front_detection_enables_clearing | front_detection_enables_storing;
+  assign front_detection_enables_writer__addr = front_detection_enables_clearing ? front_detection_enables_cleared : registers__request__payload[36:32];
+  assign front_detection_enables_writer__data = front_detection_enables_clearing ? 1'h1 : registers__request__payload[0];
+  assign _1162_ = front_detection_enables_clearing ? _1161_ : 1'h0;
+  assign _1163_ = $signed(front_detection_energy0_current_d1_25) * $signed(front_detection_energy0_current_d1_25);
+  assign _1164_ = $signed(front_detection_energy0_current_d2) * $signed(front_detection_energy0_o__payload_d1);
+  assign _0759_[31:0] = $signed(front_detection_energy0_current_d1_d1) - $signed(front_detection_energy0_current_d2_d1);
+  assign _1165_ = $signed(front_detection_energy0_window_i__payload_d1) - $signed(front_detection_energy0_o__payload_36);
+  assign _0758_[35:0] = $signed(front_detection_energy0_old) + $signed(front_detection_energy0_change);
+  assign _0757_[35:0] = front_detection_energy0_sums_fresh ? { front_detection_energy0_change[32], front_detection_energy0_change[32], front_detection_energy0_change[32], front_detection_energy0_change } : _0758_[35:0];
   always @(posedge clk)
-    front_detection_energy0_delayed_22 <= front_detection_energy0_once_delayed;
+    front_detection_energy0_current_d1 <= front_detection_energy0_once_i__payload_d1;
   always @(posedge clk)
-    front_detection_energy0_delayed_24 <= front_detection_energy0_delayed_22;
+    front_detection_energy0_current_d2 <= front_detection_energy0_current_d1;
   always @(posedge clk)
-    front_detection_energy0_delayed_25 <= front_detection_energy0_twice_delayed;
+    front_detection_energy0_current_d1_25 <= front_detection_energy0_twice_i__payload_d1;
   always @(posedge clk)
-    front_detection_energy0_delayed_29 <= _1163_;
+    front_detection_energy0_current_d1_d1 <= _1163_;
   always @(posedge clk)
-    front_detection_energy0_delayed_30 <= _1164_;
+    front_detection_energy0_current_d2_d1 <= _1164_;
   always @(posedge clk)
-    front_detection_energy0_i__payload_10 <= _0755_[31:0];
+    front_detection_energy0_i__payload_10 <= _0759_[31:0];
   always @(posedge clk)
-    front_detection_energy0_total <= _0753_[35:0];
+    front_detection_energy0_total <= _0757_[35:0];
   always @(posedge clk)
-    front_detection_energy0_once_delayed <= front_detection_band0_o__payload_17;
-  assign _0738_[6:0] = front_detection_energy0_once_ring__signal + 1'h1;
-  assign _0737_[6:0] = _1166_ ? 7'h00 : _0738_[6:0];
+    front_detection_energy0_once_i__payload_d1 <= front_detection_band0_o__payload_17;
+  assign _0742_[6:0] = front_detection_energy0_once_ring__signal + 1'h1;
+  assign _0741_[6:0] = _1166_ ? 7'h00 : _0742_[6:0];
   assign _1166_ = front_detection_energy0_once_ring__signal == 7'h5f;
   assign _1167_ = front_detection_energy0_once_ring_write_at == 7'h5f;
-  assign _0736_[6:0] = front_detection_energy0_once_ring_write_at + 1'h1;
-  assign _0735_[6:0] = _1167_ ? 7'h00 : _0736_[6:0];
+  assign _0740_[6:0] = front_detection_energy0_once_ring_write_at + 1'h1;
+  assign _0739_[6:0] = _1167_ ? 7'h00 : _0740_[6:0];
   assign _1168_ = front_detection_energy0_sums__signal == 5'h1f;
-  assign _0550_[4:0] = front_detection_energy0_sums__signal + 1'h1;
-  assign _0549_[4:0] = _1168_ ? 5'h00 : _0550_[4:0];
+  assign _0551_[4:0] = front_detection_energy0_sums__signal + 1'h1;
+  assign _0550_[4:0] = _1168_ ? 5'h00 : _0551_[4:0];
   assign _1169_ = front_detection_energy0_sums_write_at == 5'h1f;
-  assign _0548_[4:0] = front_detection_energy0_sums_write_at + 1'h1;
-  assign _0547_[4:0] = _1169_ ? 5'h00 : _0548_[4:0];
+  assign _0549_[4:0] = front_detection_energy0_sums_write_at + 1'h1;
+  assign _0548_[4:0] = _1169_ ? 5'h00 : _0549_[4:0];
   assign _1170_ = front_detection_energy0_twice_ring__signal == 7'h5f;
-  assign _0711_[6:0] = front_detection_energy0_twice_ring__signal + 1'h1;
-  assign _0710_[6:0] = _1170_ ? 7'h00 : _0711_[6:0];
+  assign _0713_[6:0] = front_detection_energy0_twice_ring__signal + 1'h1;
+  assign _0712_[6:0] = _1170_ ? 7'h00 : _0713_[6:0];
   assign _1171_ = front_detection_energy0_twice_ring_write_at == 7'h5f;
-  assign _0705_[6:0] = front_detection_energy0_twice_ring_write_at + 1'h1;
-  assign _0704_[6:0] = _1171_ ? 7'h00 : _0705_[6:0];
+  assign _0707_[6:0] = front_detection_energy0_twice_ring_write_at + 1'h1;
+  assign _0706_[6:0] = _1171_ ? 7'h00 : _0707_[6:0];
   assign front_detection_energy0_o__payload_36 = front_detection_energy0_window_ring_fresh ? 32'd0 : front_detection_energy0_window_old;
   always @(posedge clk)
-    front_detection_energy0_window_delayed <= front_detection_energy0_i__payload_10;
+    front_detection_energy0_window_i__payload_d1 <= front_detection_energy0_i__payload_10;
   assign _1172_ = front_detection_energy0_window_ring__signal == 9'h17f;
   assign _0540_[8:0] = front_detection_energy0_window_ring__signal + 1'h1;
   assign _0541_[8:0] = _1172_ ? 9'h000 : _0540_[8:0];
   assign _1173_ = front_detection_energy0_window_ring_write_at == 9'h17f;
   assign _0542_[8:0] = front_detection_energy0_window_ring_write_at + 1'h1;
   assign _0543_[8:0] = _1173_ ? 9'h000 : _0542_[8:0];
-  assign _1174_ = front_detection_k_83__signal == 5'h1f;
-  assign _0594_[4:0] = front_detection_k_83__signal + 1'h1;
-  assign _0595_[4:0] = _1174_ ? 5'h00 : _0594_[4:0];
-  assign _0596_[4:0] = front_detection_k_83_cleared + 1'h1;
-  assign _1185_ = front_detection_k_83_cleared != 5'h1f;
-  assign _1180_ = ~ front_detection_k_83__signal_7;
-  assign _1181_ = front_file_k_selected & _1180_;
-  assign _1182_ = ~ front_detection_k_83_clearing;
-  assign _1183_ = _1181_ & _1182_;
-  assign _1175_ = ~ front_detection_energy0_write;
-  assign _1176_ = registers__request__payload[52] | _1175_;
-  assign _1177_ = front_detection_k_83__signal == registers__request__payload[36:32];
-  assign _1178_ = _1176_ | _1177_;
-  assign _1179_ = _1183_ & _1178_;
-  assign _1184_ = _1183_ & registers__request__payload[52];
-  assign front_detection_k_83__signature__addr = front_detection_energy0_write ? front_detection_k_83__signal : registers__request__payload[36:32];
-  assign front_detection_k_83_writer__en = front_detection_k_83_clearing | front_detection_k_83_storing;
-  assign front_detection_k_83_writer__addr = front_detection_k_83_clearing ? front_detection_k_83_cleared : registers__request__payload[36:32];
-  assign front_detection_k_83_writer__data = front_detection_k_83_clearing ? 10'h034 : registers__request__payload[9:0];
-  assign _1186_ = front_detection_k_83_clearing ? _1185_ : 1'h0;
-  assign _0573_[34:0] = ~ front_detection_energy0_total[34:0];
-  assign _0570_[34:0] = front_detection_energy0_total[35] ? _0573_[34:0] : front_detection_energy0_total[34:0];
-  assign _1196_ = front_detection_threshold0_log_energy_o__payload + 8'h80;
-  assign _1197_ = _1196_ - front_detection_threshold0_delayed;
-  assign _1198_ = front_detection_threshold0_delayed_19 ? 11'h000 : front_detection_threshold0_warm_up_step;
-  assign _1199_ = - _1198_;
-  assign _1200_ = front_detection_threshold0_held_level > 7'h65;
-  assign _1187_ = front_detection_threshold0_held_level > front_detection_threshold0_medians_old[18:6];
-  assign _1188_ = front_detection_threshold0_medians_fresh ? _1200_ : _1187_;
-  assign _1189_ = front_detection_threshold0_medians_fresh | front_detection_threshold0_delayed_28;
-  assign _1190_ = _1189_ | front_detection_threshold0_delayed_19;
-  assign _1191_ = ~ _1190_;
-  assign _1192_ = $signed(front_detection_threshold0_over_k) > $signed({ 1'h0, front_detection_threshold0_medians_old[18:6] });
-  assign _1193_ = _1191_ & _1192_;
-  assign _1194_ = front_detection_threshold0_rises ? { 1'h0, front_detection_threshold0_delayed_20 } : front_detection_threshold0_delayed_22;
-  assign _0569_[19:0] = $signed({ 1'h0, front_detection_threshold0_median }) + $signed(_1194_);
-  assign _1195_ = $signed(front_detection_threshold0_moved) < $signed(14'h1940);
-  assign front_detection_threshold0_medians_new = _1195_ ? 19'h01940 : front_detection_threshold0_moved[18:0];
+  assign _0579_[34:0] = ~ front_detection_energy0_total[34:0];
+  assign _0578_[34:0] = front_detection_energy0_total[35] ? _0579_[34:0] : front_detection_energy0_total[34:0];
+  assign _1183_ = front_detection_threshold0_log_energy_o__payload + 8'h80;
+  assign _1184_ = _1183_ - front_detection_threshold0_o__payload_d1;
+  assign _1185_ = front_detection_threshold0_muted_d6 ? 11'h000 : front_detection_threshold0_warm_up_step;
+  assign _1186_ = - _1185_;
+  assign _1187_ = front_detection_threshold0_held_level > 7'h65;
+  assign _1174_ = front_detection_threshold0_held_level > front_detection_threshold0_medians_old[18:6];
+  assign _1175_ = front_detection_threshold0_medians_fresh ? _1187_ : _1174_;
+  assign _1176_ = front_detection_threshold0_medians_fresh | front_detection_threshold0_i__payload_d6;
+  assign _1177_ = _1176_ | front_detection_threshold0_muted_d6;
+  assign _1178_ = ~ _1177_;
+  assign _1179_ = $signed(front_detection_threshold0_over_k) > $signed({ 1'h0, front_detection_threshold0_medians_old[18:6] });
+  assign _1180_ = _1178_ & _1179_;
+  assign _1181_ = front_detection_threshold0_rises ? { 1'h0, front_detection_threshold0_muted_d6_d1 } : front_detection_threshold0_muted_d6_d1_22;
+  assign _0571_[19:0] = $signed({ 1'h0, front_detection_threshold0_median }) + $signed(_1181_);
+  assign _1182_ = $signed(front_detection_threshold0_moved) < $signed(14'h1940);
+  assign front_detection_threshold0_medians_new = _1182_ ? 19'h01940 : front_detection_threshold0_moved[18:0];
   always @(posedge clk)
-    front_detection_threshold0_delayed <= front_detection_threshold0_log_k_o__payload;
+    front_detection_threshold0_o__payload_d1 <= front_detection_threshold0_log_k_o__payload;
   always @(posedge clk)
-    front_detection_threshold0_delayed_20 <= _1198_;
+    front_detection_threshold0_muted_d6_d1 <= _1185_;
   always @(posedge clk)
-    front_detection_threshold0_delayed_22 <= _1199_;
+    front_detection_threshold0_muted_d6_d1_22 <= _1186_;
   always @(posedge clk)
-    front_detection_threshold0_delayed_23 <= front_detection_energy0_total[35];
+    front_detection_threshold0_i__payload_d1 <= front_detection_energy0_total[35];
   always @(posedge clk)
-    front_detection_threshold0_delayed_24 <= front_detection_threshold0_delayed_23;
+    front_detection_threshold0_i__payload_d2 <= front_detection_threshold0_i__payload_d1;
   always @(posedge clk)
-    front_detection_threshold0_delayed_25 <= front_detection_threshold0_delayed_24;
+    front_detection_threshold0_i__payload_d3 <= front_detection_threshold0_i__payload_d2;
   always @(posedge clk)
-    front_detection_threshold0_delayed_26 <= front_detection_threshold0_delayed_25;
+    front_detection_threshold0_i__payload_d4 <= front_detection_threshold0_i__payload_d3;
   always @(posedge clk)
-    front_detection_threshold0_delayed_27 <= front_detection_threshold0_delayed_26;
+    front_detection_threshold0_i__payload_d5 <= front_detection_threshold0_i__payload_d4;
   always @(posedge clk)
-    front_detection_threshold0_delayed_28 <= front_detection_threshold0_delayed_27;
-  assign _0627_[20:0] = _1202_ ? _0632_[36:16] : _0632_[20:0];
-  assign _0632_[36:0] = _1201_ ? { 29'h00000000, front_detection_threshold0_i__payload[34:27] } : { front_detection_threshold0_i__payload[31:0], 5'h00 };
-  assign _1202_ = | _0632_[36:21];
-  assign _1201_ = | front_detection_threshold0_i__payload[34:32];
-  assign _0814_[8:0] = _1204_ ? _0820_[12:4] : _0820_[8:0];
-  assign _0820_[12:0] = _1203_ ? front_detection_threshold0_log_energy_step1[20:8] : front_detection_threshold0_log_energy_step1[12:0];
-  assign _1204_ = | _0820_[12:9];
-  assign _1203_ = | front_detection_threshold0_log_energy_step1[20:13];
-  assign _0803_[4:0] = _0808_[6] ? _0808_[5:1] : _0808_[4:0];
-  assign _0808_[6:0] = _1205_ ? front_detection_threshold0_log_energy_step3[8:2] : front_detection_threshold0_log_energy_step3[6:0];
-  assign _1205_ = | front_detection_threshold0_log_energy_step3[8:7];
-  assign _1206_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h1f;
-  assign _1207_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h1e;
-  assign _1208_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h1d;
-  assign _1209_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h1c;
-  assign _1210_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h1b;
-  assign _1211_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h1a;
-  assign _1212_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h19;
-  assign _1213_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h18;
-  assign _1214_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h17;
-  assign _1215_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h16;
-  assign _1216_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h15;
-  assign _1217_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h14;
-  assign _1218_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h13;
-  assign _1219_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h12;
-  assign _1220_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h11;
-  assign _1221_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h10;
-  assign _1222_ = front_detection_threshold0_log_energy_step5[4:0] == 4'hf;
-  assign _1223_ = front_detection_threshold0_log_energy_step5[4:0] == 4'he;
-  assign _1224_ = front_detection_threshold0_log_energy_step5[4:0] == 4'hd;
-  assign _1225_ = front_detection_threshold0_log_energy_step5[4:0] == 4'hc;
-  assign _1226_ = front_detection_threshold0_log_energy_step5[4:0] == 4'hb;
-  assign _1227_ = front_detection_threshold0_log_energy_step5[4:0] == 4'ha;
-  assign _1228_ = front_detection_threshold0_log_energy_step5[4:0] == 4'h9;
-  assign _1229_ = front_detection_threshold0_log_energy_step5[4:0] == 4'h8;
-  assign _1230_ = front_detection_threshold0_log_energy_step5[4:0] == 3'h7;
-  assign _1231_ = front_detection_threshold0_log_energy_step5[4:0] == 3'h6;
-  assign _1232_ = front_detection_threshold0_log_energy_step5[4:0] == 3'h5;
-  assign _1233_ = front_detection_threshold0_log_energy_step5[4:0] == 3'h4;
-  assign _1234_ = front_detection_threshold0_log_energy_step5[4:0] == 2'h3;
-  assign _1235_ = front_detection_threshold0_log_energy_step5[4:0] == 2'h2;
-  assign _1236_ = front_detection_threshold0_log_energy_step5[4:0] == 1'h1;
-  assign _1237_ = | front_detection_k[9:8];
-  assign _0819_[8:0] = _1238_ ? _0761_[12:4] : _0761_[8:0];
-  assign _0761_[12:0] = _1237_ ? { 6'h00, front_detection_k[9:3] } : { front_detection_k[7:0], 5'h00 };
-  assign _1238_ = | _0761_[12:9];
-  assign _0631_[4:0] = _0642_[6] ? _0642_[5:1] : _0642_[4:0];
-  assign _0642_[6:0] = _1239_ ? front_detection_threshold0_log_k_step1[8:2] : front_detection_threshold0_log_k_step1[6:0];
-  assign _1239_ = | front_detection_threshold0_log_k_step1[8:7];
-  assign _1240_ = front_detection_threshold0_log_k_step3[4:0] == 5'h1f;
-  assign _1241_ = front_detection_threshold0_log_k_step3[4:0] == 5'h1e;
-  assign _1242_ = front_detection_threshold0_log_k_step3[4:0] == 5'h1d;
-  assign _1243_ = front_detection_threshold0_log_k_step3[4:0] == 5'h1c;
-  assign _1244_ = front_detection_threshold0_log_k_step3[4:0] == 5'h1b;
-  assign _1245_ = front_detection_threshold0_log_k_step3[4:0] == 5'h1a;
-  assign _1246_ = front_detection_threshold0_log_k_step3[4:0] == 5'h19;
-  assign _1247_ = front_detection_threshold0_log_k_step3[4:0] == 5'h18;
-  assign _1248_ = front_detection_threshold0_log_k_step3[4:0] == 5'h17;
-  assign _1249_ = front_detection_threshold0_log_k_step3[4:0] == 5'h16;
-  assign _1250_ = front_detection_threshold0_log_k_step3[4:0] == 5'h15;
-  assign _1251_ = front_detection_threshold0_log_k_step3[4:0] == 5'h14;
-  assign _1252_ = front_detection_threshold0_log_k_step3[4:0] == 5'h13;
-  assign _1253_ = front_detection_threshold0_log_k_step3[4:0] == 5'h12;
-  assign _1254_ = front_detection_threshold0_log_k_step3[4:0] == 5'h11;
-  assign _1255_ = front_detection_threshold0_log_k_step3[4:0] == 5'h10;
-  assign _1256_ = front_detection_threshold0_log_k_step3[4:0] == 4'hf;
-  assign _1257_ = front_detection_threshold0_log_k_step3[4:0] == 4'he;
-  assign _1258_ = front_detection_threshold0_log_k_step3[4:0] == 4'hd;
-  assign _1259_ = front_detection_threshold0_log_k_step3[4:0] == 4'hc;
-  assign _1260_ = front_detection_threshold0_log_k_step3[4:0] == 4'hb;
-  assign _1261_ = front_detection_threshold0_log_k_step3[4:0] == 4'ha;
-  assign _1262_ = front_detection_threshold0_log_k_step3[4:0] == 4'h9;
-  assign _1263_ = front_detection_threshold0_log_k_step3[4:0] == 4'h8;
-  assign _1264_ = front_detection_threshold0_log_k_step3[4:0] == 3'h7;
-  assign _1265_ = front_detection_threshold0_log_k_step3[4:0] == 3'h6;
-  assign _1266_ = front_detection_threshold0_log_k_step3[4:0] == 3'h5;
-  assign _1267_ = front_detection_threshold0_log_k_step3[4:0] == 3'h4;
-  assign _1268_ = front_detection_threshold0_log_k_step3[4:0] == 2'h3;
-  assign _1269_ = front_detection_threshold0_log_k_step3[4:0] == 2'h2;
-  assign _1270_ = front_detection_threshold0_log_k_step3[4:0] == 1'h1;
-  assign _1271_ = front_detection_threshold0_medians__signal == 5'h1f;
-  assign _0799_[4:0] = front_detection_threshold0_medians__signal + 1'h1;
-  assign _0800_[4:0] = _1271_ ? 5'h00 : _0799_[4:0];
-  assign _1272_ = front_detection_threshold0_medians_write_at == 5'h1f;
-  assign _0801_[4:0] = front_detection_threshold0_medians_write_at + 1'h1;
-  assign _0802_[4:0] = _1272_ ? 5'h00 : _0801_[4:0];
-  assign _1273_ = front_detection_threshold0_warm_up_period != 5'h10;
-  assign _0769_[11:0] = front_detection_threshold0_warm_up__signal + 1'h1;
-  assign _0770_[11:0] = _1276_ ? 12'h000 : _0769_[11:0];
-  assign _1276_ = front_detection_threshold0_warm_up__signal == 12'hfff;
-  assign _0771_[4:0] = front_detection_threshold0_warm_up_period + 1'h1;
-  assign _1277_ = front_detection_threshold0_warm_up_period >= 4'h8;
-  assign _1278_ = front_detection_threshold0_warm_up_period < 5'h10;
-  assign _1279_ = front_detection_threshold0_warm_up_period < 3'h4;
-  assign _1274_ = front_detection_threshold0_warm_up_period < 2'h2;
-  assign _1275_ = front_detection_threshold0_warm_up_period < 1'h1;
-  assign _0778_[4:0] = _1278_ ? 5'h18 : 5'h06;
-  assign _0781_[6:0] = _1279_ ? 7'h60 : { 2'h0, _0778_[4:0] };
-  assign _0782_[8:0] = _1274_ ? 9'h180 : { 2'h0, _0781_[6:0] };
-  assign _1280_ = _1275_ ? 11'h600 : { 2'h0, _0782_[8:0] };
+    front_detection_threshold0_i__payload_d6 <= front_detection_threshold0_i__payload_d5;
+  assign _0632_[20:0] = _1189_ ? _0634_[36:16] : _0634_[20:0];
+  assign _0634_[36:0] = _1188_ ? { 29'h00000000, front_detection_threshold0_i__payload[34:27] } : { front_detection_threshold0_i__payload[31:0], 5'h00 };
+  assign _1189_ = | _0634_[36:21];
+  assign _1188_ = | front_detection_threshold0_i__payload[34:32];
+  assign _0816_[8:0] = _1191_ ? _0820_[12:4] : _0820_[8:0];
+  assign _0820_[12:0] = _1190_ ? front_detection_threshold0_log_energy_step1[20:8] : front_detection_threshold0_log_energy_step1[12:0];
+  assign _1191_ = | _0820_[12:9];
+  assign _1190_ = | front_detection_threshold0_log_energy_step1[20:13];
+  assign _0805_[4:0] = _0810_[6] ? _0810_[5:1] : _0810_[4:0];
+  assign _0810_[6:0] = _1192_ ? front_detection_threshold0_log_energy_step3[8:2] : front_detection_threshold0_log_energy_step3[6:0];
+  assign _1192_ = | front_detection_threshold0_log_energy_step3[8:7];
+  assign _1193_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h1f;
+  assign _1194_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h1e;
+  assign _1195_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h1d;
+  assign _1196_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h1c;
+  assign _1197_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h1b;
+  assign _1198_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h1a;
+  assign _1199_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h19;
+  assign _1200_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h18;
+  assign _1201_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h17;
+  assign _1202_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h16;
+  assign _1203_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h15;
+  assign _1204_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h14;
+  assign _1205_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h13;
+  assign _1206_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h12;
+  assign _1207_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h11;
+  assign _1208_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h10;
+  assign _1209_ = front_detection_threshold0_log_energy_step5[4:0] == 4'hf;
+  assign _1210_ = front_detection_threshold0_log_energy_step5[4:0] == 4'he;
+  assign _1211_ = front_detection_threshold0_log_energy_step5[4:0] == 4'hd;
+  assign _1212_ = front_detection_threshold0_log_energy_step5[4:0] == 4'hc;
+  assign _1213_ = front_detection_threshold0_log_energy_step5[4:0] == 4'hb;
+  assign _1214_ = front_detection_threshold0_log_energy_step5[4:0] == 4'ha;
+  assign _1215_ = front_detection_threshold0_log_energy_step5[4:0] == 4'h9;
+  assign _1216_ = front_detection_threshold0_log_energy_step5[4:0] == 4'h8;
+  assign _1217_ = front_detection_threshold0_log_energy_step5[4:0] == 3'h7;
+  assign _1218_ = front_detection_threshold0_log_energy_step5[4:0] == 3'h6;
+  assign _1219_ = front_detection_threshold0_log_energy_step5[4:0] == 3'h5;
+  assign _1220_ = front_detection_threshold0_log_energy_step5[4:0] == 3'h4;
+  assign _1221_ = front_detection_threshold0_log_energy_step5[4:0] == 2'h3;
+  assign _1222_ = front_detection_threshold0_log_energy_step5[4:0] == 2'h2;
+  assign _1223_ = front_detection_threshold0_log_energy_step5[4:0] == 1'h1;
+  assign _1224_ = | front_detection_k[9:8];
+  assign _0720_[8:0] = _1225_ ? _0663_[12:4] : _0663_[8:0];
+  assign _0663_[12:0] = _1224_ ? { 6'h00, front_detection_k[9:3] } : { front_detection_k[7:0], 5'h00 };
+  assign _1225_ = | _0663_[12:9];
+  assign _0631_[4:0] = _0635_[6] ? _0635_[5:1] : _0635_[4:0];
+  assign _0635_[6:0] = _1226_ ? front_detection_threshold0_log_k_step1[8:2] : front_detection_threshold0_log_k_step1[6:0];
+  assign _1226_ = | front_detection_threshold0_log_k_step1[8:7];
+  assign _1227_ = front_detection_threshold0_log_k_step3[4:0] == 5'h1f;
+  assign _1228_ = front_detection_threshold0_log_k_step3[4:0] == 5'h1e;
+  assign _1229_ = front_detection_threshold0_log_k_step3[4:0] == 5'h1d;
+  assign _1230_ = front_detection_threshold0_log_k_step3[4:0] == 5'h1c;
+  assign _1231_ = front_detection_threshold0_log_k_step3[4:0] == 5'h1b;
+  assign _1232_ = front_detection_threshold0_log_k_step3[4:0] == 5'h1a;
+  assign _1233_ = front_detection_threshold0_log_k_step3[4:0] == 5'h19;
+  assign _1234_ = front_detection_threshold0_log_k_step3[4:0] == 5'h18;
+  assign _1235_ = front_detection_threshold0_log_k_step3[4:0] == 5'h17;
+  assign _1236_ = front_detection_threshold0_log_k_step3[4:0] == 5'h16;
+  assign _1237_ = front_detection_threshold0_log_k_step3[4:0] == 5'h15;
+  assign _1238_ = front_detection_threshold0_log_k_step3[4:0] == 5'h14;
+  assign _1239_ = front_detection_threshold0_log_k_step3[4:0] == 5'h13;
+  assign _1240_ = front_detection_threshold0_log_k_step3[4:0] == 5'h12;
+  assign _1241_ = front_detection_threshold0_log_k_step3[4:0] == 5'h11;
+  assign _1242_ = front_detection_threshold0_log_k_step3[4:0] == 5'h10;
+  assign _1243_ = front_detection_threshold0_log_k_step3[4:0] == 4'hf;
+  assign _1244_ = front_detection_threshold0_log_k_step3[4:0] == 4'he;
+  assign _1245_ = front_detection_threshold0_log_k_step3[4:0] == 4'hd;
+  assign _1246_ = front_detection_threshold0_log_k_step3[4:0] == 4'hc;
+  assign _1247_ = front_detection_threshold0_log_k_step3[4:0] == 4'hb;
+  assign _1248_ = front_detection_threshold0_log_k_step3[4:0] == 4'ha;
+  assign _1249_ = front_detection_threshold0_log_k_step3[4:0] == 4'h9;
+  assign _1250_ = front_detection_threshold0_log_k_step3[4:0] == 4'h8;
+  assign _1251_ = front_detection_threshold0_log_k_step3[4:0] == 3'h7;
+  assign _1252_ = front_detection_threshold0_log_k_step3[4:0] == 3'h6;
+  assign _1253_ = front_detection_threshold0_log_k_step3[4:0] == 3'h5;
+  assign _1254_ = front_detection_threshold0_log_k_step3[4:0] == 3'h4;
+  assign _1255_ = front_detection_threshold0_log_k_step3[4:0] == 2'h3;
+  assign _1256_ = front_detection_threshold0_log_k_step3[4:0] == 2'h2;
+  assign _1257_ = front_detection_threshold0_log_k_step3[4:0] == 1'h1;
+  assign _1258_ = front_detection_threshold0_medians__signal == 5'h1f;
+  assign _0801_[4:0] = front_detection_threshold0_medians__signal + 1'h1;
+  assign _0802_[4:0] = _1258_ ? 5'h00 : _0801_[4:0];
+  assign _1259_ = front_detection_threshold0_medians_write_at == 5'h1f;
+  assign _0803_[4:0] = front_detection_threshold0_medians_write_at + 1'h1;
+  assign _0804_[4:0] = _1259_ ? 5'h00 : _0803_[4:0];
+  assign _1260_ = front_detection_threshold0_warm_up_period != 5'h10;
+  assign _0772_[11:0] = front_detection_threshold0_warm_up__signal + 1'h1;
+  assign _0773_[11:0] = _1263_ ? 12'h000 : _0772_[11:0];
+  assign _1263_ = front_detection_threshold0_warm_up__signal == 12'hfff;
+  assign _0774_[4:0] = front_detection_threshold0_warm_up_period + 1'h1;
+  assign _1264_ = front_detection_threshold0_warm_up_period >= 4'h8;
+  assign _1265_ = front_detection_threshold0_warm_up_period < 5'h10;
+  assign _1266_ = front_detection_threshold0_warm_up_period < 3'h4;
+  assign _1261_ = front_detection_threshold0_warm_up_period < 2'h2;
+  assign _1262_ = front_detection_threshold0_warm_up_period < 1'h1;
+  assign _0783_[4:0] = _1265_ ? 5'h18 : 5'h06;
+  assign _0785_[6:0] = _1266_ ? 7'h60 : { 2'h0, _0783_[4:0] };
+  assign _0786_[8:0] = _1261_ ? 9'h180 : { 2'h0, _0785_[6:0] };
+  assign _1267_ = _1262_ ? 11'h600 : { 2'h0, _0786_[8:0] };
+  assign _1268_ = front_detection_thresholds__signal == 5'h1f;
+  assign _0596_[4:0] = front_detection_thresholds__signal + 1'h1;
+  assign _0597_[4:0] = _1268_ ? 5'h00 : _0596_[4:0];
+  assign _0598_[4:0] = front_detection_thresholds_cleared + 1'h1;
+  assign _1279_ = front_detection_thresholds_cleared != 5'h1f;
+  assign _1274_ = ~ front_detection_thresholds__signal_7;
+  assign _1275_ = front_file_k_selected & _1274_;
+  assign _1276_ = ~ front_detection_thresholds_clearing;
+  assign _1277_ = _1275_ & _1276_;
+  assign _1269_ = ~ front_detection_energy0_write;
+  assign _1270_ = registers__request__payload[52] | _1269_;
+  assign _1271_ = front_detection_thresholds__signal == registers__request__payload[36:32];
+  assign _1272_ = _1270_ | _1271_;
+  assign _1273_ = _1277_ & _1272_;
+  assign _1278_ = _1277_ & registers__request__payload[52];
+  assign front_detection_thresholds__signature__addr = front_detection_energy0_write ? front_detection_thresholds__signal : registers__request__payload[36:32];
+  assign front_detection_thresholds_writer__en = front_detection_thresholds_clearing | front_detection_thresholds_storing;
+  assign front_detection_thresholds_writer__addr = front_detection_thresholds_clearing ? front_detection_thresholds_cleared : registers__request__payload[36:32];
+  assign front_detection_thresholds_writer__data = front_detection_thresholds_clearing ? 10'h034 : registers__request__payload[9:0];
+  assign _1280_ = front_detection_thresholds_clearing ? _1279_ : 1'h0;
   assign _1281_ = { front_features_noises_value, 8'h00 } + { front_features_noises_value, 5'h00 };
   assign _1283_ = _1281_ + { front_features_noises_value, 3'h0 };
-  assign _0731_[27:0] = _1283_ - { front_features_noises_value, 1'h0 };
-  assign _0730_[5:0] = front_features__signal - _1282_;
+  assign _0734_[27:0] = _1283_ - { front_features_noises_value, 1'h0 };
+  assign _0733_[5:0] = front_features__signal - _1282_;
   assign _1284_ = front_features_index == 5'h1f;
-  assign _0728_[4:0] = front_features_index + 1'h1;
-  assign _0727_[4:0] = _1284_ ? 5'h00 : _0728_[4:0];
-  assign _0726_[4:0] = _1282_ ? _0727_[4:0] : { 3'hx, front_features_index[1], 1'hx };
-  assign _0725_[5:0] = front_schedule_job[10:5] + front_features_index;
-  assign _0724_[5:0] = _0725_[5:0] - 5'h1f;
+  assign _0732_[4:0] = front_features_index + 1'h1;
+  assign _0731_[4:0] = _1284_ ? 5'h00 : _0732_[4:0];
+  assign _0730_[4:0] = _1282_ ? _0731_[4:0] : { 3'hx, front_features_index[1], 1'hx };
+  assign _0729_[5:0] = front_schedule_job[10:5] + front_features_index;
+  assign _0728_[5:0] = _0729_[5:0] - 5'h1f;
   assign _1282_ = | front_features__signal;
-  assign _1285_ = front_schedule_start ? 5'h1d : _0726_[4:0];
-  assign _1286_ = front_schedule_start ? 6'h26 : _0730_[5:0];
-  assign front_features_noise0_new[18:0] = front_features_noise0_delayed ? 19'h00000 : front_features_noise0_delayed_8[18:0];
-  assign _1293_ = ~ front_features_noise0_delayed_8[18];
-  assign _1303_ = front_features_noise0_delayed & _1293_;
-  assign _1304_ = front_features_noise0_delayed_10 + 1'h1;
-  assign _1305_ = - front_features_noise0_delayed_10;
-  assign _1306_ = front_features_noise0_delayed_9 ? { 1'h0, _1304_ } : { _1305_[25], _1305_ };
-  assign _0698_[26:0] = $signed(front_features_noise0_delayed_8[45:19]) + $signed(_1306_);
-  assign front_features_noise0_new_13_median = _1303_ ? _0698_[26:0] : front_features_noise0_delayed_8[45:19];
-  assign _0700_[18:0] = front_features_noise0_states_fresh ? 19'h00000 : front_features_noise0_old[18:0];
-  assign _0699_[17:0] = $signed(_0700_[17:0]) + $signed(front_features_noise0_delayed_17[15:0]);
-  assign _1287_ = _0700_[18] | front_features_noise0_delayed_17[17];
+  assign _1285_ = front_schedule_start ? 5'h1d : _0730_[4:0];
+  assign _1286_ = front_schedule_start ? 6'h26 : _0733_[5:0];
+  assign front_features_noise0_new[18:0] = front_features_noise0_time_d1 ? 19'h00000 : front_features_noise0_added_d1[18:0];
+  assign _1293_ = ~ front_features_noise0_added_d1[18];
+  assign _1303_ = front_features_noise0_time_d1 & _1293_;
+  assign _1304_ = front_features_noise0_updates_d1 + 1'h1;
+  assign _1305_ = - front_features_noise0_updates_d1;
+  assign _1306_ = front_features_noise0_added_d1_9 ? { 1'h0, _1304_ } : { _1305_[25], _1305_ };
+  assign _0700_[26:0] = $signed(front_features_noise0_added_d1[45:19]) + $signed(_1306_);
+  assign front_features_noise0_new_13_median = _1303_ ? _0700_[26:0] : front_features_noise0_added_d1[45:19];
+  assign _0702_[18:0] = front_features_noise0_states_fresh ? 19'h00000 : front_features_noise0_old[18:0];
+  assign _0701_[17:0] = $signed(_0702_[17:0]) + $signed(front_features_noise0_i__payload_d1[15:0]);
+  assign _1287_ = _0702_[18] | front_features_noise0_i__payload_d1[17];
   assign _1288_ = front_features_noise0_step & front_features_noise0_position_last;
   assign _1289_ = & front_features_noise0_position_time[1:0];
   assign _1290_ = _1288_ & _1289_;
   assign _1291_ = front_features_noise0_updates != 10'h200;
   assign _1292_ = _1290_ & _1291_;
-  assign _0701_[9:0] = front_features_noise0_updates + 1'h1;
+  assign _0703_[9:0] = front_features_noise0_updates + 1'h1;
   assign _1294_ = $signed(front_features_noise0_added[17:0]) > $signed({ 1'h0, front_features_noise0_added_median[26:9] });
   assign _1295_ = - front_features_noise0_added_median[26:9];
   assign _1296_ = $signed(front_features_noise0_added[17:0]) < $signed(_1295_);
@@ -5995,25 +5995,25 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1300_ = front_features_noise0_updates < 10'h200;
   assign _1301_ = _1300_ ? front_features_noise0_added_median[26:6] : { 3'h0, front_features_noise0_added_median[26:9] };
   assign _1302_ = _1299_ ? front_features_noise0_added_median[26:4] : { 2'h0, _1301_ };
-  assign _0702_[22:0] = _1298_ ? front_features_noise0_added_median[24:2] : _1302_;
+  assign _0704_[22:0] = _1298_ ? front_features_noise0_added_median[24:2] : _1302_;
   always @(posedge clk)
-    front_features_noise0_delayed_17 <= { front_delayed_123, front_detection_dead0_o__payload, front_delayed };
+    front_features_noise0_i__payload_d1 <= { front_muted_d18, front_detection_dead0_o__payload, front_o__payload_d8 };
   always @(posedge clk)
-    front_features_noise0_delayed_9 <= _1297_;
+    front_features_noise0_added_d1_9 <= _1297_;
   always @(posedge clk)
-    front_features_noise0_delayed_8 <= { front_features_noise0_added_median, front_features_noise0_added[18:0] };
+    front_features_noise0_added_d1 <= { front_features_noise0_added_median, front_features_noise0_added[18:0] };
   always @(posedge clk)
-    front_features_noise0_delayed <= _1289_;
+    front_features_noise0_time_d1 <= _1289_;
   assign _1307_ = front_features_noise0_position_slot == 5'h1e;
-  assign _0712_[31:0] = front_features_noise0_position_time + 1'h1;
-  assign _0714_[4:0] = front_features_noise0_position_slot + 1'h1;
-  assign _0713_[4:0] = front_features_noise0_position_last ? 5'h00 : _0714_[4:0];
-  assign _0709_[4:0] = front_features_noise0_states__signal + 1'h1;
-  assign _0708_[4:0] = _1308_ ? 5'h00 : _0709_[4:0];
+  assign _0714_[31:0] = front_features_noise0_position_time + 1'h1;
+  assign _0716_[4:0] = front_features_noise0_position_slot + 1'h1;
+  assign _0715_[4:0] = front_features_noise0_position_last ? 5'h00 : _0716_[4:0];
+  assign _0711_[4:0] = front_features_noise0_states__signal + 1'h1;
+  assign _0710_[4:0] = _1308_ ? 5'h00 : _0711_[4:0];
   assign _1308_ = front_features_noise0_states__signal == 5'h1f;
   assign _1309_ = front_features_noise0_states_write_at == 5'h1f;
-  assign _0707_[4:0] = front_features_noise0_states_write_at + 1'h1;
-  assign _0706_[4:0] = _1309_ ? 5'h00 : _0707_[4:0];
+  assign _0709_[4:0] = front_features_noise0_states_write_at + 1'h1;
+  assign _0708_[4:0] = _1309_ ? 5'h00 : _0709_[4:0];
   always @(posedge clk)
     front_features_noises_slot_10 <= front_schedule_job[4:0];
   always @(posedge clk)
@@ -6022,67 +6022,67 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1311_ = ~ _1310_;
   assign front_features_noises_writer__en = front_features_noise0_step & _1311_;
   assign _1312_ = front_features_noises_position_slot == 5'h1e;
-  assign _0715_[31:0] = front_features_noises_position_time + 1'h1;
-  assign _0717_[4:0] = front_features_noises_position_slot + 1'h1;
-  assign _0716_[4:0] = front_features_noises_position_last ? 5'h00 : _0717_[4:0];
+  assign _0717_[31:0] = front_features_noises_position_time + 1'h1;
+  assign _0719_[4:0] = front_features_noises_position_slot + 1'h1;
+  assign _0718_[4:0] = front_features_noises_position_last ? 5'h00 : _0719_[4:0];
   always @(posedge clk)
     front_features_samples_value <= front_features_samples__signature__data;
   assign _1313_ = front_features_samples_position_slot == 5'h1e;
-  assign _0718_[31:0] = front_features_samples_position_time + 1'h1;
-  assign _0720_[4:0] = front_features_samples_position_slot + 1'h1;
-  assign _0719_[4:0] = front_features_samples_position_last ? 5'h00 : _0720_[4:0];
+  assign _0721_[31:0] = front_features_samples_position_time + 1'h1;
+  assign _0723_[4:0] = front_features_samples_position_slot + 1'h1;
+  assign _0722_[4:0] = front_features_samples_position_last ? 5'h00 : _0723_[4:0];
   assign _1314_ = ~ front_features_wavelet_level1__signal;
   assign _1319_ = $signed({ front_features_wavelet_level1_odd, 15'h0000 }) - $signed({ front_features_wavelet_level1_odd, 12'h000 });
-  assign _0679_[31:0] = $signed(_1319_) - $signed({ front_features_wavelet_level1_odd, 8'h00 });
-  assign _0678_[31:0] = $signed(_0679_[31:0]) - $signed({ front_features_wavelet_level1_odd, 5'h00 });
-  assign _0677_[31:0] = $signed(_0678_[31:0]) - $signed({ front_features_wavelet_level1_odd, 3'h0 });
-  assign _0676_[31:0] = $signed(_0677_[31:0]) + $signed({ front_features_wavelet_level1_odd, 1'h0 });
-  assign _0675_[31:0] = $signed(_0676_[31:0]) + $signed(15'h2000);
-  assign _0674_[17:0] = $signed(front_features_wavelet_level1_even) + $signed(_0675_[31:14]);
+  assign _0681_[31:0] = $signed(_1319_) - $signed({ front_features_wavelet_level1_odd, 8'h00 });
+  assign _0680_[31:0] = $signed(_0681_[31:0]) - $signed({ front_features_wavelet_level1_odd, 5'h00 });
+  assign _0679_[31:0] = $signed(_0680_[31:0]) - $signed({ front_features_wavelet_level1_odd, 3'h0 });
+  assign _0678_[31:0] = $signed(_0679_[31:0]) + $signed({ front_features_wavelet_level1_odd, 1'h0 });
+  assign _0677_[31:0] = $signed(_0678_[31:0]) + $signed(15'h2000);
+  assign _0676_[17:0] = $signed(front_features_wavelet_level1_even) + $signed(_0677_[31:14]);
   assign _1315_ = $signed(front_features_wavelet_level1_smooth) + $signed(front_features_wavelet_level1_earlier);
-  assign _1316_ = $signed({ front_features_wavelet_level1_delayed_13, 2'h0 }) + $signed({ front_features_wavelet_level1_earlier, 1'h0 });
-  assign _0673_[33:0] = $signed({ front_features_wavelet_level1_both, 15'h0000 }) - $signed({ front_features_wavelet_level1_both, 12'h000 });
-  assign _0672_[33:0] = $signed(_0673_[33:0]) - $signed({ front_features_wavelet_level1_both, 8'h00 });
-  assign _0671_[33:0] = $signed(_0672_[33:0]) - $signed({ front_features_wavelet_level1_both, 5'h00 });
-  assign _0670_[33:0] = $signed(_0671_[33:0]) - $signed({ front_features_wavelet_level1_both, 3'h0 });
-  assign _0669_[33:0] = $signed(_0670_[33:0]) + $signed({ front_features_wavelet_level1_both, 1'h0 });
-  assign _0668_[33:0] = $signed(_0669_[33:0]) + $signed(15'h2000);
-  assign _0667_[19:0] = $signed(front_features_wavelet_level1_rest) - $signed(_0668_[33:14]);
-  assign _0666_[19:0] = $signed({ front_features_wavelet_level1_earlier, 2'h0 }) - $signed(_0667_[19:0]);
-  assign _0665_[32:0] = $signed({ front_features_wavelet_level1_updated, 13'h0000 }) + $signed({ front_features_wavelet_level1_updated, 8'h00 });
-  assign _0664_[32:0] = $signed(_0665_[32:0]) + $signed({ front_features_wavelet_level1_updated, 5'h00 });
-  assign _0663_[32:0] = $signed(_0664_[32:0]) + $signed(front_features_wavelet_level1_updated);
-  assign _0662_[32:0] = $signed(_0663_[32:0]) + $signed(17'h08000);
+  assign _1316_ = $signed({ front_features_wavelet_level1_odd_d1, 2'h0 }) + $signed({ front_features_wavelet_level1_earlier, 1'h0 });
+  assign _0675_[33:0] = $signed({ front_features_wavelet_level1_both, 15'h0000 }) - $signed({ front_features_wavelet_level1_both, 12'h000 });
+  assign _0674_[33:0] = $signed(_0675_[33:0]) - $signed({ front_features_wavelet_level1_both, 8'h00 });
+  assign _0673_[33:0] = $signed(_0674_[33:0]) - $signed({ front_features_wavelet_level1_both, 5'h00 });
+  assign _0672_[33:0] = $signed(_0673_[33:0]) - $signed({ front_features_wavelet_level1_both, 3'h0 });
+  assign _0671_[33:0] = $signed(_0672_[33:0]) + $signed({ front_features_wavelet_level1_both, 1'h0 });
+  assign _0670_[33:0] = $signed(_0671_[33:0]) + $signed(15'h2000);
+  assign _0669_[19:0] = $signed(front_features_wavelet_level1_rest) - $signed(_0670_[33:14]);
+  assign _0668_[19:0] = $signed({ front_features_wavelet_level1_earlier, 2'h0 }) - $signed(_0669_[19:0]);
+  assign _0667_[32:0] = $signed({ front_features_wavelet_level1_updated, 13'h0000 }) + $signed({ front_features_wavelet_level1_updated, 8'h00 });
+  assign _0666_[32:0] = $signed(_0667_[32:0]) + $signed({ front_features_wavelet_level1_updated, 5'h00 });
+  assign _0665_[32:0] = $signed(_0666_[32:0]) + $signed(front_features_wavelet_level1_updated);
+  assign _0664_[32:0] = $signed(_0665_[32:0]) + $signed(17'h08000);
   assign _1317_ = front_features_i__valid_16 & front_features_wavelet_level1__signal;
   assign _1318_ = _1317_ & front_features_wavelet_level1_primed;
   always @(posedge clk)
-    front_features_wavelet_level1_delayed_13 <= front_features_wavelet_level1_odd;
+    front_features_wavelet_level1_odd_d1 <= front_features_wavelet_level1_odd;
   assign _1320_ = ~ front_features_wavelet_level2__signal;
   assign _1325_ = $signed({ front_features_wavelet_level2_odd, 15'h0000 }) - $signed({ front_features_wavelet_level2_odd, 12'h000 });
-  assign _0697_[32:0] = $signed(_1325_) - $signed({ front_features_wavelet_level2_odd, 8'h00 });
-  assign _0696_[32:0] = $signed(_0697_[32:0]) - $signed({ front_features_wavelet_level2_odd, 5'h00 });
-  assign _0695_[32:0] = $signed(_0696_[32:0]) - $signed({ front_features_wavelet_level2_odd, 3'h0 });
-  assign _0694_[32:0] = $signed(_0695_[32:0]) + $signed({ front_features_wavelet_level2_odd, 1'h0 });
-  assign _0693_[32:0] = $signed(_0694_[32:0]) + $signed(15'h2000);
-  assign _0692_[18:0] = $signed(front_features_wavelet_level2_even) + $signed(_0693_[32:14]);
+  assign _0699_[32:0] = $signed(_1325_) - $signed({ front_features_wavelet_level2_odd, 8'h00 });
+  assign _0698_[32:0] = $signed(_0699_[32:0]) - $signed({ front_features_wavelet_level2_odd, 5'h00 });
+  assign _0697_[32:0] = $signed(_0698_[32:0]) - $signed({ front_features_wavelet_level2_odd, 3'h0 });
+  assign _0696_[32:0] = $signed(_0697_[32:0]) + $signed({ front_features_wavelet_level2_odd, 1'h0 });
+  assign _0695_[32:0] = $signed(_0696_[32:0]) + $signed(15'h2000);
+  assign _0694_[18:0] = $signed(front_features_wavelet_level2_even) + $signed(_0695_[32:14]);
   assign _1321_ = $signed(front_features_wavelet_level2_smooth) + $signed(front_features_wavelet_level2_earlier);
-  assign _1322_ = $signed({ front_features_wavelet_level2_delayed_13, 2'h0 }) + $signed({ front_features_wavelet_level2_earlier, 1'h0 });
-  assign _0691_[34:0] = $signed({ front_features_wavelet_level2_both, 15'h0000 }) - $signed({ front_features_wavelet_level2_both, 12'h000 });
-  assign _0690_[34:0] = $signed(_0691_[34:0]) - $signed({ front_features_wavelet_level2_both, 8'h00 });
-  assign _0689_[34:0] = $signed(_0690_[34:0]) - $signed({ front_features_wavelet_level2_both, 5'h00 });
-  assign _0688_[34:0] = $signed(_0689_[34:0]) - $signed({ front_features_wavelet_level2_both, 3'h0 });
-  assign _0687_[34:0] = $signed(_0688_[34:0]) + $signed({ front_features_wavelet_level2_both, 1'h0 });
-  assign _0686_[34:0] = $signed(_0687_[34:0]) + $signed(15'h2000);
-  assign _0685_[20:0] = $signed(front_features_wavelet_level2_rest) - $signed(_0686_[34:14]);
-  assign _0684_[20:0] = $signed({ front_features_wavelet_level2_earlier, 2'h0 }) - $signed(_0685_[20:0]);
-  assign _0683_[33:0] = $signed({ front_features_wavelet_level2_updated, 13'h0000 }) + $signed({ front_features_wavelet_level2_updated, 8'h00 });
-  assign _0682_[33:0] = $signed(_0683_[33:0]) + $signed({ front_features_wavelet_level2_updated, 5'h00 });
-  assign _0681_[33:0] = $signed(_0682_[33:0]) + $signed(front_features_wavelet_level2_updated);
-  assign _0680_[33:0] = $signed(_0681_[33:0]) + $signed(17'h08000);
+  assign _1322_ = $signed({ front_features_wavelet_level2_odd_d1, 2'h0 }) + $signed({ front_features_wavelet_level2_earlier, 1'h0 });
+  assign _0693_[34:0] = $signed({ front_features_wavelet_level2_both, 15'h0000 }) - $signed({ front_features_wavelet_level2_both, 12'h000 });
+  assign _0692_[34:0] = $signed(_0693_[34:0]) - $signed({ front_features_wavelet_level2_both, 8'h00 });
+  assign _0691_[34:0] = $signed(_0692_[34:0]) - $signed({ front_features_wavelet_level2_both, 5'h00 });
+  assign _0690_[34:0] = $signed(_0691_[34:0]) - $signed({ front_features_wavelet_level2_both, 3'h0 });
+  assign _0689_[34:0] = $signed(_0690_[34:0]) + $signed({ front_features_wavelet_level2_both, 1'h0 });
+  assign _0688_[34:0] = $signed(_0689_[34:0]) + $signed(15'h2000);
+  assign _0687_[20:0] = $signed(front_features_wavelet_level2_rest) - $signed(_0688_[34:14]);
+  assign _0686_[20:0] = $signed({ front_features_wavelet_level2_earlier, 2'h0 }) - $signed(_0687_[20:0]);
+  assign _0685_[33:0] = $signed({ front_features_wavelet_level2_updated, 13'h0000 }) + $signed({ front_features_wavelet_level2_updated, 8'h00 });
+  assign _0684_[33:0] = $signed(_0685_[33:0]) + $signed({ front_features_wavelet_level2_updated, 5'h00 });
+  assign _0683_[33:0] = $signed(_0684_[33:0]) + $signed(front_features_wavelet_level2_updated);
+  assign _0682_[33:0] = $signed(_0683_[33:0]) + $signed(17'h08000);
   assign _1323_ = front_features_wavelet_level1_o__valid & front_features_wavelet_level2__signal;
   assign _1324_ = _1323_ & front_features_wavelet_level2_primed;
   always @(posedge clk)
-    front_features_wavelet_level2_delayed_13 <= front_features_wavelet_level2_odd;
+    front_features_wavelet_level2_odd_d1 <= front_features_wavelet_level2_odd;
   assign _1326_ = ~ front_file__signal;
   assign _1342_ = ! registers__request__payload[51:37];
   assign _1355_ = _1342_ & _1330_;
@@ -6107,24 +6107,24 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1344_ = front_file_frozen_selected & _1343_;
   assign _1346_ = front_file_sizes_selected & _1345_;
   assign _1348_ = front_file_means_selected & _1347_;
-  assign _1349_ = | { _1157_, _1181_, _1348_, _1346_, _1344_ };
+  assign _1349_ = | { _1157_, _1275_, _1348_, _1346_, _1344_ };
   assign _1350_ = ~ _1349_;
   assign _1351_ = front_file__signal & _1350_;
   assign _1356_ = front_file_k_selected ? front_detection_k : 10'h000;
   assign _1357_ = front_file_enable_selected ? front_detection_dead0_enable : 1'h0;
-  assign _0777_[9:0] = _1356_ | _1357_;
+  assign _0780_[9:0] = _1356_ | _1357_;
   assign _1358_ = front_file_frozen_selected ? front_file_port_1516_0 : 1'h0;
-  assign _0776_[9:0] = _0777_[9:0] | _1358_;
+  assign _0779_[9:0] = _0780_[9:0] | _1358_;
   assign _1359_ = front_file_t1_selected ? front_file_fields__t1 : 8'h00;
-  assign _0775_[9:0] = _0776_[9:0] | _1359_;
+  assign _0778_[9:0] = _0779_[9:0] | _1359_;
   assign _1360_ = front_file_t2_selected ? front_file_fields__t2 : 8'h00;
-  assign _0774_[9:0] = _0775_[9:0] | _1360_;
+  assign _0777_[9:0] = _0778_[9:0] | _1360_;
   assign _1361_ = front_file_sizes_selected ? front_file_port_1545_0 : 16'h0000;
-  assign _0773_[15:0] = _0774_[9:0] | _1361_;
+  assign _0776_[15:0] = _0777_[9:0] | _1361_;
   assign _1362_ = front_file_means_selected ? front_file_port_1574_0 : 22'h000000;
-  assign _0772_[21:0] = _0773_[15:0] | _1362_;
+  assign _0775_[21:0] = _0776_[15:0] | _1362_;
   assign _1343_ = ~ front_frozen_done;
-  assign _0780_[4:0] = front_frozen__signal + 1'h1;
+  assign _0782_[4:0] = front_frozen__signal + 1'h1;
   assign _1363_ = front_frozen__signal != 5'h1f;
   assign front_frozen__signature__addr = front_clustering_means__held ? front_schedule_job[4:0] : registers__request__payload[36:32];
   assign front_file_port_1516_0 = registers__request__payload[52] ? 1'h0 : front_clustering_frozen__old;
@@ -6145,8 +6145,8 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1381_ = _1373_ & _1377_;
   assign _1375_ = front_lanes_sent | front_lanes_lowest;
   assign _1376_ = front_lanes_queue_r_en ? 1'h0 : _1375_;
-  assign _0621_[5:0] = front_lanes_unanswered + front_lanes_dealt__0__valid;
-  assign _0620_[5:0] = _0621_[5:0] - front_features_noise0_write;
+  assign _0622_[5:0] = front_lanes_unanswered + front_lanes_lane_samples__0__valid;
+  assign _0621_[5:0] = _0622_[5:0] - front_features_noise0_write;
   assign front_lanes_queue_w_en = front_features_noise0_write & front_alignment0_o__payload;
   assign _0619_[0] = - _1379_;
   assign front_lanes_lowest = _1379_ & _0619_[0];
@@ -6155,13 +6155,13 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1378_ = ~ front_lanes_sent;
   assign _1379_ = front_lanes_queue_r_data[0] & _1378_;
   assign _1382_ = _1379_ == front_lanes_lowest;
-  assign front_idle_170 = ! { front_lanes_events__valid, front_lanes_queue_level, front_lanes_unanswered, front_lanes_dealt__0__valid };
+  assign front_idle_170 = ! { front_lanes_events__valid, front_lanes_queue_level, front_lanes_unanswered, front_lanes_lane_samples__0__valid };
   assign _1383_ = front_lanes_queue_r_rdy ? _1382_ : 1'h0;
   assign front_lanes_queue_r_en = _1374_ ? _1383_ : 1'h0;
   assign _1384_ = front_lanes_position_slot == 5'h1e;
-  assign _0602_[31:0] = front_lanes_position_time + 1'h1;
-  assign _0600_[4:0] = front_lanes_position_slot + 1'h1;
-  assign _0601_[4:0] = front_lanes_position_last ? 5'h00 : _0600_[4:0];
+  assign _0604_[31:0] = front_lanes_position_time + 1'h1;
+  assign _0602_[4:0] = front_lanes_position_slot + 1'h1;
+  assign _0603_[4:0] = front_lanes_position_last ? 5'h00 : _0602_[4:0];
   assign front_lanes_queue_w_rdy = front_lanes_queue_inner_level != 7'h48;
   assign front_lanes_queue_inner_r_rdy = | front_lanes_queue_inner_level;
   assign front_lanes_queue_w_port__en = front_lanes_queue_w_rdy & front_lanes_queue_w_en;
@@ -6170,11 +6170,11 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign front_lanes_queue_r_port__en = front_lanes_queue_inner_r_rdy & _1387_;
   assign front_lanes_queue_level = front_lanes_queue_inner_level + front_lanes_queue_r_rdy;
   assign _1392_ = front_lanes_queue_w_port__addr == 7'h47;
-  assign _0607_[6:0] = front_lanes_queue_w_port__addr + 1'h1;
-  assign _0608_[6:0] = _1392_ ? 7'h00 : _0607_[6:0];
+  assign _0606_[6:0] = front_lanes_queue_w_port__addr + 1'h1;
+  assign _0607_[6:0] = _1392_ ? 7'h00 : _0606_[6:0];
   assign _1386_ = front_lanes_queue_r_port__addr == 7'h47;
-  assign _0609_[6:0] = front_lanes_queue_r_port__addr + 1'h1;
-  assign _0610_[6:0] = _1386_ ? 7'h00 : _0609_[6:0];
+  assign _0608_[6:0] = front_lanes_queue_r_port__addr + 1'h1;
+  assign _0609_[6:0] = _1386_ ? 7'h00 : _0608_[6:0];
   assign _1388_ = ~ front_lanes_queue_r_port__en;
   assign _1389_ = front_lanes_queue_w_port__en & _1388_;
   assign _0611_[6:0] = front_lanes_queue_inner_level + 1'h1;
@@ -6186,7 +6186,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1395_ = _1389_ ? _0611_[6:0] : 7'hxx;
   assign _1396_ = _1391_ ? _0613_[6:0] : _1395_;
   assign _1347_ = ~ front_means_done;
-  assign _0784_[10:0] = front_means__signal + 1'h1;
+  assign _0787_[10:0] = front_means__signal + 1'h1;
   assign _1397_ = front_means__signal != 11'h7ff;
   assign front_means__signature__addr = front_clustering_means__held ? front_clustering_means_means__read_at : registers__request__payload[42:32];
   assign front_file_port_1574_0 = registers__request__payload[52] ? 22'h000000 : front_clustering_means_means__old;
@@ -6211,14 +6211,14 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1406_ = front_lanes_events__payload[3:0] == front_schedule_frames_time[3:0];
   assign _1410_ = front_lanes_events__valid & _1406_;
   assign _1411_ = | front_schedule__signal;
-  assign _1412_ = front_schedule_frames_ripe & _1411_;
+  assign _1412_ = front_schedule_due & _1411_;
   assign _1413_ = front_schedule_served != 3'h4;
   assign _1414_ = _1412_ & _1413_;
   assign _0657_[2:0] = front_schedule_served + 1'h1;
   assign _1415_ = front_clustering_labels__valid & events__ready_154;
   assign _1416_ = _1415_ & _0837_;
   assign _1420_ = front_schedule_queue_r_rdy ? _0657_[2:0] : 3'hx;
-  assign _1421_ = front_schedule_frames_ripe ? 3'h0 : 3'hx;
+  assign _1421_ = front_schedule_due ? 3'h0 : 3'hx;
   assign _1422_ = _1414_ ? 3'hx : _1421_;
   assign _1423_ = _1410_ ? 3'hx : _1422_;
   assign _1424_ = _1416_ ? 2'h0 : 2'hx;
@@ -6229,7 +6229,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1428_ = front_schedule_queue_r_rdy ? 1'h1 : 1'h0;
   assign front_schedule_queue_r_en = _1419_ ? _1428_ : 1'h0;
   assign _1419_ = front_schedule_fsm_state == 1'h1;
-  assign _1429_ = front_schedule_frames_ripe ? 1'h1 : 1'h0;
+  assign _1429_ = front_schedule_due ? 1'h1 : 1'h0;
   assign _1430_ = _1414_ ? 1'h0 : _1429_;
   assign _1431_ = _1410_ ? 1'h0 : _1430_;
   assign frame_done = _1407_ ? _1431_ : 1'h0;
@@ -6241,17 +6241,17 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign front_ends__ready = _1407_ ? _1434_ : 1'h0;
   assign _1407_ = ! front_schedule_fsm_state;
   assign _1435_ = entrance_position_step & front_schedule_frames_position_last;
-  assign _0637_[3:0] = front_schedule_frames__signal + _1435_;
-  assign _0638_[3:0] = _0637_[3:0] - frame_done;
-  assign _0639_[3:0] = front_schedule_frames_ripened + front_schedule_frames_delayed_39;
+  assign _0639_[3:0] = front_schedule_frames__signal + _1435_;
   assign _0640_[3:0] = _0639_[3:0] - frame_done;
-  assign _0641_[31:0] = front_schedule_frames_time + 1'h1;
-  assign front_schedule_frames_ripe = | front_schedule_frames_ripened;
+  assign _0641_[3:0] = front_schedule_frames_due_frames + front_schedule_frames_taken_d36;
+  assign _0642_[3:0] = _0641_[3:0] - frame_done;
+  assign _0643_[31:0] = front_schedule_frames_time + 1'h1;
+  assign front_schedule_due = | front_schedule_frames_due_frames;
   assign front_full = front_schedule_frames__signal >= 4'he;
   assign front_idle_171 = ! front_schedule_frames__signal;
   assign _1436_ = front_schedule_frames_position_slot == 5'h1e;
-  assign _0649_[4:0] = front_schedule_frames_position_slot + 1'h1;
-  assign _0648_[4:0] = front_schedule_frames_position_last ? 5'h00 : _0649_[4:0];
+  assign _0653_[4:0] = front_schedule_frames_position_slot + 1'h1;
+  assign _0652_[4:0] = front_schedule_frames_position_last ? 5'h00 : _0653_[4:0];
   assign front_schedule_queue_w_rdy = front_schedule_queue_inner_level != 6'h3f;
   assign front_schedule_queue_inner_r_rdy = | front_schedule_queue_inner_level;
   assign front_schedule_queue_w_port__en = front_schedule_queue_w_rdy & front_schedule_queue_w_en;
@@ -6259,23 +6259,23 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1439_ = _1437_ | front_schedule_queue_r_en;
   assign front_schedule_queue_r_port__en = front_schedule_queue_inner_r_rdy & _1439_;
   assign _1444_ = front_schedule_queue_w_port__addr == 6'h3e;
-  assign _0622_[5:0] = front_schedule_queue_w_port__addr + 1'h1;
-  assign _0623_[5:0] = _1444_ ? 6'h00 : _0622_[5:0];
+  assign _0624_[5:0] = front_schedule_queue_w_port__addr + 1'h1;
+  assign _0625_[5:0] = _1444_ ? 6'h00 : _0624_[5:0];
   assign _1438_ = front_schedule_queue_r_port__addr == 6'h3e;
-  assign _0624_[5:0] = front_schedule_queue_r_port__addr + 1'h1;
-  assign _0625_[5:0] = _1438_ ? 6'h00 : _0624_[5:0];
+  assign _0626_[5:0] = front_schedule_queue_r_port__addr + 1'h1;
+  assign _0627_[5:0] = _1438_ ? 6'h00 : _0626_[5:0];
   assign _1440_ = ~ front_schedule_queue_r_port__en;
   assign _1441_ = front_schedule_queue_w_port__en & _1440_;
-  assign _0626_[5:0] = front_schedule_queue_inner_level + 1'h1;
+  assign _0628_[5:0] = front_schedule_queue_inner_level + 1'h1;
   assign _1442_ = ~ front_schedule_queue_w_port__en;
   assign _1443_ = front_schedule_queue_r_port__en & _1442_;
-  assign _0628_[5:0] = front_schedule_queue_inner_level - 1'h1;
+  assign _0629_[5:0] = front_schedule_queue_inner_level - 1'h1;
   assign _1445_ = front_schedule_queue_r_en ? 1'h0 : 1'hx;
   assign _1446_ = front_schedule_queue_r_port__en ? 1'h1 : _1445_;
-  assign _1447_ = _1441_ ? _0626_[5:0] : 6'hxx;
-  assign _1448_ = _1443_ ? _0628_[5:0] : _1447_;
+  assign _1447_ = _1441_ ? _0628_[5:0] : 6'hxx;
+  assign _1448_ = _1443_ ? _0629_[5:0] : _1447_;
   assign _1345_ = ~ front_sizes_done;
-  assign _0783_[7:0] = front_sizes__signal + 1'h1;
+  assign _0784_[7:0] = front_sizes__signal + 1'h1;
   assign _1449_ = front_sizes__signal != 8'hff;
   assign front_sizes__signature__addr = front_clustering_means__held ? front_clustering_cluster : registers__request__payload[39:32];
   assign front_file_port_1545_0 = registers__request__payload[52] ? 16'h0000 : front_clustering_cluster_size;
@@ -6292,13 +6292,13 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1457_ = front_sizes_clearing ? _1449_ : 1'h0;
   assign _1458_ = ~ interlock_wanted;
   assign _1460_ = heard | _1458_;
-  assign _0721_[24:0] = interlock_quiet + 1'h1;
+  assign _0724_[24:0] = interlock_quiet + 1'h1;
   assign _1461_ = ~ heard;
   assign _1462_ = interlock_wanted & _1461_;
   assign _1463_ = interlock_quiet == 25'h1406f3f;
   assign _1464_ = _1462_ & _1463_;
   assign _1465_ = ~ interlock_running;
-  assign _1459_ = interlock_delayed & _1465_;
+  assign _1459_ = interlock_running_d1 & _1465_;
   assign pins__armed = interlock_wanted & interlock_running;
   assign _1466_ = interlock_request__valid ? 1'h0 : 1'hx;
   assign _1467_ = _1464_ ? 1'h1 : _1466_;
@@ -6317,11 +6317,11 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1490_ = _1486_ | _1489_;
   assign _1491_ = ~ _1490_;
   assign idle_199 = outputs_waiting & _1491_;
-  assign _0656_[31:0] = outputs_time + 1'h1;
+  assign _0662_[31:0] = outputs_time + 1'h1;
   assign _1492_ = | outputs_left;
   assign _1493_ = active | _1492_;
-  assign _0655_[20:0] = outputs_left - _1492_;
-  assign _0654_[20:0] = active ? file_fields__blank_ms : _0655_[20:0];
+  assign _0656_[20:0] = outputs_left - _1492_;
+  assign _0655_[20:0] = active ? file_fields__blank_ms : _0656_[20:0];
   assign _1494_ = outputs_phase1_9 | _1488_;
   assign _1495_ = outputs_awaited[0] & _1494_;
   assign _1496_ = outputs_phase1_17 | _1488_;
@@ -6335,10 +6335,10 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1504_ = outputs_rose[1] ? 3'h3 : 3'h5;
   assign _1505_ = outputs_rose[2] ? 3'h3 : 3'h5;
   assign _1506_ = outputs_rose[3] ? 3'h3 : 3'h5;
-  assign _0651_[0] = pins__armed ? 1'h0 : 1'h1;
+  assign _0654_[0] = pins__armed ? 1'h0 : 1'h1;
   assign active = | { outputs_active_34, outputs_active_35, outputs_active_36, outputs_active_37 };
-  assign _1468_ = entrance_step_12 | entrance_delayed;
-  assign _1476_ = _1468_ | outputs_delayed_42;
+  assign _1468_ = entrance_step_12 | entrance_step_d1;
+  assign _1476_ = _1468_ | outputs_step_d1_d1;
   assign _1477_ = ~ _1476_;
   assign _1478_ = queue_r_rdy & _1477_;
   assign _1479_ = ~ outputs_waiting;
@@ -6347,7 +6347,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1482_ = _1480_ & _1481_;
   assign _1483_ = _1479_ | _1482_;
   assign _1469_ = _1478_ & _1483_;
-  assign _1507_ = _1474_ ? 8'hxx : { 7'h02, _0651_[0] };
+  assign _1507_ = _1474_ ? 8'hxx : { 7'h02, _0654_[0] };
   assign _1508_ = orders__payload[66] ? 8'hxx : _1507_;
   assign _1509_ = _1469_ ? _1508_ : 8'hxx;
   assign _1510_ = outputs_known[3] ? { 5'h00, _1506_ } : _1509_;
@@ -6449,22 +6449,22 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1602_ = outputs_known[0] ? 1'h0 : _1601_;
   assign orders__ready = outputs_outcomes__valid ? 1'h0 : _1602_;
   assign _1603_ = | outputs_train0_left;
-  assign _0817_[20:0] = outputs_train0_left - _1603_;
+  assign _0819_[20:0] = outputs_train0_left - _1603_;
   assign _1614_ = | outputs_train0_period;
-  assign _0818_[20:0] = outputs_train0_period - _1614_;
-  assign _0616_[20:0] = gap_us0 - 1'h1;
+  assign _0633_[20:0] = outputs_train0_period - _1614_;
+  assign _0617_[20:0] = gap_us0 - 1'h1;
   assign _1613_ = ! gap_us0;
   assign _1615_ = ! outputs_train0_pulses;
   assign _1616_ = ! outputs_train0_period;
   assign _1611_ = | rest_ms0;
-  assign _0615_[20:0] = rest_ms0 - _1611_;
+  assign _0616_[20:0] = rest_ms0 - _1611_;
   assign _1612_ = ! rest_ms0;
   assign _1604_ = | phase_us0;
-  assign _0618_[20:0] = phase_us0 - _1604_;
+  assign _0545_[20:0] = phase_us0 - _1604_;
   assign _1607_ = | period_ms0;
-  assign _0793_[20:0] = period_ms0 - _1607_;
+  assign _0570_[20:0] = period_ms0 - _1607_;
   assign _1608_ = | outputs_train0_pulses;
-  assign _0598_[15:0] = outputs_train0_pulses - _1608_;
+  assign _0572_[15:0] = outputs_train0_pulses - _1608_;
   assign _1619_ = _1631_ & _1618_;
   assign _1621_ = _1619_ & _1620_;
   assign _1609_ = ! outputs_train0_left;
@@ -6486,77 +6486,77 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1630_ = outputs_train0_fsm_state == 1'h1;
   assign _1631_ = outputs_train0_fsm_state == 2'h2;
   assign _1632_ = outputs_train0_fsm_state == 2'h3;
-  assign _1634_ = pins__armed ? _1678_ : _0615_[20:0];
+  assign _1634_ = pins__armed ? _1678_ : _0616_[20:0];
   assign _1633_ = outputs_train0_fsm_state == 3'h4;
-  assign _1635_ = _1613_ ? outputs_train0_phase : _0616_[20:0];
+  assign _1635_ = _1613_ ? outputs_train0_phase : _0617_[20:0];
   assign _1636_ = _1610_ ? _1635_ : _1673_;
-  assign _1637_ = pins__armed ? _1636_ : _0615_[20:0];
+  assign _1637_ = pins__armed ? _1636_ : _0616_[20:0];
   assign _1638_ = outputs_train0_fsm_state == 2'h2;
-  assign _1639_ = _1610_ ? _0618_[20:0] : _1673_;
+  assign _1639_ = _1610_ ? _0545_[20:0] : _1673_;
   assign _1640_ = pins__armed ? _1639_ : _1673_;
   assign _1641_ = outputs_train0_fsm_state == 1'h1;
   assign _1642_ = outputs_start ? delay_ms0 : _1673_;
   assign _1629_ = ! outputs_train0_fsm_state;
-  assign _1643_ = _1616_ ? _0618_[20:0] : 21'hxxxxxx;
+  assign _1643_ = _1616_ ? _0545_[20:0] : 21'hxxxxxx;
   assign _1644_ = _1615_ ? 21'hxxxxxx : _1643_;
   assign _1645_ = _1610_ ? _1644_ : 21'hxxxxxx;
   assign _0141_ = pins__armed ? _1645_ : 21'hxxxxxx;
-  assign _1646_ = _1610_ ? _0618_[20:0] : 21'hxxxxxx;
+  assign _1646_ = _1610_ ? _0545_[20:0] : 21'hxxxxxx;
   assign _1647_ = pins__armed ? _1646_ : 21'hxxxxxx;
   assign _1648_ = _1610_ ? 3'h0 : 3'hx;
   assign _1649_ = outputs_train0_fsm_state == 2'h3;
   assign _1650_ = _1616_ ? 3'h2 : 3'h6;
-  assign _1651_ = _1615_ ? { 1'h0, _0703_[1:0] } : _1650_;
+  assign _1651_ = _1615_ ? { 1'h0, _0705_[1:0] } : _1650_;
   assign _1652_ = _1610_ ? _1651_ : outputs_train0_fsm_state;
-  assign _1653_ = pins__armed ? _1652_ : { 1'h0, _0703_[1:0] };
+  assign _1653_ = pins__armed ? _1652_ : { 1'h0, _0705_[1:0] };
   assign _1654_ = _1610_ ? 3'h5 : 3'hx;
-  assign _1655_ = pins__armed ? _1654_ : { 1'h0, _0703_[1:0] };
+  assign _1655_ = pins__armed ? _1654_ : { 1'h0, _0705_[1:0] };
   assign _0544_[0] = _1613_ ? 1'h1 : 1'h0;
   assign _1656_ = _1610_ ? { 2'h2, _0544_[0] } : 3'hx;
-  assign _0703_[1:0] = _1612_ ? 2'h0 : 2'h3;
-  assign _1657_ = pins__armed ? _1656_ : { 1'h0, _0703_[1:0] };
+  assign _0705_[1:0] = _1612_ ? 2'h0 : 2'h3;
+  assign _1657_ = pins__armed ? _1656_ : { 1'h0, _0705_[1:0] };
   assign _1658_ = _1610_ ? 3'h2 : 3'hx;
   assign _1659_ = pins__armed ? _1658_ : 3'h0;
   assign _1660_ = outputs_start ? 3'h1 : 3'hx;
-  assign _1661_ = _1616_ ? _0598_[15:0] : 16'hxxxx;
+  assign _1661_ = _1616_ ? _0572_[15:0] : 16'hxxxx;
   assign _1662_ = _1615_ ? 16'hxxxx : _1661_;
   assign _1663_ = _1610_ ? _1662_ : 16'hxxxx;
   assign _0130_ = pins__armed ? _1663_ : 16'hxxxx;
-  assign _1664_ = _1610_ ? _0598_[15:0] : 16'hxxxx;
+  assign _1664_ = _1610_ ? _0572_[15:0] : 16'hxxxx;
   assign _1665_ = pins__armed ? _1664_ : 16'hxxxx;
   assign _1666_ = outputs_start ? pulses0 : 16'hxxxx;
-  assign _1667_ = entrance_step_12 ? _0818_[20:0] : outputs_train0_period;
-  assign _1668_ = _1616_ ? _0793_[20:0] : _1667_;
+  assign _1667_ = entrance_step_12 ? _0633_[20:0] : outputs_train0_period;
+  assign _1668_ = _1616_ ? _0570_[20:0] : _1667_;
   assign _1669_ = _1615_ ? _1667_ : _1668_;
   assign _1670_ = _1610_ ? _1669_ : _1667_;
   assign _0127_ = pins__armed ? _1670_ : _1667_;
-  assign _1671_ = _1610_ ? _0793_[20:0] : _1667_;
+  assign _1671_ = _1610_ ? _0570_[20:0] : _1667_;
   assign _1672_ = pins__armed ? _1671_ : _1667_;
-  assign _1673_ = entrance_step_12 ? _0817_[20:0] : outputs_train0_left;
+  assign _1673_ = entrance_step_12 ? _0819_[20:0] : outputs_train0_left;
   assign _1606_ = outputs_train0_fsm_state == 3'h6;
-  assign _1674_ = _1616_ ? _0618_[20:0] : _1673_;
-  assign _1675_ = _1615_ ? _0615_[20:0] : _1674_;
+  assign _1674_ = _1616_ ? _0545_[20:0] : _1673_;
+  assign _1675_ = _1615_ ? _0616_[20:0] : _1674_;
   assign _1676_ = _1610_ ? _1675_ : _1673_;
-  assign _1677_ = pins__armed ? _1676_ : _0615_[20:0];
+  assign _1677_ = pins__armed ? _1676_ : _0616_[20:0];
   assign _1605_ = outputs_train0_fsm_state == 3'h5;
   assign _1678_ = _1610_ ? outputs_train0_phase : _1673_;
   assign _1679_ = | outputs_train1_left;
-  assign _0574_[20:0] = outputs_train1_left - _1679_;
+  assign _0580_[20:0] = outputs_train1_left - _1679_;
   assign _1690_ = | outputs_train1_period;
-  assign _0578_[20:0] = outputs_train1_period - _1690_;
-  assign _0588_[20:0] = gap_us1 - 1'h1;
+  assign _0581_[20:0] = outputs_train1_period - _1690_;
+  assign _0590_[20:0] = gap_us1 - 1'h1;
   assign _1689_ = ! gap_us1;
   assign _1691_ = ! outputs_train1_pulses;
   assign _1692_ = ! outputs_train1_period;
   assign _1687_ = | rest_ms1;
-  assign _0583_[20:0] = rest_ms1 - _1687_;
+  assign _0589_[20:0] = rest_ms1 - _1687_;
   assign _1688_ = ! rest_ms1;
   assign _1680_ = | phase_us1;
-  assign _0580_[20:0] = phase_us1 - _1680_;
+  assign _0582_[20:0] = phase_us1 - _1680_;
   assign _1683_ = | period_ms1;
-  assign _0581_[20:0] = period_ms1 - _1683_;
+  assign _0583_[20:0] = period_ms1 - _1683_;
   assign _1684_ = | outputs_train1_pulses;
-  assign _0582_[15:0] = outputs_train1_pulses - _1684_;
+  assign _0584_[15:0] = outputs_train1_pulses - _1684_;
   assign _1693_ = _1704_ & _1618_;
   assign _1694_ = _1693_ & _1620_;
   assign _1685_ = ! outputs_train1_left;
@@ -6575,77 +6575,77 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1703_ = outputs_train1_fsm_state == 1'h1;
   assign _1704_ = outputs_train1_fsm_state == 2'h2;
   assign _1705_ = outputs_train1_fsm_state == 2'h3;
-  assign _1707_ = _1692_ ? _0580_[20:0] : 21'hxxxxxx;
+  assign _1707_ = _1692_ ? _0582_[20:0] : 21'hxxxxxx;
   assign _1708_ = _1691_ ? 21'hxxxxxx : _1707_;
   assign _1709_ = _1686_ ? _1708_ : 21'hxxxxxx;
   assign _0164_ = pins__armed ? _1709_ : 21'hxxxxxx;
-  assign _1710_ = _1686_ ? _0580_[20:0] : 21'hxxxxxx;
+  assign _1710_ = _1686_ ? _0582_[20:0] : 21'hxxxxxx;
   assign _1711_ = pins__armed ? _1710_ : 21'hxxxxxx;
   assign _1713_ = _1686_ ? 3'h0 : 3'hx;
   assign _1714_ = outputs_train1_fsm_state == 2'h3;
   assign _1715_ = _1692_ ? 3'h2 : 3'h6;
-  assign _1716_ = _1691_ ? { 1'h0, _0758_[1:0] } : _1715_;
+  assign _1716_ = _1691_ ? { 1'h0, _0762_[1:0] } : _1715_;
   assign _1717_ = _1686_ ? _1716_ : outputs_train1_fsm_state;
-  assign _1718_ = pins__armed ? _1717_ : { 1'h0, _0758_[1:0] };
+  assign _1718_ = pins__armed ? _1717_ : { 1'h0, _0762_[1:0] };
   assign _1719_ = _1686_ ? 3'h5 : 3'hx;
-  assign _1720_ = pins__armed ? _1719_ : { 1'h0, _0758_[1:0] };
-  assign _0633_[0] = _1689_ ? 1'h1 : 1'h0;
-  assign _1721_ = _1686_ ? { 2'h2, _0633_[0] } : 3'hx;
-  assign _0758_[1:0] = _1688_ ? 2'h0 : 2'h3;
-  assign _1722_ = pins__armed ? _1721_ : { 1'h0, _0758_[1:0] };
+  assign _1720_ = pins__armed ? _1719_ : { 1'h0, _0762_[1:0] };
+  assign _0630_[0] = _1689_ ? 1'h1 : 1'h0;
+  assign _1721_ = _1686_ ? { 2'h2, _0630_[0] } : 3'hx;
+  assign _0762_[1:0] = _1688_ ? 2'h0 : 2'h3;
+  assign _1722_ = pins__armed ? _1721_ : { 1'h0, _0762_[1:0] };
   assign _1724_ = _1686_ ? 3'h2 : 3'hx;
   assign _1725_ = pins__armed ? _1724_ : 3'h0;
   assign _1726_ = outputs_start_53 ? 3'h1 : 3'hx;
-  assign _1727_ = _1692_ ? _0582_[15:0] : 16'hxxxx;
+  assign _1727_ = _1692_ ? _0584_[15:0] : 16'hxxxx;
   assign _1728_ = _1691_ ? 16'hxxxx : _1727_;
   assign _1729_ = _1686_ ? _1728_ : 16'hxxxx;
   assign _0153_ = pins__armed ? _1729_ : 16'hxxxx;
-  assign _1730_ = _1686_ ? _0582_[15:0] : 16'hxxxx;
+  assign _1730_ = _1686_ ? _0584_[15:0] : 16'hxxxx;
   assign _1731_ = pins__armed ? _1730_ : 16'hxxxx;
   assign _1732_ = outputs_start_53 ? pulses1 : 16'hxxxx;
-  assign _1733_ = entrance_step_12 ? _0578_[20:0] : outputs_train1_period;
-  assign _1734_ = _1692_ ? _0581_[20:0] : _1733_;
+  assign _1733_ = entrance_step_12 ? _0581_[20:0] : outputs_train1_period;
+  assign _1734_ = _1692_ ? _0583_[20:0] : _1733_;
   assign _1735_ = _1691_ ? _1733_ : _1734_;
   assign _1736_ = _1686_ ? _1735_ : _1733_;
   assign _0150_ = pins__armed ? _1736_ : _1733_;
-  assign _1737_ = _1686_ ? _0581_[20:0] : _1733_;
+  assign _1737_ = _1686_ ? _0583_[20:0] : _1733_;
   assign _1738_ = pins__armed ? _1737_ : _1733_;
-  assign _1739_ = entrance_step_12 ? _0574_[20:0] : outputs_train1_left;
+  assign _1739_ = entrance_step_12 ? _0580_[20:0] : outputs_train1_left;
   assign _1682_ = outputs_train1_fsm_state == 3'h6;
-  assign _1740_ = _1692_ ? _0580_[20:0] : _1739_;
-  assign _1741_ = _1691_ ? _0583_[20:0] : _1740_;
+  assign _1740_ = _1692_ ? _0582_[20:0] : _1739_;
+  assign _1741_ = _1691_ ? _0589_[20:0] : _1740_;
   assign _1742_ = _1686_ ? _1741_ : _1739_;
-  assign _1743_ = pins__armed ? _1742_ : _0583_[20:0];
+  assign _1743_ = pins__armed ? _1742_ : _0589_[20:0];
   assign _1681_ = outputs_train1_fsm_state == 3'h5;
   assign _1744_ = _1686_ ? outputs_train1_phase : _1739_;
-  assign _1745_ = pins__armed ? _1744_ : _0583_[20:0];
+  assign _1745_ = pins__armed ? _1744_ : _0589_[20:0];
   assign _1706_ = outputs_train1_fsm_state == 3'h4;
-  assign _1746_ = _1689_ ? outputs_train1_phase : _0588_[20:0];
+  assign _1746_ = _1689_ ? outputs_train1_phase : _0590_[20:0];
   assign _1747_ = _1686_ ? _1746_ : _1739_;
-  assign _1748_ = pins__armed ? _1747_ : _0583_[20:0];
+  assign _1748_ = pins__armed ? _1747_ : _0589_[20:0];
   assign _1723_ = outputs_train1_fsm_state == 2'h2;
-  assign _1749_ = _1686_ ? _0580_[20:0] : _1739_;
+  assign _1749_ = _1686_ ? _0582_[20:0] : _1739_;
   assign _1750_ = pins__armed ? _1749_ : _1739_;
   assign _1712_ = outputs_train1_fsm_state == 1'h1;
   assign _1751_ = outputs_start_53 ? delay_ms1 : _1739_;
   assign _1702_ = ! outputs_train1_fsm_state;
   assign _1752_ = | outputs_train2_left;
-  assign _0604_[20:0] = outputs_train2_left - _1752_;
+  assign _0605_[20:0] = outputs_train2_left - _1752_;
   assign _1763_ = | outputs_train2_period;
-  assign _0603_[20:0] = outputs_train2_period - _1763_;
-  assign _0593_[20:0] = gap_us2 - 1'h1;
+  assign _0600_[20:0] = outputs_train2_period - _1763_;
+  assign _0595_[20:0] = gap_us2 - 1'h1;
   assign _1762_ = ! gap_us2;
   assign _1764_ = ! outputs_train2_pulses;
   assign _1765_ = ! outputs_train2_period;
   assign _1760_ = | rest_ms2;
-  assign _0597_[20:0] = rest_ms2 - _1760_;
+  assign _0599_[20:0] = rest_ms2 - _1760_;
   assign _1761_ = ! rest_ms2;
   assign _1753_ = | phase_us2;
-  assign _0579_[20:0] = phase_us2 - _1753_;
+  assign _0564_[20:0] = phase_us2 - _1753_;
   assign _1756_ = | period_ms2;
-  assign _0554_[20:0] = period_ms2 - _1756_;
+  assign _0738_[20:0] = period_ms2 - _1756_;
   assign _1757_ = | outputs_train2_pulses;
-  assign _0752_[15:0] = outputs_train2_pulses - _1757_;
+  assign _0756_[15:0] = outputs_train2_pulses - _1757_;
   assign _1766_ = _1777_ & _1618_;
   assign _1767_ = _1766_ & _1620_;
   assign _1758_ = ! outputs_train2_left;
@@ -6664,77 +6664,77 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1776_ = outputs_train2_fsm_state == 1'h1;
   assign _1777_ = outputs_train2_fsm_state == 2'h2;
   assign _1778_ = outputs_train2_fsm_state == 2'h3;
-  assign _1780_ = _1765_ ? _0579_[20:0] : 21'hxxxxxx;
+  assign _1780_ = _1765_ ? _0564_[20:0] : 21'hxxxxxx;
   assign _1781_ = _1764_ ? 21'hxxxxxx : _1780_;
   assign _1782_ = _1759_ ? _1781_ : 21'hxxxxxx;
   assign _0187_ = pins__armed ? _1782_ : 21'hxxxxxx;
-  assign _1783_ = _1759_ ? _0579_[20:0] : 21'hxxxxxx;
+  assign _1783_ = _1759_ ? _0564_[20:0] : 21'hxxxxxx;
   assign _1784_ = pins__armed ? _1783_ : 21'hxxxxxx;
   assign _1786_ = _1759_ ? 3'h0 : 3'hx;
   assign _1787_ = outputs_train2_fsm_state == 2'h3;
   assign _1788_ = _1765_ ? 3'h2 : 3'h6;
-  assign _1789_ = _1764_ ? { 1'h0, _0592_[1:0] } : _1788_;
+  assign _1789_ = _1764_ ? { 1'h0, _0594_[1:0] } : _1788_;
   assign _1790_ = _1759_ ? _1789_ : outputs_train2_fsm_state;
-  assign _1791_ = pins__armed ? _1790_ : { 1'h0, _0592_[1:0] };
+  assign _1791_ = pins__armed ? _1790_ : { 1'h0, _0594_[1:0] };
   assign _1792_ = _1759_ ? 3'h5 : 3'hx;
-  assign _1793_ = pins__armed ? _1792_ : { 1'h0, _0592_[1:0] };
-  assign _0617_[0] = _1762_ ? 1'h1 : 1'h0;
-  assign _1794_ = _1759_ ? { 2'h2, _0617_[0] } : 3'hx;
-  assign _0592_[1:0] = _1761_ ? 2'h0 : 2'h3;
-  assign _1795_ = pins__armed ? _1794_ : { 1'h0, _0592_[1:0] };
+  assign _1793_ = pins__armed ? _1792_ : { 1'h0, _0594_[1:0] };
+  assign _0618_[0] = _1762_ ? 1'h1 : 1'h0;
+  assign _1794_ = _1759_ ? { 2'h2, _0618_[0] } : 3'hx;
+  assign _0594_[1:0] = _1761_ ? 2'h0 : 2'h3;
+  assign _1795_ = pins__armed ? _1794_ : { 1'h0, _0594_[1:0] };
   assign _1797_ = _1759_ ? 3'h2 : 3'hx;
   assign _1798_ = pins__armed ? _1797_ : 3'h0;
   assign _1799_ = outputs_start_54 ? 3'h1 : 3'hx;
-  assign _1800_ = _1765_ ? _0752_[15:0] : 16'hxxxx;
+  assign _1800_ = _1765_ ? _0756_[15:0] : 16'hxxxx;
   assign _1801_ = _1764_ ? 16'hxxxx : _1800_;
   assign _1802_ = _1759_ ? _1801_ : 16'hxxxx;
   assign _0176_ = pins__armed ? _1802_ : 16'hxxxx;
-  assign _1803_ = _1759_ ? _0752_[15:0] : 16'hxxxx;
+  assign _1803_ = _1759_ ? _0756_[15:0] : 16'hxxxx;
   assign _1804_ = pins__armed ? _1803_ : 16'hxxxx;
   assign _1805_ = outputs_start_54 ? pulses2 : 16'hxxxx;
-  assign _1806_ = entrance_step_12 ? _0603_[20:0] : outputs_train2_period;
-  assign _1807_ = _1765_ ? _0554_[20:0] : _1806_;
+  assign _1806_ = entrance_step_12 ? _0600_[20:0] : outputs_train2_period;
+  assign _1807_ = _1765_ ? _0738_[20:0] : _1806_;
   assign _1808_ = _1764_ ? _1806_ : _1807_;
   assign _1809_ = _1759_ ? _1808_ : _1806_;
   assign _0173_ = pins__armed ? _1809_ : _1806_;
-  assign _1810_ = _1759_ ? _0554_[20:0] : _1806_;
+  assign _1810_ = _1759_ ? _0738_[20:0] : _1806_;
   assign _1811_ = pins__armed ? _1810_ : _1806_;
-  assign _1812_ = entrance_step_12 ? _0604_[20:0] : outputs_train2_left;
+  assign _1812_ = entrance_step_12 ? _0605_[20:0] : outputs_train2_left;
   assign _1755_ = outputs_train2_fsm_state == 3'h6;
-  assign _1813_ = _1765_ ? _0579_[20:0] : _1812_;
-  assign _1814_ = _1764_ ? _0597_[20:0] : _1813_;
+  assign _1813_ = _1765_ ? _0564_[20:0] : _1812_;
+  assign _1814_ = _1764_ ? _0599_[20:0] : _1813_;
   assign _1815_ = _1759_ ? _1814_ : _1812_;
-  assign _1816_ = pins__armed ? _1815_ : _0597_[20:0];
+  assign _1816_ = pins__armed ? _1815_ : _0599_[20:0];
   assign _1754_ = outputs_train2_fsm_state == 3'h5;
   assign _1817_ = _1759_ ? outputs_train2_phase : _1812_;
-  assign _1818_ = pins__armed ? _1817_ : _0597_[20:0];
+  assign _1818_ = pins__armed ? _1817_ : _0599_[20:0];
   assign _1779_ = outputs_train2_fsm_state == 3'h4;
-  assign _1819_ = _1762_ ? outputs_train2_phase : _0593_[20:0];
+  assign _1819_ = _1762_ ? outputs_train2_phase : _0595_[20:0];
   assign _1820_ = _1759_ ? _1819_ : _1812_;
-  assign _1821_ = pins__armed ? _1820_ : _0597_[20:0];
+  assign _1821_ = pins__armed ? _1820_ : _0599_[20:0];
   assign _1796_ = outputs_train2_fsm_state == 2'h2;
-  assign _1822_ = _1759_ ? _0579_[20:0] : _1812_;
+  assign _1822_ = _1759_ ? _0564_[20:0] : _1812_;
   assign _1823_ = pins__armed ? _1822_ : _1812_;
   assign _1785_ = outputs_train2_fsm_state == 1'h1;
   assign _1824_ = outputs_start_54 ? delay_ms2 : _1812_;
   assign _1775_ = ! outputs_train2_fsm_state;
   assign _1825_ = | outputs_train3_left;
-  assign _0545_[20:0] = outputs_train3_left - _1825_;
+  assign _0546_[20:0] = outputs_train3_left - _1825_;
   assign _1836_ = | outputs_train3_period;
-  assign _0546_[20:0] = outputs_train3_period - _1836_;
+  assign _0547_[20:0] = outputs_train3_period - _1836_;
   assign _0563_[20:0] = gap_us3 - 1'h1;
   assign _1835_ = ! gap_us3;
   assign _1837_ = ! outputs_train3_pulses;
   assign _1838_ = ! outputs_train3_period;
   assign _1833_ = | rest_ms3;
-  assign _0561_[20:0] = rest_ms3 - _1833_;
+  assign _0562_[20:0] = rest_ms3 - _1833_;
   assign _1834_ = ! rest_ms3;
   assign _1826_ = | phase_us3;
-  assign _0553_[20:0] = phase_us3 - _1826_;
+  assign _0559_[20:0] = phase_us3 - _1826_;
   assign _1829_ = | period_ms3;
-  assign _0559_[20:0] = period_ms3 - _1829_;
+  assign _0560_[20:0] = period_ms3 - _1829_;
   assign _1830_ = | outputs_train3_pulses;
-  assign _0560_[15:0] = outputs_train3_pulses - _1830_;
+  assign _0561_[15:0] = outputs_train3_pulses - _1830_;
   assign _1839_ = _1850_ & _1618_;
   assign _1840_ = _1839_ & _1620_;
   assign _1831_ = ! outputs_train3_left;
@@ -6753,56 +6753,56 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign _1849_ = outputs_train3_fsm_state == 1'h1;
   assign _1850_ = outputs_train3_fsm_state == 2'h2;
   assign _1851_ = outputs_train3_fsm_state == 2'h3;
-  assign _1853_ = _1838_ ? _0553_[20:0] : 21'hxxxxxx;
+  assign _1853_ = _1838_ ? _0559_[20:0] : 21'hxxxxxx;
   assign _1854_ = _1837_ ? 21'hxxxxxx : _1853_;
   assign _1855_ = _1832_ ? _1854_ : 21'hxxxxxx;
   assign _0210_ = pins__armed ? _1855_ : 21'hxxxxxx;
-  assign _1856_ = _1832_ ? _0553_[20:0] : 21'hxxxxxx;
+  assign _1856_ = _1832_ ? _0559_[20:0] : 21'hxxxxxx;
   assign _1857_ = pins__armed ? _1856_ : 21'hxxxxxx;
   assign _1859_ = _1832_ ? 3'h0 : 3'hx;
   assign _1860_ = outputs_train3_fsm_state == 2'h3;
   assign _1861_ = _1838_ ? 3'h2 : 3'h6;
-  assign _1862_ = _1837_ ? { 1'h0, _0599_[1:0] } : _1861_;
+  assign _1862_ = _1837_ ? { 1'h0, _0601_[1:0] } : _1861_;
   assign _1863_ = _1832_ ? _1862_ : outputs_train3_fsm_state;
-  assign _1864_ = pins__armed ? _1863_ : { 1'h0, _0599_[1:0] };
+  assign _1864_ = pins__armed ? _1863_ : { 1'h0, _0601_[1:0] };
   assign _1865_ = _1832_ ? 3'h5 : 3'hx;
-  assign _1866_ = pins__armed ? _1865_ : { 1'h0, _0599_[1:0] };
-  assign _0562_[0] = _1835_ ? 1'h1 : 1'h0;
-  assign _1867_ = _1832_ ? { 2'h2, _0562_[0] } : 3'hx;
-  assign _0599_[1:0] = _1834_ ? 2'h0 : 2'h3;
-  assign _1868_ = pins__armed ? _1867_ : { 1'h0, _0599_[1:0] };
+  assign _1866_ = pins__armed ? _1865_ : { 1'h0, _0601_[1:0] };
+  assign _0554_[0] = _1835_ ? 1'h1 : 1'h0;
+  assign _1867_ = _1832_ ? { 2'h2, _0554_[0] } : 3'hx;
+  assign _0601_[1:0] = _1834_ ? 2'h0 : 2'h3;
+  assign _1868_ = pins__armed ? _1867_ : { 1'h0, _0601_[1:0] };
   assign _1870_ = _1832_ ? 3'h2 : 3'hx;
   assign _1871_ = pins__armed ? _1870_ : 3'h0;
   assign _1872_ = outputs_start_55 ? 3'h1 : 3'hx;
-  assign _1873_ = _1838_ ? _0560_[15:0] : 16'hxxxx;
+  assign _1873_ = _1838_ ? _0561_[15:0] : 16'hxxxx;
   assign _1874_ = _1837_ ? 16'hxxxx : _1873_;
   assign _1875_ = _1832_ ? _1874_ : 16'hxxxx;
   assign _0199_ = pins__armed ? _1875_ : 16'hxxxx;
-  assign _1876_ = _1832_ ? _0560_[15:0] : 16'hxxxx;
+  assign _1876_ = _1832_ ? _0561_[15:0] : 16'hxxxx;
   assign _1877_ = pins__armed ? _1876_ : 16'hxxxx;
   assign _1878_ = outputs_start_55 ? pulses3 : 16'hxxxx;
-  assign _1879_ = entrance_step_12 ? _0546_[20:0] : outputs_train3_period;
-  assign _1880_ = _1838_ ? _0559_[20:0] : _1879_;
+  assign _1879_ = entrance_step_12 ? _0547_[20:0] : outputs_train3_period;
+  assign _1880_ = _1838_ ? _0560_[20:0] : _1879_;
   assign _1881_ = _1837_ ? _1879_ : _1880_;
   assign _1882_ = _1832_ ? _1881_ : _1879_;
   assign _0196_ = pins__armed ? _1882_ : _1879_;
-  assign _1883_ = _1832_ ? _0559_[20:0] : _1879_;
+  assign _1883_ = _1832_ ? _0560_[20:0] : _1879_;
   assign _1884_ = pins__armed ? _1883_ : _1879_;
-  assign _1885_ = entrance_step_12 ? _0545_[20:0] : outputs_train3_left;
+  assign _1885_ = entrance_step_12 ? _0546_[20:0] : outputs_train3_left;
   assign _1828_ = outputs_train3_fsm_state == 3'h6;
-  assign _1886_ = _1838_ ? _0553_[20:0] : _1885_;
-  assign _1887_ = _1837_ ? _0561_[20:0] : _1886_;
+  assign _1886_ = _1838_ ? _0559_[20:0] : _1885_;
+  assign _1887_ = _1837_ ? _0562_[20:0] : _1886_;
   assign _1888_ = _1832_ ? _1887_ : _1885_;
-  assign _1889_ = pins__armed ? _1888_ : _0561_[20:0];
+  assign _1889_ = pins__armed ? _1888_ : _0562_[20:0];
   assign _1827_ = outputs_train3_fsm_state == 3'h5;
   assign _1890_ = _1832_ ? outputs_train3_phase : _1885_;
-  assign _1891_ = pins__armed ? _1890_ : _0561_[20:0];
+  assign _1891_ = pins__armed ? _1890_ : _0562_[20:0];
   assign _1852_ = outputs_train3_fsm_state == 3'h4;
   assign _1892_ = _1835_ ? outputs_train3_phase : _0563_[20:0];
   assign _1893_ = _1832_ ? _1892_ : _1885_;
-  assign _1894_ = pins__armed ? _1893_ : _0561_[20:0];
+  assign _1894_ = pins__armed ? _1893_ : _0562_[20:0];
   assign _1869_ = outputs_train3_fsm_state == 2'h2;
-  assign _1895_ = _1832_ ? _0553_[20:0] : _1885_;
+  assign _1895_ = _1832_ ? _0559_[20:0] : _1885_;
   assign _1896_ = pins__armed ? _1895_ : _1885_;
   assign _1858_ = outputs_train3_fsm_state == 1'h1;
   assign _1897_ = outputs_start_55 ? delay_ms3 : _1885_;
@@ -6815,27 +6815,27 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign queue_r_port__en = queue_inner_r_rdy & _1900_;
   assign level = queue_inner_level + queue_r_rdy;
   assign _1905_ = queue_w_port__addr == 3'h4;
-  assign _0790_[2:0] = queue_w_port__addr + 1'h1;
-  assign _0789_[2:0] = _1905_ ? 3'h0 : _0790_[2:0];
+  assign _0793_[2:0] = queue_w_port__addr + 1'h1;
+  assign _0792_[2:0] = _1905_ ? 3'h0 : _0793_[2:0];
   assign _1899_ = queue_r_port__addr == 3'h4;
-  assign _0788_[2:0] = queue_r_port__addr + 1'h1;
-  assign _0787_[2:0] = _1899_ ? 3'h0 : _0788_[2:0];
+  assign _0791_[2:0] = queue_r_port__addr + 1'h1;
+  assign _0790_[2:0] = _1899_ ? 3'h0 : _0791_[2:0];
   assign _1901_ = ~ queue_r_port__en;
   assign _1902_ = queue_w_port__en & _1901_;
-  assign _0786_[2:0] = queue_inner_level + 1'h1;
+  assign _0789_[2:0] = queue_inner_level + 1'h1;
   assign _1903_ = ~ queue_w_port__en;
   assign _1904_ = queue_r_port__en & _1903_;
-  assign _0785_[2:0] = queue_inner_level - 1'h1;
+  assign _0788_[2:0] = queue_inner_level - 1'h1;
   assign _1907_ = orders__ready ? 1'h0 : 1'hx;
-  assign _1906_ = _1904_ ? _0785_[2:0] : _1909_;
+  assign _1906_ = _1904_ ? _0788_[2:0] : _1909_;
   assign _1908_ = queue_r_port__en ? 1'h1 : _1907_;
-  assign _1909_ = _1902_ ? _0786_[2:0] : 3'hx;
+  assign _1909_ = _1902_ ? _0789_[2:0] : 3'hx;
   assign _0916_ = file_route_selected & _0915_;
   assign _0832_ = ~ bursts_port__held;
   assign _1911_ = _0916_ & _0832_;
   assign _1912_ = ~ routes_clearing;
   assign _1913_ = _1911_ & _1912_;
-  assign _0779_[7:0] = routes__signal + 1'h1;
+  assign _0781_[7:0] = routes__signal + 1'h1;
   assign _1910_ = routes__signal != 8'hff;
   assign file_port_2975_0 = registers__request__payload[52] ? 2'h0 : port__old;
   assign _0915_ = ~ routes_done;
@@ -6854,109 +6854,109 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
   assign front_lanes_events__payload[63:37] = 27'h0000000;
   assign front_detection_band0_high_change[22:19] = { front_detection_band0_high_change[18], front_detection_band0_high_change[18], front_detection_band0_high_change[18], front_detection_band0_high_change[18] };
   assign front_detection_band0_high_x[4:0] = 5'h00;
-  assign bursts_o__payload[47:37] = 11'h000;
   assign front_band0_high_change[22:19] = { front_band0_high_change[18], front_band0_high_change[18], front_band0_high_change[18], front_band0_high_change[18] };
   assign front_band0_high_x[4:0] = 5'h00;
+  assign bursts_o__payload[47:37] = 11'h000;
   assign _0541_[9] = 1'hx;
   assign _0543_[9] = 1'hx;
   assign _0544_[2:1] = 2'h2;
-  assign _0547_[5] = 1'hx;
-  assign _0549_[5] = 1'hx;
-  assign _0551_[19:16] = 4'hx;
+  assign _0548_[5] = 1'hx;
+  assign _0550_[5] = 1'hx;
+  assign _0552_[19:16] = 4'hx;
+  assign _0554_[2:1] = 2'h2;
   assign _0556_[5] = 1'hx;
   assign _0558_[5] = 1'hx;
-  assign _0562_[2:1] = 2'h2;
-  assign _0566_[5] = 1'hx;
-  assign _0568_[5] = 1'hx;
-  assign _0570_[35] = 1'hx;
+  assign _0567_[5] = 1'hx;
+  assign _0569_[5] = 1'hx;
   assign _0576_[8] = 1'hx;
-  assign _0584_[5] = 1'hx;
-  assign _0586_[5] = 1'hx;
-  assign _0590_[5] = 1'hx;
-  assign _0592_[2] = 1'h0;
-  assign _0595_[5] = 1'hx;
+  assign _0578_[35] = 1'hx;
+  assign _0585_[5] = 1'hx;
+  assign _0587_[5] = 1'hx;
+  assign _0592_[5] = 1'hx;
+  assign _0594_[2] = 1'h0;
+  assign _0597_[5] = 1'hx;
   assign { front_alignment0_new[26:22], front_alignment0_new[20:16] } = { front_alignment0_new_5_search, front_alignment0_new_5_age };
-  assign _0599_[2] = 1'h0;
-  assign _0601_[5] = 1'hx;
-  assign _0606_[5] = 1'hx;
-  assign _0608_[7] = 1'hx;
-  assign _0610_[7] = 1'hx;
-  assign _0614_[5] = 1'hx;
-  assign _0617_[2:1] = 2'h2;
-  assign _0623_[6] = 1'hx;
+  assign _0601_[2] = 1'h0;
+  assign _0603_[5] = 1'hx;
+  assign _0607_[7] = 1'hx;
+  assign _0609_[7] = 1'hx;
+  assign _0612_[5] = 1'hx;
+  assign _0615_[5] = 1'hx;
+  assign _0618_[2:1] = 2'h2;
+  assign _0623_[12] = 1'hx;
   assign _0625_[6] = 1'hx;
-  assign _0627_[36:21] = 16'hxxxx;
-  assign _0630_[12] = 1'hx;
+  assign _0627_[6] = 1'hx;
+  assign _0630_[2:1] = 2'h2;
   assign _0631_[6:5] = 2'hx;
-  assign _0632_[39:37] = 3'hx;
-  assign _0633_[2:1] = 2'h2;
-  assign _0635_[8] = 1'hx;
-  assign _0642_[8:7] = 2'hx;
-  assign _0644_[5] = 1'hx;
-  assign _0648_[5] = 1'hx;
-  assign _0651_[2:1] = 2'h2;
-  assign _0652_[5:4] = 2'hx;
-  assign _0654_[21] = 1'hx;
-  assign _0700_[45:19] = 27'hxxxxxxx;
-  assign _0702_[24:23] = 2'hx;
-  assign _0703_[2] = 1'h0;
-  assign _0704_[7] = 1'hx;
-  assign _0706_[5] = 1'hx;
+  assign _0632_[36:21] = 16'hxxxx;
+  assign _0634_[39:37] = 3'hx;
+  assign _0635_[8:7] = 2'hx;
+  assign _0636_[8] = 1'hx;
+  assign _0645_[5] = 1'hx;
+  assign _0650_[5:4] = 2'hx;
+  assign _0652_[5] = 1'hx;
+  assign _0654_[2:1] = 2'h2;
+  assign _0655_[21] = 1'hx;
+  assign _0663_[14:13] = 2'hx;
+  assign _0702_[45:19] = 27'hxxxxxxx;
+  assign _0704_[24:23] = 2'hx;
+  assign _0705_[2] = 1'h0;
+  assign _0706_[7] = 1'hx;
   assign _0708_[5] = 1'hx;
-  assign _0710_[7] = 1'hx;
-  assign _0713_[5] = 1'hx;
-  assign _0716_[5] = 1'hx;
-  assign _0719_[5] = 1'hx;
-  assign _0723_[5] = 1'hx;
-  assign _0726_[5] = 1'hx;
+  assign _0710_[5] = 1'hx;
+  assign _0712_[7] = 1'hx;
+  assign _0715_[5] = 1'hx;
+  assign _0718_[5] = 1'hx;
+  assign _0720_[12:9] = 4'hx;
+  assign _0722_[5] = 1'hx;
   assign _0727_[5] = 1'hx;
-  assign _0733_[23] = 1'hx;
-  assign _0735_[7] = 1'hx;
-  assign _0737_[7] = 1'hx;
-  assign _0740_[3] = 1'hx;
-  assign _0742_[18] = 1'hx;
-  assign _0747_[2] = 1'h0;
+  assign _0730_[5] = 1'hx;
+  assign _0731_[5] = 1'hx;
+  assign _0736_[23] = 1'hx;
+  assign _0739_[7] = 1'hx;
+  assign _0741_[7] = 1'hx;
+  assign _0744_[3] = 1'hx;
+  assign _0746_[18] = 1'hx;
   assign errors[0] = interlock_silenced;
   assign pins__phase2 = { outputs_phase2_32, outputs_phase2_25, outputs_phase2_18, outputs_phase2_11 };
   assign pins__phase1 = { outputs_phase1_31, outputs_phase1_24, outputs_phase1_17, outputs_phase1_9 };
   assign registers__request__ready = registers__reply__valid;
-  assign _0753_[36] = 1'hx;
-  assign _0756_[31:19] = 13'h0000;
-  assign _0758_[2] = 1'h0;
-  assign _0759_[3:1] = 3'h2;
-  assign _0760_[3:2] = 2'h1;
-  assign _0761_[14:13] = 2'hx;
-  assign _0763_[16] = 1'hx;
-  assign _0764_[16] = 1'hx;
-  assign _0765_[16] = 1'h0;
-  assign _0766_[21:19] = 3'hx;
-  assign _0770_[12] = 1'hx;
-  assign _0772_[31:22] = 10'h000;
-  assign _0773_[31:16] = 16'h0000;
-  assign _0774_[31:10] = 22'h000000;
-  assign _0775_[31:10] = 22'h000000;
-  assign _0776_[31:10] = 22'h000000;
+  assign _0751_[2] = 1'h0;
+  assign _0757_[36] = 1'hx;
+  assign _0760_[31:19] = 13'h0000;
+  assign _0762_[2] = 1'h0;
+  assign _0763_[3:1] = 3'h2;
+  assign _0764_[3:2] = 2'h1;
+  assign _0766_[16] = 1'hx;
+  assign _0767_[16] = 1'hx;
+  assign _0768_[16] = 1'h0;
+  assign _0769_[21:19] = 3'hx;
+  assign _0773_[12] = 1'hx;
+  assign _0775_[31:22] = 10'h000;
+  assign _0776_[31:16] = 16'h0000;
   assign _0777_[31:10] = 22'h000000;
-  assign _0778_[10:5] = 6'h00;
-  assign _0781_[10:7] = 4'h0;
-  assign _0782_[10:9] = 2'h0;
-  assign _0787_[3] = 1'hx;
-  assign _0789_[3] = 1'hx;
-  assign _0794_[5] = 1'hx;
+  assign _0778_[31:10] = 22'h000000;
+  assign _0779_[31:10] = 22'h000000;
+  assign _0780_[31:10] = 22'h000000;
+  assign _0783_[10:5] = 6'h00;
+  assign _0785_[10:7] = 4'h0;
+  assign _0786_[10:9] = 2'h0;
+  assign _0790_[3] = 1'hx;
+  assign _0792_[3] = 1'hx;
   assign _0796_[5] = 1'hx;
-  assign _0800_[5] = 1'hx;
+  assign _0798_[5] = 1'hx;
   assign _0802_[5] = 1'hx;
-  assign _0803_[6:5] = 2'hx;
   assign _0804_[5] = 1'hx;
+  assign _0805_[6:5] = 2'hx;
   assign _0806_[5] = 1'hx;
-  assign _0808_[8:7] = 2'hx;
-  assign _0809_[19:16] = 4'hx;
-  assign _0811_[5] = 1'hx;
+  assign _0808_[5] = 1'hx;
+  assign _0810_[8:7] = 2'hx;
+  assign _0811_[19:16] = 4'hx;
   assign _0813_[5] = 1'hx;
-  assign _0814_[12:9] = 4'hx;
+  assign _0815_[5] = 1'hx;
+  assign _0816_[12:9] = 4'hx;
   assign front_features_noise0_added[45:19] = front_features_noise0_added_median;
   assign front_features_noise0_new[45:19] = front_features_noise0_new_13_median;
-  assign _0819_[12:9] = 4'hx;
   assign _0820_[20:13] = 8'hxx;
 endmodule
 /* verilator lint_on WIDTH */

@@ -221,22 +221,22 @@ module rheobase_mea(samples__valid, events__ready, registers__request__payload, 
   wire _134_;
   wire [31:0] bus__reply__payload_34;
   reg [4:0] counters__signal;
-  reg counters_delayed;
-  reg counters_delayed_10;
-  reg [4:0] counters_delayed_11;
-  reg counters_delayed_12;
+  reg [4:0] counters__signal_d1;
   reg counters_done;
   reg counters_first_round;
+  reg counters_first_round_d1;
+  reg counters_hits_d1;
   wire [4:0] counters_reader__addr;
   wire [31:0] counters_reader__data;
+  reg counters_step_d1;
   wire [31:0] counters_writer__data;
   reg [36:0] events__payload_46;
   reg file__signal;
   reg file_count_selected;
   wire [11:0] file_port_84_0;
   reg file_threshold_selected;
-  reg signed [11:0] lanes_dealt__0__payload;
-  reg lanes_dealt__0__valid;
+  reg signed [11:0] lanes_lane_samples__0__payload;
+  reg lanes_lane_samples__0__valid;
   wire lanes_lowest;
   reg lanes_position_last;
   reg [4:0] lanes_position_slot;
@@ -255,8 +255,6 @@ module rheobase_mea(samples__valid, events__ready, registers__request__payload, 
   wire lanes_queue_w_rdy;
   reg lanes_sent;
   reg [3:0] lanes_unanswered;
-  reg signed [11:0] set0_delayed_21;
-  reg signed [11:0] set0_delayed_22;
   wire [12:0] set0_fir_U_1_sum;
   wire [12:0] set0_fir_U_2_sum;
   wire [12:0] set0_fir_U_3_sum;
@@ -265,36 +263,38 @@ module rheobase_mea(samples__valid, events__ready, registers__request__payload, 
   wire [23:0] set0_fir_U_6_sum;
   wire [23:0] set0_fir_U_7_sum;
   wire [23:0] set0_fir_U_8_sum;
-  reg signed [11:0] set0_fir_delayed;
-  reg signed [12:0] set0_fir_delayed_10;
-  reg signed [11:0] set0_fir_delayed_12;
-  reg set0_fir_delayed_19;
-  reg set0_fir_delayed_21;
-  reg signed [12:0] set0_fir_delayed_4;
-  reg signed [12:0] set0_fir_delayed_6;
-  reg signed [12:0] set0_fir_delayed_8;
-  reg set0_fir_history_delayed;
+  reg set0_fir_fetched_d1;
+  reg set0_fir_fetched_d2;
   wire [95:0] set0_fir_history_old;
   wire [95:0] set0_fir_history_old_9;
+  reg set0_fir_history_read_d1;
   reg [4:0] set0_fir_history_ring__signal;
   reg set0_fir_history_ring_first_round;
   reg set0_fir_history_ring_fresh;
   reg [4:0] set0_fir_history_ring_write_at;
+  reg signed [11:0] set0_fir_i__payload_d1;
   reg signed [11:0] set0_fir_o__payload;
   reg set0_fir_o__valid;
+  reg signed [11:0] set0_fir_old_d1;
   reg signed [15:0] set0_fir_product0;
   reg signed [17:0] set0_fir_product1;
   reg signed [20:0] set0_fir_product2;
   reg signed [21:0] set0_fir_product3;
   reg signed [21:0] set0_fir_product4;
-  reg set0_spikes_delayed_4;
-  reg set0_spikes_delayed_6;
+  reg signed [12:0] set0_fir_sum_d1;
+  reg signed [12:0] set0_fir_sum_d1_10;
+  reg signed [12:0] set0_fir_sum_d1_6;
+  reg signed [12:0] set0_fir_sum_d1_8;
+  reg signed [11:0] set0_o__payload_d1;
+  reg signed [11:0] set0_o__payload_d2;
+  reg set0_spikes_i__payload_d1_d1;
+  reg set0_spikes_i__valid_d1;
   wire [4:0] set0_spikes_new_left;
   wire set0_spikes_new_spent;
   reg set0_spikes_o__payload;
   wire [5:0] set0_spikes_old;
-  reg set0_spikes_state_delayed;
   wire [5:0] set0_spikes_state_old_9;
+  reg set0_spikes_state_read_d1;
   reg [4:0] set0_spikes_state_ring__signal;
   reg set0_spikes_state_ring_first_round;
   reg set0_spikes_state_ring_fresh;
@@ -310,8 +310,8 @@ module rheobase_mea(samples__valid, events__ready, registers__request__payload, 
   wire thresholds_writer__en;
   reg [31:0] \counters.ram0  [31:0];
   always @(posedge clk) begin
-    if (counters_delayed_10)
-      \counters.ram0 [counters_delayed_11] <= counters_writer__data;
+    if (counters_step_d1)
+      \counters.ram0 [counters__signal_d1] <= counters_writer__data;
   end
   reg [31:0] _372_;
   reg [31:0] _373_;
@@ -320,7 +320,7 @@ module rheobase_mea(samples__valid, events__ready, registers__request__payload, 
     _372_ <= \counters.ram0 [counters_reader__addr];
     _373_ <= 32'd0;
     _374_ <= 32'hxxxxxxxx;
-    if (counters_delayed_10 && counters_reader__addr == counters_delayed_11) begin
+    if (counters_step_d1 && counters_reader__addr == counters__signal_d1) begin
       _373_ <= 32'd4294967295;
       _374_ <= counters_writer__data;
     end
@@ -340,24 +340,24 @@ module rheobase_mea(samples__valid, events__ready, registers__request__payload, 
   assign lanes_queue_r_data = _375_;
   reg [95:0] \set0.fir.history.ring.ram  [31:0];
   always @(posedge clk) begin
-    if (set0_fir_history_delayed)
-      \set0.fir.history.ring.ram [set0_fir_history_ring_write_at] <= { set0_fir_history_old[83:0], set0_fir_delayed };
+    if (set0_fir_history_read_d1)
+      \set0.fir.history.ring.ram [set0_fir_history_ring_write_at] <= { set0_fir_history_old[83:0], set0_fir_i__payload_d1 };
   end
   reg [95:0] _376_;
   always @(posedge clk) begin
-    if (lanes_dealt__0__valid) begin
+    if (lanes_lane_samples__0__valid) begin
       _376_ <= \set0.fir.history.ring.ram [set0_fir_history_ring__signal];
     end
   end
   assign set0_fir_history_old_9 = _376_;
   reg [5:0] \set0.spikes.state.ring.ram  [31:0];
   always @(posedge clk) begin
-    if (set0_spikes_state_delayed)
+    if (set0_spikes_state_read_d1)
       \set0.spikes.state.ring.ram [set0_spikes_state_ring_write_at] <= { set0_spikes_new_left, set0_spikes_new_spent };
   end
   reg [5:0] _377_;
   always @(posedge clk) begin
-    if (set0_spikes_delayed_6) begin
+    if (set0_spikes_i__valid_d1) begin
       _377_ <= \set0.spikes.state.ring.ram [set0_spikes_state_ring__signal];
     end
   end
@@ -373,11 +373,11 @@ module rheobase_mea(samples__valid, events__ready, registers__request__payload, 
   end
   assign file_port_84_0 = _378_;
   always @(posedge clk)
-    if (_008_) set0_fir_delayed_19 <= 1'h0;
-    else set0_fir_delayed_19 <= set0_fir_history_delayed;
+    if (_008_) set0_fir_fetched_d1 <= 1'h0;
+    else set0_fir_fetched_d1 <= set0_fir_history_read_d1;
   always @(posedge clk)
-    if (_008_) set0_fir_delayed_21 <= 1'h0;
-    else set0_fir_delayed_21 <= set0_fir_delayed_19;
+    if (_008_) set0_fir_fetched_d2 <= 1'h0;
+    else set0_fir_fetched_d2 <= set0_fir_fetched_d1;
   always @(posedge clk)
     if (file__signal) registers__reply__payload <= _076_;
   always @(posedge clk)
@@ -394,13 +394,13 @@ module rheobase_mea(samples__valid, events__ready, registers__request__payload, 
     else if (_061_) file_threshold_selected <= _078_;
   always @(posedge clk)
     if (_008_) set0_fir_o__valid <= 1'h0;
-    else set0_fir_o__valid <= set0_fir_delayed_21;
+    else set0_fir_o__valid <= set0_fir_fetched_d2;
   always @(posedge clk)
     if (_008_) set0_fir_o__payload <= 12'h000;
-    else if (set0_fir_delayed_21) set0_fir_o__payload <= _111_;
+    else if (set0_fir_fetched_d2) set0_fir_o__payload <= _111_;
   always @(posedge clk)
-    if (_008_) set0_fir_history_delayed <= 1'h0;
-    else set0_fir_history_delayed <= lanes_dealt__0__valid;
+    if (_008_) set0_fir_history_read_d1 <= 1'h0;
+    else set0_fir_history_read_d1 <= lanes_lane_samples__0__valid;
   always @(posedge clk)
     if (rst) thresholds__signal_7 <= 1'h0;
     else thresholds__signal_7 <= _130_;
@@ -417,8 +417,8 @@ module rheobase_mea(samples__valid, events__ready, registers__request__payload, 
     if (rst) thresholds_storing <= 1'h0;
     else thresholds_storing <= _132_;
   always @(posedge clk)
-    if (rst) counters_delayed_10 <= 1'h0;
-    else counters_delayed_10 <= decided;
+    if (rst) counters_step_d1 <= 1'h0;
+    else counters_step_d1 <= decided;
   always @(posedge clk)
     if (rst) counters_done <= 1'h0;
     else counters_done <= _050_;
@@ -439,7 +439,7 @@ module rheobase_mea(samples__valid, events__ready, registers__request__payload, 
     else if (_004_) lanes_position_time <= _036_[31:0];
   always @(posedge clk)
     if (_008_) set0_fir_history_ring_write_at <= 5'h00;
-    else if (set0_fir_history_delayed) set0_fir_history_ring_write_at <= _028_[4:0];
+    else if (set0_fir_history_read_d1) set0_fir_history_ring_write_at <= _028_[4:0];
   always @(posedge clk)
     if (_008_) lanes_queue_r_rdy <= 1'h0;
     else if (_001_) lanes_queue_r_rdy <= _101_;
@@ -462,50 +462,50 @@ module rheobase_mea(samples__valid, events__ready, registers__request__payload, 
     if (_008_) events__valid <= 1'h0;
     else if (_080_) events__valid <= lanes_queue_r_rdy;
   always @(posedge clk)
-    if (_008_) lanes_dealt__0__payload <= 12'h000;
-    else if (samples__valid) lanes_dealt__0__payload <= samples__payload;
+    if (_008_) lanes_lane_samples__0__payload <= 12'h000;
+    else if (samples__valid) lanes_lane_samples__0__payload <= samples__payload;
   always @(posedge clk)
-    if (_008_) lanes_dealt__0__valid <= 1'h0;
-    else lanes_dealt__0__valid <= _089_;
+    if (_008_) lanes_lane_samples__0__valid <= 1'h0;
+    else lanes_lane_samples__0__valid <= _089_;
   always @(posedge clk)
     if (_008_) samples__ready <= 1'h0;
     else samples__ready <= _087_;
   always @(posedge clk)
     if (_008_) set0_fir_history_ring__signal <= 5'h00;
-    else if (lanes_dealt__0__valid) set0_fir_history_ring__signal <= _026_[4:0];
+    else if (lanes_lane_samples__0__valid) set0_fir_history_ring__signal <= _026_[4:0];
   always @(posedge clk)
     if (_008_) set0_fir_history_ring_fresh <= 1'h0;
-    else if (lanes_dealt__0__valid) set0_fir_history_ring_fresh <= set0_fir_history_ring_first_round;
+    else if (lanes_lane_samples__0__valid) set0_fir_history_ring_fresh <= set0_fir_history_ring_first_round;
   always @(posedge clk)
     if (_008_) set0_fir_history_ring_first_round <= 1'h1;
     else if (_006_) set0_fir_history_ring_first_round <= 1'h0;
   always @(posedge clk)
-    if (_008_) set0_spikes_delayed_6 <= 1'h0;
-    else set0_spikes_delayed_6 <= set0_fir_o__valid;
+    if (_008_) set0_spikes_i__valid_d1 <= 1'h0;
+    else set0_spikes_i__valid_d1 <= set0_fir_o__valid;
   always @(posedge clk)
     if (_008_) decided <= 1'h0;
-    else decided <= set0_spikes_state_delayed;
+    else decided <= set0_spikes_state_read_d1;
   always @(posedge clk)
     if (_008_) set0_spikes_o__payload <= 1'h0;
-    else if (set0_spikes_state_delayed) set0_spikes_o__payload <= _116_;
+    else if (set0_spikes_state_read_d1) set0_spikes_o__payload <= _116_;
   always @(posedge clk)
     if (_008_) spike <= 1'h0;
-    else if (set0_spikes_state_delayed) spike <= _118_;
+    else if (set0_spikes_state_read_d1) spike <= _118_;
   always @(posedge clk)
     if (_008_) set0_spikes_state_ring_write_at <= 5'h00;
-    else if (set0_spikes_state_delayed) set0_spikes_state_ring_write_at <= _047_[4:0];
+    else if (set0_spikes_state_read_d1) set0_spikes_state_ring_write_at <= _047_[4:0];
   always @(posedge clk)
     if (_008_) set0_spikes_state_ring__signal <= 5'h00;
-    else if (set0_spikes_delayed_6) set0_spikes_state_ring__signal <= _042_[4:0];
+    else if (set0_spikes_i__valid_d1) set0_spikes_state_ring__signal <= _042_[4:0];
   always @(posedge clk)
     if (_008_) set0_spikes_state_ring_fresh <= 1'h0;
-    else if (set0_spikes_delayed_6) set0_spikes_state_ring_fresh <= set0_spikes_state_ring_first_round;
+    else if (set0_spikes_i__valid_d1) set0_spikes_state_ring_fresh <= set0_spikes_state_ring_first_round;
   always @(posedge clk)
     if (_008_) set0_spikes_state_ring_first_round <= 1'h1;
     else if (_007_) set0_spikes_state_ring_first_round <= 1'h0;
   always @(posedge clk)
-    if (_008_) set0_spikes_state_delayed <= 1'h0;
-    else set0_spikes_state_delayed <= set0_spikes_delayed_6;
+    if (_008_) set0_spikes_state_read_d1 <= 1'h0;
+    else set0_spikes_state_read_d1 <= set0_spikes_i__valid_d1;
   always @(posedge clk)
     if (_008_) events__payload_46 <= 37'h0000000000;
     else if (_080_) events__payload_46 <= { lanes_queue_r_data[5:1], lanes_queue_r_data[37:6] };
@@ -514,8 +514,8 @@ module rheobase_mea(samples__valid, events__ready, registers__request__payload, 
   assign _003_ = & { _000_, decided };
   assign _004_ = & { decided, lanes_position_last };
   assign _005_ = & { _080_, lanes_queue_r_rdy };
-  assign _006_ = & { _112_, lanes_dealt__0__valid };
-  assign _007_ = & { _123_, set0_spikes_delayed_6 };
+  assign _006_ = & { _112_, lanes_lane_samples__0__valid };
+  assign _007_ = & { _123_, set0_spikes_i__valid_d1 };
   assign _009_ = | { counters_done, rst };
   assign _010_ = | { thresholds__signal_7, rst };
   assign _008_ = | { rst, restart };
@@ -534,14 +534,14 @@ module rheobase_mea(samples__valid, events__ready, registers__request__payload, 
   assign _052_ = decided | _051_;
   assign _053_ = counters_first_round & _052_;
   assign counters_reader__addr = decided ? counters__signal : registers__request__payload[36:32];
-  assign bus__reply__payload_34 = counters_delayed ? 32'd0 : counters_reader__data;
-  assign counters_writer__data = bus__reply__payload_34 + counters_delayed_12;
+  assign bus__reply__payload_34 = counters_first_round_d1 ? 32'd0 : counters_reader__data;
+  assign counters_writer__data = bus__reply__payload_34 + counters_hits_d1;
   always @(posedge clk)
-    counters_delayed <= _053_;
+    counters_first_round_d1 <= _053_;
   always @(posedge clk)
-    counters_delayed_11 <= counters__signal;
+    counters__signal_d1 <= counters__signal;
   always @(posedge clk)
-    counters_delayed_12 <= set0_spikes_o__payload;
+    counters_hits_d1 <= set0_spikes_o__payload;
   assign _065_ = registers__request__valid & _059_;
   assign _060_ = ~ registers__reply__valid;
   assign _061_ = _065_ & _060_;
@@ -568,7 +568,7 @@ module rheobase_mea(samples__valid, events__ready, registers__request__payload, 
   assign _080_ = events__ready | _086_;
   assign _081_ = lanes_sent | lanes_lowest;
   assign _082_ = lanes_queue_r_en ? 1'h0 : _081_;
-  assign _024_[3:0] = lanes_unanswered + lanes_dealt__0__valid;
+  assign _024_[3:0] = lanes_unanswered + lanes_lane_samples__0__valid;
   assign _025_[3:0] = _024_[3:0] - decided;
   assign lanes_queue_w_en = decided & set0_spikes_o__payload;
   assign _084_ = ~ lanes_sent;
@@ -576,7 +576,7 @@ module rheobase_mea(samples__valid, events__ready, registers__request__payload, 
   assign _029_[0] = - _085_;
   assign lanes_lowest = _085_ & _029_[0];
   assign _088_ = _085_ == lanes_lowest;
-  assign idle = ! { events__valid, lanes_queue_level, lanes_unanswered, lanes_dealt__0__valid };
+  assign idle = ! { events__valid, lanes_queue_level, lanes_unanswered, lanes_lane_samples__0__valid };
   assign _090_ = lanes_queue_r_rdy ? _088_ : 1'h0;
   assign lanes_queue_r_en = _080_ ? _090_ : 1'h0;
   assign _091_ = lanes_position_slot == 5'h1e;
@@ -607,24 +607,24 @@ module rheobase_mea(samples__valid, events__ready, registers__request__payload, 
   assign _102_ = _096_ ? _031_[3:0] : 4'hx;
   assign _103_ = _098_ ? _030_[3:0] : _102_;
   always @(posedge clk)
-    set0_delayed_21 <= set0_fir_o__payload;
+    set0_o__payload_d1 <= set0_fir_o__payload;
   always @(posedge clk)
-    set0_delayed_22 <= set0_delayed_21;
+    set0_o__payload_d2 <= set0_o__payload_d1;
   always @(posedge clk)
-    filtered <= set0_delayed_22;
-  assign _104_ = - $signed(set0_fir_delayed_4);
+    filtered <= set0_o__payload_d2;
+  assign _104_ = - $signed(set0_fir_sum_d1);
   assign _021_[15:0] = $signed({ _104_[12:0], 3'h0 }) - $signed({ _104_, 1'h0 });
-  assign _020_[17:0] = $signed({ set0_fir_delayed_6, 5'h00 }) - $signed({ set0_fir_delayed_6, 3'h0 });
-  assign _019_[17:0] = $signed(_020_[17:0]) - $signed(set0_fir_delayed_6);
-  assign _018_[20:0] = $signed({ set0_fir_delayed_8, 8'h00 }) - $signed({ set0_fir_delayed_8, 6'h00 });
-  assign _017_[20:0] = $signed(_018_[20:0]) - $signed(set0_fir_delayed_8);
-  assign _016_[21:0] = $signed({ set0_fir_delayed_10, 9'h000 }) - $signed({ set0_fir_delayed_10, 4'h0 });
-  assign _015_[21:0] = $signed(_016_[21:0]) - $signed({ set0_fir_delayed_10, 2'h0 });
-  assign _014_[21:0] = $signed(_015_[21:0]) - $signed(set0_fir_delayed_10);
-  assign _105_ = $signed({ set0_fir_delayed_12, 9'h000 }) + $signed({ set0_fir_delayed_12, 7'h00 });
-  assign _013_[21:0] = $signed(_105_) + $signed({ set0_fir_delayed_12, 4'h0 });
-  assign _012_[21:0] = $signed(_013_[21:0]) - $signed({ set0_fir_delayed_12, 2'h0 });
-  assign _011_[21:0] = $signed(_012_[21:0]) - $signed(set0_fir_delayed_12);
+  assign _020_[17:0] = $signed({ set0_fir_sum_d1_6, 5'h00 }) - $signed({ set0_fir_sum_d1_6, 3'h0 });
+  assign _019_[17:0] = $signed(_020_[17:0]) - $signed(set0_fir_sum_d1_6);
+  assign _018_[20:0] = $signed({ set0_fir_sum_d1_8, 8'h00 }) - $signed({ set0_fir_sum_d1_8, 6'h00 });
+  assign _017_[20:0] = $signed(_018_[20:0]) - $signed(set0_fir_sum_d1_8);
+  assign _016_[21:0] = $signed({ set0_fir_sum_d1_10, 9'h000 }) - $signed({ set0_fir_sum_d1_10, 4'h0 });
+  assign _015_[21:0] = $signed(_016_[21:0]) - $signed({ set0_fir_sum_d1_10, 2'h0 });
+  assign _014_[21:0] = $signed(_015_[21:0]) - $signed(set0_fir_sum_d1_10);
+  assign _105_ = $signed({ set0_fir_old_d1, 9'h000 }) + $signed({ set0_fir_old_d1, 7'h00 });
+  assign _013_[21:0] = $signed(_105_) + $signed({ set0_fir_old_d1, 4'h0 });
+  assign _012_[21:0] = $signed(_013_[21:0]) - $signed({ set0_fir_old_d1, 2'h0 });
+  assign _011_[21:0] = $signed(_012_[21:0]) - $signed(set0_fir_old_d1);
   assign _106_ = & set0_fir_U_8_sum[23:22];
   assign _107_ = | set0_fir_U_8_sum[23:22];
   assign _108_ = ~ _107_;
@@ -632,17 +632,17 @@ module rheobase_mea(samples__valid, events__ready, registers__request__payload, 
   assign _110_ = ~ set0_fir_U_8_sum[23];
   assign _111_ = _109_ ? set0_fir_U_8_sum[22:11] : { set0_fir_U_8_sum[23], _110_, _110_, _110_, _110_, _110_, _110_, _110_, _110_, _110_, _110_, _110_ };
   always @(posedge clk)
-    set0_fir_delayed <= lanes_dealt__0__payload;
+    set0_fir_i__payload_d1 <= lanes_lane_samples__0__payload;
   always @(posedge clk)
-    set0_fir_delayed_4 <= set0_fir_U_1_sum;
+    set0_fir_sum_d1 <= set0_fir_U_1_sum;
   always @(posedge clk)
-    set0_fir_delayed_6 <= set0_fir_U_2_sum;
+    set0_fir_sum_d1_6 <= set0_fir_U_2_sum;
   always @(posedge clk)
-    set0_fir_delayed_8 <= set0_fir_U_3_sum;
+    set0_fir_sum_d1_8 <= set0_fir_U_3_sum;
   always @(posedge clk)
-    set0_fir_delayed_10 <= set0_fir_U_4_sum;
+    set0_fir_sum_d1_10 <= set0_fir_U_4_sum;
   always @(posedge clk)
-    set0_fir_delayed_12 <= set0_fir_history_old[47:36];
+    set0_fir_old_d1 <= set0_fir_history_old[47:36];
   always @(posedge clk)
     set0_fir_product0 <= _021_[15:0];
   always @(posedge clk)
@@ -653,7 +653,7 @@ module rheobase_mea(samples__valid, events__ready, registers__request__payload, 
     set0_fir_product3 <= _014_[21:0];
   always @(posedge clk)
     set0_fir_product4 <= _011_[21:0];
-  assign set0_fir_U_1_sum = $signed(set0_fir_delayed) + $signed(set0_fir_history_old[95:84]);
+  assign set0_fir_U_1_sum = $signed(set0_fir_i__payload_d1) + $signed(set0_fir_history_old[95:84]);
   assign set0_fir_U_2_sum = $signed(set0_fir_history_old[11:0]) + $signed(set0_fir_history_old[83:72]);
   assign set0_fir_U_3_sum = $signed(set0_fir_history_old[23:12]) + $signed(set0_fir_history_old[71:60]);
   assign set0_fir_U_4_sum = $signed(set0_fir_history_old[35:24]) + $signed(set0_fir_history_old[59:48]);
@@ -668,20 +668,20 @@ module rheobase_mea(samples__valid, events__ready, registers__request__payload, 
   assign _113_ = set0_fir_history_ring_write_at == 5'h1f;
   assign _027_[4:0] = set0_fir_history_ring_write_at + 1'h1;
   assign _028_[4:0] = _113_ ? 5'h00 : _027_[4:0];
-  assign _114_ = $signed(set0_delayed_21) < $signed(file_port_84_0);
+  assign _114_ = $signed(set0_o__payload_d1) < $signed(file_port_84_0);
   assign _118_ = _116_ | _117_;
   assign _121_ = set0_spikes_old[0] | _116_;
-  assign set0_spikes_new_spent = set0_spikes_delayed_4 & _121_;
+  assign set0_spikes_new_spent = set0_spikes_i__payload_d1_d1 & _121_;
   assign _022_[4:0] = set0_spikes_old[5:1] - 1'h1;
   assign _119_ = ~ set0_spikes_old[0];
-  assign _120_ = set0_spikes_delayed_4 & _119_;
+  assign _120_ = set0_spikes_i__payload_d1_d1 & _119_;
   assign _117_ = | set0_spikes_old[5:1];
   assign _115_ = ~ _117_;
   assign _116_ = _120_ & _115_;
   assign _122_ = _116_ ? 5'h14 : 5'h00;
   assign set0_spikes_new_left = _117_ ? _022_[4:0] : _122_;
   always @(posedge clk)
-    set0_spikes_delayed_4 <= _114_;
+    set0_spikes_i__payload_d1_d1 <= _114_;
   assign set0_spikes_old = set0_spikes_state_ring_fresh ? 6'h00 : set0_spikes_state_old_9;
   assign _041_[4:0] = set0_spikes_state_ring__signal + 1'h1;
   assign _042_[4:0] = _123_ ? 5'h00 : _041_[4:0];

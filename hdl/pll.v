@@ -1092,17 +1092,19 @@ module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready,
   wire [14:0] _1016_;
   reg _signal;
   reg _signal_55;
+  reg [1:0] _signal_d1;
+  reg [1:0] _signal_d2;
   reg bank__signal;
   reg bank__signal_5;
   wire bank__signature__data_26_exciter_encoder_opened;
   wire bank__signature__data_26_inhibitor_encoder_opened;
   wire signed [23:0] bank__signature__data_26_oscillator;
   reg bank__signature__en;
-  reg [7:0] bank_delayed;
-  reg [13:0] bank_delayed_14;
+  reg [13:0] bank_entry_d1;
   wire bank_excited;
   wire bank_fired;
   reg [7:0] bank_index;
+  reg [7:0] bank_index_d1;
   wire bank_inhibited;
   wire signed [15:0] bank_loop_current;
   wire [17:0] bank_loop_exciter_current_17;
@@ -1138,10 +1140,6 @@ module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready,
   reg counted_46_enough_spikes;
   reg signed [11:0] counted_46_minus_spikes;
   reg signed [15:0] counted_46_minus_ticks;
-  reg [1:0] delayed;
-  reg [1:0] delayed_57;
-  reg delayed_58;
-  reg delayed_59;
   reg edges_earlier;
   wire edges_rose;
   reg edges_synchronizer_stage0;
@@ -1166,15 +1164,17 @@ module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready,
   reg start;
   reg step;
   wire [53:0] tally__signature__data;
-  reg [10:0] tally_delayed;
-  reg tally_delayed_12;
-  reg [7:0] tally_delayed_4;
-  reg [13:0] tally_delayed_6;
-  reg tally_delayed_8;
+  reg tally_clear_d1;
+  reg [7:0] tally_entry_d1;
+  reg [13:0] tally_entry_d1_6;
+  reg [10:0] tally_i__payload_d1;
+  reg tally_i__valid_d1;
   reg tally_o__valid;
   wire [29:0] tally_writer__data_charge;
   wire [23:0] tally_writer__data_score;
   wire tick_29;
+  reg tick_d1;
+  reg tick_d2;
   reg [14:0] window_61__signal;
   reg window_61_count;
   reg window_61_first;
@@ -1182,7 +1182,7 @@ module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready,
   reg [158:0] \bank.states  [49:0];
   always @(posedge clk) begin
     if (bank__signature__en)
-      \bank.states [bank_delayed[5:0]] <= { bank_fired, bank__signature__data_26_oscillator, bank_loop_inhibitor_current_17, bank_loop_inhibitor_encoder_neuron_new, bank_loop_inhibitor_encoder_current, bank__signature__data_26_inhibitor_encoder_opened, bank_loop_inhibitor_encoder_new_window, bank_loop_exciter_current_17, bank_loop_exciter_encoder_neuron_new, bank_loop_exciter_encoder_current, bank__signature__data_26_exciter_encoder_opened, bank_loop_exciter_encoder_new_window };
+      \bank.states [bank_index_d1[5:0]] <= { bank_fired, bank__signature__data_26_oscillator, bank_loop_inhibitor_current_17, bank_loop_inhibitor_encoder_neuron_new, bank_loop_inhibitor_encoder_current, bank__signature__data_26_inhibitor_encoder_opened, bank_loop_inhibitor_encoder_new_window, bank_loop_exciter_current_17, bank_loop_exciter_encoder_neuron_new, bank_loop_exciter_encoder_current, bank__signature__data_26_exciter_encoder_opened, bank_loop_exciter_encoder_new_window };
   end
   reg [158:0] _2133_;
   always @(posedge clk) begin
@@ -1191,8 +1191,8 @@ module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready,
   assign bank_loop_old_1 = _2133_;
   reg [53:0] \tally.ram  [49:0];
   always @(posedge clk) begin
-    if (tally_delayed_12)
-      \tally.ram [tally_delayed[5:0]] <= { tally_writer__data_charge, tally_writer__data_score };
+    if (tally_i__valid_d1)
+      \tally.ram [tally_i__payload_d1[5:0]] <= { tally_writer__data_charge, tally_writer__data_score };
   end
   reg [53:0] _2134_;
   always @(posedge clk) begin
@@ -1200,9 +1200,9 @@ module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready,
   end
   assign tally__signature__data = _2134_;
   always @(posedge clk)
-    delayed_57 <= { _signal_55, _signal };
+    _signal_d1 <= { _signal_55, _signal };
   always @(posedge clk)
-    delayed <= delayed_57;
+    _signal_d2 <= _signal_d1;
   assign advancing = tick_29 & _0003_;
   assign _0009_ = ~ begun;
   assign bank_renew_8 = last | _0009_;
@@ -1250,14 +1250,14 @@ module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready,
     if (rst) start <= 1'h0;
     else if (tick_29) start <= last;
   always @(posedge clk)
-    if (rst) delayed_58 <= 1'h0;
-    else delayed_58 <= pacer_credit[11];
+    if (rst) tick_d1 <= 1'h0;
+    else tick_d1 <= pacer_credit[11];
   always @(posedge clk)
-    if (rst) delayed_59 <= 1'h0;
-    else delayed_59 <= delayed_58;
+    if (rst) tick_d2 <= 1'h0;
+    else tick_d2 <= tick_d1;
   always @(posedge clk)
     if (rst) step <= 1'h0;
-    else step <= delayed_59;
+    else step <= tick_d2;
   always @(posedge clk)
     if (rst) pacer_credit <= 12'h000;
     else pacer_credit <= _0383_[11:0];
@@ -1286,8 +1286,8 @@ module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready,
     if (rst) bank_o__valid <= 1'h0;
     else bank_o__valid <= bank__signature__en;
   always @(posedge clk)
-    if (_0347_) bank_delayed_14 <= 14'h0000;
-    else bank_delayed_14 <= _0332_;
+    if (_0347_) bank_entry_d1 <= 14'h0000;
+    else bank_entry_d1 <= _0332_;
   always @(posedge clk)
     if (_0348_) bank_third <= 2'h0;
     else bank_third <= _0359_[1:0];
@@ -1314,19 +1314,19 @@ module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready,
     else if (bank__signal) bank_index <= _0358_[7:0];
   always @(posedge clk)
     if (rst) bank_o__payload <= 11'h000;
-    else bank_o__payload <= { bank_inhibited, bank_excited, bank_fired, bank_delayed };
+    else bank_o__payload <= { bank_inhibited, bank_excited, bank_fired, bank_index_d1 };
   always @(posedge clk)
     if (rst) tally_o__valid <= 1'h0;
     else tally_o__valid <= bank_o__valid;
   always @(posedge clk)
-    if (_0349_) tally_delayed_6 <= 14'h0000;
-    else tally_delayed_6 <= _0226_;
+    if (_0349_) tally_entry_d1_6 <= 14'h0000;
+    else tally_entry_d1_6 <= _0226_;
   always @(posedge clk)
-    if (_0349_) tally_delayed_4 <= 8'h00;
-    else tally_delayed_4 <= _0278_;
+    if (_0349_) tally_entry_d1 <= 8'h00;
+    else tally_entry_d1 <= _0278_;
   always @(posedge clk)
-    if (rst) tally_delayed_12 <= 1'h0;
-    else tally_delayed_12 <= _0734_;
+    if (rst) tally_i__valid_d1 <= 1'h0;
+    else tally_i__valid_d1 <= _0734_;
   always @(posedge clk)
     if (rst) read_out_port_1016_0 <= 4'h0;
     else if (_0713_) read_out_port_1016_0 <= read_out_verdict;
@@ -1696,7 +1696,7 @@ module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready,
   assign _0385_ = bank_rest ? _0280_ : 20'h00000;
   assign bank__signature__data_26_oscillator = bank_loop_new_5 | _0385_;
   always @(posedge clk)
-    bank_delayed <= bank_index;
+    bank_index_d1 <= bank_index;
   assign _0389_ = bank__signal ? _0386_ : 1'h0;
   assign _0390_ = pacer_credit[11] ? 1'h1 : _0389_;
   assign _0391_ = bank_third == 1'h1;
@@ -1957,7 +1957,7 @@ module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready,
   assign _0646_ = bank_index == 1'h1;
   assign bank_loop_current = _0648_ - bank_loop_inhibitor_current_17[17:4];
   assign bank_fired = bank_loop_oscillator_spike & _0647_;
-  assign _0648_ = bank_delayed_14 + bank_loop_exciter_current_17[17:4];
+  assign _0648_ = bank_entry_d1 + bank_loop_exciter_current_17[17:4];
   assign bank_loop_exciter_encoder_new_window = bank_loop_old_1[158] ? 16'hffff : _0375_[16:1];
   assign bank__signature__data_26_exciter_encoder_opened = _0650_ & _0647_;
   assign _0650_ = bank_loop_old_1[16] | bank_loop_old_1[158];
@@ -2042,13 +2042,13 @@ module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready,
   assign _0699_ = ~ _0698_[19];
   assign _0700_ = scores__valid & _0699_;
   assign _0701_ = ~ tally__signature__data[23:5];
-  assign _0702_ = ~ tally_delayed[5:0];
+  assign _0702_ = ~ tally_i__payload_d1[5:0];
   assign _0703_ = tally_o__valid & _0696_;
   assign _0704_ = _0703_ & _0698_[19];
   assign _0354_[6:0] = read_out_votes + 1'h1;
   assign _0682_ = step & _0681_;
   assign _0690_ = ~ read_out_not_winner;
-  assign _0705_ = tally_delayed[5:0] - _0690_;
+  assign _0705_ = tally_i__payload_d1[5:0] - _0690_;
   assign _0706_ = _0705_ == 7'h7f;
   assign _0707_ = ! _0705_;
   assign _0708_ = _0705_ == 1'h1;
@@ -2101,21 +2101,21 @@ module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready,
   assign _0729_ = read_out__signal ? 1'h1 : _0727_;
   assign _0730_ = read_out_votes[6] ? _0728_ : 4'h2;
   assign read_out_verdict = counted_46_enough_spikes ? _0730_ : 4'h1;
-  assign _0731_ = delayed[0] | delayed[1];
+  assign _0731_ = _signal_d2[0] | _signal_d2[1];
   assign _0734_ = bank_o__valid & _0731_;
-  assign _0735_ = tally_delayed[9] & tally_delayed[10];
-  assign _0736_ = _0735_ ? { tally_delayed_4, 1'h0 } : 9'h000;
-  assign _0737_ = tally_delayed[9] ^ tally_delayed[10];
-  assign _0738_ = _0737_ ? tally_delayed_4 : 8'h00;
+  assign _0735_ = tally_i__payload_d1[9] & tally_i__payload_d1[10];
+  assign _0736_ = _0735_ ? { tally_entry_d1, 1'h0 } : 9'h000;
+  assign _0737_ = tally_i__payload_d1[9] ^ tally_i__payload_d1[10];
+  assign _0738_ = _0737_ ? tally_entry_d1 : 8'h00;
   assign _0739_ = _0736_ | _0738_;
   assign _0362_[23:0] = tally__signature__data[23:0] + _0739_;
-  assign _0732_ = tally_delayed_6[13] + tally_delayed[9];
-  assign _0733_ = _0732_ - tally_delayed[10];
-  assign _0360_[29:0] = $signed(tally__signature__data[53:24]) + $signed({ _0733_, tally_delayed_6[12:0] });
+  assign _0732_ = tally_entry_d1_6[13] + tally_i__payload_d1[9];
+  assign _0733_ = _0732_ - tally_i__payload_d1[10];
+  assign _0360_[29:0] = $signed(tally__signature__data[53:24]) + $signed({ _0733_, tally_entry_d1_6[12:0] });
   always @(posedge clk)
-    tally_delayed <= bank_o__payload;
+    tally_i__payload_d1 <= bank_o__payload;
   always @(posedge clk)
-    tally_delayed_8 <= delayed[0];
+    tally_clear_d1 <= _signal_d2[0];
   assign _0740_ = bank_o__payload[7:0] == 8'hef;
   assign _0741_ = bank_o__payload[7:0] == 8'hee;
   assign _0742_ = bank_o__payload[7:0] == 8'hed;
@@ -2355,8 +2355,8 @@ module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready,
   assign _0976_ = bank_o__payload[7:0] == 2'h3;
   assign _0977_ = bank_o__payload[7:0] == 2'h2;
   assign _0978_ = bank_o__payload[7:0] == 1'h1;
-  assign tally_writer__data_charge = tally_delayed_8 ? 30'h00000000 : _0360_[29:0];
-  assign tally_writer__data_score = tally_delayed_8 ? 24'h000000 : _0362_[23:0];
+  assign tally_writer__data_charge = tally_clear_d1 ? 30'h00000000 : _0360_[29:0];
+  assign tally_writer__data_score = tally_clear_d1 ? 24'h000000 : _0362_[23:0];
   assign _0979_ = bank_o__payload[7:0] == 8'hff;
   assign _0980_ = bank_o__payload[7:0] == 8'hfe;
   assign _0981_ = bank_o__payload[7:0] == 8'hfd;
@@ -2411,7 +2411,7 @@ module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready,
   assign _0374_[16] = 1'hx;
   assign _0376_[18] = 1'hx;
   assign oscillators__payload = bank_o__payload[5:0];
-  assign scores__payload = { tally__signature__data[23:0], tally_delayed[5:0] };
+  assign scores__payload = { tally__signature__data[23:0], tally_i__payload_d1[5:0] };
   assign events__payload = { 6'h00, events__payload_kind, 4'h0, events__payload_unit, events__payload_channel, ticks };
   assign spikes__ready = 1'h1;
 endmodule

@@ -326,90 +326,90 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire [8:0] _0246_;
   wire [3:0] _0247_;
   wire [8:0] _0248_;
-  wire [16:0] _0249_;
-  wire [5:0] _0250_;
+  wire [18:0] _0249_;
+  wire [16:0] _0250_;
   wire [5:0] _0251_;
-  wire [16:0] _0252_;
-  wire [45:0] _0253_;
-  wire [18:0] _0254_;
-  wire [28:0] _0255_;
-  wire [32:0] _0256_;
+  wire [5:0] _0252_;
+  wire [28:0] _0253_;
+  wire [16:0] _0254_;
+  wire [32:0] _0255_;
+  wire [5:0] _0256_;
   wire [5:0] _0257_;
-  wire [5:0] _0258_;
-  wire [11:0] _0259_;
-  wire [16:0] _0260_;
-  wire [32:0] _0261_;
+  wire [11:0] _0258_;
+  wire [16:0] _0259_;
+  wire [32:0] _0260_;
+  wire [5:0] _0261_;
   wire [5:0] _0262_;
-  wire [5:0] _0263_;
-  wire [8:0] _0264_;
-  wire [32:0] _0265_;
-  wire [5:0] _0266_;
-  wire [4:0] _0267_;
-  wire [5:0] _0268_;
-  wire [4:0] _0269_;
-  wire [31:0] _0270_;
-  wire [25:0] _0271_;
-  wire [31:0] _0272_;
-  wire [32:0] _0273_;
+  wire [8:0] _0263_;
+  wire [32:0] _0264_;
+  wire [5:0] _0265_;
+  wire [4:0] _0266_;
+  wire [5:0] _0267_;
+  wire [4:0] _0268_;
+  wire [31:0] _0269_;
+  wire [25:0] _0270_;
+  wire [31:0] _0271_;
+  wire [32:0] _0272_;
+  wire [5:0] _0273_;
   wire [5:0] _0274_;
-  wire [5:0] _0275_;
+  wire [6:0] _0275_;
   wire [6:0] _0276_;
   wire [6:0] _0277_;
   wire [6:0] _0278_;
   wire [6:0] _0279_;
   wire [6:0] _0280_;
-  wire [6:0] _0281_;
-  wire [23:0] _0282_;
-  wire [22:0] _0283_;
-  wire [4:0] _0284_;
-  wire [6:0] _0285_;
-  wire [7:0] _0286_;
-  wire [3:0] _0287_;
-  wire [2:0] _0288_;
-  wire [1:0] _0289_;
-  wire [11:0] _0290_;
-  wire [3:0] _0291_;
+  wire [23:0] _0281_;
+  wire [22:0] _0282_;
+  wire [4:0] _0283_;
+  wire [3:0] _0284_;
+  wire [2:0] _0285_;
+  wire [6:0] _0286_;
+  wire [7:0] _0287_;
+  wire [1:0] _0288_;
+  wire [11:0] _0289_;
+  wire [3:0] _0290_;
+  wire [8:0] _0291_;
   wire [5:0] _0292_;
   wire [5:0] _0293_;
-  wire [8:0] _0294_;
-  wire [7:0] _0295_;
-  wire [5:0] _0296_;
-  wire [5:0] _0297_;
-  wire [5:0] _0298_;
-  wire [5:0] _0299_;
-  wire [5:0] _0300_;
-  wire [6:0] _0301_;
-  wire [8:0] _0302_;
-  wire [28:0] _0303_;
-  wire [7:0] _0304_;
+  wire [5:0] _0294_;
+  wire [5:0] _0295_;
+  wire [33:0] _0296_;
+  wire [34:0] _0297_;
+  wire [8:0] _0298_;
+  wire [7:0] _0299_;
+  wire [22:0] _0300_;
+  wire [5:0] _0301_;
+  wire [5:0] _0302_;
+  wire [5:0] _0303_;
+  wire [6:0] _0304_;
   wire [7:0] _0305_;
   wire [7:0] _0306_;
   wire [7:0] _0307_;
   wire [7:0] _0308_;
   wire [7:0] _0309_;
-  wire [23:0] _0310_;
-  wire [32:0] _0311_;
-  wire [5:0] _0312_;
-  wire [5:0] _0313_;
-  wire [5:0] _0314_;
+  wire [7:0] _0310_;
+  wire [28:0] _0311_;
+  wire [18:0] _0312_;
+  wire [23:0] _0313_;
+  wire [32:0] _0314_;
   wire [5:0] _0315_;
-  wire [22:0] _0316_;
-  wire [18:0] _0317_;
+  wire [5:0] _0316_;
+  wire [5:0] _0317_;
   wire [5:0] _0318_;
   wire [18:0] _0319_;
-  wire [3:0] _0320_;
-  wire [3:0] _0321_;
-  wire [5:0] _0322_;
-  wire [5:0] _0323_;
-  wire [5:0] _0324_;
+  wire [5:0] _0320_;
+  wire [5:0] _0321_;
+  wire [45:0] _0322_;
+  wire [3:0] _0323_;
+  wire [3:0] _0324_;
   wire [5:0] _0325_;
   wire [5:0] _0326_;
   wire [5:0] _0327_;
   wire [5:0] _0328_;
-  wire [31:0] _0329_;
-  wire [25:0] _0330_;
-  wire [10:0] _0331_;
-  wire [5:0] _0332_;
+  wire [5:0] _0329_;
+  wire [5:0] _0330_;
+  wire [31:0] _0331_;
+  wire [25:0] _0332_;
   wire [5:0] _0333_;
   wire [5:0] _0334_;
   wire [5:0] _0335_;
@@ -418,108 +418,108 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire [5:0] _0338_;
   wire [5:0] _0339_;
   wire [5:0] _0340_;
-  wire [23:0] _0341_;
-  wire [21:0] _0342_;
-  wire [19:0] _0343_;
-  wire [36:0] _0344_;
-  wire [35:0] _0345_;
-  wire [34:0] _0346_;
-  wire [33:0] _0347_;
-  wire [27:0] _0348_;
-  wire [26:0] _0349_;
-  wire [39:0] _0350_;
-  wire [38:0] _0351_;
-  wire [37:0] _0352_;
-  wire [36:0] _0353_;
+  wire [5:0] _0341_;
+  wire [23:0] _0342_;
+  wire [21:0] _0343_;
+  wire [10:0] _0344_;
+  wire [19:0] _0345_;
+  wire [36:0] _0346_;
+  wire [35:0] _0347_;
+  wire [34:0] _0348_;
+  wire [33:0] _0349_;
+  wire [27:0] _0350_;
+  wire [26:0] _0351_;
+  wire [39:0] _0352_;
+  wire [5:0] _0353_;
   wire [5:0] _0354_;
   wire [5:0] _0355_;
   wire [5:0] _0356_;
-  wire [5:0] _0357_;
-  wire [35:0] _0358_;
-  wire [34:0] _0359_;
-  wire [23:0] _0360_;
-  wire [36:0] _0361_;
-  wire [35:0] _0362_;
-  wire [34:0] _0363_;
-  wire [19:0] _0364_;
+  wire [38:0] _0357_;
+  wire [37:0] _0358_;
+  wire [36:0] _0359_;
+  wire [35:0] _0360_;
+  wire [34:0] _0361_;
+  wire [23:0] _0362_;
+  wire [19:0] _0363_;
+  wire [5:0] _0364_;
   wire [5:0] _0365_;
   wire [5:0] _0366_;
   wire [5:0] _0367_;
   wire [5:0] _0368_;
-  wire [5:0] _0369_;
-  wire [33:0] _0370_;
-  wire [32:0] _0371_;
-  wire [5:0] _0372_;
+  wire [36:0] _0369_;
+  wire [35:0] _0370_;
+  wire [34:0] _0371_;
+  wire [33:0] _0372_;
   wire [5:0] _0373_;
-  wire [5:0] _0374_;
+  wire [32:0] _0374_;
   wire [3:0] _0375_;
-  wire [9:0] _0376_;
-  wire [9:0] _0377_;
-  wire [9:0] _0378_;
+  wire [5:0] _0376_;
+  wire [5:0] _0377_;
+  wire [3:0] _0378_;
   wire [9:0] _0379_;
-  wire [35:0] _0380_;
-  wire [34:0] _0381_;
-  wire [3:0] _0382_;
-  wire [8:0] _0383_;
-  wire [7:0] _0384_;
+  wire [9:0] _0380_;
+  wire [9:0] _0381_;
+  wire [9:0] _0382_;
+  wire [24:0] _0383_;
+  wire [37:0] _0384_;
   wire [7:0] _0385_;
   wire [7:0] _0386_;
-  wire [7:0] _0387_;
-  wire [33:0] _0388_;
-  wire [24:0] _0389_;
-  wire [7:0] _0390_;
-  wire [7:0] _0391_;
-  wire [7:0] _0392_;
+  wire [8:0] _0387_;
+  wire [7:0] _0388_;
+  wire [7:0] _0389_;
+  wire [36:0] _0390_;
+  wire [8:0] _0391_;
+  wire [24:0] _0392_;
   wire [7:0] _0393_;
-  wire [36:0] _0394_;
-  wire [36:0] _0395_;
-  wire [32:0] _0396_;
-  wire [12:0] _0397_;
-  wire [12:0] _0398_;
-  wire [5:0] _0399_;
-  wire [10:0] _0400_;
-  wire [8:0] _0401_;
-  wire [5:0] _0402_;
+  wire [7:0] _0394_;
+  wire [7:0] _0395_;
+  wire [7:0] _0396_;
+  wire [36:0] _0397_;
+  wire [36:0] _0398_;
+  wire [32:0] _0399_;
+  wire [35:0] _0400_;
+  wire [12:0] _0401_;
+  wire [12:0] _0402_;
   wire [5:0] _0403_;
-  wire [5:0] _0404_;
+  wire [10:0] _0404_;
   wire [5:0] _0405_;
   wire [5:0] _0406_;
   wire [5:0] _0407_;
-  wire [12:0] _0408_;
-  wire [14:0] _0409_;
-  wire [25:0] _0410_;
-  wire [8:0] _0411_;
-  wire [23:0] _0412_;
-  wire [23:0] _0413_;
-  wire [6:0] _0414_;
-  wire [36:0] _0415_;
-  wire [39:0] _0416_;
-  wire [20:0] _0417_;
-  wire [12:0] _0418_;
-  wire [8:0] _0419_;
-  wire [6:0] _0420_;
-  wire [37:0] _0421_;
-  wire [36:0] _0422_;
-  wire [35:0] _0423_;
-  wire [34:0] _0424_;
-  wire [28:0] _0425_;
-  wire [27:0] _0426_;
-  wire [40:0] _0427_;
-  wire [39:0] _0428_;
-  wire [38:0] _0429_;
-  wire [37:0] _0430_;
-  wire [36:0] _0431_;
-  wire [35:0] _0432_;
-  wire [20:0] _0433_;
-  wire [35:0] _0434_;
+  wire [5:0] _0408_;
+  wire [5:0] _0409_;
+  wire [5:0] _0410_;
+  wire [25:0] _0411_;
+  wire [12:0] _0412_;
+  wire [14:0] _0413_;
+  wire [23:0] _0414_;
+  wire [8:0] _0415_;
+  wire [23:0] _0416_;
+  wire [6:0] _0417_;
+  wire [36:0] _0418_;
+  wire [39:0] _0419_;
+  wire [20:0] _0420_;
+  wire [12:0] _0421_;
+  wire [8:0] _0422_;
+  wire [6:0] _0423_;
+  wire [37:0] _0424_;
+  wire [36:0] _0425_;
+  wire [35:0] _0426_;
+  wire [34:0] _0427_;
+  wire [28:0] _0428_;
+  wire [27:0] _0429_;
+  wire [40:0] _0430_;
+  wire [39:0] _0431_;
+  wire [38:0] _0432_;
+  wire [37:0] _0433_;
+  wire [20:0] _0434_;
   wire [35:0] _0435_;
-  wire [5:0] _0436_;
+  wire [35:0] _0436_;
   wire [5:0] _0437_;
   wire [5:0] _0438_;
   wire [5:0] _0439_;
-  wire [24:0] _0440_;
-  wire [37:0] _0441_;
-  wire [36:0] _0442_;
+  wire [5:0] _0440_;
+  wire [36:0] _0441_;
+  wire [35:0] _0442_;
   wire [6:0] _0443_;
   wire _0444_;
   wire _0445_;
@@ -723,11 +723,11 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _0643_;
   wire _0644_;
   wire _0645_;
-  wire _0646_;
+  wire [11:0] _0646_;
   wire _0647_;
-  wire _0648_;
-  wire _0649_;
-  wire _0650_;
+  wire [12:0] _0648_;
+  wire [13:0] _0649_;
+  wire [11:0] _0650_;
   wire _0651_;
   wire _0652_;
   wire _0653_;
@@ -736,11 +736,11 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _0656_;
   wire _0657_;
   wire _0658_;
-  wire [11:0] _0659_;
+  wire _0659_;
   wire _0660_;
-  wire [12:0] _0661_;
-  wire [13:0] _0662_;
-  wire [11:0] _0663_;
+  wire _0661_;
+  wire _0662_;
+  wire _0663_;
   wire _0664_;
   wire _0665_;
   wire _0666_;
@@ -808,9 +808,9 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _0728_;
   wire _0729_;
   wire _0730_;
-  wire _0731_;
-  wire _0732_;
-  wire _0733_;
+  wire [10:0] _0731_;
+  wire [10:0] _0732_;
+  wire [10:0] _0733_;
   wire _0734_;
   wire _0735_;
   wire _0736_;
@@ -821,9 +821,9 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _0741_;
   wire _0742_;
   wire _0743_;
-  wire [10:0] _0744_;
-  wire [10:0] _0745_;
-  wire [10:0] _0746_;
+  wire _0744_;
+  wire _0745_;
+  wire _0746_;
   wire [26:0] _0747_;
   wire _0748_;
   wire [27:0] _0749_;
@@ -1007,8 +1007,8 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire [7:0] _0927_;
   wire _0928_;
   wire _0929_;
-  wire [17:0] alignment0_delayed_12;
-  wire [17:0] alignment0_delayed_14;
+  wire [17:0] alignment0_i__payload_d1;
+  wire [17:0] alignment0_i__payload_d2;
   wire [26:0] alignment0_new;
   reg [4:0] alignment0_new_5_age;
   reg [4:0] alignment0_new_5_search;
@@ -1020,13 +1020,12 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   reg alignment0_states_first_round;
   reg alignment0_states_fresh;
   reg [4:0] alignment0_states_write_at;
-  reg band0_delayed;
   reg signed [21:0] band0_high__like;
   reg signed [22:0] band0_high__like_19;
   wire signed [22:0] band0_high_change;
-  reg band0_high_delayed_10;
-  reg band0_high_delayed_9;
   reg signed [22:0] band0_high_distance;
+  reg band0_high_i__valid_d1;
+  reg band0_high_i__valid_d1_d1;
   wire signed [21:0] band0_high_new;
   reg signed [22:0] band0_high_o__payload;
   wire signed [21:0] band0_high_old;
@@ -1039,9 +1038,9 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire signed [20:0] band0_high_x;
   reg signed [23:0] band0_low__like;
   wire signed [24:0] band0_low_change;
-  reg band0_low_delayed_10;
-  reg band0_low_delayed_9;
   reg signed [24:0] band0_low_distance;
+  reg band0_low_i__valid_d1;
+  reg band0_low_i__valid_d1_d1;
   wire signed [23:0] band0_low_new;
   reg signed [23:0] band0_low_o__payload;
   reg band0_low_o__valid;
@@ -1055,97 +1054,89 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   reg signed [22:0] band0_low_x;
   reg signed [15:0] band0_o__payload_17;
   reg band0_o__valid_16;
+  reg band0_o__valid_d1;
   reg signed [19:0] band0_rounded;
   reg [2:0] clustering_absorbed;
   wire [7:0] clustering_cluster;
   wire [15:0] clustering_cluster_size;
   wire clustering_compare;
-  reg [21:0] clustering_delayed;
-  reg [7:0] clustering_delayed_45;
-  reg [29:0] clustering_delayed_49;
-  reg clustering_delayed_50;
-  reg clustering_delayed_53;
   wire [7:0] clustering_first;
+  reg clustering_found_d1;
   wire clustering_frozen__old;
+  reg clustering_frozen__old_d1;
   reg [3:0] clustering_fsm_state;
   reg [15:0] clustering_labels__payload;
   reg clustering_means__held;
   reg clustering_means__signal;
   reg clustering_means__signal_10;
   reg [2:0] clustering_means__signal_4;
+  reg clustering_means__signal_d1;
+  reg clustering_means__signal_d1_16;
+  reg clustering_means__signal_d1_27;
+  reg [2:0] clustering_means__signal_d1_34;
+  reg clustering_means__signal_d1_37;
+  reg clustering_means__signal_d2;
+  reg [2:0] clustering_means__signal_d2_35;
+  reg clustering_means__signal_d2_38;
+  reg [2:0] clustering_means__signal_d3;
+  reg clustering_means__signal_d3_39;
+  reg clustering_means__signal_d4;
   wire signed [21:0] clustering_means__signature__data;
-  reg clustering_means_delayed;
-  reg clustering_means_delayed_16;
-  reg [2:0] clustering_means_delayed_17;
-  reg clustering_means_delayed_18;
-  reg signed [21:0] clustering_means_delayed_26;
-  reg clustering_means_delayed_27;
-  reg clustering_means_delayed_28;
-  reg [10:0] clustering_means_delayed_29;
-  reg [10:0] clustering_means_delayed_30;
-  reg [2:0] clustering_means_delayed_34;
-  reg [2:0] clustering_means_delayed_35;
-  reg [2:0] clustering_means_delayed_36;
-  reg clustering_means_delayed_37;
-  reg clustering_means_delayed_38;
-  reg clustering_means_delayed_39;
-  reg clustering_means_delayed_40;
   reg clustering_means_done;
   reg signed [21:0] clustering_means_means__new;
   wire signed [21:0] clustering_means_means__old;
+  reg signed [21:0] clustering_means_means__old_d1;
   reg [10:0] clustering_means_means__read_at;
+  reg [10:0] clustering_means_means__read_at_d1;
+  reg [10:0] clustering_means_means__read_at_d2;
   reg clustering_means_means__write;
   reg [10:0] clustering_means_means__write_at;
   wire clustering_means_move;
   reg clustering_means_moved;
+  reg clustering_means_moved_d1;
   reg [21:0] clustering_means_norm;
   reg [2:0] clustering_means_shift;
   reg [43:0] clustering_means_terms__payload;
   reg clustering_means_terms__valid;
   reg [2:0] clustering_means_unit;
+  reg [2:0] clustering_means_unit_d1;
   wire [2:0] clustering_means_writer__addr;
   wire signed [21:0] clustering_means_writer__data;
   wire clustering_means_writer__en;
   reg clustering_merging;
+  reg [7:0] clustering_merging_d1;
   reg [24:0] clustering_nearest__like;
-  reg clustering_nearest_anew;
-  reg [22:0] clustering_nearest_delayed;
-  reg [2:0] clustering_nearest_delayed_11;
-  reg [2:0] clustering_nearest_delayed_12;
-  reg [15:0] clustering_nearest_delayed_13;
-  reg [15:0] clustering_nearest_delayed_14;
-  reg clustering_nearest_delayed_15;
-  reg clustering_nearest_delayed_16;
-  reg clustering_nearest_delayed_4;
-  reg clustering_nearest_delayed_6;
-  reg clustering_nearest_delayed_7;
-  reg clustering_nearest_delayed_8;
   reg [24:0] clustering_nearest_distance;
   reg [15:0] clustering_nearest_fewest;
   reg clustering_nearest_found;
+  reg [22:0] clustering_nearest_i__payload_d1;
+  reg [2:0] clustering_nearest_i__payload_d1_11;
+  reg [15:0] clustering_nearest_i__payload_d1_13;
+  reg clustering_nearest_i__payload_d1_15;
+  reg clustering_nearest_i__payload_d1_7;
+  reg [2:0] clustering_nearest_i__payload_d2;
+  reg [15:0] clustering_nearest_i__payload_d2_14;
+  reg clustering_nearest_i__payload_d2_16;
+  reg clustering_nearest_i__valid_d1;
+  reg clustering_nearest_i__valid_d1_8;
+  reg clustering_nearest_i__valid_d2;
+  reg clustering_nearest_restart;
   reg [15:0] clustering_nearest_size;
   reg [2:0] clustering_nearest_smallest;
   reg [2:0] clustering_nearest_unit;
+  reg [21:0] clustering_noise_d1;
+  reg [29:0] clustering_noise_d1_d1;
   reg [15:0] clustering_size;
   wire [15:0] clustering_sizes__new;
   wire clustering_sizes__write;
   wire [7:0] clustering_sizes__write_at;
   reg [2:0] clustering_unit;
-  reg signed [15:0] delayed;
-  reg signed [15:0] delayed_175;
-  reg signed [15:0] delayed_177;
-  reg signed [15:0] delayed_178;
-  reg signed [15:0] delayed_179;
-  reg signed [15:0] delayed_180;
-  reg signed [15:0] delayed_181;
-  reg signed [15:0] delayed_182;
-  reg detection_band0_delayed;
   reg signed [21:0] detection_band0_high__like;
   reg signed [22:0] detection_band0_high__like_19;
   wire signed [22:0] detection_band0_high_change;
-  reg detection_band0_high_delayed_10;
-  reg detection_band0_high_delayed_9;
   reg signed [22:0] detection_band0_high_distance;
+  reg detection_band0_high_i__valid_d1;
+  reg detection_band0_high_i__valid_d1_d1;
   wire signed [21:0] detection_band0_high_new;
   reg signed [22:0] detection_band0_high_o__payload;
   reg detection_band0_high_o__valid;
@@ -1159,9 +1150,9 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire signed [20:0] detection_band0_high_x;
   reg signed [23:0] detection_band0_low__like;
   wire signed [24:0] detection_band0_low_change;
-  reg detection_band0_low_delayed_10;
-  reg detection_band0_low_delayed_9;
   reg signed [24:0] detection_band0_low_distance;
+  reg detection_band0_low_i__valid_d1;
+  reg detection_band0_low_i__valid_d1_d1;
   wire signed [23:0] detection_band0_low_new;
   reg signed [23:0] detection_band0_low_o__payload;
   reg detection_band0_low_o__valid;
@@ -1175,12 +1166,13 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   reg signed [22:0] detection_band0_low_x;
   reg signed [15:0] detection_band0_o__payload_17;
   reg detection_band0_o__valid_16;
+  reg detection_band0_o__valid_d1;
   reg signed [19:0] detection_band0_rounded;
-  wire [17:0] detection_dead0_delayed_12;
-  wire [17:0] detection_dead0_delayed_14;
-  reg detection_dead0_delayed_15;
-  reg detection_dead0_delayed_17;
   wire detection_dead0_enable;
+  reg detection_dead0_enable_d1;
+  wire [17:0] detection_dead0_i__payload_d1;
+  wire [17:0] detection_dead0_i__payload_d2;
+  reg detection_dead0_i__valid_d1_d1;
   reg detection_dead0_new_5_armed;
   reg [5:0] detection_dead0_new_5_wait;
   reg detection_dead0_o__payload;
@@ -1191,27 +1183,27 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   reg detection_dead0_states_fresh;
   reg [4:0] detection_dead0_states_write_at;
   reg detection_dead0_write;
-  reg [4:0] detection_enable_68__signal;
-  reg detection_enable_68__signal_7;
-  wire [4:0] detection_enable_68__signature__addr;
-  reg [4:0] detection_enable_68_cleared;
-  reg detection_enable_68_clearing;
-  reg detection_enable_68_storing;
-  wire [4:0] detection_enable_68_writer__addr;
-  wire detection_enable_68_writer__data;
-  wire detection_enable_68_writer__en;
+  reg [4:0] detection_enables__signal;
+  reg detection_enables__signal_7;
+  wire [4:0] detection_enables__signature__addr;
+  reg [4:0] detection_enables_cleared;
+  reg detection_enables_clearing;
+  reg detection_enables_storing;
+  wire [4:0] detection_enables_writer__addr;
+  wire detection_enables_writer__data;
+  wire detection_enables_writer__en;
   reg signed [32:0] detection_energy0_change;
-  reg signed [15:0] detection_energy0_delayed_22;
-  reg signed [15:0] detection_energy0_delayed_24;
-  reg signed [15:0] detection_energy0_delayed_25;
-  reg signed [15:0] detection_energy0_delayed_27;
-  reg signed [31:0] detection_energy0_delayed_29;
-  reg signed [31:0] detection_energy0_delayed_30;
-  reg detection_energy0_delayed_33;
+  reg signed [15:0] detection_energy0_current_d1;
+  reg signed [15:0] detection_energy0_current_d1_25;
+  reg signed [31:0] detection_energy0_current_d1_d1;
+  reg signed [15:0] detection_energy0_current_d2;
+  reg signed [31:0] detection_energy0_current_d2_d1;
   reg signed [31:0] detection_energy0_i__payload_10;
   wire signed [31:0] detection_energy0_o__payload_36;
+  reg signed [15:0] detection_energy0_o__payload_d1;
+  reg detection_energy0_o__valid_d2;
   wire signed [35:0] detection_energy0_old;
-  reg signed [15:0] detection_energy0_once_delayed;
+  reg signed [15:0] detection_energy0_once_i__payload_d1;
   wire signed [15:0] detection_energy0_once_old;
   reg [6:0] detection_energy0_once_ring__signal;
   reg detection_energy0_once_ring_first_round;
@@ -1222,49 +1214,35 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   reg detection_energy0_sums_fresh;
   reg [4:0] detection_energy0_sums_write_at;
   reg signed [35:0] detection_energy0_total;
-  reg signed [15:0] detection_energy0_twice_delayed;
+  reg signed [15:0] detection_energy0_twice_i__payload_d1;
   wire signed [15:0] detection_energy0_twice_old;
   reg [6:0] detection_energy0_twice_ring__signal;
   reg detection_energy0_twice_ring_first_round;
   reg detection_energy0_twice_ring_fresh;
   reg [6:0] detection_energy0_twice_ring_write_at;
-  reg signed [31:0] detection_energy0_window_delayed;
+  reg signed [31:0] detection_energy0_window_i__payload_d1;
   wire signed [31:0] detection_energy0_window_old;
   reg [8:0] detection_energy0_window_ring__signal;
   reg detection_energy0_window_ring_first_round;
   reg detection_energy0_window_ring_fresh;
   reg [8:0] detection_energy0_window_ring_write_at;
   wire [9:0] detection_k;
-  reg [4:0] detection_k_67__signal;
-  reg detection_k_67__signal_7;
-  wire [4:0] detection_k_67__signature__addr;
-  reg [4:0] detection_k_67_cleared;
-  reg detection_k_67_clearing;
-  reg detection_k_67_storing;
-  wire [4:0] detection_k_67_writer__addr;
-  wire [9:0] detection_k_67_writer__data;
-  wire detection_k_67_writer__en;
-  reg [9:0] detection_threshold0_delayed;
-  reg detection_threshold0_delayed_12;
-  reg [10:0] detection_threshold0_delayed_20;
-  reg signed [11:0] detection_threshold0_delayed_22;
-  reg detection_threshold0_delayed_23;
-  reg detection_threshold0_delayed_24;
-  reg detection_threshold0_delayed_25;
-  reg detection_threshold0_delayed_26;
-  reg detection_threshold0_delayed_27;
-  reg detection_threshold0_delayed_28;
-  reg detection_threshold0_delayed_43;
   reg [11:0] detection_threshold0_held_level;
   reg [34:0] detection_threshold0_i__payload;
+  reg detection_threshold0_i__payload_d1;
+  reg detection_threshold0_i__payload_d2;
+  reg detection_threshold0_i__payload_d3;
+  reg detection_threshold0_i__payload_d4;
+  reg detection_threshold0_i__payload_d5;
+  reg detection_threshold0_i__payload_d6;
   wire [5:0] detection_threshold0_log_energy_fraction;
   reg [11:0] detection_threshold0_log_energy_o__payload;
   reg detection_threshold0_log_energy_o__valid;
   reg [22:0] detection_threshold0_log_energy_step1;
   reg [12:0] detection_threshold0_log_energy_step3;
   wire [11:0] detection_threshold0_log_energy_step5;
-  reg detection_threshold0_log_k_delayed_7;
   wire [5:0] detection_threshold0_log_k_fraction;
+  reg detection_threshold0_log_k_i__valid_d1_d1;
   reg [9:0] detection_threshold0_log_k_o__payload;
   reg detection_threshold0_log_k_o__valid;
   reg [10:0] detection_threshold0_log_k_step1;
@@ -1277,32 +1255,44 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire [18:0] detection_threshold0_medians_old;
   reg [4:0] detection_threshold0_medians_write_at;
   reg signed [19:0] detection_threshold0_moved;
+  reg [10:0] detection_threshold0_muted_d6_d1;
+  reg signed [11:0] detection_threshold0_muted_d6_d1_22;
   wire [17:0] detection_threshold0_o__payload_33;
+  reg [9:0] detection_threshold0_o__payload_d1;
   reg detection_threshold0_o__valid_35;
+  reg detection_threshold0_o__valid_d1;
+  reg detection_threshold0_o__valid_d1_43;
   reg signed [13:0] detection_threshold0_over_k;
   reg detection_threshold0_rises;
   reg [11:0] detection_threshold0_warm_up__signal;
   reg detection_threshold0_warm_up_listening;
   reg [4:0] detection_threshold0_warm_up_period;
   reg [10:0] detection_threshold0_warm_up_step;
+  reg [4:0] detection_thresholds__signal;
+  reg detection_thresholds__signal_7;
+  wire [4:0] detection_thresholds__signature__addr;
+  reg [4:0] detection_thresholds_cleared;
+  reg detection_thresholds_clearing;
+  reg detection_thresholds_storing;
+  wire [4:0] detection_thresholds_writer__addr;
+  wire [9:0] detection_thresholds_writer__data;
+  wire detection_thresholds_writer__en;
   wire dropped_200;
   reg [36:0] ends__payload;
   wire ends__ready;
   wire [5:0] features__signal;
-  reg features_delayed_31;
-  reg features_delayed_32;
+  reg features__signal_d1;
+  reg features__signal_d2;
   reg [5:0] features_frame_30;
   reg features_i__valid_16;
   wire [4:0] features_index;
   reg [21:0] features_noise;
+  reg [45:0] features_noise0_added_d1;
+  reg features_noise0_added_d1_9;
   reg [26:0] features_noise0_added_median;
   reg features_noise0_added_spoiled;
   reg signed [17:0] features_noise0_added_sum;
-  reg features_noise0_delayed;
-  reg [24:0] features_noise0_delayed_10;
-  reg features_noise0_delayed_16;
-  reg [45:0] features_noise0_delayed_8;
-  reg features_noise0_delayed_9;
+  reg features_noise0_i__valid_d1;
   wire [45:0] features_noise0_new;
   wire [26:0] features_noise0_new_13_median;
   wire [45:0] features_noise0_old;
@@ -1314,7 +1304,9 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   reg features_noise0_states_fresh;
   reg [4:0] features_noise0_states_write_at;
   reg features_noise0_step;
+  reg features_noise0_time_d1;
   reg [9:0] features_noise0_updates;
+  reg [24:0] features_noise0_updates_d1;
   reg features_noise0_write;
   wire [17:0] features_noises__signature__data;
   reg features_noises_position_last;
@@ -1330,40 +1322,40 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   reg signed [15:0] features_samples_value;
   reg features_wavelet_level1__signal;
   reg signed [18:0] features_wavelet_level1_both;
-  reg features_wavelet_level1_delayed;
-  reg features_wavelet_level1_delayed_10;
-  reg features_wavelet_level1_delayed_11;
-  reg features_wavelet_level1_delayed_12;
-  reg signed [15:0] features_wavelet_level1_delayed_13;
-  reg features_wavelet_level1_delayed_20;
-  reg features_wavelet_level1_delayed_21;
-  reg features_wavelet_level1_delayed_22;
-  reg features_wavelet_level1_delayed_23;
   reg signed [17:0] features_wavelet_level1_earlier;
   reg signed [15:0] features_wavelet_level1_even;
+  reg features_wavelet_level1_i__valid_d1;
+  reg features_wavelet_level1_i__valid_d1_20;
+  reg features_wavelet_level1_i__valid_d1_d1;
+  reg features_wavelet_level1_i__valid_d1_d1_d1;
+  reg features_wavelet_level1_i__valid_d1_d1_d1_d1;
+  reg features_wavelet_level1_i__valid_d2;
+  reg features_wavelet_level1_i__valid_d3;
+  reg features_wavelet_level1_i__valid_d4;
   reg signed [16:0] features_wavelet_level1_o__payload;
   reg features_wavelet_level1_o__valid;
   reg signed [15:0] features_wavelet_level1_odd;
+  reg signed [15:0] features_wavelet_level1_odd_d1;
   reg features_wavelet_level1_primed;
   reg signed [19:0] features_wavelet_level1_rest;
   reg signed [17:0] features_wavelet_level1_smooth;
   reg signed [19:0] features_wavelet_level1_updated;
   reg features_wavelet_level2__signal;
   reg signed [19:0] features_wavelet_level2_both;
-  reg features_wavelet_level2_delayed;
-  reg features_wavelet_level2_delayed_10;
-  reg features_wavelet_level2_delayed_11;
-  reg features_wavelet_level2_delayed_12;
-  reg signed [16:0] features_wavelet_level2_delayed_13;
-  reg features_wavelet_level2_delayed_20;
-  reg features_wavelet_level2_delayed_21;
-  reg features_wavelet_level2_delayed_22;
-  reg features_wavelet_level2_delayed_23;
   reg signed [18:0] features_wavelet_level2_earlier;
   reg signed [16:0] features_wavelet_level2_even;
+  reg features_wavelet_level2_i__valid_d1;
+  reg features_wavelet_level2_i__valid_d1_20;
+  reg features_wavelet_level2_i__valid_d1_d1;
+  reg features_wavelet_level2_i__valid_d1_d1_d1;
+  reg features_wavelet_level2_i__valid_d1_d1_d1_d1;
+  reg features_wavelet_level2_i__valid_d2;
+  reg features_wavelet_level2_i__valid_d3;
+  reg features_wavelet_level2_i__valid_d4;
   reg signed [17:0] features_wavelet_level2_o__payload;
   reg features_wavelet_level2_o__valid;
   reg signed [16:0] features_wavelet_level2_odd;
+  reg signed [16:0] features_wavelet_level2_odd_d1;
   reg features_wavelet_level2_primed;
   reg signed [20:0] features_wavelet_level2_rest;
   reg signed [18:0] features_wavelet_level2_smooth;
@@ -1392,9 +1384,9 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire hold;
   wire idle_173;
   wire idle_174;
-  reg signed [15:0] lanes_dealt__0__payload;
-  reg lanes_dealt__0__valid;
   reg lanes_events__valid;
+  reg signed [15:0] lanes_lane_samples__0__payload;
+  reg lanes_lane_samples__0__valid;
   wire lanes_lowest;
   reg lanes_position_last;
   reg [4:0] lanes_position_slot;
@@ -1420,49 +1412,57 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire [10:0] means_writer__addr;
   wire signed [21:0] means_writer__data;
   wire means_writer__en;
+  reg signed [15:0] o__payload_d1;
+  reg signed [15:0] o__payload_d2;
+  reg signed [15:0] o__payload_d3;
+  reg signed [15:0] o__payload_d4;
+  reg signed [15:0] o__payload_d5;
+  reg signed [15:0] o__payload_d6;
+  reg signed [15:0] o__payload_d7;
+  reg signed [15:0] o__payload_d8;
   reg [6:0] schedule__signal;
   wire schedule_close;
   reg [5:0] schedule_delay;
+  wire schedule_due;
   reg [3:0] schedule_frames__signal;
-  reg schedule_frames_delayed;
-  reg schedule_frames_delayed_10;
-  reg schedule_frames_delayed_11;
-  reg schedule_frames_delayed_12;
-  reg schedule_frames_delayed_13;
-  reg schedule_frames_delayed_14;
-  reg schedule_frames_delayed_15;
-  reg schedule_frames_delayed_16;
-  reg schedule_frames_delayed_17;
-  reg schedule_frames_delayed_18;
-  reg schedule_frames_delayed_19;
-  reg schedule_frames_delayed_20;
-  reg schedule_frames_delayed_21;
-  reg schedule_frames_delayed_22;
-  reg schedule_frames_delayed_23;
-  reg schedule_frames_delayed_24;
-  reg schedule_frames_delayed_25;
-  reg schedule_frames_delayed_26;
-  reg schedule_frames_delayed_27;
-  reg schedule_frames_delayed_28;
-  reg schedule_frames_delayed_29;
-  reg schedule_frames_delayed_30;
-  reg schedule_frames_delayed_31;
-  reg schedule_frames_delayed_32;
-  reg schedule_frames_delayed_33;
-  reg schedule_frames_delayed_34;
-  reg schedule_frames_delayed_35;
-  reg schedule_frames_delayed_36;
-  reg schedule_frames_delayed_37;
-  reg schedule_frames_delayed_5;
-  reg schedule_frames_delayed_6;
-  reg schedule_frames_delayed_7;
-  reg schedule_frames_delayed_8;
-  reg schedule_frames_delayed_9;
+  reg [3:0] schedule_frames_due_frames;
   reg schedule_frames_position_last;
   reg [4:0] schedule_frames_position_slot;
   wire schedule_frames_position_step;
-  wire schedule_frames_ripe;
-  reg [3:0] schedule_frames_ripened;
+  reg schedule_frames_taken_d1;
+  reg schedule_frames_taken_d10;
+  reg schedule_frames_taken_d11;
+  reg schedule_frames_taken_d12;
+  reg schedule_frames_taken_d13;
+  reg schedule_frames_taken_d14;
+  reg schedule_frames_taken_d15;
+  reg schedule_frames_taken_d16;
+  reg schedule_frames_taken_d17;
+  reg schedule_frames_taken_d18;
+  reg schedule_frames_taken_d19;
+  reg schedule_frames_taken_d2;
+  reg schedule_frames_taken_d20;
+  reg schedule_frames_taken_d21;
+  reg schedule_frames_taken_d22;
+  reg schedule_frames_taken_d23;
+  reg schedule_frames_taken_d24;
+  reg schedule_frames_taken_d25;
+  reg schedule_frames_taken_d26;
+  reg schedule_frames_taken_d27;
+  reg schedule_frames_taken_d28;
+  reg schedule_frames_taken_d29;
+  reg schedule_frames_taken_d3;
+  reg schedule_frames_taken_d30;
+  reg schedule_frames_taken_d31;
+  reg schedule_frames_taken_d32;
+  reg schedule_frames_taken_d33;
+  reg schedule_frames_taken_d34;
+  reg schedule_frames_taken_d4;
+  reg schedule_frames_taken_d5;
+  reg schedule_frames_taken_d6;
+  reg schedule_frames_taken_d7;
+  reg schedule_frames_taken_d8;
+  reg schedule_frames_taken_d9;
   reg [31:0] schedule_frames_time;
   reg [1:0] schedule_fsm_state;
   reg [11:0] schedule_job;
@@ -1518,7 +1518,7 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   end
   reg [23:0] _2377_;
   always @(posedge clk) begin
-    if (detection_energy0_delayed_33) begin
+    if (detection_energy0_o__valid_d2) begin
       _2377_ <= \band0.low.states.ram [band0_low_states__signal];
     end
   end
@@ -1540,7 +1540,7 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   end
   reg [21:0] _2379_;
   always @(posedge clk) begin
-    if (lanes_dealt__0__valid) begin
+    if (lanes_lane_samples__0__valid) begin
       _2379_ <= \detection.band0.high.states.ram [detection_band0_high_states__signal];
     end
   end
@@ -1569,20 +1569,20 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     end
   end
   assign detection_dead0_old_11 = _2381_;
-  reg [0:0] \detection.enable$68.ram0  [31:0];
+  reg [0:0] \detection.enables.ram0  [31:0];
   always @(posedge clk) begin
-    if (detection_enable_68_writer__en)
-      \detection.enable$68.ram0 [detection_enable_68_writer__addr] <= detection_enable_68_writer__data;
+    if (detection_enables_writer__en)
+      \detection.enables.ram0 [detection_enables_writer__addr] <= detection_enables_writer__data;
   end
   reg [0:0] _2382_;
   always @(posedge clk) begin
-    _2382_ <= \detection.enable$68.ram0 [detection_enable_68__signature__addr];
+    _2382_ <= \detection.enables.ram0 [detection_enables__signature__addr];
   end
   assign detection_dead0_enable = _2382_;
   reg [15:0] \detection.energy0.once.ring.ram  [95:0];
   always @(posedge clk) begin
-    if (band0_high_delayed_9)
-      \detection.energy0.once.ring.ram [detection_energy0_once_ring_write_at] <= detection_energy0_once_delayed;
+    if (band0_high_i__valid_d1)
+      \detection.energy0.once.ring.ram [detection_energy0_once_ring_write_at] <= detection_energy0_once_i__payload_d1;
   end
   reg [15:0] _2383_;
   always @(posedge clk) begin
@@ -1598,57 +1598,57 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   end
   reg [35:0] _2384_;
   always @(posedge clk) begin
-    if (band0_low_delayed_10) begin
+    if (band0_low_i__valid_d1_d1) begin
       _2384_ <= \detection.energy0.sums.ram [detection_energy0_sums__signal];
     end
   end
   assign detection_energy0_old = _2384_;
   reg [15:0] \detection.energy0.twice.ring.ram  [95:0];
   always @(posedge clk) begin
-    if (band0_high_delayed_10)
-      \detection.energy0.twice.ring.ram [detection_energy0_twice_ring_write_at] <= detection_energy0_twice_delayed;
+    if (band0_high_i__valid_d1_d1)
+      \detection.energy0.twice.ring.ram [detection_energy0_twice_ring_write_at] <= detection_energy0_twice_i__payload_d1;
   end
   reg [15:0] _2385_;
   always @(posedge clk) begin
-    if (band0_high_delayed_9) begin
+    if (band0_high_i__valid_d1) begin
       _2385_ <= \detection.energy0.twice.ring.ram [detection_energy0_twice_ring__signal];
     end
   end
   assign detection_energy0_twice_old = _2385_;
   reg [31:0] \detection.energy0.window.ring.ram  [383:0];
   always @(posedge clk) begin
-    if (band0_low_delayed_10)
-      \detection.energy0.window.ring.ram [detection_energy0_window_ring_write_at] <= detection_energy0_window_delayed;
+    if (band0_low_i__valid_d1_d1)
+      \detection.energy0.window.ring.ram [detection_energy0_window_ring_write_at] <= detection_energy0_window_i__payload_d1;
   end
   reg [31:0] _2386_;
   always @(posedge clk) begin
-    if (band0_low_delayed_9) begin
+    if (band0_low_i__valid_d1) begin
       _2386_ <= \detection.energy0.window.ring.ram [detection_energy0_window_ring__signal];
     end
   end
   assign detection_energy0_window_old = _2386_;
-  reg [9:0] \detection.k$67.ram0  [31:0];
-  always @(posedge clk) begin
-    if (detection_k_67_writer__en)
-      \detection.k$67.ram0 [detection_k_67_writer__addr] <= detection_k_67_writer__data;
-  end
-  reg [9:0] _2387_;
-  always @(posedge clk) begin
-    _2387_ <= \detection.k$67.ram0 [detection_k_67__signature__addr];
-  end
-  assign detection_k = _2387_;
   reg [18:0] \detection.threshold0.medians.ram  [31:0];
   always @(posedge clk) begin
-    if (detection_threshold0_delayed_43)
+    if (detection_threshold0_o__valid_d1_43)
       \detection.threshold0.medians.ram [detection_threshold0_medians_write_at] <= detection_threshold0_medians_new;
   end
-  reg [18:0] _2388_;
+  reg [18:0] _2387_;
   always @(posedge clk) begin
     if (detection_threshold0_log_energy_o__valid) begin
-      _2388_ <= \detection.threshold0.medians.ram [detection_threshold0_medians__signal];
+      _2387_ <= \detection.threshold0.medians.ram [detection_threshold0_medians__signal];
     end
   end
-  assign detection_threshold0_medians_old = _2388_;
+  assign detection_threshold0_medians_old = _2387_;
+  reg [9:0] \detection.thresholds.ram0  [31:0];
+  always @(posedge clk) begin
+    if (detection_thresholds_writer__en)
+      \detection.thresholds.ram0 [detection_thresholds_writer__addr] <= detection_thresholds_writer__data;
+  end
+  reg [9:0] _2388_;
+  always @(posedge clk) begin
+    _2388_ <= \detection.thresholds.ram0 [detection_thresholds__signature__addr];
+  end
+  assign detection_k = _2388_;
   reg [45:0] \features.noise0.states.ram  [31:0];
   always @(posedge clk) begin
     if (features_noise0_write)
@@ -1674,7 +1674,7 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   reg [15:0] \features.samples.ram  [2047:0];
   always @(posedge clk) begin
     if (detection_dead0_write)
-      \features.samples.ram [{ features_samples_position_slot, features_samples_position_time[5:0] }] <= delayed;
+      \features.samples.ram [{ features_samples_position_slot, features_samples_position_time[5:0] }] <= o__payload_d8;
   end
   reg [15:0] _2391_;
   always @(posedge clk) begin
@@ -1736,36 +1736,36 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   end
   assign clustering_cluster_size = _2396_;
   assign _0000_ = | { means_clearing, sizes_clearing, frozen_clearing };
-  assign _0001_ = detection_k_67_clearing | _0000_;
+  assign _0001_ = detection_thresholds_clearing | _0000_;
   assign hold = _0001_ | full;
   assign idle = idle_173 & idle_174;
   assign _0002_ = dropped_200 + alignment0_overlapped;
   always @(posedge clk)
-    delayed_175 <= band0_o__payload_17;
+    o__payload_d1 <= band0_o__payload_17;
   always @(posedge clk)
-    delayed_177 <= delayed_175;
+    o__payload_d2 <= o__payload_d1;
   always @(posedge clk)
-    delayed_178 <= delayed_177;
+    o__payload_d3 <= o__payload_d2;
   always @(posedge clk)
-    delayed_179 <= delayed_178;
+    o__payload_d4 <= o__payload_d3;
   always @(posedge clk)
-    delayed_180 <= delayed_179;
+    o__payload_d5 <= o__payload_d4;
   always @(posedge clk)
-    delayed_181 <= delayed_180;
+    o__payload_d6 <= o__payload_d5;
   always @(posedge clk)
-    delayed_182 <= delayed_181;
+    o__payload_d7 <= o__payload_d6;
   always @(posedge clk)
-    delayed <= delayed_182;
+    o__payload_d8 <= o__payload_d7;
   always @(posedge clk)
-    if (!_0763_) features_noise0_delayed_10[24:23] <= 2'h0;
-    else features_noise0_delayed_10[24:23] <= features_noise0_added_median[26:25];
+    if (!_0763_) features_noise0_updates_d1[24:23] <= 2'h0;
+    else features_noise0_updates_d1[24:23] <= features_noise0_added_median[26:25];
   always @(posedge clk)
-    features_noise0_delayed_10[22:0] <= _0389_[22:0];
+    features_noise0_updates_d1[22:0] <= _0392_[22:0];
   always @(posedge clk)
-    if (!_0483_) clustering_delayed[21:19] <= 3'h0;
-    else clustering_delayed[21:19] <= features_noise[21:19];
+    if (!_0483_) clustering_noise_d1[21:19] <= 3'h0;
+    else clustering_noise_d1[21:19] <= features_noise[21:19];
   always @(posedge clk)
-    clustering_delayed[18:0] <= _0342_[18:0];
+    clustering_noise_d1[18:0] <= _0343_[18:0];
   always @(posedge clk)
     if (_0233_) band0_low_states_first_round <= 1'h1;
     else if (_0194_) band0_low_states_first_round <= 1'h0;
@@ -1776,24 +1776,24 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     if (_0233_) band0_high_states_first_round <= 1'h1;
     else if (_0195_) band0_high_states_first_round <= 1'h0;
   always @(posedge clk)
-    if (detection_threshold0_delayed_43)
+    if (detection_threshold0_o__valid_d1_43)
       if (detection_dead0_states_fresh) detection_dead0_old <= 7'h00;
       else detection_dead0_old <= detection_dead0_old_11;
   always @(posedge clk)
-    if (_0233_) detection_dead0_delayed_17 <= 1'h0;
-    else detection_dead0_delayed_17 <= detection_threshold0_delayed_43;
+    if (_0233_) detection_dead0_i__valid_d1_d1 <= 1'h0;
+    else detection_dead0_i__valid_d1_d1 <= detection_threshold0_o__valid_d1_43;
   always @(posedge clk)
-    if (detection_dead0_delayed_17)
+    if (detection_dead0_i__valid_d1_d1)
       if (_0605_) detection_dead0_new_5_wait <= 6'h3a;
       else detection_dead0_new_5_wait <= _0443_[5:0];
   always @(posedge clk)
-    if (detection_dead0_delayed_17) detection_dead0_new_5_armed <= _0604_;
+    if (detection_dead0_i__valid_d1_d1) detection_dead0_new_5_armed <= _0604_;
   always @(posedge clk)
     if (_0233_) detection_dead0_o__payload <= 1'h0;
-    else if (detection_dead0_delayed_17) detection_dead0_o__payload <= _0607_;
+    else if (detection_dead0_i__valid_d1_d1) detection_dead0_o__payload <= _0607_;
   always @(posedge clk)
     if (_0233_) detection_dead0_write <= 1'h0;
-    else detection_dead0_write <= detection_dead0_delayed_17;
+    else detection_dead0_write <= detection_dead0_i__valid_d1_d1;
   always @(posedge clk)
     if (_0233_) detection_dead0_states_first_round <= 1'h1;
     else if (_0196_) detection_dead0_states_first_round <= 1'h0;
@@ -1802,47 +1802,47 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else if (detection_threshold0_o__valid_35) detection_dead0_states_fresh <= detection_dead0_states_first_round;
   always @(posedge clk)
     if (_0233_) detection_dead0_states__signal <= 5'h00;
-    else if (detection_threshold0_o__valid_35) detection_dead0_states__signal <= _0437_[4:0];
+    else if (detection_threshold0_o__valid_35) detection_dead0_states__signal <= _0438_[4:0];
   always @(posedge clk)
     if (_0233_) detection_dead0_states_write_at <= 5'h00;
-    else if (detection_dead0_write) detection_dead0_states_write_at <= _0439_[4:0];
+    else if (detection_dead0_write) detection_dead0_states_write_at <= _0440_[4:0];
   always @(posedge clk)
-    if (band0_high_delayed_10) band0_high__like <= band0_high_state;
+    if (band0_high_i__valid_d1_d1) band0_high__like <= band0_high_state;
   always @(posedge clk)
     if (_0233_) band0_high_states_fresh <= 1'h0;
     else if (detection_band0_o__valid_16) band0_high_states_fresh <= band0_high_states_first_round;
   always @(posedge clk)
     if (_0233_) detection_threshold0_i__payload <= 35'h000000000;
-    else if (band0_low_o__valid) detection_threshold0_i__payload <= _0434_[34:0];
+    else if (band0_low_o__valid) detection_threshold0_i__payload <= _0435_[34:0];
   always @(posedge clk)
     if (detection_threshold0_log_energy_o__valid) detection_threshold0_held_level <= detection_threshold0_log_energy_o__payload;
   always @(posedge clk)
-    if (detection_threshold0_log_energy_o__valid) detection_threshold0_over_k <= _0662_;
+    if (detection_threshold0_log_energy_o__valid) detection_threshold0_over_k <= _0649_;
   always @(posedge clk)
-    if (_0233_) detection_threshold0_delayed_12 <= 1'h0;
-    else detection_threshold0_delayed_12 <= detection_threshold0_log_energy_o__valid;
+    if (_0233_) detection_threshold0_o__valid_d1 <= 1'h0;
+    else detection_threshold0_o__valid_d1 <= detection_threshold0_log_energy_o__valid;
   always @(posedge clk)
-    if (detection_threshold0_delayed_12)
+    if (detection_threshold0_o__valid_d1)
       if (detection_threshold0_medians_fresh) detection_threshold0_median <= 19'h01940;
       else detection_threshold0_median <= detection_threshold0_medians_old;
   always @(posedge clk)
-    if (detection_threshold0_delayed_12) detection_threshold0_rises <= _0654_;
+    if (detection_threshold0_o__valid_d1) detection_threshold0_rises <= _0641_;
   reg [1:0] _0968_;
   always @(posedge clk)
     if (_0233_) _0968_ <= 2'h0;
-    else if (detection_threshold0_delayed_12) _0968_ <= { detection_threshold0_warm_up_listening, _0658_ };
+    else if (detection_threshold0_o__valid_d1) _0968_ <= { detection_threshold0_warm_up_listening, _0645_ };
   assign detection_threshold0_o__payload_33[1:0] = _0968_;
   always @(posedge clk)
     if (_0233_) detection_threshold0_o__valid_35 <= 1'h0;
-    else detection_threshold0_o__valid_35 <= detection_threshold0_delayed_12;
+    else detection_threshold0_o__valid_35 <= detection_threshold0_o__valid_d1;
   always @(posedge clk)
-    if (detection_threshold0_o__valid_35) detection_threshold0_moved <= _0433_[19:0];
+    if (detection_threshold0_o__valid_35) detection_threshold0_moved <= _0434_[19:0];
   always @(posedge clk)
-    if (_0233_) detection_threshold0_delayed_43 <= 1'h0;
-    else detection_threshold0_delayed_43 <= detection_threshold0_o__valid_35;
+    if (_0233_) detection_threshold0_o__valid_d1_43 <= 1'h0;
+    else detection_threshold0_o__valid_d1_43 <= detection_threshold0_o__valid_35;
   always @(posedge clk)
     if (_0233_) band0_high_states__signal <= 5'h00;
-    else if (detection_band0_o__valid_16) band0_high_states__signal <= _0335_[4:0];
+    else if (detection_band0_o__valid_16) band0_high_states__signal <= _0336_[4:0];
   always @(posedge clk)
     if (_0233_) detection_threshold0_log_energy_o__payload <= 12'h000;
     else if (detection_threshold0_log_k_o__valid) detection_threshold0_log_energy_o__payload <= { detection_threshold0_log_energy_step5[11:6], detection_threshold0_log_energy_fraction };
@@ -1851,37 +1851,37 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else detection_threshold0_log_energy_o__valid <= detection_threshold0_log_k_o__valid;
   reg [18:0] _0975_;
   always @(posedge clk)
-    if (band0_high_delayed_10) _0975_ <= _0471_[27:9];
+    if (band0_high_i__valid_d1_d1) _0975_ <= _0471_[27:9];
   assign band0_high_change[18:0] = _0975_;
   reg [10:0] _0976_;
   always @(posedge clk)
-    if (detection_threshold0_log_k_delayed_7) _0976_ <= { detection_threshold0_log_energy_step3[12:9], _0669_, _0419_[6], _0420_[4:0] };
+    if (detection_threshold0_log_k_i__valid_d1_d1) _0976_ <= { detection_threshold0_log_energy_step3[12:9], _0656_, _0422_[6], _0423_[4:0] };
   assign { detection_threshold0_log_energy_step5[11:6], detection_threshold0_log_energy_step5[4:0] } = _0976_;
   always @(posedge clk)
-    if (band0_o__valid_16) detection_threshold0_log_energy_step3 <= { detection_threshold0_log_energy_step1[22:21], _0667_, _0668_, _0418_[8:0] };
+    if (band0_o__valid_16) detection_threshold0_log_energy_step3 <= { detection_threshold0_log_energy_step1[22:21], _0654_, _0655_, _0421_[8:0] };
   always @(posedge clk)
-    if (band0_delayed) detection_threshold0_log_energy_step1 <= { _0665_, _0666_, _0415_[20:0] };
+    if (band0_o__valid_d1) detection_threshold0_log_energy_step1 <= { _0652_, _0653_, _0418_[20:0] };
   always @(posedge clk)
     if (_0233_) band0_high_states_write_at <= 5'h00;
-    else if (band0_high_write) band0_high_states_write_at <= _0333_[4:0];
+    else if (band0_high_write) band0_high_states_write_at <= _0334_[4:0];
   always @(posedge clk)
     if (_0233_) detection_threshold0_log_k_o__payload <= 10'h000;
-    else if (detection_threshold0_log_k_delayed_7) detection_threshold0_log_k_o__payload <= { detection_threshold0_log_k_step3[9:6], detection_threshold0_log_k_fraction };
+    else if (detection_threshold0_log_k_i__valid_d1_d1) detection_threshold0_log_k_o__payload <= { detection_threshold0_log_k_step3[9:6], detection_threshold0_log_k_fraction };
   always @(posedge clk)
     if (_0233_) detection_threshold0_log_k_o__valid <= 1'h0;
-    else detection_threshold0_log_k_o__valid <= detection_threshold0_log_k_delayed_7;
+    else detection_threshold0_log_k_o__valid <= detection_threshold0_log_k_i__valid_d1_d1;
   always @(posedge clk)
-    if (_0233_) detection_threshold0_log_k_delayed_7 <= 1'h0;
-    else detection_threshold0_log_k_delayed_7 <= band0_o__valid_16;
+    if (_0233_) detection_threshold0_log_k_i__valid_d1_d1 <= 1'h0;
+    else detection_threshold0_log_k_i__valid_d1_d1 <= band0_o__valid_16;
   reg [8:0] _0983_;
   always @(posedge clk)
-    if (band0_o__valid_16) _0983_ <= { detection_threshold0_log_k_step1[10:9], _0703_, _0411_[6], _0414_[4:0] };
+    if (band0_o__valid_16) _0983_ <= { detection_threshold0_log_k_step1[10:9], _0690_, _0415_[6], _0417_[4:0] };
   assign { detection_threshold0_log_k_step3[9:6], detection_threshold0_log_k_step3[4:0] } = _0983_;
   always @(posedge clk)
-    if (band0_delayed) detection_threshold0_log_k_step1 <= { _0701_, _0702_, _0408_[8:0] };
+    if (band0_o__valid_d1) detection_threshold0_log_k_step1 <= { _0688_, _0689_, _0412_[8:0] };
   always @(posedge clk)
     if (_0233_) band0_o__payload_17 <= 16'h0000;
-    else if (band0_delayed) band0_o__payload_17 <= _0343_[15:0];
+    else if (band0_o__valid_d1) band0_o__payload_17 <= _0345_[15:0];
   always @(posedge clk)
     if (_0233_) detection_threshold0_medians_first_round <= 1'h1;
     else if (_0197_) detection_threshold0_medians_first_round <= 1'h0;
@@ -1890,48 +1890,48 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else if (detection_threshold0_log_energy_o__valid) detection_threshold0_medians_fresh <= detection_threshold0_medians_first_round;
   always @(posedge clk)
     if (_0233_) detection_threshold0_medians__signal <= 5'h00;
-    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_medians__signal <= _0404_[4:0];
+    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_medians__signal <= _0407_[4:0];
   always @(posedge clk)
     if (_0233_) detection_threshold0_medians_write_at <= 5'h00;
-    else if (detection_threshold0_delayed_43) detection_threshold0_medians_write_at <= _0406_[4:0];
+    else if (detection_threshold0_o__valid_d1_43) detection_threshold0_medians_write_at <= _0409_[4:0];
   always @(posedge clk)
     if (_0233_) detection_threshold0_warm_up_listening <= 1'h0;
-    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_warm_up_listening <= _0741_;
+    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_warm_up_listening <= _0728_;
   always @(posedge clk)
     if (_0233_) detection_threshold0_warm_up_step <= 11'h000;
-    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_warm_up_step <= _0746_;
+    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_warm_up_step <= _0733_;
   always @(posedge clk)
     if (_0233_) detection_threshold0_warm_up_period <= 5'h00;
-    else if (_0198_) detection_threshold0_warm_up_period <= _0399_[4:0];
+    else if (_0198_) detection_threshold0_warm_up_period <= _0403_[4:0];
   always @(posedge clk)
     if (_0233_) detection_threshold0_warm_up__signal <= 12'h000;
-    else if (_0199_) detection_threshold0_warm_up__signal <= _0398_[11:0];
+    else if (_0199_) detection_threshold0_warm_up__signal <= _0402_[11:0];
   always @(posedge clk)
-    if (detection_energy0_twice_ring_fresh) detection_energy0_delayed_27 <= 16'h0000;
-    else detection_energy0_delayed_27 <= detection_energy0_twice_old;
+    if (detection_energy0_twice_ring_fresh) detection_energy0_o__payload_d1 <= 16'h0000;
+    else detection_energy0_o__payload_d1 <= detection_energy0_twice_old;
   always @(posedge clk)
     if (_0233_) band0_high_o__payload <= 23'h000000;
-    else if (band0_high_write) band0_high_o__payload <= _0310_[22:0];
+    else if (band0_high_write) band0_high_o__payload <= _0313_[22:0];
   always @(posedge clk)
-    if (_0233_) detection_energy0_delayed_33 <= 1'h0;
-    else detection_energy0_delayed_33 <= band0_high_write;
+    if (_0233_) detection_energy0_o__valid_d2 <= 1'h0;
+    else detection_energy0_o__valid_d2 <= band0_high_write;
   always @(posedge clk)
-    if (band0_low_delayed_10) detection_energy0_change <= _0631_;
+    if (band0_low_i__valid_d1_d1) detection_energy0_change <= _0631_;
   always @(posedge clk)
-    if (_0233_) band0_high_delayed_9 <= 1'h0;
-    else band0_high_delayed_9 <= detection_band0_o__valid_16;
+    if (_0233_) band0_high_i__valid_d1 <= 1'h0;
+    else band0_high_i__valid_d1 <= detection_band0_o__valid_16;
   always @(posedge clk)
-    if (band0_high_delayed_9)
+    if (band0_high_i__valid_d1)
       if (band0_high_states_fresh) band0_high_distance <= 23'h000000;
       else band0_high_distance <= _0470_;
   always @(posedge clk)
-    if (band0_high_delayed_10) band0_high__like_19 <= band0_high_distance;
+    if (band0_high_i__valid_d1_d1) band0_high__like_19 <= band0_high_distance;
   always @(posedge clk)
     if (_0233_) detection_energy0_once_ring_write_at <= 7'h00;
-    else if (band0_high_delayed_9) detection_energy0_once_ring_write_at <= _0390_[6:0];
+    else if (band0_high_i__valid_d1) detection_energy0_once_ring_write_at <= _0393_[6:0];
   always @(posedge clk)
     if (_0233_) detection_energy0_once_ring__signal <= 7'h00;
-    else if (detection_band0_o__valid_16) detection_energy0_once_ring__signal <= _0392_[6:0];
+    else if (detection_band0_o__valid_16) detection_energy0_once_ring__signal <= _0395_[6:0];
   always @(posedge clk)
     if (_0233_) detection_energy0_once_ring_fresh <= 1'h0;
     else if (detection_band0_o__valid_16) detection_energy0_once_ring_fresh <= detection_energy0_once_ring_first_round;
@@ -1940,108 +1940,108 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else if (_0200_) detection_energy0_once_ring_first_round <= 1'h0;
   always @(posedge clk)
     if (_0233_) band0_o__valid_16 <= 1'h0;
-    else band0_o__valid_16 <= band0_delayed;
+    else band0_o__valid_16 <= band0_o__valid_d1;
   always @(posedge clk)
     if (_0233_) detection_energy0_twice_ring_write_at <= 7'h00;
-    else if (band0_high_delayed_10) detection_energy0_twice_ring_write_at <= _0384_[6:0];
+    else if (band0_high_i__valid_d1_d1) detection_energy0_twice_ring_write_at <= _0385_[6:0];
   always @(posedge clk)
     if (_0233_) detection_energy0_twice_ring__signal <= 7'h00;
-    else if (band0_high_delayed_9) detection_energy0_twice_ring__signal <= _0386_[6:0];
+    else if (band0_high_i__valid_d1) detection_energy0_twice_ring__signal <= _0388_[6:0];
   always @(posedge clk)
     if (_0233_) detection_energy0_twice_ring_fresh <= 1'h0;
-    else if (band0_high_delayed_9) detection_energy0_twice_ring_fresh <= detection_energy0_twice_ring_first_round;
+    else if (band0_high_i__valid_d1) detection_energy0_twice_ring_fresh <= detection_energy0_twice_ring_first_round;
   always @(posedge clk)
     if (_0233_) detection_energy0_twice_ring_first_round <= 1'h1;
     else if (_0201_) detection_energy0_twice_ring_first_round <= 1'h0;
   always @(posedge clk)
-    if (detection_energy0_once_ring_fresh) detection_energy0_twice_delayed <= 16'h0000;
-    else detection_energy0_twice_delayed <= detection_energy0_once_old;
+    if (detection_energy0_once_ring_fresh) detection_energy0_twice_i__payload_d1 <= 16'h0000;
+    else detection_energy0_twice_i__payload_d1 <= detection_energy0_once_old;
   always @(posedge clk)
     if (_0233_) detection_energy0_window_ring_write_at <= 9'h000;
-    else if (band0_low_delayed_10) detection_energy0_window_ring_write_at <= _0376_[8:0];
+    else if (band0_low_i__valid_d1_d1) detection_energy0_window_ring_write_at <= _0379_[8:0];
   always @(posedge clk)
     if (_0233_) detection_energy0_window_ring__signal <= 9'h000;
-    else if (band0_low_delayed_9) detection_energy0_window_ring__signal <= _0378_[8:0];
+    else if (band0_low_i__valid_d1) detection_energy0_window_ring__signal <= _0381_[8:0];
   always @(posedge clk)
     if (_0233_) detection_energy0_window_ring_fresh <= 1'h0;
-    else if (band0_low_delayed_9) detection_energy0_window_ring_fresh <= detection_energy0_window_ring_first_round;
+    else if (band0_low_i__valid_d1) detection_energy0_window_ring_fresh <= detection_energy0_window_ring_first_round;
   always @(posedge clk)
     if (_0233_) detection_energy0_window_ring_first_round <= 1'h1;
     else if (_0202_) detection_energy0_window_ring_first_round <= 1'h0;
   always @(posedge clk)
     if (_0233_) band0_high_write <= 1'h0;
-    else band0_high_write <= band0_high_delayed_10;
+    else band0_high_write <= band0_high_i__valid_d1_d1;
   always @(posedge clk)
-    if (_0233_) band0_high_delayed_10 <= 1'h0;
-    else band0_high_delayed_10 <= band0_high_delayed_9;
+    if (_0233_) band0_high_i__valid_d1_d1 <= 1'h0;
+    else band0_high_i__valid_d1_d1 <= band0_high_i__valid_d1;
   always @(posedge clk)
     if (_0233_) detection_energy0_sums_first_round <= 1'h1;
     else if (_0203_) detection_energy0_sums_first_round <= 1'h0;
   always @(posedge clk)
     if (_0233_) detection_energy0_sums_fresh <= 1'h0;
-    else if (band0_low_delayed_10) detection_energy0_sums_fresh <= detection_energy0_sums_first_round;
+    else if (band0_low_i__valid_d1_d1) detection_energy0_sums_fresh <= detection_energy0_sums_first_round;
   always @(posedge clk)
     if (_0233_) detection_energy0_sums__signal <= 5'h00;
-    else if (band0_low_delayed_10) detection_energy0_sums__signal <= _0366_[4:0];
+    else if (band0_low_i__valid_d1_d1) detection_energy0_sums__signal <= _0365_[4:0];
   always @(posedge clk)
     if (_0233_) detection_energy0_sums_write_at <= 5'h00;
-    else if (band0_low_o__valid) detection_energy0_sums_write_at <= _0369_[4:0];
+    else if (band0_low_o__valid) detection_energy0_sums_write_at <= _0368_[4:0];
   always @(posedge clk)
     if (detection_band0_low_o__valid) detection_band0_rounded <= _0586_[20:1];
   always @(posedge clk)
-    if (_0233_) detection_band0_delayed <= 1'h0;
-    else detection_band0_delayed <= detection_band0_low_o__valid;
+    if (_0233_) detection_band0_o__valid_d1 <= 1'h0;
+    else detection_band0_o__valid_d1 <= detection_band0_low_o__valid;
   always @(posedge clk)
     if (_0233_) detection_band0_o__valid_16 <= 1'h0;
-    else detection_band0_o__valid_16 <= detection_band0_delayed;
+    else detection_band0_o__valid_16 <= detection_band0_o__valid_d1;
   always @(posedge clk)
     if (_0233_) detection_band0_o__payload_17 <= 16'h0000;
-    else if (detection_band0_delayed) detection_band0_o__payload_17 <= _0364_[15:0];
+    else if (detection_band0_o__valid_d1) detection_band0_o__payload_17 <= _0363_[15:0];
   always @(posedge clk)
     if (_0233_) detection_band0_high_states_write_at <= 5'h00;
-    else if (detection_band0_high_write) detection_band0_high_states_write_at <= _0354_[4:0];
+    else if (detection_band0_high_write) detection_band0_high_states_write_at <= _0353_[4:0];
   always @(posedge clk)
     if (_0233_) detection_band0_high_states__signal <= 5'h00;
-    else if (lanes_dealt__0__valid) detection_band0_high_states__signal <= _0356_[4:0];
+    else if (lanes_lane_samples__0__valid) detection_band0_high_states__signal <= _0355_[4:0];
   always @(posedge clk)
     if (_0233_) detection_band0_high_states_fresh <= 1'h0;
-    else if (lanes_dealt__0__valid) detection_band0_high_states_fresh <= detection_band0_high_states_first_round;
+    else if (lanes_lane_samples__0__valid) detection_band0_high_states_fresh <= detection_band0_high_states_first_round;
   always @(posedge clk)
     if (_0233_) detection_band0_high_states_first_round <= 1'h1;
     else if (_0204_) detection_band0_high_states_first_round <= 1'h0;
   always @(posedge clk)
     if (_0233_) detection_band0_high_o__payload <= 23'h000000;
-    else if (detection_band0_high_write) detection_band0_high_o__payload <= _0341_[22:0];
+    else if (detection_band0_high_write) detection_band0_high_o__payload <= _0342_[22:0];
   always @(posedge clk)
     if (_0233_) detection_band0_high_o__valid <= 1'h0;
     else detection_band0_high_o__valid <= detection_band0_high_write;
   always @(posedge clk)
-    if (detection_band0_high_delayed_10) detection_band0_high__like_19 <= detection_band0_high_distance;
+    if (detection_band0_high_i__valid_d1_d1) detection_band0_high__like_19 <= detection_band0_high_distance;
   always @(posedge clk)
-    if (detection_band0_high_delayed_10) detection_band0_high__like <= detection_band0_high_state;
+    if (detection_band0_high_i__valid_d1_d1) detection_band0_high__like <= detection_band0_high_state;
   reg [18:0] _1033_;
   always @(posedge clk)
-    if (detection_band0_high_delayed_10) _1033_ <= _0596_[27:9];
+    if (detection_band0_high_i__valid_d1_d1) _1033_ <= _0596_[27:9];
   assign detection_band0_high_change[18:0] = _1033_;
   always @(posedge clk)
-    if (detection_band0_high_delayed_9)
+    if (detection_band0_high_i__valid_d1)
       if (detection_band0_high_states_fresh) detection_band0_high_distance <= 23'h000000;
       else detection_band0_high_distance <= _0595_;
   always @(posedge clk)
     if (_0233_) detection_band0_high_write <= 1'h0;
-    else detection_band0_high_write <= detection_band0_high_delayed_10;
+    else detection_band0_high_write <= detection_band0_high_i__valid_d1_d1;
   always @(posedge clk)
-    if (_0233_) detection_band0_high_delayed_10 <= 1'h0;
-    else detection_band0_high_delayed_10 <= detection_band0_high_delayed_9;
+    if (_0233_) detection_band0_high_i__valid_d1_d1 <= 1'h0;
+    else detection_band0_high_i__valid_d1_d1 <= detection_band0_high_i__valid_d1;
   always @(posedge clk)
-    if (_0233_) detection_band0_high_delayed_9 <= 1'h0;
-    else detection_band0_high_delayed_9 <= lanes_dealt__0__valid;
+    if (_0233_) detection_band0_high_i__valid_d1 <= 1'h0;
+    else detection_band0_high_i__valid_d1 <= lanes_lane_samples__0__valid;
   always @(posedge clk)
     if (_0233_) detection_band0_low_states_write_at <= 5'h00;
-    else if (detection_band0_low_write) detection_band0_low_states_write_at <= _0337_[4:0];
+    else if (detection_band0_low_write) detection_band0_low_states_write_at <= _0338_[4:0];
   always @(posedge clk)
     if (_0233_) detection_band0_low_states__signal <= 5'h00;
-    else if (detection_band0_high_o__valid) detection_band0_low_states__signal <= _0339_[4:0];
+    else if (detection_band0_high_o__valid) detection_band0_low_states__signal <= _0340_[4:0];
   always @(posedge clk)
     if (_0233_) detection_band0_low_states_fresh <= 1'h0;
     else if (detection_band0_high_o__valid) detection_band0_low_states_fresh <= detection_band0_low_states_first_round;
@@ -2050,104 +2050,104 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else if (_0205_) detection_band0_low_states_first_round <= 1'h0;
   always @(posedge clk)
     if (_0233_) detection_band0_low_o__payload <= 24'h000000;
-    else if (detection_band0_low_write) detection_band0_low_o__payload <= _0330_[23:0];
+    else if (detection_band0_low_write) detection_band0_low_o__payload <= _0332_[23:0];
   always @(posedge clk)
     if (_0233_) detection_band0_low_o__valid <= 1'h0;
     else detection_band0_low_o__valid <= detection_band0_low_write;
   always @(posedge clk)
-    if (detection_band0_low_delayed_10) detection_band0_low__like <= detection_band0_low_state;
+    if (detection_band0_low_i__valid_d1_d1) detection_band0_low__like <= detection_band0_low_state;
   reg [23:0] _1045_;
   always @(posedge clk)
-    if (detection_band0_low_delayed_10) _1045_ <= _0329_[30:7];
+    if (detection_band0_low_i__valid_d1_d1) _1045_ <= _0331_[30:7];
   assign detection_band0_low_change[23:0] = _1045_;
   always @(posedge clk)
-    if (detection_band0_low_delayed_9)
+    if (detection_band0_low_i__valid_d1)
       if (detection_band0_low_states_fresh) detection_band0_low_distance <= 25'h0000000;
       else detection_band0_low_distance <= _0600_;
   always @(posedge clk)
-    if (detection_band0_low_delayed_9) detection_band0_low_state <= _0599_;
+    if (detection_band0_low_i__valid_d1) detection_band0_low_state <= _0599_;
   always @(posedge clk)
     if (detection_band0_high_o__valid) detection_band0_low_x <= detection_band0_high_o__payload;
   always @(posedge clk)
     if (_0233_) detection_band0_low_write <= 1'h0;
-    else detection_band0_low_write <= detection_band0_low_delayed_10;
+    else detection_band0_low_write <= detection_band0_low_i__valid_d1_d1;
   always @(posedge clk)
-    if (_0233_) detection_band0_low_delayed_10 <= 1'h0;
-    else detection_band0_low_delayed_10 <= detection_band0_low_delayed_9;
+    if (_0233_) detection_band0_low_i__valid_d1_d1 <= 1'h0;
+    else detection_band0_low_i__valid_d1_d1 <= detection_band0_low_i__valid_d1;
   always @(posedge clk)
-    if (_0233_) detection_band0_low_delayed_9 <= 1'h0;
-    else detection_band0_low_delayed_9 <= detection_band0_high_o__valid;
+    if (_0233_) detection_band0_low_i__valid_d1 <= 1'h0;
+    else detection_band0_low_i__valid_d1 <= detection_band0_high_o__valid;
   always @(posedge clk)
     if (_0233_) band0_low_o__payload <= 24'h000000;
-    else if (band0_low_write) band0_low_o__payload <= _0271_[23:0];
+    else if (band0_low_write) band0_low_o__payload <= _0270_[23:0];
   always @(posedge clk)
     if (_0233_) band0_low_o__valid <= 1'h0;
     else band0_low_o__valid <= band0_low_write;
   always @(posedge clk)
-    if (rst) detection_enable_68_storing <= 1'h0;
-    else detection_enable_68_storing <= _0626_;
+    if (rst) detection_enables_storing <= 1'h0;
+    else detection_enables_storing <= _0626_;
   always @(posedge clk)
-    if (_0233_) detection_enable_68__signal <= 5'h00;
-    else if (detection_threshold0_o__valid_35) detection_enable_68__signal <= _0327_[4:0];
+    if (_0233_) detection_enables__signal <= 5'h00;
+    else if (detection_threshold0_o__valid_35) detection_enables__signal <= _0329_[4:0];
   always @(posedge clk)
-    if (rst) detection_enable_68_cleared <= 5'h00;
-    else if (detection_enable_68_clearing) detection_enable_68_cleared <= _0326_[4:0];
+    if (rst) detection_enables_cleared <= 5'h00;
+    else if (detection_enables_clearing) detection_enables_cleared <= _0328_[4:0];
   always @(posedge clk)
-    if (rst) detection_enable_68_clearing <= 1'h1;
-    else detection_enable_68_clearing <= _0628_;
+    if (rst) detection_enables_clearing <= 1'h1;
+    else detection_enables_clearing <= _0628_;
   always @(posedge clk)
-    if (rst) detection_enable_68__signal_7 <= 1'h0;
-    else detection_enable_68__signal_7 <= _0621_;
+    if (rst) detection_enables__signal_7 <= 1'h0;
+    else detection_enables__signal_7 <= _0621_;
   always @(posedge clk)
-    if (band0_low_delayed_9) band0_low_state <= _0474_;
+    if (band0_low_i__valid_d1) band0_low_state <= _0474_;
   always @(posedge clk)
-    if (band0_low_delayed_10) band0_low__like <= band0_low_state;
+    if (band0_low_i__valid_d1_d1) band0_low__like <= band0_low_state;
   always @(posedge clk)
-    if (rst) detection_k_67_storing <= 1'h0;
-    else detection_k_67_storing <= _0650_;
+    if (rst) detection_thresholds_storing <= 1'h0;
+    else detection_thresholds_storing <= _0744_;
   always @(posedge clk)
-    if (_0233_) detection_k_67__signal <= 5'h00;
-    else if (band0_low_o__valid) detection_k_67__signal <= _0323_[4:0];
+    if (_0233_) detection_thresholds__signal <= 5'h00;
+    else if (band0_low_o__valid) detection_thresholds__signal <= _0326_[4:0];
   always @(posedge clk)
-    if (rst) detection_k_67_cleared <= 5'h00;
-    else if (detection_k_67_clearing) detection_k_67_cleared <= _0322_[4:0];
+    if (rst) detection_thresholds_cleared <= 5'h00;
+    else if (detection_thresholds_clearing) detection_thresholds_cleared <= _0325_[4:0];
   always @(posedge clk)
-    if (rst) detection_k_67_clearing <= 1'h1;
-    else detection_k_67_clearing <= _0652_;
+    if (rst) detection_thresholds_clearing <= 1'h1;
+    else detection_thresholds_clearing <= _0746_;
   always @(posedge clk)
-    if (rst) detection_k_67__signal_7 <= 1'h0;
-    else detection_k_67__signal_7 <= _0645_;
+    if (rst) detection_thresholds__signal_7 <= 1'h0;
+    else detection_thresholds__signal_7 <= _0739_;
   always @(posedge clk)
     if (_0233_) lanes_position_slot <= 5'h00;
-    else if (features_noise0_write) lanes_position_slot <= _0312_[4:0];
+    else if (features_noise0_write) lanes_position_slot <= _0315_[4:0];
   always @(posedge clk)
     if (_0233_) lanes_position_last <= 1'h0;
     else if (features_noise0_write) lanes_position_last <= _0855_;
   always @(posedge clk)
     if (_0233_) lanes_position_time <= 32'd0;
-    else if (_0206_) lanes_position_time <= _0311_[31:0];
+    else if (_0206_) lanes_position_time <= _0314_[31:0];
   always @(posedge clk)
     if (_0233_) alignment0_overlapped <= 1'h0;
     else alignment0_overlapped <= _0458_;
   always @(posedge clk)
-    if (detection_energy0_delayed_33) band0_low_x <= band0_high_o__payload;
+    if (detection_energy0_o__valid_d2) band0_low_x <= band0_high_o__payload;
   always @(posedge clk)
     if (_0233_) band0_low_write <= 1'h0;
-    else band0_low_write <= band0_low_delayed_10;
+    else band0_low_write <= band0_low_i__valid_d1_d1;
   always @(posedge clk)
     if (_0233_) alignment0_o__payload <= 1'h0;
     else if (features_noise0_step) alignment0_o__payload <= _0454_;
   always @(posedge clk)
     if (_0233_) alignment0_states_write_at <= 5'h00;
-    else if (features_noise0_write) alignment0_states_write_at <= _0374_[4:0];
+    else if (features_noise0_write) alignment0_states_write_at <= _0377_[4:0];
   always @(posedge clk)
     if (features_noise0_step)
       if (!alignment0_old[21]) alignment0_new_5_search <= 5'h12;
-      else alignment0_new_5_search <= _0402_[4:0];
+      else alignment0_new_5_search <= _0405_[4:0];
   always @(posedge clk)
     if (features_noise0_step)
       if (_0445_) alignment0_new_5_age <= 5'h00;
-      else alignment0_new_5_age <= _0407_[4:0];
+      else alignment0_new_5_age <= _0410_[4:0];
   reg [16:0] _1076_;
   always @(posedge clk)
     if (features_noise0_step) _1076_ <= { _0456_, _0446_ };
@@ -2157,16 +2157,16 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else if (_0148_) lanes_queue_r_rdy <= _0865_;
   always @(posedge clk)
     if (_0233_) lanes_queue_w_port__addr <= 7'h00;
-    else if (lanes_queue_w_port__en) lanes_queue_w_port__addr <= _0308_[6:0];
+    else if (lanes_queue_w_port__en) lanes_queue_w_port__addr <= _0309_[6:0];
   always @(posedge clk)
     if (_0233_) lanes_queue_r_port__addr <= 7'h00;
-    else if (lanes_queue_r_port__en) lanes_queue_r_port__addr <= _0306_[6:0];
+    else if (lanes_queue_r_port__en) lanes_queue_r_port__addr <= _0307_[6:0];
   always @(posedge clk)
     if (_0233_) lanes_queue_inner_level <= 7'h00;
     else if (_0149_) lanes_queue_inner_level <= _0867_;
   always @(posedge clk)
     if (_0233_) lanes_unanswered <= 6'h00;
-    else lanes_unanswered <= _0286_[5:0];
+    else lanes_unanswered <= _0287_[5:0];
   always @(posedge clk)
     if (_0233_) lanes_sent <= 1'h0;
     else if (_0207_) lanes_sent <= _0847_;
@@ -2174,38 +2174,38 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     if (_0233_) lanes_events__valid <= 1'h0;
     else if (_0845_) lanes_events__valid <= lanes_queue_r_rdy;
   always @(posedge clk)
-    if (_0233_) lanes_dealt__0__payload <= 16'h0000;
-    else if (samples__valid) lanes_dealt__0__payload <= samples__payload;
+    if (_0233_) lanes_lane_samples__0__payload <= 16'h0000;
+    else if (samples__valid) lanes_lane_samples__0__payload <= samples__payload;
   always @(posedge clk)
-    if (_0233_) lanes_dealt__0__valid <= 1'h0;
-    else lanes_dealt__0__valid <= schedule_frames_position_step;
+    if (_0233_) lanes_lane_samples__0__valid <= 1'h0;
+    else lanes_lane_samples__0__valid <= schedule_frames_position_step;
   always @(posedge clk)
     if (_0233_) samples__ready <= 1'h0;
     else samples__ready <= _0852_;
   always @(posedge clk)
-    if (features_noise0_delayed_16)
+    if (features_noise0_i__valid_d1)
       if (alignment0_states_fresh) alignment0_old <= 27'h00c0000;
       else alignment0_old <= alignment0_old_11;
   reg [23:0] _1088_;
   always @(posedge clk)
-    if (band0_low_delayed_10) _1088_ <= _0270_[30:7];
+    if (band0_low_i__valid_d1_d1) _1088_ <= _0269_[30:7];
   assign band0_low_change[23:0] = _1088_;
   always @(posedge clk)
     if (_0233_) alignment0_states__signal <= 5'h00;
-    else if (detection_dead0_write) alignment0_states__signal <= _0372_[4:0];
+    else if (detection_dead0_write) alignment0_states__signal <= _0373_[4:0];
   always @(posedge clk)
-    if (band0_low_delayed_9)
+    if (band0_low_i__valid_d1)
       if (band0_low_states_fresh) band0_low_distance <= 25'h0000000;
       else band0_low_distance <= _0475_;
   always @(posedge clk)
     if (_0233_) alignment0_states_fresh <= 1'h0;
     else if (detection_dead0_write) alignment0_states_fresh <= alignment0_states_first_round;
   always @(posedge clk)
-    if (_0233_) band0_low_delayed_10 <= 1'h0;
-    else band0_low_delayed_10 <= band0_low_delayed_9;
+    if (_0233_) band0_low_i__valid_d1_d1 <= 1'h0;
+    else band0_low_i__valid_d1_d1 <= band0_low_i__valid_d1;
   always @(posedge clk)
-    if (_0233_) band0_low_delayed_9 <= 1'h0;
-    else band0_low_delayed_9 <= detection_energy0_delayed_33;
+    if (_0233_) band0_low_i__valid_d1 <= 1'h0;
+    else band0_low_i__valid_d1 <= detection_energy0_o__valid_d2;
   always @(posedge clk)
     if (_0233_) alignment0_states_first_round <= 1'h1;
     else if (_0208_) alignment0_states_first_round <= 1'h0;
@@ -2214,133 +2214,133 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else if (_0150_) schedule_queue_r_rdy <= _0918_;
   always @(posedge clk)
     if (_0233_) schedule_queue_w_port__addr <= 6'h00;
-    else if (schedule_queue_w_port__en) schedule_queue_w_port__addr <= _0280_[5:0];
+    else if (schedule_queue_w_port__en) schedule_queue_w_port__addr <= _0279_[5:0];
   always @(posedge clk)
     if (_0233_) schedule_queue_r_port__addr <= 6'h00;
-    else if (schedule_queue_r_port__en) schedule_queue_r_port__addr <= _0278_[5:0];
+    else if (schedule_queue_r_port__en) schedule_queue_r_port__addr <= _0277_[5:0];
   always @(posedge clk)
     if (_0233_) schedule_queue_inner_level <= 6'h00;
     else if (_0151_) schedule_queue_inner_level <= _0920_;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed <= 1'h0;
-    else schedule_frames_delayed <= _0907_;
+    if (_0233_) schedule_frames_taken_d1 <= 1'h0;
+    else schedule_frames_taken_d1 <= _0907_;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_5 <= 1'h0;
-    else schedule_frames_delayed_5 <= schedule_frames_delayed;
+    if (_0233_) schedule_frames_taken_d2 <= 1'h0;
+    else schedule_frames_taken_d2 <= schedule_frames_taken_d1;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_6 <= 1'h0;
-    else schedule_frames_delayed_6 <= schedule_frames_delayed_5;
+    if (_0233_) schedule_frames_taken_d3 <= 1'h0;
+    else schedule_frames_taken_d3 <= schedule_frames_taken_d2;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_7 <= 1'h0;
-    else schedule_frames_delayed_7 <= schedule_frames_delayed_6;
+    if (_0233_) schedule_frames_taken_d4 <= 1'h0;
+    else schedule_frames_taken_d4 <= schedule_frames_taken_d3;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_8 <= 1'h0;
-    else schedule_frames_delayed_8 <= schedule_frames_delayed_7;
+    if (_0233_) schedule_frames_taken_d5 <= 1'h0;
+    else schedule_frames_taken_d5 <= schedule_frames_taken_d4;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_9 <= 1'h0;
-    else schedule_frames_delayed_9 <= schedule_frames_delayed_8;
+    if (_0233_) schedule_frames_taken_d6 <= 1'h0;
+    else schedule_frames_taken_d6 <= schedule_frames_taken_d5;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_10 <= 1'h0;
-    else schedule_frames_delayed_10 <= schedule_frames_delayed_9;
+    if (_0233_) schedule_frames_taken_d7 <= 1'h0;
+    else schedule_frames_taken_d7 <= schedule_frames_taken_d6;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_11 <= 1'h0;
-    else schedule_frames_delayed_11 <= schedule_frames_delayed_10;
+    if (_0233_) schedule_frames_taken_d8 <= 1'h0;
+    else schedule_frames_taken_d8 <= schedule_frames_taken_d7;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_12 <= 1'h0;
-    else schedule_frames_delayed_12 <= schedule_frames_delayed_11;
+    if (_0233_) schedule_frames_taken_d9 <= 1'h0;
+    else schedule_frames_taken_d9 <= schedule_frames_taken_d8;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_13 <= 1'h0;
-    else schedule_frames_delayed_13 <= schedule_frames_delayed_12;
+    if (_0233_) schedule_frames_taken_d10 <= 1'h0;
+    else schedule_frames_taken_d10 <= schedule_frames_taken_d9;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_14 <= 1'h0;
-    else schedule_frames_delayed_14 <= schedule_frames_delayed_13;
+    if (_0233_) schedule_frames_taken_d11 <= 1'h0;
+    else schedule_frames_taken_d11 <= schedule_frames_taken_d10;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_15 <= 1'h0;
-    else schedule_frames_delayed_15 <= schedule_frames_delayed_14;
+    if (_0233_) schedule_frames_taken_d12 <= 1'h0;
+    else schedule_frames_taken_d12 <= schedule_frames_taken_d11;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_16 <= 1'h0;
-    else schedule_frames_delayed_16 <= schedule_frames_delayed_15;
+    if (_0233_) schedule_frames_taken_d13 <= 1'h0;
+    else schedule_frames_taken_d13 <= schedule_frames_taken_d12;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_17 <= 1'h0;
-    else schedule_frames_delayed_17 <= schedule_frames_delayed_16;
+    if (_0233_) schedule_frames_taken_d14 <= 1'h0;
+    else schedule_frames_taken_d14 <= schedule_frames_taken_d13;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_18 <= 1'h0;
-    else schedule_frames_delayed_18 <= schedule_frames_delayed_17;
+    if (_0233_) schedule_frames_taken_d15 <= 1'h0;
+    else schedule_frames_taken_d15 <= schedule_frames_taken_d14;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_19 <= 1'h0;
-    else schedule_frames_delayed_19 <= schedule_frames_delayed_18;
+    if (_0233_) schedule_frames_taken_d16 <= 1'h0;
+    else schedule_frames_taken_d16 <= schedule_frames_taken_d15;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_20 <= 1'h0;
-    else schedule_frames_delayed_20 <= schedule_frames_delayed_19;
+    if (_0233_) schedule_frames_taken_d17 <= 1'h0;
+    else schedule_frames_taken_d17 <= schedule_frames_taken_d16;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_21 <= 1'h0;
-    else schedule_frames_delayed_21 <= schedule_frames_delayed_20;
+    if (_0233_) schedule_frames_taken_d18 <= 1'h0;
+    else schedule_frames_taken_d18 <= schedule_frames_taken_d17;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_22 <= 1'h0;
-    else schedule_frames_delayed_22 <= schedule_frames_delayed_21;
+    if (_0233_) schedule_frames_taken_d19 <= 1'h0;
+    else schedule_frames_taken_d19 <= schedule_frames_taken_d18;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_23 <= 1'h0;
-    else schedule_frames_delayed_23 <= schedule_frames_delayed_22;
+    if (_0233_) schedule_frames_taken_d20 <= 1'h0;
+    else schedule_frames_taken_d20 <= schedule_frames_taken_d19;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_24 <= 1'h0;
-    else schedule_frames_delayed_24 <= schedule_frames_delayed_23;
+    if (_0233_) schedule_frames_taken_d21 <= 1'h0;
+    else schedule_frames_taken_d21 <= schedule_frames_taken_d20;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_25 <= 1'h0;
-    else schedule_frames_delayed_25 <= schedule_frames_delayed_24;
+    if (_0233_) schedule_frames_taken_d22 <= 1'h0;
+    else schedule_frames_taken_d22 <= schedule_frames_taken_d21;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_26 <= 1'h0;
-    else schedule_frames_delayed_26 <= schedule_frames_delayed_25;
+    if (_0233_) schedule_frames_taken_d23 <= 1'h0;
+    else schedule_frames_taken_d23 <= schedule_frames_taken_d22;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_27 <= 1'h0;
-    else schedule_frames_delayed_27 <= schedule_frames_delayed_26;
+    if (_0233_) schedule_frames_taken_d24 <= 1'h0;
+    else schedule_frames_taken_d24 <= schedule_frames_taken_d23;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_28 <= 1'h0;
-    else schedule_frames_delayed_28 <= schedule_frames_delayed_27;
+    if (_0233_) schedule_frames_taken_d25 <= 1'h0;
+    else schedule_frames_taken_d25 <= schedule_frames_taken_d24;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_29 <= 1'h0;
-    else schedule_frames_delayed_29 <= schedule_frames_delayed_28;
+    if (_0233_) schedule_frames_taken_d26 <= 1'h0;
+    else schedule_frames_taken_d26 <= schedule_frames_taken_d25;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_30 <= 1'h0;
-    else schedule_frames_delayed_30 <= schedule_frames_delayed_29;
+    if (_0233_) schedule_frames_taken_d27 <= 1'h0;
+    else schedule_frames_taken_d27 <= schedule_frames_taken_d26;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_31 <= 1'h0;
-    else schedule_frames_delayed_31 <= schedule_frames_delayed_30;
+    if (_0233_) schedule_frames_taken_d28 <= 1'h0;
+    else schedule_frames_taken_d28 <= schedule_frames_taken_d27;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_32 <= 1'h0;
-    else schedule_frames_delayed_32 <= schedule_frames_delayed_31;
+    if (_0233_) schedule_frames_taken_d29 <= 1'h0;
+    else schedule_frames_taken_d29 <= schedule_frames_taken_d28;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_33 <= 1'h0;
-    else schedule_frames_delayed_33 <= schedule_frames_delayed_32;
+    if (_0233_) schedule_frames_taken_d30 <= 1'h0;
+    else schedule_frames_taken_d30 <= schedule_frames_taken_d29;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_34 <= 1'h0;
-    else schedule_frames_delayed_34 <= schedule_frames_delayed_33;
+    if (_0233_) schedule_frames_taken_d31 <= 1'h0;
+    else schedule_frames_taken_d31 <= schedule_frames_taken_d30;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_35 <= 1'h0;
-    else schedule_frames_delayed_35 <= schedule_frames_delayed_34;
+    if (_0233_) schedule_frames_taken_d32 <= 1'h0;
+    else schedule_frames_taken_d32 <= schedule_frames_taken_d31;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_36 <= 1'h0;
-    else schedule_frames_delayed_36 <= schedule_frames_delayed_35;
+    if (_0233_) schedule_frames_taken_d33 <= 1'h0;
+    else schedule_frames_taken_d33 <= schedule_frames_taken_d32;
   always @(posedge clk)
-    if (_0233_) schedule_frames_delayed_37 <= 1'h0;
-    else schedule_frames_delayed_37 <= schedule_frames_delayed_36;
+    if (_0233_) schedule_frames_taken_d34 <= 1'h0;
+    else schedule_frames_taken_d34 <= schedule_frames_taken_d33;
   always @(posedge clk)
     if (_0233_) schedule_frames__signal <= 4'h0;
-    else schedule_frames__signal <= _0268_[3:0];
+    else schedule_frames__signal <= _0267_[3:0];
   always @(posedge clk)
-    if (_0233_) schedule_frames_ripened <= 4'h0;
-    else schedule_frames_ripened <= _0266_[3:0];
+    if (_0233_) schedule_frames_due_frames <= 4'h0;
+    else schedule_frames_due_frames <= _0265_[3:0];
   always @(posedge clk)
     if (_0233_) schedule_frames_time <= 32'd0;
-    else if (schedule_close) schedule_frames_time <= _0265_[31:0];
+    else if (schedule_close) schedule_frames_time <= _0264_[31:0];
   always @(posedge clk)
     if (_0233_) schedule_frames_position_last <= 1'h0;
     else if (schedule_frames_position_step) schedule_frames_position_last <= _0908_;
   always @(posedge clk)
     if (_0233_) schedule_frames_position_slot <= 5'h00;
-    else if (schedule_frames_position_step) schedule_frames_position_slot <= _0251_[4:0];
+    else if (schedule_frames_position_step) schedule_frames_position_slot <= _0252_[4:0];
   always @(posedge clk)
-    if (_0233_) band0_delayed <= 1'h0;
-    else band0_delayed <= band0_low_o__valid;
+    if (_0233_) band0_o__valid_d1 <= 1'h0;
+    else band0_o__valid_d1 <= band0_low_o__valid;
   always @(posedge clk)
     if (_0233_) schedule_job <= 12'h000;
     else if (_0209_) schedule_job <= schedule_queue_r_data;
@@ -2364,44 +2364,44 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else schedule_port_1940_0 <= _0244_[31:0];
   always @(posedge clk)
     if (_0233_) features_wavelet_level1_o__valid <= 1'h0;
-    else features_wavelet_level1_o__valid <= features_wavelet_level1_delayed_23;
+    else features_wavelet_level1_o__valid <= features_wavelet_level1_i__valid_d4;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level1_delayed_23 <= 1'h0;
-    else features_wavelet_level1_delayed_23 <= features_wavelet_level1_delayed_22;
+    if (_0233_) features_wavelet_level1_i__valid_d4 <= 1'h0;
+    else features_wavelet_level1_i__valid_d4 <= features_wavelet_level1_i__valid_d3;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level1_delayed_22 <= 1'h0;
-    else features_wavelet_level1_delayed_22 <= features_wavelet_level1_delayed_21;
+    if (_0233_) features_wavelet_level1_i__valid_d3 <= 1'h0;
+    else features_wavelet_level1_i__valid_d3 <= features_wavelet_level1_i__valid_d2;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level1_delayed_21 <= 1'h0;
-    else features_wavelet_level1_delayed_21 <= features_wavelet_level1_delayed_20;
+    if (_0233_) features_wavelet_level1_i__valid_d2 <= 1'h0;
+    else features_wavelet_level1_i__valid_d2 <= features_wavelet_level1_i__valid_d1_20;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level1_delayed_20 <= 1'h0;
-    else features_wavelet_level1_delayed_20 <= _0783_;
+    if (_0233_) features_wavelet_level1_i__valid_d1_20 <= 1'h0;
+    else features_wavelet_level1_i__valid_d1_20 <= _0783_;
   always @(posedge clk)
     if (_0233_) features_wavelet_level1_o__payload <= 17'h00000;
-    else if (features_wavelet_level1_delayed_12) features_wavelet_level1_o__payload <= _0344_[32:16];
+    else if (features_wavelet_level1_i__valid_d1_d1_d1_d1) features_wavelet_level1_o__payload <= _0346_[32:16];
   always @(posedge clk)
-    if (features_wavelet_level1_delayed_11) features_wavelet_level1_updated <= _0348_[19:0];
+    if (features_wavelet_level1_i__valid_d1_d1_d1) features_wavelet_level1_updated <= _0350_[19:0];
   always @(posedge clk)
-    if (features_wavelet_level1_delayed_10) features_wavelet_level1_rest <= _0781_;
+    if (features_wavelet_level1_i__valid_d1_d1) features_wavelet_level1_rest <= _0781_;
   always @(posedge clk)
-    if (features_wavelet_level1_delayed_10) features_wavelet_level1_both <= _0780_;
+    if (features_wavelet_level1_i__valid_d1_d1) features_wavelet_level1_both <= _0780_;
   always @(posedge clk)
-    if (features_wavelet_level1_delayed) features_wavelet_level1_earlier <= features_wavelet_level1_smooth;
+    if (features_wavelet_level1_i__valid_d1) features_wavelet_level1_earlier <= features_wavelet_level1_smooth;
   always @(posedge clk)
-    if (features_wavelet_level1_delayed) features_wavelet_level1_smooth <= _0360_[17:0];
+    if (features_wavelet_level1_i__valid_d1) features_wavelet_level1_smooth <= _0362_[17:0];
   always @(posedge clk)
-    if (_0233_) features_wavelet_level1_delayed_12 <= 1'h0;
-    else features_wavelet_level1_delayed_12 <= features_wavelet_level1_delayed_11;
+    if (_0233_) features_wavelet_level1_i__valid_d1_d1_d1_d1 <= 1'h0;
+    else features_wavelet_level1_i__valid_d1_d1_d1_d1 <= features_wavelet_level1_i__valid_d1_d1_d1;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level1_delayed_11 <= 1'h0;
-    else features_wavelet_level1_delayed_11 <= features_wavelet_level1_delayed_10;
+    if (_0233_) features_wavelet_level1_i__valid_d1_d1_d1 <= 1'h0;
+    else features_wavelet_level1_i__valid_d1_d1_d1 <= features_wavelet_level1_i__valid_d1_d1;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level1_delayed_10 <= 1'h0;
-    else features_wavelet_level1_delayed_10 <= features_wavelet_level1_delayed;
+    if (_0233_) features_wavelet_level1_i__valid_d1_d1 <= 1'h0;
+    else features_wavelet_level1_i__valid_d1_d1 <= features_wavelet_level1_i__valid_d1;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level1_delayed <= 1'h0;
-    else features_wavelet_level1_delayed <= _0782_;
+    if (_0233_) features_wavelet_level1_i__valid_d1 <= 1'h0;
+    else features_wavelet_level1_i__valid_d1 <= _0782_;
   always @(posedge clk)
     if (_0212_) features_wavelet_level1_odd <= features_samples_value;
   always @(posedge clk)
@@ -2414,44 +2414,44 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else if (features_i__valid_16) features_wavelet_level1__signal <= _0779_;
   always @(posedge clk)
     if (_0233_) features_wavelet_level2_o__valid <= 1'h0;
-    else features_wavelet_level2_o__valid <= features_wavelet_level2_delayed_23;
+    else features_wavelet_level2_o__valid <= features_wavelet_level2_i__valid_d4;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level2_delayed_23 <= 1'h0;
-    else features_wavelet_level2_delayed_23 <= features_wavelet_level2_delayed_22;
+    if (_0233_) features_wavelet_level2_i__valid_d4 <= 1'h0;
+    else features_wavelet_level2_i__valid_d4 <= features_wavelet_level2_i__valid_d3;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level2_delayed_22 <= 1'h0;
-    else features_wavelet_level2_delayed_22 <= features_wavelet_level2_delayed_21;
+    if (_0233_) features_wavelet_level2_i__valid_d3 <= 1'h0;
+    else features_wavelet_level2_i__valid_d3 <= features_wavelet_level2_i__valid_d2;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level2_delayed_21 <= 1'h0;
-    else features_wavelet_level2_delayed_21 <= features_wavelet_level2_delayed_20;
+    if (_0233_) features_wavelet_level2_i__valid_d2 <= 1'h0;
+    else features_wavelet_level2_i__valid_d2 <= features_wavelet_level2_i__valid_d1_20;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level2_delayed_20 <= 1'h0;
-    else features_wavelet_level2_delayed_20 <= _0789_;
+    if (_0233_) features_wavelet_level2_i__valid_d1_20 <= 1'h0;
+    else features_wavelet_level2_i__valid_d1_20 <= _0789_;
   always @(posedge clk)
     if (_0233_) features_wavelet_level2_o__payload <= 18'h00000;
-    else if (features_wavelet_level2_delayed_12) features_wavelet_level2_o__payload <= _0421_[33:16];
+    else if (features_wavelet_level2_i__valid_d1_d1_d1_d1) features_wavelet_level2_o__payload <= _0424_[33:16];
   always @(posedge clk)
-    if (features_wavelet_level2_delayed_11) features_wavelet_level2_updated <= _0425_[20:0];
+    if (features_wavelet_level2_i__valid_d1_d1_d1) features_wavelet_level2_updated <= _0428_[20:0];
   always @(posedge clk)
-    if (features_wavelet_level2_delayed_10) features_wavelet_level2_rest <= _0787_;
+    if (features_wavelet_level2_i__valid_d1_d1) features_wavelet_level2_rest <= _0787_;
   always @(posedge clk)
-    if (features_wavelet_level2_delayed_10) features_wavelet_level2_both <= _0786_;
+    if (features_wavelet_level2_i__valid_d1_d1) features_wavelet_level2_both <= _0786_;
   always @(posedge clk)
-    if (features_wavelet_level2_delayed) features_wavelet_level2_earlier <= features_wavelet_level2_smooth;
+    if (features_wavelet_level2_i__valid_d1) features_wavelet_level2_earlier <= features_wavelet_level2_smooth;
   always @(posedge clk)
-    if (features_wavelet_level2_delayed) features_wavelet_level2_smooth <= _0440_[18:0];
+    if (features_wavelet_level2_i__valid_d1) features_wavelet_level2_smooth <= _0383_[18:0];
   always @(posedge clk)
-    if (_0233_) features_wavelet_level2_delayed_12 <= 1'h0;
-    else features_wavelet_level2_delayed_12 <= features_wavelet_level2_delayed_11;
+    if (_0233_) features_wavelet_level2_i__valid_d1_d1_d1_d1 <= 1'h0;
+    else features_wavelet_level2_i__valid_d1_d1_d1_d1 <= features_wavelet_level2_i__valid_d1_d1_d1;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level2_delayed_11 <= 1'h0;
-    else features_wavelet_level2_delayed_11 <= features_wavelet_level2_delayed_10;
+    if (_0233_) features_wavelet_level2_i__valid_d1_d1_d1 <= 1'h0;
+    else features_wavelet_level2_i__valid_d1_d1_d1 <= features_wavelet_level2_i__valid_d1_d1;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level2_delayed_10 <= 1'h0;
-    else features_wavelet_level2_delayed_10 <= features_wavelet_level2_delayed;
+    if (_0233_) features_wavelet_level2_i__valid_d1_d1 <= 1'h0;
+    else features_wavelet_level2_i__valid_d1_d1 <= features_wavelet_level2_i__valid_d1;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level2_delayed <= 1'h0;
-    else features_wavelet_level2_delayed <= _0788_;
+    if (_0233_) features_wavelet_level2_i__valid_d1 <= 1'h0;
+    else features_wavelet_level2_i__valid_d1 <= _0788_;
   always @(posedge clk)
     if (_0214_) features_wavelet_level2_odd <= features_wavelet_level1_o__payload;
   always @(posedge clk)
@@ -2465,18 +2465,18 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   always @(posedge clk)
     if (band0_low_o__valid) band0_rounded <= _0461_[20:1];
   always @(posedge clk)
-    if (_0233_) features_noise0_delayed_16 <= 1'h0;
-    else features_noise0_delayed_16 <= detection_dead0_write;
+    if (_0233_) features_noise0_i__valid_d1 <= 1'h0;
+    else features_noise0_i__valid_d1 <= detection_dead0_write;
   always @(posedge clk)
-    if (features_noise0_delayed_16)
+    if (features_noise0_i__valid_d1)
       if (features_noise0_states_fresh) features_noise0_added_median <= 27'h0000200;
       else features_noise0_added_median <= features_noise0_old[45:19];
   always @(posedge clk)
     if (_0233_) features_noise0_step <= 1'h0;
-    else features_noise0_step <= features_noise0_delayed_16;
+    else features_noise0_step <= features_noise0_i__valid_d1;
   always @(posedge clk)
     if (_0233_) features_noise0_updates <= 10'h000;
-    else if (_0757_) features_noise0_updates <= _0331_[9:0];
+    else if (_0757_) features_noise0_updates <= _0344_[9:0];
   always @(posedge clk)
     if (_0233_) features_noise0_write <= 1'h0;
     else features_noise0_write <= features_noise0_step;
@@ -2488,53 +2488,53 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else if (detection_dead0_write) features_noise0_states_fresh <= features_noise0_states_first_round;
   always @(posedge clk)
     if (_0233_) features_noise0_states__signal <= 5'h00;
-    else if (detection_dead0_write) features_noise0_states__signal <= _0315_[4:0];
+    else if (detection_dead0_write) features_noise0_states__signal <= _0318_[4:0];
   always @(posedge clk)
     if (_0233_) features_noise0_states_write_at <= 5'h00;
-    else if (features_noise0_write) features_noise0_states_write_at <= _0325_[4:0];
+    else if (features_noise0_write) features_noise0_states_write_at <= _0321_[4:0];
   always @(posedge clk)
     if (_0233_) features_noise0_position_time <= 32'd0;
-    else if (_0217_) features_noise0_position_time <= _0256_[31:0];
+    else if (_0217_) features_noise0_position_time <= _0255_[31:0];
   always @(posedge clk)
     if (_0233_) features_noise0_position_last <= 1'h0;
     else if (features_noise0_step) features_noise0_position_last <= _0772_;
   always @(posedge clk)
     if (_0233_) features_noise0_position_slot <= 5'h00;
-    else if (features_noise0_step) features_noise0_position_slot <= _0257_[4:0];
+    else if (features_noise0_step) features_noise0_position_slot <= _0256_[4:0];
   always @(posedge clk)
     if (_0233_) features_noises_position_time <= 32'd0;
-    else if (_0218_) features_noises_position_time <= _0261_[31:0];
+    else if (_0218_) features_noises_position_time <= _0260_[31:0];
   always @(posedge clk)
     if (_0233_) features_noises_position_last <= 1'h0;
     else if (features_noise0_step) features_noises_position_last <= _0777_;
   always @(posedge clk)
     if (_0233_) features_noises_position_slot <= 5'h00;
-    else if (features_noise0_step) features_noises_position_slot <= _0262_[4:0];
+    else if (features_noise0_step) features_noises_position_slot <= _0261_[4:0];
   always @(posedge clk)
     if (_0233_) features_samples_position_time <= 32'd0;
-    else if (_0219_) features_samples_position_time <= _0273_[31:0];
+    else if (_0219_) features_samples_position_time <= _0272_[31:0];
   always @(posedge clk)
     if (_0233_) features_samples_position_last <= 1'h0;
     else if (detection_dead0_write) features_samples_position_last <= _0778_;
   always @(posedge clk)
     if (_0233_) features_samples_position_slot <= 5'h00;
-    else if (detection_dead0_write) features_samples_position_slot <= _0274_[4:0];
+    else if (detection_dead0_write) features_samples_position_slot <= _0273_[4:0];
   always @(posedge clk)
     if (_0233_) features_i__valid_16 <= 1'h0;
-    else features_i__valid_16 <= features_delayed_32;
+    else features_i__valid_16 <= features__signal_d2;
   always @(posedge clk)
-    if (_0233_) features_delayed_32 <= 1'h0;
-    else features_delayed_32 <= features_delayed_31;
+    if (_0233_) features__signal_d2 <= 1'h0;
+    else features__signal_d2 <= features__signal_d1;
   always @(posedge clk)
-    if (_0233_) features_delayed_31 <= 1'h0;
-    else features_delayed_31 <= _0748_;
+    if (_0233_) features__signal_d1 <= 1'h0;
+    else features__signal_d1 <= _0748_;
   always @(posedge clk)
     if (_0233_) features_frame_30 <= 6'h00;
-    else features_frame_30 <= _0294_[5:0];
+    else features_frame_30 <= _0298_[5:0];
   reg \features_index_reg[1] ;
   always @(posedge clk)
     if (_0234_) \features_index_reg[1]  <= 1'h0;
-    else if (_0748_) \features_index_reg[1]  <= _0299_[1];
+    else if (_0748_) \features_index_reg[1]  <= _0302_[1];
   assign features_index[1] = \features_index_reg[1] ;
   reg [3:0] _1208_;
   always @(posedge clk)
@@ -2549,25 +2549,25 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   reg [2:0] _1210_;
   always @(posedge clk)
     if (_0234_) _1210_ <= 3'h0;
-    else _1210_ <= { _0301_[4:3], _0301_[0] };
+    else _1210_ <= { _0304_[4:3], _0304_[0] };
   assign { features__signal[4:3], features__signal[0] } = _1210_;
   always @(posedge clk)
     if (_0233_) features_noise <= 22'h000000;
-    else features_noise <= _0303_[27:6];
+    else features_noise <= _0311_[27:6];
   always @(posedge clk)
-    if (_0233_) clustering_nearest_delayed_4 <= 1'h0;
-    else clustering_nearest_delayed_4 <= _0580_;
+    if (_0233_) clustering_nearest_i__valid_d1 <= 1'h0;
+    else clustering_nearest_i__valid_d1 <= _0580_;
   always @(posedge clk)
-    if (_0233_) clustering_nearest_delayed_6 <= 1'h0;
-    else clustering_nearest_delayed_6 <= clustering_nearest_delayed_4;
+    if (_0233_) clustering_nearest_i__valid_d2 <= 1'h0;
+    else clustering_nearest_i__valid_d2 <= clustering_nearest_i__valid_d1;
   always @(posedge clk)
-    if (_0233_) clustering_nearest_delayed_8 <= 1'h0;
-    else clustering_nearest_delayed_8 <= clustering_means_terms__valid;
+    if (_0233_) clustering_nearest_i__valid_d1_8 <= 1'h0;
+    else clustering_nearest_i__valid_d1_8 <= clustering_means_terms__valid;
   always @(posedge clk)
-    if (clustering_nearest_delayed_8) clustering_nearest__like <= _0410_[24:0];
+    if (clustering_nearest_i__valid_d1_8) clustering_nearest__like <= _0411_[24:0];
   always @(posedge clk)
-    if (_0233_) clustering_nearest_anew <= 1'h1;
-    else if (clustering_nearest_delayed_8) clustering_nearest_anew <= clustering_nearest_delayed_7;
+    if (_0233_) clustering_nearest_restart <= 1'h1;
+    else if (clustering_nearest_i__valid_d1_8) clustering_nearest_restart <= clustering_nearest_i__payload_d1_7;
   always @(posedge clk)
     if (_0233_) clustering_nearest_found <= 1'h0;
     else if (_0220_) clustering_nearest_found <= _0585_;
@@ -2576,25 +2576,25 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else if (_0221_) clustering_nearest_distance <= clustering_nearest__like;
   always @(posedge clk)
     if (_0233_) clustering_nearest_unit <= 3'h0;
-    else if (_0221_) clustering_nearest_unit <= clustering_nearest_delayed_12;
+    else if (_0221_) clustering_nearest_unit <= clustering_nearest_i__payload_d2;
   always @(posedge clk)
     if (_0233_) clustering_nearest_size <= 16'h0000;
-    else if (_0221_) clustering_nearest_size <= clustering_nearest_delayed_14;
+    else if (_0221_) clustering_nearest_size <= clustering_nearest_i__payload_d2_14;
   always @(posedge clk)
     if (_0233_) clustering_nearest_fewest <= 16'h0000;
-    else if (_0222_) clustering_nearest_fewest <= clustering_nearest_delayed_14;
+    else if (_0222_) clustering_nearest_fewest <= clustering_nearest_i__payload_d2_14;
   always @(posedge clk)
     if (_0233_) clustering_nearest_smallest <= 3'h0;
-    else if (_0222_) clustering_nearest_smallest <= clustering_nearest_delayed_12;
+    else if (_0222_) clustering_nearest_smallest <= clustering_nearest_i__payload_d2;
   always @(posedge clk)
     if (_0233_) clustering_means_done <= 1'h0;
     else clustering_means_done <= _0560_;
   always @(posedge clk)
     if (_0233_) clustering_means__signal_4 <= 3'h0;
-    else if (_0537_) clustering_means__signal_4 <= _0320_[2:0];
+    else if (_0537_) clustering_means__signal_4 <= _0323_[2:0];
   always @(posedge clk)
     if (_0233_) clustering_means_norm <= 22'h000000;
-    else if (features_wavelet_level2_o__valid) clustering_means_norm <= _0316_[21:0];
+    else if (features_wavelet_level2_o__valid) clustering_means_norm <= _0300_[21:0];
   always @(posedge clk)
     if (_0233_) clustering_means_moved <= 1'h0;
     else if (_0164_) clustering_means_moved <= _0570_;
@@ -2609,55 +2609,55 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else if (_0165_) clustering_means_unit <= _0566_;
   always @(posedge clk)
     if (_0235_) clustering_means_means__read_at[2:0] <= 3'h0;
-    else if (clustering_means__signal) clustering_means_means__read_at[2:0] <= _0290_[2:0];
+    else if (clustering_means__signal) clustering_means_means__read_at[2:0] <= _0289_[2:0];
   always @(posedge clk)
     if (_0233_) clustering_means_means__read_at[10:3] <= 8'h00;
     else if (_0165_) clustering_means_means__read_at[10:3] <= _0564_[10:3];
   always @(posedge clk)
-    if (_0233_) clustering_means_delayed <= 1'h0;
-    else clustering_means_delayed <= _0548_;
+    if (_0233_) clustering_means__signal_d1 <= 1'h0;
+    else clustering_means__signal_d1 <= _0548_;
   always @(posedge clk)
     if (_0233_) clustering_means_terms__valid <= 1'h0;
-    else clustering_means_terms__valid <= clustering_means_delayed;
+    else clustering_means_terms__valid <= clustering_means__signal_d1;
   always @(posedge clk)
     if (_0233_) clustering_means_terms__payload <= 44'h00000000000;
-    else clustering_means_terms__payload <= { clustering_means_delayed_18, clustering_cluster_size, clustering_means_delayed_17, clustering_means_delayed_16, _0552_ };
+    else clustering_means_terms__payload <= { clustering_means_moved_d1, clustering_cluster_size, clustering_means_unit_d1, clustering_means__signal_d1_16, _0552_ };
   always @(posedge clk)
     if (_0233_) clustering_means_shift <= 3'h0;
-    else clustering_means_shift <= _0284_[2:0];
+    else clustering_means_shift <= _0283_[2:0];
   always @(posedge clk)
-    if (_0233_) clustering_means_delayed_27 <= 1'h0;
-    else clustering_means_delayed_27 <= _0557_;
+    if (_0233_) clustering_means__signal_d1_27 <= 1'h0;
+    else clustering_means__signal_d1_27 <= _0557_;
   always @(posedge clk)
-    if (_0233_) clustering_means_delayed_28 <= 1'h0;
-    else clustering_means_delayed_28 <= clustering_means_delayed_27;
+    if (_0233_) clustering_means__signal_d2 <= 1'h0;
+    else clustering_means__signal_d2 <= clustering_means__signal_d1_27;
   always @(posedge clk)
     if (_0233_) clustering_means_means__new <= 22'h000000;
-    else clustering_means_means__new <= _0282_[21:0];
+    else clustering_means_means__new <= _0281_[21:0];
   always @(posedge clk)
     if (_0233_) clustering_means_means__write <= 1'h0;
-    else clustering_means_means__write <= clustering_means_delayed_28;
+    else clustering_means_means__write <= clustering_means__signal_d2;
   always @(posedge clk)
     if (_0233_) clustering_means_means__write_at <= 11'h000;
-    else clustering_means_means__write_at <= clustering_means_delayed_30;
+    else clustering_means_means__write_at <= clustering_means_means__read_at_d2;
   always @(posedge clk)
-    if (_0233_) clustering_means_delayed_37 <= 1'h0;
-    else clustering_means_delayed_37 <= _0545_;
+    if (_0233_) clustering_means__signal_d1_37 <= 1'h0;
+    else clustering_means__signal_d1_37 <= _0545_;
   always @(posedge clk)
-    if (_0233_) clustering_means_delayed_38 <= 1'h0;
-    else clustering_means_delayed_38 <= clustering_means_delayed_37;
+    if (_0233_) clustering_means__signal_d2_38 <= 1'h0;
+    else clustering_means__signal_d2_38 <= clustering_means__signal_d1_37;
   always @(posedge clk)
-    if (_0233_) clustering_means_delayed_39 <= 1'h0;
-    else clustering_means_delayed_39 <= clustering_means_delayed_38;
+    if (_0233_) clustering_means__signal_d3_39 <= 1'h0;
+    else clustering_means__signal_d3_39 <= clustering_means__signal_d2_38;
   always @(posedge clk)
-    if (_0233_) clustering_means_delayed_40 <= 1'h0;
-    else clustering_means_delayed_40 <= clustering_means_delayed_39;
+    if (_0233_) clustering_means__signal_d4 <= 1'h0;
+    else clustering_means__signal_d4 <= clustering_means__signal_d3_39;
   always @(posedge clk)
     if (_0233_) band0_low_states_fresh <= 1'h0;
-    else if (detection_energy0_delayed_33) band0_low_states_fresh <= band0_low_states_first_round;
+    else if (detection_energy0_o__valid_d2) band0_low_states_fresh <= band0_low_states_first_round;
   always @(posedge clk)
     if (_0233_) band0_low_states__signal <= 5'h00;
-    else if (detection_energy0_delayed_33) band0_low_states__signal <= _0296_[4:0];
+    else if (detection_energy0_o__valid_d2) band0_low_states__signal <= _0294_[4:0];
   always @(posedge clk)
     if (_0233_) band0_low_states_write_at <= 5'h00;
     else if (band0_low_write) band0_low_states_write_at <= _0292_[4:0];
@@ -2727,7 +2727,7 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else if (_0793_) file_k_selected <= _0821_;
   always @(posedge clk)
     if (rst) frozen__signal <= 5'h00;
-    else if (frozen_clearing) frozen__signal <= _0332_[4:0];
+    else if (frozen_clearing) frozen__signal <= _0333_[4:0];
   always @(posedge clk)
     if (rst) frozen_done <= 1'h0;
     else frozen_done <= _0838_;
@@ -2745,7 +2745,7 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else sizes_clearing <= _0929_;
   always @(posedge clk)
     if (rst) means__signal <= 11'h000;
-    else if (means_clearing) means__signal <= _0259_[10:0];
+    else if (means_clearing) means__signal <= _0258_[10:0];
   always @(posedge clk)
     if (rst) means_done <= 1'h0;
     else means_done <= _0871_;
@@ -2758,76 +2758,76 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   assign band0_high_x[20:5] = _1278_;
   reg [15:0] _1279_;
   always @(posedge clk)
-    if (lanes_dealt__0__valid) _1279_ <= lanes_dealt__0__payload;
+    if (lanes_lane_samples__0__valid) _1279_ <= lanes_lane_samples__0__payload;
   assign detection_band0_high_x[20:5] = _1279_;
   always @(posedge clk)
     if (_0233_) ends__payload <= 37'h0000000000;
     else if (_0845_) ends__payload <= { lanes_queue_r_data[5:1], lanes_queue_r_data[37:6] };
   always @(posedge clk)
-    if (band0_high_delayed_9)
+    if (band0_high_i__valid_d1)
       if (band0_high_states_fresh) band0_high_state[4:0] <= 5'h00;
       else band0_high_state[4:0] <= band0_high_old[4:0];
   always @(posedge clk)
-    if (band0_high_delayed_9) band0_high_state[21:5] <= _0469_[21:5];
+    if (band0_high_i__valid_d1) band0_high_state[21:5] <= _0469_[21:5];
   always @(posedge clk)
-    if (detection_band0_high_delayed_9)
+    if (detection_band0_high_i__valid_d1)
       if (detection_band0_high_states_fresh) detection_band0_high_state[4:0] <= 5'h00;
       else detection_band0_high_state[4:0] <= detection_band0_high_old[4:0];
   always @(posedge clk)
-    if (detection_band0_high_delayed_9) detection_band0_high_state[21:5] <= _0594_[21:5];
+    if (detection_band0_high_i__valid_d1) detection_band0_high_state[21:5] <= _0594_[21:5];
   reg [16:0] _1285_;
   always @(posedge clk)
-    _1285_ <= { detection_dead0_o__payload, delayed };
-  assign alignment0_delayed_12[16:0] = _1285_;
+    _1285_ <= { detection_dead0_o__payload, o__payload_d8 };
+  assign alignment0_i__payload_d1[16:0] = _1285_;
   reg [16:0] _1286_;
   always @(posedge clk)
-    _1286_ <= alignment0_delayed_12[16:0];
-  assign alignment0_delayed_14[16:0] = _1286_;
+    _1286_ <= alignment0_i__payload_d1[16:0];
+  assign alignment0_i__payload_d2[16:0] = _1286_;
   always @(posedge clk)
-    if (features_noise0_delayed_16)
+    if (features_noise0_i__valid_d1)
       if (features_noise0_states_fresh) features_noise0_added_spoiled <= 1'h0;
       else features_noise0_added_spoiled <= features_noise0_old[18];
   always @(posedge clk)
-    if (features_noise0_delayed_16) features_noise0_added_sum <= _0254_[17:0];
+    if (features_noise0_i__valid_d1) features_noise0_added_sum <= _0249_[17:0];
   assign _0023_ = _0503_ | _0479_;
   assign _0024_ = _0530_ | _0528_;
   assign _0025_ = _0480_ | _0481_;
   assign _0026_ = _0891_ | _0879_;
-  assign _0027_ = _0705_ | _0704_;
-  assign _0028_ = _0709_ | _0708_;
-  assign _0029_ = _0713_ | _0712_;
-  assign _0030_ = _0717_ | _0716_;
-  assign _0031_ = _0721_ | _0720_;
-  assign _0032_ = _0725_ | _0724_;
-  assign _0033_ = _0729_ | _0728_;
-  assign _0034_ = _0733_ | _0732_;
-  assign _0035_ = _0671_ | _0670_;
-  assign _0036_ = _0675_ | _0674_;
-  assign _0037_ = _0679_ | _0678_;
-  assign _0038_ = _0683_ | _0682_;
-  assign _0039_ = _0687_ | _0686_;
-  assign _0040_ = _0691_ | _0690_;
-  assign _0041_ = _0695_ | _0694_;
-  assign _0042_ = _0699_ | _0698_;
+  assign _0027_ = _0692_ | _0691_;
+  assign _0028_ = _0696_ | _0695_;
+  assign _0029_ = _0700_ | _0699_;
+  assign _0030_ = _0704_ | _0703_;
+  assign _0031_ = _0708_ | _0707_;
+  assign _0032_ = _0712_ | _0711_;
+  assign _0033_ = _0716_ | _0715_;
+  assign _0034_ = _0720_ | _0719_;
+  assign _0035_ = _0658_ | _0657_;
+  assign _0036_ = _0662_ | _0661_;
+  assign _0037_ = _0666_ | _0665_;
+  assign _0038_ = _0670_ | _0669_;
+  assign _0039_ = _0674_ | _0673_;
+  assign _0040_ = _0678_ | _0677_;
+  assign _0041_ = _0682_ | _0681_;
+  assign _0042_ = _0686_ | _0685_;
   assign _0005_ = | { _0479_, _0481_, _0482_ };
   assign _0006_ = | { _0481_, _0482_, _0512_ };
   assign _0007_ = | { _0503_, _0505_, _0526_ };
   assign _0008_ = | { _0479_, _0480_, _0481_, _0482_, _0512_, _0524_ };
-  assign _0009_ = | { _0027_, _0706_, _0707_ };
-  assign _0010_ = | { _0029_, _0714_, _0715_ };
-  assign _0011_ = | { _0028_, _0027_, _0706_, _0707_, _0710_, _0711_ };
-  assign _0012_ = | { _0031_, _0722_, _0723_ };
-  assign _0013_ = | { _0033_, _0730_, _0731_ };
-  assign _0014_ = | { _0032_, _0031_, _0722_, _0723_, _0726_, _0727_ };
-  assign _0015_ = | { _0030_, _0029_, _0028_, _0027_, _0706_, _0707_, _0710_, _0711_, _0714_, _0715_, _0718_, _0719_ };
-  assign _0016_ = | { _0035_, _0672_, _0673_ };
-  assign _0017_ = | { _0037_, _0680_, _0681_ };
-  assign _0018_ = | { _0036_, _0035_, _0672_, _0673_, _0676_, _0677_ };
-  assign _0019_ = | { _0039_, _0688_, _0689_ };
-  assign _0020_ = | { _0041_, _0696_, _0697_ };
-  assign _0021_ = | { _0040_, _0039_, _0688_, _0689_, _0692_, _0693_ };
-  assign _0022_ = | { _0038_, _0037_, _0036_, _0035_, _0672_, _0673_, _0676_, _0677_, _0680_, _0681_, _0684_, _0685_ };
-  assign _0043_ = _0481_ ? _0264_[7:0] : _0500_;
+  assign _0009_ = | { _0027_, _0693_, _0694_ };
+  assign _0010_ = | { _0029_, _0701_, _0702_ };
+  assign _0011_ = | { _0028_, _0027_, _0693_, _0694_, _0697_, _0698_ };
+  assign _0012_ = | { _0031_, _0709_, _0710_ };
+  assign _0013_ = | { _0033_, _0717_, _0718_ };
+  assign _0014_ = | { _0032_, _0031_, _0709_, _0710_, _0713_, _0714_ };
+  assign _0015_ = | { _0030_, _0029_, _0028_, _0027_, _0693_, _0694_, _0697_, _0698_, _0701_, _0702_, _0705_, _0706_ };
+  assign _0016_ = | { _0035_, _0659_, _0660_ };
+  assign _0017_ = | { _0037_, _0667_, _0668_ };
+  assign _0018_ = | { _0036_, _0035_, _0659_, _0660_, _0663_, _0664_ };
+  assign _0019_ = | { _0039_, _0675_, _0676_ };
+  assign _0020_ = | { _0041_, _0683_, _0684_ };
+  assign _0021_ = | { _0040_, _0039_, _0675_, _0676_, _0679_, _0680_ };
+  assign _0022_ = | { _0038_, _0037_, _0036_, _0035_, _0659_, _0660_, _0663_, _0664_, _0667_, _0668_, _0671_, _0672_ };
+  assign _0043_ = _0481_ ? _0263_[7:0] : _0500_;
   assign _0044_ = _0482_ ? _0499_ : _0043_;
   assign _0045_ = _0505_ ? _0504_ : 8'hxx;
   assign _0046_ = _0503_ ? _0502_ : _0045_;
@@ -2843,7 +2843,7 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   assign _0056_ = _0505_ ? _0517_ : 1'hx;
   assign _0057_ = _0023_ ? _0055_ : _0056_;
   assign _0058_ = _0006_ ? _0054_ : _0057_;
-  assign _0059_ = _0505_ ? _0252_[15:0] : 16'hxxxx;
+  assign _0059_ = _0505_ ? _0254_[15:0] : 16'hxxxx;
   assign _0060_ = _0479_ ? _0518_ : _0059_;
   assign _0061_ = _0505_ ? _0491_ : 3'hx;
   assign _0062_ = _0479_ ? _0519_ : _0061_;
@@ -2852,7 +2852,7 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   assign _0065_ = _0479_ ? _0522_ : _0523_;
   assign _0066_ = _0480_ ? 4'ha : _0065_;
   assign _0067_ = _0006_ ? _0064_ : _0066_;
-  assign _0068_ = _0526_ ? 2'h2 : { 1'h0, _0382_[0] };
+  assign _0068_ = _0526_ ? 2'h2 : { 1'h0, _0378_[0] };
   assign _0069_ = _0503_ ? _0525_ : { 2'h1, _0068_ };
   assign _0070_ = _0528_ ? _0527_ : _0529_;
   assign _0071_ = _0498_ ? _0531_ : 4'hx;
@@ -2865,8 +2865,8 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   assign _0078_ = _0512_ ? _0511_ : _0077_;
   assign _0079_ = _0526_ ? clustering_size : 16'h0000;
   assign clustering_sizes__new = _0480_ ? clustering_size : _0079_;
-  assign _0080_ = _0481_ ? _0401_[7:0] : _0383_[7:0];
-  assign _0081_ = _0526_ ? _0383_[7:0] : 8'h00;
+  assign _0080_ = _0481_ ? _0391_[7:0] : _0387_[7:0];
+  assign _0081_ = _0526_ ? _0387_[7:0] : 8'h00;
   assign clustering_sizes__write_at = _0025_ ? _0080_ : _0081_;
   assign clustering_sizes__write = _0025_ ? 1'h1 : clustering_means_move;
   assign _0082_ = _0530_ ? _0536_ : 1'h0;
@@ -2876,64 +2876,64 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   assign _0085_ = _0879_ ? _0896_ : _0897_;
   assign _0086_ = _0878_ ? _0899_ : 2'hx;
   assign _0087_ = _0026_ ? _0085_ : _0086_;
-  assign _0088_ = _0704_ ? 2'h3 : 2'h1;
-  assign _0089_ = _0706_ ? 3'h4 : 3'h2;
+  assign _0088_ = _0691_ ? 2'h3 : 2'h1;
+  assign _0089_ = _0693_ ? 3'h4 : 3'h2;
   assign _0090_ = _0027_ ? { 1'h1, _0088_ } : _0089_;
-  assign _0091_ = _0708_ ? 4'h8 : 4'h7;
-  assign _0092_ = _0710_ ? 1'h1 : 1'h0;
+  assign _0091_ = _0695_ ? 4'h8 : 4'h7;
+  assign _0092_ = _0697_ ? 1'h1 : 1'h0;
   assign _0093_ = _0028_ ? _0091_ : { 3'h2, _0092_ };
   assign _0094_ = _0009_ ? { 1'h1, _0090_ } : _0093_;
-  assign _0095_ = _0712_ ? 2'h2 : 2'h0;
-  assign _0096_ = _0714_ ? 2'h3 : 2'h1;
+  assign _0095_ = _0699_ ? 2'h2 : 2'h0;
+  assign _0096_ = _0701_ ? 2'h3 : 2'h1;
   assign _0097_ = _0029_ ? { 3'h4, _0095_ } : { 3'h3, _0096_ };
-  assign _0098_ = _0716_ ? 2'h3 : 2'h1;
-  assign _0099_ = _0718_ ? 2'h3 : 2'h1;
+  assign _0098_ = _0703_ ? 2'h3 : 2'h1;
+  assign _0099_ = _0705_ ? 2'h3 : 2'h1;
   assign _0100_ = _0030_ ? { 2'h2, _0098_ } : { 2'h1, _0099_ };
   assign _0101_ = _0010_ ? _0097_ : { 1'h0, _0100_ };
   assign _0102_ = _0011_ ? { 1'h1, _0094_ } : _0101_;
-  assign _0103_ = _0720_ ? 1'h1 : 1'h0;
-  assign _0104_ = _0722_ ? 2'h3 : 2'h1;
+  assign _0103_ = _0707_ ? 1'h1 : 1'h0;
+  assign _0104_ = _0709_ ? 2'h3 : 2'h1;
   assign _0105_ = _0031_ ? { 5'h11, _0103_ } : { 4'h7, _0104_ };
-  assign _0106_ = _0724_ ? 2'h3 : 2'h1;
-  assign _0107_ = _0726_ ? 2'h3 : 2'h1;
+  assign _0106_ = _0711_ ? 2'h3 : 2'h1;
+  assign _0107_ = _0713_ ? 2'h3 : 2'h1;
   assign _0108_ = _0032_ ? { 2'h2, _0106_ } : { 2'h1, _0107_ };
   assign _0109_ = _0012_ ? _0105_ : { 2'h1, _0108_ };
-  assign _0110_ = _0728_ ? 2'h2 : 2'h0;
-  assign _0111_ = _0730_ ? 3'h5 : 3'h3;
+  assign _0110_ = _0715_ ? 2'h2 : 2'h0;
+  assign _0111_ = _0717_ ? 3'h5 : 3'h3;
   assign _0112_ = _0033_ ? { 3'h4, _0110_ } : { 2'h1, _0111_ };
-  assign _0113_ = _0732_ ? 4'h8 : 4'h6;
-  assign _0114_ = _0734_ ? 2'h3 : 2'h0;
+  assign _0113_ = _0719_ ? 4'h8 : 4'h6;
+  assign _0114_ = _0721_ ? 2'h3 : 2'h0;
   assign _0115_ = _0034_ ? _0113_ : { 2'h0, _0114_ };
   assign _0116_ = _0013_ ? _0112_ : { 1'h0, _0115_ };
   assign _0117_ = _0014_ ? _0109_ : { 1'h0, _0116_ };
   assign detection_threshold0_log_k_fraction = _0015_ ? { 1'h1, _0102_ } : _0117_;
-  assign _0118_ = _0670_ ? 2'h3 : 2'h1;
-  assign _0119_ = _0672_ ? 3'h4 : 3'h2;
+  assign _0118_ = _0657_ ? 2'h3 : 2'h1;
+  assign _0119_ = _0659_ ? 3'h4 : 3'h2;
   assign _0120_ = _0035_ ? { 1'h1, _0118_ } : _0119_;
-  assign _0121_ = _0674_ ? 4'h8 : 4'h7;
-  assign _0122_ = _0676_ ? 1'h1 : 1'h0;
+  assign _0121_ = _0661_ ? 4'h8 : 4'h7;
+  assign _0122_ = _0663_ ? 1'h1 : 1'h0;
   assign _0123_ = _0036_ ? _0121_ : { 3'h2, _0122_ };
   assign _0124_ = _0016_ ? { 1'h1, _0120_ } : _0123_;
-  assign _0125_ = _0678_ ? 2'h2 : 2'h0;
-  assign _0126_ = _0680_ ? 2'h3 : 2'h1;
+  assign _0125_ = _0665_ ? 2'h2 : 2'h0;
+  assign _0126_ = _0667_ ? 2'h3 : 2'h1;
   assign _0127_ = _0037_ ? { 3'h4, _0125_ } : { 3'h3, _0126_ };
-  assign _0128_ = _0682_ ? 2'h3 : 2'h1;
-  assign _0129_ = _0684_ ? 2'h3 : 2'h1;
+  assign _0128_ = _0669_ ? 2'h3 : 2'h1;
+  assign _0129_ = _0671_ ? 2'h3 : 2'h1;
   assign _0130_ = _0038_ ? { 2'h2, _0128_ } : { 2'h1, _0129_ };
   assign _0131_ = _0017_ ? _0127_ : { 1'h0, _0130_ };
   assign _0132_ = _0018_ ? { 1'h1, _0124_ } : _0131_;
-  assign _0133_ = _0686_ ? 1'h1 : 1'h0;
-  assign _0134_ = _0688_ ? 2'h3 : 2'h1;
+  assign _0133_ = _0673_ ? 1'h1 : 1'h0;
+  assign _0134_ = _0675_ ? 2'h3 : 2'h1;
   assign _0135_ = _0039_ ? { 5'h11, _0133_ } : { 4'h7, _0134_ };
-  assign _0136_ = _0690_ ? 2'h3 : 2'h1;
-  assign _0137_ = _0692_ ? 2'h3 : 2'h1;
+  assign _0136_ = _0677_ ? 2'h3 : 2'h1;
+  assign _0137_ = _0679_ ? 2'h3 : 2'h1;
   assign _0138_ = _0040_ ? { 2'h2, _0136_ } : { 2'h1, _0137_ };
   assign _0139_ = _0019_ ? _0135_ : { 2'h1, _0138_ };
-  assign _0140_ = _0694_ ? 2'h2 : 2'h0;
-  assign _0141_ = _0696_ ? 3'h5 : 3'h3;
+  assign _0140_ = _0681_ ? 2'h2 : 2'h0;
+  assign _0141_ = _0683_ ? 3'h5 : 3'h3;
   assign _0142_ = _0041_ ? { 3'h4, _0140_ } : { 2'h1, _0141_ };
-  assign _0143_ = _0698_ ? 4'h8 : 4'h6;
-  assign _0144_ = _0700_ ? 2'h3 : 2'h0;
+  assign _0143_ = _0685_ ? 4'h8 : 4'h6;
+  assign _0144_ = _0687_ ? 2'h3 : 2'h0;
   assign _0145_ = _0042_ ? _0143_ : { 2'h0, _0144_ };
   assign _0146_ = _0020_ ? _0142_ : { 1'h0, _0145_ };
   assign _0147_ = _0021_ ? _0139_ : { 1'h0, _0146_ };
@@ -2943,10 +2943,10 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   assign _0150_ = | { schedule_queue_r_en, schedule_queue_r_port__en };
   assign _0151_ = | { _0915_, _0913_ };
   assign _0152_ = { _0891_, schedule_queue_r_rdy } != 2'h2;
-  assign _0153_ = | { _0891_, schedule_frames_ripe };
-  assign _0154_ = { _0885_, _0891_ } != 2'h2;
-  assign _0155_ = { _0881_, _0891_ } != 2'h2;
-  assign _0156_ = | { _0878_, _0891_ };
+  assign _0153_ = { _0885_, _0891_ } != 2'h2;
+  assign _0154_ = { _0881_, _0891_ } != 2'h2;
+  assign _0155_ = | { _0878_, _0891_ };
+  assign _0156_ = | { schedule_due, _0891_ };
   assign _0157_ = { _0026_, _0879_, schedule_queue_r_rdy } != 3'h4;
   assign _0158_ = { _0026_, _0879_, _0888_ } != 3'h6;
   assign _0159_ = | { _0026_, _0885_ };
@@ -2959,18 +2959,18 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   assign _0166_ = { _0005_, _0482_, events__ready } != 3'h6;
   assign _0167_ = { _0005_, _0503_, clustering_means_done } != 2'h2;
   assign _0168_ = | { _0005_, _0503_, _0505_ };
-  assign _0169_ = | { _0005_, clustering_delayed_53, _0503_ };
+  assign _0169_ = | { _0005_, clustering_frozen__old_d1, _0503_ };
   assign _0170_ = { _0005_, _0485_, _0503_ } != 1'h1;
-  assign _0171_ = { _0005_, clustering_delayed_50, _0481_, _0482_ } != 4'hc;
+  assign _0171_ = { _0005_, clustering_found_d1, _0481_, _0482_ } != 4'hc;
   assign _0172_ = { _0006_, _0512_, events__ready } != 3'h6;
   assign _0173_ = { _0006_, _0482_, events__ready } != 3'h6;
   assign _0174_ = { _0006_, _0023_, _0479_, clustering_means_done } != 3'h4;
   assign _0175_ = | { _0006_, _0023_, _0505_ };
   assign _0176_ = { _0006_, _0023_, _0485_, _0479_ } != 3'h4;
-  assign _0177_ = { _0006_, _0023_, clustering_delayed_50, _0479_ } != 3'h7;
-  assign _0178_ = | { _0006_, _0023_, clustering_delayed_53 };
+  assign _0177_ = { _0006_, _0023_, clustering_found_d1, _0479_ } != 3'h7;
+  assign _0178_ = | { _0006_, _0023_, clustering_frozen__old_d1 };
   assign _0179_ = | { _0479_, _0505_ };
-  assign _0180_ = { clustering_delayed_50, _0479_ } != 1'h1;
+  assign _0180_ = { clustering_found_d1, _0479_ } != 1'h1;
   assign _0181_ = { _0479_, _0494_ } != 2'h3;
   assign _0182_ = { _0008_, _0006_, _0512_, events__ready } != 4'he;
   assign _0183_ = { _0008_, _0006_, _0482_, events__ready } != 4'he;
@@ -2984,17 +2984,17 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   assign _0191_ = { _0512_, events__ready } != 2'h2;
   assign _0192_ = | { _0512_, schedule_start };
   assign _0193_ = | { _0498_, _0512_ };
-  assign _0194_ = & { detection_energy0_delayed_33, _0477_ };
+  assign _0194_ = & { detection_energy0_o__valid_d2, _0477_ };
   assign _0195_ = & { detection_band0_o__valid_16, _0472_ };
   assign _0196_ = & { detection_threshold0_o__valid_35, _0614_ };
-  assign _0197_ = & { _0735_, detection_threshold0_log_energy_o__valid };
-  assign _0198_ = & { _0737_, _0740_, detection_threshold0_log_energy_o__valid };
-  assign _0199_ = & { _0737_, detection_threshold0_log_energy_o__valid };
+  assign _0197_ = & { _0722_, detection_threshold0_log_energy_o__valid };
+  assign _0198_ = & { _0724_, _0727_, detection_threshold0_log_energy_o__valid };
+  assign _0199_ = & { _0724_, detection_threshold0_log_energy_o__valid };
   assign _0200_ = & { detection_band0_o__valid_16, _0632_ };
-  assign _0201_ = & { _0636_, band0_high_delayed_9 };
-  assign _0202_ = & { _0638_, band0_low_delayed_9 };
-  assign _0203_ = & { _0634_, band0_low_delayed_10 };
-  assign _0204_ = & { lanes_dealt__0__valid, _0597_ };
+  assign _0201_ = & { _0636_, band0_high_i__valid_d1 };
+  assign _0202_ = & { _0638_, band0_low_i__valid_d1 };
+  assign _0203_ = & { _0634_, band0_low_i__valid_d1_d1 };
+  assign _0204_ = & { lanes_lane_samples__0__valid, _0597_ };
   assign _0205_ = & { _0602_, detection_band0_high_o__valid };
   assign _0206_ = & { features_noise0_write, lanes_position_last };
   assign _0207_ = & { _0845_, lanes_queue_r_rdy };
@@ -3010,10 +3010,10 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   assign _0217_ = & { features_noise0_position_last, features_noise0_step };
   assign _0218_ = & { features_noises_position_last, features_noise0_step };
   assign _0219_ = & { features_samples_position_last, detection_dead0_write };
-  assign _0220_ = & { _0163_, clustering_nearest_delayed_6 };
-  assign _0221_ = & { _0577_, clustering_nearest_delayed_6 };
-  assign _0222_ = & { _0579_, clustering_nearest_delayed_6 };
-  assign _0223_ = & { clustering_delayed_50, _0479_ };
+  assign _0220_ = & { _0163_, clustering_nearest_i__valid_d2 };
+  assign _0221_ = & { _0577_, clustering_nearest_i__valid_d2 };
+  assign _0222_ = & { _0579_, clustering_nearest_i__valid_d2 };
+  assign _0223_ = & { clustering_found_d1, _0479_ };
   assign _0224_ = & { _0171_, _0170_, _0169_, _0168_, _0167_, _0166_ };
   assign _0225_ = & { _0178_, _0177_, _0176_, _0175_, _0174_, _0173_, _0172_ };
   assign _0226_ = & { _0180_, _0179_ };
@@ -3031,33 +3031,33 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   assign _0238_ = | { _0004_, file_t2_selected, rst };
   assign _0239_ = | { _0004_, file_t1_selected, rst };
   assign _0240_ = | { frozen_done, rst };
-  assign _0241_ = | { detection_enable_68__signal_7, rst };
-  assign _0242_ = | { detection_k_67__signal_7, rst };
+  assign _0241_ = | { detection_enables__signal_7, rst };
+  assign _0242_ = | { detection_thresholds__signal_7, rst };
   assign _0003_ = ~ schedule_start;
   assign _0004_ = ~ _0793_;
-  assign _0407_[4:0] = alignment0_old[20:16] + 1'h1;
+  assign _0410_[4:0] = alignment0_old[20:16] + 1'h1;
   assign _0452_ = alignment0_old[21] & _0451_;
   assign _0453_ = alignment0_old[20:16] == 5'h16;
   assign _0455_ = ~ _0454_;
-  assign _0456_ = alignment0_old[21] ? _0455_ : alignment0_delayed_14[16];
-  assign _0402_[4:0] = alignment0_old[26:22] - _0448_;
+  assign _0456_ = alignment0_old[21] ? _0455_ : alignment0_i__payload_d2[16];
+  assign _0405_[4:0] = alignment0_old[26:22] - _0448_;
   assign _0449_ = _0447_ & _0448_;
   assign _0444_ = _0447_ | _0450_;
   assign _0445_ = alignment0_old[21] ? _0449_ : _0444_;
   assign _0451_ = ~ _0445_;
   assign _0454_ = _0452_ & _0453_;
   assign _0457_ = features_noise0_step & alignment0_old[21];
-  assign _0458_ = _0457_ & alignment0_delayed_14[16];
-  assign _0447_ = $signed(alignment0_delayed_14[15:0]) < $signed(alignment0_old[15:0]);
+  assign _0458_ = _0457_ & alignment0_i__payload_d2[16];
+  assign _0447_ = $signed(alignment0_i__payload_d2[15:0]) < $signed(alignment0_old[15:0]);
   assign _0448_ = | alignment0_old[26:22];
   assign _0450_ = alignment0_old[20:16] >= 4'hc;
-  assign _0446_ = _0445_ ? alignment0_delayed_14[15:0] : alignment0_old[15:0];
-  assign _0367_[4:0] = alignment0_states__signal + 1'h1;
-  assign _0372_[4:0] = _0459_ ? 5'h00 : _0367_[4:0];
+  assign _0446_ = _0445_ ? alignment0_i__payload_d2[15:0] : alignment0_old[15:0];
+  assign _0366_[4:0] = alignment0_states__signal + 1'h1;
+  assign _0373_[4:0] = _0459_ ? 5'h00 : _0366_[4:0];
   assign _0459_ = alignment0_states__signal == 5'h1f;
   assign _0460_ = alignment0_states_write_at == 5'h1f;
-  assign _0373_[4:0] = alignment0_states_write_at + 1'h1;
-  assign _0374_[4:0] = _0460_ ? 5'h00 : _0373_[4:0];
+  assign _0376_[4:0] = alignment0_states_write_at + 1'h1;
+  assign _0377_[4:0] = _0460_ ? 5'h00 : _0376_[4:0];
   assign _0461_ = $signed(band0_low_o__payload[23:4]) + $signed(2'h1);
   assign _0462_ = & band0_rounded[19:15];
   assign _0463_ = | band0_rounded[14:0];
@@ -3066,95 +3066,95 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   assign _0466_ = ~ _0465_;
   assign _0467_ = band0_rounded[19] ? _0464_ : _0466_;
   assign _0468_ = band0_rounded[19] ? 16'h8001 : 16'h7fff;
-  assign _0343_[15:0] = _0467_ ? band0_rounded[15:0] : _0468_;
+  assign _0345_[15:0] = _0467_ ? band0_rounded[15:0] : _0468_;
   assign band0_high_new = $signed(band0_high__like) + $signed({ band0_high_change[18:0], 1'h0 });
   assign _0469_ = band0_high_states_fresh ? { band0_high_x[20], band0_high_x[20:5], 5'h00 } : band0_high_old;
   assign _0470_ = $signed({ band0_high_x[20:5], 5'h00 }) - $signed(band0_high_old);
   assign _0471_ = $signed({ band0_high_distance, 4'h0 }) + $signed({ band0_high_distance, 2'h0 });
-  assign _0310_[22:0] = $signed(band0_high__like_19) - $signed(band0_high_change[18:0]);
-  assign _0336_[4:0] = band0_high_states__signal + 1'h1;
-  assign _0335_[4:0] = _0472_ ? 5'h00 : _0336_[4:0];
+  assign _0313_[22:0] = $signed(band0_high__like_19) - $signed(band0_high_change[18:0]);
+  assign _0337_[4:0] = band0_high_states__signal + 1'h1;
+  assign _0336_[4:0] = _0472_ ? 5'h00 : _0337_[4:0];
   assign _0472_ = band0_high_states__signal == 5'h1f;
   assign _0473_ = band0_high_states_write_at == 5'h1f;
-  assign _0334_[4:0] = band0_high_states_write_at + 1'h1;
-  assign _0333_[4:0] = _0473_ ? 5'h00 : _0334_[4:0];
+  assign _0335_[4:0] = band0_high_states_write_at + 1'h1;
+  assign _0334_[4:0] = _0473_ ? 5'h00 : _0335_[4:0];
   assign band0_low_new = $signed(band0_low__like) + $signed({ band0_low_change[22:0], 1'h0 });
   assign _0474_ = band0_low_states_fresh ? { band0_low_x[22], band0_low_x } : band0_low_old;
   assign _0475_ = $signed(band0_low_x) - $signed(band0_low_old);
   assign _0476_ = $signed({ band0_low_distance, 5'h00 }) - $signed({ band0_low_distance, 3'h0 });
-  assign _0270_[30:0] = $signed(_0476_) + $signed({ band0_low_distance, 1'h0 });
-  assign _0271_[23:0] = $signed(band0_low__like) + $signed(band0_low_change[23:0]);
+  assign _0269_[30:0] = $signed(_0476_) + $signed({ band0_low_distance, 1'h0 });
+  assign _0270_[23:0] = $signed(band0_low__like) + $signed(band0_low_change[23:0]);
   assign _0477_ = band0_low_states__signal == 5'h1f;
-  assign _0297_[4:0] = band0_low_states__signal + 1'h1;
-  assign _0296_[4:0] = _0477_ ? 5'h00 : _0297_[4:0];
+  assign _0295_[4:0] = band0_low_states__signal + 1'h1;
+  assign _0294_[4:0] = _0477_ ? 5'h00 : _0295_[4:0];
   assign _0478_ = band0_low_states_write_at == 5'h1f;
   assign _0293_[4:0] = band0_low_states_write_at + 1'h1;
   assign _0292_[4:0] = _0478_ ? 5'h00 : _0293_[4:0];
-  assign _0383_[7:0] = { clustering_first[7:3], 3'h0 } + clustering_unit;
+  assign _0387_[7:0] = { clustering_first[7:3], 3'h0 } + clustering_unit;
   assign _0485_ = clustering_size == 1'h1;
-  assign _0401_[7:0] = { clustering_first[7:3], 3'h0 } + clustering_absorbed;
+  assign _0391_[7:0] = { clustering_first[7:3], 3'h0 } + clustering_absorbed;
   assign _0498_ = ! clustering_fsm_state;
   assign _0479_ = clustering_fsm_state == 4'h8;
   assign _0480_ = clustering_fsm_state == 4'h9;
   assign _0481_ = clustering_fsm_state == 4'ha;
   assign _0482_ = clustering_fsm_state == 4'hb;
   assign _0483_ = features_noise > clustering_means_norm[21:3];
-  assign _0342_[18:0] = _0483_ ? features_noise[18:0] : clustering_means_norm[21:3];
+  assign _0343_[18:0] = _0483_ ? features_noise[18:0] : clustering_means_norm[21:3];
   assign _0484_ = clustering_merging ? file_fields__t2 : file_fields__t1;
-  assign _0486_ = clustering_delayed * clustering_delayed_45;
-  assign _0487_ = clustering_nearest_distance < clustering_delayed_49;
-  assign _0488_ = clustering_nearest_distance <= clustering_delayed_49;
+  assign _0486_ = clustering_noise_d1 * clustering_merging_d1;
+  assign _0487_ = clustering_nearest_distance < clustering_noise_d1_d1;
+  assign _0488_ = clustering_nearest_distance <= clustering_noise_d1_d1;
   assign _0489_ = clustering_merging ? _0487_ : _0488_;
   assign _0490_ = clustering_nearest_found & _0489_;
-  assign _0491_ = clustering_delayed_50 ? clustering_nearest_unit : clustering_nearest_smallest;
+  assign _0491_ = clustering_found_d1 ? clustering_nearest_unit : clustering_nearest_smallest;
   assign _0492_ = clustering_nearest_size + 1'h1;
-  assign _0249_[15:0] = _0492_[16] ? 16'hffff : _0492_[15:0];
-  assign _0252_[15:0] = clustering_delayed_50 ? _0249_[15:0] : 16'h0001;
-  assign _0493_ = clustering_delayed_50 ? { 5'h00, clustering_nearest_unit } : 8'hff;
+  assign _0250_[15:0] = _0492_[16] ? 16'hffff : _0492_[15:0];
+  assign _0254_[15:0] = clustering_found_d1 ? _0250_[15:0] : 16'h0001;
+  assign _0493_ = clustering_found_d1 ? { 5'h00, clustering_nearest_unit } : 8'hff;
   assign _0494_ = clustering_size > clustering_nearest_size;
   assign _0495_ = _0494_ ? 3'hx : clustering_nearest_unit;
   assign _0496_ = clustering_nearest_size + clustering_size;
-  assign _0260_[15:0] = _0496_[16] ? 16'hffff : _0496_[15:0];
+  assign _0259_[15:0] = _0496_[16] ? 16'hffff : _0496_[15:0];
   assign _0497_ = _0494_ ? clustering_nearest_unit : clustering_unit;
-  assign _0264_[7:0] = 8'h80 + clustering_unit;
+  assign _0263_[7:0] = 8'h80 + clustering_unit;
   always @(posedge clk)
-    clustering_delayed_45 <= _0484_;
+    clustering_merging_d1 <= _0484_;
   always @(posedge clk)
-    clustering_delayed_49 <= _0486_;
+    clustering_noise_d1_d1 <= _0486_;
   always @(posedge clk)
-    clustering_delayed_50 <= _0490_;
+    clustering_found_d1 <= _0490_;
   always @(posedge clk)
-    clustering_delayed_53 <= clustering_frozen__old;
+    clustering_frozen__old_d1 <= clustering_frozen__old;
   assign _0499_ = events__ready ? 8'h00 : 8'hxx;
-  assign _0500_ = clustering_delayed_50 ? 8'hxx : 8'h00;
+  assign _0500_ = clustering_found_d1 ? 8'hxx : 8'h00;
   assign _0501_ = _0485_ ? 8'h00 : 8'hxx;
   assign _0502_ = clustering_means_done ? _0501_ : 8'hxx;
   assign _0503_ = clustering_fsm_state == 3'h6;
-  assign _0504_ = clustering_delayed_53 ? 8'h00 : 8'hxx;
+  assign _0504_ = clustering_frozen__old_d1 ? 8'h00 : 8'hxx;
   assign _0505_ = clustering_fsm_state == 2'h3;
   assign _0506_ = events__ready ? { 5'h00, clustering_unit } : 8'hxx;
-  assign _0507_ = clustering_delayed_50 ? 8'hxx : { 5'h00, clustering_unit };
+  assign _0507_ = clustering_found_d1 ? 8'hxx : { 5'h00, clustering_unit };
   assign _0508_ = _0485_ ? { 5'h00, clustering_unit } : 8'hxx;
   assign _0509_ = clustering_means_done ? _0508_ : 8'hxx;
-  assign _0510_ = clustering_delayed_53 ? _0493_ : 8'hxx;
+  assign _0510_ = clustering_frozen__old_d1 ? _0493_ : 8'hxx;
   assign _0511_ = events__ready ? 1'h0 : 1'hx;
   assign _0512_ = clustering_fsm_state == 3'h4;
   assign _0513_ = events__ready ? 1'h1 : 1'hx;
-  assign _0514_ = clustering_delayed_50 ? 1'hx : 1'h1;
+  assign _0514_ = clustering_found_d1 ? 1'hx : 1'h1;
   assign _0515_ = _0485_ ? 1'h1 : 1'hx;
   assign _0516_ = clustering_means_done ? _0515_ : 1'hx;
-  assign _0517_ = clustering_delayed_53 ? 1'h1 : 1'hx;
-  assign _0518_ = clustering_delayed_50 ? _0260_[15:0] : 16'hxxxx;
-  assign _0519_ = clustering_delayed_50 ? _0495_ : 3'hx;
+  assign _0517_ = clustering_frozen__old_d1 ? 1'h1 : 1'hx;
+  assign _0518_ = clustering_found_d1 ? _0259_[15:0] : 16'hxxxx;
+  assign _0519_ = clustering_found_d1 ? _0495_ : 3'hx;
   assign _0520_ = events__ready ? 4'h0 : 4'hx;
   assign _0521_ = events__ready ? 4'h4 : 4'hx;
-  assign _0522_ = clustering_delayed_50 ? 4'h9 : 4'h4;
+  assign _0522_ = clustering_found_d1 ? 4'h9 : 4'h4;
   assign _0523_ = clustering_means_done ? 4'h8 : 4'hx;
   assign _0524_ = clustering_fsm_state == 3'h7;
   assign _0375_[1:0] = _0485_ ? 2'h0 : 2'h3;
   assign _0525_ = clustering_means_done ? { 2'h1, _0375_[1:0] } : 4'hx;
   assign _0526_ = clustering_fsm_state == 3'h5;
-  assign _0382_[0] = clustering_delayed_53 ? 1'h0 : 1'h1;
+  assign _0378_[0] = clustering_frozen__old_d1 ? 1'h0 : 1'h1;
   assign _0527_ = clustering_means_done ? 4'h3 : 4'hx;
   assign _0528_ = clustering_fsm_state == 2'h2;
   assign _0529_ = clustering_means_done ? 4'h2 : 4'hx;
@@ -3172,101 +3172,101 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   assign _0552_ = $signed(clustering_means__signature__data) - $signed(clustering_means_means__old);
   assign _0553_ = | clustering_size[15:1];
   assign _0554_ = | clustering_size[15:2];
-  assign _0288_[1:0] = _0553_ + _0554_;
+  assign _0285_[1:0] = _0553_ + _0554_;
   assign _0555_ = | clustering_size[15:3];
-  assign _0287_[2:0] = _0288_[1:0] + _0555_;
+  assign _0284_[2:0] = _0285_[1:0] + _0555_;
   assign _0556_ = | clustering_size[15:4];
-  assign _0284_[2:0] = _0287_[2:0] + _0556_;
+  assign _0283_[2:0] = _0284_[2:0] + _0556_;
   assign _0557_ = clustering_means__signal & clustering_means__signal_10;
-  assign _0283_[21:0] = $signed(clustering_means_terms__payload[22:0]) >>> clustering_means_shift;
-  assign _0282_[21:0] = $signed(clustering_means_delayed_26) + $signed(_0283_[21:0]);
+  assign _0282_[21:0] = $signed(clustering_means_terms__payload[22:0]) >>> clustering_means_shift;
+  assign _0281_[21:0] = $signed(clustering_means_means__old_d1) + $signed(_0282_[21:0]);
   assign _0542_ = clustering_means__signal & _0541_;
   assign _0543_ = clustering_means_unit == 3'h7;
   assign _0544_ = clustering_means__signal_10 | _0543_;
   assign _0545_ = _0542_ & _0544_;
   assign _0541_ = clustering_means__signal_4 == 3'h7;
   assign _0558_ = features_wavelet_level2_o__valid & _0541_;
-  assign _0560_ = clustering_means_delayed_40 | _0558_;
+  assign _0560_ = clustering_means__signal_d4 | _0558_;
   assign clustering_cluster = { clustering_first[7:3], 3'h0 } + clustering_means_unit;
   assign clustering_means_writer__en = features_wavelet_level2_o__valid | clustering_means_means__write;
-  assign clustering_means_writer__addr = clustering_means_means__write ? clustering_means_delayed_36 : clustering_means__signal_4;
+  assign clustering_means_writer__addr = clustering_means_means__write ? clustering_means__signal_d3 : clustering_means__signal_4;
   assign clustering_means_writer__data = clustering_means_means__write ? clustering_means_means__new : { features_wavelet_level2_o__payload, 4'h0 };
   always @(posedge clk)
-    clustering_means_delayed_16 <= _0541_;
+    clustering_means__signal_d1_16 <= _0541_;
   always @(posedge clk)
-    clustering_means_delayed_17 <= clustering_means_unit;
+    clustering_means_unit_d1 <= clustering_means_unit;
   always @(posedge clk)
-    clustering_means_delayed_18 <= _0551_;
+    clustering_means_moved_d1 <= _0551_;
   always @(posedge clk)
-    clustering_means_delayed_26 <= clustering_means_means__old;
+    clustering_means_means__old_d1 <= clustering_means_means__old;
   always @(posedge clk)
-    clustering_means_delayed_29 <= clustering_means_means__read_at;
+    clustering_means_means__read_at_d1 <= clustering_means_means__read_at;
   always @(posedge clk)
-    clustering_means_delayed_30 <= clustering_means_delayed_29;
+    clustering_means_means__read_at_d2 <= clustering_means_means__read_at_d1;
   always @(posedge clk)
-    clustering_means_delayed_34 <= clustering_means__signal_4;
+    clustering_means__signal_d1_34 <= clustering_means__signal_4;
   always @(posedge clk)
-    clustering_means_delayed_35 <= clustering_means_delayed_34;
+    clustering_means__signal_d2_35 <= clustering_means__signal_d1_34;
   always @(posedge clk)
-    clustering_means_delayed_36 <= clustering_means_delayed_35;
+    clustering_means__signal_d3 <= clustering_means__signal_d2_35;
   assign _0537_ = clustering_means__signal | features_wavelet_level2_o__valid;
-  assign _0321_[2:0] = clustering_means__signal_4 + 1'h1;
-  assign _0320_[2:0] = _0541_ ? 3'h0 : _0321_[2:0];
+  assign _0324_[2:0] = clustering_means__signal_4 + 1'h1;
+  assign _0323_[2:0] = _0541_ ? 3'h0 : _0324_[2:0];
   assign _0559_ = ! clustering_means__signal_4;
   assign _0561_ = _0559_ ? 22'h000000 : clustering_means_norm;
   assign _0562_ = $signed(features_wavelet_level2_o__payload) >= $signed(1'h0);
   assign _0319_[17:0] = - $signed(features_wavelet_level2_o__payload);
-  assign _0317_[17:0] = _0562_ ? features_wavelet_level2_o__payload : _0319_[17:0];
-  assign _0316_[21:0] = _0561_ + _0317_[17:0];
+  assign _0312_[17:0] = _0562_ ? features_wavelet_level2_o__payload : _0319_[17:0];
+  assign _0300_[21:0] = _0561_ + _0312_[17:0];
   assign _0538_ = clustering_compare | clustering_means_move;
   assign _0539_ = clustering_means_moved | clustering_means_move;
   assign _0540_ = clustering_means_move ? clustering_unit : 3'h0;
-  assign _0302_[7:0] = { clustering_first[7:3], 3'h0 } + _0540_;
+  assign _0291_[7:0] = { clustering_first[7:3], 3'h0 } + _0540_;
   assign _0546_ = ~ _0545_;
-  assign _0291_[2:0] = clustering_means_unit + _0541_;
-  assign _0290_[10:0] = clustering_means_means__read_at + 1'h1;
+  assign _0290_[2:0] = clustering_means_unit + _0541_;
+  assign _0289_[10:0] = clustering_means_means__read_at + 1'h1;
   assign _0547_ = ~ clustering_means__signal_10;
   assign _0548_ = clustering_means__signal & _0547_;
-  assign _0563_ = clustering_means__signal ? _0290_[10:0] : { 8'hxx, clustering_means_means__read_at[2:0] };
-  assign _0564_ = _0538_ ? { _0302_[7:0], 3'h0 } : _0563_;
-  assign _0565_ = clustering_means__signal ? _0291_[2:0] : 3'hx;
+  assign _0563_ = clustering_means__signal ? _0289_[10:0] : { 8'hxx, clustering_means_means__read_at[2:0] };
+  assign _0564_ = _0538_ ? { _0291_[7:0], 3'h0 } : _0563_;
+  assign _0565_ = clustering_means__signal ? _0290_[2:0] : 3'hx;
   assign _0566_ = _0538_ ? _0540_ : _0565_;
   assign _0567_ = clustering_means__signal ? _0546_ : 1'h0;
   assign _0568_ = _0538_ ? 1'h1 : _0567_;
   assign _0569_ = features_wavelet_level2_o__valid ? 1'h0 : 1'hx;
   assign _0570_ = _0538_ ? _0539_ : _0569_;
   assign _0571_ = $signed(clustering_means_terms__payload[22:0]) >= $signed(1'h0);
-  assign _0413_[22:0] = - $signed(clustering_means_terms__payload[22:0]);
-  assign _0412_[22:0] = _0571_ ? clustering_means_terms__payload[22:0] : _0413_[22:0];
+  assign _0416_[22:0] = - $signed(clustering_means_terms__payload[22:0]);
+  assign _0414_[22:0] = _0571_ ? clustering_means_terms__payload[22:0] : _0416_[22:0];
   assign _0580_ = clustering_means_terms__valid & clustering_means_terms__payload[23];
-  assign _0581_ = clustering_nearest_anew ? 25'h0000000 : clustering_nearest__like;
-  assign _0410_[24:0] = _0581_ + clustering_nearest_delayed;
-  assign _0582_ = | clustering_nearest_delayed_14;
-  assign _0583_ = clustering_nearest_delayed_16 & _0582_;
+  assign _0581_ = clustering_nearest_restart ? 25'h0000000 : clustering_nearest__like;
+  assign _0411_[24:0] = _0581_ + clustering_nearest_i__payload_d1;
+  assign _0582_ = | clustering_nearest_i__payload_d2_14;
+  assign _0583_ = clustering_nearest_i__payload_d2_16 & _0582_;
   assign _0573_ = ~ clustering_nearest_found;
   assign _0574_ = _0572_ | _0573_;
   assign _0575_ = clustering_nearest__like < clustering_nearest_distance;
   assign _0576_ = _0574_ | _0575_;
   assign _0577_ = _0583_ & _0576_;
-  assign _0572_ = ! clustering_nearest_delayed_12;
-  assign _0578_ = clustering_nearest_delayed_14 < clustering_nearest_fewest;
+  assign _0572_ = ! clustering_nearest_i__payload_d2;
+  assign _0578_ = clustering_nearest_i__payload_d2_14 < clustering_nearest_fewest;
   assign _0579_ = _0572_ | _0578_;
   always @(posedge clk)
-    clustering_nearest_delayed <= _0412_[22:0];
+    clustering_nearest_i__payload_d1 <= _0414_[22:0];
   always @(posedge clk)
-    clustering_nearest_delayed_7 <= clustering_means_terms__payload[23];
+    clustering_nearest_i__payload_d1_7 <= clustering_means_terms__payload[23];
   always @(posedge clk)
-    clustering_nearest_delayed_11 <= clustering_means_terms__payload[26:24];
+    clustering_nearest_i__payload_d1_11 <= clustering_means_terms__payload[26:24];
   always @(posedge clk)
-    clustering_nearest_delayed_12 <= clustering_nearest_delayed_11;
+    clustering_nearest_i__payload_d2 <= clustering_nearest_i__payload_d1_11;
   always @(posedge clk)
-    clustering_nearest_delayed_13 <= clustering_means_terms__payload[42:27];
+    clustering_nearest_i__payload_d1_13 <= clustering_means_terms__payload[42:27];
   always @(posedge clk)
-    clustering_nearest_delayed_14 <= clustering_nearest_delayed_13;
+    clustering_nearest_i__payload_d2_14 <= clustering_nearest_i__payload_d1_13;
   always @(posedge clk)
-    clustering_nearest_delayed_15 <= clustering_means_terms__payload[43];
+    clustering_nearest_i__payload_d1_15 <= clustering_means_terms__payload[43];
   always @(posedge clk)
-    clustering_nearest_delayed_16 <= clustering_nearest_delayed_15;
+    clustering_nearest_i__payload_d2_16 <= clustering_nearest_i__payload_d1_15;
   assign _0584_ = _0572_ ? 1'h0 : 1'hx;
   assign _0585_ = _0577_ ? 1'h1 : _0584_;
   assign _0586_ = $signed(detection_band0_low_o__payload[23:4]) + $signed(2'h1);
@@ -3277,304 +3277,304 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   assign _0591_ = ~ _0590_;
   assign _0592_ = detection_band0_rounded[19] ? _0589_ : _0591_;
   assign _0593_ = detection_band0_rounded[19] ? 16'h8001 : 16'h7fff;
-  assign _0364_[15:0] = _0592_ ? detection_band0_rounded[15:0] : _0593_;
+  assign _0363_[15:0] = _0592_ ? detection_band0_rounded[15:0] : _0593_;
   assign detection_band0_high_new = $signed(detection_band0_high__like) + $signed({ detection_band0_high_change[18:0], 1'h0 });
   assign _0594_ = detection_band0_high_states_fresh ? { detection_band0_high_x[20], detection_band0_high_x[20:5], 5'h00 } : detection_band0_high_old;
   assign _0595_ = $signed({ detection_band0_high_x[20:5], 5'h00 }) - $signed(detection_band0_high_old);
   assign _0596_ = $signed({ detection_band0_high_distance, 4'h0 }) + $signed({ detection_band0_high_distance, 2'h0 });
-  assign _0341_[22:0] = $signed(detection_band0_high__like_19) - $signed(detection_band0_high_change[18:0]);
+  assign _0342_[22:0] = $signed(detection_band0_high__like_19) - $signed(detection_band0_high_change[18:0]);
   assign _0597_ = detection_band0_high_states__signal == 5'h1f;
-  assign _0357_[4:0] = detection_band0_high_states__signal + 1'h1;
-  assign _0356_[4:0] = _0597_ ? 5'h00 : _0357_[4:0];
+  assign _0356_[4:0] = detection_band0_high_states__signal + 1'h1;
+  assign _0355_[4:0] = _0597_ ? 5'h00 : _0356_[4:0];
   assign _0598_ = detection_band0_high_states_write_at == 5'h1f;
-  assign _0355_[4:0] = detection_band0_high_states_write_at + 1'h1;
-  assign _0354_[4:0] = _0598_ ? 5'h00 : _0355_[4:0];
+  assign _0354_[4:0] = detection_band0_high_states_write_at + 1'h1;
+  assign _0353_[4:0] = _0598_ ? 5'h00 : _0354_[4:0];
   assign detection_band0_low_new = $signed(detection_band0_low__like) + $signed({ detection_band0_low_change[22:0], 1'h0 });
   assign _0599_ = detection_band0_low_states_fresh ? { detection_band0_low_x[22], detection_band0_low_x } : detection_band0_low_old;
   assign _0600_ = $signed(detection_band0_low_x) - $signed(detection_band0_low_old);
   assign _0601_ = $signed({ detection_band0_low_distance, 5'h00 }) - $signed({ detection_band0_low_distance, 3'h0 });
-  assign _0329_[30:0] = $signed(_0601_) + $signed({ detection_band0_low_distance, 1'h0 });
-  assign _0330_[23:0] = $signed(detection_band0_low__like) + $signed(detection_band0_low_change[23:0]);
-  assign _0340_[4:0] = detection_band0_low_states__signal + 1'h1;
-  assign _0339_[4:0] = _0602_ ? 5'h00 : _0340_[4:0];
+  assign _0331_[30:0] = $signed(_0601_) + $signed({ detection_band0_low_distance, 1'h0 });
+  assign _0332_[23:0] = $signed(detection_band0_low__like) + $signed(detection_band0_low_change[23:0]);
+  assign _0341_[4:0] = detection_band0_low_states__signal + 1'h1;
+  assign _0340_[4:0] = _0602_ ? 5'h00 : _0341_[4:0];
   assign _0602_ = detection_band0_low_states__signal == 5'h1f;
   assign _0603_ = detection_band0_low_states_write_at == 5'h1f;
-  assign _0338_[4:0] = detection_band0_low_states_write_at + 1'h1;
-  assign _0337_[4:0] = _0603_ ? 5'h00 : _0338_[4:0];
+  assign _0339_[4:0] = detection_band0_low_states_write_at + 1'h1;
+  assign _0338_[4:0] = _0603_ ? 5'h00 : _0339_[4:0];
   assign _0608_ = ~ _0605_;
   assign _0609_ = detection_dead0_old[0] & _0608_;
-  assign _0610_ = ~ detection_dead0_delayed_14[0];
-  assign _0611_ = _0610_ & detection_dead0_delayed_14[1];
+  assign _0610_ = ~ detection_dead0_i__payload_d2[0];
+  assign _0611_ = _0610_ & detection_dead0_i__payload_d2[1];
   assign _0612_ = ! detection_dead0_old[6:1];
   assign _0613_ = _0611_ & _0612_;
   assign _0604_ = _0609_ | _0613_;
   assign _0606_ = | detection_dead0_old[6:1];
   assign _0443_[5:0] = detection_dead0_old[6:1] - _0606_;
-  assign _0605_ = detection_dead0_old[0] & detection_dead0_delayed_14[0];
-  assign _0607_ = _0605_ & detection_dead0_delayed_15;
+  assign _0605_ = detection_dead0_old[0] & detection_dead0_i__payload_d2[0];
+  assign _0607_ = _0605_ & detection_dead0_enable_d1;
   reg [1:0] _1803_;
   always @(posedge clk)
     _1803_ <= detection_threshold0_o__payload_33[1:0];
-  assign detection_dead0_delayed_12[1:0] = _1803_;
+  assign detection_dead0_i__payload_d1[1:0] = _1803_;
   reg [1:0] _1804_;
   always @(posedge clk)
-    _1804_ <= detection_dead0_delayed_12[1:0];
-  assign detection_dead0_delayed_14[1:0] = _1804_;
+    _1804_ <= detection_dead0_i__payload_d1[1:0];
+  assign detection_dead0_i__payload_d2[1:0] = _1804_;
   always @(posedge clk)
-    detection_dead0_delayed_15 <= detection_dead0_enable;
+    detection_dead0_enable_d1 <= detection_dead0_enable;
   assign _0614_ = detection_dead0_states__signal == 5'h1f;
-  assign _0436_[4:0] = detection_dead0_states__signal + 1'h1;
-  assign _0437_[4:0] = _0614_ ? 5'h00 : _0436_[4:0];
+  assign _0437_[4:0] = detection_dead0_states__signal + 1'h1;
+  assign _0438_[4:0] = _0614_ ? 5'h00 : _0437_[4:0];
   assign _0615_ = detection_dead0_states_write_at == 5'h1f;
-  assign _0438_[4:0] = detection_dead0_states_write_at + 1'h1;
-  assign _0439_[4:0] = _0615_ ? 5'h00 : _0438_[4:0];
-  assign _0616_ = detection_enable_68__signal == 5'h1f;
-  assign _0328_[4:0] = detection_enable_68__signal + 1'h1;
-  assign _0327_[4:0] = _0616_ ? 5'h00 : _0328_[4:0];
-  assign _0326_[4:0] = detection_enable_68_cleared + 1'h1;
-  assign _0627_ = detection_enable_68_cleared != 5'h1f;
+  assign _0439_[4:0] = detection_dead0_states_write_at + 1'h1;
+  assign _0440_[4:0] = _0615_ ? 5'h00 : _0439_[4:0];
+  assign _0616_ = detection_enables__signal == 5'h1f;
+  assign _0330_[4:0] = detection_enables__signal + 1'h1;
+  assign _0329_[4:0] = _0616_ ? 5'h00 : _0330_[4:0];
+  assign _0328_[4:0] = detection_enables_cleared + 1'h1;
+  assign _0627_ = detection_enables_cleared != 5'h1f;
   assign _0617_ = ~ detection_threshold0_o__valid_35;
   assign _0618_ = registers__request__payload[52] | _0617_;
-  assign _0619_ = detection_enable_68__signal == registers__request__payload[36:32];
+  assign _0619_ = detection_enables__signal == registers__request__payload[36:32];
   assign _0620_ = _0618_ | _0619_;
   assign _0621_ = _0625_ & _0620_;
-  assign _0624_ = ~ detection_enable_68_clearing;
+  assign _0624_ = ~ detection_enables_clearing;
   assign _0625_ = _0623_ & _0624_;
   assign _0626_ = _0625_ & registers__request__payload[52];
-  assign detection_enable_68__signature__addr = detection_threshold0_o__valid_35 ? detection_enable_68__signal : registers__request__payload[36:32];
-  assign detection_enable_68_writer__en = detection_enable_68_clearing | detection_enable_68_storing;
-  assign detection_enable_68_writer__addr = detection_enable_68_clearing ? detection_enable_68_cleared : registers__request__payload[36:32];
-  assign detection_enable_68_writer__data = detection_enable_68_clearing ? 1'h1 : registers__request__payload[0];
-  assign _0628_ = detection_enable_68_clearing ? _0627_ : 1'h0;
-  assign _0629_ = $signed(detection_energy0_delayed_25) * $signed(detection_energy0_delayed_25);
-  assign _0630_ = $signed(detection_energy0_delayed_24) * $signed(detection_energy0_delayed_27);
-  assign _0396_[31:0] = $signed(detection_energy0_delayed_29) - $signed(detection_energy0_delayed_30);
-  assign _0631_ = $signed(detection_energy0_window_delayed) - $signed(detection_energy0_o__payload_36);
-  assign _0395_[35:0] = $signed(detection_energy0_old) + $signed(detection_energy0_change);
-  assign _0394_[35:0] = detection_energy0_sums_fresh ? { detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change } : _0395_[35:0];
+  assign detection_enables__signature__addr = detection_threshold0_o__valid_35 ? detection_enables__signal : registers__request__payload[36:32];
+  assign detection_enables_writer__en = detection_enables_clearing | detection_enables_storing;
+  assign detection_enables_writer__addr = detection_enables_clearing ? detection_enables_cleared : registers__request__payload[36:32];
+  assign detection_enables_writer__data = detection_enables_clearing ? 1'h1 : registers__request__payload[0];
+  assign _0628_ = detection_enables_clearing ? _0627_ : 1'h0;
+  assign _0629_ = $signed(detection_energy0_current_d1_25) * $signed(detection_energy0_current_d1_25);
+  assign _0630_ = $signed(detection_energy0_current_d2) * $signed(detection_energy0_o__payload_d1);
+  assign _0399_[31:0] = $signed(detection_energy0_current_d1_d1) - $signed(detection_energy0_current_d2_d1);
+  assign _0631_ = $signed(detection_energy0_window_i__payload_d1) - $signed(detection_energy0_o__payload_36);
+  assign _0398_[35:0] = $signed(detection_energy0_old) + $signed(detection_energy0_change);
+  assign _0397_[35:0] = detection_energy0_sums_fresh ? { detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change } : _0398_[35:0];
   always @(posedge clk)
-    detection_energy0_delayed_22 <= detection_energy0_once_delayed;
+    detection_energy0_current_d1 <= detection_energy0_once_i__payload_d1;
   always @(posedge clk)
-    detection_energy0_delayed_24 <= detection_energy0_delayed_22;
+    detection_energy0_current_d2 <= detection_energy0_current_d1;
   always @(posedge clk)
-    detection_energy0_delayed_25 <= detection_energy0_twice_delayed;
+    detection_energy0_current_d1_25 <= detection_energy0_twice_i__payload_d1;
   always @(posedge clk)
-    detection_energy0_delayed_29 <= _0629_;
+    detection_energy0_current_d1_d1 <= _0629_;
   always @(posedge clk)
-    detection_energy0_delayed_30 <= _0630_;
+    detection_energy0_current_d2_d1 <= _0630_;
   always @(posedge clk)
-    detection_energy0_i__payload_10 <= _0396_[31:0];
+    detection_energy0_i__payload_10 <= _0399_[31:0];
   always @(posedge clk)
-    detection_energy0_total <= _0394_[35:0];
+    detection_energy0_total <= _0397_[35:0];
   always @(posedge clk)
-    detection_energy0_once_delayed <= detection_band0_o__payload_17;
+    detection_energy0_once_i__payload_d1 <= detection_band0_o__payload_17;
   assign _0632_ = detection_energy0_once_ring__signal == 7'h5f;
-  assign _0393_[6:0] = detection_energy0_once_ring__signal + 1'h1;
-  assign _0392_[6:0] = _0632_ ? 7'h00 : _0393_[6:0];
+  assign _0396_[6:0] = detection_energy0_once_ring__signal + 1'h1;
+  assign _0395_[6:0] = _0632_ ? 7'h00 : _0396_[6:0];
   assign _0633_ = detection_energy0_once_ring_write_at == 7'h5f;
-  assign _0391_[6:0] = detection_energy0_once_ring_write_at + 1'h1;
-  assign _0390_[6:0] = _0633_ ? 7'h00 : _0391_[6:0];
-  assign _0365_[4:0] = detection_energy0_sums__signal + 1'h1;
-  assign _0366_[4:0] = _0634_ ? 5'h00 : _0365_[4:0];
+  assign _0394_[6:0] = detection_energy0_once_ring_write_at + 1'h1;
+  assign _0393_[6:0] = _0633_ ? 7'h00 : _0394_[6:0];
+  assign _0364_[4:0] = detection_energy0_sums__signal + 1'h1;
+  assign _0365_[4:0] = _0634_ ? 5'h00 : _0364_[4:0];
   assign _0634_ = detection_energy0_sums__signal == 5'h1f;
   assign _0635_ = detection_energy0_sums_write_at == 5'h1f;
-  assign _0368_[4:0] = detection_energy0_sums_write_at + 1'h1;
-  assign _0369_[4:0] = _0635_ ? 5'h00 : _0368_[4:0];
-  assign _0387_[6:0] = detection_energy0_twice_ring__signal + 1'h1;
-  assign _0386_[6:0] = _0636_ ? 7'h00 : _0387_[6:0];
+  assign _0367_[4:0] = detection_energy0_sums_write_at + 1'h1;
+  assign _0368_[4:0] = _0635_ ? 5'h00 : _0367_[4:0];
+  assign _0389_[6:0] = detection_energy0_twice_ring__signal + 1'h1;
+  assign _0388_[6:0] = _0636_ ? 7'h00 : _0389_[6:0];
   assign _0636_ = detection_energy0_twice_ring__signal == 7'h5f;
   assign _0637_ = detection_energy0_twice_ring_write_at == 7'h5f;
-  assign _0385_[6:0] = detection_energy0_twice_ring_write_at + 1'h1;
-  assign _0384_[6:0] = _0637_ ? 7'h00 : _0385_[6:0];
+  assign _0386_[6:0] = detection_energy0_twice_ring_write_at + 1'h1;
+  assign _0385_[6:0] = _0637_ ? 7'h00 : _0386_[6:0];
   assign detection_energy0_o__payload_36 = detection_energy0_window_ring_fresh ? 32'd0 : detection_energy0_window_old;
   always @(posedge clk)
-    detection_energy0_window_delayed <= detection_energy0_i__payload_10;
-  assign _0379_[8:0] = detection_energy0_window_ring__signal + 1'h1;
-  assign _0378_[8:0] = _0638_ ? 9'h000 : _0379_[8:0];
+    detection_energy0_window_i__payload_d1 <= detection_energy0_i__payload_10;
+  assign _0382_[8:0] = detection_energy0_window_ring__signal + 1'h1;
+  assign _0381_[8:0] = _0638_ ? 9'h000 : _0382_[8:0];
   assign _0638_ = detection_energy0_window_ring__signal == 9'h17f;
   assign _0639_ = detection_energy0_window_ring_write_at == 9'h17f;
-  assign _0377_[8:0] = detection_energy0_window_ring_write_at + 1'h1;
-  assign _0376_[8:0] = _0639_ ? 9'h000 : _0377_[8:0];
-  assign _0640_ = detection_k_67__signal == 5'h1f;
-  assign _0324_[4:0] = detection_k_67__signal + 1'h1;
-  assign _0323_[4:0] = _0640_ ? 5'h00 : _0324_[4:0];
-  assign _0322_[4:0] = detection_k_67_cleared + 1'h1;
-  assign _0651_ = detection_k_67_cleared != 5'h1f;
-  assign _0641_ = ~ band0_low_o__valid;
-  assign _0642_ = registers__request__payload[52] | _0641_;
-  assign _0643_ = detection_k_67__signal == registers__request__payload[36:32];
-  assign _0644_ = _0642_ | _0643_;
-  assign _0645_ = _0649_ & _0644_;
-  assign _0648_ = ~ detection_k_67_clearing;
-  assign _0649_ = _0647_ & _0648_;
-  assign _0650_ = _0649_ & registers__request__payload[52];
-  assign detection_k_67__signature__addr = band0_low_o__valid ? detection_k_67__signal : registers__request__payload[36:32];
-  assign detection_k_67_writer__en = detection_k_67_clearing | detection_k_67_storing;
-  assign detection_k_67_writer__addr = detection_k_67_clearing ? detection_k_67_cleared : registers__request__payload[36:32];
-  assign detection_k_67_writer__data = detection_k_67_clearing ? 10'h034 : registers__request__payload[9:0];
-  assign _0652_ = detection_k_67_clearing ? _0651_ : 1'h0;
-  assign _0435_[34:0] = ~ detection_energy0_total[34:0];
-  assign _0434_[34:0] = detection_energy0_total[35] ? _0435_[34:0] : detection_energy0_total[34:0];
-  assign _0661_ = detection_threshold0_log_energy_o__payload + 8'h80;
-  assign _0662_ = _0661_ - detection_threshold0_delayed;
-  assign _0663_ = - detection_threshold0_warm_up_step;
-  assign _0664_ = detection_threshold0_held_level > 7'h65;
-  assign _0653_ = detection_threshold0_held_level > detection_threshold0_medians_old[18:6];
-  assign _0654_ = detection_threshold0_medians_fresh ? _0664_ : _0653_;
-  assign _0655_ = detection_threshold0_medians_fresh | detection_threshold0_delayed_28;
-  assign _0656_ = ~ _0655_;
-  assign _0657_ = $signed(detection_threshold0_over_k) > $signed({ 1'h0, detection_threshold0_medians_old[18:6] });
-  assign _0658_ = _0656_ & _0657_;
-  assign _0659_ = detection_threshold0_rises ? { 1'h0, detection_threshold0_delayed_20 } : detection_threshold0_delayed_22;
-  assign _0433_[19:0] = $signed({ 1'h0, detection_threshold0_median }) + $signed(_0659_);
-  assign _0660_ = $signed(detection_threshold0_moved) < $signed(14'h1940);
-  assign detection_threshold0_medians_new = _0660_ ? 19'h01940 : detection_threshold0_moved[18:0];
+  assign _0380_[8:0] = detection_energy0_window_ring_write_at + 1'h1;
+  assign _0379_[8:0] = _0639_ ? 9'h000 : _0380_[8:0];
+  assign _0436_[34:0] = ~ detection_energy0_total[34:0];
+  assign _0435_[34:0] = detection_energy0_total[35] ? _0436_[34:0] : detection_energy0_total[34:0];
+  assign _0648_ = detection_threshold0_log_energy_o__payload + 8'h80;
+  assign _0649_ = _0648_ - detection_threshold0_o__payload_d1;
+  assign _0650_ = - detection_threshold0_warm_up_step;
+  assign _0651_ = detection_threshold0_held_level > 7'h65;
+  assign _0640_ = detection_threshold0_held_level > detection_threshold0_medians_old[18:6];
+  assign _0641_ = detection_threshold0_medians_fresh ? _0651_ : _0640_;
+  assign _0642_ = detection_threshold0_medians_fresh | detection_threshold0_i__payload_d6;
+  assign _0643_ = ~ _0642_;
+  assign _0644_ = $signed(detection_threshold0_over_k) > $signed({ 1'h0, detection_threshold0_medians_old[18:6] });
+  assign _0645_ = _0643_ & _0644_;
+  assign _0646_ = detection_threshold0_rises ? { 1'h0, detection_threshold0_muted_d6_d1 } : detection_threshold0_muted_d6_d1_22;
+  assign _0434_[19:0] = $signed({ 1'h0, detection_threshold0_median }) + $signed(_0646_);
+  assign _0647_ = $signed(detection_threshold0_moved) < $signed(14'h1940);
+  assign detection_threshold0_medians_new = _0647_ ? 19'h01940 : detection_threshold0_moved[18:0];
   always @(posedge clk)
-    detection_threshold0_delayed <= detection_threshold0_log_k_o__payload;
+    detection_threshold0_o__payload_d1 <= detection_threshold0_log_k_o__payload;
   always @(posedge clk)
-    detection_threshold0_delayed_20 <= detection_threshold0_warm_up_step;
+    detection_threshold0_muted_d6_d1 <= detection_threshold0_warm_up_step;
   always @(posedge clk)
-    detection_threshold0_delayed_22 <= _0663_;
+    detection_threshold0_muted_d6_d1_22 <= _0650_;
   always @(posedge clk)
-    detection_threshold0_delayed_23 <= detection_energy0_total[35];
+    detection_threshold0_i__payload_d1 <= detection_energy0_total[35];
   always @(posedge clk)
-    detection_threshold0_delayed_24 <= detection_threshold0_delayed_23;
+    detection_threshold0_i__payload_d2 <= detection_threshold0_i__payload_d1;
   always @(posedge clk)
-    detection_threshold0_delayed_25 <= detection_threshold0_delayed_24;
+    detection_threshold0_i__payload_d3 <= detection_threshold0_i__payload_d2;
   always @(posedge clk)
-    detection_threshold0_delayed_26 <= detection_threshold0_delayed_25;
+    detection_threshold0_i__payload_d4 <= detection_threshold0_i__payload_d3;
   always @(posedge clk)
-    detection_threshold0_delayed_27 <= detection_threshold0_delayed_26;
+    detection_threshold0_i__payload_d5 <= detection_threshold0_i__payload_d4;
   always @(posedge clk)
-    detection_threshold0_delayed_28 <= detection_threshold0_delayed_27;
-  assign _0665_ = | detection_threshold0_i__payload[34:32];
-  assign _0416_[36:0] = _0665_ ? { 29'h00000000, detection_threshold0_i__payload[34:27] } : { detection_threshold0_i__payload[31:0], 5'h00 };
-  assign _0666_ = | _0416_[36:21];
-  assign _0415_[20:0] = _0666_ ? _0416_[36:16] : _0416_[20:0];
-  assign _0667_ = | detection_threshold0_log_energy_step1[20:13];
-  assign _0417_[12:0] = _0667_ ? detection_threshold0_log_energy_step1[20:8] : detection_threshold0_log_energy_step1[12:0];
-  assign _0668_ = | _0417_[12:9];
-  assign _0418_[8:0] = _0668_ ? _0417_[12:4] : _0417_[8:0];
-  assign _0669_ = | detection_threshold0_log_energy_step3[8:7];
-  assign _0419_[6:0] = _0669_ ? detection_threshold0_log_energy_step3[8:2] : detection_threshold0_log_energy_step3[6:0];
-  assign _0420_[4:0] = _0419_[6] ? _0419_[5:1] : _0419_[4:0];
-  assign _0670_ = detection_threshold0_log_energy_step5[4:0] == 5'h1f;
-  assign _0671_ = detection_threshold0_log_energy_step5[4:0] == 5'h1e;
-  assign _0672_ = detection_threshold0_log_energy_step5[4:0] == 5'h1d;
-  assign _0673_ = detection_threshold0_log_energy_step5[4:0] == 5'h1c;
-  assign _0674_ = detection_threshold0_log_energy_step5[4:0] == 5'h1b;
-  assign _0675_ = detection_threshold0_log_energy_step5[4:0] == 5'h1a;
-  assign _0676_ = detection_threshold0_log_energy_step5[4:0] == 5'h19;
-  assign _0677_ = detection_threshold0_log_energy_step5[4:0] == 5'h18;
-  assign _0678_ = detection_threshold0_log_energy_step5[4:0] == 5'h17;
-  assign _0679_ = detection_threshold0_log_energy_step5[4:0] == 5'h16;
-  assign _0680_ = detection_threshold0_log_energy_step5[4:0] == 5'h15;
-  assign _0681_ = detection_threshold0_log_energy_step5[4:0] == 5'h14;
-  assign _0682_ = detection_threshold0_log_energy_step5[4:0] == 5'h13;
-  assign _0683_ = detection_threshold0_log_energy_step5[4:0] == 5'h12;
-  assign _0684_ = detection_threshold0_log_energy_step5[4:0] == 5'h11;
-  assign _0685_ = detection_threshold0_log_energy_step5[4:0] == 5'h10;
-  assign _0686_ = detection_threshold0_log_energy_step5[4:0] == 4'hf;
-  assign _0687_ = detection_threshold0_log_energy_step5[4:0] == 4'he;
-  assign _0688_ = detection_threshold0_log_energy_step5[4:0] == 4'hd;
-  assign _0689_ = detection_threshold0_log_energy_step5[4:0] == 4'hc;
-  assign _0690_ = detection_threshold0_log_energy_step5[4:0] == 4'hb;
-  assign _0691_ = detection_threshold0_log_energy_step5[4:0] == 4'ha;
-  assign _0692_ = detection_threshold0_log_energy_step5[4:0] == 4'h9;
-  assign _0693_ = detection_threshold0_log_energy_step5[4:0] == 4'h8;
-  assign _0694_ = detection_threshold0_log_energy_step5[4:0] == 3'h7;
-  assign _0695_ = detection_threshold0_log_energy_step5[4:0] == 3'h6;
-  assign _0696_ = detection_threshold0_log_energy_step5[4:0] == 3'h5;
-  assign _0697_ = detection_threshold0_log_energy_step5[4:0] == 3'h4;
-  assign _0698_ = detection_threshold0_log_energy_step5[4:0] == 2'h3;
-  assign _0699_ = detection_threshold0_log_energy_step5[4:0] == 2'h2;
-  assign _0700_ = detection_threshold0_log_energy_step5[4:0] == 1'h1;
-  assign _0409_[12:0] = _0701_ ? { 6'h00, detection_k[9:3] } : { detection_k[7:0], 5'h00 };
-  assign _0702_ = | _0409_[12:9];
-  assign _0701_ = | detection_k[9:8];
-  assign _0408_[8:0] = _0702_ ? _0409_[12:4] : _0409_[8:0];
-  assign _0703_ = | detection_threshold0_log_k_step1[8:7];
-  assign _0411_[6:0] = _0703_ ? detection_threshold0_log_k_step1[8:2] : detection_threshold0_log_k_step1[6:0];
-  assign _0414_[4:0] = _0411_[6] ? _0411_[5:1] : _0411_[4:0];
-  assign _0704_ = detection_threshold0_log_k_step3[4:0] == 5'h1f;
-  assign _0705_ = detection_threshold0_log_k_step3[4:0] == 5'h1e;
-  assign _0706_ = detection_threshold0_log_k_step3[4:0] == 5'h1d;
-  assign _0707_ = detection_threshold0_log_k_step3[4:0] == 5'h1c;
-  assign _0708_ = detection_threshold0_log_k_step3[4:0] == 5'h1b;
-  assign _0709_ = detection_threshold0_log_k_step3[4:0] == 5'h1a;
-  assign _0710_ = detection_threshold0_log_k_step3[4:0] == 5'h19;
-  assign _0711_ = detection_threshold0_log_k_step3[4:0] == 5'h18;
-  assign _0712_ = detection_threshold0_log_k_step3[4:0] == 5'h17;
-  assign _0713_ = detection_threshold0_log_k_step3[4:0] == 5'h16;
-  assign _0714_ = detection_threshold0_log_k_step3[4:0] == 5'h15;
-  assign _0715_ = detection_threshold0_log_k_step3[4:0] == 5'h14;
-  assign _0716_ = detection_threshold0_log_k_step3[4:0] == 5'h13;
-  assign _0717_ = detection_threshold0_log_k_step3[4:0] == 5'h12;
-  assign _0718_ = detection_threshold0_log_k_step3[4:0] == 5'h11;
-  assign _0719_ = detection_threshold0_log_k_step3[4:0] == 5'h10;
-  assign _0720_ = detection_threshold0_log_k_step3[4:0] == 4'hf;
-  assign _0721_ = detection_threshold0_log_k_step3[4:0] == 4'he;
-  assign _0722_ = detection_threshold0_log_k_step3[4:0] == 4'hd;
-  assign _0723_ = detection_threshold0_log_k_step3[4:0] == 4'hc;
-  assign _0724_ = detection_threshold0_log_k_step3[4:0] == 4'hb;
-  assign _0725_ = detection_threshold0_log_k_step3[4:0] == 4'ha;
-  assign _0726_ = detection_threshold0_log_k_step3[4:0] == 4'h9;
-  assign _0727_ = detection_threshold0_log_k_step3[4:0] == 4'h8;
-  assign _0728_ = detection_threshold0_log_k_step3[4:0] == 3'h7;
-  assign _0729_ = detection_threshold0_log_k_step3[4:0] == 3'h6;
-  assign _0730_ = detection_threshold0_log_k_step3[4:0] == 3'h5;
-  assign _0731_ = detection_threshold0_log_k_step3[4:0] == 3'h4;
-  assign _0732_ = detection_threshold0_log_k_step3[4:0] == 2'h3;
-  assign _0733_ = detection_threshold0_log_k_step3[4:0] == 2'h2;
-  assign _0734_ = detection_threshold0_log_k_step3[4:0] == 1'h1;
-  assign _0403_[4:0] = detection_threshold0_medians__signal + 1'h1;
-  assign _0404_[4:0] = _0735_ ? 5'h00 : _0403_[4:0];
-  assign _0735_ = detection_threshold0_medians__signal == 5'h1f;
-  assign _0736_ = detection_threshold0_medians_write_at == 5'h1f;
-  assign _0405_[4:0] = detection_threshold0_medians_write_at + 1'h1;
-  assign _0406_[4:0] = _0736_ ? 5'h00 : _0405_[4:0];
-  assign _0737_ = detection_threshold0_warm_up_period != 5'h10;
-  assign _0740_ = detection_threshold0_warm_up__signal == 12'hfff;
-  assign _0397_[11:0] = detection_threshold0_warm_up__signal + 1'h1;
-  assign _0398_[11:0] = _0740_ ? 12'h000 : _0397_[11:0];
-  assign _0399_[4:0] = detection_threshold0_warm_up_period + 1'h1;
-  assign _0741_ = detection_threshold0_warm_up_period >= 4'h8;
-  assign _0742_ = detection_threshold0_warm_up_period < 5'h10;
-  assign _0743_ = detection_threshold0_warm_up_period < 3'h4;
-  assign _0738_ = detection_threshold0_warm_up_period < 2'h2;
-  assign _0739_ = detection_threshold0_warm_up_period < 1'h1;
-  assign _0400_[4:0] = _0742_ ? 5'h18 : 5'h06;
-  assign _0744_ = _0743_ ? 11'h060 : { 6'h00, _0400_[4:0] };
-  assign _0745_ = _0738_ ? 11'h180 : _0744_;
-  assign _0746_ = _0739_ ? 11'h600 : _0745_;
+    detection_threshold0_i__payload_d6 <= detection_threshold0_i__payload_d5;
+  assign _0652_ = | detection_threshold0_i__payload[34:32];
+  assign _0419_[36:0] = _0652_ ? { 29'h00000000, detection_threshold0_i__payload[34:27] } : { detection_threshold0_i__payload[31:0], 5'h00 };
+  assign _0653_ = | _0419_[36:21];
+  assign _0418_[20:0] = _0653_ ? _0419_[36:16] : _0419_[20:0];
+  assign _0654_ = | detection_threshold0_log_energy_step1[20:13];
+  assign _0420_[12:0] = _0654_ ? detection_threshold0_log_energy_step1[20:8] : detection_threshold0_log_energy_step1[12:0];
+  assign _0655_ = | _0420_[12:9];
+  assign _0421_[8:0] = _0655_ ? _0420_[12:4] : _0420_[8:0];
+  assign _0656_ = | detection_threshold0_log_energy_step3[8:7];
+  assign _0422_[6:0] = _0656_ ? detection_threshold0_log_energy_step3[8:2] : detection_threshold0_log_energy_step3[6:0];
+  assign _0423_[4:0] = _0422_[6] ? _0422_[5:1] : _0422_[4:0];
+  assign _0657_ = detection_threshold0_log_energy_step5[4:0] == 5'h1f;
+  assign _0658_ = detection_threshold0_log_energy_step5[4:0] == 5'h1e;
+  assign _0659_ = detection_threshold0_log_energy_step5[4:0] == 5'h1d;
+  assign _0660_ = detection_threshold0_log_energy_step5[4:0] == 5'h1c;
+  assign _0661_ = detection_threshold0_log_energy_step5[4:0] == 5'h1b;
+  assign _0662_ = detection_threshold0_log_energy_step5[4:0] == 5'h1a;
+  assign _0663_ = detection_threshold0_log_energy_step5[4:0] == 5'h19;
+  assign _0664_ = detection_threshold0_log_energy_step5[4:0] == 5'h18;
+  assign _0665_ = detection_threshold0_log_energy_step5[4:0] == 5'h17;
+  assign _0666_ = detection_threshold0_log_energy_step5[4:0] == 5'h16;
+  assign _0667_ = detection_threshold0_log_energy_step5[4:0] == 5'h15;
+  assign _0668_ = detection_threshold0_log_energy_step5[4:0] == 5'h14;
+  assign _0669_ = detection_threshold0_log_energy_step5[4:0] == 5'h13;
+  assign _0670_ = detection_threshold0_log_energy_step5[4:0] == 5'h12;
+  assign _0671_ = detection_threshold0_log_energy_step5[4:0] == 5'h11;
+  assign _0672_ = detection_threshold0_log_energy_step5[4:0] == 5'h10;
+  assign _0673_ = detection_threshold0_log_energy_step5[4:0] == 4'hf;
+  assign _0674_ = detection_threshold0_log_energy_step5[4:0] == 4'he;
+  assign _0675_ = detection_threshold0_log_energy_step5[4:0] == 4'hd;
+  assign _0676_ = detection_threshold0_log_energy_step5[4:0] == 4'hc;
+  assign _0677_ = detection_threshold0_log_energy_step5[4:0] == 4'hb;
+  assign _0678_ = detection_threshold0_log_energy_step5[4:0] == 4'ha;
+  assign _0679_ = detection_threshold0_log_energy_step5[4:0] == 4'h9;
+  assign _0680_ = detection_threshold0_log_energy_step5[4:0] == 4'h8;
+  assign _0681_ = detection_threshold0_log_energy_step5[4:0] == 3'h7;
+  assign _0682_ = detection_threshold0_log_energy_step5[4:0] == 3'h6;
+  assign _0683_ = detection_threshold0_log_energy_step5[4:0] == 3'h5;
+  assign _0684_ = detection_threshold0_log_energy_step5[4:0] == 3'h4;
+  assign _0685_ = detection_threshold0_log_energy_step5[4:0] == 2'h3;
+  assign _0686_ = detection_threshold0_log_energy_step5[4:0] == 2'h2;
+  assign _0687_ = detection_threshold0_log_energy_step5[4:0] == 1'h1;
+  assign _0413_[12:0] = _0688_ ? { 6'h00, detection_k[9:3] } : { detection_k[7:0], 5'h00 };
+  assign _0689_ = | _0413_[12:9];
+  assign _0688_ = | detection_k[9:8];
+  assign _0412_[8:0] = _0689_ ? _0413_[12:4] : _0413_[8:0];
+  assign _0690_ = | detection_threshold0_log_k_step1[8:7];
+  assign _0415_[6:0] = _0690_ ? detection_threshold0_log_k_step1[8:2] : detection_threshold0_log_k_step1[6:0];
+  assign _0417_[4:0] = _0415_[6] ? _0415_[5:1] : _0415_[4:0];
+  assign _0691_ = detection_threshold0_log_k_step3[4:0] == 5'h1f;
+  assign _0692_ = detection_threshold0_log_k_step3[4:0] == 5'h1e;
+  assign _0693_ = detection_threshold0_log_k_step3[4:0] == 5'h1d;
+  assign _0694_ = detection_threshold0_log_k_step3[4:0] == 5'h1c;
+  assign _0695_ = detection_threshold0_log_k_step3[4:0] == 5'h1b;
+  assign _0696_ = detection_threshold0_log_k_step3[4:0] == 5'h1a;
+  assign _0697_ = detection_threshold0_log_k_step3[4:0] == 5'h19;
+  assign _0698_ = detection_threshold0_log_k_step3[4:0] == 5'h18;
+  assign _0699_ = detection_threshold0_log_k_step3[4:0] == 5'h17;
+  assign _0700_ = detection_threshold0_log_k_step3[4:0] == 5'h16;
+  assign _0701_ = detection_threshold0_log_k_step3[4:0] == 5'h15;
+  assign _0702_ = detection_threshold0_log_k_step3[4:0] == 5'h14;
+  assign _0703_ = detection_threshold0_log_k_step3[4:0] == 5'h13;
+  assign _0704_ = detection_threshold0_log_k_step3[4:0] == 5'h12;
+  assign _0705_ = detection_threshold0_log_k_step3[4:0] == 5'h11;
+  assign _0706_ = detection_threshold0_log_k_step3[4:0] == 5'h10;
+  assign _0707_ = detection_threshold0_log_k_step3[4:0] == 4'hf;
+  assign _0708_ = detection_threshold0_log_k_step3[4:0] == 4'he;
+  assign _0709_ = detection_threshold0_log_k_step3[4:0] == 4'hd;
+  assign _0710_ = detection_threshold0_log_k_step3[4:0] == 4'hc;
+  assign _0711_ = detection_threshold0_log_k_step3[4:0] == 4'hb;
+  assign _0712_ = detection_threshold0_log_k_step3[4:0] == 4'ha;
+  assign _0713_ = detection_threshold0_log_k_step3[4:0] == 4'h9;
+  assign _0714_ = detection_threshold0_log_k_step3[4:0] == 4'h8;
+  assign _0715_ = detection_threshold0_log_k_step3[4:0] == 3'h7;
+  assign _0716_ = detection_threshold0_log_k_step3[4:0] == 3'h6;
+  assign _0717_ = detection_threshold0_log_k_step3[4:0] == 3'h5;
+  assign _0718_ = detection_threshold0_log_k_step3[4:0] == 3'h4;
+  assign _0719_ = detection_threshold0_log_k_step3[4:0] == 2'h3;
+  assign _0720_ = detection_threshold0_log_k_step3[4:0] == 2'h2;
+  assign _0721_ = detection_threshold0_log_k_step3[4:0] == 1'h1;
+  assign _0406_[4:0] = detection_threshold0_medians__signal + 1'h1;
+  assign _0407_[4:0] = _0722_ ? 5'h00 : _0406_[4:0];
+  assign _0722_ = detection_threshold0_medians__signal == 5'h1f;
+  assign _0723_ = detection_threshold0_medians_write_at == 5'h1f;
+  assign _0408_[4:0] = detection_threshold0_medians_write_at + 1'h1;
+  assign _0409_[4:0] = _0723_ ? 5'h00 : _0408_[4:0];
+  assign _0724_ = detection_threshold0_warm_up_period != 5'h10;
+  assign _0727_ = detection_threshold0_warm_up__signal == 12'hfff;
+  assign _0401_[11:0] = detection_threshold0_warm_up__signal + 1'h1;
+  assign _0402_[11:0] = _0727_ ? 12'h000 : _0401_[11:0];
+  assign _0403_[4:0] = detection_threshold0_warm_up_period + 1'h1;
+  assign _0728_ = detection_threshold0_warm_up_period >= 4'h8;
+  assign _0729_ = detection_threshold0_warm_up_period < 5'h10;
+  assign _0730_ = detection_threshold0_warm_up_period < 3'h4;
+  assign _0725_ = detection_threshold0_warm_up_period < 2'h2;
+  assign _0726_ = detection_threshold0_warm_up_period < 1'h1;
+  assign _0404_[4:0] = _0729_ ? 5'h18 : 5'h06;
+  assign _0731_ = _0730_ ? 11'h060 : { 6'h00, _0404_[4:0] };
+  assign _0732_ = _0725_ ? 11'h180 : _0731_;
+  assign _0733_ = _0726_ ? 11'h600 : _0732_;
+  assign _0734_ = detection_thresholds__signal == 5'h1f;
+  assign _0327_[4:0] = detection_thresholds__signal + 1'h1;
+  assign _0326_[4:0] = _0734_ ? 5'h00 : _0327_[4:0];
+  assign _0325_[4:0] = detection_thresholds_cleared + 1'h1;
+  assign _0745_ = detection_thresholds_cleared != 5'h1f;
+  assign _0735_ = ~ band0_low_o__valid;
+  assign _0736_ = registers__request__payload[52] | _0735_;
+  assign _0737_ = detection_thresholds__signal == registers__request__payload[36:32];
+  assign _0738_ = _0736_ | _0737_;
+  assign _0739_ = _0743_ & _0738_;
+  assign _0742_ = ~ detection_thresholds_clearing;
+  assign _0743_ = _0741_ & _0742_;
+  assign _0744_ = _0743_ & registers__request__payload[52];
+  assign detection_thresholds__signature__addr = band0_low_o__valid ? detection_thresholds__signal : registers__request__payload[36:32];
+  assign detection_thresholds_writer__en = detection_thresholds_clearing | detection_thresholds_storing;
+  assign detection_thresholds_writer__addr = detection_thresholds_clearing ? detection_thresholds_cleared : registers__request__payload[36:32];
+  assign detection_thresholds_writer__data = detection_thresholds_clearing ? 10'h034 : registers__request__payload[9:0];
+  assign _0746_ = detection_thresholds_clearing ? _0745_ : 1'h0;
   assign _0747_ = { features_noises_value, 8'h00 } + { features_noises_value, 5'h00 };
   assign _0749_ = _0747_ + { features_noises_value, 3'h0 };
-  assign _0303_[27:0] = _0749_ - { features_noises_value, 1'h0 };
+  assign _0311_[27:0] = _0749_ - { features_noises_value, 1'h0 };
   assign _0748_ = | features__signal;
-  assign _0301_[5:0] = features__signal - _0748_;
+  assign _0304_[5:0] = features__signal - _0748_;
   assign _0750_ = features_index == 5'h1f;
-  assign _0300_[4:0] = features_index + 1'h1;
-  assign _0299_[4:0] = _0750_ ? 5'h00 : _0300_[4:0];
-  assign _0298_[4:0] = _0748_ ? _0299_[4:0] : { 3'hx, features_index[1], 1'hx };
-  assign _0295_[5:0] = schedule_job[10:5] + features_index;
-  assign _0294_[5:0] = _0295_[5:0] - 5'h1f;
-  assign _0751_ = schedule_start ? 5'h1d : _0298_[4:0];
-  assign _0752_ = schedule_start ? 6'h26 : _0301_[5:0];
-  assign features_noise0_new[18:0] = features_noise0_delayed ? 19'h00000 : features_noise0_delayed_8[18:0];
-  assign _0758_ = ~ features_noise0_delayed_8[18];
-  assign _0768_ = features_noise0_delayed & _0758_;
-  assign _0769_ = features_noise0_delayed_10 + 1'h1;
-  assign _0770_ = - features_noise0_delayed_10;
-  assign _0771_ = features_noise0_delayed_9 ? { 1'h0, _0769_ } : { _0770_[25], _0770_ };
-  assign _0255_[26:0] = $signed(features_noise0_delayed_8[45:19]) + $signed(_0771_);
-  assign features_noise0_new_13_median = _0768_ ? _0255_[26:0] : features_noise0_delayed_8[45:19];
-  assign _0254_[17:0] = $signed(_0253_[17:0]) + $signed(alignment0_delayed_12[15:0]);
-  assign _0253_[17:0] = features_noise0_states_fresh ? 18'h00000 : features_noise0_old[17:0];
+  assign _0303_[4:0] = features_index + 1'h1;
+  assign _0302_[4:0] = _0750_ ? 5'h00 : _0303_[4:0];
+  assign _0301_[4:0] = _0748_ ? _0302_[4:0] : { 3'hx, features_index[1], 1'hx };
+  assign _0299_[5:0] = schedule_job[10:5] + features_index;
+  assign _0298_[5:0] = _0299_[5:0] - 5'h1f;
+  assign _0751_ = schedule_start ? 5'h1d : _0301_[4:0];
+  assign _0752_ = schedule_start ? 6'h26 : _0304_[5:0];
+  assign features_noise0_new[18:0] = features_noise0_time_d1 ? 19'h00000 : features_noise0_added_d1[18:0];
+  assign _0758_ = ~ features_noise0_added_d1[18];
+  assign _0768_ = features_noise0_time_d1 & _0758_;
+  assign _0769_ = features_noise0_updates_d1 + 1'h1;
+  assign _0770_ = - features_noise0_updates_d1;
+  assign _0771_ = features_noise0_added_d1_9 ? { 1'h0, _0769_ } : { _0770_[25], _0770_ };
+  assign _0253_[26:0] = $signed(features_noise0_added_d1[45:19]) + $signed(_0771_);
+  assign features_noise0_new_13_median = _0768_ ? _0253_[26:0] : features_noise0_added_d1[45:19];
+  assign _0249_[17:0] = $signed(_0322_[17:0]) + $signed(alignment0_i__payload_d1[15:0]);
+  assign _0322_[17:0] = features_noise0_states_fresh ? 18'h00000 : features_noise0_old[17:0];
   assign _0753_ = features_noise0_step & features_noise0_position_last;
   assign _0755_ = _0753_ & _0754_;
   assign _0756_ = features_noise0_updates != 10'h200;
   assign _0757_ = _0755_ & _0756_;
-  assign _0331_[9:0] = features_noise0_updates + 1'h1;
+  assign _0344_[9:0] = features_noise0_updates + 1'h1;
   assign _0759_ = $signed(features_noise0_added_sum) > $signed({ 1'h0, features_noise0_added_median[26:9] });
   assign _0760_ = - features_noise0_added_median[26:9];
   assign _0761_ = $signed(features_noise0_added_sum) < $signed(_0760_);
@@ -3584,93 +3584,93 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   assign _0765_ = features_noise0_updates < 10'h200;
   assign _0766_ = _0765_ ? features_noise0_added_median[26:6] : { 3'h0, features_noise0_added_median[26:9] };
   assign _0767_ = _0764_ ? features_noise0_added_median[26:4] : { 2'h0, _0766_ };
-  assign _0389_[22:0] = _0763_ ? features_noise0_added_median[24:2] : _0767_;
+  assign _0392_[22:0] = _0763_ ? features_noise0_added_median[24:2] : _0767_;
   assign _0754_ = & features_noise0_position_time[1:0];
   always @(posedge clk)
-    features_noise0_delayed_9 <= _0762_;
+    features_noise0_added_d1_9 <= _0762_;
   always @(posedge clk)
-    features_noise0_delayed_8 <= { features_noise0_added_median, features_noise0_added_spoiled, features_noise0_added_sum };
+    features_noise0_added_d1 <= { features_noise0_added_median, features_noise0_added_spoiled, features_noise0_added_sum };
   always @(posedge clk)
-    features_noise0_delayed <= _0754_;
+    features_noise0_time_d1 <= _0754_;
   assign _0772_ = features_noise0_position_slot == 5'h1e;
-  assign _0256_[31:0] = features_noise0_position_time + 1'h1;
-  assign _0258_[4:0] = features_noise0_position_slot + 1'h1;
-  assign _0257_[4:0] = features_noise0_position_last ? 5'h00 : _0258_[4:0];
+  assign _0255_[31:0] = features_noise0_position_time + 1'h1;
+  assign _0257_[4:0] = features_noise0_position_slot + 1'h1;
+  assign _0256_[4:0] = features_noise0_position_last ? 5'h00 : _0257_[4:0];
   assign _0773_ = features_noise0_states__signal == 5'h1f;
-  assign _0314_[4:0] = features_noise0_states__signal + 1'h1;
-  assign _0315_[4:0] = _0773_ ? 5'h00 : _0314_[4:0];
+  assign _0317_[4:0] = features_noise0_states__signal + 1'h1;
+  assign _0318_[4:0] = _0773_ ? 5'h00 : _0317_[4:0];
   assign _0774_ = features_noise0_states_write_at == 5'h1f;
-  assign _0318_[4:0] = features_noise0_states_write_at + 1'h1;
-  assign _0325_[4:0] = _0774_ ? 5'h00 : _0318_[4:0];
+  assign _0320_[4:0] = features_noise0_states_write_at + 1'h1;
+  assign _0321_[4:0] = _0774_ ? 5'h00 : _0320_[4:0];
   always @(posedge clk)
     features_noises_value <= features_noises__signature__data;
   assign _0775_ = | features_noises_position_time[5:0];
   assign _0776_ = ~ _0775_;
   assign features_noises_writer__en = features_noise0_step & _0776_;
   assign _0777_ = features_noises_position_slot == 5'h1e;
-  assign _0261_[31:0] = features_noises_position_time + 1'h1;
-  assign _0263_[4:0] = features_noises_position_slot + 1'h1;
-  assign _0262_[4:0] = features_noises_position_last ? 5'h00 : _0263_[4:0];
+  assign _0260_[31:0] = features_noises_position_time + 1'h1;
+  assign _0262_[4:0] = features_noises_position_slot + 1'h1;
+  assign _0261_[4:0] = features_noises_position_last ? 5'h00 : _0262_[4:0];
   always @(posedge clk)
     features_samples_slot_10 <= schedule_job[4:0];
   always @(posedge clk)
     features_samples_value <= features_samples__signature__data;
   assign _0778_ = features_samples_position_slot == 5'h1e;
-  assign _0273_[31:0] = features_samples_position_time + 1'h1;
-  assign _0275_[4:0] = features_samples_position_slot + 1'h1;
-  assign _0274_[4:0] = features_samples_position_last ? 5'h00 : _0275_[4:0];
+  assign _0272_[31:0] = features_samples_position_time + 1'h1;
+  assign _0274_[4:0] = features_samples_position_slot + 1'h1;
+  assign _0273_[4:0] = features_samples_position_last ? 5'h00 : _0274_[4:0];
   assign _0779_ = ~ features_wavelet_level1__signal;
   assign _0782_ = features_i__valid_16 & features_wavelet_level1__signal;
   assign _0784_ = $signed({ features_wavelet_level1_odd, 15'h0000 }) - $signed({ features_wavelet_level1_odd, 12'h000 });
-  assign _0371_[31:0] = $signed(_0784_) - $signed({ features_wavelet_level1_odd, 8'h00 });
-  assign _0370_[31:0] = $signed(_0371_[31:0]) - $signed({ features_wavelet_level1_odd, 5'h00 });
-  assign _0363_[31:0] = $signed(_0370_[31:0]) - $signed({ features_wavelet_level1_odd, 3'h0 });
-  assign _0362_[31:0] = $signed(_0363_[31:0]) + $signed({ features_wavelet_level1_odd, 1'h0 });
-  assign _0361_[31:0] = $signed(_0362_[31:0]) + $signed(15'h2000);
-  assign _0360_[17:0] = $signed(features_wavelet_level1_even) + $signed(_0361_[31:14]);
+  assign _0374_[31:0] = $signed(_0784_) - $signed({ features_wavelet_level1_odd, 8'h00 });
+  assign _0372_[31:0] = $signed(_0374_[31:0]) - $signed({ features_wavelet_level1_odd, 5'h00 });
+  assign _0371_[31:0] = $signed(_0372_[31:0]) - $signed({ features_wavelet_level1_odd, 3'h0 });
+  assign _0370_[31:0] = $signed(_0371_[31:0]) + $signed({ features_wavelet_level1_odd, 1'h0 });
+  assign _0369_[31:0] = $signed(_0370_[31:0]) + $signed(15'h2000);
+  assign _0362_[17:0] = $signed(features_wavelet_level1_even) + $signed(_0369_[31:14]);
   assign _0780_ = $signed(features_wavelet_level1_smooth) + $signed(features_wavelet_level1_earlier);
-  assign _0781_ = $signed({ features_wavelet_level1_delayed_13, 2'h0 }) + $signed({ features_wavelet_level1_earlier, 1'h0 });
-  assign _0359_[33:0] = $signed({ features_wavelet_level1_both, 15'h0000 }) - $signed({ features_wavelet_level1_both, 12'h000 });
-  assign _0358_[33:0] = $signed(_0359_[33:0]) - $signed({ features_wavelet_level1_both, 8'h00 });
-  assign _0353_[33:0] = $signed(_0358_[33:0]) - $signed({ features_wavelet_level1_both, 5'h00 });
-  assign _0352_[33:0] = $signed(_0353_[33:0]) - $signed({ features_wavelet_level1_both, 3'h0 });
-  assign _0351_[33:0] = $signed(_0352_[33:0]) + $signed({ features_wavelet_level1_both, 1'h0 });
-  assign _0350_[33:0] = $signed(_0351_[33:0]) + $signed(15'h2000);
-  assign _0349_[19:0] = $signed(features_wavelet_level1_rest) - $signed(_0350_[33:14]);
-  assign _0348_[19:0] = $signed({ features_wavelet_level1_earlier, 2'h0 }) - $signed(_0349_[19:0]);
-  assign _0347_[32:0] = $signed({ features_wavelet_level1_updated, 13'h0000 }) + $signed({ features_wavelet_level1_updated, 8'h00 });
-  assign _0346_[32:0] = $signed(_0347_[32:0]) + $signed({ features_wavelet_level1_updated, 5'h00 });
-  assign _0345_[32:0] = $signed(_0346_[32:0]) + $signed(features_wavelet_level1_updated);
-  assign _0344_[32:0] = $signed(_0345_[32:0]) + $signed(17'h08000);
+  assign _0781_ = $signed({ features_wavelet_level1_odd_d1, 2'h0 }) + $signed({ features_wavelet_level1_earlier, 1'h0 });
+  assign _0361_[33:0] = $signed({ features_wavelet_level1_both, 15'h0000 }) - $signed({ features_wavelet_level1_both, 12'h000 });
+  assign _0360_[33:0] = $signed(_0361_[33:0]) - $signed({ features_wavelet_level1_both, 8'h00 });
+  assign _0359_[33:0] = $signed(_0360_[33:0]) - $signed({ features_wavelet_level1_both, 5'h00 });
+  assign _0358_[33:0] = $signed(_0359_[33:0]) - $signed({ features_wavelet_level1_both, 3'h0 });
+  assign _0357_[33:0] = $signed(_0358_[33:0]) + $signed({ features_wavelet_level1_both, 1'h0 });
+  assign _0352_[33:0] = $signed(_0357_[33:0]) + $signed(15'h2000);
+  assign _0351_[19:0] = $signed(features_wavelet_level1_rest) - $signed(_0352_[33:14]);
+  assign _0350_[19:0] = $signed({ features_wavelet_level1_earlier, 2'h0 }) - $signed(_0351_[19:0]);
+  assign _0349_[32:0] = $signed({ features_wavelet_level1_updated, 13'h0000 }) + $signed({ features_wavelet_level1_updated, 8'h00 });
+  assign _0348_[32:0] = $signed(_0349_[32:0]) + $signed({ features_wavelet_level1_updated, 5'h00 });
+  assign _0347_[32:0] = $signed(_0348_[32:0]) + $signed(features_wavelet_level1_updated);
+  assign _0346_[32:0] = $signed(_0347_[32:0]) + $signed(17'h08000);
   assign _0783_ = _0782_ & features_wavelet_level1_primed;
   always @(posedge clk)
-    features_wavelet_level1_delayed_13 <= features_wavelet_level1_odd;
+    features_wavelet_level1_odd_d1 <= features_wavelet_level1_odd;
   assign _0785_ = ~ features_wavelet_level2__signal;
   assign _0788_ = features_wavelet_level1_o__valid & features_wavelet_level2__signal;
   assign _0790_ = $signed({ features_wavelet_level2_odd, 15'h0000 }) - $signed({ features_wavelet_level2_odd, 12'h000 });
-  assign _0388_[32:0] = $signed(_0790_) - $signed({ features_wavelet_level2_odd, 8'h00 });
-  assign _0381_[32:0] = $signed(_0388_[32:0]) - $signed({ features_wavelet_level2_odd, 5'h00 });
-  assign _0380_[32:0] = $signed(_0381_[32:0]) - $signed({ features_wavelet_level2_odd, 3'h0 });
-  assign _0442_[32:0] = $signed(_0380_[32:0]) + $signed({ features_wavelet_level2_odd, 1'h0 });
-  assign _0441_[32:0] = $signed(_0442_[32:0]) + $signed(15'h2000);
-  assign _0440_[18:0] = $signed(features_wavelet_level2_even) + $signed(_0441_[32:14]);
+  assign _0296_[32:0] = $signed(_0790_) - $signed({ features_wavelet_level2_odd, 8'h00 });
+  assign _0297_[32:0] = $signed(_0296_[32:0]) - $signed({ features_wavelet_level2_odd, 5'h00 });
+  assign _0400_[32:0] = $signed(_0297_[32:0]) - $signed({ features_wavelet_level2_odd, 3'h0 });
+  assign _0390_[32:0] = $signed(_0400_[32:0]) + $signed({ features_wavelet_level2_odd, 1'h0 });
+  assign _0384_[32:0] = $signed(_0390_[32:0]) + $signed(15'h2000);
+  assign _0383_[18:0] = $signed(features_wavelet_level2_even) + $signed(_0384_[32:14]);
   assign _0786_ = $signed(features_wavelet_level2_smooth) + $signed(features_wavelet_level2_earlier);
-  assign _0787_ = $signed({ features_wavelet_level2_delayed_13, 2'h0 }) + $signed({ features_wavelet_level2_earlier, 1'h0 });
-  assign _0432_[34:0] = $signed({ features_wavelet_level2_both, 15'h0000 }) - $signed({ features_wavelet_level2_both, 12'h000 });
-  assign _0431_[34:0] = $signed(_0432_[34:0]) - $signed({ features_wavelet_level2_both, 8'h00 });
-  assign _0430_[34:0] = $signed(_0431_[34:0]) - $signed({ features_wavelet_level2_both, 5'h00 });
-  assign _0429_[34:0] = $signed(_0430_[34:0]) - $signed({ features_wavelet_level2_both, 3'h0 });
-  assign _0428_[34:0] = $signed(_0429_[34:0]) + $signed({ features_wavelet_level2_both, 1'h0 });
-  assign _0427_[34:0] = $signed(_0428_[34:0]) + $signed(15'h2000);
-  assign _0426_[20:0] = $signed(features_wavelet_level2_rest) - $signed(_0427_[34:14]);
-  assign _0425_[20:0] = $signed({ features_wavelet_level2_earlier, 2'h0 }) - $signed(_0426_[20:0]);
-  assign _0424_[33:0] = $signed({ features_wavelet_level2_updated, 13'h0000 }) + $signed({ features_wavelet_level2_updated, 8'h00 });
-  assign _0423_[33:0] = $signed(_0424_[33:0]) + $signed({ features_wavelet_level2_updated, 5'h00 });
-  assign _0422_[33:0] = $signed(_0423_[33:0]) + $signed(features_wavelet_level2_updated);
-  assign _0421_[33:0] = $signed(_0422_[33:0]) + $signed(17'h08000);
+  assign _0787_ = $signed({ features_wavelet_level2_odd_d1, 2'h0 }) + $signed({ features_wavelet_level2_earlier, 1'h0 });
+  assign _0442_[34:0] = $signed({ features_wavelet_level2_both, 15'h0000 }) - $signed({ features_wavelet_level2_both, 12'h000 });
+  assign _0441_[34:0] = $signed(_0442_[34:0]) - $signed({ features_wavelet_level2_both, 8'h00 });
+  assign _0433_[34:0] = $signed(_0441_[34:0]) - $signed({ features_wavelet_level2_both, 5'h00 });
+  assign _0432_[34:0] = $signed(_0433_[34:0]) - $signed({ features_wavelet_level2_both, 3'h0 });
+  assign _0431_[34:0] = $signed(_0432_[34:0]) + $signed({ features_wavelet_level2_both, 1'h0 });
+  assign _0430_[34:0] = $signed(_0431_[34:0]) + $signed(15'h2000);
+  assign _0429_[20:0] = $signed(features_wavelet_level2_rest) - $signed(_0430_[34:14]);
+  assign _0428_[20:0] = $signed({ features_wavelet_level2_earlier, 2'h0 }) - $signed(_0429_[20:0]);
+  assign _0427_[33:0] = $signed({ features_wavelet_level2_updated, 13'h0000 }) + $signed({ features_wavelet_level2_updated, 8'h00 });
+  assign _0426_[33:0] = $signed(_0427_[33:0]) + $signed({ features_wavelet_level2_updated, 5'h00 });
+  assign _0425_[33:0] = $signed(_0426_[33:0]) + $signed(features_wavelet_level2_updated);
+  assign _0424_[33:0] = $signed(_0425_[33:0]) + $signed(17'h08000);
   assign _0789_ = _0788_ & features_wavelet_level2_primed;
   always @(posedge clk)
-    features_wavelet_level2_delayed_13 <= features_wavelet_level2_odd;
+    features_wavelet_level2_odd_d1 <= features_wavelet_level2_odd;
   assign _0797_ = registers__request__valid & _0791_;
   assign _0792_ = ~ registers__reply__valid;
   assign _0793_ = _0797_ & _0792_;
@@ -3690,11 +3690,11 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   assign _0805_ = registers__request__payload[51:43] == 8'h80;
   assign _0806_ = registers__request__payload[42:32] < 12'h800;
   assign _0807_ = _0805_ & _0806_;
-  assign _0646_ = ~ detection_k_67__signal_7;
-  assign _0647_ = file_k_selected & _0646_;
-  assign _0622_ = ~ detection_enable_68__signal_7;
+  assign _0740_ = ~ detection_thresholds__signal_7;
+  assign _0741_ = file_k_selected & _0740_;
+  assign _0622_ = ~ detection_enables__signal_7;
   assign _0623_ = file_enable_selected & _0622_;
-  assign _0815_ = | { _0810_, _0812_, _0814_, _0647_, _0623_ };
+  assign _0815_ = | { _0810_, _0812_, _0814_, _0741_, _0623_ };
   assign _0816_ = ~ _0815_;
   assign _0817_ = file__signal & _0816_;
   assign _0818_ = ~ _0817_;
@@ -3702,9 +3702,9 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   assign _0820_ = _0793_ | _0819_;
   assign _0822_ = file_k_selected ? detection_k : 10'h000;
   assign _0823_ = file_enable_selected ? detection_dead0_enable : 1'h0;
-  assign _0272_[9:0] = _0822_ | _0823_;
+  assign _0271_[9:0] = _0822_ | _0823_;
   assign _0824_ = file_frozen_selected ? file_port_1272_0 : 1'h0;
-  assign _0825_ = { 22'h000000, _0272_[9:0] } | _0824_;
+  assign _0825_ = { 22'h000000, _0271_[9:0] } | _0824_;
   assign _0826_ = file_t1_selected ? file_fields__t1 : 8'h00;
   assign _0827_ = _0825_ | _0826_;
   assign _0828_ = file_t2_selected ? file_fields__t2 : 8'h00;
@@ -3717,7 +3717,7 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   assign _0836_ = _0810_ & _0835_;
   assign _0837_ = ~ frozen_clearing;
   assign _0838_ = _0836_ & _0837_;
-  assign _0332_[4:0] = frozen__signal + 1'h1;
+  assign _0333_[4:0] = frozen__signal + 1'h1;
   assign _0834_ = frozen__signal != 5'h1f;
   assign frozen__signature__addr = clustering_means__held ? schedule_job[4:0] : registers__request__payload[36:32];
   assign file_port_1272_0 = registers__request__payload[52] ? 1'h0 : clustering_frozen__old;
@@ -3738,50 +3738,50 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   assign _0845_ = ends__ready | _0851_;
   assign _0846_ = lanes_sent | lanes_lowest;
   assign _0847_ = lanes_queue_r_en ? 1'h0 : _0846_;
-  assign _0285_[5:0] = lanes_unanswered + lanes_dealt__0__valid;
-  assign _0286_[5:0] = _0285_[5:0] - features_noise0_write;
+  assign _0286_[5:0] = lanes_unanswered + lanes_lane_samples__0__valid;
+  assign _0287_[5:0] = _0286_[5:0] - features_noise0_write;
   assign lanes_queue_w_en = features_noise0_write & alignment0_o__payload;
   assign _0849_ = ~ lanes_sent;
   assign _0850_ = lanes_queue_r_data[0] & _0849_;
-  assign _0289_[0] = - _0850_;
-  assign lanes_lowest = _0850_ & _0289_[0];
+  assign _0288_[0] = - _0850_;
+  assign lanes_lowest = _0850_ & _0288_[0];
   assign _0853_ = _0850_ == lanes_lowest;
-  assign idle_173 = ! { lanes_events__valid, lanes_queue_level, lanes_unanswered, lanes_dealt__0__valid };
+  assign idle_173 = ! { lanes_events__valid, lanes_queue_level, lanes_unanswered, lanes_lane_samples__0__valid };
   assign _0854_ = lanes_queue_r_rdy ? _0853_ : 1'h0;
   assign lanes_queue_r_en = _0845_ ? _0854_ : 1'h0;
   assign _0855_ = lanes_position_slot == 5'h1e;
-  assign _0311_[31:0] = lanes_position_time + 1'h1;
-  assign _0313_[4:0] = lanes_position_slot + 1'h1;
-  assign _0312_[4:0] = lanes_position_last ? 5'h00 : _0313_[4:0];
+  assign _0314_[31:0] = lanes_position_time + 1'h1;
+  assign _0316_[4:0] = lanes_position_slot + 1'h1;
+  assign _0315_[4:0] = lanes_position_last ? 5'h00 : _0316_[4:0];
   assign lanes_queue_w_rdy = lanes_queue_inner_level != 7'h46;
   assign lanes_queue_inner_r_rdy = | lanes_queue_inner_level;
   assign lanes_queue_level = lanes_queue_inner_level + lanes_queue_r_rdy;
   assign _0863_ = lanes_queue_w_port__addr == 7'h45;
-  assign _0309_[6:0] = lanes_queue_w_port__addr + 1'h1;
-  assign _0308_[6:0] = _0863_ ? 7'h00 : _0309_[6:0];
+  assign _0310_[6:0] = lanes_queue_w_port__addr + 1'h1;
+  assign _0309_[6:0] = _0863_ ? 7'h00 : _0310_[6:0];
   assign _0857_ = lanes_queue_r_port__addr == 7'h45;
-  assign _0307_[6:0] = lanes_queue_r_port__addr + 1'h1;
-  assign _0306_[6:0] = _0857_ ? 7'h00 : _0307_[6:0];
+  assign _0308_[6:0] = lanes_queue_r_port__addr + 1'h1;
+  assign _0307_[6:0] = _0857_ ? 7'h00 : _0308_[6:0];
   assign _0859_ = ~ lanes_queue_r_port__en;
   assign _0860_ = lanes_queue_w_port__en & _0859_;
-  assign _0305_[6:0] = lanes_queue_inner_level + 1'h1;
+  assign _0306_[6:0] = lanes_queue_inner_level + 1'h1;
   assign lanes_queue_w_port__en = lanes_queue_w_rdy & lanes_queue_w_en;
   assign _0861_ = ~ lanes_queue_w_port__en;
   assign _0862_ = lanes_queue_r_port__en & _0861_;
-  assign _0304_[6:0] = lanes_queue_inner_level - 1'h1;
+  assign _0305_[6:0] = lanes_queue_inner_level - 1'h1;
   assign _0856_ = ~ lanes_queue_r_rdy;
   assign _0858_ = _0856_ | lanes_queue_r_en;
   assign lanes_queue_r_port__en = lanes_queue_inner_r_rdy & _0858_;
   assign _0864_ = lanes_queue_r_en ? 1'h0 : 1'hx;
   assign _0865_ = lanes_queue_r_port__en ? 1'h1 : _0864_;
-  assign _0866_ = _0860_ ? _0305_[6:0] : 7'hxx;
-  assign _0867_ = _0862_ ? _0304_[6:0] : _0866_;
+  assign _0866_ = _0860_ ? _0306_[6:0] : 7'hxx;
+  assign _0867_ = _0862_ ? _0305_[6:0] : _0866_;
   assign _0814_ = file_means_selected & _0813_;
   assign _0835_ = ~ clustering_means__held;
   assign _0869_ = _0814_ & _0835_;
   assign _0870_ = ~ means_clearing;
   assign _0871_ = _0869_ & _0870_;
-  assign _0259_[10:0] = means__signal + 1'h1;
+  assign _0258_[10:0] = means__signal + 1'h1;
   assign _0868_ = means__signal != 11'h7ff;
   assign means__signature__addr = clustering_means__held ? clustering_means_means__read_at : registers__request__payload[42:32];
   assign file_port_1330_0 = registers__request__payload[52] ? 22'h000000 : clustering_means_means__old;
@@ -3797,7 +3797,7 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   assign _0877_ = ends__payload[3:0] == schedule_frames_time[3:0];
   assign _0881_ = lanes_events__valid & _0877_;
   assign _0882_ = | schedule__signal;
-  assign _0883_ = schedule_frames_ripe & _0882_;
+  assign _0883_ = schedule_due & _0882_;
   assign _0884_ = schedule_served != 3'h4;
   assign _0885_ = _0883_ & _0884_;
   assign _0889_ = schedule__signal != 7'h40;
@@ -3815,7 +3815,7 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   assign _0888_ = _0886_ & _0887_;
   assign _0891_ = schedule_fsm_state == 1'h1;
   assign _0892_ = schedule_queue_r_rdy ? _0247_[2:0] : 3'hx;
-  assign _0893_ = schedule_frames_ripe ? 3'h0 : 3'hx;
+  assign _0893_ = schedule_due ? 3'h0 : 3'hx;
   assign _0894_ = _0885_ ? 3'hx : _0893_;
   assign _0895_ = _0881_ ? 3'hx : _0894_;
   assign _0896_ = _0888_ ? 2'h0 : 2'hx;
@@ -3824,7 +3824,7 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   assign _0899_ = _0881_ ? 2'hx : _0898_;
   assign _0900_ = schedule_queue_r_rdy ? 1'h1 : 1'h0;
   assign schedule_queue_r_en = _0891_ ? _0900_ : 1'h0;
-  assign _0901_ = schedule_frames_ripe ? 1'h1 : 1'h0;
+  assign _0901_ = schedule_due ? 1'h1 : 1'h0;
   assign _0902_ = _0885_ ? 1'h0 : _0901_;
   assign _0903_ = _0881_ ? 1'h0 : _0902_;
   assign schedule_close = _0878_ ? _0903_ : 1'h0;
@@ -3835,39 +3835,39 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   assign _0906_ = _0881_ ? 1'h1 : 1'h0;
   assign ends__ready = _0878_ ? _0906_ : 1'h0;
   assign _0907_ = schedule_frames_position_step & schedule_frames_position_last;
-  assign _0269_[3:0] = schedule_frames__signal + _0907_;
-  assign _0268_[3:0] = _0269_[3:0] - schedule_close;
-  assign _0267_[3:0] = schedule_frames_ripened + schedule_frames_delayed_37;
-  assign _0266_[3:0] = _0267_[3:0] - schedule_close;
-  assign _0265_[31:0] = schedule_frames_time + 1'h1;
-  assign schedule_frames_ripe = | schedule_frames_ripened;
+  assign _0268_[3:0] = schedule_frames__signal + _0907_;
+  assign _0267_[3:0] = _0268_[3:0] - schedule_close;
+  assign _0266_[3:0] = schedule_frames_due_frames + schedule_frames_taken_d34;
+  assign _0265_[3:0] = _0266_[3:0] - schedule_close;
+  assign _0264_[31:0] = schedule_frames_time + 1'h1;
+  assign schedule_due = | schedule_frames_due_frames;
   assign full = schedule_frames__signal >= 4'he;
   assign idle_174 = ! schedule_frames__signal;
   assign _0908_ = schedule_frames_position_slot == 5'h1e;
-  assign _0250_[4:0] = schedule_frames_position_slot + 1'h1;
-  assign _0251_[4:0] = schedule_frames_position_last ? 5'h00 : _0250_[4:0];
+  assign _0251_[4:0] = schedule_frames_position_slot + 1'h1;
+  assign _0252_[4:0] = schedule_frames_position_last ? 5'h00 : _0251_[4:0];
   assign schedule_queue_w_rdy = schedule_queue_inner_level != 6'h3f;
   assign schedule_queue_inner_r_rdy = | schedule_queue_inner_level;
   assign _0916_ = schedule_queue_w_port__addr == 6'h3e;
-  assign _0281_[5:0] = schedule_queue_w_port__addr + 1'h1;
-  assign _0280_[5:0] = _0916_ ? 6'h00 : _0281_[5:0];
+  assign _0280_[5:0] = schedule_queue_w_port__addr + 1'h1;
+  assign _0279_[5:0] = _0916_ ? 6'h00 : _0280_[5:0];
   assign _0910_ = schedule_queue_r_port__addr == 6'h3e;
-  assign _0279_[5:0] = schedule_queue_r_port__addr + 1'h1;
-  assign _0278_[5:0] = _0910_ ? 6'h00 : _0279_[5:0];
+  assign _0278_[5:0] = schedule_queue_r_port__addr + 1'h1;
+  assign _0277_[5:0] = _0910_ ? 6'h00 : _0278_[5:0];
   assign _0912_ = ~ schedule_queue_r_port__en;
   assign _0913_ = schedule_queue_w_port__en & _0912_;
-  assign _0277_[5:0] = schedule_queue_inner_level + 1'h1;
+  assign _0276_[5:0] = schedule_queue_inner_level + 1'h1;
   assign schedule_queue_w_port__en = schedule_queue_w_rdy & schedule_queue_w_en;
   assign _0914_ = ~ schedule_queue_w_port__en;
   assign _0915_ = schedule_queue_r_port__en & _0914_;
-  assign _0276_[5:0] = schedule_queue_inner_level - 1'h1;
+  assign _0275_[5:0] = schedule_queue_inner_level - 1'h1;
   assign _0909_ = ~ schedule_queue_r_rdy;
   assign _0911_ = _0909_ | schedule_queue_r_en;
   assign schedule_queue_r_port__en = schedule_queue_inner_r_rdy & _0911_;
   assign _0917_ = schedule_queue_r_en ? 1'h0 : 1'hx;
   assign _0918_ = schedule_queue_r_port__en ? 1'h1 : _0917_;
-  assign _0919_ = _0913_ ? _0277_[5:0] : 6'hxx;
-  assign _0920_ = _0915_ ? _0276_[5:0] : _0919_;
+  assign _0919_ = _0913_ ? _0276_[5:0] : 6'hxx;
+  assign _0920_ = _0915_ ? _0275_[5:0] : _0919_;
   assign _0812_ = file_sizes_selected & _0811_;
   assign _0922_ = _0812_ & _0835_;
   assign _0923_ = ~ sizes_clearing;
@@ -3885,82 +3885,82 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   assign _0928_ = clustering_means__held ? clustering_sizes__write : _0925_;
   assign sizes_writer__en = sizes_clearing ? 1'h1 : _0928_;
   assign _0929_ = sizes_clearing ? _0921_ : 1'h0;
-  assign features_noise0_new[45:19] = features_noise0_new_13_median;
-  assign band0_high_x[4:0] = 5'h00;
   assign band0_high_change[22:19] = { band0_high_change[18], band0_high_change[18], band0_high_change[18], band0_high_change[18] };
+  assign features_noise0_new[45:19] = features_noise0_new_13_median;
   assign clustering_first[2:0] = 3'h0;
-  assign alignment0_delayed_14[17] = 1'h0;
-  assign alignment0_delayed_12[17] = 1'h0;
+  assign alignment0_i__payload_d2[17] = 1'h0;
+  assign alignment0_i__payload_d1[17] = 1'h0;
   assign { alignment0_new[26:22], alignment0_new[20:16] } = { alignment0_new_5_search, alignment0_new_5_age };
-  assign _0249_[16] = 1'hx;
-  assign _0251_[5] = 1'hx;
-  assign _0252_[16] = 1'hx;
-  assign _0253_[45:18] = 28'hxxxxxxx;
-  assign _0257_[5] = 1'hx;
-  assign _0260_[16] = 1'hx;
-  assign _0262_[5] = 1'hx;
-  assign _0272_[31:10] = 22'h000000;
-  assign _0274_[5] = 1'hx;
-  assign _0278_[6] = 1'hx;
-  assign _0280_[6] = 1'hx;
-  assign _0287_[3] = 1'h0;
-  assign _0288_[2] = 1'h0;
+  assign band0_high_x[4:0] = 5'h00;
+  assign _0250_[16] = 1'hx;
+  assign _0252_[5] = 1'hx;
+  assign _0254_[16] = 1'hx;
+  assign _0256_[5] = 1'hx;
+  assign _0259_[16] = 1'hx;
+  assign _0261_[5] = 1'hx;
+  assign _0271_[31:10] = 22'h000000;
+  assign _0273_[5] = 1'hx;
+  assign _0277_[6] = 1'hx;
+  assign _0279_[6] = 1'hx;
+  assign _0284_[3] = 1'h0;
+  assign _0285_[2] = 1'h0;
   assign _0292_[5] = 1'hx;
-  assign _0296_[5] = 1'hx;
-  assign _0298_[5] = 1'hx;
-  assign _0299_[5] = 1'hx;
-  assign _0306_[7] = 1'hx;
-  assign _0308_[7] = 1'hx;
-  assign _0312_[5] = 1'hx;
+  assign _0294_[5] = 1'hx;
+  assign _0301_[5] = 1'hx;
+  assign _0302_[5] = 1'hx;
+  assign _0307_[7] = 1'hx;
+  assign _0309_[7] = 1'hx;
+  assign _0312_[18] = 1'hx;
   assign _0315_[5] = 1'hx;
-  assign _0317_[18] = 1'hx;
-  assign _0320_[3] = 1'hx;
-  assign _0323_[5] = 1'hx;
-  assign _0325_[5] = 1'hx;
-  assign _0327_[5] = 1'hx;
-  assign _0333_[5] = 1'hx;
-  assign _0335_[5] = 1'hx;
-  assign _0337_[5] = 1'hx;
-  assign _0339_[5] = 1'hx;
-  assign _0342_[21:19] = 3'hx;
-  assign _0343_[19:16] = 4'hx;
+  assign _0318_[5] = 1'hx;
+  assign _0321_[5] = 1'hx;
+  assign _0322_[45:18] = 28'hxxxxxxx;
+  assign _0323_[3] = 1'hx;
+  assign _0326_[5] = 1'hx;
+  assign _0329_[5] = 1'hx;
+  assign _0334_[5] = 1'hx;
+  assign _0336_[5] = 1'hx;
+  assign _0338_[5] = 1'hx;
+  assign _0340_[5] = 1'hx;
+  assign _0343_[21:19] = 3'hx;
   assign registers__request__ready = registers__reply__valid;
   assign events__payload = { clustering_labels__payload, 11'h000, schedule_job[4:0], schedule_port_1940_0 };
-  assign _0354_[5] = 1'hx;
-  assign _0356_[5] = 1'hx;
-  assign _0364_[19:16] = 4'hx;
-  assign _0366_[5] = 1'hx;
-  assign _0369_[5] = 1'hx;
-  assign _0372_[5] = 1'hx;
-  assign _0374_[5] = 1'hx;
+  assign _0345_[19:16] = 4'hx;
+  assign _0353_[5] = 1'hx;
+  assign _0355_[5] = 1'hx;
+  assign _0363_[19:16] = 4'hx;
+  assign _0365_[5] = 1'hx;
+  assign _0368_[5] = 1'hx;
+  assign _0373_[5] = 1'hx;
   assign _0375_[3:2] = 2'h1;
-  assign _0376_[9] = 1'hx;
-  assign _0378_[9] = 1'hx;
-  assign _0382_[3:1] = 3'h2;
-  assign _0384_[7] = 1'hx;
-  assign _0386_[7] = 1'hx;
-  assign _0389_[24:23] = 2'hx;
-  assign _0390_[7] = 1'hx;
-  assign _0392_[7] = 1'hx;
-  assign _0394_[36] = 1'hx;
-  assign _0398_[12] = 1'hx;
-  assign _0400_[10:5] = 6'h00;
-  assign _0404_[5] = 1'hx;
-  assign _0406_[5] = 1'hx;
-  assign _0408_[12:9] = 4'hx;
-  assign _0409_[14:13] = 2'hx;
-  assign _0411_[8:7] = 2'hx;
-  assign _0412_[23] = 1'hx;
-  assign _0414_[6:5] = 2'hx;
-  assign _0415_[36:21] = 16'hxxxx;
-  assign _0416_[39:37] = 3'hx;
-  assign _0417_[20:13] = 8'hxx;
-  assign _0418_[12:9] = 4'hx;
-  assign _0419_[8:7] = 2'hx;
-  assign _0420_[6:5] = 2'hx;
-  assign _0434_[35] = 1'hx;
-  assign _0437_[5] = 1'hx;
-  assign _0439_[5] = 1'hx;
+  assign _0377_[5] = 1'hx;
+  assign _0378_[3:1] = 3'h2;
+  assign _0379_[9] = 1'hx;
+  assign _0381_[9] = 1'hx;
+  assign _0385_[7] = 1'hx;
+  assign _0388_[7] = 1'hx;
+  assign _0392_[24:23] = 2'hx;
+  assign _0393_[7] = 1'hx;
+  assign _0395_[7] = 1'hx;
+  assign _0397_[36] = 1'hx;
+  assign _0402_[12] = 1'hx;
+  assign _0404_[10:5] = 6'h00;
+  assign _0407_[5] = 1'hx;
+  assign _0409_[5] = 1'hx;
+  assign _0412_[12:9] = 4'hx;
+  assign _0413_[14:13] = 2'hx;
+  assign _0414_[23] = 1'hx;
+  assign _0415_[8:7] = 2'hx;
+  assign _0417_[6:5] = 2'hx;
+  assign _0418_[36:21] = 16'hxxxx;
+  assign _0419_[39:37] = 3'hx;
+  assign _0420_[20:13] = 8'hxx;
+  assign _0421_[12:9] = 4'hx;
+  assign _0422_[8:7] = 2'hx;
+  assign _0423_[6:5] = 2'hx;
+  assign _0435_[35] = 1'hx;
+  assign _0438_[5] = 1'hx;
+  assign _0440_[5] = 1'hx;
   assign detection_band0_high_change[22:19] = { detection_band0_high_change[18], detection_band0_high_change[18], detection_band0_high_change[18], detection_band0_high_change[18] };
   assign detection_band0_high_x[4:0] = 5'h00;
 endmodule

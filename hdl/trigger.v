@@ -217,14 +217,14 @@ module rheobase_trigger(spikes__payload, spikes__valid, events__ready, registers
   reg [31:0] announcer_outcomes__payload_time;
   wire announcer_outcomes__ready;
   wire [4:0] bursts_count;
-  reg [2:0] bursts_count_50__signal;
-  wire [2:0] bursts_count_50__signature__addr;
-  reg bursts_count_50_clearing;
-  reg bursts_count_50_done;
-  wire [4:0] bursts_count_50_port_185_0;
-  wire [2:0] bursts_count_50_writer__addr;
-  wire [4:0] bursts_count_50_writer__data;
-  wire bursts_count_50_writer__en;
+  reg [2:0] bursts_count_table__signal;
+  wire [2:0] bursts_count_table__signature__addr;
+  reg bursts_count_table_clearing;
+  reg bursts_count_table_done;
+  wire [4:0] bursts_count_table_port_185_0;
+  wire [2:0] bursts_count_table_writer__addr;
+  wire [4:0] bursts_count_table_writer__data;
+  wire bursts_count_table_writer__en;
   reg [23:0] bursts_fifos__like;
   reg bursts_fifos__signal;
   reg bursts_fifos__signal_23;
@@ -257,26 +257,26 @@ module rheobase_trigger(spikes__payload, spikes__valid, events__ready, registers
   wire [23:0] bursts_port_214_0;
   reg bursts_port__held;
   reg [2:0] bursts_port__read_at;
-  reg [2:0] bursts_window_ms__signal;
-  reg bursts_window_ms_clearing;
-  reg bursts_window_ms_done;
-  wire [2:0] bursts_window_ms_writer__addr;
-  wire [23:0] bursts_window_ms_writer__data;
-  wire bursts_window_ms_writer__en;
+  reg [2:0] bursts_window_ms_table__signal;
+  reg bursts_window_ms_table_clearing;
+  reg bursts_window_ms_table_done;
+  wire [2:0] bursts_window_ms_table_writer__addr;
+  wire [23:0] bursts_window_ms_table_writer__data;
+  wire bursts_window_ms_table_writer__en;
   reg [23:0] bus__reply__payload;
   reg file__signal;
   reg file_count_selected;
   reg file_window_ms_selected;
   reg [55:0] outcomes__payload_cause;
   reg outcomes__valid;
-  reg [4:0] \bursts.count$50.ram  [4:0];
+  reg [4:0] \bursts.count_table.ram  [4:0];
   always @(posedge clk) begin
-    if (bursts_count_50_writer__en)
-      \bursts.count$50.ram [bursts_count_50_writer__addr] <= bursts_count_50_writer__data;
+    if (bursts_count_table_writer__en)
+      \bursts.count_table.ram [bursts_count_table_writer__addr] <= bursts_count_table_writer__data;
   end
   reg [4:0] _352_;
   always @(posedge clk) begin
-    _352_ <= \bursts.count$50.ram [bursts_count_50__signature__addr];
+    _352_ <= \bursts.count_table.ram [bursts_count_table__signature__addr];
   end
   assign bursts_count = _352_;
   reg [8:0] \bursts.fifos.rings  [4:0];
@@ -303,14 +303,14 @@ module rheobase_trigger(spikes__payload, spikes__valid, events__ready, registers
     end
   end
   assign bursts_fifos__signature__data_33 = _354_;
-  reg [23:0] \bursts.window_ms.ram  [4:0];
+  reg [23:0] \bursts.window_ms_table.ram  [4:0];
   always @(posedge clk) begin
-    if (bursts_window_ms_writer__en)
-      \bursts.window_ms.ram [bursts_window_ms_writer__addr] <= bursts_window_ms_writer__data;
+    if (bursts_window_ms_table_writer__en)
+      \bursts.window_ms_table.ram [bursts_window_ms_table_writer__addr] <= bursts_window_ms_table_writer__data;
   end
   reg [23:0] _355_;
   always @(posedge clk) begin
-    _355_ <= \bursts.window_ms.ram [bursts_count_50__signature__addr];
+    _355_ <= \bursts.window_ms_table.ram [bursts_count_table__signature__addr];
   end
   assign bursts_fifos_window = _355_;
   assign announcer_events__valid = bursts_o__valid & _000_;
@@ -358,26 +358,26 @@ module rheobase_trigger(spikes__payload, spikes__valid, events__ready, registers
     if (_031_) bursts_port__held <= 1'h0;
     else if (_062_) bursts_port__held <= _059_;
   always @(posedge clk)
-    if (rst) bursts_window_ms_clearing <= 1'h1;
-    else bursts_window_ms_clearing <= _124_;
+    if (rst) bursts_window_ms_table_clearing <= 1'h1;
+    else bursts_window_ms_table_clearing <= _124_;
   always @(posedge clk)
-    if (rst) bursts_window_ms_done <= 1'h0;
-    else bursts_window_ms_done <= _120_;
+    if (rst) bursts_window_ms_table_done <= 1'h0;
+    else bursts_window_ms_table_done <= _120_;
   always @(posedge clk)
-    if (rst) bursts_window_ms__signal <= 3'h0;
-    else if (bursts_window_ms_clearing) bursts_window_ms__signal <= _045_[2:0];
+    if (rst) bursts_window_ms_table__signal <= 3'h0;
+    else if (bursts_window_ms_table_clearing) bursts_window_ms_table__signal <= _045_[2:0];
   always @(posedge clk)
     if (rst) bursts_port__read_at <= 3'h0;
     else if (_062_) bursts_port__read_at <= spikes__payload[50:48];
   always @(posedge clk)
-    if (rst) bursts_count_50_clearing <= 1'h1;
-    else bursts_count_50_clearing <= _080_;
+    if (rst) bursts_count_table_clearing <= 1'h1;
+    else bursts_count_table_clearing <= _080_;
   always @(posedge clk)
-    if (rst) bursts_count_50_done <= 1'h0;
-    else bursts_count_50_done <= _075_;
+    if (rst) bursts_count_table_done <= 1'h0;
+    else bursts_count_table_done <= _075_;
   always @(posedge clk)
-    if (rst) bursts_count_50__signal <= 3'h0;
-    else if (bursts_count_50_clearing) bursts_count_50__signal <= _044_[2:0];
+    if (rst) bursts_count_table__signal <= 3'h0;
+    else if (bursts_count_table_clearing) bursts_count_table__signal <= _044_[2:0];
   always @(posedge clk)
     if (rst) bursts_o__payload <= 64'h0000000000000000;
     else if (_062_) bursts_o__payload <= spikes__payload;
@@ -445,8 +445,8 @@ module rheobase_trigger(spikes__payload, spikes__valid, events__ready, registers
   assign _026_ = & { _012_, _093_, bursts_fifos_tidying };
   assign _027_ = | { _011_, _008_, rst };
   assign _028_ = | { _008_, rst };
-  assign _029_ = | { bursts_window_ms_done, rst };
-  assign _030_ = | { bursts_count_50_done, rst };
+  assign _029_ = | { bursts_window_ms_table_done, rst };
+  assign _030_ = | { bursts_count_table_done, rst };
   assign _031_ = | { bursts_fifos_spikes__ready, rst, restart };
   assign _032_ = | { rst, restart };
   assign _033_ = | { _081_, rst, restart };
@@ -480,23 +480,23 @@ module rheobase_trigger(spikes__payload, spikes__valid, events__ready, registers
   assign _067_ = bursts_o__ready ? 1'h0 : 1'hx;
   assign _068_ = _062_ ? _060_ : _067_;
   assign _069_ = bursts_fifos_spikes__ready ? 1'h1 : _068_;
-  assign _070_ = ~ bursts_count_50_done;
-  assign _044_[2:0] = bursts_count_50__signal + 1'h1;
-  assign _071_ = bursts_count_50__signal != 3'h4;
-  assign bursts_count_50__signature__addr = bursts_port__held ? bursts_port__read_at : registers__request__payload[34:32];
-  assign bursts_count_50_port_185_0 = registers__request__payload[52] ? 5'h00 : bursts_count;
+  assign _070_ = ~ bursts_count_table_done;
+  assign _044_[2:0] = bursts_count_table__signal + 1'h1;
+  assign _071_ = bursts_count_table__signal != 3'h4;
+  assign bursts_count_table__signature__addr = bursts_port__held ? bursts_port__read_at : registers__request__payload[34:32];
+  assign bursts_count_table_port_185_0 = registers__request__payload[52] ? 5'h00 : bursts_count;
   assign _072_ = file_count_selected & _070_;
   assign _073_ = _072_ & _058_;
-  assign _074_ = ~ bursts_count_50_clearing;
+  assign _074_ = ~ bursts_count_table_clearing;
   assign _075_ = _073_ & _074_;
   assign _076_ = _075_ & registers__request__payload[52];
   assign _077_ = bursts_port__held ? 5'h00 : registers__request__payload[4:0];
-  assign bursts_count_50_writer__data = bursts_count_50_clearing ? 5'h03 : _077_;
+  assign bursts_count_table_writer__data = bursts_count_table_clearing ? 5'h03 : _077_;
   assign _078_ = bursts_port__held ? 3'h0 : registers__request__payload[34:32];
-  assign bursts_count_50_writer__addr = bursts_count_50_clearing ? bursts_count_50__signal : _078_;
+  assign bursts_count_table_writer__addr = bursts_count_table_clearing ? bursts_count_table__signal : _078_;
   assign _079_ = bursts_port__held ? 1'h0 : _076_;
-  assign bursts_count_50_writer__en = bursts_count_50_clearing ? 1'h1 : _079_;
-  assign _080_ = bursts_count_50_clearing ? _071_ : 1'h0;
+  assign bursts_count_table_writer__en = bursts_count_table_clearing ? 1'h1 : _079_;
+  assign _080_ = bursts_count_table_clearing ? _071_ : 1'h0;
   assign _100_ = bursts_count > 1'h1;
   assign _101_ = bursts_fifos__signature__data[8:4] + 1'h1;
   assign _102_ = _101_ >= bursts_count;
@@ -551,21 +551,21 @@ module rheobase_trigger(spikes__payload, spikes__valid, events__ready, registers
   assign _107_ = bursts_fifos_fsm_state == 1'h1;
   assign bursts_fifos__signature__addr = bursts_fifos__signature__en ? _106_ : 3'h0;
   assign bursts_fifos__signature__en = ! bursts_fifos_fsm_state;
-  assign _115_ = ~ bursts_window_ms_done;
-  assign _045_[2:0] = bursts_window_ms__signal + 1'h1;
-  assign _116_ = bursts_window_ms__signal != 3'h4;
+  assign _115_ = ~ bursts_window_ms_table_done;
+  assign _045_[2:0] = bursts_window_ms_table__signal + 1'h1;
+  assign _116_ = bursts_window_ms_table__signal != 3'h4;
   assign bursts_port_214_0 = registers__request__payload[52] ? 24'h000000 : bursts_fifos_window;
   assign _117_ = file_window_ms_selected & _115_;
   assign _118_ = _117_ & _058_;
-  assign _119_ = ~ bursts_window_ms_clearing;
+  assign _119_ = ~ bursts_window_ms_table_clearing;
   assign _120_ = _118_ & _119_;
   assign _121_ = _120_ & registers__request__payload[52];
   assign _122_ = bursts_port__held ? 24'h000000 : registers__request__payload[23:0];
-  assign bursts_window_ms_writer__data = bursts_window_ms_clearing ? 24'h0061a8 : _122_;
-  assign bursts_window_ms_writer__addr = bursts_window_ms_clearing ? bursts_window_ms__signal : _078_;
+  assign bursts_window_ms_table_writer__data = bursts_window_ms_table_clearing ? 24'h0061a8 : _122_;
+  assign bursts_window_ms_table_writer__addr = bursts_window_ms_table_clearing ? bursts_window_ms_table__signal : _078_;
   assign _123_ = bursts_port__held ? 1'h0 : _121_;
-  assign bursts_window_ms_writer__en = bursts_window_ms_clearing ? 1'h1 : _123_;
-  assign _124_ = bursts_window_ms_clearing ? _116_ : 1'h0;
+  assign bursts_window_ms_table_writer__en = bursts_window_ms_table_clearing ? 1'h1 : _123_;
+  assign _124_ = bursts_window_ms_table_clearing ? _116_ : 1'h0;
   assign _131_ = registers__request__valid & _125_;
   assign _126_ = ~ registers__reply__valid;
   assign _127_ = _131_ & _126_;
@@ -581,7 +581,7 @@ module rheobase_trigger(spikes__payload, spikes__valid, events__ready, registers
   assign _135_ = ~ _134_;
   assign _136_ = file__signal & _135_;
   assign _137_ = _127_ | _136_;
-  assign _138_ = file_count_selected ? bursts_count_50_port_185_0 : 5'h00;
+  assign _138_ = file_count_selected ? bursts_count_table_port_185_0 : 5'h00;
   assign _139_ = file_window_ms_selected ? bursts_port_214_0 : 24'h000000;
   assign _046_[23:0] = _138_ | _139_;
   assign registers__reply__payload = { 8'h00, bus__reply__payload };

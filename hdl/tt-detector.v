@@ -94,9 +94,9 @@ module tt_um_rheobase(uio_in, ena, rst_n, clk, uo_out, uio_out, uio_oe, ui_in);
   wire _051_;
   wire _052_;
   wire _053_;
-  wire _054_;
-  wire _055_;
-  wire _056_;
+  wire [7:0] _054_;
+  wire [8:0] _055_;
+  wire [8:0] _056_;
   wire _057_;
   wire _058_;
   wire _059_;
@@ -147,9 +147,9 @@ module tt_um_rheobase(uio_in, ena, rst_n, clk, uo_out, uio_out, uio_oe, ui_in);
   wire _104_;
   wire _105_;
   wire _106_;
-  wire [7:0] _107_;
-  wire [8:0] _108_;
-  wire [8:0] _109_;
+  wire _107_;
+  wire _108_;
+  wire _109_;
   wire _110_;
   wire _111_;
   wire _112_;
@@ -206,18 +206,9 @@ module tt_um_rheobase(uio_in, ena, rst_n, clk, uo_out, uio_out, uio_oe, ui_in);
   reg [9:0] band_y1_ring;
   reg [9:0] band_y2_ring;
   wire crossing;
+  reg dead_time_pulse;
+  reg signed [8:0] dead_time_remaining;
   wire energy;
-  wire energy_52_a_12;
-  wire energy_52_b_14;
-  reg energy_52_cross_carry;
-  reg [8:0] energy_52_cross_partial;
-  reg energy_52_cross_picked;
-  reg energy_52_cross_row_bit;
-  reg energy_52_difference_stored;
-  reg energy_52_square_carry;
-  reg [8:0] energy_52_square_partial;
-  reg energy_52_square_picked;
-  reg energy_52_square_row_bit;
   wire exceeded;
   wire level;
   wire noise_a_8;
@@ -230,8 +221,17 @@ module tt_um_rheobase(uio_in, ena, rst_n, clk, uo_out, uio_out, uio_oe, ui_in);
   reg noise_forget_stored;
   reg noise_quiet;
   reg [19:0] noise_total;
-  reg refractory_54_pulse;
-  reg signed [8:0] refractory_54_remaining;
+  wire operator_a_12;
+  wire operator_b_14;
+  reg operator_cross_carry;
+  reg [8:0] operator_cross_partial;
+  reg operator_cross_picked;
+  reg operator_cross_row_bit;
+  reg operator_difference_stored;
+  reg operator_square_carry;
+  reg [8:0] operator_square_partial;
+  reg operator_square_picked;
+  reg operator_square_row_bit;
   reg reset_stage0;
   reg reset_stage1;
   wire [3:0] sequencer_bit;
@@ -271,7 +271,7 @@ module tt_um_rheobase(uio_in, ena, rst_n, clk, uo_out, uio_out, uio_oe, ui_in);
     else _143_ <= { _014_[3:2], _014_[0] };
   assign { sequencer_bit[3:2], sequencer_bit[0] } = _143_;
   always @(posedge clk)
-    if (band_beat_rows_first_bit) energy_52_difference_stored <= _065_;
+    if (band_beat_rows_first_bit) operator_difference_stored <= _099_;
   always @(posedge clk)
     if (band_beat_rows_first_bit) threshold_margin_stored <= _129_;
   always @(posedge clk)
@@ -292,8 +292,8 @@ module tt_um_rheobase(uio_in, ena, rst_n, clk, uo_out, uio_out, uio_oe, ui_in);
     if (!reset_stage1) time_stamp <= 7'h00;
     else if (band_beat_publish) time_stamp <= _012_[6:0];
   always @(posedge clk)
-    if (!reset_stage1) refractory_54_remaining <= 9'h1fe;
-    else if (_007_) refractory_54_remaining <= _109_;
+    if (!reset_stage1) dead_time_remaining <= 9'h1fe;
+    else if (_007_) dead_time_remaining <= _056_;
   always @(posedge clk)
     if (!reset_stage1) band_negative <= 1'h0;
     else if (_030_) band_negative <= _026_;
@@ -303,12 +303,12 @@ module tt_um_rheobase(uio_in, ena, rst_n, clk, uo_out, uio_out, uio_oe, ui_in);
   always @(posedge clk)
     band_newest[6:0] <= _011_[6:0];
   always @(posedge clk)
-    if (!reset_stage1) refractory_54_pulse <= 1'h0;
-    else if (band_beat_publish) refractory_54_pulse <= _105_;
+    if (!reset_stage1) dead_time_pulse <= 1'h0;
+    else if (band_beat_publish) dead_time_pulse <= _052_;
   always @(posedge clk)
     if (band_beat_rows_last_bit) threshold_square_row_bit <= _130_;
   always @(posedge clk)
-    if (_090_) noise_quiet <= _091_;
+    if (_071_) noise_quiet <= _072_;
   always @(posedge clk)
     if (_124_) threshold_sign <= threshold_margin_sum;
   always @(posedge clk)
@@ -316,13 +316,13 @@ module tt_um_rheobase(uio_in, ena, rst_n, clk, uo_out, uio_out, uio_oe, ui_in);
   always @(posedge clk)
     if (band_beat_take) threshold_held_k <= spi_k;
   always @(posedge clk)
-    if (band_beat_rows_last_bit) energy_52_square_row_bit <= _066_;
+    if (band_beat_rows_last_bit) operator_square_row_bit <= _100_;
   always @(posedge clk)
-    if (band_beat_rows_last_bit) energy_52_cross_row_bit <= _050_;
+    if (band_beat_rows_last_bit) operator_cross_row_bit <= _084_;
   always @(posedge clk)
     if (!reset_stage1) band_beat_step <= 4'h0;
     else if (_008_) band_beat_step <= _017_[3:0];
-  assign _004_ = { _104_, crossing } != 2'h2;
+  assign _004_ = { _051_, crossing } != 2'h2;
   assign _005_ = & { _002_, spi_count[3:0], _118_ };
   assign _006_ = & { _003_, _002_, _118_ };
   assign _007_ = & { _004_, band_beat_publish };
@@ -380,97 +380,97 @@ module tt_um_rheobase(uio_in, ena, rst_n, clk, uo_out, uio_out, uio_oe, ui_in);
   assign _049_ = _048_ ? band_a_24 : _047_;
   always @(posedge clk)
     band_total_stored <= _049_;
-  assign _050_ = band_beat_rows_pick ? band_y2_ring[0] : energy_52_cross_picked;
-  assign _060_ = _054_ ^ _059_;
-  assign _051_ = band_beat_rows_first_bit ? band_beat_rows_last_row : energy_52_cross_carry;
-  assign _052_ = _051_ ^ band_beat_rows_last_bit;
-  assign _055_ = _060_ ? _052_ : _054_;
-  assign _056_ = band_beat_rows_first_bit ? energy_52_cross_carry : energy_52_b_14;
-  assign _054_ = energy_52_cross_partial[0] & _053_;
-  assign _057_ = band_y0_ring[0] & energy_52_cross_row_bit;
-  assign _058_ = _057_ & band_beat_rows_adding;
-  assign _059_ = _058_ ^ band_beat_rows_last_row;
-  assign energy_52_b_14 = _060_ ^ _051_;
-  always @(posedge clk)
-    energy_52_cross_picked <= _050_;
-  always @(posedge clk)
-    energy_52_cross_carry <= _055_;
-  always @(posedge clk)
-    energy_52_cross_partial <= { _056_, energy_52_cross_partial[8:1] };
-  assign _061_ = energy_52_a_12 ^ energy_52_b_14;
-  assign energy = _061_ ^ _062_;
-  assign _063_ = energy_52_b_14 ^ _062_;
-  assign _062_ = band_beat_rows_first_row ? 1'h0 : energy_52_difference_stored;
-  assign _065_ = _063_ ? _064_ : _062_;
-  assign _064_ = ~ energy_52_a_12;
-  assign _066_ = band_beat_rows_pick ? band_y1_ring[0] : energy_52_square_picked;
-  assign _074_ = _073_ ^ band_beat_rows_last_row;
-  assign _075_ = _069_ ^ _074_;
-  assign _067_ = band_beat_rows_first_bit ? band_beat_rows_last_row : energy_52_square_carry;
-  assign _068_ = _067_ ^ band_beat_rows_last_bit;
-  assign _070_ = _075_ ? _068_ : _069_;
-  assign _071_ = band_beat_rows_first_bit ? energy_52_square_carry : energy_52_a_12;
-  assign _069_ = energy_52_square_partial[0] & _053_;
-  assign _072_ = band_y1_ring[0] & energy_52_square_row_bit;
-  assign _073_ = _072_ & band_beat_rows_adding;
-  assign energy_52_a_12 = _075_ ^ _067_;
-  always @(posedge clk)
-    energy_52_square_picked <= _066_;
-  always @(posedge clk)
-    energy_52_square_carry <= _070_;
-  always @(posedge clk)
-    energy_52_square_partial <= { _071_, energy_52_square_partial[8:1] };
-  assign _076_ = ~ sequencer_word[0];
-  assign noise_add_start = band_beat_rows_first_bit & _076_;
-  assign _082_ = band_beat_step == 2'h2;
+  assign _051_ = dead_time_remaining[8] & _050_;
+  assign _052_ = _051_ & crossing;
+  assign _050_ = ~ dead_time_remaining[0];
+  assign _020_[8:0] = $signed(dead_time_remaining) - $signed(2'h1);
+  assign _053_ = ! spi_refractory;
+  assign _054_ = _053_ ? 8'h32 : spi_refractory;
+  assign _055_ = crossing ? { 1'h0, _054_ } : 9'hxxx;
+  assign _056_ = _051_ ? _055_ : _020_[8:0];
+  assign _057_ = ~ sequencer_word[0];
+  assign noise_add_start = band_beat_rows_first_bit & _057_;
+  assign _063_ = band_beat_step == 2'h2;
   assign _023_ = ! sequencer_word;
-  assign _083_ = _082_ & _023_;
-  assign _092_ = noise_total[10] & _083_;
+  assign _064_ = _063_ & _023_;
+  assign _073_ = noise_total[10] & _064_;
   assign _000_ = ~ time_warming_up;
-  assign noise_b = _092_ & _000_;
-  assign _093_ = band_y0_ring[0] ^ band_negative;
-  assign _077_ = band_beat_step == 2'h3;
+  assign noise_b = _073_ & _000_;
+  assign _074_ = band_y0_ring[0] ^ band_negative;
+  assign _058_ = band_beat_step == 2'h3;
   assign band_beat_rows_adding = band_beat_step == 3'h4;
-  assign _078_ = band_beat_step == 3'h5;
-  assign _080_ = | { _077_, _078_, _079_, _082_, band_beat_rows_adding };
-  assign _081_ = _080_ & _076_;
-  assign _084_ = time_warming_up ? _081_ : _083_;
-  assign noise_add_b = _093_ & _084_;
-  assign noise_add_carry_in = band_negative & _084_;
-  assign _085_ = sequencer_word[0] ? noise_total[19] : noise_total[9];
-  assign _086_ = sequencer_bit < 2'h2;
-  assign _087_ = noise_quiet & _086_;
-  assign level = _085_ | _087_;
+  assign _059_ = band_beat_step == 3'h5;
+  assign _061_ = | { _058_, _059_, _060_, _063_, band_beat_rows_adding };
+  assign _062_ = _061_ & _057_;
+  assign _065_ = time_warming_up ? _062_ : _064_;
+  assign noise_add_b = _074_ & _065_;
+  assign noise_add_carry_in = band_negative & _065_;
+  assign _066_ = sequencer_word[0] ? noise_total[19] : noise_total[9];
+  assign _067_ = sequencer_bit < 2'h2;
+  assign _068_ = noise_quiet & _067_;
+  assign level = _066_ | _068_;
   assign _025_ = ~ band_settling;
-  assign _088_ = noise_add_sum & _025_;
-  assign _089_ = _077_ & band_beat_rows_first_bit;
-  assign _090_ = _089_ & _076_;
-  assign _091_ = ! noise_total[18:11];
+  assign _069_ = noise_add_sum & _025_;
+  assign _070_ = _058_ & band_beat_rows_first_bit;
+  assign _071_ = _070_ & _057_;
+  assign _072_ = ! noise_total[18:11];
   always @(posedge clk)
-    noise_total <= { _088_, noise_total[19:1] };
-  assign _094_ = noise_a_8 ^ noise_add_b;
-  assign noise_add_sum = _094_ ^ _095_;
-  assign _096_ = noise_add_b ^ _095_;
-  assign _095_ = noise_add_start ? noise_add_carry_in : noise_add_stored;
-  assign _097_ = _096_ ? noise_a_8 : _095_;
+    noise_total <= { _069_, noise_total[19:1] };
+  assign _075_ = noise_a_8 ^ noise_add_b;
+  assign noise_add_sum = _075_ ^ _076_;
+  assign _077_ = noise_add_b ^ _076_;
+  assign _076_ = noise_add_start ? noise_add_carry_in : noise_add_stored;
+  assign _078_ = _077_ ? noise_a_8 : _076_;
   always @(posedge clk)
-    noise_add_stored <= _097_;
-  assign _098_ = noise_total[0] ^ noise_b;
-  assign noise_a_8 = _098_ ^ _099_;
-  assign _100_ = noise_b ^ _099_;
-  assign _099_ = noise_add_start ? 1'h0 : noise_forget_stored;
-  assign _102_ = _100_ ? _101_ : _099_;
+    noise_add_stored <= _078_;
+  assign _079_ = noise_total[0] ^ noise_b;
+  assign noise_a_8 = _079_ ^ _080_;
+  assign _081_ = noise_b ^ _080_;
+  assign _080_ = noise_add_start ? 1'h0 : noise_forget_stored;
+  assign _083_ = _081_ ? _082_ : _080_;
   always @(posedge clk)
-    noise_forget_stored <= _102_;
-  assign _101_ = ~ noise_total[0];
-  assign _104_ = refractory_54_remaining[8] & _103_;
-  assign _105_ = _104_ & crossing;
-  assign _103_ = ~ refractory_54_remaining[0];
-  assign _020_[8:0] = $signed(refractory_54_remaining) - $signed(2'h1);
-  assign _106_ = ! spi_refractory;
-  assign _107_ = _106_ ? 8'h32 : spi_refractory;
-  assign _108_ = crossing ? { 1'h0, _107_ } : 9'hxxx;
-  assign _109_ = _104_ ? _108_ : _020_[8:0];
+    noise_forget_stored <= _083_;
+  assign _082_ = ~ noise_total[0];
+  assign _084_ = band_beat_rows_pick ? band_y2_ring[0] : operator_cross_picked;
+  assign _094_ = _088_ ^ _093_;
+  assign _085_ = band_beat_rows_first_bit ? band_beat_rows_last_row : operator_cross_carry;
+  assign _086_ = _085_ ^ band_beat_rows_last_bit;
+  assign _089_ = _094_ ? _086_ : _088_;
+  assign _090_ = band_beat_rows_first_bit ? operator_cross_carry : operator_b_14;
+  assign _088_ = operator_cross_partial[0] & _087_;
+  assign _091_ = band_y0_ring[0] & operator_cross_row_bit;
+  assign _092_ = _091_ & band_beat_rows_adding;
+  assign _093_ = _092_ ^ band_beat_rows_last_row;
+  assign operator_b_14 = _094_ ^ _085_;
+  always @(posedge clk)
+    operator_cross_picked <= _084_;
+  always @(posedge clk)
+    operator_cross_carry <= _089_;
+  always @(posedge clk)
+    operator_cross_partial <= { _090_, operator_cross_partial[8:1] };
+  assign _095_ = operator_a_12 ^ operator_b_14;
+  assign energy = _095_ ^ _096_;
+  assign _097_ = operator_b_14 ^ _096_;
+  assign _096_ = band_beat_rows_first_row ? 1'h0 : operator_difference_stored;
+  assign _099_ = _097_ ? _098_ : _096_;
+  assign _098_ = ~ operator_a_12;
+  assign _100_ = band_beat_rows_pick ? band_y1_ring[0] : operator_square_picked;
+  assign _108_ = _107_ ^ band_beat_rows_last_row;
+  assign _109_ = _103_ ^ _108_;
+  assign _101_ = band_beat_rows_first_bit ? band_beat_rows_last_row : operator_square_carry;
+  assign _102_ = _101_ ^ band_beat_rows_last_bit;
+  assign _104_ = _109_ ? _102_ : _103_;
+  assign _105_ = band_beat_rows_first_bit ? operator_square_carry : operator_a_12;
+  assign _103_ = operator_square_partial[0] & _087_;
+  assign _106_ = band_y1_ring[0] & operator_square_row_bit;
+  assign _107_ = _106_ & band_beat_rows_adding;
+  assign operator_a_12 = _109_ ^ _101_;
+  always @(posedge clk)
+    operator_square_picked <= _100_;
+  always @(posedge clk)
+    operator_square_carry <= _104_;
+  always @(posedge clk)
+    operator_square_partial <= { _105_, operator_square_partial[8:1] };
   always @(posedge clk)
     reset_stage0 <= rst_n;
   always @(posedge clk)
@@ -508,8 +508,8 @@ module tt_um_rheobase(uio_in, ena, rst_n, clk, uo_out, uio_out, uio_oe, ui_in);
   assign _120_ = band_beat_rows_first_row ? 4'h0 : threshold_carried;
   assign _122_ = threshold_product ? threshold_held_k : 4'h0;
   assign { _123_[4:1], threshold_a_15 } = _120_ + _122_;
-  assign _079_ = band_beat_step == 3'h6;
-  assign _124_ = _079_ & band_beat_rows_first_bit;
+  assign _060_ = band_beat_step == 3'h6;
+  assign _124_ = _060_ & band_beat_rows_first_bit;
   assign _121_ = | threshold_held_k;
   assign exceeded = threshold_sign & _121_;
   assign _125_ = threshold_a_15 ^ energy;
@@ -521,8 +521,8 @@ module tt_um_rheobase(uio_in, ena, rst_n, clk, uo_out, uio_out, uio_oe, ui_in);
   assign _130_ = band_beat_rows_pick ? level : threshold_square_picked;
   assign _133_ = _137_ ? _131_ : _132_;
   assign _134_ = band_beat_rows_first_bit ? threshold_square_carry : threshold_product;
-  assign _053_ = ~ band_beat_rows_first_row;
-  assign _132_ = threshold_square_partial[0] & _053_;
+  assign _087_ = ~ band_beat_rows_first_row;
+  assign _132_ = threshold_square_partial[0] & _087_;
   assign _135_ = level & threshold_square_row_bit;
   assign _136_ = _135_ & band_beat_rows_adding;
   assign _137_ = _132_ ^ _136_;
@@ -541,7 +541,7 @@ module tt_um_rheobase(uio_in, ena, rst_n, clk, uo_out, uio_out, uio_oe, ui_in);
   assign _123_[0] = threshold_a_15;
   assign uio_oe = 8'h08;
   assign uio_out = { 4'h0, band_negative, 3'h0 };
-  assign uo_out = { refractory_54_pulse, time_stamp };
+  assign uo_out = { dead_time_pulse, time_stamp };
   assign _011_[7] = 1'hx;
   assign _015_[4:2] = 3'hx;
   assign _017_[4] = 1'hx;

@@ -2,30 +2,15 @@
 
 import re
 import shlex
-import shutil
-from pathlib import Path
 
-import numpy as np
 import pytest
-import soundfile
 
 import rheobase
 from docs.generate import generated
 from rheobase.cli.arguments import make_parser
-from rheobase.host.recordings.synthetic import synthetic_recording
+from tests.manual import ROOT, blocks, commands, lay_desk
 
-ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("boards/*/*.md")])]
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
-
-
-def commands(page, language):
-    lines = "".join(blocks(page, language)).replace("\\\n", " ").splitlines()
-    every = (line.removeprefix("$ ").removesuffix("&") for line in lines)
-    return [shlex.split(line, comments=True)[1:] for line in every if line.startswith("rheobase ")]
 
 
 def pages(wanted=bool):
@@ -35,24 +20,19 @@ def pages(wanted=bool):
 
 @pytest.fixture
 def desk(cli):
-    """What the manual takes for granted: the checkout's examples, and the reader's recording."""
-    for folder in ("boards", "sim"):
-        shutil.copytree(ROOT / folder, folder)
-    recording, _ = synthetic_recording(seconds=2)
-    samples = recording.source(0, recording.frames, [0]).astype(np.int16)
-    soundfile.write("my_recording.wav", samples, int(recording.rate_hz))
+    lay_desk()
 
 
-@pages(lambda page: commands(page, "sh"))
+@pages(lambda page: commands(page.read_text(), "sh"))
 def test_its_commands_run(page, cli, desk):
-    for words in commands(page, "sh"):
+    for words in commands(page.read_text(), "sh"):
         status, _, errors = cli(*words)
         assert status == 0, f"{shlex.join(words)}: {errors}"
 
 
-@pages(lambda page: commands(page, "console"))
+@pages(lambda page: commands(page.read_text(), "console"))
 def test_commands_that_need_a_board_or_time_have_real_flags_and_parameters(page):
-    for words in commands(page, "console"):
+    for words in commands(page.read_text(), "console"):
         options = make_parser().parse_args(words)
         if getattr(options, "design", None) and words[0] != "sweep":
             settings = dict(each.split("=", 1) for each in options.settings)
@@ -61,10 +41,10 @@ def test_commands_that_need_a_board_or_time_have_real_flags_and_parameters(page)
             assert getattr(options, "target", None) in (None, *description.targets)
 
 
-@pages(lambda page: blocks(page, "python"))
+@pages(lambda page: blocks(page.read_text(), "python"))
 def test_its_python_runs(page, desk):
     names = {"__name__": __name__}
-    for block in blocks(page, "python"):
+    for block in blocks(page.read_text(), "python"):
         exec(compile(block, page.name, "exec"), names)
 
 

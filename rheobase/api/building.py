@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from amaranth.lib import wiring
 
 from ..designs.finding import DesignLike, find_design, naming_the_users_line
 from ..flow import companions
+from ..flow.instrument import InstrumentTarget
 from ..flow.tapeout import Tapeout
 from ..flow.target import Job
 from ..host.project_folder import back_up_edits, remove_files, untouched_files, write_manifest
@@ -83,6 +85,7 @@ def build(
     *,
     settings: Settings | None = None,
     config: PathLike | None = None,
+    pins: Mapping[str, str] | None = None,
     liberty: PathLike | None = None,
     program: bool = False,
     signoff: bool = False,
@@ -90,7 +93,8 @@ def build(
 ) -> Result:
     """Write a tapeout folder or a bitstream into `output`, by default `build/<design>/<target>`.
 
-    `target` is a name from `list_designs`, or for a design with a host link any Amaranth platform.
+    `target` is a name from `list_designs`, or for a design with a host link any Amaranth platform,
+    also as `MODULE:CLASS`. `pins` gives signals of `wiring.csv`, and `rx` and `tx`, your own pins.
     `liberty` is the cell library for a chip's area; without it, `PDK_ROOT` is searched. `program`
     loads the bitstream onto the board. `signoff` replays a chip's mapped netlist against the model,
     and times it. Raises `InputError` or `ToolError`.
@@ -101,11 +105,14 @@ def build(
     parameters = chosen.parameters(**given)
     if signoff and not isinstance(recipe, Tapeout):
         raise InputError(f"--signoff checks a chip's cells, and {recipe.name} is a board. Drop it.")
+    if pins and not isinstance(recipe, InstrumentTarget):
+        raise InputError(f"the pins of {recipe.name} are fixed. Leave out --pin.")
     load = recipe.programmer() if program else None
     folder = optional_path(output) or Path("build", chosen.name, recipe.name)
 
     with staged_folder(folder, keep=map(optional_path, (config, liberty))) as stage:
-        job = Job(chosen, parameters, stage, optional_path(liberty), frozenset(given), signoff)
+        asked = optional_path(liberty), frozenset(given), signoff, pins or {}
+        job = Job(chosen, parameters, stage, *asked)
         built = recipe.build(job)
         files, untouched = files_in(stage), untouched_files(folder)
         write_manifest(stage)

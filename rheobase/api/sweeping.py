@@ -100,7 +100,9 @@ def sweep(
         checkpoint = Checkpoint(folder / "finished.jsonl")
         try:
             points = plan.run(checkpoint)
-            figures = dict.fromkeys([*(key for p in points for key in p.figures), *COSTS * cost])
+            figures = dict.fromkeys(
+                [*(key for p in points for key in p.figures), *(COSTS if cost else ())]
+            )
             if named and named not in figures:
                 raise unknown_name("figure", named, figures)
             warnings += plan.add_costs(points, checkpoint) if cost else []

@@ -17,8 +17,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     options = vars(make_parser().parse_args(arguments))
     command = options.pop("command")
-    # A refused input leaves circuits that were made and never used.
-    warnings.simplefilter("ignore", UnusedElaboratable)
     stops = (signal.SIGINT, signal.SIGTERM)
     handlers = {number: signal.signal(number, signal.default_int_handler) for number in stops}
     try:
@@ -41,5 +39,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _fail(error: BaseException, status: int, cause: str = "") -> int:
+    # As Amaranth does after an exception that nobody catches: half-made circuits are no news now.
+    warnings.simplefilter("ignore", UnusedElaboratable)
     print(f"error: {cause or error}", *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
     return status

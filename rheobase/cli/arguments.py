@@ -59,7 +59,19 @@ def make_parser() -> ArgumentParser:
 
     sub = add("build", commands.build, "write a tapeout folder or a bitstream")
     _add_design(sub)
-    sub.add_argument("--target", required=True, help="one of those that `rheobase list` gives")
+    sub.add_argument(
+        "--target",
+        required=True,
+        help="one that `rheobase list` gives, or any platform's MODULE:CLASS",
+    )
+    sub.add_argument(
+        "--pin",
+        dest="pins",
+        action="append",
+        default=[],
+        metavar="SIGNAL=PIN",
+        help="a pin for a signal of wiring.csv, or for the serial port's rx or tx; repeatable",
+    )
     sub.add_argument("--liberty", metavar="FILE", help="cell library, for a chip's area")
     sub.add_argument("--signoff", action="store_true", help="check a chip's mapped netlist")
     sub.add_argument("--program", action="store_true", help="load the bitstream onto the board")

@@ -1,8 +1,10 @@
 """Each command: one call into the API, and its result on the terminal."""
 
 import json
+import shlex
 import sys
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from .. import api
@@ -41,8 +43,9 @@ def verilog(terminal: Terminal, settings: list[str], **options: Any) -> None:
             terminal.note(f"{kind}: {options[key]}")
 
 
-def build(terminal: Terminal, settings: list[str], **options: Any) -> None:
-    _finish(terminal, api.build(settings=parse_assignments(settings), **options))
+def build(terminal: Terminal, settings: list[str], pins: list[str], **options: Any) -> None:
+    named = parse_assignments(pins, "--pin takes SIGNAL=PIN, such as --pin miso=B7")
+    _finish(terminal, api.build(settings=parse_assignments(settings), pins=named, **options))
 
 
 def simulate(terminal: Terminal, settings: list[str], **options: Any) -> None:
@@ -73,7 +76,10 @@ def emulate(terminal: Terminal, settings: list[str], **options: Any) -> None:
     with api.emulate(settings=given, progress=terminal.progress, **options) as emulator:
         with suppress(KeyboardInterrupt):  # the way to end it
             terminal.show(emulator.port)
-            flag = f" --protocol {emulator.board.protocol}" * (emulator.board.protocol != "framed")
+            protocol, design = emulator.board.protocol, options["design"]
+            flag = "" if protocol == "framed" else f" --protocol {protocol}"
+            if Path(design).is_file():
+                flag += f" --design {shlex.quote(design)}"
             terminal.note(f"Try: rheobase record --port {emulator.port}{flag} --seconds 1")
             emulator.wait()
 

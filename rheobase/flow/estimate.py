@@ -31,4 +31,4 @@ def synthesize(circuit: wiring.Component, synthesis: str) -> dict[str, int]:
 
 def ice40_estimate(circuit: wiring.Component, *, dsps: bool = True) -> dict[str, int]:
     """`luts`, `ffs`, `brams` and `dsps` on an iCE40. Without `dsps`, multipliers become LUTs."""
-    return count_cells(synthesize(circuit, "synth_ice40" + " -dsp" * dsps), _ICE40_CELLS)
+    return count_cells(synthesize(circuit, "synth_ice40" + (" -dsp" if dsps else "")), _ICE40_CELLS)

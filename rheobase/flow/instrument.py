@@ -7,6 +7,7 @@ from typing import Any, Generic, TypeVar
 
 from ..platforms.board import Board
 from ..platforms.clocks import choose_clock
+from ..platforms.named_pins import shared_pin_warnings
 from ..platforms.on_board import OnBoard
 from ..spec.errors import InputError
 from ..spec.link import LinkParameters
@@ -35,15 +36,18 @@ class InstrumentTarget(Generic[L]):
     def build(self, job: Job[L]) -> Built:
         platform, p = self.board.platform(), job.parameters
         p = replace(p, clock_hz=p.clock_hz or choose_clock(platform, p.clock, p.baud))
-        top = OnBoard(self.board, job.design.make_instrument(p))
+        top = OnBoard(self.board, job.design.make_instrument(p), job.pins)
         rows = ["signal,direction,header,fpga_pin", *(",".join(wire) for wire in top.wires)]
         write_file(job.folder / "wiring.csv", "\n".join(rows) + "\n")
-        if not has_open_flow(platform):
-            return _vendor_project(platform, top, p, job.folder)
-        bitstream = Bitstream(
-            replace(self.board, platform=lambda: platform), lambda _: top, p.clock
-        )
-        return bitstream.build(replace(job, parameters=p))
+        warnings = shared_pin_warnings(self.board, job.pins)
+        if ("uart", 0) not in platform.resources and "rx" not in job.pins:
+            warnings.append("The board has no serial port. Wire one to rx and tx: see wiring.csv.")
+        if has_open_flow(platform):
+            board = replace(self.board, platform=lambda: platform)
+            built = Bitstream(board, lambda _: top, p.clock).build(replace(job, parameters=p))
+        else:
+            built = _vendor_project(platform, top, p, job.folder)
+        return replace(built, warnings=(*built.warnings, *warnings))
 
     def programmer(self) -> Callable[[Path], None]:
         if not has_open_flow(self.board.platform()):

@@ -1,7 +1,7 @@
 """What every target takes and gives."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Generic, Literal, Protocol, TypeVar
 
@@ -36,6 +36,7 @@ class Job(Generic[P]):
     liberty: Path | None
     given: frozenset[str] = frozenset()  # the parameters that the user set; the rest may change
     signoff: bool = False
+    pins: Mapping[str, str] = field(default_factory=dict)  # that the user named, by signal
 
 
 @dataclass(frozen=True)

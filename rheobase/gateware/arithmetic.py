@@ -48,16 +48,23 @@ def look_up(m: Module, table: Sequence[int], index: Value) -> Signal:
     return delayed(m, entry, 1)
 
 
-def delayed(m: Module, value: Any, clocks: int, *, reset: bool = False) -> Any:
+def delayed(m: Module, value: Any, clocks: int, *, reset: bool = False, name: str = "") -> Any:
     """`value` as it was `clocks` ago. Flags that mark valid data need `reset`; data does not.
 
     Call it outside any `If` or `State`, which would make the delay wait for that condition.
+    The registers are `<name>_d1` and so on. By default, `name` is the (first) signal's.
     """
-    for _ in range(clocks):
-        later = Signal.like(value, reset_less=not reset, name="delayed")
+    name = name or _name_of(Value.cast(value))
+    for stage in range(1, clocks + 1):
+        later = Signal.like(value, reset_less=not reset, name=f"{name}_d{stage}")
         m.d.sync += later.eq(value)
         value = later
     return value
+
+
+def _name_of(value: Any) -> str:
+    """That of the signal, or of the first one in an expression."""
+    return next((signal.name for signal in value._rhs_signals()), "constant")
 
 
 class Log2(wiring.Component):

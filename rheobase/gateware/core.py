@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any
 
-from amaranth import Const, Module, Signal, Value
+from amaranth import Const, Module, Shape, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -21,7 +21,8 @@ class SampledCore(wiring.Component):
     Members
     -------
     samples : In(streams.samples(width, lanes))
-    events : Out(streams.EVENTS)
+    events : Out(streams.events(rate_hz))
+        Their stamps count frames.
     registers : In(BUS)
     restart : In(1)
         Resets all but the registers.
@@ -65,11 +66,21 @@ class SampledCore(wiring.Component):
 def _members(parameters: ChannelParameters) -> dict[str, wiring.Member]:
     return {
         "samples": In(streams.samples(parameters.width, parameters.lanes)),
-        "events": Out(streams.EVENTS),
+        "events": Out(streams.events(parameters.rate_hz)),
         "registers": In(BUS),
         "restart": In(1),
         "idle": Out(1),
     }
+
+
+def alike(first: wiring.Member, second: wiring.Member) -> bool:
+    """Whether two members have the same wires, however their shapes are written."""
+
+    def wires(member: wiring.Member) -> list[Any]:
+        flat = wiring.Signature({"port": member}).members.flatten()
+        return [(path, m.flow, Shape.cast(m.shape), m.dimensions) for path, m in flat if m.is_port]
+
+    return wires(first) == wires(second)
 
 
 def check_ports(circuit: wiring.Component, parameters: ChannelParameters, *more: str) -> None:
@@ -79,7 +90,7 @@ def check_ports(circuit: wiring.Component, parameters: ChannelParameters, *more:
     if missing := [port for port in (*wanted, *more) if port not in members]:
         raise InputError(f"the circuit {name} lacks the port(s) {', '.join(missing)}. {fix}")
     for port, member in wanted.items():
-        if members[port] != member:
+        if not alike(members[port], member):
             raise InputError(
                 f"{name}'s port {port} is {members[port]}, and must be {member}. {fix}"
             )

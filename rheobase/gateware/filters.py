@@ -9,6 +9,7 @@ from amaranth.lib.wiring import In, Out
 from ..spec.filters import Pole
 from .arithmetic import delayed, times
 from .channels.state import ChannelState
+from .released import renamed
 from .streams import Stream, pipe
 
 
@@ -21,7 +22,7 @@ class OnePole(wiring.Component):
     Members
     -------
     i : In(pipe(signed(width)))
-    anew : In(1)
+    restart : In(1)
         With `i`: start again from this input.
     o : Out(pipe(signed(output_bits)))
     """
@@ -29,8 +30,9 @@ class OnePole(wiring.Component):
     LATENCY = 4
 
     i: Stream
-    anew: Signal
+    restart: Signal
     o: Stream
+    anew = renamed("restart")
 
     def __init__(self, pole: Pole, width: int, slots: int, *, high_pass: bool) -> None:
         self._pole, self._slots, self._high_pass = pole, slots, high_pass
@@ -38,7 +40,7 @@ class OnePole(wiring.Component):
         self._state_bits = width + pole.headroom_bits + 1
         self.output_bits = self._state_bits + high_pass
         output = Out(pipe(signed(self.output_bits)))
-        super().__init__({"i": In(pipe(signed(width))), "anew": In(1), "o": output})
+        super().__init__({"i": In(pipe(signed(width))), "restart": In(1), "o": output})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -55,7 +57,7 @@ class OnePole(wiring.Component):
 
         state = Signal(shape, reset_less=True)
         distance = Signal(signed(self._state_bits + 1), reset_less=True)
-        fresh = states.fresh | delayed(m, self.anew, 1, reset=True)
+        fresh = states.fresh | delayed(m, self.restart, 1, reset=True)
         with m.If(fetched):
             m.d.sync += [
                 state.eq(Mux(fresh, x, states.old)),

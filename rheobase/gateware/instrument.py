@@ -89,7 +89,10 @@ class SampledInstrument(Instrument):
             errors={**source.ERRORS, **core.ERRORS},
             streamed_bits=parameters.width * source.IS_STREAMED,
         )
-        self._pin_owners: list[Any] = [source, *[core] * ("pins" in core.signature.members)]
+        self._pin_owners: list[Any] = [
+            source,
+            *([core] if "pins" in core.signature.members else []),
+        ]
         pins = {n: p for each in self._pin_owners for n, p in each.pins.signature.members.items()}
         super().__init__(parameters, wiring.Signature(pins))
 
@@ -122,7 +125,7 @@ class SampledInstrument(Instrument):
             core.restart.eq(link.restart),
         ]
 
-        further = {name: getattr(link, name) for name in ("dropped", "running", "heard")}
+        further = {"dropped": link.dropped, "running": link.running, "heard": link.host_alive}
         for name, value in (further | {"fault": link.running & source.errors.any()}).items():
             if name in core.signature.members:
                 join(m, core.signature.members[name], getattr(core, name), value)

@@ -66,13 +66,15 @@ def decimal_commas_read(record: type[Parameters], settings: Mapping[str, Any]) -
     return read
 
 
-def parse_assignments(words: Iterable[str]) -> dict[str, str]:
+def parse_assignments(
+    words: Iterable[str], usage: str = "-s takes KEY=VALUE, such as -s k=5"
+) -> dict[str, str]:
     """Settings from `KEY=VALUE` words; the last of a key wins. Values stay text."""
     settings = {}
     for word in words:
         key, equals, value = word.partition("=")
         if not equals or not key.strip():
-            raise InputError(f"-s takes KEY=VALUE, such as -s k=5, not {word!r}.")
+            raise InputError(f"{usage}, not {word!r}.")
         settings.pop(_plain(key), None)  # registers are written in this order
         settings[_plain(key)] = value
     return settings

@@ -20,7 +20,7 @@ class Sorted(NamedTuple):
 class ClustersModel:
     """`means` (unit by feature, in sixteenths), `sizes`, `frozen`, `t1` and `t2` are registers.
 
-    Distances are L1, and are measured against a yardstick: the noise's norm, or an eighth of the
+    Distances are L1, and are measured against the noise's norm, or an eighth of the
     spike's if that is more. Of equals, the lowest unit is chosen.
     """
 
@@ -32,8 +32,8 @@ class ClustersModel:
 
     def sort(self, features: Integers, noise: int) -> Sorted:
         """Find the cluster for a spike's features, and learn from it unless frozen."""
-        yardstick = max(noise, int(np.abs(features).sum()) >> spec.NORM_SHIFT)
-        t1, t2 = (round(t * 2**spec.FRACTION_BITS) * yardstick for t in (self.t1, self.t2))
+        noise_norm = max(noise, int(np.abs(features).sum()) >> spec.NORM_SHIFT)
+        t1, t2 = (round(t * 2**spec.FRACTION_BITS) * noise_norm for t in (self.t1, self.t2))
         vector = features << spec.FRACTION_BITS
         unit = self._nearest(vector, within=t1)
         if self.frozen:

@@ -23,8 +23,8 @@ class BandPassModel:
     def run(self, samples: ArrayLike, muted: Flags | None = None) -> Integers:
         p = self._p
         scaled = np.asarray(samples, np.int64) << p.guard_bits
-        anew = () if muted is None else set(np.flatnonzero(muted).tolist())
-        passed = np.array(self._low.run(self._high.run(scaled.tolist(), anew)), np.int64)
+        restart = () if muted is None else set(np.flatnonzero(muted).tolist())
+        passed = np.array(self._low.run(self._high.run(scaled.tolist(), restart)), np.int64)
         largest = 2 ** (p.filtered_bits - 1) - 1
         return np.clip(passed + 2 ** (p.dropped_bits - 1) >> p.dropped_bits, -largest, largest)
 

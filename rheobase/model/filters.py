@@ -16,12 +16,14 @@ class OnePoleModel:
         self._pole, self._high_pass = pole, high_pass
         self._state: Any = None
 
-    def run(self, samples: Iterable[Any], anew: Container[int] = ()) -> list[Any]:
-        """The outputs. It starts again from each sample whose index is in `anew`."""
+    def run(
+        self, samples: Iterable[Any], restart: Container[int] = (), **released: Any
+    ) -> list[Any]:
+        """The outputs. It starts again from each sample whose index is in `restart`."""
         mantissa, shift, state = self._pole.mantissa, self._pole.shift, self._state
-        outputs = []
+        outputs, restart = [], released.get("anew", restart)
         for n, x in enumerate(samples):
-            state = x if state is None or n in anew else state
+            state = x if state is None or n in restart else state
             change = (x - state) * mantissa >> shift
             outputs.append(x - state - change if self._high_pass else state + change)
             state = state + 2 * change  # not in place: it may be the caller's array

@@ -1,11 +1,14 @@
 """What the flow needs to know of an FPGA board."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
+from pkgutil import resolve_name
 from typing import Any, Self
 
 from amaranth import Module
-from amaranth.build import Platform
+from amaranth.build import DiffPairs, Platform, Subsignal
+
+from ..spec.errors import InputError
 
 Fitting = Callable[[Module, Any, Any], None]
 """Adds to a module the wires between a part on the platform and one of an instrument's pins."""
@@ -38,12 +41,13 @@ class Board:
 
     @classmethod
     def from_platform(cls, platform: Any) -> Self:
-        """Any platform, or its class. Its header is its connectors' pins that no resource of ours
-        has, at the voltage of its serial port."""
-        made = platform() if isinstance(platform, type) else platform
-        ours = [r for r in made.resources.values() if r.name in ("uart", "led", made.default_clk)]
-        taken = {pin for resource in ours for pin in _pins_of(resource)}
-        header = {}
+        """Any platform, its class, or `MODULE:CLASS`. Raises `InputError`.
+
+        Its header is its connectors' pins that none of its resources uses, at the voltage of its
+        serial port.
+        """
+        made = _made(_imported(platform) if isinstance(platform, str) else platform)
+        taken, header = set(used_pins(made)), {}
         for label, pin in connector_pins(made).items():
             if pin not in taken:
                 header[label] = pin
@@ -53,6 +57,27 @@ class Board:
         return cls(type(made).__name__, lambda: made, (), header, attributes)
 
 
+def _imported(name: str) -> Any:
+    try:
+        return resolve_name(name)
+    except (ImportError, AttributeError, ValueError) as error:
+        raise InputError(
+            f"cannot find the platform {name}: {error}. Give MODULE:CLASS, such as "
+            "amaranth_boards.icebreaker:ICEBreakerPlatform."
+        ) from None
+
+
+def _made(platform: Any) -> Platform:
+    if isinstance(platform, type) and issubclass(platform, Platform):
+        try:
+            return platform()
+        except TypeError as error:
+            raise InputError(f"cannot make {platform.__name__} as it is: {error}") from None
+    if not isinstance(platform, Platform):
+        raise InputError(f"{platform!r} is no Amaranth platform. Name a board's class.")
+    return platform
+
+
 def connector_pins(platform: Any) -> dict[str, str]:
     """The FPGA's pin for each label such as `pmod_0:1`."""
     connectors = platform.connectors
@@ -60,9 +85,23 @@ def connector_pins(platform: Any) -> dict[str, str]:
     return {label: pin for connector in listed for label, pin in connector if ":" not in pin}
 
 
-def _pins_of(resource: Any) -> list[str]:
-    return [
-        pin
-        for part in resource.ios
-        for pin in (_pins_of(part) if hasattr(part, "ios") else getattr(part, "p", part).names)
-    ]
+def used_pins(platform: Any) -> dict[str, list[str]]:
+    """For each of the FPGA's pins that is wired to a part of the board, those resources' names."""
+    labels = {label: pin for connector in platform.connectors.values() for label, pin in connector}
+    users: dict[str, list[str]] = {}
+    for resource in platform.resources.values():
+        for pin in pins_of(resource):
+            while pin in labels:
+                pin = labels[pin]
+            users.setdefault(pin, []).append(resource.name)
+    return users
+
+
+def pins_of(resource: Any) -> Iterator[str]:
+    for part in resource.ios:
+        if isinstance(part, Subsignal):
+            yield from pins_of(part)
+        else:
+            pair: Any = part
+            for side in (pair.p, pair.n) if isinstance(part, DiffPairs) else (part,):
+                yield from side.names

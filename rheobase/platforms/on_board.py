@@ -1,6 +1,6 @@
 """An instrument wired to a board: its clock, its serial port, a light and the header."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -11,11 +11,13 @@ from amaranth.lib import io, wiring
 from amaranth.lib.cdc import FFSynchronizer
 
 from ..gateware.instrument import Instrument
-from ..spec.errors import InputError
+from ..spec.errors import InputError, unknown_name
 from .board import Board
 from .clocks import ClockGenerator
+from .named_pins import named_places
 
 _DIRECTIONS = {"in": "i", "out": "o", "inout": "io"}
+_SERIAL = ("rx", "tx")
 
 
 class Wire(NamedTuple):
@@ -33,7 +35,7 @@ class _Pin(NamedTuple):
 
 def attach(m: Module, port: Any, **values: Any) -> None:
     """Put a buffer on `port`, and join `values` to its `i`, `o` and `oe`."""
-    buffer = io.Buffer(io.Direction("i" * ("i" in values) + "o" * ("o" in values)), port)
+    buffer = io.Buffer(io.Direction("".join(role for role in "io" if role in values)), port)
     m.submodules += buffer
     for role, value in values.items():
         m.d.comb += value.eq(buffer.i) if role == "i" else getattr(buffer, role).eq(value)
@@ -60,38 +62,63 @@ def _pins(name: str, member: wiring.Member, value: Any) -> Iterator[_Pin]:
         yield _Pin(f"{name}[{index}]" if len(bits) > 1 else name, direction, values)
 
 
-def _header_pins(board: Board, instrument: Instrument) -> list[_Pin]:
-    found = [_Pin("clock", "out", {"o": ClockSignal()})] * instrument.needs_clock_pin
+def _header_pins(board: Board, instrument: Instrument, serial: bool) -> list[_Pin]:
+    """With `serial`, the serial port's come last."""
+    found = [_Pin("clock", "out", {"o": ClockSignal()})] if instrument.needs_clock_pin else []
     for name, member in instrument.pins.signature.members.items():
         if name not in board.fitted:
             found += _pins(name, member, getattr(instrument.pins, name))
+    if serial:
+        found += [_Pin("rx", "in", {"i": instrument.rx}), _Pin("tx", "out", {"o": instrument.tx})]
     return found
 
 
-def wires(board: Board, instrument: Instrument) -> list[Wire]:
-    """Which header pin each signal gets. Raises `InputError` if there are too few."""
-    pins = _header_pins(board, instrument)
-    if len(pins) > len(board.header):
+def wires(
+    board: Board, instrument: Instrument, named: Mapping[str, str] | None = None
+) -> list[Wire]:
+    """Which pin each signal gets: the one that is `named` for it, or the header's next.
+
+    Raises `InputError` if there are too few, or a named one cannot be had.
+    """
+    platform, named = board.platform(), named or {}
+    serial = ("uart", 0) not in platform.resources or bool(named.keys() & _SERIAL)
+    if len(named.keys() & _SERIAL) == 1:
+        raise InputError("name the serial port's pins together: both rx and tx.")
+    pins = _header_pins(board, instrument, serial)
+    for name in named.keys() - {pin.name for pin in pins}:
+        raise unknown_name("signal", name, dict.fromkeys([*(p.name for p in pins), *_SERIAL]))
+    places = named_places(board, named, uses_uart=not serial)
+    # Naming one pin must not move the others, so each keeps its place if that is still free.
+    taken, header = {pin for _, pin in places.values()}, list(board.header.items())
+    for pin, place in zip(pins, header, strict=False):
+        if pin.name not in places and place[1] not in taken:
+            places[pin.name] = place
+    free = [place for place in header if place[1] not in {pin for _, pin in places.values()}]
+    left = [pin.name for pin in pins if pin.name not in places]
+    if len(left) > len(free):
         fix = (
             "A sample bus has `width` pins a lane, and a clock too slow for the channels needs "
-            "more lanes: lower channels, rate_hz or width, raise clock_hz, or choose"
+            "more lanes: lower channels, rate_hz or width, raise clock_hz"
             if instrument.needs_clock_pin
-            else "Give it fewer inputs or outputs, or choose"
+            else "Give it fewer inputs or outputs"
         )
         raise InputError(
-            f"the design needs {len(pins)} header pins, and {board.name} has "
-            f"{len(board.header)}. {fix} a larger board."
+            f"the design needs {len(pins) - len(named)} header pins, and {board.name} has "
+            f"{len(pins) - len(named) - len(left) + len(free)} that nothing else on it uses. "
+            f"{fix}, or choose a larger board. Or name pins yourself, as with --pin {left[-1]}=PIN."
         )
-    pairs = zip(pins, board.header.items(), strict=False)
-    return [Wire(pin.name, pin.direction, *place) for pin, place in pairs]
+    places |= zip(left, free, strict=False)
+    return [Wire(pin.name, pin.direction, *places[pin.name]) for pin in pins]
 
 
 class OnBoard(Elaboratable):
     """The top of a bitstream. The board's first LED, if it is free, is lit during a run."""
 
-    def __init__(self, board: Board, instrument: Instrument) -> None:
+    def __init__(
+        self, board: Board, instrument: Instrument, named: Mapping[str, str] | None = None
+    ) -> None:
         self._board, self._instrument = board, instrument
-        self.wires = wires(board, instrument)
+        self.wires = wires(board, instrument, named)
 
     def elaborate(self, platform: Any) -> Module:
         m, board, instrument = Module(), self._board, self._instrument
@@ -105,20 +132,23 @@ class OnBoard(Elaboratable):
             m.submodules.instrument = instrument
         m.submodules.clock = ClockGenerator(instrument.clock_hz)
 
-        if ("uart", 0) not in platform.resources:
-            raise InputError(f"{board.name} has no `uart` resource. Add one to its platform.")
-        uart = platform.request("uart", dir="-")
-        attach(m, uart.rx, i=instrument.rx)
-        attach(m, uart.tx, o=instrument.tx)
+        serial_on_header = any(wire.signal in _SERIAL for wire in self.wires)
+        if not serial_on_header:
+            uart = platform.request("uart", dir="-")
+            attach(m, uart.rx, i=instrument.rx)
+            attach(m, uart.tx, o=instrument.tx)
         for name, fit in board.fitted.items():
             if name in instrument.pins.signature.members:
                 fit(m, platform, getattr(instrument.pins, name))
-        with suppress(ResourceError):
-            attach(m, platform.request("led", dir="-"), o=instrument.running)
 
         attributes = Attrs(**board.io_attributes)
-        for index, pin in enumerate(_header_pins(board, instrument)):
+        for index, pin in enumerate(_header_pins(board, instrument, serial_on_header)):
             pins = Pins(self.wires[index].fpga_pin, dir=_DIRECTIONS[pin.direction])
             platform.add_resources([Resource("header", index, pins, attributes)])
-            attach(m, platform.request("header", index, dir="-"), **pin.values)
+            try:
+                attach(m, platform.request("header", index, dir="-"), **pin.values)
+            except ResourceError as error:
+                raise InputError(f"{pin.name} cannot have that pin. {error}") from None
+        with suppress(ResourceError):
+            attach(m, platform.request("led", dir="-"), o=instrument.running)
         return m

@@ -147,7 +147,7 @@ def write_report(
 
 def _first(parts: Sequence[Part], most: int) -> list[Part]:
     rest = len(parts) - most
-    return [*parts[:most], *[f"{rest} more are not shown."] * (rest > 0)]
+    return [*parts[:most], *([f"{rest} more are not shown."] if rest > 0 else [])]
 
 
 def _within_the_limit(sections: list[list[Part]]) -> list[list[Part]]:

@@ -78,7 +78,7 @@ def _heat_map(rates: Floats, edges: Floats, means: Floats, channels: Sequence[in
     image.set(clim=(0, top), interpolation_stage="data")
     figure.colorbar(image, ax=bars, label="events per second", extend="max")
     _label_rows(heat, bars, means, channels)
-    merged = f" Each row shows the highest of {group} channels." * (group > 1)
+    merged = f" Each row shows the highest of {group} channels." if group > 1 else ""
     caption = f"A heat map of each channel's rate in bins of {edges[1] - edges[0]:.3g} s.{merged}"
     return picture(figure, caption)
 
@@ -107,9 +107,9 @@ def _table(recording: Recording, trains: Sequence[Train], seconds: float) -> Fol
         median_s = np.median(train.intervals_s) if len(train.intervals_s) else np.nan
         gaps = ["" if np.isnan(s) else f"{s * 1e3:.2f}" for s in (median_s, train.shortest_s)]
         rate = f"{train.count / seconds:.2f}"
-        source = [recording.label(train.channel), *[train.unit] * has_units]
+        source = [recording.label(train.channel), *([train.unit] if has_units else [])]
         rows.append([*source, train.count, rate, *gaps])
-    header = ["channel", *["unit"] * has_units, "events", "per second"]
+    header = ["channel", *(["unit"] if has_units else []), "events", "per second"]
     header += ["median interval (ms)", "shortest (ms)"]
     title = f"Each {'unit' if has_units else 'channel'} in numbers"
     return Folded(title, Table(rows, header), unfolded=len(rows) <= MOST_PANELS)

@@ -39,12 +39,14 @@ def triggers_section(spikes: Events, triggers: Triggers, counts: dict[str, int])
     names = [f"{s >> 32}: {s % 2**32}" if several else str(s % 2**32) for s in shown.tolist()]
     whole.set_yticks(range(len(shown)), names, fontsize="small")
     whole.set(ylabel="channel: unit" if several else "unit", ylim=(len(shown) - 0.5, -0.7))
-    crosses = ", and a green cross one whose stimulus was withheld" * bool(counts.get("withheld"))
+    crosses = (
+        ", and a green cross one whose stimulus was withheld" if counts.get("withheld") else ""
+    )
     caption = (
         f"Each unit's spikes{among(len(shown), len(sources))}. A red triangle marks one that "
         f"fired{crosses}. On the right, the first {'trigger' if len(triggers) else 'spike'}."
     )
-    notes = [_INTERRUPTED] * bool(counts.get("interrupted"))
+    notes = [_INTERRUPTED] if counts.get("interrupted") else []
     return Section("Triggers", [totals, *notes, picture(figure, caption), *_listed(triggers)])
 
 

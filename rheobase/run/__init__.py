@@ -1,5 +1,6 @@
 """The `Design` record, and its runs: a replay and a recording, which feed the same observer."""
 
+from ..host.recordings.synthetic import built_in_recording
 from .bench import Bench, Goal, HostedBench
 from .closed_loop import close_loop
 from .design import Design
@@ -21,5 +22,6 @@ __all__ = [
     "SampledBench",
     "SampledObserver",
     "Seen",
+    "built_in_recording",
     "close_loop",
 ]

@@ -70,7 +70,7 @@ def open_input(
 def _misfits(truth: Events, recording: Recording) -> Iterator[str]:
     """Signs that the known spikes are numbered or timed otherwise than the recording."""
     if late := np.count_nonzero(truth["time_s"] > recording.end_s):
-        clock = f" ({recording.clock_s:.6f} s on the file's clock)" * bool(recording.clock_s)
+        clock = f" ({recording.clock_s:.6f} s on the file's clock)" if recording.clock_s else ""
         yield (
             f"{late} of {len(truth)} known spikes lie past the recording's end, and are left out. "
             f"Check their unit, and that they count from the first sample{clock}."
@@ -166,7 +166,7 @@ class RecordingInput(Input):
         rows = [
             ("recording", f"{recording.name} ({recording.kind})"),
             ("channels", count),
-            *[("named", recording.labels(recording.channels))] * bool(recording.names),
+            *([("named", recording.labels(recording.channels))] if recording.names else []),
             ("rate", f"{recording.rate_hz:.9g} Hz"),
             ("duration", f"{recording.seconds:.6g} s" + paused * bool(pauses)),
             ("range", with_unit(np.stack([signal.survey.low, signal.survey.high]))),

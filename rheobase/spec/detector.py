@@ -11,6 +11,7 @@ from .registers import Register, RegisterMap
 
 BAND_HZ = SPIKE_BAND_HZ
 K_FRACTION_BITS = 2
+K_BITS = 8 + K_FRACTION_BITS
 K_LIMITS = (1, 255)
 
 # After reset the median moves 2^gear times as fast, up to this many warm-up periods.
@@ -42,7 +43,7 @@ class DetectorParameters(ChannelParameters):
         threshold = Register(
             "k",
             "each channel's threshold",
-            8 + K_FRACTION_BITS,
+            K_BITS,
             self.k,
             count=self.channels,
             step=2**-K_FRACTION_BITS,

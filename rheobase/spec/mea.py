@@ -126,7 +126,7 @@ class MeaParameters(AdderOptions, _Set):
             "count", "spikes since the restart; it wraps", DATA_BITS, writable=False, **each_channel
         )
         lost = Register("lost", "events dropped since the restart", DATA_BITS, writable=False)
-        return RegisterMap((threshold, count, *[lost] * self.drop_events))
+        return RegisterMap((threshold, count, *([lost] if self.drop_events else [])))
 
     def derived(self) -> Iterator[tuple[str, Any]]:
         yield "hold", round(_HOLD_S * self.rate_hz)

@@ -4,7 +4,7 @@ import math
 import numbers
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import Field, asdict, dataclass, field, fields
 from types import UnionType
 from typing import Any, Self, get_args, get_origin, get_type_hints
 
@@ -147,6 +147,14 @@ class Parameters:
     def settings(cls) -> list[Setting]:
         """The record's fields, with `top` last."""
         hints = get_type_hints(cls)
+        for each in fields(cls):
+            if "help" not in each.metadata:
+                raise InputError(
+                    f"write {cls.__name__}'s {each.name}: ... = setting(default, help)."
+                )
+        for kind in cls.__mro__:
+            if "__dataclass_fields__" not in vars(kind) and Field in map(type, vars(kind).values()):
+                raise InputError(f"put @dataclass(frozen=True, kw_only=True) on {kind.__name__}.")
         found = [Setting(f.name, hints[f.name], f.default, **f.metadata) for f in fields(cls)]
         return sorted(found, key=lambda each: each.name == "top")
 

@@ -76,14 +76,18 @@ class Register:
     @property
     def meaning(self) -> str:
         """Its help, its number format and its value after reset."""
-        pattern = self.default_pattern
-        default = ", ".join(f"{each:g}" for each in pattern) + ", ..." * (
-            1 < len(pattern) < self.words
-        )
-        facts = [self.help, f"{self.width} bit{'s' * (self.width > 1)}{', signed' * self.signed}"]
-        facts += [f"in steps of {self.step:g} {self.unit}".strip()] * (self.step != 1)
-        facts += ["rounded up"] * self.rounds_up
-        facts += [f"{default} after reset"] * self.writable
+        facts = [self.help, "1 bit" if self.width == 1 else f"{self.width} bits"]
+        if self.signed:
+            facts[-1] += ", signed"
+        if self.step != 1:
+            facts.append(f"in steps of {self.step:g} {self.unit}".strip())
+        if self.rounds_up:
+            facts.append("rounded up")
+        if self.writable:
+            values = [f"{each:g}" for each in self.default_pattern]
+            if 1 < len(values) < self.words:
+                values.append("...")
+            facts.append(f"{', '.join(values)} after reset")
         return "; ".join(facts)
 
     def encode(self, value: Any) -> int:
@@ -117,7 +121,7 @@ class Register:
         )
         row = self.row if count == self.words else 1
         if len(values) not in (1, row, count):
-            shared = f", {row} for every channel," * (1 < row < count)
+            shared = f", {row} for every channel," if 1 < row < count else ""
             raise InputError(f"{key} takes one value{shared} or {count}, not {len(values)}.")
         return values
 

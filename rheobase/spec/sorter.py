@@ -23,7 +23,7 @@ _FEATURE_LIMITS = (2, 64)
 FRACTION_BITS = 4  # of the means, and of t1 and t2
 SLOWEST_SHIFT = 4  # a grown cluster's mean moves by 1/16 of the way to each spike
 SIZE_BITS = 16
-NORM_SHIFT = 3  # the yardstick is at least 1/8 of the spike's own L1 norm
+NORM_SHIFT = 3  # the noise's norm counts as at least 1/8 of the spike's own L1 norm
 
 # The noise median moves by 2^-shift of itself, up to this many updates, and then by the last.
 NOISE_GEARS = ((64, 2), (128, 4), (512, 6))
@@ -118,6 +118,11 @@ class SorterParameters(DetectorParameters):
             )
 
     def registers(self) -> RegisterMap:
+        return self.sorter_registers()
+
+    @property
+    def tables(self) -> RegisterMap:
+        """The registers that the clustering works on, among others."""
         return self.sorter_registers()
 
     def sorter_registers(self) -> RegisterMap:

@@ -60,7 +60,7 @@ def _run(design: None, request: Request, scratch: Path) -> Findings:
         )
     ladder = noise_ladder(recording, truth)
 
-    names = [*_SETTINGS, *[offline_detector.NAME] * offline_detector.is_installed()]
+    names = [*_SETTINGS, *([offline_detector.NAME] if offline_detector.is_installed() else [])]
     points = [(name, level) for level in ladder.rungs for name in names]
     jobs = [(name, ladder.rungs[level]) for name, level in points]
     found = request.workers.map(detect, jobs, partial(request.progress, "Detecting"))

@@ -68,6 +68,7 @@ def _table(series: Mapping[str, Rows], key: str) -> Section:
 def _method(
     recording: Recording, turned: bool, settings: Mapping[str, Mapping[str, Any]], offline: bool
 ) -> list[str]:
+    turning = ", turned over so that its spikes point down" if turned else ""
     changed = [f"{name} has {k}={v}" for name, given in settings.items() for k, v in given.items()]
     yardstick = (
         f"SpikeInterface runs offline, with a zero-phase filter, at "
@@ -75,7 +76,7 @@ def _method(
     )
     return [
         f"The input is {recording.seconds:g} s of {recording.name}"
-        f"{', turned over so that its spikes point down' * turned}. A noise level is σ in the "
+        f"{turning}. A noise level is σ in the "
         "spike band, over the spikes' median peak in it. The first level is the input's own, and "
         "the others have Gaussian noise added in that band.",
         f"The designs have their default settings, but {', and '.join(changed)}. The host sets "

@@ -138,7 +138,7 @@ def _open(request: Request, p: AcquireParameters) -> tuple[EventInput, Pulses, l
     exists, warnings = source.events["channel"] < p.inputs, []
     if not exists.all():
         absent = np.unique(source.events["channel"][~exists]).tolist()
-        named = ", ".join(map(str, absent[:8])) + " and more" * (len(absent) > 8)
+        named = ", ".join(map(str, absent[:8])) + (" and more" if len(absent) > 8 else "")
         fault = (
             f"{source.name} has {(~exists).sum()} event(s) on channel {named}, and that input does "
             f"not exist: the inputs are 0 to {p.inputs - 1}."

@@ -117,7 +117,7 @@ def _modelled(
     frames = frames.astype(np.int64)
     changed = np.diff(frames, axis=0, prepend=0).any(axis=1)
     ring = _peaks(Trace((ticks + 1) * p.tick_clocks, levels), pulses.end)
-    errors = ["overflow"] * bool(lost)
+    errors = ["overflow"] if lost else []
     return Played(records, lost, errors, ring, Trace(loads[changed], frames[changed]))
 
 

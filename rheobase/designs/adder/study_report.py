@@ -45,7 +45,9 @@ def sections(rows: Sequence[Row], library: str | None) -> list[Section]:
 
 
 def _kind(row: Row) -> str:
-    return row["kind"] + " with carry" * (row["connect_carry"] > KINDS[row["kind"]].connects_carry)
+    return row["kind"] + (
+        " with carry" if row["connect_carry"] > KINDS[row["kind"]].connects_carry else ""
+    )
 
 
 def _name(row: Row) -> str:
@@ -70,7 +72,8 @@ def _agreement(rows: Sequence[Row]) -> str:
     named = "; ".join(f"{r['prediction']} {r['kind']} at {r['width']} bits" for r in outside)
     return (
         f"{len(compared) - len(outside)} of the paper's {len(compared)} NMED figures lie in the "
-        "1 to 99% range of an estimate from 10,000 pairs." + f" Outside it: {named}." * bool(named)
+        "1 to 99% range of an estimate from 10,000 pairs."
+        + (f" Outside it: {named}." if named else "")
     )
 
 

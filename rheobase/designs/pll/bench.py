@@ -52,7 +52,7 @@ def _open(request: Request, p: PllParameters, windows: int) -> tuple[EventInput,
         raise InputError(f"{source.name} runs to {source.seconds:g} s. Are its times in seconds?")
     sources = len(np.unique(source.events[["channel", "unit"]]))
     mixed = f"The spikes of {sources} sources were read as one train. --pick chooses channels."
-    return source, [mixed] * (sources > p.tones)
+    return source, ([mixed] if sources > p.tones else [])
 
 
 def _span(spikes: NDArray[np.int64], end: int, window: int | None) -> tuple[int, int]:

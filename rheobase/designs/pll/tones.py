@@ -109,9 +109,11 @@ class ToneLog:
             found.append("No window ended, so there is no reading.")
         for verdict, count in sorted(self.verdicts.items()):
             if verdict != Verdict.TONE:
-                share = f" in {count} of {windows} windows" * (windows > 1)
+                share = f" in {count} of {windows} windows" if windows > 1 else ""
                 found.append(f"No tone{share}: {_REASONS[verdict]}.")
         if self.doubts:
-            others = f" {self.doubts - 1} other reading(s) are in doubt too." * (self.doubts > 1)
+            others = (
+                f" {self.doubts - 1} other reading(s) are in doubt too." if self.doubts > 1 else ""
+            )
             found.append(self._last_doubt + others)
         return found

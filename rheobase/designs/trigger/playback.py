@@ -23,7 +23,7 @@ def modelled_events(parameters: TriggerParameters, spikes: Events) -> NDArray[np
     """The model's `DEVICE_EVENT`s for `spikes`, whose `sample` is their tick."""
     model, rows = TriggerModel(parameters.rule), []
     for spike in spikes[["sample", "channel", "unit"]].tolist():
-        kinds = [Kind.SPIKE, *[Kind.TRIGGER, Kind.STIMULUS] * model.fires(*spike)]
+        kinds = [Kind.SPIKE, *([Kind.TRIGGER, Kind.STIMULUS] if model.fires(*spike) else [])]
         rows += [(*spike, kind) for kind in kinds]
     return np.array(rows, DEVICE_EVENT)
 

@@ -39,7 +39,7 @@ def _interlock(contract: Contract, p: ClosedLoopParameters) -> str:
     request, asked, unheard = interlock.request, Signal(), Signal(range(_SILENCE_CLOCKS + 1))
     with m.If(request.valid):
         m.d.sync += asked.eq(request.payload)
-    m.d.sync += unheard.eq(Mux(interlock.armed & ~interlock.heard, unheard + 1, 0))
+    m.d.sync += unheard.eq(Mux(interlock.armed & ~interlock.host_alive, unheard + 1, 0))
     contract.require("only a request arms it", asked | ~interlock.armed)
     contract.require("silence disarms it", (unheard < _SILENCE_CLOCKS) | ~interlock.armed)
     contract.require("a fault disarms it", ~(contract.past(interlock.fault) & interlock.armed))

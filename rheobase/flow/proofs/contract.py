@@ -27,7 +27,7 @@ class Contract:
         self.inputs: list[Signal] = []
         self.violations: dict[str, Signal] = {}
         self.examples: dict[str, Signal] = {}
-        self.excuses: dict[str, Signal] = {}
+        self.assumptions: dict[str, Signal] = {}
         self.has_past = Signal()  # low in the very first clock, when `past` means nothing
 
     def free(self, *targets: Any) -> None:
@@ -71,7 +71,7 @@ class Contract:
 
     def assume(self, assumption: str, condition: Any) -> None:
         """Leave out every run from the clock in which `condition` is false."""
-        self._flag(self.excuses, assumption, ~Value.cast(condition).bool())
+        self._flag(self.assumptions, assumption, ~Value.cast(condition).bool())
 
     def require(self, rule: str, condition: Any) -> None:
         self._flag(self.violations, rule, ~Value.cast(condition).bool())

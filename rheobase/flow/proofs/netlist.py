@@ -50,12 +50,12 @@ def write_model(
 
     # These alone have initial values.
     lead_in = max(reset_clocks, good_clocks, 1)
-    age, excused = Signal(range(lead_in + 1)), Signal()
+    age, skipped = Signal(range(lead_in + 1)), Signal()
     started, violations = age == lead_in, Cat(contract.violations.values())
-    excuse = excused | Cat(contract.excuses.values()).any() & (age >= reset_clocks)
+    skip = skipped | Cat(contract.assumptions.values()).any() & (age >= reset_clocks)
     if good_clocks:
-        excuse |= violations.any() & ~started
-    power_on.d.boot += [age.eq(age + ~started), excused.eq(excuse)]
+        skip |= violations.any() & ~started
+    power_on.d.boot += [age.eq(age + ~started), skipped.eq(skip)]
 
     examples = Cat(contract.examples.values())
     checks = Signal(len(violations) + len(examples))
@@ -64,9 +64,9 @@ def write_model(
         ResetSignal().eq(contract.anything(1) if any_state else age < reset_clocks),
         contract.has_past.eq(age != 0),
     ]
-    with m.If(~excuse & (started | any_state)):
+    with m.If(~skip & (started | any_state)):
         m.d.comb += checks[: len(violations)].eq(violations)
-    with m.If(~excuse & started):
+    with m.If(~skip & started):
         m.d.comb += checks[len(violations) :].eq(examples)
     clock: Any = sync
     netlist = rtlil.convert(m, ports=[clock.clk, *contract.inputs, checks], emit_src=False)

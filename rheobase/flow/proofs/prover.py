@@ -28,13 +28,13 @@ def check(claim: Property[Any], parameters: Any, patience_s: int = DEFAULT_PATIE
     """Seek a proof of the rules for about `patience_s`, and a run for each example."""
     contract = Contract()
     scope = claim.write(contract, parameters)
-    if contract.excuses:
-        scope += f", assuming that {'; '.join(contract.excuses)}"
+    if contract.assumptions:
+        scope += f", assuming that {'; '.join(contract.assumptions)}"
     rules, examples = list(contract.violations), list(contract.examples)
     if not (rules and examples):
         raise ValueError(f"{claim.name} needs a rule, and an example that shows it is not idle")
     reset_clocks = 0 if claim.from_any_state else RESET_CLOCKS
-    skip_reset = [f"tempor -s -F {reset_clocks}"] * bool(reset_clocks)
+    skip_reset = [f"tempor -s -F {reset_clocks}"] if reset_clocks else []
 
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)

@@ -6,10 +6,10 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...spec.acquire import AcquireParameters
 from ...spec.link import TIME_BITS
 from ..arithmetic import delayed, next_index
 from ..edges import RisingEdges
+from ..released import or_record
 from ..streams import Stream, pipe
 
 RECORD = data.StructLayout({"count": TIME_BITS, "flags": 8})
@@ -45,17 +45,18 @@ class Stamper(wiring.Component):
     tick: Signal
     idle: Signal
 
-    def __init__(self, parameters: AcquireParameters) -> None:
-        self._p = p = parameters
-        inputs = {"pins": In(p.inputs), "running": In(1), "rose": Out(p.inputs)}
-        time = {"count": Out(TIME_BITS, init=p.start_count), "tick": Out(1)}
-        super().__init__({**inputs, "records": Out(pipe(RECORD)), **time, "idle": Out(1)})
+    @or_record
+    def __init__(self, *, inputs: int, tick_clocks: int, start_count: int = 0) -> None:
+        self._inputs, self._tick_clocks = inputs, tick_clocks
+        members = {"pins": In(inputs), "running": In(1), "rose": Out(inputs)}
+        time = {"count": Out(TIME_BITS, init=start_count), "tick": Out(1)}
+        super().__init__({**members, "records": Out(pipe(RECORD)), **time, "idle": Out(1)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.edges = edges = RisingEdges(self._p.inputs)
+        m.submodules.edges = edges = RisingEdges(self._inputs)
         counting = delayed(m, self.running, edges.LATENCY, reset=True)
-        phase, flags = Signal(range(self._p.tick_clocks)), Signal.like(self.rose)
+        phase, flags = Signal(range(self._tick_clocks)), Signal.like(self.rose)
         m.d.comb += [
             edges.pins.eq(self.pins),
             self.rose.eq(Mux(counting, edges.rose, 0)),
@@ -65,11 +66,11 @@ class Stamper(wiring.Component):
             self.idle.eq(~self.running & ~counting & ~self.tick),
         ]
         m.d.sync += [
-            self.tick.eq(counting & (phase == self._p.tick_clocks - 1)),
+            self.tick.eq(counting & (phase == self._tick_clocks - 1)),
             flags.eq(Mux(self.tick, 0, flags) | self.rose),
         ]
         with m.If(counting):
-            m.d.sync += phase.eq(next_index(phase, self._p.tick_clocks))
+            m.d.sync += phase.eq(next_index(phase, self._tick_clocks))
         with m.If(self.tick):
             m.d.sync += self.count.eq(self.count + 1)
         return m

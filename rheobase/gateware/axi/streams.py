@@ -7,12 +7,12 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ...spec.axi import PACKET_EVENTS, word_bits
-from ...spec.channels import ChannelParameters
 from ...spec.link import TIME_BITS
 from .. import streams
 from ..arithmetic import next_index, saturated
 from ..channels.state import Position
 from ..queues import EventQueue
+from ..released import or_record
 from ..streams import Stream
 
 
@@ -46,17 +46,19 @@ class SampleIntake(wiring.Component):
     frames: Signal
     errors: Signal
 
-    def __init__(self, parameters: ChannelParameters) -> None:
-        self._p = p = parameters
-        ends = {"axi": In(axi_stream(word_bits(p.width) * p.lanes)), "run": In(1)}
-        ends["samples"] = Out(streams.samples(p.width, p.lanes))
+    @or_record
+    def __init__(self, *, width: int, lanes: int, slots: int) -> None:
+        self._width, self._lanes = width, lanes
+        self._slots = slots
+        ends = {"axi": In(axi_stream(word_bits(width) * lanes)), "run": In(1)}
+        ends["samples"] = Out(streams.samples(width, lanes))
         super().__init__({**ends, "frames": Out(TIME_BITS), "errors": Out(2)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p, axi, samples = self._p, self.axi, self.samples
-        m.submodules.wanted = wanted = Position(p.slots)
-        slot = Signal(range(p.slots))
+        axi, samples = self.axi, self.samples
+        m.submodules.wanted = wanted = Position(self._slots)
+        slot = Signal(range(self._slots))
         free: Any = samples.ready | ~samples.valid
         taken = axi.tvalid & axi.tready
         m.d.comb += [
@@ -65,15 +67,17 @@ class SampleIntake(wiring.Component):
             self.frames.eq(wanted.time),
         ]
 
-        words = [axi.tdata.word_select(n, word_bits(p.width)).as_signed() for n in range(p.lanes)]
+        words = [
+            axi.tdata.word_select(n, word_bits(self._width)).as_signed() for n in range(self._lanes)
+        ]
         with m.If(free):
             m.d.sync += samples.valid.eq(wanted.step)
-            m.d.sync += samples.payload.eq(Cat(saturated(word, p.width) for word in words))
+            m.d.sync += samples.payload.eq(Cat(saturated(word, self._width) for word in words))
         with m.If(taken):
-            cut = axi.tlast & (slot != p.slots - 1)
-            tops = (word[p.width - 1 :] for word in words)
+            cut = axi.tlast & (slot != self._slots - 1)
+            tops = (word[self._width - 1 :] for word in words)
             clipped = Cat(top.any() & ~top.all() for top in tops).any()
-            m.d.sync += slot.eq(Mux(axi.tlast, 0, next_index(slot, p.slots)))
+            m.d.sync += slot.eq(Mux(axi.tlast, 0, next_index(slot, self._slots)))
             m.d.sync += self.errors.eq(self.errors | Cat(cut, clipped))
         return m
 

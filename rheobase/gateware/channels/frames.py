@@ -8,6 +8,7 @@ from amaranth.lib.wiring import In, Out
 
 from ...spec.link import TIME_BITS
 from ..arithmetic import delayed
+from ..released import renamed
 from .state import Position
 
 
@@ -18,12 +19,12 @@ class OpenFrames(wiring.Component):
     -------
     taken : In(1)
         A beat enters the pipeline in this clock.
-    ripe : Out(1)
+    due : Out(1)
         The oldest open frame's last beat entered at least `latency` clocks ago.
     time : Out(32)
         That frame's number.
     close : In(1)
-        Be done with it. Only while `ripe`.
+        Be done with it. Only while `due`.
     full : Out(1)
         `most` frames are open, so take no more beats. It may be obeyed up to a frame late.
     idle : Out(1)
@@ -31,15 +32,16 @@ class OpenFrames(wiring.Component):
     """
 
     taken: Signal
-    ripe: Signal
+    due: Signal
     time: Signal
     close: Signal
     full: Signal
     idle: Signal
+    ripe = renamed("due")
 
     def __init__(self, slots: int, latency: int, most: int) -> None:
         self._slots, self._latency, self._most = slots, latency, most
-        flags = dict.fromkeys(("ripe", "full", "idle"), Out(1))
+        flags = dict.fromkeys(("due", "full", "idle"), Out(1))
         super().__init__({"taken": In(1), "close": In(1), "time": Out(TIME_BITS), **flags})
 
     def elaborate(self, platform: Any) -> Module:
@@ -47,16 +49,16 @@ class OpenFrames(wiring.Component):
         m.submodules.position = position = Position(self._slots)
         whole = self.taken & position.last
         through = delayed(m, whole, self._latency - 1, reset=True)
-        opened, ripened = Signal(range(self._most + 2)), Signal(range(self._most + 2))
+        opened, due_frames = Signal(range(self._most + 2)), Signal(range(self._most + 2))
         m.d.sync += [
             opened.eq(opened + whole - self.close),
-            ripened.eq(ripened + through - self.close),
+            due_frames.eq(due_frames + through - self.close),
         ]
         with m.If(self.close):
             m.d.sync += self.time.eq(self.time + 1)
         m.d.comb += [
             position.step.eq(self.taken),
-            self.ripe.eq(ripened.any()),
+            self.due.eq(due_frames.any()),
             self.full.eq(opened >= self._most),
             self.idle.eq(opened == 0),
         ]

@@ -1,5 +1,6 @@
 """The entrance and the exit of a set of lanes."""
 
+import math
 from operator import add
 from typing import Any
 
@@ -7,20 +8,21 @@ from amaranth import Cat, Module, Mux, Signal, signed
 from amaranth.lib import data, fifo, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...spec.channels import ChannelParameters
 from ...spec.link import TIME_BITS
 from ...spec.trees import in_pairs
 from .. import streams
+from ..released import or_record, renamed
 from ..streams import Stream
 from .state import Position
 
 
 class Lanes(wiring.Component):
-    """Deals samples to the lanes, and turns the lanes' verdicts into events.
+    """Deals samples to the lanes, and turns the lanes' answers into events.
 
-    Each lane must answer every sample with one verdict, all lanes together, within `latency`
+    Each lane must answer every sample with one bit, all lanes together, within `latency`
     clocks. No event is lost: `samples` stalls while the queue lacks room for all that is under
     way. With `events` always ready, that takes more than a frame of spikes on several lanes.
+    Beats are at least `beat_clocks` apart.
     Events leave in order of time, then channel; `time` is the frame's number from reset.
 
     At least `backlog` beats with spikes can wait before `samples` stalls. If `lossy`, it never
@@ -31,8 +33,8 @@ class Lanes(wiring.Component):
     samples : In(streams.samples(width, lanes))
     hold : In(1)
         Take no sample.
-    dealt : Out(pipe(signed(width))).array(lanes)
-    verdicts : In(pipe(1)).array(lanes)
+    lane_samples : Out(pipe(signed(width))).array(lanes)
+    lane_spikes : In(pipe(1)).array(lanes)
     events : Out(streams.EVENTS)
     idle : Out(1)
         Every sample that was taken has had its events delivered.
@@ -44,54 +46,67 @@ class Lanes(wiring.Component):
 
     samples: Stream
     hold: Signal
-    dealt: list[Stream]
-    verdicts: list[Stream]
+    lane_samples: list[Stream]
+    lane_spikes: list[Stream]
     events: Stream
     idle: Signal
     dropped: Signal
+    dealt, verdicts = renamed("lane_samples"), renamed("lane_spikes")
 
+    @or_record
     def __init__(
-        self, parameters: ChannelParameters, latency: int, *, backlog: int = 4, lossy: bool = False
+        self,
+        latency: int,
+        *,
+        channels: int,
+        lanes: int,
+        width: int,
+        beat_clocks: int = 1,
+        backlog: int = 4,
+        lossy: bool = False,
     ) -> None:
-        self._p = p = parameters
+        self._channels, self._lanes = channels, lanes
+        self._beat_clocks = beat_clocks
+        self._slots = math.ceil(channels / lanes)
         self._latency, self._backlog, self._lossy = latency, backlog, lossy
         super().__init__(
             {
-                "samples": In(streams.samples(p.width, p.lanes)),
+                "samples": In(streams.samples(width, lanes)),
                 "hold": In(1),
-                "dealt": Out(streams.pipe(signed(p.width))).array(p.lanes),
-                "verdicts": In(streams.pipe(1)).array(p.lanes),
+                "lane_samples": Out(streams.pipe(signed(width))).array(lanes),
+                "lane_spikes": In(streams.pipe(1)).array(lanes),
                 "events": Out(streams.EVENTS),
                 "idle": Out(1),
-                **({"dropped": Out(range(p.lanes + 1))} if lossy else {}),
+                **({"dropped": Out(range(lanes + 1))} if lossy else {}),
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p = self._p
         under_way = self._latency + 4  # with the registers here, and the late `room`
-        backlog = max(self._backlog, p.slots if p.lanes > 1 or self._lossy else 0)
-        hit = data.StructLayout({"lanes": p.lanes, "slot": range(p.slots), "time": TIME_BITS})
+        backlog = max(self._backlog, self._slots if self._lanes > 1 or self._lossy else 0)
+        hit = data.StructLayout(
+            {"lanes": self._lanes, "slot": range(self._slots), "time": TIME_BITS}
+        )
         m.submodules.queue = queue = fifo.SyncFIFOBuffered(
             width=hit.size, depth=under_way + backlog
         )
 
-        room, pause = Signal(), Signal(range(p.beat_clocks))
+        room, pause = Signal(), Signal(range(self._beat_clocks))
         taken = self.samples.valid & self.samples.ready
         m.d.sync += room.eq(~self.hold if self._lossy else (queue.w_level < backlog) & ~self.hold)
-        m.d.sync += pause.eq(Mux(taken, p.beat_clocks - 1, pause - pause.any()))
+        m.d.sync += pause.eq(Mux(taken, self._beat_clocks - 1, pause - pause.any()))
         m.d.comb += self.samples.ready.eq(room & (pause == 0))
-        for lane, dealt in enumerate(self.dealt):
-            m.d.sync += dealt.valid.eq(taken)
+        for lane, lane_samples in enumerate(self.lane_samples):
+            m.d.sync += lane_samples.valid.eq(taken)
             with m.If(self.samples.valid):
-                m.d.sync += dealt.payload.eq(self.samples.payload[lane])
+                m.d.sync += lane_samples.payload.eq(self.samples.payload[lane])
 
-        m.submodules.position = position = Position(p.slots)
-        answered = self.verdicts[0].valid
-        last_lanes = p.channels - (p.slots - 1) * p.lanes
-        real = Mux(position.last, 2**last_lanes - 1, 2**p.lanes - 1)
-        fired = Cat(verdict.payload for verdict in self.verdicts) & real
+        m.submodules.position = position = Position(self._slots)
+        answered = self.lane_spikes[0].valid
+        last_lanes = self._channels - (self._slots - 1) * self._lanes
+        real = Mux(position.last, 2**last_lanes - 1, 2**self._lanes - 1)
+        fired = Cat(each.payload for each in self.lane_spikes) & real
         entry = hit(queue.w_data)
         m.d.comb += [
             position.step.eq(answered),
@@ -101,30 +116,32 @@ class Lanes(wiring.Component):
             entry.time.eq(position.time),
         ]
         if self._lossy:
-            refused = fired[: p.lanes] & (answered & ~queue.w_rdy).replicate(p.lanes)
+            refused = fired[: self._lanes] & (answered & ~queue.w_rdy).replicate(self._lanes)
             m.d.sync += self.dropped.eq(in_pairs(list(refused), add))
 
         head = hit(queue.r_data)
         events: Any = self.events
-        sent = Signal(p.lanes)
+        sent = Signal(self._lanes)
         left = head.lanes & ~sent
-        lowest = Signal(p.lanes)
-        lane = Signal(range(p.lanes))
+        lowest = Signal(self._lanes)
+        lane = Signal(range(self._lanes))
         m.d.comb += lowest.eq(left & -left)
         for bit in range(len(lane)):
-            m.d.comb += lane[bit].eq(Cat(lowest[n] for n in range(p.lanes) if n >> bit & 1).any())
+            m.d.comb += lane[bit].eq(
+                Cat(lowest[n] for n in range(self._lanes) if n >> bit & 1).any()
+            )
         with m.If(events.ready | ~events.valid):
             m.d.sync += [
                 events.valid.eq(queue.r_rdy),
                 events.payload.time.eq(head.time),
-                events.payload.channel.eq(head.slot * p.lanes + lane),
+                events.payload.channel.eq(head.slot * self._lanes + lane),
             ]
             with m.If(queue.r_rdy):
                 m.d.comb += queue.r_en.eq(left == lowest)
                 m.d.sync += sent.eq(Mux(queue.r_en, 0, sent | lowest))
 
         unanswered = Signal(range(under_way + 1))
-        m.d.sync += unanswered.eq(unanswered + self.dealt[0].valid - answered)
-        busy = Cat(self.dealt[0].valid, unanswered, queue.w_level, events.valid)
+        m.d.sync += unanswered.eq(unanswered + self.lane_samples[0].valid - answered)
+        busy = Cat(self.lane_samples[0].valid, unanswered, queue.w_level, events.valid)
         m.d.comb += self.idle.eq(busy == 0)
         return m

@@ -6,14 +6,15 @@ from amaranth import Module, Mux, Signal, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ...spec.detector import DetectorParameters
+from ...spec.filters import Pole
 from ..arithmetic import delayed
 from ..filters import OnePole
+from ..released import or_record
 from ..streams import Stream, pipe
 
 
 class BandPass(wiring.Component):
-    """A second-order band-pass from 300 to 3000 Hz, which starts from each channel's first sample.
+    """A second-order band-pass of two real `poles`. It starts from each channel's first sample.
 
     The output is rounded, and saturates symmetrically so that ψ fits twice its width.
 
@@ -32,31 +33,42 @@ class BandPass(wiring.Component):
     muted: Signal
     o: Stream
 
-    def __init__(self, parameters: DetectorParameters) -> None:
-        self._p = p = parameters
-        output = Out(pipe(signed(p.filtered_bits)))
-        super().__init__({"i": In(pipe(signed(p.width))), "muted": In(1), "o": output})
+    @or_record
+    def __init__(
+        self,
+        *,
+        poles: tuple[Pole, Pole],
+        width: int,
+        guard_bits: int,
+        filtered_bits: int,
+        slots: int,
+    ) -> None:
+        self._poles, self._width = poles, width
+        self._guard_bits, self._filtered_bits = guard_bits, filtered_bits
+        self._slots = slots
+        self._dropped_bits = width + guard_bits - filtered_bits
+        output = Out(pipe(signed(filtered_bits)))
+        super().__init__({"i": In(pipe(signed(width))), "muted": In(1), "o": output})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p = self._p
-        high = OnePole(p.poles[0], p.width + p.guard_bits, p.slots, high_pass=True)
-        low = OnePole(p.poles[1], high.output_bits, p.slots, high_pass=False)
+        high = OnePole(self._poles[0], self._width + self._guard_bits, self._slots, high_pass=True)
+        low = OnePole(self._poles[1], high.output_bits, self._slots, high_pass=False)
         m.submodules.high, m.submodules.low = high, low
         m.d.comb += [
             high.i.valid.eq(self.i.valid),
-            high.anew.eq(self.muted),
-            high.i.payload.eq(self.i.payload.shift_left(p.guard_bits)),
+            high.restart.eq(self.muted),
+            high.i.payload.eq(self.i.payload.shift_left(self._guard_bits)),
         ]
         wiring.connect(m, high.o, low.i)
 
-        rounded = Signal(signed(low.output_bits - p.dropped_bits + 1), reset_less=True)
+        rounded = Signal(signed(low.output_bits - self._dropped_bits + 1), reset_less=True)
         with m.If(low.o.valid):
-            m.d.sync += rounded.eq((low.o.payload.shift_right(p.dropped_bits - 1) + 1) >> 1)
+            m.d.sync += rounded.eq((low.o.payload.shift_right(self._dropped_bits - 1) + 1) >> 1)
         valid = delayed(m, low.o.valid, 1, reset=True)
 
-        largest = 2 ** (p.filtered_bits - 1) - 1
-        top, rest = rounded[p.filtered_bits - 1 :], rounded[: p.filtered_bits - 1]
+        largest = 2 ** (self._filtered_bits - 1) - 1
+        top, rest = rounded[self._filtered_bits - 1 :], rounded[: self._filtered_bits - 1]
         fits = Mux(rounded[-1], top.all() & rest.any(), ~top.any())
         m.d.sync += self.o.valid.eq(valid)
         with m.If(valid):

@@ -6,9 +6,9 @@ from amaranth import Module, Mux, Signal, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ...spec.detector import DetectorParameters
 from ..arithmetic import delayed
 from ..channels.state import ChannelState
+from ..released import or_record
 from ..streams import Stream, pipe
 
 
@@ -36,22 +36,23 @@ class Blanking(wiring.Component):
     o: Stream
     muted: Signal
 
-    def __init__(self, parameters: DetectorParameters) -> None:
-        self._p = parameters
-        samples = pipe(signed(parameters.width))
+    @or_record
+    def __init__(self, *, width: int, slots: int, resume_frames: int) -> None:
+        self._width, self._slots = width, slots
+        self._resume_frames = resume_frames
+        samples = pipe(signed(width))
         super().__init__({"i": In(samples), "blank": In(1), "o": Out(samples), "muted": Out(1)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p = self._p
-        beats, shift = p.resume_frames * p.slots, p.resume_frames.bit_length() - 1
+        beats, shift = self._resume_frames * self._slots, self._resume_frames.bit_length() - 1
         left, muted = Signal(range(beats + 1)), Signal()
         with m.If(self.i.valid):
             m.d.sync += left.eq(Mux(self.blank, beats, left - left.any()))
             m.d.sync += muted.eq(self.blank | left.any())
 
-        total = Signal(signed(p.width + shift), reset_less=True)
-        m.submodules.totals = totals = ChannelState(total.shape(), p.slots)
+        total = Signal(signed(self._width + shift), reset_less=True)
+        m.submodules.totals = totals = ChannelState(total.shape(), self._slots)
         fetched = delayed(m, self.i.valid, 1, reset=True)
         resuming = muted & ~delayed(m, self.blank, 1)
         sample = delayed(m, self.i.payload, 1)

@@ -73,7 +73,7 @@ class BlankedDetector(SampledCore):
             self.events.payload.eq(lanes.events.payload),
             self.events.valid.eq(lanes.events.valid & due),
             lanes.events.ready.eq(self.events.ready & due),
-            frames.close.eq(frames.ripe & ~self.events.valid),
+            frames.close.eq(frames.due & ~self.events.valid),
             self.frame_done.eq(frames.close),
             self.idle.eq(lanes.idle & frames.idle),
         ]
@@ -93,6 +93,6 @@ def _add_lanes(m: Module, core: SampledCore, p: DetectorParameters, detection: D
     m.submodules.lanes = ResetInserter(core.restart)(lanes)
     wiring.connect(m, wiring.flipped(core.samples), lanes.samples)
     for lane in range(p.lanes):
-        wiring.connect(m, lanes.dealt[lane], detection.dealt[lane])
-        wiring.connect(m, detection.verdicts[lane], lanes.verdicts[lane])
+        wiring.connect(m, lanes.lane_samples[lane], detection.lane_samples[lane])
+        wiring.connect(m, detection.lane_spikes[lane], lanes.lane_spikes[lane])
     return lanes

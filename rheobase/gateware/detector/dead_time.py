@@ -6,9 +6,9 @@ from amaranth import Const, Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...spec.detector import DetectorParameters
 from ..arithmetic import delayed
 from ..channels.state import ChannelState
+from ..released import or_record
 from ..streams import Stream, pipe
 from .threshold import crossing_layout
 
@@ -34,18 +34,22 @@ class DeadTime(wiring.Component):
     enable: Signal
     o: Stream
 
-    def __init__(self, parameters: DetectorParameters) -> None:
-        self._p = parameters
-        super().__init__(
-            {"i": In(pipe(crossing_layout(parameters))), "enable": In(1), "o": Out(pipe(1))}
-        )
+    @or_record
+    def __init__(
+        self, *, filtered_bits: int, dead_samples: int, slots: int, polarity: str = "both"
+    ) -> None:
+        self._filtered_bits, self._dead_samples = filtered_bits, dead_samples
+        self._slots, self._polarity = slots, polarity
+        crossings = pipe(crossing_layout(filtered_bits=filtered_bits))
+        super().__init__({"i": In(crossings), "enable": In(1), "o": Out(pipe(1))})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p = self._p
-        peak_bits = 0 if p.polarity == "both" else p.filtered_bits - 1
-        layout = data.StructLayout({"armed": 1, "wait": range(p.dead_samples), "peak": peak_bits})
-        m.submodules.states = states = ChannelState(layout, p.slots)
+        peak_bits = 0 if self._polarity == "both" else self._filtered_bits - 1
+        layout = data.StructLayout(
+            {"armed": 1, "wait": range(self._dead_samples), "peak": peak_bits}
+        )
+        m.submodules.states = states = ChannelState(layout, self._slots)
         m.d.comb += states.read.eq(self.i.valid)
 
         fetched = delayed(m, self.i.valid, 1, reset=True)
@@ -59,7 +63,7 @@ class DeadTime(wiring.Component):
         wanted = Const(1)
         if peak_bits:
             centre = delayed(m, self.i.payload.centre, 1)
-            signs = (centre, -centre) if p.polarity == "positive" else (-centre, centre)
+            signs = (centre, -centre) if self._polarity == "positive" else (-centre, centre)
             swing, opposite = (delayed(m, each, 1) for each in signs)
             wanted = swing > old.peak
             peak = Mux(opposite > old.peak, opposite, old.peak)
@@ -70,7 +74,7 @@ class DeadTime(wiring.Component):
         with m.If(deciding):
             m.d.sync += [
                 new.armed.eq(old.armed & ~spike | may_arm),
-                new.wait.eq(Mux(spike, p.dead_samples - 2, old.wait - old.wait.any())),
+                new.wait.eq(Mux(spike, self._dead_samples - 2, old.wait - old.wait.any())),
                 self.o.payload.eq(spike & enable),
             ]
         m.d.sync += self.o.valid.eq(deciding)

@@ -10,6 +10,7 @@ from ...spec.detector import DetectorParameters
 from ..arithmetic import delayed
 from ..registers.array import RegisterArray
 from ..registers.bus import BUS, Bus
+from ..released import renamed
 from ..streams import Stream, pipe
 from .band_pass import BandPass
 from .blanking import Blanking
@@ -23,15 +24,15 @@ class Detection(wiring.Component):
 
     Members
     -------
-    dealt : In(pipe(signed(width))).array(lanes)
+    lane_samples : In(pipe(signed(width))).array(lanes)
     blank : In(1)
-        With `dealt`. It is ignored, and costs nothing, without `blanking`.
+        With `lane_samples`. It is ignored, and costs nothing, without `blanking`.
     filtered : Out(pipe(signed(filtered_bits))).array(lanes)
         The spike band, `filter_latency` clocks later.
     muted : Out(1)
         With `filtered`: the frame is blanked, or one of the `resume_frames` that follow.
-    verdicts : Out(pipe(1)).array(lanes)
-        `latency` clocks after `dealt`.
+    lane_spikes : Out(pipe(1)).array(lanes)
+        `latency` clocks after `lane_samples`.
     k, enable : In(BUS)
         Those array registers.
     clearing : Out(1)
@@ -40,15 +41,16 @@ class Detection(wiring.Component):
         Resets all but them.
     """
 
-    dealt: list[Stream]
+    lane_samples: list[Stream]
     blank: Signal
     filtered: list[Stream]
     muted: Signal
-    verdicts: list[Stream]
+    lane_spikes: list[Stream]
     k: Bus
     enable: Bus
     clearing: Signal
     restart: Signal
+    dealt, verdicts = renamed("lane_samples"), renamed("lane_spikes")
 
     def __init__(self, parameters: DetectorParameters, *, blanking: bool = False) -> None:
         self._p = p = parameters
@@ -60,9 +62,9 @@ class Detection(wiring.Component):
         )
         super().__init__(
             {
-                "dealt": In(pipe(signed(p.width))).array(p.lanes),
+                "lane_samples": In(pipe(signed(p.width))).array(p.lanes),
                 "filtered": Out(pipe(signed(p.filtered_bits))).array(p.lanes),
-                "verdicts": Out(pipe(1)).array(p.lanes),
+                "lane_spikes": Out(pipe(1)).array(p.lanes),
                 **dict.fromkeys(("k", "enable"), In(BUS)),
                 **dict.fromkeys(("blank", "restart"), In(1)),
                 **dict.fromkeys(("muted", "clearing"), Out(1)),
@@ -72,8 +74,8 @@ class Detection(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         p, table = self._p, self._p.detector_registers()
-        m.submodules.k = k = RegisterArray(table["k"], p.lanes)
-        m.submodules.enable = enable = RegisterArray(table["enable"], p.lanes)
+        m.submodules.thresholds = k = RegisterArray(table["k"], p.lanes)
+        m.submodules.enables = enable = RegisterArray(table["enable"], p.lanes)
         wiring.connect(m, wiring.flipped(self.k), k.bus)
         wiring.connect(m, wiring.flipped(self.enable), enable.bus)
         m.d.comb += self.clearing.eq(k.clearing)
@@ -82,12 +84,12 @@ class Detection(wiring.Component):
             band, dead_time = BandPass(p), DeadTime(p)
             stages: dict[str, Any] = {"blanking": Blanking(p)} if self._blanking else {}
             stages |= {"band": band, "energy": Energy(p), "threshold": threshold, "dead": dead_time}
-            output = wiring.flipped(self.dealt[lane])
+            output = wiring.flipped(self.lane_samples[lane])
             for name, stage in stages.items():
                 m.submodules[f"{name}{lane}"] = ResetInserter(self.restart)(stage)
                 wiring.connect(m, output, stage.i)
                 output = stage.o
-            wiring.connect(m, output, wiring.flipped(self.verdicts[lane]))
+            wiring.connect(m, output, wiring.flipped(self.lane_spikes[lane]))
             wiring.connect(m, band.o, wiring.flipped(self.filtered[lane]))
             m.d.comb += [threshold.k.eq(k.values[lane]), dead_time.enable.eq(enable.values[lane])]
 

@@ -6,19 +6,20 @@ from amaranth import Module, Mux, Signal, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...spec.detector import DetectorParameters
 from ..arithmetic import delayed
 from ..channels.state import ChannelDelay, ChannelState
+from ..released import or_record
 from ..streams import Stream, pipe
 
 
-def energy_layout(p: DetectorParameters) -> data.StructLayout:
-    sum_bits = 2 * p.filtered_bits + (p.energy_window - 1).bit_length()
-    return data.StructLayout({"energy": signed(sum_bits), "centre": signed(p.filtered_bits)})
+@or_record
+def energy_layout(*, filtered_bits: int, energy_window: int) -> data.StructLayout:
+    sum_bits = 2 * filtered_bits + (energy_window - 1).bit_length()
+    return data.StructLayout({"energy": signed(sum_bits), "centre": signed(filtered_bits)})
 
 
 class Energy(wiring.Component):
-    """ψ[n] = y[n−L]² − y[n]·y[n−2L], summed exactly over the last 4L samples.
+    """ψ[n] = y[n−L]² − y[n]·y[n−2L] for a `lag` L, summed exactly over `energy_window` samples.
 
     Members
     -------
@@ -32,18 +33,20 @@ class Energy(wiring.Component):
     i: Stream
     o: Stream
 
-    def __init__(self, parameters: DetectorParameters) -> None:
-        self._p = p = parameters
-        super().__init__({"i": In(pipe(signed(p.filtered_bits))), "o": Out(pipe(energy_layout(p)))})
+    @or_record
+    def __init__(self, *, filtered_bits: int, lag: int, energy_window: int, slots: int) -> None:
+        self._filtered_bits, self._lag = filtered_bits, lag
+        self._energy_window, self._slots = energy_window, slots
+        self._layout = energy_layout(filtered_bits=filtered_bits, energy_window=energy_window)
+        super().__init__({"i": In(pipe(signed(filtered_bits))), "o": Out(pipe(self._layout))})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p = self._p
-        y, product = signed(p.filtered_bits), signed(2 * p.filtered_bits)
-        m.submodules.once = once = ChannelDelay(y, p.slots, p.lag)
-        m.submodules.twice = twice = ChannelDelay(y, p.slots, p.lag)
-        m.submodules.window = window = ChannelDelay(product, p.slots, p.energy_window)
-        m.submodules.sums = sums = ChannelState(energy_layout(p)["energy"].shape, p.slots)
+        y, product = signed(self._filtered_bits), signed(2 * self._filtered_bits)
+        m.submodules.once = once = ChannelDelay(y, self._slots, self._lag)
+        m.submodules.twice = twice = ChannelDelay(y, self._slots, self._lag)
+        m.submodules.window = window = ChannelDelay(product, self._slots, self._energy_window)
+        m.submodules.sums = sums = ChannelState(self._layout["energy"].shape, self._slots)
         wiring.connect(m, wiring.flipped(self.i), once.i)
         wiring.connect(m, once.o, twice.i)
 

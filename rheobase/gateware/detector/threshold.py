@@ -6,17 +6,19 @@ from amaranth import Module, Mux, Signal, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...spec.detector import K_FRACTION_BITS, DetectorParameters
+from ...spec.detector import K_BITS, K_FRACTION_BITS
 from ...spec.logarithm import OCTAVE
 from ..arithmetic import Log2, delayed
 from ..channels.state import ChannelState
+from ..released import or_record
 from ..streams import Stream, pipe
 from .energy import energy_layout
 from .warm_up import WarmUp
 
 
-def crossing_layout(p: DetectorParameters) -> data.StructLayout:
-    return data.StructLayout({"above": 1, "listening": 1, "centre": signed(p.filtered_bits)})
+@or_record
+def crossing_layout(*, filtered_bits: int) -> data.StructLayout:
+    return data.StructLayout({"above": 1, "listening": 1, "centre": signed(filtered_bits)})
 
 
 class Threshold(wiring.Component):
@@ -41,19 +43,32 @@ class Threshold(wiring.Component):
     k: Signal
     o: Stream
 
-    def __init__(self, parameters: DetectorParameters) -> None:
-        self._p = p = parameters
-        k_bits = p.detector_registers()["k"].width
-        self._log_energy = Log2(energy_layout(p)["energy"].width - 1)
-        self._log_k = Log2(k_bits)
+    @or_record
+    def __init__(
+        self,
+        *,
+        filtered_bits: int,
+        energy_window: int,
+        median_step: int,
+        median_fraction_bits: int,
+        median_floor: int,
+        warm_up_period: int,
+        slots: int,
+    ) -> None:
+        self._median_step, self._median_fraction_bits = median_step, median_fraction_bits
+        self._median_floor, self._warm_up_period = median_floor, warm_up_period
+        self._slots = slots
+        energies = energy_layout(filtered_bits=filtered_bits, energy_window=energy_window)
+        self._log_energy = Log2(energies["energy"].width - 1)
+        self._log_k = Log2(K_BITS)
         self._logs_latency = max(self._log_energy.latency, self._log_k.latency) + 1
         self.latency = self._logs_latency + 2
-        inputs = {"i": In(pipe(energy_layout(p))), "muted": In(1), "k": In(k_bits)}
-        super().__init__({**inputs, "o": Out(pipe(crossing_layout(p)))})
+        inputs = {"i": In(pipe(energies)), "muted": In(1), "k": In(K_BITS)}
+        super().__init__({**inputs, "o": Out(pipe(crossing_layout(filtered_bits=filtered_bits)))})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p, energy = self._p, self.i.payload.energy
+        energy = self.i.payload.energy
         m.submodules.log_energy = log_energy = self._log_energy
         m.submodules.log_k = log_k = self._log_k
         with m.If(self.i.valid):  # the ones' complement is near enough, and needs no carry
@@ -66,9 +81,11 @@ class Threshold(wiring.Component):
         k_level = delayed(m, log_k.o.payload, wait - log_k.latency)
 
         # One bit to spare: the median can pass the highest level by a step.
-        median = Signal(len(level) + p.median_fraction_bits + 1, reset_less=True)
-        m.submodules.medians = medians = ChannelState(median.shape(), p.slots)
-        m.submodules.warm_up = warm_up = WarmUp(p)
+        median = Signal(len(level) + self._median_fraction_bits + 1, reset_less=True)
+        m.submodules.medians = medians = ChannelState(median.shape(), self._slots)
+        m.submodules.warm_up = warm_up = WarmUp(
+            median_step=self._median_step, warm_up_period=self._warm_up_period, slots=self._slots
+        )
         m.d.comb += [medians.read.eq(arrived), warm_up.beat.eq(arrived)]
         held_level = Signal.like(level, reset_less=True)
         over_k = Signal(signed(len(level) + 2), reset_less=True)
@@ -80,8 +97,8 @@ class Threshold(wiring.Component):
 
         fetched = delayed(m, arrived, 1, reset=True)
         whole, floor = (
-            medians.old[p.median_fraction_bits :],
-            p.median_floor >> p.median_fraction_bits,
+            medians.old[self._median_fraction_bits :],
+            self._median_floor >> self._median_fraction_bits,
         )
         rises = Signal(reset_less=True)
         muted = delayed(m, self.muted, self._logs_latency + 1, reset=True)
@@ -90,7 +107,7 @@ class Threshold(wiring.Component):
         negative = delayed(m, energy[-1], self._logs_latency + 1)
         with m.If(fetched):
             m.d.sync += [
-                median.eq(Mux(medians.fresh, p.median_floor, medians.old)),
+                median.eq(Mux(medians.fresh, self._median_floor, medians.old)),
                 rises.eq(Mux(medians.fresh, held_level > floor, held_level > whole)),
                 self.o.payload.above.eq(~(medians.fresh | negative | muted) & (over_k > whole)),
                 self.o.payload.listening.eq(warm_up.listening),
@@ -103,6 +120,6 @@ class Threshold(wiring.Component):
             m.d.sync += moved.eq(median + Mux(rises, up, down))
         m.d.comb += [
             medians.write.eq(delayed(m, self.o.valid, 1, reset=True)),
-            medians.new.eq(Mux(moved < p.median_floor, p.median_floor, moved)),
+            medians.new.eq(Mux(moved < self._median_floor, self._median_floor, moved)),
         ]
         return m

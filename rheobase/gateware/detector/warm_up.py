@@ -6,8 +6,9 @@ from amaranth import Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ...spec.detector import DEAF_PERIODS, GEARS, DetectorParameters
+from ...spec.detector import DEAF_PERIODS, GEARS
 from ..arithmetic import next_index
+from ..released import or_record
 
 
 class WarmUp(wiring.Component):
@@ -27,23 +28,24 @@ class WarmUp(wiring.Component):
     step: Signal
     listening: Signal
 
-    def __init__(self, parameters: DetectorParameters) -> None:
-        self._p = parameters
-        largest = parameters.median_step << GEARS[0][1]
+    @or_record
+    def __init__(self, *, median_step: int, warm_up_period: int, slots: int) -> None:
+        self._median_step, self._warm_up_period = median_step, warm_up_period
+        self._slots = slots
+        largest = median_step << GEARS[0][1]
         super().__init__({"beat": In(1), "step": Out(range(largest + 1)), "listening": Out(1)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p = self._p
-        beats, last_period = p.slots * p.warm_up_period, GEARS[-1][0]
+        beats, last_period = self._slots * self._warm_up_period, GEARS[-1][0]
         count, period = Signal(range(beats)), Signal(range(last_period + 1))
         with m.If(self.beat):
             with m.If(period != last_period):
                 m.d.sync += [count.eq(next_index(count, beats))]
                 with m.If(count == beats - 1):
                     m.d.sync += period.eq(period + 1)
-            m.d.sync += [self.step.eq(p.median_step), self.listening.eq(period >= DEAF_PERIODS)]
+            m.d.sync += [self.step.eq(self._median_step), self.listening.eq(period >= DEAF_PERIODS)]
             for end, gear in reversed(GEARS):
                 with m.If(period < end):
-                    m.d.sync += self.step.eq(p.median_step << gear)
+                    m.d.sync += self.step.eq(self._median_step << gear)
         return m

@@ -14,6 +14,7 @@ from ..queues import EventQueue
 from ..registers.bus import BUS, Bus, split
 from ..registers.constants import Constants
 from ..registers.file import RegisterFile, shape_of
+from ..released import renamed
 from ..streams import BYTES, EVENTS, Stream, pipe
 from .framing import FrameDecoder, FrameEncoder
 from .messenger import Messenger
@@ -49,7 +50,7 @@ class Link(wiring.Component):
         Reset all but the registers; and take input.
     starting : Out(1)
         The last clocks of `restart` before a run.
-    heard : Out(1)
+    host_alive : Out(1)
         High for a clock after each good frame from the host.
     settings.<name> : Out
         Each of `identity.link_registers` beyond the link's own.
@@ -69,7 +70,8 @@ class Link(wiring.Component):
     restart: Signal
     running: Signal
     starting: Signal
-    heard: Signal
+    host_alive: Signal
+    heard = renamed("host_alive")
     settings: Any
     streamed: Stream
 
@@ -96,7 +98,7 @@ class Link(wiring.Component):
                 "advancing": In(1),
                 "idle": In(1),
                 "errors": In(spec.ERROR_BITS),
-                **dict.fromkeys(("restart", "running", "starting", "heard"), Out(1)),
+                **dict.fromkeys(("restart", "running", "starting", "host_alive"), Out(1)),
                 "settings": Out(wiring.Signature(settings)),
                 "streamed": Out(BYTES),
             }
@@ -129,7 +131,7 @@ class Link(wiring.Component):
             self.restart.eq(control.restart),
             self.running.eq(control.running),
             self.starting.eq(control.restart & fields.run.any()),
-            self.heard.eq(parser.heard),
+            self.host_alive.eq(parser.host_alive),
             queue.dropped.eq(self.dropped),
             messenger.run.eq(fields.run),
             status.time.eq(self.time),

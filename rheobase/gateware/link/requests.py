@@ -9,6 +9,7 @@ from amaranth.lib.wiring import In, Out
 from ...spec.link import CRC_BYTES, SAMPLE_BUFFER_BYTES, VERSION, Message
 from ...spec.registers import ADDRESS_BITS, DATA_BITS
 from ..channels.state import block_ram
+from ..released import renamed
 from ..streams import BYTES, Stream, pipe
 from .framing import DECODED
 
@@ -36,7 +37,7 @@ class CommandParser(wiring.Component):
     -------
     frames : In(pipe(DECODED))
     commands : Out(COMMANDS)
-    heard : Out(1)
+    host_alive : Out(1)
         High for a clock after any good frame of our version.
     pinged : Out(1)
         The same, for a PING.
@@ -44,11 +45,12 @@ class CommandParser(wiring.Component):
 
     frames: Stream
     commands: Stream
-    heard: Signal
+    host_alive: Signal
+    heard = renamed("host_alive")
     pinged: Signal
 
     def __init__(self) -> None:
-        flags = {"heard": Out(1), "pinged": Out(1)}
+        flags = {"host_alive": Out(1), "pinged": Out(1)}
         super().__init__({"frames": In(pipe(DECODED)), "commands": Out(COMMANDS), **flags})
 
     def elaborate(self, platform: Any) -> Module:
@@ -57,14 +59,14 @@ class CommandParser(wiring.Component):
         length = _COMMAND_BYTES + CRC_BYTES
         count = Signal(range(length + 2))
         ours, wanted, ping = Signal(), Signal(), Signal()
-        m.d.sync += [self.heard.eq(0), self.pinged.eq(0)]
+        m.d.sync += [self.host_alive.eq(0), self.pinged.eq(0)]
         with m.If(self.commands.ready):
             m.d.sync += self.commands.valid.eq(0)
 
         with m.If(self.frames.valid & item.end):
             m.d.sync += [count.eq(0), ours.eq(0), wanted.eq(0), ping.eq(0)]
             with m.If(item.good & ours):
-                m.d.sync += [self.heard.eq(1), self.pinged.eq(ping)]
+                m.d.sync += [self.host_alive.eq(1), self.pinged.eq(ping)]
                 with m.If(wanted & (count == length)):
                     m.d.sync += self.commands.valid.eq(1)
         with m.Elif(self.frames.valid):

@@ -122,8 +122,8 @@ class Mea(SampledCore):
 
         for lane, each in enumerate(self._sets):
             m.submodules[f"set{lane}"] = ResetInserter(self.restart)(each)
-            wiring.connect(m, lanes.dealt[lane], each.i)
-            wiring.connect(m, each.o, lanes.verdicts[lane])
+            wiring.connect(m, lanes.lane_samples[lane], each.i)
+            wiring.connect(m, each.o, lanes.lane_spikes[lane])
             m.d.comb += each.threshold.eq(thresholds.values[lane])
         m.d.comb += [
             lanes.hold.eq(thresholds.clearing),

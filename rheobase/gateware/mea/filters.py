@@ -1,5 +1,6 @@
 """The filters of one set."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from amaranth import Cat, Const, Module, Signal, Value, signed
@@ -8,12 +9,13 @@ from amaranth.lib.wiring import In, Out
 
 from ...spec.adder import AdderParameters
 from ...spec.filters import Pole
-from ...spec.mea import SAMPLE_BITS, TAP_FRACTION_BITS, MeaParameters
+from ...spec.mea import SAMPLE_BITS, TAP_FRACTION_BITS
 from ...spec.trees import in_pairs
 from ..adders import Adder
 from ..arithmetic import delayed, saturated, times
 from ..channels.updated_state import UpdatedState
 from ..filters import OnePole
+from ..released import or_record
 from ..streams import Stream, pipe
 
 SAMPLE = signed(SAMPLE_BITS)
@@ -50,24 +52,36 @@ class SymmetricFir(wiring.Component):
     i: Stream
     o: Stream
 
-    def __init__(self, parameters: MeaParameters) -> None:
-        self._p = parameters
+    @or_record
+    def __init__(
+        self,
+        *,
+        taps: Sequence[int],
+        slots: int,
+        pre_adder: AdderParameters,
+        sum_adder: AdderParameters,
+    ) -> None:
+        self._taps, self._slots = taps, slots
+        self._pre_adder, self._sum_adder = pre_adder, sum_adder
+        self._order = len(taps) - 1
         super().__init__({"i": In(pipe(SAMPLE)), "o": Out(pipe(SAMPLE))})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p, middle = self._p, self._p.order // 2
-        pre_adder, sum_adder = p.pre_adder, p.sum_adder
+        middle = self._order // 2
+        pre_adder, sum_adder = self._pre_adder, self._sum_adder
 
-        m.submodules.history = history = UpdatedState(data.ArrayLayout(SAMPLE, p.order), p.slots)
-        window = [delayed(m, self.i.payload, 1), *(history.old[k] for k in range(p.order))]
+        m.submodules.history = history = UpdatedState(
+            data.ArrayLayout(SAMPLE, self._order), self._slots
+        )
+        window = [delayed(m, self.i.payload, 1), *(history.old[k] for k in range(self._order))]
         m.d.comb += [history.read.eq(self.i.valid), history.new.eq(Cat(window[:-1]))]
 
         pairs = [_added(m, window[k], window[-1 - k], pre_adder) for k in range(middle)]
         folded = [delayed(m, each, 1) for each in (*pairs, window[middle])]
 
         products = []
-        for k, (value, tap) in enumerate(zip(folded, p.taps, strict=False)):
+        for k, (value, tap) in enumerate(zip(folded, self._taps, strict=False)):
             bits = len(value) + abs(tap).bit_length()
             products.append(Signal(signed(bits), reset_less=True, name=f"product{k}"))
             m.d.sync += products[k].eq(_scaled(value, tap))

@@ -6,9 +6,9 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...spec.mea import MeaParameters
 from ..arithmetic import delayed
 from ..channels.updated_state import UpdatedState
+from ..released import or_record
 from ..streams import Stream, pipe
 from .filters import SAMPLE
 
@@ -36,16 +36,17 @@ class SpikeLine(wiring.Component):
     o: Stream
     line: Signal
 
-    def __init__(self, parameters: MeaParameters) -> None:
-        self._p = parameters
+    @or_record
+    def __init__(self, *, hold: int, slots: int) -> None:
+        self._hold, self._slots = hold, slots
         outputs = {"o": Out(pipe(1)), "line": Out(1)}
         super().__init__({"i": In(pipe(SAMPLE)), "threshold": In(SAMPLE), **outputs})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        hold = self._p.hold
+        hold = self._hold
         layout = data.StructLayout({"spent": 1, "left": range(hold)})
-        m.submodules.state = state = UpdatedState(layout, self._p.slots)
+        m.submodules.state = state = UpdatedState(layout, self._slots)
         below = delayed(m, delayed(m, self.i.payload, 1) < self.threshold, 1)
         holding = state.old.left.any()
         spike = below & ~state.old.spent & ~holding

@@ -7,9 +7,10 @@ from amaranth import Array, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...spec.pll import START_POTENTIALS, PllParameters
+from ...spec.pll import START_POTENTIALS, Feedback
 from ..arithmetic import delayed, look_up, next_index
 from ..channels.state import block_ram
+from ..released import or_record
 from ..streams import Stream, pipe
 from .loop import Loop
 
@@ -50,21 +51,26 @@ class Bank(wiring.Component):
     renew: Signal
     o: Stream
 
-    def __init__(self, parameters: PllParameters) -> None:
-        self._p = parameters
+    @or_record
+    def __init__(self, *, kind: Feedback, biases: Sequence[int]) -> None:
+        self._kind, self._biases = kind, biases
+        self._loops = loops = len(biases)
         inputs = dict.fromkeys(("sweep", "spike", "renew"), In(1))
-        super().__init__({**inputs, "o": Out(pipe(activity(parameters.loops)))})
+        super().__init__({**inputs, "o": Out(pipe(activity(loops)))})
 
     def elaborate(self, platform: Any) -> Module:
-        m, p = Module(), self._p
-        m.submodules.loop = loop = Loop(p.kind, max(p.biases))
-        m.submodules.states = states = block_ram(loop.shape, p.loops)
+        m = Module()
+        m.submodules.loop = loop = Loop(self._kind, max(self._biases))
+        m.submodules.states = states = block_ram(loop.shape, self._loops)
         reader, writer, out = states.read_port(), states.write_port(), self.o.payload
 
         spike, renew = Signal(), Signal()
         reading, index = Signal(), Signal.like(out.loop)
         with m.If(reading):
-            m.d.sync += [index.eq(next_index(index, p.loops)), reading.eq(index != p.loops - 1)]
+            m.d.sync += [
+                index.eq(next_index(index, self._loops)),
+                reading.eq(index != self._loops - 1),
+            ]
         with m.If(self.sweep):
             m.d.sync += [reading.eq(1), spike.eq(self.spike), renew.eq(self.renew)]
 
@@ -80,7 +86,7 @@ class Bank(wiring.Component):
         m.d.comb += [
             reader.addr.eq(index),
             loop.old.eq(reader.data),
-            loop.bias.eq(loop_constant(m, p.biases, index)),
+            loop.bias.eq(loop_constant(m, self._biases, index)),
             writer.addr.eq(stepped),
             writer.data.eq(loop.new),
             writer.data.oscillator.eq(loop.new.oscillator | start),

@@ -11,7 +11,7 @@ from ...spec.pll import PllParameters
 from ..arithmetic import delayed
 from ..edges import RisingEdges
 from ..pacer import Pacer
-from ..streams import EVENT, EVENTS, Stream, pipe
+from ..streams import EVENTS, Stream, events, pipe
 from .bank import Bank
 from .read_out import ReadOut
 from .tally import Tally
@@ -72,7 +72,7 @@ class Pll(wiring.Component):
                 "pulse": In(1),
                 "window": In(p.window_bits, init=p.window_ticks),
                 "stop": In(1),
-                "events": Out(pipe(EVENT)),
+                "events": Out(events(p.tick_hz, always_ready=True)),
                 "scores": Out(pipe(data.StructLayout(score))),
                 "oscillators": Out(pipe(range(p.loops))),
                 "ticks": Out(TIME_BITS),

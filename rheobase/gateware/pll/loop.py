@@ -75,7 +75,7 @@ class Loop(Cell):
     inhibited: Signal
 
     def __init__(self, kind: spec.Feedback, most_bias: int) -> None:
-        names = ["exciter"] * kind.excites + ["inhibitor"] * kind.inhibits
+        names = (["exciter"] if kind.excites else []) + (["inhibitor"] if kind.inhibits else [])
         self._branches = {name: Branch() for name in names}
         most = Branch.CURRENTS[-1]
         self._oscillator = Neuron(

@@ -1,5 +1,6 @@
 """From a window's totals to a frequency, or to the reason that there is none."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
@@ -7,8 +8,9 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from ...spec import pll as spec
-from ...spec.pll import FREQUENCY_BITS, PllParameters, Verdict
+from ...spec.pll import FREQUENCY_BITS, Verdict
 from ..arithmetic import times
+from ..released import or_record
 from ..streams import Stream, pipe
 from .tally import tallies
 from .window import counts
@@ -29,7 +31,7 @@ class ReadOut(wiring.Component):
 
     Members
     -------
-    i : In(pipe(tallies(parameters)))
+    i : In(pipe(tallies))
     step : In(1)
         High in the clock before each loop 0.
     start : In(1)
@@ -51,22 +53,36 @@ class ReadOut(wiring.Component):
     busy: Signal
     o: Stream
 
-    def __init__(self, parameters: PllParameters) -> None:
-        self._p = p = parameters
+    @or_record
+    def __init__(
+        self,
+        *,
+        window_bits: int,
+        free_steps: Sequence[int],
+        tones: int,
+        read_out_rounds: int,
+        lock_offset: int,
+        separation: int,
+        inner_loops: range,
+    ) -> None:
+        self._window_bits, self._tones = window_bits, tones
+        self._read_out_rounds, self._lock_offset = read_out_rounds, lock_offset
+        self._separation, self._inner_loops = separation, inner_loops
+        self._loops = len(free_steps)
         super().__init__(
             {
-                "i": In(pipe(tallies(p))),
+                "i": In(pipe(tallies(window_bits=window_bits, free_steps=free_steps))),
                 **dict.fromkeys(("step", "start"), In(1)),
-                "counted": In(counts(p.window_bits)),
+                "counted": In(counts(window_bits)),
                 **dict.fromkeys(("searching", "busy"), Out(1)),
                 "o": Out(pipe(READING)),
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
-        m, p = Module(), self._p
+        m = Module()
         item, reading = self.i.payload, self.o.payload
-        rounds = p.read_out_rounds
+        rounds = self._read_out_rounds
         round_ = Signal(range(rounds))
         second = round_ == 1
         phase = Signal(range(_ROUND_TICKS))
@@ -83,15 +99,15 @@ class ReadOut(wiring.Component):
         winner, deep = self._search(m, search, weigh, self.step & report, second)
 
         # The sum of three loops' charges. The division shifts it out and the quotient in.
-        total, dropped = Signal(p.window_bits + FREQUENCY_BITS), spec.CHARGE_DROPPED_BITS
-        with m.If(self.i.valid & weigh & _within(item.loop - winner, p.lock_offset, 1)):
+        total, dropped = Signal(self._window_bits + FREQUENCY_BITS), spec.CHARGE_DROPPED_BITS
+        with m.If(self.i.valid & weigh & _within(item.loop - winner, self._lock_offset, 1)):
             m.d.sync += total[dropped:].eq(total[dropped:] + item.charge[dropped:])
 
         verdict = self._judge(m, round_, self.step & judge, deep, winner, total[_TWELFTH_BITS:])
         with m.If(self.step & judge):
             m.d.sync += reading.verdict.eq(verdict)
         with m.If(self.step & phase.matches(*range(3, _ROUND_TICKS - 1))):
-            rest = (total[FREQUENCY_BITS - 1 :] + self.counted.minus_ticks)[: p.window_bits + 1]
+            rest = (total[FREQUENCY_BITS - 1 :] + self.counted.minus_ticks)[: self._window_bits + 1]
             m.d.sync += total.eq(Cat(~rest[-1], total))
             with m.If(~rest[-1]):
                 m.d.sync += total[FREQUENCY_BITS:].eq(rest)
@@ -105,18 +121,18 @@ class ReadOut(wiring.Component):
         self, m: Module, search: Value, weigh: Value, done: Value, second: Value
     ) -> tuple[Value, Value]:
         """The last loop with the least score, and whether half of the loops are well above it."""
-        p, item = self._p, self.i.payload
+        item = self.i.payload
         score = item.score[spec.SCORE_DROPPED_BITS :]
         # Both are kept inverted, which makes each comparison a bare addition.
         not_least, not_winner = Signal(len(score)), Signal.like(item.loop)
         earlier = Signal.like(item.loop)  # the last round's winner
         margin = Mux(second, *(score.shift_right(n) for n in reversed(spec.DEPTH_SHIFTS)))
         above = ((score - Mux(weigh, margin, 0))[: len(score)] + not_least)[-1]
-        excluded = second & _within(item.loop - earlier, 0, p.separation)
+        excluded = second & _within(item.loop - earlier, 0, self._separation)
         with m.If(self.i.valid & search & ~excluded & ~above):
             m.d.sync += [not_least.eq(~score), not_winner.eq(~item.loop)]
 
-        needed, bits = p.loops - p.loops // 2, len(item.loop)
+        needed, bits = self._loops - self._loops // 2, len(item.loop)
         votes = Signal(bits + 1, init=2**bits - needed)
         with m.If(self.i.valid & weigh & above):
             m.d.sync += votes.eq(votes + 1)
@@ -128,8 +144,7 @@ class ReadOut(wiring.Component):
         self, m: Module, round_: Signal, now: Value, deep: Value, winner: Value, twelfths: Value
     ) -> Signal:
         """The verdict on this round's winner, whose estimate amounts to `twelfths` of a cycle."""
-        p = self._p
-        inside = ~winner.matches(*(n for n in range(p.loops) if n not in p.inner_loops))
+        inside = ~winner.matches(*(n for n in range(self._loops) if n not in self._inner_loops))
 
         def explains(cycles: Value, tones: int) -> Value:
             minus = self.counted.minus_spikes
@@ -137,7 +152,7 @@ class ReadOut(wiring.Component):
             return ~(cycles + low.as_signed())[-1] & (cycles + high.as_signed())[-1]
 
         fits = explains(twelfths, 1)
-        if p.tones == 2:  # a second tone is believed only for spikes that the first leaves over
+        if self._tones == 2:  # a second tone is believed only for spikes that the first leaves over
             first, wants_second, paired = Signal.like(twelfths), Signal(), Signal()
             pair = wants_second & explains(first + twelfths, 2)
             with m.If(now):

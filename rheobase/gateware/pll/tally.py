@@ -1,29 +1,32 @@
 """What each loop did over a window."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...spec.pll import KICK, WEIGHT_BITS, PllParameters
+from ...spec.pll import KICK, WEIGHT_BITS
 from ..arithmetic import delayed
 from ..channels.state import block_ram
+from ..released import or_record
 from ..streams import Stream, pipe
 from .bank import activity, loop_constant
 
 
-def _totals(p: PllParameters) -> dict[str, int]:
+def _totals(window_bits: int, free_steps: Sequence[int]) -> dict[str, int]:
     """Each has room for the most that it can gain in every tick of the longest window."""
-    most_step = max(p.free_steps) + KICK
+    most_step = max(free_steps) + KICK
     return {
-        "score": p.window_bits + WEIGHT_BITS + 1,
-        "charge": p.window_bits + most_step.bit_length(),
+        "score": window_bits + WEIGHT_BITS + 1,
+        "charge": window_bits + most_step.bit_length(),
     }
 
 
-def tallies(parameters: PllParameters) -> data.StructLayout:
-    return data.StructLayout({"loop": range(parameters.loops), **_totals(parameters)})
+@or_record
+def tallies(*, window_bits: int, free_steps: Sequence[int]) -> data.StructLayout:
+    return data.StructLayout({"loop": range(len(free_steps)), **_totals(window_bits, free_steps)})
 
 
 class Tally(wiring.Component):
@@ -37,7 +40,7 @@ class Tally(wiring.Component):
     i : In(pipe(activity(loops)))
     clear, count : In(1)
         With each of `i`: set the totals to 0, or add to them. They are unknown until cleared.
-    o : Out(pipe(tallies(parameters)))
+    o : Out(pipe(tallies))
         A clock after each of `i`, the totals from before it.
     """
 
@@ -46,19 +49,24 @@ class Tally(wiring.Component):
     count: Signal
     o: Stream
 
-    def __init__(self, parameters: PllParameters) -> None:
-        self._p = parameters
-        pipes = {"i": In(pipe(activity(parameters.loops))), "o": Out(pipe(tallies(parameters)))}
+    @or_record
+    def __init__(
+        self, *, window_bits: int, free_steps: Sequence[int], weights: Sequence[int]
+    ) -> None:
+        self._window_bits, self._free_steps = window_bits, free_steps
+        self._weights = weights
+        self._loops, totals = len(weights), tallies(window_bits=window_bits, free_steps=free_steps)
+        pipes = {"i": In(pipe(activity(self._loops))), "o": Out(pipe(totals))}
         super().__init__({**pipes, "clear": In(1), "count": In(1)})
 
     def elaborate(self, platform: Any) -> Module:
-        m, p = Module(), self._p
-        totals = data.StructLayout(_totals(p))
-        m.submodules.ram = ram = block_ram(totals, p.loops)
+        m = Module()
+        totals = data.StructLayout(_totals(self._window_bits, self._free_steps))
+        m.submodules.ram = ram = block_ram(totals, self._loops)
         reader, writer = ram.read_port(), ram.write_port()
         did, old = delayed(m, self.i.payload, 1), reader.data
-        weight = loop_constant(m, p.weights, self.i.payload.loop)
-        step = loop_constant(m, p.free_steps, self.i.payload.loop)
+        weight = loop_constant(m, self._weights, self.i.payload.loop)
+        step = loop_constant(m, self._free_steps, self.i.payload.loop)
 
         weighted = Mux(did.excited & did.inhibited, weight << 1, 0)
         weighted |= Mux(did.excited ^ did.inhibited, weight, 0)

@@ -1,6 +1,6 @@
 """The register bus."""
 
-from typing import Any, TypeAlias
+from typing import Any, Protocol
 
 from amaranth import Module, Mux, Value
 from amaranth.lib import data, stream, wiring
@@ -19,7 +19,13 @@ BUS = wiring.Signature(
 """One access at a time. The reply is valid in the clock that the request is taken, and holds the
 value that was read. Every request is taken in the end, and a whole word changes at once."""
 
-Bus: TypeAlias = Any
+
+class Bus(Protocol):
+    """An interface with the signature `BUS`."""
+
+    signature: Any
+    request: stream.Interface
+    reply: stream.Interface
 
 
 def answer(m: Module, bus: Bus, done: Any, value: Any) -> None:

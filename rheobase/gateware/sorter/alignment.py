@@ -6,15 +6,16 @@ from amaranth import Module, Mux, Signal, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...spec.sorter import SorterParameters
 from ..arithmetic import delayed
 from ..channels.state import ChannelState
+from ..released import or_record
 from ..streams import Stream, pipe
 
 
-def shape_layout(p: SorterParameters) -> data.StructLayout:
+@or_record
+def shape_layout(*, shape_bits: int) -> data.StructLayout:
     """A sample after both filters, with the detector's verdict on it."""
-    return data.StructLayout({"value": signed(p.shape_bits), "spike": 1, "muted": 1})
+    return data.StructLayout({"value": signed(shape_bits), "spike": 1, "muted": 1})
 
 
 class Alignment(wiring.Component):
@@ -41,37 +42,50 @@ class Alignment(wiring.Component):
     overlapped: Signal
     interrupted: Signal
 
-    def __init__(self, parameters: SorterParameters) -> None:
-        self._p = parameters
-        pipes = {"i": In(pipe(shape_layout(parameters))), "o": Out(pipe(1))}
+    @or_record
+    def __init__(
+        self,
+        *,
+        shape_bits: int,
+        slots: int,
+        search_before: int,
+        search_after: int,
+        after_peak: int,
+        peak: str = "negative",
+    ) -> None:
+        self._shape_bits, self._slots = shape_bits, slots
+        self._search_before, self._search_after = search_before, search_after
+        self._after_peak, self._peak = after_peak, peak
+        pipes = {"i": In(pipe(shape_layout(shape_bits=shape_bits))), "o": Out(pipe(1))}
         super().__init__({**pipes, "overlapped": Out(1), "interrupted": Out(1)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p = self._p
         layout = data.StructLayout(
             {
-                "peak": signed(p.shape_bits),
-                "age": range(p.after_peak + 1),
+                "peak": signed(self._shape_bits),
+                "age": range(self._after_peak + 1),
                 "detected": 1,
-                "search": range(p.search_after + 1),  # how many more samples may become the peak
+                "search": range(
+                    self._search_after + 1
+                ),  # how many more samples may become the peak
             }
         )
-        m.submodules.states = states = ChannelState(layout, p.slots)
+        m.submodules.states = states = ChannelState(layout, self._slots)
         m.d.comb += states.read.eq(self.i.valid)
 
         fetched = delayed(m, self.i.valid, 1, reset=True)
         old: Any = Signal(layout, reset_less=True)
-        expired = layout.const({"age": p.search_before})
+        expired = layout.const({"age": self._search_before})
         with m.If(fetched):
             m.d.sync += old.eq(Mux(states.fresh, expired, states.old))
         sample = delayed(m, self.i.payload, 2)
 
-        higher = sample.value > old.peak if p.peak == "positive" else sample.value < old.peak
+        higher = sample.value > old.peak if self._peak == "positive" else sample.value < old.peak
         pinned = old.detected & ~sample.muted
-        free = higher | sample.muted | (old.age >= p.search_before)
+        free = higher | sample.muted | (old.age >= self._search_before)
         replace = Mux(pinned, higher & old.search.any(), free)
-        ends = pinned & ~replace & (old.age == p.after_peak - 1)
+        ends = pinned & ~replace & (old.age == self._after_peak - 1)
 
         new: Any = Signal(layout, reset_less=True)
         deciding = delayed(m, fetched, 1, reset=True)
@@ -80,7 +94,7 @@ class Alignment(wiring.Component):
                 new.peak.eq(Mux(replace, sample.value, old.peak)),
                 new.age.eq(Mux(replace, 0, old.age + 1)),
                 new.detected.eq(Mux(pinned, ~ends, sample.spike)),
-                new.search.eq(Mux(pinned, old.search - old.search.any(), p.search_after)),
+                new.search.eq(Mux(pinned, old.search - old.search.any(), self._search_after)),
                 self.o.payload.eq(ends),
             ]
         m.d.sync += [

@@ -7,9 +7,11 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from ...spec.link import Kind
-from ...spec.sorter import MERGED, NORM_SHIFT, SIZE_BITS, UNSORTED, SorterParameters
+from ...spec.registers import RegisterMap
+from ...spec.sorter import MERGED, NORM_SHIFT, SIZE_BITS, UNSORTED
 from ..arithmetic import delayed, times
 from ..registers.table import table_port
+from ..released import or_record
 from ..streams import EVENT, Stream, pipe
 from .features import norm_bits
 from .means import Means
@@ -49,29 +51,35 @@ class Clustering(wiring.Component):
     means: Any
     labels: Stream
 
-    def __init__(self, parameters: SorterParameters) -> None:
-        self._p = p = parameters
-        registers = p.sorter_registers()
+    @or_record
+    def __init__(
+        self, *, channels: int, units: int, features: int, feature_bits: int, tables: RegisterMap
+    ) -> None:
+        self._channels, self._units = channels, units
+        self._tables = tables
+        self._sizes = {"units": units, "features": features, "feature_bits": feature_bits}
         super().__init__(
             {
                 "start": In(1),
-                "channel": In(range(p.channels)),
-                "features": In(pipe(signed(p.feature_bits))),
-                "noise": In(norm_bits(p)),
-                **{name: In(registers[name].width) for name in ("t1", "t2")},
-                **{name: Out(table_port(registers[name])) for name in TABLES},
+                "channel": In(range(channels)),
+                "features": In(pipe(signed(feature_bits))),
+                "noise": In(norm_bits(feature_bits=feature_bits, features=features)),
+                **{name: In(tables[name].width) for name in ("t1", "t2")},
+                **{name: Out(table_port(tables[name])) for name in TABLES},
                 "labels": Out(LABELS),
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.means = means = Means(self._p)
-        m.submodules.nearest = nearest = Nearest(self._p)
+        m.submodules.means = means = Means(
+            channels=self._channels, tables=self._tables, **self._sizes
+        )
+        m.submodules.nearest = nearest = Nearest(**self._sizes)
         wiring.connect(m, wiring.flipped(self.features), means.features)
         wiring.connect(m, means.terms, nearest.i)
         wiring.connect(m, means.means, wiring.flipped(self.means))
-        m.d.sync += means.first.eq(times(self.channel, self._p.units))
+        m.d.sync += means.first.eq(times(self.channel, self._units))
         m.d.comb += [
             self.frozen.read_at.eq(self.channel),
             self.sizes.read_at.eq(means.cluster),
@@ -85,8 +93,8 @@ class Clustering(wiring.Component):
         """The state machine. It gives a signal that is high while a spike is under way."""
         busy, merging = Signal(), Signal()
         least = means.norm[NORM_SHIFT:]
-        yardstick = delayed(m, Mux(self.noise > least, self.noise, least), 1)
-        limit = delayed(m, yardstick * delayed(m, Mux(merging, self.t2, self.t1), 1), 1)
+        noise_norm = delayed(m, Mux(self.noise > least, self.noise, least), 1)
+        limit = delayed(m, noise_norm * delayed(m, Mux(merging, self.t2, self.t1), 1), 1)
         within = Mux(merging, nearest.distance < limit, nearest.distance <= limit)
         near, frozen = delayed(m, nearest.found & within, 1), delayed(m, self.frozen.old, 1)
         unit, size, label = means.unit, means.size, self.labels.payload

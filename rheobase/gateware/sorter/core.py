@@ -59,13 +59,13 @@ class Sorter(SampledCore):
 
         wiring.connect(m, wiring.flipped(self.samples), lanes.samples)
         self._add(m, position=(position := Position(p.slots)))
-        m.d.comb += position.step.eq(detection.verdicts[0].valid)
+        m.d.comb += position.step.eq(detection.lane_spikes[0].valid)
         for lane, alignment in enumerate(self._alignments):
             padding = position.last & ((p.slots - 1) * p.lanes + lane >= p.channels)
-            wiring.connect(m, lanes.dealt[lane], detection.dealt[lane])
+            wiring.connect(m, lanes.lane_samples[lane], detection.lane_samples[lane])
             self._shape(m, lane, padding, (alignment.i, features.shapes[lane]))
             self._add(m, **{f"alignment{lane}": alignment})
-            wiring.connect(m, alignment.o, lanes.verdicts[lane])
+            wiring.connect(m, alignment.o, lanes.lane_spikes[lane])
         wiring.connect(m, lanes.events, schedule.ends)
         wiring.connect(m, features.o, clustering.features)
         wiring.connect(m, clustering.labels, schedule.labels)
@@ -105,17 +105,17 @@ class Sorter(SampledCore):
         return Cat(table.clearing for table in tables.values()).any()
 
     def _shape(self, m: Module, lane: int, padding: Any, outputs: Any) -> None:
-        """Filter a lane's spike band once more, and give it to `outputs` with its verdicts."""
+        """Filter a lane's spike band once more, and give it to `outputs` with its spikes."""
         detection, band = self._detection, BandPass(self._p.second_filter)
         self._add(m, **{f"band{lane}": band})
         wiring.connect(m, detection.filtered[lane], band.i)
         m.d.comb += band.muted.eq(detection.muted)
         lead = detection.latency - detection.filter_latency
         shape = delayed(m, band.o.payload, lead - BandPass.LATENCY)
-        muted, verdicts = delayed(m, detection.muted, lead), detection.verdicts[lane]
-        spike = verdicts.payload & ~padding
+        muted, lane_spikes = delayed(m, detection.muted, lead), detection.lane_spikes[lane]
+        spike = lane_spikes.payload & ~padding
         for each in outputs:
-            m.d.comb += [each.valid.eq(verdicts.valid), each.payload.spike.eq(spike)]
+            m.d.comb += [each.valid.eq(lane_spikes.valid), each.payload.spike.eq(spike)]
             m.d.comb += [each.payload.value.eq(shape), each.payload.muted.eq(muted)]
 
 

@@ -6,9 +6,9 @@ from amaranth import Cat, Module, Shape, Signal
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...spec.channels import ChannelParameters
 from ..arithmetic import delayed, times
 from ..channels.state import Position, block_ram
+from ..released import or_record
 from ..streams import Stream, pipe
 
 
@@ -35,17 +35,22 @@ class History(wiring.Component):
     frame: Signal
     value: Signal
 
-    def __init__(self, p: ChannelParameters, shape: Shape, depth: int, every: int = 1) -> None:
-        self._p, self._shape, self._depth, self._every = p, shape, depth, every
-        reading = {"channel": In(range(p.channels)), "frame": In(range(depth * every))}
-        super().__init__({"i": In(pipe(shape)).array(p.lanes), **reading, "value": Out(shape)})
+    @or_record
+    def __init__(
+        self, shape: Shape, depth: int, every: int = 1, *, channels: int, lanes: int, slots: int
+    ) -> None:
+        self._channels, self._lanes = channels, lanes
+        self._slots = slots
+        self._shape, self._depth, self._every = shape, depth, every
+        reading = {"channel": In(range(channels)), "frame": In(range(depth * every))}
+        super().__init__({"i": In(pipe(shape)).array(lanes), **reading, "value": Out(shape)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p, skipped = self._p, self._every.bit_length() - 1
-        beat = data.ArrayLayout(self._shape, p.lanes)
-        m.submodules.ram = ram = block_ram(beat, p.slots * self._depth)
-        m.submodules.position = position = Position(p.slots)
+        skipped = self._every.bit_length() - 1
+        beat = data.ArrayLayout(self._shape, self._lanes)
+        m.submodules.ram = ram = block_ram(beat, self._slots * self._depth)
+        m.submodules.position = position = Position(self._slots)
         reader, writer = ram.read_port(), ram.write_port()
         m.d.comb += [
             position.step.eq(self.i[0].valid),
@@ -55,15 +60,15 @@ class History(wiring.Component):
         ]
 
         # A product with a reciprocal of this many bits divides every channel's number exactly.
-        bits = 2 * p.channels.bit_length()
-        slot = Signal(range(p.slots), reset_less=True)
-        lane = Signal(range(p.lanes), reset_less=True)
+        bits = 2 * self._channels.bit_length()
+        slot = Signal(range(self._slots), reset_less=True)
+        lane = Signal(range(self._lanes), reset_less=True)
         m.d.sync += [
-            slot.eq(times(self.channel, -(-(2**bits) // p.lanes)).shift_right(bits)),
-            lane.eq(self.channel - times(slot, p.lanes)),
+            slot.eq(times(self.channel, -(-(2**bits) // self._lanes)).shift_right(bits)),
+            lane.eq(self.channel - times(slot, self._lanes)),
         ]
         m.d.comb += [
             reader.addr.eq(Cat(self.frame[skipped:], slot)),
-            self.value.eq(delayed(m, reader.data[lane] if p.lanes > 1 else reader.data[0], 1)),
+            self.value.eq(delayed(m, reader.data[lane] if self._lanes > 1 else reader.data[0], 1)),
         ]
         return m

@@ -6,10 +6,12 @@ from amaranth import Module, Mux, Signal, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ...spec.sorter import FRACTION_BITS, SIZE_BITS, SLOWEST_SHIFT, SorterParameters
+from ...spec.registers import RegisterMap
+from ...spec.sorter import FRACTION_BITS, SIZE_BITS, SLOWEST_SHIFT
 from ..arithmetic import delayed, next_index, times
 from ..channels.state import block_ram
 from ..registers.table import table_port
+from ..released import or_record
 from ..streams import Stream, pipe
 from .features import norm_bits
 from .nearest import Nearest, term_layout
@@ -52,35 +54,38 @@ class Means(wiring.Component):
     cluster_size: Signal
     terms: Stream
 
-    def __init__(self, parameters: SorterParameters) -> None:
-        self._p = p = parameters
-        clusters = range(p.channels * p.units)
+    @or_record
+    def __init__(
+        self, *, channels: int, units: int, features: int, feature_bits: int, tables: RegisterMap
+    ) -> None:
+        self._units, self._features = units, features
+        clusters = range(channels * units)
         super().__init__(
             {
-                "features": In(pipe(signed(p.feature_bits))),
-                "norm": Out(norm_bits(p)),
+                "features": In(pipe(signed(feature_bits))),
+                "norm": Out(norm_bits(feature_bits=feature_bits, features=features)),
                 **dict.fromkeys(("compare", "move"), In(1)),
                 "done": Out(1),
                 "first": In(clusters),
-                "unit": In(range(p.units)),
+                "unit": In(range(units)),
                 **dict.fromkeys(("size", "cluster_size"), In(SIZE_BITS)),
-                "means": Out(table_port(p.sorter_registers()["means"])),
+                "means": Out(table_port(tables["means"])),
                 "cluster": Out(clusters),
-                "terms": Out(pipe(term_layout(p))),
+                "terms": Out(pipe(term_layout(feature_bits=feature_bits, units=units))),
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p, means = self._p, self.means
-        m.submodules.vector = vector = block_ram(means.new.shape(), p.features)
+        means = self.means
+        m.submodules.vector = vector = block_ram(means.new.shape(), self._features)
         reader, writer = vector.read_port(), vector.write_port()
-        feature, unit = Signal(range(p.features)), Signal(range(p.units))
+        feature, unit = Signal(range(self._features)), Signal(range(self._units))
         walking, moving, moved = Signal(), Signal(), Signal()
-        last = feature == p.features - 1
-        ending = walking & last & (moving | (unit == p.units - 1))
+        last = feature == self._features - 1
+        ending = walking & last & (moving | (unit == self._units - 1))
         with m.If(walking | self.features.valid):
-            m.d.sync += feature.eq(next_index(feature, p.features))
+            m.d.sync += feature.eq(next_index(feature, self._features))
 
         with m.If(self.features.valid):
             m.d.sync += self.norm.eq(Mux(feature == 0, 0, self.norm) + abs(self.features.payload))
@@ -88,7 +93,10 @@ class Means(wiring.Component):
         with m.If(self.compare | self.move):
             start = Mux(self.move, self.unit, 0)
             m.d.sync += [walking.eq(1), moving.eq(self.move), moved.eq(moved | self.move)]
-            m.d.sync += [unit.eq(start), means.read_at.eq(times(self.first + start, p.features))]
+            m.d.sync += [
+                unit.eq(start),
+                means.read_at.eq(times(self.first + start, self._features)),
+            ]
         with m.Elif(walking):
             m.d.sync += [
                 walking.eq(~ending),

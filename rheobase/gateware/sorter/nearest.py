@@ -6,15 +6,17 @@ from amaranth import Module, Mux, Signal, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...spec.sorter import FRACTION_BITS, SIZE_BITS, SorterParameters
+from ...spec.sorter import FRACTION_BITS, SIZE_BITS
 from ..arithmetic import delayed
+from ..released import or_record
 from ..streams import Stream, pipe
 
 
-def term_layout(p: SorterParameters) -> data.StructLayout:
+@or_record
+def term_layout(*, feature_bits: int, units: int) -> data.StructLayout:
     """One feature's difference from one cluster's mean. `last` marks the cluster's last feature."""
-    difference = signed(p.feature_bits + FRACTION_BITS + 1)
-    cluster = {"unit": range(p.units), "size": SIZE_BITS, "eligible": 1}
+    difference = signed(feature_bits + FRACTION_BITS + 1)
+    cluster = {"unit": range(units), "size": SIZE_BITS, "eligible": 1}
     return data.StructLayout({"difference": difference, "last": 1, **cluster})
 
 
@@ -42,22 +44,23 @@ class Nearest(wiring.Component):
     size: Signal
     smallest: Signal
 
-    def __init__(self, parameters: SorterParameters) -> None:
-        p = parameters
-        distance_bits = p.feature_bits + FRACTION_BITS + (p.features - 1).bit_length()
-        units = dict.fromkeys(("unit", "smallest"), Out(range(p.units)))
+    @or_record
+    def __init__(self, *, feature_bits: int, features: int, units: int) -> None:
+        distance_bits = feature_bits + FRACTION_BITS + (features - 1).bit_length()
+        terms = pipe(term_layout(feature_bits=feature_bits, units=units))
+        chosen = dict.fromkeys(("unit", "smallest"), Out(range(units)))
         nearest = {"found": Out(1), "distance": Out(distance_bits), "size": Out(SIZE_BITS)}
-        super().__init__({"i": In(pipe(term_layout(p))), **nearest, **units})
+        super().__init__({"i": In(terms), **nearest, **chosen})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         term = self.i.payload
         magnitude = delayed(m, abs(term.difference), 1)
         summed = delayed(m, self.i.valid & term.last, 2, reset=True)
-        total, anew = Signal.like(self.distance, reset_less=True), Signal(init=1)
+        total, restart = Signal.like(self.distance, reset_less=True), Signal(init=1)
         last = delayed(m, term.last, 1)
         with m.If(delayed(m, self.i.valid, 1, reset=True)):
-            m.d.sync += [total.eq(Mux(anew, 0, total) + magnitude), anew.eq(last)]
+            m.d.sync += [total.eq(Mux(restart, 0, total) + magnitude), restart.eq(last)]
 
         unit, size, eligible = (delayed(m, term[name], 2) for name in ("unit", "size", "eligible"))
         first, fewest = unit == 0, Signal(SIZE_BITS)

@@ -6,16 +6,18 @@ from amaranth import Module, Mux, Signal, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...spec.sorter import NOISE_GEARS, NOISE_SHIFT, SorterParameters
+from ...spec.sorter import NOISE_GEARS, NOISE_SHIFT
 from ..arithmetic import delayed
 from ..channels.state import ChannelState, Position
+from ..released import or_record
 from ..streams import Stream, pipe
 from .alignment import shape_layout
 
 
-def noise_bits(p: SorterParameters) -> int:
+@or_record
+def noise_bits(*, feature_bits: int) -> int:
     """A sum's size has one bit fewer, and the median can pass the largest by a quarter."""
-    return p.feature_bits
+    return feature_bits
 
 
 class Noise(wiring.Component):
@@ -35,17 +37,20 @@ class Noise(wiring.Component):
     i: Stream
     o: Stream
 
-    def __init__(self, parameters: SorterParameters) -> None:
-        self._p = p = parameters
-        super().__init__({"i": In(pipe(shape_layout(p))), "o": Out(pipe(noise_bits(p)))})
+    @or_record
+    def __init__(self, *, shape_bits: int, level: int, slots: int) -> None:
+        self._level, self._slots = level, slots
+        self._feature_bits = shape_bits + level
+        self._bits = noise_bits(feature_bits=self._feature_bits)
+        shapes = pipe(shape_layout(shape_bits=shape_bits))
+        super().__init__({"i": In(shapes), "o": Out(pipe(self._bits))})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p = self._p
         layout = data.StructLayout(
-            {"sum": signed(p.feature_bits), "spoiled": 1, "median": noise_bits(p) + NOISE_SHIFT}
+            {"sum": signed(self._feature_bits), "spoiled": 1, "median": self._bits + NOISE_SHIFT}
         )
-        m.submodules.states = states = ChannelState(layout, p.slots)
+        m.submodules.states = states = ChannelState(layout, self._slots)
         m.d.comb += states.read.eq(self.i.valid)
 
         fetched, sample = delayed(m, self.i.valid, 1, reset=True), delayed(m, self.i.payload, 1)
@@ -61,9 +66,9 @@ class Noise(wiring.Component):
         m.d.sync += self.o.valid.eq(fetched)
         m.d.comb += self.o.payload.eq(whole)
 
-        m.submodules.position = position = Position(p.slots)
+        m.submodules.position = position = Position(self._slots)
         m.d.comb += position.step.eq(self.o.valid)
-        complete, warm = position.time[: p.level].all(), NOISE_GEARS[-1][0]
+        complete, warm = position.time[: self._level].all(), NOISE_GEARS[-1][0]
         updates = Signal(range(warm + 1))
         with m.If(self.o.valid & position.last & complete & (updates != warm)):
             m.d.sync += updates.eq(updates + 1)

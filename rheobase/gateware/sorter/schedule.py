@@ -7,8 +7,9 @@ from amaranth.lib import fifo, wiring
 from amaranth.lib.wiring import In, Out
 
 from ...spec.link import Kind
-from ...spec.sorter import OPEN_FRAMES, WAIT_FRAMES, SorterParameters
+from ...spec.sorter import OPEN_FRAMES, WAIT_FRAMES
 from ..channels.frames import OpenFrames
+from ..released import or_record
 from ..streams import EVENTS, Stream
 from .clustering import LABELS
 from .features import job_layout
@@ -48,17 +49,32 @@ class Schedule(wiring.Component):
     full: Signal
     idle: Signal
 
-    def __init__(self, parameters: SorterParameters, latency: int) -> None:
-        self._p, self._latency = parameters, latency
+    @or_record
+    def __init__(
+        self,
+        latency: int,
+        *,
+        channels: int,
+        slots: int,
+        history_frames: int,
+        after_peak: int,
+        spikes_per_frame: int,
+    ) -> None:
+        self._slots, self._after_peak = slots, after_peak
+        self._spikes_per_frame = spikes_per_frame
+        self._latency, self._queue_depth = latency, WAIT_FRAMES * spikes_per_frame
+        self._job = job_layout(channels=channels, history_frames=history_frames)
         streams = {"ends": In(EVENTS), "labels": In(LABELS), "events": Out(EVENTS)}
         flags = dict.fromkeys(("start", "dropped", "frame_done", "full", "idle"), Out(1))
-        super().__init__({"taken": In(1), "job": Out(job_layout(parameters)), **streams, **flags})
+        super().__init__({"taken": In(1), "job": Out(self._job), **streams, **flags})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p, layout, ends = self._p, job_layout(self._p), self.ends
-        m.submodules.frames = frames = OpenFrames(p.slots, self._latency, OPEN_FRAMES)
-        m.submodules.queue = queue = fifo.SyncFIFOBuffered(width=layout.size, depth=p.queue_depth)
+        layout, ends = self._job, self.ends
+        m.submodules.frames = frames = OpenFrames(self._slots, self._latency, OPEN_FRAMES)
+        m.submodules.queue = queue = fifo.SyncFIFOBuffered(
+            width=layout.size, depth=self._queue_depth
+        )
         entry = layout(queue.w_data)
         m.d.comb += [
             frames.taken.eq(self.taken),
@@ -71,8 +87,8 @@ class Schedule(wiring.Component):
 
         event = self.events.payload
         waited = (frames.time - self.job.end)[: (WAIT_FRAMES - 1).bit_length()]
-        delay = Signal(range(WAIT_FRAMES + p.after_peak))
-        m.d.sync += [delay.eq(waited + p.after_peak), event.time.eq(frames.time - delay)]
+        delay = Signal(range(WAIT_FRAMES + self._after_peak))
+        m.d.sync += [delay.eq(waited + self._after_peak), event.time.eq(frames.time - delay)]
         m.d.comb += [
             event.channel.eq(self.job.channel),
             event.unit.eq(self.labels.payload.unit),
@@ -83,17 +99,20 @@ class Schedule(wiring.Component):
 
         bits = (OPEN_FRAMES + 1).bit_length()
         due = ends.valid & (ends.payload.time[:bits] == frames.time[:bits])
-        waiting, served = Signal(range(p.queue_depth + 1)), Signal(range(p.spikes_per_frame + 1))
+        waiting, served = (
+            Signal(range(self._queue_depth + 1)),
+            Signal(range(self._spikes_per_frame + 1)),
+        )
         m.d.sync += [waiting.eq(waiting + queue.w_en - self.start), self.start.eq(0)]
         labelled = self.events.valid & self.events.ready & (event.kind == Kind.SPIKE)
         with m.FSM():
             with m.State("admit"):
                 with m.If(due):
-                    room = waiting != p.queue_depth
+                    room = waiting != self._queue_depth
                     m.d.comb += [ends.ready.eq(1), queue.w_en.eq(room), self.dropped.eq(~room)]
-                with m.Elif(frames.ripe & waiting.any() & (served != p.spikes_per_frame)):
+                with m.Elif(frames.due & waiting.any() & (served != self._spikes_per_frame)):
                     m.next = "fetch"
-                with m.Elif(frames.ripe):
+                with m.Elif(frames.due):
                     m.d.comb += self.frame_done.eq(1)
                     m.d.sync += served.eq(0)
             with m.State("fetch"), m.If(queue.r_rdy):

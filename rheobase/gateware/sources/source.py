@@ -13,6 +13,7 @@ from ...spec.registers import Register
 from .. import streams
 from ..arithmetic import next_index
 from ..registers.file import shape_of
+from ..released import or_record
 from ..streams import Stream
 
 
@@ -77,24 +78,24 @@ class Packer(wiring.Component):
     i: Stream
     o: Stream
 
-    def __init__(self, parameters: ChannelParameters) -> None:
-        self._p = p = parameters
-        single = stream.Signature(signed(p.width))
-        super().__init__({"i": In(single), "o": Out(streams.samples(p.width, p.lanes))})
+    @or_record
+    def __init__(self, *, channels: int, lanes: int, width: int) -> None:
+        self._channels, self._lanes = channels, lanes
+        single = stream.Signature(signed(width))
+        super().__init__({"i": In(single), "o": Out(streams.samples(width, lanes))})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        p = self._p
-        channel, lane = Signal(range(p.channels)), Signal(range(p.lanes))
-        full = (lane == p.lanes - 1) | (channel == p.channels - 1)
+        channel, lane = Signal(range(self._channels)), Signal(range(self._lanes))
+        full = (lane == self._lanes - 1) | (channel == self._channels - 1)
         m.d.comb += self.i.ready.eq(~self.o.valid)
         with m.If(self.o.valid):
             m.d.sync += self.o.valid.eq(~self.o.ready)
         with m.Elif(self.i.valid):
             m.d.sync += [
-                self.o.payload[lane if p.lanes > 1 else 0].eq(self.i.payload),
+                self.o.payload[lane if self._lanes > 1 else 0].eq(self.i.payload),
                 self.o.valid.eq(full),
-                channel.eq(next_index(channel, p.channels)),
+                channel.eq(next_index(channel, self._channels)),
                 lane.eq(Mux(full, 0, lane + 1)),
             ]
         return m

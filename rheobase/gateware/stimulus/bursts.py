@@ -11,7 +11,7 @@ from ...spec.rule import Rule
 from ..arithmetic import times
 from ..registers.bus import BUS, Bus
 from ..registers.table import RegisterTable
-from ..streams import EVENTS, Stream
+from ..streams import Stream, events
 from .fifos import StampFifos
 
 
@@ -24,8 +24,8 @@ class Bursts(wiring.Component):
     -------
     time : In(32)
         As for `StampFifos`.
-    i : In(EVENTS)
-    o : Out(EVENTS)
+    i : In(events(rule.tick_hz))
+    o : Out(events(rule.tick_hz))
     fire : Out(1)
         With `o`.
     index : Out(range(len(rule.counts)))
@@ -60,8 +60,8 @@ class Bursts(wiring.Component):
         super().__init__(
             {
                 "time": In(TIME_BITS),
-                "i": In(EVENTS),
-                "o": Out(EVENTS),
+                "i": In(events(rule.tick_hz)),
+                "o": Out(events(rule.tick_hz)),
                 "index": Out(range(len(rule.counts))),
                 **dict.fromkeys(("count", "window_ms"), In(BUS)),
                 "restart": In(1),
@@ -81,7 +81,7 @@ class Bursts(wiring.Component):
         m.submodules.fifos = ResetInserter(self.restart)(fifos)
         # The tables have their defaults before the FIFOs' first sweep ends.
         for register, port in zip(rule.registers(), (fifos.count, fifos.window), strict=True):
-            m.submodules[register.name] = table = RegisterTable(register)
+            m.submodules[f"{register.name}_table"] = table = RegisterTable(register)
             wiring.connect(m, wiring.flipped(getattr(self, register.name)), table.bus)
             m.d.comb += port.eq(self.look_up(m, table))
         m.d.comb += [

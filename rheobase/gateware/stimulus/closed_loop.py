@@ -97,7 +97,7 @@ class ClosedLoop(SampledCore):
             bursts.time.eq(outputs.time),
             entrance.permit.eq(outputs.waiting),
             interlock.running.eq(self.running & ~self.restart),
-            interlock.heard.eq(self.heard),
+            interlock.host_alive.eq(self.heard),
             interlock.fault.eq(self.fault),
             outputs.step.eq(entrance.step),
             outputs.mute.eq(entrance.overdue),

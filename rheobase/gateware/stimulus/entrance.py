@@ -7,11 +7,11 @@ from amaranth import Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ...spec.channels import ChannelParameters
 from ...spec.closed_loop import OVERDUE_FRAMES
 from .. import streams
 from ..arithmetic import delayed
 from ..channels.state import Position
+from ..released import or_record
 from ..streams import Stream
 
 
@@ -35,15 +35,17 @@ class Entrance(wiring.Component):
     step: Signal
     overdue: Signal
 
-    def __init__(self, parameters: ChannelParameters) -> None:
-        self._p = p = parameters
-        samples = streams.samples(p.width, p.lanes)
+    @or_record
+    def __init__(self, *, width: int, lanes: int, slots: int, clock: int, rate_hz: float) -> None:
+        self._slots, self._clock = slots, clock
+        self._rate_hz = rate_hz
+        samples = streams.samples(width, lanes)
         flags = {"permit": In(1), "step": Out(1), "overdue": Out(1)}
         super().__init__({"i": In(samples), "o": Out(samples), **flags})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.position = position = Position(self._p.slots)
+        m.submodules.position = position = Position(self._slots)
         announced, admitted = Signal(), Signal()
         m.d.comb += [
             self.o.payload.eq(self.i.payload),
@@ -59,7 +61,7 @@ class Entrance(wiring.Component):
         with m.If(position.step & position.last):
             m.d.sync += [announced.eq(0), admitted.eq(0)]
 
-        patience = math.ceil(OVERDUE_FRAMES * self._p.clock / self._p.rate_hz)
+        patience = math.ceil(OVERDUE_FRAMES * self._clock / self._rate_hz)
         left = Signal(range(patience + 1))
         m.d.sync += left.eq(Mux(self.step, patience, left - left.any()))
         m.d.comb += self.overdue.eq(left == 0)

@@ -7,26 +7,29 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ...spec.link import TIME_BITS, Kind
-from ...spec.trigger import TriggerParameters
+from ...spec.registers import RegisterMap
+from ...spec.trigger import TICK_HZ, TriggerParameters
 from ..registers.bus import BUS, Bus
 from ..registers.file import RegisterFile
 from ..stimulus.announcer import Announcer
 from ..stimulus.bursts import Bursts
-from ..streams import EVENTS, Stream
+from ..streams import Stream, events
 
 
 class Trigger(wiring.Component):
     """Fires a unit when enough of its spikes fall within its window.
 
+    Ticks are microseconds. Behind a core, whose stamps count frames, make `tick_hz` its rate.
+
     Members
     -------
     now : In(32)
-        The time in microseconds. It may jump, as `StampFifos` allows.
-    spikes : In(EVENTS)
+        The time in ticks. It may jump, as `StampFifos` allows.
+    spikes : In(events(tick_hz))
     fired : Out(units)
         High for a clock, `LATENCY` clocks after the spike that completes a count is taken. A
         sweep can add four.
-    events : Out(EVENTS)
+    events : Out(events(tick_hz))
         Every spike, and for each firing a TRIGGER and a STIMULUS. Back-pressure stalls `spikes`.
     registers : In(BUS)
     restart : In(1)
@@ -45,14 +48,14 @@ class Trigger(wiring.Component):
     restart: Signal
     idle: Signal
 
-    def __init__(self, parameters: TriggerParameters) -> None:
-        self._p = parameters
+    def __init__(self, parameters: TriggerParameters, *, tick_hz: float = TICK_HZ) -> None:
+        self._rule = parameters.rule_at(tick_hz)
         super().__init__(
             {
                 "now": In(TIME_BITS),
-                "spikes": In(EVENTS),
+                "spikes": In(events(tick_hz)),
                 "fired": Out(parameters.units),
-                "events": Out(EVENTS),
+                "events": Out(events(tick_hz)),
                 "registers": In(BUS),
                 "restart": In(1),
                 "idle": Out(1),
@@ -61,8 +64,8 @@ class Trigger(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.file = file = RegisterFile(self._p.registers())
-        m.submodules.bursts = bursts = Bursts(self._p.rule)
+        m.submodules.file = file = RegisterFile(RegisterMap(self._rule.registers()))
+        m.submodules.bursts = bursts = Bursts(self._rule)
         m.submodules.announcer = ResetInserter(self.restart)(announcer := Announcer())
         wiring.connect(m, wiring.flipped(self.registers), file.bus)
         wiring.connect(m, file.fields.count, bursts.count)

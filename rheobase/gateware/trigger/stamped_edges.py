@@ -7,8 +7,9 @@ from amaranth.lib import data, fifo, wiring
 from amaranth.lib.wiring import In, Out
 
 from ...spec.link import TIME_BITS
+from ...spec.trigger import TICK_HZ
 from ..arithmetic import delayed
-from ..streams import EVENTS, Stream
+from ..streams import Stream, events
 
 _DEPTH = 256
 
@@ -20,7 +21,7 @@ class StampedEdges(wiring.Component):
     -------
     rose : In(units)
     time : In(32)
-    spikes : Out(EVENTS)
+    spikes : Out(events(TICK_HZ))
         `LATENCY` clocks later, if none is waiting.
     dropped : Out(range(units + 1))
         Edges that found the queue full.
@@ -37,7 +38,7 @@ class StampedEdges(wiring.Component):
 
     def __init__(self, units: int) -> None:
         inputs = {"rose": In(units), "time": In(TIME_BITS)}
-        outputs = {"spikes": Out(EVENTS), "dropped": Out(range(units + 1)), "idle": Out(1)}
+        outputs = {"spikes": Out(events(TICK_HZ)), "dropped": Out(range(units + 1)), "idle": Out(1)}
         super().__init__({**inputs, **outputs})
 
     def elaborate(self, platform: Any) -> Module:

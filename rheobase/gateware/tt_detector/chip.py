@@ -56,7 +56,7 @@ class TTDetector(TinyTapeoutTile):
         time, band, noise = TimeStamp(), BandPass(), NoiseLevel()
         energy, threshold, refractory = EnergyOperator(), Threshold(), Refractory()
         blocks = {"sequencer": sequencer, "spi": spi, "time": time, "band": band, "noise": noise}
-        blocks |= {"energy": energy, "threshold": threshold, "refractory": refractory}
+        blocks |= {"operator": energy, "threshold": threshold, "dead_time": refractory}
         for name, block in blocks.items():
             m.submodules[name] = ResetInserter(~running)(block)
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..events import Events, in_time_order, make_events
 from .recording import Block, Recording
@@ -26,16 +26,25 @@ def synthetic_recording(
         _channel(np.random.default_rng([seed, index]), frames, rate_hz)
         for index in range(min(channels, _DISTINCT_CHANNELS))
     ]
-    traces = np.stack([trace for trace, _ in made], axis=1)
+    return built_in_recording(made, rate_hz=rate_hz, channels=channels)
+
+
+def built_in_recording(
+    made: Sequence[tuple[NDArray, ArrayLike]], *, rate_hz: float, channels: int
+) -> tuple[Recording, Events]:
+    """From some channels' samples, each with its events or their times. Further ones repeat."""
+    traces = np.stack([trace for trace, _ in made], axis=1).astype(float)
 
     def source(start: int, stop: int, wanted: Sequence[int]) -> Block:
-        return traces[start:stop, np.asarray(wanted) % _DISTINCT_CHANNELS]
+        return traces[start:stop, np.asarray(wanted) % len(made)]
 
-    truth = [made[channel % _DISTINCT_CHANNELS][1].copy() for channel in range(channels)]
-    for channel, spikes in enumerate(truth):
-        spikes["channel"] = channel
-    numbers = tuple(range(channels))
-    recording = Recording("the built-in signal", "synthetic", rate_hz, frames, numbers, source)
+    truth = []
+    for channel in range(channels):
+        known = np.array(made[channel % len(made)][1])
+        truth.append(known if known.dtype.names else make_events(time_s=known))
+        truth[-1]["channel"] = channel
+    layout = rate_hz, len(traces), tuple(range(channels))
+    recording = Recording("the built-in signal", "synthetic", *layout, source)
     return recording, in_time_order(np.concatenate(truth))
 
 

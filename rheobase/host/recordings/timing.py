@@ -138,6 +138,6 @@ def pause_warning(recording: Recording) -> str:
     listed = ", ".join(f"{start:.6g} s to {end:.6g} s" for start, end in gaps[:_NAMED_PAUSES])
     return (
         f"{recording.name} has {len(gaps)} gap(s) in which nothing was recorded: {listed}"
-        f"{', and more' * (len(gaps) > _NAMED_PAUSES)}. Events keep their true times; the circuit "
-        "gets the samples with the pauses cut out."
+        f"{', and more' if len(gaps) > _NAMED_PAUSES else ''}. Events keep their true times; the "
+        "circuit gets the samples with the pauses cut out."
     )

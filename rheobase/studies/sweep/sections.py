@@ -77,8 +77,12 @@ def _points_section(sweep: Sweep, points: Sequence[Point], chosen: Point | None)
         "Each figure is the mean over the inputs; runs.csv has each run.",
         "No other point beats a best trade-off in one of goal, latency and logic without losing "
         "in another.",
-        *["delay_ms is the median time from a known spike to its stamp."] * ("delay_ms" in columns),
-        *["Logic is an iCE40 estimate, from synthesis alone."] * ("luts" in columns),
+        *(
+            ["delay_ms is the median time from a known spike to its stamp."]
+            if "delay_ms" in columns
+            else []
+        ),
+        *(["Logic is an iCE40 estimate, from synthesis alone."] if "luts" in columns else []),
     ]
     return Section("Points", [*parts, " ".join(notes)])
 

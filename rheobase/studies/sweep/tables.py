@@ -80,7 +80,7 @@ def sweep_warnings(sweep: Sweep, points: Sequence[Point], chosen: Point | None) 
 
 
 def _named(names: Sequence[str]) -> str:
-    return ", ".join(names[:_MOST_NAMED]) + " and more" * (len(names) > _MOST_NAMED)
+    return ", ".join(names[:_MOST_NAMED]) + (" and more" if len(names) > _MOST_NAMED else "")
 
 
 def as_toml(sweep: Sweep, point: Point) -> str:

@@ -99,11 +99,11 @@ def test_only_a_request_arms_the_interlock():
             return ctx.get(lock.armed), ctx.get(lock.silenced)
 
         ctx.set(lock.request.payload, 1)
-        assert await after(30, heard=1, running=1) == (0, 0)
+        assert await after(30, host_alive=1, running=1) == (0, 0)
         assert await after(30, arm=1) == (1, 0)
-        assert await after(9, heard=0) == (1, 0)
+        assert await after(9, host_alive=0) == (1, 0)
         assert await after(1) == (0, 1)
-        assert await after(30, heard=1) == (0, 1)  # the host's return is not enough
+        assert await after(30, host_alive=1) == (0, 1)  # the host's return is not enough
         assert await after(1, arm=1) == (1, 0)
         assert await after(1, running=0) == (0, 0)
         assert await after(5, running=1) == (0, 0)  # nor is the next run

@@ -62,9 +62,9 @@ class Condition:
 
     @property
     def name(self) -> str:
-        noise = [f"{self.jitter:.0%} jitter"] * bool(self.jitter)
-        noise += [f"{self.dropped:.0%} dropped"] * bool(self.dropped)
-        bank = ["two-tone bank"] * (self.bank.tones == 2 and not self.has_tones)
+        noise = [f"{self.jitter:.0%} jitter"] if self.jitter else []
+        noise += [f"{self.dropped:.0%} dropped"] if self.dropped else []
+        bank = ["two-tone bank"] if self.bank.tones == 2 and not self.has_tones else []
         return ", ".join([self.train, *noise, f"{self.seconds:g} s", *bank])
 
     @property
@@ -161,10 +161,12 @@ class Trials:
             return []
         if not c.has_tones:
             share = row["unwarned" if c.series == "warned" else "reported"]
-            return [f"{name} gave a tone in {share:.1%}"] * (share > c.required)
+            return [f"{name} gave a tone in {share:.1%}"] if share > c.required else []
         if row["within_1_hz"] < c.required:
             return [f"{name} was right in only {row['within_1_hz']:.1%}"]
-        return [f"{name} has slope {row['slope']}"] * (abs(row["slope"] - 1) > SLOPE_TOLERANCE)
+        return (
+            [f"{name} has slope {row['slope']}"] if abs(row["slope"] - 1) > SLOPE_TOLERANCE else []
+        )
 
 
 def run_trials(condition: Condition) -> Trials:

@@ -30,7 +30,7 @@ def accuracy_section(results: Sequence[Trials]) -> Section:
             tones.append((c.name, row["trials"], right, required, slope, timed))
         else:
             required = "" if c.required is None else f"≤ {c.required:.0%}"
-            required += " with no warning" * (bool(required) and c.series == "warned")
+            required += " with no warning" if bool(required) and c.series == "warned" else ""
             shares = (f"{row[key]:.1%}" for key in ("reported", "unwarned"))
             others.append((c.name, row["trials"], *shares, required))
     parts = [

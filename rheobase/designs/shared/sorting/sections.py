@@ -29,7 +29,9 @@ def clusters_section(
 ) -> Section:
     """The clusters as the run left them. `channels` are the numbers to show."""
     counts = [("clusters at the end", clusters.count), ("merges", merges)]
-    facts = Table(counts + [("spikes that matched no frozen cluster", unsorted)] * (unsorted > 0))
+    facts = Table(
+        counts + ([("spikes that matched no frozen cluster", unsorted)] if unsorted > 0 else [])
+    )
     rows = [(channels[c], u, clusters.sizes[c, u]) for c, u in np.argwhere(clusters.sizes).tolist()]
     if not rows or not draw:
         return Section("Clusters", [facts])

@@ -48,7 +48,7 @@ def _binary_streams(structures: list[Path], only: Path | None = None) -> list[St
     parts: dict[tuple[str, str], list[_Part]] = defaultdict(list)
     for structure in structures:
         experiment = structure.absolute().parents[1]
-        prefix = f"{experiment.parent.name}/{experiment.name}/" * (len(experiments) > 1)
+        prefix = f"{experiment.parent.name}/{experiment.name}/" if len(experiments) > 1 else ""
         for entry in json.loads(structure.read_bytes())["continuous"]:
             folder = structure.parent / "continuous" / entry["folder_name"]
             if only in (None, folder) and (folder / "continuous.dat").exists():

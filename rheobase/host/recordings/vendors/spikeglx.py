@@ -30,12 +30,12 @@ def streams(path: Path) -> list[Stream]:
     runs = {_run(info) for _, info in parts}
     groups: dict[tuple[str, bool], list[_Part]] = defaultdict(list)
     for file, info in parts:
-        name = f"{_run(info)}/" * (len(runs) > 1) + info["stream_name"]
+        name = (f"{_run(info)}/" if len(runs) > 1 else "") + info["stream_name"]
         for digital in sorted({each.startswith(_DIGITAL) for each in info["channel_names"]}):
             groups[name, digital].append((file, info))
     return [
         Stream(
-            name + "-SYNC" * digital,
+            name + ("-SYNC" if digital else ""),
             found[0][1]["sampling_rate"],
             partial(_open, found, digital),
             Band.WIDE if found[0][1]["device_kind"] == "imec" and not digital else Band.AUXILIARY,
