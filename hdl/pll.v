@@ -1175,10 +1175,10 @@ module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready,
   wire tick_29;
   reg tick_d1;
   reg tick_d2;
-  reg [14:0] window_61__signal;
-  reg window_61_count;
-  reg window_61_first;
-  reg window_61_long_enough;
+  reg [14:0] windows__signal;
+  reg windows_count;
+  reg windows_first;
+  reg windows_long_enough;
   reg [158:0] \bank.states  [49:0];
   always @(posedge clk) begin
     if (bank__signature__en)
@@ -1206,7 +1206,7 @@ module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready,
   assign advancing = tick_29 & _0003_;
   assign _0009_ = ~ begun;
   assign bank_renew_8 = last | _0009_;
-  assign _0013_ = ~ window_61_first;
+  assign _0013_ = ~ windows_first;
   assign _0014_ = stop & _0013_;
   assign _0015_ = ~ start;
   assign _0016_ = _0014_ & _0015_;
@@ -1245,7 +1245,7 @@ module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready,
     else if (tick_29) _signal <= clear_54;
   always @(posedge clk)
     if (rst) _signal_55 <= 1'h0;
-    else if (tick_29) _signal_55 <= window_61_count;
+    else if (tick_29) _signal_55 <= windows_count;
   always @(posedge clk)
     if (rst) start <= 1'h0;
     else if (tick_29) start <= last;
@@ -1262,11 +1262,11 @@ module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready,
     if (rst) pacer_credit <= 12'h000;
     else pacer_credit <= _0383_[11:0];
   always @(posedge clk)
-    if (rst) window_61_first <= 1'h1;
-    else if (_0340_) window_61_first <= 1'h0;
+    if (rst) windows_first <= 1'h1;
+    else if (_0340_) windows_first <= 1'h0;
   always @(posedge clk)
-    if (rst) window_61_long_enough <= 1'h0;
-    else if (_0341_) window_61_long_enough <= _1005_;
+    if (rst) windows_long_enough <= 1'h0;
+    else if (_0341_) windows_long_enough <= _1005_;
   always @(posedge clk)
     if (rst) counted_46_enough_spikes <= 1'h0;
     else if (_0342_) counted_46_enough_spikes <= _1008_;
@@ -1277,11 +1277,11 @@ module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready,
     if (rst) counted_46_minus_ticks <= 16'h0000;
     else if (_0344_) counted_46_minus_ticks <= _1010_;
   always @(posedge clk)
-    if (rst) window_61_count <= 1'h0;
-    else if (_0345_) window_61_count <= _1015_;
+    if (rst) windows_count <= 1'h0;
+    else if (_0345_) windows_count <= _1015_;
   always @(posedge clk)
-    if (rst) window_61__signal <= 15'h7ffe;
-    else if (tick_29) window_61__signal <= _1016_;
+    if (rst) windows__signal <= 15'h7ffe;
+    else if (tick_29) windows__signal <= _1016_;
   always @(posedge clk)
     if (rst) bank_o__valid <= 1'h0;
     else bank_o__valid <= bank__signature__en;
@@ -1670,7 +1670,7 @@ module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready,
   assign _0332_ = _0046_ ? _0300_ : _0331_;
   assign _0333_ = | { _0998_, last };
   assign _0334_ = | { _0997_, clear_54 };
-  assign _0335_ = | { window_61_count, clear_54 };
+  assign _0335_ = | { windows_count, clear_54 };
   assign _0336_ = | { _1003_, clear_54 };
   assign _0337_ = | { clear_54, last };
   assign _0338_ = | { _0710_, _0679_ };
@@ -2374,28 +2374,28 @@ module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready,
   assign _0993_ = bank_o__payload[7:0] == 8'hf1;
   assign _0994_ = bank_o__payload[7:0] == 8'hf0;
   assign clear_54 = _0995_ == 10'h271;
-  assign _0999_ = window + window_61__signal;
+  assign _0999_ = window + windows__signal;
   assign _1000_ = ~ _0999_[15];
-  assign _1001_ = stop ? window_61_first : _1000_;
-  assign last = window_61_long_enough & _1001_;
-  assign _0380_[14:0] = window_61__signal - 1'h1;
+  assign _1001_ = stop ? windows_first : _1000_;
+  assign last = windows_long_enough & _1001_;
+  assign _0380_[14:0] = windows__signal - 1'h1;
   assign _0381_[15:0] = $signed(counted_46_minus_ticks) - $signed(2'h1);
   assign _1002_ = counted_46_minus_spikes != 12'h800;
   assign _1003_ = spike & _1002_;
   assign _0382_[11:0] = $signed(counted_46_minus_spikes) - $signed(2'h1);
   assign _0996_ = counted_46_minus_spikes == 12'hff9;
   assign _0997_ = spike & _0996_;
-  assign _0995_ = ~ window_61__signal;
+  assign _0995_ = ~ windows__signal;
   assign _0998_ = _0995_ == 11'h4e1;
   assign _1004_ = _0998_ ? 1'h1 : 1'hx;
   assign _1005_ = last ? 1'h0 : _1004_;
   assign _1006_ = _0997_ ? 1'h1 : 1'hx;
-  assign _1007_ = window_61_count ? _1006_ : 1'hx;
+  assign _1007_ = windows_count ? _1006_ : 1'hx;
   assign _1008_ = clear_54 ? 1'h0 : _1007_;
-  assign _1009_ = window_61_count ? _0381_[15:0] : 16'hxxxx;
+  assign _1009_ = windows_count ? _0381_[15:0] : 16'hxxxx;
   assign _1010_ = clear_54 ? 16'h0000 : _1009_;
   assign _1011_ = _1003_ ? _0382_[11:0] : 12'hxxx;
-  assign _1012_ = window_61_count ? _1011_ : 12'hxxx;
+  assign _1012_ = windows_count ? _1011_ : 12'hxxx;
   assign _1013_ = clear_54 ? 12'h000 : _1012_;
   assign _1014_ = clear_54 ? 1'h1 : 1'hx;
   assign _1015_ = last ? 1'h0 : _1014_;

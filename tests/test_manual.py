@@ -1,5 +1,6 @@
 """The manual: its commands and examples run, its links work, and its tables are current."""
 
+import importlib
 import re
 import shlex
 
@@ -8,6 +9,7 @@ import pytest
 import rheobase
 from docs.generate import generated
 from rheobase.cli.arguments import make_parser
+from rheobase.platforms.board import Board
 from tests.manual import ROOT, blocks, commands, lay_desk
 
 PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("boards/*/*.md")])]
@@ -36,9 +38,12 @@ def test_commands_that_need_a_board_or_time_have_real_flags_and_parameters(page)
         options = make_parser().parse_args(words)
         if getattr(options, "design", None) and words[0] != "sweep":
             settings = dict(each.split("=", 1) for each in options.settings)
-            description = rheobase.describe(options.design)
+            description = rheobase.describe(
+                ROOT / options.design if "/" in options.design else options.design
+            )
             assert set(settings) <= set(description.parameters.as_dict())
-            assert getattr(options, "target", None) in (None, *description.targets)
+            target = getattr(options, "target", None)
+            assert target in (None, *description.targets) or Board.from_platform(target).header
 
 
 @pages(lambda page: blocks(page.read_text(), "python"))
@@ -75,3 +80,18 @@ def test_the_readme_leads_to_every_page():
     assert [
         page.name for page in ROOT.glob("docs/*.md") if f"(docs/{page.name}" not in readme
     ] == []
+
+
+def test_the_walk_through_quotes_its_example():
+    *quoted, _, last = blocks((ROOT / "docs/adding-a-design.md").read_text(), "py")
+    source = (ROOT / "sim/ripples.py").read_text()
+    assert [each for each in (*quoted, last) if each not in source] == [] != quoted
+
+
+def test_the_listed_blocks_exist():
+    page = (ROOT / "docs/blocks.md").read_text().partition("## The rest")[2]
+    rows = re.findall(r"^\| `(.*?)` \| (.*?) \|", page, re.MULTILINE)
+    assert rows
+    for module, names in rows:
+        found = vars(importlib.import_module(f"rheobase.gateware.{module}"))
+        assert set(re.findall(r"\w+", names)) <= found.keys()

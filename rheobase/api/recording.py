@@ -17,7 +17,8 @@ from ..host.link.port import Port
 from ..host.results import staged_folder
 from ..run import Design, HostedBench
 from ..run.bench import Connect
-from ..run.recording import UNKNOWN_DESIGN, Live, RecordingRun, parameters_of
+from ..run.device_design import UNKNOWN_DESIGN, parameters_of
+from ..run.recording import Live, RecordingRun
 from ..spec.errors import InputError, look_up
 from ..spec.link import DEFAULT_BAUD
 from ..spec.registers import in_write_order
@@ -88,6 +89,7 @@ def record(
         request = attach(request, chosen, stimulus=stimulus)
         run = RecordingRun(device, chosen, request, {} if connect else registers, join=join)
         failure = run.record(folder, on_live)
+    run.save_summary()  # how it ended, even if the rest cannot be written
 
     rows = [("backend", f"the device on {device.port_name}"), ("seconds", f"{device.seconds:.6g}")]
     rows.append(("ended", run.facts["ended"]))

@@ -7,6 +7,7 @@ import sys
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
@@ -60,12 +61,14 @@ def naming_the_users_line() -> Iterator[None]:
     except (ToolError, OSError):
         raise
     except Exception as error:
-        frames = traceback.walk_tb(error.__traceback__)
-        theirs = [(f, line) for f, line in frames if f.f_globals.get("__name__") == _FILE_MODULE]
-        if theirs and error.__cause__ is None:
-            frame, line = theirs[-1]
-            where = f"{frame.f_code.co_filename}, line {line}"
-            raise InputError(f"{where}: {_told(error)}") from error
+        theirs = [
+            f"{frame.f_code.co_filename}, line {line}"
+            for frame, line in traceback.walk_tb(error.__traceback__)
+            if frame.f_code.co_filename == frame.f_globals.get("__file__")
+            and frame.f_globals.get("__name__") == _FILE_MODULE
+        ]
+        if theirs and not (isinstance(error, InputError) and error.__cause__):
+            raise InputError(f"{theirs[-1]}: {_told(error)}") from error
         if type(error).__module__.startswith("amaranth."):  # it names the lines itself
             raise InputError(f"Amaranth refuses the circuit: {error}") from error
         raise
@@ -83,7 +86,8 @@ def _load(entry: EntryPoint) -> Design[Any]:
         last = traceback.extract_tb(error.__traceback__)[-1]
         where = "" if last.filename.startswith("<") else f" {last.filename}, line {last.lineno}:"
         raise InputError(f"{origin} cannot be loaded:{where} {_told(error)}") from error
-    return _as_design(loaded if entry.attr else vars(loaded).get("DESIGN"), origin)
+    design = _as_design(loaded if entry.attr else vars(loaded).get("DESIGN"), origin)
+    return replace(design, name=entry.name)  # by which `record` finds it again
 
 
 def _read(path: Path) -> Design[Any]:
@@ -116,4 +120,6 @@ def _as_design(item: Any, origin: str) -> Design[Any]:
 
 
 def _told(error: BaseException) -> str:
-    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    if isinstance(error, InputError):
+        return str(error)
+    return "".join(traceback.format_exception_only(error)).strip()

@@ -89,7 +89,7 @@ def to_verilog(circuit: wiring.Component, design: str, parameters: Parameters) -
     netlist = to_rtlil(circuit, "top")
 
     if re.search(r"cell \$meminit_v2 [^\n]*\n(?:[^\n]*\n)*? *connect \\DATA \d+'0*1", netlist):
-        raise ValueError("a memory has initial contents, which silicon lacks; write it as logic")
+        raise InputError("a memory has initial contents, which silicon lacks. Write it as logic.")
 
     def convert(folder: Path) -> None:
         (folder / "design.il").write_text(netlist, encoding="utf-8")

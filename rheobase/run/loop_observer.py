@@ -31,8 +31,8 @@ class LoopObserver(TriggerObserver[P]):
         if run.device and not run.device.read("armed"):
             logger.info("The loop is disarmed, so triggers go to withheld.csv. armed=1 arms it.")
 
-    @staticmethod
-    def check(device: Device, registers: Mapping[str, Any]) -> list[str]:
+    @classmethod
+    def check(cls, device: Device, registers: Mapping[str, Any]) -> list[str]:
         planned = device.plan(registers)
         columns = []
         for register in (device.registers[name] for name in _PULSE):
@@ -43,7 +43,7 @@ class LoopObserver(TriggerObserver[P]):
             columns.append(frames)
         for output, (phase, gap, period) in enumerate(zip(*columns, strict=True)):
             check_pulse(output, phase, gap, period, device.identity.tick_hz)
-        warnings = []
+        warnings = super().check(device, registers)
         for key, value in registers.items():
             if register_name(key) in DOSE:
                 register, span = locate(device.registers, key)

@@ -113,8 +113,8 @@ class Observer(Generic[P]):
     def __exit__(self, *details: object) -> None:
         self.close()
 
-    @staticmethod
-    def check(device: Device, registers: Mapping[str, Any]) -> list[str]:
+    @classmethod
+    def check(cls, device: Device, registers: Mapping[str, Any]) -> list[str]:
         """Before a board's registers are written: warnings, or `InputError` if they cannot work."""
         return []
 

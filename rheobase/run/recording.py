@@ -13,17 +13,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..gateware.core import SampledCore
 from ..host.interruption import held_signals
 from ..host.link import Device
 from ..host.link.incidents import Incidents
 from ..host.results import staged_folder, write_summary
 from ..report.page import Section, Table
-from ..spec.channels import ChannelParameters
 from ..spec.errors import InputError, ToolError
-from ..spec.parameters import Parameters, setting
 from ..spec.registers import in_write_order
 from .design import Design
+from .device_design import parameters_of
 from .loop_observer import with_stimuli
 from .observer import Observer, Outcome, Results, Run
 from .request import Request
@@ -35,15 +33,6 @@ _LAST_EVENTS_S = 5  # how long a stopped device may take to deliver what it has
 _STUCK_S = 1  # with an error and no time, past which the run will not begin
 _STALLED_S = 3  # without a sample, past which the user is told
 _NEVER_BEGAN_S = 30  # without a first sample, past which we give up
-
-
-@dataclass(frozen=True, kw_only=True)
-class _AnyParameters(ChannelParameters):
-    rate_hz: float = setting(1, "sample rate", unit="Hz", limits=(1, 1e9))
-
-
-UNKNOWN_DESIGN = Design(name="this_device", parameters=_AnyParameters, circuit=SampledCore)
-"""Stands in for a board's design that we do not have."""
 
 
 @dataclass(frozen=True)
@@ -107,7 +96,7 @@ class RecordingRun:
         self.observer = self._observer(self._as_run(folder))
         with held_signals(reraise=False) as interruptions:
             try:
-                self._save_summary()
+                self.save_summary()
                 if not self.joined:
                     self.input.start(device, self._ticks)
                 self._follow(interruptions, on_live)
@@ -230,7 +219,7 @@ class RecordingRun:
             watchdog.check(now)
             if now - shown_at > _LIVE_S:
                 shown_at = now
-                self._save_summary()
+                self.save_summary()
                 if device.seconds > last[0]:
                     rates = (observer.counts - last[1]) / (device.seconds - last[0])
                     last = device.seconds, observer.counts.copy()
@@ -259,19 +248,13 @@ class RecordingRun:
         values = {key: self.device.read(key) for key in registers if not self.device.fixes(key)}
         self.facts["changes"].append({"time_s": self.device.seconds, "registers": values})
 
-    def _save_summary(self) -> None:
+    def save_summary(self) -> None:
         """So that a killed process leaves its parameters and losses. Not worth ending a run for."""
         with (
             suppress(OSError, InputError),
             staged_folder(self.observer.run.folder, beside_recording=True) as stage,
         ):
             write_summary(stage, self.summary())
-
-
-def parameters_of(device: Device, design: Design[Any]) -> Parameters:
-    """The bitstream's. Those that only a later release knows are passed over."""
-    known = {each.name for each in design.parameters.settings()}
-    return design.parameters(**{k: v for k, v in device.identity.parameters.items() if k in known})
 
 
 def _plain(value: Any) -> Any:

@@ -83,7 +83,7 @@ class Pll(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m, p = Module(), self._p
         m.submodules.pacer = pacer = Pacer(p.tick_hz, p.clock)
-        m.submodules.window = window = Window(p.window_bits)
+        m.submodules.windows = window = Window(p.window_bits)
         m.submodules.bank = bank = Bank(p)
         m.submodules.tally = tally = self._tally
         m.submodules.read_out = read_out = ReadOut(p)
