@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rheobase.designs.loop.simulation import SimulatedLoop
 from rheobase.simulator.backends import BACKENDS, Runner
+from rheobase.simulator.loop import SimulatedLoop
 from rheobase.spec.link import Kind
 from rheobase.spec.loop import LoopParameters
 

@@ -64,7 +64,6 @@ class RippleLane(wiring.Component):
         width = self.band.output_bits + FRACTION_BITS
         self.envelope = RunningMean(**p.envelope, width=width, slots=p.slots)
         self.background = RunningMean(**p.background, width=width, slots=p.slots)
-        self.latency = self.band.latency + self.envelope.latency + self.background.latency + 3
         super().__init__({"i": In(pipe(signed(p.width))), "k": In(8), "o": Out(pipe(1))})
 
     def elaborate(self, platform: Any) -> Module:

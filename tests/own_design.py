@@ -19,8 +19,6 @@ class LevelParameters(ChannelParameters):
 
 
 class Below(wiring.Component):
-    latency = 1
-
     def __init__(self, p):
         self.level = p.level
         super().__init__({"i": In(pipe(signed(p.width))), "o": Out(pipe(1))})

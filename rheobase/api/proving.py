@@ -96,7 +96,7 @@ def prove(
     return Result(folder, written, facts_of([results]))
 
 
-@naming_the_users_line()
+@naming_the_users_line(anywhere=True)
 def _check(job: tuple[Property[Any], Parameters], patience: int) -> Verdict:
     return check(*job, patience)
 

@@ -100,7 +100,7 @@ def record(
         with staged_folder(folder, beside_recording=True) as stage:
             section = run.parameters_section()
             summary, facts = conclude_run(stage, summary["design"], outcome, backend, rows, section)
-    except (OSError, InputError) as error:  # a full disk must not hide what ended the run
+    except Exception as error:  # a full disk, or a fault of the observer, must not hide the first
         failure = failure or error
     if failure:
         failure.add_note(f"What was received is in {folder}.")

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from amaranth.hdl import UnusedElaboratable
 
+from ..designs.finding import naming_the_users_line
 from ..spec.errors import InputError, ToolError
 from .arguments import make_parser
 from .terminal import Terminal
@@ -20,7 +21,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     stops = (signal.SIGINT, signal.SIGTERM)
     handlers = {number: signal.signal(number, signal.default_int_handler) for number in stops}
     try:
-        with Terminal() as terminal:
+        with Terminal() as terminal, naming_the_users_line(anywhere=True):
             command(terminal, **options)
     except InputError as error:
         return _fail(error, 2)

@@ -4,6 +4,7 @@ import logging
 import os
 import runpy
 import sys
+import sysconfig
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,6 +27,10 @@ DesignLike = str | os.PathLike[str] | Design[Any]
 
 _GROUP = "rheobase.designs"
 _FILE_MODULE = "rheobase_design_file"  # the name under which a user's file runs
+_LIBRARIES = (
+    f"{Path(__file__).parents[1]}{os.sep}",
+    *(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")),
+)
 
 
 def every_design() -> dict[str, Design[Any]]:
@@ -49,29 +54,41 @@ def find_design(design: DesignLike | wiring.Component) -> Design[Any]:
         if entry := (installed := _installed()).get(design):
             return _load(entry)
         if Path(design).stem == design and not Path(design).is_file():
-            raise unknown_name("design", design, [*DESIGNS, *installed])
+            files = [f"{design}.py"] if Path(f"{design}.py").is_file() else []
+            raise unknown_name("design", design, [*DESIGNS, *installed, *files])
     return _read(Path(design).expanduser())
 
 
 @contextmanager
-def naming_the_users_line() -> Iterator[None]:
-    """Turns an exception from the code of a design's file into an `InputError` with its line."""
+def naming_the_users_line(*, anywhere: bool = False) -> Iterator[None]:
+    """Turns an exception that came through a design's file into an `InputError` with its line.
+
+    With `anywhere`, so it does with one from any code of the user's, or from Amaranth. That suits
+    a caller that passes no callback.
+    """
     try:
         yield
     except (ToolError, OSError):
         raise
     except Exception as error:
-        theirs = [
-            f"{frame.f_code.co_filename}, line {line}"
-            for frame, line in traceback.walk_tb(error.__traceback__)
-            if frame.f_code.co_filename == frame.f_globals.get("__file__")
-            and frame.f_globals.get("__name__") == _FILE_MODULE
-        ]
-        if theirs and not (isinstance(error, InputError) and error.__cause__):
-            raise InputError(f"{theirs[-1]}: {_told(error)}") from error
-        if type(error).__module__.startswith("amaranth."):  # it names the lines itself
-            raise InputError(f"Amaranth refuses the circuit: {error}") from error
+        frames = traceback.walk_tb(error.__traceback__)
+        modules = [str(frame.f_globals.get("__name__")) for frame, _ in frames]
+        told = isinstance(error, InputError) and (error.__cause__ or _FILE_MODULE not in modules)
+        if not told and (anywhere or _FILE_MODULE in modules) and (line := _users_line(error)):
+            raise InputError(f"{line}: {_told(error)}") from error
+        if not told and anywhere and modules[-1].startswith("amaranth."):
+            raise InputError(f"Amaranth refuses the circuit. {_told(error)}") from error
         raise
+
+
+def is_users(file: str) -> bool:
+    """Whether a file of Python is neither ours nor installed."""
+    return not file.startswith(("<", *_LIBRARIES))
+
+
+def _users_line(error: BaseException) -> str | None:
+    frames = [each for each in traceback.extract_tb(error.__traceback__) if is_users(each.filename)]
+    return f"{frames[-1].filename}, line {frames[-1].lineno}" if frames else None
 
 
 def _installed() -> dict[str, EntryPoint]:
@@ -99,9 +116,7 @@ def _read(path: Path) -> Design[Any]:
     except SyntaxError as error:
         raise InputError(f"{error.filename}, line {error.lineno}: {error.msg}.") from error
     except (Exception, SystemExit) as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        lines = [f", line {each.lineno}" for each in frames if each.filename == str(path)]
-        raise InputError(f"{path}{''.join(lines[-1:])}: {_told(error)}") from error
+        raise InputError(f"{_users_line(error) or path}: {_told(error)}") from error
     if "DESIGN" not in names:
         raise InputError(f"{path} defines no DESIGN. End it with DESIGN = rheobase.Design(...).")
     return _as_design(names["DESIGN"], f"DESIGN in {path}")

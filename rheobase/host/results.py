@@ -5,6 +5,7 @@ import os
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from operator import methodcaller
 from pathlib import Path
 from typing import Any
 
@@ -68,7 +69,11 @@ def files_in(folder: Path) -> list[str]:
 
 def write_summary(folder: Path, entries: Mapping[str, Any]) -> dict[str, Any]:
     """Write `summary.json`, and return what a reader of it gets."""
-    text = json.dumps({"format": SUMMARY_FORMAT, **entries}, indent=2, allow_nan=False)
+    try:
+        whole = {"format": SUMMARY_FORMAT, **entries}
+        text = json.dumps(whole, indent=2, allow_nan=False, default=methodcaller("tolist"))
+    except (AttributeError, TypeError, ValueError) as error:
+        raise InputError(f"a summary holds only finite numbers, text and lists: {error}.") from None
     (folder / "summary.json").write_text(text + "\n", encoding="ascii")
     return json.loads(text)
 

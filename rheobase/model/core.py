@@ -1,7 +1,7 @@
 """What `sim` and a closed loop ask of any sampled design's model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
@@ -54,14 +54,27 @@ class ChannelModel(Protocol):
 
 class _EachChannel(CoreModel):
     def __init__(self, model: Callable[[C], ChannelModel], parameters: C) -> None:
-        self._channels: Sequence[ChannelModel] = [
-            model(parameters) for _ in range(parameters.channels)
-        ]
+        self._channels = [model(parameters) for _ in range(parameters.channels)]
+        self._frames = 0
+        if not hasattr(self._channels[0], "detect"):
+            raise InputError("a channel's model needs a method `detect(samples)`.")
 
     def feed(self, frames: ArrayLike) -> DueEvents:
-        columns = zip(self._channels, np.transpose(frames), strict=True)
-        found = [spikes_at(each.detect(samples), n) for n, (each, samples) in enumerate(columns)]
-        return np.sort(np.concatenate(found))
+        block = range(self._frames, self._frames + np.shape(frames)[0])
+        self._frames, columns = block.stop, zip(self._channels, np.transpose(frames), strict=True)
+        found = [_checked(each.detect(samples), block) for each, samples in columns]
+        return np.sort(np.concatenate([spikes_at(each, n) for n, each in enumerate(found)]))
+
+
+def _checked(found: ArrayLike, block: range) -> NDArray[Any]:
+    numbers = np.asarray(found)
+    whole = numbers.ndim == 1 and (numbers.dtype.kind in "iu" or not len(numbers))
+    if not (whole and ((numbers >= block.start) & (numbers < block.stop)).all()):
+        raise InputError(
+            f"the model's `detect` gave {found!r:.60} for samples {block.start} to "
+            f"{block.stop - 1}. It must list some of those numbers, which count from reset."
+        )
+    return numbers
 
 
 def each_channel(model: Callable[[C], ChannelModel]) -> Callable[[C], CoreModel]:

@@ -88,11 +88,15 @@ def wires(
     for name in named.keys() - {pin.name for pin in pins}:
         raise unknown_name("signal", name, dict.fromkeys([*(p.name for p in pins), *_SERIAL]))
     places = named_places(board, named, uses_uart=not serial)
-    # Naming one pin must not move the others, so each keeps its place if that is still free.
-    taken, header = {pin for _, pin in places.values()}, list(board.header.items())
+    # A signal that moved unasked could put a stimulus on the wrong wire.
+    takers, header = {pin: name for name, (_, pin) in places.items()}, list(board.header.items())
     for pin, place in zip(pins, header, strict=False):
-        if pin.name not in places and place[1] not in taken:
-            places[pin.name] = place
+        if pin.name not in places and place[1] in takers:
+            raise InputError(
+                f"{takers[place[1]]} would take {place[0]}, which is {pin.name}'s. Choose another "
+                f"pin, or name one for {pin.name} too."
+            )
+        places.setdefault(pin.name, place)
     free = [place for place in header if place[1] not in {pin for _, pin in places.values()}]
     left = [pin.name for pin in pins if pin.name not in places]
     if len(left) > len(free):

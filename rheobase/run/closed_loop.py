@@ -1,7 +1,7 @@
 """Closing the loop around a design."""
 
 from collections.abc import Callable
-from dataclasses import field, fields, make_dataclass, replace
+from dataclasses import fields, make_dataclass, replace
 from typing import Any
 
 from ..flow.proofs import Contract
@@ -14,7 +14,8 @@ from ..model.spliced import SplicedModel
 from ..platforms.board import Board
 from ..spec.channels import ChannelParameters
 from ..spec.closed_loop import ClosedLoopParameters
-from ..spec.errors import InputError
+from ..spec.errors import InputError, look_up
+from ..spec.parameters import setting
 from .design import Design
 from .loop_bench import LoopBench
 from .loop_observer import with_stimuli
@@ -55,8 +56,8 @@ def close_loop(
         return ClosedLoop(p, front if own_blanking else Spliced(p, front))
 
     def model(p: ClosedLoopParameters) -> ClosedLoopModel:
-        make: Any = design.model
-        return ClosedLoopModel(p, make(own(p)) if own_blanking else SplicedModel(p, make(own(p))))
+        front = design.make_model(own(p))
+        return ClosedLoopModel(p, front if own_blanking else SplicedModel(p, front))
 
     def on_its_own(write: Callable[[Contract, Any], str]) -> Callable[[Contract, Any], str]:
         return lambda contract, p: write(contract, own(p))
@@ -65,7 +66,7 @@ def close_loop(
     return Design(
         name=name or f"{design.name}-loop",
         summary=design.summary,
-        parameters=_with_defaults(_closed(inner), defaults),
+        parameters=_closed(inner, defaults),
         circuit=circuit,
         model=design.model and model,
         observer=with_stimuli(design.observer),
@@ -75,31 +76,26 @@ def close_loop(
     )
 
 
-def _closed(record: type[ChannelParameters]) -> type[ClosedLoopParameters]:
-    if issubclass(record, ClosedLoopParameters):
+def _closed(record: Any, defaults: dict[str, Any]) -> Any:
+    """`record` with the loop's parameters, and these defaults."""
+    if issubclass(record, ClosedLoopParameters) and not defaults:
         return record
-    loop, theirs, usual = (
-        {each.name for each in fields(kind)}
-        for kind in (ClosedLoopParameters, record, ChannelParameters)
+    loop = {each.name for each in fields(ClosedLoopParameters)}
+    loop -= {each.name for each in fields(ChannelParameters)}
+    bases = (
+        (record,) if issubclass(record, ClosedLoopParameters) else (ClosedLoopParameters, record)
     )
-    if taken := loop & theirs - usual:
+    if len(bases) > 1 and (taken := loop & {each.name for each in fields(record)}):
         raise InputError(f"the parameter {min(taken)} is the loop's. Give yours another name.")
-    return _record(record.__name__, (ClosedLoopParameters, record), _fields(record))
-
-
-def _with_defaults(record: Any, defaults: dict[str, Any]) -> Any:
-    if not defaults:
-        return record
-    return _record(record.__name__, (record,), _fields(record, **record.convert(defaults)))
-
-
-def _fields(record: Any, **defaults: Any) -> list[tuple[str, Any, Any]]:
-    kinds = {each.name: each.annotation for each in record.settings()}
-    return [
-        (f.name, kinds[f.name], field(default=defaults.get(f.name, f.default), metadata=f.metadata))
-        for f in fields(record)
+    settings = {each.name: each for base in bases for each in base.settings()}
+    for key, value in defaults.items():
+        settings[key] = replace(look_up("parameter", key, settings), default=value)
+    members = [
+        (
+            s.name,
+            s.annotation,
+            setting(s.default, s.help, unit=s.unit, limits=s.limits, choices=s.choices),
+        )
+        for s in settings.values()
     ]
-
-
-def _record(name: str, bases: tuple[type, ...], members: list[tuple[str, Any, Any]]) -> Any:
-    return make_dataclass(name, members, bases=bases, frozen=True, kw_only=True)
+    return make_dataclass(record.__name__, members, bases=bases, frozen=True, kw_only=True)

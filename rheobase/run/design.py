@@ -88,6 +88,16 @@ class Design(Generic[P]):
         self.experiment.check(circuit, parameters)
         return circuit
 
+    def make_model(self, parameters: P) -> CoreModel:
+        if self.model is None:
+            raise InputError(
+                f"{self.name} has no model. Use --backend compiled, which needs a C++ compiler, "
+                "or amaranth."
+            )
+        if not isinstance(model := self.model(parameters), CoreModel):
+            raise InputError(f"{self.name}'s model is no CoreModel. Try model=each_channel(...).")
+        return model
+
     def make_instrument(self, parameters: P) -> Instrument:
         return self.hosted.instrument(parameters)
 
@@ -108,7 +118,10 @@ class Design(Generic[P]):
             known = {each.name: each for each in self.targets}
             if name not in known:
                 names = ", ".join(known) or "none; use `verilog`"
-                raise InputError(f"{self.name} has no target {name!r}. Its targets are: {names}.")
+                other = " Any other board is MODULE:CLASS." if "." in name else ""
+                raise InputError(
+                    f"{self.name} has no target {name!r}. Its targets are: {names}.{other}"
+                )
             found = known[name]
         elif not issubclass(self.bench, HostedBench):
             raise InputError(f"{self.name} has no host link, so it takes only its own targets.")

@@ -24,6 +24,7 @@ from ..report.page import Section
 from ..report.rates import train_rates_section
 from ..report.scores import score_section
 from ..report.trains import Train, trains_of
+from ..spec.errors import InputError
 from ..spec.link import Kind
 from .input import Input
 
@@ -75,6 +76,8 @@ class Results:
     warnings: Sequence[str] = ()
 
     def __add__(self, other: "Results") -> "Results":
+        if not isinstance(other, Results):
+            raise InputError(f"an observer's `results` must give Results, not {other!r:.60}.")
         sections, warnings = [*self.sections, *other.sections], [*self.warnings, *other.warnings]
         return Results({**self.summary, **other.summary}, sections, warnings)
 

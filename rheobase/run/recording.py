@@ -103,11 +103,14 @@ class RecordingRun:
                 self.observer.end()
             except (Exception, KeyboardInterrupt) as error:
                 self.facts |= {"ended": "failed", "failure": str(error)}
-                with suppress(ToolError):
+                with suppress(Exception):
+                    if "armed" in device.registers:  # nobody is logging its stimuli any more
+                        device.write({"armed": 0})
+                with suppress(Exception):
                     self._write(device.take())
                 return error
             finally:
-                with suppress(OSError):  # the rows are with the system already
+                with suppress(Exception):  # the rows are with the system already
                     self.observer.close()
         early = bool(interruptions) and self._ticks is not None
         self.facts["ended"] = "interrupted" if early else "complete"
@@ -229,7 +232,7 @@ class RecordingRun:
                     on_live(Live(device.seconds, *tally, rates, self._change, notes))
 
     def _write(self, arrived: NDArray[np.void]) -> None:
-        device = self.device
+        device, written = self.device, self.observer.counts.sum()
         try:
             self.observer.take(arrived)
         except OSError as error:
@@ -238,6 +241,10 @@ class RecordingRun:
                 f"cannot write into {self.observer.run.folder}: {error.strerror}. The device's run "
                 "goes on: follow it with --join and another -o."
             ) from None
+        except Exception:
+            if self.observer.counts.sum() == written:
+                self.unwritten += len(arrived)
+            raise
         finally:
             self.incidents.note(device.seconds, device.errors, device.status.lost + self.unwritten)
 

@@ -96,12 +96,7 @@ class SampledBench(RecordingBench[C], HostedBench[C]):
     def processor(self, parameters: C, channels: int, runner: Runner) -> Processor:
         if runner.runs_circuit:
             return self.start_circuit(parameters, runner)
-        if self.design.model is None:
-            raise InputError(
-                f"{self.design.name} has no model. Use --backend compiled, which needs a C++ "
-                "compiler, or amaranth."
-            )
-        return ModelProcessor(self.design.model(parameters), parameters)
+        return ModelProcessor(self.design.make_model(parameters), parameters)
 
     def start_circuit(self, parameters: C, runner: Runner) -> CoreProcessor:
         return CoreProcessor.start(self.design.make_circuit(parameters), parameters, runner)

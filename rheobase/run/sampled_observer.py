@@ -29,8 +29,7 @@ class SampledObserver(Observer[P]):
 
     def dead_time(self) -> DeadTime | None:
         """For the warning of events that are counted twice."""
-        milliseconds = self.run.parameters.as_dict().get("dead_time_ms")
-        return None if milliseconds is None else DeadTime(milliseconds / 1000)
+        return None
 
     def results(self, seen: Seen) -> Results:
         tested = excerpts(seen.events, _MOST_TESTED_EVENTS)

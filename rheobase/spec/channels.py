@@ -46,6 +46,11 @@ class ChannelParameters(LinkParameters):
         return math.ceil(self.LOOP_CLOCKS / self.slots)
 
     @property
+    def event_units(self) -> int:
+        """How many units a channel's events may have."""
+        return 1
+
+    @property
     def flush_frames(self) -> int:
         """How many more frames bring out the events that are still on their way."""
         return 0

@@ -35,7 +35,6 @@ class ClosedLoopParameters(StimulusParameters, RuleParameters, ChannelParameters
     """Stands before a design's own record, as the first base of the loop's.
 
     `count`, `window_ms` and `route` may list each unit, or each unit of each channel in turn.
-    A channel has one unit, unless the design has a parameter `units`.
     """
 
     route: int | tuple[int, ...] = setting(
@@ -75,7 +74,7 @@ class ClosedLoopParameters(StimulusParameters, RuleParameters, ChannelParameters
     @property
     def counted_units(self) -> int:
         """How many units a channel has."""
-        return vars(self).get("units", 1)
+        return self.event_units
 
     @property
     def spikes_at_once(self) -> int:
@@ -145,7 +144,7 @@ class ClosedLoopParameters(StimulusParameters, RuleParameters, ChannelParameters
         values = value if isinstance(value, tuple) else (value,) * counted
         if len(values) == counted:
             return values
-        units = vars(self).get("units", 1)
+        units = self.event_units
         if len(values) in (units, every := self.channels * units):
             return (values * (every // len(values)))[:: units // self.counted_units]
         if self.counted_units > 1:

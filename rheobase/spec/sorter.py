@@ -207,6 +207,10 @@ class SorterParameters(DetectorParameters):
         return self.search_after + self.after_peak + WAIT_FRAMES - 1
 
     @property
+    def event_units(self) -> int:
+        return self.units
+
+    @property
     def flush_frames(self) -> int:
         return self.longest_delay
 

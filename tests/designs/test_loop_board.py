@@ -149,3 +149,11 @@ def test_registers_that_cannot_work_are_refused_before_it_is_armed(
         rheobase.record(Wire(board), settings={"armed": 1, **registers}, output=tmp_path / "out")
     with rheobase.Device(Wire(board)) as device:
         assert (device.read("armed"), (tmp_path / "out").exists()) == (0, False)
+
+
+def test_a_host_that_fails_disarms_it(board, tmp_path, monkeypatch):
+    monkeypatch.setattr("rheobase.run.recording._LIVE_S", 0)
+    options = {"settings": RULE | {"armed": 1}, "output": tmp_path / "out"}
+    with pytest.raises(ZeroDivisionError):
+        rheobase.record(Wire(board), on_live=lambda live: 1 / 0, **options)
+    assert board.simulation.take("pins__armed").values.tolist() == [0, 1, 0]

@@ -35,12 +35,13 @@ def test_the_header_has_no_pin_of_any_resource(name):
     assert used & set(labels.values()) and not used & set(board.header.values())
 
 
-def test_a_named_pin_moves_no_other_unless_it_takes_its_place():
-    usual, header = pins(ICEBREAKER), list(ICEBREAKER.header.values())
+def test_a_named_pin_moves_no_other():
+    usual = pins(ICEBREAKER)
+    swapped = {"miso": usual["cs_n"], "cs_n": usual["miso"]}
     assert pins(ICEBREAKER, miso="pmod1b pin 1") == usual | {
         "miso": ICEBREAKER.header["PMOD1B pin 1"]
     }
-    assert pins(ICEBREAKER, miso=usual["cs_n"]) == usual | {"miso": header[0], "cs_n": header[3]}
+    assert pins(ICEBREAKER, **swapped) == usual | swapped
     assert pins(ICEBREAKER, rx="pmod_2:1", tx="pmod_2:2").keys() == {*usual, "rx", "tx"}
 
 
@@ -49,6 +50,7 @@ def test_a_named_pin_moves_no_other_unless_it_takes_its_place():
     [
         ({"misso": "4"}, "Did you mean 'miso'"),
         ({"miso": "4", "mosi": "4"}, "that of miso"),
+        ({"miso": "4"}, "PMOD1A pin 1, which is cs_n's"),
         ({"miso": "35"}, "the board's clk12"),
         ({"miso": "6"}, "the board's uart"),
         ({"miso": "a b"}, "has no pin 'a b'"),

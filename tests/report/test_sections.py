@@ -65,11 +65,11 @@ def test_a_sample_of_a_wide_recordings_events_stands_for_all(monkeypatch):
     figures = []
     monkeypatch.setattr(rates, "picture", lambda figure, caption: figures.append(figure))
     recording = noise(600_000, range(1024))
-    samples = np.linspace(recording.frames / 2, recording.frames, 1000, endpoint=False)
-    train = trains.Train(5, None, "", round(200 * recording.seconds), 0, samples, np.empty(0))
+    samples = np.linspace(recording.frames / 2, recording.frames, 3200, endpoint=False)
+    train = trains.Train(5, None, "", round(2000 * recording.seconds), 0, samples, np.empty(0))
     rates.train_rates_section(recording, [train], first_s=recording.seconds / 2)
     heat = figures[0].axes[0].images[0].get_array()
-    assert np.asarray(heat[2]) == pytest.approx(400, rel=0.02)  # two channels a row
+    assert np.asarray(heat[2]) == pytest.approx(4000, rel=0.02)  # two channels a row
 
 
 def test_a_long_busy_recording_fits_with_nothing_left_out(tmp_path):

@@ -13,7 +13,9 @@ from distributed import LocalCluster
 
 import rheobase
 from rheobase.gateware.detector import Detector
+from rheobase.run import Results, SampledObserver
 from tests import own_design
+from tests.boards import STORM, Wire, board
 
 SOURCE = Path(own_design.__file__).read_text()
 QUICK = {"backend": "model", "cost": False, "seconds": 1}
@@ -83,20 +85,22 @@ def test_a_sweep_reaches_dask_workers_that_have_no_such_file(mine, tmp_path):
 def test_a_board_is_recorded_with_or_without_its_file(mine, caplog):
     settings = {"channels": 1, "source": "host", "clock_hz": 1_200_000, "baud": 200_000}
     signal = {"input": np.resize([0] * 99 + [-30_000], 1000), "rate": 30_000, "gain": 1}
-    with rheobase.emulate(mine(), settings=settings) as board:
+    with rheobase.emulate(mine(), settings=settings) as emulator:
         for design in ("mine.py", None):
-            result = rheobase.record(board.port, design=design, **signal)
+            result = rheobase.record(emulator.port, design=design, **signal)
             assert (result.summary["design"], result.summary["events"]) == ("below", 10)
             assert ("--design FILE" in caplog.text) == (design is None)
         with pytest.raises(rheobase.InputError, match="holds 'below', and --design gives 'pll'"):
-            rheobase.record(board.port, design="pll")
+            rheobase.record(emulator.port, design="pll")
 
 
 def test_a_name_that_a_device_gives_is_never_taken_for_a_file(cli):
     Path("evil.py").write_text("open('ran', 'w')")
     settings = {"channels": 1, "source": "host", "clock_hz": 1_200_000, "baud": 200_000}
-    with rheobase.emulate(replace(own_design.DESIGN, name="evil.py"), settings=settings) as board:
-        assert rheobase.record(board.port, seconds=0.01).summary["design"] == "evil.py"
+    with rheobase.emulate(
+        replace(own_design.DESIGN, name="evil.py"), settings=settings
+    ) as emulator:
+        assert rheobase.record(emulator.port, seconds=0.01).summary["design"] == "evil.py"
     assert not Path("ran").exists()
 
 
@@ -131,7 +135,8 @@ def test_an_installed_package_adds_its_designs(tmp_path):
         ("LaneCore(p, Below)", "Below(p)", "lacks the port(s) samples, events"),
         ("LaneCore(p, Below)", "None", "must be a wiring.Component"),
         ("signed(p.width)", "p.width", "needs the port i"),
-        ("latency = 1", "pass", "needs a `latency`"),
+        ("self.o.valid.eq(self.i.valid), ", "", "gave 0 answers to one sample"),
+        ("self.o.valid.eq(self.i.valid)", "self.o.valid.eq(1)", "answers to one sample"),
         ("(ChannelParameters)", "(ChannelParameters.__base__)", "must extend ChannelParameters"),
         ("@dataclass(frozen=True, kw_only=True)\n", "", "@dataclass(frozen=True, kw_only=True)"),
         ('setting(-20_000, "the threshold", limits=(-32768, 0))', "-5", "level: ... = setting("),
@@ -149,3 +154,51 @@ def test_a_missing_file_a_missing_model_and_a_core_for_other_samples_are_named(c
     narrow = rheobase.designs.DESIGNS["detector"].parameters(width=8)
     with pytest.raises(rheobase.InputError, match=r"port samples is .*signed\(8\).*signed\(16\)"):
         rheobase.verilog(replace(own_design.DESIGN, circuit=lambda p: Detector(narrow)))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("return self.count - len(samples) + np.flatnonzero(", "return (", "`detect` gave array"),
+        ("self.count - len(samples) + ", "self.count + ", "for samples 0 to 29999"),
+        ("return self.count - ", "self.count - ", "`detect` gave None"),
+        ("def detect", "def run", "needs a method `detect"),
+        ("each_channel(BelowModel)", "BelowModel", "Try model=each_channel"),
+    ],
+)
+def test_a_model_that_gives_no_sample_numbers_is_refused(cli, mine, old, new, message):
+    status, _, said = cli("sim", mine(old, new), "--backend", "model", "--seconds", 1)
+    assert (status, message in said) == (2, True), said
+
+
+def test_a_fault_in_a_module_beside_the_file_is_named_by_its_own_line(cli, mine):
+    Path("beside.py").write_text("def level():\n    return 1 / 0\n")
+    mine(
+        "self.level, self.count = p.level", "self.level, self.count = __import__('beside').level()"
+    )
+    for command in ("sim", "mine.py"), ("sweep", "mine.py", "-g", "level=-1,-2", "--jobs", 2):
+        status, _, said = cli(*command, "--backend", "model")
+        assert (status, "beside.py, line 2: ZeroDivisionError" in said) == (2, True), said
+
+
+def test_an_observer_adds_to_the_summary_and_its_fault_loses_nothing(tmp_path):
+    class Counting(SampledObserver):
+        def results(self, seen):
+            return super().results(seen) + Results({"most": self.counts.max()})
+
+    class Failing(Counting):
+        def take(self, arrived):
+            if self.counts.any():
+                raise RuntimeError("mine")
+            super().take(arrived)
+
+    counting = replace(rheobase.designs.DESIGNS["detector"], observer=Counting)
+    summary = rheobase.simulate(counting, backend="model", seconds=1, output=tmp_path).summary
+    assert summary["most"] == summary["events"] > 0
+    options = {"design": replace(counting, observer=Failing), "output": tmp_path / "live"}
+    with pytest.raises(RuntimeError, match="mine"):
+        rheobase.record(Wire(board(STORM)), seconds=0.5, **options)
+    summary = json.loads((tmp_path / "live/summary.json").read_text())
+    rows = (tmp_path / "live/events.csv").read_text().splitlines()[1:]
+    assert (summary["recording"]["ended"], summary["events"]) == ("failed", len(rows))
+    assert summary["recording"]["unwritten"] > 0 and (tmp_path / "live/report.html").exists()

@@ -5,6 +5,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from ...host.events.warnings import DeadTime
 from ...model.detector import DetectorModel
 from ...report.decision import Decision
 from ...run import SampledObserver
@@ -19,6 +20,9 @@ _MODEL_FRAMES = 16384  # at a time: the model needs some 200 bytes for each
 class EnergyObserver(SampledObserver[D]):
     def decision(self, column: int, counts: NDArray[np.int64]) -> Decision:
         return energy_decision(self.run.parameters, counts)
+
+    def dead_time(self) -> DeadTime:
+        return DeadTime(self.run.parameters.dead_time_ms / 1000)
 
 
 def energy_decision(p: DetectorParameters, counts: NDArray[np.int64]) -> Decision:

@@ -13,7 +13,7 @@ from .port import Port
 
 _RETRY_S = 0.25
 _LONGEST_STEP_S = 0.2  # a longer pause was ours, and says nothing of the device
-_LEGACY = "The legacy protocol of `acquire` needs --protocol legacy."
+_LEGACY = "A design that speaks another protocol needs --protocol, as in --protocol legacy."
 
 
 class Connection:

@@ -63,7 +63,7 @@ def _names(path: Path, sample: list[Line], shape: Shape) -> list[str]:
     if timed and (not others or "unit" in others or others - {"sample"} == {"channel"}):
         raise InputError(
             f"{path} is a table of events, and this design takes a recording of samples. "
-            "Give it as --truth, or to a design that takes events, such as trigger or pll."
+            "Give it as --truth, or to a design that takes events."
         )
     check_width(path, len(names) - timed)
     return [names[at] for at in shape.columns if names]

@@ -74,7 +74,7 @@ def build_library(circuit: wiring.Component, ports: Sequence[Port], *, traced: b
         generated = (folder / "circuit.cc").read_text(encoding="utf-8")
         quick = not traced and "bool converged = true;" in generated
         if quick:
-            (folder / "circuit.cc").write_text(_with_quick_memories(generated), encoding="utf-8")
+            (folder / "circuit.cc").write_text(_for_the_quick_loop(generated), encoding="utf-8")
         template = Template(texts["bench.cc.j2"], trim_blocks=True, undefined=StrictUndefined)
         bench = template.render(
             ports=described,
@@ -93,7 +93,10 @@ def build_library(circuit: wiring.Component, ports: Sequence[Port], *, traced: b
     return cached("compiled", (*inputs, yosys_version()), compile_into) / "circuit.so"
 
 
-def _with_quick_memories(source: str) -> str:
+def _for_the_quick_loop(source: str) -> str:
+    """With our memories, and without the `commit` that it never calls, which is slow to compile."""
+    source = source.replace("return commit<>(observer);", "return false;")
+
     def declare(match: re.Match[str]) -> str:
         write_ports = source.count(f"\t{match[2]}.update(")
         return f"\tquick_memory<{match[1]}, {write_ports}> {match[2]}"

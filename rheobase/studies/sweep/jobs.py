@@ -27,7 +27,7 @@ class Run(TypedDict):
     warnings: list[str]
 
 
-@naming_the_users_line()
+@naming_the_users_line(anywhere=True)
 def run_once(design: Design[Any], request: Request, backend: str) -> Run:
     """What `sim` would put in its summary."""
     engine, warnings = choose_backend(backend)
@@ -45,7 +45,7 @@ def run_once(design: Design[Any], request: Request, backend: str) -> Run:
     return Run(backend=engine.name, numbers=numbers, followed=followed, warnings=warnings)
 
 
-@naming_the_users_line()
+@naming_the_users_line(anywhere=True)
 def cost_of(design: Design[Any], settings: Mapping[str, Any]) -> dict[str, int]:
     return ice40_estimate(design.make_circuit(design.parameters.from_settings(settings)))
 

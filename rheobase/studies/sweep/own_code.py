@@ -2,7 +2,6 @@
 
 import os
 import sys
-import sysconfig
 import uuid
 from pathlib import Path
 from types import ModuleType
@@ -11,10 +10,9 @@ from typing import Any
 import cloudpickle
 
 from ...designs import DESIGNS
+from ...designs.finding import is_users
 from ...host.checkpoint import state_of
 from ...run import Design
-
-_LIBRARIES = tuple(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib"))
 
 
 def prepare_own_code(design: Design[Any], given: object) -> Any:
@@ -31,7 +29,7 @@ def prepare_own_code(design: Design[Any], given: object) -> Any:
     states: list[Any] = [file.read_bytes() if file and file.is_file() else None]
     for name, module in sorted(sys.modules.items()):
         source, package = _source(module), name.partition(".")[0]
-        outside = source and not source.startswith(_LIBRARIES) and package != "rheobase"
+        outside = source and is_users(source)
         if source and (outside or package in packages):
             states.append(state_of(Path(source)))
         beside = source and file and Path(source).parent == file.resolve().parent
