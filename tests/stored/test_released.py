@@ -69,7 +69,6 @@ def test_a_design_of_hooks_is_replayed_built_and_recorded(tmp_path, monkeypatch)
     from rheobase.designs.record.recorder import Recorder
     from rheobase.designs.replay.hooks import Extras
     from rheobase.designs.sampled import following_the_recording, hosted
-
     from rheobase.gateware.detector import Detector
     from rheobase.gateware.instrument import SampledInstrument
     from rheobase.model.detector import DetectorModel
