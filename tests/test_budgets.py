@@ -14,6 +14,7 @@ def check(pair, libraries=None):
 
 
 @pytest.mark.parametrize("pair", [p for p in DEFAULTS if not p.is_chip], ids="{0[0]}-{0[1]}".format)
+@pytest.mark.slow
 def test_a_board_keeps_its_budget(pair):
     figures = check(pair)
     assert figures["estimated"] or figures["fmax_mhz"] >= figures["clock_mhz"]

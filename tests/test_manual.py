@@ -26,6 +26,7 @@ def desk(cli):
 
 
 @pages(lambda page: commands(page.read_text(), "sh"))
+@pytest.mark.slow
 def test_its_commands_run(page, cli, desk):
     for words in commands(page.read_text(), "sh"):
         status, _, errors = cli(*words)
@@ -33,6 +34,7 @@ def test_its_commands_run(page, cli, desk):
 
 
 @pages(lambda page: commands(page.read_text(), "console"))
+@pytest.mark.slow
 def test_commands_that_need_a_board_or_time_have_real_flags_and_parameters(page):
     for words in commands(page.read_text(), "console"):
         options = make_parser().parse_args(words)
@@ -41,12 +43,14 @@ def test_commands_that_need_a_board_or_time_have_real_flags_and_parameters(page)
             description = rheobase.describe(
                 ROOT / options.design if "/" in options.design else options.design
             )
-            assert set(settings) <= set(description.parameters.as_dict())
+            registers = [each.name for each in description.registers if words[0] == "record"]
+            assert set(settings) <= {*description.parameters.as_dict(), *registers}
             target = getattr(options, "target", None)
             assert target in (None, *description.targets) or Board.from_platform(target).header
 
 
 @pages(lambda page: blocks(page.read_text(), "python"))
+@pytest.mark.slow
 def test_its_python_runs(page, desk):
     names = {"__name__": __name__}
     for block in blocks(page.read_text(), "python"):

@@ -25,6 +25,7 @@ def test_hdl_has_no_file_of_a_design_that_is_gone():
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "sim").glob("*.py")), ids=lambda path: path.name)
+@pytest.mark.slow
 def test_example_runs(example, tmp_path):
     done = subprocess.run([sys.executable, example], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
@@ -37,6 +38,7 @@ def test_a_model_imports_without_amaranth():
 
 
 @pytest.mark.parametrize(("allowed", "skipped"), [("any", 2), ("shared", 1), ("none", 0)])
+@pytest.mark.slow
 def test_skips_fail_where_they_are_not_allowed(pytester, monkeypatch, allowed, skipped):
     monkeypatch.setenv("RHEOBASE_MAY_SKIP", allowed)
     pytester.makeconftest((ROOT / "tests" / "conftest.py").read_text())

@@ -39,7 +39,7 @@ def settings_vector(parameters: spec.TTDetectorParameters) -> list[Step]:
     play([0], spec.spi_word(0, 1) if parameters.k == 0 else None)
     if parameters.k:
         probe(parameters.k)
-        play([0] if parameters.refractory or spec.DEFAULT_REFRACTORY else [])
+        play([0] * (parameters.refractory or spec.DEFAULT_REFRACTORY))
     for k in (1, 2, 4, 8):
         play([0], spec.spi_word(k, 1))
         probe(k)

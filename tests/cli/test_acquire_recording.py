@@ -40,6 +40,7 @@ def results(folder):
 
 
 @pytest.mark.parametrize("protocol", ["legacy", "framed"])
+@pytest.mark.slow
 def test_recording_an_emulator_across_a_wrap(cli, table, tmp_path, protocol):
     with rheobase.emulate("acquire", table, settings={**SMALL, "protocol": protocol}) as board:
         flags = ["--protocol", protocol, "-c", "board.toml", "--stimulus", "dac.csv"]

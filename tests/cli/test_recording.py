@@ -81,6 +81,7 @@ def test_record_against_emulate_gives_the_events_of_sim(cli, wav):
     assert summary("strict")["recording"]["registers"]["enable"] == [1, 0, 1, 1]
 
 
+@pytest.mark.slow
 def test_the_default_board_with_its_35_word_frames(tmp_path):
     with rheobase.emulate("detector", seconds=0.08) as emulator:
         result = rheobase.record(emulator.port, seconds=0.08, output=tmp_path / "out")
@@ -89,6 +90,7 @@ def test_the_default_board_with_its_35_word_frames(tmp_path):
     assert rows(result.folder) == rows(expected.folder) != []
 
 
+@pytest.mark.slow
 def test_a_board_with_no_amplifier_replays_a_recording_over_tcp(wav, tmp_path):
     settings = {**SMALL, "source": "host", "clock_hz": 1_920_000}
     with rheobase.emulate("detector", settings=settings, listen=0) as emulator:
@@ -98,6 +100,7 @@ def test_a_board_with_no_amplifier_replays_a_recording_over_tcp(wav, tmp_path):
     assert "Spike shapes" in result.report.read_text()
 
 
+@pytest.mark.slow
 def test_a_streamed_input_keeps_its_channel_numbers_and_is_named(wav, tmp_path):
     settings = {**SMALL, "channels": 2, "source": "host", "clock_hz": 1_920_000}
     with rheobase.emulate("detector", settings=settings) as emulator:
@@ -108,6 +111,7 @@ def test_a_streamed_input_keeps_its_channel_numbers_and_is_named(wav, tmp_path):
     assert "not from an experiment" in unfed.summary["warnings"][0]
 
 
+@pytest.mark.slow
 def test_a_display_that_nobody_reads_does_not_end_the_run(wav, tmp_path):
     with (
         rheobase.emulate("detector", wav, settings=SMALL) as emulator,
@@ -127,6 +131,7 @@ def test_a_display_that_nobody_reads_does_not_end_the_run(wav, tmp_path):
         ("unplug", 1, "failed"),
     ],
 )
+@pytest.mark.slow
 def test_however_it_ends_the_events_are_kept_and_never_overwritten(cli, wav, ending, status, ended):
     with (
         rheobase.emulate("detector", wav, settings=SMALL) as emulator,

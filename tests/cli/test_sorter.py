@@ -10,6 +10,8 @@ import rheobase
 from rheobase.host.events import write_events
 from rheobase.host.recordings.synthetic import synthetic_recording
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"channels": 2, "rate_hz": 5000, "clock_hz": 1_800_000, "baud": 300_000, "source": "bus"}
 RESTLESS = {"t1": 1, "t2": 1.5}  # so that clusters merge
 RESULTS = ("events.csv", "merges.csv", "clusters.toml")

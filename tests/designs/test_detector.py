@@ -119,6 +119,7 @@ def test_an_offset_with_noise_gives_no_event_at_the_start(sigma):
     assert not len(circuit(ONE).feed(frames))
 
 
+@pytest.mark.slow
 def test_the_largest_design_works():
     p = DetectorParameters(channels=4096, rate_hz=5000)
     frames = np.zeros((140, 4096), np.int64)
@@ -154,6 +155,7 @@ def test_what_cannot_work_is_refused(given, message):
     ("name", "least"),
     [("quiroga_easy1.mat", 0.98), ("synthetic_clear.wav", 0.97), ("synthetic_faint.wav", 0.96)],
 )
+@pytest.mark.slow
 def test_scores_at_full_and_quarter_gain(recordings, tmp_path, name, least):
     path = recordings / name
     options = {"truth": path.with_suffix(".truth.csv"), "output": tmp_path}
@@ -167,12 +169,14 @@ def test_scores_at_full_and_quarter_gain(recordings, tmp_path, name, least):
 
 
 @pytest.mark.shared
+@pytest.mark.slow
 def test_recorded_noise(recordings, tmp_path):
     result = rheobase.simulate("detector", recordings / "synthetic_noise.wav", output=tmp_path)
     assert len(result.events) / 30 <= 0.3
 
 
 @pytest.mark.shared
+@pytest.mark.slow
 def test_the_locust_tetrode_gives_the_models_events(recordings, tmp_path):
     options = {"rate": 15_000, "channels": 4, "dtype": "int16", "output": tmp_path}
     real, model = (

@@ -114,6 +114,7 @@ def test_a_full_scale_artefact_neither_fires_the_loop_nor_deafens_it(sort):
     assert unprotected[0] != clean[0]
 
 
+@pytest.mark.slow
 def test_with_every_channel_spiking_at_once_each_spike_is_delivered_or_lost():
     p = LoopParameters(channels=32, rate_hz=10_000, spikes_per_frame=1, units=2, outputs=1, count=1)
     frames = spiking(3000, 1, range(2000, 3000, 200)).repeat(32, axis=1)
@@ -217,6 +218,7 @@ def test_sim_takes_the_settings_that_record_takes(tmp_path):
     assert float(fired[1][3]) - float(fired[0][3]) == pytest.approx(0.005)
 
 
+@pytest.mark.slow
 def test_the_example_cuts_bursts_short_and_is_blind_to_its_artefact():
     run = runpy.run_path(str(Path(__file__).parents[2] / "sim" / "closed_loop.py"))["run"]
     free, held = run(armed=False), run(armed=True)
@@ -226,6 +228,7 @@ def test_the_example_cuts_bursts_short_and_is_blind_to_its_artefact():
 
 @pytest.mark.shared
 @pytest.mark.parametrize(("sort", "most_ms"), [(False, 0.3), (True, 1.0)])
+@pytest.mark.slow
 def test_the_median_latency_from_a_spikes_peak(recordings, tmp_path, sort, most_ms):
     path = recordings / "synthetic_clear.wav"
     options = {"truth": path.with_suffix(".truth.csv"), "seconds": 4, "output": tmp_path}
@@ -238,6 +241,7 @@ def test_the_median_latency_from_a_spikes_peak(recordings, tmp_path, sort, most_
 
 
 @pytest.mark.shared
+@pytest.mark.slow
 def test_the_locust_tetrode_gives_the_models_files(recordings, tmp_path):
     options = {"rate": 15_000, "channels": 4, "dtype": "int16", "seconds": 5}
     options["settings"] = {"count": 1, "k": 10, "t1": 2.5, "route[8:16]": 1, "pulses[1]": 2}

@@ -16,6 +16,8 @@ from rheobase.spec.loop import LoopParameters
 from tests.boards import Wire
 from tests.loops import RATE_HZ, SMALL, spiking
 
+pytestmark = pytest.mark.slow
+
 BOARD = SMALL | {"clock_hz": 4_000_000, "baud": 500_000, "spikes_per_frame": 1, "silence_ms": 400}
 FRAME_CLOCKS = 400
 RULE = {"count": 2, "route": 1, "pulses": 2, "period_ms": 1}

@@ -194,6 +194,7 @@ def test_sim_finds_the_built_in_spikes_only_with_a_high_pass(tmp_path):
     assert plain["f1"] < 0.7 and "highpass_hz=300" in " ".join(plain["warnings"])
 
 
+@pytest.mark.slow
 def test_an_emulated_board_gives_sims_events_and_counts(tmp_path):
     chosen = {"channels": 2, "highpass_hz": 300, "threshold": -120}
     expected = rheobase.simulate("mea", settings=chosen, backend="model", output=tmp_path).events

@@ -235,6 +235,7 @@ def test_a_sparse_bank_warns():
     assert "Set loops to 36 or more" in PllParameters(loops=12).warnings()[0]
 
 
+@pytest.mark.slow
 def test_a_board_records_what_sim_gives(sim, tmp_path):
     times = np.r_[tone(55, 0.3), tone(90, 0.3, 0.3)]
     expected = sim(times, seconds=0.6, window_s=0.3)

@@ -110,6 +110,7 @@ def test_the_blanked_detector_equals_its_model():
     assert play_blanked(simulation, p, frames, blank) == expected != []
 
 
+@pytest.mark.slow
 def test_with_every_channel_at_once_each_spike_is_delivered_or_counted():
     p = replace(CROWDED, dead_time_ms=2)
     frames = wild(p, 1500, 1)[:, :1].repeat(p.channels, axis=1)
@@ -159,6 +160,7 @@ def test_the_verilog_gives_the_models_events_from_an_unknown_state(tmp_path):
 
 
 @pytest.mark.parametrize(("seed", "gain"), [(11, 20), (12, 1), (13, 5)])
+@pytest.mark.slow
 def test_it_sorts_seeded_draws_at_any_gain(seed, gain):
     frames, truth = synthetic(gain, seconds=6, seed=seed)
     scored = score(labelled(circuit(ONE).feed(frames)), truth)
@@ -182,8 +184,9 @@ def test_means_outlive_a_restart_and_can_be_moved_and_frozen():
     assert clusters_of(core) == learned
     assert len(set(units.tolist()) - {UNSORTED}) >= 3
 
-    access(simulation, table["means"], range(64), learned.means[0, ::-1].ravel())
-    access(simulation, table["sizes"], range(8), learned.sizes[0, ::-1])
+    sizes, means = learned
+    access(simulation, table["means"], range(64), np.reshape(means, (8, 8))[::-1].ravel())
+    access(simulation, table["sizes"], range(8), sizes[::-1])
     assert again().tolist() == np.where(units == UNSORTED, UNSORTED, 7 - units).tolist()
 
     access(simulation, table["sizes"], range(8), [0] * 8)
@@ -231,6 +234,7 @@ def test_a_spike_at_the_very_end_is_delivered_or_counted(kept):
     ("name", "peak", "least"),
     [("quiroga_easy1.mat", "positive", 0.97), ("synthetic_clear.wav", "negative", 0.95)],
 )
+@pytest.mark.slow
 def test_the_required_accuracy(recordings, tmp_path, name, peak, least):
     path = recordings / name
     truth = path.with_suffix(".truth.csv")
@@ -242,6 +246,7 @@ def test_the_required_accuracy(recordings, tmp_path, name, peak, least):
 
 
 @pytest.mark.shared
+@pytest.mark.slow
 def test_circuit_equals_the_model_on_a_real_tetrode(recordings):
     p = SorterParameters(channels=4, rate_hz=15_000)
     frames = 8 * (np.fromfile(recordings / "locust_tetrode.raw", "<i2").reshape(-1, 4) - 2056)

@@ -66,6 +66,7 @@ def test_compiled_circuit_equals_the_model(script):
 
 @settings(max_examples=2)
 @given(st.lists(st.tuples(word, st.lists(sample, min_size=8, max_size=8)), min_size=5, max_size=5))
+@pytest.mark.slow
 def test_all_three_backends_agree(tail):
     script = [(spi_word(2, 1), with_spikes(noise(1, 60), [52])), *tail]
     expected = play(TTDetectorModel(DEFAULTS), script)
@@ -191,12 +192,14 @@ def replay(recordings, tmp_path, name, **options):
 
 
 @pytest.mark.shared
+@pytest.mark.slow
 def test_quiroga(recordings, tmp_path):
     truth = recordings / "quiroga_easy1.truth.csv"
     assert replay(recordings, tmp_path, "quiroga_easy1", truth=truth)["f1"] >= 0.93
 
 
 @pytest.mark.shared
+@pytest.mark.slow
 def test_clear_spikes_at_full_and_half_gain(recordings, tmp_path):
     truth = recordings / "synthetic_clear.truth.csv"
     full = replay(recordings, tmp_path, "synthetic_clear", truth=truth)
@@ -206,6 +209,7 @@ def test_clear_spikes_at_full_and_half_gain(recordings, tmp_path):
 
 
 @pytest.mark.shared
+@pytest.mark.slow
 def test_recorded_noise(recordings, tmp_path):
     assert replay(recordings, tmp_path, "synthetic_noise")["events"] / 30 <= 0.5
 
@@ -219,5 +223,6 @@ def test_recorded_noise(recordings, tmp_path):
         ("locust_tetrode", {"rate": 15000, "channels": 4, "dtype": "int16", "pick": [1, 2]}),
     ],
 )
+@pytest.mark.slow
 def test_real_recordings_give_the_models_events(recordings, tmp_path, name, options):
     assert replay(recordings, tmp_path, name, seconds=1.5, **options)["events"] > 0

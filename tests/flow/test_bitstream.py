@@ -9,6 +9,8 @@ from rheobase.flow.bitstream import place_and_route
 from rheobase.flow.tools import run_tool
 from rheobase.platforms.tiny_tapeout import BreakoutPlatform
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_breakout_gets_a_bitstream_with_its_pins(tmp_path):
     summary = rheobase.build("tt-detector", "tt-fpga", output=tmp_path).summary

@@ -69,6 +69,7 @@ def test_files_that_cannot_be_written_together_are_refused(cli, words, message):
     assert (status, message in errors, list(Path().iterdir())) == (2, True, [])
 
 
+@pytest.mark.slow
 def test_the_same_parameters_give_the_same_bytes_with_no_cache_and_another_locale(tmp_path):
     other = {
         "RHEOBASE_CACHE_DIR": str(tmp_path),

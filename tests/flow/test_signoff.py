@@ -13,6 +13,8 @@ from rheobase.flow.liberty import map_to_cells, read_liberty
 from rheobase.flow.signoff import Replayed, sign_off
 from rheobase.spec.tt_detector import TTDetectorParameters
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def library(liberty):

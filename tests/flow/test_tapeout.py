@@ -86,12 +86,14 @@ def test_users_text_stays_text(tmp_path, text):
 @pytest.mark.parametrize(
     "settings", [{}, {"k": 0, "top": "tt_um_x"}, {"k": 15, "refractory": 1}], ids=str
 )
+@pytest.mark.slow
 def test_its_own_tests_pass(tmp_path, settings):
     build(tmp_path / "a folder", settings=settings)
     assert failed_cocotb_tests(tmp_path / "a folder") == []
 
 
 @pytest.mark.needs("iverilog")
+@pytest.mark.slow
 def test_its_own_tests_fail_on_a_mute_chip(tmp_path):
     build(tmp_path)
     source = tmp_path / "src" / "tt_um_rheobase.v"
@@ -109,6 +111,7 @@ def test_its_own_tests_fail_on_a_mute_chip(tmp_path):
         (r"assign uio_out = ", "assign uio_out = 0 & "),
     ],
 )
+@pytest.mark.slow
 def test_its_own_tests_catch_one_wrong_bit(tmp_path, right, wrong):
     build(tmp_path)
     source = tmp_path / "src" / "tt_um_rheobase.v"
@@ -142,6 +145,7 @@ def test_building_again_keeps_edits_and_drops_stale_files(tmp_path):
 
 @pytest.mark.shared
 @pytest.mark.needs("iverilog")
+@pytest.mark.slow
 def test_its_own_tests_run_on_gates_from_an_unknown_state(tmp_path, liberty):
     build(tmp_path, "tt-ihp")
     library = read_liberty(liberty["tt-ihp"])

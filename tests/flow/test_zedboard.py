@@ -44,6 +44,7 @@ def array(tmp_path_factory):
         )
 
 
+@pytest.mark.slow
 def test_a_whole_array_takes_at_most_2000_luts(array):
     summary = array.summary
     assert (summary["reached"], summary["estimated"]) == ("vendor-project", True)
@@ -87,6 +88,7 @@ def test_the_header_has_the_registers_addresses(array):
     subprocess.run(command, input=source, text=True, check=True)
 
 
+@pytest.mark.slow
 def test_with_vivado_the_figures_are_its_own_and_timing_is_checked(vivado, tmp_path):
     vivado(2.0)
     summary = rheobase.build("mea", "zedboard", settings=ARRAY, output=tmp_path / "a").summary

@@ -40,6 +40,7 @@ def test_the_circuit_equals_the_model(front, own):
     assert (real[3] > [0]) == bool(own)  # only the sorter decides after its stamp
 
 
+@pytest.mark.slow
 def test_an_artefact_and_the_offset_that_it_leaves_fire_nothing():
     closed = rheobase.close_loop(DESIGNS["detector"])
     settings = {"pulses": 20, "period_ms": 1, "blank_ms": 2}

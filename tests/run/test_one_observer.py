@@ -14,6 +14,8 @@ from rheobase.run import Request
 from tests.boards import Wire
 from tests.loops import RATE_HZ, SMALL, spiking
 
+pytestmark = pytest.mark.slow
+
 STREAMED = {"channels": 3, "source": "host", "clock_hz": 2_400_000, "baud": 400_000}
 # Each design's bitstream, and the registers that the run is given.
 SAMPLED = {

@@ -72,6 +72,7 @@ def test_a_sweep_of_a_file_runs_on_processes_and_notices_an_edit(mine):
     assert events(jobs=1)[0] == many
 
 
+@pytest.mark.slow
 def test_a_sweep_reaches_dask_workers_that_have_no_such_file(mine, tmp_path):
     grid = {"level": [-20_000, -5000]}
     closed = rheobase.close_loop(own_design.DESIGN, count=1)
@@ -82,6 +83,7 @@ def test_a_sweep_reaches_dask_workers_that_have_no_such_file(mine, tmp_path):
     assert all(row["triggers"] > 0 for row in found[1])
 
 
+@pytest.mark.slow
 def test_a_board_is_recorded_with_or_without_its_file(mine, caplog):
     settings = {"channels": 1, "source": "host", "clock_hz": 1_200_000, "baud": 200_000}
     signal = {"input": np.resize([0] * 99 + [-30_000], 1000), "rate": 30_000, "gain": 1}
@@ -94,6 +96,7 @@ def test_a_board_is_recorded_with_or_without_its_file(mine, caplog):
             rheobase.record(emulator.port, design="pll")
 
 
+@pytest.mark.slow
 def test_a_name_that_a_device_gives_is_never_taken_for_a_file(cli):
     Path("evil.py").write_text("open('ran', 'w')")
     settings = {"channels": 1, "source": "host", "clock_hz": 1_200_000, "baud": 200_000}
@@ -181,6 +184,7 @@ def test_a_fault_in_a_module_beside_the_file_is_named_by_its_own_line(cli, mine)
         assert (status, "beside.py, line 2: ZeroDivisionError" in said) == (2, True), said
 
 
+@pytest.mark.slow
 def test_an_observer_adds_to_the_summary_and_its_fault_loses_nothing(tmp_path):
     class Counting(SampledObserver):
         def results(self, seen):

@@ -69,6 +69,7 @@ def test_the_summary_says_when_events_were_lost(wire, tmp_path):
     assert 0.04 < span["from_s"] < span["to_s"] <= 0.6
 
 
+@pytest.mark.slow
 def test_a_source_that_never_sends_is_named(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr("rheobase.run.recording._STALLED_S", 0)
     monkeypatch.setattr("rheobase.run.recording._NEVER_BEGAN_S", 0.2)

@@ -10,6 +10,7 @@ from rheobase.spec.detector import DetectorParameters
 
 
 @pytest.mark.needs("g++")
+@pytest.mark.slow
 def test_a_replay_that_is_spread_gives_the_models_events(tmp_path, monkeypatch):
     monkeypatch.setattr(replay, "_LEAST_PART_CLOCKS", 1000)
     monkeypatch.setattr(SampledObserver, "pictures", lambda *arguments: [])

@@ -20,6 +20,8 @@ from rheobase.simulator.backends import BACKENDS, Runner
 from rheobase.spec.adder import AdderParameters
 from rheobase.spec.mea import MeaParameters
 
+pytestmark = pytest.mark.slow
+
 ADDERS = [
     AdderParameters(kind="exact", width=16),
     AdderParameters(kind="ripple", width=16),

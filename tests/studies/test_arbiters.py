@@ -6,6 +6,8 @@ import pytest
 from rheobase.designs.acquire.bursts import BurstTrials, Trial, burst_parameters, mean_gap
 from rheobase.designs.acquire.study import mean_time_to_failure, measure
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_static_arbiter_fails_early_and_the_dynamic_one_only_at_a_high_rate():
     points = [("static", 40), ("dynamic", 21), ("dynamic", 31)]

@@ -7,6 +7,8 @@ from rheobase.host.recordings.synthetic import synthetic_recording
 from rheobase.studies import detectors, offline_detector
 from rheobase.studies.noise_ladder import noise_ladder
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def _no_synthesis_and_few_levels(monkeypatch):

@@ -10,6 +10,8 @@ import rheobase
 from rheobase.designs.pll.study import accuracy, dynamics
 from rheobase.spec.errors import InputError
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("row", accuracy.REQUIRED, ids=lambda row: row.name)
 def test_a_required_row_holds_for_the_circuit(row):

@@ -5,6 +5,8 @@ import pytest
 import rheobase
 from rheobase.designs.tt_detector import study as speed
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.needs("iverilog", "verilator")
 def test_four_simulators_give_one_output(tmp_path):

@@ -113,6 +113,7 @@ def test_only_new_points_and_changed_files_are_run_again(files, ran):
     assert len(ran) == 7
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_finished_runs_and_earlier_results(files):
     Path("out").mkdir()
     Path("out/results.csv").write_text("earlier")
@@ -162,6 +163,7 @@ def test_without_known_spikes_nothing_is_chosen_unless_asked(files):
     assert "No run gave f1" in summary["warnings"][0]
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_table(files):
     from distributed import LocalCluster
 

@@ -63,6 +63,7 @@ def test_every_design_has_a_property_and_every_property_a_fault():
 
 @pytest.mark.filterwarnings("ignore::SyntaxWarning")
 @pytest.mark.parametrize("name", FAULTS)
+@pytest.mark.slow
 def test_a_planted_fault_is_found(name, monkeypatch):
     design, *fault = FAULTS[name]
     plant(monkeypatch, *fault)

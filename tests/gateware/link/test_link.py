@@ -75,6 +75,7 @@ def test_noise_and_damaged_frames_change_nothing(link, noise, place, mask):
     assert device.read("spare") == 9
     assert not len(port.simulation.take("settings__spare").values)
     port.write(write_frame(77))
+    port.read()  # its reply, whose tag could be the client's next
     assert device.read("spare") == 77
 
 
