@@ -12,6 +12,7 @@
 //   k = 13.0
 //   dead_time_ms = 2.0
 //   polarity = "both"
+//   stuck_ms = 3.0
 //   top = "rheobase_detector"
 //
 // Ports
@@ -59,415 +60,516 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   output registers__request__ready;
   wire registers__request__ready;
   output [31:0] registers__reply__payload;
-  wire [31:0] registers__reply__payload;
+  reg [31:0] registers__reply__payload;
   output registers__reply__valid;
   reg registers__reply__valid;
   output idle;
   wire idle;
   input [15:0] samples__payload;
   wire [15:0] samples__payload;
-  wire _000_;
-  wire _001_;
-  wire _002_;
-  wire _003_;
-  wire _004_;
-  wire _005_;
-  wire _006_;
-  wire _007_;
-  wire _008_;
-  wire _009_;
-  wire _010_;
-  wire _011_;
-  wire _012_;
-  wire _013_;
-  wire _014_;
-  wire _015_;
-  wire _016_;
-  wire _017_;
-  wire _018_;
-  wire _019_;
-  wire _020_;
-  wire _021_;
-  wire _022_;
-  wire _023_;
-  wire _024_;
-  wire _025_;
-  wire _026_;
-  wire _027_;
-  wire _028_;
-  wire _029_;
-  wire [1:0] _030_;
-  wire [2:0] _031_;
-  wire [2:0] _032_;
-  wire [3:0] _033_;
-  wire _034_;
-  wire [3:0] _035_;
-  wire [3:0] _036_;
-  wire [1:0] _037_;
-  wire [1:0] _038_;
-  wire [4:0] _039_;
-  wire [1:0] _040_;
-  wire [1:0] _041_;
-  wire [3:0] _042_;
-  wire [4:0] _043_;
-  wire [4:0] _044_;
-  wire _045_;
-  wire [1:0] _046_;
-  wire [5:0] _047_;
-  wire [1:0] _048_;
-  wire [1:0] _049_;
-  wire [3:0] _050_;
-  wire [5:0] _051_;
-  wire [1:0] _052_;
-  wire [2:0] _053_;
-  wire [4:0] _054_;
-  wire [3:0] _055_;
-  wire [1:0] _056_;
-  wire [3:0] _057_;
-  wire [4:0] _058_;
-  wire [5:0] _059_;
-  wire [1:0] _060_;
-  wire [2:0] _061_;
-  wire [2:0] _062_;
-  wire [3:0] _063_;
-  wire _064_;
-  wire [3:0] _065_;
-  wire [3:0] _066_;
-  wire [1:0] _067_;
-  wire [1:0] _068_;
-  wire [4:0] _069_;
-  wire [1:0] _070_;
-  wire [1:0] _071_;
-  wire [3:0] _072_;
-  wire [4:0] _073_;
-  wire [4:0] _074_;
-  wire _075_;
-  wire [1:0] _076_;
-  wire [5:0] _077_;
-  wire [1:0] _078_;
-  wire [1:0] _079_;
-  wire [3:0] _080_;
-  wire [5:0] _081_;
-  wire [1:0] _082_;
-  wire [2:0] _083_;
-  wire [4:0] _084_;
-  wire [3:0] _085_;
-  wire [1:0] _086_;
-  wire [3:0] _087_;
-  wire [4:0] _088_;
-  wire [5:0] _089_;
-  wire _090_;
-  wire _091_;
-  wire _092_;
-  wire _093_;
-  wire _094_;
-  wire _095_;
-  wire _096_;
-  wire _097_;
-  wire _098_;
-  wire _099_;
-  wire _100_;
-  wire _101_;
-  wire _102_;
-  wire _103_;
-  wire _104_;
-  wire _105_;
-  wire _106_;
-  wire [9:0] _107_;
-  wire [9:0] _108_;
-  wire [9:0] _109_;
-  wire [9:0] _110_;
-  wire [5:0] _111_;
-  wire [5:0] _112_;
-  wire [7:0] _113_;
-  wire [7:0] _114_;
-  wire [7:0] _115_;
-  wire [7:0] _116_;
-  wire [32:0] _117_;
-  wire [5:0] _118_;
-  wire [5:0] _119_;
-  wire [5:0] _120_;
-  wire [5:0] _121_;
-  wire [5:0] _122_;
-  wire [7:0] _123_;
-  wire [7:0] _124_;
-  wire [7:0] _125_;
-  wire [7:0] _126_;
-  wire [5:0] _127_;
-  wire [5:0] _128_;
-  wire [19:0] _129_;
-  wire [23:0] _130_;
-  wire [36:0] _131_;
-  wire [36:0] _132_;
-  wire [32:0] _133_;
-  wire [12:0] _134_;
-  wire [12:0] _135_;
-  wire [5:0] _136_;
-  wire [10:0] _137_;
-  wire [6:0] _138_;
-  wire [6:0] _139_;
-  wire [6:0] _140_;
-  wire [6:0] _141_;
-  wire [6:0] _142_;
-  wire [5:0] _143_;
-  wire [5:0] _144_;
-  wire [5:0] _145_;
-  wire [5:0] _146_;
-  wire [6:0] _147_;
-  wire [12:0] _148_;
-  wire [14:0] _149_;
-  wire [8:0] _150_;
-  wire [31:0] _151_;
-  wire [25:0] _152_;
-  wire [6:0] _153_;
-  wire [5:0] _154_;
-  wire [5:0] _155_;
-  wire [5:0] _156_;
-  wire [5:0] _157_;
-  wire [36:0] _158_;
-  wire [39:0] _159_;
-  wire [20:0] _160_;
-  wire [12:0] _161_;
-  wire [8:0] _162_;
-  wire [6:0] _163_;
-  wire [1:0] _164_;
-  wire [5:0] _165_;
-  wire [5:0] _166_;
-  wire [5:0] _167_;
-  wire [7:0] _168_;
-  wire [6:0] _169_;
-  wire [5:0] _170_;
-  wire [5:0] _171_;
-  wire [20:0] _172_;
-  wire [5:0] _173_;
-  wire [35:0] _174_;
-  wire [35:0] _175_;
-  wire [5:0] _176_;
-  wire [5:0] _177_;
-  wire [5:0] _178_;
-  wire [5:0] _179_;
-  wire [5:0] _180_;
-  wire [6:0] _181_;
-  wire [31:0] _182_;
-  wire [20:0] _183_;
-  wire _184_;
-  wire _185_;
-  wire _186_;
-  wire _187_;
-  wire _188_;
-  wire _189_;
-  wire [15:0] _190_;
-  wire [21:0] _191_;
-  wire [22:0] _192_;
-  wire [27:0] _193_;
-  wire _194_;
-  wire _195_;
-  wire [23:0] _196_;
-  wire [24:0] _197_;
-  wire [30:0] _198_;
-  wire _199_;
-  wire _200_;
-  wire _201_;
-  wire _202_;
-  wire _203_;
-  wire _204_;
-  wire _205_;
-  wire _206_;
-  wire _207_;
-  wire _208_;
-  wire _209_;
-  wire _210_;
-  wire _211_;
-  wire _212_;
-  wire _213_;
-  wire _214_;
-  wire _215_;
-  wire _216_;
-  wire _217_;
-  wire _218_;
-  wire _219_;
-  wire _220_;
-  wire _221_;
-  wire _222_;
-  wire _223_;
-  wire _224_;
-  wire _225_;
-  wire [31:0] _226_;
-  wire [31:0] _227_;
-  wire [32:0] _228_;
-  wire _229_;
-  wire _230_;
-  wire _231_;
-  wire _232_;
-  wire _233_;
-  wire _234_;
-  wire _235_;
-  wire _236_;
-  wire _237_;
-  wire _238_;
-  wire _239_;
-  wire _240_;
-  wire _241_;
-  wire _242_;
-  wire [11:0] _243_;
-  wire _244_;
-  wire [12:0] _245_;
-  wire [13:0] _246_;
-  wire [11:0] _247_;
-  wire _248_;
-  wire _249_;
-  wire _250_;
-  wire _251_;
-  wire _252_;
-  wire _253_;
-  wire _254_;
-  wire _255_;
-  wire _256_;
-  wire _257_;
-  wire _258_;
-  wire _259_;
-  wire _260_;
-  wire _261_;
-  wire _262_;
-  wire _263_;
-  wire _264_;
-  wire _265_;
-  wire _266_;
-  wire _267_;
-  wire _268_;
-  wire _269_;
-  wire _270_;
-  wire _271_;
-  wire _272_;
-  wire _273_;
-  wire _274_;
-  wire _275_;
-  wire _276_;
-  wire _277_;
-  wire _278_;
-  wire _279_;
-  wire _280_;
-  wire _281_;
-  wire _282_;
-  wire _283_;
-  wire _284_;
-  wire _285_;
-  wire _286_;
-  wire _287_;
-  wire _288_;
-  wire _289_;
-  wire _290_;
-  wire _291_;
-  wire _292_;
-  wire _293_;
-  wire _294_;
-  wire _295_;
-  wire _296_;
-  wire _297_;
-  wire _298_;
-  wire _299_;
-  wire _300_;
-  wire _301_;
-  wire _302_;
-  wire _303_;
-  wire _304_;
-  wire _305_;
-  wire _306_;
-  wire _307_;
-  wire _308_;
-  wire _309_;
-  wire _310_;
-  wire _311_;
-  wire _312_;
-  wire _313_;
-  wire _314_;
-  wire _315_;
-  wire _316_;
-  wire _317_;
-  wire _318_;
-  wire _319_;
-  wire _320_;
-  wire _321_;
-  wire _322_;
-  wire _323_;
-  wire _324_;
-  wire _325_;
-  wire _326_;
-  wire _327_;
-  wire [10:0] _328_;
-  wire [10:0] _329_;
-  wire [10:0] _330_;
-  wire _331_;
-  wire _332_;
-  wire _333_;
-  wire _334_;
-  wire _335_;
-  wire _336_;
-  wire _337_;
-  wire _338_;
-  wire _339_;
-  wire _340_;
-  wire _341_;
-  wire _342_;
-  wire _343_;
-  wire _344_;
-  wire _345_;
-  wire _346_;
-  wire _347_;
-  wire _348_;
-  wire _349_;
-  wire _350_;
-  wire _351_;
-  wire _352_;
-  wire _353_;
-  wire _354_;
-  wire _355_;
-  wire _356_;
-  wire [9:0] _357_;
-  wire _358_;
-  wire _359_;
-  wire _360_;
-  wire _361_;
-  wire _362_;
-  wire _363_;
-  wire _364_;
-  wire _365_;
-  wire _366_;
-  wire _367_;
-  wire _368_;
-  wire _369_;
-  wire _370_;
-  wire _371_;
-  wire _372_;
-  wire _373_;
-  wire _374_;
-  wire _375_;
-  wire _376_;
-  wire _377_;
-  wire _378_;
-  wire _379_;
-  wire _380_;
-  wire _381_;
-  wire _382_;
-  wire [5:0] _383_;
-  wire [5:0] _384_;
-  reg [9:0] bus__reply__payload;
+  wire _0000_;
+  wire _0001_;
+  wire _0002_;
+  wire _0003_;
+  wire _0004_;
+  wire _0005_;
+  wire _0006_;
+  wire _0007_;
+  wire _0008_;
+  wire _0009_;
+  wire _0010_;
+  wire _0011_;
+  wire _0012_;
+  wire _0013_;
+  wire _0014_;
+  wire _0015_;
+  wire _0016_;
+  wire _0017_;
+  wire _0018_;
+  wire _0019_;
+  wire _0020_;
+  wire _0021_;
+  wire _0022_;
+  wire _0023_;
+  wire _0024_;
+  wire _0025_;
+  wire _0026_;
+  wire _0027_;
+  wire _0028_;
+  wire _0029_;
+  wire _0030_;
+  wire [2:0] _0031_;
+  wire [4:0] _0032_;
+  wire [3:0] _0033_;
+  wire [1:0] _0034_;
+  wire [3:0] _0035_;
+  wire [4:0] _0036_;
+  wire [5:0] _0037_;
+  wire [1:0] _0038_;
+  wire [2:0] _0039_;
+  wire [2:0] _0040_;
+  wire [3:0] _0041_;
+  wire _0042_;
+  wire [3:0] _0043_;
+  wire [3:0] _0044_;
+  wire [1:0] _0045_;
+  wire [1:0] _0046_;
+  wire [4:0] _0047_;
+  wire [1:0] _0048_;
+  wire [1:0] _0049_;
+  wire [3:0] _0050_;
+  wire [4:0] _0051_;
+  wire [4:0] _0052_;
+  wire _0053_;
+  wire [1:0] _0054_;
+  wire [5:0] _0055_;
+  wire [1:0] _0056_;
+  wire [1:0] _0057_;
+  wire [3:0] _0058_;
+  wire [5:0] _0059_;
+  wire [1:0] _0060_;
+  wire [2:0] _0061_;
+  wire [4:0] _0062_;
+  wire [3:0] _0063_;
+  wire [1:0] _0064_;
+  wire [3:0] _0065_;
+  wire [4:0] _0066_;
+  wire [5:0] _0067_;
+  wire [1:0] _0068_;
+  wire [2:0] _0069_;
+  wire [2:0] _0070_;
+  wire [3:0] _0071_;
+  wire _0072_;
+  wire [3:0] _0073_;
+  wire [3:0] _0074_;
+  wire [1:0] _0075_;
+  wire [1:0] _0076_;
+  wire [4:0] _0077_;
+  wire [1:0] _0078_;
+  wire [1:0] _0079_;
+  wire [3:0] _0080_;
+  wire [4:0] _0081_;
+  wire [4:0] _0082_;
+  wire _0083_;
+  wire [1:0] _0084_;
+  wire [5:0] _0085_;
+  wire [1:0] _0086_;
+  wire [1:0] _0087_;
+  wire [3:0] _0088_;
+  wire [5:0] _0089_;
+  wire [1:0] _0090_;
+  wire _0091_;
+  wire _0092_;
+  wire _0093_;
+  wire _0094_;
+  wire _0095_;
+  wire _0096_;
+  wire _0097_;
+  wire _0098_;
+  wire _0099_;
+  wire _0100_;
+  wire _0101_;
+  wire _0102_;
+  wire _0103_;
+  wire _0104_;
+  wire _0105_;
+  wire _0106_;
+  wire _0107_;
+  wire _0108_;
+  wire _0109_;
+  wire _0110_;
+  wire _0111_;
+  wire _0112_;
+  wire _0113_;
+  wire _0114_;
+  wire [5:0] _0115_;
+  wire [5:0] _0116_;
+  wire [5:0] _0117_;
+  wire [5:0] _0118_;
+  wire [19:0] _0119_;
+  wire [5:0] _0120_;
+  wire [5:0] _0121_;
+  wire [5:0] _0122_;
+  wire [5:0] _0123_;
+  wire [5:0] _0124_;
+  wire [9:0] _0125_;
+  wire [9:0] _0126_;
+  wire [9:0] _0127_;
+  wire [9:0] _0128_;
+  wire [5:0] _0129_;
+  wire [5:0] _0130_;
+  wire [5:0] _0131_;
+  wire [7:0] _0132_;
+  wire [7:0] _0133_;
+  wire [7:0] _0134_;
+  wire [7:0] _0135_;
+  wire [5:0] _0136_;
+  wire [2:0] _0137_;
+  wire [7:0] _0138_;
+  wire [7:0] _0139_;
+  wire [7:0] _0140_;
+  wire [7:0] _0141_;
+  wire [7:0] _0142_;
+  wire [36:0] _0143_;
+  wire [36:0] _0144_;
+  wire [32:0] _0145_;
+  wire [5:0] _0146_;
+  wire [5:0] _0147_;
+  wire [5:0] _0148_;
+  wire [32:0] _0149_;
+  wire [5:0] _0150_;
+  wire [5:0] _0151_;
+  wire [32:0] _0152_;
+  wire [5:0] _0153_;
+  wire [5:0] _0154_;
+  wire [5:0] _0155_;
+  wire [5:0] _0156_;
+  wire [12:0] _0157_;
+  wire [14:0] _0158_;
+  wire [8:0] _0159_;
+  wire [6:0] _0160_;
+  wire [6:0] _0161_;
+  wire [6:0] _0162_;
+  wire [6:0] _0163_;
+  wire [6:0] _0164_;
+  wire [6:0] _0165_;
+  wire [5:0] _0166_;
+  wire [5:0] _0167_;
+  wire [36:0] _0168_;
+  wire [6:0] _0169_;
+  wire [39:0] _0170_;
+  wire [5:0] _0171_;
+  wire [20:0] _0172_;
+  wire [5:0] _0173_;
+  wire [12:0] _0174_;
+  wire [5:0] _0175_;
+  wire [5:0] _0176_;
+  wire [8:0] _0177_;
+  wire [5:0] _0178_;
+  wire [5:0] _0179_;
+  wire [6:0] _0180_;
+  wire [5:0] _0181_;
+  wire [5:0] _0182_;
+  wire [5:0] _0183_;
+  wire [23:0] _0184_;
+  wire [32:0] _0185_;
+  wire [5:0] _0186_;
+  wire [5:0] _0187_;
+  wire [4:0] _0188_;
+  wire [4:0] _0189_;
+  wire [4:0] _0190_;
+  wire [4:0] _0191_;
+  wire [4:0] _0192_;
+  wire [1:0] _0193_;
+  wire [4:0] _0194_;
+  wire [4:0] _0195_;
+  wire [4:0] _0196_;
+  wire [4:0] _0197_;
+  wire [7:0] _0198_;
+  wire [6:0] _0199_;
+  wire [4:0] _0200_;
+  wire [4:0] _0201_;
+  wire [4:0] _0202_;
+  wire [4:0] _0203_;
+  wire [5:0] _0204_;
+  wire [5:0] _0205_;
+  wire [5:0] _0206_;
+  wire [5:0] _0207_;
+  wire [5:0] _0208_;
+  wire [5:0] _0209_;
+  wire [5:0] _0210_;
+  wire [20:0] _0211_;
+  wire [9:0] _0212_;
+  wire [7:0] _0213_;
+  wire [5:0] _0214_;
+  wire [35:0] _0215_;
+  wire [35:0] _0216_;
+  wire [5:0] _0217_;
+  wire [5:0] _0218_;
+  wire [5:0] _0219_;
+  wire [5:0] _0220_;
+  wire [4:0] _0221_;
+  wire [6:0] _0222_;
+  wire [31:0] _0223_;
+  wire [31:0] _0224_;
+  wire [4:0] _0225_;
+  wire [25:0] _0226_;
+  wire [20:0] _0227_;
+  wire _0228_;
+  wire _0229_;
+  wire _0230_;
+  wire _0231_;
+  wire _0232_;
+  wire _0233_;
+  wire [15:0] _0234_;
+  wire [21:0] _0235_;
+  wire [22:0] _0236_;
+  wire [27:0] _0237_;
+  wire _0238_;
+  wire _0239_;
+  wire [23:0] _0240_;
+  wire [24:0] _0241_;
+  wire [30:0] _0242_;
+  wire _0243_;
+  wire _0244_;
+  wire _0245_;
+  wire _0246_;
+  wire _0247_;
+  wire _0248_;
+  wire _0249_;
+  wire _0250_;
+  wire _0251_;
+  wire _0252_;
+  wire _0253_;
+  wire _0254_;
+  wire _0255_;
+  wire _0256_;
+  wire _0257_;
+  wire _0258_;
+  wire _0259_;
+  wire _0260_;
+  wire _0261_;
+  wire _0262_;
+  wire _0263_;
+  wire _0264_;
+  wire _0265_;
+  wire _0266_;
+  wire _0267_;
+  wire _0268_;
+  wire _0269_;
+  wire [31:0] _0270_;
+  wire [31:0] _0271_;
+  wire [32:0] _0272_;
+  wire _0273_;
+  wire _0274_;
+  wire _0275_;
+  wire _0276_;
+  wire _0277_;
+  wire _0278_;
+  wire _0279_;
+  wire _0280_;
+  wire _0281_;
+  wire _0282_;
+  wire _0283_;
+  wire _0284_;
+  wire _0285_;
+  wire _0286_;
+  wire [15:0] _0287_;
+  wire _0288_;
+  wire _0289_;
+  wire _0290_;
+  wire _0291_;
+  wire _0292_;
+  wire _0293_;
+  wire _0294_;
+  wire _0295_;
+  wire _0296_;
+  wire _0297_;
+  wire [16:0] _0298_;
+  wire _0299_;
+  wire _0300_;
+  wire _0301_;
+  wire _0302_;
+  wire _0303_;
+  wire _0304_;
+  wire _0305_;
+  wire _0306_;
+  wire _0307_;
+  wire _0308_;
+  wire _0309_;
+  wire _0310_;
+  wire _0311_;
+  wire _0312_;
+  wire _0313_;
+  wire _0314_;
+  wire _0315_;
+  wire _0316_;
+  wire _0317_;
+  wire _0318_;
+  wire _0319_;
+  wire _0320_;
+  wire [5:0] _0321_;
+  wire _0322_;
+  wire _0323_;
+  wire _0324_;
+  wire [1:0] _0325_;
+  wire _0326_;
+  wire _0327_;
+  wire _0328_;
+  wire [4:0] _0329_;
+  wire _0330_;
+  wire _0331_;
+  wire _0332_;
+  wire _0333_;
+  wire _0334_;
+  wire _0335_;
+  wire [4:0] _0336_;
+  wire _0337_;
+  wire _0338_;
+  wire _0339_;
+  wire _0340_;
+  wire _0341_;
+  wire _0342_;
+  wire _0343_;
+  wire _0344_;
+  wire _0345_;
+  wire _0346_;
+  wire [4:0] _0347_;
+  wire [6:0] _0348_;
+  wire [12:0] _0349_;
+  wire [8:0] _0350_;
+  wire [10:0] _0351_;
+  wire [13:0] _0352_;
+  wire [11:0] _0353_;
+  wire _0354_;
+  wire _0355_;
+  wire _0356_;
+  wire _0357_;
+  wire _0358_;
+  wire _0359_;
+  wire _0360_;
+  wire _0361_;
+  wire _0362_;
+  wire _0363_;
+  wire _0364_;
+  wire _0365_;
+  wire _0366_;
+  wire _0367_;
+  wire _0368_;
+  wire _0369_;
+  wire _0370_;
+  wire _0371_;
+  wire _0372_;
+  wire _0373_;
+  wire _0374_;
+  wire _0375_;
+  wire _0376_;
+  wire _0377_;
+  wire _0378_;
+  wire _0379_;
+  wire _0380_;
+  wire _0381_;
+  wire _0382_;
+  wire _0383_;
+  wire _0384_;
+  wire _0385_;
+  wire _0386_;
+  wire _0387_;
+  wire _0388_;
+  wire _0389_;
+  wire _0390_;
+  wire _0391_;
+  wire _0392_;
+  wire _0393_;
+  wire _0394_;
+  wire _0395_;
+  wire _0396_;
+  wire _0397_;
+  wire _0398_;
+  wire _0399_;
+  wire _0400_;
+  wire _0401_;
+  wire _0402_;
+  wire _0403_;
+  wire _0404_;
+  wire _0405_;
+  wire _0406_;
+  wire _0407_;
+  wire _0408_;
+  wire _0409_;
+  wire _0410_;
+  wire _0411_;
+  wire _0412_;
+  wire _0413_;
+  wire _0414_;
+  wire _0415_;
+  wire _0416_;
+  wire _0417_;
+  wire _0418_;
+  wire _0419_;
+  wire _0420_;
+  wire _0421_;
+  wire _0422_;
+  wire _0423_;
+  wire _0424_;
+  wire _0425_;
+  wire _0426_;
+  wire _0427_;
+  wire _0428_;
+  wire _0429_;
+  wire _0430_;
+  wire _0431_;
+  wire _0432_;
+  wire _0433_;
+  wire _0434_;
+  wire _0435_;
+  wire _0436_;
+  wire _0437_;
+  wire _0438_;
+  wire _0439_;
+  wire _0440_;
+  wire _0441_;
+  wire _0442_;
+  wire _0443_;
+  wire _0444_;
+  wire _0445_;
+  wire _0446_;
+  wire _0447_;
+  wire _0448_;
+  wire _0449_;
+  wire _0450_;
+  wire _0451_;
+  wire _0452_;
+  wire _0453_;
+  wire _0454_;
+  wire _0455_;
+  wire _0456_;
+  wire _0457_;
+  wire _0458_;
+  wire _0459_;
+  wire _0460_;
+  wire [9:0] _0461_;
+  wire _0462_;
+  wire _0463_;
+  wire _0464_;
+  wire [31:0] _0465_;
+  wire _0466_;
+  wire _0467_;
+  wire _0468_;
+  wire _0469_;
+  wire _0470_;
+  wire _0471_;
+  wire _0472_;
+  wire _0473_;
+  wire _0474_;
+  wire _0475_;
+  wire _0476_;
+  wire _0477_;
+  wire _0478_;
+  wire _0479_;
+  wire _0480_;
+  wire _0481_;
+  wire _0482_;
+  wire _0483_;
+  wire _0484_;
+  wire _0485_;
+  wire _0486_;
+  wire _0487_;
+  wire _0488_;
+  wire [5:0] _0489_;
+  wire [5:0] _0490_;
   reg signed [21:0] detection_band0_high__like;
   reg signed [22:0] detection_band0_high__like_19;
   wire signed [22:0] detection_band0_high_change;
   reg signed [22:0] detection_band0_high_distance;
-  reg detection_band0_high_i__valid_d1;
-  reg detection_band0_high_i__valid_d1_d1;
   wire signed [21:0] detection_band0_high_new;
   reg signed [22:0] detection_band0_high_o__payload;
-  reg detection_band0_high_o__valid;
   wire signed [21:0] detection_band0_high_old;
   reg signed [21:0] detection_band0_high_state;
   reg [4:0] detection_band0_high_states__signal;
   reg detection_band0_high_states_first_round;
   reg detection_band0_high_states_fresh;
   reg [4:0] detection_band0_high_states_write_at;
-  reg detection_band0_high_write;
   wire signed [20:0] detection_band0_high_x;
   reg signed [23:0] detection_band0_low__like;
   wire signed [24:0] detection_band0_low_change;
@@ -504,6 +606,20 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   reg detection_dead0_states_fresh;
   reg [4:0] detection_dead0_states_write_at;
   reg detection_dead0_write;
+  reg detection_doubtful;
+  reg detection_doubtful0_d1;
+  reg detection_doubtful0_d10;
+  reg detection_doubtful0_d11;
+  reg detection_doubtful0_d12;
+  reg detection_doubtful0_d13;
+  reg detection_doubtful0_d2;
+  reg detection_doubtful0_d3;
+  reg detection_doubtful0_d4;
+  reg detection_doubtful0_d5;
+  reg detection_doubtful0_d6;
+  reg detection_doubtful0_d7;
+  reg detection_doubtful0_d8;
+  reg detection_doubtful0_d9;
   reg [4:0] detection_enables__signal;
   reg detection_enables__signal_7;
   wire [4:0] detection_enables__signature__addr;
@@ -554,16 +670,68 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   reg detection_energy0_window_ring_fresh;
   reg [8:0] detection_energy0_window_ring_write_at;
   reg detection_energy0_write;
+  reg [4:0] detection_flags__signal;
+  reg detection_flags__signal_6;
+  wire detection_flags__signature__data;
+  reg detection_flags_first_round;
+  reg detection_flags_known;
+  wire detection_flags_port_157_0;
+  wire detection_flags_writer__en;
+  reg detection_guard0__signal;
+  reg signed [16:0] detection_guard0_change;
+  reg detection_guard0_ends;
+  reg signed [15:0] detection_guard0_i__payload_d1;
+  reg detection_guard0_i__valid_d1_19;
+  reg detection_guard0_i__valid_d2;
+  reg detection_guard0_i__valid_d2_d1;
+  reg [4:0] detection_guard0_lasts__signal;
+  reg detection_guard0_lasts_first_round;
+  reg detection_guard0_lasts_fresh;
+  wire signed [15:0] detection_guard0_lasts_old;
+  reg [4:0] detection_guard0_lasts_write_at;
+  wire [1:0] detection_guard0_new_leap;
+  wire [4:0] detection_guard0_new_reach;
+  wire [1:0] detection_guard0_new_recovery;
+  wire [6:0] detection_guard0_new_run;
+  reg [2:0] detection_guard0_o__payload;
+  reg detection_guard0_o__valid;
+  reg [4:0] detection_guard0_octave;
+  reg [15:0] detection_guard0_old_20;
+  wire [15:0] detection_guard0_old_22;
+  reg detection_guard0_position_last;
+  reg [4:0] detection_guard0_position_slot;
+  reg [31:0] detection_guard0_position_time;
+  reg [4:0] detection_guard0_states__signal;
+  reg detection_guard0_states_first_round;
+  reg detection_guard0_states_fresh;
+  reg [4:0] detection_guard0_states_write_at;
   wire [9:0] detection_k;
   wire detection_muted_d10;
+  reg detection_stuck;
+  reg detection_stuck0_d1;
+  reg detection_stuck0_d2;
+  reg detection_stuck0_d3;
+  reg detection_stuck0_d4;
+  reg detection_stuck0_d5;
+  reg detection_stuck0_d6_d1;
+  reg detection_stuck0_d6_d2;
+  reg detection_stuck0_d6_d3;
+  reg detection_stuck0_d6_d4;
+  reg detection_stuck0_d6_d5;
+  reg detection_stuck0_d6_d6;
+  reg detection_stuck0_d6_d7;
+  reg detection_stuck_lanes;
+  reg [4:0] detection_threshold0_after;
+  reg detection_threshold0_barred_d1;
+  reg detection_threshold0_barred_d2;
+  reg detection_threshold0_barred_d3;
+  reg detection_threshold0_barred_d4;
+  reg detection_threshold0_barred_d5;
+  reg detection_threshold0_barred_d6;
+  wire signed [11:0] detection_threshold0_down_d1;
+  reg detection_threshold0_ends;
   reg [11:0] detection_threshold0_held_level;
   reg [34:0] detection_threshold0_i__payload;
-  reg detection_threshold0_i__payload_d1;
-  reg detection_threshold0_i__payload_d2;
-  reg detection_threshold0_i__payload_d3;
-  reg detection_threshold0_i__payload_d4;
-  reg detection_threshold0_i__payload_d5;
-  reg detection_threshold0_i__payload_d6;
   reg detection_threshold0_i__valid_5;
   wire [5:0] detection_threshold0_log_energy_fraction;
   reg [11:0] detection_threshold0_log_energy_o__payload;
@@ -579,26 +747,32 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   reg [10:0] detection_threshold0_log_k_step1;
   wire [9:0] detection_threshold0_log_k_step3;
   reg [18:0] detection_threshold0_median;
-  reg [4:0] detection_threshold0_medians__signal;
-  reg detection_threshold0_medians_first_round;
-  reg detection_threshold0_medians_fresh;
-  wire [18:0] detection_threshold0_medians_new;
-  wire [18:0] detection_threshold0_medians_old;
-  reg [4:0] detection_threshold0_medians_write_at;
   reg signed [19:0] detection_threshold0_moved;
-  reg [10:0] detection_threshold0_muted_d6_d1;
-  reg signed [11:0] detection_threshold0_muted_d6_d1_22;
-  wire [17:0] detection_threshold0_o__payload_33;
+  wire [18:0] detection_threshold0_new_median;
+  wire [17:0] detection_threshold0_o__payload_32;
   reg [9:0] detection_threshold0_o__payload_d1;
-  reg detection_threshold0_o__valid_35;
+  reg detection_threshold0_o__valid_33;
   reg detection_threshold0_o__valid_d1;
   reg detection_threshold0_o__valid_d1_43;
+  wire [23:0] detection_threshold0_old;
   reg signed [13:0] detection_threshold0_over_k;
+  reg [4:0] detection_threshold0_periods_d1;
+  reg detection_threshold0_position_last;
+  reg [4:0] detection_threshold0_position_slot;
+  reg [31:0] detection_threshold0_position_time;
   reg detection_threshold0_rises;
-  reg [11:0] detection_threshold0_warm_up__signal;
-  reg detection_threshold0_warm_up_listening;
-  reg [4:0] detection_threshold0_warm_up_period;
-  reg [10:0] detection_threshold0_warm_up_step;
+  reg [4:0] detection_threshold0_states__signal;
+  reg detection_threshold0_states_first_round;
+  reg detection_threshold0_states_fresh;
+  reg [4:0] detection_threshold0_states_write_at;
+  reg detection_threshold0_stuck_d1;
+  reg detection_threshold0_stuck_d2;
+  reg detection_threshold0_stuck_d3;
+  reg detection_threshold0_stuck_d4;
+  reg detection_threshold0_stuck_d5;
+  reg detection_threshold0_stuck_d6;
+  reg detection_threshold0_stuck_d7;
+  reg [10:0] detection_threshold0_up_d1;
   reg [4:0] detection_thresholds__signal;
   reg detection_thresholds__signal_7;
   wire [4:0] detection_thresholds__signature__addr;
@@ -608,10 +782,11 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire [4:0] detection_thresholds_writer__addr;
   wire [9:0] detection_thresholds_writer__data;
   wire detection_thresholds_writer__en;
-  reg [36:0] events__payload_52;
+  reg [36:0] events__payload_62;
   reg file__signal;
   reg file_enable_selected;
   reg file_k_selected;
+  reg file_stuck_selected;
   reg signed [15:0] lanes_lane_samples__0__payload;
   reg lanes_lane_samples__0__valid;
   wire lanes_lowest;
@@ -634,712 +809,923 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   reg [5:0] lanes_unanswered;
   reg [21:0] \detection.band0.high.states.ram  [31:0];
   always @(posedge clk) begin
-    if (detection_band0_high_write)
+    if (detection_guard0_i__valid_d2_d1)
       \detection.band0.high.states.ram [detection_band0_high_states_write_at] <= detection_band0_high_new;
   end
-  reg [21:0] _966_;
+  reg [21:0] _1256_;
   always @(posedge clk) begin
     if (lanes_lane_samples__0__valid) begin
-      _966_ <= \detection.band0.high.states.ram [detection_band0_high_states__signal];
+      _1256_ <= \detection.band0.high.states.ram [detection_band0_high_states__signal];
     end
   end
-  assign detection_band0_high_old = _966_;
+  assign detection_band0_high_old = _1256_;
   reg [23:0] \detection.band0.low.states.ram  [31:0];
   always @(posedge clk) begin
     if (detection_band0_low_write)
       \detection.band0.low.states.ram [detection_band0_low_states_write_at] <= detection_band0_low_new;
   end
-  reg [23:0] _967_;
+  reg [23:0] _1257_;
   always @(posedge clk) begin
-    if (detection_band0_high_o__valid) begin
-      _967_ <= \detection.band0.low.states.ram [detection_band0_low_states__signal];
+    if (detection_guard0_o__valid) begin
+      _1257_ <= \detection.band0.low.states.ram [detection_band0_low_states__signal];
     end
   end
-  assign detection_band0_low_old = _967_;
+  assign detection_band0_low_old = _1257_;
   reg [6:0] \detection.dead0.states.ram  [31:0];
   always @(posedge clk) begin
     if (detection_dead0_write)
       \detection.dead0.states.ram [detection_dead0_states_write_at] <= { detection_dead0_new_5_wait, detection_dead0_new_5_armed };
   end
-  reg [6:0] _968_;
+  reg [6:0] _1258_;
   always @(posedge clk) begin
-    if (detection_threshold0_o__valid_35) begin
-      _968_ <= \detection.dead0.states.ram [detection_dead0_states__signal];
+    if (detection_threshold0_o__valid_33) begin
+      _1258_ <= \detection.dead0.states.ram [detection_dead0_states__signal];
     end
   end
-  assign detection_dead0_old_11 = _968_;
+  assign detection_dead0_old_11 = _1258_;
   reg [0:0] \detection.enables.ram0  [31:0];
   always @(posedge clk) begin
     if (detection_enables_writer__en)
       \detection.enables.ram0 [detection_enables_writer__addr] <= detection_enables_writer__data;
   end
-  reg [0:0] _969_;
+  reg [0:0] _1259_;
   always @(posedge clk) begin
-    _969_ <= \detection.enables.ram0 [detection_enables__signature__addr];
+    _1259_ <= \detection.enables.ram0 [detection_enables__signature__addr];
   end
-  assign detection_dead0_enable = _969_;
+  assign detection_dead0_enable = _1259_;
   reg [15:0] \detection.energy0.once.ring.ram  [95:0];
   always @(posedge clk) begin
     if (detection_energy0_once_o__valid)
       \detection.energy0.once.ring.ram [detection_energy0_once_ring_write_at] <= detection_energy0_once_i__payload_d1;
   end
-  reg [15:0] _970_;
+  reg [15:0] _1260_;
   always @(posedge clk) begin
     if (detection_band0_o__valid_16) begin
-      _970_ <= \detection.energy0.once.ring.ram [detection_energy0_once_ring__signal];
+      _1260_ <= \detection.energy0.once.ring.ram [detection_energy0_once_ring__signal];
     end
   end
-  assign detection_energy0_once_old = _970_;
+  assign detection_energy0_once_old = _1260_;
   reg [35:0] \detection.energy0.sums.ram  [31:0];
   always @(posedge clk) begin
     if (detection_energy0_write)
       \detection.energy0.sums.ram [detection_energy0_sums_write_at] <= detection_energy0_total;
   end
-  reg [35:0] _971_;
+  reg [35:0] _1261_;
   always @(posedge clk) begin
     if (detection_energy0_window_o__valid) begin
-      _971_ <= \detection.energy0.sums.ram [detection_energy0_sums__signal];
+      _1261_ <= \detection.energy0.sums.ram [detection_energy0_sums__signal];
     end
   end
-  assign detection_energy0_old = _971_;
+  assign detection_energy0_old = _1261_;
   reg [15:0] \detection.energy0.twice.ring.ram  [95:0];
   always @(posedge clk) begin
     if (detection_energy0_twice_o__valid)
       \detection.energy0.twice.ring.ram [detection_energy0_twice_ring_write_at] <= detection_energy0_twice_i__payload_d1;
   end
-  reg [15:0] _972_;
+  reg [15:0] _1262_;
   always @(posedge clk) begin
     if (detection_energy0_once_o__valid) begin
-      _972_ <= \detection.energy0.twice.ring.ram [detection_energy0_twice_ring__signal];
+      _1262_ <= \detection.energy0.twice.ring.ram [detection_energy0_twice_ring__signal];
     end
   end
-  assign detection_energy0_twice_old = _972_;
+  assign detection_energy0_twice_old = _1262_;
   reg [31:0] \detection.energy0.window.ring.ram  [383:0];
   always @(posedge clk) begin
     if (detection_energy0_window_o__valid)
       \detection.energy0.window.ring.ram [detection_energy0_window_ring_write_at] <= detection_energy0_window_i__payload_d1;
   end
-  reg [31:0] _973_;
+  reg [31:0] _1263_;
   always @(posedge clk) begin
     if (detection_energy0_i__valid_8) begin
-      _973_ <= \detection.energy0.window.ring.ram [detection_energy0_window_ring__signal];
+      _1263_ <= \detection.energy0.window.ring.ram [detection_energy0_window_ring__signal];
     end
   end
-  assign detection_energy0_window_old = _973_;
-  reg [18:0] \detection.threshold0.medians.ram  [31:0];
+  assign detection_energy0_window_old = _1263_;
+  reg [0:0] \detection.flags.ram  [31:0];
+  always @(posedge clk) begin
+    if (detection_flags_writer__en)
+      \detection.flags.ram [detection_flags__signal] <= detection_guard0_o__payload[0];
+  end
+  reg [0:0] _1264_;
+  always @(posedge clk) begin
+    _1264_ <= \detection.flags.ram [registers__request__payload[36:32]];
+  end
+  assign detection_flags__signature__data = _1264_;
+  reg [15:0] \detection.guard0.lasts.ram  [31:0];
+  always @(posedge clk) begin
+    if (detection_guard0_i__valid_d1_19)
+      \detection.guard0.lasts.ram [detection_guard0_lasts_write_at] <= detection_guard0_i__payload_d1;
+  end
+  reg [15:0] _1265_;
+  always @(posedge clk) begin
+    if (lanes_lane_samples__0__valid) begin
+      _1265_ <= \detection.guard0.lasts.ram [detection_guard0_lasts__signal];
+    end
+  end
+  assign detection_guard0_lasts_old = _1265_;
+  reg [15:0] \detection.guard0.states.ram  [31:0];
+  always @(posedge clk) begin
+    if (detection_guard0_i__valid_d2_d1)
+      \detection.guard0.states.ram [detection_guard0_states_write_at] <= { detection_guard0_new_recovery, detection_guard0_new_reach, detection_guard0_new_leap, detection_guard0_new_run };
+  end
+  reg [15:0] _1266_;
+  always @(posedge clk) begin
+    if (detection_guard0_i__valid_d1_19) begin
+      _1266_ <= \detection.guard0.states.ram [detection_guard0_states__signal];
+    end
+  end
+  assign detection_guard0_old_22 = _1266_;
+  reg [23:0] \detection.threshold0.states.ram  [31:0];
   always @(posedge clk) begin
     if (detection_threshold0_o__valid_d1_43)
-      \detection.threshold0.medians.ram [detection_threshold0_medians_write_at] <= detection_threshold0_medians_new;
+      \detection.threshold0.states.ram [detection_threshold0_states_write_at] <= { detection_threshold0_after, detection_threshold0_new_median };
   end
-  reg [18:0] _974_;
+  reg [23:0] _1267_;
   always @(posedge clk) begin
     if (detection_threshold0_log_energy_o__valid) begin
-      _974_ <= \detection.threshold0.medians.ram [detection_threshold0_medians__signal];
+      _1267_ <= \detection.threshold0.states.ram [detection_threshold0_states__signal];
     end
   end
-  assign detection_threshold0_medians_old = _974_;
+  assign detection_threshold0_old = _1267_;
   reg [9:0] \detection.thresholds.ram0  [31:0];
   always @(posedge clk) begin
     if (detection_thresholds_writer__en)
       \detection.thresholds.ram0 [detection_thresholds_writer__addr] <= detection_thresholds_writer__data;
   end
-  reg [9:0] _975_;
+  reg [9:0] _1268_;
   always @(posedge clk) begin
-    _975_ <= \detection.thresholds.ram0 [detection_thresholds__signature__addr];
+    _1268_ <= \detection.thresholds.ram0 [detection_thresholds__signature__addr];
   end
-  assign detection_k = _975_;
+  assign detection_k = _1268_;
   reg [37:0] \lanes.queue.storage  [34:0];
   always @(posedge clk) begin
     if (lanes_queue_w_port__en)
       \lanes.queue.storage [lanes_queue_w_port__addr] <= { lanes_position_time, lanes_position_slot, detection_dead0_o__payload };
   end
-  reg [37:0] _976_;
+  reg [37:0] _1269_;
   always @(posedge clk) begin
     if (lanes_queue_r_port__en) begin
-      _976_ <= \lanes.queue.storage [lanes_queue_r_port__addr];
+      _1269_ <= \lanes.queue.storage [lanes_queue_r_port__addr];
     end
   end
-  assign lanes_queue_r_data = _976_;
+  assign lanes_queue_r_data = _1269_;
   always @(posedge clk)
-    if (_104_) detection_threshold0_log_energy_o__payload <= 12'h000;
-    else if (detection_threshold0_log_k_o__valid) detection_threshold0_log_energy_o__payload <= { detection_threshold0_log_energy_step5[11:6], detection_threshold0_log_energy_fraction };
+    if (detection_threshold0_stuck_d6) detection_threshold0_up_d1[10:9] <= 2'h0;
+    else detection_threshold0_up_d1[10:9] <= _0351_[10:9];
   always @(posedge clk)
-    if (_104_) detection_threshold0_log_energy_o__valid <= 1'h0;
-    else detection_threshold0_log_energy_o__valid <= detection_threshold0_log_k_o__valid;
-  reg [10:0] _387_;
+    if (_0108_) detection_threshold0_up_d1[8:7] <= 2'h0;
+    else detection_threshold0_up_d1[8:7] <= _0350_[8:7];
   always @(posedge clk)
-    if (detection_threshold0_log_k_i__valid_d1_d1) _387_ <= { detection_threshold0_log_energy_step3[12:9], _253_, _162_[6], _163_[4:0] };
-  assign { detection_threshold0_log_energy_step5[11:6], detection_threshold0_log_energy_step5[4:0] } = _387_;
+    if (_0109_) detection_threshold0_up_d1[6:5] <= 2'h0;
+    else detection_threshold0_up_d1[6:5] <= _0348_[6:5];
   always @(posedge clk)
-    if (detection_threshold0_log_k_i__valid_d1) detection_threshold0_log_energy_step3 <= { detection_threshold0_log_energy_step1[22:21], _251_, _252_, _161_[8:0] };
+    if (_0110_) detection_threshold0_up_d1[4:0] <= 5'h00;
+    else detection_threshold0_up_d1[4:0] <= _0347_;
+  reg \detection_threshold0_down_d1_reg[9] ;
   always @(posedge clk)
-    if (detection_threshold0_i__valid_5) detection_threshold0_log_energy_step1 <= { _249_, _250_, _158_[20:0] };
+    if (detection_threshold0_stuck_d6) \detection_threshold0_down_d1_reg[9]  <= 1'h0;
+    else \detection_threshold0_down_d1_reg[9]  <= 1'h1;
+  assign detection_threshold0_down_d1[9] = \detection_threshold0_down_d1_reg[9] ;
+  reg [1:0] _0496_;
   always @(posedge clk)
-    if (_104_) detection_threshold0_log_k_o__payload <= 10'h000;
-    else if (detection_threshold0_log_k_i__valid_d1_d1) detection_threshold0_log_k_o__payload <= { detection_threshold0_log_k_step3[9:6], detection_threshold0_log_k_fraction };
+    if (_0108_) _0496_ <= 2'h0;
+    else _0496_ <= { 1'h1, _0212_[7] };
+  assign { detection_threshold0_down_d1[10], detection_threshold0_down_d1[7] } = _0496_;
+  reg [1:0] _0497_;
   always @(posedge clk)
-    if (_104_) detection_threshold0_log_k_o__valid <= 1'h0;
-    else detection_threshold0_log_k_o__valid <= detection_threshold0_log_k_i__valid_d1_d1;
+    if (_0109_) _0497_ <= 2'h0;
+    else _0497_ <= { 1'h1, _0213_[5] };
+  assign { detection_threshold0_down_d1[8], detection_threshold0_down_d1[5] } = _0497_;
+  reg [5:0] _0498_;
   always @(posedge clk)
-    if (_104_) detection_threshold0_log_k_i__valid_d1_d1 <= 1'h0;
-    else detection_threshold0_log_k_i__valid_d1_d1 <= detection_threshold0_log_k_i__valid_d1;
-  reg [8:0] _393_;
+    if (_0110_) _0498_ <= 6'h00;
+    else _0498_ <= { 1'h1, _0214_[4:0] };
+  assign { detection_threshold0_down_d1[6], detection_threshold0_down_d1[4:0] } = _0498_;
   always @(posedge clk)
-    if (detection_threshold0_log_k_i__valid_d1) _393_ <= { detection_threshold0_log_k_step1[10:9], _287_, _150_[6], _153_[4:0] };
-  assign { detection_threshold0_log_k_step3[9:6], detection_threshold0_log_k_step3[4:0] } = _393_;
+    if (detection_guard0_states_fresh) detection_guard0_old_20 <= 16'h0000;
+    else detection_guard0_old_20 <= detection_guard0_old_22;
   always @(posedge clk)
-    if (_104_) detection_threshold0_log_k_i__valid_d1 <= 1'h0;
-    else detection_threshold0_log_k_i__valid_d1 <= detection_threshold0_i__valid_5;
-  always @(posedge clk)
-    if (detection_threshold0_i__valid_5) detection_threshold0_log_k_step1 <= { _285_, _286_, _148_[8:0] };
-  always @(posedge clk)
-    if (_104_) detection_threshold0_medians_first_round <= 1'h1;
-    else if (_092_) detection_threshold0_medians_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_104_) detection_threshold0_medians_fresh <= 1'h0;
-    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_medians_fresh <= detection_threshold0_medians_first_round;
-  always @(posedge clk)
-    if (_104_) detection_threshold0_medians__signal <= 5'h00;
-    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_medians__signal <= _144_[4:0];
-  always @(posedge clk)
-    if (_104_) detection_threshold0_medians_write_at <= 5'h00;
-    else if (detection_threshold0_o__valid_d1_43) detection_threshold0_medians_write_at <= _146_[4:0];
-  always @(posedge clk)
-    if (_104_) detection_threshold0_warm_up_listening <= 1'h0;
-    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_warm_up_listening <= _325_;
-  always @(posedge clk)
-    if (_104_) detection_threshold0_warm_up_step <= 11'h000;
-    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_warm_up_step <= _330_;
-  always @(posedge clk)
-    if (_104_) detection_threshold0_warm_up_period <= 5'h00;
-    else if (_093_) detection_threshold0_warm_up_period <= _136_[4:0];
-  always @(posedge clk)
-    if (_104_) detection_threshold0_warm_up__signal <= 12'h000;
-    else if (_094_) detection_threshold0_warm_up__signal <= _135_[11:0];
-  always @(posedge clk)
-    if (detection_energy0_twice_ring_fresh) detection_energy0_o__payload_d1 <= 16'h0000;
-    else detection_energy0_o__payload_d1 <= detection_energy0_twice_old;
-  always @(posedge clk)
-    if (_104_) detection_energy0_o__valid_d1 <= 1'h0;
-    else detection_energy0_o__valid_d1 <= detection_energy0_twice_o__valid;
-  always @(posedge clk)
-    if (_104_) detection_energy0_o__valid_d2 <= 1'h0;
-    else detection_energy0_o__valid_d2 <= detection_energy0_o__valid_d1;
-  always @(posedge clk)
-    if (_104_) detection_energy0_i__valid_8 <= 1'h0;
-    else detection_energy0_i__valid_8 <= detection_energy0_o__valid_d2;
-  always @(posedge clk)
-    if (detection_energy0_window_o__valid) detection_energy0_change <= _228_;
-  always @(posedge clk)
-    if (_104_) detection_energy0_o__valid_d1_37 <= 1'h0;
-    else detection_energy0_o__valid_d1_37 <= detection_energy0_window_o__valid;
-  always @(posedge clk)
-    if (_104_) detection_energy0_write <= 1'h0;
-    else detection_energy0_write <= detection_energy0_o__valid_d1_37;
-  always @(posedge clk)
-    if (_104_) detection_energy0_once_ring_write_at <= 7'h00;
-    else if (detection_energy0_once_o__valid) detection_energy0_once_ring_write_at <= _123_[6:0];
-  always @(posedge clk)
-    if (_104_) detection_energy0_once_ring__signal <= 7'h00;
-    else if (detection_band0_o__valid_16) detection_energy0_once_ring__signal <= _125_[6:0];
-  always @(posedge clk)
-    if (_104_) detection_energy0_once_ring_fresh <= 1'h0;
-    else if (detection_band0_o__valid_16) detection_energy0_once_ring_fresh <= detection_energy0_once_ring_first_round;
-  always @(posedge clk)
-    if (_104_) detection_energy0_once_ring_first_round <= 1'h1;
-    else if (_095_) detection_energy0_once_ring_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_104_) detection_energy0_once_o__valid <= 1'h0;
-    else detection_energy0_once_o__valid <= detection_band0_o__valid_16;
-  always @(posedge clk)
-    if (_104_) detection_energy0_twice_ring_write_at <= 7'h00;
-    else if (detection_energy0_twice_o__valid) detection_energy0_twice_ring_write_at <= _113_[6:0];
-  always @(posedge clk)
-    if (_104_) detection_energy0_twice_ring__signal <= 7'h00;
-    else if (detection_energy0_once_o__valid) detection_energy0_twice_ring__signal <= _115_[6:0];
-  always @(posedge clk)
-    if (_104_) detection_energy0_twice_ring_fresh <= 1'h0;
-    else if (detection_energy0_once_o__valid) detection_energy0_twice_ring_fresh <= detection_energy0_twice_ring_first_round;
-  always @(posedge clk)
-    if (_104_) detection_energy0_twice_ring_first_round <= 1'h1;
-    else if (_096_) detection_energy0_twice_ring_first_round <= 1'h0;
-  always @(posedge clk)
-    if (detection_energy0_once_ring_fresh) detection_energy0_twice_i__payload_d1 <= 16'h0000;
-    else detection_energy0_twice_i__payload_d1 <= detection_energy0_once_old;
-  always @(posedge clk)
-    if (_104_) detection_energy0_twice_o__valid <= 1'h0;
-    else detection_energy0_twice_o__valid <= detection_energy0_once_o__valid;
-  always @(posedge clk)
-    if (_104_) detection_energy0_window_ring_write_at <= 9'h000;
-    else if (detection_energy0_window_o__valid) detection_energy0_window_ring_write_at <= _107_[8:0];
-  always @(posedge clk)
-    if (_104_) detection_energy0_window_ring__signal <= 9'h000;
-    else if (detection_energy0_i__valid_8) detection_energy0_window_ring__signal <= _109_[8:0];
-  always @(posedge clk)
-    if (_104_) detection_energy0_window_ring_fresh <= 1'h0;
-    else if (detection_energy0_i__valid_8) detection_energy0_window_ring_fresh <= detection_energy0_window_ring_first_round;
-  always @(posedge clk)
-    if (_104_) detection_energy0_window_ring_first_round <= 1'h1;
-    else if (_097_) detection_energy0_window_ring_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_104_) detection_energy0_window_o__valid <= 1'h0;
-    else detection_energy0_window_o__valid <= detection_energy0_i__valid_8;
-  always @(posedge clk)
-    if (_104_) detection_energy0_sums_first_round <= 1'h1;
-    else if (_098_) detection_energy0_sums_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_104_) detection_energy0_sums_fresh <= 1'h0;
-    else if (detection_energy0_window_o__valid) detection_energy0_sums_fresh <= detection_energy0_sums_first_round;
-  always @(posedge clk)
-    if (_104_) detection_energy0_sums__signal <= 5'h00;
-    else if (detection_energy0_window_o__valid) detection_energy0_sums__signal <= _173_[4:0];
-  always @(posedge clk)
-    if (_104_) detection_energy0_sums_write_at <= 5'h00;
-    else if (detection_energy0_write) detection_energy0_sums_write_at <= _170_[4:0];
-  always @(posedge clk)
-    if (detection_band0_low_o__valid) detection_band0_rounded <= _183_[20:1];
-  always @(posedge clk)
-    if (_104_) detection_band0_o__valid_d1 <= 1'h0;
-    else detection_band0_o__valid_d1 <= detection_band0_low_o__valid;
-  always @(posedge clk)
-    if (_104_) detection_band0_o__valid_16 <= 1'h0;
-    else detection_band0_o__valid_16 <= detection_band0_o__valid_d1;
-  always @(posedge clk)
-    if (_104_) detection_band0_o__payload_17 <= 16'h0000;
-    else if (detection_band0_o__valid_d1) detection_band0_o__payload_17 <= _129_[15:0];
-  always @(posedge clk)
-    if (_104_) detection_band0_high_states_write_at <= 5'h00;
-    else if (detection_band0_high_write) detection_band0_high_states_write_at <= _128_[4:0];
-  always @(posedge clk)
-    if (_104_) detection_band0_high_states__signal <= 5'h00;
-    else if (lanes_lane_samples__0__valid) detection_band0_high_states__signal <= _122_[4:0];
-  always @(posedge clk)
-    if (_104_) detection_band0_high_states_fresh <= 1'h0;
-    else if (lanes_lane_samples__0__valid) detection_band0_high_states_fresh <= detection_band0_high_states_first_round;
-  always @(posedge clk)
-    if (_104_) detection_band0_high_states_first_round <= 1'h1;
-    else if (_099_) detection_band0_high_states_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_104_) detection_band0_high_o__payload <= 23'h000000;
-    else if (detection_band0_high_write) detection_band0_high_o__payload <= _130_[22:0];
-  always @(posedge clk)
-    if (_104_) detection_band0_high_o__valid <= 1'h0;
-    else detection_band0_high_o__valid <= detection_band0_high_write;
-  always @(posedge clk)
-    if (detection_band0_high_i__valid_d1_d1) detection_band0_high__like_19 <= detection_band0_high_distance;
-  always @(posedge clk)
-    if (detection_band0_high_i__valid_d1_d1) detection_band0_high__like <= detection_band0_high_state;
-  reg [18:0] _443_;
-  always @(posedge clk)
-    if (detection_band0_high_i__valid_d1_d1) _443_ <= _193_[27:9];
-  assign detection_band0_high_change[18:0] = _443_;
-  always @(posedge clk)
-    if (detection_band0_high_i__valid_d1)
-      if (detection_band0_high_states_fresh) detection_band0_high_distance <= 23'h000000;
-      else detection_band0_high_distance <= _192_;
-  always @(posedge clk)
-    if (_104_) detection_band0_high_write <= 1'h0;
-    else detection_band0_high_write <= detection_band0_high_i__valid_d1_d1;
-  always @(posedge clk)
-    if (_104_) detection_band0_high_i__valid_d1_d1 <= 1'h0;
-    else detection_band0_high_i__valid_d1_d1 <= detection_band0_high_i__valid_d1;
-  always @(posedge clk)
-    if (_104_) detection_band0_high_i__valid_d1 <= 1'h0;
-    else detection_band0_high_i__valid_d1 <= lanes_lane_samples__0__valid;
-  always @(posedge clk)
-    if (_104_) detection_band0_low_states_write_at <= 5'h00;
-    else if (detection_band0_low_write) detection_band0_low_states_write_at <= _157_[4:0];
-  always @(posedge clk)
-    if (_104_) detection_band0_low_states__signal <= 5'h00;
-    else if (detection_band0_high_o__valid) detection_band0_low_states__signal <= _155_[4:0];
-  always @(posedge clk)
-    if (_104_) detection_band0_low_states_fresh <= 1'h0;
-    else if (detection_band0_high_o__valid) detection_band0_low_states_fresh <= detection_band0_low_states_first_round;
-  always @(posedge clk)
-    if (_104_) detection_band0_low_states_first_round <= 1'h1;
-    else if (_100_) detection_band0_low_states_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_104_) detection_band0_low_o__payload <= 24'h000000;
-    else if (detection_band0_low_write) detection_band0_low_o__payload <= _152_[23:0];
-  always @(posedge clk)
-    if (_104_) detection_band0_low_o__valid <= 1'h0;
-    else detection_band0_low_o__valid <= detection_band0_low_write;
-  always @(posedge clk)
-    if (detection_band0_low_i__valid_d1_d1) detection_band0_low__like <= detection_band0_low_state;
-  reg [23:0] _455_;
-  always @(posedge clk)
-    if (detection_band0_low_i__valid_d1_d1) _455_ <= _151_[30:7];
-  assign detection_band0_low_change[23:0] = _455_;
-  always @(posedge clk)
-    if (detection_band0_low_i__valid_d1)
-      if (detection_band0_low_states_fresh) detection_band0_low_distance <= 25'h0000000;
-      else detection_band0_low_distance <= _197_;
-  always @(posedge clk)
-    if (detection_band0_low_i__valid_d1) detection_band0_low_state <= _196_;
-  always @(posedge clk)
-    if (detection_band0_high_o__valid) detection_band0_low_x <= detection_band0_high_o__payload;
-  always @(posedge clk)
-    if (_104_) detection_band0_low_write <= 1'h0;
-    else detection_band0_low_write <= detection_band0_low_i__valid_d1_d1;
-  always @(posedge clk)
-    if (_104_) detection_band0_low_i__valid_d1_d1 <= 1'h0;
-    else detection_band0_low_i__valid_d1_d1 <= detection_band0_low_i__valid_d1;
-  always @(posedge clk)
-    if (_104_) detection_band0_low_i__valid_d1 <= 1'h0;
-    else detection_band0_low_i__valid_d1 <= detection_band0_high_o__valid;
-  always @(posedge clk)
-    if (rst) detection_enables_storing <= 1'h0;
-    else detection_enables_storing <= _223_;
-  always @(posedge clk)
-    if (_104_) detection_enables__signal <= 5'h00;
-    else if (detection_threshold0_o__valid_35) detection_enables__signal <= _119_[4:0];
-  always @(posedge clk)
-    if (rst) detection_enables_cleared <= 5'h00;
-    else if (detection_enables_clearing) detection_enables_cleared <= _120_[4:0];
-  always @(posedge clk)
-    if (rst) detection_enables_clearing <= 1'h1;
-    else detection_enables_clearing <= _225_;
-  always @(posedge clk)
-    if (rst) detection_enables__signal_7 <= 1'h0;
-    else detection_enables__signal_7 <= _218_;
-  always @(posedge clk)
-    if (rst) detection_thresholds_storing <= 1'h0;
-    else detection_thresholds_storing <= _341_;
-  always @(posedge clk)
-    if (_104_) detection_thresholds__signal <= 5'h00;
-    else if (detection_energy0_write) detection_thresholds__signal <= _166_[4:0];
-  always @(posedge clk)
-    if (rst) detection_thresholds_cleared <= 5'h00;
-    else if (detection_thresholds_clearing) detection_thresholds_cleared <= _167_[4:0];
-  always @(posedge clk)
-    if (rst) detection_thresholds_clearing <= 1'h1;
-    else detection_thresholds_clearing <= _343_;
-  always @(posedge clk)
-    if (rst) detection_thresholds__signal_7 <= 1'h0;
-    else detection_thresholds__signal_7 <= _336_;
-  always @(posedge clk)
-    if (_104_) samples__ready <= 1'h0;
-    else samples__ready <= _368_;
-  always @(posedge clk)
-    if (_104_) lanes_lane_samples__0__valid <= 1'h0;
-    else lanes_lane_samples__0__valid <= _370_;
-  always @(posedge clk)
-    if (_104_) lanes_lane_samples__0__payload <= 16'h0000;
-    else if (samples__valid) lanes_lane_samples__0__payload <= samples__payload;
-  always @(posedge clk)
-    if (_104_) events__valid <= 1'h0;
-    else if (_362_) events__valid <= lanes_queue_r_rdy;
-  always @(posedge clk)
-    if (_104_) lanes_sent <= 1'h0;
-    else if (_101_) lanes_sent <= _364_;
-  always @(posedge clk)
-    if (_104_) lanes_unanswered <= 6'h00;
-    else lanes_unanswered <= _168_[5:0];
-  always @(posedge clk)
-    if (_104_) lanes_position_slot <= 5'h00;
-    else if (detection_dead0_write) lanes_position_slot <= _112_[4:0];
-  always @(posedge clk)
-    if (_104_) lanes_position_last <= 1'h0;
-    else if (detection_dead0_write) lanes_position_last <= _372_;
-  always @(posedge clk)
-    if (_104_) lanes_position_time <= 32'd0;
-    else if (_102_) lanes_position_time <= _117_[31:0];
-  always @(posedge clk)
-    if (_104_) lanes_queue_r_rdy <= 1'h0;
-    else if (_090_) lanes_queue_r_rdy <= _382_;
-  always @(posedge clk)
-    if (_104_) lanes_queue_w_port__addr <= 6'h00;
-    else if (lanes_queue_w_port__en) lanes_queue_w_port__addr <= _139_[5:0];
-  always @(posedge clk)
-    if (_104_) lanes_queue_r_port__addr <= 6'h00;
-    else if (lanes_queue_r_port__en) lanes_queue_r_port__addr <= _141_[5:0];
-  always @(posedge clk)
-    if (_104_) lanes_queue_inner_level <= 6'h00;
-    else if (_091_) lanes_queue_inner_level <= _384_;
-  reg [15:0] _485_;
-  always @(posedge clk)
-    if (lanes_lane_samples__0__valid) _485_ <= lanes_lane_samples__0__payload;
-  assign detection_band0_high_x[20:5] = _485_;
-  always @(posedge clk)
-    if (_104_) events__payload_52 <= 37'h0000000000;
-    else if (_362_) events__payload_52 <= { lanes_queue_r_data[5:1], lanes_queue_r_data[37:6] };
-  always @(posedge clk)
-    if (detection_band0_high_i__valid_d1)
-      if (detection_band0_high_states_fresh) detection_band0_high_state[4:0] <= 5'h00;
-      else detection_band0_high_state[4:0] <= detection_band0_high_old[4:0];
-  always @(posedge clk)
-    if (detection_band0_high_i__valid_d1) detection_band0_high_state[21:5] <= _191_[21:5];
-  always @(posedge clk)
-    if (file__signal) bus__reply__payload <= _182_[9:0];
+    if (file__signal) registers__reply__payload <= _0465_;
   always @(posedge clk)
     if (rst) registers__reply__valid <= 1'h0;
-    else registers__reply__valid <= _353_;
+    else registers__reply__valid <= _0457_;
   always @(posedge clk)
     if (rst) file__signal <= 1'h0;
-    else file__signal <= _356_;
+    else file__signal <= _0460_;
   always @(posedge clk)
-    if (_105_) file_enable_selected <= 1'h0;
-    else if (_346_) file_enable_selected <= _349_;
+    if (_0111_) file_stuck_selected <= 1'h0;
+    else if (_0448_) file_stuck_selected <= _0454_;
   always @(posedge clk)
-    if (_106_) file_k_selected <= 1'h0;
-    else if (_346_) file_k_selected <= _360_;
+    if (_0112_) file_enable_selected <= 1'h0;
+    else if (_0448_) file_enable_selected <= _0451_;
+  always @(posedge clk)
+    if (_0113_) file_k_selected <= 1'h0;
+    else if (_0448_) file_k_selected <= _0466_;
   always @(posedge clk)
     if (detection_threshold0_o__valid_d1_43)
       if (detection_dead0_states_fresh) detection_dead0_old <= 7'h00;
       else detection_dead0_old <= detection_dead0_old_11;
   always @(posedge clk)
-    if (_104_) detection_dead0_i__valid_d1_d1 <= 1'h0;
+    if (_0114_) detection_dead0_i__valid_d1_d1 <= 1'h0;
     else detection_dead0_i__valid_d1_d1 <= detection_threshold0_o__valid_d1_43;
   always @(posedge clk)
     if (detection_dead0_i__valid_d1_d1)
-      if (_202_) detection_dead0_new_5_wait <= 6'h3a;
-      else detection_dead0_new_5_wait <= _181_[5:0];
+      if (_0246_) detection_dead0_new_5_wait <= 6'h3a;
+      else detection_dead0_new_5_wait <= _0222_[5:0];
   always @(posedge clk)
-    if (detection_dead0_i__valid_d1_d1) detection_dead0_new_5_armed <= _201_;
+    if (detection_dead0_i__valid_d1_d1) detection_dead0_new_5_armed <= _0245_;
   always @(posedge clk)
-    if (_104_) detection_dead0_o__payload <= 1'h0;
-    else if (detection_dead0_i__valid_d1_d1) detection_dead0_o__payload <= _204_;
+    if (_0114_) detection_dead0_o__payload <= 1'h0;
+    else if (detection_dead0_i__valid_d1_d1) detection_dead0_o__payload <= _0248_;
   always @(posedge clk)
-    if (_104_) detection_dead0_write <= 1'h0;
+    if (_0114_) detection_dead0_write <= 1'h0;
     else detection_dead0_write <= detection_dead0_i__valid_d1_d1;
   always @(posedge clk)
-    if (_104_) detection_dead0_states_first_round <= 1'h1;
-    else if (_103_) detection_dead0_states_first_round <= 1'h0;
+    if (_0114_) detection_dead0_states_first_round <= 1'h1;
+    else if (_0093_) detection_dead0_states_first_round <= 1'h0;
   always @(posedge clk)
-    if (_104_) detection_dead0_states_fresh <= 1'h0;
-    else if (detection_threshold0_o__valid_35) detection_dead0_states_fresh <= detection_dead0_states_first_round;
+    if (_0114_) detection_dead0_states_fresh <= 1'h0;
+    else if (detection_threshold0_o__valid_33) detection_dead0_states_fresh <= detection_dead0_states_first_round;
   always @(posedge clk)
-    if (_104_) detection_dead0_states__signal <= 5'h00;
-    else if (detection_threshold0_o__valid_35) detection_dead0_states__signal <= _177_[4:0];
+    if (_0114_) detection_dead0_states__signal <= 5'h00;
+    else if (detection_threshold0_o__valid_33) detection_dead0_states__signal <= _0218_[4:0];
   always @(posedge clk)
-    if (_104_) detection_dead0_states_write_at <= 5'h00;
-    else if (detection_dead0_write) detection_dead0_states_write_at <= _179_[4:0];
+    if (_0114_) detection_dead0_states_write_at <= 5'h00;
+    else if (detection_dead0_write) detection_dead0_states_write_at <= _0220_[4:0];
   always @(posedge clk)
-    if (_104_) detection_threshold0_i__payload <= 35'h000000000;
-    else if (detection_energy0_write) detection_threshold0_i__payload <= _174_[34:0];
+    if (_0114_) lanes_queue_w_port__addr <= 6'h00;
+    else if (lanes_queue_w_port__en) lanes_queue_w_port__addr <= _0162_[5:0];
   always @(posedge clk)
-    if (_104_) detection_threshold0_i__valid_5 <= 1'h0;
+    if (_0114_) lanes_queue_r_port__addr <= 6'h00;
+    else if (lanes_queue_r_port__en) lanes_queue_r_port__addr <= _0164_[5:0];
+  always @(posedge clk)
+    if (_0114_) lanes_queue_inner_level <= 6'h00;
+    else if (_0091_) lanes_queue_inner_level <= _0490_;
+  always @(posedge clk)
+    if (_0114_) lanes_position_last <= 1'h0;
+    else if (detection_dead0_write) lanes_position_last <= _0478_;
+  always @(posedge clk)
+    if (_0114_) detection_threshold0_i__payload <= 35'h000000000;
+    else if (detection_energy0_write) detection_threshold0_i__payload <= _0215_[34:0];
+  always @(posedge clk)
+    if (_0114_) detection_threshold0_i__valid_5 <= 1'h0;
     else detection_threshold0_i__valid_5 <= detection_energy0_write;
   always @(posedge clk)
     if (detection_threshold0_log_energy_o__valid) detection_threshold0_held_level <= detection_threshold0_log_energy_o__payload;
   always @(posedge clk)
-    if (detection_threshold0_log_energy_o__valid) detection_threshold0_over_k <= _246_;
+    if (detection_threshold0_log_energy_o__valid) detection_threshold0_over_k <= _0352_;
   always @(posedge clk)
-    if (_104_) detection_threshold0_o__valid_d1 <= 1'h0;
+    if (_0114_) detection_threshold0_o__valid_d1 <= 1'h0;
     else detection_threshold0_o__valid_d1 <= detection_threshold0_log_energy_o__valid;
   always @(posedge clk)
     if (detection_threshold0_o__valid_d1)
-      if (detection_threshold0_medians_fresh) detection_threshold0_median <= 19'h01940;
-      else detection_threshold0_median <= detection_threshold0_medians_old;
+      if (detection_threshold0_states_fresh) detection_threshold0_median <= 19'h01940;
+      else detection_threshold0_median <= detection_threshold0_old[18:0];
   always @(posedge clk)
-    if (detection_threshold0_o__valid_d1) detection_threshold0_rises <= _238_;
-  reg [1:0] _511_;
+    if (detection_threshold0_o__valid_d1) detection_threshold0_rises <= _0335_;
+  reg [1:0] _0527_;
   always @(posedge clk)
-    if (_104_) _511_ <= 2'h0;
-    else if (detection_threshold0_o__valid_d1) _511_ <= { detection_threshold0_warm_up_listening, _242_ };
-  assign detection_threshold0_o__payload_33[1:0] = _511_;
+    if (_0114_) _0527_ <= 2'h0;
+    else if (detection_threshold0_o__valid_d1) _0527_ <= { _0337_, _0342_ };
+  assign detection_threshold0_o__payload_32[1:0] = _0527_;
   always @(posedge clk)
-    if (_104_) detection_threshold0_o__valid_35 <= 1'h0;
-    else detection_threshold0_o__valid_35 <= detection_threshold0_o__valid_d1;
+    if (_0114_) detection_threshold0_o__valid_33 <= 1'h0;
+    else detection_threshold0_o__valid_33 <= detection_threshold0_o__valid_d1;
   always @(posedge clk)
-    if (detection_threshold0_o__valid_35) detection_threshold0_moved <= _172_[19:0];
+    if (detection_threshold0_o__valid_33) detection_threshold0_moved <= _0211_[19:0];
   always @(posedge clk)
-    if (_104_) detection_threshold0_o__valid_d1_43 <= 1'h0;
-    else detection_threshold0_o__valid_d1_43 <= detection_threshold0_o__valid_35;
-  assign _014_ = _289_ | _288_;
-  assign _015_ = _293_ | _292_;
-  assign _016_ = _297_ | _296_;
-  assign _017_ = _301_ | _300_;
-  assign _018_ = _305_ | _304_;
-  assign _019_ = _309_ | _308_;
-  assign _020_ = _313_ | _312_;
-  assign _021_ = _317_ | _316_;
-  assign _022_ = _255_ | _254_;
-  assign _023_ = _259_ | _258_;
-  assign _024_ = _263_ | _262_;
-  assign _025_ = _267_ | _266_;
-  assign _026_ = _271_ | _270_;
-  assign _027_ = _275_ | _274_;
-  assign _028_ = _279_ | _278_;
-  assign _029_ = _283_ | _282_;
-  assign _000_ = | { _014_, _290_, _291_ };
-  assign _001_ = | { _016_, _298_, _299_ };
-  assign _002_ = | { _015_, _014_, _290_, _291_, _294_, _295_ };
-  assign _003_ = | { _018_, _306_, _307_ };
-  assign _004_ = | { _020_, _314_, _315_ };
-  assign _005_ = | { _019_, _018_, _306_, _307_, _310_, _311_ };
-  assign _006_ = | { _017_, _016_, _015_, _014_, _290_, _291_, _294_, _295_, _298_, _299_, _302_, _303_ };
-  assign _007_ = | { _022_, _256_, _257_ };
-  assign _008_ = | { _024_, _264_, _265_ };
-  assign _009_ = | { _023_, _022_, _256_, _257_, _260_, _261_ };
-  assign _010_ = | { _026_, _272_, _273_ };
-  assign _011_ = | { _028_, _280_, _281_ };
-  assign _012_ = | { _027_, _026_, _272_, _273_, _276_, _277_ };
-  assign _013_ = | { _025_, _024_, _023_, _022_, _256_, _257_, _260_, _261_, _264_, _265_, _268_, _269_ };
-  assign _030_ = _288_ ? 2'h3 : 2'h1;
-  assign _031_ = _290_ ? 3'h4 : 3'h2;
-  assign _032_ = _014_ ? { 1'h1, _030_ } : _031_;
-  assign _033_ = _292_ ? 4'h8 : 4'h7;
-  assign _034_ = _294_ ? 1'h1 : 1'h0;
-  assign _035_ = _015_ ? _033_ : { 3'h2, _034_ };
-  assign _036_ = _000_ ? { 1'h1, _032_ } : _035_;
-  assign _037_ = _296_ ? 2'h2 : 2'h0;
-  assign _038_ = _298_ ? 2'h3 : 2'h1;
-  assign _039_ = _016_ ? { 3'h4, _037_ } : { 3'h3, _038_ };
-  assign _040_ = _300_ ? 2'h3 : 2'h1;
-  assign _041_ = _302_ ? 2'h3 : 2'h1;
-  assign _042_ = _017_ ? { 2'h2, _040_ } : { 2'h1, _041_ };
-  assign _043_ = _001_ ? _039_ : { 1'h0, _042_ };
-  assign _044_ = _002_ ? { 1'h1, _036_ } : _043_;
-  assign _045_ = _304_ ? 1'h1 : 1'h0;
-  assign _046_ = _306_ ? 2'h3 : 2'h1;
-  assign _047_ = _018_ ? { 5'h11, _045_ } : { 4'h7, _046_ };
-  assign _048_ = _308_ ? 2'h3 : 2'h1;
-  assign _049_ = _310_ ? 2'h3 : 2'h1;
-  assign _050_ = _019_ ? { 2'h2, _048_ } : { 2'h1, _049_ };
-  assign _051_ = _003_ ? _047_ : { 2'h1, _050_ };
-  assign _052_ = _312_ ? 2'h2 : 2'h0;
-  assign _053_ = _314_ ? 3'h5 : 3'h3;
-  assign _054_ = _020_ ? { 3'h4, _052_ } : { 2'h1, _053_ };
-  assign _055_ = _316_ ? 4'h8 : 4'h6;
-  assign _056_ = _318_ ? 2'h3 : 2'h0;
-  assign _057_ = _021_ ? _055_ : { 2'h0, _056_ };
-  assign _058_ = _004_ ? _054_ : { 1'h0, _057_ };
-  assign _059_ = _005_ ? _051_ : { 1'h0, _058_ };
-  assign detection_threshold0_log_k_fraction = _006_ ? { 1'h1, _044_ } : _059_;
-  assign _060_ = _254_ ? 2'h3 : 2'h1;
-  assign _061_ = _256_ ? 3'h4 : 3'h2;
-  assign _062_ = _022_ ? { 1'h1, _060_ } : _061_;
-  assign _063_ = _258_ ? 4'h8 : 4'h7;
-  assign _064_ = _260_ ? 1'h1 : 1'h0;
-  assign _065_ = _023_ ? _063_ : { 3'h2, _064_ };
-  assign _066_ = _007_ ? { 1'h1, _062_ } : _065_;
-  assign _067_ = _262_ ? 2'h2 : 2'h0;
-  assign _068_ = _264_ ? 2'h3 : 2'h1;
-  assign _069_ = _024_ ? { 3'h4, _067_ } : { 3'h3, _068_ };
-  assign _070_ = _266_ ? 2'h3 : 2'h1;
-  assign _071_ = _268_ ? 2'h3 : 2'h1;
-  assign _072_ = _025_ ? { 2'h2, _070_ } : { 2'h1, _071_ };
-  assign _073_ = _008_ ? _069_ : { 1'h0, _072_ };
-  assign _074_ = _009_ ? { 1'h1, _066_ } : _073_;
-  assign _075_ = _270_ ? 1'h1 : 1'h0;
-  assign _076_ = _272_ ? 2'h3 : 2'h1;
-  assign _077_ = _026_ ? { 5'h11, _075_ } : { 4'h7, _076_ };
-  assign _078_ = _274_ ? 2'h3 : 2'h1;
-  assign _079_ = _276_ ? 2'h3 : 2'h1;
-  assign _080_ = _027_ ? { 2'h2, _078_ } : { 2'h1, _079_ };
-  assign _081_ = _010_ ? _077_ : { 2'h1, _080_ };
-  assign _082_ = _278_ ? 2'h2 : 2'h0;
-  assign _083_ = _280_ ? 3'h5 : 3'h3;
-  assign _084_ = _028_ ? { 3'h4, _082_ } : { 2'h1, _083_ };
-  assign _085_ = _282_ ? 4'h8 : 4'h6;
-  assign _086_ = _284_ ? 2'h3 : 2'h0;
-  assign _087_ = _029_ ? _085_ : { 2'h0, _086_ };
-  assign _088_ = _011_ ? _084_ : { 1'h0, _087_ };
-  assign _089_ = _012_ ? _081_ : { 1'h0, _088_ };
-  assign detection_threshold0_log_energy_fraction = _013_ ? { 1'h1, _074_ } : _089_;
-  assign _090_ = | { lanes_queue_r_en, lanes_queue_r_port__en };
-  assign _091_ = | { _379_, _377_ };
-  assign _092_ = & { _319_, detection_threshold0_log_energy_o__valid };
-  assign _093_ = & { _321_, _324_, detection_threshold0_log_energy_o__valid };
-  assign _094_ = & { _321_, detection_threshold0_log_energy_o__valid };
-  assign _095_ = & { detection_band0_o__valid_16, _229_ };
-  assign _096_ = & { _233_, detection_energy0_once_o__valid };
-  assign _097_ = & { _235_, detection_energy0_i__valid_8 };
-  assign _098_ = & { _231_, detection_energy0_window_o__valid };
-  assign _099_ = & { lanes_lane_samples__0__valid, _194_ };
-  assign _100_ = & { _199_, detection_band0_high_o__valid };
-  assign _101_ = & { _362_, lanes_queue_r_rdy };
-  assign _102_ = & { lanes_position_last, detection_dead0_write };
-  assign _103_ = & { detection_threshold0_o__valid_35, _211_ };
-  assign _104_ = | { rst, restart };
-  assign _105_ = | { detection_enables__signal_7, rst };
-  assign _106_ = | { detection_thresholds__signal_7, rst };
-  assign _183_ = $signed(detection_band0_low_o__payload[23:4]) + $signed(2'h1);
-  assign _184_ = & detection_band0_rounded[19:15];
-  assign _185_ = | detection_band0_rounded[14:0];
-  assign _186_ = _184_ & _185_;
-  assign _187_ = | detection_band0_rounded[19:15];
-  assign _188_ = ~ _187_;
-  assign _189_ = detection_band0_rounded[19] ? _186_ : _188_;
-  assign _190_ = detection_band0_rounded[19] ? 16'h8001 : 16'h7fff;
-  assign _129_[15:0] = _189_ ? detection_band0_rounded[15:0] : _190_;
+    if (_0114_) detection_threshold0_o__valid_d1_43 <= 1'h0;
+    else detection_threshold0_o__valid_d1_43 <= detection_threshold0_o__valid_33;
+  always @(posedge clk)
+    if (_0114_) detection_threshold0_ends <= 1'h0;
+    else if (detection_threshold0_o__valid_d1) detection_threshold0_ends <= _0354_;
+  always @(posedge clk)
+    if (_0114_) detection_threshold0_stuck_d1 <= 1'h0;
+    else detection_threshold0_stuck_d1 <= detection_stuck;
+  always @(posedge clk)
+    if (_0114_) detection_threshold0_stuck_d2 <= 1'h0;
+    else detection_threshold0_stuck_d2 <= detection_threshold0_stuck_d1;
+  always @(posedge clk)
+    if (_0114_) detection_threshold0_stuck_d3 <= 1'h0;
+    else detection_threshold0_stuck_d3 <= detection_threshold0_stuck_d2;
+  always @(posedge clk)
+    if (_0114_) detection_threshold0_stuck_d4 <= 1'h0;
+    else detection_threshold0_stuck_d4 <= detection_threshold0_stuck_d3;
+  always @(posedge clk)
+    if (_0114_) detection_threshold0_stuck_d5 <= 1'h0;
+    else detection_threshold0_stuck_d5 <= detection_threshold0_stuck_d4;
+  always @(posedge clk)
+    if (_0114_) detection_threshold0_stuck_d6 <= 1'h0;
+    else detection_threshold0_stuck_d6 <= detection_threshold0_stuck_d5;
+  always @(posedge clk)
+    if (_0114_) detection_threshold0_stuck_d7 <= 1'h0;
+    else detection_threshold0_stuck_d7 <= detection_threshold0_stuck_d6;
+  always @(posedge clk)
+    if (_0114_) detection_threshold0_log_energy_o__payload <= 12'h000;
+    else if (detection_threshold0_log_k_o__valid) detection_threshold0_log_energy_o__payload <= { detection_threshold0_log_energy_step5[11:6], detection_threshold0_log_energy_fraction };
+  always @(posedge clk)
+    if (_0114_) detection_threshold0_log_energy_o__valid <= 1'h0;
+    else detection_threshold0_log_energy_o__valid <= detection_threshold0_log_k_o__valid;
+  reg [10:0] _0541_;
+  always @(posedge clk)
+    if (detection_threshold0_log_k_i__valid_d1_d1) _0541_ <= { detection_threshold0_log_energy_step3[12:9], _0364_, _0177_[6], _0180_[4:0] };
+  assign { detection_threshold0_log_energy_step5[11:6], detection_threshold0_log_energy_step5[4:0] } = _0541_;
+  always @(posedge clk)
+    if (detection_threshold0_log_k_i__valid_d1) detection_threshold0_log_energy_step3 <= { detection_threshold0_log_energy_step1[22:21], _0362_, _0363_, _0174_[8:0] };
+  always @(posedge clk)
+    if (detection_threshold0_i__valid_5) detection_threshold0_log_energy_step1 <= { _0360_, _0361_, _0168_[20:0] };
+  always @(posedge clk)
+    if (_0114_) lanes_position_time <= 32'd0;
+    else if (_0094_) lanes_position_time <= _0152_[31:0];
+  always @(posedge clk)
+    if (_0114_) lanes_unanswered <= 6'h00;
+    else lanes_unanswered <= _0198_[5:0];
+  always @(posedge clk)
+    if (_0114_) lanes_sent <= 1'h0;
+    else if (_0095_) lanes_sent <= _0470_;
+  always @(posedge clk)
+    if (_0114_) detection_threshold0_log_k_o__payload <= 10'h000;
+    else if (detection_threshold0_log_k_i__valid_d1_d1) detection_threshold0_log_k_o__payload <= { detection_threshold0_log_k_step3[9:6], detection_threshold0_log_k_fraction };
+  always @(posedge clk)
+    if (_0114_) detection_threshold0_log_k_o__valid <= 1'h0;
+    else detection_threshold0_log_k_o__valid <= detection_threshold0_log_k_i__valid_d1_d1;
+  always @(posedge clk)
+    if (_0114_) detection_threshold0_log_k_i__valid_d1_d1 <= 1'h0;
+    else detection_threshold0_log_k_i__valid_d1_d1 <= detection_threshold0_log_k_i__valid_d1;
+  reg [8:0] _0550_;
+  always @(posedge clk)
+    if (detection_threshold0_log_k_i__valid_d1) _0550_ <= { detection_threshold0_log_k_step1[10:9], _0398_, _0159_[6], _0160_[4:0] };
+  assign { detection_threshold0_log_k_step3[9:6], detection_threshold0_log_k_step3[4:0] } = _0550_;
+  always @(posedge clk)
+    if (_0114_) detection_threshold0_log_k_i__valid_d1 <= 1'h0;
+    else detection_threshold0_log_k_i__valid_d1 <= detection_threshold0_i__valid_5;
+  always @(posedge clk)
+    if (detection_threshold0_i__valid_5) detection_threshold0_log_k_step1 <= { _0396_, _0397_, _0157_[8:0] };
+  always @(posedge clk)
+    if (_0114_) events__valid <= 1'h0;
+    else if (_0468_) events__valid <= lanes_queue_r_rdy;
+  always @(posedge clk)
+    if (_0114_) lanes_lane_samples__0__payload <= 16'h0000;
+    else if (samples__valid) lanes_lane_samples__0__payload <= samples__payload;
+  always @(posedge clk)
+    if (_0114_) lanes_lane_samples__0__valid <= 1'h0;
+    else lanes_lane_samples__0__valid <= _0476_;
+  always @(posedge clk)
+    if (_0114_) samples__ready <= 1'h0;
+    else samples__ready <= _0474_;
+  always @(posedge clk)
+    if (_0114_) detection_threshold0_states_first_round <= 1'h1;
+    else if (_0096_) detection_threshold0_states_first_round <= 1'h0;
+  always @(posedge clk)
+    if (_0114_) detection_threshold0_states_fresh <= 1'h0;
+    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_states_fresh <= detection_threshold0_states_first_round;
+  always @(posedge clk)
+    if (_0114_) detection_threshold0_states__signal <= 5'h00;
+    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_states__signal <= _0154_[4:0];
+  always @(posedge clk)
+    if (_0114_) detection_threshold0_states_write_at <= 5'h00;
+    else if (detection_threshold0_o__valid_d1_43) detection_threshold0_states_write_at <= _0156_[4:0];
+  always @(posedge clk)
+    if (_0114_) detection_threshold0_position_time <= 32'd0;
+    else if (_0097_) detection_threshold0_position_time <= _0149_[31:0];
+  always @(posedge clk)
+    if (_0114_) detection_threshold0_position_last <= 1'h0;
+    else if (detection_threshold0_o__valid_d1) detection_threshold0_position_last <= _0430_;
+  always @(posedge clk)
+    if (_0114_) detection_threshold0_position_slot <= 5'h00;
+    else if (detection_threshold0_o__valid_d1) detection_threshold0_position_slot <= _0148_[4:0];
+  always @(posedge clk)
+    if (detection_energy0_twice_ring_fresh) detection_energy0_o__payload_d1 <= 16'h0000;
+    else detection_energy0_o__payload_d1 <= detection_energy0_twice_old;
+  always @(posedge clk)
+    if (_0114_) detection_energy0_o__valid_d1 <= 1'h0;
+    else detection_energy0_o__valid_d1 <= detection_energy0_twice_o__valid;
+  always @(posedge clk)
+    if (_0114_) detection_energy0_o__valid_d2 <= 1'h0;
+    else detection_energy0_o__valid_d2 <= detection_energy0_o__valid_d1;
+  always @(posedge clk)
+    if (_0114_) detection_energy0_i__valid_8 <= 1'h0;
+    else detection_energy0_i__valid_8 <= detection_energy0_o__valid_d2;
+  always @(posedge clk)
+    if (detection_energy0_window_o__valid) detection_energy0_change <= _0272_;
+  always @(posedge clk)
+    if (_0114_) detection_energy0_o__valid_d1_37 <= 1'h0;
+    else detection_energy0_o__valid_d1_37 <= detection_energy0_window_o__valid;
+  always @(posedge clk)
+    if (_0114_) detection_energy0_write <= 1'h0;
+    else detection_energy0_write <= detection_energy0_o__valid_d1_37;
+  always @(posedge clk)
+    if (_0114_) detection_energy0_once_ring_write_at <= 7'h00;
+    else if (detection_energy0_once_o__valid) detection_energy0_once_ring_write_at <= _0138_[6:0];
+  always @(posedge clk)
+    if (_0114_) detection_energy0_once_ring__signal <= 7'h00;
+    else if (detection_band0_o__valid_16) detection_energy0_once_ring__signal <= _0140_[6:0];
+  always @(posedge clk)
+    if (_0114_) detection_energy0_once_ring_fresh <= 1'h0;
+    else if (detection_band0_o__valid_16) detection_energy0_once_ring_fresh <= detection_energy0_once_ring_first_round;
+  always @(posedge clk)
+    if (_0114_) detection_energy0_once_ring_first_round <= 1'h1;
+    else if (_0098_) detection_energy0_once_ring_first_round <= 1'h0;
+  always @(posedge clk)
+    if (_0114_) detection_energy0_once_o__valid <= 1'h0;
+    else detection_energy0_once_o__valid <= detection_band0_o__valid_16;
+  always @(posedge clk)
+    if (_0114_) detection_energy0_twice_ring_write_at <= 7'h00;
+    else if (detection_energy0_twice_o__valid) detection_energy0_twice_ring_write_at <= _0132_[6:0];
+  always @(posedge clk)
+    if (_0114_) detection_energy0_twice_ring__signal <= 7'h00;
+    else if (detection_energy0_once_o__valid) detection_energy0_twice_ring__signal <= _0134_[6:0];
+  always @(posedge clk)
+    if (_0114_) detection_energy0_twice_ring_fresh <= 1'h0;
+    else if (detection_energy0_once_o__valid) detection_energy0_twice_ring_fresh <= detection_energy0_twice_ring_first_round;
+  always @(posedge clk)
+    if (_0114_) detection_energy0_twice_ring_first_round <= 1'h1;
+    else if (_0099_) detection_energy0_twice_ring_first_round <= 1'h0;
+  always @(posedge clk)
+    if (detection_energy0_once_ring_fresh) detection_energy0_twice_i__payload_d1 <= 16'h0000;
+    else detection_energy0_twice_i__payload_d1 <= detection_energy0_once_old;
+  always @(posedge clk)
+    if (_0114_) detection_energy0_twice_o__valid <= 1'h0;
+    else detection_energy0_twice_o__valid <= detection_energy0_once_o__valid;
+  always @(posedge clk)
+    if (_0114_) detection_energy0_window_ring_write_at <= 9'h000;
+    else if (detection_energy0_window_o__valid) detection_energy0_window_ring_write_at <= _0125_[8:0];
+  always @(posedge clk)
+    if (_0114_) detection_energy0_window_ring__signal <= 9'h000;
+    else if (detection_energy0_i__valid_8) detection_energy0_window_ring__signal <= _0127_[8:0];
+  always @(posedge clk)
+    if (_0114_) detection_energy0_window_ring_fresh <= 1'h0;
+    else if (detection_energy0_i__valid_8) detection_energy0_window_ring_fresh <= detection_energy0_window_ring_first_round;
+  always @(posedge clk)
+    if (_0114_) detection_energy0_window_ring_first_round <= 1'h1;
+    else if (_0100_) detection_energy0_window_ring_first_round <= 1'h0;
+  always @(posedge clk)
+    if (_0114_) detection_energy0_window_o__valid <= 1'h0;
+    else detection_energy0_window_o__valid <= detection_energy0_i__valid_8;
+  always @(posedge clk)
+    if (_0114_) detection_energy0_sums_first_round <= 1'h1;
+    else if (_0101_) detection_energy0_sums_first_round <= 1'h0;
+  always @(posedge clk)
+    if (_0114_) detection_energy0_sums_fresh <= 1'h0;
+    else if (detection_energy0_window_o__valid) detection_energy0_sums_fresh <= detection_energy0_sums_first_round;
+  always @(posedge clk)
+    if (_0114_) detection_energy0_sums__signal <= 5'h00;
+    else if (detection_energy0_window_o__valid) detection_energy0_sums__signal <= _0121_[4:0];
+  always @(posedge clk)
+    if (_0114_) detection_energy0_sums_write_at <= 5'h00;
+    else if (detection_energy0_write) detection_energy0_sums_write_at <= _0123_[4:0];
+  always @(posedge clk)
+    if (detection_band0_low_o__valid) detection_band0_rounded <= _0227_[20:1];
+  always @(posedge clk)
+    if (_0114_) detection_band0_o__valid_d1 <= 1'h0;
+    else detection_band0_o__valid_d1 <= detection_band0_low_o__valid;
+  always @(posedge clk)
+    if (_0114_) detection_band0_o__valid_16 <= 1'h0;
+    else detection_band0_o__valid_16 <= detection_band0_o__valid_d1;
+  always @(posedge clk)
+    if (_0114_) detection_band0_o__payload_17 <= 16'h0000;
+    else if (detection_band0_o__valid_d1) detection_band0_o__payload_17 <= _0119_[15:0];
+  always @(posedge clk)
+    if (_0114_) detection_band0_high_states_write_at <= 5'h00;
+    else if (detection_guard0_i__valid_d2_d1) detection_band0_high_states_write_at <= _0115_[4:0];
+  always @(posedge clk)
+    if (_0114_) detection_band0_high_states__signal <= 5'h00;
+    else if (lanes_lane_samples__0__valid) detection_band0_high_states__signal <= _0117_[4:0];
+  always @(posedge clk)
+    if (_0114_) detection_band0_high_states_fresh <= 1'h0;
+    else if (lanes_lane_samples__0__valid) detection_band0_high_states_fresh <= detection_band0_high_states_first_round;
+  always @(posedge clk)
+    if (_0114_) detection_band0_high_states_first_round <= 1'h1;
+    else if (_0102_) detection_band0_high_states_first_round <= 1'h0;
+  always @(posedge clk)
+    if (_0114_) detection_band0_high_o__payload <= 23'h000000;
+    else if (detection_guard0_i__valid_d2_d1) detection_band0_high_o__payload <= _0184_[22:0];
+  always @(posedge clk)
+    if (detection_guard0_i__valid_d2) detection_band0_high__like_19 <= detection_band0_high_distance;
+  always @(posedge clk)
+    if (detection_guard0_i__valid_d2) detection_band0_high__like <= detection_band0_high_state;
+  reg [18:0] _0602_;
+  always @(posedge clk)
+    if (detection_guard0_i__valid_d2) _0602_ <= _0237_[27:9];
+  assign detection_band0_high_change[18:0] = _0602_;
+  always @(posedge clk)
+    if (detection_guard0_i__valid_d1_19)
+      if (detection_band0_high_states_fresh) detection_band0_high_distance <= 23'h000000;
+      else detection_band0_high_distance <= _0236_;
+  always @(posedge clk)
+    if (_0114_) detection_band0_low_states_write_at <= 5'h00;
+    else if (detection_band0_low_write) detection_band0_low_states_write_at <= _0207_[4:0];
+  always @(posedge clk)
+    if (_0114_) detection_band0_low_states__signal <= 5'h00;
+    else if (detection_guard0_o__valid) detection_band0_low_states__signal <= _0205_[4:0];
+  always @(posedge clk)
+    if (_0114_) detection_band0_low_states_fresh <= 1'h0;
+    else if (detection_guard0_o__valid) detection_band0_low_states_fresh <= detection_band0_low_states_first_round;
+  always @(posedge clk)
+    if (_0114_) detection_band0_low_states_first_round <= 1'h1;
+    else if (_0103_) detection_band0_low_states_first_round <= 1'h0;
+  always @(posedge clk)
+    if (_0114_) detection_band0_low_o__payload <= 24'h000000;
+    else if (detection_band0_low_write) detection_band0_low_o__payload <= _0226_[23:0];
+  always @(posedge clk)
+    if (_0114_) detection_band0_low_o__valid <= 1'h0;
+    else detection_band0_low_o__valid <= detection_band0_low_write;
+  always @(posedge clk)
+    if (detection_band0_low_i__valid_d1_d1) detection_band0_low__like <= detection_band0_low_state;
+  reg [23:0] _0611_;
+  always @(posedge clk)
+    if (detection_band0_low_i__valid_d1_d1) _0611_ <= _0224_[30:7];
+  assign detection_band0_low_change[23:0] = _0611_;
+  always @(posedge clk)
+    if (detection_band0_low_i__valid_d1)
+      if (detection_band0_low_states_fresh) detection_band0_low_distance <= 25'h0000000;
+      else detection_band0_low_distance <= _0241_;
+  always @(posedge clk)
+    if (detection_band0_low_i__valid_d1) detection_band0_low_state <= _0240_;
+  always @(posedge clk)
+    if (detection_guard0_o__valid) detection_band0_low_x <= detection_band0_high_o__payload;
+  always @(posedge clk)
+    if (_0114_) detection_band0_low_write <= 1'h0;
+    else detection_band0_low_write <= detection_band0_low_i__valid_d1_d1;
+  always @(posedge clk)
+    if (_0114_) detection_band0_low_i__valid_d1_d1 <= 1'h0;
+    else detection_band0_low_i__valid_d1_d1 <= detection_band0_low_i__valid_d1;
+  always @(posedge clk)
+    if (_0114_) detection_band0_low_i__valid_d1 <= 1'h0;
+    else detection_band0_low_i__valid_d1 <= detection_guard0_o__valid;
+  always @(posedge clk)
+    if (_0114_) detection_guard0_i__valid_d2 <= 1'h0;
+    else detection_guard0_i__valid_d2 <= detection_guard0_i__valid_d1_19;
+  always @(posedge clk)
+    if (_0114_) detection_guard0_i__valid_d2_d1 <= 1'h0;
+    else detection_guard0_i__valid_d2_d1 <= detection_guard0_i__valid_d2;
+  always @(posedge clk)
+    if (_0114_) lanes_queue_r_rdy <= 1'h0;
+    else if (_0092_) lanes_queue_r_rdy <= _0488_;
+  always @(posedge clk)
+    if (_0297_) detection_guard0_octave <= 5'h10;
+    else detection_guard0_octave <= { 1'h0, _0188_[3:0] };
+  always @(posedge clk)
+    if (_0114_) detection_guard0_i__valid_d1_19 <= 1'h0;
+    else detection_guard0_i__valid_d1_19 <= lanes_lane_samples__0__valid;
+  always @(posedge clk)
+    if (_0114_) detection_guard0_ends <= 1'h0;
+    else if (detection_guard0_i__valid_d2) detection_guard0_ends <= _0299_;
+  always @(posedge clk)
+    if (_0114_) detection_guard0_o__valid <= 1'h0;
+    else detection_guard0_o__valid <= detection_guard0_i__valid_d2_d1;
+  always @(posedge clk)
+    if (_0114_) detection_guard0_o__payload <= 3'h0;
+    else detection_guard0_o__payload <= { _0314_, _0308_, _0305_ };
+  always @(posedge clk)
+    if (_0114_) detection_guard0_lasts_first_round <= 1'h1;
+    else if (_0104_) detection_guard0_lasts_first_round <= 1'h0;
+  always @(posedge clk)
+    if (_0114_) detection_guard0_lasts_fresh <= 1'h0;
+    else if (lanes_lane_samples__0__valid) detection_guard0_lasts_fresh <= detection_guard0_lasts_first_round;
+  always @(posedge clk)
+    if (_0114_) detection_guard0_lasts__signal <= 5'h00;
+    else if (lanes_lane_samples__0__valid) detection_guard0_lasts__signal <= _0167_[4:0];
+  always @(posedge clk)
+    if (_0114_) detection_guard0_lasts_write_at <= 5'h00;
+    else if (detection_guard0_i__valid_d1_19) detection_guard0_lasts_write_at <= _0173_[4:0];
+  always @(posedge clk)
+    if (_0114_) detection_guard0_states_first_round <= 1'h1;
+    else if (_0105_) detection_guard0_states_first_round <= 1'h0;
+  always @(posedge clk)
+    if (_0114_) detection_guard0_states_fresh <= 1'h0;
+    else if (detection_guard0_i__valid_d1_19) detection_guard0_states_fresh <= detection_guard0_states_first_round;
+  always @(posedge clk)
+    if (_0114_) detection_guard0_states__signal <= 5'h00;
+    else if (detection_guard0_i__valid_d1_19) detection_guard0_states__signal <= _0130_[4:0];
+  always @(posedge clk)
+    if (_0114_) detection_guard0_states_write_at <= 5'h00;
+    else if (detection_guard0_i__valid_d2_d1) detection_guard0_states_write_at <= _0124_[4:0];
+  always @(posedge clk)
+    if (_0114_) detection_guard0_position_time <= 32'd0;
+    else if (_0106_) detection_guard0_position_time <= _0185_[31:0];
+  always @(posedge clk)
+    if (_0114_) detection_guard0_position_last <= 1'h0;
+    else if (detection_guard0_i__valid_d2) detection_guard0_position_last <= _0332_;
+  always @(posedge clk)
+    if (_0114_) detection_guard0_position_slot <= 5'h00;
+    else if (detection_guard0_i__valid_d2) detection_guard0_position_slot <= _0186_[4:0];
+  always @(posedge clk)
+    if (rst) detection_flags_known <= 1'h0;
+    else detection_flags_known <= _0285_;
+  always @(posedge clk)
+    if (_0114_) detection_flags__signal <= 5'h00;
+    else if (detection_guard0_o__valid) detection_flags__signal <= _0183_[4:0];
+  always @(posedge clk)
+    if (_0114_) detection_flags_first_round <= 1'h1;
+    else if (_0107_) detection_flags_first_round <= 1'h0;
+  always @(posedge clk)
+    if (rst) detection_flags__signal_6 <= 1'h0;
+    else detection_flags__signal_6 <= _0284_;
+  always @(posedge clk)
+    if (rst) detection_enables_storing <= 1'h0;
+    else detection_enables_storing <= _0267_;
+  always @(posedge clk)
+    if (_0114_) detection_enables__signal <= 5'h00;
+    else if (detection_threshold0_o__valid_33) detection_enables__signal <= _0178_[4:0];
+  always @(posedge clk)
+    if (rst) detection_enables_cleared <= 5'h00;
+    else if (detection_enables_clearing) detection_enables_cleared <= _0176_[4:0];
+  always @(posedge clk)
+    if (rst) detection_enables_clearing <= 1'h1;
+    else detection_enables_clearing <= _0269_;
+  always @(posedge clk)
+    if (rst) detection_enables__signal_7 <= 1'h0;
+    else detection_enables__signal_7 <= _0262_;
+  always @(posedge clk)
+    if (rst) detection_thresholds_storing <= 1'h0;
+    else detection_thresholds_storing <= _0443_;
+  always @(posedge clk)
+    if (_0114_) detection_thresholds__signal <= 5'h00;
+    else if (detection_energy0_write) detection_thresholds__signal <= _0181_[4:0];
+  always @(posedge clk)
+    if (rst) detection_thresholds_cleared <= 5'h00;
+    else if (detection_thresholds_clearing) detection_thresholds_cleared <= _0146_[4:0];
+  always @(posedge clk)
+    if (rst) detection_thresholds_clearing <= 1'h1;
+    else detection_thresholds_clearing <= _0445_;
+  always @(posedge clk)
+    if (rst) detection_thresholds__signal_7 <= 1'h0;
+    else detection_thresholds__signal_7 <= _0438_;
+  always @(posedge clk)
+    if (_0114_) lanes_position_slot <= 5'h00;
+    else if (detection_dead0_write) lanes_position_slot <= _0151_[4:0];
+  reg [15:0] _0652_;
+  always @(posedge clk)
+    if (lanes_lane_samples__0__valid) _0652_ <= lanes_lane_samples__0__payload;
+  assign detection_band0_high_x[20:5] = _0652_;
+  always @(posedge clk)
+    if (_0114_) events__payload_62 <= 37'h0000000000;
+    else if (_0468_) events__payload_62 <= { lanes_queue_r_data[5:1], lanes_queue_r_data[37:6] };
+  always @(posedge clk)
+    if (detection_guard0_i__valid_d1_19)
+      if (detection_band0_high_states_fresh) detection_band0_high_state[4:0] <= 5'h00;
+      else detection_band0_high_state[4:0] <= detection_band0_high_old[4:0];
+  always @(posedge clk)
+    if (detection_guard0_i__valid_d1_19) detection_band0_high_state[21:5] <= _0235_[21:5];
+  assign _0015_ = _0424_ | _0423_;
+  assign _0016_ = _0428_ | _0427_;
+  assign _0017_ = _0366_ | _0365_;
+  assign _0018_ = _0370_ | _0369_;
+  assign _0019_ = _0374_ | _0373_;
+  assign _0020_ = _0378_ | _0377_;
+  assign _0021_ = _0382_ | _0381_;
+  assign _0022_ = _0386_ | _0385_;
+  assign _0023_ = _0390_ | _0389_;
+  assign _0024_ = _0394_ | _0393_;
+  assign _0025_ = _0400_ | _0399_;
+  assign _0026_ = _0404_ | _0403_;
+  assign _0027_ = _0408_ | _0407_;
+  assign _0028_ = _0412_ | _0411_;
+  assign _0029_ = _0416_ | _0415_;
+  assign _0030_ = _0420_ | _0419_;
+  assign _0001_ = | { _0015_, _0425_, _0426_ };
+  assign _0002_ = | { _0030_, _0029_, _0417_, _0418_, _0421_, _0422_ };
+  assign _0003_ = | { _0028_, _0027_, _0026_, _0025_, _0401_, _0402_, _0405_, _0406_, _0409_, _0410_, _0413_, _0414_ };
+  assign _0004_ = | { _0017_, _0367_, _0368_ };
+  assign _0005_ = | { _0019_, _0375_, _0376_ };
+  assign _0006_ = | { _0018_, _0017_, _0367_, _0368_, _0371_, _0372_ };
+  assign _0007_ = | { _0021_, _0383_, _0384_ };
+  assign _0008_ = | { _0023_, _0391_, _0392_ };
+  assign _0009_ = | { _0022_, _0021_, _0383_, _0384_, _0387_, _0388_ };
+  assign _0010_ = | { _0020_, _0019_, _0018_, _0017_, _0367_, _0368_, _0371_, _0372_, _0375_, _0376_, _0379_, _0380_ };
+  assign _0011_ = | { _0025_, _0401_, _0402_ };
+  assign _0012_ = | { _0027_, _0409_, _0410_ };
+  assign _0013_ = | { _0026_, _0025_, _0401_, _0402_, _0405_, _0406_ };
+  assign _0014_ = | { _0029_, _0417_, _0418_ };
+  assign _0031_ = _0425_ ? 3'h5 : 3'h3;
+  assign _0032_ = _0015_ ? { 3'h4, _0090_ } : { 2'h1, _0031_ };
+  assign _0033_ = _0427_ ? 4'h8 : 4'h6;
+  assign _0034_ = _0429_ ? 2'h3 : 2'h0;
+  assign _0035_ = _0016_ ? _0033_ : { 2'h0, _0034_ };
+  assign _0036_ = _0001_ ? _0032_ : { 1'h0, _0035_ };
+  assign _0037_ = _0002_ ? _0089_ : { 1'h0, _0036_ };
+  assign detection_threshold0_log_k_fraction = _0003_ ? { 1'h1, _0082_ } : _0037_;
+  assign _0038_ = _0365_ ? 2'h3 : 2'h1;
+  assign _0039_ = _0367_ ? 3'h4 : 3'h2;
+  assign _0040_ = _0017_ ? { 1'h1, _0038_ } : _0039_;
+  assign _0041_ = _0369_ ? 4'h8 : 4'h7;
+  assign _0042_ = _0371_ ? 1'h1 : 1'h0;
+  assign _0043_ = _0018_ ? _0041_ : { 3'h2, _0042_ };
+  assign _0044_ = _0004_ ? { 1'h1, _0040_ } : _0043_;
+  assign _0045_ = _0373_ ? 2'h2 : 2'h0;
+  assign _0046_ = _0375_ ? 2'h3 : 2'h1;
+  assign _0047_ = _0019_ ? { 3'h4, _0045_ } : { 3'h3, _0046_ };
+  assign _0048_ = _0377_ ? 2'h3 : 2'h1;
+  assign _0049_ = _0379_ ? 2'h3 : 2'h1;
+  assign _0050_ = _0020_ ? { 2'h2, _0048_ } : { 2'h1, _0049_ };
+  assign _0051_ = _0005_ ? _0047_ : { 1'h0, _0050_ };
+  assign _0052_ = _0006_ ? { 1'h1, _0044_ } : _0051_;
+  assign _0053_ = _0381_ ? 1'h1 : 1'h0;
+  assign _0054_ = _0383_ ? 2'h3 : 2'h1;
+  assign _0055_ = _0021_ ? { 5'h11, _0053_ } : { 4'h7, _0054_ };
+  assign _0056_ = _0385_ ? 2'h3 : 2'h1;
+  assign _0057_ = _0387_ ? 2'h3 : 2'h1;
+  assign _0058_ = _0022_ ? { 2'h2, _0056_ } : { 2'h1, _0057_ };
+  assign _0059_ = _0007_ ? _0055_ : { 2'h1, _0058_ };
+  assign _0060_ = _0389_ ? 2'h2 : 2'h0;
+  assign _0061_ = _0391_ ? 3'h5 : 3'h3;
+  assign _0062_ = _0023_ ? { 3'h4, _0060_ } : { 2'h1, _0061_ };
+  assign _0063_ = _0393_ ? 4'h8 : 4'h6;
+  assign _0064_ = _0395_ ? 2'h3 : 2'h0;
+  assign _0065_ = _0024_ ? _0063_ : { 2'h0, _0064_ };
+  assign _0066_ = _0008_ ? _0062_ : { 1'h0, _0065_ };
+  assign _0067_ = _0009_ ? _0059_ : { 1'h0, _0066_ };
+  assign detection_threshold0_log_energy_fraction = _0010_ ? { 1'h1, _0052_ } : _0067_;
+  assign _0068_ = _0399_ ? 2'h3 : 2'h1;
+  assign _0069_ = _0401_ ? 3'h4 : 3'h2;
+  assign _0070_ = _0025_ ? { 1'h1, _0068_ } : _0069_;
+  assign _0071_ = _0403_ ? 4'h8 : 4'h7;
+  assign _0072_ = _0405_ ? 1'h1 : 1'h0;
+  assign _0073_ = _0026_ ? _0071_ : { 3'h2, _0072_ };
+  assign _0074_ = _0011_ ? { 1'h1, _0070_ } : _0073_;
+  assign _0075_ = _0407_ ? 2'h2 : 2'h0;
+  assign _0076_ = _0409_ ? 2'h3 : 2'h1;
+  assign _0077_ = _0027_ ? { 3'h4, _0075_ } : { 3'h3, _0076_ };
+  assign _0078_ = _0411_ ? 2'h3 : 2'h1;
+  assign _0079_ = _0413_ ? 2'h3 : 2'h1;
+  assign _0080_ = _0028_ ? { 2'h2, _0078_ } : { 2'h1, _0079_ };
+  assign _0081_ = _0012_ ? _0077_ : { 1'h0, _0080_ };
+  assign _0082_ = _0013_ ? { 1'h1, _0074_ } : _0081_;
+  assign _0083_ = _0415_ ? 1'h1 : 1'h0;
+  assign _0084_ = _0417_ ? 2'h3 : 2'h1;
+  assign _0085_ = _0029_ ? { 5'h11, _0083_ } : { 4'h7, _0084_ };
+  assign _0086_ = _0419_ ? 2'h3 : 2'h1;
+  assign _0087_ = _0421_ ? 2'h3 : 2'h1;
+  assign _0088_ = _0030_ ? { 2'h2, _0086_ } : { 2'h1, _0087_ };
+  assign _0089_ = _0014_ ? _0085_ : { 2'h1, _0088_ };
+  assign _0090_ = _0423_ ? 2'h2 : 2'h0;
+  assign _0091_ = | { _0485_, _0483_ };
+  assign _0092_ = | { lanes_queue_r_en, lanes_queue_r_port__en };
+  assign _0093_ = & { detection_threshold0_o__valid_33, _0255_ };
+  assign _0094_ = & { lanes_position_last, detection_dead0_write };
+  assign _0095_ = & { _0468_, lanes_queue_r_rdy };
+  assign _0096_ = & { _0431_, detection_threshold0_log_energy_o__valid };
+  assign _0097_ = & { detection_threshold0_position_last, detection_threshold0_o__valid_d1 };
+  assign _0098_ = & { detection_band0_o__valid_16, _0273_ };
+  assign _0099_ = & { _0277_, detection_energy0_once_o__valid };
+  assign _0100_ = & { _0279_, detection_energy0_i__valid_8 };
+  assign _0101_ = & { _0275_, detection_energy0_window_o__valid };
+  assign _0102_ = & { lanes_lane_samples__0__valid, _0238_ };
+  assign _0103_ = & { detection_guard0_o__valid, _0243_ };
+  assign _0104_ = & { lanes_lane_samples__0__valid, _0330_ };
+  assign _0105_ = & { _0333_, detection_guard0_i__valid_d1_19 };
+  assign _0106_ = & { detection_guard0_position_last, detection_guard0_i__valid_d2 };
+  assign _0107_ = & { _0000_, detection_guard0_o__valid };
+  assign _0108_ = | { _0343_, detection_threshold0_stuck_d6 };
+  assign _0109_ = | { _0344_, _0343_, detection_threshold0_stuck_d6 };
+  assign _0110_ = | { _0345_, _0344_, _0343_, detection_threshold0_stuck_d6 };
+  assign _0111_ = | { detection_flags__signal_6, rst };
+  assign _0112_ = | { detection_enables__signal_7, rst };
+  assign _0113_ = | { detection_thresholds__signal_7, rst };
+  assign _0114_ = | { rst, restart };
+  assign _0000_ = ~ _0282_;
+  always @(posedge clk)
+    detection_doubtful0_d1 <= detection_guard0_o__payload[2];
+  always @(posedge clk)
+    detection_doubtful0_d2 <= detection_doubtful0_d1;
+  always @(posedge clk)
+    detection_doubtful0_d3 <= detection_doubtful0_d2;
+  always @(posedge clk)
+    detection_doubtful0_d4 <= detection_doubtful0_d3;
+  always @(posedge clk)
+    detection_doubtful0_d5 <= detection_doubtful0_d4;
+  always @(posedge clk)
+    detection_doubtful0_d6 <= detection_doubtful0_d5;
+  always @(posedge clk)
+    detection_doubtful0_d7 <= detection_doubtful0_d6;
+  always @(posedge clk)
+    detection_doubtful0_d8 <= detection_doubtful0_d7;
+  always @(posedge clk)
+    detection_doubtful0_d9 <= detection_doubtful0_d8;
+  always @(posedge clk)
+    detection_doubtful0_d10 <= detection_doubtful0_d9;
+  always @(posedge clk)
+    detection_doubtful0_d11 <= detection_doubtful0_d10;
+  always @(posedge clk)
+    detection_doubtful0_d12 <= detection_doubtful0_d11;
+  always @(posedge clk)
+    detection_doubtful0_d13 <= detection_doubtful0_d12;
+  always @(posedge clk)
+    detection_doubtful <= detection_doubtful0_d13;
+  always @(posedge clk)
+    detection_stuck0_d6_d1 <= detection_stuck_lanes;
+  always @(posedge clk)
+    detection_stuck0_d6_d2 <= detection_stuck0_d6_d1;
+  always @(posedge clk)
+    detection_stuck0_d6_d3 <= detection_stuck0_d6_d2;
+  always @(posedge clk)
+    detection_stuck0_d6_d4 <= detection_stuck0_d6_d3;
+  always @(posedge clk)
+    detection_stuck0_d6_d5 <= detection_stuck0_d6_d4;
+  always @(posedge clk)
+    detection_stuck0_d6_d6 <= detection_stuck0_d6_d5;
+  always @(posedge clk)
+    detection_stuck0_d6_d7 <= detection_stuck0_d6_d6;
+  always @(posedge clk)
+    detection_stuck <= detection_stuck0_d6_d7;
+  always @(posedge clk)
+    detection_stuck0_d1 <= detection_guard0_o__payload[1];
+  always @(posedge clk)
+    detection_stuck0_d2 <= detection_stuck0_d1;
+  always @(posedge clk)
+    detection_stuck0_d3 <= detection_stuck0_d2;
+  always @(posedge clk)
+    detection_stuck0_d4 <= detection_stuck0_d3;
+  always @(posedge clk)
+    detection_stuck0_d5 <= detection_stuck0_d4;
+  always @(posedge clk)
+    detection_stuck_lanes <= detection_stuck0_d5;
+  assign _0227_ = $signed(detection_band0_low_o__payload[23:4]) + $signed(2'h1);
+  assign _0228_ = & detection_band0_rounded[19:15];
+  assign _0229_ = | detection_band0_rounded[14:0];
+  assign _0230_ = _0228_ & _0229_;
+  assign _0231_ = | detection_band0_rounded[19:15];
+  assign _0232_ = ~ _0231_;
+  assign _0233_ = detection_band0_rounded[19] ? _0230_ : _0232_;
+  assign _0234_ = detection_band0_rounded[19] ? 16'h8001 : 16'h7fff;
+  assign _0119_[15:0] = _0233_ ? detection_band0_rounded[15:0] : _0234_;
   assign detection_band0_high_new = $signed(detection_band0_high__like) + $signed({ detection_band0_high_change[18:0], 1'h0 });
-  assign _191_ = detection_band0_high_states_fresh ? { detection_band0_high_x[20], detection_band0_high_x[20:5], 5'h00 } : detection_band0_high_old;
-  assign _192_ = $signed({ detection_band0_high_x[20:5], 5'h00 }) - $signed(detection_band0_high_old);
-  assign _193_ = $signed({ detection_band0_high_distance, 4'h0 }) + $signed({ detection_band0_high_distance, 2'h0 });
-  assign _130_[22:0] = $signed(detection_band0_high__like_19) - $signed(detection_band0_high_change[18:0]);
-  assign _194_ = detection_band0_high_states__signal == 5'h1f;
-  assign _121_[4:0] = detection_band0_high_states__signal + 1'h1;
-  assign _122_[4:0] = _194_ ? 5'h00 : _121_[4:0];
-  assign _195_ = detection_band0_high_states_write_at == 5'h1f;
-  assign _127_[4:0] = detection_band0_high_states_write_at + 1'h1;
-  assign _128_[4:0] = _195_ ? 5'h00 : _127_[4:0];
+  assign _0235_ = detection_band0_high_states_fresh ? { detection_band0_high_x[20], detection_band0_high_x[20:5], 5'h00 } : detection_band0_high_old;
+  assign _0236_ = $signed({ detection_band0_high_x[20:5], 5'h00 }) - $signed(detection_band0_high_old);
+  assign _0237_ = $signed({ detection_band0_high_distance, 4'h0 }) + $signed({ detection_band0_high_distance, 2'h0 });
+  assign _0184_[22:0] = $signed(detection_band0_high__like_19) - $signed(detection_band0_high_change[18:0]);
+  assign _0238_ = detection_band0_high_states__signal == 5'h1f;
+  assign _0118_[4:0] = detection_band0_high_states__signal + 1'h1;
+  assign _0117_[4:0] = _0238_ ? 5'h00 : _0118_[4:0];
+  assign _0239_ = detection_band0_high_states_write_at == 5'h1f;
+  assign _0116_[4:0] = detection_band0_high_states_write_at + 1'h1;
+  assign _0115_[4:0] = _0239_ ? 5'h00 : _0116_[4:0];
   assign detection_band0_low_new = $signed(detection_band0_low__like) + $signed({ detection_band0_low_change[22:0], 1'h0 });
-  assign _196_ = detection_band0_low_states_fresh ? { detection_band0_low_x[22], detection_band0_low_x } : detection_band0_low_old;
-  assign _197_ = $signed(detection_band0_low_x) - $signed(detection_band0_low_old);
-  assign _198_ = $signed({ detection_band0_low_distance, 5'h00 }) - $signed({ detection_band0_low_distance, 3'h0 });
-  assign _151_[30:0] = $signed(_198_) + $signed({ detection_band0_low_distance, 1'h0 });
-  assign _152_[23:0] = $signed(detection_band0_low__like) + $signed(detection_band0_low_change[23:0]);
-  assign _154_[4:0] = detection_band0_low_states__signal + 1'h1;
-  assign _155_[4:0] = _199_ ? 5'h00 : _154_[4:0];
-  assign _199_ = detection_band0_low_states__signal == 5'h1f;
-  assign _200_ = detection_band0_low_states_write_at == 5'h1f;
-  assign _156_[4:0] = detection_band0_low_states_write_at + 1'h1;
-  assign _157_[4:0] = _200_ ? 5'h00 : _156_[4:0];
-  assign _205_ = ~ _202_;
-  assign _206_ = detection_dead0_old[0] & _205_;
-  assign _207_ = ~ detection_dead0_i__payload_d2[0];
-  assign _208_ = _207_ & detection_dead0_i__payload_d2[1];
-  assign _209_ = ! detection_dead0_old[6:1];
-  assign _210_ = _208_ & _209_;
-  assign _201_ = _206_ | _210_;
-  assign _203_ = | detection_dead0_old[6:1];
-  assign _181_[5:0] = detection_dead0_old[6:1] - _203_;
-  assign _202_ = detection_dead0_old[0] & detection_dead0_i__payload_d2[0];
-  assign _204_ = _202_ & detection_dead0_enable_d1;
-  reg [1:0] _671_;
+  assign _0240_ = detection_band0_low_states_fresh ? { detection_band0_low_x[22], detection_band0_low_x } : detection_band0_low_old;
+  assign _0241_ = $signed(detection_band0_low_x) - $signed(detection_band0_low_old);
+  assign _0242_ = $signed({ detection_band0_low_distance, 5'h00 }) - $signed({ detection_band0_low_distance, 3'h0 });
+  assign _0224_[30:0] = $signed(_0242_) + $signed({ detection_band0_low_distance, 1'h0 });
+  assign _0226_[23:0] = $signed(detection_band0_low__like) + $signed(detection_band0_low_change[23:0]);
+  assign _0204_[4:0] = detection_band0_low_states__signal + 1'h1;
+  assign _0205_[4:0] = _0243_ ? 5'h00 : _0204_[4:0];
+  assign _0243_ = detection_band0_low_states__signal == 5'h1f;
+  assign _0244_ = detection_band0_low_states_write_at == 5'h1f;
+  assign _0206_[4:0] = detection_band0_low_states_write_at + 1'h1;
+  assign _0207_[4:0] = _0244_ ? 5'h00 : _0206_[4:0];
+  assign _0249_ = ~ _0246_;
+  assign _0250_ = detection_dead0_old[0] & _0249_;
+  assign _0251_ = ~ detection_dead0_i__payload_d2[0];
+  assign _0252_ = _0251_ & detection_dead0_i__payload_d2[1];
+  assign _0253_ = ! detection_dead0_old[6:1];
+  assign _0254_ = _0252_ & _0253_;
+  assign _0245_ = _0250_ | _0254_;
+  assign _0247_ = | detection_dead0_old[6:1];
+  assign _0222_[5:0] = detection_dead0_old[6:1] - _0247_;
+  assign _0246_ = detection_dead0_old[0] & detection_dead0_i__payload_d2[0];
+  assign _0248_ = _0246_ & detection_dead0_enable_d1;
+  reg [1:0] _0848_;
   always @(posedge clk)
-    _671_ <= detection_threshold0_o__payload_33[1:0];
-  assign detection_dead0_i__payload_d1[1:0] = _671_;
-  reg [1:0] _672_;
+    _0848_ <= detection_threshold0_o__payload_32[1:0];
+  assign detection_dead0_i__payload_d1[1:0] = _0848_;
+  reg [1:0] _0849_;
   always @(posedge clk)
-    _672_ <= detection_dead0_i__payload_d1[1:0];
-  assign detection_dead0_i__payload_d2[1:0] = _672_;
+    _0849_ <= detection_dead0_i__payload_d1[1:0];
+  assign detection_dead0_i__payload_d2[1:0] = _0849_;
   always @(posedge clk)
     detection_dead0_enable_d1 <= detection_dead0_enable;
-  assign _211_ = detection_dead0_states__signal == 5'h1f;
-  assign _176_[4:0] = detection_dead0_states__signal + 1'h1;
-  assign _177_[4:0] = _211_ ? 5'h00 : _176_[4:0];
-  assign _212_ = detection_dead0_states_write_at == 5'h1f;
-  assign _178_[4:0] = detection_dead0_states_write_at + 1'h1;
-  assign _179_[4:0] = _212_ ? 5'h00 : _178_[4:0];
-  assign _213_ = detection_enables__signal == 5'h1f;
-  assign _118_[4:0] = detection_enables__signal + 1'h1;
-  assign _119_[4:0] = _213_ ? 5'h00 : _118_[4:0];
-  assign _120_[4:0] = detection_enables_cleared + 1'h1;
-  assign _224_ = detection_enables_cleared != 5'h1f;
-  assign _214_ = ~ detection_threshold0_o__valid_35;
-  assign _215_ = registers__request__payload[52] | _214_;
-  assign _216_ = detection_enables__signal == registers__request__payload[36:32];
-  assign _217_ = _215_ | _216_;
-  assign _218_ = _222_ & _217_;
-  assign _219_ = ~ detection_enables__signal_7;
-  assign _220_ = file_enable_selected & _219_;
-  assign _221_ = ~ detection_enables_clearing;
-  assign _222_ = _220_ & _221_;
-  assign _223_ = _222_ & registers__request__payload[52];
-  assign detection_enables__signature__addr = detection_threshold0_o__valid_35 ? detection_enables__signal : registers__request__payload[36:32];
+  assign _0255_ = detection_dead0_states__signal == 5'h1f;
+  assign _0217_[4:0] = detection_dead0_states__signal + 1'h1;
+  assign _0218_[4:0] = _0255_ ? 5'h00 : _0217_[4:0];
+  assign _0256_ = detection_dead0_states_write_at == 5'h1f;
+  assign _0219_[4:0] = detection_dead0_states_write_at + 1'h1;
+  assign _0220_[4:0] = _0256_ ? 5'h00 : _0219_[4:0];
+  assign _0257_ = detection_enables__signal == 5'h1f;
+  assign _0179_[4:0] = detection_enables__signal + 1'h1;
+  assign _0178_[4:0] = _0257_ ? 5'h00 : _0179_[4:0];
+  assign _0176_[4:0] = detection_enables_cleared + 1'h1;
+  assign _0268_ = detection_enables_cleared != 5'h1f;
+  assign _0258_ = ~ detection_threshold0_o__valid_33;
+  assign _0259_ = registers__request__payload[52] | _0258_;
+  assign _0260_ = detection_enables__signal == registers__request__payload[36:32];
+  assign _0261_ = _0259_ | _0260_;
+  assign _0262_ = _0266_ & _0261_;
+  assign _0263_ = ~ detection_enables__signal_7;
+  assign _0264_ = file_enable_selected & _0263_;
+  assign _0265_ = ~ detection_enables_clearing;
+  assign _0266_ = _0264_ & _0265_;
+  assign _0267_ = _0266_ & registers__request__payload[52];
+  assign detection_enables__signature__addr = detection_threshold0_o__valid_33 ? detection_enables__signal : registers__request__payload[36:32];
   assign detection_enables_writer__en = detection_enables_clearing | detection_enables_storing;
   assign detection_enables_writer__addr = detection_enables_clearing ? detection_enables_cleared : registers__request__payload[36:32];
   assign detection_enables_writer__data = detection_enables_clearing ? 1'h1 : registers__request__payload[0];
-  assign _225_ = detection_enables_clearing ? _224_ : 1'h0;
-  assign _226_ = $signed(detection_energy0_current_d1_25) * $signed(detection_energy0_current_d1_25);
-  assign _227_ = $signed(detection_energy0_current_d2) * $signed(detection_energy0_o__payload_d1);
-  assign _133_[31:0] = $signed(detection_energy0_current_d1_d1) - $signed(detection_energy0_current_d2_d1);
-  assign _228_ = $signed(detection_energy0_window_i__payload_d1) - $signed(detection_energy0_o__payload_36);
-  assign _132_[35:0] = $signed(detection_energy0_old) + $signed(detection_energy0_change);
-  assign _131_[35:0] = detection_energy0_sums_fresh ? { detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change } : _132_[35:0];
+  assign _0269_ = detection_enables_clearing ? _0268_ : 1'h0;
+  assign _0270_ = $signed(detection_energy0_current_d1_25) * $signed(detection_energy0_current_d1_25);
+  assign _0271_ = $signed(detection_energy0_current_d2) * $signed(detection_energy0_o__payload_d1);
+  assign _0145_[31:0] = $signed(detection_energy0_current_d1_d1) - $signed(detection_energy0_current_d2_d1);
+  assign _0272_ = $signed(detection_energy0_window_i__payload_d1) - $signed(detection_energy0_o__payload_36);
+  assign _0144_[35:0] = $signed(detection_energy0_old) + $signed(detection_energy0_change);
+  assign _0143_[35:0] = detection_energy0_sums_fresh ? { detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change } : _0144_[35:0];
   always @(posedge clk)
     detection_energy0_current_d1 <= detection_energy0_once_i__payload_d1;
   always @(posedge clk)
@@ -1347,301 +1733,436 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   always @(posedge clk)
     detection_energy0_current_d1_25 <= detection_energy0_twice_i__payload_d1;
   always @(posedge clk)
-    detection_energy0_current_d1_d1 <= _226_;
+    detection_energy0_current_d1_d1 <= _0270_;
   always @(posedge clk)
-    detection_energy0_current_d2_d1 <= _227_;
+    detection_energy0_current_d2_d1 <= _0271_;
   always @(posedge clk)
-    detection_energy0_i__payload_10 <= _133_[31:0];
+    detection_energy0_i__payload_10 <= _0145_[31:0];
   always @(posedge clk)
-    detection_energy0_total <= _131_[35:0];
+    detection_energy0_total <= _0143_[35:0];
   always @(posedge clk)
     detection_energy0_once_i__payload_d1 <= detection_band0_o__payload_17;
-  assign _229_ = detection_energy0_once_ring__signal == 7'h5f;
-  assign _126_[6:0] = detection_energy0_once_ring__signal + 1'h1;
-  assign _125_[6:0] = _229_ ? 7'h00 : _126_[6:0];
-  assign _230_ = detection_energy0_once_ring_write_at == 7'h5f;
-  assign _124_[6:0] = detection_energy0_once_ring_write_at + 1'h1;
-  assign _123_[6:0] = _230_ ? 7'h00 : _124_[6:0];
-  assign _180_[4:0] = detection_energy0_sums__signal + 1'h1;
-  assign _173_[4:0] = _231_ ? 5'h00 : _180_[4:0];
-  assign _231_ = detection_energy0_sums__signal == 5'h1f;
-  assign _232_ = detection_energy0_sums_write_at == 5'h1f;
-  assign _171_[4:0] = detection_energy0_sums_write_at + 1'h1;
-  assign _170_[4:0] = _232_ ? 5'h00 : _171_[4:0];
-  assign _116_[6:0] = detection_energy0_twice_ring__signal + 1'h1;
-  assign _115_[6:0] = _233_ ? 7'h00 : _116_[6:0];
-  assign _233_ = detection_energy0_twice_ring__signal == 7'h5f;
-  assign _234_ = detection_energy0_twice_ring_write_at == 7'h5f;
-  assign _114_[6:0] = detection_energy0_twice_ring_write_at + 1'h1;
-  assign _113_[6:0] = _234_ ? 7'h00 : _114_[6:0];
+  assign _0273_ = detection_energy0_once_ring__signal == 7'h5f;
+  assign _0141_[6:0] = detection_energy0_once_ring__signal + 1'h1;
+  assign _0140_[6:0] = _0273_ ? 7'h00 : _0141_[6:0];
+  assign _0274_ = detection_energy0_once_ring_write_at == 7'h5f;
+  assign _0139_[6:0] = detection_energy0_once_ring_write_at + 1'h1;
+  assign _0138_[6:0] = _0274_ ? 7'h00 : _0139_[6:0];
+  assign _0120_[4:0] = detection_energy0_sums__signal + 1'h1;
+  assign _0121_[4:0] = _0275_ ? 5'h00 : _0120_[4:0];
+  assign _0275_ = detection_energy0_sums__signal == 5'h1f;
+  assign _0276_ = detection_energy0_sums_write_at == 5'h1f;
+  assign _0122_[4:0] = detection_energy0_sums_write_at + 1'h1;
+  assign _0123_[4:0] = _0276_ ? 5'h00 : _0122_[4:0];
+  assign _0135_[6:0] = detection_energy0_twice_ring__signal + 1'h1;
+  assign _0134_[6:0] = _0277_ ? 7'h00 : _0135_[6:0];
+  assign _0277_ = detection_energy0_twice_ring__signal == 7'h5f;
+  assign _0278_ = detection_energy0_twice_ring_write_at == 7'h5f;
+  assign _0133_[6:0] = detection_energy0_twice_ring_write_at + 1'h1;
+  assign _0132_[6:0] = _0278_ ? 7'h00 : _0133_[6:0];
   assign detection_energy0_o__payload_36 = detection_energy0_window_ring_fresh ? 32'd0 : detection_energy0_window_old;
   always @(posedge clk)
     detection_energy0_window_i__payload_d1 <= detection_energy0_i__payload_10;
-  assign _110_[8:0] = detection_energy0_window_ring__signal + 1'h1;
-  assign _109_[8:0] = _235_ ? 9'h000 : _110_[8:0];
-  assign _235_ = detection_energy0_window_ring__signal == 9'h17f;
-  assign _236_ = detection_energy0_window_ring_write_at == 9'h17f;
-  assign _108_[8:0] = detection_energy0_window_ring_write_at + 1'h1;
-  assign _107_[8:0] = _236_ ? 9'h000 : _108_[8:0];
-  assign _175_[34:0] = ~ detection_energy0_total[34:0];
-  assign _174_[34:0] = detection_energy0_total[35] ? _175_[34:0] : detection_energy0_total[34:0];
-  assign _245_ = detection_threshold0_log_energy_o__payload + 8'h80;
-  assign _246_ = _245_ - detection_threshold0_o__payload_d1;
-  assign _247_ = - detection_threshold0_warm_up_step;
-  assign _248_ = detection_threshold0_held_level > 7'h65;
-  assign _237_ = detection_threshold0_held_level > detection_threshold0_medians_old[18:6];
-  assign _238_ = detection_threshold0_medians_fresh ? _248_ : _237_;
-  assign _239_ = detection_threshold0_medians_fresh | detection_threshold0_i__payload_d6;
-  assign _240_ = ~ _239_;
-  assign _241_ = $signed(detection_threshold0_over_k) > $signed({ 1'h0, detection_threshold0_medians_old[18:6] });
-  assign _242_ = _240_ & _241_;
-  assign _243_ = detection_threshold0_rises ? { 1'h0, detection_threshold0_muted_d6_d1 } : detection_threshold0_muted_d6_d1_22;
-  assign _172_[19:0] = $signed({ 1'h0, detection_threshold0_median }) + $signed(_243_);
-  assign _244_ = $signed(detection_threshold0_moved) < $signed(14'h1940);
-  assign detection_threshold0_medians_new = _244_ ? 19'h01940 : detection_threshold0_moved[18:0];
+  assign _0128_[8:0] = detection_energy0_window_ring__signal + 1'h1;
+  assign _0127_[8:0] = _0279_ ? 9'h000 : _0128_[8:0];
+  assign _0279_ = detection_energy0_window_ring__signal == 9'h17f;
+  assign _0280_ = detection_energy0_window_ring_write_at == 9'h17f;
+  assign _0126_[8:0] = detection_energy0_window_ring_write_at + 1'h1;
+  assign _0125_[8:0] = _0280_ ? 9'h000 : _0126_[8:0];
+  assign _0281_ = detection_flags__signal == 5'h1f;
+  assign _0182_[4:0] = detection_flags__signal + 1'h1;
+  assign _0183_[4:0] = _0281_ ? 5'h00 : _0182_[4:0];
+  assign _0282_ = detection_flags__signal != 5'h1f;
+  assign _0283_ = ~ detection_flags__signal_6;
+  assign _0284_ = file_stuck_selected & _0283_;
+  assign _0285_ = ~ detection_flags_first_round;
+  assign _0286_ = detection_guard0_o__payload[0] | detection_flags_first_round;
+  assign detection_flags_port_157_0 = detection_flags_known & detection_flags__signature__data;
+  assign detection_flags_writer__en = detection_guard0_o__valid ? _0286_ : 1'h0;
+  assign _0296_ = detection_guard0_change[14] ^ detection_guard0_change[16];
+  assign _0297_ = detection_guard0_change[15] ^ detection_guard0_change[16];
+  assign _0299_ = & detection_guard0_position_time[6:0];
+  assign _0308_ = _0305_ | _0307_;
+  assign _0310_ = | detection_guard0_old_20[6:0];
+  assign _0311_ = | detection_guard0_old_20[8:7];
+  assign _0312_ = _0310_ | _0311_;
+  assign _0313_ = detection_guard0_new_leap == 2'h2;
+  assign _0314_ = detection_guard0__signal ? _0312_ : _0313_;
+  assign _0287_ = detection_guard0_lasts_fresh ? 16'h0000 : detection_guard0_lasts_old;
+  assign _0315_ = | detection_guard0_old_20[13:9];
+  assign _0317_ = detection_guard0_ends & _0315_;
+  assign _0136_[4:0] = detection_guard0_old_20[13:9] - _0317_;
+  assign _0300_ = detection_guard0_old_20[8:7] == 2'h2;
+  assign _0301_ = detection_guard0_old_20[6:0] >= 2'h3;
+  assign _0302_ = _0300_ & _0301_;
+  assign _0303_ = detection_guard0_old_20[6:0] >= 7'h59;
+  assign _0304_ = _0302_ | _0303_;
+  assign _0305_ = detection_guard0__signal & _0304_;
+  assign _0307_ = | detection_guard0_old_20[15:14];
+  assign _0319_ = detection_guard0_ends & _0307_;
+  assign _0137_[1:0] = detection_guard0_old_20[15:14] - _0319_;
+  assign detection_guard0_new_recovery = _0305_ ? 2'h3 : _0137_[1:0];
+  assign _0320_ = detection_guard0_old_20[6:0] != 7'h5a;
+  assign _0142_[6:0] = detection_guard0_old_20[6:0] + _0320_;
+  assign _0321_ = detection_guard0_old_20[13:9] + 2'h2;
+  assign _0323_ = detection_guard0_octave >= _0321_;
+  assign _0324_ = detection_guard0_octave > detection_guard0_old_20[13:9];
+  assign _0325_ = _0323_ ? 2'h2 : { 1'h0, _0324_ };
+  assign _0326_ = detection_guard0_octave >= detection_guard0_old_20[13:9];
+  always @(posedge clk)
+    detection_guard0_i__payload_d1 <= lanes_lane_samples__0__payload;
+  always @(posedge clk)
+    detection_guard0_change <= _0298_;
+  always @(posedge clk)
+    detection_guard0__signal <= _0306_;
+  assign _0298_ = $signed(detection_guard0_i__payload_d1) - $signed(_0287_);
+  assign _0306_ = ! detection_guard0_change;
+  assign _0309_ = detection_guard0_change[0] ^ detection_guard0_change[16];
+  assign _0316_ = detection_guard0_change[1] ^ detection_guard0_change[16];
+  assign _0318_ = detection_guard0_change[2] ^ detection_guard0_change[16];
+  assign _0322_ = detection_guard0_change[3] ^ detection_guard0_change[16];
+  assign _0327_ = detection_guard0_change[4] ^ detection_guard0_change[16];
+  assign _0328_ = detection_guard0_change[5] ^ detection_guard0_change[16];
+  assign _0288_ = detection_guard0_change[6] ^ detection_guard0_change[16];
+  assign _0289_ = detection_guard0_change[7] ^ detection_guard0_change[16];
+  assign _0290_ = detection_guard0_change[8] ^ detection_guard0_change[16];
+  assign _0291_ = detection_guard0_change[9] ^ detection_guard0_change[16];
+  assign _0292_ = detection_guard0_change[10] ^ detection_guard0_change[16];
+  assign _0293_ = detection_guard0_change[11] ^ detection_guard0_change[16];
+  assign _0294_ = detection_guard0_change[12] ^ detection_guard0_change[16];
+  assign _0295_ = detection_guard0_change[13] ^ detection_guard0_change[16];
+  assign detection_guard0_new_leap = detection_guard0__signal ? detection_guard0_old_20[8:7] : _0325_;
+  assign detection_guard0_new_run = detection_guard0__signal ? _0142_[6:0] : 7'h00;
+  assign _0329_ = _0326_ ? detection_guard0_octave : _0136_[4:0];
+  assign detection_guard0_new_reach = detection_guard0__signal ? _0136_[4:0] : _0329_;
+  assign _0225_[0] = _0309_ ? 1'h1 : 1'h0;
+  assign _0221_[1:0] = _0316_ ? 2'h2 : { 1'h0, _0225_[0] };
+  assign _0203_[1:0] = _0318_ ? 2'h3 : _0221_[1:0];
+  assign _0202_[2:0] = _0322_ ? 3'h4 : { 1'h0, _0203_[1:0] };
+  assign _0201_[2:0] = _0327_ ? 3'h5 : _0202_[2:0];
+  assign _0200_[2:0] = _0328_ ? 3'h6 : _0201_[2:0];
+  assign _0197_[2:0] = _0288_ ? 3'h7 : _0200_[2:0];
+  assign _0196_[3:0] = _0289_ ? 4'h8 : { 1'h0, _0197_[2:0] };
+  assign _0195_[3:0] = _0290_ ? 4'h9 : _0196_[3:0];
+  assign _0194_[3:0] = _0291_ ? 4'ha : _0195_[3:0];
+  assign _0192_[3:0] = _0292_ ? 4'hb : _0194_[3:0];
+  assign _0191_[3:0] = _0293_ ? 4'hc : _0192_[3:0];
+  assign _0190_[3:0] = _0294_ ? 4'hd : _0191_[3:0];
+  assign _0189_[3:0] = _0295_ ? 4'he : _0190_[3:0];
+  assign _0188_[3:0] = _0296_ ? 4'hf : _0189_[3:0];
+  assign _0330_ = detection_guard0_lasts__signal == 5'h1f;
+  assign _0166_[4:0] = detection_guard0_lasts__signal + 1'h1;
+  assign _0167_[4:0] = _0330_ ? 5'h00 : _0166_[4:0];
+  assign _0331_ = detection_guard0_lasts_write_at == 5'h1f;
+  assign _0171_[4:0] = detection_guard0_lasts_write_at + 1'h1;
+  assign _0173_[4:0] = _0331_ ? 5'h00 : _0171_[4:0];
+  assign _0332_ = detection_guard0_position_slot == 5'h1e;
+  assign _0185_[31:0] = detection_guard0_position_time + 1'h1;
+  assign _0187_[4:0] = detection_guard0_position_slot + 1'h1;
+  assign _0186_[4:0] = detection_guard0_position_last ? 5'h00 : _0187_[4:0];
+  assign _0131_[4:0] = detection_guard0_states__signal + 1'h1;
+  assign _0130_[4:0] = _0333_ ? 5'h00 : _0131_[4:0];
+  assign _0333_ = detection_guard0_states__signal == 5'h1f;
+  assign _0334_ = detection_guard0_states_write_at == 5'h1f;
+  assign _0129_[4:0] = detection_guard0_states_write_at + 1'h1;
+  assign _0124_[4:0] = _0334_ ? 5'h00 : _0129_[4:0];
+  assign _0347_ = _0346_ ? 5'h18 : 5'h06;
+  assign _0348_ = _0345_ ? 7'h60 : { 2'h0, _0347_ };
+  assign _0350_ = _0344_ ? 9'h180 : { 2'h0, _0348_ };
+  assign _0351_ = _0343_ ? 11'h600 : { 2'h0, _0350_ };
+  assign _0343_ = _0336_ < 1'h1;
+  assign _0344_ = _0336_ < 2'h2;
+  assign _0345_ = _0336_ < 3'h4;
+  assign _0346_ = _0336_ < 5'h10;
+  assign _0214_[4:0] = _0346_ ? 5'h08 : 5'h1a;
+  assign _0213_[6:0] = _0345_ ? 7'h20 : { 2'h3, _0214_[4:0] };
+  assign _0212_[8:0] = _0344_ ? 9'h080 : { 2'h3, _0213_[6:0] };
+  assign _0353_ = detection_threshold0_rises ? { 1'h0, detection_threshold0_up_d1 } : { detection_threshold0_down_d1[9], detection_threshold0_down_d1[10:0] };
+  assign _0211_[19:0] = $signed({ 1'h0, detection_threshold0_median }) + $signed(_0353_);
+  assign _0354_ = & detection_threshold0_position_time[6:0];
+  assign _0336_ = detection_threshold0_states_fresh ? 5'h00 : detection_threshold0_old[23:19];
+  assign _0355_ = detection_threshold0_periods_d1 == 5'h10;
+  assign _0210_[4:0] = detection_threshold0_periods_d1 + detection_threshold0_ends;
+  assign _0209_[4:0] = detection_threshold0_stuck_d7 ? 5'h00 : _0210_[4:0];
+  assign _0208_[4:0] = _0355_ ? detection_threshold0_periods_d1 : _0209_[4:0];
+  assign _0356_ = $signed(detection_threshold0_moved) < $signed(14'h1940);
+  assign detection_threshold0_new_median = _0356_ ? 19'h01940 : detection_threshold0_moved[18:0];
   always @(posedge clk)
     detection_threshold0_o__payload_d1 <= detection_threshold0_log_k_o__payload;
   always @(posedge clk)
-    detection_threshold0_muted_d6_d1 <= detection_threshold0_warm_up_step;
+    detection_threshold0_barred_d1 <= _0357_;
   always @(posedge clk)
-    detection_threshold0_muted_d6_d1_22 <= _247_;
+    detection_threshold0_barred_d2 <= detection_threshold0_barred_d1;
   always @(posedge clk)
-    detection_threshold0_i__payload_d1 <= detection_energy0_total[35];
+    detection_threshold0_barred_d3 <= detection_threshold0_barred_d2;
   always @(posedge clk)
-    detection_threshold0_i__payload_d2 <= detection_threshold0_i__payload_d1;
+    detection_threshold0_barred_d4 <= detection_threshold0_barred_d3;
   always @(posedge clk)
-    detection_threshold0_i__payload_d3 <= detection_threshold0_i__payload_d2;
+    detection_threshold0_barred_d5 <= detection_threshold0_barred_d4;
   always @(posedge clk)
-    detection_threshold0_i__payload_d4 <= detection_threshold0_i__payload_d3;
+    detection_threshold0_barred_d6 <= detection_threshold0_barred_d5;
   always @(posedge clk)
-    detection_threshold0_i__payload_d5 <= detection_threshold0_i__payload_d4;
+    detection_threshold0_periods_d1 <= _0336_;
   always @(posedge clk)
-    detection_threshold0_i__payload_d6 <= detection_threshold0_i__payload_d5;
-  assign _249_ = | detection_threshold0_i__payload[34:32];
-  assign _159_[36:0] = _249_ ? { 29'h00000000, detection_threshold0_i__payload[34:27] } : { detection_threshold0_i__payload[31:0], 5'h00 };
-  assign _250_ = | _159_[36:21];
-  assign _158_[20:0] = _250_ ? _159_[36:16] : _159_[20:0];
-  assign _251_ = | detection_threshold0_log_energy_step1[20:13];
-  assign _160_[12:0] = _251_ ? detection_threshold0_log_energy_step1[20:8] : detection_threshold0_log_energy_step1[12:0];
-  assign _252_ = | _160_[12:9];
-  assign _161_[8:0] = _252_ ? _160_[12:4] : _160_[8:0];
-  assign _253_ = | detection_threshold0_log_energy_step3[8:7];
-  assign _162_[6:0] = _253_ ? detection_threshold0_log_energy_step3[8:2] : detection_threshold0_log_energy_step3[6:0];
-  assign _163_[4:0] = _162_[6] ? _162_[5:1] : _162_[4:0];
-  assign _254_ = detection_threshold0_log_energy_step5[4:0] == 5'h1f;
-  assign _255_ = detection_threshold0_log_energy_step5[4:0] == 5'h1e;
-  assign _256_ = detection_threshold0_log_energy_step5[4:0] == 5'h1d;
-  assign _257_ = detection_threshold0_log_energy_step5[4:0] == 5'h1c;
-  assign _258_ = detection_threshold0_log_energy_step5[4:0] == 5'h1b;
-  assign _259_ = detection_threshold0_log_energy_step5[4:0] == 5'h1a;
-  assign _260_ = detection_threshold0_log_energy_step5[4:0] == 5'h19;
-  assign _261_ = detection_threshold0_log_energy_step5[4:0] == 5'h18;
-  assign _262_ = detection_threshold0_log_energy_step5[4:0] == 5'h17;
-  assign _263_ = detection_threshold0_log_energy_step5[4:0] == 5'h16;
-  assign _264_ = detection_threshold0_log_energy_step5[4:0] == 5'h15;
-  assign _265_ = detection_threshold0_log_energy_step5[4:0] == 5'h14;
-  assign _266_ = detection_threshold0_log_energy_step5[4:0] == 5'h13;
-  assign _267_ = detection_threshold0_log_energy_step5[4:0] == 5'h12;
-  assign _268_ = detection_threshold0_log_energy_step5[4:0] == 5'h11;
-  assign _269_ = detection_threshold0_log_energy_step5[4:0] == 5'h10;
-  assign _270_ = detection_threshold0_log_energy_step5[4:0] == 4'hf;
-  assign _271_ = detection_threshold0_log_energy_step5[4:0] == 4'he;
-  assign _272_ = detection_threshold0_log_energy_step5[4:0] == 4'hd;
-  assign _273_ = detection_threshold0_log_energy_step5[4:0] == 4'hc;
-  assign _274_ = detection_threshold0_log_energy_step5[4:0] == 4'hb;
-  assign _275_ = detection_threshold0_log_energy_step5[4:0] == 4'ha;
-  assign _276_ = detection_threshold0_log_energy_step5[4:0] == 4'h9;
-  assign _277_ = detection_threshold0_log_energy_step5[4:0] == 4'h8;
-  assign _278_ = detection_threshold0_log_energy_step5[4:0] == 3'h7;
-  assign _279_ = detection_threshold0_log_energy_step5[4:0] == 3'h6;
-  assign _280_ = detection_threshold0_log_energy_step5[4:0] == 3'h5;
-  assign _281_ = detection_threshold0_log_energy_step5[4:0] == 3'h4;
-  assign _282_ = detection_threshold0_log_energy_step5[4:0] == 2'h3;
-  assign _283_ = detection_threshold0_log_energy_step5[4:0] == 2'h2;
-  assign _284_ = detection_threshold0_log_energy_step5[4:0] == 1'h1;
-  assign _149_[12:0] = _285_ ? { 6'h00, detection_k[9:3] } : { detection_k[7:0], 5'h00 };
-  assign _286_ = | _149_[12:9];
-  assign _285_ = | detection_k[9:8];
-  assign _148_[8:0] = _286_ ? _149_[12:4] : _149_[8:0];
-  assign _287_ = | detection_threshold0_log_k_step1[8:7];
-  assign _150_[6:0] = _287_ ? detection_threshold0_log_k_step1[8:2] : detection_threshold0_log_k_step1[6:0];
-  assign _153_[4:0] = _150_[6] ? _150_[5:1] : _150_[4:0];
-  assign _288_ = detection_threshold0_log_k_step3[4:0] == 5'h1f;
-  assign _289_ = detection_threshold0_log_k_step3[4:0] == 5'h1e;
-  assign _290_ = detection_threshold0_log_k_step3[4:0] == 5'h1d;
-  assign _291_ = detection_threshold0_log_k_step3[4:0] == 5'h1c;
-  assign _292_ = detection_threshold0_log_k_step3[4:0] == 5'h1b;
-  assign _293_ = detection_threshold0_log_k_step3[4:0] == 5'h1a;
-  assign _294_ = detection_threshold0_log_k_step3[4:0] == 5'h19;
-  assign _295_ = detection_threshold0_log_k_step3[4:0] == 5'h18;
-  assign _296_ = detection_threshold0_log_k_step3[4:0] == 5'h17;
-  assign _297_ = detection_threshold0_log_k_step3[4:0] == 5'h16;
-  assign _298_ = detection_threshold0_log_k_step3[4:0] == 5'h15;
-  assign _299_ = detection_threshold0_log_k_step3[4:0] == 5'h14;
-  assign _300_ = detection_threshold0_log_k_step3[4:0] == 5'h13;
-  assign _301_ = detection_threshold0_log_k_step3[4:0] == 5'h12;
-  assign _302_ = detection_threshold0_log_k_step3[4:0] == 5'h11;
-  assign _303_ = detection_threshold0_log_k_step3[4:0] == 5'h10;
-  assign _304_ = detection_threshold0_log_k_step3[4:0] == 4'hf;
-  assign _305_ = detection_threshold0_log_k_step3[4:0] == 4'he;
-  assign _306_ = detection_threshold0_log_k_step3[4:0] == 4'hd;
-  assign _307_ = detection_threshold0_log_k_step3[4:0] == 4'hc;
-  assign _308_ = detection_threshold0_log_k_step3[4:0] == 4'hb;
-  assign _309_ = detection_threshold0_log_k_step3[4:0] == 4'ha;
-  assign _310_ = detection_threshold0_log_k_step3[4:0] == 4'h9;
-  assign _311_ = detection_threshold0_log_k_step3[4:0] == 4'h8;
-  assign _312_ = detection_threshold0_log_k_step3[4:0] == 3'h7;
-  assign _313_ = detection_threshold0_log_k_step3[4:0] == 3'h6;
-  assign _314_ = detection_threshold0_log_k_step3[4:0] == 3'h5;
-  assign _315_ = detection_threshold0_log_k_step3[4:0] == 3'h4;
-  assign _316_ = detection_threshold0_log_k_step3[4:0] == 2'h3;
-  assign _317_ = detection_threshold0_log_k_step3[4:0] == 2'h2;
-  assign _318_ = detection_threshold0_log_k_step3[4:0] == 1'h1;
-  assign _143_[4:0] = detection_threshold0_medians__signal + 1'h1;
-  assign _144_[4:0] = _319_ ? 5'h00 : _143_[4:0];
-  assign _319_ = detection_threshold0_medians__signal == 5'h1f;
-  assign _320_ = detection_threshold0_medians_write_at == 5'h1f;
-  assign _145_[4:0] = detection_threshold0_medians_write_at + 1'h1;
-  assign _146_[4:0] = _320_ ? 5'h00 : _145_[4:0];
-  assign _321_ = detection_threshold0_warm_up_period != 5'h10;
-  assign _324_ = detection_threshold0_warm_up__signal == 12'hfff;
-  assign _134_[11:0] = detection_threshold0_warm_up__signal + 1'h1;
-  assign _135_[11:0] = _324_ ? 12'h000 : _134_[11:0];
-  assign _136_[4:0] = detection_threshold0_warm_up_period + 1'h1;
-  assign _325_ = detection_threshold0_warm_up_period >= 4'h8;
-  assign _326_ = detection_threshold0_warm_up_period < 5'h10;
-  assign _327_ = detection_threshold0_warm_up_period < 3'h4;
-  assign _322_ = detection_threshold0_warm_up_period < 2'h2;
-  assign _323_ = detection_threshold0_warm_up_period < 1'h1;
-  assign _137_[4:0] = _326_ ? 5'h18 : 5'h06;
-  assign _328_ = _327_ ? 11'h060 : { 6'h00, _137_[4:0] };
-  assign _329_ = _322_ ? 11'h180 : _328_;
-  assign _330_ = _323_ ? 11'h600 : _329_;
-  assign _331_ = detection_thresholds__signal == 5'h1f;
-  assign _165_[4:0] = detection_thresholds__signal + 1'h1;
-  assign _166_[4:0] = _331_ ? 5'h00 : _165_[4:0];
-  assign _167_[4:0] = detection_thresholds_cleared + 1'h1;
-  assign _342_ = detection_thresholds_cleared != 5'h1f;
-  assign _332_ = ~ detection_energy0_write;
-  assign _333_ = registers__request__payload[52] | _332_;
-  assign _334_ = detection_thresholds__signal == registers__request__payload[36:32];
-  assign _335_ = _333_ | _334_;
-  assign _336_ = _340_ & _335_;
-  assign _337_ = ~ detection_thresholds__signal_7;
-  assign _338_ = file_k_selected & _337_;
-  assign _340_ = _338_ & _339_;
-  assign _341_ = _340_ & registers__request__payload[52];
+    detection_threshold0_after <= _0208_[4:0];
+  assign _0216_[34:0] = ~ detection_energy0_total[34:0];
+  assign _0215_[34:0] = detection_energy0_total[35] ? _0216_[34:0] : detection_energy0_total[34:0];
+  assign _0349_ = detection_threshold0_log_energy_o__payload + 8'h80;
+  assign _0352_ = _0349_ - detection_threshold0_o__payload_d1;
+  assign _0357_ = detection_energy0_total[35] | detection_doubtful;
+  assign _0358_ = detection_threshold0_held_level > 7'h65;
+  assign _0359_ = detection_threshold0_held_level > detection_threshold0_old[18:6];
+  assign _0335_ = detection_threshold0_states_fresh ? _0358_ : _0359_;
+  assign _0338_ = detection_threshold0_barred_d6 | detection_threshold0_stuck_d6;
+  assign _0339_ = ~ _0338_;
+  assign _0340_ = _0337_ & _0339_;
+  assign _0341_ = $signed(detection_threshold0_over_k) > $signed({ 1'h0, detection_threshold0_old[18:6] });
+  assign _0342_ = _0340_ & _0341_;
+  assign _0337_ = _0336_ >= 4'h8;
+  assign _0360_ = | detection_threshold0_i__payload[34:32];
+  assign _0170_[36:0] = _0360_ ? { 29'h00000000, detection_threshold0_i__payload[34:27] } : { detection_threshold0_i__payload[31:0], 5'h00 };
+  assign _0361_ = | _0170_[36:21];
+  assign _0168_[20:0] = _0361_ ? _0170_[36:16] : _0170_[20:0];
+  assign _0362_ = | detection_threshold0_log_energy_step1[20:13];
+  assign _0172_[12:0] = _0362_ ? detection_threshold0_log_energy_step1[20:8] : detection_threshold0_log_energy_step1[12:0];
+  assign _0363_ = | _0172_[12:9];
+  assign _0174_[8:0] = _0363_ ? _0172_[12:4] : _0172_[8:0];
+  assign _0364_ = | detection_threshold0_log_energy_step3[8:7];
+  assign _0177_[6:0] = _0364_ ? detection_threshold0_log_energy_step3[8:2] : detection_threshold0_log_energy_step3[6:0];
+  assign _0180_[4:0] = _0177_[6] ? _0177_[5:1] : _0177_[4:0];
+  assign _0365_ = detection_threshold0_log_energy_step5[4:0] == 5'h1f;
+  assign _0366_ = detection_threshold0_log_energy_step5[4:0] == 5'h1e;
+  assign _0367_ = detection_threshold0_log_energy_step5[4:0] == 5'h1d;
+  assign _0368_ = detection_threshold0_log_energy_step5[4:0] == 5'h1c;
+  assign _0369_ = detection_threshold0_log_energy_step5[4:0] == 5'h1b;
+  assign _0370_ = detection_threshold0_log_energy_step5[4:0] == 5'h1a;
+  assign _0371_ = detection_threshold0_log_energy_step5[4:0] == 5'h19;
+  assign _0372_ = detection_threshold0_log_energy_step5[4:0] == 5'h18;
+  assign _0373_ = detection_threshold0_log_energy_step5[4:0] == 5'h17;
+  assign _0374_ = detection_threshold0_log_energy_step5[4:0] == 5'h16;
+  assign _0375_ = detection_threshold0_log_energy_step5[4:0] == 5'h15;
+  assign _0376_ = detection_threshold0_log_energy_step5[4:0] == 5'h14;
+  assign _0377_ = detection_threshold0_log_energy_step5[4:0] == 5'h13;
+  assign _0378_ = detection_threshold0_log_energy_step5[4:0] == 5'h12;
+  assign _0379_ = detection_threshold0_log_energy_step5[4:0] == 5'h11;
+  assign _0380_ = detection_threshold0_log_energy_step5[4:0] == 5'h10;
+  assign _0381_ = detection_threshold0_log_energy_step5[4:0] == 4'hf;
+  assign _0382_ = detection_threshold0_log_energy_step5[4:0] == 4'he;
+  assign _0383_ = detection_threshold0_log_energy_step5[4:0] == 4'hd;
+  assign _0384_ = detection_threshold0_log_energy_step5[4:0] == 4'hc;
+  assign _0385_ = detection_threshold0_log_energy_step5[4:0] == 4'hb;
+  assign _0386_ = detection_threshold0_log_energy_step5[4:0] == 4'ha;
+  assign _0387_ = detection_threshold0_log_energy_step5[4:0] == 4'h9;
+  assign _0388_ = detection_threshold0_log_energy_step5[4:0] == 4'h8;
+  assign _0389_ = detection_threshold0_log_energy_step5[4:0] == 3'h7;
+  assign _0390_ = detection_threshold0_log_energy_step5[4:0] == 3'h6;
+  assign _0391_ = detection_threshold0_log_energy_step5[4:0] == 3'h5;
+  assign _0392_ = detection_threshold0_log_energy_step5[4:0] == 3'h4;
+  assign _0393_ = detection_threshold0_log_energy_step5[4:0] == 2'h3;
+  assign _0394_ = detection_threshold0_log_energy_step5[4:0] == 2'h2;
+  assign _0395_ = detection_threshold0_log_energy_step5[4:0] == 1'h1;
+  assign _0158_[12:0] = _0396_ ? { 6'h00, detection_k[9:3] } : { detection_k[7:0], 5'h00 };
+  assign _0397_ = | _0158_[12:9];
+  assign _0396_ = | detection_k[9:8];
+  assign _0157_[8:0] = _0397_ ? _0158_[12:4] : _0158_[8:0];
+  assign _0398_ = | detection_threshold0_log_k_step1[8:7];
+  assign _0159_[6:0] = _0398_ ? detection_threshold0_log_k_step1[8:2] : detection_threshold0_log_k_step1[6:0];
+  assign _0160_[4:0] = _0159_[6] ? _0159_[5:1] : _0159_[4:0];
+  assign _0399_ = detection_threshold0_log_k_step3[4:0] == 5'h1f;
+  assign _0400_ = detection_threshold0_log_k_step3[4:0] == 5'h1e;
+  assign _0401_ = detection_threshold0_log_k_step3[4:0] == 5'h1d;
+  assign _0402_ = detection_threshold0_log_k_step3[4:0] == 5'h1c;
+  assign _0403_ = detection_threshold0_log_k_step3[4:0] == 5'h1b;
+  assign _0404_ = detection_threshold0_log_k_step3[4:0] == 5'h1a;
+  assign _0405_ = detection_threshold0_log_k_step3[4:0] == 5'h19;
+  assign _0406_ = detection_threshold0_log_k_step3[4:0] == 5'h18;
+  assign _0407_ = detection_threshold0_log_k_step3[4:0] == 5'h17;
+  assign _0408_ = detection_threshold0_log_k_step3[4:0] == 5'h16;
+  assign _0409_ = detection_threshold0_log_k_step3[4:0] == 5'h15;
+  assign _0410_ = detection_threshold0_log_k_step3[4:0] == 5'h14;
+  assign _0411_ = detection_threshold0_log_k_step3[4:0] == 5'h13;
+  assign _0412_ = detection_threshold0_log_k_step3[4:0] == 5'h12;
+  assign _0413_ = detection_threshold0_log_k_step3[4:0] == 5'h11;
+  assign _0414_ = detection_threshold0_log_k_step3[4:0] == 5'h10;
+  assign _0415_ = detection_threshold0_log_k_step3[4:0] == 4'hf;
+  assign _0416_ = detection_threshold0_log_k_step3[4:0] == 4'he;
+  assign _0417_ = detection_threshold0_log_k_step3[4:0] == 4'hd;
+  assign _0418_ = detection_threshold0_log_k_step3[4:0] == 4'hc;
+  assign _0419_ = detection_threshold0_log_k_step3[4:0] == 4'hb;
+  assign _0420_ = detection_threshold0_log_k_step3[4:0] == 4'ha;
+  assign _0421_ = detection_threshold0_log_k_step3[4:0] == 4'h9;
+  assign _0422_ = detection_threshold0_log_k_step3[4:0] == 4'h8;
+  assign _0423_ = detection_threshold0_log_k_step3[4:0] == 3'h7;
+  assign _0424_ = detection_threshold0_log_k_step3[4:0] == 3'h6;
+  assign _0425_ = detection_threshold0_log_k_step3[4:0] == 3'h5;
+  assign _0426_ = detection_threshold0_log_k_step3[4:0] == 3'h4;
+  assign _0427_ = detection_threshold0_log_k_step3[4:0] == 2'h3;
+  assign _0428_ = detection_threshold0_log_k_step3[4:0] == 2'h2;
+  assign _0429_ = detection_threshold0_log_k_step3[4:0] == 1'h1;
+  assign _0430_ = detection_threshold0_position_slot == 5'h1e;
+  assign _0149_[31:0] = detection_threshold0_position_time + 1'h1;
+  assign _0147_[4:0] = detection_threshold0_position_slot + 1'h1;
+  assign _0148_[4:0] = detection_threshold0_position_last ? 5'h00 : _0147_[4:0];
+  assign _0153_[4:0] = detection_threshold0_states__signal + 1'h1;
+  assign _0154_[4:0] = _0431_ ? 5'h00 : _0153_[4:0];
+  assign _0431_ = detection_threshold0_states__signal == 5'h1f;
+  assign _0432_ = detection_threshold0_states_write_at == 5'h1f;
+  assign _0155_[4:0] = detection_threshold0_states_write_at + 1'h1;
+  assign _0156_[4:0] = _0432_ ? 5'h00 : _0155_[4:0];
+  assign _0433_ = detection_thresholds__signal == 5'h1f;
+  assign _0175_[4:0] = detection_thresholds__signal + 1'h1;
+  assign _0181_[4:0] = _0433_ ? 5'h00 : _0175_[4:0];
+  assign _0146_[4:0] = detection_thresholds_cleared + 1'h1;
+  assign _0444_ = detection_thresholds_cleared != 5'h1f;
+  assign _0434_ = ~ detection_energy0_write;
+  assign _0435_ = registers__request__payload[52] | _0434_;
+  assign _0436_ = detection_thresholds__signal == registers__request__payload[36:32];
+  assign _0437_ = _0435_ | _0436_;
+  assign _0438_ = _0442_ & _0437_;
+  assign _0439_ = ~ detection_thresholds__signal_7;
+  assign _0440_ = file_k_selected & _0439_;
+  assign _0442_ = _0440_ & _0441_;
+  assign _0443_ = _0442_ & registers__request__payload[52];
   assign detection_thresholds__signature__addr = detection_energy0_write ? detection_thresholds__signal : registers__request__payload[36:32];
   assign detection_thresholds_writer__en = detection_thresholds_clearing | detection_thresholds_storing;
   assign detection_thresholds_writer__addr = detection_thresholds_clearing ? detection_thresholds_cleared : registers__request__payload[36:32];
   assign detection_thresholds_writer__data = detection_thresholds_clearing ? 10'h034 : registers__request__payload[9:0];
-  assign _343_ = detection_thresholds_clearing ? _342_ : 1'h0;
-  assign _350_ = registers__request__valid & _344_;
-  assign _345_ = ~ registers__reply__valid;
-  assign _346_ = _350_ & _345_;
-  assign _359_ = ! registers__request__payload[51:37];
-  assign _348_ = registers__request__payload[36:32] < 6'h20;
-  assign _360_ = _359_ & _348_;
-  assign _344_ = ~ file__signal;
-  assign _347_ = registers__request__payload[51:37] == 1'h1;
-  assign _349_ = _347_ & _348_;
-  assign _351_ = | { _338_, _220_ };
-  assign _352_ = ~ _351_;
-  assign _353_ = file__signal & _352_;
-  assign _354_ = ~ _353_;
-  assign _355_ = file__signal & _354_;
-  assign _356_ = _346_ | _355_;
-  assign _357_ = file_k_selected ? detection_k : 10'h000;
-  assign _358_ = file_enable_selected ? detection_dead0_enable : 1'h0;
-  assign _182_[9:0] = _357_ | _358_;
-  assign _361_ = lanes_queue_level < 3'h4;
-  assign _339_ = ~ detection_thresholds_clearing;
-  assign _368_ = _361_ & _339_;
-  assign _370_ = samples__valid & samples__ready;
-  assign _367_ = ~ events__valid;
-  assign _362_ = events__ready | _367_;
-  assign _363_ = lanes_sent | lanes_lowest;
-  assign _364_ = lanes_queue_r_en ? 1'h0 : _363_;
-  assign _169_[5:0] = lanes_unanswered + lanes_lane_samples__0__valid;
-  assign _168_[5:0] = _169_[5:0] - detection_dead0_write;
+  assign _0445_ = detection_thresholds_clearing ? _0444_ : 1'h0;
+  assign _0461_ = file_k_selected ? detection_k : 10'h000;
+  assign _0462_ = file_enable_selected ? detection_dead0_enable : 1'h0;
+  assign _0223_[9:0] = _0461_ | _0462_;
+  assign _0464_ = file_stuck_selected ? detection_flags_port_157_0 : 1'h0;
+  assign _0465_ = { 22'h000000, _0223_[9:0] } | _0464_;
+  assign _0452_ = registers__request__valid & _0446_;
+  assign _0447_ = ~ registers__reply__valid;
+  assign _0448_ = _0452_ & _0447_;
+  assign _0463_ = ! registers__request__payload[51:37];
+  assign _0450_ = registers__request__payload[36:32] < 6'h20;
+  assign _0466_ = _0463_ & _0450_;
+  assign _0446_ = ~ file__signal;
+  assign _0449_ = registers__request__payload[51:37] == 1'h1;
+  assign _0451_ = _0449_ & _0450_;
+  assign _0453_ = registers__request__payload[51:37] == 2'h2;
+  assign _0454_ = _0453_ & _0450_;
+  assign _0455_ = | { _0440_, _0264_, _0284_ };
+  assign _0456_ = ~ _0455_;
+  assign _0457_ = file__signal & _0456_;
+  assign _0458_ = ~ _0457_;
+  assign _0459_ = file__signal & _0458_;
+  assign _0460_ = _0448_ | _0459_;
+  assign _0467_ = lanes_queue_level < 3'h4;
+  assign _0441_ = ~ detection_thresholds_clearing;
+  assign _0474_ = _0467_ & _0441_;
+  assign _0476_ = samples__valid & samples__ready;
+  assign _0473_ = ~ events__valid;
+  assign _0468_ = events__ready | _0473_;
+  assign _0469_ = lanes_sent | lanes_lowest;
+  assign _0470_ = lanes_queue_r_en ? 1'h0 : _0469_;
+  assign _0199_[5:0] = lanes_unanswered + lanes_lane_samples__0__valid;
+  assign _0198_[5:0] = _0199_[5:0] - detection_dead0_write;
   assign lanes_queue_w_en = detection_dead0_write & detection_dead0_o__payload;
-  assign _365_ = ~ lanes_sent;
-  assign _366_ = lanes_queue_r_data[0] & _365_;
-  assign _164_[0] = - _366_;
-  assign lanes_lowest = _366_ & _164_[0];
-  assign _369_ = _366_ == lanes_lowest;
+  assign _0471_ = ~ lanes_sent;
+  assign _0472_ = lanes_queue_r_data[0] & _0471_;
+  assign _0193_[0] = - _0472_;
+  assign lanes_lowest = _0472_ & _0193_[0];
+  assign _0475_ = _0472_ == lanes_lowest;
   assign idle = ! { events__valid, lanes_queue_level, lanes_unanswered, lanes_lane_samples__0__valid };
-  assign _371_ = lanes_queue_r_rdy ? _369_ : 1'h0;
-  assign lanes_queue_r_en = _362_ ? _371_ : 1'h0;
-  assign _372_ = lanes_position_slot == 5'h1e;
-  assign _117_[31:0] = lanes_position_time + 1'h1;
-  assign _111_[4:0] = lanes_position_slot + 1'h1;
-  assign _112_[4:0] = lanes_position_last ? 5'h00 : _111_[4:0];
+  assign _0477_ = lanes_queue_r_rdy ? _0475_ : 1'h0;
+  assign lanes_queue_r_en = _0468_ ? _0477_ : 1'h0;
+  assign _0478_ = lanes_position_slot == 5'h1e;
+  assign _0152_[31:0] = lanes_position_time + 1'h1;
+  assign _0150_[4:0] = lanes_position_slot + 1'h1;
+  assign _0151_[4:0] = lanes_position_last ? 5'h00 : _0150_[4:0];
   assign lanes_queue_w_rdy = lanes_queue_inner_level != 6'h23;
   assign lanes_queue_inner_r_rdy = | lanes_queue_inner_level;
   assign lanes_queue_level = lanes_queue_inner_level + lanes_queue_r_rdy;
-  assign _380_ = lanes_queue_w_port__addr == 6'h22;
-  assign _138_[5:0] = lanes_queue_w_port__addr + 1'h1;
-  assign _139_[5:0] = _380_ ? 6'h00 : _138_[5:0];
-  assign _374_ = lanes_queue_r_port__addr == 6'h22;
-  assign _140_[5:0] = lanes_queue_r_port__addr + 1'h1;
-  assign _141_[5:0] = _374_ ? 6'h00 : _140_[5:0];
-  assign _376_ = ~ lanes_queue_r_port__en;
-  assign _377_ = lanes_queue_w_port__en & _376_;
-  assign _142_[5:0] = lanes_queue_inner_level + 1'h1;
+  assign _0486_ = lanes_queue_w_port__addr == 6'h22;
+  assign _0161_[5:0] = lanes_queue_w_port__addr + 1'h1;
+  assign _0162_[5:0] = _0486_ ? 6'h00 : _0161_[5:0];
+  assign _0480_ = lanes_queue_r_port__addr == 6'h22;
+  assign _0163_[5:0] = lanes_queue_r_port__addr + 1'h1;
+  assign _0164_[5:0] = _0480_ ? 6'h00 : _0163_[5:0];
+  assign _0482_ = ~ lanes_queue_r_port__en;
+  assign _0483_ = lanes_queue_w_port__en & _0482_;
+  assign _0165_[5:0] = lanes_queue_inner_level + 1'h1;
   assign lanes_queue_w_port__en = lanes_queue_w_rdy & lanes_queue_w_en;
-  assign _378_ = ~ lanes_queue_w_port__en;
-  assign _379_ = lanes_queue_r_port__en & _378_;
-  assign _147_[5:0] = lanes_queue_inner_level - 1'h1;
-  assign _373_ = ~ lanes_queue_r_rdy;
-  assign _375_ = _373_ | lanes_queue_r_en;
-  assign lanes_queue_r_port__en = lanes_queue_inner_r_rdy & _375_;
-  assign _381_ = lanes_queue_r_en ? 1'h0 : 1'hx;
-  assign _382_ = lanes_queue_r_port__en ? 1'h1 : _381_;
-  assign _383_ = _377_ ? _142_[5:0] : 6'hxx;
-  assign _384_ = _379_ ? _147_[5:0] : _383_;
+  assign _0484_ = ~ lanes_queue_w_port__en;
+  assign _0485_ = lanes_queue_r_port__en & _0484_;
+  assign _0169_[5:0] = lanes_queue_inner_level - 1'h1;
+  assign _0479_ = ~ lanes_queue_r_rdy;
+  assign _0481_ = _0479_ | lanes_queue_r_en;
+  assign lanes_queue_r_port__en = lanes_queue_inner_r_rdy & _0481_;
+  assign _0487_ = lanes_queue_r_en ? 1'h0 : 1'hx;
+  assign _0488_ = lanes_queue_r_port__en ? 1'h1 : _0487_;
+  assign _0489_ = _0483_ ? _0165_[5:0] : 6'hxx;
+  assign _0490_ = _0485_ ? _0169_[5:0] : _0489_;
   assign detection_band0_high_x[4:0] = 5'h00;
   assign detection_band0_high_change[22:19] = { detection_band0_high_change[18], detection_band0_high_change[18], detection_band0_high_change[18], detection_band0_high_change[18] };
-  assign _107_[9] = 1'hx;
-  assign _109_[9] = 1'hx;
-  assign _112_[5] = 1'hx;
-  assign _113_[7] = 1'hx;
-  assign _115_[7] = 1'hx;
-  assign _119_[5] = 1'hx;
-  assign _122_[5] = 1'hx;
-  assign _123_[7] = 1'hx;
-  assign _125_[7] = 1'hx;
-  assign _128_[5] = 1'hx;
-  assign _129_[19:16] = 4'hx;
-  assign _131_[36] = 1'hx;
-  assign _135_[12] = 1'hx;
-  assign _137_[10:5] = 6'h00;
-  assign _139_[6] = 1'hx;
-  assign _141_[6] = 1'hx;
-  assign _144_[5] = 1'hx;
-  assign _146_[5] = 1'hx;
-  assign _148_[12:9] = 4'hx;
-  assign _149_[14:13] = 2'hx;
-  assign _150_[8:7] = 2'hx;
-  assign _153_[6:5] = 2'hx;
-  assign _155_[5] = 1'hx;
-  assign _157_[5] = 1'hx;
-  assign _158_[36:21] = 16'hxxxx;
-  assign _159_[39:37] = 3'hx;
-  assign _160_[20:13] = 8'hxx;
-  assign _161_[12:9] = 4'hx;
-  assign _162_[8:7] = 2'hx;
-  assign _163_[6:5] = 2'hx;
-  assign _166_[5] = 1'hx;
-  assign _170_[5] = 1'hx;
-  assign _173_[5] = 1'hx;
-  assign _174_[35] = 1'hx;
-  assign _177_[5] = 1'hx;
-  assign _179_[5] = 1'hx;
-  assign registers__reply__payload = { 22'h000000, bus__reply__payload };
+  assign detection_threshold0_down_d1[11] = detection_threshold0_down_d1[9];
+  assign _0115_[5] = 1'hx;
+  assign _0117_[5] = 1'hx;
+  assign _0119_[19:16] = 4'hx;
+  assign _0121_[5] = 1'hx;
+  assign _0123_[5] = 1'hx;
+  assign _0124_[5] = 1'hx;
+  assign _0125_[9] = 1'hx;
+  assign _0127_[9] = 1'hx;
+  assign _0130_[5] = 1'hx;
+  assign _0132_[7] = 1'hx;
+  assign _0134_[7] = 1'hx;
+  assign _0138_[7] = 1'hx;
+  assign _0140_[7] = 1'hx;
+  assign _0143_[36] = 1'hx;
+  assign _0148_[5] = 1'hx;
+  assign _0151_[5] = 1'hx;
+  assign _0154_[5] = 1'hx;
+  assign _0156_[5] = 1'hx;
+  assign _0157_[12:9] = 4'hx;
+  assign _0158_[14:13] = 2'hx;
+  assign _0159_[8:7] = 2'hx;
+  assign _0160_[6:5] = 2'hx;
+  assign _0162_[6] = 1'hx;
+  assign _0164_[6] = 1'hx;
+  assign _0167_[5] = 1'hx;
+  assign _0168_[36:21] = 16'hxxxx;
+  assign _0170_[39:37] = 3'hx;
+  assign _0172_[20:13] = 8'hxx;
+  assign _0173_[5] = 1'hx;
+  assign _0174_[12:9] = 4'hx;
+  assign _0177_[8:7] = 2'hx;
+  assign _0178_[5] = 1'hx;
+  assign _0180_[6:5] = 2'hx;
+  assign _0181_[5] = 1'hx;
+  assign _0183_[5] = 1'hx;
+  assign _0186_[5] = 1'hx;
+  assign _0188_[4] = 1'h0;
+  assign _0189_[4] = 1'h0;
+  assign _0190_[4] = 1'h0;
+  assign _0191_[4] = 1'h0;
+  assign _0192_[4] = 1'h0;
+  assign _0194_[4] = 1'h0;
+  assign _0195_[4] = 1'h0;
+  assign _0196_[4] = 1'h0;
+  assign _0197_[4:3] = 2'h0;
+  assign _0200_[4:3] = 2'h0;
+  assign _0201_[4:3] = 2'h0;
+  assign _0202_[4:3] = 2'h0;
+  assign _0203_[4:2] = 3'h0;
+  assign _0205_[5] = 1'hx;
+  assign _0207_[5] = 1'hx;
+  assign _0208_[5] = 1'hx;
+  assign _0209_[5] = 1'hx;
+  assign _0212_[9] = 1'h1;
+  assign _0213_[7] = 1'h1;
+  assign _0214_[5] = 1'h1;
+  assign _0215_[35] = 1'hx;
+  assign _0218_[5] = 1'hx;
+  assign _0220_[5] = 1'hx;
+  assign _0221_[4:2] = 3'h0;
   assign registers__request__ready = registers__reply__valid;
-  assign events__payload = { 27'h0000000, events__payload_52 };
-  assign _182_[31:10] = 22'h000000;
+  assign events__payload = { 27'h0000000, events__payload_62 };
+  assign _0223_[31:10] = 22'h000000;
+  assign _0225_[4:1] = 4'h0;
 endmodule
 /* verilator lint_on WIDTH */
 /* verilator lint_on UNUSED */

@@ -12,6 +12,7 @@
 //   k = 13.0
 //   dead_time_ms = 2.0
 //   polarity = "both"
+//   stuck_ms = 3.0
 //   units = 8
 //   level = 2
 //   window = 32
@@ -120,7 +121,7 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _0040_;
   wire _0041_;
   wire _0042_;
-  wire [7:0] _0043_;
+  wire _0043_;
   wire [7:0] _0044_;
   wire [7:0] _0045_;
   wire [7:0] _0046_;
@@ -130,102 +131,102 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire [7:0] _0050_;
   wire [7:0] _0051_;
   wire [7:0] _0052_;
-  wire _0053_;
+  wire [7:0] _0053_;
   wire _0054_;
   wire _0055_;
   wire _0056_;
   wire _0057_;
   wire _0058_;
-  wire [15:0] _0059_;
+  wire _0059_;
   wire [15:0] _0060_;
-  wire [2:0] _0061_;
+  wire [15:0] _0061_;
   wire [2:0] _0062_;
-  wire [3:0] _0063_;
+  wire [2:0] _0063_;
   wire [3:0] _0064_;
   wire [3:0] _0065_;
   wire [3:0] _0066_;
   wire [3:0] _0067_;
-  wire [1:0] _0068_;
-  wire [3:0] _0069_;
+  wire [3:0] _0068_;
+  wire [1:0] _0069_;
   wire [3:0] _0070_;
   wire [3:0] _0071_;
   wire [3:0] _0072_;
   wire [3:0] _0073_;
   wire [3:0] _0074_;
-  wire _0075_;
+  wire [3:0] _0075_;
   wire _0076_;
   wire _0077_;
   wire _0078_;
-  wire [15:0] _0079_;
-  wire [7:0] _0080_;
+  wire _0079_;
+  wire [15:0] _0080_;
   wire [7:0] _0081_;
-  wire _0082_;
-  wire [2:0] _0083_;
+  wire [7:0] _0082_;
+  wire _0083_;
   wire [2:0] _0084_;
-  wire [1:0] _0085_;
+  wire [2:0] _0085_;
   wire [1:0] _0086_;
   wire [1:0] _0087_;
   wire [1:0] _0088_;
-  wire [2:0] _0089_;
+  wire [1:0] _0089_;
   wire [2:0] _0090_;
-  wire [3:0] _0091_;
-  wire _0092_;
-  wire [3:0] _0093_;
+  wire [2:0] _0091_;
+  wire [3:0] _0092_;
+  wire _0093_;
   wire [3:0] _0094_;
-  wire [1:0] _0095_;
+  wire [3:0] _0095_;
   wire [1:0] _0096_;
-  wire [4:0] _0097_;
-  wire [1:0] _0098_;
+  wire [1:0] _0097_;
+  wire [4:0] _0098_;
   wire [1:0] _0099_;
-  wire [3:0] _0100_;
-  wire [4:0] _0101_;
+  wire [1:0] _0100_;
+  wire [3:0] _0101_;
   wire [4:0] _0102_;
-  wire _0103_;
-  wire [1:0] _0104_;
-  wire [5:0] _0105_;
-  wire [1:0] _0106_;
+  wire [4:0] _0103_;
+  wire _0104_;
+  wire [1:0] _0105_;
+  wire [5:0] _0106_;
   wire [1:0] _0107_;
-  wire [3:0] _0108_;
-  wire [5:0] _0109_;
-  wire [1:0] _0110_;
-  wire [2:0] _0111_;
-  wire [4:0] _0112_;
-  wire [3:0] _0113_;
-  wire [1:0] _0114_;
-  wire [3:0] _0115_;
-  wire [4:0] _0116_;
-  wire [5:0] _0117_;
-  wire [1:0] _0118_;
-  wire [2:0] _0119_;
+  wire [1:0] _0108_;
+  wire [3:0] _0109_;
+  wire [5:0] _0110_;
+  wire [1:0] _0111_;
+  wire [2:0] _0112_;
+  wire [4:0] _0113_;
+  wire [3:0] _0114_;
+  wire [1:0] _0115_;
+  wire [3:0] _0116_;
+  wire [4:0] _0117_;
+  wire [5:0] _0118_;
+  wire [1:0] _0119_;
   wire [2:0] _0120_;
-  wire [3:0] _0121_;
-  wire _0122_;
-  wire [3:0] _0123_;
+  wire [2:0] _0121_;
+  wire [3:0] _0122_;
+  wire _0123_;
   wire [3:0] _0124_;
-  wire [1:0] _0125_;
+  wire [3:0] _0125_;
   wire [1:0] _0126_;
-  wire [4:0] _0127_;
-  wire [1:0] _0128_;
+  wire [1:0] _0127_;
+  wire [4:0] _0128_;
   wire [1:0] _0129_;
-  wire [3:0] _0130_;
-  wire [4:0] _0131_;
+  wire [1:0] _0130_;
+  wire [3:0] _0131_;
   wire [4:0] _0132_;
-  wire _0133_;
-  wire [1:0] _0134_;
-  wire [5:0] _0135_;
-  wire [1:0] _0136_;
+  wire [4:0] _0133_;
+  wire _0134_;
+  wire [1:0] _0135_;
+  wire [5:0] _0136_;
   wire [1:0] _0137_;
-  wire [3:0] _0138_;
-  wire [5:0] _0139_;
-  wire [1:0] _0140_;
-  wire [2:0] _0141_;
-  wire [4:0] _0142_;
-  wire [3:0] _0143_;
-  wire [1:0] _0144_;
-  wire [3:0] _0145_;
-  wire [4:0] _0146_;
-  wire [5:0] _0147_;
-  wire _0148_;
+  wire [1:0] _0138_;
+  wire [3:0] _0139_;
+  wire [5:0] _0140_;
+  wire [1:0] _0141_;
+  wire [2:0] _0142_;
+  wire [4:0] _0143_;
+  wire [3:0] _0144_;
+  wire [1:0] _0145_;
+  wire [3:0] _0146_;
+  wire [4:0] _0147_;
+  wire [5:0] _0148_;
   wire _0149_;
   wire _0150_;
   wire _0151_;
@@ -320,365 +321,365 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _0240_;
   wire _0241_;
   wire _0242_;
-  wire [32:0] _0243_;
-  wire [32:0] _0244_;
-  wire [7:0] _0245_;
-  wire [8:0] _0246_;
-  wire [3:0] _0247_;
-  wire [8:0] _0248_;
-  wire [18:0] _0249_;
-  wire [16:0] _0250_;
-  wire [5:0] _0251_;
-  wire [5:0] _0252_;
-  wire [28:0] _0253_;
-  wire [16:0] _0254_;
-  wire [32:0] _0255_;
-  wire [5:0] _0256_;
-  wire [5:0] _0257_;
-  wire [11:0] _0258_;
-  wire [16:0] _0259_;
-  wire [32:0] _0260_;
-  wire [5:0] _0261_;
-  wire [5:0] _0262_;
-  wire [8:0] _0263_;
-  wire [32:0] _0264_;
-  wire [5:0] _0265_;
-  wire [4:0] _0266_;
+  wire _0243_;
+  wire _0244_;
+  wire _0245_;
+  wire _0246_;
+  wire _0247_;
+  wire _0248_;
+  wire _0249_;
+  wire _0250_;
+  wire [37:0] _0251_;
+  wire [36:0] _0252_;
+  wire [35:0] _0253_;
+  wire [34:0] _0254_;
+  wire [28:0] _0255_;
+  wire [27:0] _0256_;
+  wire [40:0] _0257_;
+  wire [39:0] _0258_;
+  wire [38:0] _0259_;
+  wire [37:0] _0260_;
+  wire [36:0] _0261_;
+  wire [35:0] _0262_;
+  wire [24:0] _0263_;
+  wire [37:0] _0264_;
+  wire [36:0] _0265_;
+  wire [35:0] _0266_;
   wire [5:0] _0267_;
-  wire [4:0] _0268_;
-  wire [31:0] _0269_;
-  wire [25:0] _0270_;
-  wire [31:0] _0271_;
-  wire [32:0] _0272_;
+  wire [34:0] _0268_;
+  wire [33:0] _0269_;
+  wire [32:0] _0270_;
+  wire [5:0] _0271_;
+  wire [4:0] _0272_;
   wire [5:0] _0273_;
-  wire [5:0] _0274_;
+  wire [4:0] _0274_;
   wire [6:0] _0275_;
   wire [6:0] _0276_;
   wire [6:0] _0277_;
   wire [6:0] _0278_;
-  wire [6:0] _0279_;
+  wire [28:0] _0279_;
   wire [6:0] _0280_;
-  wire [23:0] _0281_;
-  wire [22:0] _0282_;
-  wire [4:0] _0283_;
-  wire [3:0] _0284_;
-  wire [2:0] _0285_;
-  wire [6:0] _0286_;
-  wire [7:0] _0287_;
-  wire [1:0] _0288_;
-  wire [11:0] _0289_;
+  wire [6:0] _0281_;
+  wire [18:0] _0282_;
+  wire [8:0] _0283_;
+  wire [45:0] _0284_;
+  wire [6:0] _0285_;
+  wire [7:0] _0286_;
+  wire [1:0] _0287_;
+  wire [10:0] _0288_;
+  wire [24:0] _0289_;
   wire [3:0] _0290_;
-  wire [8:0] _0291_;
-  wire [5:0] _0292_;
-  wire [5:0] _0293_;
-  wire [5:0] _0294_;
-  wire [5:0] _0295_;
-  wire [33:0] _0296_;
-  wire [34:0] _0297_;
-  wire [8:0] _0298_;
-  wire [7:0] _0299_;
-  wire [22:0] _0300_;
+  wire [7:0] _0291_;
+  wire [11:0] _0292_;
+  wire [7:0] _0293_;
+  wire [7:0] _0294_;
+  wire [7:0] _0295_;
+  wire [7:0] _0296_;
+  wire [7:0] _0297_;
+  wire [32:0] _0298_;
+  wire [5:0] _0299_;
+  wire [5:0] _0300_;
   wire [5:0] _0301_;
   wire [5:0] _0302_;
   wire [5:0] _0303_;
-  wire [6:0] _0304_;
-  wire [7:0] _0305_;
-  wire [7:0] _0306_;
-  wire [7:0] _0307_;
-  wire [7:0] _0308_;
-  wire [7:0] _0309_;
-  wire [7:0] _0310_;
-  wire [28:0] _0311_;
-  wire [18:0] _0312_;
-  wire [23:0] _0313_;
-  wire [32:0] _0314_;
-  wire [5:0] _0315_;
+  wire [5:0] _0304_;
+  wire [5:0] _0305_;
+  wire [5:0] _0306_;
+  wire [32:0] _0307_;
+  wire [5:0] _0308_;
+  wire [5:0] _0309_;
+  wire [5:0] _0310_;
+  wire [5:0] _0311_;
+  wire [5:0] _0312_;
+  wire [5:0] _0313_;
+  wire [5:0] _0314_;
+  wire [32:0] _0315_;
   wire [5:0] _0316_;
-  wire [5:0] _0317_;
-  wire [5:0] _0318_;
-  wire [18:0] _0319_;
+  wire [31:0] _0317_;
+  wire [25:0] _0318_;
+  wire [5:0] _0319_;
   wire [5:0] _0320_;
   wire [5:0] _0321_;
-  wire [45:0] _0322_;
-  wire [3:0] _0323_;
-  wire [3:0] _0324_;
-  wire [5:0] _0325_;
+  wire [5:0] _0322_;
+  wire [25:0] _0323_;
+  wire [23:0] _0324_;
+  wire [23:0] _0325_;
   wire [5:0] _0326_;
   wire [5:0] _0327_;
   wire [5:0] _0328_;
   wire [5:0] _0329_;
-  wire [5:0] _0330_;
-  wire [31:0] _0331_;
-  wire [25:0] _0332_;
-  wire [5:0] _0333_;
-  wire [5:0] _0334_;
-  wire [5:0] _0335_;
-  wire [5:0] _0336_;
-  wire [5:0] _0337_;
-  wire [5:0] _0338_;
-  wire [5:0] _0339_;
-  wire [5:0] _0340_;
-  wire [5:0] _0341_;
-  wire [23:0] _0342_;
-  wire [21:0] _0343_;
-  wire [10:0] _0344_;
-  wire [19:0] _0345_;
-  wire [36:0] _0346_;
-  wire [35:0] _0347_;
-  wire [34:0] _0348_;
-  wire [33:0] _0349_;
-  wire [27:0] _0350_;
-  wire [26:0] _0351_;
-  wire [39:0] _0352_;
-  wire [5:0] _0353_;
+  wire [32:0] _0330_;
+  wire [5:0] _0331_;
+  wire [5:0] _0332_;
+  wire [4:0] _0333_;
+  wire [4:0] _0334_;
+  wire [4:0] _0335_;
+  wire [4:0] _0336_;
+  wire [4:0] _0337_;
+  wire [4:0] _0338_;
+  wire [4:0] _0339_;
+  wire [4:0] _0340_;
+  wire [4:0] _0341_;
+  wire [4:0] _0342_;
+  wire [5:0] _0343_;
+  wire [4:0] _0344_;
+  wire [5:0] _0345_;
+  wire [4:0] _0346_;
+  wire [4:0] _0347_;
+  wire [4:0] _0348_;
+  wire [5:0] _0349_;
+  wire [4:0] _0350_;
+  wire [5:0] _0351_;
+  wire [7:0] _0352_;
+  wire [2:0] _0353_;
   wire [5:0] _0354_;
-  wire [5:0] _0355_;
-  wire [5:0] _0356_;
-  wire [38:0] _0357_;
-  wire [37:0] _0358_;
-  wire [36:0] _0359_;
-  wire [35:0] _0360_;
-  wire [34:0] _0361_;
-  wire [23:0] _0362_;
-  wire [19:0] _0363_;
-  wire [5:0] _0364_;
+  wire [23:0] _0355_;
+  wire [31:0] _0356_;
+  wire [25:0] _0357_;
+  wire [5:0] _0358_;
+  wire [5:0] _0359_;
+  wire [28:0] _0360_;
+  wire [6:0] _0361_;
+  wire [5:0] _0362_;
+  wire [5:0] _0363_;
+  wire [3:0] _0364_;
   wire [5:0] _0365_;
-  wire [5:0] _0366_;
-  wire [5:0] _0367_;
-  wire [5:0] _0368_;
-  wire [36:0] _0369_;
-  wire [35:0] _0370_;
-  wire [34:0] _0371_;
-  wire [33:0] _0372_;
-  wire [5:0] _0373_;
-  wire [32:0] _0374_;
-  wire [3:0] _0375_;
-  wire [5:0] _0376_;
-  wire [5:0] _0377_;
-  wire [3:0] _0378_;
-  wire [9:0] _0379_;
-  wire [9:0] _0380_;
-  wire [9:0] _0381_;
-  wire [9:0] _0382_;
-  wire [24:0] _0383_;
-  wire [37:0] _0384_;
-  wire [7:0] _0385_;
-  wire [7:0] _0386_;
-  wire [8:0] _0387_;
-  wire [7:0] _0388_;
-  wire [7:0] _0389_;
-  wire [36:0] _0390_;
-  wire [8:0] _0391_;
-  wire [24:0] _0392_;
-  wire [7:0] _0393_;
-  wire [7:0] _0394_;
-  wire [7:0] _0395_;
-  wire [7:0] _0396_;
-  wire [36:0] _0397_;
-  wire [36:0] _0398_;
-  wire [32:0] _0399_;
-  wire [35:0] _0400_;
-  wire [12:0] _0401_;
-  wire [12:0] _0402_;
-  wire [5:0] _0403_;
-  wire [10:0] _0404_;
+  wire [7:0] _0366_;
+  wire [8:0] _0367_;
+  wire [3:0] _0368_;
+  wire [5:0] _0369_;
+  wire [5:0] _0370_;
+  wire [5:0] _0371_;
+  wire [5:0] _0372_;
+  wire [18:0] _0373_;
+  wire [18:0] _0374_;
+  wire [22:0] _0375_;
+  wire [23:0] _0376_;
+  wire [8:0] _0377_;
+  wire [5:0] _0378_;
+  wire [5:0] _0379_;
+  wire [5:0] _0380_;
+  wire [5:0] _0381_;
+  wire [3:0] _0382_;
+  wire [11:0] _0383_;
+  wire [8:0] _0384_;
+  wire [5:0] _0385_;
+  wire [5:0] _0386_;
+  wire [5:0] _0387_;
+  wire [5:0] _0388_;
+  wire [16:0] _0389_;
+  wire [19:0] _0390_;
+  wire [2:0] _0391_;
+  wire [3:0] _0392_;
+  wire [19:0] _0393_;
+  wire [5:0] _0394_;
+  wire [5:0] _0395_;
+  wire [5:0] _0396_;
+  wire [5:0] _0397_;
+  wire [4:0] _0398_;
+  wire [22:0] _0399_;
+  wire [9:0] _0400_;
+  wire [9:0] _0401_;
+  wire [5:0] _0402_;
+  wire [9:0] _0403_;
+  wire [9:0] _0404_;
   wire [5:0] _0405_;
   wire [5:0] _0406_;
   wire [5:0] _0407_;
-  wire [5:0] _0408_;
-  wire [5:0] _0409_;
-  wire [5:0] _0410_;
-  wire [25:0] _0411_;
-  wire [12:0] _0412_;
-  wire [14:0] _0413_;
-  wire [23:0] _0414_;
-  wire [8:0] _0415_;
-  wire [23:0] _0416_;
-  wire [6:0] _0417_;
-  wire [36:0] _0418_;
-  wire [39:0] _0419_;
-  wire [20:0] _0420_;
-  wire [12:0] _0421_;
-  wire [8:0] _0422_;
-  wire [6:0] _0423_;
-  wire [37:0] _0424_;
-  wire [36:0] _0425_;
-  wire [35:0] _0426_;
-  wire [34:0] _0427_;
-  wire [28:0] _0428_;
-  wire [27:0] _0429_;
-  wire [40:0] _0430_;
-  wire [39:0] _0431_;
-  wire [38:0] _0432_;
-  wire [37:0] _0433_;
-  wire [20:0] _0434_;
-  wire [35:0] _0435_;
-  wire [35:0] _0436_;
-  wire [5:0] _0437_;
+  wire [36:0] _0408_;
+  wire [35:0] _0409_;
+  wire [34:0] _0410_;
+  wire [16:0] _0411_;
+  wire [16:0] _0412_;
+  wire [33:0] _0413_;
+  wire [7:0] _0414_;
+  wire [7:0] _0415_;
+  wire [7:0] _0416_;
+  wire [7:0] _0417_;
+  wire [3:0] _0418_;
+  wire [8:0] _0419_;
+  wire [7:0] _0420_;
+  wire [32:0] _0421_;
+  wire [32:0] _0422_;
+  wire [5:0] _0423_;
+  wire [7:0] _0424_;
+  wire [7:0] _0425_;
+  wire [7:0] _0426_;
+  wire [7:0] _0427_;
+  wire [5:0] _0428_;
+  wire [32:0] _0429_;
+  wire [21:0] _0430_;
+  wire [23:0] _0431_;
+  wire [27:0] _0432_;
+  wire [3:0] _0433_;
+  wire [36:0] _0434_;
+  wire [36:0] _0435_;
+  wire [32:0] _0436_;
+  wire [33:0] _0437_;
   wire [5:0] _0438_;
   wire [5:0] _0439_;
-  wire [5:0] _0440_;
-  wire [36:0] _0441_;
-  wire [35:0] _0442_;
-  wire [6:0] _0443_;
-  wire _0444_;
-  wire _0445_;
-  wire [15:0] _0446_;
-  wire _0447_;
-  wire _0448_;
-  wire _0449_;
-  wire _0450_;
-  wire _0451_;
-  wire _0452_;
-  wire _0453_;
-  wire _0454_;
-  wire _0455_;
-  wire _0456_;
-  wire _0457_;
-  wire _0458_;
-  wire _0459_;
-  wire _0460_;
-  wire [20:0] _0461_;
-  wire _0462_;
-  wire _0463_;
-  wire _0464_;
-  wire _0465_;
-  wire _0466_;
-  wire _0467_;
-  wire [15:0] _0468_;
-  wire [21:0] _0469_;
-  wire [22:0] _0470_;
-  wire [27:0] _0471_;
-  wire _0472_;
-  wire _0473_;
-  wire [23:0] _0474_;
-  wire [24:0] _0475_;
-  wire [30:0] _0476_;
-  wire _0477_;
-  wire _0478_;
-  wire _0479_;
-  wire _0480_;
-  wire _0481_;
-  wire _0482_;
-  wire _0483_;
-  wire [7:0] _0484_;
-  wire _0485_;
-  wire [29:0] _0486_;
-  wire _0487_;
+  wire [32:0] _0440_;
+  wire [5:0] _0441_;
+  wire [5:0] _0442_;
+  wire [5:0] _0443_;
+  wire [5:0] _0444_;
+  wire [8:0] _0445_;
+  wire [12:0] _0446_;
+  wire [14:0] _0447_;
+  wire [8:0] _0448_;
+  wire [6:0] _0449_;
+  wire [8:0] _0450_;
+  wire [5:0] _0451_;
+  wire [5:0] _0452_;
+  wire [5:0] _0453_;
+  wire [32:0] _0454_;
+  wire [5:0] _0455_;
+  wire [36:0] _0456_;
+  wire [39:0] _0457_;
+  wire [20:0] _0458_;
+  wire [12:0] _0459_;
+  wire [8:0] _0460_;
+  wire [6:0] _0461_;
+  wire [26:0] _0462_;
+  wire [39:0] _0463_;
+  wire [38:0] _0464_;
+  wire [37:0] _0465_;
+  wire [36:0] _0466_;
+  wire [35:0] _0467_;
+  wire [34:0] _0468_;
+  wire [23:0] _0469_;
+  wire [5:0] _0470_;
+  wire [5:0] _0471_;
+  wire [5:0] _0472_;
+  wire [20:0] _0473_;
+  wire [9:0] _0474_;
+  wire [7:0] _0475_;
+  wire [5:0] _0476_;
+  wire [35:0] _0477_;
+  wire [35:0] _0478_;
+  wire [5:0] _0479_;
+  wire [5:0] _0480_;
+  wire [5:0] _0481_;
+  wire [5:0] _0482_;
+  wire [36:0] _0483_;
+  wire [35:0] _0484_;
+  wire [6:0] _0485_;
+  wire [31:0] _0486_;
+  wire [34:0] _0487_;
   wire _0488_;
   wire _0489_;
-  wire _0490_;
-  wire [2:0] _0491_;
-  wire [16:0] _0492_;
-  wire [7:0] _0493_;
+  wire [15:0] _0490_;
+  wire _0491_;
+  wire _0492_;
+  wire _0493_;
   wire _0494_;
-  wire [2:0] _0495_;
-  wire [16:0] _0496_;
-  wire [2:0] _0497_;
+  wire _0495_;
+  wire _0496_;
+  wire _0497_;
   wire _0498_;
-  wire [7:0] _0499_;
-  wire [7:0] _0500_;
-  wire [7:0] _0501_;
-  wire [7:0] _0502_;
+  wire _0499_;
+  wire _0500_;
+  wire _0501_;
+  wire _0502_;
   wire _0503_;
-  wire [7:0] _0504_;
+  wire _0504_;
   wire _0505_;
-  wire [7:0] _0506_;
-  wire [7:0] _0507_;
-  wire [7:0] _0508_;
-  wire [7:0] _0509_;
-  wire [7:0] _0510_;
+  wire _0506_;
+  wire _0507_;
+  wire [20:0] _0508_;
+  wire _0509_;
+  wire _0510_;
   wire _0511_;
   wire _0512_;
   wire _0513_;
   wire _0514_;
-  wire _0515_;
+  wire [15:0] _0515_;
   wire _0516_;
-  wire _0517_;
-  wire [15:0] _0518_;
-  wire [2:0] _0519_;
-  wire [3:0] _0520_;
-  wire [3:0] _0521_;
-  wire [3:0] _0522_;
-  wire [3:0] _0523_;
-  wire _0524_;
-  wire [3:0] _0525_;
+  wire [21:0] _0517_;
+  wire [22:0] _0518_;
+  wire [27:0] _0519_;
+  wire _0520_;
+  wire _0521_;
+  wire [23:0] _0522_;
+  wire [24:0] _0523_;
+  wire [30:0] _0524_;
+  wire _0525_;
   wire _0526_;
-  wire [3:0] _0527_;
+  wire _0527_;
   wire _0528_;
-  wire [3:0] _0529_;
+  wire _0529_;
   wire _0530_;
-  wire [3:0] _0531_;
-  wire _0532_;
+  wire _0531_;
+  wire [7:0] _0532_;
   wire _0533_;
-  wire _0534_;
+  wire [29:0] _0534_;
   wire _0535_;
   wire _0536_;
   wire _0537_;
   wire _0538_;
-  wire _0539_;
-  wire [2:0] _0540_;
-  wire _0541_;
+  wire [2:0] _0539_;
+  wire [16:0] _0540_;
+  wire [7:0] _0541_;
   wire _0542_;
-  wire _0543_;
-  wire _0544_;
-  wire _0545_;
+  wire [2:0] _0543_;
+  wire [16:0] _0544_;
+  wire [2:0] _0545_;
   wire _0546_;
-  wire _0547_;
-  wire _0548_;
-  wire _0549_;
-  wire _0550_;
+  wire [7:0] _0547_;
+  wire [7:0] _0548_;
+  wire [7:0] _0549_;
+  wire [7:0] _0550_;
   wire _0551_;
-  wire [22:0] _0552_;
+  wire [7:0] _0552_;
   wire _0553_;
-  wire _0554_;
-  wire _0555_;
-  wire _0556_;
-  wire _0557_;
-  wire _0558_;
+  wire [7:0] _0554_;
+  wire [7:0] _0555_;
+  wire [7:0] _0556_;
+  wire [7:0] _0557_;
+  wire [7:0] _0558_;
   wire _0559_;
   wire _0560_;
-  wire [21:0] _0561_;
+  wire _0561_;
   wire _0562_;
-  wire [10:0] _0563_;
-  wire [10:0] _0564_;
-  wire [2:0] _0565_;
-  wire [2:0] _0566_;
-  wire _0567_;
-  wire _0568_;
-  wire _0569_;
-  wire _0570_;
-  wire _0571_;
+  wire _0563_;
+  wire _0564_;
+  wire _0565_;
+  wire [15:0] _0566_;
+  wire [2:0] _0567_;
+  wire [3:0] _0568_;
+  wire [3:0] _0569_;
+  wire [3:0] _0570_;
+  wire [3:0] _0571_;
   wire _0572_;
-  wire _0573_;
+  wire [3:0] _0573_;
   wire _0574_;
-  wire _0575_;
+  wire [3:0] _0575_;
   wire _0576_;
-  wire _0577_;
+  wire [3:0] _0577_;
   wire _0578_;
-  wire _0579_;
+  wire [3:0] _0579_;
   wire _0580_;
-  wire [24:0] _0581_;
+  wire _0581_;
   wire _0582_;
   wire _0583_;
   wire _0584_;
   wire _0585_;
-  wire [20:0] _0586_;
+  wire _0586_;
   wire _0587_;
-  wire _0588_;
+  wire [2:0] _0588_;
   wire _0589_;
   wire _0590_;
   wire _0591_;
   wire _0592_;
-  wire [15:0] _0593_;
-  wire [21:0] _0594_;
-  wire [22:0] _0595_;
-  wire [27:0] _0596_;
+  wire _0593_;
+  wire _0594_;
+  wire _0595_;
+  wire _0596_;
   wire _0597_;
   wire _0598_;
-  wire [23:0] _0599_;
-  wire [24:0] _0600_;
-  wire [30:0] _0601_;
+  wire _0599_;
+  wire [22:0] _0600_;
+  wire _0601_;
   wire _0602_;
   wire _0603_;
   wire _0604_;
@@ -686,12 +687,12 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _0606_;
   wire _0607_;
   wire _0608_;
-  wire _0609_;
+  wire [21:0] _0609_;
   wire _0610_;
-  wire _0611_;
-  wire _0612_;
-  wire _0613_;
-  wire _0614_;
+  wire [10:0] _0611_;
+  wire [10:0] _0612_;
+  wire [2:0] _0613_;
+  wire [2:0] _0614_;
   wire _0615_;
   wire _0616_;
   wire _0617_;
@@ -706,28 +707,28 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _0626_;
   wire _0627_;
   wire _0628_;
-  wire [31:0] _0629_;
-  wire [31:0] _0630_;
-  wire [32:0] _0631_;
+  wire [24:0] _0629_;
+  wire _0630_;
+  wire _0631_;
   wire _0632_;
   wire _0633_;
-  wire _0634_;
+  wire [20:0] _0634_;
   wire _0635_;
   wire _0636_;
   wire _0637_;
   wire _0638_;
   wire _0639_;
   wire _0640_;
-  wire _0641_;
-  wire _0642_;
-  wire _0643_;
-  wire _0644_;
+  wire [15:0] _0641_;
+  wire [21:0] _0642_;
+  wire [22:0] _0643_;
+  wire [27:0] _0644_;
   wire _0645_;
-  wire [11:0] _0646_;
-  wire _0647_;
-  wire [12:0] _0648_;
-  wire [13:0] _0649_;
-  wire [11:0] _0650_;
+  wire _0646_;
+  wire [23:0] _0647_;
+  wire [24:0] _0648_;
+  wire [30:0] _0649_;
+  wire _0650_;
   wire _0651_;
   wire _0652_;
   wire _0653_;
@@ -754,9 +755,9 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _0674_;
   wire _0675_;
   wire _0676_;
-  wire _0677_;
-  wire _0678_;
-  wire _0679_;
+  wire [31:0] _0677_;
+  wire [31:0] _0678_;
+  wire [32:0] _0679_;
   wire _0680_;
   wire _0681_;
   wire _0682_;
@@ -771,7 +772,7 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _0691_;
   wire _0692_;
   wire _0693_;
-  wire _0694_;
+  wire [15:0] _0694_;
   wire _0695_;
   wire _0696_;
   wire _0697_;
@@ -782,7 +783,7 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _0702_;
   wire _0703_;
   wire _0704_;
-  wire _0705_;
+  wire [16:0] _0705_;
   wire _0706_;
   wire _0707_;
   wire _0708_;
@@ -805,50 +806,50 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _0725_;
   wire _0726_;
   wire _0727_;
-  wire _0728_;
+  wire [5:0] _0728_;
   wire _0729_;
   wire _0730_;
-  wire [10:0] _0731_;
-  wire [10:0] _0732_;
-  wire [10:0] _0733_;
+  wire _0731_;
+  wire [1:0] _0732_;
+  wire _0733_;
   wire _0734_;
   wire _0735_;
-  wire _0736_;
+  wire [4:0] _0736_;
   wire _0737_;
   wire _0738_;
   wire _0739_;
   wire _0740_;
   wire _0741_;
   wire _0742_;
-  wire _0743_;
+  wire [4:0] _0743_;
   wire _0744_;
   wire _0745_;
   wire _0746_;
-  wire [26:0] _0747_;
+  wire _0747_;
   wire _0748_;
-  wire [27:0] _0749_;
+  wire _0749_;
   wire _0750_;
-  wire [4:0] _0751_;
-  wire [5:0] _0752_;
+  wire _0751_;
+  wire _0752_;
   wire _0753_;
-  wire _0754_;
-  wire _0755_;
-  wire _0756_;
-  wire _0757_;
-  wire _0758_;
-  wire _0759_;
-  wire [18:0] _0760_;
+  wire [4:0] _0754_;
+  wire [6:0] _0755_;
+  wire [12:0] _0756_;
+  wire [8:0] _0757_;
+  wire [10:0] _0758_;
+  wire [13:0] _0759_;
+  wire [11:0] _0760_;
   wire _0761_;
   wire _0762_;
   wire _0763_;
   wire _0764_;
   wire _0765_;
-  wire [20:0] _0766_;
-  wire [22:0] _0767_;
+  wire _0766_;
+  wire _0767_;
   wire _0768_;
-  wire [25:0] _0769_;
-  wire [25:0] _0770_;
-  wire [26:0] _0771_;
+  wire _0769_;
+  wire _0770_;
+  wire _0771_;
   wire _0772_;
   wire _0773_;
   wire _0774_;
@@ -857,17 +858,17 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _0777_;
   wire _0778_;
   wire _0779_;
-  wire [18:0] _0780_;
-  wire [19:0] _0781_;
+  wire _0780_;
+  wire _0781_;
   wire _0782_;
   wire _0783_;
-  wire [31:0] _0784_;
+  wire _0784_;
   wire _0785_;
-  wire [19:0] _0786_;
-  wire [20:0] _0787_;
+  wire _0786_;
+  wire _0787_;
   wire _0788_;
   wire _0789_;
-  wire [32:0] _0790_;
+  wire _0790_;
   wire _0791_;
   wire _0792_;
   wire _0793_;
@@ -899,18 +900,18 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _0819_;
   wire _0820_;
   wire _0821_;
-  wire [9:0] _0822_;
+  wire _0822_;
   wire _0823_;
   wire _0824_;
-  wire [31:0] _0825_;
-  wire [7:0] _0826_;
-  wire [31:0] _0827_;
-  wire [7:0] _0828_;
-  wire [31:0] _0829_;
-  wire [15:0] _0830_;
-  wire [31:0] _0831_;
-  wire [21:0] _0832_;
-  wire [31:0] _0833_;
+  wire _0825_;
+  wire _0826_;
+  wire _0827_;
+  wire _0828_;
+  wire _0829_;
+  wire _0830_;
+  wire _0831_;
+  wire _0832_;
+  wire _0833_;
   wire _0834_;
   wire _0835_;
   wire _0836_;
@@ -918,7 +919,7 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _0838_;
   wire _0839_;
   wire _0840_;
-  wire [4:0] _0841_;
+  wire _0841_;
   wire _0842_;
   wire _0843_;
   wire _0844_;
@@ -930,12 +931,12 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _0850_;
   wire _0851_;
   wire _0852_;
-  wire _0853_;
+  wire [26:0] _0853_;
   wire _0854_;
-  wire _0855_;
+  wire [27:0] _0855_;
   wire _0856_;
-  wire _0857_;
-  wire _0858_;
+  wire [4:0] _0857_;
+  wire [5:0] _0858_;
   wire _0859_;
   wire _0860_;
   wire _0861_;
@@ -943,50 +944,50 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _0863_;
   wire _0864_;
   wire _0865_;
-  wire [6:0] _0866_;
-  wire [6:0] _0867_;
+  wire _0866_;
+  wire [18:0] _0867_;
   wire _0868_;
   wire _0869_;
   wire _0870_;
   wire _0871_;
   wire _0872_;
-  wire [21:0] _0873_;
-  wire [10:0] _0874_;
+  wire [20:0] _0873_;
+  wire [22:0] _0874_;
   wire _0875_;
-  wire _0876_;
-  wire _0877_;
-  wire _0878_;
+  wire [25:0] _0876_;
+  wire [25:0] _0877_;
+  wire [26:0] _0878_;
   wire _0879_;
-  wire [5:0] _0880_;
+  wire _0880_;
   wire _0881_;
   wire _0882_;
   wire _0883_;
   wire _0884_;
   wire _0885_;
   wire _0886_;
-  wire _0887_;
-  wire _0888_;
+  wire [18:0] _0887_;
+  wire [19:0] _0888_;
   wire _0889_;
   wire _0890_;
-  wire _0891_;
-  wire [2:0] _0892_;
-  wire [2:0] _0893_;
-  wire [2:0] _0894_;
-  wire [2:0] _0895_;
-  wire [1:0] _0896_;
-  wire [1:0] _0897_;
-  wire [1:0] _0898_;
-  wire [1:0] _0899_;
-  wire _0900_;
-  wire _0901_;
-  wire _0902_;
-  wire _0903_;
-  wire _0904_;
-  wire _0905_;
+  wire [31:0] _0891_;
+  wire _0892_;
+  wire [19:0] _0893_;
+  wire [20:0] _0894_;
+  wire _0895_;
+  wire _0896_;
+  wire [32:0] _0897_;
+  wire _0898_;
+  wire _0899_;
+  wire [7:0] _0900_;
+  wire [31:0] _0901_;
+  wire [7:0] _0902_;
+  wire [31:0] _0903_;
+  wire [15:0] _0904_;
+  wire [31:0] _0905_;
   wire _0906_;
-  wire _0907_;
-  wire _0908_;
-  wire _0909_;
+  wire [31:0] _0907_;
+  wire [21:0] _0908_;
+  wire [31:0] _0909_;
   wire _0910_;
   wire _0911_;
   wire _0912_;
@@ -996,19 +997,132 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _0916_;
   wire _0917_;
   wire _0918_;
-  wire [5:0] _0919_;
-  wire [5:0] _0920_;
+  wire _0919_;
+  wire _0920_;
   wire _0921_;
   wire _0922_;
   wire _0923_;
   wire _0924_;
   wire _0925_;
-  wire [15:0] _0926_;
-  wire [7:0] _0927_;
+  wire _0926_;
+  wire _0927_;
   wire _0928_;
   wire _0929_;
-  wire [17:0] alignment0_i__payload_d1;
-  wire [17:0] alignment0_i__payload_d2;
+  wire _0930_;
+  wire _0931_;
+  wire _0932_;
+  wire _0933_;
+  wire _0934_;
+  wire _0935_;
+  wire _0936_;
+  wire _0937_;
+  wire _0938_;
+  wire _0939_;
+  wire _0940_;
+  wire [9:0] _0941_;
+  wire _0942_;
+  wire _0943_;
+  wire [31:0] _0944_;
+  wire _0945_;
+  wire _0946_;
+  wire _0947_;
+  wire _0948_;
+  wire _0949_;
+  wire _0950_;
+  wire _0951_;
+  wire [4:0] _0952_;
+  wire _0953_;
+  wire _0954_;
+  wire _0955_;
+  wire _0956_;
+  wire _0957_;
+  wire _0958_;
+  wire _0959_;
+  wire _0960_;
+  wire _0961_;
+  wire _0962_;
+  wire _0963_;
+  wire _0964_;
+  wire _0965_;
+  wire _0966_;
+  wire _0967_;
+  wire _0968_;
+  wire _0969_;
+  wire _0970_;
+  wire _0971_;
+  wire _0972_;
+  wire _0973_;
+  wire _0974_;
+  wire _0975_;
+  wire _0976_;
+  wire [6:0] _0977_;
+  wire [6:0] _0978_;
+  wire _0979_;
+  wire _0980_;
+  wire _0981_;
+  wire _0982_;
+  wire _0983_;
+  wire [21:0] _0984_;
+  wire [10:0] _0985_;
+  wire _0986_;
+  wire _0987_;
+  wire _0988_;
+  wire _0989_;
+  wire _0990_;
+  wire [5:0] _0991_;
+  wire _0992_;
+  wire _0993_;
+  wire _0994_;
+  wire _0995_;
+  wire _0996_;
+  wire _0997_;
+  wire _0998_;
+  wire _0999_;
+  wire _1000_;
+  wire _1001_;
+  wire _1002_;
+  wire [2:0] _1003_;
+  wire [2:0] _1004_;
+  wire [2:0] _1005_;
+  wire [2:0] _1006_;
+  wire [1:0] _1007_;
+  wire [1:0] _1008_;
+  wire [1:0] _1009_;
+  wire [1:0] _1010_;
+  wire _1011_;
+  wire _1012_;
+  wire _1013_;
+  wire _1014_;
+  wire _1015_;
+  wire _1016_;
+  wire _1017_;
+  wire _1018_;
+  wire _1019_;
+  wire _1020_;
+  wire _1021_;
+  wire _1022_;
+  wire _1023_;
+  wire _1024_;
+  wire _1025_;
+  wire _1026_;
+  wire _1027_;
+  wire _1028_;
+  wire _1029_;
+  wire [5:0] _1030_;
+  wire [5:0] _1031_;
+  wire _1032_;
+  wire _1033_;
+  wire _1034_;
+  wire _1035_;
+  wire _1036_;
+  wire [15:0] _1037_;
+  wire [7:0] _1038_;
+  wire _1039_;
+  wire _1040_;
+  reg [17:0] alignment0_i__payload_d1;
+  reg [17:0] alignment0_i__payload_d2;
+  reg alignment0_i__valid_d1;
+  reg alignment0_i__valid_d1_d1;
   wire [26:0] alignment0_new;
   reg [4:0] alignment0_new_5_age;
   reg [4:0] alignment0_new_5_search;
@@ -1020,30 +1134,26 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   reg alignment0_states_first_round;
   reg alignment0_states_fresh;
   reg [4:0] alignment0_states_write_at;
+  reg alignment0_write;
   reg signed [21:0] band0_high__like;
   reg signed [22:0] band0_high__like_19;
   wire signed [22:0] band0_high_change;
   reg signed [22:0] band0_high_distance;
-  reg band0_high_i__valid_d1;
-  reg band0_high_i__valid_d1_d1;
   wire signed [21:0] band0_high_new;
   reg signed [22:0] band0_high_o__payload;
   wire signed [21:0] band0_high_old;
+  reg band0_high_restart_d1;
   reg signed [21:0] band0_high_state;
   reg [4:0] band0_high_states__signal;
   reg band0_high_states_first_round;
   reg band0_high_states_fresh;
   reg [4:0] band0_high_states_write_at;
-  reg band0_high_write;
   wire signed [20:0] band0_high_x;
   reg signed [23:0] band0_low__like;
   wire signed [24:0] band0_low_change;
   reg signed [24:0] band0_low_distance;
-  reg band0_low_i__valid_d1;
-  reg band0_low_i__valid_d1_d1;
   wire signed [23:0] band0_low_new;
   reg signed [23:0] band0_low_o__payload;
-  reg band0_low_o__valid;
   wire signed [23:0] band0_low_old;
   reg signed [23:0] band0_low_state;
   reg [4:0] band0_low_states__signal;
@@ -1135,18 +1245,14 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   reg signed [22:0] detection_band0_high__like_19;
   wire signed [22:0] detection_band0_high_change;
   reg signed [22:0] detection_band0_high_distance;
-  reg detection_band0_high_i__valid_d1;
-  reg detection_band0_high_i__valid_d1_d1;
   wire signed [21:0] detection_band0_high_new;
   reg signed [22:0] detection_band0_high_o__payload;
-  reg detection_band0_high_o__valid;
   wire signed [21:0] detection_band0_high_old;
   reg signed [21:0] detection_band0_high_state;
   reg [4:0] detection_band0_high_states__signal;
   reg detection_band0_high_states_first_round;
   reg detection_band0_high_states_fresh;
   reg [4:0] detection_band0_high_states_write_at;
-  reg detection_band0_high_write;
   wire signed [20:0] detection_band0_high_x;
   reg signed [23:0] detection_band0_low__like;
   wire signed [24:0] detection_band0_low_change;
@@ -1183,6 +1289,20 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   reg detection_dead0_states_fresh;
   reg [4:0] detection_dead0_states_write_at;
   reg detection_dead0_write;
+  reg detection_doubtful;
+  reg detection_doubtful0_d1;
+  reg detection_doubtful0_d10;
+  reg detection_doubtful0_d11;
+  reg detection_doubtful0_d12;
+  reg detection_doubtful0_d13;
+  reg detection_doubtful0_d2;
+  reg detection_doubtful0_d3;
+  reg detection_doubtful0_d4;
+  reg detection_doubtful0_d5;
+  reg detection_doubtful0_d6;
+  reg detection_doubtful0_d7;
+  reg detection_doubtful0_d8;
+  reg detection_doubtful0_d9;
   reg [4:0] detection_enables__signal;
   reg detection_enables__signal_7;
   wire [4:0] detection_enables__signature__addr;
@@ -1199,11 +1319,14 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   reg signed [15:0] detection_energy0_current_d2;
   reg signed [31:0] detection_energy0_current_d2_d1;
   reg signed [31:0] detection_energy0_i__payload_10;
+  reg detection_energy0_i__valid_8;
   wire signed [31:0] detection_energy0_o__payload_36;
   reg signed [15:0] detection_energy0_o__payload_d1;
+  reg detection_energy0_o__valid_d1;
   reg detection_energy0_o__valid_d2;
   wire signed [35:0] detection_energy0_old;
   reg signed [15:0] detection_energy0_once_i__payload_d1;
+  reg detection_energy0_once_o__valid;
   wire signed [15:0] detection_energy0_once_old;
   reg [6:0] detection_energy0_once_ring__signal;
   reg detection_energy0_once_ring_first_round;
@@ -1215,26 +1338,81 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   reg [4:0] detection_energy0_sums_write_at;
   reg signed [35:0] detection_energy0_total;
   reg signed [15:0] detection_energy0_twice_i__payload_d1;
+  reg detection_energy0_twice_o__valid;
   wire signed [15:0] detection_energy0_twice_old;
   reg [6:0] detection_energy0_twice_ring__signal;
   reg detection_energy0_twice_ring_first_round;
   reg detection_energy0_twice_ring_fresh;
   reg [6:0] detection_energy0_twice_ring_write_at;
   reg signed [31:0] detection_energy0_window_i__payload_d1;
+  reg detection_energy0_window_o__valid;
   wire signed [31:0] detection_energy0_window_old;
   reg [8:0] detection_energy0_window_ring__signal;
   reg detection_energy0_window_ring_first_round;
   reg detection_energy0_window_ring_fresh;
   reg [8:0] detection_energy0_window_ring_write_at;
+  reg detection_energy0_write;
+  reg [4:0] detection_flags__signal;
+  reg detection_flags__signal_6;
+  wire detection_flags__signature__data;
+  reg detection_flags_first_round;
+  reg detection_flags_known;
+  wire detection_flags_port_101_0;
+  wire detection_flags_writer__en;
+  reg detection_guard0__signal;
+  reg signed [16:0] detection_guard0_change;
+  reg detection_guard0_ends;
+  reg signed [15:0] detection_guard0_i__payload_d1;
+  reg detection_guard0_i__valid_d1_19;
+  reg detection_guard0_i__valid_d2;
+  reg detection_guard0_i__valid_d2_d1;
+  reg [4:0] detection_guard0_lasts__signal;
+  reg detection_guard0_lasts_first_round;
+  reg detection_guard0_lasts_fresh;
+  wire signed [15:0] detection_guard0_lasts_old;
+  reg [4:0] detection_guard0_lasts_write_at;
+  wire [1:0] detection_guard0_new_leap;
+  wire [4:0] detection_guard0_new_reach;
+  wire [1:0] detection_guard0_new_recovery;
+  wire [6:0] detection_guard0_new_run;
+  reg [2:0] detection_guard0_o__payload;
+  reg detection_guard0_o__valid;
+  reg [4:0] detection_guard0_octave;
+  reg [15:0] detection_guard0_old_20;
+  wire [15:0] detection_guard0_old_22;
+  reg detection_guard0_position_last;
+  reg [4:0] detection_guard0_position_slot;
+  reg [31:0] detection_guard0_position_time;
+  reg [4:0] detection_guard0_states__signal;
+  reg detection_guard0_states_first_round;
+  reg detection_guard0_states_fresh;
+  reg [4:0] detection_guard0_states_write_at;
   wire [9:0] detection_k;
+  reg detection_stuck;
+  reg detection_stuck0_d1;
+  reg detection_stuck0_d2;
+  reg detection_stuck0_d3;
+  reg detection_stuck0_d4;
+  reg detection_stuck0_d5;
+  reg detection_stuck0_d6_d1;
+  reg detection_stuck0_d6_d2;
+  reg detection_stuck0_d6_d3;
+  reg detection_stuck0_d6_d4;
+  reg detection_stuck0_d6_d5;
+  reg detection_stuck0_d6_d6;
+  reg detection_stuck0_d6_d7;
+  reg detection_stuck_lanes;
+  reg [4:0] detection_threshold0_after;
+  reg detection_threshold0_barred_d1;
+  reg detection_threshold0_barred_d2;
+  reg detection_threshold0_barred_d3;
+  reg detection_threshold0_barred_d4;
+  reg detection_threshold0_barred_d5;
+  reg detection_threshold0_barred_d6;
+  wire signed [11:0] detection_threshold0_down_d1;
+  reg detection_threshold0_ends;
   reg [11:0] detection_threshold0_held_level;
   reg [34:0] detection_threshold0_i__payload;
-  reg detection_threshold0_i__payload_d1;
-  reg detection_threshold0_i__payload_d2;
-  reg detection_threshold0_i__payload_d3;
-  reg detection_threshold0_i__payload_d4;
-  reg detection_threshold0_i__payload_d5;
-  reg detection_threshold0_i__payload_d6;
   wire [5:0] detection_threshold0_log_energy_fraction;
   reg [11:0] detection_threshold0_log_energy_o__payload;
   reg detection_threshold0_log_energy_o__valid;
@@ -1248,26 +1426,32 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   reg [10:0] detection_threshold0_log_k_step1;
   wire [9:0] detection_threshold0_log_k_step3;
   reg [18:0] detection_threshold0_median;
-  reg [4:0] detection_threshold0_medians__signal;
-  reg detection_threshold0_medians_first_round;
-  reg detection_threshold0_medians_fresh;
-  wire [18:0] detection_threshold0_medians_new;
-  wire [18:0] detection_threshold0_medians_old;
-  reg [4:0] detection_threshold0_medians_write_at;
   reg signed [19:0] detection_threshold0_moved;
-  reg [10:0] detection_threshold0_muted_d6_d1;
-  reg signed [11:0] detection_threshold0_muted_d6_d1_22;
-  wire [17:0] detection_threshold0_o__payload_33;
+  wire [18:0] detection_threshold0_new_median;
+  wire [17:0] detection_threshold0_o__payload_32;
   reg [9:0] detection_threshold0_o__payload_d1;
-  reg detection_threshold0_o__valid_35;
+  reg detection_threshold0_o__valid_33;
   reg detection_threshold0_o__valid_d1;
   reg detection_threshold0_o__valid_d1_43;
+  wire [23:0] detection_threshold0_old;
   reg signed [13:0] detection_threshold0_over_k;
+  reg [4:0] detection_threshold0_periods_d1;
+  reg detection_threshold0_position_last;
+  reg [4:0] detection_threshold0_position_slot;
+  reg [31:0] detection_threshold0_position_time;
   reg detection_threshold0_rises;
-  reg [11:0] detection_threshold0_warm_up__signal;
-  reg detection_threshold0_warm_up_listening;
-  reg [4:0] detection_threshold0_warm_up_period;
-  reg [10:0] detection_threshold0_warm_up_step;
+  reg [4:0] detection_threshold0_states__signal;
+  reg detection_threshold0_states_first_round;
+  reg detection_threshold0_states_fresh;
+  reg [4:0] detection_threshold0_states_write_at;
+  reg detection_threshold0_stuck_d1;
+  reg detection_threshold0_stuck_d2;
+  reg detection_threshold0_stuck_d3;
+  reg detection_threshold0_stuck_d4;
+  reg detection_threshold0_stuck_d5;
+  reg detection_threshold0_stuck_d6;
+  reg detection_threshold0_stuck_d7;
+  reg [10:0] detection_threshold0_up_d1;
   reg [4:0] detection_thresholds__signal;
   reg detection_thresholds__signal_7;
   wire [4:0] detection_thresholds__signature__addr;
@@ -1277,7 +1461,7 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire [4:0] detection_thresholds_writer__addr;
   wire [9:0] detection_thresholds_writer__data;
   wire detection_thresholds_writer__en;
-  wire dropped_200;
+  wire dropped_211;
   reg [36:0] ends__payload;
   wire ends__ready;
   wire [5:0] features__signal;
@@ -1287,12 +1471,10 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   reg features_i__valid_16;
   wire [4:0] features_index;
   reg [21:0] features_noise;
+  wire [45:0] features_noise0_added;
   reg [45:0] features_noise0_added_d1;
   reg features_noise0_added_d1_9;
   reg [26:0] features_noise0_added_median;
-  reg features_noise0_added_spoiled;
-  reg signed [17:0] features_noise0_added_sum;
-  reg features_noise0_i__valid_d1;
   wire [45:0] features_noise0_new;
   wire [26:0] features_noise0_new_13_median;
   wire [45:0] features_noise0_old;
@@ -1303,11 +1485,9 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   reg features_noise0_states_first_round;
   reg features_noise0_states_fresh;
   reg [4:0] features_noise0_states_write_at;
-  reg features_noise0_step;
   reg features_noise0_time_d1;
   reg [9:0] features_noise0_updates;
   reg [24:0] features_noise0_updates_d1;
-  reg features_noise0_write;
   wire [17:0] features_noises__signature__data;
   reg features_noises_position_last;
   reg [4:0] features_noises_position_slot;
@@ -1367,10 +1547,11 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   reg file_frozen_selected;
   reg file_k_selected;
   reg file_means_selected;
-  wire file_port_1272_0;
-  wire [15:0] file_port_1301_0;
-  wire [21:0] file_port_1330_0;
+  wire file_port_1491_0;
+  wire [15:0] file_port_1520_0;
+  wire [21:0] file_port_1549_0;
   reg file_sizes_selected;
+  reg file_stuck_selected;
   reg file_t1_selected;
   reg file_t2_selected;
   reg [4:0] frozen__signal;
@@ -1382,8 +1563,8 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire frozen_writer__en;
   wire full;
   wire hold;
-  wire idle_173;
-  wire idle_174;
+  wire idle_184;
+  wire idle_185;
   reg lanes_events__valid;
   reg signed [15:0] lanes_lane_samples__0__payload;
   reg lanes_lane_samples__0__valid;
@@ -1412,6 +1593,16 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire [10:0] means_writer__addr;
   wire signed [21:0] means_writer__data;
   wire means_writer__en;
+  reg muted_d10;
+  reg muted_d11;
+  reg muted_d12;
+  reg muted_d13;
+  reg muted_d14;
+  reg muted_d15;
+  reg muted_d16;
+  reg muted_d17;
+  reg muted_d18;
+  reg muted_d9;
   reg signed [15:0] o__payload_d1;
   reg signed [15:0] o__payload_d2;
   reg signed [15:0] o__payload_d3;
@@ -1466,7 +1657,7 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   reg [31:0] schedule_frames_time;
   reg [1:0] schedule_fsm_state;
   reg [11:0] schedule_job;
-  reg [31:0] schedule_port_1940_0;
+  reg [31:0] schedule_port_2272_0;
   reg [5:0] schedule_queue_inner_level;
   wire schedule_queue_inner_r_rdy;
   wire [11:0] schedule_queue_r_data;
@@ -1489,257 +1680,291 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire sizes_writer__en;
   reg [26:0] \alignment0.states.ram  [31:0];
   always @(posedge clk) begin
-    if (features_noise0_write)
+    if (alignment0_write)
       \alignment0.states.ram [alignment0_states_write_at] <= { alignment0_new_5_search, alignment0_new[21], alignment0_new_5_age, alignment0_new[15:0] };
   end
-  reg [26:0] _2375_;
+  reg [26:0] _2685_;
   always @(posedge clk) begin
     if (detection_dead0_write) begin
-      _2375_ <= \alignment0.states.ram [alignment0_states__signal];
+      _2685_ <= \alignment0.states.ram [alignment0_states__signal];
     end
   end
-  assign alignment0_old_11 = _2375_;
+  assign alignment0_old_11 = _2685_;
   reg [21:0] \band0.high.states.ram  [31:0];
   always @(posedge clk) begin
-    if (band0_high_write)
+    if (detection_energy0_o__valid_d1)
       \band0.high.states.ram [band0_high_states_write_at] <= band0_high_new;
   end
-  reg [21:0] _2376_;
+  reg [21:0] _2686_;
   always @(posedge clk) begin
     if (detection_band0_o__valid_16) begin
-      _2376_ <= \band0.high.states.ram [band0_high_states__signal];
+      _2686_ <= \band0.high.states.ram [band0_high_states__signal];
     end
   end
-  assign band0_high_old = _2376_;
+  assign band0_high_old = _2686_;
   reg [23:0] \band0.low.states.ram  [31:0];
   always @(posedge clk) begin
     if (band0_low_write)
       \band0.low.states.ram [band0_low_states_write_at] <= band0_low_new;
   end
-  reg [23:0] _2377_;
+  reg [23:0] _2687_;
   always @(posedge clk) begin
     if (detection_energy0_o__valid_d2) begin
-      _2377_ <= \band0.low.states.ram [band0_low_states__signal];
+      _2687_ <= \band0.low.states.ram [band0_low_states__signal];
     end
   end
-  assign band0_low_old = _2377_;
+  assign band0_low_old = _2687_;
   reg [21:0] \clustering.means.vector  [7:0];
   always @(posedge clk) begin
     if (clustering_means_writer__en)
       \clustering.means.vector [clustering_means_writer__addr] <= clustering_means_writer__data;
   end
-  reg [21:0] _2378_;
+  reg [21:0] _2688_;
   always @(posedge clk) begin
-    _2378_ <= \clustering.means.vector [clustering_means__signal_4];
+    _2688_ <= \clustering.means.vector [clustering_means__signal_4];
   end
-  assign clustering_means__signature__data = _2378_;
+  assign clustering_means__signature__data = _2688_;
   reg [21:0] \detection.band0.high.states.ram  [31:0];
   always @(posedge clk) begin
-    if (detection_band0_high_write)
+    if (detection_guard0_i__valid_d2_d1)
       \detection.band0.high.states.ram [detection_band0_high_states_write_at] <= detection_band0_high_new;
   end
-  reg [21:0] _2379_;
+  reg [21:0] _2689_;
   always @(posedge clk) begin
     if (lanes_lane_samples__0__valid) begin
-      _2379_ <= \detection.band0.high.states.ram [detection_band0_high_states__signal];
+      _2689_ <= \detection.band0.high.states.ram [detection_band0_high_states__signal];
     end
   end
-  assign detection_band0_high_old = _2379_;
+  assign detection_band0_high_old = _2689_;
   reg [23:0] \detection.band0.low.states.ram  [31:0];
   always @(posedge clk) begin
     if (detection_band0_low_write)
       \detection.band0.low.states.ram [detection_band0_low_states_write_at] <= detection_band0_low_new;
   end
-  reg [23:0] _2380_;
+  reg [23:0] _2690_;
   always @(posedge clk) begin
-    if (detection_band0_high_o__valid) begin
-      _2380_ <= \detection.band0.low.states.ram [detection_band0_low_states__signal];
+    if (detection_guard0_o__valid) begin
+      _2690_ <= \detection.band0.low.states.ram [detection_band0_low_states__signal];
     end
   end
-  assign detection_band0_low_old = _2380_;
+  assign detection_band0_low_old = _2690_;
   reg [6:0] \detection.dead0.states.ram  [31:0];
   always @(posedge clk) begin
     if (detection_dead0_write)
       \detection.dead0.states.ram [detection_dead0_states_write_at] <= { detection_dead0_new_5_wait, detection_dead0_new_5_armed };
   end
-  reg [6:0] _2381_;
+  reg [6:0] _2691_;
   always @(posedge clk) begin
-    if (detection_threshold0_o__valid_35) begin
-      _2381_ <= \detection.dead0.states.ram [detection_dead0_states__signal];
+    if (detection_threshold0_o__valid_33) begin
+      _2691_ <= \detection.dead0.states.ram [detection_dead0_states__signal];
     end
   end
-  assign detection_dead0_old_11 = _2381_;
+  assign detection_dead0_old_11 = _2691_;
   reg [0:0] \detection.enables.ram0  [31:0];
   always @(posedge clk) begin
     if (detection_enables_writer__en)
       \detection.enables.ram0 [detection_enables_writer__addr] <= detection_enables_writer__data;
   end
-  reg [0:0] _2382_;
+  reg [0:0] _2692_;
   always @(posedge clk) begin
-    _2382_ <= \detection.enables.ram0 [detection_enables__signature__addr];
+    _2692_ <= \detection.enables.ram0 [detection_enables__signature__addr];
   end
-  assign detection_dead0_enable = _2382_;
+  assign detection_dead0_enable = _2692_;
   reg [15:0] \detection.energy0.once.ring.ram  [95:0];
   always @(posedge clk) begin
-    if (band0_high_i__valid_d1)
+    if (detection_energy0_once_o__valid)
       \detection.energy0.once.ring.ram [detection_energy0_once_ring_write_at] <= detection_energy0_once_i__payload_d1;
   end
-  reg [15:0] _2383_;
+  reg [15:0] _2693_;
   always @(posedge clk) begin
     if (detection_band0_o__valid_16) begin
-      _2383_ <= \detection.energy0.once.ring.ram [detection_energy0_once_ring__signal];
+      _2693_ <= \detection.energy0.once.ring.ram [detection_energy0_once_ring__signal];
     end
   end
-  assign detection_energy0_once_old = _2383_;
+  assign detection_energy0_once_old = _2693_;
   reg [35:0] \detection.energy0.sums.ram  [31:0];
   always @(posedge clk) begin
-    if (band0_low_o__valid)
+    if (detection_energy0_write)
       \detection.energy0.sums.ram [detection_energy0_sums_write_at] <= detection_energy0_total;
   end
-  reg [35:0] _2384_;
+  reg [35:0] _2694_;
   always @(posedge clk) begin
-    if (band0_low_i__valid_d1_d1) begin
-      _2384_ <= \detection.energy0.sums.ram [detection_energy0_sums__signal];
+    if (detection_energy0_window_o__valid) begin
+      _2694_ <= \detection.energy0.sums.ram [detection_energy0_sums__signal];
     end
   end
-  assign detection_energy0_old = _2384_;
+  assign detection_energy0_old = _2694_;
   reg [15:0] \detection.energy0.twice.ring.ram  [95:0];
   always @(posedge clk) begin
-    if (band0_high_i__valid_d1_d1)
+    if (detection_energy0_twice_o__valid)
       \detection.energy0.twice.ring.ram [detection_energy0_twice_ring_write_at] <= detection_energy0_twice_i__payload_d1;
   end
-  reg [15:0] _2385_;
+  reg [15:0] _2695_;
   always @(posedge clk) begin
-    if (band0_high_i__valid_d1) begin
-      _2385_ <= \detection.energy0.twice.ring.ram [detection_energy0_twice_ring__signal];
+    if (detection_energy0_once_o__valid) begin
+      _2695_ <= \detection.energy0.twice.ring.ram [detection_energy0_twice_ring__signal];
     end
   end
-  assign detection_energy0_twice_old = _2385_;
+  assign detection_energy0_twice_old = _2695_;
   reg [31:0] \detection.energy0.window.ring.ram  [383:0];
   always @(posedge clk) begin
-    if (band0_low_i__valid_d1_d1)
+    if (detection_energy0_window_o__valid)
       \detection.energy0.window.ring.ram [detection_energy0_window_ring_write_at] <= detection_energy0_window_i__payload_d1;
   end
-  reg [31:0] _2386_;
+  reg [31:0] _2696_;
   always @(posedge clk) begin
-    if (band0_low_i__valid_d1) begin
-      _2386_ <= \detection.energy0.window.ring.ram [detection_energy0_window_ring__signal];
+    if (detection_energy0_i__valid_8) begin
+      _2696_ <= \detection.energy0.window.ring.ram [detection_energy0_window_ring__signal];
     end
   end
-  assign detection_energy0_window_old = _2386_;
-  reg [18:0] \detection.threshold0.medians.ram  [31:0];
+  assign detection_energy0_window_old = _2696_;
+  reg [0:0] \detection.flags.ram  [31:0];
+  always @(posedge clk) begin
+    if (detection_flags_writer__en)
+      \detection.flags.ram [detection_flags__signal] <= detection_guard0_o__payload[0];
+  end
+  reg [0:0] _2697_;
+  always @(posedge clk) begin
+    _2697_ <= \detection.flags.ram [registers__request__payload[36:32]];
+  end
+  assign detection_flags__signature__data = _2697_;
+  reg [15:0] \detection.guard0.lasts.ram  [31:0];
+  always @(posedge clk) begin
+    if (detection_guard0_i__valid_d1_19)
+      \detection.guard0.lasts.ram [detection_guard0_lasts_write_at] <= detection_guard0_i__payload_d1;
+  end
+  reg [15:0] _2698_;
+  always @(posedge clk) begin
+    if (lanes_lane_samples__0__valid) begin
+      _2698_ <= \detection.guard0.lasts.ram [detection_guard0_lasts__signal];
+    end
+  end
+  assign detection_guard0_lasts_old = _2698_;
+  reg [15:0] \detection.guard0.states.ram  [31:0];
+  always @(posedge clk) begin
+    if (detection_guard0_i__valid_d2_d1)
+      \detection.guard0.states.ram [detection_guard0_states_write_at] <= { detection_guard0_new_recovery, detection_guard0_new_reach, detection_guard0_new_leap, detection_guard0_new_run };
+  end
+  reg [15:0] _2699_;
+  always @(posedge clk) begin
+    if (detection_guard0_i__valid_d1_19) begin
+      _2699_ <= \detection.guard0.states.ram [detection_guard0_states__signal];
+    end
+  end
+  assign detection_guard0_old_22 = _2699_;
+  reg [23:0] \detection.threshold0.states.ram  [31:0];
   always @(posedge clk) begin
     if (detection_threshold0_o__valid_d1_43)
-      \detection.threshold0.medians.ram [detection_threshold0_medians_write_at] <= detection_threshold0_medians_new;
+      \detection.threshold0.states.ram [detection_threshold0_states_write_at] <= { detection_threshold0_after, detection_threshold0_new_median };
   end
-  reg [18:0] _2387_;
+  reg [23:0] _2700_;
   always @(posedge clk) begin
     if (detection_threshold0_log_energy_o__valid) begin
-      _2387_ <= \detection.threshold0.medians.ram [detection_threshold0_medians__signal];
+      _2700_ <= \detection.threshold0.states.ram [detection_threshold0_states__signal];
     end
   end
-  assign detection_threshold0_medians_old = _2387_;
+  assign detection_threshold0_old = _2700_;
   reg [9:0] \detection.thresholds.ram0  [31:0];
   always @(posedge clk) begin
     if (detection_thresholds_writer__en)
       \detection.thresholds.ram0 [detection_thresholds_writer__addr] <= detection_thresholds_writer__data;
   end
-  reg [9:0] _2388_;
+  reg [9:0] _2701_;
   always @(posedge clk) begin
-    _2388_ <= \detection.thresholds.ram0 [detection_thresholds__signature__addr];
+    _2701_ <= \detection.thresholds.ram0 [detection_thresholds__signature__addr];
   end
-  assign detection_k = _2388_;
+  assign detection_k = _2701_;
   reg [45:0] \features.noise0.states.ram  [31:0];
   always @(posedge clk) begin
-    if (features_noise0_write)
+    if (alignment0_write)
       \features.noise0.states.ram [features_noise0_states_write_at] <= { features_noise0_new_13_median, features_noise0_new[18:0] };
   end
-  reg [45:0] _2389_;
+  reg [45:0] _2702_;
   always @(posedge clk) begin
     if (detection_dead0_write) begin
-      _2389_ <= \features.noise0.states.ram [features_noise0_states__signal];
+      _2702_ <= \features.noise0.states.ram [features_noise0_states__signal];
     end
   end
-  assign features_noise0_old = _2389_;
+  assign features_noise0_old = _2702_;
   reg [17:0] \features.noises.ram  [63:0];
   always @(posedge clk) begin
     if (features_noises_writer__en)
       \features.noises.ram [{ features_noises_position_slot, features_noises_position_time[6] }] <= features_noise0_added_median[26:9];
   end
-  reg [17:0] _2390_;
+  reg [17:0] _2703_;
   always @(posedge clk) begin
-    _2390_ <= \features.noises.ram [{ features_samples_slot_10, schedule_job[11] }];
+    _2703_ <= \features.noises.ram [{ features_samples_slot_10, schedule_job[11] }];
   end
-  assign features_noises__signature__data = _2390_;
+  assign features_noises__signature__data = _2703_;
   reg [15:0] \features.samples.ram  [2047:0];
   always @(posedge clk) begin
     if (detection_dead0_write)
       \features.samples.ram [{ features_samples_position_slot, features_samples_position_time[5:0] }] <= o__payload_d8;
   end
-  reg [15:0] _2391_;
+  reg [15:0] _2704_;
   always @(posedge clk) begin
-    _2391_ <= \features.samples.ram [{ features_samples_slot_10, features_frame_30 }];
+    _2704_ <= \features.samples.ram [{ features_samples_slot_10, features_frame_30 }];
   end
-  assign features_samples__signature__data = _2391_;
+  assign features_samples__signature__data = _2704_;
   reg [0:0] \frozen.ram  [31:0];
   always @(posedge clk) begin
     if (frozen_writer__en)
       \frozen.ram [frozen_writer__addr] <= frozen_writer__data;
   end
-  reg [0:0] _2392_;
+  reg [0:0] _2705_;
   always @(posedge clk) begin
-    _2392_ <= \frozen.ram [frozen__signature__addr];
+    _2705_ <= \frozen.ram [frozen__signature__addr];
   end
-  assign clustering_frozen__old = _2392_;
+  assign clustering_frozen__old = _2705_;
   reg [37:0] \lanes.queue.storage  [69:0];
   always @(posedge clk) begin
     if (lanes_queue_w_port__en)
       \lanes.queue.storage [lanes_queue_w_port__addr] <= { lanes_position_time, lanes_position_slot, alignment0_o__payload };
   end
-  reg [37:0] _2393_;
+  reg [37:0] _2706_;
   always @(posedge clk) begin
     if (lanes_queue_r_port__en) begin
-      _2393_ <= \lanes.queue.storage [lanes_queue_r_port__addr];
+      _2706_ <= \lanes.queue.storage [lanes_queue_r_port__addr];
     end
   end
-  assign lanes_queue_r_data = _2393_;
+  assign lanes_queue_r_data = _2706_;
   reg [21:0] \means.ram  [2047:0];
   always @(posedge clk) begin
     if (means_writer__en)
       \means.ram [means_writer__addr] <= means_writer__data;
   end
-  reg [21:0] _2394_;
+  reg [21:0] _2707_;
   always @(posedge clk) begin
-    _2394_ <= \means.ram [means__signature__addr];
+    _2707_ <= \means.ram [means__signature__addr];
   end
-  assign clustering_means_means__old = _2394_;
+  assign clustering_means_means__old = _2707_;
   reg [11:0] \schedule.queue.storage  [62:0];
   always @(posedge clk) begin
     if (schedule_queue_w_port__en)
       \schedule.queue.storage [schedule_queue_w_port__addr] <= { ends__payload[6:0], ends__payload[36:32] };
   end
-  reg [11:0] _2395_;
+  reg [11:0] _2708_;
   always @(posedge clk) begin
     if (schedule_queue_r_port__en) begin
-      _2395_ <= \schedule.queue.storage [schedule_queue_r_port__addr];
+      _2708_ <= \schedule.queue.storage [schedule_queue_r_port__addr];
     end
   end
-  assign schedule_queue_r_data = _2395_;
+  assign schedule_queue_r_data = _2708_;
   reg [15:0] \sizes.ram  [255:0];
   always @(posedge clk) begin
     if (sizes_writer__en)
       \sizes.ram [sizes_writer__addr] <= sizes_writer__data;
   end
-  reg [15:0] _2396_;
+  reg [15:0] _2709_;
   always @(posedge clk) begin
-    _2396_ <= \sizes.ram [sizes__signature__addr];
+    _2709_ <= \sizes.ram [sizes__signature__addr];
   end
-  assign clustering_cluster_size = _2396_;
+  assign clustering_cluster_size = _2709_;
   assign _0000_ = | { means_clearing, sizes_clearing, frozen_clearing };
   assign _0001_ = detection_thresholds_clearing | _0000_;
   assign hold = _0001_ | full;
-  assign idle = idle_173 & idle_174;
-  assign _0002_ = dropped_200 + alignment0_overlapped;
+  assign idle = idle_184 & idle_185;
+  assign _0002_ = dropped_211 + alignment0_overlapped;
   always @(posedge clk)
     o__payload_d1 <= band0_o__payload_17;
   always @(posedge clk)
@@ -1757,1446 +1982,1588 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   always @(posedge clk)
     o__payload_d8 <= o__payload_d7;
   always @(posedge clk)
-    if (!_0763_) features_noise0_updates_d1[24:23] <= 2'h0;
+    muted_d9 <= detection_stuck;
+  always @(posedge clk)
+    muted_d10 <= muted_d9;
+  always @(posedge clk)
+    muted_d11 <= muted_d10;
+  always @(posedge clk)
+    muted_d12 <= muted_d11;
+  always @(posedge clk)
+    muted_d13 <= muted_d12;
+  always @(posedge clk)
+    muted_d14 <= muted_d13;
+  always @(posedge clk)
+    muted_d15 <= muted_d14;
+  always @(posedge clk)
+    muted_d16 <= muted_d15;
+  always @(posedge clk)
+    muted_d17 <= muted_d16;
+  always @(posedge clk)
+    muted_d18 <= muted_d17;
+  always @(posedge clk)
+    if (detection_threshold0_stuck_d6) detection_threshold0_up_d1[10:9] <= 2'h0;
+    else detection_threshold0_up_d1[10:9] <= _0758_[10:9];
+  always @(posedge clk)
+    if (_0237_) detection_threshold0_up_d1[8:7] <= 2'h0;
+    else detection_threshold0_up_d1[8:7] <= _0757_[8:7];
+  always @(posedge clk)
+    if (_0238_) detection_threshold0_up_d1[6:5] <= 2'h0;
+    else detection_threshold0_up_d1[6:5] <= _0755_[6:5];
+  always @(posedge clk)
+    if (_0239_) detection_threshold0_up_d1[4:0] <= 5'h00;
+    else detection_threshold0_up_d1[4:0] <= _0754_;
+  reg \detection_threshold0_down_d1_reg[9] ;
+  always @(posedge clk)
+    if (detection_threshold0_stuck_d6) \detection_threshold0_down_d1_reg[9]  <= 1'h0;
+    else \detection_threshold0_down_d1_reg[9]  <= 1'h1;
+  assign detection_threshold0_down_d1[9] = \detection_threshold0_down_d1_reg[9] ;
+  reg [1:0] _1069_;
+  always @(posedge clk)
+    if (_0237_) _1069_ <= 2'h0;
+    else _1069_ <= { 1'h1, _0474_[7] };
+  assign { detection_threshold0_down_d1[10], detection_threshold0_down_d1[7] } = _1069_;
+  reg [1:0] _1070_;
+  always @(posedge clk)
+    if (_0238_) _1070_ <= 2'h0;
+    else _1070_ <= { 1'h1, _0475_[5] };
+  assign { detection_threshold0_down_d1[8], detection_threshold0_down_d1[5] } = _1070_;
+  reg [5:0] _1071_;
+  always @(posedge clk)
+    if (_0239_) _1071_ <= 6'h00;
+    else _1071_ <= { 1'h1, _0476_[4:0] };
+  assign { detection_threshold0_down_d1[6], detection_threshold0_down_d1[4:0] } = _1071_;
+  always @(posedge clk)
+    if (detection_guard0_states_fresh) detection_guard0_old_20 <= 16'h0000;
+    else detection_guard0_old_20 <= detection_guard0_old_22;
+  always @(posedge clk)
+    if (!_0870_) features_noise0_updates_d1[24:23] <= 2'h0;
     else features_noise0_updates_d1[24:23] <= features_noise0_added_median[26:25];
   always @(posedge clk)
-    features_noise0_updates_d1[22:0] <= _0392_[22:0];
+    features_noise0_updates_d1[22:0] <= _0289_[22:0];
   always @(posedge clk)
-    if (!_0483_) clustering_noise_d1[21:19] <= 3'h0;
+    if (!_0531_) clustering_noise_d1[21:19] <= 3'h0;
     else clustering_noise_d1[21:19] <= features_noise[21:19];
   always @(posedge clk)
-    clustering_noise_d1[18:0] <= _0343_[18:0];
-  always @(posedge clk)
-    if (_0233_) band0_low_states_first_round <= 1'h1;
-    else if (_0194_) band0_low_states_first_round <= 1'h0;
+    clustering_noise_d1[18:0] <= _0430_[18:0];
   always @(posedge clk)
     if (rst) dropped <= 2'h0;
     else dropped <= _0002_;
-  always @(posedge clk)
-    if (_0233_) band0_high_states_first_round <= 1'h1;
-    else if (_0195_) band0_high_states_first_round <= 1'h0;
   always @(posedge clk)
     if (detection_threshold0_o__valid_d1_43)
       if (detection_dead0_states_fresh) detection_dead0_old <= 7'h00;
       else detection_dead0_old <= detection_dead0_old_11;
   always @(posedge clk)
-    if (_0233_) detection_dead0_i__valid_d1_d1 <= 1'h0;
+    if (_0240_) detection_dead0_i__valid_d1_d1 <= 1'h0;
     else detection_dead0_i__valid_d1_d1 <= detection_threshold0_o__valid_d1_43;
   always @(posedge clk)
     if (detection_dead0_i__valid_d1_d1)
-      if (_0605_) detection_dead0_new_5_wait <= 6'h3a;
-      else detection_dead0_new_5_wait <= _0443_[5:0];
+      if (_0653_) detection_dead0_new_5_wait <= 6'h3a;
+      else detection_dead0_new_5_wait <= _0485_[5:0];
   always @(posedge clk)
-    if (detection_dead0_i__valid_d1_d1) detection_dead0_new_5_armed <= _0604_;
+    if (detection_dead0_i__valid_d1_d1) detection_dead0_new_5_armed <= _0652_;
   always @(posedge clk)
-    if (_0233_) detection_dead0_o__payload <= 1'h0;
-    else if (detection_dead0_i__valid_d1_d1) detection_dead0_o__payload <= _0607_;
+    if (_0240_) detection_dead0_o__payload <= 1'h0;
+    else if (detection_dead0_i__valid_d1_d1) detection_dead0_o__payload <= _0655_;
   always @(posedge clk)
-    if (_0233_) detection_dead0_write <= 1'h0;
+    if (_0240_) detection_dead0_write <= 1'h0;
     else detection_dead0_write <= detection_dead0_i__valid_d1_d1;
   always @(posedge clk)
-    if (_0233_) detection_dead0_states_first_round <= 1'h1;
-    else if (_0196_) detection_dead0_states_first_round <= 1'h0;
+    if (_0240_) detection_dead0_states_first_round <= 1'h1;
+    else if (_0195_) detection_dead0_states_first_round <= 1'h0;
   always @(posedge clk)
-    if (_0233_) detection_dead0_states_fresh <= 1'h0;
-    else if (detection_threshold0_o__valid_35) detection_dead0_states_fresh <= detection_dead0_states_first_round;
+    if (_0240_) detection_dead0_states_fresh <= 1'h0;
+    else if (detection_threshold0_o__valid_33) detection_dead0_states_fresh <= detection_dead0_states_first_round;
   always @(posedge clk)
-    if (_0233_) detection_dead0_states__signal <= 5'h00;
-    else if (detection_threshold0_o__valid_35) detection_dead0_states__signal <= _0438_[4:0];
+    if (_0240_) detection_dead0_states__signal <= 5'h00;
+    else if (detection_threshold0_o__valid_33) detection_dead0_states__signal <= _0480_[4:0];
   always @(posedge clk)
-    if (_0233_) detection_dead0_states_write_at <= 5'h00;
-    else if (detection_dead0_write) detection_dead0_states_write_at <= _0440_[4:0];
+    if (_0240_) detection_dead0_states_write_at <= 5'h00;
+    else if (detection_dead0_write) detection_dead0_states_write_at <= _0482_[4:0];
   always @(posedge clk)
-    if (band0_high_i__valid_d1_d1) band0_high__like <= band0_high_state;
+    if (_0240_) band0_low_states_first_round <= 1'h1;
+    else if (_0196_) band0_low_states_first_round <= 1'h0;
   always @(posedge clk)
-    if (_0233_) band0_high_states_fresh <= 1'h0;
-    else if (detection_band0_o__valid_16) band0_high_states_fresh <= band0_high_states_first_round;
+    if (_0240_) band0_low_states_fresh <= 1'h0;
+    else if (detection_energy0_o__valid_d2) band0_low_states_fresh <= band0_low_states_first_round;
   always @(posedge clk)
-    if (_0233_) detection_threshold0_i__payload <= 35'h000000000;
-    else if (band0_low_o__valid) detection_threshold0_i__payload <= _0435_[34:0];
+    if (_0240_) band0_low_states__signal <= 5'h00;
+    else if (detection_energy0_o__valid_d2) band0_low_states__signal <= _0349_[4:0];
+  always @(posedge clk)
+    if (_0240_) band0_high_restart_d1 <= 1'h0;
+    else band0_high_restart_d1 <= detection_stuck_lanes;
+  always @(posedge clk)
+    if (_0240_) detection_threshold0_i__payload <= 35'h000000000;
+    else if (detection_energy0_write) detection_threshold0_i__payload <= _0477_[34:0];
   always @(posedge clk)
     if (detection_threshold0_log_energy_o__valid) detection_threshold0_held_level <= detection_threshold0_log_energy_o__payload;
   always @(posedge clk)
-    if (detection_threshold0_log_energy_o__valid) detection_threshold0_over_k <= _0649_;
+    if (detection_threshold0_log_energy_o__valid) detection_threshold0_over_k <= _0759_;
   always @(posedge clk)
-    if (_0233_) detection_threshold0_o__valid_d1 <= 1'h0;
+    if (_0240_) detection_threshold0_o__valid_d1 <= 1'h0;
     else detection_threshold0_o__valid_d1 <= detection_threshold0_log_energy_o__valid;
   always @(posedge clk)
     if (detection_threshold0_o__valid_d1)
-      if (detection_threshold0_medians_fresh) detection_threshold0_median <= 19'h01940;
-      else detection_threshold0_median <= detection_threshold0_medians_old;
+      if (detection_threshold0_states_fresh) detection_threshold0_median <= 19'h01940;
+      else detection_threshold0_median <= detection_threshold0_old[18:0];
   always @(posedge clk)
-    if (detection_threshold0_o__valid_d1) detection_threshold0_rises <= _0641_;
-  reg [1:0] _0968_;
+    if (detection_threshold0_o__valid_d1) detection_threshold0_rises <= _0742_;
+  reg [1:0] _1098_;
   always @(posedge clk)
-    if (_0233_) _0968_ <= 2'h0;
-    else if (detection_threshold0_o__valid_d1) _0968_ <= { detection_threshold0_warm_up_listening, _0645_ };
-  assign detection_threshold0_o__payload_33[1:0] = _0968_;
+    if (_0240_) _1098_ <= 2'h0;
+    else if (detection_threshold0_o__valid_d1) _1098_ <= { _0744_, _0749_ };
+  assign detection_threshold0_o__payload_32[1:0] = _1098_;
   always @(posedge clk)
-    if (_0233_) detection_threshold0_o__valid_35 <= 1'h0;
-    else detection_threshold0_o__valid_35 <= detection_threshold0_o__valid_d1;
+    if (_0240_) detection_threshold0_o__valid_33 <= 1'h0;
+    else detection_threshold0_o__valid_33 <= detection_threshold0_o__valid_d1;
   always @(posedge clk)
-    if (detection_threshold0_o__valid_35) detection_threshold0_moved <= _0434_[19:0];
+    if (detection_threshold0_o__valid_33) detection_threshold0_moved <= _0473_[19:0];
   always @(posedge clk)
-    if (_0233_) detection_threshold0_o__valid_d1_43 <= 1'h0;
-    else detection_threshold0_o__valid_d1_43 <= detection_threshold0_o__valid_35;
+    if (_0240_) detection_threshold0_o__valid_d1_43 <= 1'h0;
+    else detection_threshold0_o__valid_d1_43 <= detection_threshold0_o__valid_33;
   always @(posedge clk)
-    if (_0233_) band0_high_states__signal <= 5'h00;
-    else if (detection_band0_o__valid_16) band0_high_states__signal <= _0336_[4:0];
+    if (_0240_) detection_threshold0_ends <= 1'h0;
+    else if (detection_threshold0_o__valid_d1) detection_threshold0_ends <= _0761_;
   always @(posedge clk)
-    if (_0233_) detection_threshold0_log_energy_o__payload <= 12'h000;
+    if (_0240_) detection_threshold0_stuck_d1 <= 1'h0;
+    else detection_threshold0_stuck_d1 <= detection_stuck;
+  always @(posedge clk)
+    if (_0240_) detection_threshold0_stuck_d2 <= 1'h0;
+    else detection_threshold0_stuck_d2 <= detection_threshold0_stuck_d1;
+  always @(posedge clk)
+    if (_0240_) detection_threshold0_stuck_d3 <= 1'h0;
+    else detection_threshold0_stuck_d3 <= detection_threshold0_stuck_d2;
+  always @(posedge clk)
+    if (_0240_) detection_threshold0_stuck_d4 <= 1'h0;
+    else detection_threshold0_stuck_d4 <= detection_threshold0_stuck_d3;
+  always @(posedge clk)
+    if (_0240_) detection_threshold0_stuck_d5 <= 1'h0;
+    else detection_threshold0_stuck_d5 <= detection_threshold0_stuck_d4;
+  always @(posedge clk)
+    if (_0240_) detection_threshold0_stuck_d6 <= 1'h0;
+    else detection_threshold0_stuck_d6 <= detection_threshold0_stuck_d5;
+  always @(posedge clk)
+    if (_0240_) detection_threshold0_stuck_d7 <= 1'h0;
+    else detection_threshold0_stuck_d7 <= detection_threshold0_stuck_d6;
+  always @(posedge clk)
+    if (detection_energy0_once_o__valid)
+      if (_0516_) band0_high_distance <= 23'h000000;
+      else band0_high_distance <= _0518_;
+  reg [18:0] _1111_;
+  always @(posedge clk)
+    if (detection_energy0_twice_o__valid) _1111_ <= _0519_[27:9];
+  assign band0_high_change[18:0] = _1111_;
+  always @(posedge clk)
+    if (detection_energy0_i__valid_8) band0_low_state <= _0522_;
+  always @(posedge clk)
+    if (_0240_) detection_threshold0_log_energy_o__payload <= 12'h000;
     else if (detection_threshold0_log_k_o__valid) detection_threshold0_log_energy_o__payload <= { detection_threshold0_log_energy_step5[11:6], detection_threshold0_log_energy_fraction };
   always @(posedge clk)
-    if (_0233_) detection_threshold0_log_energy_o__valid <= 1'h0;
+    if (_0240_) detection_threshold0_log_energy_o__valid <= 1'h0;
     else detection_threshold0_log_energy_o__valid <= detection_threshold0_log_k_o__valid;
-  reg [18:0] _0975_;
+  reg [10:0] _1115_;
   always @(posedge clk)
-    if (band0_high_i__valid_d1_d1) _0975_ <= _0471_[27:9];
-  assign band0_high_change[18:0] = _0975_;
-  reg [10:0] _0976_;
+    if (detection_threshold0_log_k_i__valid_d1_d1) _1115_ <= { detection_threshold0_log_energy_step3[12:9], _0771_, _0460_[6], _0461_[4:0] };
+  assign { detection_threshold0_log_energy_step5[11:6], detection_threshold0_log_energy_step5[4:0] } = _1115_;
   always @(posedge clk)
-    if (detection_threshold0_log_k_i__valid_d1_d1) _0976_ <= { detection_threshold0_log_energy_step3[12:9], _0656_, _0422_[6], _0423_[4:0] };
-  assign { detection_threshold0_log_energy_step5[11:6], detection_threshold0_log_energy_step5[4:0] } = _0976_;
+    if (band0_o__valid_16) detection_threshold0_log_energy_step3 <= { detection_threshold0_log_energy_step1[22:21], _0769_, _0770_, _0459_[8:0] };
   always @(posedge clk)
-    if (band0_o__valid_16) detection_threshold0_log_energy_step3 <= { detection_threshold0_log_energy_step1[22:21], _0654_, _0655_, _0421_[8:0] };
+    if (band0_o__valid_d1) detection_threshold0_log_energy_step1 <= { _0767_, _0768_, _0456_[20:0] };
   always @(posedge clk)
-    if (band0_o__valid_d1) detection_threshold0_log_energy_step1 <= { _0652_, _0653_, _0418_[20:0] };
+    if (detection_energy0_twice_o__valid) band0_high__like <= band0_high_state;
   always @(posedge clk)
-    if (_0233_) band0_high_states_write_at <= 5'h00;
-    else if (band0_high_write) band0_high_states_write_at <= _0334_[4:0];
+    if (detection_energy0_twice_o__valid) band0_high__like_19 <= band0_high_distance;
   always @(posedge clk)
-    if (_0233_) detection_threshold0_log_k_o__payload <= 10'h000;
+    if (_0240_) band0_low_states_write_at <= 5'h00;
+    else if (band0_low_write) band0_low_states_write_at <= _0343_[4:0];
+  always @(posedge clk)
+    if (_0240_) band0_high_o__payload <= 23'h000000;
+    else if (detection_energy0_o__valid_d1) band0_high_o__payload <= _0355_[22:0];
+  always @(posedge clk)
+    if (_0240_) band0_high_states_first_round <= 1'h1;
+    else if (_0197_) band0_high_states_first_round <= 1'h0;
+  always @(posedge clk)
+    if (_0240_) detection_threshold0_log_k_o__payload <= 10'h000;
     else if (detection_threshold0_log_k_i__valid_d1_d1) detection_threshold0_log_k_o__payload <= { detection_threshold0_log_k_step3[9:6], detection_threshold0_log_k_fraction };
   always @(posedge clk)
-    if (_0233_) detection_threshold0_log_k_o__valid <= 1'h0;
+    if (_0240_) detection_threshold0_log_k_o__valid <= 1'h0;
     else detection_threshold0_log_k_o__valid <= detection_threshold0_log_k_i__valid_d1_d1;
   always @(posedge clk)
-    if (_0233_) detection_threshold0_log_k_i__valid_d1_d1 <= 1'h0;
+    if (_0240_) detection_threshold0_log_k_i__valid_d1_d1 <= 1'h0;
     else detection_threshold0_log_k_i__valid_d1_d1 <= band0_o__valid_16;
-  reg [8:0] _0983_;
+  reg [8:0] _1126_;
   always @(posedge clk)
-    if (band0_o__valid_16) _0983_ <= { detection_threshold0_log_k_step1[10:9], _0690_, _0415_[6], _0417_[4:0] };
-  assign { detection_threshold0_log_k_step3[9:6], detection_threshold0_log_k_step3[4:0] } = _0983_;
+    if (band0_o__valid_16) _1126_ <= { detection_threshold0_log_k_step1[10:9], _0805_, _0448_[6], _0449_[4:0] };
+  assign { detection_threshold0_log_k_step3[9:6], detection_threshold0_log_k_step3[4:0] } = _1126_;
   always @(posedge clk)
-    if (band0_o__valid_d1) detection_threshold0_log_k_step1 <= { _0688_, _0689_, _0412_[8:0] };
+    if (band0_o__valid_d1) detection_threshold0_log_k_step1 <= { _0803_, _0804_, _0446_[8:0] };
   always @(posedge clk)
-    if (_0233_) band0_o__payload_17 <= 16'h0000;
-    else if (band0_o__valid_d1) band0_o__payload_17 <= _0345_[15:0];
+    if (_0240_) alignment0_states_write_at <= 5'h00;
+    else if (alignment0_write) alignment0_states_write_at <= _0407_[4:0];
   always @(posedge clk)
-    if (_0233_) detection_threshold0_medians_first_round <= 1'h1;
-    else if (_0197_) detection_threshold0_medians_first_round <= 1'h0;
+    if (_0240_) detection_threshold0_states_first_round <= 1'h1;
+    else if (_0198_) detection_threshold0_states_first_round <= 1'h0;
   always @(posedge clk)
-    if (_0233_) detection_threshold0_medians_fresh <= 1'h0;
-    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_medians_fresh <= detection_threshold0_medians_first_round;
+    if (_0240_) detection_threshold0_states_fresh <= 1'h0;
+    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_states_fresh <= detection_threshold0_states_first_round;
   always @(posedge clk)
-    if (_0233_) detection_threshold0_medians__signal <= 5'h00;
-    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_medians__signal <= _0407_[4:0];
+    if (_0240_) detection_threshold0_states__signal <= 5'h00;
+    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_states__signal <= _0442_[4:0];
   always @(posedge clk)
-    if (_0233_) detection_threshold0_medians_write_at <= 5'h00;
-    else if (detection_threshold0_o__valid_d1_43) detection_threshold0_medians_write_at <= _0409_[4:0];
+    if (_0240_) detection_threshold0_states_write_at <= 5'h00;
+    else if (detection_threshold0_o__valid_d1_43) detection_threshold0_states_write_at <= _0444_[4:0];
   always @(posedge clk)
-    if (_0233_) detection_threshold0_warm_up_listening <= 1'h0;
-    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_warm_up_listening <= _0728_;
+    if (_0240_) detection_threshold0_position_time <= 32'd0;
+    else if (_0199_) detection_threshold0_position_time <= _0440_[31:0];
   always @(posedge clk)
-    if (_0233_) detection_threshold0_warm_up_step <= 11'h000;
-    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_warm_up_step <= _0733_;
+    if (_0240_) detection_threshold0_position_last <= 1'h0;
+    else if (detection_threshold0_o__valid_d1) detection_threshold0_position_last <= _0837_;
   always @(posedge clk)
-    if (_0233_) detection_threshold0_warm_up_period <= 5'h00;
-    else if (_0198_) detection_threshold0_warm_up_period <= _0403_[4:0];
-  always @(posedge clk)
-    if (_0233_) detection_threshold0_warm_up__signal <= 12'h000;
-    else if (_0199_) detection_threshold0_warm_up__signal <= _0402_[11:0];
+    if (_0240_) detection_threshold0_position_slot <= 5'h00;
+    else if (detection_threshold0_o__valid_d1) detection_threshold0_position_slot <= _0439_[4:0];
   always @(posedge clk)
     if (detection_energy0_twice_ring_fresh) detection_energy0_o__payload_d1 <= 16'h0000;
     else detection_energy0_o__payload_d1 <= detection_energy0_twice_old;
   always @(posedge clk)
-    if (_0233_) band0_high_o__payload <= 23'h000000;
-    else if (band0_high_write) band0_high_o__payload <= _0313_[22:0];
+    if (_0240_) detection_energy0_o__valid_d1 <= 1'h0;
+    else detection_energy0_o__valid_d1 <= detection_energy0_twice_o__valid;
   always @(posedge clk)
-    if (_0233_) detection_energy0_o__valid_d2 <= 1'h0;
-    else detection_energy0_o__valid_d2 <= band0_high_write;
+    if (_0240_) detection_energy0_o__valid_d2 <= 1'h0;
+    else detection_energy0_o__valid_d2 <= detection_energy0_o__valid_d1;
   always @(posedge clk)
-    if (band0_low_i__valid_d1_d1) detection_energy0_change <= _0631_;
+    if (_0240_) detection_energy0_i__valid_8 <= 1'h0;
+    else detection_energy0_i__valid_8 <= detection_energy0_o__valid_d2;
   always @(posedge clk)
-    if (_0233_) band0_high_i__valid_d1 <= 1'h0;
-    else band0_high_i__valid_d1 <= detection_band0_o__valid_16;
+    if (detection_energy0_window_o__valid) detection_energy0_change <= _0679_;
   always @(posedge clk)
-    if (band0_high_i__valid_d1)
-      if (band0_high_states_fresh) band0_high_distance <= 23'h000000;
-      else band0_high_distance <= _0470_;
+    if (_0240_) detection_energy0_write <= 1'h0;
+    else detection_energy0_write <= band0_low_write;
   always @(posedge clk)
-    if (band0_high_i__valid_d1_d1) band0_high__like_19 <= band0_high_distance;
+    if (_0240_) band0_low_o__payload <= 24'h000000;
+    else if (band0_low_write) band0_low_o__payload <= _0318_[23:0];
   always @(posedge clk)
-    if (_0233_) detection_energy0_once_ring_write_at <= 7'h00;
-    else if (band0_high_i__valid_d1) detection_energy0_once_ring_write_at <= _0393_[6:0];
+    if (detection_energy0_i__valid_8)
+      if (band0_low_states_fresh) band0_low_distance <= 25'h0000000;
+      else band0_low_distance <= _0523_;
   always @(posedge clk)
-    if (_0233_) detection_energy0_once_ring__signal <= 7'h00;
-    else if (detection_band0_o__valid_16) detection_energy0_once_ring__signal <= _0395_[6:0];
+    if (_0240_) detection_energy0_once_ring_write_at <= 7'h00;
+    else if (detection_energy0_once_o__valid) detection_energy0_once_ring_write_at <= _0424_[6:0];
   always @(posedge clk)
-    if (_0233_) detection_energy0_once_ring_fresh <= 1'h0;
+    if (_0240_) detection_energy0_once_ring__signal <= 7'h00;
+    else if (detection_band0_o__valid_16) detection_energy0_once_ring__signal <= _0426_[6:0];
+  always @(posedge clk)
+    if (_0240_) detection_energy0_once_ring_fresh <= 1'h0;
     else if (detection_band0_o__valid_16) detection_energy0_once_ring_fresh <= detection_energy0_once_ring_first_round;
   always @(posedge clk)
-    if (_0233_) detection_energy0_once_ring_first_round <= 1'h1;
+    if (_0240_) detection_energy0_once_ring_first_round <= 1'h1;
     else if (_0200_) detection_energy0_once_ring_first_round <= 1'h0;
   always @(posedge clk)
-    if (_0233_) band0_o__valid_16 <= 1'h0;
-    else band0_o__valid_16 <= band0_o__valid_d1;
+    if (_0240_) detection_energy0_once_o__valid <= 1'h0;
+    else detection_energy0_once_o__valid <= detection_band0_o__valid_16;
   always @(posedge clk)
-    if (_0233_) detection_energy0_twice_ring_write_at <= 7'h00;
-    else if (band0_high_i__valid_d1_d1) detection_energy0_twice_ring_write_at <= _0385_[6:0];
+    if (_0240_) detection_energy0_twice_ring_write_at <= 7'h00;
+    else if (detection_energy0_twice_o__valid) detection_energy0_twice_ring_write_at <= _0414_[6:0];
   always @(posedge clk)
-    if (_0233_) detection_energy0_twice_ring__signal <= 7'h00;
-    else if (band0_high_i__valid_d1) detection_energy0_twice_ring__signal <= _0388_[6:0];
+    if (_0240_) detection_energy0_twice_ring__signal <= 7'h00;
+    else if (detection_energy0_once_o__valid) detection_energy0_twice_ring__signal <= _0416_[6:0];
   always @(posedge clk)
-    if (_0233_) detection_energy0_twice_ring_fresh <= 1'h0;
-    else if (band0_high_i__valid_d1) detection_energy0_twice_ring_fresh <= detection_energy0_twice_ring_first_round;
+    if (_0240_) detection_energy0_twice_ring_fresh <= 1'h0;
+    else if (detection_energy0_once_o__valid) detection_energy0_twice_ring_fresh <= detection_energy0_twice_ring_first_round;
   always @(posedge clk)
-    if (_0233_) detection_energy0_twice_ring_first_round <= 1'h1;
+    if (_0240_) detection_energy0_twice_ring_first_round <= 1'h1;
     else if (_0201_) detection_energy0_twice_ring_first_round <= 1'h0;
   always @(posedge clk)
     if (detection_energy0_once_ring_fresh) detection_energy0_twice_i__payload_d1 <= 16'h0000;
     else detection_energy0_twice_i__payload_d1 <= detection_energy0_once_old;
   always @(posedge clk)
-    if (_0233_) detection_energy0_window_ring_write_at <= 9'h000;
-    else if (band0_low_i__valid_d1_d1) detection_energy0_window_ring_write_at <= _0379_[8:0];
+    if (_0240_) detection_energy0_twice_o__valid <= 1'h0;
+    else detection_energy0_twice_o__valid <= detection_energy0_once_o__valid;
   always @(posedge clk)
-    if (_0233_) detection_energy0_window_ring__signal <= 9'h000;
-    else if (band0_low_i__valid_d1) detection_energy0_window_ring__signal <= _0381_[8:0];
+    if (_0240_) detection_energy0_window_ring_write_at <= 9'h000;
+    else if (detection_energy0_window_o__valid) detection_energy0_window_ring_write_at <= _0400_[8:0];
   always @(posedge clk)
-    if (_0233_) detection_energy0_window_ring_fresh <= 1'h0;
-    else if (band0_low_i__valid_d1) detection_energy0_window_ring_fresh <= detection_energy0_window_ring_first_round;
+    if (_0240_) detection_energy0_window_ring__signal <= 9'h000;
+    else if (detection_energy0_i__valid_8) detection_energy0_window_ring__signal <= _0403_[8:0];
   always @(posedge clk)
-    if (_0233_) detection_energy0_window_ring_first_round <= 1'h1;
+    if (_0240_) detection_energy0_window_ring_fresh <= 1'h0;
+    else if (detection_energy0_i__valid_8) detection_energy0_window_ring_fresh <= detection_energy0_window_ring_first_round;
+  always @(posedge clk)
+    if (_0240_) detection_energy0_window_ring_first_round <= 1'h1;
     else if (_0202_) detection_energy0_window_ring_first_round <= 1'h0;
   always @(posedge clk)
-    if (_0233_) band0_high_write <= 1'h0;
-    else band0_high_write <= band0_high_i__valid_d1_d1;
+    if (_0240_) detection_energy0_window_o__valid <= 1'h0;
+    else detection_energy0_window_o__valid <= detection_energy0_i__valid_8;
   always @(posedge clk)
-    if (_0233_) band0_high_i__valid_d1_d1 <= 1'h0;
-    else band0_high_i__valid_d1_d1 <= band0_high_i__valid_d1;
-  always @(posedge clk)
-    if (_0233_) detection_energy0_sums_first_round <= 1'h1;
+    if (_0240_) detection_energy0_sums_first_round <= 1'h1;
     else if (_0203_) detection_energy0_sums_first_round <= 1'h0;
   always @(posedge clk)
-    if (_0233_) detection_energy0_sums_fresh <= 1'h0;
-    else if (band0_low_i__valid_d1_d1) detection_energy0_sums_fresh <= detection_energy0_sums_first_round;
+    if (_0240_) detection_energy0_sums_fresh <= 1'h0;
+    else if (detection_energy0_window_o__valid) detection_energy0_sums_fresh <= detection_energy0_sums_first_round;
   always @(posedge clk)
-    if (_0233_) detection_energy0_sums__signal <= 5'h00;
-    else if (band0_low_i__valid_d1_d1) detection_energy0_sums__signal <= _0365_[4:0];
+    if (_0240_) detection_energy0_sums__signal <= 5'h00;
+    else if (detection_energy0_window_o__valid) detection_energy0_sums__signal <= _0395_[4:0];
   always @(posedge clk)
-    if (_0233_) detection_energy0_sums_write_at <= 5'h00;
-    else if (band0_low_o__valid) detection_energy0_sums_write_at <= _0368_[4:0];
+    if (_0240_) detection_energy0_sums_write_at <= 5'h00;
+    else if (detection_energy0_write) detection_energy0_sums_write_at <= _0397_[4:0];
   always @(posedge clk)
-    if (detection_band0_low_o__valid) detection_band0_rounded <= _0586_[20:1];
+    if (detection_band0_low_o__valid) detection_band0_rounded <= _0634_[20:1];
   always @(posedge clk)
-    if (_0233_) detection_band0_o__valid_d1 <= 1'h0;
+    if (_0240_) detection_band0_o__valid_d1 <= 1'h0;
     else detection_band0_o__valid_d1 <= detection_band0_low_o__valid;
   always @(posedge clk)
-    if (_0233_) detection_band0_o__valid_16 <= 1'h0;
+    if (_0240_) detection_band0_o__valid_16 <= 1'h0;
     else detection_band0_o__valid_16 <= detection_band0_o__valid_d1;
   always @(posedge clk)
-    if (_0233_) detection_band0_o__payload_17 <= 16'h0000;
-    else if (detection_band0_o__valid_d1) detection_band0_o__payload_17 <= _0363_[15:0];
+    if (_0240_) detection_band0_o__payload_17 <= 16'h0000;
+    else if (detection_band0_o__valid_d1) detection_band0_o__payload_17 <= _0393_[15:0];
   always @(posedge clk)
-    if (_0233_) detection_band0_high_states_write_at <= 5'h00;
-    else if (detection_band0_high_write) detection_band0_high_states_write_at <= _0353_[4:0];
+    if (_0240_) detection_band0_high_states_write_at <= 5'h00;
+    else if (detection_guard0_i__valid_d2_d1) detection_band0_high_states_write_at <= _0385_[4:0];
   always @(posedge clk)
-    if (_0233_) detection_band0_high_states__signal <= 5'h00;
-    else if (lanes_lane_samples__0__valid) detection_band0_high_states__signal <= _0355_[4:0];
+    if (_0240_) detection_band0_high_states__signal <= 5'h00;
+    else if (lanes_lane_samples__0__valid) detection_band0_high_states__signal <= _0387_[4:0];
   always @(posedge clk)
-    if (_0233_) detection_band0_high_states_fresh <= 1'h0;
+    if (_0240_) detection_band0_high_states_fresh <= 1'h0;
     else if (lanes_lane_samples__0__valid) detection_band0_high_states_fresh <= detection_band0_high_states_first_round;
   always @(posedge clk)
-    if (_0233_) detection_band0_high_states_first_round <= 1'h1;
+    if (_0240_) detection_band0_high_states_first_round <= 1'h1;
     else if (_0204_) detection_band0_high_states_first_round <= 1'h0;
+  reg [23:0] _1172_;
   always @(posedge clk)
-    if (_0233_) detection_band0_high_o__payload <= 23'h000000;
-    else if (detection_band0_high_write) detection_band0_high_o__payload <= _0342_[22:0];
+    if (detection_energy0_window_o__valid) _1172_ <= _0317_[30:7];
+  assign band0_low_change[23:0] = _1172_;
   always @(posedge clk)
-    if (_0233_) detection_band0_high_o__valid <= 1'h0;
-    else detection_band0_high_o__valid <= detection_band0_high_write;
+    if (_0240_) detection_band0_high_o__payload <= 23'h000000;
+    else if (detection_guard0_i__valid_d2_d1) detection_band0_high_o__payload <= _0376_[22:0];
   always @(posedge clk)
-    if (detection_band0_high_i__valid_d1_d1) detection_band0_high__like_19 <= detection_band0_high_distance;
+    if (detection_guard0_i__valid_d2) detection_band0_high__like_19 <= detection_band0_high_distance;
   always @(posedge clk)
-    if (detection_band0_high_i__valid_d1_d1) detection_band0_high__like <= detection_band0_high_state;
-  reg [18:0] _1033_;
+    if (detection_guard0_i__valid_d2) detection_band0_high__like <= detection_band0_high_state;
+  reg [18:0] _1176_;
   always @(posedge clk)
-    if (detection_band0_high_i__valid_d1_d1) _1033_ <= _0596_[27:9];
-  assign detection_band0_high_change[18:0] = _1033_;
+    if (detection_guard0_i__valid_d2) _1176_ <= _0644_[27:9];
+  assign detection_band0_high_change[18:0] = _1176_;
   always @(posedge clk)
-    if (detection_band0_high_i__valid_d1)
+    if (detection_guard0_i__valid_d1_19)
       if (detection_band0_high_states_fresh) detection_band0_high_distance <= 23'h000000;
-      else detection_band0_high_distance <= _0595_;
+      else detection_band0_high_distance <= _0643_;
   always @(posedge clk)
-    if (_0233_) detection_band0_high_write <= 1'h0;
-    else detection_band0_high_write <= detection_band0_high_i__valid_d1_d1;
+    if (_0240_) band0_high_states_fresh <= 1'h0;
+    else if (detection_band0_o__valid_16) band0_high_states_fresh <= band0_high_states_first_round;
   always @(posedge clk)
-    if (_0233_) detection_band0_high_i__valid_d1_d1 <= 1'h0;
-    else detection_band0_high_i__valid_d1_d1 <= detection_band0_high_i__valid_d1;
+    if (_0240_) band0_low_write <= 1'h0;
+    else band0_low_write <= detection_energy0_window_o__valid;
   always @(posedge clk)
-    if (_0233_) detection_band0_high_i__valid_d1 <= 1'h0;
-    else detection_band0_high_i__valid_d1 <= lanes_lane_samples__0__valid;
+    if (_0240_) detection_band0_low_states_write_at <= 5'h00;
+    else if (detection_band0_low_write) detection_band0_low_states_write_at <= _0369_[4:0];
   always @(posedge clk)
-    if (_0233_) detection_band0_low_states_write_at <= 5'h00;
-    else if (detection_band0_low_write) detection_band0_low_states_write_at <= _0338_[4:0];
+    if (_0240_) detection_band0_low_states__signal <= 5'h00;
+    else if (detection_guard0_o__valid) detection_band0_low_states__signal <= _0371_[4:0];
   always @(posedge clk)
-    if (_0233_) detection_band0_low_states__signal <= 5'h00;
-    else if (detection_band0_high_o__valid) detection_band0_low_states__signal <= _0340_[4:0];
+    if (_0240_) detection_band0_low_states_fresh <= 1'h0;
+    else if (detection_guard0_o__valid) detection_band0_low_states_fresh <= detection_band0_low_states_first_round;
   always @(posedge clk)
-    if (_0233_) detection_band0_low_states_fresh <= 1'h0;
-    else if (detection_band0_high_o__valid) detection_band0_low_states_fresh <= detection_band0_low_states_first_round;
-  always @(posedge clk)
-    if (_0233_) detection_band0_low_states_first_round <= 1'h1;
+    if (_0240_) detection_band0_low_states_first_round <= 1'h1;
     else if (_0205_) detection_band0_low_states_first_round <= 1'h0;
   always @(posedge clk)
-    if (_0233_) detection_band0_low_o__payload <= 24'h000000;
-    else if (detection_band0_low_write) detection_band0_low_o__payload <= _0332_[23:0];
+    if (_0240_) detection_band0_low_o__payload <= 24'h000000;
+    else if (detection_band0_low_write) detection_band0_low_o__payload <= _0357_[23:0];
   always @(posedge clk)
-    if (_0233_) detection_band0_low_o__valid <= 1'h0;
+    if (_0240_) detection_band0_low_o__valid <= 1'h0;
     else detection_band0_low_o__valid <= detection_band0_low_write;
   always @(posedge clk)
     if (detection_band0_low_i__valid_d1_d1) detection_band0_low__like <= detection_band0_low_state;
-  reg [23:0] _1045_;
+  reg [23:0] _1187_;
   always @(posedge clk)
-    if (detection_band0_low_i__valid_d1_d1) _1045_ <= _0331_[30:7];
-  assign detection_band0_low_change[23:0] = _1045_;
+    if (detection_band0_low_i__valid_d1_d1) _1187_ <= _0356_[30:7];
+  assign detection_band0_low_change[23:0] = _1187_;
   always @(posedge clk)
     if (detection_band0_low_i__valid_d1)
       if (detection_band0_low_states_fresh) detection_band0_low_distance <= 25'h0000000;
-      else detection_band0_low_distance <= _0600_;
+      else detection_band0_low_distance <= _0648_;
   always @(posedge clk)
-    if (detection_band0_low_i__valid_d1) detection_band0_low_state <= _0599_;
+    if (detection_band0_low_i__valid_d1) detection_band0_low_state <= _0647_;
   always @(posedge clk)
-    if (detection_band0_high_o__valid) detection_band0_low_x <= detection_band0_high_o__payload;
+    if (_0240_) alignment0_states__signal <= 5'h00;
+    else if (detection_dead0_write) alignment0_states__signal <= _0405_[4:0];
   always @(posedge clk)
-    if (_0233_) detection_band0_low_write <= 1'h0;
+    if (detection_guard0_o__valid) detection_band0_low_x <= detection_band0_high_o__payload;
+  always @(posedge clk)
+    if (_0240_) detection_band0_low_write <= 1'h0;
     else detection_band0_low_write <= detection_band0_low_i__valid_d1_d1;
   always @(posedge clk)
-    if (_0233_) detection_band0_low_i__valid_d1_d1 <= 1'h0;
+    if (_0240_) detection_band0_low_i__valid_d1_d1 <= 1'h0;
     else detection_band0_low_i__valid_d1_d1 <= detection_band0_low_i__valid_d1;
   always @(posedge clk)
-    if (_0233_) detection_band0_low_i__valid_d1 <= 1'h0;
-    else detection_band0_low_i__valid_d1 <= detection_band0_high_o__valid;
+    if (_0240_) detection_band0_low_i__valid_d1 <= 1'h0;
+    else detection_band0_low_i__valid_d1 <= detection_guard0_o__valid;
   always @(posedge clk)
-    if (_0233_) band0_low_o__payload <= 24'h000000;
-    else if (band0_low_write) band0_low_o__payload <= _0270_[23:0];
-  always @(posedge clk)
-    if (_0233_) band0_low_o__valid <= 1'h0;
-    else band0_low_o__valid <= band0_low_write;
-  always @(posedge clk)
-    if (rst) detection_enables_storing <= 1'h0;
-    else detection_enables_storing <= _0626_;
-  always @(posedge clk)
-    if (_0233_) detection_enables__signal <= 5'h00;
-    else if (detection_threshold0_o__valid_35) detection_enables__signal <= _0329_[4:0];
-  always @(posedge clk)
-    if (rst) detection_enables_cleared <= 5'h00;
-    else if (detection_enables_clearing) detection_enables_cleared <= _0328_[4:0];
-  always @(posedge clk)
-    if (rst) detection_enables_clearing <= 1'h1;
-    else detection_enables_clearing <= _0628_;
-  always @(posedge clk)
-    if (rst) detection_enables__signal_7 <= 1'h0;
-    else detection_enables__signal_7 <= _0621_;
-  always @(posedge clk)
-    if (band0_low_i__valid_d1) band0_low_state <= _0474_;
-  always @(posedge clk)
-    if (band0_low_i__valid_d1_d1) band0_low__like <= band0_low_state;
-  always @(posedge clk)
-    if (rst) detection_thresholds_storing <= 1'h0;
-    else detection_thresholds_storing <= _0744_;
-  always @(posedge clk)
-    if (_0233_) detection_thresholds__signal <= 5'h00;
-    else if (band0_low_o__valid) detection_thresholds__signal <= _0326_[4:0];
-  always @(posedge clk)
-    if (rst) detection_thresholds_cleared <= 5'h00;
-    else if (detection_thresholds_clearing) detection_thresholds_cleared <= _0325_[4:0];
-  always @(posedge clk)
-    if (rst) detection_thresholds_clearing <= 1'h1;
-    else detection_thresholds_clearing <= _0746_;
-  always @(posedge clk)
-    if (rst) detection_thresholds__signal_7 <= 1'h0;
-    else detection_thresholds__signal_7 <= _0739_;
-  always @(posedge clk)
-    if (_0233_) lanes_position_slot <= 5'h00;
-    else if (features_noise0_write) lanes_position_slot <= _0315_[4:0];
-  always @(posedge clk)
-    if (_0233_) lanes_position_last <= 1'h0;
-    else if (features_noise0_write) lanes_position_last <= _0855_;
-  always @(posedge clk)
-    if (_0233_) lanes_position_time <= 32'd0;
-    else if (_0206_) lanes_position_time <= _0314_[31:0];
-  always @(posedge clk)
-    if (_0233_) alignment0_overlapped <= 1'h0;
-    else alignment0_overlapped <= _0458_;
-  always @(posedge clk)
-    if (detection_energy0_o__valid_d2) band0_low_x <= band0_high_o__payload;
-  always @(posedge clk)
-    if (_0233_) band0_low_write <= 1'h0;
-    else band0_low_write <= band0_low_i__valid_d1_d1;
-  always @(posedge clk)
-    if (_0233_) alignment0_o__payload <= 1'h0;
-    else if (features_noise0_step) alignment0_o__payload <= _0454_;
-  always @(posedge clk)
-    if (_0233_) alignment0_states_write_at <= 5'h00;
-    else if (features_noise0_write) alignment0_states_write_at <= _0377_[4:0];
-  always @(posedge clk)
-    if (features_noise0_step)
-      if (!alignment0_old[21]) alignment0_new_5_search <= 5'h12;
-      else alignment0_new_5_search <= _0405_[4:0];
-  always @(posedge clk)
-    if (features_noise0_step)
-      if (_0445_) alignment0_new_5_age <= 5'h00;
-      else alignment0_new_5_age <= _0410_[4:0];
-  reg [16:0] _1076_;
-  always @(posedge clk)
-    if (features_noise0_step) _1076_ <= { _0456_, _0446_ };
-  assign { alignment0_new[21], alignment0_new[15:0] } = _1076_;
-  always @(posedge clk)
-    if (_0233_) lanes_queue_r_rdy <= 1'h0;
-    else if (_0148_) lanes_queue_r_rdy <= _0865_;
-  always @(posedge clk)
-    if (_0233_) lanes_queue_w_port__addr <= 7'h00;
-    else if (lanes_queue_w_port__en) lanes_queue_w_port__addr <= _0309_[6:0];
-  always @(posedge clk)
-    if (_0233_) lanes_queue_r_port__addr <= 7'h00;
-    else if (lanes_queue_r_port__en) lanes_queue_r_port__addr <= _0307_[6:0];
-  always @(posedge clk)
-    if (_0233_) lanes_queue_inner_level <= 7'h00;
-    else if (_0149_) lanes_queue_inner_level <= _0867_;
-  always @(posedge clk)
-    if (_0233_) lanes_unanswered <= 6'h00;
-    else lanes_unanswered <= _0287_[5:0];
-  always @(posedge clk)
-    if (_0233_) lanes_sent <= 1'h0;
-    else if (_0207_) lanes_sent <= _0847_;
-  always @(posedge clk)
-    if (_0233_) lanes_events__valid <= 1'h0;
-    else if (_0845_) lanes_events__valid <= lanes_queue_r_rdy;
-  always @(posedge clk)
-    if (_0233_) lanes_lane_samples__0__payload <= 16'h0000;
-    else if (samples__valid) lanes_lane_samples__0__payload <= samples__payload;
-  always @(posedge clk)
-    if (_0233_) lanes_lane_samples__0__valid <= 1'h0;
-    else lanes_lane_samples__0__valid <= schedule_frames_position_step;
-  always @(posedge clk)
-    if (_0233_) samples__ready <= 1'h0;
-    else samples__ready <= _0852_;
-  always @(posedge clk)
-    if (features_noise0_i__valid_d1)
-      if (alignment0_states_fresh) alignment0_old <= 27'h00c0000;
-      else alignment0_old <= alignment0_old_11;
-  reg [23:0] _1088_;
-  always @(posedge clk)
-    if (band0_low_i__valid_d1_d1) _1088_ <= _0269_[30:7];
-  assign band0_low_change[23:0] = _1088_;
-  always @(posedge clk)
-    if (_0233_) alignment0_states__signal <= 5'h00;
-    else if (detection_dead0_write) alignment0_states__signal <= _0373_[4:0];
-  always @(posedge clk)
-    if (band0_low_i__valid_d1)
-      if (band0_low_states_fresh) band0_low_distance <= 25'h0000000;
-      else band0_low_distance <= _0475_;
-  always @(posedge clk)
-    if (_0233_) alignment0_states_fresh <= 1'h0;
+    if (_0240_) alignment0_states_fresh <= 1'h0;
     else if (detection_dead0_write) alignment0_states_fresh <= alignment0_states_first_round;
   always @(posedge clk)
-    if (_0233_) band0_low_i__valid_d1_d1 <= 1'h0;
-    else band0_low_i__valid_d1_d1 <= band0_low_i__valid_d1;
+    if (_0240_) alignment0_states_first_round <= 1'h1;
+    else if (_0206_) alignment0_states_first_round <= 1'h0;
   always @(posedge clk)
-    if (_0233_) band0_low_i__valid_d1 <= 1'h0;
-    else band0_low_i__valid_d1 <= detection_energy0_o__valid_d2;
+    if (_0240_) band0_high_states__signal <= 5'h00;
+    else if (detection_band0_o__valid_16) band0_high_states__signal <= _0380_[4:0];
   always @(posedge clk)
-    if (_0233_) alignment0_states_first_round <= 1'h1;
-    else if (_0208_) alignment0_states_first_round <= 1'h0;
+    if (_0240_) detection_guard0_i__valid_d2 <= 1'h0;
+    else detection_guard0_i__valid_d2 <= detection_guard0_i__valid_d1_19;
   always @(posedge clk)
-    if (_0233_) schedule_queue_r_rdy <= 1'h0;
-    else if (_0150_) schedule_queue_r_rdy <= _0918_;
+    if (_0240_) detection_guard0_i__valid_d2_d1 <= 1'h0;
+    else detection_guard0_i__valid_d2_d1 <= detection_guard0_i__valid_d2;
   always @(posedge clk)
-    if (_0233_) schedule_queue_w_port__addr <= 6'h00;
-    else if (schedule_queue_w_port__en) schedule_queue_w_port__addr <= _0279_[5:0];
+    if (_0240_) band0_high_states_write_at <= 5'h00;
+    else if (detection_energy0_o__valid_d1) band0_high_states_write_at <= _0378_[4:0];
   always @(posedge clk)
-    if (_0233_) schedule_queue_r_port__addr <= 6'h00;
+    if (_0704_) detection_guard0_octave <= 5'h10;
+    else detection_guard0_octave <= { 1'h0, _0333_[3:0] };
+  always @(posedge clk)
+    if (_0240_) detection_guard0_i__valid_d1_19 <= 1'h0;
+    else detection_guard0_i__valid_d1_19 <= lanes_lane_samples__0__valid;
+  always @(posedge clk)
+    if (_0240_) detection_guard0_ends <= 1'h0;
+    else if (detection_guard0_i__valid_d2) detection_guard0_ends <= _0706_;
+  always @(posedge clk)
+    if (_0240_) detection_guard0_o__valid <= 1'h0;
+    else detection_guard0_o__valid <= detection_guard0_i__valid_d2_d1;
+  always @(posedge clk)
+    if (_0240_) detection_guard0_o__payload <= 3'h0;
+    else detection_guard0_o__payload <= { _0721_, _0715_, _0712_ };
+  always @(posedge clk)
+    if (_0240_) detection_guard0_lasts_first_round <= 1'h1;
+    else if (_0207_) detection_guard0_lasts_first_round <= 1'h0;
+  always @(posedge clk)
+    if (_0240_) detection_guard0_lasts_fresh <= 1'h0;
+    else if (lanes_lane_samples__0__valid) detection_guard0_lasts_fresh <= detection_guard0_lasts_first_round;
+  always @(posedge clk)
+    if (_0240_) detection_guard0_lasts__signal <= 5'h00;
+    else if (lanes_lane_samples__0__valid) detection_guard0_lasts__signal <= _0327_[4:0];
+  always @(posedge clk)
+    if (_0240_) detection_guard0_lasts_write_at <= 5'h00;
+    else if (detection_guard0_i__valid_d1_19) detection_guard0_lasts_write_at <= _0329_[4:0];
+  always @(posedge clk)
+    if (_0240_) detection_guard0_states_first_round <= 1'h1;
+    else if (_0208_) detection_guard0_states_first_round <= 1'h0;
+  always @(posedge clk)
+    if (_0240_) detection_guard0_states_fresh <= 1'h0;
+    else if (detection_guard0_i__valid_d1_19) detection_guard0_states_fresh <= detection_guard0_states_first_round;
+  always @(posedge clk)
+    if (_0240_) detection_guard0_states__signal <= 5'h00;
+    else if (detection_guard0_i__valid_d1_19) detection_guard0_states__signal <= _0320_[4:0];
+  always @(posedge clk)
+    if (_0240_) detection_guard0_states_write_at <= 5'h00;
+    else if (detection_guard0_i__valid_d2_d1) detection_guard0_states_write_at <= _0322_[4:0];
+  always @(posedge clk)
+    if (_0240_) detection_guard0_position_time <= 32'd0;
+    else if (_0209_) detection_guard0_position_time <= _0315_[31:0];
+  always @(posedge clk)
+    if (_0240_) detection_guard0_position_last <= 1'h0;
+    else if (detection_guard0_i__valid_d2) detection_guard0_position_last <= _0739_;
+  always @(posedge clk)
+    if (_0240_) detection_guard0_position_slot <= 5'h00;
+    else if (detection_guard0_i__valid_d2) detection_guard0_position_slot <= _0314_[4:0];
+  always @(posedge clk)
+    if (rst) detection_flags_known <= 1'h0;
+    else detection_flags_known <= _0692_;
+  always @(posedge clk)
+    if (_0240_) detection_flags__signal <= 5'h00;
+    else if (detection_guard0_o__valid) detection_flags__signal <= _0310_[4:0];
+  always @(posedge clk)
+    if (_0240_) detection_flags_first_round <= 1'h1;
+    else if (_0210_) detection_flags_first_round <= 1'h0;
+  always @(posedge clk)
+    if (rst) detection_flags__signal_6 <= 1'h0;
+    else detection_flags__signal_6 <= _0691_;
+  always @(posedge clk)
+    if (rst) detection_enables_storing <= 1'h0;
+    else detection_enables_storing <= _0674_;
+  always @(posedge clk)
+    if (_0240_) detection_enables__signal <= 5'h00;
+    else if (detection_threshold0_o__valid_33) detection_enables__signal <= _0305_[4:0];
+  always @(posedge clk)
+    if (rst) detection_enables_cleared <= 5'h00;
+    else if (detection_enables_clearing) detection_enables_cleared <= _0304_[4:0];
+  always @(posedge clk)
+    if (rst) detection_enables_clearing <= 1'h1;
+    else detection_enables_clearing <= _0676_;
+  always @(posedge clk)
+    if (rst) detection_enables__signal_7 <= 1'h0;
+    else detection_enables__signal_7 <= _0669_;
+  always @(posedge clk)
+    if (rst) detection_thresholds_storing <= 1'h0;
+    else detection_thresholds_storing <= _0850_;
+  always @(posedge clk)
+    if (_0240_) detection_thresholds__signal <= 5'h00;
+    else if (detection_energy0_write) detection_thresholds__signal <= _0302_[4:0];
+  always @(posedge clk)
+    if (rst) detection_thresholds_cleared <= 5'h00;
+    else if (detection_thresholds_clearing) detection_thresholds_cleared <= _0301_[4:0];
+  always @(posedge clk)
+    if (rst) detection_thresholds_clearing <= 1'h1;
+    else detection_thresholds_clearing <= _0852_;
+  always @(posedge clk)
+    if (rst) detection_thresholds__signal_7 <= 1'h0;
+    else detection_thresholds__signal_7 <= _0845_;
+  always @(posedge clk)
+    if (_0240_) lanes_position_slot <= 5'h00;
+    else if (alignment0_write) lanes_position_slot <= _0299_[4:0];
+  always @(posedge clk)
+    if (_0240_) lanes_position_last <= 1'h0;
+    else if (alignment0_write) lanes_position_last <= _0966_;
+  always @(posedge clk)
+    if (_0240_) lanes_position_time <= 32'd0;
+    else if (_0211_) lanes_position_time <= _0298_[31:0];
+  always @(posedge clk)
+    if (_0240_) lanes_queue_r_rdy <= 1'h0;
+    else if (_0149_) lanes_queue_r_rdy <= _0976_;
+  always @(posedge clk)
+    if (_0240_) lanes_queue_w_port__addr <= 7'h00;
+    else if (lanes_queue_w_port__en) lanes_queue_w_port__addr <= _0296_[6:0];
+  always @(posedge clk)
+    if (_0240_) lanes_queue_r_port__addr <= 7'h00;
+    else if (lanes_queue_r_port__en) lanes_queue_r_port__addr <= _0294_[6:0];
+  always @(posedge clk)
+    if (_0240_) lanes_queue_inner_level <= 7'h00;
+    else if (_0150_) lanes_queue_inner_level <= _0978_;
+  always @(posedge clk)
+    if (_0240_) lanes_unanswered <= 6'h00;
+    else lanes_unanswered <= _0286_[5:0];
+  always @(posedge clk)
+    if (_0240_) lanes_sent <= 1'h0;
+    else if (_0212_) lanes_sent <= _0958_;
+  always @(posedge clk)
+    if (_0240_) lanes_events__valid <= 1'h0;
+    else if (_0956_) lanes_events__valid <= lanes_queue_r_rdy;
+  always @(posedge clk)
+    if (_0240_) lanes_lane_samples__0__payload <= 16'h0000;
+    else if (samples__valid) lanes_lane_samples__0__payload <= samples__payload;
+  always @(posedge clk)
+    if (_0240_) lanes_lane_samples__0__valid <= 1'h0;
+    else lanes_lane_samples__0__valid <= schedule_frames_position_step;
+  always @(posedge clk)
+    if (_0240_) samples__ready <= 1'h0;
+    else samples__ready <= _0963_;
+  always @(posedge clk)
+    if (detection_energy0_window_o__valid) band0_low__like <= band0_low_state;
+  always @(posedge clk)
+    if (_0240_) schedule_queue_r_rdy <= 1'h0;
+    else if (_0151_) schedule_queue_r_rdy <= _1029_;
+  always @(posedge clk)
+    if (_0240_) schedule_queue_w_port__addr <= 6'h00;
+    else if (schedule_queue_w_port__en) schedule_queue_w_port__addr <= _0280_[5:0];
+  always @(posedge clk)
+    if (_0240_) schedule_queue_r_port__addr <= 6'h00;
     else if (schedule_queue_r_port__en) schedule_queue_r_port__addr <= _0277_[5:0];
   always @(posedge clk)
-    if (_0233_) schedule_queue_inner_level <= 6'h00;
-    else if (_0151_) schedule_queue_inner_level <= _0920_;
+    if (_0240_) schedule_queue_inner_level <= 6'h00;
+    else if (_0152_) schedule_queue_inner_level <= _1031_;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d1 <= 1'h0;
-    else schedule_frames_taken_d1 <= _0907_;
+    if (_0240_) schedule_frames_taken_d1 <= 1'h0;
+    else schedule_frames_taken_d1 <= _1018_;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d2 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d2 <= 1'h0;
     else schedule_frames_taken_d2 <= schedule_frames_taken_d1;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d3 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d3 <= 1'h0;
     else schedule_frames_taken_d3 <= schedule_frames_taken_d2;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d4 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d4 <= 1'h0;
     else schedule_frames_taken_d4 <= schedule_frames_taken_d3;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d5 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d5 <= 1'h0;
     else schedule_frames_taken_d5 <= schedule_frames_taken_d4;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d6 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d6 <= 1'h0;
     else schedule_frames_taken_d6 <= schedule_frames_taken_d5;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d7 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d7 <= 1'h0;
     else schedule_frames_taken_d7 <= schedule_frames_taken_d6;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d8 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d8 <= 1'h0;
     else schedule_frames_taken_d8 <= schedule_frames_taken_d7;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d9 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d9 <= 1'h0;
     else schedule_frames_taken_d9 <= schedule_frames_taken_d8;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d10 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d10 <= 1'h0;
     else schedule_frames_taken_d10 <= schedule_frames_taken_d9;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d11 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d11 <= 1'h0;
     else schedule_frames_taken_d11 <= schedule_frames_taken_d10;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d12 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d12 <= 1'h0;
     else schedule_frames_taken_d12 <= schedule_frames_taken_d11;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d13 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d13 <= 1'h0;
     else schedule_frames_taken_d13 <= schedule_frames_taken_d12;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d14 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d14 <= 1'h0;
     else schedule_frames_taken_d14 <= schedule_frames_taken_d13;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d15 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d15 <= 1'h0;
     else schedule_frames_taken_d15 <= schedule_frames_taken_d14;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d16 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d16 <= 1'h0;
     else schedule_frames_taken_d16 <= schedule_frames_taken_d15;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d17 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d17 <= 1'h0;
     else schedule_frames_taken_d17 <= schedule_frames_taken_d16;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d18 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d18 <= 1'h0;
     else schedule_frames_taken_d18 <= schedule_frames_taken_d17;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d19 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d19 <= 1'h0;
     else schedule_frames_taken_d19 <= schedule_frames_taken_d18;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d20 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d20 <= 1'h0;
     else schedule_frames_taken_d20 <= schedule_frames_taken_d19;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d21 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d21 <= 1'h0;
     else schedule_frames_taken_d21 <= schedule_frames_taken_d20;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d22 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d22 <= 1'h0;
     else schedule_frames_taken_d22 <= schedule_frames_taken_d21;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d23 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d23 <= 1'h0;
     else schedule_frames_taken_d23 <= schedule_frames_taken_d22;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d24 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d24 <= 1'h0;
     else schedule_frames_taken_d24 <= schedule_frames_taken_d23;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d25 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d25 <= 1'h0;
     else schedule_frames_taken_d25 <= schedule_frames_taken_d24;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d26 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d26 <= 1'h0;
     else schedule_frames_taken_d26 <= schedule_frames_taken_d25;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d27 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d27 <= 1'h0;
     else schedule_frames_taken_d27 <= schedule_frames_taken_d26;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d28 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d28 <= 1'h0;
     else schedule_frames_taken_d28 <= schedule_frames_taken_d27;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d29 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d29 <= 1'h0;
     else schedule_frames_taken_d29 <= schedule_frames_taken_d28;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d30 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d30 <= 1'h0;
     else schedule_frames_taken_d30 <= schedule_frames_taken_d29;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d31 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d31 <= 1'h0;
     else schedule_frames_taken_d31 <= schedule_frames_taken_d30;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d32 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d32 <= 1'h0;
     else schedule_frames_taken_d32 <= schedule_frames_taken_d31;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d33 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d33 <= 1'h0;
     else schedule_frames_taken_d33 <= schedule_frames_taken_d32;
   always @(posedge clk)
-    if (_0233_) schedule_frames_taken_d34 <= 1'h0;
+    if (_0240_) schedule_frames_taken_d34 <= 1'h0;
     else schedule_frames_taken_d34 <= schedule_frames_taken_d33;
   always @(posedge clk)
-    if (_0233_) schedule_frames__signal <= 4'h0;
-    else schedule_frames__signal <= _0267_[3:0];
+    if (_0240_) schedule_frames__signal <= 4'h0;
+    else schedule_frames__signal <= _0273_[3:0];
   always @(posedge clk)
-    if (_0233_) schedule_frames_due_frames <= 4'h0;
-    else schedule_frames_due_frames <= _0265_[3:0];
+    if (_0240_) schedule_frames_due_frames <= 4'h0;
+    else schedule_frames_due_frames <= _0271_[3:0];
   always @(posedge clk)
-    if (_0233_) schedule_frames_time <= 32'd0;
-    else if (schedule_close) schedule_frames_time <= _0264_[31:0];
+    if (_0240_) schedule_frames_time <= 32'd0;
+    else if (schedule_close) schedule_frames_time <= _0270_[31:0];
   always @(posedge clk)
-    if (_0233_) schedule_frames_position_last <= 1'h0;
-    else if (schedule_frames_position_step) schedule_frames_position_last <= _0908_;
+    if (_0240_) schedule_frames_position_last <= 1'h0;
+    else if (schedule_frames_position_step) schedule_frames_position_last <= _1019_;
   always @(posedge clk)
-    if (_0233_) schedule_frames_position_slot <= 5'h00;
-    else if (schedule_frames_position_step) schedule_frames_position_slot <= _0252_[4:0];
+    if (_0240_) schedule_frames_position_slot <= 5'h00;
+    else if (schedule_frames_position_step) schedule_frames_position_slot <= _0358_[4:0];
   always @(posedge clk)
-    if (_0233_) band0_o__valid_d1 <= 1'h0;
-    else band0_o__valid_d1 <= band0_low_o__valid;
+    if (rst) means_clearing <= 1'h1;
+    else means_clearing <= _0987_;
   always @(posedge clk)
-    if (_0233_) schedule_job <= 12'h000;
-    else if (_0209_) schedule_job <= schedule_queue_r_data;
+    if (rst) sizes_clearing <= 1'h1;
+    else sizes_clearing <= _1040_;
   always @(posedge clk)
-    if (_0233_) schedule_served <= 3'h0;
-    else if (_0210_) schedule_served <= _0084_;
+    if (_0240_) schedule_job <= 12'h000;
+    else if (_0213_) schedule_job <= schedule_queue_r_data;
   always @(posedge clk)
-    if (_0233_) schedule_fsm_state <= 2'h0;
-    else if (_0211_) schedule_fsm_state <= _0087_;
+    if (_0240_) schedule_served <= 3'h0;
+    else if (_0214_) schedule_served <= _0085_;
   always @(posedge clk)
-    if (_0233_) schedule_start <= 1'h0;
+    if (_0240_) schedule_fsm_state <= 2'h0;
+    else if (_0215_) schedule_fsm_state <= _0088_;
+  always @(posedge clk)
+    if (_0240_) schedule_start <= 1'h0;
     else schedule_start <= schedule_queue_r_en;
   always @(posedge clk)
-    if (_0233_) schedule__signal <= 7'h00;
-    else schedule__signal <= _0246_[6:0];
+    if (_0240_) schedule__signal <= 7'h00;
+    else schedule__signal <= _0419_[6:0];
   always @(posedge clk)
-    if (_0233_) schedule_delay <= 6'h00;
-    else schedule_delay <= _0880_;
+    if (_0240_) schedule_delay <= 6'h00;
+    else schedule_delay <= _0991_;
   always @(posedge clk)
-    if (_0233_) schedule_port_1940_0 <= 32'd0;
-    else schedule_port_1940_0 <= _0244_[31:0];
+    if (_0240_) schedule_port_2272_0 <= 32'd0;
+    else schedule_port_2272_0 <= _0421_[31:0];
   always @(posedge clk)
-    if (_0233_) features_wavelet_level1_o__valid <= 1'h0;
+    if (_0240_) features_wavelet_level1_o__valid <= 1'h0;
     else features_wavelet_level1_o__valid <= features_wavelet_level1_i__valid_d4;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level1_i__valid_d4 <= 1'h0;
+    if (_0240_) features_wavelet_level1_i__valid_d4 <= 1'h0;
     else features_wavelet_level1_i__valid_d4 <= features_wavelet_level1_i__valid_d3;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level1_i__valid_d3 <= 1'h0;
+    if (_0240_) features_wavelet_level1_i__valid_d3 <= 1'h0;
     else features_wavelet_level1_i__valid_d3 <= features_wavelet_level1_i__valid_d2;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level1_i__valid_d2 <= 1'h0;
+    if (_0240_) features_wavelet_level1_i__valid_d2 <= 1'h0;
     else features_wavelet_level1_i__valid_d2 <= features_wavelet_level1_i__valid_d1_20;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level1_i__valid_d1_20 <= 1'h0;
-    else features_wavelet_level1_i__valid_d1_20 <= _0783_;
+    if (_0240_) features_wavelet_level1_i__valid_d1_20 <= 1'h0;
+    else features_wavelet_level1_i__valid_d1_20 <= _0890_;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level1_o__payload <= 17'h00000;
-    else if (features_wavelet_level1_i__valid_d1_d1_d1_d1) features_wavelet_level1_o__payload <= _0346_[32:16];
+    if (_0240_) features_wavelet_level1_o__payload <= 17'h00000;
+    else if (features_wavelet_level1_i__valid_d1_d1_d1_d1) features_wavelet_level1_o__payload <= _0408_[32:16];
   always @(posedge clk)
-    if (features_wavelet_level1_i__valid_d1_d1_d1) features_wavelet_level1_updated <= _0350_[19:0];
+    if (features_wavelet_level1_i__valid_d1_d1_d1) features_wavelet_level1_updated <= _0432_[19:0];
   always @(posedge clk)
-    if (features_wavelet_level1_i__valid_d1_d1) features_wavelet_level1_rest <= _0781_;
+    if (features_wavelet_level1_i__valid_d1_d1) features_wavelet_level1_rest <= _0888_;
   always @(posedge clk)
-    if (features_wavelet_level1_i__valid_d1_d1) features_wavelet_level1_both <= _0780_;
+    if (features_wavelet_level1_i__valid_d1_d1) features_wavelet_level1_both <= _0887_;
   always @(posedge clk)
     if (features_wavelet_level1_i__valid_d1) features_wavelet_level1_earlier <= features_wavelet_level1_smooth;
   always @(posedge clk)
-    if (features_wavelet_level1_i__valid_d1) features_wavelet_level1_smooth <= _0362_[17:0];
+    if (features_wavelet_level1_i__valid_d1) features_wavelet_level1_smooth <= _0469_[17:0];
   always @(posedge clk)
-    if (_0233_) features_wavelet_level1_i__valid_d1_d1_d1_d1 <= 1'h0;
+    if (_0240_) features_wavelet_level1_i__valid_d1_d1_d1_d1 <= 1'h0;
     else features_wavelet_level1_i__valid_d1_d1_d1_d1 <= features_wavelet_level1_i__valid_d1_d1_d1;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level1_i__valid_d1_d1_d1 <= 1'h0;
+    if (_0240_) features_wavelet_level1_i__valid_d1_d1_d1 <= 1'h0;
     else features_wavelet_level1_i__valid_d1_d1_d1 <= features_wavelet_level1_i__valid_d1_d1;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level1_i__valid_d1_d1 <= 1'h0;
+    if (_0240_) features_wavelet_level1_i__valid_d1_d1 <= 1'h0;
     else features_wavelet_level1_i__valid_d1_d1 <= features_wavelet_level1_i__valid_d1;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level1_i__valid_d1 <= 1'h0;
-    else features_wavelet_level1_i__valid_d1 <= _0782_;
+    if (_0240_) features_wavelet_level1_i__valid_d1 <= 1'h0;
+    else features_wavelet_level1_i__valid_d1 <= _0889_;
   always @(posedge clk)
-    if (_0212_) features_wavelet_level1_odd <= features_samples_value;
+    if (_0216_) features_wavelet_level1_odd <= features_samples_value;
   always @(posedge clk)
-    if (_0212_) features_wavelet_level1_even <= features_wavelet_level1_odd;
+    if (_0216_) features_wavelet_level1_even <= features_wavelet_level1_odd;
   always @(posedge clk)
-    if (_0234_) features_wavelet_level1_primed <= 1'h0;
-    else if (_0213_) features_wavelet_level1_primed <= 1'h1;
+    if (_0241_) features_wavelet_level1_primed <= 1'h0;
+    else if (_0217_) features_wavelet_level1_primed <= 1'h1;
   always @(posedge clk)
-    if (_0234_) features_wavelet_level1__signal <= 1'h0;
-    else if (features_i__valid_16) features_wavelet_level1__signal <= _0779_;
+    if (_0241_) features_wavelet_level1__signal <= 1'h0;
+    else if (features_i__valid_16) features_wavelet_level1__signal <= _0886_;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level2_o__valid <= 1'h0;
+    if (_0240_) features_wavelet_level2_o__valid <= 1'h0;
     else features_wavelet_level2_o__valid <= features_wavelet_level2_i__valid_d4;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level2_i__valid_d4 <= 1'h0;
+    if (_0240_) features_wavelet_level2_i__valid_d4 <= 1'h0;
     else features_wavelet_level2_i__valid_d4 <= features_wavelet_level2_i__valid_d3;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level2_i__valid_d3 <= 1'h0;
+    if (_0240_) features_wavelet_level2_i__valid_d3 <= 1'h0;
     else features_wavelet_level2_i__valid_d3 <= features_wavelet_level2_i__valid_d2;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level2_i__valid_d2 <= 1'h0;
+    if (_0240_) features_wavelet_level2_i__valid_d2 <= 1'h0;
     else features_wavelet_level2_i__valid_d2 <= features_wavelet_level2_i__valid_d1_20;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level2_i__valid_d1_20 <= 1'h0;
-    else features_wavelet_level2_i__valid_d1_20 <= _0789_;
+    if (_0240_) features_wavelet_level2_i__valid_d1_20 <= 1'h0;
+    else features_wavelet_level2_i__valid_d1_20 <= _0896_;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level2_o__payload <= 18'h00000;
-    else if (features_wavelet_level2_i__valid_d1_d1_d1_d1) features_wavelet_level2_o__payload <= _0424_[33:16];
+    if (_0240_) features_wavelet_level2_o__payload <= 18'h00000;
+    else if (features_wavelet_level2_i__valid_d1_d1_d1_d1) features_wavelet_level2_o__payload <= _0251_[33:16];
   always @(posedge clk)
-    if (features_wavelet_level2_i__valid_d1_d1_d1) features_wavelet_level2_updated <= _0428_[20:0];
+    if (features_wavelet_level2_i__valid_d1_d1_d1) features_wavelet_level2_updated <= _0255_[20:0];
   always @(posedge clk)
-    if (features_wavelet_level2_i__valid_d1_d1) features_wavelet_level2_rest <= _0787_;
+    if (features_wavelet_level2_i__valid_d1_d1) features_wavelet_level2_rest <= _0894_;
   always @(posedge clk)
-    if (features_wavelet_level2_i__valid_d1_d1) features_wavelet_level2_both <= _0786_;
+    if (features_wavelet_level2_i__valid_d1_d1) features_wavelet_level2_both <= _0893_;
   always @(posedge clk)
     if (features_wavelet_level2_i__valid_d1) features_wavelet_level2_earlier <= features_wavelet_level2_smooth;
   always @(posedge clk)
-    if (features_wavelet_level2_i__valid_d1) features_wavelet_level2_smooth <= _0383_[18:0];
+    if (features_wavelet_level2_i__valid_d1) features_wavelet_level2_smooth <= _0263_[18:0];
   always @(posedge clk)
-    if (_0233_) features_wavelet_level2_i__valid_d1_d1_d1_d1 <= 1'h0;
+    if (_0240_) features_wavelet_level2_i__valid_d1_d1_d1_d1 <= 1'h0;
     else features_wavelet_level2_i__valid_d1_d1_d1_d1 <= features_wavelet_level2_i__valid_d1_d1_d1;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level2_i__valid_d1_d1_d1 <= 1'h0;
+    if (_0240_) features_wavelet_level2_i__valid_d1_d1_d1 <= 1'h0;
     else features_wavelet_level2_i__valid_d1_d1_d1 <= features_wavelet_level2_i__valid_d1_d1;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level2_i__valid_d1_d1 <= 1'h0;
+    if (_0240_) features_wavelet_level2_i__valid_d1_d1 <= 1'h0;
     else features_wavelet_level2_i__valid_d1_d1 <= features_wavelet_level2_i__valid_d1;
   always @(posedge clk)
-    if (_0233_) features_wavelet_level2_i__valid_d1 <= 1'h0;
-    else features_wavelet_level2_i__valid_d1 <= _0788_;
+    if (_0240_) features_wavelet_level2_i__valid_d1 <= 1'h0;
+    else features_wavelet_level2_i__valid_d1 <= _0895_;
   always @(posedge clk)
-    if (_0214_) features_wavelet_level2_odd <= features_wavelet_level1_o__payload;
+    if (_0218_) features_wavelet_level2_odd <= features_wavelet_level1_o__payload;
   always @(posedge clk)
-    if (_0214_) features_wavelet_level2_even <= features_wavelet_level2_odd;
+    if (_0218_) features_wavelet_level2_even <= features_wavelet_level2_odd;
   always @(posedge clk)
-    if (_0234_) features_wavelet_level2_primed <= 1'h0;
-    else if (_0215_) features_wavelet_level2_primed <= 1'h1;
+    if (_0241_) features_wavelet_level2_primed <= 1'h0;
+    else if (_0219_) features_wavelet_level2_primed <= 1'h1;
   always @(posedge clk)
-    if (_0234_) features_wavelet_level2__signal <= 1'h0;
-    else if (features_wavelet_level1_o__valid) features_wavelet_level2__signal <= _0785_;
+    if (_0241_) features_wavelet_level2__signal <= 1'h0;
+    else if (features_wavelet_level1_o__valid) features_wavelet_level2__signal <= _0892_;
   always @(posedge clk)
-    if (band0_low_o__valid) band0_rounded <= _0461_[20:1];
-  always @(posedge clk)
-    if (_0233_) features_noise0_i__valid_d1 <= 1'h0;
-    else features_noise0_i__valid_d1 <= detection_dead0_write;
-  always @(posedge clk)
-    if (features_noise0_i__valid_d1)
+    if (alignment0_i__valid_d1)
       if (features_noise0_states_fresh) features_noise0_added_median <= 27'h0000200;
       else features_noise0_added_median <= features_noise0_old[45:19];
+  reg [18:0] _1336_;
   always @(posedge clk)
-    if (_0233_) features_noise0_step <= 1'h0;
-    else features_noise0_step <= features_noise0_i__valid_d1;
+    if (alignment0_i__valid_d1) _1336_ <= { _0859_, _0282_[17:0] };
+  assign features_noise0_added[18:0] = _1336_;
   always @(posedge clk)
-    if (_0233_) features_noise0_updates <= 10'h000;
-    else if (_0757_) features_noise0_updates <= _0344_[9:0];
+    if (_0240_) features_noise0_updates <= 10'h000;
+    else if (_0864_) features_noise0_updates <= _0288_[9:0];
   always @(posedge clk)
-    if (_0233_) features_noise0_write <= 1'h0;
-    else features_noise0_write <= features_noise0_step;
+    if (detection_energy0_o__valid_d2) band0_low_x <= band0_high_o__payload;
   always @(posedge clk)
-    if (_0233_) features_noise0_states_first_round <= 1'h1;
-    else if (_0216_) features_noise0_states_first_round <= 1'h0;
+    if (_0240_) features_noise0_states_first_round <= 1'h1;
+    else if (_0220_) features_noise0_states_first_round <= 1'h0;
   always @(posedge clk)
-    if (_0233_) features_noise0_states_fresh <= 1'h0;
+    if (_0240_) features_noise0_states_fresh <= 1'h0;
     else if (detection_dead0_write) features_noise0_states_fresh <= features_noise0_states_first_round;
   always @(posedge clk)
-    if (_0233_) features_noise0_states__signal <= 5'h00;
-    else if (detection_dead0_write) features_noise0_states__signal <= _0318_[4:0];
+    if (_0240_) features_noise0_states__signal <= 5'h00;
+    else if (detection_dead0_write) features_noise0_states__signal <= _0312_[4:0];
   always @(posedge clk)
-    if (_0233_) features_noise0_states_write_at <= 5'h00;
-    else if (features_noise0_write) features_noise0_states_write_at <= _0321_[4:0];
+    if (_0240_) features_noise0_states_write_at <= 5'h00;
+    else if (alignment0_write) features_noise0_states_write_at <= _0308_[4:0];
   always @(posedge clk)
-    if (_0233_) features_noise0_position_time <= 32'd0;
-    else if (_0217_) features_noise0_position_time <= _0255_[31:0];
+    if (_0240_) features_noise0_position_time <= 32'd0;
+    else if (_0221_) features_noise0_position_time <= _0330_[31:0];
   always @(posedge clk)
-    if (_0233_) features_noise0_position_last <= 1'h0;
-    else if (features_noise0_step) features_noise0_position_last <= _0772_;
+    if (_0240_) features_noise0_position_last <= 1'h0;
+    else if (alignment0_i__valid_d1_d1) features_noise0_position_last <= _0879_;
   always @(posedge clk)
-    if (_0233_) features_noise0_position_slot <= 5'h00;
-    else if (features_noise0_step) features_noise0_position_slot <= _0256_[4:0];
+    if (_0240_) features_noise0_position_slot <= 5'h00;
+    else if (alignment0_i__valid_d1_d1) features_noise0_position_slot <= _0331_[4:0];
   always @(posedge clk)
-    if (_0233_) features_noises_position_time <= 32'd0;
-    else if (_0218_) features_noises_position_time <= _0260_[31:0];
+    if (_0240_) features_noises_position_time <= 32'd0;
+    else if (_0222_) features_noises_position_time <= _0454_[31:0];
   always @(posedge clk)
-    if (_0233_) features_noises_position_last <= 1'h0;
-    else if (features_noise0_step) features_noises_position_last <= _0777_;
+    if (_0240_) features_noises_position_last <= 1'h0;
+    else if (alignment0_i__valid_d1_d1) features_noises_position_last <= _0884_;
   always @(posedge clk)
-    if (_0233_) features_noises_position_slot <= 5'h00;
-    else if (features_noise0_step) features_noises_position_slot <= _0261_[4:0];
+    if (_0240_) features_noises_position_slot <= 5'h00;
+    else if (alignment0_i__valid_d1_d1) features_noises_position_slot <= _0453_[4:0];
   always @(posedge clk)
-    if (_0233_) features_samples_position_time <= 32'd0;
-    else if (_0219_) features_samples_position_time <= _0272_[31:0];
+    if (_0240_) features_samples_position_time <= 32'd0;
+    else if (_0223_) features_samples_position_time <= _0429_[31:0];
   always @(posedge clk)
-    if (_0233_) features_samples_position_last <= 1'h0;
-    else if (detection_dead0_write) features_samples_position_last <= _0778_;
+    if (_0240_) features_samples_position_last <= 1'h0;
+    else if (detection_dead0_write) features_samples_position_last <= _0885_;
   always @(posedge clk)
-    if (_0233_) features_samples_position_slot <= 5'h00;
-    else if (detection_dead0_write) features_samples_position_slot <= _0273_[4:0];
+    if (_0240_) features_samples_position_slot <= 5'h00;
+    else if (detection_dead0_write) features_samples_position_slot <= _0428_[4:0];
   always @(posedge clk)
-    if (_0233_) features_i__valid_16 <= 1'h0;
+    if (_0240_) features_i__valid_16 <= 1'h0;
     else features_i__valid_16 <= features__signal_d2;
   always @(posedge clk)
-    if (_0233_) features__signal_d2 <= 1'h0;
+    if (_0240_) features__signal_d2 <= 1'h0;
     else features__signal_d2 <= features__signal_d1;
   always @(posedge clk)
-    if (_0233_) features__signal_d1 <= 1'h0;
-    else features__signal_d1 <= _0748_;
+    if (_0240_) features__signal_d1 <= 1'h0;
+    else features__signal_d1 <= _0854_;
   always @(posedge clk)
-    if (_0233_) features_frame_30 <= 6'h00;
-    else features_frame_30 <= _0298_[5:0];
+    if (_0240_) features_frame_30 <= 6'h00;
+    else features_frame_30 <= _0367_[5:0];
   reg \features_index_reg[1] ;
   always @(posedge clk)
-    if (_0234_) \features_index_reg[1]  <= 1'h0;
-    else if (_0748_) \features_index_reg[1]  <= _0302_[1];
+    if (_0241_) \features_index_reg[1]  <= 1'h0;
+    else if (_0854_) \features_index_reg[1]  <= _0363_[1];
   assign features_index[1] = \features_index_reg[1] ;
-  reg [3:0] _1208_;
-  always @(posedge clk)
-    if (_0233_) _1208_ <= 4'h0;
-    else if (_0162_) _1208_ <= { _0751_[4:2], _0751_[0] };
-  assign { features_index[4:2], features_index[0] } = _1208_;
-  reg [2:0] _1209_;
-  always @(posedge clk)
-    if (_0233_) _1209_ <= 3'h0;
-    else _1209_ <= { _0752_[5], _0752_[2:1] };
-  assign { features__signal[5], features__signal[2:1] } = _1209_;
-  reg [2:0] _1210_;
-  always @(posedge clk)
-    if (_0234_) _1210_ <= 3'h0;
-    else _1210_ <= { _0304_[4:3], _0304_[0] };
-  assign { features__signal[4:3], features__signal[0] } = _1210_;
-  always @(posedge clk)
-    if (_0233_) features_noise <= 22'h000000;
-    else features_noise <= _0311_[27:6];
-  always @(posedge clk)
-    if (_0233_) clustering_nearest_i__valid_d1 <= 1'h0;
-    else clustering_nearest_i__valid_d1 <= _0580_;
-  always @(posedge clk)
-    if (_0233_) clustering_nearest_i__valid_d2 <= 1'h0;
-    else clustering_nearest_i__valid_d2 <= clustering_nearest_i__valid_d1;
-  always @(posedge clk)
-    if (_0233_) clustering_nearest_i__valid_d1_8 <= 1'h0;
-    else clustering_nearest_i__valid_d1_8 <= clustering_means_terms__valid;
-  always @(posedge clk)
-    if (clustering_nearest_i__valid_d1_8) clustering_nearest__like <= _0411_[24:0];
-  always @(posedge clk)
-    if (_0233_) clustering_nearest_restart <= 1'h1;
-    else if (clustering_nearest_i__valid_d1_8) clustering_nearest_restart <= clustering_nearest_i__payload_d1_7;
-  always @(posedge clk)
-    if (_0233_) clustering_nearest_found <= 1'h0;
-    else if (_0220_) clustering_nearest_found <= _0585_;
-  always @(posedge clk)
-    if (_0233_) clustering_nearest_distance <= 25'h0000000;
-    else if (_0221_) clustering_nearest_distance <= clustering_nearest__like;
-  always @(posedge clk)
-    if (_0233_) clustering_nearest_unit <= 3'h0;
-    else if (_0221_) clustering_nearest_unit <= clustering_nearest_i__payload_d2;
-  always @(posedge clk)
-    if (_0233_) clustering_nearest_size <= 16'h0000;
-    else if (_0221_) clustering_nearest_size <= clustering_nearest_i__payload_d2_14;
-  always @(posedge clk)
-    if (_0233_) clustering_nearest_fewest <= 16'h0000;
-    else if (_0222_) clustering_nearest_fewest <= clustering_nearest_i__payload_d2_14;
-  always @(posedge clk)
-    if (_0233_) clustering_nearest_smallest <= 3'h0;
-    else if (_0222_) clustering_nearest_smallest <= clustering_nearest_i__payload_d2;
-  always @(posedge clk)
-    if (_0233_) clustering_means_done <= 1'h0;
-    else clustering_means_done <= _0560_;
-  always @(posedge clk)
-    if (_0233_) clustering_means__signal_4 <= 3'h0;
-    else if (_0537_) clustering_means__signal_4 <= _0323_[2:0];
-  always @(posedge clk)
-    if (_0233_) clustering_means_norm <= 22'h000000;
-    else if (features_wavelet_level2_o__valid) clustering_means_norm <= _0300_[21:0];
-  always @(posedge clk)
-    if (_0233_) clustering_means_moved <= 1'h0;
-    else if (_0164_) clustering_means_moved <= _0570_;
-  always @(posedge clk)
-    if (_0233_) clustering_means__signal <= 1'h0;
-    else clustering_means__signal <= _0568_;
-  always @(posedge clk)
-    if (_0233_) clustering_means__signal_10 <= 1'h0;
-    else if (_0538_) clustering_means__signal_10 <= clustering_means_move;
-  always @(posedge clk)
-    if (_0233_) clustering_means_unit <= 3'h0;
-    else if (_0165_) clustering_means_unit <= _0566_;
-  always @(posedge clk)
-    if (_0235_) clustering_means_means__read_at[2:0] <= 3'h0;
-    else if (clustering_means__signal) clustering_means_means__read_at[2:0] <= _0289_[2:0];
-  always @(posedge clk)
-    if (_0233_) clustering_means_means__read_at[10:3] <= 8'h00;
-    else if (_0165_) clustering_means_means__read_at[10:3] <= _0564_[10:3];
-  always @(posedge clk)
-    if (_0233_) clustering_means__signal_d1 <= 1'h0;
-    else clustering_means__signal_d1 <= _0548_;
-  always @(posedge clk)
-    if (_0233_) clustering_means_terms__valid <= 1'h0;
-    else clustering_means_terms__valid <= clustering_means__signal_d1;
-  always @(posedge clk)
-    if (_0233_) clustering_means_terms__payload <= 44'h00000000000;
-    else clustering_means_terms__payload <= { clustering_means_moved_d1, clustering_cluster_size, clustering_means_unit_d1, clustering_means__signal_d1_16, _0552_ };
-  always @(posedge clk)
-    if (_0233_) clustering_means_shift <= 3'h0;
-    else clustering_means_shift <= _0283_[2:0];
-  always @(posedge clk)
-    if (_0233_) clustering_means__signal_d1_27 <= 1'h0;
-    else clustering_means__signal_d1_27 <= _0557_;
-  always @(posedge clk)
-    if (_0233_) clustering_means__signal_d2 <= 1'h0;
-    else clustering_means__signal_d2 <= clustering_means__signal_d1_27;
-  always @(posedge clk)
-    if (_0233_) clustering_means_means__new <= 22'h000000;
-    else clustering_means_means__new <= _0281_[21:0];
-  always @(posedge clk)
-    if (_0233_) clustering_means_means__write <= 1'h0;
-    else clustering_means_means__write <= clustering_means__signal_d2;
-  always @(posedge clk)
-    if (_0233_) clustering_means_means__write_at <= 11'h000;
-    else clustering_means_means__write_at <= clustering_means_means__read_at_d2;
-  always @(posedge clk)
-    if (_0233_) clustering_means__signal_d1_37 <= 1'h0;
-    else clustering_means__signal_d1_37 <= _0545_;
-  always @(posedge clk)
-    if (_0233_) clustering_means__signal_d2_38 <= 1'h0;
-    else clustering_means__signal_d2_38 <= clustering_means__signal_d1_37;
-  always @(posedge clk)
-    if (_0233_) clustering_means__signal_d3_39 <= 1'h0;
-    else clustering_means__signal_d3_39 <= clustering_means__signal_d2_38;
-  always @(posedge clk)
-    if (_0233_) clustering_means__signal_d4 <= 1'h0;
-    else clustering_means__signal_d4 <= clustering_means__signal_d3_39;
-  always @(posedge clk)
-    if (_0233_) band0_low_states_fresh <= 1'h0;
-    else if (detection_energy0_o__valid_d2) band0_low_states_fresh <= band0_low_states_first_round;
-  always @(posedge clk)
-    if (_0233_) band0_low_states__signal <= 5'h00;
-    else if (detection_energy0_o__valid_d2) band0_low_states__signal <= _0294_[4:0];
-  always @(posedge clk)
-    if (_0233_) band0_low_states_write_at <= 5'h00;
-    else if (band0_low_write) band0_low_states_write_at <= _0292_[4:0];
-  always @(posedge clk)
-    if (_0233_) clustering_absorbed <= 3'h0;
-    else if (_0223_) clustering_absorbed <= _0497_;
-  always @(posedge clk)
-    if (_0233_) clustering_labels__payload <= 16'h0000;
-    else if (_0224_) clustering_labels__payload <= { _0047_, _0052_ };
-  always @(posedge clk)
-    if (_0233_) events__valid <= 1'h0;
-    else if (_0225_) events__valid <= _0058_;
-  always @(posedge clk)
-    if (_0233_) clustering_size <= 16'h0000;
-    else if (_0226_) clustering_size <= _0060_;
-  always @(posedge clk)
-    if (_0233_) clustering_unit <= 3'h0;
-    else if (_0227_) clustering_unit <= _0062_;
-  always @(posedge clk)
-    if (_0233_) clustering_fsm_state <= 4'h0;
-    else if (_0228_) clustering_fsm_state <= _0074_;
-  always @(posedge clk)
-    if (_0233_) clustering_merging <= 1'h0;
-    else if (_0229_) clustering_merging <= _0076_;
-  always @(posedge clk)
-    if (_0233_) clustering_means__held <= 1'h0;
-    else if (_0230_) clustering_means__held <= _0078_;
-  reg [4:0] _1256_;
-  always @(posedge clk)
-    if (_0233_) _1256_ <= 5'h00;
-    else _1256_ <= schedule_job[4:0];
-  assign clustering_first[7:3] = _1256_;
-  always @(posedge clk)
-    if (file__signal) registers__reply__payload <= _0833_;
-  always @(posedge clk)
-    if (rst) registers__reply__valid <= 1'h0;
-    else registers__reply__valid <= _0817_;
-  always @(posedge clk)
-    if (rst) file__signal <= 1'h0;
-    else file__signal <= _0820_;
-  always @(posedge clk)
-    if (_0236_) file_means_selected <= 1'h0;
-    else if (_0793_) file_means_selected <= _0807_;
-  always @(posedge clk)
-    if (_0237_) file_sizes_selected <= 1'h0;
-    else if (_0793_) file_sizes_selected <= _0804_;
-  always @(posedge clk)
-    if (rst) file_fields__t2 <= 8'h20;
-    else if (_0231_) file_fields__t2 <= registers__request__payload[7:0];
-  always @(posedge clk)
-    if (_0238_) file_t2_selected <= 1'h0;
-    else file_t2_selected <= _0801_;
-  always @(posedge clk)
-    if (rst) file_fields__t1 <= 8'h30;
-    else if (_0232_) file_fields__t1 <= registers__request__payload[7:0];
-  always @(posedge clk)
-    if (_0239_) file_t1_selected <= 1'h0;
-    else file_t1_selected <= _0800_;
-  always @(posedge clk)
-    if (_0240_) file_frozen_selected <= 1'h0;
-    else if (_0793_) file_frozen_selected <= _0799_;
-  always @(posedge clk)
-    if (_0241_) file_enable_selected <= 1'h0;
-    else if (_0793_) file_enable_selected <= _0796_;
-  always @(posedge clk)
-    if (_0242_) file_k_selected <= 1'h0;
-    else if (_0793_) file_k_selected <= _0821_;
-  always @(posedge clk)
-    if (rst) frozen__signal <= 5'h00;
-    else if (frozen_clearing) frozen__signal <= _0333_[4:0];
-  always @(posedge clk)
-    if (rst) frozen_done <= 1'h0;
-    else frozen_done <= _0838_;
-  always @(posedge clk)
-    if (rst) frozen_clearing <= 1'h1;
-    else frozen_clearing <= _0843_;
-  always @(posedge clk)
-    if (rst) sizes__signal <= 8'h00;
-    else if (sizes_clearing) sizes__signal <= _0248_[7:0];
+  reg [3:0] _1357_;
+  always @(posedge clk)
+    if (_0240_) _1357_ <= 4'h0;
+    else if (_0163_) _1357_ <= { _0857_[4:2], _0857_[0] };
+  assign { features_index[4:2], features_index[0] } = _1357_;
+  reg [2:0] _1358_;
+  always @(posedge clk)
+    if (_0240_) _1358_ <= 3'h0;
+    else _1358_ <= { _0858_[5], _0858_[2:1] };
+  assign { features__signal[5], features__signal[2:1] } = _1358_;
+  reg [2:0] _1359_;
+  always @(posedge clk)
+    if (_0241_) _1359_ <= 3'h0;
+    else _1359_ <= { _0361_[4:3], _0361_[0] };
+  assign { features__signal[4:3], features__signal[0] } = _1359_;
+  always @(posedge clk)
+    if (_0240_) features_noise <= 22'h000000;
+    else features_noise <= _0360_[27:6];
   always @(posedge clk)
     if (rst) sizes_done <= 1'h0;
-    else sizes_done <= _0924_;
+    else sizes_done <= _1035_;
   always @(posedge clk)
-    if (rst) sizes_clearing <= 1'h1;
-    else sizes_clearing <= _0929_;
+    if (rst) sizes__signal <= 8'h00;
+    else if (sizes_clearing) sizes__signal <= _0283_[7:0];
   always @(posedge clk)
-    if (rst) means__signal <= 11'h000;
-    else if (means_clearing) means__signal <= _0258_[10:0];
+    if (_0240_) clustering_nearest_i__valid_d1 <= 1'h0;
+    else clustering_nearest_i__valid_d1 <= _0628_;
+  always @(posedge clk)
+    if (_0240_) clustering_nearest_i__valid_d2 <= 1'h0;
+    else clustering_nearest_i__valid_d2 <= clustering_nearest_i__valid_d1;
+  always @(posedge clk)
+    if (_0240_) clustering_nearest_i__valid_d1_8 <= 1'h0;
+    else clustering_nearest_i__valid_d1_8 <= clustering_means_terms__valid;
+  always @(posedge clk)
+    if (clustering_nearest_i__valid_d1_8) clustering_nearest__like <= _0323_[24:0];
+  always @(posedge clk)
+    if (_0240_) clustering_nearest_restart <= 1'h1;
+    else if (clustering_nearest_i__valid_d1_8) clustering_nearest_restart <= clustering_nearest_i__payload_d1_7;
+  always @(posedge clk)
+    if (_0240_) clustering_nearest_found <= 1'h0;
+    else if (_0224_) clustering_nearest_found <= _0633_;
+  always @(posedge clk)
+    if (_0240_) clustering_nearest_distance <= 25'h0000000;
+    else if (_0225_) clustering_nearest_distance <= clustering_nearest__like;
+  always @(posedge clk)
+    if (_0240_) clustering_nearest_unit <= 3'h0;
+    else if (_0225_) clustering_nearest_unit <= clustering_nearest_i__payload_d2;
+  always @(posedge clk)
+    if (_0240_) clustering_nearest_size <= 16'h0000;
+    else if (_0225_) clustering_nearest_size <= clustering_nearest_i__payload_d2_14;
+  always @(posedge clk)
+    if (_0240_) clustering_nearest_fewest <= 16'h0000;
+    else if (_0226_) clustering_nearest_fewest <= clustering_nearest_i__payload_d2_14;
+  always @(posedge clk)
+    if (_0240_) clustering_nearest_smallest <= 3'h0;
+    else if (_0226_) clustering_nearest_smallest <= clustering_nearest_i__payload_d2;
+  always @(posedge clk)
+    if (_0240_) band0_o__payload_17 <= 16'h0000;
+    else if (band0_o__valid_d1) band0_o__payload_17 <= _0390_[15:0];
+  always @(posedge clk)
+    if (_0240_) alignment0_overlapped <= 1'h0;
+    else alignment0_overlapped <= _0505_;
+  always @(posedge clk)
+    if (_0240_) band0_o__valid_16 <= 1'h0;
+    else band0_o__valid_16 <= band0_o__valid_d1;
+  always @(posedge clk)
+    if (_0240_) clustering_means_done <= 1'h0;
+    else clustering_means_done <= _0608_;
+  always @(posedge clk)
+    if (_0240_) clustering_means__signal_4 <= 3'h0;
+    else if (_0585_) clustering_means__signal_4 <= _0368_[2:0];
+  always @(posedge clk)
+    if (_0240_) clustering_means_norm <= 22'h000000;
+    else if (features_wavelet_level2_o__valid) clustering_means_norm <= _0375_[21:0];
+  always @(posedge clk)
+    if (_0240_) clustering_means_moved <= 1'h0;
+    else if (_0165_) clustering_means_moved <= _0618_;
+  always @(posedge clk)
+    if (_0240_) clustering_means__signal <= 1'h0;
+    else clustering_means__signal <= _0616_;
+  always @(posedge clk)
+    if (_0240_) clustering_means__signal_10 <= 1'h0;
+    else if (_0586_) clustering_means__signal_10 <= clustering_means_move;
+  always @(posedge clk)
+    if (_0240_) clustering_means_unit <= 3'h0;
+    else if (_0166_) clustering_means_unit <= _0614_;
+  always @(posedge clk)
+    if (_0242_) clustering_means_means__read_at[2:0] <= 3'h0;
+    else if (clustering_means__signal) clustering_means_means__read_at[2:0] <= _0383_[2:0];
+  always @(posedge clk)
+    if (_0240_) clustering_means_means__read_at[10:3] <= 8'h00;
+    else if (_0166_) clustering_means_means__read_at[10:3] <= _0612_[10:3];
+  always @(posedge clk)
+    if (_0240_) clustering_means__signal_d1 <= 1'h0;
+    else clustering_means__signal_d1 <= _0596_;
+  always @(posedge clk)
+    if (_0240_) clustering_means_terms__valid <= 1'h0;
+    else clustering_means_terms__valid <= clustering_means__signal_d1;
+  always @(posedge clk)
+    if (_0240_) clustering_means_terms__payload <= 44'h00000000000;
+    else clustering_means_terms__payload <= { clustering_means_moved_d1, clustering_cluster_size, clustering_means_unit_d1, clustering_means__signal_d1_16, _0600_ };
+  always @(posedge clk)
+    if (_0240_) clustering_means_shift <= 3'h0;
+    else clustering_means_shift <= _0398_[2:0];
+  always @(posedge clk)
+    if (_0240_) clustering_means__signal_d1_27 <= 1'h0;
+    else clustering_means__signal_d1_27 <= _0605_;
+  always @(posedge clk)
+    if (_0240_) clustering_means__signal_d2 <= 1'h0;
+    else clustering_means__signal_d2 <= clustering_means__signal_d1_27;
+  always @(posedge clk)
+    if (_0240_) clustering_means_means__new <= 22'h000000;
+    else clustering_means_means__new <= _0431_[21:0];
+  always @(posedge clk)
+    if (_0240_) clustering_means_means__write <= 1'h0;
+    else clustering_means_means__write <= clustering_means__signal_d2;
+  always @(posedge clk)
+    if (_0240_) clustering_means_means__write_at <= 11'h000;
+    else clustering_means_means__write_at <= clustering_means_means__read_at_d2;
+  always @(posedge clk)
+    if (_0240_) clustering_means__signal_d1_37 <= 1'h0;
+    else clustering_means__signal_d1_37 <= _0593_;
+  always @(posedge clk)
+    if (_0240_) clustering_means__signal_d2_38 <= 1'h0;
+    else clustering_means__signal_d2_38 <= clustering_means__signal_d1_37;
+  always @(posedge clk)
+    if (_0240_) clustering_means__signal_d3_39 <= 1'h0;
+    else clustering_means__signal_d3_39 <= clustering_means__signal_d2_38;
+  always @(posedge clk)
+    if (_0240_) clustering_means__signal_d4 <= 1'h0;
+    else clustering_means__signal_d4 <= clustering_means__signal_d3_39;
+  always @(posedge clk)
+    if (_0240_) alignment0_write <= 1'h0;
+    else alignment0_write <= alignment0_i__valid_d1_d1;
+  always @(posedge clk)
+    if (_0240_) clustering_absorbed <= 3'h0;
+    else if (_0227_) clustering_absorbed <= _0545_;
+  always @(posedge clk)
+    if (_0240_) clustering_labels__payload <= 16'h0000;
+    else if (_0228_) clustering_labels__payload <= { _0048_, _0053_ };
+  always @(posedge clk)
+    if (_0240_) events__valid <= 1'h0;
+    else if (_0229_) events__valid <= _0059_;
+  always @(posedge clk)
+    if (_0240_) clustering_size <= 16'h0000;
+    else if (_0230_) clustering_size <= _0061_;
+  always @(posedge clk)
+    if (_0240_) clustering_unit <= 3'h0;
+    else if (_0231_) clustering_unit <= _0063_;
+  always @(posedge clk)
+    if (_0240_) clustering_fsm_state <= 4'h0;
+    else if (_0232_) clustering_fsm_state <= _0075_;
+  always @(posedge clk)
+    if (_0240_) clustering_merging <= 1'h0;
+    else if (_0233_) clustering_merging <= _0077_;
+  always @(posedge clk)
+    if (_0240_) clustering_means__held <= 1'h0;
+    else if (_0234_) clustering_means__held <= _0079_;
+  reg [4:0] _1408_;
+  always @(posedge clk)
+    if (_0240_) _1408_ <= 5'h00;
+    else _1408_ <= schedule_job[4:0];
+  assign clustering_first[7:3] = _1408_;
   always @(posedge clk)
     if (rst) means_done <= 1'h0;
-    else means_done <= _0871_;
+    else means_done <= _0982_;
   always @(posedge clk)
-    if (rst) means_clearing <= 1'h1;
-    else means_clearing <= _0876_;
-  reg [15:0] _1278_;
+    if (rst) means__signal <= 11'h000;
+    else if (means_clearing) means__signal <= _0292_[10:0];
   always @(posedge clk)
-    if (detection_band0_o__valid_16) _1278_ <= detection_band0_o__payload_17;
-  assign band0_high_x[20:5] = _1278_;
-  reg [15:0] _1279_;
+    if (file__signal) registers__reply__payload <= _0909_;
   always @(posedge clk)
-    if (lanes_lane_samples__0__valid) _1279_ <= lanes_lane_samples__0__payload;
-  assign detection_band0_high_x[20:5] = _1279_;
+    if (rst) registers__reply__valid <= 1'h0;
+    else registers__reply__valid <= _0937_;
   always @(posedge clk)
-    if (_0233_) ends__payload <= 37'h0000000000;
-    else if (_0845_) ends__payload <= { lanes_queue_r_data[5:1], lanes_queue_r_data[37:6] };
+    if (rst) file__signal <= 1'h0;
+    else file__signal <= _0940_;
   always @(posedge clk)
-    if (band0_high_i__valid_d1)
-      if (band0_high_states_fresh) band0_high_state[4:0] <= 5'h00;
+    if (_0243_) file_means_selected <= 1'h0;
+    else if (_0910_) file_means_selected <= _0927_;
+  always @(posedge clk)
+    if (_0244_) file_stuck_selected <= 1'h0;
+    else if (_0910_) file_stuck_selected <= _0923_;
+  always @(posedge clk)
+    if (_0245_) file_sizes_selected <= 1'h0;
+    else if (_0910_) file_sizes_selected <= _0921_;
+  always @(posedge clk)
+    if (rst) file_fields__t2 <= 8'h20;
+    else if (_0235_) file_fields__t2 <= registers__request__payload[7:0];
+  always @(posedge clk)
+    if (_0246_) file_t2_selected <= 1'h0;
+    else file_t2_selected <= _0918_;
+  always @(posedge clk)
+    if (rst) file_fields__t1 <= 8'h30;
+    else if (_0236_) file_fields__t1 <= registers__request__payload[7:0];
+  always @(posedge clk)
+    if (_0247_) file_t1_selected <= 1'h0;
+    else file_t1_selected <= _0917_;
+  always @(posedge clk)
+    if (_0248_) file_frozen_selected <= 1'h0;
+    else if (_0910_) file_frozen_selected <= _0916_;
+  always @(posedge clk)
+    if (_0249_) file_enable_selected <= 1'h0;
+    else if (_0910_) file_enable_selected <= _0913_;
+  always @(posedge clk)
+    if (_0250_) file_k_selected <= 1'h0;
+    else if (_0910_) file_k_selected <= _0932_;
+  always @(posedge clk)
+    if (_0240_) band0_o__valid_d1 <= 1'h0;
+    else band0_o__valid_d1 <= detection_energy0_write;
+  always @(posedge clk)
+    if (_0240_) alignment0_o__payload <= 1'h0;
+    else if (alignment0_i__valid_d1_d1) alignment0_o__payload <= _0501_;
+  always @(posedge clk)
+    if (alignment0_i__valid_d1_d1)
+      if (!_0492_) alignment0_new_5_search <= 5'h12;
+      else alignment0_new_5_search <= _0451_[4:0];
+  always @(posedge clk)
+    if (alignment0_i__valid_d1_d1)
+      if (_0489_) alignment0_new_5_age <= 5'h00;
+      else alignment0_new_5_age <= _0455_[4:0];
+  reg [16:0] _1428_;
+  always @(posedge clk)
+    if (alignment0_i__valid_d1_d1) _1428_ <= { _0503_, _0490_ };
+  assign { alignment0_new[21], alignment0_new[15:0] } = _1428_;
+  always @(posedge clk)
+    if (_0240_) alignment0_i__valid_d1_d1 <= 1'h0;
+    else alignment0_i__valid_d1_d1 <= alignment0_i__valid_d1;
+  always @(posedge clk)
+    if (alignment0_i__valid_d1)
+      if (alignment0_states_fresh) alignment0_old <= 27'h00c0000;
+      else alignment0_old <= alignment0_old_11;
+  always @(posedge clk)
+    if (_0240_) alignment0_i__valid_d1 <= 1'h0;
+    else alignment0_i__valid_d1 <= detection_dead0_write;
+  always @(posedge clk)
+    if (detection_energy0_write) band0_rounded <= _0508_[20:1];
+  always @(posedge clk)
+    if (rst) frozen__signal <= 5'h00;
+    else if (frozen_clearing) frozen__signal <= _0267_[4:0];
+  always @(posedge clk)
+    if (rst) frozen_done <= 1'h0;
+    else frozen_done <= _0949_;
+  always @(posedge clk)
+    if (rst) frozen_clearing <= 1'h1;
+    else frozen_clearing <= _0954_;
+  reg [15:0] _1436_;
+  always @(posedge clk)
+    if (detection_band0_o__valid_16) _1436_ <= detection_band0_o__payload_17;
+  assign band0_high_x[20:5] = _1436_;
+  reg [15:0] _1437_;
+  always @(posedge clk)
+    if (lanes_lane_samples__0__valid) _1437_ <= lanes_lane_samples__0__payload;
+  assign detection_band0_high_x[20:5] = _1437_;
+  always @(posedge clk)
+    if (_0240_) ends__payload <= 37'h0000000000;
+    else if (_0956_) ends__payload <= { lanes_queue_r_data[5:1], lanes_queue_r_data[37:6] };
+  always @(posedge clk)
+    if (detection_energy0_once_o__valid)
+      if (_0516_) band0_high_state[4:0] <= 5'h00;
       else band0_high_state[4:0] <= band0_high_old[4:0];
   always @(posedge clk)
-    if (band0_high_i__valid_d1) band0_high_state[21:5] <= _0469_[21:5];
+    if (detection_energy0_once_o__valid) band0_high_state[21:5] <= _0517_[21:5];
   always @(posedge clk)
-    if (detection_band0_high_i__valid_d1)
+    if (detection_guard0_i__valid_d1_19)
       if (detection_band0_high_states_fresh) detection_band0_high_state[4:0] <= 5'h00;
       else detection_band0_high_state[4:0] <= detection_band0_high_old[4:0];
   always @(posedge clk)
-    if (detection_band0_high_i__valid_d1) detection_band0_high_state[21:5] <= _0594_[21:5];
-  reg [16:0] _1285_;
+    if (detection_guard0_i__valid_d1_19) detection_band0_high_state[21:5] <= _0642_[21:5];
+  assign _0024_ = _0551_ | _0527_;
+  assign _0025_ = _0578_ | _0576_;
+  assign _0026_ = _0528_ | _0529_;
+  assign _0027_ = _1002_ | _0990_;
+  assign _0028_ = _0807_ | _0806_;
+  assign _0029_ = _0811_ | _0810_;
+  assign _0030_ = _0815_ | _0814_;
+  assign _0031_ = _0819_ | _0818_;
+  assign _0032_ = _0823_ | _0822_;
+  assign _0033_ = _0827_ | _0826_;
+  assign _0034_ = _0831_ | _0830_;
+  assign _0035_ = _0835_ | _0834_;
+  assign _0036_ = _0773_ | _0772_;
+  assign _0037_ = _0777_ | _0776_;
+  assign _0038_ = _0781_ | _0780_;
+  assign _0039_ = _0785_ | _0784_;
+  assign _0040_ = _0789_ | _0788_;
+  assign _0041_ = _0793_ | _0792_;
+  assign _0042_ = _0797_ | _0796_;
+  assign _0043_ = _0801_ | _0800_;
+  assign _0006_ = | { _0527_, _0529_, _0530_ };
+  assign _0007_ = | { _0529_, _0530_, _0560_ };
+  assign _0008_ = | { _0551_, _0553_, _0574_ };
+  assign _0009_ = | { _0527_, _0528_, _0529_, _0530_, _0560_, _0572_ };
+  assign _0010_ = | { _0028_, _0808_, _0809_ };
+  assign _0011_ = | { _0030_, _0816_, _0817_ };
+  assign _0012_ = | { _0029_, _0028_, _0808_, _0809_, _0812_, _0813_ };
+  assign _0013_ = | { _0032_, _0824_, _0825_ };
+  assign _0014_ = | { _0034_, _0832_, _0833_ };
+  assign _0015_ = | { _0033_, _0032_, _0824_, _0825_, _0828_, _0829_ };
+  assign _0016_ = | { _0031_, _0030_, _0029_, _0028_, _0808_, _0809_, _0812_, _0813_, _0816_, _0817_, _0820_, _0821_ };
+  assign _0017_ = | { _0036_, _0774_, _0775_ };
+  assign _0018_ = | { _0038_, _0782_, _0783_ };
+  assign _0019_ = | { _0037_, _0036_, _0774_, _0775_, _0778_, _0779_ };
+  assign _0020_ = | { _0040_, _0790_, _0791_ };
+  assign _0021_ = | { _0042_, _0798_, _0799_ };
+  assign _0022_ = | { _0041_, _0040_, _0790_, _0791_, _0794_, _0795_ };
+  assign _0023_ = | { _0039_, _0038_, _0037_, _0036_, _0774_, _0775_, _0778_, _0779_, _0782_, _0783_, _0786_, _0787_ };
+  assign _0044_ = _0529_ ? _0384_[7:0] : _0548_;
+  assign _0045_ = _0530_ ? _0547_ : _0044_;
+  assign _0046_ = _0553_ ? _0552_ : 8'hxx;
+  assign _0047_ = _0551_ ? _0550_ : _0046_;
+  assign _0048_ = _0006_ ? _0045_ : _0047_;
+  assign _0049_ = _0529_ ? { 5'h00, clustering_absorbed } : _0555_;
+  assign _0050_ = _0530_ ? _0554_ : _0049_;
+  assign _0051_ = _0553_ ? _0558_ : 8'hxx;
+  assign _0052_ = _0551_ ? _0557_ : _0051_;
+  assign _0053_ = _0006_ ? _0050_ : _0052_;
+  assign _0054_ = _0530_ ? _0561_ : 1'h1;
+  assign _0055_ = _0560_ ? _0559_ : _0054_;
+  assign _0056_ = _0527_ ? _0562_ : _0564_;
+  assign _0057_ = _0553_ ? _0565_ : 1'hx;
+  assign _0058_ = _0024_ ? _0056_ : _0057_;
+  assign _0059_ = _0007_ ? _0055_ : _0058_;
+  assign _0060_ = _0553_ ? _0411_[15:0] : 16'hxxxx;
+  assign _0061_ = _0527_ ? _0566_ : _0060_;
+  assign _0062_ = _0553_ ? _0539_ : 3'hx;
+  assign _0063_ = _0527_ ? _0567_ : _0062_;
+  assign _0064_ = _0530_ ? _0569_ : 4'hb;
+  assign _0065_ = _0560_ ? _0568_ : _0064_;
+  assign _0066_ = _0527_ ? _0570_ : _0571_;
+  assign _0067_ = _0528_ ? 4'ha : _0066_;
+  assign _0068_ = _0007_ ? _0065_ : _0067_;
+  assign _0069_ = _0574_ ? 2'h2 : { 1'h0, _0433_[0] };
+  assign _0070_ = _0551_ ? _0573_ : { 2'h1, _0069_ };
+  assign _0071_ = _0576_ ? _0575_ : _0577_;
+  assign _0072_ = _0546_ ? _0579_ : 4'hx;
+  assign _0073_ = _0025_ ? _0071_ : _0072_;
+  assign _0074_ = _0008_ ? _0070_ : _0073_;
+  assign _0075_ = _0009_ ? _0068_ : _0074_;
+  assign _0076_ = _0546_ ? _0580_ : 1'hx;
+  assign _0077_ = _0574_ ? 1'h1 : _0076_;
+  assign _0078_ = _0546_ ? _0581_ : 1'hx;
+  assign _0079_ = _0560_ ? _0559_ : _0078_;
+  assign _0080_ = _0574_ ? clustering_size : 16'h0000;
+  assign clustering_sizes__new = _0528_ ? clustering_size : _0080_;
+  assign _0081_ = _0529_ ? _0445_[7:0] : _0450_[7:0];
+  assign _0082_ = _0574_ ? _0450_[7:0] : 8'h00;
+  assign clustering_sizes__write_at = _0026_ ? _0081_ : _0082_;
+  assign clustering_sizes__write = _0026_ ? 1'h1 : clustering_means_move;
+  assign _0083_ = _0578_ ? _0584_ : 1'h0;
+  assign clustering_compare = _0551_ ? _0583_ : _0083_;
+  assign _0084_ = _0989_ ? _1006_ : 3'hx;
+  assign _0085_ = _1002_ ? _1003_ : _0084_;
+  assign _0086_ = _0990_ ? _1007_ : _1008_;
+  assign _0087_ = _0989_ ? _1010_ : 2'hx;
+  assign _0088_ = _0027_ ? _0086_ : _0087_;
+  assign _0089_ = _0806_ ? 2'h3 : 2'h1;
+  assign _0090_ = _0808_ ? 3'h4 : 3'h2;
+  assign _0091_ = _0028_ ? { 1'h1, _0089_ } : _0090_;
+  assign _0092_ = _0810_ ? 4'h8 : 4'h7;
+  assign _0093_ = _0812_ ? 1'h1 : 1'h0;
+  assign _0094_ = _0029_ ? _0092_ : { 3'h2, _0093_ };
+  assign _0095_ = _0010_ ? { 1'h1, _0091_ } : _0094_;
+  assign _0096_ = _0814_ ? 2'h2 : 2'h0;
+  assign _0097_ = _0816_ ? 2'h3 : 2'h1;
+  assign _0098_ = _0030_ ? { 3'h4, _0096_ } : { 3'h3, _0097_ };
+  assign _0099_ = _0818_ ? 2'h3 : 2'h1;
+  assign _0100_ = _0820_ ? 2'h3 : 2'h1;
+  assign _0101_ = _0031_ ? { 2'h2, _0099_ } : { 2'h1, _0100_ };
+  assign _0102_ = _0011_ ? _0098_ : { 1'h0, _0101_ };
+  assign _0103_ = _0012_ ? { 1'h1, _0095_ } : _0102_;
+  assign _0104_ = _0822_ ? 1'h1 : 1'h0;
+  assign _0105_ = _0824_ ? 2'h3 : 2'h1;
+  assign _0106_ = _0032_ ? { 5'h11, _0104_ } : { 4'h7, _0105_ };
+  assign _0107_ = _0826_ ? 2'h3 : 2'h1;
+  assign _0108_ = _0828_ ? 2'h3 : 2'h1;
+  assign _0109_ = _0033_ ? { 2'h2, _0107_ } : { 2'h1, _0108_ };
+  assign _0110_ = _0013_ ? _0106_ : { 2'h1, _0109_ };
+  assign _0111_ = _0830_ ? 2'h2 : 2'h0;
+  assign _0112_ = _0832_ ? 3'h5 : 3'h3;
+  assign _0113_ = _0034_ ? { 3'h4, _0111_ } : { 2'h1, _0112_ };
+  assign _0114_ = _0834_ ? 4'h8 : 4'h6;
+  assign _0115_ = _0836_ ? 2'h3 : 2'h0;
+  assign _0116_ = _0035_ ? _0114_ : { 2'h0, _0115_ };
+  assign _0117_ = _0014_ ? _0113_ : { 1'h0, _0116_ };
+  assign _0118_ = _0015_ ? _0110_ : { 1'h0, _0117_ };
+  assign detection_threshold0_log_k_fraction = _0016_ ? { 1'h1, _0103_ } : _0118_;
+  assign _0119_ = _0772_ ? 2'h3 : 2'h1;
+  assign _0120_ = _0774_ ? 3'h4 : 3'h2;
+  assign _0121_ = _0036_ ? { 1'h1, _0119_ } : _0120_;
+  assign _0122_ = _0776_ ? 4'h8 : 4'h7;
+  assign _0123_ = _0778_ ? 1'h1 : 1'h0;
+  assign _0124_ = _0037_ ? _0122_ : { 3'h2, _0123_ };
+  assign _0125_ = _0017_ ? { 1'h1, _0121_ } : _0124_;
+  assign _0126_ = _0780_ ? 2'h2 : 2'h0;
+  assign _0127_ = _0782_ ? 2'h3 : 2'h1;
+  assign _0128_ = _0038_ ? { 3'h4, _0126_ } : { 3'h3, _0127_ };
+  assign _0129_ = _0784_ ? 2'h3 : 2'h1;
+  assign _0130_ = _0786_ ? 2'h3 : 2'h1;
+  assign _0131_ = _0039_ ? { 2'h2, _0129_ } : { 2'h1, _0130_ };
+  assign _0132_ = _0018_ ? _0128_ : { 1'h0, _0131_ };
+  assign _0133_ = _0019_ ? { 1'h1, _0125_ } : _0132_;
+  assign _0134_ = _0788_ ? 1'h1 : 1'h0;
+  assign _0135_ = _0790_ ? 2'h3 : 2'h1;
+  assign _0136_ = _0040_ ? { 5'h11, _0134_ } : { 4'h7, _0135_ };
+  assign _0137_ = _0792_ ? 2'h3 : 2'h1;
+  assign _0138_ = _0794_ ? 2'h3 : 2'h1;
+  assign _0139_ = _0041_ ? { 2'h2, _0137_ } : { 2'h1, _0138_ };
+  assign _0140_ = _0020_ ? _0136_ : { 2'h1, _0139_ };
+  assign _0141_ = _0796_ ? 2'h2 : 2'h0;
+  assign _0142_ = _0798_ ? 3'h5 : 3'h3;
+  assign _0143_ = _0042_ ? { 3'h4, _0141_ } : { 2'h1, _0142_ };
+  assign _0144_ = _0800_ ? 4'h8 : 4'h6;
+  assign _0145_ = _0802_ ? 2'h3 : 2'h0;
+  assign _0146_ = _0043_ ? _0144_ : { 2'h0, _0145_ };
+  assign _0147_ = _0021_ ? _0143_ : { 1'h0, _0146_ };
+  assign _0148_ = _0022_ ? _0140_ : { 1'h0, _0147_ };
+  assign detection_threshold0_log_energy_fraction = _0023_ ? { 1'h1, _0133_ } : _0148_;
+  assign _0149_ = | { lanes_queue_r_en, lanes_queue_r_port__en };
+  assign _0150_ = | { _0973_, _0971_ };
+  assign _0151_ = | { schedule_queue_r_en, schedule_queue_r_port__en };
+  assign _0152_ = | { _1026_, _1024_ };
+  assign _0153_ = { _1002_, schedule_queue_r_rdy } != 2'h2;
+  assign _0154_ = { _0996_, _1002_ } != 2'h2;
+  assign _0155_ = { _0992_, _1002_ } != 2'h2;
+  assign _0156_ = | { _0989_, _1002_ };
+  assign _0157_ = | { schedule_due, _1002_ };
+  assign _0158_ = { _0027_, _0990_, schedule_queue_r_rdy } != 3'h4;
+  assign _0159_ = { _0027_, _0990_, _0999_ } != 3'h6;
+  assign _0160_ = | { _0027_, _0996_ };
+  assign _0161_ = { _0027_, _0992_ } != 1'h1;
+  assign _0162_ = | { _0027_, _0989_ };
+  assign _0163_ = | { _0854_, schedule_start };
+  assign _0164_ = | { _0625_, _0620_ };
+  assign _0165_ = | { _0586_, features_wavelet_level2_o__valid };
+  assign _0166_ = | { _0586_, clustering_means__signal };
+  assign _0167_ = { _0006_, _0530_, events__ready } != 3'h6;
+  assign _0168_ = { _0006_, _0551_, clustering_means_done } != 2'h2;
+  assign _0169_ = | { _0006_, _0551_, _0553_ };
+  assign _0170_ = | { _0006_, clustering_frozen__old_d1, _0551_ };
+  assign _0171_ = { _0006_, _0533_, _0551_ } != 1'h1;
+  assign _0172_ = { _0006_, clustering_found_d1, _0529_, _0530_ } != 4'hc;
+  assign _0173_ = { _0007_, _0560_, events__ready } != 3'h6;
+  assign _0174_ = { _0007_, _0530_, events__ready } != 3'h6;
+  assign _0175_ = { _0007_, _0024_, _0527_, clustering_means_done } != 3'h4;
+  assign _0176_ = | { _0007_, _0024_, _0553_ };
+  assign _0177_ = { _0007_, _0024_, _0533_, _0527_ } != 3'h4;
+  assign _0178_ = { _0007_, _0024_, clustering_found_d1, _0527_ } != 3'h7;
+  assign _0179_ = | { _0007_, _0024_, clustering_frozen__old_d1 };
+  assign _0180_ = | { _0527_, _0553_ };
+  assign _0181_ = { clustering_found_d1, _0527_ } != 1'h1;
+  assign _0182_ = { _0527_, _0542_ } != 2'h3;
+  assign _0183_ = { _0009_, _0007_, _0560_, events__ready } != 4'he;
+  assign _0184_ = { _0009_, _0007_, _0530_, events__ready } != 4'he;
+  assign _0185_ = | { _0009_, _0008_, _0025_, schedule_start };
+  assign _0186_ = { _0009_, _0008_, _0551_, clustering_means_done } != 3'h6;
+  assign _0187_ = { _0009_, _0007_, _0527_, _0528_, clustering_means_done } != 5'h10;
+  assign _0188_ = { _0009_, _0008_, _0025_, clustering_means_done } != 2'h2;
+  assign _0189_ = | { _0009_, _0008_, _0025_, _0546_ };
+  assign _0190_ = | { _0574_, schedule_start };
+  assign _0191_ = | { _0546_, _0574_ };
+  assign _0192_ = { _0560_, events__ready } != 2'h2;
+  assign _0193_ = | { _0560_, schedule_start };
+  assign _0194_ = | { _0546_, _0560_ };
+  assign _0195_ = & { detection_threshold0_o__valid_33, _0662_ };
+  assign _0196_ = & { detection_energy0_o__valid_d2, _0525_ };
+  assign _0197_ = & { detection_band0_o__valid_16, _0520_ };
+  assign _0198_ = & { _0838_, detection_threshold0_log_energy_o__valid };
+  assign _0199_ = & { detection_threshold0_position_last, detection_threshold0_o__valid_d1 };
+  assign _0200_ = & { detection_band0_o__valid_16, _0680_ };
+  assign _0201_ = & { _0684_, detection_energy0_once_o__valid };
+  assign _0202_ = & { _0686_, detection_energy0_i__valid_8 };
+  assign _0203_ = & { _0682_, detection_energy0_window_o__valid };
+  assign _0204_ = & { lanes_lane_samples__0__valid, _0645_ };
+  assign _0205_ = & { detection_guard0_o__valid, _0650_ };
+  assign _0206_ = & { _0506_, detection_dead0_write };
+  assign _0207_ = & { lanes_lane_samples__0__valid, _0737_ };
+  assign _0208_ = & { _0740_, detection_guard0_i__valid_d1_19 };
+  assign _0209_ = & { detection_guard0_position_last, detection_guard0_i__valid_d2 };
+  assign _0210_ = & { _0003_, detection_guard0_o__valid };
+  assign _0211_ = & { alignment0_write, lanes_position_last };
+  assign _0212_ = & { _0956_, lanes_queue_r_rdy };
+  assign _0213_ = & { _1002_, schedule_queue_r_rdy };
+  assign _0214_ = & { _0157_, _0156_, _0155_, _0154_, _0153_ };
+  assign _0215_ = & { _0162_, _0161_, _0160_, _0159_, _0158_ };
+  assign _0216_ = & { _0004_, features_i__valid_16 };
+  assign _0217_ = & { features_i__valid_16, features_wavelet_level1__signal };
+  assign _0218_ = & { _0004_, features_wavelet_level1_o__valid };
+  assign _0219_ = & { features_wavelet_level2__signal, features_wavelet_level1_o__valid };
+  assign _0220_ = & { _0880_, detection_dead0_write };
+  assign _0221_ = & { alignment0_i__valid_d1_d1, features_noise0_position_last };
+  assign _0222_ = & { alignment0_i__valid_d1_d1, features_noises_position_last };
+  assign _0223_ = & { features_samples_position_last, detection_dead0_write };
+  assign _0224_ = & { _0164_, clustering_nearest_i__valid_d2 };
+  assign _0225_ = & { _0625_, clustering_nearest_i__valid_d2 };
+  assign _0226_ = & { _0627_, clustering_nearest_i__valid_d2 };
+  assign _0227_ = & { clustering_found_d1, _0527_ };
+  assign _0228_ = & { _0172_, _0171_, _0170_, _0169_, _0168_, _0167_ };
+  assign _0229_ = & { _0179_, _0178_, _0177_, _0176_, _0175_, _0174_, _0173_ };
+  assign _0230_ = & { _0181_, _0180_ };
+  assign _0231_ = & { _0182_, _0181_, _0180_ };
+  assign _0232_ = & { _0189_, _0188_, _0187_, _0186_, _0185_, _0184_, _0183_ };
+  assign _0233_ = & { _0191_, _0190_ };
+  assign _0234_ = & { _0194_, _0193_, _0192_ };
+  assign _0235_ = & { file_t2_selected, registers__request__payload[52] };
+  assign _0236_ = & { file_t1_selected, registers__request__payload[52] };
+  assign _0238_ = | { _0751_, _0750_, detection_threshold0_stuck_d6 };
+  assign _0237_ = | { _0750_, detection_threshold0_stuck_d6 };
+  assign _0239_ = | { _0752_, _0751_, _0750_, detection_threshold0_stuck_d6 };
+  assign _0240_ = | { rst, restart };
+  assign _0241_ = | { schedule_start, rst, restart };
+  assign _0242_ = | { _0586_, rst, restart };
+  assign _0243_ = | { means_done, rst };
+  assign _0244_ = | { detection_flags__signal_6, rst };
+  assign _0245_ = | { sizes_done, rst };
+  assign _0246_ = | { _0005_, file_t2_selected, rst };
+  assign _0247_ = | { _0005_, file_t1_selected, rst };
+  assign _0248_ = | { frozen_done, rst };
+  assign _0249_ = | { detection_enables__signal_7, rst };
+  assign _0250_ = | { detection_thresholds__signal_7, rst };
+  assign _0003_ = ~ _0689_;
+  assign _0004_ = ~ schedule_start;
+  assign _0005_ = ~ _0910_;
+  assign _0455_[4:0] = alignment0_old[20:16] + 1'h1;
+  assign _0500_ = alignment0_old[20:16] == 5'h16;
+  assign _0502_ = ~ _0501_;
+  assign _0503_ = _0492_ ? _0502_ : alignment0_i__payload_d2[16];
+  assign _0451_[4:0] = alignment0_old[26:22] - _0494_;
+  assign _0488_ = _0496_ | _0497_;
+  assign _0489_ = _0492_ ? _0495_ : _0488_;
+  assign _0498_ = ~ _0489_;
+  assign _0499_ = _0492_ & _0498_;
+  assign _0501_ = _0499_ & _0500_;
+  assign _0492_ = alignment0_old[21] & _0491_;
+  assign _0504_ = alignment0_i__valid_d1_d1 & _0492_;
+  assign _0505_ = _0504_ & alignment0_i__payload_d2[16];
   always @(posedge clk)
-    _1285_ <= { detection_dead0_o__payload, o__payload_d8 };
-  assign alignment0_i__payload_d1[16:0] = _1285_;
-  reg [16:0] _1286_;
+    alignment0_i__payload_d1 <= { muted_d18, detection_dead0_o__payload, o__payload_d8 };
   always @(posedge clk)
-    _1286_ <= alignment0_i__payload_d1[16:0];
-  assign alignment0_i__payload_d2[16:0] = _1286_;
-  always @(posedge clk)
-    if (features_noise0_i__valid_d1)
-      if (features_noise0_states_fresh) features_noise0_added_spoiled <= 1'h0;
-      else features_noise0_added_spoiled <= features_noise0_old[18];
-  always @(posedge clk)
-    if (features_noise0_i__valid_d1) features_noise0_added_sum <= _0249_[17:0];
-  assign _0023_ = _0503_ | _0479_;
-  assign _0024_ = _0530_ | _0528_;
-  assign _0025_ = _0480_ | _0481_;
-  assign _0026_ = _0891_ | _0879_;
-  assign _0027_ = _0692_ | _0691_;
-  assign _0028_ = _0696_ | _0695_;
-  assign _0029_ = _0700_ | _0699_;
-  assign _0030_ = _0704_ | _0703_;
-  assign _0031_ = _0708_ | _0707_;
-  assign _0032_ = _0712_ | _0711_;
-  assign _0033_ = _0716_ | _0715_;
-  assign _0034_ = _0720_ | _0719_;
-  assign _0035_ = _0658_ | _0657_;
-  assign _0036_ = _0662_ | _0661_;
-  assign _0037_ = _0666_ | _0665_;
-  assign _0038_ = _0670_ | _0669_;
-  assign _0039_ = _0674_ | _0673_;
-  assign _0040_ = _0678_ | _0677_;
-  assign _0041_ = _0682_ | _0681_;
-  assign _0042_ = _0686_ | _0685_;
-  assign _0005_ = | { _0479_, _0481_, _0482_ };
-  assign _0006_ = | { _0481_, _0482_, _0512_ };
-  assign _0007_ = | { _0503_, _0505_, _0526_ };
-  assign _0008_ = | { _0479_, _0480_, _0481_, _0482_, _0512_, _0524_ };
-  assign _0009_ = | { _0027_, _0693_, _0694_ };
-  assign _0010_ = | { _0029_, _0701_, _0702_ };
-  assign _0011_ = | { _0028_, _0027_, _0693_, _0694_, _0697_, _0698_ };
-  assign _0012_ = | { _0031_, _0709_, _0710_ };
-  assign _0013_ = | { _0033_, _0717_, _0718_ };
-  assign _0014_ = | { _0032_, _0031_, _0709_, _0710_, _0713_, _0714_ };
-  assign _0015_ = | { _0030_, _0029_, _0028_, _0027_, _0693_, _0694_, _0697_, _0698_, _0701_, _0702_, _0705_, _0706_ };
-  assign _0016_ = | { _0035_, _0659_, _0660_ };
-  assign _0017_ = | { _0037_, _0667_, _0668_ };
-  assign _0018_ = | { _0036_, _0035_, _0659_, _0660_, _0663_, _0664_ };
-  assign _0019_ = | { _0039_, _0675_, _0676_ };
-  assign _0020_ = | { _0041_, _0683_, _0684_ };
-  assign _0021_ = | { _0040_, _0039_, _0675_, _0676_, _0679_, _0680_ };
-  assign _0022_ = | { _0038_, _0037_, _0036_, _0035_, _0659_, _0660_, _0663_, _0664_, _0667_, _0668_, _0671_, _0672_ };
-  assign _0043_ = _0481_ ? _0263_[7:0] : _0500_;
-  assign _0044_ = _0482_ ? _0499_ : _0043_;
-  assign _0045_ = _0505_ ? _0504_ : 8'hxx;
-  assign _0046_ = _0503_ ? _0502_ : _0045_;
-  assign _0047_ = _0005_ ? _0044_ : _0046_;
-  assign _0048_ = _0481_ ? { 5'h00, clustering_absorbed } : _0507_;
-  assign _0049_ = _0482_ ? _0506_ : _0048_;
-  assign _0050_ = _0505_ ? _0510_ : 8'hxx;
-  assign _0051_ = _0503_ ? _0509_ : _0050_;
-  assign _0052_ = _0005_ ? _0049_ : _0051_;
-  assign _0053_ = _0482_ ? _0513_ : 1'h1;
-  assign _0054_ = _0512_ ? _0511_ : _0053_;
-  assign _0055_ = _0479_ ? _0514_ : _0516_;
-  assign _0056_ = _0505_ ? _0517_ : 1'hx;
-  assign _0057_ = _0023_ ? _0055_ : _0056_;
-  assign _0058_ = _0006_ ? _0054_ : _0057_;
-  assign _0059_ = _0505_ ? _0254_[15:0] : 16'hxxxx;
-  assign _0060_ = _0479_ ? _0518_ : _0059_;
-  assign _0061_ = _0505_ ? _0491_ : 3'hx;
-  assign _0062_ = _0479_ ? _0519_ : _0061_;
-  assign _0063_ = _0482_ ? _0521_ : 4'hb;
-  assign _0064_ = _0512_ ? _0520_ : _0063_;
-  assign _0065_ = _0479_ ? _0522_ : _0523_;
-  assign _0066_ = _0480_ ? 4'ha : _0065_;
-  assign _0067_ = _0006_ ? _0064_ : _0066_;
-  assign _0068_ = _0526_ ? 2'h2 : { 1'h0, _0378_[0] };
-  assign _0069_ = _0503_ ? _0525_ : { 2'h1, _0068_ };
-  assign _0070_ = _0528_ ? _0527_ : _0529_;
-  assign _0071_ = _0498_ ? _0531_ : 4'hx;
-  assign _0072_ = _0024_ ? _0070_ : _0071_;
-  assign _0073_ = _0007_ ? _0069_ : _0072_;
-  assign _0074_ = _0008_ ? _0067_ : _0073_;
-  assign _0075_ = _0498_ ? _0532_ : 1'hx;
-  assign _0076_ = _0526_ ? 1'h1 : _0075_;
-  assign _0077_ = _0498_ ? _0533_ : 1'hx;
-  assign _0078_ = _0512_ ? _0511_ : _0077_;
-  assign _0079_ = _0526_ ? clustering_size : 16'h0000;
-  assign clustering_sizes__new = _0480_ ? clustering_size : _0079_;
-  assign _0080_ = _0481_ ? _0391_[7:0] : _0387_[7:0];
-  assign _0081_ = _0526_ ? _0387_[7:0] : 8'h00;
-  assign clustering_sizes__write_at = _0025_ ? _0080_ : _0081_;
-  assign clustering_sizes__write = _0025_ ? 1'h1 : clustering_means_move;
-  assign _0082_ = _0530_ ? _0536_ : 1'h0;
-  assign clustering_compare = _0503_ ? _0535_ : _0082_;
-  assign _0083_ = _0878_ ? _0895_ : 3'hx;
-  assign _0084_ = _0891_ ? _0892_ : _0083_;
-  assign _0085_ = _0879_ ? _0896_ : _0897_;
-  assign _0086_ = _0878_ ? _0899_ : 2'hx;
-  assign _0087_ = _0026_ ? _0085_ : _0086_;
-  assign _0088_ = _0691_ ? 2'h3 : 2'h1;
-  assign _0089_ = _0693_ ? 3'h4 : 3'h2;
-  assign _0090_ = _0027_ ? { 1'h1, _0088_ } : _0089_;
-  assign _0091_ = _0695_ ? 4'h8 : 4'h7;
-  assign _0092_ = _0697_ ? 1'h1 : 1'h0;
-  assign _0093_ = _0028_ ? _0091_ : { 3'h2, _0092_ };
-  assign _0094_ = _0009_ ? { 1'h1, _0090_ } : _0093_;
-  assign _0095_ = _0699_ ? 2'h2 : 2'h0;
-  assign _0096_ = _0701_ ? 2'h3 : 2'h1;
-  assign _0097_ = _0029_ ? { 3'h4, _0095_ } : { 3'h3, _0096_ };
-  assign _0098_ = _0703_ ? 2'h3 : 2'h1;
-  assign _0099_ = _0705_ ? 2'h3 : 2'h1;
-  assign _0100_ = _0030_ ? { 2'h2, _0098_ } : { 2'h1, _0099_ };
-  assign _0101_ = _0010_ ? _0097_ : { 1'h0, _0100_ };
-  assign _0102_ = _0011_ ? { 1'h1, _0094_ } : _0101_;
-  assign _0103_ = _0707_ ? 1'h1 : 1'h0;
-  assign _0104_ = _0709_ ? 2'h3 : 2'h1;
-  assign _0105_ = _0031_ ? { 5'h11, _0103_ } : { 4'h7, _0104_ };
-  assign _0106_ = _0711_ ? 2'h3 : 2'h1;
-  assign _0107_ = _0713_ ? 2'h3 : 2'h1;
-  assign _0108_ = _0032_ ? { 2'h2, _0106_ } : { 2'h1, _0107_ };
-  assign _0109_ = _0012_ ? _0105_ : { 2'h1, _0108_ };
-  assign _0110_ = _0715_ ? 2'h2 : 2'h0;
-  assign _0111_ = _0717_ ? 3'h5 : 3'h3;
-  assign _0112_ = _0033_ ? { 3'h4, _0110_ } : { 2'h1, _0111_ };
-  assign _0113_ = _0719_ ? 4'h8 : 4'h6;
-  assign _0114_ = _0721_ ? 2'h3 : 2'h0;
-  assign _0115_ = _0034_ ? _0113_ : { 2'h0, _0114_ };
-  assign _0116_ = _0013_ ? _0112_ : { 1'h0, _0115_ };
-  assign _0117_ = _0014_ ? _0109_ : { 1'h0, _0116_ };
-  assign detection_threshold0_log_k_fraction = _0015_ ? { 1'h1, _0102_ } : _0117_;
-  assign _0118_ = _0657_ ? 2'h3 : 2'h1;
-  assign _0119_ = _0659_ ? 3'h4 : 3'h2;
-  assign _0120_ = _0035_ ? { 1'h1, _0118_ } : _0119_;
-  assign _0121_ = _0661_ ? 4'h8 : 4'h7;
-  assign _0122_ = _0663_ ? 1'h1 : 1'h0;
-  assign _0123_ = _0036_ ? _0121_ : { 3'h2, _0122_ };
-  assign _0124_ = _0016_ ? { 1'h1, _0120_ } : _0123_;
-  assign _0125_ = _0665_ ? 2'h2 : 2'h0;
-  assign _0126_ = _0667_ ? 2'h3 : 2'h1;
-  assign _0127_ = _0037_ ? { 3'h4, _0125_ } : { 3'h3, _0126_ };
-  assign _0128_ = _0669_ ? 2'h3 : 2'h1;
-  assign _0129_ = _0671_ ? 2'h3 : 2'h1;
-  assign _0130_ = _0038_ ? { 2'h2, _0128_ } : { 2'h1, _0129_ };
-  assign _0131_ = _0017_ ? _0127_ : { 1'h0, _0130_ };
-  assign _0132_ = _0018_ ? { 1'h1, _0124_ } : _0131_;
-  assign _0133_ = _0673_ ? 1'h1 : 1'h0;
-  assign _0134_ = _0675_ ? 2'h3 : 2'h1;
-  assign _0135_ = _0039_ ? { 5'h11, _0133_ } : { 4'h7, _0134_ };
-  assign _0136_ = _0677_ ? 2'h3 : 2'h1;
-  assign _0137_ = _0679_ ? 2'h3 : 2'h1;
-  assign _0138_ = _0040_ ? { 2'h2, _0136_ } : { 2'h1, _0137_ };
-  assign _0139_ = _0019_ ? _0135_ : { 2'h1, _0138_ };
-  assign _0140_ = _0681_ ? 2'h2 : 2'h0;
-  assign _0141_ = _0683_ ? 3'h5 : 3'h3;
-  assign _0142_ = _0041_ ? { 3'h4, _0140_ } : { 2'h1, _0141_ };
-  assign _0143_ = _0685_ ? 4'h8 : 4'h6;
-  assign _0144_ = _0687_ ? 2'h3 : 2'h0;
-  assign _0145_ = _0042_ ? _0143_ : { 2'h0, _0144_ };
-  assign _0146_ = _0020_ ? _0142_ : { 1'h0, _0145_ };
-  assign _0147_ = _0021_ ? _0139_ : { 1'h0, _0146_ };
-  assign detection_threshold0_log_energy_fraction = _0022_ ? { 1'h1, _0132_ } : _0147_;
-  assign _0148_ = | { lanes_queue_r_en, lanes_queue_r_port__en };
-  assign _0149_ = | { _0862_, _0860_ };
-  assign _0150_ = | { schedule_queue_r_en, schedule_queue_r_port__en };
-  assign _0151_ = | { _0915_, _0913_ };
-  assign _0152_ = { _0891_, schedule_queue_r_rdy } != 2'h2;
-  assign _0153_ = { _0885_, _0891_ } != 2'h2;
-  assign _0154_ = { _0881_, _0891_ } != 2'h2;
-  assign _0155_ = | { _0878_, _0891_ };
-  assign _0156_ = | { schedule_due, _0891_ };
-  assign _0157_ = { _0026_, _0879_, schedule_queue_r_rdy } != 3'h4;
-  assign _0158_ = { _0026_, _0879_, _0888_ } != 3'h6;
-  assign _0159_ = | { _0026_, _0885_ };
-  assign _0160_ = { _0026_, _0881_ } != 1'h1;
-  assign _0161_ = | { _0026_, _0878_ };
-  assign _0162_ = | { _0748_, schedule_start };
-  assign _0163_ = | { _0577_, _0572_ };
-  assign _0164_ = | { _0538_, features_wavelet_level2_o__valid };
-  assign _0165_ = | { _0538_, clustering_means__signal };
-  assign _0166_ = { _0005_, _0482_, events__ready } != 3'h6;
-  assign _0167_ = { _0005_, _0503_, clustering_means_done } != 2'h2;
-  assign _0168_ = | { _0005_, _0503_, _0505_ };
-  assign _0169_ = | { _0005_, clustering_frozen__old_d1, _0503_ };
-  assign _0170_ = { _0005_, _0485_, _0503_ } != 1'h1;
-  assign _0171_ = { _0005_, clustering_found_d1, _0481_, _0482_ } != 4'hc;
-  assign _0172_ = { _0006_, _0512_, events__ready } != 3'h6;
-  assign _0173_ = { _0006_, _0482_, events__ready } != 3'h6;
-  assign _0174_ = { _0006_, _0023_, _0479_, clustering_means_done } != 3'h4;
-  assign _0175_ = | { _0006_, _0023_, _0505_ };
-  assign _0176_ = { _0006_, _0023_, _0485_, _0479_ } != 3'h4;
-  assign _0177_ = { _0006_, _0023_, clustering_found_d1, _0479_ } != 3'h7;
-  assign _0178_ = | { _0006_, _0023_, clustering_frozen__old_d1 };
-  assign _0179_ = | { _0479_, _0505_ };
-  assign _0180_ = { clustering_found_d1, _0479_ } != 1'h1;
-  assign _0181_ = { _0479_, _0494_ } != 2'h3;
-  assign _0182_ = { _0008_, _0006_, _0512_, events__ready } != 4'he;
-  assign _0183_ = { _0008_, _0006_, _0482_, events__ready } != 4'he;
-  assign _0184_ = | { _0008_, _0007_, _0024_, schedule_start };
-  assign _0185_ = { _0008_, _0007_, _0503_, clustering_means_done } != 3'h6;
-  assign _0186_ = { _0008_, _0006_, _0479_, _0480_, clustering_means_done } != 5'h10;
-  assign _0187_ = { _0008_, _0007_, _0024_, clustering_means_done } != 2'h2;
-  assign _0188_ = | { _0008_, _0007_, _0024_, _0498_ };
-  assign _0189_ = | { _0526_, schedule_start };
-  assign _0190_ = | { _0498_, _0526_ };
-  assign _0191_ = { _0512_, events__ready } != 2'h2;
-  assign _0192_ = | { _0512_, schedule_start };
-  assign _0193_ = | { _0498_, _0512_ };
-  assign _0194_ = & { detection_energy0_o__valid_d2, _0477_ };
-  assign _0195_ = & { detection_band0_o__valid_16, _0472_ };
-  assign _0196_ = & { detection_threshold0_o__valid_35, _0614_ };
-  assign _0197_ = & { _0722_, detection_threshold0_log_energy_o__valid };
-  assign _0198_ = & { _0724_, _0727_, detection_threshold0_log_energy_o__valid };
-  assign _0199_ = & { _0724_, detection_threshold0_log_energy_o__valid };
-  assign _0200_ = & { detection_band0_o__valid_16, _0632_ };
-  assign _0201_ = & { _0636_, band0_high_i__valid_d1 };
-  assign _0202_ = & { _0638_, band0_low_i__valid_d1 };
-  assign _0203_ = & { _0634_, band0_low_i__valid_d1_d1 };
-  assign _0204_ = & { lanes_lane_samples__0__valid, _0597_ };
-  assign _0205_ = & { _0602_, detection_band0_high_o__valid };
-  assign _0206_ = & { features_noise0_write, lanes_position_last };
-  assign _0207_ = & { _0845_, lanes_queue_r_rdy };
-  assign _0208_ = & { _0459_, detection_dead0_write };
-  assign _0209_ = & { _0891_, schedule_queue_r_rdy };
-  assign _0210_ = & { _0156_, _0155_, _0154_, _0153_, _0152_ };
-  assign _0211_ = & { _0161_, _0160_, _0159_, _0158_, _0157_ };
-  assign _0212_ = & { _0003_, features_i__valid_16 };
-  assign _0213_ = & { features_i__valid_16, features_wavelet_level1__signal };
-  assign _0214_ = & { _0003_, features_wavelet_level1_o__valid };
-  assign _0215_ = & { features_wavelet_level2__signal, features_wavelet_level1_o__valid };
-  assign _0216_ = & { _0773_, detection_dead0_write };
-  assign _0217_ = & { features_noise0_position_last, features_noise0_step };
-  assign _0218_ = & { features_noises_position_last, features_noise0_step };
-  assign _0219_ = & { features_samples_position_last, detection_dead0_write };
-  assign _0220_ = & { _0163_, clustering_nearest_i__valid_d2 };
-  assign _0221_ = & { _0577_, clustering_nearest_i__valid_d2 };
-  assign _0222_ = & { _0579_, clustering_nearest_i__valid_d2 };
-  assign _0223_ = & { clustering_found_d1, _0479_ };
-  assign _0224_ = & { _0171_, _0170_, _0169_, _0168_, _0167_, _0166_ };
-  assign _0225_ = & { _0178_, _0177_, _0176_, _0175_, _0174_, _0173_, _0172_ };
-  assign _0226_ = & { _0180_, _0179_ };
-  assign _0227_ = & { _0181_, _0180_, _0179_ };
-  assign _0228_ = & { _0188_, _0187_, _0186_, _0185_, _0184_, _0183_, _0182_ };
-  assign _0229_ = & { _0190_, _0189_ };
-  assign _0230_ = & { _0193_, _0192_, _0191_ };
-  assign _0231_ = & { file_t2_selected, registers__request__payload[52] };
-  assign _0232_ = & { file_t1_selected, registers__request__payload[52] };
-  assign _0233_ = | { rst, restart };
-  assign _0234_ = | { schedule_start, rst, restart };
-  assign _0235_ = | { _0538_, rst, restart };
-  assign _0236_ = | { means_done, rst };
-  assign _0237_ = | { sizes_done, rst };
-  assign _0238_ = | { _0004_, file_t2_selected, rst };
-  assign _0239_ = | { _0004_, file_t1_selected, rst };
-  assign _0240_ = | { frozen_done, rst };
-  assign _0241_ = | { detection_enables__signal_7, rst };
-  assign _0242_ = | { detection_thresholds__signal_7, rst };
-  assign _0003_ = ~ schedule_start;
-  assign _0004_ = ~ _0793_;
-  assign _0410_[4:0] = alignment0_old[20:16] + 1'h1;
-  assign _0452_ = alignment0_old[21] & _0451_;
-  assign _0453_ = alignment0_old[20:16] == 5'h16;
-  assign _0455_ = ~ _0454_;
-  assign _0456_ = alignment0_old[21] ? _0455_ : alignment0_i__payload_d2[16];
-  assign _0405_[4:0] = alignment0_old[26:22] - _0448_;
-  assign _0449_ = _0447_ & _0448_;
-  assign _0444_ = _0447_ | _0450_;
-  assign _0445_ = alignment0_old[21] ? _0449_ : _0444_;
-  assign _0451_ = ~ _0445_;
-  assign _0454_ = _0452_ & _0453_;
-  assign _0457_ = features_noise0_step & alignment0_old[21];
-  assign _0458_ = _0457_ & alignment0_i__payload_d2[16];
-  assign _0447_ = $signed(alignment0_i__payload_d2[15:0]) < $signed(alignment0_old[15:0]);
-  assign _0448_ = | alignment0_old[26:22];
-  assign _0450_ = alignment0_old[20:16] >= 4'hc;
-  assign _0446_ = _0445_ ? alignment0_i__payload_d2[15:0] : alignment0_old[15:0];
-  assign _0366_[4:0] = alignment0_states__signal + 1'h1;
-  assign _0373_[4:0] = _0459_ ? 5'h00 : _0366_[4:0];
-  assign _0459_ = alignment0_states__signal == 5'h1f;
-  assign _0460_ = alignment0_states_write_at == 5'h1f;
-  assign _0376_[4:0] = alignment0_states_write_at + 1'h1;
-  assign _0377_[4:0] = _0460_ ? 5'h00 : _0376_[4:0];
-  assign _0461_ = $signed(band0_low_o__payload[23:4]) + $signed(2'h1);
-  assign _0462_ = & band0_rounded[19:15];
-  assign _0463_ = | band0_rounded[14:0];
-  assign _0464_ = _0462_ & _0463_;
-  assign _0465_ = | band0_rounded[19:15];
-  assign _0466_ = ~ _0465_;
-  assign _0467_ = band0_rounded[19] ? _0464_ : _0466_;
-  assign _0468_ = band0_rounded[19] ? 16'h8001 : 16'h7fff;
-  assign _0345_[15:0] = _0467_ ? band0_rounded[15:0] : _0468_;
+    alignment0_i__payload_d2 <= alignment0_i__payload_d1;
+  assign _0491_ = ~ alignment0_i__payload_d2[17];
+  assign _0493_ = $signed(alignment0_i__payload_d2[15:0]) < $signed(alignment0_old[15:0]);
+  assign _0494_ = | alignment0_old[26:22];
+  assign _0495_ = _0493_ & _0494_;
+  assign _0496_ = _0493_ | alignment0_i__payload_d2[17];
+  assign _0497_ = alignment0_old[20:16] >= 4'hc;
+  assign _0490_ = _0489_ ? alignment0_i__payload_d2[15:0] : alignment0_old[15:0];
+  assign _0402_[4:0] = alignment0_states__signal + 1'h1;
+  assign _0405_[4:0] = _0506_ ? 5'h00 : _0402_[4:0];
+  assign _0506_ = alignment0_states__signal == 5'h1f;
+  assign _0507_ = alignment0_states_write_at == 5'h1f;
+  assign _0406_[4:0] = alignment0_states_write_at + 1'h1;
+  assign _0407_[4:0] = _0507_ ? 5'h00 : _0406_[4:0];
+  assign _0508_ = $signed(band0_low_o__payload[23:4]) + $signed(2'h1);
+  assign _0509_ = & band0_rounded[19:15];
+  assign _0510_ = | band0_rounded[14:0];
+  assign _0511_ = _0509_ & _0510_;
+  assign _0512_ = | band0_rounded[19:15];
+  assign _0513_ = ~ _0512_;
+  assign _0514_ = band0_rounded[19] ? _0511_ : _0513_;
+  assign _0515_ = band0_rounded[19] ? 16'h8001 : 16'h7fff;
+  assign _0390_[15:0] = _0514_ ? band0_rounded[15:0] : _0515_;
   assign band0_high_new = $signed(band0_high__like) + $signed({ band0_high_change[18:0], 1'h0 });
-  assign _0469_ = band0_high_states_fresh ? { band0_high_x[20], band0_high_x[20:5], 5'h00 } : band0_high_old;
-  assign _0470_ = $signed({ band0_high_x[20:5], 5'h00 }) - $signed(band0_high_old);
-  assign _0471_ = $signed({ band0_high_distance, 4'h0 }) + $signed({ band0_high_distance, 2'h0 });
-  assign _0313_[22:0] = $signed(band0_high__like_19) - $signed(band0_high_change[18:0]);
-  assign _0337_[4:0] = band0_high_states__signal + 1'h1;
-  assign _0336_[4:0] = _0472_ ? 5'h00 : _0337_[4:0];
-  assign _0472_ = band0_high_states__signal == 5'h1f;
-  assign _0473_ = band0_high_states_write_at == 5'h1f;
-  assign _0335_[4:0] = band0_high_states_write_at + 1'h1;
-  assign _0334_[4:0] = _0473_ ? 5'h00 : _0335_[4:0];
+  assign _0517_ = _0516_ ? { band0_high_x[20], band0_high_x[20:5], 5'h00 } : band0_high_old;
+  assign _0516_ = band0_high_states_fresh | band0_high_restart_d1;
+  assign _0518_ = $signed({ band0_high_x[20:5], 5'h00 }) - $signed(band0_high_old);
+  assign _0519_ = $signed({ band0_high_distance, 4'h0 }) + $signed({ band0_high_distance, 2'h0 });
+  assign _0355_[22:0] = $signed(band0_high__like_19) - $signed(band0_high_change[18:0]);
+  assign _0381_[4:0] = band0_high_states__signal + 1'h1;
+  assign _0380_[4:0] = _0520_ ? 5'h00 : _0381_[4:0];
+  assign _0520_ = band0_high_states__signal == 5'h1f;
+  assign _0521_ = band0_high_states_write_at == 5'h1f;
+  assign _0379_[4:0] = band0_high_states_write_at + 1'h1;
+  assign _0378_[4:0] = _0521_ ? 5'h00 : _0379_[4:0];
   assign band0_low_new = $signed(band0_low__like) + $signed({ band0_low_change[22:0], 1'h0 });
-  assign _0474_ = band0_low_states_fresh ? { band0_low_x[22], band0_low_x } : band0_low_old;
-  assign _0475_ = $signed(band0_low_x) - $signed(band0_low_old);
-  assign _0476_ = $signed({ band0_low_distance, 5'h00 }) - $signed({ band0_low_distance, 3'h0 });
-  assign _0269_[30:0] = $signed(_0476_) + $signed({ band0_low_distance, 1'h0 });
-  assign _0270_[23:0] = $signed(band0_low__like) + $signed(band0_low_change[23:0]);
-  assign _0477_ = band0_low_states__signal == 5'h1f;
-  assign _0295_[4:0] = band0_low_states__signal + 1'h1;
-  assign _0294_[4:0] = _0477_ ? 5'h00 : _0295_[4:0];
-  assign _0478_ = band0_low_states_write_at == 5'h1f;
-  assign _0293_[4:0] = band0_low_states_write_at + 1'h1;
-  assign _0292_[4:0] = _0478_ ? 5'h00 : _0293_[4:0];
-  assign _0387_[7:0] = { clustering_first[7:3], 3'h0 } + clustering_unit;
-  assign _0485_ = clustering_size == 1'h1;
-  assign _0391_[7:0] = { clustering_first[7:3], 3'h0 } + clustering_absorbed;
-  assign _0498_ = ! clustering_fsm_state;
-  assign _0479_ = clustering_fsm_state == 4'h8;
-  assign _0480_ = clustering_fsm_state == 4'h9;
-  assign _0481_ = clustering_fsm_state == 4'ha;
-  assign _0482_ = clustering_fsm_state == 4'hb;
-  assign _0483_ = features_noise > clustering_means_norm[21:3];
-  assign _0343_[18:0] = _0483_ ? features_noise[18:0] : clustering_means_norm[21:3];
-  assign _0484_ = clustering_merging ? file_fields__t2 : file_fields__t1;
-  assign _0486_ = clustering_noise_d1 * clustering_merging_d1;
-  assign _0487_ = clustering_nearest_distance < clustering_noise_d1_d1;
-  assign _0488_ = clustering_nearest_distance <= clustering_noise_d1_d1;
-  assign _0489_ = clustering_merging ? _0487_ : _0488_;
-  assign _0490_ = clustering_nearest_found & _0489_;
-  assign _0491_ = clustering_found_d1 ? clustering_nearest_unit : clustering_nearest_smallest;
-  assign _0492_ = clustering_nearest_size + 1'h1;
-  assign _0250_[15:0] = _0492_[16] ? 16'hffff : _0492_[15:0];
-  assign _0254_[15:0] = clustering_found_d1 ? _0250_[15:0] : 16'h0001;
-  assign _0493_ = clustering_found_d1 ? { 5'h00, clustering_nearest_unit } : 8'hff;
-  assign _0494_ = clustering_size > clustering_nearest_size;
-  assign _0495_ = _0494_ ? 3'hx : clustering_nearest_unit;
-  assign _0496_ = clustering_nearest_size + clustering_size;
-  assign _0259_[15:0] = _0496_[16] ? 16'hffff : _0496_[15:0];
-  assign _0497_ = _0494_ ? clustering_nearest_unit : clustering_unit;
-  assign _0263_[7:0] = 8'h80 + clustering_unit;
+  assign _0522_ = band0_low_states_fresh ? { band0_low_x[22], band0_low_x } : band0_low_old;
+  assign _0523_ = $signed(band0_low_x) - $signed(band0_low_old);
+  assign _0524_ = $signed({ band0_low_distance, 5'h00 }) - $signed({ band0_low_distance, 3'h0 });
+  assign _0317_[30:0] = $signed(_0524_) + $signed({ band0_low_distance, 1'h0 });
+  assign _0318_[23:0] = $signed(band0_low__like) + $signed(band0_low_change[23:0]);
+  assign _0525_ = band0_low_states__signal == 5'h1f;
+  assign _0351_[4:0] = band0_low_states__signal + 1'h1;
+  assign _0349_[4:0] = _0525_ ? 5'h00 : _0351_[4:0];
+  assign _0526_ = band0_low_states_write_at == 5'h1f;
+  assign _0345_[4:0] = band0_low_states_write_at + 1'h1;
+  assign _0343_[4:0] = _0526_ ? 5'h00 : _0345_[4:0];
+  assign _0450_[7:0] = { clustering_first[7:3], 3'h0 } + clustering_unit;
+  assign _0533_ = clustering_size == 1'h1;
+  assign _0445_[7:0] = { clustering_first[7:3], 3'h0 } + clustering_absorbed;
+  assign _0546_ = ! clustering_fsm_state;
+  assign _0527_ = clustering_fsm_state == 4'h8;
+  assign _0528_ = clustering_fsm_state == 4'h9;
+  assign _0529_ = clustering_fsm_state == 4'ha;
+  assign _0530_ = clustering_fsm_state == 4'hb;
+  assign _0531_ = features_noise > clustering_means_norm[21:3];
+  assign _0430_[18:0] = _0531_ ? features_noise[18:0] : clustering_means_norm[21:3];
+  assign _0532_ = clustering_merging ? file_fields__t2 : file_fields__t1;
+  assign _0534_ = clustering_noise_d1 * clustering_merging_d1;
+  assign _0535_ = clustering_nearest_distance < clustering_noise_d1_d1;
+  assign _0536_ = clustering_nearest_distance <= clustering_noise_d1_d1;
+  assign _0537_ = clustering_merging ? _0535_ : _0536_;
+  assign _0538_ = clustering_nearest_found & _0537_;
+  assign _0539_ = clustering_found_d1 ? clustering_nearest_unit : clustering_nearest_smallest;
+  assign _0540_ = clustering_nearest_size + 1'h1;
+  assign _0412_[15:0] = _0540_[16] ? 16'hffff : _0540_[15:0];
+  assign _0411_[15:0] = clustering_found_d1 ? _0412_[15:0] : 16'h0001;
+  assign _0541_ = clustering_found_d1 ? { 5'h00, clustering_nearest_unit } : 8'hff;
+  assign _0542_ = clustering_size > clustering_nearest_size;
+  assign _0543_ = _0542_ ? 3'hx : clustering_nearest_unit;
+  assign _0544_ = clustering_nearest_size + clustering_size;
+  assign _0389_[15:0] = _0544_[16] ? 16'hffff : _0544_[15:0];
+  assign _0545_ = _0542_ ? clustering_nearest_unit : clustering_unit;
+  assign _0384_[7:0] = 8'h80 + clustering_unit;
   always @(posedge clk)
-    clustering_merging_d1 <= _0484_;
+    clustering_merging_d1 <= _0532_;
   always @(posedge clk)
-    clustering_noise_d1_d1 <= _0486_;
+    clustering_noise_d1_d1 <= _0534_;
   always @(posedge clk)
-    clustering_found_d1 <= _0490_;
+    clustering_found_d1 <= _0538_;
   always @(posedge clk)
     clustering_frozen__old_d1 <= clustering_frozen__old;
-  assign _0499_ = events__ready ? 8'h00 : 8'hxx;
-  assign _0500_ = clustering_found_d1 ? 8'hxx : 8'h00;
-  assign _0501_ = _0485_ ? 8'h00 : 8'hxx;
-  assign _0502_ = clustering_means_done ? _0501_ : 8'hxx;
-  assign _0503_ = clustering_fsm_state == 3'h6;
-  assign _0504_ = clustering_frozen__old_d1 ? 8'h00 : 8'hxx;
-  assign _0505_ = clustering_fsm_state == 2'h3;
-  assign _0506_ = events__ready ? { 5'h00, clustering_unit } : 8'hxx;
-  assign _0507_ = clustering_found_d1 ? 8'hxx : { 5'h00, clustering_unit };
-  assign _0508_ = _0485_ ? { 5'h00, clustering_unit } : 8'hxx;
-  assign _0509_ = clustering_means_done ? _0508_ : 8'hxx;
-  assign _0510_ = clustering_frozen__old_d1 ? _0493_ : 8'hxx;
-  assign _0511_ = events__ready ? 1'h0 : 1'hx;
-  assign _0512_ = clustering_fsm_state == 3'h4;
-  assign _0513_ = events__ready ? 1'h1 : 1'hx;
-  assign _0514_ = clustering_found_d1 ? 1'hx : 1'h1;
-  assign _0515_ = _0485_ ? 1'h1 : 1'hx;
-  assign _0516_ = clustering_means_done ? _0515_ : 1'hx;
-  assign _0517_ = clustering_frozen__old_d1 ? 1'h1 : 1'hx;
-  assign _0518_ = clustering_found_d1 ? _0259_[15:0] : 16'hxxxx;
-  assign _0519_ = clustering_found_d1 ? _0495_ : 3'hx;
-  assign _0520_ = events__ready ? 4'h0 : 4'hx;
-  assign _0521_ = events__ready ? 4'h4 : 4'hx;
-  assign _0522_ = clustering_found_d1 ? 4'h9 : 4'h4;
-  assign _0523_ = clustering_means_done ? 4'h8 : 4'hx;
-  assign _0524_ = clustering_fsm_state == 3'h7;
-  assign _0375_[1:0] = _0485_ ? 2'h0 : 2'h3;
-  assign _0525_ = clustering_means_done ? { 2'h1, _0375_[1:0] } : 4'hx;
-  assign _0526_ = clustering_fsm_state == 3'h5;
-  assign _0378_[0] = clustering_frozen__old_d1 ? 1'h0 : 1'h1;
-  assign _0527_ = clustering_means_done ? 4'h3 : 4'hx;
-  assign _0528_ = clustering_fsm_state == 2'h2;
-  assign _0529_ = clustering_means_done ? 4'h2 : 4'hx;
-  assign _0530_ = clustering_fsm_state == 1'h1;
-  assign _0531_ = schedule_start ? 4'h1 : 4'hx;
-  assign _0532_ = schedule_start ? 1'h0 : 1'hx;
-  assign _0533_ = schedule_start ? 1'h1 : 1'hx;
-  assign clustering_means_move = _0526_ ? 1'h1 : 1'h0;
-  assign _0534_ = _0485_ ? 1'h0 : 1'h1;
-  assign _0535_ = clustering_means_done ? _0534_ : 1'h0;
-  assign _0536_ = clustering_means_done ? 1'h1 : 1'h0;
-  assign _0549_ = ~ clustering_means_moved;
-  assign _0550_ = clustering_means_unit != clustering_unit;
-  assign _0551_ = _0549_ | _0550_;
-  assign _0552_ = $signed(clustering_means__signature__data) - $signed(clustering_means_means__old);
-  assign _0553_ = | clustering_size[15:1];
-  assign _0554_ = | clustering_size[15:2];
-  assign _0285_[1:0] = _0553_ + _0554_;
-  assign _0555_ = | clustering_size[15:3];
-  assign _0284_[2:0] = _0285_[1:0] + _0555_;
-  assign _0556_ = | clustering_size[15:4];
-  assign _0283_[2:0] = _0284_[2:0] + _0556_;
-  assign _0557_ = clustering_means__signal & clustering_means__signal_10;
-  assign _0282_[21:0] = $signed(clustering_means_terms__payload[22:0]) >>> clustering_means_shift;
-  assign _0281_[21:0] = $signed(clustering_means_means__old_d1) + $signed(_0282_[21:0]);
-  assign _0542_ = clustering_means__signal & _0541_;
-  assign _0543_ = clustering_means_unit == 3'h7;
-  assign _0544_ = clustering_means__signal_10 | _0543_;
-  assign _0545_ = _0542_ & _0544_;
-  assign _0541_ = clustering_means__signal_4 == 3'h7;
-  assign _0558_ = features_wavelet_level2_o__valid & _0541_;
-  assign _0560_ = clustering_means__signal_d4 | _0558_;
+  assign _0547_ = events__ready ? 8'h00 : 8'hxx;
+  assign _0548_ = clustering_found_d1 ? 8'hxx : 8'h00;
+  assign _0549_ = _0533_ ? 8'h00 : 8'hxx;
+  assign _0550_ = clustering_means_done ? _0549_ : 8'hxx;
+  assign _0551_ = clustering_fsm_state == 3'h6;
+  assign _0552_ = clustering_frozen__old_d1 ? 8'h00 : 8'hxx;
+  assign _0553_ = clustering_fsm_state == 2'h3;
+  assign _0554_ = events__ready ? { 5'h00, clustering_unit } : 8'hxx;
+  assign _0555_ = clustering_found_d1 ? 8'hxx : { 5'h00, clustering_unit };
+  assign _0556_ = _0533_ ? { 5'h00, clustering_unit } : 8'hxx;
+  assign _0557_ = clustering_means_done ? _0556_ : 8'hxx;
+  assign _0558_ = clustering_frozen__old_d1 ? _0541_ : 8'hxx;
+  assign _0559_ = events__ready ? 1'h0 : 1'hx;
+  assign _0560_ = clustering_fsm_state == 3'h4;
+  assign _0561_ = events__ready ? 1'h1 : 1'hx;
+  assign _0562_ = clustering_found_d1 ? 1'hx : 1'h1;
+  assign _0563_ = _0533_ ? 1'h1 : 1'hx;
+  assign _0564_ = clustering_means_done ? _0563_ : 1'hx;
+  assign _0565_ = clustering_frozen__old_d1 ? 1'h1 : 1'hx;
+  assign _0566_ = clustering_found_d1 ? _0389_[15:0] : 16'hxxxx;
+  assign _0567_ = clustering_found_d1 ? _0543_ : 3'hx;
+  assign _0568_ = events__ready ? 4'h0 : 4'hx;
+  assign _0569_ = events__ready ? 4'h4 : 4'hx;
+  assign _0570_ = clustering_found_d1 ? 4'h9 : 4'h4;
+  assign _0571_ = clustering_means_done ? 4'h8 : 4'hx;
+  assign _0572_ = clustering_fsm_state == 3'h7;
+  assign _0290_[1:0] = _0533_ ? 2'h0 : 2'h3;
+  assign _0573_ = clustering_means_done ? { 2'h1, _0290_[1:0] } : 4'hx;
+  assign _0574_ = clustering_fsm_state == 3'h5;
+  assign _0433_[0] = clustering_frozen__old_d1 ? 1'h0 : 1'h1;
+  assign _0575_ = clustering_means_done ? 4'h3 : 4'hx;
+  assign _0576_ = clustering_fsm_state == 2'h2;
+  assign _0577_ = clustering_means_done ? 4'h2 : 4'hx;
+  assign _0578_ = clustering_fsm_state == 1'h1;
+  assign _0579_ = schedule_start ? 4'h1 : 4'hx;
+  assign _0580_ = schedule_start ? 1'h0 : 1'hx;
+  assign _0581_ = schedule_start ? 1'h1 : 1'hx;
+  assign clustering_means_move = _0574_ ? 1'h1 : 1'h0;
+  assign _0582_ = _0533_ ? 1'h0 : 1'h1;
+  assign _0583_ = clustering_means_done ? _0582_ : 1'h0;
+  assign _0584_ = clustering_means_done ? 1'h1 : 1'h0;
+  assign _0597_ = ~ clustering_means_moved;
+  assign _0598_ = clustering_means_unit != clustering_unit;
+  assign _0599_ = _0597_ | _0598_;
+  assign _0600_ = $signed(clustering_means__signature__data) - $signed(clustering_means_means__old);
+  assign _0601_ = | clustering_size[15:1];
+  assign _0602_ = | clustering_size[15:2];
+  assign _0391_[1:0] = _0601_ + _0602_;
+  assign _0603_ = | clustering_size[15:3];
+  assign _0392_[2:0] = _0391_[1:0] + _0603_;
+  assign _0604_ = | clustering_size[15:4];
+  assign _0398_[2:0] = _0392_[2:0] + _0604_;
+  assign _0605_ = clustering_means__signal & clustering_means__signal_10;
+  assign _0399_[21:0] = $signed(clustering_means_terms__payload[22:0]) >>> clustering_means_shift;
+  assign _0431_[21:0] = $signed(clustering_means_means__old_d1) + $signed(_0399_[21:0]);
+  assign _0590_ = clustering_means__signal & _0589_;
+  assign _0591_ = clustering_means_unit == 3'h7;
+  assign _0592_ = clustering_means__signal_10 | _0591_;
+  assign _0593_ = _0590_ & _0592_;
+  assign _0589_ = clustering_means__signal_4 == 3'h7;
+  assign _0606_ = features_wavelet_level2_o__valid & _0589_;
+  assign _0608_ = clustering_means__signal_d4 | _0606_;
   assign clustering_cluster = { clustering_first[7:3], 3'h0 } + clustering_means_unit;
   assign clustering_means_writer__en = features_wavelet_level2_o__valid | clustering_means_means__write;
   assign clustering_means_writer__addr = clustering_means_means__write ? clustering_means__signal_d3 : clustering_means__signal_4;
   assign clustering_means_writer__data = clustering_means_means__write ? clustering_means_means__new : { features_wavelet_level2_o__payload, 4'h0 };
   always @(posedge clk)
-    clustering_means__signal_d1_16 <= _0541_;
+    clustering_means__signal_d1_16 <= _0589_;
   always @(posedge clk)
     clustering_means_unit_d1 <= clustering_means_unit;
   always @(posedge clk)
-    clustering_means_moved_d1 <= _0551_;
+    clustering_means_moved_d1 <= _0599_;
   always @(posedge clk)
     clustering_means_means__old_d1 <= clustering_means_means__old;
   always @(posedge clk)
@@ -3209,50 +3576,50 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     clustering_means__signal_d2_35 <= clustering_means__signal_d1_34;
   always @(posedge clk)
     clustering_means__signal_d3 <= clustering_means__signal_d2_35;
-  assign _0537_ = clustering_means__signal | features_wavelet_level2_o__valid;
-  assign _0324_[2:0] = clustering_means__signal_4 + 1'h1;
-  assign _0323_[2:0] = _0541_ ? 3'h0 : _0324_[2:0];
-  assign _0559_ = ! clustering_means__signal_4;
-  assign _0561_ = _0559_ ? 22'h000000 : clustering_means_norm;
-  assign _0562_ = $signed(features_wavelet_level2_o__payload) >= $signed(1'h0);
-  assign _0319_[17:0] = - $signed(features_wavelet_level2_o__payload);
-  assign _0312_[17:0] = _0562_ ? features_wavelet_level2_o__payload : _0319_[17:0];
-  assign _0300_[21:0] = _0561_ + _0312_[17:0];
-  assign _0538_ = clustering_compare | clustering_means_move;
-  assign _0539_ = clustering_means_moved | clustering_means_move;
-  assign _0540_ = clustering_means_move ? clustering_unit : 3'h0;
-  assign _0291_[7:0] = { clustering_first[7:3], 3'h0 } + _0540_;
-  assign _0546_ = ~ _0545_;
-  assign _0290_[2:0] = clustering_means_unit + _0541_;
-  assign _0289_[10:0] = clustering_means_means__read_at + 1'h1;
-  assign _0547_ = ~ clustering_means__signal_10;
-  assign _0548_ = clustering_means__signal & _0547_;
-  assign _0563_ = clustering_means__signal ? _0289_[10:0] : { 8'hxx, clustering_means_means__read_at[2:0] };
-  assign _0564_ = _0538_ ? { _0291_[7:0], 3'h0 } : _0563_;
-  assign _0565_ = clustering_means__signal ? _0290_[2:0] : 3'hx;
-  assign _0566_ = _0538_ ? _0540_ : _0565_;
-  assign _0567_ = clustering_means__signal ? _0546_ : 1'h0;
-  assign _0568_ = _0538_ ? 1'h1 : _0567_;
-  assign _0569_ = features_wavelet_level2_o__valid ? 1'h0 : 1'hx;
-  assign _0570_ = _0538_ ? _0539_ : _0569_;
-  assign _0571_ = $signed(clustering_means_terms__payload[22:0]) >= $signed(1'h0);
-  assign _0416_[22:0] = - $signed(clustering_means_terms__payload[22:0]);
-  assign _0414_[22:0] = _0571_ ? clustering_means_terms__payload[22:0] : _0416_[22:0];
-  assign _0580_ = clustering_means_terms__valid & clustering_means_terms__payload[23];
-  assign _0581_ = clustering_nearest_restart ? 25'h0000000 : clustering_nearest__like;
-  assign _0411_[24:0] = _0581_ + clustering_nearest_i__payload_d1;
-  assign _0582_ = | clustering_nearest_i__payload_d2_14;
-  assign _0583_ = clustering_nearest_i__payload_d2_16 & _0582_;
-  assign _0573_ = ~ clustering_nearest_found;
-  assign _0574_ = _0572_ | _0573_;
-  assign _0575_ = clustering_nearest__like < clustering_nearest_distance;
-  assign _0576_ = _0574_ | _0575_;
-  assign _0577_ = _0583_ & _0576_;
-  assign _0572_ = ! clustering_nearest_i__payload_d2;
-  assign _0578_ = clustering_nearest_i__payload_d2_14 < clustering_nearest_fewest;
-  assign _0579_ = _0572_ | _0578_;
+  assign _0585_ = clustering_means__signal | features_wavelet_level2_o__valid;
+  assign _0364_[2:0] = clustering_means__signal_4 + 1'h1;
+  assign _0368_[2:0] = _0589_ ? 3'h0 : _0364_[2:0];
+  assign _0607_ = ! clustering_means__signal_4;
+  assign _0609_ = _0607_ ? 22'h000000 : clustering_means_norm;
+  assign _0610_ = $signed(features_wavelet_level2_o__payload) >= $signed(1'h0);
+  assign _0373_[17:0] = - $signed(features_wavelet_level2_o__payload);
+  assign _0374_[17:0] = _0610_ ? features_wavelet_level2_o__payload : _0373_[17:0];
+  assign _0375_[21:0] = _0609_ + _0374_[17:0];
+  assign _0586_ = clustering_compare | clustering_means_move;
+  assign _0587_ = clustering_means_moved | clustering_means_move;
+  assign _0588_ = clustering_means_move ? clustering_unit : 3'h0;
+  assign _0377_[7:0] = { clustering_first[7:3], 3'h0 } + _0588_;
+  assign _0594_ = ~ _0593_;
+  assign _0382_[2:0] = clustering_means_unit + _0589_;
+  assign _0383_[10:0] = clustering_means_means__read_at + 1'h1;
+  assign _0595_ = ~ clustering_means__signal_10;
+  assign _0596_ = clustering_means__signal & _0595_;
+  assign _0611_ = clustering_means__signal ? _0383_[10:0] : { 8'hxx, clustering_means_means__read_at[2:0] };
+  assign _0612_ = _0586_ ? { _0377_[7:0], 3'h0 } : _0611_;
+  assign _0613_ = clustering_means__signal ? _0382_[2:0] : 3'hx;
+  assign _0614_ = _0586_ ? _0588_ : _0613_;
+  assign _0615_ = clustering_means__signal ? _0594_ : 1'h0;
+  assign _0616_ = _0586_ ? 1'h1 : _0615_;
+  assign _0617_ = features_wavelet_level2_o__valid ? 1'h0 : 1'hx;
+  assign _0618_ = _0586_ ? _0587_ : _0617_;
+  assign _0619_ = $signed(clustering_means_terms__payload[22:0]) >= $signed(1'h0);
+  assign _0325_[22:0] = - $signed(clustering_means_terms__payload[22:0]);
+  assign _0324_[22:0] = _0619_ ? clustering_means_terms__payload[22:0] : _0325_[22:0];
+  assign _0628_ = clustering_means_terms__valid & clustering_means_terms__payload[23];
+  assign _0629_ = clustering_nearest_restart ? 25'h0000000 : clustering_nearest__like;
+  assign _0323_[24:0] = _0629_ + clustering_nearest_i__payload_d1;
+  assign _0630_ = | clustering_nearest_i__payload_d2_14;
+  assign _0631_ = clustering_nearest_i__payload_d2_16 & _0630_;
+  assign _0621_ = ~ clustering_nearest_found;
+  assign _0622_ = _0620_ | _0621_;
+  assign _0623_ = clustering_nearest__like < clustering_nearest_distance;
+  assign _0624_ = _0622_ | _0623_;
+  assign _0625_ = _0631_ & _0624_;
+  assign _0620_ = ! clustering_nearest_i__payload_d2;
+  assign _0626_ = clustering_nearest_i__payload_d2_14 < clustering_nearest_fewest;
+  assign _0627_ = _0620_ | _0626_;
   always @(posedge clk)
-    clustering_nearest_i__payload_d1 <= _0414_[22:0];
+    clustering_nearest_i__payload_d1 <= _0324_[22:0];
   always @(posedge clk)
     clustering_nearest_i__payload_d1_7 <= clustering_means_terms__payload[23];
   always @(posedge clk)
@@ -3267,91 +3634,147 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     clustering_nearest_i__payload_d1_15 <= clustering_means_terms__payload[43];
   always @(posedge clk)
     clustering_nearest_i__payload_d2_16 <= clustering_nearest_i__payload_d1_15;
-  assign _0584_ = _0572_ ? 1'h0 : 1'hx;
-  assign _0585_ = _0577_ ? 1'h1 : _0584_;
-  assign _0586_ = $signed(detection_band0_low_o__payload[23:4]) + $signed(2'h1);
-  assign _0587_ = & detection_band0_rounded[19:15];
-  assign _0588_ = | detection_band0_rounded[14:0];
-  assign _0589_ = _0587_ & _0588_;
-  assign _0590_ = | detection_band0_rounded[19:15];
-  assign _0591_ = ~ _0590_;
-  assign _0592_ = detection_band0_rounded[19] ? _0589_ : _0591_;
-  assign _0593_ = detection_band0_rounded[19] ? 16'h8001 : 16'h7fff;
-  assign _0363_[15:0] = _0592_ ? detection_band0_rounded[15:0] : _0593_;
+  assign _0632_ = _0620_ ? 1'h0 : 1'hx;
+  assign _0633_ = _0625_ ? 1'h1 : _0632_;
+  always @(posedge clk)
+    detection_doubtful0_d1 <= detection_guard0_o__payload[2];
+  always @(posedge clk)
+    detection_doubtful0_d2 <= detection_doubtful0_d1;
+  always @(posedge clk)
+    detection_doubtful0_d3 <= detection_doubtful0_d2;
+  always @(posedge clk)
+    detection_doubtful0_d4 <= detection_doubtful0_d3;
+  always @(posedge clk)
+    detection_doubtful0_d5 <= detection_doubtful0_d4;
+  always @(posedge clk)
+    detection_doubtful0_d6 <= detection_doubtful0_d5;
+  always @(posedge clk)
+    detection_doubtful0_d7 <= detection_doubtful0_d6;
+  always @(posedge clk)
+    detection_doubtful0_d8 <= detection_doubtful0_d7;
+  always @(posedge clk)
+    detection_doubtful0_d9 <= detection_doubtful0_d8;
+  always @(posedge clk)
+    detection_doubtful0_d10 <= detection_doubtful0_d9;
+  always @(posedge clk)
+    detection_doubtful0_d11 <= detection_doubtful0_d10;
+  always @(posedge clk)
+    detection_doubtful0_d12 <= detection_doubtful0_d11;
+  always @(posedge clk)
+    detection_doubtful0_d13 <= detection_doubtful0_d12;
+  always @(posedge clk)
+    detection_doubtful <= detection_doubtful0_d13;
+  always @(posedge clk)
+    detection_stuck0_d6_d1 <= detection_stuck_lanes;
+  always @(posedge clk)
+    detection_stuck0_d6_d2 <= detection_stuck0_d6_d1;
+  always @(posedge clk)
+    detection_stuck0_d6_d3 <= detection_stuck0_d6_d2;
+  always @(posedge clk)
+    detection_stuck0_d6_d4 <= detection_stuck0_d6_d3;
+  always @(posedge clk)
+    detection_stuck0_d6_d5 <= detection_stuck0_d6_d4;
+  always @(posedge clk)
+    detection_stuck0_d6_d6 <= detection_stuck0_d6_d5;
+  always @(posedge clk)
+    detection_stuck0_d6_d7 <= detection_stuck0_d6_d6;
+  always @(posedge clk)
+    detection_stuck <= detection_stuck0_d6_d7;
+  always @(posedge clk)
+    detection_stuck0_d1 <= detection_guard0_o__payload[1];
+  always @(posedge clk)
+    detection_stuck0_d2 <= detection_stuck0_d1;
+  always @(posedge clk)
+    detection_stuck0_d3 <= detection_stuck0_d2;
+  always @(posedge clk)
+    detection_stuck0_d4 <= detection_stuck0_d3;
+  always @(posedge clk)
+    detection_stuck0_d5 <= detection_stuck0_d4;
+  always @(posedge clk)
+    detection_stuck_lanes <= detection_stuck0_d5;
+  assign _0634_ = $signed(detection_band0_low_o__payload[23:4]) + $signed(2'h1);
+  assign _0635_ = & detection_band0_rounded[19:15];
+  assign _0636_ = | detection_band0_rounded[14:0];
+  assign _0637_ = _0635_ & _0636_;
+  assign _0638_ = | detection_band0_rounded[19:15];
+  assign _0639_ = ~ _0638_;
+  assign _0640_ = detection_band0_rounded[19] ? _0637_ : _0639_;
+  assign _0641_ = detection_band0_rounded[19] ? 16'h8001 : 16'h7fff;
+  assign _0393_[15:0] = _0640_ ? detection_band0_rounded[15:0] : _0641_;
   assign detection_band0_high_new = $signed(detection_band0_high__like) + $signed({ detection_band0_high_change[18:0], 1'h0 });
-  assign _0594_ = detection_band0_high_states_fresh ? { detection_band0_high_x[20], detection_band0_high_x[20:5], 5'h00 } : detection_band0_high_old;
-  assign _0595_ = $signed({ detection_band0_high_x[20:5], 5'h00 }) - $signed(detection_band0_high_old);
-  assign _0596_ = $signed({ detection_band0_high_distance, 4'h0 }) + $signed({ detection_band0_high_distance, 2'h0 });
-  assign _0342_[22:0] = $signed(detection_band0_high__like_19) - $signed(detection_band0_high_change[18:0]);
-  assign _0597_ = detection_band0_high_states__signal == 5'h1f;
-  assign _0356_[4:0] = detection_band0_high_states__signal + 1'h1;
-  assign _0355_[4:0] = _0597_ ? 5'h00 : _0356_[4:0];
-  assign _0598_ = detection_band0_high_states_write_at == 5'h1f;
-  assign _0354_[4:0] = detection_band0_high_states_write_at + 1'h1;
-  assign _0353_[4:0] = _0598_ ? 5'h00 : _0354_[4:0];
+  assign _0642_ = detection_band0_high_states_fresh ? { detection_band0_high_x[20], detection_band0_high_x[20:5], 5'h00 } : detection_band0_high_old;
+  assign _0643_ = $signed({ detection_band0_high_x[20:5], 5'h00 }) - $signed(detection_band0_high_old);
+  assign _0644_ = $signed({ detection_band0_high_distance, 4'h0 }) + $signed({ detection_band0_high_distance, 2'h0 });
+  assign _0376_[22:0] = $signed(detection_band0_high__like_19) - $signed(detection_band0_high_change[18:0]);
+  assign _0645_ = detection_band0_high_states__signal == 5'h1f;
+  assign _0388_[4:0] = detection_band0_high_states__signal + 1'h1;
+  assign _0387_[4:0] = _0645_ ? 5'h00 : _0388_[4:0];
+  assign _0646_ = detection_band0_high_states_write_at == 5'h1f;
+  assign _0386_[4:0] = detection_band0_high_states_write_at + 1'h1;
+  assign _0385_[4:0] = _0646_ ? 5'h00 : _0386_[4:0];
   assign detection_band0_low_new = $signed(detection_band0_low__like) + $signed({ detection_band0_low_change[22:0], 1'h0 });
-  assign _0599_ = detection_band0_low_states_fresh ? { detection_band0_low_x[22], detection_band0_low_x } : detection_band0_low_old;
-  assign _0600_ = $signed(detection_band0_low_x) - $signed(detection_band0_low_old);
-  assign _0601_ = $signed({ detection_band0_low_distance, 5'h00 }) - $signed({ detection_band0_low_distance, 3'h0 });
-  assign _0331_[30:0] = $signed(_0601_) + $signed({ detection_band0_low_distance, 1'h0 });
-  assign _0332_[23:0] = $signed(detection_band0_low__like) + $signed(detection_band0_low_change[23:0]);
-  assign _0341_[4:0] = detection_band0_low_states__signal + 1'h1;
-  assign _0340_[4:0] = _0602_ ? 5'h00 : _0341_[4:0];
-  assign _0602_ = detection_band0_low_states__signal == 5'h1f;
-  assign _0603_ = detection_band0_low_states_write_at == 5'h1f;
-  assign _0339_[4:0] = detection_band0_low_states_write_at + 1'h1;
-  assign _0338_[4:0] = _0603_ ? 5'h00 : _0339_[4:0];
-  assign _0608_ = ~ _0605_;
-  assign _0609_ = detection_dead0_old[0] & _0608_;
-  assign _0610_ = ~ detection_dead0_i__payload_d2[0];
-  assign _0611_ = _0610_ & detection_dead0_i__payload_d2[1];
-  assign _0612_ = ! detection_dead0_old[6:1];
-  assign _0613_ = _0611_ & _0612_;
-  assign _0604_ = _0609_ | _0613_;
-  assign _0606_ = | detection_dead0_old[6:1];
-  assign _0443_[5:0] = detection_dead0_old[6:1] - _0606_;
-  assign _0605_ = detection_dead0_old[0] & detection_dead0_i__payload_d2[0];
-  assign _0607_ = _0605_ & detection_dead0_enable_d1;
-  reg [1:0] _1803_;
+  assign _0647_ = detection_band0_low_states_fresh ? { detection_band0_low_x[22], detection_band0_low_x } : detection_band0_low_old;
+  assign _0648_ = $signed(detection_band0_low_x) - $signed(detection_band0_low_old);
+  assign _0649_ = $signed({ detection_band0_low_distance, 5'h00 }) - $signed({ detection_band0_low_distance, 3'h0 });
+  assign _0356_[30:0] = $signed(_0649_) + $signed({ detection_band0_low_distance, 1'h0 });
+  assign _0357_[23:0] = $signed(detection_band0_low__like) + $signed(detection_band0_low_change[23:0]);
+  assign _0372_[4:0] = detection_band0_low_states__signal + 1'h1;
+  assign _0371_[4:0] = _0650_ ? 5'h00 : _0372_[4:0];
+  assign _0650_ = detection_band0_low_states__signal == 5'h1f;
+  assign _0651_ = detection_band0_low_states_write_at == 5'h1f;
+  assign _0370_[4:0] = detection_band0_low_states_write_at + 1'h1;
+  assign _0369_[4:0] = _0651_ ? 5'h00 : _0370_[4:0];
+  assign _0656_ = ~ _0653_;
+  assign _0657_ = detection_dead0_old[0] & _0656_;
+  assign _0658_ = ~ detection_dead0_i__payload_d2[0];
+  assign _0659_ = _0658_ & detection_dead0_i__payload_d2[1];
+  assign _0660_ = ! detection_dead0_old[6:1];
+  assign _0661_ = _0659_ & _0660_;
+  assign _0652_ = _0657_ | _0661_;
+  assign _0654_ = | detection_dead0_old[6:1];
+  assign _0485_[5:0] = detection_dead0_old[6:1] - _0654_;
+  assign _0653_ = detection_dead0_old[0] & detection_dead0_i__payload_d2[0];
+  assign _0655_ = _0653_ & detection_dead0_enable_d1;
+  reg [1:0] _1999_;
   always @(posedge clk)
-    _1803_ <= detection_threshold0_o__payload_33[1:0];
-  assign detection_dead0_i__payload_d1[1:0] = _1803_;
-  reg [1:0] _1804_;
+    _1999_ <= detection_threshold0_o__payload_32[1:0];
+  assign detection_dead0_i__payload_d1[1:0] = _1999_;
+  reg [1:0] _2000_;
   always @(posedge clk)
-    _1804_ <= detection_dead0_i__payload_d1[1:0];
-  assign detection_dead0_i__payload_d2[1:0] = _1804_;
+    _2000_ <= detection_dead0_i__payload_d1[1:0];
+  assign detection_dead0_i__payload_d2[1:0] = _2000_;
   always @(posedge clk)
     detection_dead0_enable_d1 <= detection_dead0_enable;
-  assign _0614_ = detection_dead0_states__signal == 5'h1f;
-  assign _0437_[4:0] = detection_dead0_states__signal + 1'h1;
-  assign _0438_[4:0] = _0614_ ? 5'h00 : _0437_[4:0];
-  assign _0615_ = detection_dead0_states_write_at == 5'h1f;
-  assign _0439_[4:0] = detection_dead0_states_write_at + 1'h1;
-  assign _0440_[4:0] = _0615_ ? 5'h00 : _0439_[4:0];
-  assign _0616_ = detection_enables__signal == 5'h1f;
-  assign _0330_[4:0] = detection_enables__signal + 1'h1;
-  assign _0329_[4:0] = _0616_ ? 5'h00 : _0330_[4:0];
-  assign _0328_[4:0] = detection_enables_cleared + 1'h1;
-  assign _0627_ = detection_enables_cleared != 5'h1f;
-  assign _0617_ = ~ detection_threshold0_o__valid_35;
-  assign _0618_ = registers__request__payload[52] | _0617_;
-  assign _0619_ = detection_enables__signal == registers__request__payload[36:32];
-  assign _0620_ = _0618_ | _0619_;
-  assign _0621_ = _0625_ & _0620_;
-  assign _0624_ = ~ detection_enables_clearing;
-  assign _0625_ = _0623_ & _0624_;
-  assign _0626_ = _0625_ & registers__request__payload[52];
-  assign detection_enables__signature__addr = detection_threshold0_o__valid_35 ? detection_enables__signal : registers__request__payload[36:32];
+  assign _0662_ = detection_dead0_states__signal == 5'h1f;
+  assign _0479_[4:0] = detection_dead0_states__signal + 1'h1;
+  assign _0480_[4:0] = _0662_ ? 5'h00 : _0479_[4:0];
+  assign _0663_ = detection_dead0_states_write_at == 5'h1f;
+  assign _0481_[4:0] = detection_dead0_states_write_at + 1'h1;
+  assign _0482_[4:0] = _0663_ ? 5'h00 : _0481_[4:0];
+  assign _0664_ = detection_enables__signal == 5'h1f;
+  assign _0306_[4:0] = detection_enables__signal + 1'h1;
+  assign _0305_[4:0] = _0664_ ? 5'h00 : _0306_[4:0];
+  assign _0304_[4:0] = detection_enables_cleared + 1'h1;
+  assign _0675_ = detection_enables_cleared != 5'h1f;
+  assign _0665_ = ~ detection_threshold0_o__valid_33;
+  assign _0666_ = registers__request__payload[52] | _0665_;
+  assign _0667_ = detection_enables__signal == registers__request__payload[36:32];
+  assign _0668_ = _0666_ | _0667_;
+  assign _0669_ = _0673_ & _0668_;
+  assign _0672_ = ~ detection_enables_clearing;
+  assign _0673_ = _0671_ & _0672_;
+  assign _0674_ = _0673_ & registers__request__payload[52];
+  assign detection_enables__signature__addr = detection_threshold0_o__valid_33 ? detection_enables__signal : registers__request__payload[36:32];
   assign detection_enables_writer__en = detection_enables_clearing | detection_enables_storing;
   assign detection_enables_writer__addr = detection_enables_clearing ? detection_enables_cleared : registers__request__payload[36:32];
   assign detection_enables_writer__data = detection_enables_clearing ? 1'h1 : registers__request__payload[0];
-  assign _0628_ = detection_enables_clearing ? _0627_ : 1'h0;
-  assign _0629_ = $signed(detection_energy0_current_d1_25) * $signed(detection_energy0_current_d1_25);
-  assign _0630_ = $signed(detection_energy0_current_d2) * $signed(detection_energy0_o__payload_d1);
-  assign _0399_[31:0] = $signed(detection_energy0_current_d1_d1) - $signed(detection_energy0_current_d2_d1);
-  assign _0631_ = $signed(detection_energy0_window_i__payload_d1) - $signed(detection_energy0_o__payload_36);
-  assign _0398_[35:0] = $signed(detection_energy0_old) + $signed(detection_energy0_change);
-  assign _0397_[35:0] = detection_energy0_sums_fresh ? { detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change } : _0398_[35:0];
+  assign _0676_ = detection_enables_clearing ? _0675_ : 1'h0;
+  assign _0677_ = $signed(detection_energy0_current_d1_25) * $signed(detection_energy0_current_d1_25);
+  assign _0678_ = $signed(detection_energy0_current_d2) * $signed(detection_energy0_o__payload_d1);
+  assign _0436_[31:0] = $signed(detection_energy0_current_d1_d1) - $signed(detection_energy0_current_d2_d1);
+  assign _0679_ = $signed(detection_energy0_window_i__payload_d1) - $signed(detection_energy0_o__payload_36);
+  assign _0435_[35:0] = $signed(detection_energy0_old) + $signed(detection_energy0_change);
+  assign _0434_[35:0] = detection_energy0_sums_fresh ? { detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change } : _0435_[35:0];
   always @(posedge clk)
     detection_energy0_current_d1 <= detection_energy0_once_i__payload_d1;
   always @(posedge clk)
@@ -3359,610 +3782,746 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   always @(posedge clk)
     detection_energy0_current_d1_25 <= detection_energy0_twice_i__payload_d1;
   always @(posedge clk)
-    detection_energy0_current_d1_d1 <= _0629_;
+    detection_energy0_current_d1_d1 <= _0677_;
   always @(posedge clk)
-    detection_energy0_current_d2_d1 <= _0630_;
+    detection_energy0_current_d2_d1 <= _0678_;
   always @(posedge clk)
-    detection_energy0_i__payload_10 <= _0399_[31:0];
+    detection_energy0_i__payload_10 <= _0436_[31:0];
   always @(posedge clk)
-    detection_energy0_total <= _0397_[35:0];
+    detection_energy0_total <= _0434_[35:0];
   always @(posedge clk)
     detection_energy0_once_i__payload_d1 <= detection_band0_o__payload_17;
-  assign _0632_ = detection_energy0_once_ring__signal == 7'h5f;
-  assign _0396_[6:0] = detection_energy0_once_ring__signal + 1'h1;
-  assign _0395_[6:0] = _0632_ ? 7'h00 : _0396_[6:0];
-  assign _0633_ = detection_energy0_once_ring_write_at == 7'h5f;
-  assign _0394_[6:0] = detection_energy0_once_ring_write_at + 1'h1;
-  assign _0393_[6:0] = _0633_ ? 7'h00 : _0394_[6:0];
-  assign _0364_[4:0] = detection_energy0_sums__signal + 1'h1;
-  assign _0365_[4:0] = _0634_ ? 5'h00 : _0364_[4:0];
-  assign _0634_ = detection_energy0_sums__signal == 5'h1f;
-  assign _0635_ = detection_energy0_sums_write_at == 5'h1f;
-  assign _0367_[4:0] = detection_energy0_sums_write_at + 1'h1;
-  assign _0368_[4:0] = _0635_ ? 5'h00 : _0367_[4:0];
-  assign _0389_[6:0] = detection_energy0_twice_ring__signal + 1'h1;
-  assign _0388_[6:0] = _0636_ ? 7'h00 : _0389_[6:0];
-  assign _0636_ = detection_energy0_twice_ring__signal == 7'h5f;
-  assign _0637_ = detection_energy0_twice_ring_write_at == 7'h5f;
-  assign _0386_[6:0] = detection_energy0_twice_ring_write_at + 1'h1;
-  assign _0385_[6:0] = _0637_ ? 7'h00 : _0386_[6:0];
+  assign _0680_ = detection_energy0_once_ring__signal == 7'h5f;
+  assign _0427_[6:0] = detection_energy0_once_ring__signal + 1'h1;
+  assign _0426_[6:0] = _0680_ ? 7'h00 : _0427_[6:0];
+  assign _0681_ = detection_energy0_once_ring_write_at == 7'h5f;
+  assign _0425_[6:0] = detection_energy0_once_ring_write_at + 1'h1;
+  assign _0424_[6:0] = _0681_ ? 7'h00 : _0425_[6:0];
+  assign _0394_[4:0] = detection_energy0_sums__signal + 1'h1;
+  assign _0395_[4:0] = _0682_ ? 5'h00 : _0394_[4:0];
+  assign _0682_ = detection_energy0_sums__signal == 5'h1f;
+  assign _0683_ = detection_energy0_sums_write_at == 5'h1f;
+  assign _0396_[4:0] = detection_energy0_sums_write_at + 1'h1;
+  assign _0397_[4:0] = _0683_ ? 5'h00 : _0396_[4:0];
+  assign _0417_[6:0] = detection_energy0_twice_ring__signal + 1'h1;
+  assign _0416_[6:0] = _0684_ ? 7'h00 : _0417_[6:0];
+  assign _0684_ = detection_energy0_twice_ring__signal == 7'h5f;
+  assign _0685_ = detection_energy0_twice_ring_write_at == 7'h5f;
+  assign _0415_[6:0] = detection_energy0_twice_ring_write_at + 1'h1;
+  assign _0414_[6:0] = _0685_ ? 7'h00 : _0415_[6:0];
   assign detection_energy0_o__payload_36 = detection_energy0_window_ring_fresh ? 32'd0 : detection_energy0_window_old;
   always @(posedge clk)
     detection_energy0_window_i__payload_d1 <= detection_energy0_i__payload_10;
-  assign _0382_[8:0] = detection_energy0_window_ring__signal + 1'h1;
-  assign _0381_[8:0] = _0638_ ? 9'h000 : _0382_[8:0];
-  assign _0638_ = detection_energy0_window_ring__signal == 9'h17f;
-  assign _0639_ = detection_energy0_window_ring_write_at == 9'h17f;
-  assign _0380_[8:0] = detection_energy0_window_ring_write_at + 1'h1;
-  assign _0379_[8:0] = _0639_ ? 9'h000 : _0380_[8:0];
-  assign _0436_[34:0] = ~ detection_energy0_total[34:0];
-  assign _0435_[34:0] = detection_energy0_total[35] ? _0436_[34:0] : detection_energy0_total[34:0];
-  assign _0648_ = detection_threshold0_log_energy_o__payload + 8'h80;
-  assign _0649_ = _0648_ - detection_threshold0_o__payload_d1;
-  assign _0650_ = - detection_threshold0_warm_up_step;
-  assign _0651_ = detection_threshold0_held_level > 7'h65;
-  assign _0640_ = detection_threshold0_held_level > detection_threshold0_medians_old[18:6];
-  assign _0641_ = detection_threshold0_medians_fresh ? _0651_ : _0640_;
-  assign _0642_ = detection_threshold0_medians_fresh | detection_threshold0_i__payload_d6;
-  assign _0643_ = ~ _0642_;
-  assign _0644_ = $signed(detection_threshold0_over_k) > $signed({ 1'h0, detection_threshold0_medians_old[18:6] });
-  assign _0645_ = _0643_ & _0644_;
-  assign _0646_ = detection_threshold0_rises ? { 1'h0, detection_threshold0_muted_d6_d1 } : detection_threshold0_muted_d6_d1_22;
-  assign _0434_[19:0] = $signed({ 1'h0, detection_threshold0_median }) + $signed(_0646_);
-  assign _0647_ = $signed(detection_threshold0_moved) < $signed(14'h1940);
-  assign detection_threshold0_medians_new = _0647_ ? 19'h01940 : detection_threshold0_moved[18:0];
+  assign _0404_[8:0] = detection_energy0_window_ring__signal + 1'h1;
+  assign _0403_[8:0] = _0686_ ? 9'h000 : _0404_[8:0];
+  assign _0686_ = detection_energy0_window_ring__signal == 9'h17f;
+  assign _0687_ = detection_energy0_window_ring_write_at == 9'h17f;
+  assign _0401_[8:0] = detection_energy0_window_ring_write_at + 1'h1;
+  assign _0400_[8:0] = _0687_ ? 9'h000 : _0401_[8:0];
+  assign _0688_ = detection_flags__signal == 5'h1f;
+  assign _0311_[4:0] = detection_flags__signal + 1'h1;
+  assign _0310_[4:0] = _0688_ ? 5'h00 : _0311_[4:0];
+  assign _0689_ = detection_flags__signal != 5'h1f;
+  assign _0692_ = ~ detection_flags_first_round;
+  assign _0693_ = detection_guard0_o__payload[0] | detection_flags_first_round;
+  assign detection_flags_port_101_0 = detection_flags_known & detection_flags__signature__data;
+  assign detection_flags_writer__en = detection_guard0_o__valid ? _0693_ : 1'h0;
+  assign _0703_ = detection_guard0_change[14] ^ detection_guard0_change[16];
+  assign _0704_ = detection_guard0_change[15] ^ detection_guard0_change[16];
+  assign _0706_ = & detection_guard0_position_time[6:0];
+  assign _0715_ = _0712_ | _0714_;
+  assign _0717_ = | detection_guard0_old_20[6:0];
+  assign _0718_ = | detection_guard0_old_20[8:7];
+  assign _0719_ = _0717_ | _0718_;
+  assign _0720_ = detection_guard0_new_leap == 2'h2;
+  assign _0721_ = detection_guard0__signal ? _0719_ : _0720_;
+  assign _0694_ = detection_guard0_lasts_fresh ? 16'h0000 : detection_guard0_lasts_old;
+  assign _0722_ = | detection_guard0_old_20[13:9];
+  assign _0724_ = detection_guard0_ends & _0722_;
+  assign _0354_[4:0] = detection_guard0_old_20[13:9] - _0724_;
+  assign _0707_ = detection_guard0_old_20[8:7] == 2'h2;
+  assign _0708_ = detection_guard0_old_20[6:0] >= 2'h3;
+  assign _0709_ = _0707_ & _0708_;
+  assign _0710_ = detection_guard0_old_20[6:0] >= 7'h59;
+  assign _0711_ = _0709_ | _0710_;
+  assign _0712_ = detection_guard0__signal & _0711_;
+  assign _0714_ = | detection_guard0_old_20[15:14];
+  assign _0726_ = detection_guard0_ends & _0714_;
+  assign _0353_[1:0] = detection_guard0_old_20[15:14] - _0726_;
+  assign detection_guard0_new_recovery = _0712_ ? 2'h3 : _0353_[1:0];
+  assign _0727_ = detection_guard0_old_20[6:0] != 7'h5a;
+  assign _0352_[6:0] = detection_guard0_old_20[6:0] + _0727_;
+  assign _0728_ = detection_guard0_old_20[13:9] + 2'h2;
+  assign _0730_ = detection_guard0_octave >= _0728_;
+  assign _0731_ = detection_guard0_octave > detection_guard0_old_20[13:9];
+  assign _0732_ = _0730_ ? 2'h2 : { 1'h0, _0731_ };
+  assign _0733_ = detection_guard0_octave >= detection_guard0_old_20[13:9];
+  always @(posedge clk)
+    detection_guard0_i__payload_d1 <= lanes_lane_samples__0__payload;
+  always @(posedge clk)
+    detection_guard0_change <= _0705_;
+  always @(posedge clk)
+    detection_guard0__signal <= _0713_;
+  assign _0705_ = $signed(detection_guard0_i__payload_d1) - $signed(_0694_);
+  assign _0713_ = ! detection_guard0_change;
+  assign _0716_ = detection_guard0_change[0] ^ detection_guard0_change[16];
+  assign _0723_ = detection_guard0_change[1] ^ detection_guard0_change[16];
+  assign _0725_ = detection_guard0_change[2] ^ detection_guard0_change[16];
+  assign _0729_ = detection_guard0_change[3] ^ detection_guard0_change[16];
+  assign _0734_ = detection_guard0_change[4] ^ detection_guard0_change[16];
+  assign _0735_ = detection_guard0_change[5] ^ detection_guard0_change[16];
+  assign _0695_ = detection_guard0_change[6] ^ detection_guard0_change[16];
+  assign _0696_ = detection_guard0_change[7] ^ detection_guard0_change[16];
+  assign _0697_ = detection_guard0_change[8] ^ detection_guard0_change[16];
+  assign _0698_ = detection_guard0_change[9] ^ detection_guard0_change[16];
+  assign _0699_ = detection_guard0_change[10] ^ detection_guard0_change[16];
+  assign _0700_ = detection_guard0_change[11] ^ detection_guard0_change[16];
+  assign _0701_ = detection_guard0_change[12] ^ detection_guard0_change[16];
+  assign _0702_ = detection_guard0_change[13] ^ detection_guard0_change[16];
+  assign detection_guard0_new_leap = detection_guard0__signal ? detection_guard0_old_20[8:7] : _0732_;
+  assign detection_guard0_new_run = detection_guard0__signal ? _0352_[6:0] : 7'h00;
+  assign _0736_ = _0733_ ? detection_guard0_octave : _0354_[4:0];
+  assign detection_guard0_new_reach = detection_guard0__signal ? _0354_[4:0] : _0736_;
+  assign _0350_[0] = _0716_ ? 1'h1 : 1'h0;
+  assign _0348_[1:0] = _0723_ ? 2'h2 : { 1'h0, _0350_[0] };
+  assign _0347_[1:0] = _0725_ ? 2'h3 : _0348_[1:0];
+  assign _0346_[2:0] = _0729_ ? 3'h4 : { 1'h0, _0347_[1:0] };
+  assign _0344_[2:0] = _0734_ ? 3'h5 : _0346_[2:0];
+  assign _0342_[2:0] = _0735_ ? 3'h6 : _0344_[2:0];
+  assign _0341_[2:0] = _0695_ ? 3'h7 : _0342_[2:0];
+  assign _0340_[3:0] = _0696_ ? 4'h8 : { 1'h0, _0341_[2:0] };
+  assign _0339_[3:0] = _0697_ ? 4'h9 : _0340_[3:0];
+  assign _0338_[3:0] = _0698_ ? 4'ha : _0339_[3:0];
+  assign _0337_[3:0] = _0699_ ? 4'hb : _0338_[3:0];
+  assign _0336_[3:0] = _0700_ ? 4'hc : _0337_[3:0];
+  assign _0335_[3:0] = _0701_ ? 4'hd : _0336_[3:0];
+  assign _0334_[3:0] = _0702_ ? 4'he : _0335_[3:0];
+  assign _0333_[3:0] = _0703_ ? 4'hf : _0334_[3:0];
+  assign _0737_ = detection_guard0_lasts__signal == 5'h1f;
+  assign _0326_[4:0] = detection_guard0_lasts__signal + 1'h1;
+  assign _0327_[4:0] = _0737_ ? 5'h00 : _0326_[4:0];
+  assign _0738_ = detection_guard0_lasts_write_at == 5'h1f;
+  assign _0328_[4:0] = detection_guard0_lasts_write_at + 1'h1;
+  assign _0329_[4:0] = _0738_ ? 5'h00 : _0328_[4:0];
+  assign _0739_ = detection_guard0_position_slot == 5'h1e;
+  assign _0315_[31:0] = detection_guard0_position_time + 1'h1;
+  assign _0313_[4:0] = detection_guard0_position_slot + 1'h1;
+  assign _0314_[4:0] = detection_guard0_position_last ? 5'h00 : _0313_[4:0];
+  assign _0319_[4:0] = detection_guard0_states__signal + 1'h1;
+  assign _0320_[4:0] = _0740_ ? 5'h00 : _0319_[4:0];
+  assign _0740_ = detection_guard0_states__signal == 5'h1f;
+  assign _0741_ = detection_guard0_states_write_at == 5'h1f;
+  assign _0321_[4:0] = detection_guard0_states_write_at + 1'h1;
+  assign _0322_[4:0] = _0741_ ? 5'h00 : _0321_[4:0];
+  assign _0754_ = _0753_ ? 5'h18 : 5'h06;
+  assign _0755_ = _0752_ ? 7'h60 : { 2'h0, _0754_ };
+  assign _0757_ = _0751_ ? 9'h180 : { 2'h0, _0755_ };
+  assign _0758_ = _0750_ ? 11'h600 : { 2'h0, _0757_ };
+  assign _0750_ = _0743_ < 1'h1;
+  assign _0751_ = _0743_ < 2'h2;
+  assign _0752_ = _0743_ < 3'h4;
+  assign _0753_ = _0743_ < 5'h10;
+  assign _0476_[4:0] = _0753_ ? 5'h08 : 5'h1a;
+  assign _0475_[6:0] = _0752_ ? 7'h20 : { 2'h3, _0476_[4:0] };
+  assign _0474_[8:0] = _0751_ ? 9'h080 : { 2'h3, _0475_[6:0] };
+  assign _0760_ = detection_threshold0_rises ? { 1'h0, detection_threshold0_up_d1 } : { detection_threshold0_down_d1[9], detection_threshold0_down_d1[10:0] };
+  assign _0473_[19:0] = $signed({ 1'h0, detection_threshold0_median }) + $signed(_0760_);
+  assign _0761_ = & detection_threshold0_position_time[6:0];
+  assign _0743_ = detection_threshold0_states_fresh ? 5'h00 : detection_threshold0_old[23:19];
+  assign _0762_ = detection_threshold0_periods_d1 == 5'h10;
+  assign _0472_[4:0] = detection_threshold0_periods_d1 + detection_threshold0_ends;
+  assign _0471_[4:0] = detection_threshold0_stuck_d7 ? 5'h00 : _0472_[4:0];
+  assign _0470_[4:0] = _0762_ ? detection_threshold0_periods_d1 : _0471_[4:0];
+  assign _0763_ = $signed(detection_threshold0_moved) < $signed(14'h1940);
+  assign detection_threshold0_new_median = _0763_ ? 19'h01940 : detection_threshold0_moved[18:0];
   always @(posedge clk)
     detection_threshold0_o__payload_d1 <= detection_threshold0_log_k_o__payload;
   always @(posedge clk)
-    detection_threshold0_muted_d6_d1 <= detection_threshold0_warm_up_step;
+    detection_threshold0_barred_d1 <= _0764_;
   always @(posedge clk)
-    detection_threshold0_muted_d6_d1_22 <= _0650_;
+    detection_threshold0_barred_d2 <= detection_threshold0_barred_d1;
   always @(posedge clk)
-    detection_threshold0_i__payload_d1 <= detection_energy0_total[35];
+    detection_threshold0_barred_d3 <= detection_threshold0_barred_d2;
   always @(posedge clk)
-    detection_threshold0_i__payload_d2 <= detection_threshold0_i__payload_d1;
+    detection_threshold0_barred_d4 <= detection_threshold0_barred_d3;
   always @(posedge clk)
-    detection_threshold0_i__payload_d3 <= detection_threshold0_i__payload_d2;
+    detection_threshold0_barred_d5 <= detection_threshold0_barred_d4;
   always @(posedge clk)
-    detection_threshold0_i__payload_d4 <= detection_threshold0_i__payload_d3;
+    detection_threshold0_barred_d6 <= detection_threshold0_barred_d5;
   always @(posedge clk)
-    detection_threshold0_i__payload_d5 <= detection_threshold0_i__payload_d4;
+    detection_threshold0_periods_d1 <= _0743_;
   always @(posedge clk)
-    detection_threshold0_i__payload_d6 <= detection_threshold0_i__payload_d5;
-  assign _0652_ = | detection_threshold0_i__payload[34:32];
-  assign _0419_[36:0] = _0652_ ? { 29'h00000000, detection_threshold0_i__payload[34:27] } : { detection_threshold0_i__payload[31:0], 5'h00 };
-  assign _0653_ = | _0419_[36:21];
-  assign _0418_[20:0] = _0653_ ? _0419_[36:16] : _0419_[20:0];
-  assign _0654_ = | detection_threshold0_log_energy_step1[20:13];
-  assign _0420_[12:0] = _0654_ ? detection_threshold0_log_energy_step1[20:8] : detection_threshold0_log_energy_step1[12:0];
-  assign _0655_ = | _0420_[12:9];
-  assign _0421_[8:0] = _0655_ ? _0420_[12:4] : _0420_[8:0];
-  assign _0656_ = | detection_threshold0_log_energy_step3[8:7];
-  assign _0422_[6:0] = _0656_ ? detection_threshold0_log_energy_step3[8:2] : detection_threshold0_log_energy_step3[6:0];
-  assign _0423_[4:0] = _0422_[6] ? _0422_[5:1] : _0422_[4:0];
-  assign _0657_ = detection_threshold0_log_energy_step5[4:0] == 5'h1f;
-  assign _0658_ = detection_threshold0_log_energy_step5[4:0] == 5'h1e;
-  assign _0659_ = detection_threshold0_log_energy_step5[4:0] == 5'h1d;
-  assign _0660_ = detection_threshold0_log_energy_step5[4:0] == 5'h1c;
-  assign _0661_ = detection_threshold0_log_energy_step5[4:0] == 5'h1b;
-  assign _0662_ = detection_threshold0_log_energy_step5[4:0] == 5'h1a;
-  assign _0663_ = detection_threshold0_log_energy_step5[4:0] == 5'h19;
-  assign _0664_ = detection_threshold0_log_energy_step5[4:0] == 5'h18;
-  assign _0665_ = detection_threshold0_log_energy_step5[4:0] == 5'h17;
-  assign _0666_ = detection_threshold0_log_energy_step5[4:0] == 5'h16;
-  assign _0667_ = detection_threshold0_log_energy_step5[4:0] == 5'h15;
-  assign _0668_ = detection_threshold0_log_energy_step5[4:0] == 5'h14;
-  assign _0669_ = detection_threshold0_log_energy_step5[4:0] == 5'h13;
-  assign _0670_ = detection_threshold0_log_energy_step5[4:0] == 5'h12;
-  assign _0671_ = detection_threshold0_log_energy_step5[4:0] == 5'h11;
-  assign _0672_ = detection_threshold0_log_energy_step5[4:0] == 5'h10;
-  assign _0673_ = detection_threshold0_log_energy_step5[4:0] == 4'hf;
-  assign _0674_ = detection_threshold0_log_energy_step5[4:0] == 4'he;
-  assign _0675_ = detection_threshold0_log_energy_step5[4:0] == 4'hd;
-  assign _0676_ = detection_threshold0_log_energy_step5[4:0] == 4'hc;
-  assign _0677_ = detection_threshold0_log_energy_step5[4:0] == 4'hb;
-  assign _0678_ = detection_threshold0_log_energy_step5[4:0] == 4'ha;
-  assign _0679_ = detection_threshold0_log_energy_step5[4:0] == 4'h9;
-  assign _0680_ = detection_threshold0_log_energy_step5[4:0] == 4'h8;
-  assign _0681_ = detection_threshold0_log_energy_step5[4:0] == 3'h7;
-  assign _0682_ = detection_threshold0_log_energy_step5[4:0] == 3'h6;
-  assign _0683_ = detection_threshold0_log_energy_step5[4:0] == 3'h5;
-  assign _0684_ = detection_threshold0_log_energy_step5[4:0] == 3'h4;
-  assign _0685_ = detection_threshold0_log_energy_step5[4:0] == 2'h3;
-  assign _0686_ = detection_threshold0_log_energy_step5[4:0] == 2'h2;
-  assign _0687_ = detection_threshold0_log_energy_step5[4:0] == 1'h1;
-  assign _0413_[12:0] = _0688_ ? { 6'h00, detection_k[9:3] } : { detection_k[7:0], 5'h00 };
-  assign _0689_ = | _0413_[12:9];
-  assign _0688_ = | detection_k[9:8];
-  assign _0412_[8:0] = _0689_ ? _0413_[12:4] : _0413_[8:0];
-  assign _0690_ = | detection_threshold0_log_k_step1[8:7];
-  assign _0415_[6:0] = _0690_ ? detection_threshold0_log_k_step1[8:2] : detection_threshold0_log_k_step1[6:0];
-  assign _0417_[4:0] = _0415_[6] ? _0415_[5:1] : _0415_[4:0];
-  assign _0691_ = detection_threshold0_log_k_step3[4:0] == 5'h1f;
-  assign _0692_ = detection_threshold0_log_k_step3[4:0] == 5'h1e;
-  assign _0693_ = detection_threshold0_log_k_step3[4:0] == 5'h1d;
-  assign _0694_ = detection_threshold0_log_k_step3[4:0] == 5'h1c;
-  assign _0695_ = detection_threshold0_log_k_step3[4:0] == 5'h1b;
-  assign _0696_ = detection_threshold0_log_k_step3[4:0] == 5'h1a;
-  assign _0697_ = detection_threshold0_log_k_step3[4:0] == 5'h19;
-  assign _0698_ = detection_threshold0_log_k_step3[4:0] == 5'h18;
-  assign _0699_ = detection_threshold0_log_k_step3[4:0] == 5'h17;
-  assign _0700_ = detection_threshold0_log_k_step3[4:0] == 5'h16;
-  assign _0701_ = detection_threshold0_log_k_step3[4:0] == 5'h15;
-  assign _0702_ = detection_threshold0_log_k_step3[4:0] == 5'h14;
-  assign _0703_ = detection_threshold0_log_k_step3[4:0] == 5'h13;
-  assign _0704_ = detection_threshold0_log_k_step3[4:0] == 5'h12;
-  assign _0705_ = detection_threshold0_log_k_step3[4:0] == 5'h11;
-  assign _0706_ = detection_threshold0_log_k_step3[4:0] == 5'h10;
-  assign _0707_ = detection_threshold0_log_k_step3[4:0] == 4'hf;
-  assign _0708_ = detection_threshold0_log_k_step3[4:0] == 4'he;
-  assign _0709_ = detection_threshold0_log_k_step3[4:0] == 4'hd;
-  assign _0710_ = detection_threshold0_log_k_step3[4:0] == 4'hc;
-  assign _0711_ = detection_threshold0_log_k_step3[4:0] == 4'hb;
-  assign _0712_ = detection_threshold0_log_k_step3[4:0] == 4'ha;
-  assign _0713_ = detection_threshold0_log_k_step3[4:0] == 4'h9;
-  assign _0714_ = detection_threshold0_log_k_step3[4:0] == 4'h8;
-  assign _0715_ = detection_threshold0_log_k_step3[4:0] == 3'h7;
-  assign _0716_ = detection_threshold0_log_k_step3[4:0] == 3'h6;
-  assign _0717_ = detection_threshold0_log_k_step3[4:0] == 3'h5;
-  assign _0718_ = detection_threshold0_log_k_step3[4:0] == 3'h4;
-  assign _0719_ = detection_threshold0_log_k_step3[4:0] == 2'h3;
-  assign _0720_ = detection_threshold0_log_k_step3[4:0] == 2'h2;
-  assign _0721_ = detection_threshold0_log_k_step3[4:0] == 1'h1;
-  assign _0406_[4:0] = detection_threshold0_medians__signal + 1'h1;
-  assign _0407_[4:0] = _0722_ ? 5'h00 : _0406_[4:0];
-  assign _0722_ = detection_threshold0_medians__signal == 5'h1f;
-  assign _0723_ = detection_threshold0_medians_write_at == 5'h1f;
-  assign _0408_[4:0] = detection_threshold0_medians_write_at + 1'h1;
-  assign _0409_[4:0] = _0723_ ? 5'h00 : _0408_[4:0];
-  assign _0724_ = detection_threshold0_warm_up_period != 5'h10;
-  assign _0727_ = detection_threshold0_warm_up__signal == 12'hfff;
-  assign _0401_[11:0] = detection_threshold0_warm_up__signal + 1'h1;
-  assign _0402_[11:0] = _0727_ ? 12'h000 : _0401_[11:0];
-  assign _0403_[4:0] = detection_threshold0_warm_up_period + 1'h1;
-  assign _0728_ = detection_threshold0_warm_up_period >= 4'h8;
-  assign _0729_ = detection_threshold0_warm_up_period < 5'h10;
-  assign _0730_ = detection_threshold0_warm_up_period < 3'h4;
-  assign _0725_ = detection_threshold0_warm_up_period < 2'h2;
-  assign _0726_ = detection_threshold0_warm_up_period < 1'h1;
-  assign _0404_[4:0] = _0729_ ? 5'h18 : 5'h06;
-  assign _0731_ = _0730_ ? 11'h060 : { 6'h00, _0404_[4:0] };
-  assign _0732_ = _0725_ ? 11'h180 : _0731_;
-  assign _0733_ = _0726_ ? 11'h600 : _0732_;
-  assign _0734_ = detection_thresholds__signal == 5'h1f;
-  assign _0327_[4:0] = detection_thresholds__signal + 1'h1;
-  assign _0326_[4:0] = _0734_ ? 5'h00 : _0327_[4:0];
-  assign _0325_[4:0] = detection_thresholds_cleared + 1'h1;
-  assign _0745_ = detection_thresholds_cleared != 5'h1f;
-  assign _0735_ = ~ band0_low_o__valid;
-  assign _0736_ = registers__request__payload[52] | _0735_;
-  assign _0737_ = detection_thresholds__signal == registers__request__payload[36:32];
-  assign _0738_ = _0736_ | _0737_;
-  assign _0739_ = _0743_ & _0738_;
-  assign _0742_ = ~ detection_thresholds_clearing;
-  assign _0743_ = _0741_ & _0742_;
-  assign _0744_ = _0743_ & registers__request__payload[52];
-  assign detection_thresholds__signature__addr = band0_low_o__valid ? detection_thresholds__signal : registers__request__payload[36:32];
+    detection_threshold0_after <= _0470_[4:0];
+  assign _0478_[34:0] = ~ detection_energy0_total[34:0];
+  assign _0477_[34:0] = detection_energy0_total[35] ? _0478_[34:0] : detection_energy0_total[34:0];
+  assign _0756_ = detection_threshold0_log_energy_o__payload + 8'h80;
+  assign _0759_ = _0756_ - detection_threshold0_o__payload_d1;
+  assign _0764_ = detection_energy0_total[35] | detection_doubtful;
+  assign _0765_ = detection_threshold0_held_level > 7'h65;
+  assign _0766_ = detection_threshold0_held_level > detection_threshold0_old[18:6];
+  assign _0742_ = detection_threshold0_states_fresh ? _0765_ : _0766_;
+  assign _0745_ = detection_threshold0_barred_d6 | detection_threshold0_stuck_d6;
+  assign _0746_ = ~ _0745_;
+  assign _0747_ = _0744_ & _0746_;
+  assign _0748_ = $signed(detection_threshold0_over_k) > $signed({ 1'h0, detection_threshold0_old[18:6] });
+  assign _0749_ = _0747_ & _0748_;
+  assign _0744_ = _0743_ >= 4'h8;
+  assign _0767_ = | detection_threshold0_i__payload[34:32];
+  assign _0457_[36:0] = _0767_ ? { 29'h00000000, detection_threshold0_i__payload[34:27] } : { detection_threshold0_i__payload[31:0], 5'h00 };
+  assign _0768_ = | _0457_[36:21];
+  assign _0456_[20:0] = _0768_ ? _0457_[36:16] : _0457_[20:0];
+  assign _0769_ = | detection_threshold0_log_energy_step1[20:13];
+  assign _0458_[12:0] = _0769_ ? detection_threshold0_log_energy_step1[20:8] : detection_threshold0_log_energy_step1[12:0];
+  assign _0770_ = | _0458_[12:9];
+  assign _0459_[8:0] = _0770_ ? _0458_[12:4] : _0458_[8:0];
+  assign _0771_ = | detection_threshold0_log_energy_step3[8:7];
+  assign _0460_[6:0] = _0771_ ? detection_threshold0_log_energy_step3[8:2] : detection_threshold0_log_energy_step3[6:0];
+  assign _0461_[4:0] = _0460_[6] ? _0460_[5:1] : _0460_[4:0];
+  assign _0772_ = detection_threshold0_log_energy_step5[4:0] == 5'h1f;
+  assign _0773_ = detection_threshold0_log_energy_step5[4:0] == 5'h1e;
+  assign _0774_ = detection_threshold0_log_energy_step5[4:0] == 5'h1d;
+  assign _0775_ = detection_threshold0_log_energy_step5[4:0] == 5'h1c;
+  assign _0776_ = detection_threshold0_log_energy_step5[4:0] == 5'h1b;
+  assign _0777_ = detection_threshold0_log_energy_step5[4:0] == 5'h1a;
+  assign _0778_ = detection_threshold0_log_energy_step5[4:0] == 5'h19;
+  assign _0779_ = detection_threshold0_log_energy_step5[4:0] == 5'h18;
+  assign _0780_ = detection_threshold0_log_energy_step5[4:0] == 5'h17;
+  assign _0781_ = detection_threshold0_log_energy_step5[4:0] == 5'h16;
+  assign _0782_ = detection_threshold0_log_energy_step5[4:0] == 5'h15;
+  assign _0783_ = detection_threshold0_log_energy_step5[4:0] == 5'h14;
+  assign _0784_ = detection_threshold0_log_energy_step5[4:0] == 5'h13;
+  assign _0785_ = detection_threshold0_log_energy_step5[4:0] == 5'h12;
+  assign _0786_ = detection_threshold0_log_energy_step5[4:0] == 5'h11;
+  assign _0787_ = detection_threshold0_log_energy_step5[4:0] == 5'h10;
+  assign _0788_ = detection_threshold0_log_energy_step5[4:0] == 4'hf;
+  assign _0789_ = detection_threshold0_log_energy_step5[4:0] == 4'he;
+  assign _0790_ = detection_threshold0_log_energy_step5[4:0] == 4'hd;
+  assign _0791_ = detection_threshold0_log_energy_step5[4:0] == 4'hc;
+  assign _0792_ = detection_threshold0_log_energy_step5[4:0] == 4'hb;
+  assign _0793_ = detection_threshold0_log_energy_step5[4:0] == 4'ha;
+  assign _0794_ = detection_threshold0_log_energy_step5[4:0] == 4'h9;
+  assign _0795_ = detection_threshold0_log_energy_step5[4:0] == 4'h8;
+  assign _0796_ = detection_threshold0_log_energy_step5[4:0] == 3'h7;
+  assign _0797_ = detection_threshold0_log_energy_step5[4:0] == 3'h6;
+  assign _0798_ = detection_threshold0_log_energy_step5[4:0] == 3'h5;
+  assign _0799_ = detection_threshold0_log_energy_step5[4:0] == 3'h4;
+  assign _0800_ = detection_threshold0_log_energy_step5[4:0] == 2'h3;
+  assign _0801_ = detection_threshold0_log_energy_step5[4:0] == 2'h2;
+  assign _0802_ = detection_threshold0_log_energy_step5[4:0] == 1'h1;
+  assign _0447_[12:0] = _0803_ ? { 6'h00, detection_k[9:3] } : { detection_k[7:0], 5'h00 };
+  assign _0804_ = | _0447_[12:9];
+  assign _0803_ = | detection_k[9:8];
+  assign _0446_[8:0] = _0804_ ? _0447_[12:4] : _0447_[8:0];
+  assign _0805_ = | detection_threshold0_log_k_step1[8:7];
+  assign _0448_[6:0] = _0805_ ? detection_threshold0_log_k_step1[8:2] : detection_threshold0_log_k_step1[6:0];
+  assign _0449_[4:0] = _0448_[6] ? _0448_[5:1] : _0448_[4:0];
+  assign _0806_ = detection_threshold0_log_k_step3[4:0] == 5'h1f;
+  assign _0807_ = detection_threshold0_log_k_step3[4:0] == 5'h1e;
+  assign _0808_ = detection_threshold0_log_k_step3[4:0] == 5'h1d;
+  assign _0809_ = detection_threshold0_log_k_step3[4:0] == 5'h1c;
+  assign _0810_ = detection_threshold0_log_k_step3[4:0] == 5'h1b;
+  assign _0811_ = detection_threshold0_log_k_step3[4:0] == 5'h1a;
+  assign _0812_ = detection_threshold0_log_k_step3[4:0] == 5'h19;
+  assign _0813_ = detection_threshold0_log_k_step3[4:0] == 5'h18;
+  assign _0814_ = detection_threshold0_log_k_step3[4:0] == 5'h17;
+  assign _0815_ = detection_threshold0_log_k_step3[4:0] == 5'h16;
+  assign _0816_ = detection_threshold0_log_k_step3[4:0] == 5'h15;
+  assign _0817_ = detection_threshold0_log_k_step3[4:0] == 5'h14;
+  assign _0818_ = detection_threshold0_log_k_step3[4:0] == 5'h13;
+  assign _0819_ = detection_threshold0_log_k_step3[4:0] == 5'h12;
+  assign _0820_ = detection_threshold0_log_k_step3[4:0] == 5'h11;
+  assign _0821_ = detection_threshold0_log_k_step3[4:0] == 5'h10;
+  assign _0822_ = detection_threshold0_log_k_step3[4:0] == 4'hf;
+  assign _0823_ = detection_threshold0_log_k_step3[4:0] == 4'he;
+  assign _0824_ = detection_threshold0_log_k_step3[4:0] == 4'hd;
+  assign _0825_ = detection_threshold0_log_k_step3[4:0] == 4'hc;
+  assign _0826_ = detection_threshold0_log_k_step3[4:0] == 4'hb;
+  assign _0827_ = detection_threshold0_log_k_step3[4:0] == 4'ha;
+  assign _0828_ = detection_threshold0_log_k_step3[4:0] == 4'h9;
+  assign _0829_ = detection_threshold0_log_k_step3[4:0] == 4'h8;
+  assign _0830_ = detection_threshold0_log_k_step3[4:0] == 3'h7;
+  assign _0831_ = detection_threshold0_log_k_step3[4:0] == 3'h6;
+  assign _0832_ = detection_threshold0_log_k_step3[4:0] == 3'h5;
+  assign _0833_ = detection_threshold0_log_k_step3[4:0] == 3'h4;
+  assign _0834_ = detection_threshold0_log_k_step3[4:0] == 2'h3;
+  assign _0835_ = detection_threshold0_log_k_step3[4:0] == 2'h2;
+  assign _0836_ = detection_threshold0_log_k_step3[4:0] == 1'h1;
+  assign _0837_ = detection_threshold0_position_slot == 5'h1e;
+  assign _0440_[31:0] = detection_threshold0_position_time + 1'h1;
+  assign _0438_[4:0] = detection_threshold0_position_slot + 1'h1;
+  assign _0439_[4:0] = detection_threshold0_position_last ? 5'h00 : _0438_[4:0];
+  assign _0441_[4:0] = detection_threshold0_states__signal + 1'h1;
+  assign _0442_[4:0] = _0838_ ? 5'h00 : _0441_[4:0];
+  assign _0838_ = detection_threshold0_states__signal == 5'h1f;
+  assign _0839_ = detection_threshold0_states_write_at == 5'h1f;
+  assign _0443_[4:0] = detection_threshold0_states_write_at + 1'h1;
+  assign _0444_[4:0] = _0839_ ? 5'h00 : _0443_[4:0];
+  assign _0840_ = detection_thresholds__signal == 5'h1f;
+  assign _0303_[4:0] = detection_thresholds__signal + 1'h1;
+  assign _0302_[4:0] = _0840_ ? 5'h00 : _0303_[4:0];
+  assign _0301_[4:0] = detection_thresholds_cleared + 1'h1;
+  assign _0851_ = detection_thresholds_cleared != 5'h1f;
+  assign _0841_ = ~ detection_energy0_write;
+  assign _0842_ = registers__request__payload[52] | _0841_;
+  assign _0843_ = detection_thresholds__signal == registers__request__payload[36:32];
+  assign _0844_ = _0842_ | _0843_;
+  assign _0845_ = _0849_ & _0844_;
+  assign _0848_ = ~ detection_thresholds_clearing;
+  assign _0849_ = _0847_ & _0848_;
+  assign _0850_ = _0849_ & registers__request__payload[52];
+  assign detection_thresholds__signature__addr = detection_energy0_write ? detection_thresholds__signal : registers__request__payload[36:32];
   assign detection_thresholds_writer__en = detection_thresholds_clearing | detection_thresholds_storing;
   assign detection_thresholds_writer__addr = detection_thresholds_clearing ? detection_thresholds_cleared : registers__request__payload[36:32];
   assign detection_thresholds_writer__data = detection_thresholds_clearing ? 10'h034 : registers__request__payload[9:0];
-  assign _0746_ = detection_thresholds_clearing ? _0745_ : 1'h0;
-  assign _0747_ = { features_noises_value, 8'h00 } + { features_noises_value, 5'h00 };
-  assign _0749_ = _0747_ + { features_noises_value, 3'h0 };
-  assign _0311_[27:0] = _0749_ - { features_noises_value, 1'h0 };
-  assign _0748_ = | features__signal;
-  assign _0304_[5:0] = features__signal - _0748_;
-  assign _0750_ = features_index == 5'h1f;
-  assign _0303_[4:0] = features_index + 1'h1;
-  assign _0302_[4:0] = _0750_ ? 5'h00 : _0303_[4:0];
-  assign _0301_[4:0] = _0748_ ? _0302_[4:0] : { 3'hx, features_index[1], 1'hx };
-  assign _0299_[5:0] = schedule_job[10:5] + features_index;
-  assign _0298_[5:0] = _0299_[5:0] - 5'h1f;
-  assign _0751_ = schedule_start ? 5'h1d : _0301_[4:0];
-  assign _0752_ = schedule_start ? 6'h26 : _0304_[5:0];
+  assign _0852_ = detection_thresholds_clearing ? _0851_ : 1'h0;
+  assign _0853_ = { features_noises_value, 8'h00 } + { features_noises_value, 5'h00 };
+  assign _0855_ = _0853_ + { features_noises_value, 3'h0 };
+  assign _0360_[27:0] = _0855_ - { features_noises_value, 1'h0 };
+  assign _0854_ = | features__signal;
+  assign _0361_[5:0] = features__signal - _0854_;
+  assign _0856_ = features_index == 5'h1f;
+  assign _0362_[4:0] = features_index + 1'h1;
+  assign _0363_[4:0] = _0856_ ? 5'h00 : _0362_[4:0];
+  assign _0365_[4:0] = _0854_ ? _0363_[4:0] : { 3'hx, features_index[1], 1'hx };
+  assign _0366_[5:0] = schedule_job[10:5] + features_index;
+  assign _0367_[5:0] = _0366_[5:0] - 5'h1f;
+  assign _0857_ = schedule_start ? 5'h1d : _0365_[4:0];
+  assign _0858_ = schedule_start ? 6'h26 : _0361_[5:0];
   assign features_noise0_new[18:0] = features_noise0_time_d1 ? 19'h00000 : features_noise0_added_d1[18:0];
-  assign _0758_ = ~ features_noise0_added_d1[18];
-  assign _0768_ = features_noise0_time_d1 & _0758_;
-  assign _0769_ = features_noise0_updates_d1 + 1'h1;
-  assign _0770_ = - features_noise0_updates_d1;
-  assign _0771_ = features_noise0_added_d1_9 ? { 1'h0, _0769_ } : { _0770_[25], _0770_ };
-  assign _0253_[26:0] = $signed(features_noise0_added_d1[45:19]) + $signed(_0771_);
-  assign features_noise0_new_13_median = _0768_ ? _0253_[26:0] : features_noise0_added_d1[45:19];
-  assign _0249_[17:0] = $signed(_0322_[17:0]) + $signed(alignment0_i__payload_d1[15:0]);
-  assign _0322_[17:0] = features_noise0_states_fresh ? 18'h00000 : features_noise0_old[17:0];
-  assign _0753_ = features_noise0_step & features_noise0_position_last;
-  assign _0755_ = _0753_ & _0754_;
-  assign _0756_ = features_noise0_updates != 10'h200;
-  assign _0757_ = _0755_ & _0756_;
-  assign _0344_[9:0] = features_noise0_updates + 1'h1;
-  assign _0759_ = $signed(features_noise0_added_sum) > $signed({ 1'h0, features_noise0_added_median[26:9] });
-  assign _0760_ = - features_noise0_added_median[26:9];
-  assign _0761_ = $signed(features_noise0_added_sum) < $signed(_0760_);
-  assign _0762_ = _0759_ | _0761_;
-  assign _0763_ = features_noise0_updates < 7'h40;
-  assign _0764_ = features_noise0_updates < 8'h80;
-  assign _0765_ = features_noise0_updates < 10'h200;
-  assign _0766_ = _0765_ ? features_noise0_added_median[26:6] : { 3'h0, features_noise0_added_median[26:9] };
-  assign _0767_ = _0764_ ? features_noise0_added_median[26:4] : { 2'h0, _0766_ };
-  assign _0392_[22:0] = _0763_ ? features_noise0_added_median[24:2] : _0767_;
-  assign _0754_ = & features_noise0_position_time[1:0];
+  assign _0865_ = ~ features_noise0_added_d1[18];
+  assign _0875_ = features_noise0_time_d1 & _0865_;
+  assign _0876_ = features_noise0_updates_d1 + 1'h1;
+  assign _0877_ = - features_noise0_updates_d1;
+  assign _0878_ = features_noise0_added_d1_9 ? { 1'h0, _0876_ } : { _0877_[25], _0877_ };
+  assign _0279_[26:0] = $signed(features_noise0_added_d1[45:19]) + $signed(_0878_);
+  assign features_noise0_new_13_median = _0875_ ? _0279_[26:0] : features_noise0_added_d1[45:19];
+  assign _0282_[17:0] = $signed(_0284_[17:0]) + $signed(alignment0_i__payload_d1[15:0]);
+  assign _0859_ = _0284_[18] | alignment0_i__payload_d1[17];
+  assign _0284_[18:0] = features_noise0_states_fresh ? 19'h00000 : features_noise0_old[18:0];
+  assign _0860_ = alignment0_i__valid_d1_d1 & features_noise0_position_last;
+  assign _0862_ = _0860_ & _0861_;
+  assign _0863_ = features_noise0_updates != 10'h200;
+  assign _0864_ = _0862_ & _0863_;
+  assign _0288_[9:0] = features_noise0_updates + 1'h1;
+  assign _0866_ = $signed(features_noise0_added[17:0]) > $signed({ 1'h0, features_noise0_added_median[26:9] });
+  assign _0867_ = - features_noise0_added_median[26:9];
+  assign _0868_ = $signed(features_noise0_added[17:0]) < $signed(_0867_);
+  assign _0869_ = _0866_ | _0868_;
+  assign _0870_ = features_noise0_updates < 7'h40;
+  assign _0871_ = features_noise0_updates < 8'h80;
+  assign _0872_ = features_noise0_updates < 10'h200;
+  assign _0873_ = _0872_ ? features_noise0_added_median[26:6] : { 3'h0, features_noise0_added_median[26:9] };
+  assign _0874_ = _0871_ ? features_noise0_added_median[26:4] : { 2'h0, _0873_ };
+  assign _0289_[22:0] = _0870_ ? features_noise0_added_median[24:2] : _0874_;
+  assign _0861_ = & features_noise0_position_time[1:0];
   always @(posedge clk)
-    features_noise0_added_d1_9 <= _0762_;
+    features_noise0_added_d1_9 <= _0869_;
   always @(posedge clk)
-    features_noise0_added_d1 <= { features_noise0_added_median, features_noise0_added_spoiled, features_noise0_added_sum };
+    features_noise0_added_d1 <= { features_noise0_added_median, features_noise0_added[18:0] };
   always @(posedge clk)
-    features_noise0_time_d1 <= _0754_;
-  assign _0772_ = features_noise0_position_slot == 5'h1e;
-  assign _0255_[31:0] = features_noise0_position_time + 1'h1;
-  assign _0257_[4:0] = features_noise0_position_slot + 1'h1;
-  assign _0256_[4:0] = features_noise0_position_last ? 5'h00 : _0257_[4:0];
-  assign _0773_ = features_noise0_states__signal == 5'h1f;
-  assign _0317_[4:0] = features_noise0_states__signal + 1'h1;
-  assign _0318_[4:0] = _0773_ ? 5'h00 : _0317_[4:0];
-  assign _0774_ = features_noise0_states_write_at == 5'h1f;
-  assign _0320_[4:0] = features_noise0_states_write_at + 1'h1;
-  assign _0321_[4:0] = _0774_ ? 5'h00 : _0320_[4:0];
+    features_noise0_time_d1 <= _0861_;
+  assign _0879_ = features_noise0_position_slot == 5'h1e;
+  assign _0330_[31:0] = features_noise0_position_time + 1'h1;
+  assign _0332_[4:0] = features_noise0_position_slot + 1'h1;
+  assign _0331_[4:0] = features_noise0_position_last ? 5'h00 : _0332_[4:0];
+  assign _0880_ = features_noise0_states__signal == 5'h1f;
+  assign _0316_[4:0] = features_noise0_states__signal + 1'h1;
+  assign _0312_[4:0] = _0880_ ? 5'h00 : _0316_[4:0];
+  assign _0881_ = features_noise0_states_write_at == 5'h1f;
+  assign _0309_[4:0] = features_noise0_states_write_at + 1'h1;
+  assign _0308_[4:0] = _0881_ ? 5'h00 : _0309_[4:0];
   always @(posedge clk)
     features_noises_value <= features_noises__signature__data;
-  assign _0775_ = | features_noises_position_time[5:0];
-  assign _0776_ = ~ _0775_;
-  assign features_noises_writer__en = features_noise0_step & _0776_;
-  assign _0777_ = features_noises_position_slot == 5'h1e;
-  assign _0260_[31:0] = features_noises_position_time + 1'h1;
-  assign _0262_[4:0] = features_noises_position_slot + 1'h1;
-  assign _0261_[4:0] = features_noises_position_last ? 5'h00 : _0262_[4:0];
+  assign _0882_ = | features_noises_position_time[5:0];
+  assign _0883_ = ~ _0882_;
+  assign features_noises_writer__en = alignment0_i__valid_d1_d1 & _0883_;
+  assign _0884_ = features_noises_position_slot == 5'h1e;
+  assign _0454_[31:0] = features_noises_position_time + 1'h1;
+  assign _0452_[4:0] = features_noises_position_slot + 1'h1;
+  assign _0453_[4:0] = features_noises_position_last ? 5'h00 : _0452_[4:0];
   always @(posedge clk)
     features_samples_slot_10 <= schedule_job[4:0];
   always @(posedge clk)
     features_samples_value <= features_samples__signature__data;
-  assign _0778_ = features_samples_position_slot == 5'h1e;
-  assign _0272_[31:0] = features_samples_position_time + 1'h1;
-  assign _0274_[4:0] = features_samples_position_slot + 1'h1;
-  assign _0273_[4:0] = features_samples_position_last ? 5'h00 : _0274_[4:0];
-  assign _0779_ = ~ features_wavelet_level1__signal;
-  assign _0782_ = features_i__valid_16 & features_wavelet_level1__signal;
-  assign _0784_ = $signed({ features_wavelet_level1_odd, 15'h0000 }) - $signed({ features_wavelet_level1_odd, 12'h000 });
-  assign _0374_[31:0] = $signed(_0784_) - $signed({ features_wavelet_level1_odd, 8'h00 });
-  assign _0372_[31:0] = $signed(_0374_[31:0]) - $signed({ features_wavelet_level1_odd, 5'h00 });
-  assign _0371_[31:0] = $signed(_0372_[31:0]) - $signed({ features_wavelet_level1_odd, 3'h0 });
-  assign _0370_[31:0] = $signed(_0371_[31:0]) + $signed({ features_wavelet_level1_odd, 1'h0 });
-  assign _0369_[31:0] = $signed(_0370_[31:0]) + $signed(15'h2000);
-  assign _0362_[17:0] = $signed(features_wavelet_level1_even) + $signed(_0369_[31:14]);
-  assign _0780_ = $signed(features_wavelet_level1_smooth) + $signed(features_wavelet_level1_earlier);
-  assign _0781_ = $signed({ features_wavelet_level1_odd_d1, 2'h0 }) + $signed({ features_wavelet_level1_earlier, 1'h0 });
-  assign _0361_[33:0] = $signed({ features_wavelet_level1_both, 15'h0000 }) - $signed({ features_wavelet_level1_both, 12'h000 });
-  assign _0360_[33:0] = $signed(_0361_[33:0]) - $signed({ features_wavelet_level1_both, 8'h00 });
-  assign _0359_[33:0] = $signed(_0360_[33:0]) - $signed({ features_wavelet_level1_both, 5'h00 });
-  assign _0358_[33:0] = $signed(_0359_[33:0]) - $signed({ features_wavelet_level1_both, 3'h0 });
-  assign _0357_[33:0] = $signed(_0358_[33:0]) + $signed({ features_wavelet_level1_both, 1'h0 });
-  assign _0352_[33:0] = $signed(_0357_[33:0]) + $signed(15'h2000);
-  assign _0351_[19:0] = $signed(features_wavelet_level1_rest) - $signed(_0352_[33:14]);
-  assign _0350_[19:0] = $signed({ features_wavelet_level1_earlier, 2'h0 }) - $signed(_0351_[19:0]);
-  assign _0349_[32:0] = $signed({ features_wavelet_level1_updated, 13'h0000 }) + $signed({ features_wavelet_level1_updated, 8'h00 });
-  assign _0348_[32:0] = $signed(_0349_[32:0]) + $signed({ features_wavelet_level1_updated, 5'h00 });
-  assign _0347_[32:0] = $signed(_0348_[32:0]) + $signed(features_wavelet_level1_updated);
-  assign _0346_[32:0] = $signed(_0347_[32:0]) + $signed(17'h08000);
-  assign _0783_ = _0782_ & features_wavelet_level1_primed;
+  assign _0885_ = features_samples_position_slot == 5'h1e;
+  assign _0429_[31:0] = features_samples_position_time + 1'h1;
+  assign _0423_[4:0] = features_samples_position_slot + 1'h1;
+  assign _0428_[4:0] = features_samples_position_last ? 5'h00 : _0423_[4:0];
+  assign _0886_ = ~ features_wavelet_level1__signal;
+  assign _0889_ = features_i__valid_16 & features_wavelet_level1__signal;
+  assign _0891_ = $signed({ features_wavelet_level1_odd, 15'h0000 }) - $signed({ features_wavelet_level1_odd, 12'h000 });
+  assign _0307_[31:0] = $signed(_0891_) - $signed({ features_wavelet_level1_odd, 8'h00 });
+  assign _0437_[31:0] = $signed(_0307_[31:0]) - $signed({ features_wavelet_level1_odd, 5'h00 });
+  assign _0487_[31:0] = $signed(_0437_[31:0]) - $signed({ features_wavelet_level1_odd, 3'h0 });
+  assign _0484_[31:0] = $signed(_0487_[31:0]) + $signed({ features_wavelet_level1_odd, 1'h0 });
+  assign _0483_[31:0] = $signed(_0484_[31:0]) + $signed(15'h2000);
+  assign _0469_[17:0] = $signed(features_wavelet_level1_even) + $signed(_0483_[31:14]);
+  assign _0887_ = $signed(features_wavelet_level1_smooth) + $signed(features_wavelet_level1_earlier);
+  assign _0888_ = $signed({ features_wavelet_level1_odd_d1, 2'h0 }) + $signed({ features_wavelet_level1_earlier, 1'h0 });
+  assign _0468_[33:0] = $signed({ features_wavelet_level1_both, 15'h0000 }) - $signed({ features_wavelet_level1_both, 12'h000 });
+  assign _0467_[33:0] = $signed(_0468_[33:0]) - $signed({ features_wavelet_level1_both, 8'h00 });
+  assign _0466_[33:0] = $signed(_0467_[33:0]) - $signed({ features_wavelet_level1_both, 5'h00 });
+  assign _0465_[33:0] = $signed(_0466_[33:0]) - $signed({ features_wavelet_level1_both, 3'h0 });
+  assign _0464_[33:0] = $signed(_0465_[33:0]) + $signed({ features_wavelet_level1_both, 1'h0 });
+  assign _0463_[33:0] = $signed(_0464_[33:0]) + $signed(15'h2000);
+  assign _0462_[19:0] = $signed(features_wavelet_level1_rest) - $signed(_0463_[33:14]);
+  assign _0432_[19:0] = $signed({ features_wavelet_level1_earlier, 2'h0 }) - $signed(_0462_[19:0]);
+  assign _0413_[32:0] = $signed({ features_wavelet_level1_updated, 13'h0000 }) + $signed({ features_wavelet_level1_updated, 8'h00 });
+  assign _0410_[32:0] = $signed(_0413_[32:0]) + $signed({ features_wavelet_level1_updated, 5'h00 });
+  assign _0409_[32:0] = $signed(_0410_[32:0]) + $signed(features_wavelet_level1_updated);
+  assign _0408_[32:0] = $signed(_0409_[32:0]) + $signed(17'h08000);
+  assign _0890_ = _0889_ & features_wavelet_level1_primed;
   always @(posedge clk)
     features_wavelet_level1_odd_d1 <= features_wavelet_level1_odd;
-  assign _0785_ = ~ features_wavelet_level2__signal;
-  assign _0788_ = features_wavelet_level1_o__valid & features_wavelet_level2__signal;
-  assign _0790_ = $signed({ features_wavelet_level2_odd, 15'h0000 }) - $signed({ features_wavelet_level2_odd, 12'h000 });
-  assign _0296_[32:0] = $signed(_0790_) - $signed({ features_wavelet_level2_odd, 8'h00 });
-  assign _0297_[32:0] = $signed(_0296_[32:0]) - $signed({ features_wavelet_level2_odd, 5'h00 });
-  assign _0400_[32:0] = $signed(_0297_[32:0]) - $signed({ features_wavelet_level2_odd, 3'h0 });
-  assign _0390_[32:0] = $signed(_0400_[32:0]) + $signed({ features_wavelet_level2_odd, 1'h0 });
-  assign _0384_[32:0] = $signed(_0390_[32:0]) + $signed(15'h2000);
-  assign _0383_[18:0] = $signed(features_wavelet_level2_even) + $signed(_0384_[32:14]);
-  assign _0786_ = $signed(features_wavelet_level2_smooth) + $signed(features_wavelet_level2_earlier);
-  assign _0787_ = $signed({ features_wavelet_level2_odd_d1, 2'h0 }) + $signed({ features_wavelet_level2_earlier, 1'h0 });
-  assign _0442_[34:0] = $signed({ features_wavelet_level2_both, 15'h0000 }) - $signed({ features_wavelet_level2_both, 12'h000 });
-  assign _0441_[34:0] = $signed(_0442_[34:0]) - $signed({ features_wavelet_level2_both, 8'h00 });
-  assign _0433_[34:0] = $signed(_0441_[34:0]) - $signed({ features_wavelet_level2_both, 5'h00 });
-  assign _0432_[34:0] = $signed(_0433_[34:0]) - $signed({ features_wavelet_level2_both, 3'h0 });
-  assign _0431_[34:0] = $signed(_0432_[34:0]) + $signed({ features_wavelet_level2_both, 1'h0 });
-  assign _0430_[34:0] = $signed(_0431_[34:0]) + $signed(15'h2000);
-  assign _0429_[20:0] = $signed(features_wavelet_level2_rest) - $signed(_0430_[34:14]);
-  assign _0428_[20:0] = $signed({ features_wavelet_level2_earlier, 2'h0 }) - $signed(_0429_[20:0]);
-  assign _0427_[33:0] = $signed({ features_wavelet_level2_updated, 13'h0000 }) + $signed({ features_wavelet_level2_updated, 8'h00 });
-  assign _0426_[33:0] = $signed(_0427_[33:0]) + $signed({ features_wavelet_level2_updated, 5'h00 });
-  assign _0425_[33:0] = $signed(_0426_[33:0]) + $signed(features_wavelet_level2_updated);
-  assign _0424_[33:0] = $signed(_0425_[33:0]) + $signed(17'h08000);
-  assign _0789_ = _0788_ & features_wavelet_level2_primed;
+  assign _0892_ = ~ features_wavelet_level2__signal;
+  assign _0895_ = features_wavelet_level1_o__valid & features_wavelet_level2__signal;
+  assign _0897_ = $signed({ features_wavelet_level2_odd, 15'h0000 }) - $signed({ features_wavelet_level2_odd, 12'h000 });
+  assign _0269_[32:0] = $signed(_0897_) - $signed({ features_wavelet_level2_odd, 8'h00 });
+  assign _0268_[32:0] = $signed(_0269_[32:0]) - $signed({ features_wavelet_level2_odd, 5'h00 });
+  assign _0266_[32:0] = $signed(_0268_[32:0]) - $signed({ features_wavelet_level2_odd, 3'h0 });
+  assign _0265_[32:0] = $signed(_0266_[32:0]) + $signed({ features_wavelet_level2_odd, 1'h0 });
+  assign _0264_[32:0] = $signed(_0265_[32:0]) + $signed(15'h2000);
+  assign _0263_[18:0] = $signed(features_wavelet_level2_even) + $signed(_0264_[32:14]);
+  assign _0893_ = $signed(features_wavelet_level2_smooth) + $signed(features_wavelet_level2_earlier);
+  assign _0894_ = $signed({ features_wavelet_level2_odd_d1, 2'h0 }) + $signed({ features_wavelet_level2_earlier, 1'h0 });
+  assign _0262_[34:0] = $signed({ features_wavelet_level2_both, 15'h0000 }) - $signed({ features_wavelet_level2_both, 12'h000 });
+  assign _0261_[34:0] = $signed(_0262_[34:0]) - $signed({ features_wavelet_level2_both, 8'h00 });
+  assign _0260_[34:0] = $signed(_0261_[34:0]) - $signed({ features_wavelet_level2_both, 5'h00 });
+  assign _0259_[34:0] = $signed(_0260_[34:0]) - $signed({ features_wavelet_level2_both, 3'h0 });
+  assign _0258_[34:0] = $signed(_0259_[34:0]) + $signed({ features_wavelet_level2_both, 1'h0 });
+  assign _0257_[34:0] = $signed(_0258_[34:0]) + $signed(15'h2000);
+  assign _0256_[20:0] = $signed(features_wavelet_level2_rest) - $signed(_0257_[34:14]);
+  assign _0255_[20:0] = $signed({ features_wavelet_level2_earlier, 2'h0 }) - $signed(_0256_[20:0]);
+  assign _0254_[33:0] = $signed({ features_wavelet_level2_updated, 13'h0000 }) + $signed({ features_wavelet_level2_updated, 8'h00 });
+  assign _0253_[33:0] = $signed(_0254_[33:0]) + $signed({ features_wavelet_level2_updated, 5'h00 });
+  assign _0252_[33:0] = $signed(_0253_[33:0]) + $signed(features_wavelet_level2_updated);
+  assign _0251_[33:0] = $signed(_0252_[33:0]) + $signed(17'h08000);
+  assign _0896_ = _0895_ & features_wavelet_level2_primed;
   always @(posedge clk)
     features_wavelet_level2_odd_d1 <= features_wavelet_level2_odd;
-  assign _0797_ = registers__request__valid & _0791_;
-  assign _0792_ = ~ registers__reply__valid;
-  assign _0793_ = _0797_ & _0792_;
-  assign _0808_ = ! registers__request__payload[51:37];
-  assign _0795_ = registers__request__payload[36:32] < 6'h20;
-  assign _0821_ = _0808_ & _0795_;
-  assign _0791_ = ~ file__signal;
-  assign _0794_ = registers__request__payload[51:37] == 1'h1;
-  assign _0796_ = _0794_ & _0795_;
-  assign _0798_ = registers__request__payload[51:37] == 2'h2;
-  assign _0799_ = _0798_ & _0795_;
-  assign _0800_ = registers__request__payload[51:32] == 7'h60;
-  assign _0801_ = registers__request__payload[51:32] == 7'h61;
-  assign _0802_ = registers__request__payload[51:40] == 1'h1;
-  assign _0803_ = registers__request__payload[39:32] < 9'h100;
-  assign _0804_ = _0802_ & _0803_;
-  assign _0805_ = registers__request__payload[51:43] == 8'h80;
-  assign _0806_ = registers__request__payload[42:32] < 12'h800;
-  assign _0807_ = _0805_ & _0806_;
-  assign _0740_ = ~ detection_thresholds__signal_7;
-  assign _0741_ = file_k_selected & _0740_;
-  assign _0622_ = ~ detection_enables__signal_7;
-  assign _0623_ = file_enable_selected & _0622_;
-  assign _0815_ = | { _0810_, _0812_, _0814_, _0741_, _0623_ };
-  assign _0816_ = ~ _0815_;
-  assign _0817_ = file__signal & _0816_;
-  assign _0818_ = ~ _0817_;
-  assign _0819_ = file__signal & _0818_;
-  assign _0820_ = _0793_ | _0819_;
-  assign _0822_ = file_k_selected ? detection_k : 10'h000;
-  assign _0823_ = file_enable_selected ? detection_dead0_enable : 1'h0;
-  assign _0271_[9:0] = _0822_ | _0823_;
-  assign _0824_ = file_frozen_selected ? file_port_1272_0 : 1'h0;
-  assign _0825_ = { 22'h000000, _0271_[9:0] } | _0824_;
-  assign _0826_ = file_t1_selected ? file_fields__t1 : 8'h00;
-  assign _0827_ = _0825_ | _0826_;
-  assign _0828_ = file_t2_selected ? file_fields__t2 : 8'h00;
-  assign _0829_ = _0827_ | _0828_;
-  assign _0830_ = file_sizes_selected ? file_port_1301_0 : 16'h0000;
-  assign _0831_ = _0829_ | _0830_;
-  assign _0832_ = file_means_selected ? file_port_1330_0 : 22'h000000;
-  assign _0833_ = _0831_ | _0832_;
-  assign _0810_ = file_frozen_selected & _0809_;
-  assign _0836_ = _0810_ & _0835_;
-  assign _0837_ = ~ frozen_clearing;
-  assign _0838_ = _0836_ & _0837_;
-  assign _0333_[4:0] = frozen__signal + 1'h1;
-  assign _0834_ = frozen__signal != 5'h1f;
+  assign _0914_ = registers__request__valid & _0898_;
+  assign _0899_ = ~ registers__reply__valid;
+  assign _0910_ = _0914_ & _0899_;
+  assign _0924_ = ! registers__request__payload[51:37];
+  assign _0912_ = registers__request__payload[36:32] < 6'h20;
+  assign _0932_ = _0924_ & _0912_;
+  assign _0898_ = ~ file__signal;
+  assign _0911_ = registers__request__payload[51:37] == 1'h1;
+  assign _0913_ = _0911_ & _0912_;
+  assign _0915_ = registers__request__payload[51:37] == 2'h2;
+  assign _0916_ = _0915_ & _0912_;
+  assign _0917_ = registers__request__payload[51:32] == 7'h60;
+  assign _0918_ = registers__request__payload[51:32] == 7'h61;
+  assign _0919_ = registers__request__payload[51:40] == 1'h1;
+  assign _0920_ = registers__request__payload[39:32] < 9'h100;
+  assign _0921_ = _0919_ & _0920_;
+  assign _0922_ = registers__request__payload[51:37] == 5'h10;
+  assign _0923_ = _0922_ & _0912_;
+  assign _0925_ = registers__request__payload[51:43] == 8'h80;
+  assign _0926_ = registers__request__payload[42:32] < 12'h800;
+  assign _0927_ = _0925_ & _0926_;
+  assign _0846_ = ~ detection_thresholds__signal_7;
+  assign _0847_ = file_k_selected & _0846_;
+  assign _0670_ = ~ detection_enables__signal_7;
+  assign _0671_ = file_enable_selected & _0670_;
+  assign _0690_ = ~ detection_flags__signal_6;
+  assign _0691_ = file_stuck_selected & _0690_;
+  assign _0935_ = | { _0929_, _0931_, _0934_, _0847_, _0671_, _0691_ };
+  assign _0936_ = ~ _0935_;
+  assign _0937_ = file__signal & _0936_;
+  assign _0938_ = ~ _0937_;
+  assign _0939_ = file__signal & _0938_;
+  assign _0940_ = _0910_ | _0939_;
+  assign _0941_ = file_k_selected ? detection_k : 10'h000;
+  assign _0942_ = file_enable_selected ? detection_dead0_enable : 1'h0;
+  assign _0486_[9:0] = _0941_ | _0942_;
+  assign _0943_ = file_frozen_selected ? file_port_1491_0 : 1'h0;
+  assign _0944_ = { 22'h000000, _0486_[9:0] } | _0943_;
+  assign _0900_ = file_t1_selected ? file_fields__t1 : 8'h00;
+  assign _0901_ = _0944_ | _0900_;
+  assign _0902_ = file_t2_selected ? file_fields__t2 : 8'h00;
+  assign _0903_ = _0901_ | _0902_;
+  assign _0904_ = file_sizes_selected ? file_port_1520_0 : 16'h0000;
+  assign _0905_ = _0903_ | _0904_;
+  assign _0906_ = file_stuck_selected ? detection_flags_port_101_0 : 1'h0;
+  assign _0907_ = _0905_ | _0906_;
+  assign _0908_ = file_means_selected ? file_port_1549_0 : 22'h000000;
+  assign _0909_ = _0907_ | _0908_;
+  assign _0929_ = file_frozen_selected & _0928_;
+  assign _0947_ = _0929_ & _0946_;
+  assign _0948_ = ~ frozen_clearing;
+  assign _0949_ = _0947_ & _0948_;
+  assign _0267_[4:0] = frozen__signal + 1'h1;
+  assign _0945_ = frozen__signal != 5'h1f;
   assign frozen__signature__addr = clustering_means__held ? schedule_job[4:0] : registers__request__payload[36:32];
-  assign file_port_1272_0 = registers__request__payload[52] ? 1'h0 : clustering_frozen__old;
-  assign _0809_ = ~ frozen_done;
-  assign _0839_ = _0838_ & registers__request__payload[52];
-  assign _0840_ = clustering_means__held ? 1'h0 : registers__request__payload[0];
-  assign frozen_writer__data = frozen_clearing ? 1'h0 : _0840_;
-  assign _0841_ = clustering_means__held ? 5'h00 : registers__request__payload[36:32];
-  assign frozen_writer__addr = frozen_clearing ? frozen__signal : _0841_;
-  assign _0842_ = clustering_means__held ? 1'h0 : _0839_;
-  assign frozen_writer__en = frozen_clearing ? 1'h1 : _0842_;
-  assign _0843_ = frozen_clearing ? _0834_ : 1'h0;
-  assign _0844_ = lanes_queue_level < 6'h24;
-  assign _0848_ = ~ hold;
-  assign _0852_ = _0844_ & _0848_;
+  assign file_port_1491_0 = registers__request__payload[52] ? 1'h0 : clustering_frozen__old;
+  assign _0928_ = ~ frozen_done;
+  assign _0950_ = _0949_ & registers__request__payload[52];
+  assign _0951_ = clustering_means__held ? 1'h0 : registers__request__payload[0];
+  assign frozen_writer__data = frozen_clearing ? 1'h0 : _0951_;
+  assign _0952_ = clustering_means__held ? 5'h00 : registers__request__payload[36:32];
+  assign frozen_writer__addr = frozen_clearing ? frozen__signal : _0952_;
+  assign _0953_ = clustering_means__held ? 1'h0 : _0950_;
+  assign frozen_writer__en = frozen_clearing ? 1'h1 : _0953_;
+  assign _0954_ = frozen_clearing ? _0945_ : 1'h0;
+  assign _0955_ = lanes_queue_level < 6'h24;
+  assign _0959_ = ~ hold;
+  assign _0963_ = _0955_ & _0959_;
   assign schedule_frames_position_step = samples__valid & samples__ready;
-  assign _0851_ = ~ lanes_events__valid;
-  assign _0845_ = ends__ready | _0851_;
-  assign _0846_ = lanes_sent | lanes_lowest;
-  assign _0847_ = lanes_queue_r_en ? 1'h0 : _0846_;
-  assign _0286_[5:0] = lanes_unanswered + lanes_lane_samples__0__valid;
-  assign _0287_[5:0] = _0286_[5:0] - features_noise0_write;
-  assign lanes_queue_w_en = features_noise0_write & alignment0_o__payload;
-  assign _0849_ = ~ lanes_sent;
-  assign _0850_ = lanes_queue_r_data[0] & _0849_;
-  assign _0288_[0] = - _0850_;
-  assign lanes_lowest = _0850_ & _0288_[0];
-  assign _0853_ = _0850_ == lanes_lowest;
-  assign idle_173 = ! { lanes_events__valid, lanes_queue_level, lanes_unanswered, lanes_lane_samples__0__valid };
-  assign _0854_ = lanes_queue_r_rdy ? _0853_ : 1'h0;
-  assign lanes_queue_r_en = _0845_ ? _0854_ : 1'h0;
-  assign _0855_ = lanes_position_slot == 5'h1e;
-  assign _0314_[31:0] = lanes_position_time + 1'h1;
-  assign _0316_[4:0] = lanes_position_slot + 1'h1;
-  assign _0315_[4:0] = lanes_position_last ? 5'h00 : _0316_[4:0];
+  assign _0962_ = ~ lanes_events__valid;
+  assign _0956_ = ends__ready | _0962_;
+  assign _0957_ = lanes_sent | lanes_lowest;
+  assign _0958_ = lanes_queue_r_en ? 1'h0 : _0957_;
+  assign _0285_[5:0] = lanes_unanswered + lanes_lane_samples__0__valid;
+  assign _0286_[5:0] = _0285_[5:0] - alignment0_write;
+  assign lanes_queue_w_en = alignment0_write & alignment0_o__payload;
+  assign _0960_ = ~ lanes_sent;
+  assign _0961_ = lanes_queue_r_data[0] & _0960_;
+  assign _0287_[0] = - _0961_;
+  assign lanes_lowest = _0961_ & _0287_[0];
+  assign _0964_ = _0961_ == lanes_lowest;
+  assign idle_184 = ! { lanes_events__valid, lanes_queue_level, lanes_unanswered, lanes_lane_samples__0__valid };
+  assign _0965_ = lanes_queue_r_rdy ? _0964_ : 1'h0;
+  assign lanes_queue_r_en = _0956_ ? _0965_ : 1'h0;
+  assign _0966_ = lanes_position_slot == 5'h1e;
+  assign _0298_[31:0] = lanes_position_time + 1'h1;
+  assign _0300_[4:0] = lanes_position_slot + 1'h1;
+  assign _0299_[4:0] = lanes_position_last ? 5'h00 : _0300_[4:0];
   assign lanes_queue_w_rdy = lanes_queue_inner_level != 7'h46;
   assign lanes_queue_inner_r_rdy = | lanes_queue_inner_level;
   assign lanes_queue_level = lanes_queue_inner_level + lanes_queue_r_rdy;
-  assign _0863_ = lanes_queue_w_port__addr == 7'h45;
-  assign _0310_[6:0] = lanes_queue_w_port__addr + 1'h1;
-  assign _0309_[6:0] = _0863_ ? 7'h00 : _0310_[6:0];
-  assign _0857_ = lanes_queue_r_port__addr == 7'h45;
-  assign _0308_[6:0] = lanes_queue_r_port__addr + 1'h1;
-  assign _0307_[6:0] = _0857_ ? 7'h00 : _0308_[6:0];
-  assign _0859_ = ~ lanes_queue_r_port__en;
-  assign _0860_ = lanes_queue_w_port__en & _0859_;
-  assign _0306_[6:0] = lanes_queue_inner_level + 1'h1;
+  assign _0974_ = lanes_queue_w_port__addr == 7'h45;
+  assign _0297_[6:0] = lanes_queue_w_port__addr + 1'h1;
+  assign _0296_[6:0] = _0974_ ? 7'h00 : _0297_[6:0];
+  assign _0968_ = lanes_queue_r_port__addr == 7'h45;
+  assign _0295_[6:0] = lanes_queue_r_port__addr + 1'h1;
+  assign _0294_[6:0] = _0968_ ? 7'h00 : _0295_[6:0];
+  assign _0970_ = ~ lanes_queue_r_port__en;
+  assign _0971_ = lanes_queue_w_port__en & _0970_;
+  assign _0293_[6:0] = lanes_queue_inner_level + 1'h1;
   assign lanes_queue_w_port__en = lanes_queue_w_rdy & lanes_queue_w_en;
-  assign _0861_ = ~ lanes_queue_w_port__en;
-  assign _0862_ = lanes_queue_r_port__en & _0861_;
-  assign _0305_[6:0] = lanes_queue_inner_level - 1'h1;
-  assign _0856_ = ~ lanes_queue_r_rdy;
-  assign _0858_ = _0856_ | lanes_queue_r_en;
-  assign lanes_queue_r_port__en = lanes_queue_inner_r_rdy & _0858_;
-  assign _0864_ = lanes_queue_r_en ? 1'h0 : 1'hx;
-  assign _0865_ = lanes_queue_r_port__en ? 1'h1 : _0864_;
-  assign _0866_ = _0860_ ? _0306_[6:0] : 7'hxx;
-  assign _0867_ = _0862_ ? _0305_[6:0] : _0866_;
-  assign _0814_ = file_means_selected & _0813_;
-  assign _0835_ = ~ clustering_means__held;
-  assign _0869_ = _0814_ & _0835_;
-  assign _0870_ = ~ means_clearing;
-  assign _0871_ = _0869_ & _0870_;
-  assign _0258_[10:0] = means__signal + 1'h1;
-  assign _0868_ = means__signal != 11'h7ff;
+  assign _0972_ = ~ lanes_queue_w_port__en;
+  assign _0973_ = lanes_queue_r_port__en & _0972_;
+  assign _0291_[6:0] = lanes_queue_inner_level - 1'h1;
+  assign _0967_ = ~ lanes_queue_r_rdy;
+  assign _0969_ = _0967_ | lanes_queue_r_en;
+  assign lanes_queue_r_port__en = lanes_queue_inner_r_rdy & _0969_;
+  assign _0975_ = lanes_queue_r_en ? 1'h0 : 1'hx;
+  assign _0976_ = lanes_queue_r_port__en ? 1'h1 : _0975_;
+  assign _0977_ = _0971_ ? _0293_[6:0] : 7'hxx;
+  assign _0978_ = _0973_ ? _0291_[6:0] : _0977_;
+  assign _0934_ = file_means_selected & _0933_;
+  assign _0946_ = ~ clustering_means__held;
+  assign _0980_ = _0934_ & _0946_;
+  assign _0981_ = ~ means_clearing;
+  assign _0982_ = _0980_ & _0981_;
+  assign _0292_[10:0] = means__signal + 1'h1;
+  assign _0979_ = means__signal != 11'h7ff;
   assign means__signature__addr = clustering_means__held ? clustering_means_means__read_at : registers__request__payload[42:32];
-  assign file_port_1330_0 = registers__request__payload[52] ? 22'h000000 : clustering_means_means__old;
-  assign _0813_ = ~ means_done;
-  assign _0872_ = _0871_ & registers__request__payload[52];
-  assign _0873_ = clustering_means__held ? clustering_means_means__new : registers__request__payload[21:0];
-  assign means_writer__data = means_clearing ? 22'h000000 : _0873_;
-  assign _0874_ = clustering_means__held ? clustering_means_means__write_at : registers__request__payload[42:32];
-  assign means_writer__addr = means_clearing ? means__signal : _0874_;
-  assign _0875_ = clustering_means__held ? clustering_means_means__write : _0872_;
-  assign means_writer__en = means_clearing ? 1'h1 : _0875_;
-  assign _0876_ = means_clearing ? _0868_ : 1'h0;
-  assign _0877_ = ends__payload[3:0] == schedule_frames_time[3:0];
-  assign _0881_ = lanes_events__valid & _0877_;
-  assign _0882_ = | schedule__signal;
-  assign _0883_ = schedule_due & _0882_;
-  assign _0884_ = schedule_served != 3'h4;
-  assign _0885_ = _0883_ & _0884_;
-  assign _0889_ = schedule__signal != 7'h40;
-  assign _0890_ = ~ _0889_;
-  assign _0878_ = ! schedule_fsm_state;
-  assign _0879_ = schedule_fsm_state == 2'h2;
-  assign _0243_[3:0] = schedule_frames_time[3:0] - schedule_job[8:5];
-  assign _0880_ = _0243_[3:0] + 5'h17;
-  assign _0244_[31:0] = schedule_frames_time - schedule_delay;
-  assign _0245_[6:0] = schedule__signal + schedule_queue_w_en;
-  assign _0246_[6:0] = _0245_[6:0] - schedule_start;
-  assign _0247_[2:0] = schedule_served + 1'h1;
-  assign _0886_ = events__valid & events__ready;
-  assign _0887_ = ! clustering_labels__payload[15:8];
-  assign _0888_ = _0886_ & _0887_;
-  assign _0891_ = schedule_fsm_state == 1'h1;
-  assign _0892_ = schedule_queue_r_rdy ? _0247_[2:0] : 3'hx;
-  assign _0893_ = schedule_due ? 3'h0 : 3'hx;
-  assign _0894_ = _0885_ ? 3'hx : _0893_;
-  assign _0895_ = _0881_ ? 3'hx : _0894_;
-  assign _0896_ = _0888_ ? 2'h0 : 2'hx;
-  assign _0897_ = schedule_queue_r_rdy ? 2'h2 : 2'hx;
-  assign _0898_ = _0885_ ? 2'h1 : 2'hx;
-  assign _0899_ = _0881_ ? 2'hx : _0898_;
-  assign _0900_ = schedule_queue_r_rdy ? 1'h1 : 1'h0;
-  assign schedule_queue_r_en = _0891_ ? _0900_ : 1'h0;
-  assign _0901_ = schedule_due ? 1'h1 : 1'h0;
-  assign _0902_ = _0885_ ? 1'h0 : _0901_;
-  assign _0903_ = _0881_ ? 1'h0 : _0902_;
-  assign schedule_close = _0878_ ? _0903_ : 1'h0;
-  assign _0904_ = _0881_ ? _0890_ : 1'h0;
-  assign dropped_200 = _0878_ ? _0904_ : 1'h0;
-  assign _0905_ = _0881_ ? _0889_ : 1'h0;
-  assign schedule_queue_w_en = _0878_ ? _0905_ : 1'h0;
-  assign _0906_ = _0881_ ? 1'h1 : 1'h0;
-  assign ends__ready = _0878_ ? _0906_ : 1'h0;
-  assign _0907_ = schedule_frames_position_step & schedule_frames_position_last;
-  assign _0268_[3:0] = schedule_frames__signal + _0907_;
-  assign _0267_[3:0] = _0268_[3:0] - schedule_close;
-  assign _0266_[3:0] = schedule_frames_due_frames + schedule_frames_taken_d34;
-  assign _0265_[3:0] = _0266_[3:0] - schedule_close;
-  assign _0264_[31:0] = schedule_frames_time + 1'h1;
+  assign file_port_1549_0 = registers__request__payload[52] ? 22'h000000 : clustering_means_means__old;
+  assign _0933_ = ~ means_done;
+  assign _0983_ = _0982_ & registers__request__payload[52];
+  assign _0984_ = clustering_means__held ? clustering_means_means__new : registers__request__payload[21:0];
+  assign means_writer__data = means_clearing ? 22'h000000 : _0984_;
+  assign _0985_ = clustering_means__held ? clustering_means_means__write_at : registers__request__payload[42:32];
+  assign means_writer__addr = means_clearing ? means__signal : _0985_;
+  assign _0986_ = clustering_means__held ? clustering_means_means__write : _0983_;
+  assign means_writer__en = means_clearing ? 1'h1 : _0986_;
+  assign _0987_ = means_clearing ? _0979_ : 1'h0;
+  assign _0988_ = ends__payload[3:0] == schedule_frames_time[3:0];
+  assign _0992_ = lanes_events__valid & _0988_;
+  assign _0993_ = | schedule__signal;
+  assign _0994_ = schedule_due & _0993_;
+  assign _0995_ = schedule_served != 3'h4;
+  assign _0996_ = _0994_ & _0995_;
+  assign _1000_ = schedule__signal != 7'h40;
+  assign _1001_ = ~ _1000_;
+  assign _0989_ = ! schedule_fsm_state;
+  assign _0990_ = schedule_fsm_state == 2'h2;
+  assign _0422_[3:0] = schedule_frames_time[3:0] - schedule_job[8:5];
+  assign _0991_ = _0422_[3:0] + 5'h17;
+  assign _0421_[31:0] = schedule_frames_time - schedule_delay;
+  assign _0420_[6:0] = schedule__signal + schedule_queue_w_en;
+  assign _0419_[6:0] = _0420_[6:0] - schedule_start;
+  assign _0418_[2:0] = schedule_served + 1'h1;
+  assign _0997_ = events__valid & events__ready;
+  assign _0998_ = ! clustering_labels__payload[15:8];
+  assign _0999_ = _0997_ & _0998_;
+  assign _1002_ = schedule_fsm_state == 1'h1;
+  assign _1003_ = schedule_queue_r_rdy ? _0418_[2:0] : 3'hx;
+  assign _1004_ = schedule_due ? 3'h0 : 3'hx;
+  assign _1005_ = _0996_ ? 3'hx : _1004_;
+  assign _1006_ = _0992_ ? 3'hx : _1005_;
+  assign _1007_ = _0999_ ? 2'h0 : 2'hx;
+  assign _1008_ = schedule_queue_r_rdy ? 2'h2 : 2'hx;
+  assign _1009_ = _0996_ ? 2'h1 : 2'hx;
+  assign _1010_ = _0992_ ? 2'hx : _1009_;
+  assign _1011_ = schedule_queue_r_rdy ? 1'h1 : 1'h0;
+  assign schedule_queue_r_en = _1002_ ? _1011_ : 1'h0;
+  assign _1012_ = schedule_due ? 1'h1 : 1'h0;
+  assign _1013_ = _0996_ ? 1'h0 : _1012_;
+  assign _1014_ = _0992_ ? 1'h0 : _1013_;
+  assign schedule_close = _0989_ ? _1014_ : 1'h0;
+  assign _1015_ = _0992_ ? _1001_ : 1'h0;
+  assign dropped_211 = _0989_ ? _1015_ : 1'h0;
+  assign _1016_ = _0992_ ? _1000_ : 1'h0;
+  assign schedule_queue_w_en = _0989_ ? _1016_ : 1'h0;
+  assign _1017_ = _0992_ ? 1'h1 : 1'h0;
+  assign ends__ready = _0989_ ? _1017_ : 1'h0;
+  assign _1018_ = schedule_frames_position_step & schedule_frames_position_last;
+  assign _0274_[3:0] = schedule_frames__signal + _1018_;
+  assign _0273_[3:0] = _0274_[3:0] - schedule_close;
+  assign _0272_[3:0] = schedule_frames_due_frames + schedule_frames_taken_d34;
+  assign _0271_[3:0] = _0272_[3:0] - schedule_close;
+  assign _0270_[31:0] = schedule_frames_time + 1'h1;
   assign schedule_due = | schedule_frames_due_frames;
   assign full = schedule_frames__signal >= 4'he;
-  assign idle_174 = ! schedule_frames__signal;
-  assign _0908_ = schedule_frames_position_slot == 5'h1e;
-  assign _0251_[4:0] = schedule_frames_position_slot + 1'h1;
-  assign _0252_[4:0] = schedule_frames_position_last ? 5'h00 : _0251_[4:0];
+  assign idle_185 = ! schedule_frames__signal;
+  assign _1019_ = schedule_frames_position_slot == 5'h1e;
+  assign _0359_[4:0] = schedule_frames_position_slot + 1'h1;
+  assign _0358_[4:0] = schedule_frames_position_last ? 5'h00 : _0359_[4:0];
   assign schedule_queue_w_rdy = schedule_queue_inner_level != 6'h3f;
   assign schedule_queue_inner_r_rdy = | schedule_queue_inner_level;
-  assign _0916_ = schedule_queue_w_port__addr == 6'h3e;
-  assign _0280_[5:0] = schedule_queue_w_port__addr + 1'h1;
-  assign _0279_[5:0] = _0916_ ? 6'h00 : _0280_[5:0];
-  assign _0910_ = schedule_queue_r_port__addr == 6'h3e;
+  assign _1027_ = schedule_queue_w_port__addr == 6'h3e;
+  assign _0281_[5:0] = schedule_queue_w_port__addr + 1'h1;
+  assign _0280_[5:0] = _1027_ ? 6'h00 : _0281_[5:0];
+  assign _1021_ = schedule_queue_r_port__addr == 6'h3e;
   assign _0278_[5:0] = schedule_queue_r_port__addr + 1'h1;
-  assign _0277_[5:0] = _0910_ ? 6'h00 : _0278_[5:0];
-  assign _0912_ = ~ schedule_queue_r_port__en;
-  assign _0913_ = schedule_queue_w_port__en & _0912_;
+  assign _0277_[5:0] = _1021_ ? 6'h00 : _0278_[5:0];
+  assign _1023_ = ~ schedule_queue_r_port__en;
+  assign _1024_ = schedule_queue_w_port__en & _1023_;
   assign _0276_[5:0] = schedule_queue_inner_level + 1'h1;
   assign schedule_queue_w_port__en = schedule_queue_w_rdy & schedule_queue_w_en;
-  assign _0914_ = ~ schedule_queue_w_port__en;
-  assign _0915_ = schedule_queue_r_port__en & _0914_;
+  assign _1025_ = ~ schedule_queue_w_port__en;
+  assign _1026_ = schedule_queue_r_port__en & _1025_;
   assign _0275_[5:0] = schedule_queue_inner_level - 1'h1;
-  assign _0909_ = ~ schedule_queue_r_rdy;
-  assign _0911_ = _0909_ | schedule_queue_r_en;
-  assign schedule_queue_r_port__en = schedule_queue_inner_r_rdy & _0911_;
-  assign _0917_ = schedule_queue_r_en ? 1'h0 : 1'hx;
-  assign _0918_ = schedule_queue_r_port__en ? 1'h1 : _0917_;
-  assign _0919_ = _0913_ ? _0276_[5:0] : 6'hxx;
-  assign _0920_ = _0915_ ? _0275_[5:0] : _0919_;
-  assign _0812_ = file_sizes_selected & _0811_;
-  assign _0922_ = _0812_ & _0835_;
-  assign _0923_ = ~ sizes_clearing;
-  assign _0924_ = _0922_ & _0923_;
-  assign _0248_[7:0] = sizes__signal + 1'h1;
-  assign _0921_ = sizes__signal != 8'hff;
+  assign _1020_ = ~ schedule_queue_r_rdy;
+  assign _1022_ = _1020_ | schedule_queue_r_en;
+  assign schedule_queue_r_port__en = schedule_queue_inner_r_rdy & _1022_;
+  assign _1028_ = schedule_queue_r_en ? 1'h0 : 1'hx;
+  assign _1029_ = schedule_queue_r_port__en ? 1'h1 : _1028_;
+  assign _1030_ = _1024_ ? _0276_[5:0] : 6'hxx;
+  assign _1031_ = _1026_ ? _0275_[5:0] : _1030_;
+  assign _0931_ = file_sizes_selected & _0930_;
+  assign _1033_ = _0931_ & _0946_;
+  assign _1034_ = ~ sizes_clearing;
+  assign _1035_ = _1033_ & _1034_;
+  assign _0283_[7:0] = sizes__signal + 1'h1;
+  assign _1032_ = sizes__signal != 8'hff;
   assign sizes__signature__addr = clustering_means__held ? clustering_cluster : registers__request__payload[39:32];
-  assign file_port_1301_0 = registers__request__payload[52] ? 16'h0000 : clustering_cluster_size;
-  assign _0811_ = ~ sizes_done;
-  assign _0925_ = _0924_ & registers__request__payload[52];
-  assign _0926_ = clustering_means__held ? clustering_sizes__new : registers__request__payload[15:0];
-  assign sizes_writer__data = sizes_clearing ? 16'h0000 : _0926_;
-  assign _0927_ = clustering_means__held ? clustering_sizes__write_at : registers__request__payload[39:32];
-  assign sizes_writer__addr = sizes_clearing ? sizes__signal : _0927_;
-  assign _0928_ = clustering_means__held ? clustering_sizes__write : _0925_;
-  assign sizes_writer__en = sizes_clearing ? 1'h1 : _0928_;
-  assign _0929_ = sizes_clearing ? _0921_ : 1'h0;
-  assign band0_high_change[22:19] = { band0_high_change[18], band0_high_change[18], band0_high_change[18], band0_high_change[18] };
-  assign features_noise0_new[45:19] = features_noise0_new_13_median;
-  assign clustering_first[2:0] = 3'h0;
-  assign alignment0_i__payload_d2[17] = 1'h0;
-  assign alignment0_i__payload_d1[17] = 1'h0;
-  assign { alignment0_new[26:22], alignment0_new[20:16] } = { alignment0_new_5_search, alignment0_new_5_age };
-  assign band0_high_x[4:0] = 5'h00;
-  assign _0250_[16] = 1'hx;
-  assign _0252_[5] = 1'hx;
-  assign _0254_[16] = 1'hx;
-  assign _0256_[5] = 1'hx;
-  assign _0259_[16] = 1'hx;
-  assign _0261_[5] = 1'hx;
-  assign _0271_[31:10] = 22'h000000;
-  assign _0273_[5] = 1'hx;
-  assign _0277_[6] = 1'hx;
-  assign _0279_[6] = 1'hx;
-  assign _0284_[3] = 1'h0;
-  assign _0285_[2] = 1'h0;
-  assign _0292_[5] = 1'hx;
-  assign _0294_[5] = 1'hx;
-  assign _0301_[5] = 1'hx;
-  assign _0302_[5] = 1'hx;
-  assign _0307_[7] = 1'hx;
-  assign _0309_[7] = 1'hx;
-  assign _0312_[18] = 1'hx;
-  assign _0315_[5] = 1'hx;
-  assign _0318_[5] = 1'hx;
-  assign _0321_[5] = 1'hx;
-  assign _0322_[45:18] = 28'hxxxxxxx;
-  assign _0323_[3] = 1'hx;
-  assign _0326_[5] = 1'hx;
-  assign _0329_[5] = 1'hx;
-  assign _0334_[5] = 1'hx;
-  assign _0336_[5] = 1'hx;
-  assign _0338_[5] = 1'hx;
-  assign _0340_[5] = 1'hx;
-  assign _0343_[21:19] = 3'hx;
-  assign registers__request__ready = registers__reply__valid;
-  assign events__payload = { clustering_labels__payload, 11'h000, schedule_job[4:0], schedule_port_1940_0 };
-  assign _0345_[19:16] = 4'hx;
-  assign _0353_[5] = 1'hx;
-  assign _0355_[5] = 1'hx;
-  assign _0363_[19:16] = 4'hx;
-  assign _0365_[5] = 1'hx;
-  assign _0368_[5] = 1'hx;
-  assign _0373_[5] = 1'hx;
-  assign _0375_[3:2] = 2'h1;
-  assign _0377_[5] = 1'hx;
-  assign _0378_[3:1] = 3'h2;
-  assign _0379_[9] = 1'hx;
-  assign _0381_[9] = 1'hx;
-  assign _0385_[7] = 1'hx;
-  assign _0388_[7] = 1'hx;
-  assign _0392_[24:23] = 2'hx;
-  assign _0393_[7] = 1'hx;
-  assign _0395_[7] = 1'hx;
-  assign _0397_[36] = 1'hx;
-  assign _0402_[12] = 1'hx;
-  assign _0404_[10:5] = 6'h00;
-  assign _0407_[5] = 1'hx;
-  assign _0409_[5] = 1'hx;
-  assign _0412_[12:9] = 4'hx;
-  assign _0413_[14:13] = 2'hx;
-  assign _0414_[23] = 1'hx;
-  assign _0415_[8:7] = 2'hx;
-  assign _0417_[6:5] = 2'hx;
-  assign _0418_[36:21] = 16'hxxxx;
-  assign _0419_[39:37] = 3'hx;
-  assign _0420_[20:13] = 8'hxx;
-  assign _0421_[12:9] = 4'hx;
-  assign _0422_[8:7] = 2'hx;
-  assign _0423_[6:5] = 2'hx;
-  assign _0435_[35] = 1'hx;
-  assign _0438_[5] = 1'hx;
-  assign _0440_[5] = 1'hx;
+  assign file_port_1520_0 = registers__request__payload[52] ? 16'h0000 : clustering_cluster_size;
+  assign _0930_ = ~ sizes_done;
+  assign _1036_ = _1035_ & registers__request__payload[52];
+  assign _1037_ = clustering_means__held ? clustering_sizes__new : registers__request__payload[15:0];
+  assign sizes_writer__data = sizes_clearing ? 16'h0000 : _1037_;
+  assign _1038_ = clustering_means__held ? clustering_sizes__write_at : registers__request__payload[39:32];
+  assign sizes_writer__addr = sizes_clearing ? sizes__signal : _1038_;
+  assign _1039_ = clustering_means__held ? clustering_sizes__write : _1036_;
+  assign sizes_writer__en = sizes_clearing ? 1'h1 : _1039_;
+  assign _1040_ = sizes_clearing ? _1032_ : 1'h0;
   assign detection_band0_high_change[22:19] = { detection_band0_high_change[18], detection_band0_high_change[18], detection_band0_high_change[18], detection_band0_high_change[18] };
   assign detection_band0_high_x[4:0] = 5'h00;
+  assign clustering_first[2:0] = 3'h0;
+  assign band0_high_change[22:19] = { band0_high_change[18], band0_high_change[18], band0_high_change[18], band0_high_change[18] };
+  assign band0_high_x[4:0] = 5'h00;
+  assign features_noise0_new[45:19] = features_noise0_new_13_median;
+  assign features_noise0_added[45:19] = features_noise0_added_median;
+  assign { alignment0_new[26:22], alignment0_new[20:16] } = { alignment0_new_5_search, alignment0_new_5_age };
+  assign detection_threshold0_down_d1[11] = detection_threshold0_down_d1[9];
+  assign _0277_[6] = 1'hx;
+  assign _0280_[6] = 1'hx;
+  assign _0284_[45:19] = 27'hxxxxxxx;
+  assign _0289_[24:23] = 2'hx;
+  assign _0290_[3:2] = 2'h1;
+  assign _0294_[7] = 1'hx;
+  assign _0296_[7] = 1'hx;
+  assign _0299_[5] = 1'hx;
+  assign _0302_[5] = 1'hx;
+  assign _0305_[5] = 1'hx;
+  assign _0308_[5] = 1'hx;
+  assign _0310_[5] = 1'hx;
+  assign _0312_[5] = 1'hx;
+  assign _0314_[5] = 1'hx;
+  assign _0320_[5] = 1'hx;
+  assign _0322_[5] = 1'hx;
+  assign _0324_[23] = 1'hx;
+  assign _0327_[5] = 1'hx;
+  assign _0329_[5] = 1'hx;
+  assign _0331_[5] = 1'hx;
+  assign _0333_[4] = 1'h0;
+  assign _0334_[4] = 1'h0;
+  assign _0335_[4] = 1'h0;
+  assign _0336_[4] = 1'h0;
+  assign _0337_[4] = 1'h0;
+  assign _0338_[4] = 1'h0;
+  assign _0339_[4] = 1'h0;
+  assign _0340_[4] = 1'h0;
+  assign _0341_[4:3] = 2'h0;
+  assign _0342_[4:3] = 2'h0;
+  assign _0343_[5] = 1'hx;
+  assign _0344_[4:3] = 2'h0;
+  assign _0346_[4:3] = 2'h0;
+  assign _0347_[4:2] = 3'h0;
+  assign _0348_[4:2] = 3'h0;
+  assign _0349_[5] = 1'hx;
+  assign _0350_[4:1] = 4'h0;
+  assign _0358_[5] = 1'hx;
+  assign _0363_[5] = 1'hx;
+  assign _0365_[5] = 1'hx;
+  assign _0368_[3] = 1'hx;
+  assign _0369_[5] = 1'hx;
+  assign _0371_[5] = 1'hx;
+  assign _0374_[18] = 1'hx;
+  assign _0378_[5] = 1'hx;
+  assign _0380_[5] = 1'hx;
+  assign _0385_[5] = 1'hx;
+  assign _0387_[5] = 1'hx;
+  assign registers__request__ready = registers__reply__valid;
+  assign events__payload = { clustering_labels__payload, 11'h000, schedule_job[4:0], schedule_port_2272_0 };
+  assign _0389_[16] = 1'hx;
+  assign _0390_[19:16] = 4'hx;
+  assign _0391_[2] = 1'h0;
+  assign _0392_[3] = 1'h0;
+  assign _0393_[19:16] = 4'hx;
+  assign _0395_[5] = 1'hx;
+  assign _0397_[5] = 1'hx;
+  assign _0400_[9] = 1'hx;
+  assign _0403_[9] = 1'hx;
+  assign _0405_[5] = 1'hx;
+  assign _0407_[5] = 1'hx;
+  assign _0411_[16] = 1'hx;
+  assign _0412_[16] = 1'hx;
+  assign _0414_[7] = 1'hx;
+  assign _0416_[7] = 1'hx;
+  assign _0424_[7] = 1'hx;
+  assign _0426_[7] = 1'hx;
+  assign _0428_[5] = 1'hx;
+  assign _0430_[21:19] = 3'hx;
+  assign _0433_[3:1] = 3'h2;
+  assign _0434_[36] = 1'hx;
+  assign _0439_[5] = 1'hx;
+  assign _0442_[5] = 1'hx;
+  assign _0444_[5] = 1'hx;
+  assign _0446_[12:9] = 4'hx;
+  assign _0447_[14:13] = 2'hx;
+  assign _0448_[8:7] = 2'hx;
+  assign _0449_[6:5] = 2'hx;
+  assign _0453_[5] = 1'hx;
+  assign _0456_[36:21] = 16'hxxxx;
+  assign _0457_[39:37] = 3'hx;
+  assign _0458_[20:13] = 8'hxx;
+  assign _0459_[12:9] = 4'hx;
+  assign _0460_[8:7] = 2'hx;
+  assign _0461_[6:5] = 2'hx;
+  assign _0470_[5] = 1'hx;
+  assign _0471_[5] = 1'hx;
+  assign _0474_[9] = 1'h1;
+  assign _0475_[7] = 1'h1;
+  assign _0476_[5] = 1'h1;
+  assign _0477_[35] = 1'hx;
+  assign _0480_[5] = 1'hx;
+  assign _0482_[5] = 1'hx;
+  assign _0486_[31:10] = 22'h000000;
 endmodule
 /* verilator lint_on WIDTH */
 /* verilator lint_on UNUSED */

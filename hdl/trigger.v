@@ -9,6 +9,8 @@
 //   depth = 16
 //   units = 5
 //   pulse_us = 100
+//   interlock = false
+//   silence_ms = 500.0
 //   top = "rheobase_trigger"
 //
 // Ports
@@ -82,11 +84,11 @@ module rheobase_trigger(spikes__payload, spikes__valid, events__ready, registers
   wire _010_;
   wire _011_;
   wire _012_;
-  wire _013_;
+  wire [1:0] _013_;
   wire [1:0] _014_;
   wire [1:0] _015_;
   wire [1:0] _016_;
-  wire [1:0] _017_;
+  wire _017_;
   wire _018_;
   wire _019_;
   wire _020_;
@@ -102,30 +104,30 @@ module rheobase_trigger(spikes__payload, spikes__valid, events__ready, registers
   wire _030_;
   wire _031_;
   wire _032_;
-  wire _033_;
-  wire [3:0] _034_;
-  wire [3:0] _035_;
-  wire [26:0] _036_;
+  wire [4:0] _033_;
+  wire [5:0] _034_;
+  wire [6:0] _035_;
+  wire [5:0] _036_;
   wire [5:0] _037_;
-  wire [5:0] _038_;
-  wire [4:0] _039_;
-  wire [5:0] _040_;
-  wire [6:0] _041_;
-  wire [5:0] _042_;
+  wire [3:0] _038_;
+  wire [3:0] _039_;
+  wire [3:0] _040_;
+  wire [3:0] _041_;
+  wire [31:0] _042_;
   wire [5:0] _043_;
-  wire [3:0] _044_;
-  wire [3:0] _045_;
-  wire [31:0] _046_;
+  wire [5:0] _044_;
+  wire [26:0] _045_;
+  wire _046_;
   wire _047_;
   wire _048_;
-  wire _049_;
-  wire [7:0] _050_;
-  wire [7:0] _051_;
-  wire [31:0] _052_;
-  wire [31:0] _053_;
+  wire [63:0] _049_;
+  wire [63:0] _050_;
+  wire _051_;
+  wire _052_;
+  wire _053_;
   wire _054_;
-  wire [23:0] _055_;
-  wire [23:0] _056_;
+  wire _055_;
+  wire _056_;
   wire _057_;
   wire _058_;
   wire _059_;
@@ -141,13 +143,13 @@ module rheobase_trigger(spikes__payload, spikes__valid, events__ready, registers
   wire _069_;
   wire _070_;
   wire _071_;
-  wire _072_;
-  wire _073_;
+  wire [4:0] _072_;
+  wire [2:0] _073_;
   wire _074_;
   wire _075_;
   wire _076_;
-  wire [4:0] _077_;
-  wire [2:0] _078_;
+  wire _077_;
+  wire _078_;
   wire _079_;
   wire _080_;
   wire _081_;
@@ -165,33 +167,33 @@ module rheobase_trigger(spikes__payload, spikes__valid, events__ready, registers
   wire _093_;
   wire _094_;
   wire _095_;
-  wire _096_;
+  wire [5:0] _096_;
   wire _097_;
   wire _098_;
-  wire _099_;
+  wire [25:0] _099_;
   wire _100_;
-  wire [5:0] _101_;
+  wire [2:0] _101_;
   wire _102_;
-  wire _103_;
-  wire [25:0] _104_;
+  wire [1:0] _103_;
+  wire _104_;
   wire _105_;
-  wire [2:0] _106_;
-  wire _107_;
-  wire [1:0] _108_;
-  wire _109_;
+  wire [4:0] _106_;
+  wire [4:0] _107_;
+  wire [3:0] _108_;
+  wire [3:0] _109_;
   wire _110_;
-  wire [4:0] _111_;
-  wire [4:0] _112_;
-  wire [3:0] _113_;
-  wire [3:0] _114_;
+  wire _111_;
+  wire _112_;
+  wire _113_;
+  wire _114_;
   wire _115_;
   wire _116_;
-  wire _117_;
+  wire [23:0] _117_;
   wire _118_;
   wire _119_;
   wire _120_;
   wire _121_;
-  wire [23:0] _122_;
+  wire _122_;
   wire _123_;
   wire _124_;
   wire _125_;
@@ -202,26 +204,25 @@ module rheobase_trigger(spikes__payload, spikes__valid, events__ready, registers
   wire _130_;
   wire _131_;
   wire _132_;
-  wire _133_;
-  wire _134_;
+  wire [4:0] _133_;
+  wire [23:0] _134_;
   wire _135_;
   wire _136_;
   wire _137_;
-  wire [4:0] _138_;
-  wire [23:0] _139_;
-  wire _140_;
-  wire _141_;
+  reg _signal;
   wire announcer_events__ready;
   wire announcer_events__valid;
   reg announcer_halfway;
-  reg [31:0] announcer_outcomes__payload_time;
   wire announcer_outcomes__ready;
+  reg [55:0] announcer_port_248_0;
+  reg [31:0] announcer_port_250_0;
+  wire [7:0] announcer_port_252_0;
   wire [4:0] bursts_count;
   reg [2:0] bursts_count_table__signal;
   wire [2:0] bursts_count_table__signature__addr;
   reg bursts_count_table_clearing;
   reg bursts_count_table_done;
-  wire [4:0] bursts_count_table_port_185_0;
+  wire [4:0] bursts_count_table_port_186_0;
   wire [2:0] bursts_count_table_writer__addr;
   wire [4:0] bursts_count_table_writer__data;
   wire bursts_count_table_writer__en;
@@ -254,7 +255,7 @@ module rheobase_trigger(spikes__payload, spikes__valid, events__ready, registers
   reg [63:0] bursts_o__payload;
   wire bursts_o__ready;
   reg bursts_o__valid;
-  wire [23:0] bursts_port_214_0;
+  wire [23:0] bursts_port_215_0;
   reg bursts_port__held;
   reg [2:0] bursts_port__read_at;
   reg [2:0] bursts_window_ms_table__signal;
@@ -267,329 +268,333 @@ module rheobase_trigger(spikes__payload, spikes__valid, events__ready, registers
   reg file__signal;
   reg file_count_selected;
   reg file_window_ms_selected;
-  reg [55:0] outcomes__payload_cause;
   reg outcomes__valid;
   reg [4:0] \bursts.count_table.ram  [4:0];
   always @(posedge clk) begin
     if (bursts_count_table_writer__en)
       \bursts.count_table.ram [bursts_count_table_writer__addr] <= bursts_count_table_writer__data;
   end
-  reg [4:0] _352_;
+  reg [4:0] _346_;
   always @(posedge clk) begin
-    _352_ <= \bursts.count_table.ram [bursts_count_table__signature__addr];
+    _346_ <= \bursts.count_table.ram [bursts_count_table__signature__addr];
   end
-  assign bursts_count = _352_;
+  assign bursts_count = _346_;
   reg [8:0] \bursts.fifos.rings  [4:0];
   always @(posedge clk) begin
     if (bursts_fifos_ring_writer__en)
       \bursts.fifos.rings [bursts_fifos_ring_writer__addr] <= { bursts_fifos_ring_writer__data_fill, bursts_fifos_ring_writer__data_head };
   end
-  reg [8:0] _353_;
+  reg [8:0] _347_;
   always @(posedge clk) begin
     if (bursts_fifos__signature__en) begin
-      _353_ <= \bursts.fifos.rings [bursts_fifos__signature__addr];
+      _347_ <= \bursts.fifos.rings [bursts_fifos__signature__addr];
     end
   end
-  assign bursts_fifos__signature__data = _353_;
+  assign bursts_fifos__signature__data = _347_;
   reg [25:0] \bursts.fifos.stamps  [79:0];
   always @(posedge clk) begin
     if (bursts_fifos_spikes__ready)
       \bursts.fifos.stamps [{ bursts_fifos_ring_writer__addr, bursts_fifos__signature__data[3:0] }] <= bursts_o__payload[25:0];
   end
-  reg [25:0] _354_;
+  reg [25:0] _348_;
   always @(posedge clk) begin
     if (bursts_fifos__signature__en_29) begin
-      _354_ <= \bursts.fifos.stamps [bursts_fifos__signature__addr_16];
+      _348_ <= \bursts.fifos.stamps [bursts_fifos__signature__addr_16];
     end
   end
-  assign bursts_fifos__signature__data_33 = _354_;
+  assign bursts_fifos__signature__data_33 = _348_;
   reg [23:0] \bursts.window_ms_table.ram  [4:0];
   always @(posedge clk) begin
     if (bursts_window_ms_table_writer__en)
       \bursts.window_ms_table.ram [bursts_window_ms_table_writer__addr] <= bursts_window_ms_table_writer__data;
   end
-  reg [23:0] _355_;
+  reg [23:0] _349_;
   always @(posedge clk) begin
-    _355_ <= \bursts.window_ms_table.ram [bursts_count_table__signature__addr];
+    _349_ <= \bursts.window_ms_table.ram [bursts_count_table__signature__addr];
   end
-  assign bursts_fifos_window = _355_;
+  assign bursts_fifos_window = _349_;
   assign announcer_events__valid = bursts_o__valid & _000_;
   assign bursts_o__ready = announcer_events__ready & _000_;
-  assign _004_ = ~ bursts_fifos_sweeping;
-  assign _005_ = spikes__ready & _004_;
+  assign _003_ = ~ bursts_fifos_sweeping;
+  assign _004_ = spikes__ready & _003_;
   assign _000_ = ~ outcomes__valid;
-  assign _006_ = _005_ & _000_;
-  assign idle = _006_ & _007_;
-  assign _008_ = announcer_outcomes__ready | restart;
-  assign _009_ = bursts_o__valid & bursts_o__ready;
-  assign _001_ = _009_ & bursts_fire;
+  assign _005_ = _004_ & _000_;
+  assign idle = _005_ & _006_;
+  assign _007_ = announcer_outcomes__ready | restart;
+  assign _008_ = bursts_o__valid & bursts_o__ready;
+  assign _001_ = _008_ & bursts_fire;
   assign _002_ = 1'h1 << bursts_port__read_at;
-  assign _003_ = | fired;
-  always @(posedge clk)
-    if (rst) outcomes__payload_cause <= 56'h00000000000000;
-    else if (_022_) outcomes__payload_cause <= bursts_o__payload[55:0];
-  always @(posedge clk)
-    if (rst) announcer_outcomes__payload_time <= 32'd0;
-    else if (_003_) announcer_outcomes__payload_time <= now;
-  always @(posedge clk)
-    if (_027_) fired <= 5'h00;
-    else fired <= _002_;
-  always @(posedge clk)
-    if (_028_) outcomes__valid <= 1'h0;
-    else if (_001_) outcomes__valid <= 1'h1;
-  always @(posedge clk)
-    if (file__signal) bus__reply__payload <= _046_[23:0];
-  always @(posedge clk)
-    if (rst) registers__reply__valid <= 1'h0;
-    else registers__reply__valid <= _134_;
-  always @(posedge clk)
-    if (rst) file__signal <= 1'h0;
-    else file__signal <= _137_;
-  always @(posedge clk)
-    if (_029_) file_window_ms_selected <= 1'h0;
-    else if (_127_) file_window_ms_selected <= _130_;
-  always @(posedge clk)
-    if (_030_) file_count_selected <= 1'h0;
-    else if (_127_) file_count_selected <= _141_;
   always @(posedge clk)
     if (rst) bursts_fire <= 1'h0;
-    else if (_018_) bursts_fire <= _066_;
+    else if (_017_) bursts_fire <= _061_;
   always @(posedge clk)
-    if (_031_) bursts_port__held <= 1'h0;
-    else if (_062_) bursts_port__held <= _059_;
+    if (_026_) bursts_port__held <= 1'h0;
+    else if (_057_) bursts_port__held <= _054_;
   always @(posedge clk)
-    if (rst) bursts_window_ms_table_clearing <= 1'h1;
-    else bursts_window_ms_table_clearing <= _124_;
+    if (rst) announcer_port_248_0 <= 56'h00000000000000;
+    else if (_021_) announcer_port_248_0 <= bursts_o__payload[55:0];
   always @(posedge clk)
-    if (rst) bursts_window_ms_table_done <= 1'h0;
-    else bursts_window_ms_table_done <= _120_;
+    if (rst) announcer_port_250_0 <= 32'd0;
+    else if (_signal) announcer_port_250_0 <= now;
   always @(posedge clk)
-    if (rst) bursts_window_ms_table__signal <= 3'h0;
-    else if (bursts_window_ms_table_clearing) bursts_window_ms_table__signal <= _045_[2:0];
+    if (_027_) _signal <= 1'h0;
+    else _signal <= _137_;
+  always @(posedge clk)
+    if (_028_) fired <= 5'h00;
+    else fired <= _002_;
+  always @(posedge clk)
+    if (_027_) outcomes__valid <= 1'h0;
+    else if (_001_) outcomes__valid <= 1'h1;
+  always @(posedge clk)
+    if (file__signal) bus__reply__payload <= _042_[23:0];
+  always @(posedge clk)
+    if (rst) registers__reply__valid <= 1'h0;
+    else registers__reply__valid <= _129_;
+  always @(posedge clk)
+    if (rst) file__signal <= 1'h0;
+    else file__signal <= _132_;
+  always @(posedge clk)
+    if (_029_) file_window_ms_selected <= 1'h0;
+    else if (_122_) file_window_ms_selected <= _125_;
+  always @(posedge clk)
+    if (_030_) file_count_selected <= 1'h0;
+    else if (_122_) file_count_selected <= _136_;
   always @(posedge clk)
     if (rst) bursts_port__read_at <= 3'h0;
-    else if (_062_) bursts_port__read_at <= spikes__payload[50:48];
-  always @(posedge clk)
-    if (rst) bursts_count_table_clearing <= 1'h1;
-    else bursts_count_table_clearing <= _080_;
-  always @(posedge clk)
-    if (rst) bursts_count_table_done <= 1'h0;
-    else bursts_count_table_done <= _075_;
-  always @(posedge clk)
-    if (rst) bursts_count_table__signal <= 3'h0;
-    else if (bursts_count_table_clearing) bursts_count_table__signal <= _044_[2:0];
+    else if (_057_) bursts_port__read_at <= spikes__payload[50:48];
   always @(posedge clk)
     if (rst) bursts_o__payload <= 64'h0000000000000000;
-    else if (_062_) bursts_o__payload <= spikes__payload;
+    else if (_057_) bursts_o__payload <= spikes__payload;
   always @(posedge clk)
-    if (_032_) bursts_o__valid <= 1'h0;
-    else if (_019_) bursts_o__valid <= _069_;
+    if (_031_) bursts_o__valid <= 1'h0;
+    else if (_018_) bursts_o__valid <= _064_;
   always @(posedge clk)
-    if (_032_) bursts_fifos_quarter <= 2'h0;
+    if (rst) bursts_window_ms_table_clearing <= 1'h1;
+    else bursts_window_ms_table_clearing <= _119_;
+  always @(posedge clk)
+    if (rst) bursts_window_ms_table_done <= 1'h0;
+    else bursts_window_ms_table_done <= _115_;
+  always @(posedge clk)
+    if (rst) bursts_window_ms_table__signal <= 3'h0;
+    else if (bursts_window_ms_table_clearing) bursts_window_ms_table__signal <= _039_[2:0];
+  always @(posedge clk)
+    if (rst) bursts_count_table_clearing <= 1'h1;
+    else bursts_count_table_clearing <= _075_;
+  always @(posedge clk)
+    if (rst) bursts_count_table_done <= 1'h0;
+    else bursts_count_table_done <= _070_;
+  always @(posedge clk)
+    if (rst) bursts_count_table__signal <= 3'h0;
+    else if (bursts_count_table_clearing) bursts_count_table__signal <= _038_[2:0];
+  always @(posedge clk)
+    if (_031_) bursts_fifos_quarter <= 2'h0;
     else bursts_fifos_quarter <= now[25:24];
   always @(posedge clk)
-    if (_032_) bursts_fifos_emptying_12 <= 1'h1;
-    else if (_023_) bursts_fifos_emptying_12 <= 1'h0;
+    if (_031_) bursts_fifos_emptying_12 <= 1'h1;
+    else if (_022_) bursts_fifos_emptying_12 <= 1'h0;
   always @(posedge clk)
-    if (_032_) bursts_fifos_ring_writer__addr <= 3'h0;
-    else if (_024_) bursts_fifos_ring_writer__addr <= bursts_fifos__signature__addr;
+    if (_031_) bursts_fifos_ring_writer__addr <= 3'h0;
+    else if (_023_) bursts_fifos_ring_writer__addr <= bursts_fifos__signature__addr;
   always @(posedge clk)
-    if (_032_) bursts_fifos_tidying <= 1'h0;
-    else if (_024_) bursts_fifos_tidying <= _097_;
+    if (_031_) bursts_fifos_tidying <= 1'h0;
+    else if (_023_) bursts_fifos_tidying <= _092_;
   always @(posedge clk)
-    if (_032_) bursts_fifos_fsm_state <= 2'h0;
-    else if (_025_) bursts_fifos_fsm_state <= _017_;
+    if (_031_) bursts_fifos_fsm_state <= 2'h0;
+    else if (_024_) bursts_fifos_fsm_state <= _016_;
   always @(posedge clk)
-    if (_032_) bursts_fifos_off <= 1'h0;
-    else if (_107_) bursts_fifos_off <= _098_;
+    if (_031_) bursts_fifos_off <= 1'h0;
+    else if (_102_) bursts_fifos_off <= _093_;
   always @(posedge clk)
-    if (_032_) bursts_fifos__signal_23 <= 1'h0;
-    else if (_107_) bursts_fifos__signal_23 <= _099_;
+    if (_031_) bursts_fifos__signal_23 <= 1'h0;
+    else if (_102_) bursts_fifos__signal_23 <= _094_;
   always @(posedge clk)
-    if (_032_) bursts_fifos__signal_24 <= 1'h0;
-    else if (_107_) bursts_fifos__signal_24 <= _103_;
+    if (_031_) bursts_fifos__signal_24 <= 1'h0;
+    else if (_102_) bursts_fifos__signal_24 <= _098_;
   always @(posedge clk)
-    if (_032_) bursts_fifos__like <= 24'h000000;
-    else if (_107_) bursts_fifos__like <= bursts_fifos_window;
+    if (_031_) bursts_fifos__like <= 24'h000000;
+    else if (_102_) bursts_fifos__like <= bursts_fifos_window;
   always @(posedge clk)
-    if (_032_) bursts_fifos_age <= 26'h0000000;
-    else if (_092_) bursts_fifos_age <= _036_[25:0];
+    if (_031_) bursts_fifos_age <= 26'h0000000;
+    else if (_087_) bursts_fifos_age <= _045_[25:0];
   always @(posedge clk)
-    if (_032_) bursts_fifos_swept <= 3'h0;
-    else if (_026_) bursts_fifos_swept <= _034_[2:0];
+    if (_031_) bursts_fifos_swept <= 3'h0;
+    else if (_025_) bursts_fifos_swept <= _040_[2:0];
   always @(posedge clk)
-    if (_033_) bursts_fifos__signal <= 1'h1;
-    else if (_023_) bursts_fifos__signal <= 1'h0;
+    if (_032_) bursts_fifos__signal <= 1'h1;
+    else if (_022_) bursts_fifos__signal <= 1'h0;
   always @(posedge clk)
-    if (_032_) announcer_halfway <= 1'h0;
-    else if (_047_) announcer_halfway <= _057_;
+    if (_031_) announcer_halfway <= 1'h0;
+    else if (_046_) announcer_halfway <= _052_;
   always @(posedge clk)
-    if (_032_) events__payload <= 64'h0000000000000000;
-    else if (_047_) events__payload <= { _051_, _056_, _053_ };
+    if (_031_) events__payload <= 64'h0000000000000000;
+    else if (_046_) events__payload <= _050_;
   always @(posedge clk)
-    if (_032_) events__valid <= 1'h0;
-    else if (_047_) events__valid <= _049_;
-  assign _013_ = _092_ | _093_;
-  assign _014_ = _093_ ? 2'h0 : 2'h3;
-  assign _015_ = bursts_fifos__signature__en ? _108_ : 2'hx;
-  assign _016_ = _107_ ? 2'h2 : _015_;
-  assign _017_ = _013_ ? _014_ : _016_;
-  assign _018_ = | { _062_, bursts_fifos_spikes__ready };
-  assign _019_ = | { _062_, bursts_fifos_spikes__ready, bursts_o__ready };
-  assign _020_ = | { _013_, _107_, bursts_fifos__signature__en };
-  assign _021_ = | { _013_, _107_, _094_ };
-  assign _022_ = & { _010_, _001_ };
-  assign _023_ = & { _012_, _105_, _093_, bursts_fifos_tidying };
-  assign _024_ = & { _094_, bursts_fifos__signature__en };
-  assign _025_ = & { _021_, _020_ };
-  assign _026_ = & { _012_, _093_, bursts_fifos_tidying };
-  assign _027_ = | { _011_, _008_, rst };
-  assign _028_ = | { _008_, rst };
+    if (_031_) events__valid <= 1'h0;
+    else if (_046_) events__valid <= _048_;
+  reg \announcer_port_252_0_reg[0] ;
+  always @(posedge clk)
+    if (rst) \announcer_port_252_0_reg[0]  <= 1'h0;
+    else if (_signal) \announcer_port_252_0_reg[0]  <= 1'h1;
+  assign announcer_port_252_0[0] = \announcer_port_252_0_reg[0] ;
+  assign _012_ = _087_ | _088_;
+  assign _013_ = _088_ ? 2'h0 : 2'h3;
+  assign _014_ = bursts_fifos__signature__en ? _103_ : 2'hx;
+  assign _015_ = _102_ ? 2'h2 : _014_;
+  assign _016_ = _012_ ? _013_ : _015_;
+  assign _017_ = | { _057_, bursts_fifos_spikes__ready };
+  assign _018_ = | { _057_, bursts_fifos_spikes__ready, bursts_o__ready };
+  assign _019_ = | { _012_, _102_, bursts_fifos__signature__en };
+  assign _020_ = | { _012_, _102_, _089_ };
+  assign _021_ = & { _009_, _001_ };
+  assign _022_ = & { _011_, _100_, _088_, bursts_fifos_tidying };
+  assign _023_ = & { _089_, bursts_fifos__signature__en };
+  assign _024_ = & { _020_, _019_ };
+  assign _025_ = & { _011_, _088_, bursts_fifos_tidying };
+  assign _026_ = | { bursts_fifos_spikes__ready, rst, restart };
+  assign _027_ = | { _007_, rst };
+  assign _028_ = | { _010_, _007_, rst };
   assign _029_ = | { bursts_window_ms_table_done, rst };
   assign _030_ = | { bursts_count_table_done, rst };
-  assign _031_ = | { bursts_fifos_spikes__ready, rst, restart };
-  assign _032_ = | { rst, restart };
-  assign _033_ = | { _081_, rst, restart };
-  assign _010_ = ~ _008_;
-  assign _011_ = ~ _001_;
-  assign _012_ = ~ _085_;
-  assign _047_ = events__ready | _007_;
-  assign _048_ = ~ announcer_halfway;
-  assign _007_ = ~ events__valid;
-  assign _049_ = announcer_events__valid | outcomes__valid;
-  assign _050_ = announcer_events__valid ? bursts_o__payload[63:56] : 8'h01;
-  assign _051_ = announcer_halfway ? 8'h03 : _050_;
-  assign _054_ = announcer_events__valid ? 1'h0 : outcomes__valid;
-  assign _052_ = announcer_events__valid ? bursts_o__payload[31:0] : outcomes__payload_cause[31:0];
-  assign _053_ = announcer_halfway ? announcer_outcomes__payload_time : _052_;
-  assign _055_ = announcer_events__valid ? bursts_o__payload[55:32] : outcomes__payload_cause[55:32];
-  assign _056_ = announcer_halfway ? outcomes__payload_cause[55:32] : _055_;
-  assign _057_ = announcer_halfway ? 1'h0 : _054_;
-  assign announcer_outcomes__ready = _047_ ? announcer_halfway : 1'h0;
-  assign announcer_events__ready = _047_ ? _048_ : 1'h0;
-  assign _058_ = ~ bursts_port__held;
-  assign _061_ = ~ bursts_o__valid;
-  assign spikes__ready = _058_ & _061_;
-  assign _062_ = spikes__valid & spikes__ready;
-  assign _063_ = ! spikes__payload[63:56];
-  assign _064_ = spikes__payload[55:48] < 3'h5;
-  assign _059_ = _063_ & _064_;
-  assign _060_ = ~ _059_;
-  assign _065_ = _062_ ? 1'h0 : 1'hx;
-  assign _066_ = bursts_fifos_spikes__ready ? bursts_fifos_fire : _065_;
-  assign _067_ = bursts_o__ready ? 1'h0 : 1'hx;
-  assign _068_ = _062_ ? _060_ : _067_;
-  assign _069_ = bursts_fifos_spikes__ready ? 1'h1 : _068_;
-  assign _070_ = ~ bursts_count_table_done;
-  assign _044_[2:0] = bursts_count_table__signal + 1'h1;
-  assign _071_ = bursts_count_table__signal != 3'h4;
+  assign _031_ = | { rst, restart };
+  assign _032_ = | { _076_, rst, restart };
+  assign _009_ = ~ _007_;
+  assign _010_ = ~ _001_;
+  assign _011_ = ~ _080_;
+  assign _046_ = events__ready | _006_;
+  assign _047_ = ~ announcer_halfway;
+  assign _006_ = ~ events__valid;
+  assign _048_ = announcer_events__valid | outcomes__valid;
+  assign _049_ = announcer_events__valid ? bursts_o__payload : { 8'h01, announcer_port_248_0 };
+  assign _050_ = announcer_halfway ? { 6'h00, announcer_port_252_0[0], announcer_port_252_0[0], announcer_port_248_0[55:32], announcer_port_250_0 } : _049_;
+  assign _051_ = announcer_events__valid ? 1'h0 : outcomes__valid;
+  assign announcer_outcomes__ready = _046_ ? announcer_halfway : 1'h0;
+  assign announcer_events__ready = _046_ ? _047_ : 1'h0;
+  assign _052_ = announcer_halfway ? 1'h0 : _051_;
+  assign _053_ = ~ bursts_port__held;
+  assign _056_ = ~ bursts_o__valid;
+  assign spikes__ready = _053_ & _056_;
+  assign _057_ = spikes__valid & spikes__ready;
+  assign _058_ = ! spikes__payload[63:56];
+  assign _059_ = spikes__payload[55:48] < 3'h5;
+  assign _054_ = _058_ & _059_;
+  assign _055_ = ~ _054_;
+  assign _060_ = _057_ ? 1'h0 : 1'hx;
+  assign _061_ = bursts_fifos_spikes__ready ? bursts_fifos_fire : _060_;
+  assign _062_ = bursts_o__ready ? 1'h0 : 1'hx;
+  assign _063_ = _057_ ? _055_ : _062_;
+  assign _064_ = bursts_fifos_spikes__ready ? 1'h1 : _063_;
+  assign _065_ = ~ bursts_count_table_done;
+  assign _038_[2:0] = bursts_count_table__signal + 1'h1;
+  assign _066_ = bursts_count_table__signal != 3'h4;
   assign bursts_count_table__signature__addr = bursts_port__held ? bursts_port__read_at : registers__request__payload[34:32];
-  assign bursts_count_table_port_185_0 = registers__request__payload[52] ? 5'h00 : bursts_count;
-  assign _072_ = file_count_selected & _070_;
-  assign _073_ = _072_ & _058_;
-  assign _074_ = ~ bursts_count_table_clearing;
-  assign _075_ = _073_ & _074_;
-  assign _076_ = _075_ & registers__request__payload[52];
-  assign _077_ = bursts_port__held ? 5'h00 : registers__request__payload[4:0];
-  assign bursts_count_table_writer__data = bursts_count_table_clearing ? 5'h03 : _077_;
-  assign _078_ = bursts_port__held ? 3'h0 : registers__request__payload[34:32];
-  assign bursts_count_table_writer__addr = bursts_count_table_clearing ? bursts_count_table__signal : _078_;
-  assign _079_ = bursts_port__held ? 1'h0 : _076_;
-  assign bursts_count_table_writer__en = bursts_count_table_clearing ? 1'h1 : _079_;
-  assign _080_ = bursts_count_table_clearing ? _071_ : 1'h0;
-  assign _100_ = bursts_count > 1'h1;
-  assign _101_ = bursts_fifos__signature__data[8:4] + 1'h1;
-  assign _102_ = _101_ >= bursts_count;
-  assign _103_ = _100_ & _102_;
-  assign _104_ = bursts_fifos_tidying ? now[25:0] : bursts_o__payload[25:0];
-  assign _036_[25:0] = _104_ - bursts_fifos__signature__data_33;
-  assign _082_ = ~ bursts_fifos_emptying_12;
-  assign _083_ = | bursts_fifos__signature__data[8:4];
-  assign _084_ = _082_ & _083_;
-  assign _085_ = _084_ & bursts_fifos_age[25];
-  assign _035_[2:0] = bursts_fifos_swept + 1'h1;
-  assign _034_[2:0] = _105_ ? 3'h0 : _035_[2:0];
-  assign _105_ = bursts_fifos_swept == 3'h4;
-  assign _081_ = bursts_fifos_quarter != now[25:24];
-  assign bursts_fifos_sweeping = bursts_fifos__signal | _081_;
-  assign _106_ = _097_ ? bursts_fifos_swept : bursts_port__read_at;
-  assign _043_[3:0] = bursts_count[3:0] - 1'h1;
-  assign _042_[3:0] = bursts_fifos_tidying ? bursts_fifos__signature__data[7:4] : _043_[3:0];
-  assign _041_[3:0] = $signed(bursts_fifos__signature__data[3:0]) - $signed(_042_[3:0]);
-  assign _040_[4:0] = bursts_fifos__signature__data[8:4] - _085_;
-  assign _086_ = bursts_fifos_age <= bursts_fifos__like;
-  assign _087_ = bursts_fifos__signal_24 & _086_;
-  assign _088_ = bursts_fifos__signal_23 | _087_;
-  assign _039_[3:0] = bursts_fifos__signature__data[3:0] + 1'h1;
-  assign _090_ = bursts_fifos_fire | bursts_fifos_off;
-  assign _091_ = bursts_fifos__signature__data[8:4] != 5'h10;
-  assign _038_[4:0] = bursts_fifos__signature__data[8:4] + _091_;
-  assign _037_[4:0] = _090_ ? 5'h00 : _038_[4:0];
+  assign bursts_count_table_port_186_0 = registers__request__payload[52] ? 5'h00 : bursts_count;
+  assign _067_ = file_count_selected & _065_;
+  assign _068_ = _067_ & _053_;
+  assign _069_ = ~ bursts_count_table_clearing;
+  assign _070_ = _068_ & _069_;
+  assign _071_ = _070_ & registers__request__payload[52];
+  assign _072_ = bursts_port__held ? 5'h00 : registers__request__payload[4:0];
+  assign bursts_count_table_writer__data = bursts_count_table_clearing ? 5'h03 : _072_;
+  assign _073_ = bursts_port__held ? 3'h0 : registers__request__payload[34:32];
+  assign bursts_count_table_writer__addr = bursts_count_table_clearing ? bursts_count_table__signal : _073_;
+  assign _074_ = bursts_port__held ? 1'h0 : _071_;
+  assign bursts_count_table_writer__en = bursts_count_table_clearing ? 1'h1 : _074_;
+  assign _075_ = bursts_count_table_clearing ? _066_ : 1'h0;
+  assign _095_ = bursts_count > 1'h1;
+  assign _096_ = bursts_fifos__signature__data[8:4] + 1'h1;
+  assign _097_ = _096_ >= bursts_count;
+  assign _098_ = _095_ & _097_;
+  assign _099_ = bursts_fifos_tidying ? now[25:0] : bursts_o__payload[25:0];
+  assign _045_[25:0] = _099_ - bursts_fifos__signature__data_33;
+  assign _077_ = ~ bursts_fifos_emptying_12;
+  assign _078_ = | bursts_fifos__signature__data[8:4];
+  assign _079_ = _077_ & _078_;
+  assign _080_ = _079_ & bursts_fifos_age[25];
+  assign _041_[2:0] = bursts_fifos_swept + 1'h1;
+  assign _040_[2:0] = _100_ ? 3'h0 : _041_[2:0];
+  assign _100_ = bursts_fifos_swept == 3'h4;
+  assign _076_ = bursts_fifos_quarter != now[25:24];
+  assign bursts_fifos_sweeping = bursts_fifos__signal | _076_;
+  assign _101_ = _092_ ? bursts_fifos_swept : bursts_port__read_at;
+  assign _037_[3:0] = bursts_count[3:0] - 1'h1;
+  assign _036_[3:0] = bursts_fifos_tidying ? bursts_fifos__signature__data[7:4] : _037_[3:0];
+  assign _035_[3:0] = $signed(bursts_fifos__signature__data[3:0]) - $signed(_036_[3:0]);
+  assign _034_[4:0] = bursts_fifos__signature__data[8:4] - _080_;
+  assign _081_ = bursts_fifos_age <= bursts_fifos__like;
+  assign _082_ = bursts_fifos__signal_24 & _081_;
+  assign _083_ = bursts_fifos__signal_23 | _082_;
+  assign _033_[3:0] = bursts_fifos__signature__data[3:0] + 1'h1;
+  assign _085_ = bursts_fifos_fire | bursts_fifos_off;
+  assign _086_ = bursts_fifos__signature__data[8:4] != 5'h10;
+  assign _043_[4:0] = bursts_fifos__signature__data[8:4] + _086_;
+  assign _044_[4:0] = _085_ ? 5'h00 : _043_[4:0];
   assign bursts_fifos__signature__en_29 = bursts_fifos_fsm_state == 1'h1;
-  assign _094_ = bursts_fifos__signal | bursts_port__held;
-  assign _089_ = ~ bursts_fifos_tidying;
-  assign _095_ = bursts_fifos_emptying_12 | _089_;
-  assign _096_ = _095_ | _058_;
-  assign _097_ = bursts_fifos__signal & _096_;
-  assign _098_ = ! bursts_count;
-  assign _099_ = bursts_count == 1'h1;
-  assign _092_ = bursts_fifos_fsm_state == 2'h2;
-  assign _108_ = _094_ ? 2'h1 : 2'hx;
-  assign _110_ = bursts_fifos_tidying ? 1'h0 : _088_;
-  assign bursts_fifos_fire = _093_ ? _110_ : 1'h0;
-  assign _109_ = bursts_fifos_tidying ? 1'h0 : 1'h1;
-  assign bursts_fifos_spikes__ready = _093_ ? _109_ : 1'h0;
-  assign _111_ = bursts_fifos_emptying_12 ? 5'h00 : _040_[4:0];
-  assign _112_ = bursts_fifos_tidying ? _111_ : _037_[4:0];
-  assign bursts_fifos_ring_writer__data_fill = _093_ ? _112_ : 5'h00;
-  assign _113_ = bursts_fifos_emptying_12 ? 4'h0 : bursts_fifos__signature__data[3:0];
-  assign _114_ = bursts_fifos_tidying ? _113_ : _039_[3:0];
-  assign bursts_fifos_ring_writer__data_head = _093_ ? _114_ : 4'h0;
-  assign bursts_fifos_ring_writer__en = _093_ ? 1'h1 : 1'h0;
-  assign _093_ = bursts_fifos_fsm_state == 2'h3;
-  assign bursts_fifos__signature__addr_16 = _107_ ? { bursts_fifos_ring_writer__addr, _041_[3:0] } : 7'h00;
-  assign _107_ = bursts_fifos_fsm_state == 1'h1;
-  assign bursts_fifos__signature__addr = bursts_fifos__signature__en ? _106_ : 3'h0;
+  assign _089_ = bursts_fifos__signal | bursts_port__held;
+  assign _084_ = ~ bursts_fifos_tidying;
+  assign _090_ = bursts_fifos_emptying_12 | _084_;
+  assign _091_ = _090_ | _053_;
+  assign _092_ = bursts_fifos__signal & _091_;
+  assign _093_ = ! bursts_count;
+  assign _094_ = bursts_count == 1'h1;
+  assign _087_ = bursts_fifos_fsm_state == 2'h2;
+  assign _103_ = _089_ ? 2'h1 : 2'hx;
+  assign bursts_fifos_spikes__ready = _088_ ? _104_ : 1'h0;
+  assign _105_ = bursts_fifos_tidying ? 1'h0 : _083_;
+  assign bursts_fifos_fire = _088_ ? _105_ : 1'h0;
+  assign _104_ = bursts_fifos_tidying ? 1'h0 : 1'h1;
+  assign _106_ = bursts_fifos_emptying_12 ? 5'h00 : _034_[4:0];
+  assign _107_ = bursts_fifos_tidying ? _106_ : _044_[4:0];
+  assign bursts_fifos_ring_writer__data_fill = _088_ ? _107_ : 5'h00;
+  assign _108_ = bursts_fifos_emptying_12 ? 4'h0 : bursts_fifos__signature__data[3:0];
+  assign _109_ = bursts_fifos_tidying ? _108_ : _033_[3:0];
+  assign bursts_fifos_ring_writer__data_head = _088_ ? _109_ : 4'h0;
+  assign bursts_fifos_ring_writer__en = _088_ ? 1'h1 : 1'h0;
+  assign _088_ = bursts_fifos_fsm_state == 2'h3;
+  assign bursts_fifos__signature__addr_16 = _102_ ? { bursts_fifos_ring_writer__addr, _035_[3:0] } : 7'h00;
+  assign _102_ = bursts_fifos_fsm_state == 1'h1;
+  assign bursts_fifos__signature__addr = bursts_fifos__signature__en ? _101_ : 3'h0;
   assign bursts_fifos__signature__en = ! bursts_fifos_fsm_state;
-  assign _115_ = ~ bursts_window_ms_table_done;
-  assign _045_[2:0] = bursts_window_ms_table__signal + 1'h1;
-  assign _116_ = bursts_window_ms_table__signal != 3'h4;
-  assign bursts_port_214_0 = registers__request__payload[52] ? 24'h000000 : bursts_fifos_window;
-  assign _117_ = file_window_ms_selected & _115_;
-  assign _118_ = _117_ & _058_;
-  assign _119_ = ~ bursts_window_ms_table_clearing;
-  assign _120_ = _118_ & _119_;
-  assign _121_ = _120_ & registers__request__payload[52];
-  assign _122_ = bursts_port__held ? 24'h000000 : registers__request__payload[23:0];
-  assign bursts_window_ms_table_writer__data = bursts_window_ms_table_clearing ? 24'h0061a8 : _122_;
-  assign bursts_window_ms_table_writer__addr = bursts_window_ms_table_clearing ? bursts_window_ms_table__signal : _078_;
-  assign _123_ = bursts_port__held ? 1'h0 : _121_;
-  assign bursts_window_ms_table_writer__en = bursts_window_ms_table_clearing ? 1'h1 : _123_;
-  assign _124_ = bursts_window_ms_table_clearing ? _116_ : 1'h0;
-  assign _131_ = registers__request__valid & _125_;
-  assign _126_ = ~ registers__reply__valid;
-  assign _127_ = _131_ & _126_;
-  assign _140_ = ! registers__request__payload[51:35];
-  assign _129_ = registers__request__payload[34:32] < 3'h5;
-  assign _141_ = _140_ & _129_;
-  assign _125_ = ~ file__signal;
-  assign _128_ = registers__request__payload[51:35] == 1'h1;
-  assign _130_ = _128_ & _129_;
-  assign _132_ = | { _072_, _117_ };
-  assign _133_ = ~ _132_;
-  assign _134_ = file__signal & _133_;
-  assign _135_ = ~ _134_;
-  assign _136_ = file__signal & _135_;
-  assign _137_ = _127_ | _136_;
-  assign _138_ = file_count_selected ? bursts_count_table_port_185_0 : 5'h00;
-  assign _139_ = file_window_ms_selected ? bursts_port_214_0 : 24'h000000;
-  assign _046_[23:0] = _138_ | _139_;
+  assign _110_ = ~ bursts_window_ms_table_done;
+  assign _039_[2:0] = bursts_window_ms_table__signal + 1'h1;
+  assign _111_ = bursts_window_ms_table__signal != 3'h4;
+  assign bursts_port_215_0 = registers__request__payload[52] ? 24'h000000 : bursts_fifos_window;
+  assign _112_ = file_window_ms_selected & _110_;
+  assign _113_ = _112_ & _053_;
+  assign _114_ = ~ bursts_window_ms_table_clearing;
+  assign _115_ = _113_ & _114_;
+  assign _116_ = _115_ & registers__request__payload[52];
+  assign _117_ = bursts_port__held ? 24'h000000 : registers__request__payload[23:0];
+  assign bursts_window_ms_table_writer__data = bursts_window_ms_table_clearing ? 24'h0061a8 : _117_;
+  assign bursts_window_ms_table_writer__addr = bursts_window_ms_table_clearing ? bursts_window_ms_table__signal : _073_;
+  assign _118_ = bursts_port__held ? 1'h0 : _116_;
+  assign bursts_window_ms_table_writer__en = bursts_window_ms_table_clearing ? 1'h1 : _118_;
+  assign _119_ = bursts_window_ms_table_clearing ? _111_ : 1'h0;
+  assign _126_ = registers__request__valid & _120_;
+  assign _121_ = ~ registers__reply__valid;
+  assign _122_ = _126_ & _121_;
+  assign _135_ = ! registers__request__payload[51:35];
+  assign _124_ = registers__request__payload[34:32] < 3'h5;
+  assign _136_ = _135_ & _124_;
+  assign _120_ = ~ file__signal;
+  assign _123_ = registers__request__payload[51:35] == 1'h1;
+  assign _125_ = _123_ & _124_;
+  assign _127_ = | { _067_, _112_ };
+  assign _128_ = ~ _127_;
+  assign _129_ = file__signal & _128_;
+  assign _130_ = ~ _129_;
+  assign _131_ = file__signal & _130_;
+  assign _132_ = _122_ | _131_;
+  assign _133_ = file_count_selected ? bursts_count_table_port_186_0 : 5'h00;
+  assign _134_ = file_window_ms_selected ? bursts_port_215_0 : 24'h000000;
+  assign _042_[23:0] = _133_ | _134_;
+  assign _137_ = _001_ ? 1'h1 : 1'h0;
+  assign announcer_port_252_0[7:1] = { 6'h00, announcer_port_252_0[0] };
   assign registers__reply__payload = { 8'h00, bus__reply__payload };
   assign registers__request__ready = registers__reply__valid;
-  assign _034_[3] = 1'hx;
-  assign _037_[5] = 1'hx;
-  assign _042_[5:4] = 2'hx;
-  assign _046_[31:24] = 8'h00;
+  assign _036_[5:4] = 2'hx;
+  assign _040_[3] = 1'hx;
+  assign _042_[31:24] = 8'h00;
+  assign _044_[5] = 1'hx;
 endmodule
 /* verilator lint_on WIDTH */
 /* verilator lint_on UNUSED */

@@ -1,6 +1,27 @@
-"""Running a testbench in Amaranth's own simulator."""
+"""Running a testbench in Amaranth's own simulator, or a compiled circuit again and again."""
+
+from contextlib import contextmanager
+from unittest.mock import patch
 
 from amaranth.sim import Simulator
+
+from rheobase.simulator.compiled.library import build_library
+
+_LIBRARIES = {}
+
+
+@contextmanager
+def elaborated_once(*key):
+    """Spares the seconds in which a circuit that `key` names is elaborated to find its library."""
+
+    def remembered(circuit, ports, *, traced):
+        name = repr((key, [port.name for port in ports], traced))
+        if name not in _LIBRARIES:
+            _LIBRARIES[name] = build_library(circuit, ports, traced=traced)
+        return _LIBRARIES[name]
+
+    with patch("rheobase.simulator.compiled.simulation.build_library", remembered):
+        yield
 
 
 def run_bench(circuit, testbench):

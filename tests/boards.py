@@ -10,6 +10,7 @@ from rheobase.host.recordings.digitize import digitize
 from rheobase.model.detector import DetectorModel
 from rheobase.simulator.emulator.sampled import sampled_board
 from rheobase.spec.detector import DetectorParameters
+from tests.bench import elaborated_once
 
 FRAMES = 3000
 STORM = {
@@ -19,6 +20,7 @@ STORM = {
     "rate_hz": 5000,
     "dead_time_ms": 0.5,
     "source": "bus",
+    "stuck_ms": 0,
 }
 STORM |= {"clock_hz": 600_000, "baud": 100_000}
 
@@ -33,7 +35,8 @@ def board(settings):
         "storm", "", 5000, FRAMES, tuple(range(8)), lambda a, b, c: SAMPLES[a:b, list(c)]
     )
     instrument = DESIGNS["detector"].hosted.instrument(p)
-    return sampled_board(instrument, p, digitize(recording, 8, gain=1), range(8))
+    with elaborated_once(p):
+        return sampled_board(instrument, p, digitize(recording, 8, gain=1), range(8))
 
 
 @cache

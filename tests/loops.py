@@ -32,7 +32,8 @@ def played(processor, frames, cuts=()):
     spikes = np.concatenate(found)[["sample", "channel", "unit"]].tolist()
     triggers = TriggerPairs(1).take(processor.others, lambda events: events).tolist()
     rows = [
-        (int(t), c, u, int(at) if k == Kind.STIMULUS else None, k) for t, c, u, at, k in triggers
+        (int(t), c, u, int(at) if k == Kind.STIMULUS else None, k)
+        for t, c, u, at, k, *_ in triggers
     ]
     return spikes, sorted(rows, key=lambda row: row[:3])
 

@@ -1,5 +1,6 @@
 """`emulate`."""
 
+from dataclasses import replace
 from typing import Unpack
 
 from ..designs import DESIGNS
@@ -18,17 +19,19 @@ def emulate(
     settings: Settings | None = None,
     config: PathLike | None = None,
     listen: int | None = None,
+    every_clock: bool = False,
     **options: Unpack[InputOptions],
 ) -> Emulator:
     """Start a simulated board, which runs until it is closed. Use it in a `with` block.
 
     Its `port` is a pseudo-terminal, or with `listen` a TCP port on this machine (0 picks a free
-    one). `input`, or a built-in signal, plays from the start of each run. The other arguments are
-    those of `simulate`. Raises `InputError` or `ToolError`.
+    one). `input`, or a built-in signal, plays from the start of each run. A design that takes
+    samples runs on a slow clock, with the same events, unless you set `clock_hz` or `every_clock`.
+    The other arguments are those of `simulate`. Raises `InputError` or `ToolError`.
     """
     chosen = find_design(design)
     if not issubclass(chosen.bench, HostedBench):
         hosted = ", ".join(n for n, each in DESIGNS.items() if issubclass(each.bench, HostedBench))
         raise InputError(f"{chosen.name} has no host link. Use `sim`, or emulate one of: {hosted}.")
     request = make_request(gather_settings(chosen.parameters, settings, config), input, options)
-    return Emulator(chosen.hosted.emulation(request), listen)
+    return Emulator(chosen.hosted.emulation(replace(request, every_clock=every_clock)), listen)

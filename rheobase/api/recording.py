@@ -2,9 +2,10 @@
 
 import logging
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from datetime import datetime
+from functools import cache
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -13,13 +14,14 @@ from ..designs.finding import DesignLike, every_design, find_design, naming_the_
 from ..host.configuration import read_configuration
 from ..host.journal import check_unused
 from ..host.link import Device
+from ..host.link.arming import asks_to_disarm
 from ..host.link.port import Port
-from ..host.results import staged_folder
+from ..host.results import save_summary, staged_folder
 from ..run import Design, HostedBench
 from ..run.bench import Connect
 from ..run.device_design import UNKNOWN_DESIGN, parameters_of
 from ..run.recording import Live, RecordingRun
-from ..spec.errors import InputError, look_up
+from ..spec.errors import InputError, ToolError, look_up
 from ..spec.link import DEFAULT_BAUD
 from ..spec.registers import in_write_order
 from .common import (
@@ -50,6 +52,7 @@ def record(
     join: bool = False,
     output: PathLike | None = None,
     on_live: Callable[[Live], None] | None = None,
+    on_poll: Callable[[Live], None] | None = None,
     **options: Unpack[InputOptions],
 ) -> Result:
     """Record from a board or an emulator, for `seconds` of the device's time or until Ctrl-C.
@@ -64,7 +67,8 @@ def record(
     design
         The board's design, if it is your own. Without it, only the usual results are written.
     settings, config
-        Registers by name, and a TOML file of them. The others go back to their defaults.
+        Registers by name, and a TOML file of them. The others go back to their defaults. `armed=0`
+        is carried out first, whatever else is wrong, and every way out disarms the device too.
     protocol
         "framed", or one that a design adds, such as "legacy". Such a device cannot name
         itself, so `settings` and `config` then give those of its parameters that are not the usual.
@@ -75,25 +79,33 @@ def record(
         Ctrl-C still end it.
     on_live
         Called about twice a second with the rates so far. It may change registers.
+    on_poll
+        The same, every few milliseconds. Only its `seconds` are newer than the last `on_live`'s.
     """
-    path = optional_path(config)
-    registers = in_write_order(read_configuration(path) if path else {}, settings or {})
-    request = make_request({}, input, options)
-    named = None if design is None else find_design(design)
-    connect = look_up("protocol", protocol, _protocols(named))
-    folder = optional_path(output) or _new_folder()
-    check_unused(folder)
+    with ExitStack() as stack:
+        opened = cache(lambda: stack.enter_context(Device(port, baud=baud)))
+        if asks_to_disarm(settings or {}) and protocol == "framed":
+            opened().disarm()
+        path = optional_path(config)
+        registers = in_write_order(read_configuration(path) if path else {}, settings or {})
+        if asks_to_disarm(registers) and protocol == "framed":
+            opened().disarm()
+        request = make_request({}, input, options)
+        named = None if design is None else find_design(design)
+        connect = look_up("protocol", protocol, _protocols(named))
+        folder = optional_path(output) or _new_folder()
+        check_unused(folder)
 
-    with connect(port, baud, registers) if connect else Device(port, baud=baud) as device:
+        device = stack.enter_context(connect(port, baud, registers)) if connect else opened()
         chosen = _design_on(device, named)
         request = attach(request, chosen, stimulus=stimulus)
         run = RecordingRun(device, chosen, request, {} if connect else registers, join=join)
-        failure = run.record(folder, on_live)
+        failure = run.record(folder, on_live, on_poll)
     run.save_summary()  # how it ended, even if the rest cannot be written
 
-    rows = [("backend", f"the device on {device.port_name}"), ("seconds", f"{device.seconds:.6g}")]
+    rows = [("backend", f"the device on {device.port_name}"), ("seconds", f"{run.seconds:.6g}")]
     rows.append(("ended", run.facts["ended"]))
-    summary, facts = run.summary(), []
+    summary, facts, outcome = run.summary(), [], None
     try:
         outcome = replace(run.outcome(), subject=device.port_name)
         backend = {key: summary[key] for key in ("backend", "cycles")}
@@ -101,7 +113,11 @@ def record(
             section = run.parameters_section()
             summary, facts = conclude_run(stage, summary["design"], outcome, backend, rows, section)
     except Exception as error:  # a full disk, or a fault of the observer, must not hide the first
-        failure = failure or error
+        full = isinstance(error, OSError)
+        failure = failure or (ToolError(f"cannot write the report: {error}.") if full else error)
+        if outcome:
+            with suppress(OSError, InputError):
+                save_summary(folder, {**summary, **outcome.summary, "warnings": outcome.warnings})
     if failure:
         failure.add_note(f"What was received is in {folder}.")
         raise failure

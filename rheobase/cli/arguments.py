@@ -152,6 +152,11 @@ def make_parser() -> ArgumentParser:
         metavar="PORT",
         help="a TCP port on this machine in place of a pseudo-terminal; 0 picks one",
     )
+    sub.add_argument(
+        "--every-clock",
+        action="store_true",
+        help="run the board's own clock, with its amplifier and UART, as setting clock_hz does",
+    )
 
     sub = add("record", commands.record, "record from a board, for --seconds or until Ctrl-C")
     sub.add_argument("--port", required=True, help="a serial port, a pyserial URL, or jtag[:CABLE]")

@@ -1,8 +1,5 @@
-"""The view of a recording while it runs, and the registers that the user types meanwhile."""
+"""The view of a recording while it runs."""
 
-import os
-import select
-import sys
 import threading
 import time
 from contextlib import suppress
@@ -15,8 +12,6 @@ from rich.columns import Columns
 from rich.console import Console, Group
 
 from ..api import Live
-from ..host.configuration import parse_assignments
-from ..spec.errors import InputError
 
 _MOST_CHANNELS = 64
 _LOGGED_CHANNELS = 8
@@ -47,14 +42,16 @@ class LiveView:
     def __call__(self, live: Live) -> None:
         if self._to_show.empty():
             self._to_show.put(live)
-        if self._console.is_terminal:
-            with suppress(OSError):
-                self._take_typing(live)
+
+    def say(self, line: str) -> None:
+        self._to_show.put(line)
 
     def _show_all(self) -> None:
         with suppress(OSError):
             while (item := self._to_show.get()) is not None:
-                self._console.print(item) if isinstance(item, str) else self._show(item)
+                self._console.print(item, markup=False) if isinstance(item, str) else self._show(
+                    item
+                )
             self._view.stop()
 
     def _show(self, live: Live) -> None:
@@ -69,24 +66,6 @@ class LiveView:
             self._logged_at = time.monotonic()
             rates = ", ".join(" ".join(each.split()) for each in _rates(live, _LOGGED_CHANNELS))
             self._console.print(f"{headline}; {rates}", soft_wrap=True)
-
-    def _take_typing(self, live: Live) -> None:
-        if sys.platform == "win32" or not sys.stdin.isatty() or not _in_foreground():
-            return
-        if select.select([sys.stdin], [], [], 0)[0] and (words := sys.stdin.readline().split()):
-            try:
-                live.change(parse_assignments(words))
-                self._to_show.put(f"Set {' '.join(words)} at {live.seconds:.2f} s.")
-            except InputError as error:
-                self._to_show.put(f"Not set: {error}")
-
-
-def _in_foreground() -> bool:
-    """A background job that reads its terminal is stopped, which would stall the recording."""
-    try:
-        return os.tcgetpgrp(sys.stdin.fileno()) == os.getpgrp()
-    except OSError:
-        return False
 
 
 def _rates(live: Live, most: int) -> list[str]:

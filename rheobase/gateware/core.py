@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any
 
-from amaranth import Const, Module, Shape, Signal, Value
+from amaranth import Cat, Const, Module, Shape, Signal, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -33,8 +33,9 @@ class SampledCore(wiring.Component):
 
     dropped, interrupted : Out
         How many events are lost in this clock, and how many are given up to blanking.
-    errors : Out(len(ERRORS))
-        A flag for each of `ERRORS`, which has their names and meanings.
+    errors, more_errors : Out
+        Together, a flag for each of `ERRORS`, which has their names and meanings. The second is for
+        flags that come after the first's width has been released.
     running, heard, fault : In(1)
         A run is under way; the host gave a sign of life; the source has raised an error.
     pins : Out(a signature)
@@ -52,12 +53,17 @@ class SampledCore(wiring.Component):
     dropped: Value
     interrupted: Value
     errors: Value
+    more_errors: Value
 
     def __init__(self, parameters: ChannelParameters, **more: wiring.Member) -> None:
         super().__init__({**_members(parameters), **more})
-        for name in ("dropped", "interrupted", "errors"):
+        for name in ("dropped", "interrupted", "errors", "more_errors"):
             if name not in more:
                 setattr(self, name, Const(0, 0))
+
+    @property
+    def flags(self) -> Value:
+        return Cat(self.errors, self.more_errors)
 
     @abstractmethod
     def elaborate(self, platform: Any) -> Module: ...

@@ -8,12 +8,13 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ..spec.channels import ChannelParameters
-from ..spec.link import Identity, LinkParameters, link_registers
+from ..spec.link import Identity, LinkParameters, error_ticks, link_registers
 from ..spec.registers import RegisterMap
 from .channels.state import Position
 from .core import SampledCore
 from .link import Link, Uart
 from .sources import SOURCES
+from .sources.source import Source
 
 _LEAST_QUEUE = 256
 
@@ -50,17 +51,19 @@ class Instrument(wiring.Component):
 
     def add_link(self, m: Module, link: Link) -> None:
         """Put `link` behind the serial port."""
-        m.submodules.uart = uart = Uart(self.clocks_per_bit)
+        self.add_serial_port(m, link)
         m.submodules.link = link
-        wiring.connect(m, uart.received, link.received)
-        wiring.connect(m, link.send, uart.send)
         m.d.comb += [
-            uart.rx.eq(self.rx),
-            self.tx.eq(uart.tx),
             self.running.eq(link.running),
             self.restart.eq(link.restart),
             self.starting.eq(link.starting),
         ]
+
+    def add_serial_port(self, m: Module, link: Link) -> None:
+        m.submodules.uart = uart = Uart(self.clocks_per_bit)
+        wiring.connect(m, uart.received, link.received)
+        wiring.connect(m, link.send, uart.send)
+        m.d.comb += [uart.rx.eq(self.rx), self.tx.eq(uart.tx)]
 
     @abstractmethod
     def elaborate(self, platform: Any) -> Module: ...
@@ -69,14 +72,22 @@ class Instrument(wiring.Component):
 class SampledInstrument(Instrument):
     """A core between the source that its parameters name and the link.
 
-    The core's pins, if it has any, follow the source's.
+    The core's pins, if it has any, follow the source's. An emulator may put its own `source`
+    in that one's place.
     """
 
     def __init__(
-        self, design: str, parameters: ChannelParameters, core: SampledCore, registers: RegisterMap
+        self,
+        design: str,
+        parameters: ChannelParameters,
+        core: SampledCore,
+        registers: RegisterMap,
+        source: Source | None = None,
     ) -> None:
         self._p, self._core = parameters, core
-        self._source = source = SOURCES[parameters.source](parameters)
+        self._source = source = source or SOURCES[parameters.source](parameters)
+        self._stimulates, errors = "armed" in registers, {**source.ERRORS, **core.ERRORS}
+        timed = [error_ticks(len(errors))] if self._stimulates and errors else []
         self.needs_clock_pin = source.NEEDS_CLOCK_PIN
         self.identity = Identity(
             design=design,
@@ -85,8 +96,8 @@ class SampledInstrument(Instrument):
             tick_hz=parameters.rate_hz,
             channels=parameters.channels,
             registers=registers,
-            link_registers=link_registers(*source.REGISTERS),
-            errors={**source.ERRORS, **core.ERRORS},
+            link_registers=link_registers(*source.REGISTERS, *timed),
+            errors=errors,
             streamed_bits=parameters.width * source.IS_STREAMED,
         )
         self._pin_owners: list[Any] = [
@@ -102,7 +113,13 @@ class SampledInstrument(Instrument):
         m.submodules.core = core = self._core
         # Room for every channel to spike at once. Samples from the host can wait; others cannot.
         depth = max(_LEAST_QUEUE, 2 ** (self._p.channels - 1).bit_length())
-        link = Link(self.identity, queue_depth=depth, lossless=source.IS_STREAMED)
+        link = Link(
+            self.identity,
+            queue_depth=depth,
+            lossless=source.IS_STREAMED,
+            pairs=self._stimulates,
+            clock_hz=self.clock_hz,
+        )
         self.add_link(m, link)
         wiring.connect(m, link.registers, core.registers)
         wiring.connect(m, core.events, link.events)
@@ -110,7 +127,7 @@ class SampledInstrument(Instrument):
         for name in source.settings.signature.members:
             m.d.comb += getattr(source.settings, name).eq(getattr(link.settings, name))
 
-        errors = Cat(source.errors, core.errors)
+        errors = Cat(source.errors, core.flags)
         m.submodules.position = ResetInserter(link.restart)(position := Position(self._p.slots))
         m.d.comb += [
             core.samples.payload.eq(source.samples.payload),

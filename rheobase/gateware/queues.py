@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from amaranth import Module, Signal
+from amaranth import Module, Mux, Signal
 from amaranth.lib import fifo, wiring
 from amaranth.lib.wiring import In, Out
 
+from ..spec.link import Kind
 from .streams import EVENT, EVENTS, Stream
 
 
@@ -26,6 +27,8 @@ class EventQueue(wiring.Component):
     """Holds events for the link, and counts those that leave and those that find it full.
 
     With `lossless`, a full queue stalls `i`; otherwise `i` is always ready. The counts wrap.
+    With `pairs` it has as much room again, which only a trigger and its outcome may take. They are
+    kept or lost together.
 
     Members
     -------
@@ -44,18 +47,21 @@ class EventQueue(wiring.Component):
     sent: Signal
     lost: Signal
 
-    def __init__(self, depth: int, *, lossless: bool) -> None:
-        self._depth, self._lossless = depth, lossless
+    def __init__(self, depth: int, *, lossless: bool, pairs: bool = False) -> None:
+        self._depth, self._lossless, self._pairs = depth, lossless, pairs and not lossless
         counts = {"empty": Out(1), "sent": Out(32), "lost": Out(32)}
         super().__init__({"i": In(EVENTS), "dropped": In(16), "o": Out(EVENTS), **counts})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         # One more than its memory holds, in its output register.
-        m.submodules.queue = queue = BlockFifo(width=EVENT.size, depth=self._depth + 1)
+        m.submodules.queue = queue = BlockFifo(
+            width=EVENT.size, depth=(self._depth << self._pairs) + 1
+        )
+        room = self._room_for_pairs(m, queue.w_level) if self._pairs else queue.w_rdy
         m.d.comb += [
             queue.w_data.eq(self.i.payload),
-            queue.w_en.eq(self.i.valid),
+            queue.w_en.eq(self.i.valid & room if self._pairs else self.i.valid),
             self.i.ready.eq(queue.w_rdy if self._lossless else 1),
             self.o.payload.eq(queue.r_data),
             self.o.valid.eq(queue.r_rdy),
@@ -65,9 +71,17 @@ class EventQueue(wiring.Component):
         left, losing = Signal(), Signal(len(self.dropped) + 1)
         m.d.sync += [
             left.eq(self.o.valid & self.o.ready),
-            losing.eq(self.dropped + (self.i.valid & self.i.ready & ~queue.w_rdy)),
+            losing.eq(self.dropped + (self.i.valid & self.i.ready & ~room)),
             self.lost.eq(self.lost + losing),
         ]
         with m.If(left):
             m.d.sync += self.sent.eq(self.sent + 1)
         return m
+
+    def _room_for_pairs(self, m: Module, level: Signal) -> Any:
+        follows, kept = Signal(), Signal()
+        leads = self.i.payload.kind.matches(Kind.TRIGGER, Kind.TRAIN)
+        room = Mux(follows, kept, Mux(leads, level < 2 * self._depth - 1, level < self._depth))
+        with m.If(self.i.valid):
+            m.d.sync += [follows.eq(leads), kept.eq(room)]
+        return room

@@ -14,6 +14,7 @@ from .interruption import held_signals
 from .journal import holds_a_recording
 
 SUMMARY_FORMAT = 1
+_SUMMARY_ROOM = 4096
 
 
 @contextmanager
@@ -69,13 +70,33 @@ def files_in(folder: Path) -> list[str]:
 
 def write_summary(folder: Path, entries: Mapping[str, Any]) -> dict[str, Any]:
     """Write `summary.json`, and return what a reader of it gets."""
+    (folder / "summary.json").write_bytes(text := _summary_text(entries))
+    return json.loads(text)
+
+
+def save_summary(folder: Path, entries: Mapping[str, Any]) -> None:
+    """The same, beside a recording. It ends in spaces, which keep room on a full disk."""
+    text = _summary_text(entries)
+    try:
+        with staged_folder(folder, beside_recording=True) as stage:
+            (stage / "summary.json").write_bytes(text + b" " * _SUMMARY_ROOM)
+    except (OSError, InputError):
+        with (folder / "summary.json").open("r+b") as file:
+            room = file.seek(0, os.SEEK_END)
+            text = text if len(text) <= room else _summary_text(entries, indent=None)
+            if len(text) > room:
+                raise
+            file.seek(0)
+            file.write(text.ljust(room))
+
+
+def _summary_text(entries: Mapping[str, Any], indent: int | None = 2) -> bytes:
     try:
         whole = {"format": SUMMARY_FORMAT, **entries}
-        text = json.dumps(whole, indent=2, allow_nan=False, default=methodcaller("tolist"))
+        text = json.dumps(whole, indent=indent, allow_nan=False, default=methodcaller("tolist"))
     except (AttributeError, TypeError, ValueError) as error:
         raise InputError(f"a summary holds only finite numbers, text and lists: {error}.") from None
-    (folder / "summary.json").write_text(text + "\n", encoding="ascii")
-    return json.loads(text)
+    return f"{text}\n".encode("ascii")
 
 
 def _publish(stage: Path, folder: Path, keep: list[Path]) -> None:

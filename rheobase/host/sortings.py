@@ -76,12 +76,23 @@ def write_nwb(path: Path, events: Events, summary: Summary, started: datetime) -
         session_description=f"{_DESCRIPTION} {summary['design']} on {subject!a}",
         identifier=str(uuid.uuid4()),
         session_start_time=started,
-        notes=json.dumps({key: summary.get(key) for key in ("parameters", "backend", "warnings")}),
+        notes=json.dumps(_notes(summary)),
     )
     content.units = _units(events, _observed(events, summary))
     file: Any
     with NWBHDF5IO(path=str(path), mode="w") as file:
         file.write(container=content)
+
+
+def _notes(summary: Summary) -> dict[str, Any]:
+    """A board's `parameters` are its bitstream's, so the run's registers take their place."""
+    notes = {key: summary.get(key) for key in ("parameters", "backend", "warnings")}
+    live, parameters = summary.get("recording", {}), dict(summary["parameters"])
+    for name in parameters.keys() & live.get("registers", {}).keys():
+        values = np.round(np.ravel(live["registers"][name]), 9).tolist()
+        parameters[name] = values[0] if len(set(values)) == 1 else values
+    more = {key: live[key] for key in ("registers", "changes", "armings") if key in live}
+    return notes | {"parameters": parameters} | more
 
 
 def _units(events: Events, observed: NDArray[np.float64]) -> Any:

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..spec.detector import DetectorParameters
 from ..spec.link import Kind
-from .core import CoreModel
+from .core import CoreModel, read_each
 from .detector import DetectorModel, Flags, Integers
 from .due_events import DUE_EVENT, DueEvents
 
@@ -50,3 +50,6 @@ class BlankedDetectorModel(CoreModel):
             for time in detector.detect(samples[:, channel], muted).tolist()
         ]
         return np.array(sorted(spikes), DUE_EVENT)
+
+    def read(self, name: str) -> ArrayLike | None:
+        return read_each(self.detectors, name)

@@ -1,13 +1,15 @@
 """The reference for a closed loop."""
 
+from collections.abc import Mapping
 from copy import deepcopy
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..spec.closed_loop import LAG_FRAMES, ClosedLoopParameters
+from ..spec.closed_loop import ERRORS, LAG_FRAMES, ClosedLoopParameters
 from ..spec.link import Kind
+from ..spec.shams import SHARE_BITS, Draws
 from .bursts import TriggerModel
 from .core import CoreModel
 from .due_events import DUE_EVENT, DueEvents
@@ -15,13 +17,15 @@ from .due_events import DUE_EVENT, DueEvents
 _TRIAL_FRAMES = 1024
 
 _Row = tuple[int, int, int, int, int]  # a `DUE_EVENT`
+_Cause = tuple[int, int, int]  # a spike's time, channel and unit
 
 
 class ClosedLoopModel(CoreModel):
     """The loop around `front`, whose `feed` also takes a flag for each frame that is blanked.
 
     A trigger that is due in frame n is judged in frame n + 1. If its output has rested by then,
-    its train begins in frame n + 2 + delay, and blanks up to `blank_frames` past its end.
+    its train begins in frame n + 2 + delay, and blanks up to `blank_frames` past its end, or past
+    each pulse's. A train that reaches a limit is the last.
     """
 
     def __init__(
@@ -38,8 +42,18 @@ class ClosedLoopModel(CoreModel):
     def lost(self) -> int:
         return self.front.lost
 
+    @property
+    def errors(self) -> Mapping[str, str]:
+        return {
+            **({"runaway": ERRORS["runaway"]} if self._state.ran_away else {}),
+            **self.front.errors,
+        }
+
     def read(self, name: str) -> ArrayLike | None:
-        return self.front.interrupted if name == "interrupted" else self.front.read(name)
+        state = self._state
+        own = {"interrupted": self.front.interrupted, "stimuli": state.stimuli}
+        own |= {"pulses_given": state.pulses, "armed": int(state.armed)}
+        return own[name] if name in own else self.front.read(name)
 
     def write(self, name: str, values: NDArray[Any]) -> None:
         if name == "armed":
@@ -61,50 +75,100 @@ class ClosedLoopModel(CoreModel):
         return np.array(rows, DUE_EVENT)
 
     def finish(self) -> DueEvents:
-        """The end of the run, which disarms the triggers that have no outcome yet."""
+        """The end of the run, which cuts trains short and disarms the triggers with no outcome."""
         state, last = self._state, self._state.frames - 1
-        outcomes = [(last, cause, Kind.DISARMED) for _, cause, _ in state.outcomes]
-        state.outcomes = []
-        return np.array([row for each in outcomes for row in _pair(*each)], DUE_EVENT)
+        rows = []
+        for _, cause, _ in state.outcomes:
+            rows += _pair(last, cause, Kind.DISARMED)
+        for train in state.trains:
+            if train.real and train.rise <= last < train.end:
+                rows += state.ended(train, last)
+        state.ran_away &= state.closed_in <= last
+        state.outcomes, state.trains = [], []
+        return np.array(rows, DUE_EVENT)
 
 
-def _pair(frame: int, cause: tuple[int, int, int], kind: int) -> list[_Row]:
+def _pair(frame: int, cause: _Cause, kind: int) -> list[_Row]:
     return [(frame, *cause, Kind.TRIGGER), (frame, frame, *cause[1:], kind)]
+
+
+class _Started(NamedTuple):
+    cause: _Cause
+    output: int
+    rise: int
+    end: int  # the first frame after it
+    real: bool
 
 
 class _State:
     def __init__(self, front: Any, p: ClosedLoopParameters, armed: bool) -> None:
-        self.front, self.frames = front, 0
-        self.outcomes: list[tuple[int, tuple[int, int, int], int]] = []  # frame, cause and kind
-        self._trigger, self.armed, self._units = TriggerModel(p.rule), armed, p.counted_units
-        self._routes, self._trains, self._blank_frames = p.routes, p.trains, p.blank_frames
+        self.front, self.armed, self.ran_away = front, armed, False
+        self.frames = self.stimuli = self.pulses = self.closed_in = 0
+        self.outcomes: list[tuple[int, _Cause, int]] = []  # frame, cause and kind
+        self.trains: list[_Started] = []  # that can still blank a frame, or make a train prompt
+        self._p, self._trigger, self._draws = p, TriggerModel(p.rule), Draws(p.sham_seed)
+        self._routes, self._shapes = p.routes, p.trains
+        self._tail = 0 if p.blank == "off" else p.blank_frames
         self._rested_at = [0] * p.outputs
-        self._blanked: list[range] = []
+        self._streak = self._given = 0
 
     def play(self, block: NDArray[np.int64]) -> tuple[list[_Row], int]:
         """The block's events, and how many of its frames came before a train that it started."""
         start, self.frames = self.frames, self.frames + len(block)
-        self._blanked = [span for span in self._blanked if span.stop > start]
-        blank = np.zeros(len(block), bool)
-        for span in self._blanked:
-            blank[max(span.start - start, 0) : span.stop - start] = True
-
-        known = len(self._blanked)
-        rows: list[_Row] = self.front.feed(block, blank).tolist()
+        reach = self._tail + self._p.prompt_frames
+        self.trains = [each for each in self.trains if each.end + reach >= start]
+        known = len(self.trains)
+        rows: list[_Row] = self.front.feed(block, self._blanked(start)).tolist()
         for due, time, channel, unit, kind in rows:
             if kind == Kind.SPIKE and self._trigger.fires(time, channel, unit):
                 self._judge(due + LAG_FRAMES - 1, (time, channel, unit))
-        rows += [row for each in self.outcomes if each[0] < self.frames for row in _pair(*each)]
+        for frame, cause, kind in self.outcomes:
+            if frame < self.frames:
+                rows += _pair(frame, cause, kind)
+                self.stimuli += kind == Kind.STIMULUS
         self.outcomes = [each for each in self.outcomes if each[0] >= self.frames]
-        return rows, min([self.frames, *(span.start for span in self._blanked[known:])]) - start
+        for train in self.trains:
+            if train.real and start <= train.end < self.frames:
+                rows += self.ended(train, train.end)
+        return rows, min([self.frames, *(each.rise for each in self.trains[known:])]) - start
 
-    def _judge(self, frame: int, cause: tuple[int, int, int]) -> None:
-        output = self._routes[cause[1] * self._units + cause[2]]
-        if not self.armed or frame < self._rested_at[output]:
-            self.outcomes.append((frame, cause, Kind.BUSY if self.armed else Kind.DISARMED))
+    def ended(self, train: _Started, frame: int) -> list[_Row]:
+        shape = self._shapes[train.output]
+        pulses = min((frame - train.rise) // shape.period + 1, shape.pulses)
+        self.pulses += pulses
+        return [
+            (frame, *train.cause, Kind.TRAIN),
+            (frame, frame, pulses, train.output, Kind.TRAIN_END),
+        ]
+
+    def _blanked(self, start: int) -> NDArray[np.bool_]:
+        frames, blank = np.arange(start, self.frames), np.zeros(self.frames - start, bool)
+        for train in [] if self._p.blank == "off" else self.trains:
+            shape, within = self._shapes[train.output], (frames >= train.rise)
+            if self._p.blank == "pulse":
+                latest = np.minimum((frames - train.rise) // shape.period, shape.pulses - 1)
+                blank |= within & (
+                    frames < train.rise + latest * shape.period + shape.pulse + self._tail
+                )
+            else:
+                blank |= within & (frames < train.end + self._tail)
+        return blank
+
+    def _judge(self, frame: int, cause: _Cause) -> None:
+        p = self._p
+        output = self._routes[cause[1] * p.counted_units + cause[2]]
+        is_open = self.armed and not self.ran_away and not 0 < p.most_stimuli <= self._given
+        if not is_open or frame < self._rested_at[output]:
+            self.outcomes.append((frame, cause, Kind.BUSY if is_open else Kind.DISARMED))
             return
-        train = self._trains[output]
-        rise = frame + 1 + train.delay
-        self._rested_at[output] = rise + train.length + train.rest
-        self._blanked.append(range(rise, rise + train.length + self._blank_frames))
-        self.outcomes.append((rise, cause, Kind.STIMULUS))
+        reach = self._tail + p.prompt_frames
+        prompt = any(each.rise <= frame < each.end + reach for each in self.trains)
+        real = self._draws.next() >= round(p.sham * 2**SHARE_BITS)
+        self._streak, self._given = (self._streak + 1) * prompt, self._given + real
+        self.ran_away, self.closed_in = 0 < p.runaway <= self._streak, frame
+
+        shape = self._shapes[output]
+        rise = frame + 1 + shape.delay
+        self._rested_at[output] = rise + shape.length + shape.rest
+        self.trains.append(_Started(cause, output, rise, rise + shape.length, real))
+        self.outcomes.append((rise, cause, Kind.STIMULUS if real else Kind.SHAM))

@@ -1,7 +1,7 @@
 """What `sim` and a closed loop ask of any sampled design's model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
@@ -36,6 +36,11 @@ class CoreModel(ABC):
         """The sum of the circuit's `interrupted`."""
         return 0
 
+    @property
+    def errors(self) -> Mapping[str, str]:
+        """The flags that the circuit has raised, with what each means."""
+        return {}
+
     def read(self, name: str) -> ArrayLike | None:
         """A register's values, or None if they are still the ones after reset."""
         return None
@@ -64,6 +69,15 @@ class _EachChannel(CoreModel):
         self._frames, columns = block.stop, zip(self._channels, np.transpose(frames), strict=True)
         found = [_checked(each.detect(samples), block) for each, samples in columns]
         return np.sort(np.concatenate([spikes_at(each, n) for n, each in enumerate(found)]))
+
+    def read(self, name: str) -> ArrayLike | None:
+        return read_each(self._channels, name)
+
+
+def read_each(channels: Iterable[Any], name: str) -> list[Any] | None:
+    """A register with an element for each channel, from those models that have a `read`."""
+    values = [each.read(name) for each in channels if hasattr(each, "read")]
+    return None if not values or None in values else values
 
 
 def _checked(found: ArrayLike, block: range) -> NDArray[Any]:

@@ -6,9 +6,9 @@ from numpy.typing import ArrayLike, NDArray
 from ..spec import detector as spec
 from ..spec.logarithm import OCTAVE, log2
 from .filters import OnePoleModel
+from .stuck import Flags, StuckModel, Verdicts
 
 Integers = NDArray[np.int64]
-Flags = NDArray[np.bool_]
 
 
 class BandPassModel:
@@ -37,16 +37,18 @@ class DetectorModel:
     m = the running median of log |E|: a fixed step toward it on every sample
     a spike when E > 0 and log E > m + log k
 
-    A `muted` sample restarts the high-pass, leaves m as it is, and is no spike.
+    A `muted` sample restarts the high-pass, leaves m as it is, and is no spike. A stuck one does
+    the last two, and makes a channel that has not warmed up begin again.
     """
 
     def __init__(self, parameters: spec.DetectorParameters) -> None:
         self._p = p = parameters
         self.k, self.enable = p.k, True
         self.limits = np.zeros(0, np.int64)  # the last block's thresholds, as logarithms
+        self.guard = StuckModel(p)
         self._band_pass = BandPassModel(p)
         self._past = np.zeros(2 * p.lag + p.energy_window - 1, np.int64)
-        self._count = 0
+        self._count = self._periods = 0
         self._median = p.median_floor
         self._armed = False
         self._last_spike = -p.dead_samples
@@ -65,7 +67,13 @@ class DetectorModel:
         running = np.cumsum(np.concatenate([[0], psi]))  # if it wraps, the differences still hold
         return running[window:] - running[:-window], centres[window - 1 :]
 
-    def decide(self, energies: Integers, centres: Integers, muted: Flags | None = None) -> Integers:
+    def decide(
+        self,
+        energies: Integers,
+        centres: Integers,
+        muted: Flags | None = None,
+        verdicts: Verdicts | None = None,
+    ) -> Integers:
         """The sample numbers of the spikes."""
         p = self._p
         fraction, floor, dead = p.median_fraction_bits, p.median_floor, p.dead_samples
@@ -74,20 +82,27 @@ class DetectorModel:
 
         times = self._count + np.arange(len(energies))
         self._count += len(energies)
-        periods = times // p.warm_up_period
-        gears = np.select([periods < end for end, _ in spec.GEARS], [g for _, g in spec.GEARS])
-        steps = p.median_step << gears
-        if muted is not None:
-            energies, steps = np.where(muted, 0, energies), np.where(muted, 0, steps)
-        columns = (times, energies, sign * centres, steps, periods)
+        stuck, doubtful = np.zeros((2, len(times)), bool) if verdicts is None else verdicts
+        held = stuck if muted is None else stuck | muted
+        columns = (times, energies, sign * centres, stuck, held, held | doubtful)
+        gears = [
+            next((g for end, g in spec.GEARS if n < end), 0) for n in range(spec.WARM_PERIODS + 1)
+        ]
+        steps, period = [p.median_step << gear for gear in gears], p.warm_up_period
 
         spikes, limits = [], []
-        for n, energy, swing, step, period in zip(*(c.tolist() for c in columns), strict=True):
+        for n, energy, swing, is_stuck, still, barred in zip(
+            *(c.tolist() for c in columns), strict=True
+        ):
             level = log2(energy if energy >= 0 else ~energy)
-            median = self._median >> fraction
+            median, listening = self._median >> fraction, self._periods >= spec.DEAF_PERIODS
             limits.append(median + margin)
-            above = energy > 0 and level > median + margin
-            self._median = max(self._median + (step if level > median else -step), floor)
+            above = listening and not barred and energy > 0 and level > median + margin
+            if not still:
+                step = steps[self._periods]
+                self._median = max(self._median + (step if level > median else -step), floor)
+            if self._periods < spec.WARM_PERIODS:
+                self._periods = 0 if is_stuck else self._periods + ((n + 1) % period == 0)
 
             # With a polarity, the wanted swing must beat every opposite one of this crossing.
             wanted = not sign or swing > self._opposite_peak
@@ -95,10 +110,14 @@ class DetectorModel:
             if above and wanted and self._armed:
                 self._armed, self._last_spike = False, n
                 spikes += [n] if self.enable else []
-            elif not above and period >= spec.DEAF_PERIODS and n + 1 - self._last_spike >= dead:
+            elif not above and listening and n + 1 - self._last_spike >= dead:
                 self._armed = True
         self.limits = np.array(limits, np.int64)
         return np.array(spikes, np.int64)
 
     def detect(self, samples: ArrayLike, muted: Flags | None = None) -> Integers:
-        return self.decide(*self.energy(self.filter(samples, muted)), muted)
+        energies, centres = self.energy(self.filter(samples, muted))
+        return self.decide(energies, centres, muted, self.guard.judge(samples, muted))
+
+    def read(self, name: str) -> int | None:
+        return int(self.guard.was_flat) if name == "stuck" else None

@@ -10,7 +10,7 @@ from ..spec import sorter as spec
 from ..spec.link import Kind
 from .blanked_detector import BlankingModel
 from .clusters import ClustersModel
-from .core import CoreModel
+from .core import CoreModel, read_each
 from .detector import BandPassModel, DetectorModel, Flags, Integers
 from .due_events import DUE_EVENT, DueEvents
 from .wavelet import approximation
@@ -145,7 +145,9 @@ class SorterModel(CoreModel):
     def read(self, name: str) -> ArrayLike | None:
         if name == "means":
             return np.array([each.means for each in self.clusters]) / 2**spec.FRACTION_BITS
-        return [each.sizes for each in self.clusters] if name == "sizes" else None
+        if name == "sizes":
+            return [each.sizes for each in self.clusters]
+        return read_each(self.detectors, name)
 
     def write(self, name: str, values: NDArray[Any]) -> None:
         rows = values.reshape(len(self.clusters), -1)
@@ -165,7 +167,9 @@ class SorterModel(CoreModel):
     def _cut(self, channel: int, samples: Integers, muted: Flags) -> list[_Spike]:
         detector, first, window = self.detectors[channel], self._frames, self._p.window
         filtered = detector.filter(samples, muted)
-        spikes = detector.decide(*detector.energy(filtered), muted)
+        verdicts = detector.guard.judge(samples, muted)
+        spikes = detector.decide(*detector.energy(filtered), muted, verdicts)
+        muted = muted | verdicts.stuck
         shapes = self._filters[channel].run(filtered, muted)
         noise = self.noises[channel].feed(first, shapes, muted)
         ends = self._alignments[channel].feed(first, shapes, spikes, muted)

@@ -95,10 +95,10 @@ def _draw(axes: Any, shown: NDArray[np.int64], spikes: Events, triggers: Trigger
 
 def _listed(triggers: Triggers) -> list[Folded]:
     rows = [
-        (f"{time:.6f}", channel, unit, f"{fired:.6f}")
-        for time, channel, unit, fired, _ in triggers[~was_withheld(triggers)][
+        (f"{time:.6f}", channel, unit, f"{fired:.6f}", *("" if n < 0 else n for n in given))
+        for time, channel, unit, fired, _, *given, _ in triggers[~was_withheld(triggers)][
             :_MOST_LISTED
         ].tolist()
     ]
-    table = Table(rows, ("spike (s)", "channel", "unit", "pin (s)"))
+    table = Table(rows, ("spike (s)", "channel", "unit", "pin (s)", "output", "pulses"))
     return [Folded(f"The first {len(rows)} triggers, with their causes", table)] if rows else []

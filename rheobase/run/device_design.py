@@ -20,6 +20,7 @@ UNKNOWN_DESIGN = Design(name="this_device", parameters=_AnyParameters, circuit=S
 
 
 def parameters_of(device: Device, design: Design[Any]) -> Parameters:
-    """The bitstream's, without those that only a later release knows. Raises `InputError`."""
-    known = [] if design is UNKNOWN_DESIGN else [each.name for each in design.parameters.settings()]
-    return design.parameters(**{k: v for k, v in device.identity.parameters.items() if k in known})
+    """The bitstream's. Raises `InputError`."""
+    return design.parameters.from_known(
+        {} if design is UNKNOWN_DESIGN else device.identity.parameters
+    )

@@ -9,7 +9,8 @@ from ..host.recordings.digitize import Digitized
 from ..simulator.backends import Runner
 from ..simulator.replay import Processor
 from ..simulator.sampled import CoreProcessor
-from ..spec.closed_loop import ARMED, EACH_UNIT, LAG_FRAMES, ClosedLoopParameters
+from ..spec.arming import ARMED
+from ..spec.closed_loop import EACH_UNIT, LAG_FRAMES, ClosedLoopParameters
 from ..spec.registers import locate, register_name
 from ..spec.stimulus import SHAPE
 from .observer import Run
@@ -23,12 +24,13 @@ _PORT_NOTES = {
     "idle": "all is delivered that can be before the next frame",
     "pins__phase1": "each output's first phase",
     "pins__phase2": "each output's second phase",
-    "pins__armed": "high while it may stimulate",
+    "pins__armed": "high while it may stimulate, and until the last pulse is balanced",
     "running": "its fall disarms the loop; tie it high if you need none",
     "heard": "a sign of life from the host; tie it high if there is no host",
     "fault": "the samples cannot be trusted: it disarms the loop; tie it low if you need none",
     "dropped": "how many spikes are lost in this clock",
     "errors": "from bit 0: host_silent, stimulus_cut and bad_samples",
+    "more_errors": "from bit 0: runaway",
 }
 
 

@@ -1,48 +1,45 @@
 """What any closed loop makes of its stimuli."""
 
-import logging
+import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ..flow.target import P
 from ..host.link import Device
+from ..host.triggers import Triggers
 from ..report.page import Section, Table
 from ..spec.registers import locate, register_name
-from ..spec.stimulus import DOSE, SHAPE, check_pulse, rounded_far
+from ..spec.stimulus import DOSE, PROMPT_S, SHAPE, rounded_far
 from .observer import Observer, Results, Run, Seen
 from .triggers import TriggerObserver
 
-logger = logging.getLogger(__name__)
-
-_PULSE = ("phase_us", "gap_us", "period_ms")
+_SUSPECT_STREAK = 10  # prompt trains in a row
 
 
 class LoopObserver(TriggerObserver[P]):
-    """Refuses a pulse that cannot be given. It needs only the registers, so it suits any loop."""
-
-    WITHHOLDS = True
+    """Warns of a loop that sets itself off. It needs only the registers, so it suits any loop."""
 
     def __init__(self, run: Run[P]) -> None:
         super().__init__(run)
         run.exact = False  # a model of one channel knows nothing of the blanking
         self._ended: dict[str, int] = {}
+        self._most = 0
         shapes = list(zip(*map(run.read, SHAPE), strict=True))
         self._trains = {output: shapes[output] for output in sorted(set(run.read("route")))}
-        if run.device and not run.device.read("armed"):
-            logger.info("The loop is disarmed, so triggers go to withheld.csv. armed=1 arms it.")
+        built = run.device.identity.parameters if run.device else run.parameters.as_dict()
+        self._blank_s = 0 if built.get("blank") == "off" else run.read("blank_ms")[0] / 1e3
+        # For a train whose end is not known.
+        self._length_s = min(
+            (pulses - 1) * period / 1e3 + (2 * phase + gap) / 1e6
+            for _, phase, gap, period, _, pulses in self._trains.values()
+        )
+        self._calm_s, self._streak, self._streak_from_s = -math.inf, 0, 0.0
+        self._longest, self._longest_from_s = 0, 0.0
 
     @classmethod
     def check(cls, device: Device, registers: Mapping[str, Any]) -> list[str]:
-        planned = device.plan(registers)
-        columns = []
-        for register in (device.registers[name] for name in _PULSE):
-            frames = [register.encode(each) for each in device.read(register.name)]
-            for address, count, word in planned:
-                if 0 <= (first := address - register.address) < register.words:
-                    frames[first : first + count] = [word] * count
-            columns.append(frames)
-        for output, (phase, gap, period) in enumerate(zip(*columns, strict=True)):
-            check_pulse(output, phase, gap, period, device.identity.tick_hz)
         warnings = super().check(device, registers)
         for key, value in registers.items():
             if register_name(key) in DOSE:
@@ -50,20 +47,53 @@ class LoopObserver(TriggerObserver[P]):
                 warnings += rounded_far(register, register.pattern(key, value, len(span)))
         return warnings
 
+    def fired(self, triggers: Triggers) -> None:
+        super().fired(triggers)
+        ends = np.where(
+            triggers["pulses"] < 0, triggers["fired_s"] + self._length_s, triggers["ended_s"]
+        )
+        for time_s, end_s in zip(triggers["time_s"].tolist(), ends.tolist(), strict=True):
+            if time_s > self._calm_s:
+                self._streak, self._streak_from_s = 0, time_s
+            else:
+                self._streak += 1
+            if self._streak > self._longest:
+                self._longest, self._longest_from_s = self._streak, self._streak_from_s
+            self._calm_s = float(np.fmax(self._calm_s, end_s + self._blank_s + PROMPT_S))
+
     def live_notes(self) -> list[str]:
-        return ["ARMED" if self.run.read("armed")[0] else "disarmed", *super().live_notes()]
+        suspect = (
+            [f"{self._streak} trains in a row: a runaway?"]
+            if self._streak >= _SUSPECT_STREAK
+            else []
+        )
+        return [*super().live_notes(), *suspect]
 
-    def end(self) -> None:
-        super().end()
+    def account(self) -> None:
+        super().account()
         self._ended["interrupted"] = self.run.read("interrupted")[0]
+        self._most = self.run.read("most_stimuli")[0] if self.run.has("most_stimuli") else 0
 
-    def tally(self) -> dict[str, int]:
+    def tally(self) -> dict[str, Any]:
         return super().tally() | self._ended
 
     def results(self, seen: Seen) -> Results:
         rows = [(n, *(f"{each:.6g}" for each in shape)) for n, shape in self._trains.items()]
         parts = ["Each time is a whole number of samples.", Table(rows, ("output", *SHAPE))]
-        return Results(sections=[Section("Pulse trains", parts)]) + super().results(seen)
+        warnings = []
+        if self._longest >= _SUSPECT_STREAK:
+            warnings.append(
+                f"From {self._longest_from_s:.6g} s, {self._longest} trains in a row were each set "
+                f"off within {PROMPT_S * 1e3:g} ms of the last one's blanking. That is how a "
+                "runaway looks, in which the artefact fires the loop. Unless it is meant, raise "
+                "blank_ms, and set runaway and most_stimuli."
+            )
+        if self._most and self.tally()["stimuli_given"] >= self._most:
+            warnings.append(
+                f"The run reached most_stimuli={self._most}. So many trains in one arming disarm "
+                "the loop, and later triggers are withheld."
+            )
+        return Results({}, [Section("Pulse trains", parts)], warnings) + super().results(seen)
 
 
 def with_stimuli(observer: type[Observer[Any]]) -> type[Observer[Any]]:

@@ -56,6 +56,12 @@ class Run(Generic[P]):
     first_s: float = 0
     report: bool = True  # False in a sweep, which needs no pictures
 
+    def has(self, register: str) -> bool:
+        """A bitstream from an earlier release may lack one that its parameters would give now."""
+        if self.device:
+            return register in self.device.registers
+        return any(each.name == register for each in self.parameters.registers())
+
 
 @dataclass(frozen=True)
 class Seen:
@@ -136,6 +142,9 @@ class Observer(Generic[P]):
         ticks, labels = spikes["tick"], {key: spikes[key] for key in ("channel", "unit")}
         self.write(make_events(time_s=ticks / self.run.tick_hz, sample=ticks, **labels))
 
+    def gap(self) -> None:
+        """The link lost events between those of the last `take` and the next."""
+
     def write(self, events: Events) -> None:
         self._events.append(self.run.input.place(events))
         self.counts += np.bincount(events["channel"], minlength=len(self.counts))
@@ -146,6 +155,13 @@ class Observer(Generic[P]):
 
     def end(self) -> None:
         """Called after a run that has finished, while its registers can still be read."""
+
+    def account(self) -> None:
+        """Called after any run, even a failed one, if its registers can still be read."""
+
+    def tally(self) -> dict[str, Any]:
+        """Keys for the summary that are known all through the run."""
+        return {}
 
     def close(self) -> None:
         """Called however the run ended."""
@@ -171,7 +187,9 @@ class Observer(Generic[P]):
         """After the `with` block. `more` is what only the source of the events knows."""
         run, seen = self.run, self._seen(ticks)
         given, events = run.input, seen.events
-        total = Results({"input": given.summary(ticks / run.tick_hz)}, [given.section()])
+        total = Results(
+            {"input": given.summary(ticks / run.tick_hz), **self.tally()}, [given.section()]
+        )
         total += Results(warnings=[*given.warnings(), *run.parameters.warnings()])
         total += _scores(seen.score) + self.results(seen) + more
         if run.report:

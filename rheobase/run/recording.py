@@ -15,10 +15,13 @@ from numpy.typing import NDArray
 
 from ..host.interruption import held_signals
 from ..host.link import Device
+from ..host.link.arming import Armings, asks_to_disarm
 from ..host.link.incidents import Incidents
-from ..host.results import staged_folder, write_summary
+from ..host.link.watchdog import Watchdog
+from ..host.results import save_summary
 from ..report.page import Section, Table
 from ..spec.errors import InputError, ToolError
+from ..spec.link import Kind
 from ..spec.registers import in_write_order
 from .design import Design
 from .device_design import parameters_of
@@ -29,10 +32,9 @@ from .request import Request
 logger = logging.getLogger(__name__)
 
 _LIVE_S = 0.5
+_LAST_WORD_S = 1  # how long a failing run waits for the device to confirm that it is disarmed
+_FLUSH_S = 1  # how long we wait for the frames that bring out the last events
 _LAST_EVENTS_S = 5  # how long a stopped device may take to deliver what it has
-_STUCK_S = 1  # with an error and no time, past which the run will not begin
-_STALLED_S = 3  # without a sample, past which the user is told
-_NEVER_BEGAN_S = 30  # without a first sample, past which we give up
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,9 @@ class Live:
     rates_hz: NDArray[np.float64]  # each channel's, since the last call
     change: Callable[[Mapping[str, Any]], None]
     notes: tuple[str, ...] = ()  # the design's own, such as whether a loop is armed
+
+
+OnLive = Callable[[Live], None]
 
 
 class RecordingRun:
@@ -77,6 +82,13 @@ class RecordingRun:
         self._ticks = None if ticks is None else round(ticks)
         if self.input.signal:
             self._ticks = self.input.signal.recording.frames
+        # A sorter's last spikes come out only with further frames, so the device runs for those.
+        self._flush = getattr(self._built, "flush_frames", 0)
+        self._end = (
+            self._ticks if self._ticks and self._flush else math.inf
+        )  # spikes from this tick on are left out
+        self._armings = Armings(device.read, device.identity.tick_hz)
+        self._errors_from_s: dict[str, float] = {}
         self._warnings: list[str] = []
         self.facts: dict[str, Any] = {"port": device.port_name, "ended": "unfinished"}
         self.facts["changes"] = []
@@ -84,11 +96,25 @@ class RecordingRun:
         self.unwritten = 0  # events that arrived, and that the disk refused
 
     @property
+    def ticks(self) -> int:
+        return int(min(self.device.status.ticks, self._end))
+
+    @property
+    def seconds(self) -> float:
+        return self.ticks / self.device.identity.tick_hz
+
+    @property
+    def _device_ticks(self) -> int | None:
+        return self._ticks and self._ticks + self._flush
+
+    @property
     def first_s(self) -> float:
         """The device's time when we began to listen."""
         return self.joined * self.device.status.first_ticks / self.device.identity.tick_hz
 
-    def record(self, folder: Path, on_live: Callable[[Live], None] | None) -> BaseException | None:
+    def record(
+        self, folder: Path, on_live: OnLive | None, on_poll: OnLive | None = None
+    ) -> BaseException | None:
         """Run to the end, and give what cut it short, if anything did."""
         device = self.device
         self._check(self._registers)
@@ -98,14 +124,16 @@ class RecordingRun:
             try:
                 self.save_summary()
                 if not self.joined:
-                    self.input.start(device, self._ticks)
-                self._follow(interruptions, on_live)
+                    self.input.start(device, self._device_ticks)
+                self._follow(interruptions, on_live, on_poll)
+                self._account()
                 self.observer.end()
             except (Exception, KeyboardInterrupt) as error:
                 self.facts |= {"ended": "failed", "failure": str(error)}
-                with suppress(Exception):
-                    if "armed" in device.registers:  # nobody is logging its stimuli any more
-                        device.write({"armed": 0})
+                with suppress(Exception):  # nobody is logging its stimuli any more
+                    device.disarm(_LAST_WORD_S)
+                    if device.stimulates:
+                        self._account()
                 with suppress(Exception):
                     self._write(device.take())
                 return error
@@ -117,9 +145,12 @@ class RecordingRun:
         return KeyboardInterrupt() if early else None
 
     def outcome(self) -> Outcome[Any]:
-        device, since = self.device, self.incidents.errors_from_s
+        device, since = self.device, self._errors_from_s
         status = device.status
-        warnings = [f"From {since.get(n, 0):.6g} s: {text}" for n, text in device.errors.items()]
+        warnings = [
+            f"From {since[n]:.6g} s: {text}" if n in since else text
+            for n, text in device.errors.items()
+        ]
         if status.dropped:
             warnings.append(self.observer.loss_warning(status.dropped))
         if status.missed:
@@ -132,8 +163,17 @@ class RecordingRun:
             warnings.append("The run was cut off, so events after the last report are not counted.")
         summary = self.summary()
         own = {key: summary[key] for key in ("parameters", "recording")}
-        more = Results(own, warnings=[*self._warnings, *warnings])
-        return self.observer.outcome(status.ticks, summary["lost"], summary["errors"], more)
+        rows = [
+            (
+                f"{each['from_s']:.6f}",
+                f"{each['to_s']:.6f}" if "to_s" in each else "",
+                each.get("by", "not known"),
+            )
+            for each in self._armings.spans
+        ]
+        armed = Section("Armings", [Table(rows, ("from (s)", "to (s)", "ended by"))])
+        more = Results(own, [armed] if rows else [], [*self._warnings, *warnings])
+        return self.observer.outcome(self.ticks, summary["lost"], summary["errors"], more)
 
     def parameters_section(self) -> Section:
         rows = list(self.device.identity.parameters.items())
@@ -148,20 +188,22 @@ class RecordingRun:
             "design": identity.design,
             "parameters": identity.parameters,
             "backend": "device",
-            "cycles": round(device.seconds * identity.clock_hz),
+            "cycles": round(self.seconds * identity.clock_hz),
             "events": int(self.observer.counts.sum()),
             "lost": status.lost + self.unwritten,
             "errors": list(device.errors),
-            "input": self.input.summary(device.seconds),
+            "input": self.input.summary(self.seconds),
+            **self.observer.tally(),
             "recording": {
                 **self.facts,
                 "from_s": self.first_s,
-                "seconds": device.seconds,
+                "seconds": self.seconds,
                 "dropped": status.dropped,
                 "missed": status.missed,
                 "unwritten": self.unwritten,
                 "damaged_frames": device.damaged_frames,
-                "errors_from_s": self.incidents.errors_from_s,
+                "errors_from_s": self._errors_from_s,
+                **({"armings": self._armings.spans} if "armings" in device.registers else {}),
                 "losses": self.incidents.losses,
             },
         }
@@ -169,10 +211,15 @@ class RecordingRun:
     def _take_over(self) -> None:
         device = self.device
         if self.joined:
-            self.input.join(device, self._ticks)
+            self.input.join(device, self._device_ticks)
+            if self._flush and device.last_tick is not None:
+                self._end = device.last_tick + 1 - self._flush
+            self._note_times()
         else:
             if device.run_under_way():
                 logger.warning("The device's earlier run is abandoned. --join would follow it.")
+            if "stimuli" in device.registers and (count := device.read("stimuli")):
+                logger.info("The device's last run gave %d stimuli.", count)
             device.reset()
         device.write(self._registers)
         self.facts["registers"] = {
@@ -206,22 +253,37 @@ class RecordingRun:
             first_s=self.first_s,
         )
 
-    def _follow(self, interruptions: list[int], on_live: Callable[[Live], None] | None) -> None:
+    def _follow(
+        self, interruptions: list[int], on_live: OnLive | None, on_poll: OnLive | None
+    ) -> None:
         device, observer = self.device, self.observer
-        shown_at, stopped_at, watchdog = time.monotonic(), None, _Watchdog(device)
+        shown_at, watchdog = time.monotonic(), Watchdog(device)
+        interrupted_at, stopped = None, False
         last = device.seconds, observer.counts.copy()
-        rates = np.zeros(len(observer.counts))
+        live = Live(0, 0, 0, (), np.zeros(len(observer.counts)), self._change)
         for arrived in device.events():
             self._write(arrived)
+            if on_poll:
+                on_poll(replace(live, seconds=device.seconds))
             now = time.monotonic()
-            if interruptions and stopped_at is None:
-                stopped_at = now
-                device.stop()
-            if stopped_at is not None and now - stopped_at > _LAST_EVENTS_S:
-                return
+            if interruptions and interrupted_at is None:
+                interrupted_at = now
+                device.disarm()
+                if self._flush:
+                    self._end = min(self._end, device.status.ticks + 1)
+            if interrupted_at is not None:
+                flushed = not self._flush or device.status.ticks >= self._end + self._flush
+                if not stopped and (flushed or now - interrupted_at > _FLUSH_S):
+                    stopped = True
+                    device.stop()
+                if now - interrupted_at > _LAST_EVENTS_S:
+                    return
             watchdog.check(now)
+            if device.errors.keys() - self._errors_from_s.keys():
+                self._note_times()
             if now - shown_at > _LIVE_S:
-                shown_at = now
+                shown_at, rates = now, live.rates_hz
+                self._note_times()
                 self.save_summary()
                 if device.seconds > last[0]:
                     rates = (observer.counts - last[1]) / (device.seconds - last[0])
@@ -229,63 +291,58 @@ class RecordingRun:
                 if on_live:
                     tally = int(observer.counts.sum()), device.status.lost, tuple(device.errors)
                     notes = tuple(observer.live_notes())
-                    on_live(Live(device.seconds, *tally, rates, self._change, notes))
+                    on_live(live := Live(device.seconds, *tally, rates, self._change, notes))
+
+    def _note_times(self) -> None:
+        self._errors_from_s = self.device.errors_from_s()
+        if "armings" in self.device.registers:
+            self._armings.update(self.device.status.ticks)
+
+    def _account(self) -> None:
+        self._note_times()
+        self.observer.account()
 
     def _write(self, arrived: NDArray[np.void]) -> None:
         device, written = self.device, self.observer.counts.sum()
         try:
-            self.observer.take(arrived)
+            for number, piece in enumerate(np.split(arrived, device.gaps)):
+                if number:
+                    self.observer.gap()
+                past_end = (piece["kind"] == Kind.SPIKE) & (piece["tick"] >= self._end)
+                self.observer.take(piece[~past_end] if self._flush else piece)
         except OSError as error:
-            self.unwritten += len(arrived)
+            self.unwritten += len(arrived) - int(self.observer.counts.sum() - written)
             raise ToolError(
                 f"cannot write into {self.observer.run.folder}: {error.strerror}. The device's run "
-                "goes on: follow it with --join and another -o."
+                f"goes on{', disarmed' if device.stimulates else ''}: follow it with --join and "
+                "another -o."
             ) from None
         except Exception:
             if self.observer.counts.sum() == written:
                 self.unwritten += len(arrived)
             raise
         finally:
-            self.incidents.note(device.seconds, device.errors, device.status.lost + self.unwritten)
+            self.incidents.note(device.seconds, device.status.lost + self.unwritten)
 
     def _change(self, registers: Mapping[str, Any]) -> None:
+        device = self.device
+        if asks_to_disarm(registers):
+            device.disarm()
         self._check(registers)
+        self._note_times()  # before a new arming replaces the device's account of the last
         self.observer.run.exact = False
-        self.device.write(registers)
-        values = {key: self.device.read(key) for key in registers if not self.device.fixes(key)}
-        self.facts["changes"].append({"time_s": self.device.seconds, "registers": values})
+        device.write(registers)
+        values = {key: device.read(key) for key in registers if not device.fixes(key)}
+        self.facts["changes"].append({"time_s": device.seconds, "registers": values})
+        self._note_times()
 
     def save_summary(self) -> None:
         """So that a killed process leaves its parameters and losses. Not worth ending a run for."""
-        with (
-            suppress(OSError, InputError),
-            staged_folder(self.observer.run.folder, beside_recording=True) as stage,
-        ):
-            write_summary(stage, self.summary())
+        with suppress(OSError, InputError):
+            save_summary(self.observer.run.folder, self.summary())
 
 
 def _plain(value: Any) -> Any:
     """A register as one number, if all its elements are the same."""
     distinct = set(np.ravel(value).tolist())
     return distinct.pop() if len(distinct) == 1 else value
-
-
-class _Watchdog:
-    """Notices that the device's time stands still. Only a run that never began is ended."""
-
-    def __init__(self, device: Device) -> None:
-        self._device = device
-        self._ticks, self._moved_at, self._told = device.status.ticks, time.monotonic(), False
-
-    def check(self, now: float) -> None:
-        device = self._device
-        if device.status.ticks != self._ticks:
-            self._ticks, self._moved_at, self._told = device.status.ticks, now, False
-        still_s = now - self._moved_at
-        advice = "no samples reach the design. Check its source and the wiring."
-        if not self._ticks and still_s > (_STUCK_S if device.errors else _NEVER_BEGAN_S):
-            device.stop()
-            raise ToolError(" ".join(device.errors.values()) or f"the run never began: {advice}")
-        if still_s > _STALLED_S and not self._told:
-            self._told = True
-            logger.warning("The device's time stands still at %g s: %s", device.seconds, advice)

@@ -17,6 +17,7 @@ from ..host.recordings.recording import spans
 from ..host.recordings.resample import resample
 from ..host.recordings.synthetic import synthetic_recording
 from ..report.page import Section, Table
+from ..simulator.sampled import held
 from ..spec.channels import MOST_CHANNELS
 from ..spec.errors import InputError
 from .input import Input
@@ -187,7 +188,13 @@ class StreamedInput(RecordingInput):
         raise InputError("a run that is fed by a host cannot be joined. Leave out --join.")
 
     def start(self, device: Device, ticks: int | None) -> None:
-        device.start(ticks, map(self._widened, self.blocks()))
+        device.start(ticks, map(self._widened, self._blocks_until(ticks or 0)))
+
+    def _blocks_until(self, ticks: int) -> Iterator[NDArray[np.int64]]:
+        block = np.empty((0, len(self.columns)), np.int64)
+        for block in self.blocks():
+            yield block
+        yield held(block[-1:], max(ticks - self.signal.recording.frames, 0))
 
     def summary(self, seconds: float) -> dict[str, Any]:
         return super().summary(seconds) | {"device_channels": list(self.columns)}

@@ -51,6 +51,10 @@ class RecordingBench(Bench[P]):
         """With those that follow the signal, such as a threshold. It keeps the sample format."""
         return parameters
 
+    def for_circuit(self, parameters: P, signal: Digitized) -> Digitized:
+        """The signal as this circuit should have it."""
+        return signal
+
     def processor(self, parameters: P, channels: int, runner: Runner) -> Processor:
         raise NotImplementedError
 
@@ -71,6 +75,7 @@ class RecordingBench(Bench[P]):
         wanted = self.sample_format(p)
         signal = condition(recording, wanted.rate_hz, wanted.bits, request, wanted.least_rate_hz)
         p = self.calibrate(p, signal, request)
+        signal = self.for_circuit(p, signal)
         parts = self._start(p, signal.recording, runner, request.workers.count)
         processors, widest = [part.processor for part in parts], len(parts[0].columns)
         if len(parts) > 1:
@@ -92,6 +97,7 @@ class RecordingBench(Bench[P]):
             for done, arrived in replay(given.blocks(), parts, stride):
                 observer.take(arrived)
                 request.progress("Replaying", done / frames)
+            observer.account()
             observer.end()
         errors = {name: each.meanings.get(name) for each in processors for name in each.errors}
         warnings += filter(None, errors.values())

@@ -29,6 +29,7 @@ class Request:
     progress: Progress = lambda task, fraction: None
     workers: Workers = field(default_factory=Workers)
     report: bool = True  # False in a sweep, which needs only the numbers
+    every_clock: bool = False  # of an emulated board
 
     @property
     def files(self) -> list[Path]:

@@ -14,7 +14,8 @@ from ..host.link import Device
 from ..host.recordings import Recording
 from ..simulator.backends import Runner
 from ..simulator.emulator import EmulatedBoard
-from ..simulator.emulator.sampled import sampled_board
+from ..simulator.emulator.quick import QuickBench, quick_clock
+from ..simulator.emulator.sampled import PacedFeed, sampled_board
 from ..simulator.replay import Processor
 from ..simulator.sampled import CoreProcessor, ModelProcessor
 from ..spec.channels import MOST_CHANNELS, ChannelParameters
@@ -110,12 +111,14 @@ class SampledBench(RecordingBench[C], HostedBench[C]):
         channels = max(record.channels, len(recording.channels))
         fitted = {"channels": channels, "rate_hz": self.rate_for(recording)}
         p = record(**{**fitted, **request.settings})
-        p = replace(p, clock_hz=p.clock)
+        every_clock, p = request.every_clock or p.clock_hz, replace(p, clock_hz=p.clock)
         if p.source == "host" and request.input is not None:
             raise InputError(
                 "with source=host, the host sends the samples. Give INPUT to `record`."
             )
         signal = condition(recording, p.rate_hz, p.width, request, self.least_rate_hz)
+        p = self.calibrate(p, signal, request)
+        signal = self.for_circuit(p, signal)
         for warning in (*recording.warnings, *signal.warnings()):
             logger.warning("%s", warning)
         columns = columns_for(recording, p.channels)
@@ -124,7 +127,12 @@ class SampledBench(RecordingBench[C], HostedBench[C]):
             logger.warning(
                 "The file's channels play into the device's, from 0: %s.", ", ".join(pairs)
             )
-        return sampled_board(self.instrument(p), p, signal, columns)
+        own_board = type(self).instrument is not SampledBench.instrument
+        if every_clock or own_board or not (clock_hz := quick_clock(p)):
+            return sampled_board(self.instrument(p), p, signal, columns)
+        core = self.design.make_circuit(p.slowed(clock_hz))
+        bench = QuickBench(self.design.name, p, core, clock_hz)
+        return EmulatedBoard(bench, PacedFeed(p, signal, columns, clock_hz))
 
     def device_input(self, device: Device, request: Request) -> Input:
         identity = device.identity
@@ -133,13 +141,18 @@ class SampledBench(RecordingBench[C], HostedBench[C]):
         request = replace(request, settings={"rate_hz": identity.tick_hz})
         recording, truth, notes = open_input(request, self.built_in)
         taken = identity.tick_hz, identity.streamed_bits
+        signal = condition(recording, *taken, request, self.least_rate_hz)
+        if "stuck" in device.registers:
+            signal = self.for_circuit(
+                self.design.parameters.from_known(identity.parameters), signal
+            )
         return StreamedInput(
             name=recording.name,
             truth=truth,
             notes=notes,
             recording=recording,
             columns=columns_for(recording, identity.channels),
-            signal=condition(recording, *taken, request, self.least_rate_hz),
+            signal=signal,
             channels=identity.channels,
             built_in=request.input is None,
         )

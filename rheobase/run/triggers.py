@@ -1,5 +1,9 @@
 """What a design makes of its triggers."""
 
+import logging
+from functools import partial
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,37 +17,82 @@ from ..host.triggers import TRIGGER, TriggerPairs, Triggers, was_withheld
 from ..report.triggers import latency_section, triggers_section
 from .observer import Observer, Results, Run, Seen
 
+logger = logging.getLogger(__name__)
+
+_COUNTS = {"stimuli": "stimuli", "pulses_given": "pulses"}  # by register
+_UNCOUNTED = (
+    "The device's own count of stimuli could not be read, so triggers.csv may lack some. Until "
+    "another run begins, `record --join` can still tell it."
+)
 _MOST_DRAWN = 200_000
+_UNWRITTEN_S = 0.2  # the longest that a live stimulus waits for its train's end
 
 
 class TriggerObserver(Observer[P]):
-    """Also writes `triggers.csv`, and `withheld.csv` if the design `WITHHOLDS` stimuli."""
+    """Also writes `triggers.csv`, and `withheld.csv` if the design can be disarmed.
 
-    WITHHOLDS = False
+    If the circuit counts its stimuli, the summary says how many the table lacks.
+    """
 
     def __init__(self, run: Run[P]) -> None:
         super().__init__(run)
-        self._pairs = TriggerPairs(run.tick_hz)
+        withholds = run.has("armed")
+        self._pairs = TriggerPairs(
+            run.tick_hz,
+            tells_ends=run.has("pulses_given"),
+            withholds=withholds and run.has("stimuli"),
+        )
         fired = self.log(table.FIRED_FILE, table.FIRED_HEADER, table.fired_rows, TRIGGER)
         self._tables = {"triggers": fired}
-        if self.WITHHOLDS:
+        if withholds:
             form = table.WITHHELD_FILE, table.WITHHELD_HEADER, table.withheld_rows
             self._tables["withheld"] = self.log(*form, TRIGGER)
+        self._pulses, self._given = 0, {}
         self._files.callback(self._pair, np.empty(0, DEVICE_EVENT), last=True)
+        if run.device and withholds and not run.device.read("armed"):
+            logger.info("It is disarmed, so triggers go to withheld.csv. armed=1 arms it.")
 
     def take(self, arrived: NDArray[np.void]) -> None:
         self._pair(arrived)
         super().take(arrived)
 
-    def tally(self) -> dict[str, int]:
-        return {name: log.count for name, log in self._tables.items()}
+    def gap(self) -> None:
+        super().gap()
+        self._pairs.gap()
+
+    def fired(self, triggers: Triggers) -> None:
+        """Called with stimuli before they are written."""
+
+    def account(self) -> None:
+        super().account()
+        self._given = {name: self.run.read(name)[0] for name in _COUNTS if self.run.has(name)}
+
+    def tally(self) -> dict[str, Any]:
+        """A count of the circuit's is None until it has been read."""
+        counts: dict[str, Any] = {name: log.count for name, log in self._tables.items()}
+        late = self._pairs.amended(self.run.input.place)["pulses"].sum()
+        for (name, what), logged in zip(
+            _COUNTS.items(), (counts["triggers"], self._pulses + late), strict=True
+        ):
+            if self.run.has(name):
+                given = self._given.get(name)
+                counts[f"{what}_given"] = given
+                counts[f"{what}_missing"] = None if given is None else int(given - logged)
+        return super().tally() | counts
 
     def live_notes(self) -> list[str]:
+        state = (
+            ["ARMED" if self.run.read("armed")[0] else "disarmed"] if self.run.has("armed") else []
+        )
         own = [f"{log.count} {name}" for name, log in self._tables.items()]
-        return [*own, *super().live_notes()]
+        return [*state, *own, *super().live_notes()]
 
     def results(self, seen: Seen) -> Results:
-        every = [log.finish() for log in self._tables.values()]
+        late = self._pairs.amended(self.run.input.place)
+        amend = partial(table.with_ends, amended=late) if len(late) else None
+        every = [
+            log.finish(amend if name == "triggers" else None) for name, log in self._tables.items()
+        ]
         origin, latencies = "stamp", every[0]["fired_s"] - every[0]["time_s"]
         if seen.truth is not None and len(from_peaks := self._from_peaks(every[0], seen.truth)):
             origin, latencies = "peak", from_peaks
@@ -53,17 +102,33 @@ class TriggerObserver(Observer[P]):
             summary = {"latency_ms": median_ms, "latency_from": origin}
         if self.run.report:
             drawn = in_time_order(np.concatenate([excerpts(each, _MOST_DRAWN) for each in every]))
+            counts = {k.replace("_", " "): v for k, v in self.tally().items() if v is not None}
             sections = [
-                triggers_section(excerpts(seen.events, _MOST_DRAWN), drawn, self.tally()),
+                triggers_section(excerpts(seen.events, _MOST_DRAWN), drawn, counts),
                 latency_section(latencies, f"the spike's {origin}", 1 / self.run.tick_hz),
             ]
-        return Results(self.tally() | summary, sections) + super().results(seen)
+        return Results(summary, sections, self._lacking()) + super().results(seen)
+
+    def _lacking(self) -> list[str]:
+        tally = self.tally()
+        if tally.get("stimuli_given", 0) is None:
+            return [_UNCOUNTED]
+        return [
+            f"The circuit gave {tally[f'{what}_given']} {what}, and triggers.csv lacks {missing}."
+            for what in _COUNTS.values()
+            if (missing := tally.get(f"{what}_missing"))
+        ]
 
     def _pair(self, arrived: NDArray[np.void], *, last: bool = False) -> None:
-        triggers = self._pairs.take(arrived, self.run.input.place, last=last)
+        run = self.run
+        before = run.device.status.ticks - round(_UNWRITTEN_S * run.tick_hz) if run.device else -1
+        triggers = self._pairs.take(arrived, run.input.place, last=last, before=before)
         withheld = was_withheld(triggers)
-        for name, log in self._tables.items():
-            log.append(triggers[withheld == (name == "withheld")])
+        self.fired(fired := triggers[~withheld])
+        self._tables["triggers"].append(fired)
+        self._pulses += int(np.maximum(fired["pulses"], 0).sum())
+        if "withheld" in self._tables:
+            self._tables["withheld"].append(triggers[withheld])
 
     def _from_peaks(self, fired: Triggers, truth: Events) -> NDArray[np.float64]:
         """The time from a known spike to the pin, for each stimulus that one caused."""

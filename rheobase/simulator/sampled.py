@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import islice
 from typing import Any, Self
 
 import numpy as np
@@ -21,6 +22,7 @@ from .backends import Runner
 from .replay import Processor
 from .simulation import Simulation
 
+_FLAGS = ("errors", "more_errors")
 _ENDING_CLOCKS = 4  # for a core to notice that its run is over
 _PATIENCE = 2_000_000  # clocks in which a circuit takes nothing, past which it has stalled
 
@@ -29,6 +31,11 @@ def to_beats(frames: NDArray[np.int64], parameters: ChannelParameters) -> NDArra
     """Frames as the beats of a sample stream. Channels that `frames` lacks are 0."""
     padding = parameters.slots * parameters.lanes - frames.shape[1]
     return np.pad(frames, ((0, 0), (0, padding))).reshape(-1, parameters.lanes)
+
+
+def held(frame: NDArray[np.int64], count: int) -> NDArray[np.int64]:
+    """So many frames like `frame`. Their lowest bit flickers, so that no channel seems stuck."""
+    return frame.repeat(count, axis=0) ^ (np.arange(count * len(frame)) % 2)[:, None]
 
 
 def access(simulation: Simulation, register: Register, indices: Any, values: Any = None) -> list:
@@ -87,7 +94,7 @@ class SampledProcessor(Processor):
         if self._p.flush_frames:
             if "enable" in self._registers:
                 self.write("enable", 0)
-            spikes.append(self.feed(self._last.repeat(self._p.flush_frames, axis=0)))
+            spikes.append(self.feed(held(self._last, self._p.flush_frames)))
         events = np.concatenate([*spikes, self._spikes(self._end_run())])
         self.lost += int(np.count_nonzero(events["sample"] >= end))
         return events[events["sample"] < end]
@@ -114,6 +121,7 @@ class CoreProcessor(SampledProcessor):
     def __init__(self, simulation: Simulation, parameters: ChannelParameters) -> None:
         super().__init__(parameters)
         self.simulation, self._dropping = simulation, (0, 0)
+        self._flags: dict[str, list[str]] = {}  # each port's, from bit 0
         for name in {"running", "heard"} & simulation.ports:
             simulation.drive(name, 1)
 
@@ -121,10 +129,11 @@ class CoreProcessor(SampledProcessor):
     def start(
         cls, core: SampledCore, parameters: ChannelParameters, runner: Runner, *watch: str
     ) -> Self:
-        counts = [name for name in ("dropped", "errors") if len(getattr(core, name))]
+        counts = [name for name in ("dropped", *_FLAGS) if len(getattr(core, name))]
         simulation = runner.start(core, clock_hz=parameters.clock, watch=["idle", *counts, *watch])
         processor = cls(simulation, parameters)
-        processor.meanings = core.ERRORS
+        processor.meanings, names = core.ERRORS, iter(core.ERRORS)
+        processor._flags = {port: [*islice(names, len(getattr(core, port)))] for port in _FLAGS}
         return processor
 
     def read(self, name: str) -> list[Any]:
@@ -144,9 +153,9 @@ class CoreProcessor(SampledProcessor):
             counts = np.r_[level, levels]
             self.lost += int(np.diff(np.r_[since, cycles, simulation.cycle]) @ counts)
             self._dropping = simulation.cycle, counts[-1]
-        if self.meanings:
-            flags = np.bitwise_or.reduce(simulation.take("errors").values)
-            raised = (name for bit, name in enumerate(self.meanings) if flags >> bit & 1)
+        for port, names in self._flags.items():
+            flags = np.bitwise_or.reduce(simulation.take(port).values) if names else 0
+            raised = (name for bit, name in enumerate(names) if flags >> bit & 1)
             self.errors = list(dict.fromkeys([*self.errors, *raised]))
         return device_events(simulation, self._frames)
 
@@ -179,7 +188,8 @@ class ModelProcessor(SampledProcessor):
         return self._delivered(self.model.finish())
 
     def _delivered(self, due: DueEvents) -> NDArray[np.void]:
-        self.lost = self.model.lost
+        self.lost, self.meanings = self.model.lost, self.model.errors
+        self.errors = list(self.meanings)
         return due[["time", "channel", "unit", "kind"]].astype(DEVICE_EVENT)
 
 

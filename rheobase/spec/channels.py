@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 from . import rhd2132
 from .errors import InputError
@@ -61,6 +61,10 @@ class ChannelParameters(LinkParameters):
 
     def registers(self) -> RegisterMap:
         return RegisterMap(())
+
+    def slowed(self, clock_hz: int) -> Self:
+        """The same design on a slower clock, for a source that waits when it falls behind."""
+        return replace(self, clock_hz=clock_hz, source="host")
 
     def derived(self) -> Iterator[tuple[str, Any]]:
         yield "lanes", math.ceil(self.channels / max(1, self.clock // self.rate_hz))

@@ -4,19 +4,27 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+from .arming import ARMED, ARMING_REGISTERS, HOST_SILENT, silence_warnings, told
 from .channels import ChannelParameters
 from .errors import InputError
-from .link import LOOP_BASE, PING_S
+from .link import LOOP_BASE
 from .parameters import setting
 from .registers import Register, RegisterMap, with_defaults
 from .rule import USUAL_REACH_MS, Rule, RuleParameters
-from .stimulus import StimulusParameters, Train
+from .stimulus import PROMPT_S, SHAPE, StimulusParameters, Train
 
 LAG_FRAMES = 2  # from the frame in which a spike is delivered to the one that a pulse can begin
-OVERDUE_FRAMES = 2  # without a sample, after which the pins are held low
+OVERDUE_FRAMES = 2  # without a sample, after which a first phase is ended
 EACH_UNIT = ("count", "window_ms", "route")
-ARMED = Register("armed", "1 lets it stimulate, until the run ends or the host or source fails", 1)
 LONGEST_AGE = 2**16 - 1  # in frames, of an event that its core has yet to deliver
+
+ERRORS = {
+    **HOST_SILENT,
+    "stimulus_cut": "Samples came late during a train, so its pulses were cut or stretched.",
+    "bad_samples": "The source of samples raised an error, so the loop disarmed itself.",
+    "runaway": "Train after train was set off right after the last, so the loop disarmed itself. "
+    "If the artefact did that, raise blank_ms. If it is meant, raise runaway or set it to 0.",
+}
 
 _SPLICE_FADE_S = 0.25
 _MOST_FIFOS = 2**15
@@ -39,6 +47,11 @@ class ClosedLoopParameters(StimulusParameters, RuleParameters, ChannelParameters
 
     route: int | tuple[int, ...] = setting(
         0, "the output that a unit fires; a list has one for each unit", limits=(0, 15)
+    )
+    overdue_frames: int = setting(
+        OVERDUE_FRAMES,
+        "sample periods without a sample, after which a pulse is cut short",
+        limits=(2, 10**6),
     )
 
     def check(self) -> None:
@@ -99,6 +112,18 @@ class ClosedLoopParameters(StimulusParameters, RuleParameters, ChannelParameters
     def blank_frames(self) -> int:
         return self.blank_frames_at(self.rate_hz)
 
+    @property
+    def prompt_frames(self) -> int:
+        return round(PROMPT_S * self.rate_hz)
+
+    @property
+    def ceiling_clocks(self) -> int:
+        return max(math.floor(self.longest_phase_us * self.clock / 1e6), 1)
+
+    def slowed(self, clock_hz: int) -> Self:
+        overdue = min(math.ceil(self.overdue_frames * self.clock / clock_hz), 10**6)
+        return replace(super().slowed(clock_hz), overdue_frames=overdue)
+
     def registers(self) -> RegisterMap:
         return self.front_registers() | self.loop_registers()
 
@@ -114,23 +139,23 @@ class ClosedLoopParameters(StimulusParameters, RuleParameters, ChannelParameters
             *self.stimulus_registers(self.rate_hz),
             ARMED,
             Register("interrupted", cut_short, 32, writable=False),
+            *self.protocol_registers(),
+            *ARMING_REGISTERS,
+            told("pulses_given", "pulses of this run that have risen on the pins"),
         ]
         return RegisterMap(registers, LOOP_BASE)
 
     def warnings(self) -> list[str]:
-        warnings = [*super().warnings(), *self.rounding_warnings(self.rate_hz)]
-        if self.silence_ms < 2e3 * PING_S:
-            warnings.append(
-                f"`record` is heard only every {1e3 * PING_S:g} ms, so on a board silence_ms="
-                f"{self.silence_ms:g} will disarm the loop. Raise it."
-            )
-        return warnings
+        own = [*self.rounding_warnings(self.rate_hz), *silence_warnings(self.silence_ms)]
+        return [*super().warnings(), *own]
 
     def before_writes(self) -> Self:
         """The same circuit but for its registers' values after reset, which are the usual ones."""
         table = self._written_registers()
         usual = {each.name: each.default for each in self.settings() if each.name in table}
         usual["count"] = min(usual["count"], self.depth)
+        if usual["phase_us"] > self.longest_phase_us / 2:
+            usual |= {name: getattr(self, name) for name in SHAPE}
         if (longest := max(self._each_unit("window_ms"))) > USUAL_REACH_MS:
             usual["window_ms"] = longest  # it widens the stamps
         return replace(self, **usual)

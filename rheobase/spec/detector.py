@@ -17,6 +17,10 @@ K_LIMITS = (1, 255)
 # After reset the median moves 2^gear times as fast, up to this many warm-up periods.
 GEARS = ((1, 8), (2, 6), (4, 4), (16, 2))
 DEAF_PERIODS = 8
+WARM_PERIODS = GEARS[-1][0]
+RECOVERY_PERIODS = 3  # the first may be cut short; in the others a full-scale step dies away
+LEAP_OCTAVES = 2
+HELD_AFTER_LEAP = 4  # repeats, which no signal has after a leap
 _WARM_UP_PERIOD_S = 128 / 30_000
 _MEDIAN_E_FOLD_S = 1024 / 30_000
 _RESUME_S = 4 / 30_000
@@ -33,13 +37,19 @@ class DetectorParameters(ChannelParameters):
         2, "least time between a channel's events", unit="ms", limits=(0.1, 1000)
     )
     polarity: str = setting("both", "which spikes count", choices=("both", "negative", "positive"))
+    stuck_ms: float = setting(
+        3,
+        "a channel that holds one value for so long is stuck; 0 for a signal with no noise",
+        unit="ms",
+        limits=(0, 100),
+    )
     top: str = setting("rheobase_detector", "name of the top Verilog module")
 
     def registers(self) -> RegisterMap:
         """The whole design's. A design that builds on this one adds its own."""
         return self.detector_registers()
 
-    def detector_registers(self) -> RegisterMap:
+    def detector_registers(self, *more: Register) -> RegisterMap:
         threshold = Register(
             "k",
             "each channel's threshold",
@@ -50,7 +60,13 @@ class DetectorParameters(ChannelParameters):
             limits=K_LIMITS,
         )
         enable = Register("enable", "whether a channel gives events", 1, 1, count=self.channels)
-        return RegisterMap((threshold, enable))
+        registers = [threshold, enable, *more]
+        if self.stuck_frames:
+            told = "whether a channel has been stuck in this run"
+            registers += [
+                Register("stuck", told, 1, count=self.channels, writable=False, kept=True)
+            ]
+        return RegisterMap(registers)
 
     @property
     def poles(self) -> tuple[Pole, Pole]:
@@ -83,6 +99,12 @@ class DetectorParameters(ChannelParameters):
     @property
     def dead_samples(self) -> int:
         return max(2, math.ceil(self.dead_time_ms * self.rate_hz / 1000 - 1e-9))
+
+    @property
+    def stuck_frames(self) -> int:
+        """0 if channels are not guarded."""
+        frames = max(round(self.stuck_ms * self.rate_hz / 1000), HELD_AFTER_LEAP)
+        return frames if self.stuck_ms else 0
 
     @property
     def resume_frames(self) -> int:

@@ -55,11 +55,15 @@ class Kind(IntEnum):
     SPIKE = 0
     TRIGGER = 1  # the spike that completed a count
     TONE = 2  # a frequency in place of the channel
-    # One of these three follows each trigger, with its channel and unit.
+    # One of these three, SHAM or INVALID follows each trigger, with its channel and unit.
     STIMULUS = 3  # its time is when the pin rose
     BUSY = 4
     DISARMED = 5
     PULSES = 6  # a tick of `acquire`: the channel has a bit for each input that rose
+    SHAM = 7  # its time is when the pin would have risen
+    INVALID = 8  # the registers held a pulse that cannot be given
+    TRAIN = 9  # a stimulus's trigger again, right before its TRAIN_END
+    TRAIN_END = 10  # the channel is how many pulses were given, and the unit their output
 
 
 UNSORTED = 255  # the unit of a spike that belongs to none
@@ -136,3 +140,9 @@ class Identity:
 def link_registers(*more: Register) -> RegisterMap:
     """The registers that control a run, and `more` that belong to the board and not the design."""
     return RegisterMap((*RUN_REGISTERS, *more), LINK_BASE)
+
+
+def error_ticks(errors: int) -> Register:
+    """For `link_registers`. With it, a host that missed reports still learns each error's time."""
+    help = "the time when each error flag rose"
+    return Register("error_ticks", help, TIME_BITS, count=errors, writable=False, kept=True)

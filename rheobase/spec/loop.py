@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from .closed_loop import ARMED, EACH_UNIT, LAG_FRAMES, OVERDUE_FRAMES, ClosedLoopParameters
+from .arming import ARMED
+from .closed_loop import EACH_UNIT, LAG_FRAMES, OVERDUE_FRAMES, ClosedLoopParameters
 from .detector import DetectorParameters
 from .parameters import setting
 from .registers import RegisterMap
@@ -24,6 +25,7 @@ class _Front(StimulusParameters, RuleParameters, SorterParameters):
 class LoopParameters(ClosedLoopParameters, _Front):
     """Without `sort`, a list as long as `channels` has a value for each channel."""
 
+    runaway: int = StimulusParameters.setting_with("runaway", 0)
     top: str = setting("rheobase_loop", "name of the top Verilog module")
 
     def check_front(self) -> None:

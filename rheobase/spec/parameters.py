@@ -159,6 +159,16 @@ class Parameters:
         return sorted(found, key=lambda each: each.name == "top")
 
     @classmethod
+    def setting_with(cls, name: str, default: Any) -> Any:
+        """One of its fields with another default, for a subclass."""
+        return field(default=default, metadata=cls.__dataclass_fields__[name].metadata)
+
+    @classmethod
+    def from_known(cls, values: Mapping[str, Any]) -> Self:
+        """A record from a device's parameters, without those that only a later release knows."""
+        return cls(**{key: each for key, each in values.items() if key in cls.__dataclass_fields__})
+
+    @classmethod
     def convert(cls, values: Mapping[str, Any]) -> dict[str, Any]:
         """`values` with each key known and each value checked alone."""
         known = {each.name: each for each in cls.settings()}

@@ -151,7 +151,7 @@ class SorterParameters(DetectorParameters):
             step=step,
             kept=True,
         )
-        return RegisterMap((*self.detector_registers(), *own)) | RegisterMap([means], _MEANS_BASE)
+        return self.detector_registers(*own) | RegisterMap([means], _MEANS_BASE)
 
     @property
     def second_filter(self) -> DetectorParameters:

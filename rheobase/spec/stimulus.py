@@ -1,15 +1,19 @@
 """The pulse trains' parameters and registers. Their times are whole sample periods, or frames."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from . import shams
+from .arming import silence_setting
 from .errors import InputError
 from .parameters import Parameters, one_each, setting
 from .registers import Register, with_defaults
 
 COUNT_BITS = 16
+STIMULI_BITS = 24
+PROMPT_S = 0.01  # after an artefact, within which a trigger may be that artefact's
 _LONGEST_MS = 60_000
 _MS, _US = (0, _LONGEST_MS), (0, 1e6)
 
@@ -41,27 +45,46 @@ class Train:
     period: int
     rest: int
     pulses: int
+    biphasic: bool = True
+
+    @property
+    def pulse(self) -> int:
+        return 2 * self.phase + self.gap if self.biphasic else self.phase
 
     @property
     def length(self) -> int:
         """From the first pulse's start to the last one's end."""
-        return (self.pulses - 1) * self.period + 2 * self.phase + self.gap
+        return (self.pulses - 1) * self.period + self.pulse
 
 
-def check_pulse(output: int, phase: int, gap: int, period: int, rate_hz: float) -> None:
-    """Raise `InputError` unless a pulse of these frames can be given."""
-    frame_us = 1e6 / rate_hz
+def longest_phase(longest_phase_us: float, rate_hz: float) -> int:
+    """In frames."""
+    return math.floor(longest_phase_us * rate_hz / 1e6 + 1e-6)
+
+
+def check_pulse(
+    output: int, phase: int, gap: int, period: int, rate_hz: float, built: Mapping[str, Any] = {}
+) -> None:
+    """Raise `InputError` unless a loop of the parameters `built` gives a pulse of these frames."""
+    frame_us, longest_us = 1e6 / rate_hz, built.get("longest_phase_us", _US[1])
+    biphasic = built.get("shape", "biphasic") == "biphasic"
     if not phase:
         raise InputError(
             f"phase_us of output {output} rounds to nothing: times are whole samples, which last "
             f"{frame_us:.4g} µs at {rate_hz:g} Hz. Raise phase_us or rate_hz."
         )
-    if 2 * phase + gap > period:
+    if phase > longest_phase(longest_us, rate_hz):
         raise InputError(
-            f"a pulse of output {output} is longer than its period: two phases and the gap take "
-            f"{(2 * phase + gap) * frame_us / 1e3:.4g} ms and the period is "
-            f"{period * frame_us / 1e3:.4g} ms, in whole samples. Raise period_ms, or lower "
-            "phase_us or gap_us."
+            f"phase_us of output {output} is {phase * frame_us:.7g} µs in whole samples, over the "
+            f"circuit's ceiling. Lower it, or build with a longest_phase_us above {longest_us:g}."
+        )
+    if (length := 2 * phase + gap if biphasic else phase) > period:
+        parts = "two phases and the gap take" if biphasic else "its phase takes"
+        raise InputError(
+            f"a pulse of output {output} is longer than its period: {parts} "
+            f"{length * frame_us / 1e3:.4g} ms and the period is {period * frame_us / 1e3:.4g} ms, "
+            "in whole samples. Raise period_ms, or lower phase_us"
+            + (" or gap_us. For light, set shape=monophasic." if biphasic else ".")
         )
 
 
@@ -82,7 +105,7 @@ def time_bits(rate_hz: float) -> int:
 
 @dataclass(frozen=True, kw_only=True)
 class StimulusParameters(Parameters):
-    """All but `outputs` and `silence_ms` are registers' values after reset."""
+    """Those that have a register give its value after reset."""
 
     outputs: int = setting(
         4, "stimulus generators; a list of times or pulses has one for each", limits=(1, 16)
@@ -106,11 +129,32 @@ class StimulusParameters(Parameters):
     blank_ms: float = setting(
         2, "how long detection stays off after a train", unit="ms", limits=_MS
     )
-    silence_ms: float = setting(
-        500,
-        "a host that is silent for so long disarms the loop",
-        unit="ms",
-        limits=(1, _LONGEST_MS),
+    silence_ms: float = silence_setting()
+    shape: str = setting(
+        "biphasic",
+        "monophasic pulses, for light, have no second phase",
+        choices=("biphasic", "monophasic"),
+    )
+    blank: str = setting(
+        "train", "what blanks detection, with blank_ms after it", choices=("train", "pulse", "off")
+    )
+    longest_phase_us: float = setting(
+        _US[1], "a ceiling on phase_us, which no register can raise", unit="µs", limits=(1, _US[1])
+    )
+    runaway: int = setting(
+        20,
+        "so many trains in a row, each set off within 10 ms of the last one's blanking, disarm the "
+        "loop; 0 for no check",
+        limits=(0, 2**COUNT_BITS - 1),
+    )
+    most_stimuli: int = setting(
+        0,
+        "trains on the pins in one arming, after which it disarms; 0 for no limit",
+        limits=(0, 2**STIMULI_BITS - 1),
+    )
+    sham: float = setting(0, "the share of trains that run with the pins low", limits=(0, 1))
+    sham_seed: int = setting(
+        0, "decides which those are, from the start of each run", limits=(0, 2**shams.SEED_BITS - 1)
     )
 
     def each_output(self, name: str) -> tuple[Any, ...]:
@@ -120,9 +164,10 @@ class StimulusParameters(Parameters):
         """The registers round the times, so a parameter and a later write give the same train."""
         registers = self._time_registers(rate_hz)
         columns = [map(registers[name].encode, self.each_output(name)) for name in TIMES.values()]
-        trains = [Train(*row) for row in zip(*columns, self.each_output("pulses"), strict=True)]
+        rows = zip(*columns, self.each_output("pulses"), strict=True)
+        trains = [Train(*row, biphasic=self.shape == "biphasic") for row in rows]
         for output, train in enumerate(trains):
-            check_pulse(output, train.phase, train.gap, train.period, rate_hz)
+            check_pulse(output, train.phase, train.gap, train.period, rate_hz, vars(self))
         return trains
 
     def blank_frames_at(self, rate_hz: float) -> int:
@@ -140,6 +185,23 @@ class StimulusParameters(Parameters):
             *registers,
             with_defaults(pulses, [train.pulses for train in trains]),
             replace(times["blank_ms"], default=blank_ms),
+        ]
+
+    def protocol_registers(self) -> list[Register]:
+        """The limits and the shams."""
+        widths = {"runaway": COUNT_BITS, "most_stimuli": STIMULI_BITS}
+        widths |= {"sham": shams.SHARE_BITS + 1, "sham_seed": shams.SEED_BITS}
+        known = {each.name: each for each in self.settings()}
+        return [
+            Register(
+                name,
+                known[name].help,
+                width,
+                getattr(self, name),
+                step=2**-shams.SHARE_BITS if name == "sham" else 1,
+                limits=known[name].limits,
+            )
+            for name, width in widths.items()
         ]
 
     def rounding_warnings(self, rate_hz: float) -> list[str]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from .arming import ARMED, ARMING_REGISTERS, silence_setting, silence_warnings
 from .errors import InputError
 from .link import LinkParameters
 from .parameters import one_each, setting
@@ -21,6 +22,8 @@ class TriggerParameters(RuleParameters, LinkParameters):
     pulse_us: int = setting(
         100, "how long a unit's pin stays high on a board", unit="µs", limits=(1, 1e6)
     )
+    interlock: bool = setting(False, "fire only while a host that is not silent has armed it")
+    silence_ms: float = silence_setting()
     top: str = setting("rheobase_trigger", "name of the top Verilog module")
 
     @property
@@ -39,7 +42,11 @@ class TriggerParameters(RuleParameters, LinkParameters):
         return Rule(self.units, 0, self.depth, tick_hz, counts, windows)
 
     def registers(self) -> RegisterMap:
-        return RegisterMap(self.rule.registers())
+        arming = (ARMED, *ARMING_REGISTERS) if self.interlock else ()
+        return RegisterMap((*self.rule.registers(), *arming))
+
+    def warnings(self) -> list[str]:
+        return silence_warnings(self.silence_ms) if self.interlock else []
 
     def check(self) -> None:
         self.registers()

@@ -83,7 +83,7 @@ def test_record_against_emulate_gives_the_events_of_sim(cli, wav):
 
 @pytest.mark.slow
 def test_the_default_board_with_its_35_word_frames(tmp_path):
-    with rheobase.emulate("detector", seconds=0.08) as emulator:
+    with rheobase.emulate("detector", seconds=0.08, every_clock=True) as emulator:
         result = rheobase.record(emulator.port, seconds=0.08, output=tmp_path / "out")
     assert (result.summary["cycles"], emulator.board.faults) == (3_360_000, set())
     expected = rheobase.simulate("detector", seconds=0.08, output=tmp_path / "sim")

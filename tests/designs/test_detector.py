@@ -17,6 +17,7 @@ from rheobase.simulator.sampled import CoreProcessor, PerChannel, access
 from rheobase.simulator.simulation import Trace
 from rheobase.simulator.verilog_simulators import ICARUS, run_verilog
 from rheobase.spec.detector import DetectorParameters
+from tests.bench import elaborated_once
 
 ONE = DetectorParameters(channels=1)
 SHAPES = [
@@ -28,7 +29,8 @@ SHAPES = [
 
 
 def circuit(p, kind=CompiledSimulation):
-    return CoreProcessor(kind(Detector(p), watch=["idle"]), p)
+    with elaborated_once(p):
+        return CoreProcessor(kind(Detector(p), watch=["idle"]), p)
 
 
 def modelled(p, frames, models=None):
@@ -121,7 +123,7 @@ def test_an_offset_with_noise_gives_no_event_at_the_start(sigma):
 
 @pytest.mark.slow
 def test_the_largest_design_works():
-    p = DetectorParameters(channels=4096, rate_hz=5000)
+    p = DetectorParameters(channels=4096, rate_hz=5000, stuck_ms=0)
     frames = np.zeros((140, 4096), np.int64)
     frames[135] = np.arange(4096) % 3 * 900
     expected = {

@@ -18,6 +18,7 @@ from rheobase.simulator.verilog_simulators import ICARUS, run_verilog
 from rheobase.spec.detector import DEAF_PERIODS
 from rheobase.spec.link import Kind
 from rheobase.spec.loop import LoopParameters
+from tests.bench import elaborated_once
 from tests.loops import (
     BUSY,
     WATCHED,
@@ -39,7 +40,8 @@ def parameters(sort, **changes):
 
 def circuit(sort, *, armed=True, **registers):
     p = parameters(sort)
-    simulation = CompiledSimulation(Loop(p), watch=[*WATCHED, *PINS, "errors"])
+    with elaborated_once(p):
+        simulation = CompiledSimulation(Loop(p), watch=[*WATCHED, *PINS, "errors"])
     for name, value in registers.items():
         words = (register := p.registers()[name]).words
         access(simulation, register, range(words), np.broadcast_to(value, words))

@@ -10,9 +10,11 @@ import rheobase
 from rheobase.designs import DESIGNS
 from rheobase.host.recordings import open_recording
 from rheobase.host.recordings.digitize import digitize
+from rheobase.run import Request
 from rheobase.simulator.emulator.sampled import sampled_board
 from rheobase.spec.link import Kind
 from rheobase.spec.loop import LoopParameters
+from tests.bench import elaborated_once
 from tests.boards import Wire
 from tests.loops import RATE_HZ, SMALL, spiking
 
@@ -36,7 +38,8 @@ def wav(tmp_path):
 @pytest.fixture
 def board(wav):
     p, signal = LoopParameters(**BOARD), digitize(open_recording(wav), 16, gain=1)
-    return sampled_board(DESIGNS["loop"].hosted.instrument(p), p, signal, range(3), PINS)
+    with elaborated_once(p):
+        return sampled_board(DESIGNS["loop"].hosted.instrument(p), p, signal, range(3), PINS)
 
 
 def rows(folder, name):
@@ -159,3 +162,28 @@ def test_a_host_that_fails_disarms_it(board, tmp_path, monkeypatch):
     with pytest.raises(ZeroDivisionError):
         rheobase.record(Wire(board), on_live=lambda live: 1 / 0, **options)
     assert board.simulation.take("pins__armed").values.tolist() == [0, 1, 0]
+
+
+def test_a_spike_in_a_runs_last_moments_is_still_sorted(board, wav, tmp_path):
+    options = {"seconds": 1506 / RATE_HZ, "settings": {"count": 0}}
+    live = rheobase.record(Wire(board), output=tmp_path / "live", **options)
+    options["settings"] |= BOARD
+    replay = rheobase.simulate(
+        "loop", wav, gain=1, backend="model", output=tmp_path / "sim", **options
+    )
+    assert rows(live.folder, "events.csv") == rows(replay.folder, "events.csv") != []
+    assert live.summary["recording"]["seconds"] == 0.1506
+
+
+def test_the_slow_clock_gives_what_every_clock_gives(board, wav, tmp_path):
+    settings = {key: BOARD[key] for key in BOARD.keys() - {"clock_hz"}}
+    quick = DESIGNS["loop"].hosted.emulation(Request(settings, wav, gain=1))
+    assert quick.clock_hz < 500_000
+    options = {"settings": RULE | {"armed": 1, "sham": 0.3}, "seconds": 0.5}
+    slow, real = (
+        rheobase.record(Wire(each), output=tmp_path / str(id(each)), **options)
+        for each in (quick, board)
+    )
+    for name in ("events.csv", "triggers.csv", "withheld.csv", "clusters.toml"):
+        assert rows(slow.folder, name) == rows(real.folder, name) != [], name
+    assert slow.summary["errors"] == real.summary["errors"] == []

@@ -149,3 +149,40 @@ def test_a_sorters_unsorted_spikes_pass_and_count_for_no_unit(tmp_path):
     (tmp_path / "a.csv").write_text("time_s,channel,unit\n" + rows_in)
     result = rheobase.simulate("trigger", tmp_path / "a.csv", settings=PUBLISHED, output=tmp_path)
     assert [result.summary[key] for key in ("events", "triggers", "warnings")] == [4, 0, []]
+
+
+def test_with_the_interlock_it_fires_only_while_a_live_host_has_armed_it(tmp_path):
+    settings = {"units": 1, "count": 1, "interlock": True, "silence_ms": 200}
+    p = TriggerParameters(**settings, clock_hz=4_000_000, baud=500_000)
+    spikes = pulse_levels(40_000 * np.arange(1, 200), 0, 2)
+    bench, pins = SerialBench(TriggerInstrument(p)), ("pins__pulse", "pins__armed")
+    board = EmulatedBoard(bench, PinFeed("pins__spike", spikes), pins)
+
+    def host(live):
+        if live.seconds > 0.05 and not paused:
+            live.change({"armed": 1})
+            paused.append(board.exchange(b"", 1_200_000))
+
+    paused = []
+    summary = rheobase.record(
+        Wire(board), seconds=0.5, on_poll=host, output=tmp_path / "out"
+    ).summary
+    pulse, armed = (board.simulation.take(pin).cycles[1:] for pin in pins)
+    assert armed[0] < pulse[0] and pulse[-1] < armed[1] == pytest.approx(
+        armed[0] + 800_000, rel=0.05
+    )
+    assert (
+        len(pulse) / 2
+        == summary["stimuli_given"]
+        == summary["triggers"] + summary["stimuli_missing"]
+    )
+    assert (summary["errors"], summary["withheld"] > 15) == (["host_silent"], True)
+
+
+@pytest.mark.parametrize("backend", ["model", pytest.param("compiled", marks=pytest.mark.slow)])
+def test_a_replay_with_the_interlock_is_armed(backend, tmp_path):
+    plain = rheobase.simulate("trigger", backend="model", output=tmp_path).summary["triggers"]
+    summary = rheobase.simulate(
+        "trigger", settings={"interlock": True}, backend=backend, output=tmp_path
+    ).summary
+    assert (summary["triggers"], summary["stimuli_given"], summary["withheld"]) == (plain, plain, 0)

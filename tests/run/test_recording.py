@@ -71,8 +71,8 @@ def test_the_summary_says_when_events_were_lost(wire, tmp_path):
 
 @pytest.mark.slow
 def test_a_source_that_never_sends_is_named(tmp_path, monkeypatch, caplog):
-    monkeypatch.setattr("rheobase.run.recording._STALLED_S", 0)
-    monkeypatch.setattr("rheobase.run.recording._NEVER_BEGAN_S", 0.2)
+    monkeypatch.setattr("rheobase.host.link.watchdog._STALLED_S", 0)
+    monkeypatch.setattr("rheobase.host.link.watchdog._NEVER_BEGAN_S", 0.2)
     unfed = Wire(board({**STORM, "source": "host"}))
     monkeypatch.setattr(rheobase.run.SampledBench, "device_input", lambda *_: Input())
     with pytest.raises(rheobase.ToolError, match="never began"):
@@ -80,11 +80,10 @@ def test_a_source_that_never_sends_is_named(tmp_path, monkeypatch, caplog):
     assert "stands still at 0 s" in caplog.text
 
 
-def test_incidents_keep_the_first_time_of_an_error_and_merge_close_losses():
+def test_incidents_merge_close_losses():
     incidents = Incidents()
-    for state in [(1, [], 0), (1.1, [], 2), (1.2, ["a"], 5), (4, ["a"], 5), (4.1, ["a", "b"], 6)]:
+    for state in [(1, 0), (1.1, 2), (1.2, 5), (4, 5), (4.1, 6)]:
         incidents.note(*state)
-    assert incidents.errors_from_s == {"a": 1.1, "b": 4}
     assert incidents.losses == [
         {"from_s": 1, "to_s": 1.2, "events": 5},
         {"from_s": 4, "to_s": 4.1, "events": 1},

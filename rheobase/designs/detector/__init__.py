@@ -3,13 +3,13 @@
 from ...gateware.detector import Detector
 from ...model.core import each_channel
 from ...model.detector import DetectorModel
-from ...run import Design, SampledBench
+from ...run import Design
 from ...run.sampled import fewer_channels
 from ...spec.detector import DetectorParameters
-from ..shared.energy import EnergyObserver
+from ..shared.energy import EnergyBench, EnergyObserver
 
 
-class DetectorBench(SampledBench[DetectorParameters]):
+class DetectorBench(EnergyBench[DetectorParameters]):
     def part(self, parameters: DetectorParameters, columns: range) -> DetectorParameters:
         return fewer_channels(parameters, columns)
 

@@ -4,6 +4,9 @@ from dataclasses import replace
 from typing import Any
 
 from ...gateware.loop import blanked_front
+from ...host.events import Events
+from ...host.recordings import Recording
+from ...host.recordings.synthetic import synthetic_recording
 from ...model.loop import blanked_front_model
 from ...platforms.boards import ULX3S
 from ...run import Design, close_loop
@@ -13,6 +16,9 @@ from ..shared.sorting import SortingBench, SortingObserver
 
 
 class SortedLoopBench(LoopBench[LoopParameters], SortingBench[LoopParameters]):
+    def built_in(self, *, rate_hz: float, channels: int) -> tuple[Recording, Events]:
+        return synthetic_recording(rate_hz=rate_hz, channels=channels, bursts=True)
+
     def latency(self, circuit: Any, parameters: LoopParameters) -> str:
         p, origin, queue = parameters, "threshold crossing", ""
         frames = LAG_FRAMES + p.trains[p.routes[0]].delay
@@ -27,7 +33,7 @@ class SortedLoopBench(LoopBench[LoopParameters], SortingBench[LoopParameters]):
 
 _FRONT = Design(
     name="front",
-    summary="The closed loop: sorter, trigger and biphasic pulse trains, with artefact blanking",
+    summary="The closed loop: sorter, trigger and pulse trains, with artefact blanking",
     parameters=LoopParameters,
     circuit=blanked_front,
     model=blanked_front_model,

@@ -6,6 +6,7 @@ from ...flow.proofs.firing_rule import FIRING_RULE
 from ...flow.proofs.streams import streams_hold
 from ...gateware.trigger import Trigger
 from ...host.events import in_pieces
+from ...host.triggers import Triggers
 from ...platforms.boards import ICEBREAKER, TANG_NANO_9K, ULX3S
 from ...run import Design, Results, Seen
 from ...run.triggers import TriggerObserver
@@ -19,6 +20,9 @@ _POOLED = (
 
 
 class UnitObserver(TriggerObserver[TriggerParameters]):
+    def fired(self, triggers: Triggers) -> None:
+        triggers["output"], triggers["pulses"] = triggers["unit"], 1
+
     def results(self, seen: Seen) -> Results:
         sources = (
             np.unique(piece[["unit", "channel"]]).tolist() for piece in in_pieces(seen.events)

@@ -17,8 +17,9 @@ from ...run.sampled import CORE_PORT_NOTES
 from ...simulator.backends import Runner
 from ...simulator.emulator import EmulatedBoard, SerialBench
 from ...simulator.pulses import PinFeed, pulse_levels
+from ...simulator.sampled import access
 from ...spec.errors import InputError
-from ...spec.link import UNSORTED
+from ...spec.link import UNSORTED, Kind
 from ...spec.trigger import TICK_HZ, TriggerParameters
 from .playback import modelled_events, simulated_events
 
@@ -63,6 +64,10 @@ class TriggerBench(HostedBench[TriggerParameters]):
         "events__payload": "as spikes__payload; each firing adds an event of kind 1 and one of 3",
         "fired": "high for a clock when that unit fires",
         "idle": "every event has been delivered, and time may jump",
+        "running": "its fall disarms it; tie it high if you need none",
+        "heard": "a sign of life from the host",
+        "armed": "high while it may fire",
+        "silenced": "a silent host has disarmed it",
     }
 
     def latency(self, circuit: Any, parameters: TriggerParameters) -> str:
@@ -77,14 +82,18 @@ class TriggerBench(HostedBench[TriggerParameters]):
         if runner.runs_circuit:
             simulation = runner.start(Trigger(p), clock_hz=p.clock, watch=["idle"])
             found = simulated_events(simulation, p, spikes, partial(request.progress, "Replaying"))
+            read = lambda name: access(simulation, p.registers()[name], 0)  # noqa: E731
         else:
             found = modelled_events(p, spikes)
+            read = {"stimuli": [np.count_nonzero(found["kind"] == Kind.STIMULUS)]}.__getitem__
         run = Run(parameters=p, input=given, folder=folder, tick_hz=TICK_HZ, report=request.report)
         if len(spikes):  # a table's times may count from long before
             run.channels = np.unique(spikes["channel"]).tolist()
             run.first_s = math.floor(spikes["time_s"][0])
+        run.read = read
         with self.design.observer(run) as observer:
             observer.take(found)
+            observer.account()
         return observer.outcome(round(given.seconds * TICK_HZ) + 1, 0, [], Results())
 
     def instrument(self, parameters: TriggerParameters) -> TriggerInstrument:

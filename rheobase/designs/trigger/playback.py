@@ -9,7 +9,7 @@ from ...gateware.trigger import Trigger
 from ...host.events import Events
 from ...host.link.ledger import DEVICE_EVENT
 from ...model.bursts import TriggerModel
-from ...simulator.sampled import device_events
+from ...simulator.sampled import access, device_events
 from ...simulator.simulation import Simulation
 from ...spec.link import Kind
 from ...spec.trigger import TriggerParameters
@@ -47,6 +47,10 @@ def simulated_events(
         simulation.run(1)
         settle()
 
+    if parameters.interlock:  # rehearsed as armed, with a host that is never silent
+        simulation.drive("running", 1)
+        simulation.drive("heard", 1)
+        access(simulation, parameters.registers()["armed"], 0, 1)
     jump(0)
     quarters = spikes["sample"] >> rule.window_bits
     cuts = np.union1d(np.flatnonzero(np.diff(quarters)) + 1, range(0, len(spikes), _SPIKES_AT_ONCE))

@@ -11,6 +11,7 @@ from ...gateware.stimulus.interlock import Interlock
 from ...spec.closed_loop import ClosedLoopParameters
 from .contract import Contract, Property
 from .firing_rule import FIRING_RULE
+from .stimulus import STIMULUS_PROPERTIES
 
 _SILENCE_CLOCKS = 12
 
@@ -27,10 +28,12 @@ def _phases_apart(circuit: _Circuit, contract: Contract, p: ClosedLoopParameters
 def _quiet_when_disarmed(circuit: _Circuit, contract: Contract, p: ClosedLoopParameters) -> str:
     loop = contract.surround(circuit(p))
     high = (loop.pins.phase1 | loop.pins.phase2).any()
-    contract.require("every phase is low while disarmed", loop.pins.armed | ~high)
+    contract.require("every phase is low while the pin `armed` is", loop.pins.armed | ~high)
     contract.require("every phase is low in reset", ~(ResetSignal() & high))
-    contract.require("it is disarmed outside a run", loop.running | ~loop.pins.armed)
-    contract.cover("a pulse is cut by disarming", contract.past(high) & ~loop.pins.armed)
+    armed, first = loop.interlock.armed, loop.pins.phase1.any()
+    contract.require("no first phase is high unless the interlock allows", armed | ~first)
+    contract.require("it does not outside a run", loop.running & ~loop.restart | ~armed)
+    contract.cover("a pulse is cut by disarming", contract.past(first) & ~armed)
     return f"the {p.outputs} outputs of the whole core, from any state and with any registers"
 
 
@@ -51,7 +54,10 @@ def loop_properties(circuit: _Circuit) -> tuple[Property[Any], ...]:
     apart, quiet = partial(_phases_apart, circuit), partial(_quiet_when_disarmed, circuit)
     return (
         Property("phases-apart", "An output's phases are never high together.", apart, True),
-        Property("quiet-when-disarmed", "Disarmed or in reset, all are low.", quiet, True),
+        Property(
+            "quiet-when-disarmed", "While `armed` is low or in reset, all are low.", quiet, True
+        ),
         Property("interlock", "It starts disarmed, and a silent host disarms it.", _interlock),
+        *STIMULUS_PROPERTIES,
         FIRING_RULE,
     )

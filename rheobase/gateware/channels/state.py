@@ -142,3 +142,13 @@ class Position(wiring.Component):
             with m.If(last):
                 m.d.sync += self.time.eq(self.time + 1)
         return m
+
+
+def period_ends(m: Module, step: Any, slots: int, frames: int) -> Signal:
+    """From the clock after a beat's `step`: its frame is the last of `frames`, a power of two."""
+    m.submodules.position = position = Position(slots)
+    m.d.comb += position.step.eq(step)
+    ends = Signal()
+    with m.If(step):
+        m.d.sync += ends.eq(position.time[: frames.bit_length() - 1].all())
+    return ends

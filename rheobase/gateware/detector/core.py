@@ -85,8 +85,7 @@ def _add_lanes(m: Module, core: SampledCore, p: DetectorParameters, detection: D
     m.submodules.file = file = RegisterFile(p.detector_registers())
     m.submodules.detection = detection
     wiring.connect(m, wiring.flipped(core.registers), file.bus)
-    wiring.connect(m, file.fields.k, detection.k)
-    wiring.connect(m, file.fields.enable, detection.enable)
+    detection.serve(m, file.fields)
     m.d.comb += detection.restart.eq(core.restart)
 
     lanes = Lanes(p, detection.latency)

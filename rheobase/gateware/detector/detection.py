@@ -10,12 +10,14 @@ from ...spec.detector import DetectorParameters
 from ..arithmetic import delayed
 from ..registers.array import RegisterArray
 from ..registers.bus import BUS, Bus
+from ..registers.flags import ChannelFlags
 from ..released import renamed
 from ..streams import Stream, pipe
 from .band_pass import BandPass
 from .blanking import Blanking
 from .dead_time import DeadTime
 from .energy import Energy
+from .stuck import StuckGuard
 from .threshold import Threshold
 
 
@@ -31,10 +33,12 @@ class Detection(wiring.Component):
         The spike band, `filter_latency` clocks later.
     muted : Out(1)
         With `filtered`: the frame is blanked, or one of the `resume_frames` that follow.
+    stuck_lanes : Out(lanes)
+        With `filtered`: the sample's channel is stuck.
     lane_spikes : Out(pipe(1)).array(lanes)
         `latency` clocks after `lane_samples`.
-    k, enable : In(BUS)
-        Those array registers.
+    k, enable, stuck : In(BUS)
+        Those array registers. The last needs `stuck_ms`.
     clearing : Out(1)
         They are not ready for samples yet.
     restart : In(1)
@@ -45,9 +49,11 @@ class Detection(wiring.Component):
     blank: Signal
     filtered: list[Stream]
     muted: Signal
+    stuck_lanes: Signal
     lane_spikes: list[Stream]
     k: Bus
     enable: Bus
+    stuck: Bus
     clearing: Signal
     restart: Signal
     dealt, verdicts = renamed("lane_samples"), renamed("lane_spikes")
@@ -65,7 +71,8 @@ class Detection(wiring.Component):
                 "lane_samples": In(pipe(signed(p.width))).array(p.lanes),
                 "filtered": Out(pipe(signed(p.filtered_bits))).array(p.lanes),
                 "lane_spikes": Out(pipe(1)).array(p.lanes),
-                **dict.fromkeys(("k", "enable"), In(BUS)),
+                "stuck_lanes": Out(p.lanes),
+                **dict.fromkeys(("k", "enable", "stuck"), In(BUS)),
                 **dict.fromkeys(("blank", "restart"), In(1)),
                 **dict.fromkeys(("muted", "clearing"), Out(1)),
             }
@@ -80,8 +87,11 @@ class Detection(wiring.Component):
         wiring.connect(m, wiring.flipped(self.enable), enable.bus)
         m.d.comb += self.clearing.eq(k.clearing)
 
-        for lane, threshold in enumerate(self._thresholds):
-            band, dead_time = BandPass(p), DeadTime(p)
+        bands = [BandPass(p) for _ in self._thresholds]
+        if p.stuck_frames:
+            self._guard(m, bands)
+        for lane, (band, threshold) in enumerate(zip(bands, self._thresholds, strict=True)):
+            dead_time = DeadTime(p)
             stages: dict[str, Any] = {"blanking": Blanking(p)} if self._blanking else {}
             stages |= {"band": band, "energy": Energy(p), "threshold": threshold, "dead": dead_time}
             output = wiring.flipped(self.lane_samples[lane])
@@ -102,3 +112,30 @@ class Detection(wiring.Component):
                 for array, reader in ((k, threshold), (enable, dead_time)):
                     m.d.comb += [array.read.eq(reader.i.valid), array.restart.eq(self.restart)]
         return m
+
+    def _guard(self, m: Module, bands: list[BandPass]) -> None:
+        """Watch the samples that enter each filter."""
+        p, wait = self._p, BandPass.LATENCY - StuckGuard.LATENCY
+        m.submodules.flags = flags = ChannelFlags(p.detector_registers()["stuck"], p.lanes)
+        wiring.connect(m, wiring.flipped(self.stuck), flags.bus)
+        m.d.comb += flags.restart.eq(self.restart)
+        for lane, (band, threshold) in enumerate(zip(bands, self._thresholds, strict=True)):
+            m.submodules[f"guard{lane}"] = ResetInserter(self.restart)(guard := StuckGuard(p))
+            verdict = guard.o.payload
+            stuck = delayed(m, verdict.stuck, wait, name=f"stuck{lane}")
+            doubtful = delayed(m, verdict.doubtful, wait + Energy.LATENCY, name=f"doubtful{lane}")
+            m.d.comb += [
+                guard.i.valid.eq(band.i.valid),
+                guard.i.payload.eq(band.i.payload),
+                guard.ignored.eq(band.muted),
+                flags.i.valid.eq(guard.o.valid),
+                flags.i.payload[lane].eq(verdict.flat),
+                self.stuck_lanes[lane].eq(stuck),
+                threshold.stuck.eq(delayed(m, stuck, Energy.LATENCY)),
+                threshold.doubtful.eq(doubtful),
+            ]
+
+    def serve(self, m: Module, fields: Any) -> None:
+        """Connect its registers to the `fields` of a `RegisterFile`."""
+        for register in self._p.detector_registers():
+            wiring.connect(m, getattr(fields, register.name), getattr(self, register.name))

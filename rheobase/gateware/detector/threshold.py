@@ -6,14 +6,13 @@ from amaranth import Module, Mux, Signal, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...spec.detector import K_BITS, K_FRACTION_BITS
+from ...spec.detector import DEAF_PERIODS, GEARS, K_BITS, K_FRACTION_BITS, WARM_PERIODS
 from ...spec.logarithm import OCTAVE
 from ..arithmetic import Log2, delayed
-from ..channels.state import ChannelState
+from ..channels.state import ChannelState, period_ends
 from ..released import or_record
 from ..streams import Stream, pipe
 from .energy import energy_layout
-from .warm_up import WarmUp
 
 
 @or_record
@@ -25,13 +24,18 @@ class Threshold(wiring.Component):
     """Tells whether the energy is above k times the running median of its magnitude.
 
     It works on logarithms. There the median is a counter that steps toward each sample, and the
-    product with k is a sum, so neither needs a wide word or a multiplier.
+    product with k is a sum, so neither needs a wide word or a multiplier. For a channel's first
+    periods the step is larger, and shifts down through its gears.
 
     Members
     -------
     i : In(pipe(energy_layout))
     muted : In(1)
         With `i`: the sample is not above the threshold, and the median holds still.
+    stuck : In(1)
+        The same, and a channel that has not warmed up begins again.
+    doubtful : In(1)
+        With `i`: the sample is not above the threshold.
     k : In(10)
         The channel's register, in the clock after its `i`.
     o : Out(pipe(crossing_layout))
@@ -40,6 +44,8 @@ class Threshold(wiring.Component):
 
     i: Stream
     muted: Signal
+    stuck: Signal
+    doubtful: Signal
     k: Signal
     o: Stream
 
@@ -63,7 +69,8 @@ class Threshold(wiring.Component):
         self._log_k = Log2(K_BITS)
         self._logs_latency = max(self._log_energy.latency, self._log_k.latency) + 1
         self.latency = self._logs_latency + 2
-        inputs = {"i": In(pipe(energies)), "muted": In(1), "k": In(K_BITS)}
+        inputs = {"i": In(pipe(energies)), "k": In(K_BITS)}
+        inputs |= dict.fromkeys(("muted", "stuck", "doubtful"), In(1))
         super().__init__({**inputs, "o": Out(pipe(crossing_layout(filtered_bits=filtered_bits)))})
 
     def elaborate(self, platform: Any) -> Module:
@@ -82,11 +89,9 @@ class Threshold(wiring.Component):
 
         # One bit to spare: the median can pass the highest level by a step.
         median = Signal(len(level) + self._median_fraction_bits + 1, reset_less=True)
-        m.submodules.medians = medians = ChannelState(median.shape(), self._slots)
-        m.submodules.warm_up = warm_up = WarmUp(
-            median_step=self._median_step, warm_up_period=self._warm_up_period, slots=self._slots
-        )
-        m.d.comb += [medians.read.eq(arrived), warm_up.beat.eq(arrived)]
+        layout = data.StructLayout({"median": len(median), "periods": range(WARM_PERIODS + 1)})
+        m.submodules.states = states = ChannelState(layout, self._slots)
+        m.d.comb += states.read.eq(arrived)
         held_level = Signal.like(level, reset_less=True)
         over_k = Signal(signed(len(level) + 2), reset_less=True)
         with m.If(arrived):
@@ -96,30 +101,45 @@ class Threshold(wiring.Component):
             ]
 
         fetched = delayed(m, arrived, 1, reset=True)
-        whole, floor = (
-            medians.old[self._median_fraction_bits :],
-            self._median_floor >> self._median_fraction_bits,
-        )
-        rises = Signal(reset_less=True)
-        muted = delayed(m, self.muted, self._logs_latency + 1, reset=True)
-        step = Mux(muted, 0, warm_up.step)
-        up, down = delayed(m, step, 1), delayed(m, -step, 1)
-        negative = delayed(m, energy[-1], self._logs_latency + 1)
+        whole = states.old.median[self._median_fraction_bits :]
+        floor = self._median_floor >> self._median_fraction_bits
+        periods = Mux(states.fresh, 0, states.old.periods)
+        listening, rises = periods >= DEAF_PERIODS, Signal(reset_less=True)
+        muted = delayed(m, self.muted | self.stuck, self._logs_latency + 1, reset=True)
+        barred = delayed(m, energy[-1] | self.doubtful, self._logs_latency + 1, name="barred")
         with m.If(fetched):
             m.d.sync += [
-                median.eq(Mux(medians.fresh, self._median_floor, medians.old)),
-                rises.eq(Mux(medians.fresh, held_level > floor, held_level > whole)),
-                self.o.payload.above.eq(~(medians.fresh | negative | muted) & (over_k > whole)),
-                self.o.payload.listening.eq(warm_up.listening),
+                median.eq(Mux(states.fresh, self._median_floor, states.old.median)),
+                rises.eq(Mux(states.fresh, held_level > floor, held_level > whole)),
+                self.o.payload.above.eq(listening & ~(barred | muted) & (over_k > whole)),
+                self.o.payload.listening.eq(listening),
             ]
         m.d.sync += self.o.valid.eq(fetched)
         m.d.sync += self.o.payload.centre.eq(delayed(m, self.i.payload.centre, self.latency - 1))
 
+        up, down = (self._step(m, periods, muted, sign) for sign in (1, -1))
         moved = Signal(signed(len(median) + 1), reset_less=True)
         with m.If(self.o.valid):
             m.d.sync += moved.eq(median + Mux(rises, up, down))
         m.d.comb += [
-            medians.write.eq(delayed(m, self.o.valid, 1, reset=True)),
-            medians.new.eq(Mux(moved < self._median_floor, self._median_floor, moved)),
+            states.write.eq(delayed(m, self.o.valid, 1, reset=True)),
+            states.new.median.eq(Mux(moved < self._median_floor, self._median_floor, moved)),
+            states.new.periods.eq(self._warmed(m, periods, fetched)),
         ]
         return m
+
+    def _step(self, m: Module, periods: Any, muted: Signal, sign: int) -> Signal:
+        """How far the median moves, a clock later."""
+        step: Any = sign * self._median_step
+        for end, gear in reversed(GEARS):
+            step = Mux(periods < end, sign * self._median_step << gear, step)
+        return delayed(m, Mux(muted, 0, step), 1, name="up" if sign > 0 else "down")
+
+    def _warmed(self, m: Module, periods: Any, fetched: Signal) -> Signal:
+        """The channel's periods of warming up after this sample, two clocks later."""
+        ends = period_ends(m, fetched, self._slots, self._warm_up_period)
+        stuck = delayed(m, self.stuck, self._logs_latency + 2, reset=True)
+        before = delayed(m, periods, 1, name="periods")
+        after = Signal(range(WARM_PERIODS + 1), reset_less=True)
+        m.d.sync += after.eq(Mux(before == WARM_PERIODS, before, Mux(stuck, 0, before + ends)))
+        return after

@@ -3,7 +3,7 @@
 import struct
 from typing import Any
 
-from amaranth import Module, ResetInserter, Signal
+from amaranth import Array, Module, ResetInserter, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -11,7 +11,7 @@ from ...spec import link as spec
 from ...spec.registers import DATA_BITS, Register, RegisterMap
 from ..arithmetic import next_index
 from ..queues import EventQueue
-from ..registers.bus import BUS, Bus, split
+from ..registers.bus import BUS, Bus, answer, split
 from ..registers.constants import Constants
 from ..registers.file import RegisterFile, shape_of
 from ..released import renamed
@@ -27,7 +27,7 @@ class Link(wiring.Component):
 
     `queue_depth` events can wait for the wire. Further ones are counted as lost, or with
     `lossless` are held back. A part with no block RAM wants it small, and `frame_words` too
-    (8 at least).
+    (8 at least). `pairs` is that of `EventQueue`. `clock_hz` is the identity's, unless it is given.
 
     Members
     -------
@@ -81,12 +81,19 @@ class Link(wiring.Component):
         *,
         queue_depth: int = 256,
         lossless: bool = False,
+        pairs: bool = False,
         frame_words: int = spec.FRAME_WORDS,
+        clock_hz: int | None = None,
     ) -> None:
         self._identity, self._frame_words = identity, frame_words
-        self._queue = EventQueue(queue_depth, lossless=lossless)
+        self._clock_hz = clock_hz or identity.clock_hz
+        self._queue = EventQueue(queue_depth, lossless=lossless, pairs=pairs)
         own = {register.name for register in spec.RUN_REGISTERS}
-        settings = {r.name: Out(shape_of(r)) for r in identity.link_registers if r.name not in own}
+        settings = {
+            r.name: Out(shape_of(r))
+            for r in identity.link_registers
+            if r.writable and r.name not in own
+        }
         super().__init__(
             {
                 "received": In(pipe(8)),
@@ -149,8 +156,10 @@ class Link(wiring.Component):
         ]
         with m.If(self.restart):
             m.d.sync += [errors.eq(0), finished.eq(0)]
+        if "error_ticks" in self._identity.link_registers:
+            self._time_errors(m, errors, fields.error_ticks)
 
-        period = max(2, round(spec.HEARTBEAT_S * self._identity.clock_hz))
+        period = max(2, round(spec.HEARTBEAT_S * self._clock_hz))
         timer = Signal(range(period))
         m.d.sync += timer.eq(next_index(timer, period))
         news = (timer == period - 1) | parser.pinged | finished & ~was_finished
@@ -162,6 +171,14 @@ class Link(wiring.Component):
             news |= samples.o.valid & samples.o.ready
         m.d.sync += messenger.poke.eq(news)
         return m
+
+    def _time_errors(self, m: Module, errors: Signal, bus: Bus) -> None:
+        ticks = [Signal.like(self.time, name=f"error_tick{bit}") for bit in range(len(errors))]
+        for raised, tick in zip(errors, ticks, strict=True):
+            with m.If(~raised):
+                m.d.sync += tick.eq(self.time)
+        index = bus.request.payload.address[: (len(ticks) - 1).bit_length()]
+        answer(m, bus, bus.request.valid, Array(ticks)[index])
 
     def _serve_registers(self, m: Module, bus: Bus) -> Any:
         """Put the link's registers and the identity above the design's, and give their fields."""

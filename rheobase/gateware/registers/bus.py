@@ -6,7 +6,7 @@ from amaranth import Module, Mux, Value
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...spec.registers import ADDRESS_BITS, DATA_BITS
+from ...spec.registers import ADDRESS_BITS, DATA_BITS, Register
 
 REQUEST = data.StructLayout({"value": DATA_BITS, "address": ADDRESS_BITS, "write": 1})
 
@@ -31,6 +31,13 @@ class Bus(Protocol):
 def answer(m: Module, bus: Bus, done: Any, value: Any) -> None:
     """Finish the request on `bus` with `value` while `done` is high."""
     m.d.comb += [bus.request.ready.eq(done), bus.reply.valid.eq(done), bus.reply.payload.eq(value)]
+
+
+def writes(bus: Bus, register: Register) -> Any:
+    """High in the clock that a write to a single register is taken."""
+    request = bus.request
+    taken = request.valid & request.ready & request.payload.write
+    return taken & (request.payload.address == register.address)
 
 
 def split(m: Module, bus: Bus, choice: Value, low: Bus, high: Bus) -> None:

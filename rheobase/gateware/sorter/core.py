@@ -94,8 +94,7 @@ class Sorter(SampledCore):
         registers = self._p.sorter_registers()
         m.submodules.file = file = RegisterFile(registers)
         wiring.connect(m, wiring.flipped(self.registers), file.bus)
-        wiring.connect(m, file.fields.k, self._detection.k)
-        wiring.connect(m, file.fields.enable, self._detection.enable)
+        self._detection.serve(m, file.fields)
         m.d.comb += [clustering.t1.eq(file.fields.t1), clustering.t2.eq(file.fields.t2)]
         tables = {name: RegisterTable(registers[name]) for name in TABLES}
         for name, table in tables.items():
@@ -109,10 +108,10 @@ class Sorter(SampledCore):
         detection, band = self._detection, BandPass(self._p.second_filter)
         self._add(m, **{f"band{lane}": band})
         wiring.connect(m, detection.filtered[lane], band.i)
-        m.d.comb += band.muted.eq(detection.muted)
+        m.d.comb += band.muted.eq(detection.muted | detection.stuck_lanes[lane])
         lead = detection.latency - detection.filter_latency
         shape = delayed(m, band.o.payload, lead - BandPass.LATENCY)
-        muted, lane_spikes = delayed(m, detection.muted, lead), detection.lane_spikes[lane]
+        muted, lane_spikes = delayed(m, band.muted, lead), detection.lane_spikes[lane]
         spike = lane_spikes.payload & ~padding
         for each in outputs:
             m.d.comb += [each.valid.eq(lane_spikes.valid), each.payload.spike.eq(spike)]

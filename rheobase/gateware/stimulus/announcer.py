@@ -6,15 +6,14 @@ from amaranth import Module, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...spec.link import TIME_BITS, Kind
 from ..streams import EVENT, EVENTS, Stream
 
-OUTCOMES = stream.Signature(data.StructLayout({"cause": EVENT, "time": TIME_BITS, "kind": 8}))
-"""The spike that completed a count, and the time and the `Kind` of what came of it."""
+OUTCOMES = stream.Signature(data.StructLayout({"cause": EVENT, "result": EVENT}))
+"""The spike that completed a count, and what came of it."""
 
 
 class Announcer(wiring.Component):
-    """Puts each outcome among the other events, as a TRIGGER and right after it its own kind.
+    """Puts each outcome among the other events, as its cause and right after it its result.
 
     Members
     -------
@@ -42,9 +41,9 @@ class Announcer(wiring.Component):
             m.d.sync += self.o.valid.eq(self.events.valid | self.outcomes.valid)
             m.d.sync += out.eq(outcome.cause)
             with m.If(halfway):
-                m.d.sync += [out.time.eq(outcome.time), out.kind.eq(outcome.kind), halfway.eq(0)]
+                m.d.sync += [out.eq(outcome.result), halfway.eq(0)]
             with m.Elif(self.events.valid):
                 m.d.sync += out.eq(self.events.payload)
             with m.Else():
-                m.d.sync += [out.kind.eq(Kind.TRIGGER), halfway.eq(self.outcomes.valid)]
+                m.d.sync += halfway.eq(self.outcomes.valid)
         return m

@@ -1,27 +1,28 @@
 """A closed loop around any core that can be blanked."""
 
-from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
-from amaranth import Cat, Module, ResetInserter, Signal
+from amaranth import Cat, Module, Mux, ResetInserter, Signal
 from amaranth.lib import fifo, wiring
 from amaranth.lib.wiring import In, Out
 
+from ...spec.arming import Disarming
+from ...spec.closed_loop import ERRORS as LOOP_ERRORS
 from ...spec.closed_loop import LAG_FRAMES, ClosedLoopParameters
 from ...spec.link import LOOP_BASE
-from ...spec.registers import RegisterMap
-from ...spec.stimulus import TIMES, time_bits
+from ...spec.stimulus import COUNT_BITS, STIMULI_BITS, TIMES, longest_phase, time_bits
 from ..core import SampledCore
-from ..registers.bus import split
-from ..registers.file import RegisterFile
+from ..pacer import Pacer
+from ..registers.bus import split, writes
 from ..registers.flip_flops import add_flip_flops
 from ..registers.table import RegisterTable
 from .announcer import Announcer
 from .bursts import Bursts
 from .entrance import Entrance
 from .interlock import Interlock
+from .limits import Limits
 from .outputs import Outputs, order_layout
+from .shams import Shams
 
 
 class ClosedLoop(SampledCore):
@@ -35,6 +36,7 @@ class ClosedLoop(SampledCore):
     -------
     pins.phase1, pins.phase2 : Out(outputs)
     pins.armed : Out(1)
+        It may stimulate, or is still balancing a pulse.
     running : In(1)
         Its fall disarms the loop, and the last triggers are then reported.
     heard : In(1)
@@ -43,15 +45,12 @@ class ClosedLoop(SampledCore):
         The samples cannot be trusted. It disarms the loop.
     dropped : Out(range(lanes + 2))
         Spikes that `front` lost in this clock.
-    errors : Out(len(ERRORS))
-        The loop's own, and then those of `front`.
+    errors : Out(3)
+    more_errors : Out
+        The rest of the loop's own, and then those of `front`.
     """
 
-    ERRORS: Mapping[str, str] = {
-        "host_silent": "The host fell silent, so the loop disarmed itself. armed=1 arms it again.",
-        "stimulus_cut": "Samples came late during a train, so its pulses were cut or stretched.",
-        "bad_samples": "The source of samples raised an error, so the loop disarmed itself.",
-    }
+    ERRORS = LOOP_ERRORS
 
     pins: Any
     running: Signal
@@ -70,8 +69,12 @@ class ClosedLoop(SampledCore):
             heard=In(1),
             fault=In(1),
             dropped=Out(max((p.lanes + 1).bit_length(), len(front.dropped))),
-            errors=Out(len(self.ERRORS)),
+            errors=Out(3),
+            more_errors=Out(len(self.ERRORS) - 3),
         )
+        self.interlock = Interlock(round(p.silence_ms * p.clock / 1e3))
+        pulse = {"ceiling": p.ceiling_clocks, "biphasic": p.shape == "biphasic"}
+        self.outputs = Outputs(p.outputs, time_bits(p.rate_hz), blank=p.blank, **pulse)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -80,14 +83,16 @@ class ClosedLoop(SampledCore):
         m.submodules.front = front
         m.submodules.bursts = bursts = Bursts(p.rule)
         m.submodules.entrance = restarted(entrance := Entrance(p))
-        m.submodules.outputs = restarted(outputs := Outputs(p.outputs, time_bits(p.rate_hz)))
+        m.submodules.outputs = outputs = self.outputs
+        m.submodules.pacer = pacer = Pacer(p.rate_hz, p.clock)
         m.submodules.announcer = restarted(announcer := Announcer())
-        m.submodules.interlock = interlock = Interlock(round(p.silence_ms * p.clock / 1e3))
+        m.submodules.interlock = interlock = self.interlock
         wiring.connect(m, wiring.flipped(self.samples), entrance.i)
         wiring.connect(m, entrance.o, front.samples)
         wiring.connect(m, outputs.outcomes, announcer.outcomes)
         wiring.connect(m, announcer.o, wiring.flipped(self.events))
-        route = self._serve_registers(m, front, bursts, outputs, interlock)
+        route, fields = self._serve_registers(m, front, bursts)
+        ran_away = self._follow_protocol(m, fields)
         ordered = self._give_orders(m, front, bursts, route, announcer, outputs)
         cut, distrusted = entrance.overdue & outputs.active, self.fault & interlock.wanted
         m.d.comb += [
@@ -101,13 +106,16 @@ class ClosedLoop(SampledCore):
             interlock.fault.eq(self.fault),
             outputs.step.eq(entrance.step),
             outputs.mute.eq(entrance.overdue),
+            outputs.beat.eq(pacer.tick),
+            outputs.restart.eq(self.restart),
             outputs.armed.eq(interlock.armed),
             outputs.running.eq(self.running),
             self.pins.phase1.eq(outputs.phase1),
             self.pins.phase2.eq(outputs.phase2),
-            self.pins.armed.eq(interlock.armed),
+            self.pins.armed.eq(interlock.armed | outputs.owing),
             self.dropped.eq(front.dropped),
-            self.errors.eq(Cat(interlock.silenced, cut, distrusted, front.errors)),
+            self.errors.eq(Cat(interlock.silenced, cut, distrusted)),
+            self.more_errors.eq(Cat(ran_away, front.flags)),
             self.idle.eq(front.idle & ordered & outputs.idle & ~self.events.valid),
         ]
         return m
@@ -149,41 +157,54 @@ class ClosedLoop(SampledCore):
         ]
         return (ends == 0) & bursts.empty & (queue.r_rdy | (queue.level == 0))
 
-    def _serve_registers(
-        self, m: Module, front: Any, bursts: Bursts, outputs: Outputs, interlock: Interlock
-    ) -> Signal:
-        """Connect every register, and give the route of the spike that `bursts` holds."""
-        table = self._p.loop_registers()
-        # The interlock holds `armed`, since it also clears it.
-        stored = (replace(r, writable=False) if r.name == "armed" else r for r in table)
-        m.submodules.file = file = RegisterFile(RegisterMap(stored, LOOP_BASE))
+    def _follow_protocol(self, m: Module, fields: Any) -> Signal:
+        """Draw the shams and hold the limits. Gives the flag of a runaway."""
+        p, outputs = self._p, self.outputs
+        bits = {"runaway_bits": COUNT_BITS, "stimuli_bits": STIMULI_BITS}
+        limits = Limits(prompt_frames=p.prompt_frames, **bits)
+        m.submodules.limits = ResetInserter(self.restart)(limits)
+        m.submodules.shams = shams = Shams()
+        m.d.comb += [
+            shams.share.eq(fields.sham),
+            shams.seed.eq(fields.sham_seed),
+            shams.reseed.eq(self.restart | writes(self.registers, p.loop_registers()["sham_seed"])),
+            shams.drawn.eq(outputs.started),
+            outputs.sham.eq(shams.sham),
+            limits.runaway.eq(fields.runaway),
+            limits.most_stimuli.eq(fields.most_stimuli),
+        ]
+        limits.govern(m, outputs)
+        with m.If(outputs.closed & ~outputs.under_way):  # so the last train is whole
+            reason = Mux(limits.ran_away, Disarming.RUNAWAY, Disarming.MOST_STIMULI)
+            m.d.comb += self.interlock.stop.eq(reason)
+        return limits.ran_away
+
+    def _serve_registers(self, m: Module, front: Any, bursts: Bursts) -> tuple[Signal, Any]:
+        """Gives the route of the spike that `bursts` holds, and the file's fields."""
+        p, outputs, table = self._p, self.outputs, self._p.loop_registers()
+        file = self.interlock.serve(m, self.registers, table, outputs.time, self.restart)
         m.submodules.routes = routes = RegisterTable(table["route"])
-        request, fields = self.registers.request, file.fields
-        ours = request.payload.address[LOOP_BASE.bit_length() - 1 :] == 1
+        fields = file.fields
+        ours = self.registers.request.payload.address[LOOP_BASE.bit_length() - 1 :] == 1
         split(m, self.registers, ours, front.registers, file.bus)
         wiring.connect(m, fields.count, bursts.count)
         wiring.connect(m, fields.window_ms, bursts.window_ms)
         wiring.connect(m, fields.route, routes.bus)
 
         for key, name in (TIMES | {"pulses": "pulses"}).items():
-            values = add_flip_flops(m, table[name], getattr(fields, name))
+            most = longest_phase(p.longest_phase_us, p.rate_hz) if key == "phase" else None
+            values = add_flip_flops(m, table[name], getattr(fields, name), most)
             m.d.comb += [shape[key].eq(v) for shape, v in zip(outputs.shapes, values, strict=True)]
 
-        written = request.valid & file.bus.request.ready & request.payload.write
-        interrupted = Signal.like(fields.interrupted)
-        m.d.sync += interrupted.eq(interrupted + front.interrupted)
-        with m.If(self.restart):
-            m.d.sync += interrupted.eq(0)
+        m.d.sync += fields.interrupted.eq(
+            Mux(self.restart, 0, fields.interrupted + front.interrupted)
+        )
         m.d.comb += [
             outputs.blank_frames.eq(fields.blank_ms),
-            interlock.request.valid.eq(
-                written & (request.payload.address == table["armed"].address)
-            ),
-            interlock.request.payload.eq(request.payload.value),
-            fields.armed.eq(interlock.wanted),
-            fields.interrupted.eq(interrupted),
+            fields.stimuli.eq(outputs.stimuli),
+            fields.pulses_given.eq(outputs.pulses),
         ]
         route, found = Signal.like(routes.port.old), bursts.look_up(m, routes)
         with m.If(bursts.judging):
             m.d.sync += route.eq(found)
-        return route
+        return route, fields

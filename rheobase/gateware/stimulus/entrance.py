@@ -26,7 +26,7 @@ class Entrance(wiring.Component):
         The next frame may begin.
     step : Out(1)
     overdue : Out(1)
-        `OVERDUE_FRAMES` sample periods have passed since the last step.
+        `overdue_frames` sample periods have passed since the last step.
     """
 
     i: Stream
@@ -36,9 +36,17 @@ class Entrance(wiring.Component):
     overdue: Signal
 
     @or_record
-    def __init__(self, *, width: int, lanes: int, slots: int, clock: int, rate_hz: float) -> None:
-        self._slots, self._clock = slots, clock
-        self._rate_hz = rate_hz
+    def __init__(
+        self,
+        *,
+        width: int,
+        lanes: int,
+        slots: int,
+        clock: int,
+        rate_hz: float,
+        overdue_frames: int = OVERDUE_FRAMES,
+    ) -> None:
+        self._slots, self._patience = slots, math.ceil(overdue_frames * clock / rate_hz)
         samples = streams.samples(width, lanes)
         flags = {"permit": In(1), "step": Out(1), "overdue": Out(1)}
         super().__init__({"i": In(samples), "o": Out(samples), **flags})
@@ -61,8 +69,7 @@ class Entrance(wiring.Component):
         with m.If(position.step & position.last):
             m.d.sync += [announced.eq(0), admitted.eq(0)]
 
-        patience = math.ceil(OVERDUE_FRAMES * self._clock / self._rate_hz)
-        left = Signal(range(patience + 1))
-        m.d.sync += left.eq(Mux(self.step, patience, left - left.any()))
+        left = Signal(range(self._patience + 1))
+        m.d.sync += left.eq(Mux(self.step, self._patience, left - left.any()))
         m.d.comb += self.overdue.eq(left == 0)
         return m

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal
+from amaranth import Cat, Module, Mux, ResetInserter, Signal
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -20,10 +20,10 @@ def order_layout(outputs: int) -> data.StructLayout:
 
 
 class Outputs(wiring.Component):
-    """Starts each trigger's train if it may, and gives every trigger exactly one outcome.
+    """Starts each trigger's train if it may, and tells what came of every trigger and train.
 
     After each step it serves `orders` up to one `end`, and then waits. So what happens depends on
-    frames alone, and not on how many clocks they take.
+    frames alone, and not on how many clocks they take. `pulse` are keywords of `PulseTrain`.
 
     Members
     -------
@@ -35,17 +35,25 @@ class Outputs(wiring.Component):
     time : Out(32)
         That frame's number, from the next clock.
     waiting : Out(1)
-    armed, mute : In(1)
+    armed, mute, beat, sham, restart : In(1)
         As for `PulseTrain`.
+    closed : In(1)
+        No further train may start.
     running : In(1)
         Low if no step may come, so that the last triggers get their outcomes. `armed` is then low.
     phase1, phase2 : Out(outputs)
-    active : Out(1)
-        A train is under way.
+    started : Out(1)
+        A train starts.
+    active, under_way, owing : Out(1)
+        Those of any `PulseTrain`.
     blank : Out(1)
-        From two clocks after a step: it is so in this frame, or was in the last `blank_frames`.
+        From two clocks after a step: in this frame or the last `blank_frames` there was a train, or
+        a pulse. `blank` says which of the two, or "off".
+    stimuli, pulses : Out(32)
+        How many trains and pulses have risen on the pins.
     outcomes : Out(OUTCOMES)
-        STIMULUS once the pin has risen, BUSY, or DISARMED, also if that happens during the delay.
+        For a TRIGGER: STIMULUS or SHAM as its first pulse rises, BUSY, INVALID, or DISARMED, also
+        if that happens during the delay. After a STIMULUS, its TRAIN and TRAIN_END.
     idle : Out(1)
         Nothing more can be done before the next step.
     """
@@ -58,84 +66,133 @@ class Outputs(wiring.Component):
     waiting: Signal
     armed: Signal
     mute: Signal
+    beat: Signal
+    sham: Signal
+    restart: Signal
+    closed: Signal
     running: Signal
     phase1: Signal
     phase2: Signal
+    started: Signal
     active: Signal
+    under_way: Signal
+    owing: Signal
     blank: Signal
+    stimuli: Signal
+    pulses: Signal
     outcomes: Stream
     idle: Signal
 
-    def __init__(self, outputs: int, time_bits: int) -> None:
+    def __init__(self, outputs: int, time_bits: int, *, blank: str = "train", **pulse: Any) -> None:
+        self._blanks = blank
+        self.trains = [PulseTrain(time_bits, COUNT_BITS, **pulse) for _ in range(outputs)]
         super().__init__(
             {
                 "shapes": In(train_layout(time_bits, COUNT_BITS)).array(outputs),
                 "blank_frames": In(time_bits),
                 "orders": In(stream.Signature(order_layout(outputs))),
-                **dict.fromkeys(("step", "armed", "mute", "running"), In(1)),
+                "beat": In(1, init=1),
+                **dict.fromkeys(("step", "armed", "mute", "sham", "restart"), In(1)),
+                **dict.fromkeys(("closed", "running"), In(1)),
                 "time": Out(TIME_BITS, init=2**TIME_BITS - 1),
                 "waiting": Out(1, init=1),
                 **dict.fromkeys(("phase1", "phase2"), Out(outputs)),
-                **dict.fromkeys(("active", "blank", "idle"), Out(1)),
+                **dict.fromkeys(("stimuli", "pulses"), Out(32)),
+                **dict.fromkeys(("started", "active", "under_way", "owing"), Out(1)),
+                **dict.fromkeys(("blank", "idle"), Out(1)),
                 "outcomes": Out(OUTCOMES),
             }
         )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        trains = [PulseTrain(len(self.blank_frames), COUNT_BITS) for _ in self.shapes]
-        for index, train in enumerate(trains):
+        for index, train in enumerate(self.trains):
             m.submodules[f"train{index}"] = train
-            m.d.comb += [
-                train.shape.eq(self.shapes[index]),
-                train.step.eq(self.step),
-                train.armed.eq(self.armed),
-                train.mute.eq(self.mute),
-                self.phase1[index].eq(train.phase1),
-                self.phase2[index].eq(train.phase2),
-            ]
-        m.d.comb += self.active.eq(Cat(train.active for train in trains).any())
-
-        stepped, left = delayed(m, self.step, 1, reset=True), Signal.like(self.blank_frames)
-        with m.If(self.step):
-            m.d.sync += [self.time.eq(self.time + 1), self.waiting.eq(0)]
-        with m.If(stepped):
-            m.d.sync += self.blank.eq(self.active | left.any())
-            m.d.sync += left.eq(Mux(self.active, self.blank_frames, left - left.any()))
-        self._dispatch(m, trains, rising=self.step | stepped | delayed(m, stepped, 1, reset=True))
+            for name in ("step", "armed", "mute", "beat", "sham", "restart"):
+                m.d.comb += getattr(train, name).eq(getattr(self, name))
+            m.d.comb += train.shape.eq(self.shapes[index])
+        m.d.comb += [
+            self.phase1.eq(self._each("phase1")),
+            self.phase2.eq(self._each("phase2")),
+            self.started.eq(self._each("start").any()),
+            self.active.eq(self._each("active").any()),
+            self.under_way.eq(self._each("under_way").any()),
+            self.owing.eq(self._each("owing").any()),
+        ]
+        m.submodules.frames = ResetInserter(self.restart)(frames := Module())
+        stepped = delayed(frames, self.step, 1, reset=True)
+        settling = self.step | stepped | delayed(frames, stepped, 1, reset=True)
+        late = self._each("late").any()
+        self._keep_time(frames, stepped)
+        self._dispatch(frames, settling | late | delayed(frames, late, 1, reset=True))
         return m
 
-    def _dispatch(self, m: Module, trains: list[PulseTrain], rising: Any) -> None:
-        order, outcome = self.orders.payload, self.outcomes.payload
-        # An output's cause is `awaited` until its pin rises or it is disarmed, and then `known`.
-        awaited, known, rose = (Signal(len(trains), name=n) for n in ("awaited", "known", "rose"))
+    def _each(self, member: str) -> Any:
+        return Cat(getattr(train, member) for train in self.trains)
+
+    def _keep_time(self, m: Module, stepped: Signal) -> None:
+        with m.If(self.step):
+            m.d.sync += [self.time.eq(self.time + 1), self.waiting.eq(0)]
+        if self._blanks != "off":
+            left = Signal.like(self.blank_frames)
+            artefact = self.active if self._blanks == "train" else self._each("pulsing").any()
+            with m.If(stepped):
+                m.d.sync += self.blank.eq(artefact | left.any())
+                m.d.sync += left.eq(Mux(artefact, self.blank_frames, left - left.any()))
+
+    def _dispatch(self, m: Module, rising: Any) -> None:
+        trains, order, outcome = self.trains, self.orders.payload, self.outcomes.payload
+        # An output's cause is `awaited` until its pin rises or cannot, and then `known`. Once that
+        # is told, a train that reached the pins is `giving` until its end has been told too.
+        awaited, known, giving = (
+            Signal(len(trains), name=n) for n in ("awaited", "known", "giving")
+        )
         causes = [Signal(EVENT, name=f"cause{index}") for index in range(len(trains))]
+        kinds = [Signal(range(max(Kind) + 1), name=f"kind{index}") for index in range(len(trains))]
+        counts = [Signal(COUNT_BITS, name=f"given{index}") for index in range(len(trains))]
+        real = self._each("rose") & ~self._each("dark")
         for index, train in enumerate(trains):
-            with m.If(awaited[index] & (train.phase1 | ~self.armed)):
-                m.d.sync += [awaited[index].eq(0), known[index].eq(1), rose[index].eq(train.phase1)]
+            risen = Mux(train.dark, Kind.SHAM, Kind.STIMULUS)
+            kind = Mux(train.rose, risen, Mux(self.armed, Kind.INVALID, Kind.DISARMED))
+            with m.If(awaited[index] & (train.rose | ~self.armed | ~train.under_way)):
+                m.d.sync += [awaited[index].eq(0), known[index].eq(1), kinds[index].eq(kind)]
+                m.d.sync += giving[index].eq(real[index])
+            m.d.sync += counts[index].eq(counts[index] + real[index])
             with m.If(train.start):
                 m.d.sync += [awaited[index].eq(1), causes[index].eq(order.cause)]
+                m.d.sync += counts[index].eq(0)
+        for total, rises in ((self.stimuli, real & awaited), (self.pulses, real)):
+            m.d.sync += total.eq(total + sum(delayed(m, rises, 1, reset=True, name=total.name)))
 
-        def tell(cause: Any, kind: Any) -> None:
-            m.d.sync += [outcome.cause.eq(cause), outcome.kind.eq(kind)]
-            m.d.sync += [outcome.time.eq(self.time), self.outcomes.valid.eq(1)]
+        def tell(lead: Kind, cause: Any, kind: Any, channel: Any, unit: Any) -> None:
+            result = outcome.result
+            m.d.sync += [outcome.cause.eq(cause), outcome.cause.kind.eq(lead)]
+            m.d.sync += [result.kind.eq(kind), result.channel.eq(channel), result.unit.eq(unit)]
+            m.d.sync += [result.time.eq(self.time), self.outcomes.valid.eq(1)]
 
-        free = ~Cat(train.busy for train in trains) & ~awaited
+        over, free = giving & ~self._each("active"), ~self._each("busy") & ~awaited
         serving = self.orders.valid & ~rising & (~self.waiting | ~self.running & ~order.end)
+        may_start = self.armed & ~self.closed
         with m.If(self.outcomes.valid):
             m.d.sync += self.outcomes.valid.eq(~self.outcomes.ready)
         for index, cause in enumerate(causes):
             with m.Elif(known[index]):
-                tell(cause, Mux(rose[index], Kind.STIMULUS, Kind.DISARMED))
+                tell(Kind.TRIGGER, cause, kinds[index], cause.channel, cause.unit)
                 m.d.sync += known[index].eq(0)
+        for index, cause in enumerate(causes):
+            with m.Elif(over[index]):
+                tell(Kind.TRAIN, cause, Kind.TRAIN_END, counts[index], index)
+                m.d.sync += giving[index].eq(0)
         with m.Elif(serving):
             m.d.comb += self.orders.ready.eq(1)
             with m.If(order.end):
                 m.d.sync += self.waiting.eq(1)
-            with m.Elif(self.armed & free.bit_select(order.output, 1)):
-                m.d.comb += Cat(train.start for train in trains).eq(1 << order.output)
+            with m.Elif(may_start & free.bit_select(order.output, 1)):
+                m.d.comb += self._each("start").eq(1 << order.output)
             with m.Else():
-                tell(order.cause, Mux(self.armed, Kind.BUSY, Kind.DISARMED))
+                refusal, cause = Mux(may_start, Kind.BUSY, Kind.DISARMED), order.cause
+                tell(Kind.TRIGGER, cause, refusal, cause.channel, cause.unit)
 
-        unfinished = serving | self.outcomes.valid | known.any() | awaited.any() & ~self.armed
+        cut = (awaited | giving).any() & ~self.armed
+        unfinished = serving | self.outcomes.valid | (known | over).any() | cut
         m.d.comb += self.idle.eq(self.waiting & ~unfinished)

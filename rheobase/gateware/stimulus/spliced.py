@@ -101,7 +101,7 @@ class Spliced(SampledCore):
 
     def __init__(self, parameters: ChannelParameters, core: SampledCore) -> None:
         self._p, self._core, self.ERRORS = parameters, core, core.ERRORS
-        passed = {"dropped": Out(len(core.dropped)), "errors": Out(len(core.errors))}
+        passed = {"dropped": Out(len(core.dropped)), "errors": Out(len(core.flags))}
         super().__init__(parameters, blank=In(1), frame_done=Out(1), interrupted=Out(1), **passed)
 
     def elaborate(self, platform: Any) -> Module:
@@ -115,7 +115,7 @@ class Spliced(SampledCore):
         m.d.comb += [
             core.restart.eq(self.restart),
             self.dropped.eq(core.dropped),
-            self.errors.eq(core.errors),
+            self.errors.eq(core.flags),
         ]
         self._pass_frames(framing, splice)
         return m

@@ -1,12 +1,14 @@
 """The trigger on a board."""
 
+from dataclasses import replace
 from typing import Any
 
-from amaranth import Module, Mux, ResetInserter, Signal
+from amaranth import Const, Module, Mux, ResetInserter, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ...spec.link import TIME_BITS, Identity
+from ...spec.arming import HOST_SILENT
+from ...spec.link import TIME_BITS, Identity, error_ticks, link_registers
 from ...spec.trigger import TICK_HZ, TriggerParameters
 from ..edges import RisingEdges
 from ..instrument import Instrument
@@ -25,6 +27,8 @@ class TriggerInstrument(Instrument):
         Asynchronous. Each rising edge during a run is a spike.
     pins.pulse : Out(units)
         High for `pulse_us` from a unit's latest firing, which is `LATENCY` clocks after the edge.
+    pins.armed : Out(1)
+        Only with `interlock`. Disarming ends a pulse, and this then falls.
     """
 
     LATENCY = RisingEdges.LATENCY + StampedEdges.LATENCY + Trigger.LATENCY + 1
@@ -32,11 +36,15 @@ class TriggerInstrument(Instrument):
     def __init__(self, parameters: TriggerParameters) -> None:
         self._p = p = parameters
         self.identity = Identity("trigger", p.as_dict(), p.clock, TICK_HZ, 1, p.registers())
-        super().__init__(p, wiring.Signature({"spike": In(p.units), "pulse": Out(p.units)}))
+        pins = {"spike": In(p.units), "pulse": Out(p.units)}
+        if p.interlock:
+            pins["armed"], timed = Out(1), link_registers(error_ticks(1))
+            self.identity = replace(self.identity, errors=HOST_SILENT, link_registers=timed)
+        super().__init__(p, wiring.Signature(pins))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        self.add_link(m, link := Link(self.identity))
+        self.add_link(m, link := Link(self.identity, pairs=True))
         m.submodules.edges = edges = RisingEdges(self._p.units)
         m.submodules.stamped = ResetInserter(link.restart)(stamped := StampedEdges(self._p.units))
         m.submodules.core = core = Trigger(self._p)
@@ -54,13 +62,21 @@ class TriggerInstrument(Instrument):
             link.dropped.eq(stamped.dropped),
             link.idle.eq(stamped.idle & core.idle),
         ]
+        allowed = core.armed if self._p.interlock else Const(1)
+        if self._p.interlock:
+            m.d.comb += [
+                core.running.eq(link.running),
+                core.heard.eq(link.host_alive),
+                link.errors.eq(core.silenced & link.running),
+                self.pins.armed.eq(core.armed | self.pins.pulse.any()),
+            ]
 
         clocks = round(self._p.pulse_us * self._p.clock / 1e6)
         for unit, (fired, pin) in enumerate(zip(core.fired, self.pins.pulse, strict=True)):
             # It counts up and never stops at a value, which would break an iCE40's carry chain.
             age = Signal(range(clocks), name=f"age{unit}")
             m.d.sync += age.eq(Mux(fired | ~pin, 0, age + 1))
-            m.d.sync += pin.eq(fired | pin & (age != clocks - 1))
+            m.d.sync += pin.eq(fired | pin & allowed & (age != clocks - 1))
         return m
 
     def _keep_time(self, m: Module, link: Link) -> Signal:

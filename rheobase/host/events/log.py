@@ -42,11 +42,13 @@ class EventLog:
     def close(self) -> None:
         self._journal.close()
 
-    def finish(self) -> Rows:
-        """All the rows. If they came out of order, a sorted table takes the place of the first."""
+    def finish(self, amend: Callable[[Rows], Rows] | None = None) -> Rows:
+        """All the rows. If they were out of order or are amended, the table is written again."""
         with self._store:
             rows = self._store.finish()
-        if not self._ordered:
+        if amend:
+            rows = amend(rows)
+        if amend or not self._ordered:
             with (
                 staged_folder(self._path.parent, beside_recording=True) as stage,
                 (stage / self._path.name).open("w", encoding="ascii", newline="") as file,

@@ -1,5 +1,6 @@
 """Commands and their replies, over a wire that may damage either."""
 
+import math
 import random
 import struct
 import time
@@ -12,6 +13,7 @@ from .frames import FrameDecoder, encode_frame
 from .port import Port
 
 _RETRY_S = 0.25
+_URGENT_RETRY_S = 0.05
 _LONGEST_STEP_S = 0.2  # a longer pause was ours, and says nothing of the device
 _LEGACY = "A design that speaks another protocol needs --protocol, as in --protocol legacy."
 
@@ -19,7 +21,9 @@ _LEGACY = "A design that speaks another protocol needs --protocol, as in --proto
 class Connection:
     """Sends commands one at a time, and hands every report to `on_report`.
 
-    `patience_s` is how long the device may stay silent, or leave a command unanswered.
+    `patience_s` is how long the device may stay silent, or leave a command unanswered. A
+    `wary` connection sends only when it has heard the device since it last did. Any frame keeps a
+    loop armed, and a host that cannot hear it must not.
     """
 
     def __init__(self, port: Port, on_report: Callable[[bytes], None], patience_s: float) -> None:
@@ -31,12 +35,17 @@ class Connection:
         self._reply: bytes | None = None
         self._clock = time.monotonic()
         self._heard_at = self._pinged_at = 0.0
-        self._ever_heard = self._any_bytes = False
+        self.wary = self._ever_heard = self._any_bytes = self._answered = False
+
+    @property
+    def may_send(self) -> bool:
+        return self._answered or not self.wary
 
     def send(self, message: Message, field: int = 0, body: bytes = b"") -> None:
+        self._answered = False
         self.port.write(encode_frame(struct.pack("<BBH", VERSION, message, field) + body))
 
-    def listen(self) -> None:
+    def listen(self, *, ping: bool = True) -> None:
         """Take in what has arrived, and tell the device that we are still here."""
         data = self.port.read()
         now = time.monotonic()
@@ -47,7 +56,7 @@ class Connection:
             self._dispatch(payload)
         if self.waited_s - self._heard_at > self._patience_s:
             raise ToolError(self._silence())
-        if self.waited_s - self._pinged_at > PING_S:
+        if self.waited_s - self._pinged_at > PING_S and self.may_send and ping:
             self._pinged_at = self.waited_s
             self.send(Message.PING)
 
@@ -65,21 +74,41 @@ class Connection:
         for first in range(0, count, WORDS_PER_FILL):
             self._command(Message.WRITE, address + first, min(count - first, WORDS_PER_FILL), value)
 
+    def write_once(self, address: int, value: int) -> bool:
+        """For a write that must not be carried out twice. Tells whether its reply came in time."""
+        return self._ask(Message.WRITE, address, 1, value, math.inf, _RETRY_S) is not None
+
+    def insist(self, address: int, value: int, patience_s: float) -> None:
+        """Write, again and again, even to a device that has long been silent."""
+        wary, self.wary, self._heard_at = self.wary, False, self.waited_s
+        try:
+            reply = self._ask(Message.WRITE, address, 1, value, _URGENT_RETRY_S, patience_s)
+        finally:
+            self.wary = wary
+        if reply is None:
+            raise ToolError(f"the device on {self.port.name} gives no reply. Check its cable.")
+
     def _command(self, message: Message, address: int, count: int, value: int) -> bytes:
-        """Every command may safely be carried out twice, so a lost reply needs only a retry."""
+        """It may safely be carried out twice, so a lost reply needs only a retry."""
+        reply = self._ask(message, address, count, value, _RETRY_S, 2 * self._patience_s)
+        if reply is None:
+            raise ToolError(
+                f"the device on {self.port.name} talks, but gives no reply to commands. "
+                "Check the wire to its receive pin."
+            )
+        return reply
+
+    def _ask(
+        self, message: Message, address: int, count: int, value: int, every_s: float, most_s: float
+    ) -> bytes | None:
         self._tag, self._reply = (self._tag + 1) % 256, None
         body = struct.pack("<II", address | count - 1 << ADDRESS_BITS, value % 2**32)
-        began = retry_at = self.waited_s
-        while self._reply is None:
-            if self.waited_s >= retry_at:
-                retry_at = self.waited_s + _RETRY_S
+        began = due_at = self.waited_s
+        while self._reply is None and self.waited_s - began <= most_s:
+            if self.waited_s >= due_at and self.may_send:
+                due_at = self.waited_s + every_s
                 self.send(message, self._tag, body)
-            self.listen()
-            if self.waited_s - began > 2 * self._patience_s:
-                raise ToolError(
-                    f"the device on {self.port.name} talks, but gives no reply to commands. "
-                    "Check the wire to its receive pin."
-                )
+            self.listen(ping=self.waited_s < due_at)
         return self._reply
 
     def _dispatch(self, payload: bytes) -> None:
@@ -90,7 +119,7 @@ class Connection:
             )
         if len(payload) < 4 or payload[1] not in (Message.REPLY, Message.REPORT):
             return  # such as our own frames, on a port that echoes
-        self._heard_at, self._ever_heard = self.waited_s, True
+        self._heard_at, self._ever_heard, self._answered = self.waited_s, True, True
         if payload[1] == Message.REPORT:
             self._on_report(payload)
         elif payload[3] == self._tag:

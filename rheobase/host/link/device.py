@@ -1,5 +1,7 @@
 """A board, or an emulated one, as a Python object."""
 
+import atexit
+import logging
 import math
 import re
 import struct
@@ -14,11 +16,16 @@ from numpy.typing import NDArray
 from ...spec import link as spec
 from ...spec.errors import InputError, ToolError
 from ...spec.registers import locate
+from .arming import asks_to_disarm
 from .connection import Connection
-from .ledger import Ledger, Status
+from .ledger import Ledger, Status, nearest
 from .port import Port, TappedPort, open_port
+from .pulses import checked
 from .streaming import SampleStream
 
+logger = logging.getLogger(__name__)
+
+_LAST_WORD_S = 1  # how long we try to disarm a device on our way out
 _MOST_IDENTITY_BYTES = 1 << 16
 _CONTROL = {register.name for register in spec.RUN_REGISTERS}
 
@@ -39,7 +46,8 @@ class Device:
         self._last_run = 0
         self._stream: SampleStream | None = None
         self._last_tick: int | None = None
-        self._armed = False  # not while the last tick is too far off for its 32-bit register
+        self._patience_s, self._closed = patience_s, False
+        self._end_is_set = False  # not while the last tick is too far off for its 32-bit register
         try:
             self.identity = self._identify()
         except BaseException:
@@ -47,6 +55,7 @@ class Device:
             raise
         every = self.identity.registers | self.identity.link_registers
         self.registers = {each.name: each for each in every if each.name not in _CONTROL}
+        self.stimulates = self._connection.wary = "armed" in self.registers
 
     def __enter__(self) -> Self:
         return self
@@ -55,8 +64,25 @@ class Device:
         self.close()
 
     def close(self) -> None:
-        """Close the port. A run that has not ended goes on."""
-        self._connection.port.close()
+        """Disarm the device, and close the port. A run that has not ended goes on."""
+        if self._closed:
+            return
+        self._closed = True
+        atexit.unregister(self.close)
+        try:
+            self.disarm(_LAST_WORD_S)
+        except ToolError:
+            logger.warning(
+                "The device has not confirmed that it is disarmed. Check its pin `armed`."
+            )
+        finally:
+            self._connection.port.close()
+
+    def disarm(self, patience_s: float | None = None) -> None:
+        """If it can be armed. The request goes out even if nothing comes back."""
+        if self.stimulates:
+            address = self.registers["armed"].address
+            self._connection.insist(address, 0, patience_s or self._patience_s)
 
     @property
     def port_name(self) -> str:
@@ -76,6 +102,32 @@ class Device:
         """The error flags that this run has raised, with what each means."""
         flags = self.status.error_flags
         return {k: v for bit, (k, v) in enumerate(self.identity.errors.items()) if flags >> bit & 1}
+
+    def errors_from_s(self) -> dict[str, float]:
+        """When each of those flags rose, by the device's clock.
+
+        A device that keeps no such times has only its reports. Its flags are taken to have risen
+        at the last report without them, unless they would then deny a stimulus.
+        """
+        names, flagged = list(self.identity.errors), self._ledger.first_flagged
+        for bit in flagged.keys() - self._ledger.error_ticks.keys():
+            tick = flagged[bit][self.stimulates]
+            if "error_ticks" in self.registers:
+                low_bits = self.read(f"error_ticks[{bit}]")
+                tick = nearest(low_bits - self.identity.first_tick, tick)
+            self._ledger.error_ticks[bit] = tick
+        ticks = self._ledger.error_ticks.items()
+        return {names[bit]: tick / self.identity.tick_hz for bit, tick in ticks if bit < len(names)}
+
+    @property
+    def last_tick(self) -> int | None:
+        """With which the run is to end."""
+        return self._last_tick
+
+    @property
+    def gaps(self) -> list[int]:
+        """The places among the last poll's events before which some are missing."""
+        return self._ledger.gaps
 
     @property
     def damaged_frames(self) -> int:
@@ -99,13 +151,22 @@ class Device:
 
         A key is as for `read`. One value fills an array; a list has one value for each element.
         A parameter that the bitstream `fixes` may be named too, with the value that it has.
+        `armed=0` is carried out first, even beside a wrong setting, and `armed=1` last.
         """
-        for address, count, word in self.plan(settings):
-            self._connection.fill(address, count, word)
+        if asks_to_disarm(settings):
+            self.disarm()
+        fills = self.plan(settings)
+        arming = (self.registers["armed"].address, 1, 1) if self.stimulates else None
+        for fill in fills:
+            if fill != arming:
+                self._connection.fill(*fill)
+        if arming in fills and not asks_to_disarm(settings):
+            self._arm()
 
     def plan(self, settings: Mapping[str, Any]) -> list[tuple[int, int, int]]:
         """What `write` would send: addresses, counts and words. Raises `InputError`."""
-        return [fill for key, value in settings.items() for fill in self._fills(key, value)]
+        fills = [fill for key, value in settings.items() for fill in self._fills(key, value)]
+        return checked(fills, self.identity, self._connection.read)
 
     def fixes(self, key: str) -> bool:
         """Whether `key` is a parameter of the bitstream that no register changes."""
@@ -181,6 +242,17 @@ class Device:
         except (zlib.error, ValueError, LookupError, TypeError):
             raise ToolError("the device's identity is unreadable. Load it again.") from None
 
+    def _arm(self) -> None:
+        atexit.unregister(self.close)
+        atexit.register(self.close)
+        address = self.registers["armed"].address
+        if "armings" not in self.registers:
+            return self._connection.fill(address, 1, 1)
+        # A blind retry could arm it again after it had disarmed itself.
+        before = self.read("armings")
+        while not self._connection.write_once(address, 1) and self.read("armings") == before:
+            pass
+
     def _current_run(self) -> int:
         return self._connection.read(self.identity.link_registers["run"].address, 1)[0]
 
@@ -189,7 +261,7 @@ class Device:
 
     def _end_after(self, ticks: int | None) -> None:
         self._stream, self._last_tick = None, None if ticks is None else ticks - 1
-        self._armed = False
+        self._end_is_set = False
         self._control("stop", spec.Stop.NEVER)
         self._watch_the_end()
 
@@ -199,10 +271,10 @@ class Device:
             return
         if self.status.ticks > last + 1:  # a joined run passed it before the device was told
             self.stop()
-        elif not self._armed and last - self.status.ticks < 2 ** (spec.TIME_BITS - 1):
+        elif not self._end_is_set and last - self.status.ticks < 2 ** (spec.TIME_BITS - 1):
             self._control("last_tick", last + self.identity.first_tick)
             self._control("stop", spec.Stop.AFTER_LAST_TICK)
-            self._armed = True
+            self._end_is_set = True
 
     def _fills(self, key: str, value: Any) -> Iterator[tuple[int, int, int]]:
         if self.fixes(key):

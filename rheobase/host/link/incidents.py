@@ -1,6 +1,5 @@
-"""When things went wrong in a run, so that the rest of it can still be trusted."""
+"""When events were lost in a run, so that the rest of it can still be trusted."""
 
-from collections.abc import Iterable
 from typing import Any
 
 _APART_S = 0.5  # closer losses make one span
@@ -8,20 +7,17 @@ _MOST_SPANS = 1000  # past which the last one grows, so that memory does not
 
 
 class Incidents:
-    """The device's time when each error first showed, and the spans in which events were lost.
+    """The spans in which events were lost.
 
     Times are those of the reports, so an event lost in a span may be a little older than it.
     """
 
     def __init__(self) -> None:
-        self.errors_from_s: dict[str, float] = {}
         self.losses: list[dict[str, Any]] = []
         self._seconds, self._lost = 0.0, 0
 
-    def note(self, seconds: float, errors: Iterable[str], lost: int) -> None:
+    def note(self, seconds: float, lost: int) -> None:
         """Take the run's state so far."""
-        for name in errors:
-            self.errors_from_s.setdefault(name, self._seconds)
         if lost > self._lost:
             near = self.losses and self._seconds - self.losses[-1]["to_s"] < _APART_S
             if not near and len(self.losses) < _MOST_SPANS:

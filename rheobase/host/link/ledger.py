@@ -31,7 +31,7 @@ class Status:
         return self.dropped + self.missed
 
 
-def _nearest(low_bits: int, near: int) -> int:
+def nearest(low_bits: int, near: int) -> int:
     """The count with these low 32 bits that is nearest to `near`."""
     return near + (low_bits - near + _HALF) % 2**32 - _HALF
 
@@ -47,6 +47,12 @@ class Ledger:
         self.status = Status()
         self.begun = False
         self.superseded = False  # the device has since been reset, or started by another host
+        self.first_flagged: dict[
+            int, tuple[int, int]
+        ] = {}  # by bit: the report before, and that one
+        self.error_ticks: dict[int, int] = {}
+        self.gaps: list[int] = []  # the places in the last `take` before which events are missing
+        self._gaps: list[int] = []
         self._bodies: list[bytes] = []
         self._times: list[int] = []
 
@@ -60,13 +66,19 @@ class Ledger:
             return
         status = self.status
         expected = status.received + status.missed
-        gap = _nearest(sent, expected) - expected if self.begun else sent
+        gap = nearest(sent, expected) - expected if self.begun else sent
         if gap < 0:  # a copy of one that we have
             return
         # The epoch and the time are read a moment apart, and overlap by a bit to allow for it.
-        status.ticks = _nearest(time, epoch * _HALF + _HALF // 2) - self._first_tick
+        before = status.ticks
+        status.ticks = nearest(time, epoch * _HALF + _HALF // 2) - self._first_tick
         if not self.begun:
             self.begun, status.first_ticks = True, status.ticks
+        for bit in range((risen := errors & ~status.error_flags).bit_length()):
+            if risen >> bit & 1:
+                self.first_flagged[bit] = before, status.ticks
+        if gap:
+            self._gaps.append(sum(map(len, self._bodies)) // WIRE_EVENT.itemsize)
         status.received += count
         status.missed += gap
         status.dropped += (lost - status.dropped) % 2**32
@@ -82,7 +94,7 @@ class Ledger:
         wire = np.frombuffer(b"".join(self._bodies), WIRE_EVENT)
         counts = np.fromiter(map(len, self._bodies), np.intp) // WIRE_EVENT.itemsize
         near = np.repeat(np.array(self._times, np.int64), counts)
-        self._bodies, self._times = [], []
+        self._bodies, self._times, self.gaps, self._gaps = [], [], self._gaps, []
         events = np.empty(len(wire), DEVICE_EVENT)
         events["tick"] = near + (wire["time"] - near - self._first_tick + _HALF) % 2**32 - _HALF
         for name in ("channel", "unit", "kind"):

@@ -38,7 +38,7 @@ class SampleStream:
         while self._unconsumed and self._unconsumed[0][0] + len(self._unconsumed[0][1]) <= consumed:
             self._unconsumed.popleft()
         # Ever longer waits, or a slow wire would fill with copies faster than it carries them.
-        if now - self._moved_at > _RESEND_S * 2**self._doublings:
+        if now - self._moved_at > _RESEND_S * 2**self._doublings and self._connection.may_send:
             self._moved_at, self._doublings = now, min(self._doublings + 1, _MOST_DOUBLINGS)
             for position, piece in self._unconsumed:
                 self._send(position, piece)

@@ -19,18 +19,23 @@ _SPIKE_ROOM = 16  # noise σ that stay unclipped when artefacts are clipped
 _FLAT = 1e-12  # relative to the offset: only rounding is left
 _LEAST_NOISE = 0.5  # counts
 _START_S = 0.002
+_QUIET_S = 0.02
 _NOISY = 2  # counts of noise, at which a flat start cannot be chance
 
 
 @dataclass(frozen=True)
 class Digitized:
-    """A recording as signed counts of `bits`: (sample − offset) × gain, rounded and clipped."""
+    """A recording as signed counts of `bits`: (sample − offset) × gain, rounded and clipped.
+
+    With `stuck_frames`, the circuit takes a channel that is flat for so long out of use.
+    """
 
     recording: Recording
     survey: Survey
     bits: int
     offset: Block
     gain: Block
+    stuck_frames: int = 0
 
     def read(self, start: int, stop: int) -> NDArray[np.int64]:
         return self.read_counting_clips(start, stop)[0]
@@ -63,7 +68,17 @@ class Digitized:
         survey = Survey.joined([part.survey for part in parts])
         offset = np.concatenate([part.offset for part in parts])
         gain = np.concatenate([part.gain for part in parts])
-        return cls(recording, survey, parts[0].bits, offset, gain)
+        return cls(recording, survey, parts[0].bits, offset, gain, parts[0].stuck_frames)
+
+    def is_noiseless(self) -> bool:
+        """Whether every channel repeats itself most of the time, all through the recording."""
+        length = round(_QUIET_S * self.recording.rate_hz)
+        for span in spans(0, self.recording.frames, len(self.recording.channels)):
+            block = self.read(*span)
+            stretches = np.array_split(block[1:] == block[:-1], max(len(block) // length, 1))
+            if any((2 * each.sum(axis=0) < len(each)).any() for each in stretches):
+                return False
+        return True
 
     def warnings(self) -> list[str]:
         """What a user should know about the signal that the circuit gets."""
@@ -71,10 +86,13 @@ class Digitized:
         if (holed := self.survey.missing > 0).any():
             ends = self.survey.first_missing[holed].min(), self.survey.last_missing[holed].max()
             first, last = self.recording.times(ends)
+            unguarded = (
+                "" if self.stuck_frames else " After a long gap a detector may give false events."
+            )
             found.append(
                 f"{self.survey.missing.sum()} samples on channel {self._names(holed)} are not "
                 f"numbers, between {first:.4f} s and {last:.4f} s. A line bridges each gap, and "
-                "the rest is used. After a long gap a detector may give false events."
+                f"the rest is used.{unguarded}"
             )
         extremes = np.stack([np.fmin.reduce(self.survey.low), np.fmax.reduce(self.survey.high)])
         flat = ~(np.ptp(self._clipped(self._scaled(extremes)), axis=0) > 0)
@@ -93,7 +111,9 @@ class Digitized:
         start = self.read(
             0, min(self.recording.frames, round(_START_S * self.recording.rate_hz) + 8)
         )
-        if (late := (np.ptp(start, axis=0) == 0) & (noise > _NOISY)).any():
+        if (
+            late := (np.ptp(start, axis=0) == 0) & (noise > _NOISY)
+        ).any() and not self.stuck_frames:
             found.append(
                 f"Channel {self._names(late)} starts with a flat stretch. A detector calibrates on "
                 "that, and gives false events when the signal begins. Cut it from the recording."
@@ -114,7 +134,7 @@ class Digitized:
     def _whole_block(self, start: int, stop: int) -> Block:
         survey = self.survey
         if ((survey.first_missing < stop) & (survey.last_missing >= start)).any():
-            return bridged(self.recording, start, stop, survey.level)
+            return bridged(self.recording, start, stop, survey.level, self.stuck_frames)
         return self.recording.read(start, stop)
 
     def _scaled(self, block: Block) -> Block:

@@ -13,22 +13,26 @@ from .recording import Block, Recording
 _RAMP_S = 0.02
 
 
-def bridged(recording: Recording, start: int, stop: int, level: Block) -> Block:
-    """Frames in which a line joins the ends of a short gap, and a long one ramps to `level`."""
+def bridged(recording: Recording, start: int, stop: int, level: Block, flat_from: int = 0) -> Block:
+    """Frames in which a line joins the ends of a short gap, and a long one ramps to `level`.
+
+    A gap of `flat_from` frames or more is flat instead, for a circuit that knows that for a fault.
+    """
     block = recording.read(start, stop)
     holed = np.flatnonzero(~np.isfinite(block).all(axis=0))
     if not len(holed):
         return block
-    ramp = _ramp_frames(recording)
+    ramp = max(_ramp_frames(recording), flat_from)
     first, last = max(start - ramp, 0), min(stop + ramp, recording.frames)
     around = recording.source(first, last, [recording.channels[each] for each in holed])
     block = block.copy()
     for column, values in zip(holed, around.T, strict=True):
-        block[:, column] = _bridge(values, level[column], ramp)[start - first : stop - first]
+        filled = _bridge(values, level[column], ramp, flat_from)
+        block[:, column] = filled[start - first : stop - first]
     return block
 
 
-def _bridge(values: Block, level: float, ramp: int) -> Block:
+def _bridge(values: Block, level: float, ramp: int, flat_from: int) -> Block:
     finite = np.isfinite(values)
     missing = np.flatnonzero(~finite)
     known = np.r_[-ramp - 1, np.flatnonzero(finite), len(values) + ramp]
@@ -42,6 +46,9 @@ def _bridge(values: Block, level: float, ramp: int) -> Block:
         + swing[following - 1] * np.maximum(1 - since / length, 0)
         + swing[following] * np.maximum(1 - until / length, 0)
     )
+    if flat_from:
+        held = level + np.where(since <= ramp, swing[following - 1], 0)
+        filled[missing] = np.where(since + until > flat_from, held, filled[missing])
     return filled
 
 

@@ -101,8 +101,8 @@ class EmulatedBoard:
     protocol = "framed"  # as `record --protocol` names it
 
     def __init__(self, bench: Any, feed: Feed | None = None, watch: tuple[str, ...] = ()) -> None:
-        device = bench.signature.members.get("device")
-        self._checks = device is not None and "faults" in device.signature.members
+        members = bench.signature.members
+        self._checks = "device" in members and "faults" in members["device"].signature.members
         watched = ["starting", "running", *(["device__faults"] if self._checks else []), *watch]
         self.simulation = CompiledSimulation(bench, watch=watched, clock_hz=bench.clock_hz)
         self.clock_hz: int = bench.clock_hz

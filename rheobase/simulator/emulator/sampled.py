@@ -82,6 +82,31 @@ class RecordingFeed:
             self._position = span[1]
 
 
+class PacedFeed:
+    """Plays a signal into a `QuickBench` from the start of each run, each frame at its time."""
+
+    def __init__(
+        self, p: ChannelParameters, signal: Digitized, columns: Sequence[int], clock_hz: int
+    ) -> None:
+        self._p, self._signal, self._columns = p, signal, list(columns)
+        self._frame_clocks = clock_hz / p.rate_hz
+        self._position = self._origin = 0
+
+    def rewind(self, simulation: Simulation) -> None:
+        simulation.clear("samples")
+        self._position, self._origin = 0, simulation.cycle
+
+    def top_up(self, simulation: Simulation, cycles: int) -> None:
+        p = self._p
+        needed = math.ceil(cycles / p.slots) + 2  # it may be catching up
+        if simulation.waiting("samples") < needed * p.slots:
+            span = self._position, self._position + max(needed, _BLOCK_SAMPLES // p.channels)
+            frames = read_frames(self._signal, self._columns, p.channels, *span)
+            due = self._origin + (np.arange(*span) * self._frame_clocks).astype(np.int64)
+            simulation.send("samples", to_beats(frames, p), due.repeat(p.slots))
+            self._position = span[1]
+
+
 def sampled_board(
     instrument: Instrument,
     p: ChannelParameters,

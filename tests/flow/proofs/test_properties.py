@@ -16,11 +16,13 @@ from rheobase.gateware.sorter.schedule import Schedule
 from rheobase.gateware.stimulus.announcer import Announcer
 from rheobase.gateware.stimulus.fifos import StampFifos
 from rheobase.gateware.stimulus.interlock import Interlock
-from rheobase.gateware.stimulus.train import PulseTrain
+from rheobase.gateware.stimulus.limits import Limits
+from rheobase.gateware.stimulus.phases import Phases
 from rheobase.gateware.tt_detector.refractory import Refractory
 from rheobase.gateware.tt_detector.spi import SpiSettings
 
 SMALL = {"adder": {"kind": "loa", "approx_bits": 4}, "loop": {"channels": 1, "sort": False}}
+SMALL["loop"] |= {"rate_hz": 5000, "clock_hz": 100_000, "source": "host", "longest_phase_us": 200}
 FAULTS = {
     "spi-whole-words": ("tt-detector", SpiSettings, "count[:-1].all()", "count[1:-1].all()"),
     "refractory": ("tt-detector", Refractory, " & ~remaining[0]", ""),
@@ -41,9 +43,13 @@ FAULTS = {
     "firing-rule": ("trigger", StampFifos, "age <= window", "age < window"),
     "streams-hold": ("trigger", Announcer, "self.o.ready | ~self.o.valid", "1"),
     "labels-in-turn": ("sorter", Schedule, "m.If(labelled)", "m.If(self.events.valid)"),
-    "phases-apart": ("loop", PulseTrain, "second & ~first", "second"),
-    "quiet-when-disarmed": ("loop", PulseTrain, "self.armed & ~ResetSignal()", "self.armed"),
-    "interlock": ("loop", Interlock, "[self.wanted.eq(0), self.silenced.eq(1)]", "[]"),
+    "phases-apart": ("loop", Phases, "repaying & ~charging", "repaying"),
+    "quiet-when-disarmed": ("loop", Phases, "~dark & ~ResetSignal()", "~dark"),
+    "interlock": ("loop", Interlock, "m.Elif(unheard)", "m.Elif(0)"),
+    "charge-balance": ("loop", Phases, "self.second | wait[-1]", "self.second"),
+    "phase-ceiling": ("loop", Phases, "self._ceiling - 1", "self._ceiling"),
+    "stimulus-limit": ("loop", Limits, "given >= self.most_stimuli", "given > self.most_stimuli"),
+    "sham-is-dark": ("loop", Phases, "dark.eq(self.sham)", "dark.eq(self.sham & self.beat)"),
     "spikes-reported": ("pll", Pll, "self.advancing & spiked |", "self.advancing & last |"),
 }
 

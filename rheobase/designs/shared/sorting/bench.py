@@ -2,12 +2,13 @@
 
 from typing import TypeVar
 
-from ....run import Request, Run, SampledBench
+from ....run import Request, Run
 from ....run.presets import Presets, channel_rows
 from ....simulator.replay import Processor
 from ....spec.errors import InputError
 from ....spec.registers import register_name
 from ....spec.sorter import SorterParameters
+from ..energy import EnergyBench
 from .clusters import LAYOUT
 
 S = TypeVar("S", bound=SorterParameters)
@@ -15,7 +16,7 @@ S = TypeVar("S", bound=SorterParameters)
 _CLUSTERS = ("means", "sizes", "frozen")
 
 
-class SortingBench(SampledBench[S]):
+class SortingBench(EnergyBench[S]):
     presets = Presets(_CLUSTERS, LAYOUT)
 
     def preset(self, run: Run[S], processor: Processor, request: Request) -> list[str]:
