@@ -5,7 +5,6 @@ from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from datetime import datetime
-from functools import cache
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -83,20 +82,22 @@ def record(
         The same, every few milliseconds. Only its `seconds` are newer than the last `on_live`'s.
     """
     with ExitStack() as stack:
-        opened = cache(lambda: stack.enter_context(Device(port, baud=baud)))
+        early = None
         if asks_to_disarm(settings or {}) and protocol == "framed":
-            opened().disarm()
+            early = stack.enter_context(Device(port, baud=baud, disarm=True))
         path = optional_path(config)
         registers = in_write_order(read_configuration(path) if path else {}, settings or {})
         if asks_to_disarm(registers) and protocol == "framed":
-            opened().disarm()
+            early = early or stack.enter_context(Device(port, baud=baud, disarm=True))
         request = make_request({}, input, options)
         named = None if design is None else find_design(design)
         connect = look_up("protocol", protocol, _protocols(named))
         folder = optional_path(output) or _new_folder()
         check_unused(folder)
 
-        device = stack.enter_context(connect(port, baud, registers)) if connect else opened()
+        device = early or stack.enter_context(
+            connect(port, baud, registers) if connect else Device(port, baud=baud)
+        )
         chosen = _design_on(device, named)
         request = attach(request, chosen, stimulus=stimulus)
         run = RecordingRun(device, chosen, request, {} if connect else registers, join=join)

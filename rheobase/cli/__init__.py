@@ -12,11 +12,18 @@ from ..designs.finding import naming_the_users_line
 from ..spec.errors import InputError, ToolError
 from .arguments import make_parser
 from .terminal import Terminal
+from .typed import disarm_if_asked
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
-    options = vars(make_parser().parse_args(arguments))
+    words = sys.argv[1:] if arguments is None else arguments
+    try:
+        options = vars(make_parser().parse_args(words))
+    except SystemExit as stop:
+        if stop.code:
+            disarm_if_asked(words)
+        raise
     command = options.pop("command")
     stops = (signal.SIGINT, signal.SIGTERM)
     handlers = {number: signal.signal(number, signal.default_int_handler) for number in stops}
@@ -24,6 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with Terminal() as terminal, naming_the_users_line(anywhere=True):
             command(terminal, **options)
     except InputError as error:
+        disarm_if_asked(words)
         return _fail(error, 2)
     except BrokenPipeError:  # as after `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -10,9 +10,7 @@ from typing import Any
 from .. import api
 from ..host.configuration import parse_assignments
 from ..host.grid import parse_grid
-from ..host.link.arming import says_disarm
 from ..report.page import Table
-from ..spec.errors import InputError
 from .live import LiveView
 from .terminal import Terminal
 from .typed import Typing
@@ -88,12 +86,7 @@ def emulate(terminal: Terminal, settings: list[str], **options: Any) -> None:
 
 
 def record(terminal: Terminal, settings: list[str], **options: Any) -> None:
-    try:
-        given = parse_assignments(settings)
-    except InputError:
-        if any(map(says_disarm, settings)):
-            api.Device(options["port"], baud=options["baud"]).close()
-        raise
+    given = parse_assignments(settings)
     with LiveView(terminal.errors) as view:
         result = api.record(settings=given, on_live=view, on_poll=Typing(view.say), **options)
     _finish(terminal, result)

@@ -49,9 +49,10 @@ class LiveView:
     def _show_all(self) -> None:
         with suppress(OSError):
             while (item := self._to_show.get()) is not None:
-                self._console.print(item, markup=False) if isinstance(item, str) else self._show(
-                    item
-                )
+                if isinstance(item, str):
+                    self._console.print(item, markup=False)
+                else:
+                    self._show(item)
             self._view.stop()
 
     def _show(self, live: Live) -> None:

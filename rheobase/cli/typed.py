@@ -1,4 +1,4 @@
-"""The registers that the user types while a recording runs."""
+"""What the user types at a recording: registers, and above all a request to disarm."""
 
 import os
 import re
@@ -6,21 +6,39 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable
+from argparse import ArgumentError, ArgumentParser
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
+from itertools import count
 from queue import SimpleQueue
 
-from ..api import Live
+from ..api import Device, Live
 from ..host.configuration import parse_assignments
 from ..host.link.arming import says_disarm
-from ..spec.errors import InputError
+from ..spec.errors import InputError, ToolError
+from ..spec.link import DEFAULT_BAUD
 
 _BACKGROUND_S = 0.1
 _LONGEST_LINE = 1 << 16
 
 
+def disarm_if_asked(words: Sequence[str]) -> None:
+    """For a command line that has been refused."""
+    parser = ArgumentParser(add_help=False, exit_on_error=False)
+    parser.add_argument("--port")
+    parser.add_argument("--baud", type=int, default=DEFAULT_BAUD)
+    with suppress(ArgumentError, InputError, ToolError):
+        known, rest = parser.parse_known_args(words)
+        if rest[:1] == ["record"] and known.port and says_disarm(" ".join(rest)):
+            Device(known.port, baud=known.baud, disarm=True).close()
+
+
 class Typing:
-    """Reads standard input, whatever it is, in a thread. Call it often to carry out the lines."""
+    """Reads standard input, whatever it is, in a thread. Call it often to carry out the lines.
+
+    What is no terminal may be meant for another program, so it can only disarm.
+    """
 
     def __init__(self, answer: Callable[[str], None]) -> None:
         self._answer = answer
@@ -51,17 +69,22 @@ class Typing:
     def _read(self, file: int) -> None:
         if hasattr(signal, "SIGTTIN"):  # a background job that read its terminal would be stopped
             signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTTIN])
-        rest = b""
+        rest, is_terminal, read = b"", os.isatty(file), partial(os.read, file, _LONGEST_LINE)
+        with suppress(OSError):  # a file is left as it is, for the next reader
+            place = count(os.lseek(file, 0, os.SEEK_CUR), _LONGEST_LINE)
+            if not is_terminal and hasattr(os, "pread"):
+                read = lambda: os.pread(file, _LONGEST_LINE, next(place))  # noqa: E731
         while True:
             try:
-                data = os.read(file, _LONGEST_LINE)
+                data = read()
             except OSError:
                 time.sleep(_BACKGROUND_S)
                 continue
             *lines, rest = re.split(b"[\r\n]", rest[-_LONGEST_LINE:] + (data or b"\n"))
-            for line in filter(None, lines):
-                self._lines.put(line.decode(errors="replace"))
+            for line in (each.decode(errors="replace") for each in filter(None, lines)):
+                if is_terminal or says_disarm(line):
+                    self._lines.put(line if is_terminal else "armed=0")
             if not data:
-                if not os.isatty(file):
+                if not is_terminal:
                     return
                 time.sleep(_BACKGROUND_S)  # after Ctrl-D, a terminal can still be typed on

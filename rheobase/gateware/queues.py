@@ -61,13 +61,18 @@ class EventQueue(wiring.Component):
         room = self._room_for_pairs(m, queue.w_level) if self._pairs else queue.w_rdy
         m.d.comb += [
             queue.w_data.eq(self.i.payload),
-            queue.w_en.eq(self.i.valid & room if self._pairs else self.i.valid),
-            self.i.ready.eq(queue.w_rdy if self._lossless else 1),
+            queue.w_en.eq(self.i.valid & self.i.ready & (room if self._pairs else 1)),
             self.o.payload.eq(queue.r_data),
             self.o.valid.eq(queue.r_rdy),
             queue.r_en.eq(self.o.ready),
             self.empty.eq(queue.r_level == 0),
         ]
+        if self._lossless:  # from a register, or the level would be on the design's own paths
+            full, level = Signal(), queue.w_level
+            m.d.sync += full.eq(Mux(queue.w_en, level == self._depth, level == self._depth + 1))
+            m.d.comb += self.i.ready.eq(~full)
+        else:
+            m.d.comb += self.i.ready.eq(1)
         left, losing = Signal(), Signal(len(self.dropped) + 1)
         m.d.sync += [
             left.eq(self.o.valid & self.o.ready),

@@ -86,6 +86,8 @@ def save_summary(folder: Path, entries: Mapping[str, Any]) -> None:
             text = text if len(text) <= room else _summary_text(entries, indent=None)
             if len(text) > room:
                 raise
+            file.seek(room - 1)
+            file.write(b" ")  # if its end cannot be written, it stays whole
             file.seek(0)
             file.write(text.ljust(room))
 

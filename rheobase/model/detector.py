@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..spec import detector as spec
 from ..spec.logarithm import OCTAVE, log2
 from .filters import OnePoleModel
-from .stuck import Flags, StuckModel, Verdicts
+from .stuck import Flags, ReadinessModel, StuckModel, Verdicts
 
 Integers = NDArray[np.int64]
 
@@ -38,7 +38,7 @@ class DetectorModel:
     a spike when E > 0 and log E > m + log k
 
     A `muted` sample restarts the high-pass, leaves m as it is, and is no spike. A stuck one does
-    the last two, and makes a channel that has not warmed up begin again.
+    the last two, and `ReadinessModel` says when the channel is heard again.
     """
 
     def __init__(self, parameters: spec.DetectorParameters) -> None:
@@ -48,7 +48,8 @@ class DetectorModel:
         self.guard = StuckModel(p)
         self._band_pass = BandPassModel(p)
         self._past = np.zeros(2 * p.lag + p.energy_window - 1, np.int64)
-        self._count = self._periods = 0
+        self._count, self._was_stuck = 0, False
+        self._readiness = ReadinessModel(p)
         self._median = p.median_floor
         self._armed = False
         self._last_spike = -p.dead_samples
@@ -85,24 +86,20 @@ class DetectorModel:
         stuck, doubtful = np.zeros((2, len(times)), bool) if verdicts is None else verdicts
         held = stuck if muted is None else stuck | muted
         columns = (times, energies, sign * centres, stuck, held, held | doubtful)
-        gears = [
-            next((g for end, g in spec.GEARS if n < end), 0) for n in range(spec.WARM_PERIODS + 1)
-        ]
-        steps, period = [p.median_step << gear for gear in gears], p.warm_up_period
+        ready, period = self._readiness, p.warm_up_period
 
         spikes, limits = [], []
         for n, energy, swing, is_stuck, still, barred in zip(
             *(c.tolist() for c in columns), strict=True
         ):
             level = log2(energy if energy >= 0 else ~energy)
-            median, listening = self._median >> fraction, self._periods >= spec.DEAF_PERIODS
+            median, listening = self._median >> fraction, ready.listening
             limits.append(median + margin)
-            above = listening and not barred and energy > 0 and level > median + margin
-            if not still:
-                step = steps[self._periods]
-                self._median = max(self._median + (step if level > median else -step), floor)
-            if self._periods < spec.WARM_PERIODS:
-                self._periods = 0 if is_stuck else self._periods + ((n + 1) % period == 0)
+            over = not barred and energy > 0 and level > median + margin
+            above, step = over and listening, 0 if still else ready.step
+            self._median = max(self._median + (step if level > median else -step), floor)
+            self._was_stuck |= self.enable and (is_stuck or ready.stage == spec.SILENT)
+            ready.follow((n + 1) % period == 0, is_stuck, still, over, level, median)
 
             # With a polarity, the wanted swing must beat every opposite one of this crossing.
             wanted = not sign or swing > self._opposite_peak
@@ -120,4 +117,4 @@ class DetectorModel:
         return self.decide(energies, centres, muted, self.guard.judge(samples, muted))
 
     def read(self, name: str) -> int | None:
-        return int(self.guard.was_flat) if name == "stuck" else None
+        return int(self._was_stuck) if name == "stuck" else None

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..spec import detector as spec
+from ..spec.logarithm import OCTAVE
 
 Flags = NDArray[np.bool_]
 
@@ -22,15 +23,15 @@ class StuckModel:
 
     run = how many samples in a row have repeated the one before
     reach = the bit length of the largest change, less one at each period's end
-    leap = by how much the change before the run passed reach, up to 2
-    flat when run ≥ `stuck_frames`, or run ≥ 4 and leap = 2
+    leap = by how much the change before the run passed reach, up to 2; or 3 for a great one,
+    after which a flicker repeats too
+    flat when run ≥ `stuck_frames`, or run ≥ 4 and leap ≥ 2
     stuck from then until three periods have ended
     doubtful when run + leap ≥ 2, or run ≥ the energy operator's lag
     """
 
     def __init__(self, parameters: spec.DetectorParameters) -> None:
         self._p = parameters
-        self.was_flat = False
         self._count = self._last = self._run = self._leap = self._reach = self._free_from = 0
 
     def judge(self, samples: ArrayLike, ignored: Flags | None = None) -> Verdicts:
@@ -44,15 +45,18 @@ class StuckModel:
         for n, (sample, skip) in enumerate(zip(values, skipped, strict=True), first):
             excess = -1
             if not skip:
-                if change := sample - last:
-                    excess = (change if change > 0 else ~change).bit_length() - reach
-                    last, run, leap = sample, 0, min(max(excess, 0), spec.LEAP_OCTAVES)
-                else:
+                change, last = sample - last, sample
+                bits = (change if change >= 0 else ~change).bit_length()
+                if not change or (leap == spec.GREAT_LEAP and bits <= spec.FLICKER_BITS):
                     run += 1
+                else:
+                    run, excess = 0, bits - reach
+                    leap = min(max(excess, 0), spec.LEAP_OCTAVES)
+                    leap += leap == spec.LEAP_OCTAVES and bits >= spec.GREAT_BITS
                 doubtful[n - first] = run + leap >= spec.LEAP_OCTAVES or run >= lag
-                if run >= (spec.HELD_AFTER_LEAP if leap == spec.LEAP_OCTAVES else longest):
+                if run >= (spec.HELD_AFTER_LEAP if leap >= spec.LEAP_OCTAVES else longest):
                     self._free_from = ((n + 1) // period + spec.RECOVERY_PERIODS) * period
-                    stuck[n - first : self._free_from - first] = self.was_flat = True
+                    stuck[n - first : self._free_from - first] = True
             if excess >= 0:
                 reach += excess
             elif (n + 1) % period == 0:
@@ -60,3 +64,42 @@ class StuckModel:
         self._count += len(values)
         self._last, self._run, self._leap, self._reach = last, run, leap, reach
         return Verdicts(stuck, doubtful)
+
+
+class ReadinessModel:
+    """A channel's `stage`: warming up, warm, settling after it was stuck, or with no noise.
+
+    It is `listening` from the middle of warming up, and while it is warm. `step` is its median's.
+    """
+
+    def __init__(self, parameters: spec.DetectorParameters) -> None:
+        self._p = p = parameters
+        floor = p.median_floor >> p.median_fraction_bits
+        self._faint = floor + spec.FAINT_OCTAVES * OCTAVE if p.stuck_frames else -1
+        self._all_faint = False
+        self._enter(0)
+
+    def follow(
+        self, ends: bool, stuck: bool, muted: bool, over: bool, level: int, median: int
+    ) -> None:
+        """Take a sample. `ends` if it is its period's last, and `over` if over the threshold."""
+        stage, warm, faint = self.stage, spec.WARM_PERIODS, level <= self._faint
+        all_faint = self._all_faint and faint and not muted
+        self._all_faint = ends or all_faint
+        if stage < warm:
+            stage = 0 if stuck else stage + ends
+        elif stuck:
+            stage = warm + 1
+        elif stage == spec.SILENT:
+            stage = stage if faint or muted else warm + spec.SETTLING_PERIODS
+        elif ends and all_faint and median > self._faint + OCTAVE:
+            stage = spec.SILENT
+        elif stage > warm:
+            stage = warm + spec.SETTLING_PERIODS if over else stage - ends
+        if stage != self.stage:
+            self._enter(stage)
+
+    def _enter(self, stage: int) -> None:
+        gear = next((gear for end, gear in spec.GEARS if stage < end), 0)
+        self.stage, self.listening = stage, spec.DEAF_PERIODS <= stage <= spec.WARM_PERIODS
+        self.step = 0 if stage == spec.SILENT else self._p.median_step << gear

@@ -10,6 +10,7 @@ from ..flow.target import P
 from ..host.link import Device
 from ..host.triggers import Triggers
 from ..report.page import Section, Table
+from ..spec.arming import Disarming
 from ..spec.registers import locate, register_name
 from ..spec.stimulus import DOSE, PROMPT_S, SHAPE, rounded_far
 from .observer import Observer, Results, Run, Seen
@@ -25,7 +26,7 @@ class LoopObserver(TriggerObserver[P]):
         super().__init__(run)
         run.exact = False  # a model of one channel knows nothing of the blanking
         self._ended: dict[str, int] = {}
-        self._most = 0
+        self._limit_reached = 0
         shapes = list(zip(*map(run.read, SHAPE), strict=True))
         self._trains = {output: shapes[output] for output in sorted(set(run.read("route")))}
         built = run.device.identity.parameters if run.device else run.parameters.as_dict()
@@ -72,7 +73,12 @@ class LoopObserver(TriggerObserver[P]):
     def account(self) -> None:
         super().account()
         self._ended["interrupted"] = self.run.read("interrupted")[0]
-        self._most = self.run.read("most_stimuli")[0] if self.run.has("most_stimuli") else 0
+        if self.run.has("most_stimuli") and (most := self.run.read("most_stimuli")[0]):
+            if self.run.device:  # which may have been armed several times
+                spent = self.run.read("disarmed_by")[0] == Disarming.MOST_STIMULI
+            else:
+                spent = self.run.read("stimuli")[0] >= most
+            self._limit_reached = most if spent else 0
 
     def tally(self) -> dict[str, Any]:
         return super().tally() | self._ended
@@ -88,10 +94,10 @@ class LoopObserver(TriggerObserver[P]):
                 "runaway looks, in which the artefact fires the loop. Unless it is meant, raise "
                 "blank_ms, and set runaway and most_stimuli."
             )
-        if self._most and self.tally()["stimuli_given"] >= self._most:
+        if self._limit_reached:
             warnings.append(
-                f"The run reached most_stimuli={self._most}. So many trains in one arming disarm "
-                "the loop, and later triggers are withheld."
+                f"The run reached most_stimuli={self._limit_reached}. So many trains in one "
+                "arming disarm the loop, and later triggers are withheld."
             )
         return Results({}, [Section("Pulse trains", parts)], warnings) + super().results(seen)
 

@@ -21,7 +21,7 @@ from ..host.link.watchdog import Watchdog
 from ..host.results import save_summary
 from ..report.page import Section, Table
 from ..spec.errors import InputError, ToolError
-from ..spec.link import Kind
+from ..spec.link import TIME_BITS, Kind
 from ..spec.registers import in_write_order
 from .design import Design
 from .device_design import parameters_of
@@ -83,10 +83,10 @@ class RecordingRun:
         if self.input.signal:
             self._ticks = self.input.signal.recording.frames
         # A sorter's last spikes come out only with further frames, so the device runs for those.
-        self._flush = getattr(self._built, "flush_frames", 0)
-        self._end = (
-            self._ticks if self._ticks and self._flush else math.inf
-        )  # spikes from this tick on are left out
+        # A loop must not fire on what those frames hold, and not every bitstream can be told so.
+        can_run_on = "fires_until" in device.registers or not device.stimulates
+        self._flush = getattr(self._built, "flush_frames", 0) if can_run_on else 0
+        self._end = math.inf  # spikes from this tick on are left out
         self._armings = Armings(device.read, device.identity.tick_hz)
         self._errors_from_s: dict[str, float] = {}
         self._warnings: list[str] = []
@@ -125,6 +125,8 @@ class RecordingRun:
                 self.save_summary()
                 if not self.joined:
                     self.input.start(device, self._device_ticks)
+                if device.last_tick is not None:
+                    self._end_at(device.last_tick + 1 - self._flush)
                 self._follow(interruptions, on_live, on_poll)
                 self._account()
                 self.observer.end()
@@ -211,9 +213,12 @@ class RecordingRun:
     def _take_over(self) -> None:
         device = self.device
         if self.joined:
-            self.input.join(device, self._device_ticks)
-            if self._flush and device.last_tick is not None:
-                self._end = device.last_tick + 1 - self._flush
+            if device.run_under_way() or not (
+                "stimuli" in device.registers and device.status.finished
+            ):
+                self.input.join(device, self._device_ticks)
+            else:
+                logger.warning("The run has ended. Only its counts and its last arming remain.")
             self._note_times()
         else:
             if device.run_under_way():
@@ -221,6 +226,11 @@ class RecordingRun:
             if "stimuli" in device.registers and (count := device.read("stimuli")):
                 logger.info("The device's last run gave %d stimuli.", count)
             device.reset()
+        if device.stimulates and "armings" not in device.registers:
+            logger.warning(
+                "This bitstream is from an earlier release. It has no limits on stimulation and no "
+                "guard for stuck channels, and disarming can cut its pulses. Build it again."
+            )
         device.write(self._registers)
         self.facts["registers"] = {
             name: device.read(name) for name, each in device.registers.items() if not each.kept
@@ -269,8 +279,7 @@ class RecordingRun:
             if interruptions and interrupted_at is None:
                 interrupted_at = now
                 device.disarm()
-                if self._flush:
-                    self._end = min(self._end, device.status.ticks + 1)
+                self._end_at(device.status.ticks + 1)
             if interrupted_at is not None:
                 flushed = not self._flush or device.status.ticks >= self._end + self._flush
                 if not stopped and (flushed or now - interrupted_at > _FLUSH_S):
@@ -292,6 +301,12 @@ class RecordingRun:
                     tally = int(observer.counts.sum()), device.status.lost, tuple(device.errors)
                     notes = tuple(observer.live_notes())
                     on_live(live := Live(device.seconds, *tally, rates, self._change, notes))
+
+    def _end_at(self, tick: int) -> None:
+        if self._flush and tick < self._end:
+            self._end, wrap = tick, 2**TIME_BITS
+            if self.device.stimulates and tick - self.device.status.ticks < wrap // 2:
+                self.device.write({"fires_until": tick % wrap})
 
     def _note_times(self) -> None:
         self._errors_from_s = self.device.errors_from_s()

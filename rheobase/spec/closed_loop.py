@@ -7,7 +7,7 @@ from typing import Any, Self
 from .arming import ARMED, ARMING_REGISTERS, HOST_SILENT, silence_warnings, told
 from .channels import ChannelParameters
 from .errors import InputError
-from .link import LOOP_BASE
+from .link import LOOP_BASE, TIME_BITS
 from .parameters import setting
 from .registers import Register, RegisterMap, with_defaults
 from .rule import USUAL_REACH_MS, Rule, RuleParameters
@@ -142,6 +142,12 @@ class ClosedLoopParameters(StimulusParameters, RuleParameters, ChannelParameters
             *self.protocol_registers(),
             *ARMING_REGISTERS,
             told("pulses_given", "pulses of this run that have risen on the pins"),
+            Register(
+                "fires_until",
+                "spikes from this tick on fire nothing; 0 for no end",
+                TIME_BITS,
+                kept=True,
+            ),
         ]
         return RegisterMap(registers, LOOP_BASE)
 

@@ -19,7 +19,12 @@ GEARS = ((1, 8), (2, 6), (4, 4), (16, 2))
 DEAF_PERIODS = 8
 WARM_PERIODS = GEARS[-1][0]
 RECOVERY_PERIODS = 3  # the first may be cut short; in the others a full-scale step dies away
+SETTLING_PERIODS = 3  # that end with no crossing, after which a channel that was stuck is heard
+SILENT = WARM_PERIODS + SETTLING_PERIODS + 1  # the stage of a channel whose noise has vanished
+FAINT_OCTAVES = 2  # above the floor: the energy of a flicker
 LEAP_OCTAVES = 2
+GREAT_LEAP = 3  # a leap of `GREAT_BITS` or more, after which a flicker counts as a repeat
+GREAT_BITS, FLICKER_BITS = 8, 2
 HELD_AFTER_LEAP = 4  # repeats, which no signal has after a leap
 _WARM_UP_PERIOD_S = 128 / 30_000
 _MEDIAN_E_FOLD_S = 1024 / 30_000
@@ -62,7 +67,7 @@ class DetectorParameters(ChannelParameters):
         enable = Register("enable", "whether a channel gives events", 1, 1, count=self.channels)
         registers = [threshold, enable, *more]
         if self.stuck_frames:
-            told = "whether a channel has been stuck in this run"
+            told = "whether a channel has been stuck in this run, while enabled"
             registers += [
                 Register("stuck", told, 1, count=self.channels, writable=False, kept=True)
             ]

@@ -56,6 +56,8 @@ def wild(p, count, seed):
 def test_circuit_equals_the_model_under_any_back_pressure(p, seed, ready, cut):
     frames, core = wild(p, 1500, seed), circuit(p)
     frames[900:] = frames[900:, :1]  # every channel at once
+    frames[seed:][:300, 0] = frames[seed, 0] // 2 * 2 + frames[:300, 1] % 2  # a flicker
+    frames[seed:][:99, 2] = 0
     core.simulation.throttle("events", [*ready, *[False] * (seed % 60), True])
     expected = modelled(p, frames)
     assert len(expected) > 30

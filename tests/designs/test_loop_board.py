@@ -65,7 +65,7 @@ def test_a_user_arms_it_sees_each_cause_and_reloads_the_clusters(board, wav, tmp
 
     # The pins did what the table says, to the clock, and the run's end disarmed them.
     first, second, live = (board.simulation.take(pin) for pin in PINS)
-    fired = np.array([float(row.split(",")[-1]) for row in rows(armed.folder, "triggers.csv")])
+    fired = np.array([float(row.split(",")[3]) for row in rows(armed.folder, "triggers.csv")])
     rises = FRAME_CLOCKS * np.rint((fired - fired[0]) * RATE_HZ)
     edges = (rises[:, None] + FRAME_CLOCKS * np.array([0, 2, 10, 12]) - [0, 1, 0, 1]).ravel()
     assert (first.cycles - first.cycles[0]).tolist() == edges.tolist()
@@ -187,3 +187,13 @@ def test_the_slow_clock_gives_what_every_clock_gives(board, wav, tmp_path):
     for name in ("events.csv", "triggers.csv", "withheld.csv", "clusters.toml"):
         assert rows(slow.folder, name) == rows(real.folder, name) != [], name
     assert slow.summary["errors"] == real.summary["errors"] == []
+
+
+def test_a_spike_just_after_a_runs_end_fires_nothing(board, tmp_path):
+    options = {"seconds": 1500 / RATE_HZ, "settings": {"count": 1, "armed": 1}}
+    summary = rheobase.record(Wire(board), output=tmp_path / "out", **options).summary
+    assert [summary[key] for key in ("events", "stimuli_given", "withheld")] == [0, 0, 0]
+    with rheobase.Device(Wire(board)) as device:
+        device.write({"armed": 1})
+        device.start(1600)
+        assert Kind.STIMULUS in np.concatenate([*device.events()])["kind"]

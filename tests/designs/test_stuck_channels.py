@@ -39,6 +39,22 @@ def test_whenever_and_wherever_it_sticks_only_the_spike_after_it_is_found(
     assert len(found) == 1 and 0 < found[0] - back < len(SHAPE)
 
 
+FLICKER = np.random.default_rng(0).integers(-1, 2, 6000)
+RETURN = np.r_[np.ones(3000), np.exp(-np.arange(3000) / 150)]  # τ = 5 ms
+
+
+@pytest.mark.parametrize("fault", ["flickering rail", "short circuit", "slow return"])
+@pytest.mark.parametrize("backend", ["model", "compiled"])
+def test_a_stretch_that_is_not_quite_flat(fault, backend, tmp_path):
+    signal = with_spikes(30, 0, [13_000], 14_000, 0)
+    stretches = {"flickering rail": 32766 + FLICKER, "short circuit": FLICKER}
+    stretches["slow return"] = np.minimum(signal[6000:12_000] + 33_000 * RETURN, 32767)
+    signal[6000:12_000] = stretches[fault]
+    options = {"rate": 30_000, "gain": 1, "backend": backend, "output": tmp_path}
+    result = rheobase.simulate("detector", signal, **options)
+    assert ((result.events["sample"] // 100).tolist(), result.summary["stuck"]) == ([130], [0])
+
+
 def test_the_threshold_outlasts_the_stretch():
     signal, model = with_spikes(50, 0, [], 15_000, 0), DetectorModel(ONE)
     signal[6000:12_000] = 32767

@@ -24,7 +24,7 @@ from tests.boards import Wire
 PUBLISHED = {"count": [3, 3, 0, 0, 0], "window_ms": 25}
 # Units 0 and 1 each burst once. Unit 0 then fires alone, and too slowly; unit 2 is turned off.
 SPIKES_MS = {0: [10, 18, 35, 70, 100, 113, 126], 1: [15, 50, 55, 62, 64], 2: [20, 21, 22, 23]}
-CAUSES = ["0.035000,0,0,0.035001", "0.062000,0,1,0.062001"]
+CAUSES = ["0.035000,0,0,0.035001,0,1", "0.062000,0,1,0.062001,1,1"]
 
 
 @pytest.fixture
@@ -43,7 +43,7 @@ def test_the_published_example(table, tmp_path, backend):
     result = rheobase.simulate(
         "trigger", table, settings=PUBLISHED, backend=backend, output=tmp_path / "out"
     )
-    assert rows(result.folder) == ["time_s,channel,unit,fired_s", *CAUSES]
+    assert rows(result.folder) == ["time_s,channel,unit,fired_s,output,pulses", *CAUSES]
     assert (result.summary["events"], result.summary["triggers"]) == (16, 2)
 
 
@@ -141,7 +141,7 @@ def test_an_empty_table_and_pooled_channels(tmp_path, body, warnings):
     (tmp_path / "a.csv").write_text("time_s,channel,unit\n" + body)
     result = rheobase.simulate("trigger", tmp_path / "a.csv", settings=PUBLISHED, output=tmp_path)
     assert len(result.summary["warnings"]) == warnings
-    assert rows(tmp_path)[1:] == ["1.002000,2,0,1.002001"] * warnings
+    assert rows(tmp_path)[1:] == ["1.002000,2,0,1.002001,0,1"] * warnings
 
 
 def test_a_sorters_unsorted_spikes_pass_and_count_for_no_unit(tmp_path):
@@ -161,7 +161,8 @@ def test_with_the_interlock_it_fires_only_while_a_live_host_has_armed_it(tmp_pat
     def host(live):
         if live.seconds > 0.05 and not paused:
             live.change({"armed": 1})
-            paused.append(board.exchange(b"", 1_200_000))
+            paused.append(board.simulation.cycle)
+            board.exchange(b"", 1_200_000)
 
     paused = []
     summary = rheobase.record(
@@ -169,7 +170,7 @@ def test_with_the_interlock_it_fires_only_while_a_live_host_has_armed_it(tmp_pat
     ).summary
     pulse, armed = (board.simulation.take(pin).cycles[1:] for pin in pins)
     assert armed[0] < pulse[0] and pulse[-1] < armed[1] == pytest.approx(
-        armed[0] + 800_000, rel=0.05
+        paused[0] + 800_000, rel=0.05
     )
     assert (
         len(pulse) / 2

@@ -196,20 +196,62 @@ def test_joining_to_disarm_does_so_whatever_else_is_wrong(rig, more):
     [
         ("armed = 0\n", [{"armed": "0"}]),
         ("k=5 ARMED=0 oops\r\n", [{"armed": "0"}]),
-        ("armed=1\nk = 5\ndisarm", [{"armed": "0"}, {"k": "5"}]),
+        ("armed=1\nk = 5\narm=0\n", [{"armed": "0"}, {"k": "5"}]),
         ("armed=0\narmed=1\n", [{"armed": "0"}, {"armed": "1"}]),
     ],
 )
-def test_a_typed_disarming_goes_first(typed, changes, tmp_path, monkeypatch):
-    (tmp_path / "in").write_text(typed)
-    made = []
-    with (tmp_path / "in").open() as file:
+def test_a_typed_disarming_goes_first(typed, changes, monkeypatch):
+    made, (keyboard, terminal) = [], os.openpty()
+    os.write(keyboard, typed.encode())
+    with os.fdopen(keyboard), os.fdopen(terminal) as file:
         monkeypatch.setattr(sys, "stdin", file)
         typing = Typing(lambda line: None)
         while typing._lines.qsize() < len(typed.splitlines()):
             time.sleep(0.01)
     typing(rheobase.Live(0, 0, 0, (), np.zeros(1), made.append))
     assert made == changes
+
+
+def test_input_that_is_no_terminal_can_only_disarm_and_a_file_is_left_unread(tmp_path, monkeypatch):
+    (tmp_path / "in").write_text(lines := "pulses=5\narmed=1\nk=5 disarm")
+    made = []
+    with (tmp_path / "in").open() as file:
+        monkeypatch.setattr(sys, "stdin", file)
+        typing = Typing(lambda line: None)
+        while not made:
+            typing(rheobase.Live(0, 0, 0, (), np.zeros(1), made.append))
+        assert (made, file.read()) == ([{"armed": "0"}], lines)
+
+
+@pytest.mark.parametrize(
+    "words", [("armed", "=", 0), ("armed=0", "--seconds", "x"), ("armed=0", "-s", "k")]
+)
+def test_a_command_line_that_is_refused_still_disarms(rig, cli, monkeypatch, words):
+    device = armed_device(rig, pulses=2)
+    monkeypatch.setattr("rheobase.host.link.device.open_port", lambda name, baud: rig)
+    assert cli("record", "--port", "rig", "--join", "-s", *words)[0] == 2
+    assert device.read("disarmed_by") == 1
+
+
+def test_a_deaf_host_that_is_asked_to_disarm_ends_the_run(rig):
+    device = armed_device(rig)
+    rig.deaf, cut_at = True, rig.seconds
+    with pytest.raises(rheobase.ToolError, match="no reply"):
+        rheobase.record(rig, join=True, settings={"armed": 0}, output="out")
+    rig.deaf = False
+    assert rig.highs("armed")[-1, 1] < cut_at + 0.25
+    assert not rheobase.Device(rig).run_under_way() and device.stimulates
+
+
+def test_a_run_that_has_ended_still_gives_its_counts_and_its_arming(rig):
+    rheobase.record(rig, seconds=0.3, output="earlier")
+    with rheobase.Device(rig) as device:
+        device.write({"armed": 1})
+        device.start(1000)
+        rig.pause(0.3)
+    told = rheobase.record(rig, join=True, output="out").summary
+    assert told["stimuli_missing"] == len(rig.highs("phase1")) == 4
+    assert told["recording"]["armings"][0]["from_s"] == 0
 
 
 @pytest.mark.slow
@@ -236,7 +278,7 @@ def test_disarming_is_heard_when_no_stream_is_a_terminal(tmp_path):
                 assert line
             output = run.communicate("armed = 0 k=oops\n")[0]
     (arming,) = summary(tmp_path / "out")["recording"]["armings"]
-    assert (run.returncode, arming["by"], "Not set: k must" in output) == (0, "request", True)
+    assert (run.returncode, arming["by"], "Set armed=0" in output) == (0, "request", True)
     assert float(table(tmp_path / "out")[-1]["fired_s"]) < arming["to_s"]
 
 

@@ -39,10 +39,7 @@ class EnergyObserver(SampledObserver[D]):
         super().__init__(run)
         self._guarded = run.has("stuck")
         self._stuck: list[int] = []
-        # A replay turns detection off at its end, so `enable` is read before.
-        self._in_use = np.flatnonzero(run.read("enable")) if self._guarded else []
-        if run.input.signal:
-            self._in_use = np.intersect1d(self._in_use, run.input.columns)
+        self._in_use = run.input.columns if run.input.signal else run.channels
 
     def live_notes(self) -> list[str]:
         if len(self._in_use) <= _MOST_WATCHED:
@@ -57,9 +54,9 @@ class EnergyObserver(SampledObserver[D]):
         if not self._guarded:
             return super().results(seen)
         warning = (
-            f"Channel {seen.timeline.labels(self._stuck)} was stuck at one value, as at a rail or "
-            "in a dropout, for some or all of the run. It kept its threshold, and gave no events "
-            "meanwhile. Check the electrode, or for a signal with no noise set stuck_ms=0."
+            f"Channel {seen.timeline.labels(self._stuck)} was stuck, as at a rail or in a dropout, "
+            "for some or all of the run. It kept its threshold, and gave no events meanwhile. "
+            "Check the electrode, or for a signal with no noise set stuck_ms=0."
         )
         warnings = [warning] if self._stuck else []
         return super().results(seen) + Results({"stuck": self._stuck}, warnings=warnings)

@@ -71,6 +71,8 @@ def block_ram(shape: Any, depth: int) -> Any:
     Saying so spares the bypass logic that Yosys would otherwise put around an iCE40's RAM.
     """
     attributes: Any = {"no_rw_check": 1}
+    if 4 <= depth < 8 and 16 <= Shape.cast(shape).width <= 32:
+        attributes["worth_a_block"] = 1  # Yosys would spend a small part's logic on it
     return memory.Memory(shape=shape, depth=depth, init=[], attrs=attributes)
 
 

@@ -89,7 +89,7 @@ class Detection(wiring.Component):
 
         bands = [BandPass(p) for _ in self._thresholds]
         if p.stuck_frames:
-            self._guard(m, bands)
+            self._guard(m, bands, enable.values)
         for lane, (band, threshold) in enumerate(zip(bands, self._thresholds, strict=True)):
             dead_time = DeadTime(p)
             stages: dict[str, Any] = {"blanking": Blanking(p)} if self._blanking else {}
@@ -113,12 +113,13 @@ class Detection(wiring.Component):
                     m.d.comb += [array.read.eq(reader.i.valid), array.restart.eq(self.restart)]
         return m
 
-    def _guard(self, m: Module, bands: list[BandPass]) -> None:
-        """Watch the samples that enter each filter."""
+    def _guard(self, m: Module, bands: list[BandPass], enabled: Any) -> None:
+        """Watch the samples that enter each filter, and flag the channels in use that stick."""
         p, wait = self._p, BandPass.LATENCY - StuckGuard.LATENCY
         m.submodules.flags = flags = ChannelFlags(p.detector_registers()["stuck"], p.lanes)
         wiring.connect(m, wiring.flipped(self.stuck), flags.bus)
         m.d.comb += flags.restart.eq(self.restart)
+        m.d.sync += flags.i.valid.eq(self._thresholds[0].o.valid & ~self.restart)
         for lane, (band, threshold) in enumerate(zip(bands, self._thresholds, strict=True)):
             m.submodules[f"guard{lane}"] = ResetInserter(self.restart)(guard := StuckGuard(p))
             verdict = guard.o.payload
@@ -128,8 +129,7 @@ class Detection(wiring.Component):
                 guard.i.valid.eq(band.i.valid),
                 guard.i.payload.eq(band.i.payload),
                 guard.ignored.eq(band.muted),
-                flags.i.valid.eq(guard.o.valid),
-                flags.i.payload[lane].eq(verdict.flat),
+                flags.i.payload[lane].eq(threshold.faulty & enabled[lane]),
                 self.stuck_lanes[lane].eq(stuck),
                 threshold.stuck.eq(delayed(m, stuck, Energy.LATENCY)),
                 threshold.doubtful.eq(doubtful),

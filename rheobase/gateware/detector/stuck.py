@@ -6,22 +6,29 @@ from amaranth import Module, Mux, Signal, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...spec.detector import HELD_AFTER_LEAP, LEAP_OCTAVES, RECOVERY_PERIODS
+from ...spec.detector import (
+    FLICKER_BITS,
+    GREAT_BITS,
+    GREAT_LEAP,
+    HELD_AFTER_LEAP,
+    LEAP_OCTAVES,
+    RECOVERY_PERIODS,
+)
 from ..arithmetic import delayed
 from ..channels.state import ChannelState, period_ends
 from ..released import or_record
 from ..streams import Stream, pipe
 
-VERDICT = data.StructLayout({"flat": 1, "stuck": 1, "doubtful": 1})
+VERDICT = data.StructLayout({"stuck": 1, "doubtful": 1})
 
 
 class StuckGuard(wiring.Component):
     """Finds a channel that holds one value, as at a rail or in a dropout.
 
-    A sample is `flat` if it repeats the last `stuck_frames`, or only a few after a leap: a change
-    that is octaves above the channel's recent ones. The channel is then `stuck`, until the step
-    at the stretch's end has left the filter. A `doubtful` sample may be the step at its start, so
-    a crossing has to wait for the next one.
+    A sample is flat if it repeats the last `stuck_frames`, or only a few after a leap: a change
+    that is octaves above the channel's recent ones. After a great one, a flicker is a repeat too.
+    The channel is then `stuck`, until the step at the stretch's end has left the filter. A
+    `doubtful` sample may be the step at its start, so a crossing has to wait for the next one.
 
     A channel's samples must be at least four clocks apart.
 
@@ -52,11 +59,11 @@ class StuckGuard(wiring.Component):
         m = Module()
         compared = delayed(m, self.i.valid, 2, reset=True)
         judging, ignored = delayed(m, compared, 1, reset=True), delayed(m, self.ignored, 3)
-        repeats, octave = self._compare(m)
+        same, octave = self._compare(m)
         layout = data.StructLayout(
             {
                 "run": range(self._stuck_frames + 1),  # repeats in a row
-                "leap": range(LEAP_OCTAVES + 1),  # by how much the last change passed `reach`
+                "leap": range(GREAT_LEAP + 1),  # by how much the last change passed `reach`
                 "reach": len(octave),  # the largest recent change's octave
                 "recovery": range(RECOVERY_PERIODS + 1),
             }
@@ -67,7 +74,9 @@ class StuckGuard(wiring.Component):
         m.d.sync += old.eq(Mux(states.fresh, 0, states.old))
         ends = period_ends(m, compared, self._slots, self._period)
 
-        held = (old.leap == LEAP_OCTAVES) & (old.run >= HELD_AFTER_LEAP - 1)
+        repeats = same | (old.leap == GREAT_LEAP) & (octave <= FLICKER_BITS)
+        leap = Mux(octave >= GREAT_BITS, GREAT_LEAP, LEAP_OCTAVES)
+        held = (old.leap >= LEAP_OCTAVES) & (old.run >= HELD_AFTER_LEAP - 1)
         flat = ~ignored & repeats & (held | (old.run >= self._stuck_frames - 1))
         higher, new = octave > old.reach, states.new
         m.d.comb += [
@@ -82,17 +91,16 @@ class StuckGuard(wiring.Component):
             m.d.comb += new.run.eq(old.run + (old.run != self._stuck_frames))
         with m.Elif(~ignored):
             m.d.comb += new.run.eq(0)
-            m.d.comb += new.leap.eq(Mux(octave >= old.reach + LEAP_OCTAVES, LEAP_OCTAVES, higher))
+            m.d.comb += new.leap.eq(Mux(octave >= old.reach + LEAP_OCTAVES, leap, higher))
             with m.If(octave >= old.reach):
                 m.d.comb += new.reach.eq(octave)
 
         # The larger the step, the sooner it would cross, so the fewer repeats cast doubt on it.
         # Any step can cross after the energy operator's `lag`.
         repeated = old.run.any() | old.leap.any() | (self._lag == 1)
-        doubtful = Mux(repeats, repeated, new.leap == LEAP_OCTAVES)
+        doubtful = Mux(repeats, repeated, new.leap >= LEAP_OCTAVES)
         m.d.sync += [
             self.o.valid.eq(judging),
-            self.o.payload.flat.eq(flat),
             self.o.payload.stuck.eq(flat | old.recovery.any()),
             self.o.payload.doubtful.eq(~ignored & doubtful),
         ]

@@ -6,13 +6,22 @@ from amaranth import Module, Mux, Signal, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ...spec.detector import DEAF_PERIODS, GEARS, K_BITS, K_FRACTION_BITS, WARM_PERIODS
+from ...spec.detector import (
+    DEAF_PERIODS,
+    FAINT_OCTAVES,
+    GEARS,
+    K_BITS,
+    K_FRACTION_BITS,
+    SILENT,
+    WARM_PERIODS,
+)
 from ...spec.logarithm import OCTAVE
 from ..arithmetic import Log2, delayed
 from ..channels.state import ChannelState, period_ends
 from ..released import or_record
 from ..streams import Stream, pipe
 from .energy import energy_layout
+from .readiness import READINESS, Readiness
 
 
 @or_record
@@ -33,13 +42,15 @@ class Threshold(wiring.Component):
     muted : In(1)
         With `i`: the sample is not above the threshold, and the median holds still.
     stuck : In(1)
-        The same, and a channel that has not warmed up begins again.
+        The same, and `Readiness` says what follows. With no `stuck_frames`, it only warms up.
     doubtful : In(1)
         With `i`: the sample is not above the threshold.
     k : In(10)
         The channel's register, in the clock after its `i`.
     o : Out(pipe(crossing_layout))
         `latency` clocks later.
+    faulty : Out(1)
+        A clock after `o`: the channel is stuck, or its noise has vanished.
     """
 
     i: Stream
@@ -48,6 +59,7 @@ class Threshold(wiring.Component):
     doubtful: Signal
     k: Signal
     o: Stream
+    faulty: Signal
 
     @or_record
     def __init__(
@@ -60,10 +72,11 @@ class Threshold(wiring.Component):
         median_floor: int,
         warm_up_period: int,
         slots: int,
+        stuck_frames: int = 0,
     ) -> None:
         self._median_step, self._median_fraction_bits = median_step, median_fraction_bits
         self._median_floor, self._warm_up_period = median_floor, warm_up_period
-        self._slots = slots
+        self._slots, self._guarded = slots, stuck_frames > 0
         energies = energy_layout(filtered_bits=filtered_bits, energy_window=energy_window)
         self._log_energy = Log2(energies["energy"].width - 1)
         self._log_k = Log2(K_BITS)
@@ -71,7 +84,13 @@ class Threshold(wiring.Component):
         self.latency = self._logs_latency + 2
         inputs = {"i": In(pipe(energies)), "k": In(K_BITS)}
         inputs |= dict.fromkeys(("muted", "stuck", "doubtful"), In(1))
-        super().__init__({**inputs, "o": Out(pipe(crossing_layout(filtered_bits=filtered_bits)))})
+        super().__init__(
+            {
+                **inputs,
+                "faulty": Out(1),
+                "o": Out(pipe(crossing_layout(filtered_bits=filtered_bits))),
+            }
+        )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -89,7 +108,7 @@ class Threshold(wiring.Component):
 
         # One bit to spare: the median can pass the highest level by a step.
         median = Signal(len(level) + self._median_fraction_bits + 1, reset_less=True)
-        layout = data.StructLayout({"median": len(median), "periods": range(WARM_PERIODS + 1)})
+        layout = data.StructLayout({"median": len(median), "readiness": READINESS})
         m.submodules.states = states = ChannelState(layout, self._slots)
         m.d.comb += states.read.eq(arrived)
         held_level = Signal.like(level, reset_less=True)
@@ -103,43 +122,49 @@ class Threshold(wiring.Component):
         fetched = delayed(m, arrived, 1, reset=True)
         whole = states.old.median[self._median_fraction_bits :]
         floor = self._median_floor >> self._median_fraction_bits
-        periods = Mux(states.fresh, 0, states.old.periods)
-        listening, rises = periods >= DEAF_PERIODS, Signal(reset_less=True)
+        readiness = READINESS(Mux(states.fresh, 0, states.old.readiness))
+        stage, rises, over = readiness.stage, Signal(reset_less=True), Signal(reset_less=True)
+        listening = (stage >= DEAF_PERIODS) & (stage <= WARM_PERIODS)
         muted = delayed(m, self.muted | self.stuck, self._logs_latency + 1, reset=True)
         barred = delayed(m, energy[-1] | self.doubtful, self._logs_latency + 1, name="barred")
         with m.If(fetched):
             m.d.sync += [
                 median.eq(Mux(states.fresh, self._median_floor, states.old.median)),
                 rises.eq(Mux(states.fresh, held_level > floor, held_level > whole)),
-                self.o.payload.above.eq(listening & ~(barred | muted) & (over_k > whole)),
+                over.eq(~(barred | muted) & (over_k > whole)),
                 self.o.payload.listening.eq(listening),
             ]
+        m.d.comb += self.o.payload.above.eq(over & self.o.payload.listening)
         m.d.sync += self.o.valid.eq(fetched)
         m.d.sync += self.o.payload.centre.eq(delayed(m, self.i.payload.centre, self.latency - 1))
 
-        up, down = (self._step(m, periods, muted, sign) for sign in (1, -1))
+        up, down = (self._step(m, stage, muted | (stage == SILENT), sign) for sign in (1, -1))
         moved = Signal(signed(len(median) + 1), reset_less=True)
         with m.If(self.o.valid):
             m.d.sync += moved.eq(median + Mux(rises, up, down))
         m.d.comb += [
             states.write.eq(delayed(m, self.o.valid, 1, reset=True)),
             states.new.median.eq(Mux(moved < self._median_floor, self._median_floor, moved)),
-            states.new.periods.eq(self._warmed(m, periods, fetched)),
         ]
+
+        m.submodules.readiness = judge = Readiness()
+        m.d.sync += judge.old.eq(readiness)
+        m.d.comb += judge.ends.eq(period_ends(m, fetched, self._slots, self._warm_up_period))
+        m.d.sync += states.new.readiness.eq(judge.new)
+        if self._guarded:
+            faint = floor + FAINT_OCTAVES * OCTAVE
+            m.d.sync += [judge.faint.eq(held_level <= faint), judge.muted.eq(muted)]
+            m.d.sync += self.faulty.eq(judge.stuck | (judge.old.stage == SILENT))
+            m.d.comb += [
+                judge.stuck.eq(delayed(m, self.stuck, self._logs_latency + 2, reset=True)),
+                judge.over.eq(over),
+                judge.lively.eq(median[self._median_fraction_bits :] > faint + OCTAVE),
+            ]
         return m
 
-    def _step(self, m: Module, periods: Any, muted: Signal, sign: int) -> Signal:
+    def _step(self, m: Module, periods: Any, muted: Any, sign: int) -> Signal:
         """How far the median moves, a clock later."""
         step: Any = sign * self._median_step
         for end, gear in reversed(GEARS):
             step = Mux(periods < end, sign * self._median_step << gear, step)
         return delayed(m, Mux(muted, 0, step), 1, name="up" if sign > 0 else "down")
-
-    def _warmed(self, m: Module, periods: Any, fetched: Signal) -> Signal:
-        """The channel's periods of warming up after this sample, two clocks later."""
-        ends = period_ends(m, fetched, self._slots, self._warm_up_period)
-        stuck = delayed(m, self.stuck, self._logs_latency + 2, reset=True)
-        before = delayed(m, periods, 1, name="periods")
-        after = Signal(range(WARM_PERIODS + 1), reset_less=True)
-        m.d.sync += after.eq(Mux(before == WARM_PERIODS, before, Mux(stuck, 0, before + ends)))
-        return after

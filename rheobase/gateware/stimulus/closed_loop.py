@@ -11,6 +11,7 @@ from ...spec.closed_loop import ERRORS as LOOP_ERRORS
 from ...spec.closed_loop import LAG_FRAMES, ClosedLoopParameters
 from ...spec.link import LOOP_BASE
 from ...spec.stimulus import COUNT_BITS, STIMULI_BITS, TIMES, longest_phase, time_bits
+from ..arithmetic import delayed
 from ..core import SampledCore
 from ..pacer import Pacer
 from ..registers.bus import split, writes
@@ -93,7 +94,7 @@ class ClosedLoop(SampledCore):
         wiring.connect(m, announcer.o, wiring.flipped(self.events))
         route, fields = self._serve_registers(m, front, bursts)
         ran_away = self._follow_protocol(m, fields)
-        ordered = self._give_orders(m, front, bursts, route, announcer, outputs)
+        ordered = self._give_orders(m, front, bursts, route, announcer, fields.fires_until)
         cut, distrusted = entrance.overdue & outputs.active, self.fault & interlock.wanted
         m.d.comb += [
             front.restart.eq(self.restart),
@@ -127,10 +128,11 @@ class ClosedLoop(SampledCore):
         bursts: Bursts,
         route: Signal,
         announcer: Announcer,
-        outputs: Outputs,
+        until: Signal,
     ) -> Any:
         """Queue each frame's triggers and then its end, and tell when none is on its way."""
-        layout = order_layout(self._p.outputs)
+        outputs, layout = self.outputs, order_layout(self._p.outputs)
+        in_time = (until == 0) | (bursts.o.payload.time - until)[len(until) - 1]
         # It holds a whole frame's, since they are not served before the next frame begins.
         queue: Any = fifo.SyncFIFOBuffered(width=layout.size, depth=self._p.spikes_at_once + 2)
         m.submodules.queue = ResetInserter(self.restart)(queue)
@@ -150,7 +152,13 @@ class ClosedLoop(SampledCore):
             order.cause.eq(bursts.o.payload),
             order.output.eq(route),
             order.end.eq(bursts.empty),
-            queue.w_en.eq(ending | bursts.o.valid & bursts.o.ready & bursts.fire),
+            queue.w_en.eq(
+                ending
+                | bursts.o.valid
+                & bursts.o.ready
+                & bursts.fire
+                & delayed(m, in_time, 1, name="in_time")
+            ),
             outputs.orders.payload.eq(queue.r_data),
             outputs.orders.valid.eq(queue.r_rdy),
             queue.r_en.eq(outputs.orders.ready),

@@ -96,7 +96,7 @@ class Interlock(wiring.Component):
             fields.armed.eq(self.wanted),
         ]
         m.d.sync += fields.armings.eq(fields.armings + arming)
-        with m.If(arming & ~self.wanted):
+        with m.If(arming & ~self.wanted | restart):
             m.d.sync += fields.armed_at.eq(time)
         with m.If(arming | self.wanted):
             m.d.sync += [fields.disarmed_at.eq(time), fields.disarmed_by.eq(self.reason)]

@@ -9,7 +9,7 @@ from ...spec.errors import InputError
 from ...spec.registers import register_name
 from .ledger import nearest
 
-_TYPED = re.compile(r"\bdisarm|\barmed?\W*(0|f|no|off)", re.IGNORECASE)
+_TYPED = re.compile(r"\bdisarm|\barm(ed)?\W*(0|f|no|off)", re.IGNORECASE)
 
 
 def asks_to_disarm(settings: Mapping[str, Any]) -> bool:

@@ -14,6 +14,7 @@ from .port import Port
 
 _RETRY_S = 0.25
 _URGENT_RETRY_S = 0.05
+_BLIND_S = 1.5  # longer than a loop's usual silence
 _LONGEST_STEP_S = 0.2  # a longer pause was ours, and says nothing of the device
 _LEGACY = "A design that speaks another protocol needs --protocol, as in --protocol legacy."
 
@@ -21,9 +22,9 @@ _LEGACY = "A design that speaks another protocol needs --protocol, as in --proto
 class Connection:
     """Sends commands one at a time, and hands every report to `on_report`.
 
-    `patience_s` is how long the device may stay silent, or leave a command unanswered. A
-    `wary` connection sends only when it has heard the device since it last did. Any frame keeps a
-    loop armed, and a host that cannot hear it must not.
+    `patience_s` is how long the device may stay silent, or leave a command unanswered. Any frame
+    keeps a loop armed, and a host that cannot hear it must not. So once something has been sent,
+    nothing follows until the device is heard or, unless we are `wary`, a long time passes.
     """
 
     def __init__(self, port: Port, on_report: Callable[[bytes], None], patience_s: float) -> None:
@@ -34,15 +35,16 @@ class Connection:
         self._tag = random.randrange(256)  # unlike a stale reply's, most likely
         self._reply: bytes | None = None
         self._clock = time.monotonic()
-        self._heard_at = self._pinged_at = 0.0
-        self.wary = self._ever_heard = self._any_bytes = self._answered = False
+        self._heard_at = self._pinged_at = self._sent_at = 0.0
+        self.wary = self._ever_heard = self._any_bytes = False
+        self._answered = True
 
     @property
     def may_send(self) -> bool:
-        return self._answered or not self.wary
+        return self._answered or (not self.wary and self.waited_s - self._sent_at > _BLIND_S)
 
     def send(self, message: Message, field: int = 0, body: bytes = b"") -> None:
-        self._answered = False
+        self._answered, self._sent_at = False, self.waited_s
         self.port.write(encode_frame(struct.pack("<BBH", VERSION, message, field) + body))
 
     def listen(self, *, ping: bool = True) -> None:
@@ -80,11 +82,8 @@ class Connection:
 
     def insist(self, address: int, value: int, patience_s: float) -> None:
         """Write, again and again, even to a device that has long been silent."""
-        wary, self.wary, self._heard_at = self.wary, False, self.waited_s
-        try:
-            reply = self._ask(Message.WRITE, address, 1, value, _URGENT_RETRY_S, patience_s)
-        finally:
-            self.wary = wary
+        self._heard_at = self.waited_s
+        reply = self._ask(Message.WRITE, address, 1, value, _URGENT_RETRY_S, patience_s)
         if reply is None:
             raise ToolError(f"the device on {self.port.name} gives no reply. Check its cable.")
 
@@ -105,7 +104,7 @@ class Connection:
         body = struct.pack("<II", address | count - 1 << ADDRESS_BITS, value % 2**32)
         began = due_at = self.waited_s
         while self._reply is None and self.waited_s - began <= most_s:
-            if self.waited_s >= due_at and self.may_send:
+            if self.waited_s >= due_at and (self.may_send or every_s == _URGENT_RETRY_S):
                 due_at = self.waited_s + every_s
                 self.send(message, self._tag, body)
             self.listen(ping=self.waited_s < due_at)

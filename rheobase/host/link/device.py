@@ -7,6 +7,7 @@ import re
 import struct
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import closing, suppress
 from itertools import groupby
 from typing import Any, Self
 
@@ -35,10 +36,16 @@ class Device:
 
     Raises `InputError` if the port cannot be opened or a setting is wrong, and `ToolError` if the
     device is silent for `patience_s`, speaks another version, or goes away. Use it from one thread.
+    With `disarm` that is its first deed, and a device that cannot be heard has its run ended.
     """
 
     def __init__(
-        self, port: str | Port, *, baud: int = spec.DEFAULT_BAUD, patience_s: float = 4
+        self,
+        port: str | Port,
+        *,
+        baud: int = spec.DEFAULT_BAUD,
+        patience_s: float = 4,
+        disarm: bool = False,
     ) -> None:
         opened = open_port(port, baud) if isinstance(port, str) else port
         self._ledger = Ledger(run=-1)
@@ -51,11 +58,16 @@ class Device:
         try:
             self.identity = self._identify()
         except BaseException:
-            opened.close()
+            with suppress(ToolError), closing(opened):
+                if disarm:  # only this register's address is known without the identity
+                    stop = spec.link_registers()["stop"].address
+                    self._connection.insist(stop, spec.Stop.NOW, _LAST_WORD_S)
             raise
         every = self.identity.registers | self.identity.link_registers
         self.registers = {each.name: each for each in every if each.name not in _CONTROL}
         self.stimulates = self._connection.wary = "armed" in self.registers
+        if disarm:
+            self.disarm()
 
     def __enter__(self) -> Self:
         return self
@@ -111,7 +123,8 @@ class Device:
         """
         names, flagged = list(self.identity.errors), self._ledger.first_flagged
         for bit in flagged.keys() - self._ledger.error_ticks.keys():
-            tick = flagged[bit][self.stimulates]
+            last_without, first_with = flagged[bit]
+            tick = first_with if self.stimulates else last_without
             if "error_ticks" in self.registers:
                 low_bits = self.read(f"error_ticks[{bit}]")
                 tick = nearest(low_bits - self.identity.first_tick, tick)
@@ -263,6 +276,8 @@ class Device:
         self._stream, self._last_tick = None, None if ticks is None else ticks - 1
         self._end_is_set = False
         self._control("stop", spec.Stop.NEVER)
+        if "fires_until" in self.registers:
+            self.write({"fires_until": 0})
         self._watch_the_end()
 
     def _watch_the_end(self) -> None:

@@ -47,9 +47,8 @@ class Ledger:
         self.status = Status()
         self.begun = False
         self.superseded = False  # the device has since been reset, or started by another host
-        self.first_flagged: dict[
-            int, tuple[int, int]
-        ] = {}  # by bit: the report before, and that one
+        # By a flag's bit: the ticks of the last report without it, and of the first with it.
+        self.first_flagged: dict[int, tuple[int, int]] = {}
         self.error_ticks: dict[int, int] = {}
         self.gaps: list[int] = []  # the places in the last `take` before which events are missing
         self._gaps: list[int] = []

@@ -42,5 +42,10 @@ def checked(
         if arms or wanted.keys() & addresses:
             frames = [wanted.get(address, now[address]) for address in addresses]
             check_pulse(output, *frames, identity.tick_hz, identity.parameters)  # pyright: ignore[reportCallIssue]
-    tightening = sorted(wanted, key=lambda at: (wanted[at] > now[at]) != (at in period))
-    return [*((address, 1, wanted[address]) for address in tightening), *others]
+
+    def takes_room(address: int) -> bool:
+        return (
+            wanted[address] < now[address] if address in period else wanted[address] > now[address]
+        )
+
+    return [*((address, 1, wanted[address]) for address in sorted(wanted, key=takes_room)), *others]

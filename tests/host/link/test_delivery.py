@@ -76,7 +76,7 @@ def test_streamed_samples_lose_no_event_on_the_device(damage):
 
 def test_a_stalled_stream_is_sent_again_ever_more_rarely():
     times = []
-    wire = SimpleNamespace(waited_s=0, send=lambda *_: times.append(wire.waited_s))
+    wire = SimpleNamespace(waited_s=0, may_send=True, send=lambda *_: times.append(wire.waited_s))
     stream = streaming.SampleStream(wire, [np.zeros((4, 1))], 8)
     for step in range(100):
         wire.waited_s = step / 128
