@@ -98,66 +98,66 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire _0028_;
   wire _0029_;
   wire _0030_;
-  wire [2:0] _0031_;
-  wire [4:0] _0032_;
-  wire [3:0] _0033_;
-  wire [1:0] _0034_;
-  wire [3:0] _0035_;
-  wire [4:0] _0036_;
-  wire [5:0] _0037_;
-  wire [1:0] _0038_;
-  wire [2:0] _0039_;
+  wire [4:0] _0031_;
+  wire _0032_;
+  wire [1:0] _0033_;
+  wire [5:0] _0034_;
+  wire [1:0] _0035_;
+  wire [1:0] _0036_;
+  wire [3:0] _0037_;
+  wire [5:0] _0038_;
+  wire [1:0] _0039_;
   wire [2:0] _0040_;
-  wire [3:0] _0041_;
-  wire _0042_;
-  wire [3:0] _0043_;
+  wire [4:0] _0041_;
+  wire [3:0] _0042_;
+  wire [1:0] _0043_;
   wire [3:0] _0044_;
-  wire [1:0] _0045_;
-  wire [1:0] _0046_;
-  wire [4:0] _0047_;
-  wire [1:0] _0048_;
-  wire [1:0] _0049_;
+  wire [4:0] _0045_;
+  wire [5:0] _0046_;
+  wire [1:0] _0047_;
+  wire [2:0] _0048_;
+  wire [2:0] _0049_;
   wire [3:0] _0050_;
-  wire [4:0] _0051_;
-  wire [4:0] _0052_;
-  wire _0053_;
+  wire _0051_;
+  wire [3:0] _0052_;
+  wire [3:0] _0053_;
   wire [1:0] _0054_;
-  wire [5:0] _0055_;
-  wire [1:0] _0056_;
+  wire [1:0] _0055_;
+  wire [4:0] _0056_;
   wire [1:0] _0057_;
-  wire [3:0] _0058_;
-  wire [5:0] _0059_;
-  wire [1:0] _0060_;
-  wire [2:0] _0061_;
-  wire [4:0] _0062_;
-  wire [3:0] _0063_;
-  wire [1:0] _0064_;
-  wire [3:0] _0065_;
-  wire [4:0] _0066_;
-  wire [5:0] _0067_;
-  wire [1:0] _0068_;
-  wire [2:0] _0069_;
+  wire [1:0] _0058_;
+  wire [3:0] _0059_;
+  wire [4:0] _0060_;
+  wire [4:0] _0061_;
+  wire _0062_;
+  wire [1:0] _0063_;
+  wire [5:0] _0064_;
+  wire [1:0] _0065_;
+  wire [1:0] _0066_;
+  wire [3:0] _0067_;
+  wire [5:0] _0068_;
+  wire [1:0] _0069_;
   wire [2:0] _0070_;
-  wire [3:0] _0071_;
-  wire _0072_;
-  wire [3:0] _0073_;
+  wire [4:0] _0071_;
+  wire [3:0] _0072_;
+  wire [1:0] _0073_;
   wire [3:0] _0074_;
-  wire [1:0] _0075_;
-  wire [1:0] _0076_;
-  wire [4:0] _0077_;
-  wire [1:0] _0078_;
-  wire [1:0] _0079_;
+  wire [4:0] _0075_;
+  wire [5:0] _0076_;
+  wire [1:0] _0077_;
+  wire [2:0] _0078_;
+  wire [2:0] _0079_;
   wire [3:0] _0080_;
-  wire [4:0] _0081_;
-  wire [4:0] _0082_;
-  wire _0083_;
+  wire _0081_;
+  wire [3:0] _0082_;
+  wire [3:0] _0083_;
   wire [1:0] _0084_;
-  wire [5:0] _0085_;
-  wire [1:0] _0086_;
+  wire [1:0] _0085_;
+  wire [4:0] _0086_;
   wire [1:0] _0087_;
-  wire [3:0] _0088_;
-  wire [5:0] _0089_;
-  wire [1:0] _0090_;
+  wire [1:0] _0088_;
+  wire [3:0] _0089_;
+  wire [4:0] _0090_;
   wire _0091_;
   wire _0092_;
   wire _0093_;
@@ -182,141 +182,141 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire _0112_;
   wire _0113_;
   wire _0114_;
-  wire [5:0] _0115_;
+  wire _0115_;
   wire [5:0] _0116_;
   wire [5:0] _0117_;
   wire [5:0] _0118_;
-  wire [19:0] _0119_;
-  wire [5:0] _0120_;
+  wire [5:0] _0119_;
+  wire [19:0] _0120_;
   wire [5:0] _0121_;
   wire [5:0] _0122_;
   wire [5:0] _0123_;
   wire [5:0] _0124_;
-  wire [9:0] _0125_;
-  wire [9:0] _0126_;
+  wire [5:0] _0125_;
+  wire [5:0] _0126_;
   wire [9:0] _0127_;
   wire [9:0] _0128_;
-  wire [5:0] _0129_;
-  wire [5:0] _0130_;
+  wire [9:0] _0129_;
+  wire [9:0] _0130_;
   wire [5:0] _0131_;
-  wire [7:0] _0132_;
+  wire [5:0] _0132_;
   wire [7:0] _0133_;
   wire [7:0] _0134_;
   wire [7:0] _0135_;
-  wire [5:0] _0136_;
-  wire [2:0] _0137_;
+  wire [7:0] _0136_;
+  wire [7:0] _0137_;
   wire [7:0] _0138_;
   wire [7:0] _0139_;
   wire [7:0] _0140_;
-  wire [7:0] _0141_;
-  wire [7:0] _0142_;
+  wire [5:0] _0141_;
+  wire [36:0] _0142_;
   wire [36:0] _0143_;
-  wire [36:0] _0144_;
-  wire [32:0] _0145_;
+  wire [32:0] _0144_;
+  wire [5:0] _0145_;
   wire [5:0] _0146_;
-  wire [5:0] _0147_;
+  wire [32:0] _0147_;
   wire [5:0] _0148_;
-  wire [32:0] _0149_;
-  wire [5:0] _0150_;
+  wire [5:0] _0149_;
+  wire [4:0] _0150_;
   wire [5:0] _0151_;
-  wire [32:0] _0152_;
+  wire [5:0] _0152_;
   wire [5:0] _0153_;
   wire [5:0] _0154_;
   wire [5:0] _0155_;
   wire [5:0] _0156_;
-  wire [12:0] _0157_;
-  wire [14:0] _0158_;
-  wire [8:0] _0159_;
-  wire [6:0] _0160_;
-  wire [6:0] _0161_;
-  wire [6:0] _0162_;
-  wire [6:0] _0163_;
-  wire [6:0] _0164_;
-  wire [6:0] _0165_;
-  wire [5:0] _0166_;
-  wire [5:0] _0167_;
-  wire [36:0] _0168_;
+  wire [2:0] _0157_;
+  wire [5:0] _0158_;
+  wire [5:0] _0159_;
+  wire [5:0] _0160_;
+  wire [5:0] _0161_;
+  wire [5:0] _0162_;
+  wire [32:0] _0163_;
+  wire [7:0] _0164_;
+  wire [1:0] _0165_;
+  wire [12:0] _0166_;
+  wire [14:0] _0167_;
+  wire [8:0] _0168_;
   wire [6:0] _0169_;
-  wire [39:0] _0170_;
-  wire [5:0] _0171_;
-  wire [20:0] _0172_;
-  wire [5:0] _0173_;
-  wire [12:0] _0174_;
-  wire [5:0] _0175_;
-  wire [5:0] _0176_;
-  wire [8:0] _0177_;
-  wire [5:0] _0178_;
-  wire [5:0] _0179_;
+  wire [36:0] _0170_;
+  wire [6:0] _0171_;
+  wire [39:0] _0172_;
+  wire [6:0] _0173_;
+  wire [20:0] _0174_;
+  wire [12:0] _0175_;
+  wire [6:0] _0176_;
+  wire [6:0] _0177_;
+  wire [8:0] _0178_;
+  wire [6:0] _0179_;
   wire [6:0] _0180_;
-  wire [5:0] _0181_;
+  wire [6:0] _0181_;
   wire [5:0] _0182_;
   wire [5:0] _0183_;
-  wire [23:0] _0184_;
-  wire [32:0] _0185_;
-  wire [5:0] _0186_;
-  wire [5:0] _0187_;
+  wire [5:0] _0184_;
+  wire [5:0] _0185_;
+  wire [4:0] _0186_;
+  wire [4:0] _0187_;
   wire [4:0] _0188_;
   wire [4:0] _0189_;
   wire [4:0] _0190_;
   wire [4:0] _0191_;
   wire [4:0] _0192_;
-  wire [1:0] _0193_;
+  wire [4:0] _0193_;
   wire [4:0] _0194_;
   wire [4:0] _0195_;
-  wire [4:0] _0196_;
+  wire [32:0] _0196_;
   wire [4:0] _0197_;
-  wire [7:0] _0198_;
-  wire [6:0] _0199_;
+  wire [4:0] _0198_;
+  wire [4:0] _0199_;
   wire [4:0] _0200_;
   wire [4:0] _0201_;
-  wire [4:0] _0202_;
-  wire [4:0] _0203_;
+  wire [5:0] _0202_;
+  wire [5:0] _0203_;
   wire [5:0] _0204_;
-  wire [5:0] _0205_;
+  wire [31:0] _0205_;
   wire [5:0] _0206_;
-  wire [5:0] _0207_;
-  wire [5:0] _0208_;
-  wire [5:0] _0209_;
-  wire [5:0] _0210_;
-  wire [20:0] _0211_;
-  wire [9:0] _0212_;
-  wire [7:0] _0213_;
-  wire [5:0] _0214_;
-  wire [35:0] _0215_;
-  wire [35:0] _0216_;
-  wire [5:0] _0217_;
-  wire [5:0] _0218_;
+  wire [25:0] _0207_;
+  wire [1:0] _0208_;
+  wire [23:0] _0209_;
+  wire [7:0] _0210_;
+  wire [6:0] _0211_;
+  wire [20:0] _0212_;
+  wire [9:0] _0213_;
+  wire [7:0] _0214_;
+  wire [5:0] _0215_;
+  wire [5:0] _0216_;
+  wire [35:0] _0217_;
+  wire [35:0] _0218_;
   wire [5:0] _0219_;
   wire [5:0] _0220_;
-  wire [4:0] _0221_;
-  wire [6:0] _0222_;
-  wire [31:0] _0223_;
-  wire [31:0] _0224_;
-  wire [4:0] _0225_;
-  wire [25:0] _0226_;
-  wire [20:0] _0227_;
-  wire _0228_;
-  wire _0229_;
-  wire _0230_;
-  wire _0231_;
+  wire [5:0] _0221_;
+  wire [5:0] _0222_;
+  wire [5:0] _0223_;
+  wire [5:0] _0224_;
+  wire [5:0] _0225_;
+  wire [6:0] _0226_;
+  wire [5:0] _0227_;
+  wire [31:0] _0228_;
+  wire [5:0] _0229_;
+  wire [5:0] _0230_;
+  wire [5:0] _0231_;
   wire _0232_;
   wire _0233_;
-  wire [15:0] _0234_;
-  wire [21:0] _0235_;
-  wire [22:0] _0236_;
-  wire [27:0] _0237_;
+  wire [20:0] _0234_;
+  wire _0235_;
+  wire _0236_;
+  wire _0237_;
   wire _0238_;
   wire _0239_;
-  wire [23:0] _0240_;
-  wire [24:0] _0241_;
-  wire [30:0] _0242_;
-  wire _0243_;
-  wire _0244_;
+  wire _0240_;
+  wire [15:0] _0241_;
+  wire [21:0] _0242_;
+  wire [22:0] _0243_;
+  wire [27:0] _0244_;
   wire _0245_;
   wire _0246_;
-  wire _0247_;
-  wire _0248_;
-  wire _0249_;
+  wire [23:0] _0247_;
+  wire [24:0] _0248_;
+  wire [30:0] _0249_;
   wire _0250_;
   wire _0251_;
   wire _0252_;
@@ -337,16 +337,16 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire _0267_;
   wire _0268_;
   wire _0269_;
-  wire [31:0] _0270_;
-  wire [31:0] _0271_;
-  wire [32:0] _0272_;
+  wire _0270_;
+  wire _0271_;
+  wire _0272_;
   wire _0273_;
   wire _0274_;
   wire _0275_;
   wire _0276_;
-  wire _0277_;
-  wire _0278_;
-  wire _0279_;
+  wire [31:0] _0277_;
+  wire [31:0] _0278_;
+  wire [32:0] _0279_;
   wire _0280_;
   wire _0281_;
   wire _0282_;
@@ -354,25 +354,25 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire _0284_;
   wire _0285_;
   wire _0286_;
-  wire [15:0] _0287_;
+  wire _0287_;
   wire _0288_;
   wire _0289_;
   wire _0290_;
   wire _0291_;
   wire _0292_;
   wire _0293_;
-  wire _0294_;
+  wire [15:0] _0294_;
   wire _0295_;
   wire _0296_;
   wire _0297_;
-  wire [16:0] _0298_;
+  wire _0298_;
   wire _0299_;
   wire _0300_;
   wire _0301_;
   wire _0302_;
   wire _0303_;
   wire _0304_;
-  wire _0305_;
+  wire [16:0] _0305_;
   wire _0306_;
   wire _0307_;
   wire _0308_;
@@ -388,53 +388,53 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire _0318_;
   wire _0319_;
   wire _0320_;
-  wire [5:0] _0321_;
+  wire _0321_;
   wire _0322_;
   wire _0323_;
   wire _0324_;
-  wire [1:0] _0325_;
+  wire _0325_;
   wire _0326_;
   wire _0327_;
   wire _0328_;
-  wire [4:0] _0329_;
+  wire _0329_;
   wire _0330_;
   wire _0331_;
   wire _0332_;
-  wire _0333_;
+  wire [5:0] _0333_;
   wire _0334_;
   wire _0335_;
-  wire [4:0] _0336_;
+  wire _0336_;
   wire _0337_;
-  wire _0338_;
+  wire [1:0] _0338_;
   wire _0339_;
   wire _0340_;
-  wire _0341_;
+  wire [4:0] _0341_;
   wire _0342_;
   wire _0343_;
   wire _0344_;
   wire _0345_;
   wire _0346_;
-  wire [4:0] _0347_;
-  wire [6:0] _0348_;
-  wire [12:0] _0349_;
-  wire [8:0] _0350_;
-  wire [10:0] _0351_;
-  wire [13:0] _0352_;
-  wire [11:0] _0353_;
+  wire _0347_;
+  wire _0348_;
+  wire _0349_;
+  wire _0350_;
+  wire _0351_;
+  wire _0352_;
+  wire _0353_;
   wire _0354_;
   wire _0355_;
   wire _0356_;
   wire _0357_;
   wire _0358_;
   wire _0359_;
-  wire _0360_;
+  wire [12:0] _0360_;
   wire _0361_;
-  wire _0362_;
-  wire _0363_;
-  wire _0364_;
-  wire _0365_;
-  wire _0366_;
-  wire _0367_;
+  wire [4:0] _0362_;
+  wire [6:0] _0363_;
+  wire [8:0] _0364_;
+  wire [10:0] _0365_;
+  wire [13:0] _0366_;
+  wire [11:0] _0367_;
   wire _0368_;
   wire _0369_;
   wire _0370_;
@@ -522,17 +522,17 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire _0452_;
   wire _0453_;
   wire _0454_;
-  wire _0455_;
-  wire _0456_;
-  wire _0457_;
-  wire _0458_;
+  wire [4:0] _0455_;
+  wire [4:0] _0456_;
+  wire [4:0] _0457_;
+  wire [4:0] _0458_;
   wire _0459_;
   wire _0460_;
-  wire [9:0] _0461_;
+  wire _0461_;
   wire _0462_;
   wire _0463_;
   wire _0464_;
-  wire [31:0] _0465_;
+  wire _0465_;
   wire _0466_;
   wire _0467_;
   wire _0468_;
@@ -556,8 +556,36 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire _0486_;
   wire _0487_;
   wire _0488_;
-  wire [5:0] _0489_;
-  wire [5:0] _0490_;
+  wire [9:0] _0489_;
+  wire _0490_;
+  wire _0491_;
+  wire _0492_;
+  wire [31:0] _0493_;
+  wire _0494_;
+  wire _0495_;
+  wire _0496_;
+  wire _0497_;
+  wire _0498_;
+  wire _0499_;
+  wire _0500_;
+  wire _0501_;
+  wire _0502_;
+  wire _0503_;
+  wire _0504_;
+  wire _0505_;
+  wire _0506_;
+  wire _0507_;
+  wire _0508_;
+  wire _0509_;
+  wire _0510_;
+  wire _0511_;
+  wire _0512_;
+  wire _0513_;
+  wire _0514_;
+  wire _0515_;
+  wire _0516_;
+  wire [5:0] _0517_;
+  wire [5:0] _0518_;
   reg signed [21:0] detection_band0_high__like;
   reg signed [22:0] detection_band0_high__like_19;
   wire signed [22:0] detection_band0_high_change;
@@ -593,8 +621,10 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   reg signed [19:0] detection_band0_rounded;
   wire detection_dead0_enable;
   reg detection_dead0_enable_d1;
+  wire detection_dead0_i__payload_above;
   wire [17:0] detection_dead0_i__payload_d1;
   wire [17:0] detection_dead0_i__payload_d2;
+  reg detection_dead0_i__payload_listening;
   reg detection_dead0_i__valid_d1_d1;
   reg detection_dead0_new_5_armed;
   reg [5:0] detection_dead0_new_5_wait;
@@ -674,8 +704,9 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   reg detection_flags__signal_6;
   wire detection_flags__signature__data;
   reg detection_flags_first_round;
+  wire detection_flags_i__payload;
   reg detection_flags_known;
-  wire detection_flags_port_157_0;
+  wire detection_flags_port_160_0;
   wire detection_flags_writer__en;
   reg detection_guard0__signal;
   reg signed [16:0] detection_guard0_change;
@@ -693,7 +724,7 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire [4:0] detection_guard0_new_reach;
   wire [1:0] detection_guard0_new_recovery;
   wire [6:0] detection_guard0_new_run;
-  reg [2:0] detection_guard0_o__payload;
+  reg [1:0] detection_guard0_o__payload;
   reg detection_guard0_o__valid;
   reg [4:0] detection_guard0_octave;
   reg [15:0] detection_guard0_old_20;
@@ -705,6 +736,7 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   reg detection_guard0_states_first_round;
   reg detection_guard0_states_fresh;
   reg [4:0] detection_guard0_states_write_at;
+  reg detection_i__valid_80;
   wire [9:0] detection_k;
   wire detection_muted_d10;
   reg detection_stuck;
@@ -721,7 +753,8 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   reg detection_stuck0_d6_d6;
   reg detection_stuck0_d6_d7;
   reg detection_stuck_lanes;
-  reg [4:0] detection_threshold0_after;
+  reg detection_threshold0__signal;
+  reg detection_threshold0__signal_32;
   reg detection_threshold0_barred_d1;
   reg detection_threshold0_barred_d2;
   reg detection_threshold0_barred_d3;
@@ -730,9 +763,12 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   reg detection_threshold0_barred_d6;
   wire signed [11:0] detection_threshold0_down_d1;
   reg detection_threshold0_ends;
+  reg detection_threshold0_faint;
+  reg detection_threshold0_faulty;
   reg [11:0] detection_threshold0_held_level;
   reg [34:0] detection_threshold0_i__payload;
   reg detection_threshold0_i__valid_5;
+  wire detection_threshold0_lively;
   wire [5:0] detection_threshold0_log_energy_fraction;
   reg [11:0] detection_threshold0_log_energy_o__payload;
   reg detection_threshold0_log_energy_o__valid;
@@ -748,30 +784,32 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   wire [9:0] detection_threshold0_log_k_step3;
   reg [18:0] detection_threshold0_median;
   reg signed [19:0] detection_threshold0_moved;
+  wire detection_threshold0_new_49_all_faint;
+  wire [4:0] detection_threshold0_new_49_stage;
   wire [18:0] detection_threshold0_new_median;
-  wire [17:0] detection_threshold0_o__payload_32;
   reg [9:0] detection_threshold0_o__payload_d1;
-  reg detection_threshold0_o__valid_33;
+  reg detection_threshold0_o__valid_34;
   reg detection_threshold0_o__valid_d1;
-  reg detection_threshold0_o__valid_d1_43;
-  wire [23:0] detection_threshold0_old;
+  reg detection_threshold0_o__valid_d1_44;
+  wire [24:0] detection_threshold0_old;
+  reg detection_threshold0_old_45_all_faint;
+  reg [4:0] detection_threshold0_old_45_stage;
   reg signed [13:0] detection_threshold0_over_k;
-  reg [4:0] detection_threshold0_periods_d1;
   reg detection_threshold0_position_last;
   reg [4:0] detection_threshold0_position_slot;
   reg [31:0] detection_threshold0_position_time;
-  reg detection_threshold0_rises;
   reg [4:0] detection_threshold0_states__signal;
   reg detection_threshold0_states_first_round;
   reg detection_threshold0_states_fresh;
+  reg [5:0] detection_threshold0_states_port_1310_0;
   reg [4:0] detection_threshold0_states_write_at;
+  reg detection_threshold0_stuck_53;
   reg detection_threshold0_stuck_d1;
   reg detection_threshold0_stuck_d2;
   reg detection_threshold0_stuck_d3;
   reg detection_threshold0_stuck_d4;
   reg detection_threshold0_stuck_d5;
   reg detection_threshold0_stuck_d6;
-  reg detection_threshold0_stuck_d7;
   reg [10:0] detection_threshold0_up_d1;
   reg [4:0] detection_thresholds__signal;
   reg detection_thresholds__signal_7;
@@ -812,231 +850,240 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     if (detection_guard0_i__valid_d2_d1)
       \detection.band0.high.states.ram [detection_band0_high_states_write_at] <= detection_band0_high_new;
   end
-  reg [21:0] _1256_;
+  reg [21:0] _1322_;
   always @(posedge clk) begin
     if (lanes_lane_samples__0__valid) begin
-      _1256_ <= \detection.band0.high.states.ram [detection_band0_high_states__signal];
+      _1322_ <= \detection.band0.high.states.ram [detection_band0_high_states__signal];
     end
   end
-  assign detection_band0_high_old = _1256_;
+  assign detection_band0_high_old = _1322_;
   reg [23:0] \detection.band0.low.states.ram  [31:0];
   always @(posedge clk) begin
     if (detection_band0_low_write)
       \detection.band0.low.states.ram [detection_band0_low_states_write_at] <= detection_band0_low_new;
   end
-  reg [23:0] _1257_;
+  reg [23:0] _1323_;
   always @(posedge clk) begin
     if (detection_guard0_o__valid) begin
-      _1257_ <= \detection.band0.low.states.ram [detection_band0_low_states__signal];
+      _1323_ <= \detection.band0.low.states.ram [detection_band0_low_states__signal];
     end
   end
-  assign detection_band0_low_old = _1257_;
+  assign detection_band0_low_old = _1323_;
   reg [6:0] \detection.dead0.states.ram  [31:0];
   always @(posedge clk) begin
     if (detection_dead0_write)
       \detection.dead0.states.ram [detection_dead0_states_write_at] <= { detection_dead0_new_5_wait, detection_dead0_new_5_armed };
   end
-  reg [6:0] _1258_;
+  reg [6:0] _1324_;
   always @(posedge clk) begin
-    if (detection_threshold0_o__valid_33) begin
-      _1258_ <= \detection.dead0.states.ram [detection_dead0_states__signal];
+    if (detection_threshold0_o__valid_34) begin
+      _1324_ <= \detection.dead0.states.ram [detection_dead0_states__signal];
     end
   end
-  assign detection_dead0_old_11 = _1258_;
+  assign detection_dead0_old_11 = _1324_;
   reg [0:0] \detection.enables.ram0  [31:0];
   always @(posedge clk) begin
     if (detection_enables_writer__en)
       \detection.enables.ram0 [detection_enables_writer__addr] <= detection_enables_writer__data;
   end
-  reg [0:0] _1259_;
+  reg [0:0] _1325_;
   always @(posedge clk) begin
-    _1259_ <= \detection.enables.ram0 [detection_enables__signature__addr];
+    _1325_ <= \detection.enables.ram0 [detection_enables__signature__addr];
   end
-  assign detection_dead0_enable = _1259_;
+  assign detection_dead0_enable = _1325_;
   reg [15:0] \detection.energy0.once.ring.ram  [95:0];
   always @(posedge clk) begin
     if (detection_energy0_once_o__valid)
       \detection.energy0.once.ring.ram [detection_energy0_once_ring_write_at] <= detection_energy0_once_i__payload_d1;
   end
-  reg [15:0] _1260_;
+  reg [15:0] _1326_;
   always @(posedge clk) begin
     if (detection_band0_o__valid_16) begin
-      _1260_ <= \detection.energy0.once.ring.ram [detection_energy0_once_ring__signal];
+      _1326_ <= \detection.energy0.once.ring.ram [detection_energy0_once_ring__signal];
     end
   end
-  assign detection_energy0_once_old = _1260_;
+  assign detection_energy0_once_old = _1326_;
   reg [35:0] \detection.energy0.sums.ram  [31:0];
   always @(posedge clk) begin
     if (detection_energy0_write)
       \detection.energy0.sums.ram [detection_energy0_sums_write_at] <= detection_energy0_total;
   end
-  reg [35:0] _1261_;
+  reg [35:0] _1327_;
   always @(posedge clk) begin
     if (detection_energy0_window_o__valid) begin
-      _1261_ <= \detection.energy0.sums.ram [detection_energy0_sums__signal];
+      _1327_ <= \detection.energy0.sums.ram [detection_energy0_sums__signal];
     end
   end
-  assign detection_energy0_old = _1261_;
+  assign detection_energy0_old = _1327_;
   reg [15:0] \detection.energy0.twice.ring.ram  [95:0];
   always @(posedge clk) begin
     if (detection_energy0_twice_o__valid)
       \detection.energy0.twice.ring.ram [detection_energy0_twice_ring_write_at] <= detection_energy0_twice_i__payload_d1;
   end
-  reg [15:0] _1262_;
+  reg [15:0] _1328_;
   always @(posedge clk) begin
     if (detection_energy0_once_o__valid) begin
-      _1262_ <= \detection.energy0.twice.ring.ram [detection_energy0_twice_ring__signal];
+      _1328_ <= \detection.energy0.twice.ring.ram [detection_energy0_twice_ring__signal];
     end
   end
-  assign detection_energy0_twice_old = _1262_;
+  assign detection_energy0_twice_old = _1328_;
   reg [31:0] \detection.energy0.window.ring.ram  [383:0];
   always @(posedge clk) begin
     if (detection_energy0_window_o__valid)
       \detection.energy0.window.ring.ram [detection_energy0_window_ring_write_at] <= detection_energy0_window_i__payload_d1;
   end
-  reg [31:0] _1263_;
+  reg [31:0] _1329_;
   always @(posedge clk) begin
     if (detection_energy0_i__valid_8) begin
-      _1263_ <= \detection.energy0.window.ring.ram [detection_energy0_window_ring__signal];
+      _1329_ <= \detection.energy0.window.ring.ram [detection_energy0_window_ring__signal];
     end
   end
-  assign detection_energy0_window_old = _1263_;
+  assign detection_energy0_window_old = _1329_;
   reg [0:0] \detection.flags.ram  [31:0];
   always @(posedge clk) begin
     if (detection_flags_writer__en)
-      \detection.flags.ram [detection_flags__signal] <= detection_guard0_o__payload[0];
+      \detection.flags.ram [detection_flags__signal] <= detection_flags_i__payload;
   end
-  reg [0:0] _1264_;
+  reg [0:0] _1330_;
   always @(posedge clk) begin
-    _1264_ <= \detection.flags.ram [registers__request__payload[36:32]];
+    _1330_ <= \detection.flags.ram [registers__request__payload[36:32]];
   end
-  assign detection_flags__signature__data = _1264_;
+  assign detection_flags__signature__data = _1330_;
   reg [15:0] \detection.guard0.lasts.ram  [31:0];
   always @(posedge clk) begin
     if (detection_guard0_i__valid_d1_19)
       \detection.guard0.lasts.ram [detection_guard0_lasts_write_at] <= detection_guard0_i__payload_d1;
   end
-  reg [15:0] _1265_;
+  reg [15:0] _1331_;
   always @(posedge clk) begin
     if (lanes_lane_samples__0__valid) begin
-      _1265_ <= \detection.guard0.lasts.ram [detection_guard0_lasts__signal];
+      _1331_ <= \detection.guard0.lasts.ram [detection_guard0_lasts__signal];
     end
   end
-  assign detection_guard0_lasts_old = _1265_;
+  assign detection_guard0_lasts_old = _1331_;
   reg [15:0] \detection.guard0.states.ram  [31:0];
   always @(posedge clk) begin
     if (detection_guard0_i__valid_d2_d1)
       \detection.guard0.states.ram [detection_guard0_states_write_at] <= { detection_guard0_new_recovery, detection_guard0_new_reach, detection_guard0_new_leap, detection_guard0_new_run };
   end
-  reg [15:0] _1266_;
+  reg [15:0] _1332_;
   always @(posedge clk) begin
     if (detection_guard0_i__valid_d1_19) begin
-      _1266_ <= \detection.guard0.states.ram [detection_guard0_states__signal];
+      _1332_ <= \detection.guard0.states.ram [detection_guard0_states__signal];
     end
   end
-  assign detection_guard0_old_22 = _1266_;
-  reg [23:0] \detection.threshold0.states.ram  [31:0];
+  assign detection_guard0_old_22 = _1332_;
+  reg [24:0] \detection.threshold0.states.ram  [31:0];
   always @(posedge clk) begin
-    if (detection_threshold0_o__valid_d1_43)
-      \detection.threshold0.states.ram [detection_threshold0_states_write_at] <= { detection_threshold0_after, detection_threshold0_new_median };
+    if (detection_threshold0_o__valid_d1_44)
+      \detection.threshold0.states.ram [detection_threshold0_states_write_at] <= { detection_threshold0_states_port_1310_0, detection_threshold0_new_median };
   end
-  reg [23:0] _1267_;
+  reg [24:0] _1333_;
   always @(posedge clk) begin
     if (detection_threshold0_log_energy_o__valid) begin
-      _1267_ <= \detection.threshold0.states.ram [detection_threshold0_states__signal];
+      _1333_ <= \detection.threshold0.states.ram [detection_threshold0_states__signal];
     end
   end
-  assign detection_threshold0_old = _1267_;
+  assign detection_threshold0_old = _1333_;
   reg [9:0] \detection.thresholds.ram0  [31:0];
   always @(posedge clk) begin
     if (detection_thresholds_writer__en)
       \detection.thresholds.ram0 [detection_thresholds_writer__addr] <= detection_thresholds_writer__data;
   end
-  reg [9:0] _1268_;
+  reg [9:0] _1334_;
   always @(posedge clk) begin
-    _1268_ <= \detection.thresholds.ram0 [detection_thresholds__signature__addr];
+    _1334_ <= \detection.thresholds.ram0 [detection_thresholds__signature__addr];
   end
-  assign detection_k = _1268_;
+  assign detection_k = _1334_;
   reg [37:0] \lanes.queue.storage  [34:0];
   always @(posedge clk) begin
     if (lanes_queue_w_port__en)
       \lanes.queue.storage [lanes_queue_w_port__addr] <= { lanes_position_time, lanes_position_slot, detection_dead0_o__payload };
   end
-  reg [37:0] _1269_;
+  reg [37:0] _1335_;
   always @(posedge clk) begin
     if (lanes_queue_r_port__en) begin
-      _1269_ <= \lanes.queue.storage [lanes_queue_r_port__addr];
+      _1335_ <= \lanes.queue.storage [lanes_queue_r_port__addr];
     end
   end
-  assign lanes_queue_r_data = _1269_;
+  assign lanes_queue_r_data = _1335_;
   always @(posedge clk)
-    if (detection_threshold0_stuck_d6) detection_threshold0_up_d1[10:9] <= 2'h0;
-    else detection_threshold0_up_d1[10:9] <= _0351_[10:9];
+    if (_0356_) detection_threshold0_up_d1[10:9] <= 2'h0;
+    else detection_threshold0_up_d1[10:9] <= _0365_[10:9];
   always @(posedge clk)
     if (_0108_) detection_threshold0_up_d1[8:7] <= 2'h0;
-    else detection_threshold0_up_d1[8:7] <= _0350_[8:7];
+    else detection_threshold0_up_d1[8:7] <= _0364_[8:7];
   always @(posedge clk)
     if (_0109_) detection_threshold0_up_d1[6:5] <= 2'h0;
-    else detection_threshold0_up_d1[6:5] <= _0348_[6:5];
+    else detection_threshold0_up_d1[6:5] <= _0363_[6:5];
   always @(posedge clk)
     if (_0110_) detection_threshold0_up_d1[4:0] <= 5'h00;
-    else detection_threshold0_up_d1[4:0] <= _0347_;
+    else detection_threshold0_up_d1[4:0] <= _0362_;
   reg \detection_threshold0_down_d1_reg[9] ;
   always @(posedge clk)
-    if (detection_threshold0_stuck_d6) \detection_threshold0_down_d1_reg[9]  <= 1'h0;
+    if (_0356_) \detection_threshold0_down_d1_reg[9]  <= 1'h0;
     else \detection_threshold0_down_d1_reg[9]  <= 1'h1;
   assign detection_threshold0_down_d1[9] = \detection_threshold0_down_d1_reg[9] ;
-  reg [1:0] _0496_;
+  reg [1:0] _0524_;
   always @(posedge clk)
-    if (_0108_) _0496_ <= 2'h0;
-    else _0496_ <= { 1'h1, _0212_[7] };
-  assign { detection_threshold0_down_d1[10], detection_threshold0_down_d1[7] } = _0496_;
-  reg [1:0] _0497_;
+    if (_0108_) _0524_ <= 2'h0;
+    else _0524_ <= { 1'h1, _0213_[7] };
+  assign { detection_threshold0_down_d1[10], detection_threshold0_down_d1[7] } = _0524_;
+  reg [1:0] _0525_;
   always @(posedge clk)
-    if (_0109_) _0497_ <= 2'h0;
-    else _0497_ <= { 1'h1, _0213_[5] };
-  assign { detection_threshold0_down_d1[8], detection_threshold0_down_d1[5] } = _0497_;
-  reg [5:0] _0498_;
+    if (_0109_) _0525_ <= 2'h0;
+    else _0525_ <= { 1'h1, _0214_[5] };
+  assign { detection_threshold0_down_d1[8], detection_threshold0_down_d1[5] } = _0525_;
+  reg [5:0] _0526_;
   always @(posedge clk)
-    if (_0110_) _0498_ <= 6'h00;
-    else _0498_ <= { 1'h1, _0214_[4:0] };
-  assign { detection_threshold0_down_d1[6], detection_threshold0_down_d1[4:0] } = _0498_;
+    if (_0110_) _0526_ <= 6'h00;
+    else _0526_ <= { 1'h1, _0215_[4:0] };
+  assign { detection_threshold0_down_d1[6], detection_threshold0_down_d1[4:0] } = _0526_;
   always @(posedge clk)
     if (detection_guard0_states_fresh) detection_guard0_old_20 <= 16'h0000;
     else detection_guard0_old_20 <= detection_guard0_old_22;
   always @(posedge clk)
-    if (file__signal) registers__reply__payload <= _0465_;
+    if (file__signal) registers__reply__payload <= _0493_;
   always @(posedge clk)
     if (rst) registers__reply__valid <= 1'h0;
-    else registers__reply__valid <= _0457_;
+    else registers__reply__valid <= _0485_;
   always @(posedge clk)
     if (rst) file__signal <= 1'h0;
-    else file__signal <= _0460_;
+    else file__signal <= _0488_;
   always @(posedge clk)
     if (_0111_) file_stuck_selected <= 1'h0;
-    else if (_0448_) file_stuck_selected <= _0454_;
+    else if (_0476_) file_stuck_selected <= _0482_;
   always @(posedge clk)
     if (_0112_) file_enable_selected <= 1'h0;
-    else if (_0448_) file_enable_selected <= _0451_;
+    else if (_0476_) file_enable_selected <= _0479_;
   always @(posedge clk)
     if (_0113_) file_k_selected <= 1'h0;
-    else if (_0448_) file_k_selected <= _0466_;
+    else if (_0476_) file_k_selected <= _0494_;
   always @(posedge clk)
-    if (detection_threshold0_o__valid_d1_43)
+    if (_0114_) lanes_lane_samples__0__payload <= 16'h0000;
+    else if (samples__valid) lanes_lane_samples__0__payload <= samples__payload;
+  always @(posedge clk)
+    if (_0114_) samples__ready <= 1'h0;
+    else samples__ready <= _0502_;
+  always @(posedge clk)
+    if (_0114_) lanes_queue_inner_level <= 6'h00;
+    else if (_0091_) lanes_queue_inner_level <= _0518_;
+  always @(posedge clk)
+    if (detection_threshold0_o__valid_d1_44)
       if (detection_dead0_states_fresh) detection_dead0_old <= 7'h00;
       else detection_dead0_old <= detection_dead0_old_11;
   always @(posedge clk)
     if (_0114_) detection_dead0_i__valid_d1_d1 <= 1'h0;
-    else detection_dead0_i__valid_d1_d1 <= detection_threshold0_o__valid_d1_43;
+    else detection_dead0_i__valid_d1_d1 <= detection_threshold0_o__valid_d1_44;
   always @(posedge clk)
     if (detection_dead0_i__valid_d1_d1)
-      if (_0246_) detection_dead0_new_5_wait <= 6'h3a;
-      else detection_dead0_new_5_wait <= _0222_[5:0];
+      if (_0253_) detection_dead0_new_5_wait <= 6'h3a;
+      else detection_dead0_new_5_wait <= _0226_[5:0];
   always @(posedge clk)
-    if (detection_dead0_i__valid_d1_d1) detection_dead0_new_5_armed <= _0245_;
+    if (detection_dead0_i__valid_d1_d1) detection_dead0_new_5_armed <= _0252_;
   always @(posedge clk)
     if (_0114_) detection_dead0_o__payload <= 1'h0;
-    else if (detection_dead0_i__valid_d1_d1) detection_dead0_o__payload <= _0248_;
+    else if (detection_dead0_i__valid_d1_d1) detection_dead0_o__payload <= _0255_;
   always @(posedge clk)
     if (_0114_) detection_dead0_write <= 1'h0;
     else detection_dead0_write <= detection_dead0_i__valid_d1_d1;
@@ -1045,60 +1092,66 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     else if (_0093_) detection_dead0_states_first_round <= 1'h0;
   always @(posedge clk)
     if (_0114_) detection_dead0_states_fresh <= 1'h0;
-    else if (detection_threshold0_o__valid_33) detection_dead0_states_fresh <= detection_dead0_states_first_round;
+    else if (detection_threshold0_o__valid_34) detection_dead0_states_fresh <= detection_dead0_states_first_round;
   always @(posedge clk)
     if (_0114_) detection_dead0_states__signal <= 5'h00;
-    else if (detection_threshold0_o__valid_33) detection_dead0_states__signal <= _0218_[4:0];
+    else if (detection_threshold0_o__valid_34) detection_dead0_states__signal <= _0220_[4:0];
   always @(posedge clk)
     if (_0114_) detection_dead0_states_write_at <= 5'h00;
-    else if (detection_dead0_write) detection_dead0_states_write_at <= _0220_[4:0];
-  always @(posedge clk)
-    if (_0114_) lanes_queue_w_port__addr <= 6'h00;
-    else if (lanes_queue_w_port__en) lanes_queue_w_port__addr <= _0162_[5:0];
-  always @(posedge clk)
-    if (_0114_) lanes_queue_r_port__addr <= 6'h00;
-    else if (lanes_queue_r_port__en) lanes_queue_r_port__addr <= _0164_[5:0];
-  always @(posedge clk)
-    if (_0114_) lanes_queue_inner_level <= 6'h00;
-    else if (_0091_) lanes_queue_inner_level <= _0490_;
-  always @(posedge clk)
-    if (_0114_) lanes_position_last <= 1'h0;
-    else if (detection_dead0_write) lanes_position_last <= _0478_;
+    else if (detection_dead0_write) detection_dead0_states_write_at <= _0222_[4:0];
   always @(posedge clk)
     if (_0114_) detection_threshold0_i__payload <= 35'h000000000;
-    else if (detection_energy0_write) detection_threshold0_i__payload <= _0215_[34:0];
+    else if (detection_energy0_write) detection_threshold0_i__payload <= _0217_[34:0];
   always @(posedge clk)
     if (_0114_) detection_threshold0_i__valid_5 <= 1'h0;
     else detection_threshold0_i__valid_5 <= detection_energy0_write;
   always @(posedge clk)
     if (detection_threshold0_log_energy_o__valid) detection_threshold0_held_level <= detection_threshold0_log_energy_o__payload;
   always @(posedge clk)
-    if (detection_threshold0_log_energy_o__valid) detection_threshold0_over_k <= _0352_;
+    if (detection_threshold0_log_energy_o__valid) detection_threshold0_over_k <= _0366_;
   always @(posedge clk)
     if (_0114_) detection_threshold0_o__valid_d1 <= 1'h0;
     else detection_threshold0_o__valid_d1 <= detection_threshold0_log_energy_o__valid;
+  always @(posedge clk)
+    if (_0114_) lanes_position_slot <= 5'h00;
+    else if (detection_dead0_write) lanes_position_slot <= _0162_[4:0];
   always @(posedge clk)
     if (detection_threshold0_o__valid_d1)
       if (detection_threshold0_states_fresh) detection_threshold0_median <= 19'h01940;
       else detection_threshold0_median <= detection_threshold0_old[18:0];
   always @(posedge clk)
-    if (detection_threshold0_o__valid_d1) detection_threshold0_rises <= _0335_;
-  reg [1:0] _0527_;
+    if (detection_threshold0_o__valid_d1) detection_threshold0__signal <= _0347_;
   always @(posedge clk)
-    if (_0114_) _0527_ <= 2'h0;
-    else if (detection_threshold0_o__valid_d1) _0527_ <= { _0337_, _0342_ };
-  assign detection_threshold0_o__payload_32[1:0] = _0527_;
+    if (detection_threshold0_o__valid_d1) detection_threshold0__signal_32 <= _0351_;
   always @(posedge clk)
-    if (_0114_) detection_threshold0_o__valid_33 <= 1'h0;
-    else detection_threshold0_o__valid_33 <= detection_threshold0_o__valid_d1;
+    if (_0114_) detection_dead0_i__payload_listening <= 1'h0;
+    else if (detection_threshold0_o__valid_d1) detection_dead0_i__payload_listening <= _0354_;
   always @(posedge clk)
-    if (detection_threshold0_o__valid_33) detection_threshold0_moved <= _0211_[19:0];
+    if (_0114_) detection_threshold0_o__valid_34 <= 1'h0;
+    else detection_threshold0_o__valid_34 <= detection_threshold0_o__valid_d1;
   always @(posedge clk)
-    if (_0114_) detection_threshold0_o__valid_d1_43 <= 1'h0;
-    else detection_threshold0_o__valid_d1_43 <= detection_threshold0_o__valid_33;
+    if (detection_threshold0_o__valid_34) detection_threshold0_moved <= _0212_[19:0];
+  always @(posedge clk)
+    if (_0114_) detection_threshold0_o__valid_d1_44 <= 1'h0;
+    else detection_threshold0_o__valid_d1_44 <= detection_threshold0_o__valid_34;
+  always @(posedge clk)
+    if (_0114_) detection_threshold0_old_45_stage <= 5'h00;
+    else detection_threshold0_old_45_stage <= _0216_[4:0];
+  always @(posedge clk)
+    if (_0115_) detection_threshold0_old_45_all_faint <= 1'h0;
+    else detection_threshold0_old_45_all_faint <= detection_threshold0_old[24];
   always @(posedge clk)
     if (_0114_) detection_threshold0_ends <= 1'h0;
-    else if (detection_threshold0_o__valid_d1) detection_threshold0_ends <= _0354_;
+    else if (detection_threshold0_o__valid_d1) detection_threshold0_ends <= _0368_;
+  always @(posedge clk)
+    if (_0114_) detection_threshold0_states_port_1310_0 <= 6'h00;
+    else detection_threshold0_states_port_1310_0 <= { detection_threshold0_new_49_all_faint, detection_threshold0_new_49_stage };
+  always @(posedge clk)
+    if (_0114_) detection_threshold0_faint <= 1'h0;
+    else detection_threshold0_faint <= _0369_;
+  always @(posedge clk)
+    if (_0114_) detection_threshold0_faulty <= 1'h0;
+    else detection_threshold0_faulty <= _0371_;
   always @(posedge clk)
     if (_0114_) detection_threshold0_stuck_d1 <= 1'h0;
     else detection_threshold0_stuck_d1 <= detection_stuck;
@@ -1118,31 +1171,31 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     if (_0114_) detection_threshold0_stuck_d6 <= 1'h0;
     else detection_threshold0_stuck_d6 <= detection_threshold0_stuck_d5;
   always @(posedge clk)
-    if (_0114_) detection_threshold0_stuck_d7 <= 1'h0;
-    else detection_threshold0_stuck_d7 <= detection_threshold0_stuck_d6;
+    if (_0114_) detection_threshold0_stuck_53 <= 1'h0;
+    else detection_threshold0_stuck_53 <= detection_threshold0_stuck_d6;
+  always @(posedge clk)
+    if (_0114_) lanes_position_time <= 32'd0;
+    else if (_0094_) lanes_position_time <= _0163_[31:0];
+  always @(posedge clk)
+    if (_0114_) lanes_position_last <= 1'h0;
+    else if (detection_dead0_write) lanes_position_last <= _0506_;
   always @(posedge clk)
     if (_0114_) detection_threshold0_log_energy_o__payload <= 12'h000;
     else if (detection_threshold0_log_k_o__valid) detection_threshold0_log_energy_o__payload <= { detection_threshold0_log_energy_step5[11:6], detection_threshold0_log_energy_fraction };
   always @(posedge clk)
     if (_0114_) detection_threshold0_log_energy_o__valid <= 1'h0;
     else detection_threshold0_log_energy_o__valid <= detection_threshold0_log_k_o__valid;
-  reg [10:0] _0541_;
+  reg [10:0] _0577_;
   always @(posedge clk)
-    if (detection_threshold0_log_k_i__valid_d1_d1) _0541_ <= { detection_threshold0_log_energy_step3[12:9], _0364_, _0177_[6], _0180_[4:0] };
-  assign { detection_threshold0_log_energy_step5[11:6], detection_threshold0_log_energy_step5[4:0] } = _0541_;
+    if (detection_threshold0_log_k_i__valid_d1_d1) _0577_ <= { detection_threshold0_log_energy_step3[12:9], _0380_, _0178_[6], _0180_[4:0] };
+  assign { detection_threshold0_log_energy_step5[11:6], detection_threshold0_log_energy_step5[4:0] } = _0577_;
   always @(posedge clk)
-    if (detection_threshold0_log_k_i__valid_d1) detection_threshold0_log_energy_step3 <= { detection_threshold0_log_energy_step1[22:21], _0362_, _0363_, _0174_[8:0] };
+    if (detection_threshold0_log_k_i__valid_d1) detection_threshold0_log_energy_step3 <= { detection_threshold0_log_energy_step1[22:21], _0378_, _0379_, _0175_[8:0] };
   always @(posedge clk)
-    if (detection_threshold0_i__valid_5) detection_threshold0_log_energy_step1 <= { _0360_, _0361_, _0168_[20:0] };
+    if (detection_threshold0_i__valid_5) detection_threshold0_log_energy_step1 <= { _0376_, _0377_, _0170_[20:0] };
   always @(posedge clk)
-    if (_0114_) lanes_position_time <= 32'd0;
-    else if (_0094_) lanes_position_time <= _0152_[31:0];
-  always @(posedge clk)
-    if (_0114_) lanes_unanswered <= 6'h00;
-    else lanes_unanswered <= _0198_[5:0];
-  always @(posedge clk)
-    if (_0114_) lanes_sent <= 1'h0;
-    else if (_0095_) lanes_sent <= _0470_;
+    if (_0114_) lanes_queue_r_rdy <= 1'h0;
+    else if (_0092_) lanes_queue_r_rdy <= _0516_;
   always @(posedge clk)
     if (_0114_) detection_threshold0_log_k_o__payload <= 10'h000;
     else if (detection_threshold0_log_k_i__valid_d1_d1) detection_threshold0_log_k_o__payload <= { detection_threshold0_log_k_step3[9:6], detection_threshold0_log_k_fraction };
@@ -1152,30 +1205,18 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   always @(posedge clk)
     if (_0114_) detection_threshold0_log_k_i__valid_d1_d1 <= 1'h0;
     else detection_threshold0_log_k_i__valid_d1_d1 <= detection_threshold0_log_k_i__valid_d1;
-  reg [8:0] _0550_;
+  reg [8:0] _0584_;
   always @(posedge clk)
-    if (detection_threshold0_log_k_i__valid_d1) _0550_ <= { detection_threshold0_log_k_step1[10:9], _0398_, _0159_[6], _0160_[4:0] };
-  assign { detection_threshold0_log_k_step3[9:6], detection_threshold0_log_k_step3[4:0] } = _0550_;
+    if (detection_threshold0_log_k_i__valid_d1) _0584_ <= { detection_threshold0_log_k_step1[10:9], _0414_, _0168_[6], _0169_[4:0] };
+  assign { detection_threshold0_log_k_step3[9:6], detection_threshold0_log_k_step3[4:0] } = _0584_;
   always @(posedge clk)
     if (_0114_) detection_threshold0_log_k_i__valid_d1 <= 1'h0;
     else detection_threshold0_log_k_i__valid_d1 <= detection_threshold0_i__valid_5;
   always @(posedge clk)
-    if (detection_threshold0_i__valid_5) detection_threshold0_log_k_step1 <= { _0396_, _0397_, _0157_[8:0] };
-  always @(posedge clk)
-    if (_0114_) events__valid <= 1'h0;
-    else if (_0468_) events__valid <= lanes_queue_r_rdy;
-  always @(posedge clk)
-    if (_0114_) lanes_lane_samples__0__payload <= 16'h0000;
-    else if (samples__valid) lanes_lane_samples__0__payload <= samples__payload;
-  always @(posedge clk)
-    if (_0114_) lanes_lane_samples__0__valid <= 1'h0;
-    else lanes_lane_samples__0__valid <= _0476_;
-  always @(posedge clk)
-    if (_0114_) samples__ready <= 1'h0;
-    else samples__ready <= _0474_;
+    if (detection_threshold0_i__valid_5) detection_threshold0_log_k_step1 <= { _0412_, _0413_, _0166_[8:0] };
   always @(posedge clk)
     if (_0114_) detection_threshold0_states_first_round <= 1'h1;
-    else if (_0096_) detection_threshold0_states_first_round <= 1'h0;
+    else if (_0095_) detection_threshold0_states_first_round <= 1'h0;
   always @(posedge clk)
     if (_0114_) detection_threshold0_states_fresh <= 1'h0;
     else if (detection_threshold0_log_energy_o__valid) detection_threshold0_states_fresh <= detection_threshold0_states_first_round;
@@ -1184,16 +1225,16 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     else if (detection_threshold0_log_energy_o__valid) detection_threshold0_states__signal <= _0154_[4:0];
   always @(posedge clk)
     if (_0114_) detection_threshold0_states_write_at <= 5'h00;
-    else if (detection_threshold0_o__valid_d1_43) detection_threshold0_states_write_at <= _0156_[4:0];
+    else if (detection_threshold0_o__valid_d1_44) detection_threshold0_states_write_at <= _0156_[4:0];
   always @(posedge clk)
     if (_0114_) detection_threshold0_position_time <= 32'd0;
-    else if (_0097_) detection_threshold0_position_time <= _0149_[31:0];
+    else if (_0096_) detection_threshold0_position_time <= _0147_[31:0];
   always @(posedge clk)
     if (_0114_) detection_threshold0_position_last <= 1'h0;
-    else if (detection_threshold0_o__valid_d1) detection_threshold0_position_last <= _0430_;
+    else if (detection_threshold0_o__valid_d1) detection_threshold0_position_last <= _0446_;
   always @(posedge clk)
     if (_0114_) detection_threshold0_position_slot <= 5'h00;
-    else if (detection_threshold0_o__valid_d1) detection_threshold0_position_slot <= _0148_[4:0];
+    else if (detection_threshold0_o__valid_d1) detection_threshold0_position_slot <= _0146_[4:0];
   always @(posedge clk)
     if (detection_energy0_twice_ring_fresh) detection_energy0_o__payload_d1 <= 16'h0000;
     else detection_energy0_o__payload_d1 <= detection_energy0_twice_old;
@@ -1207,7 +1248,7 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     if (_0114_) detection_energy0_i__valid_8 <= 1'h0;
     else detection_energy0_i__valid_8 <= detection_energy0_o__valid_d2;
   always @(posedge clk)
-    if (detection_energy0_window_o__valid) detection_energy0_change <= _0272_;
+    if (detection_energy0_window_o__valid) detection_energy0_change <= _0279_;
   always @(posedge clk)
     if (_0114_) detection_energy0_o__valid_d1_37 <= 1'h0;
     else detection_energy0_o__valid_d1_37 <= detection_energy0_window_o__valid;
@@ -1216,31 +1257,31 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     else detection_energy0_write <= detection_energy0_o__valid_d1_37;
   always @(posedge clk)
     if (_0114_) detection_energy0_once_ring_write_at <= 7'h00;
-    else if (detection_energy0_once_o__valid) detection_energy0_once_ring_write_at <= _0138_[6:0];
+    else if (detection_energy0_once_o__valid) detection_energy0_once_ring_write_at <= _0137_[6:0];
   always @(posedge clk)
     if (_0114_) detection_energy0_once_ring__signal <= 7'h00;
-    else if (detection_band0_o__valid_16) detection_energy0_once_ring__signal <= _0140_[6:0];
+    else if (detection_band0_o__valid_16) detection_energy0_once_ring__signal <= _0139_[6:0];
   always @(posedge clk)
     if (_0114_) detection_energy0_once_ring_fresh <= 1'h0;
     else if (detection_band0_o__valid_16) detection_energy0_once_ring_fresh <= detection_energy0_once_ring_first_round;
   always @(posedge clk)
     if (_0114_) detection_energy0_once_ring_first_round <= 1'h1;
-    else if (_0098_) detection_energy0_once_ring_first_round <= 1'h0;
+    else if (_0097_) detection_energy0_once_ring_first_round <= 1'h0;
   always @(posedge clk)
     if (_0114_) detection_energy0_once_o__valid <= 1'h0;
     else detection_energy0_once_o__valid <= detection_band0_o__valid_16;
   always @(posedge clk)
     if (_0114_) detection_energy0_twice_ring_write_at <= 7'h00;
-    else if (detection_energy0_twice_o__valid) detection_energy0_twice_ring_write_at <= _0132_[6:0];
+    else if (detection_energy0_twice_o__valid) detection_energy0_twice_ring_write_at <= _0133_[6:0];
   always @(posedge clk)
     if (_0114_) detection_energy0_twice_ring__signal <= 7'h00;
-    else if (detection_energy0_once_o__valid) detection_energy0_twice_ring__signal <= _0134_[6:0];
+    else if (detection_energy0_once_o__valid) detection_energy0_twice_ring__signal <= _0135_[6:0];
   always @(posedge clk)
     if (_0114_) detection_energy0_twice_ring_fresh <= 1'h0;
     else if (detection_energy0_once_o__valid) detection_energy0_twice_ring_fresh <= detection_energy0_twice_ring_first_round;
   always @(posedge clk)
     if (_0114_) detection_energy0_twice_ring_first_round <= 1'h1;
-    else if (_0099_) detection_energy0_twice_ring_first_round <= 1'h0;
+    else if (_0098_) detection_energy0_twice_ring_first_round <= 1'h0;
   always @(posedge clk)
     if (detection_energy0_once_ring_fresh) detection_energy0_twice_i__payload_d1 <= 16'h0000;
     else detection_energy0_twice_i__payload_d1 <= detection_energy0_once_old;
@@ -1249,33 +1290,33 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     else detection_energy0_twice_o__valid <= detection_energy0_once_o__valid;
   always @(posedge clk)
     if (_0114_) detection_energy0_window_ring_write_at <= 9'h000;
-    else if (detection_energy0_window_o__valid) detection_energy0_window_ring_write_at <= _0125_[8:0];
+    else if (detection_energy0_window_o__valid) detection_energy0_window_ring_write_at <= _0127_[8:0];
   always @(posedge clk)
     if (_0114_) detection_energy0_window_ring__signal <= 9'h000;
-    else if (detection_energy0_i__valid_8) detection_energy0_window_ring__signal <= _0127_[8:0];
+    else if (detection_energy0_i__valid_8) detection_energy0_window_ring__signal <= _0129_[8:0];
   always @(posedge clk)
     if (_0114_) detection_energy0_window_ring_fresh <= 1'h0;
     else if (detection_energy0_i__valid_8) detection_energy0_window_ring_fresh <= detection_energy0_window_ring_first_round;
   always @(posedge clk)
     if (_0114_) detection_energy0_window_ring_first_round <= 1'h1;
-    else if (_0100_) detection_energy0_window_ring_first_round <= 1'h0;
+    else if (_0099_) detection_energy0_window_ring_first_round <= 1'h0;
   always @(posedge clk)
     if (_0114_) detection_energy0_window_o__valid <= 1'h0;
     else detection_energy0_window_o__valid <= detection_energy0_i__valid_8;
   always @(posedge clk)
     if (_0114_) detection_energy0_sums_first_round <= 1'h1;
-    else if (_0101_) detection_energy0_sums_first_round <= 1'h0;
+    else if (_0100_) detection_energy0_sums_first_round <= 1'h0;
   always @(posedge clk)
     if (_0114_) detection_energy0_sums_fresh <= 1'h0;
     else if (detection_energy0_window_o__valid) detection_energy0_sums_fresh <= detection_energy0_sums_first_round;
   always @(posedge clk)
     if (_0114_) detection_energy0_sums__signal <= 5'h00;
-    else if (detection_energy0_window_o__valid) detection_energy0_sums__signal <= _0121_[4:0];
+    else if (detection_energy0_window_o__valid) detection_energy0_sums__signal <= _0122_[4:0];
   always @(posedge clk)
     if (_0114_) detection_energy0_sums_write_at <= 5'h00;
-    else if (detection_energy0_write) detection_energy0_sums_write_at <= _0123_[4:0];
+    else if (detection_energy0_write) detection_energy0_sums_write_at <= _0124_[4:0];
   always @(posedge clk)
-    if (detection_band0_low_o__valid) detection_band0_rounded <= _0227_[20:1];
+    if (detection_band0_low_o__valid) detection_band0_rounded <= _0234_[20:1];
   always @(posedge clk)
     if (_0114_) detection_band0_o__valid_d1 <= 1'h0;
     else detection_band0_o__valid_d1 <= detection_band0_low_o__valid;
@@ -1284,64 +1325,67 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     else detection_band0_o__valid_16 <= detection_band0_o__valid_d1;
   always @(posedge clk)
     if (_0114_) detection_band0_o__payload_17 <= 16'h0000;
-    else if (detection_band0_o__valid_d1) detection_band0_o__payload_17 <= _0119_[15:0];
+    else if (detection_band0_o__valid_d1) detection_band0_o__payload_17 <= _0120_[15:0];
   always @(posedge clk)
     if (_0114_) detection_band0_high_states_write_at <= 5'h00;
-    else if (detection_guard0_i__valid_d2_d1) detection_band0_high_states_write_at <= _0115_[4:0];
+    else if (detection_guard0_i__valid_d2_d1) detection_band0_high_states_write_at <= _0116_[4:0];
   always @(posedge clk)
     if (_0114_) detection_band0_high_states__signal <= 5'h00;
-    else if (lanes_lane_samples__0__valid) detection_band0_high_states__signal <= _0117_[4:0];
+    else if (lanes_lane_samples__0__valid) detection_band0_high_states__signal <= _0118_[4:0];
   always @(posedge clk)
     if (_0114_) detection_band0_high_states_fresh <= 1'h0;
     else if (lanes_lane_samples__0__valid) detection_band0_high_states_fresh <= detection_band0_high_states_first_round;
   always @(posedge clk)
     if (_0114_) detection_band0_high_states_first_round <= 1'h1;
-    else if (_0102_) detection_band0_high_states_first_round <= 1'h0;
+    else if (_0101_) detection_band0_high_states_first_round <= 1'h0;
+  always @(posedge clk)
+    if (_0114_) lanes_unanswered <= 6'h00;
+    else lanes_unanswered <= _0210_[5:0];
   always @(posedge clk)
     if (_0114_) detection_band0_high_o__payload <= 23'h000000;
-    else if (detection_guard0_i__valid_d2_d1) detection_band0_high_o__payload <= _0184_[22:0];
+    else if (detection_guard0_i__valid_d2_d1) detection_band0_high_o__payload <= _0209_[22:0];
   always @(posedge clk)
     if (detection_guard0_i__valid_d2) detection_band0_high__like_19 <= detection_band0_high_distance;
   always @(posedge clk)
     if (detection_guard0_i__valid_d2) detection_band0_high__like <= detection_band0_high_state;
-  reg [18:0] _0602_;
+  reg [18:0] _0633_;
   always @(posedge clk)
-    if (detection_guard0_i__valid_d2) _0602_ <= _0237_[27:9];
-  assign detection_band0_high_change[18:0] = _0602_;
+    if (detection_guard0_i__valid_d2) _0633_ <= _0244_[27:9];
+  assign detection_band0_high_change[18:0] = _0633_;
   always @(posedge clk)
     if (detection_guard0_i__valid_d1_19)
       if (detection_band0_high_states_fresh) detection_band0_high_distance <= 23'h000000;
-      else detection_band0_high_distance <= _0236_;
+      else detection_band0_high_distance <= _0243_;
   always @(posedge clk)
     if (_0114_) detection_band0_low_states_write_at <= 5'h00;
-    else if (detection_band0_low_write) detection_band0_low_states_write_at <= _0207_[4:0];
+    else if (detection_band0_low_write) detection_band0_low_states_write_at <= _0231_[4:0];
   always @(posedge clk)
     if (_0114_) detection_band0_low_states__signal <= 5'h00;
-    else if (detection_guard0_o__valid) detection_band0_low_states__signal <= _0205_[4:0];
+    else if (detection_guard0_o__valid) detection_band0_low_states__signal <= _0227_[4:0];
   always @(posedge clk)
     if (_0114_) detection_band0_low_states_fresh <= 1'h0;
     else if (detection_guard0_o__valid) detection_band0_low_states_fresh <= detection_band0_low_states_first_round;
   always @(posedge clk)
     if (_0114_) detection_band0_low_states_first_round <= 1'h1;
-    else if (_0103_) detection_band0_low_states_first_round <= 1'h0;
+    else if (_0102_) detection_band0_low_states_first_round <= 1'h0;
   always @(posedge clk)
     if (_0114_) detection_band0_low_o__payload <= 24'h000000;
-    else if (detection_band0_low_write) detection_band0_low_o__payload <= _0226_[23:0];
+    else if (detection_band0_low_write) detection_band0_low_o__payload <= _0207_[23:0];
   always @(posedge clk)
     if (_0114_) detection_band0_low_o__valid <= 1'h0;
     else detection_band0_low_o__valid <= detection_band0_low_write;
   always @(posedge clk)
     if (detection_band0_low_i__valid_d1_d1) detection_band0_low__like <= detection_band0_low_state;
-  reg [23:0] _0611_;
+  reg [23:0] _0642_;
   always @(posedge clk)
-    if (detection_band0_low_i__valid_d1_d1) _0611_ <= _0224_[30:7];
-  assign detection_band0_low_change[23:0] = _0611_;
+    if (detection_band0_low_i__valid_d1_d1) _0642_ <= _0205_[30:7];
+  assign detection_band0_low_change[23:0] = _0642_;
   always @(posedge clk)
     if (detection_band0_low_i__valid_d1)
       if (detection_band0_low_states_fresh) detection_band0_low_distance <= 25'h0000000;
-      else detection_band0_low_distance <= _0241_;
+      else detection_band0_low_distance <= _0248_;
   always @(posedge clk)
-    if (detection_band0_low_i__valid_d1) detection_band0_low_state <= _0240_;
+    if (detection_band0_low_i__valid_d1) detection_band0_low_state <= _0247_;
   always @(posedge clk)
     if (detection_guard0_o__valid) detection_band0_low_x <= detection_band0_high_o__payload;
   always @(posedge clk)
@@ -1354,29 +1398,41 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     if (_0114_) detection_band0_low_i__valid_d1 <= 1'h0;
     else detection_band0_low_i__valid_d1 <= detection_guard0_o__valid;
   always @(posedge clk)
+    if (_0114_) lanes_sent <= 1'h0;
+    else if (_0103_) lanes_sent <= _0498_;
+  always @(posedge clk)
+    if (_0114_) lanes_lane_samples__0__valid <= 1'h0;
+    else lanes_lane_samples__0__valid <= _0504_;
+  always @(posedge clk)
+    if (_0114_) lanes_queue_w_port__addr <= 6'h00;
+    else if (lanes_queue_w_port__en) lanes_queue_w_port__addr <= _0173_[5:0];
+  always @(posedge clk)
     if (_0114_) detection_guard0_i__valid_d2 <= 1'h0;
     else detection_guard0_i__valid_d2 <= detection_guard0_i__valid_d1_19;
   always @(posedge clk)
     if (_0114_) detection_guard0_i__valid_d2_d1 <= 1'h0;
     else detection_guard0_i__valid_d2_d1 <= detection_guard0_i__valid_d2;
   always @(posedge clk)
-    if (_0114_) lanes_queue_r_rdy <= 1'h0;
-    else if (_0092_) lanes_queue_r_rdy <= _0488_;
-  always @(posedge clk)
-    if (_0297_) detection_guard0_octave <= 5'h10;
-    else detection_guard0_octave <= { 1'h0, _0188_[3:0] };
+    if (_0304_) detection_guard0_octave <= 5'h10;
+    else detection_guard0_octave <= { 1'h0, _0186_[3:0] };
   always @(posedge clk)
     if (_0114_) detection_guard0_i__valid_d1_19 <= 1'h0;
     else detection_guard0_i__valid_d1_19 <= lanes_lane_samples__0__valid;
   always @(posedge clk)
     if (_0114_) detection_guard0_ends <= 1'h0;
-    else if (detection_guard0_i__valid_d2) detection_guard0_ends <= _0299_;
+    else if (detection_guard0_i__valid_d2) detection_guard0_ends <= _0306_;
   always @(posedge clk)
     if (_0114_) detection_guard0_o__valid <= 1'h0;
     else detection_guard0_o__valid <= detection_guard0_i__valid_d2_d1;
   always @(posedge clk)
-    if (_0114_) detection_guard0_o__payload <= 3'h0;
-    else detection_guard0_o__payload <= { _0314_, _0308_, _0305_ };
+    if (_0114_) detection_guard0_o__payload <= 2'h0;
+    else detection_guard0_o__payload <= { _0325_, _0319_ };
+  always @(posedge clk)
+    if (_0114_) lanes_queue_r_port__addr <= 6'h00;
+    else if (lanes_queue_r_port__en) lanes_queue_r_port__addr <= _0177_[5:0];
+  always @(posedge clk)
+    if (_0114_) events__valid <= 1'h0;
+    else if (_0496_) events__valid <= lanes_queue_r_rdy;
   always @(posedge clk)
     if (_0114_) detection_guard0_lasts_first_round <= 1'h1;
     else if (_0104_) detection_guard0_lasts_first_round <= 1'h0;
@@ -1385,10 +1441,10 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     else if (lanes_lane_samples__0__valid) detection_guard0_lasts_fresh <= detection_guard0_lasts_first_round;
   always @(posedge clk)
     if (_0114_) detection_guard0_lasts__signal <= 5'h00;
-    else if (lanes_lane_samples__0__valid) detection_guard0_lasts__signal <= _0167_[4:0];
+    else if (lanes_lane_samples__0__valid) detection_guard0_lasts__signal <= _0126_[4:0];
   always @(posedge clk)
     if (_0114_) detection_guard0_lasts_write_at <= 5'h00;
-    else if (detection_guard0_i__valid_d1_19) detection_guard0_lasts_write_at <= _0173_[4:0];
+    else if (detection_guard0_i__valid_d1_19) detection_guard0_lasts_write_at <= _0132_[4:0];
   always @(posedge clk)
     if (_0114_) detection_guard0_states_first_round <= 1'h1;
     else if (_0105_) detection_guard0_states_first_round <= 1'h0;
@@ -1397,196 +1453,211 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     else if (detection_guard0_i__valid_d1_19) detection_guard0_states_fresh <= detection_guard0_states_first_round;
   always @(posedge clk)
     if (_0114_) detection_guard0_states__signal <= 5'h00;
-    else if (detection_guard0_i__valid_d1_19) detection_guard0_states__signal <= _0130_[4:0];
+    else if (detection_guard0_i__valid_d1_19) detection_guard0_states__signal <= _0203_[4:0];
   always @(posedge clk)
     if (_0114_) detection_guard0_states_write_at <= 5'h00;
-    else if (detection_guard0_i__valid_d2_d1) detection_guard0_states_write_at <= _0124_[4:0];
+    else if (detection_guard0_i__valid_d2_d1) detection_guard0_states_write_at <= _0206_[4:0];
   always @(posedge clk)
     if (_0114_) detection_guard0_position_time <= 32'd0;
-    else if (_0106_) detection_guard0_position_time <= _0185_[31:0];
+    else if (_0106_) detection_guard0_position_time <= _0196_[31:0];
   always @(posedge clk)
     if (_0114_) detection_guard0_position_last <= 1'h0;
-    else if (detection_guard0_i__valid_d2) detection_guard0_position_last <= _0332_;
+    else if (detection_guard0_i__valid_d2) detection_guard0_position_last <= _0344_;
   always @(posedge clk)
     if (_0114_) detection_guard0_position_slot <= 5'h00;
-    else if (detection_guard0_i__valid_d2) detection_guard0_position_slot <= _0186_[4:0];
+    else if (detection_guard0_i__valid_d2) detection_guard0_position_slot <= _0183_[4:0];
   always @(posedge clk)
     if (rst) detection_flags_known <= 1'h0;
-    else detection_flags_known <= _0285_;
+    else detection_flags_known <= _0292_;
   always @(posedge clk)
     if (_0114_) detection_flags__signal <= 5'h00;
-    else if (detection_guard0_o__valid) detection_flags__signal <= _0183_[4:0];
+    else if (detection_i__valid_80) detection_flags__signal <= _0185_[4:0];
   always @(posedge clk)
     if (_0114_) detection_flags_first_round <= 1'h1;
     else if (_0107_) detection_flags_first_round <= 1'h0;
   always @(posedge clk)
     if (rst) detection_flags__signal_6 <= 1'h0;
-    else detection_flags__signal_6 <= _0284_;
+    else detection_flags__signal_6 <= _0291_;
   always @(posedge clk)
     if (rst) detection_enables_storing <= 1'h0;
-    else detection_enables_storing <= _0267_;
+    else detection_enables_storing <= _0274_;
   always @(posedge clk)
     if (_0114_) detection_enables__signal <= 5'h00;
-    else if (detection_threshold0_o__valid_33) detection_enables__signal <= _0178_[4:0];
+    else if (detection_threshold0_o__valid_34) detection_enables__signal <= _0159_[4:0];
   always @(posedge clk)
     if (rst) detection_enables_cleared <= 5'h00;
-    else if (detection_enables_clearing) detection_enables_cleared <= _0176_[4:0];
+    else if (detection_enables_clearing) detection_enables_cleared <= _0158_[4:0];
   always @(posedge clk)
     if (rst) detection_enables_clearing <= 1'h1;
-    else detection_enables_clearing <= _0269_;
+    else detection_enables_clearing <= _0276_;
   always @(posedge clk)
     if (rst) detection_enables__signal_7 <= 1'h0;
-    else detection_enables__signal_7 <= _0262_;
+    else detection_enables__signal_7 <= _0269_;
   always @(posedge clk)
     if (rst) detection_thresholds_storing <= 1'h0;
-    else detection_thresholds_storing <= _0443_;
+    else detection_thresholds_storing <= _0471_;
   always @(posedge clk)
     if (_0114_) detection_thresholds__signal <= 5'h00;
-    else if (detection_energy0_write) detection_thresholds__signal <= _0181_[4:0];
+    else if (detection_energy0_write) detection_thresholds__signal <= _0224_[4:0];
   always @(posedge clk)
     if (rst) detection_thresholds_cleared <= 5'h00;
-    else if (detection_thresholds_clearing) detection_thresholds_cleared <= _0146_[4:0];
+    else if (detection_thresholds_clearing) detection_thresholds_cleared <= _0223_[4:0];
   always @(posedge clk)
     if (rst) detection_thresholds_clearing <= 1'h1;
-    else detection_thresholds_clearing <= _0445_;
+    else detection_thresholds_clearing <= _0473_;
   always @(posedge clk)
     if (rst) detection_thresholds__signal_7 <= 1'h0;
-    else detection_thresholds__signal_7 <= _0438_;
+    else detection_thresholds__signal_7 <= _0466_;
   always @(posedge clk)
-    if (_0114_) lanes_position_slot <= 5'h00;
-    else if (detection_dead0_write) lanes_position_slot <= _0151_[4:0];
-  reg [15:0] _0652_;
+    if (rst) detection_i__valid_80 <= 1'h0;
+    else detection_i__valid_80 <= _0233_;
+  reg [15:0] _0687_;
   always @(posedge clk)
-    if (lanes_lane_samples__0__valid) _0652_ <= lanes_lane_samples__0__payload;
-  assign detection_band0_high_x[20:5] = _0652_;
+    if (lanes_lane_samples__0__valid) _0687_ <= lanes_lane_samples__0__payload;
+  assign detection_band0_high_x[20:5] = _0687_;
   always @(posedge clk)
     if (_0114_) events__payload_62 <= 37'h0000000000;
-    else if (_0468_) events__payload_62 <= { lanes_queue_r_data[5:1], lanes_queue_r_data[37:6] };
+    else if (_0496_) events__payload_62 <= { lanes_queue_r_data[5:1], lanes_queue_r_data[37:6] };
   always @(posedge clk)
     if (detection_guard0_i__valid_d1_19)
       if (detection_band0_high_states_fresh) detection_band0_high_state[4:0] <= 5'h00;
       else detection_band0_high_state[4:0] <= detection_band0_high_old[4:0];
   always @(posedge clk)
-    if (detection_guard0_i__valid_d1_19) detection_band0_high_state[21:5] <= _0235_[21:5];
-  assign _0015_ = _0424_ | _0423_;
-  assign _0016_ = _0428_ | _0427_;
-  assign _0017_ = _0366_ | _0365_;
-  assign _0018_ = _0370_ | _0369_;
-  assign _0019_ = _0374_ | _0373_;
-  assign _0020_ = _0378_ | _0377_;
-  assign _0021_ = _0382_ | _0381_;
-  assign _0022_ = _0386_ | _0385_;
-  assign _0023_ = _0390_ | _0389_;
-  assign _0024_ = _0394_ | _0393_;
-  assign _0025_ = _0400_ | _0399_;
-  assign _0026_ = _0404_ | _0403_;
-  assign _0027_ = _0408_ | _0407_;
-  assign _0028_ = _0412_ | _0411_;
-  assign _0029_ = _0416_ | _0415_;
-  assign _0030_ = _0420_ | _0419_;
-  assign _0001_ = | { _0015_, _0425_, _0426_ };
-  assign _0002_ = | { _0030_, _0029_, _0417_, _0418_, _0421_, _0422_ };
-  assign _0003_ = | { _0028_, _0027_, _0026_, _0025_, _0401_, _0402_, _0405_, _0406_, _0409_, _0410_, _0413_, _0414_ };
-  assign _0004_ = | { _0017_, _0367_, _0368_ };
-  assign _0005_ = | { _0019_, _0375_, _0376_ };
-  assign _0006_ = | { _0018_, _0017_, _0367_, _0368_, _0371_, _0372_ };
-  assign _0007_ = | { _0021_, _0383_, _0384_ };
-  assign _0008_ = | { _0023_, _0391_, _0392_ };
-  assign _0009_ = | { _0022_, _0021_, _0383_, _0384_, _0387_, _0388_ };
-  assign _0010_ = | { _0020_, _0019_, _0018_, _0017_, _0367_, _0368_, _0371_, _0372_, _0375_, _0376_, _0379_, _0380_ };
-  assign _0011_ = | { _0025_, _0401_, _0402_ };
-  assign _0012_ = | { _0027_, _0409_, _0410_ };
-  assign _0013_ = | { _0026_, _0025_, _0401_, _0402_, _0405_, _0406_ };
-  assign _0014_ = | { _0029_, _0417_, _0418_ };
-  assign _0031_ = _0425_ ? 3'h5 : 3'h3;
-  assign _0032_ = _0015_ ? { 3'h4, _0090_ } : { 2'h1, _0031_ };
-  assign _0033_ = _0427_ ? 4'h8 : 4'h6;
-  assign _0034_ = _0429_ ? 2'h3 : 2'h0;
-  assign _0035_ = _0016_ ? _0033_ : { 2'h0, _0034_ };
-  assign _0036_ = _0001_ ? _0032_ : { 1'h0, _0035_ };
-  assign _0037_ = _0002_ ? _0089_ : { 1'h0, _0036_ };
-  assign detection_threshold0_log_k_fraction = _0003_ ? { 1'h1, _0082_ } : _0037_;
-  assign _0038_ = _0365_ ? 2'h3 : 2'h1;
-  assign _0039_ = _0367_ ? 3'h4 : 3'h2;
-  assign _0040_ = _0017_ ? { 1'h1, _0038_ } : _0039_;
-  assign _0041_ = _0369_ ? 4'h8 : 4'h7;
-  assign _0042_ = _0371_ ? 1'h1 : 1'h0;
-  assign _0043_ = _0018_ ? _0041_ : { 3'h2, _0042_ };
-  assign _0044_ = _0004_ ? { 1'h1, _0040_ } : _0043_;
-  assign _0045_ = _0373_ ? 2'h2 : 2'h0;
-  assign _0046_ = _0375_ ? 2'h3 : 2'h1;
-  assign _0047_ = _0019_ ? { 3'h4, _0045_ } : { 3'h3, _0046_ };
-  assign _0048_ = _0377_ ? 2'h3 : 2'h1;
-  assign _0049_ = _0379_ ? 2'h3 : 2'h1;
-  assign _0050_ = _0020_ ? { 2'h2, _0048_ } : { 2'h1, _0049_ };
-  assign _0051_ = _0005_ ? _0047_ : { 1'h0, _0050_ };
-  assign _0052_ = _0006_ ? { 1'h1, _0044_ } : _0051_;
-  assign _0053_ = _0381_ ? 1'h1 : 1'h0;
-  assign _0054_ = _0383_ ? 2'h3 : 2'h1;
-  assign _0055_ = _0021_ ? { 5'h11, _0053_ } : { 4'h7, _0054_ };
-  assign _0056_ = _0385_ ? 2'h3 : 2'h1;
-  assign _0057_ = _0387_ ? 2'h3 : 2'h1;
-  assign _0058_ = _0022_ ? { 2'h2, _0056_ } : { 2'h1, _0057_ };
-  assign _0059_ = _0007_ ? _0055_ : { 2'h1, _0058_ };
-  assign _0060_ = _0389_ ? 2'h2 : 2'h0;
-  assign _0061_ = _0391_ ? 3'h5 : 3'h3;
-  assign _0062_ = _0023_ ? { 3'h4, _0060_ } : { 2'h1, _0061_ };
-  assign _0063_ = _0393_ ? 4'h8 : 4'h6;
-  assign _0064_ = _0395_ ? 2'h3 : 2'h0;
-  assign _0065_ = _0024_ ? _0063_ : { 2'h0, _0064_ };
-  assign _0066_ = _0008_ ? _0062_ : { 1'h0, _0065_ };
-  assign _0067_ = _0009_ ? _0059_ : { 1'h0, _0066_ };
-  assign detection_threshold0_log_energy_fraction = _0010_ ? { 1'h1, _0052_ } : _0067_;
-  assign _0068_ = _0399_ ? 2'h3 : 2'h1;
-  assign _0069_ = _0401_ ? 3'h4 : 3'h2;
-  assign _0070_ = _0025_ ? { 1'h1, _0068_ } : _0069_;
-  assign _0071_ = _0403_ ? 4'h8 : 4'h7;
-  assign _0072_ = _0405_ ? 1'h1 : 1'h0;
-  assign _0073_ = _0026_ ? _0071_ : { 3'h2, _0072_ };
-  assign _0074_ = _0011_ ? { 1'h1, _0070_ } : _0073_;
-  assign _0075_ = _0407_ ? 2'h2 : 2'h0;
-  assign _0076_ = _0409_ ? 2'h3 : 2'h1;
-  assign _0077_ = _0027_ ? { 3'h4, _0075_ } : { 3'h3, _0076_ };
-  assign _0078_ = _0411_ ? 2'h3 : 2'h1;
-  assign _0079_ = _0413_ ? 2'h3 : 2'h1;
-  assign _0080_ = _0028_ ? { 2'h2, _0078_ } : { 2'h1, _0079_ };
-  assign _0081_ = _0012_ ? _0077_ : { 1'h0, _0080_ };
-  assign _0082_ = _0013_ ? { 1'h1, _0074_ } : _0081_;
-  assign _0083_ = _0415_ ? 1'h1 : 1'h0;
-  assign _0084_ = _0417_ ? 2'h3 : 2'h1;
-  assign _0085_ = _0029_ ? { 5'h11, _0083_ } : { 4'h7, _0084_ };
-  assign _0086_ = _0419_ ? 2'h3 : 2'h1;
-  assign _0087_ = _0421_ ? 2'h3 : 2'h1;
-  assign _0088_ = _0030_ ? { 2'h2, _0086_ } : { 2'h1, _0087_ };
-  assign _0089_ = _0014_ ? _0085_ : { 2'h1, _0088_ };
-  assign _0090_ = _0423_ ? 2'h2 : 2'h0;
-  assign _0091_ = | { _0485_, _0483_ };
+    if (detection_guard0_i__valid_d1_19) detection_band0_high_state[21:5] <= _0242_[21:5];
+  assign _0015_ = _0432_ | _0431_;
+  assign _0016_ = _0436_ | _0435_;
+  assign _0017_ = _0440_ | _0439_;
+  assign _0018_ = _0444_ | _0443_;
+  assign _0019_ = _0382_ | _0381_;
+  assign _0020_ = _0386_ | _0385_;
+  assign _0021_ = _0390_ | _0389_;
+  assign _0022_ = _0394_ | _0393_;
+  assign _0023_ = _0398_ | _0397_;
+  assign _0024_ = _0402_ | _0401_;
+  assign _0025_ = _0406_ | _0405_;
+  assign _0026_ = _0410_ | _0409_;
+  assign _0027_ = _0416_ | _0415_;
+  assign _0028_ = _0420_ | _0419_;
+  assign _0029_ = _0424_ | _0423_;
+  assign _0030_ = _0428_ | _0427_;
+  assign _0001_ = | { _0015_, _0433_, _0434_ };
+  assign _0002_ = | { _0017_, _0441_, _0442_ };
+  assign _0003_ = | { _0016_, _0015_, _0433_, _0434_, _0437_, _0438_ };
+  assign _0004_ = | { _0030_, _0029_, _0028_, _0027_, _0417_, _0418_, _0421_, _0422_, _0425_, _0426_, _0429_, _0430_ };
+  assign _0005_ = | { _0019_, _0383_, _0384_ };
+  assign _0006_ = | { _0021_, _0391_, _0392_ };
+  assign _0007_ = | { _0020_, _0019_, _0383_, _0384_, _0387_, _0388_ };
+  assign _0008_ = | { _0023_, _0399_, _0400_ };
+  assign _0009_ = | { _0025_, _0407_, _0408_ };
+  assign _0010_ = | { _0024_, _0023_, _0399_, _0400_, _0403_, _0404_ };
+  assign _0011_ = | { _0022_, _0021_, _0020_, _0019_, _0383_, _0384_, _0387_, _0388_, _0391_, _0392_, _0395_, _0396_ };
+  assign _0012_ = | { _0027_, _0417_, _0418_ };
+  assign _0013_ = | { _0029_, _0425_, _0426_ };
+  assign _0014_ = | { _0028_, _0027_, _0417_, _0418_, _0421_, _0422_ };
+  assign _0031_ = _0014_ ? { 1'h1, _0083_ } : _0090_;
+  assign _0032_ = _0431_ ? 1'h1 : 1'h0;
+  assign _0033_ = _0433_ ? 2'h3 : 2'h1;
+  assign _0034_ = _0015_ ? { 5'h11, _0032_ } : { 4'h7, _0033_ };
+  assign _0035_ = _0435_ ? 2'h3 : 2'h1;
+  assign _0036_ = _0437_ ? 2'h3 : 2'h1;
+  assign _0037_ = _0016_ ? { 2'h2, _0035_ } : { 2'h1, _0036_ };
+  assign _0038_ = _0001_ ? _0034_ : { 2'h1, _0037_ };
+  assign _0039_ = _0439_ ? 2'h2 : 2'h0;
+  assign _0040_ = _0441_ ? 3'h5 : 3'h3;
+  assign _0041_ = _0017_ ? { 3'h4, _0039_ } : { 2'h1, _0040_ };
+  assign _0042_ = _0443_ ? 4'h8 : 4'h6;
+  assign _0043_ = _0445_ ? 2'h3 : 2'h0;
+  assign _0044_ = _0018_ ? _0042_ : { 2'h0, _0043_ };
+  assign _0045_ = _0002_ ? _0041_ : { 1'h0, _0044_ };
+  assign _0046_ = _0003_ ? _0038_ : { 1'h0, _0045_ };
+  assign detection_threshold0_log_k_fraction = _0004_ ? { 1'h1, _0031_ } : _0046_;
+  assign _0047_ = _0381_ ? 2'h3 : 2'h1;
+  assign _0048_ = _0383_ ? 3'h4 : 3'h2;
+  assign _0049_ = _0019_ ? { 1'h1, _0047_ } : _0048_;
+  assign _0050_ = _0385_ ? 4'h8 : 4'h7;
+  assign _0051_ = _0387_ ? 1'h1 : 1'h0;
+  assign _0052_ = _0020_ ? _0050_ : { 3'h2, _0051_ };
+  assign _0053_ = _0005_ ? { 1'h1, _0049_ } : _0052_;
+  assign _0054_ = _0389_ ? 2'h2 : 2'h0;
+  assign _0055_ = _0391_ ? 2'h3 : 2'h1;
+  assign _0056_ = _0021_ ? { 3'h4, _0054_ } : { 3'h3, _0055_ };
+  assign _0057_ = _0393_ ? 2'h3 : 2'h1;
+  assign _0058_ = _0395_ ? 2'h3 : 2'h1;
+  assign _0059_ = _0022_ ? { 2'h2, _0057_ } : { 2'h1, _0058_ };
+  assign _0060_ = _0006_ ? _0056_ : { 1'h0, _0059_ };
+  assign _0061_ = _0007_ ? { 1'h1, _0053_ } : _0060_;
+  assign _0062_ = _0397_ ? 1'h1 : 1'h0;
+  assign _0063_ = _0399_ ? 2'h3 : 2'h1;
+  assign _0064_ = _0023_ ? { 5'h11, _0062_ } : { 4'h7, _0063_ };
+  assign _0065_ = _0401_ ? 2'h3 : 2'h1;
+  assign _0066_ = _0403_ ? 2'h3 : 2'h1;
+  assign _0067_ = _0024_ ? { 2'h2, _0065_ } : { 2'h1, _0066_ };
+  assign _0068_ = _0008_ ? _0064_ : { 2'h1, _0067_ };
+  assign _0069_ = _0405_ ? 2'h2 : 2'h0;
+  assign _0070_ = _0407_ ? 3'h5 : 3'h3;
+  assign _0071_ = _0025_ ? { 3'h4, _0069_ } : { 2'h1, _0070_ };
+  assign _0072_ = _0409_ ? 4'h8 : 4'h6;
+  assign _0073_ = _0411_ ? 2'h3 : 2'h0;
+  assign _0074_ = _0026_ ? _0072_ : { 2'h0, _0073_ };
+  assign _0075_ = _0009_ ? _0071_ : { 1'h0, _0074_ };
+  assign _0076_ = _0010_ ? _0068_ : { 1'h0, _0075_ };
+  assign detection_threshold0_log_energy_fraction = _0011_ ? { 1'h1, _0061_ } : _0076_;
+  assign _0077_ = _0415_ ? 2'h3 : 2'h1;
+  assign _0078_ = _0417_ ? 3'h4 : 3'h2;
+  assign _0079_ = _0027_ ? { 1'h1, _0077_ } : _0078_;
+  assign _0080_ = _0419_ ? 4'h8 : 4'h7;
+  assign _0081_ = _0421_ ? 1'h1 : 1'h0;
+  assign _0082_ = _0028_ ? _0080_ : { 3'h2, _0081_ };
+  assign _0083_ = _0012_ ? { 1'h1, _0079_ } : _0082_;
+  assign _0084_ = _0423_ ? 2'h2 : 2'h0;
+  assign _0085_ = _0425_ ? 2'h3 : 2'h1;
+  assign _0086_ = _0029_ ? { 3'h4, _0084_ } : { 3'h3, _0085_ };
+  assign _0087_ = _0427_ ? 2'h3 : 2'h1;
+  assign _0088_ = _0429_ ? 2'h3 : 2'h1;
+  assign _0089_ = _0030_ ? { 2'h2, _0087_ } : { 2'h1, _0088_ };
+  assign _0090_ = _0013_ ? _0086_ : { 1'h0, _0089_ };
+  assign _0091_ = | { _0513_, _0511_ };
   assign _0092_ = | { lanes_queue_r_en, lanes_queue_r_port__en };
-  assign _0093_ = & { detection_threshold0_o__valid_33, _0255_ };
+  assign _0093_ = & { detection_threshold0_o__valid_34, _0262_ };
   assign _0094_ = & { lanes_position_last, detection_dead0_write };
-  assign _0095_ = & { _0468_, lanes_queue_r_rdy };
-  assign _0096_ = & { _0431_, detection_threshold0_log_energy_o__valid };
-  assign _0097_ = & { detection_threshold0_position_last, detection_threshold0_o__valid_d1 };
-  assign _0098_ = & { detection_band0_o__valid_16, _0273_ };
-  assign _0099_ = & { _0277_, detection_energy0_once_o__valid };
-  assign _0100_ = & { _0279_, detection_energy0_i__valid_8 };
-  assign _0101_ = & { _0275_, detection_energy0_window_o__valid };
-  assign _0102_ = & { lanes_lane_samples__0__valid, _0238_ };
-  assign _0103_ = & { detection_guard0_o__valid, _0243_ };
-  assign _0104_ = & { lanes_lane_samples__0__valid, _0330_ };
-  assign _0105_ = & { _0333_, detection_guard0_i__valid_d1_19 };
+  assign _0095_ = & { _0459_, detection_threshold0_log_energy_o__valid };
+  assign _0096_ = & { detection_threshold0_position_last, detection_threshold0_o__valid_d1 };
+  assign _0097_ = & { detection_band0_o__valid_16, _0280_ };
+  assign _0098_ = & { _0284_, detection_energy0_once_o__valid };
+  assign _0099_ = & { _0286_, detection_energy0_i__valid_8 };
+  assign _0100_ = & { _0282_, detection_energy0_window_o__valid };
+  assign _0101_ = & { lanes_lane_samples__0__valid, _0245_ };
+  assign _0102_ = & { detection_guard0_o__valid, _0250_ };
+  assign _0103_ = & { _0496_, lanes_queue_r_rdy };
+  assign _0104_ = & { lanes_lane_samples__0__valid, _0342_ };
+  assign _0105_ = & { _0345_, detection_guard0_i__valid_d1_19 };
   assign _0106_ = & { detection_guard0_position_last, detection_guard0_i__valid_d2 };
-  assign _0107_ = & { _0000_, detection_guard0_o__valid };
-  assign _0108_ = | { _0343_, detection_threshold0_stuck_d6 };
-  assign _0109_ = | { _0344_, _0343_, detection_threshold0_stuck_d6 };
-  assign _0110_ = | { _0345_, _0344_, _0343_, detection_threshold0_stuck_d6 };
+  assign _0107_ = & { _0000_, detection_i__valid_80 };
+  assign _0108_ = | { _0357_, _0356_ };
+  assign _0109_ = | { _0358_, _0357_, _0356_ };
+  assign _0110_ = | { _0359_, _0358_, _0357_, _0356_ };
   assign _0111_ = | { detection_flags__signal_6, rst };
   assign _0112_ = | { detection_enables__signal_7, rst };
   assign _0113_ = | { detection_thresholds__signal_7, rst };
+  assign _0115_ = | { detection_threshold0_states_fresh, rst, restart };
   assign _0114_ = | { rst, restart };
-  assign _0000_ = ~ _0282_;
+  assign _0000_ = ~ _0289_;
+  assign _0232_ = ~ restart;
+  assign _0233_ = detection_threshold0_o__valid_34 & _0232_;
   always @(posedge clk)
-    detection_doubtful0_d1 <= detection_guard0_o__payload[2];
+    detection_stuck0_d1 <= detection_guard0_o__payload[0];
+  always @(posedge clk)
+    detection_stuck0_d2 <= detection_stuck0_d1;
+  always @(posedge clk)
+    detection_stuck0_d3 <= detection_stuck0_d2;
+  always @(posedge clk)
+    detection_stuck0_d4 <= detection_stuck0_d3;
+  always @(posedge clk)
+    detection_stuck0_d5 <= detection_stuck0_d4;
+  always @(posedge clk)
+    detection_stuck_lanes <= detection_stuck0_d5;
+  always @(posedge clk)
+    detection_doubtful0_d1 <= detection_guard0_o__payload[1];
   always @(posedge clk)
     detection_doubtful0_d2 <= detection_doubtful0_d1;
   always @(posedge clk)
@@ -1629,103 +1700,92 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     detection_stuck0_d6_d7 <= detection_stuck0_d6_d6;
   always @(posedge clk)
     detection_stuck <= detection_stuck0_d6_d7;
-  always @(posedge clk)
-    detection_stuck0_d1 <= detection_guard0_o__payload[1];
-  always @(posedge clk)
-    detection_stuck0_d2 <= detection_stuck0_d1;
-  always @(posedge clk)
-    detection_stuck0_d3 <= detection_stuck0_d2;
-  always @(posedge clk)
-    detection_stuck0_d4 <= detection_stuck0_d3;
-  always @(posedge clk)
-    detection_stuck0_d5 <= detection_stuck0_d4;
-  always @(posedge clk)
-    detection_stuck_lanes <= detection_stuck0_d5;
-  assign _0227_ = $signed(detection_band0_low_o__payload[23:4]) + $signed(2'h1);
-  assign _0228_ = & detection_band0_rounded[19:15];
-  assign _0229_ = | detection_band0_rounded[14:0];
-  assign _0230_ = _0228_ & _0229_;
-  assign _0231_ = | detection_band0_rounded[19:15];
-  assign _0232_ = ~ _0231_;
-  assign _0233_ = detection_band0_rounded[19] ? _0230_ : _0232_;
-  assign _0234_ = detection_band0_rounded[19] ? 16'h8001 : 16'h7fff;
-  assign _0119_[15:0] = _0233_ ? detection_band0_rounded[15:0] : _0234_;
+  assign detection_flags_i__payload = detection_threshold0_faulty & detection_dead0_enable;
+  assign _0234_ = $signed(detection_band0_low_o__payload[23:4]) + $signed(2'h1);
+  assign _0235_ = & detection_band0_rounded[19:15];
+  assign _0236_ = | detection_band0_rounded[14:0];
+  assign _0237_ = _0235_ & _0236_;
+  assign _0238_ = | detection_band0_rounded[19:15];
+  assign _0239_ = ~ _0238_;
+  assign _0240_ = detection_band0_rounded[19] ? _0237_ : _0239_;
+  assign _0241_ = detection_band0_rounded[19] ? 16'h8001 : 16'h7fff;
+  assign _0120_[15:0] = _0240_ ? detection_band0_rounded[15:0] : _0241_;
   assign detection_band0_high_new = $signed(detection_band0_high__like) + $signed({ detection_band0_high_change[18:0], 1'h0 });
-  assign _0235_ = detection_band0_high_states_fresh ? { detection_band0_high_x[20], detection_band0_high_x[20:5], 5'h00 } : detection_band0_high_old;
-  assign _0236_ = $signed({ detection_band0_high_x[20:5], 5'h00 }) - $signed(detection_band0_high_old);
-  assign _0237_ = $signed({ detection_band0_high_distance, 4'h0 }) + $signed({ detection_band0_high_distance, 2'h0 });
-  assign _0184_[22:0] = $signed(detection_band0_high__like_19) - $signed(detection_band0_high_change[18:0]);
-  assign _0238_ = detection_band0_high_states__signal == 5'h1f;
-  assign _0118_[4:0] = detection_band0_high_states__signal + 1'h1;
-  assign _0117_[4:0] = _0238_ ? 5'h00 : _0118_[4:0];
-  assign _0239_ = detection_band0_high_states_write_at == 5'h1f;
-  assign _0116_[4:0] = detection_band0_high_states_write_at + 1'h1;
-  assign _0115_[4:0] = _0239_ ? 5'h00 : _0116_[4:0];
+  assign _0242_ = detection_band0_high_states_fresh ? { detection_band0_high_x[20], detection_band0_high_x[20:5], 5'h00 } : detection_band0_high_old;
+  assign _0243_ = $signed({ detection_band0_high_x[20:5], 5'h00 }) - $signed(detection_band0_high_old);
+  assign _0244_ = $signed({ detection_band0_high_distance, 4'h0 }) + $signed({ detection_band0_high_distance, 2'h0 });
+  assign _0209_[22:0] = $signed(detection_band0_high__like_19) - $signed(detection_band0_high_change[18:0]);
+  assign _0245_ = detection_band0_high_states__signal == 5'h1f;
+  assign _0119_[4:0] = detection_band0_high_states__signal + 1'h1;
+  assign _0118_[4:0] = _0245_ ? 5'h00 : _0119_[4:0];
+  assign _0246_ = detection_band0_high_states_write_at == 5'h1f;
+  assign _0117_[4:0] = detection_band0_high_states_write_at + 1'h1;
+  assign _0116_[4:0] = _0246_ ? 5'h00 : _0117_[4:0];
   assign detection_band0_low_new = $signed(detection_band0_low__like) + $signed({ detection_band0_low_change[22:0], 1'h0 });
-  assign _0240_ = detection_band0_low_states_fresh ? { detection_band0_low_x[22], detection_band0_low_x } : detection_band0_low_old;
-  assign _0241_ = $signed(detection_band0_low_x) - $signed(detection_band0_low_old);
-  assign _0242_ = $signed({ detection_band0_low_distance, 5'h00 }) - $signed({ detection_band0_low_distance, 3'h0 });
-  assign _0224_[30:0] = $signed(_0242_) + $signed({ detection_band0_low_distance, 1'h0 });
-  assign _0226_[23:0] = $signed(detection_band0_low__like) + $signed(detection_band0_low_change[23:0]);
-  assign _0204_[4:0] = detection_band0_low_states__signal + 1'h1;
-  assign _0205_[4:0] = _0243_ ? 5'h00 : _0204_[4:0];
-  assign _0243_ = detection_band0_low_states__signal == 5'h1f;
-  assign _0244_ = detection_band0_low_states_write_at == 5'h1f;
-  assign _0206_[4:0] = detection_band0_low_states_write_at + 1'h1;
-  assign _0207_[4:0] = _0244_ ? 5'h00 : _0206_[4:0];
-  assign _0249_ = ~ _0246_;
-  assign _0250_ = detection_dead0_old[0] & _0249_;
-  assign _0251_ = ~ detection_dead0_i__payload_d2[0];
-  assign _0252_ = _0251_ & detection_dead0_i__payload_d2[1];
-  assign _0253_ = ! detection_dead0_old[6:1];
-  assign _0254_ = _0252_ & _0253_;
-  assign _0245_ = _0250_ | _0254_;
-  assign _0247_ = | detection_dead0_old[6:1];
-  assign _0222_[5:0] = detection_dead0_old[6:1] - _0247_;
-  assign _0246_ = detection_dead0_old[0] & detection_dead0_i__payload_d2[0];
-  assign _0248_ = _0246_ & detection_dead0_enable_d1;
-  reg [1:0] _0848_;
+  assign _0247_ = detection_band0_low_states_fresh ? { detection_band0_low_x[22], detection_band0_low_x } : detection_band0_low_old;
+  assign _0248_ = $signed(detection_band0_low_x) - $signed(detection_band0_low_old);
+  assign _0249_ = $signed({ detection_band0_low_distance, 5'h00 }) - $signed({ detection_band0_low_distance, 3'h0 });
+  assign _0205_[30:0] = $signed(_0249_) + $signed({ detection_band0_low_distance, 1'h0 });
+  assign _0207_[23:0] = $signed(detection_band0_low__like) + $signed(detection_band0_low_change[23:0]);
+  assign _0225_[4:0] = detection_band0_low_states__signal + 1'h1;
+  assign _0227_[4:0] = _0250_ ? 5'h00 : _0225_[4:0];
+  assign _0250_ = detection_band0_low_states__signal == 5'h1f;
+  assign _0251_ = detection_band0_low_states_write_at == 5'h1f;
+  assign _0230_[4:0] = detection_band0_low_states_write_at + 1'h1;
+  assign _0231_[4:0] = _0251_ ? 5'h00 : _0230_[4:0];
+  assign _0256_ = ~ _0253_;
+  assign _0257_ = detection_dead0_old[0] & _0256_;
+  assign _0258_ = ~ detection_dead0_i__payload_d2[0];
+  assign _0259_ = _0258_ & detection_dead0_i__payload_d2[1];
+  assign _0260_ = ! detection_dead0_old[6:1];
+  assign _0261_ = _0259_ & _0260_;
+  assign _0252_ = _0257_ | _0261_;
+  assign _0254_ = | detection_dead0_old[6:1];
+  assign _0226_[5:0] = detection_dead0_old[6:1] - _0254_;
+  assign _0253_ = detection_dead0_old[0] & detection_dead0_i__payload_d2[0];
+  assign _0255_ = _0253_ & detection_dead0_enable_d1;
+  reg [1:0] _0887_;
   always @(posedge clk)
-    _0848_ <= detection_threshold0_o__payload_32[1:0];
-  assign detection_dead0_i__payload_d1[1:0] = _0848_;
-  reg [1:0] _0849_;
+    _0887_ <= { detection_dead0_i__payload_listening, detection_dead0_i__payload_above };
+  assign detection_dead0_i__payload_d1[1:0] = _0887_;
+  reg [1:0] _0888_;
   always @(posedge clk)
-    _0849_ <= detection_dead0_i__payload_d1[1:0];
-  assign detection_dead0_i__payload_d2[1:0] = _0849_;
+    _0888_ <= detection_dead0_i__payload_d1[1:0];
+  assign detection_dead0_i__payload_d2[1:0] = _0888_;
   always @(posedge clk)
     detection_dead0_enable_d1 <= detection_dead0_enable;
-  assign _0255_ = detection_dead0_states__signal == 5'h1f;
-  assign _0217_[4:0] = detection_dead0_states__signal + 1'h1;
-  assign _0218_[4:0] = _0255_ ? 5'h00 : _0217_[4:0];
-  assign _0256_ = detection_dead0_states_write_at == 5'h1f;
-  assign _0219_[4:0] = detection_dead0_states_write_at + 1'h1;
-  assign _0220_[4:0] = _0256_ ? 5'h00 : _0219_[4:0];
-  assign _0257_ = detection_enables__signal == 5'h1f;
-  assign _0179_[4:0] = detection_enables__signal + 1'h1;
-  assign _0178_[4:0] = _0257_ ? 5'h00 : _0179_[4:0];
-  assign _0176_[4:0] = detection_enables_cleared + 1'h1;
-  assign _0268_ = detection_enables_cleared != 5'h1f;
-  assign _0258_ = ~ detection_threshold0_o__valid_33;
-  assign _0259_ = registers__request__payload[52] | _0258_;
-  assign _0260_ = detection_enables__signal == registers__request__payload[36:32];
-  assign _0261_ = _0259_ | _0260_;
-  assign _0262_ = _0266_ & _0261_;
-  assign _0263_ = ~ detection_enables__signal_7;
-  assign _0264_ = file_enable_selected & _0263_;
-  assign _0265_ = ~ detection_enables_clearing;
-  assign _0266_ = _0264_ & _0265_;
-  assign _0267_ = _0266_ & registers__request__payload[52];
-  assign detection_enables__signature__addr = detection_threshold0_o__valid_33 ? detection_enables__signal : registers__request__payload[36:32];
+  assign _0262_ = detection_dead0_states__signal == 5'h1f;
+  assign _0219_[4:0] = detection_dead0_states__signal + 1'h1;
+  assign _0220_[4:0] = _0262_ ? 5'h00 : _0219_[4:0];
+  assign _0263_ = detection_dead0_states_write_at == 5'h1f;
+  assign _0221_[4:0] = detection_dead0_states_write_at + 1'h1;
+  assign _0222_[4:0] = _0263_ ? 5'h00 : _0221_[4:0];
+  assign _0264_ = detection_enables__signal == 5'h1f;
+  assign _0160_[4:0] = detection_enables__signal + 1'h1;
+  assign _0159_[4:0] = _0264_ ? 5'h00 : _0160_[4:0];
+  assign _0158_[4:0] = detection_enables_cleared + 1'h1;
+  assign _0275_ = detection_enables_cleared != 5'h1f;
+  assign _0265_ = ~ detection_threshold0_o__valid_34;
+  assign _0266_ = registers__request__payload[52] | _0265_;
+  assign _0267_ = detection_enables__signal == registers__request__payload[36:32];
+  assign _0268_ = _0266_ | _0267_;
+  assign _0269_ = _0273_ & _0268_;
+  assign _0270_ = ~ detection_enables__signal_7;
+  assign _0271_ = file_enable_selected & _0270_;
+  assign _0272_ = ~ detection_enables_clearing;
+  assign _0273_ = _0271_ & _0272_;
+  assign _0274_ = _0273_ & registers__request__payload[52];
+  assign detection_enables__signature__addr = detection_threshold0_o__valid_34 ? detection_enables__signal : registers__request__payload[36:32];
   assign detection_enables_writer__en = detection_enables_clearing | detection_enables_storing;
   assign detection_enables_writer__addr = detection_enables_clearing ? detection_enables_cleared : registers__request__payload[36:32];
   assign detection_enables_writer__data = detection_enables_clearing ? 1'h1 : registers__request__payload[0];
-  assign _0269_ = detection_enables_clearing ? _0268_ : 1'h0;
-  assign _0270_ = $signed(detection_energy0_current_d1_25) * $signed(detection_energy0_current_d1_25);
-  assign _0271_ = $signed(detection_energy0_current_d2) * $signed(detection_energy0_o__payload_d1);
-  assign _0145_[31:0] = $signed(detection_energy0_current_d1_d1) - $signed(detection_energy0_current_d2_d1);
-  assign _0272_ = $signed(detection_energy0_window_i__payload_d1) - $signed(detection_energy0_o__payload_36);
-  assign _0144_[35:0] = $signed(detection_energy0_old) + $signed(detection_energy0_change);
-  assign _0143_[35:0] = detection_energy0_sums_fresh ? { detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change } : _0144_[35:0];
+  assign _0276_ = detection_enables_clearing ? _0275_ : 1'h0;
+  assign _0277_ = $signed(detection_energy0_current_d1_25) * $signed(detection_energy0_current_d1_25);
+  assign _0278_ = $signed(detection_energy0_current_d2) * $signed(detection_energy0_o__payload_d1);
+  assign _0144_[31:0] = $signed(detection_energy0_current_d1_d1) - $signed(detection_energy0_current_d2_d1);
+  assign _0279_ = $signed(detection_energy0_window_i__payload_d1) - $signed(detection_energy0_o__payload_36);
+  assign _0143_[35:0] = $signed(detection_energy0_old) + $signed(detection_energy0_change);
+  assign _0142_[35:0] = detection_energy0_sums_fresh ? { detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change } : _0143_[35:0];
   always @(posedge clk)
     detection_energy0_current_d1 <= detection_energy0_once_i__payload_d1;
   always @(posedge clk)
@@ -1733,164 +1793,183 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
   always @(posedge clk)
     detection_energy0_current_d1_25 <= detection_energy0_twice_i__payload_d1;
   always @(posedge clk)
-    detection_energy0_current_d1_d1 <= _0270_;
+    detection_energy0_current_d1_d1 <= _0277_;
   always @(posedge clk)
-    detection_energy0_current_d2_d1 <= _0271_;
+    detection_energy0_current_d2_d1 <= _0278_;
   always @(posedge clk)
-    detection_energy0_i__payload_10 <= _0145_[31:0];
+    detection_energy0_i__payload_10 <= _0144_[31:0];
   always @(posedge clk)
-    detection_energy0_total <= _0143_[35:0];
+    detection_energy0_total <= _0142_[35:0];
   always @(posedge clk)
     detection_energy0_once_i__payload_d1 <= detection_band0_o__payload_17;
-  assign _0273_ = detection_energy0_once_ring__signal == 7'h5f;
-  assign _0141_[6:0] = detection_energy0_once_ring__signal + 1'h1;
-  assign _0140_[6:0] = _0273_ ? 7'h00 : _0141_[6:0];
-  assign _0274_ = detection_energy0_once_ring_write_at == 7'h5f;
-  assign _0139_[6:0] = detection_energy0_once_ring_write_at + 1'h1;
-  assign _0138_[6:0] = _0274_ ? 7'h00 : _0139_[6:0];
-  assign _0120_[4:0] = detection_energy0_sums__signal + 1'h1;
-  assign _0121_[4:0] = _0275_ ? 5'h00 : _0120_[4:0];
-  assign _0275_ = detection_energy0_sums__signal == 5'h1f;
-  assign _0276_ = detection_energy0_sums_write_at == 5'h1f;
-  assign _0122_[4:0] = detection_energy0_sums_write_at + 1'h1;
-  assign _0123_[4:0] = _0276_ ? 5'h00 : _0122_[4:0];
-  assign _0135_[6:0] = detection_energy0_twice_ring__signal + 1'h1;
-  assign _0134_[6:0] = _0277_ ? 7'h00 : _0135_[6:0];
-  assign _0277_ = detection_energy0_twice_ring__signal == 7'h5f;
-  assign _0278_ = detection_energy0_twice_ring_write_at == 7'h5f;
-  assign _0133_[6:0] = detection_energy0_twice_ring_write_at + 1'h1;
-  assign _0132_[6:0] = _0278_ ? 7'h00 : _0133_[6:0];
+  assign _0280_ = detection_energy0_once_ring__signal == 7'h5f;
+  assign _0140_[6:0] = detection_energy0_once_ring__signal + 1'h1;
+  assign _0139_[6:0] = _0280_ ? 7'h00 : _0140_[6:0];
+  assign _0281_ = detection_energy0_once_ring_write_at == 7'h5f;
+  assign _0138_[6:0] = detection_energy0_once_ring_write_at + 1'h1;
+  assign _0137_[6:0] = _0281_ ? 7'h00 : _0138_[6:0];
+  assign _0121_[4:0] = detection_energy0_sums__signal + 1'h1;
+  assign _0122_[4:0] = _0282_ ? 5'h00 : _0121_[4:0];
+  assign _0282_ = detection_energy0_sums__signal == 5'h1f;
+  assign _0283_ = detection_energy0_sums_write_at == 5'h1f;
+  assign _0123_[4:0] = detection_energy0_sums_write_at + 1'h1;
+  assign _0124_[4:0] = _0283_ ? 5'h00 : _0123_[4:0];
+  assign _0136_[6:0] = detection_energy0_twice_ring__signal + 1'h1;
+  assign _0135_[6:0] = _0284_ ? 7'h00 : _0136_[6:0];
+  assign _0284_ = detection_energy0_twice_ring__signal == 7'h5f;
+  assign _0285_ = detection_energy0_twice_ring_write_at == 7'h5f;
+  assign _0134_[6:0] = detection_energy0_twice_ring_write_at + 1'h1;
+  assign _0133_[6:0] = _0285_ ? 7'h00 : _0134_[6:0];
   assign detection_energy0_o__payload_36 = detection_energy0_window_ring_fresh ? 32'd0 : detection_energy0_window_old;
   always @(posedge clk)
     detection_energy0_window_i__payload_d1 <= detection_energy0_i__payload_10;
-  assign _0128_[8:0] = detection_energy0_window_ring__signal + 1'h1;
-  assign _0127_[8:0] = _0279_ ? 9'h000 : _0128_[8:0];
-  assign _0279_ = detection_energy0_window_ring__signal == 9'h17f;
-  assign _0280_ = detection_energy0_window_ring_write_at == 9'h17f;
-  assign _0126_[8:0] = detection_energy0_window_ring_write_at + 1'h1;
-  assign _0125_[8:0] = _0280_ ? 9'h000 : _0126_[8:0];
-  assign _0281_ = detection_flags__signal == 5'h1f;
-  assign _0182_[4:0] = detection_flags__signal + 1'h1;
-  assign _0183_[4:0] = _0281_ ? 5'h00 : _0182_[4:0];
-  assign _0282_ = detection_flags__signal != 5'h1f;
-  assign _0283_ = ~ detection_flags__signal_6;
-  assign _0284_ = file_stuck_selected & _0283_;
-  assign _0285_ = ~ detection_flags_first_round;
-  assign _0286_ = detection_guard0_o__payload[0] | detection_flags_first_round;
-  assign detection_flags_port_157_0 = detection_flags_known & detection_flags__signature__data;
-  assign detection_flags_writer__en = detection_guard0_o__valid ? _0286_ : 1'h0;
-  assign _0296_ = detection_guard0_change[14] ^ detection_guard0_change[16];
-  assign _0297_ = detection_guard0_change[15] ^ detection_guard0_change[16];
-  assign _0299_ = & detection_guard0_position_time[6:0];
-  assign _0308_ = _0305_ | _0307_;
-  assign _0310_ = | detection_guard0_old_20[6:0];
-  assign _0311_ = | detection_guard0_old_20[8:7];
-  assign _0312_ = _0310_ | _0311_;
-  assign _0313_ = detection_guard0_new_leap == 2'h2;
-  assign _0314_ = detection_guard0__signal ? _0312_ : _0313_;
-  assign _0287_ = detection_guard0_lasts_fresh ? 16'h0000 : detection_guard0_lasts_old;
-  assign _0315_ = | detection_guard0_old_20[13:9];
-  assign _0317_ = detection_guard0_ends & _0315_;
-  assign _0136_[4:0] = detection_guard0_old_20[13:9] - _0317_;
-  assign _0300_ = detection_guard0_old_20[8:7] == 2'h2;
-  assign _0301_ = detection_guard0_old_20[6:0] >= 2'h3;
-  assign _0302_ = _0300_ & _0301_;
-  assign _0303_ = detection_guard0_old_20[6:0] >= 7'h59;
-  assign _0304_ = _0302_ | _0303_;
-  assign _0305_ = detection_guard0__signal & _0304_;
-  assign _0307_ = | detection_guard0_old_20[15:14];
-  assign _0319_ = detection_guard0_ends & _0307_;
-  assign _0137_[1:0] = detection_guard0_old_20[15:14] - _0319_;
-  assign detection_guard0_new_recovery = _0305_ ? 2'h3 : _0137_[1:0];
-  assign _0320_ = detection_guard0_old_20[6:0] != 7'h5a;
-  assign _0142_[6:0] = detection_guard0_old_20[6:0] + _0320_;
-  assign _0321_ = detection_guard0_old_20[13:9] + 2'h2;
-  assign _0323_ = detection_guard0_octave >= _0321_;
-  assign _0324_ = detection_guard0_octave > detection_guard0_old_20[13:9];
-  assign _0325_ = _0323_ ? 2'h2 : { 1'h0, _0324_ };
-  assign _0326_ = detection_guard0_octave >= detection_guard0_old_20[13:9];
+  assign _0130_[8:0] = detection_energy0_window_ring__signal + 1'h1;
+  assign _0129_[8:0] = _0286_ ? 9'h000 : _0130_[8:0];
+  assign _0286_ = detection_energy0_window_ring__signal == 9'h17f;
+  assign _0287_ = detection_energy0_window_ring_write_at == 9'h17f;
+  assign _0128_[8:0] = detection_energy0_window_ring_write_at + 1'h1;
+  assign _0127_[8:0] = _0287_ ? 9'h000 : _0128_[8:0];
+  assign _0288_ = detection_flags__signal == 5'h1f;
+  assign _0184_[4:0] = detection_flags__signal + 1'h1;
+  assign _0185_[4:0] = _0288_ ? 5'h00 : _0184_[4:0];
+  assign _0289_ = detection_flags__signal != 5'h1f;
+  assign _0290_ = ~ detection_flags__signal_6;
+  assign _0291_ = file_stuck_selected & _0290_;
+  assign _0292_ = ~ detection_flags_first_round;
+  assign _0293_ = detection_flags_i__payload | detection_flags_first_round;
+  assign detection_flags_port_160_0 = detection_flags_known & detection_flags__signature__data;
+  assign detection_flags_writer__en = detection_i__valid_80 ? _0293_ : 1'h0;
+  assign _0336_ = detection_guard0_change[4] ^ detection_guard0_change[16];
+  assign _0340_ = detection_guard0_change[5] ^ detection_guard0_change[16];
+  assign _0295_ = detection_guard0_change[6] ^ detection_guard0_change[16];
+  assign _0296_ = detection_guard0_change[7] ^ detection_guard0_change[16];
+  assign _0297_ = detection_guard0_change[8] ^ detection_guard0_change[16];
+  assign _0298_ = detection_guard0_change[9] ^ detection_guard0_change[16];
+  assign _0299_ = detection_guard0_change[10] ^ detection_guard0_change[16];
+  assign _0300_ = detection_guard0_change[11] ^ detection_guard0_change[16];
+  assign _0301_ = detection_guard0_change[12] ^ detection_guard0_change[16];
+  assign _0302_ = detection_guard0_change[13] ^ detection_guard0_change[16];
+  assign _0303_ = detection_guard0_change[14] ^ detection_guard0_change[16];
+  assign _0304_ = detection_guard0_change[15] ^ detection_guard0_change[16];
+  assign _0306_ = & detection_guard0_position_time[6:0];
+  assign _0319_ = _0317_ | _0318_;
+  assign _0321_ = | detection_guard0_old_20[6:0];
+  assign _0322_ = | detection_guard0_old_20[8:7];
+  assign _0323_ = _0321_ | _0322_;
+  assign _0324_ = detection_guard0_new_leap >= 2'h2;
+  assign _0325_ = _0310_ ? _0323_ : _0324_;
+  assign _0294_ = detection_guard0_lasts_fresh ? 16'h0000 : detection_guard0_lasts_old;
+  assign _0326_ = | detection_guard0_old_20[13:9];
+  assign _0328_ = detection_guard0_ends & _0326_;
+  assign _0141_[4:0] = detection_guard0_old_20[13:9] - _0328_;
+  assign _0311_ = detection_guard0_old_20[8:7] >= 2'h2;
+  assign _0312_ = detection_guard0_old_20[6:0] >= 2'h3;
+  assign _0314_ = _0311_ & _0312_;
+  assign _0315_ = detection_guard0_old_20[6:0] >= 7'h59;
+  assign _0316_ = _0314_ | _0315_;
+  assign _0317_ = _0310_ & _0316_;
+  assign _0318_ = | detection_guard0_old_20[15:14];
+  assign _0330_ = detection_guard0_ends & _0318_;
+  assign _0157_[1:0] = detection_guard0_old_20[15:14] - _0330_;
+  assign detection_guard0_new_recovery = _0317_ ? 2'h3 : _0157_[1:0];
+  assign _0307_ = detection_guard0_old_20[8:7] == 2'h3;
+  assign _0308_ = detection_guard0_octave <= 2'h2;
+  assign _0309_ = _0307_ & _0308_;
+  assign _0310_ = detection_guard0__signal | _0309_;
+  assign _0332_ = detection_guard0_old_20[6:0] != 7'h5a;
+  assign _0164_[6:0] = detection_guard0_old_20[6:0] + _0332_;
+  assign _0333_ = detection_guard0_old_20[13:9] + 2'h2;
+  assign _0334_ = detection_guard0_octave >= _0333_;
+  assign _0335_ = detection_guard0_octave >= 4'h8;
+  assign _0165_[0] = _0335_ ? 1'h1 : 1'h0;
+  assign _0337_ = detection_guard0_octave > detection_guard0_old_20[13:9];
+  assign _0338_ = _0334_ ? { 1'h1, _0165_[0] } : { 1'h0, _0337_ };
+  assign _0339_ = detection_guard0_octave >= detection_guard0_old_20[13:9];
   always @(posedge clk)
     detection_guard0_i__payload_d1 <= lanes_lane_samples__0__payload;
   always @(posedge clk)
-    detection_guard0_change <= _0298_;
+    detection_guard0_change <= _0305_;
   always @(posedge clk)
-    detection_guard0__signal <= _0306_;
-  assign _0298_ = $signed(detection_guard0_i__payload_d1) - $signed(_0287_);
-  assign _0306_ = ! detection_guard0_change;
-  assign _0309_ = detection_guard0_change[0] ^ detection_guard0_change[16];
-  assign _0316_ = detection_guard0_change[1] ^ detection_guard0_change[16];
-  assign _0318_ = detection_guard0_change[2] ^ detection_guard0_change[16];
-  assign _0322_ = detection_guard0_change[3] ^ detection_guard0_change[16];
-  assign _0327_ = detection_guard0_change[4] ^ detection_guard0_change[16];
-  assign _0328_ = detection_guard0_change[5] ^ detection_guard0_change[16];
-  assign _0288_ = detection_guard0_change[6] ^ detection_guard0_change[16];
-  assign _0289_ = detection_guard0_change[7] ^ detection_guard0_change[16];
-  assign _0290_ = detection_guard0_change[8] ^ detection_guard0_change[16];
-  assign _0291_ = detection_guard0_change[9] ^ detection_guard0_change[16];
-  assign _0292_ = detection_guard0_change[10] ^ detection_guard0_change[16];
-  assign _0293_ = detection_guard0_change[11] ^ detection_guard0_change[16];
-  assign _0294_ = detection_guard0_change[12] ^ detection_guard0_change[16];
-  assign _0295_ = detection_guard0_change[13] ^ detection_guard0_change[16];
-  assign detection_guard0_new_leap = detection_guard0__signal ? detection_guard0_old_20[8:7] : _0325_;
-  assign detection_guard0_new_run = detection_guard0__signal ? _0142_[6:0] : 7'h00;
-  assign _0329_ = _0326_ ? detection_guard0_octave : _0136_[4:0];
-  assign detection_guard0_new_reach = detection_guard0__signal ? _0136_[4:0] : _0329_;
-  assign _0225_[0] = _0309_ ? 1'h1 : 1'h0;
-  assign _0221_[1:0] = _0316_ ? 2'h2 : { 1'h0, _0225_[0] };
-  assign _0203_[1:0] = _0318_ ? 2'h3 : _0221_[1:0];
-  assign _0202_[2:0] = _0322_ ? 3'h4 : { 1'h0, _0203_[1:0] };
-  assign _0201_[2:0] = _0327_ ? 3'h5 : _0202_[2:0];
-  assign _0200_[2:0] = _0328_ ? 3'h6 : _0201_[2:0];
-  assign _0197_[2:0] = _0288_ ? 3'h7 : _0200_[2:0];
-  assign _0196_[3:0] = _0289_ ? 4'h8 : { 1'h0, _0197_[2:0] };
-  assign _0195_[3:0] = _0290_ ? 4'h9 : _0196_[3:0];
-  assign _0194_[3:0] = _0291_ ? 4'ha : _0195_[3:0];
-  assign _0192_[3:0] = _0292_ ? 4'hb : _0194_[3:0];
-  assign _0191_[3:0] = _0293_ ? 4'hc : _0192_[3:0];
-  assign _0190_[3:0] = _0294_ ? 4'hd : _0191_[3:0];
-  assign _0189_[3:0] = _0295_ ? 4'he : _0190_[3:0];
-  assign _0188_[3:0] = _0296_ ? 4'hf : _0189_[3:0];
-  assign _0330_ = detection_guard0_lasts__signal == 5'h1f;
-  assign _0166_[4:0] = detection_guard0_lasts__signal + 1'h1;
-  assign _0167_[4:0] = _0330_ ? 5'h00 : _0166_[4:0];
-  assign _0331_ = detection_guard0_lasts_write_at == 5'h1f;
-  assign _0171_[4:0] = detection_guard0_lasts_write_at + 1'h1;
-  assign _0173_[4:0] = _0331_ ? 5'h00 : _0171_[4:0];
-  assign _0332_ = detection_guard0_position_slot == 5'h1e;
-  assign _0185_[31:0] = detection_guard0_position_time + 1'h1;
-  assign _0187_[4:0] = detection_guard0_position_slot + 1'h1;
-  assign _0186_[4:0] = detection_guard0_position_last ? 5'h00 : _0187_[4:0];
-  assign _0131_[4:0] = detection_guard0_states__signal + 1'h1;
-  assign _0130_[4:0] = _0333_ ? 5'h00 : _0131_[4:0];
-  assign _0333_ = detection_guard0_states__signal == 5'h1f;
-  assign _0334_ = detection_guard0_states_write_at == 5'h1f;
-  assign _0129_[4:0] = detection_guard0_states_write_at + 1'h1;
-  assign _0124_[4:0] = _0334_ ? 5'h00 : _0129_[4:0];
-  assign _0347_ = _0346_ ? 5'h18 : 5'h06;
-  assign _0348_ = _0345_ ? 7'h60 : { 2'h0, _0347_ };
-  assign _0350_ = _0344_ ? 9'h180 : { 2'h0, _0348_ };
-  assign _0351_ = _0343_ ? 11'h600 : { 2'h0, _0350_ };
-  assign _0343_ = _0336_ < 1'h1;
-  assign _0344_ = _0336_ < 2'h2;
-  assign _0345_ = _0336_ < 3'h4;
-  assign _0346_ = _0336_ < 5'h10;
-  assign _0214_[4:0] = _0346_ ? 5'h08 : 5'h1a;
-  assign _0213_[6:0] = _0345_ ? 7'h20 : { 2'h3, _0214_[4:0] };
-  assign _0212_[8:0] = _0344_ ? 9'h080 : { 2'h3, _0213_[6:0] };
-  assign _0353_ = detection_threshold0_rises ? { 1'h0, detection_threshold0_up_d1 } : { detection_threshold0_down_d1[9], detection_threshold0_down_d1[10:0] };
-  assign _0211_[19:0] = $signed({ 1'h0, detection_threshold0_median }) + $signed(_0353_);
-  assign _0354_ = & detection_threshold0_position_time[6:0];
-  assign _0336_ = detection_threshold0_states_fresh ? 5'h00 : detection_threshold0_old[23:19];
-  assign _0355_ = detection_threshold0_periods_d1 == 5'h10;
-  assign _0210_[4:0] = detection_threshold0_periods_d1 + detection_threshold0_ends;
-  assign _0209_[4:0] = detection_threshold0_stuck_d7 ? 5'h00 : _0210_[4:0];
-  assign _0208_[4:0] = _0355_ ? detection_threshold0_periods_d1 : _0209_[4:0];
-  assign _0356_ = $signed(detection_threshold0_moved) < $signed(14'h1940);
-  assign detection_threshold0_new_median = _0356_ ? 19'h01940 : detection_threshold0_moved[18:0];
+    detection_guard0__signal <= _0313_;
+  assign _0305_ = $signed(detection_guard0_i__payload_d1) - $signed(_0294_);
+  assign _0313_ = ! detection_guard0_change;
+  assign _0320_ = detection_guard0_change[0] ^ detection_guard0_change[16];
+  assign _0327_ = detection_guard0_change[1] ^ detection_guard0_change[16];
+  assign _0329_ = detection_guard0_change[2] ^ detection_guard0_change[16];
+  assign _0331_ = detection_guard0_change[3] ^ detection_guard0_change[16];
+  assign detection_guard0_new_leap = _0310_ ? detection_guard0_old_20[8:7] : _0338_;
+  assign detection_guard0_new_run = _0310_ ? _0164_[6:0] : 7'h00;
+  assign _0341_ = _0339_ ? detection_guard0_octave : _0141_[4:0];
+  assign detection_guard0_new_reach = _0310_ ? _0141_[4:0] : _0341_;
+  assign _0201_[0] = _0320_ ? 1'h1 : 1'h0;
+  assign _0200_[1:0] = _0327_ ? 2'h2 : { 1'h0, _0201_[0] };
+  assign _0199_[1:0] = _0329_ ? 2'h3 : _0200_[1:0];
+  assign _0198_[2:0] = _0331_ ? 3'h4 : { 1'h0, _0199_[1:0] };
+  assign _0197_[2:0] = _0336_ ? 3'h5 : _0198_[2:0];
+  assign _0195_[2:0] = _0340_ ? 3'h6 : _0197_[2:0];
+  assign _0194_[2:0] = _0295_ ? 3'h7 : _0195_[2:0];
+  assign _0193_[3:0] = _0296_ ? 4'h8 : { 1'h0, _0194_[2:0] };
+  assign _0192_[3:0] = _0297_ ? 4'h9 : _0193_[3:0];
+  assign _0191_[3:0] = _0298_ ? 4'ha : _0192_[3:0];
+  assign _0190_[3:0] = _0299_ ? 4'hb : _0191_[3:0];
+  assign _0189_[3:0] = _0300_ ? 4'hc : _0190_[3:0];
+  assign _0188_[3:0] = _0301_ ? 4'hd : _0189_[3:0];
+  assign _0187_[3:0] = _0302_ ? 4'he : _0188_[3:0];
+  assign _0186_[3:0] = _0303_ ? 4'hf : _0187_[3:0];
+  assign _0342_ = detection_guard0_lasts__signal == 5'h1f;
+  assign _0125_[4:0] = detection_guard0_lasts__signal + 1'h1;
+  assign _0126_[4:0] = _0342_ ? 5'h00 : _0125_[4:0];
+  assign _0343_ = detection_guard0_lasts_write_at == 5'h1f;
+  assign _0131_[4:0] = detection_guard0_lasts_write_at + 1'h1;
+  assign _0132_[4:0] = _0343_ ? 5'h00 : _0131_[4:0];
+  assign _0344_ = detection_guard0_position_slot == 5'h1e;
+  assign _0196_[31:0] = detection_guard0_position_time + 1'h1;
+  assign _0182_[4:0] = detection_guard0_position_slot + 1'h1;
+  assign _0183_[4:0] = detection_guard0_position_last ? 5'h00 : _0182_[4:0];
+  assign _0202_[4:0] = detection_guard0_states__signal + 1'h1;
+  assign _0203_[4:0] = _0345_ ? 5'h00 : _0202_[4:0];
+  assign _0345_ = detection_guard0_states__signal == 5'h1f;
+  assign _0346_ = detection_guard0_states_write_at == 5'h1f;
+  assign _0204_[4:0] = detection_guard0_states_write_at + 1'h1;
+  assign _0206_[4:0] = _0346_ ? 5'h00 : _0204_[4:0];
+  assign _0372_ = detection_energy0_total[35] | detection_doubtful;
+  assign _0374_ = detection_threshold0_held_level > 7'h65;
+  assign _0375_ = detection_threshold0_held_level > detection_threshold0_old[18:6];
+  assign _0347_ = detection_threshold0_states_fresh ? _0374_ : _0375_;
+  assign _0348_ = detection_threshold0_barred_d6 | detection_threshold0_stuck_d6;
+  assign _0349_ = ~ _0348_;
+  assign _0350_ = $signed(detection_threshold0_over_k) > $signed({ 1'h0, detection_threshold0_old[18:6] });
+  assign _0351_ = _0349_ & _0350_;
+  assign _0352_ = _0216_[4:0] >= 4'h8;
+  assign _0353_ = _0216_[4:0] <= 5'h10;
+  assign _0354_ = _0352_ & _0353_;
+  assign _0362_ = _0361_ ? 5'h18 : 5'h06;
+  assign _0363_ = _0359_ ? 7'h60 : { 2'h0, _0362_ };
+  assign _0364_ = _0358_ ? 9'h180 : { 2'h0, _0363_ };
+  assign _0365_ = _0357_ ? 11'h600 : { 2'h0, _0364_ };
+  assign _0355_ = _0216_[4:0] == 5'h14;
+  assign _0356_ = detection_threshold0_stuck_d6 | _0355_;
+  assign _0357_ = _0216_[4:0] < 1'h1;
+  assign _0358_ = _0216_[4:0] < 2'h2;
+  assign _0359_ = _0216_[4:0] < 3'h4;
+  assign _0361_ = _0216_[4:0] < 5'h10;
+  assign _0215_[4:0] = _0361_ ? 5'h08 : 5'h1a;
+  assign _0214_[6:0] = _0359_ ? 7'h20 : { 2'h3, _0215_[4:0] };
+  assign _0213_[8:0] = _0358_ ? 9'h080 : { 2'h3, _0214_[6:0] };
+  assign _0367_ = detection_threshold0__signal ? { 1'h0, detection_threshold0_up_d1 } : { detection_threshold0_down_d1[9], detection_threshold0_down_d1[10:0] };
+  assign _0212_[19:0] = $signed({ 1'h0, detection_threshold0_median }) + $signed(_0367_);
+  assign _0216_[4:0] = detection_threshold0_states_fresh ? 5'h00 : detection_threshold0_old[23:19];
+  assign _0368_ = & detection_threshold0_position_time[6:0];
+  assign _0369_ = detection_threshold0_held_level <= 8'he5;
+  assign _0371_ = detection_threshold0_stuck_53 | _0370_;
+  assign detection_dead0_i__payload_above = detection_threshold0__signal_32 & detection_dead0_i__payload_listening;
+  assign _0373_ = $signed(detection_threshold0_moved) < $signed(14'h1940);
+  assign detection_threshold0_new_median = _0373_ ? 19'h01940 : detection_threshold0_moved[18:0];
+  assign detection_threshold0_lively = detection_threshold0_median[18:6] > 9'h125;
   always @(posedge clk)
     detection_threshold0_o__payload_d1 <= detection_threshold0_log_k_o__payload;
   always @(posedge clk)
-    detection_threshold0_barred_d1 <= _0357_;
+    detection_threshold0_barred_d1 <= _0372_;
   always @(posedge clk)
     detection_threshold0_barred_d2 <= detection_threshold0_barred_d1;
   always @(posedge clk)
@@ -1901,268 +1980,277 @@ module rheobase_detector(samples__valid, events__ready, registers__request__payl
     detection_threshold0_barred_d5 <= detection_threshold0_barred_d4;
   always @(posedge clk)
     detection_threshold0_barred_d6 <= detection_threshold0_barred_d5;
-  always @(posedge clk)
-    detection_threshold0_periods_d1 <= _0336_;
-  always @(posedge clk)
-    detection_threshold0_after <= _0208_[4:0];
-  assign _0216_[34:0] = ~ detection_energy0_total[34:0];
-  assign _0215_[34:0] = detection_energy0_total[35] ? _0216_[34:0] : detection_energy0_total[34:0];
-  assign _0349_ = detection_threshold0_log_energy_o__payload + 8'h80;
-  assign _0352_ = _0349_ - detection_threshold0_o__payload_d1;
-  assign _0357_ = detection_energy0_total[35] | detection_doubtful;
-  assign _0358_ = detection_threshold0_held_level > 7'h65;
-  assign _0359_ = detection_threshold0_held_level > detection_threshold0_old[18:6];
-  assign _0335_ = detection_threshold0_states_fresh ? _0358_ : _0359_;
-  assign _0338_ = detection_threshold0_barred_d6 | detection_threshold0_stuck_d6;
-  assign _0339_ = ~ _0338_;
-  assign _0340_ = _0337_ & _0339_;
-  assign _0341_ = $signed(detection_threshold0_over_k) > $signed({ 1'h0, detection_threshold0_old[18:6] });
-  assign _0342_ = _0340_ & _0341_;
-  assign _0337_ = _0336_ >= 4'h8;
-  assign _0360_ = | detection_threshold0_i__payload[34:32];
-  assign _0170_[36:0] = _0360_ ? { 29'h00000000, detection_threshold0_i__payload[34:27] } : { detection_threshold0_i__payload[31:0], 5'h00 };
-  assign _0361_ = | _0170_[36:21];
-  assign _0168_[20:0] = _0361_ ? _0170_[36:16] : _0170_[20:0];
-  assign _0362_ = | detection_threshold0_log_energy_step1[20:13];
-  assign _0172_[12:0] = _0362_ ? detection_threshold0_log_energy_step1[20:8] : detection_threshold0_log_energy_step1[12:0];
-  assign _0363_ = | _0172_[12:9];
-  assign _0174_[8:0] = _0363_ ? _0172_[12:4] : _0172_[8:0];
-  assign _0364_ = | detection_threshold0_log_energy_step3[8:7];
-  assign _0177_[6:0] = _0364_ ? detection_threshold0_log_energy_step3[8:2] : detection_threshold0_log_energy_step3[6:0];
-  assign _0180_[4:0] = _0177_[6] ? _0177_[5:1] : _0177_[4:0];
-  assign _0365_ = detection_threshold0_log_energy_step5[4:0] == 5'h1f;
-  assign _0366_ = detection_threshold0_log_energy_step5[4:0] == 5'h1e;
-  assign _0367_ = detection_threshold0_log_energy_step5[4:0] == 5'h1d;
-  assign _0368_ = detection_threshold0_log_energy_step5[4:0] == 5'h1c;
-  assign _0369_ = detection_threshold0_log_energy_step5[4:0] == 5'h1b;
-  assign _0370_ = detection_threshold0_log_energy_step5[4:0] == 5'h1a;
-  assign _0371_ = detection_threshold0_log_energy_step5[4:0] == 5'h19;
-  assign _0372_ = detection_threshold0_log_energy_step5[4:0] == 5'h18;
-  assign _0373_ = detection_threshold0_log_energy_step5[4:0] == 5'h17;
-  assign _0374_ = detection_threshold0_log_energy_step5[4:0] == 5'h16;
-  assign _0375_ = detection_threshold0_log_energy_step5[4:0] == 5'h15;
-  assign _0376_ = detection_threshold0_log_energy_step5[4:0] == 5'h14;
-  assign _0377_ = detection_threshold0_log_energy_step5[4:0] == 5'h13;
-  assign _0378_ = detection_threshold0_log_energy_step5[4:0] == 5'h12;
-  assign _0379_ = detection_threshold0_log_energy_step5[4:0] == 5'h11;
-  assign _0380_ = detection_threshold0_log_energy_step5[4:0] == 5'h10;
-  assign _0381_ = detection_threshold0_log_energy_step5[4:0] == 4'hf;
-  assign _0382_ = detection_threshold0_log_energy_step5[4:0] == 4'he;
-  assign _0383_ = detection_threshold0_log_energy_step5[4:0] == 4'hd;
-  assign _0384_ = detection_threshold0_log_energy_step5[4:0] == 4'hc;
-  assign _0385_ = detection_threshold0_log_energy_step5[4:0] == 4'hb;
-  assign _0386_ = detection_threshold0_log_energy_step5[4:0] == 4'ha;
-  assign _0387_ = detection_threshold0_log_energy_step5[4:0] == 4'h9;
-  assign _0388_ = detection_threshold0_log_energy_step5[4:0] == 4'h8;
-  assign _0389_ = detection_threshold0_log_energy_step5[4:0] == 3'h7;
-  assign _0390_ = detection_threshold0_log_energy_step5[4:0] == 3'h6;
-  assign _0391_ = detection_threshold0_log_energy_step5[4:0] == 3'h5;
-  assign _0392_ = detection_threshold0_log_energy_step5[4:0] == 3'h4;
-  assign _0393_ = detection_threshold0_log_energy_step5[4:0] == 2'h3;
-  assign _0394_ = detection_threshold0_log_energy_step5[4:0] == 2'h2;
-  assign _0395_ = detection_threshold0_log_energy_step5[4:0] == 1'h1;
-  assign _0158_[12:0] = _0396_ ? { 6'h00, detection_k[9:3] } : { detection_k[7:0], 5'h00 };
-  assign _0397_ = | _0158_[12:9];
-  assign _0396_ = | detection_k[9:8];
-  assign _0157_[8:0] = _0397_ ? _0158_[12:4] : _0158_[8:0];
-  assign _0398_ = | detection_threshold0_log_k_step1[8:7];
-  assign _0159_[6:0] = _0398_ ? detection_threshold0_log_k_step1[8:2] : detection_threshold0_log_k_step1[6:0];
-  assign _0160_[4:0] = _0159_[6] ? _0159_[5:1] : _0159_[4:0];
-  assign _0399_ = detection_threshold0_log_k_step3[4:0] == 5'h1f;
-  assign _0400_ = detection_threshold0_log_k_step3[4:0] == 5'h1e;
-  assign _0401_ = detection_threshold0_log_k_step3[4:0] == 5'h1d;
-  assign _0402_ = detection_threshold0_log_k_step3[4:0] == 5'h1c;
-  assign _0403_ = detection_threshold0_log_k_step3[4:0] == 5'h1b;
-  assign _0404_ = detection_threshold0_log_k_step3[4:0] == 5'h1a;
-  assign _0405_ = detection_threshold0_log_k_step3[4:0] == 5'h19;
-  assign _0406_ = detection_threshold0_log_k_step3[4:0] == 5'h18;
-  assign _0407_ = detection_threshold0_log_k_step3[4:0] == 5'h17;
-  assign _0408_ = detection_threshold0_log_k_step3[4:0] == 5'h16;
-  assign _0409_ = detection_threshold0_log_k_step3[4:0] == 5'h15;
-  assign _0410_ = detection_threshold0_log_k_step3[4:0] == 5'h14;
-  assign _0411_ = detection_threshold0_log_k_step3[4:0] == 5'h13;
-  assign _0412_ = detection_threshold0_log_k_step3[4:0] == 5'h12;
-  assign _0413_ = detection_threshold0_log_k_step3[4:0] == 5'h11;
-  assign _0414_ = detection_threshold0_log_k_step3[4:0] == 5'h10;
-  assign _0415_ = detection_threshold0_log_k_step3[4:0] == 4'hf;
-  assign _0416_ = detection_threshold0_log_k_step3[4:0] == 4'he;
-  assign _0417_ = detection_threshold0_log_k_step3[4:0] == 4'hd;
-  assign _0418_ = detection_threshold0_log_k_step3[4:0] == 4'hc;
-  assign _0419_ = detection_threshold0_log_k_step3[4:0] == 4'hb;
-  assign _0420_ = detection_threshold0_log_k_step3[4:0] == 4'ha;
-  assign _0421_ = detection_threshold0_log_k_step3[4:0] == 4'h9;
-  assign _0422_ = detection_threshold0_log_k_step3[4:0] == 4'h8;
-  assign _0423_ = detection_threshold0_log_k_step3[4:0] == 3'h7;
-  assign _0424_ = detection_threshold0_log_k_step3[4:0] == 3'h6;
-  assign _0425_ = detection_threshold0_log_k_step3[4:0] == 3'h5;
-  assign _0426_ = detection_threshold0_log_k_step3[4:0] == 3'h4;
-  assign _0427_ = detection_threshold0_log_k_step3[4:0] == 2'h3;
-  assign _0428_ = detection_threshold0_log_k_step3[4:0] == 2'h2;
-  assign _0429_ = detection_threshold0_log_k_step3[4:0] == 1'h1;
-  assign _0430_ = detection_threshold0_position_slot == 5'h1e;
-  assign _0149_[31:0] = detection_threshold0_position_time + 1'h1;
-  assign _0147_[4:0] = detection_threshold0_position_slot + 1'h1;
-  assign _0148_[4:0] = detection_threshold0_position_last ? 5'h00 : _0147_[4:0];
+  assign _0218_[34:0] = ~ detection_energy0_total[34:0];
+  assign _0217_[34:0] = detection_energy0_total[35] ? _0218_[34:0] : detection_energy0_total[34:0];
+  assign _0360_ = detection_threshold0_log_energy_o__payload + 8'h80;
+  assign _0366_ = _0360_ - detection_threshold0_o__payload_d1;
+  assign _0376_ = | detection_threshold0_i__payload[34:32];
+  assign _0172_[36:0] = _0376_ ? { 29'h00000000, detection_threshold0_i__payload[34:27] } : { detection_threshold0_i__payload[31:0], 5'h00 };
+  assign _0377_ = | _0172_[36:21];
+  assign _0170_[20:0] = _0377_ ? _0172_[36:16] : _0172_[20:0];
+  assign _0378_ = | detection_threshold0_log_energy_step1[20:13];
+  assign _0174_[12:0] = _0378_ ? detection_threshold0_log_energy_step1[20:8] : detection_threshold0_log_energy_step1[12:0];
+  assign _0379_ = | _0174_[12:9];
+  assign _0175_[8:0] = _0379_ ? _0174_[12:4] : _0174_[8:0];
+  assign _0380_ = | detection_threshold0_log_energy_step3[8:7];
+  assign _0178_[6:0] = _0380_ ? detection_threshold0_log_energy_step3[8:2] : detection_threshold0_log_energy_step3[6:0];
+  assign _0180_[4:0] = _0178_[6] ? _0178_[5:1] : _0178_[4:0];
+  assign _0381_ = detection_threshold0_log_energy_step5[4:0] == 5'h1f;
+  assign _0382_ = detection_threshold0_log_energy_step5[4:0] == 5'h1e;
+  assign _0383_ = detection_threshold0_log_energy_step5[4:0] == 5'h1d;
+  assign _0384_ = detection_threshold0_log_energy_step5[4:0] == 5'h1c;
+  assign _0385_ = detection_threshold0_log_energy_step5[4:0] == 5'h1b;
+  assign _0386_ = detection_threshold0_log_energy_step5[4:0] == 5'h1a;
+  assign _0387_ = detection_threshold0_log_energy_step5[4:0] == 5'h19;
+  assign _0388_ = detection_threshold0_log_energy_step5[4:0] == 5'h18;
+  assign _0389_ = detection_threshold0_log_energy_step5[4:0] == 5'h17;
+  assign _0390_ = detection_threshold0_log_energy_step5[4:0] == 5'h16;
+  assign _0391_ = detection_threshold0_log_energy_step5[4:0] == 5'h15;
+  assign _0392_ = detection_threshold0_log_energy_step5[4:0] == 5'h14;
+  assign _0393_ = detection_threshold0_log_energy_step5[4:0] == 5'h13;
+  assign _0394_ = detection_threshold0_log_energy_step5[4:0] == 5'h12;
+  assign _0395_ = detection_threshold0_log_energy_step5[4:0] == 5'h11;
+  assign _0396_ = detection_threshold0_log_energy_step5[4:0] == 5'h10;
+  assign _0397_ = detection_threshold0_log_energy_step5[4:0] == 4'hf;
+  assign _0398_ = detection_threshold0_log_energy_step5[4:0] == 4'he;
+  assign _0399_ = detection_threshold0_log_energy_step5[4:0] == 4'hd;
+  assign _0400_ = detection_threshold0_log_energy_step5[4:0] == 4'hc;
+  assign _0401_ = detection_threshold0_log_energy_step5[4:0] == 4'hb;
+  assign _0402_ = detection_threshold0_log_energy_step5[4:0] == 4'ha;
+  assign _0403_ = detection_threshold0_log_energy_step5[4:0] == 4'h9;
+  assign _0404_ = detection_threshold0_log_energy_step5[4:0] == 4'h8;
+  assign _0405_ = detection_threshold0_log_energy_step5[4:0] == 3'h7;
+  assign _0406_ = detection_threshold0_log_energy_step5[4:0] == 3'h6;
+  assign _0407_ = detection_threshold0_log_energy_step5[4:0] == 3'h5;
+  assign _0408_ = detection_threshold0_log_energy_step5[4:0] == 3'h4;
+  assign _0409_ = detection_threshold0_log_energy_step5[4:0] == 2'h3;
+  assign _0410_ = detection_threshold0_log_energy_step5[4:0] == 2'h2;
+  assign _0411_ = detection_threshold0_log_energy_step5[4:0] == 1'h1;
+  assign _0167_[12:0] = _0412_ ? { 6'h00, detection_k[9:3] } : { detection_k[7:0], 5'h00 };
+  assign _0413_ = | _0167_[12:9];
+  assign _0412_ = | detection_k[9:8];
+  assign _0166_[8:0] = _0413_ ? _0167_[12:4] : _0167_[8:0];
+  assign _0414_ = | detection_threshold0_log_k_step1[8:7];
+  assign _0168_[6:0] = _0414_ ? detection_threshold0_log_k_step1[8:2] : detection_threshold0_log_k_step1[6:0];
+  assign _0169_[4:0] = _0168_[6] ? _0168_[5:1] : _0168_[4:0];
+  assign _0415_ = detection_threshold0_log_k_step3[4:0] == 5'h1f;
+  assign _0416_ = detection_threshold0_log_k_step3[4:0] == 5'h1e;
+  assign _0417_ = detection_threshold0_log_k_step3[4:0] == 5'h1d;
+  assign _0418_ = detection_threshold0_log_k_step3[4:0] == 5'h1c;
+  assign _0419_ = detection_threshold0_log_k_step3[4:0] == 5'h1b;
+  assign _0420_ = detection_threshold0_log_k_step3[4:0] == 5'h1a;
+  assign _0421_ = detection_threshold0_log_k_step3[4:0] == 5'h19;
+  assign _0422_ = detection_threshold0_log_k_step3[4:0] == 5'h18;
+  assign _0423_ = detection_threshold0_log_k_step3[4:0] == 5'h17;
+  assign _0424_ = detection_threshold0_log_k_step3[4:0] == 5'h16;
+  assign _0425_ = detection_threshold0_log_k_step3[4:0] == 5'h15;
+  assign _0426_ = detection_threshold0_log_k_step3[4:0] == 5'h14;
+  assign _0427_ = detection_threshold0_log_k_step3[4:0] == 5'h13;
+  assign _0428_ = detection_threshold0_log_k_step3[4:0] == 5'h12;
+  assign _0429_ = detection_threshold0_log_k_step3[4:0] == 5'h11;
+  assign _0430_ = detection_threshold0_log_k_step3[4:0] == 5'h10;
+  assign _0431_ = detection_threshold0_log_k_step3[4:0] == 4'hf;
+  assign _0432_ = detection_threshold0_log_k_step3[4:0] == 4'he;
+  assign _0433_ = detection_threshold0_log_k_step3[4:0] == 4'hd;
+  assign _0434_ = detection_threshold0_log_k_step3[4:0] == 4'hc;
+  assign _0435_ = detection_threshold0_log_k_step3[4:0] == 4'hb;
+  assign _0436_ = detection_threshold0_log_k_step3[4:0] == 4'ha;
+  assign _0437_ = detection_threshold0_log_k_step3[4:0] == 4'h9;
+  assign _0438_ = detection_threshold0_log_k_step3[4:0] == 4'h8;
+  assign _0439_ = detection_threshold0_log_k_step3[4:0] == 3'h7;
+  assign _0440_ = detection_threshold0_log_k_step3[4:0] == 3'h6;
+  assign _0441_ = detection_threshold0_log_k_step3[4:0] == 3'h5;
+  assign _0442_ = detection_threshold0_log_k_step3[4:0] == 3'h4;
+  assign _0443_ = detection_threshold0_log_k_step3[4:0] == 2'h3;
+  assign _0444_ = detection_threshold0_log_k_step3[4:0] == 2'h2;
+  assign _0445_ = detection_threshold0_log_k_step3[4:0] == 1'h1;
+  assign _0446_ = detection_threshold0_position_slot == 5'h1e;
+  assign _0147_[31:0] = detection_threshold0_position_time + 1'h1;
+  assign _0145_[4:0] = detection_threshold0_position_slot + 1'h1;
+  assign _0146_[4:0] = detection_threshold0_position_last ? 5'h00 : _0145_[4:0];
+  assign _0452_ = ~ detection_threshold0_stuck_53;
+  assign _0453_ = _0447_ & _0452_;
+  assign detection_threshold0_new_49_all_faint = detection_threshold0_ends | _0453_;
+  assign _0454_ = detection_threshold0_old_45_stage < 5'h10;
+  assign _0370_ = detection_threshold0_old_45_stage == 5'h14;
+  assign _0447_ = detection_threshold0_old_45_all_faint & detection_threshold0_faint;
+  assign _0448_ = detection_threshold0_ends & _0453_;
+  assign _0449_ = _0448_ & detection_threshold0_lively;
+  assign _0450_ = detection_threshold0_old_45_stage != 5'h10;
+  assign _0148_[4:0] = detection_threshold0_old_45_stage + detection_threshold0_ends;
+  assign _0149_[4:0] = detection_threshold0_stuck_53 ? 5'h00 : _0148_[4:0];
+  assign _0451_ = detection_threshold0_faint | detection_threshold0_stuck_53;
+  assign _0150_[2:0] = _0451_ ? 3'h4 : 3'h3;
+  assign _0151_[4:0] = detection_threshold0_old_45_stage - detection_threshold0_ends;
+  assign _0152_[4:0] = detection_threshold0__signal_32 ? 5'h13 : _0151_[4:0];
+  assign _0455_ = _0450_ ? _0152_[4:0] : detection_threshold0_old_45_stage;
+  assign _0456_ = _0449_ ? 5'h14 : _0455_;
+  assign _0457_ = _0370_ ? { 2'h2, _0150_[2:0] } : _0456_;
+  assign _0458_ = detection_threshold0_stuck_53 ? 5'h11 : _0457_;
+  assign detection_threshold0_new_49_stage = _0454_ ? _0149_[4:0] : _0458_;
   assign _0153_[4:0] = detection_threshold0_states__signal + 1'h1;
-  assign _0154_[4:0] = _0431_ ? 5'h00 : _0153_[4:0];
-  assign _0431_ = detection_threshold0_states__signal == 5'h1f;
-  assign _0432_ = detection_threshold0_states_write_at == 5'h1f;
+  assign _0154_[4:0] = _0459_ ? 5'h00 : _0153_[4:0];
+  assign _0459_ = detection_threshold0_states__signal == 5'h1f;
+  assign _0460_ = detection_threshold0_states_write_at == 5'h1f;
   assign _0155_[4:0] = detection_threshold0_states_write_at + 1'h1;
-  assign _0156_[4:0] = _0432_ ? 5'h00 : _0155_[4:0];
-  assign _0433_ = detection_thresholds__signal == 5'h1f;
-  assign _0175_[4:0] = detection_thresholds__signal + 1'h1;
-  assign _0181_[4:0] = _0433_ ? 5'h00 : _0175_[4:0];
-  assign _0146_[4:0] = detection_thresholds_cleared + 1'h1;
-  assign _0444_ = detection_thresholds_cleared != 5'h1f;
-  assign _0434_ = ~ detection_energy0_write;
-  assign _0435_ = registers__request__payload[52] | _0434_;
-  assign _0436_ = detection_thresholds__signal == registers__request__payload[36:32];
-  assign _0437_ = _0435_ | _0436_;
-  assign _0438_ = _0442_ & _0437_;
-  assign _0439_ = ~ detection_thresholds__signal_7;
-  assign _0440_ = file_k_selected & _0439_;
-  assign _0442_ = _0440_ & _0441_;
-  assign _0443_ = _0442_ & registers__request__payload[52];
+  assign _0156_[4:0] = _0460_ ? 5'h00 : _0155_[4:0];
+  assign _0461_ = detection_thresholds__signal == 5'h1f;
+  assign _0229_[4:0] = detection_thresholds__signal + 1'h1;
+  assign _0224_[4:0] = _0461_ ? 5'h00 : _0229_[4:0];
+  assign _0223_[4:0] = detection_thresholds_cleared + 1'h1;
+  assign _0472_ = detection_thresholds_cleared != 5'h1f;
+  assign _0462_ = ~ detection_energy0_write;
+  assign _0463_ = registers__request__payload[52] | _0462_;
+  assign _0464_ = detection_thresholds__signal == registers__request__payload[36:32];
+  assign _0465_ = _0463_ | _0464_;
+  assign _0466_ = _0470_ & _0465_;
+  assign _0467_ = ~ detection_thresholds__signal_7;
+  assign _0468_ = file_k_selected & _0467_;
+  assign _0470_ = _0468_ & _0469_;
+  assign _0471_ = _0470_ & registers__request__payload[52];
   assign detection_thresholds__signature__addr = detection_energy0_write ? detection_thresholds__signal : registers__request__payload[36:32];
   assign detection_thresholds_writer__en = detection_thresholds_clearing | detection_thresholds_storing;
   assign detection_thresholds_writer__addr = detection_thresholds_clearing ? detection_thresholds_cleared : registers__request__payload[36:32];
   assign detection_thresholds_writer__data = detection_thresholds_clearing ? 10'h034 : registers__request__payload[9:0];
-  assign _0445_ = detection_thresholds_clearing ? _0444_ : 1'h0;
-  assign _0461_ = file_k_selected ? detection_k : 10'h000;
-  assign _0462_ = file_enable_selected ? detection_dead0_enable : 1'h0;
-  assign _0223_[9:0] = _0461_ | _0462_;
-  assign _0464_ = file_stuck_selected ? detection_flags_port_157_0 : 1'h0;
-  assign _0465_ = { 22'h000000, _0223_[9:0] } | _0464_;
-  assign _0452_ = registers__request__valid & _0446_;
-  assign _0447_ = ~ registers__reply__valid;
-  assign _0448_ = _0452_ & _0447_;
-  assign _0463_ = ! registers__request__payload[51:37];
-  assign _0450_ = registers__request__payload[36:32] < 6'h20;
-  assign _0466_ = _0463_ & _0450_;
-  assign _0446_ = ~ file__signal;
-  assign _0449_ = registers__request__payload[51:37] == 1'h1;
-  assign _0451_ = _0449_ & _0450_;
-  assign _0453_ = registers__request__payload[51:37] == 2'h2;
-  assign _0454_ = _0453_ & _0450_;
-  assign _0455_ = | { _0440_, _0264_, _0284_ };
-  assign _0456_ = ~ _0455_;
-  assign _0457_ = file__signal & _0456_;
-  assign _0458_ = ~ _0457_;
-  assign _0459_ = file__signal & _0458_;
-  assign _0460_ = _0448_ | _0459_;
-  assign _0467_ = lanes_queue_level < 3'h4;
-  assign _0441_ = ~ detection_thresholds_clearing;
-  assign _0474_ = _0467_ & _0441_;
-  assign _0476_ = samples__valid & samples__ready;
-  assign _0473_ = ~ events__valid;
-  assign _0468_ = events__ready | _0473_;
-  assign _0469_ = lanes_sent | lanes_lowest;
-  assign _0470_ = lanes_queue_r_en ? 1'h0 : _0469_;
-  assign _0199_[5:0] = lanes_unanswered + lanes_lane_samples__0__valid;
-  assign _0198_[5:0] = _0199_[5:0] - detection_dead0_write;
+  assign _0473_ = detection_thresholds_clearing ? _0472_ : 1'h0;
+  assign _0489_ = file_k_selected ? detection_k : 10'h000;
+  assign _0490_ = file_enable_selected ? detection_dead0_enable : 1'h0;
+  assign _0228_[9:0] = _0489_ | _0490_;
+  assign _0492_ = file_stuck_selected ? detection_flags_port_160_0 : 1'h0;
+  assign _0493_ = { 22'h000000, _0228_[9:0] } | _0492_;
+  assign _0480_ = registers__request__valid & _0474_;
+  assign _0475_ = ~ registers__reply__valid;
+  assign _0476_ = _0480_ & _0475_;
+  assign _0491_ = ! registers__request__payload[51:37];
+  assign _0478_ = registers__request__payload[36:32] < 6'h20;
+  assign _0494_ = _0491_ & _0478_;
+  assign _0474_ = ~ file__signal;
+  assign _0477_ = registers__request__payload[51:37] == 1'h1;
+  assign _0479_ = _0477_ & _0478_;
+  assign _0481_ = registers__request__payload[51:37] == 2'h2;
+  assign _0482_ = _0481_ & _0478_;
+  assign _0483_ = | { _0468_, _0271_, _0291_ };
+  assign _0484_ = ~ _0483_;
+  assign _0485_ = file__signal & _0484_;
+  assign _0486_ = ~ _0485_;
+  assign _0487_ = file__signal & _0486_;
+  assign _0488_ = _0476_ | _0487_;
+  assign _0495_ = lanes_queue_level < 3'h4;
+  assign _0469_ = ~ detection_thresholds_clearing;
+  assign _0502_ = _0495_ & _0469_;
+  assign _0504_ = samples__valid & samples__ready;
+  assign _0501_ = ~ events__valid;
+  assign _0496_ = events__ready | _0501_;
+  assign _0497_ = lanes_sent | lanes_lowest;
+  assign _0498_ = lanes_queue_r_en ? 1'h0 : _0497_;
+  assign _0211_[5:0] = lanes_unanswered + lanes_lane_samples__0__valid;
+  assign _0210_[5:0] = _0211_[5:0] - detection_dead0_write;
   assign lanes_queue_w_en = detection_dead0_write & detection_dead0_o__payload;
-  assign _0471_ = ~ lanes_sent;
-  assign _0472_ = lanes_queue_r_data[0] & _0471_;
-  assign _0193_[0] = - _0472_;
-  assign lanes_lowest = _0472_ & _0193_[0];
-  assign _0475_ = _0472_ == lanes_lowest;
+  assign _0499_ = ~ lanes_sent;
+  assign _0500_ = lanes_queue_r_data[0] & _0499_;
+  assign _0208_[0] = - _0500_;
+  assign lanes_lowest = _0500_ & _0208_[0];
+  assign _0503_ = _0500_ == lanes_lowest;
   assign idle = ! { events__valid, lanes_queue_level, lanes_unanswered, lanes_lane_samples__0__valid };
-  assign _0477_ = lanes_queue_r_rdy ? _0475_ : 1'h0;
-  assign lanes_queue_r_en = _0468_ ? _0477_ : 1'h0;
-  assign _0478_ = lanes_position_slot == 5'h1e;
-  assign _0152_[31:0] = lanes_position_time + 1'h1;
-  assign _0150_[4:0] = lanes_position_slot + 1'h1;
-  assign _0151_[4:0] = lanes_position_last ? 5'h00 : _0150_[4:0];
+  assign _0505_ = lanes_queue_r_rdy ? _0503_ : 1'h0;
+  assign lanes_queue_r_en = _0496_ ? _0505_ : 1'h0;
+  assign _0506_ = lanes_position_slot == 5'h1e;
+  assign _0163_[31:0] = lanes_position_time + 1'h1;
+  assign _0161_[4:0] = lanes_position_slot + 1'h1;
+  assign _0162_[4:0] = lanes_position_last ? 5'h00 : _0161_[4:0];
   assign lanes_queue_w_rdy = lanes_queue_inner_level != 6'h23;
   assign lanes_queue_inner_r_rdy = | lanes_queue_inner_level;
   assign lanes_queue_level = lanes_queue_inner_level + lanes_queue_r_rdy;
-  assign _0486_ = lanes_queue_w_port__addr == 6'h22;
-  assign _0161_[5:0] = lanes_queue_w_port__addr + 1'h1;
-  assign _0162_[5:0] = _0486_ ? 6'h00 : _0161_[5:0];
-  assign _0480_ = lanes_queue_r_port__addr == 6'h22;
-  assign _0163_[5:0] = lanes_queue_r_port__addr + 1'h1;
-  assign _0164_[5:0] = _0480_ ? 6'h00 : _0163_[5:0];
-  assign _0482_ = ~ lanes_queue_r_port__en;
-  assign _0483_ = lanes_queue_w_port__en & _0482_;
-  assign _0165_[5:0] = lanes_queue_inner_level + 1'h1;
+  assign _0514_ = lanes_queue_w_port__addr == 6'h22;
+  assign _0171_[5:0] = lanes_queue_w_port__addr + 1'h1;
+  assign _0173_[5:0] = _0514_ ? 6'h00 : _0171_[5:0];
+  assign _0508_ = lanes_queue_r_port__addr == 6'h22;
+  assign _0176_[5:0] = lanes_queue_r_port__addr + 1'h1;
+  assign _0177_[5:0] = _0508_ ? 6'h00 : _0176_[5:0];
+  assign _0510_ = ~ lanes_queue_r_port__en;
+  assign _0511_ = lanes_queue_w_port__en & _0510_;
+  assign _0179_[5:0] = lanes_queue_inner_level + 1'h1;
   assign lanes_queue_w_port__en = lanes_queue_w_rdy & lanes_queue_w_en;
-  assign _0484_ = ~ lanes_queue_w_port__en;
-  assign _0485_ = lanes_queue_r_port__en & _0484_;
-  assign _0169_[5:0] = lanes_queue_inner_level - 1'h1;
-  assign _0479_ = ~ lanes_queue_r_rdy;
-  assign _0481_ = _0479_ | lanes_queue_r_en;
-  assign lanes_queue_r_port__en = lanes_queue_inner_r_rdy & _0481_;
-  assign _0487_ = lanes_queue_r_en ? 1'h0 : 1'hx;
-  assign _0488_ = lanes_queue_r_port__en ? 1'h1 : _0487_;
-  assign _0489_ = _0483_ ? _0165_[5:0] : 6'hxx;
-  assign _0490_ = _0485_ ? _0169_[5:0] : _0489_;
+  assign _0512_ = ~ lanes_queue_w_port__en;
+  assign _0513_ = lanes_queue_r_port__en & _0512_;
+  assign _0181_[5:0] = lanes_queue_inner_level - 1'h1;
+  assign _0507_ = ~ lanes_queue_r_rdy;
+  assign _0509_ = _0507_ | lanes_queue_r_en;
+  assign lanes_queue_r_port__en = lanes_queue_inner_r_rdy & _0509_;
+  assign _0515_ = lanes_queue_r_en ? 1'h0 : 1'hx;
+  assign _0516_ = lanes_queue_r_port__en ? 1'h1 : _0515_;
+  assign _0517_ = _0511_ ? _0179_[5:0] : 6'hxx;
+  assign _0518_ = _0513_ ? _0181_[5:0] : _0517_;
   assign detection_band0_high_x[4:0] = 5'h00;
   assign detection_band0_high_change[22:19] = { detection_band0_high_change[18], detection_band0_high_change[18], detection_band0_high_change[18], detection_band0_high_change[18] };
   assign detection_threshold0_down_d1[11] = detection_threshold0_down_d1[9];
-  assign _0115_[5] = 1'hx;
-  assign _0117_[5] = 1'hx;
-  assign _0119_[19:16] = 4'hx;
-  assign _0121_[5] = 1'hx;
-  assign _0123_[5] = 1'hx;
+  assign _0116_[5] = 1'hx;
+  assign _0118_[5] = 1'hx;
+  assign _0120_[19:16] = 4'hx;
+  assign _0122_[5] = 1'hx;
   assign _0124_[5] = 1'hx;
-  assign _0125_[9] = 1'hx;
+  assign _0126_[5] = 1'hx;
   assign _0127_[9] = 1'hx;
-  assign _0130_[5] = 1'hx;
-  assign _0132_[7] = 1'hx;
-  assign _0134_[7] = 1'hx;
-  assign _0138_[7] = 1'hx;
-  assign _0140_[7] = 1'hx;
-  assign _0143_[36] = 1'hx;
-  assign _0148_[5] = 1'hx;
-  assign _0151_[5] = 1'hx;
+  assign _0129_[9] = 1'hx;
+  assign _0132_[5] = 1'hx;
+  assign _0133_[7] = 1'hx;
+  assign _0135_[7] = 1'hx;
+  assign _0137_[7] = 1'hx;
+  assign _0139_[7] = 1'hx;
+  assign _0142_[36] = 1'hx;
+  assign _0146_[5] = 1'hx;
+  assign _0149_[5] = 1'hx;
+  assign _0150_[4:3] = 2'h2;
+  assign _0152_[5] = 1'hx;
   assign _0154_[5] = 1'hx;
   assign _0156_[5] = 1'hx;
-  assign _0157_[12:9] = 4'hx;
-  assign _0158_[14:13] = 2'hx;
-  assign _0159_[8:7] = 2'hx;
-  assign _0160_[6:5] = 2'hx;
-  assign _0162_[6] = 1'hx;
-  assign _0164_[6] = 1'hx;
-  assign _0167_[5] = 1'hx;
-  assign _0168_[36:21] = 16'hxxxx;
-  assign _0170_[39:37] = 3'hx;
-  assign _0172_[20:13] = 8'hxx;
-  assign _0173_[5] = 1'hx;
-  assign _0174_[12:9] = 4'hx;
-  assign _0177_[8:7] = 2'hx;
-  assign _0178_[5] = 1'hx;
+  assign _0159_[5] = 1'hx;
+  assign _0162_[5] = 1'hx;
+  assign _0165_[1] = 1'h1;
+  assign _0166_[12:9] = 4'hx;
+  assign _0167_[14:13] = 2'hx;
+  assign _0168_[8:7] = 2'hx;
+  assign _0169_[6:5] = 2'hx;
+  assign _0170_[36:21] = 16'hxxxx;
+  assign _0172_[39:37] = 3'hx;
+  assign _0173_[6] = 1'hx;
+  assign _0174_[20:13] = 8'hxx;
+  assign _0175_[12:9] = 4'hx;
+  assign _0177_[6] = 1'hx;
+  assign _0178_[8:7] = 2'hx;
   assign _0180_[6:5] = 2'hx;
-  assign _0181_[5] = 1'hx;
   assign _0183_[5] = 1'hx;
-  assign _0186_[5] = 1'hx;
+  assign _0185_[5] = 1'hx;
+  assign _0186_[4] = 1'h0;
+  assign _0187_[4] = 1'h0;
   assign _0188_[4] = 1'h0;
   assign _0189_[4] = 1'h0;
   assign _0190_[4] = 1'h0;
   assign _0191_[4] = 1'h0;
   assign _0192_[4] = 1'h0;
-  assign _0194_[4] = 1'h0;
-  assign _0195_[4] = 1'h0;
-  assign _0196_[4] = 1'h0;
+  assign _0193_[4] = 1'h0;
+  assign _0194_[4:3] = 2'h0;
+  assign _0195_[4:3] = 2'h0;
   assign _0197_[4:3] = 2'h0;
-  assign _0200_[4:3] = 2'h0;
-  assign _0201_[4:3] = 2'h0;
-  assign _0202_[4:3] = 2'h0;
-  assign _0203_[4:2] = 3'h0;
-  assign _0205_[5] = 1'hx;
-  assign _0207_[5] = 1'hx;
-  assign _0208_[5] = 1'hx;
-  assign _0209_[5] = 1'hx;
-  assign _0212_[9] = 1'h1;
-  assign _0213_[7] = 1'h1;
-  assign _0214_[5] = 1'h1;
-  assign _0215_[35] = 1'hx;
-  assign _0218_[5] = 1'hx;
+  assign _0198_[4:3] = 2'h0;
+  assign _0199_[4:2] = 3'h0;
+  assign _0200_[4:2] = 3'h0;
+  assign _0201_[4:1] = 4'h0;
+  assign _0203_[5] = 1'hx;
+  assign _0206_[5] = 1'hx;
+  assign _0213_[9] = 1'h1;
+  assign _0214_[7] = 1'h1;
+  assign _0215_[5] = 1'h1;
+  assign _0216_[5] = 1'hx;
+  assign _0217_[35] = 1'hx;
   assign _0220_[5] = 1'hx;
-  assign _0221_[4:2] = 3'h0;
+  assign _0222_[5] = 1'hx;
+  assign _0224_[5] = 1'hx;
   assign registers__request__ready = registers__reply__valid;
   assign events__payload = { 27'h0000000, events__payload_62 };
-  assign _0223_[31:10] = 22'h000000;
-  assign _0225_[4:1] = 4'h0;
+  assign _0227_[5] = 1'hx;
+  assign _0228_[31:10] = 22'h000000;
+  assign _0231_[5] = 1'hx;
 endmodule
 /* verilator lint_on WIDTH */
 /* verilator lint_on UNUSED */

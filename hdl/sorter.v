@@ -329,90 +329,90 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _0248_;
   wire _0249_;
   wire _0250_;
-  wire [37:0] _0251_;
-  wire [36:0] _0252_;
-  wire [35:0] _0253_;
-  wire [34:0] _0254_;
-  wire [28:0] _0255_;
-  wire [27:0] _0256_;
-  wire [40:0] _0257_;
-  wire [39:0] _0258_;
-  wire [38:0] _0259_;
-  wire [37:0] _0260_;
-  wire [36:0] _0261_;
-  wire [35:0] _0262_;
-  wire [24:0] _0263_;
-  wire [37:0] _0264_;
-  wire [36:0] _0265_;
-  wire [35:0] _0266_;
-  wire [5:0] _0267_;
-  wire [34:0] _0268_;
-  wire [33:0] _0269_;
-  wire [32:0] _0270_;
+  wire _0251_;
+  wire [37:0] _0252_;
+  wire [36:0] _0253_;
+  wire [35:0] _0254_;
+  wire [34:0] _0255_;
+  wire [28:0] _0256_;
+  wire [27:0] _0257_;
+  wire [40:0] _0258_;
+  wire [39:0] _0259_;
+  wire [38:0] _0260_;
+  wire [37:0] _0261_;
+  wire [36:0] _0262_;
+  wire [32:0] _0263_;
+  wire [5:0] _0264_;
+  wire [4:0] _0265_;
+  wire [5:0] _0266_;
+  wire [4:0] _0267_;
+  wire [35:0] _0268_;
+  wire [24:0] _0269_;
+  wire [37:0] _0270_;
   wire [5:0] _0271_;
-  wire [4:0] _0272_;
-  wire [5:0] _0273_;
-  wire [4:0] _0274_;
-  wire [6:0] _0275_;
+  wire [36:0] _0272_;
+  wire [35:0] _0273_;
+  wire [34:0] _0274_;
+  wire [33:0] _0275_;
   wire [6:0] _0276_;
   wire [6:0] _0277_;
   wire [6:0] _0278_;
-  wire [28:0] _0279_;
+  wire [6:0] _0279_;
   wire [6:0] _0280_;
   wire [6:0] _0281_;
-  wire [18:0] _0282_;
-  wire [8:0] _0283_;
-  wire [45:0] _0284_;
-  wire [6:0] _0285_;
-  wire [7:0] _0286_;
-  wire [1:0] _0287_;
-  wire [10:0] _0288_;
-  wire [24:0] _0289_;
-  wire [3:0] _0290_;
-  wire [7:0] _0291_;
-  wire [11:0] _0292_;
+  wire [3:0] _0282_;
+  wire [6:0] _0283_;
+  wire [7:0] _0284_;
+  wire [1:0] _0285_;
+  wire [3:0] _0286_;
+  wire [8:0] _0287_;
+  wire [7:0] _0288_;
+  wire [28:0] _0289_;
+  wire [7:0] _0290_;
+  wire [18:0] _0291_;
+  wire [7:0] _0292_;
   wire [7:0] _0293_;
-  wire [7:0] _0294_;
+  wire [45:0] _0294_;
   wire [7:0] _0295_;
   wire [7:0] _0296_;
-  wire [7:0] _0297_;
+  wire [10:0] _0297_;
   wire [32:0] _0298_;
   wire [5:0] _0299_;
   wire [5:0] _0300_;
-  wire [5:0] _0301_;
-  wire [5:0] _0302_;
+  wire [24:0] _0301_;
+  wire [11:0] _0302_;
   wire [5:0] _0303_;
   wire [5:0] _0304_;
   wire [5:0] _0305_;
   wire [5:0] _0306_;
-  wire [32:0] _0307_;
+  wire [5:0] _0307_;
   wire [5:0] _0308_;
-  wire [5:0] _0309_;
-  wire [5:0] _0310_;
-  wire [5:0] _0311_;
+  wire [25:0] _0309_;
+  wire [23:0] _0310_;
+  wire [23:0] _0311_;
   wire [5:0] _0312_;
   wire [5:0] _0313_;
   wire [5:0] _0314_;
-  wire [32:0] _0315_;
-  wire [5:0] _0316_;
-  wire [31:0] _0317_;
-  wire [25:0] _0318_;
+  wire [5:0] _0315_;
+  wire [32:0] _0316_;
+  wire [5:0] _0317_;
+  wire [5:0] _0318_;
   wire [5:0] _0319_;
   wire [5:0] _0320_;
   wire [5:0] _0321_;
   wire [5:0] _0322_;
-  wire [25:0] _0323_;
-  wire [23:0] _0324_;
-  wire [23:0] _0325_;
-  wire [5:0] _0326_;
-  wire [5:0] _0327_;
-  wire [5:0] _0328_;
+  wire [31:0] _0323_;
+  wire [5:0] _0324_;
+  wire [5:0] _0325_;
+  wire [25:0] _0326_;
+  wire [4:0] _0327_;
+  wire [4:0] _0328_;
   wire [5:0] _0329_;
-  wire [32:0] _0330_;
-  wire [5:0] _0331_;
-  wire [5:0] _0332_;
+  wire [4:0] _0330_;
+  wire [4:0] _0331_;
+  wire [4:0] _0332_;
   wire [4:0] _0333_;
-  wire [4:0] _0334_;
+  wire [5:0] _0334_;
   wire [4:0] _0335_;
   wire [4:0] _0336_;
   wire [4:0] _0337_;
@@ -421,159 +421,159 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire [4:0] _0340_;
   wire [4:0] _0341_;
   wire [4:0] _0342_;
-  wire [5:0] _0343_;
-  wire [4:0] _0344_;
+  wire [4:0] _0343_;
+  wire [8:0] _0344_;
   wire [5:0] _0345_;
-  wire [4:0] _0346_;
-  wire [4:0] _0347_;
-  wire [4:0] _0348_;
+  wire [5:0] _0346_;
+  wire [28:0] _0347_;
+  wire [6:0] _0348_;
   wire [5:0] _0349_;
-  wire [4:0] _0350_;
+  wire [5:0] _0350_;
   wire [5:0] _0351_;
-  wire [7:0] _0352_;
-  wire [2:0] _0353_;
-  wire [5:0] _0354_;
-  wire [23:0] _0355_;
-  wire [31:0] _0356_;
-  wire [25:0] _0357_;
+  wire [5:0] _0352_;
+  wire [5:0] _0353_;
+  wire [1:0] _0354_;
+  wire [7:0] _0355_;
+  wire [2:0] _0356_;
+  wire [5:0] _0357_;
   wire [5:0] _0358_;
-  wire [5:0] _0359_;
-  wire [28:0] _0360_;
-  wire [6:0] _0361_;
-  wire [5:0] _0362_;
-  wire [5:0] _0363_;
-  wire [3:0] _0364_;
-  wire [5:0] _0365_;
-  wire [7:0] _0366_;
-  wire [8:0] _0367_;
-  wire [3:0] _0368_;
+  wire [7:0] _0359_;
+  wire [5:0] _0360_;
+  wire [31:0] _0361_;
+  wire [25:0] _0362_;
+  wire [8:0] _0363_;
+  wire [23:0] _0364_;
+  wire [2:0] _0365_;
+  wire [32:0] _0366_;
+  wire [5:0] _0367_;
+  wire [5:0] _0368_;
   wire [5:0] _0369_;
   wire [5:0] _0370_;
-  wire [5:0] _0371_;
-  wire [5:0] _0372_;
-  wire [18:0] _0373_;
-  wire [18:0] _0374_;
-  wire [22:0] _0375_;
-  wire [23:0] _0376_;
-  wire [8:0] _0377_;
-  wire [5:0] _0378_;
-  wire [5:0] _0379_;
-  wire [5:0] _0380_;
+  wire [3:0] _0371_;
+  wire [23:0] _0372_;
+  wire [33:0] _0373_;
+  wire [34:0] _0374_;
+  wire [35:0] _0375_;
+  wire [4:0] _0376_;
+  wire [36:0] _0377_;
+  wire [22:0] _0378_;
+  wire [23:0] _0379_;
+  wire [23:0] _0380_;
   wire [5:0] _0381_;
-  wire [3:0] _0382_;
-  wire [11:0] _0383_;
-  wire [8:0] _0384_;
+  wire [5:0] _0382_;
+  wire [5:0] _0383_;
+  wire [5:0] _0384_;
   wire [5:0] _0385_;
   wire [5:0] _0386_;
   wire [5:0] _0387_;
   wire [5:0] _0388_;
-  wire [16:0] _0389_;
-  wire [19:0] _0390_;
-  wire [2:0] _0391_;
-  wire [3:0] _0392_;
-  wire [19:0] _0393_;
+  wire [5:0] _0389_;
+  wire [5:0] _0390_;
+  wire [19:0] _0391_;
+  wire [5:0] _0392_;
+  wire [5:0] _0393_;
   wire [5:0] _0394_;
   wire [5:0] _0395_;
   wire [5:0] _0396_;
   wire [5:0] _0397_;
-  wire [4:0] _0398_;
-  wire [22:0] _0399_;
-  wire [9:0] _0400_;
-  wire [9:0] _0401_;
-  wire [5:0] _0402_;
-  wire [9:0] _0403_;
+  wire [32:0] _0398_;
+  wire [3:0] _0399_;
+  wire [3:0] _0400_;
+  wire [19:0] _0401_;
+  wire [34:0] _0402_;
+  wire [35:0] _0403_;
   wire [9:0] _0404_;
-  wire [5:0] _0405_;
-  wire [5:0] _0406_;
-  wire [5:0] _0407_;
-  wire [36:0] _0408_;
-  wire [35:0] _0409_;
-  wire [34:0] _0410_;
-  wire [16:0] _0411_;
-  wire [16:0] _0412_;
-  wire [33:0] _0413_;
+  wire [9:0] _0405_;
+  wire [9:0] _0406_;
+  wire [9:0] _0407_;
+  wire [18:0] _0408_;
+  wire [18:0] _0409_;
+  wire [22:0] _0410_;
+  wire [36:0] _0411_;
+  wire [37:0] _0412_;
+  wire [8:0] _0413_;
   wire [7:0] _0414_;
   wire [7:0] _0415_;
   wire [7:0] _0416_;
   wire [7:0] _0417_;
-  wire [3:0] _0418_;
-  wire [8:0] _0419_;
-  wire [7:0] _0420_;
-  wire [32:0] _0421_;
-  wire [32:0] _0422_;
-  wire [5:0] _0423_;
+  wire [5:0] _0418_;
+  wire [5:0] _0419_;
+  wire [5:0] _0420_;
+  wire [5:0] _0421_;
+  wire [7:0] _0422_;
+  wire [7:0] _0423_;
   wire [7:0] _0424_;
   wire [7:0] _0425_;
-  wire [7:0] _0426_;
-  wire [7:0] _0427_;
-  wire [5:0] _0428_;
-  wire [32:0] _0429_;
-  wire [21:0] _0430_;
-  wire [23:0] _0431_;
-  wire [27:0] _0432_;
-  wire [3:0] _0433_;
-  wire [36:0] _0434_;
-  wire [36:0] _0435_;
-  wire [32:0] _0436_;
-  wire [33:0] _0437_;
+  wire [38:0] _0426_;
+  wire [31:0] _0427_;
+  wire [8:0] _0428_;
+  wire [36:0] _0429_;
+  wire [36:0] _0430_;
+  wire [32:0] _0431_;
+  wire [39:0] _0432_;
+  wire [5:0] _0433_;
+  wire [5:0] _0434_;
+  wire [32:0] _0435_;
+  wire [16:0] _0436_;
+  wire [5:0] _0437_;
   wire [5:0] _0438_;
-  wire [5:0] _0439_;
-  wire [32:0] _0440_;
+  wire [4:0] _0439_;
+  wire [5:0] _0440_;
   wire [5:0] _0441_;
   wire [5:0] _0442_;
   wire [5:0] _0443_;
   wire [5:0] _0444_;
-  wire [8:0] _0445_;
-  wire [12:0] _0446_;
-  wire [14:0] _0447_;
-  wire [8:0] _0448_;
-  wire [6:0] _0449_;
-  wire [8:0] _0450_;
-  wire [5:0] _0451_;
-  wire [5:0] _0452_;
-  wire [5:0] _0453_;
-  wire [32:0] _0454_;
-  wire [5:0] _0455_;
-  wire [36:0] _0456_;
-  wire [39:0] _0457_;
-  wire [20:0] _0458_;
-  wire [12:0] _0459_;
+  wire [5:0] _0445_;
+  wire [5:0] _0446_;
+  wire [5:0] _0447_;
+  wire [26:0] _0448_;
+  wire [27:0] _0449_;
+  wire [33:0] _0450_;
+  wire [34:0] _0451_;
+  wire [35:0] _0452_;
+  wire [36:0] _0453_;
+  wire [12:0] _0454_;
+  wire [14:0] _0455_;
+  wire [8:0] _0456_;
+  wire [32:0] _0457_;
+  wire [6:0] _0458_;
+  wire [3:0] _0459_;
   wire [8:0] _0460_;
-  wire [6:0] _0461_;
-  wire [26:0] _0462_;
-  wire [39:0] _0463_;
-  wire [38:0] _0464_;
-  wire [37:0] _0465_;
-  wire [36:0] _0466_;
-  wire [35:0] _0467_;
-  wire [34:0] _0468_;
-  wire [23:0] _0469_;
-  wire [5:0] _0470_;
-  wire [5:0] _0471_;
-  wire [5:0] _0472_;
-  wire [20:0] _0473_;
-  wire [9:0] _0474_;
-  wire [7:0] _0475_;
-  wire [5:0] _0476_;
-  wire [35:0] _0477_;
-  wire [35:0] _0478_;
-  wire [5:0] _0479_;
-  wire [5:0] _0480_;
-  wire [5:0] _0481_;
-  wire [5:0] _0482_;
-  wire [36:0] _0483_;
-  wire [35:0] _0484_;
-  wire [6:0] _0485_;
-  wire [31:0] _0486_;
-  wire [34:0] _0487_;
-  wire _0488_;
-  wire _0489_;
-  wire [15:0] _0490_;
-  wire _0491_;
-  wire _0492_;
+  wire [7:0] _0461_;
+  wire [32:0] _0462_;
+  wire [32:0] _0463_;
+  wire [16:0] _0464_;
+  wire [16:0] _0465_;
+  wire [3:0] _0466_;
+  wire [5:0] _0467_;
+  wire [36:0] _0468_;
+  wire [39:0] _0469_;
+  wire [20:0] _0470_;
+  wire [12:0] _0471_;
+  wire [8:0] _0472_;
+  wire [6:0] _0473_;
+  wire [11:0] _0474_;
+  wire [5:0] _0475_;
+  wire [21:0] _0476_;
+  wire [5:0] _0477_;
+  wire [5:0] _0478_;
+  wire [32:0] _0479_;
+  wire [8:0] _0480_;
+  wire [20:0] _0481_;
+  wire [9:0] _0482_;
+  wire [7:0] _0483_;
+  wire [5:0] _0484_;
+  wire [5:0] _0485_;
+  wire [35:0] _0486_;
+  wire [35:0] _0487_;
+  wire [5:0] _0488_;
+  wire [5:0] _0489_;
+  wire [5:0] _0490_;
+  wire [5:0] _0491_;
+  wire [6:0] _0492_;
   wire _0493_;
   wire _0494_;
-  wire _0495_;
+  wire [15:0] _0495_;
   wire _0496_;
   wire _0497_;
   wire _0498_;
@@ -586,118 +586,118 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _0505_;
   wire _0506_;
   wire _0507_;
-  wire [20:0] _0508_;
+  wire _0508_;
   wire _0509_;
   wire _0510_;
   wire _0511_;
   wire _0512_;
-  wire _0513_;
+  wire [20:0] _0513_;
   wire _0514_;
-  wire [15:0] _0515_;
+  wire _0515_;
   wire _0516_;
-  wire [21:0] _0517_;
-  wire [22:0] _0518_;
-  wire [27:0] _0519_;
-  wire _0520_;
+  wire _0517_;
+  wire _0518_;
+  wire _0519_;
+  wire [15:0] _0520_;
   wire _0521_;
-  wire [23:0] _0522_;
-  wire [24:0] _0523_;
-  wire [30:0] _0524_;
+  wire [21:0] _0522_;
+  wire [22:0] _0523_;
+  wire [27:0] _0524_;
   wire _0525_;
   wire _0526_;
-  wire _0527_;
-  wire _0528_;
-  wire _0529_;
+  wire [23:0] _0527_;
+  wire [24:0] _0528_;
+  wire [30:0] _0529_;
   wire _0530_;
   wire _0531_;
-  wire [7:0] _0532_;
+  wire _0532_;
   wire _0533_;
-  wire [29:0] _0534_;
+  wire _0534_;
   wire _0535_;
   wire _0536_;
-  wire _0537_;
+  wire [7:0] _0537_;
   wire _0538_;
-  wire [2:0] _0539_;
-  wire [16:0] _0540_;
-  wire [7:0] _0541_;
+  wire [29:0] _0539_;
+  wire _0540_;
+  wire _0541_;
   wire _0542_;
-  wire [2:0] _0543_;
-  wire [16:0] _0544_;
-  wire [2:0] _0545_;
-  wire _0546_;
-  wire [7:0] _0547_;
-  wire [7:0] _0548_;
-  wire [7:0] _0549_;
-  wire [7:0] _0550_;
+  wire _0543_;
+  wire [2:0] _0544_;
+  wire [16:0] _0545_;
+  wire [7:0] _0546_;
+  wire _0547_;
+  wire [2:0] _0548_;
+  wire [16:0] _0549_;
+  wire [2:0] _0550_;
   wire _0551_;
   wire [7:0] _0552_;
-  wire _0553_;
+  wire [7:0] _0553_;
   wire [7:0] _0554_;
   wire [7:0] _0555_;
-  wire [7:0] _0556_;
+  wire _0556_;
   wire [7:0] _0557_;
-  wire [7:0] _0558_;
-  wire _0559_;
-  wire _0560_;
-  wire _0561_;
-  wire _0562_;
-  wire _0563_;
+  wire _0558_;
+  wire [7:0] _0559_;
+  wire [7:0] _0560_;
+  wire [7:0] _0561_;
+  wire [7:0] _0562_;
+  wire [7:0] _0563_;
   wire _0564_;
   wire _0565_;
-  wire [15:0] _0566_;
-  wire [2:0] _0567_;
-  wire [3:0] _0568_;
-  wire [3:0] _0569_;
-  wire [3:0] _0570_;
-  wire [3:0] _0571_;
-  wire _0572_;
+  wire _0566_;
+  wire _0567_;
+  wire _0568_;
+  wire _0569_;
+  wire _0570_;
+  wire [15:0] _0571_;
+  wire [2:0] _0572_;
   wire [3:0] _0573_;
-  wire _0574_;
+  wire [3:0] _0574_;
   wire [3:0] _0575_;
-  wire _0576_;
-  wire [3:0] _0577_;
-  wire _0578_;
-  wire [3:0] _0579_;
-  wire _0580_;
+  wire [3:0] _0576_;
+  wire _0577_;
+  wire [3:0] _0578_;
+  wire _0579_;
+  wire [3:0] _0580_;
   wire _0581_;
-  wire _0582_;
+  wire [3:0] _0582_;
   wire _0583_;
-  wire _0584_;
+  wire [3:0] _0584_;
   wire _0585_;
   wire _0586_;
   wire _0587_;
-  wire [2:0] _0588_;
+  wire _0588_;
   wire _0589_;
   wire _0590_;
   wire _0591_;
   wire _0592_;
-  wire _0593_;
+  wire [2:0] _0593_;
   wire _0594_;
   wire _0595_;
   wire _0596_;
   wire _0597_;
   wire _0598_;
   wire _0599_;
-  wire [22:0] _0600_;
+  wire _0600_;
   wire _0601_;
   wire _0602_;
   wire _0603_;
   wire _0604_;
-  wire _0605_;
+  wire [22:0] _0605_;
   wire _0606_;
   wire _0607_;
   wire _0608_;
-  wire [21:0] _0609_;
+  wire _0609_;
   wire _0610_;
-  wire [10:0] _0611_;
-  wire [10:0] _0612_;
-  wire [2:0] _0613_;
-  wire [2:0] _0614_;
+  wire _0611_;
+  wire _0612_;
+  wire _0613_;
+  wire [21:0] _0614_;
   wire _0615_;
-  wire _0616_;
-  wire _0617_;
-  wire _0618_;
-  wire _0619_;
+  wire [10:0] _0616_;
+  wire [10:0] _0617_;
+  wire [2:0] _0618_;
+  wire [2:0] _0619_;
   wire _0620_;
   wire _0621_;
   wire _0622_;
@@ -707,34 +707,34 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _0626_;
   wire _0627_;
   wire _0628_;
-  wire [24:0] _0629_;
+  wire _0629_;
   wire _0630_;
   wire _0631_;
   wire _0632_;
   wire _0633_;
-  wire [20:0] _0634_;
+  wire [24:0] _0634_;
   wire _0635_;
   wire _0636_;
   wire _0637_;
   wire _0638_;
   wire _0639_;
   wire _0640_;
-  wire [15:0] _0641_;
-  wire [21:0] _0642_;
-  wire [22:0] _0643_;
-  wire [27:0] _0644_;
+  wire [20:0] _0641_;
+  wire _0642_;
+  wire _0643_;
+  wire _0644_;
   wire _0645_;
   wire _0646_;
-  wire [23:0] _0647_;
-  wire [24:0] _0648_;
-  wire [30:0] _0649_;
-  wire _0650_;
-  wire _0651_;
+  wire _0647_;
+  wire [15:0] _0648_;
+  wire [21:0] _0649_;
+  wire [22:0] _0650_;
+  wire [27:0] _0651_;
   wire _0652_;
   wire _0653_;
-  wire _0654_;
-  wire _0655_;
-  wire _0656_;
+  wire [23:0] _0654_;
+  wire [24:0] _0655_;
+  wire [30:0] _0656_;
   wire _0657_;
   wire _0658_;
   wire _0659_;
@@ -755,16 +755,16 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _0674_;
   wire _0675_;
   wire _0676_;
-  wire [31:0] _0677_;
-  wire [31:0] _0678_;
-  wire [32:0] _0679_;
+  wire _0677_;
+  wire _0678_;
+  wire _0679_;
   wire _0680_;
   wire _0681_;
   wire _0682_;
   wire _0683_;
-  wire _0684_;
-  wire _0685_;
-  wire _0686_;
+  wire [31:0] _0684_;
+  wire [31:0] _0685_;
+  wire [32:0] _0686_;
   wire _0687_;
   wire _0688_;
   wire _0689_;
@@ -772,25 +772,25 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _0691_;
   wire _0692_;
   wire _0693_;
-  wire [15:0] _0694_;
+  wire _0694_;
   wire _0695_;
   wire _0696_;
   wire _0697_;
   wire _0698_;
   wire _0699_;
   wire _0700_;
-  wire _0701_;
+  wire [15:0] _0701_;
   wire _0702_;
   wire _0703_;
   wire _0704_;
-  wire [16:0] _0705_;
+  wire _0705_;
   wire _0706_;
   wire _0707_;
   wire _0708_;
   wire _0709_;
   wire _0710_;
   wire _0711_;
-  wire _0712_;
+  wire [16:0] _0712_;
   wire _0713_;
   wire _0714_;
   wire _0715_;
@@ -806,53 +806,53 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _0725_;
   wire _0726_;
   wire _0727_;
-  wire [5:0] _0728_;
+  wire _0728_;
   wire _0729_;
   wire _0730_;
   wire _0731_;
-  wire [1:0] _0732_;
+  wire _0732_;
   wire _0733_;
   wire _0734_;
   wire _0735_;
-  wire [4:0] _0736_;
+  wire _0736_;
   wire _0737_;
   wire _0738_;
   wire _0739_;
-  wire _0740_;
+  wire [5:0] _0740_;
   wire _0741_;
   wire _0742_;
-  wire [4:0] _0743_;
+  wire _0743_;
   wire _0744_;
-  wire _0745_;
+  wire [1:0] _0745_;
   wire _0746_;
   wire _0747_;
-  wire _0748_;
+  wire [4:0] _0748_;
   wire _0749_;
   wire _0750_;
   wire _0751_;
   wire _0752_;
   wire _0753_;
-  wire [4:0] _0754_;
-  wire [6:0] _0755_;
-  wire [12:0] _0756_;
-  wire [8:0] _0757_;
-  wire [10:0] _0758_;
-  wire [13:0] _0759_;
-  wire [11:0] _0760_;
+  wire _0754_;
+  wire _0755_;
+  wire _0756_;
+  wire _0757_;
+  wire _0758_;
+  wire _0759_;
+  wire _0760_;
   wire _0761_;
   wire _0762_;
   wire _0763_;
   wire _0764_;
   wire _0765_;
   wire _0766_;
-  wire _0767_;
+  wire [12:0] _0767_;
   wire _0768_;
-  wire _0769_;
-  wire _0770_;
-  wire _0771_;
-  wire _0772_;
-  wire _0773_;
-  wire _0774_;
+  wire [4:0] _0769_;
+  wire [6:0] _0770_;
+  wire [8:0] _0771_;
+  wire [10:0] _0772_;
+  wire [13:0] _0773_;
+  wire [11:0] _0774_;
   wire _0775_;
   wire _0776_;
   wire _0777_;
@@ -931,98 +931,98 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _0850_;
   wire _0851_;
   wire _0852_;
-  wire [26:0] _0853_;
+  wire _0853_;
   wire _0854_;
-  wire [27:0] _0855_;
+  wire _0855_;
   wire _0856_;
-  wire [4:0] _0857_;
-  wire [5:0] _0858_;
+  wire _0857_;
+  wire _0858_;
   wire _0859_;
   wire _0860_;
   wire _0861_;
-  wire _0862_;
-  wire _0863_;
-  wire _0864_;
-  wire _0865_;
+  wire [4:0] _0862_;
+  wire [4:0] _0863_;
+  wire [4:0] _0864_;
+  wire [4:0] _0865_;
   wire _0866_;
-  wire [18:0] _0867_;
+  wire _0867_;
   wire _0868_;
   wire _0869_;
   wire _0870_;
   wire _0871_;
   wire _0872_;
-  wire [20:0] _0873_;
-  wire [22:0] _0874_;
+  wire _0873_;
+  wire _0874_;
   wire _0875_;
-  wire [25:0] _0876_;
-  wire [25:0] _0877_;
-  wire [26:0] _0878_;
+  wire _0876_;
+  wire _0877_;
+  wire _0878_;
   wire _0879_;
   wire _0880_;
-  wire _0881_;
+  wire [26:0] _0881_;
   wire _0882_;
-  wire _0883_;
+  wire [27:0] _0883_;
   wire _0884_;
-  wire _0885_;
-  wire _0886_;
-  wire [18:0] _0887_;
-  wire [19:0] _0888_;
+  wire [4:0] _0885_;
+  wire [5:0] _0886_;
+  wire _0887_;
+  wire _0888_;
   wire _0889_;
   wire _0890_;
-  wire [31:0] _0891_;
+  wire _0891_;
   wire _0892_;
-  wire [19:0] _0893_;
-  wire [20:0] _0894_;
-  wire _0895_;
+  wire _0893_;
+  wire _0894_;
+  wire [18:0] _0895_;
   wire _0896_;
-  wire [32:0] _0897_;
+  wire _0897_;
   wire _0898_;
   wire _0899_;
-  wire [7:0] _0900_;
-  wire [31:0] _0901_;
-  wire [7:0] _0902_;
-  wire [31:0] _0903_;
-  wire [15:0] _0904_;
-  wire [31:0] _0905_;
-  wire _0906_;
-  wire [31:0] _0907_;
-  wire [21:0] _0908_;
-  wire [31:0] _0909_;
+  wire _0900_;
+  wire [20:0] _0901_;
+  wire [22:0] _0902_;
+  wire _0903_;
+  wire [25:0] _0904_;
+  wire [25:0] _0905_;
+  wire [26:0] _0906_;
+  wire _0907_;
+  wire _0908_;
+  wire _0909_;
   wire _0910_;
   wire _0911_;
   wire _0912_;
   wire _0913_;
   wire _0914_;
-  wire _0915_;
-  wire _0916_;
+  wire [18:0] _0915_;
+  wire [19:0] _0916_;
   wire _0917_;
   wire _0918_;
-  wire _0919_;
+  wire [31:0] _0919_;
   wire _0920_;
-  wire _0921_;
-  wire _0922_;
+  wire [19:0] _0921_;
+  wire [20:0] _0922_;
   wire _0923_;
   wire _0924_;
-  wire _0925_;
+  wire [32:0] _0925_;
   wire _0926_;
   wire _0927_;
-  wire _0928_;
-  wire _0929_;
-  wire _0930_;
-  wire _0931_;
-  wire _0932_;
-  wire _0933_;
+  wire [7:0] _0928_;
+  wire [31:0] _0929_;
+  wire [7:0] _0930_;
+  wire [31:0] _0931_;
+  wire [15:0] _0932_;
+  wire [31:0] _0933_;
   wire _0934_;
-  wire _0935_;
-  wire _0936_;
-  wire _0937_;
+  wire [31:0] _0935_;
+  wire [21:0] _0936_;
+  wire [31:0] _0937_;
   wire _0938_;
   wire _0939_;
   wire _0940_;
-  wire [9:0] _0941_;
+  wire _0941_;
   wire _0942_;
   wire _0943_;
-  wire [31:0] _0944_;
+  wire _0944_;
   wire _0945_;
   wire _0946_;
   wire _0947_;
@@ -1030,7 +1030,7 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _0949_;
   wire _0950_;
   wire _0951_;
-  wire [4:0] _0952_;
+  wire _0952_;
   wire _0953_;
   wire _0954_;
   wire _0955_;
@@ -1047,29 +1047,29 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _0966_;
   wire _0967_;
   wire _0968_;
-  wire _0969_;
+  wire [9:0] _0969_;
   wire _0970_;
   wire _0971_;
-  wire _0972_;
+  wire [31:0] _0972_;
   wire _0973_;
   wire _0974_;
   wire _0975_;
   wire _0976_;
-  wire [6:0] _0977_;
-  wire [6:0] _0978_;
+  wire _0977_;
+  wire _0978_;
   wire _0979_;
-  wire _0980_;
+  wire [4:0] _0980_;
   wire _0981_;
   wire _0982_;
   wire _0983_;
-  wire [21:0] _0984_;
-  wire [10:0] _0985_;
+  wire _0984_;
+  wire _0985_;
   wire _0986_;
   wire _0987_;
   wire _0988_;
   wire _0989_;
   wire _0990_;
-  wire [5:0] _0991_;
+  wire _0991_;
   wire _0992_;
   wire _0993_;
   wire _0994_;
@@ -1081,23 +1081,23 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _1000_;
   wire _1001_;
   wire _1002_;
-  wire [2:0] _1003_;
-  wire [2:0] _1004_;
-  wire [2:0] _1005_;
-  wire [2:0] _1006_;
-  wire [1:0] _1007_;
-  wire [1:0] _1008_;
-  wire [1:0] _1009_;
-  wire [1:0] _1010_;
+  wire _1003_;
+  wire _1004_;
+  wire [6:0] _1005_;
+  wire [6:0] _1006_;
+  wire _1007_;
+  wire _1008_;
+  wire _1009_;
+  wire _1010_;
   wire _1011_;
-  wire _1012_;
-  wire _1013_;
+  wire [21:0] _1012_;
+  wire [10:0] _1013_;
   wire _1014_;
   wire _1015_;
   wire _1016_;
   wire _1017_;
   wire _1018_;
-  wire _1019_;
+  wire [5:0] _1019_;
   wire _1020_;
   wire _1021_;
   wire _1022_;
@@ -1108,17 +1108,45 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire _1027_;
   wire _1028_;
   wire _1029_;
-  wire [5:0] _1030_;
-  wire [5:0] _1031_;
-  wire _1032_;
-  wire _1033_;
-  wire _1034_;
-  wire _1035_;
-  wire _1036_;
-  wire [15:0] _1037_;
-  wire [7:0] _1038_;
+  wire _1030_;
+  wire [2:0] _1031_;
+  wire [2:0] _1032_;
+  wire [2:0] _1033_;
+  wire [2:0] _1034_;
+  wire [1:0] _1035_;
+  wire [1:0] _1036_;
+  wire [1:0] _1037_;
+  wire [1:0] _1038_;
   wire _1039_;
   wire _1040_;
+  wire _1041_;
+  wire _1042_;
+  wire _1043_;
+  wire _1044_;
+  wire _1045_;
+  wire _1046_;
+  wire _1047_;
+  wire _1048_;
+  wire _1049_;
+  wire _1050_;
+  wire _1051_;
+  wire _1052_;
+  wire _1053_;
+  wire _1054_;
+  wire _1055_;
+  wire _1056_;
+  wire _1057_;
+  wire [5:0] _1058_;
+  wire [5:0] _1059_;
+  wire _1060_;
+  wire _1061_;
+  wire _1062_;
+  wire _1063_;
+  wire _1064_;
+  wire [15:0] _1065_;
+  wire [7:0] _1066_;
+  wire _1067_;
+  wire _1068_;
   reg [17:0] alignment0_i__payload_d1;
   reg [17:0] alignment0_i__payload_d2;
   reg alignment0_i__valid_d1;
@@ -1152,8 +1180,11 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   reg signed [23:0] band0_low__like;
   wire signed [24:0] band0_low_change;
   reg signed [24:0] band0_low_distance;
+  reg band0_low_i__valid_d1;
+  reg band0_low_i__valid_d1_d1;
   wire signed [23:0] band0_low_new;
   reg signed [23:0] band0_low_o__payload;
+  reg band0_low_o__valid;
   wire signed [23:0] band0_low_old;
   reg signed [23:0] band0_low_state;
   reg [4:0] band0_low_states__signal;
@@ -1276,8 +1307,10 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   reg signed [19:0] detection_band0_rounded;
   wire detection_dead0_enable;
   reg detection_dead0_enable_d1;
+  wire detection_dead0_i__payload_above;
   wire [17:0] detection_dead0_i__payload_d1;
   wire [17:0] detection_dead0_i__payload_d2;
+  reg detection_dead0_i__payload_listening;
   reg detection_dead0_i__valid_d1_d1;
   reg detection_dead0_new_5_armed;
   reg [5:0] detection_dead0_new_5_wait;
@@ -1319,7 +1352,6 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   reg signed [15:0] detection_energy0_current_d2;
   reg signed [31:0] detection_energy0_current_d2_d1;
   reg signed [31:0] detection_energy0_i__payload_10;
-  reg detection_energy0_i__valid_8;
   wire signed [31:0] detection_energy0_o__payload_36;
   reg signed [15:0] detection_energy0_o__payload_d1;
   reg detection_energy0_o__valid_d1;
@@ -1345,19 +1377,18 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   reg detection_energy0_twice_ring_fresh;
   reg [6:0] detection_energy0_twice_ring_write_at;
   reg signed [31:0] detection_energy0_window_i__payload_d1;
-  reg detection_energy0_window_o__valid;
   wire signed [31:0] detection_energy0_window_old;
   reg [8:0] detection_energy0_window_ring__signal;
   reg detection_energy0_window_ring_first_round;
   reg detection_energy0_window_ring_fresh;
   reg [8:0] detection_energy0_window_ring_write_at;
-  reg detection_energy0_write;
   reg [4:0] detection_flags__signal;
   reg detection_flags__signal_6;
   wire detection_flags__signature__data;
   reg detection_flags_first_round;
+  wire detection_flags_i__payload;
   reg detection_flags_known;
-  wire detection_flags_port_101_0;
+  wire detection_flags_port_104_0;
   wire detection_flags_writer__en;
   reg detection_guard0__signal;
   reg signed [16:0] detection_guard0_change;
@@ -1375,7 +1406,7 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire [4:0] detection_guard0_new_reach;
   wire [1:0] detection_guard0_new_recovery;
   wire [6:0] detection_guard0_new_run;
-  reg [2:0] detection_guard0_o__payload;
+  reg [1:0] detection_guard0_o__payload;
   reg detection_guard0_o__valid;
   reg [4:0] detection_guard0_octave;
   reg [15:0] detection_guard0_old_20;
@@ -1387,6 +1418,7 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   reg detection_guard0_states_first_round;
   reg detection_guard0_states_fresh;
   reg [4:0] detection_guard0_states_write_at;
+  reg detection_i__valid_80;
   wire [9:0] detection_k;
   reg detection_stuck;
   reg detection_stuck0_d1;
@@ -1402,7 +1434,8 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   reg detection_stuck0_d6_d6;
   reg detection_stuck0_d6_d7;
   reg detection_stuck_lanes;
-  reg [4:0] detection_threshold0_after;
+  reg detection_threshold0__signal;
+  reg detection_threshold0__signal_32;
   reg detection_threshold0_barred_d1;
   reg detection_threshold0_barred_d2;
   reg detection_threshold0_barred_d3;
@@ -1411,8 +1444,11 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   reg detection_threshold0_barred_d6;
   wire signed [11:0] detection_threshold0_down_d1;
   reg detection_threshold0_ends;
+  reg detection_threshold0_faint;
+  reg detection_threshold0_faulty;
   reg [11:0] detection_threshold0_held_level;
   reg [34:0] detection_threshold0_i__payload;
+  wire detection_threshold0_lively;
   wire [5:0] detection_threshold0_log_energy_fraction;
   reg [11:0] detection_threshold0_log_energy_o__payload;
   reg detection_threshold0_log_energy_o__valid;
@@ -1427,30 +1463,32 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   wire [9:0] detection_threshold0_log_k_step3;
   reg [18:0] detection_threshold0_median;
   reg signed [19:0] detection_threshold0_moved;
+  wire detection_threshold0_new_49_all_faint;
+  wire [4:0] detection_threshold0_new_49_stage;
   wire [18:0] detection_threshold0_new_median;
-  wire [17:0] detection_threshold0_o__payload_32;
   reg [9:0] detection_threshold0_o__payload_d1;
-  reg detection_threshold0_o__valid_33;
+  reg detection_threshold0_o__valid_34;
   reg detection_threshold0_o__valid_d1;
-  reg detection_threshold0_o__valid_d1_43;
-  wire [23:0] detection_threshold0_old;
+  reg detection_threshold0_o__valid_d1_44;
+  wire [24:0] detection_threshold0_old;
+  reg detection_threshold0_old_45_all_faint;
+  reg [4:0] detection_threshold0_old_45_stage;
   reg signed [13:0] detection_threshold0_over_k;
-  reg [4:0] detection_threshold0_periods_d1;
   reg detection_threshold0_position_last;
   reg [4:0] detection_threshold0_position_slot;
   reg [31:0] detection_threshold0_position_time;
-  reg detection_threshold0_rises;
   reg [4:0] detection_threshold0_states__signal;
   reg detection_threshold0_states_first_round;
   reg detection_threshold0_states_fresh;
+  reg [5:0] detection_threshold0_states_port_2190_0;
   reg [4:0] detection_threshold0_states_write_at;
+  reg detection_threshold0_stuck_53;
   reg detection_threshold0_stuck_d1;
   reg detection_threshold0_stuck_d2;
   reg detection_threshold0_stuck_d3;
   reg detection_threshold0_stuck_d4;
   reg detection_threshold0_stuck_d5;
   reg detection_threshold0_stuck_d6;
-  reg detection_threshold0_stuck_d7;
   reg [10:0] detection_threshold0_up_d1;
   reg [4:0] detection_thresholds__signal;
   reg detection_thresholds__signal_7;
@@ -1547,9 +1585,9 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   reg file_frozen_selected;
   reg file_k_selected;
   reg file_means_selected;
-  wire file_port_1491_0;
-  wire [15:0] file_port_1520_0;
-  wire [21:0] file_port_1549_0;
+  wire file_port_1535_0;
+  wire [15:0] file_port_1564_0;
+  wire [21:0] file_port_1593_0;
   reg file_sizes_selected;
   reg file_stuck_selected;
   reg file_t1_selected;
@@ -1657,7 +1695,7 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   reg [31:0] schedule_frames_time;
   reg [1:0] schedule_fsm_state;
   reg [11:0] schedule_job;
-  reg [31:0] schedule_port_2272_0;
+  reg [31:0] schedule_port_2330_0;
   reg [5:0] schedule_queue_inner_level;
   wire schedule_queue_inner_r_rdy;
   wire [11:0] schedule_queue_r_data;
@@ -1683,283 +1721,283 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     if (alignment0_write)
       \alignment0.states.ram [alignment0_states_write_at] <= { alignment0_new_5_search, alignment0_new[21], alignment0_new_5_age, alignment0_new[15:0] };
   end
-  reg [26:0] _2685_;
+  reg [26:0] _2751_;
   always @(posedge clk) begin
     if (detection_dead0_write) begin
-      _2685_ <= \alignment0.states.ram [alignment0_states__signal];
+      _2751_ <= \alignment0.states.ram [alignment0_states__signal];
     end
   end
-  assign alignment0_old_11 = _2685_;
+  assign alignment0_old_11 = _2751_;
   reg [21:0] \band0.high.states.ram  [31:0];
   always @(posedge clk) begin
     if (detection_energy0_o__valid_d1)
       \band0.high.states.ram [band0_high_states_write_at] <= band0_high_new;
   end
-  reg [21:0] _2686_;
+  reg [21:0] _2752_;
   always @(posedge clk) begin
     if (detection_band0_o__valid_16) begin
-      _2686_ <= \band0.high.states.ram [band0_high_states__signal];
+      _2752_ <= \band0.high.states.ram [band0_high_states__signal];
     end
   end
-  assign band0_high_old = _2686_;
+  assign band0_high_old = _2752_;
   reg [23:0] \band0.low.states.ram  [31:0];
   always @(posedge clk) begin
     if (band0_low_write)
       \band0.low.states.ram [band0_low_states_write_at] <= band0_low_new;
   end
-  reg [23:0] _2687_;
+  reg [23:0] _2753_;
   always @(posedge clk) begin
     if (detection_energy0_o__valid_d2) begin
-      _2687_ <= \band0.low.states.ram [band0_low_states__signal];
+      _2753_ <= \band0.low.states.ram [band0_low_states__signal];
     end
   end
-  assign band0_low_old = _2687_;
+  assign band0_low_old = _2753_;
   reg [21:0] \clustering.means.vector  [7:0];
   always @(posedge clk) begin
     if (clustering_means_writer__en)
       \clustering.means.vector [clustering_means_writer__addr] <= clustering_means_writer__data;
   end
-  reg [21:0] _2688_;
+  reg [21:0] _2754_;
   always @(posedge clk) begin
-    _2688_ <= \clustering.means.vector [clustering_means__signal_4];
+    _2754_ <= \clustering.means.vector [clustering_means__signal_4];
   end
-  assign clustering_means__signature__data = _2688_;
+  assign clustering_means__signature__data = _2754_;
   reg [21:0] \detection.band0.high.states.ram  [31:0];
   always @(posedge clk) begin
     if (detection_guard0_i__valid_d2_d1)
       \detection.band0.high.states.ram [detection_band0_high_states_write_at] <= detection_band0_high_new;
   end
-  reg [21:0] _2689_;
+  reg [21:0] _2755_;
   always @(posedge clk) begin
     if (lanes_lane_samples__0__valid) begin
-      _2689_ <= \detection.band0.high.states.ram [detection_band0_high_states__signal];
+      _2755_ <= \detection.band0.high.states.ram [detection_band0_high_states__signal];
     end
   end
-  assign detection_band0_high_old = _2689_;
+  assign detection_band0_high_old = _2755_;
   reg [23:0] \detection.band0.low.states.ram  [31:0];
   always @(posedge clk) begin
     if (detection_band0_low_write)
       \detection.band0.low.states.ram [detection_band0_low_states_write_at] <= detection_band0_low_new;
   end
-  reg [23:0] _2690_;
+  reg [23:0] _2756_;
   always @(posedge clk) begin
     if (detection_guard0_o__valid) begin
-      _2690_ <= \detection.band0.low.states.ram [detection_band0_low_states__signal];
+      _2756_ <= \detection.band0.low.states.ram [detection_band0_low_states__signal];
     end
   end
-  assign detection_band0_low_old = _2690_;
+  assign detection_band0_low_old = _2756_;
   reg [6:0] \detection.dead0.states.ram  [31:0];
   always @(posedge clk) begin
     if (detection_dead0_write)
       \detection.dead0.states.ram [detection_dead0_states_write_at] <= { detection_dead0_new_5_wait, detection_dead0_new_5_armed };
   end
-  reg [6:0] _2691_;
+  reg [6:0] _2757_;
   always @(posedge clk) begin
-    if (detection_threshold0_o__valid_33) begin
-      _2691_ <= \detection.dead0.states.ram [detection_dead0_states__signal];
+    if (detection_threshold0_o__valid_34) begin
+      _2757_ <= \detection.dead0.states.ram [detection_dead0_states__signal];
     end
   end
-  assign detection_dead0_old_11 = _2691_;
+  assign detection_dead0_old_11 = _2757_;
   reg [0:0] \detection.enables.ram0  [31:0];
   always @(posedge clk) begin
     if (detection_enables_writer__en)
       \detection.enables.ram0 [detection_enables_writer__addr] <= detection_enables_writer__data;
   end
-  reg [0:0] _2692_;
+  reg [0:0] _2758_;
   always @(posedge clk) begin
-    _2692_ <= \detection.enables.ram0 [detection_enables__signature__addr];
+    _2758_ <= \detection.enables.ram0 [detection_enables__signature__addr];
   end
-  assign detection_dead0_enable = _2692_;
+  assign detection_dead0_enable = _2758_;
   reg [15:0] \detection.energy0.once.ring.ram  [95:0];
   always @(posedge clk) begin
     if (detection_energy0_once_o__valid)
       \detection.energy0.once.ring.ram [detection_energy0_once_ring_write_at] <= detection_energy0_once_i__payload_d1;
   end
-  reg [15:0] _2693_;
+  reg [15:0] _2759_;
   always @(posedge clk) begin
     if (detection_band0_o__valid_16) begin
-      _2693_ <= \detection.energy0.once.ring.ram [detection_energy0_once_ring__signal];
+      _2759_ <= \detection.energy0.once.ring.ram [detection_energy0_once_ring__signal];
     end
   end
-  assign detection_energy0_once_old = _2693_;
+  assign detection_energy0_once_old = _2759_;
   reg [35:0] \detection.energy0.sums.ram  [31:0];
   always @(posedge clk) begin
-    if (detection_energy0_write)
+    if (band0_low_o__valid)
       \detection.energy0.sums.ram [detection_energy0_sums_write_at] <= detection_energy0_total;
   end
-  reg [35:0] _2694_;
+  reg [35:0] _2760_;
   always @(posedge clk) begin
-    if (detection_energy0_window_o__valid) begin
-      _2694_ <= \detection.energy0.sums.ram [detection_energy0_sums__signal];
+    if (band0_low_i__valid_d1_d1) begin
+      _2760_ <= \detection.energy0.sums.ram [detection_energy0_sums__signal];
     end
   end
-  assign detection_energy0_old = _2694_;
+  assign detection_energy0_old = _2760_;
   reg [15:0] \detection.energy0.twice.ring.ram  [95:0];
   always @(posedge clk) begin
     if (detection_energy0_twice_o__valid)
       \detection.energy0.twice.ring.ram [detection_energy0_twice_ring_write_at] <= detection_energy0_twice_i__payload_d1;
   end
-  reg [15:0] _2695_;
+  reg [15:0] _2761_;
   always @(posedge clk) begin
     if (detection_energy0_once_o__valid) begin
-      _2695_ <= \detection.energy0.twice.ring.ram [detection_energy0_twice_ring__signal];
+      _2761_ <= \detection.energy0.twice.ring.ram [detection_energy0_twice_ring__signal];
     end
   end
-  assign detection_energy0_twice_old = _2695_;
+  assign detection_energy0_twice_old = _2761_;
   reg [31:0] \detection.energy0.window.ring.ram  [383:0];
   always @(posedge clk) begin
-    if (detection_energy0_window_o__valid)
+    if (band0_low_i__valid_d1_d1)
       \detection.energy0.window.ring.ram [detection_energy0_window_ring_write_at] <= detection_energy0_window_i__payload_d1;
   end
-  reg [31:0] _2696_;
+  reg [31:0] _2762_;
   always @(posedge clk) begin
-    if (detection_energy0_i__valid_8) begin
-      _2696_ <= \detection.energy0.window.ring.ram [detection_energy0_window_ring__signal];
+    if (band0_low_i__valid_d1) begin
+      _2762_ <= \detection.energy0.window.ring.ram [detection_energy0_window_ring__signal];
     end
   end
-  assign detection_energy0_window_old = _2696_;
+  assign detection_energy0_window_old = _2762_;
   reg [0:0] \detection.flags.ram  [31:0];
   always @(posedge clk) begin
     if (detection_flags_writer__en)
-      \detection.flags.ram [detection_flags__signal] <= detection_guard0_o__payload[0];
+      \detection.flags.ram [detection_flags__signal] <= detection_flags_i__payload;
   end
-  reg [0:0] _2697_;
+  reg [0:0] _2763_;
   always @(posedge clk) begin
-    _2697_ <= \detection.flags.ram [registers__request__payload[36:32]];
+    _2763_ <= \detection.flags.ram [registers__request__payload[36:32]];
   end
-  assign detection_flags__signature__data = _2697_;
+  assign detection_flags__signature__data = _2763_;
   reg [15:0] \detection.guard0.lasts.ram  [31:0];
   always @(posedge clk) begin
     if (detection_guard0_i__valid_d1_19)
       \detection.guard0.lasts.ram [detection_guard0_lasts_write_at] <= detection_guard0_i__payload_d1;
   end
-  reg [15:0] _2698_;
+  reg [15:0] _2764_;
   always @(posedge clk) begin
     if (lanes_lane_samples__0__valid) begin
-      _2698_ <= \detection.guard0.lasts.ram [detection_guard0_lasts__signal];
+      _2764_ <= \detection.guard0.lasts.ram [detection_guard0_lasts__signal];
     end
   end
-  assign detection_guard0_lasts_old = _2698_;
+  assign detection_guard0_lasts_old = _2764_;
   reg [15:0] \detection.guard0.states.ram  [31:0];
   always @(posedge clk) begin
     if (detection_guard0_i__valid_d2_d1)
       \detection.guard0.states.ram [detection_guard0_states_write_at] <= { detection_guard0_new_recovery, detection_guard0_new_reach, detection_guard0_new_leap, detection_guard0_new_run };
   end
-  reg [15:0] _2699_;
+  reg [15:0] _2765_;
   always @(posedge clk) begin
     if (detection_guard0_i__valid_d1_19) begin
-      _2699_ <= \detection.guard0.states.ram [detection_guard0_states__signal];
+      _2765_ <= \detection.guard0.states.ram [detection_guard0_states__signal];
     end
   end
-  assign detection_guard0_old_22 = _2699_;
-  reg [23:0] \detection.threshold0.states.ram  [31:0];
+  assign detection_guard0_old_22 = _2765_;
+  reg [24:0] \detection.threshold0.states.ram  [31:0];
   always @(posedge clk) begin
-    if (detection_threshold0_o__valid_d1_43)
-      \detection.threshold0.states.ram [detection_threshold0_states_write_at] <= { detection_threshold0_after, detection_threshold0_new_median };
+    if (detection_threshold0_o__valid_d1_44)
+      \detection.threshold0.states.ram [detection_threshold0_states_write_at] <= { detection_threshold0_states_port_2190_0, detection_threshold0_new_median };
   end
-  reg [23:0] _2700_;
+  reg [24:0] _2766_;
   always @(posedge clk) begin
     if (detection_threshold0_log_energy_o__valid) begin
-      _2700_ <= \detection.threshold0.states.ram [detection_threshold0_states__signal];
+      _2766_ <= \detection.threshold0.states.ram [detection_threshold0_states__signal];
     end
   end
-  assign detection_threshold0_old = _2700_;
+  assign detection_threshold0_old = _2766_;
   reg [9:0] \detection.thresholds.ram0  [31:0];
   always @(posedge clk) begin
     if (detection_thresholds_writer__en)
       \detection.thresholds.ram0 [detection_thresholds_writer__addr] <= detection_thresholds_writer__data;
   end
-  reg [9:0] _2701_;
+  reg [9:0] _2767_;
   always @(posedge clk) begin
-    _2701_ <= \detection.thresholds.ram0 [detection_thresholds__signature__addr];
+    _2767_ <= \detection.thresholds.ram0 [detection_thresholds__signature__addr];
   end
-  assign detection_k = _2701_;
+  assign detection_k = _2767_;
   reg [45:0] \features.noise0.states.ram  [31:0];
   always @(posedge clk) begin
     if (alignment0_write)
       \features.noise0.states.ram [features_noise0_states_write_at] <= { features_noise0_new_13_median, features_noise0_new[18:0] };
   end
-  reg [45:0] _2702_;
+  reg [45:0] _2768_;
   always @(posedge clk) begin
     if (detection_dead0_write) begin
-      _2702_ <= \features.noise0.states.ram [features_noise0_states__signal];
+      _2768_ <= \features.noise0.states.ram [features_noise0_states__signal];
     end
   end
-  assign features_noise0_old = _2702_;
+  assign features_noise0_old = _2768_;
   reg [17:0] \features.noises.ram  [63:0];
   always @(posedge clk) begin
     if (features_noises_writer__en)
       \features.noises.ram [{ features_noises_position_slot, features_noises_position_time[6] }] <= features_noise0_added_median[26:9];
   end
-  reg [17:0] _2703_;
+  reg [17:0] _2769_;
   always @(posedge clk) begin
-    _2703_ <= \features.noises.ram [{ features_samples_slot_10, schedule_job[11] }];
+    _2769_ <= \features.noises.ram [{ features_samples_slot_10, schedule_job[11] }];
   end
-  assign features_noises__signature__data = _2703_;
+  assign features_noises__signature__data = _2769_;
   reg [15:0] \features.samples.ram  [2047:0];
   always @(posedge clk) begin
     if (detection_dead0_write)
       \features.samples.ram [{ features_samples_position_slot, features_samples_position_time[5:0] }] <= o__payload_d8;
   end
-  reg [15:0] _2704_;
+  reg [15:0] _2770_;
   always @(posedge clk) begin
-    _2704_ <= \features.samples.ram [{ features_samples_slot_10, features_frame_30 }];
+    _2770_ <= \features.samples.ram [{ features_samples_slot_10, features_frame_30 }];
   end
-  assign features_samples__signature__data = _2704_;
+  assign features_samples__signature__data = _2770_;
   reg [0:0] \frozen.ram  [31:0];
   always @(posedge clk) begin
     if (frozen_writer__en)
       \frozen.ram [frozen_writer__addr] <= frozen_writer__data;
   end
-  reg [0:0] _2705_;
+  reg [0:0] _2771_;
   always @(posedge clk) begin
-    _2705_ <= \frozen.ram [frozen__signature__addr];
+    _2771_ <= \frozen.ram [frozen__signature__addr];
   end
-  assign clustering_frozen__old = _2705_;
+  assign clustering_frozen__old = _2771_;
   reg [37:0] \lanes.queue.storage  [69:0];
   always @(posedge clk) begin
     if (lanes_queue_w_port__en)
       \lanes.queue.storage [lanes_queue_w_port__addr] <= { lanes_position_time, lanes_position_slot, alignment0_o__payload };
   end
-  reg [37:0] _2706_;
+  reg [37:0] _2772_;
   always @(posedge clk) begin
     if (lanes_queue_r_port__en) begin
-      _2706_ <= \lanes.queue.storage [lanes_queue_r_port__addr];
+      _2772_ <= \lanes.queue.storage [lanes_queue_r_port__addr];
     end
   end
-  assign lanes_queue_r_data = _2706_;
+  assign lanes_queue_r_data = _2772_;
   reg [21:0] \means.ram  [2047:0];
   always @(posedge clk) begin
     if (means_writer__en)
       \means.ram [means_writer__addr] <= means_writer__data;
   end
-  reg [21:0] _2707_;
+  reg [21:0] _2773_;
   always @(posedge clk) begin
-    _2707_ <= \means.ram [means__signature__addr];
+    _2773_ <= \means.ram [means__signature__addr];
   end
-  assign clustering_means_means__old = _2707_;
+  assign clustering_means_means__old = _2773_;
   reg [11:0] \schedule.queue.storage  [62:0];
   always @(posedge clk) begin
     if (schedule_queue_w_port__en)
       \schedule.queue.storage [schedule_queue_w_port__addr] <= { ends__payload[6:0], ends__payload[36:32] };
   end
-  reg [11:0] _2708_;
+  reg [11:0] _2774_;
   always @(posedge clk) begin
     if (schedule_queue_r_port__en) begin
-      _2708_ <= \schedule.queue.storage [schedule_queue_r_port__addr];
+      _2774_ <= \schedule.queue.storage [schedule_queue_r_port__addr];
     end
   end
-  assign schedule_queue_r_data = _2708_;
+  assign schedule_queue_r_data = _2774_;
   reg [15:0] \sizes.ram  [255:0];
   always @(posedge clk) begin
     if (sizes_writer__en)
       \sizes.ram [sizes_writer__addr] <= sizes_writer__data;
   end
-  reg [15:0] _2709_;
+  reg [15:0] _2775_;
   always @(posedge clk) begin
-    _2709_ <= \sizes.ram [sizes__signature__addr];
+    _2775_ <= \sizes.ram [sizes__signature__addr];
   end
-  assign clustering_cluster_size = _2709_;
+  assign clustering_cluster_size = _2775_;
   assign _0000_ = | { means_clearing, sizes_clearing, frozen_clearing };
   assign _0001_ = detection_thresholds_clearing | _0000_;
   assign hold = _0001_ | full;
@@ -2002,69 +2040,72 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   always @(posedge clk)
     muted_d18 <= muted_d17;
   always @(posedge clk)
-    if (detection_threshold0_stuck_d6) detection_threshold0_up_d1[10:9] <= 2'h0;
-    else detection_threshold0_up_d1[10:9] <= _0758_[10:9];
+    if (_0763_) detection_threshold0_up_d1[10:9] <= 2'h0;
+    else detection_threshold0_up_d1[10:9] <= _0772_[10:9];
   always @(posedge clk)
     if (_0237_) detection_threshold0_up_d1[8:7] <= 2'h0;
-    else detection_threshold0_up_d1[8:7] <= _0757_[8:7];
+    else detection_threshold0_up_d1[8:7] <= _0771_[8:7];
   always @(posedge clk)
     if (_0238_) detection_threshold0_up_d1[6:5] <= 2'h0;
-    else detection_threshold0_up_d1[6:5] <= _0755_[6:5];
+    else detection_threshold0_up_d1[6:5] <= _0770_[6:5];
   always @(posedge clk)
     if (_0239_) detection_threshold0_up_d1[4:0] <= 5'h00;
-    else detection_threshold0_up_d1[4:0] <= _0754_;
+    else detection_threshold0_up_d1[4:0] <= _0769_;
   reg \detection_threshold0_down_d1_reg[9] ;
   always @(posedge clk)
-    if (detection_threshold0_stuck_d6) \detection_threshold0_down_d1_reg[9]  <= 1'h0;
+    if (_0763_) \detection_threshold0_down_d1_reg[9]  <= 1'h0;
     else \detection_threshold0_down_d1_reg[9]  <= 1'h1;
   assign detection_threshold0_down_d1[9] = \detection_threshold0_down_d1_reg[9] ;
-  reg [1:0] _1069_;
+  reg [1:0] _1097_;
   always @(posedge clk)
-    if (_0237_) _1069_ <= 2'h0;
-    else _1069_ <= { 1'h1, _0474_[7] };
-  assign { detection_threshold0_down_d1[10], detection_threshold0_down_d1[7] } = _1069_;
-  reg [1:0] _1070_;
+    if (_0237_) _1097_ <= 2'h0;
+    else _1097_ <= { 1'h1, _0482_[7] };
+  assign { detection_threshold0_down_d1[10], detection_threshold0_down_d1[7] } = _1097_;
+  reg [1:0] _1098_;
   always @(posedge clk)
-    if (_0238_) _1070_ <= 2'h0;
-    else _1070_ <= { 1'h1, _0475_[5] };
-  assign { detection_threshold0_down_d1[8], detection_threshold0_down_d1[5] } = _1070_;
-  reg [5:0] _1071_;
+    if (_0238_) _1098_ <= 2'h0;
+    else _1098_ <= { 1'h1, _0483_[5] };
+  assign { detection_threshold0_down_d1[8], detection_threshold0_down_d1[5] } = _1098_;
+  reg [5:0] _1099_;
   always @(posedge clk)
-    if (_0239_) _1071_ <= 6'h00;
-    else _1071_ <= { 1'h1, _0476_[4:0] };
-  assign { detection_threshold0_down_d1[6], detection_threshold0_down_d1[4:0] } = _1071_;
+    if (_0239_) _1099_ <= 6'h00;
+    else _1099_ <= { 1'h1, _0484_[4:0] };
+  assign { detection_threshold0_down_d1[6], detection_threshold0_down_d1[4:0] } = _1099_;
   always @(posedge clk)
     if (detection_guard0_states_fresh) detection_guard0_old_20 <= 16'h0000;
     else detection_guard0_old_20 <= detection_guard0_old_22;
   always @(posedge clk)
-    if (!_0870_) features_noise0_updates_d1[24:23] <= 2'h0;
+    if (!_0898_) features_noise0_updates_d1[24:23] <= 2'h0;
     else features_noise0_updates_d1[24:23] <= features_noise0_added_median[26:25];
   always @(posedge clk)
-    features_noise0_updates_d1[22:0] <= _0289_[22:0];
+    features_noise0_updates_d1[22:0] <= _0301_[22:0];
   always @(posedge clk)
-    if (!_0531_) clustering_noise_d1[21:19] <= 3'h0;
+    if (!_0536_) clustering_noise_d1[21:19] <= 3'h0;
     else clustering_noise_d1[21:19] <= features_noise[21:19];
   always @(posedge clk)
-    clustering_noise_d1[18:0] <= _0430_[18:0];
+    clustering_noise_d1[18:0] <= _0476_[18:0];
+  always @(posedge clk)
+    if (_0240_) band0_low_states_write_at <= 5'h00;
+    else if (band0_low_write) band0_low_states_write_at <= _0349_[4:0];
   always @(posedge clk)
     if (rst) dropped <= 2'h0;
     else dropped <= _0002_;
   always @(posedge clk)
-    if (detection_threshold0_o__valid_d1_43)
+    if (detection_threshold0_o__valid_d1_44)
       if (detection_dead0_states_fresh) detection_dead0_old <= 7'h00;
       else detection_dead0_old <= detection_dead0_old_11;
   always @(posedge clk)
     if (_0240_) detection_dead0_i__valid_d1_d1 <= 1'h0;
-    else detection_dead0_i__valid_d1_d1 <= detection_threshold0_o__valid_d1_43;
+    else detection_dead0_i__valid_d1_d1 <= detection_threshold0_o__valid_d1_44;
   always @(posedge clk)
     if (detection_dead0_i__valid_d1_d1)
-      if (_0653_) detection_dead0_new_5_wait <= 6'h3a;
-      else detection_dead0_new_5_wait <= _0485_[5:0];
+      if (_0660_) detection_dead0_new_5_wait <= 6'h3a;
+      else detection_dead0_new_5_wait <= _0492_[5:0];
   always @(posedge clk)
-    if (detection_dead0_i__valid_d1_d1) detection_dead0_new_5_armed <= _0652_;
+    if (detection_dead0_i__valid_d1_d1) detection_dead0_new_5_armed <= _0659_;
   always @(posedge clk)
     if (_0240_) detection_dead0_o__payload <= 1'h0;
-    else if (detection_dead0_i__valid_d1_d1) detection_dead0_o__payload <= _0655_;
+    else if (detection_dead0_i__valid_d1_d1) detection_dead0_o__payload <= _0662_;
   always @(posedge clk)
     if (_0240_) detection_dead0_write <= 1'h0;
     else detection_dead0_write <= detection_dead0_i__valid_d1_d1;
@@ -2073,57 +2114,68 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else if (_0195_) detection_dead0_states_first_round <= 1'h0;
   always @(posedge clk)
     if (_0240_) detection_dead0_states_fresh <= 1'h0;
-    else if (detection_threshold0_o__valid_33) detection_dead0_states_fresh <= detection_dead0_states_first_round;
+    else if (detection_threshold0_o__valid_34) detection_dead0_states_fresh <= detection_dead0_states_first_round;
   always @(posedge clk)
     if (_0240_) detection_dead0_states__signal <= 5'h00;
-    else if (detection_threshold0_o__valid_33) detection_dead0_states__signal <= _0480_[4:0];
+    else if (detection_threshold0_o__valid_34) detection_dead0_states__signal <= _0489_[4:0];
   always @(posedge clk)
     if (_0240_) detection_dead0_states_write_at <= 5'h00;
-    else if (detection_dead0_write) detection_dead0_states_write_at <= _0482_[4:0];
+    else if (detection_dead0_write) detection_dead0_states_write_at <= _0491_[4:0];
   always @(posedge clk)
-    if (_0240_) band0_low_states_first_round <= 1'h1;
-    else if (_0196_) band0_low_states_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0240_) band0_low_states_fresh <= 1'h0;
-    else if (detection_energy0_o__valid_d2) band0_low_states_fresh <= band0_low_states_first_round;
-  always @(posedge clk)
-    if (_0240_) band0_low_states__signal <= 5'h00;
-    else if (detection_energy0_o__valid_d2) band0_low_states__signal <= _0349_[4:0];
-  always @(posedge clk)
-    if (_0240_) band0_high_restart_d1 <= 1'h0;
-    else band0_high_restart_d1 <= detection_stuck_lanes;
+    if (rst) frozen__signal <= 5'h00;
+    else if (frozen_clearing) frozen__signal <= _0271_[4:0];
   always @(posedge clk)
     if (_0240_) detection_threshold0_i__payload <= 35'h000000000;
-    else if (detection_energy0_write) detection_threshold0_i__payload <= _0477_[34:0];
+    else if (band0_low_o__valid) detection_threshold0_i__payload <= _0486_[34:0];
+  always @(posedge clk)
+    if (rst) means_clearing <= 1'h1;
+    else means_clearing <= _1015_;
   always @(posedge clk)
     if (detection_threshold0_log_energy_o__valid) detection_threshold0_held_level <= detection_threshold0_log_energy_o__payload;
   always @(posedge clk)
-    if (detection_threshold0_log_energy_o__valid) detection_threshold0_over_k <= _0759_;
+    if (detection_threshold0_log_energy_o__valid) detection_threshold0_over_k <= _0773_;
   always @(posedge clk)
     if (_0240_) detection_threshold0_o__valid_d1 <= 1'h0;
     else detection_threshold0_o__valid_d1 <= detection_threshold0_log_energy_o__valid;
+  always @(posedge clk)
+    if (detection_energy0_o__valid_d2) band0_low_x <= band0_high_o__payload;
   always @(posedge clk)
     if (detection_threshold0_o__valid_d1)
       if (detection_threshold0_states_fresh) detection_threshold0_median <= 19'h01940;
       else detection_threshold0_median <= detection_threshold0_old[18:0];
   always @(posedge clk)
-    if (detection_threshold0_o__valid_d1) detection_threshold0_rises <= _0742_;
-  reg [1:0] _1098_;
+    if (detection_threshold0_o__valid_d1) detection_threshold0__signal <= _0754_;
   always @(posedge clk)
-    if (_0240_) _1098_ <= 2'h0;
-    else if (detection_threshold0_o__valid_d1) _1098_ <= { _0744_, _0749_ };
-  assign detection_threshold0_o__payload_32[1:0] = _1098_;
+    if (detection_threshold0_o__valid_d1) detection_threshold0__signal_32 <= _0758_;
   always @(posedge clk)
-    if (_0240_) detection_threshold0_o__valid_33 <= 1'h0;
-    else detection_threshold0_o__valid_33 <= detection_threshold0_o__valid_d1;
+    if (_0240_) detection_dead0_i__payload_listening <= 1'h0;
+    else if (detection_threshold0_o__valid_d1) detection_dead0_i__payload_listening <= _0761_;
   always @(posedge clk)
-    if (detection_threshold0_o__valid_33) detection_threshold0_moved <= _0473_[19:0];
+    if (_0240_) detection_threshold0_o__valid_34 <= 1'h0;
+    else detection_threshold0_o__valid_34 <= detection_threshold0_o__valid_d1;
   always @(posedge clk)
-    if (_0240_) detection_threshold0_o__valid_d1_43 <= 1'h0;
-    else detection_threshold0_o__valid_d1_43 <= detection_threshold0_o__valid_33;
+    if (detection_threshold0_o__valid_34) detection_threshold0_moved <= _0481_[19:0];
+  always @(posedge clk)
+    if (_0240_) detection_threshold0_o__valid_d1_44 <= 1'h0;
+    else detection_threshold0_o__valid_d1_44 <= detection_threshold0_o__valid_34;
+  always @(posedge clk)
+    if (_0240_) detection_threshold0_old_45_stage <= 5'h00;
+    else detection_threshold0_old_45_stage <= _0485_[4:0];
+  always @(posedge clk)
+    if (_0241_) detection_threshold0_old_45_all_faint <= 1'h0;
+    else detection_threshold0_old_45_all_faint <= detection_threshold0_old[24];
   always @(posedge clk)
     if (_0240_) detection_threshold0_ends <= 1'h0;
-    else if (detection_threshold0_o__valid_d1) detection_threshold0_ends <= _0761_;
+    else if (detection_threshold0_o__valid_d1) detection_threshold0_ends <= _0775_;
+  always @(posedge clk)
+    if (_0240_) detection_threshold0_states_port_2190_0 <= 6'h00;
+    else detection_threshold0_states_port_2190_0 <= { detection_threshold0_new_49_all_faint, detection_threshold0_new_49_stage };
+  always @(posedge clk)
+    if (_0240_) detection_threshold0_faint <= 1'h0;
+    else detection_threshold0_faint <= _0776_;
+  always @(posedge clk)
+    if (_0240_) detection_threshold0_faulty <= 1'h0;
+    else detection_threshold0_faulty <= _0778_;
   always @(posedge clk)
     if (_0240_) detection_threshold0_stuck_d1 <= 1'h0;
     else detection_threshold0_stuck_d1 <= detection_stuck;
@@ -2143,45 +2195,44 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     if (_0240_) detection_threshold0_stuck_d6 <= 1'h0;
     else detection_threshold0_stuck_d6 <= detection_threshold0_stuck_d5;
   always @(posedge clk)
-    if (_0240_) detection_threshold0_stuck_d7 <= 1'h0;
-    else detection_threshold0_stuck_d7 <= detection_threshold0_stuck_d6;
+    if (_0240_) detection_threshold0_stuck_53 <= 1'h0;
+    else detection_threshold0_stuck_53 <= detection_threshold0_stuck_d6;
   always @(posedge clk)
-    if (detection_energy0_once_o__valid)
-      if (_0516_) band0_high_distance <= 23'h000000;
-      else band0_high_distance <= _0518_;
-  reg [18:0] _1111_;
+    if (band0_low_i__valid_d1_d1) band0_low__like <= band0_low_state;
   always @(posedge clk)
-    if (detection_energy0_twice_o__valid) _1111_ <= _0519_[27:9];
-  assign band0_high_change[18:0] = _1111_;
-  always @(posedge clk)
-    if (detection_energy0_i__valid_8) band0_low_state <= _0522_;
+    if (rst) frozen_done <= 1'h0;
+    else frozen_done <= _0977_;
   always @(posedge clk)
     if (_0240_) detection_threshold0_log_energy_o__payload <= 12'h000;
     else if (detection_threshold0_log_k_o__valid) detection_threshold0_log_energy_o__payload <= { detection_threshold0_log_energy_step5[11:6], detection_threshold0_log_energy_fraction };
   always @(posedge clk)
     if (_0240_) detection_threshold0_log_energy_o__valid <= 1'h0;
     else detection_threshold0_log_energy_o__valid <= detection_threshold0_log_k_o__valid;
-  reg [10:0] _1115_;
+  reg [10:0] _1148_;
   always @(posedge clk)
-    if (detection_threshold0_log_k_i__valid_d1_d1) _1115_ <= { detection_threshold0_log_energy_step3[12:9], _0771_, _0460_[6], _0461_[4:0] };
-  assign { detection_threshold0_log_energy_step5[11:6], detection_threshold0_log_energy_step5[4:0] } = _1115_;
+    if (detection_threshold0_log_k_i__valid_d1_d1) _1148_ <= { detection_threshold0_log_energy_step3[12:9], _0787_, _0472_[6], _0473_[4:0] };
+  assign { detection_threshold0_log_energy_step5[11:6], detection_threshold0_log_energy_step5[4:0] } = _1148_;
   always @(posedge clk)
-    if (band0_o__valid_16) detection_threshold0_log_energy_step3 <= { detection_threshold0_log_energy_step1[22:21], _0769_, _0770_, _0459_[8:0] };
+    if (band0_o__valid_16) detection_threshold0_log_energy_step3 <= { detection_threshold0_log_energy_step1[22:21], _0785_, _0786_, _0471_[8:0] };
   always @(posedge clk)
-    if (band0_o__valid_d1) detection_threshold0_log_energy_step1 <= { _0767_, _0768_, _0456_[20:0] };
+    if (band0_o__valid_d1) detection_threshold0_log_energy_step1 <= { _0783_, _0784_, _0468_[20:0] };
+  always @(posedge clk)
+    if (band0_low_i__valid_d1) band0_low_state <= _0527_;
+  always @(posedge clk)
+    if (_0240_) band0_high_restart_d1 <= 1'h0;
+    else band0_high_restart_d1 <= detection_stuck_lanes;
+  always @(posedge clk)
+    if (detection_energy0_once_o__valid)
+      if (_0521_) band0_high_distance <= 23'h000000;
+      else band0_high_distance <= _0523_;
+  reg [18:0] _1154_;
+  always @(posedge clk)
+    if (detection_energy0_twice_o__valid) _1154_ <= _0524_[27:9];
+  assign band0_high_change[18:0] = _1154_;
   always @(posedge clk)
     if (detection_energy0_twice_o__valid) band0_high__like <= band0_high_state;
   always @(posedge clk)
     if (detection_energy0_twice_o__valid) band0_high__like_19 <= band0_high_distance;
-  always @(posedge clk)
-    if (_0240_) band0_low_states_write_at <= 5'h00;
-    else if (band0_low_write) band0_low_states_write_at <= _0343_[4:0];
-  always @(posedge clk)
-    if (_0240_) band0_high_o__payload <= 23'h000000;
-    else if (detection_energy0_o__valid_d1) band0_high_o__payload <= _0355_[22:0];
-  always @(posedge clk)
-    if (_0240_) band0_high_states_first_round <= 1'h1;
-    else if (_0197_) band0_high_states_first_round <= 1'h0;
   always @(posedge clk)
     if (_0240_) detection_threshold0_log_k_o__payload <= 10'h000;
     else if (detection_threshold0_log_k_i__valid_d1_d1) detection_threshold0_log_k_o__payload <= { detection_threshold0_log_k_step3[9:6], detection_threshold0_log_k_fraction };
@@ -2191,36 +2242,45 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   always @(posedge clk)
     if (_0240_) detection_threshold0_log_k_i__valid_d1_d1 <= 1'h0;
     else detection_threshold0_log_k_i__valid_d1_d1 <= band0_o__valid_16;
-  reg [8:0] _1126_;
+  reg [8:0] _1160_;
   always @(posedge clk)
-    if (band0_o__valid_16) _1126_ <= { detection_threshold0_log_k_step1[10:9], _0805_, _0448_[6], _0449_[4:0] };
-  assign { detection_threshold0_log_k_step3[9:6], detection_threshold0_log_k_step3[4:0] } = _1126_;
+    if (band0_o__valid_16) _1160_ <= { detection_threshold0_log_k_step1[10:9], _0821_, _0456_[6], _0458_[4:0] };
+  assign { detection_threshold0_log_k_step3[9:6], detection_threshold0_log_k_step3[4:0] } = _1160_;
   always @(posedge clk)
-    if (band0_o__valid_d1) detection_threshold0_log_k_step1 <= { _0803_, _0804_, _0446_[8:0] };
+    if (rst) means_done <= 1'h0;
+    else means_done <= _1010_;
   always @(posedge clk)
-    if (_0240_) alignment0_states_write_at <= 5'h00;
-    else if (alignment0_write) alignment0_states_write_at <= _0407_[4:0];
+    if (band0_o__valid_d1) detection_threshold0_log_k_step1 <= { _0819_, _0820_, _0454_[8:0] };
+  always @(posedge clk)
+    if (_0240_) band0_high_o__payload <= 23'h000000;
+    else if (detection_energy0_o__valid_d1) band0_high_o__payload <= _0364_[22:0];
+  always @(posedge clk)
+    if (rst) means__signal <= 11'h000;
+    else if (means_clearing) means__signal <= _0302_[10:0];
+  always @(posedge clk)
+    if (rst) sizes_clearing <= 1'h1;
+    else sizes_clearing <= _1068_;
   always @(posedge clk)
     if (_0240_) detection_threshold0_states_first_round <= 1'h1;
-    else if (_0198_) detection_threshold0_states_first_round <= 1'h0;
+    else if (_0196_) detection_threshold0_states_first_round <= 1'h0;
   always @(posedge clk)
     if (_0240_) detection_threshold0_states_fresh <= 1'h0;
     else if (detection_threshold0_log_energy_o__valid) detection_threshold0_states_fresh <= detection_threshold0_states_first_round;
   always @(posedge clk)
     if (_0240_) detection_threshold0_states__signal <= 5'h00;
-    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_states__signal <= _0442_[4:0];
+    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_states__signal <= _0444_[4:0];
   always @(posedge clk)
     if (_0240_) detection_threshold0_states_write_at <= 5'h00;
-    else if (detection_threshold0_o__valid_d1_43) detection_threshold0_states_write_at <= _0444_[4:0];
+    else if (detection_threshold0_o__valid_d1_44) detection_threshold0_states_write_at <= _0447_[4:0];
   always @(posedge clk)
     if (_0240_) detection_threshold0_position_time <= 32'd0;
-    else if (_0199_) detection_threshold0_position_time <= _0440_[31:0];
+    else if (_0197_) detection_threshold0_position_time <= _0435_[31:0];
   always @(posedge clk)
     if (_0240_) detection_threshold0_position_last <= 1'h0;
-    else if (detection_threshold0_o__valid_d1) detection_threshold0_position_last <= _0837_;
+    else if (detection_threshold0_o__valid_d1) detection_threshold0_position_last <= _0853_;
   always @(posedge clk)
     if (_0240_) detection_threshold0_position_slot <= 5'h00;
-    else if (detection_threshold0_o__valid_d1) detection_threshold0_position_slot <= _0439_[4:0];
+    else if (detection_threshold0_o__valid_d1) detection_threshold0_position_slot <= _0434_[4:0];
   always @(posedge clk)
     if (detection_energy0_twice_ring_fresh) detection_energy0_o__payload_d1 <= 16'h0000;
     else detection_energy0_o__payload_d1 <= detection_energy0_twice_old;
@@ -2231,32 +2291,22 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     if (_0240_) detection_energy0_o__valid_d2 <= 1'h0;
     else detection_energy0_o__valid_d2 <= detection_energy0_o__valid_d1;
   always @(posedge clk)
-    if (_0240_) detection_energy0_i__valid_8 <= 1'h0;
-    else detection_energy0_i__valid_8 <= detection_energy0_o__valid_d2;
+    if (band0_low_i__valid_d1_d1) detection_energy0_change <= _0686_;
   always @(posedge clk)
-    if (detection_energy0_window_o__valid) detection_energy0_change <= _0679_;
-  always @(posedge clk)
-    if (_0240_) detection_energy0_write <= 1'h0;
-    else detection_energy0_write <= band0_low_write;
-  always @(posedge clk)
-    if (_0240_) band0_low_o__payload <= 24'h000000;
-    else if (band0_low_write) band0_low_o__payload <= _0318_[23:0];
-  always @(posedge clk)
-    if (detection_energy0_i__valid_8)
-      if (band0_low_states_fresh) band0_low_distance <= 25'h0000000;
-      else band0_low_distance <= _0523_;
+    if (_0240_) band0_low_i__valid_d1 <= 1'h0;
+    else band0_low_i__valid_d1 <= detection_energy0_o__valid_d2;
   always @(posedge clk)
     if (_0240_) detection_energy0_once_ring_write_at <= 7'h00;
-    else if (detection_energy0_once_o__valid) detection_energy0_once_ring_write_at <= _0424_[6:0];
+    else if (detection_energy0_once_o__valid) detection_energy0_once_ring_write_at <= _0422_[6:0];
   always @(posedge clk)
     if (_0240_) detection_energy0_once_ring__signal <= 7'h00;
-    else if (detection_band0_o__valid_16) detection_energy0_once_ring__signal <= _0426_[6:0];
+    else if (detection_band0_o__valid_16) detection_energy0_once_ring__signal <= _0424_[6:0];
   always @(posedge clk)
     if (_0240_) detection_energy0_once_ring_fresh <= 1'h0;
     else if (detection_band0_o__valid_16) detection_energy0_once_ring_fresh <= detection_energy0_once_ring_first_round;
   always @(posedge clk)
     if (_0240_) detection_energy0_once_ring_first_round <= 1'h1;
-    else if (_0200_) detection_energy0_once_ring_first_round <= 1'h0;
+    else if (_0198_) detection_energy0_once_ring_first_round <= 1'h0;
   always @(posedge clk)
     if (_0240_) detection_energy0_once_o__valid <= 1'h0;
     else detection_energy0_once_o__valid <= detection_band0_o__valid_16;
@@ -2271,7 +2321,10 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else if (detection_energy0_once_o__valid) detection_energy0_twice_ring_fresh <= detection_energy0_twice_ring_first_round;
   always @(posedge clk)
     if (_0240_) detection_energy0_twice_ring_first_round <= 1'h1;
-    else if (_0201_) detection_energy0_twice_ring_first_round <= 1'h0;
+    else if (_0199_) detection_energy0_twice_ring_first_round <= 1'h0;
+  always @(posedge clk)
+    if (_0240_) band0_low_o__valid <= 1'h0;
+    else band0_low_o__valid <= band0_low_write;
   always @(posedge clk)
     if (detection_energy0_once_ring_fresh) detection_energy0_twice_i__payload_d1 <= 16'h0000;
     else detection_energy0_twice_i__payload_d1 <= detection_energy0_once_old;
@@ -2280,33 +2333,30 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else detection_energy0_twice_o__valid <= detection_energy0_once_o__valid;
   always @(posedge clk)
     if (_0240_) detection_energy0_window_ring_write_at <= 9'h000;
-    else if (detection_energy0_window_o__valid) detection_energy0_window_ring_write_at <= _0400_[8:0];
+    else if (band0_low_i__valid_d1_d1) detection_energy0_window_ring_write_at <= _0404_[8:0];
   always @(posedge clk)
     if (_0240_) detection_energy0_window_ring__signal <= 9'h000;
-    else if (detection_energy0_i__valid_8) detection_energy0_window_ring__signal <= _0403_[8:0];
+    else if (band0_low_i__valid_d1) detection_energy0_window_ring__signal <= _0406_[8:0];
   always @(posedge clk)
     if (_0240_) detection_energy0_window_ring_fresh <= 1'h0;
-    else if (detection_energy0_i__valid_8) detection_energy0_window_ring_fresh <= detection_energy0_window_ring_first_round;
+    else if (band0_low_i__valid_d1) detection_energy0_window_ring_fresh <= detection_energy0_window_ring_first_round;
   always @(posedge clk)
     if (_0240_) detection_energy0_window_ring_first_round <= 1'h1;
-    else if (_0202_) detection_energy0_window_ring_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0240_) detection_energy0_window_o__valid <= 1'h0;
-    else detection_energy0_window_o__valid <= detection_energy0_i__valid_8;
+    else if (_0200_) detection_energy0_window_ring_first_round <= 1'h0;
   always @(posedge clk)
     if (_0240_) detection_energy0_sums_first_round <= 1'h1;
-    else if (_0203_) detection_energy0_sums_first_round <= 1'h0;
+    else if (_0201_) detection_energy0_sums_first_round <= 1'h0;
   always @(posedge clk)
     if (_0240_) detection_energy0_sums_fresh <= 1'h0;
-    else if (detection_energy0_window_o__valid) detection_energy0_sums_fresh <= detection_energy0_sums_first_round;
+    else if (band0_low_i__valid_d1_d1) detection_energy0_sums_fresh <= detection_energy0_sums_first_round;
   always @(posedge clk)
     if (_0240_) detection_energy0_sums__signal <= 5'h00;
-    else if (detection_energy0_window_o__valid) detection_energy0_sums__signal <= _0395_[4:0];
+    else if (band0_low_i__valid_d1_d1) detection_energy0_sums__signal <= _0393_[4:0];
   always @(posedge clk)
     if (_0240_) detection_energy0_sums_write_at <= 5'h00;
-    else if (detection_energy0_write) detection_energy0_sums_write_at <= _0397_[4:0];
+    else if (band0_low_o__valid) detection_energy0_sums_write_at <= _0395_[4:0];
   always @(posedge clk)
-    if (detection_band0_low_o__valid) detection_band0_rounded <= _0634_[20:1];
+    if (detection_band0_low_o__valid) detection_band0_rounded <= _0641_[20:1];
   always @(posedge clk)
     if (_0240_) detection_band0_o__valid_d1 <= 1'h0;
     else detection_band0_o__valid_d1 <= detection_band0_low_o__valid;
@@ -2315,77 +2365,77 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else detection_band0_o__valid_16 <= detection_band0_o__valid_d1;
   always @(posedge clk)
     if (_0240_) detection_band0_o__payload_17 <= 16'h0000;
-    else if (detection_band0_o__valid_d1) detection_band0_o__payload_17 <= _0393_[15:0];
+    else if (detection_band0_o__valid_d1) detection_band0_o__payload_17 <= _0391_[15:0];
   always @(posedge clk)
     if (_0240_) detection_band0_high_states_write_at <= 5'h00;
-    else if (detection_guard0_i__valid_d2_d1) detection_band0_high_states_write_at <= _0385_[4:0];
+    else if (detection_guard0_i__valid_d2_d1) detection_band0_high_states_write_at <= _0383_[4:0];
   always @(posedge clk)
     if (_0240_) detection_band0_high_states__signal <= 5'h00;
-    else if (lanes_lane_samples__0__valid) detection_band0_high_states__signal <= _0387_[4:0];
+    else if (lanes_lane_samples__0__valid) detection_band0_high_states__signal <= _0385_[4:0];
   always @(posedge clk)
     if (_0240_) detection_band0_high_states_fresh <= 1'h0;
     else if (lanes_lane_samples__0__valid) detection_band0_high_states_fresh <= detection_band0_high_states_first_round;
   always @(posedge clk)
     if (_0240_) detection_band0_high_states_first_round <= 1'h1;
-    else if (_0204_) detection_band0_high_states_first_round <= 1'h0;
-  reg [23:0] _1172_;
+    else if (_0202_) detection_band0_high_states_first_round <= 1'h0;
   always @(posedge clk)
-    if (detection_energy0_window_o__valid) _1172_ <= _0317_[30:7];
-  assign band0_low_change[23:0] = _1172_;
+    if (_0240_) band0_low_states_first_round <= 1'h1;
+    else if (_0203_) band0_low_states_first_round <= 1'h0;
+  always @(posedge clk)
+    if (_0240_) band0_low_o__payload <= 24'h000000;
+    else if (band0_low_write) band0_low_o__payload <= _0326_[23:0];
+  always @(posedge clk)
+    if (_0240_) band0_low_i__valid_d1_d1 <= 1'h0;
+    else band0_low_i__valid_d1_d1 <= band0_low_i__valid_d1;
   always @(posedge clk)
     if (_0240_) detection_band0_high_o__payload <= 23'h000000;
-    else if (detection_guard0_i__valid_d2_d1) detection_band0_high_o__payload <= _0376_[22:0];
+    else if (detection_guard0_i__valid_d2_d1) detection_band0_high_o__payload <= _0372_[22:0];
   always @(posedge clk)
     if (detection_guard0_i__valid_d2) detection_band0_high__like_19 <= detection_band0_high_distance;
   always @(posedge clk)
     if (detection_guard0_i__valid_d2) detection_band0_high__like <= detection_band0_high_state;
-  reg [18:0] _1176_;
+  reg [18:0] _1212_;
   always @(posedge clk)
-    if (detection_guard0_i__valid_d2) _1176_ <= _0644_[27:9];
-  assign detection_band0_high_change[18:0] = _1176_;
+    if (detection_guard0_i__valid_d2) _1212_ <= _0651_[27:9];
+  assign detection_band0_high_change[18:0] = _1212_;
   always @(posedge clk)
     if (detection_guard0_i__valid_d1_19)
       if (detection_band0_high_states_fresh) detection_band0_high_distance <= 23'h000000;
-      else detection_band0_high_distance <= _0643_;
+      else detection_band0_high_distance <= _0650_;
   always @(posedge clk)
-    if (_0240_) band0_high_states_fresh <= 1'h0;
-    else if (detection_band0_o__valid_16) band0_high_states_fresh <= band0_high_states_first_round;
-  always @(posedge clk)
-    if (_0240_) band0_low_write <= 1'h0;
-    else band0_low_write <= detection_energy0_window_o__valid;
+    if (band0_low_i__valid_d1)
+      if (band0_low_states_fresh) band0_low_distance <= 25'h0000000;
+      else band0_low_distance <= _0528_;
   always @(posedge clk)
     if (_0240_) detection_band0_low_states_write_at <= 5'h00;
-    else if (detection_band0_low_write) detection_band0_low_states_write_at <= _0369_[4:0];
+    else if (detection_band0_low_write) detection_band0_low_states_write_at <= _0367_[4:0];
   always @(posedge clk)
     if (_0240_) detection_band0_low_states__signal <= 5'h00;
-    else if (detection_guard0_o__valid) detection_band0_low_states__signal <= _0371_[4:0];
+    else if (detection_guard0_o__valid) detection_band0_low_states__signal <= _0369_[4:0];
   always @(posedge clk)
     if (_0240_) detection_band0_low_states_fresh <= 1'h0;
     else if (detection_guard0_o__valid) detection_band0_low_states_fresh <= detection_band0_low_states_first_round;
   always @(posedge clk)
     if (_0240_) detection_band0_low_states_first_round <= 1'h1;
-    else if (_0205_) detection_band0_low_states_first_round <= 1'h0;
+    else if (_0204_) detection_band0_low_states_first_round <= 1'h0;
   always @(posedge clk)
     if (_0240_) detection_band0_low_o__payload <= 24'h000000;
-    else if (detection_band0_low_write) detection_band0_low_o__payload <= _0357_[23:0];
+    else if (detection_band0_low_write) detection_band0_low_o__payload <= _0362_[23:0];
   always @(posedge clk)
     if (_0240_) detection_band0_low_o__valid <= 1'h0;
     else detection_band0_low_o__valid <= detection_band0_low_write;
   always @(posedge clk)
     if (detection_band0_low_i__valid_d1_d1) detection_band0_low__like <= detection_band0_low_state;
-  reg [23:0] _1187_;
+  reg [23:0] _1222_;
   always @(posedge clk)
-    if (detection_band0_low_i__valid_d1_d1) _1187_ <= _0356_[30:7];
-  assign detection_band0_low_change[23:0] = _1187_;
+    if (detection_band0_low_i__valid_d1_d1) _1222_ <= _0361_[30:7];
+  assign detection_band0_low_change[23:0] = _1222_;
   always @(posedge clk)
     if (detection_band0_low_i__valid_d1)
       if (detection_band0_low_states_fresh) detection_band0_low_distance <= 25'h0000000;
-      else detection_band0_low_distance <= _0648_;
+      else detection_band0_low_distance <= _0655_;
   always @(posedge clk)
-    if (detection_band0_low_i__valid_d1) detection_band0_low_state <= _0647_;
-  always @(posedge clk)
-    if (_0240_) alignment0_states__signal <= 5'h00;
-    else if (detection_dead0_write) alignment0_states__signal <= _0405_[4:0];
+    if (detection_band0_low_i__valid_d1) detection_band0_low_state <= _0654_;
   always @(posedge clk)
     if (detection_guard0_o__valid) detection_band0_low_x <= detection_band0_high_o__payload;
   always @(posedge clk)
@@ -2398,14 +2448,23 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     if (_0240_) detection_band0_low_i__valid_d1 <= 1'h0;
     else detection_band0_low_i__valid_d1 <= detection_guard0_o__valid;
   always @(posedge clk)
+    if (rst) frozen_clearing <= 1'h1;
+    else frozen_clearing <= _0982_;
+  always @(posedge clk)
+    if (_0240_) alignment0_states_write_at <= 5'h00;
+    else if (alignment0_write) alignment0_states_write_at <= _0421_[4:0];
+  always @(posedge clk)
+    if (_0240_) alignment0_states__signal <= 5'h00;
+    else if (detection_dead0_write) alignment0_states__signal <= _0419_[4:0];
+  always @(posedge clk)
     if (_0240_) alignment0_states_fresh <= 1'h0;
     else if (detection_dead0_write) alignment0_states_fresh <= alignment0_states_first_round;
   always @(posedge clk)
-    if (_0240_) alignment0_states_first_round <= 1'h1;
-    else if (_0206_) alignment0_states_first_round <= 1'h0;
+    if (_0240_) band0_low_states_fresh <= 1'h0;
+    else if (detection_energy0_o__valid_d2) band0_low_states_fresh <= band0_low_states_first_round;
   always @(posedge clk)
-    if (_0240_) band0_high_states__signal <= 5'h00;
-    else if (detection_band0_o__valid_16) band0_high_states__signal <= _0380_[4:0];
+    if (_0240_) alignment0_states_first_round <= 1'h1;
+    else if (_0205_) alignment0_states_first_round <= 1'h0;
   always @(posedge clk)
     if (_0240_) detection_guard0_i__valid_d2 <= 1'h0;
     else detection_guard0_i__valid_d2 <= detection_guard0_i__valid_d1_19;
@@ -2413,23 +2472,26 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     if (_0240_) detection_guard0_i__valid_d2_d1 <= 1'h0;
     else detection_guard0_i__valid_d2_d1 <= detection_guard0_i__valid_d2;
   always @(posedge clk)
-    if (_0240_) band0_high_states_write_at <= 5'h00;
-    else if (detection_energy0_o__valid_d1) band0_high_states_write_at <= _0378_[4:0];
+    if (_0240_) band0_high_states_first_round <= 1'h1;
+    else if (_0206_) band0_high_states_first_round <= 1'h0;
   always @(posedge clk)
-    if (_0704_) detection_guard0_octave <= 5'h10;
-    else detection_guard0_octave <= { 1'h0, _0333_[3:0] };
+    if (_0711_) detection_guard0_octave <= 5'h10;
+    else detection_guard0_octave <= { 1'h0, _0327_[3:0] };
   always @(posedge clk)
     if (_0240_) detection_guard0_i__valid_d1_19 <= 1'h0;
     else detection_guard0_i__valid_d1_19 <= lanes_lane_samples__0__valid;
   always @(posedge clk)
     if (_0240_) detection_guard0_ends <= 1'h0;
-    else if (detection_guard0_i__valid_d2) detection_guard0_ends <= _0706_;
+    else if (detection_guard0_i__valid_d2) detection_guard0_ends <= _0713_;
   always @(posedge clk)
     if (_0240_) detection_guard0_o__valid <= 1'h0;
     else detection_guard0_o__valid <= detection_guard0_i__valid_d2_d1;
   always @(posedge clk)
-    if (_0240_) detection_guard0_o__payload <= 3'h0;
-    else detection_guard0_o__payload <= { _0721_, _0715_, _0712_ };
+    if (_0240_) detection_guard0_o__payload <= 2'h0;
+    else detection_guard0_o__payload <= { _0732_, _0726_ };
+  always @(posedge clk)
+    if (_0240_) band0_low_states__signal <= 5'h00;
+    else if (detection_energy0_o__valid_d2) band0_low_states__signal <= _0352_[4:0];
   always @(posedge clk)
     if (_0240_) detection_guard0_lasts_first_round <= 1'h1;
     else if (_0207_) detection_guard0_lasts_first_round <= 1'h0;
@@ -2438,10 +2500,10 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else if (lanes_lane_samples__0__valid) detection_guard0_lasts_fresh <= detection_guard0_lasts_first_round;
   always @(posedge clk)
     if (_0240_) detection_guard0_lasts__signal <= 5'h00;
-    else if (lanes_lane_samples__0__valid) detection_guard0_lasts__signal <= _0327_[4:0];
+    else if (lanes_lane_samples__0__valid) detection_guard0_lasts__signal <= _0322_[4:0];
   always @(posedge clk)
     if (_0240_) detection_guard0_lasts_write_at <= 5'h00;
-    else if (detection_guard0_i__valid_d1_19) detection_guard0_lasts_write_at <= _0329_[4:0];
+    else if (detection_guard0_i__valid_d1_19) detection_guard0_lasts_write_at <= _0325_[4:0];
   always @(posedge clk)
     if (_0240_) detection_guard0_states_first_round <= 1'h1;
     else if (_0208_) detection_guard0_states_first_round <= 1'h0;
@@ -2450,91 +2512,103 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else if (detection_guard0_i__valid_d1_19) detection_guard0_states_fresh <= detection_guard0_states_first_round;
   always @(posedge clk)
     if (_0240_) detection_guard0_states__signal <= 5'h00;
-    else if (detection_guard0_i__valid_d1_19) detection_guard0_states__signal <= _0320_[4:0];
+    else if (detection_guard0_i__valid_d1_19) detection_guard0_states__signal <= _0318_[4:0];
   always @(posedge clk)
     if (_0240_) detection_guard0_states_write_at <= 5'h00;
-    else if (detection_guard0_i__valid_d2_d1) detection_guard0_states_write_at <= _0322_[4:0];
+    else if (detection_guard0_i__valid_d2_d1) detection_guard0_states_write_at <= _0320_[4:0];
   always @(posedge clk)
     if (_0240_) detection_guard0_position_time <= 32'd0;
-    else if (_0209_) detection_guard0_position_time <= _0315_[31:0];
+    else if (_0209_) detection_guard0_position_time <= _0316_[31:0];
   always @(posedge clk)
     if (_0240_) detection_guard0_position_last <= 1'h0;
-    else if (detection_guard0_i__valid_d2) detection_guard0_position_last <= _0739_;
+    else if (detection_guard0_i__valid_d2) detection_guard0_position_last <= _0751_;
   always @(posedge clk)
     if (_0240_) detection_guard0_position_slot <= 5'h00;
-    else if (detection_guard0_i__valid_d2) detection_guard0_position_slot <= _0314_[4:0];
+    else if (detection_guard0_i__valid_d2) detection_guard0_position_slot <= _0315_[4:0];
   always @(posedge clk)
     if (rst) detection_flags_known <= 1'h0;
-    else detection_flags_known <= _0692_;
+    else detection_flags_known <= _0699_;
   always @(posedge clk)
     if (_0240_) detection_flags__signal <= 5'h00;
-    else if (detection_guard0_o__valid) detection_flags__signal <= _0310_[4:0];
+    else if (detection_i__valid_80) detection_flags__signal <= _0312_[4:0];
   always @(posedge clk)
     if (_0240_) detection_flags_first_round <= 1'h1;
     else if (_0210_) detection_flags_first_round <= 1'h0;
   always @(posedge clk)
     if (rst) detection_flags__signal_6 <= 1'h0;
-    else detection_flags__signal_6 <= _0691_;
+    else detection_flags__signal_6 <= _0698_;
+  always @(posedge clk)
+    if (_0240_) band0_high_states_fresh <= 1'h0;
+    else if (detection_band0_o__valid_16) band0_high_states_fresh <= band0_high_states_first_round;
+  always @(posedge clk)
+    if (_0240_) band0_high_states__signal <= 5'h00;
+    else if (detection_band0_o__valid_16) band0_high_states__signal <= _0389_[4:0];
   always @(posedge clk)
     if (rst) detection_enables_storing <= 1'h0;
-    else detection_enables_storing <= _0674_;
+    else detection_enables_storing <= _0681_;
   always @(posedge clk)
     if (_0240_) detection_enables__signal <= 5'h00;
-    else if (detection_threshold0_o__valid_33) detection_enables__signal <= _0305_[4:0];
+    else if (detection_threshold0_o__valid_34) detection_enables__signal <= _0307_[4:0];
   always @(posedge clk)
     if (rst) detection_enables_cleared <= 5'h00;
-    else if (detection_enables_clearing) detection_enables_cleared <= _0304_[4:0];
+    else if (detection_enables_clearing) detection_enables_cleared <= _0306_[4:0];
   always @(posedge clk)
     if (rst) detection_enables_clearing <= 1'h1;
-    else detection_enables_clearing <= _0676_;
+    else detection_enables_clearing <= _0683_;
   always @(posedge clk)
     if (rst) detection_enables__signal_7 <= 1'h0;
-    else detection_enables__signal_7 <= _0669_;
+    else detection_enables__signal_7 <= _0676_;
   always @(posedge clk)
     if (rst) detection_thresholds_storing <= 1'h0;
-    else detection_thresholds_storing <= _0850_;
+    else detection_thresholds_storing <= _0878_;
   always @(posedge clk)
     if (_0240_) detection_thresholds__signal <= 5'h00;
-    else if (detection_energy0_write) detection_thresholds__signal <= _0302_[4:0];
+    else if (band0_low_o__valid) detection_thresholds__signal <= _0304_[4:0];
   always @(posedge clk)
     if (rst) detection_thresholds_cleared <= 5'h00;
-    else if (detection_thresholds_clearing) detection_thresholds_cleared <= _0301_[4:0];
+    else if (detection_thresholds_clearing) detection_thresholds_cleared <= _0303_[4:0];
   always @(posedge clk)
     if (rst) detection_thresholds_clearing <= 1'h1;
-    else detection_thresholds_clearing <= _0852_;
+    else detection_thresholds_clearing <= _0880_;
   always @(posedge clk)
     if (rst) detection_thresholds__signal_7 <= 1'h0;
-    else detection_thresholds__signal_7 <= _0845_;
+    else detection_thresholds__signal_7 <= _0873_;
+  always @(posedge clk)
+    if (rst) detection_i__valid_80 <= 1'h0;
+    else detection_i__valid_80 <= _0640_;
   always @(posedge clk)
     if (_0240_) lanes_position_slot <= 5'h00;
     else if (alignment0_write) lanes_position_slot <= _0299_[4:0];
   always @(posedge clk)
     if (_0240_) lanes_position_last <= 1'h0;
-    else if (alignment0_write) lanes_position_last <= _0966_;
+    else if (alignment0_write) lanes_position_last <= _0994_;
   always @(posedge clk)
     if (_0240_) lanes_position_time <= 32'd0;
     else if (_0211_) lanes_position_time <= _0298_[31:0];
   always @(posedge clk)
+    if (_0240_) band0_high_states_write_at <= 5'h00;
+    else if (detection_energy0_o__valid_d1) band0_high_states_write_at <= _0387_[4:0];
+  always @(posedge clk)
     if (_0240_) lanes_queue_r_rdy <= 1'h0;
-    else if (_0149_) lanes_queue_r_rdy <= _0976_;
+    else if (_0149_) lanes_queue_r_rdy <= _1004_;
   always @(posedge clk)
     if (_0240_) lanes_queue_w_port__addr <= 7'h00;
-    else if (lanes_queue_w_port__en) lanes_queue_w_port__addr <= _0296_[6:0];
+    else if (lanes_queue_w_port__en) lanes_queue_w_port__addr <= _0295_[6:0];
   always @(posedge clk)
     if (_0240_) lanes_queue_r_port__addr <= 7'h00;
-    else if (lanes_queue_r_port__en) lanes_queue_r_port__addr <= _0294_[6:0];
+    else if (lanes_queue_r_port__en) lanes_queue_r_port__addr <= _0292_[6:0];
   always @(posedge clk)
     if (_0240_) lanes_queue_inner_level <= 7'h00;
-    else if (_0150_) lanes_queue_inner_level <= _0978_;
+    else if (_0150_) lanes_queue_inner_level <= _1006_;
   always @(posedge clk)
     if (_0240_) lanes_unanswered <= 6'h00;
-    else lanes_unanswered <= _0286_[5:0];
+    else lanes_unanswered <= _0284_[5:0];
   always @(posedge clk)
     if (_0240_) lanes_sent <= 1'h0;
-    else if (_0212_) lanes_sent <= _0958_;
+    else if (_0212_) lanes_sent <= _0986_;
   always @(posedge clk)
     if (_0240_) lanes_events__valid <= 1'h0;
-    else if (_0956_) lanes_events__valid <= lanes_queue_r_rdy;
+    else if (_0984_) lanes_events__valid <= lanes_queue_r_rdy;
   always @(posedge clk)
     if (_0240_) lanes_lane_samples__0__payload <= 16'h0000;
     else if (samples__valid) lanes_lane_samples__0__payload <= samples__payload;
@@ -2543,24 +2617,22 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else lanes_lane_samples__0__valid <= schedule_frames_position_step;
   always @(posedge clk)
     if (_0240_) samples__ready <= 1'h0;
-    else samples__ready <= _0963_;
-  always @(posedge clk)
-    if (detection_energy0_window_o__valid) band0_low__like <= band0_low_state;
+    else samples__ready <= _0991_;
   always @(posedge clk)
     if (_0240_) schedule_queue_r_rdy <= 1'h0;
-    else if (_0151_) schedule_queue_r_rdy <= _1029_;
+    else if (_0151_) schedule_queue_r_rdy <= _1057_;
   always @(posedge clk)
     if (_0240_) schedule_queue_w_port__addr <= 6'h00;
     else if (schedule_queue_w_port__en) schedule_queue_w_port__addr <= _0280_[5:0];
   always @(posedge clk)
     if (_0240_) schedule_queue_r_port__addr <= 6'h00;
-    else if (schedule_queue_r_port__en) schedule_queue_r_port__addr <= _0277_[5:0];
+    else if (schedule_queue_r_port__en) schedule_queue_r_port__addr <= _0278_[5:0];
   always @(posedge clk)
     if (_0240_) schedule_queue_inner_level <= 6'h00;
-    else if (_0152_) schedule_queue_inner_level <= _1031_;
+    else if (_0152_) schedule_queue_inner_level <= _1059_;
   always @(posedge clk)
     if (_0240_) schedule_frames_taken_d1 <= 1'h0;
-    else schedule_frames_taken_d1 <= _1018_;
+    else schedule_frames_taken_d1 <= _1046_;
   always @(posedge clk)
     if (_0240_) schedule_frames_taken_d2 <= 1'h0;
     else schedule_frames_taken_d2 <= schedule_frames_taken_d1;
@@ -2662,25 +2734,19 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else schedule_frames_taken_d34 <= schedule_frames_taken_d33;
   always @(posedge clk)
     if (_0240_) schedule_frames__signal <= 4'h0;
-    else schedule_frames__signal <= _0273_[3:0];
+    else schedule_frames__signal <= _0266_[3:0];
   always @(posedge clk)
     if (_0240_) schedule_frames_due_frames <= 4'h0;
-    else schedule_frames_due_frames <= _0271_[3:0];
+    else schedule_frames_due_frames <= _0264_[3:0];
   always @(posedge clk)
     if (_0240_) schedule_frames_time <= 32'd0;
-    else if (schedule_close) schedule_frames_time <= _0270_[31:0];
+    else if (schedule_close) schedule_frames_time <= _0263_[31:0];
   always @(posedge clk)
     if (_0240_) schedule_frames_position_last <= 1'h0;
-    else if (schedule_frames_position_step) schedule_frames_position_last <= _1019_;
+    else if (schedule_frames_position_step) schedule_frames_position_last <= _1047_;
   always @(posedge clk)
     if (_0240_) schedule_frames_position_slot <= 5'h00;
-    else if (schedule_frames_position_step) schedule_frames_position_slot <= _0358_[4:0];
-  always @(posedge clk)
-    if (rst) means_clearing <= 1'h1;
-    else means_clearing <= _0987_;
-  always @(posedge clk)
-    if (rst) sizes_clearing <= 1'h1;
-    else sizes_clearing <= _1040_;
+    else if (schedule_frames_position_step) schedule_frames_position_slot <= _0381_[4:0];
   always @(posedge clk)
     if (_0240_) schedule_job <= 12'h000;
     else if (_0213_) schedule_job <= schedule_queue_r_data;
@@ -2695,13 +2761,13 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else schedule_start <= schedule_queue_r_en;
   always @(posedge clk)
     if (_0240_) schedule__signal <= 7'h00;
-    else schedule__signal <= _0419_[6:0];
+    else schedule__signal <= _0460_[6:0];
   always @(posedge clk)
     if (_0240_) schedule_delay <= 6'h00;
-    else schedule_delay <= _0991_;
+    else schedule_delay <= _1019_;
   always @(posedge clk)
-    if (_0240_) schedule_port_2272_0 <= 32'd0;
-    else schedule_port_2272_0 <= _0421_[31:0];
+    if (_0240_) schedule_port_2330_0 <= 32'd0;
+    else schedule_port_2330_0 <= _0462_[31:0];
   always @(posedge clk)
     if (_0240_) features_wavelet_level1_o__valid <= 1'h0;
     else features_wavelet_level1_o__valid <= features_wavelet_level1_i__valid_d4;
@@ -2716,20 +2782,20 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else features_wavelet_level1_i__valid_d2 <= features_wavelet_level1_i__valid_d1_20;
   always @(posedge clk)
     if (_0240_) features_wavelet_level1_i__valid_d1_20 <= 1'h0;
-    else features_wavelet_level1_i__valid_d1_20 <= _0890_;
+    else features_wavelet_level1_i__valid_d1_20 <= _0918_;
   always @(posedge clk)
     if (_0240_) features_wavelet_level1_o__payload <= 17'h00000;
-    else if (features_wavelet_level1_i__valid_d1_d1_d1_d1) features_wavelet_level1_o__payload <= _0408_[32:16];
+    else if (features_wavelet_level1_i__valid_d1_d1_d1_d1) features_wavelet_level1_o__payload <= _0453_[32:16];
   always @(posedge clk)
-    if (features_wavelet_level1_i__valid_d1_d1_d1) features_wavelet_level1_updated <= _0432_[19:0];
+    if (features_wavelet_level1_i__valid_d1_d1_d1) features_wavelet_level1_updated <= _0449_[19:0];
   always @(posedge clk)
-    if (features_wavelet_level1_i__valid_d1_d1) features_wavelet_level1_rest <= _0888_;
+    if (features_wavelet_level1_i__valid_d1_d1) features_wavelet_level1_rest <= _0916_;
   always @(posedge clk)
-    if (features_wavelet_level1_i__valid_d1_d1) features_wavelet_level1_both <= _0887_;
+    if (features_wavelet_level1_i__valid_d1_d1) features_wavelet_level1_both <= _0915_;
   always @(posedge clk)
     if (features_wavelet_level1_i__valid_d1) features_wavelet_level1_earlier <= features_wavelet_level1_smooth;
   always @(posedge clk)
-    if (features_wavelet_level1_i__valid_d1) features_wavelet_level1_smooth <= _0469_[17:0];
+    if (features_wavelet_level1_i__valid_d1) features_wavelet_level1_smooth <= _0379_[17:0];
   always @(posedge clk)
     if (_0240_) features_wavelet_level1_i__valid_d1_d1_d1_d1 <= 1'h0;
     else features_wavelet_level1_i__valid_d1_d1_d1_d1 <= features_wavelet_level1_i__valid_d1_d1_d1;
@@ -2741,17 +2807,17 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else features_wavelet_level1_i__valid_d1_d1 <= features_wavelet_level1_i__valid_d1;
   always @(posedge clk)
     if (_0240_) features_wavelet_level1_i__valid_d1 <= 1'h0;
-    else features_wavelet_level1_i__valid_d1 <= _0889_;
+    else features_wavelet_level1_i__valid_d1 <= _0917_;
   always @(posedge clk)
     if (_0216_) features_wavelet_level1_odd <= features_samples_value;
   always @(posedge clk)
     if (_0216_) features_wavelet_level1_even <= features_wavelet_level1_odd;
   always @(posedge clk)
-    if (_0241_) features_wavelet_level1_primed <= 1'h0;
+    if (_0242_) features_wavelet_level1_primed <= 1'h0;
     else if (_0217_) features_wavelet_level1_primed <= 1'h1;
   always @(posedge clk)
-    if (_0241_) features_wavelet_level1__signal <= 1'h0;
-    else if (features_i__valid_16) features_wavelet_level1__signal <= _0886_;
+    if (_0242_) features_wavelet_level1__signal <= 1'h0;
+    else if (features_i__valid_16) features_wavelet_level1__signal <= _0914_;
   always @(posedge clk)
     if (_0240_) features_wavelet_level2_o__valid <= 1'h0;
     else features_wavelet_level2_o__valid <= features_wavelet_level2_i__valid_d4;
@@ -2766,20 +2832,20 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else features_wavelet_level2_i__valid_d2 <= features_wavelet_level2_i__valid_d1_20;
   always @(posedge clk)
     if (_0240_) features_wavelet_level2_i__valid_d1_20 <= 1'h0;
-    else features_wavelet_level2_i__valid_d1_20 <= _0896_;
+    else features_wavelet_level2_i__valid_d1_20 <= _0924_;
   always @(posedge clk)
     if (_0240_) features_wavelet_level2_o__payload <= 18'h00000;
-    else if (features_wavelet_level2_i__valid_d1_d1_d1_d1) features_wavelet_level2_o__payload <= _0251_[33:16];
+    else if (features_wavelet_level2_i__valid_d1_d1_d1_d1) features_wavelet_level2_o__payload <= _0252_[33:16];
   always @(posedge clk)
-    if (features_wavelet_level2_i__valid_d1_d1_d1) features_wavelet_level2_updated <= _0255_[20:0];
+    if (features_wavelet_level2_i__valid_d1_d1_d1) features_wavelet_level2_updated <= _0256_[20:0];
   always @(posedge clk)
-    if (features_wavelet_level2_i__valid_d1_d1) features_wavelet_level2_rest <= _0894_;
+    if (features_wavelet_level2_i__valid_d1_d1) features_wavelet_level2_rest <= _0922_;
   always @(posedge clk)
-    if (features_wavelet_level2_i__valid_d1_d1) features_wavelet_level2_both <= _0893_;
+    if (features_wavelet_level2_i__valid_d1_d1) features_wavelet_level2_both <= _0921_;
   always @(posedge clk)
     if (features_wavelet_level2_i__valid_d1) features_wavelet_level2_earlier <= features_wavelet_level2_smooth;
   always @(posedge clk)
-    if (features_wavelet_level2_i__valid_d1) features_wavelet_level2_smooth <= _0263_[18:0];
+    if (features_wavelet_level2_i__valid_d1) features_wavelet_level2_smooth <= _0269_[18:0];
   always @(posedge clk)
     if (_0240_) features_wavelet_level2_i__valid_d1_d1_d1_d1 <= 1'h0;
     else features_wavelet_level2_i__valid_d1_d1_d1_d1 <= features_wavelet_level2_i__valid_d1_d1_d1;
@@ -2791,30 +2857,35 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else features_wavelet_level2_i__valid_d1_d1 <= features_wavelet_level2_i__valid_d1;
   always @(posedge clk)
     if (_0240_) features_wavelet_level2_i__valid_d1 <= 1'h0;
-    else features_wavelet_level2_i__valid_d1 <= _0895_;
+    else features_wavelet_level2_i__valid_d1 <= _0923_;
   always @(posedge clk)
     if (_0218_) features_wavelet_level2_odd <= features_wavelet_level1_o__payload;
   always @(posedge clk)
     if (_0218_) features_wavelet_level2_even <= features_wavelet_level2_odd;
   always @(posedge clk)
-    if (_0241_) features_wavelet_level2_primed <= 1'h0;
+    if (_0242_) features_wavelet_level2_primed <= 1'h0;
     else if (_0219_) features_wavelet_level2_primed <= 1'h1;
   always @(posedge clk)
-    if (_0241_) features_wavelet_level2__signal <= 1'h0;
-    else if (features_wavelet_level1_o__valid) features_wavelet_level2__signal <= _0892_;
+    if (_0242_) features_wavelet_level2__signal <= 1'h0;
+    else if (features_wavelet_level1_o__valid) features_wavelet_level2__signal <= _0920_;
   always @(posedge clk)
     if (alignment0_i__valid_d1)
       if (features_noise0_states_fresh) features_noise0_added_median <= 27'h0000200;
       else features_noise0_added_median <= features_noise0_old[45:19];
-  reg [18:0] _1336_;
+  reg [18:0] _1375_;
   always @(posedge clk)
-    if (alignment0_i__valid_d1) _1336_ <= { _0859_, _0282_[17:0] };
-  assign features_noise0_added[18:0] = _1336_;
+    if (alignment0_i__valid_d1) _1375_ <= { _0887_, _0291_[17:0] };
+  assign features_noise0_added[18:0] = _1375_;
+  reg [23:0] _1376_;
+  always @(posedge clk)
+    if (band0_low_i__valid_d1_d1) _1376_ <= _0323_[30:7];
+  assign band0_low_change[23:0] = _1376_;
   always @(posedge clk)
     if (_0240_) features_noise0_updates <= 10'h000;
-    else if (_0864_) features_noise0_updates <= _0288_[9:0];
+    else if (_0892_) features_noise0_updates <= _0297_[9:0];
   always @(posedge clk)
-    if (detection_energy0_o__valid_d2) band0_low_x <= band0_high_o__payload;
+    if (_0240_) band0_low_write <= 1'h0;
+    else band0_low_write <= band0_low_i__valid_d1_d1;
   always @(posedge clk)
     if (_0240_) features_noise0_states_first_round <= 1'h1;
     else if (_0220_) features_noise0_states_first_round <= 1'h0;
@@ -2823,37 +2894,37 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else if (detection_dead0_write) features_noise0_states_fresh <= features_noise0_states_first_round;
   always @(posedge clk)
     if (_0240_) features_noise0_states__signal <= 5'h00;
-    else if (detection_dead0_write) features_noise0_states__signal <= _0312_[4:0];
+    else if (detection_dead0_write) features_noise0_states__signal <= _0345_[4:0];
   always @(posedge clk)
     if (_0240_) features_noise0_states_write_at <= 5'h00;
-    else if (alignment0_write) features_noise0_states_write_at <= _0308_[4:0];
+    else if (alignment0_write) features_noise0_states_write_at <= _0329_[4:0];
   always @(posedge clk)
     if (_0240_) features_noise0_position_time <= 32'd0;
-    else if (_0221_) features_noise0_position_time <= _0330_[31:0];
+    else if (_0221_) features_noise0_position_time <= _0479_[31:0];
   always @(posedge clk)
     if (_0240_) features_noise0_position_last <= 1'h0;
-    else if (alignment0_i__valid_d1_d1) features_noise0_position_last <= _0879_;
+    else if (alignment0_i__valid_d1_d1) features_noise0_position_last <= _0907_;
   always @(posedge clk)
     if (_0240_) features_noise0_position_slot <= 5'h00;
-    else if (alignment0_i__valid_d1_d1) features_noise0_position_slot <= _0331_[4:0];
+    else if (alignment0_i__valid_d1_d1) features_noise0_position_slot <= _0478_[4:0];
   always @(posedge clk)
     if (_0240_) features_noises_position_time <= 32'd0;
-    else if (_0222_) features_noises_position_time <= _0454_[31:0];
+    else if (_0222_) features_noises_position_time <= _0457_[31:0];
   always @(posedge clk)
     if (_0240_) features_noises_position_last <= 1'h0;
-    else if (alignment0_i__valid_d1_d1) features_noises_position_last <= _0884_;
+    else if (alignment0_i__valid_d1_d1) features_noises_position_last <= _0912_;
   always @(posedge clk)
     if (_0240_) features_noises_position_slot <= 5'h00;
-    else if (alignment0_i__valid_d1_d1) features_noises_position_slot <= _0453_[4:0];
+    else if (alignment0_i__valid_d1_d1) features_noises_position_slot <= _0445_[4:0];
   always @(posedge clk)
     if (_0240_) features_samples_position_time <= 32'd0;
-    else if (_0223_) features_samples_position_time <= _0429_[31:0];
+    else if (_0223_) features_samples_position_time <= _0398_[31:0];
   always @(posedge clk)
     if (_0240_) features_samples_position_last <= 1'h0;
-    else if (detection_dead0_write) features_samples_position_last <= _0885_;
+    else if (detection_dead0_write) features_samples_position_last <= _0913_;
   always @(posedge clk)
     if (_0240_) features_samples_position_slot <= 5'h00;
-    else if (detection_dead0_write) features_samples_position_slot <= _0428_[4:0];
+    else if (detection_dead0_write) features_samples_position_slot <= _0397_[4:0];
   always @(posedge clk)
     if (_0240_) features_i__valid_16 <= 1'h0;
     else features_i__valid_16 <= features__signal_d2;
@@ -2862,42 +2933,36 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else features__signal_d2 <= features__signal_d1;
   always @(posedge clk)
     if (_0240_) features__signal_d1 <= 1'h0;
-    else features__signal_d1 <= _0854_;
+    else features__signal_d1 <= _0882_;
   always @(posedge clk)
     if (_0240_) features_frame_30 <= 6'h00;
-    else features_frame_30 <= _0367_[5:0];
+    else features_frame_30 <= _0363_[5:0];
   reg \features_index_reg[1] ;
   always @(posedge clk)
-    if (_0241_) \features_index_reg[1]  <= 1'h0;
-    else if (_0854_) \features_index_reg[1]  <= _0363_[1];
+    if (_0242_) \features_index_reg[1]  <= 1'h0;
+    else if (_0882_) \features_index_reg[1]  <= _0357_[1];
   assign features_index[1] = \features_index_reg[1] ;
-  reg [3:0] _1357_;
+  reg [3:0] _1397_;
   always @(posedge clk)
-    if (_0240_) _1357_ <= 4'h0;
-    else if (_0163_) _1357_ <= { _0857_[4:2], _0857_[0] };
-  assign { features_index[4:2], features_index[0] } = _1357_;
-  reg [2:0] _1358_;
+    if (_0240_) _1397_ <= 4'h0;
+    else if (_0163_) _1397_ <= { _0885_[4:2], _0885_[0] };
+  assign { features_index[4:2], features_index[0] } = _1397_;
+  reg [2:0] _1398_;
   always @(posedge clk)
-    if (_0240_) _1358_ <= 3'h0;
-    else _1358_ <= { _0858_[5], _0858_[2:1] };
-  assign { features__signal[5], features__signal[2:1] } = _1358_;
-  reg [2:0] _1359_;
+    if (_0240_) _1398_ <= 3'h0;
+    else _1398_ <= { _0886_[5], _0886_[2:1] };
+  assign { features__signal[5], features__signal[2:1] } = _1398_;
+  reg [2:0] _1399_;
   always @(posedge clk)
-    if (_0241_) _1359_ <= 3'h0;
-    else _1359_ <= { _0361_[4:3], _0361_[0] };
-  assign { features__signal[4:3], features__signal[0] } = _1359_;
+    if (_0242_) _1399_ <= 3'h0;
+    else _1399_ <= { _0348_[4:3], _0348_[0] };
+  assign { features__signal[4:3], features__signal[0] } = _1399_;
   always @(posedge clk)
     if (_0240_) features_noise <= 22'h000000;
-    else features_noise <= _0360_[27:6];
-  always @(posedge clk)
-    if (rst) sizes_done <= 1'h0;
-    else sizes_done <= _1035_;
-  always @(posedge clk)
-    if (rst) sizes__signal <= 8'h00;
-    else if (sizes_clearing) sizes__signal <= _0283_[7:0];
+    else features_noise <= _0347_[27:6];
   always @(posedge clk)
     if (_0240_) clustering_nearest_i__valid_d1 <= 1'h0;
-    else clustering_nearest_i__valid_d1 <= _0628_;
+    else clustering_nearest_i__valid_d1 <= _0633_;
   always @(posedge clk)
     if (_0240_) clustering_nearest_i__valid_d2 <= 1'h0;
     else clustering_nearest_i__valid_d2 <= clustering_nearest_i__valid_d1;
@@ -2905,13 +2970,13 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     if (_0240_) clustering_nearest_i__valid_d1_8 <= 1'h0;
     else clustering_nearest_i__valid_d1_8 <= clustering_means_terms__valid;
   always @(posedge clk)
-    if (clustering_nearest_i__valid_d1_8) clustering_nearest__like <= _0323_[24:0];
+    if (clustering_nearest_i__valid_d1_8) clustering_nearest__like <= _0309_[24:0];
   always @(posedge clk)
     if (_0240_) clustering_nearest_restart <= 1'h1;
     else if (clustering_nearest_i__valid_d1_8) clustering_nearest_restart <= clustering_nearest_i__payload_d1_7;
   always @(posedge clk)
     if (_0240_) clustering_nearest_found <= 1'h0;
-    else if (_0224_) clustering_nearest_found <= _0633_;
+    else if (_0224_) clustering_nearest_found <= _0638_;
   always @(posedge clk)
     if (_0240_) clustering_nearest_distance <= 25'h0000000;
     else if (_0225_) clustering_nearest_distance <= clustering_nearest__like;
@@ -2928,62 +2993,53 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     if (_0240_) clustering_nearest_smallest <= 3'h0;
     else if (_0226_) clustering_nearest_smallest <= clustering_nearest_i__payload_d2;
   always @(posedge clk)
-    if (_0240_) band0_o__payload_17 <= 16'h0000;
-    else if (band0_o__valid_d1) band0_o__payload_17 <= _0390_[15:0];
-  always @(posedge clk)
-    if (_0240_) alignment0_overlapped <= 1'h0;
-    else alignment0_overlapped <= _0505_;
-  always @(posedge clk)
-    if (_0240_) band0_o__valid_16 <= 1'h0;
-    else band0_o__valid_16 <= band0_o__valid_d1;
-  always @(posedge clk)
     if (_0240_) clustering_means_done <= 1'h0;
-    else clustering_means_done <= _0608_;
+    else clustering_means_done <= _0613_;
   always @(posedge clk)
     if (_0240_) clustering_means__signal_4 <= 3'h0;
-    else if (_0585_) clustering_means__signal_4 <= _0368_[2:0];
+    else if (_0590_) clustering_means__signal_4 <= _0400_[2:0];
   always @(posedge clk)
     if (_0240_) clustering_means_norm <= 22'h000000;
-    else if (features_wavelet_level2_o__valid) clustering_means_norm <= _0375_[21:0];
+    else if (features_wavelet_level2_o__valid) clustering_means_norm <= _0410_[21:0];
   always @(posedge clk)
     if (_0240_) clustering_means_moved <= 1'h0;
-    else if (_0165_) clustering_means_moved <= _0618_;
+    else if (_0165_) clustering_means_moved <= _0623_;
   always @(posedge clk)
     if (_0240_) clustering_means__signal <= 1'h0;
-    else clustering_means__signal <= _0616_;
+    else clustering_means__signal <= _0621_;
   always @(posedge clk)
     if (_0240_) clustering_means__signal_10 <= 1'h0;
-    else if (_0586_) clustering_means__signal_10 <= clustering_means_move;
+    else if (_0591_) clustering_means__signal_10 <= clustering_means_move;
   always @(posedge clk)
     if (_0240_) clustering_means_unit <= 3'h0;
-    else if (_0166_) clustering_means_unit <= _0614_;
+    else if (_0166_) clustering_means_unit <= _0619_;
   always @(posedge clk)
-    if (_0242_) clustering_means_means__read_at[2:0] <= 3'h0;
-    else if (clustering_means__signal) clustering_means_means__read_at[2:0] <= _0383_[2:0];
+    if (_0243_) clustering_means_means__read_at[2:0] <= 3'h0;
+    else if (clustering_means__signal) clustering_means_means__read_at[2:0] <= _0474_[2:0];
   always @(posedge clk)
     if (_0240_) clustering_means_means__read_at[10:3] <= 8'h00;
-    else if (_0166_) clustering_means_means__read_at[10:3] <= _0612_[10:3];
+    else if (_0166_) clustering_means_means__read_at[10:3] <= _0617_[10:3];
   always @(posedge clk)
     if (_0240_) clustering_means__signal_d1 <= 1'h0;
-    else clustering_means__signal_d1 <= _0596_;
+    else clustering_means__signal_d1 <= _0601_;
   always @(posedge clk)
     if (_0240_) clustering_means_terms__valid <= 1'h0;
     else clustering_means_terms__valid <= clustering_means__signal_d1;
   always @(posedge clk)
     if (_0240_) clustering_means_terms__payload <= 44'h00000000000;
-    else clustering_means_terms__payload <= { clustering_means_moved_d1, clustering_cluster_size, clustering_means_unit_d1, clustering_means__signal_d1_16, _0600_ };
+    else clustering_means_terms__payload <= { clustering_means_moved_d1, clustering_cluster_size, clustering_means_unit_d1, clustering_means__signal_d1_16, _0605_ };
   always @(posedge clk)
     if (_0240_) clustering_means_shift <= 3'h0;
-    else clustering_means_shift <= _0398_[2:0];
+    else clustering_means_shift <= _0376_[2:0];
   always @(posedge clk)
     if (_0240_) clustering_means__signal_d1_27 <= 1'h0;
-    else clustering_means__signal_d1_27 <= _0605_;
+    else clustering_means__signal_d1_27 <= _0610_;
   always @(posedge clk)
     if (_0240_) clustering_means__signal_d2 <= 1'h0;
     else clustering_means__signal_d2 <= clustering_means__signal_d1_27;
   always @(posedge clk)
     if (_0240_) clustering_means_means__new <= 22'h000000;
-    else clustering_means_means__new <= _0431_[21:0];
+    else clustering_means_means__new <= _0380_[21:0];
   always @(posedge clk)
     if (_0240_) clustering_means_means__write <= 1'h0;
     else clustering_means_means__write <= clustering_means__signal_d2;
@@ -2992,7 +3048,7 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     else clustering_means_means__write_at <= clustering_means_means__read_at_d2;
   always @(posedge clk)
     if (_0240_) clustering_means__signal_d1_37 <= 1'h0;
-    else clustering_means__signal_d1_37 <= _0593_;
+    else clustering_means__signal_d1_37 <= _0598_;
   always @(posedge clk)
     if (_0240_) clustering_means__signal_d2_38 <= 1'h0;
     else clustering_means__signal_d2_38 <= clustering_means__signal_d1_37;
@@ -3003,11 +3059,8 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     if (_0240_) clustering_means__signal_d4 <= 1'h0;
     else clustering_means__signal_d4 <= clustering_means__signal_d3_39;
   always @(posedge clk)
-    if (_0240_) alignment0_write <= 1'h0;
-    else alignment0_write <= alignment0_i__valid_d1_d1;
-  always @(posedge clk)
     if (_0240_) clustering_absorbed <= 3'h0;
-    else if (_0227_) clustering_absorbed <= _0545_;
+    else if (_0227_) clustering_absorbed <= _0550_;
   always @(posedge clk)
     if (_0240_) clustering_labels__payload <= 16'h0000;
     else if (_0228_) clustering_labels__payload <= { _0048_, _0053_ };
@@ -3029,73 +3082,76 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   always @(posedge clk)
     if (_0240_) clustering_means__held <= 1'h0;
     else if (_0234_) clustering_means__held <= _0079_;
-  reg [4:0] _1408_;
+  reg [4:0] _1442_;
   always @(posedge clk)
-    if (_0240_) _1408_ <= 5'h00;
-    else _1408_ <= schedule_job[4:0];
-  assign clustering_first[7:3] = _1408_;
+    if (_0240_) _1442_ <= 5'h00;
+    else _1442_ <= schedule_job[4:0];
+  assign clustering_first[7:3] = _1442_;
   always @(posedge clk)
-    if (rst) means_done <= 1'h0;
-    else means_done <= _0982_;
-  always @(posedge clk)
-    if (rst) means__signal <= 11'h000;
-    else if (means_clearing) means__signal <= _0292_[10:0];
-  always @(posedge clk)
-    if (file__signal) registers__reply__payload <= _0909_;
+    if (file__signal) registers__reply__payload <= _0937_;
   always @(posedge clk)
     if (rst) registers__reply__valid <= 1'h0;
-    else registers__reply__valid <= _0937_;
+    else registers__reply__valid <= _0965_;
   always @(posedge clk)
     if (rst) file__signal <= 1'h0;
-    else file__signal <= _0940_;
+    else file__signal <= _0968_;
   always @(posedge clk)
-    if (_0243_) file_means_selected <= 1'h0;
-    else if (_0910_) file_means_selected <= _0927_;
+    if (_0244_) file_means_selected <= 1'h0;
+    else if (_0938_) file_means_selected <= _0955_;
   always @(posedge clk)
-    if (_0244_) file_stuck_selected <= 1'h0;
-    else if (_0910_) file_stuck_selected <= _0923_;
+    if (_0245_) file_stuck_selected <= 1'h0;
+    else if (_0938_) file_stuck_selected <= _0951_;
   always @(posedge clk)
-    if (_0245_) file_sizes_selected <= 1'h0;
-    else if (_0910_) file_sizes_selected <= _0921_;
+    if (_0246_) file_sizes_selected <= 1'h0;
+    else if (_0938_) file_sizes_selected <= _0949_;
   always @(posedge clk)
     if (rst) file_fields__t2 <= 8'h20;
     else if (_0235_) file_fields__t2 <= registers__request__payload[7:0];
   always @(posedge clk)
-    if (_0246_) file_t2_selected <= 1'h0;
-    else file_t2_selected <= _0918_;
+    if (_0247_) file_t2_selected <= 1'h0;
+    else file_t2_selected <= _0946_;
   always @(posedge clk)
     if (rst) file_fields__t1 <= 8'h30;
     else if (_0236_) file_fields__t1 <= registers__request__payload[7:0];
   always @(posedge clk)
-    if (_0247_) file_t1_selected <= 1'h0;
-    else file_t1_selected <= _0917_;
+    if (_0248_) file_t1_selected <= 1'h0;
+    else file_t1_selected <= _0945_;
   always @(posedge clk)
-    if (_0248_) file_frozen_selected <= 1'h0;
-    else if (_0910_) file_frozen_selected <= _0916_;
+    if (_0249_) file_frozen_selected <= 1'h0;
+    else if (_0938_) file_frozen_selected <= _0944_;
   always @(posedge clk)
-    if (_0249_) file_enable_selected <= 1'h0;
-    else if (_0910_) file_enable_selected <= _0913_;
+    if (_0250_) file_enable_selected <= 1'h0;
+    else if (_0938_) file_enable_selected <= _0941_;
   always @(posedge clk)
-    if (_0250_) file_k_selected <= 1'h0;
-    else if (_0910_) file_k_selected <= _0932_;
+    if (_0251_) file_k_selected <= 1'h0;
+    else if (_0938_) file_k_selected <= _0960_;
   always @(posedge clk)
-    if (_0240_) band0_o__valid_d1 <= 1'h0;
-    else band0_o__valid_d1 <= detection_energy0_write;
+    if (rst) sizes_done <= 1'h0;
+    else sizes_done <= _1063_;
+  always @(posedge clk)
+    if (rst) sizes__signal <= 8'h00;
+    else if (sizes_clearing) sizes__signal <= _0287_[7:0];
+  always @(posedge clk)
+    if (_0240_) alignment0_overlapped <= 1'h0;
+    else alignment0_overlapped <= _0510_;
+  always @(posedge clk)
+    if (_0240_) alignment0_write <= 1'h0;
+    else alignment0_write <= alignment0_i__valid_d1_d1;
   always @(posedge clk)
     if (_0240_) alignment0_o__payload <= 1'h0;
-    else if (alignment0_i__valid_d1_d1) alignment0_o__payload <= _0501_;
+    else if (alignment0_i__valid_d1_d1) alignment0_o__payload <= _0506_;
   always @(posedge clk)
     if (alignment0_i__valid_d1_d1)
-      if (!_0492_) alignment0_new_5_search <= 5'h12;
-      else alignment0_new_5_search <= _0451_[4:0];
+      if (!_0497_) alignment0_new_5_search <= 5'h12;
+      else alignment0_new_5_search <= _0467_[4:0];
   always @(posedge clk)
     if (alignment0_i__valid_d1_d1)
-      if (_0489_) alignment0_new_5_age <= 5'h00;
-      else alignment0_new_5_age <= _0455_[4:0];
-  reg [16:0] _1428_;
+      if (_0494_) alignment0_new_5_age <= 5'h00;
+      else alignment0_new_5_age <= _0475_[4:0];
+  reg [16:0] _1463_;
   always @(posedge clk)
-    if (alignment0_i__valid_d1_d1) _1428_ <= { _0503_, _0490_ };
-  assign { alignment0_new[21], alignment0_new[15:0] } = _1428_;
+    if (alignment0_i__valid_d1_d1) _1463_ <= { _0508_, _0495_ };
+  assign { alignment0_new[21], alignment0_new[15:0] } = _1463_;
   always @(posedge clk)
     if (_0240_) alignment0_i__valid_d1_d1 <= 1'h0;
     else alignment0_i__valid_d1_d1 <= alignment0_i__valid_d1;
@@ -3104,270 +3160,270 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
       if (alignment0_states_fresh) alignment0_old <= 27'h00c0000;
       else alignment0_old <= alignment0_old_11;
   always @(posedge clk)
+    if (_0240_) band0_o__payload_17 <= 16'h0000;
+    else if (band0_o__valid_d1) band0_o__payload_17 <= _0401_[15:0];
+  always @(posedge clk)
     if (_0240_) alignment0_i__valid_d1 <= 1'h0;
     else alignment0_i__valid_d1 <= detection_dead0_write;
   always @(posedge clk)
-    if (detection_energy0_write) band0_rounded <= _0508_[20:1];
+    if (_0240_) band0_o__valid_16 <= 1'h0;
+    else band0_o__valid_16 <= band0_o__valid_d1;
   always @(posedge clk)
-    if (rst) frozen__signal <= 5'h00;
-    else if (frozen_clearing) frozen__signal <= _0267_[4:0];
+    if (_0240_) band0_o__valid_d1 <= 1'h0;
+    else band0_o__valid_d1 <= band0_low_o__valid;
   always @(posedge clk)
-    if (rst) frozen_done <= 1'h0;
-    else frozen_done <= _0949_;
+    if (band0_low_o__valid) band0_rounded <= _0513_[20:1];
+  reg [15:0] _1471_;
   always @(posedge clk)
-    if (rst) frozen_clearing <= 1'h1;
-    else frozen_clearing <= _0954_;
-  reg [15:0] _1436_;
+    if (detection_band0_o__valid_16) _1471_ <= detection_band0_o__payload_17;
+  assign band0_high_x[20:5] = _1471_;
+  reg [15:0] _1472_;
   always @(posedge clk)
-    if (detection_band0_o__valid_16) _1436_ <= detection_band0_o__payload_17;
-  assign band0_high_x[20:5] = _1436_;
-  reg [15:0] _1437_;
-  always @(posedge clk)
-    if (lanes_lane_samples__0__valid) _1437_ <= lanes_lane_samples__0__payload;
-  assign detection_band0_high_x[20:5] = _1437_;
+    if (lanes_lane_samples__0__valid) _1472_ <= lanes_lane_samples__0__payload;
+  assign detection_band0_high_x[20:5] = _1472_;
   always @(posedge clk)
     if (_0240_) ends__payload <= 37'h0000000000;
-    else if (_0956_) ends__payload <= { lanes_queue_r_data[5:1], lanes_queue_r_data[37:6] };
+    else if (_0984_) ends__payload <= { lanes_queue_r_data[5:1], lanes_queue_r_data[37:6] };
   always @(posedge clk)
     if (detection_energy0_once_o__valid)
-      if (_0516_) band0_high_state[4:0] <= 5'h00;
+      if (_0521_) band0_high_state[4:0] <= 5'h00;
       else band0_high_state[4:0] <= band0_high_old[4:0];
   always @(posedge clk)
-    if (detection_energy0_once_o__valid) band0_high_state[21:5] <= _0517_[21:5];
+    if (detection_energy0_once_o__valid) band0_high_state[21:5] <= _0522_[21:5];
   always @(posedge clk)
     if (detection_guard0_i__valid_d1_19)
       if (detection_band0_high_states_fresh) detection_band0_high_state[4:0] <= 5'h00;
       else detection_band0_high_state[4:0] <= detection_band0_high_old[4:0];
   always @(posedge clk)
-    if (detection_guard0_i__valid_d1_19) detection_band0_high_state[21:5] <= _0642_[21:5];
-  assign _0024_ = _0551_ | _0527_;
-  assign _0025_ = _0578_ | _0576_;
-  assign _0026_ = _0528_ | _0529_;
-  assign _0027_ = _1002_ | _0990_;
-  assign _0028_ = _0807_ | _0806_;
-  assign _0029_ = _0811_ | _0810_;
-  assign _0030_ = _0815_ | _0814_;
-  assign _0031_ = _0819_ | _0818_;
-  assign _0032_ = _0823_ | _0822_;
-  assign _0033_ = _0827_ | _0826_;
-  assign _0034_ = _0831_ | _0830_;
-  assign _0035_ = _0835_ | _0834_;
-  assign _0036_ = _0773_ | _0772_;
-  assign _0037_ = _0777_ | _0776_;
-  assign _0038_ = _0781_ | _0780_;
-  assign _0039_ = _0785_ | _0784_;
-  assign _0040_ = _0789_ | _0788_;
-  assign _0041_ = _0793_ | _0792_;
-  assign _0042_ = _0797_ | _0796_;
-  assign _0043_ = _0801_ | _0800_;
-  assign _0006_ = | { _0527_, _0529_, _0530_ };
-  assign _0007_ = | { _0529_, _0530_, _0560_ };
-  assign _0008_ = | { _0551_, _0553_, _0574_ };
-  assign _0009_ = | { _0527_, _0528_, _0529_, _0530_, _0560_, _0572_ };
-  assign _0010_ = | { _0028_, _0808_, _0809_ };
-  assign _0011_ = | { _0030_, _0816_, _0817_ };
-  assign _0012_ = | { _0029_, _0028_, _0808_, _0809_, _0812_, _0813_ };
-  assign _0013_ = | { _0032_, _0824_, _0825_ };
-  assign _0014_ = | { _0034_, _0832_, _0833_ };
-  assign _0015_ = | { _0033_, _0032_, _0824_, _0825_, _0828_, _0829_ };
-  assign _0016_ = | { _0031_, _0030_, _0029_, _0028_, _0808_, _0809_, _0812_, _0813_, _0816_, _0817_, _0820_, _0821_ };
-  assign _0017_ = | { _0036_, _0774_, _0775_ };
-  assign _0018_ = | { _0038_, _0782_, _0783_ };
-  assign _0019_ = | { _0037_, _0036_, _0774_, _0775_, _0778_, _0779_ };
-  assign _0020_ = | { _0040_, _0790_, _0791_ };
-  assign _0021_ = | { _0042_, _0798_, _0799_ };
-  assign _0022_ = | { _0041_, _0040_, _0790_, _0791_, _0794_, _0795_ };
-  assign _0023_ = | { _0039_, _0038_, _0037_, _0036_, _0774_, _0775_, _0778_, _0779_, _0782_, _0783_, _0786_, _0787_ };
-  assign _0044_ = _0529_ ? _0384_[7:0] : _0548_;
-  assign _0045_ = _0530_ ? _0547_ : _0044_;
-  assign _0046_ = _0553_ ? _0552_ : 8'hxx;
-  assign _0047_ = _0551_ ? _0550_ : _0046_;
+    if (detection_guard0_i__valid_d1_19) detection_band0_high_state[21:5] <= _0649_[21:5];
+  assign _0024_ = _0556_ | _0532_;
+  assign _0025_ = _0583_ | _0581_;
+  assign _0026_ = _0533_ | _0534_;
+  assign _0027_ = _1030_ | _1018_;
+  assign _0028_ = _0823_ | _0822_;
+  assign _0029_ = _0827_ | _0826_;
+  assign _0030_ = _0831_ | _0830_;
+  assign _0031_ = _0835_ | _0834_;
+  assign _0032_ = _0839_ | _0838_;
+  assign _0033_ = _0843_ | _0842_;
+  assign _0034_ = _0847_ | _0846_;
+  assign _0035_ = _0851_ | _0850_;
+  assign _0036_ = _0789_ | _0788_;
+  assign _0037_ = _0793_ | _0792_;
+  assign _0038_ = _0797_ | _0796_;
+  assign _0039_ = _0801_ | _0800_;
+  assign _0040_ = _0805_ | _0804_;
+  assign _0041_ = _0809_ | _0808_;
+  assign _0042_ = _0813_ | _0812_;
+  assign _0043_ = _0817_ | _0816_;
+  assign _0006_ = | { _0532_, _0534_, _0535_ };
+  assign _0007_ = | { _0534_, _0535_, _0565_ };
+  assign _0008_ = | { _0556_, _0558_, _0579_ };
+  assign _0009_ = | { _0532_, _0533_, _0534_, _0535_, _0565_, _0577_ };
+  assign _0010_ = | { _0028_, _0824_, _0825_ };
+  assign _0011_ = | { _0030_, _0832_, _0833_ };
+  assign _0012_ = | { _0029_, _0028_, _0824_, _0825_, _0828_, _0829_ };
+  assign _0013_ = | { _0032_, _0840_, _0841_ };
+  assign _0014_ = | { _0034_, _0848_, _0849_ };
+  assign _0015_ = | { _0033_, _0032_, _0840_, _0841_, _0844_, _0845_ };
+  assign _0016_ = | { _0031_, _0030_, _0029_, _0028_, _0824_, _0825_, _0828_, _0829_, _0832_, _0833_, _0836_, _0837_ };
+  assign _0017_ = | { _0036_, _0790_, _0791_ };
+  assign _0018_ = | { _0038_, _0798_, _0799_ };
+  assign _0019_ = | { _0037_, _0036_, _0790_, _0791_, _0794_, _0795_ };
+  assign _0020_ = | { _0040_, _0806_, _0807_ };
+  assign _0021_ = | { _0042_, _0814_, _0815_ };
+  assign _0022_ = | { _0041_, _0040_, _0806_, _0807_, _0810_, _0811_ };
+  assign _0023_ = | { _0039_, _0038_, _0037_, _0036_, _0790_, _0791_, _0794_, _0795_, _0798_, _0799_, _0802_, _0803_ };
+  assign _0044_ = _0534_ ? _0428_[7:0] : _0553_;
+  assign _0045_ = _0535_ ? _0552_ : _0044_;
+  assign _0046_ = _0558_ ? _0557_ : 8'hxx;
+  assign _0047_ = _0556_ ? _0555_ : _0046_;
   assign _0048_ = _0006_ ? _0045_ : _0047_;
-  assign _0049_ = _0529_ ? { 5'h00, clustering_absorbed } : _0555_;
-  assign _0050_ = _0530_ ? _0554_ : _0049_;
-  assign _0051_ = _0553_ ? _0558_ : 8'hxx;
-  assign _0052_ = _0551_ ? _0557_ : _0051_;
+  assign _0049_ = _0534_ ? { 5'h00, clustering_absorbed } : _0560_;
+  assign _0050_ = _0535_ ? _0559_ : _0049_;
+  assign _0051_ = _0558_ ? _0563_ : 8'hxx;
+  assign _0052_ = _0556_ ? _0562_ : _0051_;
   assign _0053_ = _0006_ ? _0050_ : _0052_;
-  assign _0054_ = _0530_ ? _0561_ : 1'h1;
-  assign _0055_ = _0560_ ? _0559_ : _0054_;
-  assign _0056_ = _0527_ ? _0562_ : _0564_;
-  assign _0057_ = _0553_ ? _0565_ : 1'hx;
+  assign _0054_ = _0535_ ? _0566_ : 1'h1;
+  assign _0055_ = _0565_ ? _0564_ : _0054_;
+  assign _0056_ = _0532_ ? _0567_ : _0569_;
+  assign _0057_ = _0558_ ? _0570_ : 1'hx;
   assign _0058_ = _0024_ ? _0056_ : _0057_;
   assign _0059_ = _0007_ ? _0055_ : _0058_;
-  assign _0060_ = _0553_ ? _0411_[15:0] : 16'hxxxx;
-  assign _0061_ = _0527_ ? _0566_ : _0060_;
-  assign _0062_ = _0553_ ? _0539_ : 3'hx;
-  assign _0063_ = _0527_ ? _0567_ : _0062_;
-  assign _0064_ = _0530_ ? _0569_ : 4'hb;
-  assign _0065_ = _0560_ ? _0568_ : _0064_;
-  assign _0066_ = _0527_ ? _0570_ : _0571_;
-  assign _0067_ = _0528_ ? 4'ha : _0066_;
+  assign _0060_ = _0558_ ? _0464_[15:0] : 16'hxxxx;
+  assign _0061_ = _0532_ ? _0571_ : _0060_;
+  assign _0062_ = _0558_ ? _0544_ : 3'hx;
+  assign _0063_ = _0532_ ? _0572_ : _0062_;
+  assign _0064_ = _0535_ ? _0574_ : 4'hb;
+  assign _0065_ = _0565_ ? _0573_ : _0064_;
+  assign _0066_ = _0532_ ? _0575_ : _0576_;
+  assign _0067_ = _0533_ ? 4'ha : _0066_;
   assign _0068_ = _0007_ ? _0065_ : _0067_;
-  assign _0069_ = _0574_ ? 2'h2 : { 1'h0, _0433_[0] };
-  assign _0070_ = _0551_ ? _0573_ : { 2'h1, _0069_ };
-  assign _0071_ = _0576_ ? _0575_ : _0577_;
-  assign _0072_ = _0546_ ? _0579_ : 4'hx;
+  assign _0069_ = _0579_ ? 2'h2 : { 1'h0, _0282_[0] };
+  assign _0070_ = _0556_ ? _0578_ : { 2'h1, _0069_ };
+  assign _0071_ = _0581_ ? _0580_ : _0582_;
+  assign _0072_ = _0551_ ? _0584_ : 4'hx;
   assign _0073_ = _0025_ ? _0071_ : _0072_;
   assign _0074_ = _0008_ ? _0070_ : _0073_;
   assign _0075_ = _0009_ ? _0068_ : _0074_;
-  assign _0076_ = _0546_ ? _0580_ : 1'hx;
-  assign _0077_ = _0574_ ? 1'h1 : _0076_;
-  assign _0078_ = _0546_ ? _0581_ : 1'hx;
-  assign _0079_ = _0560_ ? _0559_ : _0078_;
-  assign _0080_ = _0574_ ? clustering_size : 16'h0000;
-  assign clustering_sizes__new = _0528_ ? clustering_size : _0080_;
-  assign _0081_ = _0529_ ? _0445_[7:0] : _0450_[7:0];
-  assign _0082_ = _0574_ ? _0450_[7:0] : 8'h00;
+  assign _0076_ = _0551_ ? _0585_ : 1'hx;
+  assign _0077_ = _0579_ ? 1'h1 : _0076_;
+  assign _0078_ = _0551_ ? _0586_ : 1'hx;
+  assign _0079_ = _0565_ ? _0564_ : _0078_;
+  assign _0080_ = _0579_ ? clustering_size : 16'h0000;
+  assign clustering_sizes__new = _0533_ ? clustering_size : _0080_;
+  assign _0081_ = _0534_ ? _0480_[7:0] : _0344_[7:0];
+  assign _0082_ = _0579_ ? _0344_[7:0] : 8'h00;
   assign clustering_sizes__write_at = _0026_ ? _0081_ : _0082_;
   assign clustering_sizes__write = _0026_ ? 1'h1 : clustering_means_move;
-  assign _0083_ = _0578_ ? _0584_ : 1'h0;
-  assign clustering_compare = _0551_ ? _0583_ : _0083_;
-  assign _0084_ = _0989_ ? _1006_ : 3'hx;
-  assign _0085_ = _1002_ ? _1003_ : _0084_;
-  assign _0086_ = _0990_ ? _1007_ : _1008_;
-  assign _0087_ = _0989_ ? _1010_ : 2'hx;
+  assign _0083_ = _0583_ ? _0589_ : 1'h0;
+  assign clustering_compare = _0556_ ? _0588_ : _0083_;
+  assign _0084_ = _1017_ ? _1034_ : 3'hx;
+  assign _0085_ = _1030_ ? _1031_ : _0084_;
+  assign _0086_ = _1018_ ? _1035_ : _1036_;
+  assign _0087_ = _1017_ ? _1038_ : 2'hx;
   assign _0088_ = _0027_ ? _0086_ : _0087_;
-  assign _0089_ = _0806_ ? 2'h3 : 2'h1;
-  assign _0090_ = _0808_ ? 3'h4 : 3'h2;
+  assign _0089_ = _0822_ ? 2'h3 : 2'h1;
+  assign _0090_ = _0824_ ? 3'h4 : 3'h2;
   assign _0091_ = _0028_ ? { 1'h1, _0089_ } : _0090_;
-  assign _0092_ = _0810_ ? 4'h8 : 4'h7;
-  assign _0093_ = _0812_ ? 1'h1 : 1'h0;
+  assign _0092_ = _0826_ ? 4'h8 : 4'h7;
+  assign _0093_ = _0828_ ? 1'h1 : 1'h0;
   assign _0094_ = _0029_ ? _0092_ : { 3'h2, _0093_ };
   assign _0095_ = _0010_ ? { 1'h1, _0091_ } : _0094_;
-  assign _0096_ = _0814_ ? 2'h2 : 2'h0;
-  assign _0097_ = _0816_ ? 2'h3 : 2'h1;
+  assign _0096_ = _0830_ ? 2'h2 : 2'h0;
+  assign _0097_ = _0832_ ? 2'h3 : 2'h1;
   assign _0098_ = _0030_ ? { 3'h4, _0096_ } : { 3'h3, _0097_ };
-  assign _0099_ = _0818_ ? 2'h3 : 2'h1;
-  assign _0100_ = _0820_ ? 2'h3 : 2'h1;
+  assign _0099_ = _0834_ ? 2'h3 : 2'h1;
+  assign _0100_ = _0836_ ? 2'h3 : 2'h1;
   assign _0101_ = _0031_ ? { 2'h2, _0099_ } : { 2'h1, _0100_ };
   assign _0102_ = _0011_ ? _0098_ : { 1'h0, _0101_ };
   assign _0103_ = _0012_ ? { 1'h1, _0095_ } : _0102_;
-  assign _0104_ = _0822_ ? 1'h1 : 1'h0;
-  assign _0105_ = _0824_ ? 2'h3 : 2'h1;
+  assign _0104_ = _0838_ ? 1'h1 : 1'h0;
+  assign _0105_ = _0840_ ? 2'h3 : 2'h1;
   assign _0106_ = _0032_ ? { 5'h11, _0104_ } : { 4'h7, _0105_ };
-  assign _0107_ = _0826_ ? 2'h3 : 2'h1;
-  assign _0108_ = _0828_ ? 2'h3 : 2'h1;
+  assign _0107_ = _0842_ ? 2'h3 : 2'h1;
+  assign _0108_ = _0844_ ? 2'h3 : 2'h1;
   assign _0109_ = _0033_ ? { 2'h2, _0107_ } : { 2'h1, _0108_ };
   assign _0110_ = _0013_ ? _0106_ : { 2'h1, _0109_ };
-  assign _0111_ = _0830_ ? 2'h2 : 2'h0;
-  assign _0112_ = _0832_ ? 3'h5 : 3'h3;
+  assign _0111_ = _0846_ ? 2'h2 : 2'h0;
+  assign _0112_ = _0848_ ? 3'h5 : 3'h3;
   assign _0113_ = _0034_ ? { 3'h4, _0111_ } : { 2'h1, _0112_ };
-  assign _0114_ = _0834_ ? 4'h8 : 4'h6;
-  assign _0115_ = _0836_ ? 2'h3 : 2'h0;
+  assign _0114_ = _0850_ ? 4'h8 : 4'h6;
+  assign _0115_ = _0852_ ? 2'h3 : 2'h0;
   assign _0116_ = _0035_ ? _0114_ : { 2'h0, _0115_ };
   assign _0117_ = _0014_ ? _0113_ : { 1'h0, _0116_ };
   assign _0118_ = _0015_ ? _0110_ : { 1'h0, _0117_ };
   assign detection_threshold0_log_k_fraction = _0016_ ? { 1'h1, _0103_ } : _0118_;
-  assign _0119_ = _0772_ ? 2'h3 : 2'h1;
-  assign _0120_ = _0774_ ? 3'h4 : 3'h2;
+  assign _0119_ = _0788_ ? 2'h3 : 2'h1;
+  assign _0120_ = _0790_ ? 3'h4 : 3'h2;
   assign _0121_ = _0036_ ? { 1'h1, _0119_ } : _0120_;
-  assign _0122_ = _0776_ ? 4'h8 : 4'h7;
-  assign _0123_ = _0778_ ? 1'h1 : 1'h0;
+  assign _0122_ = _0792_ ? 4'h8 : 4'h7;
+  assign _0123_ = _0794_ ? 1'h1 : 1'h0;
   assign _0124_ = _0037_ ? _0122_ : { 3'h2, _0123_ };
   assign _0125_ = _0017_ ? { 1'h1, _0121_ } : _0124_;
-  assign _0126_ = _0780_ ? 2'h2 : 2'h0;
-  assign _0127_ = _0782_ ? 2'h3 : 2'h1;
+  assign _0126_ = _0796_ ? 2'h2 : 2'h0;
+  assign _0127_ = _0798_ ? 2'h3 : 2'h1;
   assign _0128_ = _0038_ ? { 3'h4, _0126_ } : { 3'h3, _0127_ };
-  assign _0129_ = _0784_ ? 2'h3 : 2'h1;
-  assign _0130_ = _0786_ ? 2'h3 : 2'h1;
+  assign _0129_ = _0800_ ? 2'h3 : 2'h1;
+  assign _0130_ = _0802_ ? 2'h3 : 2'h1;
   assign _0131_ = _0039_ ? { 2'h2, _0129_ } : { 2'h1, _0130_ };
   assign _0132_ = _0018_ ? _0128_ : { 1'h0, _0131_ };
   assign _0133_ = _0019_ ? { 1'h1, _0125_ } : _0132_;
-  assign _0134_ = _0788_ ? 1'h1 : 1'h0;
-  assign _0135_ = _0790_ ? 2'h3 : 2'h1;
+  assign _0134_ = _0804_ ? 1'h1 : 1'h0;
+  assign _0135_ = _0806_ ? 2'h3 : 2'h1;
   assign _0136_ = _0040_ ? { 5'h11, _0134_ } : { 4'h7, _0135_ };
-  assign _0137_ = _0792_ ? 2'h3 : 2'h1;
-  assign _0138_ = _0794_ ? 2'h3 : 2'h1;
+  assign _0137_ = _0808_ ? 2'h3 : 2'h1;
+  assign _0138_ = _0810_ ? 2'h3 : 2'h1;
   assign _0139_ = _0041_ ? { 2'h2, _0137_ } : { 2'h1, _0138_ };
   assign _0140_ = _0020_ ? _0136_ : { 2'h1, _0139_ };
-  assign _0141_ = _0796_ ? 2'h2 : 2'h0;
-  assign _0142_ = _0798_ ? 3'h5 : 3'h3;
+  assign _0141_ = _0812_ ? 2'h2 : 2'h0;
+  assign _0142_ = _0814_ ? 3'h5 : 3'h3;
   assign _0143_ = _0042_ ? { 3'h4, _0141_ } : { 2'h1, _0142_ };
-  assign _0144_ = _0800_ ? 4'h8 : 4'h6;
-  assign _0145_ = _0802_ ? 2'h3 : 2'h0;
+  assign _0144_ = _0816_ ? 4'h8 : 4'h6;
+  assign _0145_ = _0818_ ? 2'h3 : 2'h0;
   assign _0146_ = _0043_ ? _0144_ : { 2'h0, _0145_ };
   assign _0147_ = _0021_ ? _0143_ : { 1'h0, _0146_ };
   assign _0148_ = _0022_ ? _0140_ : { 1'h0, _0147_ };
   assign detection_threshold0_log_energy_fraction = _0023_ ? { 1'h1, _0133_ } : _0148_;
   assign _0149_ = | { lanes_queue_r_en, lanes_queue_r_port__en };
-  assign _0150_ = | { _0973_, _0971_ };
+  assign _0150_ = | { _1001_, _0999_ };
   assign _0151_ = | { schedule_queue_r_en, schedule_queue_r_port__en };
-  assign _0152_ = | { _1026_, _1024_ };
-  assign _0153_ = { _1002_, schedule_queue_r_rdy } != 2'h2;
-  assign _0154_ = { _0996_, _1002_ } != 2'h2;
-  assign _0155_ = { _0992_, _1002_ } != 2'h2;
-  assign _0156_ = | { _0989_, _1002_ };
-  assign _0157_ = | { schedule_due, _1002_ };
-  assign _0158_ = { _0027_, _0990_, schedule_queue_r_rdy } != 3'h4;
-  assign _0159_ = { _0027_, _0990_, _0999_ } != 3'h6;
-  assign _0160_ = | { _0027_, _0996_ };
-  assign _0161_ = { _0027_, _0992_ } != 1'h1;
-  assign _0162_ = | { _0027_, _0989_ };
-  assign _0163_ = | { _0854_, schedule_start };
-  assign _0164_ = | { _0625_, _0620_ };
-  assign _0165_ = | { _0586_, features_wavelet_level2_o__valid };
-  assign _0166_ = | { _0586_, clustering_means__signal };
-  assign _0167_ = { _0006_, _0530_, events__ready } != 3'h6;
-  assign _0168_ = { _0006_, _0551_, clustering_means_done } != 2'h2;
-  assign _0169_ = | { _0006_, _0551_, _0553_ };
-  assign _0170_ = | { _0006_, clustering_frozen__old_d1, _0551_ };
-  assign _0171_ = { _0006_, _0533_, _0551_ } != 1'h1;
-  assign _0172_ = { _0006_, clustering_found_d1, _0529_, _0530_ } != 4'hc;
-  assign _0173_ = { _0007_, _0560_, events__ready } != 3'h6;
-  assign _0174_ = { _0007_, _0530_, events__ready } != 3'h6;
-  assign _0175_ = { _0007_, _0024_, _0527_, clustering_means_done } != 3'h4;
-  assign _0176_ = | { _0007_, _0024_, _0553_ };
-  assign _0177_ = { _0007_, _0024_, _0533_, _0527_ } != 3'h4;
-  assign _0178_ = { _0007_, _0024_, clustering_found_d1, _0527_ } != 3'h7;
+  assign _0152_ = | { _1054_, _1052_ };
+  assign _0153_ = { _1030_, schedule_queue_r_rdy } != 2'h2;
+  assign _0154_ = { _1024_, _1030_ } != 2'h2;
+  assign _0155_ = { _1020_, _1030_ } != 2'h2;
+  assign _0156_ = | { _1017_, _1030_ };
+  assign _0157_ = | { schedule_due, _1030_ };
+  assign _0158_ = { _0027_, _1018_, schedule_queue_r_rdy } != 3'h4;
+  assign _0159_ = { _0027_, _1018_, _1027_ } != 3'h6;
+  assign _0160_ = | { _0027_, _1024_ };
+  assign _0161_ = { _0027_, _1020_ } != 1'h1;
+  assign _0162_ = | { _0027_, _1017_ };
+  assign _0163_ = | { _0882_, schedule_start };
+  assign _0164_ = | { _0630_, _0625_ };
+  assign _0165_ = | { _0591_, features_wavelet_level2_o__valid };
+  assign _0166_ = | { _0591_, clustering_means__signal };
+  assign _0167_ = { _0006_, _0535_, events__ready } != 3'h6;
+  assign _0168_ = { _0006_, _0556_, clustering_means_done } != 2'h2;
+  assign _0169_ = | { _0006_, _0556_, _0558_ };
+  assign _0170_ = | { _0006_, clustering_frozen__old_d1, _0556_ };
+  assign _0171_ = { _0006_, _0538_, _0556_ } != 1'h1;
+  assign _0172_ = { _0006_, clustering_found_d1, _0534_, _0535_ } != 4'hc;
+  assign _0173_ = { _0007_, _0565_, events__ready } != 3'h6;
+  assign _0174_ = { _0007_, _0535_, events__ready } != 3'h6;
+  assign _0175_ = { _0007_, _0024_, _0532_, clustering_means_done } != 3'h4;
+  assign _0176_ = | { _0007_, _0024_, _0558_ };
+  assign _0177_ = { _0007_, _0024_, _0538_, _0532_ } != 3'h4;
+  assign _0178_ = { _0007_, _0024_, clustering_found_d1, _0532_ } != 3'h7;
   assign _0179_ = | { _0007_, _0024_, clustering_frozen__old_d1 };
-  assign _0180_ = | { _0527_, _0553_ };
-  assign _0181_ = { clustering_found_d1, _0527_ } != 1'h1;
-  assign _0182_ = { _0527_, _0542_ } != 2'h3;
-  assign _0183_ = { _0009_, _0007_, _0560_, events__ready } != 4'he;
-  assign _0184_ = { _0009_, _0007_, _0530_, events__ready } != 4'he;
+  assign _0180_ = | { _0532_, _0558_ };
+  assign _0181_ = { clustering_found_d1, _0532_ } != 1'h1;
+  assign _0182_ = { _0532_, _0547_ } != 2'h3;
+  assign _0183_ = { _0009_, _0007_, _0565_, events__ready } != 4'he;
+  assign _0184_ = { _0009_, _0007_, _0535_, events__ready } != 4'he;
   assign _0185_ = | { _0009_, _0008_, _0025_, schedule_start };
-  assign _0186_ = { _0009_, _0008_, _0551_, clustering_means_done } != 3'h6;
-  assign _0187_ = { _0009_, _0007_, _0527_, _0528_, clustering_means_done } != 5'h10;
+  assign _0186_ = { _0009_, _0008_, _0556_, clustering_means_done } != 3'h6;
+  assign _0187_ = { _0009_, _0007_, _0532_, _0533_, clustering_means_done } != 5'h10;
   assign _0188_ = { _0009_, _0008_, _0025_, clustering_means_done } != 2'h2;
-  assign _0189_ = | { _0009_, _0008_, _0025_, _0546_ };
-  assign _0190_ = | { _0574_, schedule_start };
-  assign _0191_ = | { _0546_, _0574_ };
-  assign _0192_ = { _0560_, events__ready } != 2'h2;
-  assign _0193_ = | { _0560_, schedule_start };
-  assign _0194_ = | { _0546_, _0560_ };
-  assign _0195_ = & { detection_threshold0_o__valid_33, _0662_ };
-  assign _0196_ = & { detection_energy0_o__valid_d2, _0525_ };
-  assign _0197_ = & { detection_band0_o__valid_16, _0520_ };
-  assign _0198_ = & { _0838_, detection_threshold0_log_energy_o__valid };
-  assign _0199_ = & { detection_threshold0_position_last, detection_threshold0_o__valid_d1 };
-  assign _0200_ = & { detection_band0_o__valid_16, _0680_ };
-  assign _0201_ = & { _0684_, detection_energy0_once_o__valid };
-  assign _0202_ = & { _0686_, detection_energy0_i__valid_8 };
-  assign _0203_ = & { _0682_, detection_energy0_window_o__valid };
-  assign _0204_ = & { lanes_lane_samples__0__valid, _0645_ };
-  assign _0205_ = & { detection_guard0_o__valid, _0650_ };
-  assign _0206_ = & { _0506_, detection_dead0_write };
-  assign _0207_ = & { lanes_lane_samples__0__valid, _0737_ };
-  assign _0208_ = & { _0740_, detection_guard0_i__valid_d1_19 };
+  assign _0189_ = | { _0009_, _0008_, _0025_, _0551_ };
+  assign _0190_ = | { _0579_, schedule_start };
+  assign _0191_ = | { _0551_, _0579_ };
+  assign _0192_ = { _0565_, events__ready } != 2'h2;
+  assign _0193_ = | { _0565_, schedule_start };
+  assign _0194_ = | { _0551_, _0565_ };
+  assign _0195_ = & { detection_threshold0_o__valid_34, _0669_ };
+  assign _0196_ = & { _0866_, detection_threshold0_log_energy_o__valid };
+  assign _0197_ = & { detection_threshold0_position_last, detection_threshold0_o__valid_d1 };
+  assign _0198_ = & { detection_band0_o__valid_16, _0687_ };
+  assign _0199_ = & { _0691_, detection_energy0_once_o__valid };
+  assign _0200_ = & { _0693_, band0_low_i__valid_d1 };
+  assign _0201_ = & { _0689_, band0_low_i__valid_d1_d1 };
+  assign _0202_ = & { lanes_lane_samples__0__valid, _0652_ };
+  assign _0203_ = & { detection_energy0_o__valid_d2, _0530_ };
+  assign _0204_ = & { detection_guard0_o__valid, _0657_ };
+  assign _0205_ = & { _0511_, detection_dead0_write };
+  assign _0206_ = & { detection_band0_o__valid_16, _0525_ };
+  assign _0207_ = & { lanes_lane_samples__0__valid, _0749_ };
+  assign _0208_ = & { _0752_, detection_guard0_i__valid_d1_19 };
   assign _0209_ = & { detection_guard0_position_last, detection_guard0_i__valid_d2 };
-  assign _0210_ = & { _0003_, detection_guard0_o__valid };
+  assign _0210_ = & { _0003_, detection_i__valid_80 };
   assign _0211_ = & { alignment0_write, lanes_position_last };
-  assign _0212_ = & { _0956_, lanes_queue_r_rdy };
-  assign _0213_ = & { _1002_, schedule_queue_r_rdy };
+  assign _0212_ = & { _0984_, lanes_queue_r_rdy };
+  assign _0213_ = & { _1030_, schedule_queue_r_rdy };
   assign _0214_ = & { _0157_, _0156_, _0155_, _0154_, _0153_ };
   assign _0215_ = & { _0162_, _0161_, _0160_, _0159_, _0158_ };
   assign _0216_ = & { _0004_, features_i__valid_16 };
   assign _0217_ = & { features_i__valid_16, features_wavelet_level1__signal };
   assign _0218_ = & { _0004_, features_wavelet_level1_o__valid };
   assign _0219_ = & { features_wavelet_level2__signal, features_wavelet_level1_o__valid };
-  assign _0220_ = & { _0880_, detection_dead0_write };
+  assign _0220_ = & { _0908_, detection_dead0_write };
   assign _0221_ = & { alignment0_i__valid_d1_d1, features_noise0_position_last };
   assign _0222_ = & { alignment0_i__valid_d1_d1, features_noises_position_last };
   assign _0223_ = & { features_samples_position_last, detection_dead0_write };
   assign _0224_ = & { _0164_, clustering_nearest_i__valid_d2 };
-  assign _0225_ = & { _0625_, clustering_nearest_i__valid_d2 };
-  assign _0226_ = & { _0627_, clustering_nearest_i__valid_d2 };
-  assign _0227_ = & { clustering_found_d1, _0527_ };
+  assign _0225_ = & { _0630_, clustering_nearest_i__valid_d2 };
+  assign _0226_ = & { _0632_, clustering_nearest_i__valid_d2 };
+  assign _0227_ = & { clustering_found_d1, _0532_ };
   assign _0228_ = & { _0172_, _0171_, _0170_, _0169_, _0168_, _0167_ };
   assign _0229_ = & { _0179_, _0178_, _0177_, _0176_, _0175_, _0174_, _0173_ };
   assign _0230_ = & { _0181_, _0180_ };
@@ -3377,193 +3433,194 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   assign _0234_ = & { _0194_, _0193_, _0192_ };
   assign _0235_ = & { file_t2_selected, registers__request__payload[52] };
   assign _0236_ = & { file_t1_selected, registers__request__payload[52] };
-  assign _0238_ = | { _0751_, _0750_, detection_threshold0_stuck_d6 };
-  assign _0237_ = | { _0750_, detection_threshold0_stuck_d6 };
-  assign _0239_ = | { _0752_, _0751_, _0750_, detection_threshold0_stuck_d6 };
+  assign _0237_ = | { _0764_, _0763_ };
+  assign _0238_ = | { _0765_, _0764_, _0763_ };
+  assign _0239_ = | { _0766_, _0765_, _0764_, _0763_ };
   assign _0240_ = | { rst, restart };
-  assign _0241_ = | { schedule_start, rst, restart };
-  assign _0242_ = | { _0586_, rst, restart };
-  assign _0243_ = | { means_done, rst };
-  assign _0244_ = | { detection_flags__signal_6, rst };
-  assign _0245_ = | { sizes_done, rst };
-  assign _0246_ = | { _0005_, file_t2_selected, rst };
-  assign _0247_ = | { _0005_, file_t1_selected, rst };
-  assign _0248_ = | { frozen_done, rst };
-  assign _0249_ = | { detection_enables__signal_7, rst };
-  assign _0250_ = | { detection_thresholds__signal_7, rst };
-  assign _0003_ = ~ _0689_;
+  assign _0241_ = | { detection_threshold0_states_fresh, rst, restart };
+  assign _0242_ = | { schedule_start, rst, restart };
+  assign _0243_ = | { _0591_, rst, restart };
+  assign _0244_ = | { means_done, rst };
+  assign _0245_ = | { detection_flags__signal_6, rst };
+  assign _0246_ = | { sizes_done, rst };
+  assign _0247_ = | { _0005_, file_t2_selected, rst };
+  assign _0248_ = | { _0005_, file_t1_selected, rst };
+  assign _0249_ = | { frozen_done, rst };
+  assign _0250_ = | { detection_enables__signal_7, rst };
+  assign _0251_ = | { detection_thresholds__signal_7, rst };
+  assign _0003_ = ~ _0696_;
   assign _0004_ = ~ schedule_start;
-  assign _0005_ = ~ _0910_;
-  assign _0455_[4:0] = alignment0_old[20:16] + 1'h1;
-  assign _0500_ = alignment0_old[20:16] == 5'h16;
-  assign _0502_ = ~ _0501_;
-  assign _0503_ = _0492_ ? _0502_ : alignment0_i__payload_d2[16];
-  assign _0451_[4:0] = alignment0_old[26:22] - _0494_;
-  assign _0488_ = _0496_ | _0497_;
-  assign _0489_ = _0492_ ? _0495_ : _0488_;
-  assign _0498_ = ~ _0489_;
-  assign _0499_ = _0492_ & _0498_;
-  assign _0501_ = _0499_ & _0500_;
-  assign _0492_ = alignment0_old[21] & _0491_;
-  assign _0504_ = alignment0_i__valid_d1_d1 & _0492_;
-  assign _0505_ = _0504_ & alignment0_i__payload_d2[16];
+  assign _0005_ = ~ _0938_;
+  assign _0475_[4:0] = alignment0_old[20:16] + 1'h1;
+  assign _0503_ = ~ _0494_;
+  assign _0504_ = _0497_ & _0503_;
+  assign _0505_ = alignment0_old[20:16] == 5'h16;
+  assign _0507_ = ~ _0506_;
+  assign _0508_ = _0497_ ? _0507_ : alignment0_i__payload_d2[16];
+  assign _0467_[4:0] = alignment0_old[26:22] - _0499_;
+  assign _0506_ = _0504_ & _0505_;
+  assign _0497_ = alignment0_old[21] & _0496_;
+  assign _0509_ = alignment0_i__valid_d1_d1 & _0497_;
+  assign _0510_ = _0509_ & alignment0_i__payload_d2[16];
   always @(posedge clk)
     alignment0_i__payload_d1 <= { muted_d18, detection_dead0_o__payload, o__payload_d8 };
   always @(posedge clk)
     alignment0_i__payload_d2 <= alignment0_i__payload_d1;
-  assign _0491_ = ~ alignment0_i__payload_d2[17];
-  assign _0493_ = $signed(alignment0_i__payload_d2[15:0]) < $signed(alignment0_old[15:0]);
-  assign _0494_ = | alignment0_old[26:22];
-  assign _0495_ = _0493_ & _0494_;
-  assign _0496_ = _0493_ | alignment0_i__payload_d2[17];
-  assign _0497_ = alignment0_old[20:16] >= 4'hc;
-  assign _0490_ = _0489_ ? alignment0_i__payload_d2[15:0] : alignment0_old[15:0];
-  assign _0402_[4:0] = alignment0_states__signal + 1'h1;
-  assign _0405_[4:0] = _0506_ ? 5'h00 : _0402_[4:0];
-  assign _0506_ = alignment0_states__signal == 5'h1f;
-  assign _0507_ = alignment0_states_write_at == 5'h1f;
-  assign _0406_[4:0] = alignment0_states_write_at + 1'h1;
-  assign _0407_[4:0] = _0507_ ? 5'h00 : _0406_[4:0];
-  assign _0508_ = $signed(band0_low_o__payload[23:4]) + $signed(2'h1);
-  assign _0509_ = & band0_rounded[19:15];
-  assign _0510_ = | band0_rounded[14:0];
-  assign _0511_ = _0509_ & _0510_;
-  assign _0512_ = | band0_rounded[19:15];
-  assign _0513_ = ~ _0512_;
-  assign _0514_ = band0_rounded[19] ? _0511_ : _0513_;
-  assign _0515_ = band0_rounded[19] ? 16'h8001 : 16'h7fff;
-  assign _0390_[15:0] = _0514_ ? band0_rounded[15:0] : _0515_;
+  assign _0496_ = ~ alignment0_i__payload_d2[17];
+  assign _0498_ = $signed(alignment0_i__payload_d2[15:0]) < $signed(alignment0_old[15:0]);
+  assign _0499_ = | alignment0_old[26:22];
+  assign _0500_ = _0498_ & _0499_;
+  assign _0501_ = _0498_ | alignment0_i__payload_d2[17];
+  assign _0502_ = alignment0_old[20:16] >= 4'hc;
+  assign _0493_ = _0501_ | _0502_;
+  assign _0494_ = _0497_ ? _0500_ : _0493_;
+  assign _0495_ = _0494_ ? alignment0_i__payload_d2[15:0] : alignment0_old[15:0];
+  assign _0418_[4:0] = alignment0_states__signal + 1'h1;
+  assign _0419_[4:0] = _0511_ ? 5'h00 : _0418_[4:0];
+  assign _0511_ = alignment0_states__signal == 5'h1f;
+  assign _0512_ = alignment0_states_write_at == 5'h1f;
+  assign _0420_[4:0] = alignment0_states_write_at + 1'h1;
+  assign _0421_[4:0] = _0512_ ? 5'h00 : _0420_[4:0];
+  assign _0513_ = $signed(band0_low_o__payload[23:4]) + $signed(2'h1);
+  assign _0514_ = & band0_rounded[19:15];
+  assign _0515_ = | band0_rounded[14:0];
+  assign _0516_ = _0514_ & _0515_;
+  assign _0517_ = | band0_rounded[19:15];
+  assign _0518_ = ~ _0517_;
+  assign _0519_ = band0_rounded[19] ? _0516_ : _0518_;
+  assign _0520_ = band0_rounded[19] ? 16'h8001 : 16'h7fff;
+  assign _0401_[15:0] = _0519_ ? band0_rounded[15:0] : _0520_;
   assign band0_high_new = $signed(band0_high__like) + $signed({ band0_high_change[18:0], 1'h0 });
-  assign _0517_ = _0516_ ? { band0_high_x[20], band0_high_x[20:5], 5'h00 } : band0_high_old;
-  assign _0516_ = band0_high_states_fresh | band0_high_restart_d1;
-  assign _0518_ = $signed({ band0_high_x[20:5], 5'h00 }) - $signed(band0_high_old);
-  assign _0519_ = $signed({ band0_high_distance, 4'h0 }) + $signed({ band0_high_distance, 2'h0 });
-  assign _0355_[22:0] = $signed(band0_high__like_19) - $signed(band0_high_change[18:0]);
-  assign _0381_[4:0] = band0_high_states__signal + 1'h1;
-  assign _0380_[4:0] = _0520_ ? 5'h00 : _0381_[4:0];
-  assign _0520_ = band0_high_states__signal == 5'h1f;
-  assign _0521_ = band0_high_states_write_at == 5'h1f;
-  assign _0379_[4:0] = band0_high_states_write_at + 1'h1;
-  assign _0378_[4:0] = _0521_ ? 5'h00 : _0379_[4:0];
+  assign _0522_ = _0521_ ? { band0_high_x[20], band0_high_x[20:5], 5'h00 } : band0_high_old;
+  assign _0521_ = band0_high_states_fresh | band0_high_restart_d1;
+  assign _0523_ = $signed({ band0_high_x[20:5], 5'h00 }) - $signed(band0_high_old);
+  assign _0524_ = $signed({ band0_high_distance, 4'h0 }) + $signed({ band0_high_distance, 2'h0 });
+  assign _0364_[22:0] = $signed(band0_high__like_19) - $signed(band0_high_change[18:0]);
+  assign _0390_[4:0] = band0_high_states__signal + 1'h1;
+  assign _0389_[4:0] = _0525_ ? 5'h00 : _0390_[4:0];
+  assign _0525_ = band0_high_states__signal == 5'h1f;
+  assign _0526_ = band0_high_states_write_at == 5'h1f;
+  assign _0388_[4:0] = band0_high_states_write_at + 1'h1;
+  assign _0387_[4:0] = _0526_ ? 5'h00 : _0388_[4:0];
   assign band0_low_new = $signed(band0_low__like) + $signed({ band0_low_change[22:0], 1'h0 });
-  assign _0522_ = band0_low_states_fresh ? { band0_low_x[22], band0_low_x } : band0_low_old;
-  assign _0523_ = $signed(band0_low_x) - $signed(band0_low_old);
-  assign _0524_ = $signed({ band0_low_distance, 5'h00 }) - $signed({ band0_low_distance, 3'h0 });
-  assign _0317_[30:0] = $signed(_0524_) + $signed({ band0_low_distance, 1'h0 });
-  assign _0318_[23:0] = $signed(band0_low__like) + $signed(band0_low_change[23:0]);
-  assign _0525_ = band0_low_states__signal == 5'h1f;
-  assign _0351_[4:0] = band0_low_states__signal + 1'h1;
-  assign _0349_[4:0] = _0525_ ? 5'h00 : _0351_[4:0];
-  assign _0526_ = band0_low_states_write_at == 5'h1f;
-  assign _0345_[4:0] = band0_low_states_write_at + 1'h1;
-  assign _0343_[4:0] = _0526_ ? 5'h00 : _0345_[4:0];
-  assign _0450_[7:0] = { clustering_first[7:3], 3'h0 } + clustering_unit;
-  assign _0533_ = clustering_size == 1'h1;
-  assign _0445_[7:0] = { clustering_first[7:3], 3'h0 } + clustering_absorbed;
-  assign _0546_ = ! clustering_fsm_state;
-  assign _0527_ = clustering_fsm_state == 4'h8;
-  assign _0528_ = clustering_fsm_state == 4'h9;
-  assign _0529_ = clustering_fsm_state == 4'ha;
-  assign _0530_ = clustering_fsm_state == 4'hb;
-  assign _0531_ = features_noise > clustering_means_norm[21:3];
-  assign _0430_[18:0] = _0531_ ? features_noise[18:0] : clustering_means_norm[21:3];
-  assign _0532_ = clustering_merging ? file_fields__t2 : file_fields__t1;
-  assign _0534_ = clustering_noise_d1 * clustering_merging_d1;
-  assign _0535_ = clustering_nearest_distance < clustering_noise_d1_d1;
-  assign _0536_ = clustering_nearest_distance <= clustering_noise_d1_d1;
-  assign _0537_ = clustering_merging ? _0535_ : _0536_;
-  assign _0538_ = clustering_nearest_found & _0537_;
-  assign _0539_ = clustering_found_d1 ? clustering_nearest_unit : clustering_nearest_smallest;
-  assign _0540_ = clustering_nearest_size + 1'h1;
-  assign _0412_[15:0] = _0540_[16] ? 16'hffff : _0540_[15:0];
-  assign _0411_[15:0] = clustering_found_d1 ? _0412_[15:0] : 16'h0001;
-  assign _0541_ = clustering_found_d1 ? { 5'h00, clustering_nearest_unit } : 8'hff;
-  assign _0542_ = clustering_size > clustering_nearest_size;
-  assign _0543_ = _0542_ ? 3'hx : clustering_nearest_unit;
-  assign _0544_ = clustering_nearest_size + clustering_size;
-  assign _0389_[15:0] = _0544_[16] ? 16'hffff : _0544_[15:0];
-  assign _0545_ = _0542_ ? clustering_nearest_unit : clustering_unit;
-  assign _0384_[7:0] = 8'h80 + clustering_unit;
+  assign _0527_ = band0_low_states_fresh ? { band0_low_x[22], band0_low_x } : band0_low_old;
+  assign _0528_ = $signed(band0_low_x) - $signed(band0_low_old);
+  assign _0529_ = $signed({ band0_low_distance, 5'h00 }) - $signed({ band0_low_distance, 3'h0 });
+  assign _0323_[30:0] = $signed(_0529_) + $signed({ band0_low_distance, 1'h0 });
+  assign _0326_[23:0] = $signed(band0_low__like) + $signed(band0_low_change[23:0]);
+  assign _0530_ = band0_low_states__signal == 5'h1f;
+  assign _0353_[4:0] = band0_low_states__signal + 1'h1;
+  assign _0352_[4:0] = _0530_ ? 5'h00 : _0353_[4:0];
+  assign _0531_ = band0_low_states_write_at == 5'h1f;
+  assign _0350_[4:0] = band0_low_states_write_at + 1'h1;
+  assign _0349_[4:0] = _0531_ ? 5'h00 : _0350_[4:0];
+  assign _0344_[7:0] = { clustering_first[7:3], 3'h0 } + clustering_unit;
+  assign _0538_ = clustering_size == 1'h1;
+  assign _0480_[7:0] = { clustering_first[7:3], 3'h0 } + clustering_absorbed;
+  assign _0551_ = ! clustering_fsm_state;
+  assign _0532_ = clustering_fsm_state == 4'h8;
+  assign _0533_ = clustering_fsm_state == 4'h9;
+  assign _0534_ = clustering_fsm_state == 4'ha;
+  assign _0535_ = clustering_fsm_state == 4'hb;
+  assign _0536_ = features_noise > clustering_means_norm[21:3];
+  assign _0476_[18:0] = _0536_ ? features_noise[18:0] : clustering_means_norm[21:3];
+  assign _0537_ = clustering_merging ? file_fields__t2 : file_fields__t1;
+  assign _0539_ = clustering_noise_d1 * clustering_merging_d1;
+  assign _0540_ = clustering_nearest_distance < clustering_noise_d1_d1;
+  assign _0541_ = clustering_nearest_distance <= clustering_noise_d1_d1;
+  assign _0542_ = clustering_merging ? _0540_ : _0541_;
+  assign _0543_ = clustering_nearest_found & _0542_;
+  assign _0544_ = clustering_found_d1 ? clustering_nearest_unit : clustering_nearest_smallest;
+  assign _0545_ = clustering_nearest_size + 1'h1;
+  assign _0465_[15:0] = _0545_[16] ? 16'hffff : _0545_[15:0];
+  assign _0464_[15:0] = clustering_found_d1 ? _0465_[15:0] : 16'h0001;
+  assign _0546_ = clustering_found_d1 ? { 5'h00, clustering_nearest_unit } : 8'hff;
+  assign _0547_ = clustering_size > clustering_nearest_size;
+  assign _0548_ = _0547_ ? 3'hx : clustering_nearest_unit;
+  assign _0549_ = clustering_nearest_size + clustering_size;
+  assign _0436_[15:0] = _0549_[16] ? 16'hffff : _0549_[15:0];
+  assign _0550_ = _0547_ ? clustering_nearest_unit : clustering_unit;
+  assign _0428_[7:0] = 8'h80 + clustering_unit;
   always @(posedge clk)
-    clustering_merging_d1 <= _0532_;
+    clustering_merging_d1 <= _0537_;
   always @(posedge clk)
-    clustering_noise_d1_d1 <= _0534_;
+    clustering_noise_d1_d1 <= _0539_;
   always @(posedge clk)
-    clustering_found_d1 <= _0538_;
+    clustering_found_d1 <= _0543_;
   always @(posedge clk)
     clustering_frozen__old_d1 <= clustering_frozen__old;
-  assign _0547_ = events__ready ? 8'h00 : 8'hxx;
-  assign _0548_ = clustering_found_d1 ? 8'hxx : 8'h00;
-  assign _0549_ = _0533_ ? 8'h00 : 8'hxx;
-  assign _0550_ = clustering_means_done ? _0549_ : 8'hxx;
-  assign _0551_ = clustering_fsm_state == 3'h6;
-  assign _0552_ = clustering_frozen__old_d1 ? 8'h00 : 8'hxx;
-  assign _0553_ = clustering_fsm_state == 2'h3;
-  assign _0554_ = events__ready ? { 5'h00, clustering_unit } : 8'hxx;
-  assign _0555_ = clustering_found_d1 ? 8'hxx : { 5'h00, clustering_unit };
-  assign _0556_ = _0533_ ? { 5'h00, clustering_unit } : 8'hxx;
-  assign _0557_ = clustering_means_done ? _0556_ : 8'hxx;
-  assign _0558_ = clustering_frozen__old_d1 ? _0541_ : 8'hxx;
-  assign _0559_ = events__ready ? 1'h0 : 1'hx;
-  assign _0560_ = clustering_fsm_state == 3'h4;
-  assign _0561_ = events__ready ? 1'h1 : 1'hx;
-  assign _0562_ = clustering_found_d1 ? 1'hx : 1'h1;
-  assign _0563_ = _0533_ ? 1'h1 : 1'hx;
-  assign _0564_ = clustering_means_done ? _0563_ : 1'hx;
-  assign _0565_ = clustering_frozen__old_d1 ? 1'h1 : 1'hx;
-  assign _0566_ = clustering_found_d1 ? _0389_[15:0] : 16'hxxxx;
-  assign _0567_ = clustering_found_d1 ? _0543_ : 3'hx;
-  assign _0568_ = events__ready ? 4'h0 : 4'hx;
-  assign _0569_ = events__ready ? 4'h4 : 4'hx;
-  assign _0570_ = clustering_found_d1 ? 4'h9 : 4'h4;
-  assign _0571_ = clustering_means_done ? 4'h8 : 4'hx;
-  assign _0572_ = clustering_fsm_state == 3'h7;
-  assign _0290_[1:0] = _0533_ ? 2'h0 : 2'h3;
-  assign _0573_ = clustering_means_done ? { 2'h1, _0290_[1:0] } : 4'hx;
-  assign _0574_ = clustering_fsm_state == 3'h5;
-  assign _0433_[0] = clustering_frozen__old_d1 ? 1'h0 : 1'h1;
-  assign _0575_ = clustering_means_done ? 4'h3 : 4'hx;
-  assign _0576_ = clustering_fsm_state == 2'h2;
-  assign _0577_ = clustering_means_done ? 4'h2 : 4'hx;
-  assign _0578_ = clustering_fsm_state == 1'h1;
-  assign _0579_ = schedule_start ? 4'h1 : 4'hx;
-  assign _0580_ = schedule_start ? 1'h0 : 1'hx;
-  assign _0581_ = schedule_start ? 1'h1 : 1'hx;
-  assign clustering_means_move = _0574_ ? 1'h1 : 1'h0;
-  assign _0582_ = _0533_ ? 1'h0 : 1'h1;
-  assign _0583_ = clustering_means_done ? _0582_ : 1'h0;
-  assign _0584_ = clustering_means_done ? 1'h1 : 1'h0;
-  assign _0597_ = ~ clustering_means_moved;
-  assign _0598_ = clustering_means_unit != clustering_unit;
-  assign _0599_ = _0597_ | _0598_;
-  assign _0600_ = $signed(clustering_means__signature__data) - $signed(clustering_means_means__old);
-  assign _0601_ = | clustering_size[15:1];
-  assign _0602_ = | clustering_size[15:2];
-  assign _0391_[1:0] = _0601_ + _0602_;
-  assign _0603_ = | clustering_size[15:3];
-  assign _0392_[2:0] = _0391_[1:0] + _0603_;
-  assign _0604_ = | clustering_size[15:4];
-  assign _0398_[2:0] = _0392_[2:0] + _0604_;
-  assign _0605_ = clustering_means__signal & clustering_means__signal_10;
-  assign _0399_[21:0] = $signed(clustering_means_terms__payload[22:0]) >>> clustering_means_shift;
-  assign _0431_[21:0] = $signed(clustering_means_means__old_d1) + $signed(_0399_[21:0]);
-  assign _0590_ = clustering_means__signal & _0589_;
-  assign _0591_ = clustering_means_unit == 3'h7;
-  assign _0592_ = clustering_means__signal_10 | _0591_;
-  assign _0593_ = _0590_ & _0592_;
-  assign _0589_ = clustering_means__signal_4 == 3'h7;
-  assign _0606_ = features_wavelet_level2_o__valid & _0589_;
-  assign _0608_ = clustering_means__signal_d4 | _0606_;
+  assign _0552_ = events__ready ? 8'h00 : 8'hxx;
+  assign _0553_ = clustering_found_d1 ? 8'hxx : 8'h00;
+  assign _0554_ = _0538_ ? 8'h00 : 8'hxx;
+  assign _0555_ = clustering_means_done ? _0554_ : 8'hxx;
+  assign _0556_ = clustering_fsm_state == 3'h6;
+  assign _0557_ = clustering_frozen__old_d1 ? 8'h00 : 8'hxx;
+  assign _0558_ = clustering_fsm_state == 2'h3;
+  assign _0559_ = events__ready ? { 5'h00, clustering_unit } : 8'hxx;
+  assign _0560_ = clustering_found_d1 ? 8'hxx : { 5'h00, clustering_unit };
+  assign _0561_ = _0538_ ? { 5'h00, clustering_unit } : 8'hxx;
+  assign _0562_ = clustering_means_done ? _0561_ : 8'hxx;
+  assign _0563_ = clustering_frozen__old_d1 ? _0546_ : 8'hxx;
+  assign _0564_ = events__ready ? 1'h0 : 1'hx;
+  assign _0565_ = clustering_fsm_state == 3'h4;
+  assign _0566_ = events__ready ? 1'h1 : 1'hx;
+  assign _0567_ = clustering_found_d1 ? 1'hx : 1'h1;
+  assign _0568_ = _0538_ ? 1'h1 : 1'hx;
+  assign _0569_ = clustering_means_done ? _0568_ : 1'hx;
+  assign _0570_ = clustering_frozen__old_d1 ? 1'h1 : 1'hx;
+  assign _0571_ = clustering_found_d1 ? _0436_[15:0] : 16'hxxxx;
+  assign _0572_ = clustering_found_d1 ? _0548_ : 3'hx;
+  assign _0573_ = events__ready ? 4'h0 : 4'hx;
+  assign _0574_ = events__ready ? 4'h4 : 4'hx;
+  assign _0575_ = clustering_found_d1 ? 4'h9 : 4'h4;
+  assign _0576_ = clustering_means_done ? 4'h8 : 4'hx;
+  assign _0577_ = clustering_fsm_state == 3'h7;
+  assign _0286_[1:0] = _0538_ ? 2'h0 : 2'h3;
+  assign _0578_ = clustering_means_done ? { 2'h1, _0286_[1:0] } : 4'hx;
+  assign _0579_ = clustering_fsm_state == 3'h5;
+  assign _0282_[0] = clustering_frozen__old_d1 ? 1'h0 : 1'h1;
+  assign _0580_ = clustering_means_done ? 4'h3 : 4'hx;
+  assign _0581_ = clustering_fsm_state == 2'h2;
+  assign _0582_ = clustering_means_done ? 4'h2 : 4'hx;
+  assign _0583_ = clustering_fsm_state == 1'h1;
+  assign _0584_ = schedule_start ? 4'h1 : 4'hx;
+  assign _0585_ = schedule_start ? 1'h0 : 1'hx;
+  assign _0586_ = schedule_start ? 1'h1 : 1'hx;
+  assign clustering_means_move = _0579_ ? 1'h1 : 1'h0;
+  assign _0587_ = _0538_ ? 1'h0 : 1'h1;
+  assign _0588_ = clustering_means_done ? _0587_ : 1'h0;
+  assign _0589_ = clustering_means_done ? 1'h1 : 1'h0;
+  assign _0602_ = ~ clustering_means_moved;
+  assign _0603_ = clustering_means_unit != clustering_unit;
+  assign _0604_ = _0602_ | _0603_;
+  assign _0605_ = $signed(clustering_means__signature__data) - $signed(clustering_means_means__old);
+  assign _0606_ = | clustering_size[15:1];
+  assign _0607_ = | clustering_size[15:2];
+  assign _0365_[1:0] = _0606_ + _0607_;
+  assign _0608_ = | clustering_size[15:3];
+  assign _0371_[2:0] = _0365_[1:0] + _0608_;
+  assign _0609_ = | clustering_size[15:4];
+  assign _0376_[2:0] = _0371_[2:0] + _0609_;
+  assign _0610_ = clustering_means__signal & clustering_means__signal_10;
+  assign _0378_[21:0] = $signed(clustering_means_terms__payload[22:0]) >>> clustering_means_shift;
+  assign _0380_[21:0] = $signed(clustering_means_means__old_d1) + $signed(_0378_[21:0]);
+  assign _0595_ = clustering_means__signal & _0594_;
+  assign _0596_ = clustering_means_unit == 3'h7;
+  assign _0597_ = clustering_means__signal_10 | _0596_;
+  assign _0598_ = _0595_ & _0597_;
+  assign _0594_ = clustering_means__signal_4 == 3'h7;
+  assign _0611_ = features_wavelet_level2_o__valid & _0594_;
+  assign _0613_ = clustering_means__signal_d4 | _0611_;
   assign clustering_cluster = { clustering_first[7:3], 3'h0 } + clustering_means_unit;
   assign clustering_means_writer__en = features_wavelet_level2_o__valid | clustering_means_means__write;
   assign clustering_means_writer__addr = clustering_means_means__write ? clustering_means__signal_d3 : clustering_means__signal_4;
   assign clustering_means_writer__data = clustering_means_means__write ? clustering_means_means__new : { features_wavelet_level2_o__payload, 4'h0 };
   always @(posedge clk)
-    clustering_means__signal_d1_16 <= _0589_;
+    clustering_means__signal_d1_16 <= _0594_;
   always @(posedge clk)
     clustering_means_unit_d1 <= clustering_means_unit;
   always @(posedge clk)
-    clustering_means_moved_d1 <= _0599_;
+    clustering_means_moved_d1 <= _0604_;
   always @(posedge clk)
     clustering_means_means__old_d1 <= clustering_means_means__old;
   always @(posedge clk)
@@ -3576,50 +3633,50 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     clustering_means__signal_d2_35 <= clustering_means__signal_d1_34;
   always @(posedge clk)
     clustering_means__signal_d3 <= clustering_means__signal_d2_35;
-  assign _0585_ = clustering_means__signal | features_wavelet_level2_o__valid;
-  assign _0364_[2:0] = clustering_means__signal_4 + 1'h1;
-  assign _0368_[2:0] = _0589_ ? 3'h0 : _0364_[2:0];
-  assign _0607_ = ! clustering_means__signal_4;
-  assign _0609_ = _0607_ ? 22'h000000 : clustering_means_norm;
-  assign _0610_ = $signed(features_wavelet_level2_o__payload) >= $signed(1'h0);
-  assign _0373_[17:0] = - $signed(features_wavelet_level2_o__payload);
-  assign _0374_[17:0] = _0610_ ? features_wavelet_level2_o__payload : _0373_[17:0];
-  assign _0375_[21:0] = _0609_ + _0374_[17:0];
-  assign _0586_ = clustering_compare | clustering_means_move;
-  assign _0587_ = clustering_means_moved | clustering_means_move;
-  assign _0588_ = clustering_means_move ? clustering_unit : 3'h0;
-  assign _0377_[7:0] = { clustering_first[7:3], 3'h0 } + _0588_;
-  assign _0594_ = ~ _0593_;
-  assign _0382_[2:0] = clustering_means_unit + _0589_;
-  assign _0383_[10:0] = clustering_means_means__read_at + 1'h1;
-  assign _0595_ = ~ clustering_means__signal_10;
-  assign _0596_ = clustering_means__signal & _0595_;
-  assign _0611_ = clustering_means__signal ? _0383_[10:0] : { 8'hxx, clustering_means_means__read_at[2:0] };
-  assign _0612_ = _0586_ ? { _0377_[7:0], 3'h0 } : _0611_;
-  assign _0613_ = clustering_means__signal ? _0382_[2:0] : 3'hx;
-  assign _0614_ = _0586_ ? _0588_ : _0613_;
-  assign _0615_ = clustering_means__signal ? _0594_ : 1'h0;
-  assign _0616_ = _0586_ ? 1'h1 : _0615_;
-  assign _0617_ = features_wavelet_level2_o__valid ? 1'h0 : 1'hx;
-  assign _0618_ = _0586_ ? _0587_ : _0617_;
-  assign _0619_ = $signed(clustering_means_terms__payload[22:0]) >= $signed(1'h0);
-  assign _0325_[22:0] = - $signed(clustering_means_terms__payload[22:0]);
-  assign _0324_[22:0] = _0619_ ? clustering_means_terms__payload[22:0] : _0325_[22:0];
-  assign _0628_ = clustering_means_terms__valid & clustering_means_terms__payload[23];
-  assign _0629_ = clustering_nearest_restart ? 25'h0000000 : clustering_nearest__like;
-  assign _0323_[24:0] = _0629_ + clustering_nearest_i__payload_d1;
-  assign _0630_ = | clustering_nearest_i__payload_d2_14;
-  assign _0631_ = clustering_nearest_i__payload_d2_16 & _0630_;
-  assign _0621_ = ~ clustering_nearest_found;
-  assign _0622_ = _0620_ | _0621_;
-  assign _0623_ = clustering_nearest__like < clustering_nearest_distance;
-  assign _0624_ = _0622_ | _0623_;
-  assign _0625_ = _0631_ & _0624_;
-  assign _0620_ = ! clustering_nearest_i__payload_d2;
-  assign _0626_ = clustering_nearest_i__payload_d2_14 < clustering_nearest_fewest;
-  assign _0627_ = _0620_ | _0626_;
+  assign _0590_ = clustering_means__signal | features_wavelet_level2_o__valid;
+  assign _0399_[2:0] = clustering_means__signal_4 + 1'h1;
+  assign _0400_[2:0] = _0594_ ? 3'h0 : _0399_[2:0];
+  assign _0612_ = ! clustering_means__signal_4;
+  assign _0614_ = _0612_ ? 22'h000000 : clustering_means_norm;
+  assign _0615_ = $signed(features_wavelet_level2_o__payload) >= $signed(1'h0);
+  assign _0408_[17:0] = - $signed(features_wavelet_level2_o__payload);
+  assign _0409_[17:0] = _0615_ ? features_wavelet_level2_o__payload : _0408_[17:0];
+  assign _0410_[21:0] = _0614_ + _0409_[17:0];
+  assign _0591_ = clustering_compare | clustering_means_move;
+  assign _0592_ = clustering_means_moved | clustering_means_move;
+  assign _0593_ = clustering_means_move ? clustering_unit : 3'h0;
+  assign _0413_[7:0] = { clustering_first[7:3], 3'h0 } + _0593_;
+  assign _0599_ = ~ _0598_;
+  assign _0466_[2:0] = clustering_means_unit + _0594_;
+  assign _0474_[10:0] = clustering_means_means__read_at + 1'h1;
+  assign _0600_ = ~ clustering_means__signal_10;
+  assign _0601_ = clustering_means__signal & _0600_;
+  assign _0616_ = clustering_means__signal ? _0474_[10:0] : { 8'hxx, clustering_means_means__read_at[2:0] };
+  assign _0617_ = _0591_ ? { _0413_[7:0], 3'h0 } : _0616_;
+  assign _0618_ = clustering_means__signal ? _0466_[2:0] : 3'hx;
+  assign _0619_ = _0591_ ? _0593_ : _0618_;
+  assign _0620_ = clustering_means__signal ? _0599_ : 1'h0;
+  assign _0621_ = _0591_ ? 1'h1 : _0620_;
+  assign _0622_ = features_wavelet_level2_o__valid ? 1'h0 : 1'hx;
+  assign _0623_ = _0591_ ? _0592_ : _0622_;
+  assign _0624_ = $signed(clustering_means_terms__payload[22:0]) >= $signed(1'h0);
+  assign _0311_[22:0] = - $signed(clustering_means_terms__payload[22:0]);
+  assign _0310_[22:0] = _0624_ ? clustering_means_terms__payload[22:0] : _0311_[22:0];
+  assign _0633_ = clustering_means_terms__valid & clustering_means_terms__payload[23];
+  assign _0634_ = clustering_nearest_restart ? 25'h0000000 : clustering_nearest__like;
+  assign _0309_[24:0] = _0634_ + clustering_nearest_i__payload_d1;
+  assign _0635_ = | clustering_nearest_i__payload_d2_14;
+  assign _0636_ = clustering_nearest_i__payload_d2_16 & _0635_;
+  assign _0626_ = ~ clustering_nearest_found;
+  assign _0627_ = _0625_ | _0626_;
+  assign _0628_ = clustering_nearest__like < clustering_nearest_distance;
+  assign _0629_ = _0627_ | _0628_;
+  assign _0630_ = _0636_ & _0629_;
+  assign _0625_ = ! clustering_nearest_i__payload_d2;
+  assign _0631_ = clustering_nearest_i__payload_d2_14 < clustering_nearest_fewest;
+  assign _0632_ = _0625_ | _0631_;
   always @(posedge clk)
-    clustering_nearest_i__payload_d1 <= _0324_[22:0];
+    clustering_nearest_i__payload_d1 <= _0310_[22:0];
   always @(posedge clk)
     clustering_nearest_i__payload_d1_7 <= clustering_means_terms__payload[23];
   always @(posedge clk)
@@ -3634,10 +3691,24 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     clustering_nearest_i__payload_d1_15 <= clustering_means_terms__payload[43];
   always @(posedge clk)
     clustering_nearest_i__payload_d2_16 <= clustering_nearest_i__payload_d1_15;
-  assign _0632_ = _0620_ ? 1'h0 : 1'hx;
-  assign _0633_ = _0625_ ? 1'h1 : _0632_;
+  assign _0637_ = _0625_ ? 1'h0 : 1'hx;
+  assign _0638_ = _0630_ ? 1'h1 : _0637_;
+  assign _0639_ = ~ restart;
+  assign _0640_ = detection_threshold0_o__valid_34 & _0639_;
   always @(posedge clk)
-    detection_doubtful0_d1 <= detection_guard0_o__payload[2];
+    detection_stuck0_d1 <= detection_guard0_o__payload[0];
+  always @(posedge clk)
+    detection_stuck0_d2 <= detection_stuck0_d1;
+  always @(posedge clk)
+    detection_stuck0_d3 <= detection_stuck0_d2;
+  always @(posedge clk)
+    detection_stuck0_d4 <= detection_stuck0_d3;
+  always @(posedge clk)
+    detection_stuck0_d5 <= detection_stuck0_d4;
+  always @(posedge clk)
+    detection_stuck_lanes <= detection_stuck0_d5;
+  always @(posedge clk)
+    detection_doubtful0_d1 <= detection_guard0_o__payload[1];
   always @(posedge clk)
     detection_doubtful0_d2 <= detection_doubtful0_d1;
   always @(posedge clk)
@@ -3680,101 +3751,90 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     detection_stuck0_d6_d7 <= detection_stuck0_d6_d6;
   always @(posedge clk)
     detection_stuck <= detection_stuck0_d6_d7;
-  always @(posedge clk)
-    detection_stuck0_d1 <= detection_guard0_o__payload[1];
-  always @(posedge clk)
-    detection_stuck0_d2 <= detection_stuck0_d1;
-  always @(posedge clk)
-    detection_stuck0_d3 <= detection_stuck0_d2;
-  always @(posedge clk)
-    detection_stuck0_d4 <= detection_stuck0_d3;
-  always @(posedge clk)
-    detection_stuck0_d5 <= detection_stuck0_d4;
-  always @(posedge clk)
-    detection_stuck_lanes <= detection_stuck0_d5;
-  assign _0634_ = $signed(detection_band0_low_o__payload[23:4]) + $signed(2'h1);
-  assign _0635_ = & detection_band0_rounded[19:15];
-  assign _0636_ = | detection_band0_rounded[14:0];
-  assign _0637_ = _0635_ & _0636_;
-  assign _0638_ = | detection_band0_rounded[19:15];
-  assign _0639_ = ~ _0638_;
-  assign _0640_ = detection_band0_rounded[19] ? _0637_ : _0639_;
-  assign _0641_ = detection_band0_rounded[19] ? 16'h8001 : 16'h7fff;
-  assign _0393_[15:0] = _0640_ ? detection_band0_rounded[15:0] : _0641_;
+  assign detection_flags_i__payload = detection_threshold0_faulty & detection_dead0_enable;
+  assign _0641_ = $signed(detection_band0_low_o__payload[23:4]) + $signed(2'h1);
+  assign _0642_ = & detection_band0_rounded[19:15];
+  assign _0643_ = | detection_band0_rounded[14:0];
+  assign _0644_ = _0642_ & _0643_;
+  assign _0645_ = | detection_band0_rounded[19:15];
+  assign _0646_ = ~ _0645_;
+  assign _0647_ = detection_band0_rounded[19] ? _0644_ : _0646_;
+  assign _0648_ = detection_band0_rounded[19] ? 16'h8001 : 16'h7fff;
+  assign _0391_[15:0] = _0647_ ? detection_band0_rounded[15:0] : _0648_;
   assign detection_band0_high_new = $signed(detection_band0_high__like) + $signed({ detection_band0_high_change[18:0], 1'h0 });
-  assign _0642_ = detection_band0_high_states_fresh ? { detection_band0_high_x[20], detection_band0_high_x[20:5], 5'h00 } : detection_band0_high_old;
-  assign _0643_ = $signed({ detection_band0_high_x[20:5], 5'h00 }) - $signed(detection_band0_high_old);
-  assign _0644_ = $signed({ detection_band0_high_distance, 4'h0 }) + $signed({ detection_band0_high_distance, 2'h0 });
-  assign _0376_[22:0] = $signed(detection_band0_high__like_19) - $signed(detection_band0_high_change[18:0]);
-  assign _0645_ = detection_band0_high_states__signal == 5'h1f;
-  assign _0388_[4:0] = detection_band0_high_states__signal + 1'h1;
-  assign _0387_[4:0] = _0645_ ? 5'h00 : _0388_[4:0];
-  assign _0646_ = detection_band0_high_states_write_at == 5'h1f;
-  assign _0386_[4:0] = detection_band0_high_states_write_at + 1'h1;
-  assign _0385_[4:0] = _0646_ ? 5'h00 : _0386_[4:0];
+  assign _0649_ = detection_band0_high_states_fresh ? { detection_band0_high_x[20], detection_band0_high_x[20:5], 5'h00 } : detection_band0_high_old;
+  assign _0650_ = $signed({ detection_band0_high_x[20:5], 5'h00 }) - $signed(detection_band0_high_old);
+  assign _0651_ = $signed({ detection_band0_high_distance, 4'h0 }) + $signed({ detection_band0_high_distance, 2'h0 });
+  assign _0372_[22:0] = $signed(detection_band0_high__like_19) - $signed(detection_band0_high_change[18:0]);
+  assign _0652_ = detection_band0_high_states__signal == 5'h1f;
+  assign _0386_[4:0] = detection_band0_high_states__signal + 1'h1;
+  assign _0385_[4:0] = _0652_ ? 5'h00 : _0386_[4:0];
+  assign _0653_ = detection_band0_high_states_write_at == 5'h1f;
+  assign _0384_[4:0] = detection_band0_high_states_write_at + 1'h1;
+  assign _0383_[4:0] = _0653_ ? 5'h00 : _0384_[4:0];
   assign detection_band0_low_new = $signed(detection_band0_low__like) + $signed({ detection_band0_low_change[22:0], 1'h0 });
-  assign _0647_ = detection_band0_low_states_fresh ? { detection_band0_low_x[22], detection_band0_low_x } : detection_band0_low_old;
-  assign _0648_ = $signed(detection_band0_low_x) - $signed(detection_band0_low_old);
-  assign _0649_ = $signed({ detection_band0_low_distance, 5'h00 }) - $signed({ detection_band0_low_distance, 3'h0 });
-  assign _0356_[30:0] = $signed(_0649_) + $signed({ detection_band0_low_distance, 1'h0 });
-  assign _0357_[23:0] = $signed(detection_band0_low__like) + $signed(detection_band0_low_change[23:0]);
-  assign _0372_[4:0] = detection_band0_low_states__signal + 1'h1;
-  assign _0371_[4:0] = _0650_ ? 5'h00 : _0372_[4:0];
-  assign _0650_ = detection_band0_low_states__signal == 5'h1f;
-  assign _0651_ = detection_band0_low_states_write_at == 5'h1f;
-  assign _0370_[4:0] = detection_band0_low_states_write_at + 1'h1;
-  assign _0369_[4:0] = _0651_ ? 5'h00 : _0370_[4:0];
-  assign _0656_ = ~ _0653_;
-  assign _0657_ = detection_dead0_old[0] & _0656_;
-  assign _0658_ = ~ detection_dead0_i__payload_d2[0];
-  assign _0659_ = _0658_ & detection_dead0_i__payload_d2[1];
-  assign _0660_ = ! detection_dead0_old[6:1];
-  assign _0661_ = _0659_ & _0660_;
-  assign _0652_ = _0657_ | _0661_;
-  assign _0654_ = | detection_dead0_old[6:1];
-  assign _0485_[5:0] = detection_dead0_old[6:1] - _0654_;
-  assign _0653_ = detection_dead0_old[0] & detection_dead0_i__payload_d2[0];
-  assign _0655_ = _0653_ & detection_dead0_enable_d1;
-  reg [1:0] _1999_;
+  assign _0654_ = detection_band0_low_states_fresh ? { detection_band0_low_x[22], detection_band0_low_x } : detection_band0_low_old;
+  assign _0655_ = $signed(detection_band0_low_x) - $signed(detection_band0_low_old);
+  assign _0656_ = $signed({ detection_band0_low_distance, 5'h00 }) - $signed({ detection_band0_low_distance, 3'h0 });
+  assign _0361_[30:0] = $signed(_0656_) + $signed({ detection_band0_low_distance, 1'h0 });
+  assign _0362_[23:0] = $signed(detection_band0_low__like) + $signed(detection_band0_low_change[23:0]);
+  assign _0370_[4:0] = detection_band0_low_states__signal + 1'h1;
+  assign _0369_[4:0] = _0657_ ? 5'h00 : _0370_[4:0];
+  assign _0657_ = detection_band0_low_states__signal == 5'h1f;
+  assign _0658_ = detection_band0_low_states_write_at == 5'h1f;
+  assign _0368_[4:0] = detection_band0_low_states_write_at + 1'h1;
+  assign _0367_[4:0] = _0658_ ? 5'h00 : _0368_[4:0];
+  assign _0663_ = ~ _0660_;
+  assign _0664_ = detection_dead0_old[0] & _0663_;
+  assign _0665_ = ~ detection_dead0_i__payload_d2[0];
+  assign _0666_ = _0665_ & detection_dead0_i__payload_d2[1];
+  assign _0667_ = ! detection_dead0_old[6:1];
+  assign _0668_ = _0666_ & _0667_;
+  assign _0659_ = _0664_ | _0668_;
+  assign _0661_ = | detection_dead0_old[6:1];
+  assign _0492_[5:0] = detection_dead0_old[6:1] - _0661_;
+  assign _0660_ = detection_dead0_old[0] & detection_dead0_i__payload_d2[0];
+  assign _0662_ = _0660_ & detection_dead0_enable_d1;
+  reg [1:0] _2038_;
   always @(posedge clk)
-    _1999_ <= detection_threshold0_o__payload_32[1:0];
-  assign detection_dead0_i__payload_d1[1:0] = _1999_;
-  reg [1:0] _2000_;
+    _2038_ <= { detection_dead0_i__payload_listening, detection_dead0_i__payload_above };
+  assign detection_dead0_i__payload_d1[1:0] = _2038_;
+  reg [1:0] _2039_;
   always @(posedge clk)
-    _2000_ <= detection_dead0_i__payload_d1[1:0];
-  assign detection_dead0_i__payload_d2[1:0] = _2000_;
+    _2039_ <= detection_dead0_i__payload_d1[1:0];
+  assign detection_dead0_i__payload_d2[1:0] = _2039_;
   always @(posedge clk)
     detection_dead0_enable_d1 <= detection_dead0_enable;
-  assign _0662_ = detection_dead0_states__signal == 5'h1f;
-  assign _0479_[4:0] = detection_dead0_states__signal + 1'h1;
-  assign _0480_[4:0] = _0662_ ? 5'h00 : _0479_[4:0];
-  assign _0663_ = detection_dead0_states_write_at == 5'h1f;
-  assign _0481_[4:0] = detection_dead0_states_write_at + 1'h1;
-  assign _0482_[4:0] = _0663_ ? 5'h00 : _0481_[4:0];
-  assign _0664_ = detection_enables__signal == 5'h1f;
-  assign _0306_[4:0] = detection_enables__signal + 1'h1;
-  assign _0305_[4:0] = _0664_ ? 5'h00 : _0306_[4:0];
-  assign _0304_[4:0] = detection_enables_cleared + 1'h1;
-  assign _0675_ = detection_enables_cleared != 5'h1f;
-  assign _0665_ = ~ detection_threshold0_o__valid_33;
-  assign _0666_ = registers__request__payload[52] | _0665_;
-  assign _0667_ = detection_enables__signal == registers__request__payload[36:32];
-  assign _0668_ = _0666_ | _0667_;
-  assign _0669_ = _0673_ & _0668_;
-  assign _0672_ = ~ detection_enables_clearing;
-  assign _0673_ = _0671_ & _0672_;
-  assign _0674_ = _0673_ & registers__request__payload[52];
-  assign detection_enables__signature__addr = detection_threshold0_o__valid_33 ? detection_enables__signal : registers__request__payload[36:32];
+  assign _0669_ = detection_dead0_states__signal == 5'h1f;
+  assign _0488_[4:0] = detection_dead0_states__signal + 1'h1;
+  assign _0489_[4:0] = _0669_ ? 5'h00 : _0488_[4:0];
+  assign _0670_ = detection_dead0_states_write_at == 5'h1f;
+  assign _0490_[4:0] = detection_dead0_states_write_at + 1'h1;
+  assign _0491_[4:0] = _0670_ ? 5'h00 : _0490_[4:0];
+  assign _0671_ = detection_enables__signal == 5'h1f;
+  assign _0308_[4:0] = detection_enables__signal + 1'h1;
+  assign _0307_[4:0] = _0671_ ? 5'h00 : _0308_[4:0];
+  assign _0306_[4:0] = detection_enables_cleared + 1'h1;
+  assign _0682_ = detection_enables_cleared != 5'h1f;
+  assign _0672_ = ~ detection_threshold0_o__valid_34;
+  assign _0673_ = registers__request__payload[52] | _0672_;
+  assign _0674_ = detection_enables__signal == registers__request__payload[36:32];
+  assign _0675_ = _0673_ | _0674_;
+  assign _0676_ = _0680_ & _0675_;
+  assign _0679_ = ~ detection_enables_clearing;
+  assign _0680_ = _0678_ & _0679_;
+  assign _0681_ = _0680_ & registers__request__payload[52];
+  assign detection_enables__signature__addr = detection_threshold0_o__valid_34 ? detection_enables__signal : registers__request__payload[36:32];
   assign detection_enables_writer__en = detection_enables_clearing | detection_enables_storing;
   assign detection_enables_writer__addr = detection_enables_clearing ? detection_enables_cleared : registers__request__payload[36:32];
   assign detection_enables_writer__data = detection_enables_clearing ? 1'h1 : registers__request__payload[0];
-  assign _0676_ = detection_enables_clearing ? _0675_ : 1'h0;
-  assign _0677_ = $signed(detection_energy0_current_d1_25) * $signed(detection_energy0_current_d1_25);
-  assign _0678_ = $signed(detection_energy0_current_d2) * $signed(detection_energy0_o__payload_d1);
-  assign _0436_[31:0] = $signed(detection_energy0_current_d1_d1) - $signed(detection_energy0_current_d2_d1);
-  assign _0679_ = $signed(detection_energy0_window_i__payload_d1) - $signed(detection_energy0_o__payload_36);
-  assign _0435_[35:0] = $signed(detection_energy0_old) + $signed(detection_energy0_change);
-  assign _0434_[35:0] = detection_energy0_sums_fresh ? { detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change } : _0435_[35:0];
+  assign _0683_ = detection_enables_clearing ? _0682_ : 1'h0;
+  assign _0684_ = $signed(detection_energy0_current_d1_25) * $signed(detection_energy0_current_d1_25);
+  assign _0685_ = $signed(detection_energy0_current_d2) * $signed(detection_energy0_o__payload_d1);
+  assign _0431_[31:0] = $signed(detection_energy0_current_d1_d1) - $signed(detection_energy0_current_d2_d1);
+  assign _0686_ = $signed(detection_energy0_window_i__payload_d1) - $signed(detection_energy0_o__payload_36);
+  assign _0430_[35:0] = $signed(detection_energy0_old) + $signed(detection_energy0_change);
+  assign _0429_[35:0] = detection_energy0_sums_fresh ? { detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change } : _0430_[35:0];
   always @(posedge clk)
     detection_energy0_current_d1 <= detection_energy0_once_i__payload_d1;
   always @(posedge clk)
@@ -3782,162 +3842,181 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
   always @(posedge clk)
     detection_energy0_current_d1_25 <= detection_energy0_twice_i__payload_d1;
   always @(posedge clk)
-    detection_energy0_current_d1_d1 <= _0677_;
+    detection_energy0_current_d1_d1 <= _0684_;
   always @(posedge clk)
-    detection_energy0_current_d2_d1 <= _0678_;
+    detection_energy0_current_d2_d1 <= _0685_;
   always @(posedge clk)
-    detection_energy0_i__payload_10 <= _0436_[31:0];
+    detection_energy0_i__payload_10 <= _0431_[31:0];
   always @(posedge clk)
-    detection_energy0_total <= _0434_[35:0];
+    detection_energy0_total <= _0429_[35:0];
   always @(posedge clk)
     detection_energy0_once_i__payload_d1 <= detection_band0_o__payload_17;
-  assign _0680_ = detection_energy0_once_ring__signal == 7'h5f;
-  assign _0427_[6:0] = detection_energy0_once_ring__signal + 1'h1;
-  assign _0426_[6:0] = _0680_ ? 7'h00 : _0427_[6:0];
-  assign _0681_ = detection_energy0_once_ring_write_at == 7'h5f;
-  assign _0425_[6:0] = detection_energy0_once_ring_write_at + 1'h1;
-  assign _0424_[6:0] = _0681_ ? 7'h00 : _0425_[6:0];
-  assign _0394_[4:0] = detection_energy0_sums__signal + 1'h1;
-  assign _0395_[4:0] = _0682_ ? 5'h00 : _0394_[4:0];
-  assign _0682_ = detection_energy0_sums__signal == 5'h1f;
-  assign _0683_ = detection_energy0_sums_write_at == 5'h1f;
-  assign _0396_[4:0] = detection_energy0_sums_write_at + 1'h1;
-  assign _0397_[4:0] = _0683_ ? 5'h00 : _0396_[4:0];
+  assign _0687_ = detection_energy0_once_ring__signal == 7'h5f;
+  assign _0425_[6:0] = detection_energy0_once_ring__signal + 1'h1;
+  assign _0424_[6:0] = _0687_ ? 7'h00 : _0425_[6:0];
+  assign _0688_ = detection_energy0_once_ring_write_at == 7'h5f;
+  assign _0423_[6:0] = detection_energy0_once_ring_write_at + 1'h1;
+  assign _0422_[6:0] = _0688_ ? 7'h00 : _0423_[6:0];
+  assign _0392_[4:0] = detection_energy0_sums__signal + 1'h1;
+  assign _0393_[4:0] = _0689_ ? 5'h00 : _0392_[4:0];
+  assign _0689_ = detection_energy0_sums__signal == 5'h1f;
+  assign _0690_ = detection_energy0_sums_write_at == 5'h1f;
+  assign _0394_[4:0] = detection_energy0_sums_write_at + 1'h1;
+  assign _0395_[4:0] = _0690_ ? 5'h00 : _0394_[4:0];
   assign _0417_[6:0] = detection_energy0_twice_ring__signal + 1'h1;
-  assign _0416_[6:0] = _0684_ ? 7'h00 : _0417_[6:0];
-  assign _0684_ = detection_energy0_twice_ring__signal == 7'h5f;
-  assign _0685_ = detection_energy0_twice_ring_write_at == 7'h5f;
+  assign _0416_[6:0] = _0691_ ? 7'h00 : _0417_[6:0];
+  assign _0691_ = detection_energy0_twice_ring__signal == 7'h5f;
+  assign _0692_ = detection_energy0_twice_ring_write_at == 7'h5f;
   assign _0415_[6:0] = detection_energy0_twice_ring_write_at + 1'h1;
-  assign _0414_[6:0] = _0685_ ? 7'h00 : _0415_[6:0];
+  assign _0414_[6:0] = _0692_ ? 7'h00 : _0415_[6:0];
   assign detection_energy0_o__payload_36 = detection_energy0_window_ring_fresh ? 32'd0 : detection_energy0_window_old;
   always @(posedge clk)
     detection_energy0_window_i__payload_d1 <= detection_energy0_i__payload_10;
-  assign _0404_[8:0] = detection_energy0_window_ring__signal + 1'h1;
-  assign _0403_[8:0] = _0686_ ? 9'h000 : _0404_[8:0];
-  assign _0686_ = detection_energy0_window_ring__signal == 9'h17f;
-  assign _0687_ = detection_energy0_window_ring_write_at == 9'h17f;
-  assign _0401_[8:0] = detection_energy0_window_ring_write_at + 1'h1;
-  assign _0400_[8:0] = _0687_ ? 9'h000 : _0401_[8:0];
-  assign _0688_ = detection_flags__signal == 5'h1f;
-  assign _0311_[4:0] = detection_flags__signal + 1'h1;
-  assign _0310_[4:0] = _0688_ ? 5'h00 : _0311_[4:0];
-  assign _0689_ = detection_flags__signal != 5'h1f;
-  assign _0692_ = ~ detection_flags_first_round;
-  assign _0693_ = detection_guard0_o__payload[0] | detection_flags_first_round;
-  assign detection_flags_port_101_0 = detection_flags_known & detection_flags__signature__data;
-  assign detection_flags_writer__en = detection_guard0_o__valid ? _0693_ : 1'h0;
-  assign _0703_ = detection_guard0_change[14] ^ detection_guard0_change[16];
-  assign _0704_ = detection_guard0_change[15] ^ detection_guard0_change[16];
-  assign _0706_ = & detection_guard0_position_time[6:0];
-  assign _0715_ = _0712_ | _0714_;
-  assign _0717_ = | detection_guard0_old_20[6:0];
-  assign _0718_ = | detection_guard0_old_20[8:7];
-  assign _0719_ = _0717_ | _0718_;
-  assign _0720_ = detection_guard0_new_leap == 2'h2;
-  assign _0721_ = detection_guard0__signal ? _0719_ : _0720_;
-  assign _0694_ = detection_guard0_lasts_fresh ? 16'h0000 : detection_guard0_lasts_old;
-  assign _0722_ = | detection_guard0_old_20[13:9];
-  assign _0724_ = detection_guard0_ends & _0722_;
-  assign _0354_[4:0] = detection_guard0_old_20[13:9] - _0724_;
-  assign _0707_ = detection_guard0_old_20[8:7] == 2'h2;
-  assign _0708_ = detection_guard0_old_20[6:0] >= 2'h3;
-  assign _0709_ = _0707_ & _0708_;
-  assign _0710_ = detection_guard0_old_20[6:0] >= 7'h59;
-  assign _0711_ = _0709_ | _0710_;
-  assign _0712_ = detection_guard0__signal & _0711_;
-  assign _0714_ = | detection_guard0_old_20[15:14];
-  assign _0726_ = detection_guard0_ends & _0714_;
-  assign _0353_[1:0] = detection_guard0_old_20[15:14] - _0726_;
-  assign detection_guard0_new_recovery = _0712_ ? 2'h3 : _0353_[1:0];
-  assign _0727_ = detection_guard0_old_20[6:0] != 7'h5a;
-  assign _0352_[6:0] = detection_guard0_old_20[6:0] + _0727_;
-  assign _0728_ = detection_guard0_old_20[13:9] + 2'h2;
-  assign _0730_ = detection_guard0_octave >= _0728_;
-  assign _0731_ = detection_guard0_octave > detection_guard0_old_20[13:9];
-  assign _0732_ = _0730_ ? 2'h2 : { 1'h0, _0731_ };
-  assign _0733_ = detection_guard0_octave >= detection_guard0_old_20[13:9];
+  assign _0407_[8:0] = detection_energy0_window_ring__signal + 1'h1;
+  assign _0406_[8:0] = _0693_ ? 9'h000 : _0407_[8:0];
+  assign _0693_ = detection_energy0_window_ring__signal == 9'h17f;
+  assign _0694_ = detection_energy0_window_ring_write_at == 9'h17f;
+  assign _0405_[8:0] = detection_energy0_window_ring_write_at + 1'h1;
+  assign _0404_[8:0] = _0694_ ? 9'h000 : _0405_[8:0];
+  assign _0695_ = detection_flags__signal == 5'h1f;
+  assign _0313_[4:0] = detection_flags__signal + 1'h1;
+  assign _0312_[4:0] = _0695_ ? 5'h00 : _0313_[4:0];
+  assign _0696_ = detection_flags__signal != 5'h1f;
+  assign _0699_ = ~ detection_flags_first_round;
+  assign _0700_ = detection_flags_i__payload | detection_flags_first_round;
+  assign detection_flags_port_104_0 = detection_flags_known & detection_flags__signature__data;
+  assign detection_flags_writer__en = detection_i__valid_80 ? _0700_ : 1'h0;
+  assign _0743_ = detection_guard0_change[4] ^ detection_guard0_change[16];
+  assign _0747_ = detection_guard0_change[5] ^ detection_guard0_change[16];
+  assign _0702_ = detection_guard0_change[6] ^ detection_guard0_change[16];
+  assign _0703_ = detection_guard0_change[7] ^ detection_guard0_change[16];
+  assign _0704_ = detection_guard0_change[8] ^ detection_guard0_change[16];
+  assign _0705_ = detection_guard0_change[9] ^ detection_guard0_change[16];
+  assign _0706_ = detection_guard0_change[10] ^ detection_guard0_change[16];
+  assign _0707_ = detection_guard0_change[11] ^ detection_guard0_change[16];
+  assign _0708_ = detection_guard0_change[12] ^ detection_guard0_change[16];
+  assign _0709_ = detection_guard0_change[13] ^ detection_guard0_change[16];
+  assign _0710_ = detection_guard0_change[14] ^ detection_guard0_change[16];
+  assign _0711_ = detection_guard0_change[15] ^ detection_guard0_change[16];
+  assign _0713_ = & detection_guard0_position_time[6:0];
+  assign _0726_ = _0724_ | _0725_;
+  assign _0728_ = | detection_guard0_old_20[6:0];
+  assign _0729_ = | detection_guard0_old_20[8:7];
+  assign _0730_ = _0728_ | _0729_;
+  assign _0731_ = detection_guard0_new_leap >= 2'h2;
+  assign _0732_ = _0717_ ? _0730_ : _0731_;
+  assign _0701_ = detection_guard0_lasts_fresh ? 16'h0000 : detection_guard0_lasts_old;
+  assign _0733_ = | detection_guard0_old_20[13:9];
+  assign _0735_ = detection_guard0_ends & _0733_;
+  assign _0360_[4:0] = detection_guard0_old_20[13:9] - _0735_;
+  assign _0718_ = detection_guard0_old_20[8:7] >= 2'h2;
+  assign _0719_ = detection_guard0_old_20[6:0] >= 2'h3;
+  assign _0721_ = _0718_ & _0719_;
+  assign _0722_ = detection_guard0_old_20[6:0] >= 7'h59;
+  assign _0723_ = _0721_ | _0722_;
+  assign _0724_ = _0717_ & _0723_;
+  assign _0725_ = | detection_guard0_old_20[15:14];
+  assign _0737_ = detection_guard0_ends & _0725_;
+  assign _0356_[1:0] = detection_guard0_old_20[15:14] - _0737_;
+  assign detection_guard0_new_recovery = _0724_ ? 2'h3 : _0356_[1:0];
+  assign _0714_ = detection_guard0_old_20[8:7] == 2'h3;
+  assign _0715_ = detection_guard0_octave <= 2'h2;
+  assign _0716_ = _0714_ & _0715_;
+  assign _0717_ = detection_guard0__signal | _0716_;
+  assign _0739_ = detection_guard0_old_20[6:0] != 7'h5a;
+  assign _0355_[6:0] = detection_guard0_old_20[6:0] + _0739_;
+  assign _0740_ = detection_guard0_old_20[13:9] + 2'h2;
+  assign _0741_ = detection_guard0_octave >= _0740_;
+  assign _0742_ = detection_guard0_octave >= 4'h8;
+  assign _0354_[0] = _0742_ ? 1'h1 : 1'h0;
+  assign _0744_ = detection_guard0_octave > detection_guard0_old_20[13:9];
+  assign _0745_ = _0741_ ? { 1'h1, _0354_[0] } : { 1'h0, _0744_ };
+  assign _0746_ = detection_guard0_octave >= detection_guard0_old_20[13:9];
   always @(posedge clk)
     detection_guard0_i__payload_d1 <= lanes_lane_samples__0__payload;
   always @(posedge clk)
-    detection_guard0_change <= _0705_;
+    detection_guard0_change <= _0712_;
   always @(posedge clk)
-    detection_guard0__signal <= _0713_;
-  assign _0705_ = $signed(detection_guard0_i__payload_d1) - $signed(_0694_);
-  assign _0713_ = ! detection_guard0_change;
-  assign _0716_ = detection_guard0_change[0] ^ detection_guard0_change[16];
-  assign _0723_ = detection_guard0_change[1] ^ detection_guard0_change[16];
-  assign _0725_ = detection_guard0_change[2] ^ detection_guard0_change[16];
-  assign _0729_ = detection_guard0_change[3] ^ detection_guard0_change[16];
-  assign _0734_ = detection_guard0_change[4] ^ detection_guard0_change[16];
-  assign _0735_ = detection_guard0_change[5] ^ detection_guard0_change[16];
-  assign _0695_ = detection_guard0_change[6] ^ detection_guard0_change[16];
-  assign _0696_ = detection_guard0_change[7] ^ detection_guard0_change[16];
-  assign _0697_ = detection_guard0_change[8] ^ detection_guard0_change[16];
-  assign _0698_ = detection_guard0_change[9] ^ detection_guard0_change[16];
-  assign _0699_ = detection_guard0_change[10] ^ detection_guard0_change[16];
-  assign _0700_ = detection_guard0_change[11] ^ detection_guard0_change[16];
-  assign _0701_ = detection_guard0_change[12] ^ detection_guard0_change[16];
-  assign _0702_ = detection_guard0_change[13] ^ detection_guard0_change[16];
-  assign detection_guard0_new_leap = detection_guard0__signal ? detection_guard0_old_20[8:7] : _0732_;
-  assign detection_guard0_new_run = detection_guard0__signal ? _0352_[6:0] : 7'h00;
-  assign _0736_ = _0733_ ? detection_guard0_octave : _0354_[4:0];
-  assign detection_guard0_new_reach = detection_guard0__signal ? _0354_[4:0] : _0736_;
-  assign _0350_[0] = _0716_ ? 1'h1 : 1'h0;
-  assign _0348_[1:0] = _0723_ ? 2'h2 : { 1'h0, _0350_[0] };
-  assign _0347_[1:0] = _0725_ ? 2'h3 : _0348_[1:0];
-  assign _0346_[2:0] = _0729_ ? 3'h4 : { 1'h0, _0347_[1:0] };
-  assign _0344_[2:0] = _0734_ ? 3'h5 : _0346_[2:0];
-  assign _0342_[2:0] = _0735_ ? 3'h6 : _0344_[2:0];
-  assign _0341_[2:0] = _0695_ ? 3'h7 : _0342_[2:0];
-  assign _0340_[3:0] = _0696_ ? 4'h8 : { 1'h0, _0341_[2:0] };
-  assign _0339_[3:0] = _0697_ ? 4'h9 : _0340_[3:0];
-  assign _0338_[3:0] = _0698_ ? 4'ha : _0339_[3:0];
-  assign _0337_[3:0] = _0699_ ? 4'hb : _0338_[3:0];
-  assign _0336_[3:0] = _0700_ ? 4'hc : _0337_[3:0];
-  assign _0335_[3:0] = _0701_ ? 4'hd : _0336_[3:0];
-  assign _0334_[3:0] = _0702_ ? 4'he : _0335_[3:0];
-  assign _0333_[3:0] = _0703_ ? 4'hf : _0334_[3:0];
-  assign _0737_ = detection_guard0_lasts__signal == 5'h1f;
-  assign _0326_[4:0] = detection_guard0_lasts__signal + 1'h1;
-  assign _0327_[4:0] = _0737_ ? 5'h00 : _0326_[4:0];
-  assign _0738_ = detection_guard0_lasts_write_at == 5'h1f;
-  assign _0328_[4:0] = detection_guard0_lasts_write_at + 1'h1;
-  assign _0329_[4:0] = _0738_ ? 5'h00 : _0328_[4:0];
-  assign _0739_ = detection_guard0_position_slot == 5'h1e;
-  assign _0315_[31:0] = detection_guard0_position_time + 1'h1;
-  assign _0313_[4:0] = detection_guard0_position_slot + 1'h1;
-  assign _0314_[4:0] = detection_guard0_position_last ? 5'h00 : _0313_[4:0];
-  assign _0319_[4:0] = detection_guard0_states__signal + 1'h1;
-  assign _0320_[4:0] = _0740_ ? 5'h00 : _0319_[4:0];
-  assign _0740_ = detection_guard0_states__signal == 5'h1f;
-  assign _0741_ = detection_guard0_states_write_at == 5'h1f;
-  assign _0321_[4:0] = detection_guard0_states_write_at + 1'h1;
-  assign _0322_[4:0] = _0741_ ? 5'h00 : _0321_[4:0];
-  assign _0754_ = _0753_ ? 5'h18 : 5'h06;
-  assign _0755_ = _0752_ ? 7'h60 : { 2'h0, _0754_ };
-  assign _0757_ = _0751_ ? 9'h180 : { 2'h0, _0755_ };
-  assign _0758_ = _0750_ ? 11'h600 : { 2'h0, _0757_ };
-  assign _0750_ = _0743_ < 1'h1;
-  assign _0751_ = _0743_ < 2'h2;
-  assign _0752_ = _0743_ < 3'h4;
-  assign _0753_ = _0743_ < 5'h10;
-  assign _0476_[4:0] = _0753_ ? 5'h08 : 5'h1a;
-  assign _0475_[6:0] = _0752_ ? 7'h20 : { 2'h3, _0476_[4:0] };
-  assign _0474_[8:0] = _0751_ ? 9'h080 : { 2'h3, _0475_[6:0] };
-  assign _0760_ = detection_threshold0_rises ? { 1'h0, detection_threshold0_up_d1 } : { detection_threshold0_down_d1[9], detection_threshold0_down_d1[10:0] };
-  assign _0473_[19:0] = $signed({ 1'h0, detection_threshold0_median }) + $signed(_0760_);
-  assign _0761_ = & detection_threshold0_position_time[6:0];
-  assign _0743_ = detection_threshold0_states_fresh ? 5'h00 : detection_threshold0_old[23:19];
-  assign _0762_ = detection_threshold0_periods_d1 == 5'h10;
-  assign _0472_[4:0] = detection_threshold0_periods_d1 + detection_threshold0_ends;
-  assign _0471_[4:0] = detection_threshold0_stuck_d7 ? 5'h00 : _0472_[4:0];
-  assign _0470_[4:0] = _0762_ ? detection_threshold0_periods_d1 : _0471_[4:0];
-  assign _0763_ = $signed(detection_threshold0_moved) < $signed(14'h1940);
-  assign detection_threshold0_new_median = _0763_ ? 19'h01940 : detection_threshold0_moved[18:0];
+    detection_guard0__signal <= _0720_;
+  assign _0712_ = $signed(detection_guard0_i__payload_d1) - $signed(_0701_);
+  assign _0720_ = ! detection_guard0_change;
+  assign _0727_ = detection_guard0_change[0] ^ detection_guard0_change[16];
+  assign _0734_ = detection_guard0_change[1] ^ detection_guard0_change[16];
+  assign _0736_ = detection_guard0_change[2] ^ detection_guard0_change[16];
+  assign _0738_ = detection_guard0_change[3] ^ detection_guard0_change[16];
+  assign detection_guard0_new_leap = _0717_ ? detection_guard0_old_20[8:7] : _0745_;
+  assign detection_guard0_new_run = _0717_ ? _0355_[6:0] : 7'h00;
+  assign _0748_ = _0746_ ? detection_guard0_octave : _0360_[4:0];
+  assign detection_guard0_new_reach = _0717_ ? _0360_[4:0] : _0748_;
+  assign _0343_[0] = _0727_ ? 1'h1 : 1'h0;
+  assign _0342_[1:0] = _0734_ ? 2'h2 : { 1'h0, _0343_[0] };
+  assign _0341_[1:0] = _0736_ ? 2'h3 : _0342_[1:0];
+  assign _0340_[2:0] = _0738_ ? 3'h4 : { 1'h0, _0341_[1:0] };
+  assign _0339_[2:0] = _0743_ ? 3'h5 : _0340_[2:0];
+  assign _0338_[2:0] = _0747_ ? 3'h6 : _0339_[2:0];
+  assign _0337_[2:0] = _0702_ ? 3'h7 : _0338_[2:0];
+  assign _0336_[3:0] = _0703_ ? 4'h8 : { 1'h0, _0337_[2:0] };
+  assign _0335_[3:0] = _0704_ ? 4'h9 : _0336_[3:0];
+  assign _0333_[3:0] = _0705_ ? 4'ha : _0335_[3:0];
+  assign _0332_[3:0] = _0706_ ? 4'hb : _0333_[3:0];
+  assign _0331_[3:0] = _0707_ ? 4'hc : _0332_[3:0];
+  assign _0330_[3:0] = _0708_ ? 4'hd : _0331_[3:0];
+  assign _0328_[3:0] = _0709_ ? 4'he : _0330_[3:0];
+  assign _0327_[3:0] = _0710_ ? 4'hf : _0328_[3:0];
+  assign _0749_ = detection_guard0_lasts__signal == 5'h1f;
+  assign _0321_[4:0] = detection_guard0_lasts__signal + 1'h1;
+  assign _0322_[4:0] = _0749_ ? 5'h00 : _0321_[4:0];
+  assign _0750_ = detection_guard0_lasts_write_at == 5'h1f;
+  assign _0324_[4:0] = detection_guard0_lasts_write_at + 1'h1;
+  assign _0325_[4:0] = _0750_ ? 5'h00 : _0324_[4:0];
+  assign _0751_ = detection_guard0_position_slot == 5'h1e;
+  assign _0316_[31:0] = detection_guard0_position_time + 1'h1;
+  assign _0314_[4:0] = detection_guard0_position_slot + 1'h1;
+  assign _0315_[4:0] = detection_guard0_position_last ? 5'h00 : _0314_[4:0];
+  assign _0317_[4:0] = detection_guard0_states__signal + 1'h1;
+  assign _0318_[4:0] = _0752_ ? 5'h00 : _0317_[4:0];
+  assign _0752_ = detection_guard0_states__signal == 5'h1f;
+  assign _0753_ = detection_guard0_states_write_at == 5'h1f;
+  assign _0319_[4:0] = detection_guard0_states_write_at + 1'h1;
+  assign _0320_[4:0] = _0753_ ? 5'h00 : _0319_[4:0];
+  assign _0779_ = detection_energy0_total[35] | detection_doubtful;
+  assign _0781_ = detection_threshold0_held_level > 7'h65;
+  assign _0782_ = detection_threshold0_held_level > detection_threshold0_old[18:6];
+  assign _0754_ = detection_threshold0_states_fresh ? _0781_ : _0782_;
+  assign _0755_ = detection_threshold0_barred_d6 | detection_threshold0_stuck_d6;
+  assign _0756_ = ~ _0755_;
+  assign _0757_ = $signed(detection_threshold0_over_k) > $signed({ 1'h0, detection_threshold0_old[18:6] });
+  assign _0758_ = _0756_ & _0757_;
+  assign _0759_ = _0485_[4:0] >= 4'h8;
+  assign _0760_ = _0485_[4:0] <= 5'h10;
+  assign _0761_ = _0759_ & _0760_;
+  assign _0769_ = _0768_ ? 5'h18 : 5'h06;
+  assign _0770_ = _0766_ ? 7'h60 : { 2'h0, _0769_ };
+  assign _0771_ = _0765_ ? 9'h180 : { 2'h0, _0770_ };
+  assign _0772_ = _0764_ ? 11'h600 : { 2'h0, _0771_ };
+  assign _0762_ = _0485_[4:0] == 5'h14;
+  assign _0763_ = detection_threshold0_stuck_d6 | _0762_;
+  assign _0764_ = _0485_[4:0] < 1'h1;
+  assign _0765_ = _0485_[4:0] < 2'h2;
+  assign _0766_ = _0485_[4:0] < 3'h4;
+  assign _0768_ = _0485_[4:0] < 5'h10;
+  assign _0484_[4:0] = _0768_ ? 5'h08 : 5'h1a;
+  assign _0483_[6:0] = _0766_ ? 7'h20 : { 2'h3, _0484_[4:0] };
+  assign _0482_[8:0] = _0765_ ? 9'h080 : { 2'h3, _0483_[6:0] };
+  assign _0774_ = detection_threshold0__signal ? { 1'h0, detection_threshold0_up_d1 } : { detection_threshold0_down_d1[9], detection_threshold0_down_d1[10:0] };
+  assign _0481_[19:0] = $signed({ 1'h0, detection_threshold0_median }) + $signed(_0774_);
+  assign _0485_[4:0] = detection_threshold0_states_fresh ? 5'h00 : detection_threshold0_old[23:19];
+  assign _0775_ = & detection_threshold0_position_time[6:0];
+  assign _0776_ = detection_threshold0_held_level <= 8'he5;
+  assign _0778_ = detection_threshold0_stuck_53 | _0777_;
+  assign detection_dead0_i__payload_above = detection_threshold0__signal_32 & detection_dead0_i__payload_listening;
+  assign _0780_ = $signed(detection_threshold0_moved) < $signed(14'h1940);
+  assign detection_threshold0_new_median = _0780_ ? 19'h01940 : detection_threshold0_moved[18:0];
+  assign detection_threshold0_lively = detection_threshold0_median[18:6] > 9'h125;
   always @(posedge clk)
     detection_threshold0_o__payload_d1 <= detection_threshold0_log_k_o__payload;
   always @(posedge clk)
-    detection_threshold0_barred_d1 <= _0764_;
+    detection_threshold0_barred_d1 <= _0779_;
   always @(posedge clk)
     detection_threshold0_barred_d2 <= detection_threshold0_barred_d1;
   always @(posedge clk)
@@ -3948,580 +4027,589 @@ module rheobase_sorter(samples__valid, events__ready, registers__request__payloa
     detection_threshold0_barred_d5 <= detection_threshold0_barred_d4;
   always @(posedge clk)
     detection_threshold0_barred_d6 <= detection_threshold0_barred_d5;
-  always @(posedge clk)
-    detection_threshold0_periods_d1 <= _0743_;
-  always @(posedge clk)
-    detection_threshold0_after <= _0470_[4:0];
-  assign _0478_[34:0] = ~ detection_energy0_total[34:0];
-  assign _0477_[34:0] = detection_energy0_total[35] ? _0478_[34:0] : detection_energy0_total[34:0];
-  assign _0756_ = detection_threshold0_log_energy_o__payload + 8'h80;
-  assign _0759_ = _0756_ - detection_threshold0_o__payload_d1;
-  assign _0764_ = detection_energy0_total[35] | detection_doubtful;
-  assign _0765_ = detection_threshold0_held_level > 7'h65;
-  assign _0766_ = detection_threshold0_held_level > detection_threshold0_old[18:6];
-  assign _0742_ = detection_threshold0_states_fresh ? _0765_ : _0766_;
-  assign _0745_ = detection_threshold0_barred_d6 | detection_threshold0_stuck_d6;
-  assign _0746_ = ~ _0745_;
-  assign _0747_ = _0744_ & _0746_;
-  assign _0748_ = $signed(detection_threshold0_over_k) > $signed({ 1'h0, detection_threshold0_old[18:6] });
-  assign _0749_ = _0747_ & _0748_;
-  assign _0744_ = _0743_ >= 4'h8;
-  assign _0767_ = | detection_threshold0_i__payload[34:32];
-  assign _0457_[36:0] = _0767_ ? { 29'h00000000, detection_threshold0_i__payload[34:27] } : { detection_threshold0_i__payload[31:0], 5'h00 };
-  assign _0768_ = | _0457_[36:21];
-  assign _0456_[20:0] = _0768_ ? _0457_[36:16] : _0457_[20:0];
-  assign _0769_ = | detection_threshold0_log_energy_step1[20:13];
-  assign _0458_[12:0] = _0769_ ? detection_threshold0_log_energy_step1[20:8] : detection_threshold0_log_energy_step1[12:0];
-  assign _0770_ = | _0458_[12:9];
-  assign _0459_[8:0] = _0770_ ? _0458_[12:4] : _0458_[8:0];
-  assign _0771_ = | detection_threshold0_log_energy_step3[8:7];
-  assign _0460_[6:0] = _0771_ ? detection_threshold0_log_energy_step3[8:2] : detection_threshold0_log_energy_step3[6:0];
-  assign _0461_[4:0] = _0460_[6] ? _0460_[5:1] : _0460_[4:0];
-  assign _0772_ = detection_threshold0_log_energy_step5[4:0] == 5'h1f;
-  assign _0773_ = detection_threshold0_log_energy_step5[4:0] == 5'h1e;
-  assign _0774_ = detection_threshold0_log_energy_step5[4:0] == 5'h1d;
-  assign _0775_ = detection_threshold0_log_energy_step5[4:0] == 5'h1c;
-  assign _0776_ = detection_threshold0_log_energy_step5[4:0] == 5'h1b;
-  assign _0777_ = detection_threshold0_log_energy_step5[4:0] == 5'h1a;
-  assign _0778_ = detection_threshold0_log_energy_step5[4:0] == 5'h19;
-  assign _0779_ = detection_threshold0_log_energy_step5[4:0] == 5'h18;
-  assign _0780_ = detection_threshold0_log_energy_step5[4:0] == 5'h17;
-  assign _0781_ = detection_threshold0_log_energy_step5[4:0] == 5'h16;
-  assign _0782_ = detection_threshold0_log_energy_step5[4:0] == 5'h15;
-  assign _0783_ = detection_threshold0_log_energy_step5[4:0] == 5'h14;
-  assign _0784_ = detection_threshold0_log_energy_step5[4:0] == 5'h13;
-  assign _0785_ = detection_threshold0_log_energy_step5[4:0] == 5'h12;
-  assign _0786_ = detection_threshold0_log_energy_step5[4:0] == 5'h11;
-  assign _0787_ = detection_threshold0_log_energy_step5[4:0] == 5'h10;
-  assign _0788_ = detection_threshold0_log_energy_step5[4:0] == 4'hf;
-  assign _0789_ = detection_threshold0_log_energy_step5[4:0] == 4'he;
-  assign _0790_ = detection_threshold0_log_energy_step5[4:0] == 4'hd;
-  assign _0791_ = detection_threshold0_log_energy_step5[4:0] == 4'hc;
-  assign _0792_ = detection_threshold0_log_energy_step5[4:0] == 4'hb;
-  assign _0793_ = detection_threshold0_log_energy_step5[4:0] == 4'ha;
-  assign _0794_ = detection_threshold0_log_energy_step5[4:0] == 4'h9;
-  assign _0795_ = detection_threshold0_log_energy_step5[4:0] == 4'h8;
-  assign _0796_ = detection_threshold0_log_energy_step5[4:0] == 3'h7;
-  assign _0797_ = detection_threshold0_log_energy_step5[4:0] == 3'h6;
-  assign _0798_ = detection_threshold0_log_energy_step5[4:0] == 3'h5;
-  assign _0799_ = detection_threshold0_log_energy_step5[4:0] == 3'h4;
-  assign _0800_ = detection_threshold0_log_energy_step5[4:0] == 2'h3;
-  assign _0801_ = detection_threshold0_log_energy_step5[4:0] == 2'h2;
-  assign _0802_ = detection_threshold0_log_energy_step5[4:0] == 1'h1;
-  assign _0447_[12:0] = _0803_ ? { 6'h00, detection_k[9:3] } : { detection_k[7:0], 5'h00 };
-  assign _0804_ = | _0447_[12:9];
-  assign _0803_ = | detection_k[9:8];
-  assign _0446_[8:0] = _0804_ ? _0447_[12:4] : _0447_[8:0];
-  assign _0805_ = | detection_threshold0_log_k_step1[8:7];
-  assign _0448_[6:0] = _0805_ ? detection_threshold0_log_k_step1[8:2] : detection_threshold0_log_k_step1[6:0];
-  assign _0449_[4:0] = _0448_[6] ? _0448_[5:1] : _0448_[4:0];
-  assign _0806_ = detection_threshold0_log_k_step3[4:0] == 5'h1f;
-  assign _0807_ = detection_threshold0_log_k_step3[4:0] == 5'h1e;
-  assign _0808_ = detection_threshold0_log_k_step3[4:0] == 5'h1d;
-  assign _0809_ = detection_threshold0_log_k_step3[4:0] == 5'h1c;
-  assign _0810_ = detection_threshold0_log_k_step3[4:0] == 5'h1b;
-  assign _0811_ = detection_threshold0_log_k_step3[4:0] == 5'h1a;
-  assign _0812_ = detection_threshold0_log_k_step3[4:0] == 5'h19;
-  assign _0813_ = detection_threshold0_log_k_step3[4:0] == 5'h18;
-  assign _0814_ = detection_threshold0_log_k_step3[4:0] == 5'h17;
-  assign _0815_ = detection_threshold0_log_k_step3[4:0] == 5'h16;
-  assign _0816_ = detection_threshold0_log_k_step3[4:0] == 5'h15;
-  assign _0817_ = detection_threshold0_log_k_step3[4:0] == 5'h14;
-  assign _0818_ = detection_threshold0_log_k_step3[4:0] == 5'h13;
-  assign _0819_ = detection_threshold0_log_k_step3[4:0] == 5'h12;
-  assign _0820_ = detection_threshold0_log_k_step3[4:0] == 5'h11;
-  assign _0821_ = detection_threshold0_log_k_step3[4:0] == 5'h10;
-  assign _0822_ = detection_threshold0_log_k_step3[4:0] == 4'hf;
-  assign _0823_ = detection_threshold0_log_k_step3[4:0] == 4'he;
-  assign _0824_ = detection_threshold0_log_k_step3[4:0] == 4'hd;
-  assign _0825_ = detection_threshold0_log_k_step3[4:0] == 4'hc;
-  assign _0826_ = detection_threshold0_log_k_step3[4:0] == 4'hb;
-  assign _0827_ = detection_threshold0_log_k_step3[4:0] == 4'ha;
-  assign _0828_ = detection_threshold0_log_k_step3[4:0] == 4'h9;
-  assign _0829_ = detection_threshold0_log_k_step3[4:0] == 4'h8;
-  assign _0830_ = detection_threshold0_log_k_step3[4:0] == 3'h7;
-  assign _0831_ = detection_threshold0_log_k_step3[4:0] == 3'h6;
-  assign _0832_ = detection_threshold0_log_k_step3[4:0] == 3'h5;
-  assign _0833_ = detection_threshold0_log_k_step3[4:0] == 3'h4;
-  assign _0834_ = detection_threshold0_log_k_step3[4:0] == 2'h3;
-  assign _0835_ = detection_threshold0_log_k_step3[4:0] == 2'h2;
-  assign _0836_ = detection_threshold0_log_k_step3[4:0] == 1'h1;
-  assign _0837_ = detection_threshold0_position_slot == 5'h1e;
-  assign _0440_[31:0] = detection_threshold0_position_time + 1'h1;
-  assign _0438_[4:0] = detection_threshold0_position_slot + 1'h1;
-  assign _0439_[4:0] = detection_threshold0_position_last ? 5'h00 : _0438_[4:0];
-  assign _0441_[4:0] = detection_threshold0_states__signal + 1'h1;
-  assign _0442_[4:0] = _0838_ ? 5'h00 : _0441_[4:0];
-  assign _0838_ = detection_threshold0_states__signal == 5'h1f;
-  assign _0839_ = detection_threshold0_states_write_at == 5'h1f;
-  assign _0443_[4:0] = detection_threshold0_states_write_at + 1'h1;
-  assign _0444_[4:0] = _0839_ ? 5'h00 : _0443_[4:0];
-  assign _0840_ = detection_thresholds__signal == 5'h1f;
-  assign _0303_[4:0] = detection_thresholds__signal + 1'h1;
-  assign _0302_[4:0] = _0840_ ? 5'h00 : _0303_[4:0];
-  assign _0301_[4:0] = detection_thresholds_cleared + 1'h1;
-  assign _0851_ = detection_thresholds_cleared != 5'h1f;
-  assign _0841_ = ~ detection_energy0_write;
-  assign _0842_ = registers__request__payload[52] | _0841_;
-  assign _0843_ = detection_thresholds__signal == registers__request__payload[36:32];
-  assign _0844_ = _0842_ | _0843_;
-  assign _0845_ = _0849_ & _0844_;
-  assign _0848_ = ~ detection_thresholds_clearing;
-  assign _0849_ = _0847_ & _0848_;
-  assign _0850_ = _0849_ & registers__request__payload[52];
-  assign detection_thresholds__signature__addr = detection_energy0_write ? detection_thresholds__signal : registers__request__payload[36:32];
+  assign _0487_[34:0] = ~ detection_energy0_total[34:0];
+  assign _0486_[34:0] = detection_energy0_total[35] ? _0487_[34:0] : detection_energy0_total[34:0];
+  assign _0767_ = detection_threshold0_log_energy_o__payload + 8'h80;
+  assign _0773_ = _0767_ - detection_threshold0_o__payload_d1;
+  assign _0783_ = | detection_threshold0_i__payload[34:32];
+  assign _0469_[36:0] = _0783_ ? { 29'h00000000, detection_threshold0_i__payload[34:27] } : { detection_threshold0_i__payload[31:0], 5'h00 };
+  assign _0784_ = | _0469_[36:21];
+  assign _0468_[20:0] = _0784_ ? _0469_[36:16] : _0469_[20:0];
+  assign _0785_ = | detection_threshold0_log_energy_step1[20:13];
+  assign _0470_[12:0] = _0785_ ? detection_threshold0_log_energy_step1[20:8] : detection_threshold0_log_energy_step1[12:0];
+  assign _0786_ = | _0470_[12:9];
+  assign _0471_[8:0] = _0786_ ? _0470_[12:4] : _0470_[8:0];
+  assign _0787_ = | detection_threshold0_log_energy_step3[8:7];
+  assign _0472_[6:0] = _0787_ ? detection_threshold0_log_energy_step3[8:2] : detection_threshold0_log_energy_step3[6:0];
+  assign _0473_[4:0] = _0472_[6] ? _0472_[5:1] : _0472_[4:0];
+  assign _0788_ = detection_threshold0_log_energy_step5[4:0] == 5'h1f;
+  assign _0789_ = detection_threshold0_log_energy_step5[4:0] == 5'h1e;
+  assign _0790_ = detection_threshold0_log_energy_step5[4:0] == 5'h1d;
+  assign _0791_ = detection_threshold0_log_energy_step5[4:0] == 5'h1c;
+  assign _0792_ = detection_threshold0_log_energy_step5[4:0] == 5'h1b;
+  assign _0793_ = detection_threshold0_log_energy_step5[4:0] == 5'h1a;
+  assign _0794_ = detection_threshold0_log_energy_step5[4:0] == 5'h19;
+  assign _0795_ = detection_threshold0_log_energy_step5[4:0] == 5'h18;
+  assign _0796_ = detection_threshold0_log_energy_step5[4:0] == 5'h17;
+  assign _0797_ = detection_threshold0_log_energy_step5[4:0] == 5'h16;
+  assign _0798_ = detection_threshold0_log_energy_step5[4:0] == 5'h15;
+  assign _0799_ = detection_threshold0_log_energy_step5[4:0] == 5'h14;
+  assign _0800_ = detection_threshold0_log_energy_step5[4:0] == 5'h13;
+  assign _0801_ = detection_threshold0_log_energy_step5[4:0] == 5'h12;
+  assign _0802_ = detection_threshold0_log_energy_step5[4:0] == 5'h11;
+  assign _0803_ = detection_threshold0_log_energy_step5[4:0] == 5'h10;
+  assign _0804_ = detection_threshold0_log_energy_step5[4:0] == 4'hf;
+  assign _0805_ = detection_threshold0_log_energy_step5[4:0] == 4'he;
+  assign _0806_ = detection_threshold0_log_energy_step5[4:0] == 4'hd;
+  assign _0807_ = detection_threshold0_log_energy_step5[4:0] == 4'hc;
+  assign _0808_ = detection_threshold0_log_energy_step5[4:0] == 4'hb;
+  assign _0809_ = detection_threshold0_log_energy_step5[4:0] == 4'ha;
+  assign _0810_ = detection_threshold0_log_energy_step5[4:0] == 4'h9;
+  assign _0811_ = detection_threshold0_log_energy_step5[4:0] == 4'h8;
+  assign _0812_ = detection_threshold0_log_energy_step5[4:0] == 3'h7;
+  assign _0813_ = detection_threshold0_log_energy_step5[4:0] == 3'h6;
+  assign _0814_ = detection_threshold0_log_energy_step5[4:0] == 3'h5;
+  assign _0815_ = detection_threshold0_log_energy_step5[4:0] == 3'h4;
+  assign _0816_ = detection_threshold0_log_energy_step5[4:0] == 2'h3;
+  assign _0817_ = detection_threshold0_log_energy_step5[4:0] == 2'h2;
+  assign _0818_ = detection_threshold0_log_energy_step5[4:0] == 1'h1;
+  assign _0455_[12:0] = _0819_ ? { 6'h00, detection_k[9:3] } : { detection_k[7:0], 5'h00 };
+  assign _0820_ = | _0455_[12:9];
+  assign _0819_ = | detection_k[9:8];
+  assign _0454_[8:0] = _0820_ ? _0455_[12:4] : _0455_[8:0];
+  assign _0821_ = | detection_threshold0_log_k_step1[8:7];
+  assign _0456_[6:0] = _0821_ ? detection_threshold0_log_k_step1[8:2] : detection_threshold0_log_k_step1[6:0];
+  assign _0458_[4:0] = _0456_[6] ? _0456_[5:1] : _0456_[4:0];
+  assign _0822_ = detection_threshold0_log_k_step3[4:0] == 5'h1f;
+  assign _0823_ = detection_threshold0_log_k_step3[4:0] == 5'h1e;
+  assign _0824_ = detection_threshold0_log_k_step3[4:0] == 5'h1d;
+  assign _0825_ = detection_threshold0_log_k_step3[4:0] == 5'h1c;
+  assign _0826_ = detection_threshold0_log_k_step3[4:0] == 5'h1b;
+  assign _0827_ = detection_threshold0_log_k_step3[4:0] == 5'h1a;
+  assign _0828_ = detection_threshold0_log_k_step3[4:0] == 5'h19;
+  assign _0829_ = detection_threshold0_log_k_step3[4:0] == 5'h18;
+  assign _0830_ = detection_threshold0_log_k_step3[4:0] == 5'h17;
+  assign _0831_ = detection_threshold0_log_k_step3[4:0] == 5'h16;
+  assign _0832_ = detection_threshold0_log_k_step3[4:0] == 5'h15;
+  assign _0833_ = detection_threshold0_log_k_step3[4:0] == 5'h14;
+  assign _0834_ = detection_threshold0_log_k_step3[4:0] == 5'h13;
+  assign _0835_ = detection_threshold0_log_k_step3[4:0] == 5'h12;
+  assign _0836_ = detection_threshold0_log_k_step3[4:0] == 5'h11;
+  assign _0837_ = detection_threshold0_log_k_step3[4:0] == 5'h10;
+  assign _0838_ = detection_threshold0_log_k_step3[4:0] == 4'hf;
+  assign _0839_ = detection_threshold0_log_k_step3[4:0] == 4'he;
+  assign _0840_ = detection_threshold0_log_k_step3[4:0] == 4'hd;
+  assign _0841_ = detection_threshold0_log_k_step3[4:0] == 4'hc;
+  assign _0842_ = detection_threshold0_log_k_step3[4:0] == 4'hb;
+  assign _0843_ = detection_threshold0_log_k_step3[4:0] == 4'ha;
+  assign _0844_ = detection_threshold0_log_k_step3[4:0] == 4'h9;
+  assign _0845_ = detection_threshold0_log_k_step3[4:0] == 4'h8;
+  assign _0846_ = detection_threshold0_log_k_step3[4:0] == 3'h7;
+  assign _0847_ = detection_threshold0_log_k_step3[4:0] == 3'h6;
+  assign _0848_ = detection_threshold0_log_k_step3[4:0] == 3'h5;
+  assign _0849_ = detection_threshold0_log_k_step3[4:0] == 3'h4;
+  assign _0850_ = detection_threshold0_log_k_step3[4:0] == 2'h3;
+  assign _0851_ = detection_threshold0_log_k_step3[4:0] == 2'h2;
+  assign _0852_ = detection_threshold0_log_k_step3[4:0] == 1'h1;
+  assign _0853_ = detection_threshold0_position_slot == 5'h1e;
+  assign _0435_[31:0] = detection_threshold0_position_time + 1'h1;
+  assign _0433_[4:0] = detection_threshold0_position_slot + 1'h1;
+  assign _0434_[4:0] = detection_threshold0_position_last ? 5'h00 : _0433_[4:0];
+  assign _0859_ = ~ detection_threshold0_stuck_53;
+  assign _0860_ = _0854_ & _0859_;
+  assign detection_threshold0_new_49_all_faint = detection_threshold0_ends | _0860_;
+  assign _0861_ = detection_threshold0_old_45_stage < 5'h10;
+  assign _0777_ = detection_threshold0_old_45_stage == 5'h14;
+  assign _0854_ = detection_threshold0_old_45_all_faint & detection_threshold0_faint;
+  assign _0855_ = detection_threshold0_ends & _0860_;
+  assign _0856_ = _0855_ & detection_threshold0_lively;
+  assign _0857_ = detection_threshold0_old_45_stage != 5'h10;
+  assign _0437_[4:0] = detection_threshold0_old_45_stage + detection_threshold0_ends;
+  assign _0438_[4:0] = detection_threshold0_stuck_53 ? 5'h00 : _0437_[4:0];
+  assign _0858_ = detection_threshold0_faint | detection_threshold0_stuck_53;
+  assign _0439_[2:0] = _0858_ ? 3'h4 : 3'h3;
+  assign _0440_[4:0] = detection_threshold0_old_45_stage - detection_threshold0_ends;
+  assign _0441_[4:0] = detection_threshold0__signal_32 ? 5'h13 : _0440_[4:0];
+  assign _0862_ = _0857_ ? _0441_[4:0] : detection_threshold0_old_45_stage;
+  assign _0863_ = _0856_ ? 5'h14 : _0862_;
+  assign _0864_ = _0777_ ? { 2'h2, _0439_[2:0] } : _0863_;
+  assign _0865_ = detection_threshold0_stuck_53 ? 5'h11 : _0864_;
+  assign detection_threshold0_new_49_stage = _0861_ ? _0438_[4:0] : _0865_;
+  assign _0443_[4:0] = detection_threshold0_states__signal + 1'h1;
+  assign _0444_[4:0] = _0866_ ? 5'h00 : _0443_[4:0];
+  assign _0866_ = detection_threshold0_states__signal == 5'h1f;
+  assign _0867_ = detection_threshold0_states_write_at == 5'h1f;
+  assign _0446_[4:0] = detection_threshold0_states_write_at + 1'h1;
+  assign _0447_[4:0] = _0867_ ? 5'h00 : _0446_[4:0];
+  assign _0868_ = detection_thresholds__signal == 5'h1f;
+  assign _0305_[4:0] = detection_thresholds__signal + 1'h1;
+  assign _0304_[4:0] = _0868_ ? 5'h00 : _0305_[4:0];
+  assign _0303_[4:0] = detection_thresholds_cleared + 1'h1;
+  assign _0879_ = detection_thresholds_cleared != 5'h1f;
+  assign _0869_ = ~ band0_low_o__valid;
+  assign _0870_ = registers__request__payload[52] | _0869_;
+  assign _0871_ = detection_thresholds__signal == registers__request__payload[36:32];
+  assign _0872_ = _0870_ | _0871_;
+  assign _0873_ = _0877_ & _0872_;
+  assign _0876_ = ~ detection_thresholds_clearing;
+  assign _0877_ = _0875_ & _0876_;
+  assign _0878_ = _0877_ & registers__request__payload[52];
+  assign detection_thresholds__signature__addr = band0_low_o__valid ? detection_thresholds__signal : registers__request__payload[36:32];
   assign detection_thresholds_writer__en = detection_thresholds_clearing | detection_thresholds_storing;
   assign detection_thresholds_writer__addr = detection_thresholds_clearing ? detection_thresholds_cleared : registers__request__payload[36:32];
   assign detection_thresholds_writer__data = detection_thresholds_clearing ? 10'h034 : registers__request__payload[9:0];
-  assign _0852_ = detection_thresholds_clearing ? _0851_ : 1'h0;
-  assign _0853_ = { features_noises_value, 8'h00 } + { features_noises_value, 5'h00 };
-  assign _0855_ = _0853_ + { features_noises_value, 3'h0 };
-  assign _0360_[27:0] = _0855_ - { features_noises_value, 1'h0 };
-  assign _0854_ = | features__signal;
-  assign _0361_[5:0] = features__signal - _0854_;
-  assign _0856_ = features_index == 5'h1f;
-  assign _0362_[4:0] = features_index + 1'h1;
-  assign _0363_[4:0] = _0856_ ? 5'h00 : _0362_[4:0];
-  assign _0365_[4:0] = _0854_ ? _0363_[4:0] : { 3'hx, features_index[1], 1'hx };
-  assign _0366_[5:0] = schedule_job[10:5] + features_index;
-  assign _0367_[5:0] = _0366_[5:0] - 5'h1f;
-  assign _0857_ = schedule_start ? 5'h1d : _0365_[4:0];
-  assign _0858_ = schedule_start ? 6'h26 : _0361_[5:0];
+  assign _0880_ = detection_thresholds_clearing ? _0879_ : 1'h0;
+  assign _0881_ = { features_noises_value, 8'h00 } + { features_noises_value, 5'h00 };
+  assign _0883_ = _0881_ + { features_noises_value, 3'h0 };
+  assign _0347_[27:0] = _0883_ - { features_noises_value, 1'h0 };
+  assign _0882_ = | features__signal;
+  assign _0348_[5:0] = features__signal - _0882_;
+  assign _0884_ = features_index == 5'h1f;
+  assign _0351_[4:0] = features_index + 1'h1;
+  assign _0357_[4:0] = _0884_ ? 5'h00 : _0351_[4:0];
+  assign _0358_[4:0] = _0882_ ? _0357_[4:0] : { 3'hx, features_index[1], 1'hx };
+  assign _0359_[5:0] = schedule_job[10:5] + features_index;
+  assign _0363_[5:0] = _0359_[5:0] - 5'h1f;
+  assign _0885_ = schedule_start ? 5'h1d : _0358_[4:0];
+  assign _0886_ = schedule_start ? 6'h26 : _0348_[5:0];
   assign features_noise0_new[18:0] = features_noise0_time_d1 ? 19'h00000 : features_noise0_added_d1[18:0];
-  assign _0865_ = ~ features_noise0_added_d1[18];
-  assign _0875_ = features_noise0_time_d1 & _0865_;
-  assign _0876_ = features_noise0_updates_d1 + 1'h1;
-  assign _0877_ = - features_noise0_updates_d1;
-  assign _0878_ = features_noise0_added_d1_9 ? { 1'h0, _0876_ } : { _0877_[25], _0877_ };
-  assign _0279_[26:0] = $signed(features_noise0_added_d1[45:19]) + $signed(_0878_);
-  assign features_noise0_new_13_median = _0875_ ? _0279_[26:0] : features_noise0_added_d1[45:19];
-  assign _0282_[17:0] = $signed(_0284_[17:0]) + $signed(alignment0_i__payload_d1[15:0]);
-  assign _0859_ = _0284_[18] | alignment0_i__payload_d1[17];
-  assign _0284_[18:0] = features_noise0_states_fresh ? 19'h00000 : features_noise0_old[18:0];
-  assign _0860_ = alignment0_i__valid_d1_d1 & features_noise0_position_last;
-  assign _0862_ = _0860_ & _0861_;
-  assign _0863_ = features_noise0_updates != 10'h200;
-  assign _0864_ = _0862_ & _0863_;
-  assign _0288_[9:0] = features_noise0_updates + 1'h1;
-  assign _0866_ = $signed(features_noise0_added[17:0]) > $signed({ 1'h0, features_noise0_added_median[26:9] });
-  assign _0867_ = - features_noise0_added_median[26:9];
-  assign _0868_ = $signed(features_noise0_added[17:0]) < $signed(_0867_);
-  assign _0869_ = _0866_ | _0868_;
-  assign _0870_ = features_noise0_updates < 7'h40;
-  assign _0871_ = features_noise0_updates < 8'h80;
-  assign _0872_ = features_noise0_updates < 10'h200;
-  assign _0873_ = _0872_ ? features_noise0_added_median[26:6] : { 3'h0, features_noise0_added_median[26:9] };
-  assign _0874_ = _0871_ ? features_noise0_added_median[26:4] : { 2'h0, _0873_ };
-  assign _0289_[22:0] = _0870_ ? features_noise0_added_median[24:2] : _0874_;
-  assign _0861_ = & features_noise0_position_time[1:0];
+  assign _0893_ = ~ features_noise0_added_d1[18];
+  assign _0903_ = features_noise0_time_d1 & _0893_;
+  assign _0904_ = features_noise0_updates_d1 + 1'h1;
+  assign _0905_ = - features_noise0_updates_d1;
+  assign _0906_ = features_noise0_added_d1_9 ? { 1'h0, _0904_ } : { _0905_[25], _0905_ };
+  assign _0289_[26:0] = $signed(features_noise0_added_d1[45:19]) + $signed(_0906_);
+  assign features_noise0_new_13_median = _0903_ ? _0289_[26:0] : features_noise0_added_d1[45:19];
+  assign _0291_[17:0] = $signed(_0294_[17:0]) + $signed(alignment0_i__payload_d1[15:0]);
+  assign _0887_ = _0294_[18] | alignment0_i__payload_d1[17];
+  assign _0294_[18:0] = features_noise0_states_fresh ? 19'h00000 : features_noise0_old[18:0];
+  assign _0888_ = alignment0_i__valid_d1_d1 & features_noise0_position_last;
+  assign _0890_ = _0888_ & _0889_;
+  assign _0891_ = features_noise0_updates != 10'h200;
+  assign _0892_ = _0890_ & _0891_;
+  assign _0297_[9:0] = features_noise0_updates + 1'h1;
+  assign _0894_ = $signed(features_noise0_added[17:0]) > $signed({ 1'h0, features_noise0_added_median[26:9] });
+  assign _0895_ = - features_noise0_added_median[26:9];
+  assign _0896_ = $signed(features_noise0_added[17:0]) < $signed(_0895_);
+  assign _0897_ = _0894_ | _0896_;
+  assign _0898_ = features_noise0_updates < 7'h40;
+  assign _0899_ = features_noise0_updates < 8'h80;
+  assign _0900_ = features_noise0_updates < 10'h200;
+  assign _0901_ = _0900_ ? features_noise0_added_median[26:6] : { 3'h0, features_noise0_added_median[26:9] };
+  assign _0902_ = _0899_ ? features_noise0_added_median[26:4] : { 2'h0, _0901_ };
+  assign _0301_[22:0] = _0898_ ? features_noise0_added_median[24:2] : _0902_;
+  assign _0889_ = & features_noise0_position_time[1:0];
   always @(posedge clk)
-    features_noise0_added_d1_9 <= _0869_;
+    features_noise0_added_d1_9 <= _0897_;
   always @(posedge clk)
     features_noise0_added_d1 <= { features_noise0_added_median, features_noise0_added[18:0] };
   always @(posedge clk)
-    features_noise0_time_d1 <= _0861_;
-  assign _0879_ = features_noise0_position_slot == 5'h1e;
-  assign _0330_[31:0] = features_noise0_position_time + 1'h1;
-  assign _0332_[4:0] = features_noise0_position_slot + 1'h1;
-  assign _0331_[4:0] = features_noise0_position_last ? 5'h00 : _0332_[4:0];
-  assign _0880_ = features_noise0_states__signal == 5'h1f;
-  assign _0316_[4:0] = features_noise0_states__signal + 1'h1;
-  assign _0312_[4:0] = _0880_ ? 5'h00 : _0316_[4:0];
-  assign _0881_ = features_noise0_states_write_at == 5'h1f;
-  assign _0309_[4:0] = features_noise0_states_write_at + 1'h1;
-  assign _0308_[4:0] = _0881_ ? 5'h00 : _0309_[4:0];
+    features_noise0_time_d1 <= _0889_;
+  assign _0907_ = features_noise0_position_slot == 5'h1e;
+  assign _0479_[31:0] = features_noise0_position_time + 1'h1;
+  assign _0477_[4:0] = features_noise0_position_slot + 1'h1;
+  assign _0478_[4:0] = features_noise0_position_last ? 5'h00 : _0477_[4:0];
+  assign _0908_ = features_noise0_states__signal == 5'h1f;
+  assign _0346_[4:0] = features_noise0_states__signal + 1'h1;
+  assign _0345_[4:0] = _0908_ ? 5'h00 : _0346_[4:0];
+  assign _0909_ = features_noise0_states_write_at == 5'h1f;
+  assign _0334_[4:0] = features_noise0_states_write_at + 1'h1;
+  assign _0329_[4:0] = _0909_ ? 5'h00 : _0334_[4:0];
   always @(posedge clk)
     features_noises_value <= features_noises__signature__data;
-  assign _0882_ = | features_noises_position_time[5:0];
-  assign _0883_ = ~ _0882_;
-  assign features_noises_writer__en = alignment0_i__valid_d1_d1 & _0883_;
-  assign _0884_ = features_noises_position_slot == 5'h1e;
-  assign _0454_[31:0] = features_noises_position_time + 1'h1;
-  assign _0452_[4:0] = features_noises_position_slot + 1'h1;
-  assign _0453_[4:0] = features_noises_position_last ? 5'h00 : _0452_[4:0];
+  assign _0910_ = | features_noises_position_time[5:0];
+  assign _0911_ = ~ _0910_;
+  assign features_noises_writer__en = alignment0_i__valid_d1_d1 & _0911_;
+  assign _0912_ = features_noises_position_slot == 5'h1e;
+  assign _0457_[31:0] = features_noises_position_time + 1'h1;
+  assign _0442_[4:0] = features_noises_position_slot + 1'h1;
+  assign _0445_[4:0] = features_noises_position_last ? 5'h00 : _0442_[4:0];
   always @(posedge clk)
     features_samples_slot_10 <= schedule_job[4:0];
   always @(posedge clk)
     features_samples_value <= features_samples__signature__data;
-  assign _0885_ = features_samples_position_slot == 5'h1e;
-  assign _0429_[31:0] = features_samples_position_time + 1'h1;
-  assign _0423_[4:0] = features_samples_position_slot + 1'h1;
-  assign _0428_[4:0] = features_samples_position_last ? 5'h00 : _0423_[4:0];
-  assign _0886_ = ~ features_wavelet_level1__signal;
-  assign _0889_ = features_i__valid_16 & features_wavelet_level1__signal;
-  assign _0891_ = $signed({ features_wavelet_level1_odd, 15'h0000 }) - $signed({ features_wavelet_level1_odd, 12'h000 });
-  assign _0307_[31:0] = $signed(_0891_) - $signed({ features_wavelet_level1_odd, 8'h00 });
-  assign _0437_[31:0] = $signed(_0307_[31:0]) - $signed({ features_wavelet_level1_odd, 5'h00 });
-  assign _0487_[31:0] = $signed(_0437_[31:0]) - $signed({ features_wavelet_level1_odd, 3'h0 });
-  assign _0484_[31:0] = $signed(_0487_[31:0]) + $signed({ features_wavelet_level1_odd, 1'h0 });
-  assign _0483_[31:0] = $signed(_0484_[31:0]) + $signed(15'h2000);
-  assign _0469_[17:0] = $signed(features_wavelet_level1_even) + $signed(_0483_[31:14]);
-  assign _0887_ = $signed(features_wavelet_level1_smooth) + $signed(features_wavelet_level1_earlier);
-  assign _0888_ = $signed({ features_wavelet_level1_odd_d1, 2'h0 }) + $signed({ features_wavelet_level1_earlier, 1'h0 });
-  assign _0468_[33:0] = $signed({ features_wavelet_level1_both, 15'h0000 }) - $signed({ features_wavelet_level1_both, 12'h000 });
-  assign _0467_[33:0] = $signed(_0468_[33:0]) - $signed({ features_wavelet_level1_both, 8'h00 });
-  assign _0466_[33:0] = $signed(_0467_[33:0]) - $signed({ features_wavelet_level1_both, 5'h00 });
-  assign _0465_[33:0] = $signed(_0466_[33:0]) - $signed({ features_wavelet_level1_both, 3'h0 });
-  assign _0464_[33:0] = $signed(_0465_[33:0]) + $signed({ features_wavelet_level1_both, 1'h0 });
-  assign _0463_[33:0] = $signed(_0464_[33:0]) + $signed(15'h2000);
-  assign _0462_[19:0] = $signed(features_wavelet_level1_rest) - $signed(_0463_[33:14]);
-  assign _0432_[19:0] = $signed({ features_wavelet_level1_earlier, 2'h0 }) - $signed(_0462_[19:0]);
-  assign _0413_[32:0] = $signed({ features_wavelet_level1_updated, 13'h0000 }) + $signed({ features_wavelet_level1_updated, 8'h00 });
-  assign _0410_[32:0] = $signed(_0413_[32:0]) + $signed({ features_wavelet_level1_updated, 5'h00 });
-  assign _0409_[32:0] = $signed(_0410_[32:0]) + $signed(features_wavelet_level1_updated);
-  assign _0408_[32:0] = $signed(_0409_[32:0]) + $signed(17'h08000);
-  assign _0890_ = _0889_ & features_wavelet_level1_primed;
+  assign _0913_ = features_samples_position_slot == 5'h1e;
+  assign _0398_[31:0] = features_samples_position_time + 1'h1;
+  assign _0396_[4:0] = features_samples_position_slot + 1'h1;
+  assign _0397_[4:0] = features_samples_position_last ? 5'h00 : _0396_[4:0];
+  assign _0914_ = ~ features_wavelet_level1__signal;
+  assign _0917_ = features_i__valid_16 & features_wavelet_level1__signal;
+  assign _0919_ = $signed({ features_wavelet_level1_odd, 15'h0000 }) - $signed({ features_wavelet_level1_odd, 12'h000 });
+  assign _0366_[31:0] = $signed(_0919_) - $signed({ features_wavelet_level1_odd, 8'h00 });
+  assign _0373_[31:0] = $signed(_0366_[31:0]) - $signed({ features_wavelet_level1_odd, 5'h00 });
+  assign _0374_[31:0] = $signed(_0373_[31:0]) - $signed({ features_wavelet_level1_odd, 3'h0 });
+  assign _0375_[31:0] = $signed(_0374_[31:0]) + $signed({ features_wavelet_level1_odd, 1'h0 });
+  assign _0377_[31:0] = $signed(_0375_[31:0]) + $signed(15'h2000);
+  assign _0379_[17:0] = $signed(features_wavelet_level1_even) + $signed(_0377_[31:14]);
+  assign _0915_ = $signed(features_wavelet_level1_smooth) + $signed(features_wavelet_level1_earlier);
+  assign _0916_ = $signed({ features_wavelet_level1_odd_d1, 2'h0 }) + $signed({ features_wavelet_level1_earlier, 1'h0 });
+  assign _0402_[33:0] = $signed({ features_wavelet_level1_both, 15'h0000 }) - $signed({ features_wavelet_level1_both, 12'h000 });
+  assign _0403_[33:0] = $signed(_0402_[33:0]) - $signed({ features_wavelet_level1_both, 8'h00 });
+  assign _0411_[33:0] = $signed(_0403_[33:0]) - $signed({ features_wavelet_level1_both, 5'h00 });
+  assign _0412_[33:0] = $signed(_0411_[33:0]) - $signed({ features_wavelet_level1_both, 3'h0 });
+  assign _0426_[33:0] = $signed(_0412_[33:0]) + $signed({ features_wavelet_level1_both, 1'h0 });
+  assign _0432_[33:0] = $signed(_0426_[33:0]) + $signed(15'h2000);
+  assign _0448_[19:0] = $signed(features_wavelet_level1_rest) - $signed(_0432_[33:14]);
+  assign _0449_[19:0] = $signed({ features_wavelet_level1_earlier, 2'h0 }) - $signed(_0448_[19:0]);
+  assign _0450_[32:0] = $signed({ features_wavelet_level1_updated, 13'h0000 }) + $signed({ features_wavelet_level1_updated, 8'h00 });
+  assign _0451_[32:0] = $signed(_0450_[32:0]) + $signed({ features_wavelet_level1_updated, 5'h00 });
+  assign _0452_[32:0] = $signed(_0451_[32:0]) + $signed(features_wavelet_level1_updated);
+  assign _0453_[32:0] = $signed(_0452_[32:0]) + $signed(17'h08000);
+  assign _0918_ = _0917_ & features_wavelet_level1_primed;
   always @(posedge clk)
     features_wavelet_level1_odd_d1 <= features_wavelet_level1_odd;
-  assign _0892_ = ~ features_wavelet_level2__signal;
-  assign _0895_ = features_wavelet_level1_o__valid & features_wavelet_level2__signal;
-  assign _0897_ = $signed({ features_wavelet_level2_odd, 15'h0000 }) - $signed({ features_wavelet_level2_odd, 12'h000 });
-  assign _0269_[32:0] = $signed(_0897_) - $signed({ features_wavelet_level2_odd, 8'h00 });
-  assign _0268_[32:0] = $signed(_0269_[32:0]) - $signed({ features_wavelet_level2_odd, 5'h00 });
-  assign _0266_[32:0] = $signed(_0268_[32:0]) - $signed({ features_wavelet_level2_odd, 3'h0 });
-  assign _0265_[32:0] = $signed(_0266_[32:0]) + $signed({ features_wavelet_level2_odd, 1'h0 });
-  assign _0264_[32:0] = $signed(_0265_[32:0]) + $signed(15'h2000);
-  assign _0263_[18:0] = $signed(features_wavelet_level2_even) + $signed(_0264_[32:14]);
-  assign _0893_ = $signed(features_wavelet_level2_smooth) + $signed(features_wavelet_level2_earlier);
-  assign _0894_ = $signed({ features_wavelet_level2_odd_d1, 2'h0 }) + $signed({ features_wavelet_level2_earlier, 1'h0 });
-  assign _0262_[34:0] = $signed({ features_wavelet_level2_both, 15'h0000 }) - $signed({ features_wavelet_level2_both, 12'h000 });
-  assign _0261_[34:0] = $signed(_0262_[34:0]) - $signed({ features_wavelet_level2_both, 8'h00 });
-  assign _0260_[34:0] = $signed(_0261_[34:0]) - $signed({ features_wavelet_level2_both, 5'h00 });
-  assign _0259_[34:0] = $signed(_0260_[34:0]) - $signed({ features_wavelet_level2_both, 3'h0 });
-  assign _0258_[34:0] = $signed(_0259_[34:0]) + $signed({ features_wavelet_level2_both, 1'h0 });
-  assign _0257_[34:0] = $signed(_0258_[34:0]) + $signed(15'h2000);
-  assign _0256_[20:0] = $signed(features_wavelet_level2_rest) - $signed(_0257_[34:14]);
-  assign _0255_[20:0] = $signed({ features_wavelet_level2_earlier, 2'h0 }) - $signed(_0256_[20:0]);
-  assign _0254_[33:0] = $signed({ features_wavelet_level2_updated, 13'h0000 }) + $signed({ features_wavelet_level2_updated, 8'h00 });
-  assign _0253_[33:0] = $signed(_0254_[33:0]) + $signed({ features_wavelet_level2_updated, 5'h00 });
-  assign _0252_[33:0] = $signed(_0253_[33:0]) + $signed(features_wavelet_level2_updated);
-  assign _0251_[33:0] = $signed(_0252_[33:0]) + $signed(17'h08000);
-  assign _0896_ = _0895_ & features_wavelet_level2_primed;
+  assign _0920_ = ~ features_wavelet_level2__signal;
+  assign _0923_ = features_wavelet_level1_o__valid & features_wavelet_level2__signal;
+  assign _0925_ = $signed({ features_wavelet_level2_odd, 15'h0000 }) - $signed({ features_wavelet_level2_odd, 12'h000 });
+  assign _0275_[32:0] = $signed(_0925_) - $signed({ features_wavelet_level2_odd, 8'h00 });
+  assign _0274_[32:0] = $signed(_0275_[32:0]) - $signed({ features_wavelet_level2_odd, 5'h00 });
+  assign _0273_[32:0] = $signed(_0274_[32:0]) - $signed({ features_wavelet_level2_odd, 3'h0 });
+  assign _0272_[32:0] = $signed(_0273_[32:0]) + $signed({ features_wavelet_level2_odd, 1'h0 });
+  assign _0270_[32:0] = $signed(_0272_[32:0]) + $signed(15'h2000);
+  assign _0269_[18:0] = $signed(features_wavelet_level2_even) + $signed(_0270_[32:14]);
+  assign _0921_ = $signed(features_wavelet_level2_smooth) + $signed(features_wavelet_level2_earlier);
+  assign _0922_ = $signed({ features_wavelet_level2_odd_d1, 2'h0 }) + $signed({ features_wavelet_level2_earlier, 1'h0 });
+  assign _0268_[34:0] = $signed({ features_wavelet_level2_both, 15'h0000 }) - $signed({ features_wavelet_level2_both, 12'h000 });
+  assign _0262_[34:0] = $signed(_0268_[34:0]) - $signed({ features_wavelet_level2_both, 8'h00 });
+  assign _0261_[34:0] = $signed(_0262_[34:0]) - $signed({ features_wavelet_level2_both, 5'h00 });
+  assign _0260_[34:0] = $signed(_0261_[34:0]) - $signed({ features_wavelet_level2_both, 3'h0 });
+  assign _0259_[34:0] = $signed(_0260_[34:0]) + $signed({ features_wavelet_level2_both, 1'h0 });
+  assign _0258_[34:0] = $signed(_0259_[34:0]) + $signed(15'h2000);
+  assign _0257_[20:0] = $signed(features_wavelet_level2_rest) - $signed(_0258_[34:14]);
+  assign _0256_[20:0] = $signed({ features_wavelet_level2_earlier, 2'h0 }) - $signed(_0257_[20:0]);
+  assign _0255_[33:0] = $signed({ features_wavelet_level2_updated, 13'h0000 }) + $signed({ features_wavelet_level2_updated, 8'h00 });
+  assign _0254_[33:0] = $signed(_0255_[33:0]) + $signed({ features_wavelet_level2_updated, 5'h00 });
+  assign _0253_[33:0] = $signed(_0254_[33:0]) + $signed(features_wavelet_level2_updated);
+  assign _0252_[33:0] = $signed(_0253_[33:0]) + $signed(17'h08000);
+  assign _0924_ = _0923_ & features_wavelet_level2_primed;
   always @(posedge clk)
     features_wavelet_level2_odd_d1 <= features_wavelet_level2_odd;
-  assign _0914_ = registers__request__valid & _0898_;
-  assign _0899_ = ~ registers__reply__valid;
-  assign _0910_ = _0914_ & _0899_;
-  assign _0924_ = ! registers__request__payload[51:37];
-  assign _0912_ = registers__request__payload[36:32] < 6'h20;
-  assign _0932_ = _0924_ & _0912_;
-  assign _0898_ = ~ file__signal;
-  assign _0911_ = registers__request__payload[51:37] == 1'h1;
-  assign _0913_ = _0911_ & _0912_;
-  assign _0915_ = registers__request__payload[51:37] == 2'h2;
-  assign _0916_ = _0915_ & _0912_;
-  assign _0917_ = registers__request__payload[51:32] == 7'h60;
-  assign _0918_ = registers__request__payload[51:32] == 7'h61;
-  assign _0919_ = registers__request__payload[51:40] == 1'h1;
-  assign _0920_ = registers__request__payload[39:32] < 9'h100;
-  assign _0921_ = _0919_ & _0920_;
-  assign _0922_ = registers__request__payload[51:37] == 5'h10;
-  assign _0923_ = _0922_ & _0912_;
-  assign _0925_ = registers__request__payload[51:43] == 8'h80;
-  assign _0926_ = registers__request__payload[42:32] < 12'h800;
-  assign _0927_ = _0925_ & _0926_;
-  assign _0846_ = ~ detection_thresholds__signal_7;
-  assign _0847_ = file_k_selected & _0846_;
-  assign _0670_ = ~ detection_enables__signal_7;
-  assign _0671_ = file_enable_selected & _0670_;
-  assign _0690_ = ~ detection_flags__signal_6;
-  assign _0691_ = file_stuck_selected & _0690_;
-  assign _0935_ = | { _0929_, _0931_, _0934_, _0847_, _0671_, _0691_ };
-  assign _0936_ = ~ _0935_;
-  assign _0937_ = file__signal & _0936_;
-  assign _0938_ = ~ _0937_;
-  assign _0939_ = file__signal & _0938_;
-  assign _0940_ = _0910_ | _0939_;
-  assign _0941_ = file_k_selected ? detection_k : 10'h000;
-  assign _0942_ = file_enable_selected ? detection_dead0_enable : 1'h0;
-  assign _0486_[9:0] = _0941_ | _0942_;
-  assign _0943_ = file_frozen_selected ? file_port_1491_0 : 1'h0;
-  assign _0944_ = { 22'h000000, _0486_[9:0] } | _0943_;
-  assign _0900_ = file_t1_selected ? file_fields__t1 : 8'h00;
-  assign _0901_ = _0944_ | _0900_;
-  assign _0902_ = file_t2_selected ? file_fields__t2 : 8'h00;
-  assign _0903_ = _0901_ | _0902_;
-  assign _0904_ = file_sizes_selected ? file_port_1520_0 : 16'h0000;
-  assign _0905_ = _0903_ | _0904_;
-  assign _0906_ = file_stuck_selected ? detection_flags_port_101_0 : 1'h0;
-  assign _0907_ = _0905_ | _0906_;
-  assign _0908_ = file_means_selected ? file_port_1549_0 : 22'h000000;
-  assign _0909_ = _0907_ | _0908_;
-  assign _0929_ = file_frozen_selected & _0928_;
-  assign _0947_ = _0929_ & _0946_;
-  assign _0948_ = ~ frozen_clearing;
+  assign _0942_ = registers__request__valid & _0926_;
+  assign _0927_ = ~ registers__reply__valid;
+  assign _0938_ = _0942_ & _0927_;
+  assign _0952_ = ! registers__request__payload[51:37];
+  assign _0940_ = registers__request__payload[36:32] < 6'h20;
+  assign _0960_ = _0952_ & _0940_;
+  assign _0926_ = ~ file__signal;
+  assign _0939_ = registers__request__payload[51:37] == 1'h1;
+  assign _0941_ = _0939_ & _0940_;
+  assign _0943_ = registers__request__payload[51:37] == 2'h2;
+  assign _0944_ = _0943_ & _0940_;
+  assign _0945_ = registers__request__payload[51:32] == 7'h60;
+  assign _0946_ = registers__request__payload[51:32] == 7'h61;
+  assign _0947_ = registers__request__payload[51:40] == 1'h1;
+  assign _0948_ = registers__request__payload[39:32] < 9'h100;
   assign _0949_ = _0947_ & _0948_;
-  assign _0267_[4:0] = frozen__signal + 1'h1;
-  assign _0945_ = frozen__signal != 5'h1f;
+  assign _0950_ = registers__request__payload[51:37] == 5'h10;
+  assign _0951_ = _0950_ & _0940_;
+  assign _0953_ = registers__request__payload[51:43] == 8'h80;
+  assign _0954_ = registers__request__payload[42:32] < 12'h800;
+  assign _0955_ = _0953_ & _0954_;
+  assign _0874_ = ~ detection_thresholds__signal_7;
+  assign _0875_ = file_k_selected & _0874_;
+  assign _0677_ = ~ detection_enables__signal_7;
+  assign _0678_ = file_enable_selected & _0677_;
+  assign _0697_ = ~ detection_flags__signal_6;
+  assign _0698_ = file_stuck_selected & _0697_;
+  assign _0963_ = | { _0957_, _0959_, _0962_, _0875_, _0678_, _0698_ };
+  assign _0964_ = ~ _0963_;
+  assign _0965_ = file__signal & _0964_;
+  assign _0966_ = ~ _0965_;
+  assign _0967_ = file__signal & _0966_;
+  assign _0968_ = _0938_ | _0967_;
+  assign _0969_ = file_k_selected ? detection_k : 10'h000;
+  assign _0970_ = file_enable_selected ? detection_dead0_enable : 1'h0;
+  assign _0427_[9:0] = _0969_ | _0970_;
+  assign _0971_ = file_frozen_selected ? file_port_1535_0 : 1'h0;
+  assign _0972_ = { 22'h000000, _0427_[9:0] } | _0971_;
+  assign _0928_ = file_t1_selected ? file_fields__t1 : 8'h00;
+  assign _0929_ = _0972_ | _0928_;
+  assign _0930_ = file_t2_selected ? file_fields__t2 : 8'h00;
+  assign _0931_ = _0929_ | _0930_;
+  assign _0932_ = file_sizes_selected ? file_port_1564_0 : 16'h0000;
+  assign _0933_ = _0931_ | _0932_;
+  assign _0934_ = file_stuck_selected ? detection_flags_port_104_0 : 1'h0;
+  assign _0935_ = _0933_ | _0934_;
+  assign _0936_ = file_means_selected ? file_port_1593_0 : 22'h000000;
+  assign _0937_ = _0935_ | _0936_;
+  assign _0957_ = file_frozen_selected & _0956_;
+  assign _0975_ = _0957_ & _0974_;
+  assign _0976_ = ~ frozen_clearing;
+  assign _0977_ = _0975_ & _0976_;
+  assign _0271_[4:0] = frozen__signal + 1'h1;
+  assign _0973_ = frozen__signal != 5'h1f;
   assign frozen__signature__addr = clustering_means__held ? schedule_job[4:0] : registers__request__payload[36:32];
-  assign file_port_1491_0 = registers__request__payload[52] ? 1'h0 : clustering_frozen__old;
-  assign _0928_ = ~ frozen_done;
-  assign _0950_ = _0949_ & registers__request__payload[52];
-  assign _0951_ = clustering_means__held ? 1'h0 : registers__request__payload[0];
-  assign frozen_writer__data = frozen_clearing ? 1'h0 : _0951_;
-  assign _0952_ = clustering_means__held ? 5'h00 : registers__request__payload[36:32];
-  assign frozen_writer__addr = frozen_clearing ? frozen__signal : _0952_;
-  assign _0953_ = clustering_means__held ? 1'h0 : _0950_;
-  assign frozen_writer__en = frozen_clearing ? 1'h1 : _0953_;
-  assign _0954_ = frozen_clearing ? _0945_ : 1'h0;
-  assign _0955_ = lanes_queue_level < 6'h24;
-  assign _0959_ = ~ hold;
-  assign _0963_ = _0955_ & _0959_;
+  assign file_port_1535_0 = registers__request__payload[52] ? 1'h0 : clustering_frozen__old;
+  assign _0956_ = ~ frozen_done;
+  assign _0978_ = _0977_ & registers__request__payload[52];
+  assign _0979_ = clustering_means__held ? 1'h0 : registers__request__payload[0];
+  assign frozen_writer__data = frozen_clearing ? 1'h0 : _0979_;
+  assign _0980_ = clustering_means__held ? 5'h00 : registers__request__payload[36:32];
+  assign frozen_writer__addr = frozen_clearing ? frozen__signal : _0980_;
+  assign _0981_ = clustering_means__held ? 1'h0 : _0978_;
+  assign frozen_writer__en = frozen_clearing ? 1'h1 : _0981_;
+  assign _0982_ = frozen_clearing ? _0973_ : 1'h0;
+  assign _0983_ = lanes_queue_level < 6'h24;
+  assign _0987_ = ~ hold;
+  assign _0991_ = _0983_ & _0987_;
   assign schedule_frames_position_step = samples__valid & samples__ready;
-  assign _0962_ = ~ lanes_events__valid;
-  assign _0956_ = ends__ready | _0962_;
-  assign _0957_ = lanes_sent | lanes_lowest;
-  assign _0958_ = lanes_queue_r_en ? 1'h0 : _0957_;
-  assign _0285_[5:0] = lanes_unanswered + lanes_lane_samples__0__valid;
-  assign _0286_[5:0] = _0285_[5:0] - alignment0_write;
+  assign _0990_ = ~ lanes_events__valid;
+  assign _0984_ = ends__ready | _0990_;
+  assign _0985_ = lanes_sent | lanes_lowest;
+  assign _0986_ = lanes_queue_r_en ? 1'h0 : _0985_;
+  assign _0283_[5:0] = lanes_unanswered + lanes_lane_samples__0__valid;
+  assign _0284_[5:0] = _0283_[5:0] - alignment0_write;
   assign lanes_queue_w_en = alignment0_write & alignment0_o__payload;
-  assign _0960_ = ~ lanes_sent;
-  assign _0961_ = lanes_queue_r_data[0] & _0960_;
-  assign _0287_[0] = - _0961_;
-  assign lanes_lowest = _0961_ & _0287_[0];
-  assign _0964_ = _0961_ == lanes_lowest;
+  assign _0988_ = ~ lanes_sent;
+  assign _0989_ = lanes_queue_r_data[0] & _0988_;
+  assign _0285_[0] = - _0989_;
+  assign lanes_lowest = _0989_ & _0285_[0];
+  assign _0992_ = _0989_ == lanes_lowest;
   assign idle_184 = ! { lanes_events__valid, lanes_queue_level, lanes_unanswered, lanes_lane_samples__0__valid };
-  assign _0965_ = lanes_queue_r_rdy ? _0964_ : 1'h0;
-  assign lanes_queue_r_en = _0956_ ? _0965_ : 1'h0;
-  assign _0966_ = lanes_position_slot == 5'h1e;
+  assign _0993_ = lanes_queue_r_rdy ? _0992_ : 1'h0;
+  assign lanes_queue_r_en = _0984_ ? _0993_ : 1'h0;
+  assign _0994_ = lanes_position_slot == 5'h1e;
   assign _0298_[31:0] = lanes_position_time + 1'h1;
   assign _0300_[4:0] = lanes_position_slot + 1'h1;
   assign _0299_[4:0] = lanes_position_last ? 5'h00 : _0300_[4:0];
   assign lanes_queue_w_rdy = lanes_queue_inner_level != 7'h46;
   assign lanes_queue_inner_r_rdy = | lanes_queue_inner_level;
   assign lanes_queue_level = lanes_queue_inner_level + lanes_queue_r_rdy;
-  assign _0974_ = lanes_queue_w_port__addr == 7'h45;
-  assign _0297_[6:0] = lanes_queue_w_port__addr + 1'h1;
-  assign _0296_[6:0] = _0974_ ? 7'h00 : _0297_[6:0];
-  assign _0968_ = lanes_queue_r_port__addr == 7'h45;
-  assign _0295_[6:0] = lanes_queue_r_port__addr + 1'h1;
-  assign _0294_[6:0] = _0968_ ? 7'h00 : _0295_[6:0];
-  assign _0970_ = ~ lanes_queue_r_port__en;
-  assign _0971_ = lanes_queue_w_port__en & _0970_;
-  assign _0293_[6:0] = lanes_queue_inner_level + 1'h1;
+  assign _1002_ = lanes_queue_w_port__addr == 7'h45;
+  assign _0296_[6:0] = lanes_queue_w_port__addr + 1'h1;
+  assign _0295_[6:0] = _1002_ ? 7'h00 : _0296_[6:0];
+  assign _0996_ = lanes_queue_r_port__addr == 7'h45;
+  assign _0293_[6:0] = lanes_queue_r_port__addr + 1'h1;
+  assign _0292_[6:0] = _0996_ ? 7'h00 : _0293_[6:0];
+  assign _0998_ = ~ lanes_queue_r_port__en;
+  assign _0999_ = lanes_queue_w_port__en & _0998_;
+  assign _0290_[6:0] = lanes_queue_inner_level + 1'h1;
   assign lanes_queue_w_port__en = lanes_queue_w_rdy & lanes_queue_w_en;
-  assign _0972_ = ~ lanes_queue_w_port__en;
-  assign _0973_ = lanes_queue_r_port__en & _0972_;
-  assign _0291_[6:0] = lanes_queue_inner_level - 1'h1;
-  assign _0967_ = ~ lanes_queue_r_rdy;
-  assign _0969_ = _0967_ | lanes_queue_r_en;
-  assign lanes_queue_r_port__en = lanes_queue_inner_r_rdy & _0969_;
-  assign _0975_ = lanes_queue_r_en ? 1'h0 : 1'hx;
-  assign _0976_ = lanes_queue_r_port__en ? 1'h1 : _0975_;
-  assign _0977_ = _0971_ ? _0293_[6:0] : 7'hxx;
-  assign _0978_ = _0973_ ? _0291_[6:0] : _0977_;
-  assign _0934_ = file_means_selected & _0933_;
-  assign _0946_ = ~ clustering_means__held;
-  assign _0980_ = _0934_ & _0946_;
-  assign _0981_ = ~ means_clearing;
-  assign _0982_ = _0980_ & _0981_;
-  assign _0292_[10:0] = means__signal + 1'h1;
-  assign _0979_ = means__signal != 11'h7ff;
+  assign _1000_ = ~ lanes_queue_w_port__en;
+  assign _1001_ = lanes_queue_r_port__en & _1000_;
+  assign _0288_[6:0] = lanes_queue_inner_level - 1'h1;
+  assign _0995_ = ~ lanes_queue_r_rdy;
+  assign _0997_ = _0995_ | lanes_queue_r_en;
+  assign lanes_queue_r_port__en = lanes_queue_inner_r_rdy & _0997_;
+  assign _1003_ = lanes_queue_r_en ? 1'h0 : 1'hx;
+  assign _1004_ = lanes_queue_r_port__en ? 1'h1 : _1003_;
+  assign _1005_ = _0999_ ? _0290_[6:0] : 7'hxx;
+  assign _1006_ = _1001_ ? _0288_[6:0] : _1005_;
+  assign _0962_ = file_means_selected & _0961_;
+  assign _0974_ = ~ clustering_means__held;
+  assign _1008_ = _0962_ & _0974_;
+  assign _1009_ = ~ means_clearing;
+  assign _1010_ = _1008_ & _1009_;
+  assign _0302_[10:0] = means__signal + 1'h1;
+  assign _1007_ = means__signal != 11'h7ff;
   assign means__signature__addr = clustering_means__held ? clustering_means_means__read_at : registers__request__payload[42:32];
-  assign file_port_1549_0 = registers__request__payload[52] ? 22'h000000 : clustering_means_means__old;
-  assign _0933_ = ~ means_done;
-  assign _0983_ = _0982_ & registers__request__payload[52];
-  assign _0984_ = clustering_means__held ? clustering_means_means__new : registers__request__payload[21:0];
-  assign means_writer__data = means_clearing ? 22'h000000 : _0984_;
-  assign _0985_ = clustering_means__held ? clustering_means_means__write_at : registers__request__payload[42:32];
-  assign means_writer__addr = means_clearing ? means__signal : _0985_;
-  assign _0986_ = clustering_means__held ? clustering_means_means__write : _0983_;
-  assign means_writer__en = means_clearing ? 1'h1 : _0986_;
-  assign _0987_ = means_clearing ? _0979_ : 1'h0;
-  assign _0988_ = ends__payload[3:0] == schedule_frames_time[3:0];
-  assign _0992_ = lanes_events__valid & _0988_;
-  assign _0993_ = | schedule__signal;
-  assign _0994_ = schedule_due & _0993_;
-  assign _0995_ = schedule_served != 3'h4;
-  assign _0996_ = _0994_ & _0995_;
-  assign _1000_ = schedule__signal != 7'h40;
-  assign _1001_ = ~ _1000_;
-  assign _0989_ = ! schedule_fsm_state;
-  assign _0990_ = schedule_fsm_state == 2'h2;
-  assign _0422_[3:0] = schedule_frames_time[3:0] - schedule_job[8:5];
-  assign _0991_ = _0422_[3:0] + 5'h17;
-  assign _0421_[31:0] = schedule_frames_time - schedule_delay;
-  assign _0420_[6:0] = schedule__signal + schedule_queue_w_en;
-  assign _0419_[6:0] = _0420_[6:0] - schedule_start;
-  assign _0418_[2:0] = schedule_served + 1'h1;
-  assign _0997_ = events__valid & events__ready;
-  assign _0998_ = ! clustering_labels__payload[15:8];
-  assign _0999_ = _0997_ & _0998_;
-  assign _1002_ = schedule_fsm_state == 1'h1;
-  assign _1003_ = schedule_queue_r_rdy ? _0418_[2:0] : 3'hx;
-  assign _1004_ = schedule_due ? 3'h0 : 3'hx;
-  assign _1005_ = _0996_ ? 3'hx : _1004_;
-  assign _1006_ = _0992_ ? 3'hx : _1005_;
-  assign _1007_ = _0999_ ? 2'h0 : 2'hx;
-  assign _1008_ = schedule_queue_r_rdy ? 2'h2 : 2'hx;
-  assign _1009_ = _0996_ ? 2'h1 : 2'hx;
-  assign _1010_ = _0992_ ? 2'hx : _1009_;
-  assign _1011_ = schedule_queue_r_rdy ? 1'h1 : 1'h0;
-  assign schedule_queue_r_en = _1002_ ? _1011_ : 1'h0;
-  assign _1012_ = schedule_due ? 1'h1 : 1'h0;
-  assign _1013_ = _0996_ ? 1'h0 : _1012_;
-  assign _1014_ = _0992_ ? 1'h0 : _1013_;
-  assign schedule_close = _0989_ ? _1014_ : 1'h0;
-  assign _1015_ = _0992_ ? _1001_ : 1'h0;
-  assign dropped_211 = _0989_ ? _1015_ : 1'h0;
-  assign _1016_ = _0992_ ? _1000_ : 1'h0;
-  assign schedule_queue_w_en = _0989_ ? _1016_ : 1'h0;
-  assign _1017_ = _0992_ ? 1'h1 : 1'h0;
-  assign ends__ready = _0989_ ? _1017_ : 1'h0;
-  assign _1018_ = schedule_frames_position_step & schedule_frames_position_last;
-  assign _0274_[3:0] = schedule_frames__signal + _1018_;
-  assign _0273_[3:0] = _0274_[3:0] - schedule_close;
-  assign _0272_[3:0] = schedule_frames_due_frames + schedule_frames_taken_d34;
-  assign _0271_[3:0] = _0272_[3:0] - schedule_close;
-  assign _0270_[31:0] = schedule_frames_time + 1'h1;
+  assign file_port_1593_0 = registers__request__payload[52] ? 22'h000000 : clustering_means_means__old;
+  assign _0961_ = ~ means_done;
+  assign _1011_ = _1010_ & registers__request__payload[52];
+  assign _1012_ = clustering_means__held ? clustering_means_means__new : registers__request__payload[21:0];
+  assign means_writer__data = means_clearing ? 22'h000000 : _1012_;
+  assign _1013_ = clustering_means__held ? clustering_means_means__write_at : registers__request__payload[42:32];
+  assign means_writer__addr = means_clearing ? means__signal : _1013_;
+  assign _1014_ = clustering_means__held ? clustering_means_means__write : _1011_;
+  assign means_writer__en = means_clearing ? 1'h1 : _1014_;
+  assign _1015_ = means_clearing ? _1007_ : 1'h0;
+  assign _1016_ = ends__payload[3:0] == schedule_frames_time[3:0];
+  assign _1020_ = lanes_events__valid & _1016_;
+  assign _1021_ = | schedule__signal;
+  assign _1022_ = schedule_due & _1021_;
+  assign _1023_ = schedule_served != 3'h4;
+  assign _1024_ = _1022_ & _1023_;
+  assign _1028_ = schedule__signal != 7'h40;
+  assign _1029_ = ~ _1028_;
+  assign _1017_ = ! schedule_fsm_state;
+  assign _1018_ = schedule_fsm_state == 2'h2;
+  assign _0463_[3:0] = schedule_frames_time[3:0] - schedule_job[8:5];
+  assign _1019_ = _0463_[3:0] + 5'h17;
+  assign _0462_[31:0] = schedule_frames_time - schedule_delay;
+  assign _0461_[6:0] = schedule__signal + schedule_queue_w_en;
+  assign _0460_[6:0] = _0461_[6:0] - schedule_start;
+  assign _0459_[2:0] = schedule_served + 1'h1;
+  assign _1025_ = events__valid & events__ready;
+  assign _1026_ = ! clustering_labels__payload[15:8];
+  assign _1027_ = _1025_ & _1026_;
+  assign _1030_ = schedule_fsm_state == 1'h1;
+  assign _1031_ = schedule_queue_r_rdy ? _0459_[2:0] : 3'hx;
+  assign _1032_ = schedule_due ? 3'h0 : 3'hx;
+  assign _1033_ = _1024_ ? 3'hx : _1032_;
+  assign _1034_ = _1020_ ? 3'hx : _1033_;
+  assign _1035_ = _1027_ ? 2'h0 : 2'hx;
+  assign _1036_ = schedule_queue_r_rdy ? 2'h2 : 2'hx;
+  assign _1037_ = _1024_ ? 2'h1 : 2'hx;
+  assign _1038_ = _1020_ ? 2'hx : _1037_;
+  assign _1039_ = schedule_queue_r_rdy ? 1'h1 : 1'h0;
+  assign schedule_queue_r_en = _1030_ ? _1039_ : 1'h0;
+  assign _1040_ = schedule_due ? 1'h1 : 1'h0;
+  assign _1041_ = _1024_ ? 1'h0 : _1040_;
+  assign _1042_ = _1020_ ? 1'h0 : _1041_;
+  assign schedule_close = _1017_ ? _1042_ : 1'h0;
+  assign _1043_ = _1020_ ? _1029_ : 1'h0;
+  assign dropped_211 = _1017_ ? _1043_ : 1'h0;
+  assign _1044_ = _1020_ ? _1028_ : 1'h0;
+  assign schedule_queue_w_en = _1017_ ? _1044_ : 1'h0;
+  assign _1045_ = _1020_ ? 1'h1 : 1'h0;
+  assign ends__ready = _1017_ ? _1045_ : 1'h0;
+  assign _1046_ = schedule_frames_position_step & schedule_frames_position_last;
+  assign _0267_[3:0] = schedule_frames__signal + _1046_;
+  assign _0266_[3:0] = _0267_[3:0] - schedule_close;
+  assign _0265_[3:0] = schedule_frames_due_frames + schedule_frames_taken_d34;
+  assign _0264_[3:0] = _0265_[3:0] - schedule_close;
+  assign _0263_[31:0] = schedule_frames_time + 1'h1;
   assign schedule_due = | schedule_frames_due_frames;
   assign full = schedule_frames__signal >= 4'he;
   assign idle_185 = ! schedule_frames__signal;
-  assign _1019_ = schedule_frames_position_slot == 5'h1e;
-  assign _0359_[4:0] = schedule_frames_position_slot + 1'h1;
-  assign _0358_[4:0] = schedule_frames_position_last ? 5'h00 : _0359_[4:0];
+  assign _1047_ = schedule_frames_position_slot == 5'h1e;
+  assign _0382_[4:0] = schedule_frames_position_slot + 1'h1;
+  assign _0381_[4:0] = schedule_frames_position_last ? 5'h00 : _0382_[4:0];
   assign schedule_queue_w_rdy = schedule_queue_inner_level != 6'h3f;
   assign schedule_queue_inner_r_rdy = | schedule_queue_inner_level;
-  assign _1027_ = schedule_queue_w_port__addr == 6'h3e;
+  assign _1055_ = schedule_queue_w_port__addr == 6'h3e;
   assign _0281_[5:0] = schedule_queue_w_port__addr + 1'h1;
-  assign _0280_[5:0] = _1027_ ? 6'h00 : _0281_[5:0];
-  assign _1021_ = schedule_queue_r_port__addr == 6'h3e;
-  assign _0278_[5:0] = schedule_queue_r_port__addr + 1'h1;
-  assign _0277_[5:0] = _1021_ ? 6'h00 : _0278_[5:0];
-  assign _1023_ = ~ schedule_queue_r_port__en;
-  assign _1024_ = schedule_queue_w_port__en & _1023_;
-  assign _0276_[5:0] = schedule_queue_inner_level + 1'h1;
+  assign _0280_[5:0] = _1055_ ? 6'h00 : _0281_[5:0];
+  assign _1049_ = schedule_queue_r_port__addr == 6'h3e;
+  assign _0279_[5:0] = schedule_queue_r_port__addr + 1'h1;
+  assign _0278_[5:0] = _1049_ ? 6'h00 : _0279_[5:0];
+  assign _1051_ = ~ schedule_queue_r_port__en;
+  assign _1052_ = schedule_queue_w_port__en & _1051_;
+  assign _0277_[5:0] = schedule_queue_inner_level + 1'h1;
   assign schedule_queue_w_port__en = schedule_queue_w_rdy & schedule_queue_w_en;
-  assign _1025_ = ~ schedule_queue_w_port__en;
-  assign _1026_ = schedule_queue_r_port__en & _1025_;
-  assign _0275_[5:0] = schedule_queue_inner_level - 1'h1;
-  assign _1020_ = ~ schedule_queue_r_rdy;
-  assign _1022_ = _1020_ | schedule_queue_r_en;
-  assign schedule_queue_r_port__en = schedule_queue_inner_r_rdy & _1022_;
-  assign _1028_ = schedule_queue_r_en ? 1'h0 : 1'hx;
-  assign _1029_ = schedule_queue_r_port__en ? 1'h1 : _1028_;
-  assign _1030_ = _1024_ ? _0276_[5:0] : 6'hxx;
-  assign _1031_ = _1026_ ? _0275_[5:0] : _1030_;
-  assign _0931_ = file_sizes_selected & _0930_;
-  assign _1033_ = _0931_ & _0946_;
-  assign _1034_ = ~ sizes_clearing;
-  assign _1035_ = _1033_ & _1034_;
-  assign _0283_[7:0] = sizes__signal + 1'h1;
-  assign _1032_ = sizes__signal != 8'hff;
+  assign _1053_ = ~ schedule_queue_w_port__en;
+  assign _1054_ = schedule_queue_r_port__en & _1053_;
+  assign _0276_[5:0] = schedule_queue_inner_level - 1'h1;
+  assign _1048_ = ~ schedule_queue_r_rdy;
+  assign _1050_ = _1048_ | schedule_queue_r_en;
+  assign schedule_queue_r_port__en = schedule_queue_inner_r_rdy & _1050_;
+  assign _1056_ = schedule_queue_r_en ? 1'h0 : 1'hx;
+  assign _1057_ = schedule_queue_r_port__en ? 1'h1 : _1056_;
+  assign _1058_ = _1052_ ? _0277_[5:0] : 6'hxx;
+  assign _1059_ = _1054_ ? _0276_[5:0] : _1058_;
+  assign _0959_ = file_sizes_selected & _0958_;
+  assign _1061_ = _0959_ & _0974_;
+  assign _1062_ = ~ sizes_clearing;
+  assign _1063_ = _1061_ & _1062_;
+  assign _0287_[7:0] = sizes__signal + 1'h1;
+  assign _1060_ = sizes__signal != 8'hff;
   assign sizes__signature__addr = clustering_means__held ? clustering_cluster : registers__request__payload[39:32];
-  assign file_port_1520_0 = registers__request__payload[52] ? 16'h0000 : clustering_cluster_size;
-  assign _0930_ = ~ sizes_done;
-  assign _1036_ = _1035_ & registers__request__payload[52];
-  assign _1037_ = clustering_means__held ? clustering_sizes__new : registers__request__payload[15:0];
-  assign sizes_writer__data = sizes_clearing ? 16'h0000 : _1037_;
-  assign _1038_ = clustering_means__held ? clustering_sizes__write_at : registers__request__payload[39:32];
-  assign sizes_writer__addr = sizes_clearing ? sizes__signal : _1038_;
-  assign _1039_ = clustering_means__held ? clustering_sizes__write : _1036_;
-  assign sizes_writer__en = sizes_clearing ? 1'h1 : _1039_;
-  assign _1040_ = sizes_clearing ? _1032_ : 1'h0;
+  assign file_port_1564_0 = registers__request__payload[52] ? 16'h0000 : clustering_cluster_size;
+  assign _0958_ = ~ sizes_done;
+  assign _1064_ = _1063_ & registers__request__payload[52];
+  assign _1065_ = clustering_means__held ? clustering_sizes__new : registers__request__payload[15:0];
+  assign sizes_writer__data = sizes_clearing ? 16'h0000 : _1065_;
+  assign _1066_ = clustering_means__held ? clustering_sizes__write_at : registers__request__payload[39:32];
+  assign sizes_writer__addr = sizes_clearing ? sizes__signal : _1066_;
+  assign _1067_ = clustering_means__held ? clustering_sizes__write : _1064_;
+  assign sizes_writer__en = sizes_clearing ? 1'h1 : _1067_;
+  assign _1068_ = sizes_clearing ? _1060_ : 1'h0;
   assign detection_band0_high_change[22:19] = { detection_band0_high_change[18], detection_band0_high_change[18], detection_band0_high_change[18], detection_band0_high_change[18] };
   assign detection_band0_high_x[4:0] = 5'h00;
   assign clustering_first[2:0] = 3'h0;
-  assign band0_high_change[22:19] = { band0_high_change[18], band0_high_change[18], band0_high_change[18], band0_high_change[18] };
-  assign band0_high_x[4:0] = 5'h00;
   assign features_noise0_new[45:19] = features_noise0_new_13_median;
   assign features_noise0_added[45:19] = features_noise0_added_median;
+  assign band0_high_change[22:19] = { band0_high_change[18], band0_high_change[18], band0_high_change[18], band0_high_change[18] };
+  assign band0_high_x[4:0] = 5'h00;
   assign { alignment0_new[26:22], alignment0_new[20:16] } = { alignment0_new_5_search, alignment0_new_5_age };
   assign detection_threshold0_down_d1[11] = detection_threshold0_down_d1[9];
-  assign _0277_[6] = 1'hx;
+  assign _0278_[6] = 1'hx;
   assign _0280_[6] = 1'hx;
-  assign _0284_[45:19] = 27'hxxxxxxx;
-  assign _0289_[24:23] = 2'hx;
-  assign _0290_[3:2] = 2'h1;
-  assign _0294_[7] = 1'hx;
-  assign _0296_[7] = 1'hx;
+  assign _0282_[3:1] = 3'h2;
+  assign _0286_[3:2] = 2'h1;
+  assign _0292_[7] = 1'hx;
+  assign _0294_[45:19] = 27'hxxxxxxx;
+  assign _0295_[7] = 1'hx;
   assign _0299_[5] = 1'hx;
-  assign _0302_[5] = 1'hx;
-  assign _0305_[5] = 1'hx;
-  assign _0308_[5] = 1'hx;
-  assign _0310_[5] = 1'hx;
+  assign _0301_[24:23] = 2'hx;
+  assign _0304_[5] = 1'hx;
+  assign _0307_[5] = 1'hx;
+  assign _0310_[23] = 1'hx;
   assign _0312_[5] = 1'hx;
-  assign _0314_[5] = 1'hx;
+  assign _0315_[5] = 1'hx;
+  assign _0318_[5] = 1'hx;
   assign _0320_[5] = 1'hx;
   assign _0322_[5] = 1'hx;
-  assign _0324_[23] = 1'hx;
-  assign _0327_[5] = 1'hx;
+  assign _0325_[5] = 1'hx;
+  assign _0327_[4] = 1'h0;
+  assign _0328_[4] = 1'h0;
   assign _0329_[5] = 1'hx;
-  assign _0331_[5] = 1'hx;
+  assign _0330_[4] = 1'h0;
+  assign _0331_[4] = 1'h0;
+  assign _0332_[4] = 1'h0;
   assign _0333_[4] = 1'h0;
-  assign _0334_[4] = 1'h0;
   assign _0335_[4] = 1'h0;
   assign _0336_[4] = 1'h0;
-  assign _0337_[4] = 1'h0;
-  assign _0338_[4] = 1'h0;
-  assign _0339_[4] = 1'h0;
-  assign _0340_[4] = 1'h0;
-  assign _0341_[4:3] = 2'h0;
-  assign _0342_[4:3] = 2'h0;
-  assign _0343_[5] = 1'hx;
-  assign _0344_[4:3] = 2'h0;
-  assign _0346_[4:3] = 2'h0;
-  assign _0347_[4:2] = 3'h0;
-  assign _0348_[4:2] = 3'h0;
+  assign _0337_[4:3] = 2'h0;
+  assign _0338_[4:3] = 2'h0;
+  assign _0339_[4:3] = 2'h0;
+  assign _0340_[4:3] = 2'h0;
+  assign _0341_[4:2] = 3'h0;
+  assign _0342_[4:2] = 3'h0;
+  assign _0343_[4:1] = 4'h0;
+  assign _0345_[5] = 1'hx;
   assign _0349_[5] = 1'hx;
-  assign _0350_[4:1] = 4'h0;
+  assign _0352_[5] = 1'hx;
+  assign _0354_[1] = 1'h1;
+  assign _0357_[5] = 1'hx;
   assign _0358_[5] = 1'hx;
-  assign _0363_[5] = 1'hx;
-  assign _0365_[5] = 1'hx;
-  assign _0368_[3] = 1'hx;
+  assign _0365_[2] = 1'h0;
+  assign _0367_[5] = 1'hx;
   assign _0369_[5] = 1'hx;
-  assign _0371_[5] = 1'hx;
-  assign _0374_[18] = 1'hx;
-  assign _0378_[5] = 1'hx;
-  assign _0380_[5] = 1'hx;
+  assign _0371_[3] = 1'h0;
+  assign _0381_[5] = 1'hx;
+  assign _0383_[5] = 1'hx;
   assign _0385_[5] = 1'hx;
   assign _0387_[5] = 1'hx;
+  assign _0389_[5] = 1'hx;
+  assign _0391_[19:16] = 4'hx;
+  assign _0393_[5] = 1'hx;
   assign registers__request__ready = registers__reply__valid;
-  assign events__payload = { clustering_labels__payload, 11'h000, schedule_job[4:0], schedule_port_2272_0 };
-  assign _0389_[16] = 1'hx;
-  assign _0390_[19:16] = 4'hx;
-  assign _0391_[2] = 1'h0;
-  assign _0392_[3] = 1'h0;
-  assign _0393_[19:16] = 4'hx;
+  assign events__payload = { clustering_labels__payload, 11'h000, schedule_job[4:0], schedule_port_2330_0 };
   assign _0395_[5] = 1'hx;
   assign _0397_[5] = 1'hx;
-  assign _0400_[9] = 1'hx;
-  assign _0403_[9] = 1'hx;
-  assign _0405_[5] = 1'hx;
-  assign _0407_[5] = 1'hx;
-  assign _0411_[16] = 1'hx;
-  assign _0412_[16] = 1'hx;
+  assign _0400_[3] = 1'hx;
+  assign _0401_[19:16] = 4'hx;
+  assign _0404_[9] = 1'hx;
+  assign _0406_[9] = 1'hx;
+  assign _0409_[18] = 1'hx;
   assign _0414_[7] = 1'hx;
   assign _0416_[7] = 1'hx;
+  assign _0419_[5] = 1'hx;
+  assign _0421_[5] = 1'hx;
+  assign _0422_[7] = 1'hx;
   assign _0424_[7] = 1'hx;
-  assign _0426_[7] = 1'hx;
-  assign _0428_[5] = 1'hx;
-  assign _0430_[21:19] = 3'hx;
-  assign _0433_[3:1] = 3'h2;
-  assign _0434_[36] = 1'hx;
-  assign _0439_[5] = 1'hx;
-  assign _0442_[5] = 1'hx;
+  assign _0427_[31:10] = 22'h000000;
+  assign _0429_[36] = 1'hx;
+  assign _0434_[5] = 1'hx;
+  assign _0436_[16] = 1'hx;
+  assign _0438_[5] = 1'hx;
+  assign _0439_[4:3] = 2'h2;
+  assign _0441_[5] = 1'hx;
   assign _0444_[5] = 1'hx;
-  assign _0446_[12:9] = 4'hx;
-  assign _0447_[14:13] = 2'hx;
-  assign _0448_[8:7] = 2'hx;
-  assign _0449_[6:5] = 2'hx;
-  assign _0453_[5] = 1'hx;
-  assign _0456_[36:21] = 16'hxxxx;
-  assign _0457_[39:37] = 3'hx;
-  assign _0458_[20:13] = 8'hxx;
-  assign _0459_[12:9] = 4'hx;
-  assign _0460_[8:7] = 2'hx;
-  assign _0461_[6:5] = 2'hx;
-  assign _0470_[5] = 1'hx;
-  assign _0471_[5] = 1'hx;
-  assign _0474_[9] = 1'h1;
-  assign _0475_[7] = 1'h1;
-  assign _0476_[5] = 1'h1;
-  assign _0477_[35] = 1'hx;
-  assign _0480_[5] = 1'hx;
-  assign _0482_[5] = 1'hx;
-  assign _0486_[31:10] = 22'h000000;
+  assign _0445_[5] = 1'hx;
+  assign _0447_[5] = 1'hx;
+  assign _0454_[12:9] = 4'hx;
+  assign _0455_[14:13] = 2'hx;
+  assign _0456_[8:7] = 2'hx;
+  assign _0458_[6:5] = 2'hx;
+  assign _0464_[16] = 1'hx;
+  assign _0465_[16] = 1'hx;
+  assign _0468_[36:21] = 16'hxxxx;
+  assign _0469_[39:37] = 3'hx;
+  assign _0470_[20:13] = 8'hxx;
+  assign _0471_[12:9] = 4'hx;
+  assign _0472_[8:7] = 2'hx;
+  assign _0473_[6:5] = 2'hx;
+  assign _0476_[21:19] = 3'hx;
+  assign _0478_[5] = 1'hx;
+  assign _0482_[9] = 1'h1;
+  assign _0483_[7] = 1'h1;
+  assign _0484_[5] = 1'h1;
+  assign _0485_[5] = 1'hx;
+  assign _0486_[35] = 1'hx;
+  assign _0489_[5] = 1'hx;
+  assign _0491_[5] = 1'hx;
 endmodule
 /* verilator lint_on WIDTH */
 /* verilator lint_on UNUSED */

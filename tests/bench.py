@@ -15,7 +15,7 @@ def elaborated_once(*key):
     """Spares the seconds in which a circuit that `key` names is elaborated to find its library."""
 
     def remembered(circuit, ports, *, traced):
-        name = repr((key, [port.name for port in ports], traced))
+        name = repr((type(circuit), key, [port.name for port in ports], traced))
         if name not in _LIBRARIES:
             _LIBRARIES[name] = build_library(circuit, ports, traced=traced)
         return _LIBRARIES[name]

@@ -117,6 +117,7 @@ def test_a_failing_tool_exits_1_with_its_log(cli, monkeypatch):
     assert not Path("out").exists()
 
 
+@pytest.mark.slow
 def test_waveforms(cli):
     status, _, errors = cli(*SIM, "--seconds", 0.002, "--vcd", "out/a.vcd", "--vcd-clocks", 3000)
     assert status == 0

@@ -63,6 +63,7 @@ def wait_for_events(recorder, folder):
         time.sleep(0.02)
 
 
+@pytest.mark.slow
 def test_record_against_emulate_gives_the_events_of_sim(cli, wav):
     with process("emulate", "detector", wav, *FLAGS) as emulator:
         record = "record", "--port", emulator.stdout.readline().strip(), "--seconds", 0.8
@@ -154,6 +155,7 @@ def test_however_it_ends_the_events_are_kept_and_never_overwritten(cli, wav, end
     assert rows("out") == kept
 
 
+@pytest.mark.slow
 def test_live_rates_and_a_change_during_the_run(wav, tmp_path, monkeypatch):
     monkeypatch.setattr("rheobase.run.recording._LIVE_S", 0)
     rates = []
@@ -172,6 +174,7 @@ def test_live_rates_and_a_change_during_the_run(wav, tmp_path, monkeypatch):
     assert 0 < result.summary["events"] < len(simulated(wav))
 
 
+@pytest.mark.slow
 def test_a_missing_amplifier_and_bad_settings_are_named(cli, wav):
     with rheobase.emulate("detector", wav, settings=SMALL) as emulator:
         record = "record", "--port", emulator.port, "--seconds", 1, "-o", "out"

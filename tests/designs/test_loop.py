@@ -128,6 +128,7 @@ def test_with_every_channel_spiking_at_once_each_spike_is_delivered_or_lost():
 
 @BOTH
 @pytest.mark.needs("iverilog")
+@pytest.mark.slow
 def test_the_verilogs_pins_follow_the_model_from_an_unknown_state(sort, tmp_path):
     chosen = {"channels": 1, "rate_hz": 5000, "units": 2, "outputs": 2, "sort": sort, "k": 2}
     chosen |= {"count": 1, "route": [1, 0], "pulses": 2, "period_ms": 0.8, "blank_ms": 0.4}

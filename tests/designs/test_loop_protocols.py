@@ -79,6 +79,7 @@ def with_artefacts(loop):
     return kinds(loop)[Kind.STIMULUS], list(loop.errors), loop.read("armed")
 
 
+@pytest.mark.slow
 def test_an_artefact_that_runs_away_is_stopped_by_either_limit(start):
     assert with_artefacts(start())[0] > 50
     assert with_artefacts(start(runaway=5)) == (6, ["runaway"], [0])

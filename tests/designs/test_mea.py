@@ -17,6 +17,7 @@ from rheobase.simulator.sampled import CoreProcessor, access, to_beats
 from rheobase.simulator.simulation import Trace
 from rheobase.simulator.verilog_simulators import ICARUS, run_verilog
 from rheobase.spec.mea import MeaParameters
+from tests.bench import elaborated_once
 
 SHARED = MeaParameters(channels=7, lanes=3, hold=3, adder="cpreda", mode=2, highpass_hz=200)
 SHAPES = [
@@ -27,7 +28,8 @@ SHAPES = [
 
 
 def circuit(p, watch=()):
-    return CoreProcessor(CompiledSimulation(Mea(p), watch=["idle", *watch]), p)
+    with elaborated_once(p):
+        return CoreProcessor(CompiledSimulation(Mea(p), watch=["idle", *watch]), p)
 
 
 def pairs(events):

@@ -20,6 +20,7 @@ from rheobase.simulator.sampled import CoreProcessor, access, to_beats
 from rheobase.simulator.simulation import Trace
 from rheobase.simulator.verilog_simulators import ICARUS, run_verilog
 from rheobase.spec.sorter import MERGED, UNSORTED, SorterParameters
+from tests.bench import elaborated_once
 
 ONE = SorterParameters(channels=1)
 CROWDED = SorterParameters(
@@ -45,7 +46,8 @@ def synthetic(gain=20, **options):
 
 
 def circuit(p):
-    return CoreProcessor(CompiledSimulation(Sorter(p), watch=["idle", "dropped"]), p)
+    with elaborated_once(p):
+        return CoreProcessor(CompiledSimulation(Sorter(p), watch=["idle", "dropped"]), p)
 
 
 def labelled(events, rate_hz=30_000):
@@ -93,7 +95,8 @@ def test_circuit_equals_the_model_under_blanking_and_back_pressure(p, count, see
     due = np.concatenate([model.feed(frames[n], blank[n]) for n in (slice(cut), slice(cut, None))])
     assert (due["kind"] >= MERGED).any() and model.interrupted and (model.lost or p is PUBLISHED)
 
-    simulation = CompiledSimulation(BlankedSorter(p))
+    with elaborated_once(p):
+        simulation = CompiledSimulation(BlankedSorter(p))
     simulation.throttle("events", [*ready, *[False] * (seed % 60), True])
     assert play_blanked(simulation, p, frames, blank) == due.tolist()
     assert each_cycle(simulation, "dropped").sum() == model.lost
@@ -132,6 +135,7 @@ def test_a_frame_is_done_within_its_clocks_and_never_stalls_the_next(p, count):
 
 
 @pytest.mark.needs("iverilog")
+@pytest.mark.slow
 def test_the_verilog_gives_the_models_events_from_an_unknown_state(tmp_path):
     chosen = {"channels": 4, "rate_hz": 5000, "k": 2, "units": 3, "t1": 1, "t2": 6}
     p = SorterParameters(**chosen)

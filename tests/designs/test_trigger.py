@@ -151,6 +151,7 @@ def test_a_sorters_unsorted_spikes_pass_and_count_for_no_unit(tmp_path):
     assert [result.summary[key] for key in ("events", "triggers", "warnings")] == [4, 0, []]
 
 
+@pytest.mark.slow
 def test_with_the_interlock_it_fires_only_while_a_live_host_has_armed_it(tmp_path):
     settings = {"units": 1, "count": 1, "interlock": True, "silence_ms": 200}
     p = TriggerParameters(**settings, clock_hz=4_000_000, baud=500_000)

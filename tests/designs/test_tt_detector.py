@@ -12,13 +12,15 @@ from rheobase.model.tt_detector import TTDetectorModel
 from rheobase.simulator.compiled import CompiledSimulation
 from rheobase.simulator.interpreted import AmaranthSimulation
 from rheobase.spec.tt_detector import TTDetectorParameters, spi_word
+from tests.bench import elaborated_once
 
 DEFAULTS = TTDetectorParameters()
 SPIKE = np.array([-40, -100, -30, 40, 20])
 
 
 def chip(kind=CompiledSimulation):
-    return ChipAtPins(kind(TTDetector(DEFAULTS), watch=["uo_out"]))
+    with elaborated_once(DEFAULTS):
+        return ChipAtPins(kind(TTDetector(DEFAULTS), watch=["uo_out"]))
 
 
 def noise(sigma, count, seed=0):

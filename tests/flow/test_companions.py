@@ -43,6 +43,7 @@ def test_two_cores_sit_in_one_project(cli):
 
 
 @pytest.mark.needs("gcc")
+@pytest.mark.slow
 def test_every_header_compiles_and_users_text_stays_in_its_comment(cli):
     for design in rheobase.list_designs():
         settings = {"title": '*/ ??/\n#error "\\'} if design == "tt-detector" else {}
