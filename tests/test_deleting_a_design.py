@@ -32,6 +32,7 @@ print(rheobase.__path__[0], *rheobase.list_designs())
 
 
 @pytest.mark.parametrize("name", rheobase.list_designs())
+@pytest.mark.slow
 def test_the_rest_still_stands(name, tmp_path):
     package, folder = tmp_path / "rheobase", name.replace("-", "_")
     shutil.copytree(Path(rheobase.__file__).parent, package)

@@ -151,7 +151,10 @@ class SorterParameters(DetectorParameters):
             step=step,
             kept=True,
         )
-        return self.detector_registers(*own) | RegisterMap([means], _MEANS_BASE)
+        table = self.detector_registers(*own)
+        if "stuck" in table and table["stuck"].address >= LOOP_BASE:  # then there is room below
+            table |= RegisterMap([table["stuck"]], table["sizes"].address // 2)
+        return table | RegisterMap([means], _MEANS_BASE)
 
     @property
     def second_filter(self) -> DetectorParameters:

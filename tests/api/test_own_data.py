@@ -212,6 +212,7 @@ def test_a_name_stays_text(tmp_path, name):
         ("locust_tetrode.raw", {"rate": 15_000, "channels": 4, "dtype": "int16"}, False),
     ],
 )
+@pytest.mark.slow
 def test_only_the_recording_with_interference_draws_the_mains_warning(
     tmp_path, recordings, name, options, mains
 ):

@@ -73,6 +73,7 @@ class Uart:
 
 
 @pytest.mark.parametrize("protocol", ["legacy", "framed"])
+@pytest.mark.slow
 def test_recording_over_jtag_plays_the_stimulus(cli, table, tmp_path, monkeypatch, protocol):
     request = Request({**SMALL, "protocol": protocol}, table)
     uart, cables = Uart(DESIGNS["acquire"].hosted.emulation(request)), []

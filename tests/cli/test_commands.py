@@ -44,6 +44,7 @@ def test_list(cli):
 
 
 @pytest.mark.parametrize("design", rheobase.list_designs())
+@pytest.mark.slow
 def test_show_names_every_parameter_and_port(cli, design):
     status, output, _ = cli("show", design)
     described = rheobase.describe(design)

@@ -252,6 +252,7 @@ def test_a_board_records_what_sim_gives(sim, tmp_path):
 
 
 @pytest.mark.parametrize(("seconds", "expected"), [(0.4, [66]), (0.03, []), (1.3, [66])])
+@pytest.mark.slow
 def test_a_run_of_any_length_gives_one_reading_and_no_partial_second(tmp_path, seconds, expected):
     wire = Wire(pll_board(PllParameters(**BOARD), to_ticks(tone(66, 2), 10_000)))
     summary = rheobase.record(wire, seconds=seconds, output=tmp_path).summary

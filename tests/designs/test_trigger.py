@@ -95,6 +95,7 @@ def test_the_verilog_fires_as_the_model_does_from_an_unknown_state(tmp_path):
     assert fired[fired > 0].tolist() == (1 << causes["unit"]).tolist()
 
 
+@pytest.mark.slow
 def test_record_against_emulate_gives_the_triggers_of_sim(table, tmp_path):
     board = DESIGNS["trigger"].hosted.emulation(Request({"clock_hz": 12_000_000}, table))
     result = rheobase.record(Wire(board), settings=PUBLISHED, seconds=0.13, output=tmp_path / "a")

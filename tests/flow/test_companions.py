@@ -37,7 +37,7 @@ def test_two_cores_sit_in_one_project(cli):
     printed = compile_and_run(["left.h", "right.h"], f'printf("%u %u %u %g", {values});')
     assert printed == "4 256 40 10"
     table = json.loads(Path("right.json").read_text())
-    k, enable = table["registers"]
+    k, enable, _ = table["registers"]
     assert (table["format"], table["parameters"]["channels"]) == (1, 40)
     assert (k["reset"], k["step"], enable["address"], enable["count"]) == ([40], 0.25, 64, 40)
 

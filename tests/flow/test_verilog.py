@@ -26,6 +26,7 @@ def test_other_tools_accept_it(design, tmp_path):
 
 
 @every_design
+@pytest.mark.slow
 def test_it_has_no_initial_value_and_no_path(design):
     text = rheobase.verilog(design)
     assert not re.search(r"\binitial\b|^\s*reg .*=", text, re.MULTILINE)
@@ -34,6 +35,7 @@ def test_it_has_no_initial_value_and_no_path(design):
 
 
 @every_design
+@pytest.mark.slow
 def test_its_ports_are_those_that_show_gives(design):
     ports = re.search(r"^module \w+\((.*?)\)", rheobase.verilog(design), re.M | re.S)[1]
     assert sorted(re.findall(r"[^\s,]+", ports)) == sorted(

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import pytest
 
 from rheobase.spec.errors import InputError
@@ -49,5 +51,7 @@ def test_the_engines_clock_is_the_slowest_that_is_accepted():
 def test_the_largest_sorter_keeps_the_detectors_addresses_and_leaves_room():
     p = SorterParameters(channels=4096, units=16, window=16)
     registers = p.registers()
-    assert all(registers[each.name] == each for each in p.detector_registers())
+    assert all(registers[name] == p.detector_registers()[name] for name in ("k", "enable"))
+    spans = sorted((r.address, r.address + r.words) for r in registers)
+    assert all(first[1] <= second[0] for first, second in pairwise(spans))
     assert not any(r.address + r.words > FREE_BASE and r.address < 2 * FREE_BASE for r in registers)

@@ -23,6 +23,7 @@ MEA = {"channels": 5, "lanes": 2, "order": 2, "hold": 2}
     ],
     ids=["mea", "dropping", "detector"],
 )
+@pytest.mark.slow
 def test_the_wrapper_under_cocotbext_axi(name, chosen, pattern, count, tmp_path, monkeypatch):
     p, source = DESIGNS[name].parameters(**chosen), tmp_path / "wrapper.v"
     source.write_text(to_verilog(AxiWrapper(p, DESIGNS[name].circuit(p)), name, p))

@@ -66,6 +66,7 @@ def test_a_host_that_stalls_or_joins_midway():
 
 
 @pytest.mark.parametrize("damage", [0, 0.001])
+@pytest.mark.slow
 def test_streamed_samples_lose_no_event_on_the_device(damage):
     wire = Wire(board({**STORM, "source": "host"}), damage=damage)
     device = Device(wire, patience_s=60)
