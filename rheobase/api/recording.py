@@ -104,15 +104,15 @@ def record(
         failure = run.record(folder, on_live, on_poll)
     run.save_summary()  # how it ended, even if the rest cannot be written
 
-    rows = [("backend", f"the device on {device.port_name}"), ("seconds", f"{run.seconds:.6g}")]
-    rows.append(("ended", run.facts["ended"]))
     summary, facts, outcome = run.summary(), [], None
     try:
         outcome = replace(run.outcome(), subject=device.port_name)
         backend = {key: summary[key] for key in ("backend", "cycles")}
         with staged_folder(folder, beside_recording=True) as stage:
             section = run.parameters_section()
-            summary, facts = conclude_run(stage, summary["design"], outcome, backend, rows, section)
+            summary, facts = conclude_run(
+                stage, summary["design"], outcome, backend, run.rows(), section
+            )
     except Exception as error:  # a full disk, or a fault of the observer, must not hide the first
         full = isinstance(error, OSError)
         failure = failure or (ToolError(f"cannot write the report: {error}.") if full else error)

@@ -165,17 +165,17 @@ class RecordingRun:
             warnings.append("The run was cut off, so events after the last report are not counted.")
         summary = self.summary()
         own = {key: summary[key] for key in ("parameters", "recording")}
-        rows = [
-            (
-                f"{each['from_s']:.6f}",
-                f"{each['to_s']:.6f}" if "to_s" in each else "",
-                each.get("by", "not known"),
-            )
-            for each in self._armings.spans
-        ]
-        armed = Section("Armings", [Table(rows, ("from (s)", "to (s)", "ended by"))])
-        more = Results(own, [armed] if rows else [], [*self._warnings, *warnings])
+        more = Results(own, warnings=[*self._warnings, *warnings])
         return self.observer.outcome(self.ticks, summary["lost"], summary["errors"], more)
+
+    def rows(self) -> list[tuple[str, str]]:
+        """For the report's table of the run."""
+        rows = [("backend", f"the device on {self.device.port_name}")]
+        rows += [("seconds", f"{self.seconds:.6g}"), ("ended", self.facts["ended"])]
+        for span in self._armings.spans:
+            end = f" to {span['to_s']:.6f} s, ended by {span['by']}" if "to_s" in span else ""
+            rows.append(("armed", f"from {span['from_s']:.6f} s{end}"))
+        return rows
 
     def parameters_section(self) -> Section:
         rows = list(self.device.identity.parameters.items())

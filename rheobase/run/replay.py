@@ -51,9 +51,9 @@ class RecordingBench(Bench[P]):
         """With those that follow the signal, such as a threshold. It keeps the sample format."""
         return parameters
 
-    def for_circuit(self, parameters: P, signal: Digitized) -> Digitized:
-        """The signal as this circuit should have it."""
-        return signal
+    def matched(self, parameters: P, signal: Digitized, request: Request) -> tuple[P, Digitized]:
+        """The two as they suit each other, in a replay and on a board alike."""
+        return parameters, signal
 
     def processor(self, parameters: P, channels: int, runner: Runner) -> Processor:
         raise NotImplementedError
@@ -74,8 +74,7 @@ class RecordingBench(Bench[P]):
         p, channels = self.configure(request.settings, recording), len(recording.channels)
         wanted = self.sample_format(p)
         signal = condition(recording, wanted.rate_hz, wanted.bits, request, wanted.least_rate_hz)
-        p = self.calibrate(p, signal, request)
-        signal = self.for_circuit(p, signal)
+        p, signal = self.matched(self.calibrate(p, signal, request), signal, request)
         parts = self._start(p, signal.recording, runner, request.workers.count)
         processors, widest = [part.processor for part in parts], len(parts[0].columns)
         if len(parts) > 1:

@@ -117,8 +117,7 @@ class SampledBench(RecordingBench[C], HostedBench[C]):
                 "with source=host, the host sends the samples. Give INPUT to `record`."
             )
         signal = condition(recording, p.rate_hz, p.width, request, self.least_rate_hz)
-        p = self.calibrate(p, signal, request)
-        signal = self.for_circuit(p, signal)
+        p, signal = self.matched(p, signal, request)
         for warning in (*recording.warnings, *signal.warnings()):
             logger.warning("%s", warning)
         columns = columns_for(recording, p.channels)
@@ -143,9 +142,8 @@ class SampledBench(RecordingBench[C], HostedBench[C]):
         taken = identity.tick_hz, identity.streamed_bits
         signal = condition(recording, *taken, request, self.least_rate_hz)
         if "stuck" in device.registers:
-            signal = self.for_circuit(
-                self.design.parameters.from_known(identity.parameters), signal
-            )
+            built = self.design.parameters.from_known(identity.parameters)
+            _, signal = self.matched(built, signal, replace(request, settings=identity.parameters))
         return StreamedInput(
             name=recording.name,
             truth=truth,

@@ -22,14 +22,11 @@ _MODEL_FRAMES = 16384  # at a time: the model needs some 200 bytes for each
 
 
 class EnergyBench(SampledBench[D]):
-    def calibrate(self, parameters: D, signal: Digitized, request: Request) -> D:
+    def matched(self, parameters: D, signal: Digitized, request: Request) -> tuple[D, Digitized]:
         """Between its spikes, a made-up signal with no noise would seem stuck."""
-        p = super().calibrate(parameters, signal, request)
         unguarded = "stuck_ms" not in request.settings and signal.is_noiseless()
-        return replace(p, stuck_ms=0) if unguarded else p
-
-    def for_circuit(self, parameters: D, signal: Digitized) -> Digitized:
-        return replace(signal, stuck_frames=parameters.stuck_frames)
+        p = replace(parameters, stuck_ms=0) if unguarded else parameters
+        return p, replace(signal, stuck_frames=p.stuck_frames)
 
 
 class EnergyObserver(SampledObserver[D]):
