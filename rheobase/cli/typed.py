@@ -27,10 +27,12 @@ def disarm_if_asked(words: Sequence[str]) -> None:
     """For a command line that has been refused."""
     parser = ArgumentParser(add_help=False, exit_on_error=False)
     parser.add_argument("--port")
+    parser.add_argument("--protocol", default="framed")
     parser.add_argument("--baud", type=int, default=DEFAULT_BAUD)
     with suppress(ArgumentError, InputError, ToolError):
         known, rest = parser.parse_known_args(words)
-        if rest[:1] == ["record"] and known.port and says_disarm(" ".join(rest)):
+        framed = rest[:1] == ["record"] and known.protocol == "framed"
+        if framed and known.port and says_disarm(" ".join(rest)):
             Device(known.port, baud=known.baud, disarm=True).close()
 
 
