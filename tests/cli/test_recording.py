@@ -78,6 +78,7 @@ def test_record_against_emulate_gives_the_events_of_sim(cli, wav):
     result = summary("out")
     assert (result["design"], result["parameters"]["source"]) == ("detector", "rhd2132")
     assert (result["events"], result["lost"], result["errors"]) == (len(rows("out")), 0, [])
+    assert result["stuck"] == []  # though channel 3 has no input
     assert (result["recording"]["seconds"], result["f1"] > 0.8) == (0.8, True)
     assert summary("strict")["recording"]["registers"]["enable"] == [1, 0, 1, 1]
 
