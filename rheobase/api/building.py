@@ -17,6 +17,7 @@ from ..flow.target import Job
 from ..host.project_folder import back_up_edits, remove_files, untouched_files, write_manifest
 from ..host.results import files_in, staged_file, staged_folder
 from ..platforms.board import Board
+from ..report.chip import chip_sections
 from ..report.page import Section, Table, parameters_section
 from ..spec.errors import InputError
 from .common import (
@@ -122,7 +123,8 @@ def build(
             *back_up_edits(folder, stage, untouched),
         ]
         rows = [("reached", built.reached), *built.figures.items()]
-        results = [Section("Result", [Table(rows), *built.notes])]
+        plain = [Section("Result", [Table(rows), *built.notes])]
+        results = chip_sections(built.chip) if built.chip else plain
         listing = Section("Files", [Table([[name] for name in files], ["path"])])
         summary = {
             "design": chosen.name,
@@ -133,11 +135,8 @@ def build(
             **built.figures,
             "notes": built.notes,
         }
-        if built.signoff:
-            summary["signoff"] = built.signoff.as_dict()
-            lines = [("checked", each) for each in built.signoff.checked]
-            lines += [("not checked", each) for each in built.signoff.not_checked]
-            results.append(Section("Sign-off", [Table(lines)]))
+        if built.chip and built.chip.signoff:
+            summary["signoff"] = built.chip.signoff.as_dict()
         sections = [*results, parameters_section(built.parameters), listing]
         written = conclude(stage, f"{chosen.name} for {recipe.name}", summary, sections, warnings)
     remove_files(folder, untouched - set(files))

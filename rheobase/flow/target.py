@@ -7,7 +7,7 @@ from typing import Any, Generic, Literal, Protocol, TypeVar
 
 from ..gateware.instrument import Instrument
 from ..spec.parameters import Parameters
-from .signoff import Signoff
+from .chip import Chip, ChipResults
 
 P = TypeVar("P", bound=Parameters)
 Given = TypeVar("Given", bound=Parameters, contravariant=True)
@@ -22,6 +22,8 @@ class Buildable(Protocol[Given]):
     def make_circuit(self, parameters: Given) -> Any: ...
 
     def make_instrument(self, parameters: Given) -> Instrument: ...
+
+    def make_chip(self, parameters: Given, given: frozenset[str]) -> Chip: ...
 
     def verilog(self, parameters: Given) -> str: ...
 
@@ -49,7 +51,7 @@ class Built:
     figures: Mapping[str, Any]
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    signoff: Signoff | None = None
+    chip: ChipResults | None = None
 
 
 class Target(Protocol[P]):

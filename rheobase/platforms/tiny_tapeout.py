@@ -13,6 +13,9 @@ from ..spec.tiny_tapeout import CLOCK_HZ
 from .board import Board, Programmer
 
 MOST_UTILIZATION = 0.75
+MARGIN_SITES = (6, 1)  # around the core: at each side, and at the top and the bottom
+
+_ROWS = {1: (1, 2), 2: (2,), 3: (2, 4), 4: (2, 4), 6: (2, 4), 8: (2, 4)}  # by columns
 
 
 @dataclass(frozen=True)
@@ -27,8 +30,25 @@ class Process:
     liberty: str
     cell_models: tuple[str, ...]
     power_pins: bool  # whether the gate-level netlist has VPWR and VGND
-    core_um2: dict[str, float]  # by tiles, smallest first
+    widths_um: dict[int, float]  # of the die, by columns
+    heights_um: dict[int, float]  # by rows
+    site_um: tuple[float, float]  # of the grid that cells are placed on
     growth: float  # of cell area, from synthesis to layout
+
+    @property
+    def core_um2(self) -> dict[str, int]:
+        """The area inside the margins of each size that it offers, smallest first."""
+        across, down = (2 * n * um for n, um in zip(MARGIN_SITES, self.site_um, strict=True))
+        areas = {
+            f"{columns}x{rows}": round((width - across) * (self.heights_um[rows] - down))
+            for columns, width in self.widths_um.items()
+            for rows in _ROWS[columns]
+        }
+        return dict(sorted(areas.items(), key=lambda each: each[1]))
+
+    def room_um2(self, tiles: str) -> float:
+        """The most cell area, after synthesis, that leaves room for routing."""
+        return MOST_UTILIZATION * self.core_um2[tiles] / self.growth
 
     def utilization(self, area_um2: float, tiles: str) -> float:
         """The share of the core that the layout is expected to fill."""
@@ -36,8 +56,7 @@ class Process:
 
     def tiles_for(self, area_um2: float) -> str | None:
         """The fewest tiles that leave room for routing, or None if none do."""
-        fitting = (t for t in self.core_um2 if self.utilization(area_um2, t) <= MOST_UTILIZATION)
-        return next(fitting, None)
+        return next((each for each in self.core_um2 if area_um2 <= self.room_um2(each)), None)
 
 
 PROCESSES = (
@@ -53,7 +72,9 @@ PROCESSES = (
             "sky130_fd_sc_hd/verilog/sky130_fd_sc_hd.v",
         ),
         power_pins=True,
-        core_um2={"1x1": 16_493, "1x2": 34_255, "2x2": 72_565},
+        widths_um={1: 161.00, 2: 334.88, 3: 508.76, 4: 682.64, 6: 1030.40, 8: 1378.16},
+        heights_um={1: 111.52, 2: 225.76, 4: 511.36},
+        site_um=(0.46, 2.72),
         growth=1.21,
     ),
     Process(
@@ -65,7 +86,9 @@ PROCESSES = (
         liberty="sg13g2_stdcell/lib/sg13g2_stdcell_typ_1p20V_25C.lib",
         cell_models=("sg13g2_io/verilog/sg13g2_io.v", "sg13g2_stdcell/verilog/sg13g2_stdcell.v"),
         power_pins=False,
-        core_um2={"1x1": 28_942, "1x2": 60_109, "2x2": 126_685},
+        widths_um={1: 202.08, 2: 419.52, 3: 636.96, 4: 854.40, 6: 1289.28, 8: 1724.16},
+        heights_um={1: 154.98, 2: 313.74, 4: 710.64},
+        site_um=(0.48, 3.78),
         growth=1.38,
     ),
     Process(
@@ -80,7 +103,9 @@ PROCESSES = (
             "gf180mcu_fd_sc_mcu7t5v0/verilog/gf180mcu_fd_sc_mcu7t5v0.v",
         ),
         power_pins=True,
-        core_um2={"1x1": 51_967, "1x2": 107_931, "2x2": 223_686},
+        widths_um={1: 346.64, 2: 711.20, 3: 1075.76, 4: 1440.32},
+        heights_um={1: 160.72, 2: 325.36, 4: 736.96},
+        site_um=(0.56, 3.92),
         growth=1.43,
     ),
 )

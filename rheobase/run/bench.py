@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic
 
+from ..flow.chip import Chip
 from ..flow.proofs import Property
 from ..flow.target import P
 from ..gateware.instrument import Instrument
@@ -53,6 +54,10 @@ class Bench(Generic[P]):
     def properties(self) -> Sequence[Property[P]]:
         """What every circuit on this bench should obey."""
         return ()
+
+    def chip(self, parameters: P, given: frozenset[str]) -> Chip:
+        """The design for Tiny Tapeout. It may change the parameters that were not `given`."""
+        raise InputError(f"{self.design.name} has no bench that could make it a chip.")
 
     def run(self, request: Request, runner: Runner, folder: Path) -> Outcome[P]:
         """`sim`. Its tables go into `folder`."""

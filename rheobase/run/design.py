@@ -8,6 +8,7 @@ from typing import Any, Generic
 from amaranth import Fragment
 from amaranth.lib import wiring
 
+from ..flow.chip import Chip
 from ..flow.instrument import InstrumentTarget
 from ..flow.proofs import Property
 from ..flow.target import P, Target
@@ -100,6 +101,9 @@ class Design(Generic[P]):
 
     def make_instrument(self, parameters: P) -> Instrument:
         return self.hosted.instrument(parameters)
+
+    def make_chip(self, parameters: P, given: frozenset[str]) -> Chip:
+        return self.experiment.chip(parameters, given)
 
     def latency(self, parameters: P) -> str:
         circuit = self.make_circuit(parameters)

@@ -188,7 +188,15 @@ def test_another_processs_library_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("area", "tiles"), [(10_222, "1x1"), (10_224, "1x2"), (20_300, "1x2"), (50_000, None)]
+    ("area", "tiles"),
+    [
+        (10_222, "1x1"),
+        (10_224, "1x2"),
+        (20_300, "1x2"),
+        (68_700, "3x2"),
+        (430_000, "8x4"),
+        (431_000, None),
+    ],
 )
 def test_tiles_leave_a_quarter_free(area, tiles):
     assert PROCESSES[0].tiles_for(area) == tiles

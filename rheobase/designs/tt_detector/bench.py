@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...flow.chip import Chip
 from ...model.tt_detector import TTDetectorModel
 from ...report.decision import Decision
 from ...run import SampledObserver
@@ -15,6 +16,7 @@ from ...simulator.replay import Processor
 from ...simulator.sampled import PerChannel
 from ...spec import tt_detector as spec
 from ...spec.tt_detector import TTDetectorParameters
+from .chip import chip
 from .pins import start_chip
 
 _LEAST_RATE_HZ = 6000  # twice the top of the band
@@ -39,6 +41,9 @@ class ChipBench(RecordingBench[TTDetectorParameters]):
             "The pulse starts 900 clocks (90 µs) after the sample that crosses the threshold is "
             "read."
         )
+
+    def chip(self, parameters: TTDetectorParameters, given: frozenset[str]) -> Chip:
+        return chip(parameters)
 
     def sample_format(self, parameters: TTDetectorParameters) -> SampleFormat:
         return SampleFormat(spec.RATE_HZ, spec.SAMPLE_BITS, _LEAST_RATE_HZ, spec.CLOCKS_PER_SAMPLE)

@@ -1,0 +1,32 @@
+"""What `tt-detector` tells Tiny Tapeout of itself."""
+
+from functools import partial
+from pathlib import Path
+
+from ...flow.chip import Chip
+from ...gateware.tt_detector import TTDetector
+from ...model.tt_detector_vector import settings_vector
+from ...spec import tt_detector as spec
+from .gates import replay_on_gates
+
+
+def chip(p: spec.TTDetectorParameters) -> Chip:
+    return Chip(
+        parameters=p,
+        tile=partial(TTDetector, p),
+        description="Finds neural spikes with an energy operator and an adaptive threshold",
+        clock_hz=spec.CLOCK_HZ,
+        tiles="1x1",
+        pinout={
+            **{f"ui[{bit}]": f"sample bit {bit}" for bit in range(spec.SAMPLE_BITS)},
+            **{f"uo[{bit}]": f"time stamp bit {bit}" for bit in range(spec.STAMP_BITS)},
+            "uo[7]": "spike",
+            "uio[0]": "SPI SCLK (input)",
+            "uio[1]": "SPI MOSI (input)",
+            "uio[2]": "SPI CS_n (input)",
+            "uio[3]": "sign of the filtered signal (output)",
+        },
+        template=Path(__file__).with_name("project"),
+        values=lambda: {"vector": settings_vector(p)},
+        replay=partial(replay_on_gates, p),
+    )
