@@ -38,6 +38,7 @@ tee -q -o timing.txt sta circuit*
 _ICE40 = "synth_ice40 -noflatten -top batch\nwrite_json netlist.json\n"
 _CELLS = f"""synth -top batch
 {MAP_TO_CELLS}
+opt_clean -purge
 tee -q -o cells.json stat -json -liberty cells.lib
 write_verilog -noattr -simple-lhs netlist.v
 """

@@ -1,92 +1,96 @@
-"""A mapped netlist as an Amaranth component, so that the usual simulators run it."""
+"""A mapped netlist: which cells there are, and how they are joined."""
 
 import json
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Any
 
-from amaranth import Cat, Const, Module, Mux, Signal, Value
-from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
-
 from ..spec.errors import ToolError
 from .cache import cached
-from .liberty import Liberty
+from .cells import Cell, Kind, Liberty
 from .tools import run_yosys, yosys_version
 
-# Each cell becomes the function that the library gives it. `-keepdc` keeps every flip-flop.
-_SCRIPT = """
-read_liberty -ignore_miss_func -ignore_miss_dir -ignore_miss_data_latch cells.lib
-read_verilog netlist.v
-hierarchy -auto-top
-flatten -noscopeinfo
-opt_expr -keepdc
-opt_dff -keepdc -nodffe -nosdff
-aigmap
-opt_clean -purge
-write_json gates.json
-"""
+Net = int | str
+"""A number, or the constant "0", "1" or "x"."""
+
+_SCRIPT = "read_verilog netlist.v\nhierarchy -auto-top\nwrite_json gates.json\n"
 
 
-class Gates(wiring.Component):
-    """The cells of `netlist`, with no delays. It has the netlist's ports but `clk`, and two more.
+@dataclass(frozen=True, eq=False)
+class Instance:
+    name: str
+    cell: Cell
+    nets: Mapping[str, Net]  # by pin; one that is left open is missing
 
-    Members
-    -------
-    scan, scan_bit : In(1)
-        While `scan` is high, the flip-flops form a shift register. `flip_flops` clocks of that put
-        the circuit in any state that it could power up in.
+    @property
+    def driven(self) -> list[Net]:
+        return [self.nets[pin] for pin in self.cell.outputs if pin in self.nets]
+
+    @property
+    def read(self) -> dict[str, Net]:
+        return {pin: net for pin, net in self.nets.items() if pin not in self.cell.outputs}
+
+
+class Gates:
+    """The cells of a flat netlist, which is Verilog or a module of Yosys's JSON.
+
+    `instances` has each logic cell and clock gate after those that feed it, and the registers last.
+    `readers` gives the instances and pins on each net.
     """
 
-    scan: Signal
-    scan_bit: Signal
+    def __init__(self, netlist: str | Mapping[str, Any], liberty: Liberty) -> None:
+        module = _read(netlist) if isinstance(netlist, str) else netlist
+        self.liberty = liberty
+        self.inputs: dict[str, list[Net]] = {}
+        self.outputs: dict[str, list[Net]] = {}
+        for name, port in module["ports"].items():
+            (self.inputs if port["direction"] == "input" else self.outputs)[name] = port["bits"]
+        instances = [
+            Instance(
+                name,
+                liberty.cell(cell["type"]),
+                {pin: bits[0] for pin, bits in cell["connections"].items() if bits},
+            )
+            for name, cell in module["cells"].items()
+        ]
+        self.readers: dict[Net, list[tuple[Instance, str]]] = defaultdict(list)
+        for instance in instances:
+            for pin, net in instance.read.items():
+                self.readers[net].append((instance, pin))
+        self.registers = [i for i in instances if i.cell.kind in (Kind.FLIP_FLOP, Kind.LATCH)]
+        self.instances = [*_in_order(instances, set(self.registers)), *self.registers]
+        self.flip_flops = sum(each.cell.kind is Kind.FLIP_FLOP for each in instances)
+        self.clock_gates = sum(each.cell.kind is Kind.CLOCK_GATE for each in instances)
 
-    def __init__(self, netlist: str, liberty: Liberty) -> None:
-        def flatten(folder: Path) -> None:
-            (folder / "netlist.v").write_text(netlist, encoding="utf-8")
-            with liberty.unpacked(folder):
-                run_yosys(_SCRIPT, folder, makes=["gates.json"])
+    def fed_by(self, instance: Instance) -> list[Instance]:
+        return [reader for net in instance.driven for reader, _ in self.readers[net]]
 
-        folder = cached("gates", (netlist, liberty.digest, _SCRIPT, yosys_version()), flatten)
-        modules = json.loads((folder / "gates.json").read_text())["modules"].values()
-        top = next(each for each in modules if "top" in each["attributes"])
-        self._ports, self._cells = top["ports"], list(top["cells"].values())
-        self._clock = self._ports.pop("clk")["bits"]
-        self.flip_flops = sum(cell["type"] == "$_DFF_P_" for cell in self._cells)
-        members = {
-            name: (In if port["direction"] == "input" else Out)(len(port["bits"]))
-            for name, port in self._ports.items()
-        }
-        super().__init__({**members, "scan": In(1), "scan_bit": In(1)})
 
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        nets: dict[int | str, Value] = {"0": Const(0), "1": Const(1)}
-        for cell in self._cells:
-            (driven,) = cell["connections"].get("Y") or cell["connections"]["Q"]
-            nets[driven] = Signal(name=f"net{driven}", reset_less=True)
-        inputs = {name for name, port in self._ports.items() if port["direction"] == "input"}
-        for name in inputs:
-            nets |= zip(self._ports[name]["bits"], getattr(self, name), strict=True)
+def top_module(path: Path) -> tuple[str, dict[str, Any]]:
+    """Its name and its contents, from a file of Yosys's JSON."""
+    modules = json.loads(path.read_text(encoding="utf-8"))["modules"]
+    return next((name, each) for name, each in modules.items() if "top" in each["attributes"])
 
-        def net(bit: int | str) -> Any:
-            if bit not in nets:
-                raise ToolError("the mapped netlist has a net that nothing drives.")
-            return nets[bit]
 
-        chain = self.scan_bit
-        for cell in self._cells:
-            kind, wires = cell["type"], cell["connections"]
-            pins = {pin: net(bit) for pin, (bit,) in wires.items() if pin != "C"}
-            if kind == "$_AND_":
-                m.d.comb += pins["Y"].eq(pins["A"] & pins["B"])
-            elif kind == "$_NOT_":
-                m.d.comb += pins["Y"].eq(~pins["A"])
-            elif kind == "$_DFF_P_" and wires["C"] == self._clock:
-                m.d.sync += pins["Q"].eq(Mux(self.scan, chain, pins["D"]))
-                chain = pins["Q"]
-            else:
-                raise ToolError(f"the mapped netlist has a {kind} that `clk` alone does not clock.")
-        for name, port in self._ports.items():
-            if name not in inputs:
-                m.d.comb += getattr(self, name).eq(Cat(map(net, port["bits"])))
-        return m
+def _read(netlist: str) -> dict[str, Any]:
+    def convert(folder: Path) -> None:
+        (folder / "netlist.v").write_text(netlist, encoding="utf-8")
+        run_yosys(_SCRIPT, folder, makes=["gates.json"])
+
+    folder = cached("gates", (netlist, _SCRIPT, yosys_version()), convert)
+    return top_module(folder / "gates.json")[1]
+
+
+def _in_order(instances: list[Instance], registers: set[Instance]) -> list[Instance]:
+    others = [each for each in instances if each not in registers]
+    drivers = {net: each for each in others for net in each.driven}
+    feeders = {each: [drivers[n] for n in each.read.values() if n in drivers] for each in others}
+    try:
+        return list(TopologicalSorter(feeders).static_order())
+    except CycleError as error:
+        raise ToolError(
+            f"the netlist has a loop with no register in it, through {error.args[1][0].name}."
+        ) from None

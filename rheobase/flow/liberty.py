@@ -1,13 +1,10 @@
 """Standard-cell libraries, and the area of a circuit mapped onto one."""
 
 import gzip
-import hashlib
 import json
 import os
 import re
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,38 +12,27 @@ from ..host.text import check_readable
 from ..platforms.tiny_tapeout import Process
 from ..spec.errors import InputError, ToolError
 from .cache import cached
+from .cells import Liberty
+from .gates import Gates, top_module
+from .naming import MARK_REGISTERS, with_names
 from .tools import keep_log, run_yosys, yosys_version
 
 MAP_TO_CELLS = """dfflibmap -liberty cells.lib
-abc -liberty cells.lib -dont_use *lpflow* -dont_use *probe*
-opt_clean -purge"""
+abc -liberty cells.lib -dont_use *lpflow* -dont_use *probe*"""
 
 _SCRIPT = f"""
-read_verilog design.v
-synth -flatten -auto-top
-tee -q -o generic.json stat -json
+read_liberty -lib -ignore_miss_dir cells.lib
+read_verilog -DRHEOBASE_CLOCK_GATES design.v
+hierarchy -check -auto-top
+proc
+{MARK_REGISTERS}
+flatten -noscopeinfo
+synth
 {MAP_TO_CELLS}
-tee -q -o mapped.json stat -json -liberty cells.lib
-write_verilog -noattr -simple-lhs netlist.v
+opt_clean
+write_json mapped.json
 """
-
-
-@dataclass(frozen=True)
-class Liberty:
-    path: Path
-    name: str
-    text: str
-
-    @property
-    def digest(self) -> str:
-        return hashlib.sha256(self.text.encode("latin-1")).hexdigest()
-
-    @contextmanager
-    def unpacked(self, folder: Path) -> Iterator[None]:
-        """As `cells.lib` in `folder`, for tools that read neither archives nor other folders."""
-        (folder / "cells.lib").write_text(self.text, encoding="latin-1")
-        yield
-        (folder / "cells.lib").unlink()
+_WRITE = "read_json named.json\nwrite_verilog -noattr -simple-lhs netlist.v\n"
 
 
 @dataclass(frozen=True)
@@ -57,6 +43,7 @@ class Mapped:
     cells: int
     ffs: int
     netlist: Path
+    clock_gates: int
 
 
 def read_liberty(path: Path) -> Liberty:
@@ -95,21 +82,25 @@ def find_liberty(process: Process, given: Path | None) -> Liberty | None:
 
 
 def map_to_cells(verilog: str, liberty: Liberty) -> Mapped:
-    """Synthesize `verilog` for the library."""
+    """Synthesize `verilog`, which may instantiate the library's cells, with its clock gates."""
 
     def synthesize(folder: Path) -> None:
         (folder / "design.v").write_text(verilog, encoding="utf-8")
         with liberty.unpacked(folder):
-            run_yosys(_SCRIPT, folder, makes=["mapped.json", "netlist.v"])
+            run_yosys(_SCRIPT, folder, makes=["mapped.json"])
 
     folder = cached("cells", (verilog, liberty.digest, _SCRIPT, yosys_version()), synthesize)
-    generic, mapped = (
-        json.loads((folder / name).read_text())["design"]
-        for name in ("generic.json", "mapped.json")
-    )
-    unmapped = [kind for kind in mapped["num_cells_by_type"] if kind.startswith("$")]
-    if unmapped:
+    name, module = top_module(folder / "mapped.json")
+    if unmapped := [cell["type"] for cell in module["cells"].values() if "$" in cell["type"]]:
         log = keep_log("yosys", (folder / "yosys.log").read_text())
         raise ToolError(f"{liberty.name} has no cell for {unmapped[0]}, so area is unknown.", log)
-    ffs = sum(count for kind, count in generic["num_cells_by_type"].items() if "DFF" in kind)
-    return Mapped(round(mapped.get("area", 0), 1), mapped["num_cells"], ffs, folder / "netlist.v")
+    gates = Gates(module, liberty)
+    named = json.dumps({"modules": {name: with_names(module, gates)}})
+
+    def write(folder: Path) -> None:
+        (folder / "named.json").write_text(named, encoding="utf-8")
+        run_yosys(_WRITE, folder, makes=["netlist.v"])
+
+    netlist = cached("cells", (named, _WRITE, yosys_version()), write) / "netlist.v"
+    area = round(sum(each.cell.area_um2 for each in gates.instances), 1)
+    return Mapped(area, len(gates.instances), gates.flip_flops, netlist, gates.clock_gates)

@@ -10,7 +10,7 @@ from ...host.recordings.digitize import digitize
 from ...host.recordings.synthetic import synthetic_recording
 from ...model.tt_detector import TTDetectorModel
 from ...model.tt_detector_vector import settings_vector
-from ...simulator.compiled import CompiledSimulation
+from ...simulator.gates import GateSimulation
 from ...simulator.simulation import Simulation
 from ...spec import tt_detector as spec
 from ...spec.errors import ToolError
@@ -32,9 +32,8 @@ def replay_on_gates(
     inputs, words = _stimulus(parameters, samples)
     expected = _expected(parameters, inputs, words)
     for state in range(states):
-        with CompiledSimulation(gates) as simulation:
-            bits = np.random.default_rng(state).integers(2, size=gates.flip_flops)
-            seen = _play(simulation, bits, inputs, words)
+        with GateSimulation(gates, power_up=state) as simulation:
+            seen = _play(simulation, inputs, words)
         for pin, wanted in expected.items():
             if len(wrong := np.flatnonzero(seen[pin] != wanted)):
                 rows = [f"{n} {seen[pin][n]:#04x} {wanted[n]:#04x}\n" for n in wrong]
@@ -75,12 +74,10 @@ def _expected(
 
 
 def _play(
-    simulation: Simulation, state: NDArray[np.int64], inputs: list[int], words: dict[int, int]
+    simulation: Simulation, inputs: list[int], words: dict[int, int]
 ) -> dict[str, NDArray[np.int64]]:
     """Each output as a sample leaves it."""
-    simulation.drive("scan_bit", state, np.arange(len(state)))
-    simulation.drive("scan", [1, 0], [0, len(state)])
-    starts = len(state) + RESET_CLOCKS + _PERIOD * np.arange(len(inputs))
+    starts = RESET_CLOCKS + _PERIOD * np.arange(len(inputs))
     simulation.drive("rst_n", 1, starts[0])
     simulation.drive("ena", 1)
     simulation.drive("uio_in", CS_N)

@@ -48,11 +48,21 @@ def find_compiler() -> list[str] | None:
     return None
 
 
-def build_library(circuit: wiring.Component, ports: Sequence[Port], *, traced: bool) -> Path:
-    """The library that runs `circuit`, with a buffer for each of `ports` in that order."""
+def require_compiler() -> list[str]:
     compiler = find_compiler()
     if compiler is None:
         raise ToolError("there is no C++ compiler. Install g++ or clang++, or set CXX.")
+    return compiler
+
+
+def machine_of(compiler: Sequence[str]) -> tuple[str, ...]:
+    """What, beside its sources and its command, decides whether a cached library can be used."""
+    return platform.machine(), *platform.libc_ver(), str(Path(compiler[0]).stat().st_mtime)
+
+
+def build_library(circuit: wiring.Component, ports: Sequence[Port], *, traced: bool) -> Path:
+    """The library that runs `circuit`, with a buffer for each of `ports` in that order."""
+    compiler = require_compiler()
     top, clock = with_clock(circuit)
     signals = {"clk": (clock, None)}
     # An output that nobody watches is left out, and so is the logic that only it needs.
@@ -88,8 +98,7 @@ def build_library(circuit: wiring.Component, ports: Sequence[Port], *, traced: b
         output = ["-I", str(runtime), "bench.cc", "-o", "circuit.so"]
         run_tool([*command, *output], folder, makes=["circuit.so"])
 
-    machine = (platform.machine(), *platform.libc_ver(), str(Path(compiler[0]).stat().st_mtime))
-    inputs = (netlist, repr(described), script, *texts.values(), *command, *machine)
+    inputs = (netlist, repr(described), script, *texts.values(), *command, *machine_of(compiler))
     return cached("compiled", (*inputs, yosys_version()), compile_into) / "circuit.so"
 
 
