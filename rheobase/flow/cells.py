@@ -112,12 +112,12 @@ class Cell:
     def levels(self, clock: bool = False) -> dict[str, Levels]:
         """Each pin, with the clock pin at that level."""
         states = np.arange(self.states)
-        levels = {pin: states >> bit & 1 == 1 for bit, pin in enumerate(self.inputs)}
-        levels |= {"0": states < 0, "1": states >= 0}
+        levels: dict[str, Levels] = {"0": states < 0, "1": states >= 0}
+        levels |= {pin: states >> bit & 1 == 1 for bit, pin in enumerate(self.inputs)}
         if self.clock:
             levels[self.clock] = np.full(self.states, clock)
         if self.kind is Kind.CLOCK_GATE:  # its enable or its test pin lets the clock through
-            return levels | dict.fromkeys(self.outputs, (states > 0) & clock)
+            return levels | {self.outputs[0]: (states > 0) & clock}
         if self.kind is Kind.FLIP_FLOP:
             stored = states >= self.states // 2
             levels |= zip(self.group.all("ff")[0].names, (stored, ~stored), strict=True)
@@ -136,7 +136,9 @@ class Cell:
     @cached_property
     def forced(self) -> Levels:
         """Whether a flip-flop is set or cleared without a clock."""
-        ways = (ff.attributes.get(k, "0") for ff in self.group.all("ff") for k in ("clear", "preset"))
+        ways = (
+            ff.attributes.get(k, "0") for ff in self.group.all("ff") for k in ("clear", "preset")
+        )
         return evaluate("|".join(["0", *ways]), self.levels())
 
     def farads(self, pin: str) -> float:
@@ -163,7 +165,9 @@ class Cell:
         if values.ndim:
             points = axes["total_output_net_capacitance"]
             values = make_interp_spline(points, values, k=1)(loads / self._farad)
-        return np.broadcast_to(values, loads.shape) * self._farad * library.unit("voltage_unit") ** 2
+        return (
+            np.broadcast_to(values, loads.shape) * self._farad * library.unit("voltage_unit") ** 2
+        )
 
     @property
     def _farad(self) -> float:

@@ -1,4 +1,4 @@
-"""Names from the source for a mapped netlist's cells and nets, so that a timing path can be read."""
+"""Names from the source for a netlist's cells and nets, so that a timing path can be read."""
 
 import re
 from collections import Counter

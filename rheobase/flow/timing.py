@@ -31,7 +31,10 @@ exit
 
 @dataclass(frozen=True)
 class Timing:
-    """The worst slacks, before layout: with an ideal clock and no wires. `paths` shows both."""
+    """The worst slacks, of flip-flops, ports and clock gates' enables. `paths` shows both.
+
+    They are from before layout: with an ideal clock and no wires.
+    """
 
     setup_slack_ns: float
     hold_slack_ns: float
