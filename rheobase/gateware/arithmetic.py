@@ -52,9 +52,10 @@ def delayed(m: Module, value: Any, clocks: int, *, reset: bool = False, name: st
     """`value` as it was `clocks` ago. Flags that mark valid data need `reset`; data does not.
 
     Call it outside any `If` or `State`, which would make the delay wait for that condition.
-    The registers are `<name>_d1` and so on. By default, `name` is the (first) signal's.
+    The registers are `<name>_d1` and so on. With no `name`, the Verilog calls the last one after
+    your variable, and the others after what they delay.
     """
-    name = name or _name_of(Value.cast(value))
+    name = name or f"${_name_of(Value.cast(value)).lstrip('$')}"  # `$` marks it as provisional
     for stage in range(1, clocks + 1):
         later = Signal.like(value, reset_less=not reset, name=f"{name}_d{stage}")
         m.d.sync += later.eq(value)
@@ -98,7 +99,8 @@ class Log2(wiring.Component):
             value = Mux(high, value[shift:], value)[: below + shift]
             exponent = Cat(high, exponent)
             if step % 2 or shift == 1:
-                stage = Signal(len(value) + len(exponent), reset_less=True, name=f"step{step}")
+                name = f"searched_to_{shift}_bits"
+                stage = Signal(len(value) + len(exponent), reset_less=True, name=name)
                 with m.If(valid):
                     m.d.sync += stage.eq(Cat(value, exponent))
                 value, exponent = stage[: len(value)], stage[len(value) :]

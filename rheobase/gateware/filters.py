@@ -76,6 +76,6 @@ class OnePole(wiring.Component):
         m.d.comb += [states.write.eq(scaled), states.new.eq(last_state + change.shift_left(1))]
         m.d.sync += self.o.valid.eq(scaled)
         with m.If(scaled):
-            output = last_distance - change if self._high_pass else last_state + change
-            m.d.sync += self.o.payload.eq(output)
+            filtered = last_distance - change if self._high_pass else last_state + change
+            m.d.sync += self.o.payload.eq(filtered)
         return m

@@ -18,6 +18,7 @@ from ..gateware.instrument import Instrument
 from ..model.core import CoreModel
 from ..platforms.board import Board
 from ..platforms.boards import ICEBREAKER, TANG_NANO_9K, ULX3S
+from ..platforms.clock_gates import ClockGate
 from ..spec.errors import InputError
 from ..spec.parameters import Parameters
 from ..spec.registers import Register
@@ -113,8 +114,8 @@ class Design(Generic[P]):
     def registers(self, parameters: P) -> Iterable[Register]:
         return parameters.registers()
 
-    def verilog(self, parameters: P) -> str:
-        return to_verilog(self.make_circuit(parameters), self.name, parameters)
+    def verilog(self, parameters: P, gate: ClockGate | None = None) -> str:
+        return to_verilog(self.make_circuit(parameters), self.name, parameters, gate)
 
     def target(self, name: Any) -> Target[P]:
         """One of `targets` by its name, or the target for a `Board` or an Amaranth platform."""

@@ -7,6 +7,7 @@ from amaranth import Const
 from amaranth.lib import wiring
 from amaranth.sim import Simulator
 
+from ..flow.verilog import with_names
 from .ports import Port, with_clock
 from .simulation import Simulation, Waveform
 
@@ -18,7 +19,7 @@ class AmaranthSimulation(Simulation):
         self._tracing.close()
 
     def _start(self, circuit: wiring.Component, clock_hz: float, waveform: Waveform | None) -> None:
-        self._simulator = Simulator(with_clock(circuit)[0])
+        self._simulator = Simulator(with_clock(with_names(circuit) if waveform else circuit)[0])
         self._simulator.add_clock(1 / clock_hz)
         self._simulator.add_testbench(self._testbench)
         self._tracing = ExitStack()

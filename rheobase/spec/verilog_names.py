@@ -30,6 +30,11 @@ _KEYWORDS = """
     union unique unique0 unsigned until until_with untyped use uwire var vectored virtual void wait
     wait_order wand weak weak0 weak1 while wildcard wire with within wor xnor xor
 """
+# Icarus's own types, and the classes and the package that SystemVerilog has built in.
+_IN_TOOLS = "bool wone wreal mailbox process semaphore std"
+
+
+RESERVED = frozenset(f"{_KEYWORDS} {_IN_TOOLS}".split())
 
 
 def check_module_name(name: str) -> None:
@@ -39,5 +44,5 @@ def check_module_name(name: str) -> None:
             f"top must be a Verilog name, not {name!r}. Use up to {_LONGEST} letters, digits and "
             "underscores, and do not start with a digit."
         )
-    if name in _KEYWORDS.split():
+    if name in RESERVED:
         raise InputError(f"top cannot be {name!r}, which is a Verilog keyword. Pick another name.")

@@ -105,8 +105,8 @@ class Lanes(wiring.Component):
         m.submodules.position = position = Position(self._slots)
         answered = self.lane_spikes[0].valid
         last_lanes = self._channels - (self._slots - 1) * self._lanes
-        real = Mux(position.last, 2**last_lanes - 1, 2**self._lanes - 1)
-        fired = Cat(each.payload for each in self.lane_spikes) & real
+        unpadded = Mux(position.last, 2**last_lanes - 1, 2**self._lanes - 1)
+        fired = Cat(each.payload for each in self.lane_spikes) & unpadded
         entry = hit(queue.w_data)
         m.d.comb += [
             position.step.eq(answered),

@@ -83,7 +83,7 @@ class SymmetricFir(wiring.Component):
         products = []
         for k, (value, tap) in enumerate(zip(folded, self._taps, strict=False)):
             bits = len(value) + abs(tap).bit_length()
-            products.append(Signal(signed(bits), reset_less=True, name=f"product{k}"))
+            products.append(Signal(signed(bits), reset_less=True, name=f"tap{k}_product"))
             m.d.sync += products[k].eq(_scaled(value, tap))
 
         total = in_pairs(products, lambda a, b: _added(m, a, b, sum_adder))

@@ -144,7 +144,7 @@ class ReadOut(wiring.Component):
         self, m: Module, round_: Signal, now: Value, deep: Value, winner: Value, twelfths: Value
     ) -> Signal:
         """The verdict on this round's winner, whose estimate amounts to `twelfths` of a cycle."""
-        inside = ~winner.matches(*(n for n in range(self._loops) if n not in self._inner_loops))
+        in_range = ~winner.matches(*(n for n in range(self._loops) if n not in self._inner_loops))
 
         def explains(cycles: Value, tones: int) -> Value:
             minus = self.counted.minus_spikes
@@ -156,14 +156,14 @@ class ReadOut(wiring.Component):
             first, wants_second, paired = Signal.like(twelfths), Signal(), Signal()
             pair = wants_second & explains(first + twelfths, 2)
             with m.If(now):
-                m.d.sync += [first.eq(twelfths), wants_second.eq(deep & inside & ~fits)]
-                m.d.sync += paired.eq(deep & inside & pair)
+                m.d.sync += [first.eq(twelfths), wants_second.eq(deep & in_range & ~fits)]
+                m.d.sync += paired.eq(deep & in_range & pair)
             fits = Mux(round_ == 1, pair, fits | paired)
 
         verdict = Signal(READING["verdict"].shape)
         for fails, reason in (
             (~fits, Verdict.WRONG_RATE),
-            (~inside, Verdict.EDGE),
+            (~in_range, Verdict.EDGE),
             (~deep, Verdict.NO_LOCK),
             (~self.counted.enough_spikes, Verdict.FEW_SPIKES),
         ):

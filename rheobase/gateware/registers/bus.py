@@ -10,14 +10,21 @@ from ...spec.registers import ADDRESS_BITS, DATA_BITS, Register
 
 REQUEST = data.StructLayout({"value": DATA_BITS, "address": ADDRESS_BITS, "write": 1})
 
-BUS = wiring.Signature(
+
+class _BusSignature(wiring.Signature):
+    """A register bus, which carries one access at a time. The reply is valid in the clock that the
+    request is taken, and holds the value that was read.
+
+    Every request is taken in the end, and a whole word changes at once.
+    """
+
+
+BUS = _BusSignature(
     {
         "request": Out(stream.Signature(REQUEST)),
         "reply": In(stream.Signature(DATA_BITS, always_ready=True)),
     }
 )
-"""One access at a time. The reply is valid in the clock that the request is taken, and holds the
-value that was read. Every request is taken in the end, and a whole word changes at once."""
 
 
 class Bus(Protocol):

@@ -95,8 +95,8 @@ class Clustering(wiring.Component):
         least = means.norm[NORM_SHIFT:]
         noise_norm = delayed(m, Mux(self.noise > least, self.noise, least), 1)
         limit = delayed(m, noise_norm * delayed(m, Mux(merging, self.t2, self.t1), 1), 1)
-        within = Mux(merging, nearest.distance < limit, nearest.distance <= limit)
-        near, frozen = delayed(m, nearest.found & within, 1), delayed(m, self.frozen.old, 1)
+        close_enough = Mux(merging, nearest.distance < limit, nearest.distance <= limit)
+        near, frozen = delayed(m, nearest.found & close_enough, 1), delayed(m, self.frozen.old, 1)
         unit, size, label = means.unit, means.size, self.labels.payload
         absorbed = Signal.like(unit)
 

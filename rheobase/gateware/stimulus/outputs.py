@@ -150,18 +150,18 @@ class Outputs(wiring.Component):
         causes = [Signal(EVENT, name=f"cause{index}") for index in range(len(trains))]
         kinds = [Signal(range(max(Kind) + 1), name=f"kind{index}") for index in range(len(trains))]
         counts = [Signal(COUNT_BITS, name=f"given{index}") for index in range(len(trains))]
-        real = self._each("rose") & ~self._each("dark")
+        given = self._each("rose") & ~self._each("dark")
         for index, train in enumerate(trains):
             risen = Mux(train.dark, Kind.SHAM, Kind.STIMULUS)
             kind = Mux(train.rose, risen, Mux(self.armed, Kind.INVALID, Kind.DISARMED))
             with m.If(awaited[index] & (train.rose | ~self.armed | ~train.under_way)):
                 m.d.sync += [awaited[index].eq(0), known[index].eq(1), kinds[index].eq(kind)]
-                m.d.sync += giving[index].eq(real[index])
-            m.d.sync += counts[index].eq(counts[index] + real[index])
+                m.d.sync += giving[index].eq(given[index])
+            m.d.sync += counts[index].eq(counts[index] + given[index])
             with m.If(train.start):
                 m.d.sync += [awaited[index].eq(1), causes[index].eq(order.cause)]
                 m.d.sync += counts[index].eq(0)
-        for total, rises in ((self.stimuli, real & awaited), (self.pulses, real)):
+        for total, rises in ((self.stimuli, given & awaited), (self.pulses, given)):
             m.d.sync += total.eq(total + sum(delayed(m, rises, 1, reset=True, name=total.name)))
 
         def tell(lead: Kind, cause: Any, kind: Any, channel: Any, unit: Any) -> None:

@@ -63,7 +63,7 @@ class Phases(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        debt, wait = self.debt, Signal(signed(len(self.gap) + 1))
+        debt, gap_left = self.debt, Signal(signed(len(self.gap) + 1))
         charging, repaying, dark = self.charging, self.repaying, self.dark
         charged, shown = charging & self.armed, ~dark & ~ResetSignal()
         m.d.comb += [
@@ -75,7 +75,7 @@ class Phases(wiring.Component):
         ]
         m.d.sync += charging.eq(self.begins | charged & self.first & (debt < self._ceiling - 1))
         with m.If(self.begins):
-            m.d.sync += [dark.eq(self.sham), wait.eq(self.gap)]
+            m.d.sync += [dark.eq(self.sham), gap_left.eq(self.gap)]
         if not self._biphasic:
             m.d.sync += [debt.eq(Mux(charged & self.first, debt + 1, 0)), repaying.eq(0)]
             return m
@@ -85,5 +85,5 @@ class Phases(wiring.Component):
         with m.If(repaying):
             m.d.sync += repaying.eq(debt != 1)
         with m.Elif(~charging & debt.any()):
-            m.d.sync += [repaying.eq(self.second | wait[-1]), wait.eq(wait - self.beat)]
+            m.d.sync += [repaying.eq(self.second | gap_left[-1]), gap_left.eq(gap_left - self.beat)]
         return m

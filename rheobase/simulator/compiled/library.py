@@ -15,6 +15,7 @@ from jinja2 import StrictUndefined, Template
 
 from ...flow.cache import cached
 from ...flow.tools import find_tool, run_tool, run_yosys, yosys_version
+from ...flow.verilog import with_names
 from ...spec.errors import ToolError
 from ..ports import Port, find_ports, with_clock
 
@@ -63,7 +64,7 @@ def machine_of(compiler: Sequence[str]) -> tuple[str, ...]:
 def build_library(circuit: wiring.Component, ports: Sequence[Port], *, traced: bool) -> Path:
     """The library that runs `circuit`, with a buffer for each of `ports` in that order."""
     compiler = require_compiler()
-    top, clock = with_clock(circuit)
+    top, clock = with_clock(with_names(circuit) if traced else circuit)
     signals = {"clk": (clock, None)}
     # An output that nobody watches is left out, and so is the logic that only it needs.
     for port in find_ports(circuit) if traced else ports:
