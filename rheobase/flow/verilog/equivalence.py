@@ -55,9 +55,8 @@ def compare_with_netlist(circuit: wiring.Component, verilog: str, top: str) -> E
     registers = {
         f"{p}.{net.name}".lstrip("."): net.piece for p, m in modules for net in m.registers()
     }
-    pieces = [
-        p for p in translation.signals if any(p.signal is r.signal for r in registers.values())
-    ]
+    clocked = {id(p.signal) for p in translation.signals if p.driver and p.driver.domain}
+    pieces = [each for each in translation.signals if id(each.signal) in clocked]
     probes = {f"state{at}$": piece for at, piece in enumerate(pieces)}
     cut = {path: module.block for path, module in modules if module.block.opaque}
 
@@ -86,14 +85,16 @@ def compare_with_netlist(circuit: wiring.Component, verilog: str, top: str) -> E
             compared.append((name, netlist.next(state[piece]), written.next(bits)))
         for piece in (each for each in pieces if not each.assigned):
             # Bits that are never assigned: constants in the Verilog, flip-flops in the netlist.
-            held = [str(piece.init >> at & 1) for at in range(piece.width)]
+            held: list[Bit] = [str(piece.init >> at & 1) for at in range(piece.width)]
             netlist.literals |= {bit: int(v) for bit, v in zip(state[piece], held, strict=True)}
             flops = [(b, v) for b, v in zip(state[piece], held, strict=True) if b in netlist.flops]
             compared += [(piece.signal.name, [netlist.flops[b]["D"][0]], [v]) for b, v in flops]
         for path, block in cut.items():
             for member in block.members:
-                bits = [side.cut.get(path, {}).get(member.pin, []) for side in (netlist, written)]
-                (given if member.output else compared).append((f"{path}.{member.pin}", *bits))
+                ours, theirs = (s.cut.get(path, {}).get(member.pin, []) for s in (netlist, written))
+                (given if member.output else compared).append(
+                    (f"{path}.{member.pin}", ours, theirs)
+                )
 
         size = sum(piece.width for piece in registers.values())
         for name, ours, theirs in given + compared:

@@ -295,7 +295,7 @@ def part(value: Expr, start: int, stop: int) -> Expr:
 def substituted(value: Expr, replacement: Callable[[Net, int, int], Expr | None]) -> Expr:
     """`value`, with what `replacement` gives in place of a net's bits."""
     if value.op == "net":
-        return replacement(*value.detail, value.detail[1] + value.width) or value
+        return replacement(*next(value.reads())) or value
     operands = [substituted(each, replacement) for each in value.operands]
     same = all(map(operator.is_, operands, value.operands))
     return value if same else _remade(value, operands, value.width)
@@ -322,4 +322,6 @@ def _remade(old: Expr, operands: list[Expr], width: int) -> Expr:
             return add("-", const(0, width), operands[0])
         case "choice":
             return choice(*arms_of(new))
+        case "bit" if (index := operands[1].bits) is not None:
+            return part(operands[0], index, index + 1)
     return new

@@ -18,6 +18,7 @@ _NEVER, _ALWAYS = const(0, 1), const(1, 1)
 
 def gate_clocks(module: Module) -> None:
     module.processes = [each for process in module.processes for each in _gated(process)]
+    module.rewrite(lambda value: value)  # it drops the branches that are now empty
 
 
 def gate_module(name: str, gate: ClockGate) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from amaranth import Module, ResetInserter, Signal, Value
+from amaranth import Module, Signal, Value
 from amaranth.lib import wiring
 
 from ...spec.errors import InputError
@@ -146,11 +146,12 @@ def _add_resets(block: Block) -> None:
     """
     own = {domain: domain.rst for domain in block.fragment.domains.values()}
     block.resets = own | (block.parent.resets if block.parent else {})
-    wrapper = (block.fragment.origins or [None])[0]
+    wrapper: Any = (block.fragment.origins or [None])[0]
     if block.parent is None or not isinstance(wrapper, xfrm.TransformedElaboratable):
         return
     for inserter in reversed(wrapper._transforms_):
-        for name, control in inserter.controls.items() if type(inserter) is ResetInserter else ():
+        controls = inserter.controls if isinstance(inserter, xfrm.ResetInserter) else {}
+        for name, control in controls.items():
             domain, control = block.parent.fragment.domains.get(name), Value.cast(control)
             if domain is None or domain.async_reset or len(control) != 1:
                 continue

@@ -71,11 +71,12 @@ class Lowering:
 
     def wire(self, value: Expr, *, signed: bool = False, alone: bool = False) -> Expr:
         """The same value, in a form whose every part can be selected and read again."""
-        if _is_wiring(value) and not (alone and value.whole_net is None):
+        if _is_wiring(value) and not alone:
             return value
-        net = self._by_expression.setdefault((value, ()), Net(value.width, signed))
+        if (net := value.whole_net) is None:
+            net = self._by_expression.setdefault((value, ()), Net(value.width, signed))
+            self.wires[net] = value
         net.alone |= alone
-        self.wires[net] = value
         return read(net)
 
     def wired(self, value: Any) -> Expr:
@@ -95,9 +96,9 @@ class Lowering:
         """An Amaranth value, cut or extended to `width`."""
         if width == 0 or len(value) == 0:
             return const(0, width)
-        if self._readers[id(value)] < 2 and not self.variables.holding(value):
-            if result := self._at_any_width(value, width):
-                return result
+        private = self._readers[id(value)] < 2 and not self.variables.holding(value)
+        if private and (result := self._at_any_width(value, width)):
+            return result
         return _resized(self.wired(value), width, value.shape().signed)
 
     def _count_readers(self, values: Iterable[Any]) -> None:
@@ -223,7 +224,8 @@ class Lowering:
             return reduction("r|" if op == "b" else op, self.wired(a))
         common = ast.Shape._unify((a.shape(), b.shape()))
         if op in COMPARISONS:
-            return compare(op, *(self.value(each, common.width) for each in (a, b)), common.signed)
+            left, right = (self.value(each, common.width) for each in (a, b))
+            return compare(op, left, right, common.signed)
         if op == "<<":
             shifted = cat(const(0, self.wired(b).bits or 0), self.wired(a))
             return _resized(shifted, len(value), a.shape().signed)

@@ -53,7 +53,7 @@ class Phrasing:
             case "const":
                 return self._constant(value, like)
             case "net":
-                return bits_of(*value.detail, value.width)
+                return bits_of(value.detail[0], value.detail[1], value.width)
             case "cat":
                 *high, low = (self.text(each) for each in reversed(operands))
                 return "{", [*((each, ",") for each in high), low], "}"
@@ -71,7 +71,7 @@ class Phrasing:
                 return sign, self._enclosed(operands[0], _TIGHT[:-1])
             case "choice":
                 arms, otherwise = arms_of(value)
-                lines = [
+                lines: list[Text] = [
                     (
                         self._enclosed(condition, (*_TIGHT, *COMPARISONS, "r&")),
                         " ? ",

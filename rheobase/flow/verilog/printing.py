@@ -143,12 +143,13 @@ class Printer:
         return [*lines, "  );"]
 
     def _process(self, process: Process) -> list[str]:
-        text, body, lines = self._phrasing.text, process.body, []
+        text, lines = self._phrasing.text, []
+        body: list[Statement] = process.body
         edges = f"{process.domain.clk_edge}edge {flat(text(process.clock))}"
         registers = grouped(body, lambda net: net)
         if process.reset:
             initial = [Assign(net, 0, const(net.piece.init, net.width)) for net in registers]
-            body = [If([Arm(process.reset, [*initial]), Arm(None, body)])]
+            body = [If([Arm(process.reset, [*initial]), Arm(None, process.body)])]
             if process.domain.async_reset:
                 edges += f" or posedge {flat(text(process.reset))}"
         if process.enable:
@@ -156,10 +157,8 @@ class Printer:
             stem = self._names.claim_stem(widest.name, ("clk", "load", "gate"))
             gate = gate_instance(self._gate, stem, flat(text(process.clock)), text(process.enable))
             lines = [line for each in gate for line in laid_out(each, 2)]
-            edges, body = (
-                f"posedge {stem}_clk",
-                [If([Arm(read(Net(1, name=f"{stem}_load")), body)])],
-            )
+            loading: Statement = If([Arm(read(Net(1, name=f"{stem}_load")), [*body])])
+            edges, body = f"posedge {stem}_clk", [loading]
         return [*lines, f"  always @({edges}) begin", *self._statements(body, 4), "  end"]
 
     def _statements(self, statements: Iterable[Statement], indent: int) -> Iterator[str]:

@@ -1,7 +1,7 @@
 """Signals, cut into the pieces that become nets: a piece is one field, and has one driver."""
 
+import dataclasses
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -27,7 +27,7 @@ class Driver(NamedTuple):
     domain: Any = None
 
 
-@dataclass(eq=False)
+@dataclasses.dataclass(eq=False)
 class Piece:
     """Unless it is `assigned`, it is the constant `init`. `blocks` are all that need it."""
 
@@ -35,7 +35,7 @@ class Piece:
     field: Field
     driver: Driver | None
     assigned: bool
-    blocks: dict[Block | None, None] = field(default_factory=dict)
+    blocks: dict[Block | None, None] = dataclasses.field(default_factory=dict)
 
     @property
     def width(self) -> int:

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
-from .expressions import ARITHMETIC, Expr, IndivisibleError, Net, part, read, substituted
+from .expressions import ARITHMETIC, Expr, IndivisibleError, Net, const, part, read, substituted
 from .module import Module, expressions_in, grouped
 
 _WORTH_REPEATING = 3  # an expression of so many terms reads better than a name made up for it
@@ -23,6 +23,7 @@ def tidy(module: Module) -> None:
         _pass_on_names(module)
         _inline(module)
     _prune(module)
+    _replace(module, {})  # pruning may have left empty branches
 
 
 def read_ranges(module: Module) -> dict[Net, list[tuple[int, int]]]:
@@ -96,6 +97,7 @@ def _pass_on_names(module: Module) -> None:
         named, waits = net.kept or net in ports, net in heirs.values()
         if heir and named and not (waits or heir.kept or heir in ports):
             heir.wishes, heir.kept, heir.signed = net.wishes + heir.wishes, True, net.signed
+            heir.alone |= net.alone
             heir.labels, heir.place = net.labels or heir.labels, net.place or heir.place
             heirs[net] = heir
             if net in ports:
@@ -146,4 +148,8 @@ def _substituted(value: Expr, values: dict[Net, Expr]) -> Expr:
 
 def _replace(module: Module, values: dict[Net, Expr]) -> None:
     module.wires = {net: value for net, value in module.wires.items() if net not in values}
+    registers = module.registers()
     module.rewrite(lambda value: _substituted(value, values))
+    remaining = module.registers()
+    for net in (each for each in registers if each not in remaining):  # no condition can hold
+        module.wires[net], net.piece.assigned = const(net.piece.init, net.width), False

@@ -37,8 +37,15 @@ def verilog_of(circuit, gate=None):
     return to_verilog(circuit, "made", TOP, gate)
 
 
-def assert_lints(folder, *files, top="made"):
-    lint = ["verilator", "--lint-only", "-Wall", "--top-module", top]
+def assert_lints(folder, *files, top="made", waived=()):
+    lint = [
+        "verilator",
+        "--lint-only",
+        "-Wall",
+        *(f"-Wno-{each}" for each in waived),
+        "--top-module",
+        top,
+    ]
     for command in (lint, ["iverilog", "-g2005", "-s", top]):
         done = subprocess.run([*command, *files], cwd=folder, capture_output=True, text=True)
         assert (done.returncode, done.stderr) == (0, "")

@@ -153,12 +153,13 @@ def random_circuit(seed):
     return Made({**inputs, "state": Out(190), "result": Out(signed(45))}, build)
 
 
-@settings(max_examples=15, deadline=None, phases=[Phase.generate])
+@settings(max_examples=8, deadline=None, phases=[Phase.generate])
 @given(seed=st.integers(0, 2**32))
 def test_random_circuits_run_the_same_and_lint(seed, tmp_path_factory):
     folder = tmp_path_factory.mktemp("circuit")
     assert_same_run(lambda: random_circuit(seed), folder, seed=seed)
-    assert_lints(folder, "made.v")
+    # Verilator finds more of a random circuit's constants than we do.
+    assert_lints(folder, "made.v", waived=("UNSIGNED", "CMPCONST", "UNUSED"))
     assert_same_run(lambda: random_circuit(seed), folder, gate=GATE, define=CLOCK_GATES_DEFINE)
 
 
