@@ -19,7 +19,7 @@ class Result(NamedTuple):
 
 
 class TTDetectorModel:
-    """The chip from reset on, a sample at a time.
+    """One channel of the chip from reset on, a sample at a time.
 
     y[n] = x[n] − x[n−2] + ¾·y[n−1], rounded toward 0
     ψ[n] = y[n−1]² − y[n]·y[n−2]

@@ -1,5 +1,6 @@
 """A short input that tells every bit of the chip's settings apart, with the model's answer."""
 
+from collections.abc import Mapping, Sequence
 from copy import deepcopy
 from itertools import product
 from typing import NamedTuple
@@ -12,7 +13,10 @@ _BUZZ = [0, 120, 0, -120]
 
 
 class Step(NamedTuple):
-    """One sample period. `word`, if any, is sent during it and is in force from the next."""
+    """One slot. `word`, if any, is sent during it and is in force from the next.
+
+    `pulse` is the pin's level once the slot has ended, so it is of the next slot's channel.
+    """
 
     sample: int
     word: int | None
@@ -21,14 +25,50 @@ class Step(NamedTuple):
 
 
 def settings_vector(parameters: spec.TTDetectorParameters) -> list[Step]:
-    """Probes just under and over the threshold after reset and for each bit of k, then R's bits."""
-    model, steps = TTDetectorModel(parameters), []
+    """`settings_probes` on the last channel, and on each of the others a little later."""
+    samples, words = settings_probes(parameters)
+    return at_the_pins(parameters, staggered(samples, parameters.channels), words)
+
+
+def staggered(samples: Sequence[int], channels: int) -> list[tuple[int, ...]]:
+    """Frames in which each channel has the next one's samples, inverted and three frames late."""
+    columns = [list(samples)]
+    while len(columns) < channels:
+        columns.insert(0, [0, 0, 0, *(min(-x, 127) for x in columns[0])][: len(samples)])
+    return list(zip(*columns, strict=True))
+
+
+def at_the_pins(
+    parameters: spec.TTDetectorParameters,
+    frames: Sequence[Sequence[int]],
+    words: Mapping[int, int],
+) -> list[Step]:
+    """The model's answer for each slot. `words` are in force after the frames of those numbers."""
+    models = [TTDetectorModel(parameters) for _ in range(parameters.channels)]
+    pulses, steps = [0] * (len(models) - 1), []
+    for number, frame in enumerate(frames):
+        for model, sample in zip(models, frame, strict=True):
+            result = model.step(sample)
+            pulses.append(int(result.spike))
+            word = words.get(number) if model is models[-1] else None
+            steps.append(Step(sample, word, pulses[len(steps)], int(result.filtered < 0)))
+            if number in words:
+                model.write(words[number])
+    return steps
+
+
+def settings_probes(parameters: spec.TTDetectorParameters) -> tuple[list[int], dict[int, int]]:
+    """Probes just under and over the threshold after reset and for each bit of k, then R's bits.
+
+    Gives the samples, and the word that follows each of some.
+    """
+    model, played, words = TTDetectorModel(parameters), [], {}
 
     def play(samples: list[int], word: int | None = None) -> None:
-        for sample in samples:
-            result = model.step(sample)
-            steps.append(Step(sample, word, int(result.spike), int(result.filtered < 0)))
+        model.detect(samples)
+        played.extend(samples)
         if word is not None:
+            words[len(played) - 1] = word
             model.write(word)
 
     def probe(k: int) -> None:
@@ -48,7 +88,7 @@ def settings_vector(parameters: spec.TTDetectorParameters) -> list[Step]:
         play(_BUZZ + [0] * (length - 8))
         play([0], spec.spi_word(1, 1))
         play(_BUZZ * 2 + _TAIL)
-    return steps
+    return played, words
 
 
 def _blip(model: TTDetectorModel, k: int) -> list[int]:

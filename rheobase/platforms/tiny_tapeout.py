@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from amaranth import ClockDomain, ClockSignal, Elaboratable, Module
-from amaranth.build import Attrs, Clock, Pins, Resource
+from amaranth.build import Attrs, Pins, Resource
 from amaranth.lib import io
 from amaranth.vendor import SiliconBluePlatform
 
@@ -121,7 +121,7 @@ class BreakoutPlatform(SiliconBluePlatform):
     default_clk = "clk"
     connectors = ()  # pyright: ignore
     resources = (  # pyright: ignore
-        Resource("clk", 0, Pins("20", dir="i"), Clock(CLOCK_HZ), _LVCMOS),
+        Resource("clk", 0, Pins("20", dir="i"), _LVCMOS),
         Resource("rst_n", 0, Pins("37", dir="i"), _LVCMOS),
         Resource("ui", 0, Pins("13 19 18 21 23 25 26 27", dir="i"), _LVCMOS),
         Resource("uo", 0, Pins("38 42 43 44 45 46 47 48", dir="o"), _LVCMOS),
@@ -135,17 +135,18 @@ class OnBreakout(Elaboratable):
     There is no start-up timer, so that the FPGA follows a hand-stepped clock as the chip would.
     """
 
-    def __init__(self, tile: TinyTapeoutTile) -> None:
-        self._tile = tile
+    def __init__(self, tile: TinyTapeoutTile, clock_hz: int = CLOCK_HZ) -> None:
+        self._tile, self._clock_hz = tile, clock_hz
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.submodules.tile = tile = self._tile
         m.domains.sync = ClockDomain(reset_less=True)
         for name, signal in (("clk", ClockSignal()), ("rst_n", tile.rst_n), ("ui", tile.ui_in)):
-            m.submodules[name] = buffer = io.Buffer(
-                io.Direction.Input, platform.request(name, dir="-")
-            )
+            port = platform.request(name, dir="-")
+            if name == "clk":
+                platform.add_clock_constraint(port.io, self._clock_hz)
+            m.submodules[name] = buffer = io.Buffer(io.Direction.Input, port)
             m.d.comb += signal.eq(buffer.i)
         m.submodules.uo = outputs = io.Buffer(io.Direction.Output, platform.request("uo", dir="-"))
         m.d.comb += outputs.o.eq(tile.uo_out)

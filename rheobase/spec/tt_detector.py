@@ -6,8 +6,11 @@ from .parameters import setting
 from .registers import SpiField
 from .tiny_tapeout import CLOCK_HZ, TinyTapeoutParameters
 
-CLOCKS_PER_SAMPLE = 1000
+CLOCKS_PER_SAMPLE = 1000  # with one channel
 RATE_HZ = CLOCK_HZ // CLOCKS_PER_SAMPLE
+MOST_CHANNELS = 8
+SHARED_SLOT_CLOCKS = 400  # of each channel's turn, when there are several
+TAKE_CLOCK = 100  # the edge of a slot that reads its sample
 SAMPLE_BITS = 8
 STAMP_BITS = 7
 
@@ -22,6 +25,11 @@ REFRACTORY_OVERHEAD = 3  # pulses are at least R + 3 samples apart, as on the pu
 
 SPI_WORD_BITS = 16
 
+# Of the bidirectional pins. The last two are outputs only with several channels.
+SIGN_PIN = 3
+CHANNEL_PIN = 4  # the lowest of three
+SLOT_PIN = 7
+
 
 def spi_word(k: int, refractory: int) -> int:
     """The SPI word that sets `k` (0 to 15) and the refractory length (0 to 255)."""
@@ -34,6 +42,9 @@ class TTDetectorParameters(TinyTapeoutParameters):
     """`k` and `refractory` are the values after reset; SPI changes both at run time."""
 
     title: str = setting("Rheobase spike detector", "the project's title in the datasheet")
+    channels: int = setting(
+        1, "electrodes that take turns, through a multiplexer outside", limits=(1, MOST_CHANNELS)
+    )
     k: int = setting(5, "threshold after reset, in units of 4σ²; 0 is off", limits=(0, 15))
     refractory: int = setting(
         DEFAULT_REFRACTORY,
@@ -41,6 +52,20 @@ class TTDetectorParameters(TinyTapeoutParameters):
         unit="samples",
         limits=(0, 255),
     )
+
+    @property
+    def slot_clocks(self) -> int:
+        """The length of one channel's turn."""
+        return CLOCKS_PER_SAMPLE if self.channels == 1 else SHARED_SLOT_CLOCKS
+
+    @property
+    def clock_hz(self) -> int:
+        return RATE_HZ * self.channels * self.slot_clocks
+
+    @property
+    def output_pins(self) -> int:
+        """`uio_oe`."""
+        return 1 << SIGN_PIN if self.channels == 1 else 256 - (1 << SIGN_PIN)
 
     def registers(self) -> tuple[SpiField, ...]:
         return (

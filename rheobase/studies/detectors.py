@@ -130,13 +130,11 @@ def _detect(backend: str, gain: float | None, job: tuple[str, Recording]) -> Eve
 
 
 def _logic(name: str) -> dict[str, Any]:
-    """For `_COSTED_CHANNELS` channels if the design shares its datapath, and otherwise for one."""
-    shared = any(each.name == "channels" for each in find_design(name).parameters.settings())
-    size = {"channels": _COSTED_CHANNELS} if shared else {}
-    return {
-        "channels": size.get("channels", 1),
-        **cost_of(find_design(name), {**_SETTINGS[name], **size}),
-    }
+    """For `_COSTED_CHANNELS` channels, or as many as the design can have."""
+    design = find_design(name)
+    limits = next(each.limits for each in design.parameters.settings() if each.name == "channels")
+    size = {"channels": min(_COSTED_CHANNELS, limits[1]) if limits else _COSTED_CHANNELS}
+    return size | cost_of(design, {**_SETTINGS[name], **size})
 
 
 DETECTORS = Study("detectors", "Detectors across noise levels", _run)

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rheobase
-from rheobase.designs.tt_detector.pins import CS_N, ChipAtPins, spi_levels
+from rheobase.designs.tt_detector.pins import CS_N, ChipAtPins, spi_levels, watched_pins
 from rheobase.gateware.tt_detector import TTDetector
 from rheobase.model.tt_detector import TTDetectorModel
 from rheobase.simulator.compiled import CompiledSimulation
@@ -18,9 +18,15 @@ DEFAULTS = TTDetectorParameters()
 SPIKE = np.array([-40, -100, -30, 40, 20])
 
 
-def chip(kind=CompiledSimulation):
-    with elaborated_once(DEFAULTS):
-        return ChipAtPins(kind(TTDetector(DEFAULTS), watch=["uo_out"]))
+class Chip(ChipAtPins):
+    def detect(self, samples):
+        """As the model of one channel does."""
+        return self.play(np.array(samples, np.int64)[:, None])["sample"]
+
+
+def chip(kind=CompiledSimulation, p=DEFAULTS):
+    with elaborated_once(p):
+        return Chip(kind(TTDetector(p), watch=watched_pins(p)), p)
 
 
 def noise(sigma, count, seed=0):
@@ -83,6 +89,61 @@ def test_circuit_equals_the_model_while_the_level_climbs_to_its_top():
     expected = play(TTDetectorModel(DEFAULTS), script)
     assert len(expected) > 100
     assert play(chip(), script) == expected
+
+
+@pytest.mark.parametrize("channels", [2, 3, 8])
+@settings(max_examples=15)
+@given(script, st.integers(0, 99))
+def test_each_channel_gives_the_events_of_a_chip_of_its_own(channels, script, seed):
+    circuit = chip(p=TTDetectorParameters(channels=channels))
+    models = [TTDetectorModel(DEFAULTS) for _ in range(channels)]
+    chance, found, expected = np.random.default_rng(seed), [], []
+    scales = chance.permutation(np.geomspace(1, 0.05, channels))
+    for word, samples in script:
+        frames = np.stack([chance.permutation(samples) * s for s in scales], axis=1).astype(int)
+        circuit.write(word)
+        found += circuit.play(frames)[["sample", "channel"]].tolist()
+        for channel, model in enumerate(models):
+            model.write(word)
+            expected += [(stamp, channel) for stamp in model.detect(frames[:, channel])]
+    end = sum(len(samples) for _, samples in script)
+    last = circuit.play(np.zeros((1, channels), int))[["sample", "channel"]].tolist()
+    assert found + [each for each in last if each[0] == end] == sorted(expected)
+
+
+def test_several_channels_pins_keep_their_timing():
+    p = TTDetectorParameters(channels=3)
+    frames = np.stack([with_spikes(noise(3, 70, n), [60 + n // 2]) for n in range(3)], axis=1)
+    simulation = all_pins(frames[0, :1], p)
+    edges = 5 + 99 + 400 * np.arange(frames.size)
+    simulation.drive("ui_in", frames.ravel().astype(int), edges)
+    simulation.drive("ui_in", noise(90, frames.size).astype(int), edges + 1)
+    simulation.run(400 * frames.size)
+    assert simulation.take("uio_oe").values.tolist() == [0xF8]
+
+    def each_clock(pin):
+        cycles, values = simulation.take(pin)
+        return np.repeat(values, np.diff(cycles, append=simulation.cycle))[5:]
+
+    outputs, others = each_clock("uo_out"), each_clock("uio_out")
+    slots, clocks = divmod(np.arange(len(outputs)), 400)
+    stamps = [TTDetectorModel(DEFAULTS).detect(column).item() for column in frames.T]
+    assert (outputs == slots // 3 + 128 * (slots // 3 == np.take(stamps, slots % 3))).all()
+    assert (others >> 4 == slots % 3 + 8 * (clocks >= 200)).all()
+
+
+@pytest.mark.parametrize(("channels", "columns"), [(3, 2), (3, 7)])
+def test_sim_shares_a_recording_among_chips_and_keeps_its_last_spikes(channels, columns, tmp_path):
+    signal = np.stack([with_spikes(noise(2, 1200, n), [900 + n, 1195]) for n in range(columns)], 1)
+    options = {"rate": 10_000, "gain": 1, "output": tmp_path}
+    several, one = (
+        rheobase.simulate(
+            "tt-detector", signal[:-3], settings={"channels": n}, backend=b, **options
+        )
+        for n, b in ((channels, "compiled"), (1, "model"))
+    )
+    assert np.count_nonzero(one.events["sample"] == 1197) == columns
+    assert np.array_equal(several.events, one.events)
 
 
 def test_pins_keep_their_timing():

@@ -12,14 +12,14 @@ from .study import STUDY
 
 DESIGN = Design(
     name="tt-detector",
-    summary="A spike detector for one electrode, in one Tiny Tapeout tile",
+    summary="A spike detector for up to 8 electrodes, 4 of them in one Tiny Tapeout tile",
     parameters=TTDetectorParameters,
     circuit=TTDetector,
     observer=ChipObserver,
     bench=ChipBench,
     targets=(
         *CHIPS,
-        Bitstream(BREAKOUT, lambda parameters: OnBreakout(TTDetector(parameters))),
+        Bitstream(BREAKOUT, lambda p: OnBreakout(TTDetector(p), p.clock_hz)),
     ),
     properties=PROPERTIES,
     studies=[STUDY],

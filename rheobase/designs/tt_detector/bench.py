@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...flow.chip import Chip
+from ...gateware.tt_detector import TTDetector
 from ...model.tt_detector import TTDetectorModel
 from ...report.decision import Decision
 from ...run import SampledObserver
@@ -17,41 +18,50 @@ from ...simulator.sampled import PerChannel
 from ...spec import tt_detector as spec
 from ...spec.tt_detector import TTDetectorParameters
 from .chip import chip
-from .pins import start_chip
+from .pins import ChipAtPins, Chips, watched_pins
 
 _LEAST_RATE_HZ = 6000  # twice the top of the band
 
 
 class ChipBench(RecordingBench[TTDetectorParameters]):
-    """The chip has one input, so each channel gets a chip of its own."""
+    """A recording with more channels than the chip has gets several chips."""
 
     port_notes: Mapping[str, str] = {
-        "ui_in": "the sample, in two's complement, read every 1000 clocks",
+        "ui_in": "the sample, in two's complement, read on clock 100 of each slot",
         "uo_out": "the spike pulse in bit 7; the sample count modulo 128 in bits 6:0",
         "uio_in": "SPI: SCLK in bit 0, MOSI in bit 1, CS_n in bit 2",
-        "uio_out": "the sign of the filtered signal in bit 3",
-        "uio_oe": "always 0x08",
+        "uio_out": "the sign of the filtered signal in bit 3; with several channels, the channel "
+        "in bits 6:4 and the slot clock in bit 7",
+        "uio_oe": "0x08 with one channel, 0xF8 with several",
         "ena": "unused",
         "rst_n": "reset, active low, for at least five clocks",
-        "clk": "10 MHz",
+        "clk": "10 MHz with one channel; with several, 4 MHz for each",
     }
 
     def latency(self, circuit: Any, parameters: TTDetectorParameters) -> str:
+        clocks = parameters.channels * parameters.slot_clocks - spec.TAKE_CLOCK
         return (
-            "The pulse starts 900 clocks (90 µs) after the sample that crosses the threshold is "
-            "read."
+            f"The pulse starts {clocks} clocks ({1e6 * clocks / parameters.clock_hz:.3g} µs) after "
+            "the sample that crosses the threshold is read."
         )
 
     def chip(self, parameters: TTDetectorParameters, given: frozenset[str]) -> Chip:
         return chip(parameters)
 
     def sample_format(self, parameters: TTDetectorParameters) -> SampleFormat:
-        return SampleFormat(spec.RATE_HZ, spec.SAMPLE_BITS, _LEAST_RATE_HZ, spec.CLOCKS_PER_SAMPLE)
+        return SampleFormat(spec.RATE_HZ, spec.SAMPLE_BITS, _LEAST_RATE_HZ, parameters.slot_clocks)
 
     def processor(
         self, parameters: TTDetectorParameters, channels: int, runner: Runner
     ) -> Processor:
-        return PerChannel([start_chip(parameters, runner).detect for _ in range(channels)])
+        p = parameters
+        if not runner.runs_circuit:
+            return PerChannel([TTDetectorModel(p).detect for _ in range(channels)])
+        chips = [
+            ChipAtPins(runner.start(TTDetector(p), clock_hz=p.clock_hz, watch=watched_pins(p)), p)
+            for _ in range(0, channels, p.channels)
+        ]
+        return Chips(chips, p.channels)
 
     def part(self, parameters: TTDetectorParameters, columns: range) -> TTDetectorParameters:
         return parameters

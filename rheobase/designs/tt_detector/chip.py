@@ -9,14 +9,20 @@ from ...model.tt_detector_vector import settings_vector
 from ...spec import tt_detector as spec
 from .gates import replay_on_gates
 
+_CHANNELS_IN_A_TILE = 4
+
 
 def chip(p: spec.TTDetectorParameters) -> Chip:
+    addressing = {
+        **{f"uio[{spec.CHANNEL_PIN + bit}]": f"channel bit {bit} (output)" for bit in range(3)},
+        f"uio[{spec.SLOT_PIN}]": "slot clock: falls as the channel changes (output)",
+    }
     return Chip(
         parameters=p,
         tile=partial(TTDetector, p),
         description="Finds neural spikes with an energy operator and an adaptive threshold",
-        clock_hz=spec.CLOCK_HZ,
-        tiles="1x1",
+        clock_hz=p.clock_hz,
+        tiles="1x1" if p.channels <= _CHANNELS_IN_A_TILE else "1x2",
         pinout={
             **{f"ui[{bit}]": f"sample bit {bit}" for bit in range(spec.SAMPLE_BITS)},
             **{f"uo[{bit}]": f"time stamp bit {bit}" for bit in range(spec.STAMP_BITS)},
@@ -25,6 +31,7 @@ def chip(p: spec.TTDetectorParameters) -> Chip:
             "uio[1]": "SPI MOSI (input)",
             "uio[2]": "SPI CS_n (input)",
             "uio[3]": "sign of the filtered signal (output)",
+            **(addressing if p.channels > 1 else {}),
         },
         template=Path(__file__).with_name("project"),
         values=lambda: {"vector": settings_vector(p)},

@@ -43,7 +43,7 @@ def _run(design: Design[Any], request: Request, scratch: Path) -> Findings:
     inputs = {
         "rst_n": Trace(np.array([0, RESET_CLOCKS]), np.array([0, 1])),
         "uio_in": Trace(np.array([0]), np.array([CS_N])),
-        "ui_in": Trace(RESET_CLOCKS + spec.CLOCKS_PER_SAMPLE * np.arange(len(samples)), samples),
+        "ui_in": Trace(RESET_CLOCKS + parameters.slot_clocks * np.arange(len(samples)), samples),
     }
 
     in_python = partial(_time_simulation, parameters, inputs)
@@ -62,7 +62,7 @@ def _run(design: Design[Any], request: Request, scratch: Path) -> Findings:
         for name, installed, fast, run in contenders:
             if installed and (fast or not turn):
                 count = min(len(samples), _FAST_SAMPLES if fast else _SLOW_SAMPLES)
-                output, seconds = run(cycles := spec.CLOCKS_PER_SAMPLE * count)
+                output, seconds = run(cycles := parameters.slot_clocks * count)
                 if name not in best or seconds < best[name][1]:
                     best[name] = output, seconds, cycles
     reference, _, known = next(iter(best.values()))

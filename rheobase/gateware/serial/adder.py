@@ -1,50 +1,34 @@
 """A one-bit adder with a remembered carry."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from amaranth import Module, Mux, Signal
-from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
 
 
-class SerialAdder(wiring.Component):
-    """Adds or subtracts two words of any length, least significant bit first.
+class SerialAdders(NamedTuple):
+    """Adders for words of any length, lowest bit first, that keep the same time.
 
-    `sum` follows the inputs in the same clock. The carry has no reset: `start` replaces it.
-
-    Members
-    -------
-    a, b : In(1)
-        One bit of each operand.
-    start : In(1)
-        High with the least significant bits.
-    enable : In(1)
-        The carry moves on only while this is high. High unless driven.
-    subtract : In(1)
-        High throughout a word for a − b.
-    carry_in : In(1)
-        Read with `start`: adds one more, or subtracts one more.
-    sum : Out(1)
-        One bit of the result.
+    They are built into `m`, and are not components, so that their carries can share a clock gate
+    with the words that they serve. The carries move on while `enable` is high. They have no reset:
+    `start`, which is high with the lowest bits, replaces them.
     """
 
-    a: Signal
-    b: Signal
-    start: Signal
-    enable: Signal
-    subtract: Signal
-    carry_in: Signal
-    sum: Signal
+    m: Module
+    enable: Any
+    start: Any
 
-    def __init__(self) -> None:
-        inputs = dict.fromkeys(("a", "b", "start", "subtract", "carry_in"), In(1))
-        super().__init__({**inputs, "enable": In(1, init=1), "sum": Out(1)})
+    def add(self, name: str, a: Any, b: Any, carry_in: Any = 0) -> Signal:
+        """A bit of a + b + `carry_in`, in the same clock as those of `a` and `b`."""
+        return self._sum(name, "carry", a, b, carry_in, generated=a)
 
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        stored = Signal(reset_less=True)
-        carry = Mux(self.start, self.carry_in, stored)  # a borrow, when subtracting
-        m.d.comb += self.sum.eq(self.a ^ self.b ^ carry)
-        with m.If(self.enable):
-            m.d.sync += stored.eq(Mux(self.b ^ carry, self.a ^ self.subtract, carry))
-        return m
+    def subtract(self, name: str, a: Any, b: Any, borrow_in: Any = 0) -> Signal:
+        """A bit of a − b − `borrow_in`."""
+        return self._sum(name, "borrow", a, b, borrow_in, generated=~a)
+
+    def _sum(self, name: str, kind: str, a: Any, b: Any, first: Any, generated: Any) -> Signal:
+        result, carry = Signal(name=name), Signal(name=f"{name}_{kind}")
+        stored = Signal(reset_less=True, name=f"{name}_last_{kind}")
+        self.m.d.comb += [carry.eq(Mux(self.start, first, stored)), result.eq(a ^ b ^ carry)]
+        with self.m.If(self.enable):
+            self.m.d.sync += stored.eq(Mux(b ^ carry, generated, carry))
+        return result

@@ -5,7 +5,7 @@ from typing import Any
 from amaranth import Cat, Module, ResetInserter, Signal
 from amaranth.lib.cdc import FFSynchronizer
 
-from ...spec.tt_detector import TTDetectorParameters
+from ...spec.tt_detector import CHANNEL_PIN, SIGN_PIN, SLOT_PIN, TTDetectorParameters
 from ..tiny_tapeout import TinyTapeoutTile
 from .band_pass import BandPass
 from .energy import EnergyOperator
@@ -17,14 +17,26 @@ from .threshold import Threshold
 from .time_stamp import TimeStamp
 
 _RESET_DELAY = 2  # clocks in the synchronizer
-_SIGN_PIN = 3
 
 
 class TTDetector(TinyTapeoutTile):
-    """A spike detector that takes one sample every 1000 clocks.
+    """A spike detector for 1 to 8 electrodes, each sampled at 10 kHz.
 
-    Count rising edges from the release of `rst_n`, from 1. Sample n is read on edge 1000·n + 100.
-    On edge 1000·(n + 1) the stamp becomes n + 1, and the pulse tells whether sample n was a spike.
+    For each sample x[n] of a channel:
+
+        band_pass   y[n] = x[n] − x[n−2] + ¾·y[n−1]
+        energy      ψ = y[n−1]² − y[n]·y[n−2], large when the signal is both big and fast
+        noise       s, about twice the mean of |y| over 1024 samples, and at least 3
+        threshold   a crossing when ψ > k·s²
+        refractory  a pulse, unless the channel's last was less than R + 3 samples ago
+
+    SPI sets k and R for all channels. Detection is off for the first 48 samples, while s fills.
+
+    The arithmetic is bit-serial, and the channels take turns on it, a slot each. A slot is 1000
+    clocks with one channel, and 400 with more; the sequencer has its schedule. Count rising edges
+    from the release of `rst_n`, from 1. A slot's sample is read on its edge 100, and the outputs
+    change together on its last. In a channel's slot with stamp n + 1, the pulse tells whether
+    that channel's sample n was a spike.
 
     Members
     -------
@@ -34,8 +46,11 @@ class TTDetector(TinyTapeoutTile):
         The pulse in bit 7, and the sample count modulo 128 in bits 6:0.
     uio_in : In(8)
         SCLK, MOSI and CS_n in bits 0, 1 and 2, asynchronous.
-    uio_out, uio_oe : Out(8)
-        Bit 3 is the only output: the sign of the filtered signal.
+    uio_out : Out(8)
+        The sign of the filtered signal in bit 3. With several channels, the slot's channel in
+        bits 6:4, and in bit 7 a clock that falls as a slot begins and rises halfway.
+    uio_oe : Out(8)
+        High for those outputs.
     rst_n : In(1)
         Synchronized inside, so it acts from the third edge. Five are enough from any state.
     ena : In(1)
@@ -48,40 +63,49 @@ class TTDetector(TinyTapeoutTile):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
+        p = self._parameters
         running = Signal()
         m.submodules.reset = FFSynchronizer(self.rst_n, running, stages=_RESET_DELAY)
 
-        sequencer = Sequencer(head_start=_RESET_DELAY)
-        spi = SpiSettings(k=self._parameters.k, refractory=self._parameters.refractory)
-        time, band, noise = TimeStamp(), BandPass(), NoiseLevel()
-        energy, threshold, refractory = EnergyOperator(), Threshold(), Refractory()
-        blocks = {"sequencer": sequencer, "spi": spi, "time": time, "band": band, "noise": noise}
-        blocks |= {"operator": energy, "threshold": threshold, "dead_time": refractory}
-        for name, block in blocks.items():
-            m.submodules[name] = ResetInserter(~running)(block)
+        with_reset = ResetInserter(~running)
+        sequencer = Sequencer(p.slot_clocks, head_start=_RESET_DELAY)
+        spi = SpiSettings(k=p.k, refractory=p.refractory)
+        counter = TimeStamp(p.channels)
+        m.submodules.sequencer = with_reset(sequencer)
+        m.submodules.spi = with_reset(spi)
+        m.submodules.time_stamp = with_reset(counter)
+        m.submodules.band_pass = band = BandPass(p.channels)
+        m.submodules.energy_operator = energy = EnergyOperator(p.channels)
+        m.submodules.noise = noise = NoiseLevel(p.channels)
+        m.submodules.threshold = threshold = Threshold()
+        m.submodules.refractory = refractory = Refractory(p.channels)
 
-        beat = sequencer.beat
-        m.d.comb += [block.beat.eq(beat) for block in (band, noise, energy, threshold)]
+        for block in (counter, band, energy, noise, threshold, refractory):
+            m.d.comb += sequencer.timing_of(block)
         m.d.comb += [
             Cat(spi.sclk, spi.mosi, spi.cs_n).eq(self.uio_in),
-            time.tick.eq(beat.publish),
+            sequencer.warming_up.eq(counter.warming_up),
             band.x.eq(self.ui_in),
-            band.settling.eq(time.settling),
-            noise.y.eq(band.y),
-            noise.negative.eq(band.negative),
-            noise.settling.eq(time.settling),
-            noise.warming_up.eq(time.warming_up),
+            band.settling.eq(counter.settling),
             energy.y.eq(band.y),
             energy.y1.eq(band.y1),
-            energy.y2.eq(band.y2),
+            noise.y.eq(band.y),
+            noise.negative.eq(band.negative),
+            noise.settling.eq(counter.settling),
+            noise.warming_up.eq(counter.warming_up),
             threshold.k.eq(spi.k),
             threshold.level.eq(noise.level),
             threshold.energy.eq(energy.energy),
-            refractory.tick.eq(beat.publish),
-            refractory.crossing.eq(threshold.exceeded & ~time.warming_up),
+            refractory.warming_up.eq(counter.warming_up),
+            refractory.crossing.eq(threshold.exceeded),
             refractory.length.eq(spi.refractory),
-            self.uo_out.eq(Cat(time.stamp, refractory.pulse)),
-            self.uio_out.eq(band.negative << _SIGN_PIN),
-            self.uio_oe.eq(1 << _SIGN_PIN),
+            self.uo_out.eq(Cat(counter.stamp, refractory.pulse)),
+            self.uio_out[SIGN_PIN].eq(band.negative),
+            self.uio_oe.eq(p.output_pins),
         ]
+        if p.channels > 1:
+            m.d.comb += [
+                self.uio_out[CHANNEL_PIN:SLOT_PIN].eq(counter.channel),
+                self.uio_out[SLOT_PIN].eq(sequencer.comparing),
+            ]
         return m

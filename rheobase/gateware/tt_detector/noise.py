@@ -3,77 +3,109 @@
 from typing import Any
 
 from amaranth import Cat, Module, Mux, Signal
-from amaranth.lib import data, wiring
+from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ...spec.tt_detector import AVERAGE_SHIFT, LEAST_LEVEL, WARM_UP_WEIGHT
-from ..serial.adder import SerialAdder
-from .schedule import BEAT, WORD_BITS, WORDS_PER_STEP, Step
+from ...spec.tt_detector import AVERAGE_SHIFT
+from ..serial.adder import SerialAdders
+from .schedule import WORD_BITS
 
-_ADDITIONS_PER_STEP = WORDS_PER_STEP // 2
-_WARM_UP_STEPS = list(Step)[Step.AVERAGE.value :][: WARM_UP_WEIGHT // _ADDITIONS_PER_STEP]
-_FLOOR_BITS = LEAST_LEVEL.bit_length()  # the floor is all ones, so setting bits applies it
+_FRACTION_BITS = AVERAGE_SHIFT - 1
+_TOTAL_BITS = _FRACTION_BITS + WORD_BITS
 
 
 class NoiseLevel(wiring.Component):
     """S += |y| − (S >> 10), and the level s = max(S >> 9, 3): about twice the mean of |y|.
 
-    With |y| ≤ 449, S stays below 2^19 both in the warm-up (46 × 25 × 449) and after it
-    (1024 × 450), so s fits a word.
+    In the warm-up it forgets nothing, and adds 25·|y|: once |y|, and twelve times 2·|y|. With
+    |y| ≤ 449, S stays below 2^19 both then (46 × 25 × 449) and later (1024 × 450), so s fits a
+    word. The other channels' S wait in a shift register, and each comes in as the last goes out.
 
     Members
     -------
-    beat : In(BEAT)
     y : In(1)
-        A serial signed word.
+        A serial signed word, which passes in the low word of each row that adds.
     negative : In(1)
         The sign of `y`.
     settling : In(1)
         Clears S.
     warming_up : In(1)
-        Adds |y| 25 times a sample and forgets nothing. `level` has no meaning meanwhile.
+        Stops the forgetting. `level` has no meaning meanwhile.
+    averaging : In(1)
+        The row that adds |y|.
+    filling : In(1)
+        The rows that add 2·|y|.
+    comparing : In(1)
+        The rows in which `level` is wanted.
+    place : In(4)
+        Which bit of a word is passing.
+    low_word : In(1)
+        The first half of a row.
+    first_bit, last_bit : In(1)
+        The first and last clocks of a word.
     level : Out(1)
-        s as a serial unsigned word, new from word 1 of FLOOR.
+        s, as a serial unsigned word in each row's low word.
     """
 
-    beat: data.View
     y: Signal
     negative: Signal
     settling: Signal
     warming_up: Signal
+    averaging: Signal
+    filling: Signal
+    comparing: Signal
+    place: Signal
+    low_word: Signal
+    first_bit: Signal
+    last_bit: Signal
     level: Signal
 
-    def __init__(self) -> None:
-        inputs = dict.fromkeys(("y", "negative", "settling", "warming_up"), In(1))
-        super().__init__({"beat": In(BEAT), **inputs, "level": Out(1)})
+    def __init__(self, channels: int) -> None:
+        self._channels = channels
+        inputs = "y negative settling warming_up averaging filling comparing"
+        super().__init__(
+            {
+                **dict.fromkeys(inputs.split(), In(1)),
+                "place": In(range(WORD_BITS)),
+                **dict.fromkeys(("low_word", "first_bit", "last_bit"), In(1)),
+                "level": Out(1),
+            }
+        )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        beat = self.beat
-        total = Signal(2 * WORD_BITS, reset_less=True)  # S, which turns once in two words
-        low_word = ~beat.word[0]
+        fraction = Signal(_FRACTION_BITS, reset_less=True)  # S is `whole` above `fraction`
+        whole = Signal(WORD_BITS, reset_less=True)
+        start = self.low_word & self.first_bit
+        within_total = self.low_word | ~self.last_bit  # 19 of a row's 20 clocks
 
-        once = (beat.step == Step.AVERAGE) & (beat.word == 0)
-        often = beat.step.as_value().matches(*_WARM_UP_STEPS) & low_word
-        adding = Mux(self.warming_up, often, once)
+        stored = Cat(fraction, whole)
+        old = fraction[0]
+        if self._channels > 1:
+            waiting_totals = Signal(_TOTAL_BITS * (self._channels - 1), reset_less=True)
+            with m.If(self.averaging & within_total):
+                m.d.sync += waiting_totals.eq(Cat(waiting_totals[1:], fraction[0]))
+            stored = waiting_totals
+            old = Mux(self.averaging, stored[0], fraction[0])
 
-        m.submodules.forget = forget = SerialAdder()
-        m.submodules.add = add = SerialAdder()
-        m.d.comb += [adder.start.eq(beat.rows.first_bit & low_word) for adder in (forget, add)]
-        m.d.comb += [
-            forget.a.eq(total[0]),
-            forget.b.eq(total[AVERAGE_SHIFT] & once & ~self.warming_up),
-            forget.subtract.eq(1),
-            add.a.eq(forget.sum),
-            add.b.eq((self.y ^ self.negative) & adding),  # |y| is ~y + 1 when y is negative
-            add.carry_in.eq(self.negative & adding),
-        ]
-        m.d.sync += total.eq(Cat(total[1:], add.sum & ~self.settling))
+        # |y| is ~y + 1 when y is negative. A clock late, with a 0 shifted in, y is doubled.
+        late_y = Signal(reset_less=True)
+        weighted_y = Mux(self.filling, late_y & ~self.first_bit, self.y)
+        magnitude = (weighted_y ^ self.negative) & self.low_word
+        forgetting = ~self.warming_up & self.low_word & ~self.last_bit  # S >> 10 has nine bits
+        forgotten = stored[AVERAGE_SHIFT] & forgetting
 
-        lowest = AVERAGE_SHIFT - 1
-        quiet = Signal(reset_less=True)
-        with m.If((beat.step == Step.FLOOR) & beat.rows.first_bit & low_word):
-            m.d.sync += quiet.eq(total[lowest + _FLOOR_BITS : lowest + WORD_BITS] == 0)
-        unfloored = Mux(low_word, total[lowest], total[lowest + WORD_BITS])
-        m.d.comb += self.level.eq(unfloored | (quiet & (beat.bit < _FLOOR_BITS)))
+        adding = (self.averaging | self.filling) & within_total
+        adders = SerialAdders(m, adding, start)
+        kept = adders.subtract("kept", old, forgotten)
+        total = adders.add("total", kept, magnitude, carry_in=self.negative)
+        with m.If(adding):
+            m.d.sync += [fraction.eq(Cat(fraction[1:], whole[0])), late_y.eq(self.y)]
+        with m.If(adding | self.comparing & self.low_word):
+            m.d.sync += whole.eq(Cat(whole[1:], Mux(adding, total & ~self.settling, whole[0])))
+
+        # The floor sets bits 0 and 1 as they pass, if bits 2 to 9 are 0. By bit 1, those have
+        # moved down by one.
+        floor = (whole[2:-1] == 0) & Mux(self.place[0], ~whole[1], ~whole[-1]) & (self.place < 2)
+        m.d.comb += self.level.eq(whole[0] | floor)
         return m

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Signal
+from amaranth import Cat, Module, Mux, Signal
 from amaranth.lib import wiring
 from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
@@ -40,21 +40,21 @@ class SpiSettings(wiring.Component):
         m = Module()
         pins = Signal(3)
         m.submodules.synchronizer = FFSynchronizer(Cat(self.sclk, self.mosi, self.cs_n), pins)
-        sclk, mosi, cs_n = pins[0], pins[1], pins[2]
+        sclk_level, data_bit, deselected = pins[0], pins[1], pins[2]
         last_sclk = Signal(reset_less=True)
-        m.d.sync += last_sclk.eq(sclk)
+        m.d.sync += last_sclk.eq(sclk_level)
 
         settings = Cat(self.refractory, self.k)
         received = Signal(len(settings) - 1, reset_less=True)
         count = Signal(range(SPI_WORD_BITS + 1))
         done = count[-1]
         reserved = count[2:4] == 1  # edges 4 to 7, which are not stored
-        with m.If(cs_n):
-            m.d.sync += count.eq(0)
-        with m.Elif(sclk & ~last_sclk & ~done):
-            m.d.sync += count.eq(count + 1)
-            with m.If(~reserved):
-                m.d.sync += received.eq(Cat(mosi, received))
-            with m.If(count[:-1].all()):
-                m.d.sync += settings.eq(Cat(mosi, received))
+        rising = sclk_level & ~last_sclk & ~deselected & ~done
+        # The count is cleared once, so that its clock can stop between frames.
+        with m.If(rising | deselected & count.any()):
+            m.d.sync += count.eq(Mux(deselected, 0, count + 1))
+        with m.If(rising & ~reserved):
+            m.d.sync += received.eq(Cat(data_bit, received))
+        with m.If(rising & count[:-1].all()):
+            m.d.sync += settings.eq(Cat(data_bit, received))
         return m

@@ -1,68 +1,57 @@
 from itertools import product
 
 import pytest
-from amaranth import signed, unsigned
+from amaranth import Module, Signal
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rheobase.gateware.serial.adder import SerialAdder
-from rheobase.gateware.serial.multiplier import SerialMultiplier
+from rheobase.gateware.serial.adder import SerialAdders
+from rheobase.gateware.serial.multiplier import ROWS, row_bit
 from tests.bench import from_bits, run_bench
 
 byte = st.integers(0, 255)
 
 
-@given(st.lists(st.tuples(byte, byte, st.booleans(), st.booleans()), min_size=1, max_size=6))
-def test_adder_equals_integer_arithmetic_across_pauses(words):
-    adder = SerialAdder()
+@pytest.mark.parametrize("subtract", [False, True])
+@given(st.lists(st.tuples(byte, byte, st.booleans()), min_size=1, max_size=6))
+def test_sum_equals_integer_arithmetic_across_pauses(subtract, words):
+    m = Module()
+    a_bit, b_bit, start, carry_in, enable = (Signal() for _ in range(5))
+    adders = SerialAdders(m, enable, start)
+    out = (adders.subtract if subtract else adders.add)("sum", a_bit, b_bit, carry_in)
 
     async def bench(ctx):
-        for a, b, subtract, carry in words:
+        for a, b, carry in words:
             bits = []
             for place in range(8):
-                ctx.set(adder.enable, 0)
-                ctx.set(adder.a, ~a >> place & 1)
+                ctx.set(enable, 0)
+                ctx.set(a_bit, ~a >> place & 1)
                 await ctx.tick()
                 for port, value in (
-                    (adder.enable, 1),
-                    (adder.start, place == 0),
-                    (adder.subtract, subtract),
-                    (adder.carry_in, carry),
-                    (adder.a, a >> place & 1),
-                    (adder.b, b >> place & 1),
+                    (enable, 1),
+                    (start, place == 0),
+                    (carry_in, carry),
+                    (a_bit, a >> place & 1),
+                    (b_bit, b >> place & 1),
                 ):
                     ctx.set(port, value)
-                bits.append(ctx.get(adder.sum))
+                bits.append(ctx.get(out))
                 await ctx.tick()
             assert from_bits(bits) == (a - b - carry if subtract else a + b + carry) % 256
 
-    run_bench(adder, bench)
+    run_bench(m, bench)
 
 
-@pytest.mark.parametrize(
-    ("shape", "values"), [(signed(4), range(-8, 8)), (unsigned(4), range(16))], ids=repr
-)
-def test_multiplier_is_exact_for_every_pair(shape, values):
-    multiplier, width = SerialMultiplier(shape), shape.width
+def test_each_row_gets_its_bit_of_every_word():
+    m, rows, word = Module(), Signal(ROWS), Signal()
+    chosen = row_bit(m, "word", rows, word)
 
     async def bench(ctx):
-        for a, b in product(values, values):
-            bits = []
-            for row, bit in product(range(-1, 2 * width + 2), range(width)):
-                rows = {
-                    "first_bit": bit == 0,
-                    "last_bit": bit == width - 1,
-                    "pick": bit == row + 1,
-                    "adding": 0 <= row < width,
-                    "first_row": row == 0,
-                    "last_row": row == width - 1,
-                }
-                ctx.set(multiplier.rows, rows)
-                ctx.set(multiplier.a, a >> bit & 1)
-                ctx.set(multiplier.b, b >> bit & 1)
-                if row >= 0 and bit == 0:
-                    bits.append(ctx.get(multiplier.product))
-                await ctx.tick()
-            assert from_bits(bits, signed=True) == a * b
+        for value, row, place in product(range(16), range(4), range(6)):
+            timing = {"start": place == 0, "top_bit": place == 3, "first_row": row == 0}
+            ctx.set(rows, {**timing, "pick": place == row + 1, "active": 1})
+            ctx.set(word, value >> place & 1)
+            assert ctx.get(chosen) == (value >> row & 1 if place < 4 else 0)
+            await ctx.tick()
 
-    run_bench(multiplier, bench)
+    run_bench(m, bench)

@@ -13,32 +13,35 @@ from tests.bench import run_bench
 
 @pytest.mark.parametrize(("length", "distance"), [(0, 53), (1, 4), (2, 5), (50, 53), (255, 258)])
 def test_pulses_keep_their_distance(length, distance):
-    block = Refractory()
+    block = Refractory(1)
 
     async def bench(ctx):
         ctx.set(block.length, length)
         ctx.set(block.crossing, 1)
         pulses = []
-        for _ in range(2 * distance + 2):
+        for count in range(2 * distance + 2):
+            ctx.set(block.warming_up, count == 0)
             for tick in (1, 0):
-                ctx.set(block.tick, tick)
+                ctx.set(block.publish, tick)
                 await ctx.tick()
             pulses.append(ctx.get(block.pulse))
         return np.flatnonzero(pulses).tolist()
 
-    assert run_bench(block, bench) == [0, distance, 2 * distance]
+    assert run_bench(block, bench) == [1, distance + 1, 2 * distance + 1]
 
 
-def test_stamp_wraps_and_the_start_up_comes_once():
-    block = TimeStamp()
+@pytest.mark.parametrize("channels", [1, 3, 6])
+def test_stamp_wraps_and_the_start_up_comes_once(channels):
+    block = TimeStamp(channels)
 
     async def bench(ctx):
-        for count in range(300):
-            ctx.set(block.tick, 0)
+        for count, channel in np.ndindex(200, channels):
+            ctx.set(block.publish, 0)
             await ctx.tick()
             outputs = [ctx.get(port) for port in (block.stamp, block.settling, block.warming_up)]
             assert outputs == [count % 128, count < 2, count < 48]
-            ctx.set(block.tick, 1)
+            assert ctx.get(block.channel) == channel
+            ctx.set(block.publish, 1)
             await ctx.tick()
 
     run_bench(block, bench)
