@@ -46,7 +46,7 @@ def test_the_chip_signs_off_and_says_what_was_not_checked(cli, liberty):
 def test_a_register_without_a_reset_is_caught_by_the_power_up_states(library):
     """From all zeros, where simulators start, this chip would be right."""
     verilog, count = re.subn(
-        r"if \(!\w+\) (time_stamp <= )", r"if (1'b0) \1", rheobase.verilog("tt-detector")
+        r" stamp <= 7'd0;", " stamp <= stamp;", rheobase.verilog("tt-detector")
     )
     assert count == 1
     gates = Gates(netlist_of(verilog, library), library)

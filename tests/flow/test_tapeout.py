@@ -105,9 +105,9 @@ def test_its_own_tests_fail_on_a_mute_chip(tmp_path):
 @pytest.mark.parametrize(
     ("right", "wrong"),
     [
-        (r"spi_k <= 4'h5", "spi_k <= 4'h4"),
-        (r"(spi_k <= )(?!4')", r"\1 4'hb & "),
-        (r"(spi_refractory <= )(?!8')", r"\1 8'h7f & "),
+        (r" k <= 4'd5", " k <= 4'd4"),
+        (r"( k <= )(?!4')", r"\1 4'hb & "),
+        (r"( refractory <= )(?!8')", r"\1 8'h7f & "),
         (r"assign uio_out = ", "assign uio_out = 0 & "),
     ],
 )

@@ -8,7 +8,6 @@ from amaranth.lib.wiring import In, Out
 
 from ...spec.tt_detector import DEFAULT_REFRACTORY, REFRACTORY_OVERHEAD
 
-# Counting on past zero spends the three extra samples without an adder or a state machine.
 _READY = 1 - REFRACTORY_OVERHEAD
 _COUNT = signed(9)
 
@@ -16,7 +15,9 @@ _COUNT = signed(9)
 class Refractory(wiring.Component):
     """Turns each channel's crossings into pulses that start at least `length` + 3 samples apart.
 
-    The channels' counts stand in a queue. Each slot takes the first, and puts it back last.
+    A pulse loads a count with `length`. That runs down past zero to −2, where it waits for the next
+    crossing, which spends the three extra samples without an adder or a state machine. The
+    channels' counts stand in a queue: each slot takes the first, and puts it back last.
 
     Members
     -------

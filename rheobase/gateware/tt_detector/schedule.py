@@ -130,11 +130,8 @@ class Sequencer(wiring.Component):
         m.d.comb += [last_bit.eq(place[0] & place[3]), rows.last_row.eq(row[0] & row[3])]
         next_row = Mux(rows.last_row, 0, row + 1)[: len(row)]
         preparing = step == Step.PREPARE
-        if self._rests:
-            last_step = step == Step.REST_3
-            next_step = Mux(last_step, Step.PREPARE, step.as_value() + 1)
-        else:
-            last_step, next_step = comparing, preparing  # which is COMPARE, or PREPARE
+        last_step = step == (Step.REST_3 if self._rests else Step.COMPARE)
+        next_step = Mux(last_step, 0, step.as_value() + 1) if self._rests else preparing
 
         m.d.sync += place.eq(Mux(last_bit, 0, place + 1))
         with m.If(last_bit):
