@@ -198,19 +198,19 @@ class Lowering:
         return choice(arms, const(0, width))
 
     def _part(self, value: Any) -> Expr:
-        whole, offset, signed = self.wired(value.value), value.offset, value.value.shape().signed
+        """As in Amaranth's netlist, zeros come in from past the end, even of a signed value."""
+        offset, width = value.offset, max(len(value.value), value.width)
+        whole = _resized(self.wired(value.value), width, value.value.shape().signed)
         if value.stride > 1 or len(offset) == 0:
-            padded = _resized(whole, whole.width + value.width, signed)
-            places = list(positions(value))
+            padded, places = _resized(whole, width + value.width), list(positions(value))
             conditions = self._conditions(offset, [patterns for patterns, _ in places])
             words = [part(padded, low, low + value.width) for _, low in places]
             arms = [(c, word) for c, word in zip(conditions, words, strict=True) if c]
-            return choice(arms, repeat(part(padded, whole.width, whole.width + 1), value.width))
-        if value.width == 1 and 1 << len(offset) < 2 * whole.width:
-            padded = self.wire(_resized(whole, 1 << len(offset), signed), alone=True)
+            return choice(arms, const(0, value.width))
+        if value.width == 1 and 1 << len(offset) < 2 * width:
+            padded = self.wire(_resized(whole, 1 << len(offset)), alone=True)
             return Expr("bit", 1, (padded, self.wired(offset)))
-        padded = _resized(whole, max(whole.width, value.width), signed)
-        return part(self._shifted(padded, self.wired(offset), signed), 0, value.width)
+        return part(self._shifted(whole, self.wired(offset), False), 0, value.width)
 
     def _shifted(self, value: Expr, amount: Expr, signed: bool) -> Expr:
         if amount.bits is not None:

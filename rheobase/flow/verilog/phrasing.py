@@ -130,9 +130,9 @@ class Phrasing:
     def _with_sign(self, value: Expr, signed: bool) -> Text:
         if value.bits is not None:
             number = value.bits - (signed and value.bits >> value.width - 1 << value.width)
-            if number >= 0 or -number < 1 << value.width - 1:
-                return literal(number, value.width, signed=signed)
-            return literal(number, value.width, signed=True, mask=True)  # it has no opposite
+            if number < 0:  # a bare minus would act at the width of the whole product
+                return f"$signed({literal(number, value.width)})"
+            return literal(number, value.width, signed=signed)
         if value.op in _TIGHT[:-1] and _is_signed(value) == signed:
             return self.text(value)
         return "$signed(" if signed else "$unsigned(", self.text(value), ")"
