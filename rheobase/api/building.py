@@ -4,7 +4,9 @@ import logging
 import os
 from collections.abc import Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
+from typing import Unpack
 
 from amaranth.build import Platform
 from amaranth.lib import wiring
@@ -19,18 +21,25 @@ from ..host.results import files_in, staged_file, staged_folder
 from ..platforms.board import Board
 from ..report.chip import chip_sections
 from ..report.page import Section, Table, parameters_section
+from ..run import Request
 from ..spec.errors import InputError
+from ..spec.tiny_tapeout import on_a_chip
 from .common import (
+    Input,
+    InputOptions,
     PathLike,
     Result,
     Settings,
     conclude,
     facts_of,
     gather_settings,
+    make_request,
     optional_path,
 )
 
 logger = logging.getLogger(__name__)
+
+_POWER_SECONDS = 1.0
 
 
 @naming_the_users_line()
@@ -90,7 +99,9 @@ def build(
     liberty: PathLike | None = None,
     program: bool = False,
     signoff: bool = False,
+    power: Input | bool = False,
     output: PathLike | None = None,
+    **options: Unpack[InputOptions],
 ) -> Result:
     """Write a tapeout folder or a bitstream into `output`, by default `build/<design>/<target>`.
 
@@ -98,27 +109,33 @@ def build(
     also as `MODULE:CLASS`. `pins` gives signals of `wiring.csv`, and `rx` and `tx`, your own pins.
     `liberty` is the cell library for a chip's area; without it, `PDK_ROOT` is searched. `program`
     loads the bitstream onto the board. `signoff` replays a chip's mapped netlist against the model,
-    and times it. Raises `InputError` or `ToolError`.
+    and times it. `power` is an input to estimate a chip's power on, or True for the built-in one;
+    `options` tell how to read it, and `seconds` is 1 by default.
+    Raises `InputError` or `ToolError`.
     """
     chosen = find_design(design)
     recipe = chosen.target(target)
-    given = gather_settings(chosen.parameters, settings, config)
-    parameters = chosen.parameters(**given)
-    if signoff and not isinstance(recipe, Tapeout):
-        raise InputError(f"--signoff checks a chip's cells, and {recipe.name} is a board. Drop it.")
+    is_chip, request = isinstance(recipe, Tapeout), _power_request(power, options)
+    record = on_a_chip(chosen.parameters) if is_chip else chosen.parameters
+    given = gather_settings(record, settings, config)
+    parameters = record(**given)
+    if (signoff or request) and not is_chip:
+        option = "--signoff" if signoff else "--power"
+        raise InputError(f"{option} needs a chip's cells, and {recipe.name} is a board. Drop it.")
     if pins and not isinstance(recipe, InstrumentTarget):
         raise InputError(f"the pins of {recipe.name} are fixed. Leave out --pin.")
     load = recipe.programmer() if program else None
     folder = optional_path(output) or Path("build", chosen.name, recipe.name)
+    read = [*map(optional_path, (config, liberty)), *(request.files if request else ())]
 
-    with staged_folder(folder, keep=map(optional_path, (config, liberty))) as stage:
-        asked = optional_path(liberty), frozenset(given), signoff, pins or {}
+    with staged_folder(folder, keep=read) as stage:
+        asked = optional_path(liberty), frozenset(given), signoff, pins or {}, request
         job = Job(chosen, parameters, stage, *asked)
         built = recipe.build(job)
         files, untouched = files_in(stage), untouched_files(folder)
         write_manifest(stage)
         warnings = [
-            *parameters.warnings(),
+            *(built.parameters if is_chip else parameters).warnings(),
             *built.warnings,
             *back_up_edits(folder, stage, untouched),
         ]
@@ -143,3 +160,13 @@ def build(
     if load:
         load(folder / built.product)
     return Result(folder, written, facts_of(results))
+
+
+def _power_request(power: Input | bool, options: InputOptions) -> Request | None:
+    source = None if isinstance(power, bool) else power
+    request = make_request({}, source, options)
+    if power is not False and power is not None:
+        return request if request.seconds is not None else replace(request, seconds=_POWER_SECONDS)
+    if used := [key for key, value in options.items() if value is not None and key != "progress"]:
+        raise InputError(f"--{used[0]} describes the input of --power. Give that, or leave it out.")
+    return None

@@ -74,6 +74,15 @@ def make_parser() -> ArgumentParser:
     )
     sub.add_argument("--liberty", metavar="FILE", help="cell library, for a chip's area")
     sub.add_argument("--signoff", action="store_true", help="check a chip's mapped netlist")
+    sub.add_argument(
+        "--power",
+        nargs="?",
+        const=True,
+        default=False,
+        metavar="INPUT",
+        help="estimate a chip's power on the first second of INPUT, or of a built-in signal",
+    )
+    _add_input_options(sub)
     sub.add_argument("--program", action="store_true", help="load the bitstream onto the board")
     _add_output(sub)
 

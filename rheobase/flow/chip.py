@@ -9,6 +9,7 @@ from ..gateware.tiny_tapeout import TinyTapeoutTile
 from ..platforms.tiny_tapeout import Process
 from ..spec.tiny_tapeout import TinyTapeoutParameters
 from .gates import Gates
+from .power import Activity, Power
 from .signoff import Replayed, Signoff
 
 
@@ -20,11 +21,13 @@ class Chip:
     tile: Callable[[], TinyTapeoutTile]
     description: str
     clock_hz: int
+    channels: int = 1
     tiles: str | None = None  # what it is known to need, for when area cannot be measured
     pinout: Mapping[str, str]  # such as "ui[0]"; unused pins are left out
     template: Path  # the folder with its docs/info.md and test/test.py
     values: Callable[[], Mapping[str, Any]]  # what else that template needs
     replay: Callable[[Gates], Replayed]  # the gate-level check of a sign-off
+    exercise: Callable[[Gates, Any], Activity]  # plays the input that a `Request` names
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,7 @@ class ChipResults:
     ffs: int | None = None
     library: str | None = None
     blocks: Mapping[str, float] = field(default_factory=dict)  # each one's area, largest first
+    power: Power | None = None
     signoff: Signoff | None = None
 
     @property
@@ -57,7 +61,15 @@ class ChipResults:
         figures = {"tiles": self.tiles, "clock_mhz": self.clock_hz / 1e6}
         if self.area_um2 is not None:
             figures |= {"area_um2": self.area_um2, "ffs": self.ffs, "estimated": True}
-        return figures
+        return figures | (self.power.as_dict() if self.power else {})
+
+    def block_rows(self) -> list[dict[str, Any]]:
+        """Those of blocks.csv."""
+        rows = [{"block": name, "area_um2": area} for name, area in self.blocks.items()]
+        if self.power:
+            for row in rows:
+                row["power_uw"] = float(f"{self.power.blocks[row['block']].total_uw:.4g}")
+        return rows
 
     def notes(self) -> tuple[str, ...]:
         if self.area_um2 is not None:

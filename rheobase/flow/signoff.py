@@ -15,16 +15,21 @@ from .tools import keep_log
 _NEEDS_A_LAYOUT = (
     "Timing with wires and a clock tree, and at other corners. Hold is settled only then.",
     "Design rules, antennas, and layout against schematic.",
-    "Power, and the drop in its rails.",
+    "Power with wires and a clock tree, and the drop in its rails.",
 )
 
 
 class Replayed(NamedTuple):
-    """A replay on the gates in which every output agreed with the model."""
+    """A replay on the gates in which every output agreed with the model.
+
+    `account` may end the sentence on what the netlist did, and `left_out` lists what was not tried.
+    """
 
     samples: int
     power_up_states: int
     pulses: int
+    account: str = ""
+    left_out: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -49,16 +54,18 @@ def sign_off(
     """Check `netlist`, and put it and its timing in `folder`. A failed check raises `ToolError`."""
     replayed = replay(Gates(netlist, liberty))
     write_file(folder / "netlist.v", netlist)
-    figures: dict[str, Any] = replayed._asdict()
-    checked = [
-        f"The netlist, mapped to {liberty.name} and with no delays, gave the model's outputs for "
-        f"{replayed.samples} samples with {replayed.pulses} pulses, from each of "
-        f"{replayed.power_up_states} random power-up states."
-    ]
+    counts = ("samples", "power_up_states", "pulses")
+    figures: dict[str, Any] = {name: getattr(replayed, name) for name in counts}
+    account = replayed.account or (
+        f"gave the model's outputs for {replayed.samples} samples with {replayed.pulses} pulses, "
+        f"from each of {replayed.power_up_states} random power-up states."
+    )
+    checked = [f"The netlist, mapped to {liberty.name} and with no delays, {account}"]
+    not_checked = [*replayed.left_out, *_NEEDS_A_LAYOUT]
     timing = analyse(netlist, top, liberty, clock_hz)
     if timing is None:
         missing = "Timing of any kind, since OpenSTA (`sta`) is not installed."
-        return Signoff(figures, checked, [missing, *_NEEDS_A_LAYOUT])
+        return Signoff(figures, checked, [missing, *not_checked])
     if timing.setup_slack_ns < 0:
         raise ToolError(
             f"the netlist misses {clock_hz / 1e6:g} MHz by {-timing.setup_slack_ns:g} ns.",
@@ -70,4 +77,4 @@ def sign_off(
         f"OpenSTA found {timing.setup_slack_ns:g} ns of set-up slack at {clock_hz / 1e6:g} MHz, "
         f"and {timing.hold_slack_ns:g} ns of hold slack, with an ideal clock and no wires."
     )
-    return Signoff(figures, checked, list(_NEEDS_A_LAYOUT))
+    return Signoff(figures, checked, not_checked)

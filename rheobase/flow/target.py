@@ -39,6 +39,7 @@ class Job(Generic[P]):
     given: frozenset[str] = frozenset()  # the parameters that the user set; the rest may change
     signoff: bool = False
     pins: Mapping[str, str] = field(default_factory=dict)  # that the user named, by signal
+    power: Any = None  # a `Request` for the input to find a chip's power on
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Writing project folders from folders of templates."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -19,11 +20,19 @@ _ENVIRONMENT = Environment(
 )
 
 
+def _plain(text: str) -> str:
+    """Text that Markdown shows as it is, even in a table."""
+    return re.sub(r"[\\`*\[\]<>|&#~]|\b_|_\b", r"\\\g<0>", " ".join(text.split()))
+
+
+_ENVIRONMENT.filters["plain"] = _plain
+
+
 def write_project(templates: Path, folder: Path, values: Mapping[str, Any]) -> None:
     """Fill each file under `templates` into `folder`.
 
     A template's name drops its `.j2`, and a leading `dot_` becomes a dot. Nothing is escaped, so
-    `values` must hold no free text of the user's.
+    free text of the user's may go only into Markdown, through the filter `plain`.
     """
     for path in templates.rglob("*.j2"):
         relative = path.relative_to(templates).with_suffix("").as_posix().replace("dot_", ".")

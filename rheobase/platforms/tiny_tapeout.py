@@ -34,6 +34,7 @@ class Process:
     heights_um: dict[int, float]  # by rows
     site_um: tuple[float, float]  # of the grid that cells are placed on
     growth: float  # of cell area, from synthesis to layout
+    bit_um2: float  # of cells, for each bit that a design's source stores: a rough mean
 
     @property
     def core_um2(self) -> dict[str, int]:
@@ -45,6 +46,10 @@ class Process:
             for rows in _ROWS[columns]
         }
         return dict(sorted(areas.items(), key=lambda each: each[1]))
+
+    @property
+    def largest(self) -> str:
+        return list(self.core_um2)[-1]
 
     def room_um2(self, tiles: str) -> float:
         """The most cell area, after synthesis, that leaves room for routing."""
@@ -76,6 +81,7 @@ PROCESSES = (
         heights_um={1: 111.52, 2: 225.76, 4: 511.36},
         site_um=(0.46, 2.72),
         growth=1.21,
+        bit_um2=30,
     ),
     Process(
         name="tt-ihp",
@@ -90,6 +96,7 @@ PROCESSES = (
         heights_um={1: 154.98, 2: 313.74, 4: 710.64},
         site_um=(0.48, 3.78),
         growth=1.38,
+        bit_um2=60,
     ),
     Process(
         name="tt-gf180",
@@ -107,6 +114,7 @@ PROCESSES = (
         heights_um={1: 160.72, 2: 325.36, 4: 736.96},
         site_um=(0.56, 3.92),
         growth=1.43,
+        bit_um2=90,
     ),
 )
 

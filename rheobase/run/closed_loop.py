@@ -6,6 +6,7 @@ from typing import Any
 
 from ..flow.proofs import Contract
 from ..flow.proofs.closed_loop import loop_properties
+from ..flow.tapeout import Tapeout
 from ..gateware.core import check_ports
 from ..gateware.stimulus.closed_loop import ClosedLoop
 from ..gateware.stimulus.spliced import Spliced
@@ -71,7 +72,7 @@ def close_loop(
         model=design.model and model,
         observer=with_stimuli(design.observer),
         bench=type("LoopBench", (LoopBench, design.bench), {}),
-        targets=[each for each in design.targets if isinstance(each, Board)],
+        targets=[each for each in design.targets if isinstance(each, Board | Tapeout)],
         properties=[*kept, *loop_properties(circuit)],
     )
 

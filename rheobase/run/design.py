@@ -11,6 +11,7 @@ from amaranth.lib import wiring
 from ..flow.chip import Chip
 from ..flow.instrument import InstrumentTarget
 from ..flow.proofs import Property
+from ..flow.tapeout import CHIPS
 from ..flow.target import P, Target
 from ..flow.verilog import to_verilog
 from ..flow.zedboard import ZedBoardTarget
@@ -51,7 +52,13 @@ class Design(Generic[P]):
     summary: str = "A design of your own"
     observer: type[Observer[Any]] = SampledObserver
     bench: type[Bench[Any]] = SampledBench
-    targets: Sequence[Board | Target[Any]] = (ICEBREAKER, ULX3S, TANG_NANO_9K, ZedBoardTarget())
+    targets: Sequence[Board | Target[Any]] = (
+        ICEBREAKER,
+        ULX3S,
+        TANG_NANO_9K,
+        ZedBoardTarget(),
+        *CHIPS,
+    )
     properties: Sequence[Property[P]] = ()
     studies: Sequence[Study] = ()
 

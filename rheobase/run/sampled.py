@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from ..flow.chip import Chip
 from ..flow.proofs import Property
 from ..flow.proofs.streams import streams_hold
 from ..gateware.core import SampledCore, check_ports
@@ -21,6 +22,7 @@ from ..simulator.sampled import CoreProcessor, ModelProcessor
 from ..spec.channels import MOST_CHANNELS, ChannelParameters
 from ..spec.errors import InputError
 from .bench import HostedBench
+from .chip.sampled import WrappedCore
 from .input import Input
 from .recording_input import LEAST_RATE_HZ, StreamedInput, condition, open_input
 from .replay import RecordingBench, SampleFormat
@@ -105,6 +107,9 @@ class SampledBench(RecordingBench[C], HostedBench[C]):
     def instrument(self, parameters: C) -> Instrument:
         core = self.design.make_circuit(parameters)
         return SampledInstrument(self.design.name, parameters, core, parameters.registers())
+
+    def chip(self, parameters: C, given: frozenset[str]) -> Chip:
+        return WrappedCore(self.design, parameters, given).chip()
 
     def emulation(self, request: Request) -> EmulatedBoard:
         recording, record = open_input(request, self.built_in)[0], self.design.parameters

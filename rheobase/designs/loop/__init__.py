@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from ...flow.tapeout import CHIPS
 from ...gateware.loop import blanked_front
 from ...host.events import Events
 from ...host.recordings import Recording
@@ -38,6 +39,6 @@ _FRONT = Design(
     circuit=blanked_front,
     model=blanked_front_model,
     observer=SortingObserver,
-    targets=[ULX3S],
+    targets=[ULX3S, *CHIPS],
 )
 DESIGN = replace(close_loop(_FRONT, name="loop", own_blanking=True), bench=SortedLoopBench)

@@ -1,5 +1,6 @@
 """`mea`: filter sets for an electrode array, with exact or approximate adders."""
 
+from ...flow.tapeout import CHIPS
 from ...flow.zedboard import ZedBoardTarget
 from ...gateware.mea import Mea
 from ...model.mea import MeaModel
@@ -18,6 +19,6 @@ DESIGN = Design(
     model=MeaModel,
     observer=MeaObserver,
     bench=MeaBench,
-    targets=[ZedBoardTarget(), ULX3S, ICEBREAKER],
+    targets=[ZedBoardTarget(), ULX3S, ICEBREAKER, *CHIPS],
     studies=[STUDY],
 )

@@ -1,5 +1,6 @@
 """`pll`: a bank of spiking phase-locked loops that reads a spike train's frequency."""
 
+from ...flow.tapeout import CHIPS
 from ...gateware.pll import Pll
 from ...platforms.boards import ICEBREAKER
 from ...run import Design
@@ -16,7 +17,7 @@ DESIGN = Design(
     circuit=Pll,
     observer=ToneObserver,
     bench=PllBench,
-    targets=[ICEBREAKER],
+    targets=[ICEBREAKER, *CHIPS],
     properties=PROPERTIES,
     studies=[STUDY],
 )

@@ -10,49 +10,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...flow.chip import Chip
 from ...gateware.pll import PllInstrument
-from ...host.events import Events, make_events
-from ...host.spike_trains import periodic_train
 from ...run import Goal, HostedBench, Outcome, Request, Results, Run
-from ...run.event_input import EventInput, open_events
 from ...simulator.backends import Runner
 from ...simulator.emulator import EmulatedBoard
 from ...spec.errors import InputError
 from ...spec.link import Kind
 from ...spec.pll import LEAST_WINDOW_TICKS, MOST_WINDOW_TICKS, SETTLING_TICKS, PllParameters
+from .chip import WrappedPll
+from .input import open_train
 from .observer import ToneObserver
 from .playback import play, pll_board, to_ticks
 
 logger = logging.getLogger(__name__)
 
-_BUILT_IN_PLACES = ((0.46,), (0.25, 0.7))  # of one tone and of two, along the bank
 _EMULATED_WINDOWS = 600
-
-
-def _open(request: Request, p: PllParameters, windows: int) -> tuple[EventInput, list[str]]:
-    """The input, and the warnings on it."""
-
-    def built_in() -> Events:
-        seconds = request.seconds or windows * replace(p, window_s=None).window_ticks / p.tick_hz
-        trains = [
-            periodic_train(
-                np.random.default_rng(seed),
-                p.low_hz + place * (p.high_hz - p.low_hz),
-                seconds,
-                0.02,
-            )
-            for seed, place in enumerate(_BUILT_IN_PLACES[p.tones - 1])
-        ]
-        return make_events(time_s=np.concatenate(trains))
-
-    if request.truth is not None:
-        raise InputError("pll finds frequencies, not spikes, so --truth does not apply. Drop it.")
-    source = open_events(request, built_in)
-    if source.seconds * p.tick_hz > 2**53:
-        raise InputError(f"{source.name} runs to {source.seconds:g} s. Are its times in seconds?")
-    sources = len(np.unique(source.events[["channel", "unit"]]))
-    mixed = f"The spikes of {sources} sources were read as one train. --pick chooses channels."
-    return source, ([mixed] if sources > p.tones else [])
 
 
 def _span(spikes: NDArray[np.int64], end: int, window: int | None) -> tuple[int, int]:
@@ -91,7 +64,7 @@ class PllBench(HostedBench[PllParameters]):
 
     def run(self, request: Request, runner: Runner, folder: Path) -> Outcome[PllParameters]:
         p = PllParameters(**request.settings)
-        source, warnings = _open(request, p, 1)
+        source, warnings = open_train(request, p, 1)
         spikes = to_ticks(source.events["time_s"], p.tick_hz)
         end = max(round(source.seconds * p.tick_hz), int(spikes.max(initial=0)) + 1)
         window = p.window_ticks if request.settings.get("window_s") else None
@@ -131,10 +104,13 @@ class PllBench(HostedBench[PllParameters]):
     def instrument(self, parameters: PllParameters) -> PllInstrument:
         return PllInstrument(parameters)
 
+    def chip(self, parameters: PllParameters, given: frozenset[str]) -> Chip:
+        return WrappedPll(self.design, parameters, given).chip()
+
     def emulation(self, request: Request) -> EmulatedBoard:
         p = PllParameters(**request.settings)
         p = replace(p, clock_hz=p.clock)
-        source, warnings = _open(request, p, _EMULATED_WINDOWS)
+        source, warnings = open_train(request, p, _EMULATED_WINDOWS)
         for warning in warnings:
             logger.warning("%s", warning)
         return pll_board(p, to_ticks(source.events["time_s"], p.tick_hz))

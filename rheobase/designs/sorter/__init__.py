@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ...flow.tapeout import CHIPS
 from ...gateware.sorter import Sorter
 from ...model.sorter import SorterModel
 from ...platforms.boards import ULX3S
@@ -53,6 +54,6 @@ DESIGN = Design(
     model=SorterModel,
     observer=SorterObserver,
     bench=SorterBench,
-    targets=[ULX3S],
+    targets=[ULX3S, *CHIPS],
     properties=PROPERTIES,
 )

@@ -4,6 +4,7 @@ import numpy as np
 
 from ...flow.proofs.firing_rule import FIRING_RULE
 from ...flow.proofs.streams import streams_hold
+from ...flow.tapeout import CHIPS
 from ...gateware.trigger import Trigger
 from ...host.events import in_pieces
 from ...host.triggers import Triggers
@@ -39,6 +40,6 @@ DESIGN = Design(
     circuit=Trigger,
     observer=UnitObserver,
     bench=TriggerBench,
-    targets=[ICEBREAKER, ULX3S, TANG_NANO_9K],
+    targets=[ICEBREAKER, ULX3S, TANG_NANO_9K, *CHIPS],
     properties=[FIRING_RULE, streams_hold(Trigger)],
 )

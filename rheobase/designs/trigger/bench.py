@@ -9,50 +9,23 @@ from typing import Any
 
 import numpy as np
 
+from ...flow.chip import Chip
 from ...gateware.trigger import Trigger, TriggerInstrument
-from ...host.events import Events, make_events
 from ...run import Goal, HostedBench, Outcome, Request, Results, Run
-from ...run.event_input import EventInput, open_events
 from ...run.sampled import CORE_PORT_NOTES
 from ...simulator.backends import Runner
 from ...simulator.emulator import EmulatedBoard, SerialBench
 from ...simulator.pulses import PinFeed, pulse_levels
 from ...simulator.sampled import access
 from ...spec.errors import InputError
-from ...spec.link import UNSORTED, Kind
+from ...spec.link import Kind
 from ...spec.trigger import TICK_HZ, TriggerParameters
+from .chip import WrappedTrigger
+from .input import open_spikes
 from .playback import modelled_events, simulated_events
 
-_MOST_CHANNELS = 2**16
 _MOST_EMULATED_UNITS = 64
 _EMULATED_PULSE_CLOCKS = 2
-
-
-def _bursting(units: int) -> Events:
-    """Three seconds in which each unit fires at about 10 Hz, and now and then bursts."""
-    random, trains = np.random.default_rng(0), []
-    for unit in range(units):
-        bursting = random.random(200) < 0.4
-        times = np.cumsum(0.002 + random.exponential(np.where(bursting, 0.005, 0.15)))
-        trains.append(make_events(time_s=times[times < 3].round(6), unit=unit))
-    return np.concatenate(trains)
-
-
-def _open(request: Request, p: TriggerParameters) -> tuple[EventInput, Events]:
-    """The input, and its spikes with their ticks."""
-    if request.truth is not None:
-        raise InputError("trigger is given its spikes, so it has none to score. Leave out --truth.")
-    given = open_events(request, partial(_bursting, p.units))
-    spikes = given.events.copy()
-    if (unit := spikes["unit"].max(initial=0, where=spikes["unit"] != UNSORTED)) >= p.units:
-        raise InputError(
-            f"{given.name} has a unit {unit}, and the trigger's {p.units} units end at "
-            f"{p.units - 1}. Set units={unit + 1}, which may be up to 256, or number them from 0."
-        )
-    if (channel := spikes["channel"].max(initial=0)) >= _MOST_CHANNELS:
-        raise InputError(f"{given.name} has a channel {channel}. Keep to {_MOST_CHANNELS - 1}.")
-    spikes["sample"] = np.rint(spikes["time_s"] * TICK_HZ)
-    return given, spikes
 
 
 class TriggerBench(HostedBench[TriggerParameters]):
@@ -78,7 +51,7 @@ class TriggerBench(HostedBench[TriggerParameters]):
 
     def run(self, request: Request, runner: Runner, folder: Path) -> Outcome[TriggerParameters]:
         p = TriggerParameters(**request.settings)
-        given, spikes = _open(request, p)
+        given, spikes = open_spikes(request, p)
         if runner.runs_circuit:
             simulation = runner.start(Trigger(p), clock_hz=p.clock, watch=["idle"])
             found = simulated_events(simulation, p, spikes, partial(request.progress, "Replaying"))
@@ -99,12 +72,15 @@ class TriggerBench(HostedBench[TriggerParameters]):
     def instrument(self, parameters: TriggerParameters) -> TriggerInstrument:
         return TriggerInstrument(parameters)
 
+    def chip(self, parameters: TriggerParameters, given: frozenset[str]) -> Chip:
+        return WrappedTrigger(self.design, parameters, given).chip()
+
     def emulation(self, request: Request) -> EmulatedBoard:
         p = TriggerParameters(**request.settings)
         if p.units > _MOST_EMULATED_UNITS:
             raise InputError(f"emulate has pins for {_MOST_EMULATED_UNITS} units. Lower units.")
         p = replace(p, clock_hz=p.clock)
-        spikes = _open(request, p)[1]
+        spikes = open_spikes(request, p)[1]
         spikes = spikes[spikes["unit"] < p.units]  # an unsorted spike has no pin
         starts = np.ceil(spikes["sample"] * (p.clock / TICK_HZ)).astype(np.int64)
         levels = pulse_levels(starts, spikes["unit"], _EMULATED_PULSE_CLOCKS)

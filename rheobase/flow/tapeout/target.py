@@ -5,15 +5,19 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from ...host.result_table import write_table
 from ...platforms.tiny_tapeout import PROCESSES, Process
 from ...spec.errors import InputError
+from ..blocks import area_by_block
 from ..chip import Chip, ChipResults
+from ..gates import Gates
 from ..liberty import Liberty, find_liberty, map_to_cells
+from ..power import estimate_power
 from ..signoff import sign_off
 from ..target import Built, Job
-from ..verilog import to_verilog
+from ..verilog import to_rtlil, to_verilog
 from .folder import write_folder
-from .size import choose_tiles
+from .size import choose_tiles, estimate_blocks, is_hopeless
 
 
 @dataclass(frozen=True)
@@ -28,21 +32,20 @@ class Tapeout:
 
     def build(self, job: Job[Any]) -> Built:
         liberty = find_liberty(self.process, job.liberty)
-        if job.signoff and liberty is None:
+        if liberty is None and (job.signoff or job.power):
             raise InputError(
-                "--signoff checks the netlist of real cells. Give --liberty FILE, or set PDK_ROOT "
-                f"to a folder that holds {self.process.pdk}."
+                f"--{'signoff' if job.signoff else 'power'} needs the netlist of real cells. Give "
+                f"--liberty FILE, or set PDK_ROOT to a folder that holds {self.process.pdk}."
             )
         chip = job.design.make_chip(job.parameters, job.given)
         chip = replace(chip, parameters=(p := self._resolve(chip.parameters)))
+        results = self._estimate(chip, will_measure=liberty is not None)
         verilog = to_verilog(chip.tile(), job.design.name, p)
-        results = self._measure(chip, verilog, liberty)
+        if liberty:
+            results = self._measure(chip, verilog, liberty, job)
+            write_table(job.folder / "blocks.csv", results.block_rows())
         write_folder(chip, self.process, verilog, results.tiles, job.folder)
-        if job.signoff and liberty:
-            netlist = map_to_cells(verilog, liberty).netlist.read_text(encoding="utf-8")
-            checks = chip.clock_hz, chip.replay, job.folder / "signoff"
-            results = replace(results, signoff=sign_off(netlist, p.top, liberty, *checks))
-        told = results.figures(), results.notes(), self._doubts(p)
+        told = results.figures(), results.notes(), self._doubts(p, job.given)
         return Built("tapeout-project", p, "info.yaml", *told, chip=results)
 
     def programmer(self) -> Callable[[Path], None]:
@@ -62,10 +65,9 @@ class Tapeout:
                 )
         return replace(parameters, shuttle=shuttle)
 
-    def _doubts(self, parameters: Any) -> tuple[str, ...]:
+    def _doubts(self, parameters: Any, given: frozenset[str]) -> tuple[str, ...]:
         doubts = []
-        usual = type(parameters)()
-        if unset := [k for k in ("author", "top") if getattr(parameters, k) == getattr(usual, k)]:
+        if unset := [name for name in ("author", "top") if name not in given]:
             doubts.append(f"Before you submit, give {' and '.join(unset)} your own value with -s.")
         if not str(parameters.shuttle).startswith(prefix := self.process.shuttle_prefix):
             doubts.append(
@@ -73,13 +75,32 @@ class Tapeout:
             )
         return tuple(doubts)
 
-    def _measure(self, chip: Chip, verilog: str, liberty: Liberty | None) -> ChipResults:
-        known = self.process, chip.parameters, chip.clock_hz
-        if liberty is None:
-            return ChipResults(*known, chip.tiles or "1x1")
-        mapped = map_to_cells(verilog, liberty)
-        tiles = choose_tiles(self.process, mapped.area_um2, {})
-        return ChipResults(*known, tiles, mapped.area_um2, ffs=mapped.ffs, library=liberty.name)
+    def _estimate(self, chip: Chip, will_measure: bool) -> ChipResults:
+        """What is known with no synthesis. It refuses a design that plainly does not fit."""
+        process = self.process
+        known = process, chip.parameters, chip.clock_hz
+        if chip.tiles:
+            return ChipResults(*known, chip.tiles)
+        blocks = estimate_blocks(process, to_rtlil(chip.tile(), "top"))
+        area = sum(blocks.values())
+        if will_measure and not is_hopeless(process, area):
+            return ChipResults(*known, process.largest)
+        tiles = choose_tiles(process, area, blocks, "by a rough estimate from the bits it stores")
+        return ChipResults(*known, tiles, estimate_um2=area)
+
+    def _measure(self, chip: Chip, verilog: str, liberty: Liberty, job: Job[Any]) -> ChipResults:
+        mapped, p = map_to_cells(verilog, liberty), chip.parameters
+        netlist = mapped.netlist.read_text(encoding="utf-8")
+        blocks = area_by_block(gates := Gates(netlist, liberty))
+        tiles = choose_tiles(self.process, mapped.area_um2, blocks)
+        found: dict[str, Any] = {"ffs": mapped.ffs, "library": liberty.name, "blocks": blocks}
+        if job.power:
+            activity = chip.exercise(gates, job.power)
+            found["power"] = estimate_power(gates, activity, chip.clock_hz, chip.channels)
+        if job.signoff:
+            checks = chip.clock_hz, chip.replay, job.folder / "signoff"
+            found["signoff"] = sign_off(netlist, p.top, liberty, *checks)
+        return ChipResults(self.process, p, chip.clock_hz, tiles, mapped.area_um2, **found)
 
 
 CHIPS = tuple(map(Tapeout, PROCESSES))

@@ -15,7 +15,8 @@ from ..registers.bus import answer
 from .core import Pll
 
 _FRAME_WORDS, _QUEUE_DEPTH = 14, 64  # events are few, and less room for them takes less logic
-_ERRORS = {"merged": "Some pulses came within one tick of another, and were taken as one."}
+ERRORS = {"merged": "Some pulses came within one tick of another, and were taken as one."}
+PINS = wiring.Signature({"pulse": In(1)})
 
 
 class PllInstrument(Instrument):
@@ -34,25 +35,30 @@ class PllInstrument(Instrument):
             channels=1,
             registers=RegisterMap(()),
             link_registers=link_registers(p.window_register()),
-            errors=_ERRORS,
+            errors=ERRORS,
         )
-        super().__init__(p, wiring.Signature({"pulse": In(1)}))
+        super().__init__(p, PINS)
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         link = Link(self.identity, queue_depth=_QUEUE_DEPTH, frame_words=_FRAME_WORDS)
         self.add_link(m, link)
-        m.submodules.core = ResetInserter(link.restart)(core := Pll(self._p))
+        core = add_pll(m, self._p, link, self.pins, link.settings.window_s)
         answer(m, link.registers, link.registers.request.valid, 0)
-        m.d.comb += [
-            core.pulse.eq(self.pins.pulse),
-            core.window.eq(link.settings.window_s),
-            core.stop.eq(~link.running),
-            link.events.valid.eq(core.events.valid),
-            link.events.payload.eq(core.events.payload),
-            link.time.eq(core.ticks),
-            link.advancing.eq(core.advancing),
-            link.idle.eq(core.idle),
-            link.errors.eq(core.merged),
-        ]
+        m.d.comb += [link.time.eq(core.ticks), link.advancing.eq(core.advancing)]
         return m
+
+
+def add_pll(m: Module, p: PllParameters, link: Any, pins: Any, window: Any) -> Pll:
+    """The core, between the pins and a board's or a chip's link."""
+    m.submodules.core = ResetInserter(link.restart)(core := Pll(p))
+    m.d.comb += [
+        core.pulse.eq(pins.pulse),
+        core.window.eq(window),
+        core.stop.eq(~link.running),
+        link.events.valid.eq(core.events.valid),
+        link.events.payload.eq(core.events.payload),
+        link.idle.eq(core.idle),
+        link.errors.eq(core.merged),
+    ]
+    return core

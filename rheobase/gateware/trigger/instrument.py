@@ -17,6 +17,8 @@ from ..pacer import Pacer
 from .core import Trigger
 from .stamped_edges import StampedEdges
 
+_WAITING_EDGES = 256
+
 
 class TriggerInstrument(Instrument):
     """A pin in and a pin out for each unit, a microsecond counter and the link.
@@ -36,55 +38,69 @@ class TriggerInstrument(Instrument):
     def __init__(self, parameters: TriggerParameters) -> None:
         self._p = p = parameters
         self.identity = Identity("trigger", p.as_dict(), p.clock, TICK_HZ, 1, p.registers())
-        pins = {"spike": In(p.units), "pulse": Out(p.units)}
         if p.interlock:
-            pins["armed"], timed = Out(1), link_registers(error_ticks(1))
+            timed = link_registers(error_ticks(1))
             self.identity = replace(self.identity, errors=HOST_SILENT, link_registers=timed)
-        super().__init__(p, wiring.Signature(pins))
+        super().__init__(p, trigger_pins(p))
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         self.add_link(m, link := Link(self.identity, pairs=True))
-        m.submodules.edges = edges = RisingEdges(self._p.units)
-        m.submodules.stamped = ResetInserter(link.restart)(stamped := StampedEdges(self._p.units))
-        m.submodules.core = core = Trigger(self._p)
-        wiring.connect(m, stamped.spikes, core.spikes)
-        wiring.connect(m, core.events, link.events)
-        wiring.connect(m, link.registers, core.registers)
-        time = self._keep_time(m, link)
-        m.d.comb += [
-            edges.pins.eq(self.pins.spike),
-            stamped.rose.eq(Mux(link.running, edges.rose, 0)),
-            stamped.time.eq(time),
-            core.now.eq(time),
-            core.restart.eq(link.restart),
-            link.time.eq(time),
-            link.dropped.eq(stamped.dropped),
-            link.idle.eq(stamped.idle & core.idle),
-        ]
-        allowed = core.armed if self._p.interlock else Const(1)
-        if self._p.interlock:
-            m.d.comb += [
-                core.running.eq(link.running),
-                core.heard.eq(link.host_alive),
-                link.errors.eq(core.silenced & link.running),
-                self.pins.armed.eq(core.armed | self.pins.pulse.any()),
-            ]
-
-        clocks = round(self._p.pulse_us * self._p.clock / 1e6)
-        for unit, (fired, pin) in enumerate(zip(core.fired, self.pins.pulse, strict=True)):
-            # It counts up and never stops at a value, which would break an iCE40's carry chain.
-            age = Signal(range(clocks), name=f"age{unit}")
-            m.d.sync += age.eq(Mux(fired | ~pin, 0, age + 1))
-            m.d.sync += pin.eq(fired | pin & allowed & (age != clocks - 1))
+        time, advancing = add_trigger(m, self._p, link, self.pins)
+        m.d.comb += [link.time.eq(time), link.advancing.eq(advancing)]
         return m
 
-    def _keep_time(self, m: Module, link: Link) -> Signal:
-        m.submodules.pacer = ResetInserter(link.restart)(pacer := Pacer(TICK_HZ, self._p.clock))
-        time, begun = Signal(TIME_BITS), Signal()  # the pacer's first tick is time 0
-        m.d.comb += link.advancing.eq(pacer.tick & begun & link.running)
-        with m.If(link.restart):
-            m.d.sync += [time.eq(0), begun.eq(0)]
-        with m.Else():
-            m.d.sync += [time.eq(time + link.advancing), begun.eq(begun | pacer.tick)]
-        return time
+
+def trigger_pins(p: TriggerParameters) -> wiring.Signature:
+    armed = {"armed": Out(1)} if p.interlock else {}
+    return wiring.Signature({"spike": In(p.units), "pulse": Out(p.units), **armed})
+
+
+def add_trigger(
+    m: Module, p: TriggerParameters, link: Any, pins: Any, waiting_edges: int = _WAITING_EDGES
+) -> tuple[Signal, Any]:
+    """All between the pins and a board's or a chip's link. Gives the time, and that it advances."""
+    m.submodules.edges = edges = RisingEdges(p.units)
+    stamped = StampedEdges(p.units, waiting_edges)
+    m.submodules.stamped = ResetInserter(link.restart)(stamped)
+    m.submodules.core = core = Trigger(p)
+    wiring.connect(m, stamped.spikes, core.spikes)
+    wiring.connect(m, core.events, link.events)
+    wiring.connect(m, link.registers, core.registers)
+    time, advancing = _keep_time(m, p, link)
+    m.d.comb += [
+        edges.pins.eq(pins.spike),
+        stamped.rose.eq(Mux(link.running, edges.rose, 0)),
+        stamped.time.eq(time),
+        core.now.eq(time),
+        core.restart.eq(link.restart),
+        link.dropped.eq(stamped.dropped),
+        link.idle.eq(stamped.idle & core.idle),
+    ]
+    allowed = core.armed if p.interlock else Const(1)
+    if p.interlock:
+        m.d.comb += [
+            core.running.eq(link.running),
+            core.heard.eq(link.host_alive),
+            link.errors.eq(core.silenced & link.running),
+            pins.armed.eq(core.armed | pins.pulse.any()),
+        ]
+
+    clocks = round(p.pulse_us * p.clock / 1e6)
+    for unit, (fired, pin) in enumerate(zip(core.fired, pins.pulse, strict=True)):
+        # It counts up and never stops at a value, which would break an iCE40's carry chain.
+        age = Signal(range(clocks), name=f"age{unit}")
+        m.d.sync += age.eq(Mux(fired | ~pin, 0, age + 1))
+        m.d.sync += pin.eq(fired | pin & allowed & (age != clocks - 1))
+    return time, advancing
+
+
+def _keep_time(m: Module, p: TriggerParameters, link: Any) -> tuple[Signal, Any]:
+    m.submodules.pacer = ResetInserter(link.restart)(pacer := Pacer(TICK_HZ, p.clock))
+    time, begun = Signal(TIME_BITS), Signal()  # the pacer's first tick is time 0
+    advancing = pacer.tick & begun & link.running
+    with m.If(link.restart):
+        m.d.sync += [time.eq(0), begun.eq(0)]
+    with m.Else():
+        m.d.sync += [time.eq(time + advancing), begun.eq(begun | pacer.tick)]
+    return time, advancing

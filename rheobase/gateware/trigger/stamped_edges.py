@@ -11,8 +11,6 @@ from ...spec.trigger import TICK_HZ
 from ..arithmetic import delayed
 from ..streams import Stream, events
 
-_DEPTH = 256
-
 
 class StampedEdges(wiring.Component):
     """Stamps each edge in its own clock, and gives those of one clock in the order of their units.
@@ -36,7 +34,8 @@ class StampedEdges(wiring.Component):
     dropped: Signal
     idle: Signal
 
-    def __init__(self, units: int) -> None:
+    def __init__(self, units: int, depth: int) -> None:
+        self._depth = depth
         inputs = {"rose": In(units), "time": In(TIME_BITS)}
         outputs = {"spikes": Out(events(TICK_HZ)), "dropped": Out(range(units + 1)), "idle": Out(1)}
         super().__init__({**inputs, **outputs})
@@ -44,7 +43,7 @@ class StampedEdges(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         entry = data.StructLayout({"time": TIME_BITS, "units": len(self.rose)})
-        queue: Any = fifo.SyncFIFOBuffered(width=entry.size, depth=_DEPTH + 1)
+        queue: Any = fifo.SyncFIFOBuffered(width=entry.size, depth=self._depth + 1)
         m.submodules.queue = queue
         m.d.comb += [queue.w_data.eq(Cat(self.time, self.rose)), queue.w_en.eq(self.rose.any())]
         refused = delayed(m, Mux(queue.w_rdy, 0, self.rose), 1, reset=True)

@@ -75,7 +75,7 @@ def test_it_fires_by_the_rule_across_wraps_and_silences(steps, counts, windows):
 
 
 def test_edges_on_every_pin_at_once_are_stamped_or_counted():
-    edges, clocks = StampedEdges(3), 300
+    edges, clocks = StampedEdges(3, 256), 300
 
     async def bench(ctx):
         spikes, dropped, clock = [], 0, 0
