@@ -41,6 +41,7 @@ class ChipResults:
     area_um2: float | None = None  # None with no cell library
     estimate_um2: float | None = None  # in its place, if the design knows no size of its own
     ffs: int | None = None
+    clock_gates: int | None = None
     library: str | None = None
     blocks: Mapping[str, float] = field(default_factory=dict)  # each one's area, largest first
     power: Power | None = None
@@ -60,7 +61,8 @@ class ChipResults:
         """Those of the summary."""
         figures = {"tiles": self.tiles, "clock_mhz": self.clock_hz / 1e6}
         if self.area_um2 is not None:
-            figures |= {"area_um2": self.area_um2, "ffs": self.ffs, "estimated": True}
+            figures |= {"area_um2": self.area_um2, "ffs": self.ffs}
+            figures |= {"clock_gates": self.clock_gates, "estimated": True}
         return figures | (self.power.as_dict() if self.power else {})
 
     def block_rows(self) -> list[dict[str, Any]]:

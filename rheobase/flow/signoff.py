@@ -5,12 +5,15 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from amaranth.lib import wiring
+
 from ..spec.errors import ToolError
 from .gates import Gates
 from .liberty import Liberty
 from .templates import write_file
 from .timing import analyse
 from .tools import keep_log
+from .verilog.equivalence import compare_with_netlist
 
 _NEEDS_A_LAYOUT = (
     "Timing with wires and a clock tree, and at other corners. Hold is settled only then.",
@@ -42,6 +45,25 @@ class Signoff:
         fields = asdict(self)
         return fields.pop("figures") | fields
 
+    def __or__(self, other: "Signoff") -> "Signoff":
+        lists = self.checked + other.checked, self.not_checked + other.not_checked
+        return Signoff(self.figures | other.figures, *lists)
+
+
+def prove_source(circuit: wiring.Component, verilog: str, top: str) -> Signoff:
+    """Raises `ToolError` unless `verilog`, with its gates as plain enables, is `circuit`."""
+    difference, bits = compare_with_netlist(circuit, verilog, top)
+    if difference is not None:
+        raise ToolError(
+            f"the Verilog differs from the circuit that is simulated, at {difference}. "
+            "Do not submit it."
+        )
+    proved = (
+        "The Verilog in src/ was proved equal to the circuit that `sim` and `prove` use, in every "
+        f"state of its {bits:,} bits of registers, with its clock gates as plain enables."
+    )
+    return Signoff({"proved_register_bits": bits}, [proved], [])
+
 
 def sign_off(
     netlist: str,
@@ -52,7 +74,7 @@ def sign_off(
     folder: Path,
 ) -> Signoff:
     """Check `netlist`, and put it and its timing in `folder`. A failed check raises `ToolError`."""
-    replayed = replay(Gates(netlist, liberty))
+    replayed = replay(gates := Gates(netlist, liberty))
     write_file(folder / "netlist.v", netlist)
     counts = ("samples", "power_up_states", "pulses")
     figures: dict[str, Any] = {name: getattr(replayed, name) for name in counts}
@@ -60,7 +82,8 @@ def sign_off(
         f"gave the model's outputs for {replayed.samples} samples with {replayed.pulses} pulses, "
         f"from each of {replayed.power_up_states} random power-up states."
     )
-    checked = [f"The netlist, mapped to {liberty.name} and with no delays, {account}"]
+    gated = f" with {gates.clock_gates} clock gates" if gates.clock_gates else ""
+    checked = [f"The netlist, mapped to {liberty.name}{gated} and run with no delays, {account}"]
     not_checked = [*replayed.left_out, *_NEEDS_A_LAYOUT]
     timing = analyse(netlist, top, liberty, clock_hz)
     if timing is None:

@@ -11,6 +11,7 @@ from amaranth.vendor import SiliconBluePlatform
 from ..gateware.tiny_tapeout import TinyTapeoutTile
 from ..spec.tiny_tapeout import CLOCK_HZ
 from .board import Board, Programmer
+from .clock_gates import IHP_GATE, SKY130_GATE, ClockGate
 
 MOST_UTILIZATION = 0.75
 MARGIN_SITES = (6, 1)  # around the core: at each side, and at the top and the bottom
@@ -35,6 +36,7 @@ class Process:
     site_um: tuple[float, float]  # of the grid that cells are placed on
     growth: float  # of cell area, from synthesis to layout
     bit_um2: float  # of cells, for each bit that a design's source stores: a rough mean
+    clock_gate: ClockGate | None = None
 
     @property
     def core_um2(self) -> dict[str, int]:
@@ -82,6 +84,7 @@ PROCESSES = (
         site_um=(0.46, 2.72),
         growth=1.21,
         bit_um2=30,
+        clock_gate=SKY130_GATE,
     ),
     Process(
         name="tt-ihp",
@@ -97,6 +100,7 @@ PROCESSES = (
         site_um=(0.48, 3.78),
         growth=1.38,
         bit_um2=60,
+        clock_gate=IHP_GATE,
     ),
     Process(
         name="tt-gf180",

@@ -1,6 +1,7 @@
 """How `tt-detector` is replayed, and what its trace shows."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ...gateware.tt_detector import TTDetector
 from ...model.tt_detector import TTDetectorModel
 from ...report.decision import Decision
 from ...run import SampledObserver
+from ...run.chip.signal import chip_frames
 from ...run.replay import RecordingBench, SampleFormat
 from ...simulator.backends import Runner
 from ...simulator.replay import Processor
@@ -46,7 +48,7 @@ class ChipBench(RecordingBench[TTDetectorParameters]):
         )
 
     def chip(self, parameters: TTDetectorParameters, given: frozenset[str]) -> Chip:
-        return chip(parameters)
+        return chip(parameters, partial(chip_frames, self, parameters, parameters.channels))
 
     def sample_format(self, parameters: TTDetectorParameters) -> SampleFormat:
         return SampleFormat(spec.RATE_HZ, spec.SAMPLE_BITS, _LEAST_RATE_HZ, parameters.slot_clocks)

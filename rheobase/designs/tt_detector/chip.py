@@ -1,18 +1,23 @@
 """What `tt-detector` tells Tiny Tapeout of itself."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ...flow.chip import Chip
 from ...gateware.tt_detector import TTDetector
 from ...model.tt_detector_vector import settings_vector
+from ...run import Request
 from ...spec import tt_detector as spec
-from .gates import replay_on_gates
+from .gates import exercise_gates, replay_on_gates
 
 _CHANNELS_IN_A_TILE = 4
 
 
-def chip(p: spec.TTDetectorParameters) -> Chip:
+def chip(p: spec.TTDetectorParameters, frames: Callable[[Request], NDArray[np.int64]]) -> Chip:
     addressing = {
         **{f"uio[{spec.CHANNEL_PIN + bit}]": f"channel bit {bit} (output)" for bit in range(3)},
         f"uio[{spec.SLOT_PIN}]": "slot clock: falls as the channel changes (output)",
@@ -22,6 +27,7 @@ def chip(p: spec.TTDetectorParameters) -> Chip:
         tile=partial(TTDetector, p),
         description="Finds neural spikes with an energy operator and an adaptive threshold",
         clock_hz=p.clock_hz,
+        channels=p.channels,
         tiles="1x1" if p.channels <= _CHANNELS_IN_A_TILE else "1x2",
         pinout={
             **{f"ui[{bit}]": f"sample bit {bit}" for bit in range(spec.SAMPLE_BITS)},
@@ -36,4 +42,5 @@ def chip(p: spec.TTDetectorParameters) -> Chip:
         template=Path(__file__).with_name("project"),
         values=lambda: {"vector": settings_vector(p)},
         replay=partial(replay_on_gates, p),
+        exercise=lambda gates, request: exercise_gates(p, gates, frames(request)),
     )

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...flow.gates import Gates
+from ...flow.power import Activity
 from ...flow.signoff import Replayed
 from ...flow.tools import keep_log
 from ...host.recordings.digitize import digitize
@@ -13,7 +14,7 @@ from ...simulator.gates import GateSimulation
 from ...simulator.simulation import Simulation
 from ...spec import tt_detector as spec
 from ...spec.errors import ToolError
-from .pins import CS_N, RESET_CLOCKS, send_word
+from .pins import CS_N, RESET_CLOCKS, ChipAtPins, send_word, watched_pins
 
 SAMPLES = 2000  # of each channel
 POWER_UP_STATES = 4
@@ -43,6 +44,17 @@ def replay_on_gates(
                     keep_log("signoff", "".join([f"slot, {pin}, the model's\n", *rows])),
                 )
     return Replayed(len(steps), states, sum(step.pulse for step in steps))
+
+
+def exercise_gates(
+    parameters: spec.TTDetectorParameters, gates: Gates, frames: NDArray[np.int64]
+) -> Activity:
+    """What the cells do for those frames, from the end of reset."""
+    with GateSimulation(gates, watch=watched_pins(parameters)) as simulation:
+        chip = ChipAtPins(simulation, parameters)
+        simulation.restart_activity()
+        chip.play(frames)
+        return simulation.activity()
 
 
 def _steps(p: spec.TTDetectorParameters, samples: int) -> list[Step]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import yaml
 
+from ...platforms.clock_gates import CLOCK_GATES_DEFINE
 from ...platforms.tiny_tapeout import MARGIN_SITES, Process
 from ..chip import Chip
 from ..templates import PROJECTS, write_file, write_project
@@ -44,6 +45,8 @@ def write_folder(chip: Chip, process: Process, verilog: str, tiles: str, folder:
     write_project(chip.template, folder, {**values, **chip.values()})
     write_file(folder / "src" / f"{p.top}.v", verilog)
     layout = {"CLOCK_PERIOD": period_ns, **_LAYOUT_SETTINGS}
+    if process.clock_gate:
+        layout["VERILOG_DEFINES"] = [CLOCK_GATES_DEFINE]
     write_file(folder / "src" / "config.json", json.dumps(layout, indent=2) + "\n")
     write_file(folder / "info.yaml", _info(chip, tiles))
 

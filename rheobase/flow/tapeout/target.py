@@ -13,7 +13,7 @@ from ..chip import Chip, ChipResults
 from ..gates import Gates
 from ..liberty import Liberty, find_liberty, map_to_cells
 from ..power import estimate_power
-from ..signoff import sign_off
+from ..signoff import prove_source, sign_off
 from ..target import Built, Job
 from ..verilog import to_rtlil, to_verilog
 from .folder import write_folder
@@ -40,7 +40,7 @@ class Tapeout:
         chip = job.design.make_chip(job.parameters, job.given)
         chip = replace(chip, parameters=(p := self._resolve(chip.parameters)))
         results = self._estimate(chip, will_measure=liberty is not None)
-        verilog = to_verilog(chip.tile(), job.design.name, p)
+        verilog = to_verilog(chip.tile(), job.design.name, p, self.process.clock_gate)
         if liberty:
             results = self._measure(chip, verilog, liberty, job)
             write_table(job.folder / "blocks.csv", results.block_rows())
@@ -94,12 +94,14 @@ class Tapeout:
         blocks = area_by_block(gates := Gates(netlist, liberty))
         tiles = choose_tiles(self.process, mapped.area_um2, blocks)
         found: dict[str, Any] = {"ffs": mapped.ffs, "library": liberty.name, "blocks": blocks}
+        found["clock_gates"] = mapped.clock_gates
         if job.power:
             activity = chip.exercise(gates, job.power)
             found["power"] = estimate_power(gates, activity, chip.clock_hz, chip.channels)
         if job.signoff:
+            proved = prove_source(chip.tile(), verilog, p.top)
             checks = chip.clock_hz, chip.replay, job.folder / "signoff"
-            found["signoff"] = sign_off(netlist, p.top, liberty, *checks)
+            found["signoff"] = proved | sign_off(netlist, p.top, liberty, *checks)
         return ChipResults(self.process, p, chip.clock_hz, tiles, mapped.area_um2, **found)
 
 
