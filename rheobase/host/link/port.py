@@ -1,6 +1,8 @@
 """A serial port, a pyserial URL or a JTAG UART, with errors that say what to do."""
 
 import errno
+import os
+import re
 import time
 from collections.abc import Callable
 from typing import Any, Protocol
@@ -15,6 +17,8 @@ WAIT_S = 0.005
 _READ_BYTES = 1 << 14
 _BUSY_BYTES = 1 << 10  # a read of so many is followed by the next at once
 _WRITE_TIMEOUT_S = 5
+_PSEUDO_TERMINAL = re.compile(r"/dev/(pts/|ttys)\d+")
+_PLAIN_BAUD = 9600
 
 
 class Port(Protocol):
@@ -77,6 +81,8 @@ def open_port(name: str, baud: int) -> Port:
     """A serial port, a pyserial URL, `jtag` or `jtag:CABLE`. Raises `InputError`."""
     if names_jtag(name):
         return SerialPort(name, JtagSerial(name))
+    if _PSEUDO_TERMINAL.fullmatch(os.path.realpath(name)):
+        baud = _PLAIN_BAUD  # it has no speed, and on macOS it refuses any above 230,400
     try:
         opened = serial.serial_for_url(
             name, baud, timeout=0, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
