@@ -18,7 +18,7 @@ def early_write_strobe(m: Module, pins: Any) -> Signal:
     m.domains.falling = ClockDomain(clk_edge="neg", reset_less=True, local=True)
     strobe = Signal()
     m.d.comb += ClockSignal("falling").eq(ClockSignal())
-    m.d.falling += strobe.eq(pins.oe_n & pins.we_n)
+    m.d.falling += strobe.eq(pins.oe_n & ~pins.data.oe)
     return strobe
 
 

@@ -53,6 +53,11 @@ class AcquireParameters(LinkParameters):
     sram_bytes: int = setting(
         32_768, "the SRAM's size, a power of two; each ring has half", limits=(32, 2**20)
     )
+    sram_oe: str = setting(
+        "wired",
+        "the SRAM's OE pin; grounded, a write takes a third clock, in which the SRAM lets go",
+        choices=("wired", "grounded"),
+    )
     calibration_ms: float = setting(
         10.0, "each of the two waits of the DAC's calibration", unit="ms", limits=(0.001, 100)
     )

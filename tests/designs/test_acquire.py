@@ -85,6 +85,12 @@ def test_every_pulse_gets_its_microsecond(tmp_path, kind):
         assert title in result.report.read_text()
 
 
+def test_the_longer_writes_of_a_grounded_oe_still_keep_a_record_in_every_tick(tmp_path):
+    pulses = [(tick + 0.5, 1 + tick % 5) for tick in range(24)]
+    result = simulate(tmp_path, STATIC, pulses, settings=small(STATIC) | {"sram_oe": "grounded"})
+    assert pairs(result.events) == [(int(time), channel) for time, channel in pulses]
+
+
 @pytest.mark.parametrize("backend", ["compiled", "amaranth", "model"])
 def test_the_legacy_bytes(tmp_path, backend):
     result = simulate(tmp_path, STATIC, [(1, 0), (1.5, 5), (41, 2)], backend=backend)

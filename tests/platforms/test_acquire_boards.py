@@ -51,7 +51,7 @@ def test_blackice2_uses_its_own_sram_and_other_boards_their_header():
 def test_the_early_write_strobe_suits_a_10_ns_sram_seen_every_half_clock():
     m = Module()
     m.submodules.rings = rings = SramRings(3, "dynamic")
-    sram = Sram(3, 100_000_000, SramTiming(10, 8, 6, oe_wired=True))
+    sram = Sram(3, 100_000_000, SramTiming(10, 8, 6, oe_wired=True, turn_off=5))
     m.submodules.sram = DomainRenamer("fast")(sram)
     wiring.connect(m, rings.sram, sram.pins)
     m.d.comb += sram.pins.we_n.eq(~early_write_strobe(m, rings.sram))
@@ -77,7 +77,7 @@ def test_the_early_write_strobe_suits_a_10_ns_sram_seen_every_half_clock():
 
 class WithSram(wiring.Component):
     def __init__(self):
-        self.sram = Sram(5, 50_000_000)
+        self.sram = Sram(5, 50_000_000, SramTiming(oe_wired=True))
         super().__init__({"pins": Out(wiring.Signature({"sram": Out(sram_pins(5))}))})
 
     def elaborate(self, platform):
@@ -126,7 +126,8 @@ def test_the_quartus_project_has_the_kits_pins(project):
 
 
 # A JTAG UART that sends two requests and a start as fast as it may, and reads in fits; and an SRAM
-# that takes 19 ns to answer, and complains of a write with too little time around it.
+# that takes 19 ns to answer and 10 ns to let go, and complains of a write with too little time
+# around it.
 BOARD = """
 `timescale 1ns/1ps
 module alt_jtag_atlantic #(parameter INSTANCE_ID = 0, SLD_AUTO_INSTANCE_INDEX = "",
@@ -159,7 +160,11 @@ module board;
   max2 top(.clk(clk), .rst_n(1'b1), .inputs(inputs), .sram_address(address), .sram_data(data),
     .sram_we_n(we_n), .dac_sclk(sclk), .dac_din(din), .dac_cs_n(cs_n));
   assign #19 stored = cells[address];
-  assign data = we_n ? stored : 8'bz;
+  wire answering;
+  assign #(4, 10) answering = we_n;
+  assign data = answering ? stored : 8'bz;
+  wire ours = top.driving;
+  always @(ours or answering) if (ours && answering) $display("rude contention");
   wire [7:0] latched;
   assign #1 latched = data;
   realtime moved = 0, changed = 0, fell = 0, rose = 0;
@@ -230,6 +235,7 @@ def test_quartus_is_run_when_it_is_there(tmp_path, monkeypatch):
     [
         ("max2", {"inputs": 7}, "has 6 inputs"),
         ("max2", {"sram_bytes": 65536}, "has 32768 bytes"),
+        ("max2", {"sram_oe": "wired"}, "OE tied low"),
         ("max2", {"clock_hz": 40e6}, "no PLL"),
         ("blackice2", {"sram_bytes": 2**19}, "has 262144 bytes"),
     ],

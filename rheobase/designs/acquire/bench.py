@@ -56,7 +56,7 @@ class AcquireBench(HostedBench[AcquireParameters]):
         "leds_n": "active low: each input's activity, or all blinking after an error",
         "sram__address": "the top bit is 1 for records, and 0 for stimuli",
         "sram__data__oe": "drive the SRAM's data pins with sram__data__o while it is high",
-        "sram__oe_n": "optional: the SRAM's own OE may be tied low",
+        "sram__oe_n": "to the SRAM's OE, unless sram_oe is grounded",
         "from_host__payload": "a byte moves on a rising edge with valid and ready both high",
         "overrun": "a byte was lost before from_host, which raises bad_command; or tie it low",
         "starting": "the next clock is time 0",

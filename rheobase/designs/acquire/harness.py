@@ -70,7 +70,8 @@ class Harness(wiring.Component):
         self._uart_bytes = uart_bytes
         p, self.clock_hz = parameters, parameters.clock
         self._acquire = make_acquire(p)
-        self._sram = sram.Sram(p.address_bits, p.clock)
+        timing = sram.SramTiming(oe_wired=p.sram_oe == "wired")
+        self._sram = sram.Sram(p.address_bits, p.clock, timing)
         self._dac = max5134.Max5134(p.clock, p.calibration_clocks)
         self._links = ByteLink(inbound_clocks or p.link_byte_clocks), ByteLink(p.link_byte_clocks)
         self._probes = {

@@ -18,9 +18,11 @@ _PATIENCE_CLOCKS = 24
 _SIDES = ("stimuli", "records")
 
 
-def _rings(contract: Contract, address_bits: int, arbiter: str) -> SramRings:
+def _rings(contract: Contract, address_bits: int, arbiter: str, p: AcquireParameters) -> SramRings:
     """The rings, between any writers and readers that keep the rules of a stream."""
-    contract.m.submodules.rings = rings = SramRings(address_bits, arbiter)
+    contract.m.submodules.rings = rings = SramRings(
+        address_bits, arbiter, oe_wired=p.sram_oe == "wired"
+    )
     for side in _SIDES:
         queue = getattr(rings, side)
         contract.offer(queue.i)
@@ -28,9 +30,11 @@ def _rings(contract: Contract, address_bits: int, arbiter: str) -> SramRings:
     return rings
 
 
-def _small_rings(contract: Contract, arbiter: str, size: int) -> tuple[SramRings, Any]:
+def _small_rings(
+    contract: Contract, arbiter: str, size: int, p: AcquireParameters
+) -> tuple[SramRings, Any]:
     """With an SRAM's cells. Its data is garbage unless its address has been steady for a clock."""
-    m, rings = contract.m, _rings(contract, size.bit_length(), arbiter)
+    m, rings = contract.m, _rings(contract, size.bit_length(), arbiter, p)
     rings.arbiter.QUEUE_BYTES = min(rings.arbiter.QUEUE_BYTES, _QUEUE_BYTES)
     sram = rings.sram
     cells = Array(Signal(8, reset_less=True) for _ in range(2 * size))
@@ -76,7 +80,7 @@ def _keeps_order(contract: Contract, name: str, entry: Any, way_out: Any) -> _Fo
 
 
 def _order(arbiter: str, contract: Contract, p: AcquireParameters) -> str:
-    rings, cells = _small_rings(contract, arbiter, _ORDER_BYTES)
+    rings, cells = _small_rings(contract, arbiter, _ORDER_BYTES, p)
     for half, (side, ring) in enumerate(zip(_SIDES, rings.rings, strict=True)):
         held, place, value, enters = _keeps_order(contract, side, ring.i, ring.o)
         require_held(contract, side, ring.o)
@@ -95,14 +99,14 @@ def _order(arbiter: str, contract: Contract, p: AcquireParameters) -> str:
 
 
 def _queue_order(contract: Contract, p: AcquireParameters) -> str:
-    rings, _ = _small_rings(contract, "dynamic", _TURN_BYTES)
+    rings, _ = _small_rings(contract, "dynamic", _TURN_BYTES, p)
     followed = _keeps_order(contract, "the queue", rings.records.i, rings.rings[1].i)
     contract.cover("bytes wait in it", followed.place == _QUEUE_BYTES)
     return f"the dynamic arbiter's queue of records, shortened to {_QUEUE_BYTES} bytes"
 
 
 def _no_starving(arbiter: str, contract: Contract, p: AcquireParameters) -> str:
-    m, (rings, _) = contract.m, _small_rings(contract, arbiter, _TURN_BYTES)
+    m, (rings, _) = contract.m, _small_rings(contract, arbiter, _TURN_BYTES, p)
     for side in _SIDES:
         queue = getattr(rings, side)
         held = _held(contract, queue.i, queue.o)
@@ -121,11 +125,12 @@ def _no_starving(arbiter: str, contract: Contract, p: AcquireParameters) -> str:
 
 
 def _one_driver(arbiter: str, contract: Contract, p: AcquireParameters) -> str:
-    sram = _rings(contract, p.address_bits, arbiter).sram
+    sram = _rings(contract, p.address_bits, arbiter, p).sram
     contract.free(sram.data.i)
-    # With OE tied low, the SRAM drives its pins unless WE is low.
+    silenced = sram.oe_n if p.sram_oe == "wired" else ~sram.we_n
+    let_go = silenced & contract.past(silenced)
     contract.require("we drive the bus only while WE is low", ~sram.data.oe | ~sram.we_n)
-    contract.require("we drive it only while OE is high", ~sram.data.oe | sram.oe_n)
+    contract.require("we drive it only once the SRAM has let go", ~sram.data.oe | let_go)
     with contract.m.If(~sram.we_n):
         contract.require("a write's address is steady", sram.address == contract.past(sram.address))
         contract.cover("a record is written", sram.data.oe & sram.address[-1])

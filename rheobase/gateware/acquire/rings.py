@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Cat, Module, Mux, Signal
+from amaranth import Cat, EnableInserter, Module, Mux, Signal
 from amaranth.lib import fifo, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -15,8 +15,7 @@ QUEUE = wiring.Signature({"i": In(BYTES), "o": Out(BYTES)})
 def sram_pins(address_bits: int) -> wiring.Signature:
     """As the controller sees them. Every output comes straight from a flip-flop.
 
-    `data.o` is on the bus while `data.oe` is high. `oe_n` is high throughout a write, for a board
-    that wires it; the SRAM's own pin may as well be tied low.
+    `data.o` is on the bus while `data.oe` is high. `oe_n` is high throughout a write.
     """
     strobes = {"we_n": Out(1, init=1), "oe_n": Out(1)}
     bus = wiring.Signature({"i": In(8), "o": Out(8), "oe": Out(1)})
@@ -107,6 +106,9 @@ class SramRings(wiring.Component):
     An access takes two clocks. The address is steady in both. A read is sampled at the end of the
     second; a write has WE low, and its data on the bus, during the second.
 
+    Without `oe_wired`, the SRAM lets go of the bus only some time after WE falls. A write then has
+    WE low for a third clock, and its data on the bus only in that one. The arbiter waits for it.
+
     Members
     -------
     stimuli, records : Out(QUEUE)
@@ -126,7 +128,8 @@ class SramRings(wiring.Component):
     stimuli_idle: Signal
     records_idle: Signal
 
-    def __init__(self, address_bits: int, arbiter: str) -> None:
+    def __init__(self, address_bits: int, arbiter: str, *, oe_wired: bool = True) -> None:
+        self._oe_wired = oe_wired
         self.arbiter = ARBITERS[arbiter]()
         self.rings = Ring(address_bits - 1), Ring(address_bits - 1)
         super().__init__(
@@ -140,7 +143,9 @@ class SramRings(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.arbiter = arbiter = self.arbiter
+        arbiter, preparing = self.arbiter, Signal()
+        releasing = None if self._oe_wired else Signal(name="releasing")
+        m.submodules.arbiter = arbiter if releasing is None else EnableInserter(~releasing)(arbiter)
         m.submodules.stimuli, m.submodules.records = stimuli, records = self.rings
         arriving = wiring.flipped(self.records.i)
         if arbiter.QUEUE_BYTES:
@@ -171,11 +176,16 @@ class SramRings(wiring.Component):
                 sram.address.eq(Cat(Mux(upper, records.address, stimuli.address), upper)),
                 sram.data.o.eq(Mux(upper, records.i.payload, stimuli.i.payload)),
             ]
-        storing, preparing = stimuli.store | records.store, Signal()
+        storing = stimuli.store | records.store
         m.d.sync += [
             preparing.eq(storing),
             sram.oe_n.eq(storing | preparing),
             sram.we_n.eq(~preparing),
             sram.data.oe.eq(preparing),
         ]
+        if releasing is not None:
+            m.d.sync += [releasing.eq(preparing), sram.data.oe.eq(releasing)]
+            with m.If(releasing):
+                m.d.comb += arbiter.wanted.eq(0)
+                m.d.sync += [sram.oe_n.eq(1), sram.we_n.eq(0)]
         return m

@@ -10,7 +10,7 @@ from amaranth.sim import Simulator
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from rheobase.designs.acquire.devices.sram import Sram
+from rheobase.designs.acquire.devices.sram import Sram, SramTiming
 from rheobase.gateware.acquire.arbiters import ARBITERS, DynamicArbiter, StaticArbiter
 from rheobase.gateware.acquire.rings import SramRings
 from tests.bench import run_bench
@@ -21,11 +21,11 @@ WRITES, READS = STIMULUS_WRITE | RECORD_WRITE, STIMULUS_READ | RECORD_READ
 
 
 @cache
-def rig(arbiter):
+def rig(arbiter, oe_wired):
     """One simulator for all examples, since making one takes longer than running it."""
     m, job = Module(), {}
-    m.submodules.rings = rings = SramRings(ADDRESS_BITS, arbiter)
-    m.submodules.sram = sram = Sram(ADDRESS_BITS, 50_000_000)
+    m.submodules.rings = rings = SramRings(ADDRESS_BITS, arbiter, oe_wired=oe_wired)
+    m.submodules.sram = sram = Sram(ADDRESS_BITS, 50_000_000, SramTiming(oe_wired=oe_wired))
     wiring.connect(m, rings.sram, sram.pins)
 
     async def bench(ctx):
@@ -62,9 +62,9 @@ def rig(arbiter):
     return simulator, job
 
 
-def play(arbiter, plan):
+def play(arbiter, plan, oe_wired=True):
     """Each step of `plan` is who wants to move bytes, and for how many clocks."""
-    simulator, job = rig(arbiter)
+    simulator, job = rig(arbiter, oe_wired)
     job["plan"] = plan
     if "moved" in job:
         simulator.reset()
@@ -75,12 +75,13 @@ def play(arbiter, plan):
 FULL_THEN_EMPTY = [(WRITES, 70), (READS, 160), (WRITES, 70), (WRITES | READS, 60)]
 
 
+@pytest.mark.parametrize("oe_wired", [True, False], ids=["wired", "grounded"])
 @pytest.mark.parametrize("arbiter", ARBITERS)
 @given(plan=st.lists(st.tuples(st.integers(0, 15), st.integers(1, 50)), min_size=4, max_size=14))
 @settings(max_examples=20)
 @example(plan=FULL_THEN_EMPTY)
-def test_both_rings_are_plain_queues(arbiter, plan):
-    play(arbiter, plan)
+def test_both_rings_are_plain_queues(arbiter, oe_wired, plan):
+    play(arbiter, plan, oe_wired)
 
 
 @pytest.mark.parametrize(("arbiter", "records"), [("static", 5), ("dynamic", 17)])

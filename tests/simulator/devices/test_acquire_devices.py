@@ -17,8 +17,8 @@ def broken(simulation):
 # At 200 MHz a clock is 5 ns. Each pin has its changes, by clock.
 WRITE = {
     "address": {2: 5, 12: 0, 14: 5},
-    "we_n": {4: 0, 8: 1},
-    "data__oe": {4: 1, 8: 0},
+    "we_n": {3: 0, 8: 1},
+    "data__oe": {5: 1, 8: 0},
     "data__o": {4: 0x3C},
 }
 
@@ -42,13 +42,14 @@ def test_the_sram_answers_only_after_its_access_time_and_can_be_upset():
 @pytest.mark.parametrize(
     ("changes", "rule"),
     [
-        ({"we_n": {6: 0, 8: 1}, "data__oe": {6: 1, 8: 0}}, ["write_pulse", "data_setup"]),
-        ({"we_n": {5: 0, 8: 1}, "data__oe": {5: 1, 8: 0}}, []),
+        ({"we_n": {6: 0, 8: 1}, "data__oe": {0: 0}}, ["write_pulse", "data_setup"]),
+        ({"we_n": {5: 0, 8: 1}, "data__oe": {7: 1, 8: 0}}, ["data_setup"]),
         ({"data__o": {6: 0x3C}}, ["data_setup"]),
         ({"data__oe": {0: 0}}, ["data_setup"]),
         ({"address": {6: 5}}, ["address_moved"]),
-        ({"data__oe": {3: 1, 8: 0}}, ["bus_contention"]),
-        ({"data__oe": {4: 1, 9: 0}}, ["bus_contention"]),
+        ({"data__oe": {3: 1, 8: 0}}, ["bus_contention"]),  # as WE falls
+        ({"data__oe": {4: 1, 8: 0}}, ["bus_contention"]),  # 5 ns later
+        ({"data__oe": {5: 1, 9: 0}}, ["bus_contention"]),
     ],
 )
 def test_the_srams_rules(changes, rule):

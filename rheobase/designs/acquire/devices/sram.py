@@ -24,10 +24,11 @@ class SramTiming:
     write_pulse: float = 15
     data_setup: float = 11
     oe_wired: bool = False
+    turn_off: float = 10  # from WE falling or OE rising until it has let go of the bus
 
 
 class Sram(wiring.Component):
-    """Sees its pins once a clock, so times are whole clocks and turning off takes none.
+    """Sees its pins once a clock, so times are whole clocks.
 
     Until an address has been steady for longer than the access time, the data is wrong.
 
@@ -78,11 +79,12 @@ class Sram(wiring.Component):
         set_up = earlier(m, pins.data.oe) & steady(
             Cat(pins.data.o, pins.data.oe), timing.data_setup
         )
+        let_go = ~driving & lasted(m, ~driving, clocks_for(timing.turn_off, self._clock_hz))
         breaches = {
             "write_pulse": ended & ~steady(writing, timing.write_pulse),
             "data_setup": ended & ~set_up,
             "address_moved": writing & was_writing & ~same_address,
-            "bus_contention": driving & pins.data.oe,
+            "bus_contention": pins.data.oe & ~let_go,
         }
         for name, breach in breaches.items():
             m.d.sync += self.faults[name].eq(self.faults[name] | breach)

@@ -50,6 +50,8 @@ class Max2Target:
         if job.liberty:
             raise InputError("max2 is a CPLD, which has no use for --liberty. Drop it.")
         pins = {port: (way, names.split()) for port, (way, names) in max2.PINS.items()}
+        if "sram_oe" in job.given and job.parameters.sram_oe != "grounded":
+            raise InputError("max2 has its SRAM's OE tied low. Set sram_oe=grounded.")
         p = _fitted(job.parameters, len(pins["inputs"][1]), len(pins["sram_address"][1]))
         figures = ice40_estimate(max2.OnMax2(p), dsps=False)
         needed = max(figures["luts"], figures["ffs"])
@@ -84,4 +86,4 @@ def _fitted(p: AcquireParameters, inputs: int, address_bits: int) -> AcquirePara
     ):
         if broken:
             raise InputError(f"max2 has {fact}. {fix}.")
-    return replace(p, clock_hz=max2.CLOCK_HZ)
+    return replace(p, clock_hz=max2.CLOCK_HZ, sram_oe="grounded")
