@@ -94,10 +94,11 @@ def place_and_route(platform: Platform, top: Any, clock_hz: int | None = None) -
         f"read_rtlil top.il\n{HONOUR_NO_RW_CHECK}\n{family.synthesis(platform)} -top top\n"
         "tee -q -o cells.json stat -json\nwrite_json top.json\n"
     )
-    route = [*family.route(platform), "--json", "top.json"]
+    to_route, to_pack = family.board_options(str(plan.files[f"{plan.script}.sh"]))
+    route = [*family.route(platform), *to_route, "--json", "top.json"]
     route += ["--report", "report.json", "--log", "nextpnr.log"]
     route += ["--freq", f"{clock_hz / 1e6}"] if clock_hz else []
-    pack = family.pack(platform)
+    pack = [*family.pack(platform), *to_pack]
     if not (find_tool(route[0]) and find_tool(pack[0])):
         raise ToolError(f"this board's tools are missing. Run: pip install {family.packages}")
 

@@ -25,6 +25,8 @@ from ..spec.link import divisor_for
 
 _RESET_CLOCKS = 4096  # an iCE40's block RAM reads 0 for its first microseconds
 _ICE40_PLL_PADS = {("iCE40UP5K", "SG48"): "35"}  # a clock here must enter through the PLL's own pad
+_ECP5_LEAST_REFERENCE_HZ = 10_000_000  # at the phase detector
+_ECP5_BETWEEN_HZ = (60_000_000, 70_000_000)  # from one PLL to the next
 
 Settings = dict[str, Any]
 
@@ -34,7 +36,7 @@ class _Pll:
     """`options` gives each reachable frequency with its settings, the best first."""
 
     options: Callable[[Fraction], Iterator[tuple[Fraction, Settings]]]
-    instance: Callable[[Module, Any, Settings, Signal], Instance]
+    instance: Callable[[Module, Any, Settings, Signal], Instance | Module]
 
 
 def _oscillator(m: Module, platform: Any) -> Signal:
@@ -63,40 +65,54 @@ def _ice40(m: Module, platform: Any, settings: Settings, locked: Signal) -> Inst
     return Instance("SB_PLL40_CORE", i_REFERENCECLK=_oscillator(m, platform), **shared)
 
 
-def _ecp5_options(source: Fraction) -> Iterator[tuple[Fraction, Settings]]:
+def _ecp5_stage_options(source: Fraction) -> Iterator[tuple[Fraction, Settings]]:
     """The first output only closes the loop, so that the second can have any divisor."""
-    for divisor in range(1, int(source / Fraction(3_125_000)) + 1):
-        for feedback, loop in product(range(1, 9), range(1, 129)):
-            first = source / divisor * feedback
-            if first >= 10e6 and 400e6 <= first * loop <= 800e6:
+    for divisor in range(1, source // _ECP5_LEAST_REFERENCE_HZ + 1):
+        for loop in range(1, 129):
+            vco = source / divisor * loop
+            if 400e6 <= vco <= 800e6:
                 for output in range(2, 129):
-                    dividers = {"CLKI_DIV": divisor, "CLKFB_DIV": feedback, "CLKOP_DIV": loop}
-                    yield first * loop / output, {**dividers, "CLKOS_DIV": output}
+                    dividers = {"CLKI_DIV": divisor, "CLKFB_DIV": 1, "CLKOP_DIV": loop}
+                    yield vco / output, {**dividers, "CLKOS_DIV": output}
 
 
-def _ecp5(m: Module, platform: Any, settings: Settings, locked: Signal) -> Instance:
-    loop = Signal()
-    settings = settings | {"FEEDBK_PATH": "CLKOP"}
-    for output in ("CLKOP", "CLKOS"):
-        settings |= {
-            f"{output}_ENABLE": "ENABLED",
-            f"{output}_CPHASE": settings[f"{output}_DIV"] - 1,
-        }
-    return Instance(
-        "EHXPLLL",
-        a_ICP_CURRENT="12",
-        a_LPF_RESISTOR="8",
-        a_MFG_ENABLE_FILTEROPAMP="1",
-        a_MFG_GMCREF_SEL="2",
-        **{f"p_{name}": value for name, value in settings.items()},
-        i_CLKI=_oscillator(m, platform),
-        i_CLKFB=loop,
-        i_RST=0,
-        i_STDBY=0,
-        o_CLKOP=loop,
-        o_CLKOS=ClockSignal(),
-        o_LOCK=locked,
-    )
+def _ecp5_options(source: Fraction) -> Iterator[tuple[Fraction, Settings]]:
+    """One PLL if it can, or else two in a row."""
+    direct: dict[Fraction, Settings] = {}
+    for frequency, stage in _ecp5_stage_options(source):
+        direct.setdefault(frequency, stage)
+        yield frequency, {"stages": [stage]}
+    for between in filter(direct.__contains__, map(Fraction, _ECP5_BETWEEN_HZ)):
+        for frequency, stage in _ecp5_stage_options(between):
+            yield frequency, {"stages": [direct[between], stage]}
+
+
+def _ecp5(m: Module, platform: Any, settings: Settings, locked: Signal) -> Module:
+    """Each PLL waits in reset until the one before it has locked."""
+    chain, clock, steady = Module(), _oscillator(m, platform), Const(1)
+    for number, stage in enumerate(settings["stages"]):
+        loop, output, lock = (Signal(name=f"{name}{number}") for name in ("loop", "clock", "lock"))
+        stage = stage | {"FEEDBK_PATH": "CLKOP", "PLLRST_ENA": "ENABLED" if number else "DISABLED"}
+        for name in ("CLKOP", "CLKOS"):
+            stage |= {f"{name}_ENABLE": "ENABLED", f"{name}_CPHASE": stage[f"{name}_DIV"] - 1}
+        chain.submodules[f"stage{number}"] = Instance(
+            "EHXPLLL",
+            a_ICP_CURRENT="12",
+            a_LPF_RESISTOR="8",
+            a_MFG_ENABLE_FILTEROPAMP="1",
+            a_MFG_GMCREF_SEL="2",
+            **{f"p_{name}": value for name, value in stage.items()},
+            i_CLKI=clock,
+            i_CLKFB=loop,
+            i_RST=~steady,
+            i_STDBY=0,
+            o_CLKOP=loop,
+            o_CLKOS=output,
+            o_LOCK=lock,
+        )
+        clock, steady = output, steady & lock
+    chain.d.comb += [ClockSignal().eq(clock), locked.eq(steady)]
+    return chain
 
 
 def _gowin_options(source: Fraction) -> Iterator[tuple[Fraction, Settings]]:

@@ -14,6 +14,7 @@ from ..gateware.instrument import Instrument
 from ..spec.errors import InputError, unknown_name
 from .board import Board
 from .clocks import ClockGenerator
+from .held_pins import hold_pins
 from .named_pins import named_places
 
 _DIRECTIONS = {"in": "i", "out": "o", "inout": "io"}
@@ -155,4 +156,5 @@ class OnBoard(Elaboratable):
                 raise InputError(f"{pin.name} cannot have that pin. {error}") from None
         with suppress(ResourceError):
             attach(m, platform.request("led", dir="-"), o=instrument.running)
+        hold_pins(m, platform)
         return m

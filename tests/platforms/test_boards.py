@@ -1,26 +1,56 @@
 """Clocks, wiring and programming. The budgets' test routes each design on each board."""
 
+from fractions import Fraction
+
 import pytest
+from amaranth import Fragment, Module
 from amaranth_boards.arty_a7 import ArtyA7_35Platform
 from amaranth_boards.icestick import ICEStickPlatform
+from amaranth_boards.ulx3s import ULX3S_12F_Platform
 
 import rheobase
 from rheobase.designs import DESIGNS
 from rheobase.flow.bitstream import Bitstream
+from rheobase.flow.families import family_of
 from rheobase.platforms import clocks
 from rheobase.platforms.board import Board
 from rheobase.platforms.boards import ICEBREAKER, TANG_NANO_9K, ULX3S
-from rheobase.platforms.on_board import wires
+from rheobase.platforms.held_pins import hold_pins
+from rheobase.platforms.on_board import OnBoard, wires
 from rheobase.spec.detector import DetectorParameters
 
 BOARDS = pytest.mark.parametrize("board", [ICEBREAKER, ULX3S, TANG_NANO_9K], ids=lambda b: b.name)
 
-# Each PLL's output from its dividers, as its data sheet gives it.
-OUTPUT_HZ = {
-    "icebreaker": lambda s: 12e6 * (s["DIVF"] + 1) / (s["DIVR"] + 1) / 2 ** s["DIVQ"],
-    "ulx3s": lambda s: 25e6 / s["CLKI_DIV"] * s["CLKFB_DIV"] * s["CLKOP_DIV"] / s["CLKOS_DIV"],
-    "tangnano9k": lambda s: 27e6 * (s["FBDIV_SEL"] + 1) / (s["IDIV_SEL"] + 1),
-}
+
+def within(*quantities):
+    """The last of these values, each of which must lie between its limits in MHz."""
+    assert all(low * 1e6 <= value <= high * 1e6 for low, value, high in quantities)
+    return quantities[-1][1]
+
+
+# Each PLL's phase detector, oscillator and output from its dividers, with its data sheet's limits.
+def ice40_hz(s):
+    reference = Fraction(12_000_000, s["DIVR"] + 1)
+    vco = reference * (s["DIVF"] + 1)
+    return within((10, reference, 133), (533, vco, 1066), (16, vco / 2 ** s["DIVQ"], 275))
+
+
+def ecp5_hz(settings):
+    clock = Fraction(25_000_000)
+    for s in settings["stages"]:
+        reference = clock / s["CLKI_DIV"]
+        vco = reference * s["CLKFB_DIV"] * s["CLKOP_DIV"]
+        clock = within((10, reference, 400), (400, vco, 800), (3.125, vco / s["CLKOS_DIV"], 400))
+    return clock
+
+
+def gowin_hz(s):
+    reference = Fraction(27_000_000, s["IDIV_SEL"] + 1)
+    output = reference * (s["FBDIV_SEL"] + 1)
+    return within((3, reference, 400), (400, output * s["ODIV_SEL"], 1200), (3.125, output, 600))
+
+
+OUTPUT_HZ = {"icebreaker": ice40_hz, "ulx3s": ecp5_hz, "tangnano9k": gowin_hz}
 
 
 def instrument(**settings):
@@ -31,7 +61,45 @@ def instrument(**settings):
 def test_its_pll_makes_the_clock_that_an_amplifier_needs(board):
     platform = board.platform()
     assert clocks.choose_clock(platform, 42_000_000, 2_000_000) == 42_000_000
-    assert OUTPUT_HZ[board.name](clocks._reachable(platform)[42_000_000]) == pytest.approx(42e6)
+
+
+@BOARDS
+def test_every_clock_keeps_its_pll_within_the_data_sheet(board):
+    made = {hz: each for hz, each in clocks._reachable(board.platform()).items() if each}
+    assert [OUTPUT_HZ[board.name](each) for each in made.values()] == list(made)
+
+
+def test_the_ulx3s_takes_a_second_pll_only_where_one_will_not_do():
+    reachable = clocks._reachable(ULX3S.platform())
+    assert [len(reachable[mhz * 10**6]["stages"]) for mhz in (24, 42, 50, 54, 60)] == [
+        1,
+        2,
+        1,
+        2,
+        1,
+    ]
+    assert ecp5_hz({"stages": reachable[54_000_000]["stages"][:1]}) == 60e6
+
+
+def files_for(board, named=None, **settings):
+    top = OnBoard(board, instrument(channels=1, **settings), named)
+    return board.platform().prepare(top, debug_verilog=False).files
+
+
+@pytest.mark.parametrize("board", [ULX3S, Board.from_platform(ULX3S_12F_Platform)])
+def test_the_ulx3s_holds_wifi_gpio0_high(board):
+    files = files_for(board)
+    assert 'LOCATE COMP "wifi_gpio0_0__io" SITE "L2"' in files["top.lpf"]
+    m, platform = Module(), board.platform()
+    hold_pins(m, platform)
+    (statement,) = Fragment.get(m, platform).statements["comb"]
+    assert (statement.lhs is m.submodules.wifi_gpio0.o, statement.rhs.value) == (True, 1)
+
+
+def test_the_tang_nanos_configuration_pins_are_freed_for_the_header():
+    script = files_for(TANG_NANO_9K)["build_top.sh"]
+    options = family_of(TANG_NANO_9K.platform()).board_options(script)
+    assert options == (["--vopt", "sspi_as_gpio"], ["--sspi_as_gpio", "--mspi_as_gpio"])
 
 
 def test_a_clock_that_the_board_cannot_make_gets_the_nearest_ones(tmp_path):
