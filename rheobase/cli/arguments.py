@@ -1,6 +1,5 @@
 """The commands' flags. Each has the name of the API argument that it becomes."""
 
-import re
 from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError
 from collections.abc import Callable
 from importlib.metadata import version
@@ -11,6 +10,7 @@ from ..host.recordings.recording import MOST_CHANNELS
 from ..simulator.backends import BACKENDS
 from ..simulator.simulation import Waveform
 from ..spec.link import DEFAULT_BAUD
+from ..spec.ranges import numbers_in
 from ..studies import STUDIES
 from . import commands
 
@@ -253,11 +253,6 @@ def _add_output(parser: ArgumentParser) -> None:
 
 
 def _channel_list(text: str) -> list[int]:
-    channels: list[int] = []
-    for item in text.split(","):
-        match = re.fullmatch(r"\s*(\d+)(?:-(\d+))?\s*", item)
-        first, last = (int(match[1]), int(match[2] or match[1])) if match else (1, 0)
-        if not first <= last <= first + MOST_CHANNELS:
-            raise ArgumentTypeError(f"give channel numbers such as 0,3 or 0-7, not {text!r}")
-        channels += range(first, last + 1)
+    if (channels := numbers_in(text, MOST_CHANNELS)) is None:
+        raise ArgumentTypeError(f"give channel numbers such as 0,3 or 0-7, not {text!r}")
     return channels

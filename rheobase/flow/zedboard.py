@@ -12,6 +12,7 @@ from ..platforms.zedboard import CAPACITY, CLOCK_HZ, PART, ZedBoardPlatform
 from ..spec import axi
 from ..spec.channels import ChannelParameters
 from ..spec.errors import InputError, ToolError
+from ..spec.rhd2000 import CHIPS
 from .bitstream import programmer_for
 from .companions import c_header
 from .estimate import synthesize
@@ -76,7 +77,7 @@ def _at_the_boards_clock(job: Job[C]) -> C:
         raise InputError("zedboard is an FPGA, which has no use for --liberty. Drop it.")
     if p.clock_hz not in (None, CLOCK_HZ):
         raise InputError("zedboard runs on its 100 MHz oscillator. Leave clock_hz unset.")
-    if "source" in job.given and p.source == "rhd2132":
+    if "source" in job.given and p.source in CHIPS:
         raise InputError("zedboard takes its samples over AXI4-Stream. Leave source unset.")
     lanes = p.lanes if "lanes" in job.given else None
     return replace(p, clock_hz=CLOCK_HZ, lanes=lanes, source="bus")

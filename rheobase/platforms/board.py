@@ -28,7 +28,8 @@ class Board:
 
     `header` gives the FPGA's pin for each free pin's label, in the order that they are handed out.
     An instrument's pins that are named in `fitted` go to a part on the board, and not to the
-    header. `reset_button` names a resource that resets the instrument.
+    header. `reset_button` names a resource that resets the instrument. `pairs` gives the
+    positive and the negative pin of each differential input that a user may name.
     """
 
     name: str
@@ -38,6 +39,8 @@ class Board:
     io_attributes: Mapping[str, str] = field(default_factory=dict)
     fitted: Mapping[str, Fitting] = field(default_factory=dict)
     reset_button: str | None = None
+    pairs: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    pair_attributes: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def from_platform(cls, platform: Any) -> Self:

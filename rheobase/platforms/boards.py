@@ -27,16 +27,23 @@ ICEBREAKER = Board(
 
 # The pairs that the board shares with its ESP32 (11 to 13) and its ADC (14 to 17) come last.
 _ULX3S_PAIRS = (*range(11), *range(18, 28), *range(14, 18), *range(11, 14))
+_ULX3S_PINS = connector_pins(ULX3S_85F_Platform)
+_ULX3S_TRUE_PAIRS = (*range(8, 11), *range(18, 22))  # those that nothing else shares
 ULX3S = Board(
     "ulx3s",
     ULX3S_85F_Platform,
     (open_fpga_loader("ulx3s"), Programmer(("fujprog", "{file}"), "from the board's makers")),
     header={
-        f"{name}{pair}": connector_pins(ULX3S_85F_Platform)[f"gpio_0:{pair}{side}"]
+        f"{name}{pair}": _ULX3S_PINS[f"gpio_0:{pair}{side}"]
         for pair in _ULX3S_PAIRS
         for name, side in (("GP", "+"), ("GN", "-"))
     },
     io_attributes={"IO_TYPE": "LVCMOS33"},
+    pairs={
+        f"GP{pair}/GN{pair}": (_ULX3S_PINS[f"gpio_0:{pair}+"], _ULX3S_PINS[f"gpio_0:{pair}-"])
+        for pair in _ULX3S_TRUE_PAIRS
+    },
+    pair_attributes={"IO_TYPE": "LVDS", "DIFFRESISTOR": "100"},
 )
 
 # The 3.3 V pins on its two rows, which are labelled with the FPGA's own numbers.

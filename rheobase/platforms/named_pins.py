@@ -10,9 +10,13 @@ from .board import Board, connector_pins, pins_of, used_pins
 def named_places(
     board: Board, named: Mapping[str, str], *, uses_uart: bool
 ) -> dict[str, tuple[str, str]]:
-    """Each signal's label and FPGA pin, from either. Raises `InputError`."""
+    """Each signal's label and FPGA pin, from either. Raises `InputError`.
+
+    A differential pair's pins are written `P/N`.
+    """
     platform = board.platform()
     labelled = {**connector_pins(platform), **board.header}
+    labelled |= {label: "/".join(pair) for label, pair in board.pairs.items()}
     by_name = {pin.lower(): (label, pin) for label, pin in labelled.items()}
     by_name |= {label.lower(): (label, pin) for label, pin in labelled.items()}
     needed = [platform.default_clk, "uart"] if uses_uart else [platform.default_clk]
@@ -22,15 +26,23 @@ def named_places(
     for signal, given in named.items():
         text = str(given).strip()
         label, pin = places[signal] = by_name.get(text.lower(), ("", text.upper()))
+        if "/" in pin and not label and board.pairs:
+            raise InputError(
+                f"{board.name} has no LVDS input {text!r}, for {signal}. "
+                f"Choose one of {', '.join(board.pairs)}."
+            )
         if not re.fullmatch(r"[A-Z]{0,2}\d+", pin) and not label:
             example = next(iter(labelled), "")
             raise InputError(
                 f"{board.name} has no pin {text!r}, for {signal}. Give the FPGA's own name for it"
                 + (f", or a connector's such as {example!r}." if example else ".")
             )
-        if pin in holders:
-            raise InputError(f"{signal} cannot have pin {text}, which is that of {holders[pin]}.")
-        holders[pin] = signal
+        for side in pin.split("/"):
+            if side in holders:
+                raise InputError(
+                    f"{signal} cannot have pin {text}, which is that of {holders[side]}."
+                )
+            holders[side] = signal
     return places
 
 

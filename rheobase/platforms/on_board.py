@@ -5,12 +5,13 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from amaranth import ClockDomain, ClockSignal, Elaboratable, Module, ResetInserter, Signal
-from amaranth.build import Attrs, Pins, Resource
+from amaranth.build import Attrs, DiffPairs, Pins, Resource
 from amaranth.build.res import ResourceError
 from amaranth.lib import io, wiring
 from amaranth.lib.cdc import FFSynchronizer
 
 from ..gateware.instrument import Instrument
+from ..gateware.sources.spi import BOTH_EDGES
 from ..spec.errors import InputError, unknown_name
 from .board import Board
 from .clocks import ClockGenerator
@@ -35,9 +36,17 @@ class _Pin(NamedTuple):
 
 
 def attach(m: Module, port: Any, **values: Any) -> None:
-    """Put a buffer on `port`, and join `values` to its `i`, `o` and `oe`."""
+    """Put a buffer on `port`, and join `values` to its `i`, `o` and `oe`.
+
+    `midway` gets the level that an input had when the clock last fell.
+    """
     buffer = io.Buffer(io.Direction("".join(role for role in "io" if role in values)), port)
     m.submodules += buffer
+    if (midway := values.pop("midway", None)) is not None:
+        m.submodules += (sampler := Module())
+        sampler.domains.falling = ClockDomain(clk_edge="neg", reset_less=True, local=True)
+        sampler.d.comb += ClockSignal("falling").eq(ClockSignal())
+        sampler.d.falling += midway.eq(buffer.i)
     for role, value in values.items():
         m.d.comb += value.eq(buffer.i) if role == "i" else getattr(buffer, role).eq(value)
 
@@ -48,7 +57,9 @@ def _pins(name: str, member: wiring.Member, value: Any) -> Iterator[_Pin]:
         for index, item in enumerate(value):
             yield from _pins(f"{name}_{index}", member, item)
         return
-    if member.is_port:
+    if member.is_port and member.shape is BOTH_EDGES:
+        direction, bits = "in", [{"i": value.i, "midway": value.midway}]
+    elif member.is_port:
         direction = "in" if member.flow == wiring.In else "out"
         bits = [{_DIRECTIONS[direction]: bit} for bit in value]
     elif set(member.signature.members) == {"i", "o", "oe"}:
@@ -90,7 +101,8 @@ def wires(
         raise unknown_name("signal", name, dict.fromkeys([*(p.name for p in pins), *_SERIAL]))
     places = named_places(board, named, uses_uart=not serial)
     # A signal that moved unasked could put a stimulus on the wrong wire.
-    takers, header = {pin: name for name, (_, pin) in places.items()}, list(board.header.items())
+    takers = {side: name for name, (_, pin) in places.items() for side in pin.split("/")}
+    header = list(board.header.items())
     for pin, place in zip(pins, header, strict=False):
         if pin.name not in places and place[1] in takers:
             raise InputError(
@@ -98,7 +110,8 @@ def wires(
                 f"pin, or name one for {pin.name} too."
             )
         places.setdefault(pin.name, place)
-    free = [place for place in header if place[1] not in {pin for _, pin in places.values()}]
+    taken = {side for _, pin in places.values() for side in pin.split("/")}
+    free = [place for place in header if place[1] not in taken]
     left = [pin.name for pin in pins if pin.name not in places]
     if len(left) > len(free):
         fix = (
@@ -114,6 +127,19 @@ def wires(
         )
     places |= zip(left, free, strict=False)
     return [Wire(pin.name, pin.direction, *places[pin.name]) for pin in pins]
+
+
+def _resource(board: Board, index: int, wire: Wire) -> Resource:
+    if wire.label not in board.pairs:
+        pins = Pins(wire.fpga_pin, dir=_DIRECTIONS[wire.direction])
+        return Resource("header", index, pins, Attrs(**board.io_attributes))
+    if wire.direction != "in":
+        raise InputError(
+            f"{wire.signal} cannot have {wire.label}: {board.name} takes LVDS in, and its outputs "
+            "swing too far for it. Put an LVDS driver on a single pin."
+        )
+    pair = DiffPairs(*board.pairs[wire.label], dir="i")
+    return Resource("header", index, pair, Attrs(**board.pair_attributes))
 
 
 class OnBoard(Elaboratable):
@@ -146,10 +172,8 @@ class OnBoard(Elaboratable):
             if name in instrument.pins.signature.members:
                 fit(m, platform, getattr(instrument.pins, name))
 
-        attributes = Attrs(**board.io_attributes)
         for index, pin in enumerate(_header_pins(board, instrument, serial_on_header)):
-            pins = Pins(self.wires[index].fpga_pin, dir=_DIRECTIONS[pin.direction])
-            platform.add_resources([Resource("header", index, pins, attributes)])
+            platform.add_resources([_resource(board, index, self.wires[index])])
             try:
                 attach(m, platform.request("header", index, dir="-"), **pin.values)
             except ResourceError as error:

@@ -16,12 +16,15 @@ MOVED = {
     "designs.replay.hooks": ["run.sampled", "released.hooks"],
     "designs.sampled": ["run.sampled", "released.hooks"],
     "gateware.loop.entrance": ["gateware.stimulus.entrance"],
+    "gateware.sources.rhd2132": ["gateware.sources.rhd2000"],
     "gateware.trigger.announcer": ["gateware.stimulus.announcer"],
     "gateware.trigger.bursts": ["gateware.stimulus.bursts"],
     "gateware.trigger.fifos": ["gateware.stimulus.fifos"],
     "host.acquire": ["designs.acquire.host"],
     "model.trigger": ["model.bursts"],
+    "simulator.devices.rhd2132": ["simulator.devices.rhd2000"],
     "simulator.loop": ["designs.loop.simulation"],
+    "spec.rhd2132": ["spec.rhd2000"],
 }
 _PACKAGE = "rheobase."
 

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from ..host.interruption import held_signals
 from ..host.link import Device
 from ..host.link.arming import Armings, asks_to_disarm
+from ..host.link.cable import find_miso_delay
 from ..host.link.incidents import Incidents
 from ..host.link.watchdog import Watchdog
 from ..host.results import save_summary
@@ -74,6 +75,7 @@ class RecordingRun:
         self._observer = with_stimuli(design.observer) if stimulates else design.observer
         usual = {n: r.default for n, r in device.registers.items() if r.writable and not r.kept}
         self._registers = in_write_order({} if join else usual, registers)
+        self._scans = "miso_delay" in device.registers and "miso_delay" not in registers
         device.plan(self._registers)
         ticks = None if request.seconds is None else request.seconds * device.identity.tick_hz
         if ticks is not None and not 1 <= ticks < math.inf:
@@ -226,6 +228,8 @@ class RecordingRun:
             if "stimuli" in device.registers and (count := device.read("stimuli")):
                 logger.info("The device's last run gave %d stimuli.", count)
             device.reset()
+            if self._scans:
+                self._registers |= {"miso_delay": find_miso_delay(device) or 0}
         if device.stimulates and "armings" not in device.registers:
             logger.warning(
                 "This bitstream is from an earlier release. It has no limits on stimulation and no "

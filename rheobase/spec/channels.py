@@ -5,10 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
-from . import rhd2132
+from . import rhd2000
 from .errors import InputError
+from .headstage import Headstage
 from .link import LinkParameters
 from .parameters import setting
+from .ranges import numbers_in
 from .registers import RegisterMap
 
 MOST_CHANNELS = 4096
@@ -32,7 +34,16 @@ class ChannelParameters(LinkParameters):
     source: str = setting(
         None,
         "where a board gets its samples; unset, rhd2132 if one can serve, otherwise bus",
-        choices=("rhd2132", "bus", "host"),
+        choices=(*rhd2000.CHIPS, "bus", "host"),
+    )
+    amplifiers: str = setting(
+        None, "the headstage's amplifier for each channel, such as 8-23; unset, 0 and up"
+    )
+    amplifier_low_hz: float = setting(
+        rhd2000.LOW_HZ, "the amplifiers' lower cut-off", unit="Hz", limits=rhd2000.LOW_LIMITS_HZ
+    )
+    amplifier_high_hz: float = setting(
+        rhd2000.HIGH_HZ, "the amplifiers' upper cut-off", unit="Hz", limits=rhd2000.HIGH_LIMITS_HZ
     )
 
     @property
@@ -56,8 +67,31 @@ class ChannelParameters(LinkParameters):
         return 0
 
     @property
-    def amplifier(self) -> rhd2132.Timing:
-        return rhd2132.Timing(self.channels, self.rate_hz, self.clock)
+    def headstage(self) -> Headstage:
+        """With RHD2132s, unless `source` names another chip."""
+        chip = rhd2000.CHIPS.get(self.source, rhd2000.RHD2132)
+        band = self.amplifier_low_hz, self.amplifier_high_hz
+        return Headstage(chip, self._amplifier_numbers(), self.rate_hz, self.clock, *band)
+
+    def _amplifier_numbers(self) -> tuple[int, ...]:
+        if self.amplifiers is None:
+            return tuple(range(self.channels))
+        numbers = numbers_in(self.amplifiers, MOST_CHANNELS)
+        if numbers is None or len(set(numbers)) < len(numbers):
+            raise InputError(
+                f"amplifiers must name each one once, such as 8-23 or 3,1,16-31, not "
+                f"{self.amplifiers!r}."
+            )
+        return tuple(numbers)
+
+    def check_source(self) -> None:
+        """For a board or the emulator. A replay has no source, and its recording's channels."""
+        if self.source not in rhd2000.CHIPS:
+            return
+        if (named := len(self._amplifier_numbers())) != self.channels:
+            raise InputError(
+                f"amplifiers names {named}, and channels is {self.channels}. Set channels={named}."
+            )
 
     def registers(self) -> RegisterMap:
         return RegisterMap(())
@@ -68,11 +102,18 @@ class ChannelParameters(LinkParameters):
 
     def derived(self) -> Iterator[tuple[str, Any]]:
         yield "lanes", math.ceil(self.channels / max(1, self.clock // self.rate_hz))
-        one_chip = self.channels <= rhd2132.CHANNELS and self.width == rhd2132.SAMPLE_BITS
-        in_time = self.rate_hz * self.amplifier.frame_words * rhd2132.LEAST_WORD_S <= 1
-        yield "source", "rhd2132" if one_chip and in_time else "bus"
+        headstage = self.headstage
+        if self.amplifiers is not None:
+            yield "source", "rhd2132" if headstage.chips == 1 else "rhd2164"
+        one_chip = headstage.chips == 1 and self.width == rhd2000.SAMPLE_BITS
+        yield "source", "rhd2132" if one_chip and self.rate_hz <= headstage.fastest_hz else "bus"
 
     def check(self) -> None:
+        if self.amplifier_low_hz >= self.amplifier_high_hz:
+            raise InputError(
+                f"amplifier_low_hz must be below amplifier_high_hz, {self.amplifier_high_hz:g} Hz, "
+                f"not {self.amplifier_low_hz:g}."
+            )
         if self.lanes > self.channels:
             raise InputError(f"lanes must be at most channels, {self.channels}, not {self.lanes}.")
         if self.clock_hz is None or self.source == "host":
@@ -84,7 +125,7 @@ class ChannelParameters(LinkParameters):
                 f"at {self.rate_hz:g} Hz on {self.lanes} lane(s), which need {needed_hz / 1e6:g} "
                 "MHz. Raise lanes or clock_hz."
             )
-        if self.source == "rhd2132":
-            if self.width > rhd2132.SAMPLE_BITS:
-                raise InputError(f"an RHD2132 gives 16 bits, not {self.width}. Set width=16.")
-            self.amplifier.check()
+        if chip := rhd2000.CHIPS.get(self.source):
+            if self.width > rhd2000.SAMPLE_BITS:
+                raise InputError(f"an {chip.name} gives 16 bits, not {self.width}. Set width=16.")
+            self.headstage.check()

@@ -15,6 +15,7 @@ from .filters import Pole
 from .link import DEFAULT_CLOCK_HZ
 from .parameters import setting
 from .registers import DATA_BITS, Register, RegisterMap
+from .rhd2000 import CHIPS
 
 SAMPLE_BITS = 12
 TAP_FRACTION_BITS = 11
@@ -74,7 +75,7 @@ class MeaParameters(AdderOptions, _Set):
             return self.clock_hz
         if self.channels * self.rate_hz > _SLOW_CLOCK_HZ:
             return _FAST_CLOCK_HZ
-        return DEFAULT_CLOCK_HZ if self.source == "rhd2132" else _SLOW_CLOCK_HZ
+        return DEFAULT_CLOCK_HZ if self.source in CHIPS else _SLOW_CLOCK_HZ
 
     @property
     def beat_clocks(self) -> int:

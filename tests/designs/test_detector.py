@@ -143,7 +143,7 @@ def test_the_largest_design_works():
             "too slow for 4096 channels.*122.88 MHz",
         ),
         ({"clock_hz": 12e6}, "too slow for 32 channels of an RHD2132"),
-        ({"channels": 33, "source": "rhd2132", "clock_hz": 42e6}, "has 32 channels"),
+        ({"channels": 65, "source": "rhd2132", "clock_hz": 42e6}, "has 32 channels"),
         ({"rate_hz": 40_000, "source": "rhd2132", "clock_hz": 84e6}, "30075 Hz at most"),
         ({"channels": 2, "lanes": 3}, "lanes must be at most"),
         ({"channels": 4097}, "from 1 to 4096"),

@@ -3,7 +3,9 @@
 from fractions import Fraction
 
 import pytest
-from amaranth import Fragment, Module
+from amaranth import Fragment, Module, Signal
+from amaranth.lib import io
+from amaranth.sim import Simulator
 from amaranth_boards.arty_a7 import ArtyA7_35Platform
 from amaranth_boards.icestick import ICEStickPlatform
 from amaranth_boards.ulx3s import ULX3S_12F_Platform
@@ -16,7 +18,7 @@ from rheobase.platforms import clocks
 from rheobase.platforms.board import Board
 from rheobase.platforms.boards import ICEBREAKER, TANG_NANO_9K, ULX3S
 from rheobase.platforms.held_pins import hold_pins
-from rheobase.platforms.on_board import OnBoard, wires
+from rheobase.platforms.on_board import OnBoard, attach, wires
 from rheobase.spec.detector import DetectorParameters
 
 BOARDS = pytest.mark.parametrize("board", [ICEBREAKER, ULX3S, TANG_NANO_9K], ids=lambda b: b.name)
@@ -90,7 +92,7 @@ def files_for(board, named=None, **settings):
 def test_the_ulx3s_holds_wifi_gpio0_high(board):
     files = files_for(board)
     assert 'LOCATE COMP "wifi_gpio0_0__io" SITE "L2"' in files["top.lpf"]
-    m, platform = Module(), board.platform()
+    m, platform = Module(), ULX3S_12F_Platform()
     hold_pins(m, platform)
     (statement,) = Fragment.get(m, platform).statements["comb"]
     assert (statement.lhs is m.submodules.wifi_gpio0.o, statement.rhs.value) == (True, 1)
@@ -126,6 +128,60 @@ def test_the_amplifier_is_wired_as_the_boards_page_says(board, pins):
     found = [(wire.signal, wire.direction, wire.fpga_pin) for wire in wires(board, instrument())]
     names, directions = ("cs_n", "sclk", "mosi", "miso"), ("out", "out", "out", "in")
     assert found == list(zip(names, directions, pins.split(), strict=True))
+
+
+@pytest.mark.parametrize(("source", "channels"), [("rhd2132", 32), ("rhd2164", 64)])
+def test_a_second_chip_adds_one_pin(source, channels):
+    one, two = (wires(ULX3S, instrument(source=source, channels=n * channels)) for n in (1, 2))
+    assert one == two[:4] == wires(ULX3S, instrument())
+    assert two[4:] == [("miso2", "in", "GP2", "A9")]
+
+
+def test_an_input_is_also_sampled_as_the_clock_falls():
+    m, port, level, midway = Module(), io.SimulationPort("i", 1), Signal(), Signal()
+    attach(m, port, i=level, midway=midway)
+    seen = Signal(2)
+    m.d.sync += [seen[0].eq(level), seen[1].eq(midway)]
+
+    async def bench(ctx):
+        await ctx.tick()
+        for first, second in ((1, 0), (0, 1)):
+            ctx.set(port.i, first)
+            await ctx.delay(0.75e-6)
+            ctx.set(port.i, second)
+            await ctx.tick()
+            assert ctx.get(seen) == first << 1 | second
+
+    simulator = Simulator(m)
+    simulator.add_clock(1e-6)
+    simulator.add_testbench(bench)
+    simulator.run()
+
+
+def test_the_ulx3s_takes_lvds_on_a_true_pair():
+    constraints = files_for(ULX3S, {"miso": "gp21/gn21"})["top.lpf"]
+    assert 'LOCATE COMP "header_3__p" SITE "C18"' in constraints
+    assert 'IOBUF PORT "header_3__p" IO_TYPE=LVDS DIFFRESISTOR=100' in constraints
+    pins = ["/".join(pair) for pair in ULX3S.pairs.values()]
+    assert pins == ["A4/A5", "A2/B1", "C4/B4", "H18/H17", "F17/G18", "D18/E17", "C18/D17"]
+
+
+@pytest.mark.parametrize(
+    ("named", "message"),
+    [
+        ({"miso": "GP3/GN3"}, "no LVDS input 'GP3/GN3'.*GP8/GN8"),
+        ({"sclk": "GP8/GN8"}, "Put an LVDS driver"),
+        ({"miso": "GP8/GN8", "mosi": "GN8"}, "that of miso"),
+    ],
+)
+def test_a_pair_that_cannot_be_had_is_refused(named, message):
+    with pytest.raises(rheobase.InputError, match=message):
+        files_for(ULX3S, named)
+
+
+def test_a_pair_moves_no_other_signal():
+    with pytest.raises(rheobase.InputError, match=r"valid would take GP8, which is data\[13\]'s"):
+        wires(ULX3S, instrument(channels=1024), {"valid": "GP8/GN8"})
 
 
 def test_a_bus_gets_its_clock_first_and_one_too_wide_is_refused():

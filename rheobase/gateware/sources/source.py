@@ -46,6 +46,7 @@ class Source(wiring.Component):
 
     def __init__(self, parameters: ChannelParameters) -> None:
         self._p = p = parameters
+        p.check_source()
         settings = {register.name: Out(shape_of(register)) for register in self.REGISTERS}
         super().__init__(
             {

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from ...gateware.instrument import Instrument
 from ...host.recordings.digitize import Digitized
 from ...spec.channels import ChannelParameters
-from ...spec.rhd2132 import SAMPLE_BITS
-from ..devices.rhd2132 import Rhd2132
+from ...spec.rhd2000 import CHIPS, SAMPLE_BITS
+from ..devices.rhd2000 import HeadstageModel
 from ..devices.sample_bus import SampleBus
 from ..sampled import to_beats
 from ..simulation import Simulation
@@ -24,8 +24,12 @@ _BLOCK_SAMPLES = 1 << 16
 
 
 def _for_amplifier(frames: Frames, p: ChannelParameters) -> dict[str, Any]:
-    channels = np.tile(np.arange(p.channels), len(frames))
-    return {"channel": channels, "value": frames.ravel() << SAMPLE_BITS - p.width}
+    headstage = p.headstage
+    conversions, (rows, streams) = headstage.conversions, np.transpose(headstage.places)
+    values = np.zeros((len(frames), len(conversions), headstage.streams), np.int64)
+    values[:, rows, streams] = frames << SAMPLE_BITS - p.width
+    channels = np.tile(conversions, len(frames))
+    return {"channel": channels, "values": values.reshape(-1, headstage.streams)}
 
 
 def _for_bus(frames: Frames, p: ChannelParameters) -> dict[str, Any]:
@@ -41,7 +45,7 @@ class _FrontEnd:
 
 # By the source that each one feeds. The host needs none.
 FRONT_ENDS = {
-    "rhd2132": _FrontEnd(lambda p: Rhd2132(p.clock), _for_amplifier),
+    **dict.fromkeys(CHIPS, _FrontEnd(lambda p: HeadstageModel(p.headstage), _for_amplifier)),
     "bus": _FrontEnd(SampleBus, _for_bus),
 }
 
