@@ -46,7 +46,8 @@ def test_record_finds_the_delay_and_then_gets_every_event(
     events = read_event_table(result.folder / "events.csv").events
     for channel in range(3):
         expected = DetectorModel(p).detect(SAMPLES[:, channel].astype(int)).tolist()
-        assert events["sample"][events["channel"] == channel].tolist() == expected
+        times = events["time_s"][events["channel"] == channel]
+        assert np.rint(times * p.rate_hz).tolist() == expected
         assert expected
 
     wire.board.simulation.drive("device__unplugged", 1, wire.board.simulation.cycle)
