@@ -13,7 +13,7 @@ from ...spec.acquire import AcquireParameters
 
 _ORDER_BYTES, _TURN_BYTES = 4, 2  # the rings in the proofs of order, and of turns
 _QUEUE_BYTES = 3  # like the real length, not a power of two
-_INDUCTION_CLOCKS = 6
+_INDUCTION_CLOCKS = 8
 _PATIENCE_CLOCKS = 24
 _SIDES = ("stimuli", "records")
 
@@ -91,8 +91,10 @@ def _order(arbiter: str, contract: Contract, p: AcquireParameters) -> str:
         ahead = ring.o.valid + read + contract.past(read)
         contract.require(f"{side} has one byte at most past the SRAM", ahead <= 1)
         contract.require(f"{side} loses no byte", (held == ahead + ring.level) & (place <= held))
-        entered = contract.past(enters)
-        with contract.m.If((place > ahead) & ~entered & ~contract.past(entered)):
+        writing = [contract.past(enters)]
+        for _ in range(1 if p.sram_oe == "wired" else 2):
+            writing.append(contract.past(writing[-1]))
+        with contract.m.If((place > ahead) & ~Cat(writing).any()):
             offset = (ring.head + place - ahead - 1)[: len(ring.head)]
             contract.require(f"{side} stores it", cells[Cat(offset, Const(half, 1))] == value)
     return f"rings of {_ORDER_BYTES} bytes, with an SRAM that powers up holding anything"

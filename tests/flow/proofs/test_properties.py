@@ -46,7 +46,7 @@ FAULTS = {
     "phases-apart": ("loop", Phases, "repaying & ~charging", "repaying"),
     "quiet-when-disarmed": ("loop", Phases, "~dark & ~ResetSignal()", "~dark"),
     "interlock": ("loop", Interlock, "m.Elif(unheard)", "m.Elif(0)"),
-    "charge-balance": ("loop", Phases, "self.second | wait[-1]", "self.second"),
+    "charge-balance": ("loop", Phases, "self.second | gap_left[-1]", "self.second"),
     "phase-ceiling": ("loop", Phases, "self._ceiling - 1", "self._ceiling"),
     "stimulus-limit": ("loop", Limits, "given >= self.most_stimuli", "given > self.most_stimuli"),
     "sham-is-dark": ("loop", Phases, "dark.eq(self.sham)", "dark.eq(self.sham & self.beat)"),
@@ -76,6 +76,13 @@ def test_a_planted_fault_is_found(name, monkeypatch):
     (claim,) = (each for each in DESIGNS[design].claims if each.name == name)
     verdict = check(claim, DESIGNS[design].parameters(**SMALL.get(design, {})))
     assert (verdict.result, verdict.detail.split(":")[0]) == ("failed", "this does not hold")
+
+
+@pytest.mark.parametrize("name", ["fifo-order-static", "one-driver-static"])
+@pytest.mark.slow
+def test_the_longer_writes_of_a_grounded_oe_are_proved_too(name):
+    (claim,) = (each for each in DESIGNS["acquire"].claims if each.name == name)
+    assert check(claim, DESIGNS["acquire"].parameters(sram_oe="grounded")).result == "proved"
 
 
 def test_prove_takes_the_users_parameters(cli, tmp_path):
