@@ -31,7 +31,7 @@ def study(
 ) -> Result:
     """Run a study, on `input` or on built-in signals. The options are those of `simulate`.
 
-    `liberty` is a cell library, for the studies that measure a chip's area.
+    `liberty` is a cell library, for the studies that measure a chip's area and power.
     Writes `results.csv`, `summary.json` and `report.html` into `output`, by default
     `build/studies/<name>`. Raises `InputError`, or `ToolError` if a check of its own fails.
     """

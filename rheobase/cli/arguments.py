@@ -133,7 +133,9 @@ def make_parser() -> ArgumentParser:
 
     sub = add("study", commands.study, "run a comparison that ends in a table and plots")
     sub.add_argument("name", metavar="NAME", help=", ".join(STUDIES))
-    sub.add_argument("--liberty", metavar="FILE", help="a cell library, for areas on a chip")
+    sub.add_argument(
+        "--liberty", metavar="FILE", help="a cell library, for area and power on a chip"
+    )
     _add_jobs(sub)
     _add_input(sub)
     _add_truth(sub)

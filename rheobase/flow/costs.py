@@ -7,8 +7,9 @@ is fixed, since a result can depend a little on its neighbours.
 import hashlib
 import json
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -18,6 +19,7 @@ from amaranth.lib.wiring import In
 
 from ..host.workers import Workers
 from .cache import cached
+from .gates import Gates
 from .liberty import MAP_TO_CELLS, Liberty
 from .timing import run_sta
 from .tools import find_tool, run_tool, run_yosys, yosys_version
@@ -42,6 +44,7 @@ opt_clean -purge
 tee -q -o cells.json stat -json -liberty cells.lib
 write_verilog -noattr -simple-lhs netlist.v
 """
+_NETLISTS = f"synth -top batch\n{MAP_TO_CELLS}\nopt_clean -purge\nwrite_json netlist.json\n"
 _OPEN_STA = """link_design {name}
 create_clock -period {period} clk
 puts "slack {name} [worst_slack -max]"
@@ -102,11 +105,14 @@ class Batch:
         return cached("costs", inputs, make)
 
 
-def in_batches(circuits: Sequence[wiring.Component], size: int) -> list[Batch]:
+def in_batches(circuits: Sequence[wiring.Component], size: int, bare: bool = False) -> list[Batch]:
+    """`bare` circuits keep their own ports, and get no registers."""
     batches = []
     for first in range(0, len(circuits), size):
         named = {f"circuit{n}": each for n, each in enumerate(circuits[first : first + size])}
-        modules = "".join(to_rtlil(_Registered(each), name) for name, each in named.items())
+        modules = "".join(
+            to_rtlil(each if bare else _Registered(each), name) for name, each in named.items()
+        )
         cells = "".join(f"attribute \\keep 1\ncell \\{name} \\{name}\nend\n" for name in named)
         netlist = modules.replace("attribute \\top 1\n", "") + f"module \\batch\n{cells}end\n"
         batches.append(Batch(netlist, tuple(named)))
@@ -173,6 +179,25 @@ def on_cells(liberty: Liberty, batch: Batch) -> list[Cost]:
         for name in batch.names
         for module in [modules[f"\\{name}"]]
     ]
+
+
+def cell_netlists(
+    liberty: Liberty,
+    circuits: Sequence[wiring.Component],
+    size: int,
+    workers: Workers,
+    progress: Callable[[float], None],
+) -> Iterator[Gates]:
+    """Each circuit's cells, with its own ports, for simulation."""
+    batches = in_batches(circuits, size, bare=True)
+    for module in measure(partial(_mapped, liberty), batches, workers, progress):
+        yield Gates(module, liberty)
+
+
+def _mapped(liberty: Liberty, batch: Batch) -> list[dict[str, Any]]:
+    folder = batch.synthesize(_NETLISTS, ["netlist.json"], liberty)
+    modules = json.loads((folder / "netlist.json").read_text())["modules"]
+    return [modules[name] for name in batch.names]
 
 
 def _slacks(synthesized: Path, names: Sequence[str], liberty: Liberty) -> dict[str, str]:

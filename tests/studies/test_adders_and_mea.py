@@ -1,6 +1,7 @@
 """The two studies of approximate adders, on a few choices and without place and route."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,13 +9,16 @@ import pytest
 import rheobase
 from rheobase.designs.mea.bank import play_sets
 from rheobase.designs.mea.study import mark_worth_taking
+from rheobase.designs.mea.study_power import on_cells
 from rheobase.designs.shared import hassan_2023 as paper
 from rheobase.flow import costs
 from rheobase.flow.liberty import read_liberty
 from rheobase.gateware.adders import Adder
+from rheobase.gateware.mea.core import FilterSet
 from rheobase.host.recordings.digitize import digitize
 from rheobase.host.recordings.synthetic import synthetic_recording
 from rheobase.model import adders as model
+from rheobase.run import Request
 from rheobase.simulator import ice40_netlist
 from rheobase.simulator.backends import BACKENDS, Runner
 from rheobase.spec.adder import AdderParameters
@@ -26,6 +30,12 @@ ADDERS = [
     AdderParameters(kind="exact", width=16),
     AdderParameters(kind="ripple", width=16),
     AdderParameters(kind="loa", width=16, approx_bits=16),
+]
+FEW = [
+    AdderParameters(kind="exact", width=8),
+    AdderParameters(kind="ripple", width=8),
+    AdderParameters(kind="loa", width=8, approx_bits=8),
+    AdderParameters(kind="aa2", width=8, ripple=True),
 ]
 
 
@@ -46,6 +56,38 @@ def test_sixteen_or_gates_on_sky130(batch, liberty):
     _, ripple, ors = costs.on_cells(read_liberty(liberty["tt-sky130"]), batch)
     assert ors.area == pytest.approx(16 * 6.256, abs=0.1)
     assert 0 < 4 * ors.delay_ns < ripple.delay_ns
+
+
+@pytest.mark.shared
+def test_study_adders_gives_power_beside_the_papers_claim(tmp_path, monkeypatch, liberty):
+    monkeypatch.setattr("rheobase.designs.adder.study.choices", lambda: FEW)
+    monkeypatch.setattr(costs, "on_xilinx", lambda batch: [costs.Cost(5, 1.0) for _ in batch.names])
+    monkeypatch.setattr(costs, "_routed_delay_ns", lambda netlist: 2.0)
+    result = rheobase.study("adders", jobs=1, output=tmp_path, liberty=liberty["tt-sky130"])
+    _, ripple, ors, aa2 = result.summary["results"]
+    # By hand, in fJ for a pulse of an or2_0: each input has one in 4 clocks, the output 3 in 16.
+    each_fj = (5.024 + 5.180) / 4 + 13.77 * 3 / 16
+    assert ors["cells_power_uw"] == pytest.approx(8 * each_fj / 10, rel=0.01)
+    saving = 100 - 100 * aa2["cells_power_uw"] / ripple["cells_power_uw"]
+    assert saving > aa2["paper_power_saving"] == 0.9
+    assert f"{saving:.1f} to {saving:.1f}" in result.report.read_text()
+
+
+@pytest.mark.shared
+def test_a_sets_power_follows_its_signal_and_a_wrong_netlist_is_noticed(liberty, monkeypatch):
+    library = read_liberty(liberty["tt-ihp"])
+    p = MeaParameters(channels=1, lanes=1, order=4)
+    recording = synthetic_recording(seconds=0.5, rate_hz=7000)[0]
+
+    def run(gain):
+        return on_cells(library, [p], p, digitize(recording, 12, gain), Request({}))
+
+    ((loud,), failures), ((silent,), _) = run(None), run(1e-9)
+    assert (failures, loud["cells_power_seconds"]) == ([], 0.5)
+    assert loud["cells_data_uw"] > 100 * silent["cells_data_uw"]
+    wrong = FilterSet(replace(p, adder="loa", mode=3))
+    monkeypatch.setattr("rheobase.designs.mea.study_power.FilterSet", lambda p: wrong)
+    assert "cells and model differ" in run(None)[1][0]
 
 
 def test_a_netlist_gives_its_models_sums_and_its_toggles(batch):
@@ -106,4 +148,5 @@ def test_study_mea_ranks_the_choices_and_says_when_no_circuit_ran(tmp_path, monk
     aa2 = [row for row in choices if (row["adder"], row["exact_part"]) == ("aa2", "gates")]
     assert [row["paper_found"] for row in aa2] == [1, 0.9872, 0.6025, 0.2361]
     assert aa2[0]["agreement"] > 0.8 > aa2[-1]["agreement"]
+    assert "--liberty" in (tmp_path / "report.html").read_text()
     assert "no circuit ran" in json.dumps(summary["warnings"])

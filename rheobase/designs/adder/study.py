@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...flow import costs
+from ...flow.gates import Gates
 from ...flow.liberty import read_liberty
 from ...gateware.adders import Adder
 from ...model import adders as model
@@ -18,8 +19,9 @@ from ...run.study import Findings, Study
 from ...simulator import ice40_netlist
 from ...spec.adder import KINDS, AdderParameters
 from ..shared import hassan_2023 as paper
+from ..shared.switching import switch, why_no_power
 from .bench import refuse_input
-from .study_report import area_key, sections
+from .study_report import POWER_HZ, area_key, sections
 
 _PAIRS = 2**20
 _RESAMPLES = 1000
@@ -63,6 +65,7 @@ def _run(design: Design[Any], request: Request, scratch: Path) -> Findings:
         flows["cells"] = measure(f"Mapping to {liberty.name}", partial(costs.on_cells, liberty))
         if any(cost.delay_ns is None for cost in flows["cells"]):
             warnings.append("The cell library's delays were not measured. They need OpenSTA.")
+        warnings += why_no_power()
 
     netlists = [each for batch in batches for each in costs.ice40_netlists(batch)]
     rows, failures = [{} for _ in adders], []
@@ -75,9 +78,25 @@ def _run(design: Design[Any], request: Request, scratch: Path) -> Findings:
         for flow, measured in flows.items():
             cost = measured[index]
             rows[index] |= {area_key(flow): cost.area, f"{flow}_delay_ns": cost.delay_ns}
+    if liberty and not why_no_power():
+        progress = partial(request.progress, "Mapping for power")
+        circuits = [Adder(p) for p in adders]
+        mapped = costs.cell_netlists(liberty, circuits, _BATCH, request.workers, progress)
+        for done, (p, row, gates) in enumerate(zip(adders, rows, mapped, strict=True)):
+            request.progress("Estimating power", done / len(adders))
+            row["cells_power_uw"], agrees = _power_uw(p, gates)
+            if not agrees:
+                failures.append(f"{p.kind}'s cells and model differ at {p.width} bits")
     parameters = {"widths": paper.WIDTHS, "liberty": liberty and liberty.name}
     report = sections(rows, liberty and liberty.name)
     return Findings(design.name, parameters, rows, report, warnings, failures)
+
+
+def _power_uw(p: AdderParameters, gates: Gates) -> tuple[float, bool]:
+    """On as many random pairs as the publication drew; and whether the sums were the model's."""
+    a, b = model.random_operands(p.width, paper.PAIRS)
+    power, sums = switch(gates, {"a": a, "b": b}, "sum", POWER_HZ)
+    return power.as_dict()["power_uw"], np.array_equal(sums, model.add(a, b, p))
 
 
 @lru_cache(1)

@@ -9,6 +9,8 @@ from ...run.study import Row, shown
 from ...spec.adder import KINDS
 from ..shared import hassan_2023 as paper
 
+POWER_HZ = 100e6  # additions a second
+_POWER = "cells_power_uw"
 _MARKERS = "osD^v+x"  # hollow and all different, since some adders have just the same delay
 _CHANGES = (
     "What half prediction changes in area and in delay, as medians over the widths. Each adder is "
@@ -20,9 +22,13 @@ _METHOD = (
     "million random ones above. Sums wrap and are read as two's complement, so the worst error is "
     "given the shorter way round. The range is where 98% of estimates from 10,000 pairs fall. "
     "Delays are from register to register. Xilinx 7 figures are Yosys's estimates, with no wires; "
-    "the paper's are routed by Vivado. iCE40 figures are routed on a UP5K, with one seed. Toggles "
-    "are changes of LUT and carry outputs for each addition, without glitches: a stand-in for "
-    "power, and no measure of it. Savings are against ripple, as in the paper."
+    "the paper's are routed by Vivado. iCE40 figures are routed on a UP5K, with one seed. Savings "
+    "are against ripple, as in the paper."
+)
+_POWER_METHOD = (
+    f"Power is of the adder's cells alone, at {POWER_HZ / 1e6:g} million additions a second of "
+    "random pairs. It leaves out wires, and glitches, which cost a long carry chain most. The "
+    "paper's is Vivado's figure for the whole FPGA, of which an adder is a small part."
 )
 
 
@@ -33,13 +39,16 @@ def sections(rows: Sequence[Row], library: str | None) -> list[Section]:
     parts += [_CHANGES, _changes(rows, flows)]
     if library:
         parts.append(f"The cells are those of {library}.")
+        parts += [_POWER_METHOD, _power(rows)] if _POWER in rows[0] else []
     else:
-        parts.append("For area and delay on a chip, give a cell library with --liberty.")
+        parts.append(
+            "For power, and for area and delay on a chip, give a cell library with --liberty."
+        )
     found = [Section("Findings", [*parts, _plot(rows, flows), _METHOD])]
     for prediction, table in (("half", 4), ("full", 5)):
         chosen = [row for row in rows if row["prediction"] in (prediction, "none")]
         errors = Folded("Errors", _errors(chosen), unfolded=True)
-        costs = Folded("Area, delay and switching", _costs(chosen, flows), unfolded=True)
+        costs = Folded("Area, delay and power", _costs(chosen, flows), unfolded=True)
         found.append(Section(f"Table {table}: {prediction} prediction", [errors, costs]))
     return found
 
@@ -88,6 +97,19 @@ def _changes(rows: Sequence[Row], flows: Mapping[str, str]) -> Table:
     return Table(lines, ["adder, exact half", *flows.values()])
 
 
+def _power(rows: Sequence[Row]) -> Table:
+    """The savings of the adders that are built as the paper's are."""
+    built = [row for row in rows if row["approx_bits"] and row["exact_part"] != "operator"]
+    lines = []
+    for kind, prediction in dict.fromkeys((_kind(row), row["prediction"]) for row in built):
+        widths = [row for row in built if (_kind(row), row["prediction"]) == (kind, prediction)]
+        claimed = [row["paper_power_saving"] for row in widths if "paper_power_saving" in row]
+        ours = [100 - 100 * r[_POWER] / _baseline(rows, "ripple", r)[_POWER] for r in widths]
+        spans = (f"{min(each):.1f} to {max(each):.1f}" if each else "" for each in (claimed, ours))
+        lines.append([kind, prediction, *spans])
+    return Table(lines, ["adder", "prediction", "paper's power saving, %", "the cells', %"])
+
+
 def _change(pairs: Sequence[tuple[Row, Row]], key: str) -> str:
     if not all(row[key] is not None and baseline[key] for row, baseline in pairs):
         return "not measured"
@@ -126,9 +148,10 @@ def _costs(rows: Sequence[Row], flows: Mapping[str, str]) -> Table:
         for flow in flows:
             area = _with_saving(_area(row, flow), _area(ripple, flow))
             cells += [area, shown(row, f"{flow}_delay_ns")]
-        toggles = (each["toggles_per_addition"] for each in (row, ripple))
-        lines.append([*cells, _with_saving(*toggles)])
-    return Table(lines, [*header, "toggles (saving)"])
+        if _POWER in row:
+            cells.append(_with_saving(row[_POWER], ripple[_POWER]))
+        lines.append(cells)
+    return Table(lines, [*header, "µW (saving)"] if _POWER in rows[0] else header)
 
 
 def _with_saving(value: float, baseline: float) -> str:

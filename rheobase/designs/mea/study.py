@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...flow import costs
+from ...flow.liberty import read_liberty
 from ...gateware.mea.core import FilterSet
 from ...host.events import Events, make_events
 from ...host.recordings.digitize import Digitized
@@ -23,16 +24,19 @@ from ...spec.adder import KINDS
 from ...spec.errors import InputError
 from ...spec.mea import PRE_ADDER_APPROX_BITS, USUAL_THRESHOLD, MeaParameters
 from ..shared import hassan_2023 as paper
+from ..shared.switching import why_no_power
 from .bank import CHANNELS, play_sets
 from .noise import USUAL_HIGH_PASS_HZ, with_estimated_thresholds
+from .study_power import on_cells
 from .study_report import FAITHFUL, sections
 
 _BATCH = 8
+# Costs are of one set for one channel with no high-pass, as in the publication.
+_LONE = {"channels": 1, "lanes": 1, "highpass_hz": 0, "threshold": USUAL_THRESHOLD}
 
 
 def _run(design: Design[Any], request: Request, scratch: Path) -> Findings:
-    if request.liberty:
-        raise InputError("study mea estimates for an FPGA, and has no use for --liberty. Drop it.")
+    liberty = request.liberty and read_liberty(request.liberty)
     signal, truth, warnings = _signal(request)
     usual = MeaParameters(channels=len(signal.recording.channels), highpass_hz=USUAL_HIGH_PASS_HZ)
     orders = [
@@ -73,7 +77,11 @@ def _run(design: Design[Any], request: Request, scratch: Path) -> Findings:
     # Writing the exact bits as gates changes the cost, and no sum.
     built = [(exact, exact), (replace(exact, adder="ripple"), exact)]
     built += [(replace(p, ripple=gates), p) for p in approximate for gates in (True, False)]
-    for (p, played), cost in zip(built, _costs([p for p, _ in built], request), strict=True):
+    lone = [replace(p, **_LONE) for p, _ in built]
+    batches = costs.in_batches([FilterSet(p) for p in lone], _BATCH)
+    progress = partial(request.progress, "Synthesizing for Xilinx 7")
+    on_xilinx = costs.measure(costs.on_xilinx, batches, request.workers, progress)
+    for (p, played), cost in zip(built, on_xilinx, strict=True):
         row = {"table": 6, "adder": p.adder, "mode": p.mode if p.pre_adder.low_bits else None}
         row |= {"exact_part": "gates" if p.in_gates else "operator", **accuracy(played, exact)}
         row |= {"rms_error": round(float(rms_errors[sets.index(played)]), 2)}
@@ -81,9 +89,15 @@ def _run(design: Design[Any], request: Request, scratch: Path) -> Findings:
         if p.in_gates and (published := paper.SETS.get((p.adder, p.mode))):
             row |= {f"paper_{key}": value for key, value in published._asdict().items()}
         rows.append(row)
-    mark_worth_taking([row for row in rows if row["table"] == 6])
-    report = sections(rows, signal.recording.name, backend.description)
-    return Findings(design.name, exact.as_dict(), rows, report, [*warnings, *no_compiler])
+    choices, failures = rows[len(orders) :], []
+    mark_worth_taking(choices)
+    warnings += [*no_compiler, *(why_no_power() if liberty else ())]
+    if liberty and not why_no_power():
+        figures, failures = on_cells(liberty, lone, exact, signal, request)
+        for row, each in zip(choices, figures, strict=True):
+            row |= each
+    report = sections(rows, signal.recording.name, backend.description, liberty and liberty.name)
+    return Findings(design.name, exact.as_dict(), rows, report, warnings, failures)
 
 
 def _signal(request: Request) -> tuple[Digitized, Events | None, list[str]]:
@@ -125,14 +139,6 @@ def _score_all(events: Events, reference: Events) -> Score:
     for each in (events, reference):
         each["time_s"] += 2 * SKIPPED_S
     return score(events, reference)
-
-
-def _costs(sets: Sequence[MeaParameters], request: Request) -> list[costs.Cost]:
-    """Of one set for one channel with no high-pass, as in the publication."""
-    lone = {"channels": 1, "lanes": 1, "highpass_hz": 0, "threshold": USUAL_THRESHOLD}
-    batches = costs.in_batches([FilterSet(replace(p, **lone)) for p in sets], _BATCH)
-    progress = partial(request.progress, "Synthesizing for Xilinx 7")
-    return costs.measure(costs.on_xilinx, batches, request.workers, progress)
 
 
 def mark_worth_taking(rows: Sequence[dict[str, Any]]) -> None:

@@ -14,10 +14,11 @@ from .noise import SIGMAS, USUAL_HIGH_PASS_HZ
 FAITHFUL = 0.95  # agreement with the exact filter
 _SCORES = {"found": "found", "extra": "extra events", "agreement": "agreement"}
 _SCORES |= {"recall": "known spikes found", "f1": "F1"}
+_POWERS = "clock", "data", "leakage", "power"
 _FORMS = {"extra": "d", "agreement": ".3f", "f1": ".3f"}
 
 
-def sections(rows: Sequence[Row], subject: str, backend: str) -> list[Section]:
+def sections(rows: Sequence[Row], subject: str, backend: str, library: str | None) -> list[Section]:
     orders, adders = ([row for row in rows if row["table"] == table] for table in (1, 6))
     method = (
         f"On {subject}, from {backend}. A {USUAL_HIGH_PASS_HZ} Hz high-pass comes first, and each "
@@ -45,6 +46,7 @@ def sections(rows: Sequence[Row], subject: str, backend: str) -> list[Section]:
         Section("Choices worth taking", [worth, _adders(best), *_verdicts(adders), _plot(adders)]),
         Section("Table 1: the filter's order", [_orders(orders), by_order]),
         Section("Table 6: adders and modes", [every, by_adder]),
+        Section("Power", _power(adders, library)),
         Section("Method", [method]),
     ]
 
@@ -78,6 +80,28 @@ def _adders(rows: Sequence[Row]) -> Table:
         for row in rows
     ]
     return Table(cells, [*header, "LUTs", "of an XC7Z020", "paper's %", "ns", "paper's ns"])
+
+
+def _power(rows: Sequence[Row], library: str | None) -> list[str | Table]:
+    claim = "The paper says that approximation lowers a set's power, and gives no figure for it."
+    if "cells_power_uw" not in rows[0]:
+        need = "a C++ compiler" if library else "a cell library, given with --liberty"
+        return [f"{claim} To estimate it needs {need}."]
+    lines = []
+    for row in rows:
+        exact = next(each for each in rows if each["exact_part"] == row["exact_part"])
+        nanowatts = (f"{1000 * row[f'cells_{part}_uw']:.1f}" for part in _POWERS)
+        change = f"{row['cells_power_uw'] / exact['cells_power_uw'] - 1:+.0%}"
+        agreement = f"{row['agreement']:.3f}"
+        lines.append([_name(row), row["exact_part"], agreement, *nanowatts, change])
+    header = ["adder, mode", "exact bits", "agreement", *(f"{part}, nW" for part in _POWERS)]
+    method = (
+        f"Each is one set with no high-pass, in the cells of {library} and with a clock for each "
+        f"sample, on the first {rows[0]['cells_power_seconds']:g} s of the first channel after its "
+        "high-pass. The change is against the exact filter that is written the same way. Wires, "
+        "the clock tree and glitches are left out."
+    )
+    return [claim, Table(lines, [*header, "change"]), method]
 
 
 def _verdicts(rows: Sequence[Row]) -> list[str]:
