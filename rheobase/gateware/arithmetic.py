@@ -8,6 +8,8 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ..spec import logarithm
+from .stages import Stages
+from .stages import delayed as delayed
 from .streams import Stream, pipe
 
 
@@ -48,28 +50,8 @@ def look_up(m: Module, table: Sequence[int], index: Value) -> Signal:
     return delayed(m, entry, 1)
 
 
-def delayed(m: Module, value: Any, clocks: int, *, reset: bool = False, name: str = "") -> Any:
-    """`value` as it was `clocks` ago. Flags that mark valid data need `reset`; data does not.
-
-    Call it outside any `If` or `State`, which would make the delay wait for that condition.
-    The registers are `<name>_d1` and so on. With no `name`, the Verilog calls the last one after
-    your variable, and the others after what they delay.
-    """
-    name = name or f"${_name_of(Value.cast(value)).lstrip('$')}"  # `$` marks it as provisional
-    for stage in range(1, clocks + 1):
-        later = Signal.like(value, reset_less=not reset, name=f"{name}_d{stage}")
-        m.d.sync += later.eq(value)
-        value = later
-    return value
-
-
-def _name_of(value: Any) -> str:
-    """That of the signal, or of the first one in an expression."""
-    return next((signal.name for signal in value._rhs_signals()), "constant")
-
-
 class Log2(wiring.Component):
-    """`spec.logarithm.log2`, pipelined: one value a clock, `latency` clocks later.
+    """`spec.logarithm.log2` of one value a clock, `latency` clocks later.
 
     Members
     -------
@@ -80,16 +62,17 @@ class Log2(wiring.Component):
     i: Stream
     o: Stream
 
-    def __init__(self, width: int) -> None:
-        self._width = width
+    def __init__(self, width: int, pipelined: bool = True) -> None:
+        self._width, self._pipelined = width, pipelined
         exponent_bits = (width - 1).bit_length()
         self._shifts = [2**place for place in reversed(range(exponent_bits))]
-        self.latency = (exponent_bits + 1) // 2 + 1
+        self.latency = (exponent_bits + 1) // 2 + 1 if pipelined else 0
         self.level_bits = exponent_bits + logarithm.FRACTION_BITS
         super().__init__({"i": In(pipe(width)), "o": Out(pipe(self.level_bits))})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
+        stages = Stages(m, self._pipelined)
         # A binary search for the leading one. Each step keeps the half that has it, and the
         # mantissa's worth of bits below, so the value shrinks as the exponent grows.
         below = logarithm.MANTISSA_BITS
@@ -101,14 +84,14 @@ class Log2(wiring.Component):
             if step % 2 or shift == 1:
                 name = f"searched_to_{shift}_bits"
                 stage = Signal(len(value) + len(exponent), reset_less=True, name=name)
-                with m.If(valid):
-                    m.d.sync += stage.eq(Cat(value, exponent))
+                with stages.when(valid):
+                    m.d[stages.domain] += stage.eq(Cat(value, exponent))
                 value, exponent = stage[: len(value)], stage[len(value) :]
-                valid = delayed(m, valid, 1, reset=True)
+                valid = stages.delayed(valid, 1, reset=True)
 
         fraction = Signal(logarithm.FRACTION_BITS)
         m.d.comb += fraction.eq(Array(logarithm.TABLE)[value[:below]])
-        m.d.sync += self.o.valid.eq(valid)
-        with m.If(valid):
-            m.d.sync += self.o.payload.eq(Cat(fraction, exponent))
+        m.d[stages.domain] += self.o.valid.eq(valid)
+        with stages.when(valid):
+            m.d[stages.domain] += self.o.payload.eq(Cat(fraction, exponent))
         return m

@@ -56,6 +56,8 @@ class SampledCore(wiring.Component):
     more_errors: Value
 
     def __init__(self, parameters: ChannelParameters, **more: wiring.Member) -> None:
+        if self.latency is not None:
+            parameters.check_lane_queue(self.latency)
         super().__init__({**_members(parameters), **more})
         for name in ("dropped", "interrupted", "errors", "more_errors"):
             if name not in more:

@@ -48,6 +48,9 @@ class DetectorParameters(ChannelParameters):
         unit="ms",
         limits=(0, 100),
     )
+    pipelined: bool = setting(
+        True, "registers between the detector's stages; without them it is smaller, and slower"
+    )
     top: str = setting("rheobase_detector", "name of the top Verilog module")
 
     def registers(self) -> RegisterMap:

@@ -160,7 +160,7 @@ class SorterParameters(DetectorParameters):
     def second_filter(self) -> DetectorParameters:
         """Describes the band-pass that follows the detector's, to make one of fourth order."""
         layout = {"channels": self.channels, "lanes": self.lanes, "rate_hz": self.rate_hz}
-        return DetectorParameters(width=self.filtered_bits, **layout)
+        return DetectorParameters(width=self.filtered_bits, pipelined=self.pipelined, **layout)
 
     @property
     def shape_bits(self) -> int:
@@ -208,6 +208,11 @@ class SorterParameters(DetectorParameters):
     def longest_delay(self) -> int:
         """The most frames from a detection to its event."""
         return self.search_after + self.after_peak + WAIT_FRAMES - 1
+
+    @property
+    def least_lane_queue(self) -> int:
+        """A frame of spikes may come while the engine works on the frame before."""
+        return self.slots + 1
 
     @property
     def event_units(self) -> int:

@@ -26,7 +26,8 @@ class Lanes(wiring.Component):
     Events leave in order of time, then channel; `time` is the frame's number from reset.
 
     At least `backlog` beats with spikes can wait before `samples` stalls. If `lossy`, it never
-    does, and the events that find the queue full are counted.
+    does, and the events that find the queue full are counted. `lane_queue` sets the queue's depth
+    instead: no more beats than that are then under way or waiting, unless it is `lossy`.
 
     Members
     -------
@@ -64,9 +65,10 @@ class Lanes(wiring.Component):
         beat_clocks: int = 1,
         backlog: int = 4,
         lossy: bool = False,
+        lane_queue: int | None = None,
     ) -> None:
         self._channels, self._lanes = channels, lanes
-        self._beat_clocks = beat_clocks
+        self._beat_clocks, self._lane_queue = beat_clocks, lane_queue
         self._slots = math.ceil(channels / lanes)
         self._latency, self._backlog, self._lossy = latency, backlog, lossy
         super().__init__(
@@ -88,13 +90,19 @@ class Lanes(wiring.Component):
         hit = data.StructLayout(
             {"lanes": self._lanes, "slot": range(self._slots), "time": TIME_BITS}
         )
-        m.submodules.queue = queue = fifo.SyncFIFOBuffered(
-            width=hit.size, depth=under_way + backlog
-        )
+        depth = self._lane_queue or under_way + backlog
+        m.submodules.queue = queue = fifo.SyncFIFOBuffered(width=hit.size, depth=depth)
 
         room, pause = Signal(), Signal(range(self._beat_clocks))
         taken = self.samples.valid & self.samples.ready
-        m.d.sync += room.eq(~self.hold if self._lossy else (queue.w_level < backlog) & ~self.hold)
+        unanswered = Signal(range(under_way + 1))
+        if self._lossy:
+            m.d.sync += room.eq(~self.hold)
+        elif self._lane_queue:
+            promised = queue.w_level + unanswered + self.lane_samples[0].valid + taken
+            m.d.sync += room.eq((promised < depth) & ~self.hold)
+        else:
+            m.d.sync += room.eq((queue.w_level < backlog) & ~self.hold)
         m.d.sync += pause.eq(Mux(taken, self._beat_clocks - 1, pause - pause.any()))
         m.d.comb += self.samples.ready.eq(room & (pause == 0))
         for lane, lane_samples in enumerate(self.lane_samples):
@@ -140,7 +148,6 @@ class Lanes(wiring.Component):
                 m.d.comb += queue.r_en.eq(left == lowest)
                 m.d.sync += sent.eq(Mux(queue.r_en, 0, sent | lowest))
 
-        unanswered = Signal(range(under_way + 1))
         m.d.sync += unanswered.eq(unanswered + self.lane_samples[0].valid - answered)
         busy = Cat(self.lane_samples[0].valid, unanswered, queue.w_level, events.valid)
         m.d.comb += self.idle.eq(busy == 0)

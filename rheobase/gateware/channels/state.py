@@ -7,7 +7,8 @@ from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 
 from ...spec.link import TIME_BITS
-from ..arithmetic import delayed, next_index
+from ..arithmetic import next_index
+from ..stages import Stages
 from ..streams import Stream, pipe
 
 
@@ -15,7 +16,8 @@ class ChannelState(wiring.Component):
     """A ring of `slots` values, each read and later written back, in order.
 
     A slot must be written at least one clock before it is read again. The memory is never
-    cleared: `fresh` tells the reader that a slot has no value yet.
+    cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+    ignored, and `old` and `fresh` are always those of the slot that is written next.
 
     Members
     -------
@@ -36,26 +38,33 @@ class ChannelState(wiring.Component):
     write: Signal
     new: Any
 
-    def __init__(self, shape: Any, slots: int) -> None:
-        self._shape, self._slots = shape, slots
+    def __init__(self, shape: Any, slots: int, pipelined: bool = True) -> None:
+        self._shape, self._slots, self._pipelined = shape, slots, pipelined
         reading = {"read": In(1), "old": Out(shape), "fresh": Out(1)}
         super().__init__({**reading, "write": In(1), "new": In(shape)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        read_at, write_at = Signal(range(self._slots)), Signal(range(self._slots))
+        shape, slots = Shape.cast(self._shape), self._slots
+        read_at, write_at = Signal(range(slots)), Signal(range(slots))
         first_round = Signal(init=1)
-        with m.If(self.read):
-            m.d.sync += [read_at.eq(next_index(read_at, self._slots)), self.fresh.eq(first_round)]
-            with m.If(read_at == self._slots - 1):
-                m.d.sync += first_round.eq(0)
+        if self._pipelined:
+            m.submodules.ram = ram = block_ram(shape, slots)
+            reader, leaves = ram.read_port(), self.read
+            m.d.comb += reader.en.eq(self.read)
+            with m.If(self.read):
+                m.d.sync += [read_at.eq(next_index(read_at, slots)), self.fresh.eq(first_round)]
+        else:
+            m.submodules.ram = ram = memory.Memory(shape=shape, depth=slots, init=[])
+            reader, leaves = ram.read_port(domain="comb"), self.write
+            m.d.comb += [read_at.eq(write_at), self.fresh.eq(first_round)]
+        with m.If(leaves & (read_at == slots - 1)):
+            m.d.sync += first_round.eq(0)
         with m.If(self.write):
-            m.d.sync += write_at.eq(next_index(write_at, self._slots))
+            m.d.sync += write_at.eq(next_index(write_at, slots))
 
-        m.submodules.ram = ram = block_ram(Shape.cast(self._shape), self._slots)
-        reader, writer = ram.read_port(), ram.write_port()
+        writer = ram.write_port()
         m.d.comb += [
-            reader.en.eq(self.read),
             reader.addr.eq(read_at),
             self.old.eq(reader.data),
             writer.en.eq(self.write),
@@ -80,6 +89,7 @@ class ChannelDelay(wiring.Component):
     """Each channel's value from `length` samples before, or 0 until there is one.
 
     `o` follows one clock after `i`. A channel's samples must be at least two clocks apart.
+    Unless `pipelined`, it all happens in one clock.
 
     Members
     -------
@@ -93,16 +103,18 @@ class ChannelDelay(wiring.Component):
     o: Stream
     current: Signal
 
-    def __init__(self, shape: Shape, slots: int, length: int) -> None:
+    def __init__(self, shape: Shape, slots: int, length: int, pipelined: bool = True) -> None:
+        self._pipelined = pipelined
         self._shape, self._depth = shape, slots * length
         super().__init__({"i": In(pipe(shape)), "o": Out(pipe(shape)), "current": Out(shape)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        m.submodules.ring = ring = ChannelState(self._shape, self._depth)
-        m.d.sync += self.o.valid.eq(self.i.valid)
+        stages = Stages(m, self._pipelined)
+        m.submodules.ring = ring = ChannelState(self._shape, self._depth, self._pipelined)
+        m.d[stages.domain] += self.o.valid.eq(self.i.valid)
         m.d.comb += [
-            self.current.eq(delayed(m, self.i.payload, 1)),
+            self.current.eq(stages.delayed(self.i.payload, 1)),
             ring.read.eq(self.i.valid),
             ring.write.eq(self.o.valid),
             ring.new.eq(self.current),
@@ -146,11 +158,11 @@ class Position(wiring.Component):
         return m
 
 
-def period_ends(m: Module, step: Any, slots: int, frames: int) -> Signal:
-    """From the clock after a beat's `step`: its frame is the last of `frames`, a power of two."""
+def period_ends(m: Module, step: Any, slots: int, frames: int, pipelined: bool = True) -> Signal:
+    """From the stage after a beat's `step`: its frame is the last of `frames`, a power of two."""
     m.submodules.position = position = Position(slots)
     m.d.comb += position.step.eq(step)
-    ends = Signal()
-    with m.If(step):
-        m.d.sync += ends.eq(position.time[: frames.bit_length() - 1].all())
+    ends, stages = Signal(), Stages(m, pipelined)
+    with stages.when(step):
+        m.d[stages.domain] += ends.eq(position.time[: frames.bit_length() - 1].all())
     return ends

@@ -12,6 +12,7 @@ from ..registers.array import RegisterArray
 from ..registers.bus import BUS, Bus
 from ..registers.flags import ChannelFlags
 from ..released import renamed
+from ..stages import Stages
 from ..streams import Stream, pipe
 from .band_pass import BandPass
 from .blanking import Blanking
@@ -62,10 +63,11 @@ class Detection(wiring.Component):
         self._p = p = parameters
         self._blanking = blanking
         self._thresholds = [Threshold(p) for _ in range(p.lanes)]
-        self.filter_latency = blanking * Blanking.LATENCY + BandPass.LATENCY
-        self.latency = (
-            self.filter_latency + Energy.LATENCY + self._thresholds[0].latency + DeadTime.LATENCY
-        )
+        self.filter_latency = self.latency = 1  # in which the registers are fetched
+        if p.pipelined:
+            self.filter_latency = blanking * Blanking.LATENCY + BandPass.LATENCY
+            rest = Energy.LATENCY + self._thresholds[0].latency + DeadTime.LATENCY
+            self.latency = self.filter_latency + rest
         super().__init__(
             {
                 "lane_samples": In(pipe(signed(p.width))).array(p.lanes),
@@ -81,57 +83,73 @@ class Detection(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         p, table = self._p, self._p.detector_registers()
+        stages = Stages(m, p.pipelined)
         m.submodules.thresholds = k = RegisterArray(table["k"], p.lanes)
         m.submodules.enables = enable = RegisterArray(table["enable"], p.lanes)
         wiring.connect(m, wiring.flipped(self.k), k.bus)
         wiring.connect(m, wiring.flipped(self.enable), enable.bus)
         m.d.comb += self.clearing.eq(k.clearing)
 
+        blank = self.blank if p.pipelined else delayed(m, self.blank, 1)
         bands = [BandPass(p) for _ in self._thresholds]
         if p.stuck_frames:
-            self._guard(m, bands, enable.values)
+            self._guard(m, stages, bands, enable.values)
         for lane, (band, threshold) in enumerate(zip(bands, self._thresholds, strict=True)):
             dead_time = DeadTime(p)
-            stages: dict[str, Any] = {"blanking": Blanking(p)} if self._blanking else {}
-            stages |= {"band": band, "energy": Energy(p), "threshold": threshold, "dead": dead_time}
-            output = wiring.flipped(self.lane_samples[lane])
-            for name, stage in stages.items():
-                m.submodules[f"{name}{lane}"] = ResetInserter(self.restart)(stage)
-                wiring.connect(m, output, stage.i)
-                output = stage.o
+            blocks: dict[str, Any] = {"blanking": Blanking(p)} if self._blanking else {}
+            blocks |= {"band": band, "energy": Energy(p), "threshold": threshold, "dead": dead_time}
+            output = self._entrance(m, lane)
+            for name, block in blocks.items():
+                m.submodules[f"{name}{lane}"] = ResetInserter(self.restart)(block)
+                wiring.connect(m, output, block.i)
+                output = block.o
             wiring.connect(m, output, wiring.flipped(self.lane_spikes[lane]))
             wiring.connect(m, band.o, wiring.flipped(self.filtered[lane]))
             m.d.comb += [threshold.k.eq(k.values[lane]), dead_time.enable.eq(enable.values[lane])]
 
             if self._blanking:
-                m.d.comb += stages["blanking"].blank.eq(self.blank)
-                m.d.comb += band.muted.eq(stages["blanking"].muted)
-                m.d.comb += threshold.muted.eq(delayed(m, self.muted, Energy.LATENCY))
+                m.d.comb += blocks["blanking"].blank.eq(blank)
+                m.d.comb += band.muted.eq(blocks["blanking"].muted)
+                m.d.comb += threshold.muted.eq(stages.delayed(self.muted, Energy.LATENCY))
             if lane == 0:
-                m.d.comb += self.muted.eq(delayed(m, band.muted, BandPass.LATENCY))
+                m.d.comb += self.muted.eq(stages.delayed(band.muted, BandPass.LATENCY))
                 for array, reader in ((k, threshold), (enable, dead_time)):
-                    m.d.comb += [array.read.eq(reader.i.valid), array.restart.eq(self.restart)]
+                    fetch = (reader.i if p.pipelined else self.lane_samples[0]).valid
+                    m.d.comb += [array.read.eq(fetch), array.restart.eq(self.restart)]
         return m
 
-    def _guard(self, m: Module, bands: list[BandPass], enabled: Any) -> None:
+    def _entrance(self, m: Module, lane: int) -> Any:
+        """A lane's samples. With no pipeline, they wait a clock for their channels' registers."""
+        given = self.lane_samples[lane]
+        if self._p.pipelined:
+            return wiring.flipped(given)
+        waiting: Any = pipe(signed(self._p.width)).create(path=(f"waiting{lane}",))
+        m.d.sync += waiting.valid.eq(given.valid & ~self.restart)
+        with m.If(given.valid):
+            m.d.sync += waiting.payload.eq(given.payload)
+        return waiting
+
+    def _guard(self, m: Module, stages: Stages, bands: list[BandPass], enabled: Any) -> None:
         """Watch the samples that enter each filter, and flag the channels in use that stick."""
         p, wait = self._p, BandPass.LATENCY - StuckGuard.LATENCY
         m.submodules.flags = flags = ChannelFlags(p.detector_registers()["stuck"], p.lanes)
         wiring.connect(m, wiring.flipped(self.stuck), flags.bus)
         m.d.comb += flags.restart.eq(self.restart)
-        m.d.sync += flags.i.valid.eq(self._thresholds[0].o.valid & ~self.restart)
+        m.d[stages.domain] += flags.i.valid.eq(self._thresholds[0].o.valid & ~self.restart)
         for lane, (band, threshold) in enumerate(zip(bands, self._thresholds, strict=True)):
             m.submodules[f"guard{lane}"] = ResetInserter(self.restart)(guard := StuckGuard(p))
             verdict = guard.o.payload
-            stuck = delayed(m, verdict.stuck, wait, name=f"stuck{lane}")
-            doubtful = delayed(m, verdict.doubtful, wait + Energy.LATENCY, name=f"doubtful{lane}")
+            stuck = stages.delayed(verdict.stuck, wait, name=f"stuck{lane}")
+            doubtful = stages.delayed(
+                verdict.doubtful, wait + Energy.LATENCY, name=f"doubtful{lane}"
+            )
             m.d.comb += [
                 guard.i.valid.eq(band.i.valid),
                 guard.i.payload.eq(band.i.payload),
                 guard.ignored.eq(band.muted),
                 flags.i.payload[lane].eq(threshold.faulty & enabled[lane]),
                 self.stuck_lanes[lane].eq(stuck),
-                threshold.stuck.eq(delayed(m, stuck, Energy.LATENCY)),
+                threshold.stuck.eq(stages.delayed(stuck, Energy.LATENCY)),
                 threshold.doubtful.eq(doubtful),
             ]
 

@@ -14,9 +14,9 @@ from ...spec.detector import (
     LEAP_OCTAVES,
     RECOVERY_PERIODS,
 )
-from ..arithmetic import delayed
 from ..channels.state import ChannelState, period_ends
 from ..released import or_record
+from ..stages import Stages
 from ..streams import Stream, pipe
 
 VERDICT = data.StructLayout({"stuck": 1, "doubtful": 1})
@@ -38,7 +38,7 @@ class StuckGuard(wiring.Component):
     ignored : In(1)
         With `i`: the sample is blanked, and says nothing of the channel.
     o : Out(pipe(VERDICT))
-        `LATENCY` clocks later.
+        `LATENCY` clocks later if `pipelined`, and otherwise at once.
     """
 
     LATENCY = 4
@@ -49,17 +49,26 @@ class StuckGuard(wiring.Component):
 
     @or_record
     def __init__(
-        self, *, width: int, slots: int, stuck_frames: int, warm_up_period: int, lag: int
+        self,
+        *,
+        width: int,
+        slots: int,
+        stuck_frames: int,
+        warm_up_period: int,
+        lag: int,
+        pipelined: bool = True,
     ) -> None:
+        self._pipelined = pipelined
         self._width, self._slots, self._lag = width, slots, lag
         self._stuck_frames, self._period = stuck_frames, warm_up_period
         super().__init__({"i": In(pipe(signed(width))), "ignored": In(1), "o": Out(pipe(VERDICT))})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        compared = delayed(m, self.i.valid, 2, reset=True)
-        judging, ignored = delayed(m, compared, 1, reset=True), delayed(m, self.ignored, 3)
-        same, octave = self._compare(m)
+        stages = Stages(m, self._pipelined)
+        compared = stages.delayed(self.i.valid, 2, reset=True)
+        judging, ignored = stages.delayed(compared, 1, reset=True), stages.delayed(self.ignored, 3)
+        same, octave = self._compare(m, stages)
         layout = data.StructLayout(
             {
                 "run": range(self._stuck_frames + 1),  # repeats in a row
@@ -68,11 +77,11 @@ class StuckGuard(wiring.Component):
                 "recovery": range(RECOVERY_PERIODS + 1),
             }
         )
-        m.submodules.states = states = ChannelState(layout, self._slots)
-        m.d.comb += [states.read.eq(delayed(m, self.i.valid, 1, reset=True))]
+        m.submodules.states = states = ChannelState(layout, self._slots, self._pipelined)
+        m.d.comb += [states.read.eq(stages.delayed(self.i.valid, 1, reset=True))]
         old: Any = Signal(layout, reset_less=True)
-        m.d.sync += old.eq(Mux(states.fresh, 0, states.old))
-        ends = period_ends(m, compared, self._slots, self._period)
+        m.d[stages.domain] += old.eq(Mux(states.fresh, 0, states.old))
+        ends = period_ends(m, compared, self._slots, self._period, self._pipelined)
 
         repeats = same | (old.leap == GREAT_LEAP) & (octave <= FLICKER_BITS)
         leap = Mux(octave >= GREAT_BITS, GREAT_LEAP, LEAP_OCTAVES)
@@ -99,27 +108,27 @@ class StuckGuard(wiring.Component):
         # Any step can cross after the energy operator's `lag`.
         repeated = old.run.any() | old.leap.any() | (self._lag == 1)
         doubtful = Mux(repeats, repeated, new.leap >= LEAP_OCTAVES)
-        m.d.sync += [
+        m.d[stages.domain] += [
             self.o.valid.eq(judging),
             self.o.payload.stuck.eq(flat | old.recovery.any()),
             self.o.payload.doubtful.eq(~ignored & doubtful),
         ]
         return m
 
-    def _compare(self, m: Module) -> tuple[Signal, Signal]:
+    def _compare(self, m: Module, stages: Stages) -> tuple[Signal, Signal]:
         """Whether a sample repeats the last, and the change's bit length, three clocks later."""
-        m.submodules.lasts = lasts = ChannelState(signed(self._width), self._slots)
-        sample, ignored = delayed(m, self.i.payload, 1), delayed(m, self.ignored, 1)
+        m.submodules.lasts = lasts = ChannelState(signed(self._width), self._slots, self._pipelined)
+        sample, ignored = stages.delayed(self.i.payload, 1), stages.delayed(self.ignored, 1)
         last = Mux(lasts.fresh, 0, lasts.old)
         m.d.comb += [
             lasts.read.eq(self.i.valid),
-            lasts.write.eq(delayed(m, self.i.valid, 1, reset=True)),
+            lasts.write.eq(stages.delayed(self.i.valid, 1, reset=True)),
             lasts.new.eq(Mux(ignored, last, sample)),
         ]
         change = Signal(signed(self._width + 1), reset_less=True)
         repeats, octave = Signal(reset_less=True), Signal(range(self._width + 1), reset_less=True)
-        m.d.sync += [change.eq(sample - last), repeats.eq(change == 0), octave.eq(0)]
+        m.d[stages.domain] += [change.eq(sample - last), repeats.eq(change == 0), octave.eq(0)]
         for place in range(self._width):  # of the ones' complement, which needs no carry
             with m.If(change[place] ^ change[-1]):
-                m.d.sync += octave.eq(place + 1)
+                m.d[stages.domain] += octave.eq(place + 1)
         return repeats, octave

@@ -110,7 +110,7 @@ class Sorter(SampledCore):
         wiring.connect(m, detection.filtered[lane], band.i)
         m.d.comb += band.muted.eq(detection.muted | detection.stuck_lanes[lane])
         lead = detection.latency - detection.filter_latency
-        shape = delayed(m, band.o.payload, lead - BandPass.LATENCY)
+        shape = delayed(m, band.o.payload, lead - BandPass.LATENCY * self._p.pipelined)
         muted, lane_spikes = delayed(m, band.muted, lead), detection.lane_spikes[lane]
         spike = lane_spikes.payload & ~padding
         for each in outputs:
