@@ -31,6 +31,11 @@ class ChannelParameters(LinkParameters):
     lanes: int = setting(
         None, "datapaths; unset, the fewest that keep up", limits=(1, MOST_CHANNELS)
     )
+    lane_queue: int = setting(
+        None,
+        "beats that may be in the lanes or wait with their events; unset, enough for one a clock",
+        limits=(1, 2 * MOST_CHANNELS),
+    )
     source: str = setting(
         None,
         "where a board gets its samples; unset, rhd2132 if one can serve, otherwise bus",
@@ -55,6 +60,23 @@ class ChannelParameters(LinkParameters):
     def beat_clocks(self) -> int:
         """The least number of clocks from one beat to the next."""
         return math.ceil(self.LOOP_CLOCKS / self.slots)
+
+    @property
+    def least_lane_queue(self) -> int:
+        """With less, samples that cannot wait would have to, however fast the clock."""
+        return 1
+
+    def check_lane_queue(self, latency: int) -> None:
+        """Raise `InputError` if so short a queue would hold samples back, at a core's `latency`."""
+        if self.lane_queue is None or self.clock_hz is None or self.source == "host":
+            return
+        beat_clocks = max(self.clock_hz // (self.rate_hz * self.slots), 1)
+        least = max(self.least_lane_queue, math.ceil((latency + self.lanes) / beat_clocks))
+        if self.lane_queue < least:
+            raise InputError(
+                f"lane_queue={self.lane_queue} would hold samples back at a clock of "
+                f"{self.clock_hz / 1e6:g} MHz. Raise it to {least}."
+            )
 
     @property
     def event_units(self) -> int:

@@ -25,6 +25,10 @@ SHAPES = [
         channels=7, lanes=3, width=9, rate_hz=7000, k=2, dead_time_ms=0.1, polarity="negative"
     ),
     DetectorParameters(channels=5, width=32, rate_hz=15_000, k=2.5, polarity="positive"),
+    DetectorParameters(channels=4, width=8, rate_hz=10_000, k=2, pipelined=False, lane_queue=1),
+    DetectorParameters(
+        channels=5, lanes=2, rate_hz=15_000, k=2, polarity="negative", pipelined=False, lane_queue=2
+    ),
 ]
 
 
@@ -50,7 +54,7 @@ def wild(p, count, seed):
     return np.clip(values, -top, top - 1).astype(np.int64)
 
 
-@pytest.mark.parametrize("p", SHAPES, ids=["lanes", "wide"])
+@pytest.mark.parametrize("p", SHAPES, ids=["lanes", "wide", "chip", "unpipelined lanes"])
 @settings(max_examples=6)
 @given(st.integers(0, 999), st.lists(st.booleans(), max_size=40), st.integers(1, 1500))
 def test_circuit_equals_the_model_under_any_back_pressure(p, seed, ready, cut):

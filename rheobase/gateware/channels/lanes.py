@@ -91,7 +91,9 @@ class Lanes(wiring.Component):
             {"lanes": self._lanes, "slot": range(self._slots), "time": TIME_BITS}
         )
         depth = self._lane_queue or under_way + backlog
-        m.submodules.queue = queue = fifo.SyncFIFOBuffered(width=hit.size, depth=depth)
+        # A buffered one of two entries would refuse the second of two writes in a row.
+        kind = fifo.SyncFIFO if depth <= 2 else fifo.SyncFIFOBuffered
+        m.submodules.queue = queue = kind(width=hit.size, depth=depth)
 
         room, pause = Signal(), Signal(range(self._beat_clocks))
         taken = self.samples.valid & self.samples.ready
