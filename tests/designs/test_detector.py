@@ -158,6 +158,17 @@ def test_what_cannot_work_is_refused(given, message):
         DetectorParameters(**given)
 
 
+def test_the_least_queue_that_is_accepted_keeps_up_with_spikes_on_every_channel():
+    settings = {"channels": 8, "rate_hz": 5000, "clock_hz": 200_000, "source": "bus", "k": 1}
+    with pytest.raises(rheobase.InputError, match=r"Raise it to \d+") as refusal:
+        Detector(DetectorParameters(**settings, lane_queue=1))
+    least = int(str(refusal.value).split()[-1].rstrip("."))
+    p = DetectorParameters(**settings, dead_time_ms=0.1, lane_queue=least)
+    frames, core = wild(p, 600, 0)[:, :1].repeat(8, axis=1), circuit(p)
+    assert pairs(core.feed(frames)) == modelled(p, frames) != []
+    assert 0.6 < core.simulation.cycle / p.clock_hz / (len(frames) / p.rate_hz) < 1
+
+
 @pytest.mark.shared
 @pytest.mark.parametrize(
     ("name", "least"),

@@ -27,6 +27,7 @@ CROWDED = SorterParameters(
     channels=23, lanes=3, width=9, rate_hz=7000, k=2, dead_time_ms=0.1, units=3, window=10,
     level=1, t1=2, t2=4, spikes_per_frame=1,
 )  # fmt: skip
+UNPIPELINED = replace(CROWDED, pipelined=False, lane_queue=9)
 PUBLISHED = SorterParameters(
     channels=2, width=32, rate_hz=15_000, k=2.5, level=3, window=48, peak="positive", t1=4, t2=5
 )
@@ -86,7 +87,9 @@ def clusters_of(owner):
 
 
 @pytest.mark.parametrize(
-    ("p", "count"), [(CROWDED, 1200), (PUBLISHED, 6000)], ids=["lanes", "wide"]
+    ("p", "count"),
+    [(CROWDED, 1200), (PUBLISHED, 6000), (UNPIPELINED, 1200)],
+    ids=["lanes", "wide", "chip"],
 )
 @settings(max_examples=4)
 @given(st.integers(0, 999), st.lists(st.booleans(), max_size=40), st.integers(1, 1100))
@@ -104,8 +107,8 @@ def test_circuit_equals_the_model_under_blanking_and_back_pressure(p, count, see
     assert clusters_of(CoreProcessor(simulation, p)) == clusters_of(model)
 
 
-def test_the_blanked_detector_equals_its_model():
-    p = CROWDED
+@pytest.mark.parametrize("p", [CROWDED, UNPIPELINED], ids=["lanes", "chip"])
+def test_the_blanked_detector_equals_its_model(p):
     frames, blank = wild(p, 1200, 0), stimuli(1200, 0)
     simulation = CompiledSimulation(BlankedDetector(p))
     simulation.throttle("events", [True, False, False, True, False])

@@ -53,7 +53,9 @@ class LaneCore(SampledCore):
     def elaborate(self, platform: Any) -> Module:
         m, p, restarted = Module(), self._p, ResetInserter(self.restart)
         layout = {"channels": p.channels, "lanes": p.lanes, "width": p.width}
-        lanes = Lanes(self._lane_latency, beat_clocks=p.beat_clocks, lane_queue=p.lane_queue, **layout)
+        lanes = Lanes(
+            self._lane_latency, beat_clocks=p.beat_clocks, lane_queue=p.lane_queue, **layout
+        )
         m.submodules.lanes = restarted(lanes)
         m.submodules.file = file = RegisterFile(p.registers())
         wiring.connect(m, wiring.flipped(self.registers), file.bus)

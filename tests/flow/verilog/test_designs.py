@@ -59,7 +59,8 @@ def test_it_has_names_and_no_initial_value_unknown_or_path(design):
     assert not re.search(r"\binitial\b|^\s*reg .*=|'s?[bhd][0-9a-f_]*[xz]", code, re.MULTILINE)
     assert str(Path(rheobase.__file__).parent) not in text
     anonymous = re.compile(r".*_\d+_?|(reg|value|signal|sum|bits|choice|condition|test)(_d\d+)?")
-    nets = declared(text, "reg|wire")
+    ports = {port.name for port in rheobase.describe(design).ports}
+    nets = [each for each in declared(text, "reg|wire") if each not in ports]
     assert sum(bool(anonymous.fullmatch(each)) for each in nets) <= 0.05 * len(nets)
     assert [
         each for each in declared(text, "reg") if re.fullmatch(r".*_\d+|reg(_d\d+)?", each)

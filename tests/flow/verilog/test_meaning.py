@@ -69,7 +69,7 @@ class Maker:
             return rng.choice(self.pool) if rng.random() < 0.8 else constant
         a, b = self.value(depth - 1), self.value(depth - 1)
         start = rng.randrange(len(a))
-        plain = a.as_unsigned()  # past a signed end, Amaranth's simulator and netlist disagree
+        plain = Cat(a)  # past a signed end, Amaranth's simulator and netlist disagree
         result = rng.choice(
             [
                 *[lambda: rng.choice(BINARY)(a, b)] * 6,
