@@ -10,6 +10,7 @@
 //   tick_us = 1.0
 //   start_count = 0
 //   sram_bytes = 32768
+//   sram_oe = "wired"
 //   calibration_ms = 10.0
 //   link_bytes_per_s = 125000
 //   top = "rheobase_acquire"
@@ -40,688 +41,979 @@
 //   output   1  running
 //   output   4  errors
 
-/* verilator lint_off WIDTH */
-/* verilator lint_off UNUSED */
-/* verilator lint_off UNOPTFLAT */
+/* verilator lint_save */
 /* verilator lint_off DECLFILENAME */
-module rheobase_acquire(sram__data__i, from_host__payload, from_host__valid, to_host__ready, overrun, clk, rst, dac__ldac_n, dac__sclk, dac__cs_n, dac__din, leds_n, sram__address, sram__data__o, sram__data__oe, sram__we_n, sram__oe_n, from_host__ready, to_host__payload, to_host__valid, starting
-, running, errors, inputs);
-  input [7:0] sram__data__i;
-  wire [7:0] sram__data__i;
-  input [7:0] from_host__payload;
-  wire [7:0] from_host__payload;
-  input from_host__valid;
-  wire from_host__valid;
-  input to_host__ready;
-  wire to_host__ready;
-  input overrun;
-  wire overrun;
-  input clk;
-  wire clk;
-  input rst;
-  wire rst;
-  output dac__ldac_n;
-  reg dac__ldac_n;
-  output dac__sclk;
-  reg dac__sclk;
-  output dac__cs_n;
-  reg dac__cs_n;
-  output dac__din;
-  reg dac__din;
-  output [7:0] leds_n;
-  reg [7:0] leds_n;
-  output [14:0] sram__address;
-  reg [14:0] sram__address;
-  output [7:0] sram__data__o;
-  reg [7:0] sram__data__o;
-  output sram__data__oe;
-  reg sram__data__oe;
-  output sram__we_n;
-  reg sram__we_n;
-  output sram__oe_n;
-  reg sram__oe_n;
-  output from_host__ready;
-  wire from_host__ready;
-  output [7:0] to_host__payload;
-  reg [7:0] to_host__payload;
-  output to_host__valid;
-  reg to_host__valid;
-  output starting;
-  wire starting;
-  output running;
-  reg running;
-  output [3:0] errors;
-  wire [3:0] errors;
-  input [5:0] inputs;
-  wire [5:0] inputs;
-  wire _000_;
-  wire _001_;
-  wire _002_;
-  wire _003_;
-  wire _004_;
-  wire _005_;
-  wire _006_;
-  wire _007_;
-  wire _008_;
-  wire _009_;
-  wire _010_;
-  wire _011_;
-  wire _012_;
-  wire _013_;
-  wire _014_;
-  wire _015_;
-  wire _016_;
-  wire _017_;
-  wire _018_;
-  wire _019_;
-  wire _020_;
-  wire _021_;
-  wire _022_;
-  wire _023_;
-  wire _024_;
-  wire _025_;
-  wire _026_;
-  wire _027_;
-  wire _028_;
-  wire [6:0] _029_;
-  wire [6:0] _030_;
-  wire [32:0] _031_;
-  wire [14:0] _032_;
-  wire [14:0] _033_;
-  wire [31:0] _034_;
-  wire [31:0] _035_;
-  wire [3:0] _036_;
-  wire [14:0] _037_;
-  wire [5:0] _038_;
-  wire [14:0] _039_;
-  wire [19:0] _040_;
-  wire [18:0] _041_;
-  wire [4:0] _042_;
-  wire [22:0] _043_;
-  wire _044_;
-  wire _045_;
-  wire _046_;
-  wire _047_;
-  wire _048_;
-  wire _049_;
-  wire _050_;
-  wire _051_;
-  wire _052_;
-  wire _053_;
-  wire _054_;
-  wire _055_;
-  wire [3:0] _056_;
-  wire _057_;
-  wire _058_;
-  wire _059_;
-  wire _060_;
-  wire _061_;
-  wire _062_;
-  wire _063_;
-  wire _064_;
-  wire [1:0] _065_;
-  wire [1:0] _066_;
-  wire _067_;
-  wire _068_;
-  wire _069_;
-  wire _070_;
-  wire _071_;
-  wire _072_;
-  wire _073_;
-  wire _074_;
-  wire [4:0] _075_;
-  wire [4:0] _076_;
-  wire [4:0] _077_;
-  wire [4:0] _078_;
-  wire [22:0] _079_;
-  wire [22:0] _080_;
-  wire [22:0] _081_;
-  wire [22:0] _082_;
-  wire _083_;
-  wire _084_;
-  wire _085_;
-  wire [2:0] _086_;
-  wire [2:0] _087_;
-  wire _088_;
-  wire [5:0] _089_;
-  wire [5:0] _090_;
-  wire [7:0] _091_;
-  wire [7:0] _092_;
-  wire _093_;
-  wire _094_;
-  wire _095_;
-  wire _096_;
-  wire _097_;
-  wire _098_;
-  wire _099_;
-  wire _100_;
-  wire _101_;
-  wire [1:0] _102_;
-  wire _103_;
-  wire _104_;
-  wire _105_;
-  wire _106_;
-  wire [13:0] _107_;
-  wire [7:0] _108_;
-  wire _109_;
-  wire _110_;
-  wire _111_;
-  wire _112_;
-  wire _113_;
-  wire _114_;
-  wire _115_;
-  wire _116_;
-  wire _117_;
-  wire _118_;
-  wire _119_;
-  wire [7:0] _120_;
-  wire _121_;
-  wire _122_;
-  wire _123_;
-  wire _124_;
-  wire _125_;
-  wire _126_;
-  wire _127_;
-  wire _128_;
-  wire _129_;
-  wire _130_;
-  wire _131_;
-  wire _132_;
-  wire _133_;
-  wire _134_;
-  wire _135_;
-  wire [7:0] _136_;
-  wire _137_;
-  wire _138_;
-  wire _139_;
-  wire _140_;
-  wire _141_;
-  wire _142_;
-  wire _143_;
-  wire _144_;
-  wire _145_;
-  wire _146_;
-  wire [4:0] _147_;
-  wire [4:0] _148_;
-  wire _149_;
-  wire _150_;
-  wire [5:0] _151_;
-  wire [5:0] _152_;
-  wire _153_;
-  wire [5:0] _154_;
-  wire core_alarm;
-  wire core_corrupt;
-  reg [18:0] core_dac__signal;
-  reg [3:0] core_dac_filled;
-  wire [23:0] core_dac_i__payload;
-  wire core_dac_i__ready;
-  wire core_dac_i__valid;
-  reg core_dac_loaded;
-  wire core_dac_primed;
-  wire core_dac_requests__ready;
-  reg [1:0] core_dac_sent;
-  reg [23:0] core_dac_spi__signal;
-  reg core_dac_spi_busy;
-  reg [4:0] core_dac_spi_left;
-  wire core_dac_underrun;
-  reg core_dac_waited;
-  reg [2:0] core_deserializer_held;
-  wire core_deserializer_i__ready;
-  reg [23:0] core_deserializer_o__payload;
-  wire core_dropped;
-  reg core_errors_bad_command;
-  reg core_errors_corruption;
-  reg core_errors_overflow;
-  reg core_errors_underrun;
-  wire core_i__valid;
-  reg [21:0] core_leds__signal;
-  reg [3:0] core_leds__signal_6;
-  reg core_leds_glance;
-  wire [5:0] core_leds_rose;
-  reg [5:0] core_leds_seen;
-  wire core_o__ready;
-  reg core_parser_bad;
-  reg [1:0] core_parser_left;
-  wire core_parser_requests__ready;
-  wire core_parser_requests__valid;
-  reg core_parser_start;
-  wire [13:0] core_rings_address;
-  wire [13:0] core_rings_address_45;
-  reg [2:0] core_rings_arbiter_clock;
-  wire core_rings_arbiter_granted_records_read;
-  wire core_rings_arbiter_granted_stimuli_read;
-  wire core_rings_arbiter_wanted_records_read;
-  wire core_rings_arbiter_wanted_records_write;
-  wire core_rings_arbiter_wanted_stimuli_read;
-  wire core_rings_arbiter_wanted_stimuli_write;
-  wire core_rings_port_157_0;
-  wire core_rings_port_209_0;
-  reg core_rings_preparing;
-  reg core_rings_records__signal;
-  reg [13:0] core_rings_records__signal_3;
-  reg [13:0] core_rings_records__signal_4;
-  reg [1:0] core_rings_records_fetching;
-  reg core_rings_records_full;
-  reg core_rings_records_grew;
-  wire core_rings_records_store;
-  reg core_rings_stimuli__signal;
-  reg [13:0] core_rings_stimuli__signal_3;
-  reg [13:0] core_rings_stimuli__signal_4;
-  reg [1:0] core_rings_stimuli_fetching;
-  reg core_rings_stimuli_full;
-  reg core_rings_stimuli_grew;
-  reg [7:0] core_rings_stimuli_o__payload;
-  reg core_rings_stimuli_o__valid;
-  wire core_rings_stimuli_store;
-  reg [39:0] core_serializer__signal;
-  reg [4:0] core_serializer_left;
-  reg [5:0] core_stamper__signal;
-  reg [31:0] core_stamper_count;
-  reg [5:0] core_stamper_edges_earlier;
-  wire [5:0] core_stamper_edges_rose;
-  reg [5:0] core_stamper_edges_synchronizer_stage0;
-  reg [5:0] core_stamper_edges_synchronizer_stage1;
-  reg [5:0] core_stamper_flags;
-  reg core_stamper_running_d1;
-  reg core_stamper_running_d2;
-  reg core_stamper_tick;
-  assign starting = core_parser_start & _000_;
-  always @(posedge clk)
-    if (rst) core_stamper_running_d1 <= 1'h0;
-    else core_stamper_running_d1 <= running;
-  always @(posedge clk)
-    if (rst) running <= 1'h0;
-    else if (core_parser_start) running <= 1'h1;
-  always @(posedge clk)
-    if (_021_) core_leds__signal <= 22'h000000;
-    else core_leds__signal <= _043_[21:0];
-  always @(posedge clk)
-    if (rst) core_leds_glance <= 1'h0;
-    else core_leds_glance <= _088_;
-  always @(posedge clk)
-    if (rst) core_leds_seen <= 6'h00;
-    else core_leds_seen <= _090_;
-  always @(posedge clk)
-    if (rst) core_leds__signal_6 <= 4'h0;
-    else if (core_leds_glance) core_leds__signal_6 <= _042_[3:0];
-  always @(posedge clk)
-    if (rst) leds_n <= 8'hff;
-    else if (core_leds_glance) leds_n <= _092_;
-  always @(posedge clk)
-    if (rst) core_stamper_running_d2 <= 1'h0;
-    else core_stamper_running_d2 <= core_stamper_running_d1;
-  always @(posedge clk)
-    if (rst) core_stamper_tick <= 1'h0;
-    else core_stamper_tick <= _150_;
-  always @(posedge clk)
-    if (rst) core_stamper_flags <= 6'h00;
-    else core_stamper_flags <= _152_;
-  always @(posedge clk)
-    if (rst) core_stamper__signal <= 6'h00;
-    else if (core_stamper_running_d2) core_stamper__signal <= _030_[5:0];
-  always @(posedge clk)
-    if (rst) core_stamper_count <= 32'd0;
-    else if (core_stamper_tick) core_stamper_count <= _031_[31:0];
-  always @(posedge clk)
-    if (rst) core_dac_waited <= 1'h0;
-    else if (!core_dac_sent[1]) core_dac_waited <= _049_;
-  always @(posedge clk)
-    if (rst) core_dac_sent[0] <= 1'h0;
-    else if (_013_) core_dac_sent[0] <= 1'h1;
-  always @(posedge clk)
-    if (rst) core_dac_sent[1] <= 1'h0;
-    else core_dac_sent[1] <= _066_[1];
-  always @(posedge clk)
-    if (_022_) core_dac_filled[0] <= 1'h0;
-    else if (_014_) core_dac_filled[0] <= 1'h1;
-  always @(posedge clk)
-    if (_022_) core_dac_filled[1] <= 1'h0;
-    else if (_015_) core_dac_filled[1] <= 1'h1;
-  always @(posedge clk)
-    if (_022_) core_dac_filled[2] <= 1'h0;
-    else if (_016_) core_dac_filled[2] <= 1'h1;
-  always @(posedge clk)
-    if (_022_) core_dac_filled[3] <= 1'h0;
-    else if (_017_) core_dac_filled[3] <= 1'h1;
-  always @(posedge clk)
-    if (_023_) core_dac__signal <= 19'h00000;
-    else core_dac__signal <= _040_[18:0];
-  always @(posedge clk)
-    if (rst) core_dac_loaded <= 1'h0;
-    else core_dac_loaded <= _057_;
-  always @(posedge clk)
-    if (rst) dac__ldac_n <= 1'h1;
-    else dac__ldac_n <= _059_;
-  always @(posedge clk)
-    if (rst) dac__din <= 1'h0;
-    else if (_018_) dac__din <= core_dac_spi__signal[23];
-  always @(posedge clk)
-    if (rst) dac__cs_n <= 1'h1;
-    else dac__cs_n <= _072_;
-  always @(posedge clk)
-    if (rst) core_dac_spi_busy <= 1'h0;
-    else core_dac_spi_busy <= _074_;
-  always @(posedge clk)
-    if (_024_) core_dac_spi_left[2:0] <= 3'h0;
-    else if (_019_) core_dac_spi_left[2:0] <= _038_[2:0];
-  always @(posedge clk)
-    if (rst) core_dac_spi_left[4:3] <= 2'h0;
-    else if (_020_) core_dac_spi_left[4:3] <= _078_[4:3];
-  always @(posedge clk)
-    if (rst) core_dac_spi__signal[0] <= 1'h0;
-    else if (!core_dac_spi_busy) core_dac_spi__signal[0] <= core_dac_i__payload[0];
-  always @(posedge clk)
-    if (rst) core_dac_spi__signal[23:1] <= 23'h000000;
-    else if (_020_) core_dac_spi__signal[23:1] <= _082_;
-  always @(posedge clk)
-    if (_025_) dac__sclk <= 1'h0;
-    else dac__sclk <= _083_;
-  always @(posedge clk)
-    if (rst) core_deserializer_o__payload <= 24'h000000;
-    else if (_084_) core_deserializer_o__payload <= { core_deserializer_o__payload[15:0], core_rings_stimuli_o__payload };
-  always @(posedge clk)
-    if (rst) core_deserializer_held <= 3'h0;
-    else if (_009_) core_deserializer_held <= _087_;
-  always @(posedge clk)
-    if (rst) core_parser_left <= 2'h0;
-    else if (_101_) core_parser_left <= _102_;
-  always @(posedge clk)
-    if (rst) sram__address <= 15'h0000;
-    else if (_105_) sram__address <= { _106_, _107_ };
-  always @(posedge clk)
-    if (rst) sram__data__o <= 8'h00;
-    else if (_105_) sram__data__o <= _108_;
-  always @(posedge clk)
-    if (rst) core_rings_preparing <= 1'h0;
-    else core_rings_preparing <= _109_;
-  always @(posedge clk)
-    if (rst) sram__oe_n <= 1'h0;
-    else sram__oe_n <= _103_;
-  always @(posedge clk)
-    if (rst) sram__we_n <= 1'h1;
-    else sram__we_n <= _104_;
-  always @(posedge clk)
-    if (rst) sram__data__oe <= 1'h0;
-    else sram__data__oe <= core_rings_preparing;
-  always @(posedge clk)
-    if (rst) core_rings_arbiter_clock <= 3'h0;
-    else core_rings_arbiter_clock <= _036_[2:0];
-  always @(posedge clk)
-    if (rst) core_rings_stimuli_o__valid <= 1'h0;
-    else if (_010_) core_rings_stimuli_o__valid <= _145_;
-  always @(posedge clk)
-    if (rst) core_rings_stimuli_o__payload <= 8'h00;
-    else if (_135_) core_rings_stimuli_o__payload <= _136_;
-  always @(posedge clk)
-    if (rst) core_rings_stimuli__signal_3 <= 14'h0000;
-    else if (core_rings_arbiter_granted_stimuli_read) core_rings_stimuli__signal_3 <= _033_[13:0];
-  always @(posedge clk)
-    if (_026_) core_rings_stimuli_grew <= 1'h0;
-    else if (core_rings_stimuli_store) core_rings_stimuli_grew <= 1'h1;
-  always @(posedge clk)
-    if (rst) core_rings_stimuli__signal_4 <= 14'h0000;
-    else if (core_rings_stimuli_store) core_rings_stimuli__signal_4 <= _032_[13:0];
-  always @(posedge clk)
-    if (rst) core_rings_stimuli_fetching <= 2'h0;
-    else core_rings_stimuli_fetching <= { core_rings_stimuli_fetching[0], core_rings_arbiter_granted_stimuli_read };
-  always @(posedge clk)
-    if (rst) core_rings_stimuli_full <= 1'h0;
-    else core_rings_stimuli_full <= core_rings_port_157_0;
-  always @(posedge clk)
-    if (rst) core_rings_stimuli__signal <= 1'h1;
-    else core_rings_stimuli__signal <= _142_;
-  always @(posedge clk)
-    if (rst) core_parser_bad <= 1'h0;
-    else core_parser_bad <= _100_;
-  always @(posedge clk)
-    if (rst) core_parser_start <= 1'h0;
-    else core_parser_start <= _096_;
-  always @(posedge clk)
-    if (rst) core_errors_underrun <= 1'h0;
-    else if (core_dac_underrun) core_errors_underrun <= 1'h1;
-  always @(posedge clk)
-    if (rst) core_errors_bad_command <= 1'h0;
-    else if (_044_) core_errors_bad_command <= 1'h1;
-  always @(posedge clk)
-    if (rst) core_errors_corruption <= 1'h0;
-    else if (core_corrupt) core_errors_corruption <= 1'h1;
-  always @(posedge clk)
-    if (rst) core_errors_overflow <= 1'h0;
-    else if (core_dropped) core_errors_overflow <= 1'h1;
-  always @(posedge clk)
-    if (rst) to_host__valid <= 1'h0;
-    else if (_011_) to_host__valid <= _129_;
-  always @(posedge clk)
-    if (rst) to_host__payload <= 8'h00;
-    else if (_119_) to_host__payload <= _120_;
-  always @(posedge clk)
-    if (rst) core_rings_records__signal_3 <= 14'h0000;
-    else if (core_rings_arbiter_granted_records_read) core_rings_records__signal_3 <= _037_[13:0];
-  always @(posedge clk)
-    if (_027_) core_rings_records_grew <= 1'h0;
-    else if (core_rings_records_store) core_rings_records_grew <= 1'h1;
-  always @(posedge clk)
-    if (rst) core_rings_records__signal_4 <= 14'h0000;
-    else if (core_rings_records_store) core_rings_records__signal_4 <= _039_[13:0];
-  always @(posedge clk)
-    if (rst) core_rings_records_fetching <= 2'h0;
-    else core_rings_records_fetching <= { core_rings_records_fetching[0], core_rings_arbiter_granted_records_read };
-  always @(posedge clk)
-    if (rst) core_rings_records_full <= 1'h0;
-    else core_rings_records_full <= core_rings_port_209_0;
-  always @(posedge clk)
-    if (rst) core_rings_records__signal <= 1'h1;
-    else core_rings_records__signal <= _126_;
-  always @(posedge clk)
-    if (_028_) core_serializer__signal[39:38] <= 2'h0;
-    else if (core_o__ready) core_serializer__signal[39:38] <= core_serializer__signal[31:30];
-  always @(posedge clk)
-    if (rst) core_serializer__signal[7:0] <= 8'h00;
-    else if (_146_) core_serializer__signal[7:0] <= core_stamper_count[7:0];
-  always @(posedge clk)
-    if (rst) core_serializer__signal[37:8] <= 30'h00000000;
-    else if (_012_) core_serializer__signal[37:8] <= _034_[29:0];
-  always @(posedge clk)
-    if (rst) core_serializer_left <= 5'h00;
-    else if (_012_) core_serializer_left <= _148_;
-  assign _006_ = { core_dac_spi_busy, _068_ } != 2'h3;
-  assign _007_ = { core_dac_spi_busy, dac__cs_n } != 2'h3;
-  assign _008_ = { core_dac_spi_busy, dac__sclk } != 2'h3;
-  assign _009_ = | { _085_, _084_ };
-  assign _010_ = { _135_, core_deserializer_held[2] } != 1'h1;
-  assign _011_ = | { _119_, to_host__ready };
-  assign _012_ = | { core_o__ready, _146_ };
-  assign _013_ = & { _001_, core_dac_waited };
-  assign _014_ = & { _002_, core_deserializer_o__payload[16], _055_, _046_, core_dac_sent[1] };
-  assign _015_ = & { _002_, core_deserializer_o__payload[17], _055_, _046_, core_dac_sent[1] };
-  assign _016_ = & { _002_, core_deserializer_o__payload[18], _055_, _046_, core_dac_sent[1] };
-  assign _017_ = & { _002_, core_deserializer_o__payload[19], _055_, _046_, core_dac_sent[1] };
-  assign _018_ = & { _005_, _004_, _003_, core_dac_spi_busy };
-  assign _019_ = & { _005_, _004_, _003_ };
-  assign _020_ = & { _008_, _007_, _006_ };
-  assign _021_ = | { core_leds_glance, rst };
-  assign _022_ = | { core_leds_rose[0], rst };
-  assign _023_ = | { core_dac_spi_busy, rst };
-  assign _024_ = | { core_dac_i__ready, rst };
-  assign _025_ = | { dac__cs_n, _068_, core_dac_i__ready, rst };
-  assign _026_ = | { core_rings_arbiter_granted_stimuli_read, rst };
-  assign _027_ = | { core_rings_arbiter_granted_records_read, rst };
-  assign _028_ = | { _146_, rst };
-  assign _001_ = ~ core_dac_sent[1];
-  assign _002_ = ~ _051_;
-  assign _003_ = ~ _068_;
-  assign _004_ = ~ dac__cs_n;
-  assign core_alarm = | { core_errors_bad_command, core_errors_corruption, core_errors_underrun, core_errors_overflow };
-  assign _045_ = ~ core_serializer_left[0];
-  assign _044_ = core_parser_bad | overrun;
-  assign _041_[9:0] = core_dac_sent[0] ? 10'h000 : 10'h200;
-  assign _047_ = & core_dac_filled;
-  assign core_dac_primed = _047_ & core_dac_i__ready;
-  assign _048_ = ~ core_dac_primed;
-  assign core_dac_underrun = core_leds_rose[0] & _048_;
-  assign _049_ = core_dac__signal == 19'h7a11f;
-  assign _050_ = | core_deserializer_o__payload[23:20];
-  assign _051_ = core_deserializer_held[2] & _050_;
-  assign _052_ = core_deserializer_held[2] & core_dac_i__ready;
-  assign _053_ = ~ core_leds_rose[0];
-  assign _054_ = _052_ & _053_;
-  assign _055_ = _054_ & dac__ldac_n;
-  assign _056_ = core_deserializer_o__payload[19:16] & core_dac_filled;
-  assign _046_ = ! _056_;
-  assign _040_[18:0] = core_dac__signal + 1'h1;
-  assign _057_ = core_leds_rose[0] & core_dac_primed;
-  assign _058_ = _057_ | core_dac_loaded;
-  assign _059_ = ~ _058_;
-  assign _062_ = _051_ ? 1'h1 : _061_;
-  assign core_dac_requests__ready = core_dac_sent[1] ? _062_ : 1'h0;
-  assign _063_ = _051_ ? 1'h1 : 1'h0;
-  assign core_corrupt = core_dac_sent[1] ? _063_ : 1'h0;
-  assign _060_ = _046_ ? 1'h1 : 1'h0;
-  assign _061_ = _055_ ? _060_ : 1'h0;
-  assign _064_ = _051_ ? 1'h0 : _061_;
-  assign core_dac_i__valid = core_dac_sent[1] ? _064_ : core_dac_waited;
-  assign core_dac_i__payload[20:0] = core_dac_sent[1] ? { 1'h1, core_deserializer_o__payload[19:0] } : { 11'h140, _041_[9:0] };
-  assign _065_ = core_dac_waited ? { core_dac_sent[0], 1'h1 } : { 1'h0, core_dac_sent[0] };
-  assign _066_ = core_dac_sent[1] ? { 1'h1, core_dac_sent[0] } : _065_;
-  assign core_dac_i__ready = ~ core_dac_spi_busy;
-  assign _005_ = ~ dac__sclk;
-  assign _067_ = ! core_dac_spi_left;
-  assign _068_ = _005_ & _067_;
-  assign _069_ = ~ core_dac_i__valid;
-  assign _038_[4:0] = core_dac_spi_left - 1'h1;
-  assign _070_ = _068_ ? 1'h1 : 1'h0;
-  assign _071_ = dac__cs_n ? 1'h1 : _070_;
-  assign _072_ = core_dac_spi_busy ? _071_ : _069_;
-  assign _073_ = dac__cs_n ? 1'h0 : 1'h1;
-  assign _074_ = core_dac_spi_busy ? _073_ : core_dac_i__valid;
-  assign _075_ = dac__sclk ? { 2'hx, core_dac_spi_left[2:0] } : _038_[4:0];
-  assign _076_ = _068_ ? { 2'hx, core_dac_spi_left[2:0] } : _075_;
-  assign _077_ = dac__cs_n ? { 2'hx, core_dac_spi_left[2:0] } : _076_;
-  assign _078_ = core_dac_spi_busy ? _077_ : 5'h18;
-  assign _079_ = dac__sclk ? 23'hxxxxxx : core_dac_spi__signal[22:0];
-  assign _080_ = _068_ ? 23'hxxxxxx : _079_;
-  assign _081_ = dac__cs_n ? 23'hxxxxxx : _080_;
-  assign _082_ = core_dac_spi_busy ? _081_ : { 3'h0, core_dac_i__payload[20:1] };
-  assign _083_ = dac__sclk ? 1'h0 : 1'h1;
-  assign core_deserializer_i__ready = ~ core_deserializer_held[2];
-  assign _084_ = core_rings_stimuli_o__valid & core_deserializer_i__ready;
-  assign _085_ = core_deserializer_held[2] & core_dac_requests__ready;
-  assign _086_ = _085_ ? 3'h0 : 3'hx;
-  assign _087_ = _084_ ? { core_deserializer_held[1:0], 1'h1 } : _086_;
-  assign _043_[21:0] = core_leds__signal + 1'h1;
-  assign _088_ = core_leds__signal == 22'h2faf06;
-  assign _089_ = core_leds_glance ? 6'h00 : core_leds_seen;
-  assign _090_ = _089_ | core_leds_rose;
-  assign _042_[3:0] = core_leds__signal_6 + 1'h1;
-  assign _091_ = core_alarm ? { core_leds__signal_6[3], core_leds__signal_6[3], core_leds__signal_6[3], core_leds__signal_6[3], core_leds__signal_6[3], core_leds__signal_6[3], core_leds__signal_6[3], core_leds__signal_6[3] } : { 2'h0, core_leds_seen };
-  assign _092_ = ~ _091_;
-  assign _093_ = ! from_host__payload[7:4];
-  assign core_parser_requests__valid = from_host__valid & _097_;
-  assign from_host__ready = core_parser_requests__ready | _094_;
-  assign _095_ = from_host__payload == 8'h80;
-  assign _096_ = _094_ & _095_;
-  assign _097_ = core_parser_left[0] | _093_;
-  assign _098_ = ~ _097_;
-  assign _094_ = from_host__valid & _098_;
-  assign _099_ = from_host__payload != 8'h80;
-  assign _100_ = _094_ & _099_;
-  assign _101_ = core_parser_requests__valid & core_parser_requests__ready;
-  assign _102_ = core_parser_left[0] ? { 1'h0, core_parser_left[1] } : 2'h3;
-  assign _105_ = | { core_o__ready, core_parser_requests__ready, core_rings_arbiter_granted_stimuli_read, core_rings_arbiter_granted_records_read };
-  assign _107_ = _106_ ? core_rings_address_45 : core_rings_address;
-  assign _106_ = | { core_o__ready, core_rings_arbiter_granted_records_read };
-  assign _108_ = _106_ ? core_serializer__signal[39:32] : from_host__payload;
-  assign _109_ = core_rings_stimuli_store | core_rings_records_store;
-  assign _103_ = _109_ | core_rings_preparing;
-  assign _104_ = ~ core_rings_preparing;
-  assign _036_[2:0] = core_rings_arbiter_clock + 1'h1;
-  assign _110_ = ! core_rings_arbiter_clock;
-  assign core_parser_requests__ready = core_rings_arbiter_wanted_stimuli_write & _110_;
-  assign _111_ = core_rings_arbiter_clock == 2'h2;
-  assign core_rings_arbiter_granted_stimuli_read = core_rings_arbiter_wanted_stimuli_read & _111_;
-  assign _112_ = core_rings_arbiter_clock == 3'h4;
-  assign core_rings_arbiter_granted_records_read = core_rings_arbiter_wanted_records_read & _112_;
-  assign _113_ = core_rings_arbiter_clock == 3'h6;
-  assign core_o__ready = core_rings_arbiter_wanted_records_write & _113_;
-  assign _123_ = ~ core_rings_records_grew;
-  assign _126_ = _114_ & _123_;
-  assign _114_ = core_rings_records__signal_3 == core_rings_records__signal_4;
-  assign core_rings_port_209_0 = _114_ & core_rings_records_grew;
-  assign _039_[13:0] = core_rings_records__signal_4 + 1'h1;
-  assign _037_[13:0] = core_rings_records__signal_3 + 1'h1;
-  assign _125_ = core_o__ready & core_rings_records__signal;
-  assign _122_ = ~ to_host__valid;
-  assign _115_ = | core_rings_records_fetching;
-  assign _116_ = ~ _115_;
-  assign _117_ = _122_ & _116_;
-  assign _118_ = _125_ & _117_;
-  assign _119_ = core_rings_records_fetching[1] | _118_;
-  assign _120_ = core_rings_records_fetching[1] ? sram__data__i : core_serializer__signal[39:32];
-  assign _121_ = ~ core_rings_records_full;
-  assign core_rings_arbiter_wanted_records_write = core_serializer_left[0] & _121_;
-  assign _124_ = ~ core_rings_records__signal;
-  assign core_rings_arbiter_wanted_records_read = _117_ & _124_;
-  assign _127_ = ~ _118_;
-  assign core_rings_records_store = core_o__ready & _127_;
-  assign core_rings_address_45 = core_rings_arbiter_granted_records_read ? core_rings_records__signal_3 : core_rings_records__signal_4;
-  assign _128_ = to_host__ready ? 1'h0 : 1'hx;
-  assign _129_ = _119_ ? 1'h1 : _128_;
-  assign _139_ = ~ core_rings_stimuli_grew;
-  assign _142_ = _130_ & _139_;
-  assign _130_ = core_rings_stimuli__signal_3 == core_rings_stimuli__signal_4;
-  assign core_rings_port_157_0 = _130_ & core_rings_stimuli_grew;
-  assign _032_[13:0] = core_rings_stimuli__signal_4 + 1'h1;
-  assign _033_[13:0] = core_rings_stimuli__signal_3 + 1'h1;
-  assign _141_ = core_parser_requests__ready & core_rings_stimuli__signal;
-  assign _138_ = ~ core_rings_stimuli_o__valid;
-  assign _131_ = | core_rings_stimuli_fetching;
-  assign _132_ = ~ _131_;
-  assign _133_ = _138_ & _132_;
-  assign _134_ = _141_ & _133_;
-  assign _135_ = core_rings_stimuli_fetching[1] | _134_;
-  assign _136_ = core_rings_stimuli_fetching[1] ? sram__data__i : from_host__payload;
-  assign _137_ = ~ core_rings_stimuli_full;
-  assign core_rings_arbiter_wanted_stimuli_write = core_parser_requests__valid & _137_;
-  assign _140_ = ~ core_rings_stimuli__signal;
-  assign core_rings_arbiter_wanted_stimuli_read = _133_ & _140_;
-  assign _143_ = ~ _134_;
-  assign core_rings_stimuli_store = core_parser_requests__ready & _143_;
-  assign core_rings_address = core_rings_arbiter_granted_stimuli_read ? core_rings_stimuli__signal_3 : core_rings_stimuli__signal_4;
-  assign _144_ = core_deserializer_held[2] ? 1'hx : 1'h0;
-  assign _145_ = _135_ ? 1'h1 : _144_;
-  assign core_dropped = core_i__valid & core_serializer_left[0];
-  assign _146_ = core_i__valid & _045_;
-  assign _147_ = core_o__ready ? { 1'h0, core_serializer_left[4:1] } : 5'hxx;
-  assign _148_ = _146_ ? 5'h1f : _147_;
-  assign _035_[29:0] = core_o__ready ? core_serializer__signal[29:0] : 30'hxxxxxxxx;
-  assign _034_[29:0] = _146_ ? { core_stamper_flags, core_stamper_count[31:8] } : _035_[29:0];
-  assign _150_ = core_stamper_running_d2 & _149_;
-  assign _151_ = core_stamper_tick ? 6'h00 : core_stamper_flags;
-  assign _152_ = _151_ | core_leds_rose;
-  assign _149_ = core_stamper__signal == 6'h31;
-  assign _029_[5:0] = core_stamper__signal + 1'h1;
-  assign _030_[5:0] = _149_ ? 6'h00 : _029_[5:0];
-  assign _031_[31:0] = core_stamper_count + 1'h1;
-  assign core_leds_rose = core_stamper_running_d2 ? core_stamper_edges_rose : 6'h00;
-  assign _153_ = | core_stamper_flags;
-  assign core_i__valid = core_stamper_tick & _153_;
-  assign _000_ = ~ running;
-  assign _154_ = ~ core_stamper_edges_earlier;
-  assign core_stamper_edges_rose = core_stamper_edges_synchronizer_stage1 & _154_;
-  always @(posedge clk)
-    core_stamper_edges_earlier <= core_stamper_edges_synchronizer_stage1;
-  always @(posedge clk)
-    core_stamper_edges_synchronizer_stage0 <= inputs;
-  always @(posedge clk)
-    core_stamper_edges_synchronizer_stage1 <= core_stamper_edges_synchronizer_stage0;
-  assign core_dac_i__payload[23:21] = 3'h0;
-  assign errors = { core_errors_bad_command, core_errors_corruption, core_errors_underrun, core_errors_overflow };
-  assign _030_[6] = 1'hx;
-  assign _034_[31:30] = 2'hx;
-  assign _035_[31:30] = 2'hx;
-  assign _041_[18:10] = 9'h140;
+/* verilator lint_off TIMESCALEMOD */
+/* verilator lint_off PINCONNECTEMPTY */
+
+// The original's bytes. Once started, it runs until reset.
+module rheobase_acquire(sram__data__i, from_host__payload, from_host__valid, to_host__ready,
+    overrun, clk, rst, dac__ldac_n, dac__sclk, dac__cs_n, dac__din, leds_n, sram__address,
+    sram__data__o, sram__data__oe, sram__we_n, sram__oe_n, from_host__ready, to_host__payload,
+    to_host__valid, starting, running, errors, inputs);
+  input  wire        clk;
+  input  wire        rst;
+  // A stream in, which moves in each clock when `valid` and `ready` are high.
+  input  wire [7:0]  from_host__payload;
+  input  wire        from_host__valid;
+  output wire        from_host__ready;
+  // A stream out, which moves in each clock when `valid` and `ready` are high.
+  output wire [7:0]  to_host__payload;
+  output wire        to_host__valid;
+  input  wire        to_host__ready;
+  // A byte from the host was lost because `from_host` was not ready.
+  input  wire        overrun;
+  // The next clock is time 0.
+  output wire        starting;
+
+  output reg         running;
+  // [3] bad_command, [2] corruption, [1] underrun, [0] overflow
+  output wire [3:0]  errors;
+  input  wire [5:0]  inputs;
+  output wire        dac__ldac_n;
+  output wire        dac__sclk;
+  output wire        dac__cs_n;
+  output wire        dac__din;
+  output wire [7:0]  leds_n;
+  output wire [14:0] sram__address;
+  input  wire [7:0]  sram__data__i;
+  output wire [7:0]  sram__data__o;
+  output wire        sram__data__oe;
+  output wire        sram__we_n;
+  output wire        sram__oe_n;
+
+  wire core_start;
+  wire errors_overflow;
+  wire errors_underrun;
+  wire errors_corruption;
+  wire errors_bad_command;
+
+  // Inputs, stamper, serializer, ring, host; and host, parser, ring, deserializer, DAC.
+  rheobase_acquire_core core (
+    .clk(clk),
+    .rst(rst),
+    .commands_payload(from_host__payload),
+    .commands_valid(from_host__valid),
+    .commands_ready(from_host__ready),
+    .overrun(overrun),
+    .start(core_start),
+    .records_payload(to_host__payload),
+    .records_valid(to_host__valid),
+    .records_ready(to_host__ready),
+    .stimulating(1'b1),
+    .restart(1'b0),
+    .errors_overflow(errors_overflow),
+    .errors_underrun(errors_underrun),
+    .errors_corruption(errors_corruption),
+    .errors_bad_command(errors_bad_command),
+    .dropped(),
+    .stimulus_level(),
+    .record_level(),
+    .primed(),
+    .stimuli_idle(),
+    .records_idle(),
+    .inputs(inputs),
+    .dac_ldac_n(dac__ldac_n),
+    .dac_sclk(dac__sclk),
+    .dac_cs_n(dac__cs_n),
+    .dac_din(dac__din),
+    .leds_n(leds_n),
+    .sram_address(sram__address),
+    .sram_data_i(sram__data__i),
+    .sram_data_o(sram__data__o),
+    .sram_data_oe(sram__data__oe),
+    .sram_we_n(sram__we_n),
+    .sram_oe_n(sram__oe_n),
+    .running(running),
+    .tick(),
+    .count()
+  );
+
+  always @(posedge clk) begin
+    if (rst) running <= 1'b0;
+    else running <= running || core_start;
+  end
+
+  assign starting = core_start && !running;
+  assign errors = {errors_bad_command, errors_corruption, errors_underrun, errors_overflow};
 endmodule
-/* verilator lint_on WIDTH */
-/* verilator lint_on UNUSED */
-/* verilator lint_on UNOPTFLAT */
-/* verilator lint_on DECLFILENAME */
+
+// Inputs, stamper, serializer, ring, host; and host, parser, ring, deserializer, DAC.
+module rheobase_acquire_core (
+  input  wire        clk,
+  input  wire        rst,
+  // A stream in, which moves in each clock when `valid` and `ready` are high.
+  input  wire [7:0]  commands_payload,
+  input  wire        commands_valid,
+  output wire        commands_ready,
+  // A byte of `commands` was lost on its way here.
+  input  wire        overrun,
+  // The host's command has come.
+  output wire        start,
+  // A stream out, which moves in each clock when `valid` and `ready` are high.
+  output wire [7:0]  records_payload,
+  output wire        records_valid,
+  input  wire        records_ready,
+  // Input 0 loads the DAC.
+  input  wire        stimulating,
+  // Resets all but the DAC's calibration and its outputs.
+  input  wire        restart,
+  // Each stays set.
+  output reg         errors_overflow,
+  output reg         errors_underrun,
+  output reg         errors_corruption,
+  output reg         errors_bad_command,
+  // A record is lost in this clock.
+  output wire        dropped,
+  // Bytes in each half of the SRAM.
+  output wire [14:0] stimulus_level,
+  output wire [14:0] record_level,
+  // The DAC is ready for input 0.
+  output wire        primed,
+  // Nothing is on its way in that direction.
+  output wire        stimuli_idle,
+  output wire        records_idle,
+
+  input  wire [5:0]  inputs,
+  output wire        dac_ldac_n,
+  output wire        dac_sclk,
+  output wire        dac_cs_n,
+  output wire        dac_din,
+  output wire [7:0]  leds_n,
+  output wire [14:0] sram_address,
+  input  wire [7:0]  sram_data_i,
+  output wire [7:0]  sram_data_o,
+  output wire        sram_data_oe,
+  output wire        sram_we_n,
+  output wire        sram_oe_n,
+  input  wire        running,
+  output wire        tick,
+  output wire [31:0] count
+);
+
+  wire [5:0]  stamper_rose;
+  wire [31:0] stamper_records_count;
+  wire [7:0]  stamper_records_flags;
+  wire        stamper_records_valid;
+  wire        stamper_idle;
+  wire [7:0]  serializer_o_payload;
+  wire        serializer_o_valid;
+  wire [7:0]  parser_requests_payload;
+  wire        parser_requests_valid;
+  wire        parser_bad;
+  wire        rings_stimuli_i_ready;
+  wire [7:0]  rings_stimuli_o_payload;
+  wire        rings_stimuli_o_valid;
+  wire        rings_records_i_ready;
+  wire        rings_stimuli_idle;
+  wire        rings_records_idle;
+  wire        deserializer_i_ready;
+  wire [15:0] deserializer_o_value;
+  wire [3:0]  deserializer_o_mask;
+  wire [3:0]  deserializer_o_zero;
+  wire        deserializer_o_valid;
+  wire        deserializer_empty;
+  wire        dac_requests_ready;
+  wire        dac_empty;
+  wire        dac_underrun;
+  wire        dac_corrupt;
+
+  // Gives one record for each tick in which an input rose.
+  rheobase_acquire_stamper stamper (
+    .clk(clk),
+    .rst(rst || restart),
+    .pins(inputs),
+    .running(running),
+    .rose(stamper_rose),
+    .records_count(stamper_records_count),
+    .records_flags(stamper_records_flags),
+    .records_valid(stamper_records_valid),
+    .count(count),
+    .tick(tick),
+    .idle(stamper_idle)
+  );
+
+  // Holds one word, and gives it out a byte at a time.
+  rheobase_acquire_serializer serializer (
+    .clk(clk),
+    .rst(rst || restart),
+    .i_count(stamper_records_count),
+    .i_flags(stamper_records_flags),
+    .i_valid(stamper_records_valid),
+    .o_payload(serializer_o_payload),
+    .o_valid(serializer_o_valid),
+    .o_ready(rings_records_i_ready),
+    .dropped(dropped)
+  );
+
+  // Passes on the three bytes of each DAC request, and takes any other command at once.
+  rheobase_acquire_parser parser (
+    .clk(clk),
+    .rst(rst || restart),
+    .i_payload(commands_payload),
+    .i_valid(commands_valid),
+    .i_ready(commands_ready),
+    .requests_payload(parser_requests_payload),
+    .requests_valid(parser_requests_valid),
+    .requests_ready(rings_stimuli_i_ready),
+    .start(start),
+    .bad(parser_bad)
+  );
+
+  // Two rings, the named arbiter and the SRAM's port. The top address bit is 1 for records.
+  rheobase_acquire_sram_rings rings (
+    .clk(clk),
+    .rst(rst || restart),
+    .stimuli_i_payload(parser_requests_payload),
+    .stimuli_i_valid(parser_requests_valid),
+    .stimuli_i_ready(rings_stimuli_i_ready),
+    .stimuli_o_payload(rings_stimuli_o_payload),
+    .stimuli_o_valid(rings_stimuli_o_valid),
+    .stimuli_o_ready(deserializer_i_ready),
+    .records_i_payload(serializer_o_payload),
+    .records_i_valid(serializer_o_valid),
+    .records_i_ready(rings_records_i_ready),
+    .records_o_payload(records_payload),
+    .records_o_valid(records_valid),
+    .records_o_ready(records_ready),
+    .sram_address(sram_address),
+    .sram_data_i(sram_data_i),
+    .sram_data_o(sram_data_o),
+    .sram_data_oe(sram_data_oe),
+    .sram_we_n(sram_we_n),
+    .sram_oe_n(sram_oe_n),
+    .stimulus_level(stimulus_level),
+    .record_level(record_level),
+    .stimuli_idle(rings_stimuli_idle),
+    .records_idle(rings_records_idle)
+  );
+
+  // Collects a word, and takes no byte of the next until that has gone.
+  rheobase_acquire_deserializer deserializer (
+    .clk(clk),
+    .rst(rst || restart),
+    .i_payload(rings_stimuli_o_payload),
+    .i_valid(rings_stimuli_o_valid),
+    .i_ready(deserializer_i_ready),
+    .o_value(deserializer_o_value),
+    .o_mask(deserializer_o_mask),
+    .o_zero(deserializer_o_zero),
+    .o_valid(deserializer_o_valid),
+    .o_ready(dac_requests_ready),
+    .empty(deserializer_empty)
+  );
+
+  // Calibrates the DAC after reset, fills its four input registers, and loads them together.
+  rheobase_acquire_dac_driver dac (
+    .clk(clk),
+    .rst(rst),
+    .requests_value(deserializer_o_value),
+    .requests_mask(deserializer_o_mask),
+    .requests_zero(deserializer_o_zero),
+    .requests_valid(deserializer_o_valid),
+    .requests_ready(dac_requests_ready),
+    .load(stamper_rose[0] && stimulating),
+    .clear(restart),
+    .primed(primed),
+    .empty(dac_empty),
+    .underrun(dac_underrun),
+    .corrupt(dac_corrupt),
+    .pins_ldac_n(dac_ldac_n),
+    .pins_sclk(dac_sclk),
+    .pins_cs_n(dac_cs_n),
+    .pins_din(dac_din)
+  );
+
+  // Lights LED n for the sixteenth of a second after one in which input n rose.
+  rheobase_acquire_leds leds (
+    .clk(clk),
+    .rst(rst),
+    .rose(stamper_rose),
+    .alarm(errors_overflow || errors_underrun || errors_corruption || errors_bad_command),
+    .leds_n(leds_n)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      errors_overflow <= 1'b0;
+      errors_underrun <= 1'b0;
+      errors_corruption <= 1'b0;
+      errors_bad_command <= 1'b0;
+    end else begin
+      errors_overflow <= (errors_overflow || dropped) && !restart;
+      errors_underrun <= (errors_underrun || dac_underrun) && !restart;
+      errors_corruption <= (errors_corruption || dac_corrupt) && !restart;
+      errors_bad_command <= (errors_bad_command || parser_bad || overrun) && !restart;
+    end
+  end
+
+  assign stimuli_idle = rings_stimuli_idle && deserializer_empty && dac_empty;
+  assign records_idle = stamper_idle && !serializer_o_valid && rings_records_idle;
+endmodule
+
+// Gives one record for each tick in which an input rose.
+//
+// Time 0 is the first clock of `running`. A pin that is first high n clocks later gets the count
+// `start_count + n // tick_clocks`, modulo 2^32: the synchronizer's delay is made up for.
+module rheobase_acquire_stamper (
+  input  wire        clk,
+  input  wire        rst,
+  // Asynchronous.
+  input  wire [5:0]  pins,
+
+  input  wire        running,
+  // The edges that count, for a clock each.
+  output wire [5:0]  rose,
+  // Bit n of `flags` is input n. A record comes in the first clock of the following tick.
+  output wire [31:0] records_count,
+  output wire [7:0]  records_flags,
+  output wire        records_valid,
+
+  output reg  [31:0] count,
+  // `count` goes up on this edge.
+  output reg         tick,
+  // No more records will come.
+  output wire        idle
+);
+
+  reg       running_d1;
+  reg       counting;
+  reg [5:0] flags;
+  reg [5:0] phase;
+
+  wire [5:0] edges_rose;
+
+  // Finds the rising edges of asynchronous pins. A pulse, and a pause, must last over a clock.
+  rheobase_acquire_rising_edges edges (
+    .clk(clk),
+    .pins(pins),
+    .rose(edges_rose)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      running_d1 <= 1'b0;
+      counting <= 1'b0;
+      tick <= 1'b0;
+      flags <= 6'd0;
+      phase <= 6'd0;
+      count <= 32'd0;
+    end else begin
+      running_d1 <= running;
+      counting <= running_d1;
+      tick <= counting && phase == 6'd49;
+      flags <= (tick ? 6'd0 : flags) | rose;
+      if (counting) phase <= phase == 6'd49 ? 6'd0 : phase + 6'd1;
+      if (tick) count <= count + 32'd1;
+    end
+  end
+
+  assign rose = counting ? edges_rose : 6'd0;
+  assign records_valid = tick && flags != 6'd0;
+  assign records_flags = {2'd0, flags};
+  assign records_count = count;
+  assign idle = !running && !counting && !tick;
+endmodule
+
+// Finds the rising edges of asynchronous pins. A pulse, and a pause, must last over a clock.
+//
+// Here LATENCY = 2.
+module rheobase_acquire_rising_edges (
+  input  wire       clk,
+  input  wire [5:0] pins,
+  // High for one clock, `LATENCY` clocks after the first in which its pin was high. A pin that
+  // is high throughout reset makes no edge, if reset lasts three clocks.
+  output wire [5:0] rose
+);
+
+  reg [5:0] earlier;
+
+  wire [5:0] level;
+
+  // Amaranth's `FFSynchronizer`.
+  rheobase_acquire_ff_synchronizer synchronizer (
+    .clk(clk),
+    .i(pins),
+    .o(level)
+  );
+
+  always @(posedge clk) begin
+    earlier <= level;
+  end
+
+  assign rose = level & ~earlier;
+endmodule
+
+// Amaranth's `FFSynchronizer`.
+module rheobase_acquire_ff_synchronizer (
+  input  wire       clk,
+  input  wire [5:0] i,
+  output wire [5:0] o
+);
+
+  reg [5:0] stage0;
+  reg [5:0] stage1;
+
+  always @(posedge clk) begin
+    stage0 <= i;
+    stage1 <= stage0;
+  end
+
+  assign o = stage1;
+endmodule
+
+// Holds one word, and gives it out a byte at a time.
+module rheobase_acquire_serializer (
+  input  wire        clk,
+  input  wire        rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire [31:0] i_count,
+  input  wire [7:0]  i_flags,
+  input  wire        i_valid,
+  // A stream out, which moves in each clock when `valid` and `ready` are high.
+  output wire [7:0]  o_payload,
+  output wire        o_valid,
+  input  wire        o_ready,
+  // This clock's word found a byte of the last one still here, and is lost.
+  output wire        dropped
+);
+
+  reg [39:0] word;  // a bit for each byte
+  reg [4:0]  left;
+
+  always @(posedge clk) begin
+    if (rst) begin
+      word <= 40'd0;
+      left <= 5'd0;
+    end else begin
+      if (i_valid && !left[0]) begin
+        word <= {i_flags, i_count};
+        left <= -5'd1;
+      end else if (o_ready) begin
+        word[39:8] <= word[31:0];
+        left <= {1'b0, left[4:1]};
+      end
+    end
+  end
+
+  assign o_valid = left[0];
+  assign o_payload = word[39:32];
+  assign dropped = i_valid && left[0];
+endmodule
+
+// Passes on the three bytes of each DAC request, and takes any other command at once.
+module rheobase_acquire_parser (
+  input  wire       clk,
+  input  wire       rst,
+  // A stream in, which moves in each clock when `valid` and `ready` are high.
+  input  wire [7:0] i_payload,
+  input  wire       i_valid,
+  output wire       i_ready,
+  // A stream out, which moves in each clock when `valid` and `ready` are high.
+  output wire [7:0] requests_payload,
+  output wire       requests_valid,
+  input  wire       requests_ready,
+  // High for a clock, after a start command, or a byte that is no command.
+  output reg        start,
+  output reg        bad
+);
+
+  reg [1:0] left;  // a bit for each byte to come
+
+  wire passing = left[0] || i_payload[7:4] == 4'd0;
+
+  always @(posedge clk) begin
+    if (rst) begin
+      start <= 1'b0;
+      bad <= 1'b0;
+      left <= 2'd0;
+    end else begin
+      start <= i_valid && !passing && i_payload == 8'd128;
+      bad <= i_valid && !passing && i_payload != 8'd128;
+      if (requests_valid && requests_ready) begin
+        if (left[0]) left <= {1'b0, left[1]};
+        else left <= 2'd3;
+      end
+    end
+  end
+
+  assign requests_payload = i_payload;
+  assign requests_valid = i_valid && passing;
+  assign i_ready = requests_ready || (i_valid && !passing);
+endmodule
+
+// Two rings, the named arbiter and the SRAM's port. The top address bit is 1 for records.
+//
+// An access takes two clocks. The address is steady in both. A read is sampled at the end of the
+// second; a write has WE low, and its data on the bus, during the second.
+//
+// Without `oe_wired`, the SRAM lets go of the bus only some time after WE falls. A write then has
+// WE low for a third clock, and its data on the bus only in that one. The arbiter waits for it.
+module rheobase_acquire_sram_rings (
+  input  wire        clk,
+  input  wire        rst,
+  // Each gives at `o` what it took at `i`, in order.
+  input  wire [7:0]  stimuli_i_payload,
+  input  wire        stimuli_i_valid,
+  output wire        stimuli_i_ready,
+  output wire [7:0]  stimuli_o_payload,
+  output wire        stimuli_o_valid,
+  input  wire        stimuli_o_ready,
+  input  wire [7:0]  records_i_payload,
+  input  wire        records_i_valid,
+  output wire        records_i_ready,
+  output wire [7:0]  records_o_payload,
+  output wire        records_o_valid,
+  input  wire        records_o_ready,
+
+  output reg  [14:0] sram_address,
+  input  wire [7:0]  sram_data_i,
+  output reg  [7:0]  sram_data_o,
+  output reg         sram_data_oe,
+  output reg         sram_we_n,
+  output reg         sram_oe_n,
+  // Bytes in the SRAM. The top bit is set when that half is full.
+  output wire [14:0] stimulus_level,
+  output wire [14:0] record_level,
+  // That queue holds no byte anywhere.
+  output wire        stimuli_idle,
+  output wire        records_idle
+);
+
+  reg preparing;
+
+  wire        arbiter_granted_stimuli_write;
+  wire        arbiter_granted_stimuli_read;
+  wire        arbiter_granted_records_write;
+  wire        arbiter_granted_records_read;
+  wire        stimuli_wanted_write;
+  wire        stimuli_wanted_read;
+  wire [13:0] stimuli_address;
+  wire        stimuli_store;
+  wire        records_wanted_write;
+  wire        records_wanted_read;
+  wire [13:0] records_address;
+  wire        records_store;
+  wire        records_idle_net;
+
+  wire upper = arbiter_granted_records_write || arbiter_granted_records_read;
+  wire storing = stimuli_store || records_store;
+
+  // A timetable of eight clocks: stimuli are written in 0 and read in 2, and records are read
+  rheobase_acquire_static_arbiter arbiter (
+    .clk(clk),
+    .rst(rst),
+    .wanted_stimuli_write(stimuli_wanted_write),
+    .wanted_stimuli_read(stimuli_wanted_read),
+    .wanted_records_write(records_wanted_write),
+    .wanted_records_read(records_wanted_read),
+    .granted_stimuli_write(arbiter_granted_stimuli_write),
+    .granted_stimuli_read(arbiter_granted_stimuli_read),
+    .granted_records_write(arbiter_granted_records_write),
+    .granted_records_read(arbiter_granted_records_read)
+  );
+
+  // The pointers of one queue of 2^`bits` bytes, and its first byte in flip-flops.
+  rheobase_acquire_ring stimuli (
+    .clk(clk),
+    .rst(rst),
+    .i_payload(stimuli_i_payload),
+    .i_valid(stimuli_i_valid),
+    .i_ready(stimuli_i_ready),
+    .o_payload(stimuli_o_payload),
+    .o_valid(stimuli_o_valid),
+    .o_ready(stimuli_o_ready),
+    .wanted_write(stimuli_wanted_write),
+    .wanted_read(stimuli_wanted_read),
+    .granted_write(arbiter_granted_stimuli_write),
+    .granted_read(arbiter_granted_stimuli_read),
+    .address(stimuli_address),
+    .store(stimuli_store),
+    .fetched(sram_data_i),
+    .level(stimulus_level),
+    .idle(stimuli_idle)
+  );
+
+  rheobase_acquire_ring records (
+    .clk(clk),
+    .rst(rst),
+    .i_payload(records_i_payload),
+    .i_valid(records_i_valid),
+    .i_ready(records_i_ready),
+    .o_payload(records_o_payload),
+    .o_valid(records_o_valid),
+    .o_ready(records_o_ready),
+    .wanted_write(records_wanted_write),
+    .wanted_read(records_wanted_read),
+    .granted_write(arbiter_granted_records_write),
+    .granted_read(arbiter_granted_records_read),
+    .address(records_address),
+    .store(records_store),
+    .fetched(sram_data_i),
+    .level(record_level),
+    .idle(records_idle_net)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      sram_address <= 15'd0;
+      sram_data_o <= 8'd0;
+      preparing <= 1'b0;
+      sram_oe_n <= 1'b0;
+      sram_we_n <= 1'b1;
+      sram_data_oe <= 1'b0;
+    end else begin
+      if (arbiter_granted_stimuli_write
+          || arbiter_granted_stimuli_read
+          || arbiter_granted_records_write
+          || arbiter_granted_records_read) begin
+        sram_address <= {upper, upper ? records_address : stimuli_address};
+        sram_data_o <= upper ? records_i_payload : stimuli_i_payload;
+      end
+      preparing <= storing;
+      sram_oe_n <= storing || preparing;
+      sram_we_n <= !preparing;
+      sram_data_oe <= preparing;
+    end
+  end
+
+  assign records_idle = records_idle_net && !records_i_valid;
+endmodule
+
+// A timetable of eight clocks: stimuli are written in 0 and read in 2, and records are read
+// in 4 and written in 6.
+module rheobase_acquire_static_arbiter (
+  input  wire clk,
+  input  wire rst,
+  input  wire wanted_stimuli_write,
+  input  wire wanted_stimuli_read,
+  input  wire wanted_records_write,
+  input  wire wanted_records_read,
+  // In the same clock.
+  output wire granted_stimuli_write,
+  output wire granted_stimuli_read,
+  output wire granted_records_write,
+  output wire granted_records_read
+);
+
+  reg [2:0] clock;
+
+  always @(posedge clk) begin
+    if (rst) clock <= 3'd0;
+    else clock <= clock + 3'd1;
+  end
+
+  assign granted_stimuli_write = wanted_stimuli_write && clock == 3'd0;
+  assign granted_stimuli_read = wanted_stimuli_read && clock == 3'd2;
+  assign granted_records_read = wanted_records_read && clock == 3'd4;
+  assign granted_records_write = wanted_records_write && clock == 3'd6;
+endmodule
+
+// The pointers of one queue of 2^`bits` bytes, and its first byte in flip-flops.
+//
+// A byte that finds the queue empty bypasses the SRAM. The pointers name the same address only
+// when there is nothing to read, or no room to write, so that read always goes first.
+module rheobase_acquire_ring (
+  input  wire        clk,
+  input  wire        rst,
+  // A stream in, which moves in each clock when `valid` and `ready` are high.
+  input  wire [7:0]  i_payload,
+  input  wire        i_valid,
+  output wire        i_ready,
+  // A stream out, which moves in each clock when `valid` and `ready` are high.
+  output reg  [7:0]  o_payload,
+  output reg         o_valid,
+  input  wire        o_ready,
+
+  output wire        wanted_write,
+  output wire        wanted_read,
+  // Never in two clocks running.
+  input  wire        granted_write,
+  input  wire        granted_read,
+
+  output wire [13:0] address,
+  // Where a granted access goes, and whether it puts `i.payload` there.
+  output wire        store,
+  // The SRAM's data, two clocks after a read is granted.
+  input  wire [7:0]  fetched,
+  // Bytes in the SRAM.
+  output wire [14:0] level,
+  // It holds no byte anywhere.
+  output wire        idle
+);
+
+  // These two lag by a clock, in which nothing is granted.
+  reg        empty;
+  reg        full;
+  reg [1:0]  fetching;
+  reg [13:0] tail;
+  reg        grew;  // equal pointers are a full ring if it last grew
+  reg [13:0] head;
+
+  wire met = head == tail;
+  wire vacant = !o_valid && fetching == 2'd0;
+  wire bypass = granted_write && empty && vacant;
+
+  always @(posedge clk) begin
+    if (rst) begin
+      empty <= 1'b1;
+      full <= 1'b0;
+      fetching <= 2'd0;
+      tail <= 14'd0;
+      grew <= 1'b0;
+      head <= 14'd0;
+      o_payload <= 8'd0;
+      o_valid <= 1'b0;
+    end else begin
+      empty <= met && !grew;
+      full <= met && grew;
+      fetching <= {fetching[0], granted_read};
+      if (store) begin
+        tail <= tail + 14'd1;
+        grew <= 1'b1;
+      end
+      if (granted_read) begin
+        head <= head + 14'd1;
+        grew <= 1'b0;
+      end
+      if (fetching[1] || bypass) begin
+        o_payload <= fetching[1] ? fetched : i_payload;
+        o_valid <= 1'b1;
+      end else if (o_ready) begin
+        o_valid <= 1'b0;
+      end
+    end
+  end
+
+  assign wanted_write = i_valid && !full;
+  assign wanted_read = vacant && !empty;
+  assign i_ready = granted_write;
+  assign store = granted_write && !bypass;
+  assign address = granted_read ? head : tail;
+  assign level = {met && grew, tail - head};
+  assign idle = vacant && met && !grew;
+endmodule
+
+// Collects a word, and takes no byte of the next until that has gone.
+module rheobase_acquire_deserializer (
+  input  wire        clk,
+  input  wire        rst,
+  // A stream in, which moves in each clock when `valid` and `ready` are high.
+  input  wire [7:0]  i_payload,
+  input  wire        i_valid,
+  output wire        i_ready,
+  // A stream out, which moves in each clock when `valid` and `ready` are high.
+  output reg  [15:0] o_value,
+  output reg  [3:0]  o_mask,
+  output reg  [3:0]  o_zero,
+  output wire        o_valid,
+  input  wire        o_ready,
+
+  output wire        empty
+);
+
+  reg [2:0] held;  // a bit for each byte
+
+  always @(posedge clk) begin
+    if (rst) begin
+      o_value <= 16'd0;
+      o_mask <= 4'd0;
+      o_zero <= 4'd0;
+      held <= 3'd0;
+    end else begin
+      if (i_valid && i_ready) begin
+        o_value <= {o_value[7:0], i_payload};
+        o_mask <= o_value[11:8];
+        o_zero <= o_value[15:12];
+        held <= {held[1:0], 1'b1};
+      end else if (o_valid && o_ready) begin
+        held <= 3'd0;
+      end
+    end
+  end
+
+  assign o_valid = held[2];
+  assign i_ready = !held[2];
+  assign empty = !held[0];
+endmodule
+
+// Calibrates the DAC after reset, fills its four input registers, and loads them together.
+//
+// A request that names a channel already filled waits for the next `load`.
+module rheobase_acquire_dac_driver (
+  input  wire        clk,
+  input  wire        rst,
+  // A stream in, which moves in each clock when `valid` and `ready` are high.
+  input  wire [15:0] requests_value,
+  input  wire [3:0]  requests_mask,
+  input  wire [3:0]  requests_zero,
+  input  wire        requests_valid,
+  output wire        requests_ready,
+  // If `primed`, LDAC is low for the next two clocks. Either way, every channel is then empty.
+  input  wire        load,
+  // Empties the channels, and leaves the calibration and the outputs alone.
+  input  wire        clear,
+  // Every channel is filled, and no word is on its way.
+  output wire        primed,
+
+  output wire        empty,
+  // This clock's `load` came when it was not `primed`.
+  output wire        underrun,
+  // This clock's request has bits set in `zero`, and is dropped.
+  output wire        corrupt,
+
+  output reg         pins_ldac_n,
+  output wire        pins_sclk,
+  output wire        pins_cs_n,
+  output wire        pins_din
+);
+
+  // Each wait is counted while the SPI is idle, so it starts when the last word has ended.
+  reg        waited;
+  reg [1:0]  sent;  // a bit for each word
+  reg [3:0]  filled;
+  reg [18:0] timer;
+  reg        loaded;
+
+  wire spi_i_ready;
+
+  wire requests_ready_condition = requests_valid && spi_i_ready && !load && pins_ldac_n;
+  wire loading = load && primed;
+
+  // Sends words from their highest bit, at half the clock. DIN changes as SCLK rises.
+  rheobase_acquire_spi_writer spi (
+    .clk(clk),
+    .rst(rst),
+    .i_payload(sent[1] ? {4'd1, requests_mask, requests_value}
+        : sent[0] ? 24'd327680
+        : 24'd328192),
+    .i_valid(sent[1] ? !(requests_valid && requests_zero != 4'd0)
+            && requests_ready_condition
+            && (requests_mask & filled) == 4'd0
+        : waited),
+    .i_ready(spi_i_ready),
+    .sclk(pins_sclk),
+    .cs_n(pins_cs_n),
+    .din(pins_din)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      waited <= 1'b0;
+      sent <= 2'd0;
+      filled <= 4'd0;
+      timer <= 19'd0;
+      loaded <= 1'b0;
+      pins_ldac_n <= 1'b1;
+    end else begin
+      if (!sent[1]) begin
+        waited <= timer == 19'd499999;
+        if (waited) sent <= {sent[0], 1'b1};
+      end else if (!(requests_valid && requests_zero != 4'd0) && requests_ready_condition) begin
+        if ((requests_mask & filled) == 4'd0) filled <= filled | requests_mask;
+      end
+      timer <= spi_i_ready ? timer + 19'd1 : 19'd0;
+      loaded <= loading;
+      pins_ldac_n <= !(loading || loaded);
+      if (load || clear) filled <= 4'd0;
+    end
+  end
+
+  assign corrupt = sent[1] && requests_valid && requests_zero != 4'd0;
+  assign requests_ready = sent[1]
+      && ((requests_valid && requests_zero != 4'd0)
+          || (requests_ready_condition && (requests_mask & filled) == 4'd0));
+  assign primed = (&filled) && spi_i_ready;
+  assign empty = filled == 4'd0;
+  assign underrun = load && !primed;
+endmodule
+
+// Sends words from their highest bit, at half the clock. DIN changes as SCLK rises.
+//
+// A word takes 51 clocks, of which CS is high for the last two.
+module rheobase_acquire_spi_writer (
+  input  wire        clk,
+  input  wire        rst,
+  // Ready exactly when it is idle.
+  input  wire [23:0] i_payload,
+  input  wire        i_valid,
+  output wire        i_ready,
+
+  output reg         sclk,
+  output reg         cs_n,
+  output reg         din
+);
+
+  reg [23:0] word;
+  reg [4:0]  left;
+  reg        busy;
+
+  always @(posedge clk) begin
+    if (rst) begin
+      sclk <= 1'b0;
+      word <= 24'd0;
+      left <= 5'd0;
+      busy <= 1'b0;
+      cs_n <= 1'b1;
+      din <= 1'b0;
+    end else begin
+      sclk <= 1'b0;
+      if (!busy) begin
+        word <= i_payload;
+        left <= 5'd24;
+        busy <= i_valid;
+        cs_n <= !i_valid;
+      end else if (cs_n) begin
+        busy <= 1'b0;
+      end else if (!sclk && left == 5'd0) begin
+        cs_n <= 1'b1;
+      end else if (!sclk) begin
+        sclk <= 1'b1;
+        din <= word[23];
+        word[23:1] <= word[22:0];
+        left <= left - 5'd1;
+      end
+    end
+  end
+
+  assign i_ready = !busy;
+endmodule
+
+// Lights LED n for the sixteenth of a second after one in which input n rose.
+module rheobase_acquire_leds (
+  input  wire       clk,
+  input  wire       rst,
+  input  wire [5:0] rose,
+  // All of them blink at 1 Hz instead.
+  input  wire       alarm,
+  // Active low.
+  output reg  [7:0] leds_n
+);
+
+  reg [21:0] timer;
+  reg        glance;
+  reg [5:0]  seen;
+  reg [3:0]  glances;
+
+  always @(posedge clk) begin
+    if (rst) begin
+      timer <= 22'd0;
+      glance <= 1'b0;
+      seen <= 6'd0;
+      glances <= 4'd0;
+      leds_n <= 8'd255;
+    end else begin
+      timer <= glance ? 22'd0 : timer + 22'd1;
+      glance <= timer == 22'd3124998;
+      seen <= (glance ? 6'd0 : seen) | rose;
+      if (glance) begin
+        glances <= glances + 4'd1;
+        leds_n <= ~(alarm ? {glances[3], glances[3], glances[3], glances[3], glances[3],
+                glances[3], glances[3], glances[3]}
+            : {2'd0, seen});
+      end
+    end
+  end
+endmodule
+
+/* verilator lint_restore */

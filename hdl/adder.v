@@ -16,20 +16,19 @@
 //   input   12  b
 //   output  12  sum
 
-/* verilator lint_off WIDTH */
-/* verilator lint_off UNUSED */
-/* verilator lint_off UNOPTFLAT */
+/* verilator lint_save */
 /* verilator lint_off DECLFILENAME */
+/* verilator lint_off TIMESCALEMOD */
+/* verilator lint_off PINCONNECTEMPTY */
+
+// Adds the low `approx_bits` by its kind's rule, and the rest exactly. It has no clock.
 module rheobase_adder(b, sum, a);
-  input [11:0] b;
-  wire [11:0] b;
-  output [11:0] sum;
-  wire [11:0] sum;
-  input [11:0] a;
-  wire [11:0] a;
+  input  wire [11:0] a;
+  input  wire [11:0] b;
+  // It wraps, so the operands may be unsigned or two's complement.
+  output wire [11:0] sum;
+
   assign sum = a + b;
 endmodule
-/* verilator lint_on WIDTH */
-/* verilator lint_on UNUSED */
-/* verilator lint_on UNOPTFLAT */
-/* verilator lint_on DECLFILENAME */
+
+/* verilator lint_restore */

@@ -8,11 +8,16 @@
 //   rate_hz = 30000.0
 //   width = 16
 //   lanes = 1
+//   lane_queue = null
 //   source = "rhd2132"
+//   amplifiers = null
+//   amplifier_low_hz = 1.0
+//   amplifier_high_hz = 7500.0
 //   k = 13.0
 //   dead_time_ms = 2.0
 //   polarity = "both"
 //   stuck_ms = 3.0
+//   pipelined = true
 //   top = "rheobase_detector"
 //
 // Ports
@@ -32,2227 +37,2957 @@
 //   output   1  registers__reply__valid
 //   output   1  idle
 
-/* verilator lint_off WIDTH */
-/* verilator lint_off UNUSED */
-/* verilator lint_off UNOPTFLAT */
+/* verilator lint_save */
 /* verilator lint_off DECLFILENAME */
-module rheobase_detector(samples__valid, events__ready, registers__request__payload, registers__request__valid, restart, clk, rst, samples__ready, events__payload, events__valid, registers__request__ready, registers__reply__payload, registers__reply__valid, idle, samples__payload);
-  input samples__valid;
-  wire samples__valid;
-  input events__ready;
-  wire events__ready;
-  input [52:0] registers__request__payload;
-  wire [52:0] registers__request__payload;
-  input registers__request__valid;
-  wire registers__request__valid;
-  input restart;
-  wire restart;
-  input clk;
-  wire clk;
-  input rst;
-  wire rst;
-  output samples__ready;
-  reg samples__ready;
-  output [63:0] events__payload;
-  wire [63:0] events__payload;
-  output events__valid;
-  reg events__valid;
-  output registers__request__ready;
-  wire registers__request__ready;
-  output [31:0] registers__reply__payload;
-  reg [31:0] registers__reply__payload;
-  output registers__reply__valid;
-  reg registers__reply__valid;
-  output idle;
-  wire idle;
-  input [15:0] samples__payload;
-  wire [15:0] samples__payload;
-  wire _0000_;
-  wire _0001_;
-  wire _0002_;
-  wire _0003_;
-  wire _0004_;
-  wire _0005_;
-  wire _0006_;
-  wire _0007_;
-  wire _0008_;
-  wire _0009_;
-  wire _0010_;
-  wire _0011_;
-  wire _0012_;
-  wire _0013_;
-  wire _0014_;
-  wire _0015_;
-  wire _0016_;
-  wire _0017_;
-  wire _0018_;
-  wire _0019_;
-  wire _0020_;
-  wire _0021_;
-  wire _0022_;
-  wire _0023_;
-  wire _0024_;
-  wire _0025_;
-  wire _0026_;
-  wire _0027_;
-  wire _0028_;
-  wire _0029_;
-  wire _0030_;
-  wire [4:0] _0031_;
-  wire _0032_;
-  wire [1:0] _0033_;
-  wire [5:0] _0034_;
-  wire [1:0] _0035_;
-  wire [1:0] _0036_;
-  wire [3:0] _0037_;
-  wire [5:0] _0038_;
-  wire [1:0] _0039_;
-  wire [2:0] _0040_;
-  wire [4:0] _0041_;
-  wire [3:0] _0042_;
-  wire [1:0] _0043_;
-  wire [3:0] _0044_;
-  wire [4:0] _0045_;
-  wire [5:0] _0046_;
-  wire [1:0] _0047_;
-  wire [2:0] _0048_;
-  wire [2:0] _0049_;
-  wire [3:0] _0050_;
-  wire _0051_;
-  wire [3:0] _0052_;
-  wire [3:0] _0053_;
-  wire [1:0] _0054_;
-  wire [1:0] _0055_;
-  wire [4:0] _0056_;
-  wire [1:0] _0057_;
-  wire [1:0] _0058_;
-  wire [3:0] _0059_;
-  wire [4:0] _0060_;
-  wire [4:0] _0061_;
-  wire _0062_;
-  wire [1:0] _0063_;
-  wire [5:0] _0064_;
-  wire [1:0] _0065_;
-  wire [1:0] _0066_;
-  wire [3:0] _0067_;
-  wire [5:0] _0068_;
-  wire [1:0] _0069_;
-  wire [2:0] _0070_;
-  wire [4:0] _0071_;
-  wire [3:0] _0072_;
-  wire [1:0] _0073_;
-  wire [3:0] _0074_;
-  wire [4:0] _0075_;
-  wire [5:0] _0076_;
-  wire [1:0] _0077_;
-  wire [2:0] _0078_;
-  wire [2:0] _0079_;
-  wire [3:0] _0080_;
-  wire _0081_;
-  wire [3:0] _0082_;
-  wire [3:0] _0083_;
-  wire [1:0] _0084_;
-  wire [1:0] _0085_;
-  wire [4:0] _0086_;
-  wire [1:0] _0087_;
-  wire [1:0] _0088_;
-  wire [3:0] _0089_;
-  wire [4:0] _0090_;
-  wire _0091_;
-  wire _0092_;
-  wire _0093_;
-  wire _0094_;
-  wire _0095_;
-  wire _0096_;
-  wire _0097_;
-  wire _0098_;
-  wire _0099_;
-  wire _0100_;
-  wire _0101_;
-  wire _0102_;
-  wire _0103_;
-  wire _0104_;
-  wire _0105_;
-  wire _0106_;
-  wire _0107_;
-  wire _0108_;
-  wire _0109_;
-  wire _0110_;
-  wire _0111_;
-  wire _0112_;
-  wire _0113_;
-  wire _0114_;
-  wire _0115_;
-  wire [5:0] _0116_;
-  wire [5:0] _0117_;
-  wire [5:0] _0118_;
-  wire [5:0] _0119_;
-  wire [19:0] _0120_;
-  wire [5:0] _0121_;
-  wire [5:0] _0122_;
-  wire [5:0] _0123_;
-  wire [5:0] _0124_;
-  wire [5:0] _0125_;
-  wire [5:0] _0126_;
-  wire [9:0] _0127_;
-  wire [9:0] _0128_;
-  wire [9:0] _0129_;
-  wire [9:0] _0130_;
-  wire [5:0] _0131_;
-  wire [5:0] _0132_;
-  wire [7:0] _0133_;
-  wire [7:0] _0134_;
-  wire [7:0] _0135_;
-  wire [7:0] _0136_;
-  wire [7:0] _0137_;
-  wire [7:0] _0138_;
-  wire [7:0] _0139_;
-  wire [7:0] _0140_;
-  wire [5:0] _0141_;
-  wire [36:0] _0142_;
-  wire [36:0] _0143_;
-  wire [32:0] _0144_;
-  wire [5:0] _0145_;
-  wire [5:0] _0146_;
-  wire [32:0] _0147_;
-  wire [5:0] _0148_;
-  wire [5:0] _0149_;
-  wire [4:0] _0150_;
-  wire [5:0] _0151_;
-  wire [5:0] _0152_;
-  wire [5:0] _0153_;
-  wire [5:0] _0154_;
-  wire [5:0] _0155_;
-  wire [5:0] _0156_;
-  wire [2:0] _0157_;
-  wire [5:0] _0158_;
-  wire [5:0] _0159_;
-  wire [5:0] _0160_;
-  wire [5:0] _0161_;
-  wire [5:0] _0162_;
-  wire [32:0] _0163_;
-  wire [7:0] _0164_;
-  wire [1:0] _0165_;
-  wire [12:0] _0166_;
-  wire [14:0] _0167_;
-  wire [8:0] _0168_;
-  wire [6:0] _0169_;
-  wire [36:0] _0170_;
-  wire [6:0] _0171_;
-  wire [39:0] _0172_;
-  wire [6:0] _0173_;
-  wire [20:0] _0174_;
-  wire [12:0] _0175_;
-  wire [6:0] _0176_;
-  wire [6:0] _0177_;
-  wire [8:0] _0178_;
-  wire [6:0] _0179_;
-  wire [6:0] _0180_;
-  wire [6:0] _0181_;
-  wire [5:0] _0182_;
-  wire [5:0] _0183_;
-  wire [5:0] _0184_;
-  wire [5:0] _0185_;
-  wire [4:0] _0186_;
-  wire [4:0] _0187_;
-  wire [4:0] _0188_;
-  wire [4:0] _0189_;
-  wire [4:0] _0190_;
-  wire [4:0] _0191_;
-  wire [4:0] _0192_;
-  wire [4:0] _0193_;
-  wire [4:0] _0194_;
-  wire [4:0] _0195_;
-  wire [32:0] _0196_;
-  wire [4:0] _0197_;
-  wire [4:0] _0198_;
-  wire [4:0] _0199_;
-  wire [4:0] _0200_;
-  wire [4:0] _0201_;
-  wire [5:0] _0202_;
-  wire [5:0] _0203_;
-  wire [5:0] _0204_;
-  wire [31:0] _0205_;
-  wire [5:0] _0206_;
-  wire [25:0] _0207_;
-  wire [1:0] _0208_;
-  wire [23:0] _0209_;
-  wire [7:0] _0210_;
-  wire [6:0] _0211_;
-  wire [20:0] _0212_;
-  wire [9:0] _0213_;
-  wire [7:0] _0214_;
-  wire [5:0] _0215_;
-  wire [5:0] _0216_;
-  wire [35:0] _0217_;
-  wire [35:0] _0218_;
-  wire [5:0] _0219_;
-  wire [5:0] _0220_;
-  wire [5:0] _0221_;
-  wire [5:0] _0222_;
-  wire [5:0] _0223_;
-  wire [5:0] _0224_;
-  wire [5:0] _0225_;
-  wire [6:0] _0226_;
-  wire [5:0] _0227_;
-  wire [31:0] _0228_;
-  wire [5:0] _0229_;
-  wire [5:0] _0230_;
-  wire [5:0] _0231_;
-  wire _0232_;
-  wire _0233_;
-  wire [20:0] _0234_;
-  wire _0235_;
-  wire _0236_;
-  wire _0237_;
-  wire _0238_;
-  wire _0239_;
-  wire _0240_;
-  wire [15:0] _0241_;
-  wire [21:0] _0242_;
-  wire [22:0] _0243_;
-  wire [27:0] _0244_;
-  wire _0245_;
-  wire _0246_;
-  wire [23:0] _0247_;
-  wire [24:0] _0248_;
-  wire [30:0] _0249_;
-  wire _0250_;
-  wire _0251_;
-  wire _0252_;
-  wire _0253_;
-  wire _0254_;
-  wire _0255_;
-  wire _0256_;
-  wire _0257_;
-  wire _0258_;
-  wire _0259_;
-  wire _0260_;
-  wire _0261_;
-  wire _0262_;
-  wire _0263_;
-  wire _0264_;
-  wire _0265_;
-  wire _0266_;
-  wire _0267_;
-  wire _0268_;
-  wire _0269_;
-  wire _0270_;
-  wire _0271_;
-  wire _0272_;
-  wire _0273_;
-  wire _0274_;
-  wire _0275_;
-  wire _0276_;
-  wire [31:0] _0277_;
-  wire [31:0] _0278_;
-  wire [32:0] _0279_;
-  wire _0280_;
-  wire _0281_;
-  wire _0282_;
-  wire _0283_;
-  wire _0284_;
-  wire _0285_;
-  wire _0286_;
-  wire _0287_;
-  wire _0288_;
-  wire _0289_;
-  wire _0290_;
-  wire _0291_;
-  wire _0292_;
-  wire _0293_;
-  wire [15:0] _0294_;
-  wire _0295_;
-  wire _0296_;
-  wire _0297_;
-  wire _0298_;
-  wire _0299_;
-  wire _0300_;
-  wire _0301_;
-  wire _0302_;
-  wire _0303_;
-  wire _0304_;
-  wire [16:0] _0305_;
-  wire _0306_;
-  wire _0307_;
-  wire _0308_;
-  wire _0309_;
-  wire _0310_;
-  wire _0311_;
-  wire _0312_;
-  wire _0313_;
-  wire _0314_;
-  wire _0315_;
-  wire _0316_;
-  wire _0317_;
-  wire _0318_;
-  wire _0319_;
-  wire _0320_;
-  wire _0321_;
-  wire _0322_;
-  wire _0323_;
-  wire _0324_;
-  wire _0325_;
-  wire _0326_;
-  wire _0327_;
-  wire _0328_;
-  wire _0329_;
-  wire _0330_;
-  wire _0331_;
-  wire _0332_;
-  wire [5:0] _0333_;
-  wire _0334_;
-  wire _0335_;
-  wire _0336_;
-  wire _0337_;
-  wire [1:0] _0338_;
-  wire _0339_;
-  wire _0340_;
-  wire [4:0] _0341_;
-  wire _0342_;
-  wire _0343_;
-  wire _0344_;
-  wire _0345_;
-  wire _0346_;
-  wire _0347_;
-  wire _0348_;
-  wire _0349_;
-  wire _0350_;
-  wire _0351_;
-  wire _0352_;
-  wire _0353_;
-  wire _0354_;
-  wire _0355_;
-  wire _0356_;
-  wire _0357_;
-  wire _0358_;
-  wire _0359_;
-  wire [12:0] _0360_;
-  wire _0361_;
-  wire [4:0] _0362_;
-  wire [6:0] _0363_;
-  wire [8:0] _0364_;
-  wire [10:0] _0365_;
-  wire [13:0] _0366_;
-  wire [11:0] _0367_;
-  wire _0368_;
-  wire _0369_;
-  wire _0370_;
-  wire _0371_;
-  wire _0372_;
-  wire _0373_;
-  wire _0374_;
-  wire _0375_;
-  wire _0376_;
-  wire _0377_;
-  wire _0378_;
-  wire _0379_;
-  wire _0380_;
-  wire _0381_;
-  wire _0382_;
-  wire _0383_;
-  wire _0384_;
-  wire _0385_;
-  wire _0386_;
-  wire _0387_;
-  wire _0388_;
-  wire _0389_;
-  wire _0390_;
-  wire _0391_;
-  wire _0392_;
-  wire _0393_;
-  wire _0394_;
-  wire _0395_;
-  wire _0396_;
-  wire _0397_;
-  wire _0398_;
-  wire _0399_;
-  wire _0400_;
-  wire _0401_;
-  wire _0402_;
-  wire _0403_;
-  wire _0404_;
-  wire _0405_;
-  wire _0406_;
-  wire _0407_;
-  wire _0408_;
-  wire _0409_;
-  wire _0410_;
-  wire _0411_;
-  wire _0412_;
-  wire _0413_;
-  wire _0414_;
-  wire _0415_;
-  wire _0416_;
-  wire _0417_;
-  wire _0418_;
-  wire _0419_;
-  wire _0420_;
-  wire _0421_;
-  wire _0422_;
-  wire _0423_;
-  wire _0424_;
-  wire _0425_;
-  wire _0426_;
-  wire _0427_;
-  wire _0428_;
-  wire _0429_;
-  wire _0430_;
-  wire _0431_;
-  wire _0432_;
-  wire _0433_;
-  wire _0434_;
-  wire _0435_;
-  wire _0436_;
-  wire _0437_;
-  wire _0438_;
-  wire _0439_;
-  wire _0440_;
-  wire _0441_;
-  wire _0442_;
-  wire _0443_;
-  wire _0444_;
-  wire _0445_;
-  wire _0446_;
-  wire _0447_;
-  wire _0448_;
-  wire _0449_;
-  wire _0450_;
-  wire _0451_;
-  wire _0452_;
-  wire _0453_;
-  wire _0454_;
-  wire [4:0] _0455_;
-  wire [4:0] _0456_;
-  wire [4:0] _0457_;
-  wire [4:0] _0458_;
-  wire _0459_;
-  wire _0460_;
-  wire _0461_;
-  wire _0462_;
-  wire _0463_;
-  wire _0464_;
-  wire _0465_;
-  wire _0466_;
-  wire _0467_;
-  wire _0468_;
-  wire _0469_;
-  wire _0470_;
-  wire _0471_;
-  wire _0472_;
-  wire _0473_;
-  wire _0474_;
-  wire _0475_;
-  wire _0476_;
-  wire _0477_;
-  wire _0478_;
-  wire _0479_;
-  wire _0480_;
-  wire _0481_;
-  wire _0482_;
-  wire _0483_;
-  wire _0484_;
-  wire _0485_;
-  wire _0486_;
-  wire _0487_;
-  wire _0488_;
-  wire [9:0] _0489_;
-  wire _0490_;
-  wire _0491_;
-  wire _0492_;
-  wire [31:0] _0493_;
-  wire _0494_;
-  wire _0495_;
-  wire _0496_;
-  wire _0497_;
-  wire _0498_;
-  wire _0499_;
-  wire _0500_;
-  wire _0501_;
-  wire _0502_;
-  wire _0503_;
-  wire _0504_;
-  wire _0505_;
-  wire _0506_;
-  wire _0507_;
-  wire _0508_;
-  wire _0509_;
-  wire _0510_;
-  wire _0511_;
-  wire _0512_;
-  wire _0513_;
-  wire _0514_;
-  wire _0515_;
-  wire _0516_;
-  wire [5:0] _0517_;
-  wire [5:0] _0518_;
-  reg signed [21:0] detection_band0_high__like;
-  reg signed [22:0] detection_band0_high__like_19;
-  wire signed [22:0] detection_band0_high_change;
-  reg signed [22:0] detection_band0_high_distance;
-  wire signed [21:0] detection_band0_high_new;
-  reg signed [22:0] detection_band0_high_o__payload;
-  wire signed [21:0] detection_band0_high_old;
-  reg signed [21:0] detection_band0_high_state;
-  reg [4:0] detection_band0_high_states__signal;
-  reg detection_band0_high_states_first_round;
-  reg detection_band0_high_states_fresh;
-  reg [4:0] detection_band0_high_states_write_at;
-  wire signed [20:0] detection_band0_high_x;
-  reg signed [23:0] detection_band0_low__like;
-  wire signed [24:0] detection_band0_low_change;
-  reg signed [24:0] detection_band0_low_distance;
-  reg detection_band0_low_i__valid_d1;
-  reg detection_band0_low_i__valid_d1_d1;
-  wire signed [23:0] detection_band0_low_new;
-  reg signed [23:0] detection_band0_low_o__payload;
-  reg detection_band0_low_o__valid;
-  wire signed [23:0] detection_band0_low_old;
-  reg signed [23:0] detection_band0_low_state;
-  reg [4:0] detection_band0_low_states__signal;
-  reg detection_band0_low_states_first_round;
-  reg detection_band0_low_states_fresh;
-  reg [4:0] detection_band0_low_states_write_at;
-  reg detection_band0_low_write;
-  reg signed [22:0] detection_band0_low_x;
-  reg signed [15:0] detection_band0_o__payload_17;
-  reg detection_band0_o__valid_16;
-  reg detection_band0_o__valid_d1;
-  reg signed [19:0] detection_band0_rounded;
-  wire detection_dead0_enable;
-  reg detection_dead0_enable_d1;
-  wire detection_dead0_i__payload_above;
-  wire [17:0] detection_dead0_i__payload_d1;
-  wire [17:0] detection_dead0_i__payload_d2;
-  reg detection_dead0_i__payload_listening;
-  reg detection_dead0_i__valid_d1_d1;
-  reg detection_dead0_new_5_armed;
-  reg [5:0] detection_dead0_new_5_wait;
-  reg detection_dead0_o__payload;
-  reg [6:0] detection_dead0_old;
-  wire [6:0] detection_dead0_old_11;
-  reg [4:0] detection_dead0_states__signal;
-  reg detection_dead0_states_first_round;
-  reg detection_dead0_states_fresh;
-  reg [4:0] detection_dead0_states_write_at;
-  reg detection_dead0_write;
-  reg detection_doubtful;
-  reg detection_doubtful0_d1;
-  reg detection_doubtful0_d10;
-  reg detection_doubtful0_d11;
-  reg detection_doubtful0_d12;
-  reg detection_doubtful0_d13;
-  reg detection_doubtful0_d2;
-  reg detection_doubtful0_d3;
-  reg detection_doubtful0_d4;
-  reg detection_doubtful0_d5;
-  reg detection_doubtful0_d6;
-  reg detection_doubtful0_d7;
-  reg detection_doubtful0_d8;
-  reg detection_doubtful0_d9;
-  reg [4:0] detection_enables__signal;
-  reg detection_enables__signal_7;
-  wire [4:0] detection_enables__signature__addr;
-  reg [4:0] detection_enables_cleared;
-  reg detection_enables_clearing;
-  reg detection_enables_storing;
-  wire [4:0] detection_enables_writer__addr;
-  wire detection_enables_writer__data;
-  wire detection_enables_writer__en;
-  reg signed [32:0] detection_energy0_change;
-  reg signed [15:0] detection_energy0_current_d1;
-  reg signed [15:0] detection_energy0_current_d1_25;
-  reg signed [31:0] detection_energy0_current_d1_d1;
-  reg signed [15:0] detection_energy0_current_d2;
-  reg signed [31:0] detection_energy0_current_d2_d1;
-  reg signed [31:0] detection_energy0_i__payload_10;
-  reg detection_energy0_i__valid_8;
-  wire signed [31:0] detection_energy0_o__payload_36;
-  reg signed [15:0] detection_energy0_o__payload_d1;
-  reg detection_energy0_o__valid_d1;
-  reg detection_energy0_o__valid_d1_37;
-  reg detection_energy0_o__valid_d2;
-  wire signed [35:0] detection_energy0_old;
-  reg signed [15:0] detection_energy0_once_i__payload_d1;
-  reg detection_energy0_once_o__valid;
-  wire signed [15:0] detection_energy0_once_old;
-  reg [6:0] detection_energy0_once_ring__signal;
-  reg detection_energy0_once_ring_first_round;
-  reg detection_energy0_once_ring_fresh;
-  reg [6:0] detection_energy0_once_ring_write_at;
-  reg [4:0] detection_energy0_sums__signal;
-  reg detection_energy0_sums_first_round;
-  reg detection_energy0_sums_fresh;
-  reg [4:0] detection_energy0_sums_write_at;
-  reg signed [35:0] detection_energy0_total;
-  reg signed [15:0] detection_energy0_twice_i__payload_d1;
-  reg detection_energy0_twice_o__valid;
-  wire signed [15:0] detection_energy0_twice_old;
-  reg [6:0] detection_energy0_twice_ring__signal;
-  reg detection_energy0_twice_ring_first_round;
-  reg detection_energy0_twice_ring_fresh;
-  reg [6:0] detection_energy0_twice_ring_write_at;
-  reg signed [31:0] detection_energy0_window_i__payload_d1;
-  reg detection_energy0_window_o__valid;
-  wire signed [31:0] detection_energy0_window_old;
-  reg [8:0] detection_energy0_window_ring__signal;
-  reg detection_energy0_window_ring_first_round;
-  reg detection_energy0_window_ring_fresh;
-  reg [8:0] detection_energy0_window_ring_write_at;
-  reg detection_energy0_write;
-  reg [4:0] detection_flags__signal;
-  reg detection_flags__signal_6;
-  wire detection_flags__signature__data;
-  reg detection_flags_first_round;
-  wire detection_flags_i__payload;
-  reg detection_flags_known;
-  wire detection_flags_port_160_0;
-  wire detection_flags_writer__en;
-  reg detection_guard0__signal;
-  reg signed [16:0] detection_guard0_change;
-  reg detection_guard0_ends;
-  reg signed [15:0] detection_guard0_i__payload_d1;
-  reg detection_guard0_i__valid_d1_19;
-  reg detection_guard0_i__valid_d2;
-  reg detection_guard0_i__valid_d2_d1;
-  reg [4:0] detection_guard0_lasts__signal;
-  reg detection_guard0_lasts_first_round;
-  reg detection_guard0_lasts_fresh;
-  wire signed [15:0] detection_guard0_lasts_old;
-  reg [4:0] detection_guard0_lasts_write_at;
-  wire [1:0] detection_guard0_new_leap;
-  wire [4:0] detection_guard0_new_reach;
-  wire [1:0] detection_guard0_new_recovery;
-  wire [6:0] detection_guard0_new_run;
-  reg [1:0] detection_guard0_o__payload;
-  reg detection_guard0_o__valid;
-  reg [4:0] detection_guard0_octave;
-  reg [15:0] detection_guard0_old_20;
-  wire [15:0] detection_guard0_old_22;
-  reg detection_guard0_position_last;
-  reg [4:0] detection_guard0_position_slot;
-  reg [31:0] detection_guard0_position_time;
-  reg [4:0] detection_guard0_states__signal;
-  reg detection_guard0_states_first_round;
-  reg detection_guard0_states_fresh;
-  reg [4:0] detection_guard0_states_write_at;
-  reg detection_i__valid_80;
-  wire [9:0] detection_k;
-  wire detection_muted_d10;
-  reg detection_stuck;
-  reg detection_stuck0_d1;
-  reg detection_stuck0_d2;
-  reg detection_stuck0_d3;
-  reg detection_stuck0_d4;
-  reg detection_stuck0_d5;
-  reg detection_stuck0_d6_d1;
-  reg detection_stuck0_d6_d2;
-  reg detection_stuck0_d6_d3;
-  reg detection_stuck0_d6_d4;
-  reg detection_stuck0_d6_d5;
-  reg detection_stuck0_d6_d6;
-  reg detection_stuck0_d6_d7;
-  reg detection_stuck_lanes;
-  reg detection_threshold0__signal;
-  reg detection_threshold0__signal_32;
-  reg detection_threshold0_barred_d1;
-  reg detection_threshold0_barred_d2;
-  reg detection_threshold0_barred_d3;
-  reg detection_threshold0_barred_d4;
-  reg detection_threshold0_barred_d5;
-  reg detection_threshold0_barred_d6;
-  wire signed [11:0] detection_threshold0_down_d1;
-  reg detection_threshold0_ends;
-  reg detection_threshold0_faint;
-  reg detection_threshold0_faulty;
-  reg [11:0] detection_threshold0_held_level;
-  reg [34:0] detection_threshold0_i__payload;
-  reg detection_threshold0_i__valid_5;
-  wire detection_threshold0_lively;
-  wire [5:0] detection_threshold0_log_energy_fraction;
-  reg [11:0] detection_threshold0_log_energy_o__payload;
-  reg detection_threshold0_log_energy_o__valid;
-  reg [22:0] detection_threshold0_log_energy_step1;
-  reg [12:0] detection_threshold0_log_energy_step3;
-  wire [11:0] detection_threshold0_log_energy_step5;
-  wire [5:0] detection_threshold0_log_k_fraction;
-  reg detection_threshold0_log_k_i__valid_d1;
-  reg detection_threshold0_log_k_i__valid_d1_d1;
-  reg [9:0] detection_threshold0_log_k_o__payload;
-  reg detection_threshold0_log_k_o__valid;
-  reg [10:0] detection_threshold0_log_k_step1;
-  wire [9:0] detection_threshold0_log_k_step3;
-  reg [18:0] detection_threshold0_median;
-  reg signed [19:0] detection_threshold0_moved;
-  wire detection_threshold0_new_49_all_faint;
-  wire [4:0] detection_threshold0_new_49_stage;
-  wire [18:0] detection_threshold0_new_median;
-  reg [9:0] detection_threshold0_o__payload_d1;
-  reg detection_threshold0_o__valid_34;
-  reg detection_threshold0_o__valid_d1;
-  reg detection_threshold0_o__valid_d1_44;
-  wire [24:0] detection_threshold0_old;
-  reg detection_threshold0_old_45_all_faint;
-  reg [4:0] detection_threshold0_old_45_stage;
-  reg signed [13:0] detection_threshold0_over_k;
-  reg detection_threshold0_position_last;
-  reg [4:0] detection_threshold0_position_slot;
-  reg [31:0] detection_threshold0_position_time;
-  reg [4:0] detection_threshold0_states__signal;
-  reg detection_threshold0_states_first_round;
-  reg detection_threshold0_states_fresh;
-  reg [5:0] detection_threshold0_states_port_1310_0;
-  reg [4:0] detection_threshold0_states_write_at;
-  reg detection_threshold0_stuck_53;
-  reg detection_threshold0_stuck_d1;
-  reg detection_threshold0_stuck_d2;
-  reg detection_threshold0_stuck_d3;
-  reg detection_threshold0_stuck_d4;
-  reg detection_threshold0_stuck_d5;
-  reg detection_threshold0_stuck_d6;
-  reg [10:0] detection_threshold0_up_d1;
-  reg [4:0] detection_thresholds__signal;
-  reg detection_thresholds__signal_7;
-  wire [4:0] detection_thresholds__signature__addr;
-  reg [4:0] detection_thresholds_cleared;
-  reg detection_thresholds_clearing;
-  reg detection_thresholds_storing;
-  wire [4:0] detection_thresholds_writer__addr;
-  wire [9:0] detection_thresholds_writer__data;
-  wire detection_thresholds_writer__en;
-  reg [36:0] events__payload_62;
-  reg file__signal;
-  reg file_enable_selected;
-  reg file_k_selected;
-  reg file_stuck_selected;
-  reg signed [15:0] lanes_lane_samples__0__payload;
-  reg lanes_lane_samples__0__valid;
-  wire lanes_lowest;
-  reg lanes_position_last;
-  reg [4:0] lanes_position_slot;
-  reg [31:0] lanes_position_time;
-  reg [5:0] lanes_queue_inner_level;
-  wire lanes_queue_inner_r_rdy;
-  wire [5:0] lanes_queue_level;
-  wire [37:0] lanes_queue_r_data;
-  wire lanes_queue_r_en;
-  reg [5:0] lanes_queue_r_port__addr;
-  wire lanes_queue_r_port__en;
-  reg lanes_queue_r_rdy;
-  wire lanes_queue_w_en;
-  reg [5:0] lanes_queue_w_port__addr;
-  wire lanes_queue_w_port__en;
-  wire lanes_queue_w_rdy;
-  reg lanes_sent;
-  reg [5:0] lanes_unanswered;
-  reg [21:0] \detection.band0.high.states.ram  [31:0];
-  always @(posedge clk) begin
-    if (detection_guard0_i__valid_d2_d1)
-      \detection.band0.high.states.ram [detection_band0_high_states_write_at] <= detection_band0_high_new;
-  end
-  reg [21:0] _1322_;
-  always @(posedge clk) begin
-    if (lanes_lane_samples__0__valid) begin
-      _1322_ <= \detection.band0.high.states.ram [detection_band0_high_states__signal];
-    end
-  end
-  assign detection_band0_high_old = _1322_;
-  reg [23:0] \detection.band0.low.states.ram  [31:0];
-  always @(posedge clk) begin
-    if (detection_band0_low_write)
-      \detection.band0.low.states.ram [detection_band0_low_states_write_at] <= detection_band0_low_new;
-  end
-  reg [23:0] _1323_;
-  always @(posedge clk) begin
-    if (detection_guard0_o__valid) begin
-      _1323_ <= \detection.band0.low.states.ram [detection_band0_low_states__signal];
-    end
-  end
-  assign detection_band0_low_old = _1323_;
-  reg [6:0] \detection.dead0.states.ram  [31:0];
-  always @(posedge clk) begin
-    if (detection_dead0_write)
-      \detection.dead0.states.ram [detection_dead0_states_write_at] <= { detection_dead0_new_5_wait, detection_dead0_new_5_armed };
-  end
-  reg [6:0] _1324_;
-  always @(posedge clk) begin
-    if (detection_threshold0_o__valid_34) begin
-      _1324_ <= \detection.dead0.states.ram [detection_dead0_states__signal];
-    end
-  end
-  assign detection_dead0_old_11 = _1324_;
-  reg [0:0] \detection.enables.ram0  [31:0];
-  always @(posedge clk) begin
-    if (detection_enables_writer__en)
-      \detection.enables.ram0 [detection_enables_writer__addr] <= detection_enables_writer__data;
-  end
-  reg [0:0] _1325_;
-  always @(posedge clk) begin
-    _1325_ <= \detection.enables.ram0 [detection_enables__signature__addr];
-  end
-  assign detection_dead0_enable = _1325_;
-  reg [15:0] \detection.energy0.once.ring.ram  [95:0];
-  always @(posedge clk) begin
-    if (detection_energy0_once_o__valid)
-      \detection.energy0.once.ring.ram [detection_energy0_once_ring_write_at] <= detection_energy0_once_i__payload_d1;
-  end
-  reg [15:0] _1326_;
-  always @(posedge clk) begin
-    if (detection_band0_o__valid_16) begin
-      _1326_ <= \detection.energy0.once.ring.ram [detection_energy0_once_ring__signal];
-    end
-  end
-  assign detection_energy0_once_old = _1326_;
-  reg [35:0] \detection.energy0.sums.ram  [31:0];
-  always @(posedge clk) begin
-    if (detection_energy0_write)
-      \detection.energy0.sums.ram [detection_energy0_sums_write_at] <= detection_energy0_total;
-  end
-  reg [35:0] _1327_;
-  always @(posedge clk) begin
-    if (detection_energy0_window_o__valid) begin
-      _1327_ <= \detection.energy0.sums.ram [detection_energy0_sums__signal];
-    end
-  end
-  assign detection_energy0_old = _1327_;
-  reg [15:0] \detection.energy0.twice.ring.ram  [95:0];
-  always @(posedge clk) begin
-    if (detection_energy0_twice_o__valid)
-      \detection.energy0.twice.ring.ram [detection_energy0_twice_ring_write_at] <= detection_energy0_twice_i__payload_d1;
-  end
-  reg [15:0] _1328_;
-  always @(posedge clk) begin
-    if (detection_energy0_once_o__valid) begin
-      _1328_ <= \detection.energy0.twice.ring.ram [detection_energy0_twice_ring__signal];
-    end
-  end
-  assign detection_energy0_twice_old = _1328_;
-  reg [31:0] \detection.energy0.window.ring.ram  [383:0];
-  always @(posedge clk) begin
-    if (detection_energy0_window_o__valid)
-      \detection.energy0.window.ring.ram [detection_energy0_window_ring_write_at] <= detection_energy0_window_i__payload_d1;
-  end
-  reg [31:0] _1329_;
-  always @(posedge clk) begin
-    if (detection_energy0_i__valid_8) begin
-      _1329_ <= \detection.energy0.window.ring.ram [detection_energy0_window_ring__signal];
-    end
-  end
-  assign detection_energy0_window_old = _1329_;
-  reg [0:0] \detection.flags.ram  [31:0];
-  always @(posedge clk) begin
-    if (detection_flags_writer__en)
-      \detection.flags.ram [detection_flags__signal] <= detection_flags_i__payload;
-  end
-  reg [0:0] _1330_;
-  always @(posedge clk) begin
-    _1330_ <= \detection.flags.ram [registers__request__payload[36:32]];
-  end
-  assign detection_flags__signature__data = _1330_;
-  reg [15:0] \detection.guard0.lasts.ram  [31:0];
-  always @(posedge clk) begin
-    if (detection_guard0_i__valid_d1_19)
-      \detection.guard0.lasts.ram [detection_guard0_lasts_write_at] <= detection_guard0_i__payload_d1;
-  end
-  reg [15:0] _1331_;
-  always @(posedge clk) begin
-    if (lanes_lane_samples__0__valid) begin
-      _1331_ <= \detection.guard0.lasts.ram [detection_guard0_lasts__signal];
-    end
-  end
-  assign detection_guard0_lasts_old = _1331_;
-  reg [15:0] \detection.guard0.states.ram  [31:0];
-  always @(posedge clk) begin
-    if (detection_guard0_i__valid_d2_d1)
-      \detection.guard0.states.ram [detection_guard0_states_write_at] <= { detection_guard0_new_recovery, detection_guard0_new_reach, detection_guard0_new_leap, detection_guard0_new_run };
-  end
-  reg [15:0] _1332_;
-  always @(posedge clk) begin
-    if (detection_guard0_i__valid_d1_19) begin
-      _1332_ <= \detection.guard0.states.ram [detection_guard0_states__signal];
-    end
-  end
-  assign detection_guard0_old_22 = _1332_;
-  reg [24:0] \detection.threshold0.states.ram  [31:0];
-  always @(posedge clk) begin
-    if (detection_threshold0_o__valid_d1_44)
-      \detection.threshold0.states.ram [detection_threshold0_states_write_at] <= { detection_threshold0_states_port_1310_0, detection_threshold0_new_median };
-  end
-  reg [24:0] _1333_;
-  always @(posedge clk) begin
-    if (detection_threshold0_log_energy_o__valid) begin
-      _1333_ <= \detection.threshold0.states.ram [detection_threshold0_states__signal];
-    end
-  end
-  assign detection_threshold0_old = _1333_;
-  reg [9:0] \detection.thresholds.ram0  [31:0];
-  always @(posedge clk) begin
-    if (detection_thresholds_writer__en)
-      \detection.thresholds.ram0 [detection_thresholds_writer__addr] <= detection_thresholds_writer__data;
-  end
-  reg [9:0] _1334_;
-  always @(posedge clk) begin
-    _1334_ <= \detection.thresholds.ram0 [detection_thresholds__signature__addr];
-  end
-  assign detection_k = _1334_;
-  reg [37:0] \lanes.queue.storage  [34:0];
-  always @(posedge clk) begin
-    if (lanes_queue_w_port__en)
-      \lanes.queue.storage [lanes_queue_w_port__addr] <= { lanes_position_time, lanes_position_slot, detection_dead0_o__payload };
-  end
-  reg [37:0] _1335_;
-  always @(posedge clk) begin
-    if (lanes_queue_r_port__en) begin
-      _1335_ <= \lanes.queue.storage [lanes_queue_r_port__addr];
-    end
-  end
-  assign lanes_queue_r_data = _1335_;
-  always @(posedge clk)
-    if (_0356_) detection_threshold0_up_d1[10:9] <= 2'h0;
-    else detection_threshold0_up_d1[10:9] <= _0365_[10:9];
-  always @(posedge clk)
-    if (_0108_) detection_threshold0_up_d1[8:7] <= 2'h0;
-    else detection_threshold0_up_d1[8:7] <= _0364_[8:7];
-  always @(posedge clk)
-    if (_0109_) detection_threshold0_up_d1[6:5] <= 2'h0;
-    else detection_threshold0_up_d1[6:5] <= _0363_[6:5];
-  always @(posedge clk)
-    if (_0110_) detection_threshold0_up_d1[4:0] <= 5'h00;
-    else detection_threshold0_up_d1[4:0] <= _0362_;
-  reg \detection_threshold0_down_d1_reg[9] ;
-  always @(posedge clk)
-    if (_0356_) \detection_threshold0_down_d1_reg[9]  <= 1'h0;
-    else \detection_threshold0_down_d1_reg[9]  <= 1'h1;
-  assign detection_threshold0_down_d1[9] = \detection_threshold0_down_d1_reg[9] ;
-  reg [1:0] _0524_;
-  always @(posedge clk)
-    if (_0108_) _0524_ <= 2'h0;
-    else _0524_ <= { 1'h1, _0213_[7] };
-  assign { detection_threshold0_down_d1[10], detection_threshold0_down_d1[7] } = _0524_;
-  reg [1:0] _0525_;
-  always @(posedge clk)
-    if (_0109_) _0525_ <= 2'h0;
-    else _0525_ <= { 1'h1, _0214_[5] };
-  assign { detection_threshold0_down_d1[8], detection_threshold0_down_d1[5] } = _0525_;
-  reg [5:0] _0526_;
-  always @(posedge clk)
-    if (_0110_) _0526_ <= 6'h00;
-    else _0526_ <= { 1'h1, _0215_[4:0] };
-  assign { detection_threshold0_down_d1[6], detection_threshold0_down_d1[4:0] } = _0526_;
-  always @(posedge clk)
-    if (detection_guard0_states_fresh) detection_guard0_old_20 <= 16'h0000;
-    else detection_guard0_old_20 <= detection_guard0_old_22;
-  always @(posedge clk)
-    if (file__signal) registers__reply__payload <= _0493_;
-  always @(posedge clk)
-    if (rst) registers__reply__valid <= 1'h0;
-    else registers__reply__valid <= _0485_;
-  always @(posedge clk)
-    if (rst) file__signal <= 1'h0;
-    else file__signal <= _0488_;
-  always @(posedge clk)
-    if (_0111_) file_stuck_selected <= 1'h0;
-    else if (_0476_) file_stuck_selected <= _0482_;
-  always @(posedge clk)
-    if (_0112_) file_enable_selected <= 1'h0;
-    else if (_0476_) file_enable_selected <= _0479_;
-  always @(posedge clk)
-    if (_0113_) file_k_selected <= 1'h0;
-    else if (_0476_) file_k_selected <= _0494_;
-  always @(posedge clk)
-    if (_0114_) lanes_lane_samples__0__payload <= 16'h0000;
-    else if (samples__valid) lanes_lane_samples__0__payload <= samples__payload;
-  always @(posedge clk)
-    if (_0114_) samples__ready <= 1'h0;
-    else samples__ready <= _0502_;
-  always @(posedge clk)
-    if (_0114_) lanes_queue_inner_level <= 6'h00;
-    else if (_0091_) lanes_queue_inner_level <= _0518_;
-  always @(posedge clk)
-    if (detection_threshold0_o__valid_d1_44)
-      if (detection_dead0_states_fresh) detection_dead0_old <= 7'h00;
-      else detection_dead0_old <= detection_dead0_old_11;
-  always @(posedge clk)
-    if (_0114_) detection_dead0_i__valid_d1_d1 <= 1'h0;
-    else detection_dead0_i__valid_d1_d1 <= detection_threshold0_o__valid_d1_44;
-  always @(posedge clk)
-    if (detection_dead0_i__valid_d1_d1)
-      if (_0253_) detection_dead0_new_5_wait <= 6'h3a;
-      else detection_dead0_new_5_wait <= _0226_[5:0];
-  always @(posedge clk)
-    if (detection_dead0_i__valid_d1_d1) detection_dead0_new_5_armed <= _0252_;
-  always @(posedge clk)
-    if (_0114_) detection_dead0_o__payload <= 1'h0;
-    else if (detection_dead0_i__valid_d1_d1) detection_dead0_o__payload <= _0255_;
-  always @(posedge clk)
-    if (_0114_) detection_dead0_write <= 1'h0;
-    else detection_dead0_write <= detection_dead0_i__valid_d1_d1;
-  always @(posedge clk)
-    if (_0114_) detection_dead0_states_first_round <= 1'h1;
-    else if (_0093_) detection_dead0_states_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0114_) detection_dead0_states_fresh <= 1'h0;
-    else if (detection_threshold0_o__valid_34) detection_dead0_states_fresh <= detection_dead0_states_first_round;
-  always @(posedge clk)
-    if (_0114_) detection_dead0_states__signal <= 5'h00;
-    else if (detection_threshold0_o__valid_34) detection_dead0_states__signal <= _0220_[4:0];
-  always @(posedge clk)
-    if (_0114_) detection_dead0_states_write_at <= 5'h00;
-    else if (detection_dead0_write) detection_dead0_states_write_at <= _0222_[4:0];
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_i__payload <= 35'h000000000;
-    else if (detection_energy0_write) detection_threshold0_i__payload <= _0217_[34:0];
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_i__valid_5 <= 1'h0;
-    else detection_threshold0_i__valid_5 <= detection_energy0_write;
-  always @(posedge clk)
-    if (detection_threshold0_log_energy_o__valid) detection_threshold0_held_level <= detection_threshold0_log_energy_o__payload;
-  always @(posedge clk)
-    if (detection_threshold0_log_energy_o__valid) detection_threshold0_over_k <= _0366_;
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_o__valid_d1 <= 1'h0;
-    else detection_threshold0_o__valid_d1 <= detection_threshold0_log_energy_o__valid;
-  always @(posedge clk)
-    if (_0114_) lanes_position_slot <= 5'h00;
-    else if (detection_dead0_write) lanes_position_slot <= _0162_[4:0];
-  always @(posedge clk)
-    if (detection_threshold0_o__valid_d1)
-      if (detection_threshold0_states_fresh) detection_threshold0_median <= 19'h01940;
-      else detection_threshold0_median <= detection_threshold0_old[18:0];
-  always @(posedge clk)
-    if (detection_threshold0_o__valid_d1) detection_threshold0__signal <= _0347_;
-  always @(posedge clk)
-    if (detection_threshold0_o__valid_d1) detection_threshold0__signal_32 <= _0351_;
-  always @(posedge clk)
-    if (_0114_) detection_dead0_i__payload_listening <= 1'h0;
-    else if (detection_threshold0_o__valid_d1) detection_dead0_i__payload_listening <= _0354_;
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_o__valid_34 <= 1'h0;
-    else detection_threshold0_o__valid_34 <= detection_threshold0_o__valid_d1;
-  always @(posedge clk)
-    if (detection_threshold0_o__valid_34) detection_threshold0_moved <= _0212_[19:0];
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_o__valid_d1_44 <= 1'h0;
-    else detection_threshold0_o__valid_d1_44 <= detection_threshold0_o__valid_34;
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_old_45_stage <= 5'h00;
-    else detection_threshold0_old_45_stage <= _0216_[4:0];
-  always @(posedge clk)
-    if (_0115_) detection_threshold0_old_45_all_faint <= 1'h0;
-    else detection_threshold0_old_45_all_faint <= detection_threshold0_old[24];
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_ends <= 1'h0;
-    else if (detection_threshold0_o__valid_d1) detection_threshold0_ends <= _0368_;
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_states_port_1310_0 <= 6'h00;
-    else detection_threshold0_states_port_1310_0 <= { detection_threshold0_new_49_all_faint, detection_threshold0_new_49_stage };
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_faint <= 1'h0;
-    else detection_threshold0_faint <= _0369_;
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_faulty <= 1'h0;
-    else detection_threshold0_faulty <= _0371_;
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_stuck_d1 <= 1'h0;
-    else detection_threshold0_stuck_d1 <= detection_stuck;
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_stuck_d2 <= 1'h0;
-    else detection_threshold0_stuck_d2 <= detection_threshold0_stuck_d1;
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_stuck_d3 <= 1'h0;
-    else detection_threshold0_stuck_d3 <= detection_threshold0_stuck_d2;
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_stuck_d4 <= 1'h0;
-    else detection_threshold0_stuck_d4 <= detection_threshold0_stuck_d3;
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_stuck_d5 <= 1'h0;
-    else detection_threshold0_stuck_d5 <= detection_threshold0_stuck_d4;
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_stuck_d6 <= 1'h0;
-    else detection_threshold0_stuck_d6 <= detection_threshold0_stuck_d5;
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_stuck_53 <= 1'h0;
-    else detection_threshold0_stuck_53 <= detection_threshold0_stuck_d6;
-  always @(posedge clk)
-    if (_0114_) lanes_position_time <= 32'd0;
-    else if (_0094_) lanes_position_time <= _0163_[31:0];
-  always @(posedge clk)
-    if (_0114_) lanes_position_last <= 1'h0;
-    else if (detection_dead0_write) lanes_position_last <= _0506_;
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_log_energy_o__payload <= 12'h000;
-    else if (detection_threshold0_log_k_o__valid) detection_threshold0_log_energy_o__payload <= { detection_threshold0_log_energy_step5[11:6], detection_threshold0_log_energy_fraction };
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_log_energy_o__valid <= 1'h0;
-    else detection_threshold0_log_energy_o__valid <= detection_threshold0_log_k_o__valid;
-  reg [10:0] _0577_;
-  always @(posedge clk)
-    if (detection_threshold0_log_k_i__valid_d1_d1) _0577_ <= { detection_threshold0_log_energy_step3[12:9], _0380_, _0178_[6], _0180_[4:0] };
-  assign { detection_threshold0_log_energy_step5[11:6], detection_threshold0_log_energy_step5[4:0] } = _0577_;
-  always @(posedge clk)
-    if (detection_threshold0_log_k_i__valid_d1) detection_threshold0_log_energy_step3 <= { detection_threshold0_log_energy_step1[22:21], _0378_, _0379_, _0175_[8:0] };
-  always @(posedge clk)
-    if (detection_threshold0_i__valid_5) detection_threshold0_log_energy_step1 <= { _0376_, _0377_, _0170_[20:0] };
-  always @(posedge clk)
-    if (_0114_) lanes_queue_r_rdy <= 1'h0;
-    else if (_0092_) lanes_queue_r_rdy <= _0516_;
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_log_k_o__payload <= 10'h000;
-    else if (detection_threshold0_log_k_i__valid_d1_d1) detection_threshold0_log_k_o__payload <= { detection_threshold0_log_k_step3[9:6], detection_threshold0_log_k_fraction };
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_log_k_o__valid <= 1'h0;
-    else detection_threshold0_log_k_o__valid <= detection_threshold0_log_k_i__valid_d1_d1;
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_log_k_i__valid_d1_d1 <= 1'h0;
-    else detection_threshold0_log_k_i__valid_d1_d1 <= detection_threshold0_log_k_i__valid_d1;
-  reg [8:0] _0584_;
-  always @(posedge clk)
-    if (detection_threshold0_log_k_i__valid_d1) _0584_ <= { detection_threshold0_log_k_step1[10:9], _0414_, _0168_[6], _0169_[4:0] };
-  assign { detection_threshold0_log_k_step3[9:6], detection_threshold0_log_k_step3[4:0] } = _0584_;
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_log_k_i__valid_d1 <= 1'h0;
-    else detection_threshold0_log_k_i__valid_d1 <= detection_threshold0_i__valid_5;
-  always @(posedge clk)
-    if (detection_threshold0_i__valid_5) detection_threshold0_log_k_step1 <= { _0412_, _0413_, _0166_[8:0] };
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_states_first_round <= 1'h1;
-    else if (_0095_) detection_threshold0_states_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_states_fresh <= 1'h0;
-    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_states_fresh <= detection_threshold0_states_first_round;
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_states__signal <= 5'h00;
-    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_states__signal <= _0154_[4:0];
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_states_write_at <= 5'h00;
-    else if (detection_threshold0_o__valid_d1_44) detection_threshold0_states_write_at <= _0156_[4:0];
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_position_time <= 32'd0;
-    else if (_0096_) detection_threshold0_position_time <= _0147_[31:0];
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_position_last <= 1'h0;
-    else if (detection_threshold0_o__valid_d1) detection_threshold0_position_last <= _0446_;
-  always @(posedge clk)
-    if (_0114_) detection_threshold0_position_slot <= 5'h00;
-    else if (detection_threshold0_o__valid_d1) detection_threshold0_position_slot <= _0146_[4:0];
-  always @(posedge clk)
-    if (detection_energy0_twice_ring_fresh) detection_energy0_o__payload_d1 <= 16'h0000;
-    else detection_energy0_o__payload_d1 <= detection_energy0_twice_old;
-  always @(posedge clk)
-    if (_0114_) detection_energy0_o__valid_d1 <= 1'h0;
-    else detection_energy0_o__valid_d1 <= detection_energy0_twice_o__valid;
-  always @(posedge clk)
-    if (_0114_) detection_energy0_o__valid_d2 <= 1'h0;
-    else detection_energy0_o__valid_d2 <= detection_energy0_o__valid_d1;
-  always @(posedge clk)
-    if (_0114_) detection_energy0_i__valid_8 <= 1'h0;
-    else detection_energy0_i__valid_8 <= detection_energy0_o__valid_d2;
-  always @(posedge clk)
-    if (detection_energy0_window_o__valid) detection_energy0_change <= _0279_;
-  always @(posedge clk)
-    if (_0114_) detection_energy0_o__valid_d1_37 <= 1'h0;
-    else detection_energy0_o__valid_d1_37 <= detection_energy0_window_o__valid;
-  always @(posedge clk)
-    if (_0114_) detection_energy0_write <= 1'h0;
-    else detection_energy0_write <= detection_energy0_o__valid_d1_37;
-  always @(posedge clk)
-    if (_0114_) detection_energy0_once_ring_write_at <= 7'h00;
-    else if (detection_energy0_once_o__valid) detection_energy0_once_ring_write_at <= _0137_[6:0];
-  always @(posedge clk)
-    if (_0114_) detection_energy0_once_ring__signal <= 7'h00;
-    else if (detection_band0_o__valid_16) detection_energy0_once_ring__signal <= _0139_[6:0];
-  always @(posedge clk)
-    if (_0114_) detection_energy0_once_ring_fresh <= 1'h0;
-    else if (detection_band0_o__valid_16) detection_energy0_once_ring_fresh <= detection_energy0_once_ring_first_round;
-  always @(posedge clk)
-    if (_0114_) detection_energy0_once_ring_first_round <= 1'h1;
-    else if (_0097_) detection_energy0_once_ring_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0114_) detection_energy0_once_o__valid <= 1'h0;
-    else detection_energy0_once_o__valid <= detection_band0_o__valid_16;
-  always @(posedge clk)
-    if (_0114_) detection_energy0_twice_ring_write_at <= 7'h00;
-    else if (detection_energy0_twice_o__valid) detection_energy0_twice_ring_write_at <= _0133_[6:0];
-  always @(posedge clk)
-    if (_0114_) detection_energy0_twice_ring__signal <= 7'h00;
-    else if (detection_energy0_once_o__valid) detection_energy0_twice_ring__signal <= _0135_[6:0];
-  always @(posedge clk)
-    if (_0114_) detection_energy0_twice_ring_fresh <= 1'h0;
-    else if (detection_energy0_once_o__valid) detection_energy0_twice_ring_fresh <= detection_energy0_twice_ring_first_round;
-  always @(posedge clk)
-    if (_0114_) detection_energy0_twice_ring_first_round <= 1'h1;
-    else if (_0098_) detection_energy0_twice_ring_first_round <= 1'h0;
-  always @(posedge clk)
-    if (detection_energy0_once_ring_fresh) detection_energy0_twice_i__payload_d1 <= 16'h0000;
-    else detection_energy0_twice_i__payload_d1 <= detection_energy0_once_old;
-  always @(posedge clk)
-    if (_0114_) detection_energy0_twice_o__valid <= 1'h0;
-    else detection_energy0_twice_o__valid <= detection_energy0_once_o__valid;
-  always @(posedge clk)
-    if (_0114_) detection_energy0_window_ring_write_at <= 9'h000;
-    else if (detection_energy0_window_o__valid) detection_energy0_window_ring_write_at <= _0127_[8:0];
-  always @(posedge clk)
-    if (_0114_) detection_energy0_window_ring__signal <= 9'h000;
-    else if (detection_energy0_i__valid_8) detection_energy0_window_ring__signal <= _0129_[8:0];
-  always @(posedge clk)
-    if (_0114_) detection_energy0_window_ring_fresh <= 1'h0;
-    else if (detection_energy0_i__valid_8) detection_energy0_window_ring_fresh <= detection_energy0_window_ring_first_round;
-  always @(posedge clk)
-    if (_0114_) detection_energy0_window_ring_first_round <= 1'h1;
-    else if (_0099_) detection_energy0_window_ring_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0114_) detection_energy0_window_o__valid <= 1'h0;
-    else detection_energy0_window_o__valid <= detection_energy0_i__valid_8;
-  always @(posedge clk)
-    if (_0114_) detection_energy0_sums_first_round <= 1'h1;
-    else if (_0100_) detection_energy0_sums_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0114_) detection_energy0_sums_fresh <= 1'h0;
-    else if (detection_energy0_window_o__valid) detection_energy0_sums_fresh <= detection_energy0_sums_first_round;
-  always @(posedge clk)
-    if (_0114_) detection_energy0_sums__signal <= 5'h00;
-    else if (detection_energy0_window_o__valid) detection_energy0_sums__signal <= _0122_[4:0];
-  always @(posedge clk)
-    if (_0114_) detection_energy0_sums_write_at <= 5'h00;
-    else if (detection_energy0_write) detection_energy0_sums_write_at <= _0124_[4:0];
-  always @(posedge clk)
-    if (detection_band0_low_o__valid) detection_band0_rounded <= _0234_[20:1];
-  always @(posedge clk)
-    if (_0114_) detection_band0_o__valid_d1 <= 1'h0;
-    else detection_band0_o__valid_d1 <= detection_band0_low_o__valid;
-  always @(posedge clk)
-    if (_0114_) detection_band0_o__valid_16 <= 1'h0;
-    else detection_band0_o__valid_16 <= detection_band0_o__valid_d1;
-  always @(posedge clk)
-    if (_0114_) detection_band0_o__payload_17 <= 16'h0000;
-    else if (detection_band0_o__valid_d1) detection_band0_o__payload_17 <= _0120_[15:0];
-  always @(posedge clk)
-    if (_0114_) detection_band0_high_states_write_at <= 5'h00;
-    else if (detection_guard0_i__valid_d2_d1) detection_band0_high_states_write_at <= _0116_[4:0];
-  always @(posedge clk)
-    if (_0114_) detection_band0_high_states__signal <= 5'h00;
-    else if (lanes_lane_samples__0__valid) detection_band0_high_states__signal <= _0118_[4:0];
-  always @(posedge clk)
-    if (_0114_) detection_band0_high_states_fresh <= 1'h0;
-    else if (lanes_lane_samples__0__valid) detection_band0_high_states_fresh <= detection_band0_high_states_first_round;
-  always @(posedge clk)
-    if (_0114_) detection_band0_high_states_first_round <= 1'h1;
-    else if (_0101_) detection_band0_high_states_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0114_) lanes_unanswered <= 6'h00;
-    else lanes_unanswered <= _0210_[5:0];
-  always @(posedge clk)
-    if (_0114_) detection_band0_high_o__payload <= 23'h000000;
-    else if (detection_guard0_i__valid_d2_d1) detection_band0_high_o__payload <= _0209_[22:0];
-  always @(posedge clk)
-    if (detection_guard0_i__valid_d2) detection_band0_high__like_19 <= detection_band0_high_distance;
-  always @(posedge clk)
-    if (detection_guard0_i__valid_d2) detection_band0_high__like <= detection_band0_high_state;
-  reg [18:0] _0633_;
-  always @(posedge clk)
-    if (detection_guard0_i__valid_d2) _0633_ <= _0244_[27:9];
-  assign detection_band0_high_change[18:0] = _0633_;
-  always @(posedge clk)
-    if (detection_guard0_i__valid_d1_19)
-      if (detection_band0_high_states_fresh) detection_band0_high_distance <= 23'h000000;
-      else detection_band0_high_distance <= _0243_;
-  always @(posedge clk)
-    if (_0114_) detection_band0_low_states_write_at <= 5'h00;
-    else if (detection_band0_low_write) detection_band0_low_states_write_at <= _0231_[4:0];
-  always @(posedge clk)
-    if (_0114_) detection_band0_low_states__signal <= 5'h00;
-    else if (detection_guard0_o__valid) detection_band0_low_states__signal <= _0227_[4:0];
-  always @(posedge clk)
-    if (_0114_) detection_band0_low_states_fresh <= 1'h0;
-    else if (detection_guard0_o__valid) detection_band0_low_states_fresh <= detection_band0_low_states_first_round;
-  always @(posedge clk)
-    if (_0114_) detection_band0_low_states_first_round <= 1'h1;
-    else if (_0102_) detection_band0_low_states_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0114_) detection_band0_low_o__payload <= 24'h000000;
-    else if (detection_band0_low_write) detection_band0_low_o__payload <= _0207_[23:0];
-  always @(posedge clk)
-    if (_0114_) detection_band0_low_o__valid <= 1'h0;
-    else detection_band0_low_o__valid <= detection_band0_low_write;
-  always @(posedge clk)
-    if (detection_band0_low_i__valid_d1_d1) detection_band0_low__like <= detection_band0_low_state;
-  reg [23:0] _0642_;
-  always @(posedge clk)
-    if (detection_band0_low_i__valid_d1_d1) _0642_ <= _0205_[30:7];
-  assign detection_band0_low_change[23:0] = _0642_;
-  always @(posedge clk)
-    if (detection_band0_low_i__valid_d1)
-      if (detection_band0_low_states_fresh) detection_band0_low_distance <= 25'h0000000;
-      else detection_band0_low_distance <= _0248_;
-  always @(posedge clk)
-    if (detection_band0_low_i__valid_d1) detection_band0_low_state <= _0247_;
-  always @(posedge clk)
-    if (detection_guard0_o__valid) detection_band0_low_x <= detection_band0_high_o__payload;
-  always @(posedge clk)
-    if (_0114_) detection_band0_low_write <= 1'h0;
-    else detection_band0_low_write <= detection_band0_low_i__valid_d1_d1;
-  always @(posedge clk)
-    if (_0114_) detection_band0_low_i__valid_d1_d1 <= 1'h0;
-    else detection_band0_low_i__valid_d1_d1 <= detection_band0_low_i__valid_d1;
-  always @(posedge clk)
-    if (_0114_) detection_band0_low_i__valid_d1 <= 1'h0;
-    else detection_band0_low_i__valid_d1 <= detection_guard0_o__valid;
-  always @(posedge clk)
-    if (_0114_) lanes_sent <= 1'h0;
-    else if (_0103_) lanes_sent <= _0498_;
-  always @(posedge clk)
-    if (_0114_) lanes_lane_samples__0__valid <= 1'h0;
-    else lanes_lane_samples__0__valid <= _0504_;
-  always @(posedge clk)
-    if (_0114_) lanes_queue_w_port__addr <= 6'h00;
-    else if (lanes_queue_w_port__en) lanes_queue_w_port__addr <= _0173_[5:0];
-  always @(posedge clk)
-    if (_0114_) detection_guard0_i__valid_d2 <= 1'h0;
-    else detection_guard0_i__valid_d2 <= detection_guard0_i__valid_d1_19;
-  always @(posedge clk)
-    if (_0114_) detection_guard0_i__valid_d2_d1 <= 1'h0;
-    else detection_guard0_i__valid_d2_d1 <= detection_guard0_i__valid_d2;
-  always @(posedge clk)
-    if (_0304_) detection_guard0_octave <= 5'h10;
-    else detection_guard0_octave <= { 1'h0, _0186_[3:0] };
-  always @(posedge clk)
-    if (_0114_) detection_guard0_i__valid_d1_19 <= 1'h0;
-    else detection_guard0_i__valid_d1_19 <= lanes_lane_samples__0__valid;
-  always @(posedge clk)
-    if (_0114_) detection_guard0_ends <= 1'h0;
-    else if (detection_guard0_i__valid_d2) detection_guard0_ends <= _0306_;
-  always @(posedge clk)
-    if (_0114_) detection_guard0_o__valid <= 1'h0;
-    else detection_guard0_o__valid <= detection_guard0_i__valid_d2_d1;
-  always @(posedge clk)
-    if (_0114_) detection_guard0_o__payload <= 2'h0;
-    else detection_guard0_o__payload <= { _0325_, _0319_ };
-  always @(posedge clk)
-    if (_0114_) lanes_queue_r_port__addr <= 6'h00;
-    else if (lanes_queue_r_port__en) lanes_queue_r_port__addr <= _0177_[5:0];
-  always @(posedge clk)
-    if (_0114_) events__valid <= 1'h0;
-    else if (_0496_) events__valid <= lanes_queue_r_rdy;
-  always @(posedge clk)
-    if (_0114_) detection_guard0_lasts_first_round <= 1'h1;
-    else if (_0104_) detection_guard0_lasts_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0114_) detection_guard0_lasts_fresh <= 1'h0;
-    else if (lanes_lane_samples__0__valid) detection_guard0_lasts_fresh <= detection_guard0_lasts_first_round;
-  always @(posedge clk)
-    if (_0114_) detection_guard0_lasts__signal <= 5'h00;
-    else if (lanes_lane_samples__0__valid) detection_guard0_lasts__signal <= _0126_[4:0];
-  always @(posedge clk)
-    if (_0114_) detection_guard0_lasts_write_at <= 5'h00;
-    else if (detection_guard0_i__valid_d1_19) detection_guard0_lasts_write_at <= _0132_[4:0];
-  always @(posedge clk)
-    if (_0114_) detection_guard0_states_first_round <= 1'h1;
-    else if (_0105_) detection_guard0_states_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0114_) detection_guard0_states_fresh <= 1'h0;
-    else if (detection_guard0_i__valid_d1_19) detection_guard0_states_fresh <= detection_guard0_states_first_round;
-  always @(posedge clk)
-    if (_0114_) detection_guard0_states__signal <= 5'h00;
-    else if (detection_guard0_i__valid_d1_19) detection_guard0_states__signal <= _0203_[4:0];
-  always @(posedge clk)
-    if (_0114_) detection_guard0_states_write_at <= 5'h00;
-    else if (detection_guard0_i__valid_d2_d1) detection_guard0_states_write_at <= _0206_[4:0];
-  always @(posedge clk)
-    if (_0114_) detection_guard0_position_time <= 32'd0;
-    else if (_0106_) detection_guard0_position_time <= _0196_[31:0];
-  always @(posedge clk)
-    if (_0114_) detection_guard0_position_last <= 1'h0;
-    else if (detection_guard0_i__valid_d2) detection_guard0_position_last <= _0344_;
-  always @(posedge clk)
-    if (_0114_) detection_guard0_position_slot <= 5'h00;
-    else if (detection_guard0_i__valid_d2) detection_guard0_position_slot <= _0183_[4:0];
-  always @(posedge clk)
-    if (rst) detection_flags_known <= 1'h0;
-    else detection_flags_known <= _0292_;
-  always @(posedge clk)
-    if (_0114_) detection_flags__signal <= 5'h00;
-    else if (detection_i__valid_80) detection_flags__signal <= _0185_[4:0];
-  always @(posedge clk)
-    if (_0114_) detection_flags_first_round <= 1'h1;
-    else if (_0107_) detection_flags_first_round <= 1'h0;
-  always @(posedge clk)
-    if (rst) detection_flags__signal_6 <= 1'h0;
-    else detection_flags__signal_6 <= _0291_;
-  always @(posedge clk)
-    if (rst) detection_enables_storing <= 1'h0;
-    else detection_enables_storing <= _0274_;
-  always @(posedge clk)
-    if (_0114_) detection_enables__signal <= 5'h00;
-    else if (detection_threshold0_o__valid_34) detection_enables__signal <= _0159_[4:0];
-  always @(posedge clk)
-    if (rst) detection_enables_cleared <= 5'h00;
-    else if (detection_enables_clearing) detection_enables_cleared <= _0158_[4:0];
-  always @(posedge clk)
-    if (rst) detection_enables_clearing <= 1'h1;
-    else detection_enables_clearing <= _0276_;
-  always @(posedge clk)
-    if (rst) detection_enables__signal_7 <= 1'h0;
-    else detection_enables__signal_7 <= _0269_;
-  always @(posedge clk)
-    if (rst) detection_thresholds_storing <= 1'h0;
-    else detection_thresholds_storing <= _0471_;
-  always @(posedge clk)
-    if (_0114_) detection_thresholds__signal <= 5'h00;
-    else if (detection_energy0_write) detection_thresholds__signal <= _0224_[4:0];
-  always @(posedge clk)
-    if (rst) detection_thresholds_cleared <= 5'h00;
-    else if (detection_thresholds_clearing) detection_thresholds_cleared <= _0223_[4:0];
-  always @(posedge clk)
-    if (rst) detection_thresholds_clearing <= 1'h1;
-    else detection_thresholds_clearing <= _0473_;
-  always @(posedge clk)
-    if (rst) detection_thresholds__signal_7 <= 1'h0;
-    else detection_thresholds__signal_7 <= _0466_;
-  always @(posedge clk)
-    if (rst) detection_i__valid_80 <= 1'h0;
-    else detection_i__valid_80 <= _0233_;
-  reg [15:0] _0687_;
-  always @(posedge clk)
-    if (lanes_lane_samples__0__valid) _0687_ <= lanes_lane_samples__0__payload;
-  assign detection_band0_high_x[20:5] = _0687_;
-  always @(posedge clk)
-    if (_0114_) events__payload_62 <= 37'h0000000000;
-    else if (_0496_) events__payload_62 <= { lanes_queue_r_data[5:1], lanes_queue_r_data[37:6] };
-  always @(posedge clk)
-    if (detection_guard0_i__valid_d1_19)
-      if (detection_band0_high_states_fresh) detection_band0_high_state[4:0] <= 5'h00;
-      else detection_band0_high_state[4:0] <= detection_band0_high_old[4:0];
-  always @(posedge clk)
-    if (detection_guard0_i__valid_d1_19) detection_band0_high_state[21:5] <= _0242_[21:5];
-  assign _0015_ = _0432_ | _0431_;
-  assign _0016_ = _0436_ | _0435_;
-  assign _0017_ = _0440_ | _0439_;
-  assign _0018_ = _0444_ | _0443_;
-  assign _0019_ = _0382_ | _0381_;
-  assign _0020_ = _0386_ | _0385_;
-  assign _0021_ = _0390_ | _0389_;
-  assign _0022_ = _0394_ | _0393_;
-  assign _0023_ = _0398_ | _0397_;
-  assign _0024_ = _0402_ | _0401_;
-  assign _0025_ = _0406_ | _0405_;
-  assign _0026_ = _0410_ | _0409_;
-  assign _0027_ = _0416_ | _0415_;
-  assign _0028_ = _0420_ | _0419_;
-  assign _0029_ = _0424_ | _0423_;
-  assign _0030_ = _0428_ | _0427_;
-  assign _0001_ = | { _0015_, _0433_, _0434_ };
-  assign _0002_ = | { _0017_, _0441_, _0442_ };
-  assign _0003_ = | { _0016_, _0015_, _0433_, _0434_, _0437_, _0438_ };
-  assign _0004_ = | { _0030_, _0029_, _0028_, _0027_, _0417_, _0418_, _0421_, _0422_, _0425_, _0426_, _0429_, _0430_ };
-  assign _0005_ = | { _0019_, _0383_, _0384_ };
-  assign _0006_ = | { _0021_, _0391_, _0392_ };
-  assign _0007_ = | { _0020_, _0019_, _0383_, _0384_, _0387_, _0388_ };
-  assign _0008_ = | { _0023_, _0399_, _0400_ };
-  assign _0009_ = | { _0025_, _0407_, _0408_ };
-  assign _0010_ = | { _0024_, _0023_, _0399_, _0400_, _0403_, _0404_ };
-  assign _0011_ = | { _0022_, _0021_, _0020_, _0019_, _0383_, _0384_, _0387_, _0388_, _0391_, _0392_, _0395_, _0396_ };
-  assign _0012_ = | { _0027_, _0417_, _0418_ };
-  assign _0013_ = | { _0029_, _0425_, _0426_ };
-  assign _0014_ = | { _0028_, _0027_, _0417_, _0418_, _0421_, _0422_ };
-  assign _0031_ = _0014_ ? { 1'h1, _0083_ } : _0090_;
-  assign _0032_ = _0431_ ? 1'h1 : 1'h0;
-  assign _0033_ = _0433_ ? 2'h3 : 2'h1;
-  assign _0034_ = _0015_ ? { 5'h11, _0032_ } : { 4'h7, _0033_ };
-  assign _0035_ = _0435_ ? 2'h3 : 2'h1;
-  assign _0036_ = _0437_ ? 2'h3 : 2'h1;
-  assign _0037_ = _0016_ ? { 2'h2, _0035_ } : { 2'h1, _0036_ };
-  assign _0038_ = _0001_ ? _0034_ : { 2'h1, _0037_ };
-  assign _0039_ = _0439_ ? 2'h2 : 2'h0;
-  assign _0040_ = _0441_ ? 3'h5 : 3'h3;
-  assign _0041_ = _0017_ ? { 3'h4, _0039_ } : { 2'h1, _0040_ };
-  assign _0042_ = _0443_ ? 4'h8 : 4'h6;
-  assign _0043_ = _0445_ ? 2'h3 : 2'h0;
-  assign _0044_ = _0018_ ? _0042_ : { 2'h0, _0043_ };
-  assign _0045_ = _0002_ ? _0041_ : { 1'h0, _0044_ };
-  assign _0046_ = _0003_ ? _0038_ : { 1'h0, _0045_ };
-  assign detection_threshold0_log_k_fraction = _0004_ ? { 1'h1, _0031_ } : _0046_;
-  assign _0047_ = _0381_ ? 2'h3 : 2'h1;
-  assign _0048_ = _0383_ ? 3'h4 : 3'h2;
-  assign _0049_ = _0019_ ? { 1'h1, _0047_ } : _0048_;
-  assign _0050_ = _0385_ ? 4'h8 : 4'h7;
-  assign _0051_ = _0387_ ? 1'h1 : 1'h0;
-  assign _0052_ = _0020_ ? _0050_ : { 3'h2, _0051_ };
-  assign _0053_ = _0005_ ? { 1'h1, _0049_ } : _0052_;
-  assign _0054_ = _0389_ ? 2'h2 : 2'h0;
-  assign _0055_ = _0391_ ? 2'h3 : 2'h1;
-  assign _0056_ = _0021_ ? { 3'h4, _0054_ } : { 3'h3, _0055_ };
-  assign _0057_ = _0393_ ? 2'h3 : 2'h1;
-  assign _0058_ = _0395_ ? 2'h3 : 2'h1;
-  assign _0059_ = _0022_ ? { 2'h2, _0057_ } : { 2'h1, _0058_ };
-  assign _0060_ = _0006_ ? _0056_ : { 1'h0, _0059_ };
-  assign _0061_ = _0007_ ? { 1'h1, _0053_ } : _0060_;
-  assign _0062_ = _0397_ ? 1'h1 : 1'h0;
-  assign _0063_ = _0399_ ? 2'h3 : 2'h1;
-  assign _0064_ = _0023_ ? { 5'h11, _0062_ } : { 4'h7, _0063_ };
-  assign _0065_ = _0401_ ? 2'h3 : 2'h1;
-  assign _0066_ = _0403_ ? 2'h3 : 2'h1;
-  assign _0067_ = _0024_ ? { 2'h2, _0065_ } : { 2'h1, _0066_ };
-  assign _0068_ = _0008_ ? _0064_ : { 2'h1, _0067_ };
-  assign _0069_ = _0405_ ? 2'h2 : 2'h0;
-  assign _0070_ = _0407_ ? 3'h5 : 3'h3;
-  assign _0071_ = _0025_ ? { 3'h4, _0069_ } : { 2'h1, _0070_ };
-  assign _0072_ = _0409_ ? 4'h8 : 4'h6;
-  assign _0073_ = _0411_ ? 2'h3 : 2'h0;
-  assign _0074_ = _0026_ ? _0072_ : { 2'h0, _0073_ };
-  assign _0075_ = _0009_ ? _0071_ : { 1'h0, _0074_ };
-  assign _0076_ = _0010_ ? _0068_ : { 1'h0, _0075_ };
-  assign detection_threshold0_log_energy_fraction = _0011_ ? { 1'h1, _0061_ } : _0076_;
-  assign _0077_ = _0415_ ? 2'h3 : 2'h1;
-  assign _0078_ = _0417_ ? 3'h4 : 3'h2;
-  assign _0079_ = _0027_ ? { 1'h1, _0077_ } : _0078_;
-  assign _0080_ = _0419_ ? 4'h8 : 4'h7;
-  assign _0081_ = _0421_ ? 1'h1 : 1'h0;
-  assign _0082_ = _0028_ ? _0080_ : { 3'h2, _0081_ };
-  assign _0083_ = _0012_ ? { 1'h1, _0079_ } : _0082_;
-  assign _0084_ = _0423_ ? 2'h2 : 2'h0;
-  assign _0085_ = _0425_ ? 2'h3 : 2'h1;
-  assign _0086_ = _0029_ ? { 3'h4, _0084_ } : { 3'h3, _0085_ };
-  assign _0087_ = _0427_ ? 2'h3 : 2'h1;
-  assign _0088_ = _0429_ ? 2'h3 : 2'h1;
-  assign _0089_ = _0030_ ? { 2'h2, _0087_ } : { 2'h1, _0088_ };
-  assign _0090_ = _0013_ ? _0086_ : { 1'h0, _0089_ };
-  assign _0091_ = | { _0513_, _0511_ };
-  assign _0092_ = | { lanes_queue_r_en, lanes_queue_r_port__en };
-  assign _0093_ = & { detection_threshold0_o__valid_34, _0262_ };
-  assign _0094_ = & { lanes_position_last, detection_dead0_write };
-  assign _0095_ = & { _0459_, detection_threshold0_log_energy_o__valid };
-  assign _0096_ = & { detection_threshold0_position_last, detection_threshold0_o__valid_d1 };
-  assign _0097_ = & { detection_band0_o__valid_16, _0280_ };
-  assign _0098_ = & { _0284_, detection_energy0_once_o__valid };
-  assign _0099_ = & { _0286_, detection_energy0_i__valid_8 };
-  assign _0100_ = & { _0282_, detection_energy0_window_o__valid };
-  assign _0101_ = & { lanes_lane_samples__0__valid, _0245_ };
-  assign _0102_ = & { detection_guard0_o__valid, _0250_ };
-  assign _0103_ = & { _0496_, lanes_queue_r_rdy };
-  assign _0104_ = & { lanes_lane_samples__0__valid, _0342_ };
-  assign _0105_ = & { _0345_, detection_guard0_i__valid_d1_19 };
-  assign _0106_ = & { detection_guard0_position_last, detection_guard0_i__valid_d2 };
-  assign _0107_ = & { _0000_, detection_i__valid_80 };
-  assign _0108_ = | { _0357_, _0356_ };
-  assign _0109_ = | { _0358_, _0357_, _0356_ };
-  assign _0110_ = | { _0359_, _0358_, _0357_, _0356_ };
-  assign _0111_ = | { detection_flags__signal_6, rst };
-  assign _0112_ = | { detection_enables__signal_7, rst };
-  assign _0113_ = | { detection_thresholds__signal_7, rst };
-  assign _0115_ = | { detection_threshold0_states_fresh, rst, restart };
-  assign _0114_ = | { rst, restart };
-  assign _0000_ = ~ _0289_;
-  assign _0232_ = ~ restart;
-  assign _0233_ = detection_threshold0_o__valid_34 & _0232_;
-  always @(posedge clk)
-    detection_stuck0_d1 <= detection_guard0_o__payload[0];
-  always @(posedge clk)
-    detection_stuck0_d2 <= detection_stuck0_d1;
-  always @(posedge clk)
-    detection_stuck0_d3 <= detection_stuck0_d2;
-  always @(posedge clk)
-    detection_stuck0_d4 <= detection_stuck0_d3;
-  always @(posedge clk)
-    detection_stuck0_d5 <= detection_stuck0_d4;
-  always @(posedge clk)
-    detection_stuck_lanes <= detection_stuck0_d5;
-  always @(posedge clk)
-    detection_doubtful0_d1 <= detection_guard0_o__payload[1];
-  always @(posedge clk)
-    detection_doubtful0_d2 <= detection_doubtful0_d1;
-  always @(posedge clk)
-    detection_doubtful0_d3 <= detection_doubtful0_d2;
-  always @(posedge clk)
-    detection_doubtful0_d4 <= detection_doubtful0_d3;
-  always @(posedge clk)
-    detection_doubtful0_d5 <= detection_doubtful0_d4;
-  always @(posedge clk)
-    detection_doubtful0_d6 <= detection_doubtful0_d5;
-  always @(posedge clk)
-    detection_doubtful0_d7 <= detection_doubtful0_d6;
-  always @(posedge clk)
-    detection_doubtful0_d8 <= detection_doubtful0_d7;
-  always @(posedge clk)
-    detection_doubtful0_d9 <= detection_doubtful0_d8;
-  always @(posedge clk)
-    detection_doubtful0_d10 <= detection_doubtful0_d9;
-  always @(posedge clk)
-    detection_doubtful0_d11 <= detection_doubtful0_d10;
-  always @(posedge clk)
-    detection_doubtful0_d12 <= detection_doubtful0_d11;
-  always @(posedge clk)
-    detection_doubtful0_d13 <= detection_doubtful0_d12;
-  always @(posedge clk)
-    detection_doubtful <= detection_doubtful0_d13;
-  always @(posedge clk)
-    detection_stuck0_d6_d1 <= detection_stuck_lanes;
-  always @(posedge clk)
-    detection_stuck0_d6_d2 <= detection_stuck0_d6_d1;
-  always @(posedge clk)
-    detection_stuck0_d6_d3 <= detection_stuck0_d6_d2;
-  always @(posedge clk)
-    detection_stuck0_d6_d4 <= detection_stuck0_d6_d3;
-  always @(posedge clk)
-    detection_stuck0_d6_d5 <= detection_stuck0_d6_d4;
-  always @(posedge clk)
-    detection_stuck0_d6_d6 <= detection_stuck0_d6_d5;
-  always @(posedge clk)
-    detection_stuck0_d6_d7 <= detection_stuck0_d6_d6;
-  always @(posedge clk)
-    detection_stuck <= detection_stuck0_d6_d7;
-  assign detection_flags_i__payload = detection_threshold0_faulty & detection_dead0_enable;
-  assign _0234_ = $signed(detection_band0_low_o__payload[23:4]) + $signed(2'h1);
-  assign _0235_ = & detection_band0_rounded[19:15];
-  assign _0236_ = | detection_band0_rounded[14:0];
-  assign _0237_ = _0235_ & _0236_;
-  assign _0238_ = | detection_band0_rounded[19:15];
-  assign _0239_ = ~ _0238_;
-  assign _0240_ = detection_band0_rounded[19] ? _0237_ : _0239_;
-  assign _0241_ = detection_band0_rounded[19] ? 16'h8001 : 16'h7fff;
-  assign _0120_[15:0] = _0240_ ? detection_band0_rounded[15:0] : _0241_;
-  assign detection_band0_high_new = $signed(detection_band0_high__like) + $signed({ detection_band0_high_change[18:0], 1'h0 });
-  assign _0242_ = detection_band0_high_states_fresh ? { detection_band0_high_x[20], detection_band0_high_x[20:5], 5'h00 } : detection_band0_high_old;
-  assign _0243_ = $signed({ detection_band0_high_x[20:5], 5'h00 }) - $signed(detection_band0_high_old);
-  assign _0244_ = $signed({ detection_band0_high_distance, 4'h0 }) + $signed({ detection_band0_high_distance, 2'h0 });
-  assign _0209_[22:0] = $signed(detection_band0_high__like_19) - $signed(detection_band0_high_change[18:0]);
-  assign _0245_ = detection_band0_high_states__signal == 5'h1f;
-  assign _0119_[4:0] = detection_band0_high_states__signal + 1'h1;
-  assign _0118_[4:0] = _0245_ ? 5'h00 : _0119_[4:0];
-  assign _0246_ = detection_band0_high_states_write_at == 5'h1f;
-  assign _0117_[4:0] = detection_band0_high_states_write_at + 1'h1;
-  assign _0116_[4:0] = _0246_ ? 5'h00 : _0117_[4:0];
-  assign detection_band0_low_new = $signed(detection_band0_low__like) + $signed({ detection_band0_low_change[22:0], 1'h0 });
-  assign _0247_ = detection_band0_low_states_fresh ? { detection_band0_low_x[22], detection_band0_low_x } : detection_band0_low_old;
-  assign _0248_ = $signed(detection_band0_low_x) - $signed(detection_band0_low_old);
-  assign _0249_ = $signed({ detection_band0_low_distance, 5'h00 }) - $signed({ detection_band0_low_distance, 3'h0 });
-  assign _0205_[30:0] = $signed(_0249_) + $signed({ detection_band0_low_distance, 1'h0 });
-  assign _0207_[23:0] = $signed(detection_band0_low__like) + $signed(detection_band0_low_change[23:0]);
-  assign _0225_[4:0] = detection_band0_low_states__signal + 1'h1;
-  assign _0227_[4:0] = _0250_ ? 5'h00 : _0225_[4:0];
-  assign _0250_ = detection_band0_low_states__signal == 5'h1f;
-  assign _0251_ = detection_band0_low_states_write_at == 5'h1f;
-  assign _0230_[4:0] = detection_band0_low_states_write_at + 1'h1;
-  assign _0231_[4:0] = _0251_ ? 5'h00 : _0230_[4:0];
-  assign _0256_ = ~ _0253_;
-  assign _0257_ = detection_dead0_old[0] & _0256_;
-  assign _0258_ = ~ detection_dead0_i__payload_d2[0];
-  assign _0259_ = _0258_ & detection_dead0_i__payload_d2[1];
-  assign _0260_ = ! detection_dead0_old[6:1];
-  assign _0261_ = _0259_ & _0260_;
-  assign _0252_ = _0257_ | _0261_;
-  assign _0254_ = | detection_dead0_old[6:1];
-  assign _0226_[5:0] = detection_dead0_old[6:1] - _0254_;
-  assign _0253_ = detection_dead0_old[0] & detection_dead0_i__payload_d2[0];
-  assign _0255_ = _0253_ & detection_dead0_enable_d1;
-  reg [1:0] _0887_;
-  always @(posedge clk)
-    _0887_ <= { detection_dead0_i__payload_listening, detection_dead0_i__payload_above };
-  assign detection_dead0_i__payload_d1[1:0] = _0887_;
-  reg [1:0] _0888_;
-  always @(posedge clk)
-    _0888_ <= detection_dead0_i__payload_d1[1:0];
-  assign detection_dead0_i__payload_d2[1:0] = _0888_;
-  always @(posedge clk)
-    detection_dead0_enable_d1 <= detection_dead0_enable;
-  assign _0262_ = detection_dead0_states__signal == 5'h1f;
-  assign _0219_[4:0] = detection_dead0_states__signal + 1'h1;
-  assign _0220_[4:0] = _0262_ ? 5'h00 : _0219_[4:0];
-  assign _0263_ = detection_dead0_states_write_at == 5'h1f;
-  assign _0221_[4:0] = detection_dead0_states_write_at + 1'h1;
-  assign _0222_[4:0] = _0263_ ? 5'h00 : _0221_[4:0];
-  assign _0264_ = detection_enables__signal == 5'h1f;
-  assign _0160_[4:0] = detection_enables__signal + 1'h1;
-  assign _0159_[4:0] = _0264_ ? 5'h00 : _0160_[4:0];
-  assign _0158_[4:0] = detection_enables_cleared + 1'h1;
-  assign _0275_ = detection_enables_cleared != 5'h1f;
-  assign _0265_ = ~ detection_threshold0_o__valid_34;
-  assign _0266_ = registers__request__payload[52] | _0265_;
-  assign _0267_ = detection_enables__signal == registers__request__payload[36:32];
-  assign _0268_ = _0266_ | _0267_;
-  assign _0269_ = _0273_ & _0268_;
-  assign _0270_ = ~ detection_enables__signal_7;
-  assign _0271_ = file_enable_selected & _0270_;
-  assign _0272_ = ~ detection_enables_clearing;
-  assign _0273_ = _0271_ & _0272_;
-  assign _0274_ = _0273_ & registers__request__payload[52];
-  assign detection_enables__signature__addr = detection_threshold0_o__valid_34 ? detection_enables__signal : registers__request__payload[36:32];
-  assign detection_enables_writer__en = detection_enables_clearing | detection_enables_storing;
-  assign detection_enables_writer__addr = detection_enables_clearing ? detection_enables_cleared : registers__request__payload[36:32];
-  assign detection_enables_writer__data = detection_enables_clearing ? 1'h1 : registers__request__payload[0];
-  assign _0276_ = detection_enables_clearing ? _0275_ : 1'h0;
-  assign _0277_ = $signed(detection_energy0_current_d1_25) * $signed(detection_energy0_current_d1_25);
-  assign _0278_ = $signed(detection_energy0_current_d2) * $signed(detection_energy0_o__payload_d1);
-  assign _0144_[31:0] = $signed(detection_energy0_current_d1_d1) - $signed(detection_energy0_current_d2_d1);
-  assign _0279_ = $signed(detection_energy0_window_i__payload_d1) - $signed(detection_energy0_o__payload_36);
-  assign _0143_[35:0] = $signed(detection_energy0_old) + $signed(detection_energy0_change);
-  assign _0142_[35:0] = detection_energy0_sums_fresh ? { detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change } : _0143_[35:0];
-  always @(posedge clk)
-    detection_energy0_current_d1 <= detection_energy0_once_i__payload_d1;
-  always @(posedge clk)
-    detection_energy0_current_d2 <= detection_energy0_current_d1;
-  always @(posedge clk)
-    detection_energy0_current_d1_25 <= detection_energy0_twice_i__payload_d1;
-  always @(posedge clk)
-    detection_energy0_current_d1_d1 <= _0277_;
-  always @(posedge clk)
-    detection_energy0_current_d2_d1 <= _0278_;
-  always @(posedge clk)
-    detection_energy0_i__payload_10 <= _0144_[31:0];
-  always @(posedge clk)
-    detection_energy0_total <= _0142_[35:0];
-  always @(posedge clk)
-    detection_energy0_once_i__payload_d1 <= detection_band0_o__payload_17;
-  assign _0280_ = detection_energy0_once_ring__signal == 7'h5f;
-  assign _0140_[6:0] = detection_energy0_once_ring__signal + 1'h1;
-  assign _0139_[6:0] = _0280_ ? 7'h00 : _0140_[6:0];
-  assign _0281_ = detection_energy0_once_ring_write_at == 7'h5f;
-  assign _0138_[6:0] = detection_energy0_once_ring_write_at + 1'h1;
-  assign _0137_[6:0] = _0281_ ? 7'h00 : _0138_[6:0];
-  assign _0121_[4:0] = detection_energy0_sums__signal + 1'h1;
-  assign _0122_[4:0] = _0282_ ? 5'h00 : _0121_[4:0];
-  assign _0282_ = detection_energy0_sums__signal == 5'h1f;
-  assign _0283_ = detection_energy0_sums_write_at == 5'h1f;
-  assign _0123_[4:0] = detection_energy0_sums_write_at + 1'h1;
-  assign _0124_[4:0] = _0283_ ? 5'h00 : _0123_[4:0];
-  assign _0136_[6:0] = detection_energy0_twice_ring__signal + 1'h1;
-  assign _0135_[6:0] = _0284_ ? 7'h00 : _0136_[6:0];
-  assign _0284_ = detection_energy0_twice_ring__signal == 7'h5f;
-  assign _0285_ = detection_energy0_twice_ring_write_at == 7'h5f;
-  assign _0134_[6:0] = detection_energy0_twice_ring_write_at + 1'h1;
-  assign _0133_[6:0] = _0285_ ? 7'h00 : _0134_[6:0];
-  assign detection_energy0_o__payload_36 = detection_energy0_window_ring_fresh ? 32'd0 : detection_energy0_window_old;
-  always @(posedge clk)
-    detection_energy0_window_i__payload_d1 <= detection_energy0_i__payload_10;
-  assign _0130_[8:0] = detection_energy0_window_ring__signal + 1'h1;
-  assign _0129_[8:0] = _0286_ ? 9'h000 : _0130_[8:0];
-  assign _0286_ = detection_energy0_window_ring__signal == 9'h17f;
-  assign _0287_ = detection_energy0_window_ring_write_at == 9'h17f;
-  assign _0128_[8:0] = detection_energy0_window_ring_write_at + 1'h1;
-  assign _0127_[8:0] = _0287_ ? 9'h000 : _0128_[8:0];
-  assign _0288_ = detection_flags__signal == 5'h1f;
-  assign _0184_[4:0] = detection_flags__signal + 1'h1;
-  assign _0185_[4:0] = _0288_ ? 5'h00 : _0184_[4:0];
-  assign _0289_ = detection_flags__signal != 5'h1f;
-  assign _0290_ = ~ detection_flags__signal_6;
-  assign _0291_ = file_stuck_selected & _0290_;
-  assign _0292_ = ~ detection_flags_first_round;
-  assign _0293_ = detection_flags_i__payload | detection_flags_first_round;
-  assign detection_flags_port_160_0 = detection_flags_known & detection_flags__signature__data;
-  assign detection_flags_writer__en = detection_i__valid_80 ? _0293_ : 1'h0;
-  assign _0336_ = detection_guard0_change[4] ^ detection_guard0_change[16];
-  assign _0340_ = detection_guard0_change[5] ^ detection_guard0_change[16];
-  assign _0295_ = detection_guard0_change[6] ^ detection_guard0_change[16];
-  assign _0296_ = detection_guard0_change[7] ^ detection_guard0_change[16];
-  assign _0297_ = detection_guard0_change[8] ^ detection_guard0_change[16];
-  assign _0298_ = detection_guard0_change[9] ^ detection_guard0_change[16];
-  assign _0299_ = detection_guard0_change[10] ^ detection_guard0_change[16];
-  assign _0300_ = detection_guard0_change[11] ^ detection_guard0_change[16];
-  assign _0301_ = detection_guard0_change[12] ^ detection_guard0_change[16];
-  assign _0302_ = detection_guard0_change[13] ^ detection_guard0_change[16];
-  assign _0303_ = detection_guard0_change[14] ^ detection_guard0_change[16];
-  assign _0304_ = detection_guard0_change[15] ^ detection_guard0_change[16];
-  assign _0306_ = & detection_guard0_position_time[6:0];
-  assign _0319_ = _0317_ | _0318_;
-  assign _0321_ = | detection_guard0_old_20[6:0];
-  assign _0322_ = | detection_guard0_old_20[8:7];
-  assign _0323_ = _0321_ | _0322_;
-  assign _0324_ = detection_guard0_new_leap >= 2'h2;
-  assign _0325_ = _0310_ ? _0323_ : _0324_;
-  assign _0294_ = detection_guard0_lasts_fresh ? 16'h0000 : detection_guard0_lasts_old;
-  assign _0326_ = | detection_guard0_old_20[13:9];
-  assign _0328_ = detection_guard0_ends & _0326_;
-  assign _0141_[4:0] = detection_guard0_old_20[13:9] - _0328_;
-  assign _0311_ = detection_guard0_old_20[8:7] >= 2'h2;
-  assign _0312_ = detection_guard0_old_20[6:0] >= 2'h3;
-  assign _0314_ = _0311_ & _0312_;
-  assign _0315_ = detection_guard0_old_20[6:0] >= 7'h59;
-  assign _0316_ = _0314_ | _0315_;
-  assign _0317_ = _0310_ & _0316_;
-  assign _0318_ = | detection_guard0_old_20[15:14];
-  assign _0330_ = detection_guard0_ends & _0318_;
-  assign _0157_[1:0] = detection_guard0_old_20[15:14] - _0330_;
-  assign detection_guard0_new_recovery = _0317_ ? 2'h3 : _0157_[1:0];
-  assign _0307_ = detection_guard0_old_20[8:7] == 2'h3;
-  assign _0308_ = detection_guard0_octave <= 2'h2;
-  assign _0309_ = _0307_ & _0308_;
-  assign _0310_ = detection_guard0__signal | _0309_;
-  assign _0332_ = detection_guard0_old_20[6:0] != 7'h5a;
-  assign _0164_[6:0] = detection_guard0_old_20[6:0] + _0332_;
-  assign _0333_ = detection_guard0_old_20[13:9] + 2'h2;
-  assign _0334_ = detection_guard0_octave >= _0333_;
-  assign _0335_ = detection_guard0_octave >= 4'h8;
-  assign _0165_[0] = _0335_ ? 1'h1 : 1'h0;
-  assign _0337_ = detection_guard0_octave > detection_guard0_old_20[13:9];
-  assign _0338_ = _0334_ ? { 1'h1, _0165_[0] } : { 1'h0, _0337_ };
-  assign _0339_ = detection_guard0_octave >= detection_guard0_old_20[13:9];
-  always @(posedge clk)
-    detection_guard0_i__payload_d1 <= lanes_lane_samples__0__payload;
-  always @(posedge clk)
-    detection_guard0_change <= _0305_;
-  always @(posedge clk)
-    detection_guard0__signal <= _0313_;
-  assign _0305_ = $signed(detection_guard0_i__payload_d1) - $signed(_0294_);
-  assign _0313_ = ! detection_guard0_change;
-  assign _0320_ = detection_guard0_change[0] ^ detection_guard0_change[16];
-  assign _0327_ = detection_guard0_change[1] ^ detection_guard0_change[16];
-  assign _0329_ = detection_guard0_change[2] ^ detection_guard0_change[16];
-  assign _0331_ = detection_guard0_change[3] ^ detection_guard0_change[16];
-  assign detection_guard0_new_leap = _0310_ ? detection_guard0_old_20[8:7] : _0338_;
-  assign detection_guard0_new_run = _0310_ ? _0164_[6:0] : 7'h00;
-  assign _0341_ = _0339_ ? detection_guard0_octave : _0141_[4:0];
-  assign detection_guard0_new_reach = _0310_ ? _0141_[4:0] : _0341_;
-  assign _0201_[0] = _0320_ ? 1'h1 : 1'h0;
-  assign _0200_[1:0] = _0327_ ? 2'h2 : { 1'h0, _0201_[0] };
-  assign _0199_[1:0] = _0329_ ? 2'h3 : _0200_[1:0];
-  assign _0198_[2:0] = _0331_ ? 3'h4 : { 1'h0, _0199_[1:0] };
-  assign _0197_[2:0] = _0336_ ? 3'h5 : _0198_[2:0];
-  assign _0195_[2:0] = _0340_ ? 3'h6 : _0197_[2:0];
-  assign _0194_[2:0] = _0295_ ? 3'h7 : _0195_[2:0];
-  assign _0193_[3:0] = _0296_ ? 4'h8 : { 1'h0, _0194_[2:0] };
-  assign _0192_[3:0] = _0297_ ? 4'h9 : _0193_[3:0];
-  assign _0191_[3:0] = _0298_ ? 4'ha : _0192_[3:0];
-  assign _0190_[3:0] = _0299_ ? 4'hb : _0191_[3:0];
-  assign _0189_[3:0] = _0300_ ? 4'hc : _0190_[3:0];
-  assign _0188_[3:0] = _0301_ ? 4'hd : _0189_[3:0];
-  assign _0187_[3:0] = _0302_ ? 4'he : _0188_[3:0];
-  assign _0186_[3:0] = _0303_ ? 4'hf : _0187_[3:0];
-  assign _0342_ = detection_guard0_lasts__signal == 5'h1f;
-  assign _0125_[4:0] = detection_guard0_lasts__signal + 1'h1;
-  assign _0126_[4:0] = _0342_ ? 5'h00 : _0125_[4:0];
-  assign _0343_ = detection_guard0_lasts_write_at == 5'h1f;
-  assign _0131_[4:0] = detection_guard0_lasts_write_at + 1'h1;
-  assign _0132_[4:0] = _0343_ ? 5'h00 : _0131_[4:0];
-  assign _0344_ = detection_guard0_position_slot == 5'h1e;
-  assign _0196_[31:0] = detection_guard0_position_time + 1'h1;
-  assign _0182_[4:0] = detection_guard0_position_slot + 1'h1;
-  assign _0183_[4:0] = detection_guard0_position_last ? 5'h00 : _0182_[4:0];
-  assign _0202_[4:0] = detection_guard0_states__signal + 1'h1;
-  assign _0203_[4:0] = _0345_ ? 5'h00 : _0202_[4:0];
-  assign _0345_ = detection_guard0_states__signal == 5'h1f;
-  assign _0346_ = detection_guard0_states_write_at == 5'h1f;
-  assign _0204_[4:0] = detection_guard0_states_write_at + 1'h1;
-  assign _0206_[4:0] = _0346_ ? 5'h00 : _0204_[4:0];
-  assign _0372_ = detection_energy0_total[35] | detection_doubtful;
-  assign _0374_ = detection_threshold0_held_level > 7'h65;
-  assign _0375_ = detection_threshold0_held_level > detection_threshold0_old[18:6];
-  assign _0347_ = detection_threshold0_states_fresh ? _0374_ : _0375_;
-  assign _0348_ = detection_threshold0_barred_d6 | detection_threshold0_stuck_d6;
-  assign _0349_ = ~ _0348_;
-  assign _0350_ = $signed(detection_threshold0_over_k) > $signed({ 1'h0, detection_threshold0_old[18:6] });
-  assign _0351_ = _0349_ & _0350_;
-  assign _0352_ = _0216_[4:0] >= 4'h8;
-  assign _0353_ = _0216_[4:0] <= 5'h10;
-  assign _0354_ = _0352_ & _0353_;
-  assign _0362_ = _0361_ ? 5'h18 : 5'h06;
-  assign _0363_ = _0359_ ? 7'h60 : { 2'h0, _0362_ };
-  assign _0364_ = _0358_ ? 9'h180 : { 2'h0, _0363_ };
-  assign _0365_ = _0357_ ? 11'h600 : { 2'h0, _0364_ };
-  assign _0355_ = _0216_[4:0] == 5'h14;
-  assign _0356_ = detection_threshold0_stuck_d6 | _0355_;
-  assign _0357_ = _0216_[4:0] < 1'h1;
-  assign _0358_ = _0216_[4:0] < 2'h2;
-  assign _0359_ = _0216_[4:0] < 3'h4;
-  assign _0361_ = _0216_[4:0] < 5'h10;
-  assign _0215_[4:0] = _0361_ ? 5'h08 : 5'h1a;
-  assign _0214_[6:0] = _0359_ ? 7'h20 : { 2'h3, _0215_[4:0] };
-  assign _0213_[8:0] = _0358_ ? 9'h080 : { 2'h3, _0214_[6:0] };
-  assign _0367_ = detection_threshold0__signal ? { 1'h0, detection_threshold0_up_d1 } : { detection_threshold0_down_d1[9], detection_threshold0_down_d1[10:0] };
-  assign _0212_[19:0] = $signed({ 1'h0, detection_threshold0_median }) + $signed(_0367_);
-  assign _0216_[4:0] = detection_threshold0_states_fresh ? 5'h00 : detection_threshold0_old[23:19];
-  assign _0368_ = & detection_threshold0_position_time[6:0];
-  assign _0369_ = detection_threshold0_held_level <= 8'he5;
-  assign _0371_ = detection_threshold0_stuck_53 | _0370_;
-  assign detection_dead0_i__payload_above = detection_threshold0__signal_32 & detection_dead0_i__payload_listening;
-  assign _0373_ = $signed(detection_threshold0_moved) < $signed(14'h1940);
-  assign detection_threshold0_new_median = _0373_ ? 19'h01940 : detection_threshold0_moved[18:0];
-  assign detection_threshold0_lively = detection_threshold0_median[18:6] > 9'h125;
-  always @(posedge clk)
-    detection_threshold0_o__payload_d1 <= detection_threshold0_log_k_o__payload;
-  always @(posedge clk)
-    detection_threshold0_barred_d1 <= _0372_;
-  always @(posedge clk)
-    detection_threshold0_barred_d2 <= detection_threshold0_barred_d1;
-  always @(posedge clk)
-    detection_threshold0_barred_d3 <= detection_threshold0_barred_d2;
-  always @(posedge clk)
-    detection_threshold0_barred_d4 <= detection_threshold0_barred_d3;
-  always @(posedge clk)
-    detection_threshold0_barred_d5 <= detection_threshold0_barred_d4;
-  always @(posedge clk)
-    detection_threshold0_barred_d6 <= detection_threshold0_barred_d5;
-  assign _0218_[34:0] = ~ detection_energy0_total[34:0];
-  assign _0217_[34:0] = detection_energy0_total[35] ? _0218_[34:0] : detection_energy0_total[34:0];
-  assign _0360_ = detection_threshold0_log_energy_o__payload + 8'h80;
-  assign _0366_ = _0360_ - detection_threshold0_o__payload_d1;
-  assign _0376_ = | detection_threshold0_i__payload[34:32];
-  assign _0172_[36:0] = _0376_ ? { 29'h00000000, detection_threshold0_i__payload[34:27] } : { detection_threshold0_i__payload[31:0], 5'h00 };
-  assign _0377_ = | _0172_[36:21];
-  assign _0170_[20:0] = _0377_ ? _0172_[36:16] : _0172_[20:0];
-  assign _0378_ = | detection_threshold0_log_energy_step1[20:13];
-  assign _0174_[12:0] = _0378_ ? detection_threshold0_log_energy_step1[20:8] : detection_threshold0_log_energy_step1[12:0];
-  assign _0379_ = | _0174_[12:9];
-  assign _0175_[8:0] = _0379_ ? _0174_[12:4] : _0174_[8:0];
-  assign _0380_ = | detection_threshold0_log_energy_step3[8:7];
-  assign _0178_[6:0] = _0380_ ? detection_threshold0_log_energy_step3[8:2] : detection_threshold0_log_energy_step3[6:0];
-  assign _0180_[4:0] = _0178_[6] ? _0178_[5:1] : _0178_[4:0];
-  assign _0381_ = detection_threshold0_log_energy_step5[4:0] == 5'h1f;
-  assign _0382_ = detection_threshold0_log_energy_step5[4:0] == 5'h1e;
-  assign _0383_ = detection_threshold0_log_energy_step5[4:0] == 5'h1d;
-  assign _0384_ = detection_threshold0_log_energy_step5[4:0] == 5'h1c;
-  assign _0385_ = detection_threshold0_log_energy_step5[4:0] == 5'h1b;
-  assign _0386_ = detection_threshold0_log_energy_step5[4:0] == 5'h1a;
-  assign _0387_ = detection_threshold0_log_energy_step5[4:0] == 5'h19;
-  assign _0388_ = detection_threshold0_log_energy_step5[4:0] == 5'h18;
-  assign _0389_ = detection_threshold0_log_energy_step5[4:0] == 5'h17;
-  assign _0390_ = detection_threshold0_log_energy_step5[4:0] == 5'h16;
-  assign _0391_ = detection_threshold0_log_energy_step5[4:0] == 5'h15;
-  assign _0392_ = detection_threshold0_log_energy_step5[4:0] == 5'h14;
-  assign _0393_ = detection_threshold0_log_energy_step5[4:0] == 5'h13;
-  assign _0394_ = detection_threshold0_log_energy_step5[4:0] == 5'h12;
-  assign _0395_ = detection_threshold0_log_energy_step5[4:0] == 5'h11;
-  assign _0396_ = detection_threshold0_log_energy_step5[4:0] == 5'h10;
-  assign _0397_ = detection_threshold0_log_energy_step5[4:0] == 4'hf;
-  assign _0398_ = detection_threshold0_log_energy_step5[4:0] == 4'he;
-  assign _0399_ = detection_threshold0_log_energy_step5[4:0] == 4'hd;
-  assign _0400_ = detection_threshold0_log_energy_step5[4:0] == 4'hc;
-  assign _0401_ = detection_threshold0_log_energy_step5[4:0] == 4'hb;
-  assign _0402_ = detection_threshold0_log_energy_step5[4:0] == 4'ha;
-  assign _0403_ = detection_threshold0_log_energy_step5[4:0] == 4'h9;
-  assign _0404_ = detection_threshold0_log_energy_step5[4:0] == 4'h8;
-  assign _0405_ = detection_threshold0_log_energy_step5[4:0] == 3'h7;
-  assign _0406_ = detection_threshold0_log_energy_step5[4:0] == 3'h6;
-  assign _0407_ = detection_threshold0_log_energy_step5[4:0] == 3'h5;
-  assign _0408_ = detection_threshold0_log_energy_step5[4:0] == 3'h4;
-  assign _0409_ = detection_threshold0_log_energy_step5[4:0] == 2'h3;
-  assign _0410_ = detection_threshold0_log_energy_step5[4:0] == 2'h2;
-  assign _0411_ = detection_threshold0_log_energy_step5[4:0] == 1'h1;
-  assign _0167_[12:0] = _0412_ ? { 6'h00, detection_k[9:3] } : { detection_k[7:0], 5'h00 };
-  assign _0413_ = | _0167_[12:9];
-  assign _0412_ = | detection_k[9:8];
-  assign _0166_[8:0] = _0413_ ? _0167_[12:4] : _0167_[8:0];
-  assign _0414_ = | detection_threshold0_log_k_step1[8:7];
-  assign _0168_[6:0] = _0414_ ? detection_threshold0_log_k_step1[8:2] : detection_threshold0_log_k_step1[6:0];
-  assign _0169_[4:0] = _0168_[6] ? _0168_[5:1] : _0168_[4:0];
-  assign _0415_ = detection_threshold0_log_k_step3[4:0] == 5'h1f;
-  assign _0416_ = detection_threshold0_log_k_step3[4:0] == 5'h1e;
-  assign _0417_ = detection_threshold0_log_k_step3[4:0] == 5'h1d;
-  assign _0418_ = detection_threshold0_log_k_step3[4:0] == 5'h1c;
-  assign _0419_ = detection_threshold0_log_k_step3[4:0] == 5'h1b;
-  assign _0420_ = detection_threshold0_log_k_step3[4:0] == 5'h1a;
-  assign _0421_ = detection_threshold0_log_k_step3[4:0] == 5'h19;
-  assign _0422_ = detection_threshold0_log_k_step3[4:0] == 5'h18;
-  assign _0423_ = detection_threshold0_log_k_step3[4:0] == 5'h17;
-  assign _0424_ = detection_threshold0_log_k_step3[4:0] == 5'h16;
-  assign _0425_ = detection_threshold0_log_k_step3[4:0] == 5'h15;
-  assign _0426_ = detection_threshold0_log_k_step3[4:0] == 5'h14;
-  assign _0427_ = detection_threshold0_log_k_step3[4:0] == 5'h13;
-  assign _0428_ = detection_threshold0_log_k_step3[4:0] == 5'h12;
-  assign _0429_ = detection_threshold0_log_k_step3[4:0] == 5'h11;
-  assign _0430_ = detection_threshold0_log_k_step3[4:0] == 5'h10;
-  assign _0431_ = detection_threshold0_log_k_step3[4:0] == 4'hf;
-  assign _0432_ = detection_threshold0_log_k_step3[4:0] == 4'he;
-  assign _0433_ = detection_threshold0_log_k_step3[4:0] == 4'hd;
-  assign _0434_ = detection_threshold0_log_k_step3[4:0] == 4'hc;
-  assign _0435_ = detection_threshold0_log_k_step3[4:0] == 4'hb;
-  assign _0436_ = detection_threshold0_log_k_step3[4:0] == 4'ha;
-  assign _0437_ = detection_threshold0_log_k_step3[4:0] == 4'h9;
-  assign _0438_ = detection_threshold0_log_k_step3[4:0] == 4'h8;
-  assign _0439_ = detection_threshold0_log_k_step3[4:0] == 3'h7;
-  assign _0440_ = detection_threshold0_log_k_step3[4:0] == 3'h6;
-  assign _0441_ = detection_threshold0_log_k_step3[4:0] == 3'h5;
-  assign _0442_ = detection_threshold0_log_k_step3[4:0] == 3'h4;
-  assign _0443_ = detection_threshold0_log_k_step3[4:0] == 2'h3;
-  assign _0444_ = detection_threshold0_log_k_step3[4:0] == 2'h2;
-  assign _0445_ = detection_threshold0_log_k_step3[4:0] == 1'h1;
-  assign _0446_ = detection_threshold0_position_slot == 5'h1e;
-  assign _0147_[31:0] = detection_threshold0_position_time + 1'h1;
-  assign _0145_[4:0] = detection_threshold0_position_slot + 1'h1;
-  assign _0146_[4:0] = detection_threshold0_position_last ? 5'h00 : _0145_[4:0];
-  assign _0452_ = ~ detection_threshold0_stuck_53;
-  assign _0453_ = _0447_ & _0452_;
-  assign detection_threshold0_new_49_all_faint = detection_threshold0_ends | _0453_;
-  assign _0454_ = detection_threshold0_old_45_stage < 5'h10;
-  assign _0370_ = detection_threshold0_old_45_stage == 5'h14;
-  assign _0447_ = detection_threshold0_old_45_all_faint & detection_threshold0_faint;
-  assign _0448_ = detection_threshold0_ends & _0453_;
-  assign _0449_ = _0448_ & detection_threshold0_lively;
-  assign _0450_ = detection_threshold0_old_45_stage != 5'h10;
-  assign _0148_[4:0] = detection_threshold0_old_45_stage + detection_threshold0_ends;
-  assign _0149_[4:0] = detection_threshold0_stuck_53 ? 5'h00 : _0148_[4:0];
-  assign _0451_ = detection_threshold0_faint | detection_threshold0_stuck_53;
-  assign _0150_[2:0] = _0451_ ? 3'h4 : 3'h3;
-  assign _0151_[4:0] = detection_threshold0_old_45_stage - detection_threshold0_ends;
-  assign _0152_[4:0] = detection_threshold0__signal_32 ? 5'h13 : _0151_[4:0];
-  assign _0455_ = _0450_ ? _0152_[4:0] : detection_threshold0_old_45_stage;
-  assign _0456_ = _0449_ ? 5'h14 : _0455_;
-  assign _0457_ = _0370_ ? { 2'h2, _0150_[2:0] } : _0456_;
-  assign _0458_ = detection_threshold0_stuck_53 ? 5'h11 : _0457_;
-  assign detection_threshold0_new_49_stage = _0454_ ? _0149_[4:0] : _0458_;
-  assign _0153_[4:0] = detection_threshold0_states__signal + 1'h1;
-  assign _0154_[4:0] = _0459_ ? 5'h00 : _0153_[4:0];
-  assign _0459_ = detection_threshold0_states__signal == 5'h1f;
-  assign _0460_ = detection_threshold0_states_write_at == 5'h1f;
-  assign _0155_[4:0] = detection_threshold0_states_write_at + 1'h1;
-  assign _0156_[4:0] = _0460_ ? 5'h00 : _0155_[4:0];
-  assign _0461_ = detection_thresholds__signal == 5'h1f;
-  assign _0229_[4:0] = detection_thresholds__signal + 1'h1;
-  assign _0224_[4:0] = _0461_ ? 5'h00 : _0229_[4:0];
-  assign _0223_[4:0] = detection_thresholds_cleared + 1'h1;
-  assign _0472_ = detection_thresholds_cleared != 5'h1f;
-  assign _0462_ = ~ detection_energy0_write;
-  assign _0463_ = registers__request__payload[52] | _0462_;
-  assign _0464_ = detection_thresholds__signal == registers__request__payload[36:32];
-  assign _0465_ = _0463_ | _0464_;
-  assign _0466_ = _0470_ & _0465_;
-  assign _0467_ = ~ detection_thresholds__signal_7;
-  assign _0468_ = file_k_selected & _0467_;
-  assign _0470_ = _0468_ & _0469_;
-  assign _0471_ = _0470_ & registers__request__payload[52];
-  assign detection_thresholds__signature__addr = detection_energy0_write ? detection_thresholds__signal : registers__request__payload[36:32];
-  assign detection_thresholds_writer__en = detection_thresholds_clearing | detection_thresholds_storing;
-  assign detection_thresholds_writer__addr = detection_thresholds_clearing ? detection_thresholds_cleared : registers__request__payload[36:32];
-  assign detection_thresholds_writer__data = detection_thresholds_clearing ? 10'h034 : registers__request__payload[9:0];
-  assign _0473_ = detection_thresholds_clearing ? _0472_ : 1'h0;
-  assign _0489_ = file_k_selected ? detection_k : 10'h000;
-  assign _0490_ = file_enable_selected ? detection_dead0_enable : 1'h0;
-  assign _0228_[9:0] = _0489_ | _0490_;
-  assign _0492_ = file_stuck_selected ? detection_flags_port_160_0 : 1'h0;
-  assign _0493_ = { 22'h000000, _0228_[9:0] } | _0492_;
-  assign _0480_ = registers__request__valid & _0474_;
-  assign _0475_ = ~ registers__reply__valid;
-  assign _0476_ = _0480_ & _0475_;
-  assign _0491_ = ! registers__request__payload[51:37];
-  assign _0478_ = registers__request__payload[36:32] < 6'h20;
-  assign _0494_ = _0491_ & _0478_;
-  assign _0474_ = ~ file__signal;
-  assign _0477_ = registers__request__payload[51:37] == 1'h1;
-  assign _0479_ = _0477_ & _0478_;
-  assign _0481_ = registers__request__payload[51:37] == 2'h2;
-  assign _0482_ = _0481_ & _0478_;
-  assign _0483_ = | { _0468_, _0271_, _0291_ };
-  assign _0484_ = ~ _0483_;
-  assign _0485_ = file__signal & _0484_;
-  assign _0486_ = ~ _0485_;
-  assign _0487_ = file__signal & _0486_;
-  assign _0488_ = _0476_ | _0487_;
-  assign _0495_ = lanes_queue_level < 3'h4;
-  assign _0469_ = ~ detection_thresholds_clearing;
-  assign _0502_ = _0495_ & _0469_;
-  assign _0504_ = samples__valid & samples__ready;
-  assign _0501_ = ~ events__valid;
-  assign _0496_ = events__ready | _0501_;
-  assign _0497_ = lanes_sent | lanes_lowest;
-  assign _0498_ = lanes_queue_r_en ? 1'h0 : _0497_;
-  assign _0211_[5:0] = lanes_unanswered + lanes_lane_samples__0__valid;
-  assign _0210_[5:0] = _0211_[5:0] - detection_dead0_write;
-  assign lanes_queue_w_en = detection_dead0_write & detection_dead0_o__payload;
-  assign _0499_ = ~ lanes_sent;
-  assign _0500_ = lanes_queue_r_data[0] & _0499_;
-  assign _0208_[0] = - _0500_;
-  assign lanes_lowest = _0500_ & _0208_[0];
-  assign _0503_ = _0500_ == lanes_lowest;
-  assign idle = ! { events__valid, lanes_queue_level, lanes_unanswered, lanes_lane_samples__0__valid };
-  assign _0505_ = lanes_queue_r_rdy ? _0503_ : 1'h0;
-  assign lanes_queue_r_en = _0496_ ? _0505_ : 1'h0;
-  assign _0506_ = lanes_position_slot == 5'h1e;
-  assign _0163_[31:0] = lanes_position_time + 1'h1;
-  assign _0161_[4:0] = lanes_position_slot + 1'h1;
-  assign _0162_[4:0] = lanes_position_last ? 5'h00 : _0161_[4:0];
-  assign lanes_queue_w_rdy = lanes_queue_inner_level != 6'h23;
-  assign lanes_queue_inner_r_rdy = | lanes_queue_inner_level;
-  assign lanes_queue_level = lanes_queue_inner_level + lanes_queue_r_rdy;
-  assign _0514_ = lanes_queue_w_port__addr == 6'h22;
-  assign _0171_[5:0] = lanes_queue_w_port__addr + 1'h1;
-  assign _0173_[5:0] = _0514_ ? 6'h00 : _0171_[5:0];
-  assign _0508_ = lanes_queue_r_port__addr == 6'h22;
-  assign _0176_[5:0] = lanes_queue_r_port__addr + 1'h1;
-  assign _0177_[5:0] = _0508_ ? 6'h00 : _0176_[5:0];
-  assign _0510_ = ~ lanes_queue_r_port__en;
-  assign _0511_ = lanes_queue_w_port__en & _0510_;
-  assign _0179_[5:0] = lanes_queue_inner_level + 1'h1;
-  assign lanes_queue_w_port__en = lanes_queue_w_rdy & lanes_queue_w_en;
-  assign _0512_ = ~ lanes_queue_w_port__en;
-  assign _0513_ = lanes_queue_r_port__en & _0512_;
-  assign _0181_[5:0] = lanes_queue_inner_level - 1'h1;
-  assign _0507_ = ~ lanes_queue_r_rdy;
-  assign _0509_ = _0507_ | lanes_queue_r_en;
-  assign lanes_queue_r_port__en = lanes_queue_inner_r_rdy & _0509_;
-  assign _0515_ = lanes_queue_r_en ? 1'h0 : 1'hx;
-  assign _0516_ = lanes_queue_r_port__en ? 1'h1 : _0515_;
-  assign _0517_ = _0511_ ? _0179_[5:0] : 6'hxx;
-  assign _0518_ = _0513_ ? _0181_[5:0] : _0517_;
-  assign detection_band0_high_x[4:0] = 5'h00;
-  assign detection_band0_high_change[22:19] = { detection_band0_high_change[18], detection_band0_high_change[18], detection_band0_high_change[18], detection_band0_high_change[18] };
-  assign detection_threshold0_down_d1[11] = detection_threshold0_down_d1[9];
-  assign _0116_[5] = 1'hx;
-  assign _0118_[5] = 1'hx;
-  assign _0120_[19:16] = 4'hx;
-  assign _0122_[5] = 1'hx;
-  assign _0124_[5] = 1'hx;
-  assign _0126_[5] = 1'hx;
-  assign _0127_[9] = 1'hx;
-  assign _0129_[9] = 1'hx;
-  assign _0132_[5] = 1'hx;
-  assign _0133_[7] = 1'hx;
-  assign _0135_[7] = 1'hx;
-  assign _0137_[7] = 1'hx;
-  assign _0139_[7] = 1'hx;
-  assign _0142_[36] = 1'hx;
-  assign _0146_[5] = 1'hx;
-  assign _0149_[5] = 1'hx;
-  assign _0150_[4:3] = 2'h2;
-  assign _0152_[5] = 1'hx;
-  assign _0154_[5] = 1'hx;
-  assign _0156_[5] = 1'hx;
-  assign _0159_[5] = 1'hx;
-  assign _0162_[5] = 1'hx;
-  assign _0165_[1] = 1'h1;
-  assign _0166_[12:9] = 4'hx;
-  assign _0167_[14:13] = 2'hx;
-  assign _0168_[8:7] = 2'hx;
-  assign _0169_[6:5] = 2'hx;
-  assign _0170_[36:21] = 16'hxxxx;
-  assign _0172_[39:37] = 3'hx;
-  assign _0173_[6] = 1'hx;
-  assign _0174_[20:13] = 8'hxx;
-  assign _0175_[12:9] = 4'hx;
-  assign _0177_[6] = 1'hx;
-  assign _0178_[8:7] = 2'hx;
-  assign _0180_[6:5] = 2'hx;
-  assign _0183_[5] = 1'hx;
-  assign _0185_[5] = 1'hx;
-  assign _0186_[4] = 1'h0;
-  assign _0187_[4] = 1'h0;
-  assign _0188_[4] = 1'h0;
-  assign _0189_[4] = 1'h0;
-  assign _0190_[4] = 1'h0;
-  assign _0191_[4] = 1'h0;
-  assign _0192_[4] = 1'h0;
-  assign _0193_[4] = 1'h0;
-  assign _0194_[4:3] = 2'h0;
-  assign _0195_[4:3] = 2'h0;
-  assign _0197_[4:3] = 2'h0;
-  assign _0198_[4:3] = 2'h0;
-  assign _0199_[4:2] = 3'h0;
-  assign _0200_[4:2] = 3'h0;
-  assign _0201_[4:1] = 4'h0;
-  assign _0203_[5] = 1'hx;
-  assign _0206_[5] = 1'hx;
-  assign _0213_[9] = 1'h1;
-  assign _0214_[7] = 1'h1;
-  assign _0215_[5] = 1'h1;
-  assign _0216_[5] = 1'hx;
-  assign _0217_[35] = 1'hx;
-  assign _0220_[5] = 1'hx;
-  assign _0222_[5] = 1'hx;
-  assign _0224_[5] = 1'hx;
-  assign registers__request__ready = registers__reply__valid;
-  assign events__payload = { 27'h0000000, events__payload_62 };
-  assign _0227_[5] = 1'hx;
-  assign _0228_[31:10] = 22'h000000;
-  assign _0231_[5] = 1'hx;
+/* verilator lint_off TIMESCALEMOD */
+/* verilator lint_off PINCONNECTEMPTY */
+
+// Finds spikes on every channel, with a threshold that follows each channel's own noise.
+//
+// Its members are those of `SampledCore`. It takes a beat a clock once a lane has four channels.
+// An event's `time` is the frame that crossed the threshold, and it is offered `latency` clocks
+// after that sample was taken. No event is lost: back-pressure stalls `samples`.
+//
+// Here latency = 32.
+module rheobase_detector(samples__valid, events__ready, registers__request__payload,
+    registers__request__valid, restart, clk, rst, samples__ready, events__payload, events__valid,
+    registers__request__ready, registers__reply__payload, registers__reply__valid, idle,
+    samples__payload);
+  input  wire        clk;
+  input  wire        rst;
+  // A stream in, which moves in each clock when `valid` and `ready` are high.
+  // [15:0] signed
+  input  wire [15:0] samples__payload;
+  input  wire        samples__valid;
+  output wire        samples__ready;
+  // Their stamps count frames.
+  // [63:56] kind, [55:48] unit, [47:32] channel, [31:0] time
+  output wire [63:0] events__payload;
+  output wire        events__valid;
+  input  wire        events__ready;
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  // [52] write, [51:32] address, [31:0] value
+  input  wire [52:0] registers__request__payload;
+  input  wire        registers__request__valid;
+  output wire        registers__request__ready;
+  output wire [31:0] registers__reply__payload;
+  output wire        registers__reply__valid;
+  // Resets all but the registers.
+  input  wire        restart;
+  // Every sample that was taken has had its events delivered.
+  output wire        idle;
+
+  wire [31:0]        file_fields_k_request_value;
+  wire [19:0]        file_fields_k_request_address;
+  wire               file_fields_k_request_write;
+  wire               file_fields_k_request_valid;
+  wire [31:0]        file_fields_enable_request_value;
+  wire [19:0]        file_fields_enable_request_address;
+  wire               file_fields_enable_request_write;
+  wire               file_fields_enable_request_valid;
+  wire [31:0]        file_fields_stuck_request_value;
+  wire [19:0]        file_fields_stuck_request_address;
+  wire               file_fields_stuck_request_write;
+  wire               file_fields_stuck_request_valid;
+  wire               detection_lane_spikes0_payload;
+  wire               detection_lane_spikes0_valid;
+  wire               detection_k_request_ready;
+  wire [31:0]        detection_k_reply_payload;
+  wire               detection_k_reply_valid;
+  wire               detection_enable_request_ready;
+  wire [31:0]        detection_enable_reply_payload;
+  wire               detection_enable_reply_valid;
+  wire               detection_stuck_request_ready;
+  wire [31:0]        detection_stuck_reply_payload;
+  wire               detection_stuck_reply_valid;
+  wire               detection_clearing;
+  wire signed [15:0] lanes_lane_samples0_payload;
+  wire               lanes_lane_samples0_valid;
+  wire [31:0]        events_time;
+  wire [15:0]        events_channel;
+  wire [7:0]         events_unit;
+  wire [7:0]         events_kind;
+
+  wire [31:0] registers_request_value = registers__request__payload[31:0];
+  wire [19:0] registers_request_address = registers__request__payload[51:32];
+  wire registers_request_write = registers__request__payload[52];
+
+  // Serves a `RegisterMap`. An unknown address reads 0, and ignores writes.
+  rheobase_detector_register_file file (
+    .clk(clk),
+    .rst(rst),
+    .bus_request_value(registers_request_value),
+    .bus_request_address(registers_request_address),
+    .bus_request_write(registers_request_write),
+    .bus_request_valid(registers__request__valid),
+    .bus_request_ready(registers__request__ready),
+    .bus_reply_payload(registers__reply__payload),
+    .bus_reply_valid(registers__reply__valid),
+    .fields_k_request_value(file_fields_k_request_value),
+    .fields_k_request_address(file_fields_k_request_address),
+    .fields_k_request_write(file_fields_k_request_write),
+    .fields_k_request_valid(file_fields_k_request_valid),
+    .fields_k_request_ready(detection_k_request_ready),
+    .fields_k_reply_payload(detection_k_reply_payload),
+    .fields_k_reply_valid(detection_k_reply_valid),
+    .fields_enable_request_value(file_fields_enable_request_value),
+    .fields_enable_request_address(file_fields_enable_request_address),
+    .fields_enable_request_write(file_fields_enable_request_write),
+    .fields_enable_request_valid(file_fields_enable_request_valid),
+    .fields_enable_request_ready(detection_enable_request_ready),
+    .fields_enable_reply_payload(detection_enable_reply_payload),
+    .fields_enable_reply_valid(detection_enable_reply_valid),
+    .fields_stuck_request_value(file_fields_stuck_request_value),
+    .fields_stuck_request_address(file_fields_stuck_request_address),
+    .fields_stuck_request_write(file_fields_stuck_request_write),
+    .fields_stuck_request_valid(file_fields_stuck_request_valid),
+    .fields_stuck_request_ready(detection_stuck_request_ready),
+    .fields_stuck_reply_payload(detection_stuck_reply_payload),
+    .fields_stuck_reply_valid(detection_stuck_reply_valid)
+  );
+
+  // Tells of every sample whether it is a spike. All lanes move together.
+  rheobase_detector_detection detection (
+    .clk(clk),
+    .rst(rst),
+    .lane_samples0_payload(lanes_lane_samples0_payload),
+    .lane_samples0_valid(lanes_lane_samples0_valid),
+    .blank(1'b0),
+    .filtered0_payload(),
+    .filtered0_valid(),
+    .muted(),
+    .stuck_lanes(),
+    .lane_spikes0_payload(detection_lane_spikes0_payload),
+    .lane_spikes0_valid(detection_lane_spikes0_valid),
+    .k_request_value(file_fields_k_request_value),
+    .k_request_address(file_fields_k_request_address),
+    .k_request_write(file_fields_k_request_write),
+    .k_request_valid(file_fields_k_request_valid),
+    .k_request_ready(detection_k_request_ready),
+    .k_reply_payload(detection_k_reply_payload),
+    .k_reply_valid(detection_k_reply_valid),
+    .enable_request_value(file_fields_enable_request_value),
+    .enable_request_address(file_fields_enable_request_address),
+    .enable_request_write(file_fields_enable_request_write),
+    .enable_request_valid(file_fields_enable_request_valid),
+    .enable_request_ready(detection_enable_request_ready),
+    .enable_reply_payload(detection_enable_reply_payload),
+    .enable_reply_valid(detection_enable_reply_valid),
+    .stuck_request_value(file_fields_stuck_request_value),
+    .stuck_request_address(file_fields_stuck_request_address),
+    .stuck_request_write(file_fields_stuck_request_write),
+    .stuck_request_valid(file_fields_stuck_request_valid),
+    .stuck_request_ready(detection_stuck_request_ready),
+    .stuck_reply_payload(detection_stuck_reply_payload),
+    .stuck_reply_valid(detection_stuck_reply_valid),
+    .clearing(detection_clearing),
+    .restart(restart)
+  );
+
+  // Deals samples to the lanes, and turns the lanes' answers into events.
+  rheobase_detector_lanes lanes (
+    .clk(clk),
+    .rst(rst || restart),
+    .samples_payload(samples__payload),
+    .samples_valid(samples__valid),
+    .samples_ready(samples__ready),
+    .hold(detection_clearing),
+    .lane_samples0_payload(lanes_lane_samples0_payload),
+    .lane_samples0_valid(lanes_lane_samples0_valid),
+    .lane_spikes0_payload(detection_lane_spikes0_payload),
+    .lane_spikes0_valid(detection_lane_spikes0_valid),
+    .events_time(events_time),
+    .events_channel(events_channel),
+    .events_unit(events_unit),
+    .events_kind(events_kind),
+    .events_valid(events__valid),
+    .events_ready(events__ready),
+    .idle(idle)
+  );
+
+  assign events__payload = {events_kind, events_unit, events_channel, events_time};
 endmodule
-/* verilator lint_on WIDTH */
-/* verilator lint_on UNUSED */
-/* verilator lint_on UNOPTFLAT */
-/* verilator lint_on DECLFILENAME */
+
+// Serves a `RegisterMap`. An unknown address reads 0, and ignores writes.
+//
+// An access takes three clocks, and an array's own time.
+module rheobase_detector_register_file (
+  input  wire        clk,
+  input  wire        rst,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0] bus_request_value,
+  input  wire [19:0] bus_request_address,
+  input  wire        bus_request_write,
+  input  wire        bus_request_valid,
+  output wire        bus_request_ready,
+  output wire [31:0] bus_reply_payload,
+  output wire        bus_reply_valid,
+
+  output wire [31:0] fields_k_request_value,
+  output wire [19:0] fields_k_request_address,
+  output wire        fields_k_request_write,
+  output wire        fields_k_request_valid,
+  input  wire        fields_k_request_ready,
+  input  wire [31:0] fields_k_reply_payload,
+  input  wire        fields_k_reply_valid,
+  output wire [31:0] fields_enable_request_value,
+  output wire [19:0] fields_enable_request_address,
+  output wire        fields_enable_request_write,
+  output wire        fields_enable_request_valid,
+  input  wire        fields_enable_request_ready,
+  input  wire [31:0] fields_enable_reply_payload,
+  input  wire        fields_enable_reply_valid,
+  output wire [31:0] fields_stuck_request_value,
+  output wire [19:0] fields_stuck_request_address,
+  output wire        fields_stuck_request_write,
+  output wire        fields_stuck_request_valid,
+  input  wire        fields_stuck_request_ready,
+  input  wire [31:0] fields_stuck_reply_payload,
+  input  wire        fields_stuck_reply_valid
+);
+
+  reg        k_selected;
+  reg        enable_selected;
+  reg        stuck_selected;
+  reg        decoded;
+  reg        done;
+  reg [31:0] value;
+
+  wire start = bus_request_valid && !decoded && !done;
+  wire finished = decoded
+      && !((k_selected && !fields_k_request_ready)
+          || (enable_selected && !fields_enable_request_ready)
+          || (stuck_selected && !fields_stuck_request_ready));
+
+  always @(posedge clk) begin
+    if (rst) begin
+      k_selected <= 1'b0;
+      enable_selected <= 1'b0;
+      stuck_selected <= 1'b0;
+      decoded <= 1'b0;
+      done <= 1'b0;
+    end else begin
+      if (start) k_selected <= bus_request_address[19:5] == 15'd0;
+      if (fields_k_request_ready) k_selected <= 1'b0;
+      if (start) enable_selected <= bus_request_address[19:5] == 15'd1;
+      if (fields_enable_request_ready) enable_selected <= 1'b0;
+      if (start) stuck_selected <= bus_request_address[19:5] == 15'd2;
+      if (fields_stuck_request_ready) stuck_selected <= 1'b0;
+      decoded <= start || (decoded && !finished);
+      done <= finished;
+    end
+  end
+
+  always @(posedge clk) begin
+    if (decoded) begin
+      value <= {22'd0, k_selected ? fields_k_reply_payload[9:0] : 10'd0}
+          | {31'd0, enable_selected && fields_enable_reply_payload[0]}
+          | {31'd0, stuck_selected && fields_stuck_reply_payload[0]};
+    end
+  end
+
+  assign fields_k_request_valid = k_selected;
+  assign fields_k_request_value = bus_request_value;
+  assign fields_k_request_address = {15'd0, bus_request_address[4:0]};
+  assign fields_k_request_write = bus_request_write;
+  assign fields_enable_request_valid = enable_selected;
+  assign fields_enable_request_value = bus_request_value;
+  assign fields_enable_request_address = {15'd0, bus_request_address[4:0]};
+  assign fields_enable_request_write = bus_request_write;
+  assign fields_stuck_request_valid = stuck_selected;
+  assign fields_stuck_request_value = bus_request_value;
+  assign fields_stuck_request_address = {15'd0, bus_request_address[4:0]};
+  assign fields_stuck_request_write = 1'b0;
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+  assign bus_reply_payload = value;
+
+  wire unused = &{1'b0, fields_k_reply_payload[31:10], fields_k_reply_valid,
+      fields_enable_reply_payload[31:1], fields_enable_reply_valid,
+      fields_stuck_reply_payload[31:1], fields_stuck_reply_valid};
+endmodule
+
+// Tells of every sample whether it is a spike. All lanes move together.
+//
+// Here filter_latency = 10, latency = 28.
+module rheobase_detector_detection (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] lane_samples0_payload,
+  input  wire               lane_samples0_valid,
+  // With `lane_samples`. It is ignored, and costs nothing, without `blanking`.
+  input  wire               blank,
+  // The spike band, `filter_latency` clocks later.
+  output wire signed [15:0] filtered0_payload,
+  output wire               filtered0_valid,
+  // With `filtered`: the frame is blanked, or one of the `resume_frames` that follow.
+  output reg                muted,
+  // With `filtered`: the sample's channel is stuck.
+  output wire               stuck_lanes,
+  // `latency` clocks after `lane_samples`.
+  output wire               lane_spikes0_payload,
+  output wire               lane_spikes0_valid,
+  // Those array registers. The last needs `stuck_ms`.
+  input  wire [31:0]        k_request_value,
+  input  wire [19:0]        k_request_address,
+  input  wire               k_request_write,
+  input  wire               k_request_valid,
+  output wire               k_request_ready,
+  output wire [31:0]        k_reply_payload,
+  output wire               k_reply_valid,
+  input  wire [31:0]        enable_request_value,
+  input  wire [19:0]        enable_request_address,
+  input  wire               enable_request_write,
+  input  wire               enable_request_valid,
+  output wire               enable_request_ready,
+  output wire [31:0]        enable_reply_payload,
+  output wire               enable_reply_valid,
+  input  wire [31:0]        stuck_request_value,
+  input  wire [19:0]        stuck_request_address,
+  input  wire               stuck_request_write,
+  input  wire               stuck_request_valid,
+  output wire               stuck_request_ready,
+  output wire [31:0]        stuck_reply_payload,
+  output wire               stuck_reply_valid,
+  // They are not ready for samples yet.
+  output wire               clearing,
+  // Resets all but them.
+  input  wire               restart
+);
+
+  reg flags_i_valid;
+  reg stuck0_d1;
+  reg stuck0_d2;
+  reg stuck0_d3;
+  reg stuck0_d4;
+  reg stuck0_d5;
+  reg stuck0_d6;
+  reg doubtful0_d1;
+  reg doubtful0_d2;
+  reg doubtful0_d3;
+  reg doubtful0_d4;
+  reg doubtful0_d5;
+  reg doubtful0_d6;
+  reg doubtful0_d7;
+  reg doubtful0_d8;
+  reg doubtful0_d9;
+  reg doubtful0_d10;
+  reg doubtful0_d11;
+  reg doubtful0_d12;
+  reg doubtful0_d13;
+  reg doubtful0_d14;
+  reg stuck0_d7;
+  reg stuck0_d8;
+  reg stuck0_d9;
+  reg stuck0_d10;
+  reg stuck0_d11;
+  reg stuck0_d12;
+  reg stuck0_d13;
+  reg stuck0_d14;
+  reg muted_reg;
+  reg muted_reg_d1;
+  reg muted_reg_d2;
+  reg muted_reg_d3;
+  reg muted_reg_d4;
+  reg muted_reg_d5;
+  reg muted_reg_d6;
+  reg muted_reg_d7;
+  reg muted_reg_d8;
+
+  wire [9:0]         thresholds_values;
+  wire               enables_values;
+  wire               guard0_o_stuck;
+  wire               guard0_o_doubtful;
+  wire signed [35:0] energy0_o_energy;
+  wire signed [15:0] energy0_o_centre;
+  wire               energy0_o_valid;
+  wire               threshold0_o_above;
+  wire               threshold0_o_listening;
+  wire signed [15:0] threshold0_o_centre;
+  wire               threshold0_o_valid;
+  wire               threshold0_faulty;
+
+  // Stores an array register, and gives the lanes their channels' values a slot at a time.
+  rheobase_detector_register_array_thresholds thresholds (
+    .clk(clk),
+    .rst(rst),
+    .bus_request_value(k_request_value),
+    .bus_request_address(k_request_address),
+    .bus_request_write(k_request_write),
+    .bus_request_valid(k_request_valid),
+    .bus_request_ready(k_request_ready),
+    .bus_reply_payload(k_reply_payload),
+    .bus_reply_valid(k_reply_valid),
+    .read(energy0_o_valid),
+    .values(thresholds_values),
+    .restart(restart),
+    .clearing(clearing)
+  );
+
+  // Stores an array register, and gives the lanes their channels' values a slot at a time.
+  rheobase_detector_register_array_enables enables (
+    .clk(clk),
+    .rst(rst),
+    .bus_request_value(enable_request_value),
+    .bus_request_address(enable_request_address),
+    .bus_request_write(enable_request_write),
+    .bus_request_valid(enable_request_valid),
+    .bus_request_ready(enable_request_ready),
+    .bus_reply_payload(enable_reply_payload),
+    .bus_reply_valid(enable_reply_valid),
+    .read(threshold0_o_valid),
+    .values(enables_values),
+    .restart(restart),
+    .clearing()
+  );
+
+  // Serves an array register that tells which channels have been flagged since `restart`.
+  rheobase_detector_channel_flags flags (
+    .clk(clk),
+    .rst(rst),
+    .i_payload(threshold0_faulty && enables_values),
+    .i_valid(flags_i_valid),
+    .bus_request_value(stuck_request_value),
+    .bus_request_address(stuck_request_address),
+    .bus_request_write(stuck_request_write),
+    .bus_request_valid(stuck_request_valid),
+    .bus_request_ready(stuck_request_ready),
+    .bus_reply_payload(stuck_reply_payload),
+    .bus_reply_valid(stuck_reply_valid),
+    .restart(restart)
+  );
+
+  // Finds a channel that holds one value, as at a rail or in a dropout.
+  rheobase_detector_stuck_guard guard0 (
+    .clk(clk),
+    .rst(rst || restart),
+    .i_payload(lane_samples0_payload),
+    .i_valid(lane_samples0_valid),
+    .ignored(1'b0),
+    .o_stuck(guard0_o_stuck),
+    .o_doubtful(guard0_o_doubtful),
+    .o_valid()
+  );
+
+  // A second-order band-pass of two real `poles`. It starts from each channel's first sample.
+  rheobase_detector_band_pass band0 (
+    .clk(clk),
+    .rst(rst || restart),
+    .i_payload(lane_samples0_payload),
+    .i_valid(lane_samples0_valid),
+    .muted(1'b0),
+    .o_payload(filtered0_payload),
+    .o_valid(filtered0_valid)
+  );
+
+  // psi[n] = y[n-L]^2 - y[n]*y[n-2L] for a `lag` L, summed exactly over `energy_window` samples.
+  rheobase_detector_energy energy0 (
+    .clk(clk),
+    .rst(rst || restart),
+    .i_payload(filtered0_payload),
+    .i_valid(filtered0_valid),
+    .o_energy(energy0_o_energy),
+    .o_centre(energy0_o_centre),
+    .o_valid(energy0_o_valid)
+  );
+
+  // Tells whether the energy is above k times the running median of its magnitude.
+  rheobase_detector_threshold threshold0 (
+    .clk(clk),
+    .rst(rst || restart),
+    .i_energy(energy0_o_energy),
+    .i_centre(energy0_o_centre),
+    .i_valid(energy0_o_valid),
+    .muted(1'b0),
+    .stuck(stuck0_d14),
+    .doubtful(doubtful0_d14),
+    .k(thresholds_values),
+    .o_above(threshold0_o_above),
+    .o_listening(threshold0_o_listening),
+    .o_centre(threshold0_o_centre),
+    .o_valid(threshold0_o_valid),
+    .faulty(threshold0_faulty)
+  );
+
+  // Gives one spike a crossing, and re-arms once the dead time is over and the energy has fallen.
+  rheobase_detector_dead_time dead0 (
+    .clk(clk),
+    .rst(rst || restart),
+    .i_above(threshold0_o_above),
+    .i_listening(threshold0_o_listening),
+    .i_centre(threshold0_o_centre),
+    .i_valid(threshold0_o_valid),
+    .enable(enables_values),
+    .o_payload(lane_spikes0_payload),
+    .o_valid(lane_spikes0_valid)
+  );
+
+  always @(posedge clk) begin
+    if (rst) flags_i_valid <= 1'b0;
+    else flags_i_valid <= threshold0_o_valid && !restart;
+  end
+
+  always @(posedge clk) begin
+    stuck0_d1 <= guard0_o_stuck;
+    stuck0_d2 <= stuck0_d1;
+    stuck0_d3 <= stuck0_d2;
+    stuck0_d4 <= stuck0_d3;
+    stuck0_d5 <= stuck0_d4;
+    stuck0_d6 <= stuck0_d5;
+    doubtful0_d1 <= guard0_o_doubtful;
+    doubtful0_d2 <= doubtful0_d1;
+    doubtful0_d3 <= doubtful0_d2;
+    doubtful0_d4 <= doubtful0_d3;
+    doubtful0_d5 <= doubtful0_d4;
+    doubtful0_d6 <= doubtful0_d5;
+    doubtful0_d7 <= doubtful0_d6;
+    doubtful0_d8 <= doubtful0_d7;
+    doubtful0_d9 <= doubtful0_d8;
+    doubtful0_d10 <= doubtful0_d9;
+    doubtful0_d11 <= doubtful0_d10;
+    doubtful0_d12 <= doubtful0_d11;
+    doubtful0_d13 <= doubtful0_d12;
+    doubtful0_d14 <= doubtful0_d13;
+    stuck0_d7 <= stuck0_d6;
+    stuck0_d8 <= stuck0_d7;
+    stuck0_d9 <= stuck0_d8;
+    stuck0_d10 <= stuck0_d9;
+    stuck0_d11 <= stuck0_d10;
+    stuck0_d12 <= stuck0_d11;
+    stuck0_d13 <= stuck0_d12;
+    stuck0_d14 <= stuck0_d13;
+    muted_reg <= 1'b0;
+    muted_reg_d1 <= muted_reg;
+    muted_reg_d2 <= muted_reg_d1;
+    muted_reg_d3 <= muted_reg_d2;
+    muted_reg_d4 <= muted_reg_d3;
+    muted_reg_d5 <= muted_reg_d4;
+    muted_reg_d6 <= muted_reg_d5;
+    muted_reg_d7 <= muted_reg_d6;
+    muted_reg_d8 <= muted_reg_d7;
+    muted <= muted_reg_d8;
+  end
+
+  assign stuck_lanes = stuck0_d6;
+
+  wire unused = &{1'b0, blank};
+endmodule
+
+// Stores an array register, and gives the lanes their channels' values a slot at a time.
+//
+// The lanes have the memory whenever they want it. The bus reads when they pause, or as its slot
+// passes, so it never slows them.
+module rheobase_detector_register_array_thresholds (
+  input  wire        clk,
+  input  wire        rst,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0] bus_request_value,
+  input  wire [19:0] bus_request_address,
+  input  wire        bus_request_write,
+  input  wire        bus_request_valid,
+  output wire        bus_request_ready,
+  output wire [31:0] bus_reply_payload,
+  output wire        bus_reply_valid,
+  // Fetch the next slot. Slots come in order, from 0 after `restart`.
+  input  wire        read,
+  // Valid in the clock after `read`.
+  output wire [9:0]  values,
+
+  input  wire        restart,
+  // High after reset, for a clock a slot, while the defaults are written.
+  output reg         clearing
+);
+
+  reg [4:0] turn;
+  reg [4:0] cleared;
+  reg       done;
+  reg       storing;
+
+  wire asked = bus_request_valid && !done && !clearing;
+  wire [4:0] index = bus_request_address[4:0];
+
+  rheobase_detector_ram_32x10 ram0 (
+    .clk(clk),
+    .write_enable(clearing || storing),
+    .write_address(clearing ? cleared : index),
+    .write_data(clearing ? 10'd52 : bus_request_value[9:0]),
+    .read_enable(1'b1),
+    .read_address(read ? turn : index),
+    .read_data(values)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      turn <= 5'd0;
+      cleared <= 5'd0;
+      clearing <= 1'b1;
+      done <= 1'b0;
+      storing <= 1'b0;
+    end else begin
+      if (restart) turn <= 5'd0;
+      else if (read) turn <= turn == 5'd31 ? 5'd0 : turn + 5'd1;
+      if (clearing) begin
+        cleared <= cleared + 5'd1;
+        clearing <= cleared != 5'd31;
+      end
+      done <= asked && (bus_request_write || !read || turn == index);
+      storing <= asked && bus_request_write;
+    end
+  end
+
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+  assign bus_reply_payload = {22'd0, values};
+
+  wire unused = &{1'b0, bus_request_value[31:10], bus_request_address[19:5]};
+endmodule
+
+// 32 words of 10-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// A read of the word that is being written gives the old value.
+module rheobase_detector_ram_32x10 (
+  input  wire       clk,
+  input  wire       write_enable,
+  input  wire [4:0] write_address,
+  input  wire [9:0] write_data,
+  input  wire       read_enable,
+  input  wire [4:0] read_address,
+  output reg  [9:0] read_data
+);
+
+  reg [9:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Stores an array register, and gives the lanes their channels' values a slot at a time.
+//
+// The lanes have the memory whenever they want it. The bus reads when they pause, or as its slot
+// passes, so it never slows them.
+module rheobase_detector_register_array_enables (
+  input  wire        clk,
+  input  wire        rst,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0] bus_request_value,
+  input  wire [19:0] bus_request_address,
+  input  wire        bus_request_write,
+  input  wire        bus_request_valid,
+  output wire        bus_request_ready,
+  output wire [31:0] bus_reply_payload,
+  output wire        bus_reply_valid,
+  // Fetch the next slot. Slots come in order, from 0 after `restart`.
+  input  wire        read,
+  // Valid in the clock after `read`.
+  output wire        values,
+
+  input  wire        restart,
+  // High after reset, for a clock a slot, while the defaults are written.
+  output reg         clearing
+);
+
+  reg [4:0] turn;
+  reg [4:0] cleared;
+  reg       done;
+  reg       storing;
+
+  wire asked = bus_request_valid && !done && !clearing;
+  wire [4:0] index = bus_request_address[4:0];
+
+  rheobase_detector_ram_32x1_ram0 ram0 (
+    .clk(clk),
+    .write_enable(clearing || storing),
+    .write_address(clearing ? cleared : index),
+    .write_data(clearing || bus_request_value[0]),
+    .read_enable(1'b1),
+    .read_address(read ? turn : index),
+    .read_data(values)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      turn <= 5'd0;
+      cleared <= 5'd0;
+      clearing <= 1'b1;
+      done <= 1'b0;
+      storing <= 1'b0;
+    end else begin
+      if (restart) turn <= 5'd0;
+      else if (read) turn <= turn == 5'd31 ? 5'd0 : turn + 5'd1;
+      if (clearing) begin
+        cleared <= cleared + 5'd1;
+        clearing <= cleared != 5'd31;
+      end
+      done <= asked && (bus_request_write || !read || turn == index);
+      storing <= asked && bus_request_write;
+    end
+  end
+
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+  assign bus_reply_payload = {31'd0, values};
+
+  wire unused = &{1'b0, bus_request_value[31:1], bus_request_address[19:5]};
+endmodule
+
+// 32 words of 1-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// A read of the word that is being written gives the old value.
+module rheobase_detector_ram_32x1_ram0 (
+  input  wire       clk,
+  input  wire       write_enable,
+  input  wire [4:0] write_address,
+  input  wire       write_data,
+  input  wire       read_enable,
+  input  wire [4:0] read_address,
+  output reg        read_data
+);
+
+  reg [0:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Serves an array register that tells which channels have been flagged since `restart`.
+module rheobase_detector_channel_flags (
+  input  wire        clk,
+  input  wire        rst,
+  // Each slot in turn, with a bit for each lane.
+  input  wire        i_payload,
+  input  wire        i_valid,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0] bus_request_value,
+  input  wire [19:0] bus_request_address,
+  input  wire        bus_request_write,
+  input  wire        bus_request_valid,
+  output wire        bus_request_ready,
+  output wire [31:0] bus_reply_payload,
+  output wire        bus_reply_valid,
+
+  input  wire        restart
+);
+
+  reg [4:0] turn;
+  reg       first_round;
+  reg       done;
+  reg       known;
+
+  wire ram_read_data;
+
+  wire [4:0] index = bus_request_address[4:0];
+
+  rheobase_detector_ram_32x1_ram ram (
+    .clk(clk),
+    .write_enable(i_valid && (i_payload || first_round)),
+    .write_address(turn),
+    .write_data(i_payload),
+    .read_enable(1'b1),
+    .read_address(index),
+    .read_data(ram_read_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      turn <= 5'd0;
+      first_round <= 1'b1;
+      done <= 1'b0;
+      known <= 1'b0;
+    end else begin
+      if (restart) begin
+        turn <= 5'd0;
+        first_round <= 1'b1;
+      end else if (i_valid) begin
+        turn <= turn == 5'd31 ? 5'd0 : turn + 5'd1;
+        first_round <= first_round && turn != 5'd31;
+      end
+      done <= bus_request_valid && !done;
+      known <= !first_round;
+    end
+  end
+
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+  assign bus_reply_payload = {31'd0, known && ram_read_data};
+
+  wire unused = &{1'b0, bus_request_value, bus_request_address[19:5], bus_request_write};
+endmodule
+
+// 32 words of 1-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_detector_ram_32x1_ram (
+  input  wire       clk,
+  input  wire       write_enable,
+  input  wire [4:0] write_address,
+  input  wire       write_data,
+  input  wire       read_enable,
+  input  wire [4:0] read_address,
+  output reg        read_data
+);
+
+  (* no_rw_check = 1 *) reg [0:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Finds a channel that holds one value, as at a rail or in a dropout.
+//
+// A sample is flat if it repeats the last `stuck_frames`, or only a few after a leap: a change
+// that is octaves above the channel's recent ones. After a great one, a flicker is a repeat too.
+// The channel is then `stuck`, until the step at the stretch's end has left the filter. A
+// `doubtful` sample may be the step at its start, so a crossing has to wait for the next one.
+//
+// A channel's samples must be at least four clocks apart.
+//
+// Here stuck_frames = 90, LATENCY = 4.
+module rheobase_detector_stuck_guard (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] i_payload,
+  input  wire               i_valid,
+  // With `i`: the sample is blanked, and says nothing of the channel.
+  input  wire               ignored,
+  // `LATENCY` clocks later if `pipelined`, and otherwise at once.
+  output reg                o_stuck,
+  output reg                o_doubtful,
+  output reg                o_valid
+);
+
+  reg               i_valid_d1;
+  reg               compared;
+  reg               judging;
+  reg               lasts_write_reg;
+  reg               states_read_reg;
+  reg               ends;
+  reg               ignored_d1;
+  reg               ignored_d2;
+  reg               ignored_d3;
+  reg signed [15:0] sample;
+  reg               lasts_new_in_ignored;
+  reg signed [16:0] change;
+  reg               same;
+  reg [4:0]         octave;
+  reg [6:0]         old_run;
+  reg [1:0]         old_leap;
+  reg [4:0]         old_reach;
+  reg [1:0]         old_recovery;
+
+  wire signed [15:0] lasts_old;
+  wire               lasts_fresh;
+  wire [6:0]         states_old_run;
+  wire [1:0]         states_old_leap;
+  wire [4:0]         states_old_reach;
+  wire [1:0]         states_old_recovery;
+  wire               states_fresh;
+  wire [31:0]        position_time_out;
+
+  wire signed [15:0] last = lasts_fresh ? 16'd0 : lasts_old;
+  wire repeats = same || (old_leap == 2'd3 && octave <= 5'd2);
+  wire held = old_leap >= 2'd2 && old_run >= 7'd3;
+  wire flat = !ignored_d3 && repeats && (held || old_run >= 7'd89);
+  // The larger the step, the sooner it would cross, so the fewer repeats cast doubt on it.
+  // Any step can cross after the energy operator's `lag`.
+  wire repeated = old_run != 7'd0 || old_leap != 2'd0;
+  wire [1:0] leap = octave >= 5'd8 ? 2'd3 : 2'd2;
+  wire higher = octave > old_reach;
+  wire [1:0] new_leap = (!ignored_d3 && repeats) ? old_leap
+      : !ignored_d3 ? ({1'b0, octave} >= {1'b0, old_reach} + 6'd2 ? leap : {1'b0, higher})
+      : old_leap;
+  wire doubtful = repeats ? repeated : new_leap >= 2'd2;
+  wire [6:0] new_run = (!ignored_d3 && repeats) ? old_run + {6'd0, old_run != 7'd90}
+      : !ignored_d3 ? 7'd0
+      : old_run;
+  wire [4:0] new_reach_difference = old_reach - {4'd0, ends && old_reach != 5'd0};
+  wire [4:0] new_reach = (!ignored_d3 && repeats) ? new_reach_difference
+      : !ignored_d3 ? (octave >= old_reach ? octave : new_reach_difference)
+      : new_reach_difference;
+  wire [1:0] new_recovery = flat ? 2'd3 : old_recovery - {1'b0, ends && old_recovery != 2'd0};
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_detector_channel_state_lasts lasts (
+    .clk(clk),
+    .rst(rst),
+    .read(i_valid),
+    .old(lasts_old),
+    .fresh(lasts_fresh),
+    .write(lasts_write_reg),
+    .new_in(lasts_new_in_ignored ? last : sample)
+  );
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_detector_channel_state_detection_guard0_states states (
+    .clk(clk),
+    .rst(rst),
+    .read(states_read_reg),
+    .old_run(states_old_run),
+    .old_leap(states_old_leap),
+    .old_reach(states_old_reach),
+    .old_recovery(states_old_recovery),
+    .fresh(states_fresh),
+    .write(judging),
+    .new_run(new_run),
+    .new_leap(new_leap),
+    .new_reach(new_reach),
+    .new_recovery(new_recovery)
+  );
+
+  // Which beat of which frame is next.
+  rheobase_detector_position position (
+    .clk(clk),
+    .rst(rst),
+    .step(compared),
+    .slot(),
+    .last(),
+    .time_out(position_time_out)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      i_valid_d1 <= 1'b0;
+      compared <= 1'b0;
+      judging <= 1'b0;
+      lasts_write_reg <= 1'b0;
+      states_read_reg <= 1'b0;
+      ends <= 1'b0;
+      o_valid <= 1'b0;
+      o_stuck <= 1'b0;
+      o_doubtful <= 1'b0;
+    end else begin
+      i_valid_d1 <= i_valid;
+      compared <= i_valid_d1;
+      judging <= compared;
+      lasts_write_reg <= i_valid;
+      states_read_reg <= i_valid;
+      if (compared) ends <= &position_time_out[6:0];
+      o_valid <= judging;
+      o_stuck <= flat || old_recovery != 2'd0;
+      o_doubtful <= !ignored_d3 && doubtful;
+    end
+  end
+
+  always @(posedge clk) begin
+    ignored_d1 <= ignored;
+    ignored_d2 <= ignored_d1;
+    ignored_d3 <= ignored_d2;
+    sample <= i_payload;
+    lasts_new_in_ignored <= ignored;
+    change <= {sample[15], sample} - {last[15], last};
+    same <= change == 17'd0;
+    octave <= 5'd0;
+    if (change[0] ^ change[16]) octave <= 5'd1;
+    if (change[1] ^ change[16]) octave <= 5'd2;
+    if (change[2] ^ change[16]) octave <= 5'd3;
+    if (change[3] ^ change[16]) octave <= 5'd4;
+    if (change[4] ^ change[16]) octave <= 5'd5;
+    if (change[5] ^ change[16]) octave <= 5'd6;
+    if (change[6] ^ change[16]) octave <= 5'd7;
+    if (change[7] ^ change[16]) octave <= 5'd8;
+    if (change[8] ^ change[16]) octave <= 5'd9;
+    if (change[9] ^ change[16]) octave <= 5'd10;
+    if (change[10] ^ change[16]) octave <= 5'd11;
+    if (change[11] ^ change[16]) octave <= 5'd12;
+    if (change[12] ^ change[16]) octave <= 5'd13;
+    if (change[13] ^ change[16]) octave <= 5'd14;
+    if (change[14] ^ change[16]) octave <= 5'd15;
+    if (change[15] ^ change[16]) octave <= 5'd16;
+    old_run <= states_fresh ? 7'd0 : states_old_run;
+    old_leap <= states_fresh ? 2'd0 : states_old_leap;
+    old_reach <= states_fresh ? 5'd0 : states_old_reach;
+    old_recovery <= states_fresh ? 2'd0 : states_old_recovery;
+  end
+
+  wire unused = &{1'b0, position_time_out[31:7]};
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32.
+module rheobase_detector_channel_state_lasts (
+  input  wire               clk,
+  input  wire               rst,
+  // Fetch the next slot.
+  input  wire               read,
+
+  output wire signed [15:0] old,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg                fresh,
+
+  input  wire               write,
+  // Store into the next slot.
+  input  wire signed [15:0] new_in
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  rheobase_detector_ram_32x16 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data(new_in),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+endmodule
+
+// 32 words of 16-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_detector_ram_32x16 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [4:0]  write_address,
+  input  wire [15:0] write_data,
+  input  wire        read_enable,
+  input  wire [4:0]  read_address,
+  output reg  [15:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [15:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32.
+module rheobase_detector_channel_state_detection_guard0_states (
+  input  wire       clk,
+  input  wire       rst,
+  // Fetch the next slot.
+  input  wire       read,
+
+  output wire [6:0] old_run,
+  output wire [1:0] old_leap,
+  output wire [4:0] old_reach,
+  output wire [1:0] old_recovery,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg        fresh,
+
+  input  wire       write,
+  // Store into the next slot.
+  input  wire [6:0] new_run,
+  input  wire [1:0] new_leap,
+  input  wire [4:0] new_reach,
+  input  wire [1:0] new_recovery
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  wire [15:0] ram_read_data;
+
+  rheobase_detector_ram_32x16 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data({new_recovery, new_reach, new_leap, new_run}),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(ram_read_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+
+  assign old_run = ram_read_data[6:0];
+  assign old_leap = ram_read_data[8:7];
+  assign old_reach = ram_read_data[13:9];
+  assign old_recovery = ram_read_data[15:14];
+endmodule
+
+// Which beat of which frame is next.
+module rheobase_detector_position (
+  input  wire        clk,
+  input  wire        rst,
+  // A beat passes in this clock.
+  input  wire        step,
+
+  output reg  [4:0]  slot,
+  // It is the last of its frame.
+  output reg         last,
+  // The number of whole frames that have passed. It wraps.
+  output reg  [31:0] time_out
+);
+
+  always @(posedge clk) begin
+    if (rst) begin
+      slot <= 5'd0;
+      last <= 1'b0;
+      time_out <= 32'd0;
+    end else if (step) begin
+      slot <= last ? 5'd0 : slot + 5'd1;
+      last <= slot == 5'd30;
+      if (last) time_out <= time_out + 32'd1;
+    end
+  end
+endmodule
+
+// A second-order band-pass of two real `poles`. It starts from each channel's first sample.
+//
+// The output is rounded, and saturates symmetrically so that psi fits twice its width.
+//
+// Here LATENCY = 10.
+module rheobase_detector_band_pass (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] i_payload,
+  input  wire               i_valid,
+  // With `i`: take this sample as the baseline, and let nothing of it through.
+  input  wire               muted,
+  // `LATENCY` clocks later if `pipelined`, and otherwise at once.
+  output reg  signed [15:0] o_payload,
+  output reg                o_valid
+);
+
+  reg signed [19:0] rounded;
+  reg               valid;
+
+  wire signed [22:0] high_o_payload;
+  wire               high_o_valid;
+  wire signed [23:0] low_o_payload;
+  wire               low_o_valid;
+
+  wire signed [20:0] rounded_sum = {low_o_payload[23], low_o_payload[23:4]} + 21'd1;
+  wire [4:0] top = rounded[19:15];
+  wire [14:0] rest = rounded[14:0];
+  wire fits = rounded[19] ? (&top) && rest != 15'd0 : top == 5'd0;
+
+  // A first-order low-pass or high-pass for `slots` channels in turn, with no multiplier.
+  rheobase_detector_one_pole_high high (
+    .clk(clk),
+    .rst(rst),
+    .i_payload({i_payload, 5'd0}),
+    .i_valid(i_valid),
+    .restart(muted),
+    .o_payload(high_o_payload),
+    .o_valid(high_o_valid)
+  );
+
+  // A first-order low-pass or high-pass for `slots` channels in turn, with no multiplier.
+  rheobase_detector_one_pole_low low (
+    .clk(clk),
+    .rst(rst),
+    .i_payload(high_o_payload),
+    .i_valid(high_o_valid),
+    .restart(1'b0),
+    .o_payload(low_o_payload),
+    .o_valid(low_o_valid)
+  );
+
+  always @(posedge clk) begin
+    if (low_o_valid) rounded <= rounded_sum[20:1];
+  end
+
+  always @(posedge clk) begin
+    if (rst) begin
+      valid <= 1'b0;
+      o_valid <= 1'b0;
+      o_payload <= 16'd0;
+    end else begin
+      valid <= low_o_valid;
+      o_valid <= valid;
+      if (valid) o_payload <= fits ? rounded[15:0] : rounded[19] ? -16'd32767 : 16'd32767;
+    end
+  end
+
+  wire unused = &{1'b0, low_o_payload[3:0], rounded_sum[0]};
+endmodule
+
+// A first-order low-pass or high-pass for `slots` channels in turn, with no multiplier.
+//
+// Each channel's state starts at its first input. The output follows four clocks after the
+// input, and a channel's samples must be at least four clocks apart. Nothing can overflow.
+// Unless `pipelined`, it all happens in one clock.
+//
+// Here slots = 32.
+module rheobase_detector_one_pole_high (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [20:0] i_payload,
+  input  wire               i_valid,
+  // With `i`: start again from this input.
+  input  wire               restart,
+  // A stream out, which moves in each clock when `valid` is high.
+  output reg  signed [22:0] o_payload,
+  output reg                o_valid
+);
+
+  reg               fetched;
+  reg               subtracted;
+  reg               scaled;
+  reg               restart_d1;
+  reg signed [20:0] x;
+  reg signed [21:0] state;
+  reg signed [22:0] distance;
+  reg signed [22:0] change;
+  reg signed [21:0] last_state;
+  reg signed [22:0] last_distance;
+
+  wire signed [21:0] states_old;
+  wire               states_fresh;
+
+  wire fresh = states_fresh || restart_d1;
+  wire signed [27:0] change_sum = {distance[22], distance, 4'd0}
+      + {{3{distance[22]}}, distance, 2'd0};
+  wire [22:0] filtered = last_distance - change;
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_detector_channel_state_high states (
+    .clk(clk),
+    .rst(rst),
+    .read(i_valid),
+    .old(states_old),
+    .fresh(states_fresh),
+    .write(scaled),
+    .new_in(last_state + {change[20:0], 1'b0})
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      fetched <= 1'b0;
+      subtracted <= 1'b0;
+      scaled <= 1'b0;
+      restart_d1 <= 1'b0;
+      o_valid <= 1'b0;
+      o_payload <= 23'd0;
+    end else begin
+      fetched <= i_valid;
+      subtracted <= fetched;
+      scaled <= subtracted;
+      restart_d1 <= restart;
+      o_valid <= scaled;
+      if (scaled) o_payload <= filtered;
+    end
+  end
+
+  always @(posedge clk) begin
+    if (i_valid) x <= i_payload;
+    if (fetched) begin
+      state <= fresh ? {x[20], x} : states_old;
+      distance <= fresh ? 23'd0 : {{2{x[20]}}, x} - {states_old[21], states_old};
+    end
+    if (subtracted) begin
+      change <= {{4{change_sum[27]}}, change_sum[27:9]};
+      last_state <= state;
+      last_distance <= distance;
+    end
+  end
+
+  wire unused = &{1'b0, change_sum[8:0]};
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32.
+module rheobase_detector_channel_state_high (
+  input  wire               clk,
+  input  wire               rst,
+  // Fetch the next slot.
+  input  wire               read,
+
+  output wire signed [21:0] old,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg                fresh,
+
+  input  wire               write,
+  // Store into the next slot.
+  input  wire signed [21:0] new_in
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  rheobase_detector_ram_32x22 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data(new_in),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+endmodule
+
+// 32 words of 22-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_detector_ram_32x22 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [4:0]  write_address,
+  input  wire [21:0] write_data,
+  input  wire        read_enable,
+  input  wire [4:0]  read_address,
+  output reg  [21:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [21:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// A first-order low-pass or high-pass for `slots` channels in turn, with no multiplier.
+//
+// Each channel's state starts at its first input. The output follows four clocks after the
+// input, and a channel's samples must be at least four clocks apart. Nothing can overflow.
+// Unless `pipelined`, it all happens in one clock.
+//
+// Here slots = 32.
+module rheobase_detector_one_pole_low (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [22:0] i_payload,
+  input  wire               i_valid,
+  // With `i`: start again from this input.
+  input  wire               restart,
+  // A stream out, which moves in each clock when `valid` is high.
+  output reg  signed [23:0] o_payload,
+  output reg                o_valid
+);
+
+  reg               fetched;
+  reg               subtracted;
+  reg               scaled;
+  reg               restart_d1;
+  reg signed [22:0] x;
+  reg signed [23:0] state;
+  reg signed [24:0] distance;
+  reg signed [24:0] change;
+  reg signed [23:0] last_state;
+
+  wire signed [23:0] states_old;
+  wire               states_fresh;
+
+  wire fresh = states_fresh || restart_d1;
+  wire signed [31:0] change_sum = {{2{distance[24]}}, distance, 5'd0}
+      - {{4{distance[24]}}, distance, 3'd0}
+      + {{6{distance[24]}}, distance, 1'b0};
+  wire [23:0] filtered = last_state + change[23:0];
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_detector_channel_state_low states (
+    .clk(clk),
+    .rst(rst),
+    .read(i_valid),
+    .old(states_old),
+    .fresh(states_fresh),
+    .write(scaled),
+    .new_in(last_state + {change[22:0], 1'b0})
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      fetched <= 1'b0;
+      subtracted <= 1'b0;
+      scaled <= 1'b0;
+      restart_d1 <= 1'b0;
+      o_valid <= 1'b0;
+      o_payload <= 24'd0;
+    end else begin
+      fetched <= i_valid;
+      subtracted <= fetched;
+      scaled <= subtracted;
+      restart_d1 <= restart;
+      o_valid <= scaled;
+      if (scaled) o_payload <= filtered;
+    end
+  end
+
+  always @(posedge clk) begin
+    if (i_valid) x <= i_payload;
+    if (fetched) begin
+      state <= fresh ? {x[22], x} : states_old;
+      distance <= fresh ? 25'd0 : {{2{x[22]}}, x} - {states_old[23], states_old};
+    end
+    if (subtracted) begin
+      change <= change_sum[31:7];
+      last_state <= state;
+    end
+  end
+
+  wire unused = &{1'b0, change[24], change_sum[6:0]};
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32.
+module rheobase_detector_channel_state_low (
+  input  wire               clk,
+  input  wire               rst,
+  // Fetch the next slot.
+  input  wire               read,
+
+  output wire signed [23:0] old,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg                fresh,
+
+  input  wire               write,
+  // Store into the next slot.
+  input  wire signed [23:0] new_in
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  rheobase_detector_ram_32x24 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data(new_in),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+endmodule
+
+// 32 words of 24-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_detector_ram_32x24 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [4:0]  write_address,
+  input  wire [23:0] write_data,
+  input  wire        read_enable,
+  input  wire [4:0]  read_address,
+  output reg  [23:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [23:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// psi[n] = y[n-L]^2 - y[n]*y[n-2L] for a `lag` L, summed exactly over `energy_window` samples.
+//
+// Here lag = 3, energy_window = 12, LATENCY = 8.
+module rheobase_detector_energy (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] i_payload,
+  input  wire               i_valid,
+  // The sum, and y[n-L], `LATENCY` clocks later if `pipelined`, and otherwise at once.
+  output wire signed [35:0] o_energy,
+  output reg  signed [15:0] o_centre,
+  output reg                o_valid
+);
+
+  reg signed [15:0] once_current_d1;
+  // Registers on both sides of the multipliers, which a DSP block absorbs.
+  reg signed [15:0] newest;
+  reg signed [15:0] centre;
+  reg signed [15:0] oldest;
+  reg signed [31:0] square;
+  reg signed [31:0] window_i_payload_product_d1;
+  reg signed [32:0] window_i_payload_reg;
+  reg signed [32:0] change;
+  reg signed [35:0] total;
+  reg signed [15:0] centre_d1;
+  reg signed [15:0] centre_d2;
+  reg signed [15:0] centre_d3;
+  reg signed [15:0] centre_d4;
+  reg               twice_o_valid_d1;
+  reg               twice_o_valid_d2;
+  reg               twice_o_valid_d3;
+  reg               adding;
+
+  wire signed [15:0] once_o_payload;
+  wire               once_o_valid;
+  wire signed [15:0] once_current;
+  wire signed [15:0] twice_o_payload;
+  wire               twice_o_valid;
+  wire signed [15:0] twice_current;
+  wire signed [31:0] window_o_payload;
+  wire               window_o_valid;
+  wire signed [31:0] window_current;
+  wire signed [35:0] sums_old;
+  wire               sums_fresh;
+
+  wire signed [31:0] square_product = centre * centre;
+  wire signed [31:0] window_i_payload_product = newest * oldest;
+
+  // Each channel's value from `length` samples before, or 0 until there is one.
+  rheobase_detector_channel_delay_once once (
+    .clk(clk),
+    .rst(rst),
+    .i_payload(i_payload),
+    .i_valid(i_valid),
+    .o_payload(once_o_payload),
+    .o_valid(once_o_valid),
+    .current(once_current)
+  );
+
+  rheobase_detector_channel_delay_once twice (
+    .clk(clk),
+    .rst(rst),
+    .i_payload(once_o_payload),
+    .i_valid(once_o_valid),
+    .o_payload(twice_o_payload),
+    .o_valid(twice_o_valid),
+    .current(twice_current)
+  );
+
+  // Each channel's value from `length` samples before, or 0 until there is one.
+  rheobase_detector_channel_delay_window window (
+    .clk(clk),
+    .rst(rst),
+    .i_payload(window_i_payload_reg[31:0]),
+    .i_valid(twice_o_valid_d3),
+    .o_payload(window_o_payload),
+    .o_valid(window_o_valid),
+    .current(window_current)
+  );
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_detector_channel_state_sums sums (
+    .clk(clk),
+    .rst(rst),
+    .read(window_o_valid),
+    .old(sums_old),
+    .fresh(sums_fresh),
+    .write(o_valid),
+    .new_in(o_energy)
+  );
+
+  always @(posedge clk) begin
+    once_current_d1 <= once_current;
+    newest <= once_current_d1;
+    centre <= twice_current;
+    oldest <= twice_o_payload;
+    square <= square_product;
+    window_i_payload_product_d1 <= window_i_payload_product;
+    window_i_payload_reg <= {square[31], square}
+        - {window_i_payload_product_d1[31], window_i_payload_product_d1};
+    if (window_o_valid) begin
+      change <= {window_current[31], window_current} - {window_o_payload[31], window_o_payload};
+    end
+    // With no enable and no reset, so that an iCE40 keeps its long carry chain in one piece.
+    total <= sums_fresh ? {{3{change[32]}}, change} : sums_old + {{3{change[32]}}, change};
+    centre_d1 <= centre;
+    centre_d2 <= centre_d1;
+    centre_d3 <= centre_d2;
+    centre_d4 <= centre_d3;
+    o_centre <= centre_d4;
+  end
+
+  always @(posedge clk) begin
+    if (rst) begin
+      twice_o_valid_d1 <= 1'b0;
+      twice_o_valid_d2 <= 1'b0;
+      twice_o_valid_d3 <= 1'b0;
+      adding <= 1'b0;
+      o_valid <= 1'b0;
+    end else begin
+      twice_o_valid_d1 <= twice_o_valid;
+      twice_o_valid_d2 <= twice_o_valid_d1;
+      twice_o_valid_d3 <= twice_o_valid_d2;
+      adding <= window_o_valid;
+      o_valid <= adding;
+    end
+  end
+
+  assign o_energy = total;
+
+  wire unused = &{1'b0, window_i_payload_reg[32]};
+endmodule
+
+// Each channel's value from `length` samples before, or 0 until there is one.
+//
+// `o` follows one clock after `i`. A channel's samples must be at least two clocks apart.
+// Unless `pipelined`, it all happens in one clock.
+module rheobase_detector_channel_delay_once (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] i_payload,
+  input  wire               i_valid,
+  // A stream out, which moves in each clock when `valid` is high.
+  output wire signed [15:0] o_payload,
+  output reg                o_valid,
+  // The input itself, in step with `o`.
+  output reg  signed [15:0] current
+);
+
+  wire signed [15:0] ring_old;
+  wire               ring_fresh;
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_detector_channel_state_once ring (
+    .clk(clk),
+    .rst(rst),
+    .read(i_valid),
+    .old(ring_old),
+    .fresh(ring_fresh),
+    .write(o_valid),
+    .new_in(current)
+  );
+
+  always @(posedge clk) begin
+    if (rst) o_valid <= 1'b0;
+    else o_valid <= i_valid;
+  end
+
+  always @(posedge clk) begin
+    current <= i_payload;
+  end
+
+  assign o_payload = ring_fresh ? 16'd0 : ring_old;
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 96.
+module rheobase_detector_channel_state_once (
+  input  wire               clk,
+  input  wire               rst,
+  // Fetch the next slot.
+  input  wire               read,
+
+  output wire signed [15:0] old,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg                fresh,
+
+  input  wire               write,
+  // Store into the next slot.
+  input  wire signed [15:0] new_in
+);
+
+  reg [6:0] read_at;
+  reg       first_round;
+  reg [6:0] write_at;
+
+  rheobase_detector_ram_96x16 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data(new_in),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 7'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 7'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 7'd95 ? 7'd0 : read_at + 7'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 7'd95) first_round <= 1'b0;
+      if (write) write_at <= write_at == 7'd95 ? 7'd0 : write_at + 7'd1;
+    end
+  end
+endmodule
+
+// 96 words of 16-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_detector_ram_96x16 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [6:0]  write_address,
+  input  wire [15:0] write_data,
+  input  wire        read_enable,
+  input  wire [6:0]  read_address,
+  output reg  [15:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [15:0] words [0:95];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Each channel's value from `length` samples before, or 0 until there is one.
+//
+// `o` follows one clock after `i`. A channel's samples must be at least two clocks apart.
+// Unless `pipelined`, it all happens in one clock.
+module rheobase_detector_channel_delay_window (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [31:0] i_payload,
+  input  wire               i_valid,
+  // A stream out, which moves in each clock when `valid` is high.
+  output wire signed [31:0] o_payload,
+  output reg                o_valid,
+  // The input itself, in step with `o`.
+  output reg  signed [31:0] current
+);
+
+  wire signed [31:0] ring_old;
+  wire               ring_fresh;
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_detector_channel_state_window ring (
+    .clk(clk),
+    .rst(rst),
+    .read(i_valid),
+    .old(ring_old),
+    .fresh(ring_fresh),
+    .write(o_valid),
+    .new_in(current)
+  );
+
+  always @(posedge clk) begin
+    if (rst) o_valid <= 1'b0;
+    else o_valid <= i_valid;
+  end
+
+  always @(posedge clk) begin
+    current <= i_payload;
+  end
+
+  assign o_payload = ring_fresh ? 32'd0 : ring_old;
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 384.
+module rheobase_detector_channel_state_window (
+  input  wire               clk,
+  input  wire               rst,
+  // Fetch the next slot.
+  input  wire               read,
+
+  output wire signed [31:0] old,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg                fresh,
+
+  input  wire               write,
+  // Store into the next slot.
+  input  wire signed [31:0] new_in
+);
+
+  reg [8:0] read_at;
+  reg       first_round;
+  reg [8:0] write_at;
+
+  rheobase_detector_ram_384x32 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data(new_in),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 9'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 9'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 9'd383 ? 9'd0 : read_at + 9'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 9'd383) first_round <= 1'b0;
+      if (write) write_at <= write_at == 9'd383 ? 9'd0 : write_at + 9'd1;
+    end
+  end
+endmodule
+
+// 384 words of 32-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_detector_ram_384x32 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [8:0]  write_address,
+  input  wire [31:0] write_data,
+  input  wire        read_enable,
+  input  wire [8:0]  read_address,
+  output reg  [31:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [31:0] words [0:383];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32.
+module rheobase_detector_channel_state_sums (
+  input  wire               clk,
+  input  wire               rst,
+  // Fetch the next slot.
+  input  wire               read,
+
+  output wire signed [35:0] old,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg                fresh,
+
+  input  wire               write,
+  // Store into the next slot.
+  input  wire signed [35:0] new_in
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  rheobase_detector_ram_32x36 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data(new_in),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+endmodule
+
+// 32 words of 36-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_detector_ram_32x36 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [4:0]  write_address,
+  input  wire [35:0] write_data,
+  input  wire        read_enable,
+  input  wire [4:0]  read_address,
+  output reg  [35:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [35:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Tells whether the energy is above k times the running median of its magnitude.
+//
+// It works on logarithms. There the median is a counter that steps toward each sample, and the
+// product with k is a sum, so neither needs a wide word or a multiplier. For a channel's first
+// periods the step is larger, and shifts down through its gears.
+// Unless `pipelined`, it all happens in one clock.
+//
+// Here latency = 7.
+module rheobase_detector_threshold (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [35:0] i_energy,
+  input  wire signed [15:0] i_centre,
+  input  wire               i_valid,
+  // With `i`: the sample is not above the threshold, and the median holds still.
+  input  wire               muted,
+  // The same, and `Readiness` says what follows. With no `stuck_frames`, it only warms up.
+  input  wire               stuck,
+  // With `i`: the sample is not above the threshold.
+  input  wire               doubtful,
+  // The channel's register, in the clock after its `i`.
+  input  wire [9:0]         k,
+  // `latency` clocks later.
+  output wire               o_above,
+  output reg                o_listening,
+  output reg  signed [15:0] o_centre,
+  output reg                o_valid,
+  // A clock after `o`: the channel is stuck, or its noise has vanished.
+  output reg                faulty
+);
+
+  reg [34:0]        log_energy_i_payload;
+  reg               log_energy_i_valid;
+  reg               fetched;
+  reg               muted_or_stuck_d1;
+  reg               muted_or_stuck_d2;
+  reg               muted_or_stuck_d3;
+  reg               muted_or_stuck_d4;
+  reg               muted_or_stuck_d5;
+  reg               muted_or_stuck_d6;
+  reg               o_valid_d1;
+  reg [4:0]         readiness_old_stage;
+  reg               readiness_old_all_faint;
+  reg               ends;
+  reg [4:0]         states_new_readiness_stage;
+  reg               states_new_readiness_all_faint;
+  reg               readiness_faint;
+  reg               readiness_muted;
+  reg               stuck_d1;
+  reg               stuck_d2;
+  reg               stuck_d3;
+  reg               stuck_d4;
+  reg               stuck_d5;
+  reg               stuck_d6;
+  reg               stuck_d7;
+  reg [9:0]         k_level;
+  reg [11:0]        held_level;
+  reg signed [13:0] over_k;
+  reg               barred_d1;
+  reg               barred_d2;
+  reg               barred_d3;
+  reg               barred_d4;
+  reg               barred_d5;
+  reg               barred_d6;
+  // One bit to spare: the median can pass the highest level by a step.
+  reg [18:0]        median;
+  reg               rises;
+  reg               over;
+  reg signed [15:0] i_centre_d1;
+  reg signed [15:0] i_centre_d2;
+  reg signed [15:0] i_centre_d3;
+  reg signed [15:0] i_centre_d4;
+  reg signed [15:0] i_centre_d5;
+  reg signed [15:0] i_centre_d6;
+  reg [10:0]        up_d1;
+  reg signed [11:0] down_d1;
+  reg signed [19:0] moved;
+
+  wire [11:0] level;
+  wire        arrived;
+  wire [9:0]  log_k_o_payload;
+  wire [18:0] states_old_median;
+  wire [4:0]  states_old_readiness_stage;
+  wire        states_old_readiness_all_faint;
+  wire        states_fresh;
+  wire [4:0]  readiness_new_stage;
+  wire        readiness_new_all_faint;
+  wire [31:0] position_time_out;
+
+  wire [12:0] whole = states_old_median[18:6];
+  wire [5:0] readiness_net = states_fresh ? 6'd0
+      : {states_old_readiness_all_faint, states_old_readiness_stage};
+  wire [4:0] stage = readiness_net[4:0];
+  wire listening = stage >= 5'd8 && stage <= 5'd16;
+
+  // `spec.logarithm.log2` of one value a clock, `latency` clocks later.
+  rheobase_detector_log2_log_energy log_energy (
+    .clk(clk),
+    .rst(rst),
+    .i_payload(log_energy_i_payload),
+    .i_valid(log_energy_i_valid),
+    .o_payload(level),
+    .o_valid(arrived)
+  );
+
+  // `spec.logarithm.log2` of one value a clock, `latency` clocks later.
+  rheobase_detector_log2_log_k log_k (
+    .clk(clk),
+    .rst(rst),
+    .i_payload(k),
+    .i_valid(log_energy_i_valid),
+    .o_payload(log_k_o_payload),
+    .o_valid()
+  );
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_detector_channel_state_threshold0 states (
+    .clk(clk),
+    .rst(rst),
+    .read(arrived),
+    .old_median(states_old_median),
+    .old_readiness_stage(states_old_readiness_stage),
+    .old_readiness_all_faint(states_old_readiness_all_faint),
+    .fresh(states_fresh),
+    .write(o_valid_d1),
+    .new_median(moved < 20'sd6464 ? 19'd6464 : moved[18:0]),
+    .new_readiness_stage(states_new_readiness_stage),
+    .new_readiness_all_faint(states_new_readiness_all_faint)
+  );
+
+  // A channel's next state, with no clock.
+  rheobase_detector_readiness readiness (
+    .old_stage(readiness_old_stage),
+    .old_all_faint(readiness_old_all_faint),
+    .new_stage(readiness_new_stage),
+    .new_all_faint(readiness_new_all_faint),
+    .ends(ends),
+    .stuck(stuck_d7),
+    .muted(readiness_muted),
+    .over(over),
+    .faint(readiness_faint),
+    .lively(median[18:6] > 13'd293)
+  );
+
+  // Which beat of which frame is next.
+  rheobase_detector_position position (
+    .clk(clk),
+    .rst(rst),
+    .step(fetched),
+    .slot(),
+    .last(),
+    .time_out(position_time_out)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      log_energy_i_payload <= 35'd0;
+      log_energy_i_valid <= 1'b0;
+      fetched <= 1'b0;
+      muted_or_stuck_d1 <= 1'b0;
+      muted_or_stuck_d2 <= 1'b0;
+      muted_or_stuck_d3 <= 1'b0;
+      muted_or_stuck_d4 <= 1'b0;
+      muted_or_stuck_d5 <= 1'b0;
+      muted_or_stuck_d6 <= 1'b0;
+      o_listening <= 1'b0;
+      o_valid <= 1'b0;
+      o_centre <= 16'd0;
+      o_valid_d1 <= 1'b0;
+      readiness_old_stage <= 5'd0;
+      readiness_old_all_faint <= 1'b0;
+      ends <= 1'b0;
+      states_new_readiness_stage <= 5'd0;
+      states_new_readiness_all_faint <= 1'b0;
+      readiness_faint <= 1'b0;
+      readiness_muted <= 1'b0;
+      faulty <= 1'b0;
+      stuck_d1 <= 1'b0;
+      stuck_d2 <= 1'b0;
+      stuck_d3 <= 1'b0;
+      stuck_d4 <= 1'b0;
+      stuck_d5 <= 1'b0;
+      stuck_d6 <= 1'b0;
+      stuck_d7 <= 1'b0;
+    end else begin
+      // the ones' complement is near enough, and needs no carry
+      if (i_valid) log_energy_i_payload <= i_energy[35] ? ~i_energy[34:0] : i_energy[34:0];
+      log_energy_i_valid <= i_valid;
+      fetched <= arrived;
+      muted_or_stuck_d1 <= muted || stuck;
+      muted_or_stuck_d2 <= muted_or_stuck_d1;
+      muted_or_stuck_d3 <= muted_or_stuck_d2;
+      muted_or_stuck_d4 <= muted_or_stuck_d3;
+      muted_or_stuck_d5 <= muted_or_stuck_d4;
+      muted_or_stuck_d6 <= muted_or_stuck_d5;
+      if (fetched) o_listening <= listening;
+      o_valid <= fetched;
+      o_centre <= i_centre_d6;
+      o_valid_d1 <= o_valid;
+      readiness_old_stage <= readiness_net[4:0];
+      readiness_old_all_faint <= readiness_net[5];
+      if (fetched) ends <= &position_time_out[6:0];
+      states_new_readiness_stage <= readiness_new_stage;
+      states_new_readiness_all_faint <= readiness_new_all_faint;
+      readiness_faint <= held_level <= 12'd229;
+      readiness_muted <= muted_or_stuck_d6;
+      faulty <= stuck_d7 || readiness_old_stage == 5'd20;
+      stuck_d1 <= stuck;
+      stuck_d2 <= stuck_d1;
+      stuck_d3 <= stuck_d2;
+      stuck_d4 <= stuck_d3;
+      stuck_d5 <= stuck_d4;
+      stuck_d6 <= stuck_d5;
+      stuck_d7 <= stuck_d6;
+    end
+  end
+
+  always @(posedge clk) begin
+    k_level <= log_k_o_payload;
+    if (arrived) begin
+      held_level <= level;
+      over_k <= {2'd0, level} + 14'd128 - {4'd0, k_level};
+    end
+    barred_d1 <= i_energy[35] || doubtful;
+    barred_d2 <= barred_d1;
+    barred_d3 <= barred_d2;
+    barred_d4 <= barred_d3;
+    barred_d5 <= barred_d4;
+    barred_d6 <= barred_d5;
+    if (fetched) begin
+      median <= states_fresh ? 19'd6464 : states_old_median;
+      rises <= states_fresh ? held_level > 12'd101 : {1'b0, held_level} > whole;
+      over <= !(barred_d6 || muted_or_stuck_d6) && over_k > $signed({1'b0, whole});
+    end
+    i_centre_d1 <= i_centre;
+    i_centre_d2 <= i_centre_d1;
+    i_centre_d3 <= i_centre_d2;
+    i_centre_d4 <= i_centre_d3;
+    i_centre_d5 <= i_centre_d4;
+    i_centre_d6 <= i_centre_d5;
+    up_d1 <= (muted_or_stuck_d6 || stage == 5'd20) ? 11'd0
+        : stage < 5'd1 ? 11'd1536
+        : stage < 5'd2 ? 11'd384
+        : stage < 5'd4 ? 11'd96
+        : stage < 5'd16 ? 11'd24
+        : 11'd6;
+    down_d1 <= (muted_or_stuck_d6 || stage == 5'd20) ? 12'd0
+        : stage < 5'd1 ? -12'd1536
+        : stage < 5'd2 ? -12'd384
+        : stage < 5'd4 ? -12'd96
+        : stage < 5'd16 ? -12'd24
+        : -12'd6;
+    if (o_valid) moved <= {1'b0, median} + (rises ? {9'd0, up_d1} : {{8{down_d1[11]}}, down_d1});
+  end
+
+  assign o_above = over && o_listening;
+
+  wire unused = &{1'b0, position_time_out[31:7]};
+endmodule
+
+// `spec.logarithm.log2` of one value a clock, `latency` clocks later.
+//
+// Here latency = 4.
+module rheobase_detector_log2_log_energy (
+  input  wire        clk,
+  input  wire        rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire [34:0] i_payload,
+  input  wire        i_valid,
+  // A stream out, which moves in each clock when `valid` is high.
+  output reg  [11:0] o_payload,
+  output reg         o_valid
+);
+
+  function [5:0] fraction_table(input [4:0] fraction_table_index);
+    case (fraction_table_index)
+      5'd0: fraction_table = 6'd0;
+      5'd1: fraction_table = 6'd3;
+      5'd2: fraction_table = 6'd6;
+      5'd3: fraction_table = 6'd8;
+      5'd4: fraction_table = 6'd11;
+      5'd5: fraction_table = 6'd13;
+      5'd6: fraction_table = 6'd16;
+      5'd7: fraction_table = 6'd18;
+      5'd8: fraction_table = 6'd21;
+      5'd9: fraction_table = 6'd23;
+      5'd10: fraction_table = 6'd25;
+      5'd11: fraction_table = 6'd27;
+      5'd12: fraction_table = 6'd29;
+      5'd13: fraction_table = 6'd31;
+      5'd14: fraction_table = 6'd34;
+      5'd15: fraction_table = 6'd35;
+      5'd16: fraction_table = 6'd37;
+      5'd17: fraction_table = 6'd39;
+      5'd18: fraction_table = 6'd41;
+      5'd19: fraction_table = 6'd43;
+      5'd20: fraction_table = 6'd45;
+      5'd21: fraction_table = 6'd47;
+      5'd22: fraction_table = 6'd48;
+      5'd23: fraction_table = 6'd50;
+      5'd24: fraction_table = 6'd52;
+      5'd25: fraction_table = 6'd53;
+      5'd26: fraction_table = 6'd55;
+      5'd27: fraction_table = 6'd56;
+      5'd28: fraction_table = 6'd58;
+      5'd29: fraction_table = 6'd60;
+      5'd30: fraction_table = 6'd61;
+      5'd31: fraction_table = 6'd63;
+    endcase
+  endfunction
+
+  reg [22:0] searched_to_16_bits;
+  reg [12:0] searched_to_4_bits;
+  reg [11:0] searched_to_1_bits;
+  reg        i_valid_d1;
+  reg        i_valid_d2;
+  reg        i_valid_d3;
+
+  wire [36:0] searched_to_16_bits_choice = i_payload[34:32] != 3'd0 ? {29'd0, i_payload[34:27]}
+      : {i_payload[31:0], 5'd0};
+  wire [12:0] searched_to_4_bits_choice = searched_to_16_bits[20:13] != 8'd0 ? searched_to_16_bits[20:8]
+      : searched_to_16_bits[12:0];
+  wire [6:0] searched_to_1_bits_choice = searched_to_4_bits[8:7] != 2'd0 ? searched_to_4_bits[8:2]
+      : searched_to_4_bits[6:0];
+  wire [5:0] fraction = fraction_table(searched_to_1_bits[4:0]);
+
+  always @(posedge clk) begin
+    if (i_valid) begin
+      searched_to_16_bits <= {i_payload[34:32] != 3'd0,
+          searched_to_16_bits_choice[36:21] != 16'd0,
+          searched_to_16_bits_choice[36:21] != 16'd0 ? searched_to_16_bits_choice[36:16]
+              : searched_to_16_bits_choice[20:0]};
+    end
+    if (i_valid_d1) begin
+      searched_to_4_bits <= {searched_to_16_bits[22:21],
+          searched_to_16_bits[20:13] != 8'd0,
+          searched_to_4_bits_choice[12:9] != 4'd0,
+          searched_to_4_bits_choice[12:9] != 4'd0 ? searched_to_4_bits_choice[12:4]
+              : searched_to_4_bits_choice[8:0]};
+    end
+    if (i_valid_d2) begin
+      searched_to_1_bits <= {searched_to_4_bits[12:9],
+          searched_to_4_bits[8:7] != 2'd0,
+          searched_to_1_bits_choice[6],
+          searched_to_1_bits_choice[6] ? searched_to_1_bits_choice[6:1]
+              : searched_to_1_bits_choice[5:0]};
+    end
+  end
+
+  always @(posedge clk) begin
+    if (rst) begin
+      i_valid_d1 <= 1'b0;
+      i_valid_d2 <= 1'b0;
+      i_valid_d3 <= 1'b0;
+      o_valid <= 1'b0;
+      o_payload <= 12'd0;
+    end else begin
+      i_valid_d1 <= i_valid;
+      i_valid_d2 <= i_valid_d1;
+      i_valid_d3 <= i_valid_d2;
+      o_valid <= i_valid_d3;
+      if (i_valid_d3) o_payload <= {searched_to_1_bits[11:6], fraction};
+    end
+  end
+
+  wire unused = &{1'b0, searched_to_1_bits[5]};
+endmodule
+
+// `spec.logarithm.log2` of one value a clock, `latency` clocks later.
+//
+// Here latency = 3.
+module rheobase_detector_log2_log_k (
+  input  wire       clk,
+  input  wire       rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire [9:0] i_payload,
+  input  wire       i_valid,
+  // A stream out, which moves in each clock when `valid` is high.
+  output reg  [9:0] o_payload,
+  output reg        o_valid
+);
+
+  function [5:0] fraction_table(input [4:0] fraction_table_index);
+    case (fraction_table_index)
+      5'd0: fraction_table = 6'd0;
+      5'd1: fraction_table = 6'd3;
+      5'd2: fraction_table = 6'd6;
+      5'd3: fraction_table = 6'd8;
+      5'd4: fraction_table = 6'd11;
+      5'd5: fraction_table = 6'd13;
+      5'd6: fraction_table = 6'd16;
+      5'd7: fraction_table = 6'd18;
+      5'd8: fraction_table = 6'd21;
+      5'd9: fraction_table = 6'd23;
+      5'd10: fraction_table = 6'd25;
+      5'd11: fraction_table = 6'd27;
+      5'd12: fraction_table = 6'd29;
+      5'd13: fraction_table = 6'd31;
+      5'd14: fraction_table = 6'd34;
+      5'd15: fraction_table = 6'd35;
+      5'd16: fraction_table = 6'd37;
+      5'd17: fraction_table = 6'd39;
+      5'd18: fraction_table = 6'd41;
+      5'd19: fraction_table = 6'd43;
+      5'd20: fraction_table = 6'd45;
+      5'd21: fraction_table = 6'd47;
+      5'd22: fraction_table = 6'd48;
+      5'd23: fraction_table = 6'd50;
+      5'd24: fraction_table = 6'd52;
+      5'd25: fraction_table = 6'd53;
+      5'd26: fraction_table = 6'd55;
+      5'd27: fraction_table = 6'd56;
+      5'd28: fraction_table = 6'd58;
+      5'd29: fraction_table = 6'd60;
+      5'd30: fraction_table = 6'd61;
+      5'd31: fraction_table = 6'd63;
+    endcase
+  endfunction
+
+  reg [10:0] searched_to_4_bits;
+  reg [9:0]  searched_to_1_bits;
+  reg        i_valid_d1;
+  reg        i_valid_d2;
+
+  wire [12:0] searched_to_4_bits_choice = i_payload[9:8] != 2'd0 ? {6'd0, i_payload[9:3]}
+      : {i_payload[7:0], 5'd0};
+  wire [6:0] searched_to_1_bits_choice = searched_to_4_bits[8:7] != 2'd0 ? searched_to_4_bits[8:2]
+      : searched_to_4_bits[6:0];
+  wire [5:0] fraction = fraction_table(searched_to_1_bits[4:0]);
+
+  always @(posedge clk) begin
+    if (i_valid) begin
+      searched_to_4_bits <= {i_payload[9:8] != 2'd0,
+          searched_to_4_bits_choice[12:9] != 4'd0,
+          searched_to_4_bits_choice[12:9] != 4'd0 ? searched_to_4_bits_choice[12:4]
+              : searched_to_4_bits_choice[8:0]};
+    end
+    if (i_valid_d1) begin
+      searched_to_1_bits <= {searched_to_4_bits[10:9],
+          searched_to_4_bits[8:7] != 2'd0,
+          searched_to_1_bits_choice[6],
+          searched_to_1_bits_choice[6] ? searched_to_1_bits_choice[6:1]
+              : searched_to_1_bits_choice[5:0]};
+    end
+  end
+
+  always @(posedge clk) begin
+    if (rst) begin
+      i_valid_d1 <= 1'b0;
+      i_valid_d2 <= 1'b0;
+      o_valid <= 1'b0;
+      o_payload <= 10'd0;
+    end else begin
+      i_valid_d1 <= i_valid;
+      i_valid_d2 <= i_valid_d1;
+      o_valid <= i_valid_d2;
+      if (i_valid_d2) o_payload <= {searched_to_1_bits[9:6], fraction};
+    end
+  end
+
+  wire unused = &{1'b0, searched_to_1_bits[5]};
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32.
+module rheobase_detector_channel_state_threshold0 (
+  input  wire        clk,
+  input  wire        rst,
+  // Fetch the next slot.
+  input  wire        read,
+
+  output wire [18:0] old_median,
+  output wire [4:0]  old_readiness_stage,
+  output wire        old_readiness_all_faint,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg         fresh,
+
+  input  wire        write,
+  // Store into the next slot.
+  input  wire [18:0] new_median,
+  input  wire [4:0]  new_readiness_stage,
+  input  wire        new_readiness_all_faint
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  wire [24:0] ram_read_data;
+
+  rheobase_detector_ram_32x25 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data({new_readiness_all_faint, new_readiness_stage, new_median}),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(ram_read_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+
+  assign old_median = ram_read_data[18:0];
+  assign old_readiness_stage = ram_read_data[23:19];
+  assign old_readiness_all_faint = ram_read_data[24];
+endmodule
+
+// 32 words of 25-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_detector_ram_32x25 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [4:0]  write_address,
+  input  wire [24:0] write_data,
+  input  wire        read_enable,
+  input  wire [4:0]  read_address,
+  output reg  [24:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [24:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// A channel's next state, with no clock.
+//
+// A channel that sticks while it warms up begins again. One that sticks later settles first: it
+// is deaf until its energy has stayed under the threshold, so a slow return is no event. One whose
+// noise vanishes for a whole period is `SILENT`, and settles when it comes back.
+module rheobase_detector_readiness (
+  input  wire [4:0] old_stage,
+  input  wire       old_all_faint,
+  output wire [4:0] new_stage,
+  output wire       new_all_faint,
+  // The sample is its period's last.
+  input  wire       ends,
+  // It is stuck; it is blanked; its energy is over the threshold.
+  input  wire       stuck,
+  input  wire       muted,
+  input  wire       over,
+  // Its energy is about that of one count; the channel's median is above that.
+  input  wire       faint,
+  input  wire       lively
+);
+
+  wire all_faint = old_all_faint && faint && !muted;
+
+  assign new_stage = old_stage < 5'd16 ? (stuck ? 5'd0 : old_stage + {4'd0, ends})
+      : stuck ? 5'd17
+      : old_stage == 5'd20 ? ((faint || muted) ? 5'd20 : 5'd19)
+      : (ends && all_faint && lively) ? 5'd20
+      : old_stage != 5'd16 ? (over ? 5'd19 : old_stage - {4'd0, ends})
+      : old_stage;
+  assign new_all_faint = ends || all_faint;
+endmodule
+
+// Gives one spike a crossing, and re-arms once the dead time is over and the energy has fallen.
+//
+// With a polarity, a spike also needs a swing of that sign that beats every opposite swing of
+// the same crossing, so that a rebound does not count.
+// Unless `pipelined`, it all happens in one clock.
+//
+// Here LATENCY = 3.
+module rheobase_detector_dead_time (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire               i_above,
+  input  wire               i_listening,
+  input  wire signed [15:0] i_centre,
+  input  wire               i_valid,
+  // The channel's register, in the clock after its `i`.
+  input  wire               enable,
+  // Whether the sample is a spike, `LATENCY` clocks later.
+  output reg                o_payload,
+  output reg                o_valid
+);
+
+  reg       fetched;
+  reg       deciding;
+  reg       old_armed;
+  reg [5:0] old_wait;
+  reg       i_above_d1;
+  reg       i_listening_d1;
+  reg       crossing_above;
+  reg       crossing_listening;
+  reg       enable_d1;
+  reg       new_armed;
+  reg [5:0] new_wait;
+
+  wire       states_old_armed;
+  wire [5:0] states_old_wait;
+  wire       states_fresh;
+
+  wire spike = old_armed && crossing_above;
+  wire may_arm = !crossing_above && crossing_listening && old_wait == 6'd0;
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_detector_channel_state_dead0 states (
+    .clk(clk),
+    .rst(rst),
+    .read(i_valid),
+    .old_armed(states_old_armed),
+    .old_wait(states_old_wait),
+    .fresh(states_fresh),
+    .write(o_valid),
+    .new_armed(new_armed),
+    .new_wait(new_wait)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      fetched <= 1'b0;
+      deciding <= 1'b0;
+      o_payload <= 1'b0;
+      o_valid <= 1'b0;
+    end else begin
+      fetched <= i_valid;
+      deciding <= fetched;
+      if (deciding) o_payload <= spike && enable_d1;
+      o_valid <= deciding;
+    end
+  end
+
+  always @(posedge clk) begin
+    if (fetched) begin
+      old_armed <= !states_fresh && states_old_armed;
+      old_wait <= states_fresh ? 6'd0 : states_old_wait;
+    end
+    i_above_d1 <= i_above;
+    i_listening_d1 <= i_listening;
+    crossing_above <= i_above_d1;
+    crossing_listening <= i_listening_d1;
+    enable_d1 <= enable;
+    if (deciding) begin
+      new_armed <= (old_armed && !spike) || may_arm;
+      new_wait <= spike ? 6'd58 : old_wait - {5'd0, old_wait != 6'd0};
+    end
+  end
+
+  wire unused = &{1'b0, i_centre};
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32.
+module rheobase_detector_channel_state_dead0 (
+  input  wire       clk,
+  input  wire       rst,
+  // Fetch the next slot.
+  input  wire       read,
+
+  output wire       old_armed,
+  output wire [5:0] old_wait,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg        fresh,
+
+  input  wire       write,
+  // Store into the next slot.
+  input  wire       new_armed,
+  input  wire [5:0] new_wait
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  wire [6:0] ram_read_data;
+
+  rheobase_detector_ram_32x7 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data({new_wait, new_armed}),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(ram_read_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+
+  assign old_armed = ram_read_data[0];
+  assign old_wait = ram_read_data[6:1];
+endmodule
+
+// 32 words of 7-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_detector_ram_32x7 (
+  input  wire       clk,
+  input  wire       write_enable,
+  input  wire [4:0] write_address,
+  input  wire [6:0] write_data,
+  input  wire       read_enable,
+  input  wire [4:0] read_address,
+  output reg  [6:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [6:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Deals samples to the lanes, and turns the lanes' answers into events.
+//
+// Each lane must answer every sample with one bit, all lanes together, within `latency`
+// clocks. No event is lost: `samples` stalls while the queue lacks room for all that is under
+// way. With `events` always ready, that takes more than a frame of spikes on several lanes.
+// Beats are at least `beat_clocks` apart.
+// Events leave in order of time, then channel; `time` is the frame's number from reset.
+//
+// At least `backlog` beats with spikes can wait before `samples` stalls. If `lossy`, it never
+// does, and the events that find the queue full are counted. `lane_queue` sets the queue's depth
+// instead: no more beats than that are then under way or waiting, unless it is `lossy`.
+//
+// Here latency = 28, beat_clocks = 1, backlog = 4.
+module rheobase_detector_lanes (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` and `ready` are high.
+  input  wire signed [15:0] samples_payload,
+  input  wire               samples_valid,
+  output wire               samples_ready,
+  // Take no sample.
+  input  wire               hold,
+  // A stream out, which moves in each clock when `valid` is high.
+  output reg  signed [15:0] lane_samples0_payload,
+  output reg                lane_samples0_valid,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire               lane_spikes0_payload,
+  input  wire               lane_spikes0_valid,
+  // A stream out, which moves in each clock when `valid` and `ready` are high.
+  output reg  [31:0]        events_time,
+  output reg  [15:0]        events_channel,
+  output wire [7:0]         events_unit,
+  output wire [7:0]         events_kind,
+  output reg                events_valid,
+  input  wire               events_ready,
+  // Every sample that was taken has had its events delivered.
+  output wire               idle
+);
+
+  reg       room;
+  reg       sent;
+  reg [5:0] unanswered;
+
+  wire [5:0]  queue_w_level;
+  wire [37:0] head;
+  wire        queue_r_rdy;
+  wire [4:0]  position_slot;
+  wire [31:0] position_time_out;
+
+  wire taken = samples_valid && samples_ready;
+  wire left = head[0] && !sent;
+  wire [13:0] busy = {events_valid, queue_w_level, unanswered, lane_samples0_valid};
+  wire [37:0] entry = {position_time_out, position_slot, lane_spikes0_payload};
+  wire lowest = left && (-left);
+  wire queue_r_en = (events_ready || !events_valid) && queue_r_rdy && left == lowest;
+
+  // Amaranth's `SyncFIFOBuffered`.
+  rheobase_detector_sync_fifo_buffered queue (
+    .clk(clk),
+    .rst(rst),
+    .w_data(entry),
+    .w_rdy(),
+    .w_en(lane_spikes0_valid && lane_spikes0_payload),
+    .w_level(queue_w_level),
+    .r_data(head),
+    .r_rdy(queue_r_rdy),
+    .r_en(queue_r_en),
+    .r_level(),
+    .level()
+  );
+
+  // Which beat of which frame is next.
+  rheobase_detector_position position (
+    .clk(clk),
+    .rst(rst),
+    .step(lane_spikes0_valid),
+    .slot(position_slot),
+    .last(),
+    .time_out(position_time_out)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      room <= 1'b0;
+      lane_samples0_valid <= 1'b0;
+      lane_samples0_payload <= 16'd0;
+      events_valid <= 1'b0;
+      events_time <= 32'd0;
+      events_channel <= 16'd0;
+      sent <= 1'b0;
+      unanswered <= 6'd0;
+    end else begin
+      room <= queue_w_level < 6'd4 && !hold;
+      lane_samples0_valid <= taken;
+      if (samples_valid) lane_samples0_payload <= samples_payload;
+      if (events_ready || !events_valid) begin
+        events_valid <= queue_r_rdy;
+        events_time <= head[37:6];
+        events_channel <= {11'd0, head[5:1]};
+        if (queue_r_rdy) sent <= !queue_r_en && (sent || lowest);
+      end
+      unanswered <= unanswered + {5'd0, lane_samples0_valid} - {5'd0, lane_spikes0_valid};
+    end
+  end
+
+  assign samples_ready = room;
+  assign idle = busy == 14'd0;
+  assign events_unit = 8'd0;
+  assign events_kind = 8'd0;
+endmodule
+
+// Amaranth's `SyncFIFOBuffered`.
+module rheobase_detector_sync_fifo_buffered (
+  input  wire        clk,
+  input  wire        rst,
+  input  wire [37:0] w_data,
+  output wire        w_rdy,
+  input  wire        w_en,
+  output wire [5:0]  w_level,
+  output wire [37:0] r_data,
+  output reg         r_rdy,
+  input  wire        r_en,
+  output wire [5:0]  r_level,
+  output wire [5:0]  level
+);
+
+  reg [5:0] produce;
+  reg [5:0] consume;
+  reg [5:0] inner_level;
+
+  wire inner_r_rdy = inner_level != 6'd0;
+  wire do_write = w_rdy && w_en;
+  wire do_inner_read = inner_r_rdy && (!r_rdy || r_en);
+
+  rheobase_detector_ram_35x38 storage (
+    .clk(clk),
+    .write_enable(do_write),
+    .write_address(produce),
+    .write_data(w_data),
+    .read_enable(do_inner_read),
+    .read_address(consume),
+    .read_data(r_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      produce <= 6'd0;
+      consume <= 6'd0;
+      inner_level <= 6'd0;
+      r_rdy <= 1'b0;
+    end else begin
+      if (do_write) produce <= produce == 6'd34 ? 6'd0 : produce + 6'd1;
+      if (do_inner_read) consume <= consume == 6'd34 ? 6'd0 : consume + 6'd1;
+      if (do_write && !do_inner_read) inner_level <= inner_level + 6'd1;
+      if (do_inner_read && !do_write) inner_level <= inner_level - 6'd1;
+      if (do_inner_read) r_rdy <= 1'b1;
+      else if (r_en) r_rdy <= 1'b0;
+    end
+  end
+
+  assign w_rdy = inner_level != 6'd35;
+  assign level = inner_level + {5'd0, r_rdy};
+  assign w_level = level;
+  assign r_level = level;
+endmodule
+
+// 35 words of 38-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// A read of the word that is being written gives the old value.
+module rheobase_detector_ram_35x38 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [5:0]  write_address,
+  input  wire [37:0] write_data,
+  input  wire        read_enable,
+  input  wire [5:0]  read_address,
+  output reg  [37:0] read_data
+);
+
+  reg [37:0] words [0:34];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+/* verilator lint_restore */

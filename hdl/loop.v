@@ -8,11 +8,16 @@
 //   rate_hz = 30000.0
 //   width = 16
 //   lanes = 1
+//   lane_queue = null
 //   source = "rhd2132"
+//   amplifiers = null
+//   amplifier_low_hz = 1.0
+//   amplifier_high_hz = 7500.0
 //   k = 13.0
 //   dead_time_ms = 2.0
 //   polarity = "both"
 //   stuck_ms = 3.0
+//   pipelined = true
 //   units = 8
 //   level = 2
 //   window = 32
@@ -71,8686 +76,8768 @@
 //   output   3  errors
 //   output   1  more_errors
 
-/* verilator lint_off WIDTH */
-/* verilator lint_off UNUSED */
-/* verilator lint_off UNOPTFLAT */
+/* verilator lint_save */
 /* verilator lint_off DECLFILENAME */
-module rheobase_loop(samples__valid, events__ready, registers__request__payload, registers__request__valid, restart, running, heard, fault, clk, rst, samples__ready, events__payload, events__valid, registers__request__ready, registers__reply__payload, registers__reply__valid, idle, pins__phase1, pins__phase2, pins__armed, dropped
-, errors, more_errors, samples__payload);
-  input samples__valid;
-  wire samples__valid;
-  input events__ready;
-  wire events__ready;
-  input [52:0] registers__request__payload;
-  wire [52:0] registers__request__payload;
-  input registers__request__valid;
-  wire registers__request__valid;
-  input restart;
-  wire restart;
-  input running;
-  wire running;
-  input heard;
-  wire heard;
-  input fault;
-  wire fault;
-  input clk;
-  wire clk;
-  input rst;
-  wire rst;
-  output samples__ready;
-  wire samples__ready;
-  output [63:0] events__payload;
-  reg [63:0] events__payload;
-  output events__valid;
-  reg events__valid;
-  output registers__request__ready;
-  wire registers__request__ready;
-  output [31:0] registers__reply__payload;
-  wire [31:0] registers__reply__payload;
-  output registers__reply__valid;
-  wire registers__reply__valid;
-  output idle;
-  wire idle;
-  output [3:0] pins__phase1;
-  wire [3:0] pins__phase1;
-  output [3:0] pins__phase2;
-  wire [3:0] pins__phase2;
-  output pins__armed;
-  wire pins__armed;
-  output [1:0] dropped;
-  reg [1:0] dropped;
-  output [2:0] errors;
-  wire [2:0] errors;
-  output more_errors;
-  wire more_errors;
-  input [15:0] samples__payload;
-  wire [15:0] samples__payload;
-  wire _0000_;
-  wire _0001_;
-  wire _0002_;
-  wire _0003_;
-  wire _0004_;
-  wire _0005_;
-  wire _0006_;
-  wire _0007_;
-  wire _0008_;
-  wire _0009_;
-  wire _0010_;
-  wire _0011_;
-  wire _0012_;
-  wire _0013_;
-  wire _0014_;
-  wire _0015_;
-  wire _0016_;
-  wire _0017_;
-  wire _0018_;
-  wire _0019_;
-  wire _0020_;
-  wire [31:0] _0021_;
-  wire [1:0] _0022_;
-  wire _0023_;
-  wire _0024_;
-  wire _0025_;
-  wire [1:0] _0026_;
-  wire _0027_;
-  wire [31:0] _0028_;
-  wire _0029_;
-  wire _0030_;
-  wire _0031_;
-  wire _0032_;
-  wire _0033_;
-  wire _0034_;
-  wire [1:0] _0035_;
-  wire _0036_;
-  wire _0037_;
-  wire _0038_;
-  wire _0039_;
-  wire _0040_;
-  wire _0041_;
-  wire _0042_;
-  wire _0043_;
-  wire _0044_;
-  wire _0045_;
-  wire _0046_;
-  wire _0047_;
-  wire _0048_;
-  wire [7:0] _0049_;
-  wire _0050_;
-  wire _0051_;
-  wire _0052_;
-  wire _0053_;
-  wire _0054_;
-  wire _0055_;
-  wire _0056_;
-  wire _0057_;
-  wire _0058_;
-  wire _0059_;
-  wire _0060_;
-  wire _0061_;
-  wire _0062_;
-  wire [20:0] _0063_;
-  wire _0064_;
-  wire _0065_;
-  wire _0066_;
-  wire _0067_;
-  wire _0068_;
-  wire _0069_;
-  wire _0070_;
-  wire _0071_;
-  wire _0072_;
-  wire _0073_;
-  wire _0074_;
-  wire _0075_;
-  wire _0076_;
-  wire _0077_;
-  wire _0078_;
-  wire _0079_;
-  wire _0080_;
-  wire _0081_;
-  wire _0082_;
-  wire _0083_;
-  wire _0084_;
-  wire _0085_;
-  wire _0086_;
-  wire _0087_;
-  wire _0088_;
-  wire _0089_;
-  wire _0090_;
-  wire _0091_;
-  wire _0092_;
-  wire _0093_;
-  wire _0094_;
-  wire _0095_;
-  wire _0096_;
-  wire _0097_;
-  wire _0098_;
-  wire _0099_;
-  wire _0100_;
-  wire _0101_;
-  wire _0102_;
-  wire _0103_;
-  wire _0104_;
-  wire _0105_;
-  wire _0106_;
-  wire _0107_;
-  wire _0108_;
-  wire _0109_;
-  wire _0110_;
-  wire _0111_;
-  wire _0112_;
-  wire _0113_;
-  wire _0114_;
-  wire _0115_;
-  wire _0116_;
-  wire _0117_;
-  wire _0118_;
-  wire _0119_;
-  wire _0120_;
-  wire _0121_;
-  wire _0122_;
-  wire _0123_;
-  wire _0124_;
-  wire _0125_;
-  wire _0126_;
-  wire _0127_;
-  wire _0128_;
-  wire _0129_;
-  wire _0130_;
-  wire _0131_;
-  wire _0132_;
-  wire _0133_;
-  wire _0134_;
-  wire _0135_;
-  wire _0136_;
-  wire _0137_;
-  wire _0138_;
-  wire _0139_;
-  wire [20:0] _0140_;
-  wire [20:0] _0141_;
-  wire [20:0] _0142_;
-  wire [2:0] _0143_;
-  wire [2:0] _0144_;
-  wire [2:0] _0145_;
-  wire [2:0] _0146_;
-  wire [2:0] _0147_;
-  wire [2:0] _0148_;
-  wire [2:0] _0149_;
-  wire [15:0] _0150_;
-  wire [15:0] _0151_;
-  wire [15:0] _0152_;
-  wire [15:0] _0153_;
-  wire _0154_;
-  wire _0155_;
-  wire _0156_;
-  wire [20:0] _0157_;
-  wire [20:0] _0158_;
-  wire [20:0] _0159_;
-  wire [20:0] _0160_;
-  wire [20:0] _0161_;
-  wire [20:0] _0162_;
-  wire [20:0] _0163_;
-  wire [20:0] _0164_;
-  wire [20:0] _0165_;
-  wire [20:0] _0166_;
-  wire [20:0] _0167_;
-  wire [20:0] _0168_;
-  wire [2:0] _0169_;
-  wire [2:0] _0170_;
-  wire [2:0] _0171_;
-  wire [2:0] _0172_;
-  wire [2:0] _0173_;
-  wire [2:0] _0174_;
-  wire [2:0] _0175_;
-  wire [15:0] _0176_;
-  wire [15:0] _0177_;
-  wire [15:0] _0178_;
-  wire [15:0] _0179_;
-  wire _0180_;
-  wire _0181_;
-  wire _0182_;
-  wire [20:0] _0183_;
-  wire [20:0] _0184_;
-  wire [20:0] _0185_;
-  wire [20:0] _0186_;
-  wire [20:0] _0187_;
-  wire [20:0] _0188_;
-  wire [20:0] _0189_;
-  wire [20:0] _0190_;
-  wire [20:0] _0191_;
-  wire [20:0] _0192_;
-  wire [20:0] _0193_;
-  wire [20:0] _0194_;
-  wire [2:0] _0195_;
-  wire [2:0] _0196_;
-  wire [2:0] _0197_;
-  wire [2:0] _0198_;
-  wire [2:0] _0199_;
-  wire [2:0] _0200_;
-  wire [2:0] _0201_;
-  wire [15:0] _0202_;
-  wire [15:0] _0203_;
-  wire [15:0] _0204_;
-  wire [15:0] _0205_;
-  wire _0206_;
-  wire _0207_;
-  wire _0208_;
-  wire [20:0] _0209_;
-  wire [20:0] _0210_;
-  wire [20:0] _0211_;
-  wire [20:0] _0212_;
-  wire [20:0] _0213_;
-  wire [20:0] _0214_;
-  wire [20:0] _0215_;
-  wire [20:0] _0216_;
-  wire [20:0] _0217_;
-  wire [20:0] _0218_;
-  wire [20:0] _0219_;
-  wire [20:0] _0220_;
-  wire [2:0] _0221_;
-  wire [2:0] _0222_;
-  wire [2:0] _0223_;
-  wire [2:0] _0224_;
-  wire [2:0] _0225_;
-  wire [2:0] _0226_;
-  wire [2:0] _0227_;
-  wire [15:0] _0228_;
-  wire [15:0] _0229_;
-  wire [15:0] _0230_;
-  wire [15:0] _0231_;
-  wire _0232_;
-  wire _0233_;
-  wire _0234_;
-  wire [20:0] _0235_;
-  wire [20:0] _0236_;
-  wire [20:0] _0237_;
-  wire [20:0] _0238_;
-  wire [20:0] _0239_;
-  wire [20:0] _0240_;
-  wire [20:0] _0241_;
-  wire [20:0] _0242_;
-  wire [20:0] _0243_;
-  wire [1:0] _0244_;
-  wire [1:0] _0245_;
-  wire [1:0] _0246_;
-  wire [1:0] _0247_;
-  wire [1:0] _0248_;
-  wire [2:0] _0249_;
-  wire [2:0] _0250_;
-  wire [3:0] _0251_;
-  wire _0252_;
-  wire [3:0] _0253_;
-  wire [3:0] _0254_;
-  wire [1:0] _0255_;
-  wire [1:0] _0256_;
-  wire [4:0] _0257_;
-  wire [1:0] _0258_;
-  wire [1:0] _0259_;
-  wire [3:0] _0260_;
-  wire [4:0] _0261_;
-  wire [4:0] _0262_;
-  wire _0263_;
-  wire [1:0] _0264_;
-  wire [5:0] _0265_;
-  wire [1:0] _0266_;
-  wire [1:0] _0267_;
-  wire [3:0] _0268_;
-  wire [5:0] _0269_;
-  wire [1:0] _0270_;
-  wire [2:0] _0271_;
-  wire [4:0] _0272_;
-  wire [3:0] _0273_;
-  wire [1:0] _0274_;
-  wire [3:0] _0275_;
-  wire [4:0] _0276_;
-  wire [5:0] _0277_;
-  wire [1:0] _0278_;
-  wire [2:0] _0279_;
-  wire [2:0] _0280_;
-  wire [3:0] _0281_;
-  wire _0282_;
-  wire [3:0] _0283_;
-  wire [3:0] _0284_;
-  wire [1:0] _0285_;
-  wire [1:0] _0286_;
-  wire [4:0] _0287_;
-  wire [1:0] _0288_;
-  wire [1:0] _0289_;
-  wire [3:0] _0290_;
-  wire [4:0] _0291_;
-  wire [4:0] _0292_;
-  wire _0293_;
-  wire [1:0] _0294_;
-  wire [5:0] _0295_;
-  wire [1:0] _0296_;
-  wire [1:0] _0297_;
-  wire [3:0] _0298_;
-  wire [5:0] _0299_;
-  wire [1:0] _0300_;
-  wire [2:0] _0301_;
-  wire [4:0] _0302_;
-  wire [3:0] _0303_;
-  wire [1:0] _0304_;
-  wire [3:0] _0305_;
-  wire [4:0] _0306_;
-  wire [5:0] _0307_;
-  wire [1:0] _0308_;
-  wire [1:0] _0309_;
-  wire [1:0] _0310_;
-  wire [2:0] _0311_;
-  wire [2:0] _0312_;
-  wire _0313_;
-  wire [7:0] _0314_;
-  wire [7:0] _0315_;
-  wire [15:0] _0316_;
-  wire _0317_;
-  wire _0318_;
-  wire _0319_;
-  wire _0320_;
-  wire [3:0] _0321_;
-  wire [3:0] _0322_;
-  wire [3:0] _0323_;
-  wire [3:0] _0324_;
-  wire [3:0] _0325_;
-  wire [1:0] _0326_;
-  wire [3:0] _0327_;
-  wire [3:0] _0328_;
-  wire [3:0] _0329_;
-  wire [3:0] _0330_;
-  wire [3:0] _0331_;
-  wire [3:0] _0332_;
-  wire [2:0] _0333_;
-  wire [2:0] _0334_;
-  wire [15:0] _0335_;
-  wire [15:0] _0336_;
-  wire _0337_;
-  wire _0338_;
-  wire _0339_;
-  wire _0340_;
-  wire _0341_;
-  wire _0342_;
-  wire [7:0] _0343_;
-  wire [7:0] _0344_;
-  wire [7:0] _0345_;
-  wire [7:0] _0346_;
-  wire [7:0] _0347_;
-  wire [7:0] _0348_;
-  wire [7:0] _0349_;
-  wire [7:0] _0350_;
-  wire [7:0] _0351_;
-  wire [7:0] _0352_;
-  wire [20:0] _0353_;
-  wire [20:0] _0354_;
-  wire [20:0] _0355_;
-  wire [20:0] _0356_;
-  wire [20:0] _0357_;
-  wire [20:0] _0358_;
-  wire [20:0] _0359_;
-  wire [20:0] _0360_;
-  wire [20:0] _0361_;
-  wire [20:0] _0362_;
-  wire [15:0] _0363_;
-  wire [15:0] _0364_;
-  wire _0365_;
-  wire _0366_;
-  wire _0367_;
-  wire _0368_;
-  wire _0369_;
-  wire _0370_;
-  wire _0371_;
-  wire _0372_;
-  wire _0373_;
-  wire _0374_;
-  wire _0375_;
-  wire _0376_;
-  wire _0377_;
-  wire _0378_;
-  wire _0379_;
-  wire _0380_;
-  wire _0381_;
-  wire _0382_;
-  wire _0383_;
-  wire _0384_;
-  wire _0385_;
-  wire _0386_;
-  wire _0387_;
-  wire _0388_;
-  wire _0389_;
-  wire _0390_;
-  wire _0391_;
-  wire _0392_;
-  wire _0393_;
-  wire _0394_;
-  wire _0395_;
-  wire _0396_;
-  wire _0397_;
-  wire _0398_;
-  wire _0399_;
-  wire _0400_;
-  wire _0401_;
-  wire _0402_;
-  wire _0403_;
-  wire _0404_;
-  wire _0405_;
-  wire _0406_;
-  wire _0407_;
-  wire _0408_;
-  wire _0409_;
-  wire _0410_;
-  wire _0411_;
-  wire _0412_;
-  wire _0413_;
-  wire _0414_;
-  wire _0415_;
-  wire _0416_;
-  wire _0417_;
-  wire _0418_;
-  wire _0419_;
-  wire _0420_;
-  wire _0421_;
-  wire _0422_;
-  wire _0423_;
-  wire _0424_;
-  wire _0425_;
-  wire _0426_;
-  wire _0427_;
-  wire _0428_;
-  wire _0429_;
-  wire _0430_;
-  wire _0431_;
-  wire _0432_;
-  wire _0433_;
-  wire _0434_;
-  wire _0435_;
-  wire _0436_;
-  wire _0437_;
-  wire _0438_;
-  wire _0439_;
-  wire _0440_;
-  wire _0441_;
-  wire _0442_;
-  wire _0443_;
-  wire _0444_;
-  wire _0445_;
-  wire _0446_;
-  wire _0447_;
-  wire _0448_;
-  wire _0449_;
-  wire _0450_;
-  wire _0451_;
-  wire _0452_;
-  wire _0453_;
-  wire _0454_;
-  wire _0455_;
-  wire _0456_;
-  wire _0457_;
-  wire _0458_;
-  wire _0459_;
-  wire _0460_;
-  wire _0461_;
-  wire _0462_;
-  wire _0463_;
-  wire _0464_;
-  wire _0465_;
-  wire _0466_;
-  wire _0467_;
-  wire _0468_;
-  wire _0469_;
-  wire _0470_;
-  wire _0471_;
-  wire _0472_;
-  wire _0473_;
-  wire _0474_;
-  wire _0475_;
-  wire _0476_;
-  wire _0477_;
-  wire _0478_;
-  wire _0479_;
-  wire _0480_;
-  wire _0481_;
-  wire _0482_;
-  wire _0483_;
-  wire _0484_;
-  wire _0485_;
-  wire _0486_;
-  wire _0487_;
-  wire _0488_;
-  wire _0489_;
-  wire _0490_;
-  wire _0491_;
-  wire _0492_;
-  wire _0493_;
-  wire _0494_;
-  wire _0495_;
-  wire _0496_;
-  wire _0497_;
-  wire _0498_;
-  wire _0499_;
-  wire _0500_;
-  wire _0501_;
-  wire _0502_;
-  wire _0503_;
-  wire _0504_;
-  wire _0505_;
-  wire _0506_;
-  wire _0507_;
-  wire _0508_;
-  wire _0509_;
-  wire _0510_;
-  wire _0511_;
-  wire _0512_;
-  wire _0513_;
-  wire _0514_;
-  wire _0515_;
-  wire _0516_;
-  wire _0517_;
-  wire _0518_;
-  wire _0519_;
-  wire _0520_;
-  wire _0521_;
-  wire _0522_;
-  wire _0523_;
-  wire _0524_;
-  wire _0525_;
-  wire _0526_;
-  wire _0527_;
-  wire _0528_;
-  wire _0529_;
-  wire _0530_;
-  wire _0531_;
-  wire _0532_;
-  wire _0533_;
-  wire _0534_;
-  wire _0535_;
-  wire _0536_;
-  wire _0537_;
-  wire _0538_;
-  wire _0539_;
-  wire _0540_;
-  wire _0541_;
-  wire _0542_;
-  wire _0543_;
-  wire _0544_;
-  wire _0545_;
-  wire _0546_;
-  wire _0547_;
-  wire _0548_;
-  wire _0549_;
-  wire _0550_;
-  wire _0551_;
-  wire _0552_;
-  wire _0553_;
-  wire _0554_;
-  wire _0555_;
-  wire _0556_;
-  wire _0557_;
-  wire _0558_;
-  wire _0559_;
-  wire _0560_;
-  wire _0561_;
-  wire _0562_;
-  wire _0563_;
-  wire _0564_;
-  wire _0565_;
-  wire _0566_;
-  wire _0567_;
-  wire _0568_;
-  wire _0569_;
-  wire _0570_;
-  wire _0571_;
-  wire _0572_;
-  wire _0573_;
-  wire _0574_;
-  wire _0575_;
-  wire _0576_;
-  wire _0577_;
-  wire _0578_;
-  wire _0579_;
-  wire _0580_;
-  wire _0581_;
-  wire _0582_;
-  wire _0583_;
-  wire _0584_;
-  wire _0585_;
-  wire _0586_;
-  wire _0587_;
-  wire _0588_;
-  wire _0589_;
-  wire _0590_;
-  wire _0591_;
-  wire _0592_;
-  wire _0593_;
-  wire _0594_;
-  wire _0595_;
-  wire _0596_;
-  wire _0597_;
-  wire _0598_;
-  wire _0599_;
-  wire _0600_;
-  wire _0601_;
-  wire _0602_;
-  wire _0603_;
-  wire [21:0] _0604_;
-  wire [21:0] _0605_;
-  wire [6:0] _0606_;
-  wire [8:0] _0607_;
-  wire [12:0] _0608_;
-  wire [22:0] _0609_;
-  wire [20:0] _0610_;
-  wire [39:0] _0611_;
-  wire [36:0] _0612_;
-  wire [27:0] _0613_;
-  wire [6:0] _0614_;
-  wire [8:0] _0615_;
-  wire [14:0] _0616_;
-  wire [12:0] _0617_;
-  wire [5:0] _0618_;
-  wire [5:0] _0619_;
-  wire [5:0] _0620_;
-  wire [5:0] _0621_;
-  wire [5:0] _0622_;
-  wire [5:0] _0623_;
-  wire [4:0] _0624_;
-  wire [5:0] _0625_;
-  wire [5:0] _0626_;
-  wire [32:0] _0627_;
-  wire [5:0] _0628_;
-  wire [5:0] _0629_;
-  wire [32:0] _0630_;
-  wire [36:0] _0631_;
-  wire [36:0] _0632_;
-  wire [2:0] _0633_;
-  wire [7:0] _0634_;
-  wire [7:0] _0635_;
-  wire [7:0] _0636_;
-  wire [7:0] _0637_;
-  wire [7:0] _0638_;
-  wire [7:0] _0639_;
-  wire [7:0] _0640_;
-  wire [7:0] _0641_;
-  wire [9:0] _0642_;
-  wire [9:0] _0643_;
-  wire [9:0] _0644_;
-  wire [9:0] _0645_;
-  wire [8:0] _0646_;
-  wire [5:0] _0647_;
-  wire [5:0] _0648_;
-  wire [5:0] _0649_;
-  wire [5:0] _0650_;
-  wire [19:0] _0651_;
-  wire [22:0] _0652_;
-  wire [2:0] _0653_;
-  wire [2:0] _0654_;
-  wire [5:0] _0655_;
-  wire [5:0] _0656_;
-  wire [5:0] _0657_;
-  wire [5:0] _0658_;
-  wire [2:0] _0659_;
-  wire [23:0] _0660_;
-  wire [5:0] _0661_;
-  wire [5:0] _0662_;
-  wire [5:0] _0663_;
-  wire [5:0] _0664_;
-  wire [27:0] _0665_;
-  wire [8:0] _0666_;
-  wire [2:0] _0667_;
-  wire [23:0] _0668_;
-  wire [25:0] _0669_;
-  wire [31:0] _0670_;
-  wire [8:0] _0671_;
-  wire [8:0] _0672_;
-  wire [18:0] _0673_;
-  wire [5:0] _0674_;
-  wire [5:0] _0675_;
-  wire [21:0] _0676_;
-  wire [5:0] _0677_;
-  wire [5:0] _0678_;
-  wire [21:0] _0679_;
-  wire [5:0] _0680_;
-  wire [2:0] _0681_;
-  wire [7:0] _0682_;
-  wire [1:0] _0683_;
-  wire [21:0] _0684_;
-  wire [21:0] _0685_;
-  wire [21:0] _0686_;
-  wire [16:0] _0687_;
-  wire [21:0] _0688_;
-  wire [21:0] _0689_;
-  wire [4:0] _0690_;
-  wire [23:0] _0691_;
-  wire [21:0] _0692_;
-  wire [21:0] _0693_;
-  wire [21:0] _0694_;
-  wire [16:0] _0695_;
-  wire [21:0] _0696_;
-  wire [5:0] _0697_;
-  wire [5:0] _0698_;
-  wire [21:0] _0699_;
-  wire [5:0] _0700_;
-  wire [5:0] _0701_;
-  wire [23:0] _0702_;
-  wire [23:0] _0703_;
-  wire [5:0] _0704_;
-  wire [5:0] _0705_;
-  wire [6:0] _0706_;
-  wire [5:0] _0707_;
-  wire [22:0] _0708_;
-  wire [4:0] _0709_;
-  wire [5:0] _0710_;
-  wire [5:0] _0711_;
-  wire [5:0] _0712_;
-  wire [5:0] _0713_;
-  wire [5:0] _0714_;
-  wire [27:0] _0715_;
-  wire [5:0] _0716_;
-  wire [32:0] _0717_;
-  wire [5:0] _0718_;
-  wire [5:0] _0719_;
-  wire [5:0] _0720_;
-  wire [5:0] _0721_;
-  wire [21:0] _0722_;
-  wire [5:0] _0723_;
-  wire [5:0] _0724_;
-  wire [5:0] _0725_;
-  wire [21:0] _0726_;
-  wire [8:0] _0727_;
-  wire [8:0] _0728_;
-  wire [5:0] _0729_;
-  wire [5:0] _0730_;
-  wire [5:0] _0731_;
-  wire [5:0] _0732_;
-  wire [5:0] _0733_;
-  wire [32:0] _0734_;
-  wire [21:0] _0735_;
-  wire [7:0] _0736_;
-  wire [7:0] _0737_;
-  wire [7:0] _0738_;
-  wire [7:0] _0739_;
-  wire [7:0] _0740_;
-  wire [7:0] _0741_;
-  wire [21:0] _0742_;
-  wire [16:0] _0743_;
-  wire [1:0] _0744_;
-  wire [7:0] _0745_;
-  wire [6:0] _0746_;
-  wire [6:0] _0747_;
-  wire [6:0] _0748_;
-  wire [6:0] _0749_;
-  wire [6:0] _0750_;
-  wire [6:0] _0751_;
-  wire [6:0] _0752_;
-  wire [12:0] _0753_;
-  wire [21:0] _0754_;
-  wire [21:0] _0755_;
-  wire [21:0] _0756_;
-  wire [4:0] _0757_;
-  wire [5:0] _0758_;
-  wire [4:0] _0759_;
-  wire [5:0] _0760_;
-  wire [32:0] _0761_;
-  wire [2:0] _0762_;
-  wire [25:0] _0763_;
-  wire [21:0] _0764_;
-  wire [21:0] _0765_;
-  wire [5:0] _0766_;
-  wire [5:0] _0767_;
-  wire [16:0] _0768_;
-  wire [21:0] _0769_;
-  wire [2:0] _0770_;
-  wire [21:0] _0771_;
-  wire [3:0] _0772_;
-  wire [8:0] _0773_;
-  wire [7:0] _0774_;
-  wire [32:0] _0775_;
-  wire [32:0] _0776_;
-  wire [36:0] _0777_;
-  wire [35:0] _0778_;
-  wire [34:0] _0779_;
-  wire [33:0] _0780_;
-  wire [27:0] _0781_;
-  wire [26:0] _0782_;
-  wire [39:0] _0783_;
-  wire [38:0] _0784_;
-  wire [37:0] _0785_;
-  wire [36:0] _0786_;
-  wire [35:0] _0787_;
-  wire [34:0] _0788_;
-  wire [23:0] _0789_;
-  wire [36:0] _0790_;
-  wire [35:0] _0791_;
-  wire [34:0] _0792_;
-  wire [33:0] _0793_;
-  wire [32:0] _0794_;
-  wire [22:0] _0795_;
-  wire [37:0] _0796_;
-  wire [36:0] _0797_;
-  wire [35:0] _0798_;
-  wire [34:0] _0799_;
-  wire [28:0] _0800_;
-  wire [27:0] _0801_;
-  wire [40:0] _0802_;
-  wire [39:0] _0803_;
-  wire [38:0] _0804_;
-  wire [37:0] _0805_;
-  wire [36:0] _0806_;
-  wire [35:0] _0807_;
-  wire [24:0] _0808_;
-  wire [37:0] _0809_;
-  wire [36:0] _0810_;
-  wire [35:0] _0811_;
-  wire [34:0] _0812_;
-  wire [33:0] _0813_;
-  wire [28:0] _0814_;
-  wire [18:0] _0815_;
-  wire [45:0] _0816_;
-  wire [10:0] _0817_;
-  wire [24:0] _0818_;
-  wire [5:0] _0819_;
-  wire [5:0] _0820_;
-  wire [5:0] _0821_;
-  wire [5:0] _0822_;
-  wire [32:0] _0823_;
-  wire [5:0] _0824_;
-  wire [5:0] _0825_;
-  wire [20:0] _0826_;
-  wire [32:0] _0827_;
-  wire [5:0] _0828_;
-  wire [5:0] _0829_;
-  wire [31:0] _0830_;
-  wire [32:0] _0831_;
-  wire [5:0] _0832_;
-  wire [5:0] _0833_;
-  wire [27:0] _0834_;
-  wire [3:0] _0835_;
-  wire [5:0] _0836_;
-  wire [8:0] _0837_;
-  wire [7:0] _0838_;
-  wire [5:0] _0839_;
-  wire [5:0] _0840_;
-  wire [5:0] _0841_;
-  wire [6:0] _0842_;
-  wire [28:0] _0843_;
-  wire [23:0] _0844_;
-  wire [23:0] _0845_;
-  wire [25:0] _0846_;
-  wire [32:0] _0847_;
-  wire [4:0] _0848_;
-  wire [3:0] _0849_;
-  wire [2:0] _0850_;
-  wire [5:0] _0851_;
-  wire [32:0] _0852_;
-  wire [4:0] _0853_;
-  wire [3:0] _0854_;
-  wire [2:0] _0855_;
-  wire [16:0] _0856_;
-  wire [3:0] _0857_;
-  wire [16:0] _0858_;
-  wire [3:0] _0859_;
-  wire [3:0] _0860_;
-  wire [18:0] _0861_;
-  wire [18:0] _0862_;
-  wire [22:0] _0863_;
-  wire [8:0] _0864_;
-  wire [3:0] _0865_;
-  wire [11:0] _0866_;
-  wire [2:0] _0867_;
-  wire [3:0] _0868_;
-  wire [4:0] _0869_;
-  wire [22:0] _0870_;
-  wire [23:0] _0871_;
-  wire [3:0] _0872_;
-  wire [35:0] _0873_;
-  wire [35:0] _0874_;
-  wire [16:0] _0875_;
-  wire [3:0] _0876_;
-  wire [16:0] _0877_;
-  wire [3:0] _0878_;
-  wire [21:0] _0879_;
-  wire [21:0] _0880_;
-  wire [32:0] _0881_;
-  wire [3:0] _0882_;
-  wire [3:0] _0883_;
-  wire [8:0] _0884_;
-  wire [16:0] _0885_;
-  wire [16:0] _0886_;
-  wire [16:0] _0887_;
-  wire [21:0] _0888_;
-  wire [8:0] _0889_;
-  wire [8:0] _0890_;
-  wire [8:0] _0891_;
-  wire [31:0] _0892_;
-  wire [31:0] _0893_;
-  wire [31:0] _0894_;
-  wire [31:0] _0895_;
-  wire [31:0] _0896_;
-  wire [31:0] _0897_;
-  wire [31:0] _0898_;
-  wire [12:0] _0899_;
-  wire [12:0] _0900_;
-  wire [24:0] _0901_;
-  wire [16:0] _0902_;
-  wire [16:0] _0903_;
-  wire [9:0] _0904_;
-  wire [9:0] _0905_;
-  wire [5:0] _0906_;
-  wire [5:0] _0907_;
-  wire [5:0] _0908_;
-  wire [5:0] _0909_;
-  wire [53:0] _0910_;
-  wire [5:0] _0911_;
-  wire [5:0] _0912_;
-  wire [46:0] _0913_;
-  wire [46:0] _0914_;
-  wire [8:0] _0915_;
-  wire [11:0] _0916_;
-  wire [3:0] _0917_;
-  wire [3:0] _0918_;
-  wire [5:0] _0919_;
-  wire [3:0] _0920_;
-  wire [3:0] _0921_;
-  wire [5:0] _0922_;
-  wire [3:0] _0923_;
-  wire [3:0] _0924_;
-  wire [31:0] _0925_;
-  wire [25:0] _0926_;
-  wire [5:0] _0927_;
-  wire [5:0] _0928_;
-  wire [5:0] _0929_;
-  wire [5:0] _0930_;
-  wire [23:0] _0931_;
-  wire [5:0] _0932_;
-  wire [5:0] _0933_;
-  wire [5:0] _0934_;
-  wire [5:0] _0935_;
-  wire [2:0] _0936_;
-  wire [19:0] _0937_;
-  wire [5:0] _0938_;
-  wire [5:0] _0939_;
-  wire [5:0] _0940_;
-  wire [5:0] _0941_;
-  wire [6:0] _0942_;
-  wire [5:0] _0943_;
-  wire [19:0] _0944_;
-  wire [5:0] _0945_;
-  wire _0946_;
-  wire _0947_;
-  wire _0948_;
-  wire _0949_;
-  wire _0950_;
-  wire [63:0] _0951_;
-  wire [63:0] _0952_;
-  wire _0953_;
-  wire _0954_;
-  wire _0955_;
-  wire _0956_;
-  wire _0957_;
-  wire _0958_;
-  wire _0959_;
-  wire _0960_;
-  wire _0961_;
-  wire _0962_;
-  wire _0963_;
-  wire _0964_;
-  wire _0965_;
-  wire _0966_;
-  wire _0967_;
-  wire _0968_;
-  wire _0969_;
-  wire _0970_;
-  wire _0971_;
-  wire [4:0] _0972_;
-  wire [7:0] _0973_;
-  wire _0974_;
-  wire _0975_;
-  wire _0976_;
-  wire _0977_;
-  wire _0978_;
-  wire _0979_;
-  wire _0980_;
-  wire _0981_;
-  wire _0982_;
-  wire _0983_;
-  wire _0984_;
-  wire _0985_;
-  wire _0986_;
-  wire _0987_;
-  wire _0988_;
-  wire _0989_;
-  wire _0990_;
-  wire _0991_;
-  wire _0992_;
-  wire _0993_;
-  wire _0994_;
-  wire _0995_;
-  wire [5:0] _0996_;
-  wire _0997_;
-  wire _0998_;
-  wire [20:0] _0999_;
-  wire _1000_;
-  wire [7:0] _1001_;
-  wire _1002_;
-  wire [1:0] _1003_;
-  wire _1004_;
-  wire _1005_;
-  wire [4:0] _1006_;
-  wire [4:0] _1007_;
-  wire [3:0] _1008_;
-  wire [3:0] _1009_;
-  wire _1010_;
-  wire _1011_;
-  wire _1012_;
-  wire _1013_;
-  wire _1014_;
-  wire _1015_;
-  wire _1016_;
-  wire [18:0] _1017_;
-  wire _1018_;
-  wire _1019_;
-  wire _1020_;
-  wire _1021_;
-  wire _1022_;
-  wire _1023_;
-  wire _1024_;
-  wire _1025_;
-  wire _1026_;
-  wire _1027_;
-  wire _1028_;
-  wire _1029_;
-  wire _1030_;
-  wire _1031_;
-  wire _1032_;
-  wire _1033_;
-  wire _1034_;
-  wire _1035_;
-  wire _1036_;
-  wire _1037_;
-  wire _1038_;
-  wire _1039_;
-  wire _1040_;
-  wire _1041_;
-  wire _1042_;
-  wire _1043_;
-  wire _1044_;
-  wire _1045_;
-  wire _1046_;
-  wire _1047_;
-  wire _1048_;
-  wire _1049_;
-  wire _1050_;
-  wire _1051_;
-  wire [4:0] _1052_;
-  wire [18:0] _1053_;
-  wire [1:0] _1054_;
-  wire [31:0] _1055_;
-  wire [20:0] _1056_;
-  wire [31:0] _1057_;
-  wire [20:0] _1058_;
-  wire [31:0] _1059_;
-  wire [20:0] _1060_;
-  wire [31:0] _1061_;
-  wire [20:0] _1062_;
-  wire [31:0] _1063_;
-  wire [20:0] _1064_;
-  wire [31:0] _1065_;
-  wire [15:0] _1066_;
-  wire [31:0] _1067_;
-  wire [20:0] _1068_;
-  wire [31:0] _1069_;
-  wire _1070_;
-  wire [31:0] _1071_;
-  wire [31:0] _1072_;
-  wire [31:0] _1073_;
-  wire [15:0] _1074_;
-  wire [31:0] _1075_;
-  wire [23:0] _1076_;
-  wire [31:0] _1077_;
-  wire [16:0] _1078_;
-  wire [31:0] _1079_;
-  wire [30:0] _1080_;
-  wire [31:0] _1081_;
-  wire [7:0] _1082_;
-  wire [31:0] _1083_;
-  wire [31:0] _1084_;
-  wire [31:0] _1085_;
-  wire [31:0] _1086_;
-  wire [31:0] _1087_;
-  wire [2:0] _1088_;
-  wire [31:0] _1089_;
-  wire [31:0] _1090_;
-  wire [31:0] _1091_;
-  wire [31:0] _1092_;
-  wire [31:0] _1093_;
-  wire [31:0] _1094_;
-  wire [31:0] _1095_;
-  wire _1096_;
-  wire _1097_;
-  wire _1098_;
-  wire _1099_;
-  wire _1100_;
-  wire _1101_;
-  wire _1102_;
-  wire _1103_;
-  wire _1104_;
-  wire _1105_;
-  wire _1106_;
-  wire _1107_;
-  wire _1108_;
-  wire _1109_;
-  wire _1110_;
-  wire _1111_;
-  wire _1112_;
-  wire _1113_;
-  wire _1114_;
-  wire _1115_;
-  wire _1116_;
-  wire [1:0] _1117_;
-  wire _1118_;
-  wire _1119_;
-  wire [15:0] _1120_;
-  wire _1121_;
-  wire _1122_;
-  wire _1123_;
-  wire _1124_;
-  wire _1125_;
-  wire _1126_;
-  wire _1127_;
-  wire _1128_;
-  wire _1129_;
-  wire _1130_;
-  wire _1131_;
-  wire _1132_;
-  wire _1133_;
-  wire _1134_;
-  wire _1135_;
-  wire _1136_;
-  wire _1137_;
-  wire _1138_;
-  wire _1139_;
-  wire [20:0] _1140_;
-  wire _1141_;
-  wire _1142_;
-  wire _1143_;
-  wire _1144_;
-  wire _1145_;
-  wire _1146_;
-  wire [15:0] _1147_;
-  wire _1148_;
-  wire [21:0] _1149_;
-  wire [22:0] _1150_;
-  wire [27:0] _1151_;
-  wire _1152_;
-  wire _1153_;
-  wire [23:0] _1154_;
-  wire [24:0] _1155_;
-  wire [30:0] _1156_;
-  wire _1157_;
-  wire _1158_;
-  wire _1159_;
-  wire _1160_;
-  wire _1161_;
-  wire _1162_;
-  wire _1163_;
-  wire [7:0] _1164_;
-  wire _1165_;
-  wire [29:0] _1166_;
-  wire _1167_;
-  wire _1168_;
-  wire _1169_;
-  wire _1170_;
-  wire [2:0] _1171_;
-  wire [16:0] _1172_;
-  wire [7:0] _1173_;
-  wire _1174_;
-  wire [2:0] _1175_;
-  wire [16:0] _1176_;
-  wire [2:0] _1177_;
-  wire _1178_;
-  wire [7:0] _1179_;
-  wire [7:0] _1180_;
-  wire [7:0] _1181_;
-  wire [7:0] _1182_;
-  wire _1183_;
-  wire [7:0] _1184_;
-  wire _1185_;
-  wire [7:0] _1186_;
-  wire [7:0] _1187_;
-  wire [7:0] _1188_;
-  wire [7:0] _1189_;
-  wire [7:0] _1190_;
-  wire _1191_;
-  wire _1192_;
-  wire _1193_;
-  wire _1194_;
-  wire _1195_;
-  wire _1196_;
-  wire _1197_;
-  wire [15:0] _1198_;
-  wire [2:0] _1199_;
-  wire [3:0] _1200_;
-  wire [3:0] _1201_;
-  wire [3:0] _1202_;
-  wire [3:0] _1203_;
-  wire _1204_;
-  wire [3:0] _1205_;
-  wire _1206_;
-  wire [3:0] _1207_;
-  wire _1208_;
-  wire [3:0] _1209_;
-  wire _1210_;
-  wire [3:0] _1211_;
-  wire _1212_;
-  wire _1213_;
-  wire _1214_;
-  wire _1215_;
-  wire _1216_;
-  wire _1217_;
-  wire _1218_;
-  wire _1219_;
-  wire [2:0] _1220_;
-  wire _1221_;
-  wire _1222_;
-  wire _1223_;
-  wire _1224_;
-  wire _1225_;
-  wire _1226_;
-  wire _1227_;
-  wire _1228_;
-  wire _1229_;
-  wire _1230_;
-  wire _1231_;
-  wire [22:0] _1232_;
-  wire _1233_;
-  wire _1234_;
-  wire _1235_;
-  wire _1236_;
-  wire _1237_;
-  wire _1238_;
-  wire _1239_;
-  wire _1240_;
-  wire [21:0] _1241_;
-  wire _1242_;
-  wire [10:0] _1243_;
-  wire [10:0] _1244_;
-  wire [2:0] _1245_;
-  wire [2:0] _1246_;
-  wire _1247_;
-  wire _1248_;
-  wire _1249_;
-  wire _1250_;
-  wire _1251_;
-  wire _1252_;
-  wire _1253_;
-  wire _1254_;
-  wire _1255_;
-  wire _1256_;
-  wire _1257_;
-  wire _1258_;
-  wire _1259_;
-  wire _1260_;
-  wire [24:0] _1261_;
-  wire _1262_;
-  wire _1263_;
-  wire _1264_;
-  wire _1265_;
-  wire _1266_;
-  wire [20:0] _1267_;
-  wire _1268_;
-  wire _1269_;
-  wire _1270_;
-  wire _1271_;
-  wire _1272_;
-  wire _1273_;
-  wire [15:0] _1274_;
-  wire _1275_;
-  wire [21:0] _1276_;
-  wire [22:0] _1277_;
-  wire [27:0] _1278_;
-  wire _1279_;
-  wire _1280_;
-  wire [23:0] _1281_;
-  wire [24:0] _1282_;
-  wire [30:0] _1283_;
-  wire _1284_;
-  wire _1285_;
-  wire _1286_;
-  wire _1287_;
-  wire _1288_;
-  wire _1289_;
-  wire _1290_;
-  wire _1291_;
-  wire _1292_;
-  wire _1293_;
-  wire _1294_;
-  wire _1295_;
-  wire _1296_;
-  wire _1297_;
-  wire _1298_;
-  wire _1299_;
-  wire _1300_;
-  wire _1301_;
-  wire _1302_;
-  wire _1303_;
-  wire _1304_;
-  wire _1305_;
-  wire _1306_;
-  wire _1307_;
-  wire _1308_;
-  wire _1309_;
-  wire _1310_;
-  wire _1311_;
-  wire _1312_;
-  wire _1313_;
-  wire _1314_;
-  wire _1315_;
-  wire _1316_;
-  wire [31:0] _1317_;
-  wire [31:0] _1318_;
-  wire [32:0] _1319_;
-  wire _1320_;
-  wire _1321_;
-  wire _1322_;
-  wire _1323_;
-  wire _1324_;
-  wire _1325_;
-  wire _1326_;
-  wire _1327_;
-  wire _1328_;
-  wire _1329_;
-  wire _1330_;
-  wire _1331_;
-  wire _1332_;
-  wire _1333_;
-  wire [15:0] _1334_;
-  wire _1335_;
-  wire _1336_;
-  wire _1337_;
-  wire _1338_;
-  wire _1339_;
-  wire _1340_;
-  wire _1341_;
-  wire _1342_;
-  wire _1343_;
-  wire _1344_;
-  wire [16:0] _1345_;
-  wire _1346_;
-  wire _1347_;
-  wire _1348_;
-  wire _1349_;
-  wire _1350_;
-  wire _1351_;
-  wire _1352_;
-  wire _1353_;
-  wire _1354_;
-  wire _1355_;
-  wire _1356_;
-  wire _1357_;
-  wire _1358_;
-  wire _1359_;
-  wire _1360_;
-  wire _1361_;
-  wire _1362_;
-  wire _1363_;
-  wire _1364_;
-  wire _1365_;
-  wire _1366_;
-  wire _1367_;
-  wire _1368_;
-  wire _1369_;
-  wire _1370_;
-  wire _1371_;
-  wire _1372_;
-  wire _1373_;
-  wire _1374_;
-  wire _1375_;
-  wire [5:0] _1376_;
-  wire _1377_;
-  wire _1378_;
-  wire _1379_;
-  wire _1380_;
-  wire [1:0] _1381_;
-  wire _1382_;
-  wire _1383_;
-  wire [1:0] _1384_;
-  wire [6:0] _1385_;
-  wire [4:0] _1386_;
-  wire [4:0] _1387_;
-  wire [4:0] _1388_;
-  wire [4:0] _1389_;
-  wire [4:0] _1390_;
-  wire [4:0] _1391_;
-  wire [4:0] _1392_;
-  wire [4:0] _1393_;
-  wire [4:0] _1394_;
-  wire [4:0] _1395_;
-  wire [4:0] _1396_;
-  wire [4:0] _1397_;
-  wire [4:0] _1398_;
-  wire [4:0] _1399_;
-  wire [4:0] _1400_;
-  wire [4:0] _1401_;
-  wire _1402_;
-  wire _1403_;
-  wire _1404_;
-  wire _1405_;
-  wire _1406_;
-  wire _1407_;
-  wire _1408_;
-  wire _1409_;
-  wire _1410_;
-  wire _1411_;
-  wire _1412_;
-  wire _1413_;
-  wire _1414_;
-  wire _1415_;
-  wire _1416_;
-  wire _1417_;
-  wire _1418_;
-  wire _1419_;
-  wire [12:0] _1420_;
-  wire _1421_;
-  wire [4:0] _1422_;
-  wire [6:0] _1423_;
-  wire [8:0] _1424_;
-  wire [10:0] _1425_;
-  wire [13:0] _1426_;
-  wire [7:0] _1427_;
-  wire [9:0] _1428_;
-  wire _1429_;
-  wire [11:0] _1430_;
-  wire [11:0] _1431_;
-  wire _1432_;
-  wire _1433_;
-  wire _1434_;
-  wire _1435_;
-  wire _1436_;
-  wire _1437_;
-  wire _1438_;
-  wire _1439_;
-  wire _1440_;
-  wire _1441_;
-  wire _1442_;
-  wire _1443_;
-  wire _1444_;
-  wire _1445_;
-  wire _1446_;
-  wire _1447_;
-  wire _1448_;
-  wire _1449_;
-  wire _1450_;
-  wire _1451_;
-  wire _1452_;
-  wire _1453_;
-  wire _1454_;
-  wire _1455_;
-  wire _1456_;
-  wire _1457_;
-  wire _1458_;
-  wire _1459_;
-  wire _1460_;
-  wire _1461_;
-  wire _1462_;
-  wire _1463_;
-  wire _1464_;
-  wire _1465_;
-  wire _1466_;
-  wire _1467_;
-  wire _1468_;
-  wire _1469_;
-  wire _1470_;
-  wire _1471_;
-  wire _1472_;
-  wire _1473_;
-  wire _1474_;
-  wire _1475_;
-  wire _1476_;
-  wire _1477_;
-  wire _1478_;
-  wire _1479_;
-  wire _1480_;
-  wire _1481_;
-  wire _1482_;
-  wire _1483_;
-  wire _1484_;
-  wire _1485_;
-  wire _1486_;
-  wire _1487_;
-  wire _1488_;
-  wire _1489_;
-  wire _1490_;
-  wire _1491_;
-  wire _1492_;
-  wire _1493_;
-  wire _1494_;
-  wire _1495_;
-  wire _1496_;
-  wire _1497_;
-  wire _1498_;
-  wire _1499_;
-  wire _1500_;
-  wire _1501_;
-  wire _1502_;
-  wire _1503_;
-  wire _1504_;
-  wire _1505_;
-  wire _1506_;
-  wire _1507_;
-  wire _1508_;
-  wire _1509_;
-  wire _1510_;
-  wire _1511_;
-  wire _1512_;
-  wire _1513_;
-  wire _1514_;
-  wire _1515_;
-  wire _1516_;
-  wire _1517_;
-  wire _1518_;
-  wire [4:0] _1519_;
-  wire [4:0] _1520_;
-  wire [4:0] _1521_;
-  wire [4:0] _1522_;
-  wire _1523_;
-  wire _1524_;
-  wire _1525_;
-  wire _1526_;
-  wire _1527_;
-  wire _1528_;
-  wire _1529_;
-  wire _1530_;
-  wire _1531_;
-  wire _1532_;
-  wire _1533_;
-  wire _1534_;
-  wire _1535_;
-  wire _1536_;
-  wire _1537_;
-  wire [26:0] _1538_;
-  wire _1539_;
-  wire [27:0] _1540_;
-  wire _1541_;
-  wire [4:0] _1542_;
-  wire [5:0] _1543_;
-  wire _1544_;
-  wire _1545_;
-  wire _1546_;
-  wire _1547_;
-  wire _1548_;
-  wire _1549_;
-  wire _1550_;
-  wire _1551_;
-  wire [18:0] _1552_;
-  wire _1553_;
-  wire _1554_;
-  wire _1555_;
-  wire _1556_;
-  wire _1557_;
-  wire [20:0] _1558_;
-  wire [22:0] _1559_;
-  wire _1560_;
-  wire [25:0] _1561_;
-  wire [25:0] _1562_;
-  wire [26:0] _1563_;
-  wire _1564_;
-  wire _1565_;
-  wire _1566_;
-  wire _1567_;
-  wire _1568_;
-  wire _1569_;
-  wire _1570_;
-  wire _1571_;
-  wire [18:0] _1572_;
-  wire [19:0] _1573_;
-  wire _1574_;
-  wire _1575_;
-  wire [31:0] _1576_;
-  wire _1577_;
-  wire [19:0] _1578_;
-  wire [20:0] _1579_;
-  wire _1580_;
-  wire _1581_;
-  wire [32:0] _1582_;
-  wire _1583_;
-  wire _1584_;
-  wire [7:0] _1585_;
-  wire [7:0] _1586_;
-  wire [15:0] _1587_;
-  wire _1588_;
-  wire [21:0] _1589_;
-  wire _1590_;
-  wire _1591_;
-  wire _1592_;
-  wire _1593_;
-  wire _1594_;
-  wire _1595_;
-  wire _1596_;
-  wire _1597_;
-  wire _1598_;
-  wire _1599_;
-  wire _1600_;
-  wire _1601_;
-  wire _1602_;
-  wire _1603_;
-  wire _1604_;
-  wire _1605_;
-  wire _1606_;
-  wire _1607_;
-  wire _1608_;
-  wire _1609_;
-  wire _1610_;
-  wire _1611_;
-  wire _1612_;
-  wire _1613_;
-  wire _1614_;
-  wire _1615_;
-  wire _1616_;
-  wire _1617_;
-  wire _1618_;
-  wire _1619_;
-  wire [9:0] _1620_;
-  wire _1621_;
-  wire _1622_;
-  wire _1623_;
-  wire _1624_;
-  wire _1625_;
-  wire _1626_;
-  wire _1627_;
-  wire _1628_;
-  wire _1629_;
-  wire [4:0] _1630_;
-  wire _1631_;
-  wire _1632_;
-  wire _1633_;
-  wire _1634_;
-  wire _1635_;
-  wire _1636_;
-  wire _1637_;
-  wire _1638_;
-  wire _1639_;
-  wire _1640_;
-  wire _1641_;
-  wire _1642_;
-  wire _1643_;
-  wire _1644_;
-  wire _1645_;
-  wire _1646_;
-  wire _1647_;
-  wire _1648_;
-  wire _1649_;
-  wire _1650_;
-  wire _1651_;
-  wire _1652_;
-  wire _1653_;
-  wire _1654_;
-  wire [6:0] _1655_;
-  wire [6:0] _1656_;
-  wire _1657_;
-  wire _1658_;
-  wire _1659_;
-  wire _1660_;
-  wire _1661_;
-  wire [21:0] _1662_;
-  wire [10:0] _1663_;
-  wire _1664_;
-  wire _1665_;
-  wire _1666_;
-  wire _1667_;
-  wire _1668_;
-  wire [5:0] _1669_;
-  wire _1670_;
-  wire _1671_;
-  wire _1672_;
-  wire _1673_;
-  wire _1674_;
-  wire _1675_;
-  wire _1676_;
-  wire _1677_;
-  wire _1678_;
-  wire _1679_;
-  wire [2:0] _1680_;
-  wire [2:0] _1681_;
-  wire [2:0] _1682_;
-  wire [2:0] _1683_;
-  wire [1:0] _1684_;
-  wire [1:0] _1685_;
-  wire [1:0] _1686_;
-  wire [1:0] _1687_;
-  wire _1688_;
-  wire _1689_;
-  wire _1690_;
-  wire _1691_;
-  wire _1692_;
-  wire _1693_;
-  wire _1694_;
-  wire _1695_;
-  wire _1696_;
-  wire _1697_;
-  wire _1698_;
-  wire _1699_;
-  wire _1700_;
-  wire _1701_;
-  wire _1702_;
-  wire _1703_;
-  wire _1704_;
-  wire _1705_;
-  wire _1706_;
-  wire [5:0] _1707_;
-  wire [5:0] _1708_;
-  wire _1709_;
-  wire _1710_;
-  wire _1711_;
-  wire _1712_;
-  wire _1713_;
-  wire [15:0] _1714_;
-  wire [7:0] _1715_;
-  wire _1716_;
-  wire _1717_;
-  wire _1718_;
-  wire _1719_;
-  wire _1720_;
-  wire _1721_;
-  wire _1722_;
-  wire _1723_;
-  wire _1724_;
-  wire _1725_;
-  wire _1726_;
-  wire _1727_;
-  wire _1728_;
-  wire _1729_;
-  wire _1730_;
-  wire _1731_;
-  wire _1732_;
-  wire _1733_;
-  wire _1734_;
-  wire _1735_;
-  wire [2:0] _1736_;
-  wire [2:0] _1737_;
-  wire [2:0] _1738_;
-  wire [2:0] _1739_;
-  wire _1740_;
-  wire _1741_;
-  wire _1742_;
-  wire _1743_;
-  wire _1744_;
-  wire _1745_;
-  wire _1746_;
-  wire _1747_;
-  wire _1748_;
-  wire _1749_;
-  wire _1750_;
-  wire _1751_;
-  wire [3:0] _1752_;
-  wire [3:0] _1753_;
-  wire _1754_;
-  wire _1755_;
-  wire _1756_;
-  wire _1757_;
-  wire [3:0] _1758_;
-  wire [3:0] _1759_;
-  wire _1760_;
-  wire _1761_;
-  wire _1762_;
-  wire _1763_;
-  wire _1764_;
-  wire _1765_;
-  wire _1766_;
-  wire _1767_;
-  wire _1768_;
-  wire _1769_;
-  wire _1770_;
-  wire _1771_;
-  wire _1772_;
-  wire _1773_;
-  wire _1774_;
-  wire [3:0] _1775_;
-  wire [3:0] _1776_;
-  wire [3:0] _1777_;
-  wire _1778_;
-  wire [3:0] _1779_;
-  wire [3:0] _1780_;
-  wire _1781_;
-  wire _1782_;
-  wire [3:0] _1783_;
-  wire _1784_;
-  wire _1785_;
-  wire _1786_;
-  wire [3:0] _1787_;
-  wire _1788_;
-  wire [3:0] _1789_;
-  wire _1790_;
-  wire _1791_;
-  wire _1792_;
-  wire _1793_;
-  wire _1794_;
-  wire [3:0] _1795_;
-  wire _1796_;
-  wire _1797_;
-  wire _1798_;
-  wire _1799_;
-  wire _1800_;
-  wire [3:0] _1801_;
-  wire _1802_;
-  wire _1803_;
-  wire _1804_;
-  wire _1805_;
-  wire [3:0] _1806_;
-  wire [3:0] _1807_;
-  wire _1808_;
-  wire _1809_;
-  wire _1810_;
-  wire _1811_;
-  wire _1812_;
-  wire _1813_;
-  wire _1814_;
-  wire _1815_;
-  wire _1816_;
-  wire _1817_;
-  wire _1818_;
-  wire _1819_;
-  wire _1820_;
-  wire _1821_;
-  wire _1822_;
-  wire _1823_;
-  wire _1824_;
-  wire _1825_;
-  wire _1826_;
-  wire _1827_;
-  wire _1828_;
-  wire _1829_;
-  wire _1830_;
-  wire _1831_;
-  wire _1832_;
-  wire _1833_;
-  wire _1834_;
-  wire _1835_;
-  wire _1836_;
-  wire _1837_;
-  wire _1838_;
-  wire _1839_;
-  wire _1840_;
-  wire _1841_;
-  wire _1842_;
-  wire _1843_;
-  wire _1844_;
-  wire _1845_;
-  wire _1846_;
-  wire _1847_;
-  wire _1848_;
-  wire _1849_;
-  wire _1850_;
-  wire _1851_;
-  wire _1852_;
-  wire _1853_;
-  wire _1854_;
-  wire _1855_;
-  wire _1856_;
-  wire _1857_;
-  wire _1858_;
-  wire _1859_;
-  wire _1860_;
-  wire _1861_;
-  wire _1862_;
-  wire [7:0] _1863_;
-  wire [7:0] _1864_;
-  wire [7:0] _1865_;
-  wire [7:0] _1866_;
-  wire [7:0] _1867_;
-  wire [7:0] _1868_;
-  wire [7:0] _1869_;
-  wire [7:0] _1870_;
-  wire [7:0] _1871_;
-  wire [7:0] _1872_;
-  wire [7:0] _1873_;
-  wire [7:0] _1874_;
-  wire [7:0] _1875_;
-  wire [7:0] _1876_;
-  wire [7:0] _1877_;
-  wire [7:0] _1878_;
-  wire [7:0] _1879_;
-  wire [7:0] _1880_;
-  wire [7:0] _1881_;
-  wire [7:0] _1882_;
-  wire [7:0] _1883_;
-  wire [7:0] _1884_;
-  wire [55:0] _1885_;
-  wire [55:0] _1886_;
-  wire [55:0] _1887_;
-  wire [55:0] _1888_;
-  wire [55:0] _1889_;
-  wire [55:0] _1890_;
-  wire [55:0] _1891_;
-  wire [55:0] _1892_;
-  wire [55:0] _1893_;
-  wire [55:0] _1894_;
-  wire [55:0] _1895_;
-  wire [15:0] _1896_;
-  wire [15:0] _1897_;
-  wire [15:0] _1898_;
-  wire [15:0] _1899_;
-  wire [15:0] _1900_;
-  wire [15:0] _1901_;
-  wire [15:0] _1902_;
-  wire [15:0] _1903_;
-  wire [15:0] _1904_;
-  wire [15:0] _1905_;
-  wire [15:0] _1906_;
-  wire [7:0] _1907_;
-  wire [7:0] _1908_;
-  wire [7:0] _1909_;
-  wire [7:0] _1910_;
-  wire [7:0] _1911_;
-  wire [7:0] _1912_;
-  wire [7:0] _1913_;
-  wire [7:0] _1914_;
-  wire [7:0] _1915_;
-  wire [7:0] _1916_;
-  wire [7:0] _1917_;
-  wire [31:0] _1918_;
-  wire [31:0] _1919_;
-  wire [31:0] _1920_;
-  wire [31:0] _1921_;
-  wire [31:0] _1922_;
-  wire [31:0] _1923_;
-  wire [31:0] _1924_;
-  wire [31:0] _1925_;
-  wire [31:0] _1926_;
-  wire [31:0] _1927_;
-  wire [31:0] _1928_;
-  wire _1929_;
-  wire _1930_;
-  wire _1931_;
-  wire _1932_;
-  wire _1933_;
-  wire _1934_;
-  wire _1935_;
-  wire _1936_;
-  wire _1937_;
-  wire _1938_;
-  wire _1939_;
-  wire _1940_;
-  wire _1941_;
-  wire _1942_;
-  wire _1943_;
-  wire _1944_;
-  wire _1945_;
-  wire _1946_;
-  wire _1947_;
-  wire _1948_;
-  wire _1949_;
-  wire _1950_;
-  wire _1951_;
-  wire _1952_;
-  wire _1953_;
-  wire _1954_;
-  wire _1955_;
-  wire _1956_;
-  wire _1957_;
-  wire _1958_;
-  wire _1959_;
-  wire _1960_;
-  wire _1961_;
-  wire _1962_;
-  wire _1963_;
-  wire _1964_;
-  wire _1965_;
-  wire _1966_;
-  wire _1967_;
-  wire _1968_;
-  wire _1969_;
-  wire _1970_;
-  wire _1971_;
-  wire _1972_;
-  wire _1973_;
-  wire _1974_;
-  wire _1975_;
-  wire _1976_;
-  wire _1977_;
-  wire _1978_;
-  wire _1979_;
-  wire _1980_;
-  wire _1981_;
-  wire _1982_;
-  wire _1983_;
-  wire _1984_;
-  wire _1985_;
-  wire _1986_;
-  wire _1987_;
-  wire _1988_;
-  wire _1989_;
-  wire _1990_;
-  wire _1991_;
-  wire _1992_;
-  wire _1993_;
-  wire _1994_;
-  wire _1995_;
-  wire _1996_;
-  wire _1997_;
-  wire _1998_;
-  wire _1999_;
-  wire _2000_;
-  wire _2001_;
-  wire _2002_;
-  wire _2003_;
-  wire _2004_;
-  wire _2005_;
-  wire _2006_;
-  wire _2007_;
-  wire _2008_;
-  wire _2009_;
-  wire _2010_;
-  wire _2011_;
-  wire _2012_;
-  wire _2013_;
-  wire _2014_;
-  wire _2015_;
-  wire _2016_;
-  wire _2017_;
-  wire _2018_;
-  wire _2019_;
-  wire _2020_;
-  wire _2021_;
-  wire _2022_;
-  wire _2023_;
-  wire _2024_;
-  wire _2025_;
-  wire [1:0] _2026_;
-  wire _2027_;
-  wire _2028_;
-  wire _2029_;
-  wire _2030_;
-  wire _2031_;
-  wire _2032_;
-  wire _2033_;
-  wire _2034_;
-  wire _2035_;
-  wire [21:0] _2036_;
-  wire [21:0] _2037_;
-  wire [21:0] _2038_;
-  wire _2039_;
-  wire _2040_;
-  wire _2041_;
-  wire _2042_;
-  wire _2043_;
-  wire _2044_;
-  wire _2045_;
-  wire _2046_;
-  wire _2047_;
-  wire _2048_;
-  wire _2049_;
-  wire _2050_;
-  wire _2051_;
-  wire _2052_;
-  wire _2053_;
-  wire _2054_;
-  wire _2055_;
-  wire _2056_;
-  wire _2057_;
-  wire _2058_;
-  wire _2059_;
-  wire _2060_;
-  wire [20:0] _2061_;
-  wire [20:0] _2062_;
-  wire [20:0] _2063_;
-  wire [20:0] _2064_;
-  wire [20:0] _2065_;
-  wire [20:0] _2066_;
-  wire _2067_;
-  wire [2:0] _2068_;
-  wire _2069_;
-  wire [2:0] _2070_;
-  wire [2:0] _2071_;
-  wire [2:0] _2072_;
-  wire [2:0] _2073_;
-  wire [2:0] _2074_;
-  wire [2:0] _2075_;
-  wire [2:0] _2076_;
-  wire [2:0] _2077_;
-  wire [2:0] _2078_;
-  wire _2079_;
-  wire [2:0] _2080_;
-  wire [2:0] _2081_;
-  wire [2:0] _2082_;
-  wire [15:0] _2083_;
-  wire [15:0] _2084_;
-  wire [15:0] _2085_;
-  wire [15:0] _2086_;
-  wire [15:0] _2087_;
-  wire [15:0] _2088_;
-  wire [15:0] _2089_;
-  wire _2090_;
-  wire _2091_;
-  wire _2092_;
-  wire _2093_;
-  wire _2094_;
-  wire _2095_;
-  wire _2096_;
-  wire [20:0] _2097_;
-  wire [20:0] _2098_;
-  wire [20:0] _2099_;
-  wire [20:0] _2100_;
-  wire [20:0] _2101_;
-  wire [20:0] _2102_;
-  wire [20:0] _2103_;
-  wire [20:0] _2104_;
-  wire [20:0] _2105_;
-  wire [20:0] _2106_;
-  wire [20:0] _2107_;
-  wire [20:0] _2108_;
-  wire [20:0] _2109_;
-  wire [20:0] _2110_;
-  wire [20:0] _2111_;
-  wire [20:0] _2112_;
-  wire [20:0] _2113_;
-  wire [20:0] _2114_;
-  wire [20:0] _2115_;
-  wire [20:0] _2116_;
-  wire [20:0] _2117_;
-  wire _2118_;
-  wire _2119_;
-  wire _2120_;
-  wire _2121_;
-  wire _2122_;
-  wire _2123_;
-  wire _2124_;
-  wire _2125_;
-  wire _2126_;
-  wire _2127_;
-  wire _2128_;
-  wire _2129_;
-  wire [1:0] _2130_;
-  wire _2131_;
-  wire _2132_;
-  wire _2133_;
-  wire _2134_;
-  wire _2135_;
-  wire _2136_;
-  wire _2137_;
-  wire _2138_;
-  wire _2139_;
-  wire [21:0] _2140_;
-  wire [21:0] _2141_;
-  wire [21:0] _2142_;
-  wire _2143_;
-  wire _2144_;
-  wire _2145_;
-  wire _2146_;
-  wire _2147_;
-  wire _2148_;
-  wire _2149_;
-  wire _2150_;
-  wire _2151_;
-  wire _2152_;
-  wire _2153_;
-  wire _2154_;
-  wire _2155_;
-  wire _2156_;
-  wire _2157_;
-  wire _2158_;
-  wire _2159_;
-  wire _2160_;
-  wire _2161_;
-  wire _2162_;
-  wire _2163_;
-  wire [20:0] _2164_;
-  wire [20:0] _2165_;
-  wire [20:0] _2166_;
-  wire [20:0] _2167_;
-  wire [20:0] _2168_;
-  wire [20:0] _2169_;
-  wire _2170_;
-  wire [2:0] _2171_;
-  wire _2172_;
-  wire [2:0] _2173_;
-  wire [2:0] _2174_;
-  wire [2:0] _2175_;
-  wire [2:0] _2176_;
-  wire [2:0] _2177_;
-  wire [2:0] _2178_;
-  wire [2:0] _2179_;
-  wire [2:0] _2180_;
-  wire [2:0] _2181_;
-  wire _2182_;
-  wire [2:0] _2183_;
-  wire [2:0] _2184_;
-  wire [2:0] _2185_;
-  wire [15:0] _2186_;
-  wire [15:0] _2187_;
-  wire [15:0] _2188_;
-  wire [15:0] _2189_;
-  wire [15:0] _2190_;
-  wire [15:0] _2191_;
-  wire [15:0] _2192_;
-  wire _2193_;
-  wire _2194_;
-  wire _2195_;
-  wire _2196_;
-  wire _2197_;
-  wire _2198_;
-  wire _2199_;
-  wire [20:0] _2200_;
-  wire [20:0] _2201_;
-  wire [20:0] _2202_;
-  wire [20:0] _2203_;
-  wire [20:0] _2204_;
-  wire [20:0] _2205_;
-  wire [20:0] _2206_;
-  wire [20:0] _2207_;
-  wire [20:0] _2208_;
-  wire [20:0] _2209_;
-  wire [20:0] _2210_;
-  wire [20:0] _2211_;
-  wire [20:0] _2212_;
-  wire [20:0] _2213_;
-  wire [20:0] _2214_;
-  wire [20:0] _2215_;
-  wire [20:0] _2216_;
-  wire [20:0] _2217_;
-  wire [20:0] _2218_;
-  wire [20:0] _2219_;
-  wire [20:0] _2220_;
-  wire _2221_;
-  wire _2222_;
-  wire _2223_;
-  wire _2224_;
-  wire _2225_;
-  wire _2226_;
-  wire _2227_;
-  wire _2228_;
-  wire _2229_;
-  wire _2230_;
-  wire _2231_;
-  wire _2232_;
-  wire [1:0] _2233_;
-  wire _2234_;
-  wire _2235_;
-  wire _2236_;
-  wire _2237_;
-  wire _2238_;
-  wire _2239_;
-  wire _2240_;
-  wire _2241_;
-  wire _2242_;
-  wire [21:0] _2243_;
-  wire [21:0] _2244_;
-  wire [21:0] _2245_;
-  wire _2246_;
-  wire _2247_;
-  wire _2248_;
-  wire _2249_;
-  wire _2250_;
-  wire _2251_;
-  wire _2252_;
-  wire _2253_;
-  wire _2254_;
-  wire _2255_;
-  wire _2256_;
-  wire _2257_;
-  wire _2258_;
-  wire _2259_;
-  wire _2260_;
-  wire _2261_;
-  wire _2262_;
-  wire _2263_;
-  wire _2264_;
-  wire _2265_;
-  wire _2266_;
-  wire [20:0] _2267_;
-  wire [20:0] _2268_;
-  wire [20:0] _2269_;
-  wire [20:0] _2270_;
-  wire [20:0] _2271_;
-  wire [20:0] _2272_;
-  wire _2273_;
-  wire [2:0] _2274_;
-  wire _2275_;
-  wire [2:0] _2276_;
-  wire [2:0] _2277_;
-  wire [2:0] _2278_;
-  wire [2:0] _2279_;
-  wire [2:0] _2280_;
-  wire [2:0] _2281_;
-  wire [2:0] _2282_;
-  wire [2:0] _2283_;
-  wire [2:0] _2284_;
-  wire _2285_;
-  wire [2:0] _2286_;
-  wire [2:0] _2287_;
-  wire [2:0] _2288_;
-  wire [15:0] _2289_;
-  wire [15:0] _2290_;
-  wire [15:0] _2291_;
-  wire [15:0] _2292_;
-  wire [15:0] _2293_;
-  wire [15:0] _2294_;
-  wire [15:0] _2295_;
-  wire _2296_;
-  wire _2297_;
-  wire _2298_;
-  wire _2299_;
-  wire _2300_;
-  wire _2301_;
-  wire _2302_;
-  wire [20:0] _2303_;
-  wire [20:0] _2304_;
-  wire [20:0] _2305_;
-  wire [20:0] _2306_;
-  wire [20:0] _2307_;
-  wire [20:0] _2308_;
-  wire [20:0] _2309_;
-  wire [20:0] _2310_;
-  wire [20:0] _2311_;
-  wire [20:0] _2312_;
-  wire [20:0] _2313_;
-  wire [20:0] _2314_;
-  wire [20:0] _2315_;
-  wire [20:0] _2316_;
-  wire [20:0] _2317_;
-  wire [20:0] _2318_;
-  wire [20:0] _2319_;
-  wire [20:0] _2320_;
-  wire [20:0] _2321_;
-  wire [20:0] _2322_;
-  wire [20:0] _2323_;
-  wire _2324_;
-  wire _2325_;
-  wire _2326_;
-  wire _2327_;
-  wire _2328_;
-  wire _2329_;
-  wire _2330_;
-  wire _2331_;
-  wire _2332_;
-  wire _2333_;
-  wire _2334_;
-  wire _2335_;
-  wire [1:0] _2336_;
-  wire _2337_;
-  wire _2338_;
-  wire _2339_;
-  wire _2340_;
-  wire _2341_;
-  wire _2342_;
-  wire _2343_;
-  wire _2344_;
-  wire _2345_;
-  wire [21:0] _2346_;
-  wire [21:0] _2347_;
-  wire [21:0] _2348_;
-  wire _2349_;
-  wire _2350_;
-  wire _2351_;
-  wire _2352_;
-  wire _2353_;
-  wire _2354_;
-  wire _2355_;
-  wire _2356_;
-  wire _2357_;
-  wire _2358_;
-  wire _2359_;
-  wire _2360_;
-  wire _2361_;
-  wire _2362_;
-  wire _2363_;
-  wire _2364_;
-  wire _2365_;
-  wire _2366_;
-  wire _2367_;
-  wire _2368_;
-  wire _2369_;
-  wire [20:0] _2370_;
-  wire [20:0] _2371_;
-  wire [20:0] _2372_;
-  wire [20:0] _2373_;
-  wire [20:0] _2374_;
-  wire [20:0] _2375_;
-  wire _2376_;
-  wire [2:0] _2377_;
-  wire _2378_;
-  wire [2:0] _2379_;
-  wire [2:0] _2380_;
-  wire [2:0] _2381_;
-  wire [2:0] _2382_;
-  wire [2:0] _2383_;
-  wire [2:0] _2384_;
-  wire [2:0] _2385_;
-  wire [2:0] _2386_;
-  wire [2:0] _2387_;
-  wire _2388_;
-  wire [2:0] _2389_;
-  wire [2:0] _2390_;
-  wire [2:0] _2391_;
-  wire [15:0] _2392_;
-  wire [15:0] _2393_;
-  wire [15:0] _2394_;
-  wire [15:0] _2395_;
-  wire [15:0] _2396_;
-  wire [15:0] _2397_;
-  wire [15:0] _2398_;
-  wire _2399_;
-  wire _2400_;
-  wire _2401_;
-  wire _2402_;
-  wire _2403_;
-  wire _2404_;
-  wire _2405_;
-  wire [20:0] _2406_;
-  wire [20:0] _2407_;
-  wire [20:0] _2408_;
-  wire [20:0] _2409_;
-  wire [20:0] _2410_;
-  wire [20:0] _2411_;
-  wire [20:0] _2412_;
-  wire [20:0] _2413_;
-  wire [20:0] _2414_;
-  wire [20:0] _2415_;
-  wire [20:0] _2416_;
-  wire [20:0] _2417_;
-  wire [20:0] _2418_;
-  wire [20:0] _2419_;
-  wire [20:0] _2420_;
-  wire [20:0] _2421_;
-  wire [20:0] _2422_;
-  wire [20:0] _2423_;
-  wire [20:0] _2424_;
-  wire [20:0] _2425_;
-  wire [20:0] _2426_;
-  wire [11:0] _2427_;
-  wire _2428_;
-  wire _2429_;
-  wire _2430_;
-  wire _2431_;
-  wire _2432_;
-  wire _2433_;
-  wire _2434_;
-  wire _2435_;
-  wire [2:0] _2436_;
-  wire _2437_;
-  wire _2438_;
-  wire [2:0] _2439_;
-  wire _2440_;
-  wire _2441_;
-  wire _2442_;
-  wire _2443_;
-  wire _2444_;
-  wire [1:0] _2445_;
-  wire _2446_;
-  wire _2447_;
-  wire _2448_;
-  wire _2449_;
-  wire _2450_;
-  wire [31:0] _2451_;
-  wire [31:0] _2452_;
-  wire [2:0] _2453_;
-  wire [2:0] _2454_;
-  wire _2455_;
-  reg [1:0] _like;
-  wire active;
-  wire announcer_events__ready;
-  wire announcer_events__valid;
-  reg announcer_halfway;
-  wire announcer_outcomes__ready;
-  wire armed;
-  wire artefact;
-  wire [4:0] bursts_count;
-  reg [7:0] bursts_count_table__signal;
-  wire [7:0] bursts_count_table__signature__addr;
-  reg bursts_count_table_clearing;
-  reg bursts_count_table_done;
-  wire [4:0] bursts_count_table_port_2195_0;
-  wire [7:0] bursts_count_table_writer__addr;
-  wire [4:0] bursts_count_table_writer__data;
-  wire bursts_count_table_writer__en;
-  wire bursts_empty;
-  reg [18:0] bursts_fifos__like;
-  reg bursts_fifos__signal;
-  reg bursts_fifos__signal_23;
-  reg bursts_fifos__signal_24;
-  wire [7:0] bursts_fifos__signature__addr;
-  wire [11:0] bursts_fifos__signature__addr_16;
-  wire [8:0] bursts_fifos__signature__data;
-  wire [20:0] bursts_fifos__signature__data_33;
-  wire bursts_fifos__signature__en;
-  wire bursts_fifos__signature__en_29;
-  reg [20:0] bursts_fifos_age;
-  reg bursts_fifos_emptying_12;
-  wire bursts_fifos_fire;
-  reg [1:0] bursts_fifos_fsm_state;
-  reg bursts_fifos_off;
-  reg [1:0] bursts_fifos_quarter;
-  reg [7:0] bursts_fifos_ring_writer__addr;
-  wire [4:0] bursts_fifos_ring_writer__data_fill;
-  wire [3:0] bursts_fifos_ring_writer__data_head;
-  wire bursts_fifos_ring_writer__en;
-  wire bursts_fifos_spikes__ready;
-  reg [7:0] bursts_fifos_swept;
-  reg bursts_fifos_tidying;
-  wire [18:0] bursts_fifos_window;
-  reg bursts_fire;
-  wire bursts_i__valid;
-  wire [63:0] bursts_o__payload;
-  wire bursts_o__ready;
-  reg bursts_o__valid;
-  wire [18:0] bursts_port_2224_0;
-  reg [31:0] bursts_port_4525_0;
-  reg bursts_port__held;
-  reg [7:0] bursts_port__read_at;
-  reg [7:0] bursts_window_ms_table__signal;
-  reg bursts_window_ms_table_clearing;
-  reg bursts_window_ms_table_done;
-  wire [7:0] bursts_window_ms_table_writer__addr;
-  wire [18:0] bursts_window_ms_table_writer__data;
-  wire bursts_window_ms_table_writer__en;
-  wire bus__request__valid;
-  wire closed;
+/* verilator lint_off TIMESCALEMOD */
+/* verilator lint_off PINCONNECTEMPTY */
+
+// Stimulates when a unit bursts, and is blind to its own artefact.
+//
+// `front` is a core with `blank` and `frame_done`, as `Spliced` gives them to any other.
+// A spike that is delivered in frame n can raise a pin as frame n + 2 begins, and that frame
+// waits until it is known whether it is blanked. So the results do not depend on the clock.
+module rheobase_loop(samples__valid, events__ready, registers__request__payload,
+    registers__request__valid, restart, running, heard, fault, clk, rst, samples__ready,
+    events__payload, events__valid, registers__request__ready, registers__reply__payload,
+    registers__reply__valid, idle, pins__phase1, pins__phase2, pins__armed, dropped, errors,
+    more_errors, samples__payload);
+  input  wire        clk;
+  input  wire        rst;
+  output wire [3:0]  pins__phase1;
+  output wire [3:0]  pins__phase2;
+  // It may stimulate, or is still balancing a pulse.
+  output wire        pins__armed;
+  // Its fall disarms the loop, and the last triggers are then reported.
+  input  wire        running;
+  // The host is there. `silence_ms` without it disarms the loop.
+  input  wire        heard;
+  // The samples cannot be trusted. It disarms the loop.
+  input  wire        fault;
+  // Spikes that `front` lost in this clock.
+  output wire [1:0]  dropped;
+
+  output wire [2:0]  errors;
+  // The rest of the loop's own, and then those of `front`.
+  output wire        more_errors;
+  // A stream in, which moves in each clock when `valid` and `ready` are high.
+  // [15:0] signed
+  input  wire [15:0] samples__payload;
+  input  wire        samples__valid;
+  output wire        samples__ready;
+  // Their stamps count frames.
+  // [63:56] kind, [55:48] unit, [47:32] channel, [31:0] time
+  output wire [63:0] events__payload;
+  output wire        events__valid;
+  input  wire        events__ready;
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  // [52] write, [51:32] address, [31:0] value
+  input  wire [52:0] registers__request__payload;
+  input  wire        registers__request__valid;
+  output wire        registers__request__ready;
+  output wire [31:0] registers__reply__payload;
+  output wire        registers__reply__valid;
+  // Resets all but the registers.
+  input  wire        restart;
+  // Every sample that was taken has had its events delivered.
+  output wire        idle;
+
+  reg [7:0]  file_fields_armings;
+  reg [31:0] file_fields_armed_at;
+  reg [31:0] file_fields_disarmed_at;
+  reg [2:0]  file_fields_disarmed_by;
   reg [20:0] delay_ms0;
   reg [20:0] delay_ms1;
   reg [20:0] delay_ms2;
   reg [20:0] delay_ms3;
-  wire drawn;
-  reg [1:0] ends;
-  reg entrance__signal;
-  reg entrance_admitted;
-  wire [11:0] entrance_left;
-  wire entrance_o__valid;
-  wire entrance_overdue;
-  reg entrance_position_last;
-  reg [4:0] entrance_position_slot;
-  wire entrance_position_step;
-  reg entrance_step_12;
-  wire events__ready_184;
-  reg [31:0] fields__armed_at;
-  reg [7:0] fields__armings;
-  reg [31:0] fields__disarmed_at;
-  reg [2:0] fields__disarmed_by;
-  reg [31:0] fields__interrupted;
-  reg file__signal;
-  reg file_armed_at_selected;
-  reg file_armed_selected;
-  reg file_armings_selected;
-  reg file_blank_ms_selected;
-  reg file_count_selected;
-  reg file_delay_ms_selected;
-  reg file_disarmed_at_selected;
-  reg file_disarmed_by_selected;
-  reg file_done;
-  reg [20:0] file_fields__blank_ms;
-  reg [31:0] file_fields__fires_until;
-  reg [23:0] file_fields__most_stimuli;
-  reg [15:0] file_fields__runaway;
-  reg [16:0] file_fields__sham;
-  reg [30:0] file_fields__sham_seed;
-  reg file_fires_until_selected;
-  reg file_gap_us_selected;
-  reg file_interrupted_selected;
-  reg file_most_stimuli_selected;
-  reg file_period_ms_selected;
-  reg file_phase_us_selected;
-  wire [20:0] file_port_23_0;
-  wire [20:0] file_port_29_0;
-  wire [20:0] file_port_35_0;
-  wire [1:0] file_port_3762_0;
-  wire [20:0] file_port_41_0;
-  wire [20:0] file_port_47_0;
-  wire [15:0] file_port_53_0;
-  reg file_pulses_given_selected;
-  reg file_pulses_selected;
-  reg file_rest_ms_selected;
-  reg file_route_selected;
-  reg file_runaway_selected;
-  reg file_sham_seed_selected;
-  reg file_sham_selected;
-  reg file_stimuli_selected;
-  reg [31:0] file_value;
-  reg file_window_ms_selected;
-  wire frame_done;
-  reg [17:0] front_alignment0_i__payload_d2;
-  reg front_alignment0_interrupted;
-  wire [26:0] front_alignment0_new;
-  reg [4:0] front_alignment0_new_5_age;
-  reg [4:0] front_alignment0_new_5_search;
-  reg front_alignment0_o__payload;
-  reg [26:0] front_alignment0_old;
-  wire [26:0] front_alignment0_old_11;
-  reg front_alignment0_overlapped;
-  reg [4:0] front_alignment0_states__signal;
-  reg front_alignment0_states_first_round;
-  reg front_alignment0_states_fresh;
-  reg [4:0] front_alignment0_states_write_at;
-  reg signed [21:0] front_band0_high__like;
-  reg signed [22:0] front_band0_high__like_19;
-  wire signed [22:0] front_band0_high_change;
-  reg signed [22:0] front_band0_high_distance;
-  wire signed [21:0] front_band0_high_new;
-  reg signed [22:0] front_band0_high_o__payload;
-  wire signed [21:0] front_band0_high_old;
-  wire front_band0_high_restart;
-  reg front_band0_high_restart_d1;
-  reg signed [21:0] front_band0_high_state;
-  reg [4:0] front_band0_high_states__signal;
-  reg front_band0_high_states_first_round;
-  reg front_band0_high_states_fresh;
-  reg [4:0] front_band0_high_states_write_at;
-  wire signed [20:0] front_band0_high_x;
-  reg signed [23:0] front_band0_low__like;
-  wire signed [24:0] front_band0_low_change;
-  reg signed [24:0] front_band0_low_distance;
-  wire signed [23:0] front_band0_low_new;
-  reg signed [23:0] front_band0_low_o__payload;
-  wire signed [23:0] front_band0_low_old;
-  reg signed [23:0] front_band0_low_state;
-  reg [4:0] front_band0_low_states__signal;
-  reg front_band0_low_states_first_round;
-  reg front_band0_low_states_fresh;
-  reg [4:0] front_band0_low_states_write_at;
-  reg signed [22:0] front_band0_low_x;
-  reg signed [15:0] front_band0_o__payload_17;
-  reg signed [19:0] front_band0_rounded;
-  reg front_blank;
-  wire front_bus__request__valid;
-  reg [2:0] front_clustering_absorbed;
-  wire [7:0] front_clustering_cluster;
-  wire [15:0] front_clustering_cluster_size;
-  wire front_clustering_compare;
-  wire [7:0] front_clustering_first;
-  reg front_clustering_found_d1;
-  wire front_clustering_frozen__old;
-  reg front_clustering_frozen__old_d1;
-  reg [3:0] front_clustering_fsm_state;
-  reg [15:0] front_clustering_labels__payload;
-  reg front_clustering_labels__valid;
-  reg front_clustering_means__held;
-  reg front_clustering_means__signal;
-  reg front_clustering_means__signal_10;
-  reg [2:0] front_clustering_means__signal_4;
-  reg front_clustering_means__signal_d1;
-  reg front_clustering_means__signal_d1_16;
-  reg front_clustering_means__signal_d1_27;
-  reg [2:0] front_clustering_means__signal_d1_34;
-  reg front_clustering_means__signal_d1_37;
-  reg front_clustering_means__signal_d2;
-  reg [2:0] front_clustering_means__signal_d2_35;
-  reg front_clustering_means__signal_d2_38;
-  reg [2:0] front_clustering_means__signal_d3;
-  reg front_clustering_means__signal_d3_39;
-  reg front_clustering_means__signal_d4;
-  wire signed [21:0] front_clustering_means__signature__data;
-  reg front_clustering_means_done;
-  reg signed [21:0] front_clustering_means_means__new;
-  wire signed [21:0] front_clustering_means_means__old;
-  reg signed [21:0] front_clustering_means_means__old_d1;
-  reg [10:0] front_clustering_means_means__read_at;
-  reg [10:0] front_clustering_means_means__read_at_d1;
-  reg [10:0] front_clustering_means_means__read_at_d2;
-  reg front_clustering_means_means__write;
-  reg [10:0] front_clustering_means_means__write_at;
-  wire front_clustering_means_move;
-  reg front_clustering_means_moved;
-  reg front_clustering_means_moved_d1;
-  reg [21:0] front_clustering_means_norm;
-  reg [2:0] front_clustering_means_shift;
-  reg [43:0] front_clustering_means_terms__payload;
-  reg front_clustering_means_terms__valid;
-  reg [2:0] front_clustering_means_unit;
-  reg [2:0] front_clustering_means_unit_d1;
-  wire [2:0] front_clustering_means_writer__addr;
-  wire signed [21:0] front_clustering_means_writer__data;
-  wire front_clustering_means_writer__en;
-  reg front_clustering_merging;
-  reg [7:0] front_clustering_merging_d1;
-  reg [24:0] front_clustering_nearest__like;
-  reg [24:0] front_clustering_nearest_distance;
-  reg [15:0] front_clustering_nearest_fewest;
-  reg front_clustering_nearest_found;
-  reg [22:0] front_clustering_nearest_i__payload_d1;
-  reg [2:0] front_clustering_nearest_i__payload_d1_11;
-  reg [15:0] front_clustering_nearest_i__payload_d1_13;
-  reg front_clustering_nearest_i__payload_d1_15;
-  reg front_clustering_nearest_i__payload_d1_7;
-  reg [2:0] front_clustering_nearest_i__payload_d2;
-  reg [15:0] front_clustering_nearest_i__payload_d2_14;
-  reg front_clustering_nearest_i__payload_d2_16;
-  reg front_clustering_nearest_i__valid_d1;
-  reg front_clustering_nearest_i__valid_d1_8;
-  reg front_clustering_nearest_i__valid_d2;
-  reg front_clustering_nearest_restart;
-  reg [15:0] front_clustering_nearest_size;
-  reg [2:0] front_clustering_nearest_smallest;
-  reg [2:0] front_clustering_nearest_unit;
-  reg [21:0] front_clustering_noise_d1;
-  reg [29:0] front_clustering_noise_d1_d1;
-  reg [15:0] front_clustering_size;
-  wire [15:0] front_clustering_sizes__new;
-  wire front_clustering_sizes__write;
-  wire [7:0] front_clustering_sizes__write_at;
-  reg [2:0] front_clustering_unit;
-  reg signed [21:0] front_detection_band0_high__like;
-  reg signed [22:0] front_detection_band0_high__like_19;
-  wire signed [22:0] front_detection_band0_high_change;
-  reg signed [22:0] front_detection_band0_high_distance;
-  reg front_detection_band0_high_i__valid_d1;
-  reg front_detection_band0_high_i__valid_d1_d1;
-  wire signed [21:0] front_detection_band0_high_new;
-  reg signed [22:0] front_detection_band0_high_o__payload;
-  reg front_detection_band0_high_o__valid;
-  wire signed [21:0] front_detection_band0_high_old;
-  wire [15:0] front_detection_band0_high_port_541_0;
-  reg front_detection_band0_high_restart_d1;
-  reg signed [21:0] front_detection_band0_high_state;
-  reg [4:0] front_detection_band0_high_states__signal;
-  reg front_detection_band0_high_states_first_round;
-  reg front_detection_band0_high_states_fresh;
-  reg [4:0] front_detection_band0_high_states_write_at;
-  reg front_detection_band0_high_write;
-  wire signed [20:0] front_detection_band0_high_x;
-  reg signed [23:0] front_detection_band0_low__like;
-  wire signed [24:0] front_detection_band0_low_change;
-  reg signed [24:0] front_detection_band0_low_distance;
-  reg front_detection_band0_low_i__valid_d1;
-  reg front_detection_band0_low_i__valid_d1_d1;
-  wire signed [23:0] front_detection_band0_low_new;
-  reg signed [23:0] front_detection_band0_low_o__payload;
-  reg front_detection_band0_low_o__valid;
-  wire signed [23:0] front_detection_band0_low_old;
-  reg signed [23:0] front_detection_band0_low_state;
-  reg [4:0] front_detection_band0_low_states__signal;
-  reg front_detection_band0_low_states_first_round;
-  reg front_detection_band0_low_states_fresh;
-  reg [4:0] front_detection_band0_low_states_write_at;
-  reg front_detection_band0_low_write;
-  reg signed [22:0] front_detection_band0_low_x;
-  reg signed [15:0] front_detection_band0_o__payload_17;
-  reg front_detection_band0_o__valid_16;
-  reg front_detection_band0_o__valid_d1;
-  reg signed [19:0] front_detection_band0_rounded;
-  reg [7:0] front_detection_blanking0__signal;
-  reg front_detection_blanking0_blank_d1;
-  reg signed [15:0] front_detection_blanking0_i__payload_d1;
-  reg signed [15:0] front_detection_blanking0_i__payload_d1_d1;
-  reg front_detection_blanking0_i__valid_d1;
-  reg front_detection_blanking0_muted;
-  reg front_detection_blanking0_muted_13;
-  reg front_detection_blanking0_o__valid;
-  wire signed [17:0] front_detection_blanking0_old;
-  reg signed [17:0] front_detection_blanking0_total;
-  reg [4:0] front_detection_blanking0_totals__signal;
-  reg [4:0] front_detection_blanking0_totals_write_at;
-  wire front_detection_dead0_enable;
-  reg front_detection_dead0_enable_d1;
-  wire front_detection_dead0_i__payload_above;
-  wire [17:0] front_detection_dead0_i__payload_d1;
-  wire [17:0] front_detection_dead0_i__payload_d2;
-  reg front_detection_dead0_i__payload_listening;
-  reg front_detection_dead0_i__valid_d1;
-  reg front_detection_dead0_i__valid_d1_d1;
-  reg front_detection_dead0_new_5_armed;
-  reg [5:0] front_detection_dead0_new_5_wait;
-  reg front_detection_dead0_o__payload;
-  reg [6:0] front_detection_dead0_old;
-  wire [6:0] front_detection_dead0_old_11;
-  reg [4:0] front_detection_dead0_states__signal;
-  reg front_detection_dead0_states_first_round;
-  reg front_detection_dead0_states_fresh;
-  reg [4:0] front_detection_dead0_states_write_at;
-  reg front_detection_dead0_write;
-  reg front_detection_doubtful;
-  reg front_detection_doubtful0_d1;
-  reg front_detection_doubtful0_d10;
-  reg front_detection_doubtful0_d11;
-  reg front_detection_doubtful0_d12;
-  reg front_detection_doubtful0_d13;
-  reg front_detection_doubtful0_d2;
-  reg front_detection_doubtful0_d3;
-  reg front_detection_doubtful0_d4;
-  reg front_detection_doubtful0_d5;
-  reg front_detection_doubtful0_d6;
-  reg front_detection_doubtful0_d7;
-  reg front_detection_doubtful0_d8;
-  reg front_detection_doubtful0_d9;
-  reg [4:0] front_detection_enables__signal;
-  reg front_detection_enables__signal_7;
-  wire [4:0] front_detection_enables__signature__addr;
-  reg [4:0] front_detection_enables_cleared;
-  reg front_detection_enables_clearing;
-  reg front_detection_enables_storing;
-  wire [4:0] front_detection_enables_writer__addr;
-  wire front_detection_enables_writer__data;
-  wire front_detection_enables_writer__en;
-  reg signed [32:0] front_detection_energy0_change;
-  reg signed [15:0] front_detection_energy0_current_d1;
-  reg signed [15:0] front_detection_energy0_current_d1_25;
-  reg signed [31:0] front_detection_energy0_current_d1_d1;
-  reg signed [15:0] front_detection_energy0_current_d2;
-  reg signed [31:0] front_detection_energy0_current_d2_d1;
-  reg signed [31:0] front_detection_energy0_i__payload_10;
-  reg front_detection_energy0_i__valid_8;
-  wire signed [31:0] front_detection_energy0_o__payload_36;
-  reg signed [15:0] front_detection_energy0_o__payload_d1;
-  reg front_detection_energy0_o__valid_d1;
-  reg front_detection_energy0_o__valid_d1_37;
-  reg front_detection_energy0_o__valid_d2;
-  wire signed [35:0] front_detection_energy0_old;
-  reg signed [15:0] front_detection_energy0_once_i__payload_d1;
-  reg front_detection_energy0_once_o__valid;
-  wire signed [15:0] front_detection_energy0_once_old;
-  reg [6:0] front_detection_energy0_once_ring__signal;
-  reg front_detection_energy0_once_ring_first_round;
-  reg front_detection_energy0_once_ring_fresh;
-  reg [6:0] front_detection_energy0_once_ring_write_at;
-  reg [4:0] front_detection_energy0_sums__signal;
-  reg front_detection_energy0_sums_first_round;
-  reg front_detection_energy0_sums_fresh;
-  reg [4:0] front_detection_energy0_sums_write_at;
-  reg signed [35:0] front_detection_energy0_total;
-  reg signed [15:0] front_detection_energy0_twice_i__payload_d1;
-  reg front_detection_energy0_twice_o__valid;
-  wire signed [15:0] front_detection_energy0_twice_old;
-  reg [6:0] front_detection_energy0_twice_ring__signal;
-  reg front_detection_energy0_twice_ring_first_round;
-  reg front_detection_energy0_twice_ring_fresh;
-  reg [6:0] front_detection_energy0_twice_ring_write_at;
-  reg signed [31:0] front_detection_energy0_window_i__payload_d1;
-  reg front_detection_energy0_window_o__valid;
-  wire signed [31:0] front_detection_energy0_window_old;
-  reg [8:0] front_detection_energy0_window_ring__signal;
-  reg front_detection_energy0_window_ring_first_round;
-  reg front_detection_energy0_window_ring_fresh;
-  reg [8:0] front_detection_energy0_window_ring_write_at;
-  reg front_detection_energy0_write;
-  reg [4:0] front_detection_flags__signal;
-  reg front_detection_flags__signal_6;
-  wire front_detection_flags__signature__data;
-  reg front_detection_flags_first_round;
-  wire front_detection_flags_i__payload;
-  reg front_detection_flags_known;
-  wire front_detection_flags_port_351_0;
-  wire front_detection_flags_writer__en;
-  reg front_detection_guard0__signal;
-  reg signed [16:0] front_detection_guard0_change;
-  reg front_detection_guard0_ends;
-  reg signed [15:0] front_detection_guard0_i__payload_d1;
-  reg front_detection_guard0_ignored_d1;
-  reg front_detection_guard0_ignored_d2;
-  reg front_detection_guard0_ignored_d3;
-  reg [4:0] front_detection_guard0_lasts__signal;
-  reg front_detection_guard0_lasts_first_round;
-  reg front_detection_guard0_lasts_fresh;
-  wire signed [15:0] front_detection_guard0_lasts_new;
-  wire signed [15:0] front_detection_guard0_lasts_old;
-  reg [4:0] front_detection_guard0_lasts_write_at;
-  wire [1:0] front_detection_guard0_new_leap;
-  wire [4:0] front_detection_guard0_new_reach;
-  wire [1:0] front_detection_guard0_new_recovery;
-  wire [6:0] front_detection_guard0_new_run;
-  reg [1:0] front_detection_guard0_o__payload;
-  reg [4:0] front_detection_guard0_octave;
-  reg [15:0] front_detection_guard0_old_20;
-  wire [15:0] front_detection_guard0_old_22;
-  reg front_detection_guard0_position_last;
-  reg [4:0] front_detection_guard0_position_slot;
-  reg [31:0] front_detection_guard0_position_time;
-  reg [4:0] front_detection_guard0_states__signal;
-  reg front_detection_guard0_states_first_round;
-  reg front_detection_guard0_states_fresh;
-  reg [4:0] front_detection_guard0_states_write_at;
-  reg front_detection_i__valid_89;
-  wire [9:0] front_detection_k;
-  reg front_detection_muted_79;
-  reg front_detection_muted_81;
-  reg front_detection_muted_d1;
-  reg front_detection_muted_d2;
-  reg front_detection_muted_d3;
-  reg front_detection_muted_d4;
-  reg front_detection_muted_d4_126;
-  reg front_detection_muted_d5;
-  reg front_detection_muted_d5_127;
-  reg front_detection_muted_d6;
-  reg front_detection_muted_d6_128;
-  reg front_detection_muted_d7;
-  reg front_detection_muted_d7_129;
-  reg front_detection_muted_d8_130;
-  reg front_detection_muted_d9;
-  reg front_detection_stuck;
-  reg front_detection_stuck0_d1;
-  reg front_detection_stuck0_d2;
-  reg front_detection_stuck0_d3;
-  reg front_detection_stuck0_d4;
-  reg front_detection_stuck0_d5;
-  reg front_detection_stuck0_d6_d1;
-  reg front_detection_stuck0_d6_d2;
-  reg front_detection_stuck0_d6_d3;
-  reg front_detection_stuck0_d6_d4;
-  reg front_detection_stuck0_d6_d5;
-  reg front_detection_stuck0_d6_d6;
-  reg front_detection_stuck0_d6_d7;
-  reg front_detection_stuck_lanes;
-  reg front_detection_threshold0__signal;
-  reg front_detection_threshold0__signal_32;
-  reg front_detection_threshold0_barred_d1;
-  reg front_detection_threshold0_barred_d2;
-  reg front_detection_threshold0_barred_d3;
-  reg front_detection_threshold0_barred_d4;
-  reg front_detection_threshold0_barred_d5;
-  reg front_detection_threshold0_barred_d6;
-  wire signed [11:0] front_detection_threshold0_down_d1;
-  reg front_detection_threshold0_ends;
-  reg front_detection_threshold0_faint;
-  reg front_detection_threshold0_faulty;
-  reg [11:0] front_detection_threshold0_held_level;
-  reg [34:0] front_detection_threshold0_i__payload;
-  reg front_detection_threshold0_i__valid_5;
-  wire front_detection_threshold0_lively;
-  wire [5:0] front_detection_threshold0_log_energy_fraction;
-  reg front_detection_threshold0_log_energy_i__valid_d1;
-  reg front_detection_threshold0_log_energy_i__valid_d1_d1;
-  reg front_detection_threshold0_log_energy_i__valid_d1_d1_d1;
-  reg [11:0] front_detection_threshold0_log_energy_o__payload;
-  reg front_detection_threshold0_log_energy_o__valid;
-  reg [22:0] front_detection_threshold0_log_energy_step1;
-  reg [12:0] front_detection_threshold0_log_energy_step3;
-  wire [11:0] front_detection_threshold0_log_energy_step5;
-  wire [5:0] front_detection_threshold0_log_k_fraction;
-  reg [9:0] front_detection_threshold0_log_k_o__payload;
-  reg [10:0] front_detection_threshold0_log_k_step1;
-  wire [9:0] front_detection_threshold0_log_k_step3;
-  reg [18:0] front_detection_threshold0_median;
-  reg signed [19:0] front_detection_threshold0_moved;
-  reg front_detection_threshold0_muted_51;
-  reg front_detection_threshold0_muted_d1;
-  reg front_detection_threshold0_muted_d2;
-  reg front_detection_threshold0_muted_d3;
-  reg front_detection_threshold0_muted_d4;
-  reg front_detection_threshold0_muted_d5;
-  reg front_detection_threshold0_muted_d6;
-  wire front_detection_threshold0_new_49_all_faint;
-  wire [4:0] front_detection_threshold0_new_49_stage;
-  wire [18:0] front_detection_threshold0_new_median;
-  reg [9:0] front_detection_threshold0_o__payload_d1;
-  reg front_detection_threshold0_o__valid_34;
-  reg front_detection_threshold0_o__valid_d1;
-  wire [24:0] front_detection_threshold0_old;
-  reg front_detection_threshold0_old_45_all_faint;
-  reg [4:0] front_detection_threshold0_old_45_stage;
-  reg signed [13:0] front_detection_threshold0_over_k;
-  reg front_detection_threshold0_position_last;
-  reg [4:0] front_detection_threshold0_position_slot;
-  reg [31:0] front_detection_threshold0_position_time;
-  reg [4:0] front_detection_threshold0_states__signal;
-  reg front_detection_threshold0_states_first_round;
-  reg front_detection_threshold0_states_fresh;
-  reg [5:0] front_detection_threshold0_states_port_4385_0;
-  reg [4:0] front_detection_threshold0_states_write_at;
-  reg front_detection_threshold0_stuck_53;
-  reg front_detection_threshold0_stuck_d1;
-  reg front_detection_threshold0_stuck_d2;
-  reg front_detection_threshold0_stuck_d3;
-  reg front_detection_threshold0_stuck_d4;
-  reg front_detection_threshold0_stuck_d5;
-  reg front_detection_threshold0_stuck_d6;
-  reg [10:0] front_detection_threshold0_up_d1;
-  reg [4:0] front_detection_thresholds__signal;
-  reg front_detection_thresholds__signal_7;
-  wire [4:0] front_detection_thresholds__signature__addr;
-  reg [4:0] front_detection_thresholds_cleared;
-  reg front_detection_thresholds_clearing;
-  reg front_detection_thresholds_storing;
-  wire [4:0] front_detection_thresholds_writer__addr;
-  wire [9:0] front_detection_thresholds_writer__data;
-  wire front_detection_thresholds_writer__en;
-  wire front_dropped_215;
-  wire front_ends__ready;
-  wire [5:0] front_features__signal;
-  reg front_features__signal_d1;
-  reg front_features__signal_d2;
-  reg [5:0] front_features_frame_30;
-  reg front_features_i__valid_16;
-  wire [4:0] front_features_index;
-  reg [21:0] front_features_noise;
-  wire [45:0] front_features_noise0_added;
-  reg [45:0] front_features_noise0_added_d1;
-  reg front_features_noise0_added_d1_9;
-  reg [26:0] front_features_noise0_added_median;
-  reg [17:0] front_features_noise0_i__payload_d1;
-  reg front_features_noise0_i__valid_d1;
-  wire [45:0] front_features_noise0_new;
-  wire [26:0] front_features_noise0_new_13_median;
-  wire [45:0] front_features_noise0_old;
-  reg front_features_noise0_position_last;
-  reg [4:0] front_features_noise0_position_slot;
-  reg [31:0] front_features_noise0_position_time;
-  reg [4:0] front_features_noise0_states__signal;
-  reg front_features_noise0_states_first_round;
-  reg front_features_noise0_states_fresh;
-  reg [4:0] front_features_noise0_states_write_at;
-  reg front_features_noise0_step;
-  reg front_features_noise0_time_d1;
-  reg [9:0] front_features_noise0_updates;
-  reg [24:0] front_features_noise0_updates_d1;
-  reg front_features_noise0_write;
-  wire [17:0] front_features_noises__signature__data;
-  reg front_features_noises_position_last;
-  reg [4:0] front_features_noises_position_slot;
-  reg [31:0] front_features_noises_position_time;
-  reg [4:0] front_features_noises_slot_10;
-  reg [17:0] front_features_noises_value;
-  wire front_features_noises_writer__en;
-  wire [15:0] front_features_samples__signature__data;
-  reg front_features_samples_position_last;
-  reg [4:0] front_features_samples_position_slot;
-  reg [31:0] front_features_samples_position_time;
-  reg signed [15:0] front_features_samples_value;
-  reg front_features_wavelet_level1__signal;
-  reg signed [18:0] front_features_wavelet_level1_both;
-  reg signed [17:0] front_features_wavelet_level1_earlier;
-  reg signed [15:0] front_features_wavelet_level1_even;
-  reg front_features_wavelet_level1_i__valid_d1;
-  reg front_features_wavelet_level1_i__valid_d1_20;
-  reg front_features_wavelet_level1_i__valid_d1_d1;
-  reg front_features_wavelet_level1_i__valid_d1_d1_d1;
-  reg front_features_wavelet_level1_i__valid_d1_d1_d1_d1;
-  reg front_features_wavelet_level1_i__valid_d2;
-  reg front_features_wavelet_level1_i__valid_d3;
-  reg front_features_wavelet_level1_i__valid_d4;
-  reg signed [16:0] front_features_wavelet_level1_o__payload;
-  reg front_features_wavelet_level1_o__valid;
-  reg signed [15:0] front_features_wavelet_level1_odd;
-  reg signed [15:0] front_features_wavelet_level1_odd_d1;
-  reg front_features_wavelet_level1_primed;
-  reg signed [19:0] front_features_wavelet_level1_rest;
-  reg signed [17:0] front_features_wavelet_level1_smooth;
-  reg signed [19:0] front_features_wavelet_level1_updated;
-  reg front_features_wavelet_level2__signal;
-  reg signed [19:0] front_features_wavelet_level2_both;
-  reg signed [18:0] front_features_wavelet_level2_earlier;
-  reg signed [16:0] front_features_wavelet_level2_even;
-  reg front_features_wavelet_level2_i__valid_d1;
-  reg front_features_wavelet_level2_i__valid_d1_20;
-  reg front_features_wavelet_level2_i__valid_d1_d1;
-  reg front_features_wavelet_level2_i__valid_d1_d1_d1;
-  reg front_features_wavelet_level2_i__valid_d1_d1_d1_d1;
-  reg front_features_wavelet_level2_i__valid_d2;
-  reg front_features_wavelet_level2_i__valid_d3;
-  reg front_features_wavelet_level2_i__valid_d4;
-  reg signed [17:0] front_features_wavelet_level2_o__payload;
-  reg front_features_wavelet_level2_o__valid;
-  reg signed [16:0] front_features_wavelet_level2_odd;
-  reg signed [16:0] front_features_wavelet_level2_odd_d1;
-  reg front_features_wavelet_level2_primed;
-  reg signed [20:0] front_features_wavelet_level2_rest;
-  reg signed [18:0] front_features_wavelet_level2_smooth;
-  reg signed [20:0] front_features_wavelet_level2_updated;
-  reg front_file__signal;
-  reg front_file_done;
-  reg front_file_enable_selected;
-  reg [7:0] front_file_fields__t1;
-  reg [7:0] front_file_fields__t2;
-  reg front_file_frozen_selected;
-  reg front_file_k_selected;
-  reg front_file_means_selected;
-  wire front_file_port_1816_0;
-  wire [15:0] front_file_port_1845_0;
-  wire [21:0] front_file_port_1874_0;
-  reg front_file_sizes_selected;
-  reg front_file_stuck_selected;
-  reg front_file_t1_selected;
-  reg front_file_t2_selected;
-  reg [4:0] front_frozen__signal;
-  wire [4:0] front_frozen__signature__addr;
-  reg front_frozen_clearing;
-  reg front_frozen_done;
-  wire [4:0] front_frozen_writer__addr;
-  wire front_frozen_writer__data;
-  wire front_frozen_writer__en;
-  wire front_full;
-  wire front_hold;
-  wire front_idle;
-  wire front_idle_181;
-  wire front_idle_182;
-  reg front_interrupted;
-  reg front_lanes__signal;
-  wire [63:0] front_lanes_events__payload;
-  reg front_lanes_events__valid;
-  reg signed [15:0] front_lanes_lane_samples__0__payload;
-  reg front_lanes_lane_samples__0__valid;
-  wire front_lanes_lowest;
-  reg front_lanes_position_last;
-  reg [4:0] front_lanes_position_slot;
-  reg [31:0] front_lanes_position_time;
-  reg [6:0] front_lanes_queue_inner_level;
-  wire front_lanes_queue_inner_r_rdy;
-  wire [6:0] front_lanes_queue_level;
-  wire [37:0] front_lanes_queue_r_data;
-  wire front_lanes_queue_r_en;
-  reg [6:0] front_lanes_queue_r_port__addr;
-  wire front_lanes_queue_r_port__en;
-  reg front_lanes_queue_r_rdy;
-  wire front_lanes_queue_w_en;
-  reg [6:0] front_lanes_queue_w_port__addr;
-  wire front_lanes_queue_w_port__en;
-  wire front_lanes_queue_w_rdy;
-  reg front_lanes_sent;
-  reg [5:0] front_lanes_unanswered;
-  reg [10:0] front_means__signal;
-  wire [10:0] front_means__signature__addr;
-  reg front_means_clearing;
-  reg front_means_done;
-  wire [10:0] front_means_writer__addr;
-  wire signed [21:0] front_means_writer__data;
-  wire front_means_writer__en;
-  reg front_muted_d1;
-  reg front_muted_d10;
-  reg front_muted_d11;
-  reg front_muted_d12;
-  reg front_muted_d13;
-  reg front_muted_d14;
-  reg front_muted_d15;
-  reg front_muted_d16;
-  reg front_muted_d17;
-  reg front_muted_d18;
-  reg front_muted_d2;
-  reg front_muted_d3;
-  reg front_muted_d4;
-  reg front_muted_d5;
-  reg front_muted_d6;
-  reg front_muted_d7;
-  reg front_muted_d8;
-  reg front_muted_d9;
-  reg signed [15:0] front_o__payload_d1;
-  reg signed [15:0] front_o__payload_d2;
-  reg signed [15:0] front_o__payload_d3;
-  reg signed [15:0] front_o__payload_d4;
-  reg signed [15:0] front_o__payload_d5;
-  reg signed [15:0] front_o__payload_d6;
-  reg signed [15:0] front_o__payload_d7;
-  reg signed [15:0] front_o__payload_d8;
-  reg [6:0] front_schedule__signal;
-  reg [5:0] front_schedule_delay;
-  wire front_schedule_due;
-  reg [3:0] front_schedule_frames__signal;
-  reg [3:0] front_schedule_frames_due_frames;
-  reg front_schedule_frames_position_last;
-  reg [4:0] front_schedule_frames_position_slot;
-  reg front_schedule_frames_taken_d1;
-  reg front_schedule_frames_taken_d10;
-  reg front_schedule_frames_taken_d11;
-  reg front_schedule_frames_taken_d12;
-  reg front_schedule_frames_taken_d13;
-  reg front_schedule_frames_taken_d14;
-  reg front_schedule_frames_taken_d15;
-  reg front_schedule_frames_taken_d16;
-  reg front_schedule_frames_taken_d17;
-  reg front_schedule_frames_taken_d18;
-  reg front_schedule_frames_taken_d19;
-  reg front_schedule_frames_taken_d2;
-  reg front_schedule_frames_taken_d20;
-  reg front_schedule_frames_taken_d21;
-  reg front_schedule_frames_taken_d22;
-  reg front_schedule_frames_taken_d23;
-  reg front_schedule_frames_taken_d24;
-  reg front_schedule_frames_taken_d25;
-  reg front_schedule_frames_taken_d26;
-  reg front_schedule_frames_taken_d27;
-  reg front_schedule_frames_taken_d28;
-  reg front_schedule_frames_taken_d29;
-  reg front_schedule_frames_taken_d3;
-  reg front_schedule_frames_taken_d30;
-  reg front_schedule_frames_taken_d31;
-  reg front_schedule_frames_taken_d32;
-  reg front_schedule_frames_taken_d33;
-  reg front_schedule_frames_taken_d34;
-  reg front_schedule_frames_taken_d35;
-  reg front_schedule_frames_taken_d36;
-  reg front_schedule_frames_taken_d4;
-  reg front_schedule_frames_taken_d5;
-  reg front_schedule_frames_taken_d6;
-  reg front_schedule_frames_taken_d7;
-  reg front_schedule_frames_taken_d8;
-  reg front_schedule_frames_taken_d9;
-  reg [31:0] front_schedule_frames_time;
-  reg [1:0] front_schedule_fsm_state;
-  reg [11:0] front_schedule_job;
-  reg [5:0] front_schedule_queue_inner_level;
-  wire front_schedule_queue_inner_r_rdy;
-  wire [11:0] front_schedule_queue_r_data;
-  wire front_schedule_queue_r_en;
-  reg [5:0] front_schedule_queue_r_port__addr;
-  wire front_schedule_queue_r_port__en;
-  reg front_schedule_queue_r_rdy;
-  wire front_schedule_queue_w_en;
-  reg [5:0] front_schedule_queue_w_port__addr;
-  wire front_schedule_queue_w_port__en;
-  wire front_schedule_queue_w_rdy;
-  reg [2:0] front_schedule_served;
-  reg front_schedule_start;
-  reg [7:0] front_sizes__signal;
-  wire [7:0] front_sizes__signature__addr;
-  reg front_sizes_clearing;
-  reg front_sizes_done;
-  wire [7:0] front_sizes_writer__addr;
-  wire [15:0] front_sizes_writer__data;
-  wire front_sizes_writer__en;
-  reg [20:0] gap_us0;
-  reg [20:0] gap_us1;
-  reg [20:0] gap_us2;
-  reg [20:0] gap_us3;
-  wire idle_231;
-  reg in_time_d1;
-  reg [24:0] interlock_quiet;
-  wire [2:0] interlock_reason;
-  wire interlock_request__valid;
-  wire interlock_running;
-  reg interlock_running_d1;
-  reg interlock_silenced;
-  wire [2:0] interlock_stop;
-  reg interlock_wanted;
-  wire [2:0] level;
-  reg [15:0] limits__like;
-  reg [23:0] limits_given;
-  reg [8:0] limits_recent;
-  wire limits_sham;
-  wire limits_spent;
-  wire [66:0] orders__payload;
-  wire orders__ready;
-  wire outputs_active_54;
-  wire outputs_active_55;
-  wire outputs_active_56;
-  wire outputs_active_57;
-  wire outputs_busy;
-  wire outputs_busy_96;
-  wire outputs_busy_97;
-  wire outputs_busy_98;
-  reg [3:0] outputs_frames_awaited;
-  reg outputs_frames_blank;
-  wire [63:0] outputs_frames_cause0;
-  wire [63:0] outputs_frames_cause1;
-  wire [63:0] outputs_frames_cause2;
-  wire [63:0] outputs_frames_cause3;
-  reg [15:0] outputs_frames_given0;
-  reg [15:0] outputs_frames_given1;
-  reg [15:0] outputs_frames_given2;
-  reg [15:0] outputs_frames_given3;
-  reg [3:0] outputs_frames_giving;
-  reg [3:0] outputs_frames_kind0;
-  reg [3:0] outputs_frames_kind1;
-  reg [3:0] outputs_frames_kind2;
-  reg [3:0] outputs_frames_kind3;
-  reg [3:0] outputs_frames_known;
-  wire outputs_frames_late;
-  wire outputs_frames_late_13;
-  wire outputs_frames_late_14;
-  wire outputs_frames_late_15;
-  reg outputs_frames_late_d1;
-  reg [20:0] outputs_frames_left;
-  reg [127:0] outputs_frames_outcomes__payload;
-  reg outputs_frames_outcomes__valid;
-  reg [31:0] outputs_frames_pulses;
-  reg [3:0] outputs_frames_pulses_d1;
-  wire outputs_frames_rose;
-  wire outputs_frames_rose_24;
-  wire outputs_frames_rose_25;
-  wire outputs_frames_rose_26;
-  wire outputs_frames_start;
-  wire outputs_frames_start_37;
-  wire outputs_frames_start_42;
-  wire outputs_frames_start_47;
-  reg outputs_frames_step_d1;
-  reg outputs_frames_step_d1_d1;
-  reg [31:0] outputs_frames_stimuli;
-  reg [3:0] outputs_frames_stimuli_d1;
-  reg [31:0] outputs_frames_time;
-  wire outputs_frames_under_way;
-  wire outputs_frames_under_way_34;
-  wire outputs_frames_under_way_39;
-  wire outputs_frames_under_way_44;
-  reg outputs_frames_waiting;
-  wire outputs_owing;
-  wire outputs_owing_64;
-  wire outputs_owing_65;
-  wire outputs_owing_66;
-  wire outputs_owing_67;
-  wire outputs_phase1_39;
-  wire outputs_phase1_40;
-  wire outputs_phase1_41;
-  wire outputs_phase1_42;
-  wire outputs_phase2_44;
-  wire outputs_phase2_45;
-  wire outputs_phase2_46;
-  wire outputs_phase2_47;
-  wire outputs_train0_begins;
-  wire outputs_train0_first;
-  reg outputs_train0_phases_charging;
-  reg outputs_train0_phases_dark;
-  reg [25:0] outputs_train0_phases_debt;
-  reg outputs_train0_phases_repaying;
-  wire outputs_train0_phases_second;
-  reg signed [21:0] outputs_train0_phases_wait;
-  reg outputs_train0_schedule_dark;
-  reg outputs_train0_schedule_due;
-  reg [2:0] outputs_train0_schedule_fsm_state;
-  reg [20:0] outputs_train0_schedule_left;
-  reg [20:0] outputs_train0_schedule_period;
-  reg [20:0] outputs_train0_schedule_phase;
-  reg [15:0] outputs_train0_schedule_pulses;
-  wire outputs_train0_schedule_pulsing;
-  wire outputs_train1_begins;
-  wire outputs_train1_first;
-  reg outputs_train1_phases_charging;
-  reg outputs_train1_phases_dark;
-  reg [25:0] outputs_train1_phases_debt;
-  reg outputs_train1_phases_repaying;
-  wire outputs_train1_phases_second;
-  reg signed [21:0] outputs_train1_phases_wait;
-  reg outputs_train1_schedule_dark;
-  reg outputs_train1_schedule_due;
-  reg [2:0] outputs_train1_schedule_fsm_state;
-  reg [20:0] outputs_train1_schedule_left;
-  reg [20:0] outputs_train1_schedule_period;
-  reg [20:0] outputs_train1_schedule_phase;
-  reg [15:0] outputs_train1_schedule_pulses;
-  wire outputs_train1_schedule_pulsing;
-  wire outputs_train2_begins;
-  wire outputs_train2_first;
-  reg outputs_train2_phases_charging;
-  reg outputs_train2_phases_dark;
-  reg [25:0] outputs_train2_phases_debt;
-  reg outputs_train2_phases_repaying;
-  wire outputs_train2_phases_second;
-  reg signed [21:0] outputs_train2_phases_wait;
-  reg outputs_train2_schedule_dark;
-  reg outputs_train2_schedule_due;
-  reg [2:0] outputs_train2_schedule_fsm_state;
-  reg [20:0] outputs_train2_schedule_left;
-  reg [20:0] outputs_train2_schedule_period;
-  reg [20:0] outputs_train2_schedule_phase;
-  reg [15:0] outputs_train2_schedule_pulses;
-  wire outputs_train2_schedule_pulsing;
-  wire outputs_train3_begins;
-  wire outputs_train3_first;
-  reg outputs_train3_phases_charging;
-  reg outputs_train3_phases_dark;
-  reg [25:0] outputs_train3_phases_debt;
-  reg outputs_train3_phases_repaying;
-  wire outputs_train3_phases_second;
-  reg signed [21:0] outputs_train3_phases_wait;
-  reg outputs_train3_schedule_dark;
-  reg outputs_train3_schedule_due;
-  reg [2:0] outputs_train3_schedule_fsm_state;
-  reg [20:0] outputs_train3_schedule_left;
-  reg [20:0] outputs_train3_schedule_period;
-  reg [20:0] outputs_train3_schedule_phase;
-  reg [15:0] outputs_train3_schedule_pulses;
-  wire outputs_train3_schedule_pulsing;
-  wire outputs_under_way;
-  reg signed [11:0] pacer_credit;
-  reg [20:0] period_ms0;
-  reg [20:0] period_ms1;
-  reg [20:0] period_ms2;
-  reg [20:0] period_ms3;
   reg [20:0] phase_us0;
   reg [20:0] phase_us1;
   reg [20:0] phase_us2;
   reg [20:0] phase_us3;
-  wire [1:0] port__old;
-  reg [15:0] pulses0;
-  reg [15:0] pulses1;
-  reg [15:0] pulses2;
-  reg [15:0] pulses3;
-  reg [2:0] queue_inner_level;
-  wire queue_inner_r_rdy;
-  reg [2:0] queue_r_port__addr;
-  wire queue_r_port__en;
-  reg queue_r_rdy;
-  wire queue_w_en;
-  reg [2:0] queue_w_port__addr;
-  wire queue_w_port__en;
-  wire queue_w_rdy;
-  reg [21:0] registers__reply__payload_52;
-  wire reseed;
+  reg [20:0] gap_us0;
+  reg [20:0] gap_us1;
+  reg [20:0] gap_us2;
+  reg [20:0] gap_us3;
+  reg [20:0] period_ms0;
+  reg [20:0] period_ms1;
+  reg [20:0] period_ms2;
+  reg [20:0] period_ms3;
   reg [20:0] rest_ms0;
   reg [20:0] rest_ms1;
   reg [20:0] rest_ms2;
   reg [20:0] rest_ms3;
-  reg [7:0] routes__signal;
-  reg routes_clearing;
-  reg routes_done;
-  wire [7:0] routes_writer__addr;
-  wire [1:0] routes_writer__data;
-  wire routes_writer__en;
-  reg [31:0] shams__signal;
-  reg [4:0] shams_stirring;
-  reg step;
-  reg step_d1;
-  reg [4:0] \bursts.count_table.ram  [255:0];
+  reg [15:0] pulses0;
+  reg [15:0] pulses1;
+  reg [15:0] pulses2;
+  reg [15:0] pulses3;
+  reg [31:0] file_fields_interrupted;
+  reg [1:0]  route;
+  reg        entrance_step_d1;
+  reg        entrance_step_d2;
+  reg [1:0]  ends;  // that are yet to be queued
+  reg        in_time_d1;
+
+  wire               front_interrupted;
+  wire               front_samples_ready;
+  wire [31:0]        front_events_time;
+  wire [15:0]        front_events_channel;
+  wire [7:0]         front_events_unit;
+  wire [7:0]         front_events_kind;
+  wire               front_events_valid;
+  wire               front_registers_request_ready;
+  wire [31:0]        front_registers_reply_payload;
+  wire               front_idle;
+  wire               front_frame_done;
+  wire               bursts_i_ready;
+  wire [31:0]        bursts_o_time;
+  wire [15:0]        bursts_o_channel;
+  wire [7:0]         bursts_o_unit;
+  wire [7:0]         bursts_o_kind;
+  wire               bursts_o_valid;
+  wire               bursts_fire;
+  wire [7:0]         bursts_index;
+  wire               bursts_judging;
+  wire               bursts_count_request_ready;
+  wire [31:0]        bursts_count_reply_payload;
+  wire               bursts_count_reply_valid;
+  wire               bursts_window_ms_request_ready;
+  wire [31:0]        bursts_window_ms_reply_payload;
+  wire               bursts_window_ms_reply_valid;
+  wire               bursts_empty;
+  wire signed [15:0] entrance_o_payload;
+  wire               entrance_o_valid;
+  wire               entrance_step;
+  wire               entrance_overdue;
+  wire               outputs_orders_ready;
+  wire [31:0]        outputs_time_out;
+  wire               outputs_waiting;
+  wire               outputs_started;
+  wire               outputs_active;
+  wire               outputs_under_way;
+  wire               outputs_owing;
+  wire               outputs_blank;
+  wire [31:0]        outputs_stimuli;
+  wire [31:0]        outputs_pulses;
+  wire [31:0]        outputs_outcomes_cause_time;
+  wire [15:0]        outputs_outcomes_cause_channel;
+  wire [7:0]         outputs_outcomes_cause_unit;
+  wire [7:0]         outputs_outcomes_cause_kind;
+  wire [31:0]        outputs_outcomes_result_time;
+  wire [15:0]        outputs_outcomes_result_channel;
+  wire [7:0]         outputs_outcomes_result_unit;
+  wire [7:0]         outputs_outcomes_result_kind;
+  wire               outputs_outcomes_valid;
+  wire               outputs_idle;
+  wire               pacer_tick;
+  wire               announcer_events_ready;
+  wire               announcer_outcomes_ready;
+  wire [31:0]        events_time;
+  wire [15:0]        events_channel;
+  wire [7:0]         events_unit;
+  wire [7:0]         events_kind;
+  wire               interlock_wanted;
+  wire               interlock_armed;
+  wire               interlock_silenced;
+  wire [2:0]         interlock_reason;
+  wire               file_bus_request_ready;
+  wire [31:0]        file_bus_reply_payload;
+  wire [31:0]        file_fields_count_request_value;
+  wire [19:0]        file_fields_count_request_address;
+  wire               file_fields_count_request_write;
+  wire               file_fields_count_request_valid;
+  wire [31:0]        file_fields_window_ms_request_value;
+  wire [19:0]        file_fields_window_ms_request_address;
+  wire               file_fields_window_ms_request_write;
+  wire               file_fields_window_ms_request_valid;
+  wire [31:0]        file_fields_route_request_value;
+  wire [19:0]        file_fields_route_request_address;
+  wire               file_fields_route_request_write;
+  wire               file_fields_route_request_valid;
+  wire [31:0]        file_fields_delay_ms_request_value;
+  wire [19:0]        file_fields_delay_ms_request_address;
+  wire               file_fields_delay_ms_request_write;
+  wire               file_fields_delay_ms_request_valid;
+  wire [31:0]        file_fields_phase_us_request_value;
+  wire [19:0]        file_fields_phase_us_request_address;
+  wire               file_fields_phase_us_request_write;
+  wire               file_fields_phase_us_request_valid;
+  wire [31:0]        file_fields_gap_us_request_value;
+  wire [19:0]        file_fields_gap_us_request_address;
+  wire               file_fields_gap_us_request_write;
+  wire               file_fields_gap_us_request_valid;
+  wire [31:0]        file_fields_period_ms_request_value;
+  wire [19:0]        file_fields_period_ms_request_address;
+  wire               file_fields_period_ms_request_write;
+  wire               file_fields_period_ms_request_valid;
+  wire [31:0]        file_fields_rest_ms_request_value;
+  wire [19:0]        file_fields_rest_ms_request_address;
+  wire               file_fields_rest_ms_request_write;
+  wire               file_fields_rest_ms_request_valid;
+  wire [31:0]        file_fields_pulses_request_value;
+  wire [19:0]        file_fields_pulses_request_address;
+  wire               file_fields_pulses_request_write;
+  wire               file_fields_pulses_request_valid;
+  wire [20:0]        file_fields_blank_ms;
+  wire [15:0]        file_fields_runaway;
+  wire [23:0]        file_fields_most_stimuli;
+  wire [16:0]        file_fields_sham;
+  wire [30:0]        file_fields_sham_seed;
+  wire [31:0]        file_fields_fires_until;
+  wire               routes_bus_request_ready;
+  wire [31:0]        routes_bus_reply_payload;
+  wire               routes_bus_reply_valid;
+  wire [1:0]         found;
+  wire               ran_away;
+  wire               limits_spent;
+  wire               shams_sham;
+  wire               queue_w_rdy;
+  wire [66:0]        queue_r_data;
+  wire               queue_r_rdy;
+  wire [2:0]         queue_level;
+
+  wire [19:0] registers_request_address = registers__request__payload[51:32];
+  wire ours = registers_request_address[19:17] == 3'd1;
+  wire done = registers__request__valid
+      && (ours ? file_bus_request_ready : front_registers_request_ready);
+  wire [1:0] delay_ms0_index = file_fields_delay_ms_request_address[1:0];
+  wire [1:0] phase_us0_index = file_fields_phase_us_request_address[1:0];
+  wire [1:0] gap_us0_index = file_fields_gap_us_request_address[1:0];
+  wire [1:0] period_ms0_index = file_fields_period_ms_request_address[1:0];
+  wire [1:0] rest_ms0_index = file_fields_rest_ms_request_address[1:0];
+  wire [1:0] pulses0_index = file_fields_pulses_request_address[1:0];
+  wire [2:0] reason = ran_away ? 3'd5 : 3'd6;
+  wire ending = ends != 2'd0 && bursts_empty && queue_w_rdy;
+  wire cut = entrance_overdue && outputs_active;
+  wire distrusted = fault && interlock_wanted;
+  wire ordered = ends == 2'd0 && bursts_empty && (queue_r_rdy || queue_level == 3'd0);
+  wire registers_request_write = registers__request__payload[52];
+  wire interlock_request_valid = registers__request__valid
+      && registers__request__ready
+      && registers_request_write
+      && registers_request_address == 20'd131865;
+  wire [66:0] order = {bursts_empty, route, bursts_o_kind, bursts_o_unit, bursts_o_channel,
+      bursts_o_time};
+  wire [31:0] registers_request_value = registers__request__payload[31:0];
+  wire arming = interlock_request_valid && registers_request_value[0];
+  wire [20:0] value = file_fields_phase_us_request_value > 32'd30000 ? 21'd30000
+      : file_fields_phase_us_request_value[20:0];
+  wire [31:0] in_time_difference = bursts_o_time - file_fields_fires_until;
+  wire in_time = file_fields_fires_until == 32'd0 || in_time_difference[31];
+
+  // `Sorter` for a closed loop: it can be blanked, and it tells when a frame is decided.
+  rheobase_loop_blanked_sorter front (
+    .clk(clk),
+    .rst(rst),
+    .interrupted(front_interrupted),
+    .dropped(dropped),
+    .samples_payload(entrance_o_payload),
+    .samples_valid(entrance_o_valid),
+    .samples_ready(front_samples_ready),
+    .events_time(front_events_time),
+    .events_channel(front_events_channel),
+    .events_unit(front_events_unit),
+    .events_kind(front_events_kind),
+    .events_valid(front_events_valid),
+    .events_ready(bursts_i_ready && ends == 2'd0),
+    .registers_request_value(registers_request_value),
+    .registers_request_address(registers_request_address),
+    .registers_request_write(registers_request_write),
+    .registers_request_valid(registers__request__valid && !ours),
+    .registers_request_ready(front_registers_request_ready),
+    .registers_reply_payload(front_registers_reply_payload),
+    .registers_reply_valid(),
+    .restart(restart),
+    .idle(front_idle),
+    .blank(outputs_blank),
+    .frame_done(front_frame_done)
+  );
+
+  // Passes every event on, and marks each spike that completes a count.
+  rheobase_loop_bursts bursts (
+    .clk(clk),
+    .rst(rst),
+    .time_in(outputs_time_out),
+    .i_time(front_events_time),
+    .i_channel(front_events_channel),
+    .i_unit(front_events_unit),
+    .i_kind(front_events_kind),
+    .i_valid(front_events_valid && ends == 2'd0),
+    .i_ready(bursts_i_ready),
+    .o_time(bursts_o_time),
+    .o_channel(bursts_o_channel),
+    .o_unit(bursts_o_unit),
+    .o_kind(bursts_o_kind),
+    .o_valid(bursts_o_valid),
+    .o_ready(announcer_events_ready && queue_w_rdy),
+    .fire(bursts_fire),
+    .index(bursts_index),
+    .judging(bursts_judging),
+    .count_request_value(file_fields_count_request_value),
+    .count_request_address(file_fields_count_request_address),
+    .count_request_write(file_fields_count_request_write),
+    .count_request_valid(file_fields_count_request_valid),
+    .count_request_ready(bursts_count_request_ready),
+    .count_reply_payload(bursts_count_reply_payload),
+    .count_reply_valid(bursts_count_reply_valid),
+    .window_ms_request_value(file_fields_window_ms_request_value),
+    .window_ms_request_address(file_fields_window_ms_request_address),
+    .window_ms_request_write(file_fields_window_ms_request_write),
+    .window_ms_request_valid(file_fields_window_ms_request_valid),
+    .window_ms_request_ready(bursts_window_ms_request_ready),
+    .window_ms_reply_payload(bursts_window_ms_reply_payload),
+    .window_ms_reply_valid(bursts_window_ms_reply_valid),
+    .restart(restart),
+    .empty(bursts_empty),
+    .sweeping()
+  );
+
+  // Announces each frame when its first beat is offered, and lets it in two clocks later.
+  rheobase_loop_entrance entrance (
+    .clk(clk),
+    .rst(rst || restart),
+    .i_payload(samples__payload),
+    .i_valid(samples__valid),
+    .i_ready(samples__ready),
+    .o_payload(entrance_o_payload),
+    .o_valid(entrance_o_valid),
+    .o_ready(front_samples_ready),
+    .permit(outputs_waiting),
+    .step(entrance_step),
+    .overdue(entrance_overdue)
+  );
+
+  // Starts each trigger's train if it may, and tells what came of every trigger and train.
+  rheobase_loop_outputs outputs (
+    .clk(clk),
+    .rst(rst),
+    .shapes0_delay(delay_ms0),
+    .shapes0_phase(phase_us0),
+    .shapes0_gap(gap_us0),
+    .shapes0_period(period_ms0),
+    .shapes0_rest(rest_ms0),
+    .shapes0_pulses(pulses0),
+    .shapes1_delay(delay_ms1),
+    .shapes1_phase(phase_us1),
+    .shapes1_gap(gap_us1),
+    .shapes1_period(period_ms1),
+    .shapes1_rest(rest_ms1),
+    .shapes1_pulses(pulses1),
+    .shapes2_delay(delay_ms2),
+    .shapes2_phase(phase_us2),
+    .shapes2_gap(gap_us2),
+    .shapes2_period(period_ms2),
+    .shapes2_rest(rest_ms2),
+    .shapes2_pulses(pulses2),
+    .shapes3_delay(delay_ms3),
+    .shapes3_phase(phase_us3),
+    .shapes3_gap(gap_us3),
+    .shapes3_period(period_ms3),
+    .shapes3_rest(rest_ms3),
+    .shapes3_pulses(pulses3),
+    .blank_frames(file_fields_blank_ms),
+    .orders_cause_time(queue_r_data[31:0]),
+    .orders_cause_channel(queue_r_data[47:32]),
+    .orders_cause_unit(queue_r_data[55:48]),
+    .orders_cause_kind(queue_r_data[63:56]),
+    .orders_output(queue_r_data[65:64]),
+    .orders_end(queue_r_data[66]),
+    .orders_valid(queue_r_rdy),
+    .orders_ready(outputs_orders_ready),
+    .step(entrance_step),
+    .time_out(outputs_time_out),
+    .waiting(outputs_waiting),
+    .beat(pacer_tick),
+    .armed(interlock_armed),
+    .mute(entrance_overdue),
+    .sham(shams_sham),
+    .restart(restart),
+    .closed(ran_away || limits_spent),
+    .running(running),
+    .phase1(pins__phase1),
+    .phase2(pins__phase2),
+    .started(outputs_started),
+    .active(outputs_active),
+    .under_way(outputs_under_way),
+    .owing(outputs_owing),
+    .blank(outputs_blank),
+    .stimuli(outputs_stimuli),
+    .pulses(outputs_pulses),
+    .outcomes_cause_time(outputs_outcomes_cause_time),
+    .outcomes_cause_channel(outputs_outcomes_cause_channel),
+    .outcomes_cause_unit(outputs_outcomes_cause_unit),
+    .outcomes_cause_kind(outputs_outcomes_cause_kind),
+    .outcomes_result_time(outputs_outcomes_result_time),
+    .outcomes_result_channel(outputs_outcomes_result_channel),
+    .outcomes_result_unit(outputs_outcomes_result_unit),
+    .outcomes_result_kind(outputs_outcomes_result_kind),
+    .outcomes_valid(outputs_outcomes_valid),
+    .outcomes_ready(announcer_outcomes_ready),
+    .idle(outputs_idle)
+  );
+
+  // Strobes `rate_hz` times a second, to a millihertz, each within a clock of its ideal time.
+  rheobase_loop_pacer pacer (
+    .clk(clk),
+    .rst(rst),
+    .tick(pacer_tick)
+  );
+
+  // Puts each outcome among the other events, as its cause and right after it its result.
+  rheobase_loop_announcer announcer (
+    .clk(clk),
+    .rst(rst || restart),
+    .events_time(bursts_o_time),
+    .events_channel(bursts_o_channel),
+    .events_unit(bursts_o_unit),
+    .events_kind(bursts_o_kind),
+    .events_valid(bursts_o_valid && queue_w_rdy),
+    .events_ready(announcer_events_ready),
+    .outcomes_cause_time(outputs_outcomes_cause_time),
+    .outcomes_cause_channel(outputs_outcomes_cause_channel),
+    .outcomes_cause_unit(outputs_outcomes_cause_unit),
+    .outcomes_cause_kind(outputs_outcomes_cause_kind),
+    .outcomes_result_time(outputs_outcomes_result_time),
+    .outcomes_result_channel(outputs_outcomes_result_channel),
+    .outcomes_result_unit(outputs_outcomes_result_unit),
+    .outcomes_result_kind(outputs_outcomes_result_kind),
+    .outcomes_valid(outputs_outcomes_valid),
+    .outcomes_ready(announcer_outcomes_ready),
+    .o_time(events_time),
+    .o_channel(events_channel),
+    .o_unit(events_unit),
+    .o_kind(events_kind),
+    .o_valid(events__valid),
+    .o_ready(events__ready)
+  );
+
+  // Only a request arms it. Reset, a fault, a run's end and `silence` clocks unheard disarm it.
+  rheobase_loop_interlock interlock (
+    .clk(clk),
+    .rst(rst),
+    .request_payload(registers_request_value[0]),
+    .request_valid(interlock_request_valid),
+    .running(running && !restart),
+    .host_alive(heard),
+    .fault(fault),
+    .stop(((ran_away || limits_spent) && !outputs_under_way) ? reason : 3'd0),
+    .wanted(interlock_wanted),
+    .armed(interlock_armed),
+    .silenced(interlock_silenced),
+    .reason(interlock_reason)
+  );
+
+  // Serves a `RegisterMap`. An unknown address reads 0, and ignores writes.
+  rheobase_loop_register_file_file file (
+    .clk(clk),
+    .rst(rst),
+    .bus_request_value(registers_request_value),
+    .bus_request_address(registers_request_address),
+    .bus_request_write(registers_request_write),
+    .bus_request_valid(registers__request__valid && ours),
+    .bus_request_ready(file_bus_request_ready),
+    .bus_reply_payload(file_bus_reply_payload),
+    .bus_reply_valid(),
+    .fields_count_request_value(file_fields_count_request_value),
+    .fields_count_request_address(file_fields_count_request_address),
+    .fields_count_request_write(file_fields_count_request_write),
+    .fields_count_request_valid(file_fields_count_request_valid),
+    .fields_count_request_ready(bursts_count_request_ready),
+    .fields_count_reply_payload(bursts_count_reply_payload),
+    .fields_count_reply_valid(bursts_count_reply_valid),
+    .fields_window_ms_request_value(file_fields_window_ms_request_value),
+    .fields_window_ms_request_address(file_fields_window_ms_request_address),
+    .fields_window_ms_request_write(file_fields_window_ms_request_write),
+    .fields_window_ms_request_valid(file_fields_window_ms_request_valid),
+    .fields_window_ms_request_ready(bursts_window_ms_request_ready),
+    .fields_window_ms_reply_payload(bursts_window_ms_reply_payload),
+    .fields_window_ms_reply_valid(bursts_window_ms_reply_valid),
+    .fields_route_request_value(file_fields_route_request_value),
+    .fields_route_request_address(file_fields_route_request_address),
+    .fields_route_request_write(file_fields_route_request_write),
+    .fields_route_request_valid(file_fields_route_request_valid),
+    .fields_route_request_ready(routes_bus_request_ready),
+    .fields_route_reply_payload(routes_bus_reply_payload),
+    .fields_route_reply_valid(routes_bus_reply_valid),
+    .fields_delay_ms_request_value(file_fields_delay_ms_request_value),
+    .fields_delay_ms_request_address(file_fields_delay_ms_request_address),
+    .fields_delay_ms_request_write(file_fields_delay_ms_request_write),
+    .fields_delay_ms_request_valid(file_fields_delay_ms_request_valid),
+    .fields_delay_ms_request_ready(file_fields_delay_ms_request_valid),
+    .fields_delay_ms_reply_payload(delay_ms0_index == 2'd0 ? {11'd0, delay_ms0}
+        : delay_ms0_index == 2'd1 ? {11'd0, delay_ms1}
+        : delay_ms0_index == 2'd2 ? {11'd0, delay_ms2}
+        : {11'd0, delay_ms3}),
+    .fields_delay_ms_reply_valid(file_fields_delay_ms_request_valid),
+    .fields_phase_us_request_value(file_fields_phase_us_request_value),
+    .fields_phase_us_request_address(file_fields_phase_us_request_address),
+    .fields_phase_us_request_write(file_fields_phase_us_request_write),
+    .fields_phase_us_request_valid(file_fields_phase_us_request_valid),
+    .fields_phase_us_request_ready(file_fields_phase_us_request_valid),
+    .fields_phase_us_reply_payload(phase_us0_index == 2'd0 ? {11'd0, phase_us0}
+        : phase_us0_index == 2'd1 ? {11'd0, phase_us1}
+        : phase_us0_index == 2'd2 ? {11'd0, phase_us2}
+        : {11'd0, phase_us3}),
+    .fields_phase_us_reply_valid(file_fields_phase_us_request_valid),
+    .fields_gap_us_request_value(file_fields_gap_us_request_value),
+    .fields_gap_us_request_address(file_fields_gap_us_request_address),
+    .fields_gap_us_request_write(file_fields_gap_us_request_write),
+    .fields_gap_us_request_valid(file_fields_gap_us_request_valid),
+    .fields_gap_us_request_ready(file_fields_gap_us_request_valid),
+    .fields_gap_us_reply_payload(gap_us0_index == 2'd0 ? {11'd0, gap_us0}
+        : gap_us0_index == 2'd1 ? {11'd0, gap_us1}
+        : gap_us0_index == 2'd2 ? {11'd0, gap_us2}
+        : {11'd0, gap_us3}),
+    .fields_gap_us_reply_valid(file_fields_gap_us_request_valid),
+    .fields_period_ms_request_value(file_fields_period_ms_request_value),
+    .fields_period_ms_request_address(file_fields_period_ms_request_address),
+    .fields_period_ms_request_write(file_fields_period_ms_request_write),
+    .fields_period_ms_request_valid(file_fields_period_ms_request_valid),
+    .fields_period_ms_request_ready(file_fields_period_ms_request_valid),
+    .fields_period_ms_reply_payload(period_ms0_index == 2'd0 ? {11'd0, period_ms0}
+        : period_ms0_index == 2'd1 ? {11'd0, period_ms1}
+        : period_ms0_index == 2'd2 ? {11'd0, period_ms2}
+        : {11'd0, period_ms3}),
+    .fields_period_ms_reply_valid(file_fields_period_ms_request_valid),
+    .fields_rest_ms_request_value(file_fields_rest_ms_request_value),
+    .fields_rest_ms_request_address(file_fields_rest_ms_request_address),
+    .fields_rest_ms_request_write(file_fields_rest_ms_request_write),
+    .fields_rest_ms_request_valid(file_fields_rest_ms_request_valid),
+    .fields_rest_ms_request_ready(file_fields_rest_ms_request_valid),
+    .fields_rest_ms_reply_payload(rest_ms0_index == 2'd0 ? {11'd0, rest_ms0}
+        : rest_ms0_index == 2'd1 ? {11'd0, rest_ms1}
+        : rest_ms0_index == 2'd2 ? {11'd0, rest_ms2}
+        : {11'd0, rest_ms3}),
+    .fields_rest_ms_reply_valid(file_fields_rest_ms_request_valid),
+    .fields_pulses_request_value(file_fields_pulses_request_value),
+    .fields_pulses_request_address(file_fields_pulses_request_address),
+    .fields_pulses_request_write(file_fields_pulses_request_write),
+    .fields_pulses_request_valid(file_fields_pulses_request_valid),
+    .fields_pulses_request_ready(file_fields_pulses_request_valid),
+    .fields_pulses_reply_payload(pulses0_index == 2'd0 ? {16'd0, pulses0}
+        : pulses0_index == 2'd1 ? {16'd0, pulses1}
+        : pulses0_index == 2'd2 ? {16'd0, pulses2}
+        : {16'd0, pulses3}),
+    .fields_pulses_reply_valid(file_fields_pulses_request_valid),
+    .fields_blank_ms(file_fields_blank_ms),
+    .fields_armed(interlock_wanted),
+    .fields_interrupted(file_fields_interrupted),
+    .fields_runaway(file_fields_runaway),
+    .fields_most_stimuli(file_fields_most_stimuli),
+    .fields_sham(file_fields_sham),
+    .fields_sham_seed(file_fields_sham_seed),
+    .fields_armings(file_fields_armings),
+    .fields_armed_at(file_fields_armed_at),
+    .fields_disarmed_at(file_fields_disarmed_at),
+    .fields_disarmed_by(file_fields_disarmed_by),
+    .fields_stimuli(outputs_stimuli),
+    .fields_pulses_given(outputs_pulses),
+    .fields_fires_until(file_fields_fires_until)
+  );
+
+  // Stores an array register in block RAM. The bus needs one clock in which it is not held.
+  rheobase_loop_register_table_routes routes (
+    .clk(clk),
+    .rst(rst),
+    .bus_request_value(file_fields_route_request_value),
+    .bus_request_address(file_fields_route_request_address),
+    .bus_request_write(file_fields_route_request_write),
+    .bus_request_valid(file_fields_route_request_valid),
+    .bus_request_ready(routes_bus_request_ready),
+    .bus_reply_payload(routes_bus_reply_payload),
+    .bus_reply_valid(routes_bus_reply_valid),
+    .port_held(bursts_judging),
+    .port_read_at(bursts_index),
+    .port_old(found),
+    .port_write(1'b0),
+    .port_write_at(8'd0),
+    .port_new(2'd0),
+    .clearing()
+  );
+
+  // Closes the loop to further trains, after so many in all or so many prompt ones in a row.
+  rheobase_loop_limits limits (
+    .clk(clk),
+    .rst(rst || restart),
+    .runaway(file_fields_runaway),
+    .most_stimuli(file_fields_most_stimuli),
+    .armed(interlock_armed),
+    .step(entrance_step_d2),
+    .artefact(outputs_active || outputs_blank),
+    .start(outputs_started),
+    .sham(shams_sham),
+    .ran_away(ran_away),
+    .spent(limits_spent)
+  );
+
+  // Compares each of a seed's numbers with a share. `spec.shams.Draws` gives the same ones.
+  rheobase_loop_shams shams (
+    .clk(clk),
+    .rst(rst),
+    .share(file_fields_sham),
+    .seed(file_fields_sham_seed),
+    .reseed(restart
+        || (registers__request__valid
+            && registers__request__ready
+            && registers_request_write
+            && registers_request_address == 20'd131870)),
+    .sham(shams_sham),
+    .drawn(outputs_started)
+  );
+
+  // Amaranth's `SyncFIFOBuffered`.
+  rheobase_loop_sync_fifo_buffered_queue queue (
+    .clk(clk),
+    .rst(rst || restart),
+    .w_data(order),
+    .w_rdy(queue_w_rdy),
+    .w_en(ending
+        || (bursts_o_valid && announcer_events_ready && queue_w_rdy && bursts_fire && in_time_d1)),
+    .w_level(),
+    .r_data(queue_r_data),
+    .r_rdy(queue_r_rdy),
+    .r_en(outputs_orders_ready),
+    .r_level(),
+    .level(queue_level)
+  );
+
   always @(posedge clk) begin
-    if (bursts_count_table_writer__en)
-      \bursts.count_table.ram [bursts_count_table_writer__addr] <= bursts_count_table_writer__data;
-  end
-  reg [4:0] _5908_;
-  always @(posedge clk) begin
-    _5908_ <= \bursts.count_table.ram [bursts_count_table__signature__addr];
-  end
-  assign bursts_count = _5908_;
-  reg [8:0] \bursts.fifos.rings  [255:0];
-  always @(posedge clk) begin
-    if (bursts_fifos_ring_writer__en)
-      \bursts.fifos.rings [bursts_fifos_ring_writer__addr] <= { bursts_fifos_ring_writer__data_fill, bursts_fifos_ring_writer__data_head };
-  end
-  reg [8:0] _5909_;
-  always @(posedge clk) begin
-    if (bursts_fifos__signature__en) begin
-      _5909_ <= \bursts.fifos.rings [bursts_fifos__signature__addr];
+    if (rst) begin
+      file_fields_armings <= 8'd0;
+      file_fields_armed_at <= 32'd0;
+      file_fields_disarmed_at <= 32'd0;
+      file_fields_disarmed_by <= 3'd0;
+      delay_ms0 <= 21'd0;
+      delay_ms1 <= 21'd0;
+      delay_ms2 <= 21'd0;
+      delay_ms3 <= 21'd0;
+      phase_us0 <= 21'd6;
+      phase_us1 <= 21'd6;
+      phase_us2 <= 21'd6;
+      phase_us3 <= 21'd6;
+      gap_us0 <= 21'd3;
+      gap_us1 <= 21'd3;
+      gap_us2 <= 21'd3;
+      gap_us3 <= 21'd3;
+      period_ms0 <= 21'd150;
+      period_ms1 <= 21'd150;
+      period_ms2 <= 21'd150;
+      period_ms3 <= 21'd150;
+      rest_ms0 <= 21'd30;
+      rest_ms1 <= 21'd30;
+      rest_ms2 <= 21'd30;
+      rest_ms3 <= 21'd30;
+      pulses0 <= 16'd1;
+      pulses1 <= 16'd1;
+      pulses2 <= 16'd1;
+      pulses3 <= 16'd1;
+      file_fields_interrupted <= 32'd0;
+      route <= 2'd0;
+      entrance_step_d1 <= 1'b0;
+      entrance_step_d2 <= 1'b0;
+      ends <= 2'd1;
+    end else begin
+      file_fields_armings <= file_fields_armings + {7'd0, arming};
+      if ((arming && !interlock_wanted) || restart) file_fields_armed_at <= outputs_time_out;
+      if (arming || interlock_wanted) begin
+        file_fields_disarmed_at <= outputs_time_out;
+        file_fields_disarmed_by <= interlock_reason;
+      end else if (restart) begin
+        file_fields_disarmed_by <= 3'd0;
+      end
+      if (file_fields_delay_ms_request_valid
+          && file_fields_delay_ms_request_write
+          && delay_ms0_index == 2'd0) begin
+        delay_ms0 <= file_fields_delay_ms_request_value[20:0];
+      end
+      if (file_fields_delay_ms_request_valid
+          && file_fields_delay_ms_request_write
+          && delay_ms0_index == 2'd1) begin
+        delay_ms1 <= file_fields_delay_ms_request_value[20:0];
+      end
+      if (file_fields_delay_ms_request_valid
+          && file_fields_delay_ms_request_write
+          && delay_ms0_index == 2'd2) begin
+        delay_ms2 <= file_fields_delay_ms_request_value[20:0];
+      end
+      if (file_fields_delay_ms_request_valid
+          && file_fields_delay_ms_request_write
+          && delay_ms0_index == 2'd3) begin
+        delay_ms3 <= file_fields_delay_ms_request_value[20:0];
+      end
+      if (file_fields_phase_us_request_valid
+          && file_fields_phase_us_request_write
+          && phase_us0_index == 2'd0) begin
+        phase_us0 <= value;
+      end
+      if (file_fields_phase_us_request_valid
+          && file_fields_phase_us_request_write
+          && phase_us0_index == 2'd1) begin
+        phase_us1 <= value;
+      end
+      if (file_fields_phase_us_request_valid
+          && file_fields_phase_us_request_write
+          && phase_us0_index == 2'd2) begin
+        phase_us2 <= value;
+      end
+      if (file_fields_phase_us_request_valid
+          && file_fields_phase_us_request_write
+          && phase_us0_index == 2'd3) begin
+        phase_us3 <= value;
+      end
+      if (file_fields_gap_us_request_valid
+          && file_fields_gap_us_request_write
+          && gap_us0_index == 2'd0) begin
+        gap_us0 <= file_fields_gap_us_request_value[20:0];
+      end
+      if (file_fields_gap_us_request_valid
+          && file_fields_gap_us_request_write
+          && gap_us0_index == 2'd1) begin
+        gap_us1 <= file_fields_gap_us_request_value[20:0];
+      end
+      if (file_fields_gap_us_request_valid
+          && file_fields_gap_us_request_write
+          && gap_us0_index == 2'd2) begin
+        gap_us2 <= file_fields_gap_us_request_value[20:0];
+      end
+      if (file_fields_gap_us_request_valid
+          && file_fields_gap_us_request_write
+          && gap_us0_index == 2'd3) begin
+        gap_us3 <= file_fields_gap_us_request_value[20:0];
+      end
+      if (file_fields_period_ms_request_valid
+          && file_fields_period_ms_request_write
+          && period_ms0_index == 2'd0) begin
+        period_ms0 <= file_fields_period_ms_request_value[20:0];
+      end
+      if (file_fields_period_ms_request_valid
+          && file_fields_period_ms_request_write
+          && period_ms0_index == 2'd1) begin
+        period_ms1 <= file_fields_period_ms_request_value[20:0];
+      end
+      if (file_fields_period_ms_request_valid
+          && file_fields_period_ms_request_write
+          && period_ms0_index == 2'd2) begin
+        period_ms2 <= file_fields_period_ms_request_value[20:0];
+      end
+      if (file_fields_period_ms_request_valid
+          && file_fields_period_ms_request_write
+          && period_ms0_index == 2'd3) begin
+        period_ms3 <= file_fields_period_ms_request_value[20:0];
+      end
+      if (file_fields_rest_ms_request_valid
+          && file_fields_rest_ms_request_write
+          && rest_ms0_index == 2'd0) begin
+        rest_ms0 <= file_fields_rest_ms_request_value[20:0];
+      end
+      if (file_fields_rest_ms_request_valid
+          && file_fields_rest_ms_request_write
+          && rest_ms0_index == 2'd1) begin
+        rest_ms1 <= file_fields_rest_ms_request_value[20:0];
+      end
+      if (file_fields_rest_ms_request_valid
+          && file_fields_rest_ms_request_write
+          && rest_ms0_index == 2'd2) begin
+        rest_ms2 <= file_fields_rest_ms_request_value[20:0];
+      end
+      if (file_fields_rest_ms_request_valid
+          && file_fields_rest_ms_request_write
+          && rest_ms0_index == 2'd3) begin
+        rest_ms3 <= file_fields_rest_ms_request_value[20:0];
+      end
+      if (file_fields_pulses_request_valid
+          && file_fields_pulses_request_write
+          && pulses0_index == 2'd0) begin
+        pulses0 <= file_fields_pulses_request_value[15:0];
+      end
+      if (file_fields_pulses_request_valid
+          && file_fields_pulses_request_write
+          && pulses0_index == 2'd1) begin
+        pulses1 <= file_fields_pulses_request_value[15:0];
+      end
+      if (file_fields_pulses_request_valid
+          && file_fields_pulses_request_write
+          && pulses0_index == 2'd2) begin
+        pulses2 <= file_fields_pulses_request_value[15:0];
+      end
+      if (file_fields_pulses_request_valid
+          && file_fields_pulses_request_write
+          && pulses0_index == 2'd3) begin
+        pulses3 <= file_fields_pulses_request_value[15:0];
+      end
+      file_fields_interrupted <= restart ? 32'd0
+          : file_fields_interrupted + {31'd0, front_interrupted};
+      if (bursts_judging) route <= found;
+      entrance_step_d1 <= entrance_step;
+      entrance_step_d2 <= entrance_step_d1;
+      ends <= ends + {1'b0, front_frame_done} - {1'b0, ending};
+      if (restart) ends <= 2'd1;
     end
   end
-  assign bursts_fifos__signature__data = _5909_;
-  reg [20:0] \bursts.fifos.stamps  [4095:0];
+
   always @(posedge clk) begin
-    if (bursts_fifos_spikes__ready)
-      \bursts.fifos.stamps [{ bursts_fifos_ring_writer__addr, bursts_fifos__signature__data[3:0] }] <= bursts_o__payload[20:0];
+    in_time_d1 <= in_time;
   end
-  reg [20:0] _5910_;
-  always @(posedge clk) begin
-    if (bursts_fifos__signature__en_29) begin
-      _5910_ <= \bursts.fifos.stamps [bursts_fifos__signature__addr_16];
-    end
-  end
-  assign bursts_fifos__signature__data_33 = _5910_;
-  reg [18:0] \bursts.window_ms_table.ram  [255:0];
-  always @(posedge clk) begin
-    if (bursts_window_ms_table_writer__en)
-      \bursts.window_ms_table.ram [bursts_window_ms_table_writer__addr] <= bursts_window_ms_table_writer__data;
-  end
-  reg [18:0] _5911_;
-  always @(posedge clk) begin
-    _5911_ <= \bursts.window_ms_table.ram [bursts_count_table__signature__addr];
-  end
-  assign bursts_fifos_window = _5911_;
-  reg [26:0] \front.alignment0.states.ram  [31:0];
-  always @(posedge clk) begin
-    if (front_features_noise0_write)
-      \front.alignment0.states.ram [front_alignment0_states_write_at] <= { front_alignment0_new_5_search, front_alignment0_new[21], front_alignment0_new_5_age, front_alignment0_new[15:0] };
-  end
-  reg [26:0] _5912_;
-  always @(posedge clk) begin
-    if (front_detection_dead0_write) begin
-      _5912_ <= \front.alignment0.states.ram [front_alignment0_states__signal];
-    end
-  end
-  assign front_alignment0_old_11 = _5912_;
-  reg [21:0] \front.band0.high.states.ram  [31:0];
-  always @(posedge clk) begin
-    if (front_detection_energy0_o__valid_d1)
-      \front.band0.high.states.ram [front_band0_high_states_write_at] <= front_band0_high_new;
-  end
-  reg [21:0] _5913_;
-  always @(posedge clk) begin
-    if (front_detection_band0_o__valid_16) begin
-      _5913_ <= \front.band0.high.states.ram [front_band0_high_states__signal];
-    end
-  end
-  assign front_band0_high_old = _5913_;
-  reg [23:0] \front.band0.low.states.ram  [31:0];
-  always @(posedge clk) begin
-    if (front_detection_energy0_o__valid_d1_37)
-      \front.band0.low.states.ram [front_band0_low_states_write_at] <= front_band0_low_new;
-  end
-  reg [23:0] _5914_;
-  always @(posedge clk) begin
-    if (front_detection_energy0_o__valid_d2) begin
-      _5914_ <= \front.band0.low.states.ram [front_band0_low_states__signal];
-    end
-  end
-  assign front_band0_low_old = _5914_;
-  reg [21:0] \front.clustering.means.vector  [7:0];
-  always @(posedge clk) begin
-    if (front_clustering_means_writer__en)
-      \front.clustering.means.vector [front_clustering_means_writer__addr] <= front_clustering_means_writer__data;
-  end
-  reg [21:0] _5915_;
-  always @(posedge clk) begin
-    _5915_ <= \front.clustering.means.vector [front_clustering_means__signal_4];
-  end
-  assign front_clustering_means__signature__data = _5915_;
-  reg [21:0] \front.detection.band0.high.states.ram  [31:0];
-  always @(posedge clk) begin
-    if (front_detection_band0_high_write)
-      \front.detection.band0.high.states.ram [front_detection_band0_high_states_write_at] <= front_detection_band0_high_new;
-  end
-  reg [21:0] _5916_;
-  always @(posedge clk) begin
-    if (front_detection_blanking0_o__valid) begin
-      _5916_ <= \front.detection.band0.high.states.ram [front_detection_band0_high_states__signal];
-    end
-  end
-  assign front_detection_band0_high_old = _5916_;
-  reg [23:0] \front.detection.band0.low.states.ram  [31:0];
-  always @(posedge clk) begin
-    if (front_detection_band0_low_write)
-      \front.detection.band0.low.states.ram [front_detection_band0_low_states_write_at] <= front_detection_band0_low_new;
-  end
-  reg [23:0] _5917_;
-  always @(posedge clk) begin
-    if (front_detection_band0_high_o__valid) begin
-      _5917_ <= \front.detection.band0.low.states.ram [front_detection_band0_low_states__signal];
-    end
-  end
-  assign front_detection_band0_low_old = _5917_;
-  reg [17:0] \front.detection.blanking0.totals.ram  [31:0];
-  always @(posedge clk) begin
-    if (front_detection_blanking0_o__valid)
-      \front.detection.blanking0.totals.ram [front_detection_blanking0_totals_write_at] <= front_detection_blanking0_total;
-  end
-  reg [17:0] _5918_;
-  always @(posedge clk) begin
-    if (front_lanes_lane_samples__0__valid) begin
-      _5918_ <= \front.detection.blanking0.totals.ram [front_detection_blanking0_totals__signal];
-    end
-  end
-  assign front_detection_blanking0_old = _5918_;
-  reg [6:0] \front.detection.dead0.states.ram  [31:0];
-  always @(posedge clk) begin
-    if (front_detection_dead0_write)
-      \front.detection.dead0.states.ram [front_detection_dead0_states_write_at] <= { front_detection_dead0_new_5_wait, front_detection_dead0_new_5_armed };
-  end
-  reg [6:0] _5919_;
-  always @(posedge clk) begin
-    if (front_detection_threshold0_o__valid_34) begin
-      _5919_ <= \front.detection.dead0.states.ram [front_detection_dead0_states__signal];
-    end
-  end
-  assign front_detection_dead0_old_11 = _5919_;
-  reg [0:0] \front.detection.enables.ram0  [31:0];
-  always @(posedge clk) begin
-    if (front_detection_enables_writer__en)
-      \front.detection.enables.ram0 [front_detection_enables_writer__addr] <= front_detection_enables_writer__data;
-  end
-  reg [0:0] _5920_;
-  always @(posedge clk) begin
-    _5920_ <= \front.detection.enables.ram0 [front_detection_enables__signature__addr];
-  end
-  assign front_detection_dead0_enable = _5920_;
-  reg [15:0] \front.detection.energy0.once.ring.ram  [95:0];
-  always @(posedge clk) begin
-    if (front_detection_energy0_once_o__valid)
-      \front.detection.energy0.once.ring.ram [front_detection_energy0_once_ring_write_at] <= front_detection_energy0_once_i__payload_d1;
-  end
-  reg [15:0] _5921_;
-  always @(posedge clk) begin
-    if (front_detection_band0_o__valid_16) begin
-      _5921_ <= \front.detection.energy0.once.ring.ram [front_detection_energy0_once_ring__signal];
-    end
-  end
-  assign front_detection_energy0_once_old = _5921_;
-  reg [35:0] \front.detection.energy0.sums.ram  [31:0];
-  always @(posedge clk) begin
-    if (front_detection_energy0_write)
-      \front.detection.energy0.sums.ram [front_detection_energy0_sums_write_at] <= front_detection_energy0_total;
-  end
-  reg [35:0] _5922_;
-  always @(posedge clk) begin
-    if (front_detection_energy0_window_o__valid) begin
-      _5922_ <= \front.detection.energy0.sums.ram [front_detection_energy0_sums__signal];
-    end
-  end
-  assign front_detection_energy0_old = _5922_;
-  reg [15:0] \front.detection.energy0.twice.ring.ram  [95:0];
-  always @(posedge clk) begin
-    if (front_detection_energy0_twice_o__valid)
-      \front.detection.energy0.twice.ring.ram [front_detection_energy0_twice_ring_write_at] <= front_detection_energy0_twice_i__payload_d1;
-  end
-  reg [15:0] _5923_;
-  always @(posedge clk) begin
-    if (front_detection_energy0_once_o__valid) begin
-      _5923_ <= \front.detection.energy0.twice.ring.ram [front_detection_energy0_twice_ring__signal];
-    end
-  end
-  assign front_detection_energy0_twice_old = _5923_;
-  reg [31:0] \front.detection.energy0.window.ring.ram  [383:0];
-  always @(posedge clk) begin
-    if (front_detection_energy0_window_o__valid)
-      \front.detection.energy0.window.ring.ram [front_detection_energy0_window_ring_write_at] <= front_detection_energy0_window_i__payload_d1;
-  end
-  reg [31:0] _5924_;
-  always @(posedge clk) begin
-    if (front_detection_energy0_i__valid_8) begin
-      _5924_ <= \front.detection.energy0.window.ring.ram [front_detection_energy0_window_ring__signal];
-    end
-  end
-  assign front_detection_energy0_window_old = _5924_;
-  reg [0:0] \front.detection.flags.ram  [31:0];
-  always @(posedge clk) begin
-    if (front_detection_flags_writer__en)
-      \front.detection.flags.ram [front_detection_flags__signal] <= front_detection_flags_i__payload;
-  end
-  reg [0:0] _5925_;
-  always @(posedge clk) begin
-    _5925_ <= \front.detection.flags.ram [registers__request__payload[36:32]];
-  end
-  assign front_detection_flags__signature__data = _5925_;
-  reg [15:0] \front.detection.guard0.lasts.ram  [31:0];
-  always @(posedge clk) begin
-    if (front_detection_band0_high_i__valid_d1)
-      \front.detection.guard0.lasts.ram [front_detection_guard0_lasts_write_at] <= front_detection_guard0_lasts_new;
-  end
-  reg [15:0] _5926_;
-  always @(posedge clk) begin
-    if (front_detection_blanking0_o__valid) begin
-      _5926_ <= \front.detection.guard0.lasts.ram [front_detection_guard0_lasts__signal];
-    end
-  end
-  assign front_detection_guard0_lasts_old = _5926_;
-  reg [15:0] \front.detection.guard0.states.ram  [31:0];
-  always @(posedge clk) begin
-    if (front_detection_band0_high_write)
-      \front.detection.guard0.states.ram [front_detection_guard0_states_write_at] <= { front_detection_guard0_new_recovery, front_detection_guard0_new_reach, front_detection_guard0_new_leap, front_detection_guard0_new_run };
-  end
-  reg [15:0] _5927_;
-  always @(posedge clk) begin
-    if (front_detection_band0_high_i__valid_d1) begin
-      _5927_ <= \front.detection.guard0.states.ram [front_detection_guard0_states__signal];
-    end
-  end
-  assign front_detection_guard0_old_22 = _5927_;
-  reg [24:0] \front.detection.threshold0.states.ram  [31:0];
-  always @(posedge clk) begin
-    if (front_detection_dead0_i__valid_d1)
-      \front.detection.threshold0.states.ram [front_detection_threshold0_states_write_at] <= { front_detection_threshold0_states_port_4385_0, front_detection_threshold0_new_median };
-  end
-  reg [24:0] _5928_;
-  always @(posedge clk) begin
-    if (front_detection_threshold0_log_energy_o__valid) begin
-      _5928_ <= \front.detection.threshold0.states.ram [front_detection_threshold0_states__signal];
-    end
-  end
-  assign front_detection_threshold0_old = _5928_;
-  reg [9:0] \front.detection.thresholds.ram0  [31:0];
-  always @(posedge clk) begin
-    if (front_detection_thresholds_writer__en)
-      \front.detection.thresholds.ram0 [front_detection_thresholds_writer__addr] <= front_detection_thresholds_writer__data;
-  end
-  reg [9:0] _5929_;
-  always @(posedge clk) begin
-    _5929_ <= \front.detection.thresholds.ram0 [front_detection_thresholds__signature__addr];
-  end
-  assign front_detection_k = _5929_;
-  reg [45:0] \front.features.noise0.states.ram  [31:0];
-  always @(posedge clk) begin
-    if (front_features_noise0_write)
-      \front.features.noise0.states.ram [front_features_noise0_states_write_at] <= { front_features_noise0_new_13_median, front_features_noise0_new[18:0] };
-  end
-  reg [45:0] _5930_;
-  always @(posedge clk) begin
-    if (front_detection_dead0_write) begin
-      _5930_ <= \front.features.noise0.states.ram [front_features_noise0_states__signal];
-    end
-  end
-  assign front_features_noise0_old = _5930_;
-  reg [17:0] \front.features.noises.ram  [63:0];
-  always @(posedge clk) begin
-    if (front_features_noises_writer__en)
-      \front.features.noises.ram [{ front_features_noises_position_slot, front_features_noises_position_time[6] }] <= front_features_noise0_added_median[26:9];
-  end
-  reg [17:0] _5931_;
-  always @(posedge clk) begin
-    _5931_ <= \front.features.noises.ram [{ front_features_noises_slot_10, front_schedule_job[11] }];
-  end
-  assign front_features_noises__signature__data = _5931_;
-  reg [15:0] \front.features.samples.ram  [2047:0];
-  always @(posedge clk) begin
-    if (front_detection_dead0_write)
-      \front.features.samples.ram [{ front_features_samples_position_slot, front_features_samples_position_time[5:0] }] <= front_o__payload_d8;
-  end
-  reg [15:0] _5932_;
-  always @(posedge clk) begin
-    _5932_ <= \front.features.samples.ram [{ front_features_noises_slot_10, front_features_frame_30 }];
-  end
-  assign front_features_samples__signature__data = _5932_;
-  reg [0:0] \front.frozen.ram  [31:0];
-  always @(posedge clk) begin
-    if (front_frozen_writer__en)
-      \front.frozen.ram [front_frozen_writer__addr] <= front_frozen_writer__data;
-  end
-  reg [0:0] _5933_;
-  always @(posedge clk) begin
-    _5933_ <= \front.frozen.ram [front_frozen__signature__addr];
-  end
-  assign front_clustering_frozen__old = _5933_;
-  reg [37:0] \front.lanes.queue.storage  [71:0];
-  always @(posedge clk) begin
-    if (front_lanes_queue_w_port__en)
-      \front.lanes.queue.storage [front_lanes_queue_w_port__addr] <= { front_lanes_position_time, front_lanes_position_slot, front_alignment0_o__payload };
-  end
-  reg [37:0] _5934_;
-  always @(posedge clk) begin
-    if (front_lanes_queue_r_port__en) begin
-      _5934_ <= \front.lanes.queue.storage [front_lanes_queue_r_port__addr];
-    end
-  end
-  assign front_lanes_queue_r_data = _5934_;
-  reg [21:0] \front.means.ram  [2047:0];
-  always @(posedge clk) begin
-    if (front_means_writer__en)
-      \front.means.ram [front_means_writer__addr] <= front_means_writer__data;
-  end
-  reg [21:0] _5935_;
-  always @(posedge clk) begin
-    _5935_ <= \front.means.ram [front_means__signature__addr];
-  end
-  assign front_clustering_means_means__old = _5935_;
-  reg [11:0] \front.schedule.queue.storage  [62:0];
-  always @(posedge clk) begin
-    if (front_schedule_queue_w_port__en)
-      \front.schedule.queue.storage [front_schedule_queue_w_port__addr] <= { front_lanes_events__payload[6:0], front_lanes_events__payload[36:32] };
-  end
-  reg [11:0] _5936_;
-  always @(posedge clk) begin
-    if (front_schedule_queue_r_port__en) begin
-      _5936_ <= \front.schedule.queue.storage [front_schedule_queue_r_port__addr];
-    end
-  end
-  assign front_schedule_queue_r_data = _5936_;
-  reg [15:0] \front.sizes.ram  [255:0];
-  always @(posedge clk) begin
-    if (front_sizes_writer__en)
-      \front.sizes.ram [front_sizes_writer__addr] <= front_sizes_writer__data;
-  end
-  reg [15:0] _5937_;
-  always @(posedge clk) begin
-    _5937_ <= \front.sizes.ram [front_sizes__signature__addr];
-  end
-  assign front_clustering_cluster_size = _5937_;
-  reg [66:0] \queue.storage  [4:0];
-  always @(posedge clk) begin
-    if (queue_w_port__en)
-      \queue.storage [queue_w_port__addr] <= { bursts_empty, _like, bursts_o__payload[63:48], 11'h000, bursts_o__payload[36:0] };
-  end
-  reg [66:0] _5938_;
-  always @(posedge clk) begin
-    if (queue_r_port__en) begin
-      _5938_ <= \queue.storage [queue_r_port__addr];
-    end
-  end
-  assign orders__payload = _5938_;
-  reg [1:0] \routes.ram  [255:0];
-  always @(posedge clk) begin
-    if (routes_writer__en)
-      \routes.ram [routes_writer__addr] <= routes_writer__data;
-  end
-  reg [1:0] _5939_;
-  always @(posedge clk) begin
-    _5939_ <= \routes.ram [bursts_count_table__signature__addr];
-  end
-  assign port__old = _5939_;
-  assign interlock_request__valid = _0030_ & _0037_;
-  assign _0053_ = ~ _0011_;
-  assign front_bus__request__valid = registers__request__valid & _0053_;
-  assign bus__request__valid = registers__request__valid & _0011_;
-  assign _0001_ = _0011_ ? file_done : front_file_done;
-  assign registers__reply__valid = registers__request__valid & _0001_;
-  assign _0011_ = registers__request__payload[51:49] == 1'h1;
-  assign registers__reply__payload = _0011_ ? file_value : { 10'h000, registers__reply__payload_52 };
-  assign _0000_ = registers__request__valid & registers__reply__valid;
-  assign _0030_ = _0000_ & registers__request__payload[52];
-  assign _0032_ = _0030_ & _0031_;
-  assign reseed = restart | _0032_;
-  assign artefact = active | outputs_frames_blank;
-  assign closed = more_errors | limits_spent;
-  assign _0033_ = ~ outputs_under_way;
-  assign _0034_ = closed & _0033_;
-  assign _0035_ = more_errors ? 2'h1 : 2'h2;
-  assign bursts_i__valid = front_clustering_labels__valid & _0036_;
-  assign announcer_events__valid = bursts_o__valid & queue_w_rdy;
-  assign bursts_o__ready = announcer_events__ready & queue_w_rdy;
-  assign _0038_ = bursts_o__valid & bursts_o__ready;
-  assign _0039_ = _0038_ & bursts_fire;
-  assign _0040_ = _0039_ & in_time_d1;
-  assign queue_w_en = _0025_ | _0040_;
-  assign interlock_running = running & _0041_;
-  assign pins__armed = armed | outputs_owing;
-  assign errors[1] = entrance_overdue & active;
-  assign errors[2] = fault & interlock_wanted;
-  assign _0036_ = ! ends;
-  assign events__ready_184 = _0036_ & bursts_empty;
-  assign _0042_ = ! level;
-  assign _0043_ = queue_r_rdy | _0042_;
-  assign _0044_ = events__ready_184 & _0043_;
-  assign _0045_ = front_idle & _0044_;
-  assign _0046_ = _0045_ & idle_231;
-  assign idle = _0046_ & _0047_;
-  assign _0049_ = fields__armings + _0048_;
-  assign _0050_ = ~ interlock_wanted;
-  assign _0051_ = _0048_ & _0050_;
-  assign _0052_ = _0051_ | restart;
-  assign _0048_ = interlock_request__valid & registers__request__payload[0];
-  assign _0054_ = _0048_ | interlock_wanted;
-  assign _0056_ = _0055_ & _0010_;
-  assign _0057_ = _0055_ & _0002_;
-  assign _0058_ = _0055_ & _0005_;
-  assign _0055_ = file_delay_ms_selected & registers__request__payload[52];
-  assign _0059_ = _0055_ & _0007_;
-  assign _0061_ = _0060_ & _0010_;
-  assign _0064_ = _0060_ & _0002_;
-  assign _0065_ = _0060_ & _0005_;
-  assign _0060_ = file_phase_us_selected & registers__request__payload[52];
-  assign _0066_ = _0060_ & _0007_;
-  assign _0062_ = registers__request__payload[31:0] > 15'h7530;
-  assign _0063_ = _0062_ ? 21'h007530 : registers__request__payload[20:0];
-  assign _0068_ = _0067_ & _0010_;
-  assign _0069_ = _0067_ & _0002_;
-  assign _0070_ = _0067_ & _0005_;
-  assign _0067_ = file_gap_us_selected & registers__request__payload[52];
-  assign _0071_ = _0067_ & _0007_;
-  assign _0072_ = _0004_ & _0010_;
-  assign _0003_ = _0004_ & _0002_;
-  assign _0006_ = _0004_ & _0005_;
-  assign _0004_ = file_period_ms_selected & registers__request__payload[52];
-  assign _0008_ = _0004_ & _0007_;
-  assign _0012_ = _0009_ & _0010_;
-  assign _0013_ = _0009_ & _0002_;
-  assign _0014_ = _0009_ & _0005_;
-  assign _0009_ = file_rest_ms_selected & registers__request__payload[52];
-  assign _0015_ = _0009_ & _0007_;
-  assign _0017_ = _0016_ & _0010_;
-  assign _0002_ = registers__request__payload[33:32] == 1'h1;
-  assign _0018_ = _0016_ & _0002_;
-  assign _0019_ = _0016_ & _0005_;
-  assign _0016_ = file_pulses_selected & registers__request__payload[52];
-  assign _0020_ = _0016_ & _0007_;
-  assign _0021_ = fields__interrupted + front_interrupted;
-  assign _0022_ = ends + frame_done;
-  assign _0023_ = | ends;
-  assign _0024_ = _0023_ & bursts_empty;
-  assign _0025_ = _0024_ & queue_w_rdy;
-  assign _0026_ = _0022_ - _0025_;
-  assign _0027_ = ! file_fields__fires_until;
-  assign _0028_ = bursts_o__payload[31:0] - file_fields__fires_until;
-  assign _0029_ = _0027_ | _0028_[31];
-  always @(posedge clk)
-    in_time_d1 <= _0029_;
-  always @(posedge clk)
-    if (!_1163_) front_clustering_noise_d1[21:19] <= 3'h0;
-    else front_clustering_noise_d1[21:19] <= front_features_noise[21:19];
-  always @(posedge clk)
-    front_clustering_noise_d1[18:0] <= _0888_[18:0];
-  always @(posedge clk)
-    if (!_1555_) front_features_noise0_updates_d1[24:23] <= 2'h0;
-    else front_features_noise0_updates_d1[24:23] <= front_features_noise0_added_median[26:25];
-  always @(posedge clk)
-    front_features_noise0_updates_d1[22:0] <= _0818_[22:0];
-  always @(posedge clk)
-    if (front_detection_guard0_states_fresh) front_detection_guard0_old_20 <= 16'h0000;
-    else front_detection_guard0_old_20 <= front_detection_guard0_old_22;
-  reg [5:0] _2546_;
-  always @(posedge clk)
-    if (_0555_) _2546_ <= 6'h00;
-    else _2546_ <= { 1'h1, _0836_[4:0] };
-  assign { front_detection_threshold0_down_d1[6], front_detection_threshold0_down_d1[4:0] } = _2546_;
-  reg [1:0] _2547_;
-  always @(posedge clk)
-    if (_0556_) _2547_ <= 2'h0;
-    else _2547_ <= { _1427_[7], _1427_[5] };
-  assign { front_detection_threshold0_down_d1[8], front_detection_threshold0_down_d1[5] } = _2547_;
-  reg [1:0] _2548_;
-  always @(posedge clk)
-    if (_0557_) _2548_ <= 2'h0;
-    else _2548_ <= { _1428_[9], _1428_[7] };
-  assign { front_detection_threshold0_down_d1[10], front_detection_threshold0_down_d1[7] } = _2548_;
-  reg [1:0] _2549_;
-  always @(posedge clk)
-    if (_1416_) _2549_ <= 2'h0;
-    else _2549_ <= { _1430_[11], _1430_[9] };
-  assign { front_detection_threshold0_down_d1[11], front_detection_threshold0_down_d1[9] } = _2549_;
-  always @(posedge clk)
-    if (_0555_) front_detection_threshold0_up_d1[4:0] <= 5'h00;
-    else front_detection_threshold0_up_d1[4:0] <= _1422_;
-  always @(posedge clk)
-    if (_0556_) front_detection_threshold0_up_d1[6:5] <= 2'h0;
-    else front_detection_threshold0_up_d1[6:5] <= _1423_[6:5];
-  always @(posedge clk)
-    if (_0557_) front_detection_threshold0_up_d1[8:7] <= 2'h0;
-    else front_detection_threshold0_up_d1[8:7] <= _1424_[8:7];
-  always @(posedge clk)
-    if (_1416_) front_detection_threshold0_up_d1[10:9] <= 2'h0;
-    else front_detection_threshold0_up_d1[10:9] <= _1425_[10:9];
-  always @(posedge clk)
-    if (_0558_) file_fires_until_selected <= 1'h0;
-    else file_fires_until_selected <= _1041_;
-  always @(posedge clk)
-    if (_0559_) file_pulses_given_selected <= 1'h0;
-    else file_pulses_given_selected <= _1040_;
-  always @(posedge clk)
-    if (_0560_) file_stimuli_selected <= 1'h0;
-    else file_stimuli_selected <= _1039_;
-  always @(posedge clk)
-    if (_0561_) file_disarmed_by_selected <= 1'h0;
-    else file_disarmed_by_selected <= _1037_;
-  always @(posedge clk)
-    if (_0562_) file_disarmed_at_selected <= 1'h0;
-    else file_disarmed_at_selected <= _1036_;
-  always @(posedge clk)
-    if (_0563_) file_armed_at_selected <= 1'h0;
-    else file_armed_at_selected <= _1034_;
-  always @(posedge clk)
-    if (_0564_) file_armings_selected <= 1'h0;
-    else file_armings_selected <= _1032_;
-  always @(posedge clk)
-    if (rst) file_fields__sham_seed <= 31'h00000000;
-    else if (_0486_) file_fields__sham_seed <= registers__request__payload[30:0];
-  always @(posedge clk)
-    if (_0565_) file_sham_seed_selected <= 1'h0;
-    else file_sham_seed_selected <= _0031_;
-  always @(posedge clk)
-    if (rst) file_fields__sham <= 17'h00000;
-    else if (_0487_) file_fields__sham <= registers__request__payload[16:0];
-  always @(posedge clk)
-    if (_0566_) file_sham_selected <= 1'h0;
-    else file_sham_selected <= _1031_;
-  always @(posedge clk)
-    if (rst) file_fields__most_stimuli <= 24'h000000;
-    else if (_0488_) file_fields__most_stimuli <= registers__request__payload[23:0];
-  always @(posedge clk)
-    if (_0567_) file_most_stimuli_selected <= 1'h0;
-    else file_most_stimuli_selected <= _1114_;
-  always @(posedge clk)
-    if (rst) file_fields__runaway <= 16'h0000;
-    else if (_0489_) file_fields__runaway <= registers__request__payload[15:0];
-  always @(posedge clk)
-    if (_0568_) file_runaway_selected <= 1'h0;
-    else file_runaway_selected <= _1113_;
-  always @(posedge clk)
-    if (_0569_) file_interrupted_selected <= 1'h0;
-    else file_interrupted_selected <= _1112_;
-  always @(posedge clk)
-    if (_0570_) file_armed_selected <= 1'h0;
-    else file_armed_selected <= _0037_;
-  always @(posedge clk)
-    if (rst) file_fields__blank_ms <= 21'h00003c;
-    else if (_0490_) file_fields__blank_ms <= registers__request__payload[20:0];
-  always @(posedge clk)
-    if (_0571_) file_blank_ms_selected <= 1'h0;
-    else file_blank_ms_selected <= _1110_;
-  always @(posedge clk)
-    if (_0572_) file_pulses_selected <= 1'h0;
-    else file_pulses_selected <= _1109_;
-  always @(posedge clk)
-    if (_0573_) file_rest_ms_selected <= 1'h0;
-    else file_rest_ms_selected <= _1107_;
-  always @(posedge clk)
-    if (_0574_) file_period_ms_selected <= 1'h0;
-    else file_period_ms_selected <= _1104_;
-  always @(posedge clk)
-    if (_0575_) file_gap_us_selected <= 1'h0;
-    else file_gap_us_selected <= _1102_;
-  always @(posedge clk)
-    if (_0576_) file_phase_us_selected <= 1'h0;
-    else file_phase_us_selected <= _1100_;
-  always @(posedge clk)
-    if (_0577_) file_delay_ms_selected <= 1'h0;
-    else file_delay_ms_selected <= _1098_;
-  always @(posedge clk)
-    if (_0578_) file_route_selected <= 1'h0;
-    else if (_1030_) file_route_selected <= _1051_;
-  always @(posedge clk)
-    if (_0579_) file_window_ms_selected <= 1'h0;
-    else if (_1030_) file_window_ms_selected <= _1038_;
-  always @(posedge clk)
-    if (_0580_) file_count_selected <= 1'h0;
-    else if (_1030_) file_count_selected <= _1111_;
-  always @(posedge clk)
-    if (rst) fields__armings <= 8'h00;
-    else fields__armings <= _0049_;
-  always @(posedge clk)
-    if (rst) fields__armed_at <= 32'd0;
-    else if (_0052_) fields__armed_at <= outputs_frames_time;
-  always @(posedge clk)
-    if (rst) fields__disarmed_at <= 32'd0;
-    else if (_0054_) fields__disarmed_at <= outputs_frames_time;
-  always @(posedge clk)
-    if (rst) fields__disarmed_by <= 3'h0;
-    else if (_0365_) fields__disarmed_by <= _2454_;
-  always @(posedge clk)
-    if (rst) delay_ms0 <= 21'h000000;
-    else if (_0056_) delay_ms0 <= registers__request__payload[20:0];
-  always @(posedge clk)
-    if (rst) delay_ms1 <= 21'h000000;
-    else if (_0057_) delay_ms1 <= registers__request__payload[20:0];
-  always @(posedge clk)
-    if (rst) delay_ms2 <= 21'h000000;
-    else if (_0058_) delay_ms2 <= registers__request__payload[20:0];
-  always @(posedge clk)
-    if (rst) delay_ms3 <= 21'h000000;
-    else if (_0059_) delay_ms3 <= registers__request__payload[20:0];
-  always @(posedge clk)
-    if (rst) phase_us0 <= 21'h000006;
-    else if (_0061_) phase_us0 <= _0063_;
-  always @(posedge clk)
-    if (rst) phase_us1 <= 21'h000006;
-    else if (_0064_) phase_us1 <= _0063_;
-  always @(posedge clk)
-    if (rst) phase_us2 <= 21'h000006;
-    else if (_0065_) phase_us2 <= _0063_;
-  always @(posedge clk)
-    if (rst) phase_us3 <= 21'h000006;
-    else if (_0066_) phase_us3 <= _0063_;
-  always @(posedge clk)
-    if (rst) gap_us0 <= 21'h000003;
-    else if (_0068_) gap_us0 <= registers__request__payload[20:0];
-  always @(posedge clk)
-    if (rst) gap_us1 <= 21'h000003;
-    else if (_0069_) gap_us1 <= registers__request__payload[20:0];
-  always @(posedge clk)
-    if (rst) gap_us2 <= 21'h000003;
-    else if (_0070_) gap_us2 <= registers__request__payload[20:0];
-  always @(posedge clk)
-    if (rst) gap_us3 <= 21'h000003;
-    else if (_0071_) gap_us3 <= registers__request__payload[20:0];
-  always @(posedge clk)
-    if (rst) period_ms0 <= 21'h000096;
-    else if (_0072_) period_ms0 <= registers__request__payload[20:0];
-  always @(posedge clk)
-    if (rst) period_ms1 <= 21'h000096;
-    else if (_0003_) period_ms1 <= registers__request__payload[20:0];
-  always @(posedge clk)
-    if (rst) period_ms2 <= 21'h000096;
-    else if (_0006_) period_ms2 <= registers__request__payload[20:0];
-  always @(posedge clk)
-    if (rst) period_ms3 <= 21'h000096;
-    else if (_0008_) period_ms3 <= registers__request__payload[20:0];
-  always @(posedge clk)
-    if (rst) rest_ms0 <= 21'h00001e;
-    else if (_0012_) rest_ms0 <= registers__request__payload[20:0];
-  always @(posedge clk)
-    if (rst) rest_ms1 <= 21'h00001e;
-    else if (_0013_) rest_ms1 <= registers__request__payload[20:0];
-  always @(posedge clk)
-    if (rst) rest_ms2 <= 21'h00001e;
-    else if (_0014_) rest_ms2 <= registers__request__payload[20:0];
-  always @(posedge clk)
-    if (rst) rest_ms3 <= 21'h00001e;
-    else if (_0015_) rest_ms3 <= registers__request__payload[20:0];
-  always @(posedge clk)
-    if (rst) pulses0 <= 16'h0001;
-    else if (_0017_) pulses0 <= registers__request__payload[15:0];
-  always @(posedge clk)
-    if (rst) pulses1 <= 16'h0001;
-    else if (_0018_) pulses1 <= registers__request__payload[15:0];
-  always @(posedge clk)
-    if (rst) pulses2 <= 16'h0001;
-    else if (_0019_) pulses2 <= registers__request__payload[15:0];
-  always @(posedge clk)
-    if (rst) pulses3 <= 16'h0001;
-    else if (_0020_) pulses3 <= registers__request__payload[15:0];
-  always @(posedge clk)
-    if (_0581_) fields__interrupted <= 32'd0;
-    else fields__interrupted <= _0021_;
-  always @(posedge clk)
-    if (rst) _like <= 2'h0;
-    else if (bursts_port__held) _like <= port__old;
-  always @(posedge clk)
-    if (rst) step_d1 <= 1'h0;
-    else step_d1 <= entrance_step_12;
-  always @(posedge clk)
-    if (rst) step <= 1'h0;
-    else step <= step_d1;
-  always @(posedge clk)
-    if (_0581_) ends <= 2'h1;
-    else ends <= _0026_;
-  always @(posedge clk)
-    if (_0581_) outputs_train1_schedule_fsm_state <= 3'h0;
-    else if (_0491_) outputs_train1_schedule_fsm_state <= _0175_;
-  always @(posedge clk)
-    if (rst) outputs_train2_phases_repaying <= 1'h0;
-    else outputs_train2_phases_repaying <= _2242_;
-  always @(posedge clk)
-    if (_0581_) outputs_train1_schedule_dark <= 1'h0;
-    else if (_0492_) outputs_train1_schedule_dark <= limits_sham;
-  always @(posedge clk)
-    if (front_features_noise0_i__valid_d1)
-      if (front_alignment0_states_fresh) front_alignment0_old <= 27'h00c0000;
-      else front_alignment0_old <= front_alignment0_old_11;
-  always @(posedge clk)
-    if (front_features_noise0_step)
-      if (_1119_) front_alignment0_new_5_age <= 5'h00;
-      else front_alignment0_new_5_age <= _0945_[4:0];
-  always @(posedge clk)
-    if (front_features_noise0_step)
-      if (!_1122_) front_alignment0_new_5_search <= 5'h12;
-      else front_alignment0_new_5_search <= _0943_[4:0];
-  reg [16:0] _2621_;
-  always @(posedge clk)
-    if (front_features_noise0_step) _2621_ <= { _1133_, _1120_ };
-  assign { front_alignment0_new[21], front_alignment0_new[15:0] } = _2621_;
-  always @(posedge clk)
-    if (_0581_) front_alignment0_o__payload <= 1'h0;
-    else if (front_features_noise0_step) front_alignment0_o__payload <= _1131_;
-  always @(posedge clk)
-    if (_0581_) front_alignment0_overlapped <= 1'h0;
-    else front_alignment0_overlapped <= _1135_;
-  always @(posedge clk)
-    if (_0581_) front_alignment0_interrupted <= 1'h0;
-    else front_alignment0_interrupted <= _1137_;
-  always @(posedge clk)
-    if (_0581_) outputs_train1_schedule_pulses <= 16'h0000;
-    else if (_0493_) outputs_train1_schedule_pulses <= _0179_;
-  always @(posedge clk)
-    if (_0581_) front_alignment0_states_first_round <= 1'h1;
-    else if (_0494_) front_alignment0_states_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0581_) front_alignment0_states_fresh <= 1'h0;
-    else if (front_detection_dead0_write) front_alignment0_states_fresh <= front_alignment0_states_first_round;
-  always @(posedge clk)
-    if (_0581_) front_alignment0_states__signal <= 5'h00;
-    else if (front_detection_dead0_write) front_alignment0_states__signal <= _0939_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_alignment0_states_write_at <= 5'h00;
-    else if (front_features_noise0_write) front_alignment0_states_write_at <= _0941_[4:0];
-  always @(posedge clk)
-    if (front_detection_energy0_write) front_band0_rounded <= _1140_[20:1];
-  always @(posedge clk)
-    if (_0581_) front_band0_o__payload_17 <= 16'h0000;
-    else if (front_detection_threshold0_i__valid_5) front_band0_o__payload_17 <= _0937_[15:0];
-  always @(posedge clk)
-    if (_0581_) front_band0_high_states_write_at <= 5'h00;
-    else if (front_detection_energy0_o__valid_d1) front_band0_high_states_write_at <= _0932_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_band0_high_states__signal <= 5'h00;
-    else if (front_detection_band0_o__valid_16) front_band0_high_states__signal <= _0934_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_band0_high_states_fresh <= 1'h0;
-    else if (front_detection_band0_o__valid_16) front_band0_high_states_fresh <= front_band0_high_states_first_round;
-  always @(posedge clk)
-    if (_0581_) front_band0_high_states_first_round <= 1'h1;
-    else if (_0495_) front_band0_high_states_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0581_) outputs_train1_schedule_due <= 1'h0;
-    else outputs_train1_schedule_due <= _0182_;
-  always @(posedge clk)
-    if (_0581_) front_band0_high_o__payload <= 23'h000000;
-    else if (front_detection_energy0_o__valid_d1) front_band0_high_o__payload <= _0931_[22:0];
-  always @(posedge clk)
-    if (front_detection_energy0_twice_o__valid) front_band0_high__like_19 <= front_band0_high_distance;
-  always @(posedge clk)
-    if (front_detection_energy0_twice_o__valid) front_band0_high__like <= front_band0_high_state;
-  reg [18:0] _2640_;
-  always @(posedge clk)
-    if (front_detection_energy0_twice_o__valid) _2640_ <= _1151_[27:9];
-  assign front_band0_high_change[18:0] = _2640_;
-  always @(posedge clk)
-    if (front_detection_energy0_once_o__valid)
-      if (_1148_) front_band0_high_distance <= 23'h000000;
-      else front_band0_high_distance <= _1150_;
-  always @(posedge clk)
-    if (_0581_) front_band0_high_restart_d1 <= 1'h0;
-    else front_band0_high_restart_d1 <= front_band0_high_restart;
-  always @(posedge clk)
-    if (_0581_) front_band0_low_states_write_at <= 5'h00;
-    else if (front_detection_energy0_o__valid_d1_37) front_band0_low_states_write_at <= _0927_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_band0_low_states__signal <= 5'h00;
-    else if (front_detection_energy0_o__valid_d2) front_band0_low_states__signal <= _0929_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_band0_low_states_fresh <= 1'h0;
-    else if (front_detection_energy0_o__valid_d2) front_band0_low_states_fresh <= front_band0_low_states_first_round;
-  always @(posedge clk)
-    if (_0581_) front_band0_low_states_first_round <= 1'h1;
-    else if (_0496_) front_band0_low_states_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0581_) front_band0_low_o__payload <= 24'h000000;
-    else if (front_detection_energy0_o__valid_d1_37) front_band0_low_o__payload <= _0926_[23:0];
-  always @(posedge clk)
-    if (front_detection_energy0_window_o__valid) front_band0_low__like <= front_band0_low_state;
-  reg [23:0] _2649_;
-  always @(posedge clk)
-    if (front_detection_energy0_window_o__valid) _2649_ <= _0925_[30:7];
-  assign front_band0_low_change[23:0] = _2649_;
-  always @(posedge clk)
-    if (front_detection_energy0_i__valid_8)
-      if (front_band0_low_states_fresh) front_band0_low_distance <= 25'h0000000;
-      else front_band0_low_distance <= _1155_;
-  always @(posedge clk)
-    if (front_detection_energy0_i__valid_8) front_band0_low_state <= _1154_;
-  always @(posedge clk)
-    if (front_detection_energy0_o__valid_d2) front_band0_low_x <= front_band0_high_o__payload;
-  always @(posedge clk)
-    if (rst) outputs_train1_phases_repaying <= 1'h0;
-    else outputs_train1_phases_repaying <= _2139_;
-  always @(posedge clk)
-    if (rst) front_means_clearing <= 1'h1;
-    else front_means_clearing <= _1665_;
-  always @(posedge clk)
-    if (rst) front_means_done <= 1'h0;
-    else front_means_done <= _1660_;
-  always @(posedge clk)
-    if (rst) front_means__signal <= 11'h000;
-    else if (front_means_clearing) front_means__signal <= _0916_[10:0];
-  always @(posedge clk)
-    if (rst) front_sizes_clearing <= 1'h1;
-    else front_sizes_clearing <= _1717_;
-  always @(posedge clk)
-    if (rst) front_sizes_done <= 1'h0;
-    else front_sizes_done <= _1712_;
-  always @(posedge clk)
-    if (rst) front_sizes__signal <= 8'h00;
-    else if (front_sizes_clearing) front_sizes__signal <= _0915_[7:0];
-  always @(posedge clk)
-    if (rst) outputs_train1_phases_debt <= 26'h0000000;
-    else if (_2129_) outputs_train1_phases_debt <= _0613_[25:0];
-  always @(posedge clk)
-    if (rst) outputs_train1_phases_wait <= 22'h000000;
-    else outputs_train1_phases_wait <= _2142_;
-  always @(posedge clk)
-    if (rst) front_frozen_clearing <= 1'h1;
-    else front_frozen_clearing <= _1632_;
-  always @(posedge clk)
-    if (rst) front_frozen_done <= 1'h0;
-    else front_frozen_done <= _1627_;
-  always @(posedge clk)
-    if (rst) front_frozen__signal <= 5'h00;
-    else if (front_frozen_clearing) front_frozen__signal <= _0906_[4:0];
-  always @(posedge clk)
-    if (rst) outputs_train1_phases_dark <= 1'h0;
-    else if (outputs_train1_begins) outputs_train1_phases_dark <= outputs_train1_schedule_dark;
-  always @(posedge clk)
-    if (rst) outputs_train1_phases_charging <= 1'h0;
-    else outputs_train1_phases_charging <= _2128_;
-  always @(posedge clk)
-    if (_0581_) outputs_train1_schedule_period <= 21'h000000;
-    else outputs_train1_schedule_period <= _0185_;
-  always @(posedge clk)
-    if (_0582_) front_file_k_selected <= 1'h0;
-    else if (_1590_) front_file_k_selected <= _1611_;
-  always @(posedge clk)
-    if (_0583_) front_file_enable_selected <= 1'h0;
-    else if (_1590_) front_file_enable_selected <= _1593_;
-  always @(posedge clk)
-    if (_0584_) front_file_frozen_selected <= 1'h0;
-    else if (_1590_) front_file_frozen_selected <= _1596_;
-  always @(posedge clk)
-    if (_0585_) front_file_t1_selected <= 1'h0;
-    else front_file_t1_selected <= _1597_;
-  always @(posedge clk)
-    if (rst) front_file_fields__t1 <= 8'h30;
-    else if (_0497_) front_file_fields__t1 <= registers__request__payload[7:0];
-  always @(posedge clk)
-    if (_0586_) front_file_t2_selected <= 1'h0;
-    else front_file_t2_selected <= _1598_;
-  always @(posedge clk)
-    if (rst) front_file_fields__t2 <= 8'h20;
-    else if (_0498_) front_file_fields__t2 <= registers__request__payload[7:0];
-  always @(posedge clk)
-    if (_0587_) front_file_sizes_selected <= 1'h0;
-    else if (_1590_) front_file_sizes_selected <= _1600_;
-  always @(posedge clk)
-    if (_0588_) front_file_stuck_selected <= 1'h0;
-    else if (_1590_) front_file_stuck_selected <= _1602_;
-  always @(posedge clk)
-    if (_0589_) front_file_means_selected <= 1'h0;
-    else if (_1590_) front_file_means_selected <= _1606_;
-  always @(posedge clk)
-    if (rst) front_file__signal <= 1'h0;
-    else front_file__signal <= _1619_;
-  always @(posedge clk)
-    if (rst) front_file_done <= 1'h0;
-    else front_file_done <= _1616_;
-  always @(posedge clk)
-    if (front_file__signal) registers__reply__payload_52 <= _0892_[21:0];
-  reg [4:0] _2681_;
-  always @(posedge clk)
-    if (_0581_) _2681_ <= 5'h00;
-    else _2681_ <= front_schedule_job[4:0];
-  assign front_clustering_first[7:3] = _2681_;
-  always @(posedge clk)
-    if (_0581_) front_clustering_means__held <= 1'h0;
-    else if (_0499_) front_clustering_means__held <= _0318_;
-  always @(posedge clk)
-    if (_0581_) front_clustering_merging <= 1'h0;
-    else if (_0500_) front_clustering_merging <= _0320_;
-  always @(posedge clk)
-    if (_0581_) front_clustering_fsm_state <= 4'h0;
-    else if (_0501_) front_clustering_fsm_state <= _0332_;
-  always @(posedge clk)
-    if (_0581_) front_clustering_unit <= 3'h0;
-    else if (_0502_) front_clustering_unit <= _0334_;
-  always @(posedge clk)
-    if (_0581_) front_clustering_size <= 16'h0000;
-    else if (_0503_) front_clustering_size <= _0336_;
-  always @(posedge clk)
-    if (_0581_) front_clustering_labels__valid <= 1'h0;
-    else if (_0504_) front_clustering_labels__valid <= _0342_;
-  always @(posedge clk)
-    if (_0581_) front_clustering_labels__payload <= 16'h0000;
-    else if (_0505_) front_clustering_labels__payload <= { _0352_, _0347_ };
-  always @(posedge clk)
-    if (_0581_) front_clustering_absorbed <= 3'h0;
-    else if (_0506_) front_clustering_absorbed <= _1177_;
-  always @(posedge clk)
-    if (_0581_) front_clustering_means__signal_d4 <= 1'h0;
-    else front_clustering_means__signal_d4 <= front_clustering_means__signal_d3_39;
-  always @(posedge clk)
-    if (_0581_) front_clustering_means__signal_d3_39 <= 1'h0;
-    else front_clustering_means__signal_d3_39 <= front_clustering_means__signal_d2_38;
-  always @(posedge clk)
-    if (_0581_) front_clustering_means__signal_d2_38 <= 1'h0;
-    else front_clustering_means__signal_d2_38 <= front_clustering_means__signal_d1_37;
-  always @(posedge clk)
-    if (_0581_) front_clustering_means__signal_d1_37 <= 1'h0;
-    else front_clustering_means__signal_d1_37 <= _1225_;
-  always @(posedge clk)
-    if (_0581_) front_clustering_means_means__write_at <= 11'h000;
-    else front_clustering_means_means__write_at <= front_clustering_means_means__read_at_d2;
-  always @(posedge clk)
-    if (_0581_) front_clustering_means_means__write <= 1'h0;
-    else front_clustering_means_means__write <= front_clustering_means__signal_d2;
-  always @(posedge clk)
-    if (_0581_) front_clustering_means_means__new <= 22'h000000;
-    else front_clustering_means_means__new <= _0871_[21:0];
-  always @(posedge clk)
-    if (_0581_) front_clustering_means__signal_d2 <= 1'h0;
-    else front_clustering_means__signal_d2 <= front_clustering_means__signal_d1_27;
-  always @(posedge clk)
-    if (_0581_) front_clustering_means__signal_d1_27 <= 1'h0;
-    else front_clustering_means__signal_d1_27 <= _1237_;
-  always @(posedge clk)
-    if (_0581_) front_clustering_means_shift <= 3'h0;
-    else front_clustering_means_shift <= _0869_[2:0];
-  always @(posedge clk)
-    if (_0581_) front_clustering_means_terms__payload <= 44'h00000000000;
-    else front_clustering_means_terms__payload <= { front_clustering_means_moved_d1, front_clustering_cluster_size, front_clustering_means_unit_d1, front_clustering_means__signal_d1_16, _1232_ };
-  always @(posedge clk)
-    if (_0581_) front_clustering_means_terms__valid <= 1'h0;
-    else front_clustering_means_terms__valid <= front_clustering_means__signal_d1;
-  always @(posedge clk)
-    if (_0581_) front_clustering_means__signal_d1 <= 1'h0;
-    else front_clustering_means__signal_d1 <= _1228_;
-  always @(posedge clk)
-    if (_0590_) front_clustering_means_means__read_at[2:0] <= 3'h0;
-    else if (front_clustering_means__signal) front_clustering_means_means__read_at[2:0] <= _0866_[2:0];
-  always @(posedge clk)
-    if (_0581_) front_clustering_means_means__read_at[10:3] <= 8'h00;
-    else if (_0407_) front_clustering_means_means__read_at[10:3] <= _1244_[10:3];
-  always @(posedge clk)
-    if (_0581_) front_clustering_means_unit <= 3'h0;
-    else if (_0407_) front_clustering_means_unit <= _1246_;
-  always @(posedge clk)
-    if (_0581_) front_clustering_means__signal_10 <= 1'h0;
-    else if (_1218_) front_clustering_means__signal_10 <= front_clustering_means_move;
-  always @(posedge clk)
-    if (_0581_) front_clustering_means__signal <= 1'h0;
-    else front_clustering_means__signal <= _1248_;
-  always @(posedge clk)
-    if (_0581_) front_clustering_means_moved <= 1'h0;
-    else if (_0408_) front_clustering_means_moved <= _1250_;
-  always @(posedge clk)
-    if (_0581_) front_clustering_means_norm <= 22'h000000;
-    else if (front_features_wavelet_level2_o__valid) front_clustering_means_norm <= _0863_[21:0];
-  always @(posedge clk)
-    if (_0581_) front_clustering_means__signal_4 <= 3'h0;
-    else if (_1217_) front_clustering_means__signal_4 <= _0860_[2:0];
-  always @(posedge clk)
-    if (_0581_) front_clustering_means_done <= 1'h0;
-    else front_clustering_means_done <= _1240_;
-  always @(posedge clk)
-    if (_0581_) front_clustering_nearest_smallest <= 3'h0;
-    else if (_0507_) front_clustering_nearest_smallest <= front_clustering_nearest_i__payload_d2;
-  always @(posedge clk)
-    if (_0581_) front_clustering_nearest_fewest <= 16'h0000;
-    else if (_0507_) front_clustering_nearest_fewest <= front_clustering_nearest_i__payload_d2_14;
-  always @(posedge clk)
-    if (_0581_) front_clustering_nearest_size <= 16'h0000;
-    else if (_0508_) front_clustering_nearest_size <= front_clustering_nearest_i__payload_d2_14;
-  always @(posedge clk)
-    if (_0581_) front_clustering_nearest_unit <= 3'h0;
-    else if (_0508_) front_clustering_nearest_unit <= front_clustering_nearest_i__payload_d2;
-  always @(posedge clk)
-    if (_0581_) front_clustering_nearest_distance <= 25'h0000000;
-    else if (_0508_) front_clustering_nearest_distance <= front_clustering_nearest__like;
-  always @(posedge clk)
-    if (_0581_) front_clustering_nearest_found <= 1'h0;
-    else if (_0509_) front_clustering_nearest_found <= _1265_;
-  always @(posedge clk)
-    if (_0581_) front_clustering_nearest_restart <= 1'h1;
-    else if (front_clustering_nearest_i__valid_d1_8) front_clustering_nearest_restart <= front_clustering_nearest_i__payload_d1_7;
-  always @(posedge clk)
-    if (front_clustering_nearest_i__valid_d1_8) front_clustering_nearest__like <= _0846_[24:0];
-  always @(posedge clk)
-    if (_0581_) front_clustering_nearest_i__valid_d1_8 <= 1'h0;
-    else front_clustering_nearest_i__valid_d1_8 <= front_clustering_means_terms__valid;
-  always @(posedge clk)
-    if (_0581_) front_clustering_nearest_i__valid_d2 <= 1'h0;
-    else front_clustering_nearest_i__valid_d2 <= front_clustering_nearest_i__valid_d1;
-  always @(posedge clk)
-    if (_0581_) front_clustering_nearest_i__valid_d1 <= 1'h0;
-    else front_clustering_nearest_i__valid_d1 <= _1260_;
-  always @(posedge clk)
-    if (_0581_) front_features_noise <= 22'h000000;
-    else front_features_noise <= _0843_[27:6];
-  reg [2:0] _2724_;
-  always @(posedge clk)
-    if (_0581_) _2724_ <= 3'h0;
-    else _2724_ <= { _1543_[5], _1543_[2:1] };
-  assign { front_features__signal[5], front_features__signal[2:1] } = _2724_;
-  reg [2:0] _2725_;
-  always @(posedge clk)
-    if (_0591_) _2725_ <= 3'h0;
-    else _2725_ <= { _0842_[4:3], _0842_[0] };
-  assign { front_features__signal[4:3], front_features__signal[0] } = _2725_;
-  reg \front_features_index_reg[1] ;
-  always @(posedge clk)
-    if (_0591_) \front_features_index_reg[1]  <= 1'h0;
-    else if (_1539_) \front_features_index_reg[1]  <= _0840_[1];
-  assign front_features_index[1] = \front_features_index_reg[1] ;
-  reg [3:0] _2727_;
-  always @(posedge clk)
-    if (_0581_) _2727_ <= 4'h0;
-    else if (_0410_) _2727_ <= { _1542_[4:2], _1542_[0] };
-  assign { front_features_index[4:2], front_features_index[0] } = _2727_;
-  always @(posedge clk)
-    if (_0581_) front_features_frame_30 <= 6'h00;
-    else front_features_frame_30 <= _0837_[5:0];
-  always @(posedge clk)
-    if (_0581_) front_features__signal_d1 <= 1'h0;
-    else front_features__signal_d1 <= _1539_;
-  always @(posedge clk)
-    if (_0581_) front_features__signal_d2 <= 1'h0;
-    else front_features__signal_d2 <= front_features__signal_d1;
-  always @(posedge clk)
-    if (_0581_) front_features_i__valid_16 <= 1'h0;
-    else front_features_i__valid_16 <= front_features__signal_d2;
-  always @(posedge clk)
-    if (_0581_) front_features_samples_position_slot <= 5'h00;
-    else if (front_detection_dead0_write) front_features_samples_position_slot <= _0832_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_features_samples_position_last <= 1'h0;
-    else if (front_detection_dead0_write) front_features_samples_position_last <= _1570_;
-  always @(posedge clk)
-    if (_0581_) front_features_samples_position_time <= 32'd0;
-    else if (_0510_) front_features_samples_position_time <= _0831_[31:0];
-  always @(posedge clk)
-    if (_0581_) front_features_noises_position_slot <= 5'h00;
-    else if (front_features_noise0_step) front_features_noises_position_slot <= _0828_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_features_noises_position_last <= 1'h0;
-    else if (front_features_noise0_step) front_features_noises_position_last <= _1569_;
-  always @(posedge clk)
-    if (_0581_) front_features_noises_position_time <= 32'd0;
-    else if (_0511_) front_features_noises_position_time <= _0827_[31:0];
-  always @(posedge clk)
-    if (_0581_) front_features_noise0_position_slot <= 5'h00;
-    else if (front_features_noise0_step) front_features_noise0_position_slot <= _0824_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_features_noise0_position_last <= 1'h0;
-    else if (front_features_noise0_step) front_features_noise0_position_last <= _1564_;
-  always @(posedge clk)
-    if (_0581_) front_features_noise0_position_time <= 32'd0;
-    else if (_0512_) front_features_noise0_position_time <= _0823_[31:0];
-  always @(posedge clk)
-    if (_0581_) front_features_noise0_states_write_at <= 5'h00;
-    else if (front_features_noise0_write) front_features_noise0_states_write_at <= _0819_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_features_noise0_states__signal <= 5'h00;
-    else if (front_detection_dead0_write) front_features_noise0_states__signal <= _0821_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_features_noise0_states_fresh <= 1'h0;
-    else if (front_detection_dead0_write) front_features_noise0_states_fresh <= front_features_noise0_states_first_round;
-  always @(posedge clk)
-    if (_0581_) front_features_noise0_states_first_round <= 1'h1;
-    else if (_0513_) front_features_noise0_states_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0581_) front_features_noise0_write <= 1'h0;
-    else front_features_noise0_write <= front_features_noise0_step;
-  always @(posedge clk)
-    if (_0581_) front_features_noise0_updates <= 10'h000;
-    else if (_1549_) front_features_noise0_updates <= _0817_[9:0];
-  always @(posedge clk)
-    if (_0581_) front_features_noise0_step <= 1'h0;
-    else front_features_noise0_step <= front_features_noise0_i__valid_d1;
-  always @(posedge clk)
-    if (front_features_noise0_i__valid_d1)
-      if (front_features_noise0_states_fresh) front_features_noise0_added_median <= 27'h0000200;
-      else front_features_noise0_added_median <= front_features_noise0_old[45:19];
-  reg [18:0] _2749_;
-  always @(posedge clk)
-    if (front_features_noise0_i__valid_d1) _2749_ <= { _1544_, _0815_[17:0] };
-  assign front_features_noise0_added[18:0] = _2749_;
-  always @(posedge clk)
-    if (_0581_) front_features_noise0_i__valid_d1 <= 1'h0;
-    else front_features_noise0_i__valid_d1 <= front_detection_dead0_write;
-  always @(posedge clk)
-    if (_0591_) front_features_wavelet_level2__signal <= 1'h0;
-    else if (front_features_wavelet_level1_o__valid) front_features_wavelet_level2__signal <= _1577_;
-  always @(posedge clk)
-    if (_0591_) front_features_wavelet_level2_primed <= 1'h0;
-    else if (_0514_) front_features_wavelet_level2_primed <= 1'h1;
-  always @(posedge clk)
-    if (_0515_) front_features_wavelet_level2_even <= front_features_wavelet_level2_odd;
-  always @(posedge clk)
-    if (_0515_) front_features_wavelet_level2_odd <= front_features_wavelet_level1_o__payload;
-  always @(posedge clk)
-    if (_0581_) front_features_wavelet_level2_i__valid_d1 <= 1'h0;
-    else front_features_wavelet_level2_i__valid_d1 <= _1580_;
-  always @(posedge clk)
-    if (_0581_) front_features_wavelet_level2_i__valid_d1_d1 <= 1'h0;
-    else front_features_wavelet_level2_i__valid_d1_d1 <= front_features_wavelet_level2_i__valid_d1;
-  always @(posedge clk)
-    if (_0581_) front_features_wavelet_level2_i__valid_d1_d1_d1 <= 1'h0;
-    else front_features_wavelet_level2_i__valid_d1_d1_d1 <= front_features_wavelet_level2_i__valid_d1_d1;
-  always @(posedge clk)
-    if (_0581_) front_features_wavelet_level2_i__valid_d1_d1_d1_d1 <= 1'h0;
-    else front_features_wavelet_level2_i__valid_d1_d1_d1_d1 <= front_features_wavelet_level2_i__valid_d1_d1_d1;
-  always @(posedge clk)
-    if (front_features_wavelet_level2_i__valid_d1) front_features_wavelet_level2_smooth <= _0808_[18:0];
-  always @(posedge clk)
-    if (front_features_wavelet_level2_i__valid_d1) front_features_wavelet_level2_earlier <= front_features_wavelet_level2_smooth;
-  always @(posedge clk)
-    if (front_features_wavelet_level2_i__valid_d1_d1) front_features_wavelet_level2_both <= _1578_;
-  always @(posedge clk)
-    if (front_features_wavelet_level2_i__valid_d1_d1) front_features_wavelet_level2_rest <= _1579_;
-  always @(posedge clk)
-    if (front_features_wavelet_level2_i__valid_d1_d1_d1) front_features_wavelet_level2_updated <= _0800_[20:0];
-  always @(posedge clk)
-    if (_0581_) front_features_wavelet_level2_o__payload <= 18'h00000;
-    else if (front_features_wavelet_level2_i__valid_d1_d1_d1_d1) front_features_wavelet_level2_o__payload <= _0796_[33:16];
-  always @(posedge clk)
-    if (_0581_) front_features_wavelet_level2_i__valid_d1_20 <= 1'h0;
-    else front_features_wavelet_level2_i__valid_d1_20 <= _1581_;
-  always @(posedge clk)
-    if (_0581_) front_features_wavelet_level2_i__valid_d2 <= 1'h0;
-    else front_features_wavelet_level2_i__valid_d2 <= front_features_wavelet_level2_i__valid_d1_20;
-  always @(posedge clk)
-    if (_0581_) front_features_wavelet_level2_i__valid_d3 <= 1'h0;
-    else front_features_wavelet_level2_i__valid_d3 <= front_features_wavelet_level2_i__valid_d2;
-  always @(posedge clk)
-    if (_0581_) front_features_wavelet_level2_i__valid_d4 <= 1'h0;
-    else front_features_wavelet_level2_i__valid_d4 <= front_features_wavelet_level2_i__valid_d3;
-  always @(posedge clk)
-    if (_0581_) front_features_wavelet_level2_o__valid <= 1'h0;
-    else front_features_wavelet_level2_o__valid <= front_features_wavelet_level2_i__valid_d4;
-  always @(posedge clk)
-    if (_0591_) front_features_wavelet_level1__signal <= 1'h0;
-    else if (front_features_i__valid_16) front_features_wavelet_level1__signal <= _1571_;
-  always @(posedge clk)
-    if (_0591_) front_features_wavelet_level1_primed <= 1'h0;
-    else if (_0516_) front_features_wavelet_level1_primed <= 1'h1;
-  always @(posedge clk)
-    if (_0517_) front_features_wavelet_level1_even <= front_features_wavelet_level1_odd;
-  always @(posedge clk)
-    if (_0517_) front_features_wavelet_level1_odd <= front_features_samples_value;
-  always @(posedge clk)
-    if (_0581_) front_features_wavelet_level1_i__valid_d1 <= 1'h0;
-    else front_features_wavelet_level1_i__valid_d1 <= _1574_;
-  always @(posedge clk)
-    if (_0581_) front_features_wavelet_level1_i__valid_d1_d1 <= 1'h0;
-    else front_features_wavelet_level1_i__valid_d1_d1 <= front_features_wavelet_level1_i__valid_d1;
-  always @(posedge clk)
-    if (_0581_) front_features_wavelet_level1_i__valid_d1_d1_d1 <= 1'h0;
-    else front_features_wavelet_level1_i__valid_d1_d1_d1 <= front_features_wavelet_level1_i__valid_d1_d1;
-  always @(posedge clk)
-    if (_0581_) front_features_wavelet_level1_i__valid_d1_d1_d1_d1 <= 1'h0;
-    else front_features_wavelet_level1_i__valid_d1_d1_d1_d1 <= front_features_wavelet_level1_i__valid_d1_d1_d1;
-  always @(posedge clk)
-    if (front_features_wavelet_level1_i__valid_d1) front_features_wavelet_level1_smooth <= _0789_[17:0];
-  always @(posedge clk)
-    if (front_features_wavelet_level1_i__valid_d1) front_features_wavelet_level1_earlier <= front_features_wavelet_level1_smooth;
-  always @(posedge clk)
-    if (front_features_wavelet_level1_i__valid_d1_d1) front_features_wavelet_level1_both <= _1572_;
-  always @(posedge clk)
-    if (front_features_wavelet_level1_i__valid_d1_d1) front_features_wavelet_level1_rest <= _1573_;
-  always @(posedge clk)
-    if (front_features_wavelet_level1_i__valid_d1_d1_d1) front_features_wavelet_level1_updated <= _0781_[19:0];
-  always @(posedge clk)
-    if (_0581_) front_features_wavelet_level1_o__payload <= 17'h00000;
-    else if (front_features_wavelet_level1_i__valid_d1_d1_d1_d1) front_features_wavelet_level1_o__payload <= _0777_[32:16];
-  always @(posedge clk)
-    if (_0581_) front_features_wavelet_level1_i__valid_d1_20 <= 1'h0;
-    else front_features_wavelet_level1_i__valid_d1_20 <= _1575_;
-  always @(posedge clk)
-    if (_0581_) front_features_wavelet_level1_i__valid_d2 <= 1'h0;
-    else front_features_wavelet_level1_i__valid_d2 <= front_features_wavelet_level1_i__valid_d1_20;
-  always @(posedge clk)
-    if (_0581_) front_features_wavelet_level1_i__valid_d3 <= 1'h0;
-    else front_features_wavelet_level1_i__valid_d3 <= front_features_wavelet_level1_i__valid_d2;
-  always @(posedge clk)
-    if (_0581_) front_features_wavelet_level1_i__valid_d4 <= 1'h0;
-    else front_features_wavelet_level1_i__valid_d4 <= front_features_wavelet_level1_i__valid_d3;
-  always @(posedge clk)
-    if (_0581_) front_features_wavelet_level1_o__valid <= 1'h0;
-    else front_features_wavelet_level1_o__valid <= front_features_wavelet_level1_i__valid_d4;
-  always @(posedge clk)
-    if (_0581_) bursts_port_4525_0 <= 32'd0;
-    else bursts_port_4525_0 <= _0775_[31:0];
-  always @(posedge clk)
-    if (_0581_) front_schedule_delay <= 6'h00;
-    else front_schedule_delay <= _1669_;
-  always @(posedge clk)
-    if (_0581_) front_schedule__signal <= 7'h00;
-    else front_schedule__signal <= _0773_[6:0];
-  always @(posedge clk)
-    if (_0581_) front_schedule_start <= 1'h0;
-    else front_schedule_start <= front_schedule_queue_r_en;
-  always @(posedge clk)
-    if (_0581_) front_schedule_fsm_state <= 2'h0;
-    else if (_0518_) front_schedule_fsm_state <= _0310_;
-  always @(posedge clk)
-    if (_0581_) front_schedule_served <= 3'h0;
-    else if (_0519_) front_schedule_served <= _0312_;
-  always @(posedge clk)
-    if (_0581_) front_schedule_job <= 12'h000;
-    else if (_0520_) front_schedule_job <= front_schedule_queue_r_data;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_position_slot <= 5'h00;
-    else if (entrance_position_step) front_schedule_frames_position_slot <= _0766_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_position_last <= 1'h0;
-    else if (entrance_position_step) front_schedule_frames_position_last <= _1696_;
-  always @(posedge clk)
-    if (rst) outputs_train2_phases_debt <= 26'h0000000;
-    else if (_2232_) outputs_train2_phases_debt <= _0834_[25:0];
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_time <= 32'd0;
-    else if (frame_done) front_schedule_frames_time <= _0761_[31:0];
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_due_frames <= 4'h0;
-    else front_schedule_frames_due_frames <= _0760_[3:0];
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames__signal <= 4'h0;
-    else front_schedule_frames__signal <= _0758_[3:0];
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d36 <= 1'h0;
-    else front_schedule_frames_taken_d36 <= front_schedule_frames_taken_d35;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d35 <= 1'h0;
-    else front_schedule_frames_taken_d35 <= front_schedule_frames_taken_d34;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d34 <= 1'h0;
-    else front_schedule_frames_taken_d34 <= front_schedule_frames_taken_d33;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d33 <= 1'h0;
-    else front_schedule_frames_taken_d33 <= front_schedule_frames_taken_d32;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d32 <= 1'h0;
-    else front_schedule_frames_taken_d32 <= front_schedule_frames_taken_d31;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d31 <= 1'h0;
-    else front_schedule_frames_taken_d31 <= front_schedule_frames_taken_d30;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d30 <= 1'h0;
-    else front_schedule_frames_taken_d30 <= front_schedule_frames_taken_d29;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d29 <= 1'h0;
-    else front_schedule_frames_taken_d29 <= front_schedule_frames_taken_d28;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d28 <= 1'h0;
-    else front_schedule_frames_taken_d28 <= front_schedule_frames_taken_d27;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d27 <= 1'h0;
-    else front_schedule_frames_taken_d27 <= front_schedule_frames_taken_d26;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d26 <= 1'h0;
-    else front_schedule_frames_taken_d26 <= front_schedule_frames_taken_d25;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d25 <= 1'h0;
-    else front_schedule_frames_taken_d25 <= front_schedule_frames_taken_d24;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d24 <= 1'h0;
-    else front_schedule_frames_taken_d24 <= front_schedule_frames_taken_d23;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d23 <= 1'h0;
-    else front_schedule_frames_taken_d23 <= front_schedule_frames_taken_d22;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d22 <= 1'h0;
-    else front_schedule_frames_taken_d22 <= front_schedule_frames_taken_d21;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d21 <= 1'h0;
-    else front_schedule_frames_taken_d21 <= front_schedule_frames_taken_d20;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d20 <= 1'h0;
-    else front_schedule_frames_taken_d20 <= front_schedule_frames_taken_d19;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d19 <= 1'h0;
-    else front_schedule_frames_taken_d19 <= front_schedule_frames_taken_d18;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d18 <= 1'h0;
-    else front_schedule_frames_taken_d18 <= front_schedule_frames_taken_d17;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d17 <= 1'h0;
-    else front_schedule_frames_taken_d17 <= front_schedule_frames_taken_d16;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d16 <= 1'h0;
-    else front_schedule_frames_taken_d16 <= front_schedule_frames_taken_d15;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d15 <= 1'h0;
-    else front_schedule_frames_taken_d15 <= front_schedule_frames_taken_d14;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d14 <= 1'h0;
-    else front_schedule_frames_taken_d14 <= front_schedule_frames_taken_d13;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d13 <= 1'h0;
-    else front_schedule_frames_taken_d13 <= front_schedule_frames_taken_d12;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d12 <= 1'h0;
-    else front_schedule_frames_taken_d12 <= front_schedule_frames_taken_d11;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d11 <= 1'h0;
-    else front_schedule_frames_taken_d11 <= front_schedule_frames_taken_d10;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d10 <= 1'h0;
-    else front_schedule_frames_taken_d10 <= front_schedule_frames_taken_d9;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d9 <= 1'h0;
-    else front_schedule_frames_taken_d9 <= front_schedule_frames_taken_d8;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d8 <= 1'h0;
-    else front_schedule_frames_taken_d8 <= front_schedule_frames_taken_d7;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d7 <= 1'h0;
-    else front_schedule_frames_taken_d7 <= front_schedule_frames_taken_d6;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d6 <= 1'h0;
-    else front_schedule_frames_taken_d6 <= front_schedule_frames_taken_d5;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d5 <= 1'h0;
-    else front_schedule_frames_taken_d5 <= front_schedule_frames_taken_d4;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d4 <= 1'h0;
-    else front_schedule_frames_taken_d4 <= front_schedule_frames_taken_d3;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d3 <= 1'h0;
-    else front_schedule_frames_taken_d3 <= front_schedule_frames_taken_d2;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d2 <= 1'h0;
-    else front_schedule_frames_taken_d2 <= front_schedule_frames_taken_d1;
-  always @(posedge clk)
-    if (_0581_) front_schedule_frames_taken_d1 <= 1'h0;
-    else front_schedule_frames_taken_d1 <= _1695_;
-  always @(posedge clk)
-    if (_0581_) front_schedule_queue_inner_level <= 6'h00;
-    else if (_0421_) front_schedule_queue_inner_level <= _1708_;
-  always @(posedge clk)
-    if (_0581_) front_schedule_queue_r_port__addr <= 6'h00;
-    else if (front_schedule_queue_r_port__en) front_schedule_queue_r_port__addr <= _0750_[5:0];
-  always @(posedge clk)
-    if (_0581_) front_schedule_queue_w_port__addr <= 6'h00;
-    else if (front_schedule_queue_w_port__en) front_schedule_queue_w_port__addr <= _0748_[5:0];
-  always @(posedge clk)
-    if (_0581_) front_schedule_queue_r_rdy <= 1'h0;
-    else if (_0422_) front_schedule_queue_r_rdy <= _1706_;
-  always @(posedge clk)
-    if (_0581_) outputs_train1_schedule_left <= 21'h000000;
-    else outputs_train1_schedule_left <= _0191_;
-  always @(posedge clk)
-    if (_0581_) front_lanes__signal <= 1'h0;
-    else front_lanes__signal <= _1641_;
-  always @(posedge clk)
-    if (_0581_) front_lanes_lane_samples__0__valid <= 1'h0;
-    else front_lanes_lane_samples__0__valid <= entrance_position_step;
-  always @(posedge clk)
-    if (_0581_) front_lanes_lane_samples__0__payload <= 16'h0000;
-    else if (entrance_o__valid) front_lanes_lane_samples__0__payload <= samples__payload;
-  always @(posedge clk)
-    if (_0581_) front_lanes_events__valid <= 1'h0;
-    else if (_1634_) front_lanes_events__valid <= front_lanes_queue_r_rdy;
-  always @(posedge clk)
-    if (_0581_) front_lanes_sent <= 1'h0;
-    else if (_0521_) front_lanes_sent <= _1636_;
-  always @(posedge clk)
-    if (_0581_) front_lanes_unanswered <= 6'h00;
-    else front_lanes_unanswered <= _0745_[5:0];
-  always @(posedge clk)
-    if (_0581_) front_lanes_queue_inner_level <= 7'h00;
-    else if (_0423_) front_lanes_queue_inner_level <= _1656_;
-  always @(posedge clk)
-    if (_0581_) front_lanes_queue_r_port__addr <= 7'h00;
-    else if (front_lanes_queue_r_port__en) front_lanes_queue_r_port__addr <= _0739_[6:0];
-  always @(posedge clk)
-    if (_0581_) front_lanes_queue_w_port__addr <= 7'h00;
-    else if (front_lanes_queue_w_port__en) front_lanes_queue_w_port__addr <= _0737_[6:0];
-  always @(posedge clk)
-    if (_0581_) front_lanes_queue_r_rdy <= 1'h0;
-    else if (_0424_) front_lanes_queue_r_rdy <= _1654_;
-  always @(posedge clk)
-    if (rst) outputs_train0_phases_repaying <= 1'h0;
-    else outputs_train0_phases_repaying <= _2035_;
-  always @(posedge clk)
-    if (_0581_) front_lanes_position_time <= 32'd0;
-    else if (_0522_) front_lanes_position_time <= _0734_[31:0];
-  always @(posedge clk)
-    if (_0581_) front_lanes_position_last <= 1'h0;
-    else if (front_features_noise0_write) front_lanes_position_last <= _1644_;
-  always @(posedge clk)
-    if (_0581_) front_lanes_position_slot <= 5'h00;
-    else if (front_features_noise0_write) front_lanes_position_slot <= _0733_[4:0];
-  always @(posedge clk)
-    if (rst) outputs_train0_phases_debt <= 26'h0000000;
-    else if (_2025_) outputs_train0_phases_debt <= _0715_[25:0];
-  always @(posedge clk)
-    if (rst) front_detection_i__valid_89 <= 1'h0;
-    else front_detection_i__valid_89 <= _1266_;
-  always @(posedge clk)
-    if (rst) outputs_train0_phases_wait <= 22'h000000;
-    else outputs_train0_phases_wait <= _2038_;
-  always @(posedge clk)
-    if (rst) front_detection_thresholds__signal_7 <= 1'h0;
-    else front_detection_thresholds__signal_7 <= _1530_;
-  always @(posedge clk)
-    if (rst) front_detection_thresholds_clearing <= 1'h1;
-    else front_detection_thresholds_clearing <= _1537_;
-  always @(posedge clk)
-    if (rst) front_detection_thresholds_cleared <= 5'h00;
-    else if (front_detection_thresholds_clearing) front_detection_thresholds_cleared <= _0731_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_thresholds__signal <= 5'h00;
-    else if (front_detection_energy0_write) front_detection_thresholds__signal <= _0730_[4:0];
-  always @(posedge clk)
-    if (rst) front_detection_thresholds_storing <= 1'h0;
-    else front_detection_thresholds_storing <= _1535_;
-  always @(posedge clk)
-    if (rst) outputs_train0_phases_dark <= 1'h0;
-    else if (outputs_train0_begins) outputs_train0_phases_dark <= outputs_train0_schedule_dark;
-  always @(posedge clk)
-    if (rst) front_detection_enables__signal_7 <= 1'h0;
-    else front_detection_enables__signal_7 <= _1309_;
-  always @(posedge clk)
-    if (rst) front_detection_enables_clearing <= 1'h1;
-    else front_detection_enables_clearing <= _1316_;
-  always @(posedge clk)
-    if (rst) front_detection_enables_cleared <= 5'h00;
-    else if (front_detection_enables_clearing) front_detection_enables_cleared <= _0725_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_enables__signal <= 5'h00;
-    else if (front_detection_threshold0_o__valid_34) front_detection_enables__signal <= _0724_[4:0];
-  always @(posedge clk)
-    if (rst) front_detection_enables_storing <= 1'h0;
-    else front_detection_enables_storing <= _1314_;
-  always @(posedge clk)
-    if (_0581_) outputs_train0_schedule_phase <= 21'h000000;
-    else if (_0523_) outputs_train0_schedule_phase <= _0142_;
-  always @(posedge clk)
-    if (rst) outputs_train0_phases_charging <= 1'h0;
-    else outputs_train0_phases_charging <= _2024_;
-  always @(posedge clk)
-    if (rst) front_detection_flags__signal_6 <= 1'h0;
-    else front_detection_flags__signal_6 <= _1331_;
-  always @(posedge clk)
-    if (_0581_) front_detection_flags_first_round <= 1'h1;
-    else if (_0524_) front_detection_flags_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0581_) front_detection_flags__signal <= 5'h00;
-    else if (front_detection_i__valid_89) front_detection_flags__signal <= _0721_[4:0];
-  always @(posedge clk)
-    if (rst) front_detection_flags_known <= 1'h0;
-    else front_detection_flags_known <= _1332_;
-  always @(posedge clk)
-    if (_0581_) front_detection_guard0_position_slot <= 5'h00;
-    else if (front_detection_band0_high_i__valid_d1_d1) front_detection_guard0_position_slot <= _0718_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_guard0_position_last <= 1'h0;
-    else if (front_detection_band0_high_i__valid_d1_d1) front_detection_guard0_position_last <= _1404_;
-  always @(posedge clk)
-    if (_0581_) front_detection_guard0_position_time <= 32'd0;
-    else if (_0525_) front_detection_guard0_position_time <= _0717_[31:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_guard0_states_write_at <= 5'h00;
-    else if (front_detection_band0_high_write) front_detection_guard0_states_write_at <= _0711_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_guard0_states__signal <= 5'h00;
-    else if (front_detection_band0_high_i__valid_d1) front_detection_guard0_states__signal <= _0713_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_guard0_states_fresh <= 1'h0;
-    else if (front_detection_band0_high_i__valid_d1) front_detection_guard0_states_fresh <= front_detection_guard0_states_first_round;
-  always @(posedge clk)
-    if (_0581_) front_detection_guard0_states_first_round <= 1'h1;
-    else if (_0526_) front_detection_guard0_states_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0581_) front_detection_guard0_lasts_write_at <= 5'h00;
-    else if (front_detection_band0_high_i__valid_d1) front_detection_guard0_lasts_write_at <= _0697_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_guard0_lasts__signal <= 5'h00;
-    else if (front_detection_blanking0_o__valid) front_detection_guard0_lasts__signal <= _0700_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_guard0_lasts_fresh <= 1'h0;
-    else if (front_detection_blanking0_o__valid) front_detection_guard0_lasts_fresh <= front_detection_guard0_lasts_first_round;
-  always @(posedge clk)
-    if (_0581_) front_detection_guard0_lasts_first_round <= 1'h1;
-    else if (_0527_) front_detection_guard0_lasts_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0581_) front_detection_guard0_o__payload <= 2'h0;
-    else front_detection_guard0_o__payload <= { _1368_, _1361_ };
-  always @(posedge clk)
-    if (_0581_) front_detection_guard0_ends <= 1'h0;
-    else if (front_detection_band0_high_i__valid_d1_d1) front_detection_guard0_ends <= _1346_;
-  always @(posedge clk)
-    if (_1344_) front_detection_guard0_octave <= 5'h10;
-    else front_detection_guard0_octave <= _1401_;
-  always @(posedge clk)
-    if (rst) outputs_train2_phases_dark <= 1'h0;
-    else if (outputs_train2_begins) outputs_train2_phases_dark <= outputs_train2_schedule_dark;
-  always @(posedge clk)
-    if (_0581_) outputs_train0_schedule_fsm_state <= 3'h0;
-    else if (_0528_) outputs_train0_schedule_fsm_state <= _0149_;
-  always @(posedge clk)
-    if (_0581_) outputs_train0_schedule_dark <= 1'h0;
-    else if (_0529_) outputs_train0_schedule_dark <= limits_sham;
-  always @(posedge clk)
-    if (_0581_) outputs_train0_schedule_pulses <= 16'h0000;
-    else if (_0530_) outputs_train0_schedule_pulses <= _0153_;
-  always @(posedge clk)
-    if (_0581_) outputs_train0_schedule_due <= 1'h0;
-    else outputs_train0_schedule_due <= _0156_;
-  always @(posedge clk)
-    if (_0581_) outputs_train0_schedule_period <= 21'h000000;
-    else outputs_train0_schedule_period <= _0159_;
-  always @(posedge clk)
-    if (_0581_) outputs_train0_schedule_left <= 21'h000000;
-    else outputs_train0_schedule_left <= _0165_;
-  always @(posedge clk)
-    if (_0581_) front_detection_blanking0_totals_write_at <= 5'h00;
-    else if (front_detection_blanking0_o__valid) front_detection_blanking0_totals_write_at <= _0674_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_blanking0_totals__signal <= 5'h00;
-    else if (front_lanes_lane_samples__0__valid) front_detection_blanking0_totals__signal <= _0677_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_blanking0_muted_13 <= 1'h0;
-    else front_detection_blanking0_muted_13 <= front_detection_blanking0_muted;
-  always @(posedge clk)
-    if (_0581_) front_detection_blanking0_o__valid <= 1'h0;
-    else front_detection_blanking0_o__valid <= front_detection_blanking0_i__valid_d1;
-  always @(posedge clk)
-    if (front_detection_blanking0_i__valid_d1)
-      if (!_1289_) front_detection_blanking0_total <= 18'h00000;
-      else front_detection_blanking0_total <= _0673_[17:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_blanking0_i__valid_d1 <= 1'h0;
-    else front_detection_blanking0_i__valid_d1 <= front_lanes_lane_samples__0__valid;
-  always @(posedge clk)
-    if (_0581_) front_detection_blanking0_muted <= 1'h0;
-    else if (front_lanes_lane_samples__0__valid) front_detection_blanking0_muted <= _1287_;
-  always @(posedge clk)
-    if (_0581_) front_detection_blanking0__signal <= 8'h00;
-    else if (front_lanes_lane_samples__0__valid) front_detection_blanking0__signal <= _0672_[7:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_band0_low_i__valid_d1 <= 1'h0;
-    else front_detection_band0_low_i__valid_d1 <= front_detection_band0_high_o__valid;
-  always @(posedge clk)
-    if (_0581_) front_detection_band0_low_i__valid_d1_d1 <= 1'h0;
-    else front_detection_band0_low_i__valid_d1_d1 <= front_detection_band0_low_i__valid_d1;
-  always @(posedge clk)
-    if (_0581_) front_detection_band0_low_write <= 1'h0;
-    else front_detection_band0_low_write <= front_detection_band0_low_i__valid_d1_d1;
-  always @(posedge clk)
-    if (front_detection_band0_high_o__valid) front_detection_band0_low_x <= front_detection_band0_high_o__payload;
-  always @(posedge clk)
-    if (front_detection_band0_low_i__valid_d1) front_detection_band0_low_state <= _1281_;
-  always @(posedge clk)
-    if (front_detection_band0_low_i__valid_d1)
-      if (front_detection_band0_low_states_fresh) front_detection_band0_low_distance <= 25'h0000000;
-      else front_detection_band0_low_distance <= _1282_;
-  reg [23:0] _2912_;
-  always @(posedge clk)
-    if (front_detection_band0_low_i__valid_d1_d1) _2912_ <= _0670_[30:7];
-  assign front_detection_band0_low_change[23:0] = _2912_;
-  always @(posedge clk)
-    if (front_detection_band0_low_i__valid_d1_d1) front_detection_band0_low__like <= front_detection_band0_low_state;
-  always @(posedge clk)
-    if (_0581_) front_detection_band0_low_o__valid <= 1'h0;
-    else front_detection_band0_low_o__valid <= front_detection_band0_low_write;
-  always @(posedge clk)
-    if (_0581_) front_detection_band0_low_o__payload <= 24'h000000;
-    else if (front_detection_band0_low_write) front_detection_band0_low_o__payload <= _0669_[23:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_band0_low_states_first_round <= 1'h1;
-    else if (_0531_) front_detection_band0_low_states_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0581_) front_detection_band0_low_states_fresh <= 1'h0;
-    else if (front_detection_band0_high_o__valid) front_detection_band0_low_states_fresh <= front_detection_band0_low_states_first_round;
-  always @(posedge clk)
-    if (_0581_) front_detection_band0_low_states__signal <= 5'h00;
-    else if (front_detection_band0_high_o__valid) front_detection_band0_low_states__signal <= _0662_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_band0_low_states_write_at <= 5'h00;
-    else if (front_detection_band0_low_write) front_detection_band0_low_states_write_at <= _0664_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_band0_high_i__valid_d1 <= 1'h0;
-    else front_detection_band0_high_i__valid_d1 <= front_detection_blanking0_o__valid;
-  always @(posedge clk)
-    if (_0581_) front_detection_band0_high_i__valid_d1_d1 <= 1'h0;
-    else front_detection_band0_high_i__valid_d1_d1 <= front_detection_band0_high_i__valid_d1;
-  always @(posedge clk)
-    if (_0581_) front_detection_band0_high_write <= 1'h0;
-    else front_detection_band0_high_write <= front_detection_band0_high_i__valid_d1_d1;
-  always @(posedge clk)
-    if (_0581_) front_detection_band0_high_restart_d1 <= 1'h0;
-    else front_detection_band0_high_restart_d1 <= front_detection_blanking0_muted_13;
-  always @(posedge clk)
-    if (front_detection_band0_high_i__valid_d1)
-      if (_1275_) front_detection_band0_high_distance <= 23'h000000;
-      else front_detection_band0_high_distance <= _1277_;
-  reg [18:0] _2925_;
-  always @(posedge clk)
-    if (front_detection_band0_high_i__valid_d1_d1) _2925_ <= _1278_[27:9];
-  assign front_detection_band0_high_change[18:0] = _2925_;
-  always @(posedge clk)
-    if (front_detection_band0_high_i__valid_d1_d1) front_detection_band0_high__like <= front_detection_band0_high_state;
-  always @(posedge clk)
-    if (front_detection_band0_high_i__valid_d1_d1) front_detection_band0_high__like_19 <= front_detection_band0_high_distance;
-  always @(posedge clk)
-    if (_0581_) front_detection_band0_high_o__valid <= 1'h0;
-    else front_detection_band0_high_o__valid <= front_detection_band0_high_write;
-  always @(posedge clk)
-    if (_0581_) front_detection_band0_high_o__payload <= 23'h000000;
-    else if (front_detection_band0_high_write) front_detection_band0_high_o__payload <= _0660_[22:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_band0_high_states_first_round <= 1'h1;
-    else if (_0532_) front_detection_band0_high_states_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0581_) front_detection_band0_high_states_fresh <= 1'h0;
-    else if (front_detection_blanking0_o__valid) front_detection_band0_high_states_fresh <= front_detection_band0_high_states_first_round;
-  always @(posedge clk)
-    if (_0581_) front_detection_band0_high_states__signal <= 5'h00;
-    else if (front_detection_blanking0_o__valid) front_detection_band0_high_states__signal <= _0656_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_band0_high_states_write_at <= 5'h00;
-    else if (front_detection_band0_high_write) front_detection_band0_high_states_write_at <= _0658_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_band0_o__payload_17 <= 16'h0000;
-    else if (front_detection_band0_o__valid_d1) front_detection_band0_o__payload_17 <= _0651_[15:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_band0_o__valid_16 <= 1'h0;
-    else front_detection_band0_o__valid_16 <= front_detection_band0_o__valid_d1;
-  always @(posedge clk)
-    if (_0581_) front_detection_band0_o__valid_d1 <= 1'h0;
-    else front_detection_band0_o__valid_d1 <= front_detection_band0_low_o__valid;
-  always @(posedge clk)
-    if (front_detection_band0_low_o__valid) front_detection_band0_rounded <= _1267_[20:1];
-  always @(posedge clk)
-    if (_0581_) front_detection_energy0_sums_write_at <= 5'h00;
-    else if (front_detection_energy0_write) front_detection_energy0_sums_write_at <= _0647_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_energy0_sums__signal <= 5'h00;
-    else if (front_detection_energy0_window_o__valid) front_detection_energy0_sums__signal <= _0649_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_energy0_sums_fresh <= 1'h0;
-    else if (front_detection_energy0_window_o__valid) front_detection_energy0_sums_fresh <= front_detection_energy0_sums_first_round;
-  always @(posedge clk)
-    if (_0581_) front_detection_energy0_sums_first_round <= 1'h1;
-    else if (_0533_) front_detection_energy0_sums_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0581_) front_detection_energy0_window_o__valid <= 1'h0;
-    else front_detection_energy0_window_o__valid <= front_detection_energy0_i__valid_8;
-  always @(posedge clk)
-    if (_0581_) front_detection_energy0_window_ring_first_round <= 1'h1;
-    else if (_0534_) front_detection_energy0_window_ring_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0581_) front_detection_energy0_window_ring_fresh <= 1'h0;
-    else if (front_detection_energy0_i__valid_8) front_detection_energy0_window_ring_fresh <= front_detection_energy0_window_ring_first_round;
-  always @(posedge clk)
-    if (_0581_) front_detection_energy0_window_ring__signal <= 9'h000;
-    else if (front_detection_energy0_i__valid_8) front_detection_energy0_window_ring__signal <= _0643_[8:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_energy0_window_ring_write_at <= 9'h000;
-    else if (front_detection_energy0_window_o__valid) front_detection_energy0_window_ring_write_at <= _0645_[8:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_energy0_twice_o__valid <= 1'h0;
-    else front_detection_energy0_twice_o__valid <= front_detection_energy0_once_o__valid;
-  always @(posedge clk)
-    if (front_detection_energy0_once_ring_fresh) front_detection_energy0_twice_i__payload_d1 <= 16'h0000;
-    else front_detection_energy0_twice_i__payload_d1 <= front_detection_energy0_once_old;
-  always @(posedge clk)
-    if (_0581_) front_detection_energy0_twice_ring_first_round <= 1'h1;
-    else if (_0535_) front_detection_energy0_twice_ring_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0581_) front_detection_energy0_twice_ring_fresh <= 1'h0;
-    else if (front_detection_energy0_once_o__valid) front_detection_energy0_twice_ring_fresh <= front_detection_energy0_twice_ring_first_round;
-  always @(posedge clk)
-    if (_0581_) front_detection_energy0_twice_ring__signal <= 7'h00;
-    else if (front_detection_energy0_once_o__valid) front_detection_energy0_twice_ring__signal <= _0639_[6:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_energy0_twice_ring_write_at <= 7'h00;
-    else if (front_detection_energy0_twice_o__valid) front_detection_energy0_twice_ring_write_at <= _0641_[6:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_energy0_once_o__valid <= 1'h0;
-    else front_detection_energy0_once_o__valid <= front_detection_band0_o__valid_16;
-  always @(posedge clk)
-    if (_0581_) front_detection_energy0_once_ring_first_round <= 1'h1;
-    else if (_0536_) front_detection_energy0_once_ring_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0581_) front_detection_energy0_once_ring_fresh <= 1'h0;
-    else if (front_detection_band0_o__valid_16) front_detection_energy0_once_ring_fresh <= front_detection_energy0_once_ring_first_round;
-  always @(posedge clk)
-    if (_0581_) front_detection_energy0_once_ring__signal <= 7'h00;
-    else if (front_detection_band0_o__valid_16) front_detection_energy0_once_ring__signal <= _0635_[6:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_energy0_once_ring_write_at <= 7'h00;
-    else if (front_detection_energy0_once_o__valid) front_detection_energy0_once_ring_write_at <= _0637_[6:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_energy0_write <= 1'h0;
-    else front_detection_energy0_write <= front_detection_energy0_o__valid_d1_37;
-  always @(posedge clk)
-    if (_0581_) front_detection_energy0_o__valid_d1_37 <= 1'h0;
-    else front_detection_energy0_o__valid_d1_37 <= front_detection_energy0_window_o__valid;
-  always @(posedge clk)
-    if (front_detection_energy0_window_o__valid) front_detection_energy0_change <= _1319_;
-  always @(posedge clk)
-    if (_0581_) front_detection_energy0_i__valid_8 <= 1'h0;
-    else front_detection_energy0_i__valid_8 <= front_detection_energy0_o__valid_d2;
-  always @(posedge clk)
-    if (_0581_) front_detection_energy0_o__valid_d2 <= 1'h0;
-    else front_detection_energy0_o__valid_d2 <= front_detection_energy0_o__valid_d1;
-  always @(posedge clk)
-    if (_0581_) front_detection_energy0_o__valid_d1 <= 1'h0;
-    else front_detection_energy0_o__valid_d1 <= front_detection_energy0_twice_o__valid;
-  always @(posedge clk)
-    if (front_detection_energy0_twice_ring_fresh) front_detection_energy0_o__payload_d1 <= 16'h0000;
-    else front_detection_energy0_o__payload_d1 <= front_detection_energy0_twice_old;
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_position_slot <= 5'h00;
-    else if (front_detection_threshold0_o__valid_d1) front_detection_threshold0_position_slot <= _0628_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_position_last <= 1'h0;
-    else if (front_detection_threshold0_o__valid_d1) front_detection_threshold0_position_last <= _1510_;
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_position_time <= 32'd0;
-    else if (_0537_) front_detection_threshold0_position_time <= _0627_[31:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_states_write_at <= 5'h00;
-    else if (front_detection_dead0_i__valid_d1) front_detection_threshold0_states_write_at <= _0618_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_states__signal <= 5'h00;
-    else if (front_detection_threshold0_log_energy_o__valid) front_detection_threshold0_states__signal <= _0620_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_states_fresh <= 1'h0;
-    else if (front_detection_threshold0_log_energy_o__valid) front_detection_threshold0_states_fresh <= front_detection_threshold0_states_first_round;
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_states_first_round <= 1'h1;
-    else if (_0538_) front_detection_threshold0_states_first_round <= 1'h0;
-  always @(posedge clk)
-    if (front_detection_threshold0_i__valid_5) front_detection_threshold0_log_k_step1 <= { _1476_, _1477_, _0617_[8:0] };
-  reg [8:0] _2973_;
-  always @(posedge clk)
-    if (front_detection_threshold0_log_energy_i__valid_d1) _2973_ <= { front_detection_threshold0_log_k_step1[10:9], _1478_, _0615_[6], _0614_[4:0] };
-  assign { front_detection_threshold0_log_k_step3[9:6], front_detection_threshold0_log_k_step3[4:0] } = _2973_;
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_log_k_o__payload <= 10'h000;
-    else if (front_detection_threshold0_log_energy_i__valid_d1_d1) front_detection_threshold0_log_k_o__payload <= { front_detection_threshold0_log_k_step3[9:6], front_detection_threshold0_log_k_fraction };
-  always @(posedge clk)
-    if (rst) outputs_train2_phases_wait <= 22'h000000;
-    else outputs_train2_phases_wait <= _2245_;
-  always @(posedge clk)
-    if (rst) routes__signal <= 8'h00;
-    else if (routes_clearing) routes__signal <= _0891_[7:0];
-  always @(posedge clk)
-    if (rst) routes_done <= 1'h0;
-    else routes_done <= _2443_;
-  always @(posedge clk)
-    if (rst) routes_clearing <= 1'h1;
-    else routes_clearing <= _2447_;
-  always @(posedge clk)
-    if (front_detection_threshold0_i__valid_5) front_detection_threshold0_log_energy_step1 <= { _1440_, _1441_, _0612_[20:0] };
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_log_energy_i__valid_d1 <= 1'h0;
-    else front_detection_threshold0_log_energy_i__valid_d1 <= front_detection_threshold0_i__valid_5;
-  always @(posedge clk)
-    if (front_detection_threshold0_log_energy_i__valid_d1) front_detection_threshold0_log_energy_step3 <= { front_detection_threshold0_log_energy_step1[22:21], _1442_, _1443_, _0608_[8:0] };
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_log_energy_i__valid_d1_d1 <= 1'h0;
-    else front_detection_threshold0_log_energy_i__valid_d1_d1 <= front_detection_threshold0_log_energy_i__valid_d1;
-  reg [10:0] _2983_;
-  always @(posedge clk)
-    if (front_detection_threshold0_log_energy_i__valid_d1_d1) _2983_ <= { front_detection_threshold0_log_energy_step3[12:9], _1444_, _0607_[6], _0606_[4:0] };
-  assign { front_detection_threshold0_log_energy_step5[11:6], front_detection_threshold0_log_energy_step5[4:0] } = _2983_;
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_log_energy_i__valid_d1_d1_d1 <= 1'h0;
-    else front_detection_threshold0_log_energy_i__valid_d1_d1_d1 <= front_detection_threshold0_log_energy_i__valid_d1_d1;
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_log_energy_o__valid <= 1'h0;
-    else front_detection_threshold0_log_energy_o__valid <= front_detection_threshold0_log_energy_i__valid_d1_d1_d1;
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_log_energy_o__payload <= 12'h000;
-    else if (front_detection_threshold0_log_energy_i__valid_d1_d1_d1) front_detection_threshold0_log_energy_o__payload <= { front_detection_threshold0_log_energy_step5[11:6], front_detection_threshold0_log_energy_fraction };
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_stuck_53 <= 1'h0;
-    else front_detection_threshold0_stuck_53 <= front_detection_threshold0_stuck_d6;
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_stuck_d6 <= 1'h0;
-    else front_detection_threshold0_stuck_d6 <= front_detection_threshold0_stuck_d5;
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_stuck_d5 <= 1'h0;
-    else front_detection_threshold0_stuck_d5 <= front_detection_threshold0_stuck_d4;
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_stuck_d4 <= 1'h0;
-    else front_detection_threshold0_stuck_d4 <= front_detection_threshold0_stuck_d3;
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_stuck_d3 <= 1'h0;
-    else front_detection_threshold0_stuck_d3 <= front_detection_threshold0_stuck_d2;
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_stuck_d2 <= 1'h0;
-    else front_detection_threshold0_stuck_d2 <= front_detection_threshold0_stuck_d1;
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_stuck_d1 <= 1'h0;
-    else front_detection_threshold0_stuck_d1 <= front_detection_stuck;
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_faulty <= 1'h0;
-    else front_detection_threshold0_faulty <= _1435_;
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_muted_51 <= 1'h0;
-    else front_detection_threshold0_muted_51 <= front_detection_threshold0_muted_d6;
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_faint <= 1'h0;
-    else front_detection_threshold0_faint <= _1433_;
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_states_port_4385_0 <= 6'h00;
-    else front_detection_threshold0_states_port_4385_0 <= { front_detection_threshold0_new_49_all_faint, front_detection_threshold0_new_49_stage };
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_ends <= 1'h0;
-    else if (front_detection_threshold0_o__valid_d1) front_detection_threshold0_ends <= _1432_;
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_old_45_stage <= 5'h00;
-    else front_detection_threshold0_old_45_stage <= _0851_[4:0];
-  always @(posedge clk)
-    if (_0592_) front_detection_threshold0_old_45_all_faint <= 1'h0;
-    else front_detection_threshold0_old_45_all_faint <= front_detection_threshold0_old[24];
-  always @(posedge clk)
-    if (front_detection_threshold0_o__valid_34) front_detection_threshold0_moved <= _0826_[19:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_o__valid_34 <= 1'h0;
-    else front_detection_threshold0_o__valid_34 <= front_detection_threshold0_o__valid_d1;
-  always @(posedge clk)
-    if (_0581_) front_detection_dead0_i__payload_listening <= 1'h0;
-    else if (front_detection_threshold0_o__valid_d1) front_detection_dead0_i__payload_listening <= _1414_;
-  always @(posedge clk)
-    if (front_detection_threshold0_o__valid_d1) front_detection_threshold0__signal_32 <= _1411_;
-  always @(posedge clk)
-    if (front_detection_threshold0_o__valid_d1) front_detection_threshold0__signal <= _1407_;
-  always @(posedge clk)
-    if (front_detection_threshold0_o__valid_d1)
-      if (front_detection_threshold0_states_fresh) front_detection_threshold0_median <= 19'h01940;
-      else front_detection_threshold0_median <= front_detection_threshold0_old[18:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_muted_d6 <= 1'h0;
-    else front_detection_threshold0_muted_d6 <= front_detection_threshold0_muted_d5;
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_muted_d5 <= 1'h0;
-    else front_detection_threshold0_muted_d5 <= front_detection_threshold0_muted_d4;
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_muted_d4 <= 1'h0;
-    else front_detection_threshold0_muted_d4 <= front_detection_threshold0_muted_d3;
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_muted_d3 <= 1'h0;
-    else front_detection_threshold0_muted_d3 <= front_detection_threshold0_muted_d2;
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_muted_d2 <= 1'h0;
-    else front_detection_threshold0_muted_d2 <= front_detection_threshold0_muted_d1;
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_muted_d1 <= 1'h0;
-    else front_detection_threshold0_muted_d1 <= _1429_;
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_o__valid_d1 <= 1'h0;
-    else front_detection_threshold0_o__valid_d1 <= front_detection_threshold0_log_energy_o__valid;
-  always @(posedge clk)
-    if (front_detection_threshold0_log_energy_o__valid) front_detection_threshold0_over_k <= _1426_;
-  always @(posedge clk)
-    if (front_detection_threshold0_log_energy_o__valid) front_detection_threshold0_held_level <= front_detection_threshold0_log_energy_o__payload;
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_i__valid_5 <= 1'h0;
-    else front_detection_threshold0_i__valid_5 <= front_detection_energy0_write;
-  always @(posedge clk)
-    if (_0581_) front_detection_threshold0_i__payload <= 35'h000000000;
-    else if (front_detection_energy0_write) front_detection_threshold0_i__payload <= _0873_[34:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_dead0_states_write_at <= 5'h00;
-    else if (front_detection_dead0_write) front_detection_dead0_states_write_at <= _0912_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_dead0_states__signal <= 5'h00;
-    else if (front_detection_threshold0_o__valid_34) front_detection_dead0_states__signal <= _0908_[4:0];
-  always @(posedge clk)
-    if (_0581_) front_detection_dead0_states_fresh <= 1'h0;
-    else if (front_detection_threshold0_o__valid_34) front_detection_dead0_states_fresh <= front_detection_dead0_states_first_round;
-  always @(posedge clk)
-    if (_0581_) front_detection_dead0_states_first_round <= 1'h1;
-    else if (_0539_) front_detection_dead0_states_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0581_) front_detection_dead0_write <= 1'h0;
-    else front_detection_dead0_write <= front_detection_dead0_i__valid_d1_d1;
-  always @(posedge clk)
-    if (_0581_) front_detection_dead0_o__payload <= 1'h0;
-    else if (front_detection_dead0_i__valid_d1_d1) front_detection_dead0_o__payload <= _1295_;
-  always @(posedge clk)
-    if (front_detection_dead0_i__valid_d1_d1)
-      if (_1293_) front_detection_dead0_new_5_wait <= 6'h3a;
-      else front_detection_dead0_new_5_wait <= _0942_[5:0];
-  always @(posedge clk)
-    if (front_detection_dead0_i__valid_d1_d1) front_detection_dead0_new_5_armed <= _1292_;
-  always @(posedge clk)
-    if (_0581_) front_detection_dead0_i__valid_d1_d1 <= 1'h0;
-    else front_detection_dead0_i__valid_d1_d1 <= front_detection_dead0_i__valid_d1;
-  always @(posedge clk)
-    if (front_detection_dead0_i__valid_d1)
-      if (front_detection_dead0_states_fresh) front_detection_dead0_old <= 7'h00;
-      else front_detection_dead0_old <= front_detection_dead0_old_11;
-  always @(posedge clk)
-    if (_0581_) front_detection_dead0_i__valid_d1 <= 1'h0;
-    else front_detection_dead0_i__valid_d1 <= front_detection_threshold0_o__valid_34;
-  always @(posedge clk)
-    if (rst) dropped <= 2'h0;
-    else dropped <= _1117_;
-  always @(posedge clk)
-    if (rst) front_interrupted <= 1'h0;
-    else front_interrupted <= front_alignment0_interrupted;
-  always @(posedge clk)
-    if (rst) bursts_window_ms_table_clearing <= 1'h1;
-    else bursts_window_ms_table_clearing <= _1019_;
-  always @(posedge clk)
-    if (rst) bursts_window_ms_table_done <= 1'h0;
-    else bursts_window_ms_table_done <= _1015_;
-  always @(posedge clk)
-    if (rst) bursts_window_ms_table__signal <= 8'h00;
-    else if (bursts_window_ms_table_clearing) bursts_window_ms_table__signal <= _0646_[7:0];
-  always @(posedge clk)
-    if (rst) bursts_count_table_clearing <= 1'h1;
-    else bursts_count_table_clearing <= _0975_;
-  always @(posedge clk)
-    if (rst) bursts_count_table_done <= 1'h0;
-    else bursts_count_table_done <= _0970_;
-  always @(posedge clk)
-    if (rst) bursts_count_table__signal <= 8'h00;
-    else if (bursts_count_table_clearing) bursts_count_table__signal <= _0666_[7:0];
-  always @(posedge clk)
-    if (_0581_) bursts_fifos_quarter <= 2'h0;
-    else bursts_fifos_quarter <= outputs_frames_time[20:19];
-  always @(posedge clk)
-    if (_0581_) bursts_fifos_emptying_12 <= 1'h1;
-    else if (_0540_) bursts_fifos_emptying_12 <= 1'h0;
-  always @(posedge clk)
-    if (_0581_) bursts_fifos_ring_writer__addr <= 8'h00;
-    else if (_0541_) bursts_fifos_ring_writer__addr <= bursts_fifos__signature__addr;
-  always @(posedge clk)
-    if (_0581_) bursts_fifos_tidying <= 1'h0;
-    else if (_0541_) bursts_fifos_tidying <= _0992_;
-  always @(posedge clk)
-    if (_0581_) bursts_fifos_fsm_state <= 2'h0;
-    else if (_0542_) bursts_fifos_fsm_state <= _0247_;
-  always @(posedge clk)
-    if (_0581_) bursts_fifos_off <= 1'h0;
-    else if (_1002_) bursts_fifos_off <= _0993_;
-  always @(posedge clk)
-    if (_0581_) bursts_fifos__signal_23 <= 1'h0;
-    else if (_1002_) bursts_fifos__signal_23 <= _0994_;
-  always @(posedge clk)
-    if (_0581_) bursts_fifos__signal_24 <= 1'h0;
-    else if (_1002_) bursts_fifos__signal_24 <= _0998_;
-  always @(posedge clk)
-    if (_0581_) bursts_fifos__like <= 19'h00000;
-    else if (_1002_) bursts_fifos__like <= bursts_fifos_window;
-  always @(posedge clk)
-    if (_0581_) bursts_fifos_age <= 21'h000000;
-    else if (_0987_) bursts_fifos_age <= _0722_[20:0];
-  always @(posedge clk)
-    if (_0581_) bursts_fifos_swept <= 8'h00;
-    else if (_0543_) bursts_fifos_swept <= _0728_[7:0];
-  always @(posedge clk)
-    if (_0593_) bursts_fifos__signal <= 1'h1;
-    else if (_0540_) bursts_fifos__signal <= 1'h0;
-  always @(posedge clk)
-    if (_0594_) limits_given <= 24'h000000;
-    else if (drawn) limits_given <= _0901_[23:0];
-  always @(posedge clk)
-    if (_0594_) limits__like <= 16'h0000;
-    else if (drawn) limits__like <= _0902_[15:0];
-  always @(posedge clk)
-    if (_0581_) limits_recent <= 9'h000;
-    else if (step) limits_recent <= _0904_[8:0];
-  always @(posedge clk)
-    if (rst) bursts_fire <= 1'h0;
-    else if (_0442_) bursts_fire <= _0961_;
-  always @(posedge clk)
-    if (_0595_) bursts_port__held <= 1'h0;
-    else if (_0957_) bursts_port__held <= _0954_;
-  always @(posedge clk)
-    if (rst) bursts_port__read_at <= 8'h00;
-    else if (_0957_) bursts_port__read_at <= _0944_[7:0];
-  always @(posedge clk)
-    if (_0581_) bursts_o__valid <= 1'h0;
-    else if (_0443_) bursts_o__valid <= _0964_;
-  always @(posedge clk)
-    if (file__signal) file_value <= _1095_;
-  always @(posedge clk)
-    if (_0581_) entrance_position_slot <= 5'h00;
-    else if (entrance_position_step) entrance_position_slot <= _0919_[4:0];
-  always @(posedge clk)
-    if (_0581_) entrance_position_last <= 1'h0;
-    else if (entrance_position_step) entrance_position_last <= _1026_;
-  reg [5:0] _3059_;
-  always @(posedge clk)
-    if (_0581_) _3059_ <= 6'h00;
-    else _3059_ <= { _0900_[11], _0900_[9], _0900_[7:4] };
-  assign { entrance_left[11], entrance_left[9], entrance_left[7:4] } = _3059_;
-  reg [5:0] _3060_;
-  always @(posedge clk)
-    if (_0596_) _3060_ <= 6'h00;
-    else _3060_ <= { _0899_[10], _0899_[8], _0899_[3:0] };
-  assign { entrance_left[10], entrance_left[8], entrance_left[3:0] } = _3060_;
-  always @(posedge clk)
-    if (_0597_) entrance_admitted <= 1'h0;
-    else if (outputs_frames_step_d1) entrance_admitted <= 1'h1;
-  always @(posedge clk)
-    if (_0597_) entrance__signal <= 1'h0;
-    else if (_1022_) entrance__signal <= 1'h1;
-  always @(posedge clk)
-    if (_0581_) entrance_step_12 <= 1'h0;
-    else entrance_step_12 <= _1025_;
-  always @(posedge clk)
-    if (rst) shams__signal <= 32'd0;
-    else if (_0444_) shams__signal <= _2452_;
-  always @(posedge clk)
-    if (_0598_) shams_stirring <= 5'h11;
-    else shams_stirring <= _0909_[4:0];
-  always @(posedge clk)
-    if (_0581_) queue_inner_level <= 3'h0;
-    else if (_0445_) queue_inner_level <= _2436_;
-  always @(posedge clk)
-    if (_0581_) queue_r_port__addr <= 3'h0;
-    else if (queue_r_port__en) queue_r_port__addr <= _0920_[2:0];
-  always @(posedge clk)
-    if (_0581_) queue_w_port__addr <= 3'h0;
-    else if (queue_w_port__en) queue_w_port__addr <= _0923_[2:0];
-  always @(posedge clk)
-    if (_0581_) outputs_frames_step_d1 <= 1'h0;
-    else outputs_frames_step_d1 <= entrance_step_12;
-  always @(posedge clk)
-    if (_0581_) outputs_frames_step_d1_d1 <= 1'h0;
-    else outputs_frames_step_d1_d1 <= outputs_frames_step_d1;
-  always @(posedge clk)
-    if (_0581_) outputs_frames_time <= 32'd4294967295;
-    else if (entrance_step_12) outputs_frames_time <= _0881_[31:0];
-  always @(posedge clk)
-    if (_0581_) outputs_frames_waiting <= 1'h1;
-    else outputs_frames_waiting <= _2012_;
-  always @(posedge clk)
-    if (_0581_) outputs_frames_blank <= 1'h0;
-    else if (outputs_frames_step_d1) outputs_frames_blank <= _1796_;
-  always @(posedge clk)
-    if (_0581_) outputs_frames_left <= 21'h000000;
-    else if (outputs_frames_step_d1) outputs_frames_left <= _0879_[20:0];
-  always @(posedge clk)
-    if (_0581_) outputs_frames_late_d1 <= 1'h0;
-    else outputs_frames_late_d1 <= _1763_;
-  always @(posedge clk)
-    if (_0581_) outputs_frames_awaited[0] <= 1'h0;
-    else if (_0446_) outputs_frames_awaited[0] <= _1996_;
-  always @(posedge clk)
-    if (_0581_) outputs_frames_awaited[1] <= 1'h0;
-    else if (_0447_) outputs_frames_awaited[1] <= _2000_;
-  always @(posedge clk)
-    if (_0581_) outputs_frames_awaited[2] <= 1'h0;
-    else if (_0448_) outputs_frames_awaited[2] <= _1998_;
-  always @(posedge clk)
-    if (_0581_) outputs_frames_awaited[3] <= 1'h0;
-    else if (_0449_) outputs_frames_awaited[3] <= _1994_;
-  always @(posedge clk)
-    if (_0581_) outputs_frames_known <= 4'h0;
-    else outputs_frames_known <= { _1980_, _1988_, _1992_, _1983_ };
-  always @(posedge clk)
-    if (_0581_) outputs_frames_kind0 <= 4'h0;
-    else if (_1766_) outputs_frames_kind0 <= _1779_;
-  always @(posedge clk)
-    if (_0581_) outputs_frames_giving <= 4'h0;
-    else outputs_frames_giving <= { _1950_, _1966_, _1974_, _1957_ };
-  always @(posedge clk)
-    if (_0599_) outputs_frames_given0 <= 16'h0000;
-    else outputs_frames_given0 <= _0877_[15:0];
-  reg [55:0] _3084_;
-  always @(posedge clk)
-    if (_0581_) _3084_ <= 56'h00000000000000;
-    else if (outputs_frames_start) _3084_ <= orders__payload[55:0];
-  assign outputs_frames_cause0[55:0] = _3084_;
-  always @(posedge clk)
-    if (_0581_) outputs_frames_kind1 <= 4'h0;
-    else if (_1794_) outputs_frames_kind1 <= _1795_;
-  always @(posedge clk)
-    if (_0600_) outputs_frames_given1 <= 16'h0000;
-    else outputs_frames_given1 <= _0875_[15:0];
-  reg [55:0] _3087_;
-  always @(posedge clk)
-    if (_0581_) _3087_ <= 56'h00000000000000;
-    else if (outputs_frames_start_37) _3087_ <= orders__payload[55:0];
-  assign outputs_frames_cause1[55:0] = _3087_;
-  always @(posedge clk)
-    if (_0581_) outputs_frames_kind2 <= 4'h0;
-    else if (_1800_) outputs_frames_kind2 <= _1801_;
-  always @(posedge clk)
-    if (_0601_) outputs_frames_given2 <= 16'h0000;
-    else outputs_frames_given2 <= _0858_[15:0];
-  reg [55:0] _3090_;
-  always @(posedge clk)
-    if (_0581_) _3090_ <= 56'h00000000000000;
-    else if (outputs_frames_start_42) _3090_ <= orders__payload[55:0];
-  assign outputs_frames_cause2[55:0] = _3090_;
-  always @(posedge clk)
-    if (_0581_) outputs_frames_kind3 <= 4'h0;
-    else if (_1805_) outputs_frames_kind3 <= _1806_;
-  always @(posedge clk)
-    if (_0602_) outputs_frames_given3 <= 16'h0000;
-    else outputs_frames_given3 <= _0856_[15:0];
-  reg [55:0] _3093_;
-  always @(posedge clk)
-    if (_0581_) _3093_ <= 56'h00000000000000;
-    else if (outputs_frames_start_47) _3093_ <= orders__payload[55:0];
-  assign outputs_frames_cause3[55:0] = _3093_;
-  always @(posedge clk)
-    if (_0581_) outputs_frames_stimuli_d1 <= 4'h0;
-    else outputs_frames_stimuli_d1 <= _1807_;
-  always @(posedge clk)
-    if (_0581_) outputs_frames_stimuli <= 32'd0;
-    else outputs_frames_stimuli <= _0852_[31:0];
-  always @(posedge clk)
-    if (_0581_) outputs_frames_pulses_d1 <= 4'h0;
-    else outputs_frames_pulses_d1 <= _1789_;
-  always @(posedge clk)
-    if (_0581_) outputs_frames_pulses <= 32'd0;
-    else outputs_frames_pulses <= _0847_[31:0];
-  always @(posedge clk)
-    if (_0581_) outputs_frames_outcomes__valid <= 1'h0;
-    else outputs_frames_outcomes__valid <= _1940_;
-  always @(posedge clk)
-    if (_0581_) outputs_frames_outcomes__payload <= 128'h00000000000000000000000000000000;
-    else if (_0544_) outputs_frames_outcomes__payload <= { _1873_, _1917_, _1906_, _1928_, _1884_, _1895_ };
-  always @(posedge clk)
-    if (_0581_) queue_r_rdy <= 1'h0;
-    else if (_0453_) queue_r_rdy <= _2438_;
-  always @(posedge clk)
-    if (rst) outputs_train2_phases_charging <= 1'h0;
-    else outputs_train2_phases_charging <= _2231_;
-  always @(posedge clk)
-    if (rst) pacer_credit <= 12'h000;
-    else pacer_credit <= _0753_[11:0];
-  always @(posedge clk)
-    if (_0581_) outputs_train3_schedule_phase <= 21'h000000;
-    else if (_0545_) outputs_train3_schedule_phase <= _0220_;
-  always @(posedge clk)
-    if (_0581_) outputs_train3_schedule_fsm_state <= 3'h0;
-    else if (_0546_) outputs_train3_schedule_fsm_state <= _0227_;
-  always @(posedge clk)
-    if (_0581_) outputs_train3_schedule_dark <= 1'h0;
-    else if (_0547_) outputs_train3_schedule_dark <= limits_sham;
-  always @(posedge clk)
-    if (_0581_) outputs_train3_schedule_pulses <= 16'h0000;
-    else if (_0548_) outputs_train3_schedule_pulses <= _0231_;
-  always @(posedge clk)
-    if (_0581_) outputs_train3_schedule_due <= 1'h0;
-    else outputs_train3_schedule_due <= _0234_;
-  always @(posedge clk)
-    if (_0581_) outputs_train3_schedule_period <= 21'h000000;
-    else outputs_train3_schedule_period <= _0237_;
-  always @(posedge clk)
-    if (_0581_) outputs_train3_schedule_left <= 21'h000000;
-    else outputs_train3_schedule_left <= _0243_;
-  always @(posedge clk)
-    if (_0581_) announcer_halfway <= 1'h0;
-    else if (_0946_) announcer_halfway <= _0950_;
-  always @(posedge clk)
-    if (_0581_) events__payload <= 64'h0000000000000000;
-    else if (_0946_) events__payload <= _0952_;
-  always @(posedge clk)
-    if (_0581_) events__valid <= 1'h0;
-    else if (_0946_) events__valid <= _0948_;
-  always @(posedge clk)
-    if (rst) file_done <= 1'h0;
-    else file_done <= _1046_;
-  always @(posedge clk)
-    if (rst) outputs_train3_phases_repaying <= 1'h0;
-    else outputs_train3_phases_repaying <= _2345_;
-  always @(posedge clk)
-    if (rst) outputs_train3_phases_debt <= 26'h0000000;
-    else if (_2335_) outputs_train3_phases_debt <= _0665_[25:0];
-  always @(posedge clk)
-    if (rst) outputs_train3_phases_wait <= 22'h000000;
-    else outputs_train3_phases_wait <= _2348_;
-  always @(posedge clk)
-    if (rst) outputs_train3_phases_dark <= 1'h0;
-    else if (outputs_train3_begins) outputs_train3_phases_dark <= outputs_train3_schedule_dark;
-  always @(posedge clk)
-    if (rst) outputs_train3_phases_charging <= 1'h0;
-    else outputs_train3_phases_charging <= _2334_;
-  always @(posedge clk)
-    if (_0581_) outputs_train1_schedule_phase <= 21'h000000;
-    else if (_0549_) outputs_train1_schedule_phase <= _0168_;
-  always @(posedge clk)
-    if (_0581_) outputs_train2_schedule_phase <= 21'h000000;
-    else if (_0550_) outputs_train2_schedule_phase <= _0194_;
-  always @(posedge clk)
-    if (_0581_) outputs_train2_schedule_fsm_state <= 3'h0;
-    else if (_0551_) outputs_train2_schedule_fsm_state <= _0201_;
-  always @(posedge clk)
-    if (_0581_) outputs_train2_schedule_dark <= 1'h0;
-    else if (_0552_) outputs_train2_schedule_dark <= limits_sham;
-  always @(posedge clk)
-    if (_0581_) outputs_train2_schedule_pulses <= 16'h0000;
-    else if (_0553_) outputs_train2_schedule_pulses <= _0205_;
-  always @(posedge clk)
-    if (_0581_) outputs_train2_schedule_due <= 1'h0;
-    else outputs_train2_schedule_due <= _0208_;
-  always @(posedge clk)
-    if (_0581_) outputs_train2_schedule_period <= 21'h000000;
-    else outputs_train2_schedule_period <= _0211_;
-  always @(posedge clk)
-    if (_0581_) outputs_train2_schedule_left <= 21'h000000;
-    else outputs_train2_schedule_left <= _0217_;
-  always @(posedge clk)
-    if (rst) interlock_silenced <= 1'h0;
-    else interlock_silenced <= _1727_;
-  always @(posedge clk)
-    if (rst) interlock_wanted <= 1'h0;
-    else interlock_wanted <= _1735_;
-  always @(posedge clk)
-    if (rst) interlock_running_d1 <= 1'h0;
-    else interlock_running_d1 <= interlock_running;
-  always @(posedge clk)
-    if (_0603_) interlock_quiet <= 25'h0000000;
-    else interlock_quiet <= _0763_[24:0];
-  always @(posedge clk)
-    if (rst) file__signal <= 1'h0;
-    else file__signal <= _1049_;
-  always @(posedge clk)
-    if (rst) file_fields__fires_until <= 32'd0;
-    else if (_0554_) file_fields__fires_until <= registers__request__payload[31:0];
-  reg [15:0] _3133_;
-  always @(posedge clk)
-    if (front_detection_band0_o__valid_16) _3133_ <= front_detection_band0_o__payload_17;
-  assign front_band0_high_x[20:5] = _3133_;
-  reg [15:0] _3134_;
-  always @(posedge clk)
-    if (front_detection_blanking0_o__valid) _3134_ <= front_detection_band0_high_port_541_0;
-  assign front_detection_band0_high_x[20:5] = _3134_;
-  reg [52:0] _3135_;
-  always @(posedge clk)
-    if (rst) _3135_ <= 53'h00000000000000;
-    else if (_0957_) _3135_ <= { front_clustering_labels__payload, front_schedule_job[4:0], bursts_port_4525_0 };
-  assign { bursts_o__payload[63:48], bursts_o__payload[36:0] } = _3135_;
-  reg [36:0] _3136_;
-  always @(posedge clk)
-    if (_0581_) _3136_ <= 37'h0000000000;
-    else if (_1634_) _3136_ <= { front_lanes_queue_r_data[5:1], front_lanes_queue_r_data[37:6] };
-  assign front_lanes_events__payload[36:0] = _3136_;
-  always @(posedge clk)
-    if (front_detection_energy0_once_o__valid)
-      if (_1148_) front_band0_high_state[4:0] <= 5'h00;
-      else front_band0_high_state[4:0] <= front_band0_high_old[4:0];
-  always @(posedge clk)
-    if (front_detection_energy0_once_o__valid) front_band0_high_state[21:5] <= _1149_[21:5];
-  always @(posedge clk)
-    if (front_detection_band0_high_i__valid_d1)
-      if (_1275_) front_detection_band0_high_state[4:0] <= 5'h00;
-      else front_detection_band0_high_state[4:0] <= front_detection_band0_high_old[4:0];
-  always @(posedge clk)
-    if (front_detection_band0_high_i__valid_d1) front_detection_band0_high_state[21:5] <= _1276_[21:5];
-  assign _0107_ = _2060_ | _2069_;
-  assign _0106_ = outputs_train0_phases_second | _2060_;
-  assign _0108_ = _2067_ | _2079_;
-  assign _0110_ = _2163_ | _2172_;
-  assign _0109_ = outputs_train1_phases_second | _2163_;
-  assign _0111_ = _2170_ | _2182_;
-  assign _0113_ = _2266_ | _2275_;
-  assign _0112_ = outputs_train2_phases_second | _2266_;
-  assign _0114_ = _2273_ | _2285_;
-  assign _0116_ = _2369_ | _2378_;
-  assign _0115_ = outputs_train3_phases_second | _2369_;
-  assign _0117_ = _2376_ | _2388_;
-  assign _0118_ = _0987_ | _0988_;
-  assign _0119_ = _1446_ | _1445_;
-  assign _0120_ = _1450_ | _1449_;
-  assign _0121_ = _1454_ | _1453_;
-  assign _0122_ = _1458_ | _1457_;
-  assign _0123_ = _1462_ | _1461_;
-  assign _0124_ = _1466_ | _1465_;
-  assign _0125_ = _1470_ | _1469_;
-  assign _0126_ = _1474_ | _1473_;
-  assign _0127_ = _1480_ | _1479_;
-  assign _0128_ = _1484_ | _1483_;
-  assign _0129_ = _1488_ | _1487_;
-  assign _0130_ = _1492_ | _1491_;
-  assign _0131_ = _1496_ | _1495_;
-  assign _0132_ = _1500_ | _1499_;
-  assign _0133_ = _1504_ | _1503_;
-  assign _0134_ = _1508_ | _1507_;
-  assign _0135_ = _1679_ | _1668_;
-  assign _0136_ = _1160_ | _1161_;
-  assign _0137_ = _1210_ | _1208_;
-  assign _0138_ = _1183_ | _1159_;
-  assign _0139_ = _0005_ | _0007_;
-  assign _0080_ = | { _0107_, outputs_train0_phases_second, _2059_ };
-  assign _0081_ = | { outputs_train0_phases_second, _2059_, _2060_ };
-  assign _0082_ = | { _0110_, outputs_train1_phases_second, _2162_ };
-  assign _0083_ = | { outputs_train1_phases_second, _2162_, _2163_ };
-  assign _0084_ = | { _0113_, outputs_train2_phases_second, _2265_ };
-  assign _0085_ = | { outputs_train2_phases_second, _2265_, _2266_ };
-  assign _0086_ = | { _0116_, outputs_train3_phases_second, _2368_ };
-  assign _0087_ = | { outputs_train3_phases_second, _2368_, _2369_ };
-  assign _0088_ = | { _0119_, _1448_, _1447_ };
-  assign _0089_ = | { _0121_, _1456_, _1455_ };
-  assign _0090_ = | { _0120_, _0119_, _1452_, _1451_, _1448_, _1447_ };
-  assign _0091_ = | { _0123_, _1464_, _1463_ };
-  assign _0092_ = | { _0125_, _1472_, _1471_ };
-  assign _0093_ = | { _0124_, _0123_, _1468_, _1467_, _1464_, _1463_ };
-  assign _0094_ = | { _0122_, _0121_, _0120_, _0119_, _1460_, _1459_, _1456_, _1455_, _1452_, _1451_, _1448_, _1447_ };
-  assign _0095_ = | { _0127_, _1482_, _1481_ };
-  assign _0096_ = | { _0129_, _1490_, _1489_ };
-  assign _0097_ = | { _0128_, _0127_, _1486_, _1485_, _1482_, _1481_ };
-  assign _0098_ = | { _0131_, _1498_, _1497_ };
-  assign _0099_ = | { _0133_, _1506_, _1505_ };
-  assign _0100_ = | { _0132_, _0131_, _1502_, _1501_, _1498_, _1497_ };
-  assign _0101_ = | { _0130_, _0129_, _0128_, _0127_, _1494_, _1493_, _1490_, _1489_, _1486_, _1485_, _1482_, _1481_ };
-  assign _0103_ = | { _1206_, _1185_, _1183_ };
-  assign _0104_ = | { _1204_, _1192_, _1162_, _1161_, _1160_, _1159_ };
-  assign _0102_ = | { _1192_, _1162_, _1161_ };
-  assign _0105_ = | { _1162_, _1161_, _1159_ };
-  assign _0141_ = _2067_ ? _2066_ : 21'hxxxxxx;
-  assign _0142_ = _0106_ ? _0140_ : _0141_;
-  assign _0143_ = _2069_ ? _2068_ : _2074_;
-  assign _0144_ = outputs_train0_phases_second ? _2074_ : _2076_;
-  assign _0145_ = _0107_ ? _0143_ : _0144_;
-  assign _0146_ = _2079_ ? _2078_ : _2081_;
-  assign _0147_ = _2056_ ? _2082_ : 3'hx;
-  assign _0148_ = _0108_ ? _0146_ : _0147_;
-  assign _0149_ = _0080_ ? _0145_ : _0148_;
-  assign _0151_ = _2056_ ? _2089_ : 16'hxxxx;
-  assign _0152_ = _2067_ ? _2088_ : _0151_;
-  assign _0153_ = _0106_ ? _0150_ : _0152_;
-  assign _0155_ = _2067_ ? _2096_ : _2090_;
-  assign _0156_ = _0106_ ? _0154_ : _0155_;
-  assign _0158_ = _2067_ ? _2103_ : _2097_;
-  assign _0159_ = _0106_ ? _0157_ : _0158_;
-  assign _0160_ = outputs_train0_phases_second ? _2109_ : _2111_;
-  assign _0161_ = _2060_ ? _2109_ : _0160_;
-  assign _0162_ = _2079_ ? _2114_ : _2116_;
-  assign _0163_ = _2056_ ? _2117_ : _2104_;
-  assign _0164_ = _0108_ ? _0162_ : _0163_;
-  assign _0165_ = _0081_ ? _0161_ : _0164_;
-  assign _0167_ = _2170_ ? _2169_ : 21'hxxxxxx;
-  assign _0168_ = _0109_ ? _0166_ : _0167_;
-  assign _0169_ = _2172_ ? _2171_ : _2177_;
-  assign _0170_ = outputs_train1_phases_second ? _2177_ : _2179_;
-  assign _0171_ = _0110_ ? _0169_ : _0170_;
-  assign _0172_ = _2182_ ? _2181_ : _2184_;
-  assign _0173_ = _2159_ ? _2185_ : 3'hx;
-  assign _0174_ = _0111_ ? _0172_ : _0173_;
-  assign _0175_ = _0082_ ? _0171_ : _0174_;
-  assign _0177_ = _2159_ ? _2192_ : 16'hxxxx;
-  assign _0178_ = _2170_ ? _2191_ : _0177_;
-  assign _0179_ = _0109_ ? _0176_ : _0178_;
-  assign _0181_ = _2170_ ? _2199_ : _2193_;
-  assign _0182_ = _0109_ ? _0180_ : _0181_;
-  assign _0184_ = _2170_ ? _2206_ : _2200_;
-  assign _0185_ = _0109_ ? _0183_ : _0184_;
-  assign _0186_ = outputs_train1_phases_second ? _2212_ : _2214_;
-  assign _0187_ = _2163_ ? _2212_ : _0186_;
-  assign _0188_ = _2182_ ? _2217_ : _2219_;
-  assign _0189_ = _2159_ ? _2220_ : _2207_;
-  assign _0190_ = _0111_ ? _0188_ : _0189_;
-  assign _0191_ = _0083_ ? _0187_ : _0190_;
-  assign _0193_ = _2273_ ? _2272_ : 21'hxxxxxx;
-  assign _0194_ = _0112_ ? _0192_ : _0193_;
-  assign _0195_ = _2275_ ? _2274_ : _2280_;
-  assign _0196_ = outputs_train2_phases_second ? _2280_ : _2282_;
-  assign _0197_ = _0113_ ? _0195_ : _0196_;
-  assign _0198_ = _2285_ ? _2284_ : _2287_;
-  assign _0199_ = _2262_ ? _2288_ : 3'hx;
-  assign _0200_ = _0114_ ? _0198_ : _0199_;
-  assign _0201_ = _0084_ ? _0197_ : _0200_;
-  assign _0203_ = _2262_ ? _2295_ : 16'hxxxx;
-  assign _0204_ = _2273_ ? _2294_ : _0203_;
-  assign _0205_ = _0112_ ? _0202_ : _0204_;
-  assign _0207_ = _2273_ ? _2302_ : _2296_;
-  assign _0208_ = _0112_ ? _0206_ : _0207_;
-  assign _0210_ = _2273_ ? _2309_ : _2303_;
-  assign _0211_ = _0112_ ? _0209_ : _0210_;
-  assign _0212_ = outputs_train2_phases_second ? _2315_ : _2317_;
-  assign _0213_ = _2266_ ? _2315_ : _0212_;
-  assign _0214_ = _2285_ ? _2320_ : _2322_;
-  assign _0215_ = _2262_ ? _2323_ : _2310_;
-  assign _0216_ = _0114_ ? _0214_ : _0215_;
-  assign _0217_ = _0085_ ? _0213_ : _0216_;
-  assign _0219_ = _2376_ ? _2375_ : 21'hxxxxxx;
-  assign _0220_ = _0115_ ? _0218_ : _0219_;
-  assign _0221_ = _2378_ ? _2377_ : _2383_;
-  assign _0222_ = outputs_train3_phases_second ? _2383_ : _2385_;
-  assign _0223_ = _0116_ ? _0221_ : _0222_;
-  assign _0224_ = _2388_ ? _2387_ : _2390_;
-  assign _0225_ = _2365_ ? _2391_ : 3'hx;
-  assign _0226_ = _0117_ ? _0224_ : _0225_;
-  assign _0227_ = _0086_ ? _0223_ : _0226_;
-  assign _0229_ = _2365_ ? _2398_ : 16'hxxxx;
-  assign _0230_ = _2376_ ? _2397_ : _0229_;
-  assign _0231_ = _0115_ ? _0228_ : _0230_;
-  assign _0233_ = _2376_ ? _2405_ : _2399_;
-  assign _0234_ = _0115_ ? _0232_ : _0233_;
-  assign _0236_ = _2376_ ? _2412_ : _2406_;
-  assign _0237_ = _0115_ ? _0235_ : _0236_;
-  assign _0238_ = outputs_train3_phases_second ? _2418_ : _2420_;
-  assign _0239_ = _2369_ ? _2418_ : _0238_;
-  assign _0240_ = _2388_ ? _2423_ : _2425_;
-  assign _0241_ = _2365_ ? _2426_ : _2413_;
-  assign _0242_ = _0117_ ? _0240_ : _0241_;
-  assign _0243_ = _0087_ ? _0239_ : _0242_;
-  assign _0244_ = _0988_ ? 2'h0 : 2'h3;
-  assign _0245_ = bursts_fifos__signature__en ? _1003_ : 2'hx;
-  assign _0246_ = _1002_ ? 2'h2 : _0245_;
-  assign _0247_ = _0118_ ? _0244_ : _0246_;
-  assign _0248_ = _1445_ ? 2'h3 : 2'h1;
-  assign _0249_ = _1447_ ? 3'h4 : 3'h2;
-  assign _0250_ = _0119_ ? { 1'h1, _0248_ } : _0249_;
-  assign _0251_ = _1449_ ? 4'h8 : 4'h7;
-  assign _0252_ = _1451_ ? 1'h1 : 1'h0;
-  assign _0253_ = _0120_ ? _0251_ : { 3'h2, _0252_ };
-  assign _0254_ = _0088_ ? { 1'h1, _0250_ } : _0253_;
-  assign _0255_ = _1453_ ? 2'h2 : 2'h0;
-  assign _0256_ = _1455_ ? 2'h3 : 2'h1;
-  assign _0257_ = _0121_ ? { 3'h4, _0255_ } : { 3'h3, _0256_ };
-  assign _0258_ = _1457_ ? 2'h3 : 2'h1;
-  assign _0259_ = _1459_ ? 2'h3 : 2'h1;
-  assign _0260_ = _0122_ ? { 2'h2, _0258_ } : { 2'h1, _0259_ };
-  assign _0261_ = _0089_ ? _0257_ : { 1'h0, _0260_ };
-  assign _0262_ = _0090_ ? { 1'h1, _0254_ } : _0261_;
-  assign _0263_ = _1461_ ? 1'h1 : 1'h0;
-  assign _0264_ = _1463_ ? 2'h3 : 2'h1;
-  assign _0265_ = _0123_ ? { 5'h11, _0263_ } : { 4'h7, _0264_ };
-  assign _0266_ = _1465_ ? 2'h3 : 2'h1;
-  assign _0267_ = _1467_ ? 2'h3 : 2'h1;
-  assign _0268_ = _0124_ ? { 2'h2, _0266_ } : { 2'h1, _0267_ };
-  assign _0269_ = _0091_ ? _0265_ : { 2'h1, _0268_ };
-  assign _0270_ = _1469_ ? 2'h2 : 2'h0;
-  assign _0271_ = _1471_ ? 3'h5 : 3'h3;
-  assign _0272_ = _0125_ ? { 3'h4, _0270_ } : { 2'h1, _0271_ };
-  assign _0273_ = _1473_ ? 4'h8 : 4'h6;
-  assign _0274_ = _1475_ ? 2'h3 : 2'h0;
-  assign _0275_ = _0126_ ? _0273_ : { 2'h0, _0274_ };
-  assign _0276_ = _0092_ ? _0272_ : { 1'h0, _0275_ };
-  assign _0277_ = _0093_ ? _0269_ : { 1'h0, _0276_ };
-  assign front_detection_threshold0_log_energy_fraction = _0094_ ? { 1'h1, _0262_ } : _0277_;
-  assign _0278_ = _1479_ ? 2'h3 : 2'h1;
-  assign _0279_ = _1481_ ? 3'h4 : 3'h2;
-  assign _0280_ = _0127_ ? { 1'h1, _0278_ } : _0279_;
-  assign _0281_ = _1483_ ? 4'h8 : 4'h7;
-  assign _0282_ = _1485_ ? 1'h1 : 1'h0;
-  assign _0283_ = _0128_ ? _0281_ : { 3'h2, _0282_ };
-  assign _0284_ = _0095_ ? { 1'h1, _0280_ } : _0283_;
-  assign _0285_ = _1487_ ? 2'h2 : 2'h0;
-  assign _0286_ = _1489_ ? 2'h3 : 2'h1;
-  assign _0287_ = _0129_ ? { 3'h4, _0285_ } : { 3'h3, _0286_ };
-  assign _0288_ = _1491_ ? 2'h3 : 2'h1;
-  assign _0289_ = _1493_ ? 2'h3 : 2'h1;
-  assign _0290_ = _0130_ ? { 2'h2, _0288_ } : { 2'h1, _0289_ };
-  assign _0291_ = _0096_ ? _0287_ : { 1'h0, _0290_ };
-  assign _0292_ = _0097_ ? { 1'h1, _0284_ } : _0291_;
-  assign _0293_ = _1495_ ? 1'h1 : 1'h0;
-  assign _0294_ = _1497_ ? 2'h3 : 2'h1;
-  assign _0295_ = _0131_ ? { 5'h11, _0293_ } : { 4'h7, _0294_ };
-  assign _0296_ = _1499_ ? 2'h3 : 2'h1;
-  assign _0297_ = _1501_ ? 2'h3 : 2'h1;
-  assign _0298_ = _0132_ ? { 2'h2, _0296_ } : { 2'h1, _0297_ };
-  assign _0299_ = _0098_ ? _0295_ : { 2'h1, _0298_ };
-  assign _0300_ = _1503_ ? 2'h2 : 2'h0;
-  assign _0301_ = _1505_ ? 3'h5 : 3'h3;
-  assign _0302_ = _0133_ ? { 3'h4, _0300_ } : { 2'h1, _0301_ };
-  assign _0303_ = _1507_ ? 4'h8 : 4'h6;
-  assign _0304_ = _1509_ ? 2'h3 : 2'h0;
-  assign _0305_ = _0134_ ? _0303_ : { 2'h0, _0304_ };
-  assign _0306_ = _0099_ ? _0302_ : { 1'h0, _0305_ };
-  assign _0307_ = _0100_ ? _0299_ : { 1'h0, _0306_ };
-  assign front_detection_threshold0_log_k_fraction = _0101_ ? { 1'h1, _0292_ } : _0307_;
-  assign _0308_ = _1668_ ? _1684_ : _1685_;
-  assign _0309_ = _1667_ ? _1687_ : 2'hx;
-  assign _0310_ = _0135_ ? _0308_ : _0309_;
-  assign _0311_ = _1667_ ? _1683_ : 3'hx;
-  assign _0312_ = _1679_ ? _1680_ : _0311_;
-  assign _0313_ = _1210_ ? _1216_ : 1'h0;
-  assign front_clustering_compare = _1183_ ? _1215_ : _0313_;
-  assign front_clustering_sizes__write = _0136_ ? 1'h1 : front_clustering_means_move;
-  assign _0314_ = _1161_ ? _0889_[7:0] : _0890_[7:0];
-  assign _0315_ = _1206_ ? _0890_[7:0] : 8'h00;
-  assign front_clustering_sizes__write_at = _0136_ ? _0314_ : _0315_;
-  assign _0316_ = _1206_ ? front_clustering_size : 16'h0000;
-  assign front_clustering_sizes__new = _1160_ ? front_clustering_size : _0316_;
-  assign _0317_ = _1178_ ? _1213_ : 1'hx;
-  assign _0318_ = _1192_ ? _1191_ : _0317_;
-  assign _0319_ = _1178_ ? _1212_ : 1'hx;
-  assign _0320_ = _1206_ ? 1'h1 : _0319_;
-  assign _0321_ = _1162_ ? _1201_ : 4'hb;
-  assign _0322_ = _1192_ ? _1200_ : _0321_;
-  assign _0323_ = _1159_ ? _1202_ : _1203_;
-  assign _0324_ = _1160_ ? 4'ha : _0323_;
-  assign _0325_ = _0102_ ? _0322_ : _0324_;
-  assign _0326_ = _1206_ ? 2'h2 : { 1'h0, _0882_[0] };
-  assign _0327_ = _1183_ ? _1205_ : { 2'h1, _0326_ };
-  assign _0328_ = _1208_ ? _1207_ : _1209_;
-  assign _0329_ = _1178_ ? _1211_ : 4'hx;
-  assign _0330_ = _0137_ ? _0328_ : _0329_;
-  assign _0331_ = _0103_ ? _0327_ : _0330_;
-  assign _0332_ = _0104_ ? _0325_ : _0331_;
-  assign _0333_ = _1185_ ? _1171_ : 3'hx;
-  assign _0334_ = _1159_ ? _1199_ : _0333_;
-  assign _0335_ = _1185_ ? _0886_[15:0] : 16'hxxxx;
-  assign _0336_ = _1159_ ? _1198_ : _0335_;
-  assign _0337_ = _1162_ ? _1193_ : 1'h1;
-  assign _0338_ = _1192_ ? _1191_ : _0337_;
-  assign _0339_ = _1159_ ? _1194_ : _1196_;
-  assign _0340_ = _1185_ ? _1197_ : 1'hx;
-  assign _0341_ = _0138_ ? _0339_ : _0340_;
-  assign _0342_ = _0102_ ? _0338_ : _0341_;
-  assign _0343_ = _1161_ ? { 5'h00, front_clustering_absorbed } : _1187_;
-  assign _0344_ = _1162_ ? _1186_ : _0343_;
-  assign _0345_ = _1185_ ? _1190_ : 8'hxx;
-  assign _0346_ = _1183_ ? _1189_ : _0345_;
-  assign _0347_ = _0105_ ? _0344_ : _0346_;
-  assign _0348_ = _1161_ ? _0884_[7:0] : _1180_;
-  assign _0349_ = _1162_ ? _1179_ : _0348_;
-  assign _0350_ = _1185_ ? _1184_ : 8'hxx;
-  assign _0351_ = _1183_ ? _1182_ : _0350_;
-  assign _0352_ = _0105_ ? _0349_ : _0351_;
-  assign _0353_ = _0007_ ? delay_ms3 : delay_ms2;
-  assign _0354_ = _2455_ ? delay_ms1 : delay_ms0;
-  assign file_port_23_0 = _0139_ ? _0353_ : _0354_;
-  assign _0355_ = _0007_ ? phase_us3 : phase_us2;
-  assign _0356_ = _2455_ ? phase_us1 : phase_us0;
-  assign file_port_29_0 = _0139_ ? _0355_ : _0356_;
-  assign _0357_ = _0007_ ? gap_us3 : gap_us2;
-  assign _0358_ = _2455_ ? gap_us1 : gap_us0;
-  assign file_port_35_0 = _0139_ ? _0357_ : _0358_;
-  assign _0359_ = _0007_ ? period_ms3 : period_ms2;
-  assign _0360_ = _2455_ ? period_ms1 : period_ms0;
-  assign file_port_41_0 = _0139_ ? _0359_ : _0360_;
-  assign _0361_ = _0007_ ? rest_ms3 : rest_ms2;
-  assign _0362_ = _2455_ ? rest_ms1 : rest_ms0;
-  assign file_port_47_0 = _0139_ ? _0361_ : _0362_;
-  assign _0363_ = _0007_ ? pulses3 : pulses2;
-  assign _0364_ = _2455_ ? pulses1 : pulses0;
-  assign file_port_53_0 = _0139_ ? _0363_ : _0364_;
-  assign _0365_ = | { _0054_, restart };
-  assign _0366_ = { _0082_, _0110_, outputs_train1_phases_second, _0470_, armed } != 5'h11;
-  assign _0367_ = { _0082_, _0111_, _0470_, armed } != 3'h5;
-  assign _0368_ = | { _0082_, _0111_, outputs_frames_start_37 };
-  assign _0369_ = { _0082_, _0110_, _0470_, _2172_ } != 4'hd;
-  assign _0370_ = | { _0082_, _0111_, _2159_ };
-  assign _0371_ = { _2170_, armed } != 2'h2;
-  assign _0372_ = { _0109_, armed } != 2'h2;
-  assign _0373_ = | { _0109_, _2170_, outputs_frames_start_37 };
-  assign _0374_ = | { _0109_, _2159_, _2170_ };
-  assign _0375_ = { _0470_, _2170_ } != 1'h1;
-  assign _0376_ = { _0109_, _2153_ } != 2'h2;
-  assign _0377_ = { _0109_, _2152_ } != 2'h3;
-  assign _0378_ = { _0109_, _0470_ } != 2'h2;
-  assign _0379_ = | { _1192_, _1178_ };
-  assign _0380_ = | { front_schedule_start, _1192_ };
-  assign _0381_ = { events__ready_184, _1192_ } != 1'h1;
-  assign _0382_ = | { _1206_, _1178_ };
-  assign _0383_ = | { front_schedule_start, _1206_ };
-  assign _0384_ = | { _0104_, _0103_, _0137_, _1178_ };
-  assign _0385_ = { _0104_, _0102_, front_clustering_means_done, _1160_, _1159_ } != 5'h10;
-  assign _0386_ = { _0104_, _0102_, events__ready_184, _1162_ } != 4'hd;
-  assign _0387_ = { _0104_, _0103_, front_clustering_means_done, _1183_ } != 3'h5;
-  assign _0388_ = { _0104_, _0102_, events__ready_184, _1192_ } != 4'hd;
-  assign _0389_ = { _0104_, _0103_, _0137_, front_clustering_means_done } != 2'h2;
-  assign _0390_ = | { _0104_, _0103_, _0137_, front_schedule_start };
-  assign _0391_ = { _1159_, front_clustering_found_d1 } != 2'h2;
-  assign _0392_ = | { _1185_, _1159_ };
-  assign _0393_ = { _1174_, _1159_ } != 2'h3;
-  assign _0394_ = { _0138_, _0102_, _1159_, front_clustering_found_d1 } != 4'hb;
-  assign _0395_ = | { _0138_, _0102_, front_clustering_frozen__old_d1 };
-  assign _0396_ = { _0138_, _0102_, _1159_, _1165_ } != 4'h8;
-  assign _0397_ = { _0138_, _0102_, front_clustering_means_done, _1159_ } != 4'h8;
-  assign _0398_ = { _0102_, events__ready_184, _1162_ } != 3'h5;
-  assign _0399_ = | { _0138_, _0102_, _1185_ };
-  assign _0400_ = { _0102_, events__ready_184, _1192_ } != 3'h5;
-  assign _0401_ = { _0105_, _1162_, _1161_, front_clustering_found_d1 } != 4'h9;
-  assign _0402_ = | { _0105_, _1183_, front_clustering_frozen__old_d1 };
-  assign _0403_ = { _0105_, _1183_, _1165_ } != 2'h2;
-  assign _0404_ = { _0105_, events__ready_184, _1162_ } != 3'h5;
-  assign _0405_ = | { _0105_, _1185_, _1183_ };
-  assign _0406_ = { _0105_, front_clustering_means_done, _1183_ } != 1'h1;
-  assign _0407_ = | { front_clustering_means__signal, _1218_ };
-  assign _0408_ = | { front_features_wavelet_level2_o__valid, _1218_ };
-  assign _0409_ = | { _1252_, _1257_ };
-  assign _0410_ = | { front_schedule_start, _1539_ };
-  assign _0411_ = | { _0135_, _1667_ };
-  assign _0412_ = { _0135_, front_schedule_queue_r_rdy, _1668_ } != 3'h4;
-  assign _0413_ = { _0135_, _1676_, _1668_ } != 3'h5;
-  assign _0414_ = { _0135_, _1670_ } != 1'h1;
-  assign _0415_ = | { _0135_, _1674_ };
-  assign _0416_ = | { _1679_, front_schedule_due };
-  assign _0417_ = | { _1679_, _1667_ };
-  assign _0418_ = { _1679_, _1670_ } != 1'h1;
-  assign _0419_ = { _1679_, _1674_ } != 1'h1;
-  assign _0420_ = { front_schedule_queue_r_rdy, _1679_ } != 1'h1;
-  assign _0421_ = | { _1701_, _1703_ };
-  assign _0422_ = | { front_schedule_queue_r_port__en, front_schedule_queue_r_en };
-  assign _0423_ = | { _1649_, _1651_ };
-  assign _0424_ = | { front_lanes_queue_r_port__en, front_lanes_queue_r_en };
-  assign _0425_ = { _2067_, armed } != 2'h2;
-  assign _0426_ = { _0106_, armed } != 2'h2;
-  assign _0427_ = | { _0106_, _2067_ };
-  assign _0428_ = { _0106_, _2049_ } != 2'h2;
-  assign _0429_ = { _0106_, _2048_ } != 2'h3;
-  assign _0431_ = { _0080_, _0107_, outputs_train0_phases_second, _0430_, armed } != 5'h11;
-  assign _0432_ = { _0080_, _0108_, _0430_, armed } != 3'h5;
-  assign _0433_ = | { _0080_, _0108_, outputs_frames_start };
-  assign _0434_ = { _0080_, _0107_, _0430_, _2069_ } != 4'hd;
-  assign _0435_ = | { _0080_, _0108_, _2056_ };
-  assign _0436_ = | { _0106_, _2067_, outputs_frames_start };
-  assign _0437_ = | { _0106_, _2056_, _2067_ };
-  assign _0438_ = { _0430_, _2067_ } != 1'h1;
-  assign _0439_ = { _0106_, _0430_ } != 2'h2;
-  assign _0440_ = | { _0118_, _1002_, bursts_fifos__signature__en };
-  assign _0441_ = | { _0118_, _1002_, _0989_ };
-  assign _0442_ = | { _0957_, bursts_fifos_spikes__ready };
-  assign _0443_ = | { _0957_, bursts_fifos_spikes__ready, bursts_o__ready };
-  assign _0444_ = | { _2448_, _2450_ };
-  assign _0445_ = | { _2432_, _2434_ };
-  assign _0446_ = | { _1766_, outputs_frames_start };
-  assign _0447_ = | { _1794_, outputs_frames_start_37 };
-  assign _0448_ = | { _1800_, outputs_frames_start_42 };
-  assign _0449_ = | { _1805_, outputs_frames_start_47 };
-  assign _0450_ = { _1759_, outputs_frames_known, orders__payload[66] } != 1'h1;
-  assign _0451_ = { _1759_, _1755_, outputs_frames_known } != 5'h10;
-  assign _0452_ = | { _1774_, _1759_, outputs_frames_known };
-  assign _0453_ = | { queue_r_port__en, orders__ready };
-  assign _0454_ = { _2376_, armed } != 2'h2;
-  assign _0455_ = { _0115_, armed } != 2'h2;
-  assign _0456_ = | { _0115_, _2376_ };
-  assign _0457_ = { _0115_, _2359_ } != 2'h2;
-  assign _0458_ = { _0115_, _2358_ } != 2'h3;
-  assign _0460_ = { _0086_, _0116_, outputs_train3_phases_second, _0459_, armed } != 5'h11;
-  assign _0461_ = { _0086_, _0117_, _0459_, armed } != 3'h5;
-  assign _0462_ = | { _0086_, _0117_, outputs_frames_start_47 };
-  assign _0463_ = { _0086_, _0116_, _0459_, _2378_ } != 4'hd;
-  assign _0464_ = | { _0086_, _0117_, _2365_ };
-  assign _0465_ = | { _0115_, _2376_, outputs_frames_start_47 };
-  assign _0466_ = | { _0115_, _2365_, _2376_ };
-  assign _0467_ = { _0459_, _2376_ } != 1'h1;
-  assign _0468_ = { _0115_, _0459_ } != 2'h2;
-  assign _0469_ = | { _0109_, _2170_ };
-  assign _0471_ = { _2273_, armed } != 2'h2;
-  assign _0472_ = { _0112_, armed } != 2'h2;
-  assign _0473_ = | { _0112_, _2273_ };
-  assign _0474_ = { _0112_, _2256_ } != 2'h2;
-  assign _0475_ = { _0112_, _2255_ } != 2'h3;
-  assign _0477_ = { _0084_, _0113_, outputs_train2_phases_second, _0476_, armed } != 5'h11;
-  assign _0478_ = { _0084_, _0114_, _0476_, armed } != 3'h5;
-  assign _0479_ = | { _0084_, _0114_, outputs_frames_start_42 };
-  assign _0480_ = { _0084_, _0113_, _0476_, _2275_ } != 4'hd;
-  assign _0481_ = | { _0084_, _0114_, _2262_ };
-  assign _0482_ = | { _0112_, _2273_, outputs_frames_start_42 };
-  assign _0483_ = | { _0112_, _2262_, _2273_ };
-  assign _0484_ = { _0476_, _2273_ } != 1'h1;
-  assign _0485_ = { _0112_, _0476_ } != 2'h2;
-  assign _0486_ = & { file_sham_seed_selected, registers__request__payload[52] };
-  assign _0487_ = & { file_sham_selected, registers__request__payload[52] };
-  assign _0488_ = & { file_most_stimuli_selected, registers__request__payload[52] };
-  assign _0489_ = & { file_runaway_selected, registers__request__payload[52] };
-  assign _0490_ = & { file_blank_ms_selected, registers__request__payload[52] };
-  assign _0491_ = & { _0370_, _0369_, _0368_, _0367_, _0366_ };
-  assign _0492_ = & { _2159_, outputs_frames_start_37 };
-  assign _0493_ = & { _0378_, _0377_, _0376_, _0375_, _0374_, _0373_, _0372_, _0371_ };
-  assign _0494_ = & { front_detection_dead0_write, _1138_ };
-  assign _0495_ = & { front_detection_band0_o__valid_16, _1152_ };
-  assign _0496_ = & { front_detection_energy0_o__valid_d2, _1157_ };
-  assign _0497_ = & { front_file_t1_selected, registers__request__payload[52] };
-  assign _0498_ = & { front_file_t2_selected, registers__request__payload[52] };
-  assign _0499_ = & { _0381_, _0380_, _0379_ };
-  assign _0500_ = & { _0383_, _0382_ };
-  assign _0501_ = & { _0390_, _0389_, _0388_, _0387_, _0386_, _0385_, _0384_ };
-  assign _0502_ = & { _0393_, _0392_, _0391_ };
-  assign _0503_ = & { _0392_, _0391_ };
-  assign _0504_ = & { _0400_, _0399_, _0398_, _0397_, _0396_, _0395_, _0394_ };
-  assign _0505_ = & { _0406_, _0405_, _0404_, _0403_, _0402_, _0401_ };
-  assign _0506_ = & { _1159_, front_clustering_found_d1 };
-  assign _0507_ = & { front_clustering_nearest_i__valid_d2, _1259_ };
-  assign _0508_ = & { front_clustering_nearest_i__valid_d2, _1257_ };
-  assign _0509_ = & { _0409_, front_clustering_nearest_i__valid_d2 };
-  assign _0510_ = & { front_detection_dead0_write, front_features_samples_position_last };
-  assign _0511_ = & { front_features_noise0_step, front_features_noises_position_last };
-  assign _0512_ = & { front_features_noise0_step, front_features_noise0_position_last };
-  assign _0513_ = & { front_detection_dead0_write, _1565_ };
-  assign _0514_ = & { front_features_wavelet_level1_o__valid, front_features_wavelet_level2__signal };
-  assign _0515_ = & { _0075_, front_features_wavelet_level1_o__valid };
-  assign _0516_ = & { front_features_wavelet_level1__signal, front_features_i__valid_16 };
-  assign _0517_ = & { _0075_, front_features_i__valid_16 };
-  assign _0518_ = & { _0415_, _0414_, _0413_, _0412_, _0411_ };
-  assign _0519_ = & { _0420_, _0419_, _0418_, _0417_, _0416_ };
-  assign _0520_ = & { front_schedule_queue_r_rdy, _1679_ };
-  assign _0521_ = & { front_lanes_queue_r_rdy, _1634_ };
-  assign _0522_ = & { front_lanes_position_last, front_features_noise0_write };
-  assign _0523_ = & { _0430_, _0429_, _0428_, _0427_, _0426_, _0425_ };
-  assign _0524_ = & { _0076_, front_detection_i__valid_89 };
-  assign _0525_ = & { front_detection_band0_high_i__valid_d1_d1, front_detection_guard0_position_last };
-  assign _0526_ = & { front_detection_band0_high_i__valid_d1, _1405_ };
-  assign _0527_ = & { front_detection_blanking0_o__valid, _1402_ };
-  assign _0528_ = & { _0435_, _0434_, _0433_, _0432_, _0431_ };
-  assign _0529_ = & { _2056_, outputs_frames_start };
-  assign _0530_ = & { _0439_, _0438_, _0437_, _0436_, _0429_, _0428_, _0426_, _0425_ };
-  assign _0531_ = & { front_detection_band0_high_o__valid, _1284_ };
-  assign _0532_ = & { _1279_, front_detection_blanking0_o__valid };
-  assign _0533_ = & { front_detection_energy0_window_o__valid, _1322_ };
-  assign _0534_ = & { front_detection_energy0_i__valid_8, _1326_ };
-  assign _0535_ = & { front_detection_energy0_once_o__valid, _1324_ };
-  assign _0536_ = & { _1320_, front_detection_band0_o__valid_16 };
-  assign _0537_ = & { front_detection_threshold0_o__valid_d1, front_detection_threshold0_position_last };
-  assign _0538_ = & { front_detection_threshold0_log_energy_o__valid, _1523_ };
-  assign _0539_ = & { _1302_, front_detection_threshold0_o__valid_34 };
-  assign _0540_ = & { _0077_, _1000_, _0988_, bursts_fifos_tidying };
-  assign _0541_ = & { _0989_, bursts_fifos__signature__en };
-  assign _0542_ = & { _0441_, _0440_ };
-  assign _0543_ = & { _0077_, _0988_, bursts_fifos_tidying };
-  assign _0544_ = & { _0079_, _0452_, _0451_, _0450_ };
-  assign _0545_ = & { _0459_, _0458_, _0457_, _0456_, _0455_, _0454_ };
-  assign _0546_ = & { _0464_, _0463_, _0462_, _0461_, _0460_ };
-  assign _0547_ = & { _2365_, outputs_frames_start_47 };
-  assign _0548_ = & { _0468_, _0467_, _0466_, _0465_, _0458_, _0457_, _0455_, _0454_ };
-  assign _0549_ = & { _0470_, _0469_, _0377_, _0376_, _0372_, _0371_ };
-  assign _0550_ = & { _0476_, _0475_, _0474_, _0473_, _0472_, _0471_ };
-  assign _0551_ = & { _0481_, _0480_, _0479_, _0478_, _0477_ };
-  assign _0552_ = & { _2262_, outputs_frames_start_42 };
-  assign _0553_ = & { _0485_, _0484_, _0483_, _0482_, _0475_, _0474_, _0472_, _0471_ };
-  assign _0554_ = & { file_fires_until_selected, registers__request__payload[52] };
-  assign _0555_ = | { _1416_, _1417_, _1418_, _1419_ };
-  assign _0556_ = | { _1416_, _1417_, _1418_ };
-  assign _0557_ = | { _1416_, _1417_ };
-  assign _0558_ = | { _0073_, file_fires_until_selected, rst };
-  assign _0559_ = | { _0073_, file_pulses_given_selected, rst };
-  assign _0560_ = | { _0073_, file_stimuli_selected, rst };
-  assign _0561_ = | { _0073_, file_disarmed_by_selected, rst };
-  assign _0562_ = | { _0073_, file_disarmed_at_selected, rst };
-  assign _0563_ = | { _0073_, file_armed_at_selected, rst };
-  assign _0564_ = | { _0073_, file_armings_selected, rst };
-  assign _0565_ = | { _0073_, file_sham_seed_selected, rst };
-  assign _0566_ = | { _0073_, file_sham_selected, rst };
-  assign _0567_ = | { _0073_, file_most_stimuli_selected, rst };
-  assign _0568_ = | { _0073_, file_runaway_selected, rst };
-  assign _0569_ = | { _0073_, file_interrupted_selected, rst };
-  assign _0570_ = | { _0073_, file_armed_selected, rst };
-  assign _0571_ = | { _0073_, file_blank_ms_selected, rst };
-  assign _0572_ = | { _0073_, file_pulses_selected, rst };
-  assign _0573_ = | { _0073_, file_rest_ms_selected, rst };
-  assign _0574_ = | { _0073_, file_period_ms_selected, rst };
-  assign _0575_ = | { _0073_, file_gap_us_selected, rst };
-  assign _0576_ = | { _0073_, file_phase_us_selected, rst };
-  assign _0577_ = | { _0073_, file_delay_ms_selected, rst };
-  assign _0578_ = | { routes_done, rst };
-  assign _0579_ = | { bursts_window_ms_table_done, rst };
-  assign _0580_ = | { bursts_count_table_done, rst };
-  assign _0581_ = | { rst, restart };
-  assign _0582_ = | { front_detection_thresholds__signal_7, rst };
-  assign _0583_ = | { front_detection_enables__signal_7, rst };
-  assign _0584_ = | { front_frozen_done, rst };
-  assign _0585_ = | { _0074_, front_file_t1_selected, rst };
-  assign _0586_ = | { _0074_, front_file_t2_selected, rst };
-  assign _0587_ = | { front_sizes_done, rst };
-  assign _0588_ = | { front_detection_flags__signal_6, rst };
-  assign _0589_ = | { front_means_done, rst };
-  assign _0590_ = | { _1218_, rst, restart };
-  assign _0591_ = | { front_schedule_start, rst, restart };
-  assign _0592_ = | { front_detection_threshold0_states_fresh, rst, restart };
-  assign _0593_ = | { _0976_, rst, restart };
-  assign _0594_ = | { _0078_, rst, restart };
-  assign _0595_ = | { bursts_fifos_spikes__ready, rst, restart };
-  assign _0596_ = | { entrance_step_12, rst, restart };
-  assign _0597_ = | { _1023_, rst, restart };
-  assign _0598_ = | { rst, reseed };
-  assign _0599_ = | { outputs_frames_start, rst, restart };
-  assign _0600_ = | { outputs_frames_start_37, rst, restart };
-  assign _0601_ = | { outputs_frames_start_42, rst, restart };
-  assign _0602_ = | { outputs_frames_start_47, rst, restart };
-  assign _0603_ = | { _1728_, rst };
-  assign _0073_ = ~ _1030_;
-  assign _0074_ = ~ _1590_;
-  assign _0075_ = ~ front_schedule_start;
-  assign _0076_ = ~ _1329_;
-  assign _0077_ = ~ _0980_;
-  assign _0079_ = ~ outputs_frames_outcomes__valid;
-  assign _0946_ = events__ready | _0047_;
-  assign _0947_ = ~ announcer_halfway;
-  assign _0047_ = ~ events__valid;
-  assign _0948_ = announcer_events__valid | outputs_frames_outcomes__valid;
-  assign _0949_ = announcer_events__valid ? 1'h0 : outputs_frames_outcomes__valid;
-  assign _0950_ = announcer_halfway ? 1'h0 : _0949_;
-  assign _0951_ = announcer_events__valid ? { bursts_o__payload[63:48], 11'h000, bursts_o__payload[36:0] } : outputs_frames_outcomes__payload[63:0];
-  assign _0952_ = announcer_halfway ? outputs_frames_outcomes__payload[127:64] : _0951_;
-  assign announcer_outcomes__ready = _0946_ ? announcer_halfway : 1'h0;
-  assign announcer_events__ready = _0946_ ? _0947_ : 1'h0;
-  assign _0956_ = ~ bursts_o__valid;
-  assign bursts_empty = _0953_ & _0956_;
-  assign _0957_ = bursts_i__valid & bursts_empty;
-  assign _0944_[7:0] = { front_schedule_job[4:0], 3'h0 } + front_clustering_labels__payload[7:0];
-  assign _0958_ = ! front_clustering_labels__payload[15:8];
-  assign _0959_ = front_clustering_labels__payload[7:0] < 4'h8;
-  assign _0954_ = _0958_ & _0959_;
-  assign _0955_ = ~ _0954_;
-  assign _0960_ = _0957_ ? 1'h0 : 1'hx;
-  assign _0961_ = bursts_fifos_spikes__ready ? bursts_fifos_fire : _0960_;
-  assign _0962_ = bursts_o__ready ? 1'h0 : 1'hx;
-  assign _0963_ = _0957_ ? _0955_ : _0962_;
-  assign _0964_ = bursts_fifos_spikes__ready ? 1'h1 : _0963_;
-  assign _0666_[7:0] = bursts_count_table__signal + 1'h1;
-  assign _0966_ = bursts_count_table__signal != 8'hff;
-  assign bursts_count_table__signature__addr = bursts_port__held ? bursts_port__read_at : registers__request__payload[39:32];
-  assign bursts_count_table_port_2195_0 = registers__request__payload[52] ? 5'h00 : bursts_count;
-  assign _0967_ = file_count_selected & _0965_;
-  assign _0968_ = _0967_ & _0953_;
-  assign _0969_ = ~ bursts_count_table_clearing;
-  assign _0970_ = _0968_ & _0969_;
-  assign _0971_ = _0970_ & registers__request__payload[52];
-  assign _0972_ = bursts_port__held ? 5'h00 : registers__request__payload[4:0];
-  assign bursts_count_table_writer__data = bursts_count_table_clearing ? 5'h03 : _0972_;
-  assign _0973_ = bursts_port__held ? 8'h00 : registers__request__payload[39:32];
-  assign bursts_count_table_writer__addr = bursts_count_table_clearing ? bursts_count_table__signal : _0973_;
-  assign _0974_ = bursts_port__held ? 1'h0 : _0971_;
-  assign bursts_count_table_writer__en = bursts_count_table_clearing ? 1'h1 : _0974_;
-  assign _0975_ = bursts_count_table_clearing ? _0966_ : 1'h0;
-  assign _0995_ = bursts_count > 1'h1;
-  assign _0996_ = bursts_fifos__signature__data[8:4] + 1'h1;
-  assign _0997_ = _0996_ >= bursts_count;
-  assign _0998_ = _0995_ & _0997_;
-  assign _0999_ = bursts_fifos_tidying ? outputs_frames_time[20:0] : bursts_o__payload[20:0];
-  assign _0722_[20:0] = _0999_ - bursts_fifos__signature__data_33;
-  assign _0977_ = ~ bursts_fifos_emptying_12;
-  assign _0978_ = | bursts_fifos__signature__data[8:4];
-  assign _0979_ = _0977_ & _0978_;
-  assign _0980_ = _0979_ & bursts_fifos_age[20];
-  assign _0727_[7:0] = bursts_fifos_swept + 1'h1;
-  assign _0728_[7:0] = _1000_ ? 8'h00 : _0727_[7:0];
-  assign _1000_ = bursts_fifos_swept == 8'hff;
-  assign _0976_ = bursts_fifos_quarter != outputs_frames_time[20:19];
-  assign _1001_ = _0992_ ? bursts_fifos_swept : bursts_port__read_at;
-  assign _0704_[3:0] = bursts_count[3:0] - 1'h1;
-  assign _0705_[3:0] = bursts_fifos_tidying ? bursts_fifos__signature__data[7:4] : _0704_[3:0];
-  assign _0706_[3:0] = $signed(bursts_fifos__signature__data[3:0]) - $signed(_0705_[3:0]);
-  assign _0707_[4:0] = bursts_fifos__signature__data[8:4] - _0980_;
-  assign _0981_ = bursts_fifos_age <= bursts_fifos__like;
-  assign _0982_ = bursts_fifos__signal_24 & _0981_;
-  assign _0983_ = bursts_fifos__signal_23 | _0982_;
-  assign _0709_[3:0] = bursts_fifos__signature__data[3:0] + 1'h1;
-  assign _0985_ = bursts_fifos_fire | bursts_fifos_off;
-  assign _0986_ = bursts_fifos__signature__data[8:4] != 5'h10;
-  assign _0710_[4:0] = bursts_fifos__signature__data[8:4] + _0986_;
-  assign _0716_[4:0] = _0985_ ? 5'h00 : _0710_[4:0];
-  assign bursts_fifos__signature__en_29 = bursts_fifos_fsm_state == 1'h1;
-  assign _0989_ = bursts_fifos__signal | bursts_port__held;
-  assign _0984_ = ~ bursts_fifos_tidying;
-  assign _0990_ = bursts_fifos_emptying_12 | _0984_;
-  assign _0991_ = _0990_ | _0953_;
-  assign _0992_ = bursts_fifos__signal & _0991_;
-  assign _0993_ = ! bursts_count;
-  assign _0994_ = bursts_count == 1'h1;
-  assign _0987_ = bursts_fifos_fsm_state == 2'h2;
-  assign _1003_ = _0989_ ? 2'h1 : 2'hx;
-  assign _1005_ = bursts_fifos_tidying ? 1'h0 : _0983_;
-  assign bursts_fifos_fire = _0988_ ? _1005_ : 1'h0;
-  assign _1004_ = bursts_fifos_tidying ? 1'h0 : 1'h1;
-  assign bursts_fifos_spikes__ready = _0988_ ? _1004_ : 1'h0;
-  assign _1006_ = bursts_fifos_emptying_12 ? 5'h00 : _0707_[4:0];
-  assign _1007_ = bursts_fifos_tidying ? _1006_ : _0716_[4:0];
-  assign bursts_fifos_ring_writer__data_fill = _0988_ ? _1007_ : 5'h00;
-  assign _1008_ = bursts_fifos_emptying_12 ? 4'h0 : bursts_fifos__signature__data[3:0];
-  assign _1009_ = bursts_fifos_tidying ? _1008_ : _0709_[3:0];
-  assign bursts_fifos_ring_writer__data_head = _0988_ ? _1009_ : 4'h0;
-  assign bursts_fifos_ring_writer__en = _0988_ ? 1'h1 : 1'h0;
-  assign _0988_ = bursts_fifos_fsm_state == 2'h3;
-  assign bursts_fifos__signature__addr_16 = _1002_ ? { bursts_fifos_ring_writer__addr, _0706_[3:0] } : 12'h000;
-  assign _1002_ = bursts_fifos_fsm_state == 1'h1;
-  assign bursts_fifos__signature__addr = bursts_fifos__signature__en ? _1001_ : 8'h00;
-  assign bursts_fifos__signature__en = ! bursts_fifos_fsm_state;
-  assign _0646_[7:0] = bursts_window_ms_table__signal + 1'h1;
-  assign _1011_ = bursts_window_ms_table__signal != 8'hff;
-  assign bursts_port_2224_0 = registers__request__payload[52] ? 19'h00000 : bursts_fifos_window;
-  assign _1012_ = file_window_ms_selected & _1010_;
-  assign _1013_ = _1012_ & _0953_;
-  assign _1014_ = ~ bursts_window_ms_table_clearing;
-  assign _1015_ = _1013_ & _1014_;
-  assign _1016_ = _1015_ & registers__request__payload[52];
-  assign _1017_ = bursts_port__held ? 19'h00000 : registers__request__payload[18:0];
-  assign bursts_window_ms_table_writer__data = bursts_window_ms_table_clearing ? 19'h002ee : _1017_;
-  assign bursts_window_ms_table_writer__addr = bursts_window_ms_table_clearing ? bursts_window_ms_table__signal : _0973_;
-  assign _1018_ = bursts_port__held ? 1'h0 : _1016_;
-  assign bursts_window_ms_table_writer__en = bursts_window_ms_table_clearing ? 1'h1 : _1018_;
-  assign _1019_ = bursts_window_ms_table_clearing ? _1011_ : 1'h0;
-  assign entrance_o__valid = samples__valid & entrance_admitted;
-  assign samples__ready = front_lanes__signal & entrance_admitted;
-  assign entrance_position_step = entrance_o__valid & front_lanes__signal;
-  assign entrance_overdue = ! entrance_left;
-  assign _1020_ = samples__valid & outputs_frames_waiting;
-  assign _1021_ = ~ entrance__signal;
-  assign _1022_ = _1020_ & _1021_;
-  assign _1023_ = entrance_position_step & entrance_position_last;
-  assign _1024_ = | entrance_left;
-  assign _0899_[11:0] = entrance_left - _1024_;
-  assign _0900_[11:0] = entrance_step_12 ? 12'haf0 : _0899_[11:0];
-  assign _1025_ = _1022_ ? 1'h1 : 1'h0;
-  assign _1026_ = entrance_position_slot == 5'h1e;
-  assign _0922_[4:0] = entrance_position_slot + 1'h1;
-  assign _0919_[4:0] = entrance_position_last ? 5'h00 : _0922_[4:0];
-  assign _1029_ = bus__request__valid & _1027_;
-  assign _1028_ = ~ file_done;
-  assign _1030_ = _1029_ & _1028_;
-  assign _1105_ = registers__request__payload[51:40] == 10'h200;
-  assign _1035_ = registers__request__payload[39:32] < 9'h100;
-  assign _1111_ = _1105_ & _1035_;
-  assign _1027_ = ~ file__signal;
-  assign _1033_ = registers__request__payload[51:40] == 10'h201;
-  assign _1038_ = _1033_ & _1035_;
-  assign _1050_ = registers__request__payload[51:40] == 10'h202;
-  assign _1051_ = _1050_ & _1035_;
-  assign _1096_ = registers__request__payload[51:34] == 16'h80c0;
-  assign _1097_ = registers__request__payload[33:32] < 3'h4;
-  assign _1098_ = _1096_ & _1097_;
-  assign _1099_ = registers__request__payload[51:34] == 16'h80c1;
-  assign _1100_ = _1099_ & _1097_;
-  assign _1101_ = registers__request__payload[51:34] == 16'h80c2;
-  assign _1102_ = _1101_ & _1097_;
-  assign _1103_ = registers__request__payload[51:34] == 16'h80c3;
-  assign _1104_ = _1103_ & _1097_;
-  assign _1106_ = registers__request__payload[51:34] == 16'h80c4;
-  assign _1107_ = _1106_ & _1097_;
-  assign _1108_ = registers__request__payload[51:34] == 16'h80c5;
-  assign _1109_ = _1108_ & _1097_;
-  assign _1110_ = registers__request__payload[51:32] == 18'h20318;
-  assign _0037_ = registers__request__payload[51:32] == 18'h20319;
-  assign _1112_ = registers__request__payload[51:32] == 18'h2031a;
-  assign _1113_ = registers__request__payload[51:32] == 18'h2031b;
-  assign _1114_ = registers__request__payload[51:32] == 18'h2031c;
-  assign _1031_ = registers__request__payload[51:32] == 18'h2031d;
-  assign _0031_ = registers__request__payload[51:32] == 18'h2031e;
-  assign _1032_ = registers__request__payload[51:32] == 18'h2031f;
-  assign _1034_ = registers__request__payload[51:32] == 18'h20320;
-  assign _1036_ = registers__request__payload[51:32] == 18'h20321;
-  assign _1037_ = registers__request__payload[51:32] == 18'h20322;
-  assign _1039_ = registers__request__payload[51:32] == 18'h20323;
-  assign _1040_ = registers__request__payload[51:32] == 18'h20324;
-  assign _1041_ = registers__request__payload[51:32] == 18'h20325;
-  assign _0965_ = ~ bursts_count_table_done;
-  assign _1010_ = ~ bursts_window_ms_table_done;
-  assign _1044_ = | { _0967_, _1012_, _1043_ };
-  assign _1045_ = ~ _1044_;
-  assign _1046_ = file__signal & _1045_;
-  assign _1047_ = ~ _1046_;
-  assign _1048_ = file__signal & _1047_;
-  assign _1049_ = _1030_ | _1048_;
-  assign _1052_ = file_count_selected ? bursts_count_table_port_2195_0 : 5'h00;
-  assign _1053_ = file_window_ms_selected ? bursts_port_2224_0 : 19'h00000;
-  assign _0830_[18:0] = _1052_ | _1053_;
-  assign _1054_ = file_route_selected ? file_port_3762_0 : 2'h0;
-  assign _1055_ = { 13'h0000, _0830_[18:0] } | _1054_;
-  assign _1056_ = file_delay_ms_selected ? file_port_23_0 : 21'h000000;
-  assign _1057_ = _1055_ | _1056_;
-  assign _1058_ = file_phase_us_selected ? file_port_29_0 : 21'h000000;
-  assign _1059_ = _1057_ | _1058_;
-  assign _1060_ = file_gap_us_selected ? file_port_35_0 : 21'h000000;
-  assign _1061_ = _1059_ | _1060_;
-  assign _1062_ = file_period_ms_selected ? file_port_41_0 : 21'h000000;
-  assign _1063_ = _1061_ | _1062_;
-  assign _1064_ = file_rest_ms_selected ? file_port_47_0 : 21'h000000;
-  assign _1065_ = _1063_ | _1064_;
-  assign _1066_ = file_pulses_selected ? file_port_53_0 : 16'h0000;
-  assign _1067_ = _1065_ | _1066_;
-  assign _1068_ = file_blank_ms_selected ? file_fields__blank_ms : 21'h000000;
-  assign _1069_ = _1067_ | _1068_;
-  assign _1070_ = file_armed_selected ? interlock_wanted : 1'h0;
-  assign _1071_ = _1069_ | _1070_;
-  assign _1072_ = file_interrupted_selected ? fields__interrupted : 32'd0;
-  assign _1073_ = _1071_ | _1072_;
-  assign _1074_ = file_runaway_selected ? file_fields__runaway : 16'h0000;
-  assign _1075_ = _1073_ | _1074_;
-  assign _1076_ = file_most_stimuli_selected ? file_fields__most_stimuli : 24'h000000;
-  assign _1077_ = _1075_ | _1076_;
-  assign _1078_ = file_sham_selected ? file_fields__sham : 17'h00000;
-  assign _1079_ = _1077_ | _1078_;
-  assign _1080_ = file_sham_seed_selected ? file_fields__sham_seed : 31'h00000000;
-  assign _1081_ = _1079_ | _1080_;
-  assign _1082_ = file_armings_selected ? fields__armings : 8'h00;
-  assign _1083_ = _1081_ | _1082_;
-  assign _1084_ = file_armed_at_selected ? fields__armed_at : 32'd0;
-  assign _1085_ = _1083_ | _1084_;
-  assign _1086_ = file_disarmed_at_selected ? fields__disarmed_at : 32'd0;
-  assign _1087_ = _1085_ | _1086_;
-  assign _1088_ = file_disarmed_by_selected ? fields__disarmed_by : 3'h0;
-  assign _1089_ = _1087_ | _1088_;
-  assign _1090_ = file_stimuli_selected ? outputs_frames_stimuli : 32'd0;
-  assign _1091_ = _1089_ | _1090_;
-  assign _1092_ = file_pulses_given_selected ? outputs_frames_pulses : 32'd0;
-  assign _1093_ = _1091_ | _1092_;
-  assign _1094_ = file_fires_until_selected ? file_fields__fires_until : 32'd0;
-  assign _1095_ = _1093_ | _1094_;
-  assign front_band0_high_restart = front_detection_muted_81 | front_detection_stuck_lanes;
-  assign _1115_ = | { front_frozen_clearing, front_sizes_clearing, front_means_clearing };
-  assign _1116_ = front_detection_thresholds_clearing | _1115_;
-  assign front_hold = _1116_ | front_full;
-  assign front_idle = front_idle_181 & front_idle_182;
-  assign _1117_ = front_dropped_215 + front_alignment0_overlapped;
-  always @(posedge clk)
-    front_o__payload_d1 <= front_band0_o__payload_17;
-  always @(posedge clk)
-    front_o__payload_d2 <= front_o__payload_d1;
-  always @(posedge clk)
-    front_o__payload_d3 <= front_o__payload_d2;
-  always @(posedge clk)
-    front_o__payload_d4 <= front_o__payload_d3;
-  always @(posedge clk)
-    front_o__payload_d5 <= front_o__payload_d4;
-  always @(posedge clk)
-    front_o__payload_d6 <= front_o__payload_d5;
-  always @(posedge clk)
-    front_o__payload_d7 <= front_o__payload_d6;
-  always @(posedge clk)
-    front_o__payload_d8 <= front_o__payload_d7;
-  always @(posedge clk)
-    front_muted_d1 <= front_band0_high_restart;
-  always @(posedge clk)
-    front_muted_d2 <= front_muted_d1;
-  always @(posedge clk)
-    front_muted_d3 <= front_muted_d2;
-  always @(posedge clk)
-    front_muted_d4 <= front_muted_d3;
-  always @(posedge clk)
-    front_muted_d5 <= front_muted_d4;
-  always @(posedge clk)
-    front_muted_d6 <= front_muted_d5;
-  always @(posedge clk)
-    front_muted_d7 <= front_muted_d6;
-  always @(posedge clk)
-    front_muted_d8 <= front_muted_d7;
-  always @(posedge clk)
-    front_muted_d9 <= front_muted_d8;
-  always @(posedge clk)
-    front_muted_d10 <= front_muted_d9;
-  always @(posedge clk)
-    front_muted_d11 <= front_muted_d10;
-  always @(posedge clk)
-    front_muted_d12 <= front_muted_d11;
-  always @(posedge clk)
-    front_muted_d13 <= front_muted_d12;
-  always @(posedge clk)
-    front_muted_d14 <= front_muted_d13;
-  always @(posedge clk)
-    front_muted_d15 <= front_muted_d14;
-  always @(posedge clk)
-    front_muted_d16 <= front_muted_d15;
-  always @(posedge clk)
-    front_muted_d17 <= front_muted_d16;
-  always @(posedge clk)
-    front_muted_d18 <= front_muted_d17;
-  always @(posedge clk)
-    front_blank <= outputs_frames_blank;
-  assign _0945_[4:0] = front_alignment0_old[20:16] + 1'h1;
-  assign _1132_ = ~ _1131_;
-  assign _1133_ = _1122_ ? _1132_ : front_alignment0_i__payload_d2[16];
-  assign _0943_[4:0] = front_alignment0_old[26:22] - _1124_;
-  assign _1124_ = | front_alignment0_old[26:22];
-  assign _1125_ = _1123_ & _1124_;
-  assign _1123_ = $signed(front_alignment0_i__payload_d2[15:0]) < $signed(front_alignment0_old[15:0]);
-  assign _1126_ = _1123_ | front_alignment0_i__payload_d2[17];
-  assign _1127_ = front_alignment0_old[20:16] >= 4'hc;
-  assign _1118_ = _1126_ | _1127_;
-  assign _1119_ = _1122_ ? _1125_ : _1118_;
-  assign _1128_ = ~ _1119_;
-  assign _1129_ = _1122_ & _1128_;
-  assign _1130_ = front_alignment0_old[20:16] == 5'h16;
-  assign _1131_ = _1129_ & _1130_;
-  assign _1121_ = ~ front_alignment0_i__payload_d2[17];
-  assign _1122_ = front_alignment0_old[21] & _1121_;
-  assign _1134_ = front_features_noise0_step & _1122_;
-  assign _1135_ = _1134_ & front_alignment0_i__payload_d2[16];
-  assign _1136_ = front_features_noise0_step & front_alignment0_old[21];
-  assign _1137_ = _1136_ & front_alignment0_i__payload_d2[17];
-  always @(posedge clk)
-    front_alignment0_i__payload_d2 <= front_features_noise0_i__payload_d1;
-  assign _1120_ = _1119_ ? front_alignment0_i__payload_d2[15:0] : front_alignment0_old[15:0];
-  assign _1138_ = front_alignment0_states__signal == 5'h1f;
-  assign _0938_[4:0] = front_alignment0_states__signal + 1'h1;
-  assign _0939_[4:0] = _1138_ ? 5'h00 : _0938_[4:0];
-  assign _1139_ = front_alignment0_states_write_at == 5'h1f;
-  assign _0940_[4:0] = front_alignment0_states_write_at + 1'h1;
-  assign _0941_[4:0] = _1139_ ? 5'h00 : _0940_[4:0];
-  assign _1140_ = $signed(front_band0_low_o__payload[23:4]) + $signed(2'h1);
-  assign _1141_ = & front_band0_rounded[19:15];
-  assign _1142_ = | front_band0_rounded[14:0];
-  assign _1143_ = _1141_ & _1142_;
-  assign _1144_ = | front_band0_rounded[19:15];
-  assign _1145_ = ~ _1144_;
-  assign _1146_ = front_band0_rounded[19] ? _1143_ : _1145_;
-  assign _1147_ = front_band0_rounded[19] ? 16'h8001 : 16'h7fff;
-  assign _0937_[15:0] = _1146_ ? front_band0_rounded[15:0] : _1147_;
-  assign front_band0_high_new = $signed(front_band0_high__like) + $signed({ front_band0_high_change[18:0], 1'h0 });
-  assign _1148_ = front_band0_high_states_fresh | front_band0_high_restart_d1;
-  assign _1149_ = _1148_ ? { front_band0_high_x[20], front_band0_high_x[20:5], 5'h00 } : front_band0_high_old;
-  assign _1150_ = $signed({ front_band0_high_x[20:5], 5'h00 }) - $signed(front_band0_high_old);
-  assign _1151_ = $signed({ front_band0_high_distance, 4'h0 }) + $signed({ front_band0_high_distance, 2'h0 });
-  assign _0931_[22:0] = $signed(front_band0_high__like_19) - $signed(front_band0_high_change[18:0]);
-  assign _1152_ = front_band0_high_states__signal == 5'h1f;
-  assign _0935_[4:0] = front_band0_high_states__signal + 1'h1;
-  assign _0934_[4:0] = _1152_ ? 5'h00 : _0935_[4:0];
-  assign _1153_ = front_band0_high_states_write_at == 5'h1f;
-  assign _0933_[4:0] = front_band0_high_states_write_at + 1'h1;
-  assign _0932_[4:0] = _1153_ ? 5'h00 : _0933_[4:0];
-  assign front_band0_low_new = $signed(front_band0_low__like) + $signed({ front_band0_low_change[22:0], 1'h0 });
-  assign _1154_ = front_band0_low_states_fresh ? { front_band0_low_x[22], front_band0_low_x } : front_band0_low_old;
-  assign _1155_ = $signed(front_band0_low_x) - $signed(front_band0_low_old);
-  assign _1156_ = $signed({ front_band0_low_distance, 5'h00 }) - $signed({ front_band0_low_distance, 3'h0 });
-  assign _0925_[30:0] = $signed(_1156_) + $signed({ front_band0_low_distance, 1'h0 });
-  assign _0926_[23:0] = $signed(front_band0_low__like) + $signed(front_band0_low_change[23:0]);
-  assign _0930_[4:0] = front_band0_low_states__signal + 1'h1;
-  assign _0929_[4:0] = _1157_ ? 5'h00 : _0930_[4:0];
-  assign _1157_ = front_band0_low_states__signal == 5'h1f;
-  assign _1158_ = front_band0_low_states_write_at == 5'h1f;
-  assign _0928_[4:0] = front_band0_low_states_write_at + 1'h1;
-  assign _0927_[4:0] = _1158_ ? 5'h00 : _0928_[4:0];
-  assign _0890_[7:0] = { front_clustering_first[7:3], 3'h0 } + front_clustering_unit;
-  assign _0889_[7:0] = { front_clustering_first[7:3], 3'h0 } + front_clustering_absorbed;
-  assign _1163_ = front_features_noise > front_clustering_means_norm[21:3];
-  assign _0888_[18:0] = _1163_ ? front_features_noise[18:0] : front_clustering_means_norm[21:3];
-  assign _1164_ = front_clustering_merging ? front_file_fields__t2 : front_file_fields__t1;
-  assign _1166_ = front_clustering_noise_d1 * front_clustering_merging_d1;
-  assign _1167_ = front_clustering_nearest_distance < front_clustering_noise_d1_d1;
-  assign _1168_ = front_clustering_nearest_distance <= front_clustering_noise_d1_d1;
-  assign _1169_ = front_clustering_merging ? _1167_ : _1168_;
-  assign _1170_ = front_clustering_nearest_found & _1169_;
-  assign _1171_ = front_clustering_found_d1 ? front_clustering_nearest_unit : front_clustering_nearest_smallest;
-  assign _1172_ = front_clustering_nearest_size + 1'h1;
-  assign _0887_[15:0] = _1172_[16] ? 16'hffff : _1172_[15:0];
-  assign _0886_[15:0] = front_clustering_found_d1 ? _0887_[15:0] : 16'h0001;
-  assign _1173_ = front_clustering_found_d1 ? { 5'h00, front_clustering_nearest_unit } : 8'hff;
-  assign _1165_ = front_clustering_size == 1'h1;
-  assign _1175_ = _1174_ ? 3'hx : front_clustering_nearest_unit;
-  assign _1176_ = front_clustering_nearest_size + front_clustering_size;
-  assign _0885_[15:0] = _1176_[16] ? 16'hffff : _1176_[15:0];
-  assign _1174_ = front_clustering_size > front_clustering_nearest_size;
-  assign _1177_ = _1174_ ? front_clustering_nearest_unit : front_clustering_unit;
-  assign _0884_[7:0] = 8'h80 + front_clustering_unit;
-  always @(posedge clk)
-    front_clustering_merging_d1 <= _1164_;
-  always @(posedge clk)
-    front_clustering_noise_d1_d1 <= _1166_;
-  always @(posedge clk)
-    front_clustering_found_d1 <= _1170_;
-  always @(posedge clk)
-    front_clustering_frozen__old_d1 <= front_clustering_frozen__old;
-  assign _1179_ = events__ready_184 ? 8'h00 : 8'hxx;
-  assign _1180_ = front_clustering_found_d1 ? 8'hxx : 8'h00;
-  assign _1181_ = _1165_ ? 8'h00 : 8'hxx;
-  assign _1182_ = front_clustering_means_done ? _1181_ : 8'hxx;
-  assign _1184_ = front_clustering_frozen__old_d1 ? 8'h00 : 8'hxx;
-  assign _1186_ = events__ready_184 ? { 5'h00, front_clustering_unit } : 8'hxx;
-  assign _1187_ = front_clustering_found_d1 ? 8'hxx : { 5'h00, front_clustering_unit };
-  assign _1188_ = _1165_ ? { 5'h00, front_clustering_unit } : 8'hxx;
-  assign _1189_ = front_clustering_means_done ? _1188_ : 8'hxx;
-  assign _1190_ = front_clustering_frozen__old_d1 ? _1173_ : 8'hxx;
-  assign _1193_ = events__ready_184 ? 1'h1 : 1'hx;
-  assign _1194_ = front_clustering_found_d1 ? 1'hx : 1'h1;
-  assign _1195_ = _1165_ ? 1'h1 : 1'hx;
-  assign _1196_ = front_clustering_means_done ? _1195_ : 1'hx;
-  assign _1197_ = front_clustering_frozen__old_d1 ? 1'h1 : 1'hx;
-  assign _1198_ = front_clustering_found_d1 ? _0885_[15:0] : 16'hxxxx;
-  assign _1199_ = front_clustering_found_d1 ? _1175_ : 3'hx;
-  assign _1200_ = events__ready_184 ? 4'h0 : 4'hx;
-  assign _1201_ = events__ready_184 ? 4'h4 : 4'hx;
-  assign _1162_ = front_clustering_fsm_state == 4'hb;
-  assign _1202_ = front_clustering_found_d1 ? 4'h9 : 4'h4;
-  assign _1159_ = front_clustering_fsm_state == 4'h8;
-  assign _1203_ = front_clustering_means_done ? 4'h8 : 4'hx;
-  assign _1204_ = front_clustering_fsm_state == 3'h7;
-  assign _0883_[1:0] = _1165_ ? 2'h0 : 2'h3;
-  assign _1205_ = front_clustering_means_done ? { 2'h1, _0883_[1:0] } : 4'hx;
-  assign _0882_[0] = front_clustering_frozen__old_d1 ? 1'h0 : 1'h1;
-  assign _1185_ = front_clustering_fsm_state == 2'h3;
-  assign _1207_ = front_clustering_means_done ? 4'h3 : 4'hx;
-  assign _1208_ = front_clustering_fsm_state == 2'h2;
-  assign _1209_ = front_clustering_means_done ? 4'h2 : 4'hx;
-  assign _1211_ = front_schedule_start ? 4'h1 : 4'hx;
-  assign _1212_ = front_schedule_start ? 1'h0 : 1'hx;
-  assign _1191_ = events__ready_184 ? 1'h0 : 1'hx;
-  assign _1192_ = front_clustering_fsm_state == 3'h4;
-  assign _1213_ = front_schedule_start ? 1'h1 : 1'hx;
-  assign _1178_ = ! front_clustering_fsm_state;
-  assign front_clustering_means_move = _1206_ ? 1'h1 : 1'h0;
-  assign _1161_ = front_clustering_fsm_state == 4'ha;
-  assign _1160_ = front_clustering_fsm_state == 4'h9;
-  assign _1206_ = front_clustering_fsm_state == 3'h5;
-  assign _1214_ = _1165_ ? 1'h0 : 1'h1;
-  assign _1215_ = front_clustering_means_done ? _1214_ : 1'h0;
-  assign _1183_ = front_clustering_fsm_state == 3'h6;
-  assign _1216_ = front_clustering_means_done ? 1'h1 : 1'h0;
-  assign _1210_ = front_clustering_fsm_state == 1'h1;
-  assign _1229_ = ~ front_clustering_means_moved;
-  assign _1230_ = front_clustering_means_unit != front_clustering_unit;
-  assign _1231_ = _1229_ | _1230_;
-  assign _1232_ = $signed(front_clustering_means__signature__data) - $signed(front_clustering_means_means__old);
-  assign _1233_ = | front_clustering_size[15:1];
-  assign _1234_ = | front_clustering_size[15:2];
-  assign _0867_[1:0] = _1233_ + _1234_;
-  assign _1235_ = | front_clustering_size[15:3];
-  assign _0868_[2:0] = { 1'h0, _0867_[1:0] } + _1235_;
-  assign _1236_ = | front_clustering_size[15:4];
-  assign _0869_[2:0] = _0868_[2:0] + _1236_;
-  assign _1237_ = front_clustering_means__signal & front_clustering_means__signal_10;
-  assign _0870_[21:0] = $signed(front_clustering_means_terms__payload[22:0]) >>> front_clustering_means_shift;
-  assign _0871_[21:0] = $signed(front_clustering_means_means__old_d1) + $signed(_0870_[21:0]);
-  assign _1238_ = front_features_wavelet_level2_o__valid & _1221_;
-  assign _1240_ = front_clustering_means__signal_d4 | _1238_;
-  assign front_clustering_cluster = { front_clustering_first[7:3], 3'h0 } + front_clustering_means_unit;
-  assign front_clustering_means_writer__en = front_features_wavelet_level2_o__valid | front_clustering_means_means__write;
-  assign front_clustering_means_writer__addr = front_clustering_means_means__write ? front_clustering_means__signal_d3 : front_clustering_means__signal_4;
-  assign front_clustering_means_writer__data = front_clustering_means_means__write ? front_clustering_means_means__new : { front_features_wavelet_level2_o__payload, 4'h0 };
-  always @(posedge clk)
-    front_clustering_means__signal_d1_16 <= _1221_;
-  always @(posedge clk)
-    front_clustering_means_unit_d1 <= front_clustering_means_unit;
-  always @(posedge clk)
-    front_clustering_means_moved_d1 <= _1231_;
-  always @(posedge clk)
-    front_clustering_means_means__old_d1 <= front_clustering_means_means__old;
-  always @(posedge clk)
-    front_clustering_means_means__read_at_d1 <= front_clustering_means_means__read_at;
-  always @(posedge clk)
-    front_clustering_means_means__read_at_d2 <= front_clustering_means_means__read_at_d1;
-  always @(posedge clk)
-    front_clustering_means__signal_d1_34 <= front_clustering_means__signal_4;
-  always @(posedge clk)
-    front_clustering_means__signal_d2_35 <= front_clustering_means__signal_d1_34;
-  always @(posedge clk)
-    front_clustering_means__signal_d3 <= front_clustering_means__signal_d2_35;
-  assign _1217_ = front_clustering_means__signal | front_features_wavelet_level2_o__valid;
-  assign _1221_ = front_clustering_means__signal_4 == 3'h7;
-  assign _0859_[2:0] = front_clustering_means__signal_4 + 1'h1;
-  assign _0860_[2:0] = _1221_ ? 3'h0 : _0859_[2:0];
-  assign _1239_ = ! front_clustering_means__signal_4;
-  assign _1241_ = _1239_ ? 22'h000000 : front_clustering_means_norm;
-  assign _1242_ = $signed(front_features_wavelet_level2_o__payload) >= $signed(1'h0);
-  assign _0861_[17:0] = - $signed(front_features_wavelet_level2_o__payload);
-  assign _0862_[17:0] = _1242_ ? front_features_wavelet_level2_o__payload : _0861_[17:0];
-  assign _0863_[21:0] = _1241_ + _0862_[17:0];
-  assign _1218_ = front_clustering_compare | front_clustering_means_move;
-  assign _1219_ = front_clustering_means_moved | front_clustering_means_move;
-  assign _1220_ = front_clustering_means_move ? front_clustering_unit : 3'h0;
-  assign _0864_[7:0] = { front_clustering_first[7:3], 3'h0 } + _1220_;
-  assign _1222_ = front_clustering_means__signal & _1221_;
-  assign _1223_ = front_clustering_means_unit == 3'h7;
-  assign _1224_ = front_clustering_means__signal_10 | _1223_;
-  assign _1225_ = _1222_ & _1224_;
-  assign _1226_ = ~ _1225_;
-  assign _0865_[2:0] = front_clustering_means_unit + _1221_;
-  assign _0866_[10:0] = front_clustering_means_means__read_at + 1'h1;
-  assign _1227_ = ~ front_clustering_means__signal_10;
-  assign _1228_ = front_clustering_means__signal & _1227_;
-  assign _1243_ = front_clustering_means__signal ? _0866_[10:0] : { 8'hxx, front_clustering_means_means__read_at[2:0] };
-  assign _1244_ = _1218_ ? { _0864_[7:0], 3'h0 } : _1243_;
-  assign _1245_ = front_clustering_means__signal ? _0865_[2:0] : 3'hx;
-  assign _1246_ = _1218_ ? _1220_ : _1245_;
-  assign _1247_ = front_clustering_means__signal ? _1226_ : 1'h0;
-  assign _1248_ = _1218_ ? 1'h1 : _1247_;
-  assign _1249_ = front_features_wavelet_level2_o__valid ? 1'h0 : 1'hx;
-  assign _1250_ = _1218_ ? _1219_ : _1249_;
-  assign _1251_ = $signed(front_clustering_means_terms__payload[22:0]) >= $signed(1'h0);
-  assign _0844_[22:0] = - $signed(front_clustering_means_terms__payload[22:0]);
-  assign _0845_[22:0] = _1251_ ? front_clustering_means_terms__payload[22:0] : _0844_[22:0];
-  assign _1260_ = front_clustering_means_terms__valid & front_clustering_means_terms__payload[23];
-  assign _1261_ = front_clustering_nearest_restart ? 25'h0000000 : front_clustering_nearest__like;
-  assign _0846_[24:0] = _1261_ + front_clustering_nearest_i__payload_d1;
-  assign _1252_ = ! front_clustering_nearest_i__payload_d2;
-  assign _1262_ = | front_clustering_nearest_i__payload_d2_14;
-  assign _1263_ = front_clustering_nearest_i__payload_d2_16 & _1262_;
-  assign _1253_ = ~ front_clustering_nearest_found;
-  assign _1254_ = _1252_ | _1253_;
-  assign _1255_ = front_clustering_nearest__like < front_clustering_nearest_distance;
-  assign _1256_ = _1254_ | _1255_;
-  assign _1257_ = _1263_ & _1256_;
-  assign _1258_ = front_clustering_nearest_i__payload_d2_14 < front_clustering_nearest_fewest;
-  assign _1259_ = _1252_ | _1258_;
-  always @(posedge clk)
-    front_clustering_nearest_i__payload_d1 <= _0845_[22:0];
-  always @(posedge clk)
-    front_clustering_nearest_i__payload_d1_7 <= front_clustering_means_terms__payload[23];
-  always @(posedge clk)
-    front_clustering_nearest_i__payload_d1_11 <= front_clustering_means_terms__payload[26:24];
-  always @(posedge clk)
-    front_clustering_nearest_i__payload_d2 <= front_clustering_nearest_i__payload_d1_11;
-  always @(posedge clk)
-    front_clustering_nearest_i__payload_d1_13 <= front_clustering_means_terms__payload[42:27];
-  always @(posedge clk)
-    front_clustering_nearest_i__payload_d2_14 <= front_clustering_nearest_i__payload_d1_13;
-  always @(posedge clk)
-    front_clustering_nearest_i__payload_d1_15 <= front_clustering_means_terms__payload[43];
-  always @(posedge clk)
-    front_clustering_nearest_i__payload_d2_16 <= front_clustering_nearest_i__payload_d1_15;
-  assign _1264_ = _1252_ ? 1'h0 : 1'hx;
-  assign _1265_ = _1257_ ? 1'h1 : _1264_;
-  assign _0041_ = ~ restart;
-  assign _1266_ = front_detection_threshold0_o__valid_34 & _0041_;
-  always @(posedge clk)
-    front_detection_stuck0_d1 <= front_detection_guard0_o__payload[0];
-  always @(posedge clk)
-    front_detection_stuck0_d2 <= front_detection_stuck0_d1;
-  always @(posedge clk)
-    front_detection_stuck0_d3 <= front_detection_stuck0_d2;
-  always @(posedge clk)
-    front_detection_stuck0_d4 <= front_detection_stuck0_d3;
-  always @(posedge clk)
-    front_detection_stuck0_d5 <= front_detection_stuck0_d4;
-  always @(posedge clk)
-    front_detection_stuck_lanes <= front_detection_stuck0_d5;
-  always @(posedge clk)
-    front_detection_doubtful0_d1 <= front_detection_guard0_o__payload[1];
-  always @(posedge clk)
-    front_detection_doubtful0_d2 <= front_detection_doubtful0_d1;
-  always @(posedge clk)
-    front_detection_doubtful0_d3 <= front_detection_doubtful0_d2;
-  always @(posedge clk)
-    front_detection_doubtful0_d4 <= front_detection_doubtful0_d3;
-  always @(posedge clk)
-    front_detection_doubtful0_d5 <= front_detection_doubtful0_d4;
-  always @(posedge clk)
-    front_detection_doubtful0_d6 <= front_detection_doubtful0_d5;
-  always @(posedge clk)
-    front_detection_doubtful0_d7 <= front_detection_doubtful0_d6;
-  always @(posedge clk)
-    front_detection_doubtful0_d8 <= front_detection_doubtful0_d7;
-  always @(posedge clk)
-    front_detection_doubtful0_d9 <= front_detection_doubtful0_d8;
-  always @(posedge clk)
-    front_detection_doubtful0_d10 <= front_detection_doubtful0_d9;
-  always @(posedge clk)
-    front_detection_doubtful0_d11 <= front_detection_doubtful0_d10;
-  always @(posedge clk)
-    front_detection_doubtful0_d12 <= front_detection_doubtful0_d11;
-  always @(posedge clk)
-    front_detection_doubtful0_d13 <= front_detection_doubtful0_d12;
-  always @(posedge clk)
-    front_detection_doubtful <= front_detection_doubtful0_d13;
-  always @(posedge clk)
-    front_detection_stuck0_d6_d1 <= front_detection_stuck_lanes;
-  always @(posedge clk)
-    front_detection_stuck0_d6_d2 <= front_detection_stuck0_d6_d1;
-  always @(posedge clk)
-    front_detection_stuck0_d6_d3 <= front_detection_stuck0_d6_d2;
-  always @(posedge clk)
-    front_detection_stuck0_d6_d4 <= front_detection_stuck0_d6_d3;
-  always @(posedge clk)
-    front_detection_stuck0_d6_d5 <= front_detection_stuck0_d6_d4;
-  always @(posedge clk)
-    front_detection_stuck0_d6_d6 <= front_detection_stuck0_d6_d5;
-  always @(posedge clk)
-    front_detection_stuck0_d6_d7 <= front_detection_stuck0_d6_d6;
-  always @(posedge clk)
-    front_detection_stuck <= front_detection_stuck0_d6_d7;
-  always @(posedge clk)
-    front_detection_muted_d1 <= front_detection_muted_81;
-  always @(posedge clk)
-    front_detection_muted_d2 <= front_detection_muted_d1;
-  always @(posedge clk)
-    front_detection_muted_d3 <= front_detection_muted_d2;
-  always @(posedge clk)
-    front_detection_muted_d4 <= front_detection_muted_d3;
-  always @(posedge clk)
-    front_detection_muted_d5 <= front_detection_muted_d4;
-  always @(posedge clk)
-    front_detection_muted_d6 <= front_detection_muted_d5;
-  always @(posedge clk)
-    front_detection_muted_d7 <= front_detection_muted_d6;
-  always @(posedge clk)
-    front_detection_muted_79 <= front_detection_muted_d7;
-  always @(posedge clk)
-    front_detection_muted_d4_126 <= front_detection_guard0_ignored_d3;
-  always @(posedge clk)
-    front_detection_muted_d5_127 <= front_detection_muted_d4_126;
-  always @(posedge clk)
-    front_detection_muted_d6_128 <= front_detection_muted_d5_127;
-  always @(posedge clk)
-    front_detection_muted_d7_129 <= front_detection_muted_d6_128;
-  always @(posedge clk)
-    front_detection_muted_d8_130 <= front_detection_muted_d7_129;
-  always @(posedge clk)
-    front_detection_muted_d9 <= front_detection_muted_d8_130;
-  always @(posedge clk)
-    front_detection_muted_81 <= front_detection_muted_d9;
-  assign front_detection_flags_i__payload = front_detection_threshold0_faulty & front_detection_dead0_enable;
-  assign _1267_ = $signed(front_detection_band0_low_o__payload[23:4]) + $signed(2'h1);
-  assign _1268_ = & front_detection_band0_rounded[19:15];
-  assign _1269_ = | front_detection_band0_rounded[14:0];
-  assign _1270_ = _1268_ & _1269_;
-  assign _1271_ = | front_detection_band0_rounded[19:15];
-  assign _1272_ = ~ _1271_;
-  assign _1273_ = front_detection_band0_rounded[19] ? _1270_ : _1272_;
-  assign _1274_ = front_detection_band0_rounded[19] ? 16'h8001 : 16'h7fff;
-  assign _0651_[15:0] = _1273_ ? front_detection_band0_rounded[15:0] : _1274_;
-  assign front_detection_band0_high_new = $signed(front_detection_band0_high__like) + $signed({ front_detection_band0_high_change[18:0], 1'h0 });
-  assign _1276_ = _1275_ ? { front_detection_band0_high_x[20], front_detection_band0_high_x[20:5], 5'h00 } : front_detection_band0_high_old;
-  assign _1275_ = front_detection_band0_high_states_fresh | front_detection_band0_high_restart_d1;
-  assign _1277_ = $signed({ front_detection_band0_high_x[20:5], 5'h00 }) - $signed(front_detection_band0_high_old);
-  assign _1278_ = $signed({ front_detection_band0_high_distance, 4'h0 }) + $signed({ front_detection_band0_high_distance, 2'h0 });
-  assign _0660_[22:0] = $signed(front_detection_band0_high__like_19) - $signed(front_detection_band0_high_change[18:0]);
-  assign _0655_[4:0] = front_detection_band0_high_states__signal + 1'h1;
-  assign _0656_[4:0] = _1279_ ? 5'h00 : _0655_[4:0];
-  assign _1279_ = front_detection_band0_high_states__signal == 5'h1f;
-  assign _1280_ = front_detection_band0_high_states_write_at == 5'h1f;
-  assign _0657_[4:0] = front_detection_band0_high_states_write_at + 1'h1;
-  assign _0658_[4:0] = _1280_ ? 5'h00 : _0657_[4:0];
-  assign front_detection_band0_low_new = $signed(front_detection_band0_low__like) + $signed({ front_detection_band0_low_change[22:0], 1'h0 });
-  assign _1281_ = front_detection_band0_low_states_fresh ? { front_detection_band0_low_x[22], front_detection_band0_low_x } : front_detection_band0_low_old;
-  assign _1282_ = $signed(front_detection_band0_low_x) - $signed(front_detection_band0_low_old);
-  assign _1283_ = $signed({ front_detection_band0_low_distance, 5'h00 }) - $signed({ front_detection_band0_low_distance, 3'h0 });
-  assign _0670_[30:0] = $signed(_1283_) + $signed({ front_detection_band0_low_distance, 1'h0 });
-  assign _0669_[23:0] = $signed(front_detection_band0_low__like) + $signed(front_detection_band0_low_change[23:0]);
-  assign _1284_ = front_detection_band0_low_states__signal == 5'h1f;
-  assign _0661_[4:0] = front_detection_band0_low_states__signal + 1'h1;
-  assign _0662_[4:0] = _1284_ ? 5'h00 : _0661_[4:0];
-  assign _1285_ = front_detection_band0_low_states_write_at == 5'h1f;
-  assign _0663_[4:0] = front_detection_band0_low_states_write_at + 1'h1;
-  assign _0664_[4:0] = _1285_ ? 5'h00 : _0663_[4:0];
-  assign _1286_ = | front_detection_blanking0__signal;
-  assign _0671_[7:0] = front_detection_blanking0__signal - _1286_;
-  assign _0672_[7:0] = front_blank ? 8'h80 : _0671_[7:0];
-  assign _1287_ = front_blank | _1286_;
-  assign _1288_ = ~ front_detection_blanking0_blank_d1;
-  assign _1289_ = front_detection_blanking0_muted & _1288_;
-  assign _0673_[17:0] = $signed(front_detection_blanking0_old) + $signed(front_detection_blanking0_i__payload_d1);
-  assign front_detection_band0_high_port_541_0 = front_detection_blanking0_muted_13 ? front_detection_blanking0_total[17:2] : front_detection_blanking0_i__payload_d1_d1;
-  always @(posedge clk)
-    front_detection_blanking0_blank_d1 <= front_blank;
-  always @(posedge clk)
-    front_detection_blanking0_i__payload_d1 <= front_lanes_lane_samples__0__payload;
-  always @(posedge clk)
-    front_detection_blanking0_i__payload_d1_d1 <= front_detection_blanking0_i__payload_d1;
-  assign _0678_[4:0] = front_detection_blanking0_totals__signal + 1'h1;
-  assign _0677_[4:0] = _1290_ ? 5'h00 : _0678_[4:0];
-  assign _1290_ = front_detection_blanking0_totals__signal == 5'h1f;
-  assign _1291_ = front_detection_blanking0_totals_write_at == 5'h1f;
-  assign _0675_[4:0] = front_detection_blanking0_totals_write_at + 1'h1;
-  assign _0674_[4:0] = _1291_ ? 5'h00 : _0675_[4:0];
-  assign _1293_ = front_detection_dead0_old[0] & front_detection_dead0_i__payload_d2[0];
-  assign _1296_ = ~ _1293_;
-  assign _1297_ = front_detection_dead0_old[0] & _1296_;
-  assign _1298_ = ~ front_detection_dead0_i__payload_d2[0];
-  assign _1299_ = _1298_ & front_detection_dead0_i__payload_d2[1];
-  assign _1300_ = ! front_detection_dead0_old[6:1];
-  assign _1301_ = _1299_ & _1300_;
-  assign _1292_ = _1297_ | _1301_;
-  assign _1294_ = | front_detection_dead0_old[6:1];
-  assign _0942_[5:0] = front_detection_dead0_old[6:1] - _1294_;
-  assign _1295_ = _1293_ & front_detection_dead0_enable_d1;
-  reg [1:0] _4257_;
-  always @(posedge clk)
-    _4257_ <= { front_detection_dead0_i__payload_listening, front_detection_dead0_i__payload_above };
-  assign front_detection_dead0_i__payload_d1[1:0] = _4257_;
-  reg [1:0] _4258_;
-  always @(posedge clk)
-    _4258_ <= front_detection_dead0_i__payload_d1[1:0];
-  assign front_detection_dead0_i__payload_d2[1:0] = _4258_;
-  always @(posedge clk)
-    front_detection_dead0_enable_d1 <= front_detection_dead0_enable;
-  assign _0907_[4:0] = front_detection_dead0_states__signal + 1'h1;
-  assign _0908_[4:0] = _1302_ ? 5'h00 : _0907_[4:0];
-  assign _1302_ = front_detection_dead0_states__signal == 5'h1f;
-  assign _1303_ = front_detection_dead0_states_write_at == 5'h1f;
-  assign _0911_[4:0] = front_detection_dead0_states_write_at + 1'h1;
-  assign _0912_[4:0] = _1303_ ? 5'h00 : _0911_[4:0];
-  assign _1304_ = front_detection_enables__signal == 5'h1f;
-  assign _0723_[4:0] = front_detection_enables__signal + 1'h1;
-  assign _0724_[4:0] = _1304_ ? 5'h00 : _0723_[4:0];
-  assign _0725_[4:0] = front_detection_enables_cleared + 1'h1;
-  assign _1315_ = front_detection_enables_cleared != 5'h1f;
-  assign _1310_ = ~ front_detection_enables__signal_7;
-  assign _1311_ = front_file_enable_selected & _1310_;
-  assign _1312_ = ~ front_detection_enables_clearing;
-  assign _1313_ = _1311_ & _1312_;
-  assign _1305_ = ~ front_detection_threshold0_o__valid_34;
-  assign _1306_ = registers__request__payload[52] | _1305_;
-  assign _1307_ = front_detection_enables__signal == registers__request__payload[36:32];
-  assign _1308_ = _1306_ | _1307_;
-  assign _1309_ = _1313_ & _1308_;
-  assign _1314_ = _1313_ & registers__request__payload[52];
-  assign front_detection_enables__signature__addr = front_detection_threshold0_o__valid_34 ? front_detection_enables__signal : registers__request__payload[36:32];
-  assign front_detection_enables_writer__en = front_detection_enables_clearing | front_detection_enables_storing;
-  assign front_detection_enables_writer__addr = front_detection_enables_clearing ? front_detection_enables_cleared : registers__request__payload[36:32];
-  assign front_detection_enables_writer__data = front_detection_enables_clearing ? 1'h1 : registers__request__payload[0];
-  assign _1316_ = front_detection_enables_clearing ? _1315_ : 1'h0;
-  assign _1317_ = $signed(front_detection_energy0_current_d1_25) * $signed(front_detection_energy0_current_d1_25);
-  assign _1318_ = $signed(front_detection_energy0_current_d2) * $signed(front_detection_energy0_o__payload_d1);
-  assign _0630_[31:0] = $signed(front_detection_energy0_current_d1_d1) - $signed(front_detection_energy0_current_d2_d1);
-  assign _1319_ = $signed(front_detection_energy0_window_i__payload_d1) - $signed(front_detection_energy0_o__payload_36);
-  assign _0631_[35:0] = $signed(front_detection_energy0_old) + $signed(front_detection_energy0_change);
-  assign _0632_[35:0] = front_detection_energy0_sums_fresh ? { front_detection_energy0_change[32], front_detection_energy0_change[32], front_detection_energy0_change[32], front_detection_energy0_change } : _0631_[35:0];
-  always @(posedge clk)
-    front_detection_energy0_current_d1 <= front_detection_energy0_once_i__payload_d1;
-  always @(posedge clk)
-    front_detection_energy0_current_d2 <= front_detection_energy0_current_d1;
-  always @(posedge clk)
-    front_detection_energy0_current_d1_25 <= front_detection_energy0_twice_i__payload_d1;
-  always @(posedge clk)
-    front_detection_energy0_current_d1_d1 <= _1317_;
-  always @(posedge clk)
-    front_detection_energy0_current_d2_d1 <= _1318_;
-  always @(posedge clk)
-    front_detection_energy0_i__payload_10 <= _0630_[31:0];
-  always @(posedge clk)
-    front_detection_energy0_total <= _0632_[35:0];
-  always @(posedge clk)
-    front_detection_energy0_once_i__payload_d1 <= front_detection_band0_o__payload_17;
-  assign _0634_[6:0] = front_detection_energy0_once_ring__signal + 1'h1;
-  assign _0635_[6:0] = _1320_ ? 7'h00 : _0634_[6:0];
-  assign _1320_ = front_detection_energy0_once_ring__signal == 7'h5f;
-  assign _1321_ = front_detection_energy0_once_ring_write_at == 7'h5f;
-  assign _0636_[6:0] = front_detection_energy0_once_ring_write_at + 1'h1;
-  assign _0637_[6:0] = _1321_ ? 7'h00 : _0636_[6:0];
-  assign _1322_ = front_detection_energy0_sums__signal == 5'h1f;
-  assign _0650_[4:0] = front_detection_energy0_sums__signal + 1'h1;
-  assign _0649_[4:0] = _1322_ ? 5'h00 : _0650_[4:0];
-  assign _1323_ = front_detection_energy0_sums_write_at == 5'h1f;
-  assign _0648_[4:0] = front_detection_energy0_sums_write_at + 1'h1;
-  assign _0647_[4:0] = _1323_ ? 5'h00 : _0648_[4:0];
-  assign _1324_ = front_detection_energy0_twice_ring__signal == 7'h5f;
-  assign _0638_[6:0] = front_detection_energy0_twice_ring__signal + 1'h1;
-  assign _0639_[6:0] = _1324_ ? 7'h00 : _0638_[6:0];
-  assign _1325_ = front_detection_energy0_twice_ring_write_at == 7'h5f;
-  assign _0640_[6:0] = front_detection_energy0_twice_ring_write_at + 1'h1;
-  assign _0641_[6:0] = _1325_ ? 7'h00 : _0640_[6:0];
-  assign front_detection_energy0_o__payload_36 = front_detection_energy0_window_ring_fresh ? 32'd0 : front_detection_energy0_window_old;
-  always @(posedge clk)
-    front_detection_energy0_window_i__payload_d1 <= front_detection_energy0_i__payload_10;
-  assign _1326_ = front_detection_energy0_window_ring__signal == 9'h17f;
-  assign _0642_[8:0] = front_detection_energy0_window_ring__signal + 1'h1;
-  assign _0643_[8:0] = _1326_ ? 9'h000 : _0642_[8:0];
-  assign _1327_ = front_detection_energy0_window_ring_write_at == 9'h17f;
-  assign _0644_[8:0] = front_detection_energy0_window_ring_write_at + 1'h1;
-  assign _0645_[8:0] = _1327_ ? 9'h000 : _0644_[8:0];
-  assign _1328_ = front_detection_flags__signal == 5'h1f;
-  assign _0720_[4:0] = front_detection_flags__signal + 1'h1;
-  assign _0721_[4:0] = _1328_ ? 5'h00 : _0720_[4:0];
-  assign _1329_ = front_detection_flags__signal != 5'h1f;
-  assign _1330_ = ~ front_detection_flags__signal_6;
-  assign _1331_ = front_file_stuck_selected & _1330_;
-  assign _1332_ = ~ front_detection_flags_first_round;
-  assign _1333_ = front_detection_flags_i__payload | front_detection_flags_first_round;
-  assign front_detection_flags_port_351_0 = front_detection_flags_known & front_detection_flags__signature__data;
-  assign front_detection_flags_writer__en = front_detection_i__valid_89 ? _1333_ : 1'h0;
-  assign _1379_ = front_detection_guard0_change[4] ^ front_detection_guard0_change[16];
-  assign _1383_ = front_detection_guard0_change[5] ^ front_detection_guard0_change[16];
-  assign _1335_ = front_detection_guard0_change[6] ^ front_detection_guard0_change[16];
-  assign _1336_ = front_detection_guard0_change[7] ^ front_detection_guard0_change[16];
-  assign _1337_ = front_detection_guard0_change[8] ^ front_detection_guard0_change[16];
-  assign _1338_ = front_detection_guard0_change[9] ^ front_detection_guard0_change[16];
-  assign _1339_ = front_detection_guard0_change[10] ^ front_detection_guard0_change[16];
-  assign _1340_ = front_detection_guard0_change[11] ^ front_detection_guard0_change[16];
-  assign _1341_ = front_detection_guard0_change[12] ^ front_detection_guard0_change[16];
-  assign _1342_ = front_detection_guard0_change[13] ^ front_detection_guard0_change[16];
-  assign _1343_ = front_detection_guard0_change[14] ^ front_detection_guard0_change[16];
-  assign _1344_ = front_detection_guard0_change[15] ^ front_detection_guard0_change[16];
-  assign _1346_ = & front_detection_guard0_position_time[6:0];
-  assign _1347_ = ~ front_detection_guard0_ignored_d3;
-  assign _1348_ = front_detection_guard0_old_20[8:7] == 2'h3;
-  assign _1349_ = front_detection_guard0_octave <= 2'h2;
-  assign _1350_ = _1348_ & _1349_;
-  assign _1351_ = front_detection_guard0__signal | _1350_;
-  assign _1352_ = _1347_ & _1351_;
-  assign _1353_ = front_detection_guard0_old_20[8:7] >= 2'h2;
-  assign _1354_ = front_detection_guard0_old_20[6:0] >= 2'h3;
-  assign _1356_ = _1353_ & _1354_;
-  assign _1357_ = front_detection_guard0_old_20[6:0] >= 7'h59;
-  assign _1358_ = _1356_ | _1357_;
-  assign _1359_ = _1352_ & _1358_;
-  assign _1360_ = | front_detection_guard0_old_20[15:14];
-  assign _1361_ = _1359_ | _1360_;
-  assign _1363_ = | front_detection_guard0_old_20[6:0];
-  assign _1364_ = | front_detection_guard0_old_20[8:7];
-  assign _1365_ = _1363_ | _1364_;
-  assign _1366_ = front_detection_guard0_new_leap >= 2'h2;
-  assign _1367_ = _1351_ ? _1365_ : _1366_;
-  assign _1368_ = _1347_ & _1367_;
-  assign front_detection_guard0_lasts_new = front_detection_guard0_ignored_d1 ? _1334_ : front_detection_guard0_i__payload_d1;
-  assign _1369_ = | front_detection_guard0_old_20[13:9];
-  assign _1371_ = front_detection_guard0_ends & _1369_;
-  assign _0680_[4:0] = front_detection_guard0_old_20[13:9] - _1371_;
-  assign _1373_ = front_detection_guard0_ends & _1360_;
-  assign _0681_[1:0] = front_detection_guard0_old_20[15:14] - _1373_;
-  assign front_detection_guard0_new_recovery = _1359_ ? 2'h3 : _0681_[1:0];
-  assign _1375_ = front_detection_guard0_old_20[6:0] != 7'h5a;
-  assign _0682_[6:0] = front_detection_guard0_old_20[6:0] + _1375_;
-  assign _1376_ = front_detection_guard0_old_20[13:9] + 2'h2;
-  assign _1377_ = front_detection_guard0_octave >= _1376_;
-  assign _1378_ = front_detection_guard0_octave >= 4'h8;
-  assign _0683_[0] = _1378_ ? 1'h1 : 1'h0;
-  assign _1380_ = front_detection_guard0_octave > front_detection_guard0_old_20[13:9];
-  assign _1381_ = _1377_ ? { 1'h1, _0683_[0] } : { 1'h0, _1380_ };
-  assign _1382_ = front_detection_guard0_octave >= front_detection_guard0_old_20[13:9];
-  always @(posedge clk)
-    front_detection_guard0_ignored_d1 <= front_detection_blanking0_muted_13;
-  always @(posedge clk)
-    front_detection_guard0_ignored_d2 <= front_detection_guard0_ignored_d1;
-  always @(posedge clk)
-    front_detection_guard0_ignored_d3 <= front_detection_guard0_ignored_d2;
-  always @(posedge clk)
-    front_detection_guard0_i__payload_d1 <= front_detection_band0_high_port_541_0;
-  always @(posedge clk)
-    front_detection_guard0_change <= _1345_;
-  always @(posedge clk)
-    front_detection_guard0__signal <= _1355_;
-  assign _1334_ = front_detection_guard0_lasts_fresh ? 16'h0000 : front_detection_guard0_lasts_old;
-  assign _1345_ = $signed(front_detection_guard0_i__payload_d1) - $signed(_1334_);
-  assign _1355_ = ! front_detection_guard0_change;
-  assign _1362_ = front_detection_guard0_change[0] ^ front_detection_guard0_change[16];
-  assign _1370_ = front_detection_guard0_change[1] ^ front_detection_guard0_change[16];
-  assign _1372_ = front_detection_guard0_change[2] ^ front_detection_guard0_change[16];
-  assign _1374_ = front_detection_guard0_change[3] ^ front_detection_guard0_change[16];
-  assign _1384_ = front_detection_guard0_ignored_d3 ? front_detection_guard0_old_20[8:7] : _1381_;
-  assign front_detection_guard0_new_leap = _1352_ ? front_detection_guard0_old_20[8:7] : _1384_;
-  assign _1385_ = front_detection_guard0_ignored_d3 ? front_detection_guard0_old_20[6:0] : 7'h00;
-  assign front_detection_guard0_new_run = _1352_ ? _0682_[6:0] : _1385_;
-  assign _1386_ = _1382_ ? front_detection_guard0_octave : _0680_[4:0];
-  assign _1387_ = front_detection_guard0_ignored_d3 ? _0680_[4:0] : _1386_;
-  assign front_detection_guard0_new_reach = _1352_ ? _0680_[4:0] : _1387_;
-  assign _0690_[0] = _1362_ ? 1'h1 : 1'h0;
-  assign _1388_ = _1370_ ? 5'h02 : { 4'h0, _0690_[0] };
-  assign _1389_ = _1372_ ? 5'h03 : _1388_;
-  assign _1390_ = _1374_ ? 5'h04 : _1389_;
-  assign _1391_ = _1379_ ? 5'h05 : _1390_;
-  assign _1392_ = _1383_ ? 5'h06 : _1391_;
-  assign _1393_ = _1335_ ? 5'h07 : _1392_;
-  assign _1394_ = _1336_ ? 5'h08 : _1393_;
-  assign _1395_ = _1337_ ? 5'h09 : _1394_;
-  assign _1396_ = _1338_ ? 5'h0a : _1395_;
-  assign _1397_ = _1339_ ? 5'h0b : _1396_;
-  assign _1398_ = _1340_ ? 5'h0c : _1397_;
-  assign _1399_ = _1341_ ? 5'h0d : _1398_;
-  assign _1400_ = _1342_ ? 5'h0e : _1399_;
-  assign _1401_ = _1343_ ? 5'h0f : _1400_;
-  assign _0701_[4:0] = front_detection_guard0_lasts__signal + 1'h1;
-  assign _0700_[4:0] = _1402_ ? 5'h00 : _0701_[4:0];
-  assign _1402_ = front_detection_guard0_lasts__signal == 5'h1f;
-  assign _1403_ = front_detection_guard0_lasts_write_at == 5'h1f;
-  assign _0698_[4:0] = front_detection_guard0_lasts_write_at + 1'h1;
-  assign _0697_[4:0] = _1403_ ? 5'h00 : _0698_[4:0];
-  assign _1404_ = front_detection_guard0_position_slot == 5'h1e;
-  assign _0717_[31:0] = front_detection_guard0_position_time + 1'h1;
-  assign _0719_[4:0] = front_detection_guard0_position_slot + 1'h1;
-  assign _0718_[4:0] = front_detection_guard0_position_last ? 5'h00 : _0719_[4:0];
-  assign _1405_ = front_detection_guard0_states__signal == 5'h1f;
-  assign _0714_[4:0] = front_detection_guard0_states__signal + 1'h1;
-  assign _0713_[4:0] = _1405_ ? 5'h00 : _0714_[4:0];
-  assign _1406_ = front_detection_guard0_states_write_at == 5'h1f;
-  assign _0712_[4:0] = front_detection_guard0_states_write_at + 1'h1;
-  assign _0711_[4:0] = _1406_ ? 5'h00 : _0712_[4:0];
-  assign _1436_ = front_detection_energy0_total[35] | front_detection_doubtful;
-  assign _1438_ = front_detection_threshold0_held_level > 7'h65;
-  assign _1439_ = front_detection_threshold0_held_level > front_detection_threshold0_old[18:6];
-  assign _1407_ = front_detection_threshold0_states_fresh ? _1438_ : _1439_;
-  assign _1408_ = front_detection_threshold0_barred_d6 | front_detection_threshold0_muted_d6;
-  assign _1409_ = ~ _1408_;
-  assign _1410_ = $signed(front_detection_threshold0_over_k) > $signed({ 1'h0, front_detection_threshold0_old[18:6] });
-  assign _1411_ = _1409_ & _1410_;
-  assign _0851_[4:0] = front_detection_threshold0_states_fresh ? 5'h00 : front_detection_threshold0_old[23:19];
-  assign _1412_ = _0851_[4:0] >= 4'h8;
-  assign _1413_ = _0851_[4:0] <= 5'h10;
-  assign _1414_ = _1412_ & _1413_;
-  assign _1415_ = _0851_[4:0] == 5'h14;
-  assign _1416_ = front_detection_threshold0_muted_d6 | _1415_;
-  assign _1417_ = _0851_[4:0] < 1'h1;
-  assign _1418_ = _0851_[4:0] < 2'h2;
-  assign _1419_ = _0851_[4:0] < 3'h4;
-  assign _1421_ = _0851_[4:0] < 5'h10;
-  assign _1422_ = _1421_ ? 5'h18 : 5'h06;
-  assign _1423_ = _1419_ ? 7'h60 : { 2'h0, _1422_ };
-  assign _1424_ = _1418_ ? 9'h180 : { 2'h0, _1423_ };
-  assign _1425_ = _1417_ ? 11'h600 : { 2'h0, _1424_ };
-  assign _0836_[4:0] = _1421_ ? 5'h08 : 5'h1a;
-  assign _1427_ = _1419_ ? 8'ha0 : { 3'h7, _0836_[4:0] };
-  assign _1428_ = _1418_ ? 10'h280 : { _1427_[7], _1427_[7], _1427_ };
-  assign _1430_ = _1417_ ? 12'ha00 : { _1428_[9], _1428_[9], _1428_ };
-  assign _1431_ = front_detection_threshold0__signal ? { 1'h0, front_detection_threshold0_up_d1 } : front_detection_threshold0_down_d1;
-  assign _0826_[19:0] = $signed({ 1'h0, front_detection_threshold0_median }) + $signed(_1431_);
-  assign _1432_ = & front_detection_threshold0_position_time[6:0];
-  assign _1433_ = front_detection_threshold0_held_level <= 8'he5;
-  assign _1434_ = front_detection_threshold0_old_45_stage == 5'h14;
-  assign _1435_ = front_detection_threshold0_stuck_53 | _1434_;
-  assign front_detection_dead0_i__payload_above = front_detection_threshold0__signal_32 & front_detection_dead0_i__payload_listening;
-  assign _1437_ = $signed(front_detection_threshold0_moved) < $signed(14'h1940);
-  assign front_detection_threshold0_new_median = _1437_ ? 19'h01940 : front_detection_threshold0_moved[18:0];
-  assign front_detection_threshold0_lively = front_detection_threshold0_median[18:6] > 9'h125;
-  always @(posedge clk)
-    front_detection_threshold0_o__payload_d1 <= front_detection_threshold0_log_k_o__payload;
-  always @(posedge clk)
-    front_detection_threshold0_barred_d1 <= _1436_;
-  always @(posedge clk)
-    front_detection_threshold0_barred_d2 <= front_detection_threshold0_barred_d1;
-  always @(posedge clk)
-    front_detection_threshold0_barred_d3 <= front_detection_threshold0_barred_d2;
-  always @(posedge clk)
-    front_detection_threshold0_barred_d4 <= front_detection_threshold0_barred_d3;
-  always @(posedge clk)
-    front_detection_threshold0_barred_d5 <= front_detection_threshold0_barred_d4;
-  always @(posedge clk)
-    front_detection_threshold0_barred_d6 <= front_detection_threshold0_barred_d5;
-  assign _0874_[34:0] = ~ front_detection_energy0_total[34:0];
-  assign _0873_[34:0] = front_detection_energy0_total[35] ? _0874_[34:0] : front_detection_energy0_total[34:0];
-  assign _1420_ = front_detection_threshold0_log_energy_o__payload + 8'h80;
-  assign _1426_ = _1420_ - front_detection_threshold0_o__payload_d1;
-  assign _1429_ = front_detection_muted_79 | front_detection_stuck;
-  assign _0612_[20:0] = _1441_ ? _0611_[36:16] : _0611_[20:0];
-  assign _0611_[36:0] = _1440_ ? { 29'h00000000, front_detection_threshold0_i__payload[34:27] } : { front_detection_threshold0_i__payload[31:0], 5'h00 };
-  assign _1441_ = | _0611_[36:21];
-  assign _1440_ = | front_detection_threshold0_i__payload[34:32];
-  assign _0608_[8:0] = _1443_ ? _0610_[12:4] : _0610_[8:0];
-  assign _0610_[12:0] = _1442_ ? front_detection_threshold0_log_energy_step1[20:8] : front_detection_threshold0_log_energy_step1[12:0];
-  assign _1443_ = | _0610_[12:9];
-  assign _1442_ = | front_detection_threshold0_log_energy_step1[20:13];
-  assign _0606_[4:0] = _0607_[6] ? _0607_[5:1] : _0607_[4:0];
-  assign _0607_[6:0] = _1444_ ? front_detection_threshold0_log_energy_step3[8:2] : front_detection_threshold0_log_energy_step3[6:0];
-  assign _1444_ = | front_detection_threshold0_log_energy_step3[8:7];
-  assign _1445_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h1f;
-  assign _1446_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h1e;
-  assign _1447_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h1d;
-  assign _1448_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h1c;
-  assign _1449_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h1b;
-  assign _1450_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h1a;
-  assign _1451_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h19;
-  assign _1452_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h18;
-  assign _1453_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h17;
-  assign _1454_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h16;
-  assign _1455_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h15;
-  assign _1456_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h14;
-  assign _1457_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h13;
-  assign _1458_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h12;
-  assign _1459_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h11;
-  assign _1460_ = front_detection_threshold0_log_energy_step5[4:0] == 5'h10;
-  assign _1461_ = front_detection_threshold0_log_energy_step5[4:0] == 4'hf;
-  assign _1462_ = front_detection_threshold0_log_energy_step5[4:0] == 4'he;
-  assign _1463_ = front_detection_threshold0_log_energy_step5[4:0] == 4'hd;
-  assign _1464_ = front_detection_threshold0_log_energy_step5[4:0] == 4'hc;
-  assign _1465_ = front_detection_threshold0_log_energy_step5[4:0] == 4'hb;
-  assign _1466_ = front_detection_threshold0_log_energy_step5[4:0] == 4'ha;
-  assign _1467_ = front_detection_threshold0_log_energy_step5[4:0] == 4'h9;
-  assign _1468_ = front_detection_threshold0_log_energy_step5[4:0] == 4'h8;
-  assign _1469_ = front_detection_threshold0_log_energy_step5[4:0] == 3'h7;
-  assign _1470_ = front_detection_threshold0_log_energy_step5[4:0] == 3'h6;
-  assign _1471_ = front_detection_threshold0_log_energy_step5[4:0] == 3'h5;
-  assign _1472_ = front_detection_threshold0_log_energy_step5[4:0] == 3'h4;
-  assign _1473_ = front_detection_threshold0_log_energy_step5[4:0] == 2'h3;
-  assign _1474_ = front_detection_threshold0_log_energy_step5[4:0] == 2'h2;
-  assign _1475_ = front_detection_threshold0_log_energy_step5[4:0] == 1'h1;
-  assign _1476_ = | front_detection_k[9:8];
-  assign _0617_[8:0] = _1477_ ? _0616_[12:4] : _0616_[8:0];
-  assign _0616_[12:0] = _1476_ ? { 6'h00, front_detection_k[9:3] } : { front_detection_k[7:0], 5'h00 };
-  assign _1477_ = | _0616_[12:9];
-  assign _0614_[4:0] = _0615_[6] ? _0615_[5:1] : _0615_[4:0];
-  assign _0615_[6:0] = _1478_ ? front_detection_threshold0_log_k_step1[8:2] : front_detection_threshold0_log_k_step1[6:0];
-  assign _1478_ = | front_detection_threshold0_log_k_step1[8:7];
-  assign _1479_ = front_detection_threshold0_log_k_step3[4:0] == 5'h1f;
-  assign _1480_ = front_detection_threshold0_log_k_step3[4:0] == 5'h1e;
-  assign _1481_ = front_detection_threshold0_log_k_step3[4:0] == 5'h1d;
-  assign _1482_ = front_detection_threshold0_log_k_step3[4:0] == 5'h1c;
-  assign _1483_ = front_detection_threshold0_log_k_step3[4:0] == 5'h1b;
-  assign _1484_ = front_detection_threshold0_log_k_step3[4:0] == 5'h1a;
-  assign _1485_ = front_detection_threshold0_log_k_step3[4:0] == 5'h19;
-  assign _1486_ = front_detection_threshold0_log_k_step3[4:0] == 5'h18;
-  assign _1487_ = front_detection_threshold0_log_k_step3[4:0] == 5'h17;
-  assign _1488_ = front_detection_threshold0_log_k_step3[4:0] == 5'h16;
-  assign _1489_ = front_detection_threshold0_log_k_step3[4:0] == 5'h15;
-  assign _1490_ = front_detection_threshold0_log_k_step3[4:0] == 5'h14;
-  assign _1491_ = front_detection_threshold0_log_k_step3[4:0] == 5'h13;
-  assign _1492_ = front_detection_threshold0_log_k_step3[4:0] == 5'h12;
-  assign _1493_ = front_detection_threshold0_log_k_step3[4:0] == 5'h11;
-  assign _1494_ = front_detection_threshold0_log_k_step3[4:0] == 5'h10;
-  assign _1495_ = front_detection_threshold0_log_k_step3[4:0] == 4'hf;
-  assign _1496_ = front_detection_threshold0_log_k_step3[4:0] == 4'he;
-  assign _1497_ = front_detection_threshold0_log_k_step3[4:0] == 4'hd;
-  assign _1498_ = front_detection_threshold0_log_k_step3[4:0] == 4'hc;
-  assign _1499_ = front_detection_threshold0_log_k_step3[4:0] == 4'hb;
-  assign _1500_ = front_detection_threshold0_log_k_step3[4:0] == 4'ha;
-  assign _1501_ = front_detection_threshold0_log_k_step3[4:0] == 4'h9;
-  assign _1502_ = front_detection_threshold0_log_k_step3[4:0] == 4'h8;
-  assign _1503_ = front_detection_threshold0_log_k_step3[4:0] == 3'h7;
-  assign _1504_ = front_detection_threshold0_log_k_step3[4:0] == 3'h6;
-  assign _1505_ = front_detection_threshold0_log_k_step3[4:0] == 3'h5;
-  assign _1506_ = front_detection_threshold0_log_k_step3[4:0] == 3'h4;
-  assign _1507_ = front_detection_threshold0_log_k_step3[4:0] == 2'h3;
-  assign _1508_ = front_detection_threshold0_log_k_step3[4:0] == 2'h2;
-  assign _1509_ = front_detection_threshold0_log_k_step3[4:0] == 1'h1;
-  assign _1510_ = front_detection_threshold0_position_slot == 5'h1e;
-  assign _0627_[31:0] = front_detection_threshold0_position_time + 1'h1;
-  assign _0629_[4:0] = front_detection_threshold0_position_slot + 1'h1;
-  assign _0628_[4:0] = front_detection_threshold0_position_last ? 5'h00 : _0629_[4:0];
-  assign _1511_ = front_detection_threshold0_old_45_all_faint & front_detection_threshold0_faint;
-  assign front_detection_threshold0_new_49_all_faint = front_detection_threshold0_ends | _1517_;
-  assign _1518_ = front_detection_threshold0_old_45_stage < 5'h10;
-  assign _1516_ = ~ front_detection_threshold0_muted_51;
-  assign _1517_ = _1511_ & _1516_;
-  assign _1512_ = front_detection_threshold0_ends & _1517_;
-  assign _1513_ = _1512_ & front_detection_threshold0_lively;
-  assign _1514_ = front_detection_threshold0_old_45_stage != 5'h10;
-  assign _0626_[4:0] = front_detection_threshold0_old_45_stage + front_detection_threshold0_ends;
-  assign _0625_[4:0] = front_detection_threshold0_stuck_53 ? 5'h00 : _0626_[4:0];
-  assign _1515_ = front_detection_threshold0_faint | front_detection_threshold0_muted_51;
-  assign _0624_[2:0] = _1515_ ? 3'h4 : 3'h3;
-  assign _0623_[4:0] = front_detection_threshold0_old_45_stage - front_detection_threshold0_ends;
-  assign _0622_[4:0] = front_detection_threshold0__signal_32 ? 5'h13 : _0623_[4:0];
-  assign _1519_ = _1514_ ? _0622_[4:0] : front_detection_threshold0_old_45_stage;
-  assign _1520_ = _1513_ ? 5'h14 : _1519_;
-  assign _1521_ = _1434_ ? { 2'h2, _0624_[2:0] } : _1520_;
-  assign _1522_ = front_detection_threshold0_stuck_53 ? 5'h11 : _1521_;
-  assign front_detection_threshold0_new_49_stage = _1518_ ? _0625_[4:0] : _1522_;
-  assign _1523_ = front_detection_threshold0_states__signal == 5'h1f;
-  assign _0621_[4:0] = front_detection_threshold0_states__signal + 1'h1;
-  assign _0620_[4:0] = _1523_ ? 5'h00 : _0621_[4:0];
-  assign _1524_ = front_detection_threshold0_states_write_at == 5'h1f;
-  assign _0619_[4:0] = front_detection_threshold0_states_write_at + 1'h1;
-  assign _0618_[4:0] = _1524_ ? 5'h00 : _0619_[4:0];
-  assign _1525_ = front_detection_thresholds__signal == 5'h1f;
-  assign _0729_[4:0] = front_detection_thresholds__signal + 1'h1;
-  assign _0730_[4:0] = _1525_ ? 5'h00 : _0729_[4:0];
-  assign _0731_[4:0] = front_detection_thresholds_cleared + 1'h1;
-  assign _1536_ = front_detection_thresholds_cleared != 5'h1f;
-  assign _1531_ = ~ front_detection_thresholds__signal_7;
-  assign _1532_ = front_file_k_selected & _1531_;
-  assign _1533_ = ~ front_detection_thresholds_clearing;
-  assign _1534_ = _1532_ & _1533_;
-  assign _1526_ = ~ front_detection_energy0_write;
-  assign _1527_ = registers__request__payload[52] | _1526_;
-  assign _1528_ = front_detection_thresholds__signal == registers__request__payload[36:32];
-  assign _1529_ = _1527_ | _1528_;
-  assign _1530_ = _1534_ & _1529_;
-  assign _1535_ = _1534_ & registers__request__payload[52];
-  assign front_detection_thresholds__signature__addr = front_detection_energy0_write ? front_detection_thresholds__signal : registers__request__payload[36:32];
-  assign front_detection_thresholds_writer__en = front_detection_thresholds_clearing | front_detection_thresholds_storing;
-  assign front_detection_thresholds_writer__addr = front_detection_thresholds_clearing ? front_detection_thresholds_cleared : registers__request__payload[36:32];
-  assign front_detection_thresholds_writer__data = front_detection_thresholds_clearing ? 10'h034 : registers__request__payload[9:0];
-  assign _1537_ = front_detection_thresholds_clearing ? _1536_ : 1'h0;
-  assign _1538_ = { front_features_noises_value, 8'h00 } + { front_features_noises_value, 5'h00 };
-  assign _1540_ = _1538_ + { front_features_noises_value, 3'h0 };
-  assign _0843_[27:0] = _1540_ - { front_features_noises_value, 1'h0 };
-  assign _0842_[5:0] = front_features__signal - _1539_;
-  assign _1541_ = front_features_index == 5'h1f;
-  assign _0841_[4:0] = front_features_index + 1'h1;
-  assign _0840_[4:0] = _1541_ ? 5'h00 : _0841_[4:0];
-  assign _0839_[4:0] = _1539_ ? _0840_[4:0] : { 3'hx, front_features_index[1], 1'hx };
-  assign _0838_[5:0] = front_schedule_job[10:5] + front_features_index;
-  assign _0837_[5:0] = _0838_[5:0] - 5'h1f;
-  assign _1539_ = | front_features__signal;
-  assign _1542_ = front_schedule_start ? 5'h1d : _0839_[4:0];
-  assign _1543_ = front_schedule_start ? 6'h26 : _0842_[5:0];
-  assign front_features_noise0_new[18:0] = front_features_noise0_time_d1 ? 19'h00000 : front_features_noise0_added_d1[18:0];
-  assign _1550_ = ~ front_features_noise0_added_d1[18];
-  assign _1560_ = front_features_noise0_time_d1 & _1550_;
-  assign _1561_ = front_features_noise0_updates_d1 + 1'h1;
-  assign _1562_ = - front_features_noise0_updates_d1;
-  assign _1563_ = front_features_noise0_added_d1_9 ? { 1'h0, _1561_ } : { _1562_[25], _1562_ };
-  assign _0814_[26:0] = $signed(front_features_noise0_added_d1[45:19]) + $signed(_1563_);
-  assign front_features_noise0_new_13_median = _1560_ ? _0814_[26:0] : front_features_noise0_added_d1[45:19];
-  assign _0816_[18:0] = front_features_noise0_states_fresh ? 19'h00000 : front_features_noise0_old[18:0];
-  assign _0815_[17:0] = $signed(_0816_[17:0]) + $signed(front_features_noise0_i__payload_d1[15:0]);
-  assign _1544_ = _0816_[18] | front_features_noise0_i__payload_d1[17];
-  assign _1545_ = front_features_noise0_step & front_features_noise0_position_last;
-  assign _1546_ = & front_features_noise0_position_time[1:0];
-  assign _1547_ = _1545_ & _1546_;
-  assign _1548_ = front_features_noise0_updates != 10'h200;
-  assign _1549_ = _1547_ & _1548_;
-  assign _0817_[9:0] = front_features_noise0_updates + 1'h1;
-  assign _1551_ = $signed(front_features_noise0_added[17:0]) > $signed({ 1'h0, front_features_noise0_added_median[26:9] });
-  assign _1552_ = - front_features_noise0_added_median[26:9];
-  assign _1553_ = $signed(front_features_noise0_added[17:0]) < $signed(_1552_);
-  assign _1554_ = _1551_ | _1553_;
-  assign _1555_ = front_features_noise0_updates < 7'h40;
-  assign _1556_ = front_features_noise0_updates < 8'h80;
-  assign _1557_ = front_features_noise0_updates < 10'h200;
-  assign _1558_ = _1557_ ? front_features_noise0_added_median[26:6] : { 3'h0, front_features_noise0_added_median[26:9] };
-  assign _1559_ = _1556_ ? front_features_noise0_added_median[26:4] : { 2'h0, _1558_ };
-  assign _0818_[22:0] = _1555_ ? front_features_noise0_added_median[24:2] : _1559_;
-  always @(posedge clk)
-    front_features_noise0_i__payload_d1 <= { front_muted_d18, front_detection_dead0_o__payload, front_o__payload_d8 };
-  always @(posedge clk)
-    front_features_noise0_added_d1_9 <= _1554_;
-  always @(posedge clk)
-    front_features_noise0_added_d1 <= { front_features_noise0_added_median, front_features_noise0_added[18:0] };
-  always @(posedge clk)
-    front_features_noise0_time_d1 <= _1546_;
-  assign _1564_ = front_features_noise0_position_slot == 5'h1e;
-  assign _0823_[31:0] = front_features_noise0_position_time + 1'h1;
-  assign _0825_[4:0] = front_features_noise0_position_slot + 1'h1;
-  assign _0824_[4:0] = front_features_noise0_position_last ? 5'h00 : _0825_[4:0];
-  assign _0822_[4:0] = front_features_noise0_states__signal + 1'h1;
-  assign _0821_[4:0] = _1565_ ? 5'h00 : _0822_[4:0];
-  assign _1565_ = front_features_noise0_states__signal == 5'h1f;
-  assign _1566_ = front_features_noise0_states_write_at == 5'h1f;
-  assign _0820_[4:0] = front_features_noise0_states_write_at + 1'h1;
-  assign _0819_[4:0] = _1566_ ? 5'h00 : _0820_[4:0];
-  always @(posedge clk)
-    front_features_noises_slot_10 <= front_schedule_job[4:0];
-  always @(posedge clk)
-    front_features_noises_value <= front_features_noises__signature__data;
-  assign _1567_ = | front_features_noises_position_time[5:0];
-  assign _1568_ = ~ _1567_;
-  assign front_features_noises_writer__en = front_features_noise0_step & _1568_;
-  assign _1569_ = front_features_noises_position_slot == 5'h1e;
-  assign _0827_[31:0] = front_features_noises_position_time + 1'h1;
-  assign _0829_[4:0] = front_features_noises_position_slot + 1'h1;
-  assign _0828_[4:0] = front_features_noises_position_last ? 5'h00 : _0829_[4:0];
-  always @(posedge clk)
-    front_features_samples_value <= front_features_samples__signature__data;
-  assign _1570_ = front_features_samples_position_slot == 5'h1e;
-  assign _0831_[31:0] = front_features_samples_position_time + 1'h1;
-  assign _0833_[4:0] = front_features_samples_position_slot + 1'h1;
-  assign _0832_[4:0] = front_features_samples_position_last ? 5'h00 : _0833_[4:0];
-  assign _1571_ = ~ front_features_wavelet_level1__signal;
-  assign _1576_ = $signed({ front_features_wavelet_level1_odd, 15'h0000 }) - $signed({ front_features_wavelet_level1_odd, 12'h000 });
-  assign _0794_[31:0] = $signed(_1576_) - $signed({ front_features_wavelet_level1_odd, 8'h00 });
-  assign _0793_[31:0] = $signed(_0794_[31:0]) - $signed({ front_features_wavelet_level1_odd, 5'h00 });
-  assign _0792_[31:0] = $signed(_0793_[31:0]) - $signed({ front_features_wavelet_level1_odd, 3'h0 });
-  assign _0791_[31:0] = $signed(_0792_[31:0]) + $signed({ front_features_wavelet_level1_odd, 1'h0 });
-  assign _0790_[31:0] = $signed(_0791_[31:0]) + $signed(15'h2000);
-  assign _0789_[17:0] = $signed(front_features_wavelet_level1_even) + $signed(_0790_[31:14]);
-  assign _1572_ = $signed(front_features_wavelet_level1_smooth) + $signed(front_features_wavelet_level1_earlier);
-  assign _1573_ = $signed({ front_features_wavelet_level1_odd_d1, 2'h0 }) + $signed({ front_features_wavelet_level1_earlier, 1'h0 });
-  assign _0788_[33:0] = $signed({ front_features_wavelet_level1_both, 15'h0000 }) - $signed({ front_features_wavelet_level1_both, 12'h000 });
-  assign _0787_[33:0] = $signed(_0788_[33:0]) - $signed({ front_features_wavelet_level1_both, 8'h00 });
-  assign _0786_[33:0] = $signed(_0787_[33:0]) - $signed({ front_features_wavelet_level1_both, 5'h00 });
-  assign _0785_[33:0] = $signed(_0786_[33:0]) - $signed({ front_features_wavelet_level1_both, 3'h0 });
-  assign _0784_[33:0] = $signed(_0785_[33:0]) + $signed({ front_features_wavelet_level1_both, 1'h0 });
-  assign _0783_[33:0] = $signed(_0784_[33:0]) + $signed(15'h2000);
-  assign _0782_[19:0] = $signed(front_features_wavelet_level1_rest) - $signed(_0783_[33:14]);
-  assign _0781_[19:0] = $signed({ front_features_wavelet_level1_earlier, 2'h0 }) - $signed(_0782_[19:0]);
-  assign _0780_[32:0] = $signed({ front_features_wavelet_level1_updated, 13'h0000 }) + $signed({ front_features_wavelet_level1_updated, 8'h00 });
-  assign _0779_[32:0] = $signed(_0780_[32:0]) + $signed({ front_features_wavelet_level1_updated, 5'h00 });
-  assign _0778_[32:0] = $signed(_0779_[32:0]) + $signed(front_features_wavelet_level1_updated);
-  assign _0777_[32:0] = $signed(_0778_[32:0]) + $signed(17'h08000);
-  assign _1574_ = front_features_i__valid_16 & front_features_wavelet_level1__signal;
-  assign _1575_ = _1574_ & front_features_wavelet_level1_primed;
-  always @(posedge clk)
-    front_features_wavelet_level1_odd_d1 <= front_features_wavelet_level1_odd;
-  assign _1577_ = ~ front_features_wavelet_level2__signal;
-  assign _1582_ = $signed({ front_features_wavelet_level2_odd, 15'h0000 }) - $signed({ front_features_wavelet_level2_odd, 12'h000 });
-  assign _0813_[32:0] = $signed(_1582_) - $signed({ front_features_wavelet_level2_odd, 8'h00 });
-  assign _0812_[32:0] = $signed(_0813_[32:0]) - $signed({ front_features_wavelet_level2_odd, 5'h00 });
-  assign _0811_[32:0] = $signed(_0812_[32:0]) - $signed({ front_features_wavelet_level2_odd, 3'h0 });
-  assign _0810_[32:0] = $signed(_0811_[32:0]) + $signed({ front_features_wavelet_level2_odd, 1'h0 });
-  assign _0809_[32:0] = $signed(_0810_[32:0]) + $signed(15'h2000);
-  assign _0808_[18:0] = $signed(front_features_wavelet_level2_even) + $signed(_0809_[32:14]);
-  assign _1578_ = $signed(front_features_wavelet_level2_smooth) + $signed(front_features_wavelet_level2_earlier);
-  assign _1579_ = $signed({ front_features_wavelet_level2_odd_d1, 2'h0 }) + $signed({ front_features_wavelet_level2_earlier, 1'h0 });
-  assign _0807_[34:0] = $signed({ front_features_wavelet_level2_both, 15'h0000 }) - $signed({ front_features_wavelet_level2_both, 12'h000 });
-  assign _0806_[34:0] = $signed(_0807_[34:0]) - $signed({ front_features_wavelet_level2_both, 8'h00 });
-  assign _0805_[34:0] = $signed(_0806_[34:0]) - $signed({ front_features_wavelet_level2_both, 5'h00 });
-  assign _0804_[34:0] = $signed(_0805_[34:0]) - $signed({ front_features_wavelet_level2_both, 3'h0 });
-  assign _0803_[34:0] = $signed(_0804_[34:0]) + $signed({ front_features_wavelet_level2_both, 1'h0 });
-  assign _0802_[34:0] = $signed(_0803_[34:0]) + $signed(15'h2000);
-  assign _0801_[20:0] = $signed(front_features_wavelet_level2_rest) - $signed(_0802_[34:14]);
-  assign _0800_[20:0] = $signed({ front_features_wavelet_level2_earlier, 2'h0 }) - $signed(_0801_[20:0]);
-  assign _0799_[33:0] = $signed({ front_features_wavelet_level2_updated, 13'h0000 }) + $signed({ front_features_wavelet_level2_updated, 8'h00 });
-  assign _0798_[33:0] = $signed(_0799_[33:0]) + $signed({ front_features_wavelet_level2_updated, 5'h00 });
-  assign _0797_[33:0] = $signed(_0798_[33:0]) + $signed(front_features_wavelet_level2_updated);
-  assign _0796_[33:0] = $signed(_0797_[33:0]) + $signed(17'h08000);
-  assign _1580_ = front_features_wavelet_level1_o__valid & front_features_wavelet_level2__signal;
-  assign _1581_ = _1580_ & front_features_wavelet_level2_primed;
-  always @(posedge clk)
-    front_features_wavelet_level2_odd_d1 <= front_features_wavelet_level2_odd;
-  assign _1583_ = ~ front_file__signal;
-  assign _1603_ = ! registers__request__payload[51:37];
-  assign _1611_ = _1603_ & _1592_;
-  assign _1591_ = registers__request__payload[51:37] == 1'h1;
-  assign _1593_ = _1591_ & _1592_;
-  assign _1595_ = registers__request__payload[51:37] == 2'h2;
-  assign _1596_ = _1595_ & _1592_;
-  assign _1597_ = registers__request__payload[51:32] == 7'h60;
-  assign _1598_ = registers__request__payload[51:32] == 7'h61;
-  assign _1599_ = registers__request__payload[51:40] == 1'h1;
-  assign _1600_ = _1599_ & _1035_;
-  assign _1601_ = registers__request__payload[51:37] == 5'h10;
-  assign _1592_ = registers__request__payload[36:32] < 6'h20;
-  assign _1602_ = _1601_ & _1592_;
-  assign _1604_ = registers__request__payload[51:43] == 8'h80;
-  assign _1605_ = registers__request__payload[42:32] < 12'h800;
-  assign _1606_ = _1604_ & _1605_;
-  assign _1594_ = front_bus__request__valid & _1583_;
-  assign _1584_ = ~ front_file_done;
-  assign _1590_ = _1594_ & _1584_;
-  assign _1617_ = ~ _1616_;
-  assign _1618_ = front_file__signal & _1617_;
-  assign _1619_ = _1590_ | _1618_;
-  assign _1608_ = front_file_frozen_selected & _1607_;
-  assign _1610_ = front_file_sizes_selected & _1609_;
-  assign _1613_ = front_file_means_selected & _1612_;
-  assign _1614_ = | { _1331_, _1311_, _1532_, _1613_, _1610_, _1608_ };
-  assign _1615_ = ~ _1614_;
-  assign _1616_ = front_file__signal & _1615_;
-  assign _1620_ = front_file_k_selected ? front_detection_k : 10'h000;
-  assign _1621_ = front_file_enable_selected ? front_detection_dead0_enable : 1'h0;
-  assign _0898_[9:0] = _1620_ | _1621_;
-  assign _1622_ = front_file_frozen_selected ? front_file_port_1816_0 : 1'h0;
-  assign _0897_[9:0] = _0898_[9:0] | _1622_;
-  assign _1585_ = front_file_t1_selected ? front_file_fields__t1 : 8'h00;
-  assign _0896_[9:0] = _0897_[9:0] | _1585_;
-  assign _1586_ = front_file_t2_selected ? front_file_fields__t2 : 8'h00;
-  assign _0895_[9:0] = _0896_[9:0] | _1586_;
-  assign _1587_ = front_file_sizes_selected ? front_file_port_1845_0 : 16'h0000;
-  assign _0894_[15:0] = _0895_[9:0] | _1587_;
-  assign _1588_ = front_file_stuck_selected ? front_detection_flags_port_351_0 : 1'h0;
-  assign _0893_[15:0] = _0894_[15:0] | _1588_;
-  assign _1589_ = front_file_means_selected ? front_file_port_1874_0 : 22'h000000;
-  assign _0892_[21:0] = _0893_[15:0] | _1589_;
-  assign _1607_ = ~ front_frozen_done;
-  assign _0906_[4:0] = front_frozen__signal + 1'h1;
-  assign _1623_ = front_frozen__signal != 5'h1f;
-  assign front_frozen__signature__addr = front_clustering_means__held ? front_schedule_job[4:0] : registers__request__payload[36:32];
-  assign front_file_port_1816_0 = registers__request__payload[52] ? 1'h0 : front_clustering_frozen__old;
-  assign _1624_ = ~ front_clustering_means__held;
-  assign _1625_ = _1608_ & _1624_;
-  assign _1626_ = ~ front_frozen_clearing;
-  assign _1627_ = _1625_ & _1626_;
-  assign _1628_ = _1627_ & registers__request__payload[52];
-  assign _1629_ = front_clustering_means__held ? 1'h0 : registers__request__payload[0];
-  assign front_frozen_writer__data = front_frozen_clearing ? 1'h0 : _1629_;
-  assign _1630_ = front_clustering_means__held ? 5'h00 : registers__request__payload[36:32];
-  assign front_frozen_writer__addr = front_frozen_clearing ? front_frozen__signal : _1630_;
-  assign _1631_ = front_clustering_means__held ? 1'h0 : _1628_;
-  assign front_frozen_writer__en = front_frozen_clearing ? 1'h1 : _1631_;
-  assign _1632_ = front_frozen_clearing ? _1623_ : 1'h0;
-  assign _1633_ = front_lanes_queue_level < 6'h24;
-  assign _1637_ = ~ front_hold;
-  assign _1641_ = _1633_ & _1637_;
-  assign _1635_ = front_lanes_sent | front_lanes_lowest;
-  assign _1636_ = front_lanes_queue_r_en ? 1'h0 : _1635_;
-  assign _0746_[5:0] = front_lanes_unanswered + front_lanes_lane_samples__0__valid;
-  assign _0745_[5:0] = _0746_[5:0] - front_features_noise0_write;
-  assign front_lanes_queue_w_en = front_features_noise0_write & front_alignment0_o__payload;
-  assign _0744_[0] = - _1639_;
-  assign front_lanes_lowest = _1639_ & _0744_[0];
-  assign _1640_ = ~ front_lanes_events__valid;
-  assign _1634_ = front_ends__ready | _1640_;
-  assign _1638_ = ~ front_lanes_sent;
-  assign _1639_ = front_lanes_queue_r_data[0] & _1638_;
-  assign _1642_ = _1639_ == front_lanes_lowest;
-  assign front_idle_181 = ! { front_lanes_events__valid, front_lanes_queue_level, front_lanes_unanswered, front_lanes_lane_samples__0__valid };
-  assign _1643_ = front_lanes_queue_r_rdy ? _1642_ : 1'h0;
-  assign front_lanes_queue_r_en = _1634_ ? _1643_ : 1'h0;
-  assign _1644_ = front_lanes_position_slot == 5'h1e;
-  assign _0734_[31:0] = front_lanes_position_time + 1'h1;
-  assign _0732_[4:0] = front_lanes_position_slot + 1'h1;
-  assign _0733_[4:0] = front_lanes_position_last ? 5'h00 : _0732_[4:0];
-  assign front_lanes_queue_w_rdy = front_lanes_queue_inner_level != 7'h48;
-  assign front_lanes_queue_inner_r_rdy = | front_lanes_queue_inner_level;
-  assign front_lanes_queue_w_port__en = front_lanes_queue_w_rdy & front_lanes_queue_w_en;
-  assign _1645_ = ~ front_lanes_queue_r_rdy;
-  assign _1647_ = _1645_ | front_lanes_queue_r_en;
-  assign front_lanes_queue_r_port__en = front_lanes_queue_inner_r_rdy & _1647_;
-  assign front_lanes_queue_level = front_lanes_queue_inner_level + front_lanes_queue_r_rdy;
-  assign _1652_ = front_lanes_queue_w_port__addr == 7'h47;
-  assign _0736_[6:0] = front_lanes_queue_w_port__addr + 1'h1;
-  assign _0737_[6:0] = _1652_ ? 7'h00 : _0736_[6:0];
-  assign _1646_ = front_lanes_queue_r_port__addr == 7'h47;
-  assign _0738_[6:0] = front_lanes_queue_r_port__addr + 1'h1;
-  assign _0739_[6:0] = _1646_ ? 7'h00 : _0738_[6:0];
-  assign _1648_ = ~ front_lanes_queue_r_port__en;
-  assign _1649_ = front_lanes_queue_w_port__en & _1648_;
-  assign _0740_[6:0] = front_lanes_queue_inner_level + 1'h1;
-  assign _1650_ = ~ front_lanes_queue_w_port__en;
-  assign _1651_ = front_lanes_queue_r_port__en & _1650_;
-  assign _0741_[6:0] = front_lanes_queue_inner_level - 1'h1;
-  assign _1653_ = front_lanes_queue_r_en ? 1'h0 : 1'hx;
-  assign _1654_ = front_lanes_queue_r_port__en ? 1'h1 : _1653_;
-  assign _1655_ = _1649_ ? _0740_[6:0] : 7'hxx;
-  assign _1656_ = _1651_ ? _0741_[6:0] : _1655_;
-  assign _1612_ = ~ front_means_done;
-  assign _0916_[10:0] = front_means__signal + 1'h1;
-  assign _1657_ = front_means__signal != 11'h7ff;
-  assign front_means__signature__addr = front_clustering_means__held ? front_clustering_means_means__read_at : registers__request__payload[42:32];
-  assign front_file_port_1874_0 = registers__request__payload[52] ? 22'h000000 : front_clustering_means_means__old;
-  assign _1658_ = _1613_ & _1624_;
-  assign _1659_ = ~ front_means_clearing;
-  assign _1660_ = _1658_ & _1659_;
-  assign _1661_ = _1660_ & registers__request__payload[52];
-  assign _1662_ = front_clustering_means__held ? front_clustering_means_means__new : registers__request__payload[21:0];
-  assign front_means_writer__data = front_means_clearing ? 22'h000000 : _1662_;
-  assign _1663_ = front_clustering_means__held ? front_clustering_means_means__write_at : registers__request__payload[42:32];
-  assign front_means_writer__addr = front_means_clearing ? front_means__signal : _1663_;
-  assign _1664_ = front_clustering_means__held ? front_clustering_means_means__write : _1661_;
-  assign front_means_writer__en = front_means_clearing ? 1'h1 : _1664_;
-  assign _1665_ = front_means_clearing ? _1657_ : 1'h0;
-  assign _1677_ = front_schedule__signal != 7'h40;
-  assign _1678_ = ~ _1677_;
-  assign _0776_[3:0] = front_schedule_frames_time[3:0] - front_schedule_job[8:5];
-  assign _1669_ = _0776_[3:0] + 5'h17;
-  assign _0775_[31:0] = front_schedule_frames_time - front_schedule_delay;
-  assign _0774_[6:0] = front_schedule__signal + front_schedule_queue_w_en;
-  assign _0773_[6:0] = _0774_[6:0] - front_schedule_start;
-  assign _1666_ = front_lanes_events__payload[3:0] == front_schedule_frames_time[3:0];
-  assign _1670_ = front_lanes_events__valid & _1666_;
-  assign _1671_ = | front_schedule__signal;
-  assign _1672_ = front_schedule_due & _1671_;
-  assign _1673_ = front_schedule_served != 3'h4;
-  assign _1674_ = _1672_ & _1673_;
-  assign _0772_[2:0] = front_schedule_served + 1'h1;
-  assign _1675_ = front_clustering_labels__valid & events__ready_184;
-  assign _1676_ = _1675_ & _0958_;
-  assign _1680_ = front_schedule_queue_r_rdy ? _0772_[2:0] : 3'hx;
-  assign _1681_ = front_schedule_due ? 3'h0 : 3'hx;
-  assign _1682_ = _1674_ ? 3'hx : _1681_;
-  assign _1683_ = _1670_ ? 3'hx : _1682_;
-  assign _1684_ = _1676_ ? 2'h0 : 2'hx;
-  assign _1668_ = front_schedule_fsm_state == 2'h2;
-  assign _1685_ = front_schedule_queue_r_rdy ? 2'h2 : 2'hx;
-  assign _1686_ = _1674_ ? 2'h1 : 2'hx;
-  assign _1687_ = _1670_ ? 2'hx : _1686_;
-  assign _1688_ = front_schedule_queue_r_rdy ? 1'h1 : 1'h0;
-  assign front_schedule_queue_r_en = _1679_ ? _1688_ : 1'h0;
-  assign _1679_ = front_schedule_fsm_state == 1'h1;
-  assign _1689_ = front_schedule_due ? 1'h1 : 1'h0;
-  assign _1690_ = _1674_ ? 1'h0 : _1689_;
-  assign _1691_ = _1670_ ? 1'h0 : _1690_;
-  assign frame_done = _1667_ ? _1691_ : 1'h0;
-  assign _1692_ = _1670_ ? _1678_ : 1'h0;
-  assign front_dropped_215 = _1667_ ? _1692_ : 1'h0;
-  assign _1693_ = _1670_ ? _1677_ : 1'h0;
-  assign front_schedule_queue_w_en = _1667_ ? _1693_ : 1'h0;
-  assign _1694_ = _1670_ ? 1'h1 : 1'h0;
-  assign front_ends__ready = _1667_ ? _1694_ : 1'h0;
-  assign _1667_ = ! front_schedule_fsm_state;
-  assign _1695_ = entrance_position_step & front_schedule_frames_position_last;
-  assign _0757_[3:0] = front_schedule_frames__signal + _1695_;
-  assign _0758_[3:0] = _0757_[3:0] - frame_done;
-  assign _0759_[3:0] = front_schedule_frames_due_frames + front_schedule_frames_taken_d36;
-  assign _0760_[3:0] = _0759_[3:0] - frame_done;
-  assign _0761_[31:0] = front_schedule_frames_time + 1'h1;
-  assign front_schedule_due = | front_schedule_frames_due_frames;
-  assign front_full = front_schedule_frames__signal >= 4'he;
-  assign front_idle_182 = ! front_schedule_frames__signal;
-  assign _1696_ = front_schedule_frames_position_slot == 5'h1e;
-  assign _0767_[4:0] = front_schedule_frames_position_slot + 1'h1;
-  assign _0766_[4:0] = front_schedule_frames_position_last ? 5'h00 : _0767_[4:0];
-  assign front_schedule_queue_w_rdy = front_schedule_queue_inner_level != 6'h3f;
-  assign front_schedule_queue_inner_r_rdy = | front_schedule_queue_inner_level;
-  assign front_schedule_queue_w_port__en = front_schedule_queue_w_rdy & front_schedule_queue_w_en;
-  assign _1697_ = ~ front_schedule_queue_r_rdy;
-  assign _1699_ = _1697_ | front_schedule_queue_r_en;
-  assign front_schedule_queue_r_port__en = front_schedule_queue_inner_r_rdy & _1699_;
-  assign _1704_ = front_schedule_queue_w_port__addr == 6'h3e;
-  assign _0747_[5:0] = front_schedule_queue_w_port__addr + 1'h1;
-  assign _0748_[5:0] = _1704_ ? 6'h00 : _0747_[5:0];
-  assign _1698_ = front_schedule_queue_r_port__addr == 6'h3e;
-  assign _0749_[5:0] = front_schedule_queue_r_port__addr + 1'h1;
-  assign _0750_[5:0] = _1698_ ? 6'h00 : _0749_[5:0];
-  assign _1700_ = ~ front_schedule_queue_r_port__en;
-  assign _1701_ = front_schedule_queue_w_port__en & _1700_;
-  assign _0751_[5:0] = front_schedule_queue_inner_level + 1'h1;
-  assign _1702_ = ~ front_schedule_queue_w_port__en;
-  assign _1703_ = front_schedule_queue_r_port__en & _1702_;
-  assign _0752_[5:0] = front_schedule_queue_inner_level - 1'h1;
-  assign _1705_ = front_schedule_queue_r_en ? 1'h0 : 1'hx;
-  assign _1706_ = front_schedule_queue_r_port__en ? 1'h1 : _1705_;
-  assign _1707_ = _1701_ ? _0751_[5:0] : 6'hxx;
-  assign _1708_ = _1703_ ? _0752_[5:0] : _1707_;
-  assign _1609_ = ~ front_sizes_done;
-  assign _0915_[7:0] = front_sizes__signal + 1'h1;
-  assign _1709_ = front_sizes__signal != 8'hff;
-  assign front_sizes__signature__addr = front_clustering_means__held ? front_clustering_cluster : registers__request__payload[39:32];
-  assign front_file_port_1845_0 = registers__request__payload[52] ? 16'h0000 : front_clustering_cluster_size;
-  assign _1710_ = _1610_ & _1624_;
-  assign _1711_ = ~ front_sizes_clearing;
-  assign _1712_ = _1710_ & _1711_;
-  assign _1713_ = _1712_ & registers__request__payload[52];
-  assign _1714_ = front_clustering_means__held ? front_clustering_sizes__new : registers__request__payload[15:0];
-  assign front_sizes_writer__data = front_sizes_clearing ? 16'h0000 : _1714_;
-  assign _1715_ = front_clustering_means__held ? front_clustering_sizes__write_at : registers__request__payload[39:32];
-  assign front_sizes_writer__addr = front_sizes_clearing ? front_sizes__signal : _1715_;
-  assign _1716_ = front_clustering_means__held ? front_clustering_sizes__write : _1713_;
-  assign front_sizes_writer__en = front_sizes_clearing ? 1'h1 : _1716_;
-  assign _1717_ = front_sizes_clearing ? _1709_ : 1'h0;
-  assign _1728_ = heard | _0050_;
-  assign _0763_[24:0] = interlock_quiet + 1'h1;
-  assign _1732_ = interlock_wanted | interlock_request__valid;
-  assign _1733_ = | interlock_reason;
-  assign _1734_ = ~ _1733_;
-  assign _1735_ = _1732_ & _1734_;
-  assign _1729_ = ~ interlock_running;
-  assign _1718_ = interlock_running_d1 & _1729_;
-  assign _1719_ = ~ _1718_;
-  assign _1720_ = ~ heard;
-  assign _1721_ = interlock_wanted & _1720_;
-  assign _1722_ = interlock_quiet == 25'h1406f3f;
-  assign _1723_ = _1721_ & _1722_;
-  assign _1724_ = ~ interlock_request__valid;
-  assign _1725_ = interlock_silenced & _1724_;
-  assign _1726_ = _1723_ | _1725_;
-  assign _1727_ = _1719_ & _1726_;
-  assign _1730_ = ~ registers__request__payload[0];
-  assign _1731_ = interlock_request__valid & _1730_;
-  assign armed = interlock_wanted & interlock_running;
-  assign _1736_ = interlock_wanted ? interlock_stop : 3'h0;
-  assign _1737_ = _1731_ ? 3'h1 : _1736_;
-  assign _1738_ = _1723_ ? 3'h3 : _1737_;
-  assign _1739_ = _1718_ ? 3'h2 : _1738_;
-  assign interlock_reason = fault ? 3'h4 : _1739_;
-  assign _0905_[8:0] = limits_recent - _1740_;
-  assign _0904_[8:0] = artefact ? 9'h12d : _0905_[8:0];
-  assign _0078_ = ~ armed;
-  assign _1740_ = | limits_recent;
-  assign _1749_ = & limits__like;
-  assign _1750_ = ~ _1749_;
-  assign _0903_[15:0] = limits__like + _1750_;
-  assign _0902_[15:0] = _1740_ ? _0903_[15:0] : 16'h0000;
-  assign _1741_ = ~ limits_sham;
-  assign _1742_ = & limits_given;
-  assign _1743_ = ~ _1742_;
-  assign _1744_ = _1741_ & _1743_;
-  assign _0901_[23:0] = limits_given + _1744_;
-  assign _1745_ = | file_fields__runaway;
-  assign _1746_ = limits__like >= file_fields__runaway;
-  assign more_errors = _1745_ & _1746_;
-  assign _1747_ = | file_fields__most_stimuli;
-  assign _1748_ = limits_given >= file_fields__most_stimuli;
-  assign limits_spent = _1747_ & _1748_;
-  assign drawn = | { outputs_frames_start_47, outputs_frames_start_42, outputs_frames_start_37, outputs_frames_start };
-  assign active = | { outputs_active_57, outputs_active_56, outputs_active_55, outputs_active_54 };
-  assign outputs_under_way = | { outputs_frames_under_way_44, outputs_frames_under_way_39, outputs_frames_under_way_34, outputs_frames_under_way };
-  assign outputs_owing = | { outputs_owing_64, outputs_owing_65, outputs_owing_66, outputs_owing_67 };
-  assign _0881_[31:0] = outputs_frames_time + 1'h1;
-  assign _1796_ = active | _1790_;
-  assign _1790_ = | outputs_frames_left;
-  assign _0880_[20:0] = outputs_frames_left - _1790_;
-  assign _0879_[20:0] = active ? file_fields__blank_ms : _0880_[20:0];
-  assign _1808_ = outputs_frames_rose | _0078_;
-  assign _1751_ = ~ outputs_frames_under_way;
-  assign _1760_ = _1808_ | _1751_;
-  assign _1766_ = outputs_frames_awaited[0] & _1760_;
-  assign _0878_[2:0] = outputs_train0_schedule_dark ? 3'h7 : 3'h3;
-  assign _1779_ = outputs_frames_rose ? { 1'h0, _0878_[2:0] } : _1777_;
-  assign _0877_[15:0] = outputs_frames_given0 + _1789_[0];
-  assign _1791_ = outputs_frames_rose_24 | _0078_;
-  assign _1792_ = ~ outputs_frames_under_way_34;
-  assign _1793_ = _1791_ | _1792_;
-  assign _1794_ = outputs_frames_awaited[1] & _1793_;
-  assign _0876_[2:0] = outputs_train1_schedule_dark ? 3'h7 : 3'h3;
-  assign _1795_ = outputs_frames_rose_24 ? { 1'h0, _0876_[2:0] } : _1777_;
-  assign _0875_[15:0] = outputs_frames_given1 + _1789_[1];
-  assign _1797_ = outputs_frames_rose_25 | _0078_;
-  assign _1798_ = ~ outputs_frames_under_way_39;
-  assign _1799_ = _1797_ | _1798_;
-  assign _1800_ = outputs_frames_awaited[2] & _1799_;
-  assign _0872_[2:0] = outputs_train2_schedule_dark ? 3'h7 : 3'h3;
-  assign _1801_ = outputs_frames_rose_25 ? { 1'h0, _0872_[2:0] } : _1777_;
-  assign _0858_[15:0] = outputs_frames_given2 + _1789_[2];
-  assign _1802_ = outputs_frames_rose_26 | _0078_;
-  assign _1803_ = ~ outputs_frames_under_way_44;
-  assign _1804_ = _1802_ | _1803_;
-  assign _1805_ = outputs_frames_awaited[3] & _1804_;
-  assign _0857_[2:0] = outputs_train3_schedule_dark ? 3'h7 : 3'h3;
-  assign _1777_ = armed ? 4'h8 : 4'h5;
-  assign _1806_ = outputs_frames_rose_26 ? { 1'h0, _0857_[2:0] } : _1777_;
-  assign _0856_[15:0] = outputs_frames_given3 + _1789_[3];
-  assign _1807_ = _1789_ & outputs_frames_awaited;
-  assign _0855_[1:0] = outputs_frames_stimuli_d1[0] + outputs_frames_stimuli_d1[1];
-  assign _0854_[2:0] = _0855_[1:0] + outputs_frames_stimuli_d1[2];
-  assign _0853_[3:0] = _0854_[2:0] + outputs_frames_stimuli_d1[3];
-  assign _0852_[31:0] = outputs_frames_stimuli + _0853_[3:0];
-  assign _1787_ = ~ { outputs_train3_schedule_dark, outputs_train2_schedule_dark, outputs_train1_schedule_dark, outputs_train0_schedule_dark };
-  assign _1789_ = { outputs_frames_rose_26, outputs_frames_rose_25, outputs_frames_rose_24, outputs_frames_rose } & _1787_;
-  assign _0850_[1:0] = outputs_frames_pulses_d1[0] + outputs_frames_pulses_d1[1];
-  assign _0849_[2:0] = _0850_[1:0] + outputs_frames_pulses_d1[2];
-  assign _0848_[3:0] = _0849_[2:0] + outputs_frames_pulses_d1[3];
-  assign _0847_[31:0] = outputs_frames_pulses + _0848_[3:0];
-  assign _1809_ = ~ announcer_outcomes__ready;
-  assign _0835_[0] = _1757_ ? 1'h0 : 1'h1;
-  assign _1756_ = ~ closed;
-  assign _1757_ = armed & _1756_;
-  assign _1775_ = ~ { outputs_busy_98, outputs_busy_97, outputs_busy_96, outputs_busy };
-  assign _1752_ = ~ outputs_frames_awaited;
-  assign _1753_ = _1775_ & _1752_;
-  assign _1754_ = _1753_ >> orders__payload[65:64];
-  assign _1755_ = _1757_ & _1754_;
-  assign _1776_ = 1'h1 << orders__payload[65:64];
-  assign _1761_ = entrance_step_12 | outputs_frames_step_d1;
-  assign _1762_ = _1761_ | outputs_frames_step_d1_d1;
-  assign _1763_ = | { outputs_frames_late, outputs_frames_late_13, outputs_frames_late_14, outputs_frames_late_15 };
-  assign _1764_ = _1762_ | _1763_;
-  assign _1765_ = _1764_ | outputs_frames_late_d1;
-  assign _1767_ = ~ _1765_;
-  assign _1768_ = queue_r_rdy & _1767_;
-  assign _1769_ = ~ outputs_frames_waiting;
-  assign _1770_ = ~ running;
-  assign _1771_ = ~ orders__payload[66];
-  assign _1772_ = _1770_ & _1771_;
-  assign _1773_ = _1769_ | _1772_;
-  assign _1774_ = _1768_ & _1773_;
-  assign _1778_ = _1774_ | outputs_frames_outcomes__valid;
-  assign _1758_ = ~ { outputs_active_57, outputs_active_56, outputs_active_55, outputs_active_54 };
-  assign _1759_ = outputs_frames_giving & _1758_;
-  assign _1780_ = outputs_frames_known | _1759_;
-  assign _1781_ = | _1780_;
-  assign _1782_ = _1778_ | _1781_;
-  assign _1783_ = outputs_frames_awaited | outputs_frames_giving;
-  assign _1784_ = | _1783_;
-  assign _1785_ = _1784_ & _0078_;
-  assign _1786_ = _1782_ | _1785_;
-  assign _1788_ = ~ _1786_;
-  assign idle_231 = outputs_frames_waiting & _1788_;
-  assign _1810_ = _1755_ ? _1776_[3] : 1'h0;
-  assign _1811_ = orders__payload[66] ? 1'h0 : _1810_;
-  assign _1812_ = _1774_ ? _1811_ : 1'h0;
-  assign _1813_ = _1759_[3] ? 1'h0 : _1812_;
-  assign _1814_ = _1759_[2] ? 1'h0 : _1813_;
-  assign _1815_ = _1759_[1] ? 1'h0 : _1814_;
-  assign _1816_ = _1759_[0] ? 1'h0 : _1815_;
-  assign _1817_ = outputs_frames_known[3] ? 1'h0 : _1816_;
-  assign _1818_ = outputs_frames_known[2] ? 1'h0 : _1817_;
-  assign _1819_ = outputs_frames_known[1] ? 1'h0 : _1818_;
-  assign _1820_ = outputs_frames_known[0] ? 1'h0 : _1819_;
-  assign outputs_frames_start_47 = outputs_frames_outcomes__valid ? 1'h0 : _1820_;
-  assign _1821_ = _1755_ ? _1776_[2] : 1'h0;
-  assign _1822_ = orders__payload[66] ? 1'h0 : _1821_;
-  assign _1823_ = _1774_ ? _1822_ : 1'h0;
-  assign _1824_ = _1759_[3] ? 1'h0 : _1823_;
-  assign _1825_ = _1759_[2] ? 1'h0 : _1824_;
-  assign _1826_ = _1759_[1] ? 1'h0 : _1825_;
-  assign _1827_ = _1759_[0] ? 1'h0 : _1826_;
-  assign _1828_ = outputs_frames_known[3] ? 1'h0 : _1827_;
-  assign _1829_ = outputs_frames_known[2] ? 1'h0 : _1828_;
-  assign _1830_ = outputs_frames_known[1] ? 1'h0 : _1829_;
-  assign _1831_ = outputs_frames_known[0] ? 1'h0 : _1830_;
-  assign outputs_frames_start_42 = outputs_frames_outcomes__valid ? 1'h0 : _1831_;
-  assign _1832_ = _1755_ ? _1776_[1] : 1'h0;
-  assign _1833_ = orders__payload[66] ? 1'h0 : _1832_;
-  assign _1834_ = _1774_ ? _1833_ : 1'h0;
-  assign _1835_ = _1759_[3] ? 1'h0 : _1834_;
-  assign _1836_ = _1759_[2] ? 1'h0 : _1835_;
-  assign _1837_ = _1759_[1] ? 1'h0 : _1836_;
-  assign _1838_ = _1759_[0] ? 1'h0 : _1837_;
-  assign _1839_ = outputs_frames_known[3] ? 1'h0 : _1838_;
-  assign _1840_ = outputs_frames_known[2] ? 1'h0 : _1839_;
-  assign _1841_ = outputs_frames_known[1] ? 1'h0 : _1840_;
-  assign _1842_ = outputs_frames_known[0] ? 1'h0 : _1841_;
-  assign outputs_frames_start_37 = outputs_frames_outcomes__valid ? 1'h0 : _1842_;
-  assign _1843_ = _1755_ ? _1776_[0] : 1'h0;
-  assign _1844_ = orders__payload[66] ? 1'h0 : _1843_;
-  assign _1845_ = _1774_ ? _1844_ : 1'h0;
-  assign _1846_ = _1759_[3] ? 1'h0 : _1845_;
-  assign _1847_ = _1759_[2] ? 1'h0 : _1846_;
-  assign _1848_ = _1759_[1] ? 1'h0 : _1847_;
-  assign _1849_ = _1759_[0] ? 1'h0 : _1848_;
-  assign _1850_ = outputs_frames_known[3] ? 1'h0 : _1849_;
-  assign _1851_ = outputs_frames_known[2] ? 1'h0 : _1850_;
-  assign _1852_ = outputs_frames_known[1] ? 1'h0 : _1851_;
-  assign _1853_ = outputs_frames_known[0] ? 1'h0 : _1852_;
-  assign outputs_frames_start = outputs_frames_outcomes__valid ? 1'h0 : _1853_;
-  assign _1854_ = _1774_ ? 1'h1 : 1'h0;
-  assign _1855_ = _1759_[3] ? 1'h0 : _1854_;
-  assign _1856_ = _1759_[2] ? 1'h0 : _1855_;
-  assign _1857_ = _1759_[1] ? 1'h0 : _1856_;
-  assign _1858_ = _1759_[0] ? 1'h0 : _1857_;
-  assign _1859_ = outputs_frames_known[3] ? 1'h0 : _1858_;
-  assign _1860_ = outputs_frames_known[2] ? 1'h0 : _1859_;
-  assign _1861_ = outputs_frames_known[1] ? 1'h0 : _1860_;
-  assign _1862_ = outputs_frames_known[0] ? 1'h0 : _1861_;
-  assign orders__ready = outputs_frames_outcomes__valid ? 1'h0 : _1862_;
-  assign _1863_ = _1755_ ? 8'hxx : { 7'h02, _0835_[0] };
-  assign _1864_ = orders__payload[66] ? 8'hxx : _1863_;
-  assign _1865_ = _1774_ ? _1864_ : 8'hxx;
-  assign _1866_ = _1759_[3] ? 8'h0a : _1865_;
-  assign _1867_ = _1759_[2] ? 8'h0a : _1866_;
-  assign _1868_ = _1759_[1] ? 8'h0a : _1867_;
-  assign _1869_ = _1759_[0] ? 8'h0a : _1868_;
-  assign _1870_ = outputs_frames_known[3] ? { 4'h0, outputs_frames_kind3 } : _1869_;
-  assign _1871_ = outputs_frames_known[2] ? { 4'h0, outputs_frames_kind2 } : _1870_;
-  assign _1872_ = outputs_frames_known[1] ? { 4'h0, outputs_frames_kind1 } : _1871_;
-  assign _1873_ = outputs_frames_known[0] ? { 4'h0, outputs_frames_kind0 } : _1872_;
-  assign _1874_ = _1755_ ? 8'hxx : 8'h01;
-  assign _1875_ = orders__payload[66] ? 8'hxx : _1874_;
-  assign _1876_ = _1774_ ? _1875_ : 8'hxx;
-  assign _1877_ = _1759_[3] ? 8'h09 : _1876_;
-  assign _1878_ = _1759_[2] ? 8'h09 : _1877_;
-  assign _1879_ = _1759_[1] ? 8'h09 : _1878_;
-  assign _1880_ = _1759_[0] ? 8'h09 : _1879_;
-  assign _1881_ = outputs_frames_known[3] ? 8'h01 : _1880_;
-  assign _1882_ = outputs_frames_known[2] ? 8'h01 : _1881_;
-  assign _1883_ = outputs_frames_known[1] ? 8'h01 : _1882_;
-  assign _1884_ = outputs_frames_known[0] ? 8'h01 : _1883_;
-  assign _1885_ = _1755_ ? 56'hxxxxxxxxxxxxxx : orders__payload[55:0];
-  assign _1886_ = orders__payload[66] ? 56'hxxxxxxxxxxxxxx : _1885_;
-  assign _1887_ = _1774_ ? _1886_ : 56'hxxxxxxxxxxxxxx;
-  assign _1888_ = _1759_[3] ? outputs_frames_cause3[55:0] : _1887_;
-  assign _1889_ = _1759_[2] ? outputs_frames_cause2[55:0] : _1888_;
-  assign _1890_ = _1759_[1] ? outputs_frames_cause1[55:0] : _1889_;
-  assign _1891_ = _1759_[0] ? outputs_frames_cause0[55:0] : _1890_;
-  assign _1892_ = outputs_frames_known[3] ? outputs_frames_cause3[55:0] : _1891_;
-  assign _1893_ = outputs_frames_known[2] ? outputs_frames_cause2[55:0] : _1892_;
-  assign _1894_ = outputs_frames_known[1] ? outputs_frames_cause1[55:0] : _1893_;
-  assign _1895_ = outputs_frames_known[0] ? outputs_frames_cause0[55:0] : _1894_;
-  assign _1896_ = _1755_ ? 16'hxxxx : orders__payload[47:32];
-  assign _1897_ = orders__payload[66] ? 16'hxxxx : _1896_;
-  assign _1898_ = _1774_ ? _1897_ : 16'hxxxx;
-  assign _1899_ = _1759_[3] ? outputs_frames_given3 : _1898_;
-  assign _1900_ = _1759_[2] ? outputs_frames_given2 : _1899_;
-  assign _1901_ = _1759_[1] ? outputs_frames_given1 : _1900_;
-  assign _1902_ = _1759_[0] ? outputs_frames_given0 : _1901_;
-  assign _1903_ = outputs_frames_known[3] ? outputs_frames_cause3[47:32] : _1902_;
-  assign _1904_ = outputs_frames_known[2] ? outputs_frames_cause2[47:32] : _1903_;
-  assign _1905_ = outputs_frames_known[1] ? outputs_frames_cause1[47:32] : _1904_;
-  assign _1906_ = outputs_frames_known[0] ? outputs_frames_cause0[47:32] : _1905_;
-  assign _1907_ = _1755_ ? 8'hxx : orders__payload[55:48];
-  assign _1908_ = orders__payload[66] ? 8'hxx : _1907_;
-  assign _1909_ = _1774_ ? _1908_ : 8'hxx;
-  assign _1910_ = _1759_[3] ? 8'h03 : _1909_;
-  assign _1911_ = _1759_[2] ? 8'h02 : _1910_;
-  assign _1912_ = _1759_[1] ? 8'h01 : _1911_;
-  assign _1913_ = _1759_[0] ? 8'h00 : _1912_;
-  assign _1914_ = outputs_frames_known[3] ? outputs_frames_cause3[55:48] : _1913_;
-  assign _1915_ = outputs_frames_known[2] ? outputs_frames_cause2[55:48] : _1914_;
-  assign _1916_ = outputs_frames_known[1] ? outputs_frames_cause1[55:48] : _1915_;
-  assign _1917_ = outputs_frames_known[0] ? outputs_frames_cause0[55:48] : _1916_;
-  assign _1918_ = _1755_ ? 32'hxxxxxxxx : outputs_frames_time;
-  assign _1919_ = orders__payload[66] ? 32'hxxxxxxxx : _1918_;
-  assign _1920_ = _1774_ ? _1919_ : 32'hxxxxxxxx;
-  assign _1921_ = _1759_[3] ? outputs_frames_time : _1920_;
-  assign _1922_ = _1759_[2] ? outputs_frames_time : _1921_;
-  assign _1923_ = _1759_[1] ? outputs_frames_time : _1922_;
-  assign _1924_ = _1759_[0] ? outputs_frames_time : _1923_;
-  assign _1925_ = outputs_frames_known[3] ? outputs_frames_time : _1924_;
-  assign _1926_ = outputs_frames_known[2] ? outputs_frames_time : _1925_;
-  assign _1927_ = outputs_frames_known[1] ? outputs_frames_time : _1926_;
-  assign _1928_ = outputs_frames_known[0] ? outputs_frames_time : _1927_;
-  assign _1929_ = _1755_ ? 1'h0 : 1'h1;
-  assign _1930_ = orders__payload[66] ? 1'h0 : _1929_;
-  assign _1931_ = _1774_ ? _1930_ : 1'h0;
-  assign _1932_ = _1759_[3] ? 1'h1 : _1931_;
-  assign _1933_ = _1759_[2] ? 1'h1 : _1932_;
-  assign _1934_ = _1759_[1] ? 1'h1 : _1933_;
-  assign _1935_ = _1759_[0] ? 1'h1 : _1934_;
-  assign _1936_ = outputs_frames_known[3] ? 1'h1 : _1935_;
-  assign _1937_ = outputs_frames_known[2] ? 1'h1 : _1936_;
-  assign _1938_ = outputs_frames_known[1] ? 1'h1 : _1937_;
-  assign _1939_ = outputs_frames_known[0] ? 1'h1 : _1938_;
-  assign _1940_ = outputs_frames_outcomes__valid ? _1809_ : _1939_;
-  assign _1941_ = _1805_ ? _1789_[3] : outputs_frames_giving[3];
-  assign _1942_ = _1759_[3] ? 1'h0 : _1941_;
-  assign _1943_ = _1759_[2] ? _1941_ : _1942_;
-  assign _1944_ = _1759_[1] ? _1941_ : _1943_;
-  assign _1945_ = _1759_[0] ? _1941_ : _1944_;
-  assign _1946_ = outputs_frames_known[3] ? _1941_ : _1945_;
-  assign _1947_ = outputs_frames_known[2] ? _1941_ : _1946_;
-  assign _1948_ = outputs_frames_known[1] ? _1941_ : _1947_;
-  assign _1949_ = outputs_frames_known[0] ? _1941_ : _1948_;
-  assign _1950_ = outputs_frames_outcomes__valid ? _1941_ : _1949_;
-  assign _1951_ = _1766_ ? _1789_[0] : outputs_frames_giving[0];
-  assign _1952_ = _1759_[0] ? 1'h0 : _1951_;
-  assign _1953_ = outputs_frames_known[3] ? _1951_ : _1952_;
-  assign _1954_ = outputs_frames_known[2] ? _1951_ : _1953_;
-  assign _1955_ = outputs_frames_known[1] ? _1951_ : _1954_;
-  assign _1956_ = outputs_frames_known[0] ? _1951_ : _1955_;
-  assign _1957_ = outputs_frames_outcomes__valid ? _1951_ : _1956_;
-  assign _1958_ = _1800_ ? _1789_[2] : outputs_frames_giving[2];
-  assign _1959_ = _1759_[2] ? 1'h0 : _1958_;
-  assign _1960_ = _1759_[1] ? _1958_ : _1959_;
-  assign _1961_ = _1759_[0] ? _1958_ : _1960_;
-  assign _1962_ = outputs_frames_known[3] ? _1958_ : _1961_;
-  assign _1963_ = outputs_frames_known[2] ? _1958_ : _1962_;
-  assign _1964_ = outputs_frames_known[1] ? _1958_ : _1963_;
-  assign _1965_ = outputs_frames_known[0] ? _1958_ : _1964_;
-  assign _1966_ = outputs_frames_outcomes__valid ? _1958_ : _1965_;
-  assign _1967_ = _1794_ ? _1789_[1] : outputs_frames_giving[1];
-  assign _1968_ = _1759_[1] ? 1'h0 : _1967_;
-  assign _1969_ = _1759_[0] ? _1967_ : _1968_;
-  assign _1970_ = outputs_frames_known[3] ? _1967_ : _1969_;
-  assign _1971_ = outputs_frames_known[2] ? _1967_ : _1970_;
-  assign _1972_ = outputs_frames_known[1] ? _1967_ : _1971_;
-  assign _1973_ = outputs_frames_known[0] ? _1967_ : _1972_;
-  assign _1974_ = outputs_frames_outcomes__valid ? _1967_ : _1973_;
-  assign _1975_ = _1805_ ? 1'h1 : outputs_frames_known[3];
-  assign _1976_ = outputs_frames_known[3] ? 1'h0 : _1975_;
-  assign _1977_ = outputs_frames_known[2] ? _1975_ : _1976_;
-  assign _1978_ = outputs_frames_known[1] ? _1975_ : _1977_;
-  assign _1979_ = outputs_frames_known[0] ? _1975_ : _1978_;
-  assign _1980_ = outputs_frames_outcomes__valid ? _1975_ : _1979_;
-  assign _1981_ = _1766_ ? 1'h1 : outputs_frames_known[0];
-  assign _1982_ = outputs_frames_known[0] ? 1'h0 : _1981_;
-  assign _1983_ = outputs_frames_outcomes__valid ? _1981_ : _1982_;
-  assign _1984_ = _1800_ ? 1'h1 : outputs_frames_known[2];
-  assign _1985_ = outputs_frames_known[2] ? 1'h0 : _1984_;
-  assign _1986_ = outputs_frames_known[1] ? _1984_ : _1985_;
-  assign _1987_ = outputs_frames_known[0] ? _1984_ : _1986_;
-  assign _1988_ = outputs_frames_outcomes__valid ? _1984_ : _1987_;
-  assign _1989_ = _1794_ ? 1'h1 : outputs_frames_known[1];
-  assign _1990_ = outputs_frames_known[1] ? 1'h0 : _1989_;
-  assign _1991_ = outputs_frames_known[0] ? _1989_ : _1990_;
-  assign _1992_ = outputs_frames_outcomes__valid ? _1989_ : _1991_;
-  assign _1993_ = _1805_ ? 1'h0 : 1'hx;
-  assign _1994_ = outputs_frames_start_47 ? 1'h1 : _1993_;
-  assign _1995_ = _1766_ ? 1'h0 : 1'hx;
-  assign _1996_ = outputs_frames_start ? 1'h1 : _1995_;
-  assign _1997_ = _1800_ ? 1'h0 : 1'hx;
-  assign _1998_ = outputs_frames_start_42 ? 1'h1 : _1997_;
-  assign _1999_ = _1794_ ? 1'h0 : 1'hx;
-  assign _2000_ = outputs_frames_start_37 ? 1'h1 : _1999_;
-  assign _2001_ = entrance_step_12 ? 1'h0 : outputs_frames_waiting;
-  assign _2002_ = orders__payload[66] ? 1'h1 : _2001_;
-  assign _2003_ = _1774_ ? _2002_ : _2001_;
-  assign _2004_ = _1759_[3] ? _2001_ : _2003_;
-  assign _2005_ = _1759_[2] ? _2001_ : _2004_;
-  assign _2006_ = _1759_[1] ? _2001_ : _2005_;
-  assign _2007_ = _1759_[0] ? _2001_ : _2006_;
-  assign _2008_ = outputs_frames_known[3] ? _2001_ : _2007_;
-  assign _2009_ = outputs_frames_known[2] ? _2001_ : _2008_;
-  assign _2010_ = outputs_frames_known[1] ? _2001_ : _2009_;
-  assign _2011_ = outputs_frames_known[0] ? _2001_ : _2010_;
-  assign _2012_ = outputs_frames_outcomes__valid ? _2001_ : _2011_;
-  assign _2013_ = outputs_train0_phases_charging | outputs_train0_phases_repaying;
-  assign _2022_ = | outputs_train0_phases_debt;
-  assign outputs_owing_64 = _2013_ | _2022_;
-  assign _2029_ = outputs_train0_schedule_due & outputs_train0_first;
-  assign _2031_ = _2029_ & armed;
-  assign _2032_ = ~ outputs_owing_64;
-  assign outputs_train0_begins = _2031_ & _2032_;
-  assign _2019_ = outputs_train0_phases_charging & armed;
-  assign _2033_ = ! outputs_train0_phases_debt;
-  assign outputs_frames_rose = _2019_ & _2033_;
-  assign _2018_ = ~ outputs_train0_phases_dark;
-  assign _2014_ = ~ rst;
-  assign _2015_ = _2018_ & _2014_;
-  assign outputs_phase1_39 = _2019_ & _2015_;
-  assign _2016_ = ~ outputs_train0_phases_charging;
-  assign _2017_ = outputs_train0_phases_repaying & _2016_;
-  assign outputs_phase2_44 = _2017_ & _2015_;
-  assign _2020_ = _2019_ & outputs_train0_first;
-  assign _2021_ = outputs_train0_phases_debt < 26'h280de7f;
-  assign _2023_ = _2020_ & _2021_;
-  assign _2024_ = outputs_train0_begins | _2023_;
-  assign _2025_ = _2019_ | outputs_train0_phases_repaying;
-  assign _2026_ = outputs_train0_phases_repaying ? 2'h3 : 2'h1;
-  assign _0715_[25:0] = $signed(outputs_train0_phases_debt) + $signed(_2026_);
-  assign _2027_ = _2016_ & _2022_;
-  assign _2028_ = outputs_train0_phases_debt != 1'h1;
-  assign _2030_ = outputs_train0_phases_second | outputs_train0_phases_wait[21];
-  assign _0708_[21:0] = $signed(outputs_train0_phases_wait) - $signed({ 1'h0, pacer_credit[11] });
-  assign _2034_ = _2027_ ? _2030_ : 1'h0;
-  assign _2035_ = outputs_train0_phases_repaying ? _2028_ : _2034_;
-  assign _2036_ = outputs_train0_begins ? { 1'h0, gap_us0 } : outputs_train0_phases_wait;
-  assign _2037_ = _2027_ ? _0708_[21:0] : _2036_;
-  assign _2038_ = outputs_train0_phases_repaying ? _2036_ : _2037_;
-  assign _2039_ = | outputs_train0_schedule_left;
-  assign _0694_[20:0] = outputs_train0_schedule_left - _2039_;
-  assign _2047_ = | outputs_train0_schedule_period;
-  assign _0693_[20:0] = outputs_train0_schedule_period - _2047_;
-  assign _2051_ = outputs_train0_begins | entrance_overdue;
-  assign _2045_ = ! outputs_train0_schedule_left;
-  assign _0430_ = entrance_step_12 & _2045_;
-  assign _2050_ = | phase_us0;
-  assign _0691_[22:0] = { phase_us0, 1'h0 } + gap_us0;
-  assign _2040_ = { 1'h0, _0691_[22:0] } <= period_ms0;
-  assign _0689_[20:0] = phase_us0 - 1'h1;
-  assign _0688_[20:0] = period_ms0 - 1'h1;
-  assign _2042_ = | outputs_train0_schedule_pulses;
-  assign _0687_[15:0] = outputs_train0_schedule_pulses - _2042_;
-  assign _2043_ = | rest_ms0;
-  assign _0686_[20:0] = rest_ms0 - _2043_;
-  assign _2044_ = ! rest_ms0;
-  assign _0685_[20:0] = gap_us0 - 1'h1;
-  assign _2046_ = ! gap_us0;
-  assign _2048_ = ! outputs_train0_schedule_pulses;
-  assign _2049_ = ! outputs_train0_schedule_period;
-  assign _2041_ = _2050_ & _2040_;
-  assign _2052_ = ~ _0430_;
-  assign _2053_ = _2058_ & _2052_;
-  assign _2054_ = ~ entrance_overdue;
-  assign outputs_train0_first = _2053_ & _2054_;
-  assign outputs_frames_late = _2058_ & outputs_train0_schedule_due;
-  assign _2055_ = _2058_ | _2059_;
-  assign outputs_train0_schedule_pulsing = _2055_ | outputs_train0_phases_second;
-  assign outputs_active_54 = outputs_train0_schedule_pulsing | _2060_;
-  assign outputs_frames_under_way = outputs_active_54 | _2057_;
-  assign outputs_busy = ~ _2056_;
-  assign _2056_ = ! outputs_train0_schedule_fsm_state;
-  assign _2057_ = outputs_train0_schedule_fsm_state == 1'h1;
-  assign _2058_ = outputs_train0_schedule_fsm_state == 2'h2;
-  assign _2059_ = outputs_train0_schedule_fsm_state == 3'h4;
-  assign outputs_train0_phases_second = outputs_train0_schedule_fsm_state == 3'h5;
-  assign _2060_ = outputs_train0_schedule_fsm_state == 3'h6;
-  assign _2061_ = _2041_ ? _0689_[20:0] : outputs_train0_schedule_phase;
-  assign _2062_ = _2049_ ? _2061_ : 21'hxxxxxx;
-  assign _2063_ = _2048_ ? 21'hxxxxxx : _2062_;
-  assign _2064_ = _0430_ ? _2063_ : 21'hxxxxxx;
-  assign _0140_ = armed ? _2064_ : 21'hxxxxxx;
-  assign _2065_ = _0430_ ? _2061_ : 21'hxxxxxx;
-  assign _2066_ = armed ? _2065_ : 21'hxxxxxx;
-  assign _2067_ = outputs_train0_schedule_fsm_state == 1'h1;
-  assign _2068_ = _0430_ ? 3'h0 : 3'hx;
-  assign _2069_ = outputs_train0_schedule_fsm_state == 2'h3;
-  assign _0667_[1:0] = _2044_ ? 2'h0 : 2'h3;
-  assign _2070_ = _2041_ ? 3'h2 : { 1'h0, _0667_[1:0] };
-  assign _2071_ = _2049_ ? _2070_ : 3'h6;
-  assign _2072_ = _2048_ ? { 1'h0, _0667_[1:0] } : _2071_;
-  assign _2073_ = _0430_ ? _2072_ : outputs_train0_schedule_fsm_state;
-  assign _2074_ = armed ? _2073_ : { 1'h0, _0667_[1:0] };
-  assign _2075_ = _0430_ ? 3'h5 : 3'hx;
-  assign _2076_ = armed ? _2075_ : { 1'h0, _0667_[1:0] };
-  assign _0659_[0] = _2046_ ? 1'h1 : 1'h0;
-  assign _2077_ = _0430_ ? { 2'h2, _0659_[0] } : 3'hx;
-  assign _2078_ = armed ? _2077_ : { 1'h0, _0667_[1:0] };
-  assign _2079_ = outputs_train0_schedule_fsm_state == 2'h2;
-  assign _2080_ = _0430_ ? _2070_ : 3'hx;
-  assign _2081_ = armed ? _2080_ : 3'h0;
-  assign _2082_ = outputs_frames_start ? 3'h1 : 3'hx;
-  assign _2084_ = _2049_ ? _2083_ : 16'hxxxx;
-  assign _2085_ = _2048_ ? 16'hxxxx : _2084_;
-  assign _2086_ = _0430_ ? _2085_ : 16'hxxxx;
-  assign _0150_ = armed ? _2086_ : 16'hxxxx;
-  assign _2083_ = _2041_ ? _0687_[15:0] : outputs_train0_schedule_pulses;
-  assign _2087_ = _0430_ ? _2083_ : 16'hxxxx;
-  assign _2088_ = armed ? _2087_ : 16'hxxxx;
-  assign _2089_ = outputs_frames_start ? pulses0 : 16'hxxxx;
-  assign _2090_ = _2051_ ? 1'h0 : outputs_train0_schedule_due;
-  assign _2091_ = _2041_ ? 1'h1 : _2090_;
-  assign _2092_ = _2049_ ? _2091_ : _2090_;
-  assign _2093_ = _2048_ ? _2090_ : _2092_;
-  assign _2094_ = _0430_ ? _2093_ : _2090_;
-  assign _0154_ = armed ? _2094_ : _2090_;
-  assign _2095_ = _0430_ ? _2091_ : _2090_;
-  assign _2096_ = armed ? _2095_ : _2090_;
-  assign _2097_ = entrance_step_12 ? _0693_[20:0] : outputs_train0_schedule_period;
-  assign _2098_ = _2041_ ? _0688_[20:0] : _2097_;
-  assign _2099_ = _2049_ ? _2098_ : _2097_;
-  assign _2100_ = _2048_ ? _2097_ : _2099_;
-  assign _2101_ = _0430_ ? _2100_ : _2097_;
-  assign _0157_ = armed ? _2101_ : _2097_;
-  assign _2102_ = _0430_ ? _2098_ : _2097_;
-  assign _2103_ = armed ? _2102_ : _2097_;
-  assign _2104_ = entrance_step_12 ? _0694_[20:0] : outputs_train0_schedule_left;
-  assign _2105_ = _2041_ ? _0689_[20:0] : _0686_[20:0];
-  assign _2106_ = _2049_ ? _2105_ : _2104_;
-  assign _2107_ = _2048_ ? _0686_[20:0] : _2106_;
-  assign _2108_ = _0430_ ? _2107_ : _2104_;
-  assign _2109_ = armed ? _2108_ : _0686_[20:0];
-  assign _2110_ = _0430_ ? outputs_train0_schedule_phase : _2104_;
-  assign _2111_ = armed ? _2110_ : _0686_[20:0];
-  assign _2112_ = _2046_ ? outputs_train0_schedule_phase : _0685_[20:0];
-  assign _2113_ = _0430_ ? _2112_ : _2104_;
-  assign _2114_ = armed ? _2113_ : _0686_[20:0];
-  assign _2115_ = _0430_ ? _2105_ : _2104_;
-  assign _2116_ = armed ? _2115_ : _2104_;
-  assign _2117_ = outputs_frames_start ? delay_ms0 : _2104_;
-  assign _2118_ = outputs_train1_phases_charging | outputs_train1_phases_repaying;
-  assign _2126_ = | outputs_train1_phases_debt;
-  assign outputs_owing_65 = _2118_ | _2126_;
-  assign _2133_ = outputs_train1_schedule_due & outputs_train1_first;
-  assign _2135_ = _2133_ & armed;
-  assign _2136_ = ~ outputs_owing_65;
-  assign outputs_train1_begins = _2135_ & _2136_;
-  assign _2123_ = outputs_train1_phases_charging & armed;
-  assign _2137_ = ! outputs_train1_phases_debt;
-  assign outputs_frames_rose_24 = _2123_ & _2137_;
-  assign _2122_ = ~ outputs_train1_phases_dark;
-  assign _2119_ = _2122_ & _2014_;
-  assign outputs_phase1_40 = _2123_ & _2119_;
-  assign _2120_ = ~ outputs_train1_phases_charging;
-  assign _2121_ = outputs_train1_phases_repaying & _2120_;
-  assign outputs_phase2_45 = _2121_ & _2119_;
-  assign _2124_ = _2123_ & outputs_train1_first;
-  assign _2125_ = outputs_train1_phases_debt < 26'h280de7f;
-  assign _2127_ = _2124_ & _2125_;
-  assign _2128_ = outputs_train1_begins | _2127_;
-  assign _2129_ = _2123_ | outputs_train1_phases_repaying;
-  assign _2130_ = outputs_train1_phases_repaying ? 2'h3 : 2'h1;
-  assign _0613_[25:0] = $signed(outputs_train1_phases_debt) + $signed(_2130_);
-  assign _2131_ = _2120_ & _2126_;
-  assign _2132_ = outputs_train1_phases_debt != 1'h1;
-  assign _2134_ = outputs_train1_phases_second | outputs_train1_phases_wait[21];
-  assign _0609_[21:0] = $signed(outputs_train1_phases_wait) - $signed({ 1'h0, pacer_credit[11] });
-  assign _2138_ = _2131_ ? _2134_ : 1'h0;
-  assign _2139_ = outputs_train1_phases_repaying ? _2132_ : _2138_;
-  assign _2140_ = outputs_train1_begins ? { 1'h0, gap_us1 } : outputs_train1_phases_wait;
-  assign _2141_ = _2131_ ? _0609_[21:0] : _2140_;
-  assign _2142_ = outputs_train1_phases_repaying ? _2140_ : _2141_;
-  assign _2143_ = | outputs_train1_schedule_left;
-  assign _0605_[20:0] = outputs_train1_schedule_left - _2143_;
-  assign _2151_ = | outputs_train1_schedule_period;
-  assign _0604_[20:0] = outputs_train1_schedule_period - _2151_;
-  assign _2155_ = outputs_train1_begins | entrance_overdue;
-  assign _2149_ = ! outputs_train1_schedule_left;
-  assign _0470_ = entrance_step_12 & _2149_;
-  assign _2154_ = | phase_us1;
-  assign _0668_[22:0] = { phase_us1, 1'h0 } + gap_us1;
-  assign _2144_ = { 1'h0, _0668_[22:0] } <= period_ms1;
-  assign _2145_ = _2154_ & _2144_;
-  assign _0764_[20:0] = phase_us1 - 1'h1;
-  assign _0765_[20:0] = period_ms1 - 1'h1;
-  assign _2146_ = | outputs_train1_schedule_pulses;
-  assign _0768_[15:0] = outputs_train1_schedule_pulses - _2146_;
-  assign _2147_ = | rest_ms1;
-  assign _0769_[20:0] = rest_ms1 - _2147_;
-  assign _2148_ = ! rest_ms1;
-  assign _0771_[20:0] = gap_us1 - 1'h1;
-  assign _2150_ = ! gap_us1;
-  assign _2152_ = ! outputs_train1_schedule_pulses;
-  assign _2153_ = ! outputs_train1_schedule_period;
-  assign _2156_ = ~ _0470_;
-  assign _2157_ = _2161_ & _2156_;
-  assign outputs_train1_first = _2157_ & _2054_;
-  assign outputs_frames_late_13 = _2161_ & outputs_train1_schedule_due;
-  assign _2158_ = _2161_ | _2162_;
-  assign outputs_train1_schedule_pulsing = _2158_ | outputs_train1_phases_second;
-  assign outputs_active_55 = outputs_train1_schedule_pulsing | _2163_;
-  assign outputs_frames_under_way_34 = outputs_active_55 | _2160_;
-  assign outputs_busy_96 = ~ _2159_;
-  assign _2159_ = ! outputs_train1_schedule_fsm_state;
-  assign _2160_ = outputs_train1_schedule_fsm_state == 1'h1;
-  assign _2161_ = outputs_train1_schedule_fsm_state == 2'h2;
-  assign _2162_ = outputs_train1_schedule_fsm_state == 3'h4;
-  assign outputs_train1_phases_second = outputs_train1_schedule_fsm_state == 3'h5;
-  assign _2163_ = outputs_train1_schedule_fsm_state == 3'h6;
-  assign _2164_ = _2145_ ? _0764_[20:0] : outputs_train1_schedule_phase;
-  assign _2165_ = _2153_ ? _2164_ : 21'hxxxxxx;
-  assign _2166_ = _2152_ ? 21'hxxxxxx : _2165_;
-  assign _2167_ = _0470_ ? _2166_ : 21'hxxxxxx;
-  assign _0166_ = armed ? _2167_ : 21'hxxxxxx;
-  assign _2168_ = _0470_ ? _2164_ : 21'hxxxxxx;
-  assign _2169_ = armed ? _2168_ : 21'hxxxxxx;
-  assign _2170_ = outputs_train1_schedule_fsm_state == 1'h1;
-  assign _2171_ = _0470_ ? 3'h0 : 3'hx;
-  assign _2172_ = outputs_train1_schedule_fsm_state == 2'h3;
-  assign _0936_[1:0] = _2148_ ? 2'h0 : 2'h3;
-  assign _2173_ = _2145_ ? 3'h2 : { 1'h0, _0936_[1:0] };
-  assign _2174_ = _2153_ ? _2173_ : 3'h6;
-  assign _2175_ = _2152_ ? { 1'h0, _0936_[1:0] } : _2174_;
-  assign _2176_ = _0470_ ? _2175_ : outputs_train1_schedule_fsm_state;
-  assign _2177_ = armed ? _2176_ : { 1'h0, _0936_[1:0] };
-  assign _2178_ = _0470_ ? 3'h5 : 3'hx;
-  assign _2179_ = armed ? _2178_ : { 1'h0, _0936_[1:0] };
-  assign _0653_[0] = _2150_ ? 1'h1 : 1'h0;
-  assign _2180_ = _0470_ ? { 2'h2, _0653_[0] } : 3'hx;
-  assign _2181_ = armed ? _2180_ : { 1'h0, _0936_[1:0] };
-  assign _2182_ = outputs_train1_schedule_fsm_state == 2'h2;
-  assign _2183_ = _0470_ ? _2173_ : 3'hx;
-  assign _2184_ = armed ? _2183_ : 3'h0;
-  assign _2185_ = outputs_frames_start_37 ? 3'h1 : 3'hx;
-  assign _2186_ = _2145_ ? _0768_[15:0] : outputs_train1_schedule_pulses;
-  assign _2187_ = _2153_ ? _2186_ : 16'hxxxx;
-  assign _2188_ = _2152_ ? 16'hxxxx : _2187_;
-  assign _2189_ = _0470_ ? _2188_ : 16'hxxxx;
-  assign _0176_ = armed ? _2189_ : 16'hxxxx;
-  assign _2190_ = _0470_ ? _2186_ : 16'hxxxx;
-  assign _2191_ = armed ? _2190_ : 16'hxxxx;
-  assign _2192_ = outputs_frames_start_37 ? pulses1 : 16'hxxxx;
-  assign _2193_ = _2155_ ? 1'h0 : outputs_train1_schedule_due;
-  assign _2194_ = _2145_ ? 1'h1 : _2193_;
-  assign _2195_ = _2153_ ? _2194_ : _2193_;
-  assign _2196_ = _2152_ ? _2193_ : _2195_;
-  assign _2197_ = _0470_ ? _2196_ : _2193_;
-  assign _0180_ = armed ? _2197_ : _2193_;
-  assign _2198_ = _0470_ ? _2194_ : _2193_;
-  assign _2199_ = armed ? _2198_ : _2193_;
-  assign _2200_ = entrance_step_12 ? _0604_[20:0] : outputs_train1_schedule_period;
-  assign _2201_ = _2145_ ? _0765_[20:0] : _2200_;
-  assign _2202_ = _2153_ ? _2201_ : _2200_;
-  assign _2203_ = _2152_ ? _2200_ : _2202_;
-  assign _2204_ = _0470_ ? _2203_ : _2200_;
-  assign _0183_ = armed ? _2204_ : _2200_;
-  assign _2205_ = _0470_ ? _2201_ : _2200_;
-  assign _2206_ = armed ? _2205_ : _2200_;
-  assign _2207_ = entrance_step_12 ? _0605_[20:0] : outputs_train1_schedule_left;
-  assign _2208_ = _2145_ ? _0764_[20:0] : _0769_[20:0];
-  assign _2209_ = _2153_ ? _2208_ : _2207_;
-  assign _2210_ = _2152_ ? _0769_[20:0] : _2209_;
-  assign _2211_ = _0470_ ? _2210_ : _2207_;
-  assign _2212_ = armed ? _2211_ : _0769_[20:0];
-  assign _2213_ = _0470_ ? outputs_train1_schedule_phase : _2207_;
-  assign _2214_ = armed ? _2213_ : _0769_[20:0];
-  assign _2215_ = _2150_ ? outputs_train1_schedule_phase : _0771_[20:0];
-  assign _2216_ = _0470_ ? _2215_ : _2207_;
-  assign _2217_ = armed ? _2216_ : _0769_[20:0];
-  assign _2218_ = _0470_ ? _2208_ : _2207_;
-  assign _2219_ = armed ? _2218_ : _2207_;
-  assign _2220_ = outputs_frames_start_37 ? delay_ms1 : _2207_;
-  assign _2221_ = outputs_train2_phases_charging | outputs_train2_phases_repaying;
-  assign _2229_ = | outputs_train2_phases_debt;
-  assign outputs_owing_66 = _2221_ | _2229_;
-  assign _2236_ = outputs_train2_schedule_due & outputs_train2_first;
-  assign _2238_ = _2236_ & armed;
-  assign _2239_ = ~ outputs_owing_66;
-  assign outputs_train2_begins = _2238_ & _2239_;
-  assign _2226_ = outputs_train2_phases_charging & armed;
-  assign _2240_ = ! outputs_train2_phases_debt;
-  assign outputs_frames_rose_25 = _2226_ & _2240_;
-  assign _2225_ = ~ outputs_train2_phases_dark;
-  assign _2222_ = _2225_ & _2014_;
-  assign outputs_phase1_41 = _2226_ & _2222_;
-  assign _2223_ = ~ outputs_train2_phases_charging;
-  assign _2224_ = outputs_train2_phases_repaying & _2223_;
-  assign outputs_phase2_46 = _2224_ & _2222_;
-  assign _2227_ = _2226_ & outputs_train2_first;
-  assign _2228_ = outputs_train2_phases_debt < 26'h280de7f;
-  assign _2230_ = _2227_ & _2228_;
-  assign _2231_ = outputs_train2_begins | _2230_;
-  assign _2232_ = _2226_ | outputs_train2_phases_repaying;
-  assign _2233_ = outputs_train2_phases_repaying ? 2'h3 : 2'h1;
-  assign _0834_[25:0] = $signed(outputs_train2_phases_debt) + $signed(_2233_);
-  assign _2234_ = _2223_ & _2229_;
-  assign _2235_ = outputs_train2_phases_debt != 1'h1;
-  assign _2237_ = outputs_train2_phases_second | outputs_train2_phases_wait[21];
-  assign _0795_[21:0] = $signed(outputs_train2_phases_wait) - $signed({ 1'h0, pacer_credit[11] });
-  assign _2241_ = _2234_ ? _2237_ : 1'h0;
-  assign _2242_ = outputs_train2_phases_repaying ? _2235_ : _2241_;
-  assign _2243_ = outputs_train2_begins ? { 1'h0, gap_us2 } : outputs_train2_phases_wait;
-  assign _2244_ = _2234_ ? _0795_[21:0] : _2243_;
-  assign _2245_ = outputs_train2_phases_repaying ? _2243_ : _2244_;
-  assign _2246_ = | outputs_train2_schedule_left;
-  assign _0755_[20:0] = outputs_train2_schedule_left - _2246_;
-  assign _2254_ = | outputs_train2_schedule_period;
-  assign _0754_[20:0] = outputs_train2_schedule_period - _2254_;
-  assign _2258_ = outputs_train2_begins | entrance_overdue;
-  assign _2252_ = ! outputs_train2_schedule_left;
-  assign _0476_ = entrance_step_12 & _2252_;
-  assign _2257_ = | phase_us2;
-  assign _0703_[22:0] = { phase_us2, 1'h0 } + gap_us2;
-  assign _2247_ = { 1'h0, _0703_[22:0] } <= period_ms2;
-  assign _2248_ = _2257_ & _2247_;
-  assign _0699_[20:0] = phase_us2 - 1'h1;
-  assign _0696_[20:0] = period_ms2 - 1'h1;
-  assign _2249_ = | outputs_train2_schedule_pulses;
-  assign _0695_[15:0] = outputs_train2_schedule_pulses - _2249_;
-  assign _2250_ = | rest_ms2;
-  assign _0692_[20:0] = rest_ms2 - _2250_;
-  assign _2251_ = ! rest_ms2;
-  assign _0684_[20:0] = gap_us2 - 1'h1;
-  assign _2253_ = ! gap_us2;
-  assign _2255_ = ! outputs_train2_schedule_pulses;
-  assign _2256_ = ! outputs_train2_schedule_period;
-  assign _2259_ = ~ _0476_;
-  assign _2260_ = _2264_ & _2259_;
-  assign outputs_train2_first = _2260_ & _2054_;
-  assign outputs_frames_late_14 = _2264_ & outputs_train2_schedule_due;
-  assign _2261_ = _2264_ | _2265_;
-  assign outputs_train2_schedule_pulsing = _2261_ | outputs_train2_phases_second;
-  assign outputs_active_56 = outputs_train2_schedule_pulsing | _2266_;
-  assign outputs_frames_under_way_39 = outputs_active_56 | _2263_;
-  assign outputs_busy_97 = ~ _2262_;
-  assign _2262_ = ! outputs_train2_schedule_fsm_state;
-  assign _2263_ = outputs_train2_schedule_fsm_state == 1'h1;
-  assign _2264_ = outputs_train2_schedule_fsm_state == 2'h2;
-  assign _2265_ = outputs_train2_schedule_fsm_state == 3'h4;
-  assign outputs_train2_phases_second = outputs_train2_schedule_fsm_state == 3'h5;
-  assign _2266_ = outputs_train2_schedule_fsm_state == 3'h6;
-  assign _2267_ = _2248_ ? _0699_[20:0] : outputs_train2_schedule_phase;
-  assign _2268_ = _2256_ ? _2267_ : 21'hxxxxxx;
-  assign _2269_ = _2255_ ? 21'hxxxxxx : _2268_;
-  assign _2270_ = _0476_ ? _2269_ : 21'hxxxxxx;
-  assign _0192_ = armed ? _2270_ : 21'hxxxxxx;
-  assign _2271_ = _0476_ ? _2267_ : 21'hxxxxxx;
-  assign _2272_ = armed ? _2271_ : 21'hxxxxxx;
-  assign _2273_ = outputs_train2_schedule_fsm_state == 1'h1;
-  assign _2274_ = _0476_ ? 3'h0 : 3'hx;
-  assign _2275_ = outputs_train2_schedule_fsm_state == 2'h3;
-  assign _0633_[1:0] = _2251_ ? 2'h0 : 2'h3;
-  assign _2276_ = _2248_ ? 3'h2 : { 1'h0, _0633_[1:0] };
-  assign _2277_ = _2256_ ? _2276_ : 3'h6;
-  assign _2278_ = _2255_ ? { 1'h0, _0633_[1:0] } : _2277_;
-  assign _2279_ = _0476_ ? _2278_ : outputs_train2_schedule_fsm_state;
-  assign _2280_ = armed ? _2279_ : { 1'h0, _0633_[1:0] };
-  assign _2281_ = _0476_ ? 3'h5 : 3'hx;
-  assign _2282_ = armed ? _2281_ : { 1'h0, _0633_[1:0] };
-  assign _0770_[0] = _2253_ ? 1'h1 : 1'h0;
-  assign _2283_ = _0476_ ? { 2'h2, _0770_[0] } : 3'hx;
-  assign _2284_ = armed ? _2283_ : { 1'h0, _0633_[1:0] };
-  assign _2285_ = outputs_train2_schedule_fsm_state == 2'h2;
-  assign _2286_ = _0476_ ? _2276_ : 3'hx;
-  assign _2287_ = armed ? _2286_ : 3'h0;
-  assign _2288_ = outputs_frames_start_42 ? 3'h1 : 3'hx;
-  assign _2289_ = _2248_ ? _0695_[15:0] : outputs_train2_schedule_pulses;
-  assign _2290_ = _2256_ ? _2289_ : 16'hxxxx;
-  assign _2291_ = _2255_ ? 16'hxxxx : _2290_;
-  assign _2292_ = _0476_ ? _2291_ : 16'hxxxx;
-  assign _0202_ = armed ? _2292_ : 16'hxxxx;
-  assign _2293_ = _0476_ ? _2289_ : 16'hxxxx;
-  assign _2294_ = armed ? _2293_ : 16'hxxxx;
-  assign _2295_ = outputs_frames_start_42 ? pulses2 : 16'hxxxx;
-  assign _2296_ = _2258_ ? 1'h0 : outputs_train2_schedule_due;
-  assign _2297_ = _2248_ ? 1'h1 : _2296_;
-  assign _2298_ = _2256_ ? _2297_ : _2296_;
-  assign _2299_ = _2255_ ? _2296_ : _2298_;
-  assign _2300_ = _0476_ ? _2299_ : _2296_;
-  assign _0206_ = armed ? _2300_ : _2296_;
-  assign _2301_ = _0476_ ? _2297_ : _2296_;
-  assign _2302_ = armed ? _2301_ : _2296_;
-  assign _2303_ = entrance_step_12 ? _0754_[20:0] : outputs_train2_schedule_period;
-  assign _2304_ = _2248_ ? _0696_[20:0] : _2303_;
-  assign _2305_ = _2256_ ? _2304_ : _2303_;
-  assign _2306_ = _2255_ ? _2303_ : _2305_;
-  assign _2307_ = _0476_ ? _2306_ : _2303_;
-  assign _0209_ = armed ? _2307_ : _2303_;
-  assign _2308_ = _0476_ ? _2304_ : _2303_;
-  assign _2309_ = armed ? _2308_ : _2303_;
-  assign _2310_ = entrance_step_12 ? _0755_[20:0] : outputs_train2_schedule_left;
-  assign _2311_ = _2248_ ? _0699_[20:0] : _0692_[20:0];
-  assign _2312_ = _2256_ ? _2311_ : _2310_;
-  assign _2313_ = _2255_ ? _0692_[20:0] : _2312_;
-  assign _2314_ = _0476_ ? _2313_ : _2310_;
-  assign _2315_ = armed ? _2314_ : _0692_[20:0];
-  assign _2316_ = _0476_ ? outputs_train2_schedule_phase : _2310_;
-  assign _2317_ = armed ? _2316_ : _0692_[20:0];
-  assign _2318_ = _2253_ ? outputs_train2_schedule_phase : _0684_[20:0];
-  assign _2319_ = _0476_ ? _2318_ : _2310_;
-  assign _2320_ = armed ? _2319_ : _0692_[20:0];
-  assign _2321_ = _0476_ ? _2311_ : _2310_;
-  assign _2322_ = armed ? _2321_ : _2310_;
-  assign _2323_ = outputs_frames_start_42 ? delay_ms2 : _2310_;
-  assign _2324_ = outputs_train3_phases_charging | outputs_train3_phases_repaying;
-  assign _2332_ = | outputs_train3_phases_debt;
-  assign outputs_owing_67 = _2324_ | _2332_;
-  assign _2339_ = outputs_train3_schedule_due & outputs_train3_first;
-  assign _2341_ = _2339_ & armed;
-  assign _2342_ = ~ outputs_owing_67;
-  assign outputs_train3_begins = _2341_ & _2342_;
-  assign _2329_ = outputs_train3_phases_charging & armed;
-  assign _2343_ = ! outputs_train3_phases_debt;
-  assign outputs_frames_rose_26 = _2329_ & _2343_;
-  assign _2328_ = ~ outputs_train3_phases_dark;
-  assign _2325_ = _2328_ & _2014_;
-  assign outputs_phase1_42 = _2329_ & _2325_;
-  assign _2326_ = ~ outputs_train3_phases_charging;
-  assign _2327_ = outputs_train3_phases_repaying & _2326_;
-  assign outputs_phase2_47 = _2327_ & _2325_;
-  assign _2330_ = _2329_ & outputs_train3_first;
-  assign _2331_ = outputs_train3_phases_debt < 26'h280de7f;
-  assign _2333_ = _2330_ & _2331_;
-  assign _2334_ = outputs_train3_begins | _2333_;
-  assign _2335_ = _2329_ | outputs_train3_phases_repaying;
-  assign _2336_ = outputs_train3_phases_repaying ? 2'h3 : 2'h1;
-  assign _0665_[25:0] = $signed(outputs_train3_phases_debt) + $signed(_2336_);
-  assign _2337_ = _2326_ & _2332_;
-  assign _2338_ = outputs_train3_phases_debt != 1'h1;
-  assign _2340_ = outputs_train3_phases_second | outputs_train3_phases_wait[21];
-  assign _0652_[21:0] = $signed(outputs_train3_phases_wait) - $signed({ 1'h0, pacer_credit[11] });
-  assign _2344_ = _2337_ ? _2340_ : 1'h0;
-  assign _2345_ = outputs_train3_phases_repaying ? _2338_ : _2344_;
-  assign _2346_ = outputs_train3_begins ? { 1'h0, gap_us3 } : outputs_train3_phases_wait;
-  assign _2347_ = _2337_ ? _0652_[21:0] : _2346_;
-  assign _2348_ = outputs_train3_phases_repaying ? _2346_ : _2347_;
-  assign _2349_ = | outputs_train3_schedule_left;
-  assign _0679_[20:0] = outputs_train3_schedule_left - _2349_;
-  assign _2357_ = | outputs_train3_schedule_period;
-  assign _0676_[20:0] = outputs_train3_schedule_period - _2357_;
-  assign _2361_ = outputs_train3_begins | entrance_overdue;
-  assign _2355_ = ! outputs_train3_schedule_left;
-  assign _0459_ = entrance_step_12 & _2355_;
-  assign _2360_ = | phase_us3;
-  assign _0702_[22:0] = { phase_us3, 1'h0 } + gap_us3;
-  assign _2350_ = { 1'h0, _0702_[22:0] } <= period_ms3;
-  assign _2351_ = _2360_ & _2350_;
-  assign _0726_[20:0] = phase_us3 - 1'h1;
-  assign _0742_[20:0] = period_ms3 - 1'h1;
-  assign _2352_ = | outputs_train3_schedule_pulses;
-  assign _0743_[15:0] = outputs_train3_schedule_pulses - _2352_;
-  assign _2353_ = | rest_ms3;
-  assign _0756_[20:0] = rest_ms3 - _2353_;
-  assign _2354_ = ! rest_ms3;
-  assign _0735_[20:0] = gap_us3 - 1'h1;
-  assign _2356_ = ! gap_us3;
-  assign _2358_ = ! outputs_train3_schedule_pulses;
-  assign _2359_ = ! outputs_train3_schedule_period;
-  assign _2362_ = ~ _0459_;
-  assign _2363_ = _2367_ & _2362_;
-  assign outputs_train3_first = _2363_ & _2054_;
-  assign outputs_frames_late_15 = _2367_ & outputs_train3_schedule_due;
-  assign _2364_ = _2367_ | _2368_;
-  assign outputs_train3_schedule_pulsing = _2364_ | outputs_train3_phases_second;
-  assign outputs_active_57 = outputs_train3_schedule_pulsing | _2369_;
-  assign outputs_frames_under_way_44 = outputs_active_57 | _2366_;
-  assign outputs_busy_98 = ~ _2365_;
-  assign _2365_ = ! outputs_train3_schedule_fsm_state;
-  assign _2366_ = outputs_train3_schedule_fsm_state == 1'h1;
-  assign _2367_ = outputs_train3_schedule_fsm_state == 2'h2;
-  assign _2368_ = outputs_train3_schedule_fsm_state == 3'h4;
-  assign outputs_train3_phases_second = outputs_train3_schedule_fsm_state == 3'h5;
-  assign _2369_ = outputs_train3_schedule_fsm_state == 3'h6;
-  assign _2374_ = _0459_ ? _2373_ : 21'hxxxxxx;
-  assign _2375_ = armed ? _2374_ : 21'hxxxxxx;
-  assign _2376_ = outputs_train3_schedule_fsm_state == 1'h1;
-  assign _2377_ = _0459_ ? 3'h0 : 3'hx;
-  assign _2378_ = outputs_train3_schedule_fsm_state == 2'h3;
-  assign _0762_[1:0] = _2354_ ? 2'h0 : 2'h3;
-  assign _2379_ = _2351_ ? 3'h2 : { 1'h0, _0762_[1:0] };
-  assign _2380_ = _2359_ ? _2379_ : 3'h6;
-  assign _2381_ = _2358_ ? { 1'h0, _0762_[1:0] } : _2380_;
-  assign _2382_ = _0459_ ? _2381_ : outputs_train3_schedule_fsm_state;
-  assign _2383_ = armed ? _2382_ : { 1'h0, _0762_[1:0] };
-  assign _2384_ = _0459_ ? 3'h5 : 3'hx;
-  assign _2385_ = armed ? _2384_ : { 1'h0, _0762_[1:0] };
-  assign _0654_[0] = _2356_ ? 1'h1 : 1'h0;
-  assign _2386_ = _0459_ ? { 2'h2, _0654_[0] } : 3'hx;
-  assign _2387_ = armed ? _2386_ : { 1'h0, _0762_[1:0] };
-  assign _2388_ = outputs_train3_schedule_fsm_state == 2'h2;
-  assign _2389_ = _0459_ ? _2379_ : 3'hx;
-  assign _2390_ = armed ? _2389_ : 3'h0;
-  assign _2391_ = outputs_frames_start_47 ? 3'h1 : 3'hx;
-  assign _2392_ = _2351_ ? _0743_[15:0] : outputs_train3_schedule_pulses;
-  assign _2393_ = _2359_ ? _2392_ : 16'hxxxx;
-  assign _2394_ = _2358_ ? 16'hxxxx : _2393_;
-  assign _2395_ = _0459_ ? _2394_ : 16'hxxxx;
-  assign _0228_ = armed ? _2395_ : 16'hxxxx;
-  assign _2396_ = _0459_ ? _2392_ : 16'hxxxx;
-  assign _2397_ = armed ? _2396_ : 16'hxxxx;
-  assign _2398_ = outputs_frames_start_47 ? pulses3 : 16'hxxxx;
-  assign _2399_ = _2361_ ? 1'h0 : outputs_train3_schedule_due;
-  assign _2400_ = _2351_ ? 1'h1 : _2399_;
-  assign _2401_ = _2359_ ? _2400_ : _2399_;
-  assign _2402_ = _2358_ ? _2399_ : _2401_;
-  assign _2403_ = _0459_ ? _2402_ : _2399_;
-  assign _0232_ = armed ? _2403_ : _2399_;
-  assign _2404_ = _0459_ ? _2400_ : _2399_;
-  assign _2405_ = armed ? _2404_ : _2399_;
-  assign _2406_ = entrance_step_12 ? _0676_[20:0] : outputs_train3_schedule_period;
-  assign _2407_ = _2351_ ? _0742_[20:0] : _2406_;
-  assign _2408_ = _2359_ ? _2407_ : _2406_;
-  assign _2409_ = _2358_ ? _2406_ : _2408_;
-  assign _2410_ = _0459_ ? _2409_ : _2406_;
-  assign _0235_ = armed ? _2410_ : _2406_;
-  assign _2411_ = _0459_ ? _2407_ : _2406_;
-  assign _2412_ = armed ? _2411_ : _2406_;
-  assign _2413_ = entrance_step_12 ? _0679_[20:0] : outputs_train3_schedule_left;
-  assign _2414_ = _2351_ ? _0726_[20:0] : _0756_[20:0];
-  assign _2415_ = _2359_ ? _2414_ : _2413_;
-  assign _2416_ = _2358_ ? _0756_[20:0] : _2415_;
-  assign _2417_ = _0459_ ? _2416_ : _2413_;
-  assign _2418_ = armed ? _2417_ : _0756_[20:0];
-  assign _2419_ = _0459_ ? outputs_train3_schedule_phase : _2413_;
-  assign _2420_ = armed ? _2419_ : _0756_[20:0];
-  assign _2421_ = _2356_ ? outputs_train3_schedule_phase : _0735_[20:0];
-  assign _2422_ = _0459_ ? _2421_ : _2413_;
-  assign _2423_ = armed ? _2422_ : _0756_[20:0];
-  assign _2424_ = _0459_ ? _2414_ : _2413_;
-  assign _2425_ = armed ? _2424_ : _2413_;
-  assign _2426_ = outputs_frames_start_47 ? delay_ms3 : _2413_;
-  assign _2373_ = _2351_ ? _0726_[20:0] : outputs_train3_schedule_phase;
-  assign _2370_ = _2359_ ? _2373_ : 21'hxxxxxx;
-  assign _2371_ = _2358_ ? 21'hxxxxxx : _2370_;
-  assign _2372_ = _0459_ ? _2371_ : 21'hxxxxxx;
-  assign _0218_ = armed ? _2372_ : 21'hxxxxxx;
-  assign _2427_ = pacer_credit[11] ? 12'h577 : 12'hfff;
-  assign _0753_[11:0] = $signed(pacer_credit) + $signed(_2427_);
-  assign queue_w_rdy = queue_inner_level != 3'h5;
-  assign queue_inner_r_rdy = | queue_inner_level;
-  assign queue_w_port__en = queue_w_rdy & queue_w_en;
-  assign _2428_ = ~ queue_r_rdy;
-  assign _2430_ = _2428_ | orders__ready;
-  assign queue_r_port__en = queue_inner_r_rdy & _2430_;
-  assign level = queue_inner_level + queue_r_rdy;
-  assign _2435_ = queue_w_port__addr == 3'h4;
-  assign _0924_[2:0] = queue_w_port__addr + 1'h1;
-  assign _0923_[2:0] = _2435_ ? 3'h0 : _0924_[2:0];
-  assign _2429_ = queue_r_port__addr == 3'h4;
-  assign _0921_[2:0] = queue_r_port__addr + 1'h1;
-  assign _0920_[2:0] = _2429_ ? 3'h0 : _0921_[2:0];
-  assign _2431_ = ~ queue_r_port__en;
-  assign _2432_ = queue_w_port__en & _2431_;
-  assign _0918_[2:0] = queue_inner_level + 1'h1;
-  assign _2433_ = ~ queue_w_port__en;
-  assign _2434_ = queue_r_port__en & _2433_;
-  assign _0917_[2:0] = queue_inner_level - 1'h1;
-  assign _2437_ = orders__ready ? 1'h0 : 1'hx;
-  assign _2436_ = _2434_ ? _0917_[2:0] : _2439_;
-  assign _2438_ = queue_r_port__en ? 1'h1 : _2437_;
-  assign _2439_ = _2432_ ? _0918_[2:0] : 3'hx;
-  assign _1043_ = file_route_selected & _1042_;
-  assign _0953_ = ~ bursts_port__held;
-  assign _2441_ = _1043_ & _0953_;
-  assign _2442_ = ~ routes_clearing;
-  assign _2443_ = _2441_ & _2442_;
-  assign _0891_[7:0] = routes__signal + 1'h1;
-  assign _2440_ = routes__signal != 8'hff;
-  assign file_port_3762_0 = registers__request__payload[52] ? 2'h0 : port__old;
-  assign _1042_ = ~ routes_done;
-  assign _2444_ = _2443_ & registers__request__payload[52];
-  assign _2445_ = bursts_port__held ? 2'h0 : registers__request__payload[1:0];
-  assign routes_writer__data = routes_clearing ? 2'h0 : _2445_;
-  assign routes_writer__addr = routes_clearing ? routes__signal : _0973_;
-  assign _2446_ = bursts_port__held ? 1'h0 : _2444_;
-  assign routes_writer__en = routes_clearing ? 1'h1 : _2446_;
-  assign _2447_ = routes_clearing ? _2440_ : 1'h0;
-  assign _2448_ = shams_stirring == 5'h11;
-  assign _2449_ = | shams_stirring;
-  assign _2450_ = _2449_ | drawn;
-  assign _0913_[31:0] = shams__signal ^ { shams__signal[18:0], 13'h0000 };
-  assign _0914_[31:0] = _0913_[31:0] ^ _0913_[31:17];
-  assign _0910_[31:0] = _0914_[31:0] ^ { _0914_[26:0], 5'h00 };
-  assign _0909_[4:0] = shams_stirring - _2449_;
-  assign limits_sham = shams__signal[31:16] < file_fields__sham;
-  assign _2451_ = _2450_ ? _0910_[31:0] : 32'hxxxxxxxx;
-  assign _2452_ = _2448_ ? { 1'h1, file_fields__sham_seed } : _2451_;
-  assign _2453_ = restart ? 3'h0 : 3'hx;
-  assign _2454_ = _0054_ ? interlock_reason : _2453_;
-  assign interlock_stop = _0034_ ? { 1'h1, _0035_ } : 3'h0;
-  assign _0007_ = registers__request__payload[33:32] == 2'h3;
-  assign _0005_ = registers__request__payload[33:32] == 2'h2;
-  assign _2455_ = registers__request__payload[33:32] == 1'h1;
-  assign _0010_ = ! registers__request__payload[33:32];
-  assign front_detection_band0_high_change[22:19] = { front_detection_band0_high_change[18], front_detection_band0_high_change[18], front_detection_band0_high_change[18], front_detection_band0_high_change[18] };
-  assign front_detection_band0_high_x[4:0] = 5'h00;
-  assign front_features_noise0_added[45:19] = front_features_noise0_added_median;
-  assign front_features_noise0_new[45:19] = front_features_noise0_new_13_median;
-  assign front_clustering_first[2:0] = 3'h0;
-  assign front_lanes_events__payload[63:37] = 27'h0000000;
-  assign front_band0_high_change[22:19] = { front_band0_high_change[18], front_band0_high_change[18], front_band0_high_change[18], front_band0_high_change[18] };
-  assign front_band0_high_x[4:0] = 5'h00;
-  assign _0606_[6:5] = 2'hx;
-  assign _0607_[8:7] = 2'hx;
-  assign _0608_[12:9] = 4'hx;
-  assign _0610_[20:13] = 8'hxx;
-  assign _0611_[39:37] = 3'hx;
-  assign _0612_[36:21] = 16'hxxxx;
-  assign _0614_[6:5] = 2'hx;
-  assign _0615_[8:7] = 2'hx;
-  assign _0616_[14:13] = 2'hx;
-  assign _0617_[12:9] = 4'hx;
-  assign _0618_[5] = 1'hx;
-  assign _0620_[5] = 1'hx;
-  assign _0622_[5] = 1'hx;
-  assign _0624_[4:3] = 2'h2;
-  assign _0625_[5] = 1'hx;
-  assign _0628_[5] = 1'hx;
-  assign _0632_[36] = 1'hx;
-  assign _0633_[2] = 1'h0;
-  assign bursts_o__payload[47:37] = 11'h000;
-  assign _0635_[7] = 1'hx;
-  assign _0637_[7] = 1'hx;
-  assign _0639_[7] = 1'hx;
-  assign _0641_[7] = 1'hx;
-  assign _0643_[9] = 1'hx;
-  assign _0645_[9] = 1'hx;
-  assign _0647_[5] = 1'hx;
-  assign _0649_[5] = 1'hx;
-  assign _0651_[19:16] = 4'hx;
-  assign _0653_[2:1] = 2'h2;
-  assign _0654_[2:1] = 2'h2;
-  assign _0656_[5] = 1'hx;
-  assign _0658_[5] = 1'hx;
-  assign _0659_[2:1] = 2'h2;
-  assign _0662_[5] = 1'hx;
-  assign _0664_[5] = 1'hx;
-  assign _0667_[2] = 1'h0;
-  assign _0668_[23] = 1'h0;
-  assign _0672_[8] = 1'hx;
-  assign _0674_[5] = 1'hx;
-  assign _0677_[5] = 1'hx;
-  assign _0683_[1] = 1'h1;
-  assign { front_alignment0_new[26:22], front_alignment0_new[20:16] } = { front_alignment0_new_5_search, front_alignment0_new_5_age };
-  assign _0690_[4:1] = 4'h0;
-  assign _0691_[23] = 1'h0;
-  assign _0697_[5] = 1'hx;
-  assign _0700_[5] = 1'hx;
-  assign _0702_[23] = 1'h0;
-  assign _0703_[23] = 1'h0;
-  assign _0705_[5:4] = 2'hx;
-  assign _0711_[5] = 1'hx;
-  assign _0713_[5] = 1'hx;
-  assign _0716_[5] = 1'hx;
-  assign _0718_[5] = 1'hx;
-  assign _0721_[5] = 1'hx;
-  assign _0724_[5] = 1'hx;
-  assign _0728_[8] = 1'hx;
-  assign _0730_[5] = 1'hx;
-  assign _0733_[5] = 1'hx;
-  assign _0737_[7] = 1'hx;
-  assign _0739_[7] = 1'hx;
-  assign _0748_[6] = 1'hx;
-  assign _0750_[6] = 1'hx;
-  assign _0762_[2] = 1'h0;
-  assign _0766_[5] = 1'hx;
-  assign _0770_[2:1] = 2'h2;
-  assign _0816_[45:19] = 27'hxxxxxxx;
-  assign _0818_[24:23] = 2'hx;
-  assign _0819_[5] = 1'hx;
-  assign _0821_[5] = 1'hx;
-  assign _0824_[5] = 1'hx;
-  assign _0828_[5] = 1'hx;
-  assign _0830_[31:19] = 13'h0000;
-  assign _0832_[5] = 1'hx;
-  assign _0835_[3:1] = 3'h2;
-  assign _0836_[5] = 1'h1;
-  assign _0839_[5] = 1'hx;
-  assign _0840_[5] = 1'hx;
-  assign _0845_[23] = 1'hx;
-  assign _0848_[4] = 1'h0;
-  assign _0849_[3] = 1'h0;
-  assign _0850_[2] = 1'h0;
-  assign _0851_[5] = 1'hx;
-  assign _0853_[4] = 1'h0;
-  assign errors[0] = interlock_silenced;
-  assign pins__phase2 = { outputs_phase2_47, outputs_phase2_46, outputs_phase2_45, outputs_phase2_44 };
-  assign pins__phase1 = { outputs_phase1_42, outputs_phase1_41, outputs_phase1_40, outputs_phase1_39 };
-  assign registers__request__ready = registers__reply__valid;
-  assign _0854_[3] = 1'h0;
-  assign _0855_[2] = 1'h0;
-  assign _0857_[3] = 1'h0;
-  assign _0860_[3] = 1'hx;
-  assign _0862_[18] = 1'hx;
-  assign _0867_[2] = 1'h0;
-  assign _0872_[3] = 1'h0;
-  assign _0873_[35] = 1'hx;
-  assign _0876_[3] = 1'h0;
-  assign _0878_[3] = 1'h0;
-  assign _0879_[21] = 1'hx;
-  assign _0882_[3:1] = 3'h2;
-  assign _0883_[3:2] = 2'h1;
-  assign _0885_[16] = 1'hx;
-  assign _0886_[16] = 1'hx;
-  assign _0887_[16] = 1'h0;
-  assign _0888_[21:19] = 3'hx;
-  assign _0892_[31:22] = 10'h000;
-  assign _0893_[31:16] = 16'h0000;
-  assign _0894_[31:16] = 16'h0000;
-  assign _0895_[31:10] = 22'h000000;
-  assign _0896_[31:10] = 22'h000000;
-  assign _0897_[31:10] = 22'h000000;
-  assign _0898_[31:10] = 22'h000000;
-  assign _0900_[12] = 1'hx;
-  assign _0902_[16] = 1'hx;
-  assign _0904_[9] = 1'hx;
-  assign _0908_[5] = 1'hx;
-  assign _0912_[5] = 1'hx;
-  assign _0919_[5] = 1'hx;
-  assign _0920_[3] = 1'hx;
-  assign _0923_[3] = 1'hx;
-  assign _0927_[5] = 1'hx;
-  assign _0929_[5] = 1'hx;
-  assign _0932_[5] = 1'hx;
-  assign _0934_[5] = 1'hx;
-  assign _0936_[2] = 1'h0;
-  assign _0937_[19:16] = 4'hx;
-  assign _0939_[5] = 1'hx;
-  assign _0941_[5] = 1'hx;
+
+  assign registers__request__ready = done;
+  assign registers__reply__valid = done;
+  assign registers__reply__payload = ours ? file_bus_reply_payload
+      : front_registers_reply_payload;
+  assign pins__armed = interlock_armed || outputs_owing;
+  assign errors = {distrusted, cut, interlock_silenced};
+  assign more_errors = ran_away;
+  assign idle = front_idle && ordered && outputs_idle && !events__valid;
+  assign events__payload = {events_kind, events_unit, events_channel, events_time};
+
+  wire unused = &{1'b0,
+      file_fields_delay_ms_request_value[31:21],
+      file_fields_delay_ms_request_address[19:2],
+      file_fields_phase_us_request_address[19:2],
+      file_fields_gap_us_request_value[31:21],
+      file_fields_gap_us_request_address[19:2],
+      file_fields_period_ms_request_value[31:21],
+      file_fields_period_ms_request_address[19:2],
+      file_fields_rest_ms_request_value[31:21],
+      file_fields_rest_ms_request_address[19:2],
+      file_fields_pulses_request_value[31:16],
+      file_fields_pulses_request_address[19:2],
+      in_time_difference[30:0]};
 endmodule
-/* verilator lint_on WIDTH */
-/* verilator lint_on UNUSED */
-/* verilator lint_on UNOPTFLAT */
-/* verilator lint_on DECLFILENAME */
+
+// `Sorter` for a closed loop: it can be blanked, and it tells when a frame is decided.
+module rheobase_loop_blanked_sorter (
+  input  wire               clk,
+  input  wire               rst,
+  // How many spikes are given up in this clock, because blanking cut their windows short. So
+  // no blanked sample reaches a mean.
+  output reg                interrupted,
+  // How many spikes are lost in this clock: they found the queue full, or their channel's last
+  // window unfinished.
+  output reg  [1:0]         dropped,
+  // A stream in, which moves in each clock when `valid` and `ready` are high.
+  input  wire signed [15:0] samples_payload,
+  input  wire               samples_valid,
+  output wire               samples_ready,
+  // Their stamps count frames.
+  output wire [31:0]        events_time,
+  output wire [15:0]        events_channel,
+  output wire [7:0]         events_unit,
+  output wire [7:0]         events_kind,
+  output wire               events_valid,
+  input  wire               events_ready,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0]        registers_request_value,
+  input  wire [19:0]        registers_request_address,
+  input  wire               registers_request_write,
+  input  wire               registers_request_valid,
+  output wire               registers_request_ready,
+  output wire [31:0]        registers_reply_payload,
+  output wire               registers_reply_valid,
+  // Resets all but the registers.
+  input  wire               restart,
+  // Every sample that was taken has had its events delivered.
+  output wire               idle,
+
+  input  wire               blank,
+  output wire               frame_done
+);
+
+  reg signed [15:0] band0_o_payload_d1;
+  reg signed [15:0] band0_o_payload_d2;
+  reg signed [15:0] band0_o_payload_d3;
+  reg signed [15:0] band0_o_payload_d4;
+  reg signed [15:0] band0_o_payload_d5;
+  reg signed [15:0] band0_o_payload_d6;
+  reg signed [15:0] band0_o_payload_d7;
+  reg signed [15:0] shape;
+  reg               detection_muted_or_detection_stuck_lanes_d1;
+  reg               detection_muted_or_detection_stuck_lanes_d2;
+  reg               detection_muted_or_detection_stuck_lanes_d3;
+  reg               detection_muted_or_detection_stuck_lanes_d4;
+  reg               detection_muted_or_detection_stuck_lanes_d5;
+  reg               detection_muted_or_detection_stuck_lanes_d6;
+  reg               detection_muted_or_detection_stuck_lanes_d7;
+  reg               detection_muted_or_detection_stuck_lanes_d8;
+  reg               detection_muted_or_detection_stuck_lanes_d9;
+  reg               detection_muted_or_detection_stuck_lanes_d10;
+  reg               detection_muted_or_detection_stuck_lanes_d11;
+  reg               detection_muted_or_detection_stuck_lanes_d12;
+  reg               detection_muted_or_detection_stuck_lanes_d13;
+  reg               detection_muted_or_detection_stuck_lanes_d14;
+  reg               detection_muted_or_detection_stuck_lanes_d15;
+  reg               detection_muted_or_detection_stuck_lanes_d16;
+  reg               detection_muted_or_detection_stuck_lanes_d17;
+  reg               muted;
+  reg               blank_d1;
+
+  wire signed [15:0] detection_filtered0_payload;
+  wire               detection_filtered0_valid;
+  wire               detection_muted;
+  wire               detection_stuck_lanes;
+  wire               spike;
+  wire               detection_lane_spikes0_valid;
+  wire               detection_k_request_ready;
+  wire [31:0]        detection_k_reply_payload;
+  wire               detection_k_reply_valid;
+  wire               detection_enable_request_ready;
+  wire [31:0]        detection_enable_reply_payload;
+  wire               detection_enable_reply_valid;
+  wire               detection_stuck_request_ready;
+  wire [31:0]        detection_stuck_reply_payload;
+  wire               detection_stuck_reply_valid;
+  wire               detection_clearing;
+  wire signed [15:0] lanes_lane_samples0_payload;
+  wire               lanes_lane_samples0_valid;
+  wire [31:0]        lanes_events_time;
+  wire [15:0]        lanes_events_channel;
+  wire [7:0]         lanes_events_unit;
+  wire [7:0]         lanes_events_kind;
+  wire               lanes_events_valid;
+  wire               lanes_idle;
+  wire               schedule_ends_ready;
+  wire               schedule_start;
+  wire [4:0]         schedule_job_channel;
+  wire [6:0]         schedule_job_end;
+  wire               schedule_labels_ready;
+  wire               schedule_dropped;
+  wire               schedule_full;
+  wire               schedule_idle;
+  wire signed [17:0] features_o_payload;
+  wire               features_o_valid;
+  wire [21:0]        features_noise;
+  wire               clustering_frozen_held;
+  wire [4:0]         clustering_frozen_read_at;
+  wire               clustering_frozen_write;
+  wire [4:0]         clustering_frozen_write_at;
+  wire               clustering_frozen_new;
+  wire               clustering_sizes_held;
+  wire [7:0]         clustering_sizes_read_at;
+  wire               clustering_sizes_write;
+  wire [7:0]         clustering_sizes_write_at;
+  wire [15:0]        clustering_sizes_new;
+  wire               clustering_means_held;
+  wire [10:0]        clustering_means_read_at;
+  wire               clustering_means_write;
+  wire [10:0]        clustering_means_write_at;
+  wire signed [21:0] clustering_means_new;
+  wire [7:0]         clustering_labels_unit;
+  wire [7:0]         clustering_labels_kind;
+  wire               clustering_labels_valid;
+  wire [31:0]        file_fields_k_request_value;
+  wire [19:0]        file_fields_k_request_address;
+  wire               file_fields_k_request_write;
+  wire               file_fields_k_request_valid;
+  wire [31:0]        file_fields_enable_request_value;
+  wire [19:0]        file_fields_enable_request_address;
+  wire               file_fields_enable_request_write;
+  wire               file_fields_enable_request_valid;
+  wire [31:0]        file_fields_frozen_request_value;
+  wire [19:0]        file_fields_frozen_request_address;
+  wire               file_fields_frozen_request_write;
+  wire               file_fields_frozen_request_valid;
+  wire [7:0]         file_fields_t1;
+  wire [7:0]         file_fields_t2;
+  wire [31:0]        file_fields_sizes_request_value;
+  wire [19:0]        file_fields_sizes_request_address;
+  wire               file_fields_sizes_request_write;
+  wire               file_fields_sizes_request_valid;
+  wire [31:0]        file_fields_stuck_request_value;
+  wire [19:0]        file_fields_stuck_request_address;
+  wire               file_fields_stuck_request_write;
+  wire               file_fields_stuck_request_valid;
+  wire [31:0]        file_fields_means_request_value;
+  wire [19:0]        file_fields_means_request_address;
+  wire               file_fields_means_request_write;
+  wire               file_fields_means_request_valid;
+  wire               frozen_bus_request_ready;
+  wire [31:0]        frozen_bus_reply_payload;
+  wire               frozen_bus_reply_valid;
+  wire               frozen_port_old;
+  wire               frozen_clearing;
+  wire               sizes_bus_request_ready;
+  wire [31:0]        sizes_bus_reply_payload;
+  wire               sizes_bus_reply_valid;
+  wire [15:0]        sizes_port_old;
+  wire               sizes_clearing;
+  wire               means_bus_request_ready;
+  wire [31:0]        means_bus_reply_payload;
+  wire               means_bus_reply_valid;
+  wire signed [21:0] means_port_old;
+  wire               means_clearing;
+  wire signed [15:0] band0_o_payload;
+  wire               alignment0_o_payload;
+  wire               alignment0_o_valid;
+  wire               alignment0_overlapped;
+  wire               alignment0_interrupted;
+
+  wire clearing = frozen_clearing || sizes_clearing || means_clearing;
+
+  // Tells of every sample whether it is a spike. All lanes move together.
+  rheobase_loop_detection detection (
+    .clk(clk),
+    .rst(rst),
+    .lane_samples0_payload(lanes_lane_samples0_payload),
+    .lane_samples0_valid(lanes_lane_samples0_valid),
+    .blank(blank_d1),
+    .filtered0_payload(detection_filtered0_payload),
+    .filtered0_valid(detection_filtered0_valid),
+    .muted(detection_muted),
+    .stuck_lanes(detection_stuck_lanes),
+    .lane_spikes0_payload(spike),
+    .lane_spikes0_valid(detection_lane_spikes0_valid),
+    .k_request_value(file_fields_k_request_value),
+    .k_request_address(file_fields_k_request_address),
+    .k_request_write(file_fields_k_request_write),
+    .k_request_valid(file_fields_k_request_valid),
+    .k_request_ready(detection_k_request_ready),
+    .k_reply_payload(detection_k_reply_payload),
+    .k_reply_valid(detection_k_reply_valid),
+    .enable_request_value(file_fields_enable_request_value),
+    .enable_request_address(file_fields_enable_request_address),
+    .enable_request_write(file_fields_enable_request_write),
+    .enable_request_valid(file_fields_enable_request_valid),
+    .enable_request_ready(detection_enable_request_ready),
+    .enable_reply_payload(detection_enable_reply_payload),
+    .enable_reply_valid(detection_enable_reply_valid),
+    .stuck_request_value(file_fields_stuck_request_value),
+    .stuck_request_address(file_fields_stuck_request_address),
+    .stuck_request_write(file_fields_stuck_request_write),
+    .stuck_request_valid(file_fields_stuck_request_valid),
+    .stuck_request_ready(detection_stuck_request_ready),
+    .stuck_reply_payload(detection_stuck_reply_payload),
+    .stuck_reply_valid(detection_stuck_reply_valid),
+    .clearing(detection_clearing),
+    .restart(restart)
+  );
+
+  // Deals samples to the lanes, and turns the lanes' answers into events.
+  rheobase_loop_lanes lanes (
+    .clk(clk),
+    .rst(rst || restart),
+    .samples_payload(samples_payload),
+    .samples_valid(samples_valid),
+    .samples_ready(samples_ready),
+    .hold(detection_clearing || clearing || schedule_full),
+    .lane_samples0_payload(lanes_lane_samples0_payload),
+    .lane_samples0_valid(lanes_lane_samples0_valid),
+    .lane_spikes0_payload(alignment0_o_payload),
+    .lane_spikes0_valid(alignment0_o_valid),
+    .events_time(lanes_events_time),
+    .events_channel(lanes_events_channel),
+    .events_unit(lanes_events_unit),
+    .events_kind(lanes_events_kind),
+    .events_valid(lanes_events_valid),
+    .events_ready(schedule_ends_ready),
+    .idle(lanes_idle)
+  );
+
+  // In each frame, queues the windows that end in it, and has `spikes_per_frame` of them sorted.
+  rheobase_loop_schedule_front schedule (
+    .clk(clk),
+    .rst(rst || restart),
+    .taken(samples_valid && samples_ready),
+    .ends_time(lanes_events_time),
+    .ends_channel(lanes_events_channel),
+    .ends_unit(lanes_events_unit),
+    .ends_kind(lanes_events_kind),
+    .ends_valid(lanes_events_valid),
+    .ends_ready(schedule_ends_ready),
+    .start(schedule_start),
+    .job_channel(schedule_job_channel),
+    .job_end(schedule_job_end),
+    .labels_unit(clustering_labels_unit),
+    .labels_kind(clustering_labels_kind),
+    .labels_valid(clustering_labels_valid),
+    .labels_ready(schedule_labels_ready),
+    .events_time(events_time),
+    .events_channel(events_channel),
+    .events_unit(events_unit),
+    .events_kind(events_kind),
+    .events_valid(events_valid),
+    .events_ready(events_ready),
+    .dropped(schedule_dropped),
+    .frame_done(frame_done),
+    .full(schedule_full),
+    .idle(schedule_idle)
+  );
+
+  // Keeps every channel's last samples and its noise, and transforms a window on request.
+  rheobase_loop_features features (
+    .clk(clk),
+    .rst(rst || restart),
+    .shapes0_value(shape),
+    .shapes0_spike(spike),
+    .shapes0_muted(muted),
+    .shapes0_valid(detection_lane_spikes0_valid),
+    .start(schedule_start),
+    .job_channel(schedule_job_channel),
+    .job_end(schedule_job_end),
+    .o_payload(features_o_payload),
+    .o_valid(features_o_valid),
+    .noise(features_noise)
+  );
+
+  // Labels one spike at a time, and creates, moves and merges its channel's clusters.
+  rheobase_loop_clustering clustering (
+    .clk(clk),
+    .rst(rst || restart),
+    .start(schedule_start),
+    .channel(schedule_job_channel),
+    .features_payload(features_o_payload),
+    .features_valid(features_o_valid),
+    .noise(features_noise),
+    .t1(file_fields_t1),
+    .t2(file_fields_t2),
+    .frozen_held(clustering_frozen_held),
+    .frozen_read_at(clustering_frozen_read_at),
+    .frozen_old(frozen_port_old),
+    .frozen_write(clustering_frozen_write),
+    .frozen_write_at(clustering_frozen_write_at),
+    .frozen_new(clustering_frozen_new),
+    .sizes_held(clustering_sizes_held),
+    .sizes_read_at(clustering_sizes_read_at),
+    .sizes_old(sizes_port_old),
+    .sizes_write(clustering_sizes_write),
+    .sizes_write_at(clustering_sizes_write_at),
+    .sizes_new(clustering_sizes_new),
+    .means_held(clustering_means_held),
+    .means_read_at(clustering_means_read_at),
+    .means_old(means_port_old),
+    .means_write(clustering_means_write),
+    .means_write_at(clustering_means_write_at),
+    .means_new(clustering_means_new),
+    .labels_unit(clustering_labels_unit),
+    .labels_kind(clustering_labels_kind),
+    .labels_valid(clustering_labels_valid),
+    .labels_ready(schedule_labels_ready)
+  );
+
+  // Serves a `RegisterMap`. An unknown address reads 0, and ignores writes.
+  rheobase_loop_register_file_front file (
+    .clk(clk),
+    .rst(rst),
+    .bus_request_value(registers_request_value),
+    .bus_request_address(registers_request_address),
+    .bus_request_write(registers_request_write),
+    .bus_request_valid(registers_request_valid),
+    .bus_request_ready(registers_request_ready),
+    .bus_reply_payload(registers_reply_payload),
+    .bus_reply_valid(registers_reply_valid),
+    .fields_k_request_value(file_fields_k_request_value),
+    .fields_k_request_address(file_fields_k_request_address),
+    .fields_k_request_write(file_fields_k_request_write),
+    .fields_k_request_valid(file_fields_k_request_valid),
+    .fields_k_request_ready(detection_k_request_ready),
+    .fields_k_reply_payload(detection_k_reply_payload),
+    .fields_k_reply_valid(detection_k_reply_valid),
+    .fields_enable_request_value(file_fields_enable_request_value),
+    .fields_enable_request_address(file_fields_enable_request_address),
+    .fields_enable_request_write(file_fields_enable_request_write),
+    .fields_enable_request_valid(file_fields_enable_request_valid),
+    .fields_enable_request_ready(detection_enable_request_ready),
+    .fields_enable_reply_payload(detection_enable_reply_payload),
+    .fields_enable_reply_valid(detection_enable_reply_valid),
+    .fields_frozen_request_value(file_fields_frozen_request_value),
+    .fields_frozen_request_address(file_fields_frozen_request_address),
+    .fields_frozen_request_write(file_fields_frozen_request_write),
+    .fields_frozen_request_valid(file_fields_frozen_request_valid),
+    .fields_frozen_request_ready(frozen_bus_request_ready),
+    .fields_frozen_reply_payload(frozen_bus_reply_payload),
+    .fields_frozen_reply_valid(frozen_bus_reply_valid),
+    .fields_t1(file_fields_t1),
+    .fields_t2(file_fields_t2),
+    .fields_sizes_request_value(file_fields_sizes_request_value),
+    .fields_sizes_request_address(file_fields_sizes_request_address),
+    .fields_sizes_request_write(file_fields_sizes_request_write),
+    .fields_sizes_request_valid(file_fields_sizes_request_valid),
+    .fields_sizes_request_ready(sizes_bus_request_ready),
+    .fields_sizes_reply_payload(sizes_bus_reply_payload),
+    .fields_sizes_reply_valid(sizes_bus_reply_valid),
+    .fields_stuck_request_value(file_fields_stuck_request_value),
+    .fields_stuck_request_address(file_fields_stuck_request_address),
+    .fields_stuck_request_write(file_fields_stuck_request_write),
+    .fields_stuck_request_valid(file_fields_stuck_request_valid),
+    .fields_stuck_request_ready(detection_stuck_request_ready),
+    .fields_stuck_reply_payload(detection_stuck_reply_payload),
+    .fields_stuck_reply_valid(detection_stuck_reply_valid),
+    .fields_means_request_value(file_fields_means_request_value),
+    .fields_means_request_address(file_fields_means_request_address),
+    .fields_means_request_write(file_fields_means_request_write),
+    .fields_means_request_valid(file_fields_means_request_valid),
+    .fields_means_request_ready(means_bus_request_ready),
+    .fields_means_reply_payload(means_bus_reply_payload),
+    .fields_means_reply_valid(means_bus_reply_valid)
+  );
+
+  // Stores an array register in block RAM. The bus needs one clock in which it is not held.
+  rheobase_loop_register_table_frozen frozen (
+    .clk(clk),
+    .rst(rst),
+    .bus_request_value(file_fields_frozen_request_value),
+    .bus_request_address(file_fields_frozen_request_address),
+    .bus_request_write(file_fields_frozen_request_write),
+    .bus_request_valid(file_fields_frozen_request_valid),
+    .bus_request_ready(frozen_bus_request_ready),
+    .bus_reply_payload(frozen_bus_reply_payload),
+    .bus_reply_valid(frozen_bus_reply_valid),
+    .port_held(clustering_frozen_held),
+    .port_read_at(clustering_frozen_read_at),
+    .port_old(frozen_port_old),
+    .port_write(clustering_frozen_write),
+    .port_write_at(clustering_frozen_write_at),
+    .port_new(clustering_frozen_new),
+    .clearing(frozen_clearing)
+  );
+
+  // Stores an array register in block RAM. The bus needs one clock in which it is not held.
+  rheobase_loop_register_table_sizes sizes (
+    .clk(clk),
+    .rst(rst),
+    .bus_request_value(file_fields_sizes_request_value),
+    .bus_request_address(file_fields_sizes_request_address),
+    .bus_request_write(file_fields_sizes_request_write),
+    .bus_request_valid(file_fields_sizes_request_valid),
+    .bus_request_ready(sizes_bus_request_ready),
+    .bus_reply_payload(sizes_bus_reply_payload),
+    .bus_reply_valid(sizes_bus_reply_valid),
+    .port_held(clustering_sizes_held),
+    .port_read_at(clustering_sizes_read_at),
+    .port_old(sizes_port_old),
+    .port_write(clustering_sizes_write),
+    .port_write_at(clustering_sizes_write_at),
+    .port_new(clustering_sizes_new),
+    .clearing(sizes_clearing)
+  );
+
+  // Stores an array register in block RAM. The bus needs one clock in which it is not held.
+  rheobase_loop_register_table_means means (
+    .clk(clk),
+    .rst(rst),
+    .bus_request_value(file_fields_means_request_value),
+    .bus_request_address(file_fields_means_request_address),
+    .bus_request_write(file_fields_means_request_write),
+    .bus_request_valid(file_fields_means_request_valid),
+    .bus_request_ready(means_bus_request_ready),
+    .bus_reply_payload(means_bus_reply_payload),
+    .bus_reply_valid(means_bus_reply_valid),
+    .port_held(clustering_means_held),
+    .port_read_at(clustering_means_read_at),
+    .port_old(means_port_old),
+    .port_write(clustering_means_write),
+    .port_write_at(clustering_means_write_at),
+    .port_new(clustering_means_new),
+    .clearing(means_clearing)
+  );
+
+  // Which beat of which frame is next.
+  rheobase_loop_position position (
+    .clk(clk),
+    .rst(rst || restart),
+    .step(detection_lane_spikes0_valid),
+    .slot(),
+    .last(),
+    .time_out()
+  );
+
+  // A second-order band-pass of two real `poles`. It starts from each channel's first sample.
+  rheobase_loop_band_pass band0 (
+    .clk(clk),
+    .rst(rst || restart),
+    .i_payload(detection_filtered0_payload),
+    .i_valid(detection_filtered0_valid),
+    .muted(detection_muted || detection_stuck_lanes),
+    .o_payload(band0_o_payload),
+    .o_valid()
+  );
+
+  // Tells when a spike's window ends, which is always `after_peak` samples after its peak.
+  rheobase_loop_alignment alignment0 (
+    .clk(clk),
+    .rst(rst || restart),
+    .i_value(shape),
+    .i_spike(spike),
+    .i_muted(muted),
+    .i_valid(detection_lane_spikes0_valid),
+    .o_payload(alignment0_o_payload),
+    .o_valid(alignment0_o_valid),
+    .overlapped(alignment0_overlapped),
+    .interrupted(alignment0_interrupted)
+  );
+
+  always @(posedge clk) begin
+    band0_o_payload_d1 <= band0_o_payload;
+    band0_o_payload_d2 <= band0_o_payload_d1;
+    band0_o_payload_d3 <= band0_o_payload_d2;
+    band0_o_payload_d4 <= band0_o_payload_d3;
+    band0_o_payload_d5 <= band0_o_payload_d4;
+    band0_o_payload_d6 <= band0_o_payload_d5;
+    band0_o_payload_d7 <= band0_o_payload_d6;
+    shape <= band0_o_payload_d7;
+    detection_muted_or_detection_stuck_lanes_d1 <= detection_muted || detection_stuck_lanes;
+    detection_muted_or_detection_stuck_lanes_d2 <= detection_muted_or_detection_stuck_lanes_d1;
+    detection_muted_or_detection_stuck_lanes_d3 <= detection_muted_or_detection_stuck_lanes_d2;
+    detection_muted_or_detection_stuck_lanes_d4 <= detection_muted_or_detection_stuck_lanes_d3;
+    detection_muted_or_detection_stuck_lanes_d5 <= detection_muted_or_detection_stuck_lanes_d4;
+    detection_muted_or_detection_stuck_lanes_d6 <= detection_muted_or_detection_stuck_lanes_d5;
+    detection_muted_or_detection_stuck_lanes_d7 <= detection_muted_or_detection_stuck_lanes_d6;
+    detection_muted_or_detection_stuck_lanes_d8 <= detection_muted_or_detection_stuck_lanes_d7;
+    detection_muted_or_detection_stuck_lanes_d9 <= detection_muted_or_detection_stuck_lanes_d8;
+    detection_muted_or_detection_stuck_lanes_d10 <= detection_muted_or_detection_stuck_lanes_d9;
+    detection_muted_or_detection_stuck_lanes_d11 <= detection_muted_or_detection_stuck_lanes_d10;
+    detection_muted_or_detection_stuck_lanes_d12 <= detection_muted_or_detection_stuck_lanes_d11;
+    detection_muted_or_detection_stuck_lanes_d13 <= detection_muted_or_detection_stuck_lanes_d12;
+    detection_muted_or_detection_stuck_lanes_d14 <= detection_muted_or_detection_stuck_lanes_d13;
+    detection_muted_or_detection_stuck_lanes_d15 <= detection_muted_or_detection_stuck_lanes_d14;
+    detection_muted_or_detection_stuck_lanes_d16 <= detection_muted_or_detection_stuck_lanes_d15;
+    detection_muted_or_detection_stuck_lanes_d17 <= detection_muted_or_detection_stuck_lanes_d16;
+    muted <= detection_muted_or_detection_stuck_lanes_d17;
+    blank_d1 <= blank;
+  end
+
+  always @(posedge clk) begin
+    if (rst) begin
+      dropped <= 2'd0;
+      interrupted <= 1'b0;
+    end else begin
+      dropped <= {1'b0, schedule_dropped} + {1'b0, alignment0_overlapped};
+      interrupted <= alignment0_interrupted;
+    end
+  end
+
+  assign idle = lanes_idle && schedule_idle;
+endmodule
+
+// Tells of every sample whether it is a spike. All lanes move together.
+//
+// Here filter_latency = 12, latency = 30.
+module rheobase_loop_detection (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] lane_samples0_payload,
+  input  wire               lane_samples0_valid,
+  // With `lane_samples`. It is ignored, and costs nothing, without `blanking`.
+  input  wire               blank,
+  // The spike band, `filter_latency` clocks later.
+  output wire signed [15:0] filtered0_payload,
+  output wire               filtered0_valid,
+  // With `filtered`: the frame is blanked, or one of the `resume_frames` that follow.
+  output reg                muted,
+  // With `filtered`: the sample's channel is stuck.
+  output wire               stuck_lanes,
+  // `latency` clocks after `lane_samples`.
+  output wire               lane_spikes0_payload,
+  output wire               lane_spikes0_valid,
+  // Those array registers. The last needs `stuck_ms`.
+  input  wire [31:0]        k_request_value,
+  input  wire [19:0]        k_request_address,
+  input  wire               k_request_write,
+  input  wire               k_request_valid,
+  output wire               k_request_ready,
+  output wire [31:0]        k_reply_payload,
+  output wire               k_reply_valid,
+  input  wire [31:0]        enable_request_value,
+  input  wire [19:0]        enable_request_address,
+  input  wire               enable_request_write,
+  input  wire               enable_request_valid,
+  output wire               enable_request_ready,
+  output wire [31:0]        enable_reply_payload,
+  output wire               enable_reply_valid,
+  input  wire [31:0]        stuck_request_value,
+  input  wire [19:0]        stuck_request_address,
+  input  wire               stuck_request_write,
+  input  wire               stuck_request_valid,
+  output wire               stuck_request_ready,
+  output wire [31:0]        stuck_reply_payload,
+  output wire               stuck_reply_valid,
+  // They are not ready for samples yet.
+  output wire               clearing,
+  // Resets all but them.
+  input  wire               restart
+);
+
+  reg flags_i_valid;
+  reg stuck0_d1;
+  reg stuck0_d2;
+  reg stuck0_d3;
+  reg stuck0_d4;
+  reg stuck0_d5;
+  reg stuck0_d6;
+  reg doubtful0_d1;
+  reg doubtful0_d2;
+  reg doubtful0_d3;
+  reg doubtful0_d4;
+  reg doubtful0_d5;
+  reg doubtful0_d6;
+  reg doubtful0_d7;
+  reg doubtful0_d8;
+  reg doubtful0_d9;
+  reg doubtful0_d10;
+  reg doubtful0_d11;
+  reg doubtful0_d12;
+  reg doubtful0_d13;
+  reg doubtful0_d14;
+  reg stuck0_d7;
+  reg stuck0_d8;
+  reg stuck0_d9;
+  reg stuck0_d10;
+  reg stuck0_d11;
+  reg stuck0_d12;
+  reg stuck0_d13;
+  reg stuck0_d14;
+  reg muted_d1;
+  reg muted_d2;
+  reg muted_d3;
+  reg muted_d4;
+  reg muted_d5;
+  reg muted_d6;
+  reg muted_d7;
+  reg muted_d8;
+  reg blanking0_muted_d1;
+  reg blanking0_muted_d2;
+  reg blanking0_muted_d3;
+  reg blanking0_muted_d4;
+  reg blanking0_muted_d5;
+  reg blanking0_muted_d6;
+  reg blanking0_muted_d7;
+  reg blanking0_muted_d8;
+  reg blanking0_muted_d9;
+
+  wire [9:0]         thresholds_values;
+  wire               enables_values;
+  wire               guard0_o_stuck;
+  wire               guard0_o_doubtful;
+  wire signed [15:0] blanking0_o_payload;
+  wire               blanking0_o_valid;
+  wire               blanking0_muted;
+  wire signed [35:0] energy0_o_energy;
+  wire signed [15:0] energy0_o_centre;
+  wire               energy0_o_valid;
+  wire               threshold0_o_above;
+  wire               threshold0_o_listening;
+  wire signed [15:0] threshold0_o_centre;
+  wire               threshold0_o_valid;
+  wire               threshold0_faulty;
+
+  // Stores an array register, and gives the lanes their channels' values a slot at a time.
+  rheobase_loop_register_array_thresholds thresholds (
+    .clk(clk),
+    .rst(rst),
+    .bus_request_value(k_request_value),
+    .bus_request_address(k_request_address),
+    .bus_request_write(k_request_write),
+    .bus_request_valid(k_request_valid),
+    .bus_request_ready(k_request_ready),
+    .bus_reply_payload(k_reply_payload),
+    .bus_reply_valid(k_reply_valid),
+    .read(energy0_o_valid),
+    .values(thresholds_values),
+    .restart(restart),
+    .clearing(clearing)
+  );
+
+  // Stores an array register, and gives the lanes their channels' values a slot at a time.
+  rheobase_loop_register_array_enables enables (
+    .clk(clk),
+    .rst(rst),
+    .bus_request_value(enable_request_value),
+    .bus_request_address(enable_request_address),
+    .bus_request_write(enable_request_write),
+    .bus_request_valid(enable_request_valid),
+    .bus_request_ready(enable_request_ready),
+    .bus_reply_payload(enable_reply_payload),
+    .bus_reply_valid(enable_reply_valid),
+    .read(threshold0_o_valid),
+    .values(enables_values),
+    .restart(restart),
+    .clearing()
+  );
+
+  // Serves an array register that tells which channels have been flagged since `restart`.
+  rheobase_loop_channel_flags flags (
+    .clk(clk),
+    .rst(rst),
+    .i_payload(threshold0_faulty && enables_values),
+    .i_valid(flags_i_valid),
+    .bus_request_value(stuck_request_value),
+    .bus_request_address(stuck_request_address),
+    .bus_request_write(stuck_request_write),
+    .bus_request_valid(stuck_request_valid),
+    .bus_request_ready(stuck_request_ready),
+    .bus_reply_payload(stuck_reply_payload),
+    .bus_reply_valid(stuck_reply_valid),
+    .restart(restart)
+  );
+
+  // Finds a channel that holds one value, as at a rail or in a dropout.
+  rheobase_loop_stuck_guard guard0 (
+    .clk(clk),
+    .rst(rst || restart),
+    .i_payload(blanking0_o_payload),
+    .i_valid(blanking0_o_valid),
+    .ignored(blanking0_muted),
+    .o_stuck(guard0_o_stuck),
+    .o_doubtful(guard0_o_doubtful),
+    .o_valid()
+  );
+
+  // Mutes the blanked frames and `resume_frames` more, from which it finds the new baseline.
+  rheobase_loop_blanking blanking0 (
+    .clk(clk),
+    .rst(rst || restart),
+    .i_payload(lane_samples0_payload),
+    .i_valid(lane_samples0_valid),
+    .blank(blank),
+    .o_payload(blanking0_o_payload),
+    .o_valid(blanking0_o_valid),
+    .muted(blanking0_muted)
+  );
+
+  // A second-order band-pass of two real `poles`. It starts from each channel's first sample.
+  rheobase_loop_band_pass band0 (
+    .clk(clk),
+    .rst(rst || restart),
+    .i_payload(blanking0_o_payload),
+    .i_valid(blanking0_o_valid),
+    .muted(blanking0_muted),
+    .o_payload(filtered0_payload),
+    .o_valid(filtered0_valid)
+  );
+
+  // psi[n] = y[n-L]^2 - y[n]*y[n-2L] for a `lag` L, summed exactly over `energy_window` samples.
+  rheobase_loop_energy energy0 (
+    .clk(clk),
+    .rst(rst || restart),
+    .i_payload(filtered0_payload),
+    .i_valid(filtered0_valid),
+    .o_energy(energy0_o_energy),
+    .o_centre(energy0_o_centre),
+    .o_valid(energy0_o_valid)
+  );
+
+  // Tells whether the energy is above k times the running median of its magnitude.
+  rheobase_loop_threshold threshold0 (
+    .clk(clk),
+    .rst(rst || restart),
+    .i_energy(energy0_o_energy),
+    .i_centre(energy0_o_centre),
+    .i_valid(energy0_o_valid),
+    .muted(muted_d8),
+    .stuck(stuck0_d14),
+    .doubtful(doubtful0_d14),
+    .k(thresholds_values),
+    .o_above(threshold0_o_above),
+    .o_listening(threshold0_o_listening),
+    .o_centre(threshold0_o_centre),
+    .o_valid(threshold0_o_valid),
+    .faulty(threshold0_faulty)
+  );
+
+  // Gives one spike a crossing, and re-arms once the dead time is over and the energy has fallen.
+  rheobase_loop_dead_time dead0 (
+    .clk(clk),
+    .rst(rst || restart),
+    .i_above(threshold0_o_above),
+    .i_listening(threshold0_o_listening),
+    .i_centre(threshold0_o_centre),
+    .i_valid(threshold0_o_valid),
+    .enable(enables_values),
+    .o_payload(lane_spikes0_payload),
+    .o_valid(lane_spikes0_valid)
+  );
+
+  always @(posedge clk) begin
+    if (rst) flags_i_valid <= 1'b0;
+    else flags_i_valid <= threshold0_o_valid && !restart;
+  end
+
+  always @(posedge clk) begin
+    stuck0_d1 <= guard0_o_stuck;
+    stuck0_d2 <= stuck0_d1;
+    stuck0_d3 <= stuck0_d2;
+    stuck0_d4 <= stuck0_d3;
+    stuck0_d5 <= stuck0_d4;
+    stuck0_d6 <= stuck0_d5;
+    doubtful0_d1 <= guard0_o_doubtful;
+    doubtful0_d2 <= doubtful0_d1;
+    doubtful0_d3 <= doubtful0_d2;
+    doubtful0_d4 <= doubtful0_d3;
+    doubtful0_d5 <= doubtful0_d4;
+    doubtful0_d6 <= doubtful0_d5;
+    doubtful0_d7 <= doubtful0_d6;
+    doubtful0_d8 <= doubtful0_d7;
+    doubtful0_d9 <= doubtful0_d8;
+    doubtful0_d10 <= doubtful0_d9;
+    doubtful0_d11 <= doubtful0_d10;
+    doubtful0_d12 <= doubtful0_d11;
+    doubtful0_d13 <= doubtful0_d12;
+    doubtful0_d14 <= doubtful0_d13;
+    stuck0_d7 <= stuck0_d6;
+    stuck0_d8 <= stuck0_d7;
+    stuck0_d9 <= stuck0_d8;
+    stuck0_d10 <= stuck0_d9;
+    stuck0_d11 <= stuck0_d10;
+    stuck0_d12 <= stuck0_d11;
+    stuck0_d13 <= stuck0_d12;
+    stuck0_d14 <= stuck0_d13;
+    muted_d1 <= muted;
+    muted_d2 <= muted_d1;
+    muted_d3 <= muted_d2;
+    muted_d4 <= muted_d3;
+    muted_d5 <= muted_d4;
+    muted_d6 <= muted_d5;
+    muted_d7 <= muted_d6;
+    muted_d8 <= muted_d7;
+    blanking0_muted_d1 <= blanking0_muted;
+    blanking0_muted_d2 <= blanking0_muted_d1;
+    blanking0_muted_d3 <= blanking0_muted_d2;
+    blanking0_muted_d4 <= blanking0_muted_d3;
+    blanking0_muted_d5 <= blanking0_muted_d4;
+    blanking0_muted_d6 <= blanking0_muted_d5;
+    blanking0_muted_d7 <= blanking0_muted_d6;
+    blanking0_muted_d8 <= blanking0_muted_d7;
+    blanking0_muted_d9 <= blanking0_muted_d8;
+    muted <= blanking0_muted_d9;
+  end
+
+  assign stuck_lanes = stuck0_d6;
+endmodule
+
+// Stores an array register, and gives the lanes their channels' values a slot at a time.
+//
+// The lanes have the memory whenever they want it. The bus reads when they pause, or as its slot
+// passes, so it never slows them.
+module rheobase_loop_register_array_thresholds (
+  input  wire        clk,
+  input  wire        rst,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0] bus_request_value,
+  input  wire [19:0] bus_request_address,
+  input  wire        bus_request_write,
+  input  wire        bus_request_valid,
+  output wire        bus_request_ready,
+  output wire [31:0] bus_reply_payload,
+  output wire        bus_reply_valid,
+  // Fetch the next slot. Slots come in order, from 0 after `restart`.
+  input  wire        read,
+  // Valid in the clock after `read`.
+  output wire [9:0]  values,
+
+  input  wire        restart,
+  // High after reset, for a clock a slot, while the defaults are written.
+  output reg         clearing
+);
+
+  reg [4:0] turn;
+  reg [4:0] cleared;
+  reg       done;
+  reg       storing;
+
+  wire asked = bus_request_valid && !done && !clearing;
+  wire [4:0] index = bus_request_address[4:0];
+
+  rheobase_loop_ram_32x10 ram0 (
+    .clk(clk),
+    .write_enable(clearing || storing),
+    .write_address(clearing ? cleared : index),
+    .write_data(clearing ? 10'd52 : bus_request_value[9:0]),
+    .read_enable(1'b1),
+    .read_address(read ? turn : index),
+    .read_data(values)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      turn <= 5'd0;
+      cleared <= 5'd0;
+      clearing <= 1'b1;
+      done <= 1'b0;
+      storing <= 1'b0;
+    end else begin
+      if (restart) turn <= 5'd0;
+      else if (read) turn <= turn == 5'd31 ? 5'd0 : turn + 5'd1;
+      if (clearing) begin
+        cleared <= cleared + 5'd1;
+        clearing <= cleared != 5'd31;
+      end
+      done <= asked && (bus_request_write || !read || turn == index);
+      storing <= asked && bus_request_write;
+    end
+  end
+
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+  assign bus_reply_payload = {22'd0, values};
+
+  wire unused = &{1'b0, bus_request_value[31:10], bus_request_address[19:5]};
+endmodule
+
+// 32 words of 10-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// A read of the word that is being written gives the old value.
+module rheobase_loop_ram_32x10 (
+  input  wire       clk,
+  input  wire       write_enable,
+  input  wire [4:0] write_address,
+  input  wire [9:0] write_data,
+  input  wire       read_enable,
+  input  wire [4:0] read_address,
+  output reg  [9:0] read_data
+);
+
+  reg [9:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Stores an array register, and gives the lanes their channels' values a slot at a time.
+//
+// The lanes have the memory whenever they want it. The bus reads when they pause, or as its slot
+// passes, so it never slows them.
+module rheobase_loop_register_array_enables (
+  input  wire        clk,
+  input  wire        rst,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0] bus_request_value,
+  input  wire [19:0] bus_request_address,
+  input  wire        bus_request_write,
+  input  wire        bus_request_valid,
+  output wire        bus_request_ready,
+  output wire [31:0] bus_reply_payload,
+  output wire        bus_reply_valid,
+  // Fetch the next slot. Slots come in order, from 0 after `restart`.
+  input  wire        read,
+  // Valid in the clock after `read`.
+  output wire        values,
+
+  input  wire        restart,
+  // High after reset, for a clock a slot, while the defaults are written.
+  output reg         clearing
+);
+
+  reg [4:0] turn;
+  reg [4:0] cleared;
+  reg       done;
+  reg       storing;
+
+  wire asked = bus_request_valid && !done && !clearing;
+  wire [4:0] index = bus_request_address[4:0];
+
+  rheobase_loop_ram_32x1_ram0 ram0 (
+    .clk(clk),
+    .write_enable(clearing || storing),
+    .write_address(clearing ? cleared : index),
+    .write_data(clearing || bus_request_value[0]),
+    .read_enable(1'b1),
+    .read_address(read ? turn : index),
+    .read_data(values)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      turn <= 5'd0;
+      cleared <= 5'd0;
+      clearing <= 1'b1;
+      done <= 1'b0;
+      storing <= 1'b0;
+    end else begin
+      if (restart) turn <= 5'd0;
+      else if (read) turn <= turn == 5'd31 ? 5'd0 : turn + 5'd1;
+      if (clearing) begin
+        cleared <= cleared + 5'd1;
+        clearing <= cleared != 5'd31;
+      end
+      done <= asked && (bus_request_write || !read || turn == index);
+      storing <= asked && bus_request_write;
+    end
+  end
+
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+  assign bus_reply_payload = {31'd0, values};
+
+  wire unused = &{1'b0, bus_request_value[31:1], bus_request_address[19:5]};
+endmodule
+
+// 32 words of 1-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// A read of the word that is being written gives the old value.
+module rheobase_loop_ram_32x1_ram0 (
+  input  wire       clk,
+  input  wire       write_enable,
+  input  wire [4:0] write_address,
+  input  wire       write_data,
+  input  wire       read_enable,
+  input  wire [4:0] read_address,
+  output reg        read_data
+);
+
+  reg [0:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Serves an array register that tells which channels have been flagged since `restart`.
+module rheobase_loop_channel_flags (
+  input  wire        clk,
+  input  wire        rst,
+  // Each slot in turn, with a bit for each lane.
+  input  wire        i_payload,
+  input  wire        i_valid,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0] bus_request_value,
+  input  wire [19:0] bus_request_address,
+  input  wire        bus_request_write,
+  input  wire        bus_request_valid,
+  output wire        bus_request_ready,
+  output wire [31:0] bus_reply_payload,
+  output wire        bus_reply_valid,
+
+  input  wire        restart
+);
+
+  reg [4:0] turn;
+  reg       first_round;
+  reg       done;
+  reg       known;
+
+  wire ram_read_data;
+
+  wire [4:0] index = bus_request_address[4:0];
+
+  rheobase_loop_ram_32x1_ram ram (
+    .clk(clk),
+    .write_enable(i_valid && (i_payload || first_round)),
+    .write_address(turn),
+    .write_data(i_payload),
+    .read_enable(1'b1),
+    .read_address(index),
+    .read_data(ram_read_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      turn <= 5'd0;
+      first_round <= 1'b1;
+      done <= 1'b0;
+      known <= 1'b0;
+    end else begin
+      if (restart) begin
+        turn <= 5'd0;
+        first_round <= 1'b1;
+      end else if (i_valid) begin
+        turn <= turn == 5'd31 ? 5'd0 : turn + 5'd1;
+        first_round <= first_round && turn != 5'd31;
+      end
+      done <= bus_request_valid && !done;
+      known <= !first_round;
+    end
+  end
+
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+  assign bus_reply_payload = {31'd0, known && ram_read_data};
+
+  wire unused = &{1'b0, bus_request_value, bus_request_address[19:5], bus_request_write};
+endmodule
+
+// 32 words of 1-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_loop_ram_32x1_ram (
+  input  wire       clk,
+  input  wire       write_enable,
+  input  wire [4:0] write_address,
+  input  wire       write_data,
+  input  wire       read_enable,
+  input  wire [4:0] read_address,
+  output reg        read_data
+);
+
+  (* no_rw_check = 1 *) reg [0:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Finds a channel that holds one value, as at a rail or in a dropout.
+//
+// A sample is flat if it repeats the last `stuck_frames`, or only a few after a leap: a change
+// that is octaves above the channel's recent ones. After a great one, a flicker is a repeat too.
+// The channel is then `stuck`, until the step at the stretch's end has left the filter. A
+// `doubtful` sample may be the step at its start, so a crossing has to wait for the next one.
+//
+// A channel's samples must be at least four clocks apart.
+//
+// Here stuck_frames = 90, LATENCY = 4.
+module rheobase_loop_stuck_guard (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] i_payload,
+  input  wire               i_valid,
+  // With `i`: the sample is blanked, and says nothing of the channel.
+  input  wire               ignored,
+  // `LATENCY` clocks later if `pipelined`, and otherwise at once.
+  output reg                o_stuck,
+  output reg                o_doubtful,
+  output reg                o_valid
+);
+
+  reg               i_valid_d1;
+  reg               compared;
+  reg               judging;
+  reg               lasts_write_reg;
+  reg               states_read_reg;
+  reg               ends;
+  reg               ignored_d1;
+  reg               ignored_d2;
+  reg               ignored_d3;
+  reg signed [15:0] sample;
+  reg               lasts_new_in_ignored;
+  reg signed [16:0] change;
+  reg               same;
+  reg [4:0]         octave;
+  reg [6:0]         old_run;
+  reg [1:0]         old_leap;
+  reg [4:0]         old_reach;
+  reg [1:0]         old_recovery;
+
+  wire signed [15:0] lasts_old;
+  wire               lasts_fresh;
+  wire [6:0]         states_old_run;
+  wire [1:0]         states_old_leap;
+  wire [4:0]         states_old_reach;
+  wire [1:0]         states_old_recovery;
+  wire               states_fresh;
+  wire [31:0]        position_time_out;
+
+  wire signed [15:0] last = lasts_fresh ? 16'd0 : lasts_old;
+  wire repeats = same || (old_leap == 2'd3 && octave <= 5'd2);
+  wire held = old_leap >= 2'd2 && old_run >= 7'd3;
+  wire flat = !ignored_d3 && repeats && (held || old_run >= 7'd89);
+  // The larger the step, the sooner it would cross, so the fewer repeats cast doubt on it.
+  // Any step can cross after the energy operator's `lag`.
+  wire repeated = old_run != 7'd0 || old_leap != 2'd0;
+  wire [1:0] leap = octave >= 5'd8 ? 2'd3 : 2'd2;
+  wire higher = octave > old_reach;
+  wire [1:0] new_leap = (!ignored_d3 && repeats) ? old_leap
+      : !ignored_d3 ? ({1'b0, octave} >= {1'b0, old_reach} + 6'd2 ? leap : {1'b0, higher})
+      : old_leap;
+  wire doubtful = repeats ? repeated : new_leap >= 2'd2;
+  wire [6:0] new_run = (!ignored_d3 && repeats) ? old_run + {6'd0, old_run != 7'd90}
+      : !ignored_d3 ? 7'd0
+      : old_run;
+  wire [4:0] new_reach_difference = old_reach - {4'd0, ends && old_reach != 5'd0};
+  wire [4:0] new_reach = (!ignored_d3 && repeats) ? new_reach_difference
+      : !ignored_d3 ? (octave >= old_reach ? octave : new_reach_difference)
+      : new_reach_difference;
+  wire [1:0] new_recovery = flat ? 2'd3 : old_recovery - {1'b0, ends && old_recovery != 2'd0};
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_loop_channel_state_lasts lasts (
+    .clk(clk),
+    .rst(rst),
+    .read(i_valid),
+    .old(lasts_old),
+    .fresh(lasts_fresh),
+    .write(lasts_write_reg),
+    .new_in(lasts_new_in_ignored ? last : sample)
+  );
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_loop_channel_state_front_detection_guard0_states states (
+    .clk(clk),
+    .rst(rst),
+    .read(states_read_reg),
+    .old_run(states_old_run),
+    .old_leap(states_old_leap),
+    .old_reach(states_old_reach),
+    .old_recovery(states_old_recovery),
+    .fresh(states_fresh),
+    .write(judging),
+    .new_run(new_run),
+    .new_leap(new_leap),
+    .new_reach(new_reach),
+    .new_recovery(new_recovery)
+  );
+
+  // Which beat of which frame is next.
+  rheobase_loop_position position (
+    .clk(clk),
+    .rst(rst),
+    .step(compared),
+    .slot(),
+    .last(),
+    .time_out(position_time_out)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      i_valid_d1 <= 1'b0;
+      compared <= 1'b0;
+      judging <= 1'b0;
+      lasts_write_reg <= 1'b0;
+      states_read_reg <= 1'b0;
+      ends <= 1'b0;
+      o_valid <= 1'b0;
+      o_stuck <= 1'b0;
+      o_doubtful <= 1'b0;
+    end else begin
+      i_valid_d1 <= i_valid;
+      compared <= i_valid_d1;
+      judging <= compared;
+      lasts_write_reg <= i_valid;
+      states_read_reg <= i_valid;
+      if (compared) ends <= &position_time_out[6:0];
+      o_valid <= judging;
+      o_stuck <= flat || old_recovery != 2'd0;
+      o_doubtful <= !ignored_d3 && doubtful;
+    end
+  end
+
+  always @(posedge clk) begin
+    ignored_d1 <= ignored;
+    ignored_d2 <= ignored_d1;
+    ignored_d3 <= ignored_d2;
+    sample <= i_payload;
+    lasts_new_in_ignored <= ignored;
+    change <= {sample[15], sample} - {last[15], last};
+    same <= change == 17'd0;
+    octave <= 5'd0;
+    if (change[0] ^ change[16]) octave <= 5'd1;
+    if (change[1] ^ change[16]) octave <= 5'd2;
+    if (change[2] ^ change[16]) octave <= 5'd3;
+    if (change[3] ^ change[16]) octave <= 5'd4;
+    if (change[4] ^ change[16]) octave <= 5'd5;
+    if (change[5] ^ change[16]) octave <= 5'd6;
+    if (change[6] ^ change[16]) octave <= 5'd7;
+    if (change[7] ^ change[16]) octave <= 5'd8;
+    if (change[8] ^ change[16]) octave <= 5'd9;
+    if (change[9] ^ change[16]) octave <= 5'd10;
+    if (change[10] ^ change[16]) octave <= 5'd11;
+    if (change[11] ^ change[16]) octave <= 5'd12;
+    if (change[12] ^ change[16]) octave <= 5'd13;
+    if (change[13] ^ change[16]) octave <= 5'd14;
+    if (change[14] ^ change[16]) octave <= 5'd15;
+    if (change[15] ^ change[16]) octave <= 5'd16;
+    old_run <= states_fresh ? 7'd0 : states_old_run;
+    old_leap <= states_fresh ? 2'd0 : states_old_leap;
+    old_reach <= states_fresh ? 5'd0 : states_old_reach;
+    old_recovery <= states_fresh ? 2'd0 : states_old_recovery;
+  end
+
+  wire unused = &{1'b0, position_time_out[31:7]};
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32.
+module rheobase_loop_channel_state_lasts (
+  input  wire               clk,
+  input  wire               rst,
+  // Fetch the next slot.
+  input  wire               read,
+
+  output wire signed [15:0] old,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg                fresh,
+
+  input  wire               write,
+  // Store into the next slot.
+  input  wire signed [15:0] new_in
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  rheobase_loop_ram_32x16 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data(new_in),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+endmodule
+
+// 32 words of 16-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_loop_ram_32x16 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [4:0]  write_address,
+  input  wire [15:0] write_data,
+  input  wire        read_enable,
+  input  wire [4:0]  read_address,
+  output reg  [15:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [15:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32.
+module rheobase_loop_channel_state_front_detection_guard0_states (
+  input  wire       clk,
+  input  wire       rst,
+  // Fetch the next slot.
+  input  wire       read,
+
+  output wire [6:0] old_run,
+  output wire [1:0] old_leap,
+  output wire [4:0] old_reach,
+  output wire [1:0] old_recovery,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg        fresh,
+
+  input  wire       write,
+  // Store into the next slot.
+  input  wire [6:0] new_run,
+  input  wire [1:0] new_leap,
+  input  wire [4:0] new_reach,
+  input  wire [1:0] new_recovery
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  wire [15:0] ram_read_data;
+
+  rheobase_loop_ram_32x16 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data({new_recovery, new_reach, new_leap, new_run}),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(ram_read_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+
+  assign old_run = ram_read_data[6:0];
+  assign old_leap = ram_read_data[8:7];
+  assign old_reach = ram_read_data[13:9];
+  assign old_recovery = ram_read_data[15:14];
+endmodule
+
+// Which beat of which frame is next.
+module rheobase_loop_position (
+  input  wire        clk,
+  input  wire        rst,
+  // A beat passes in this clock.
+  input  wire        step,
+
+  output reg  [4:0]  slot,
+  // It is the last of its frame.
+  output reg         last,
+  // The number of whole frames that have passed. It wraps.
+  output reg  [31:0] time_out
+);
+
+  always @(posedge clk) begin
+    if (rst) begin
+      slot <= 5'd0;
+      last <= 1'b0;
+      time_out <= 32'd0;
+    end else if (step) begin
+      slot <= last ? 5'd0 : slot + 5'd1;
+      last <= slot == 5'd30;
+      if (last) time_out <= time_out + 32'd1;
+    end
+  end
+endmodule
+
+// Mutes the blanked frames and `resume_frames` more, from which it finds the new baseline.
+//
+// A filter that restarts from every muted sample goes on from that baseline, so it does not ring.
+// One sample would not do: its noise would enter as a step, which can pass for a spike.
+// Unless `pipelined`, it all happens in one clock.
+//
+// Here resume_frames = 4, LATENCY = 2.
+module rheobase_loop_blanking (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] i_payload,
+  input  wire               i_valid,
+  // With `i`, and the same for a whole frame.
+  input  wire               blank,
+  // `LATENCY` clocks later. In the last muted frame, the mean of the samples since `blank`.
+  output wire signed [15:0] o_payload,
+  output reg                o_valid,
+  // With `o`.
+  output reg                muted
+);
+
+  reg [7:0]         left;
+  reg               muted_reg;
+  reg               fetched;
+  reg               blank_d1;
+  reg signed [15:0] sample;
+  reg signed [17:0] total;
+  reg signed [15:0] sample_d1;
+
+  wire signed [17:0] totals_old;
+
+  wire resuming = muted_reg && !blank_d1;
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_loop_channel_state_totals totals (
+    .clk(clk),
+    .rst(rst),
+    .read(i_valid),
+    .old(totals_old),
+    .fresh(),
+    .write(o_valid),
+    .new_in(total)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      left <= 8'd0;
+      muted_reg <= 1'b0;
+      fetched <= 1'b0;
+      o_valid <= 1'b0;
+      muted <= 1'b0;
+    end else begin
+      if (i_valid) left <= blank ? 8'd128 : left - {7'd0, left != 8'd0};
+      if (i_valid) muted_reg <= blank || left != 8'd0;
+      fetched <= i_valid;
+      o_valid <= fetched;
+      muted <= muted_reg;
+    end
+  end
+
+  always @(posedge clk) begin
+    blank_d1 <= blank;
+    sample <= i_payload;
+    if (fetched) total <= resuming ? totals_old + {{2{sample[15]}}, sample} : 18'd0;
+    sample_d1 <= sample;
+  end
+
+  assign o_payload = muted ? total[17:2] : sample_d1;
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32.
+module rheobase_loop_channel_state_totals (
+  input  wire               clk,
+  input  wire               rst,
+  // Fetch the next slot.
+  input  wire               read,
+
+  output wire signed [17:0] old,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg                fresh,
+
+  input  wire               write,
+  // Store into the next slot.
+  input  wire signed [17:0] new_in
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  rheobase_loop_ram_32x18 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data(new_in),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+endmodule
+
+// 32 words of 18-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_loop_ram_32x18 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [4:0]  write_address,
+  input  wire [17:0] write_data,
+  input  wire        read_enable,
+  input  wire [4:0]  read_address,
+  output reg  [17:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [17:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// A second-order band-pass of two real `poles`. It starts from each channel's first sample.
+//
+// The output is rounded, and saturates symmetrically so that psi fits twice its width.
+//
+// Here LATENCY = 10.
+module rheobase_loop_band_pass (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] i_payload,
+  input  wire               i_valid,
+  // With `i`: take this sample as the baseline, and let nothing of it through.
+  input  wire               muted,
+  // `LATENCY` clocks later if `pipelined`, and otherwise at once.
+  output reg  signed [15:0] o_payload,
+  output reg                o_valid
+);
+
+  reg signed [19:0] rounded;
+  reg               valid;
+
+  wire signed [22:0] high_o_payload;
+  wire               high_o_valid;
+  wire signed [23:0] low_o_payload;
+  wire               low_o_valid;
+
+  wire signed [20:0] rounded_sum = {low_o_payload[23], low_o_payload[23:4]} + 21'd1;
+  wire [4:0] top = rounded[19:15];
+  wire [14:0] rest = rounded[14:0];
+  wire fits = rounded[19] ? (&top) && rest != 15'd0 : top == 5'd0;
+
+  // A first-order low-pass or high-pass for `slots` channels in turn, with no multiplier.
+  rheobase_loop_one_pole_high high (
+    .clk(clk),
+    .rst(rst),
+    .i_payload({i_payload, 5'd0}),
+    .i_valid(i_valid),
+    .restart(muted),
+    .o_payload(high_o_payload),
+    .o_valid(high_o_valid)
+  );
+
+  // A first-order low-pass or high-pass for `slots` channels in turn, with no multiplier.
+  rheobase_loop_one_pole_low low (
+    .clk(clk),
+    .rst(rst),
+    .i_payload(high_o_payload),
+    .i_valid(high_o_valid),
+    .restart(1'b0),
+    .o_payload(low_o_payload),
+    .o_valid(low_o_valid)
+  );
+
+  always @(posedge clk) begin
+    if (low_o_valid) rounded <= rounded_sum[20:1];
+  end
+
+  always @(posedge clk) begin
+    if (rst) begin
+      valid <= 1'b0;
+      o_valid <= 1'b0;
+      o_payload <= 16'd0;
+    end else begin
+      valid <= low_o_valid;
+      o_valid <= valid;
+      if (valid) o_payload <= fits ? rounded[15:0] : rounded[19] ? -16'd32767 : 16'd32767;
+    end
+  end
+
+  wire unused = &{1'b0, low_o_payload[3:0], rounded_sum[0]};
+endmodule
+
+// A first-order low-pass or high-pass for `slots` channels in turn, with no multiplier.
+//
+// Each channel's state starts at its first input. The output follows four clocks after the
+// input, and a channel's samples must be at least four clocks apart. Nothing can overflow.
+// Unless `pipelined`, it all happens in one clock.
+//
+// Here slots = 32.
+module rheobase_loop_one_pole_high (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [20:0] i_payload,
+  input  wire               i_valid,
+  // With `i`: start again from this input.
+  input  wire               restart,
+  // A stream out, which moves in each clock when `valid` is high.
+  output reg  signed [22:0] o_payload,
+  output reg                o_valid
+);
+
+  reg               fetched;
+  reg               subtracted;
+  reg               scaled;
+  reg               restart_d1;
+  reg signed [20:0] x;
+  reg signed [21:0] state;
+  reg signed [22:0] distance;
+  reg signed [22:0] change;
+  reg signed [21:0] last_state;
+  reg signed [22:0] last_distance;
+
+  wire signed [21:0] states_old;
+  wire               states_fresh;
+
+  wire fresh = states_fresh || restart_d1;
+  wire signed [27:0] change_sum = {distance[22], distance, 4'd0}
+      + {{3{distance[22]}}, distance, 2'd0};
+  wire [22:0] filtered = last_distance - change;
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_loop_channel_state_high states (
+    .clk(clk),
+    .rst(rst),
+    .read(i_valid),
+    .old(states_old),
+    .fresh(states_fresh),
+    .write(scaled),
+    .new_in(last_state + {change[20:0], 1'b0})
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      fetched <= 1'b0;
+      subtracted <= 1'b0;
+      scaled <= 1'b0;
+      restart_d1 <= 1'b0;
+      o_valid <= 1'b0;
+      o_payload <= 23'd0;
+    end else begin
+      fetched <= i_valid;
+      subtracted <= fetched;
+      scaled <= subtracted;
+      restart_d1 <= restart;
+      o_valid <= scaled;
+      if (scaled) o_payload <= filtered;
+    end
+  end
+
+  always @(posedge clk) begin
+    if (i_valid) x <= i_payload;
+    if (fetched) begin
+      state <= fresh ? {x[20], x} : states_old;
+      distance <= fresh ? 23'd0 : {{2{x[20]}}, x} - {states_old[21], states_old};
+    end
+    if (subtracted) begin
+      change <= {{4{change_sum[27]}}, change_sum[27:9]};
+      last_state <= state;
+      last_distance <= distance;
+    end
+  end
+
+  wire unused = &{1'b0, change_sum[8:0]};
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32.
+module rheobase_loop_channel_state_high (
+  input  wire               clk,
+  input  wire               rst,
+  // Fetch the next slot.
+  input  wire               read,
+
+  output wire signed [21:0] old,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg                fresh,
+
+  input  wire               write,
+  // Store into the next slot.
+  input  wire signed [21:0] new_in
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  rheobase_loop_ram_32x22 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data(new_in),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+endmodule
+
+// 32 words of 22-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_loop_ram_32x22 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [4:0]  write_address,
+  input  wire [21:0] write_data,
+  input  wire        read_enable,
+  input  wire [4:0]  read_address,
+  output reg  [21:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [21:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// A first-order low-pass or high-pass for `slots` channels in turn, with no multiplier.
+//
+// Each channel's state starts at its first input. The output follows four clocks after the
+// input, and a channel's samples must be at least four clocks apart. Nothing can overflow.
+// Unless `pipelined`, it all happens in one clock.
+//
+// Here slots = 32.
+module rheobase_loop_one_pole_low (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [22:0] i_payload,
+  input  wire               i_valid,
+  // With `i`: start again from this input.
+  input  wire               restart,
+  // A stream out, which moves in each clock when `valid` is high.
+  output reg  signed [23:0] o_payload,
+  output reg                o_valid
+);
+
+  reg               fetched;
+  reg               subtracted;
+  reg               scaled;
+  reg               restart_d1;
+  reg signed [22:0] x;
+  reg signed [23:0] state;
+  reg signed [24:0] distance;
+  reg signed [24:0] change;
+  reg signed [23:0] last_state;
+
+  wire signed [23:0] states_old;
+  wire               states_fresh;
+
+  wire fresh = states_fresh || restart_d1;
+  wire signed [31:0] change_sum = {{2{distance[24]}}, distance, 5'd0}
+      - {{4{distance[24]}}, distance, 3'd0}
+      + {{6{distance[24]}}, distance, 1'b0};
+  wire [23:0] filtered = last_state + change[23:0];
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_loop_channel_state_low states (
+    .clk(clk),
+    .rst(rst),
+    .read(i_valid),
+    .old(states_old),
+    .fresh(states_fresh),
+    .write(scaled),
+    .new_in(last_state + {change[22:0], 1'b0})
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      fetched <= 1'b0;
+      subtracted <= 1'b0;
+      scaled <= 1'b0;
+      restart_d1 <= 1'b0;
+      o_valid <= 1'b0;
+      o_payload <= 24'd0;
+    end else begin
+      fetched <= i_valid;
+      subtracted <= fetched;
+      scaled <= subtracted;
+      restart_d1 <= restart;
+      o_valid <= scaled;
+      if (scaled) o_payload <= filtered;
+    end
+  end
+
+  always @(posedge clk) begin
+    if (i_valid) x <= i_payload;
+    if (fetched) begin
+      state <= fresh ? {x[22], x} : states_old;
+      distance <= fresh ? 25'd0 : {{2{x[22]}}, x} - {states_old[23], states_old};
+    end
+    if (subtracted) begin
+      change <= change_sum[31:7];
+      last_state <= state;
+    end
+  end
+
+  wire unused = &{1'b0, change[24], change_sum[6:0]};
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32.
+module rheobase_loop_channel_state_low (
+  input  wire               clk,
+  input  wire               rst,
+  // Fetch the next slot.
+  input  wire               read,
+
+  output wire signed [23:0] old,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg                fresh,
+
+  input  wire               write,
+  // Store into the next slot.
+  input  wire signed [23:0] new_in
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  rheobase_loop_ram_32x24 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data(new_in),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+endmodule
+
+// 32 words of 24-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_loop_ram_32x24 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [4:0]  write_address,
+  input  wire [23:0] write_data,
+  input  wire        read_enable,
+  input  wire [4:0]  read_address,
+  output reg  [23:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [23:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// psi[n] = y[n-L]^2 - y[n]*y[n-2L] for a `lag` L, summed exactly over `energy_window` samples.
+//
+// Here lag = 3, energy_window = 12, LATENCY = 8.
+module rheobase_loop_energy (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] i_payload,
+  input  wire               i_valid,
+  // The sum, and y[n-L], `LATENCY` clocks later if `pipelined`, and otherwise at once.
+  output wire signed [35:0] o_energy,
+  output reg  signed [15:0] o_centre,
+  output reg                o_valid
+);
+
+  reg signed [15:0] once_current_d1;
+  // Registers on both sides of the multipliers, which a DSP block absorbs.
+  reg signed [15:0] newest;
+  reg signed [15:0] centre;
+  reg signed [15:0] oldest;
+  reg signed [31:0] square;
+  reg signed [31:0] window_i_payload_product_d1;
+  reg signed [32:0] window_i_payload_reg;
+  reg signed [32:0] change;
+  reg signed [35:0] total;
+  reg signed [15:0] centre_d1;
+  reg signed [15:0] centre_d2;
+  reg signed [15:0] centre_d3;
+  reg signed [15:0] centre_d4;
+  reg               twice_o_valid_d1;
+  reg               twice_o_valid_d2;
+  reg               twice_o_valid_d3;
+  reg               adding;
+
+  wire signed [15:0] once_o_payload;
+  wire               once_o_valid;
+  wire signed [15:0] once_current;
+  wire signed [15:0] twice_o_payload;
+  wire               twice_o_valid;
+  wire signed [15:0] twice_current;
+  wire signed [31:0] window_o_payload;
+  wire               window_o_valid;
+  wire signed [31:0] window_current;
+  wire signed [35:0] sums_old;
+  wire               sums_fresh;
+
+  wire signed [31:0] square_product = centre * centre;
+  wire signed [31:0] window_i_payload_product = newest * oldest;
+
+  // Each channel's value from `length` samples before, or 0 until there is one.
+  rheobase_loop_channel_delay_once once (
+    .clk(clk),
+    .rst(rst),
+    .i_payload(i_payload),
+    .i_valid(i_valid),
+    .o_payload(once_o_payload),
+    .o_valid(once_o_valid),
+    .current(once_current)
+  );
+
+  rheobase_loop_channel_delay_once twice (
+    .clk(clk),
+    .rst(rst),
+    .i_payload(once_o_payload),
+    .i_valid(once_o_valid),
+    .o_payload(twice_o_payload),
+    .o_valid(twice_o_valid),
+    .current(twice_current)
+  );
+
+  // Each channel's value from `length` samples before, or 0 until there is one.
+  rheobase_loop_channel_delay_window window (
+    .clk(clk),
+    .rst(rst),
+    .i_payload(window_i_payload_reg[31:0]),
+    .i_valid(twice_o_valid_d3),
+    .o_payload(window_o_payload),
+    .o_valid(window_o_valid),
+    .current(window_current)
+  );
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_loop_channel_state_sums sums (
+    .clk(clk),
+    .rst(rst),
+    .read(window_o_valid),
+    .old(sums_old),
+    .fresh(sums_fresh),
+    .write(o_valid),
+    .new_in(o_energy)
+  );
+
+  always @(posedge clk) begin
+    once_current_d1 <= once_current;
+    newest <= once_current_d1;
+    centre <= twice_current;
+    oldest <= twice_o_payload;
+    square <= square_product;
+    window_i_payload_product_d1 <= window_i_payload_product;
+    window_i_payload_reg <= {square[31], square}
+        - {window_i_payload_product_d1[31], window_i_payload_product_d1};
+    if (window_o_valid) begin
+      change <= {window_current[31], window_current} - {window_o_payload[31], window_o_payload};
+    end
+    // With no enable and no reset, so that an iCE40 keeps its long carry chain in one piece.
+    total <= sums_fresh ? {{3{change[32]}}, change} : sums_old + {{3{change[32]}}, change};
+    centre_d1 <= centre;
+    centre_d2 <= centre_d1;
+    centre_d3 <= centre_d2;
+    centre_d4 <= centre_d3;
+    o_centre <= centre_d4;
+  end
+
+  always @(posedge clk) begin
+    if (rst) begin
+      twice_o_valid_d1 <= 1'b0;
+      twice_o_valid_d2 <= 1'b0;
+      twice_o_valid_d3 <= 1'b0;
+      adding <= 1'b0;
+      o_valid <= 1'b0;
+    end else begin
+      twice_o_valid_d1 <= twice_o_valid;
+      twice_o_valid_d2 <= twice_o_valid_d1;
+      twice_o_valid_d3 <= twice_o_valid_d2;
+      adding <= window_o_valid;
+      o_valid <= adding;
+    end
+  end
+
+  assign o_energy = total;
+
+  wire unused = &{1'b0, window_i_payload_reg[32]};
+endmodule
+
+// Each channel's value from `length` samples before, or 0 until there is one.
+//
+// `o` follows one clock after `i`. A channel's samples must be at least two clocks apart.
+// Unless `pipelined`, it all happens in one clock.
+module rheobase_loop_channel_delay_once (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] i_payload,
+  input  wire               i_valid,
+  // A stream out, which moves in each clock when `valid` is high.
+  output wire signed [15:0] o_payload,
+  output reg                o_valid,
+  // The input itself, in step with `o`.
+  output reg  signed [15:0] current
+);
+
+  wire signed [15:0] ring_old;
+  wire               ring_fresh;
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_loop_channel_state_once ring (
+    .clk(clk),
+    .rst(rst),
+    .read(i_valid),
+    .old(ring_old),
+    .fresh(ring_fresh),
+    .write(o_valid),
+    .new_in(current)
+  );
+
+  always @(posedge clk) begin
+    if (rst) o_valid <= 1'b0;
+    else o_valid <= i_valid;
+  end
+
+  always @(posedge clk) begin
+    current <= i_payload;
+  end
+
+  assign o_payload = ring_fresh ? 16'd0 : ring_old;
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 96.
+module rheobase_loop_channel_state_once (
+  input  wire               clk,
+  input  wire               rst,
+  // Fetch the next slot.
+  input  wire               read,
+
+  output wire signed [15:0] old,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg                fresh,
+
+  input  wire               write,
+  // Store into the next slot.
+  input  wire signed [15:0] new_in
+);
+
+  reg [6:0] read_at;
+  reg       first_round;
+  reg [6:0] write_at;
+
+  rheobase_loop_ram_96x16 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data(new_in),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 7'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 7'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 7'd95 ? 7'd0 : read_at + 7'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 7'd95) first_round <= 1'b0;
+      if (write) write_at <= write_at == 7'd95 ? 7'd0 : write_at + 7'd1;
+    end
+  end
+endmodule
+
+// 96 words of 16-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_loop_ram_96x16 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [6:0]  write_address,
+  input  wire [15:0] write_data,
+  input  wire        read_enable,
+  input  wire [6:0]  read_address,
+  output reg  [15:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [15:0] words [0:95];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Each channel's value from `length` samples before, or 0 until there is one.
+//
+// `o` follows one clock after `i`. A channel's samples must be at least two clocks apart.
+// Unless `pipelined`, it all happens in one clock.
+module rheobase_loop_channel_delay_window (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [31:0] i_payload,
+  input  wire               i_valid,
+  // A stream out, which moves in each clock when `valid` is high.
+  output wire signed [31:0] o_payload,
+  output reg                o_valid,
+  // The input itself, in step with `o`.
+  output reg  signed [31:0] current
+);
+
+  wire signed [31:0] ring_old;
+  wire               ring_fresh;
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_loop_channel_state_window ring (
+    .clk(clk),
+    .rst(rst),
+    .read(i_valid),
+    .old(ring_old),
+    .fresh(ring_fresh),
+    .write(o_valid),
+    .new_in(current)
+  );
+
+  always @(posedge clk) begin
+    if (rst) o_valid <= 1'b0;
+    else o_valid <= i_valid;
+  end
+
+  always @(posedge clk) begin
+    current <= i_payload;
+  end
+
+  assign o_payload = ring_fresh ? 32'd0 : ring_old;
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 384.
+module rheobase_loop_channel_state_window (
+  input  wire               clk,
+  input  wire               rst,
+  // Fetch the next slot.
+  input  wire               read,
+
+  output wire signed [31:0] old,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg                fresh,
+
+  input  wire               write,
+  // Store into the next slot.
+  input  wire signed [31:0] new_in
+);
+
+  reg [8:0] read_at;
+  reg       first_round;
+  reg [8:0] write_at;
+
+  rheobase_loop_ram_384x32 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data(new_in),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 9'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 9'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 9'd383 ? 9'd0 : read_at + 9'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 9'd383) first_round <= 1'b0;
+      if (write) write_at <= write_at == 9'd383 ? 9'd0 : write_at + 9'd1;
+    end
+  end
+endmodule
+
+// 384 words of 32-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_loop_ram_384x32 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [8:0]  write_address,
+  input  wire [31:0] write_data,
+  input  wire        read_enable,
+  input  wire [8:0]  read_address,
+  output reg  [31:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [31:0] words [0:383];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32.
+module rheobase_loop_channel_state_sums (
+  input  wire               clk,
+  input  wire               rst,
+  // Fetch the next slot.
+  input  wire               read,
+
+  output wire signed [35:0] old,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg                fresh,
+
+  input  wire               write,
+  // Store into the next slot.
+  input  wire signed [35:0] new_in
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  rheobase_loop_ram_32x36 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data(new_in),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+endmodule
+
+// 32 words of 36-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_loop_ram_32x36 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [4:0]  write_address,
+  input  wire [35:0] write_data,
+  input  wire        read_enable,
+  input  wire [4:0]  read_address,
+  output reg  [35:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [35:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Tells whether the energy is above k times the running median of its magnitude.
+//
+// It works on logarithms. There the median is a counter that steps toward each sample, and the
+// product with k is a sum, so neither needs a wide word or a multiplier. For a channel's first
+// periods the step is larger, and shifts down through its gears.
+// Unless `pipelined`, it all happens in one clock.
+//
+// Here latency = 7.
+module rheobase_loop_threshold (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [35:0] i_energy,
+  input  wire signed [15:0] i_centre,
+  input  wire               i_valid,
+  // With `i`: the sample is not above the threshold, and the median holds still.
+  input  wire               muted,
+  // The same, and `Readiness` says what follows. With no `stuck_frames`, it only warms up.
+  input  wire               stuck,
+  // With `i`: the sample is not above the threshold.
+  input  wire               doubtful,
+  // The channel's register, in the clock after its `i`.
+  input  wire [9:0]         k,
+  // `latency` clocks later.
+  output wire               o_above,
+  output reg                o_listening,
+  output reg  signed [15:0] o_centre,
+  output reg                o_valid,
+  // A clock after `o`: the channel is stuck, or its noise has vanished.
+  output reg                faulty
+);
+
+  reg [34:0]        log_energy_i_payload;
+  reg               log_energy_i_valid;
+  reg               fetched;
+  reg               muted_or_stuck_d1;
+  reg               muted_or_stuck_d2;
+  reg               muted_or_stuck_d3;
+  reg               muted_or_stuck_d4;
+  reg               muted_or_stuck_d5;
+  reg               muted_or_stuck_d6;
+  reg               o_valid_d1;
+  reg [4:0]         readiness_old_stage;
+  reg               readiness_old_all_faint;
+  reg               ends;
+  reg [4:0]         states_new_readiness_stage;
+  reg               states_new_readiness_all_faint;
+  reg               readiness_faint;
+  reg               readiness_muted;
+  reg               stuck_d1;
+  reg               stuck_d2;
+  reg               stuck_d3;
+  reg               stuck_d4;
+  reg               stuck_d5;
+  reg               stuck_d6;
+  reg               stuck_d7;
+  reg [9:0]         k_level;
+  reg [11:0]        held_level;
+  reg signed [13:0] over_k;
+  reg               barred_d1;
+  reg               barred_d2;
+  reg               barred_d3;
+  reg               barred_d4;
+  reg               barred_d5;
+  reg               barred_d6;
+  // One bit to spare: the median can pass the highest level by a step.
+  reg [18:0]        median;
+  reg               rises;
+  reg               over;
+  reg signed [15:0] i_centre_d1;
+  reg signed [15:0] i_centre_d2;
+  reg signed [15:0] i_centre_d3;
+  reg signed [15:0] i_centre_d4;
+  reg signed [15:0] i_centre_d5;
+  reg signed [15:0] i_centre_d6;
+  reg [10:0]        up_d1;
+  reg signed [11:0] down_d1;
+  reg signed [19:0] moved;
+
+  wire [11:0] level;
+  wire        arrived;
+  wire [9:0]  log_k_o_payload;
+  wire [18:0] states_old_median;
+  wire [4:0]  states_old_readiness_stage;
+  wire        states_old_readiness_all_faint;
+  wire        states_fresh;
+  wire [4:0]  readiness_new_stage;
+  wire        readiness_new_all_faint;
+  wire [31:0] position_time_out;
+
+  wire [12:0] whole = states_old_median[18:6];
+  wire [5:0] readiness_net = states_fresh ? 6'd0
+      : {states_old_readiness_all_faint, states_old_readiness_stage};
+  wire [4:0] stage = readiness_net[4:0];
+  wire listening = stage >= 5'd8 && stage <= 5'd16;
+
+  // `spec.logarithm.log2` of one value a clock, `latency` clocks later.
+  rheobase_loop_log2_log_energy log_energy (
+    .clk(clk),
+    .rst(rst),
+    .i_payload(log_energy_i_payload),
+    .i_valid(log_energy_i_valid),
+    .o_payload(level),
+    .o_valid(arrived)
+  );
+
+  // `spec.logarithm.log2` of one value a clock, `latency` clocks later.
+  rheobase_loop_log2_log_k log_k (
+    .clk(clk),
+    .rst(rst),
+    .i_payload(k),
+    .i_valid(log_energy_i_valid),
+    .o_payload(log_k_o_payload),
+    .o_valid()
+  );
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_loop_channel_state_threshold0 states (
+    .clk(clk),
+    .rst(rst),
+    .read(arrived),
+    .old_median(states_old_median),
+    .old_readiness_stage(states_old_readiness_stage),
+    .old_readiness_all_faint(states_old_readiness_all_faint),
+    .fresh(states_fresh),
+    .write(o_valid_d1),
+    .new_median(moved < 20'sd6464 ? 19'd6464 : moved[18:0]),
+    .new_readiness_stage(states_new_readiness_stage),
+    .new_readiness_all_faint(states_new_readiness_all_faint)
+  );
+
+  // A channel's next state, with no clock.
+  rheobase_loop_readiness readiness (
+    .old_stage(readiness_old_stage),
+    .old_all_faint(readiness_old_all_faint),
+    .new_stage(readiness_new_stage),
+    .new_all_faint(readiness_new_all_faint),
+    .ends(ends),
+    .stuck(stuck_d7),
+    .muted(readiness_muted),
+    .over(over),
+    .faint(readiness_faint),
+    .lively(median[18:6] > 13'd293)
+  );
+
+  // Which beat of which frame is next.
+  rheobase_loop_position position (
+    .clk(clk),
+    .rst(rst),
+    .step(fetched),
+    .slot(),
+    .last(),
+    .time_out(position_time_out)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      log_energy_i_payload <= 35'd0;
+      log_energy_i_valid <= 1'b0;
+      fetched <= 1'b0;
+      muted_or_stuck_d1 <= 1'b0;
+      muted_or_stuck_d2 <= 1'b0;
+      muted_or_stuck_d3 <= 1'b0;
+      muted_or_stuck_d4 <= 1'b0;
+      muted_or_stuck_d5 <= 1'b0;
+      muted_or_stuck_d6 <= 1'b0;
+      o_listening <= 1'b0;
+      o_valid <= 1'b0;
+      o_centre <= 16'd0;
+      o_valid_d1 <= 1'b0;
+      readiness_old_stage <= 5'd0;
+      readiness_old_all_faint <= 1'b0;
+      ends <= 1'b0;
+      states_new_readiness_stage <= 5'd0;
+      states_new_readiness_all_faint <= 1'b0;
+      readiness_faint <= 1'b0;
+      readiness_muted <= 1'b0;
+      faulty <= 1'b0;
+      stuck_d1 <= 1'b0;
+      stuck_d2 <= 1'b0;
+      stuck_d3 <= 1'b0;
+      stuck_d4 <= 1'b0;
+      stuck_d5 <= 1'b0;
+      stuck_d6 <= 1'b0;
+      stuck_d7 <= 1'b0;
+    end else begin
+      // the ones' complement is near enough, and needs no carry
+      if (i_valid) log_energy_i_payload <= i_energy[35] ? ~i_energy[34:0] : i_energy[34:0];
+      log_energy_i_valid <= i_valid;
+      fetched <= arrived;
+      muted_or_stuck_d1 <= muted || stuck;
+      muted_or_stuck_d2 <= muted_or_stuck_d1;
+      muted_or_stuck_d3 <= muted_or_stuck_d2;
+      muted_or_stuck_d4 <= muted_or_stuck_d3;
+      muted_or_stuck_d5 <= muted_or_stuck_d4;
+      muted_or_stuck_d6 <= muted_or_stuck_d5;
+      if (fetched) o_listening <= listening;
+      o_valid <= fetched;
+      o_centre <= i_centre_d6;
+      o_valid_d1 <= o_valid;
+      readiness_old_stage <= readiness_net[4:0];
+      readiness_old_all_faint <= readiness_net[5];
+      if (fetched) ends <= &position_time_out[6:0];
+      states_new_readiness_stage <= readiness_new_stage;
+      states_new_readiness_all_faint <= readiness_new_all_faint;
+      readiness_faint <= held_level <= 12'd229;
+      readiness_muted <= muted_or_stuck_d6;
+      faulty <= stuck_d7 || readiness_old_stage == 5'd20;
+      stuck_d1 <= stuck;
+      stuck_d2 <= stuck_d1;
+      stuck_d3 <= stuck_d2;
+      stuck_d4 <= stuck_d3;
+      stuck_d5 <= stuck_d4;
+      stuck_d6 <= stuck_d5;
+      stuck_d7 <= stuck_d6;
+    end
+  end
+
+  always @(posedge clk) begin
+    k_level <= log_k_o_payload;
+    if (arrived) begin
+      held_level <= level;
+      over_k <= {2'd0, level} + 14'd128 - {4'd0, k_level};
+    end
+    barred_d1 <= i_energy[35] || doubtful;
+    barred_d2 <= barred_d1;
+    barred_d3 <= barred_d2;
+    barred_d4 <= barred_d3;
+    barred_d5 <= barred_d4;
+    barred_d6 <= barred_d5;
+    if (fetched) begin
+      median <= states_fresh ? 19'd6464 : states_old_median;
+      rises <= states_fresh ? held_level > 12'd101 : {1'b0, held_level} > whole;
+      over <= !(barred_d6 || muted_or_stuck_d6) && over_k > $signed({1'b0, whole});
+    end
+    i_centre_d1 <= i_centre;
+    i_centre_d2 <= i_centre_d1;
+    i_centre_d3 <= i_centre_d2;
+    i_centre_d4 <= i_centre_d3;
+    i_centre_d5 <= i_centre_d4;
+    i_centre_d6 <= i_centre_d5;
+    up_d1 <= (muted_or_stuck_d6 || stage == 5'd20) ? 11'd0
+        : stage < 5'd1 ? 11'd1536
+        : stage < 5'd2 ? 11'd384
+        : stage < 5'd4 ? 11'd96
+        : stage < 5'd16 ? 11'd24
+        : 11'd6;
+    down_d1 <= (muted_or_stuck_d6 || stage == 5'd20) ? 12'd0
+        : stage < 5'd1 ? -12'd1536
+        : stage < 5'd2 ? -12'd384
+        : stage < 5'd4 ? -12'd96
+        : stage < 5'd16 ? -12'd24
+        : -12'd6;
+    if (o_valid) moved <= {1'b0, median} + (rises ? {9'd0, up_d1} : {{8{down_d1[11]}}, down_d1});
+  end
+
+  assign o_above = over && o_listening;
+
+  wire unused = &{1'b0, position_time_out[31:7]};
+endmodule
+
+// `spec.logarithm.log2` of one value a clock, `latency` clocks later.
+//
+// Here latency = 4.
+module rheobase_loop_log2_log_energy (
+  input  wire        clk,
+  input  wire        rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire [34:0] i_payload,
+  input  wire        i_valid,
+  // A stream out, which moves in each clock when `valid` is high.
+  output reg  [11:0] o_payload,
+  output reg         o_valid
+);
+
+  function [5:0] fraction_table(input [4:0] fraction_table_index);
+    case (fraction_table_index)
+      5'd0: fraction_table = 6'd0;
+      5'd1: fraction_table = 6'd3;
+      5'd2: fraction_table = 6'd6;
+      5'd3: fraction_table = 6'd8;
+      5'd4: fraction_table = 6'd11;
+      5'd5: fraction_table = 6'd13;
+      5'd6: fraction_table = 6'd16;
+      5'd7: fraction_table = 6'd18;
+      5'd8: fraction_table = 6'd21;
+      5'd9: fraction_table = 6'd23;
+      5'd10: fraction_table = 6'd25;
+      5'd11: fraction_table = 6'd27;
+      5'd12: fraction_table = 6'd29;
+      5'd13: fraction_table = 6'd31;
+      5'd14: fraction_table = 6'd34;
+      5'd15: fraction_table = 6'd35;
+      5'd16: fraction_table = 6'd37;
+      5'd17: fraction_table = 6'd39;
+      5'd18: fraction_table = 6'd41;
+      5'd19: fraction_table = 6'd43;
+      5'd20: fraction_table = 6'd45;
+      5'd21: fraction_table = 6'd47;
+      5'd22: fraction_table = 6'd48;
+      5'd23: fraction_table = 6'd50;
+      5'd24: fraction_table = 6'd52;
+      5'd25: fraction_table = 6'd53;
+      5'd26: fraction_table = 6'd55;
+      5'd27: fraction_table = 6'd56;
+      5'd28: fraction_table = 6'd58;
+      5'd29: fraction_table = 6'd60;
+      5'd30: fraction_table = 6'd61;
+      5'd31: fraction_table = 6'd63;
+    endcase
+  endfunction
+
+  reg [22:0] searched_to_16_bits;
+  reg [12:0] searched_to_4_bits;
+  reg [11:0] searched_to_1_bits;
+  reg        i_valid_d1;
+  reg        i_valid_d2;
+  reg        i_valid_d3;
+
+  wire [36:0] searched_to_16_bits_choice = i_payload[34:32] != 3'd0 ? {29'd0, i_payload[34:27]}
+      : {i_payload[31:0], 5'd0};
+  wire [12:0] searched_to_4_bits_choice = searched_to_16_bits[20:13] != 8'd0 ? searched_to_16_bits[20:8]
+      : searched_to_16_bits[12:0];
+  wire [6:0] searched_to_1_bits_choice = searched_to_4_bits[8:7] != 2'd0 ? searched_to_4_bits[8:2]
+      : searched_to_4_bits[6:0];
+  wire [5:0] fraction = fraction_table(searched_to_1_bits[4:0]);
+
+  always @(posedge clk) begin
+    if (i_valid) begin
+      searched_to_16_bits <= {i_payload[34:32] != 3'd0,
+          searched_to_16_bits_choice[36:21] != 16'd0,
+          searched_to_16_bits_choice[36:21] != 16'd0 ? searched_to_16_bits_choice[36:16]
+              : searched_to_16_bits_choice[20:0]};
+    end
+    if (i_valid_d1) begin
+      searched_to_4_bits <= {searched_to_16_bits[22:21],
+          searched_to_16_bits[20:13] != 8'd0,
+          searched_to_4_bits_choice[12:9] != 4'd0,
+          searched_to_4_bits_choice[12:9] != 4'd0 ? searched_to_4_bits_choice[12:4]
+              : searched_to_4_bits_choice[8:0]};
+    end
+    if (i_valid_d2) begin
+      searched_to_1_bits <= {searched_to_4_bits[12:9],
+          searched_to_4_bits[8:7] != 2'd0,
+          searched_to_1_bits_choice[6],
+          searched_to_1_bits_choice[6] ? searched_to_1_bits_choice[6:1]
+              : searched_to_1_bits_choice[5:0]};
+    end
+  end
+
+  always @(posedge clk) begin
+    if (rst) begin
+      i_valid_d1 <= 1'b0;
+      i_valid_d2 <= 1'b0;
+      i_valid_d3 <= 1'b0;
+      o_valid <= 1'b0;
+      o_payload <= 12'd0;
+    end else begin
+      i_valid_d1 <= i_valid;
+      i_valid_d2 <= i_valid_d1;
+      i_valid_d3 <= i_valid_d2;
+      o_valid <= i_valid_d3;
+      if (i_valid_d3) o_payload <= {searched_to_1_bits[11:6], fraction};
+    end
+  end
+
+  wire unused = &{1'b0, searched_to_1_bits[5]};
+endmodule
+
+// `spec.logarithm.log2` of one value a clock, `latency` clocks later.
+//
+// Here latency = 3.
+module rheobase_loop_log2_log_k (
+  input  wire       clk,
+  input  wire       rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire [9:0] i_payload,
+  input  wire       i_valid,
+  // A stream out, which moves in each clock when `valid` is high.
+  output reg  [9:0] o_payload,
+  output reg        o_valid
+);
+
+  function [5:0] fraction_table(input [4:0] fraction_table_index);
+    case (fraction_table_index)
+      5'd0: fraction_table = 6'd0;
+      5'd1: fraction_table = 6'd3;
+      5'd2: fraction_table = 6'd6;
+      5'd3: fraction_table = 6'd8;
+      5'd4: fraction_table = 6'd11;
+      5'd5: fraction_table = 6'd13;
+      5'd6: fraction_table = 6'd16;
+      5'd7: fraction_table = 6'd18;
+      5'd8: fraction_table = 6'd21;
+      5'd9: fraction_table = 6'd23;
+      5'd10: fraction_table = 6'd25;
+      5'd11: fraction_table = 6'd27;
+      5'd12: fraction_table = 6'd29;
+      5'd13: fraction_table = 6'd31;
+      5'd14: fraction_table = 6'd34;
+      5'd15: fraction_table = 6'd35;
+      5'd16: fraction_table = 6'd37;
+      5'd17: fraction_table = 6'd39;
+      5'd18: fraction_table = 6'd41;
+      5'd19: fraction_table = 6'd43;
+      5'd20: fraction_table = 6'd45;
+      5'd21: fraction_table = 6'd47;
+      5'd22: fraction_table = 6'd48;
+      5'd23: fraction_table = 6'd50;
+      5'd24: fraction_table = 6'd52;
+      5'd25: fraction_table = 6'd53;
+      5'd26: fraction_table = 6'd55;
+      5'd27: fraction_table = 6'd56;
+      5'd28: fraction_table = 6'd58;
+      5'd29: fraction_table = 6'd60;
+      5'd30: fraction_table = 6'd61;
+      5'd31: fraction_table = 6'd63;
+    endcase
+  endfunction
+
+  reg [10:0] searched_to_4_bits;
+  reg [9:0]  searched_to_1_bits;
+  reg        i_valid_d1;
+  reg        i_valid_d2;
+
+  wire [12:0] searched_to_4_bits_choice = i_payload[9:8] != 2'd0 ? {6'd0, i_payload[9:3]}
+      : {i_payload[7:0], 5'd0};
+  wire [6:0] searched_to_1_bits_choice = searched_to_4_bits[8:7] != 2'd0 ? searched_to_4_bits[8:2]
+      : searched_to_4_bits[6:0];
+  wire [5:0] fraction = fraction_table(searched_to_1_bits[4:0]);
+
+  always @(posedge clk) begin
+    if (i_valid) begin
+      searched_to_4_bits <= {i_payload[9:8] != 2'd0,
+          searched_to_4_bits_choice[12:9] != 4'd0,
+          searched_to_4_bits_choice[12:9] != 4'd0 ? searched_to_4_bits_choice[12:4]
+              : searched_to_4_bits_choice[8:0]};
+    end
+    if (i_valid_d1) begin
+      searched_to_1_bits <= {searched_to_4_bits[10:9],
+          searched_to_4_bits[8:7] != 2'd0,
+          searched_to_1_bits_choice[6],
+          searched_to_1_bits_choice[6] ? searched_to_1_bits_choice[6:1]
+              : searched_to_1_bits_choice[5:0]};
+    end
+  end
+
+  always @(posedge clk) begin
+    if (rst) begin
+      i_valid_d1 <= 1'b0;
+      i_valid_d2 <= 1'b0;
+      o_valid <= 1'b0;
+      o_payload <= 10'd0;
+    end else begin
+      i_valid_d1 <= i_valid;
+      i_valid_d2 <= i_valid_d1;
+      o_valid <= i_valid_d2;
+      if (i_valid_d2) o_payload <= {searched_to_1_bits[9:6], fraction};
+    end
+  end
+
+  wire unused = &{1'b0, searched_to_1_bits[5]};
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32.
+module rheobase_loop_channel_state_threshold0 (
+  input  wire        clk,
+  input  wire        rst,
+  // Fetch the next slot.
+  input  wire        read,
+
+  output wire [18:0] old_median,
+  output wire [4:0]  old_readiness_stage,
+  output wire        old_readiness_all_faint,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg         fresh,
+
+  input  wire        write,
+  // Store into the next slot.
+  input  wire [18:0] new_median,
+  input  wire [4:0]  new_readiness_stage,
+  input  wire        new_readiness_all_faint
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  wire [24:0] ram_read_data;
+
+  rheobase_loop_ram_32x25 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data({new_readiness_all_faint, new_readiness_stage, new_median}),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(ram_read_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+
+  assign old_median = ram_read_data[18:0];
+  assign old_readiness_stage = ram_read_data[23:19];
+  assign old_readiness_all_faint = ram_read_data[24];
+endmodule
+
+// 32 words of 25-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_loop_ram_32x25 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [4:0]  write_address,
+  input  wire [24:0] write_data,
+  input  wire        read_enable,
+  input  wire [4:0]  read_address,
+  output reg  [24:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [24:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// A channel's next state, with no clock.
+//
+// A channel that sticks while it warms up begins again. One that sticks later settles first: it
+// is deaf until its energy has stayed under the threshold, so a slow return is no event. One whose
+// noise vanishes for a whole period is `SILENT`, and settles when it comes back.
+module rheobase_loop_readiness (
+  input  wire [4:0] old_stage,
+  input  wire       old_all_faint,
+  output wire [4:0] new_stage,
+  output wire       new_all_faint,
+  // The sample is its period's last.
+  input  wire       ends,
+  // It is stuck; it is blanked; its energy is over the threshold.
+  input  wire       stuck,
+  input  wire       muted,
+  input  wire       over,
+  // Its energy is about that of one count; the channel's median is above that.
+  input  wire       faint,
+  input  wire       lively
+);
+
+  wire all_faint = old_all_faint && faint && !muted;
+
+  assign new_stage = old_stage < 5'd16 ? (stuck ? 5'd0 : old_stage + {4'd0, ends})
+      : stuck ? 5'd17
+      : old_stage == 5'd20 ? ((faint || muted) ? 5'd20 : 5'd19)
+      : (ends && all_faint && lively) ? 5'd20
+      : old_stage != 5'd16 ? (over ? 5'd19 : old_stage - {4'd0, ends})
+      : old_stage;
+  assign new_all_faint = ends || all_faint;
+endmodule
+
+// Gives one spike a crossing, and re-arms once the dead time is over and the energy has fallen.
+//
+// With a polarity, a spike also needs a swing of that sign that beats every opposite swing of
+// the same crossing, so that a rebound does not count.
+// Unless `pipelined`, it all happens in one clock.
+//
+// Here LATENCY = 3.
+module rheobase_loop_dead_time (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire               i_above,
+  input  wire               i_listening,
+  input  wire signed [15:0] i_centre,
+  input  wire               i_valid,
+  // The channel's register, in the clock after its `i`.
+  input  wire               enable,
+  // Whether the sample is a spike, `LATENCY` clocks later.
+  output reg                o_payload,
+  output reg                o_valid
+);
+
+  reg       fetched;
+  reg       deciding;
+  reg       old_armed;
+  reg [5:0] old_wait;
+  reg       i_above_d1;
+  reg       i_listening_d1;
+  reg       crossing_above;
+  reg       crossing_listening;
+  reg       enable_d1;
+  reg       new_armed;
+  reg [5:0] new_wait;
+
+  wire       states_old_armed;
+  wire [5:0] states_old_wait;
+  wire       states_fresh;
+
+  wire spike = old_armed && crossing_above;
+  wire may_arm = !crossing_above && crossing_listening && old_wait == 6'd0;
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_loop_channel_state_dead0 states (
+    .clk(clk),
+    .rst(rst),
+    .read(i_valid),
+    .old_armed(states_old_armed),
+    .old_wait(states_old_wait),
+    .fresh(states_fresh),
+    .write(o_valid),
+    .new_armed(new_armed),
+    .new_wait(new_wait)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      fetched <= 1'b0;
+      deciding <= 1'b0;
+      o_payload <= 1'b0;
+      o_valid <= 1'b0;
+    end else begin
+      fetched <= i_valid;
+      deciding <= fetched;
+      if (deciding) o_payload <= spike && enable_d1;
+      o_valid <= deciding;
+    end
+  end
+
+  always @(posedge clk) begin
+    if (fetched) begin
+      old_armed <= !states_fresh && states_old_armed;
+      old_wait <= states_fresh ? 6'd0 : states_old_wait;
+    end
+    i_above_d1 <= i_above;
+    i_listening_d1 <= i_listening;
+    crossing_above <= i_above_d1;
+    crossing_listening <= i_listening_d1;
+    enable_d1 <= enable;
+    if (deciding) begin
+      new_armed <= (old_armed && !spike) || may_arm;
+      new_wait <= spike ? 6'd58 : old_wait - {5'd0, old_wait != 6'd0};
+    end
+  end
+
+  wire unused = &{1'b0, i_centre};
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32.
+module rheobase_loop_channel_state_dead0 (
+  input  wire       clk,
+  input  wire       rst,
+  // Fetch the next slot.
+  input  wire       read,
+
+  output wire       old_armed,
+  output wire [5:0] old_wait,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg        fresh,
+
+  input  wire       write,
+  // Store into the next slot.
+  input  wire       new_armed,
+  input  wire [5:0] new_wait
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  wire [6:0] ram_read_data;
+
+  rheobase_loop_ram_32x7 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data({new_wait, new_armed}),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(ram_read_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+
+  assign old_armed = ram_read_data[0];
+  assign old_wait = ram_read_data[6:1];
+endmodule
+
+// 32 words of 7-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_loop_ram_32x7 (
+  input  wire       clk,
+  input  wire       write_enable,
+  input  wire [4:0] write_address,
+  input  wire [6:0] write_data,
+  input  wire       read_enable,
+  input  wire [4:0] read_address,
+  output reg  [6:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [6:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Deals samples to the lanes, and turns the lanes' answers into events.
+//
+// Each lane must answer every sample with one bit, all lanes together, within `latency`
+// clocks. No event is lost: `samples` stalls while the queue lacks room for all that is under
+// way. With `events` always ready, that takes more than a frame of spikes on several lanes.
+// Beats are at least `beat_clocks` apart.
+// Events leave in order of time, then channel; `time` is the frame's number from reset.
+//
+// At least `backlog` beats with spikes can wait before `samples` stalls. If `lossy`, it never
+// does, and the events that find the queue full are counted. `lane_queue` sets the queue's depth
+// instead: no more beats than that are then under way or waiting, unless it is `lossy`.
+//
+// Here latency = 33, beat_clocks = 1, backlog = 36.
+module rheobase_loop_lanes (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` and `ready` are high.
+  input  wire signed [15:0] samples_payload,
+  input  wire               samples_valid,
+  output wire               samples_ready,
+  // Take no sample.
+  input  wire               hold,
+  // A stream out, which moves in each clock when `valid` is high.
+  output reg  signed [15:0] lane_samples0_payload,
+  output reg                lane_samples0_valid,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire               lane_spikes0_payload,
+  input  wire               lane_spikes0_valid,
+  // A stream out, which moves in each clock when `valid` and `ready` are high.
+  output reg  [31:0]        events_time,
+  output reg  [15:0]        events_channel,
+  output wire [7:0]         events_unit,
+  output wire [7:0]         events_kind,
+  output reg                events_valid,
+  input  wire               events_ready,
+  // Every sample that was taken has had its events delivered.
+  output wire               idle
+);
+
+  reg       room;
+  reg       sent;
+  reg [5:0] unanswered;
+
+  wire [6:0]  queue_w_level;
+  wire [37:0] head;
+  wire        queue_r_rdy;
+  wire [4:0]  position_slot;
+  wire [31:0] position_time_out;
+
+  wire taken = samples_valid && samples_ready;
+  wire left = head[0] && !sent;
+  wire [14:0] busy = {events_valid, queue_w_level, unanswered, lane_samples0_valid};
+  wire [37:0] entry = {position_time_out, position_slot, lane_spikes0_payload};
+  wire lowest = left && (-left);
+  wire queue_r_en = (events_ready || !events_valid) && queue_r_rdy && left == lowest;
+
+  // Amaranth's `SyncFIFOBuffered`.
+  rheobase_loop_sync_fifo_buffered_lanes queue (
+    .clk(clk),
+    .rst(rst),
+    .w_data(entry),
+    .w_rdy(),
+    .w_en(lane_spikes0_valid && lane_spikes0_payload),
+    .w_level(queue_w_level),
+    .r_data(head),
+    .r_rdy(queue_r_rdy),
+    .r_en(queue_r_en),
+    .r_level(),
+    .level()
+  );
+
+  // Which beat of which frame is next.
+  rheobase_loop_position position (
+    .clk(clk),
+    .rst(rst),
+    .step(lane_spikes0_valid),
+    .slot(position_slot),
+    .last(),
+    .time_out(position_time_out)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      room <= 1'b0;
+      lane_samples0_valid <= 1'b0;
+      lane_samples0_payload <= 16'd0;
+      events_valid <= 1'b0;
+      events_time <= 32'd0;
+      events_channel <= 16'd0;
+      sent <= 1'b0;
+      unanswered <= 6'd0;
+    end else begin
+      room <= queue_w_level < 7'd36 && !hold;
+      lane_samples0_valid <= taken;
+      if (samples_valid) lane_samples0_payload <= samples_payload;
+      if (events_ready || !events_valid) begin
+        events_valid <= queue_r_rdy;
+        events_time <= head[37:6];
+        events_channel <= {11'd0, head[5:1]};
+        if (queue_r_rdy) sent <= !queue_r_en && (sent || lowest);
+      end
+      unanswered <= unanswered + {5'd0, lane_samples0_valid} - {5'd0, lane_spikes0_valid};
+    end
+  end
+
+  assign samples_ready = room;
+  assign idle = busy == 15'd0;
+  assign events_unit = 8'd0;
+  assign events_kind = 8'd0;
+endmodule
+
+// Amaranth's `SyncFIFOBuffered`.
+module rheobase_loop_sync_fifo_buffered_lanes (
+  input  wire        clk,
+  input  wire        rst,
+  input  wire [37:0] w_data,
+  output wire        w_rdy,
+  input  wire        w_en,
+  output wire [6:0]  w_level,
+  output wire [37:0] r_data,
+  output reg         r_rdy,
+  input  wire        r_en,
+  output wire [6:0]  r_level,
+  output wire [6:0]  level
+);
+
+  reg [6:0] produce;
+  reg [6:0] consume;
+  reg [6:0] inner_level;
+
+  wire inner_r_rdy = inner_level != 7'd0;
+  wire do_write = w_rdy && w_en;
+  wire do_inner_read = inner_r_rdy && (!r_rdy || r_en);
+
+  rheobase_loop_ram_72x38 storage (
+    .clk(clk),
+    .write_enable(do_write),
+    .write_address(produce),
+    .write_data(w_data),
+    .read_enable(do_inner_read),
+    .read_address(consume),
+    .read_data(r_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      produce <= 7'd0;
+      consume <= 7'd0;
+      inner_level <= 7'd0;
+      r_rdy <= 1'b0;
+    end else begin
+      if (do_write) produce <= produce == 7'd71 ? 7'd0 : produce + 7'd1;
+      if (do_inner_read) consume <= consume == 7'd71 ? 7'd0 : consume + 7'd1;
+      if (do_write && !do_inner_read) inner_level <= inner_level + 7'd1;
+      if (do_inner_read && !do_write) inner_level <= inner_level - 7'd1;
+      if (do_inner_read) r_rdy <= 1'b1;
+      else if (r_en) r_rdy <= 1'b0;
+    end
+  end
+
+  assign w_rdy = inner_level != 7'd72;
+  assign level = inner_level + {6'd0, r_rdy};
+  assign w_level = level;
+  assign r_level = level;
+endmodule
+
+// 72 words of 38-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// A read of the word that is being written gives the old value.
+module rheobase_loop_ram_72x38 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [6:0]  write_address,
+  input  wire [37:0] write_data,
+  input  wire        read_enable,
+  input  wire [6:0]  read_address,
+  output reg  [37:0] read_data
+);
+
+  reg [37:0] words [0:71];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// In each frame, queues the windows that end in it, and has `spikes_per_frame` of them sorted.
+//
+// It counts in frames and not in clocks. So which spikes are lost, and in which frame each event
+// is due, are the same in a fast simulation, on a board and under back-pressure.
+//
+// Here spikes_per_frame = 4, latency = 37.
+module rheobase_loop_schedule_front (
+  input  wire        clk,
+  input  wire        rst,
+  // A beat enters the lanes.
+  input  wire        taken,
+  // The windows that have ended, each offered within `latency` clocks of its last sample.
+  input  wire [31:0] ends_time,
+  input  wire [15:0] ends_channel,
+  input  wire [7:0]  ends_unit,
+  input  wire [7:0]  ends_kind,
+  input  wire        ends_valid,
+  output wire        ends_ready,
+
+  output reg         start,
+  output reg  [4:0]  job_channel,
+  output reg  [6:0]  job_end,
+  // To and from the engine.
+  input  wire [7:0]  labels_unit,
+  input  wire [7:0]  labels_kind,
+  input  wire        labels_valid,
+  output wire        labels_ready,
+  // A stream out, which moves in each clock when `valid` and `ready` are high.
+  output reg  [31:0] events_time,
+  output wire [15:0] events_channel,
+  output wire [7:0]  events_unit,
+  output wire [7:0]  events_kind,
+  output wire        events_valid,
+  input  wire        events_ready,
+  // A spike found the queue full.
+  output wire        dropped,
+  // As `close`, `full` and `idle` of `OpenFrames`.
+  output wire        frame_done,
+  output wire        full,
+  output wire        idle
+);
+
+  localparam [1:0] ADMIT = 2'd0;
+  localparam [1:0] FETCH = 2'd1;
+  localparam [1:0] SORT = 2'd2;
+
+  reg [5:0] delay;
+  reg [6:0] waiting;
+  reg [1:0] fsm_state;
+  reg [2:0] served;
+
+  wire        frames_due;
+  wire [31:0] frames_time_out;
+  wire [11:0] queue_r_data;
+  wire        queue_r_rdy;
+
+  wire due = ends_valid && ends_time[3:0] == frames_time_out[3:0];
+  wire frame_done_condition = frames_due && waiting != 7'd0 && served != 3'd4;
+  wire room = waiting != 7'd64;
+  wire [11:0] entry = {ends_time[6:0], ends_channel[4:0]};
+  wire queue_w_en = fsm_state == ADMIT && due && room;
+  wire [3:0] waited = frames_time_out[3:0] - job_end[3:0];
+  wire labelled = events_valid && events_ready && events_kind == 8'd0;
+
+  // Counts the frames that have been taken whole and are not yet closed.
+  rheobase_loop_open_frames frames (
+    .clk(clk),
+    .rst(rst),
+    .taken(taken),
+    .due(frames_due),
+    .time_out(frames_time_out),
+    .close(frame_done),
+    .full(full),
+    .idle(idle)
+  );
+
+  // Amaranth's `SyncFIFOBuffered`.
+  rheobase_loop_sync_fifo_buffered_schedule queue (
+    .clk(clk),
+    .rst(rst),
+    .w_data(entry),
+    .w_rdy(),
+    .w_en(queue_w_en),
+    .w_level(),
+    .r_data(queue_r_data),
+    .r_rdy(queue_r_rdy),
+    .r_en(fsm_state == FETCH && queue_r_rdy),
+    .r_level(),
+    .level()
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      delay <= 6'd0;
+      events_time <= 32'd0;
+      waiting <= 7'd0;
+      start <= 1'b0;
+      fsm_state <= ADMIT;
+      served <= 3'd0;
+      job_channel <= 5'd0;
+      job_end <= 7'd0;
+    end else begin
+      delay <= {2'd0, waited} + 6'd23;
+      events_time <= frames_time_out - {26'd0, delay};
+      waiting <= waiting + {6'd0, queue_w_en} - {6'd0, start};
+      start <= 1'b0;
+      case (fsm_state)
+        ADMIT: begin
+          if (!due) begin
+            if (frame_done_condition) fsm_state <= FETCH;
+            else if (frames_due) served <= 3'd0;
+          end
+        end
+        FETCH: begin
+          if (queue_r_rdy) begin
+            job_channel <= queue_r_data[4:0];
+            job_end <= queue_r_data[11:5];
+            start <= 1'b1;
+            served <= served + 3'd1;
+            fsm_state <= SORT;
+          end
+        end
+        SORT: begin
+          if (labelled) fsm_state <= ADMIT;
+        end
+        default: ;
+      endcase
+    end
+  end
+
+  assign events_channel = {11'd0, job_channel};
+  assign events_unit = labels_unit;
+  assign events_kind = labels_kind;
+  assign events_valid = labels_valid;
+  assign labels_ready = events_ready;
+  assign ends_ready = fsm_state == ADMIT && due;
+  assign dropped = fsm_state == ADMIT && due && !room;
+  assign frame_done = fsm_state == ADMIT && !due && !frame_done_condition && frames_due;
+
+  wire unused = &{1'b0, ends_time[31:7], ends_channel[15:5], ends_unit, ends_kind};
+endmodule
+
+// Counts the frames that have been taken whole and are not yet closed.
+//
+// Here latency = 37, most = 14.
+module rheobase_loop_open_frames (
+  input  wire        clk,
+  input  wire        rst,
+  // A beat enters the pipeline in this clock.
+  input  wire        taken,
+  // The oldest open frame's last beat entered at least `latency` clocks ago.
+  output wire        due,
+  // That frame's number.
+  output reg  [31:0] time_out,
+  // Be done with it. Only while `due`.
+  input  wire        close,
+  // `most` frames are open, so take no more beats. It may be obeyed up to a frame late.
+  output wire        full,
+  // None is open.
+  output wire        idle
+);
+
+  reg       whole_d1;
+  reg       whole_d2;
+  reg       whole_d3;
+  reg       whole_d4;
+  reg       whole_d5;
+  reg       whole_d6;
+  reg       whole_d7;
+  reg       whole_d8;
+  reg       whole_d9;
+  reg       whole_d10;
+  reg       whole_d11;
+  reg       whole_d12;
+  reg       whole_d13;
+  reg       whole_d14;
+  reg       whole_d15;
+  reg       whole_d16;
+  reg       whole_d17;
+  reg       whole_d18;
+  reg       whole_d19;
+  reg       whole_d20;
+  reg       whole_d21;
+  reg       whole_d22;
+  reg       whole_d23;
+  reg       whole_d24;
+  reg       whole_d25;
+  reg       whole_d26;
+  reg       whole_d27;
+  reg       whole_d28;
+  reg       whole_d29;
+  reg       whole_d30;
+  reg       whole_d31;
+  reg       whole_d32;
+  reg       whole_d33;
+  reg       whole_d34;
+  reg       whole_d35;
+  reg       through;
+  reg [3:0] opened;
+  reg [3:0] due_frames;
+
+  wire position_last;
+
+  wire whole = taken && position_last;
+
+  // Which beat of which frame is next.
+  rheobase_loop_position position (
+    .clk(clk),
+    .rst(rst),
+    .step(taken),
+    .slot(),
+    .last(position_last),
+    .time_out()
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      whole_d1 <= 1'b0;
+      whole_d2 <= 1'b0;
+      whole_d3 <= 1'b0;
+      whole_d4 <= 1'b0;
+      whole_d5 <= 1'b0;
+      whole_d6 <= 1'b0;
+      whole_d7 <= 1'b0;
+      whole_d8 <= 1'b0;
+      whole_d9 <= 1'b0;
+      whole_d10 <= 1'b0;
+      whole_d11 <= 1'b0;
+      whole_d12 <= 1'b0;
+      whole_d13 <= 1'b0;
+      whole_d14 <= 1'b0;
+      whole_d15 <= 1'b0;
+      whole_d16 <= 1'b0;
+      whole_d17 <= 1'b0;
+      whole_d18 <= 1'b0;
+      whole_d19 <= 1'b0;
+      whole_d20 <= 1'b0;
+      whole_d21 <= 1'b0;
+      whole_d22 <= 1'b0;
+      whole_d23 <= 1'b0;
+      whole_d24 <= 1'b0;
+      whole_d25 <= 1'b0;
+      whole_d26 <= 1'b0;
+      whole_d27 <= 1'b0;
+      whole_d28 <= 1'b0;
+      whole_d29 <= 1'b0;
+      whole_d30 <= 1'b0;
+      whole_d31 <= 1'b0;
+      whole_d32 <= 1'b0;
+      whole_d33 <= 1'b0;
+      whole_d34 <= 1'b0;
+      whole_d35 <= 1'b0;
+      through <= 1'b0;
+      opened <= 4'd0;
+      due_frames <= 4'd0;
+      time_out <= 32'd0;
+    end else begin
+      whole_d1 <= whole;
+      whole_d2 <= whole_d1;
+      whole_d3 <= whole_d2;
+      whole_d4 <= whole_d3;
+      whole_d5 <= whole_d4;
+      whole_d6 <= whole_d5;
+      whole_d7 <= whole_d6;
+      whole_d8 <= whole_d7;
+      whole_d9 <= whole_d8;
+      whole_d10 <= whole_d9;
+      whole_d11 <= whole_d10;
+      whole_d12 <= whole_d11;
+      whole_d13 <= whole_d12;
+      whole_d14 <= whole_d13;
+      whole_d15 <= whole_d14;
+      whole_d16 <= whole_d15;
+      whole_d17 <= whole_d16;
+      whole_d18 <= whole_d17;
+      whole_d19 <= whole_d18;
+      whole_d20 <= whole_d19;
+      whole_d21 <= whole_d20;
+      whole_d22 <= whole_d21;
+      whole_d23 <= whole_d22;
+      whole_d24 <= whole_d23;
+      whole_d25 <= whole_d24;
+      whole_d26 <= whole_d25;
+      whole_d27 <= whole_d26;
+      whole_d28 <= whole_d27;
+      whole_d29 <= whole_d28;
+      whole_d30 <= whole_d29;
+      whole_d31 <= whole_d30;
+      whole_d32 <= whole_d31;
+      whole_d33 <= whole_d32;
+      whole_d34 <= whole_d33;
+      whole_d35 <= whole_d34;
+      through <= whole_d35;
+      opened <= opened + {3'd0, whole} - {3'd0, close};
+      due_frames <= due_frames + {3'd0, through} - {3'd0, close};
+      if (close) time_out <= time_out + 32'd1;
+    end
+  end
+
+  assign due = due_frames != 4'd0;
+  assign full = opened >= 4'd14;
+  assign idle = opened == 4'd0;
+endmodule
+
+// Amaranth's `SyncFIFOBuffered`.
+module rheobase_loop_sync_fifo_buffered_schedule (
+  input  wire        clk,
+  input  wire        rst,
+  input  wire [11:0] w_data,
+  output wire        w_rdy,
+  input  wire        w_en,
+  output wire [6:0]  w_level,
+  output wire [11:0] r_data,
+  output reg         r_rdy,
+  input  wire        r_en,
+  output wire [6:0]  r_level,
+  output wire [6:0]  level
+);
+
+  reg [5:0] produce;
+  reg [5:0] consume;
+  reg [5:0] inner_level;
+
+  wire inner_r_rdy = inner_level != 6'd0;
+  wire do_write = w_rdy && w_en;
+  wire do_inner_read = inner_r_rdy && (!r_rdy || r_en);
+
+  rheobase_loop_ram_63x12 storage (
+    .clk(clk),
+    .write_enable(do_write),
+    .write_address(produce),
+    .write_data(w_data),
+    .read_enable(do_inner_read),
+    .read_address(consume),
+    .read_data(r_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      produce <= 6'd0;
+      consume <= 6'd0;
+      inner_level <= 6'd0;
+      r_rdy <= 1'b0;
+    end else begin
+      if (do_write) produce <= produce == 6'd62 ? 6'd0 : produce + 6'd1;
+      if (do_inner_read) consume <= consume == 6'd62 ? 6'd0 : consume + 6'd1;
+      if (do_write && !do_inner_read) inner_level <= inner_level + 6'd1;
+      if (do_inner_read && !do_write) inner_level <= inner_level - 6'd1;
+      if (do_inner_read) r_rdy <= 1'b1;
+      else if (r_en) r_rdy <= 1'b0;
+    end
+  end
+
+  assign w_rdy = inner_level != 6'd63;
+  assign level = {1'b0, inner_level} + {6'd0, r_rdy};
+  assign w_level = level;
+  assign r_level = level;
+endmodule
+
+// 63 words of 12-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// A read of the word that is being written gives the old value.
+module rheobase_loop_ram_63x12 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [5:0]  write_address,
+  input  wire [11:0] write_data,
+  input  wire        read_enable,
+  input  wire [5:0]  read_address,
+  output reg  [11:0] read_data
+);
+
+  reg [11:0] words [0:62];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Keeps every channel's last samples and its noise, and transforms a window on request.
+module rheobase_loop_features (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] shapes0_value,
+  input  wire               shapes0_spike,
+  input  wire               shapes0_muted,
+  input  wire               shapes0_valid,
+
+  input  wire               start,
+  // It holds from `start` until the spike is sorted.
+  input  wire [4:0]         job_channel,
+  input  wire [6:0]         job_end,
+  // The window's `features`, in order.
+  output wire signed [17:0] o_payload,
+  output wire               o_valid,
+  // The median L1 norm of the features of the channel's noise, from before the first on `o`.
+  output reg  [21:0]        noise
+);
+
+  reg [5:0] left;
+  reg [4:0] index;
+  reg [5:0] samples_frame;
+  reg       wavelet_i_valid_reg;
+  reg       wavelet_i_valid_reg_d1;
+  reg       wavelet_i_valid_reg_d2;
+
+  wire signed [15:0] samples_value;
+  wire [17:0]        noises_value;
+  wire [17:0]        noise0_o_payload;
+  wire               noise0_o_valid;
+
+  wire [27:0] noise_difference = {2'd0, noises_value, 8'd0}
+      + {5'd0, noises_value, 5'd0}
+      + {7'd0, noises_value, 3'd0}
+      - {9'd0, noises_value, 1'b0};
+
+  // Keeps each channel's last `depth` values, taking one in `every` frames from the first on.
+  rheobase_loop_history_samples samples (
+    .clk(clk),
+    .rst(rst),
+    .i0_payload(shapes0_value),
+    .i0_valid(shapes0_valid),
+    .channel(job_channel),
+    .frame(samples_frame),
+    .value(samples_value)
+  );
+
+  // Keeps each channel's last `depth` values, taking one in `every` frames from the first on.
+  // The noise as it was noted, so that a label does not depend on how late the engine comes.
+  rheobase_loop_history_noises noises (
+    .clk(clk),
+    .rst(rst),
+    .i0_payload(noise0_o_payload),
+    .i0_valid(noise0_o_valid),
+    .channel(job_channel),
+    .frame(job_end),
+    .value(noises_value)
+  );
+
+  // A running median of the size of the sums of 2^level samples, which are Haar features.
+  rheobase_loop_noise noise0 (
+    .clk(clk),
+    .rst(rst),
+    .i_value(shapes0_value),
+    .i_spike(shapes0_spike),
+    .i_muted(shapes0_muted),
+    .i_valid(shapes0_valid),
+    .o_payload(noise0_o_payload),
+    .o_valid(noise0_o_valid)
+  );
+
+  // A window's approximation coefficients at `level`, from a sample a clock.
+  rheobase_loop_wavelet wavelet (
+    .clk(clk),
+    .rst(rst),
+    .start(start),
+    .i_payload(samples_value),
+    .i_valid(wavelet_i_valid_reg_d2),
+    .o_payload(o_payload),
+    .o_valid(o_valid)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      noise <= 22'd0;
+      left <= 6'd0;
+      index <= 5'd0;
+      samples_frame <= 6'd0;
+      wavelet_i_valid_reg <= 1'b0;
+      wavelet_i_valid_reg_d1 <= 1'b0;
+      wavelet_i_valid_reg_d2 <= 1'b0;
+    end else begin
+      noise <= noise_difference[27:6];
+      if (start) begin
+        left <= 6'd38;
+        index <= 5'd29;
+      end else begin
+        left <= left - {5'd0, left != 6'd0};
+        index <= left != 6'd0 ? (index == 5'd31 ? 5'd0 : index + 5'd1) : index;
+      end
+      samples_frame <= job_end[5:0] + {1'b0, index} - 6'd31;
+      wavelet_i_valid_reg <= left != 6'd0;
+      wavelet_i_valid_reg_d1 <= wavelet_i_valid_reg;
+      wavelet_i_valid_reg_d2 <= wavelet_i_valid_reg_d1;
+    end
+  end
+
+  wire unused = &{1'b0, noise_difference[5:0]};
+endmodule
+
+// Keeps each channel's last `depth` values, taking one in `every` frames from the first on.
+//
+// Both numbers are powers of two.
+//
+// Here depth = 64, every = 1, LATENCY = 2.
+module rheobase_loop_history_samples (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] i0_payload,
+  input  wire               i0_valid,
+  // It must hold still from a clock before `frame` until `value`.
+  input  wire [4:0]         channel,
+  // The low bits of a frame's number.
+  input  wire [5:0]         frame,
+  // What was taken last, by that frame; `LATENCY` clocks later.
+  output reg  signed [15:0] value
+);
+
+  reg [4:0] slot;
+
+  wire [15:0] ram_read_data;
+  wire [4:0]  position_slot;
+  wire [31:0] position_time_out;
+
+  rheobase_loop_ram_2048x16 ram (
+    .clk(clk),
+    .write_enable(i0_valid),
+    .write_address({position_slot, position_time_out[5:0]}),
+    .write_data(i0_payload),
+    .read_enable(1'b1),
+    .read_address({slot, frame}),
+    .read_data(ram_read_data)
+  );
+
+  // Which beat of which frame is next.
+  rheobase_loop_position position (
+    .clk(clk),
+    .rst(rst),
+    .step(i0_valid),
+    .slot(position_slot),
+    .last(),
+    .time_out(position_time_out)
+  );
+
+  always @(posedge clk) begin
+    slot <= channel;
+    value <= ram_read_data;
+  end
+
+  wire unused = &{1'b0, position_time_out[31:6]};
+endmodule
+
+// 2048 words of 16-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_loop_ram_2048x16 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [10:0] write_address,
+  input  wire [15:0] write_data,
+  input  wire        read_enable,
+  input  wire [10:0] read_address,
+  output reg  [15:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [15:0] words [0:2047];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Keeps each channel's last `depth` values, taking one in `every` frames from the first on.
+//
+// Both numbers are powers of two.
+//
+// Here depth = 2, every = 64, LATENCY = 2.
+module rheobase_loop_history_noises (
+  input  wire        clk,
+  input  wire        rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire [17:0] i0_payload,
+  input  wire        i0_valid,
+  // It must hold still from a clock before `frame` until `value`.
+  input  wire [4:0]  channel,
+  // The low bits of a frame's number.
+  input  wire [6:0]  frame,
+  // What was taken last, by that frame; `LATENCY` clocks later.
+  output reg  [17:0] value
+);
+
+  reg [4:0] slot;
+
+  wire [17:0] ram_read_data;
+  wire [4:0]  position_slot;
+  wire [31:0] position_time_out;
+
+  rheobase_loop_ram_64x18 ram (
+    .clk(clk),
+    .write_enable(i0_valid && position_time_out[5:0] == 6'd0),
+    .write_address({position_slot, position_time_out[6]}),
+    .write_data(i0_payload),
+    .read_enable(1'b1),
+    .read_address({slot, frame[6]}),
+    .read_data(ram_read_data)
+  );
+
+  // Which beat of which frame is next.
+  rheobase_loop_position position (
+    .clk(clk),
+    .rst(rst),
+    .step(i0_valid),
+    .slot(position_slot),
+    .last(),
+    .time_out(position_time_out)
+  );
+
+  always @(posedge clk) begin
+    slot <= channel;
+    value <= ram_read_data;
+  end
+
+  wire unused = &{1'b0, frame[5:0], position_time_out[31:7]};
+endmodule
+
+// 64 words of 18-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_loop_ram_64x18 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [5:0]  write_address,
+  input  wire [17:0] write_data,
+  input  wire        read_enable,
+  input  wire [5:0]  read_address,
+  output reg  [17:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [17:0] words [0:63];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// A running median of the size of the sums of 2^level samples, which are Haar features.
+//
+// It costs the engine no time. A sum with a muted sample in it leaves the median as it is.
+//
+// Here LATENCY = 2.
+module rheobase_loop_noise (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] i_value,
+  input  wire               i_spike,
+  input  wire               i_muted,
+  input  wire               i_valid,
+  // The channel's median before that sample, `LATENCY` clocks later.
+  output wire [17:0]        o_payload,
+  output reg                o_valid
+);
+
+  reg               fetched;
+  reg [9:0]         updates;
+  reg               o_valid_d1;
+  reg signed [15:0] sample_value;
+  reg               sample_muted;
+  reg signed [17:0] added_sum;
+  reg               added_spoiled;
+  reg [26:0]        added_median;
+  reg               rises;
+  reg signed [17:0] kept_sum;
+  reg               kept_spoiled;
+  reg [26:0]        kept_median;
+  reg [24:0]        moved_reg;
+  reg               complete;
+
+  wire signed [17:0] states_old_sum;
+  wire               states_old_spoiled;
+  wire [26:0]        states_old_median;
+  wire               states_fresh;
+  wire               position_last;
+  wire [31:0]        position_time_out;
+
+  wire [17:0] whole = added_median[26:9];
+  wire [26:0] moved = kept_median + (rises ? {2'd0, moved_reg} + 27'd1 : -{2'd0, moved_reg});
+  wire signed [17:0] new_sum = complete ? 18'd0 : kept_sum;
+  wire new_spoiled = !complete && kept_spoiled;
+  wire [26:0] new_median = (complete && !kept_spoiled) ? moved : kept_median;
+  wire [45:0] old = states_fresh ? 46'd268435456
+      : {states_old_median, states_old_spoiled, states_old_sum};
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_loop_channel_state_noise0 states (
+    .clk(clk),
+    .rst(rst),
+    .read(i_valid),
+    .old_sum(states_old_sum),
+    .old_spoiled(states_old_spoiled),
+    .old_median(states_old_median),
+    .fresh(states_fresh),
+    .write(o_valid_d1),
+    .new_sum(new_sum),
+    .new_spoiled(new_spoiled),
+    .new_median(new_median)
+  );
+
+  // Which beat of which frame is next.
+  rheobase_loop_position position (
+    .clk(clk),
+    .rst(rst),
+    .step(o_valid),
+    .slot(),
+    .last(position_last),
+    .time_out(position_time_out)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      fetched <= 1'b0;
+      o_valid <= 1'b0;
+      updates <= 10'd0;
+      o_valid_d1 <= 1'b0;
+    end else begin
+      fetched <= i_valid;
+      o_valid <= fetched;
+      if (o_valid && position_last && (&position_time_out[1:0]) && updates != 10'd512) begin
+        updates <= updates + 10'd1;
+      end
+      o_valid_d1 <= o_valid;
+    end
+  end
+
+  always @(posedge clk) begin
+    sample_value <= i_value;
+    sample_muted <= i_muted;
+    if (fetched) begin
+      added_sum <= old[17:0] + {{2{sample_value[15]}}, sample_value};
+      added_spoiled <= old[18] || sample_muted;
+      added_median <= old[45:19];
+    end
+    rises <= $signed({added_sum[17], added_sum}) > $signed({1'b0, whole})
+        || $signed({added_sum[17], added_sum}) < $signed(-{1'b0, whole});
+    kept_sum <= added_sum;
+    kept_spoiled <= added_spoiled;
+    kept_median <= added_median;
+    moved_reg <= updates < 10'd64 ? added_median[26:2]
+        : updates < 10'd128 ? {2'd0, added_median[26:4]}
+        : updates < 10'd512 ? {4'd0, added_median[26:6]}
+        : {7'd0, whole};
+    complete <= &position_time_out[1:0];
+  end
+
+  assign o_payload = whole;
+
+  wire unused = &{1'b0, i_spike, position_time_out[31:2]};
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32.
+module rheobase_loop_channel_state_noise0 (
+  input  wire               clk,
+  input  wire               rst,
+  // Fetch the next slot.
+  input  wire               read,
+
+  output wire signed [17:0] old_sum,
+  output wire               old_spoiled,
+  output wire [26:0]        old_median,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg                fresh,
+
+  input  wire               write,
+  // Store into the next slot.
+  input  wire signed [17:0] new_sum,
+  input  wire               new_spoiled,
+  input  wire [26:0]        new_median
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  wire [45:0] ram_read_data;
+
+  rheobase_loop_ram_32x46 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data({new_median, new_spoiled, new_sum}),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(ram_read_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+
+  assign old_sum = ram_read_data[17:0];
+  assign old_spoiled = ram_read_data[18];
+  assign old_median = ram_read_data[45:19];
+endmodule
+
+// 32 words of 46-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_loop_ram_32x46 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [4:0]  write_address,
+  input  wire [45:0] write_data,
+  input  wire        read_enable,
+  input  wire [4:0]  read_address,
+  output reg  [45:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [45:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// A window's approximation coefficients at `level`, from a sample a clock.
+//
+// For a periodic window, give it with `spec.wavelet.margin` samples wrapped onto each end.
+module rheobase_loop_wavelet (
+  input  wire               clk,
+  input  wire               rst,
+  // The next sample is the first of a window. The last window's outputs must have left.
+  input  wire               start,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] i_payload,
+  input  wire               i_valid,
+  // A stream out, which moves in each clock when `valid` is high.
+  output wire signed [17:0] o_payload,
+  output wire               o_valid
+);
+
+  wire signed [16:0] level1_o_payload;
+  wire               level1_o_valid;
+
+  // One level: an approximation coefficient for each pair of samples but the first.
+  rheobase_loop_lifting_level1 level1 (
+    .clk(clk),
+    .rst(rst),
+    .start(start),
+    .i_payload(i_payload),
+    .i_valid(i_valid),
+    .o_payload(level1_o_payload),
+    .o_valid(level1_o_valid)
+  );
+
+  // One level: an approximation coefficient for each pair of samples but the first.
+  rheobase_loop_lifting_level2 level2 (
+    .clk(clk),
+    .rst(rst),
+    .start(start),
+    .i_payload(level1_o_payload),
+    .i_valid(level1_o_valid),
+    .o_payload(o_payload),
+    .o_valid(o_valid)
+  );
+endmodule
+
+// One level: an approximation coefficient for each pair of samples but the first.
+//
+// s = even + sqrt3*odd; d = odd - (sqrt3/4)*s[n] - ((sqrt3 - 2)/4)*s[n-1]; and the output is
+// (s[n-1] - d[n])*(sqrt3 - 1)/sqrt2. The taps add up to 1.67 in size, so it cannot overflow.
+//
+// Here LATENCY = 5.
+module rheobase_loop_lifting_level1 (
+  input  wire               clk,
+  input  wire               rst,
+  // The next sample is the first of a window.
+  input  wire               start,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] i_payload,
+  input  wire               i_valid,
+  // `LATENCY` clocks after each odd sample.
+  output reg  signed [16:0] o_payload,
+  output reg                o_valid
+);
+
+  reg               is_odd;
+  reg               primed;
+  reg               steps1;
+  reg               steps2;
+  reg               steps3;
+  reg               steps4;
+  reg               paired_and_primed_d1;
+  reg               paired_and_primed_d2;
+  reg               paired_and_primed_d3;
+  reg               paired_and_primed_d4;
+  reg signed [15:0] even;
+  reg signed [15:0] odd;
+  reg signed [15:0] late_odd;
+  reg signed [17:0] smooth;  // within 1 + sqrt3
+  reg signed [17:0] earlier;
+  reg signed [18:0] both;
+  reg signed [19:0] rest;
+  reg signed [19:0] updated;  // in quarters, and before a scale of 0.52
+
+  wire paired = i_valid && is_odd;
+  wire [31:0] smooth_sum = {odd[15], odd, 15'd0} - {{4{odd[15]}}, odd, 12'd0}
+      - {{8{odd[15]}}, odd, 8'd0} - {{11{odd[15]}}, odd, 5'd0} - {{13{odd[15]}}, odd, 3'd0}
+      + {{15{odd[15]}}, odd, 1'b0} + 32'd8192;
+  wire [33:0] detail_sum = {both, 15'd0} - {{3{both[18]}}, both, 12'd0}
+      - {{7{both[18]}}, both, 8'd0} - {{10{both[18]}}, both, 5'd0} - {{12{both[18]}}, both, 3'd0}
+      + {{14{both[18]}}, both, 1'b0} + 34'd8192;
+  wire [19:0] detail = rest - detail_sum[33:14];
+  wire [32:0] o_payload_sum = {updated, 13'd0}
+      + {{5{updated[19]}}, updated, 8'd0}
+      + {{8{updated[19]}}, updated, 5'd0}
+      + {{13{updated[19]}}, updated}
+      + 33'd32768;
+
+  always @(posedge clk) begin
+    if (rst) begin
+      is_odd <= 1'b0;
+      primed <= 1'b0;
+      steps1 <= 1'b0;
+      steps2 <= 1'b0;
+      steps3 <= 1'b0;
+      steps4 <= 1'b0;
+      o_payload <= 17'd0;
+      paired_and_primed_d1 <= 1'b0;
+      paired_and_primed_d2 <= 1'b0;
+      paired_and_primed_d3 <= 1'b0;
+      paired_and_primed_d4 <= 1'b0;
+      o_valid <= 1'b0;
+    end else begin
+      if (start) begin
+        is_odd <= 1'b0;
+        primed <= 1'b0;
+      end else if (i_valid) begin
+        is_odd <= !is_odd;
+        primed <= primed || is_odd;
+      end
+      steps1 <= paired;
+      steps2 <= steps1;
+      steps3 <= steps2;
+      steps4 <= steps3;
+      if (steps4) o_payload <= o_payload_sum[32:16];
+      paired_and_primed_d1 <= paired && primed;
+      paired_and_primed_d2 <= paired_and_primed_d1;
+      paired_and_primed_d3 <= paired_and_primed_d2;
+      paired_and_primed_d4 <= paired_and_primed_d3;
+      o_valid <= paired_and_primed_d4;
+    end
+  end
+
+  always @(posedge clk) begin
+    if (!start && i_valid) begin
+      even <= odd;
+      odd <= i_payload;
+    end
+    late_odd <= odd;
+    if (steps1) begin
+      smooth <= {{2{even[15]}}, even} + smooth_sum[31:14];
+      earlier <= smooth;
+    end
+    if (steps2) begin
+      both <= {smooth[17], smooth} + {earlier[17], earlier};
+      rest <= {{2{late_odd[15]}}, late_odd, 2'd0} + {earlier[17], earlier, 1'b0};
+    end
+    if (steps3) updated <= {earlier, 2'd0} - detail;
+  end
+
+  wire unused = &{1'b0, smooth_sum[13:0], detail_sum[13:0], o_payload_sum[15:0]};
+endmodule
+
+// One level: an approximation coefficient for each pair of samples but the first.
+//
+// s = even + sqrt3*odd; d = odd - (sqrt3/4)*s[n] - ((sqrt3 - 2)/4)*s[n-1]; and the output is
+// (s[n-1] - d[n])*(sqrt3 - 1)/sqrt2. The taps add up to 1.67 in size, so it cannot overflow.
+//
+// Here LATENCY = 5.
+module rheobase_loop_lifting_level2 (
+  input  wire               clk,
+  input  wire               rst,
+  // The next sample is the first of a window.
+  input  wire               start,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [16:0] i_payload,
+  input  wire               i_valid,
+  // `LATENCY` clocks after each odd sample.
+  output reg  signed [17:0] o_payload,
+  output reg                o_valid
+);
+
+  reg               is_odd;
+  reg               primed;
+  reg               steps1;
+  reg               steps2;
+  reg               steps3;
+  reg               steps4;
+  reg               paired_and_primed_d1;
+  reg               paired_and_primed_d2;
+  reg               paired_and_primed_d3;
+  reg               paired_and_primed_d4;
+  reg signed [16:0] even;
+  reg signed [16:0] odd;
+  reg signed [16:0] late_odd;
+  reg signed [18:0] smooth;  // within 1 + sqrt3
+  reg signed [18:0] earlier;
+  reg signed [19:0] both;
+  reg signed [20:0] rest;
+  reg signed [20:0] updated;  // in quarters, and before a scale of 0.52
+
+  wire paired = i_valid && is_odd;
+  wire [32:0] smooth_sum = {odd[16], odd, 15'd0} - {{4{odd[16]}}, odd, 12'd0}
+      - {{8{odd[16]}}, odd, 8'd0} - {{11{odd[16]}}, odd, 5'd0} - {{13{odd[16]}}, odd, 3'd0}
+      + {{15{odd[16]}}, odd, 1'b0} + 33'd8192;
+  wire [34:0] detail_sum = {both, 15'd0} - {{3{both[19]}}, both, 12'd0}
+      - {{7{both[19]}}, both, 8'd0} - {{10{both[19]}}, both, 5'd0} - {{12{both[19]}}, both, 3'd0}
+      + {{14{both[19]}}, both, 1'b0} + 35'd8192;
+  wire [20:0] detail = rest - detail_sum[34:14];
+  wire [33:0] o_payload_sum = {updated, 13'd0}
+      + {{5{updated[20]}}, updated, 8'd0}
+      + {{8{updated[20]}}, updated, 5'd0}
+      + {{13{updated[20]}}, updated}
+      + 34'd32768;
+
+  always @(posedge clk) begin
+    if (rst) begin
+      is_odd <= 1'b0;
+      primed <= 1'b0;
+      steps1 <= 1'b0;
+      steps2 <= 1'b0;
+      steps3 <= 1'b0;
+      steps4 <= 1'b0;
+      o_payload <= 18'd0;
+      paired_and_primed_d1 <= 1'b0;
+      paired_and_primed_d2 <= 1'b0;
+      paired_and_primed_d3 <= 1'b0;
+      paired_and_primed_d4 <= 1'b0;
+      o_valid <= 1'b0;
+    end else begin
+      if (start) begin
+        is_odd <= 1'b0;
+        primed <= 1'b0;
+      end else if (i_valid) begin
+        is_odd <= !is_odd;
+        primed <= primed || is_odd;
+      end
+      steps1 <= paired;
+      steps2 <= steps1;
+      steps3 <= steps2;
+      steps4 <= steps3;
+      if (steps4) o_payload <= o_payload_sum[33:16];
+      paired_and_primed_d1 <= paired && primed;
+      paired_and_primed_d2 <= paired_and_primed_d1;
+      paired_and_primed_d3 <= paired_and_primed_d2;
+      paired_and_primed_d4 <= paired_and_primed_d3;
+      o_valid <= paired_and_primed_d4;
+    end
+  end
+
+  always @(posedge clk) begin
+    if (!start && i_valid) begin
+      even <= odd;
+      odd <= i_payload;
+    end
+    late_odd <= odd;
+    if (steps1) begin
+      smooth <= {{2{even[16]}}, even} + smooth_sum[32:14];
+      earlier <= smooth;
+    end
+    if (steps2) begin
+      both <= {smooth[18], smooth} + {earlier[18], earlier};
+      rest <= {{2{late_odd[16]}}, late_odd, 2'd0} + {earlier[18], earlier, 1'b0};
+    end
+    if (steps3) updated <= {earlier, 2'd0} - detail;
+  end
+
+  wire unused = &{1'b0, smooth_sum[13:0], detail_sum[13:0], o_payload_sum[15:0]};
+endmodule
+
+// Labels one spike at a time, and creates, moves and merges its channel's clusters.
+//
+// It holds the tables from `start` to the spike's label, so the bus never sees half an update.
+module rheobase_loop_clustering (
+  input  wire               clk,
+  input  wire               rst,
+  input  wire               start,
+  // It holds from `start` to the spike's label.
+  input  wire [4:0]         channel,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [17:0] features_payload,
+  input  wire               features_valid,
+
+  input  wire [21:0]        noise,
+  input  wire [7:0]         t1,
+  input  wire [7:0]         t2,
+  // Those registers.
+  output wire               frozen_held,
+  output wire [4:0]         frozen_read_at,
+  input  wire               frozen_old,
+  output wire               frozen_write,
+  output wire [4:0]         frozen_write_at,
+  output wire               frozen_new,
+  output wire               sizes_held,
+  output wire [7:0]         sizes_read_at,
+  input  wire [15:0]        sizes_old,
+  output wire               sizes_write,
+  output wire [7:0]         sizes_write_at,
+  output wire [15:0]        sizes_new,
+  output wire               means_held,
+  output wire [10:0]        means_read_at,
+  input  wire signed [21:0] means_old,
+  output wire               means_write,
+  output wire [10:0]        means_write_at,
+  output wire signed [21:0] means_new,
+  // A merge, if the spike caused one, and then the spike.
+  output reg  [7:0]         labels_unit,
+  output reg  [7:0]         labels_kind,
+  output reg                labels_valid,
+  input  wire               labels_ready
+);
+
+  localparam [3:0] IDLE = 4'd0;
+  localparam [3:0] LOAD = 4'd1;
+  localparam [3:0] COMPARE = 4'd2;
+  localparam [3:0] CHOOSE = 4'd3;
+  localparam [3:0] TELL_OF_SPIKE = 4'd4;
+  localparam [3:0] JOIN = 4'd5;
+  localparam [3:0] MOVE = 4'd6;
+  localparam [3:0] COMPARE_AGAIN = 4'd7;
+  localparam [3:0] WEIGH = 4'd8;
+  localparam [3:0] MERGE = 4'd9;
+  localparam [3:0] FREE = 4'd10;
+  localparam [3:0] TELL_OF_MERGE = 4'd11;
+
+  reg [7:0]  means_first;
+  reg        busy;
+  reg        merging;
+  reg [3:0]  fsm_state;
+  reg [2:0]  unit;
+  reg [15:0] size;
+  reg [2:0]  absorbed;
+  reg [21:0] noise_norm;
+  reg [7:0]  limit_reg;
+  reg [29:0] limit;
+  reg        near;
+  reg        frozen;
+
+  wire [21:0]        means_norm;
+  wire               means_done;
+  wire signed [22:0] means_terms_difference;
+  wire               means_terms_last;
+  wire [2:0]         means_terms_unit;
+  wire [15:0]        means_terms_size;
+  wire               means_terms_eligible;
+  wire               means_terms_valid;
+  wire               nearest_found;
+  wire [24:0]        nearest_distance;
+  wire [15:0]        nearest_size;
+  wire [2:0]         nearest_unit;
+  wire [2:0]         nearest_smallest;
+
+  wire [18:0] least = means_norm[21:3];
+  wire [29:0] limit_product = noise_norm * limit_reg;
+  wire close_enough = merging ? {5'd0, nearest_distance} < limit
+      : {5'd0, nearest_distance} <= limit;
+  wire [16:0] size_sum = {1'b0, nearest_size} + 17'd1;
+  wire larger = size > nearest_size;
+  wire [16:0] size_nearest_size_sum = {1'b0, nearest_size} + {1'b0, size};
+
+  // Holds one vector, and walks it over a channel's means, a feature a clock.
+  rheobase_loop_means means (
+    .clk(clk),
+    .rst(rst),
+    .features_payload(features_payload),
+    .features_valid(features_valid),
+    .norm(means_norm),
+    .compare((fsm_state == LOAD && means_done)
+        || (fsm_state == MOVE && means_done && size != 16'd1)),
+    .move(fsm_state == JOIN),
+    .done(means_done),
+    .first(means_first),
+    .means_held(means_held),
+    .means_read_at(means_read_at),
+    .means_old(means_old),
+    .means_write(means_write),
+    .means_write_at(means_write_at),
+    .means_new(means_new),
+    .cluster(sizes_read_at),
+    .cluster_size(sizes_old),
+    .terms_difference(means_terms_difference),
+    .terms_last(means_terms_last),
+    .terms_unit(means_terms_unit),
+    .terms_size(means_terms_size),
+    .terms_eligible(means_terms_eligible),
+    .terms_valid(means_terms_valid),
+    .unit(unit),
+    .size(size)
+  );
+
+  // Sums a term a clock into L1 distances, and keeps the least. Of equals, the first wins.
+  rheobase_loop_nearest nearest (
+    .clk(clk),
+    .rst(rst),
+    .i_difference(means_terms_difference),
+    .i_last(means_terms_last),
+    .i_unit(means_terms_unit),
+    .i_size(means_terms_size),
+    .i_eligible(means_terms_eligible),
+    .i_valid(means_terms_valid),
+    .found(nearest_found),
+    .distance(nearest_distance),
+    .size(nearest_size),
+    .unit(nearest_unit),
+    .smallest(nearest_smallest)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      means_first <= 8'd0;
+      busy <= 1'b0;
+      merging <= 1'b0;
+      fsm_state <= IDLE;
+      unit <= 3'd0;
+      size <= 16'd0;
+      labels_valid <= 1'b0;
+      labels_unit <= 8'd0;
+      labels_kind <= 8'd0;
+      absorbed <= 3'd0;
+    end else begin
+      means_first <= {channel, 3'd0};
+      case (fsm_state)
+        IDLE: begin
+          if (start) begin
+            busy <= 1'b1;
+            merging <= 1'b0;
+            fsm_state <= LOAD;
+          end
+        end
+        LOAD: begin
+          if (means_done) fsm_state <= COMPARE;
+        end
+        COMPARE: begin
+          if (means_done) fsm_state <= CHOOSE;
+        end
+        CHOOSE: begin
+          unit <= near ? nearest_unit : nearest_smallest;
+          // one step of 1/1 starts a mean
+          size <= near ? (size_sum[16] ? 16'd65535 : size_sum[15:0]) : 16'd1;
+          if (frozen) begin
+            labels_valid <= 1'b1;
+            labels_unit <= near ? {5'd0, nearest_unit} : 8'd255;
+            labels_kind <= 8'd0;
+            fsm_state <= TELL_OF_SPIKE;
+          end else begin
+            fsm_state <= JOIN;
+          end
+        end
+        JOIN: begin
+          merging <= 1'b1;
+          fsm_state <= MOVE;
+        end
+        MOVE: begin
+          if (means_done) begin
+            if (size == 16'd1) begin
+              labels_valid <= 1'b1;
+              labels_unit <= {5'd0, unit};
+              labels_kind <= 8'd0;
+              fsm_state <= TELL_OF_SPIKE;
+            end else begin
+              fsm_state <= COMPARE_AGAIN;
+            end
+          end
+        end
+        COMPARE_AGAIN: begin
+          if (means_done) fsm_state <= WEIGH;
+        end
+        WEIGH: begin
+          if (near) begin
+            unit <= larger ? unit : nearest_unit;
+            size <= size_nearest_size_sum[16] ? 16'd65535 : size_nearest_size_sum[15:0];
+            absorbed <= larger ? nearest_unit : unit;
+            fsm_state <= MERGE;
+          end else begin
+            labels_valid <= 1'b1;
+            labels_unit <= {5'd0, unit};
+            labels_kind <= 8'd0;
+            fsm_state <= TELL_OF_SPIKE;
+          end
+        end
+        MERGE: fsm_state <= FREE;
+        FREE: begin
+          labels_valid <= 1'b1;
+          labels_unit <= {5'd0, absorbed};
+          labels_kind <= 8'd128 + {5'd0, unit};
+          fsm_state <= TELL_OF_MERGE;
+        end
+        TELL_OF_MERGE: begin
+          if (labels_ready) begin
+            labels_valid <= 1'b1;
+            labels_unit <= {5'd0, unit};
+            labels_kind <= 8'd0;
+            fsm_state <= TELL_OF_SPIKE;
+          end
+        end
+        TELL_OF_SPIKE: begin
+          if (labels_ready) begin
+            labels_valid <= 1'b0;
+            busy <= 1'b0;
+            fsm_state <= IDLE;
+          end
+        end
+        default: ;
+      endcase
+    end
+  end
+
+  always @(posedge clk) begin
+    noise_norm <= noise > {3'd0, least} ? noise : {3'd0, least};
+    limit_reg <= merging ? t2 : t1;
+    limit <= limit_product;
+    near <= nearest_found && close_enough;
+    frozen <= frozen_old;
+  end
+
+  assign frozen_read_at = channel;
+  assign sizes_write = fsm_state == JOIN || fsm_state == MERGE || fsm_state == FREE;
+  assign sizes_write_at = (fsm_state == JOIN || fsm_state == MERGE) ? means_first + {5'd0, unit}
+      : fsm_state == FREE ? means_first + {5'd0, absorbed}
+      : 8'd0;
+  assign sizes_new = (fsm_state == JOIN || fsm_state == MERGE) ? size : 16'd0;
+  assign frozen_held = busy;
+  assign sizes_held = busy;
+  assign means_held = busy;
+  assign frozen_write = 1'b0;
+  assign frozen_write_at = 5'd0;
+  assign frozen_new = 1'b0;
+
+  wire unused = &{1'b0, means_norm[2:0]};
+endmodule
+
+// Holds one vector, and walks it over a channel's means, a feature a clock.
+module rheobase_loop_means (
+  input  wire               clk,
+  input  wire               rst,
+  // Loads the vector. `done` follows the last.
+  input  wire signed [17:0] features_payload,
+  input  wire               features_valid,
+  // Their L1 norm, from `done` on.
+  output reg  [21:0]        norm,
+  // Give `terms` for every cluster. `done` follows once `Nearest` has settled.
+  input  wire               compare,
+  // Move the mean of `unit` toward the vector by 1 / `size`, taken up to a power of two and to
+  // 1/16. The new mean also becomes the vector, so `compare` then passes `unit` over.
+  input  wire               move,
+
+  output reg                done,
+  // The channel's first cluster. It, `unit` and `size` hold from a command to its `done`.
+  input  wire [7:0]         first,
+
+  input  wire               means_held,
+  output reg  [10:0]        means_read_at,
+  input  wire signed [21:0] means_old,
+  output reg                means_write,
+  output reg  [10:0]        means_write_at,
+  output reg  signed [21:0] means_new,
+  output wire [7:0]         cluster,
+  // The size of the `cluster` of a clock ago.
+  input  wire [15:0]        cluster_size,
+  // A stream out, which moves in each clock when `valid` is high.
+  output reg  signed [22:0] terms_difference,
+  output reg                terms_last,
+  output reg  [2:0]         terms_unit,
+  output reg  [15:0]        terms_size,
+  output reg                terms_eligible,
+  output reg                terms_valid,
+
+  input  wire [2:0]         unit,
+  input  wire [15:0]        size
+);
+
+  reg [2:0]         feature;
+  reg               moved;
+  reg               walking;
+  reg               moving;
+  reg [2:0]         unit_reg;
+  reg               walking_and_not_moving_d1;
+  reg [2:0]         shift;
+  reg               walking_and_moving_d1;
+  reg               walking_and_moving_d2;
+  reg               ending_d1;
+  reg               ending_d2;
+  reg               ending_d3;
+  reg               walked;
+  reg               last_d1;
+  reg [2:0]         unit_reg_d1;
+  reg               terms_eligible_reg;
+  reg signed [21:0] means_old_d1;
+  reg [10:0]        means_read_at_d1;
+  reg [10:0]        means_read_at_d2;
+  reg [2:0]         feature_d1;
+  reg [2:0]         feature_d2;
+  reg [2:0]         feature_d3;
+
+  wire [21:0] vector_read_data;
+
+  wire [2:0] start = move ? unit : 3'd0;
+  wire last = feature == 3'd7;
+  wire ending = walking && last && (moving || unit_reg == 3'd7);
+  wire signed [22:0] means_new_shifted = terms_difference >>> shift;
+  wire [21:0] loaded = {features_payload, 4'd0};
+
+  rheobase_loop_ram_8x22 vector (
+    .clk(clk),
+    .write_enable(features_valid || means_write),
+    .write_address(means_write ? feature_d3 : feature),
+    .write_data(means_write ? means_new : loaded),
+    .read_enable(1'b1),
+    .read_address(feature),
+    .read_data(vector_read_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      feature <= 3'd0;
+      norm <= 22'd0;
+      moved <= 1'b0;
+      walking <= 1'b0;
+      moving <= 1'b0;
+      unit_reg <= 3'd0;
+      means_read_at <= 11'd0;
+      walking_and_not_moving_d1 <= 1'b0;
+      terms_valid <= 1'b0;
+      terms_difference <= 23'd0;
+      terms_last <= 1'b0;
+      terms_unit <= 3'd0;
+      terms_size <= 16'd0;
+      terms_eligible <= 1'b0;
+      shift <= 3'd0;
+      walking_and_moving_d1 <= 1'b0;
+      walking_and_moving_d2 <= 1'b0;
+      means_new <= 22'd0;
+      means_write <= 1'b0;
+      means_write_at <= 11'd0;
+      ending_d1 <= 1'b0;
+      ending_d2 <= 1'b0;
+      ending_d3 <= 1'b0;
+      walked <= 1'b0;
+      done <= 1'b0;
+    end else begin
+      if (walking || features_valid) feature <= feature == 3'd7 ? 3'd0 : feature + 3'd1;
+      if (features_valid) begin
+        norm <= (feature == 3'd0 ? 22'd0 : norm)
+            + {4'd0, features_payload >= 18'sd0 ? features_payload : -features_payload};
+        moved <= 1'b0;
+      end
+      if (compare || move) begin
+        walking <= 1'b1;
+        moving <= move;
+        moved <= moved || move;
+        unit_reg <= start;
+        means_read_at <= {first + {5'd0, start}, 3'd0};
+      end else if (walking) begin
+        walking <= !ending;
+        unit_reg <= unit_reg + {2'd0, last};
+        means_read_at <= means_read_at + 11'd1;
+      end
+      walking_and_not_moving_d1 <= walking && !moving;
+      terms_valid <= walking_and_not_moving_d1;
+      terms_difference <= {vector_read_data[21], vector_read_data} - {means_old[21], means_old};
+      terms_last <= last_d1;
+      terms_unit <= unit_reg_d1;
+      terms_size <= cluster_size;
+      terms_eligible <= terms_eligible_reg;
+      shift <= {2'd0, size[15:1] != 15'd0}
+          + {2'd0, size[15:2] != 14'd0}
+          + {2'd0, size[15:3] != 13'd0}
+          + {2'd0, size[15:4] != 12'd0};
+      walking_and_moving_d1 <= walking && moving;
+      walking_and_moving_d2 <= walking_and_moving_d1;
+      means_new <= means_old_d1 + means_new_shifted[21:0];
+      means_write <= walking_and_moving_d2;
+      means_write_at <= means_read_at_d2;
+      ending_d1 <= ending;
+      ending_d2 <= ending_d1;
+      ending_d3 <= ending_d2;
+      walked <= ending_d3;
+      done <= walked || (features_valid && last);
+    end
+  end
+
+  always @(posedge clk) begin
+    last_d1 <= last;
+    unit_reg_d1 <= unit_reg;
+    terms_eligible_reg <= !moved || unit_reg != unit;
+    means_old_d1 <= means_old;
+    means_read_at_d1 <= means_read_at;
+    means_read_at_d2 <= means_read_at_d1;
+    feature_d1 <= feature;
+    feature_d2 <= feature_d1;
+    feature_d3 <= feature_d2;
+  end
+
+  assign cluster = first + {5'd0, unit_reg};
+
+  wire unused = &{1'b0, means_held, size[0], means_new_shifted[22]};
+endmodule
+
+// 8 words of 22-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_loop_ram_8x22 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [2:0]  write_address,
+  input  wire [21:0] write_data,
+  input  wire        read_enable,
+  input  wire [2:0]  read_address,
+  output reg  [21:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [21:0] words [0:7];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Sums a term a clock into L1 distances, and keeps the least. Of equals, the first wins.
+//
+// Here LATENCY = 3.
+module rheobase_loop_nearest (
+  input  wire               clk,
+  input  wire               rst,
+  // Cluster after cluster, from unit 0. The outputs hold from `LATENCY` clocks after the last.
+  input  wire signed [22:0] i_difference,
+  input  wire               i_last,
+  input  wire [2:0]         i_unit,
+  input  wire [15:0]        i_size,
+  input  wire               i_eligible,
+  input  wire               i_valid,
+  // Some cluster is `eligible` and not empty.
+  output reg                found,
+  // Of the nearest such cluster.
+  output reg  [24:0]        distance,
+  output reg  [15:0]        size,
+  output reg  [2:0]         unit,
+  // The unit with the fewest spikes.
+  output reg  [2:0]         smallest
+);
+
+  reg [22:0] magnitude;
+  reg        last;
+  reg [24:0] total;
+  reg [2:0]  i_unit_d1;
+  reg [2:0]  i_unit_d2;
+  reg [15:0] i_size_d1;
+  reg [15:0] i_size_d2;
+  reg        i_eligible_d1;
+  reg        eligible;
+  reg        i_valid_and_i_last_d1;
+  reg        summed;
+  reg        i_valid_d1;
+  reg        restart;
+  reg [15:0] fewest;
+
+  wire first = i_unit_d2 == 3'd0;
+
+  always @(posedge clk) begin
+    magnitude <= i_difference >= 23'sd0 ? i_difference : -i_difference;
+    last <= i_last;
+    if (i_valid_d1) total <= (restart ? 25'd0 : total) + {2'd0, magnitude};
+    i_unit_d1 <= i_unit;
+    i_unit_d2 <= i_unit_d1;
+    i_size_d1 <= i_size;
+    i_size_d2 <= i_size_d1;
+    i_eligible_d1 <= i_eligible;
+    eligible <= i_eligible_d1;
+  end
+
+  always @(posedge clk) begin
+    if (rst) begin
+      i_valid_and_i_last_d1 <= 1'b0;
+      summed <= 1'b0;
+      i_valid_d1 <= 1'b0;
+      restart <= 1'b1;
+      found <= 1'b0;
+      distance <= 25'd0;
+      unit <= 3'd0;
+      size <= 16'd0;
+      fewest <= 16'd0;
+      smallest <= 3'd0;
+    end else begin
+      i_valid_and_i_last_d1 <= i_valid && i_last;
+      summed <= i_valid_and_i_last_d1;
+      i_valid_d1 <= i_valid;
+      if (i_valid_d1) restart <= last;
+      if (summed) begin
+        if (first) found <= 1'b0;
+        if (eligible && i_size_d2 != 16'd0 && (first || !found || total < distance)) begin
+          found <= 1'b1;
+          distance <= total;
+          unit <= i_unit_d2;
+          size <= i_size_d2;
+        end
+        if (first || i_size_d2 < fewest) begin
+          fewest <= i_size_d2;
+          smallest <= i_unit_d2;
+        end
+      end
+    end
+  end
+endmodule
+
+// Serves a `RegisterMap`. An unknown address reads 0, and ignores writes.
+//
+// An access takes three clocks, and an array's own time.
+module rheobase_loop_register_file_front (
+  input  wire        clk,
+  input  wire        rst,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0] bus_request_value,
+  input  wire [19:0] bus_request_address,
+  input  wire        bus_request_write,
+  input  wire        bus_request_valid,
+  output wire        bus_request_ready,
+  output wire [31:0] bus_reply_payload,
+  output wire        bus_reply_valid,
+
+  output wire [31:0] fields_k_request_value,
+  output wire [19:0] fields_k_request_address,
+  output wire        fields_k_request_write,
+  output wire        fields_k_request_valid,
+  input  wire        fields_k_request_ready,
+  input  wire [31:0] fields_k_reply_payload,
+  input  wire        fields_k_reply_valid,
+  output wire [31:0] fields_enable_request_value,
+  output wire [19:0] fields_enable_request_address,
+  output wire        fields_enable_request_write,
+  output wire        fields_enable_request_valid,
+  input  wire        fields_enable_request_ready,
+  input  wire [31:0] fields_enable_reply_payload,
+  input  wire        fields_enable_reply_valid,
+  output wire [31:0] fields_frozen_request_value,
+  output wire [19:0] fields_frozen_request_address,
+  output wire        fields_frozen_request_write,
+  output wire        fields_frozen_request_valid,
+  input  wire        fields_frozen_request_ready,
+  input  wire [31:0] fields_frozen_reply_payload,
+  input  wire        fields_frozen_reply_valid,
+  output reg  [7:0]  fields_t1,
+  output reg  [7:0]  fields_t2,
+  output wire [31:0] fields_sizes_request_value,
+  output wire [19:0] fields_sizes_request_address,
+  output wire        fields_sizes_request_write,
+  output wire        fields_sizes_request_valid,
+  input  wire        fields_sizes_request_ready,
+  input  wire [31:0] fields_sizes_reply_payload,
+  input  wire        fields_sizes_reply_valid,
+  output wire [31:0] fields_stuck_request_value,
+  output wire [19:0] fields_stuck_request_address,
+  output wire        fields_stuck_request_write,
+  output wire        fields_stuck_request_valid,
+  input  wire        fields_stuck_request_ready,
+  input  wire [31:0] fields_stuck_reply_payload,
+  input  wire        fields_stuck_reply_valid,
+  output wire [31:0] fields_means_request_value,
+  output wire [19:0] fields_means_request_address,
+  output wire        fields_means_request_write,
+  output wire        fields_means_request_valid,
+  input  wire        fields_means_request_ready,
+  input  wire [31:0] fields_means_reply_payload,
+  input  wire        fields_means_reply_valid
+);
+
+  reg        k_selected;
+  reg        enable_selected;
+  reg        frozen_selected;
+  reg        t1_selected;
+  reg        t2_selected;
+  reg        sizes_selected;
+  reg        stuck_selected;
+  reg        means_selected;
+  reg        decoded;
+  reg        done;
+  reg [31:0] value;
+
+  wire start = bus_request_valid && !decoded && !done;
+  wire finished = decoded
+      && !((k_selected && !fields_k_request_ready)
+          || (enable_selected && !fields_enable_request_ready)
+          || (frozen_selected && !fields_frozen_request_ready)
+          || (sizes_selected && !fields_sizes_request_ready)
+          || (stuck_selected && !fields_stuck_request_ready)
+          || (means_selected && !fields_means_request_ready));
+
+  always @(posedge clk) begin
+    if (rst) begin
+      k_selected <= 1'b0;
+      enable_selected <= 1'b0;
+      frozen_selected <= 1'b0;
+      t1_selected <= 1'b0;
+      fields_t1 <= 8'd48;
+      t2_selected <= 1'b0;
+      fields_t2 <= 8'd32;
+      sizes_selected <= 1'b0;
+      stuck_selected <= 1'b0;
+      means_selected <= 1'b0;
+      decoded <= 1'b0;
+      done <= 1'b0;
+    end else begin
+      if (start) k_selected <= bus_request_address[19:5] == 15'd0;
+      if (fields_k_request_ready) k_selected <= 1'b0;
+      if (start) enable_selected <= bus_request_address[19:5] == 15'd1;
+      if (fields_enable_request_ready) enable_selected <= 1'b0;
+      if (start) frozen_selected <= bus_request_address[19:5] == 15'd2;
+      if (fields_frozen_request_ready) frozen_selected <= 1'b0;
+      if (start) t1_selected <= bus_request_address == 20'd96;
+      if (t1_selected) begin
+        t1_selected <= 1'b0;
+        if (bus_request_write) fields_t1 <= bus_request_value[7:0];
+      end
+      if (start) t2_selected <= bus_request_address == 20'd97;
+      if (t2_selected) begin
+        t2_selected <= 1'b0;
+        if (bus_request_write) fields_t2 <= bus_request_value[7:0];
+      end
+      if (start) sizes_selected <= bus_request_address[19:8] == 12'd1;
+      if (fields_sizes_request_ready) sizes_selected <= 1'b0;
+      if (start) stuck_selected <= bus_request_address[19:5] == 15'd16;
+      if (fields_stuck_request_ready) stuck_selected <= 1'b0;
+      if (start) means_selected <= bus_request_address[19:11] == 9'd128;
+      if (fields_means_request_ready) means_selected <= 1'b0;
+      decoded <= start || (decoded && !finished);
+      done <= finished;
+    end
+  end
+
+  always @(posedge clk) begin
+    if (decoded) begin
+      value <= {22'd0, k_selected ? fields_k_reply_payload[9:0] : 10'd0}
+          | {31'd0, enable_selected && fields_enable_reply_payload[0]}
+          | {31'd0, frozen_selected && fields_frozen_reply_payload[0]}
+          | {24'd0, t1_selected ? fields_t1 : 8'd0}
+          | {24'd0, t2_selected ? fields_t2 : 8'd0}
+          | {16'd0, sizes_selected ? fields_sizes_reply_payload[15:0] : 16'd0}
+          | {31'd0, stuck_selected && fields_stuck_reply_payload[0]}
+          | {10'd0, means_selected ? fields_means_reply_payload[21:0] : 22'd0};
+    end
+  end
+
+  assign fields_k_request_valid = k_selected;
+  assign fields_k_request_value = bus_request_value;
+  assign fields_k_request_address = {15'd0, bus_request_address[4:0]};
+  assign fields_k_request_write = bus_request_write;
+  assign fields_enable_request_valid = enable_selected;
+  assign fields_enable_request_value = bus_request_value;
+  assign fields_enable_request_address = {15'd0, bus_request_address[4:0]};
+  assign fields_enable_request_write = bus_request_write;
+  assign fields_frozen_request_valid = frozen_selected;
+  assign fields_frozen_request_value = bus_request_value;
+  assign fields_frozen_request_address = {15'd0, bus_request_address[4:0]};
+  assign fields_frozen_request_write = bus_request_write;
+  assign fields_sizes_request_valid = sizes_selected;
+  assign fields_sizes_request_value = bus_request_value;
+  assign fields_sizes_request_address = {12'd0, bus_request_address[7:0]};
+  assign fields_sizes_request_write = bus_request_write;
+  assign fields_stuck_request_valid = stuck_selected;
+  assign fields_stuck_request_value = bus_request_value;
+  assign fields_stuck_request_address = {15'd0, bus_request_address[4:0]};
+  assign fields_stuck_request_write = 1'b0;
+  assign fields_means_request_valid = means_selected;
+  assign fields_means_request_value = bus_request_value;
+  assign fields_means_request_address = {9'd0, bus_request_address[10:0]};
+  assign fields_means_request_write = bus_request_write;
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+  assign bus_reply_payload = value;
+
+  wire unused = &{1'b0, fields_k_reply_payload[31:10], fields_k_reply_valid,
+      fields_enable_reply_payload[31:1], fields_enable_reply_valid,
+      fields_frozen_reply_payload[31:1], fields_frozen_reply_valid,
+      fields_sizes_reply_payload[31:16], fields_sizes_reply_valid,
+      fields_stuck_reply_payload[31:1], fields_stuck_reply_valid,
+      fields_means_reply_payload[31:22], fields_means_reply_valid};
+endmodule
+
+// Stores an array register in block RAM. The bus needs one clock in which it is not held.
+module rheobase_loop_register_table_frozen (
+  input  wire        clk,
+  input  wire        rst,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0] bus_request_value,
+  input  wire [19:0] bus_request_address,
+  input  wire        bus_request_write,
+  input  wire        bus_request_valid,
+  output wire        bus_request_ready,
+  output wire [31:0] bus_reply_payload,
+  output wire        bus_reply_valid,
+
+  input  wire        port_held,
+  input  wire [4:0]  port_read_at,
+  output wire        port_old,
+  input  wire        port_write,
+  input  wire [4:0]  port_write_at,
+  input  wire        port_new,
+  // High after reset, for a clock a word, while the defaults are written.
+  output reg         clearing
+);
+
+  reg       done;
+  reg [4:0] cleared;
+
+  wire asked = bus_request_valid && !done && !port_held && !clearing;
+
+  rheobase_loop_ram_32x1_ram ram (
+    .clk(clk),
+    .write_enable(clearing ? 1'b1 : port_held ? port_write : asked && bus_request_write),
+    .write_address(clearing ? cleared : port_held ? port_write_at : bus_request_address[4:0]),
+    .write_data(clearing ? 1'b0 : port_held ? port_new : bus_request_value[0]),
+    .read_enable(1'b1),
+    .read_address(port_held ? port_read_at : bus_request_address[4:0]),
+    .read_data(port_old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      done <= 1'b0;
+      cleared <= 5'd0;
+      clearing <= 1'b1;
+    end else begin
+      done <= asked;
+      if (clearing) begin
+        cleared <= cleared + 5'd1;
+        clearing <= cleared != 5'd31;
+      end
+    end
+  end
+
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+  assign bus_reply_payload = bus_request_write ? 32'd0 : {31'd0, port_old};
+
+  wire unused = &{1'b0, bus_request_value[31:1], bus_request_address[19:5]};
+endmodule
+
+// Stores an array register in block RAM. The bus needs one clock in which it is not held.
+module rheobase_loop_register_table_sizes (
+  input  wire        clk,
+  input  wire        rst,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0] bus_request_value,
+  input  wire [19:0] bus_request_address,
+  input  wire        bus_request_write,
+  input  wire        bus_request_valid,
+  output wire        bus_request_ready,
+  output wire [31:0] bus_reply_payload,
+  output wire        bus_reply_valid,
+
+  input  wire        port_held,
+  input  wire [7:0]  port_read_at,
+  output wire [15:0] port_old,
+  input  wire        port_write,
+  input  wire [7:0]  port_write_at,
+  input  wire [15:0] port_new,
+  // High after reset, for a clock a word, while the defaults are written.
+  output reg         clearing
+);
+
+  reg       done;
+  reg [7:0] cleared;
+
+  wire asked = bus_request_valid && !done && !port_held && !clearing;
+
+  rheobase_loop_ram_256x16 ram (
+    .clk(clk),
+    .write_enable(clearing ? 1'b1 : port_held ? port_write : asked && bus_request_write),
+    .write_address(clearing ? cleared : port_held ? port_write_at : bus_request_address[7:0]),
+    .write_data(clearing ? 16'd0 : port_held ? port_new : bus_request_value[15:0]),
+    .read_enable(1'b1),
+    .read_address(port_held ? port_read_at : bus_request_address[7:0]),
+    .read_data(port_old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      done <= 1'b0;
+      cleared <= 8'd0;
+      clearing <= 1'b1;
+    end else begin
+      done <= asked;
+      if (clearing) begin
+        cleared <= cleared + 8'd1;
+        clearing <= cleared != 8'd255;
+      end
+    end
+  end
+
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+  assign bus_reply_payload = bus_request_write ? 32'd0 : {16'd0, port_old};
+
+  wire unused = &{1'b0, bus_request_value[31:16], bus_request_address[19:8]};
+endmodule
+
+// 256 words of 16-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_loop_ram_256x16 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [7:0]  write_address,
+  input  wire [15:0] write_data,
+  input  wire        read_enable,
+  input  wire [7:0]  read_address,
+  output reg  [15:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [15:0] words [0:255];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Stores an array register in block RAM. The bus needs one clock in which it is not held.
+module rheobase_loop_register_table_means (
+  input  wire               clk,
+  input  wire               rst,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0]        bus_request_value,
+  input  wire [19:0]        bus_request_address,
+  input  wire               bus_request_write,
+  input  wire               bus_request_valid,
+  output wire               bus_request_ready,
+  output wire [31:0]        bus_reply_payload,
+  output wire               bus_reply_valid,
+
+  input  wire               port_held,
+  input  wire [10:0]        port_read_at,
+  output wire signed [21:0] port_old,
+  input  wire               port_write,
+  input  wire [10:0]        port_write_at,
+  input  wire signed [21:0] port_new,
+  // High after reset, for a clock a word, while the defaults are written.
+  output reg                clearing
+);
+
+  reg        done;
+  reg [10:0] cleared;
+
+  wire asked = bus_request_valid && !done && !port_held && !clearing;
+
+  rheobase_loop_ram_2048x22 ram (
+    .clk(clk),
+    .write_enable(clearing ? 1'b1 : port_held ? port_write : asked && bus_request_write),
+    .write_address(clearing ? cleared : port_held ? port_write_at : bus_request_address[10:0]),
+    .write_data(clearing ? 22'd0 : port_held ? port_new : bus_request_value[21:0]),
+    .read_enable(1'b1),
+    .read_address(port_held ? port_read_at : bus_request_address[10:0]),
+    .read_data(port_old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      done <= 1'b0;
+      cleared <= 11'd0;
+      clearing <= 1'b1;
+    end else begin
+      done <= asked;
+      if (clearing) begin
+        cleared <= cleared + 11'd1;
+        clearing <= cleared != 11'd2047;
+      end
+    end
+  end
+
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+  assign bus_reply_payload = bus_request_write ? 32'd0 : {{10{port_old[21]}}, port_old};
+
+  wire unused = &{1'b0, bus_request_value[31:22], bus_request_address[19:11]};
+endmodule
+
+// 2048 words of 22-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_loop_ram_2048x22 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [10:0] write_address,
+  input  wire [21:0] write_data,
+  input  wire        read_enable,
+  input  wire [10:0] read_address,
+  output reg  [21:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [21:0] words [0:2047];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Tells when a spike's window ends, which is always `after_peak` samples after its peak.
+//
+// It follows the highest recent sample all the time, since the peak often comes before the
+// detection. So it never looks back into a memory, and a window is known the moment it ends.
+//
+// Here after_peak = 23, LATENCY = 3.
+module rheobase_loop_alignment (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] i_value,
+  input  wire               i_spike,
+  input  wire               i_muted,
+  input  wire               i_valid,
+  // Whether the sample ends a window, `LATENCY` clocks later.
+  output reg                o_payload,
+  output reg                o_valid,
+  // With `o`: a detection was lost, because its channel's last window had not ended.
+  output reg                overlapped,
+  // With `o`: a window was given up, because the sample is muted.
+  output reg                interrupted
+);
+
+  reg               fetched;
+  reg               deciding;
+  reg signed [15:0] old_peak;
+  reg [4:0]         old_age;
+  reg               old_detected;
+  reg [4:0]         old_search;
+  reg signed [15:0] i_value_d1;
+  reg               i_spike_d1;
+  reg               i_muted_d1;
+  reg signed [15:0] sample_value;
+  reg               sample_spike;
+  reg               sample_muted;
+  reg signed [15:0] new_peak;
+  reg [4:0]         new_age;
+  reg               new_detected;
+  reg [4:0]         new_search;
+
+  wire signed [15:0] states_old_peak;
+  wire [4:0]         states_old_age;
+  wire               states_old_detected;
+  wire [4:0]         states_old_search;
+  wire               states_fresh;
+
+  wire pinned = old_detected && !sample_muted;
+  wire higher = sample_value < old_peak;
+  wire free = higher || sample_muted || old_age >= 5'd12;
+  wire replace = pinned ? higher && old_search != 5'd0 : free;
+  wire ends = pinned && !replace && old_age == 5'd22;
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_loop_channel_state_alignment0 states (
+    .clk(clk),
+    .rst(rst),
+    .read(i_valid),
+    .old_peak(states_old_peak),
+    .old_age(states_old_age),
+    .old_detected(states_old_detected),
+    .old_search(states_old_search),
+    .fresh(states_fresh),
+    .write(o_valid),
+    .new_peak(new_peak),
+    .new_age(new_age),
+    .new_detected(new_detected),
+    .new_search(new_search)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      fetched <= 1'b0;
+      deciding <= 1'b0;
+      o_payload <= 1'b0;
+      o_valid <= 1'b0;
+      overlapped <= 1'b0;
+      interrupted <= 1'b0;
+    end else begin
+      fetched <= i_valid;
+      deciding <= fetched;
+      if (deciding) o_payload <= ends;
+      o_valid <= deciding;
+      overlapped <= deciding && pinned && sample_spike;
+      interrupted <= deciding && old_detected && sample_muted;
+    end
+  end
+
+  always @(posedge clk) begin
+    if (fetched) begin
+      old_peak <= states_fresh ? 16'd0 : states_old_peak;
+      old_age <= states_fresh ? 5'd12 : states_old_age;
+      old_detected <= !states_fresh && states_old_detected;
+      old_search <= states_fresh ? 5'd0 : states_old_search;
+    end
+    i_value_d1 <= i_value;
+    i_spike_d1 <= i_spike;
+    i_muted_d1 <= i_muted;
+    sample_value <= i_value_d1;
+    sample_spike <= i_spike_d1;
+    sample_muted <= i_muted_d1;
+    if (deciding) begin
+      new_peak <= replace ? sample_value : old_peak;
+      new_age <= replace ? 5'd0 : old_age + 5'd1;
+      new_detected <= pinned ? !ends : sample_spike;
+      new_search <= pinned ? old_search - {4'd0, old_search != 5'd0} : 5'd18;
+    end
+  end
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32.
+module rheobase_loop_channel_state_alignment0 (
+  input  wire               clk,
+  input  wire               rst,
+  // Fetch the next slot.
+  input  wire               read,
+
+  output wire signed [15:0] old_peak,
+  output wire [4:0]         old_age,
+  output wire               old_detected,
+  output wire [4:0]         old_search,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg                fresh,
+
+  input  wire               write,
+  // Store into the next slot.
+  input  wire signed [15:0] new_peak,
+  input  wire [4:0]         new_age,
+  input  wire               new_detected,
+  input  wire [4:0]         new_search
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  wire [26:0] ram_read_data;
+
+  rheobase_loop_ram_32x27 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data({new_search, new_detected, new_age, new_peak}),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(ram_read_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+
+  assign old_peak = ram_read_data[15:0];
+  assign old_age = ram_read_data[20:16];
+  assign old_detected = ram_read_data[21];
+  assign old_search = ram_read_data[26:22];
+endmodule
+
+// 32 words of 27-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_loop_ram_32x27 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [4:0]  write_address,
+  input  wire [26:0] write_data,
+  input  wire        read_enable,
+  input  wire [4:0]  read_address,
+  output reg  [26:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [26:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Passes every event on, and marks each spike that completes a count.
+//
+// A spike takes `CLOCKS`. Other kinds of event, and units past the last, are not counted.
+//
+// Here CLOCKS = 6.
+module rheobase_loop_bursts (
+  input  wire        clk,
+  input  wire        rst,
+  // As for `StampFifos`.
+  input  wire [31:0] time_in,
+  // A stream in, which moves in each clock when `valid` and `ready` are high.
+  input  wire [31:0] i_time,
+  input  wire [15:0] i_channel,
+  input  wire [7:0]  i_unit,
+  input  wire [7:0]  i_kind,
+  input  wire        i_valid,
+  output wire        i_ready,
+  // A stream out, which moves in each clock when `valid` and `ready` are high.
+  output reg  [31:0] o_time,
+  output reg  [15:0] o_channel,
+  output reg  [7:0]  o_unit,
+  output reg  [7:0]  o_kind,
+  output reg         o_valid,
+  input  wire        o_ready,
+  // With `o`.
+  output reg         fire,
+  // The event's FIFO.
+  output reg  [7:0]  index,
+  // High for at least `CLOCKS` - 2 clocks before a spike that is counted appears on `o`.
+  output reg         judging,
+  // Those array registers.
+  input  wire [31:0] count_request_value,
+  input  wire [19:0] count_request_address,
+  input  wire        count_request_write,
+  input  wire        count_request_valid,
+  output wire        count_request_ready,
+  output wire [31:0] count_reply_payload,
+  output wire        count_reply_valid,
+  input  wire [31:0] window_ms_request_value,
+  input  wire [19:0] window_ms_request_address,
+  input  wire        window_ms_request_write,
+  input  wire        window_ms_request_valid,
+  output wire        window_ms_request_ready,
+  output wire [31:0] window_ms_reply_payload,
+  output wire        window_ms_reply_valid,
+  // Resets all but them.
+  input  wire        restart,
+  // It holds no event.
+  output wire        empty,
+
+  output wire        sweeping
+);
+
+  wire        fifos_spikes_ready;
+  wire        fifos_fire;
+  wire [4:0]  count_table_port_old;
+  wire [18:0] window_ms_table_port_old;
+
+  wire [7:0] first = {i_channel[4:0], 3'd0};
+  wire counted = i_kind == 8'd0 && i_unit < 8'd8;
+
+  // Fires on a spike if its unit has had `count` since it last fired, all within `window`.
+  rheobase_loop_stamp_fifos fifos (
+    .clk(clk),
+    .rst(rst || restart),
+    .time_in(time_in[20:0]),
+    .spikes_unit(index),
+    .spikes_stamp(o_time[20:0]),
+    .spikes_valid(judging),
+    .spikes_ready(fifos_spikes_ready),
+    .count(count_table_port_old),
+    .window(window_ms_table_port_old),
+    .fire(fifos_fire),
+    .sweeping(sweeping)
+  );
+
+  // Stores an array register in block RAM. The bus needs one clock in which it is not held.
+  rheobase_loop_register_table_count_table count_table (
+    .clk(clk),
+    .rst(rst),
+    .bus_request_value(count_request_value),
+    .bus_request_address(count_request_address),
+    .bus_request_write(count_request_write),
+    .bus_request_valid(count_request_valid),
+    .bus_request_ready(count_request_ready),
+    .bus_reply_payload(count_reply_payload),
+    .bus_reply_valid(count_reply_valid),
+    .port_held(judging),
+    .port_read_at(index),
+    .port_old(count_table_port_old),
+    .port_write(1'b0),
+    .port_write_at(8'd0),
+    .port_new(5'd0),
+    .clearing()
+  );
+
+  // Stores an array register in block RAM. The bus needs one clock in which it is not held.
+  rheobase_loop_register_table_window_ms_table window_ms_table (
+    .clk(clk),
+    .rst(rst),
+    .bus_request_value(window_ms_request_value),
+    .bus_request_address(window_ms_request_address),
+    .bus_request_write(window_ms_request_write),
+    .bus_request_valid(window_ms_request_valid),
+    .bus_request_ready(window_ms_request_ready),
+    .bus_reply_payload(window_ms_reply_payload),
+    .bus_reply_valid(window_ms_reply_valid),
+    .port_held(judging),
+    .port_read_at(index),
+    .port_old(window_ms_table_port_old),
+    .port_write(1'b0),
+    .port_write_at(8'd0),
+    .port_new(19'd0),
+    .clearing()
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      o_valid <= 1'b0;
+      o_time <= 32'd0;
+      o_channel <= 16'd0;
+      o_unit <= 8'd0;
+      o_kind <= 8'd0;
+      index <= 8'd0;
+      judging <= 1'b0;
+      fire <= 1'b0;
+    end else begin
+      if (o_ready) o_valid <= 1'b0;
+      if (i_valid && i_ready) begin
+        o_time <= i_time;
+        o_channel <= i_channel;
+        o_unit <= i_unit;
+        o_kind <= i_kind;
+        index <= first + i_unit;
+        judging <= counted;
+        o_valid <= !counted;
+        fire <= 1'b0;
+      end
+      if (fifos_spikes_ready) begin
+        judging <= 1'b0;
+        o_valid <= 1'b1;
+        fire <= fifos_fire;
+      end
+      if (restart) begin
+        judging <= 1'b0;
+        o_valid <= 1'b0;
+      end
+    end
+  end
+
+  assign empty = !judging && !o_valid;
+  assign i_ready = empty;
+
+  wire unused = &{1'b0, time_in[31:21]};
+endmodule
+
+// Fires on a spike if its unit has had `count` since it last fired, all within `window`.
+//
+// Only the stamp `count` - 1 places back decides that, so a spike takes `CLOCKS` however many
+// stamps have expired. Stamps wrap. So that an old one never looks new, each quarter of the wrap
+// starts a sweep, which drops those that are half a wrap old. It takes turns with the spikes, at
+// `CLOCKS` for each unit and each dropped stamp, and must end before the next quarter begins.
+// The first sweep after reset empties the FIFOs, and spikes wait for it.
+//
+// Here CLOCKS = 4.
+module rheobase_loop_stamp_fifos (
+  input  wire        clk,
+  input  wire        rst,
+  // It may jump, as far as the end of the next quarter.
+  input  wire [20:0] time_in,
+  // Each unit's in order, and none later than `time` or over a quarter of the wrap earlier.
+  input  wire [7:0]  spikes_unit,
+  input  wire [20:0] spikes_stamp,
+  input  wire        spikes_valid,
+  output wire        spikes_ready,
+
+  input  wire [4:0]  count,
+  // The spike's unit's, from the clock after the spike is first offered. A count of 0 is off.
+  input  wire [18:0] window,
+  // In the clock that a spike is taken.
+  output wire        fire,
+
+  output wire        sweeping
+);
+
+  localparam [1:0] CHOOSE = 2'd0;
+  localparam [1:0] FIND = 2'd1;
+  localparam [1:0] MEASURE = 2'd2;
+  localparam [1:0] UPDATE = 2'd3;
+
+  reg [7:0]  unit;
+  reg        tidying;
+  reg [1:0]  fsm_state;
+  reg        off;
+  reg        alone;
+  reg        enough;
+  reg [18:0] window_reg;
+  reg [20:0] age;
+  reg [7:0]  swept;
+  reg        due;
+  reg        tidy_emptying;
+  reg [1:0]  quarter;
+
+  wire [8:0]  rings_read_data;
+  wire [20:0] stamps_read_data;
+
+  wire tidy = due && (tidy_emptying || !tidying || !spikes_valid);
+  wire [3:0] back = tidying ? rings_read_data[7:4] : count[3:0] - 4'd1;
+  wire stale = !tidy_emptying && rings_read_data[8:4] != 5'd0 && age[20];
+  wire [4:0] grown = rings_read_data[8:4] + {4'd0, rings_read_data[8:4] != 5'd16};
+  wire [7:0] ring_reader_addr = fsm_state == CHOOSE ? (tidy ? swept : spikes_unit) : 8'd0;
+
+  rheobase_loop_ram_256x9 rings (
+    .clk(clk),
+    .write_enable(fsm_state == UPDATE),
+    .write_address(unit),
+    .write_data({fsm_state == UPDATE ? (tidying ? (tidy_emptying ? 5'd0
+                    : rings_read_data[8:4] - {4'd0, stale})
+                : (fire || off) ? 5'd0
+                : grown)
+            : 5'd0,
+        fsm_state == UPDATE ? (tidying ? (tidy_emptying ? 4'd0 : rings_read_data[3:0])
+                : rings_read_data[3:0] + 4'd1)
+            : 4'd0}),
+    .read_enable(fsm_state == CHOOSE),
+    .read_address(ring_reader_addr),
+    .read_data(rings_read_data)
+  );
+
+  rheobase_loop_ram_4096x21 stamps (
+    .clk(clk),
+    .write_enable(fsm_state == UPDATE && !tidying),
+    .write_address({unit, rings_read_data[3:0]}),
+    .write_data(spikes_stamp),
+    .read_enable(fsm_state == FIND),
+    .read_address(fsm_state == FIND ? {unit, rings_read_data[3:0] - back} : 12'd0),
+    .read_data(stamps_read_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      unit <= 8'd0;
+      tidying <= 1'b0;
+      fsm_state <= CHOOSE;
+      off <= 1'b0;
+      alone <= 1'b0;
+      enough <= 1'b0;
+      window_reg <= 19'd0;
+      age <= 21'd0;
+      swept <= 8'd0;
+      due <= 1'b1;
+      tidy_emptying <= 1'b1;
+      quarter <= 2'd0;
+    end else begin
+      case (fsm_state)
+        CHOOSE: begin
+          if (due || spikes_valid) begin
+            unit <= ring_reader_addr;
+            tidying <= tidy;
+            fsm_state <= FIND;
+          end
+        end
+        FIND: begin
+          off <= count == 5'd0;
+          alone <= count == 5'd1;
+          enough <= count > 5'd1 && {1'b0, rings_read_data[8:4]} + 6'd1 >= {1'b0, count};
+          window_reg <= window;
+          fsm_state <= MEASURE;
+        end
+        MEASURE: begin
+          age <= (tidying ? time_in : spikes_stamp) - stamps_read_data;
+          fsm_state <= UPDATE;
+        end
+        UPDATE: begin
+          if (tidying) begin
+            if (!stale) begin
+              swept <= swept == 8'd255 ? 8'd0 : swept + 8'd1;
+              if (swept == 8'd255) begin
+                due <= 1'b0;
+                tidy_emptying <= 1'b0;
+              end
+            end
+          end
+          fsm_state <= CHOOSE;
+        end
+      endcase
+      quarter <= time_in[20:19];
+      if (quarter != time_in[20:19]) due <= 1'b1;
+    end
+  end
+
+  assign sweeping = due || quarter != time_in[20:19];
+  assign spikes_ready = fsm_state == UPDATE && !tidying;
+  assign fire = fsm_state == UPDATE
+      && !tidying
+      && (alone || (enough && age <= {2'd0, window_reg}));
+endmodule
+
+// 256 words of 9-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_loop_ram_256x9 (
+  input  wire       clk,
+  input  wire       write_enable,
+  input  wire [7:0] write_address,
+  input  wire [8:0] write_data,
+  input  wire       read_enable,
+  input  wire [7:0] read_address,
+  output reg  [8:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [8:0] words [0:255];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// 4096 words of 21-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_loop_ram_4096x21 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [11:0] write_address,
+  input  wire [20:0] write_data,
+  input  wire        read_enable,
+  input  wire [11:0] read_address,
+  output reg  [20:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [20:0] words [0:4095];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Stores an array register in block RAM. The bus needs one clock in which it is not held.
+module rheobase_loop_register_table_count_table (
+  input  wire        clk,
+  input  wire        rst,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0] bus_request_value,
+  input  wire [19:0] bus_request_address,
+  input  wire        bus_request_write,
+  input  wire        bus_request_valid,
+  output wire        bus_request_ready,
+  output wire [31:0] bus_reply_payload,
+  output wire        bus_reply_valid,
+
+  input  wire        port_held,
+  input  wire [7:0]  port_read_at,
+  output wire [4:0]  port_old,
+  input  wire        port_write,
+  input  wire [7:0]  port_write_at,
+  input  wire [4:0]  port_new,
+  // High after reset, for a clock a word, while the defaults are written.
+  output reg         clearing
+);
+
+  reg       done;
+  reg [7:0] cleared;
+
+  wire asked = bus_request_valid && !done && !port_held && !clearing;
+
+  rheobase_loop_ram_256x5 ram (
+    .clk(clk),
+    .write_enable(clearing ? 1'b1 : port_held ? port_write : asked && bus_request_write),
+    .write_address(clearing ? cleared : port_held ? port_write_at : bus_request_address[7:0]),
+    .write_data(clearing ? 5'd3 : port_held ? port_new : bus_request_value[4:0]),
+    .read_enable(1'b1),
+    .read_address(port_held ? port_read_at : bus_request_address[7:0]),
+    .read_data(port_old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      done <= 1'b0;
+      cleared <= 8'd0;
+      clearing <= 1'b1;
+    end else begin
+      done <= asked;
+      if (clearing) begin
+        cleared <= cleared + 8'd1;
+        clearing <= cleared != 8'd255;
+      end
+    end
+  end
+
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+  assign bus_reply_payload = bus_request_write ? 32'd0 : {27'd0, port_old};
+
+  wire unused = &{1'b0, bus_request_value[31:5], bus_request_address[19:8]};
+endmodule
+
+// 256 words of 5-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_loop_ram_256x5 (
+  input  wire       clk,
+  input  wire       write_enable,
+  input  wire [7:0] write_address,
+  input  wire [4:0] write_data,
+  input  wire       read_enable,
+  input  wire [7:0] read_address,
+  output reg  [4:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [4:0] words [0:255];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Stores an array register in block RAM. The bus needs one clock in which it is not held.
+module rheobase_loop_register_table_window_ms_table (
+  input  wire        clk,
+  input  wire        rst,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0] bus_request_value,
+  input  wire [19:0] bus_request_address,
+  input  wire        bus_request_write,
+  input  wire        bus_request_valid,
+  output wire        bus_request_ready,
+  output wire [31:0] bus_reply_payload,
+  output wire        bus_reply_valid,
+
+  input  wire        port_held,
+  input  wire [7:0]  port_read_at,
+  output wire [18:0] port_old,
+  input  wire        port_write,
+  input  wire [7:0]  port_write_at,
+  input  wire [18:0] port_new,
+  // High after reset, for a clock a word, while the defaults are written.
+  output reg         clearing
+);
+
+  reg       done;
+  reg [7:0] cleared;
+
+  wire asked = bus_request_valid && !done && !port_held && !clearing;
+
+  rheobase_loop_ram_256x19 ram (
+    .clk(clk),
+    .write_enable(clearing ? 1'b1 : port_held ? port_write : asked && bus_request_write),
+    .write_address(clearing ? cleared : port_held ? port_write_at : bus_request_address[7:0]),
+    .write_data(clearing ? 19'd750 : port_held ? port_new : bus_request_value[18:0]),
+    .read_enable(1'b1),
+    .read_address(port_held ? port_read_at : bus_request_address[7:0]),
+    .read_data(port_old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      done <= 1'b0;
+      cleared <= 8'd0;
+      clearing <= 1'b1;
+    end else begin
+      done <= asked;
+      if (clearing) begin
+        cleared <= cleared + 8'd1;
+        clearing <= cleared != 8'd255;
+      end
+    end
+  end
+
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+  assign bus_reply_payload = bus_request_write ? 32'd0 : {13'd0, port_old};
+
+  wire unused = &{1'b0, bus_request_value[31:19], bus_request_address[19:8]};
+endmodule
+
+// 256 words of 19-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_loop_ram_256x19 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [7:0]  write_address,
+  input  wire [18:0] write_data,
+  input  wire        read_enable,
+  input  wire [7:0]  read_address,
+  output reg  [18:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [18:0] words [0:255];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Announces each frame when its first beat is offered, and lets it in two clocks later.
+module rheobase_loop_entrance (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` and `ready` are high.
+  input  wire signed [15:0] i_payload,
+  input  wire               i_valid,
+  output wire               i_ready,
+  // A stream out, which moves in each clock when `valid` and `ready` are high.
+  output wire signed [15:0] o_payload,
+  output wire               o_valid,
+  input  wire               o_ready,
+  // The next frame may begin.
+  input  wire               permit,
+
+  output reg                step,
+  // `overdue_frames` sample periods have passed since the last step.
+  output wire               overdue
+);
+
+  reg        announced;
+  reg        step_d1;
+  reg        admitted;
+  reg [11:0] left;
+
+  wire position_last;
+
+  // Which beat of which frame is next.
+  rheobase_loop_position position (
+    .clk(clk),
+    .rst(rst),
+    .step(o_valid && o_ready),
+    .slot(),
+    .last(position_last),
+    .time_out()
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      step <= 1'b0;
+      announced <= 1'b0;
+      step_d1 <= 1'b0;
+      admitted <= 1'b0;
+      left <= 12'd0;
+    end else begin
+      step <= 1'b0;
+      if (i_valid && permit && !announced) begin
+        step <= 1'b1;
+        announced <= 1'b1;
+      end
+      step_d1 <= step;
+      if (step_d1) admitted <= 1'b1;
+      if (o_valid && o_ready && position_last) begin
+        announced <= 1'b0;
+        admitted <= 1'b0;
+      end
+      left <= step ? 12'd2800 : left - {11'd0, left != 12'd0};
+    end
+  end
+
+  assign overdue = left == 12'd0;
+  assign o_payload = i_payload;
+  assign o_valid = i_valid && admitted;
+  assign i_ready = o_ready && admitted;
+endmodule
+
+// Starts each trigger's train if it may, and tells what came of every trigger and train.
+//
+// After each step it serves `orders` up to one `end`, and then waits. So what happens depends on
+// frames alone, and not on how many clocks they take. `pulse` are keywords of `PulseTrain`.
+module rheobase_loop_outputs (
+  input  wire        clk,
+  input  wire        rst,
+  input  wire [20:0] shapes0_delay,
+  input  wire [20:0] shapes0_phase,
+  input  wire [20:0] shapes0_gap,
+  input  wire [20:0] shapes0_period,
+  input  wire [20:0] shapes0_rest,
+  input  wire [15:0] shapes0_pulses,
+  input  wire [20:0] shapes1_delay,
+  input  wire [20:0] shapes1_phase,
+  input  wire [20:0] shapes1_gap,
+  input  wire [20:0] shapes1_period,
+  input  wire [20:0] shapes1_rest,
+  input  wire [15:0] shapes1_pulses,
+  input  wire [20:0] shapes2_delay,
+  input  wire [20:0] shapes2_phase,
+  input  wire [20:0] shapes2_gap,
+  input  wire [20:0] shapes2_period,
+  input  wire [20:0] shapes2_rest,
+  input  wire [15:0] shapes2_pulses,
+  input  wire [20:0] shapes3_delay,
+  input  wire [20:0] shapes3_phase,
+  input  wire [20:0] shapes3_gap,
+  input  wire [20:0] shapes3_period,
+  input  wire [20:0] shapes3_rest,
+  input  wire [15:0] shapes3_pulses,
+  input  wire [20:0] blank_frames,
+  // A stream in, which moves in each clock when `valid` and `ready` are high.
+  input  wire [31:0] orders_cause_time,
+  input  wire [15:0] orders_cause_channel,
+  input  wire [7:0]  orders_cause_unit,
+  input  wire [7:0]  orders_cause_kind,
+  input  wire [1:0]  orders_output,
+  input  wire        orders_end,
+  input  wire        orders_valid,
+  output wire        orders_ready,
+  // A frame begins. Only while `waiting`.
+  input  wire        step,
+  // That frame's number, from the next clock.
+  output wire [31:0] time_out,
+
+  output wire        waiting,
+  // As for `PulseTrain`.
+  input  wire        beat,
+  input  wire        armed,
+  input  wire        mute,
+  input  wire        sham,
+  input  wire        restart,
+  // No further train may start.
+  input  wire        closed,
+  // Low if no step may come, so that the last triggers get their outcomes. `armed` is then low.
+  input  wire        running,
+
+  output wire [3:0]  phase1,
+  output wire [3:0]  phase2,
+  // A train starts.
+  output wire        started,
+  // Those of any `PulseTrain`.
+  output wire        active,
+  output wire        under_way,
+  output wire        owing,
+  // From two clocks after a step: in this frame or the last `blank_frames` there was a train, or
+  // a pulse. `blank` says which of the two, or "off".
+  output wire        blank,
+  // How many trains and pulses have risen on the pins.
+  output wire [31:0] stimuli,
+  output wire [31:0] pulses,
+  // For a TRIGGER: STIMULUS or SHAM as its first pulse rises, BUSY, INVALID, or DISARMED, also
+  // if that happens during the delay. After a STIMULUS, its TRAIN and TRAIN_END.
+  output wire [31:0] outcomes_cause_time,
+  output wire [15:0] outcomes_cause_channel,
+  output wire [7:0]  outcomes_cause_unit,
+  output wire [7:0]  outcomes_cause_kind,
+  output wire [31:0] outcomes_result_time,
+  output wire [15:0] outcomes_result_channel,
+  output wire [7:0]  outcomes_result_unit,
+  output wire [7:0]  outcomes_result_kind,
+  output wire        outcomes_valid,
+  input  wire        outcomes_ready,
+  // Nothing more can be done before the next step.
+  output wire        idle
+);
+
+  wire train0_phase1;
+  wire train0_phase2;
+  wire train0_rose;
+  wire train0_owing;
+  wire train0_late;
+  wire train0_dark;
+  wire train0_active;
+  wire train0_under_way;
+  wire train0_busy;
+  wire train1_phase1;
+  wire train1_phase2;
+  wire train1_rose;
+  wire train1_owing;
+  wire train1_late;
+  wire train1_dark;
+  wire train1_active;
+  wire train1_under_way;
+  wire train1_busy;
+  wire train2_phase1;
+  wire train2_phase2;
+  wire train2_rose;
+  wire train2_owing;
+  wire train2_late;
+  wire train2_dark;
+  wire train2_active;
+  wire train2_under_way;
+  wire train2_busy;
+  wire train3_phase1;
+  wire train3_phase2;
+  wire train3_rose;
+  wire train3_owing;
+  wire train3_late;
+  wire train3_dark;
+  wire train3_active;
+  wire train3_under_way;
+  wire train3_busy;
+  wire train0_start;
+  wire train1_start;
+  wire train2_start;
+  wire train3_start;
+
+  // Waits `delay`, gives `pulses` pulses `period` apart, and then rests.
+  rheobase_loop_pulse_train train0 (
+    .clk(clk),
+    .rst(rst),
+    .shape_delay(shapes0_delay),
+    .shape_phase(shapes0_phase),
+    .shape_gap(shapes0_gap),
+    .shape_period(shapes0_period),
+    .shape_rest(shapes0_rest),
+    .shape_pulses(shapes0_pulses),
+    .step(step),
+    .beat(beat),
+    .start(train0_start),
+    .sham(sham),
+    .armed(armed),
+    .mute(mute),
+    .restart(restart),
+    .phase1(train0_phase1),
+    .phase2(train0_phase2),
+    .rose(train0_rose),
+    .owing(train0_owing),
+    .late(train0_late),
+    .dark(train0_dark),
+    .pulsing(),
+    .active(train0_active),
+    .under_way(train0_under_way),
+    .busy(train0_busy)
+  );
+
+  rheobase_loop_pulse_train train1 (
+    .clk(clk),
+    .rst(rst),
+    .shape_delay(shapes1_delay),
+    .shape_phase(shapes1_phase),
+    .shape_gap(shapes1_gap),
+    .shape_period(shapes1_period),
+    .shape_rest(shapes1_rest),
+    .shape_pulses(shapes1_pulses),
+    .step(step),
+    .beat(beat),
+    .start(train1_start),
+    .sham(sham),
+    .armed(armed),
+    .mute(mute),
+    .restart(restart),
+    .phase1(train1_phase1),
+    .phase2(train1_phase2),
+    .rose(train1_rose),
+    .owing(train1_owing),
+    .late(train1_late),
+    .dark(train1_dark),
+    .pulsing(),
+    .active(train1_active),
+    .under_way(train1_under_way),
+    .busy(train1_busy)
+  );
+
+  rheobase_loop_pulse_train train2 (
+    .clk(clk),
+    .rst(rst),
+    .shape_delay(shapes2_delay),
+    .shape_phase(shapes2_phase),
+    .shape_gap(shapes2_gap),
+    .shape_period(shapes2_period),
+    .shape_rest(shapes2_rest),
+    .shape_pulses(shapes2_pulses),
+    .step(step),
+    .beat(beat),
+    .start(train2_start),
+    .sham(sham),
+    .armed(armed),
+    .mute(mute),
+    .restart(restart),
+    .phase1(train2_phase1),
+    .phase2(train2_phase2),
+    .rose(train2_rose),
+    .owing(train2_owing),
+    .late(train2_late),
+    .dark(train2_dark),
+    .pulsing(),
+    .active(train2_active),
+    .under_way(train2_under_way),
+    .busy(train2_busy)
+  );
+
+  rheobase_loop_pulse_train train3 (
+    .clk(clk),
+    .rst(rst),
+    .shape_delay(shapes3_delay),
+    .shape_phase(shapes3_phase),
+    .shape_gap(shapes3_gap),
+    .shape_period(shapes3_period),
+    .shape_rest(shapes3_rest),
+    .shape_pulses(shapes3_pulses),
+    .step(step),
+    .beat(beat),
+    .start(train3_start),
+    .sham(sham),
+    .armed(armed),
+    .mute(mute),
+    .restart(restart),
+    .phase1(train3_phase1),
+    .phase2(train3_phase2),
+    .rose(train3_rose),
+    .owing(train3_owing),
+    .late(train3_late),
+    .dark(train3_dark),
+    .pulsing(),
+    .active(train3_active),
+    .under_way(train3_under_way),
+    .busy(train3_busy)
+  );
+
+  rheobase_loop_frames frames (
+    .clk(clk),
+    .rst(rst || restart),
+    .outcome_cause_time(outcomes_cause_time),
+    .outcome_cause_channel(outcomes_cause_channel),
+    .outcome_cause_unit(outcomes_cause_unit),
+    .outcome_cause_kind(outcomes_cause_kind),
+    .outcome_result_time(outcomes_result_time),
+    .outcome_result_channel(outcomes_result_channel),
+    .outcome_result_unit(outcomes_result_unit),
+    .outcome_result_kind(outcomes_result_kind),
+    .outcomes_ready(outcomes_ready),
+    .outcomes_valid(outcomes_valid),
+    .blank_frames(blank_frames),
+    .stimuli(stimuli),
+    .pulses(pulses),
+    .armed(armed),
+    .active(active),
+    .blank(blank),
+    .closed(closed),
+    .order_cause_time(orders_cause_time),
+    .order_cause_channel(orders_cause_channel),
+    .order_cause_unit(orders_cause_unit),
+    .order_cause_kind(orders_cause_kind),
+    .order_output(orders_output),
+    .order_end(orders_end),
+    .orders_valid(orders_valid),
+    .orders_ready(orders_ready),
+    .time_out(time_out),
+    .waiting(waiting),
+    .step(step),
+    .running(running),
+    .idle(idle),
+    .train0_start(train0_start),
+    .train1_start(train1_start),
+    .train2_start(train2_start),
+    .train3_start(train3_start),
+    .train0_active(train0_active),
+    .train1_active(train1_active),
+    .train2_active(train2_active),
+    .train3_active(train3_active),
+    .train0_under_way(train0_under_way),
+    .train1_under_way(train1_under_way),
+    .train2_under_way(train2_under_way),
+    .train3_under_way(train3_under_way),
+    .train0_dark(train0_dark),
+    .train0_rose(train0_rose),
+    .train0_late(train0_late),
+    .train0_busy(train0_busy),
+    .train1_dark(train1_dark),
+    .train1_rose(train1_rose),
+    .train1_late(train1_late),
+    .train1_busy(train1_busy),
+    .train2_dark(train2_dark),
+    .train2_rose(train2_rose),
+    .train2_late(train2_late),
+    .train2_busy(train2_busy),
+    .train3_dark(train3_dark),
+    .train3_rose(train3_rose),
+    .train3_late(train3_late),
+    .train3_busy(train3_busy)
+  );
+
+  assign started = train0_start || train1_start || train2_start || train3_start;
+  assign active = train0_active || train1_active || train2_active || train3_active;
+  assign under_way = train0_under_way || train1_under_way || train2_under_way || train3_under_way;
+  assign owing = train0_owing || train1_owing || train2_owing || train3_owing;
+  assign phase1 = {train3_phase1, train2_phase1, train1_phase1, train0_phase1};
+  assign phase2 = {train3_phase2, train2_phase2, train1_phase2, train0_phase2};
+endmodule
+
+// Waits `delay`, gives `pulses` pulses `period` apart, and then rests.
+//
+// A pulse is `phase` on one pin, `gap` on neither, and as long on the other; or only the first of
+// those, unless it is `biphasic`. Times count steps, and each is read as it begins. A pulse that
+// has no length or does not fit its period is not given, and ends the train. `pulses` of 0 acts
+// as 1. `Phases` drives the pins, and holds a phase to `ceiling` clocks.
+module rheobase_loop_pulse_train (
+  input  wire        clk,
+  input  wire        rst,
+  input  wire [20:0] shape_delay,
+  input  wire [20:0] shape_phase,
+  input  wire [20:0] shape_gap,
+  input  wire [20:0] shape_period,
+  input  wire [20:0] shape_rest,
+  input  wire [15:0] shape_pulses,
+  // At least three clocks apart.
+  input  wire        step,
+  // At the steps' usual rate, and even when they stop.
+  input  wire        beat,
+  // Ignored while `busy`. With no delay, the next step begins the first pulse.
+  input  wire        start,
+  input  wire        sham,
+  // Low ends a first phase and the train at once. It then rests, if it had begun.
+  input  wire        armed,
+  // Ends a first phase, a clock later. The train goes on.
+  input  wire        mute,
+  // Resets all but a pulse's second phase.
+  input  wire        restart,
+  // With even steps, each rises two clocks after its step and falls one clock after.
+  output wire        phase1,
+  output wire        phase2,
+  // Those of `Phases`.
+  output wire        rose,
+  output wire        owing,
+  // A pulse is due and has not begun, since the last is not yet balanced.
+  output wire        late,
+  // The last train that was started is a sham.
+  output wire        dark,
+  // From the clock after the step that begins a pulse, to the one that ends it.
+  output wire        pulsing,
+  // The same, from the first pulse to the last.
+  output wire        active,
+  // That, or the delay.
+  output wire        under_way,
+  // From the clock after `start`, to the end of the rest.
+  output wire        busy
+);
+
+  wire phases_due;
+  wire phases_first;
+  wire phases_second;
+  wire phases_begins;
+
+  rheobase_loop_schedule_train0 schedule (
+    .clk(clk),
+    .rst(rst || restart),
+    .step(step),
+    .armed(armed),
+    .mute(mute),
+    .sham(sham),
+    .shape_delay(shape_delay),
+    .shape_phase(shape_phase),
+    .shape_gap(shape_gap),
+    .shape_period(shape_period),
+    .shape_rest(shape_rest),
+    .shape_pulses(shape_pulses),
+    .start(start),
+    .active(active),
+    .under_way(under_way),
+    .dark(dark),
+    .phases_begins(phases_begins),
+    .phases_due(phases_due),
+    .phases_first(phases_first),
+    .phases_second(phases_second),
+    .late(late),
+    .pulsing(pulsing),
+    .busy(busy)
+  );
+
+  // Counts the clocks for which the first phase is high, and gives the second exactly as many.
+  rheobase_loop_phases phases (
+    .clk(clk),
+    .rst(rst),
+    .due(phases_due),
+    .begins(phases_begins),
+    .first(phases_first),
+    .second(phases_second),
+    .gap(shape_gap),
+    .beat(beat),
+    .armed(armed),
+    .sham(dark),
+    .phase1(phase1),
+    .phase2(phase2),
+    .rose(rose),
+    .owing(owing)
+  );
+endmodule
+
+module rheobase_loop_schedule_train0 (
+  input  wire        clk,
+  input  wire        rst,
+  input  wire        step,
+  input  wire        armed,
+  input  wire        mute,
+  input  wire        sham,
+  input  wire [20:0] shape_delay,
+  input  wire [20:0] shape_phase,
+  input  wire [20:0] shape_gap,
+  input  wire [20:0] shape_period,
+  input  wire [20:0] shape_rest,
+  input  wire [15:0] shape_pulses,
+  input  wire        start,
+  output wire        active,
+  output wire        under_way,
+  output reg         dark,
+  input  wire        phases_begins,
+  output reg         phases_due,
+  output wire        phases_first,
+  output wire        phases_second,
+  output wire        late,
+  output wire        pulsing,
+  output wire        busy
+);
+
+  localparam [2:0] IDLE = 3'd0;
+  localparam [2:0] DELAY = 3'd1;
+  localparam [2:0] FIRST = 3'd2;
+  localparam [2:0] REST = 3'd3;
+  localparam [2:0] GAP = 3'd4;
+  localparam [2:0] SECOND = 3'd5;
+  localparam [2:0] PAUSE = 3'd6;
+
+  // Steps after this one: in the state, in a phase, and in the period.
+  reg [20:0] left;
+  reg [20:0] period;
+  reg [15:0] pulses;  // that have not begun
+  reg [2:0]  fsm_state;
+  reg [20:0] phase;
+
+  wire [22:0] left_product = 2'd2 * shape_phase;
+  wire left_condition = shape_phase != 21'd0
+      && {1'b0, left_product} + {3'd0, shape_gap} <= {3'd0, shape_period};
+
+  always @(posedge clk) begin
+    if (rst) begin
+      left <= 21'd0;
+      period <= 21'd0;
+      phases_due <= 1'b0;
+      pulses <= 16'd0;
+      dark <= 1'b0;
+      fsm_state <= IDLE;
+      phase <= 21'd0;
+    end else begin
+      if (step) begin
+        left <= left - {20'd0, left != 21'd0};
+        period <= period - {20'd0, period != 21'd0};
+      end
+      if (phases_begins || mute) phases_due <= 1'b0;
+      case (fsm_state)
+        IDLE: begin
+          if (start) begin
+            left <= shape_delay;
+            pulses <= shape_pulses;
+            dark <= sham;
+            fsm_state <= DELAY;
+          end
+        end
+        DELAY: begin
+          if (!armed) begin
+            fsm_state <= IDLE;
+          end else if (step && left == 21'd0) begin
+            if (left_condition) begin
+              left <= shape_phase - 21'd1;
+              phase <= shape_phase - 21'd1;
+              period <= shape_period - 21'd1;
+              pulses <= pulses - {15'd0, pulses != 16'd0};
+              phases_due <= 1'b1;
+              fsm_state <= FIRST;
+            end else begin
+              left <= shape_rest - {20'd0, shape_rest != 21'd0};
+              fsm_state <= REST;
+              if (shape_rest == 21'd0) fsm_state <= IDLE;
+            end
+          end
+        end
+        FIRST: begin
+          if (!armed) begin
+            left <= shape_rest - {20'd0, shape_rest != 21'd0};
+            fsm_state <= REST;
+            if (shape_rest == 21'd0) fsm_state <= IDLE;
+          end else if (step && left == 21'd0) begin
+            left <= shape_gap - 21'd1;
+            fsm_state <= GAP;
+            if (shape_gap == 21'd0) begin
+              left <= phase;
+              fsm_state <= SECOND;
+            end
+          end
+        end
+        GAP: begin
+          if (!armed) begin
+            left <= shape_rest - {20'd0, shape_rest != 21'd0};
+            fsm_state <= REST;
+            if (shape_rest == 21'd0) fsm_state <= IDLE;
+          end else if (step && left == 21'd0) begin
+            left <= phase;
+            fsm_state <= SECOND;
+          end
+        end
+        SECOND: begin
+          if (!armed) begin
+            left <= shape_rest - {20'd0, shape_rest != 21'd0};
+            fsm_state <= REST;
+            if (shape_rest == 21'd0) fsm_state <= IDLE;
+          end else if (step && left == 21'd0) begin
+            if (pulses == 16'd0) begin
+              left <= shape_rest - {20'd0, shape_rest != 21'd0};
+              fsm_state <= REST;
+              if (shape_rest == 21'd0) fsm_state <= IDLE;
+            end else if (period == 21'd0) begin
+              if (left_condition) begin
+                left <= shape_phase - 21'd1;
+                phase <= shape_phase - 21'd1;
+                period <= shape_period - 21'd1;
+                pulses <= pulses - {15'd0, pulses != 16'd0};
+                phases_due <= 1'b1;
+                fsm_state <= FIRST;
+              end else begin
+                left <= shape_rest - {20'd0, shape_rest != 21'd0};
+                fsm_state <= REST;
+                if (shape_rest == 21'd0) fsm_state <= IDLE;
+              end
+            end else begin
+              fsm_state <= PAUSE;
+            end
+          end
+        end
+        PAUSE: begin
+          if (!armed) begin
+            left <= shape_rest - {20'd0, shape_rest != 21'd0};
+            fsm_state <= REST;
+            if (shape_rest == 21'd0) fsm_state <= IDLE;
+          end else if (step && left == 21'd0) begin
+            if (pulses == 16'd0) begin
+              left <= shape_rest - {20'd0, shape_rest != 21'd0};
+              fsm_state <= REST;
+              if (shape_rest == 21'd0) fsm_state <= IDLE;
+            end else if (period == 21'd0) begin
+              if (left_condition) begin
+                left <= shape_phase - 21'd1;
+                phase <= shape_phase - 21'd1;
+                period <= shape_period - 21'd1;
+                pulses <= pulses - {15'd0, pulses != 16'd0};
+                phases_due <= 1'b1;
+                fsm_state <= FIRST;
+              end else begin
+                left <= shape_rest - {20'd0, shape_rest != 21'd0};
+                fsm_state <= REST;
+                if (shape_rest == 21'd0) fsm_state <= IDLE;
+              end
+            end else begin
+              fsm_state <= PAUSE;
+            end
+          end
+        end
+        REST: begin
+          if (step && left == 21'd0) fsm_state <= IDLE;
+        end
+        default: ;
+      endcase
+    end
+  end
+
+  assign phases_first = fsm_state == FIRST && !(step && left == 21'd0) && !mute;
+  assign late = fsm_state == FIRST && phases_due;
+  assign phases_second = fsm_state == SECOND;
+  assign pulsing = fsm_state == FIRST || fsm_state == GAP || phases_second;
+  assign active = pulsing || fsm_state == PAUSE;
+  assign under_way = active || fsm_state == DELAY;
+  assign busy = fsm_state != IDLE;
+endmodule
+
+// Counts the clocks for which the first phase is high, and gives the second exactly as many.
+//
+// It needs no samples for that, and only reset stops it. So a pulse is balanced however its first
+// phase ended. That phase lasts `ceiling` clocks at most, and never begins while one is owed.
+// Unless it is `biphasic`, there is no second phase.
+//
+// Here ceiling = 42000000.
+module rheobase_loop_phases (
+  input  wire        clk,
+  input  wire        rst,
+  // A pulse is wanted. `begins` answers, once the last is over.
+  input  wire        due,
+
+  output wire        begins,
+  // Each phase is wanted in the next clock. Once the first has fallen, it stays low.
+  input  wire        first,
+  input  wire        second,
+
+  input  wire [20:0] gap,
+  // If `second` does not come, as when the samples stop, the phase begins after `gap` beats.
+  input  wire        beat,
+  // Low ends the first phase at once.
+  input  wire        armed,
+  // With `begins`: this pulse leaves the pins low.
+  input  wire        sham,
+  // Low in reset. A clock always parts them.
+  output wire        phase1,
+  output wire        phase2,
+  // The first clock of a first phase, even a sham one.
+  output wire        rose,
+  // A pulse is under way.
+  output wire        owing
+);
+
+  reg               charging;
+  reg               dark;
+  reg signed [21:0] gap_left;
+  reg [25:0]        debt;
+  reg               repaying;
+
+  wire charged = charging && armed;
+  wire shown = !dark && !rst;
+
+  always @(posedge clk) begin
+    if (rst) begin
+      charging <= 1'b0;
+      dark <= 1'b0;
+      gap_left <= 22'd0;
+      debt <= 26'd0;
+      repaying <= 1'b0;
+    end else begin
+      charging <= begins || (charged && first && debt < 26'd41999999);
+      if (begins) begin
+        dark <= sham;
+        gap_left <= {1'b0, gap};
+      end
+      if (charged || repaying) debt <= debt + (repaying ? -26'd1 : 26'd1);
+      if (repaying) begin
+        repaying <= debt != 26'd1;
+      end else if (!charging && debt != 26'd0) begin
+        repaying <= second || gap_left[21];
+        gap_left <= gap_left - {21'd0, beat};
+      end
+    end
+  end
+
+  assign owing = charging || repaying || debt != 26'd0;
+  assign begins = due && first && armed && !owing;
+  assign rose = charged && debt == 26'd0;
+  assign phase1 = charged && shown;
+  assign phase2 = repaying && !charging && shown;  // even at power-up
+endmodule
+
+module rheobase_loop_frames (
+  input  wire        clk,
+  input  wire        rst,
+  output reg  [31:0] outcome_cause_time,
+  output reg  [15:0] outcome_cause_channel,
+  output reg  [7:0]  outcome_cause_unit,
+  output reg  [7:0]  outcome_cause_kind,
+  output reg  [31:0] outcome_result_time,
+  output reg  [15:0] outcome_result_channel,
+  output reg  [7:0]  outcome_result_unit,
+  output reg  [7:0]  outcome_result_kind,
+  input  wire        outcomes_ready,
+  output reg         outcomes_valid,
+  input  wire [20:0] blank_frames,
+  output reg  [31:0] stimuli,
+  output reg  [31:0] pulses,
+  input  wire        armed,
+  input  wire        active,
+  output reg         blank,
+  input  wire        closed,
+  input  wire [31:0] order_cause_time,
+  input  wire [15:0] order_cause_channel,
+  input  wire [7:0]  order_cause_unit,
+  input  wire [7:0]  order_cause_kind,
+  input  wire [1:0]  order_output,
+  input  wire        order_end,
+  input  wire        orders_valid,
+  output wire        orders_ready,
+  output reg  [31:0] time_out,
+  output reg         waiting,
+  input  wire        step,
+  input  wire        running,
+  output wire        idle,
+  output wire        train0_start,
+  output wire        train1_start,
+  output wire        train2_start,
+  output wire        train3_start,
+  input  wire        train0_active,
+  input  wire        train1_active,
+  input  wire        train2_active,
+  input  wire        train3_active,
+  input  wire        train0_under_way,
+  input  wire        train1_under_way,
+  input  wire        train2_under_way,
+  input  wire        train3_under_way,
+  input  wire        train0_dark,
+  input  wire        train0_rose,
+  input  wire        train0_late,
+  input  wire        train0_busy,
+  input  wire        train1_dark,
+  input  wire        train1_rose,
+  input  wire        train1_late,
+  input  wire        train1_busy,
+  input  wire        train2_dark,
+  input  wire        train2_rose,
+  input  wire        train2_late,
+  input  wire        train2_busy,
+  input  wire        train3_dark,
+  input  wire        train3_rose,
+  input  wire        train3_late,
+  input  wire        train3_busy
+);
+
+  reg        stepped;
+  reg        stepped_d1;
+  reg [20:0] left;
+  reg        late_d1;
+  // An output's cause is `awaited` until its pin rises or cannot, and then `known`. Once that
+  // is told, a train that reached the pins is `giving` until its end has been told too.
+  reg [3:0]  awaited;
+  reg [3:0]  known;
+  reg [3:0]  kind0;
+  reg [3:0]  giving;
+  reg [15:0] given0;
+  reg [31:0] cause0_time;
+  reg [15:0] cause0_channel;
+  reg [7:0]  cause0_unit;
+  reg [7:0]  cause0_kind;
+  reg [3:0]  kind1;
+  reg [15:0] given1;
+  reg [31:0] cause1_time;
+  reg [15:0] cause1_channel;
+  reg [7:0]  cause1_unit;
+  reg [7:0]  cause1_kind;
+  reg [3:0]  kind2;
+  reg [15:0] given2;
+  reg [31:0] cause2_time;
+  reg [15:0] cause2_channel;
+  reg [7:0]  cause2_unit;
+  reg [7:0]  cause2_kind;
+  reg [3:0]  kind3;
+  reg [15:0] given3;
+  reg [31:0] cause3_time;
+  reg [15:0] cause3_channel;
+  reg [7:0]  cause3_unit;
+  reg [7:0]  cause3_kind;
+  reg [3:0]  stimuli_d1;
+  reg [3:0]  pulses_d1;
+
+  wire late = train0_late || train1_late || train2_late || train3_late;
+  wire [3:0] given = {train3_rose, train2_rose, train1_rose, train0_rose}
+      & ~{train3_dark, train2_dark, train1_dark, train0_dark};
+  wire [3:0] over = giving & ~{train3_active, train2_active, train1_active, train0_active};
+  wire settling = step || stepped || stepped_d1;
+  wire serving = orders_valid
+      && !(settling || late || late_d1)
+      && (!waiting || (!running && !order_end));
+  wire may_start = armed && !closed;
+  wire [3:0] free = ~{train3_busy, train2_busy, train1_busy, train0_busy} & ~awaited;
+  wire [3:0] refusal = may_start ? 4'd4 : 4'd5;
+  wire [3:0] train0_start_shifted = 4'd1 << order_output;
+  wire cut = (awaited | giving) != 4'd0 && !armed;
+  wire unfinished = serving || outcomes_valid || (known | over) != 4'd0 || cut;
+
+  always @(posedge clk) begin
+    if (rst) begin
+      stepped <= 1'b0;
+      stepped_d1 <= 1'b0;
+      time_out <= 32'd4294967295;
+      waiting <= 1'b1;
+      blank <= 1'b0;
+      left <= 21'd0;
+      late_d1 <= 1'b0;
+      awaited <= 4'd0;
+      known <= 4'd0;
+      kind0 <= 4'd0;
+      giving <= 4'd0;
+      given0 <= 16'd0;
+      cause0_time <= 32'd0;
+      cause0_channel <= 16'd0;
+      cause0_unit <= 8'd0;
+      cause0_kind <= 8'd0;
+      kind1 <= 4'd0;
+      given1 <= 16'd0;
+      cause1_time <= 32'd0;
+      cause1_channel <= 16'd0;
+      cause1_unit <= 8'd0;
+      cause1_kind <= 8'd0;
+      kind2 <= 4'd0;
+      given2 <= 16'd0;
+      cause2_time <= 32'd0;
+      cause2_channel <= 16'd0;
+      cause2_unit <= 8'd0;
+      cause2_kind <= 8'd0;
+      kind3 <= 4'd0;
+      given3 <= 16'd0;
+      cause3_time <= 32'd0;
+      cause3_channel <= 16'd0;
+      cause3_unit <= 8'd0;
+      cause3_kind <= 8'd0;
+      stimuli_d1 <= 4'd0;
+      stimuli <= 32'd0;
+      pulses_d1 <= 4'd0;
+      pulses <= 32'd0;
+      outcomes_valid <= 1'b0;
+      outcome_cause_time <= 32'd0;
+      outcome_cause_channel <= 16'd0;
+      outcome_cause_unit <= 8'd0;
+      outcome_cause_kind <= 8'd0;
+      outcome_result_kind <= 8'd0;
+      outcome_result_channel <= 16'd0;
+      outcome_result_unit <= 8'd0;
+      outcome_result_time <= 32'd0;
+    end else begin
+      stepped <= step;
+      stepped_d1 <= stepped;
+      if (step) begin
+        time_out <= time_out + 32'd1;
+        waiting <= 1'b0;
+      end
+      if (stepped) begin
+        blank <= active || left != 21'd0;
+        left <= active ? blank_frames : left - {20'd0, left != 21'd0};
+      end
+      late_d1 <= late;
+      if (awaited[0] && (train0_rose || !armed || !train0_under_way)) begin
+        awaited[0] <= 1'b0;
+        known[0] <= 1'b1;
+        kind0 <= train0_rose ? (train0_dark ? 4'd7 : 4'd3) : armed ? 4'd8 : 4'd5;
+        giving[0] <= given[0];
+      end
+      given0 <= given0 + {15'd0, given[0]};
+      if (train0_start) begin
+        awaited[0] <= 1'b1;
+        cause0_time <= order_cause_time;
+        cause0_channel <= order_cause_channel;
+        cause0_unit <= order_cause_unit;
+        cause0_kind <= order_cause_kind;
+        given0 <= 16'd0;
+      end
+      if (awaited[1] && (train1_rose || !armed || !train1_under_way)) begin
+        awaited[1] <= 1'b0;
+        known[1] <= 1'b1;
+        kind1 <= train1_rose ? (train1_dark ? 4'd7 : 4'd3) : armed ? 4'd8 : 4'd5;
+        giving[1] <= given[1];
+      end
+      given1 <= given1 + {15'd0, given[1]};
+      if (train1_start) begin
+        awaited[1] <= 1'b1;
+        cause1_time <= order_cause_time;
+        cause1_channel <= order_cause_channel;
+        cause1_unit <= order_cause_unit;
+        cause1_kind <= order_cause_kind;
+        given1 <= 16'd0;
+      end
+      if (awaited[2] && (train2_rose || !armed || !train2_under_way)) begin
+        awaited[2] <= 1'b0;
+        known[2] <= 1'b1;
+        kind2 <= train2_rose ? (train2_dark ? 4'd7 : 4'd3) : armed ? 4'd8 : 4'd5;
+        giving[2] <= given[2];
+      end
+      given2 <= given2 + {15'd0, given[2]};
+      if (train2_start) begin
+        awaited[2] <= 1'b1;
+        cause2_time <= order_cause_time;
+        cause2_channel <= order_cause_channel;
+        cause2_unit <= order_cause_unit;
+        cause2_kind <= order_cause_kind;
+        given2 <= 16'd0;
+      end
+      if (awaited[3] && (train3_rose || !armed || !train3_under_way)) begin
+        awaited[3] <= 1'b0;
+        known[3] <= 1'b1;
+        kind3 <= train3_rose ? (train3_dark ? 4'd7 : 4'd3) : armed ? 4'd8 : 4'd5;
+        giving[3] <= given[3];
+      end
+      given3 <= given3 + {15'd0, given[3]};
+      if (train3_start) begin
+        awaited[3] <= 1'b1;
+        cause3_time <= order_cause_time;
+        cause3_channel <= order_cause_channel;
+        cause3_unit <= order_cause_unit;
+        cause3_kind <= order_cause_kind;
+        given3 <= 16'd0;
+      end
+      stimuli_d1 <= given & awaited;
+      stimuli <= stimuli
+          + ({31'd0, stimuli_d1[0]}
+              + {31'd0, stimuli_d1[1]}
+              + {31'd0, stimuli_d1[2]}
+              + {31'd0, stimuli_d1[3]});
+      pulses_d1 <= given;
+      pulses <= pulses
+          + ({31'd0, pulses_d1[0]}
+              + {31'd0, pulses_d1[1]}
+              + {31'd0, pulses_d1[2]}
+              + {31'd0, pulses_d1[3]});
+      if (outcomes_valid) begin
+        outcomes_valid <= !outcomes_ready;
+      end else if (known[0]) begin
+        outcome_cause_time <= cause0_time;
+        outcome_cause_channel <= cause0_channel;
+        outcome_cause_unit <= cause0_unit;
+        outcome_cause_kind <= cause0_kind;
+        outcome_cause_kind <= 8'd1;
+        outcome_result_kind <= {4'd0, kind0};
+        outcome_result_channel <= cause0_channel;
+        outcome_result_unit <= cause0_unit;
+        outcome_result_time <= time_out;
+        outcomes_valid <= 1'b1;
+        known[0] <= 1'b0;
+      end else if (known[1]) begin
+        outcome_cause_time <= cause1_time;
+        outcome_cause_channel <= cause1_channel;
+        outcome_cause_unit <= cause1_unit;
+        outcome_cause_kind <= cause1_kind;
+        outcome_cause_kind <= 8'd1;
+        outcome_result_kind <= {4'd0, kind1};
+        outcome_result_channel <= cause1_channel;
+        outcome_result_unit <= cause1_unit;
+        outcome_result_time <= time_out;
+        outcomes_valid <= 1'b1;
+        known[1] <= 1'b0;
+      end else if (known[2]) begin
+        outcome_cause_time <= cause2_time;
+        outcome_cause_channel <= cause2_channel;
+        outcome_cause_unit <= cause2_unit;
+        outcome_cause_kind <= cause2_kind;
+        outcome_cause_kind <= 8'd1;
+        outcome_result_kind <= {4'd0, kind2};
+        outcome_result_channel <= cause2_channel;
+        outcome_result_unit <= cause2_unit;
+        outcome_result_time <= time_out;
+        outcomes_valid <= 1'b1;
+        known[2] <= 1'b0;
+      end else if (known[3]) begin
+        outcome_cause_time <= cause3_time;
+        outcome_cause_channel <= cause3_channel;
+        outcome_cause_unit <= cause3_unit;
+        outcome_cause_kind <= cause3_kind;
+        outcome_cause_kind <= 8'd1;
+        outcome_result_kind <= {4'd0, kind3};
+        outcome_result_channel <= cause3_channel;
+        outcome_result_unit <= cause3_unit;
+        outcome_result_time <= time_out;
+        outcomes_valid <= 1'b1;
+        known[3] <= 1'b0;
+      end else if (over[0]) begin
+        outcome_cause_time <= cause0_time;
+        outcome_cause_channel <= cause0_channel;
+        outcome_cause_unit <= cause0_unit;
+        outcome_cause_kind <= cause0_kind;
+        outcome_cause_kind <= 8'd9;
+        outcome_result_kind <= 8'd10;
+        outcome_result_channel <= given0;
+        outcome_result_unit <= 8'd0;
+        outcome_result_time <= time_out;
+        outcomes_valid <= 1'b1;
+        giving[0] <= 1'b0;
+      end else if (over[1]) begin
+        outcome_cause_time <= cause1_time;
+        outcome_cause_channel <= cause1_channel;
+        outcome_cause_unit <= cause1_unit;
+        outcome_cause_kind <= cause1_kind;
+        outcome_cause_kind <= 8'd9;
+        outcome_result_kind <= 8'd10;
+        outcome_result_channel <= given1;
+        outcome_result_unit <= 8'd1;
+        outcome_result_time <= time_out;
+        outcomes_valid <= 1'b1;
+        giving[1] <= 1'b0;
+      end else if (over[2]) begin
+        outcome_cause_time <= cause2_time;
+        outcome_cause_channel <= cause2_channel;
+        outcome_cause_unit <= cause2_unit;
+        outcome_cause_kind <= cause2_kind;
+        outcome_cause_kind <= 8'd9;
+        outcome_result_kind <= 8'd10;
+        outcome_result_channel <= given2;
+        outcome_result_unit <= 8'd2;
+        outcome_result_time <= time_out;
+        outcomes_valid <= 1'b1;
+        giving[2] <= 1'b0;
+      end else if (over[3]) begin
+        outcome_cause_time <= cause3_time;
+        outcome_cause_channel <= cause3_channel;
+        outcome_cause_unit <= cause3_unit;
+        outcome_cause_kind <= cause3_kind;
+        outcome_cause_kind <= 8'd9;
+        outcome_result_kind <= 8'd10;
+        outcome_result_channel <= given3;
+        outcome_result_unit <= 8'd3;
+        outcome_result_time <= time_out;
+        outcomes_valid <= 1'b1;
+        giving[3] <= 1'b0;
+      end else if (serving) begin
+        if (order_end) begin
+          waiting <= 1'b1;
+        end else if (!(may_start && free[order_output])) begin
+          outcome_cause_time <= order_cause_time;
+          outcome_cause_channel <= order_cause_channel;
+          outcome_cause_unit <= order_cause_unit;
+          outcome_cause_kind <= order_cause_kind;
+          outcome_cause_kind <= 8'd1;
+          outcome_result_kind <= {4'd0, refusal};
+          outcome_result_channel <= order_cause_channel;
+          outcome_result_unit <= order_cause_unit;
+          outcome_result_time <= time_out;
+          outcomes_valid <= 1'b1;
+        end
+      end
+    end
+  end
+
+  assign orders_ready = !outcomes_valid && !known[0] && !known[1] && !known[2] && !known[3]
+      && !over[0] && !over[1] && !over[2] && !over[3] && serving;
+  assign train0_start = !outcomes_valid && !known[0] && !known[1] && !known[2] && !known[3]
+      && !over[0] && !over[1] && !over[2] && !over[3] && serving && !order_end && may_start
+      && free[order_output] && train0_start_shifted[0];
+  assign train1_start = !outcomes_valid && !known[0] && !known[1] && !known[2] && !known[3]
+      && !over[0] && !over[1] && !over[2] && !over[3] && serving && !order_end && may_start
+      && free[order_output] && train0_start_shifted[1];
+  assign train2_start = !outcomes_valid && !known[0] && !known[1] && !known[2] && !known[3]
+      && !over[0] && !over[1] && !over[2] && !over[3] && serving && !order_end && may_start
+      && free[order_output] && train0_start_shifted[2];
+  assign train3_start = !outcomes_valid && !known[0] && !known[1] && !known[2] && !known[3]
+      && !over[0] && !over[1] && !over[2] && !over[3] && serving && !order_end && may_start
+      && free[order_output] && train0_start_shifted[3];
+  assign idle = waiting && !unfinished;
+endmodule
+
+// Strobes `rate_hz` times a second, to a millihertz, each within a clock of its ideal time.
+module rheobase_loop_pacer (
+  input  wire clk,
+  input  wire rst,
+  output wire tick
+);
+
+  reg signed [11:0] credit;
+
+  always @(posedge clk) begin
+    if (rst) credit <= 12'd0;
+    else credit <= credit + (tick ? 12'd1399 : -12'd1);
+  end
+
+  assign tick = credit[11];
+endmodule
+
+// Puts each outcome among the other events, as its cause and right after it its result.
+module rheobase_loop_announcer (
+  input  wire        clk,
+  input  wire        rst,
+  // A stream in, which moves in each clock when `valid` and `ready` are high.
+  input  wire [31:0] events_time,
+  input  wire [15:0] events_channel,
+  input  wire [7:0]  events_unit,
+  input  wire [7:0]  events_kind,
+  input  wire        events_valid,
+  output wire        events_ready,
+  // A stream in, which moves in each clock when `valid` and `ready` are high.
+  input  wire [31:0] outcomes_cause_time,
+  input  wire [15:0] outcomes_cause_channel,
+  input  wire [7:0]  outcomes_cause_unit,
+  input  wire [7:0]  outcomes_cause_kind,
+  input  wire [31:0] outcomes_result_time,
+  input  wire [15:0] outcomes_result_channel,
+  input  wire [7:0]  outcomes_result_unit,
+  input  wire [7:0]  outcomes_result_kind,
+  input  wire        outcomes_valid,
+  output wire        outcomes_ready,
+  // A clock later.
+  output reg  [31:0] o_time,
+  output reg  [15:0] o_channel,
+  output reg  [7:0]  o_unit,
+  output reg  [7:0]  o_kind,
+  output reg         o_valid,
+  input  wire        o_ready
+);
+
+  reg halfway;
+
+  wire has_room = o_ready || !o_valid;
+
+  always @(posedge clk) begin
+    if (rst) begin
+      o_valid <= 1'b0;
+      o_time <= 32'd0;
+      o_channel <= 16'd0;
+      o_unit <= 8'd0;
+      o_kind <= 8'd0;
+      halfway <= 1'b0;
+    end else if (has_room) begin
+      // Every branch stores the whole word. If its fields had enables of their own, the
+      // compiled simulator would need several passes a clock.
+      o_valid <= events_valid || outcomes_valid;
+      o_time <= outcomes_cause_time;
+      o_channel <= outcomes_cause_channel;
+      o_unit <= outcomes_cause_unit;
+      o_kind <= outcomes_cause_kind;
+      if (halfway) begin
+        o_time <= outcomes_result_time;
+        o_channel <= outcomes_result_channel;
+        o_unit <= outcomes_result_unit;
+        o_kind <= outcomes_result_kind;
+        halfway <= 1'b0;
+      end else if (events_valid) begin
+        o_time <= events_time;
+        o_channel <= events_channel;
+        o_unit <= events_unit;
+        o_kind <= events_kind;
+      end else begin
+        halfway <= outcomes_valid;
+      end
+    end
+  end
+
+  assign events_ready = has_room && !halfway;
+  assign outcomes_ready = has_room && halfway;
+endmodule
+
+// Only a request arms it. Reset, a fault, a run's end and `silence` clocks unheard disarm it.
+//
+// Here silence = 21000000.
+module rheobase_loop_interlock (
+  input  wire       clk,
+  input  wire       rst,
+  // Arm, or disarm. It may come before the run begins.
+  input  wire       request_payload,
+  input  wire       request_valid,
+
+  input  wire       running,
+  input  wire       host_alive,
+  input  wire       fault,
+  // A further reason to disarm.
+  input  wire [2:0] stop,
+  // The last request was to arm, and it still stands.
+  output reg        wanted,
+  // That, during a run.
+  output wire       armed,
+  // Silence has disarmed it, since the last request and the last run.
+  output reg        silenced,
+  // What disarms it on this edge, if anything.
+  output wire [2:0] reason
+);
+
+  reg [24:0] quiet;
+  reg        running_d1;
+
+  wire ended = running_d1 && !running;
+  wire unheard = wanted && !host_alive && quiet == 25'd20999999;
+
+  always @(posedge clk) begin
+    if (rst) begin
+      quiet <= 25'd0;
+      running_d1 <= 1'b0;
+      wanted <= 1'b0;
+      silenced <= 1'b0;
+    end else begin
+      quiet <= (host_alive || !wanted) ? 25'd0 : quiet + 25'd1;
+      running_d1 <= running;
+      wanted <= (wanted || request_valid) && reason == 3'd0;
+      silenced <= !ended && (unheard || (silenced && !request_valid));
+    end
+  end
+
+  assign reason = fault ? 3'd4
+      : ended ? 3'd2
+      : unheard ? 3'd3
+      : (request_valid && !request_payload) ? 3'd1
+      : wanted ? stop
+      : 3'd0;
+  assign armed = wanted && running;
+endmodule
+
+// Serves a `RegisterMap`. An unknown address reads 0, and ignores writes.
+//
+// An access takes three clocks, and an array's own time.
+module rheobase_loop_register_file_file (
+  input  wire        clk,
+  input  wire        rst,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0] bus_request_value,
+  input  wire [19:0] bus_request_address,
+  input  wire        bus_request_write,
+  input  wire        bus_request_valid,
+  output wire        bus_request_ready,
+  output wire [31:0] bus_reply_payload,
+  output wire        bus_reply_valid,
+
+  output wire [31:0] fields_count_request_value,
+  output wire [19:0] fields_count_request_address,
+  output wire        fields_count_request_write,
+  output wire        fields_count_request_valid,
+  input  wire        fields_count_request_ready,
+  input  wire [31:0] fields_count_reply_payload,
+  input  wire        fields_count_reply_valid,
+  output wire [31:0] fields_window_ms_request_value,
+  output wire [19:0] fields_window_ms_request_address,
+  output wire        fields_window_ms_request_write,
+  output wire        fields_window_ms_request_valid,
+  input  wire        fields_window_ms_request_ready,
+  input  wire [31:0] fields_window_ms_reply_payload,
+  input  wire        fields_window_ms_reply_valid,
+  output wire [31:0] fields_route_request_value,
+  output wire [19:0] fields_route_request_address,
+  output wire        fields_route_request_write,
+  output wire        fields_route_request_valid,
+  input  wire        fields_route_request_ready,
+  input  wire [31:0] fields_route_reply_payload,
+  input  wire        fields_route_reply_valid,
+  output wire [31:0] fields_delay_ms_request_value,
+  output wire [19:0] fields_delay_ms_request_address,
+  output wire        fields_delay_ms_request_write,
+  output wire        fields_delay_ms_request_valid,
+  input  wire        fields_delay_ms_request_ready,
+  input  wire [31:0] fields_delay_ms_reply_payload,
+  input  wire        fields_delay_ms_reply_valid,
+  output wire [31:0] fields_phase_us_request_value,
+  output wire [19:0] fields_phase_us_request_address,
+  output wire        fields_phase_us_request_write,
+  output wire        fields_phase_us_request_valid,
+  input  wire        fields_phase_us_request_ready,
+  input  wire [31:0] fields_phase_us_reply_payload,
+  input  wire        fields_phase_us_reply_valid,
+  output wire [31:0] fields_gap_us_request_value,
+  output wire [19:0] fields_gap_us_request_address,
+  output wire        fields_gap_us_request_write,
+  output wire        fields_gap_us_request_valid,
+  input  wire        fields_gap_us_request_ready,
+  input  wire [31:0] fields_gap_us_reply_payload,
+  input  wire        fields_gap_us_reply_valid,
+  output wire [31:0] fields_period_ms_request_value,
+  output wire [19:0] fields_period_ms_request_address,
+  output wire        fields_period_ms_request_write,
+  output wire        fields_period_ms_request_valid,
+  input  wire        fields_period_ms_request_ready,
+  input  wire [31:0] fields_period_ms_reply_payload,
+  input  wire        fields_period_ms_reply_valid,
+  output wire [31:0] fields_rest_ms_request_value,
+  output wire [19:0] fields_rest_ms_request_address,
+  output wire        fields_rest_ms_request_write,
+  output wire        fields_rest_ms_request_valid,
+  input  wire        fields_rest_ms_request_ready,
+  input  wire [31:0] fields_rest_ms_reply_payload,
+  input  wire        fields_rest_ms_reply_valid,
+  output wire [31:0] fields_pulses_request_value,
+  output wire [19:0] fields_pulses_request_address,
+  output wire        fields_pulses_request_write,
+  output wire        fields_pulses_request_valid,
+  input  wire        fields_pulses_request_ready,
+  input  wire [31:0] fields_pulses_reply_payload,
+  input  wire        fields_pulses_reply_valid,
+  output reg  [20:0] fields_blank_ms,
+  input  wire        fields_armed,
+  input  wire [31:0] fields_interrupted,
+  output reg  [15:0] fields_runaway,
+  output reg  [23:0] fields_most_stimuli,
+  output reg  [16:0] fields_sham,
+  output reg  [30:0] fields_sham_seed,
+  input  wire [7:0]  fields_armings,
+  input  wire [31:0] fields_armed_at,
+  input  wire [31:0] fields_disarmed_at,
+  input  wire [2:0]  fields_disarmed_by,
+  input  wire [31:0] fields_stimuli,
+  input  wire [31:0] fields_pulses_given,
+  output reg  [31:0] fields_fires_until
+);
+
+  reg        count_selected;
+  reg        window_ms_selected;
+  reg        route_selected;
+  reg        delay_ms_selected;
+  reg        phase_us_selected;
+  reg        gap_us_selected;
+  reg        period_ms_selected;
+  reg        rest_ms_selected;
+  reg        pulses_selected;
+  reg        blank_ms_selected;
+  reg        armed_selected;
+  reg        interrupted_selected;
+  reg        runaway_selected;
+  reg        most_stimuli_selected;
+  reg        sham_selected;
+  reg        sham_seed_selected;
+  reg        armings_selected;
+  reg        armed_at_selected;
+  reg        disarmed_at_selected;
+  reg        disarmed_by_selected;
+  reg        stimuli_selected;
+  reg        pulses_given_selected;
+  reg        fires_until_selected;
+  reg        decoded;
+  reg        done;
+  reg [31:0] value;
+
+  wire start = bus_request_valid && !decoded && !done;
+  wire finished = decoded
+      && !((count_selected && !fields_count_request_ready)
+          || (window_ms_selected && !fields_window_ms_request_ready)
+          || (route_selected && !fields_route_request_ready)
+          || (delay_ms_selected && !fields_delay_ms_request_ready)
+          || (phase_us_selected && !fields_phase_us_request_ready)
+          || (gap_us_selected && !fields_gap_us_request_ready)
+          || (period_ms_selected && !fields_period_ms_request_ready)
+          || (rest_ms_selected && !fields_rest_ms_request_ready)
+          || (pulses_selected && !fields_pulses_request_ready));
+
+  always @(posedge clk) begin
+    if (rst) begin
+      count_selected <= 1'b0;
+      window_ms_selected <= 1'b0;
+      route_selected <= 1'b0;
+      delay_ms_selected <= 1'b0;
+      phase_us_selected <= 1'b0;
+      gap_us_selected <= 1'b0;
+      period_ms_selected <= 1'b0;
+      rest_ms_selected <= 1'b0;
+      pulses_selected <= 1'b0;
+      blank_ms_selected <= 1'b0;
+      fields_blank_ms <= 21'd60;
+      armed_selected <= 1'b0;
+      interrupted_selected <= 1'b0;
+      runaway_selected <= 1'b0;
+      fields_runaway <= 16'd0;
+      most_stimuli_selected <= 1'b0;
+      fields_most_stimuli <= 24'd0;
+      sham_selected <= 1'b0;
+      fields_sham <= 17'd0;
+      sham_seed_selected <= 1'b0;
+      fields_sham_seed <= 31'd0;
+      armings_selected <= 1'b0;
+      armed_at_selected <= 1'b0;
+      disarmed_at_selected <= 1'b0;
+      disarmed_by_selected <= 1'b0;
+      stimuli_selected <= 1'b0;
+      pulses_given_selected <= 1'b0;
+      fires_until_selected <= 1'b0;
+      fields_fires_until <= 32'd0;
+      decoded <= 1'b0;
+      done <= 1'b0;
+    end else begin
+      if (start) count_selected <= bus_request_address[19:8] == 12'd512;
+      if (fields_count_request_ready) count_selected <= 1'b0;
+      if (start) window_ms_selected <= bus_request_address[19:8] == 12'd513;
+      if (fields_window_ms_request_ready) window_ms_selected <= 1'b0;
+      if (start) route_selected <= bus_request_address[19:8] == 12'd514;
+      if (fields_route_request_ready) route_selected <= 1'b0;
+      if (start) delay_ms_selected <= bus_request_address[19:2] == 18'd32960;
+      if (fields_delay_ms_request_ready) delay_ms_selected <= 1'b0;
+      if (start) phase_us_selected <= bus_request_address[19:2] == 18'd32961;
+      if (fields_phase_us_request_ready) phase_us_selected <= 1'b0;
+      if (start) gap_us_selected <= bus_request_address[19:2] == 18'd32962;
+      if (fields_gap_us_request_ready) gap_us_selected <= 1'b0;
+      if (start) period_ms_selected <= bus_request_address[19:2] == 18'd32963;
+      if (fields_period_ms_request_ready) period_ms_selected <= 1'b0;
+      if (start) rest_ms_selected <= bus_request_address[19:2] == 18'd32964;
+      if (fields_rest_ms_request_ready) rest_ms_selected <= 1'b0;
+      if (start) pulses_selected <= bus_request_address[19:2] == 18'd32965;
+      if (fields_pulses_request_ready) pulses_selected <= 1'b0;
+      if (start) blank_ms_selected <= bus_request_address == 20'd131864;
+      if (blank_ms_selected) begin
+        blank_ms_selected <= 1'b0;
+        if (bus_request_write) fields_blank_ms <= bus_request_value[20:0];
+      end
+      if (start) armed_selected <= bus_request_address == 20'd131865;
+      if (armed_selected) armed_selected <= 1'b0;
+      if (start) interrupted_selected <= bus_request_address == 20'd131866;
+      if (interrupted_selected) interrupted_selected <= 1'b0;
+      if (start) runaway_selected <= bus_request_address == 20'd131867;
+      if (runaway_selected) begin
+        runaway_selected <= 1'b0;
+        if (bus_request_write) fields_runaway <= bus_request_value[15:0];
+      end
+      if (start) most_stimuli_selected <= bus_request_address == 20'd131868;
+      if (most_stimuli_selected) begin
+        most_stimuli_selected <= 1'b0;
+        if (bus_request_write) fields_most_stimuli <= bus_request_value[23:0];
+      end
+      if (start) sham_selected <= bus_request_address == 20'd131869;
+      if (sham_selected) begin
+        sham_selected <= 1'b0;
+        if (bus_request_write) fields_sham <= bus_request_value[16:0];
+      end
+      if (start) sham_seed_selected <= bus_request_address == 20'd131870;
+      if (sham_seed_selected) begin
+        sham_seed_selected <= 1'b0;
+        if (bus_request_write) fields_sham_seed <= bus_request_value[30:0];
+      end
+      if (start) armings_selected <= bus_request_address == 20'd131871;
+      if (armings_selected) armings_selected <= 1'b0;
+      if (start) armed_at_selected <= bus_request_address == 20'd131872;
+      if (armed_at_selected) armed_at_selected <= 1'b0;
+      if (start) disarmed_at_selected <= bus_request_address == 20'd131873;
+      if (disarmed_at_selected) disarmed_at_selected <= 1'b0;
+      if (start) disarmed_by_selected <= bus_request_address == 20'd131874;
+      if (disarmed_by_selected) disarmed_by_selected <= 1'b0;
+      if (start) stimuli_selected <= bus_request_address == 20'd131875;
+      if (stimuli_selected) stimuli_selected <= 1'b0;
+      if (start) pulses_given_selected <= bus_request_address == 20'd131876;
+      if (pulses_given_selected) pulses_given_selected <= 1'b0;
+      if (start) fires_until_selected <= bus_request_address == 20'd131877;
+      if (fires_until_selected) begin
+        fires_until_selected <= 1'b0;
+        if (bus_request_write) fields_fires_until <= bus_request_value;
+      end
+      decoded <= start || (decoded && !finished);
+      done <= finished;
+    end
+  end
+
+  always @(posedge clk) begin
+    if (decoded) begin
+      value <= {27'd0, count_selected ? fields_count_reply_payload[4:0] : 5'd0}
+          | {13'd0, window_ms_selected ? fields_window_ms_reply_payload[18:0] : 19'd0}
+          | {30'd0, route_selected ? fields_route_reply_payload[1:0] : 2'd0}
+          | {11'd0, delay_ms_selected ? fields_delay_ms_reply_payload[20:0] : 21'd0}
+          | {11'd0, phase_us_selected ? fields_phase_us_reply_payload[20:0] : 21'd0}
+          | {11'd0, gap_us_selected ? fields_gap_us_reply_payload[20:0] : 21'd0}
+          | {11'd0, period_ms_selected ? fields_period_ms_reply_payload[20:0] : 21'd0}
+          | {11'd0, rest_ms_selected ? fields_rest_ms_reply_payload[20:0] : 21'd0}
+          | {16'd0, pulses_selected ? fields_pulses_reply_payload[15:0] : 16'd0}
+          | {11'd0, blank_ms_selected ? fields_blank_ms : 21'd0}
+          | {31'd0, armed_selected && fields_armed}
+          | (interrupted_selected ? fields_interrupted : 32'd0)
+          | {16'd0, runaway_selected ? fields_runaway : 16'd0}
+          | {8'd0, most_stimuli_selected ? fields_most_stimuli : 24'd0}
+          | {15'd0, sham_selected ? fields_sham : 17'd0}
+          | {1'b0, sham_seed_selected ? fields_sham_seed : 31'd0}
+          | {24'd0, armings_selected ? fields_armings : 8'd0}
+          | (armed_at_selected ? fields_armed_at : 32'd0)
+          | (disarmed_at_selected ? fields_disarmed_at : 32'd0)
+          | {29'd0, disarmed_by_selected ? fields_disarmed_by : 3'd0}
+          | (stimuli_selected ? fields_stimuli : 32'd0)
+          | (pulses_given_selected ? fields_pulses_given : 32'd0)
+          | (fires_until_selected ? fields_fires_until : 32'd0);
+    end
+  end
+
+  assign fields_count_request_valid = count_selected;
+  assign fields_count_request_value = bus_request_value;
+  assign fields_count_request_address = {12'd0, bus_request_address[7:0]};
+  assign fields_count_request_write = bus_request_write;
+  assign fields_window_ms_request_valid = window_ms_selected;
+  assign fields_window_ms_request_value = bus_request_value;
+  assign fields_window_ms_request_address = {12'd0, bus_request_address[7:0]};
+  assign fields_window_ms_request_write = bus_request_write;
+  assign fields_route_request_valid = route_selected;
+  assign fields_route_request_value = bus_request_value;
+  assign fields_route_request_address = {12'd0, bus_request_address[7:0]};
+  assign fields_route_request_write = bus_request_write;
+  assign fields_delay_ms_request_valid = delay_ms_selected;
+  assign fields_delay_ms_request_value = bus_request_value;
+  assign fields_delay_ms_request_address = {18'd0, bus_request_address[1:0]};
+  assign fields_delay_ms_request_write = bus_request_write;
+  assign fields_phase_us_request_valid = phase_us_selected;
+  assign fields_phase_us_request_value = bus_request_value;
+  assign fields_phase_us_request_address = {18'd0, bus_request_address[1:0]};
+  assign fields_phase_us_request_write = bus_request_write;
+  assign fields_gap_us_request_valid = gap_us_selected;
+  assign fields_gap_us_request_value = bus_request_value;
+  assign fields_gap_us_request_address = {18'd0, bus_request_address[1:0]};
+  assign fields_gap_us_request_write = bus_request_write;
+  assign fields_period_ms_request_valid = period_ms_selected;
+  assign fields_period_ms_request_value = bus_request_value;
+  assign fields_period_ms_request_address = {18'd0, bus_request_address[1:0]};
+  assign fields_period_ms_request_write = bus_request_write;
+  assign fields_rest_ms_request_valid = rest_ms_selected;
+  assign fields_rest_ms_request_value = bus_request_value;
+  assign fields_rest_ms_request_address = {18'd0, bus_request_address[1:0]};
+  assign fields_rest_ms_request_write = bus_request_write;
+  assign fields_pulses_request_valid = pulses_selected;
+  assign fields_pulses_request_value = bus_request_value;
+  assign fields_pulses_request_address = {18'd0, bus_request_address[1:0]};
+  assign fields_pulses_request_write = bus_request_write;
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+  assign bus_reply_payload = value;
+
+  wire unused = &{1'b0, fields_count_reply_payload[31:5], fields_count_reply_valid,
+      fields_window_ms_reply_payload[31:19], fields_window_ms_reply_valid,
+      fields_route_reply_payload[31:2], fields_route_reply_valid,
+      fields_delay_ms_reply_payload[31:21], fields_delay_ms_reply_valid,
+      fields_phase_us_reply_payload[31:21], fields_phase_us_reply_valid,
+      fields_gap_us_reply_payload[31:21], fields_gap_us_reply_valid,
+      fields_period_ms_reply_payload[31:21], fields_period_ms_reply_valid,
+      fields_rest_ms_reply_payload[31:21], fields_rest_ms_reply_valid,
+      fields_pulses_reply_payload[31:16], fields_pulses_reply_valid};
+endmodule
+
+// Stores an array register in block RAM. The bus needs one clock in which it is not held.
+module rheobase_loop_register_table_routes (
+  input  wire        clk,
+  input  wire        rst,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0] bus_request_value,
+  input  wire [19:0] bus_request_address,
+  input  wire        bus_request_write,
+  input  wire        bus_request_valid,
+  output wire        bus_request_ready,
+  output wire [31:0] bus_reply_payload,
+  output wire        bus_reply_valid,
+
+  input  wire        port_held,
+  input  wire [7:0]  port_read_at,
+  output wire [1:0]  port_old,
+  input  wire        port_write,
+  input  wire [7:0]  port_write_at,
+  input  wire [1:0]  port_new,
+  // High after reset, for a clock a word, while the defaults are written.
+  output reg         clearing
+);
+
+  reg       done;
+  reg [7:0] cleared;
+
+  wire asked = bus_request_valid && !done && !port_held && !clearing;
+
+  rheobase_loop_ram_256x2 ram (
+    .clk(clk),
+    .write_enable(clearing ? 1'b1 : port_held ? port_write : asked && bus_request_write),
+    .write_address(clearing ? cleared : port_held ? port_write_at : bus_request_address[7:0]),
+    .write_data(clearing ? 2'd0 : port_held ? port_new : bus_request_value[1:0]),
+    .read_enable(1'b1),
+    .read_address(port_held ? port_read_at : bus_request_address[7:0]),
+    .read_data(port_old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      done <= 1'b0;
+      cleared <= 8'd0;
+      clearing <= 1'b1;
+    end else begin
+      done <= asked;
+      if (clearing) begin
+        cleared <= cleared + 8'd1;
+        clearing <= cleared != 8'd255;
+      end
+    end
+  end
+
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+  assign bus_reply_payload = bus_request_write ? 32'd0 : {30'd0, port_old};
+
+  wire unused = &{1'b0, bus_request_value[31:2], bus_request_address[19:8]};
+endmodule
+
+// 256 words of 2-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_loop_ram_256x2 (
+  input  wire       clk,
+  input  wire       write_enable,
+  input  wire [7:0] write_address,
+  input  wire [1:0] write_data,
+  input  wire       read_enable,
+  input  wire [7:0] read_address,
+  output reg  [1:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [1:0] words [0:255];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Closes the loop to further trains, after so many in all or so many prompt ones in a row.
+//
+// A train is prompt if it starts within `prompt_frames` of an artefact. A limit of 0 is off.
+//
+// Here prompt_frames = 300.
+module rheobase_loop_limits (
+  input  wire        clk,
+  input  wire        rst,
+  input  wire [15:0] runaway,
+  input  wire [23:0] most_stimuli,
+  // Low clears both counts.
+  input  wire        armed,
+  // A frame has begun, and it has a train or that train's blanking.
+  input  wire        step,
+  input  wire        artefact,
+  // A train starts. A sham is no stimulus.
+  input  wire        start,
+  input  wire        sham,
+  // Each limit has been reached, from the clock after the `start` that did it.
+  output wire        ran_away,
+  output wire        spent
+);
+
+  reg [8:0]  recent;
+  reg [15:0] streak;
+  reg [23:0] given;
+
+  always @(posedge clk) begin
+    if (rst) begin
+      recent <= 9'd0;
+      streak <= 16'd0;
+      given <= 24'd0;
+    end else begin
+      if (step) recent <= artefact ? 9'd301 : recent - {8'd0, recent != 9'd0};
+      if (!armed) begin
+        streak <= 16'd0;
+        given <= 24'd0;
+      end else if (start) begin
+        streak <= recent != 9'd0 ? streak + {15'd0, !(&streak)} : 16'd0;
+        given <= given + {23'd0, !sham && !(&given)};
+      end
+    end
+  end
+
+  assign ran_away = runaway != 16'd0 && streak >= runaway;
+  assign spent = most_stimuli != 24'd0 && given >= most_stimuli;
+endmodule
+
+// Compares each of a seed's numbers with a share. `spec.shams.Draws` gives the same ones.
+module rheobase_loop_shams (
+  input  wire        clk,
+  input  wire        rst,
+  // In steps of 2^-SHARE_BITS.
+  input  wire [16:0] share,
+
+  input  wire [30:0] seed,
+  // Begin again, as after reset. That takes `STIRRING` + 1 clocks.
+  input  wire        reseed,
+  // The next train is one.
+  output wire        sham,
+  // Go on to the train after it.
+  input  wire        drawn
+);
+
+  reg [31:0] state;
+  reg [4:0]  stirring;
+
+  wire [31:0] state_bits = state
+      ^ {state[18:0], 13'd0}
+      ^ {2'd0, ({15'd0, state[31:17]} ^ {2'd0, state[31:4]}) & 30'h7fff};
+
+  always @(posedge clk) begin
+    if (rst) begin
+      state <= 32'd0;
+      stirring <= 5'd17;
+    end else begin
+      if (stirring == 5'd17) state <= {1'b1, seed};
+      else if (stirring != 5'd0 || drawn) state <= state_bits ^ {state_bits[26:0], 5'd0};
+      stirring <= stirring - {4'd0, stirring != 5'd0};
+      if (reseed) stirring <= 5'd17;
+    end
+  end
+
+  assign sham = {1'b0, state[31:16]} < share;
+endmodule
+
+// Amaranth's `SyncFIFOBuffered`.
+module rheobase_loop_sync_fifo_buffered_queue (
+  input  wire        clk,
+  input  wire        rst,
+  input  wire [66:0] w_data,
+  output wire        w_rdy,
+  input  wire        w_en,
+  output wire [2:0]  w_level,
+  output wire [66:0] r_data,
+  output reg         r_rdy,
+  input  wire        r_en,
+  output wire [2:0]  r_level,
+  output wire [2:0]  level
+);
+
+  reg [2:0] produce;
+  reg [2:0] consume;
+  reg [2:0] inner_level;
+
+  wire inner_r_rdy = inner_level != 3'd0;
+  wire do_write = w_rdy && w_en;
+  wire do_inner_read = inner_r_rdy && (!r_rdy || r_en);
+
+  rheobase_loop_ram_5x67 storage (
+    .clk(clk),
+    .write_enable(do_write),
+    .write_address(produce),
+    .write_data(w_data),
+    .read_enable(do_inner_read),
+    .read_address(consume),
+    .read_data(r_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      produce <= 3'd0;
+      consume <= 3'd0;
+      inner_level <= 3'd0;
+      r_rdy <= 1'b0;
+    end else begin
+      if (do_write) produce <= produce == 3'd4 ? 3'd0 : produce + 3'd1;
+      if (do_inner_read) consume <= consume == 3'd4 ? 3'd0 : consume + 3'd1;
+      if (do_write && !do_inner_read) inner_level <= inner_level + 3'd1;
+      if (do_inner_read && !do_write) inner_level <= inner_level - 3'd1;
+      if (do_inner_read) r_rdy <= 1'b1;
+      else if (r_en) r_rdy <= 1'b0;
+    end
+  end
+
+  assign w_rdy = inner_level != 3'd5;
+  assign level = inner_level + {2'd0, r_rdy};
+  assign w_level = level;
+  assign r_level = level;
+endmodule
+
+// 5 words of 67-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// A read of the word that is being written gives the old value.
+module rheobase_loop_ram_5x67 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [2:0]  write_address,
+  input  wire [66:0] write_data,
+  input  wire        read_enable,
+  input  wire [2:0]  read_address,
+  output reg  [66:0] read_data
+);
+
+  reg [66:0] words [0:4];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+/* verilator lint_restore */

@@ -8,7 +8,11 @@
 //   rate_hz = 7000.0
 //   width = 12
 //   lanes = 1
+//   lane_queue = null
 //   source = "bus"
+//   amplifiers = null
+//   amplifier_low_hz = 1.0
+//   amplifier_high_hz = 7500.0
 //   order = 8
 //   cutoff_hz = 1000.0
 //   highpass_hz = 0.0
@@ -43,686 +47,1309 @@
 //   output  12  filtered
 //   output   1  spike
 
-/* verilator lint_off WIDTH */
-/* verilator lint_off UNUSED */
-/* verilator lint_off UNOPTFLAT */
+/* verilator lint_save */
 /* verilator lint_off DECLFILENAME */
-module rheobase_mea(samples__valid, events__ready, registers__request__payload, registers__request__valid, restart, clk, rst, samples__ready, events__payload, events__valid, registers__request__ready, registers__reply__payload, registers__reply__valid, idle, decided, filtered, spike, samples__payload);
-  input samples__valid;
-  wire samples__valid;
-  input events__ready;
-  wire events__ready;
-  input [52:0] registers__request__payload;
-  wire [52:0] registers__request__payload;
-  input registers__request__valid;
-  wire registers__request__valid;
-  input restart;
-  wire restart;
-  input clk;
-  wire clk;
-  input rst;
-  wire rst;
-  output samples__ready;
-  reg samples__ready;
-  output [63:0] events__payload;
-  wire [63:0] events__payload;
-  output events__valid;
-  reg events__valid;
-  output registers__request__ready;
-  wire registers__request__ready;
-  output [31:0] registers__reply__payload;
-  reg [31:0] registers__reply__payload;
-  output registers__reply__valid;
-  reg registers__reply__valid;
-  output idle;
-  wire idle;
-  output decided;
-  reg decided;
-  output [11:0] filtered;
-  reg [11:0] filtered;
-  output spike;
-  reg spike;
-  input [11:0] samples__payload;
-  wire [11:0] samples__payload;
-  wire _000_;
-  wire _001_;
-  wire _002_;
-  wire _003_;
-  wire _004_;
-  wire _005_;
-  wire _006_;
-  wire _007_;
-  wire _008_;
-  wire _009_;
-  wire _010_;
-  wire [24:0] _011_;
-  wire [23:0] _012_;
-  wire [22:0] _013_;
-  wire [24:0] _014_;
-  wire [23:0] _015_;
-  wire [22:0] _016_;
-  wire [22:0] _017_;
-  wire [21:0] _018_;
-  wire [19:0] _019_;
-  wire [18:0] _020_;
-  wire [17:0] _021_;
-  wire [5:0] _022_;
-  wire [5:0] _023_;
-  wire [4:0] _024_;
-  wire [5:0] _025_;
-  wire [5:0] _026_;
-  wire [5:0] _027_;
-  wire [5:0] _028_;
-  wire [1:0] _029_;
-  wire [4:0] _030_;
-  wire [4:0] _031_;
-  wire [4:0] _032_;
-  wire [4:0] _033_;
-  wire [4:0] _034_;
-  wire [4:0] _035_;
-  wire [32:0] _036_;
-  wire [5:0] _037_;
-  wire [5:0] _038_;
-  wire [5:0] _039_;
-  wire [5:0] _040_;
-  wire [5:0] _041_;
-  wire [5:0] _042_;
-  wire [5:0] _043_;
-  wire [5:0] _044_;
-  wire [5:0] _045_;
-  wire [5:0] _046_;
-  wire [5:0] _047_;
-  wire _048_;
-  wire _049_;
-  wire _050_;
-  wire _051_;
-  wire _052_;
-  wire _053_;
-  wire _054_;
-  wire _055_;
-  wire _056_;
-  wire _057_;
-  wire _058_;
-  wire _059_;
-  wire _060_;
-  wire _061_;
-  wire _062_;
-  wire _063_;
-  wire _064_;
-  wire _065_;
-  wire _066_;
-  wire _067_;
-  wire _068_;
-  wire _069_;
-  wire _070_;
-  wire _071_;
-  wire _072_;
-  wire _073_;
-  wire [11:0] _074_;
-  wire [31:0] _075_;
-  wire [31:0] _076_;
-  wire _077_;
-  wire _078_;
-  wire _079_;
-  wire _080_;
-  wire _081_;
-  wire _082_;
-  wire _083_;
-  wire _084_;
-  wire _085_;
-  wire _086_;
-  wire _087_;
-  wire _088_;
-  wire _089_;
-  wire _090_;
-  wire _091_;
-  wire _092_;
-  wire _093_;
-  wire _094_;
-  wire _095_;
-  wire _096_;
-  wire _097_;
-  wire _098_;
-  wire _099_;
-  wire _100_;
-  wire _101_;
-  wire [3:0] _102_;
-  wire [3:0] _103_;
-  wire [13:0] _104_;
-  wire [21:0] _105_;
-  wire _106_;
-  wire _107_;
-  wire _108_;
-  wire _109_;
-  wire _110_;
-  wire [11:0] _111_;
-  wire _112_;
-  wire _113_;
-  wire _114_;
-  wire _115_;
-  wire _116_;
-  wire _117_;
-  wire _118_;
-  wire _119_;
-  wire _120_;
-  wire _121_;
-  wire [4:0] _122_;
-  wire _123_;
-  wire _124_;
-  wire _125_;
-  wire _126_;
-  wire _127_;
-  wire _128_;
-  wire _129_;
-  wire _130_;
-  wire _131_;
-  wire _132_;
-  wire _133_;
-  wire _134_;
-  wire [31:0] bus__reply__payload_34;
-  reg [4:0] counters__signal;
-  reg [4:0] counters__signal_d1;
-  reg counters_done;
-  reg counters_first_round;
-  reg counters_first_round_d1;
-  reg counters_hits_d1;
-  wire [4:0] counters_reader__addr;
-  wire [31:0] counters_reader__data;
-  reg counters_step_d1;
-  wire [31:0] counters_writer__data;
-  reg [36:0] events__payload_46;
-  reg file__signal;
-  reg file_count_selected;
-  wire [11:0] file_port_84_0;
-  reg file_threshold_selected;
-  reg signed [11:0] lanes_lane_samples__0__payload;
-  reg lanes_lane_samples__0__valid;
-  wire lanes_lowest;
-  reg lanes_position_last;
-  reg [4:0] lanes_position_slot;
-  reg [31:0] lanes_position_time;
-  reg [3:0] lanes_queue_inner_level;
-  wire lanes_queue_inner_r_rdy;
-  wire [3:0] lanes_queue_level;
-  wire [37:0] lanes_queue_r_data;
-  wire lanes_queue_r_en;
-  reg [3:0] lanes_queue_r_port__addr;
-  wire lanes_queue_r_port__en;
-  reg lanes_queue_r_rdy;
-  wire lanes_queue_w_en;
-  reg [3:0] lanes_queue_w_port__addr;
-  wire lanes_queue_w_port__en;
-  wire lanes_queue_w_rdy;
-  reg lanes_sent;
-  reg [3:0] lanes_unanswered;
-  wire [12:0] set0_fir_U_1_sum;
-  wire [12:0] set0_fir_U_2_sum;
-  wire [12:0] set0_fir_U_3_sum;
-  wire [12:0] set0_fir_U_4_sum;
-  wire [23:0] set0_fir_U_5_sum;
-  wire [23:0] set0_fir_U_6_sum;
-  wire [23:0] set0_fir_U_7_sum;
-  wire [23:0] set0_fir_U_8_sum;
-  reg set0_fir_fetched_d1;
-  reg set0_fir_fetched_d2;
-  wire [95:0] set0_fir_history_old;
-  wire [95:0] set0_fir_history_old_9;
-  reg set0_fir_history_read_d1;
-  reg [4:0] set0_fir_history_ring__signal;
-  reg set0_fir_history_ring_first_round;
-  reg set0_fir_history_ring_fresh;
-  reg [4:0] set0_fir_history_ring_write_at;
-  reg signed [11:0] set0_fir_i__payload_d1;
-  reg signed [11:0] set0_fir_o__payload;
-  reg set0_fir_o__valid;
-  reg signed [11:0] set0_fir_old_d1;
-  reg signed [15:0] set0_fir_product0;
-  reg signed [17:0] set0_fir_product1;
-  reg signed [20:0] set0_fir_product2;
-  reg signed [21:0] set0_fir_product3;
-  reg signed [21:0] set0_fir_product4;
-  reg signed [12:0] set0_fir_sum_d1;
-  reg signed [12:0] set0_fir_sum_d1_10;
-  reg signed [12:0] set0_fir_sum_d1_6;
-  reg signed [12:0] set0_fir_sum_d1_8;
-  reg signed [11:0] set0_o__payload_d1;
-  reg signed [11:0] set0_o__payload_d2;
-  reg set0_spikes_i__payload_d1_d1;
-  reg set0_spikes_i__valid_d1;
-  wire [4:0] set0_spikes_new_left;
-  wire set0_spikes_new_spent;
-  reg set0_spikes_o__payload;
-  wire [5:0] set0_spikes_old;
-  wire [5:0] set0_spikes_state_old_9;
-  reg set0_spikes_state_read_d1;
-  reg [4:0] set0_spikes_state_ring__signal;
-  reg set0_spikes_state_ring_first_round;
-  reg set0_spikes_state_ring_fresh;
-  reg [4:0] set0_spikes_state_ring_write_at;
-  reg [4:0] thresholds__signal;
-  reg thresholds__signal_7;
-  wire [4:0] thresholds__signature__addr;
-  reg [4:0] thresholds_cleared;
-  reg thresholds_clearing;
-  reg thresholds_storing;
-  wire [4:0] thresholds_writer__addr;
-  wire signed [11:0] thresholds_writer__data;
-  wire thresholds_writer__en;
-  reg [31:0] \counters.ram0  [31:0];
-  always @(posedge clk) begin
-    if (counters_step_d1)
-      \counters.ram0 [counters__signal_d1] <= counters_writer__data;
-  end
-  reg [31:0] _372_;
-  reg [31:0] _373_;
-  reg [31:0] _374_;
-  always @(posedge clk) begin
-    _372_ <= \counters.ram0 [counters_reader__addr];
-    _373_ <= 32'd0;
-    _374_ <= 32'hxxxxxxxx;
-    if (counters_step_d1 && counters_reader__addr == counters__signal_d1) begin
-      _373_ <= 32'd4294967295;
-      _374_ <= counters_writer__data;
-    end
-  end
-  assign counters_reader__data = (_373_ & _374_) | (~_373_ & _372_);
-  reg [37:0] \lanes.queue.storage  [13:0];
-  always @(posedge clk) begin
-    if (lanes_queue_w_port__en)
-      \lanes.queue.storage [lanes_queue_w_port__addr] <= { lanes_position_time, lanes_position_slot, set0_spikes_o__payload };
-  end
-  reg [37:0] _375_;
-  always @(posedge clk) begin
-    if (lanes_queue_r_port__en) begin
-      _375_ <= \lanes.queue.storage [lanes_queue_r_port__addr];
-    end
-  end
-  assign lanes_queue_r_data = _375_;
-  reg [95:0] \set0.fir.history.ring.ram  [31:0];
-  always @(posedge clk) begin
-    if (set0_fir_history_read_d1)
-      \set0.fir.history.ring.ram [set0_fir_history_ring_write_at] <= { set0_fir_history_old[83:0], set0_fir_i__payload_d1 };
-  end
-  reg [95:0] _376_;
-  always @(posedge clk) begin
-    if (lanes_lane_samples__0__valid) begin
-      _376_ <= \set0.fir.history.ring.ram [set0_fir_history_ring__signal];
-    end
-  end
-  assign set0_fir_history_old_9 = _376_;
-  reg [5:0] \set0.spikes.state.ring.ram  [31:0];
-  always @(posedge clk) begin
-    if (set0_spikes_state_read_d1)
-      \set0.spikes.state.ring.ram [set0_spikes_state_ring_write_at] <= { set0_spikes_new_left, set0_spikes_new_spent };
-  end
-  reg [5:0] _377_;
-  always @(posedge clk) begin
-    if (set0_spikes_i__valid_d1) begin
-      _377_ <= \set0.spikes.state.ring.ram [set0_spikes_state_ring__signal];
-    end
-  end
-  assign set0_spikes_state_old_9 = _377_;
-  reg [11:0] \thresholds.ram0  [31:0];
-  always @(posedge clk) begin
-    if (thresholds_writer__en)
-      \thresholds.ram0 [thresholds_writer__addr] <= thresholds_writer__data;
-  end
-  reg [11:0] _378_;
-  always @(posedge clk) begin
-    _378_ <= \thresholds.ram0 [thresholds__signature__addr];
-  end
-  assign file_port_84_0 = _378_;
-  always @(posedge clk)
-    if (_008_) set0_fir_fetched_d1 <= 1'h0;
-    else set0_fir_fetched_d1 <= set0_fir_history_read_d1;
-  always @(posedge clk)
-    if (_008_) set0_fir_fetched_d2 <= 1'h0;
-    else set0_fir_fetched_d2 <= set0_fir_fetched_d1;
-  always @(posedge clk)
-    if (file__signal) registers__reply__payload <= _076_;
-  always @(posedge clk)
-    if (rst) registers__reply__valid <= 1'h0;
-    else registers__reply__valid <= _070_;
-  always @(posedge clk)
-    if (rst) file__signal <= 1'h0;
-    else file__signal <= _073_;
-  always @(posedge clk)
-    if (_009_) file_count_selected <= 1'h0;
-    else if (_061_) file_count_selected <= _064_;
-  always @(posedge clk)
-    if (_010_) file_threshold_selected <= 1'h0;
-    else if (_061_) file_threshold_selected <= _078_;
-  always @(posedge clk)
-    if (_008_) set0_fir_o__valid <= 1'h0;
-    else set0_fir_o__valid <= set0_fir_fetched_d2;
-  always @(posedge clk)
-    if (_008_) set0_fir_o__payload <= 12'h000;
-    else if (set0_fir_fetched_d2) set0_fir_o__payload <= _111_;
-  always @(posedge clk)
-    if (_008_) set0_fir_history_read_d1 <= 1'h0;
-    else set0_fir_history_read_d1 <= lanes_lane_samples__0__valid;
-  always @(posedge clk)
-    if (rst) thresholds__signal_7 <= 1'h0;
-    else thresholds__signal_7 <= _130_;
-  always @(posedge clk)
-    if (rst) thresholds_clearing <= 1'h1;
-    else thresholds_clearing <= _134_;
-  always @(posedge clk)
-    if (rst) thresholds_cleared <= 5'h00;
-    else if (thresholds_clearing) thresholds_cleared <= _045_[4:0];
-  always @(posedge clk)
-    if (_008_) thresholds__signal <= 5'h00;
-    else if (set0_fir_o__valid) thresholds__signal <= _044_[4:0];
-  always @(posedge clk)
-    if (rst) thresholds_storing <= 1'h0;
-    else thresholds_storing <= _132_;
-  always @(posedge clk)
-    if (rst) counters_step_d1 <= 1'h0;
-    else counters_step_d1 <= decided;
-  always @(posedge clk)
-    if (rst) counters_done <= 1'h0;
-    else counters_done <= _050_;
-  always @(posedge clk)
-    if (_008_) counters_first_round <= 1'h1;
-    else if (_003_) counters_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_008_) counters__signal <= 5'h00;
-    else if (decided) counters__signal <= _040_[4:0];
-  always @(posedge clk)
-    if (_008_) lanes_position_slot <= 5'h00;
-    else if (decided) lanes_position_slot <= _037_[4:0];
-  always @(posedge clk)
-    if (_008_) lanes_position_last <= 1'h0;
-    else if (decided) lanes_position_last <= _091_;
-  always @(posedge clk)
-    if (_008_) lanes_position_time <= 32'd0;
-    else if (_004_) lanes_position_time <= _036_[31:0];
-  always @(posedge clk)
-    if (_008_) set0_fir_history_ring_write_at <= 5'h00;
-    else if (set0_fir_history_read_d1) set0_fir_history_ring_write_at <= _028_[4:0];
-  always @(posedge clk)
-    if (_008_) lanes_queue_r_rdy <= 1'h0;
-    else if (_001_) lanes_queue_r_rdy <= _101_;
-  always @(posedge clk)
-    if (_008_) lanes_queue_w_port__addr <= 4'h0;
-    else if (lanes_queue_w_port__en) lanes_queue_w_port__addr <= _034_[3:0];
-  always @(posedge clk)
-    if (_008_) lanes_queue_r_port__addr <= 4'h0;
-    else if (lanes_queue_r_port__en) lanes_queue_r_port__addr <= _032_[3:0];
-  always @(posedge clk)
-    if (_008_) lanes_queue_inner_level <= 4'h0;
-    else if (_002_) lanes_queue_inner_level <= _103_;
-  always @(posedge clk)
-    if (_008_) lanes_unanswered <= 4'h0;
-    else lanes_unanswered <= _025_[3:0];
-  always @(posedge clk)
-    if (_008_) lanes_sent <= 1'h0;
-    else if (_005_) lanes_sent <= _082_;
-  always @(posedge clk)
-    if (_008_) events__valid <= 1'h0;
-    else if (_080_) events__valid <= lanes_queue_r_rdy;
-  always @(posedge clk)
-    if (_008_) lanes_lane_samples__0__payload <= 12'h000;
-    else if (samples__valid) lanes_lane_samples__0__payload <= samples__payload;
-  always @(posedge clk)
-    if (_008_) lanes_lane_samples__0__valid <= 1'h0;
-    else lanes_lane_samples__0__valid <= _089_;
-  always @(posedge clk)
-    if (_008_) samples__ready <= 1'h0;
-    else samples__ready <= _087_;
-  always @(posedge clk)
-    if (_008_) set0_fir_history_ring__signal <= 5'h00;
-    else if (lanes_lane_samples__0__valid) set0_fir_history_ring__signal <= _026_[4:0];
-  always @(posedge clk)
-    if (_008_) set0_fir_history_ring_fresh <= 1'h0;
-    else if (lanes_lane_samples__0__valid) set0_fir_history_ring_fresh <= set0_fir_history_ring_first_round;
-  always @(posedge clk)
-    if (_008_) set0_fir_history_ring_first_round <= 1'h1;
-    else if (_006_) set0_fir_history_ring_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_008_) set0_spikes_i__valid_d1 <= 1'h0;
-    else set0_spikes_i__valid_d1 <= set0_fir_o__valid;
-  always @(posedge clk)
-    if (_008_) decided <= 1'h0;
-    else decided <= set0_spikes_state_read_d1;
-  always @(posedge clk)
-    if (_008_) set0_spikes_o__payload <= 1'h0;
-    else if (set0_spikes_state_read_d1) set0_spikes_o__payload <= _116_;
-  always @(posedge clk)
-    if (_008_) spike <= 1'h0;
-    else if (set0_spikes_state_read_d1) spike <= _118_;
-  always @(posedge clk)
-    if (_008_) set0_spikes_state_ring_write_at <= 5'h00;
-    else if (set0_spikes_state_read_d1) set0_spikes_state_ring_write_at <= _047_[4:0];
-  always @(posedge clk)
-    if (_008_) set0_spikes_state_ring__signal <= 5'h00;
-    else if (set0_spikes_i__valid_d1) set0_spikes_state_ring__signal <= _042_[4:0];
-  always @(posedge clk)
-    if (_008_) set0_spikes_state_ring_fresh <= 1'h0;
-    else if (set0_spikes_i__valid_d1) set0_spikes_state_ring_fresh <= set0_spikes_state_ring_first_round;
-  always @(posedge clk)
-    if (_008_) set0_spikes_state_ring_first_round <= 1'h1;
-    else if (_007_) set0_spikes_state_ring_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_008_) set0_spikes_state_read_d1 <= 1'h0;
-    else set0_spikes_state_read_d1 <= set0_spikes_i__valid_d1;
-  always @(posedge clk)
-    if (_008_) events__payload_46 <= 37'h0000000000;
-    else if (_080_) events__payload_46 <= { lanes_queue_r_data[5:1], lanes_queue_r_data[37:6] };
-  assign _001_ = | { lanes_queue_r_en, lanes_queue_r_port__en };
-  assign _002_ = | { _098_, _096_ };
-  assign _003_ = & { _000_, decided };
-  assign _004_ = & { decided, lanes_position_last };
-  assign _005_ = & { _080_, lanes_queue_r_rdy };
-  assign _006_ = & { _112_, lanes_lane_samples__0__valid };
-  assign _007_ = & { _123_, set0_spikes_i__valid_d1 };
-  assign _009_ = | { counters_done, rst };
-  assign _010_ = | { thresholds__signal_7, rst };
-  assign _008_ = | { rst, restart };
-  assign _000_ = ~ _054_;
-  assign _048_ = counters__signal == 5'h1f;
-  assign _039_[4:0] = counters__signal + 1'h1;
-  assign _040_[4:0] = _048_ ? 5'h00 : _039_[4:0];
-  assign _054_ = counters__signal != 5'h1f;
-  assign _055_ = ~ counters_done;
-  assign _056_ = file_count_selected & _055_;
-  assign _057_ = ~ decided;
-  assign _058_ = counters__signal == registers__request__payload[36:32];
-  assign _049_ = _057_ | _058_;
-  assign _050_ = _056_ & _049_;
-  assign _051_ = registers__request__payload[36:32] >= counters__signal;
-  assign _052_ = decided | _051_;
-  assign _053_ = counters_first_round & _052_;
-  assign counters_reader__addr = decided ? counters__signal : registers__request__payload[36:32];
-  assign bus__reply__payload_34 = counters_first_round_d1 ? 32'd0 : counters_reader__data;
-  assign counters_writer__data = bus__reply__payload_34 + counters_hits_d1;
-  always @(posedge clk)
-    counters_first_round_d1 <= _053_;
-  always @(posedge clk)
-    counters__signal_d1 <= counters__signal;
-  always @(posedge clk)
-    counters_hits_d1 <= set0_spikes_o__payload;
-  assign _065_ = registers__request__valid & _059_;
-  assign _060_ = ~ registers__reply__valid;
-  assign _061_ = _065_ & _060_;
-  assign _077_ = ! registers__request__payload[51:37];
-  assign _063_ = registers__request__payload[36:32] < 6'h20;
-  assign _078_ = _077_ & _063_;
-  assign _059_ = ~ file__signal;
-  assign _062_ = registers__request__payload[51:37] == 1'h1;
-  assign _064_ = _062_ & _063_;
-  assign _068_ = | { _056_, _067_ };
-  assign _069_ = ~ _068_;
-  assign _070_ = file__signal & _069_;
-  assign _071_ = ~ _070_;
-  assign _072_ = file__signal & _071_;
-  assign _073_ = _061_ | _072_;
-  assign _074_ = file_threshold_selected ? file_port_84_0 : 12'h000;
-  assign _075_ = file_count_selected ? bus__reply__payload_34 : 32'd0;
-  assign _076_ = _074_ | _075_;
-  assign _079_ = lanes_queue_level < 3'h4;
-  assign _083_ = ~ thresholds_clearing;
-  assign _087_ = _079_ & _083_;
-  assign _089_ = samples__valid & samples__ready;
-  assign _086_ = ~ events__valid;
-  assign _080_ = events__ready | _086_;
-  assign _081_ = lanes_sent | lanes_lowest;
-  assign _082_ = lanes_queue_r_en ? 1'h0 : _081_;
-  assign _024_[3:0] = lanes_unanswered + lanes_lane_samples__0__valid;
-  assign _025_[3:0] = _024_[3:0] - decided;
-  assign lanes_queue_w_en = decided & set0_spikes_o__payload;
-  assign _084_ = ~ lanes_sent;
-  assign _085_ = lanes_queue_r_data[0] & _084_;
-  assign _029_[0] = - _085_;
-  assign lanes_lowest = _085_ & _029_[0];
-  assign _088_ = _085_ == lanes_lowest;
-  assign idle = ! { events__valid, lanes_queue_level, lanes_unanswered, lanes_lane_samples__0__valid };
-  assign _090_ = lanes_queue_r_rdy ? _088_ : 1'h0;
-  assign lanes_queue_r_en = _080_ ? _090_ : 1'h0;
-  assign _091_ = lanes_position_slot == 5'h1e;
-  assign _036_[31:0] = lanes_position_time + 1'h1;
-  assign _038_[4:0] = lanes_position_slot + 1'h1;
-  assign _037_[4:0] = lanes_position_last ? 5'h00 : _038_[4:0];
-  assign lanes_queue_w_rdy = lanes_queue_inner_level != 4'he;
-  assign lanes_queue_inner_r_rdy = | lanes_queue_inner_level;
-  assign lanes_queue_level = lanes_queue_inner_level + lanes_queue_r_rdy;
-  assign _099_ = lanes_queue_w_port__addr == 4'hd;
-  assign _035_[3:0] = lanes_queue_w_port__addr + 1'h1;
-  assign _034_[3:0] = _099_ ? 4'h0 : _035_[3:0];
-  assign _093_ = lanes_queue_r_port__addr == 4'hd;
-  assign _033_[3:0] = lanes_queue_r_port__addr + 1'h1;
-  assign _032_[3:0] = _093_ ? 4'h0 : _033_[3:0];
-  assign _095_ = ~ lanes_queue_r_port__en;
-  assign _096_ = lanes_queue_w_port__en & _095_;
-  assign _031_[3:0] = lanes_queue_inner_level + 1'h1;
-  assign lanes_queue_w_port__en = lanes_queue_w_rdy & lanes_queue_w_en;
-  assign _097_ = ~ lanes_queue_w_port__en;
-  assign _098_ = lanes_queue_r_port__en & _097_;
-  assign _030_[3:0] = lanes_queue_inner_level - 1'h1;
-  assign _092_ = ~ lanes_queue_r_rdy;
-  assign _094_ = _092_ | lanes_queue_r_en;
-  assign lanes_queue_r_port__en = lanes_queue_inner_r_rdy & _094_;
-  assign _100_ = lanes_queue_r_en ? 1'h0 : 1'hx;
-  assign _101_ = lanes_queue_r_port__en ? 1'h1 : _100_;
-  assign _102_ = _096_ ? _031_[3:0] : 4'hx;
-  assign _103_ = _098_ ? _030_[3:0] : _102_;
-  always @(posedge clk)
-    set0_o__payload_d1 <= set0_fir_o__payload;
-  always @(posedge clk)
-    set0_o__payload_d2 <= set0_o__payload_d1;
-  always @(posedge clk)
-    filtered <= set0_o__payload_d2;
-  assign _104_ = - $signed(set0_fir_sum_d1);
-  assign _021_[15:0] = $signed({ _104_[12:0], 3'h0 }) - $signed({ _104_, 1'h0 });
-  assign _020_[17:0] = $signed({ set0_fir_sum_d1_6, 5'h00 }) - $signed({ set0_fir_sum_d1_6, 3'h0 });
-  assign _019_[17:0] = $signed(_020_[17:0]) - $signed(set0_fir_sum_d1_6);
-  assign _018_[20:0] = $signed({ set0_fir_sum_d1_8, 8'h00 }) - $signed({ set0_fir_sum_d1_8, 6'h00 });
-  assign _017_[20:0] = $signed(_018_[20:0]) - $signed(set0_fir_sum_d1_8);
-  assign _016_[21:0] = $signed({ set0_fir_sum_d1_10, 9'h000 }) - $signed({ set0_fir_sum_d1_10, 4'h0 });
-  assign _015_[21:0] = $signed(_016_[21:0]) - $signed({ set0_fir_sum_d1_10, 2'h0 });
-  assign _014_[21:0] = $signed(_015_[21:0]) - $signed(set0_fir_sum_d1_10);
-  assign _105_ = $signed({ set0_fir_old_d1, 9'h000 }) + $signed({ set0_fir_old_d1, 7'h00 });
-  assign _013_[21:0] = $signed(_105_) + $signed({ set0_fir_old_d1, 4'h0 });
-  assign _012_[21:0] = $signed(_013_[21:0]) - $signed({ set0_fir_old_d1, 2'h0 });
-  assign _011_[21:0] = $signed(_012_[21:0]) - $signed(set0_fir_old_d1);
-  assign _106_ = & set0_fir_U_8_sum[23:22];
-  assign _107_ = | set0_fir_U_8_sum[23:22];
-  assign _108_ = ~ _107_;
-  assign _109_ = _106_ | _108_;
-  assign _110_ = ~ set0_fir_U_8_sum[23];
-  assign _111_ = _109_ ? set0_fir_U_8_sum[22:11] : { set0_fir_U_8_sum[23], _110_, _110_, _110_, _110_, _110_, _110_, _110_, _110_, _110_, _110_, _110_ };
-  always @(posedge clk)
-    set0_fir_i__payload_d1 <= lanes_lane_samples__0__payload;
-  always @(posedge clk)
-    set0_fir_sum_d1 <= set0_fir_U_1_sum;
-  always @(posedge clk)
-    set0_fir_sum_d1_6 <= set0_fir_U_2_sum;
-  always @(posedge clk)
-    set0_fir_sum_d1_8 <= set0_fir_U_3_sum;
-  always @(posedge clk)
-    set0_fir_sum_d1_10 <= set0_fir_U_4_sum;
-  always @(posedge clk)
-    set0_fir_old_d1 <= set0_fir_history_old[47:36];
-  always @(posedge clk)
-    set0_fir_product0 <= _021_[15:0];
-  always @(posedge clk)
-    set0_fir_product1 <= _019_[17:0];
-  always @(posedge clk)
-    set0_fir_product2 <= _017_[20:0];
-  always @(posedge clk)
-    set0_fir_product3 <= _014_[21:0];
-  always @(posedge clk)
-    set0_fir_product4 <= _011_[21:0];
-  assign set0_fir_U_1_sum = $signed(set0_fir_i__payload_d1) + $signed(set0_fir_history_old[95:84]);
-  assign set0_fir_U_2_sum = $signed(set0_fir_history_old[11:0]) + $signed(set0_fir_history_old[83:72]);
-  assign set0_fir_U_3_sum = $signed(set0_fir_history_old[23:12]) + $signed(set0_fir_history_old[71:60]);
-  assign set0_fir_U_4_sum = $signed(set0_fir_history_old[35:24]) + $signed(set0_fir_history_old[59:48]);
-  assign set0_fir_U_5_sum[18:0] = $signed(set0_fir_product0) + $signed(set0_fir_product1);
-  assign set0_fir_U_6_sum[22:0] = $signed(set0_fir_product2) + $signed(set0_fir_product3);
-  assign set0_fir_U_7_sum = $signed(set0_fir_U_5_sum[18:0]) + $signed(set0_fir_U_6_sum[22:0]);
-  assign set0_fir_U_8_sum = set0_fir_U_7_sum + { set0_fir_product4[21], set0_fir_product4[21], set0_fir_product4 };
-  assign set0_fir_history_old = set0_fir_history_ring_fresh ? 96'h000000000000000000000000 : set0_fir_history_old_9;
-  assign _023_[4:0] = set0_fir_history_ring__signal + 1'h1;
-  assign _026_[4:0] = _112_ ? 5'h00 : _023_[4:0];
-  assign _112_ = set0_fir_history_ring__signal == 5'h1f;
-  assign _113_ = set0_fir_history_ring_write_at == 5'h1f;
-  assign _027_[4:0] = set0_fir_history_ring_write_at + 1'h1;
-  assign _028_[4:0] = _113_ ? 5'h00 : _027_[4:0];
-  assign _114_ = $signed(set0_o__payload_d1) < $signed(file_port_84_0);
-  assign _118_ = _116_ | _117_;
-  assign _121_ = set0_spikes_old[0] | _116_;
-  assign set0_spikes_new_spent = set0_spikes_i__payload_d1_d1 & _121_;
-  assign _022_[4:0] = set0_spikes_old[5:1] - 1'h1;
-  assign _119_ = ~ set0_spikes_old[0];
-  assign _120_ = set0_spikes_i__payload_d1_d1 & _119_;
-  assign _117_ = | set0_spikes_old[5:1];
-  assign _115_ = ~ _117_;
-  assign _116_ = _120_ & _115_;
-  assign _122_ = _116_ ? 5'h14 : 5'h00;
-  assign set0_spikes_new_left = _117_ ? _022_[4:0] : _122_;
-  always @(posedge clk)
-    set0_spikes_i__payload_d1_d1 <= _114_;
-  assign set0_spikes_old = set0_spikes_state_ring_fresh ? 6'h00 : set0_spikes_state_old_9;
-  assign _041_[4:0] = set0_spikes_state_ring__signal + 1'h1;
-  assign _042_[4:0] = _123_ ? 5'h00 : _041_[4:0];
-  assign _123_ = set0_spikes_state_ring__signal == 5'h1f;
-  assign _124_ = set0_spikes_state_ring_write_at == 5'h1f;
-  assign _046_[4:0] = set0_spikes_state_ring_write_at + 1'h1;
-  assign _047_[4:0] = _124_ ? 5'h00 : _046_[4:0];
-  assign _125_ = thresholds__signal == 5'h1f;
-  assign _043_[4:0] = thresholds__signal + 1'h1;
-  assign _044_[4:0] = _125_ ? 5'h00 : _043_[4:0];
-  assign _045_[4:0] = thresholds_cleared + 1'h1;
-  assign _133_ = thresholds_cleared != 5'h1f;
-  assign _066_ = ~ thresholds__signal_7;
-  assign _067_ = file_threshold_selected & _066_;
-  assign _131_ = _067_ & _083_;
-  assign _126_ = ~ set0_fir_o__valid;
-  assign _127_ = registers__request__payload[52] | _126_;
-  assign _128_ = thresholds__signal == registers__request__payload[36:32];
-  assign _129_ = _127_ | _128_;
-  assign _130_ = _131_ & _129_;
-  assign _132_ = _131_ & registers__request__payload[52];
-  assign thresholds__signature__addr = set0_fir_o__valid ? thresholds__signal : registers__request__payload[36:32];
-  assign thresholds_writer__en = thresholds_clearing | thresholds_storing;
-  assign thresholds_writer__addr = thresholds_clearing ? thresholds_cleared : registers__request__payload[36:32];
-  assign thresholds_writer__data = thresholds_clearing ? 12'hf38 : registers__request__payload[11:0];
-  assign _134_ = thresholds_clearing ? _133_ : 1'h0;
-  assign set0_fir_U_5_sum[23:19] = { set0_fir_U_5_sum[18], set0_fir_U_5_sum[18], set0_fir_U_5_sum[18], set0_fir_U_5_sum[18], set0_fir_U_5_sum[18] };
-  assign set0_fir_U_6_sum[23] = set0_fir_U_6_sum[22];
-  assign registers__request__ready = registers__reply__valid;
-  assign events__payload = { 27'h0000000, events__payload_46 };
-  assign _026_[5] = 1'hx;
-  assign _028_[5] = 1'hx;
-  assign _032_[4] = 1'hx;
-  assign _034_[4] = 1'hx;
-  assign _037_[5] = 1'hx;
-  assign _040_[5] = 1'hx;
-  assign _042_[5] = 1'hx;
-  assign _044_[5] = 1'hx;
-  assign _047_[5] = 1'hx;
+/* verilator lint_off TIMESCALEMOD */
+/* verilator lint_off PINCONNECTEMPTY */
+
+// `lanes` filter sets, which the channels share, with a threshold and a counter for each.
+//
+// It takes a beat a clock; with the high-pass, once a lane has four channels. An event's `time` is
+// the frame whose output fell below the threshold, and it is offered `latency` clocks after that
+// sample was taken. Back-pressure stalls `samples`, or with `drop_events` loses events, counted.
+//
+// Here latency = 11.
+module rheobase_mea(samples__valid, events__ready, registers__request__payload,
+    registers__request__valid, restart, clk, rst, samples__ready, events__payload, events__valid,
+    registers__request__ready, registers__reply__payload, registers__reply__valid, idle, decided,
+    filtered, spike, samples__payload);
+  input  wire        clk;
+  input  wire        rst;
+  // High for a clock for each beat, in their order.
+  output wire        decided;
+
+  // [11:0] signed
+  output wire [11:0] filtered;
+  // That beat's filter outputs and spike lines, until the next. With a lane for each channel,
+  // these are the channels' own.
+  output wire        spike;
+  // A stream in, which moves in each clock when `valid` and `ready` are high.
+  // [11:0] signed
+  input  wire [11:0] samples__payload;
+  input  wire        samples__valid;
+  output wire        samples__ready;
+  // Their stamps count frames.
+  // [63:56] kind, [55:48] unit, [47:32] channel, [31:0] time
+  output wire [63:0] events__payload;
+  output wire        events__valid;
+  input  wire        events__ready;
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  // [52] write, [51:32] address, [31:0] value
+  input  wire [52:0] registers__request__payload;
+  input  wire        registers__request__valid;
+  output wire        registers__request__ready;
+  output wire [31:0] registers__reply__payload;
+  output wire        registers__reply__valid;
+  // Resets all but the registers.
+  input  wire        restart;
+  // Every sample that was taken has had its events delivered.
+  output wire        idle;
+
+  wire [31:0]        file_fields_threshold_request_value;
+  wire [19:0]        file_fields_threshold_request_address;
+  wire               file_fields_threshold_request_write;
+  wire               file_fields_threshold_request_valid;
+  wire [31:0]        file_fields_count_request_value;
+  wire [19:0]        file_fields_count_request_address;
+  wire               file_fields_count_request_write;
+  wire               file_fields_count_request_valid;
+  wire               thresholds_bus_request_ready;
+  wire [31:0]        thresholds_bus_reply_payload;
+  wire               thresholds_bus_reply_valid;
+  wire signed [11:0] thresholds_values;
+  wire               thresholds_clearing;
+  wire               counters_bus_request_ready;
+  wire [31:0]        counters_bus_reply_payload;
+  wire               counters_bus_reply_valid;
+  wire signed [11:0] lanes_lane_samples0_payload;
+  wire               lanes_lane_samples0_valid;
+  wire [31:0]        events_time;
+  wire [15:0]        events_channel;
+  wire [7:0]         events_unit;
+  wire [7:0]         events_kind;
+  wire               set0_fetch;
+  wire               set0_o_payload;
+
+  wire [31:0] registers_request_value = registers__request__payload[31:0];
+  wire [19:0] registers_request_address = registers__request__payload[51:32];
+  wire registers_request_write = registers__request__payload[52];
+
+  // Serves a `RegisterMap`. An unknown address reads 0, and ignores writes.
+  rheobase_mea_register_file file (
+    .clk(clk),
+    .rst(rst),
+    .bus_request_value(registers_request_value),
+    .bus_request_address(registers_request_address),
+    .bus_request_write(registers_request_write),
+    .bus_request_valid(registers__request__valid),
+    .bus_request_ready(registers__request__ready),
+    .bus_reply_payload(registers__reply__payload),
+    .bus_reply_valid(registers__reply__valid),
+    .fields_threshold_request_value(file_fields_threshold_request_value),
+    .fields_threshold_request_address(file_fields_threshold_request_address),
+    .fields_threshold_request_write(file_fields_threshold_request_write),
+    .fields_threshold_request_valid(file_fields_threshold_request_valid),
+    .fields_threshold_request_ready(thresholds_bus_request_ready),
+    .fields_threshold_reply_payload(thresholds_bus_reply_payload),
+    .fields_threshold_reply_valid(thresholds_bus_reply_valid),
+    .fields_count_request_value(file_fields_count_request_value),
+    .fields_count_request_address(file_fields_count_request_address),
+    .fields_count_request_write(file_fields_count_request_write),
+    .fields_count_request_valid(file_fields_count_request_valid),
+    .fields_count_request_ready(counters_bus_request_ready),
+    .fields_count_reply_payload(counters_bus_reply_payload),
+    .fields_count_reply_valid(counters_bus_reply_valid)
+  );
+
+  // Stores an array register, and gives the lanes their channels' values a slot at a time.
+  rheobase_mea_register_array thresholds (
+    .clk(clk),
+    .rst(rst),
+    .bus_request_value(file_fields_threshold_request_value),
+    .bus_request_address(file_fields_threshold_request_address),
+    .bus_request_write(file_fields_threshold_request_write),
+    .bus_request_valid(file_fields_threshold_request_valid),
+    .bus_request_ready(thresholds_bus_request_ready),
+    .bus_reply_payload(thresholds_bus_reply_payload),
+    .bus_reply_valid(thresholds_bus_reply_valid),
+    .read(set0_fetch),
+    .values(thresholds_values),
+    .restart(restart),
+    .clearing(thresholds_clearing)
+  );
+
+  // Serves a read-only array register, whose elements the lanes count up a slot at a time.
+  rheobase_mea_counter_array counters (
+    .clk(clk),
+    .rst(rst),
+    .bus_request_value(file_fields_count_request_value),
+    .bus_request_address(file_fields_count_request_address),
+    .bus_request_write(file_fields_count_request_write),
+    .bus_request_valid(file_fields_count_request_valid),
+    .bus_request_ready(counters_bus_request_ready),
+    .bus_reply_payload(counters_bus_reply_payload),
+    .bus_reply_valid(counters_bus_reply_valid),
+    .step(decided),
+    .hits(set0_o_payload),
+    .restart(restart)
+  );
+
+  // Deals samples to the lanes, and turns the lanes' answers into events.
+  rheobase_mea_lanes lanes (
+    .clk(clk),
+    .rst(rst || restart),
+    .samples_payload(samples__payload),
+    .samples_valid(samples__valid),
+    .samples_ready(samples__ready),
+    .hold(thresholds_clearing),
+    .lane_samples0_payload(lanes_lane_samples0_payload),
+    .lane_samples0_valid(lanes_lane_samples0_valid),
+    .lane_spikes0_payload(set0_o_payload),
+    .lane_spikes0_valid(decided),
+    .events_time(events_time),
+    .events_channel(events_channel),
+    .events_unit(events_unit),
+    .events_kind(events_kind),
+    .events_valid(events__valid),
+    .events_ready(events__ready),
+    .idle(idle)
+  );
+
+  // The filters and the spike line, for the `slots` channels of one lane.
+  rheobase_mea_filter_set set0 (
+    .clk(clk),
+    .rst(rst || restart),
+    .i_payload(lanes_lane_samples0_payload),
+    .i_valid(lanes_lane_samples0_valid),
+    .fetch(set0_fetch),
+    .threshold(thresholds_values),
+    .o_payload(set0_o_payload),
+    .o_valid(decided),
+    .filtered(filtered),
+    .line(spike)
+  );
+
+  assign events__payload = {events_kind, events_unit, events_channel, events_time};
 endmodule
-/* verilator lint_on WIDTH */
-/* verilator lint_on UNUSED */
-/* verilator lint_on UNOPTFLAT */
-/* verilator lint_on DECLFILENAME */
+
+// Serves a `RegisterMap`. An unknown address reads 0, and ignores writes.
+//
+// An access takes three clocks, and an array's own time.
+module rheobase_mea_register_file (
+  input  wire        clk,
+  input  wire        rst,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0] bus_request_value,
+  input  wire [19:0] bus_request_address,
+  input  wire        bus_request_write,
+  input  wire        bus_request_valid,
+  output wire        bus_request_ready,
+  output wire [31:0] bus_reply_payload,
+  output wire        bus_reply_valid,
+
+  output wire [31:0] fields_threshold_request_value,
+  output wire [19:0] fields_threshold_request_address,
+  output wire        fields_threshold_request_write,
+  output wire        fields_threshold_request_valid,
+  input  wire        fields_threshold_request_ready,
+  input  wire [31:0] fields_threshold_reply_payload,
+  input  wire        fields_threshold_reply_valid,
+  output wire [31:0] fields_count_request_value,
+  output wire [19:0] fields_count_request_address,
+  output wire        fields_count_request_write,
+  output wire        fields_count_request_valid,
+  input  wire        fields_count_request_ready,
+  input  wire [31:0] fields_count_reply_payload,
+  input  wire        fields_count_reply_valid
+);
+
+  reg        threshold_selected;
+  reg        count_selected;
+  reg        decoded;
+  reg        done;
+  reg [31:0] value;
+
+  wire start = bus_request_valid && !decoded && !done;
+  wire finished = decoded
+      && !((threshold_selected && !fields_threshold_request_ready)
+          || (count_selected && !fields_count_request_ready));
+
+  always @(posedge clk) begin
+    if (rst) begin
+      threshold_selected <= 1'b0;
+      count_selected <= 1'b0;
+      decoded <= 1'b0;
+      done <= 1'b0;
+    end else begin
+      if (start) threshold_selected <= bus_request_address[19:5] == 15'd0;
+      if (fields_threshold_request_ready) threshold_selected <= 1'b0;
+      if (start) count_selected <= bus_request_address[19:5] == 15'd1;
+      if (fields_count_request_ready) count_selected <= 1'b0;
+      decoded <= start || (decoded && !finished);
+      done <= finished;
+    end
+  end
+
+  always @(posedge clk) begin
+    if (decoded) begin
+      value <= {20'd0, threshold_selected ? fields_threshold_reply_payload[11:0] : 12'd0}
+          | (count_selected ? fields_count_reply_payload : 32'd0);
+    end
+  end
+
+  assign fields_threshold_request_valid = threshold_selected;
+  assign fields_threshold_request_value = bus_request_value;
+  assign fields_threshold_request_address = {15'd0, bus_request_address[4:0]};
+  assign fields_threshold_request_write = bus_request_write;
+  assign fields_count_request_valid = count_selected;
+  assign fields_count_request_value = bus_request_value;
+  assign fields_count_request_address = {15'd0, bus_request_address[4:0]};
+  assign fields_count_request_write = 1'b0;
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+  assign bus_reply_payload = value;
+
+  wire unused = &{1'b0, fields_threshold_reply_payload[31:12], fields_threshold_reply_valid,
+      fields_count_reply_valid};
+endmodule
+
+// Stores an array register, and gives the lanes their channels' values a slot at a time.
+//
+// The lanes have the memory whenever they want it. The bus reads when they pause, or as its slot
+// passes, so it never slows them.
+module rheobase_mea_register_array (
+  input  wire               clk,
+  input  wire               rst,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0]        bus_request_value,
+  input  wire [19:0]        bus_request_address,
+  input  wire               bus_request_write,
+  input  wire               bus_request_valid,
+  output wire               bus_request_ready,
+  output wire [31:0]        bus_reply_payload,
+  output wire               bus_reply_valid,
+  // Fetch the next slot. Slots come in order, from 0 after `restart`.
+  input  wire               read,
+  // Valid in the clock after `read`.
+  output wire signed [11:0] values,
+
+  input  wire               restart,
+  // High after reset, for a clock a slot, while the defaults are written.
+  output reg                clearing
+);
+
+  reg [4:0] turn;
+  reg [4:0] cleared;
+  reg       done;
+  reg       storing;
+
+  wire asked = bus_request_valid && !done && !clearing;
+  wire [4:0] index = bus_request_address[4:0];
+
+  rheobase_mea_ram_32x12 ram0 (
+    .clk(clk),
+    .write_enable(clearing || storing),
+    .write_address(clearing ? cleared : index),
+    .write_data(clearing ? -12'd200 : bus_request_value[11:0]),
+    .read_enable(1'b1),
+    .read_address(read ? turn : index),
+    .read_data(values)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      turn <= 5'd0;
+      cleared <= 5'd0;
+      clearing <= 1'b1;
+      done <= 1'b0;
+      storing <= 1'b0;
+    end else begin
+      if (restart) turn <= 5'd0;
+      else if (read) turn <= turn == 5'd31 ? 5'd0 : turn + 5'd1;
+      if (clearing) begin
+        cleared <= cleared + 5'd1;
+        clearing <= cleared != 5'd31;
+      end
+      done <= asked && (bus_request_write || !read || turn == index);
+      storing <= asked && bus_request_write;
+    end
+  end
+
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+  assign bus_reply_payload = {{20{values[11]}}, values};
+
+  wire unused = &{1'b0, bus_request_value[31:12], bus_request_address[19:5]};
+endmodule
+
+// 32 words of 12-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// A read of the word that is being written gives the old value.
+module rheobase_mea_ram_32x12 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [4:0]  write_address,
+  input  wire [11:0] write_data,
+  input  wire        read_enable,
+  input  wire [4:0]  read_address,
+  output reg  [11:0] read_data
+);
+
+  reg [11:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Serves a read-only array register, whose elements the lanes count up a slot at a time.
+//
+// The lanes may step on every clock. The bus reads when they pause, or as its slot passes, so it
+// never slows them. The memory is never cleared: a slot reads 0 until its first step.
+module rheobase_mea_counter_array (
+  input  wire        clk,
+  input  wire        rst,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0] bus_request_value,
+  input  wire [19:0] bus_request_address,
+  input  wire        bus_request_write,
+  input  wire        bus_request_valid,
+  output wire        bus_request_ready,
+  output wire [31:0] bus_reply_payload,
+  output wire        bus_reply_valid,
+
+  input  wire        step,
+  // Add these to the next slot's counts, which wrap. Slots come in order.
+  input  wire        hits,
+  // Go back to slot 0, with every count at 0.
+  input  wire        restart
+);
+
+  reg [4:0] turn;
+  reg       first_round;
+  reg       done;
+  reg       stepped;
+  reg       unwritten;
+  reg [4:0] stepped_slot;
+  reg       hits_d1;
+
+  wire [31:0] ram0_read_data;
+
+  wire asked = bus_request_valid && !done;
+  wire [4:0] index = bus_request_address[4:0];
+  wire [4:0] address = step ? turn : index;
+
+  rheobase_mea_ram_32x32 ram0 (
+    .clk(clk),
+    .write_enable(stepped),
+    .write_address(stepped_slot),
+    .write_data(bus_reply_payload + {31'd0, hits_d1}),
+    .read_enable(1'b1),
+    .read_address(address),
+    .read_data(ram0_read_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      turn <= 5'd0;
+      first_round <= 1'b1;
+      done <= 1'b0;
+      stepped <= 1'b0;
+    end else begin
+      if (restart) begin
+        turn <= 5'd0;
+        first_round <= 1'b1;
+      end else if (step) begin
+        turn <= turn == 5'd31 ? 5'd0 : turn + 5'd1;
+        first_round <= first_round && turn != 5'd31;
+      end
+      done <= asked && (!step || turn == index);
+      stepped <= step;
+    end
+  end
+
+  always @(posedge clk) begin
+    unwritten <= first_round && (step || index >= turn);
+    stepped_slot <= turn;
+    hits_d1 <= hits;
+  end
+
+  assign bus_reply_payload = unwritten ? 32'd0 : ram0_read_data;
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+
+  wire unused = &{1'b0, bus_request_value, bus_request_address[19:5], bus_request_write};
+endmodule
+
+// 32 words of 32-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// A read of the word that is being written gives the new value.
+module rheobase_mea_ram_32x32 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [4:0]  write_address,
+  input  wire [31:0] write_data,
+  input  wire        read_enable,
+  input  wire [4:0]  read_address,
+  output reg  [31:0] read_data
+);
+
+  reg [31:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) begin
+      read_data <= words[read_address];
+      if (write_enable && write_address == read_address) read_data <= write_data;
+    end
+  end
+endmodule
+
+// Deals samples to the lanes, and turns the lanes' answers into events.
+//
+// Each lane must answer every sample with one bit, all lanes together, within `latency`
+// clocks. No event is lost: `samples` stalls while the queue lacks room for all that is under
+// way. With `events` always ready, that takes more than a frame of spikes on several lanes.
+// Beats are at least `beat_clocks` apart.
+// Events leave in order of time, then channel; `time` is the frame's number from reset.
+//
+// At least `backlog` beats with spikes can wait before `samples` stalls. If `lossy`, it never
+// does, and the events that find the queue full are counted. `lane_queue` sets the queue's depth
+// instead: no more beats than that are then under way or waiting, unless it is `lossy`.
+//
+// Here latency = 7, beat_clocks = 1, backlog = 4.
+module rheobase_mea_lanes (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` and `ready` are high.
+  input  wire signed [11:0] samples_payload,
+  input  wire               samples_valid,
+  output wire               samples_ready,
+  // Take no sample.
+  input  wire               hold,
+  // A stream out, which moves in each clock when `valid` is high.
+  output reg  signed [11:0] lane_samples0_payload,
+  output reg                lane_samples0_valid,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire               lane_spikes0_payload,
+  input  wire               lane_spikes0_valid,
+  // A stream out, which moves in each clock when `valid` and `ready` are high.
+  output reg  [31:0]        events_time,
+  output reg  [15:0]        events_channel,
+  output wire [7:0]         events_unit,
+  output wire [7:0]         events_kind,
+  output reg                events_valid,
+  input  wire               events_ready,
+  // Every sample that was taken has had its events delivered.
+  output wire               idle
+);
+
+  reg       room;
+  reg       sent;
+  reg [3:0] unanswered;
+
+  wire [3:0]  queue_w_level;
+  wire [37:0] head;
+  wire        queue_r_rdy;
+  wire [4:0]  position_slot;
+  wire [31:0] position_time_out;
+
+  wire taken = samples_valid && samples_ready;
+  wire left = head[0] && !sent;
+  wire [9:0] busy = {events_valid, queue_w_level, unanswered, lane_samples0_valid};
+  wire [37:0] entry = {position_time_out, position_slot, lane_spikes0_payload};
+  wire lowest = left && (-left);
+  wire queue_r_en = (events_ready || !events_valid) && queue_r_rdy && left == lowest;
+
+  // Amaranth's `SyncFIFOBuffered`.
+  rheobase_mea_sync_fifo_buffered queue (
+    .clk(clk),
+    .rst(rst),
+    .w_data(entry),
+    .w_rdy(),
+    .w_en(lane_spikes0_valid && lane_spikes0_payload),
+    .w_level(queue_w_level),
+    .r_data(head),
+    .r_rdy(queue_r_rdy),
+    .r_en(queue_r_en),
+    .r_level(),
+    .level()
+  );
+
+  // Which beat of which frame is next.
+  rheobase_mea_position position (
+    .clk(clk),
+    .rst(rst),
+    .step(lane_spikes0_valid),
+    .slot(position_slot),
+    .last(),
+    .time_out(position_time_out)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      room <= 1'b0;
+      lane_samples0_valid <= 1'b0;
+      lane_samples0_payload <= 12'd0;
+      events_valid <= 1'b0;
+      events_time <= 32'd0;
+      events_channel <= 16'd0;
+      sent <= 1'b0;
+      unanswered <= 4'd0;
+    end else begin
+      room <= queue_w_level < 4'd4 && !hold;
+      lane_samples0_valid <= taken;
+      if (samples_valid) lane_samples0_payload <= samples_payload;
+      if (events_ready || !events_valid) begin
+        events_valid <= queue_r_rdy;
+        events_time <= head[37:6];
+        events_channel <= {11'd0, head[5:1]};
+        if (queue_r_rdy) sent <= !queue_r_en && (sent || lowest);
+      end
+      unanswered <= unanswered + {3'd0, lane_samples0_valid} - {3'd0, lane_spikes0_valid};
+    end
+  end
+
+  assign samples_ready = room;
+  assign idle = busy == 10'd0;
+  assign events_unit = 8'd0;
+  assign events_kind = 8'd0;
+endmodule
+
+// Amaranth's `SyncFIFOBuffered`.
+module rheobase_mea_sync_fifo_buffered (
+  input  wire        clk,
+  input  wire        rst,
+  input  wire [37:0] w_data,
+  output wire        w_rdy,
+  input  wire        w_en,
+  output wire [3:0]  w_level,
+  output wire [37:0] r_data,
+  output reg         r_rdy,
+  input  wire        r_en,
+  output wire [3:0]  r_level,
+  output wire [3:0]  level
+);
+
+  reg [3:0] produce;
+  reg [3:0] consume;
+  reg [3:0] inner_level;
+
+  wire inner_r_rdy = inner_level != 4'd0;
+  wire do_write = w_rdy && w_en;
+  wire do_inner_read = inner_r_rdy && (!r_rdy || r_en);
+
+  rheobase_mea_ram_14x38 storage (
+    .clk(clk),
+    .write_enable(do_write),
+    .write_address(produce),
+    .write_data(w_data),
+    .read_enable(do_inner_read),
+    .read_address(consume),
+    .read_data(r_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      produce <= 4'd0;
+      consume <= 4'd0;
+      inner_level <= 4'd0;
+      r_rdy <= 1'b0;
+    end else begin
+      if (do_write) produce <= produce == 4'd13 ? 4'd0 : produce + 4'd1;
+      if (do_inner_read) consume <= consume == 4'd13 ? 4'd0 : consume + 4'd1;
+      if (do_write && !do_inner_read) inner_level <= inner_level + 4'd1;
+      if (do_inner_read && !do_write) inner_level <= inner_level - 4'd1;
+      if (do_inner_read) r_rdy <= 1'b1;
+      else if (r_en) r_rdy <= 1'b0;
+    end
+  end
+
+  assign w_rdy = inner_level != 4'd14;
+  assign level = inner_level + {3'd0, r_rdy};
+  assign w_level = level;
+  assign r_level = level;
+endmodule
+
+// 14 words of 38-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// A read of the word that is being written gives the old value.
+module rheobase_mea_ram_14x38 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [3:0]  write_address,
+  input  wire [37:0] write_data,
+  input  wire        read_enable,
+  input  wire [3:0]  read_address,
+  output reg  [37:0] read_data
+);
+
+  reg [37:0] words [0:13];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Which beat of which frame is next.
+module rheobase_mea_position (
+  input  wire        clk,
+  input  wire        rst,
+  // A beat passes in this clock.
+  input  wire        step,
+
+  output reg  [4:0]  slot,
+  // It is the last of its frame.
+  output reg         last,
+  // The number of whole frames that have passed. It wraps.
+  output reg  [31:0] time_out
+);
+
+  always @(posedge clk) begin
+    if (rst) begin
+      slot <= 5'd0;
+      last <= 1'b0;
+      time_out <= 32'd0;
+    end else if (step) begin
+      slot <= last ? 5'd0 : slot + 5'd1;
+      last <= slot == 5'd30;
+      if (last) time_out <= time_out + 32'd1;
+    end
+  end
+endmodule
+
+// The filters and the spike line, for the `slots` channels of one lane.
+//
+// Here latency = 7.
+module rheobase_mea_filter_set (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [11:0] i_payload,
+  input  wire               i_valid,
+
+  output wire               fetch,
+  // The next channel's register, in the clock after `fetch`.
+  input  wire signed [11:0] threshold,
+  // Whether the sample is a spike, `latency` clocks later.
+  output wire               o_payload,
+  output wire               o_valid,
+
+  output reg  signed [11:0] filtered,
+  // The filter's output and the spike line. They change with `o`, and hold in between.
+  output wire               line
+);
+
+  reg signed [11:0] fir_o_payload_d1;
+  reg signed [11:0] fir_o_payload_d2;
+
+  wire signed [11:0] fir_o_payload;
+
+  // The low-pass, in four stages: shift; add opposite taps; multiply; sum and crop.
+  rheobase_mea_symmetric_fir fir (
+    .clk(clk),
+    .rst(rst),
+    .i_payload(i_payload),
+    .i_valid(i_valid),
+    .o_payload(fir_o_payload),
+    .o_valid(fetch)
+  );
+
+  // A sample below the threshold is a spike, and raises the line for `hold` samples.
+  rheobase_mea_spike_line spikes (
+    .clk(clk),
+    .rst(rst),
+    .i_payload(fir_o_payload),
+    .i_valid(fetch),
+    .threshold(threshold),
+    .o_payload(o_payload),
+    .o_valid(o_valid),
+    .line(line)
+  );
+
+  always @(posedge clk) begin
+    fir_o_payload_d1 <= fir_o_payload;
+    fir_o_payload_d2 <= fir_o_payload_d1;
+    filtered <= fir_o_payload_d2;
+  end
+endmodule
+
+// The low-pass, in four stages: shift; add opposite taps; multiply; sum and crop.
+//
+// It takes a sample a clock, from `slots` channels in turn. Their history is 0 after reset. The
+// multipliers are shifts and exact additions, and the crop rounds down and saturates.
+//
+// Here slots = 32, LATENCY = 4.
+module rheobase_mea_symmetric_fir (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [11:0] i_payload,
+  input  wire               i_valid,
+  // `LATENCY` clocks later.
+  output reg  signed [11:0] o_payload,
+  output reg                o_valid
+);
+
+  reg signed [11:0] window0;
+  reg signed [12:0] folded0;
+  reg signed [12:0] folded1;
+  reg signed [12:0] folded2;
+  reg signed [12:0] folded3;
+  reg signed [11:0] folded4;
+  reg signed [15:0] tap0_product;
+  reg signed [17:0] tap1_product;
+  reg signed [20:0] tap2_product;
+  reg signed [21:0] tap3_product;
+  reg signed [21:0] tap4_product;
+  reg               history_fetched_d1;
+  reg               multiplied;
+
+  wire               history_fetched;
+  wire signed [11:0] history_old0;
+  wire signed [11:0] history_old1;
+  wire signed [11:0] history_old2;
+  wire signed [11:0] history_old3;
+  wire signed [11:0] history_old4;
+  wire signed [11:0] history_old5;
+  wire signed [11:0] history_old6;
+  wire signed [11:0] history_old7;
+  wire [12:0]        folded0_adder_sum;
+  wire [12:0]        folded1_adder_sum;
+  wire [12:0]        folded2_adder_sum;
+  wire [12:0]        folded3_adder_sum;
+  wire [23:0]        adder_6_a_adder_sum;
+  wire [23:0]        adder_6_b_adder_sum;
+  wire [23:0]        adder_7_a_adder_sum;
+  wire [23:0]        total;
+
+  wire signed [13:0] tap0_product_negated = -{folded0[12], folded0};
+
+  // A value for each of `slots` channels in turn, which is replaced in the clock that it is used.
+  rheobase_mea_updated_state_history history (
+    .clk(clk),
+    .rst(rst),
+    .read(i_valid),
+    .fetched(history_fetched),
+    .old0(history_old0),
+    .old1(history_old1),
+    .old2(history_old2),
+    .old3(history_old3),
+    .old4(history_old4),
+    .old5(history_old5),
+    .old6(history_old6),
+    .old7(history_old7),
+    .new0(window0),
+    .new1(history_old0),
+    .new2(history_old1),
+    .new3(history_old2),
+    .new4(history_old3),
+    .new5(history_old4),
+    .new6(history_old5),
+    .new7(history_old6)
+  );
+
+  // Adds the low `approx_bits` by its kind's rule, and the rest exactly. It has no clock.
+  rheobase_mea_adder adder (
+    .a({window0[11], window0}),
+    .b({history_old7[11], history_old7}),
+    .sum(folded0_adder_sum)
+  );
+
+  rheobase_mea_adder u_adder (
+    .a({history_old0[11], history_old0}),
+    .b({history_old6[11], history_old6}),
+    .sum(folded1_adder_sum)
+  );
+
+  rheobase_mea_adder adder_2 (
+    .a({history_old1[11], history_old1}),
+    .b({history_old5[11], history_old5}),
+    .sum(folded2_adder_sum)
+  );
+
+  rheobase_mea_adder adder_3 (
+    .a({history_old2[11], history_old2}),
+    .b({history_old4[11], history_old4}),
+    .sum(folded3_adder_sum)
+  );
+
+  // Adds the low `approx_bits` by its kind's rule, and the rest exactly. It has no clock.
+  rheobase_mea_adder_adder_4 adder_4 (
+    .a({{8{tap0_product[15]}}, tap0_product}),
+    .b({{6{tap1_product[17]}}, tap1_product}),
+    .sum(adder_6_a_adder_sum)
+  );
+
+  rheobase_mea_adder_adder_4 adder_5 (
+    .a({{3{tap2_product[20]}}, tap2_product}),
+    .b({{2{tap3_product[21]}}, tap3_product}),
+    .sum(adder_6_b_adder_sum)
+  );
+
+  rheobase_mea_adder_adder_4 adder_6 (
+    .a(adder_6_a_adder_sum),
+    .b(adder_6_b_adder_sum),
+    .sum(adder_7_a_adder_sum)
+  );
+
+  rheobase_mea_adder_adder_4 adder_7 (
+    .a(adder_7_a_adder_sum),
+    .b({{2{tap4_product[21]}}, tap4_product}),
+    .sum(total)
+  );
+
+  always @(posedge clk) begin
+    window0 <= i_payload;
+    folded0 <= folded0_adder_sum;
+    folded1 <= folded1_adder_sum;
+    folded2 <= folded2_adder_sum;
+    folded3 <= folded3_adder_sum;
+    folded4 <= history_old3;
+    tap0_product <= {tap0_product_negated[12:0], 3'd0}
+        - {tap0_product_negated[13], tap0_product_negated, 1'b0};
+    tap1_product <= {folded1, 5'd0}
+        - {{2{folded1[12]}}, folded1, 3'd0}
+        - {{5{folded1[12]}}, folded1};
+    tap2_product <= {folded2, 8'd0}
+        - {{2{folded2[12]}}, folded2, 6'd0}
+        - {{8{folded2[12]}}, folded2};
+    tap3_product <= {folded3, 9'd0}
+        - {{5{folded3[12]}}, folded3, 4'd0}
+        - {{7{folded3[12]}}, folded3, 2'd0}
+        - {{9{folded3[12]}}, folded3};
+    tap4_product <= {folded4[11], folded4, 9'd0}
+        + {{3{folded4[11]}}, folded4, 7'd0}
+        + {{6{folded4[11]}}, folded4, 4'd0}
+        - {{8{folded4[11]}}, folded4, 2'd0}
+        - {{10{folded4[11]}}, folded4};
+  end
+
+  always @(posedge clk) begin
+    if (rst) begin
+      history_fetched_d1 <= 1'b0;
+      multiplied <= 1'b0;
+      o_valid <= 1'b0;
+      o_payload <= 12'd0;
+    end else begin
+      history_fetched_d1 <= history_fetched;
+      multiplied <= history_fetched_d1;
+      o_valid <= multiplied;
+      if (multiplied) begin
+        o_payload <= ((&total[23:22]) || total[23:22] == 2'd0) ? total[22:11]
+            : {total[23], !total[23], !total[23], !total[23], !total[23], !total[23], !total[23],
+                !total[23], !total[23], !total[23], !total[23], !total[23]};
+      end
+    end
+  end
+
+  wire unused = &{1'b0, total[10:0]};
+endmodule
+
+// A value for each of `slots` channels in turn, which is replaced in the clock that it is used.
+//
+// A lone channel's is a plain register, and shared ones are in block RAM. All start at 0.
+//
+// Here slots = 32.
+module rheobase_mea_updated_state_history (
+  input  wire               clk,
+  input  wire               rst,
+  // Fetch the next slot.
+  input  wire               read,
+
+  output reg                fetched,
+  output wire signed [11:0] old0,
+  output wire signed [11:0] old1,
+  output wire signed [11:0] old2,
+  output wire signed [11:0] old3,
+  output wire signed [11:0] old4,
+  output wire signed [11:0] old5,
+  output wire signed [11:0] old6,
+  output wire signed [11:0] old7,
+  // In the clock after `read`: the slot's value, and what takes its place.
+  input  wire signed [11:0] new0,
+  input  wire signed [11:0] new1,
+  input  wire signed [11:0] new2,
+  input  wire signed [11:0] new3,
+  input  wire signed [11:0] new4,
+  input  wire signed [11:0] new5,
+  input  wire signed [11:0] new6,
+  input  wire signed [11:0] new7
+);
+
+  wire signed [11:0] ring_old0;
+  wire signed [11:0] ring_old1;
+  wire signed [11:0] ring_old2;
+  wire signed [11:0] ring_old3;
+  wire signed [11:0] ring_old4;
+  wire signed [11:0] ring_old5;
+  wire signed [11:0] ring_old6;
+  wire signed [11:0] ring_old7;
+  wire               ring_fresh;
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_mea_channel_state_history ring (
+    .clk(clk),
+    .rst(rst),
+    .read(read),
+    .old0(ring_old0),
+    .old1(ring_old1),
+    .old2(ring_old2),
+    .old3(ring_old3),
+    .old4(ring_old4),
+    .old5(ring_old5),
+    .old6(ring_old6),
+    .old7(ring_old7),
+    .fresh(ring_fresh),
+    .write(fetched),
+    .new0(new0),
+    .new1(new1),
+    .new2(new2),
+    .new3(new3),
+    .new4(new4),
+    .new5(new5),
+    .new6(new6),
+    .new7(new7)
+  );
+
+  always @(posedge clk) begin
+    if (rst) fetched <= 1'b0;
+    else fetched <= read;
+  end
+
+  assign old0 = ring_fresh ? 12'd0 : ring_old0;
+  assign old1 = ring_fresh ? 12'd0 : ring_old1;
+  assign old2 = ring_fresh ? 12'd0 : ring_old2;
+  assign old3 = ring_fresh ? 12'd0 : ring_old3;
+  assign old4 = ring_fresh ? 12'd0 : ring_old4;
+  assign old5 = ring_fresh ? 12'd0 : ring_old5;
+  assign old6 = ring_fresh ? 12'd0 : ring_old6;
+  assign old7 = ring_fresh ? 12'd0 : ring_old7;
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32.
+module rheobase_mea_channel_state_history (
+  input  wire               clk,
+  input  wire               rst,
+  // Fetch the next slot.
+  input  wire               read,
+
+  output wire signed [11:0] old0,
+  output wire signed [11:0] old1,
+  output wire signed [11:0] old2,
+  output wire signed [11:0] old3,
+  output wire signed [11:0] old4,
+  output wire signed [11:0] old5,
+  output wire signed [11:0] old6,
+  output wire signed [11:0] old7,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg                fresh,
+
+  input  wire               write,
+  // Store into the next slot.
+  input  wire signed [11:0] new0,
+  input  wire signed [11:0] new1,
+  input  wire signed [11:0] new2,
+  input  wire signed [11:0] new3,
+  input  wire signed [11:0] new4,
+  input  wire signed [11:0] new5,
+  input  wire signed [11:0] new6,
+  input  wire signed [11:0] new7
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  wire [95:0] ram_read_data;
+
+  rheobase_mea_ram_32x96 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data({new7, new6, new5, new4, new3, new2, new1, new0}),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(ram_read_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+
+  assign old0 = ram_read_data[11:0];
+  assign old1 = ram_read_data[23:12];
+  assign old2 = ram_read_data[35:24];
+  assign old3 = ram_read_data[47:36];
+  assign old4 = ram_read_data[59:48];
+  assign old5 = ram_read_data[71:60];
+  assign old6 = ram_read_data[83:72];
+  assign old7 = ram_read_data[95:84];
+endmodule
+
+// 32 words of 96-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_mea_ram_32x96 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [4:0]  write_address,
+  input  wire [95:0] write_data,
+  input  wire        read_enable,
+  input  wire [4:0]  read_address,
+  output reg  [95:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [95:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Adds the low `approx_bits` by its kind's rule, and the rest exactly. It has no clock.
+module rheobase_mea_adder (
+  input  wire [12:0] a,
+  input  wire [12:0] b,
+  // It wraps, so the operands may be unsigned or two's complement.
+  output wire [12:0] sum
+);
+
+  assign sum = a + b;
+endmodule
+
+// Adds the low `approx_bits` by its kind's rule, and the rest exactly. It has no clock.
+module rheobase_mea_adder_adder_4 (
+  input  wire [23:0] a,
+  input  wire [23:0] b,
+  // It wraps, so the operands may be unsigned or two's complement.
+  output wire [23:0] sum
+);
+
+  assign sum = a + b;
+endmodule
+
+// A sample below the threshold is a spike, and raises the line for `hold` samples.
+//
+// The next needs the hold to have ended, and a sample that was not below to have come between.
+//
+// Here hold = 21, LATENCY = 3.
+module rheobase_mea_spike_line (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [11:0] i_payload,
+  input  wire               i_valid,
+  // The channel's register, in the clock after its `i`.
+  input  wire signed [11:0] threshold,
+  // Whether the sample is a spike, `LATENCY` clocks later.
+  output reg                o_payload,
+  output reg                o_valid,
+  // The channel's spike line. It changes with `o`, and holds in between.
+  output reg                line
+);
+
+  reg signed [11:0] i_payload_d1;
+  reg               below;
+  reg               i_valid_d1;
+
+  wire       state_fetched;
+  wire       state_old_spent;
+  wire [4:0] state_old_left;
+
+  wire holding = state_old_left != 5'd0;
+  wire spike = below && !state_old_spent && !holding;
+
+  // A value for each of `slots` channels in turn, which is replaced in the clock that it is used.
+  rheobase_mea_updated_state_state state (
+    .clk(clk),
+    .rst(rst),
+    .read(i_valid_d1),
+    .fetched(state_fetched),
+    .old_spent(state_old_spent),
+    .old_left(state_old_left),
+    .new_spent(below && (state_old_spent || spike)),
+    .new_left(holding ? state_old_left - 5'd1 : spike ? 5'd20 : 5'd0)
+  );
+
+  always @(posedge clk) begin
+    i_payload_d1 <= i_payload;
+    below <= i_payload_d1 < threshold;
+  end
+
+  always @(posedge clk) begin
+    if (rst) begin
+      i_valid_d1 <= 1'b0;
+      o_valid <= 1'b0;
+      o_payload <= 1'b0;
+      line <= 1'b0;
+    end else begin
+      i_valid_d1 <= i_valid;
+      o_valid <= state_fetched;
+      if (state_fetched) begin
+        o_payload <= spike;
+        line <= spike || holding;
+      end
+    end
+  end
+endmodule
+
+// A value for each of `slots` channels in turn, which is replaced in the clock that it is used.
+//
+// A lone channel's is a plain register, and shared ones are in block RAM. All start at 0.
+//
+// Here slots = 32.
+module rheobase_mea_updated_state_state (
+  input  wire       clk,
+  input  wire       rst,
+  // Fetch the next slot.
+  input  wire       read,
+
+  output reg        fetched,
+  output wire       old_spent,
+  output wire [4:0] old_left,
+  // In the clock after `read`: the slot's value, and what takes its place.
+  input  wire       new_spent,
+  input  wire [4:0] new_left
+);
+
+  wire       ring_old_spent;
+  wire [4:0] ring_old_left;
+  wire       ring_fresh;
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_mea_channel_state_state ring (
+    .clk(clk),
+    .rst(rst),
+    .read(read),
+    .old_spent(ring_old_spent),
+    .old_left(ring_old_left),
+    .fresh(ring_fresh),
+    .write(fetched),
+    .new_spent(new_spent),
+    .new_left(new_left)
+  );
+
+  always @(posedge clk) begin
+    if (rst) fetched <= 1'b0;
+    else fetched <= read;
+  end
+
+  assign old_spent = !ring_fresh && ring_old_spent;
+  assign old_left = ring_fresh ? 5'd0 : ring_old_left;
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32.
+module rheobase_mea_channel_state_state (
+  input  wire       clk,
+  input  wire       rst,
+  // Fetch the next slot.
+  input  wire       read,
+
+  output wire       old_spent,
+  output wire [4:0] old_left,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg        fresh,
+
+  input  wire       write,
+  // Store into the next slot.
+  input  wire       new_spent,
+  input  wire [4:0] new_left
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  wire [5:0] ram_read_data;
+
+  rheobase_mea_ram_32x6 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data({new_left, new_spent}),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(ram_read_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+
+  assign old_spent = ram_read_data[0];
+  assign old_left = ram_read_data[5:1];
+endmodule
+
+// 32 words of 6-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_mea_ram_32x6 (
+  input  wire       clk,
+  input  wire       write_enable,
+  input  wire [4:0] write_address,
+  input  wire [5:0] write_data,
+  input  wire       read_enable,
+  input  wire [4:0] read_address,
+  output reg  [5:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [5:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+/* verilator lint_restore */

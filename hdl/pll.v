@@ -32,2390 +32,1879 @@
 //   output   1  merged
 //   output   1  idle
 
-/* verilator lint_off WIDTH */
-/* verilator lint_off UNUSED */
-/* verilator lint_off UNOPTFLAT */
+/* verilator lint_save */
 /* verilator lint_off DECLFILENAME */
-module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready, events__payload, events__valid, scores__payload, scores__valid, oscillators__payload, oscillators__valid, ticks, advancing, merged, idle, spikes__payload);
-  input spikes__valid;
-  wire spikes__valid;
-  input pulse;
-  wire pulse;
-  input [14:0] window;
-  wire [14:0] window;
-  input stop;
-  wire stop;
-  input clk;
-  wire clk;
-  input rst;
-  wire rst;
-  output spikes__ready;
-  wire spikes__ready;
-  output [63:0] events__payload;
-  wire [63:0] events__payload;
-  output events__valid;
-  wire events__valid;
-  output [29:0] scores__payload;
-  wire [29:0] scores__payload;
-  output scores__valid;
-  wire scores__valid;
-  output [5:0] oscillators__payload;
-  wire [5:0] oscillators__payload;
-  output oscillators__valid;
-  wire oscillators__valid;
-  output [31:0] ticks;
-  reg [31:0] ticks;
-  output advancing;
-  wire advancing;
-  output merged;
-  reg merged;
-  output idle;
-  wire idle;
-  input [63:0] spikes__payload;
-  wire [63:0] spikes__payload;
-  wire _0000_;
-  wire _0001_;
-  wire _0002_;
-  wire _0003_;
-  wire _0004_;
-  wire _0005_;
-  wire _0006_;
-  wire _0007_;
-  wire _0008_;
-  wire _0009_;
-  wire _0010_;
-  wire _0011_;
-  wire [31:0] _0012_;
-  wire _0013_;
-  wire _0014_;
-  wire _0015_;
-  wire _0016_;
-  wire _0017_;
-  wire _0018_;
-  wire _0019_;
-  wire _0020_;
-  wire _0021_;
-  wire _0022_;
-  wire _0023_;
-  wire _0024_;
-  wire _0025_;
-  wire _0026_;
-  wire _0027_;
-  wire _0028_;
-  wire _0029_;
-  wire _0030_;
-  wire _0031_;
-  wire _0032_;
-  wire _0033_;
-  wire _0034_;
-  wire _0035_;
-  wire _0036_;
-  wire _0037_;
-  wire _0038_;
-  wire _0039_;
-  wire _0040_;
-  wire _0041_;
-  wire _0042_;
-  wire _0043_;
-  wire _0044_;
-  wire _0045_;
-  wire _0046_;
-  wire _0047_;
-  wire _0048_;
-  wire _0049_;
-  wire _0050_;
-  wire _0051_;
-  wire _0052_;
-  wire _0053_;
-  wire _0054_;
-  wire _0055_;
-  wire _0056_;
-  wire _0057_;
-  wire _0058_;
-  wire _0059_;
-  wire _0060_;
-  wire _0061_;
-  wire _0062_;
-  wire _0063_;
-  wire _0064_;
-  wire _0065_;
-  wire _0066_;
-  wire _0067_;
-  wire _0068_;
-  wire _0069_;
-  wire _0070_;
-  wire _0071_;
-  wire _0072_;
-  wire _0073_;
-  wire _0074_;
-  wire _0075_;
-  wire _0076_;
-  wire _0077_;
-  wire _0078_;
-  wire _0079_;
-  wire _0080_;
-  wire _0081_;
-  wire _0082_;
-  wire _0083_;
-  wire _0084_;
-  wire _0085_;
-  wire _0086_;
-  wire _0087_;
-  wire _0088_;
-  wire _0089_;
-  wire _0090_;
-  wire _0091_;
-  wire _0092_;
-  wire _0093_;
-  wire _0094_;
-  wire _0095_;
-  wire _0096_;
-  wire _0097_;
-  wire _0098_;
-  wire _0099_;
-  wire _0100_;
-  wire _0101_;
-  wire _0102_;
-  wire _0103_;
-  wire _0104_;
-  wire _0105_;
-  wire _0106_;
-  wire _0107_;
-  wire _0108_;
-  wire _0109_;
-  wire _0110_;
-  wire _0111_;
-  wire _0112_;
-  wire _0113_;
-  wire _0114_;
-  wire _0115_;
-  wire _0116_;
-  wire _0117_;
-  wire _0118_;
-  wire _0119_;
-  wire _0120_;
-  wire _0121_;
-  wire _0122_;
-  wire _0123_;
-  wire _0124_;
-  wire _0125_;
-  wire _0126_;
-  wire _0127_;
-  wire _0128_;
-  wire _0129_;
-  wire _0130_;
-  wire _0131_;
-  wire _0132_;
-  wire _0133_;
-  wire _0134_;
-  wire _0135_;
-  wire _0136_;
-  wire _0137_;
-  wire _0138_;
-  wire _0139_;
-  wire _0140_;
-  wire _0141_;
-  wire _0142_;
-  wire _0143_;
-  wire _0144_;
-  wire _0145_;
-  wire _0146_;
-  wire _0147_;
-  wire _0148_;
-  wire _0149_;
-  wire _0150_;
-  wire _0151_;
-  wire _0152_;
-  wire _0153_;
-  wire _0154_;
-  wire _0155_;
-  wire _0156_;
-  wire _0157_;
-  wire _0158_;
-  wire _0159_;
-  wire _0160_;
-  wire _0161_;
-  wire _0162_;
-  wire _0163_;
-  wire _0164_;
-  wire _0165_;
-  wire _0166_;
-  wire _0167_;
-  wire _0168_;
-  wire _0169_;
-  wire _0170_;
-  wire _0171_;
-  wire _0172_;
-  wire _0173_;
-  wire _0174_;
-  wire [8:0] _0175_;
-  wire [13:0] _0176_;
-  wire [13:0] _0177_;
-  wire [13:0] _0178_;
-  wire [9:0] _0179_;
-  wire [8:0] _0180_;
-  wire [9:0] _0181_;
-  wire [11:0] _0182_;
-  wire [8:0] _0183_;
-  wire [11:0] _0184_;
-  wire [11:0] _0185_;
-  wire [7:0] _0186_;
-  wire [7:0] _0187_;
-  wire [8:0] _0188_;
-  wire [7:0] _0189_;
-  wire [7:0] _0190_;
-  wire [8:0] _0191_;
-  wire [10:0] _0192_;
-  wire [11:0] _0193_;
-  wire [13:0] _0194_;
-  wire [7:0] _0195_;
-  wire [7:0] _0196_;
-  wire [8:0] _0197_;
-  wire [7:0] _0198_;
-  wire [7:0] _0199_;
-  wire [8:0] _0200_;
-  wire [13:0] _0201_;
-  wire [7:0] _0202_;
-  wire [7:0] _0203_;
-  wire [8:0] _0204_;
-  wire [7:0] _0205_;
-  wire [7:0] _0206_;
-  wire [8:0] _0207_;
-  wire [10:0] _0208_;
-  wire [13:0] _0209_;
-  wire [7:0] _0210_;
-  wire [7:0] _0211_;
-  wire [8:0] _0212_;
-  wire [7:0] _0213_;
-  wire [7:0] _0214_;
-  wire [8:0] _0215_;
-  wire [11:0] _0216_;
-  wire [7:0] _0217_;
-  wire [7:0] _0218_;
-  wire [8:0] _0219_;
-  wire [7:0] _0220_;
-  wire [7:0] _0221_;
-  wire [8:0] _0222_;
-  wire [10:0] _0223_;
-  wire [11:0] _0224_;
-  wire [13:0] _0225_;
-  wire [13:0] _0226_;
-  wire [2:0] _0227_;
-  wire [6:0] _0228_;
-  wire [6:0] _0229_;
-  wire [6:0] _0230_;
-  wire [1:0] _0231_;
-  wire _0232_;
-  wire [4:0] _0233_;
-  wire [2:0] _0234_;
-  wire _0235_;
-  wire [2:0] _0236_;
-  wire [4:0] _0237_;
-  wire [1:0] _0238_;
-  wire [1:0] _0239_;
-  wire [2:0] _0240_;
-  wire [1:0] _0241_;
-  wire [1:0] _0242_;
-  wire [2:0] _0243_;
-  wire [7:0] _0244_;
-  wire [7:0] _0245_;
-  wire [7:0] _0246_;
-  wire [1:0] _0247_;
-  wire [1:0] _0248_;
-  wire [2:0] _0249_;
-  wire [1:0] _0250_;
-  wire [3:0] _0251_;
-  wire [3:0] _0252_;
-  wire [4:0] _0253_;
-  wire [2:0] _0254_;
-  wire [1:0] _0255_;
-  wire [5:0] _0256_;
-  wire [3:0] _0257_;
-  wire [1:0] _0258_;
-  wire [3:0] _0259_;
-  wire [5:0] _0260_;
-  wire [5:0] _0261_;
-  wire [2:0] _0262_;
-  wire [2:0] _0263_;
-  wire [3:0] _0264_;
-  wire [2:0] _0265_;
-  wire [4:0] _0266_;
-  wire [4:0] _0267_;
-  wire [6:0] _0268_;
-  wire [3:0] _0269_;
-  wire [5:0] _0270_;
-  wire [5:0] _0271_;
-  wire [4:0] _0272_;
-  wire [2:0] _0273_;
-  wire [4:0] _0274_;
-  wire [5:0] _0275_;
-  wire [6:0] _0276_;
-  wire [6:0] _0277_;
-  wire [7:0] _0278_;
-  wire [18:0] _0279_;
-  wire [19:0] _0280_;
-  wire [8:0] _0281_;
-  wire [13:0] _0282_;
-  wire [13:0] _0283_;
-  wire [13:0] _0284_;
-  wire [10:0] _0285_;
-  wire [8:0] _0286_;
-  wire [10:0] _0287_;
-  wire [9:0] _0288_;
-  wire [8:0] _0289_;
-  wire [9:0] _0290_;
-  wire [10:0] _0291_;
-  wire [11:0] _0292_;
-  wire [7:0] _0293_;
-  wire [11:0] _0294_;
-  wire [7:0] _0295_;
-  wire [7:0] _0296_;
-  wire [8:0] _0297_;
-  wire [11:0] _0298_;
-  wire [11:0] _0299_;
-  wire [13:0] _0300_;
-  wire [7:0] _0301_;
-  wire [7:0] _0302_;
-  wire [8:0] _0303_;
-  wire [7:0] _0304_;
-  wire [7:0] _0305_;
-  wire [8:0] _0306_;
-  wire [9:0] _0307_;
-  wire [7:0] _0308_;
-  wire [7:0] _0309_;
-  wire [8:0] _0310_;
-  wire [7:0] _0311_;
-  wire [7:0] _0312_;
-  wire [8:0] _0313_;
-  wire [9:0] _0314_;
-  wire [13:0] _0315_;
-  wire [7:0] _0316_;
-  wire [7:0] _0317_;
-  wire [8:0] _0318_;
-  wire [7:0] _0319_;
-  wire [7:0] _0320_;
-  wire [8:0] _0321_;
-  wire [9:0] _0322_;
-  wire [7:0] _0323_;
-  wire [7:0] _0324_;
-  wire [8:0] _0325_;
-  wire [7:0] _0326_;
-  wire [7:0] _0327_;
-  wire [8:0] _0328_;
-  wire [9:0] _0329_;
-  wire [11:0] _0330_;
-  wire [13:0] _0331_;
-  wire [13:0] _0332_;
-  wire _0333_;
-  wire _0334_;
-  wire _0335_;
-  wire _0336_;
-  wire _0337_;
-  wire _0338_;
-  wire _0339_;
-  wire _0340_;
-  wire _0341_;
-  wire _0342_;
-  wire _0343_;
-  wire _0344_;
-  wire _0345_;
-  wire _0346_;
-  wire _0347_;
-  wire _0348_;
-  wire _0349_;
-  wire _0350_;
-  wire [5:0] _0351_;
-  wire [5:0] _0352_;
-  wire [19:0] _0353_;
-  wire [7:0] _0354_;
-  wire [23:0] _0355_;
-  wire [17:0] _0356_;
-  wire [8:0] _0357_;
-  wire [8:0] _0358_;
-  wire [2:0] _0359_;
-  wire [31:0] _0360_;
-  wire [3:0] _0361_;
-  wire [24:0] _0362_;
-  wire [17:0] _0363_;
-  wire [16:0] _0364_;
-  wire [17:0] _0365_;
-  wire [16:0] _0366_;
-  wire [17:0] _0367_;
-  wire [18:0] _0368_;
-  wire [18:0] _0369_;
-  wire [19:0] _0370_;
-  wire [17:0] _0371_;
-  wire [16:0] _0372_;
-  wire [17:0] _0373_;
-  wire [16:0] _0374_;
-  wire [17:0] _0375_;
-  wire [18:0] _0376_;
-  wire [18:0] _0377_;
-  wire [19:0] _0378_;
-  wire [26:0] _0379_;
-  wire [15:0] _0380_;
-  wire [16:0] _0381_;
-  wire [12:0] _0382_;
-  wire [12:0] _0383_;
-  wire _0384_;
-  wire [19:0] _0385_;
-  wire _0386_;
-  wire _0387_;
-  wire _0388_;
-  wire _0389_;
-  wire _0390_;
-  wire _0391_;
-  wire _0392_;
-  wire _0393_;
-  wire _0394_;
-  wire _0395_;
-  wire _0396_;
-  wire _0397_;
-  wire _0398_;
-  wire _0399_;
-  wire _0400_;
-  wire _0401_;
-  wire _0402_;
-  wire _0403_;
-  wire _0404_;
-  wire _0405_;
-  wire _0406_;
-  wire _0407_;
-  wire _0408_;
-  wire _0409_;
-  wire _0410_;
-  wire _0411_;
-  wire _0412_;
-  wire _0413_;
-  wire _0414_;
-  wire _0415_;
-  wire _0416_;
-  wire _0417_;
-  wire _0418_;
-  wire _0419_;
-  wire _0420_;
-  wire _0421_;
-  wire _0422_;
-  wire _0423_;
-  wire _0424_;
-  wire _0425_;
-  wire _0426_;
-  wire _0427_;
-  wire _0428_;
-  wire _0429_;
-  wire _0430_;
-  wire _0431_;
-  wire _0432_;
-  wire _0433_;
-  wire _0434_;
-  wire _0435_;
-  wire _0436_;
-  wire _0437_;
-  wire _0438_;
-  wire _0439_;
-  wire _0440_;
-  wire _0441_;
-  wire _0442_;
-  wire _0443_;
-  wire _0444_;
-  wire _0445_;
-  wire _0446_;
-  wire _0447_;
-  wire _0448_;
-  wire _0449_;
-  wire _0450_;
-  wire _0451_;
-  wire _0452_;
-  wire _0453_;
-  wire _0454_;
-  wire _0455_;
-  wire _0456_;
-  wire _0457_;
-  wire _0458_;
-  wire _0459_;
-  wire _0460_;
-  wire _0461_;
-  wire _0462_;
-  wire _0463_;
-  wire _0464_;
-  wire _0465_;
-  wire _0466_;
-  wire _0467_;
-  wire _0468_;
-  wire _0469_;
-  wire _0470_;
-  wire _0471_;
-  wire _0472_;
-  wire _0473_;
-  wire _0474_;
-  wire _0475_;
-  wire _0476_;
-  wire _0477_;
-  wire _0478_;
-  wire _0479_;
-  wire _0480_;
-  wire _0481_;
-  wire _0482_;
-  wire _0483_;
-  wire _0484_;
-  wire _0485_;
-  wire _0486_;
-  wire _0487_;
-  wire _0488_;
-  wire _0489_;
-  wire _0490_;
-  wire _0491_;
-  wire _0492_;
-  wire _0493_;
-  wire _0494_;
-  wire _0495_;
-  wire _0496_;
-  wire _0497_;
-  wire _0498_;
-  wire _0499_;
-  wire _0500_;
-  wire _0501_;
-  wire _0502_;
-  wire _0503_;
-  wire _0504_;
-  wire _0505_;
-  wire _0506_;
-  wire _0507_;
-  wire _0508_;
-  wire _0509_;
-  wire _0510_;
-  wire _0511_;
-  wire _0512_;
-  wire _0513_;
-  wire _0514_;
-  wire _0515_;
-  wire _0516_;
-  wire _0517_;
-  wire _0518_;
-  wire _0519_;
-  wire _0520_;
-  wire _0521_;
-  wire _0522_;
-  wire _0523_;
-  wire _0524_;
-  wire _0525_;
-  wire _0526_;
-  wire _0527_;
-  wire _0528_;
-  wire _0529_;
-  wire _0530_;
-  wire _0531_;
-  wire _0532_;
-  wire _0533_;
-  wire _0534_;
-  wire _0535_;
-  wire _0536_;
-  wire _0537_;
-  wire _0538_;
-  wire _0539_;
-  wire _0540_;
-  wire _0541_;
-  wire _0542_;
-  wire _0543_;
-  wire _0544_;
-  wire _0545_;
-  wire _0546_;
-  wire _0547_;
-  wire _0548_;
-  wire _0549_;
-  wire _0550_;
-  wire _0551_;
-  wire _0552_;
-  wire _0553_;
-  wire _0554_;
-  wire _0555_;
-  wire _0556_;
-  wire _0557_;
-  wire _0558_;
-  wire _0559_;
-  wire _0560_;
-  wire _0561_;
-  wire _0562_;
-  wire _0563_;
-  wire _0564_;
-  wire _0565_;
-  wire _0566_;
-  wire _0567_;
-  wire _0568_;
-  wire _0569_;
-  wire _0570_;
-  wire _0571_;
-  wire _0572_;
-  wire _0573_;
-  wire _0574_;
-  wire _0575_;
-  wire _0576_;
-  wire _0577_;
-  wire _0578_;
-  wire _0579_;
-  wire _0580_;
-  wire _0581_;
-  wire _0582_;
-  wire _0583_;
-  wire _0584_;
-  wire _0585_;
-  wire _0586_;
-  wire _0587_;
-  wire _0588_;
-  wire _0589_;
-  wire _0590_;
-  wire _0591_;
-  wire _0592_;
-  wire _0593_;
-  wire _0594_;
-  wire _0595_;
-  wire _0596_;
-  wire _0597_;
-  wire _0598_;
-  wire _0599_;
-  wire _0600_;
-  wire _0601_;
-  wire _0602_;
-  wire _0603_;
-  wire _0604_;
-  wire _0605_;
-  wire _0606_;
-  wire _0607_;
-  wire _0608_;
-  wire _0609_;
-  wire _0610_;
-  wire _0611_;
-  wire _0612_;
-  wire _0613_;
-  wire _0614_;
-  wire _0615_;
-  wire _0616_;
-  wire _0617_;
-  wire _0618_;
-  wire _0619_;
-  wire _0620_;
-  wire _0621_;
-  wire _0622_;
-  wire _0623_;
-  wire _0624_;
-  wire _0625_;
-  wire _0626_;
-  wire _0627_;
-  wire _0628_;
-  wire _0629_;
-  wire _0630_;
-  wire _0631_;
-  wire _0632_;
-  wire _0633_;
-  wire _0634_;
-  wire _0635_;
-  wire _0636_;
-  wire _0637_;
-  wire _0638_;
-  wire _0639_;
-  wire _0640_;
-  wire _0641_;
-  wire _0642_;
-  wire _0643_;
-  wire _0644_;
-  wire _0645_;
-  wire _0646_;
-  wire _0647_;
-  wire [14:0] _0648_;
-  wire _0649_;
-  wire _0650_;
-  wire [16:0] _0651_;
-  wire _0652_;
-  wire _0653_;
-  wire [1:0] _0654_;
-  wire [1:0] _0655_;
-  wire _0656_;
-  wire _0657_;
-  wire _0658_;
-  wire [16:0] _0659_;
-  wire _0660_;
-  wire _0661_;
-  wire [1:0] _0662_;
-  wire [1:0] _0663_;
-  wire _0664_;
-  wire _0665_;
-  wire [23:0] _0666_;
-  wire _0667_;
-  wire [11:0] _0668_;
-  wire _0669_;
-  wire _0670_;
-  wire _0671_;
-  wire _0672_;
-  wire _0673_;
-  wire _0674_;
-  wire _0675_;
-  wire _0676_;
-  wire _0677_;
-  wire _0678_;
-  wire _0679_;
-  wire _0680_;
-  wire _0681_;
-  wire _0682_;
-  wire _0683_;
-  wire [15:0] _0684_;
-  wire [16:0] _0685_;
-  wire _0686_;
-  wire [16:0] _0687_;
-  wire [17:0] _0688_;
-  wire _0689_;
-  wire [5:0] _0690_;
-  wire _0691_;
-  wire _0692_;
-  wire _0693_;
-  wire _0694_;
-  wire _0695_;
-  wire _0696_;
-  wire [15:0] _0697_;
-  wire [19:0] _0698_;
-  wire _0699_;
-  wire _0700_;
-  wire [18:0] _0701_;
-  wire [5:0] _0702_;
-  wire _0703_;
-  wire _0704_;
-  wire [6:0] _0705_;
-  wire _0706_;
-  wire _0707_;
-  wire _0708_;
-  wire _0709_;
-  wire _0710_;
-  wire _0711_;
-  wire _0712_;
-  wire _0713_;
-  wire _0714_;
-  wire _0715_;
-  wire _0716_;
-  wire _0717_;
-  wire _0718_;
-  wire _0719_;
-  wire _0720_;
-  wire _0721_;
-  wire [14:0] _0722_;
-  wire [14:0] _0723_;
-  wire [14:0] _0724_;
-  wire [7:0] _0725_;
-  wire [7:0] _0726_;
-  wire _0727_;
-  wire [3:0] _0728_;
-  wire _0729_;
-  wire [3:0] _0730_;
-  wire _0731_;
-  wire [1:0] _0732_;
-  wire [2:0] _0733_;
-  wire _0734_;
-  wire _0735_;
-  wire [8:0] _0736_;
-  wire _0737_;
-  wire [7:0] _0738_;
-  wire [8:0] _0739_;
-  wire _0740_;
-  wire _0741_;
-  wire _0742_;
-  wire _0743_;
-  wire _0744_;
-  wire _0745_;
-  wire _0746_;
-  wire _0747_;
-  wire _0748_;
-  wire _0749_;
-  wire _0750_;
-  wire _0751_;
-  wire _0752_;
-  wire _0753_;
-  wire _0754_;
-  wire _0755_;
-  wire _0756_;
-  wire _0757_;
-  wire _0758_;
-  wire _0759_;
-  wire _0760_;
-  wire _0761_;
-  wire _0762_;
-  wire _0763_;
-  wire _0764_;
-  wire _0765_;
-  wire _0766_;
-  wire _0767_;
-  wire _0768_;
-  wire _0769_;
-  wire _0770_;
-  wire _0771_;
-  wire _0772_;
-  wire _0773_;
-  wire _0774_;
-  wire _0775_;
-  wire _0776_;
-  wire _0777_;
-  wire _0778_;
-  wire _0779_;
-  wire _0780_;
-  wire _0781_;
-  wire _0782_;
-  wire _0783_;
-  wire _0784_;
-  wire _0785_;
-  wire _0786_;
-  wire _0787_;
-  wire _0788_;
-  wire _0789_;
-  wire _0790_;
-  wire _0791_;
-  wire _0792_;
-  wire _0793_;
-  wire _0794_;
-  wire _0795_;
-  wire _0796_;
-  wire _0797_;
-  wire _0798_;
-  wire _0799_;
-  wire _0800_;
-  wire _0801_;
-  wire _0802_;
-  wire _0803_;
-  wire _0804_;
-  wire _0805_;
-  wire _0806_;
-  wire _0807_;
-  wire _0808_;
-  wire _0809_;
-  wire _0810_;
-  wire _0811_;
-  wire _0812_;
-  wire _0813_;
-  wire _0814_;
-  wire _0815_;
-  wire _0816_;
-  wire _0817_;
-  wire _0818_;
-  wire _0819_;
-  wire _0820_;
-  wire _0821_;
-  wire _0822_;
-  wire _0823_;
-  wire _0824_;
-  wire _0825_;
-  wire _0826_;
-  wire _0827_;
-  wire _0828_;
-  wire _0829_;
-  wire _0830_;
-  wire _0831_;
-  wire _0832_;
-  wire _0833_;
-  wire _0834_;
-  wire _0835_;
-  wire _0836_;
-  wire _0837_;
-  wire _0838_;
-  wire _0839_;
-  wire _0840_;
-  wire _0841_;
-  wire _0842_;
-  wire _0843_;
-  wire _0844_;
-  wire _0845_;
-  wire _0846_;
-  wire _0847_;
-  wire _0848_;
-  wire _0849_;
-  wire _0850_;
-  wire _0851_;
-  wire _0852_;
-  wire _0853_;
-  wire _0854_;
-  wire _0855_;
-  wire _0856_;
-  wire _0857_;
-  wire _0858_;
-  wire _0859_;
-  wire _0860_;
-  wire _0861_;
-  wire _0862_;
-  wire _0863_;
-  wire _0864_;
-  wire _0865_;
-  wire _0866_;
-  wire _0867_;
-  wire _0868_;
-  wire _0869_;
-  wire _0870_;
-  wire _0871_;
-  wire _0872_;
-  wire _0873_;
-  wire _0874_;
-  wire _0875_;
-  wire _0876_;
-  wire _0877_;
-  wire _0878_;
-  wire _0879_;
-  wire _0880_;
-  wire _0881_;
-  wire _0882_;
-  wire _0883_;
-  wire _0884_;
-  wire _0885_;
-  wire _0886_;
-  wire _0887_;
-  wire _0888_;
-  wire _0889_;
-  wire _0890_;
-  wire _0891_;
-  wire _0892_;
-  wire _0893_;
-  wire _0894_;
-  wire _0895_;
-  wire _0896_;
-  wire _0897_;
-  wire _0898_;
-  wire _0899_;
-  wire _0900_;
-  wire _0901_;
-  wire _0902_;
-  wire _0903_;
-  wire _0904_;
-  wire _0905_;
-  wire _0906_;
-  wire _0907_;
-  wire _0908_;
-  wire _0909_;
-  wire _0910_;
-  wire _0911_;
-  wire _0912_;
-  wire _0913_;
-  wire _0914_;
-  wire _0915_;
-  wire _0916_;
-  wire _0917_;
-  wire _0918_;
-  wire _0919_;
-  wire _0920_;
-  wire _0921_;
-  wire _0922_;
-  wire _0923_;
-  wire _0924_;
-  wire _0925_;
-  wire _0926_;
-  wire _0927_;
-  wire _0928_;
-  wire _0929_;
-  wire _0930_;
-  wire _0931_;
-  wire _0932_;
-  wire _0933_;
-  wire _0934_;
-  wire _0935_;
-  wire _0936_;
-  wire _0937_;
-  wire _0938_;
-  wire _0939_;
-  wire _0940_;
-  wire _0941_;
-  wire _0942_;
-  wire _0943_;
-  wire _0944_;
-  wire _0945_;
-  wire _0946_;
-  wire _0947_;
-  wire _0948_;
-  wire _0949_;
-  wire _0950_;
-  wire _0951_;
-  wire _0952_;
-  wire _0953_;
-  wire _0954_;
-  wire _0955_;
-  wire _0956_;
-  wire _0957_;
-  wire _0958_;
-  wire _0959_;
-  wire _0960_;
-  wire _0961_;
-  wire _0962_;
-  wire _0963_;
-  wire _0964_;
-  wire _0965_;
-  wire _0966_;
-  wire _0967_;
-  wire _0968_;
-  wire _0969_;
-  wire _0970_;
-  wire _0971_;
-  wire _0972_;
-  wire _0973_;
-  wire _0974_;
-  wire _0975_;
-  wire _0976_;
-  wire _0977_;
-  wire _0978_;
-  wire _0979_;
-  wire _0980_;
-  wire _0981_;
-  wire _0982_;
-  wire _0983_;
-  wire _0984_;
-  wire _0985_;
-  wire _0986_;
-  wire _0987_;
-  wire _0988_;
-  wire _0989_;
-  wire _0990_;
-  wire _0991_;
-  wire _0992_;
-  wire _0993_;
-  wire _0994_;
-  wire [14:0] _0995_;
-  wire _0996_;
-  wire _0997_;
-  wire _0998_;
-  wire [15:0] _0999_;
-  wire _1000_;
-  wire _1001_;
-  wire _1002_;
-  wire _1003_;
-  wire _1004_;
-  wire _1005_;
-  wire _1006_;
-  wire _1007_;
-  wire _1008_;
-  wire [15:0] _1009_;
-  wire [15:0] _1010_;
-  wire [11:0] _1011_;
-  wire [11:0] _1012_;
-  wire [11:0] _1013_;
-  wire _1014_;
-  wire _1015_;
-  wire [14:0] _1016_;
-  reg _signal;
-  reg _signal_55;
-  reg [1:0] _signal_d1;
-  reg [1:0] _signal_d2;
-  reg bank__signal;
-  reg bank__signal_5;
-  wire bank__signature__data_26_exciter_encoder_opened;
-  wire bank__signature__data_26_inhibitor_encoder_opened;
-  wire signed [23:0] bank__signature__data_26_oscillator;
-  reg bank__signature__en;
-  reg [13:0] bank_entry_d1;
-  wire bank_excited;
-  wire bank_fired;
-  reg [7:0] bank_index;
-  reg [7:0] bank_index_d1;
-  wire bank_inhibited;
-  wire signed [15:0] bank_loop_current;
-  wire [17:0] bank_loop_exciter_current_17;
-  wire [15:0] bank_loop_exciter_encoder_current;
-  wire [15:0] bank_loop_exciter_encoder_neuron_new;
-  wire [16:0] bank_loop_exciter_encoder_neuron_total;
-  wire [15:0] bank_loop_exciter_encoder_new_window;
-  wire bank_loop_exciter_encoder_spike;
-  wire bank_loop_exciter_encoder_synapse__signal;
-  wire bank_loop_exciter_encoder_synapse_forced;
-  wire [17:0] bank_loop_inhibitor_current_17;
-  wire [15:0] bank_loop_inhibitor_encoder_current;
-  wire [15:0] bank_loop_inhibitor_encoder_neuron_new;
-  wire [16:0] bank_loop_inhibitor_encoder_neuron_total;
-  wire [15:0] bank_loop_inhibitor_encoder_new_window;
-  wire bank_loop_inhibitor_encoder_spike;
-  wire bank_loop_inhibitor_encoder_synapse__signal;
-  wire bank_loop_inhibitor_encoder_synapse_forced;
-  wire signed [23:0] bank_loop_new_5;
-  wire [158:0] bank_loop_old_1;
-  wire bank_loop_oscillator_spike;
-  wire signed [23:0] bank_loop_oscillator_total;
-  reg [10:0] bank_o__payload;
-  reg bank_o__valid;
-  reg bank_renew;
-  wire bank_renew_8;
-  reg bank_rest;
-  reg bank_spike_11;
-  reg [1:0] bank_third;
-  reg begun;
-  wire busy;
-  wire clear_54;
-  reg counted_46_enough_spikes;
-  reg signed [11:0] counted_46_minus_spikes;
-  reg signed [15:0] counted_46_minus_ticks;
-  reg edges_earlier;
-  wire edges_rose;
-  reg edges_synchronizer_stage0;
-  reg edges_synchronizer_stage1;
-  wire [15:0] events__payload_channel;
-  wire [1:0] events__payload_kind;
-  wire [3:0] events__payload_unit;
-  wire last;
-  wire o__valid_49;
-  reg signed [11:0] pacer_credit;
-  reg read_out__signal;
-  reg [18:0] read_out__signal_11;
-  reg read_out__signal_6;
-  reg [30:0] read_out_dropped;
-  reg [5:0] read_out_not_winner;
-  reg [4:0] read_out_phase;
-  reg [3:0] read_out_port_1016_0;
-  wire read_out_searching;
-  wire [3:0] read_out_verdict;
-  reg [6:0] read_out_votes;
-  reg spike;
-  reg start;
-  reg step;
-  wire [53:0] tally__signature__data;
-  reg tally_clear_d1;
-  reg [7:0] tally_entry_d1;
-  reg [13:0] tally_entry_d1_6;
-  reg [10:0] tally_i__payload_d1;
-  reg tally_i__valid_d1;
-  reg tally_o__valid;
-  wire [29:0] tally_writer__data_charge;
-  wire [23:0] tally_writer__data_score;
-  wire tick_29;
-  reg tick_d1;
-  reg tick_d2;
-  reg [14:0] windows__signal;
-  reg windows_count;
-  reg windows_first;
-  reg windows_long_enough;
-  reg [158:0] \bank.states  [49:0];
+/* verilator lint_off TIMESCALEMOD */
+/* verilator lint_off PINCONNECTEMPTY */
+
+// Reads the frequency of a spike train, once in every window.
+//
+// It keeps its own time: tick 0 begins in the second clock after reset. A spike belongs to the
+// tick in which it arrives, and several in one tick act as one.
+module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready, events__payload,
+    events__valid, scores__payload, scores__valid, oscillators__payload, oscillators__valid,
+    ticks, advancing, merged, idle, spikes__payload);
+  input  wire        clk;
+  input  wire        rst;
+  // Always taken. Those of kind `SPIKE` count, whatever their other fields.
+  // [63:56] kind, [55:48] unit, [47:32] channel, [31:0] time
+  input  wire [63:0] spikes__payload;
+  input  wire        spikes__valid;
+  output wire        spikes__ready;
+  // Asynchronous. A rising edge is a spike.
+  input  wire        pulse;
+  // In ticks. It may change at any time.
+  input  wire [14:0] window;
+  // Hold it high, until reset, to end. If there has been no reading yet, one still follows.
+  input  wire        stop;
+  // A `SPIKE` for each tick that had one, and a `TONE` with a `READING` in place of its channel
+  // and unit for each tone of each window.
+  // [63:56] kind, [55:48] unit, [47:32] channel, [31:0] time
+  output wire [63:0] events__payload;
+  output wire        events__valid;
+  // Each `loop`'s `score`, once for each window.
+  // [29:6] score, [5:0] loop
+  output wire [29:0] scores__payload;
+  output wire        scores__valid;
+  // The number of a loop whose oscillator fired in the last tick.
+  output wire [5:0]  oscillators__payload;
+  output wire        oscillators__valid;
+
+  output wire [31:0] ticks;
+  // The count of whole ticks, and that it goes up on this edge.
+  output wire        advancing;
+  // A spike has come in a tick that already had one.
+  output reg         merged;
+  // It has stopped, and no reading is to come.
+  output wire        idle;
+
+  // The loops take each tick while the next is under way. In tick 0 they are set up.
+  reg        begun;
+  reg        spiked;
+  reg [31:0] events_time;
+  reg        clear;
+  reg        count;
+  reg        last;
+  reg        pacer_tick_d1;
+  reg        pacer_tick_d2;
+  reg        pacer_tick_d3;
+  reg [1:0]  tally_clear_reg;
+  reg [1:0]  tally_clear_reg_d1;
+
+  wire               pacer_tick;
+  wire               windows_clear;
+  wire               windows_count;
+  wire               windows_last;
+  wire               windows_first;
+  wire signed [15:0] windows_counted_minus_ticks;
+  wire signed [11:0] windows_counted_minus_spikes;
+  wire               windows_counted_enough_spikes;
+  wire [7:0]         bank_o_loop;
+  wire               bank_o_fired;
+  wire               bank_o_excited;
+  wire               bank_o_inhibited;
+  wire               bank_o_valid;
+  wire [5:0]         scores_loop;
+  wire [23:0]        scores_score;
+  wire [29:0]        tally_o_charge;
+  wire               tally_o_valid;
+  wire               read_out_searching;
+  wire               read_out_busy;
+  wire [15:0]        read_out_o_frequency;
+  wire [3:0]         read_out_o_verdict;
+  wire [3:0]         read_out_o_rank;
+  wire               read_out_o_valid;
+  wire               edges_rose;
+
+  wire ending = pacer_tick && begun;
+  wire [15:0] events_channel = read_out_o_valid ? read_out_o_frequency : 16'd0;
+  wire [7:0] events_unit = read_out_o_valid ? {read_out_o_rank, read_out_o_verdict} : 8'd0;
+  wire [7:0] events_kind = read_out_o_valid ? 8'd2 : 8'd0;
+  wire [7:0] spikes_kind = spikes__payload[63:56];
+  wire streamed = spikes__valid && spikes_kind == 8'd0;
+  wire arriving = (streamed || edges_rose) && !stop;
+  wire earlier = spiked && !ending;
+
+  // Strobes `rate_hz` times a second, to a millihertz, each within a clock of its ideal time.
+  rheobase_pll_pacer pacer (
+    .clk(clk),
+    .rst(rst),
+    .tick(pacer_tick)
+  );
+
+  // Says what to do with each tick. A window settles, and then counts to its end.
+  rheobase_pll_window windows (
+    .clk(clk),
+    .rst(rst),
+    .tick(ending),
+    .spike(spiked),
+    .stop(stop),
+    .length(window),
+    .clear(windows_clear),
+    .count(windows_count),
+    .last(windows_last),
+    .first(windows_first),
+    .counted_minus_ticks(windows_counted_minus_ticks),
+    .counted_minus_spikes(windows_counted_minus_spikes),
+    .counted_enough_spikes(windows_counted_enough_spikes)
+  );
+
+  // Steps each loop in turn, one a clock. Their states are in block RAM.
+  rheobase_pll_bank bank (
+    .clk(clk),
+    .rst(rst),
+    .sweep(pacer_tick),
+    .spike(spiked),
+    .renew(windows_last || !begun),
+    .o_loop(bank_o_loop),
+    .o_fired(bank_o_fired),
+    .o_excited(bank_o_excited),
+    .o_inhibited(bank_o_inhibited),
+    .o_valid(bank_o_valid)
+  );
+
+  // Keeps two totals for each loop. Adding in constants spares the read-out a multiplier.
+  rheobase_pll_tally tally (
+    .clk(clk),
+    .rst(rst),
+    .i_loop(bank_o_loop),
+    .i_fired(bank_o_fired),
+    .i_excited(bank_o_excited),
+    .i_inhibited(bank_o_inhibited),
+    .i_valid(bank_o_valid),
+    .clear(tally_clear_reg_d1[0]),
+    .count(tally_clear_reg_d1[1]),
+    .o_loop(scores_loop),
+    .o_score(scores_score),
+    .o_charge(tally_o_charge),
+    .o_valid(tally_o_valid)
+  );
+
+  // Watches the totals go round while the next window settles, and takes a step each tick.
+  rheobase_pll_read_out read_out (
+    .clk(clk),
+    .rst(rst),
+    .i_loop(scores_loop),
+    .i_score(scores_score),
+    .i_charge(tally_o_charge),
+    .i_valid(tally_o_valid),
+    .step(pacer_tick_d3),
+    .start(last),
+    .counted_minus_ticks(windows_counted_minus_ticks),
+    .counted_minus_spikes(windows_counted_minus_spikes),
+    .counted_enough_spikes(windows_counted_enough_spikes),
+    .searching(read_out_searching),
+    .busy(read_out_busy),
+    .o_frequency(read_out_o_frequency),
+    .o_verdict(read_out_o_verdict),
+    .o_rank(read_out_o_rank),
+    .o_valid(read_out_o_valid)
+  );
+
+  // Finds the rising edges of asynchronous pins. A pulse, and a pause, must last over a clock.
+  rheobase_pll_rising_edges edges (
+    .clk(clk),
+    .pins(pulse),
+    .rose(edges_rose)
+  );
+
   always @(posedge clk) begin
-    if (bank__signature__en)
-      \bank.states [bank_index_d1[5:0]] <= { bank_fired, bank__signature__data_26_oscillator, bank_loop_inhibitor_current_17, bank_loop_inhibitor_encoder_neuron_new, bank_loop_inhibitor_encoder_current, bank__signature__data_26_inhibitor_encoder_opened, bank_loop_inhibitor_encoder_new_window, bank_loop_exciter_current_17, bank_loop_exciter_encoder_neuron_new, bank_loop_exciter_encoder_current, bank__signature__data_26_exciter_encoder_opened, bank_loop_exciter_encoder_new_window };
+    if (rst) begin
+      begun <= 1'b0;
+      spiked <= 1'b0;
+      merged <= 1'b0;
+      events_time <= 32'd0;
+      clear <= 1'b0;
+      count <= 1'b0;
+      last <= 1'b0;
+      pacer_tick_d1 <= 1'b0;
+      pacer_tick_d2 <= 1'b0;
+      pacer_tick_d3 <= 1'b0;
+    end else begin
+      begun <= begun || pacer_tick;
+      spiked <= arriving || earlier;
+      merged <= (arriving && earlier) || (streamed && edges_rose);
+      if (advancing) events_time <= events_time + 32'd1;
+      if (ending) begin
+        clear <= windows_clear;
+        count <= windows_count;
+        last <= windows_last;
+      end
+      pacer_tick_d1 <= pacer_tick;
+      pacer_tick_d2 <= pacer_tick_d1;
+      pacer_tick_d3 <= pacer_tick_d2;
+    end
   end
-  reg [158:0] _2133_;
+
   always @(posedge clk) begin
-    _2133_ <= \bank.states [bank_index[5:0]];
+    tally_clear_reg <= {count, clear};
+    tally_clear_reg_d1 <= tally_clear_reg;
   end
-  assign bank_loop_old_1 = _2133_;
-  reg [53:0] \tally.ram  [49:0];
-  always @(posedge clk) begin
-    if (tally_i__valid_d1)
-      \tally.ram [tally_i__payload_d1[5:0]] <= { tally_writer__data_charge, tally_writer__data_score };
-  end
-  reg [53:0] _2134_;
-  always @(posedge clk) begin
-    _2134_ <= \tally.ram [bank_o__payload[5:0]];
-  end
-  assign tally__signature__data = _2134_;
-  always @(posedge clk)
-    _signal_d1 <= { _signal_55, _signal };
-  always @(posedge clk)
-    _signal_d2 <= _signal_d1;
-  assign advancing = tick_29 & _0003_;
-  assign _0009_ = ~ begun;
-  assign bank_renew_8 = last | _0009_;
-  assign _0013_ = ~ windows_first;
-  assign _0014_ = stop & _0013_;
-  assign _0015_ = ~ start;
-  assign _0016_ = _0014_ & _0015_;
-  assign _0017_ = ~ busy;
-  assign idle = _0016_ & _0017_;
-  assign _0018_ = advancing & spike;
-  assign events__valid = _0018_ | o__valid_49;
-  assign oscillators__valid = bank_o__valid & bank_o__payload[8];
-  assign _0007_ = _0004_ | _0006_;
-  assign _0002_ = _0001_ | edges_rose;
-  assign _0003_ = ~ stop;
-  assign _0004_ = _0002_ & _0003_;
-  assign _0005_ = ~ tick_29;
-  assign _0006_ = spike & _0005_;
-  assign _0008_ = _0004_ & _0006_;
-  assign _0000_ = ! spikes__payload[63:56];
-  assign _0001_ = spikes__valid & _0000_;
-  assign _0010_ = _0001_ & edges_rose;
-  assign _0011_ = _0008_ | _0010_;
-  assign _0012_ = ticks + 1'h1;
-  assign tick_29 = pacer_credit[11] & begun;
-  always @(posedge clk)
-    if (rst) begun <= 1'h0;
-    else if (pacer_credit[11]) begun <= 1'h1;
-  always @(posedge clk)
-    if (rst) spike <= 1'h0;
-    else spike <= _0007_;
-  always @(posedge clk)
-    if (rst) merged <= 1'h0;
-    else merged <= _0011_;
-  always @(posedge clk)
-    if (rst) ticks <= 32'd0;
-    else if (advancing) ticks <= _0012_;
-  always @(posedge clk)
-    if (rst) _signal <= 1'h0;
-    else if (tick_29) _signal <= clear_54;
-  always @(posedge clk)
-    if (rst) _signal_55 <= 1'h0;
-    else if (tick_29) _signal_55 <= windows_count;
-  always @(posedge clk)
-    if (rst) start <= 1'h0;
-    else if (tick_29) start <= last;
-  always @(posedge clk)
-    if (rst) tick_d1 <= 1'h0;
-    else tick_d1 <= pacer_credit[11];
-  always @(posedge clk)
-    if (rst) tick_d2 <= 1'h0;
-    else tick_d2 <= tick_d1;
-  always @(posedge clk)
-    if (rst) step <= 1'h0;
-    else step <= tick_d2;
-  always @(posedge clk)
-    if (rst) pacer_credit <= 12'h000;
-    else pacer_credit <= _0383_[11:0];
-  always @(posedge clk)
-    if (rst) windows_first <= 1'h1;
-    else if (_0340_) windows_first <= 1'h0;
-  always @(posedge clk)
-    if (rst) windows_long_enough <= 1'h0;
-    else if (_0341_) windows_long_enough <= _1005_;
-  always @(posedge clk)
-    if (rst) counted_46_enough_spikes <= 1'h0;
-    else if (_0342_) counted_46_enough_spikes <= _1008_;
-  always @(posedge clk)
-    if (rst) counted_46_minus_spikes <= 12'h000;
-    else if (_0343_) counted_46_minus_spikes <= _1013_;
-  always @(posedge clk)
-    if (rst) counted_46_minus_ticks <= 16'h0000;
-    else if (_0344_) counted_46_minus_ticks <= _1010_;
-  always @(posedge clk)
-    if (rst) windows_count <= 1'h0;
-    else if (_0345_) windows_count <= _1015_;
-  always @(posedge clk)
-    if (rst) windows__signal <= 15'h7ffe;
-    else if (tick_29) windows__signal <= _1016_;
-  always @(posedge clk)
-    if (rst) bank_o__valid <= 1'h0;
-    else bank_o__valid <= bank__signature__en;
-  always @(posedge clk)
-    if (_0347_) bank_entry_d1 <= 14'h0000;
-    else bank_entry_d1 <= _0332_;
-  always @(posedge clk)
-    if (_0348_) bank_third <= 2'h0;
-    else bank_third <= _0359_[1:0];
-  always @(posedge clk)
-    if (rst) bank_rest <= 1'h0;
-    else bank_rest <= bank_renew;
-  always @(posedge clk)
-    if (rst) bank_spike_11 <= 1'h0;
-    else bank_spike_11 <= bank__signal_5;
-  always @(posedge clk)
-    if (rst) bank__signature__en <= 1'h0;
-    else bank__signature__en <= bank__signal;
-  always @(posedge clk)
-    if (rst) bank_renew <= 1'h0;
-    else if (pacer_credit[11]) bank_renew <= bank_renew_8;
-  always @(posedge clk)
-    if (rst) bank__signal_5 <= 1'h0;
-    else if (pacer_credit[11]) bank__signal_5 <= spike;
-  always @(posedge clk)
-    if (rst) bank__signal <= 1'h0;
-    else bank__signal <= _0390_;
-  always @(posedge clk)
-    if (rst) bank_index <= 8'h00;
-    else if (bank__signal) bank_index <= _0358_[7:0];
-  always @(posedge clk)
-    if (rst) bank_o__payload <= 11'h000;
-    else bank_o__payload <= { bank_inhibited, bank_excited, bank_fired, bank_index_d1 };
-  always @(posedge clk)
-    if (rst) tally_o__valid <= 1'h0;
-    else tally_o__valid <= bank_o__valid;
-  always @(posedge clk)
-    if (_0349_) tally_entry_d1_6 <= 14'h0000;
-    else tally_entry_d1_6 <= _0226_;
-  always @(posedge clk)
-    if (_0349_) tally_entry_d1 <= 8'h00;
-    else tally_entry_d1 <= _0278_;
-  always @(posedge clk)
-    if (rst) tally_i__valid_d1 <= 1'h0;
-    else tally_i__valid_d1 <= _0734_;
-  always @(posedge clk)
-    if (rst) read_out_port_1016_0 <= 4'h0;
-    else if (_0713_) read_out_port_1016_0 <= read_out_verdict;
-  always @(posedge clk)
-    if (_0350_) read_out_dropped[7:0] <= 8'h00;
-    else if (_0679_) read_out_dropped[7:0] <= { read_out_dropped[6:0], _0680_ };
-  always @(posedge clk)
-    if (_0350_) read_out_dropped[30:8] <= 23'h000000;
-    else if (_0338_) read_out_dropped[30:8] <= { _0724_, _0726_ };
-  always @(posedge clk)
-    if (_0350_) read_out_votes <= 7'h27;
-    else if (_0704_) read_out_votes <= _0354_[6:0];
-  always @(posedge clk)
-    if (rst) read_out_not_winner <= 6'h00;
-    else if (_0700_) read_out_not_winner <= _0702_;
-  always @(posedge clk)
-    if (_0350_) read_out__signal_11 <= 19'h00000;
-    else if (_0700_) read_out__signal_11 <= _0701_;
-  always @(posedge clk)
-    if (rst) read_out__signal_6 <= 1'h0;
-    else if (_0346_) read_out__signal_6 <= _0729_;
-  always @(posedge clk)
-    if (rst) read_out_phase <= 5'h00;
-    else if (step) read_out_phase <= _0352_[4:0];
-  always @(posedge clk)
-    if (rst) read_out__signal <= 1'h0;
-    else if (step) read_out__signal <= start;
-  assign _0047_ = _0988_ | _0987_;
-  assign _0048_ = _0992_ | _0991_;
-  assign _0049_ = _0741_ | _0740_;
-  assign _0050_ = _0745_ | _0744_;
-  assign _0051_ = _0749_ | _0748_;
-  assign _0052_ = _0753_ | _0752_;
-  assign _0053_ = _0757_ | _0756_;
-  assign _0054_ = _0761_ | _0760_;
-  assign _0055_ = _0765_ | _0764_;
-  assign _0056_ = _0769_ | _0768_;
-  assign _0057_ = _0773_ | _0772_;
-  assign _0058_ = _0777_ | _0776_;
-  assign _0059_ = _0781_ | _0780_;
-  assign _0060_ = _0785_ | _0784_;
-  assign _0061_ = _0789_ | _0788_;
-  assign _0062_ = _0793_ | _0792_;
-  assign _0063_ = _0797_ | _0796_;
-  assign _0064_ = _0801_ | _0800_;
-  assign _0065_ = _0805_ | _0804_;
-  assign _0066_ = _0809_ | _0808_;
-  assign _0067_ = _0813_ | _0812_;
-  assign _0068_ = _0817_ | _0816_;
-  assign _0069_ = _0821_ | _0820_;
-  assign _0070_ = _0825_ | _0824_;
-  assign _0071_ = _0829_ | _0828_;
-  assign _0072_ = _0833_ | _0832_;
-  assign _0073_ = _0837_ | _0836_;
-  assign _0074_ = _0841_ | _0840_;
-  assign _0075_ = _0845_ | _0844_;
-  assign _0076_ = _0849_ | _0848_;
-  assign _0077_ = _0853_ | _0852_;
-  assign _0081_ = _0869_ | _0868_;
-  assign _0082_ = _0873_ | _0872_;
-  assign _0083_ = _0877_ | _0876_;
-  assign _0084_ = _0881_ | _0880_;
-  assign _0102_ = _0953_ | _0952_;
-  assign _0103_ = _0957_ | _0956_;
-  assign _0104_ = _0961_ | _0960_;
-  assign _0078_ = _0857_ | _0856_;
-  assign _0079_ = _0861_ | _0860_;
-  assign _0080_ = _0865_ | _0864_;
-  assign _0085_ = _0885_ | _0884_;
-  assign _0086_ = _0889_ | _0888_;
-  assign _0087_ = _0893_ | _0892_;
-  assign _0088_ = _0897_ | _0896_;
-  assign _0089_ = _0901_ | _0900_;
-  assign _0090_ = _0905_ | _0904_;
-  assign _0091_ = _0909_ | _0908_;
-  assign _0092_ = _0913_ | _0912_;
-  assign _0093_ = _0917_ | _0916_;
-  assign _0094_ = _0921_ | _0920_;
-  assign _0095_ = _0925_ | _0924_;
-  assign _0096_ = _0929_ | _0928_;
-  assign _0097_ = _0933_ | _0932_;
-  assign _0098_ = _0937_ | _0936_;
-  assign _0099_ = _0941_ | _0940_;
-  assign _0100_ = _0945_ | _0944_;
-  assign _0101_ = _0949_ | _0948_;
-  assign _0105_ = _0965_ | _0964_;
-  assign _0106_ = _0969_ | _0968_;
-  assign _0107_ = _0973_ | _0972_;
-  assign _0108_ = _0977_ | _0976_;
-  assign _0111_ = _0393_ | _0392_;
-  assign _0112_ = _0397_ | _0396_;
-  assign _0113_ = _0401_ | _0400_;
-  assign _0114_ = _0405_ | _0404_;
-  assign _0115_ = _0409_ | _0408_;
-  assign _0116_ = _0413_ | _0412_;
-  assign _0117_ = _0417_ | _0416_;
-  assign _0118_ = _0421_ | _0420_;
-  assign _0119_ = _0425_ | _0424_;
-  assign _0120_ = _0429_ | _0428_;
-  assign _0121_ = _0433_ | _0432_;
-  assign _0122_ = _0437_ | _0436_;
-  assign _0123_ = _0441_ | _0440_;
-  assign _0124_ = _0445_ | _0444_;
-  assign _0125_ = _0449_ | _0448_;
-  assign _0126_ = _0453_ | _0452_;
-  assign _0127_ = _0457_ | _0456_;
-  assign _0128_ = _0461_ | _0460_;
-  assign _0129_ = _0465_ | _0464_;
-  assign _0130_ = _0469_ | _0468_;
-  assign _0131_ = _0473_ | _0472_;
-  assign _0132_ = _0477_ | _0476_;
-  assign _0133_ = _0481_ | _0480_;
-  assign _0134_ = _0485_ | _0484_;
-  assign _0135_ = _0489_ | _0488_;
-  assign _0136_ = _0493_ | _0492_;
-  assign _0137_ = _0497_ | _0496_;
-  assign _0138_ = _0501_ | _0500_;
-  assign _0139_ = _0505_ | _0504_;
-  assign _0140_ = _0509_ | _0508_;
-  assign _0141_ = _0513_ | _0512_;
-  assign _0142_ = _0517_ | _0516_;
-  assign _0143_ = _0521_ | _0520_;
-  assign _0144_ = _0525_ | _0524_;
-  assign _0145_ = _0529_ | _0528_;
-  assign _0146_ = _0533_ | _0532_;
-  assign _0147_ = _0537_ | _0536_;
-  assign _0148_ = _0541_ | _0540_;
-  assign _0149_ = _0545_ | _0544_;
-  assign _0150_ = _0549_ | _0548_;
-  assign _0151_ = _0553_ | _0552_;
-  assign _0152_ = _0557_ | _0556_;
-  assign _0153_ = _0561_ | _0560_;
-  assign _0154_ = _0565_ | _0564_;
-  assign _0155_ = _0569_ | _0568_;
-  assign _0156_ = _0573_ | _0572_;
-  assign _0157_ = _0577_ | _0576_;
-  assign _0158_ = _0581_ | _0580_;
-  assign _0159_ = _0585_ | _0584_;
-  assign _0160_ = _0589_ | _0588_;
-  assign _0161_ = _0593_ | _0592_;
-  assign _0162_ = _0597_ | _0596_;
-  assign _0163_ = _0601_ | _0600_;
-  assign _0164_ = _0605_ | _0604_;
-  assign _0165_ = _0609_ | _0608_;
-  assign _0166_ = _0613_ | _0612_;
-  assign _0167_ = _0617_ | _0616_;
-  assign _0168_ = _0621_ | _0620_;
-  assign _0169_ = _0625_ | _0624_;
-  assign _0170_ = _0629_ | _0628_;
-  assign _0171_ = _0633_ | _0632_;
-  assign _0172_ = _0637_ | _0636_;
-  assign _0173_ = _0641_ | _0640_;
-  assign _0174_ = _0645_ | _0644_;
-  assign _0109_ = _0980_ | _0979_;
-  assign _0110_ = _0984_ | _0983_;
-  assign _0022_ = | { _0099_, _0942_, _0943_ };
-  assign _0025_ = | { _0101_, _0950_, _0951_ };
-  assign _0026_ = | { _0103_, _0958_, _0959_ };
-  assign _0019_ = | { _0095_, _0926_, _0927_ };
-  assign _0020_ = | { _0094_, _0093_, _0918_, _0919_, _0922_, _0923_ };
-  assign _0021_ = | { _0097_, _0934_, _0935_ };
-  assign _0023_ = | { _0098_, _0097_, _0934_, _0935_, _0938_, _0939_ };
-  assign _0024_ = | { _0096_, _0095_, _0094_, _0093_, _0918_, _0919_, _0922_, _0923_, _0926_, _0927_, _0930_, _0931_ };
-  assign _0027_ = | { _0102_, _0101_, _0950_, _0951_, _0954_, _0955_ };
-  assign _0028_ = | { _0105_, _0966_, _0967_ };
-  assign _0029_ = | { _0107_, _0974_, _0975_ };
-  assign _0030_ = | { _0106_, _0105_, _0966_, _0967_, _0970_, _0971_ };
-  assign _0031_ = | { _0104_, _0103_, _0102_, _0101_, _0950_, _0951_, _0954_, _0955_, _0958_, _0959_, _0962_, _0963_ };
-  assign _0032_ = | { _0100_, _0099_, _0098_, _0097_, _0096_, _0095_, _0094_, _0093_, _0918_, _0919_, _0922_, _0923_, _0926_, _0927_, _0930_, _0931_, _0934_, _0935_, _0938_, _0939_, _0942_, _0943_, _0946_, _0947_ };
-  assign _0033_ = | { _0161_, _0594_, _0595_ };
-  assign _0034_ = | { _0160_, _0159_, _0586_, _0587_, _0590_, _0591_ };
-  assign _0035_ = | { _0163_, _0602_, _0603_ };
-  assign _0036_ = | { _0165_, _0610_, _0611_ };
-  assign _0037_ = | { _0164_, _0163_, _0602_, _0603_, _0606_, _0607_ };
-  assign _0038_ = | { _0162_, _0161_, _0160_, _0159_, _0586_, _0587_, _0590_, _0591_, _0594_, _0595_, _0598_, _0599_ };
-  assign _0039_ = | { _0167_, _0618_, _0619_ };
-  assign _0040_ = | { _0169_, _0626_, _0627_ };
-  assign _0041_ = | { _0168_, _0167_, _0618_, _0619_, _0622_, _0623_ };
-  assign _0042_ = | { _0171_, _0634_, _0635_ };
-  assign _0043_ = | { _0173_, _0642_, _0643_ };
-  assign _0044_ = | { _0172_, _0171_, _0634_, _0635_, _0638_, _0639_ };
-  assign _0045_ = | { _0170_, _0169_, _0168_, _0167_, _0618_, _0619_, _0622_, _0623_, _0626_, _0627_, _0630_, _0631_ };
-  assign _0046_ = | { _0166_, _0165_, _0164_, _0163_, _0162_, _0161_, _0160_, _0159_, _0586_, _0587_, _0590_, _0591_, _0594_, _0595_, _0598_, _0599_, _0602_, _0603_, _0606_, _0607_, _0610_, _0611_, _0614_, _0615_ };
-  assign _0175_ = _0930_ ? 9'h11c : 9'h099;
-  assign _0176_ = _0096_ ? 14'h0000 : { 5'h15, _0175_ };
-  assign _0177_ = _0019_ ? 14'h0000 : _0176_;
-  assign _0178_ = _0020_ ? 14'h0000 : _0177_;
-  assign _0179_ = _0932_ ? 10'h216 : 10'h193;
-  assign _0180_ = _0934_ ? 9'h110 : 9'h08d;
-  assign _0181_ = _0097_ ? _0179_ : { 1'h0, _0180_ };
-  assign _0182_ = _0936_ ? 12'h80a : 12'h787;
-  assign _0183_ = _0938_ ? 9'h104 : 9'h081;
-  assign _0184_ = _0098_ ? _0182_ : { 3'h3, _0183_ };
-  assign _0185_ = _0021_ ? { 2'h2, _0181_ } : _0184_;
-  assign _0186_ = _0940_ ? 8'hfe : 8'h7a;
-  assign _0187_ = _0942_ ? 8'hf7 : 8'h74;
-  assign _0188_ = _0099_ ? { 1'h1, _0186_ } : { 1'h0, _0187_ };
-  assign _0189_ = _0944_ ? 8'hf1 : 8'h6e;
-  assign _0190_ = _0946_ ? 8'heb : 8'h68;
-  assign _0191_ = _0100_ ? { 1'h1, _0189_ } : { 1'h0, _0190_ };
-  assign _0192_ = _0022_ ? { 2'h2, _0188_ } : { 2'h1, _0191_ };
-  assign _0193_ = _0023_ ? _0185_ : { 1'h0, _0192_ };
-  assign _0194_ = _0024_ ? _0178_ : { 2'h2, _0193_ };
-  assign _0195_ = _0948_ ? 8'he5 : 8'h62;
-  assign _0196_ = _0950_ ? 8'hdf : 8'h5c;
-  assign _0197_ = _0101_ ? { 1'h1, _0195_ } : { 1'h0, _0196_ };
-  assign _0198_ = _0952_ ? 8'hd9 : 8'h56;
-  assign _0199_ = _0954_ ? 8'hd3 : 8'h4f;
-  assign _0200_ = _0102_ ? { 1'h1, _0198_ } : { 1'h0, _0199_ };
-  assign _0201_ = _0025_ ? { 5'h10, _0197_ } : { 5'h0f, _0200_ };
-  assign _0202_ = _0956_ ? 8'hcc : 8'h49;
-  assign _0203_ = _0958_ ? 8'hc6 : 8'h43;
-  assign _0204_ = _0103_ ? { 1'h1, _0202_ } : { 1'h0, _0203_ };
-  assign _0205_ = _0960_ ? 8'hc0 : 8'h3d;
-  assign _0206_ = _0962_ ? 8'hba : 8'h37;
-  assign _0207_ = _0104_ ? { 1'h1, _0205_ } : { 1'h0, _0206_ };
-  assign _0208_ = _0026_ ? { 2'h2, _0204_ } : { 2'h1, _0207_ };
-  assign _0209_ = _0027_ ? _0201_ : { 3'h3, _0208_ };
-  assign _0210_ = _0964_ ? 8'hb4 : 8'h31;
-  assign _0211_ = _0966_ ? 8'hae : 8'h2b;
-  assign _0212_ = _0105_ ? { 1'h1, _0210_ } : { 1'h0, _0211_ };
-  assign _0213_ = _0968_ ? 8'ha8 : 8'h24;
-  assign _0214_ = _0970_ ? 8'ha1 : 8'h1e;
-  assign _0215_ = _0106_ ? { 1'h1, _0213_ } : { 1'h0, _0214_ };
-  assign _0216_ = _0028_ ? { 3'h4, _0212_ } : { 3'h3, _0215_ };
-  assign _0217_ = _0972_ ? 8'h9b : 8'h18;
-  assign _0218_ = _0974_ ? 8'h95 : 8'h12;
-  assign _0219_ = _0107_ ? { 1'h1, _0217_ } : { 1'h0, _0218_ };
-  assign _0220_ = _0976_ ? 8'h8f : 8'h0c;
-  assign _0221_ = _0978_ ? 8'h89 : 8'h06;
-  assign _0222_ = _0108_ ? { 1'h1, _0220_ } : { 1'h0, _0221_ };
-  assign _0223_ = _0029_ ? { 2'h2, _0219_ } : { 2'h1, _0222_ };
-  assign _0224_ = _0030_ ? _0216_ : { 1'h0, _0223_ };
-  assign _0225_ = _0031_ ? _0209_ : { 2'h1, _0224_ };
-  assign _0226_ = _0032_ ? _0194_ : _0225_;
-  assign _0227_ = _0930_ ? 3'h3 : 3'h4;
-  assign _0228_ = _0096_ ? 7'h00 : { 4'hd, _0227_ };
-  assign _0229_ = _0019_ ? 7'h00 : _0228_;
-  assign _0230_ = _0020_ ? 7'h00 : _0229_;
-  assign _0231_ = _0932_ ? 2'h1 : 2'h3;
-  assign _0232_ = _0934_ ? 1'h0 : 1'h1;
-  assign _0233_ = _0097_ ? { 3'h3, _0231_ } : { 4'h8, _0232_ };
-  assign _0234_ = _0936_ ? 3'h3 : 3'h4;
-  assign _0235_ = _0938_ ? 1'h0 : 1'h1;
-  assign _0236_ = _0098_ ? _0234_ : { 2'h3, _0235_ };
-  assign _0237_ = _0021_ ? _0233_ : { 2'h2, _0236_ };
-  assign _0238_ = _0940_ ? 2'h1 : 2'h3;
-  assign _0239_ = _0942_ ? 2'h0 : 2'h2;
-  assign _0240_ = _0099_ ? { 1'h0, _0238_ } : { 1'h1, _0239_ };
-  assign _0241_ = _0944_ ? 2'h0 : 2'h2;
-  assign _0242_ = _0946_ ? 2'h0 : 2'h2;
-  assign _0243_ = _0100_ ? { 1'h0, _0241_ } : { 1'h1, _0242_ };
-  assign _0244_ = _0022_ ? { 5'h0f, _0240_ } : { 5'h10, _0243_ };
-  assign _0245_ = _0023_ ? { 3'h3, _0237_ } : _0244_;
-  assign _0246_ = _0024_ ? { 1'h0, _0230_ } : _0245_;
-  assign _0247_ = _0948_ ? 2'h0 : 2'h2;
-  assign _0248_ = _0950_ ? 2'h0 : 2'h2;
-  assign _0249_ = _0101_ ? { 1'h0, _0247_ } : { 1'h1, _0248_ };
-  assign _0250_ = _0952_ ? 2'h0 : 2'h3;
-  assign _0251_ = _0954_ ? 4'h5 : 4'h8;
-  assign _0252_ = _0102_ ? { 2'h0, _0250_ } : _0251_;
-  assign _0253_ = _0025_ ? { 2'h1, _0249_ } : { 1'h1, _0252_ };
-  assign _0254_ = _0956_ ? 3'h2 : 3'h5;
-  assign _0255_ = _0958_ ? 2'h0 : 2'h3;
-  assign _0256_ = _0103_ ? { 3'h3, _0254_ } : { 4'h8, _0255_ };
-  assign _0257_ = _0960_ ? 4'h6 : 4'h9;
-  assign _0258_ = _0962_ ? 2'h0 : 2'h3;
-  assign _0259_ = _0104_ ? _0257_ : { 2'h3, _0258_ };
-  assign _0260_ = _0026_ ? _0256_ : { 2'h2, _0259_ };
-  assign _0261_ = _0027_ ? { 1'h0, _0253_ } : _0260_;
-  assign _0262_ = _0964_ ? 3'h3 : 3'h6;
-  assign _0263_ = _0966_ ? 3'h2 : 3'h6;
-  assign _0264_ = _0105_ ? { 1'h0, _0262_ } : { 1'h1, _0263_ };
-  assign _0265_ = _0968_ ? 3'h2 : 3'h7;
-  assign _0266_ = _0970_ ? 5'h0b : 5'h10;
-  assign _0267_ = _0106_ ? { 2'h0, _0265_ } : _0266_;
-  assign _0268_ = _0028_ ? { 3'h3, _0264_ } : { 2'h2, _0267_ };
-  assign _0269_ = _0972_ ? 4'h5 : 4'ha;
-  assign _0270_ = _0974_ ? 6'h1f : 6'h25;
-  assign _0271_ = _0107_ ? { 2'h1, _0269_ } : _0270_;
-  assign _0272_ = _0976_ ? 5'h0b : 5'h11;
-  assign _0273_ = _0978_ ? 3'h0 : 3'h7;
-  assign _0274_ = _0108_ ? _0272_ : { 2'h3, _0273_ };
-  assign _0275_ = _0029_ ? _0271_ : { 1'h1, _0274_ };
-  assign _0276_ = _0030_ ? _0268_ : { 1'h1, _0275_ };
-  assign _0277_ = _0031_ ? { 1'h0, _0261_ } : _0276_;
-  assign _0278_ = _0032_ ? _0246_ : { 1'h1, _0277_ };
-  assign _0279_ = _0391_ ? 19'h55555 : 19'h00000;
-  assign _0280_ = _0388_ ? 20'haaaaa : { 1'h0, _0279_ };
-  assign _0281_ = _0598_ ? 9'h11f : 9'h09c;
-  assign _0282_ = _0162_ ? 14'h0000 : { 5'h16, _0281_ };
-  assign _0283_ = _0033_ ? 14'h0000 : _0282_;
-  assign _0284_ = _0034_ ? 14'h0000 : _0283_;
-  assign _0285_ = _0600_ ? 11'h419 : 11'h396;
-  assign _0286_ = _0602_ ? 9'h113 : 9'h090;
-  assign _0287_ = _0163_ ? _0285_ : { 2'h1, _0286_ };
-  assign _0288_ = _0604_ ? 10'h20d : 10'h18a;
-  assign _0289_ = _0606_ ? 9'h108 : 9'h085;
-  assign _0290_ = _0164_ ? _0288_ : { 1'h0, _0289_ };
-  assign _0291_ = _0035_ ? _0287_ : { 1'h0, _0290_ };
-  assign _0292_ = _0608_ ? 12'h802 : 12'h77f;
-  assign _0293_ = _0610_ ? 8'hfc : 8'h79;
-  assign _0294_ = _0165_ ? _0292_ : { 4'h6, _0293_ };
-  assign _0295_ = _0612_ ? 8'hf6 : 8'h73;
-  assign _0296_ = _0614_ ? 8'hf1 : 8'h6e;
-  assign _0297_ = _0166_ ? { 1'h1, _0295_ } : { 1'h0, _0296_ };
-  assign _0298_ = _0036_ ? _0294_ : { 3'h2, _0297_ };
-  assign _0299_ = _0037_ ? { 1'h1, _0291_ } : _0298_;
-  assign _0300_ = _0038_ ? _0284_ : { 2'h2, _0299_ };
-  assign _0301_ = _0616_ ? 8'heb : 8'h68;
-  assign _0302_ = _0618_ ? 8'he5 : 8'h62;
-  assign _0303_ = _0167_ ? { 1'h1, _0301_ } : { 1'h0, _0302_ };
-  assign _0304_ = _0620_ ? 8'hdf : 8'h5d;
-  assign _0305_ = _0622_ ? 8'hda : 8'h57;
-  assign _0306_ = _0168_ ? { 1'h1, _0304_ } : { 1'h0, _0305_ };
-  assign _0307_ = _0039_ ? { 1'h1, _0303_ } : { 1'h0, _0306_ };
-  assign _0308_ = _0624_ ? 8'hd4 : 8'h51;
-  assign _0309_ = _0626_ ? 8'hcf : 8'h4c;
-  assign _0310_ = _0169_ ? { 1'h1, _0308_ } : { 1'h0, _0309_ };
-  assign _0311_ = _0628_ ? 8'hc9 : 8'h46;
-  assign _0312_ = _0630_ ? 8'hc3 : 8'h41;
-  assign _0313_ = _0170_ ? { 1'h1, _0311_ } : { 1'h0, _0312_ };
-  assign _0314_ = _0040_ ? { 1'h1, _0310_ } : { 1'h0, _0313_ };
-  assign _0315_ = _0041_ ? { 4'h8, _0307_ } : { 4'h7, _0314_ };
-  assign _0316_ = _0632_ ? 8'hbe : 8'h3b;
-  assign _0317_ = _0634_ ? 8'hb8 : 8'h36;
-  assign _0318_ = _0171_ ? { 1'h1, _0316_ } : { 1'h0, _0317_ };
-  assign _0319_ = _0636_ ? 8'hb3 : 8'h30;
-  assign _0320_ = _0638_ ? 8'hae : 8'h2b;
-  assign _0321_ = _0172_ ? { 1'h1, _0319_ } : { 1'h0, _0320_ };
-  assign _0322_ = _0042_ ? { 1'h1, _0318_ } : { 1'h0, _0321_ };
-  assign _0323_ = _0640_ ? 8'ha8 : 8'h26;
-  assign _0324_ = _0642_ ? 8'ha3 : 8'h21;
-  assign _0325_ = _0173_ ? { 1'h1, _0323_ } : { 1'h0, _0324_ };
-  assign _0326_ = _0644_ ? 8'h9e : 8'h1b;
-  assign _0327_ = _0646_ ? 8'h99 : 8'h16;
-  assign _0328_ = _0174_ ? { 1'h1, _0326_ } : { 1'h0, _0327_ };
-  assign _0329_ = _0043_ ? { 1'h1, _0325_ } : { 1'h0, _0328_ };
-  assign _0330_ = _0044_ ? { 2'h2, _0322_ } : { 2'h1, _0329_ };
-  assign _0331_ = _0045_ ? _0315_ : { 2'h1, _0330_ };
-  assign _0332_ = _0046_ ? _0300_ : _0331_;
-  assign _0333_ = | { _0998_, last };
-  assign _0334_ = | { _0997_, clear_54 };
-  assign _0335_ = | { windows_count, clear_54 };
-  assign _0336_ = | { _1003_, clear_54 };
-  assign _0337_ = | { clear_54, last };
-  assign _0338_ = | { _0710_, _0679_ };
-  assign _0339_ = | { read_out__signal, _0681_ };
-  assign _0340_ = & { last, tick_29 };
-  assign _0341_ = & { _0333_, tick_29 };
-  assign _0342_ = & { _0335_, _0334_, tick_29 };
-  assign _0343_ = & { _0336_, _0335_, tick_29 };
-  assign _0344_ = & { _0335_, tick_29 };
-  assign _0345_ = & { _0337_, tick_29 };
-  assign _0346_ = & { _0339_, step };
-  assign _0347_ = | { _0158_, _0157_, _0156_, _0155_, _0154_, _0153_, _0152_, _0151_, _0150_, _0149_, _0148_, _0147_, _0146_, _0145_, _0144_, _0143_, _0142_, _0141_, _0140_, _0139_, _0138_, _0137_, _0136_, _0135_, _0134_, _0133_, _0132_, _0131_, _0130_, _0129_, _0128_, _0127_, _0126_, _0125_, _0124_, _0123_, _0122_, _0121_, _0120_, _0119_, _0118_, _0117_, _0116_, _0115_, _0114_, _0113_, _0112_, _0111_, _0394_, _0395_, _0398_, _0399_, _0402_, _0403_, _0406_, _0407_, _0410_, _0411_, _0414_, _0415_, _0418_, _0419_, _0422_, _0423_, _0426_, _0427_, _0430_, _0431_, _0434_, _0435_, _0438_, _0439_, _0442_, _0443_, _0446_, _0447_, _0450_, _0451_, _0454_, _0455_, _0458_, _0459_, _0462_, _0463_, _0466_, _0467_, _0470_, _0471_, _0474_, _0475_, _0478_, _0479_, _0482_, _0483_, _0486_, _0487_, _0490_, _0491_, _0494_, _0495_, _0498_, _0499_, _0502_, _0503_, _0506_, _0507_, _0510_, _0511_, _0514_, _0515_, _0518_, _0519_, _0522_, _0523_, _0526_, _0527_, _0530_, _0531_, _0534_, _0535_, _0538_, _0539_, _0542_, _0543_, _0546_, _0547_, _0550_, _0551_, _0554_, _0555_, _0558_, _0559_, _0562_, _0563_, _0566_, _0567_, _0570_, _0571_, _0574_, _0575_, _0578_, _0579_, _0582_, _0583_ };
-  assign _0348_ = | { _0387_, _0388_, rst };
-  assign _0349_ = | { _0110_, _0109_, _0092_, _0091_, _0090_, _0089_, _0088_, _0087_, _0086_, _0085_, _0084_, _0083_, _0082_, _0081_, _0080_, _0079_, _0078_, _0077_, _0076_, _0075_, _0074_, _0073_, _0072_, _0071_, _0070_, _0069_, _0068_, _0067_, _0066_, _0065_, _0064_, _0063_, _0062_, _0061_, _0060_, _0059_, _0058_, _0057_, _0056_, _0055_, _0054_, _0053_, _0052_, _0051_, _0050_, _0049_, _0048_, _0047_, _0742_, _0743_, _0746_, _0747_, _0750_, _0751_, _0754_, _0755_, _0758_, _0759_, _0762_, _0763_, _0766_, _0767_, _0770_, _0771_, _0774_, _0775_, _0778_, _0779_, _0782_, _0783_, _0786_, _0787_, _0790_, _0791_, _0794_, _0795_, _0798_, _0799_, _0802_, _0803_, _0806_, _0807_, _0810_, _0811_, _0814_, _0815_, _0818_, _0819_, _0822_, _0823_, _0826_, _0827_, _0830_, _0831_, _0834_, _0835_, _0838_, _0839_, _0842_, _0843_, _0846_, _0847_, _0850_, _0851_, _0854_, _0855_, _0858_, _0859_, _0862_, _0863_, _0866_, _0867_, _0870_, _0871_, _0874_, _0875_, _0878_, _0879_, _0882_, _0883_, _0886_, _0887_, _0890_, _0891_, _0894_, _0895_, _0898_, _0899_, _0902_, _0903_, _0906_, _0907_, _0910_, _0911_, _0914_, _0915_, _0981_, _0982_, _0985_, _0986_, _0989_, _0990_, _0993_, _0994_ };
-  assign _0350_ = | { _0682_, rst };
-  assign _0384_ = bank_index == 6'h31;
-  assign _0357_[7:0] = bank_index + 1'h1;
-  assign _0358_[7:0] = _0384_ ? 8'h00 : _0357_[7:0];
-  assign _0386_ = bank_index != 6'h31;
-  assign _0387_ = ! bank_index;
-  assign _0388_ = bank_third == 2'h2;
-  assign _0359_[1:0] = bank_third + 1'h1;
-  assign _0385_ = bank_rest ? _0280_ : 20'h00000;
-  assign bank__signature__data_26_oscillator = bank_loop_new_5 | _0385_;
-  always @(posedge clk)
-    bank_index_d1 <= bank_index;
-  assign _0389_ = bank__signal ? _0386_ : 1'h0;
-  assign _0390_ = pacer_credit[11] ? 1'h1 : _0389_;
-  assign _0391_ = bank_third == 1'h1;
-  assign _0392_ = bank_index == 8'hff;
-  assign _0393_ = bank_index == 8'hfe;
-  assign _0394_ = bank_index == 8'hfd;
-  assign _0395_ = bank_index == 8'hfc;
-  assign _0396_ = bank_index == 8'hfb;
-  assign _0397_ = bank_index == 8'hfa;
-  assign _0398_ = bank_index == 8'hf9;
-  assign _0399_ = bank_index == 8'hf8;
-  assign _0400_ = bank_index == 8'hf7;
-  assign _0401_ = bank_index == 8'hf6;
-  assign _0402_ = bank_index == 8'hf5;
-  assign _0403_ = bank_index == 8'hf4;
-  assign _0404_ = bank_index == 8'hf3;
-  assign _0405_ = bank_index == 8'hf2;
-  assign _0406_ = bank_index == 8'hf1;
-  assign _0407_ = bank_index == 8'hf0;
-  assign _0408_ = bank_index == 8'hef;
-  assign _0409_ = bank_index == 8'hee;
-  assign _0410_ = bank_index == 8'hed;
-  assign _0411_ = bank_index == 8'hec;
-  assign _0412_ = bank_index == 8'heb;
-  assign _0413_ = bank_index == 8'hea;
-  assign _0414_ = bank_index == 8'he9;
-  assign _0415_ = bank_index == 8'he8;
-  assign _0416_ = bank_index == 8'he7;
-  assign _0417_ = bank_index == 8'he6;
-  assign _0418_ = bank_index == 8'he5;
-  assign _0419_ = bank_index == 8'he4;
-  assign _0420_ = bank_index == 8'he3;
-  assign _0421_ = bank_index == 8'he2;
-  assign _0422_ = bank_index == 8'he1;
-  assign _0423_ = bank_index == 8'he0;
-  assign _0424_ = bank_index == 8'hdf;
-  assign _0425_ = bank_index == 8'hde;
-  assign _0426_ = bank_index == 8'hdd;
-  assign _0427_ = bank_index == 8'hdc;
-  assign _0428_ = bank_index == 8'hdb;
-  assign _0429_ = bank_index == 8'hda;
-  assign _0430_ = bank_index == 8'hd9;
-  assign _0431_ = bank_index == 8'hd8;
-  assign _0432_ = bank_index == 8'hd7;
-  assign _0433_ = bank_index == 8'hd6;
-  assign _0434_ = bank_index == 8'hd5;
-  assign _0435_ = bank_index == 8'hd4;
-  assign _0436_ = bank_index == 8'hd3;
-  assign _0437_ = bank_index == 8'hd2;
-  assign _0438_ = bank_index == 8'hd1;
-  assign _0439_ = bank_index == 8'hd0;
-  assign _0440_ = bank_index == 8'hcf;
-  assign _0441_ = bank_index == 8'hce;
-  assign _0442_ = bank_index == 8'hcd;
-  assign _0443_ = bank_index == 8'hcc;
-  assign _0444_ = bank_index == 8'hcb;
-  assign _0445_ = bank_index == 8'hca;
-  assign _0446_ = bank_index == 8'hc9;
-  assign _0447_ = bank_index == 8'hc8;
-  assign _0448_ = bank_index == 8'hc7;
-  assign _0449_ = bank_index == 8'hc6;
-  assign _0450_ = bank_index == 8'hc5;
-  assign _0451_ = bank_index == 8'hc4;
-  assign _0452_ = bank_index == 8'hc3;
-  assign _0453_ = bank_index == 8'hc2;
-  assign _0454_ = bank_index == 8'hc1;
-  assign _0455_ = bank_index == 8'hc0;
-  assign _0456_ = bank_index == 8'hbf;
-  assign _0457_ = bank_index == 8'hbe;
-  assign _0458_ = bank_index == 8'hbd;
-  assign _0459_ = bank_index == 8'hbc;
-  assign _0460_ = bank_index == 8'hbb;
-  assign _0461_ = bank_index == 8'hba;
-  assign _0462_ = bank_index == 8'hb9;
-  assign _0463_ = bank_index == 8'hb8;
-  assign _0464_ = bank_index == 8'hb7;
-  assign _0465_ = bank_index == 8'hb6;
-  assign _0466_ = bank_index == 8'hb5;
-  assign _0467_ = bank_index == 8'hb4;
-  assign _0468_ = bank_index == 8'hb3;
-  assign _0469_ = bank_index == 8'hb2;
-  assign _0470_ = bank_index == 8'hb1;
-  assign _0471_ = bank_index == 8'hb0;
-  assign _0472_ = bank_index == 8'haf;
-  assign _0473_ = bank_index == 8'hae;
-  assign _0474_ = bank_index == 8'had;
-  assign _0475_ = bank_index == 8'hac;
-  assign _0476_ = bank_index == 8'hab;
-  assign _0477_ = bank_index == 8'haa;
-  assign _0478_ = bank_index == 8'ha9;
-  assign _0479_ = bank_index == 8'ha8;
-  assign _0480_ = bank_index == 8'ha7;
-  assign _0481_ = bank_index == 8'ha6;
-  assign _0482_ = bank_index == 8'ha5;
-  assign _0483_ = bank_index == 8'ha4;
-  assign _0484_ = bank_index == 8'ha3;
-  assign _0485_ = bank_index == 8'ha2;
-  assign _0486_ = bank_index == 8'ha1;
-  assign _0487_ = bank_index == 8'ha0;
-  assign _0488_ = bank_index == 8'h9f;
-  assign _0489_ = bank_index == 8'h9e;
-  assign _0490_ = bank_index == 8'h9d;
-  assign _0491_ = bank_index == 8'h9c;
-  assign _0492_ = bank_index == 8'h9b;
-  assign _0493_ = bank_index == 8'h9a;
-  assign _0494_ = bank_index == 8'h99;
-  assign _0495_ = bank_index == 8'h98;
-  assign _0496_ = bank_index == 8'h97;
-  assign _0497_ = bank_index == 8'h96;
-  assign _0498_ = bank_index == 8'h95;
-  assign _0499_ = bank_index == 8'h94;
-  assign _0500_ = bank_index == 8'h93;
-  assign _0501_ = bank_index == 8'h92;
-  assign _0502_ = bank_index == 8'h91;
-  assign _0503_ = bank_index == 8'h90;
-  assign _0504_ = bank_index == 8'h8f;
-  assign _0505_ = bank_index == 8'h8e;
-  assign _0506_ = bank_index == 8'h8d;
-  assign _0507_ = bank_index == 8'h8c;
-  assign _0508_ = bank_index == 8'h8b;
-  assign _0509_ = bank_index == 8'h8a;
-  assign _0510_ = bank_index == 8'h89;
-  assign _0511_ = bank_index == 8'h88;
-  assign _0512_ = bank_index == 8'h87;
-  assign _0513_ = bank_index == 8'h86;
-  assign _0514_ = bank_index == 8'h85;
-  assign _0515_ = bank_index == 8'h84;
-  assign _0516_ = bank_index == 8'h83;
-  assign _0517_ = bank_index == 8'h82;
-  assign _0518_ = bank_index == 8'h81;
-  assign _0519_ = bank_index == 8'h80;
-  assign _0520_ = bank_index == 7'h7f;
-  assign _0521_ = bank_index == 7'h7e;
-  assign _0522_ = bank_index == 7'h7d;
-  assign _0523_ = bank_index == 7'h7c;
-  assign _0524_ = bank_index == 7'h7b;
-  assign _0525_ = bank_index == 7'h7a;
-  assign _0526_ = bank_index == 7'h79;
-  assign _0527_ = bank_index == 7'h78;
-  assign _0528_ = bank_index == 7'h77;
-  assign _0529_ = bank_index == 7'h76;
-  assign _0530_ = bank_index == 7'h75;
-  assign _0531_ = bank_index == 7'h74;
-  assign _0532_ = bank_index == 7'h73;
-  assign _0533_ = bank_index == 7'h72;
-  assign _0534_ = bank_index == 7'h71;
-  assign _0535_ = bank_index == 7'h70;
-  assign _0536_ = bank_index == 7'h6f;
-  assign _0537_ = bank_index == 7'h6e;
-  assign _0538_ = bank_index == 7'h6d;
-  assign _0539_ = bank_index == 7'h6c;
-  assign _0540_ = bank_index == 7'h6b;
-  assign _0541_ = bank_index == 7'h6a;
-  assign _0542_ = bank_index == 7'h69;
-  assign _0543_ = bank_index == 7'h68;
-  assign _0544_ = bank_index == 7'h67;
-  assign _0545_ = bank_index == 7'h66;
-  assign _0546_ = bank_index == 7'h65;
-  assign _0547_ = bank_index == 7'h64;
-  assign _0548_ = bank_index == 7'h63;
-  assign _0549_ = bank_index == 7'h62;
-  assign _0550_ = bank_index == 7'h61;
-  assign _0551_ = bank_index == 7'h60;
-  assign _0552_ = bank_index == 7'h5f;
-  assign _0553_ = bank_index == 7'h5e;
-  assign _0554_ = bank_index == 7'h5d;
-  assign _0555_ = bank_index == 7'h5c;
-  assign _0556_ = bank_index == 7'h5b;
-  assign _0557_ = bank_index == 7'h5a;
-  assign _0558_ = bank_index == 7'h59;
-  assign _0559_ = bank_index == 7'h58;
-  assign _0560_ = bank_index == 7'h57;
-  assign _0561_ = bank_index == 7'h56;
-  assign _0562_ = bank_index == 7'h55;
-  assign _0563_ = bank_index == 7'h54;
-  assign _0564_ = bank_index == 7'h53;
-  assign _0565_ = bank_index == 7'h52;
-  assign _0566_ = bank_index == 7'h51;
-  assign _0567_ = bank_index == 7'h50;
-  assign _0568_ = bank_index == 7'h4f;
-  assign _0569_ = bank_index == 7'h4e;
-  assign _0570_ = bank_index == 7'h4d;
-  assign _0571_ = bank_index == 7'h4c;
-  assign _0572_ = bank_index == 7'h4b;
-  assign _0573_ = bank_index == 7'h4a;
-  assign _0574_ = bank_index == 7'h49;
-  assign _0575_ = bank_index == 7'h48;
-  assign _0576_ = bank_index == 7'h47;
-  assign _0577_ = bank_index == 7'h46;
-  assign _0578_ = bank_index == 7'h45;
-  assign _0579_ = bank_index == 7'h44;
-  assign _0580_ = bank_index == 7'h43;
-  assign _0581_ = bank_index == 7'h42;
-  assign _0582_ = bank_index == 7'h41;
-  assign _0583_ = bank_index == 7'h40;
-  assign _0584_ = bank_index == 6'h3f;
-  assign _0585_ = bank_index == 6'h3e;
-  assign _0586_ = bank_index == 6'h3d;
-  assign _0587_ = bank_index == 6'h3c;
-  assign _0588_ = bank_index == 6'h3b;
-  assign _0589_ = bank_index == 6'h3a;
-  assign _0590_ = bank_index == 6'h39;
-  assign _0591_ = bank_index == 6'h38;
-  assign _0592_ = bank_index == 6'h37;
-  assign _0593_ = bank_index == 6'h36;
-  assign _0594_ = bank_index == 6'h35;
-  assign _0595_ = bank_index == 6'h34;
-  assign _0596_ = bank_index == 6'h33;
-  assign _0597_ = bank_index == 6'h32;
-  assign _0598_ = bank_index == 6'h31;
-  assign _0599_ = bank_index == 6'h30;
-  assign _0600_ = bank_index == 6'h2f;
-  assign _0601_ = bank_index == 6'h2e;
-  assign _0602_ = bank_index == 6'h2d;
-  assign _0603_ = bank_index == 6'h2c;
-  assign _0604_ = bank_index == 6'h2b;
-  assign _0605_ = bank_index == 6'h2a;
-  assign _0606_ = bank_index == 6'h29;
-  assign _0607_ = bank_index == 6'h28;
-  assign _0608_ = bank_index == 6'h27;
-  assign _0609_ = bank_index == 6'h26;
-  assign _0610_ = bank_index == 6'h25;
-  assign _0611_ = bank_index == 6'h24;
-  assign _0612_ = bank_index == 6'h23;
-  assign _0613_ = bank_index == 6'h22;
-  assign _0614_ = bank_index == 6'h21;
-  assign _0615_ = bank_index == 6'h20;
-  assign _0616_ = bank_index == 5'h1f;
-  assign _0617_ = bank_index == 5'h1e;
-  assign _0618_ = bank_index == 5'h1d;
-  assign _0619_ = bank_index == 5'h1c;
-  assign _0620_ = bank_index == 5'h1b;
-  assign _0621_ = bank_index == 5'h1a;
-  assign _0622_ = bank_index == 5'h19;
-  assign _0623_ = bank_index == 5'h18;
-  assign _0624_ = bank_index == 5'h17;
-  assign _0625_ = bank_index == 5'h16;
-  assign _0626_ = bank_index == 5'h15;
-  assign _0627_ = bank_index == 5'h14;
-  assign _0628_ = bank_index == 5'h13;
-  assign _0629_ = bank_index == 5'h12;
-  assign _0630_ = bank_index == 5'h11;
-  assign _0631_ = bank_index == 5'h10;
-  assign _0632_ = bank_index == 4'hf;
-  assign _0633_ = bank_index == 4'he;
-  assign _0634_ = bank_index == 4'hd;
-  assign _0635_ = bank_index == 4'hc;
-  assign _0636_ = bank_index == 4'hb;
-  assign _0637_ = bank_index == 4'ha;
-  assign _0638_ = bank_index == 4'h9;
-  assign _0639_ = bank_index == 4'h8;
-  assign _0640_ = bank_index == 3'h7;
-  assign _0641_ = bank_index == 3'h6;
-  assign _0642_ = bank_index == 3'h5;
-  assign _0643_ = bank_index == 3'h4;
-  assign _0644_ = bank_index == 2'h3;
-  assign _0645_ = bank_index == 2'h2;
-  assign _0646_ = bank_index == 1'h1;
-  assign bank_loop_current = _0648_ - bank_loop_inhibitor_current_17[17:4];
-  assign bank_fired = bank_loop_oscillator_spike & _0647_;
-  assign _0648_ = bank_entry_d1 + bank_loop_exciter_current_17[17:4];
-  assign bank_loop_exciter_encoder_new_window = bank_loop_old_1[158] ? 16'hffff : _0375_[16:1];
-  assign bank__signature__data_26_exciter_encoder_opened = _0650_ & _0647_;
-  assign _0650_ = bank_loop_old_1[16] | bank_loop_old_1[158];
-  assign bank_loop_exciter_encoder_spike = bank_spike_11 & _0650_;
-  assign _0649_ = | bank_loop_old_1[5:0];
-  assign _0375_[16:0] = { bank_loop_old_1[15:0], 1'h0 } - { bank_loop_old_1[15:6], _0649_ };
-  assign _0372_[15:0] = bank_loop_exciter_encoder_neuron_total[15:0] ^ 1'h0;
-  assign bank_loop_exciter_encoder_neuron_new = bank_rest ? 16'h0000 : _0372_[15:0];
-  assign _0371_[16:0] = { bank_loop_old_1[48:33], 1'h0 } - { bank_loop_old_1[48:42], 1'h0 };
-  assign bank_loop_exciter_encoder_neuron_total = _0371_[16:1] + bank_loop_exciter_encoder_current;
-  assign bank_loop_exciter_encoder_synapse__signal = bank_loop_exciter_encoder_spike & _0647_;
-  assign _0652_ = | bank_loop_old_1[20:17];
-  assign _0373_[16:0] = { bank_loop_old_1[32:17], 1'h0 } - { bank_loop_old_1[32:21], _0652_ };
-  assign _0651_ = _0373_[16:1] + bank_loop_exciter_encoder_new_window;
-  assign _0653_ = bank_loop_exciter_encoder_spike & _0651_[16];
-  assign bank_loop_exciter_encoder_synapse_forced = bank_rest | _0653_;
-  assign _0654_ = bank_loop_exciter_encoder_synapse__signal ? 2'h3 : 2'h0;
-  assign _0374_[15:0] = bank_loop_exciter_encoder_synapse__signal ? _0651_[15:0] : _0373_[16:1];
-  assign bank_loop_exciter_encoder_current = bank_loop_exciter_encoder_synapse_forced ? { _0654_[1], _0654_[1], _0654_[1], _0654_[1], _0654_[1], _0654_[1], _0654_[1], _0654_[1], _0654_[1], _0654_[1], _0654_[1], _0654_[1], _0654_[1], _0654_[1], _0654_ } : _0374_[15:0];
-  assign bank_excited = bank_loop_exciter_encoder_neuron_total[16] & _0647_;
-  assign _0655_ = bank_excited ? 2'h3 : 2'h0;
-  assign _0377_[17:0] = _0378_[18:1] + 13'h1000;
-  assign _0656_ = | bank_loop_old_1[53:49];
-  assign _0378_[18:0] = { bank_loop_old_1[66:49], 1'h0 } - { bank_loop_old_1[66:54], _0656_ };
-  assign _0376_[17:0] = bank_excited ? _0377_[17:0] : _0378_[18:1];
-  assign bank_loop_exciter_current_17 = bank_rest ? { _0655_[1], _0655_[1], _0655_[1], _0655_[1], _0655_[1], _0655_[1], _0655_[1], _0655_[1], _0655_[1], _0655_[1], _0655_[1], _0655_[1], _0655_[1], _0655_[1], _0655_[1], _0655_[1], _0655_ } : _0376_[17:0];
-  assign bank_loop_inhibitor_encoder_new_window = bank_spike_11 ? 16'hffff : _0367_[16:1];
-  assign bank__signature__data_26_inhibitor_encoder_opened = _0658_ & _0647_;
-  assign _0658_ = bank_loop_old_1[83] | bank_spike_11;
-  assign bank_loop_inhibitor_encoder_spike = bank_loop_old_1[158] & _0658_;
-  assign _0657_ = | bank_loop_old_1[72:67];
-  assign _0367_[16:0] = { bank_loop_old_1[82:67], 1'h0 } - { bank_loop_old_1[82:73], _0657_ };
-  assign _0364_[15:0] = bank_loop_inhibitor_encoder_neuron_total[15:0] ^ 1'h0;
-  assign bank_loop_inhibitor_encoder_neuron_new = bank_rest ? 16'h0000 : _0364_[15:0];
-  assign _0363_[16:0] = { bank_loop_old_1[115:100], 1'h0 } - { bank_loop_old_1[115:109], 1'h0 };
-  assign bank_loop_inhibitor_encoder_neuron_total = _0363_[16:1] + bank_loop_inhibitor_encoder_current;
-  assign bank_loop_inhibitor_encoder_synapse__signal = bank_loop_inhibitor_encoder_spike & _0647_;
-  assign _0660_ = | bank_loop_old_1[87:84];
-  assign _0365_[16:0] = { bank_loop_old_1[99:84], 1'h0 } - { bank_loop_old_1[99:88], _0660_ };
-  assign _0659_ = _0365_[16:1] + bank_loop_inhibitor_encoder_new_window;
-  assign _0661_ = bank_loop_inhibitor_encoder_spike & _0659_[16];
-  assign bank_loop_inhibitor_encoder_synapse_forced = bank_rest | _0661_;
-  assign _0662_ = bank_loop_inhibitor_encoder_synapse__signal ? 2'h3 : 2'h0;
-  assign _0366_[15:0] = bank_loop_inhibitor_encoder_synapse__signal ? _0659_[15:0] : _0365_[16:1];
-  assign bank_loop_inhibitor_encoder_current = bank_loop_inhibitor_encoder_synapse_forced ? { _0662_[1], _0662_[1], _0662_[1], _0662_[1], _0662_[1], _0662_[1], _0662_[1], _0662_[1], _0662_[1], _0662_[1], _0662_[1], _0662_[1], _0662_[1], _0662_[1], _0662_ } : _0366_[15:0];
-  assign _0647_ = ~ bank_rest;
-  assign bank_inhibited = bank_loop_inhibitor_encoder_neuron_total[16] & _0647_;
-  assign _0663_ = bank_inhibited ? 2'h3 : 2'h0;
-  assign _0369_[17:0] = _0370_[18:1] + 13'h1000;
-  assign _0664_ = | bank_loop_old_1[120:116];
-  assign _0370_[18:0] = { bank_loop_old_1[133:116], 1'h0 } - { bank_loop_old_1[133:121], _0664_ };
-  assign _0368_[17:0] = bank_inhibited ? _0369_[17:0] : _0370_[18:1];
-  assign bank_loop_inhibitor_current_17 = bank_rest ? { _0663_[1], _0663_[1], _0663_[1], _0663_[1], _0663_[1], _0663_[1], _0663_[1], _0663_[1], _0663_[1], _0663_[1], _0663_[1], _0663_[1], _0663_[1], _0663_[1], _0663_[1], _0663_[1], _0663_ } : _0368_[17:0];
-  assign bank_loop_oscillator_spike = bank_loop_oscillator_total[20] & _0665_;
-  assign _0666_ = bank_loop_oscillator_total ^ { bank_loop_oscillator_spike, 20'h00000 };
-  assign bank_loop_new_5 = bank_rest ? 24'h000000 : _0666_;
-  assign _0379_[24:0] = $signed({ bank_loop_old_1[157:134], 1'h0 }) - $signed({ bank_loop_old_1[157:144], 1'h0 });
-  assign bank_loop_oscillator_total = $signed(_0379_[24:1]) + $signed(bank_loop_current);
-  assign _0665_ = ~ bank_loop_oscillator_total[23];
-  assign _0667_ = ~ edges_earlier;
-  assign edges_rose = edges_synchronizer_stage1 & _0667_;
-  always @(posedge clk)
-    edges_earlier <= edges_synchronizer_stage1;
-  always @(posedge clk)
-    edges_synchronizer_stage0 <= pulse;
-  always @(posedge clk)
-    edges_synchronizer_stage1 <= edges_synchronizer_stage0;
-  assign _0668_ = pacer_credit[11] ? 12'h4af : 12'hfff;
-  assign _0383_[11:0] = $signed(pacer_credit) + $signed(_0668_);
-  assign _0681_ = read_out__signal_6 & _0669_;
-  assign _0351_[4:0] = read_out_phase + read_out__signal_6;
-  assign _0352_[4:0] = _0681_ ? 5'h00 : _0351_[4:0];
-  assign _0669_ = read_out_phase == 5'h13;
-  assign _0683_ = ! read_out_phase;
-  assign read_out_searching = read_out__signal_6 & _0683_;
-  assign scores__valid = tally_o__valid & read_out_searching;
-  assign _0695_ = read_out_phase == 1'h1;
-  assign _0696_ = read_out__signal_6 & _0695_;
-  assign _0697_ = _0696_ ? tally__signature__data[23:8] : 16'h0000;
-  assign _0353_[18:0] = tally__signature__data[23:5] - _0697_;
-  assign _0698_ = _0353_[18:0] + read_out__signal_11;
-  assign _0699_ = ~ _0698_[19];
-  assign _0700_ = scores__valid & _0699_;
-  assign _0701_ = ~ tally__signature__data[23:5];
-  assign _0702_ = ~ tally_i__payload_d1[5:0];
-  assign _0703_ = tally_o__valid & _0696_;
-  assign _0704_ = _0703_ & _0698_[19];
-  assign _0354_[6:0] = read_out_votes + 1'h1;
-  assign _0682_ = step & _0681_;
-  assign _0690_ = ~ read_out_not_winner;
-  assign _0705_ = tally_i__payload_d1[5:0] - _0690_;
-  assign _0706_ = _0705_ == 7'h7f;
-  assign _0707_ = ! _0705_;
-  assign _0708_ = _0705_ == 1'h1;
-  assign _0709_ = | { _0706_, _0707_, _0708_ };
-  assign _0710_ = _0703_ & _0709_;
-  assign _0355_[22:0] = read_out_dropped[30:8] + tally__signature__data[53:32];
-  assign _0711_ = read_out_phase == 2'h2;
-  assign _0712_ = read_out__signal_6 & _0711_;
-  assign _0713_ = step & _0712_;
-  assign _0714_ = read_out_phase == 2'h3;
-  assign _0715_ = read_out_phase == 3'h4;
-  assign _0716_ = read_out_phase == 3'h5;
-  assign _0717_ = read_out_phase == 3'h6;
-  assign _0718_ = read_out_phase == 3'h7;
-  assign _0719_ = read_out_phase == 4'h8;
-  assign _0720_ = read_out_phase == 4'h9;
-  assign _0721_ = read_out_phase == 4'ha;
-  assign _0670_ = read_out_phase == 4'hb;
-  assign _0671_ = read_out_phase == 4'hc;
-  assign _0672_ = read_out_phase == 4'hd;
-  assign _0673_ = read_out_phase == 4'he;
-  assign _0674_ = read_out_phase == 4'hf;
-  assign _0675_ = read_out_phase == 5'h10;
-  assign _0676_ = read_out_phase == 5'h11;
-  assign _0677_ = read_out_phase == 5'h12;
-  assign _0678_ = | { _0714_, _0715_, _0716_, _0717_, _0718_, _0719_, _0720_, _0721_, _0670_, _0671_, _0672_, _0673_, _0674_, _0675_, _0676_, _0677_ };
-  assign _0679_ = step & _0678_;
-  assign _0356_[15:0] = $signed(read_out_dropped[30:15]) + $signed(counted_46_minus_ticks);
-  assign _0680_ = ~ _0356_[15];
-  assign busy = read_out__signal | read_out__signal_6;
-  assign _0684_ = $signed({ counted_46_minus_spikes, 3'h0 }) + $signed({ counted_46_minus_spikes, 1'h0 });
-  assign _0685_ = $signed({ 1'h0, read_out_dropped[30:18] }) + $signed(_0684_);
-  assign _0686_ = ~ _0685_[16];
-  assign _0687_ = $signed({ counted_46_minus_spikes, 4'h0 }) + $signed(counted_46_minus_spikes);
-  assign _0688_ = $signed({ 1'h0, read_out_dropped[30:18] }) + $signed(_0687_);
-  assign _0689_ = _0686_ & _0688_[17];
-  assign _0691_ = ! _0690_;
-  assign _0692_ = _0690_ == 1'h1;
-  assign _0693_ = _0690_ == 6'h31;
-  assign _0694_ = | { _0691_, _0692_, _0693_ };
-  assign o__valid_49 = _0682_ ? 1'h1 : 1'h0;
-  assign _0722_ = _0710_ ? _0355_[22:8] : 15'hxxxx;
-  assign _0723_ = _0356_[15] ? read_out_dropped[29:15] : _0356_[14:0];
-  assign _0724_ = _0679_ ? _0723_ : _0722_;
-  assign _0725_ = _0710_ ? _0355_[7:0] : 8'hxx;
-  assign _0726_ = _0679_ ? read_out_dropped[14:7] : _0725_;
-  assign _0361_[2:0] = _0689_ ? 3'h0 : 3'h4;
-  assign _0728_ = _0694_ ? 4'h3 : { 1'h0, _0361_[2:0] };
-  assign _0727_ = _0681_ ? 1'h0 : 1'hx;
-  assign _0729_ = read_out__signal ? 1'h1 : _0727_;
-  assign _0730_ = read_out_votes[6] ? _0728_ : 4'h2;
-  assign read_out_verdict = counted_46_enough_spikes ? _0730_ : 4'h1;
-  assign _0731_ = _signal_d2[0] | _signal_d2[1];
-  assign _0734_ = bank_o__valid & _0731_;
-  assign _0735_ = tally_i__payload_d1[9] & tally_i__payload_d1[10];
-  assign _0736_ = _0735_ ? { tally_entry_d1, 1'h0 } : 9'h000;
-  assign _0737_ = tally_i__payload_d1[9] ^ tally_i__payload_d1[10];
-  assign _0738_ = _0737_ ? tally_entry_d1 : 8'h00;
-  assign _0739_ = _0736_ | _0738_;
-  assign _0362_[23:0] = tally__signature__data[23:0] + _0739_;
-  assign _0732_ = tally_entry_d1_6[13] + tally_i__payload_d1[9];
-  assign _0733_ = _0732_ - tally_i__payload_d1[10];
-  assign _0360_[29:0] = $signed(tally__signature__data[53:24]) + $signed({ _0733_, tally_entry_d1_6[12:0] });
-  always @(posedge clk)
-    tally_i__payload_d1 <= bank_o__payload;
-  always @(posedge clk)
-    tally_clear_d1 <= _signal_d2[0];
-  assign _0740_ = bank_o__payload[7:0] == 8'hef;
-  assign _0741_ = bank_o__payload[7:0] == 8'hee;
-  assign _0742_ = bank_o__payload[7:0] == 8'hed;
-  assign _0743_ = bank_o__payload[7:0] == 8'hec;
-  assign _0744_ = bank_o__payload[7:0] == 8'heb;
-  assign _0745_ = bank_o__payload[7:0] == 8'hea;
-  assign _0746_ = bank_o__payload[7:0] == 8'he9;
-  assign _0747_ = bank_o__payload[7:0] == 8'he8;
-  assign _0748_ = bank_o__payload[7:0] == 8'he7;
-  assign _0749_ = bank_o__payload[7:0] == 8'he6;
-  assign _0750_ = bank_o__payload[7:0] == 8'he5;
-  assign _0751_ = bank_o__payload[7:0] == 8'he4;
-  assign _0752_ = bank_o__payload[7:0] == 8'he3;
-  assign _0753_ = bank_o__payload[7:0] == 8'he2;
-  assign _0754_ = bank_o__payload[7:0] == 8'he1;
-  assign _0755_ = bank_o__payload[7:0] == 8'he0;
-  assign _0756_ = bank_o__payload[7:0] == 8'hdf;
-  assign _0757_ = bank_o__payload[7:0] == 8'hde;
-  assign _0758_ = bank_o__payload[7:0] == 8'hdd;
-  assign _0759_ = bank_o__payload[7:0] == 8'hdc;
-  assign _0760_ = bank_o__payload[7:0] == 8'hdb;
-  assign _0761_ = bank_o__payload[7:0] == 8'hda;
-  assign _0762_ = bank_o__payload[7:0] == 8'hd9;
-  assign _0763_ = bank_o__payload[7:0] == 8'hd8;
-  assign _0764_ = bank_o__payload[7:0] == 8'hd7;
-  assign _0765_ = bank_o__payload[7:0] == 8'hd6;
-  assign _0766_ = bank_o__payload[7:0] == 8'hd5;
-  assign _0767_ = bank_o__payload[7:0] == 8'hd4;
-  assign _0768_ = bank_o__payload[7:0] == 8'hd3;
-  assign _0769_ = bank_o__payload[7:0] == 8'hd2;
-  assign _0770_ = bank_o__payload[7:0] == 8'hd1;
-  assign _0771_ = bank_o__payload[7:0] == 8'hd0;
-  assign _0772_ = bank_o__payload[7:0] == 8'hcf;
-  assign _0773_ = bank_o__payload[7:0] == 8'hce;
-  assign _0774_ = bank_o__payload[7:0] == 8'hcd;
-  assign _0775_ = bank_o__payload[7:0] == 8'hcc;
-  assign _0776_ = bank_o__payload[7:0] == 8'hcb;
-  assign _0777_ = bank_o__payload[7:0] == 8'hca;
-  assign _0778_ = bank_o__payload[7:0] == 8'hc9;
-  assign _0779_ = bank_o__payload[7:0] == 8'hc8;
-  assign _0780_ = bank_o__payload[7:0] == 8'hc7;
-  assign _0781_ = bank_o__payload[7:0] == 8'hc6;
-  assign _0782_ = bank_o__payload[7:0] == 8'hc5;
-  assign _0783_ = bank_o__payload[7:0] == 8'hc4;
-  assign _0784_ = bank_o__payload[7:0] == 8'hc3;
-  assign _0785_ = bank_o__payload[7:0] == 8'hc2;
-  assign _0786_ = bank_o__payload[7:0] == 8'hc1;
-  assign _0787_ = bank_o__payload[7:0] == 8'hc0;
-  assign _0788_ = bank_o__payload[7:0] == 8'hbf;
-  assign _0789_ = bank_o__payload[7:0] == 8'hbe;
-  assign _0790_ = bank_o__payload[7:0] == 8'hbd;
-  assign _0791_ = bank_o__payload[7:0] == 8'hbc;
-  assign _0792_ = bank_o__payload[7:0] == 8'hbb;
-  assign _0793_ = bank_o__payload[7:0] == 8'hba;
-  assign _0794_ = bank_o__payload[7:0] == 8'hb9;
-  assign _0795_ = bank_o__payload[7:0] == 8'hb8;
-  assign _0796_ = bank_o__payload[7:0] == 8'hb7;
-  assign _0797_ = bank_o__payload[7:0] == 8'hb6;
-  assign _0798_ = bank_o__payload[7:0] == 8'hb5;
-  assign _0799_ = bank_o__payload[7:0] == 8'hb4;
-  assign _0800_ = bank_o__payload[7:0] == 8'hb3;
-  assign _0801_ = bank_o__payload[7:0] == 8'hb2;
-  assign _0802_ = bank_o__payload[7:0] == 8'hb1;
-  assign _0803_ = bank_o__payload[7:0] == 8'hb0;
-  assign _0804_ = bank_o__payload[7:0] == 8'haf;
-  assign _0805_ = bank_o__payload[7:0] == 8'hae;
-  assign _0806_ = bank_o__payload[7:0] == 8'had;
-  assign _0807_ = bank_o__payload[7:0] == 8'hac;
-  assign _0808_ = bank_o__payload[7:0] == 8'hab;
-  assign _0809_ = bank_o__payload[7:0] == 8'haa;
-  assign _0810_ = bank_o__payload[7:0] == 8'ha9;
-  assign _0811_ = bank_o__payload[7:0] == 8'ha8;
-  assign _0812_ = bank_o__payload[7:0] == 8'ha7;
-  assign _0813_ = bank_o__payload[7:0] == 8'ha6;
-  assign _0814_ = bank_o__payload[7:0] == 8'ha5;
-  assign _0815_ = bank_o__payload[7:0] == 8'ha4;
-  assign _0816_ = bank_o__payload[7:0] == 8'ha3;
-  assign _0817_ = bank_o__payload[7:0] == 8'ha2;
-  assign _0818_ = bank_o__payload[7:0] == 8'ha1;
-  assign _0819_ = bank_o__payload[7:0] == 8'ha0;
-  assign _0820_ = bank_o__payload[7:0] == 8'h9f;
-  assign _0821_ = bank_o__payload[7:0] == 8'h9e;
-  assign _0822_ = bank_o__payload[7:0] == 8'h9d;
-  assign _0823_ = bank_o__payload[7:0] == 8'h9c;
-  assign _0824_ = bank_o__payload[7:0] == 8'h9b;
-  assign _0825_ = bank_o__payload[7:0] == 8'h9a;
-  assign _0826_ = bank_o__payload[7:0] == 8'h99;
-  assign _0827_ = bank_o__payload[7:0] == 8'h98;
-  assign _0828_ = bank_o__payload[7:0] == 8'h97;
-  assign _0829_ = bank_o__payload[7:0] == 8'h96;
-  assign _0830_ = bank_o__payload[7:0] == 8'h95;
-  assign _0831_ = bank_o__payload[7:0] == 8'h94;
-  assign _0832_ = bank_o__payload[7:0] == 8'h93;
-  assign _0833_ = bank_o__payload[7:0] == 8'h92;
-  assign _0834_ = bank_o__payload[7:0] == 8'h91;
-  assign _0835_ = bank_o__payload[7:0] == 8'h90;
-  assign _0836_ = bank_o__payload[7:0] == 8'h8f;
-  assign _0837_ = bank_o__payload[7:0] == 8'h8e;
-  assign _0838_ = bank_o__payload[7:0] == 8'h8d;
-  assign _0839_ = bank_o__payload[7:0] == 8'h8c;
-  assign _0840_ = bank_o__payload[7:0] == 8'h8b;
-  assign _0841_ = bank_o__payload[7:0] == 8'h8a;
-  assign _0842_ = bank_o__payload[7:0] == 8'h89;
-  assign _0843_ = bank_o__payload[7:0] == 8'h88;
-  assign _0844_ = bank_o__payload[7:0] == 8'h87;
-  assign _0845_ = bank_o__payload[7:0] == 8'h86;
-  assign _0846_ = bank_o__payload[7:0] == 8'h85;
-  assign _0847_ = bank_o__payload[7:0] == 8'h84;
-  assign _0848_ = bank_o__payload[7:0] == 8'h83;
-  assign _0849_ = bank_o__payload[7:0] == 8'h82;
-  assign _0850_ = bank_o__payload[7:0] == 8'h81;
-  assign _0851_ = bank_o__payload[7:0] == 8'h80;
-  assign _0852_ = bank_o__payload[7:0] == 7'h7f;
-  assign _0853_ = bank_o__payload[7:0] == 7'h7e;
-  assign _0854_ = bank_o__payload[7:0] == 7'h7d;
-  assign _0855_ = bank_o__payload[7:0] == 7'h7c;
-  assign _0856_ = bank_o__payload[7:0] == 7'h7b;
-  assign _0857_ = bank_o__payload[7:0] == 7'h7a;
-  assign _0858_ = bank_o__payload[7:0] == 7'h79;
-  assign _0859_ = bank_o__payload[7:0] == 7'h78;
-  assign _0860_ = bank_o__payload[7:0] == 7'h77;
-  assign _0861_ = bank_o__payload[7:0] == 7'h76;
-  assign _0862_ = bank_o__payload[7:0] == 7'h75;
-  assign _0863_ = bank_o__payload[7:0] == 7'h74;
-  assign _0864_ = bank_o__payload[7:0] == 7'h73;
-  assign _0865_ = bank_o__payload[7:0] == 7'h72;
-  assign _0866_ = bank_o__payload[7:0] == 7'h71;
-  assign _0867_ = bank_o__payload[7:0] == 7'h70;
-  assign _0868_ = bank_o__payload[7:0] == 7'h6f;
-  assign _0869_ = bank_o__payload[7:0] == 7'h6e;
-  assign _0870_ = bank_o__payload[7:0] == 7'h6d;
-  assign _0871_ = bank_o__payload[7:0] == 7'h6c;
-  assign _0872_ = bank_o__payload[7:0] == 7'h6b;
-  assign _0873_ = bank_o__payload[7:0] == 7'h6a;
-  assign _0874_ = bank_o__payload[7:0] == 7'h69;
-  assign _0875_ = bank_o__payload[7:0] == 7'h68;
-  assign _0876_ = bank_o__payload[7:0] == 7'h67;
-  assign _0877_ = bank_o__payload[7:0] == 7'h66;
-  assign _0878_ = bank_o__payload[7:0] == 7'h65;
-  assign _0879_ = bank_o__payload[7:0] == 7'h64;
-  assign _0880_ = bank_o__payload[7:0] == 7'h63;
-  assign _0881_ = bank_o__payload[7:0] == 7'h62;
-  assign _0882_ = bank_o__payload[7:0] == 7'h61;
-  assign _0883_ = bank_o__payload[7:0] == 7'h60;
-  assign _0884_ = bank_o__payload[7:0] == 7'h5f;
-  assign _0885_ = bank_o__payload[7:0] == 7'h5e;
-  assign _0886_ = bank_o__payload[7:0] == 7'h5d;
-  assign _0887_ = bank_o__payload[7:0] == 7'h5c;
-  assign _0888_ = bank_o__payload[7:0] == 7'h5b;
-  assign _0889_ = bank_o__payload[7:0] == 7'h5a;
-  assign _0890_ = bank_o__payload[7:0] == 7'h59;
-  assign _0891_ = bank_o__payload[7:0] == 7'h58;
-  assign _0892_ = bank_o__payload[7:0] == 7'h57;
-  assign _0893_ = bank_o__payload[7:0] == 7'h56;
-  assign _0894_ = bank_o__payload[7:0] == 7'h55;
-  assign _0895_ = bank_o__payload[7:0] == 7'h54;
-  assign _0896_ = bank_o__payload[7:0] == 7'h53;
-  assign _0897_ = bank_o__payload[7:0] == 7'h52;
-  assign _0898_ = bank_o__payload[7:0] == 7'h51;
-  assign _0899_ = bank_o__payload[7:0] == 7'h50;
-  assign _0900_ = bank_o__payload[7:0] == 7'h4f;
-  assign _0901_ = bank_o__payload[7:0] == 7'h4e;
-  assign _0902_ = bank_o__payload[7:0] == 7'h4d;
-  assign _0903_ = bank_o__payload[7:0] == 7'h4c;
-  assign _0904_ = bank_o__payload[7:0] == 7'h4b;
-  assign _0905_ = bank_o__payload[7:0] == 7'h4a;
-  assign _0906_ = bank_o__payload[7:0] == 7'h49;
-  assign _0907_ = bank_o__payload[7:0] == 7'h48;
-  assign _0908_ = bank_o__payload[7:0] == 7'h47;
-  assign _0909_ = bank_o__payload[7:0] == 7'h46;
-  assign _0910_ = bank_o__payload[7:0] == 7'h45;
-  assign _0911_ = bank_o__payload[7:0] == 7'h44;
-  assign _0912_ = bank_o__payload[7:0] == 7'h43;
-  assign _0913_ = bank_o__payload[7:0] == 7'h42;
-  assign _0914_ = bank_o__payload[7:0] == 7'h41;
-  assign _0915_ = bank_o__payload[7:0] == 7'h40;
-  assign _0916_ = bank_o__payload[7:0] == 6'h3f;
-  assign _0917_ = bank_o__payload[7:0] == 6'h3e;
-  assign _0918_ = bank_o__payload[7:0] == 6'h3d;
-  assign _0919_ = bank_o__payload[7:0] == 6'h3c;
-  assign _0920_ = bank_o__payload[7:0] == 6'h3b;
-  assign _0921_ = bank_o__payload[7:0] == 6'h3a;
-  assign _0922_ = bank_o__payload[7:0] == 6'h39;
-  assign _0923_ = bank_o__payload[7:0] == 6'h38;
-  assign _0924_ = bank_o__payload[7:0] == 6'h37;
-  assign _0925_ = bank_o__payload[7:0] == 6'h36;
-  assign _0926_ = bank_o__payload[7:0] == 6'h35;
-  assign _0927_ = bank_o__payload[7:0] == 6'h34;
-  assign _0928_ = bank_o__payload[7:0] == 6'h33;
-  assign _0929_ = bank_o__payload[7:0] == 6'h32;
-  assign _0930_ = bank_o__payload[7:0] == 6'h31;
-  assign _0931_ = bank_o__payload[7:0] == 6'h30;
-  assign _0932_ = bank_o__payload[7:0] == 6'h2f;
-  assign _0933_ = bank_o__payload[7:0] == 6'h2e;
-  assign _0934_ = bank_o__payload[7:0] == 6'h2d;
-  assign _0935_ = bank_o__payload[7:0] == 6'h2c;
-  assign _0936_ = bank_o__payload[7:0] == 6'h2b;
-  assign _0937_ = bank_o__payload[7:0] == 6'h2a;
-  assign _0938_ = bank_o__payload[7:0] == 6'h29;
-  assign _0939_ = bank_o__payload[7:0] == 6'h28;
-  assign _0940_ = bank_o__payload[7:0] == 6'h27;
-  assign _0941_ = bank_o__payload[7:0] == 6'h26;
-  assign _0942_ = bank_o__payload[7:0] == 6'h25;
-  assign _0943_ = bank_o__payload[7:0] == 6'h24;
-  assign _0944_ = bank_o__payload[7:0] == 6'h23;
-  assign _0945_ = bank_o__payload[7:0] == 6'h22;
-  assign _0946_ = bank_o__payload[7:0] == 6'h21;
-  assign _0947_ = bank_o__payload[7:0] == 6'h20;
-  assign _0948_ = bank_o__payload[7:0] == 5'h1f;
-  assign _0949_ = bank_o__payload[7:0] == 5'h1e;
-  assign _0950_ = bank_o__payload[7:0] == 5'h1d;
-  assign _0951_ = bank_o__payload[7:0] == 5'h1c;
-  assign _0952_ = bank_o__payload[7:0] == 5'h1b;
-  assign _0953_ = bank_o__payload[7:0] == 5'h1a;
-  assign _0954_ = bank_o__payload[7:0] == 5'h19;
-  assign _0955_ = bank_o__payload[7:0] == 5'h18;
-  assign _0956_ = bank_o__payload[7:0] == 5'h17;
-  assign _0957_ = bank_o__payload[7:0] == 5'h16;
-  assign _0958_ = bank_o__payload[7:0] == 5'h15;
-  assign _0959_ = bank_o__payload[7:0] == 5'h14;
-  assign _0960_ = bank_o__payload[7:0] == 5'h13;
-  assign _0961_ = bank_o__payload[7:0] == 5'h12;
-  assign _0962_ = bank_o__payload[7:0] == 5'h11;
-  assign _0963_ = bank_o__payload[7:0] == 5'h10;
-  assign _0964_ = bank_o__payload[7:0] == 4'hf;
-  assign _0965_ = bank_o__payload[7:0] == 4'he;
-  assign _0966_ = bank_o__payload[7:0] == 4'hd;
-  assign _0967_ = bank_o__payload[7:0] == 4'hc;
-  assign _0968_ = bank_o__payload[7:0] == 4'hb;
-  assign _0969_ = bank_o__payload[7:0] == 4'ha;
-  assign _0970_ = bank_o__payload[7:0] == 4'h9;
-  assign _0971_ = bank_o__payload[7:0] == 4'h8;
-  assign _0972_ = bank_o__payload[7:0] == 3'h7;
-  assign _0973_ = bank_o__payload[7:0] == 3'h6;
-  assign _0974_ = bank_o__payload[7:0] == 3'h5;
-  assign _0975_ = bank_o__payload[7:0] == 3'h4;
-  assign _0976_ = bank_o__payload[7:0] == 2'h3;
-  assign _0977_ = bank_o__payload[7:0] == 2'h2;
-  assign _0978_ = bank_o__payload[7:0] == 1'h1;
-  assign tally_writer__data_charge = tally_clear_d1 ? 30'h00000000 : _0360_[29:0];
-  assign tally_writer__data_score = tally_clear_d1 ? 24'h000000 : _0362_[23:0];
-  assign _0979_ = bank_o__payload[7:0] == 8'hff;
-  assign _0980_ = bank_o__payload[7:0] == 8'hfe;
-  assign _0981_ = bank_o__payload[7:0] == 8'hfd;
-  assign _0982_ = bank_o__payload[7:0] == 8'hfc;
-  assign _0983_ = bank_o__payload[7:0] == 8'hfb;
-  assign _0984_ = bank_o__payload[7:0] == 8'hfa;
-  assign _0985_ = bank_o__payload[7:0] == 8'hf9;
-  assign _0986_ = bank_o__payload[7:0] == 8'hf8;
-  assign _0987_ = bank_o__payload[7:0] == 8'hf7;
-  assign _0988_ = bank_o__payload[7:0] == 8'hf6;
-  assign _0989_ = bank_o__payload[7:0] == 8'hf5;
-  assign _0990_ = bank_o__payload[7:0] == 8'hf4;
-  assign _0991_ = bank_o__payload[7:0] == 8'hf3;
-  assign _0992_ = bank_o__payload[7:0] == 8'hf2;
-  assign _0993_ = bank_o__payload[7:0] == 8'hf1;
-  assign _0994_ = bank_o__payload[7:0] == 8'hf0;
-  assign clear_54 = _0995_ == 10'h271;
-  assign _0999_ = window + windows__signal;
-  assign _1000_ = ~ _0999_[15];
-  assign _1001_ = stop ? windows_first : _1000_;
-  assign last = windows_long_enough & _1001_;
-  assign _0380_[14:0] = windows__signal - 1'h1;
-  assign _0381_[15:0] = $signed(counted_46_minus_ticks) - $signed(2'h1);
-  assign _1002_ = counted_46_minus_spikes != 12'h800;
-  assign _1003_ = spike & _1002_;
-  assign _0382_[11:0] = $signed(counted_46_minus_spikes) - $signed(2'h1);
-  assign _0996_ = counted_46_minus_spikes == 12'hff9;
-  assign _0997_ = spike & _0996_;
-  assign _0995_ = ~ windows__signal;
-  assign _0998_ = _0995_ == 11'h4e1;
-  assign _1004_ = _0998_ ? 1'h1 : 1'hx;
-  assign _1005_ = last ? 1'h0 : _1004_;
-  assign _1006_ = _0997_ ? 1'h1 : 1'hx;
-  assign _1007_ = windows_count ? _1006_ : 1'hx;
-  assign _1008_ = clear_54 ? 1'h0 : _1007_;
-  assign _1009_ = windows_count ? _0381_[15:0] : 16'hxxxx;
-  assign _1010_ = clear_54 ? 16'h0000 : _1009_;
-  assign _1011_ = _1003_ ? _0382_[11:0] : 12'hxxx;
-  assign _1012_ = windows_count ? _1011_ : 12'hxxx;
-  assign _1013_ = clear_54 ? 12'h000 : _1012_;
-  assign _1014_ = clear_54 ? 1'h1 : 1'hx;
-  assign _1015_ = last ? 1'h0 : _1014_;
-  assign _1016_ = last ? 15'h7ffe : _0380_[14:0];
-  assign events__payload_kind = o__valid_49 ? 2'h2 : 2'h0;
-  assign events__payload_unit = o__valid_49 ? read_out_port_1016_0 : 4'h0;
-  assign events__payload_channel = o__valid_49 ? read_out_dropped[15:0] : 16'h0000;
-  assign _0352_[5] = 1'hx;
-  assign _0358_[8] = 1'hx;
-  assign _0361_[3] = 1'h0;
-  assign _0366_[16] = 1'hx;
-  assign _0368_[18] = 1'hx;
-  assign _0374_[16] = 1'hx;
-  assign _0376_[18] = 1'hx;
-  assign oscillators__payload = bank_o__payload[5:0];
-  assign scores__payload = { tally__signature__data[23:0], tally_i__payload_d1[5:0] };
-  assign events__payload = { 6'h00, events__payload_kind, 4'h0, events__payload_unit, events__payload_channel, ticks };
-  assign spikes__ready = 1'h1;
+
+  assign spikes__ready = 1'b1;
+  assign advancing = ending && !stop;
+  assign idle = stop && !windows_first && !last && !read_out_busy;
+  assign events__valid = (advancing && spiked) || read_out_o_valid;
+  assign scores__valid = tally_o_valid && read_out_searching;
+  assign oscillators__valid = bank_o_valid && bank_o_fired;
+  assign oscillators__payload = bank_o_loop[5:0];
+  assign events__payload = {events_kind, events_unit, events_channel, events_time};
+  assign scores__payload = {scores_score, scores_loop};
+  assign ticks = events_time;
+
+  wire unused = &{1'b0, spikes__payload[55:0]};
 endmodule
-/* verilator lint_on WIDTH */
-/* verilator lint_on UNUSED */
-/* verilator lint_on UNOPTFLAT */
-/* verilator lint_on DECLFILENAME */
+
+// Strobes `rate_hz` times a second, to a millihertz, each within a clock of its ideal time.
+module rheobase_pll_pacer (
+  input  wire clk,
+  input  wire rst,
+  output wire tick
+);
+
+  reg signed [11:0] credit;
+
+  always @(posedge clk) begin
+    if (rst) credit <= 12'd0;
+    else credit <= credit + (tick ? 12'd1199 : -12'd1);
+  end
+
+  assign tick = credit[11];
+endmodule
+
+// Says what to do with each tick. A window settles, and then counts to its end.
+module rheobase_pll_window (
+  input  wire               clk,
+  input  wire               rst,
+  // A tick ends.
+  input  wire               tick,
+  // Read with `tick`: it had a spike; and no window follows. A first window is then closed as
+  // soon as it is long enough, and a later one is abandoned.
+  input  wire               spike,
+  input  wire               stop,
+  // In ticks. Less than `LEAST_WINDOW_TICKS` counts as that.
+  input  wire [14:0]        length,
+  // The tick that is ending is the last of the settling; comes after that; ends the window.
+  output wire               clear,
+  output reg                count,
+  output wire               last,
+  // No window has ended yet.
+  output reg                first,
+  // It holds until the next `clear`.
+  output reg  signed [15:0] counted_minus_ticks,
+  output reg  signed [11:0] counted_minus_spikes,
+  output reg                counted_enough_spikes
+);
+
+  // The tick's number in its window, from 1, is kept inverted for the comparison's sake.
+  reg [14:0] inverted;
+  reg        long_enough;
+
+  wire [15:0] due_sum = {1'b0, length} + {1'b0, inverted};
+  wire due = !due_sum[15];
+
+  always @(posedge clk) begin
+    if (rst) begin
+      inverted <= 15'd32766;
+      count <= 1'b0;
+      counted_minus_ticks <= 16'd0;
+      counted_minus_spikes <= 12'd0;
+      counted_enough_spikes <= 1'b0;
+      long_enough <= 1'b0;
+      first <= 1'b1;
+    end else if (tick) begin
+      inverted <= inverted - 15'd1;
+      if (clear) begin
+        count <= 1'b1;
+        counted_minus_ticks <= 16'd0;
+        counted_minus_spikes <= 12'd0;
+        counted_enough_spikes <= 1'b0;
+      end else if (count) begin
+        counted_minus_ticks <= counted_minus_ticks - 16'd1;
+        if (spike && counted_minus_spikes != -12'd2048) begin
+          counted_minus_spikes <= counted_minus_spikes - 12'd1;
+        end
+        if (spike && counted_minus_spikes == -12'd7) counted_enough_spikes <= 1'b1;
+      end
+      if (~inverted == 15'd1249) long_enough <= 1'b1;
+      if (last) begin
+        inverted <= -15'd2;
+        long_enough <= 1'b0;
+        count <= 1'b0;
+        first <= 1'b0;
+      end
+    end
+  end
+
+  assign clear = ~inverted == 15'd625;
+  assign last = long_enough && (stop ? first : due);
+
+  wire unused = &{1'b0, due_sum[14:0]};
+endmodule
+
+// Steps each loop in turn, one a clock. Their states are in block RAM.
+//
+// Here loops = 50, LATENCY = 3.
+module rheobase_pll_bank (
+  input  wire       clk,
+  input  wire       rst,
+  // Starts a tick. The next may come `loops` clocks later.
+  input  wire       sweep,
+
+  input  wire       spike,
+  // Read with `sweep`: the input in this tick; or that the tick only puts the loops in their
+  // starting states. The first after reset must.
+  input  wire       renew,
+  // Loop 0's comes `LATENCY` clocks after `sweep`.
+  output reg  [7:0] o_loop,
+  output reg        o_fired,
+  output reg        o_excited,
+  output reg        o_inhibited,
+  output reg        o_valid
+);
+
+  function [13:0] entry_table(input [7:0] entry_table_index);
+    case (entry_table_index)
+      8'd0: entry_table = 14'd5142;
+      8'd1: entry_table = 14'd5273;
+      8'd2: entry_table = 14'd5403;
+      8'd3: entry_table = 14'd5534;
+      8'd4: entry_table = 14'd5665;
+      8'd5: entry_table = 14'd5795;
+      8'd6: entry_table = 14'd5926;
+      8'd7: entry_table = 14'd6056;
+      8'd8: entry_table = 14'd6187;
+      8'd9: entry_table = 14'd6318;
+      8'd10: entry_table = 14'd6448;
+      8'd11: entry_table = 14'd6579;
+      8'd12: entry_table = 14'd6710;
+      8'd13: entry_table = 14'd6840;
+      8'd14: entry_table = 14'd6971;
+      8'd15: entry_table = 14'd7102;
+      8'd16: entry_table = 14'd7233;
+      8'd17: entry_table = 14'd7363;
+      8'd18: entry_table = 14'd7494;
+      8'd19: entry_table = 14'd7625;
+      8'd20: entry_table = 14'd7756;
+      8'd21: entry_table = 14'd7887;
+      8'd22: entry_table = 14'd8017;
+      8'd23: entry_table = 14'd8148;
+      8'd24: entry_table = 14'd8279;
+      8'd25: entry_table = 14'd8410;
+      8'd26: entry_table = 14'd8541;
+      8'd27: entry_table = 14'd8671;
+      8'd28: entry_table = 14'd8802;
+      8'd29: entry_table = 14'd8933;
+      8'd30: entry_table = 14'd9064;
+      8'd31: entry_table = 14'd9195;
+      8'd32: entry_table = 14'd9326;
+      8'd33: entry_table = 14'd9457;
+      8'd34: entry_table = 14'd9587;
+      8'd35: entry_table = 14'd9718;
+      8'd36: entry_table = 14'd9849;
+      8'd37: entry_table = 14'd9980;
+      8'd38: entry_table = 14'd10111;
+      8'd39: entry_table = 14'd10242;
+      8'd40: entry_table = 14'd10373;
+      8'd41: entry_table = 14'd10504;
+      8'd42: entry_table = 14'd10634;
+      8'd43: entry_table = 14'd10765;
+      8'd44: entry_table = 14'd10896;
+      8'd45: entry_table = 14'd11027;
+      8'd46: entry_table = 14'd11158;
+      8'd47: entry_table = 14'd11289;
+      8'd48: entry_table = 14'd11420;
+      8'd49: entry_table = 14'd11551;
+      8'd50: entry_table = 14'd0;
+      8'd51: entry_table = 14'd0;
+      8'd52: entry_table = 14'd0;
+      8'd53: entry_table = 14'd0;
+      8'd54: entry_table = 14'd0;
+      8'd55: entry_table = 14'd0;
+      8'd56: entry_table = 14'd0;
+      8'd57: entry_table = 14'd0;
+      8'd58: entry_table = 14'd0;
+      8'd59: entry_table = 14'd0;
+      8'd60: entry_table = 14'd0;
+      8'd61: entry_table = 14'd0;
+      8'd62: entry_table = 14'd0;
+      8'd63: entry_table = 14'd0;
+      8'd64: entry_table = 14'd0;
+      8'd65: entry_table = 14'd0;
+      8'd66: entry_table = 14'd0;
+      8'd67: entry_table = 14'd0;
+      8'd68: entry_table = 14'd0;
+      8'd69: entry_table = 14'd0;
+      8'd70: entry_table = 14'd0;
+      8'd71: entry_table = 14'd0;
+      8'd72: entry_table = 14'd0;
+      8'd73: entry_table = 14'd0;
+      8'd74: entry_table = 14'd0;
+      8'd75: entry_table = 14'd0;
+      8'd76: entry_table = 14'd0;
+      8'd77: entry_table = 14'd0;
+      8'd78: entry_table = 14'd0;
+      8'd79: entry_table = 14'd0;
+      8'd80: entry_table = 14'd0;
+      8'd81: entry_table = 14'd0;
+      8'd82: entry_table = 14'd0;
+      8'd83: entry_table = 14'd0;
+      8'd84: entry_table = 14'd0;
+      8'd85: entry_table = 14'd0;
+      8'd86: entry_table = 14'd0;
+      8'd87: entry_table = 14'd0;
+      8'd88: entry_table = 14'd0;
+      8'd89: entry_table = 14'd0;
+      8'd90: entry_table = 14'd0;
+      8'd91: entry_table = 14'd0;
+      8'd92: entry_table = 14'd0;
+      8'd93: entry_table = 14'd0;
+      8'd94: entry_table = 14'd0;
+      8'd95: entry_table = 14'd0;
+      8'd96: entry_table = 14'd0;
+      8'd97: entry_table = 14'd0;
+      8'd98: entry_table = 14'd0;
+      8'd99: entry_table = 14'd0;
+      8'd100: entry_table = 14'd0;
+      8'd101: entry_table = 14'd0;
+      8'd102: entry_table = 14'd0;
+      8'd103: entry_table = 14'd0;
+      8'd104: entry_table = 14'd0;
+      8'd105: entry_table = 14'd0;
+      8'd106: entry_table = 14'd0;
+      8'd107: entry_table = 14'd0;
+      8'd108: entry_table = 14'd0;
+      8'd109: entry_table = 14'd0;
+      8'd110: entry_table = 14'd0;
+      8'd111: entry_table = 14'd0;
+      8'd112: entry_table = 14'd0;
+      8'd113: entry_table = 14'd0;
+      8'd114: entry_table = 14'd0;
+      8'd115: entry_table = 14'd0;
+      8'd116: entry_table = 14'd0;
+      8'd117: entry_table = 14'd0;
+      8'd118: entry_table = 14'd0;
+      8'd119: entry_table = 14'd0;
+      8'd120: entry_table = 14'd0;
+      8'd121: entry_table = 14'd0;
+      8'd122: entry_table = 14'd0;
+      8'd123: entry_table = 14'd0;
+      8'd124: entry_table = 14'd0;
+      8'd125: entry_table = 14'd0;
+      8'd126: entry_table = 14'd0;
+      8'd127: entry_table = 14'd0;
+      8'd128: entry_table = 14'd0;
+      8'd129: entry_table = 14'd0;
+      8'd130: entry_table = 14'd0;
+      8'd131: entry_table = 14'd0;
+      8'd132: entry_table = 14'd0;
+      8'd133: entry_table = 14'd0;
+      8'd134: entry_table = 14'd0;
+      8'd135: entry_table = 14'd0;
+      8'd136: entry_table = 14'd0;
+      8'd137: entry_table = 14'd0;
+      8'd138: entry_table = 14'd0;
+      8'd139: entry_table = 14'd0;
+      8'd140: entry_table = 14'd0;
+      8'd141: entry_table = 14'd0;
+      8'd142: entry_table = 14'd0;
+      8'd143: entry_table = 14'd0;
+      8'd144: entry_table = 14'd0;
+      8'd145: entry_table = 14'd0;
+      8'd146: entry_table = 14'd0;
+      8'd147: entry_table = 14'd0;
+      8'd148: entry_table = 14'd0;
+      8'd149: entry_table = 14'd0;
+      8'd150: entry_table = 14'd0;
+      8'd151: entry_table = 14'd0;
+      8'd152: entry_table = 14'd0;
+      8'd153: entry_table = 14'd0;
+      8'd154: entry_table = 14'd0;
+      8'd155: entry_table = 14'd0;
+      8'd156: entry_table = 14'd0;
+      8'd157: entry_table = 14'd0;
+      8'd158: entry_table = 14'd0;
+      8'd159: entry_table = 14'd0;
+      8'd160: entry_table = 14'd0;
+      8'd161: entry_table = 14'd0;
+      8'd162: entry_table = 14'd0;
+      8'd163: entry_table = 14'd0;
+      8'd164: entry_table = 14'd0;
+      8'd165: entry_table = 14'd0;
+      8'd166: entry_table = 14'd0;
+      8'd167: entry_table = 14'd0;
+      8'd168: entry_table = 14'd0;
+      8'd169: entry_table = 14'd0;
+      8'd170: entry_table = 14'd0;
+      8'd171: entry_table = 14'd0;
+      8'd172: entry_table = 14'd0;
+      8'd173: entry_table = 14'd0;
+      8'd174: entry_table = 14'd0;
+      8'd175: entry_table = 14'd0;
+      8'd176: entry_table = 14'd0;
+      8'd177: entry_table = 14'd0;
+      8'd178: entry_table = 14'd0;
+      8'd179: entry_table = 14'd0;
+      8'd180: entry_table = 14'd0;
+      8'd181: entry_table = 14'd0;
+      8'd182: entry_table = 14'd0;
+      8'd183: entry_table = 14'd0;
+      8'd184: entry_table = 14'd0;
+      8'd185: entry_table = 14'd0;
+      8'd186: entry_table = 14'd0;
+      8'd187: entry_table = 14'd0;
+      8'd188: entry_table = 14'd0;
+      8'd189: entry_table = 14'd0;
+      8'd190: entry_table = 14'd0;
+      8'd191: entry_table = 14'd0;
+      8'd192: entry_table = 14'd0;
+      8'd193: entry_table = 14'd0;
+      8'd194: entry_table = 14'd0;
+      8'd195: entry_table = 14'd0;
+      8'd196: entry_table = 14'd0;
+      8'd197: entry_table = 14'd0;
+      8'd198: entry_table = 14'd0;
+      8'd199: entry_table = 14'd0;
+      8'd200: entry_table = 14'd0;
+      8'd201: entry_table = 14'd0;
+      8'd202: entry_table = 14'd0;
+      8'd203: entry_table = 14'd0;
+      8'd204: entry_table = 14'd0;
+      8'd205: entry_table = 14'd0;
+      8'd206: entry_table = 14'd0;
+      8'd207: entry_table = 14'd0;
+      8'd208: entry_table = 14'd0;
+      8'd209: entry_table = 14'd0;
+      8'd210: entry_table = 14'd0;
+      8'd211: entry_table = 14'd0;
+      8'd212: entry_table = 14'd0;
+      8'd213: entry_table = 14'd0;
+      8'd214: entry_table = 14'd0;
+      8'd215: entry_table = 14'd0;
+      8'd216: entry_table = 14'd0;
+      8'd217: entry_table = 14'd0;
+      8'd218: entry_table = 14'd0;
+      8'd219: entry_table = 14'd0;
+      8'd220: entry_table = 14'd0;
+      8'd221: entry_table = 14'd0;
+      8'd222: entry_table = 14'd0;
+      8'd223: entry_table = 14'd0;
+      8'd224: entry_table = 14'd0;
+      8'd225: entry_table = 14'd0;
+      8'd226: entry_table = 14'd0;
+      8'd227: entry_table = 14'd0;
+      8'd228: entry_table = 14'd0;
+      8'd229: entry_table = 14'd0;
+      8'd230: entry_table = 14'd0;
+      8'd231: entry_table = 14'd0;
+      8'd232: entry_table = 14'd0;
+      8'd233: entry_table = 14'd0;
+      8'd234: entry_table = 14'd0;
+      8'd235: entry_table = 14'd0;
+      8'd236: entry_table = 14'd0;
+      8'd237: entry_table = 14'd0;
+      8'd238: entry_table = 14'd0;
+      8'd239: entry_table = 14'd0;
+      8'd240: entry_table = 14'd0;
+      8'd241: entry_table = 14'd0;
+      8'd242: entry_table = 14'd0;
+      8'd243: entry_table = 14'd0;
+      8'd244: entry_table = 14'd0;
+      8'd245: entry_table = 14'd0;
+      8'd246: entry_table = 14'd0;
+      8'd247: entry_table = 14'd0;
+      8'd248: entry_table = 14'd0;
+      8'd249: entry_table = 14'd0;
+      8'd250: entry_table = 14'd0;
+      8'd251: entry_table = 14'd0;
+      8'd252: entry_table = 14'd0;
+      8'd253: entry_table = 14'd0;
+      8'd254: entry_table = 14'd0;
+      8'd255: entry_table = 14'd0;
+    endcase
+  endfunction
+
+  reg [7:0]  index;
+  reg        reading;
+  reg        spike_reg;
+  reg        renew_reg;
+  reg        writer_en;
+  reg        loop_spike;
+  reg        loop_rest;
+  reg [1:0]  third;
+  reg [7:0]  stepped;
+  reg [13:0] entry_d1;
+
+  wire               loop_fired;
+  wire               loop_excited;
+  wire               loop_inhibited;
+  wire [15:0]        loop_new_exciter_encoder_window;
+  wire               loop_new_exciter_encoder_opened;
+  wire [15:0]        loop_new_exciter_encoder_synapse;
+  wire [15:0]        loop_new_exciter_encoder_neuron;
+  wire [17:0]        loop_new_exciter_synapse;
+  wire [15:0]        loop_new_inhibitor_encoder_window;
+  wire               loop_new_inhibitor_encoder_opened;
+  wire [15:0]        loop_new_inhibitor_encoder_synapse;
+  wire [15:0]        loop_new_inhibitor_encoder_neuron;
+  wire [17:0]        loop_new_inhibitor_synapse;
+  wire signed [23:0] loop_new_oscillator;
+  wire               loop_new_fired;
+  wire [158:0]       states_read_data;
+
+  wire [13:0] entry = entry_table(index);
+  wire [19:0] start = loop_rest ? (third == 2'd1 ? 20'd349525
+          : third == 2'd2 ? 20'd699050
+          : 20'd0)
+      : 20'd0;
+
+  // An oscillator, with a branch that excites it, one that inhibits it, or both.
+  rheobase_pll_loop loop (
+    .spike(loop_spike),
+    .bias(entry_d1),
+    .fired(loop_fired),
+    .excited(loop_excited),
+    .inhibited(loop_inhibited),
+    .old_exciter_encoder_window(states_read_data[15:0]),
+    .old_exciter_encoder_opened(states_read_data[16]),
+    .old_exciter_encoder_synapse(states_read_data[32:17]),
+    .old_exciter_encoder_neuron(states_read_data[48:33]),
+    .old_exciter_synapse(states_read_data[66:49]),
+    .old_inhibitor_encoder_window(states_read_data[82:67]),
+    .old_inhibitor_encoder_opened(states_read_data[83]),
+    .old_inhibitor_encoder_synapse(states_read_data[99:84]),
+    .old_inhibitor_encoder_neuron(states_read_data[115:100]),
+    .old_inhibitor_synapse(states_read_data[133:116]),
+    .old_oscillator(states_read_data[157:134]),
+    .old_fired(states_read_data[158]),
+    .new_exciter_encoder_window(loop_new_exciter_encoder_window),
+    .new_exciter_encoder_opened(loop_new_exciter_encoder_opened),
+    .new_exciter_encoder_synapse(loop_new_exciter_encoder_synapse),
+    .new_exciter_encoder_neuron(loop_new_exciter_encoder_neuron),
+    .new_exciter_synapse(loop_new_exciter_synapse),
+    .new_inhibitor_encoder_window(loop_new_inhibitor_encoder_window),
+    .new_inhibitor_encoder_opened(loop_new_inhibitor_encoder_opened),
+    .new_inhibitor_encoder_synapse(loop_new_inhibitor_encoder_synapse),
+    .new_inhibitor_encoder_neuron(loop_new_inhibitor_encoder_neuron),
+    .new_inhibitor_synapse(loop_new_inhibitor_synapse),
+    .new_oscillator(loop_new_oscillator),
+    .new_fired(loop_new_fired),
+    .rest(loop_rest)
+  );
+
+  rheobase_pll_ram_50x159 states (
+    .clk(clk),
+    .write_enable(writer_en),
+    .write_address(stepped[5:0]),
+    .write_data({loop_new_fired, loop_new_oscillator | {4'd0, start}, loop_new_inhibitor_synapse,
+        loop_new_inhibitor_encoder_neuron, loop_new_inhibitor_encoder_synapse,
+        loop_new_inhibitor_encoder_opened, loop_new_inhibitor_encoder_window,
+        loop_new_exciter_synapse, loop_new_exciter_encoder_neuron,
+        loop_new_exciter_encoder_synapse, loop_new_exciter_encoder_opened,
+        loop_new_exciter_encoder_window}),
+    .read_enable(1'b1),
+    .read_address(index[5:0]),
+    .read_data(states_read_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      index <= 8'd0;
+      reading <= 1'b0;
+      spike_reg <= 1'b0;
+      renew_reg <= 1'b0;
+      writer_en <= 1'b0;
+      loop_spike <= 1'b0;
+      loop_rest <= 1'b0;
+      third <= 2'd0;
+      o_valid <= 1'b0;
+      o_loop <= 8'd0;
+      o_fired <= 1'b0;
+      o_excited <= 1'b0;
+      o_inhibited <= 1'b0;
+    end else begin
+      if (reading) begin
+        index <= index == 8'd49 ? 8'd0 : index + 8'd1;
+        reading <= index != 8'd49;
+      end
+      if (sweep) begin
+        reading <= 1'b1;
+        spike_reg <= spike;
+        renew_reg <= renew;
+      end
+      writer_en <= reading;
+      loop_spike <= spike_reg;
+      loop_rest <= renew_reg;
+      third <= index == 8'd0 ? 2'd0 : third == 2'd2 ? 2'd0 : third + 2'd1;
+      o_valid <= writer_en;
+      o_loop <= stepped;
+      o_fired <= loop_fired;
+      o_excited <= loop_excited;
+      o_inhibited <= loop_inhibited;
+    end
+  end
+
+  always @(posedge clk) begin
+    stepped <= index;
+    entry_d1 <= entry;
+  end
+endmodule
+
+// An oscillator, with a branch that excites it, one that inhibits it, or both.
+//
+// The input facilitates and the oscillator triggers. With both branches, the exciting one has
+// them the other way round, so that the loop settles midway between input spikes.
+module rheobase_pll_loop (
+  input  wire               spike,
+  // The current that sets the free frequency.
+  input  wire [13:0]        bias,
+  // A spike of the oscillator, which acts on the next tick, and of each branch's encoder.
+  output wire               fired,
+  output wire               excited,
+  output wire               inhibited,
+
+  input  wire [15:0]        old_exciter_encoder_window,
+  input  wire               old_exciter_encoder_opened,
+  input  wire [15:0]        old_exciter_encoder_synapse,
+  input  wire [15:0]        old_exciter_encoder_neuron,
+  input  wire [17:0]        old_exciter_synapse,
+  input  wire [15:0]        old_inhibitor_encoder_window,
+  input  wire               old_inhibitor_encoder_opened,
+  input  wire [15:0]        old_inhibitor_encoder_synapse,
+  input  wire [15:0]        old_inhibitor_encoder_neuron,
+  input  wire [17:0]        old_inhibitor_synapse,
+  input  wire signed [23:0] old_oscillator,
+  input  wire               old_fired,
+  // The state before the tick, and after it.
+  output wire [15:0]        new_exciter_encoder_window,
+  output wire               new_exciter_encoder_opened,
+  output wire [15:0]        new_exciter_encoder_synapse,
+  output wire [15:0]        new_exciter_encoder_neuron,
+  output wire [17:0]        new_exciter_synapse,
+  output wire [15:0]        new_inhibitor_encoder_window,
+  output wire               new_inhibitor_encoder_opened,
+  output wire [15:0]        new_inhibitor_encoder_synapse,
+  output wire [15:0]        new_inhibitor_encoder_neuron,
+  output wire [17:0]        new_inhibitor_synapse,
+  output wire signed [23:0] new_oscillator,
+  output wire               new_fired,
+  // Makes `new` a state of rest, as all zeros is, even from the unknown `old` of a new RAM. The
+  // other outputs then mean nothing.
+  input  wire               rest
+);
+
+  wire        oscillator_spike;
+  wire        exciter_spike;
+  wire [13:0] exciter_current;
+  wire        inhibitor_spike;
+  wire [13:0] inhibitor_current;
+
+  // Leaks floor(potential / 2^`leak`), adds `current`, and fires at 2^`threshold_bits`.
+  rheobase_pll_neuron_oscillator oscillator (
+    .current({2'd0, bias} + {2'd0, exciter_current} - {2'd0, inhibitor_current}),
+    .spike(oscillator_spike),
+    .old(old_oscillator),
+    .new_out(new_oscillator),
+    .rest(rest)
+  );
+
+  // A way back to the oscillator: an encoder, and the synapse that smooths its spikes.
+  rheobase_pll_branch exciter (
+    .facilitate(old_fired),
+    .trigger(spike),
+    .spike(exciter_spike),
+    .current(exciter_current),
+    .old_encoder_window(old_exciter_encoder_window),
+    .old_encoder_opened(old_exciter_encoder_opened),
+    .old_encoder_synapse(old_exciter_encoder_synapse),
+    .old_encoder_neuron(old_exciter_encoder_neuron),
+    .old_synapse(old_exciter_synapse),
+    .new_encoder_window(new_exciter_encoder_window),
+    .new_encoder_opened(new_exciter_encoder_opened),
+    .new_encoder_synapse(new_exciter_encoder_synapse),
+    .new_encoder_neuron(new_exciter_encoder_neuron),
+    .new_synapse(new_exciter_synapse),
+    .rest(rest)
+  );
+
+  rheobase_pll_branch inhibitor (
+    .facilitate(spike),
+    .trigger(old_fired),
+    .spike(inhibitor_spike),
+    .current(inhibitor_current),
+    .old_encoder_window(old_inhibitor_encoder_window),
+    .old_encoder_opened(old_inhibitor_encoder_opened),
+    .old_encoder_synapse(old_inhibitor_encoder_synapse),
+    .old_encoder_neuron(old_inhibitor_encoder_neuron),
+    .old_synapse(old_inhibitor_synapse),
+    .new_encoder_window(new_inhibitor_encoder_window),
+    .new_encoder_opened(new_inhibitor_encoder_opened),
+    .new_encoder_synapse(new_inhibitor_encoder_synapse),
+    .new_encoder_neuron(new_inhibitor_encoder_neuron),
+    .new_synapse(new_inhibitor_synapse),
+    .rest(rest)
+  );
+
+  assign excited = exciter_spike && !rest;
+  assign inhibited = inhibitor_spike && !rest;
+  assign fired = oscillator_spike && !rest;
+  assign new_fired = fired;
+endmodule
+
+// Leaks floor(potential / 2^`leak`), adds `current`, and fires at 2^`threshold_bits`.
+//
+// Firing subtracts the threshold, so no charge is lost. `currents` must all be below the
+// threshold. If some are negative, the state has room for the lowest potential that they reach.
+//
+// Here leak = 10, threshold_bits = 20.
+module rheobase_pll_neuron_oscillator (
+  input  wire signed [15:0] current,
+  output wire               spike,
+  input  wire signed [23:0] old,
+  // The state before the tick, and after it.
+  output wire signed [23:0] new_out,
+  // Makes `new` a state of rest, as all zeros is, even from the unknown `old` of a new RAM. The
+  // other outputs then mean nothing.
+  input  wire               rest
+);
+
+  wire [24:0] total_difference = {old, 1'b0} - {{10{old[23]}}, old[23:10], 1'b0};
+  wire signed [23:0] total = total_difference[24:1] + {{8{current[15]}}, current};
+
+  // It is below twice the threshold, so one bit both tells of a spike and is its charge.
+  assign spike = total[20] && !total[23];
+  assign new_out = rest ? 24'd0 : total ^ {3'd0, spike, 20'd0};
+
+  wire unused = &{1'b0, total_difference[0]};
+endmodule
+
+// A way back to the oscillator: an encoder, and the synapse that smooths its spikes.
+module rheobase_pll_branch (
+  input  wire        facilitate,
+  input  wire        trigger,
+  // The encoder's.
+  output wire        spike,
+
+  output wire [13:0] current,
+  input  wire [15:0] old_encoder_window,
+  input  wire        old_encoder_opened,
+  input  wire [15:0] old_encoder_synapse,
+  input  wire [15:0] old_encoder_neuron,
+  input  wire [17:0] old_synapse,
+  // The state before the tick, and after it.
+  output wire [15:0] new_encoder_window,
+  output wire        new_encoder_opened,
+  output wire [15:0] new_encoder_synapse,
+  output wire [15:0] new_encoder_neuron,
+  output wire [17:0] new_synapse,
+  // Makes `new` a state of rest, as all zeros is, even from the unknown `old` of a new RAM. The
+  // other outputs then mean nothing.
+  input  wire        rest
+);
+
+  wire [17:0] synapse_current;
+
+  // Answers a `trigger` with a burst, which is the longer the sooner it follows `facilitate`.
+  rheobase_pll_time_difference_encoder encoder (
+    .facilitate(facilitate),
+    .trigger(trigger),
+    .spike(spike),
+    .old_window(old_encoder_window),
+    .old_opened(old_encoder_opened),
+    .old_synapse(old_encoder_synapse),
+    .old_neuron(old_encoder_neuron),
+    .new_window(new_encoder_window),
+    .new_opened(new_encoder_opened),
+    .new_synapse(new_encoder_synapse),
+    .new_neuron(new_encoder_neuron),
+    .rest(rest)
+  );
+
+  // Decays with a time constant of 2^`decay` ticks, and then adds `weight` if there is a spike.
+  rheobase_pll_synapse_bank_loop_exciter synapse (
+    .spike(spike),
+    .current(synapse_current),
+    .old(old_synapse),
+    .new_out(new_synapse),
+    .rest(rest)
+  );
+
+  assign current = synapse_current[17:4];
+
+  wire unused = &{1'b0, synapse_current[3:0]};
+endmodule
+
+// Answers a `trigger` with a burst, which is the longer the sooner it follows `facilitate`.
+//
+// `facilitate` opens a window that decays in 2^`window_decay` ticks. `trigger` adds what is left
+// of it to a synapse, which drives a neuron. Both in one tick give about 2^`current_decay`
+// spikes; a trigger that comes first gives none. Each of the three states has `width` bits.
+//
+// Here window_decay = 6.
+module rheobase_pll_time_difference_encoder (
+  input  wire        facilitate,
+  input  wire        trigger,
+  output wire        spike,
+  input  wire [15:0] old_window,
+  input  wire        old_opened,
+  input  wire [15:0] old_synapse,
+  input  wire [15:0] old_neuron,
+  // The state before the tick, and after it.
+  output wire [15:0] new_window,
+  output wire        new_opened,
+  output wire [15:0] new_synapse,
+  output wire [15:0] new_neuron,
+  // Makes `new` a state of rest, as all zeros is, even from the unknown `old` of a new RAM. The
+  // other outputs then mean nothing.
+  input  wire        rest
+);
+
+  wire [15:0] synapse_current;
+
+  wire [16:0] left_difference = {old_window, 1'b0}
+      - {6'd0, old_window[15:6], old_window[5:0] != 6'd0};
+  wire [15:0] left = left_difference[16:1];
+  // Ignoring the window until it is first opened is cheaper than clearing it.
+  wire opened = old_opened || facilitate;
+  wire [15:0] window = facilitate ? -16'd1 : left;
+
+  // Decays with a time constant of 2^`decay` ticks, and then adds `weight` if there is a spike.
+  rheobase_pll_synapse_encoder synapse (
+    .spike(trigger && opened),
+    .weight(window),
+    .current(synapse_current),
+    .old(old_synapse),
+    .new_out(new_synapse),
+    .rest(rest)
+  );
+
+  // Leaks floor(potential / 2^`leak`), adds `current`, and fires at 2^`threshold_bits`.
+  rheobase_pll_neuron neuron (
+    .current(synapse_current),
+    .spike(spike),
+    .old(old_neuron),
+    .new_out(new_neuron),
+    .rest(rest)
+  );
+
+  assign new_window = window;
+  assign new_opened = opened && !rest;
+
+  wire unused = &{1'b0, left_difference[0]};
+endmodule
+
+// Decays with a time constant of 2^`decay` ticks, and then adds `weight` if there is a spike.
+//
+// It saturates at `width` bits. Without a `width`, it has room for a spike in every tick. With
+// an integer `weight` that is fixed; with None, it is a port as wide as the current.
+//
+// Here decay = 4.
+module rheobase_pll_synapse_encoder (
+  input  wire        spike,
+  input  wire [15:0] weight,
+  // After this tick's spike.
+  output wire [15:0] current,
+
+  input  wire [15:0] old,
+  // The state before the tick, and after it.
+  output wire [15:0] new_out,
+  // Makes `new` a state of rest, as all zeros is, even from the unknown `old` of a new RAM. The
+  // other outputs then mean nothing.
+  input  wire        rest
+);
+
+  wire [16:0] left_difference = {old, 1'b0} - {4'd0, old[15:4], old[3:0] != 4'd0};
+  wire [15:0] left = left_difference[16:1];
+  wire [16:0] total = {1'b0, left} + {1'b0, weight};
+  wire overflows = spike && total[16];
+  // Four outcomes are told apart by two bits, so that each bit of the result is one LUT.
+  wire adding = spike && !rest;
+  wire forced = rest || overflows;
+
+  assign new_out = forced ? (adding ? -16'd1 : 16'd0) : adding ? total[15:0] : left;
+  assign current = new_out;
+
+  wire unused = &{1'b0, left_difference[0]};
+endmodule
+
+// Leaks floor(potential / 2^`leak`), adds `current`, and fires at 2^`threshold_bits`.
+//
+// Firing subtracts the threshold, so no charge is lost. `currents` must all be below the
+// threshold. If some are negative, the state has room for the lowest potential that they reach.
+//
+// Here leak = 9, threshold_bits = 16.
+module rheobase_pll_neuron (
+  input  wire [15:0] current,
+  output wire        spike,
+  input  wire [15:0] old,
+  // The state before the tick, and after it.
+  output wire [15:0] new_out,
+  // Makes `new` a state of rest, as all zeros is, even from the unknown `old` of a new RAM. The
+  // other outputs then mean nothing.
+  input  wire        rest
+);
+
+  wire [16:0] total_difference = {old, 1'b0} - {9'd0, old[15:9], 1'b0};
+  wire [16:0] total = {1'b0, total_difference[16:1]} + {1'b0, current};
+
+  // It is below twice the threshold, so one bit both tells of a spike and is its charge.
+  assign spike = total[16];
+  assign new_out = rest ? 16'd0 : total[15:0];
+
+  wire unused = &{1'b0, total_difference[0]};
+endmodule
+
+// Decays with a time constant of 2^`decay` ticks, and then adds `weight` if there is a spike.
+//
+// It saturates at `width` bits. Without a `width`, it has room for a spike in every tick. With
+// an integer `weight` that is fixed; with None, it is a port as wide as the current.
+//
+// Here decay = 5, weight = 4096.
+module rheobase_pll_synapse_bank_loop_exciter (
+  input  wire        spike,
+  // After this tick's spike.
+  output wire [17:0] current,
+
+  input  wire [17:0] old,
+  // The state before the tick, and after it.
+  output wire [17:0] new_out,
+  // Makes `new` a state of rest, as all zeros is, even from the unknown `old` of a new RAM. The
+  // other outputs then mean nothing.
+  input  wire        rest
+);
+
+  wire [18:0] left_difference = {old, 1'b0} - {5'd0, old[17:5], old[4:0] != 5'd0};
+  wire [17:0] left = left_difference[18:1];
+  wire [17:0] total = left + 18'd4096;
+  // Four outcomes are told apart by two bits, so that each bit of the result is one LUT.
+  wire adding = spike && !rest;
+
+  assign new_out = rest ? (adding ? -18'd1 : 18'd0) : adding ? total : left;
+  assign current = new_out;
+
+  wire unused = &{1'b0, left_difference[0]};
+endmodule
+
+// 50 words of 159-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_pll_ram_50x159 (
+  input  wire         clk,
+  input  wire         write_enable,
+  input  wire [5:0]   write_address,
+  input  wire [158:0] write_data,
+  input  wire         read_enable,
+  input  wire [5:0]   read_address,
+  output reg  [158:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [158:0] words [0:49];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Keeps two totals for each loop. Adding in constants spares the read-out a multiplier.
+//
+// `score` is its encoders' spikes, weighted by 1/f0. `charge` is the cycles that its free
+// frequency and its encoders' spikes amount to, times 2^20.
+module rheobase_pll_tally (
+  input  wire        clk,
+  input  wire        rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire [7:0]  i_loop,
+  input  wire        i_fired,
+  input  wire        i_excited,
+  input  wire        i_inhibited,
+  input  wire        i_valid,
+  // With each of `i`: set the totals to 0, or add to them. They are unknown until cleared.
+  input  wire        clear,
+  input  wire        count,
+  // A clock after each of `i`, the totals from before it.
+  output wire [5:0]  o_loop,
+  output wire [23:0] o_score,
+  output wire [29:0] o_charge,
+  output reg         o_valid
+);
+
+  function [7:0] weight_entry_table(input [7:0] weight_entry_table_index);
+    case (weight_entry_table_index)
+      8'd0: weight_entry_table = 8'd255;
+      8'd1: weight_entry_table = 8'd248;
+      8'd2: weight_entry_table = 8'd241;
+      8'd3: weight_entry_table = 8'd235;
+      8'd4: weight_entry_table = 8'd229;
+      8'd5: weight_entry_table = 8'd223;
+      8'd6: weight_entry_table = 8'd218;
+      8'd7: weight_entry_table = 8'd213;
+      8'd8: weight_entry_table = 8'd208;
+      8'd9: weight_entry_table = 8'd203;
+      8'd10: weight_entry_table = 8'd199;
+      8'd11: weight_entry_table = 8'd194;
+      8'd12: weight_entry_table = 8'd190;
+      8'd13: weight_entry_table = 8'd186;
+      8'd14: weight_entry_table = 8'd182;
+      8'd15: weight_entry_table = 8'd179;
+      8'd16: weight_entry_table = 8'd175;
+      8'd17: weight_entry_table = 8'd172;
+      8'd18: weight_entry_table = 8'd169;
+      8'd19: weight_entry_table = 8'd166;
+      8'd20: weight_entry_table = 8'd163;
+      8'd21: weight_entry_table = 8'd160;
+      8'd22: weight_entry_table = 8'd157;
+      8'd23: weight_entry_table = 8'd154;
+      8'd24: weight_entry_table = 8'd152;
+      8'd25: weight_entry_table = 8'd149;
+      8'd26: weight_entry_table = 8'd147;
+      8'd27: weight_entry_table = 8'd144;
+      8'd28: weight_entry_table = 8'd142;
+      8'd29: weight_entry_table = 8'd140;
+      8'd30: weight_entry_table = 8'd138;
+      8'd31: weight_entry_table = 8'd136;
+      8'd32: weight_entry_table = 8'd134;
+      8'd33: weight_entry_table = 8'd132;
+      8'd34: weight_entry_table = 8'd130;
+      8'd35: weight_entry_table = 8'd128;
+      8'd36: weight_entry_table = 8'd126;
+      8'd37: weight_entry_table = 8'd124;
+      8'd38: weight_entry_table = 8'd123;
+      8'd39: weight_entry_table = 8'd121;
+      8'd40: weight_entry_table = 8'd119;
+      8'd41: weight_entry_table = 8'd118;
+      8'd42: weight_entry_table = 8'd116;
+      8'd43: weight_entry_table = 8'd115;
+      8'd44: weight_entry_table = 8'd113;
+      8'd45: weight_entry_table = 8'd112;
+      8'd46: weight_entry_table = 8'd111;
+      8'd47: weight_entry_table = 8'd109;
+      8'd48: weight_entry_table = 8'd108;
+      8'd49: weight_entry_table = 8'd107;
+      8'd50: weight_entry_table = 8'd0;
+      8'd51: weight_entry_table = 8'd0;
+      8'd52: weight_entry_table = 8'd0;
+      8'd53: weight_entry_table = 8'd0;
+      8'd54: weight_entry_table = 8'd0;
+      8'd55: weight_entry_table = 8'd0;
+      8'd56: weight_entry_table = 8'd0;
+      8'd57: weight_entry_table = 8'd0;
+      8'd58: weight_entry_table = 8'd0;
+      8'd59: weight_entry_table = 8'd0;
+      8'd60: weight_entry_table = 8'd0;
+      8'd61: weight_entry_table = 8'd0;
+      8'd62: weight_entry_table = 8'd0;
+      8'd63: weight_entry_table = 8'd0;
+      8'd64: weight_entry_table = 8'd0;
+      8'd65: weight_entry_table = 8'd0;
+      8'd66: weight_entry_table = 8'd0;
+      8'd67: weight_entry_table = 8'd0;
+      8'd68: weight_entry_table = 8'd0;
+      8'd69: weight_entry_table = 8'd0;
+      8'd70: weight_entry_table = 8'd0;
+      8'd71: weight_entry_table = 8'd0;
+      8'd72: weight_entry_table = 8'd0;
+      8'd73: weight_entry_table = 8'd0;
+      8'd74: weight_entry_table = 8'd0;
+      8'd75: weight_entry_table = 8'd0;
+      8'd76: weight_entry_table = 8'd0;
+      8'd77: weight_entry_table = 8'd0;
+      8'd78: weight_entry_table = 8'd0;
+      8'd79: weight_entry_table = 8'd0;
+      8'd80: weight_entry_table = 8'd0;
+      8'd81: weight_entry_table = 8'd0;
+      8'd82: weight_entry_table = 8'd0;
+      8'd83: weight_entry_table = 8'd0;
+      8'd84: weight_entry_table = 8'd0;
+      8'd85: weight_entry_table = 8'd0;
+      8'd86: weight_entry_table = 8'd0;
+      8'd87: weight_entry_table = 8'd0;
+      8'd88: weight_entry_table = 8'd0;
+      8'd89: weight_entry_table = 8'd0;
+      8'd90: weight_entry_table = 8'd0;
+      8'd91: weight_entry_table = 8'd0;
+      8'd92: weight_entry_table = 8'd0;
+      8'd93: weight_entry_table = 8'd0;
+      8'd94: weight_entry_table = 8'd0;
+      8'd95: weight_entry_table = 8'd0;
+      8'd96: weight_entry_table = 8'd0;
+      8'd97: weight_entry_table = 8'd0;
+      8'd98: weight_entry_table = 8'd0;
+      8'd99: weight_entry_table = 8'd0;
+      8'd100: weight_entry_table = 8'd0;
+      8'd101: weight_entry_table = 8'd0;
+      8'd102: weight_entry_table = 8'd0;
+      8'd103: weight_entry_table = 8'd0;
+      8'd104: weight_entry_table = 8'd0;
+      8'd105: weight_entry_table = 8'd0;
+      8'd106: weight_entry_table = 8'd0;
+      8'd107: weight_entry_table = 8'd0;
+      8'd108: weight_entry_table = 8'd0;
+      8'd109: weight_entry_table = 8'd0;
+      8'd110: weight_entry_table = 8'd0;
+      8'd111: weight_entry_table = 8'd0;
+      8'd112: weight_entry_table = 8'd0;
+      8'd113: weight_entry_table = 8'd0;
+      8'd114: weight_entry_table = 8'd0;
+      8'd115: weight_entry_table = 8'd0;
+      8'd116: weight_entry_table = 8'd0;
+      8'd117: weight_entry_table = 8'd0;
+      8'd118: weight_entry_table = 8'd0;
+      8'd119: weight_entry_table = 8'd0;
+      8'd120: weight_entry_table = 8'd0;
+      8'd121: weight_entry_table = 8'd0;
+      8'd122: weight_entry_table = 8'd0;
+      8'd123: weight_entry_table = 8'd0;
+      8'd124: weight_entry_table = 8'd0;
+      8'd125: weight_entry_table = 8'd0;
+      8'd126: weight_entry_table = 8'd0;
+      8'd127: weight_entry_table = 8'd0;
+      8'd128: weight_entry_table = 8'd0;
+      8'd129: weight_entry_table = 8'd0;
+      8'd130: weight_entry_table = 8'd0;
+      8'd131: weight_entry_table = 8'd0;
+      8'd132: weight_entry_table = 8'd0;
+      8'd133: weight_entry_table = 8'd0;
+      8'd134: weight_entry_table = 8'd0;
+      8'd135: weight_entry_table = 8'd0;
+      8'd136: weight_entry_table = 8'd0;
+      8'd137: weight_entry_table = 8'd0;
+      8'd138: weight_entry_table = 8'd0;
+      8'd139: weight_entry_table = 8'd0;
+      8'd140: weight_entry_table = 8'd0;
+      8'd141: weight_entry_table = 8'd0;
+      8'd142: weight_entry_table = 8'd0;
+      8'd143: weight_entry_table = 8'd0;
+      8'd144: weight_entry_table = 8'd0;
+      8'd145: weight_entry_table = 8'd0;
+      8'd146: weight_entry_table = 8'd0;
+      8'd147: weight_entry_table = 8'd0;
+      8'd148: weight_entry_table = 8'd0;
+      8'd149: weight_entry_table = 8'd0;
+      8'd150: weight_entry_table = 8'd0;
+      8'd151: weight_entry_table = 8'd0;
+      8'd152: weight_entry_table = 8'd0;
+      8'd153: weight_entry_table = 8'd0;
+      8'd154: weight_entry_table = 8'd0;
+      8'd155: weight_entry_table = 8'd0;
+      8'd156: weight_entry_table = 8'd0;
+      8'd157: weight_entry_table = 8'd0;
+      8'd158: weight_entry_table = 8'd0;
+      8'd159: weight_entry_table = 8'd0;
+      8'd160: weight_entry_table = 8'd0;
+      8'd161: weight_entry_table = 8'd0;
+      8'd162: weight_entry_table = 8'd0;
+      8'd163: weight_entry_table = 8'd0;
+      8'd164: weight_entry_table = 8'd0;
+      8'd165: weight_entry_table = 8'd0;
+      8'd166: weight_entry_table = 8'd0;
+      8'd167: weight_entry_table = 8'd0;
+      8'd168: weight_entry_table = 8'd0;
+      8'd169: weight_entry_table = 8'd0;
+      8'd170: weight_entry_table = 8'd0;
+      8'd171: weight_entry_table = 8'd0;
+      8'd172: weight_entry_table = 8'd0;
+      8'd173: weight_entry_table = 8'd0;
+      8'd174: weight_entry_table = 8'd0;
+      8'd175: weight_entry_table = 8'd0;
+      8'd176: weight_entry_table = 8'd0;
+      8'd177: weight_entry_table = 8'd0;
+      8'd178: weight_entry_table = 8'd0;
+      8'd179: weight_entry_table = 8'd0;
+      8'd180: weight_entry_table = 8'd0;
+      8'd181: weight_entry_table = 8'd0;
+      8'd182: weight_entry_table = 8'd0;
+      8'd183: weight_entry_table = 8'd0;
+      8'd184: weight_entry_table = 8'd0;
+      8'd185: weight_entry_table = 8'd0;
+      8'd186: weight_entry_table = 8'd0;
+      8'd187: weight_entry_table = 8'd0;
+      8'd188: weight_entry_table = 8'd0;
+      8'd189: weight_entry_table = 8'd0;
+      8'd190: weight_entry_table = 8'd0;
+      8'd191: weight_entry_table = 8'd0;
+      8'd192: weight_entry_table = 8'd0;
+      8'd193: weight_entry_table = 8'd0;
+      8'd194: weight_entry_table = 8'd0;
+      8'd195: weight_entry_table = 8'd0;
+      8'd196: weight_entry_table = 8'd0;
+      8'd197: weight_entry_table = 8'd0;
+      8'd198: weight_entry_table = 8'd0;
+      8'd199: weight_entry_table = 8'd0;
+      8'd200: weight_entry_table = 8'd0;
+      8'd201: weight_entry_table = 8'd0;
+      8'd202: weight_entry_table = 8'd0;
+      8'd203: weight_entry_table = 8'd0;
+      8'd204: weight_entry_table = 8'd0;
+      8'd205: weight_entry_table = 8'd0;
+      8'd206: weight_entry_table = 8'd0;
+      8'd207: weight_entry_table = 8'd0;
+      8'd208: weight_entry_table = 8'd0;
+      8'd209: weight_entry_table = 8'd0;
+      8'd210: weight_entry_table = 8'd0;
+      8'd211: weight_entry_table = 8'd0;
+      8'd212: weight_entry_table = 8'd0;
+      8'd213: weight_entry_table = 8'd0;
+      8'd214: weight_entry_table = 8'd0;
+      8'd215: weight_entry_table = 8'd0;
+      8'd216: weight_entry_table = 8'd0;
+      8'd217: weight_entry_table = 8'd0;
+      8'd218: weight_entry_table = 8'd0;
+      8'd219: weight_entry_table = 8'd0;
+      8'd220: weight_entry_table = 8'd0;
+      8'd221: weight_entry_table = 8'd0;
+      8'd222: weight_entry_table = 8'd0;
+      8'd223: weight_entry_table = 8'd0;
+      8'd224: weight_entry_table = 8'd0;
+      8'd225: weight_entry_table = 8'd0;
+      8'd226: weight_entry_table = 8'd0;
+      8'd227: weight_entry_table = 8'd0;
+      8'd228: weight_entry_table = 8'd0;
+      8'd229: weight_entry_table = 8'd0;
+      8'd230: weight_entry_table = 8'd0;
+      8'd231: weight_entry_table = 8'd0;
+      8'd232: weight_entry_table = 8'd0;
+      8'd233: weight_entry_table = 8'd0;
+      8'd234: weight_entry_table = 8'd0;
+      8'd235: weight_entry_table = 8'd0;
+      8'd236: weight_entry_table = 8'd0;
+      8'd237: weight_entry_table = 8'd0;
+      8'd238: weight_entry_table = 8'd0;
+      8'd239: weight_entry_table = 8'd0;
+      8'd240: weight_entry_table = 8'd0;
+      8'd241: weight_entry_table = 8'd0;
+      8'd242: weight_entry_table = 8'd0;
+      8'd243: weight_entry_table = 8'd0;
+      8'd244: weight_entry_table = 8'd0;
+      8'd245: weight_entry_table = 8'd0;
+      8'd246: weight_entry_table = 8'd0;
+      8'd247: weight_entry_table = 8'd0;
+      8'd248: weight_entry_table = 8'd0;
+      8'd249: weight_entry_table = 8'd0;
+      8'd250: weight_entry_table = 8'd0;
+      8'd251: weight_entry_table = 8'd0;
+      8'd252: weight_entry_table = 8'd0;
+      8'd253: weight_entry_table = 8'd0;
+      8'd254: weight_entry_table = 8'd0;
+      8'd255: weight_entry_table = 8'd0;
+    endcase
+  endfunction
+
+  function [13:0] kicked_entry_table(input [7:0] kicked_entry_table_index);
+    case (kicked_entry_table_index)
+      8'd0: kicked_entry_table = 14'd4614;
+      8'd1: kicked_entry_table = 14'd4745;
+      8'd2: kicked_entry_table = 14'd4876;
+      8'd3: kicked_entry_table = 14'd5007;
+      8'd4: kicked_entry_table = 14'd5138;
+      8'd5: kicked_entry_table = 14'd5269;
+      8'd6: kicked_entry_table = 14'd5400;
+      8'd7: kicked_entry_table = 14'd5531;
+      8'd8: kicked_entry_table = 14'd5662;
+      8'd9: kicked_entry_table = 14'd5793;
+      8'd10: kicked_entry_table = 14'd5924;
+      8'd11: kicked_entry_table = 14'd6056;
+      8'd12: kicked_entry_table = 14'd6187;
+      8'd13: kicked_entry_table = 14'd6318;
+      8'd14: kicked_entry_table = 14'd6449;
+      8'd15: kicked_entry_table = 14'd6580;
+      8'd16: kicked_entry_table = 14'd6711;
+      8'd17: kicked_entry_table = 14'd6842;
+      8'd18: kicked_entry_table = 14'd6973;
+      8'd19: kicked_entry_table = 14'd7104;
+      8'd20: kicked_entry_table = 14'd7235;
+      8'd21: kicked_entry_table = 14'd7366;
+      8'd22: kicked_entry_table = 14'd7497;
+      8'd23: kicked_entry_table = 14'd7628;
+      8'd24: kicked_entry_table = 14'd7759;
+      8'd25: kicked_entry_table = 14'd7891;
+      8'd26: kicked_entry_table = 14'd8022;
+      8'd27: kicked_entry_table = 14'd8153;
+      8'd28: kicked_entry_table = 14'd8284;
+      8'd29: kicked_entry_table = 14'd8415;
+      8'd30: kicked_entry_table = 14'd8546;
+      8'd31: kicked_entry_table = 14'd8677;
+      8'd32: kicked_entry_table = 14'd8808;
+      8'd33: kicked_entry_table = 14'd8939;
+      8'd34: kicked_entry_table = 14'd9070;
+      8'd35: kicked_entry_table = 14'd9201;
+      8'd36: kicked_entry_table = 14'd9332;
+      8'd37: kicked_entry_table = 14'd9463;
+      8'd38: kicked_entry_table = 14'd9594;
+      8'd39: kicked_entry_table = 14'd9726;
+      8'd40: kicked_entry_table = 14'd9857;
+      8'd41: kicked_entry_table = 14'd9988;
+      8'd42: kicked_entry_table = 14'd10119;
+      8'd43: kicked_entry_table = 14'd10250;
+      8'd44: kicked_entry_table = 14'd10381;
+      8'd45: kicked_entry_table = 14'd10512;
+      8'd46: kicked_entry_table = 14'd10643;
+      8'd47: kicked_entry_table = 14'd10774;
+      8'd48: kicked_entry_table = 14'd10905;
+      8'd49: kicked_entry_table = 14'd11036;
+      8'd50: kicked_entry_table = 14'd0;
+      8'd51: kicked_entry_table = 14'd0;
+      8'd52: kicked_entry_table = 14'd0;
+      8'd53: kicked_entry_table = 14'd0;
+      8'd54: kicked_entry_table = 14'd0;
+      8'd55: kicked_entry_table = 14'd0;
+      8'd56: kicked_entry_table = 14'd0;
+      8'd57: kicked_entry_table = 14'd0;
+      8'd58: kicked_entry_table = 14'd0;
+      8'd59: kicked_entry_table = 14'd0;
+      8'd60: kicked_entry_table = 14'd0;
+      8'd61: kicked_entry_table = 14'd0;
+      8'd62: kicked_entry_table = 14'd0;
+      8'd63: kicked_entry_table = 14'd0;
+      8'd64: kicked_entry_table = 14'd0;
+      8'd65: kicked_entry_table = 14'd0;
+      8'd66: kicked_entry_table = 14'd0;
+      8'd67: kicked_entry_table = 14'd0;
+      8'd68: kicked_entry_table = 14'd0;
+      8'd69: kicked_entry_table = 14'd0;
+      8'd70: kicked_entry_table = 14'd0;
+      8'd71: kicked_entry_table = 14'd0;
+      8'd72: kicked_entry_table = 14'd0;
+      8'd73: kicked_entry_table = 14'd0;
+      8'd74: kicked_entry_table = 14'd0;
+      8'd75: kicked_entry_table = 14'd0;
+      8'd76: kicked_entry_table = 14'd0;
+      8'd77: kicked_entry_table = 14'd0;
+      8'd78: kicked_entry_table = 14'd0;
+      8'd79: kicked_entry_table = 14'd0;
+      8'd80: kicked_entry_table = 14'd0;
+      8'd81: kicked_entry_table = 14'd0;
+      8'd82: kicked_entry_table = 14'd0;
+      8'd83: kicked_entry_table = 14'd0;
+      8'd84: kicked_entry_table = 14'd0;
+      8'd85: kicked_entry_table = 14'd0;
+      8'd86: kicked_entry_table = 14'd0;
+      8'd87: kicked_entry_table = 14'd0;
+      8'd88: kicked_entry_table = 14'd0;
+      8'd89: kicked_entry_table = 14'd0;
+      8'd90: kicked_entry_table = 14'd0;
+      8'd91: kicked_entry_table = 14'd0;
+      8'd92: kicked_entry_table = 14'd0;
+      8'd93: kicked_entry_table = 14'd0;
+      8'd94: kicked_entry_table = 14'd0;
+      8'd95: kicked_entry_table = 14'd0;
+      8'd96: kicked_entry_table = 14'd0;
+      8'd97: kicked_entry_table = 14'd0;
+      8'd98: kicked_entry_table = 14'd0;
+      8'd99: kicked_entry_table = 14'd0;
+      8'd100: kicked_entry_table = 14'd0;
+      8'd101: kicked_entry_table = 14'd0;
+      8'd102: kicked_entry_table = 14'd0;
+      8'd103: kicked_entry_table = 14'd0;
+      8'd104: kicked_entry_table = 14'd0;
+      8'd105: kicked_entry_table = 14'd0;
+      8'd106: kicked_entry_table = 14'd0;
+      8'd107: kicked_entry_table = 14'd0;
+      8'd108: kicked_entry_table = 14'd0;
+      8'd109: kicked_entry_table = 14'd0;
+      8'd110: kicked_entry_table = 14'd0;
+      8'd111: kicked_entry_table = 14'd0;
+      8'd112: kicked_entry_table = 14'd0;
+      8'd113: kicked_entry_table = 14'd0;
+      8'd114: kicked_entry_table = 14'd0;
+      8'd115: kicked_entry_table = 14'd0;
+      8'd116: kicked_entry_table = 14'd0;
+      8'd117: kicked_entry_table = 14'd0;
+      8'd118: kicked_entry_table = 14'd0;
+      8'd119: kicked_entry_table = 14'd0;
+      8'd120: kicked_entry_table = 14'd0;
+      8'd121: kicked_entry_table = 14'd0;
+      8'd122: kicked_entry_table = 14'd0;
+      8'd123: kicked_entry_table = 14'd0;
+      8'd124: kicked_entry_table = 14'd0;
+      8'd125: kicked_entry_table = 14'd0;
+      8'd126: kicked_entry_table = 14'd0;
+      8'd127: kicked_entry_table = 14'd0;
+      8'd128: kicked_entry_table = 14'd0;
+      8'd129: kicked_entry_table = 14'd0;
+      8'd130: kicked_entry_table = 14'd0;
+      8'd131: kicked_entry_table = 14'd0;
+      8'd132: kicked_entry_table = 14'd0;
+      8'd133: kicked_entry_table = 14'd0;
+      8'd134: kicked_entry_table = 14'd0;
+      8'd135: kicked_entry_table = 14'd0;
+      8'd136: kicked_entry_table = 14'd0;
+      8'd137: kicked_entry_table = 14'd0;
+      8'd138: kicked_entry_table = 14'd0;
+      8'd139: kicked_entry_table = 14'd0;
+      8'd140: kicked_entry_table = 14'd0;
+      8'd141: kicked_entry_table = 14'd0;
+      8'd142: kicked_entry_table = 14'd0;
+      8'd143: kicked_entry_table = 14'd0;
+      8'd144: kicked_entry_table = 14'd0;
+      8'd145: kicked_entry_table = 14'd0;
+      8'd146: kicked_entry_table = 14'd0;
+      8'd147: kicked_entry_table = 14'd0;
+      8'd148: kicked_entry_table = 14'd0;
+      8'd149: kicked_entry_table = 14'd0;
+      8'd150: kicked_entry_table = 14'd0;
+      8'd151: kicked_entry_table = 14'd0;
+      8'd152: kicked_entry_table = 14'd0;
+      8'd153: kicked_entry_table = 14'd0;
+      8'd154: kicked_entry_table = 14'd0;
+      8'd155: kicked_entry_table = 14'd0;
+      8'd156: kicked_entry_table = 14'd0;
+      8'd157: kicked_entry_table = 14'd0;
+      8'd158: kicked_entry_table = 14'd0;
+      8'd159: kicked_entry_table = 14'd0;
+      8'd160: kicked_entry_table = 14'd0;
+      8'd161: kicked_entry_table = 14'd0;
+      8'd162: kicked_entry_table = 14'd0;
+      8'd163: kicked_entry_table = 14'd0;
+      8'd164: kicked_entry_table = 14'd0;
+      8'd165: kicked_entry_table = 14'd0;
+      8'd166: kicked_entry_table = 14'd0;
+      8'd167: kicked_entry_table = 14'd0;
+      8'd168: kicked_entry_table = 14'd0;
+      8'd169: kicked_entry_table = 14'd0;
+      8'd170: kicked_entry_table = 14'd0;
+      8'd171: kicked_entry_table = 14'd0;
+      8'd172: kicked_entry_table = 14'd0;
+      8'd173: kicked_entry_table = 14'd0;
+      8'd174: kicked_entry_table = 14'd0;
+      8'd175: kicked_entry_table = 14'd0;
+      8'd176: kicked_entry_table = 14'd0;
+      8'd177: kicked_entry_table = 14'd0;
+      8'd178: kicked_entry_table = 14'd0;
+      8'd179: kicked_entry_table = 14'd0;
+      8'd180: kicked_entry_table = 14'd0;
+      8'd181: kicked_entry_table = 14'd0;
+      8'd182: kicked_entry_table = 14'd0;
+      8'd183: kicked_entry_table = 14'd0;
+      8'd184: kicked_entry_table = 14'd0;
+      8'd185: kicked_entry_table = 14'd0;
+      8'd186: kicked_entry_table = 14'd0;
+      8'd187: kicked_entry_table = 14'd0;
+      8'd188: kicked_entry_table = 14'd0;
+      8'd189: kicked_entry_table = 14'd0;
+      8'd190: kicked_entry_table = 14'd0;
+      8'd191: kicked_entry_table = 14'd0;
+      8'd192: kicked_entry_table = 14'd0;
+      8'd193: kicked_entry_table = 14'd0;
+      8'd194: kicked_entry_table = 14'd0;
+      8'd195: kicked_entry_table = 14'd0;
+      8'd196: kicked_entry_table = 14'd0;
+      8'd197: kicked_entry_table = 14'd0;
+      8'd198: kicked_entry_table = 14'd0;
+      8'd199: kicked_entry_table = 14'd0;
+      8'd200: kicked_entry_table = 14'd0;
+      8'd201: kicked_entry_table = 14'd0;
+      8'd202: kicked_entry_table = 14'd0;
+      8'd203: kicked_entry_table = 14'd0;
+      8'd204: kicked_entry_table = 14'd0;
+      8'd205: kicked_entry_table = 14'd0;
+      8'd206: kicked_entry_table = 14'd0;
+      8'd207: kicked_entry_table = 14'd0;
+      8'd208: kicked_entry_table = 14'd0;
+      8'd209: kicked_entry_table = 14'd0;
+      8'd210: kicked_entry_table = 14'd0;
+      8'd211: kicked_entry_table = 14'd0;
+      8'd212: kicked_entry_table = 14'd0;
+      8'd213: kicked_entry_table = 14'd0;
+      8'd214: kicked_entry_table = 14'd0;
+      8'd215: kicked_entry_table = 14'd0;
+      8'd216: kicked_entry_table = 14'd0;
+      8'd217: kicked_entry_table = 14'd0;
+      8'd218: kicked_entry_table = 14'd0;
+      8'd219: kicked_entry_table = 14'd0;
+      8'd220: kicked_entry_table = 14'd0;
+      8'd221: kicked_entry_table = 14'd0;
+      8'd222: kicked_entry_table = 14'd0;
+      8'd223: kicked_entry_table = 14'd0;
+      8'd224: kicked_entry_table = 14'd0;
+      8'd225: kicked_entry_table = 14'd0;
+      8'd226: kicked_entry_table = 14'd0;
+      8'd227: kicked_entry_table = 14'd0;
+      8'd228: kicked_entry_table = 14'd0;
+      8'd229: kicked_entry_table = 14'd0;
+      8'd230: kicked_entry_table = 14'd0;
+      8'd231: kicked_entry_table = 14'd0;
+      8'd232: kicked_entry_table = 14'd0;
+      8'd233: kicked_entry_table = 14'd0;
+      8'd234: kicked_entry_table = 14'd0;
+      8'd235: kicked_entry_table = 14'd0;
+      8'd236: kicked_entry_table = 14'd0;
+      8'd237: kicked_entry_table = 14'd0;
+      8'd238: kicked_entry_table = 14'd0;
+      8'd239: kicked_entry_table = 14'd0;
+      8'd240: kicked_entry_table = 14'd0;
+      8'd241: kicked_entry_table = 14'd0;
+      8'd242: kicked_entry_table = 14'd0;
+      8'd243: kicked_entry_table = 14'd0;
+      8'd244: kicked_entry_table = 14'd0;
+      8'd245: kicked_entry_table = 14'd0;
+      8'd246: kicked_entry_table = 14'd0;
+      8'd247: kicked_entry_table = 14'd0;
+      8'd248: kicked_entry_table = 14'd0;
+      8'd249: kicked_entry_table = 14'd0;
+      8'd250: kicked_entry_table = 14'd0;
+      8'd251: kicked_entry_table = 14'd0;
+      8'd252: kicked_entry_table = 14'd0;
+      8'd253: kicked_entry_table = 14'd0;
+      8'd254: kicked_entry_table = 14'd0;
+      8'd255: kicked_entry_table = 14'd0;
+    endcase
+  endfunction
+
+  reg [7:0]  did_loop;
+  reg        did_excited;
+  reg        did_inhibited;
+  reg [7:0]  weight;
+  reg [13:0] kicked_entry_d1;
+  reg        clear_d1;
+  reg        ram_write_enable_reg;
+
+  wire [53:0] ram_read_data;
+
+  wire [7:0] weight_entry = weight_entry_table(i_loop);
+  wire [13:0] kicked_entry = kicked_entry_table(i_loop);
+  wire [8:0] weighted = ((did_excited && did_inhibited) ? {weight, 1'b0} : 9'd0)
+      | ((did_excited ^ did_inhibited) ? {1'b0, weight} : 9'd0);
+  wire [15:0] kicked = {{2'd0, kicked_entry_d1[13]} + {2'd0, did_excited} - {2'd0, did_inhibited},
+      kicked_entry_d1[12:0]};
+
+  rheobase_pll_ram_50x54 ram (
+    .clk(clk),
+    .write_enable(ram_write_enable_reg),
+    .write_address(did_loop[5:0]),
+    .write_data({clear_d1 ? 30'd0 : o_charge + {{14{kicked[15]}}, kicked},
+        clear_d1 ? 24'd0 : o_score + {15'd0, weighted}}),
+    .read_enable(1'b1),
+    .read_address(i_loop[5:0]),
+    .read_data(ram_read_data)
+  );
+
+  always @(posedge clk) begin
+    did_loop <= i_loop;
+    did_excited <= i_excited;
+    did_inhibited <= i_inhibited;
+    weight <= weight_entry;
+    kicked_entry_d1 <= kicked_entry;
+    clear_d1 <= clear;
+  end
+
+  always @(posedge clk) begin
+    if (rst) begin
+      o_valid <= 1'b0;
+      ram_write_enable_reg <= 1'b0;
+    end else begin
+      o_valid <= i_valid;
+      ram_write_enable_reg <= i_valid && (clear || count);
+    end
+  end
+
+  assign o_loop = did_loop[5:0];
+  assign o_score = ram_read_data[23:0];
+  assign o_charge = ram_read_data[53:24];
+
+  wire unused = &{1'b0, i_fired, did_loop[7:6]};
+endmodule
+
+// 50 words of 54-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_pll_ram_50x54 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [5:0]  write_address,
+  input  wire [53:0] write_data,
+  input  wire        read_enable,
+  input  wire [5:0]  read_address,
+  output reg  [53:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [53:0] words [0:49];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Watches the totals go round while the next window settles, and takes a step each tick.
+//
+// A round finds the least score, weighs it against all others, judges it and divides. The median
+// is never found: the winner is deep enough if half of the loops are well above it. For two
+// tones there are three rounds, since each verdict needs the other tone: the first tone in
+// silence, the second, and the first again.
+module rheobase_pll_read_out (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire [5:0]         i_loop,
+  input  wire [23:0]        i_score,
+  input  wire [29:0]        i_charge,
+  input  wire               i_valid,
+  // High in the clock before each loop 0.
+  input  wire               step,
+  // Read with `step`: the sweep that follows ends a window.
+  input  wire               start,
+  // The window's.
+  input  wire signed [15:0] counted_minus_ticks,
+  input  wire signed [11:0] counted_minus_spikes,
+  input  wire               counted_enough_spikes,
+  // `i` has a finished window's totals. It is high for one sweep of each window.
+  output wire               searching,
+
+  output wire               busy,
+  // With a `step`. Rank 0 is the deeper tone, and comes last.
+  output wire [15:0]        o_frequency,
+  output reg  [3:0]         o_verdict,
+  output wire [3:0]         o_rank,
+  output wire               o_valid
+);
+
+  reg        waiting;
+  reg [4:0]  phase;
+  reg        active;
+  // Both are kept inverted, which makes each comparison a bare addition.
+  reg [18:0] not_least;
+  reg [5:0]  not_winner;
+  reg [6:0]  votes;
+  // The sum of three loops' charges. The division shifts it out and the quotient in.
+  reg [30:0] dropped;
+
+  wire report = active && phase == 5'd19;
+  wire search = active && phase == 5'd0;
+  wire [18:0] score = i_score[23:5];
+  wire weigh = active && phase == 5'd1;
+  wire [15:0] margin = i_score[23:8];
+  wire [19:0] above_sum = {1'b0, score - (weigh ? {3'd0, margin} : 19'd0)} + {1'b0, not_least};
+  wire above = above_sum[19];
+  wire [5:0] winner = ~not_winner;
+  wire signed [6:0] dropped_difference = {1'b0, i_loop} - {1'b0, winner};
+  wire judge = active && phase == 5'd2;
+  wire [15:0] rest_sum = dropped[30:15] + counted_minus_ticks;
+  wire [14:0] rest = rest_sum[14:0];
+  wire signed [15:0] fits_sum = {counted_minus_spikes[11], counted_minus_spikes, 3'd0}
+      + {{3{counted_minus_spikes[11]}}, counted_minus_spikes, 1'b0};
+  wire signed [16:0] fits_dropped_sum = {4'd0, dropped[30:18]} + {fits_sum[15], fits_sum};
+  wire signed [16:0] fits_counted_minus_spikes_sum = {counted_minus_spikes[11],
+          counted_minus_spikes, 4'd0}
+      + {{5{counted_minus_spikes[11]}}, counted_minus_spikes};
+  wire signed [17:0] sum = {5'd0, dropped[30:18]}
+      + {fits_counted_minus_spikes_sum[16], fits_counted_minus_spikes_sum};
+  wire fits = !fits_dropped_sum[16] && sum[17];
+  wire in_range = !(winner == 6'd0 || winner == 6'd1 || winner == 6'd49);
+  wire deep = votes[6];
+  wire [3:0] verdict = !counted_enough_spikes ? 4'd1
+      : !deep ? 4'd2
+      : !in_range ? 4'd3
+      : fits ? 4'd0
+      : 4'd4;
+
+  always @(posedge clk) begin
+    if (rst) begin
+      waiting <= 1'b0;
+      phase <= 5'd0;
+      active <= 1'b0;
+      not_least <= 19'd0;
+      not_winner <= 6'd0;
+      votes <= 7'd39;
+      dropped <= 31'd0;
+      o_verdict <= 4'd0;
+    end else begin
+      if (step) begin
+        waiting <= start;
+        phase <= report ? 5'd0 : phase + {4'd0, active};
+        if (report) active <= 1'b0;
+        if (waiting) active <= 1'b1;
+      end
+      if (i_valid && search && !above) begin
+        not_least <= ~score;
+        not_winner <= ~i_loop;
+      end
+      if (i_valid && weigh && above) votes <= votes + 7'd1;
+      if (o_valid) begin
+        not_least <= 19'd0;
+        votes <= 7'd39;
+      end
+      if (i_valid
+          && weigh
+          && (dropped_difference == -7'd1
+              || dropped_difference == 7'd0
+              || dropped_difference == 7'd1)) begin
+        dropped[30:8] <= dropped[30:8] + {1'b0, i_charge[29:8]};
+      end
+      if (step && judge) o_verdict <= verdict;
+      if (step
+          && (phase == 5'd3 || phase == 5'd4 || phase == 5'd5 || phase == 5'd6 || phase == 5'd7
+              || phase == 5'd8 || phase == 5'd9 || phase == 5'd10 || phase == 5'd11
+              || phase == 5'd12 || phase == 5'd13 || phase == 5'd14 || phase == 5'd15
+              || phase == 5'd16 || phase == 5'd17 || phase == 5'd18)) begin
+        dropped <= {dropped[29:0], !rest_sum[15]};
+        if (!rest_sum[15]) dropped[30:16] <= rest;
+      end
+      if (o_valid) dropped <= 31'd0;
+    end
+  end
+
+  assign o_valid = step && report;
+  assign busy = waiting || active;
+  assign searching = search;
+  assign o_frequency = dropped[15:0];
+  assign o_rank = 4'd0;
+
+  wire unused = &{1'b0, i_score[4:0], i_charge[7:0], above_sum[18:0], fits_dropped_sum[15:0],
+      sum[16:0]};
+endmodule
+
+// Finds the rising edges of asynchronous pins. A pulse, and a pause, must last over a clock.
+//
+// Here LATENCY = 2.
+module rheobase_pll_rising_edges (
+  input  wire clk,
+  input  wire pins,
+  // High for one clock, `LATENCY` clocks after the first in which its pin was high. A pin that
+  // is high throughout reset makes no edge, if reset lasts three clocks.
+  output wire rose
+);
+
+  reg earlier;
+
+  wire level;
+
+  // Amaranth's `FFSynchronizer`.
+  rheobase_pll_ff_synchronizer synchronizer (
+    .clk(clk),
+    .i(pins),
+    .o(level)
+  );
+
+  always @(posedge clk) begin
+    earlier <= level;
+  end
+
+  assign rose = level && !earlier;
+endmodule
+
+// Amaranth's `FFSynchronizer`.
+module rheobase_pll_ff_synchronizer (
+  input  wire clk,
+  input  wire i,
+  output wire o
+);
+
+  reg stage0;
+  reg stage1;
+
+  always @(posedge clk) begin
+    stage0 <= i;
+    stage1 <= stage0;
+  end
+
+  assign o = stage1;
+endmodule
+
+/* verilator lint_restore */

@@ -8,11 +8,16 @@
 //   rate_hz = 30000.0
 //   width = 16
 //   lanes = 1
+//   lane_queue = null
 //   source = "rhd2132"
+//   amplifiers = null
+//   amplifier_low_hz = 1.0
+//   amplifier_high_hz = 7500.0
 //   k = 13.0
 //   dead_time_ms = 2.0
 //   polarity = "both"
 //   stuck_ms = 3.0
+//   pipelined = true
 //   units = 8
 //   level = 2
 //   window = 32
@@ -41,4577 +46,5433 @@
 //   output   1  idle
 //   output   2  dropped
 
-/* verilator lint_off WIDTH */
-/* verilator lint_off UNUSED */
-/* verilator lint_off UNOPTFLAT */
+/* verilator lint_save */
 /* verilator lint_off DECLFILENAME */
-module rheobase_sorter(samples__valid, events__ready, registers__request__payload, registers__request__valid, restart, clk, rst, samples__ready, events__payload, events__valid, registers__request__ready, registers__reply__payload, registers__reply__valid, idle, dropped, samples__payload);
-  input samples__valid;
-  wire samples__valid;
-  input events__ready;
-  wire events__ready;
-  input [52:0] registers__request__payload;
-  wire [52:0] registers__request__payload;
-  input registers__request__valid;
-  wire registers__request__valid;
-  input restart;
-  wire restart;
-  input clk;
-  wire clk;
-  input rst;
-  wire rst;
-  output samples__ready;
-  reg samples__ready;
-  output [63:0] events__payload;
-  wire [63:0] events__payload;
-  output events__valid;
-  reg events__valid;
-  output registers__request__ready;
-  wire registers__request__ready;
-  output [31:0] registers__reply__payload;
-  reg [31:0] registers__reply__payload;
-  output registers__reply__valid;
-  reg registers__reply__valid;
-  output idle;
-  wire idle;
-  output [1:0] dropped;
-  reg [1:0] dropped;
-  input [15:0] samples__payload;
-  wire [15:0] samples__payload;
-  wire _0000_;
-  wire _0001_;
-  wire [1:0] _0002_;
-  wire _0003_;
-  wire _0004_;
-  wire _0005_;
-  wire _0006_;
-  wire _0007_;
-  wire _0008_;
-  wire _0009_;
-  wire _0010_;
-  wire _0011_;
-  wire _0012_;
-  wire _0013_;
-  wire _0014_;
-  wire _0015_;
-  wire _0016_;
-  wire _0017_;
-  wire _0018_;
-  wire _0019_;
-  wire _0020_;
-  wire _0021_;
-  wire _0022_;
-  wire _0023_;
-  wire _0024_;
-  wire _0025_;
-  wire _0026_;
-  wire _0027_;
-  wire _0028_;
-  wire _0029_;
-  wire _0030_;
-  wire _0031_;
-  wire _0032_;
-  wire _0033_;
-  wire _0034_;
-  wire _0035_;
-  wire _0036_;
-  wire _0037_;
-  wire _0038_;
-  wire _0039_;
-  wire _0040_;
-  wire _0041_;
-  wire _0042_;
-  wire _0043_;
-  wire [7:0] _0044_;
-  wire [7:0] _0045_;
-  wire [7:0] _0046_;
-  wire [7:0] _0047_;
-  wire [7:0] _0048_;
-  wire [7:0] _0049_;
-  wire [7:0] _0050_;
-  wire [7:0] _0051_;
-  wire [7:0] _0052_;
-  wire [7:0] _0053_;
-  wire _0054_;
-  wire _0055_;
-  wire _0056_;
-  wire _0057_;
-  wire _0058_;
-  wire _0059_;
-  wire [15:0] _0060_;
-  wire [15:0] _0061_;
-  wire [2:0] _0062_;
-  wire [2:0] _0063_;
-  wire [3:0] _0064_;
-  wire [3:0] _0065_;
-  wire [3:0] _0066_;
-  wire [3:0] _0067_;
-  wire [3:0] _0068_;
-  wire [1:0] _0069_;
-  wire [3:0] _0070_;
-  wire [3:0] _0071_;
-  wire [3:0] _0072_;
-  wire [3:0] _0073_;
-  wire [3:0] _0074_;
-  wire [3:0] _0075_;
-  wire _0076_;
-  wire _0077_;
-  wire _0078_;
-  wire _0079_;
-  wire [15:0] _0080_;
-  wire [7:0] _0081_;
-  wire [7:0] _0082_;
-  wire _0083_;
-  wire [2:0] _0084_;
-  wire [2:0] _0085_;
-  wire [1:0] _0086_;
-  wire [1:0] _0087_;
-  wire [1:0] _0088_;
-  wire [1:0] _0089_;
-  wire [2:0] _0090_;
-  wire [2:0] _0091_;
-  wire [3:0] _0092_;
-  wire _0093_;
-  wire [3:0] _0094_;
-  wire [3:0] _0095_;
-  wire [1:0] _0096_;
-  wire [1:0] _0097_;
-  wire [4:0] _0098_;
-  wire [1:0] _0099_;
-  wire [1:0] _0100_;
-  wire [3:0] _0101_;
-  wire [4:0] _0102_;
-  wire [4:0] _0103_;
-  wire _0104_;
-  wire [1:0] _0105_;
-  wire [5:0] _0106_;
-  wire [1:0] _0107_;
-  wire [1:0] _0108_;
-  wire [3:0] _0109_;
-  wire [5:0] _0110_;
-  wire [1:0] _0111_;
-  wire [2:0] _0112_;
-  wire [4:0] _0113_;
-  wire [3:0] _0114_;
-  wire [1:0] _0115_;
-  wire [3:0] _0116_;
-  wire [4:0] _0117_;
-  wire [5:0] _0118_;
-  wire [1:0] _0119_;
-  wire [2:0] _0120_;
-  wire [2:0] _0121_;
-  wire [3:0] _0122_;
-  wire _0123_;
-  wire [3:0] _0124_;
-  wire [3:0] _0125_;
-  wire [1:0] _0126_;
-  wire [1:0] _0127_;
-  wire [4:0] _0128_;
-  wire [1:0] _0129_;
-  wire [1:0] _0130_;
-  wire [3:0] _0131_;
-  wire [4:0] _0132_;
-  wire [4:0] _0133_;
-  wire _0134_;
-  wire [1:0] _0135_;
-  wire [5:0] _0136_;
-  wire [1:0] _0137_;
-  wire [1:0] _0138_;
-  wire [3:0] _0139_;
-  wire [5:0] _0140_;
-  wire [1:0] _0141_;
-  wire [2:0] _0142_;
-  wire [4:0] _0143_;
-  wire [3:0] _0144_;
-  wire [1:0] _0145_;
-  wire [3:0] _0146_;
-  wire [4:0] _0147_;
-  wire [5:0] _0148_;
-  wire _0149_;
-  wire _0150_;
-  wire _0151_;
-  wire _0152_;
-  wire _0153_;
-  wire _0154_;
-  wire _0155_;
-  wire _0156_;
-  wire _0157_;
-  wire _0158_;
-  wire _0159_;
-  wire _0160_;
-  wire _0161_;
-  wire _0162_;
-  wire _0163_;
-  wire _0164_;
-  wire _0165_;
-  wire _0166_;
-  wire _0167_;
-  wire _0168_;
-  wire _0169_;
-  wire _0170_;
-  wire _0171_;
-  wire _0172_;
-  wire _0173_;
-  wire _0174_;
-  wire _0175_;
-  wire _0176_;
-  wire _0177_;
-  wire _0178_;
-  wire _0179_;
-  wire _0180_;
-  wire _0181_;
-  wire _0182_;
-  wire _0183_;
-  wire _0184_;
-  wire _0185_;
-  wire _0186_;
-  wire _0187_;
-  wire _0188_;
-  wire _0189_;
-  wire _0190_;
-  wire _0191_;
-  wire _0192_;
-  wire _0193_;
-  wire _0194_;
-  wire _0195_;
-  wire _0196_;
-  wire _0197_;
-  wire _0198_;
-  wire _0199_;
-  wire _0200_;
-  wire _0201_;
-  wire _0202_;
-  wire _0203_;
-  wire _0204_;
-  wire _0205_;
-  wire _0206_;
-  wire _0207_;
-  wire _0208_;
-  wire _0209_;
-  wire _0210_;
-  wire _0211_;
-  wire _0212_;
-  wire _0213_;
-  wire _0214_;
-  wire _0215_;
-  wire _0216_;
-  wire _0217_;
-  wire _0218_;
-  wire _0219_;
-  wire _0220_;
-  wire _0221_;
-  wire _0222_;
-  wire _0223_;
-  wire _0224_;
-  wire _0225_;
-  wire _0226_;
-  wire _0227_;
-  wire _0228_;
-  wire _0229_;
-  wire _0230_;
-  wire _0231_;
-  wire _0232_;
-  wire _0233_;
-  wire _0234_;
-  wire _0235_;
-  wire _0236_;
-  wire _0237_;
-  wire _0238_;
-  wire _0239_;
-  wire _0240_;
-  wire _0241_;
-  wire _0242_;
-  wire _0243_;
-  wire _0244_;
-  wire _0245_;
-  wire _0246_;
-  wire _0247_;
-  wire _0248_;
-  wire _0249_;
-  wire _0250_;
-  wire _0251_;
-  wire [37:0] _0252_;
-  wire [36:0] _0253_;
-  wire [35:0] _0254_;
-  wire [34:0] _0255_;
-  wire [28:0] _0256_;
-  wire [27:0] _0257_;
-  wire [40:0] _0258_;
-  wire [39:0] _0259_;
-  wire [38:0] _0260_;
-  wire [37:0] _0261_;
-  wire [36:0] _0262_;
-  wire [32:0] _0263_;
-  wire [5:0] _0264_;
-  wire [4:0] _0265_;
-  wire [5:0] _0266_;
-  wire [4:0] _0267_;
-  wire [35:0] _0268_;
-  wire [24:0] _0269_;
-  wire [37:0] _0270_;
-  wire [5:0] _0271_;
-  wire [36:0] _0272_;
-  wire [35:0] _0273_;
-  wire [34:0] _0274_;
-  wire [33:0] _0275_;
-  wire [6:0] _0276_;
-  wire [6:0] _0277_;
-  wire [6:0] _0278_;
-  wire [6:0] _0279_;
-  wire [6:0] _0280_;
-  wire [6:0] _0281_;
-  wire [3:0] _0282_;
-  wire [6:0] _0283_;
-  wire [7:0] _0284_;
-  wire [1:0] _0285_;
-  wire [3:0] _0286_;
-  wire [8:0] _0287_;
-  wire [7:0] _0288_;
-  wire [28:0] _0289_;
-  wire [7:0] _0290_;
-  wire [18:0] _0291_;
-  wire [7:0] _0292_;
-  wire [7:0] _0293_;
-  wire [45:0] _0294_;
-  wire [7:0] _0295_;
-  wire [7:0] _0296_;
-  wire [10:0] _0297_;
-  wire [32:0] _0298_;
-  wire [5:0] _0299_;
-  wire [5:0] _0300_;
-  wire [24:0] _0301_;
-  wire [11:0] _0302_;
-  wire [5:0] _0303_;
-  wire [5:0] _0304_;
-  wire [5:0] _0305_;
-  wire [5:0] _0306_;
-  wire [5:0] _0307_;
-  wire [5:0] _0308_;
-  wire [25:0] _0309_;
-  wire [23:0] _0310_;
-  wire [23:0] _0311_;
-  wire [5:0] _0312_;
-  wire [5:0] _0313_;
-  wire [5:0] _0314_;
-  wire [5:0] _0315_;
-  wire [32:0] _0316_;
-  wire [5:0] _0317_;
-  wire [5:0] _0318_;
-  wire [5:0] _0319_;
-  wire [5:0] _0320_;
-  wire [5:0] _0321_;
-  wire [5:0] _0322_;
-  wire [31:0] _0323_;
-  wire [5:0] _0324_;
-  wire [5:0] _0325_;
-  wire [25:0] _0326_;
-  wire [4:0] _0327_;
-  wire [4:0] _0328_;
-  wire [5:0] _0329_;
-  wire [4:0] _0330_;
-  wire [4:0] _0331_;
-  wire [4:0] _0332_;
-  wire [4:0] _0333_;
-  wire [5:0] _0334_;
-  wire [4:0] _0335_;
-  wire [4:0] _0336_;
-  wire [4:0] _0337_;
-  wire [4:0] _0338_;
-  wire [4:0] _0339_;
-  wire [4:0] _0340_;
-  wire [4:0] _0341_;
-  wire [4:0] _0342_;
-  wire [4:0] _0343_;
-  wire [8:0] _0344_;
-  wire [5:0] _0345_;
-  wire [5:0] _0346_;
-  wire [28:0] _0347_;
-  wire [6:0] _0348_;
-  wire [5:0] _0349_;
-  wire [5:0] _0350_;
-  wire [5:0] _0351_;
-  wire [5:0] _0352_;
-  wire [5:0] _0353_;
-  wire [1:0] _0354_;
-  wire [7:0] _0355_;
-  wire [2:0] _0356_;
-  wire [5:0] _0357_;
-  wire [5:0] _0358_;
-  wire [7:0] _0359_;
-  wire [5:0] _0360_;
-  wire [31:0] _0361_;
-  wire [25:0] _0362_;
-  wire [8:0] _0363_;
-  wire [23:0] _0364_;
-  wire [2:0] _0365_;
-  wire [32:0] _0366_;
-  wire [5:0] _0367_;
-  wire [5:0] _0368_;
-  wire [5:0] _0369_;
-  wire [5:0] _0370_;
-  wire [3:0] _0371_;
-  wire [23:0] _0372_;
-  wire [33:0] _0373_;
-  wire [34:0] _0374_;
-  wire [35:0] _0375_;
-  wire [4:0] _0376_;
-  wire [36:0] _0377_;
-  wire [22:0] _0378_;
-  wire [23:0] _0379_;
-  wire [23:0] _0380_;
-  wire [5:0] _0381_;
-  wire [5:0] _0382_;
-  wire [5:0] _0383_;
-  wire [5:0] _0384_;
-  wire [5:0] _0385_;
-  wire [5:0] _0386_;
-  wire [5:0] _0387_;
-  wire [5:0] _0388_;
-  wire [5:0] _0389_;
-  wire [5:0] _0390_;
-  wire [19:0] _0391_;
-  wire [5:0] _0392_;
-  wire [5:0] _0393_;
-  wire [5:0] _0394_;
-  wire [5:0] _0395_;
-  wire [5:0] _0396_;
-  wire [5:0] _0397_;
-  wire [32:0] _0398_;
-  wire [3:0] _0399_;
-  wire [3:0] _0400_;
-  wire [19:0] _0401_;
-  wire [34:0] _0402_;
-  wire [35:0] _0403_;
-  wire [9:0] _0404_;
-  wire [9:0] _0405_;
-  wire [9:0] _0406_;
-  wire [9:0] _0407_;
-  wire [18:0] _0408_;
-  wire [18:0] _0409_;
-  wire [22:0] _0410_;
-  wire [36:0] _0411_;
-  wire [37:0] _0412_;
-  wire [8:0] _0413_;
-  wire [7:0] _0414_;
-  wire [7:0] _0415_;
-  wire [7:0] _0416_;
-  wire [7:0] _0417_;
-  wire [5:0] _0418_;
-  wire [5:0] _0419_;
-  wire [5:0] _0420_;
-  wire [5:0] _0421_;
-  wire [7:0] _0422_;
-  wire [7:0] _0423_;
-  wire [7:0] _0424_;
-  wire [7:0] _0425_;
-  wire [38:0] _0426_;
-  wire [31:0] _0427_;
-  wire [8:0] _0428_;
-  wire [36:0] _0429_;
-  wire [36:0] _0430_;
-  wire [32:0] _0431_;
-  wire [39:0] _0432_;
-  wire [5:0] _0433_;
-  wire [5:0] _0434_;
-  wire [32:0] _0435_;
-  wire [16:0] _0436_;
-  wire [5:0] _0437_;
-  wire [5:0] _0438_;
-  wire [4:0] _0439_;
-  wire [5:0] _0440_;
-  wire [5:0] _0441_;
-  wire [5:0] _0442_;
-  wire [5:0] _0443_;
-  wire [5:0] _0444_;
-  wire [5:0] _0445_;
-  wire [5:0] _0446_;
-  wire [5:0] _0447_;
-  wire [26:0] _0448_;
-  wire [27:0] _0449_;
-  wire [33:0] _0450_;
-  wire [34:0] _0451_;
-  wire [35:0] _0452_;
-  wire [36:0] _0453_;
-  wire [12:0] _0454_;
-  wire [14:0] _0455_;
-  wire [8:0] _0456_;
-  wire [32:0] _0457_;
-  wire [6:0] _0458_;
-  wire [3:0] _0459_;
-  wire [8:0] _0460_;
-  wire [7:0] _0461_;
-  wire [32:0] _0462_;
-  wire [32:0] _0463_;
-  wire [16:0] _0464_;
-  wire [16:0] _0465_;
-  wire [3:0] _0466_;
-  wire [5:0] _0467_;
-  wire [36:0] _0468_;
-  wire [39:0] _0469_;
-  wire [20:0] _0470_;
-  wire [12:0] _0471_;
-  wire [8:0] _0472_;
-  wire [6:0] _0473_;
-  wire [11:0] _0474_;
-  wire [5:0] _0475_;
-  wire [21:0] _0476_;
-  wire [5:0] _0477_;
-  wire [5:0] _0478_;
-  wire [32:0] _0479_;
-  wire [8:0] _0480_;
-  wire [20:0] _0481_;
-  wire [9:0] _0482_;
-  wire [7:0] _0483_;
-  wire [5:0] _0484_;
-  wire [5:0] _0485_;
-  wire [35:0] _0486_;
-  wire [35:0] _0487_;
-  wire [5:0] _0488_;
-  wire [5:0] _0489_;
-  wire [5:0] _0490_;
-  wire [5:0] _0491_;
-  wire [6:0] _0492_;
-  wire _0493_;
-  wire _0494_;
-  wire [15:0] _0495_;
-  wire _0496_;
-  wire _0497_;
-  wire _0498_;
-  wire _0499_;
-  wire _0500_;
-  wire _0501_;
-  wire _0502_;
-  wire _0503_;
-  wire _0504_;
-  wire _0505_;
-  wire _0506_;
-  wire _0507_;
-  wire _0508_;
-  wire _0509_;
-  wire _0510_;
-  wire _0511_;
-  wire _0512_;
-  wire [20:0] _0513_;
-  wire _0514_;
-  wire _0515_;
-  wire _0516_;
-  wire _0517_;
-  wire _0518_;
-  wire _0519_;
-  wire [15:0] _0520_;
-  wire _0521_;
-  wire [21:0] _0522_;
-  wire [22:0] _0523_;
-  wire [27:0] _0524_;
-  wire _0525_;
-  wire _0526_;
-  wire [23:0] _0527_;
-  wire [24:0] _0528_;
-  wire [30:0] _0529_;
-  wire _0530_;
-  wire _0531_;
-  wire _0532_;
-  wire _0533_;
-  wire _0534_;
-  wire _0535_;
-  wire _0536_;
-  wire [7:0] _0537_;
-  wire _0538_;
-  wire [29:0] _0539_;
-  wire _0540_;
-  wire _0541_;
-  wire _0542_;
-  wire _0543_;
-  wire [2:0] _0544_;
-  wire [16:0] _0545_;
-  wire [7:0] _0546_;
-  wire _0547_;
-  wire [2:0] _0548_;
-  wire [16:0] _0549_;
-  wire [2:0] _0550_;
-  wire _0551_;
-  wire [7:0] _0552_;
-  wire [7:0] _0553_;
-  wire [7:0] _0554_;
-  wire [7:0] _0555_;
-  wire _0556_;
-  wire [7:0] _0557_;
-  wire _0558_;
-  wire [7:0] _0559_;
-  wire [7:0] _0560_;
-  wire [7:0] _0561_;
-  wire [7:0] _0562_;
-  wire [7:0] _0563_;
-  wire _0564_;
-  wire _0565_;
-  wire _0566_;
-  wire _0567_;
-  wire _0568_;
-  wire _0569_;
-  wire _0570_;
-  wire [15:0] _0571_;
-  wire [2:0] _0572_;
-  wire [3:0] _0573_;
-  wire [3:0] _0574_;
-  wire [3:0] _0575_;
-  wire [3:0] _0576_;
-  wire _0577_;
-  wire [3:0] _0578_;
-  wire _0579_;
-  wire [3:0] _0580_;
-  wire _0581_;
-  wire [3:0] _0582_;
-  wire _0583_;
-  wire [3:0] _0584_;
-  wire _0585_;
-  wire _0586_;
-  wire _0587_;
-  wire _0588_;
-  wire _0589_;
-  wire _0590_;
-  wire _0591_;
-  wire _0592_;
-  wire [2:0] _0593_;
-  wire _0594_;
-  wire _0595_;
-  wire _0596_;
-  wire _0597_;
-  wire _0598_;
-  wire _0599_;
-  wire _0600_;
-  wire _0601_;
-  wire _0602_;
-  wire _0603_;
-  wire _0604_;
-  wire [22:0] _0605_;
-  wire _0606_;
-  wire _0607_;
-  wire _0608_;
-  wire _0609_;
-  wire _0610_;
-  wire _0611_;
-  wire _0612_;
-  wire _0613_;
-  wire [21:0] _0614_;
-  wire _0615_;
-  wire [10:0] _0616_;
-  wire [10:0] _0617_;
-  wire [2:0] _0618_;
-  wire [2:0] _0619_;
-  wire _0620_;
-  wire _0621_;
-  wire _0622_;
-  wire _0623_;
-  wire _0624_;
-  wire _0625_;
-  wire _0626_;
-  wire _0627_;
-  wire _0628_;
-  wire _0629_;
-  wire _0630_;
-  wire _0631_;
-  wire _0632_;
-  wire _0633_;
-  wire [24:0] _0634_;
-  wire _0635_;
-  wire _0636_;
-  wire _0637_;
-  wire _0638_;
-  wire _0639_;
-  wire _0640_;
-  wire [20:0] _0641_;
-  wire _0642_;
-  wire _0643_;
-  wire _0644_;
-  wire _0645_;
-  wire _0646_;
-  wire _0647_;
-  wire [15:0] _0648_;
-  wire [21:0] _0649_;
-  wire [22:0] _0650_;
-  wire [27:0] _0651_;
-  wire _0652_;
-  wire _0653_;
-  wire [23:0] _0654_;
-  wire [24:0] _0655_;
-  wire [30:0] _0656_;
-  wire _0657_;
-  wire _0658_;
-  wire _0659_;
-  wire _0660_;
-  wire _0661_;
-  wire _0662_;
-  wire _0663_;
-  wire _0664_;
-  wire _0665_;
-  wire _0666_;
-  wire _0667_;
-  wire _0668_;
-  wire _0669_;
-  wire _0670_;
-  wire _0671_;
-  wire _0672_;
-  wire _0673_;
-  wire _0674_;
-  wire _0675_;
-  wire _0676_;
-  wire _0677_;
-  wire _0678_;
-  wire _0679_;
-  wire _0680_;
-  wire _0681_;
-  wire _0682_;
-  wire _0683_;
-  wire [31:0] _0684_;
-  wire [31:0] _0685_;
-  wire [32:0] _0686_;
-  wire _0687_;
-  wire _0688_;
-  wire _0689_;
-  wire _0690_;
-  wire _0691_;
-  wire _0692_;
-  wire _0693_;
-  wire _0694_;
-  wire _0695_;
-  wire _0696_;
-  wire _0697_;
-  wire _0698_;
-  wire _0699_;
-  wire _0700_;
-  wire [15:0] _0701_;
-  wire _0702_;
-  wire _0703_;
-  wire _0704_;
-  wire _0705_;
-  wire _0706_;
-  wire _0707_;
-  wire _0708_;
-  wire _0709_;
-  wire _0710_;
-  wire _0711_;
-  wire [16:0] _0712_;
-  wire _0713_;
-  wire _0714_;
-  wire _0715_;
-  wire _0716_;
-  wire _0717_;
-  wire _0718_;
-  wire _0719_;
-  wire _0720_;
-  wire _0721_;
-  wire _0722_;
-  wire _0723_;
-  wire _0724_;
-  wire _0725_;
-  wire _0726_;
-  wire _0727_;
-  wire _0728_;
-  wire _0729_;
-  wire _0730_;
-  wire _0731_;
-  wire _0732_;
-  wire _0733_;
-  wire _0734_;
-  wire _0735_;
-  wire _0736_;
-  wire _0737_;
-  wire _0738_;
-  wire _0739_;
-  wire [5:0] _0740_;
-  wire _0741_;
-  wire _0742_;
-  wire _0743_;
-  wire _0744_;
-  wire [1:0] _0745_;
-  wire _0746_;
-  wire _0747_;
-  wire [4:0] _0748_;
-  wire _0749_;
-  wire _0750_;
-  wire _0751_;
-  wire _0752_;
-  wire _0753_;
-  wire _0754_;
-  wire _0755_;
-  wire _0756_;
-  wire _0757_;
-  wire _0758_;
-  wire _0759_;
-  wire _0760_;
-  wire _0761_;
-  wire _0762_;
-  wire _0763_;
-  wire _0764_;
-  wire _0765_;
-  wire _0766_;
-  wire [12:0] _0767_;
-  wire _0768_;
-  wire [4:0] _0769_;
-  wire [6:0] _0770_;
-  wire [8:0] _0771_;
-  wire [10:0] _0772_;
-  wire [13:0] _0773_;
-  wire [11:0] _0774_;
-  wire _0775_;
-  wire _0776_;
-  wire _0777_;
-  wire _0778_;
-  wire _0779_;
-  wire _0780_;
-  wire _0781_;
-  wire _0782_;
-  wire _0783_;
-  wire _0784_;
-  wire _0785_;
-  wire _0786_;
-  wire _0787_;
-  wire _0788_;
-  wire _0789_;
-  wire _0790_;
-  wire _0791_;
-  wire _0792_;
-  wire _0793_;
-  wire _0794_;
-  wire _0795_;
-  wire _0796_;
-  wire _0797_;
-  wire _0798_;
-  wire _0799_;
-  wire _0800_;
-  wire _0801_;
-  wire _0802_;
-  wire _0803_;
-  wire _0804_;
-  wire _0805_;
-  wire _0806_;
-  wire _0807_;
-  wire _0808_;
-  wire _0809_;
-  wire _0810_;
-  wire _0811_;
-  wire _0812_;
-  wire _0813_;
-  wire _0814_;
-  wire _0815_;
-  wire _0816_;
-  wire _0817_;
-  wire _0818_;
-  wire _0819_;
-  wire _0820_;
-  wire _0821_;
-  wire _0822_;
-  wire _0823_;
-  wire _0824_;
-  wire _0825_;
-  wire _0826_;
-  wire _0827_;
-  wire _0828_;
-  wire _0829_;
-  wire _0830_;
-  wire _0831_;
-  wire _0832_;
-  wire _0833_;
-  wire _0834_;
-  wire _0835_;
-  wire _0836_;
-  wire _0837_;
-  wire _0838_;
-  wire _0839_;
-  wire _0840_;
-  wire _0841_;
-  wire _0842_;
-  wire _0843_;
-  wire _0844_;
-  wire _0845_;
-  wire _0846_;
-  wire _0847_;
-  wire _0848_;
-  wire _0849_;
-  wire _0850_;
-  wire _0851_;
-  wire _0852_;
-  wire _0853_;
-  wire _0854_;
-  wire _0855_;
-  wire _0856_;
-  wire _0857_;
-  wire _0858_;
-  wire _0859_;
-  wire _0860_;
-  wire _0861_;
-  wire [4:0] _0862_;
-  wire [4:0] _0863_;
-  wire [4:0] _0864_;
-  wire [4:0] _0865_;
-  wire _0866_;
-  wire _0867_;
-  wire _0868_;
-  wire _0869_;
-  wire _0870_;
-  wire _0871_;
-  wire _0872_;
-  wire _0873_;
-  wire _0874_;
-  wire _0875_;
-  wire _0876_;
-  wire _0877_;
-  wire _0878_;
-  wire _0879_;
-  wire _0880_;
-  wire [26:0] _0881_;
-  wire _0882_;
-  wire [27:0] _0883_;
-  wire _0884_;
-  wire [4:0] _0885_;
-  wire [5:0] _0886_;
-  wire _0887_;
-  wire _0888_;
-  wire _0889_;
-  wire _0890_;
-  wire _0891_;
-  wire _0892_;
-  wire _0893_;
-  wire _0894_;
-  wire [18:0] _0895_;
-  wire _0896_;
-  wire _0897_;
-  wire _0898_;
-  wire _0899_;
-  wire _0900_;
-  wire [20:0] _0901_;
-  wire [22:0] _0902_;
-  wire _0903_;
-  wire [25:0] _0904_;
-  wire [25:0] _0905_;
-  wire [26:0] _0906_;
-  wire _0907_;
-  wire _0908_;
-  wire _0909_;
-  wire _0910_;
-  wire _0911_;
-  wire _0912_;
-  wire _0913_;
-  wire _0914_;
-  wire [18:0] _0915_;
-  wire [19:0] _0916_;
-  wire _0917_;
-  wire _0918_;
-  wire [31:0] _0919_;
-  wire _0920_;
-  wire [19:0] _0921_;
-  wire [20:0] _0922_;
-  wire _0923_;
-  wire _0924_;
-  wire [32:0] _0925_;
-  wire _0926_;
-  wire _0927_;
-  wire [7:0] _0928_;
-  wire [31:0] _0929_;
-  wire [7:0] _0930_;
-  wire [31:0] _0931_;
-  wire [15:0] _0932_;
-  wire [31:0] _0933_;
-  wire _0934_;
-  wire [31:0] _0935_;
-  wire [21:0] _0936_;
-  wire [31:0] _0937_;
-  wire _0938_;
-  wire _0939_;
-  wire _0940_;
-  wire _0941_;
-  wire _0942_;
-  wire _0943_;
-  wire _0944_;
-  wire _0945_;
-  wire _0946_;
-  wire _0947_;
-  wire _0948_;
-  wire _0949_;
-  wire _0950_;
-  wire _0951_;
-  wire _0952_;
-  wire _0953_;
-  wire _0954_;
-  wire _0955_;
-  wire _0956_;
-  wire _0957_;
-  wire _0958_;
-  wire _0959_;
-  wire _0960_;
-  wire _0961_;
-  wire _0962_;
-  wire _0963_;
-  wire _0964_;
-  wire _0965_;
-  wire _0966_;
-  wire _0967_;
-  wire _0968_;
-  wire [9:0] _0969_;
-  wire _0970_;
-  wire _0971_;
-  wire [31:0] _0972_;
-  wire _0973_;
-  wire _0974_;
-  wire _0975_;
-  wire _0976_;
-  wire _0977_;
-  wire _0978_;
-  wire _0979_;
-  wire [4:0] _0980_;
-  wire _0981_;
-  wire _0982_;
-  wire _0983_;
-  wire _0984_;
-  wire _0985_;
-  wire _0986_;
-  wire _0987_;
-  wire _0988_;
-  wire _0989_;
-  wire _0990_;
-  wire _0991_;
-  wire _0992_;
-  wire _0993_;
-  wire _0994_;
-  wire _0995_;
-  wire _0996_;
-  wire _0997_;
-  wire _0998_;
-  wire _0999_;
-  wire _1000_;
-  wire _1001_;
-  wire _1002_;
-  wire _1003_;
-  wire _1004_;
-  wire [6:0] _1005_;
-  wire [6:0] _1006_;
-  wire _1007_;
-  wire _1008_;
-  wire _1009_;
-  wire _1010_;
-  wire _1011_;
-  wire [21:0] _1012_;
-  wire [10:0] _1013_;
-  wire _1014_;
-  wire _1015_;
-  wire _1016_;
-  wire _1017_;
-  wire _1018_;
-  wire [5:0] _1019_;
-  wire _1020_;
-  wire _1021_;
-  wire _1022_;
-  wire _1023_;
-  wire _1024_;
-  wire _1025_;
-  wire _1026_;
-  wire _1027_;
-  wire _1028_;
-  wire _1029_;
-  wire _1030_;
-  wire [2:0] _1031_;
-  wire [2:0] _1032_;
-  wire [2:0] _1033_;
-  wire [2:0] _1034_;
-  wire [1:0] _1035_;
-  wire [1:0] _1036_;
-  wire [1:0] _1037_;
-  wire [1:0] _1038_;
-  wire _1039_;
-  wire _1040_;
-  wire _1041_;
-  wire _1042_;
-  wire _1043_;
-  wire _1044_;
-  wire _1045_;
-  wire _1046_;
-  wire _1047_;
-  wire _1048_;
-  wire _1049_;
-  wire _1050_;
-  wire _1051_;
-  wire _1052_;
-  wire _1053_;
-  wire _1054_;
-  wire _1055_;
-  wire _1056_;
-  wire _1057_;
-  wire [5:0] _1058_;
-  wire [5:0] _1059_;
-  wire _1060_;
-  wire _1061_;
-  wire _1062_;
-  wire _1063_;
-  wire _1064_;
-  wire [15:0] _1065_;
-  wire [7:0] _1066_;
-  wire _1067_;
-  wire _1068_;
-  reg [17:0] alignment0_i__payload_d1;
-  reg [17:0] alignment0_i__payload_d2;
-  reg alignment0_i__valid_d1;
-  reg alignment0_i__valid_d1_d1;
-  wire [26:0] alignment0_new;
-  reg [4:0] alignment0_new_5_age;
-  reg [4:0] alignment0_new_5_search;
-  reg alignment0_o__payload;
-  reg [26:0] alignment0_old;
-  wire [26:0] alignment0_old_11;
-  reg alignment0_overlapped;
-  reg [4:0] alignment0_states__signal;
-  reg alignment0_states_first_round;
-  reg alignment0_states_fresh;
-  reg [4:0] alignment0_states_write_at;
-  reg alignment0_write;
-  reg signed [21:0] band0_high__like;
-  reg signed [22:0] band0_high__like_19;
-  wire signed [22:0] band0_high_change;
-  reg signed [22:0] band0_high_distance;
-  wire signed [21:0] band0_high_new;
-  reg signed [22:0] band0_high_o__payload;
-  wire signed [21:0] band0_high_old;
-  reg band0_high_restart_d1;
-  reg signed [21:0] band0_high_state;
-  reg [4:0] band0_high_states__signal;
-  reg band0_high_states_first_round;
-  reg band0_high_states_fresh;
-  reg [4:0] band0_high_states_write_at;
-  wire signed [20:0] band0_high_x;
-  reg signed [23:0] band0_low__like;
-  wire signed [24:0] band0_low_change;
-  reg signed [24:0] band0_low_distance;
-  reg band0_low_i__valid_d1;
-  reg band0_low_i__valid_d1_d1;
-  wire signed [23:0] band0_low_new;
-  reg signed [23:0] band0_low_o__payload;
-  reg band0_low_o__valid;
-  wire signed [23:0] band0_low_old;
-  reg signed [23:0] band0_low_state;
-  reg [4:0] band0_low_states__signal;
-  reg band0_low_states_first_round;
-  reg band0_low_states_fresh;
-  reg [4:0] band0_low_states_write_at;
-  reg band0_low_write;
-  reg signed [22:0] band0_low_x;
-  reg signed [15:0] band0_o__payload_17;
-  reg band0_o__valid_16;
-  reg band0_o__valid_d1;
-  reg signed [19:0] band0_rounded;
-  reg [2:0] clustering_absorbed;
-  wire [7:0] clustering_cluster;
-  wire [15:0] clustering_cluster_size;
-  wire clustering_compare;
-  wire [7:0] clustering_first;
-  reg clustering_found_d1;
-  wire clustering_frozen__old;
-  reg clustering_frozen__old_d1;
-  reg [3:0] clustering_fsm_state;
-  reg [15:0] clustering_labels__payload;
-  reg clustering_means__held;
-  reg clustering_means__signal;
-  reg clustering_means__signal_10;
-  reg [2:0] clustering_means__signal_4;
-  reg clustering_means__signal_d1;
-  reg clustering_means__signal_d1_16;
-  reg clustering_means__signal_d1_27;
-  reg [2:0] clustering_means__signal_d1_34;
-  reg clustering_means__signal_d1_37;
-  reg clustering_means__signal_d2;
-  reg [2:0] clustering_means__signal_d2_35;
-  reg clustering_means__signal_d2_38;
-  reg [2:0] clustering_means__signal_d3;
-  reg clustering_means__signal_d3_39;
-  reg clustering_means__signal_d4;
-  wire signed [21:0] clustering_means__signature__data;
-  reg clustering_means_done;
-  reg signed [21:0] clustering_means_means__new;
-  wire signed [21:0] clustering_means_means__old;
-  reg signed [21:0] clustering_means_means__old_d1;
-  reg [10:0] clustering_means_means__read_at;
-  reg [10:0] clustering_means_means__read_at_d1;
-  reg [10:0] clustering_means_means__read_at_d2;
-  reg clustering_means_means__write;
-  reg [10:0] clustering_means_means__write_at;
-  wire clustering_means_move;
-  reg clustering_means_moved;
-  reg clustering_means_moved_d1;
-  reg [21:0] clustering_means_norm;
-  reg [2:0] clustering_means_shift;
-  reg [43:0] clustering_means_terms__payload;
-  reg clustering_means_terms__valid;
-  reg [2:0] clustering_means_unit;
-  reg [2:0] clustering_means_unit_d1;
-  wire [2:0] clustering_means_writer__addr;
-  wire signed [21:0] clustering_means_writer__data;
-  wire clustering_means_writer__en;
-  reg clustering_merging;
-  reg [7:0] clustering_merging_d1;
-  reg [24:0] clustering_nearest__like;
-  reg [24:0] clustering_nearest_distance;
-  reg [15:0] clustering_nearest_fewest;
-  reg clustering_nearest_found;
-  reg [22:0] clustering_nearest_i__payload_d1;
-  reg [2:0] clustering_nearest_i__payload_d1_11;
-  reg [15:0] clustering_nearest_i__payload_d1_13;
-  reg clustering_nearest_i__payload_d1_15;
-  reg clustering_nearest_i__payload_d1_7;
-  reg [2:0] clustering_nearest_i__payload_d2;
-  reg [15:0] clustering_nearest_i__payload_d2_14;
-  reg clustering_nearest_i__payload_d2_16;
-  reg clustering_nearest_i__valid_d1;
-  reg clustering_nearest_i__valid_d1_8;
-  reg clustering_nearest_i__valid_d2;
-  reg clustering_nearest_restart;
-  reg [15:0] clustering_nearest_size;
-  reg [2:0] clustering_nearest_smallest;
-  reg [2:0] clustering_nearest_unit;
-  reg [21:0] clustering_noise_d1;
-  reg [29:0] clustering_noise_d1_d1;
-  reg [15:0] clustering_size;
-  wire [15:0] clustering_sizes__new;
-  wire clustering_sizes__write;
-  wire [7:0] clustering_sizes__write_at;
-  reg [2:0] clustering_unit;
-  reg signed [21:0] detection_band0_high__like;
-  reg signed [22:0] detection_band0_high__like_19;
-  wire signed [22:0] detection_band0_high_change;
-  reg signed [22:0] detection_band0_high_distance;
-  wire signed [21:0] detection_band0_high_new;
-  reg signed [22:0] detection_band0_high_o__payload;
-  wire signed [21:0] detection_band0_high_old;
-  reg signed [21:0] detection_band0_high_state;
-  reg [4:0] detection_band0_high_states__signal;
-  reg detection_band0_high_states_first_round;
-  reg detection_band0_high_states_fresh;
-  reg [4:0] detection_band0_high_states_write_at;
-  wire signed [20:0] detection_band0_high_x;
-  reg signed [23:0] detection_band0_low__like;
-  wire signed [24:0] detection_band0_low_change;
-  reg signed [24:0] detection_band0_low_distance;
-  reg detection_band0_low_i__valid_d1;
-  reg detection_band0_low_i__valid_d1_d1;
-  wire signed [23:0] detection_band0_low_new;
-  reg signed [23:0] detection_band0_low_o__payload;
-  reg detection_band0_low_o__valid;
-  wire signed [23:0] detection_band0_low_old;
-  reg signed [23:0] detection_band0_low_state;
-  reg [4:0] detection_band0_low_states__signal;
-  reg detection_band0_low_states_first_round;
-  reg detection_band0_low_states_fresh;
-  reg [4:0] detection_band0_low_states_write_at;
-  reg detection_band0_low_write;
-  reg signed [22:0] detection_band0_low_x;
-  reg signed [15:0] detection_band0_o__payload_17;
-  reg detection_band0_o__valid_16;
-  reg detection_band0_o__valid_d1;
-  reg signed [19:0] detection_band0_rounded;
-  wire detection_dead0_enable;
-  reg detection_dead0_enable_d1;
-  wire detection_dead0_i__payload_above;
-  wire [17:0] detection_dead0_i__payload_d1;
-  wire [17:0] detection_dead0_i__payload_d2;
-  reg detection_dead0_i__payload_listening;
-  reg detection_dead0_i__valid_d1_d1;
-  reg detection_dead0_new_5_armed;
-  reg [5:0] detection_dead0_new_5_wait;
-  reg detection_dead0_o__payload;
-  reg [6:0] detection_dead0_old;
-  wire [6:0] detection_dead0_old_11;
-  reg [4:0] detection_dead0_states__signal;
-  reg detection_dead0_states_first_round;
-  reg detection_dead0_states_fresh;
-  reg [4:0] detection_dead0_states_write_at;
-  reg detection_dead0_write;
-  reg detection_doubtful;
-  reg detection_doubtful0_d1;
-  reg detection_doubtful0_d10;
-  reg detection_doubtful0_d11;
-  reg detection_doubtful0_d12;
-  reg detection_doubtful0_d13;
-  reg detection_doubtful0_d2;
-  reg detection_doubtful0_d3;
-  reg detection_doubtful0_d4;
-  reg detection_doubtful0_d5;
-  reg detection_doubtful0_d6;
-  reg detection_doubtful0_d7;
-  reg detection_doubtful0_d8;
-  reg detection_doubtful0_d9;
-  reg [4:0] detection_enables__signal;
-  reg detection_enables__signal_7;
-  wire [4:0] detection_enables__signature__addr;
-  reg [4:0] detection_enables_cleared;
-  reg detection_enables_clearing;
-  reg detection_enables_storing;
-  wire [4:0] detection_enables_writer__addr;
-  wire detection_enables_writer__data;
-  wire detection_enables_writer__en;
-  reg signed [32:0] detection_energy0_change;
-  reg signed [15:0] detection_energy0_current_d1;
-  reg signed [15:0] detection_energy0_current_d1_25;
-  reg signed [31:0] detection_energy0_current_d1_d1;
-  reg signed [15:0] detection_energy0_current_d2;
-  reg signed [31:0] detection_energy0_current_d2_d1;
-  reg signed [31:0] detection_energy0_i__payload_10;
-  wire signed [31:0] detection_energy0_o__payload_36;
-  reg signed [15:0] detection_energy0_o__payload_d1;
-  reg detection_energy0_o__valid_d1;
-  reg detection_energy0_o__valid_d2;
-  wire signed [35:0] detection_energy0_old;
-  reg signed [15:0] detection_energy0_once_i__payload_d1;
-  reg detection_energy0_once_o__valid;
-  wire signed [15:0] detection_energy0_once_old;
-  reg [6:0] detection_energy0_once_ring__signal;
-  reg detection_energy0_once_ring_first_round;
-  reg detection_energy0_once_ring_fresh;
-  reg [6:0] detection_energy0_once_ring_write_at;
-  reg [4:0] detection_energy0_sums__signal;
-  reg detection_energy0_sums_first_round;
-  reg detection_energy0_sums_fresh;
-  reg [4:0] detection_energy0_sums_write_at;
-  reg signed [35:0] detection_energy0_total;
-  reg signed [15:0] detection_energy0_twice_i__payload_d1;
-  reg detection_energy0_twice_o__valid;
-  wire signed [15:0] detection_energy0_twice_old;
-  reg [6:0] detection_energy0_twice_ring__signal;
-  reg detection_energy0_twice_ring_first_round;
-  reg detection_energy0_twice_ring_fresh;
-  reg [6:0] detection_energy0_twice_ring_write_at;
-  reg signed [31:0] detection_energy0_window_i__payload_d1;
-  wire signed [31:0] detection_energy0_window_old;
-  reg [8:0] detection_energy0_window_ring__signal;
-  reg detection_energy0_window_ring_first_round;
-  reg detection_energy0_window_ring_fresh;
-  reg [8:0] detection_energy0_window_ring_write_at;
-  reg [4:0] detection_flags__signal;
-  reg detection_flags__signal_6;
-  wire detection_flags__signature__data;
-  reg detection_flags_first_round;
-  wire detection_flags_i__payload;
-  reg detection_flags_known;
-  wire detection_flags_port_104_0;
-  wire detection_flags_writer__en;
-  reg detection_guard0__signal;
-  reg signed [16:0] detection_guard0_change;
-  reg detection_guard0_ends;
-  reg signed [15:0] detection_guard0_i__payload_d1;
-  reg detection_guard0_i__valid_d1_19;
-  reg detection_guard0_i__valid_d2;
-  reg detection_guard0_i__valid_d2_d1;
-  reg [4:0] detection_guard0_lasts__signal;
-  reg detection_guard0_lasts_first_round;
-  reg detection_guard0_lasts_fresh;
-  wire signed [15:0] detection_guard0_lasts_old;
-  reg [4:0] detection_guard0_lasts_write_at;
-  wire [1:0] detection_guard0_new_leap;
-  wire [4:0] detection_guard0_new_reach;
-  wire [1:0] detection_guard0_new_recovery;
-  wire [6:0] detection_guard0_new_run;
-  reg [1:0] detection_guard0_o__payload;
-  reg detection_guard0_o__valid;
-  reg [4:0] detection_guard0_octave;
-  reg [15:0] detection_guard0_old_20;
-  wire [15:0] detection_guard0_old_22;
-  reg detection_guard0_position_last;
-  reg [4:0] detection_guard0_position_slot;
-  reg [31:0] detection_guard0_position_time;
-  reg [4:0] detection_guard0_states__signal;
-  reg detection_guard0_states_first_round;
-  reg detection_guard0_states_fresh;
-  reg [4:0] detection_guard0_states_write_at;
-  reg detection_i__valid_80;
-  wire [9:0] detection_k;
-  reg detection_stuck;
-  reg detection_stuck0_d1;
-  reg detection_stuck0_d2;
-  reg detection_stuck0_d3;
-  reg detection_stuck0_d4;
-  reg detection_stuck0_d5;
-  reg detection_stuck0_d6_d1;
-  reg detection_stuck0_d6_d2;
-  reg detection_stuck0_d6_d3;
-  reg detection_stuck0_d6_d4;
-  reg detection_stuck0_d6_d5;
-  reg detection_stuck0_d6_d6;
-  reg detection_stuck0_d6_d7;
-  reg detection_stuck_lanes;
-  reg detection_threshold0__signal;
-  reg detection_threshold0__signal_32;
-  reg detection_threshold0_barred_d1;
-  reg detection_threshold0_barred_d2;
-  reg detection_threshold0_barred_d3;
-  reg detection_threshold0_barred_d4;
-  reg detection_threshold0_barred_d5;
-  reg detection_threshold0_barred_d6;
-  wire signed [11:0] detection_threshold0_down_d1;
-  reg detection_threshold0_ends;
-  reg detection_threshold0_faint;
-  reg detection_threshold0_faulty;
-  reg [11:0] detection_threshold0_held_level;
-  reg [34:0] detection_threshold0_i__payload;
-  wire detection_threshold0_lively;
-  wire [5:0] detection_threshold0_log_energy_fraction;
-  reg [11:0] detection_threshold0_log_energy_o__payload;
-  reg detection_threshold0_log_energy_o__valid;
-  reg [22:0] detection_threshold0_log_energy_step1;
-  reg [12:0] detection_threshold0_log_energy_step3;
-  wire [11:0] detection_threshold0_log_energy_step5;
-  wire [5:0] detection_threshold0_log_k_fraction;
-  reg detection_threshold0_log_k_i__valid_d1_d1;
-  reg [9:0] detection_threshold0_log_k_o__payload;
-  reg detection_threshold0_log_k_o__valid;
-  reg [10:0] detection_threshold0_log_k_step1;
-  wire [9:0] detection_threshold0_log_k_step3;
-  reg [18:0] detection_threshold0_median;
-  reg signed [19:0] detection_threshold0_moved;
-  wire detection_threshold0_new_49_all_faint;
-  wire [4:0] detection_threshold0_new_49_stage;
-  wire [18:0] detection_threshold0_new_median;
-  reg [9:0] detection_threshold0_o__payload_d1;
-  reg detection_threshold0_o__valid_34;
-  reg detection_threshold0_o__valid_d1;
-  reg detection_threshold0_o__valid_d1_44;
-  wire [24:0] detection_threshold0_old;
-  reg detection_threshold0_old_45_all_faint;
-  reg [4:0] detection_threshold0_old_45_stage;
-  reg signed [13:0] detection_threshold0_over_k;
-  reg detection_threshold0_position_last;
-  reg [4:0] detection_threshold0_position_slot;
-  reg [31:0] detection_threshold0_position_time;
-  reg [4:0] detection_threshold0_states__signal;
-  reg detection_threshold0_states_first_round;
-  reg detection_threshold0_states_fresh;
-  reg [5:0] detection_threshold0_states_port_2190_0;
-  reg [4:0] detection_threshold0_states_write_at;
-  reg detection_threshold0_stuck_53;
-  reg detection_threshold0_stuck_d1;
-  reg detection_threshold0_stuck_d2;
-  reg detection_threshold0_stuck_d3;
-  reg detection_threshold0_stuck_d4;
-  reg detection_threshold0_stuck_d5;
-  reg detection_threshold0_stuck_d6;
-  reg [10:0] detection_threshold0_up_d1;
-  reg [4:0] detection_thresholds__signal;
-  reg detection_thresholds__signal_7;
-  wire [4:0] detection_thresholds__signature__addr;
-  reg [4:0] detection_thresholds_cleared;
-  reg detection_thresholds_clearing;
-  reg detection_thresholds_storing;
-  wire [4:0] detection_thresholds_writer__addr;
-  wire [9:0] detection_thresholds_writer__data;
-  wire detection_thresholds_writer__en;
-  wire dropped_211;
-  reg [36:0] ends__payload;
-  wire ends__ready;
-  wire [5:0] features__signal;
-  reg features__signal_d1;
-  reg features__signal_d2;
-  reg [5:0] features_frame_30;
-  reg features_i__valid_16;
-  wire [4:0] features_index;
-  reg [21:0] features_noise;
-  wire [45:0] features_noise0_added;
-  reg [45:0] features_noise0_added_d1;
-  reg features_noise0_added_d1_9;
-  reg [26:0] features_noise0_added_median;
-  wire [45:0] features_noise0_new;
-  wire [26:0] features_noise0_new_13_median;
-  wire [45:0] features_noise0_old;
-  reg features_noise0_position_last;
-  reg [4:0] features_noise0_position_slot;
-  reg [31:0] features_noise0_position_time;
-  reg [4:0] features_noise0_states__signal;
-  reg features_noise0_states_first_round;
-  reg features_noise0_states_fresh;
-  reg [4:0] features_noise0_states_write_at;
-  reg features_noise0_time_d1;
-  reg [9:0] features_noise0_updates;
-  reg [24:0] features_noise0_updates_d1;
-  wire [17:0] features_noises__signature__data;
-  reg features_noises_position_last;
-  reg [4:0] features_noises_position_slot;
-  reg [31:0] features_noises_position_time;
-  reg [17:0] features_noises_value;
-  wire features_noises_writer__en;
-  wire [15:0] features_samples__signature__data;
-  reg features_samples_position_last;
-  reg [4:0] features_samples_position_slot;
-  reg [31:0] features_samples_position_time;
-  reg [4:0] features_samples_slot_10;
-  reg signed [15:0] features_samples_value;
-  reg features_wavelet_level1__signal;
-  reg signed [18:0] features_wavelet_level1_both;
-  reg signed [17:0] features_wavelet_level1_earlier;
-  reg signed [15:0] features_wavelet_level1_even;
-  reg features_wavelet_level1_i__valid_d1;
-  reg features_wavelet_level1_i__valid_d1_20;
-  reg features_wavelet_level1_i__valid_d1_d1;
-  reg features_wavelet_level1_i__valid_d1_d1_d1;
-  reg features_wavelet_level1_i__valid_d1_d1_d1_d1;
-  reg features_wavelet_level1_i__valid_d2;
-  reg features_wavelet_level1_i__valid_d3;
-  reg features_wavelet_level1_i__valid_d4;
-  reg signed [16:0] features_wavelet_level1_o__payload;
-  reg features_wavelet_level1_o__valid;
-  reg signed [15:0] features_wavelet_level1_odd;
-  reg signed [15:0] features_wavelet_level1_odd_d1;
-  reg features_wavelet_level1_primed;
-  reg signed [19:0] features_wavelet_level1_rest;
-  reg signed [17:0] features_wavelet_level1_smooth;
-  reg signed [19:0] features_wavelet_level1_updated;
-  reg features_wavelet_level2__signal;
-  reg signed [19:0] features_wavelet_level2_both;
-  reg signed [18:0] features_wavelet_level2_earlier;
-  reg signed [16:0] features_wavelet_level2_even;
-  reg features_wavelet_level2_i__valid_d1;
-  reg features_wavelet_level2_i__valid_d1_20;
-  reg features_wavelet_level2_i__valid_d1_d1;
-  reg features_wavelet_level2_i__valid_d1_d1_d1;
-  reg features_wavelet_level2_i__valid_d1_d1_d1_d1;
-  reg features_wavelet_level2_i__valid_d2;
-  reg features_wavelet_level2_i__valid_d3;
-  reg features_wavelet_level2_i__valid_d4;
-  reg signed [17:0] features_wavelet_level2_o__payload;
-  reg features_wavelet_level2_o__valid;
-  reg signed [16:0] features_wavelet_level2_odd;
-  reg signed [16:0] features_wavelet_level2_odd_d1;
-  reg features_wavelet_level2_primed;
-  reg signed [20:0] features_wavelet_level2_rest;
-  reg signed [18:0] features_wavelet_level2_smooth;
-  reg signed [20:0] features_wavelet_level2_updated;
-  reg file__signal;
-  reg file_enable_selected;
-  reg [7:0] file_fields__t1;
-  reg [7:0] file_fields__t2;
-  reg file_frozen_selected;
-  reg file_k_selected;
-  reg file_means_selected;
-  wire file_port_1535_0;
-  wire [15:0] file_port_1564_0;
-  wire [21:0] file_port_1593_0;
-  reg file_sizes_selected;
-  reg file_stuck_selected;
-  reg file_t1_selected;
-  reg file_t2_selected;
-  reg [4:0] frozen__signal;
-  wire [4:0] frozen__signature__addr;
-  reg frozen_clearing;
-  reg frozen_done;
-  wire [4:0] frozen_writer__addr;
-  wire frozen_writer__data;
-  wire frozen_writer__en;
-  wire full;
-  wire hold;
-  wire idle_184;
-  wire idle_185;
-  reg lanes_events__valid;
-  reg signed [15:0] lanes_lane_samples__0__payload;
-  reg lanes_lane_samples__0__valid;
-  wire lanes_lowest;
-  reg lanes_position_last;
-  reg [4:0] lanes_position_slot;
-  reg [31:0] lanes_position_time;
-  reg [6:0] lanes_queue_inner_level;
-  wire lanes_queue_inner_r_rdy;
-  wire [6:0] lanes_queue_level;
-  wire [37:0] lanes_queue_r_data;
-  wire lanes_queue_r_en;
-  reg [6:0] lanes_queue_r_port__addr;
-  wire lanes_queue_r_port__en;
-  reg lanes_queue_r_rdy;
-  wire lanes_queue_w_en;
-  reg [6:0] lanes_queue_w_port__addr;
-  wire lanes_queue_w_port__en;
-  wire lanes_queue_w_rdy;
-  reg lanes_sent;
-  reg [5:0] lanes_unanswered;
-  reg [10:0] means__signal;
-  wire [10:0] means__signature__addr;
-  reg means_clearing;
-  reg means_done;
-  wire [10:0] means_writer__addr;
-  wire signed [21:0] means_writer__data;
-  wire means_writer__en;
-  reg muted_d10;
-  reg muted_d11;
-  reg muted_d12;
-  reg muted_d13;
-  reg muted_d14;
-  reg muted_d15;
-  reg muted_d16;
-  reg muted_d17;
-  reg muted_d18;
-  reg muted_d9;
-  reg signed [15:0] o__payload_d1;
-  reg signed [15:0] o__payload_d2;
-  reg signed [15:0] o__payload_d3;
-  reg signed [15:0] o__payload_d4;
-  reg signed [15:0] o__payload_d5;
-  reg signed [15:0] o__payload_d6;
-  reg signed [15:0] o__payload_d7;
-  reg signed [15:0] o__payload_d8;
-  reg [6:0] schedule__signal;
-  wire schedule_close;
-  reg [5:0] schedule_delay;
-  wire schedule_due;
-  reg [3:0] schedule_frames__signal;
-  reg [3:0] schedule_frames_due_frames;
-  reg schedule_frames_position_last;
-  reg [4:0] schedule_frames_position_slot;
-  wire schedule_frames_position_step;
-  reg schedule_frames_taken_d1;
-  reg schedule_frames_taken_d10;
-  reg schedule_frames_taken_d11;
-  reg schedule_frames_taken_d12;
-  reg schedule_frames_taken_d13;
-  reg schedule_frames_taken_d14;
-  reg schedule_frames_taken_d15;
-  reg schedule_frames_taken_d16;
-  reg schedule_frames_taken_d17;
-  reg schedule_frames_taken_d18;
-  reg schedule_frames_taken_d19;
-  reg schedule_frames_taken_d2;
-  reg schedule_frames_taken_d20;
-  reg schedule_frames_taken_d21;
-  reg schedule_frames_taken_d22;
-  reg schedule_frames_taken_d23;
-  reg schedule_frames_taken_d24;
-  reg schedule_frames_taken_d25;
-  reg schedule_frames_taken_d26;
-  reg schedule_frames_taken_d27;
-  reg schedule_frames_taken_d28;
-  reg schedule_frames_taken_d29;
-  reg schedule_frames_taken_d3;
-  reg schedule_frames_taken_d30;
-  reg schedule_frames_taken_d31;
-  reg schedule_frames_taken_d32;
-  reg schedule_frames_taken_d33;
-  reg schedule_frames_taken_d34;
-  reg schedule_frames_taken_d4;
-  reg schedule_frames_taken_d5;
-  reg schedule_frames_taken_d6;
-  reg schedule_frames_taken_d7;
-  reg schedule_frames_taken_d8;
-  reg schedule_frames_taken_d9;
-  reg [31:0] schedule_frames_time;
-  reg [1:0] schedule_fsm_state;
-  reg [11:0] schedule_job;
-  reg [31:0] schedule_port_2330_0;
-  reg [5:0] schedule_queue_inner_level;
-  wire schedule_queue_inner_r_rdy;
-  wire [11:0] schedule_queue_r_data;
-  wire schedule_queue_r_en;
-  reg [5:0] schedule_queue_r_port__addr;
-  wire schedule_queue_r_port__en;
-  reg schedule_queue_r_rdy;
-  wire schedule_queue_w_en;
-  reg [5:0] schedule_queue_w_port__addr;
-  wire schedule_queue_w_port__en;
-  wire schedule_queue_w_rdy;
-  reg [2:0] schedule_served;
-  reg schedule_start;
-  reg [7:0] sizes__signal;
-  wire [7:0] sizes__signature__addr;
-  reg sizes_clearing;
-  reg sizes_done;
-  wire [7:0] sizes_writer__addr;
-  wire [15:0] sizes_writer__data;
-  wire sizes_writer__en;
-  reg [26:0] \alignment0.states.ram  [31:0];
+/* verilator lint_off TIMESCALEMOD */
+/* verilator lint_off PINCONNECTEMPTY */
+
+// Detects spikes on every channel, and labels each with its cluster.
+//
+// A spike's `time` is the frame of its filtered peak. Its event is offered once the frame
+// `after_peak` later has been taken, or up to 15 frames after that if others wait for the engine.
+// Back-pressure stalls `samples`, and changes no result. `restart` keeps the clusters.
+module rheobase_sorter(samples__valid, events__ready, registers__request__payload,
+    registers__request__valid, restart, clk, rst, samples__ready, events__payload, events__valid,
+    registers__request__ready, registers__reply__payload, registers__reply__valid, idle, dropped,
+    samples__payload);
+  input  wire        clk;
+  input  wire        rst;
+  // How many spikes are lost in this clock: they found the queue full, or their channel's last
+  // window unfinished.
+  output reg  [1:0]  dropped;
+  // A stream in, which moves in each clock when `valid` and `ready` are high.
+  // [15:0] signed
+  input  wire [15:0] samples__payload;
+  input  wire        samples__valid;
+  output wire        samples__ready;
+  // Their stamps count frames.
+  // [63:56] kind, [55:48] unit, [47:32] channel, [31:0] time
+  output wire [63:0] events__payload;
+  output wire        events__valid;
+  input  wire        events__ready;
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  // [52] write, [51:32] address, [31:0] value
+  input  wire [52:0] registers__request__payload;
+  input  wire        registers__request__valid;
+  output wire        registers__request__ready;
+  output wire [31:0] registers__reply__payload;
+  output wire        registers__reply__valid;
+  // Resets all but the registers.
+  input  wire        restart;
+  // Every sample that was taken has had its events delivered.
+  output wire        idle;
+
+  reg signed [15:0] band0_o_payload_d1;
+  reg signed [15:0] band0_o_payload_d2;
+  reg signed [15:0] band0_o_payload_d3;
+  reg signed [15:0] band0_o_payload_d4;
+  reg signed [15:0] band0_o_payload_d5;
+  reg signed [15:0] band0_o_payload_d6;
+  reg signed [15:0] band0_o_payload_d7;
+  reg signed [15:0] shape;
+  reg               detection_muted_or_detection_stuck_lanes_d1;
+  reg               detection_muted_or_detection_stuck_lanes_d2;
+  reg               detection_muted_or_detection_stuck_lanes_d3;
+  reg               detection_muted_or_detection_stuck_lanes_d4;
+  reg               detection_muted_or_detection_stuck_lanes_d5;
+  reg               detection_muted_or_detection_stuck_lanes_d6;
+  reg               detection_muted_or_detection_stuck_lanes_d7;
+  reg               detection_muted_or_detection_stuck_lanes_d8;
+  reg               detection_muted_or_detection_stuck_lanes_d9;
+  reg               detection_muted_or_detection_stuck_lanes_d10;
+  reg               detection_muted_or_detection_stuck_lanes_d11;
+  reg               detection_muted_or_detection_stuck_lanes_d12;
+  reg               detection_muted_or_detection_stuck_lanes_d13;
+  reg               detection_muted_or_detection_stuck_lanes_d14;
+  reg               detection_muted_or_detection_stuck_lanes_d15;
+  reg               detection_muted_or_detection_stuck_lanes_d16;
+  reg               detection_muted_or_detection_stuck_lanes_d17;
+  reg               muted;
+
+  wire signed [15:0] detection_filtered0_payload;
+  wire               detection_filtered0_valid;
+  wire               detection_muted;
+  wire               detection_stuck_lanes;
+  wire               spike;
+  wire               detection_lane_spikes0_valid;
+  wire               detection_k_request_ready;
+  wire [31:0]        detection_k_reply_payload;
+  wire               detection_k_reply_valid;
+  wire               detection_enable_request_ready;
+  wire [31:0]        detection_enable_reply_payload;
+  wire               detection_enable_reply_valid;
+  wire               detection_stuck_request_ready;
+  wire [31:0]        detection_stuck_reply_payload;
+  wire               detection_stuck_reply_valid;
+  wire               detection_clearing;
+  wire signed [15:0] lanes_lane_samples0_payload;
+  wire               lanes_lane_samples0_valid;
+  wire [31:0]        lanes_events_time;
+  wire [15:0]        lanes_events_channel;
+  wire [7:0]         lanes_events_unit;
+  wire [7:0]         lanes_events_kind;
+  wire               lanes_events_valid;
+  wire               lanes_idle;
+  wire               schedule_ends_ready;
+  wire               schedule_start;
+  wire [4:0]         schedule_job_channel;
+  wire [6:0]         schedule_job_end;
+  wire               schedule_labels_ready;
+  wire [31:0]        events_time;
+  wire [15:0]        events_channel;
+  wire [7:0]         events_unit;
+  wire [7:0]         events_kind;
+  wire               schedule_dropped;
+  wire               schedule_full;
+  wire               schedule_idle;
+  wire signed [17:0] features_o_payload;
+  wire               features_o_valid;
+  wire [21:0]        features_noise;
+  wire               clustering_frozen_held;
+  wire [4:0]         clustering_frozen_read_at;
+  wire               clustering_frozen_write;
+  wire [4:0]         clustering_frozen_write_at;
+  wire               clustering_frozen_new;
+  wire               clustering_sizes_held;
+  wire [7:0]         clustering_sizes_read_at;
+  wire               clustering_sizes_write;
+  wire [7:0]         clustering_sizes_write_at;
+  wire [15:0]        clustering_sizes_new;
+  wire               clustering_means_held;
+  wire [10:0]        clustering_means_read_at;
+  wire               clustering_means_write;
+  wire [10:0]        clustering_means_write_at;
+  wire signed [21:0] clustering_means_new;
+  wire [7:0]         clustering_labels_unit;
+  wire [7:0]         clustering_labels_kind;
+  wire               clustering_labels_valid;
+  wire [31:0]        file_fields_k_request_value;
+  wire [19:0]        file_fields_k_request_address;
+  wire               file_fields_k_request_write;
+  wire               file_fields_k_request_valid;
+  wire [31:0]        file_fields_enable_request_value;
+  wire [19:0]        file_fields_enable_request_address;
+  wire               file_fields_enable_request_write;
+  wire               file_fields_enable_request_valid;
+  wire [31:0]        file_fields_frozen_request_value;
+  wire [19:0]        file_fields_frozen_request_address;
+  wire               file_fields_frozen_request_write;
+  wire               file_fields_frozen_request_valid;
+  wire [7:0]         file_fields_t1;
+  wire [7:0]         file_fields_t2;
+  wire [31:0]        file_fields_sizes_request_value;
+  wire [19:0]        file_fields_sizes_request_address;
+  wire               file_fields_sizes_request_write;
+  wire               file_fields_sizes_request_valid;
+  wire [31:0]        file_fields_stuck_request_value;
+  wire [19:0]        file_fields_stuck_request_address;
+  wire               file_fields_stuck_request_write;
+  wire               file_fields_stuck_request_valid;
+  wire [31:0]        file_fields_means_request_value;
+  wire [19:0]        file_fields_means_request_address;
+  wire               file_fields_means_request_write;
+  wire               file_fields_means_request_valid;
+  wire               frozen_bus_request_ready;
+  wire [31:0]        frozen_bus_reply_payload;
+  wire               frozen_bus_reply_valid;
+  wire               frozen_port_old;
+  wire               frozen_clearing;
+  wire               sizes_bus_request_ready;
+  wire [31:0]        sizes_bus_reply_payload;
+  wire               sizes_bus_reply_valid;
+  wire [15:0]        sizes_port_old;
+  wire               sizes_clearing;
+  wire               means_bus_request_ready;
+  wire [31:0]        means_bus_reply_payload;
+  wire               means_bus_reply_valid;
+  wire signed [21:0] means_port_old;
+  wire               means_clearing;
+  wire signed [15:0] band0_o_payload;
+  wire               alignment0_o_payload;
+  wire               alignment0_o_valid;
+  wire               alignment0_overlapped;
+
+  wire clearing = frozen_clearing || sizes_clearing || means_clearing;
+  wire [31:0] registers_request_value = registers__request__payload[31:0];
+  wire [19:0] registers_request_address = registers__request__payload[51:32];
+  wire registers_request_write = registers__request__payload[52];
+
+  // Tells of every sample whether it is a spike. All lanes move together.
+  rheobase_sorter_detection detection (
+    .clk(clk),
+    .rst(rst),
+    .lane_samples0_payload(lanes_lane_samples0_payload),
+    .lane_samples0_valid(lanes_lane_samples0_valid),
+    .blank(1'b0),
+    .filtered0_payload(detection_filtered0_payload),
+    .filtered0_valid(detection_filtered0_valid),
+    .muted(detection_muted),
+    .stuck_lanes(detection_stuck_lanes),
+    .lane_spikes0_payload(spike),
+    .lane_spikes0_valid(detection_lane_spikes0_valid),
+    .k_request_value(file_fields_k_request_value),
+    .k_request_address(file_fields_k_request_address),
+    .k_request_write(file_fields_k_request_write),
+    .k_request_valid(file_fields_k_request_valid),
+    .k_request_ready(detection_k_request_ready),
+    .k_reply_payload(detection_k_reply_payload),
+    .k_reply_valid(detection_k_reply_valid),
+    .enable_request_value(file_fields_enable_request_value),
+    .enable_request_address(file_fields_enable_request_address),
+    .enable_request_write(file_fields_enable_request_write),
+    .enable_request_valid(file_fields_enable_request_valid),
+    .enable_request_ready(detection_enable_request_ready),
+    .enable_reply_payload(detection_enable_reply_payload),
+    .enable_reply_valid(detection_enable_reply_valid),
+    .stuck_request_value(file_fields_stuck_request_value),
+    .stuck_request_address(file_fields_stuck_request_address),
+    .stuck_request_write(file_fields_stuck_request_write),
+    .stuck_request_valid(file_fields_stuck_request_valid),
+    .stuck_request_ready(detection_stuck_request_ready),
+    .stuck_reply_payload(detection_stuck_reply_payload),
+    .stuck_reply_valid(detection_stuck_reply_valid),
+    .clearing(detection_clearing),
+    .restart(restart)
+  );
+
+  // Deals samples to the lanes, and turns the lanes' answers into events.
+  rheobase_sorter_lanes lanes (
+    .clk(clk),
+    .rst(rst || restart),
+    .samples_payload(samples__payload),
+    .samples_valid(samples__valid),
+    .samples_ready(samples__ready),
+    .hold(detection_clearing || clearing || schedule_full),
+    .lane_samples0_payload(lanes_lane_samples0_payload),
+    .lane_samples0_valid(lanes_lane_samples0_valid),
+    .lane_spikes0_payload(alignment0_o_payload),
+    .lane_spikes0_valid(alignment0_o_valid),
+    .events_time(lanes_events_time),
+    .events_channel(lanes_events_channel),
+    .events_unit(lanes_events_unit),
+    .events_kind(lanes_events_kind),
+    .events_valid(lanes_events_valid),
+    .events_ready(schedule_ends_ready),
+    .idle(lanes_idle)
+  );
+
+  // In each frame, queues the windows that end in it, and has `spikes_per_frame` of them sorted.
+  rheobase_sorter_schedule schedule (
+    .clk(clk),
+    .rst(rst || restart),
+    .taken(samples__valid && samples__ready),
+    .ends_time(lanes_events_time),
+    .ends_channel(lanes_events_channel),
+    .ends_unit(lanes_events_unit),
+    .ends_kind(lanes_events_kind),
+    .ends_valid(lanes_events_valid),
+    .ends_ready(schedule_ends_ready),
+    .start(schedule_start),
+    .job_channel(schedule_job_channel),
+    .job_end(schedule_job_end),
+    .labels_unit(clustering_labels_unit),
+    .labels_kind(clustering_labels_kind),
+    .labels_valid(clustering_labels_valid),
+    .labels_ready(schedule_labels_ready),
+    .events_time(events_time),
+    .events_channel(events_channel),
+    .events_unit(events_unit),
+    .events_kind(events_kind),
+    .events_valid(events__valid),
+    .events_ready(events__ready),
+    .dropped(schedule_dropped),
+    .frame_done(),
+    .full(schedule_full),
+    .idle(schedule_idle)
+  );
+
+  // Keeps every channel's last samples and its noise, and transforms a window on request.
+  rheobase_sorter_features features (
+    .clk(clk),
+    .rst(rst || restart),
+    .shapes0_value(shape),
+    .shapes0_spike(spike),
+    .shapes0_muted(muted),
+    .shapes0_valid(detection_lane_spikes0_valid),
+    .start(schedule_start),
+    .job_channel(schedule_job_channel),
+    .job_end(schedule_job_end),
+    .o_payload(features_o_payload),
+    .o_valid(features_o_valid),
+    .noise(features_noise)
+  );
+
+  // Labels one spike at a time, and creates, moves and merges its channel's clusters.
+  rheobase_sorter_clustering clustering (
+    .clk(clk),
+    .rst(rst || restart),
+    .start(schedule_start),
+    .channel(schedule_job_channel),
+    .features_payload(features_o_payload),
+    .features_valid(features_o_valid),
+    .noise(features_noise),
+    .t1(file_fields_t1),
+    .t2(file_fields_t2),
+    .frozen_held(clustering_frozen_held),
+    .frozen_read_at(clustering_frozen_read_at),
+    .frozen_old(frozen_port_old),
+    .frozen_write(clustering_frozen_write),
+    .frozen_write_at(clustering_frozen_write_at),
+    .frozen_new(clustering_frozen_new),
+    .sizes_held(clustering_sizes_held),
+    .sizes_read_at(clustering_sizes_read_at),
+    .sizes_old(sizes_port_old),
+    .sizes_write(clustering_sizes_write),
+    .sizes_write_at(clustering_sizes_write_at),
+    .sizes_new(clustering_sizes_new),
+    .means_held(clustering_means_held),
+    .means_read_at(clustering_means_read_at),
+    .means_old(means_port_old),
+    .means_write(clustering_means_write),
+    .means_write_at(clustering_means_write_at),
+    .means_new(clustering_means_new),
+    .labels_unit(clustering_labels_unit),
+    .labels_kind(clustering_labels_kind),
+    .labels_valid(clustering_labels_valid),
+    .labels_ready(schedule_labels_ready)
+  );
+
+  // Serves a `RegisterMap`. An unknown address reads 0, and ignores writes.
+  rheobase_sorter_register_file file (
+    .clk(clk),
+    .rst(rst),
+    .bus_request_value(registers_request_value),
+    .bus_request_address(registers_request_address),
+    .bus_request_write(registers_request_write),
+    .bus_request_valid(registers__request__valid),
+    .bus_request_ready(registers__request__ready),
+    .bus_reply_payload(registers__reply__payload),
+    .bus_reply_valid(registers__reply__valid),
+    .fields_k_request_value(file_fields_k_request_value),
+    .fields_k_request_address(file_fields_k_request_address),
+    .fields_k_request_write(file_fields_k_request_write),
+    .fields_k_request_valid(file_fields_k_request_valid),
+    .fields_k_request_ready(detection_k_request_ready),
+    .fields_k_reply_payload(detection_k_reply_payload),
+    .fields_k_reply_valid(detection_k_reply_valid),
+    .fields_enable_request_value(file_fields_enable_request_value),
+    .fields_enable_request_address(file_fields_enable_request_address),
+    .fields_enable_request_write(file_fields_enable_request_write),
+    .fields_enable_request_valid(file_fields_enable_request_valid),
+    .fields_enable_request_ready(detection_enable_request_ready),
+    .fields_enable_reply_payload(detection_enable_reply_payload),
+    .fields_enable_reply_valid(detection_enable_reply_valid),
+    .fields_frozen_request_value(file_fields_frozen_request_value),
+    .fields_frozen_request_address(file_fields_frozen_request_address),
+    .fields_frozen_request_write(file_fields_frozen_request_write),
+    .fields_frozen_request_valid(file_fields_frozen_request_valid),
+    .fields_frozen_request_ready(frozen_bus_request_ready),
+    .fields_frozen_reply_payload(frozen_bus_reply_payload),
+    .fields_frozen_reply_valid(frozen_bus_reply_valid),
+    .fields_t1(file_fields_t1),
+    .fields_t2(file_fields_t2),
+    .fields_sizes_request_value(file_fields_sizes_request_value),
+    .fields_sizes_request_address(file_fields_sizes_request_address),
+    .fields_sizes_request_write(file_fields_sizes_request_write),
+    .fields_sizes_request_valid(file_fields_sizes_request_valid),
+    .fields_sizes_request_ready(sizes_bus_request_ready),
+    .fields_sizes_reply_payload(sizes_bus_reply_payload),
+    .fields_sizes_reply_valid(sizes_bus_reply_valid),
+    .fields_stuck_request_value(file_fields_stuck_request_value),
+    .fields_stuck_request_address(file_fields_stuck_request_address),
+    .fields_stuck_request_write(file_fields_stuck_request_write),
+    .fields_stuck_request_valid(file_fields_stuck_request_valid),
+    .fields_stuck_request_ready(detection_stuck_request_ready),
+    .fields_stuck_reply_payload(detection_stuck_reply_payload),
+    .fields_stuck_reply_valid(detection_stuck_reply_valid),
+    .fields_means_request_value(file_fields_means_request_value),
+    .fields_means_request_address(file_fields_means_request_address),
+    .fields_means_request_write(file_fields_means_request_write),
+    .fields_means_request_valid(file_fields_means_request_valid),
+    .fields_means_request_ready(means_bus_request_ready),
+    .fields_means_reply_payload(means_bus_reply_payload),
+    .fields_means_reply_valid(means_bus_reply_valid)
+  );
+
+  // Stores an array register in block RAM. The bus needs one clock in which it is not held.
+  rheobase_sorter_register_table_frozen frozen (
+    .clk(clk),
+    .rst(rst),
+    .bus_request_value(file_fields_frozen_request_value),
+    .bus_request_address(file_fields_frozen_request_address),
+    .bus_request_write(file_fields_frozen_request_write),
+    .bus_request_valid(file_fields_frozen_request_valid),
+    .bus_request_ready(frozen_bus_request_ready),
+    .bus_reply_payload(frozen_bus_reply_payload),
+    .bus_reply_valid(frozen_bus_reply_valid),
+    .port_held(clustering_frozen_held),
+    .port_read_at(clustering_frozen_read_at),
+    .port_old(frozen_port_old),
+    .port_write(clustering_frozen_write),
+    .port_write_at(clustering_frozen_write_at),
+    .port_new(clustering_frozen_new),
+    .clearing(frozen_clearing)
+  );
+
+  // Stores an array register in block RAM. The bus needs one clock in which it is not held.
+  rheobase_sorter_register_table_sizes sizes (
+    .clk(clk),
+    .rst(rst),
+    .bus_request_value(file_fields_sizes_request_value),
+    .bus_request_address(file_fields_sizes_request_address),
+    .bus_request_write(file_fields_sizes_request_write),
+    .bus_request_valid(file_fields_sizes_request_valid),
+    .bus_request_ready(sizes_bus_request_ready),
+    .bus_reply_payload(sizes_bus_reply_payload),
+    .bus_reply_valid(sizes_bus_reply_valid),
+    .port_held(clustering_sizes_held),
+    .port_read_at(clustering_sizes_read_at),
+    .port_old(sizes_port_old),
+    .port_write(clustering_sizes_write),
+    .port_write_at(clustering_sizes_write_at),
+    .port_new(clustering_sizes_new),
+    .clearing(sizes_clearing)
+  );
+
+  // Stores an array register in block RAM. The bus needs one clock in which it is not held.
+  rheobase_sorter_register_table_means means (
+    .clk(clk),
+    .rst(rst),
+    .bus_request_value(file_fields_means_request_value),
+    .bus_request_address(file_fields_means_request_address),
+    .bus_request_write(file_fields_means_request_write),
+    .bus_request_valid(file_fields_means_request_valid),
+    .bus_request_ready(means_bus_request_ready),
+    .bus_reply_payload(means_bus_reply_payload),
+    .bus_reply_valid(means_bus_reply_valid),
+    .port_held(clustering_means_held),
+    .port_read_at(clustering_means_read_at),
+    .port_old(means_port_old),
+    .port_write(clustering_means_write),
+    .port_write_at(clustering_means_write_at),
+    .port_new(clustering_means_new),
+    .clearing(means_clearing)
+  );
+
+  // Which beat of which frame is next.
+  rheobase_sorter_position position (
+    .clk(clk),
+    .rst(rst || restart),
+    .step(detection_lane_spikes0_valid),
+    .slot(),
+    .last(),
+    .time_out()
+  );
+
+  // A second-order band-pass of two real `poles`. It starts from each channel's first sample.
+  rheobase_sorter_band_pass band0 (
+    .clk(clk),
+    .rst(rst || restart),
+    .i_payload(detection_filtered0_payload),
+    .i_valid(detection_filtered0_valid),
+    .muted(detection_muted || detection_stuck_lanes),
+    .o_payload(band0_o_payload),
+    .o_valid()
+  );
+
+  // Tells when a spike's window ends, which is always `after_peak` samples after its peak.
+  rheobase_sorter_alignment alignment0 (
+    .clk(clk),
+    .rst(rst || restart),
+    .i_value(shape),
+    .i_spike(spike),
+    .i_muted(muted),
+    .i_valid(detection_lane_spikes0_valid),
+    .o_payload(alignment0_o_payload),
+    .o_valid(alignment0_o_valid),
+    .overlapped(alignment0_overlapped),
+    .interrupted()
+  );
+
   always @(posedge clk) begin
-    if (alignment0_write)
-      \alignment0.states.ram [alignment0_states_write_at] <= { alignment0_new_5_search, alignment0_new[21], alignment0_new_5_age, alignment0_new[15:0] };
+    band0_o_payload_d1 <= band0_o_payload;
+    band0_o_payload_d2 <= band0_o_payload_d1;
+    band0_o_payload_d3 <= band0_o_payload_d2;
+    band0_o_payload_d4 <= band0_o_payload_d3;
+    band0_o_payload_d5 <= band0_o_payload_d4;
+    band0_o_payload_d6 <= band0_o_payload_d5;
+    band0_o_payload_d7 <= band0_o_payload_d6;
+    shape <= band0_o_payload_d7;
+    detection_muted_or_detection_stuck_lanes_d1 <= detection_muted || detection_stuck_lanes;
+    detection_muted_or_detection_stuck_lanes_d2 <= detection_muted_or_detection_stuck_lanes_d1;
+    detection_muted_or_detection_stuck_lanes_d3 <= detection_muted_or_detection_stuck_lanes_d2;
+    detection_muted_or_detection_stuck_lanes_d4 <= detection_muted_or_detection_stuck_lanes_d3;
+    detection_muted_or_detection_stuck_lanes_d5 <= detection_muted_or_detection_stuck_lanes_d4;
+    detection_muted_or_detection_stuck_lanes_d6 <= detection_muted_or_detection_stuck_lanes_d5;
+    detection_muted_or_detection_stuck_lanes_d7 <= detection_muted_or_detection_stuck_lanes_d6;
+    detection_muted_or_detection_stuck_lanes_d8 <= detection_muted_or_detection_stuck_lanes_d7;
+    detection_muted_or_detection_stuck_lanes_d9 <= detection_muted_or_detection_stuck_lanes_d8;
+    detection_muted_or_detection_stuck_lanes_d10 <= detection_muted_or_detection_stuck_lanes_d9;
+    detection_muted_or_detection_stuck_lanes_d11 <= detection_muted_or_detection_stuck_lanes_d10;
+    detection_muted_or_detection_stuck_lanes_d12 <= detection_muted_or_detection_stuck_lanes_d11;
+    detection_muted_or_detection_stuck_lanes_d13 <= detection_muted_or_detection_stuck_lanes_d12;
+    detection_muted_or_detection_stuck_lanes_d14 <= detection_muted_or_detection_stuck_lanes_d13;
+    detection_muted_or_detection_stuck_lanes_d15 <= detection_muted_or_detection_stuck_lanes_d14;
+    detection_muted_or_detection_stuck_lanes_d16 <= detection_muted_or_detection_stuck_lanes_d15;
+    detection_muted_or_detection_stuck_lanes_d17 <= detection_muted_or_detection_stuck_lanes_d16;
+    muted <= detection_muted_or_detection_stuck_lanes_d17;
   end
-  reg [26:0] _2751_;
+
   always @(posedge clk) begin
-    if (detection_dead0_write) begin
-      _2751_ <= \alignment0.states.ram [alignment0_states__signal];
-    end
+    if (rst) dropped <= 2'd0;
+    else dropped <= {1'b0, schedule_dropped} + {1'b0, alignment0_overlapped};
   end
-  assign alignment0_old_11 = _2751_;
-  reg [21:0] \band0.high.states.ram  [31:0];
-  always @(posedge clk) begin
-    if (detection_energy0_o__valid_d1)
-      \band0.high.states.ram [band0_high_states_write_at] <= band0_high_new;
-  end
-  reg [21:0] _2752_;
-  always @(posedge clk) begin
-    if (detection_band0_o__valid_16) begin
-      _2752_ <= \band0.high.states.ram [band0_high_states__signal];
-    end
-  end
-  assign band0_high_old = _2752_;
-  reg [23:0] \band0.low.states.ram  [31:0];
-  always @(posedge clk) begin
-    if (band0_low_write)
-      \band0.low.states.ram [band0_low_states_write_at] <= band0_low_new;
-  end
-  reg [23:0] _2753_;
-  always @(posedge clk) begin
-    if (detection_energy0_o__valid_d2) begin
-      _2753_ <= \band0.low.states.ram [band0_low_states__signal];
-    end
-  end
-  assign band0_low_old = _2753_;
-  reg [21:0] \clustering.means.vector  [7:0];
-  always @(posedge clk) begin
-    if (clustering_means_writer__en)
-      \clustering.means.vector [clustering_means_writer__addr] <= clustering_means_writer__data;
-  end
-  reg [21:0] _2754_;
-  always @(posedge clk) begin
-    _2754_ <= \clustering.means.vector [clustering_means__signal_4];
-  end
-  assign clustering_means__signature__data = _2754_;
-  reg [21:0] \detection.band0.high.states.ram  [31:0];
-  always @(posedge clk) begin
-    if (detection_guard0_i__valid_d2_d1)
-      \detection.band0.high.states.ram [detection_band0_high_states_write_at] <= detection_band0_high_new;
-  end
-  reg [21:0] _2755_;
-  always @(posedge clk) begin
-    if (lanes_lane_samples__0__valid) begin
-      _2755_ <= \detection.band0.high.states.ram [detection_band0_high_states__signal];
-    end
-  end
-  assign detection_band0_high_old = _2755_;
-  reg [23:0] \detection.band0.low.states.ram  [31:0];
-  always @(posedge clk) begin
-    if (detection_band0_low_write)
-      \detection.band0.low.states.ram [detection_band0_low_states_write_at] <= detection_band0_low_new;
-  end
-  reg [23:0] _2756_;
-  always @(posedge clk) begin
-    if (detection_guard0_o__valid) begin
-      _2756_ <= \detection.band0.low.states.ram [detection_band0_low_states__signal];
-    end
-  end
-  assign detection_band0_low_old = _2756_;
-  reg [6:0] \detection.dead0.states.ram  [31:0];
-  always @(posedge clk) begin
-    if (detection_dead0_write)
-      \detection.dead0.states.ram [detection_dead0_states_write_at] <= { detection_dead0_new_5_wait, detection_dead0_new_5_armed };
-  end
-  reg [6:0] _2757_;
-  always @(posedge clk) begin
-    if (detection_threshold0_o__valid_34) begin
-      _2757_ <= \detection.dead0.states.ram [detection_dead0_states__signal];
-    end
-  end
-  assign detection_dead0_old_11 = _2757_;
-  reg [0:0] \detection.enables.ram0  [31:0];
-  always @(posedge clk) begin
-    if (detection_enables_writer__en)
-      \detection.enables.ram0 [detection_enables_writer__addr] <= detection_enables_writer__data;
-  end
-  reg [0:0] _2758_;
-  always @(posedge clk) begin
-    _2758_ <= \detection.enables.ram0 [detection_enables__signature__addr];
-  end
-  assign detection_dead0_enable = _2758_;
-  reg [15:0] \detection.energy0.once.ring.ram  [95:0];
-  always @(posedge clk) begin
-    if (detection_energy0_once_o__valid)
-      \detection.energy0.once.ring.ram [detection_energy0_once_ring_write_at] <= detection_energy0_once_i__payload_d1;
-  end
-  reg [15:0] _2759_;
-  always @(posedge clk) begin
-    if (detection_band0_o__valid_16) begin
-      _2759_ <= \detection.energy0.once.ring.ram [detection_energy0_once_ring__signal];
-    end
-  end
-  assign detection_energy0_once_old = _2759_;
-  reg [35:0] \detection.energy0.sums.ram  [31:0];
-  always @(posedge clk) begin
-    if (band0_low_o__valid)
-      \detection.energy0.sums.ram [detection_energy0_sums_write_at] <= detection_energy0_total;
-  end
-  reg [35:0] _2760_;
-  always @(posedge clk) begin
-    if (band0_low_i__valid_d1_d1) begin
-      _2760_ <= \detection.energy0.sums.ram [detection_energy0_sums__signal];
-    end
-  end
-  assign detection_energy0_old = _2760_;
-  reg [15:0] \detection.energy0.twice.ring.ram  [95:0];
-  always @(posedge clk) begin
-    if (detection_energy0_twice_o__valid)
-      \detection.energy0.twice.ring.ram [detection_energy0_twice_ring_write_at] <= detection_energy0_twice_i__payload_d1;
-  end
-  reg [15:0] _2761_;
-  always @(posedge clk) begin
-    if (detection_energy0_once_o__valid) begin
-      _2761_ <= \detection.energy0.twice.ring.ram [detection_energy0_twice_ring__signal];
-    end
-  end
-  assign detection_energy0_twice_old = _2761_;
-  reg [31:0] \detection.energy0.window.ring.ram  [383:0];
-  always @(posedge clk) begin
-    if (band0_low_i__valid_d1_d1)
-      \detection.energy0.window.ring.ram [detection_energy0_window_ring_write_at] <= detection_energy0_window_i__payload_d1;
-  end
-  reg [31:0] _2762_;
-  always @(posedge clk) begin
-    if (band0_low_i__valid_d1) begin
-      _2762_ <= \detection.energy0.window.ring.ram [detection_energy0_window_ring__signal];
-    end
-  end
-  assign detection_energy0_window_old = _2762_;
-  reg [0:0] \detection.flags.ram  [31:0];
-  always @(posedge clk) begin
-    if (detection_flags_writer__en)
-      \detection.flags.ram [detection_flags__signal] <= detection_flags_i__payload;
-  end
-  reg [0:0] _2763_;
-  always @(posedge clk) begin
-    _2763_ <= \detection.flags.ram [registers__request__payload[36:32]];
-  end
-  assign detection_flags__signature__data = _2763_;
-  reg [15:0] \detection.guard0.lasts.ram  [31:0];
-  always @(posedge clk) begin
-    if (detection_guard0_i__valid_d1_19)
-      \detection.guard0.lasts.ram [detection_guard0_lasts_write_at] <= detection_guard0_i__payload_d1;
-  end
-  reg [15:0] _2764_;
-  always @(posedge clk) begin
-    if (lanes_lane_samples__0__valid) begin
-      _2764_ <= \detection.guard0.lasts.ram [detection_guard0_lasts__signal];
-    end
-  end
-  assign detection_guard0_lasts_old = _2764_;
-  reg [15:0] \detection.guard0.states.ram  [31:0];
-  always @(posedge clk) begin
-    if (detection_guard0_i__valid_d2_d1)
-      \detection.guard0.states.ram [detection_guard0_states_write_at] <= { detection_guard0_new_recovery, detection_guard0_new_reach, detection_guard0_new_leap, detection_guard0_new_run };
-  end
-  reg [15:0] _2765_;
-  always @(posedge clk) begin
-    if (detection_guard0_i__valid_d1_19) begin
-      _2765_ <= \detection.guard0.states.ram [detection_guard0_states__signal];
-    end
-  end
-  assign detection_guard0_old_22 = _2765_;
-  reg [24:0] \detection.threshold0.states.ram  [31:0];
-  always @(posedge clk) begin
-    if (detection_threshold0_o__valid_d1_44)
-      \detection.threshold0.states.ram [detection_threshold0_states_write_at] <= { detection_threshold0_states_port_2190_0, detection_threshold0_new_median };
-  end
-  reg [24:0] _2766_;
-  always @(posedge clk) begin
-    if (detection_threshold0_log_energy_o__valid) begin
-      _2766_ <= \detection.threshold0.states.ram [detection_threshold0_states__signal];
-    end
-  end
-  assign detection_threshold0_old = _2766_;
-  reg [9:0] \detection.thresholds.ram0  [31:0];
-  always @(posedge clk) begin
-    if (detection_thresholds_writer__en)
-      \detection.thresholds.ram0 [detection_thresholds_writer__addr] <= detection_thresholds_writer__data;
-  end
-  reg [9:0] _2767_;
-  always @(posedge clk) begin
-    _2767_ <= \detection.thresholds.ram0 [detection_thresholds__signature__addr];
-  end
-  assign detection_k = _2767_;
-  reg [45:0] \features.noise0.states.ram  [31:0];
-  always @(posedge clk) begin
-    if (alignment0_write)
-      \features.noise0.states.ram [features_noise0_states_write_at] <= { features_noise0_new_13_median, features_noise0_new[18:0] };
-  end
-  reg [45:0] _2768_;
-  always @(posedge clk) begin
-    if (detection_dead0_write) begin
-      _2768_ <= \features.noise0.states.ram [features_noise0_states__signal];
-    end
-  end
-  assign features_noise0_old = _2768_;
-  reg [17:0] \features.noises.ram  [63:0];
-  always @(posedge clk) begin
-    if (features_noises_writer__en)
-      \features.noises.ram [{ features_noises_position_slot, features_noises_position_time[6] }] <= features_noise0_added_median[26:9];
-  end
-  reg [17:0] _2769_;
-  always @(posedge clk) begin
-    _2769_ <= \features.noises.ram [{ features_samples_slot_10, schedule_job[11] }];
-  end
-  assign features_noises__signature__data = _2769_;
-  reg [15:0] \features.samples.ram  [2047:0];
-  always @(posedge clk) begin
-    if (detection_dead0_write)
-      \features.samples.ram [{ features_samples_position_slot, features_samples_position_time[5:0] }] <= o__payload_d8;
-  end
-  reg [15:0] _2770_;
-  always @(posedge clk) begin
-    _2770_ <= \features.samples.ram [{ features_samples_slot_10, features_frame_30 }];
-  end
-  assign features_samples__signature__data = _2770_;
-  reg [0:0] \frozen.ram  [31:0];
-  always @(posedge clk) begin
-    if (frozen_writer__en)
-      \frozen.ram [frozen_writer__addr] <= frozen_writer__data;
-  end
-  reg [0:0] _2771_;
-  always @(posedge clk) begin
-    _2771_ <= \frozen.ram [frozen__signature__addr];
-  end
-  assign clustering_frozen__old = _2771_;
-  reg [37:0] \lanes.queue.storage  [69:0];
-  always @(posedge clk) begin
-    if (lanes_queue_w_port__en)
-      \lanes.queue.storage [lanes_queue_w_port__addr] <= { lanes_position_time, lanes_position_slot, alignment0_o__payload };
-  end
-  reg [37:0] _2772_;
-  always @(posedge clk) begin
-    if (lanes_queue_r_port__en) begin
-      _2772_ <= \lanes.queue.storage [lanes_queue_r_port__addr];
-    end
-  end
-  assign lanes_queue_r_data = _2772_;
-  reg [21:0] \means.ram  [2047:0];
-  always @(posedge clk) begin
-    if (means_writer__en)
-      \means.ram [means_writer__addr] <= means_writer__data;
-  end
-  reg [21:0] _2773_;
-  always @(posedge clk) begin
-    _2773_ <= \means.ram [means__signature__addr];
-  end
-  assign clustering_means_means__old = _2773_;
-  reg [11:0] \schedule.queue.storage  [62:0];
-  always @(posedge clk) begin
-    if (schedule_queue_w_port__en)
-      \schedule.queue.storage [schedule_queue_w_port__addr] <= { ends__payload[6:0], ends__payload[36:32] };
-  end
-  reg [11:0] _2774_;
-  always @(posedge clk) begin
-    if (schedule_queue_r_port__en) begin
-      _2774_ <= \schedule.queue.storage [schedule_queue_r_port__addr];
-    end
-  end
-  assign schedule_queue_r_data = _2774_;
-  reg [15:0] \sizes.ram  [255:0];
-  always @(posedge clk) begin
-    if (sizes_writer__en)
-      \sizes.ram [sizes_writer__addr] <= sizes_writer__data;
-  end
-  reg [15:0] _2775_;
-  always @(posedge clk) begin
-    _2775_ <= \sizes.ram [sizes__signature__addr];
-  end
-  assign clustering_cluster_size = _2775_;
-  assign _0000_ = | { means_clearing, sizes_clearing, frozen_clearing };
-  assign _0001_ = detection_thresholds_clearing | _0000_;
-  assign hold = _0001_ | full;
-  assign idle = idle_184 & idle_185;
-  assign _0002_ = dropped_211 + alignment0_overlapped;
-  always @(posedge clk)
-    o__payload_d1 <= band0_o__payload_17;
-  always @(posedge clk)
-    o__payload_d2 <= o__payload_d1;
-  always @(posedge clk)
-    o__payload_d3 <= o__payload_d2;
-  always @(posedge clk)
-    o__payload_d4 <= o__payload_d3;
-  always @(posedge clk)
-    o__payload_d5 <= o__payload_d4;
-  always @(posedge clk)
-    o__payload_d6 <= o__payload_d5;
-  always @(posedge clk)
-    o__payload_d7 <= o__payload_d6;
-  always @(posedge clk)
-    o__payload_d8 <= o__payload_d7;
-  always @(posedge clk)
-    muted_d9 <= detection_stuck;
-  always @(posedge clk)
-    muted_d10 <= muted_d9;
-  always @(posedge clk)
-    muted_d11 <= muted_d10;
-  always @(posedge clk)
-    muted_d12 <= muted_d11;
-  always @(posedge clk)
-    muted_d13 <= muted_d12;
-  always @(posedge clk)
-    muted_d14 <= muted_d13;
-  always @(posedge clk)
-    muted_d15 <= muted_d14;
-  always @(posedge clk)
-    muted_d16 <= muted_d15;
-  always @(posedge clk)
-    muted_d17 <= muted_d16;
-  always @(posedge clk)
-    muted_d18 <= muted_d17;
-  always @(posedge clk)
-    if (_0763_) detection_threshold0_up_d1[10:9] <= 2'h0;
-    else detection_threshold0_up_d1[10:9] <= _0772_[10:9];
-  always @(posedge clk)
-    if (_0237_) detection_threshold0_up_d1[8:7] <= 2'h0;
-    else detection_threshold0_up_d1[8:7] <= _0771_[8:7];
-  always @(posedge clk)
-    if (_0238_) detection_threshold0_up_d1[6:5] <= 2'h0;
-    else detection_threshold0_up_d1[6:5] <= _0770_[6:5];
-  always @(posedge clk)
-    if (_0239_) detection_threshold0_up_d1[4:0] <= 5'h00;
-    else detection_threshold0_up_d1[4:0] <= _0769_;
-  reg \detection_threshold0_down_d1_reg[9] ;
-  always @(posedge clk)
-    if (_0763_) \detection_threshold0_down_d1_reg[9]  <= 1'h0;
-    else \detection_threshold0_down_d1_reg[9]  <= 1'h1;
-  assign detection_threshold0_down_d1[9] = \detection_threshold0_down_d1_reg[9] ;
-  reg [1:0] _1097_;
-  always @(posedge clk)
-    if (_0237_) _1097_ <= 2'h0;
-    else _1097_ <= { 1'h1, _0482_[7] };
-  assign { detection_threshold0_down_d1[10], detection_threshold0_down_d1[7] } = _1097_;
-  reg [1:0] _1098_;
-  always @(posedge clk)
-    if (_0238_) _1098_ <= 2'h0;
-    else _1098_ <= { 1'h1, _0483_[5] };
-  assign { detection_threshold0_down_d1[8], detection_threshold0_down_d1[5] } = _1098_;
-  reg [5:0] _1099_;
-  always @(posedge clk)
-    if (_0239_) _1099_ <= 6'h00;
-    else _1099_ <= { 1'h1, _0484_[4:0] };
-  assign { detection_threshold0_down_d1[6], detection_threshold0_down_d1[4:0] } = _1099_;
-  always @(posedge clk)
-    if (detection_guard0_states_fresh) detection_guard0_old_20 <= 16'h0000;
-    else detection_guard0_old_20 <= detection_guard0_old_22;
-  always @(posedge clk)
-    if (!_0898_) features_noise0_updates_d1[24:23] <= 2'h0;
-    else features_noise0_updates_d1[24:23] <= features_noise0_added_median[26:25];
-  always @(posedge clk)
-    features_noise0_updates_d1[22:0] <= _0301_[22:0];
-  always @(posedge clk)
-    if (!_0536_) clustering_noise_d1[21:19] <= 3'h0;
-    else clustering_noise_d1[21:19] <= features_noise[21:19];
-  always @(posedge clk)
-    clustering_noise_d1[18:0] <= _0476_[18:0];
-  always @(posedge clk)
-    if (_0240_) band0_low_states_write_at <= 5'h00;
-    else if (band0_low_write) band0_low_states_write_at <= _0349_[4:0];
-  always @(posedge clk)
-    if (rst) dropped <= 2'h0;
-    else dropped <= _0002_;
-  always @(posedge clk)
-    if (detection_threshold0_o__valid_d1_44)
-      if (detection_dead0_states_fresh) detection_dead0_old <= 7'h00;
-      else detection_dead0_old <= detection_dead0_old_11;
-  always @(posedge clk)
-    if (_0240_) detection_dead0_i__valid_d1_d1 <= 1'h0;
-    else detection_dead0_i__valid_d1_d1 <= detection_threshold0_o__valid_d1_44;
-  always @(posedge clk)
-    if (detection_dead0_i__valid_d1_d1)
-      if (_0660_) detection_dead0_new_5_wait <= 6'h3a;
-      else detection_dead0_new_5_wait <= _0492_[5:0];
-  always @(posedge clk)
-    if (detection_dead0_i__valid_d1_d1) detection_dead0_new_5_armed <= _0659_;
-  always @(posedge clk)
-    if (_0240_) detection_dead0_o__payload <= 1'h0;
-    else if (detection_dead0_i__valid_d1_d1) detection_dead0_o__payload <= _0662_;
-  always @(posedge clk)
-    if (_0240_) detection_dead0_write <= 1'h0;
-    else detection_dead0_write <= detection_dead0_i__valid_d1_d1;
-  always @(posedge clk)
-    if (_0240_) detection_dead0_states_first_round <= 1'h1;
-    else if (_0195_) detection_dead0_states_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0240_) detection_dead0_states_fresh <= 1'h0;
-    else if (detection_threshold0_o__valid_34) detection_dead0_states_fresh <= detection_dead0_states_first_round;
-  always @(posedge clk)
-    if (_0240_) detection_dead0_states__signal <= 5'h00;
-    else if (detection_threshold0_o__valid_34) detection_dead0_states__signal <= _0489_[4:0];
-  always @(posedge clk)
-    if (_0240_) detection_dead0_states_write_at <= 5'h00;
-    else if (detection_dead0_write) detection_dead0_states_write_at <= _0491_[4:0];
-  always @(posedge clk)
-    if (rst) frozen__signal <= 5'h00;
-    else if (frozen_clearing) frozen__signal <= _0271_[4:0];
-  always @(posedge clk)
-    if (_0240_) detection_threshold0_i__payload <= 35'h000000000;
-    else if (band0_low_o__valid) detection_threshold0_i__payload <= _0486_[34:0];
-  always @(posedge clk)
-    if (rst) means_clearing <= 1'h1;
-    else means_clearing <= _1015_;
-  always @(posedge clk)
-    if (detection_threshold0_log_energy_o__valid) detection_threshold0_held_level <= detection_threshold0_log_energy_o__payload;
-  always @(posedge clk)
-    if (detection_threshold0_log_energy_o__valid) detection_threshold0_over_k <= _0773_;
-  always @(posedge clk)
-    if (_0240_) detection_threshold0_o__valid_d1 <= 1'h0;
-    else detection_threshold0_o__valid_d1 <= detection_threshold0_log_energy_o__valid;
-  always @(posedge clk)
-    if (detection_energy0_o__valid_d2) band0_low_x <= band0_high_o__payload;
-  always @(posedge clk)
-    if (detection_threshold0_o__valid_d1)
-      if (detection_threshold0_states_fresh) detection_threshold0_median <= 19'h01940;
-      else detection_threshold0_median <= detection_threshold0_old[18:0];
-  always @(posedge clk)
-    if (detection_threshold0_o__valid_d1) detection_threshold0__signal <= _0754_;
-  always @(posedge clk)
-    if (detection_threshold0_o__valid_d1) detection_threshold0__signal_32 <= _0758_;
-  always @(posedge clk)
-    if (_0240_) detection_dead0_i__payload_listening <= 1'h0;
-    else if (detection_threshold0_o__valid_d1) detection_dead0_i__payload_listening <= _0761_;
-  always @(posedge clk)
-    if (_0240_) detection_threshold0_o__valid_34 <= 1'h0;
-    else detection_threshold0_o__valid_34 <= detection_threshold0_o__valid_d1;
-  always @(posedge clk)
-    if (detection_threshold0_o__valid_34) detection_threshold0_moved <= _0481_[19:0];
-  always @(posedge clk)
-    if (_0240_) detection_threshold0_o__valid_d1_44 <= 1'h0;
-    else detection_threshold0_o__valid_d1_44 <= detection_threshold0_o__valid_34;
-  always @(posedge clk)
-    if (_0240_) detection_threshold0_old_45_stage <= 5'h00;
-    else detection_threshold0_old_45_stage <= _0485_[4:0];
-  always @(posedge clk)
-    if (_0241_) detection_threshold0_old_45_all_faint <= 1'h0;
-    else detection_threshold0_old_45_all_faint <= detection_threshold0_old[24];
-  always @(posedge clk)
-    if (_0240_) detection_threshold0_ends <= 1'h0;
-    else if (detection_threshold0_o__valid_d1) detection_threshold0_ends <= _0775_;
-  always @(posedge clk)
-    if (_0240_) detection_threshold0_states_port_2190_0 <= 6'h00;
-    else detection_threshold0_states_port_2190_0 <= { detection_threshold0_new_49_all_faint, detection_threshold0_new_49_stage };
-  always @(posedge clk)
-    if (_0240_) detection_threshold0_faint <= 1'h0;
-    else detection_threshold0_faint <= _0776_;
-  always @(posedge clk)
-    if (_0240_) detection_threshold0_faulty <= 1'h0;
-    else detection_threshold0_faulty <= _0778_;
-  always @(posedge clk)
-    if (_0240_) detection_threshold0_stuck_d1 <= 1'h0;
-    else detection_threshold0_stuck_d1 <= detection_stuck;
-  always @(posedge clk)
-    if (_0240_) detection_threshold0_stuck_d2 <= 1'h0;
-    else detection_threshold0_stuck_d2 <= detection_threshold0_stuck_d1;
-  always @(posedge clk)
-    if (_0240_) detection_threshold0_stuck_d3 <= 1'h0;
-    else detection_threshold0_stuck_d3 <= detection_threshold0_stuck_d2;
-  always @(posedge clk)
-    if (_0240_) detection_threshold0_stuck_d4 <= 1'h0;
-    else detection_threshold0_stuck_d4 <= detection_threshold0_stuck_d3;
-  always @(posedge clk)
-    if (_0240_) detection_threshold0_stuck_d5 <= 1'h0;
-    else detection_threshold0_stuck_d5 <= detection_threshold0_stuck_d4;
-  always @(posedge clk)
-    if (_0240_) detection_threshold0_stuck_d6 <= 1'h0;
-    else detection_threshold0_stuck_d6 <= detection_threshold0_stuck_d5;
-  always @(posedge clk)
-    if (_0240_) detection_threshold0_stuck_53 <= 1'h0;
-    else detection_threshold0_stuck_53 <= detection_threshold0_stuck_d6;
-  always @(posedge clk)
-    if (band0_low_i__valid_d1_d1) band0_low__like <= band0_low_state;
-  always @(posedge clk)
-    if (rst) frozen_done <= 1'h0;
-    else frozen_done <= _0977_;
-  always @(posedge clk)
-    if (_0240_) detection_threshold0_log_energy_o__payload <= 12'h000;
-    else if (detection_threshold0_log_k_o__valid) detection_threshold0_log_energy_o__payload <= { detection_threshold0_log_energy_step5[11:6], detection_threshold0_log_energy_fraction };
-  always @(posedge clk)
-    if (_0240_) detection_threshold0_log_energy_o__valid <= 1'h0;
-    else detection_threshold0_log_energy_o__valid <= detection_threshold0_log_k_o__valid;
-  reg [10:0] _1148_;
-  always @(posedge clk)
-    if (detection_threshold0_log_k_i__valid_d1_d1) _1148_ <= { detection_threshold0_log_energy_step3[12:9], _0787_, _0472_[6], _0473_[4:0] };
-  assign { detection_threshold0_log_energy_step5[11:6], detection_threshold0_log_energy_step5[4:0] } = _1148_;
-  always @(posedge clk)
-    if (band0_o__valid_16) detection_threshold0_log_energy_step3 <= { detection_threshold0_log_energy_step1[22:21], _0785_, _0786_, _0471_[8:0] };
-  always @(posedge clk)
-    if (band0_o__valid_d1) detection_threshold0_log_energy_step1 <= { _0783_, _0784_, _0468_[20:0] };
-  always @(posedge clk)
-    if (band0_low_i__valid_d1) band0_low_state <= _0527_;
-  always @(posedge clk)
-    if (_0240_) band0_high_restart_d1 <= 1'h0;
-    else band0_high_restart_d1 <= detection_stuck_lanes;
-  always @(posedge clk)
-    if (detection_energy0_once_o__valid)
-      if (_0521_) band0_high_distance <= 23'h000000;
-      else band0_high_distance <= _0523_;
-  reg [18:0] _1154_;
-  always @(posedge clk)
-    if (detection_energy0_twice_o__valid) _1154_ <= _0524_[27:9];
-  assign band0_high_change[18:0] = _1154_;
-  always @(posedge clk)
-    if (detection_energy0_twice_o__valid) band0_high__like <= band0_high_state;
-  always @(posedge clk)
-    if (detection_energy0_twice_o__valid) band0_high__like_19 <= band0_high_distance;
-  always @(posedge clk)
-    if (_0240_) detection_threshold0_log_k_o__payload <= 10'h000;
-    else if (detection_threshold0_log_k_i__valid_d1_d1) detection_threshold0_log_k_o__payload <= { detection_threshold0_log_k_step3[9:6], detection_threshold0_log_k_fraction };
-  always @(posedge clk)
-    if (_0240_) detection_threshold0_log_k_o__valid <= 1'h0;
-    else detection_threshold0_log_k_o__valid <= detection_threshold0_log_k_i__valid_d1_d1;
-  always @(posedge clk)
-    if (_0240_) detection_threshold0_log_k_i__valid_d1_d1 <= 1'h0;
-    else detection_threshold0_log_k_i__valid_d1_d1 <= band0_o__valid_16;
-  reg [8:0] _1160_;
-  always @(posedge clk)
-    if (band0_o__valid_16) _1160_ <= { detection_threshold0_log_k_step1[10:9], _0821_, _0456_[6], _0458_[4:0] };
-  assign { detection_threshold0_log_k_step3[9:6], detection_threshold0_log_k_step3[4:0] } = _1160_;
-  always @(posedge clk)
-    if (rst) means_done <= 1'h0;
-    else means_done <= _1010_;
-  always @(posedge clk)
-    if (band0_o__valid_d1) detection_threshold0_log_k_step1 <= { _0819_, _0820_, _0454_[8:0] };
-  always @(posedge clk)
-    if (_0240_) band0_high_o__payload <= 23'h000000;
-    else if (detection_energy0_o__valid_d1) band0_high_o__payload <= _0364_[22:0];
-  always @(posedge clk)
-    if (rst) means__signal <= 11'h000;
-    else if (means_clearing) means__signal <= _0302_[10:0];
-  always @(posedge clk)
-    if (rst) sizes_clearing <= 1'h1;
-    else sizes_clearing <= _1068_;
-  always @(posedge clk)
-    if (_0240_) detection_threshold0_states_first_round <= 1'h1;
-    else if (_0196_) detection_threshold0_states_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0240_) detection_threshold0_states_fresh <= 1'h0;
-    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_states_fresh <= detection_threshold0_states_first_round;
-  always @(posedge clk)
-    if (_0240_) detection_threshold0_states__signal <= 5'h00;
-    else if (detection_threshold0_log_energy_o__valid) detection_threshold0_states__signal <= _0444_[4:0];
-  always @(posedge clk)
-    if (_0240_) detection_threshold0_states_write_at <= 5'h00;
-    else if (detection_threshold0_o__valid_d1_44) detection_threshold0_states_write_at <= _0447_[4:0];
-  always @(posedge clk)
-    if (_0240_) detection_threshold0_position_time <= 32'd0;
-    else if (_0197_) detection_threshold0_position_time <= _0435_[31:0];
-  always @(posedge clk)
-    if (_0240_) detection_threshold0_position_last <= 1'h0;
-    else if (detection_threshold0_o__valid_d1) detection_threshold0_position_last <= _0853_;
-  always @(posedge clk)
-    if (_0240_) detection_threshold0_position_slot <= 5'h00;
-    else if (detection_threshold0_o__valid_d1) detection_threshold0_position_slot <= _0434_[4:0];
-  always @(posedge clk)
-    if (detection_energy0_twice_ring_fresh) detection_energy0_o__payload_d1 <= 16'h0000;
-    else detection_energy0_o__payload_d1 <= detection_energy0_twice_old;
-  always @(posedge clk)
-    if (_0240_) detection_energy0_o__valid_d1 <= 1'h0;
-    else detection_energy0_o__valid_d1 <= detection_energy0_twice_o__valid;
-  always @(posedge clk)
-    if (_0240_) detection_energy0_o__valid_d2 <= 1'h0;
-    else detection_energy0_o__valid_d2 <= detection_energy0_o__valid_d1;
-  always @(posedge clk)
-    if (band0_low_i__valid_d1_d1) detection_energy0_change <= _0686_;
-  always @(posedge clk)
-    if (_0240_) band0_low_i__valid_d1 <= 1'h0;
-    else band0_low_i__valid_d1 <= detection_energy0_o__valid_d2;
-  always @(posedge clk)
-    if (_0240_) detection_energy0_once_ring_write_at <= 7'h00;
-    else if (detection_energy0_once_o__valid) detection_energy0_once_ring_write_at <= _0422_[6:0];
-  always @(posedge clk)
-    if (_0240_) detection_energy0_once_ring__signal <= 7'h00;
-    else if (detection_band0_o__valid_16) detection_energy0_once_ring__signal <= _0424_[6:0];
-  always @(posedge clk)
-    if (_0240_) detection_energy0_once_ring_fresh <= 1'h0;
-    else if (detection_band0_o__valid_16) detection_energy0_once_ring_fresh <= detection_energy0_once_ring_first_round;
-  always @(posedge clk)
-    if (_0240_) detection_energy0_once_ring_first_round <= 1'h1;
-    else if (_0198_) detection_energy0_once_ring_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0240_) detection_energy0_once_o__valid <= 1'h0;
-    else detection_energy0_once_o__valid <= detection_band0_o__valid_16;
-  always @(posedge clk)
-    if (_0240_) detection_energy0_twice_ring_write_at <= 7'h00;
-    else if (detection_energy0_twice_o__valid) detection_energy0_twice_ring_write_at <= _0414_[6:0];
-  always @(posedge clk)
-    if (_0240_) detection_energy0_twice_ring__signal <= 7'h00;
-    else if (detection_energy0_once_o__valid) detection_energy0_twice_ring__signal <= _0416_[6:0];
-  always @(posedge clk)
-    if (_0240_) detection_energy0_twice_ring_fresh <= 1'h0;
-    else if (detection_energy0_once_o__valid) detection_energy0_twice_ring_fresh <= detection_energy0_twice_ring_first_round;
-  always @(posedge clk)
-    if (_0240_) detection_energy0_twice_ring_first_round <= 1'h1;
-    else if (_0199_) detection_energy0_twice_ring_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0240_) band0_low_o__valid <= 1'h0;
-    else band0_low_o__valid <= band0_low_write;
-  always @(posedge clk)
-    if (detection_energy0_once_ring_fresh) detection_energy0_twice_i__payload_d1 <= 16'h0000;
-    else detection_energy0_twice_i__payload_d1 <= detection_energy0_once_old;
-  always @(posedge clk)
-    if (_0240_) detection_energy0_twice_o__valid <= 1'h0;
-    else detection_energy0_twice_o__valid <= detection_energy0_once_o__valid;
-  always @(posedge clk)
-    if (_0240_) detection_energy0_window_ring_write_at <= 9'h000;
-    else if (band0_low_i__valid_d1_d1) detection_energy0_window_ring_write_at <= _0404_[8:0];
-  always @(posedge clk)
-    if (_0240_) detection_energy0_window_ring__signal <= 9'h000;
-    else if (band0_low_i__valid_d1) detection_energy0_window_ring__signal <= _0406_[8:0];
-  always @(posedge clk)
-    if (_0240_) detection_energy0_window_ring_fresh <= 1'h0;
-    else if (band0_low_i__valid_d1) detection_energy0_window_ring_fresh <= detection_energy0_window_ring_first_round;
-  always @(posedge clk)
-    if (_0240_) detection_energy0_window_ring_first_round <= 1'h1;
-    else if (_0200_) detection_energy0_window_ring_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0240_) detection_energy0_sums_first_round <= 1'h1;
-    else if (_0201_) detection_energy0_sums_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0240_) detection_energy0_sums_fresh <= 1'h0;
-    else if (band0_low_i__valid_d1_d1) detection_energy0_sums_fresh <= detection_energy0_sums_first_round;
-  always @(posedge clk)
-    if (_0240_) detection_energy0_sums__signal <= 5'h00;
-    else if (band0_low_i__valid_d1_d1) detection_energy0_sums__signal <= _0393_[4:0];
-  always @(posedge clk)
-    if (_0240_) detection_energy0_sums_write_at <= 5'h00;
-    else if (band0_low_o__valid) detection_energy0_sums_write_at <= _0395_[4:0];
-  always @(posedge clk)
-    if (detection_band0_low_o__valid) detection_band0_rounded <= _0641_[20:1];
-  always @(posedge clk)
-    if (_0240_) detection_band0_o__valid_d1 <= 1'h0;
-    else detection_band0_o__valid_d1 <= detection_band0_low_o__valid;
-  always @(posedge clk)
-    if (_0240_) detection_band0_o__valid_16 <= 1'h0;
-    else detection_band0_o__valid_16 <= detection_band0_o__valid_d1;
-  always @(posedge clk)
-    if (_0240_) detection_band0_o__payload_17 <= 16'h0000;
-    else if (detection_band0_o__valid_d1) detection_band0_o__payload_17 <= _0391_[15:0];
-  always @(posedge clk)
-    if (_0240_) detection_band0_high_states_write_at <= 5'h00;
-    else if (detection_guard0_i__valid_d2_d1) detection_band0_high_states_write_at <= _0383_[4:0];
-  always @(posedge clk)
-    if (_0240_) detection_band0_high_states__signal <= 5'h00;
-    else if (lanes_lane_samples__0__valid) detection_band0_high_states__signal <= _0385_[4:0];
-  always @(posedge clk)
-    if (_0240_) detection_band0_high_states_fresh <= 1'h0;
-    else if (lanes_lane_samples__0__valid) detection_band0_high_states_fresh <= detection_band0_high_states_first_round;
-  always @(posedge clk)
-    if (_0240_) detection_band0_high_states_first_round <= 1'h1;
-    else if (_0202_) detection_band0_high_states_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0240_) band0_low_states_first_round <= 1'h1;
-    else if (_0203_) band0_low_states_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0240_) band0_low_o__payload <= 24'h000000;
-    else if (band0_low_write) band0_low_o__payload <= _0326_[23:0];
-  always @(posedge clk)
-    if (_0240_) band0_low_i__valid_d1_d1 <= 1'h0;
-    else band0_low_i__valid_d1_d1 <= band0_low_i__valid_d1;
-  always @(posedge clk)
-    if (_0240_) detection_band0_high_o__payload <= 23'h000000;
-    else if (detection_guard0_i__valid_d2_d1) detection_band0_high_o__payload <= _0372_[22:0];
-  always @(posedge clk)
-    if (detection_guard0_i__valid_d2) detection_band0_high__like_19 <= detection_band0_high_distance;
-  always @(posedge clk)
-    if (detection_guard0_i__valid_d2) detection_band0_high__like <= detection_band0_high_state;
-  reg [18:0] _1212_;
-  always @(posedge clk)
-    if (detection_guard0_i__valid_d2) _1212_ <= _0651_[27:9];
-  assign detection_band0_high_change[18:0] = _1212_;
-  always @(posedge clk)
-    if (detection_guard0_i__valid_d1_19)
-      if (detection_band0_high_states_fresh) detection_band0_high_distance <= 23'h000000;
-      else detection_band0_high_distance <= _0650_;
-  always @(posedge clk)
-    if (band0_low_i__valid_d1)
-      if (band0_low_states_fresh) band0_low_distance <= 25'h0000000;
-      else band0_low_distance <= _0528_;
-  always @(posedge clk)
-    if (_0240_) detection_band0_low_states_write_at <= 5'h00;
-    else if (detection_band0_low_write) detection_band0_low_states_write_at <= _0367_[4:0];
-  always @(posedge clk)
-    if (_0240_) detection_band0_low_states__signal <= 5'h00;
-    else if (detection_guard0_o__valid) detection_band0_low_states__signal <= _0369_[4:0];
-  always @(posedge clk)
-    if (_0240_) detection_band0_low_states_fresh <= 1'h0;
-    else if (detection_guard0_o__valid) detection_band0_low_states_fresh <= detection_band0_low_states_first_round;
-  always @(posedge clk)
-    if (_0240_) detection_band0_low_states_first_round <= 1'h1;
-    else if (_0204_) detection_band0_low_states_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0240_) detection_band0_low_o__payload <= 24'h000000;
-    else if (detection_band0_low_write) detection_band0_low_o__payload <= _0362_[23:0];
-  always @(posedge clk)
-    if (_0240_) detection_band0_low_o__valid <= 1'h0;
-    else detection_band0_low_o__valid <= detection_band0_low_write;
-  always @(posedge clk)
-    if (detection_band0_low_i__valid_d1_d1) detection_band0_low__like <= detection_band0_low_state;
-  reg [23:0] _1222_;
-  always @(posedge clk)
-    if (detection_band0_low_i__valid_d1_d1) _1222_ <= _0361_[30:7];
-  assign detection_band0_low_change[23:0] = _1222_;
-  always @(posedge clk)
-    if (detection_band0_low_i__valid_d1)
-      if (detection_band0_low_states_fresh) detection_band0_low_distance <= 25'h0000000;
-      else detection_band0_low_distance <= _0655_;
-  always @(posedge clk)
-    if (detection_band0_low_i__valid_d1) detection_band0_low_state <= _0654_;
-  always @(posedge clk)
-    if (detection_guard0_o__valid) detection_band0_low_x <= detection_band0_high_o__payload;
-  always @(posedge clk)
-    if (_0240_) detection_band0_low_write <= 1'h0;
-    else detection_band0_low_write <= detection_band0_low_i__valid_d1_d1;
-  always @(posedge clk)
-    if (_0240_) detection_band0_low_i__valid_d1_d1 <= 1'h0;
-    else detection_band0_low_i__valid_d1_d1 <= detection_band0_low_i__valid_d1;
-  always @(posedge clk)
-    if (_0240_) detection_band0_low_i__valid_d1 <= 1'h0;
-    else detection_band0_low_i__valid_d1 <= detection_guard0_o__valid;
-  always @(posedge clk)
-    if (rst) frozen_clearing <= 1'h1;
-    else frozen_clearing <= _0982_;
-  always @(posedge clk)
-    if (_0240_) alignment0_states_write_at <= 5'h00;
-    else if (alignment0_write) alignment0_states_write_at <= _0421_[4:0];
-  always @(posedge clk)
-    if (_0240_) alignment0_states__signal <= 5'h00;
-    else if (detection_dead0_write) alignment0_states__signal <= _0419_[4:0];
-  always @(posedge clk)
-    if (_0240_) alignment0_states_fresh <= 1'h0;
-    else if (detection_dead0_write) alignment0_states_fresh <= alignment0_states_first_round;
-  always @(posedge clk)
-    if (_0240_) band0_low_states_fresh <= 1'h0;
-    else if (detection_energy0_o__valid_d2) band0_low_states_fresh <= band0_low_states_first_round;
-  always @(posedge clk)
-    if (_0240_) alignment0_states_first_round <= 1'h1;
-    else if (_0205_) alignment0_states_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0240_) detection_guard0_i__valid_d2 <= 1'h0;
-    else detection_guard0_i__valid_d2 <= detection_guard0_i__valid_d1_19;
-  always @(posedge clk)
-    if (_0240_) detection_guard0_i__valid_d2_d1 <= 1'h0;
-    else detection_guard0_i__valid_d2_d1 <= detection_guard0_i__valid_d2;
-  always @(posedge clk)
-    if (_0240_) band0_high_states_first_round <= 1'h1;
-    else if (_0206_) band0_high_states_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0711_) detection_guard0_octave <= 5'h10;
-    else detection_guard0_octave <= { 1'h0, _0327_[3:0] };
-  always @(posedge clk)
-    if (_0240_) detection_guard0_i__valid_d1_19 <= 1'h0;
-    else detection_guard0_i__valid_d1_19 <= lanes_lane_samples__0__valid;
-  always @(posedge clk)
-    if (_0240_) detection_guard0_ends <= 1'h0;
-    else if (detection_guard0_i__valid_d2) detection_guard0_ends <= _0713_;
-  always @(posedge clk)
-    if (_0240_) detection_guard0_o__valid <= 1'h0;
-    else detection_guard0_o__valid <= detection_guard0_i__valid_d2_d1;
-  always @(posedge clk)
-    if (_0240_) detection_guard0_o__payload <= 2'h0;
-    else detection_guard0_o__payload <= { _0732_, _0726_ };
-  always @(posedge clk)
-    if (_0240_) band0_low_states__signal <= 5'h00;
-    else if (detection_energy0_o__valid_d2) band0_low_states__signal <= _0352_[4:0];
-  always @(posedge clk)
-    if (_0240_) detection_guard0_lasts_first_round <= 1'h1;
-    else if (_0207_) detection_guard0_lasts_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0240_) detection_guard0_lasts_fresh <= 1'h0;
-    else if (lanes_lane_samples__0__valid) detection_guard0_lasts_fresh <= detection_guard0_lasts_first_round;
-  always @(posedge clk)
-    if (_0240_) detection_guard0_lasts__signal <= 5'h00;
-    else if (lanes_lane_samples__0__valid) detection_guard0_lasts__signal <= _0322_[4:0];
-  always @(posedge clk)
-    if (_0240_) detection_guard0_lasts_write_at <= 5'h00;
-    else if (detection_guard0_i__valid_d1_19) detection_guard0_lasts_write_at <= _0325_[4:0];
-  always @(posedge clk)
-    if (_0240_) detection_guard0_states_first_round <= 1'h1;
-    else if (_0208_) detection_guard0_states_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0240_) detection_guard0_states_fresh <= 1'h0;
-    else if (detection_guard0_i__valid_d1_19) detection_guard0_states_fresh <= detection_guard0_states_first_round;
-  always @(posedge clk)
-    if (_0240_) detection_guard0_states__signal <= 5'h00;
-    else if (detection_guard0_i__valid_d1_19) detection_guard0_states__signal <= _0318_[4:0];
-  always @(posedge clk)
-    if (_0240_) detection_guard0_states_write_at <= 5'h00;
-    else if (detection_guard0_i__valid_d2_d1) detection_guard0_states_write_at <= _0320_[4:0];
-  always @(posedge clk)
-    if (_0240_) detection_guard0_position_time <= 32'd0;
-    else if (_0209_) detection_guard0_position_time <= _0316_[31:0];
-  always @(posedge clk)
-    if (_0240_) detection_guard0_position_last <= 1'h0;
-    else if (detection_guard0_i__valid_d2) detection_guard0_position_last <= _0751_;
-  always @(posedge clk)
-    if (_0240_) detection_guard0_position_slot <= 5'h00;
-    else if (detection_guard0_i__valid_d2) detection_guard0_position_slot <= _0315_[4:0];
-  always @(posedge clk)
-    if (rst) detection_flags_known <= 1'h0;
-    else detection_flags_known <= _0699_;
-  always @(posedge clk)
-    if (_0240_) detection_flags__signal <= 5'h00;
-    else if (detection_i__valid_80) detection_flags__signal <= _0312_[4:0];
-  always @(posedge clk)
-    if (_0240_) detection_flags_first_round <= 1'h1;
-    else if (_0210_) detection_flags_first_round <= 1'h0;
-  always @(posedge clk)
-    if (rst) detection_flags__signal_6 <= 1'h0;
-    else detection_flags__signal_6 <= _0698_;
-  always @(posedge clk)
-    if (_0240_) band0_high_states_fresh <= 1'h0;
-    else if (detection_band0_o__valid_16) band0_high_states_fresh <= band0_high_states_first_round;
-  always @(posedge clk)
-    if (_0240_) band0_high_states__signal <= 5'h00;
-    else if (detection_band0_o__valid_16) band0_high_states__signal <= _0389_[4:0];
-  always @(posedge clk)
-    if (rst) detection_enables_storing <= 1'h0;
-    else detection_enables_storing <= _0681_;
-  always @(posedge clk)
-    if (_0240_) detection_enables__signal <= 5'h00;
-    else if (detection_threshold0_o__valid_34) detection_enables__signal <= _0307_[4:0];
-  always @(posedge clk)
-    if (rst) detection_enables_cleared <= 5'h00;
-    else if (detection_enables_clearing) detection_enables_cleared <= _0306_[4:0];
-  always @(posedge clk)
-    if (rst) detection_enables_clearing <= 1'h1;
-    else detection_enables_clearing <= _0683_;
-  always @(posedge clk)
-    if (rst) detection_enables__signal_7 <= 1'h0;
-    else detection_enables__signal_7 <= _0676_;
-  always @(posedge clk)
-    if (rst) detection_thresholds_storing <= 1'h0;
-    else detection_thresholds_storing <= _0878_;
-  always @(posedge clk)
-    if (_0240_) detection_thresholds__signal <= 5'h00;
-    else if (band0_low_o__valid) detection_thresholds__signal <= _0304_[4:0];
-  always @(posedge clk)
-    if (rst) detection_thresholds_cleared <= 5'h00;
-    else if (detection_thresholds_clearing) detection_thresholds_cleared <= _0303_[4:0];
-  always @(posedge clk)
-    if (rst) detection_thresholds_clearing <= 1'h1;
-    else detection_thresholds_clearing <= _0880_;
-  always @(posedge clk)
-    if (rst) detection_thresholds__signal_7 <= 1'h0;
-    else detection_thresholds__signal_7 <= _0873_;
-  always @(posedge clk)
-    if (rst) detection_i__valid_80 <= 1'h0;
-    else detection_i__valid_80 <= _0640_;
-  always @(posedge clk)
-    if (_0240_) lanes_position_slot <= 5'h00;
-    else if (alignment0_write) lanes_position_slot <= _0299_[4:0];
-  always @(posedge clk)
-    if (_0240_) lanes_position_last <= 1'h0;
-    else if (alignment0_write) lanes_position_last <= _0994_;
-  always @(posedge clk)
-    if (_0240_) lanes_position_time <= 32'd0;
-    else if (_0211_) lanes_position_time <= _0298_[31:0];
-  always @(posedge clk)
-    if (_0240_) band0_high_states_write_at <= 5'h00;
-    else if (detection_energy0_o__valid_d1) band0_high_states_write_at <= _0387_[4:0];
-  always @(posedge clk)
-    if (_0240_) lanes_queue_r_rdy <= 1'h0;
-    else if (_0149_) lanes_queue_r_rdy <= _1004_;
-  always @(posedge clk)
-    if (_0240_) lanes_queue_w_port__addr <= 7'h00;
-    else if (lanes_queue_w_port__en) lanes_queue_w_port__addr <= _0295_[6:0];
-  always @(posedge clk)
-    if (_0240_) lanes_queue_r_port__addr <= 7'h00;
-    else if (lanes_queue_r_port__en) lanes_queue_r_port__addr <= _0292_[6:0];
-  always @(posedge clk)
-    if (_0240_) lanes_queue_inner_level <= 7'h00;
-    else if (_0150_) lanes_queue_inner_level <= _1006_;
-  always @(posedge clk)
-    if (_0240_) lanes_unanswered <= 6'h00;
-    else lanes_unanswered <= _0284_[5:0];
-  always @(posedge clk)
-    if (_0240_) lanes_sent <= 1'h0;
-    else if (_0212_) lanes_sent <= _0986_;
-  always @(posedge clk)
-    if (_0240_) lanes_events__valid <= 1'h0;
-    else if (_0984_) lanes_events__valid <= lanes_queue_r_rdy;
-  always @(posedge clk)
-    if (_0240_) lanes_lane_samples__0__payload <= 16'h0000;
-    else if (samples__valid) lanes_lane_samples__0__payload <= samples__payload;
-  always @(posedge clk)
-    if (_0240_) lanes_lane_samples__0__valid <= 1'h0;
-    else lanes_lane_samples__0__valid <= schedule_frames_position_step;
-  always @(posedge clk)
-    if (_0240_) samples__ready <= 1'h0;
-    else samples__ready <= _0991_;
-  always @(posedge clk)
-    if (_0240_) schedule_queue_r_rdy <= 1'h0;
-    else if (_0151_) schedule_queue_r_rdy <= _1057_;
-  always @(posedge clk)
-    if (_0240_) schedule_queue_w_port__addr <= 6'h00;
-    else if (schedule_queue_w_port__en) schedule_queue_w_port__addr <= _0280_[5:0];
-  always @(posedge clk)
-    if (_0240_) schedule_queue_r_port__addr <= 6'h00;
-    else if (schedule_queue_r_port__en) schedule_queue_r_port__addr <= _0278_[5:0];
-  always @(posedge clk)
-    if (_0240_) schedule_queue_inner_level <= 6'h00;
-    else if (_0152_) schedule_queue_inner_level <= _1059_;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d1 <= 1'h0;
-    else schedule_frames_taken_d1 <= _1046_;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d2 <= 1'h0;
-    else schedule_frames_taken_d2 <= schedule_frames_taken_d1;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d3 <= 1'h0;
-    else schedule_frames_taken_d3 <= schedule_frames_taken_d2;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d4 <= 1'h0;
-    else schedule_frames_taken_d4 <= schedule_frames_taken_d3;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d5 <= 1'h0;
-    else schedule_frames_taken_d5 <= schedule_frames_taken_d4;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d6 <= 1'h0;
-    else schedule_frames_taken_d6 <= schedule_frames_taken_d5;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d7 <= 1'h0;
-    else schedule_frames_taken_d7 <= schedule_frames_taken_d6;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d8 <= 1'h0;
-    else schedule_frames_taken_d8 <= schedule_frames_taken_d7;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d9 <= 1'h0;
-    else schedule_frames_taken_d9 <= schedule_frames_taken_d8;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d10 <= 1'h0;
-    else schedule_frames_taken_d10 <= schedule_frames_taken_d9;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d11 <= 1'h0;
-    else schedule_frames_taken_d11 <= schedule_frames_taken_d10;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d12 <= 1'h0;
-    else schedule_frames_taken_d12 <= schedule_frames_taken_d11;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d13 <= 1'h0;
-    else schedule_frames_taken_d13 <= schedule_frames_taken_d12;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d14 <= 1'h0;
-    else schedule_frames_taken_d14 <= schedule_frames_taken_d13;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d15 <= 1'h0;
-    else schedule_frames_taken_d15 <= schedule_frames_taken_d14;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d16 <= 1'h0;
-    else schedule_frames_taken_d16 <= schedule_frames_taken_d15;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d17 <= 1'h0;
-    else schedule_frames_taken_d17 <= schedule_frames_taken_d16;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d18 <= 1'h0;
-    else schedule_frames_taken_d18 <= schedule_frames_taken_d17;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d19 <= 1'h0;
-    else schedule_frames_taken_d19 <= schedule_frames_taken_d18;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d20 <= 1'h0;
-    else schedule_frames_taken_d20 <= schedule_frames_taken_d19;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d21 <= 1'h0;
-    else schedule_frames_taken_d21 <= schedule_frames_taken_d20;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d22 <= 1'h0;
-    else schedule_frames_taken_d22 <= schedule_frames_taken_d21;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d23 <= 1'h0;
-    else schedule_frames_taken_d23 <= schedule_frames_taken_d22;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d24 <= 1'h0;
-    else schedule_frames_taken_d24 <= schedule_frames_taken_d23;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d25 <= 1'h0;
-    else schedule_frames_taken_d25 <= schedule_frames_taken_d24;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d26 <= 1'h0;
-    else schedule_frames_taken_d26 <= schedule_frames_taken_d25;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d27 <= 1'h0;
-    else schedule_frames_taken_d27 <= schedule_frames_taken_d26;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d28 <= 1'h0;
-    else schedule_frames_taken_d28 <= schedule_frames_taken_d27;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d29 <= 1'h0;
-    else schedule_frames_taken_d29 <= schedule_frames_taken_d28;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d30 <= 1'h0;
-    else schedule_frames_taken_d30 <= schedule_frames_taken_d29;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d31 <= 1'h0;
-    else schedule_frames_taken_d31 <= schedule_frames_taken_d30;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d32 <= 1'h0;
-    else schedule_frames_taken_d32 <= schedule_frames_taken_d31;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d33 <= 1'h0;
-    else schedule_frames_taken_d33 <= schedule_frames_taken_d32;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_taken_d34 <= 1'h0;
-    else schedule_frames_taken_d34 <= schedule_frames_taken_d33;
-  always @(posedge clk)
-    if (_0240_) schedule_frames__signal <= 4'h0;
-    else schedule_frames__signal <= _0266_[3:0];
-  always @(posedge clk)
-    if (_0240_) schedule_frames_due_frames <= 4'h0;
-    else schedule_frames_due_frames <= _0264_[3:0];
-  always @(posedge clk)
-    if (_0240_) schedule_frames_time <= 32'd0;
-    else if (schedule_close) schedule_frames_time <= _0263_[31:0];
-  always @(posedge clk)
-    if (_0240_) schedule_frames_position_last <= 1'h0;
-    else if (schedule_frames_position_step) schedule_frames_position_last <= _1047_;
-  always @(posedge clk)
-    if (_0240_) schedule_frames_position_slot <= 5'h00;
-    else if (schedule_frames_position_step) schedule_frames_position_slot <= _0381_[4:0];
-  always @(posedge clk)
-    if (_0240_) schedule_job <= 12'h000;
-    else if (_0213_) schedule_job <= schedule_queue_r_data;
-  always @(posedge clk)
-    if (_0240_) schedule_served <= 3'h0;
-    else if (_0214_) schedule_served <= _0085_;
-  always @(posedge clk)
-    if (_0240_) schedule_fsm_state <= 2'h0;
-    else if (_0215_) schedule_fsm_state <= _0088_;
-  always @(posedge clk)
-    if (_0240_) schedule_start <= 1'h0;
-    else schedule_start <= schedule_queue_r_en;
-  always @(posedge clk)
-    if (_0240_) schedule__signal <= 7'h00;
-    else schedule__signal <= _0460_[6:0];
-  always @(posedge clk)
-    if (_0240_) schedule_delay <= 6'h00;
-    else schedule_delay <= _1019_;
-  always @(posedge clk)
-    if (_0240_) schedule_port_2330_0 <= 32'd0;
-    else schedule_port_2330_0 <= _0462_[31:0];
-  always @(posedge clk)
-    if (_0240_) features_wavelet_level1_o__valid <= 1'h0;
-    else features_wavelet_level1_o__valid <= features_wavelet_level1_i__valid_d4;
-  always @(posedge clk)
-    if (_0240_) features_wavelet_level1_i__valid_d4 <= 1'h0;
-    else features_wavelet_level1_i__valid_d4 <= features_wavelet_level1_i__valid_d3;
-  always @(posedge clk)
-    if (_0240_) features_wavelet_level1_i__valid_d3 <= 1'h0;
-    else features_wavelet_level1_i__valid_d3 <= features_wavelet_level1_i__valid_d2;
-  always @(posedge clk)
-    if (_0240_) features_wavelet_level1_i__valid_d2 <= 1'h0;
-    else features_wavelet_level1_i__valid_d2 <= features_wavelet_level1_i__valid_d1_20;
-  always @(posedge clk)
-    if (_0240_) features_wavelet_level1_i__valid_d1_20 <= 1'h0;
-    else features_wavelet_level1_i__valid_d1_20 <= _0918_;
-  always @(posedge clk)
-    if (_0240_) features_wavelet_level1_o__payload <= 17'h00000;
-    else if (features_wavelet_level1_i__valid_d1_d1_d1_d1) features_wavelet_level1_o__payload <= _0453_[32:16];
-  always @(posedge clk)
-    if (features_wavelet_level1_i__valid_d1_d1_d1) features_wavelet_level1_updated <= _0449_[19:0];
-  always @(posedge clk)
-    if (features_wavelet_level1_i__valid_d1_d1) features_wavelet_level1_rest <= _0916_;
-  always @(posedge clk)
-    if (features_wavelet_level1_i__valid_d1_d1) features_wavelet_level1_both <= _0915_;
-  always @(posedge clk)
-    if (features_wavelet_level1_i__valid_d1) features_wavelet_level1_earlier <= features_wavelet_level1_smooth;
-  always @(posedge clk)
-    if (features_wavelet_level1_i__valid_d1) features_wavelet_level1_smooth <= _0379_[17:0];
-  always @(posedge clk)
-    if (_0240_) features_wavelet_level1_i__valid_d1_d1_d1_d1 <= 1'h0;
-    else features_wavelet_level1_i__valid_d1_d1_d1_d1 <= features_wavelet_level1_i__valid_d1_d1_d1;
-  always @(posedge clk)
-    if (_0240_) features_wavelet_level1_i__valid_d1_d1_d1 <= 1'h0;
-    else features_wavelet_level1_i__valid_d1_d1_d1 <= features_wavelet_level1_i__valid_d1_d1;
-  always @(posedge clk)
-    if (_0240_) features_wavelet_level1_i__valid_d1_d1 <= 1'h0;
-    else features_wavelet_level1_i__valid_d1_d1 <= features_wavelet_level1_i__valid_d1;
-  always @(posedge clk)
-    if (_0240_) features_wavelet_level1_i__valid_d1 <= 1'h0;
-    else features_wavelet_level1_i__valid_d1 <= _0917_;
-  always @(posedge clk)
-    if (_0216_) features_wavelet_level1_odd <= features_samples_value;
-  always @(posedge clk)
-    if (_0216_) features_wavelet_level1_even <= features_wavelet_level1_odd;
-  always @(posedge clk)
-    if (_0242_) features_wavelet_level1_primed <= 1'h0;
-    else if (_0217_) features_wavelet_level1_primed <= 1'h1;
-  always @(posedge clk)
-    if (_0242_) features_wavelet_level1__signal <= 1'h0;
-    else if (features_i__valid_16) features_wavelet_level1__signal <= _0914_;
-  always @(posedge clk)
-    if (_0240_) features_wavelet_level2_o__valid <= 1'h0;
-    else features_wavelet_level2_o__valid <= features_wavelet_level2_i__valid_d4;
-  always @(posedge clk)
-    if (_0240_) features_wavelet_level2_i__valid_d4 <= 1'h0;
-    else features_wavelet_level2_i__valid_d4 <= features_wavelet_level2_i__valid_d3;
-  always @(posedge clk)
-    if (_0240_) features_wavelet_level2_i__valid_d3 <= 1'h0;
-    else features_wavelet_level2_i__valid_d3 <= features_wavelet_level2_i__valid_d2;
-  always @(posedge clk)
-    if (_0240_) features_wavelet_level2_i__valid_d2 <= 1'h0;
-    else features_wavelet_level2_i__valid_d2 <= features_wavelet_level2_i__valid_d1_20;
-  always @(posedge clk)
-    if (_0240_) features_wavelet_level2_i__valid_d1_20 <= 1'h0;
-    else features_wavelet_level2_i__valid_d1_20 <= _0924_;
-  always @(posedge clk)
-    if (_0240_) features_wavelet_level2_o__payload <= 18'h00000;
-    else if (features_wavelet_level2_i__valid_d1_d1_d1_d1) features_wavelet_level2_o__payload <= _0252_[33:16];
-  always @(posedge clk)
-    if (features_wavelet_level2_i__valid_d1_d1_d1) features_wavelet_level2_updated <= _0256_[20:0];
-  always @(posedge clk)
-    if (features_wavelet_level2_i__valid_d1_d1) features_wavelet_level2_rest <= _0922_;
-  always @(posedge clk)
-    if (features_wavelet_level2_i__valid_d1_d1) features_wavelet_level2_both <= _0921_;
-  always @(posedge clk)
-    if (features_wavelet_level2_i__valid_d1) features_wavelet_level2_earlier <= features_wavelet_level2_smooth;
-  always @(posedge clk)
-    if (features_wavelet_level2_i__valid_d1) features_wavelet_level2_smooth <= _0269_[18:0];
-  always @(posedge clk)
-    if (_0240_) features_wavelet_level2_i__valid_d1_d1_d1_d1 <= 1'h0;
-    else features_wavelet_level2_i__valid_d1_d1_d1_d1 <= features_wavelet_level2_i__valid_d1_d1_d1;
-  always @(posedge clk)
-    if (_0240_) features_wavelet_level2_i__valid_d1_d1_d1 <= 1'h0;
-    else features_wavelet_level2_i__valid_d1_d1_d1 <= features_wavelet_level2_i__valid_d1_d1;
-  always @(posedge clk)
-    if (_0240_) features_wavelet_level2_i__valid_d1_d1 <= 1'h0;
-    else features_wavelet_level2_i__valid_d1_d1 <= features_wavelet_level2_i__valid_d1;
-  always @(posedge clk)
-    if (_0240_) features_wavelet_level2_i__valid_d1 <= 1'h0;
-    else features_wavelet_level2_i__valid_d1 <= _0923_;
-  always @(posedge clk)
-    if (_0218_) features_wavelet_level2_odd <= features_wavelet_level1_o__payload;
-  always @(posedge clk)
-    if (_0218_) features_wavelet_level2_even <= features_wavelet_level2_odd;
-  always @(posedge clk)
-    if (_0242_) features_wavelet_level2_primed <= 1'h0;
-    else if (_0219_) features_wavelet_level2_primed <= 1'h1;
-  always @(posedge clk)
-    if (_0242_) features_wavelet_level2__signal <= 1'h0;
-    else if (features_wavelet_level1_o__valid) features_wavelet_level2__signal <= _0920_;
-  always @(posedge clk)
-    if (alignment0_i__valid_d1)
-      if (features_noise0_states_fresh) features_noise0_added_median <= 27'h0000200;
-      else features_noise0_added_median <= features_noise0_old[45:19];
-  reg [18:0] _1375_;
-  always @(posedge clk)
-    if (alignment0_i__valid_d1) _1375_ <= { _0887_, _0291_[17:0] };
-  assign features_noise0_added[18:0] = _1375_;
-  reg [23:0] _1376_;
-  always @(posedge clk)
-    if (band0_low_i__valid_d1_d1) _1376_ <= _0323_[30:7];
-  assign band0_low_change[23:0] = _1376_;
-  always @(posedge clk)
-    if (_0240_) features_noise0_updates <= 10'h000;
-    else if (_0892_) features_noise0_updates <= _0297_[9:0];
-  always @(posedge clk)
-    if (_0240_) band0_low_write <= 1'h0;
-    else band0_low_write <= band0_low_i__valid_d1_d1;
-  always @(posedge clk)
-    if (_0240_) features_noise0_states_first_round <= 1'h1;
-    else if (_0220_) features_noise0_states_first_round <= 1'h0;
-  always @(posedge clk)
-    if (_0240_) features_noise0_states_fresh <= 1'h0;
-    else if (detection_dead0_write) features_noise0_states_fresh <= features_noise0_states_first_round;
-  always @(posedge clk)
-    if (_0240_) features_noise0_states__signal <= 5'h00;
-    else if (detection_dead0_write) features_noise0_states__signal <= _0345_[4:0];
-  always @(posedge clk)
-    if (_0240_) features_noise0_states_write_at <= 5'h00;
-    else if (alignment0_write) features_noise0_states_write_at <= _0329_[4:0];
-  always @(posedge clk)
-    if (_0240_) features_noise0_position_time <= 32'd0;
-    else if (_0221_) features_noise0_position_time <= _0479_[31:0];
-  always @(posedge clk)
-    if (_0240_) features_noise0_position_last <= 1'h0;
-    else if (alignment0_i__valid_d1_d1) features_noise0_position_last <= _0907_;
-  always @(posedge clk)
-    if (_0240_) features_noise0_position_slot <= 5'h00;
-    else if (alignment0_i__valid_d1_d1) features_noise0_position_slot <= _0478_[4:0];
-  always @(posedge clk)
-    if (_0240_) features_noises_position_time <= 32'd0;
-    else if (_0222_) features_noises_position_time <= _0457_[31:0];
-  always @(posedge clk)
-    if (_0240_) features_noises_position_last <= 1'h0;
-    else if (alignment0_i__valid_d1_d1) features_noises_position_last <= _0912_;
-  always @(posedge clk)
-    if (_0240_) features_noises_position_slot <= 5'h00;
-    else if (alignment0_i__valid_d1_d1) features_noises_position_slot <= _0445_[4:0];
-  always @(posedge clk)
-    if (_0240_) features_samples_position_time <= 32'd0;
-    else if (_0223_) features_samples_position_time <= _0398_[31:0];
-  always @(posedge clk)
-    if (_0240_) features_samples_position_last <= 1'h0;
-    else if (detection_dead0_write) features_samples_position_last <= _0913_;
-  always @(posedge clk)
-    if (_0240_) features_samples_position_slot <= 5'h00;
-    else if (detection_dead0_write) features_samples_position_slot <= _0397_[4:0];
-  always @(posedge clk)
-    if (_0240_) features_i__valid_16 <= 1'h0;
-    else features_i__valid_16 <= features__signal_d2;
-  always @(posedge clk)
-    if (_0240_) features__signal_d2 <= 1'h0;
-    else features__signal_d2 <= features__signal_d1;
-  always @(posedge clk)
-    if (_0240_) features__signal_d1 <= 1'h0;
-    else features__signal_d1 <= _0882_;
-  always @(posedge clk)
-    if (_0240_) features_frame_30 <= 6'h00;
-    else features_frame_30 <= _0363_[5:0];
-  reg \features_index_reg[1] ;
-  always @(posedge clk)
-    if (_0242_) \features_index_reg[1]  <= 1'h0;
-    else if (_0882_) \features_index_reg[1]  <= _0357_[1];
-  assign features_index[1] = \features_index_reg[1] ;
-  reg [3:0] _1397_;
-  always @(posedge clk)
-    if (_0240_) _1397_ <= 4'h0;
-    else if (_0163_) _1397_ <= { _0885_[4:2], _0885_[0] };
-  assign { features_index[4:2], features_index[0] } = _1397_;
-  reg [2:0] _1398_;
-  always @(posedge clk)
-    if (_0240_) _1398_ <= 3'h0;
-    else _1398_ <= { _0886_[5], _0886_[2:1] };
-  assign { features__signal[5], features__signal[2:1] } = _1398_;
-  reg [2:0] _1399_;
-  always @(posedge clk)
-    if (_0242_) _1399_ <= 3'h0;
-    else _1399_ <= { _0348_[4:3], _0348_[0] };
-  assign { features__signal[4:3], features__signal[0] } = _1399_;
-  always @(posedge clk)
-    if (_0240_) features_noise <= 22'h000000;
-    else features_noise <= _0347_[27:6];
-  always @(posedge clk)
-    if (_0240_) clustering_nearest_i__valid_d1 <= 1'h0;
-    else clustering_nearest_i__valid_d1 <= _0633_;
-  always @(posedge clk)
-    if (_0240_) clustering_nearest_i__valid_d2 <= 1'h0;
-    else clustering_nearest_i__valid_d2 <= clustering_nearest_i__valid_d1;
-  always @(posedge clk)
-    if (_0240_) clustering_nearest_i__valid_d1_8 <= 1'h0;
-    else clustering_nearest_i__valid_d1_8 <= clustering_means_terms__valid;
-  always @(posedge clk)
-    if (clustering_nearest_i__valid_d1_8) clustering_nearest__like <= _0309_[24:0];
-  always @(posedge clk)
-    if (_0240_) clustering_nearest_restart <= 1'h1;
-    else if (clustering_nearest_i__valid_d1_8) clustering_nearest_restart <= clustering_nearest_i__payload_d1_7;
-  always @(posedge clk)
-    if (_0240_) clustering_nearest_found <= 1'h0;
-    else if (_0224_) clustering_nearest_found <= _0638_;
-  always @(posedge clk)
-    if (_0240_) clustering_nearest_distance <= 25'h0000000;
-    else if (_0225_) clustering_nearest_distance <= clustering_nearest__like;
-  always @(posedge clk)
-    if (_0240_) clustering_nearest_unit <= 3'h0;
-    else if (_0225_) clustering_nearest_unit <= clustering_nearest_i__payload_d2;
-  always @(posedge clk)
-    if (_0240_) clustering_nearest_size <= 16'h0000;
-    else if (_0225_) clustering_nearest_size <= clustering_nearest_i__payload_d2_14;
-  always @(posedge clk)
-    if (_0240_) clustering_nearest_fewest <= 16'h0000;
-    else if (_0226_) clustering_nearest_fewest <= clustering_nearest_i__payload_d2_14;
-  always @(posedge clk)
-    if (_0240_) clustering_nearest_smallest <= 3'h0;
-    else if (_0226_) clustering_nearest_smallest <= clustering_nearest_i__payload_d2;
-  always @(posedge clk)
-    if (_0240_) clustering_means_done <= 1'h0;
-    else clustering_means_done <= _0613_;
-  always @(posedge clk)
-    if (_0240_) clustering_means__signal_4 <= 3'h0;
-    else if (_0590_) clustering_means__signal_4 <= _0400_[2:0];
-  always @(posedge clk)
-    if (_0240_) clustering_means_norm <= 22'h000000;
-    else if (features_wavelet_level2_o__valid) clustering_means_norm <= _0410_[21:0];
-  always @(posedge clk)
-    if (_0240_) clustering_means_moved <= 1'h0;
-    else if (_0165_) clustering_means_moved <= _0623_;
-  always @(posedge clk)
-    if (_0240_) clustering_means__signal <= 1'h0;
-    else clustering_means__signal <= _0621_;
-  always @(posedge clk)
-    if (_0240_) clustering_means__signal_10 <= 1'h0;
-    else if (_0591_) clustering_means__signal_10 <= clustering_means_move;
-  always @(posedge clk)
-    if (_0240_) clustering_means_unit <= 3'h0;
-    else if (_0166_) clustering_means_unit <= _0619_;
-  always @(posedge clk)
-    if (_0243_) clustering_means_means__read_at[2:0] <= 3'h0;
-    else if (clustering_means__signal) clustering_means_means__read_at[2:0] <= _0474_[2:0];
-  always @(posedge clk)
-    if (_0240_) clustering_means_means__read_at[10:3] <= 8'h00;
-    else if (_0166_) clustering_means_means__read_at[10:3] <= _0617_[10:3];
-  always @(posedge clk)
-    if (_0240_) clustering_means__signal_d1 <= 1'h0;
-    else clustering_means__signal_d1 <= _0601_;
-  always @(posedge clk)
-    if (_0240_) clustering_means_terms__valid <= 1'h0;
-    else clustering_means_terms__valid <= clustering_means__signal_d1;
-  always @(posedge clk)
-    if (_0240_) clustering_means_terms__payload <= 44'h00000000000;
-    else clustering_means_terms__payload <= { clustering_means_moved_d1, clustering_cluster_size, clustering_means_unit_d1, clustering_means__signal_d1_16, _0605_ };
-  always @(posedge clk)
-    if (_0240_) clustering_means_shift <= 3'h0;
-    else clustering_means_shift <= _0376_[2:0];
-  always @(posedge clk)
-    if (_0240_) clustering_means__signal_d1_27 <= 1'h0;
-    else clustering_means__signal_d1_27 <= _0610_;
-  always @(posedge clk)
-    if (_0240_) clustering_means__signal_d2 <= 1'h0;
-    else clustering_means__signal_d2 <= clustering_means__signal_d1_27;
-  always @(posedge clk)
-    if (_0240_) clustering_means_means__new <= 22'h000000;
-    else clustering_means_means__new <= _0380_[21:0];
-  always @(posedge clk)
-    if (_0240_) clustering_means_means__write <= 1'h0;
-    else clustering_means_means__write <= clustering_means__signal_d2;
-  always @(posedge clk)
-    if (_0240_) clustering_means_means__write_at <= 11'h000;
-    else clustering_means_means__write_at <= clustering_means_means__read_at_d2;
-  always @(posedge clk)
-    if (_0240_) clustering_means__signal_d1_37 <= 1'h0;
-    else clustering_means__signal_d1_37 <= _0598_;
-  always @(posedge clk)
-    if (_0240_) clustering_means__signal_d2_38 <= 1'h0;
-    else clustering_means__signal_d2_38 <= clustering_means__signal_d1_37;
-  always @(posedge clk)
-    if (_0240_) clustering_means__signal_d3_39 <= 1'h0;
-    else clustering_means__signal_d3_39 <= clustering_means__signal_d2_38;
-  always @(posedge clk)
-    if (_0240_) clustering_means__signal_d4 <= 1'h0;
-    else clustering_means__signal_d4 <= clustering_means__signal_d3_39;
-  always @(posedge clk)
-    if (_0240_) clustering_absorbed <= 3'h0;
-    else if (_0227_) clustering_absorbed <= _0550_;
-  always @(posedge clk)
-    if (_0240_) clustering_labels__payload <= 16'h0000;
-    else if (_0228_) clustering_labels__payload <= { _0048_, _0053_ };
-  always @(posedge clk)
-    if (_0240_) events__valid <= 1'h0;
-    else if (_0229_) events__valid <= _0059_;
-  always @(posedge clk)
-    if (_0240_) clustering_size <= 16'h0000;
-    else if (_0230_) clustering_size <= _0061_;
-  always @(posedge clk)
-    if (_0240_) clustering_unit <= 3'h0;
-    else if (_0231_) clustering_unit <= _0063_;
-  always @(posedge clk)
-    if (_0240_) clustering_fsm_state <= 4'h0;
-    else if (_0232_) clustering_fsm_state <= _0075_;
-  always @(posedge clk)
-    if (_0240_) clustering_merging <= 1'h0;
-    else if (_0233_) clustering_merging <= _0077_;
-  always @(posedge clk)
-    if (_0240_) clustering_means__held <= 1'h0;
-    else if (_0234_) clustering_means__held <= _0079_;
-  reg [4:0] _1442_;
-  always @(posedge clk)
-    if (_0240_) _1442_ <= 5'h00;
-    else _1442_ <= schedule_job[4:0];
-  assign clustering_first[7:3] = _1442_;
-  always @(posedge clk)
-    if (file__signal) registers__reply__payload <= _0937_;
-  always @(posedge clk)
-    if (rst) registers__reply__valid <= 1'h0;
-    else registers__reply__valid <= _0965_;
-  always @(posedge clk)
-    if (rst) file__signal <= 1'h0;
-    else file__signal <= _0968_;
-  always @(posedge clk)
-    if (_0244_) file_means_selected <= 1'h0;
-    else if (_0938_) file_means_selected <= _0955_;
-  always @(posedge clk)
-    if (_0245_) file_stuck_selected <= 1'h0;
-    else if (_0938_) file_stuck_selected <= _0951_;
-  always @(posedge clk)
-    if (_0246_) file_sizes_selected <= 1'h0;
-    else if (_0938_) file_sizes_selected <= _0949_;
-  always @(posedge clk)
-    if (rst) file_fields__t2 <= 8'h20;
-    else if (_0235_) file_fields__t2 <= registers__request__payload[7:0];
-  always @(posedge clk)
-    if (_0247_) file_t2_selected <= 1'h0;
-    else file_t2_selected <= _0946_;
-  always @(posedge clk)
-    if (rst) file_fields__t1 <= 8'h30;
-    else if (_0236_) file_fields__t1 <= registers__request__payload[7:0];
-  always @(posedge clk)
-    if (_0248_) file_t1_selected <= 1'h0;
-    else file_t1_selected <= _0945_;
-  always @(posedge clk)
-    if (_0249_) file_frozen_selected <= 1'h0;
-    else if (_0938_) file_frozen_selected <= _0944_;
-  always @(posedge clk)
-    if (_0250_) file_enable_selected <= 1'h0;
-    else if (_0938_) file_enable_selected <= _0941_;
-  always @(posedge clk)
-    if (_0251_) file_k_selected <= 1'h0;
-    else if (_0938_) file_k_selected <= _0960_;
-  always @(posedge clk)
-    if (rst) sizes_done <= 1'h0;
-    else sizes_done <= _1063_;
-  always @(posedge clk)
-    if (rst) sizes__signal <= 8'h00;
-    else if (sizes_clearing) sizes__signal <= _0287_[7:0];
-  always @(posedge clk)
-    if (_0240_) alignment0_overlapped <= 1'h0;
-    else alignment0_overlapped <= _0510_;
-  always @(posedge clk)
-    if (_0240_) alignment0_write <= 1'h0;
-    else alignment0_write <= alignment0_i__valid_d1_d1;
-  always @(posedge clk)
-    if (_0240_) alignment0_o__payload <= 1'h0;
-    else if (alignment0_i__valid_d1_d1) alignment0_o__payload <= _0506_;
-  always @(posedge clk)
-    if (alignment0_i__valid_d1_d1)
-      if (!_0497_) alignment0_new_5_search <= 5'h12;
-      else alignment0_new_5_search <= _0467_[4:0];
-  always @(posedge clk)
-    if (alignment0_i__valid_d1_d1)
-      if (_0494_) alignment0_new_5_age <= 5'h00;
-      else alignment0_new_5_age <= _0475_[4:0];
-  reg [16:0] _1463_;
-  always @(posedge clk)
-    if (alignment0_i__valid_d1_d1) _1463_ <= { _0508_, _0495_ };
-  assign { alignment0_new[21], alignment0_new[15:0] } = _1463_;
-  always @(posedge clk)
-    if (_0240_) alignment0_i__valid_d1_d1 <= 1'h0;
-    else alignment0_i__valid_d1_d1 <= alignment0_i__valid_d1;
-  always @(posedge clk)
-    if (alignment0_i__valid_d1)
-      if (alignment0_states_fresh) alignment0_old <= 27'h00c0000;
-      else alignment0_old <= alignment0_old_11;
-  always @(posedge clk)
-    if (_0240_) band0_o__payload_17 <= 16'h0000;
-    else if (band0_o__valid_d1) band0_o__payload_17 <= _0401_[15:0];
-  always @(posedge clk)
-    if (_0240_) alignment0_i__valid_d1 <= 1'h0;
-    else alignment0_i__valid_d1 <= detection_dead0_write;
-  always @(posedge clk)
-    if (_0240_) band0_o__valid_16 <= 1'h0;
-    else band0_o__valid_16 <= band0_o__valid_d1;
-  always @(posedge clk)
-    if (_0240_) band0_o__valid_d1 <= 1'h0;
-    else band0_o__valid_d1 <= band0_low_o__valid;
-  always @(posedge clk)
-    if (band0_low_o__valid) band0_rounded <= _0513_[20:1];
-  reg [15:0] _1471_;
-  always @(posedge clk)
-    if (detection_band0_o__valid_16) _1471_ <= detection_band0_o__payload_17;
-  assign band0_high_x[20:5] = _1471_;
-  reg [15:0] _1472_;
-  always @(posedge clk)
-    if (lanes_lane_samples__0__valid) _1472_ <= lanes_lane_samples__0__payload;
-  assign detection_band0_high_x[20:5] = _1472_;
-  always @(posedge clk)
-    if (_0240_) ends__payload <= 37'h0000000000;
-    else if (_0984_) ends__payload <= { lanes_queue_r_data[5:1], lanes_queue_r_data[37:6] };
-  always @(posedge clk)
-    if (detection_energy0_once_o__valid)
-      if (_0521_) band0_high_state[4:0] <= 5'h00;
-      else band0_high_state[4:0] <= band0_high_old[4:0];
-  always @(posedge clk)
-    if (detection_energy0_once_o__valid) band0_high_state[21:5] <= _0522_[21:5];
-  always @(posedge clk)
-    if (detection_guard0_i__valid_d1_19)
-      if (detection_band0_high_states_fresh) detection_band0_high_state[4:0] <= 5'h00;
-      else detection_band0_high_state[4:0] <= detection_band0_high_old[4:0];
-  always @(posedge clk)
-    if (detection_guard0_i__valid_d1_19) detection_band0_high_state[21:5] <= _0649_[21:5];
-  assign _0024_ = _0556_ | _0532_;
-  assign _0025_ = _0583_ | _0581_;
-  assign _0026_ = _0533_ | _0534_;
-  assign _0027_ = _1030_ | _1018_;
-  assign _0028_ = _0823_ | _0822_;
-  assign _0029_ = _0827_ | _0826_;
-  assign _0030_ = _0831_ | _0830_;
-  assign _0031_ = _0835_ | _0834_;
-  assign _0032_ = _0839_ | _0838_;
-  assign _0033_ = _0843_ | _0842_;
-  assign _0034_ = _0847_ | _0846_;
-  assign _0035_ = _0851_ | _0850_;
-  assign _0036_ = _0789_ | _0788_;
-  assign _0037_ = _0793_ | _0792_;
-  assign _0038_ = _0797_ | _0796_;
-  assign _0039_ = _0801_ | _0800_;
-  assign _0040_ = _0805_ | _0804_;
-  assign _0041_ = _0809_ | _0808_;
-  assign _0042_ = _0813_ | _0812_;
-  assign _0043_ = _0817_ | _0816_;
-  assign _0006_ = | { _0532_, _0534_, _0535_ };
-  assign _0007_ = | { _0534_, _0535_, _0565_ };
-  assign _0008_ = | { _0556_, _0558_, _0579_ };
-  assign _0009_ = | { _0532_, _0533_, _0534_, _0535_, _0565_, _0577_ };
-  assign _0010_ = | { _0028_, _0824_, _0825_ };
-  assign _0011_ = | { _0030_, _0832_, _0833_ };
-  assign _0012_ = | { _0029_, _0028_, _0824_, _0825_, _0828_, _0829_ };
-  assign _0013_ = | { _0032_, _0840_, _0841_ };
-  assign _0014_ = | { _0034_, _0848_, _0849_ };
-  assign _0015_ = | { _0033_, _0032_, _0840_, _0841_, _0844_, _0845_ };
-  assign _0016_ = | { _0031_, _0030_, _0029_, _0028_, _0824_, _0825_, _0828_, _0829_, _0832_, _0833_, _0836_, _0837_ };
-  assign _0017_ = | { _0036_, _0790_, _0791_ };
-  assign _0018_ = | { _0038_, _0798_, _0799_ };
-  assign _0019_ = | { _0037_, _0036_, _0790_, _0791_, _0794_, _0795_ };
-  assign _0020_ = | { _0040_, _0806_, _0807_ };
-  assign _0021_ = | { _0042_, _0814_, _0815_ };
-  assign _0022_ = | { _0041_, _0040_, _0806_, _0807_, _0810_, _0811_ };
-  assign _0023_ = | { _0039_, _0038_, _0037_, _0036_, _0790_, _0791_, _0794_, _0795_, _0798_, _0799_, _0802_, _0803_ };
-  assign _0044_ = _0534_ ? _0428_[7:0] : _0553_;
-  assign _0045_ = _0535_ ? _0552_ : _0044_;
-  assign _0046_ = _0558_ ? _0557_ : 8'hxx;
-  assign _0047_ = _0556_ ? _0555_ : _0046_;
-  assign _0048_ = _0006_ ? _0045_ : _0047_;
-  assign _0049_ = _0534_ ? { 5'h00, clustering_absorbed } : _0560_;
-  assign _0050_ = _0535_ ? _0559_ : _0049_;
-  assign _0051_ = _0558_ ? _0563_ : 8'hxx;
-  assign _0052_ = _0556_ ? _0562_ : _0051_;
-  assign _0053_ = _0006_ ? _0050_ : _0052_;
-  assign _0054_ = _0535_ ? _0566_ : 1'h1;
-  assign _0055_ = _0565_ ? _0564_ : _0054_;
-  assign _0056_ = _0532_ ? _0567_ : _0569_;
-  assign _0057_ = _0558_ ? _0570_ : 1'hx;
-  assign _0058_ = _0024_ ? _0056_ : _0057_;
-  assign _0059_ = _0007_ ? _0055_ : _0058_;
-  assign _0060_ = _0558_ ? _0464_[15:0] : 16'hxxxx;
-  assign _0061_ = _0532_ ? _0571_ : _0060_;
-  assign _0062_ = _0558_ ? _0544_ : 3'hx;
-  assign _0063_ = _0532_ ? _0572_ : _0062_;
-  assign _0064_ = _0535_ ? _0574_ : 4'hb;
-  assign _0065_ = _0565_ ? _0573_ : _0064_;
-  assign _0066_ = _0532_ ? _0575_ : _0576_;
-  assign _0067_ = _0533_ ? 4'ha : _0066_;
-  assign _0068_ = _0007_ ? _0065_ : _0067_;
-  assign _0069_ = _0579_ ? 2'h2 : { 1'h0, _0282_[0] };
-  assign _0070_ = _0556_ ? _0578_ : { 2'h1, _0069_ };
-  assign _0071_ = _0581_ ? _0580_ : _0582_;
-  assign _0072_ = _0551_ ? _0584_ : 4'hx;
-  assign _0073_ = _0025_ ? _0071_ : _0072_;
-  assign _0074_ = _0008_ ? _0070_ : _0073_;
-  assign _0075_ = _0009_ ? _0068_ : _0074_;
-  assign _0076_ = _0551_ ? _0585_ : 1'hx;
-  assign _0077_ = _0579_ ? 1'h1 : _0076_;
-  assign _0078_ = _0551_ ? _0586_ : 1'hx;
-  assign _0079_ = _0565_ ? _0564_ : _0078_;
-  assign _0080_ = _0579_ ? clustering_size : 16'h0000;
-  assign clustering_sizes__new = _0533_ ? clustering_size : _0080_;
-  assign _0081_ = _0534_ ? _0480_[7:0] : _0344_[7:0];
-  assign _0082_ = _0579_ ? _0344_[7:0] : 8'h00;
-  assign clustering_sizes__write_at = _0026_ ? _0081_ : _0082_;
-  assign clustering_sizes__write = _0026_ ? 1'h1 : clustering_means_move;
-  assign _0083_ = _0583_ ? _0589_ : 1'h0;
-  assign clustering_compare = _0556_ ? _0588_ : _0083_;
-  assign _0084_ = _1017_ ? _1034_ : 3'hx;
-  assign _0085_ = _1030_ ? _1031_ : _0084_;
-  assign _0086_ = _1018_ ? _1035_ : _1036_;
-  assign _0087_ = _1017_ ? _1038_ : 2'hx;
-  assign _0088_ = _0027_ ? _0086_ : _0087_;
-  assign _0089_ = _0822_ ? 2'h3 : 2'h1;
-  assign _0090_ = _0824_ ? 3'h4 : 3'h2;
-  assign _0091_ = _0028_ ? { 1'h1, _0089_ } : _0090_;
-  assign _0092_ = _0826_ ? 4'h8 : 4'h7;
-  assign _0093_ = _0828_ ? 1'h1 : 1'h0;
-  assign _0094_ = _0029_ ? _0092_ : { 3'h2, _0093_ };
-  assign _0095_ = _0010_ ? { 1'h1, _0091_ } : _0094_;
-  assign _0096_ = _0830_ ? 2'h2 : 2'h0;
-  assign _0097_ = _0832_ ? 2'h3 : 2'h1;
-  assign _0098_ = _0030_ ? { 3'h4, _0096_ } : { 3'h3, _0097_ };
-  assign _0099_ = _0834_ ? 2'h3 : 2'h1;
-  assign _0100_ = _0836_ ? 2'h3 : 2'h1;
-  assign _0101_ = _0031_ ? { 2'h2, _0099_ } : { 2'h1, _0100_ };
-  assign _0102_ = _0011_ ? _0098_ : { 1'h0, _0101_ };
-  assign _0103_ = _0012_ ? { 1'h1, _0095_ } : _0102_;
-  assign _0104_ = _0838_ ? 1'h1 : 1'h0;
-  assign _0105_ = _0840_ ? 2'h3 : 2'h1;
-  assign _0106_ = _0032_ ? { 5'h11, _0104_ } : { 4'h7, _0105_ };
-  assign _0107_ = _0842_ ? 2'h3 : 2'h1;
-  assign _0108_ = _0844_ ? 2'h3 : 2'h1;
-  assign _0109_ = _0033_ ? { 2'h2, _0107_ } : { 2'h1, _0108_ };
-  assign _0110_ = _0013_ ? _0106_ : { 2'h1, _0109_ };
-  assign _0111_ = _0846_ ? 2'h2 : 2'h0;
-  assign _0112_ = _0848_ ? 3'h5 : 3'h3;
-  assign _0113_ = _0034_ ? { 3'h4, _0111_ } : { 2'h1, _0112_ };
-  assign _0114_ = _0850_ ? 4'h8 : 4'h6;
-  assign _0115_ = _0852_ ? 2'h3 : 2'h0;
-  assign _0116_ = _0035_ ? _0114_ : { 2'h0, _0115_ };
-  assign _0117_ = _0014_ ? _0113_ : { 1'h0, _0116_ };
-  assign _0118_ = _0015_ ? _0110_ : { 1'h0, _0117_ };
-  assign detection_threshold0_log_k_fraction = _0016_ ? { 1'h1, _0103_ } : _0118_;
-  assign _0119_ = _0788_ ? 2'h3 : 2'h1;
-  assign _0120_ = _0790_ ? 3'h4 : 3'h2;
-  assign _0121_ = _0036_ ? { 1'h1, _0119_ } : _0120_;
-  assign _0122_ = _0792_ ? 4'h8 : 4'h7;
-  assign _0123_ = _0794_ ? 1'h1 : 1'h0;
-  assign _0124_ = _0037_ ? _0122_ : { 3'h2, _0123_ };
-  assign _0125_ = _0017_ ? { 1'h1, _0121_ } : _0124_;
-  assign _0126_ = _0796_ ? 2'h2 : 2'h0;
-  assign _0127_ = _0798_ ? 2'h3 : 2'h1;
-  assign _0128_ = _0038_ ? { 3'h4, _0126_ } : { 3'h3, _0127_ };
-  assign _0129_ = _0800_ ? 2'h3 : 2'h1;
-  assign _0130_ = _0802_ ? 2'h3 : 2'h1;
-  assign _0131_ = _0039_ ? { 2'h2, _0129_ } : { 2'h1, _0130_ };
-  assign _0132_ = _0018_ ? _0128_ : { 1'h0, _0131_ };
-  assign _0133_ = _0019_ ? { 1'h1, _0125_ } : _0132_;
-  assign _0134_ = _0804_ ? 1'h1 : 1'h0;
-  assign _0135_ = _0806_ ? 2'h3 : 2'h1;
-  assign _0136_ = _0040_ ? { 5'h11, _0134_ } : { 4'h7, _0135_ };
-  assign _0137_ = _0808_ ? 2'h3 : 2'h1;
-  assign _0138_ = _0810_ ? 2'h3 : 2'h1;
-  assign _0139_ = _0041_ ? { 2'h2, _0137_ } : { 2'h1, _0138_ };
-  assign _0140_ = _0020_ ? _0136_ : { 2'h1, _0139_ };
-  assign _0141_ = _0812_ ? 2'h2 : 2'h0;
-  assign _0142_ = _0814_ ? 3'h5 : 3'h3;
-  assign _0143_ = _0042_ ? { 3'h4, _0141_ } : { 2'h1, _0142_ };
-  assign _0144_ = _0816_ ? 4'h8 : 4'h6;
-  assign _0145_ = _0818_ ? 2'h3 : 2'h0;
-  assign _0146_ = _0043_ ? _0144_ : { 2'h0, _0145_ };
-  assign _0147_ = _0021_ ? _0143_ : { 1'h0, _0146_ };
-  assign _0148_ = _0022_ ? _0140_ : { 1'h0, _0147_ };
-  assign detection_threshold0_log_energy_fraction = _0023_ ? { 1'h1, _0133_ } : _0148_;
-  assign _0149_ = | { lanes_queue_r_en, lanes_queue_r_port__en };
-  assign _0150_ = | { _1001_, _0999_ };
-  assign _0151_ = | { schedule_queue_r_en, schedule_queue_r_port__en };
-  assign _0152_ = | { _1054_, _1052_ };
-  assign _0153_ = { _1030_, schedule_queue_r_rdy } != 2'h2;
-  assign _0154_ = { _1024_, _1030_ } != 2'h2;
-  assign _0155_ = { _1020_, _1030_ } != 2'h2;
-  assign _0156_ = | { _1017_, _1030_ };
-  assign _0157_ = | { schedule_due, _1030_ };
-  assign _0158_ = { _0027_, _1018_, schedule_queue_r_rdy } != 3'h4;
-  assign _0159_ = { _0027_, _1018_, _1027_ } != 3'h6;
-  assign _0160_ = | { _0027_, _1024_ };
-  assign _0161_ = { _0027_, _1020_ } != 1'h1;
-  assign _0162_ = | { _0027_, _1017_ };
-  assign _0163_ = | { _0882_, schedule_start };
-  assign _0164_ = | { _0630_, _0625_ };
-  assign _0165_ = | { _0591_, features_wavelet_level2_o__valid };
-  assign _0166_ = | { _0591_, clustering_means__signal };
-  assign _0167_ = { _0006_, _0535_, events__ready } != 3'h6;
-  assign _0168_ = { _0006_, _0556_, clustering_means_done } != 2'h2;
-  assign _0169_ = | { _0006_, _0556_, _0558_ };
-  assign _0170_ = | { _0006_, clustering_frozen__old_d1, _0556_ };
-  assign _0171_ = { _0006_, _0538_, _0556_ } != 1'h1;
-  assign _0172_ = { _0006_, clustering_found_d1, _0534_, _0535_ } != 4'hc;
-  assign _0173_ = { _0007_, _0565_, events__ready } != 3'h6;
-  assign _0174_ = { _0007_, _0535_, events__ready } != 3'h6;
-  assign _0175_ = { _0007_, _0024_, _0532_, clustering_means_done } != 3'h4;
-  assign _0176_ = | { _0007_, _0024_, _0558_ };
-  assign _0177_ = { _0007_, _0024_, _0538_, _0532_ } != 3'h4;
-  assign _0178_ = { _0007_, _0024_, clustering_found_d1, _0532_ } != 3'h7;
-  assign _0179_ = | { _0007_, _0024_, clustering_frozen__old_d1 };
-  assign _0180_ = | { _0532_, _0558_ };
-  assign _0181_ = { clustering_found_d1, _0532_ } != 1'h1;
-  assign _0182_ = { _0532_, _0547_ } != 2'h3;
-  assign _0183_ = { _0009_, _0007_, _0565_, events__ready } != 4'he;
-  assign _0184_ = { _0009_, _0007_, _0535_, events__ready } != 4'he;
-  assign _0185_ = | { _0009_, _0008_, _0025_, schedule_start };
-  assign _0186_ = { _0009_, _0008_, _0556_, clustering_means_done } != 3'h6;
-  assign _0187_ = { _0009_, _0007_, _0532_, _0533_, clustering_means_done } != 5'h10;
-  assign _0188_ = { _0009_, _0008_, _0025_, clustering_means_done } != 2'h2;
-  assign _0189_ = | { _0009_, _0008_, _0025_, _0551_ };
-  assign _0190_ = | { _0579_, schedule_start };
-  assign _0191_ = | { _0551_, _0579_ };
-  assign _0192_ = { _0565_, events__ready } != 2'h2;
-  assign _0193_ = | { _0565_, schedule_start };
-  assign _0194_ = | { _0551_, _0565_ };
-  assign _0195_ = & { detection_threshold0_o__valid_34, _0669_ };
-  assign _0196_ = & { _0866_, detection_threshold0_log_energy_o__valid };
-  assign _0197_ = & { detection_threshold0_position_last, detection_threshold0_o__valid_d1 };
-  assign _0198_ = & { detection_band0_o__valid_16, _0687_ };
-  assign _0199_ = & { _0691_, detection_energy0_once_o__valid };
-  assign _0200_ = & { _0693_, band0_low_i__valid_d1 };
-  assign _0201_ = & { _0689_, band0_low_i__valid_d1_d1 };
-  assign _0202_ = & { lanes_lane_samples__0__valid, _0652_ };
-  assign _0203_ = & { detection_energy0_o__valid_d2, _0530_ };
-  assign _0204_ = & { detection_guard0_o__valid, _0657_ };
-  assign _0205_ = & { _0511_, detection_dead0_write };
-  assign _0206_ = & { detection_band0_o__valid_16, _0525_ };
-  assign _0207_ = & { lanes_lane_samples__0__valid, _0749_ };
-  assign _0208_ = & { _0752_, detection_guard0_i__valid_d1_19 };
-  assign _0209_ = & { detection_guard0_position_last, detection_guard0_i__valid_d2 };
-  assign _0210_ = & { _0003_, detection_i__valid_80 };
-  assign _0211_ = & { alignment0_write, lanes_position_last };
-  assign _0212_ = & { _0984_, lanes_queue_r_rdy };
-  assign _0213_ = & { _1030_, schedule_queue_r_rdy };
-  assign _0214_ = & { _0157_, _0156_, _0155_, _0154_, _0153_ };
-  assign _0215_ = & { _0162_, _0161_, _0160_, _0159_, _0158_ };
-  assign _0216_ = & { _0004_, features_i__valid_16 };
-  assign _0217_ = & { features_i__valid_16, features_wavelet_level1__signal };
-  assign _0218_ = & { _0004_, features_wavelet_level1_o__valid };
-  assign _0219_ = & { features_wavelet_level2__signal, features_wavelet_level1_o__valid };
-  assign _0220_ = & { _0908_, detection_dead0_write };
-  assign _0221_ = & { alignment0_i__valid_d1_d1, features_noise0_position_last };
-  assign _0222_ = & { alignment0_i__valid_d1_d1, features_noises_position_last };
-  assign _0223_ = & { features_samples_position_last, detection_dead0_write };
-  assign _0224_ = & { _0164_, clustering_nearest_i__valid_d2 };
-  assign _0225_ = & { _0630_, clustering_nearest_i__valid_d2 };
-  assign _0226_ = & { _0632_, clustering_nearest_i__valid_d2 };
-  assign _0227_ = & { clustering_found_d1, _0532_ };
-  assign _0228_ = & { _0172_, _0171_, _0170_, _0169_, _0168_, _0167_ };
-  assign _0229_ = & { _0179_, _0178_, _0177_, _0176_, _0175_, _0174_, _0173_ };
-  assign _0230_ = & { _0181_, _0180_ };
-  assign _0231_ = & { _0182_, _0181_, _0180_ };
-  assign _0232_ = & { _0189_, _0188_, _0187_, _0186_, _0185_, _0184_, _0183_ };
-  assign _0233_ = & { _0191_, _0190_ };
-  assign _0234_ = & { _0194_, _0193_, _0192_ };
-  assign _0235_ = & { file_t2_selected, registers__request__payload[52] };
-  assign _0236_ = & { file_t1_selected, registers__request__payload[52] };
-  assign _0237_ = | { _0764_, _0763_ };
-  assign _0238_ = | { _0765_, _0764_, _0763_ };
-  assign _0239_ = | { _0766_, _0765_, _0764_, _0763_ };
-  assign _0240_ = | { rst, restart };
-  assign _0241_ = | { detection_threshold0_states_fresh, rst, restart };
-  assign _0242_ = | { schedule_start, rst, restart };
-  assign _0243_ = | { _0591_, rst, restart };
-  assign _0244_ = | { means_done, rst };
-  assign _0245_ = | { detection_flags__signal_6, rst };
-  assign _0246_ = | { sizes_done, rst };
-  assign _0247_ = | { _0005_, file_t2_selected, rst };
-  assign _0248_ = | { _0005_, file_t1_selected, rst };
-  assign _0249_ = | { frozen_done, rst };
-  assign _0250_ = | { detection_enables__signal_7, rst };
-  assign _0251_ = | { detection_thresholds__signal_7, rst };
-  assign _0003_ = ~ _0696_;
-  assign _0004_ = ~ schedule_start;
-  assign _0005_ = ~ _0938_;
-  assign _0475_[4:0] = alignment0_old[20:16] + 1'h1;
-  assign _0503_ = ~ _0494_;
-  assign _0504_ = _0497_ & _0503_;
-  assign _0505_ = alignment0_old[20:16] == 5'h16;
-  assign _0507_ = ~ _0506_;
-  assign _0508_ = _0497_ ? _0507_ : alignment0_i__payload_d2[16];
-  assign _0467_[4:0] = alignment0_old[26:22] - _0499_;
-  assign _0506_ = _0504_ & _0505_;
-  assign _0497_ = alignment0_old[21] & _0496_;
-  assign _0509_ = alignment0_i__valid_d1_d1 & _0497_;
-  assign _0510_ = _0509_ & alignment0_i__payload_d2[16];
-  always @(posedge clk)
-    alignment0_i__payload_d1 <= { muted_d18, detection_dead0_o__payload, o__payload_d8 };
-  always @(posedge clk)
-    alignment0_i__payload_d2 <= alignment0_i__payload_d1;
-  assign _0496_ = ~ alignment0_i__payload_d2[17];
-  assign _0498_ = $signed(alignment0_i__payload_d2[15:0]) < $signed(alignment0_old[15:0]);
-  assign _0499_ = | alignment0_old[26:22];
-  assign _0500_ = _0498_ & _0499_;
-  assign _0501_ = _0498_ | alignment0_i__payload_d2[17];
-  assign _0502_ = alignment0_old[20:16] >= 4'hc;
-  assign _0493_ = _0501_ | _0502_;
-  assign _0494_ = _0497_ ? _0500_ : _0493_;
-  assign _0495_ = _0494_ ? alignment0_i__payload_d2[15:0] : alignment0_old[15:0];
-  assign _0418_[4:0] = alignment0_states__signal + 1'h1;
-  assign _0419_[4:0] = _0511_ ? 5'h00 : _0418_[4:0];
-  assign _0511_ = alignment0_states__signal == 5'h1f;
-  assign _0512_ = alignment0_states_write_at == 5'h1f;
-  assign _0420_[4:0] = alignment0_states_write_at + 1'h1;
-  assign _0421_[4:0] = _0512_ ? 5'h00 : _0420_[4:0];
-  assign _0513_ = $signed(band0_low_o__payload[23:4]) + $signed(2'h1);
-  assign _0514_ = & band0_rounded[19:15];
-  assign _0515_ = | band0_rounded[14:0];
-  assign _0516_ = _0514_ & _0515_;
-  assign _0517_ = | band0_rounded[19:15];
-  assign _0518_ = ~ _0517_;
-  assign _0519_ = band0_rounded[19] ? _0516_ : _0518_;
-  assign _0520_ = band0_rounded[19] ? 16'h8001 : 16'h7fff;
-  assign _0401_[15:0] = _0519_ ? band0_rounded[15:0] : _0520_;
-  assign band0_high_new = $signed(band0_high__like) + $signed({ band0_high_change[18:0], 1'h0 });
-  assign _0522_ = _0521_ ? { band0_high_x[20], band0_high_x[20:5], 5'h00 } : band0_high_old;
-  assign _0521_ = band0_high_states_fresh | band0_high_restart_d1;
-  assign _0523_ = $signed({ band0_high_x[20:5], 5'h00 }) - $signed(band0_high_old);
-  assign _0524_ = $signed({ band0_high_distance, 4'h0 }) + $signed({ band0_high_distance, 2'h0 });
-  assign _0364_[22:0] = $signed(band0_high__like_19) - $signed(band0_high_change[18:0]);
-  assign _0390_[4:0] = band0_high_states__signal + 1'h1;
-  assign _0389_[4:0] = _0525_ ? 5'h00 : _0390_[4:0];
-  assign _0525_ = band0_high_states__signal == 5'h1f;
-  assign _0526_ = band0_high_states_write_at == 5'h1f;
-  assign _0388_[4:0] = band0_high_states_write_at + 1'h1;
-  assign _0387_[4:0] = _0526_ ? 5'h00 : _0388_[4:0];
-  assign band0_low_new = $signed(band0_low__like) + $signed({ band0_low_change[22:0], 1'h0 });
-  assign _0527_ = band0_low_states_fresh ? { band0_low_x[22], band0_low_x } : band0_low_old;
-  assign _0528_ = $signed(band0_low_x) - $signed(band0_low_old);
-  assign _0529_ = $signed({ band0_low_distance, 5'h00 }) - $signed({ band0_low_distance, 3'h0 });
-  assign _0323_[30:0] = $signed(_0529_) + $signed({ band0_low_distance, 1'h0 });
-  assign _0326_[23:0] = $signed(band0_low__like) + $signed(band0_low_change[23:0]);
-  assign _0530_ = band0_low_states__signal == 5'h1f;
-  assign _0353_[4:0] = band0_low_states__signal + 1'h1;
-  assign _0352_[4:0] = _0530_ ? 5'h00 : _0353_[4:0];
-  assign _0531_ = band0_low_states_write_at == 5'h1f;
-  assign _0350_[4:0] = band0_low_states_write_at + 1'h1;
-  assign _0349_[4:0] = _0531_ ? 5'h00 : _0350_[4:0];
-  assign _0344_[7:0] = { clustering_first[7:3], 3'h0 } + clustering_unit;
-  assign _0538_ = clustering_size == 1'h1;
-  assign _0480_[7:0] = { clustering_first[7:3], 3'h0 } + clustering_absorbed;
-  assign _0551_ = ! clustering_fsm_state;
-  assign _0532_ = clustering_fsm_state == 4'h8;
-  assign _0533_ = clustering_fsm_state == 4'h9;
-  assign _0534_ = clustering_fsm_state == 4'ha;
-  assign _0535_ = clustering_fsm_state == 4'hb;
-  assign _0536_ = features_noise > clustering_means_norm[21:3];
-  assign _0476_[18:0] = _0536_ ? features_noise[18:0] : clustering_means_norm[21:3];
-  assign _0537_ = clustering_merging ? file_fields__t2 : file_fields__t1;
-  assign _0539_ = clustering_noise_d1 * clustering_merging_d1;
-  assign _0540_ = clustering_nearest_distance < clustering_noise_d1_d1;
-  assign _0541_ = clustering_nearest_distance <= clustering_noise_d1_d1;
-  assign _0542_ = clustering_merging ? _0540_ : _0541_;
-  assign _0543_ = clustering_nearest_found & _0542_;
-  assign _0544_ = clustering_found_d1 ? clustering_nearest_unit : clustering_nearest_smallest;
-  assign _0545_ = clustering_nearest_size + 1'h1;
-  assign _0465_[15:0] = _0545_[16] ? 16'hffff : _0545_[15:0];
-  assign _0464_[15:0] = clustering_found_d1 ? _0465_[15:0] : 16'h0001;
-  assign _0546_ = clustering_found_d1 ? { 5'h00, clustering_nearest_unit } : 8'hff;
-  assign _0547_ = clustering_size > clustering_nearest_size;
-  assign _0548_ = _0547_ ? 3'hx : clustering_nearest_unit;
-  assign _0549_ = clustering_nearest_size + clustering_size;
-  assign _0436_[15:0] = _0549_[16] ? 16'hffff : _0549_[15:0];
-  assign _0550_ = _0547_ ? clustering_nearest_unit : clustering_unit;
-  assign _0428_[7:0] = 8'h80 + clustering_unit;
-  always @(posedge clk)
-    clustering_merging_d1 <= _0537_;
-  always @(posedge clk)
-    clustering_noise_d1_d1 <= _0539_;
-  always @(posedge clk)
-    clustering_found_d1 <= _0543_;
-  always @(posedge clk)
-    clustering_frozen__old_d1 <= clustering_frozen__old;
-  assign _0552_ = events__ready ? 8'h00 : 8'hxx;
-  assign _0553_ = clustering_found_d1 ? 8'hxx : 8'h00;
-  assign _0554_ = _0538_ ? 8'h00 : 8'hxx;
-  assign _0555_ = clustering_means_done ? _0554_ : 8'hxx;
-  assign _0556_ = clustering_fsm_state == 3'h6;
-  assign _0557_ = clustering_frozen__old_d1 ? 8'h00 : 8'hxx;
-  assign _0558_ = clustering_fsm_state == 2'h3;
-  assign _0559_ = events__ready ? { 5'h00, clustering_unit } : 8'hxx;
-  assign _0560_ = clustering_found_d1 ? 8'hxx : { 5'h00, clustering_unit };
-  assign _0561_ = _0538_ ? { 5'h00, clustering_unit } : 8'hxx;
-  assign _0562_ = clustering_means_done ? _0561_ : 8'hxx;
-  assign _0563_ = clustering_frozen__old_d1 ? _0546_ : 8'hxx;
-  assign _0564_ = events__ready ? 1'h0 : 1'hx;
-  assign _0565_ = clustering_fsm_state == 3'h4;
-  assign _0566_ = events__ready ? 1'h1 : 1'hx;
-  assign _0567_ = clustering_found_d1 ? 1'hx : 1'h1;
-  assign _0568_ = _0538_ ? 1'h1 : 1'hx;
-  assign _0569_ = clustering_means_done ? _0568_ : 1'hx;
-  assign _0570_ = clustering_frozen__old_d1 ? 1'h1 : 1'hx;
-  assign _0571_ = clustering_found_d1 ? _0436_[15:0] : 16'hxxxx;
-  assign _0572_ = clustering_found_d1 ? _0548_ : 3'hx;
-  assign _0573_ = events__ready ? 4'h0 : 4'hx;
-  assign _0574_ = events__ready ? 4'h4 : 4'hx;
-  assign _0575_ = clustering_found_d1 ? 4'h9 : 4'h4;
-  assign _0576_ = clustering_means_done ? 4'h8 : 4'hx;
-  assign _0577_ = clustering_fsm_state == 3'h7;
-  assign _0286_[1:0] = _0538_ ? 2'h0 : 2'h3;
-  assign _0578_ = clustering_means_done ? { 2'h1, _0286_[1:0] } : 4'hx;
-  assign _0579_ = clustering_fsm_state == 3'h5;
-  assign _0282_[0] = clustering_frozen__old_d1 ? 1'h0 : 1'h1;
-  assign _0580_ = clustering_means_done ? 4'h3 : 4'hx;
-  assign _0581_ = clustering_fsm_state == 2'h2;
-  assign _0582_ = clustering_means_done ? 4'h2 : 4'hx;
-  assign _0583_ = clustering_fsm_state == 1'h1;
-  assign _0584_ = schedule_start ? 4'h1 : 4'hx;
-  assign _0585_ = schedule_start ? 1'h0 : 1'hx;
-  assign _0586_ = schedule_start ? 1'h1 : 1'hx;
-  assign clustering_means_move = _0579_ ? 1'h1 : 1'h0;
-  assign _0587_ = _0538_ ? 1'h0 : 1'h1;
-  assign _0588_ = clustering_means_done ? _0587_ : 1'h0;
-  assign _0589_ = clustering_means_done ? 1'h1 : 1'h0;
-  assign _0602_ = ~ clustering_means_moved;
-  assign _0603_ = clustering_means_unit != clustering_unit;
-  assign _0604_ = _0602_ | _0603_;
-  assign _0605_ = $signed(clustering_means__signature__data) - $signed(clustering_means_means__old);
-  assign _0606_ = | clustering_size[15:1];
-  assign _0607_ = | clustering_size[15:2];
-  assign _0365_[1:0] = _0606_ + _0607_;
-  assign _0608_ = | clustering_size[15:3];
-  assign _0371_[2:0] = _0365_[1:0] + _0608_;
-  assign _0609_ = | clustering_size[15:4];
-  assign _0376_[2:0] = _0371_[2:0] + _0609_;
-  assign _0610_ = clustering_means__signal & clustering_means__signal_10;
-  assign _0378_[21:0] = $signed(clustering_means_terms__payload[22:0]) >>> clustering_means_shift;
-  assign _0380_[21:0] = $signed(clustering_means_means__old_d1) + $signed(_0378_[21:0]);
-  assign _0595_ = clustering_means__signal & _0594_;
-  assign _0596_ = clustering_means_unit == 3'h7;
-  assign _0597_ = clustering_means__signal_10 | _0596_;
-  assign _0598_ = _0595_ & _0597_;
-  assign _0594_ = clustering_means__signal_4 == 3'h7;
-  assign _0611_ = features_wavelet_level2_o__valid & _0594_;
-  assign _0613_ = clustering_means__signal_d4 | _0611_;
-  assign clustering_cluster = { clustering_first[7:3], 3'h0 } + clustering_means_unit;
-  assign clustering_means_writer__en = features_wavelet_level2_o__valid | clustering_means_means__write;
-  assign clustering_means_writer__addr = clustering_means_means__write ? clustering_means__signal_d3 : clustering_means__signal_4;
-  assign clustering_means_writer__data = clustering_means_means__write ? clustering_means_means__new : { features_wavelet_level2_o__payload, 4'h0 };
-  always @(posedge clk)
-    clustering_means__signal_d1_16 <= _0594_;
-  always @(posedge clk)
-    clustering_means_unit_d1 <= clustering_means_unit;
-  always @(posedge clk)
-    clustering_means_moved_d1 <= _0604_;
-  always @(posedge clk)
-    clustering_means_means__old_d1 <= clustering_means_means__old;
-  always @(posedge clk)
-    clustering_means_means__read_at_d1 <= clustering_means_means__read_at;
-  always @(posedge clk)
-    clustering_means_means__read_at_d2 <= clustering_means_means__read_at_d1;
-  always @(posedge clk)
-    clustering_means__signal_d1_34 <= clustering_means__signal_4;
-  always @(posedge clk)
-    clustering_means__signal_d2_35 <= clustering_means__signal_d1_34;
-  always @(posedge clk)
-    clustering_means__signal_d3 <= clustering_means__signal_d2_35;
-  assign _0590_ = clustering_means__signal | features_wavelet_level2_o__valid;
-  assign _0399_[2:0] = clustering_means__signal_4 + 1'h1;
-  assign _0400_[2:0] = _0594_ ? 3'h0 : _0399_[2:0];
-  assign _0612_ = ! clustering_means__signal_4;
-  assign _0614_ = _0612_ ? 22'h000000 : clustering_means_norm;
-  assign _0615_ = $signed(features_wavelet_level2_o__payload) >= $signed(1'h0);
-  assign _0408_[17:0] = - $signed(features_wavelet_level2_o__payload);
-  assign _0409_[17:0] = _0615_ ? features_wavelet_level2_o__payload : _0408_[17:0];
-  assign _0410_[21:0] = _0614_ + _0409_[17:0];
-  assign _0591_ = clustering_compare | clustering_means_move;
-  assign _0592_ = clustering_means_moved | clustering_means_move;
-  assign _0593_ = clustering_means_move ? clustering_unit : 3'h0;
-  assign _0413_[7:0] = { clustering_first[7:3], 3'h0 } + _0593_;
-  assign _0599_ = ~ _0598_;
-  assign _0466_[2:0] = clustering_means_unit + _0594_;
-  assign _0474_[10:0] = clustering_means_means__read_at + 1'h1;
-  assign _0600_ = ~ clustering_means__signal_10;
-  assign _0601_ = clustering_means__signal & _0600_;
-  assign _0616_ = clustering_means__signal ? _0474_[10:0] : { 8'hxx, clustering_means_means__read_at[2:0] };
-  assign _0617_ = _0591_ ? { _0413_[7:0], 3'h0 } : _0616_;
-  assign _0618_ = clustering_means__signal ? _0466_[2:0] : 3'hx;
-  assign _0619_ = _0591_ ? _0593_ : _0618_;
-  assign _0620_ = clustering_means__signal ? _0599_ : 1'h0;
-  assign _0621_ = _0591_ ? 1'h1 : _0620_;
-  assign _0622_ = features_wavelet_level2_o__valid ? 1'h0 : 1'hx;
-  assign _0623_ = _0591_ ? _0592_ : _0622_;
-  assign _0624_ = $signed(clustering_means_terms__payload[22:0]) >= $signed(1'h0);
-  assign _0311_[22:0] = - $signed(clustering_means_terms__payload[22:0]);
-  assign _0310_[22:0] = _0624_ ? clustering_means_terms__payload[22:0] : _0311_[22:0];
-  assign _0633_ = clustering_means_terms__valid & clustering_means_terms__payload[23];
-  assign _0634_ = clustering_nearest_restart ? 25'h0000000 : clustering_nearest__like;
-  assign _0309_[24:0] = _0634_ + clustering_nearest_i__payload_d1;
-  assign _0635_ = | clustering_nearest_i__payload_d2_14;
-  assign _0636_ = clustering_nearest_i__payload_d2_16 & _0635_;
-  assign _0626_ = ~ clustering_nearest_found;
-  assign _0627_ = _0625_ | _0626_;
-  assign _0628_ = clustering_nearest__like < clustering_nearest_distance;
-  assign _0629_ = _0627_ | _0628_;
-  assign _0630_ = _0636_ & _0629_;
-  assign _0625_ = ! clustering_nearest_i__payload_d2;
-  assign _0631_ = clustering_nearest_i__payload_d2_14 < clustering_nearest_fewest;
-  assign _0632_ = _0625_ | _0631_;
-  always @(posedge clk)
-    clustering_nearest_i__payload_d1 <= _0310_[22:0];
-  always @(posedge clk)
-    clustering_nearest_i__payload_d1_7 <= clustering_means_terms__payload[23];
-  always @(posedge clk)
-    clustering_nearest_i__payload_d1_11 <= clustering_means_terms__payload[26:24];
-  always @(posedge clk)
-    clustering_nearest_i__payload_d2 <= clustering_nearest_i__payload_d1_11;
-  always @(posedge clk)
-    clustering_nearest_i__payload_d1_13 <= clustering_means_terms__payload[42:27];
-  always @(posedge clk)
-    clustering_nearest_i__payload_d2_14 <= clustering_nearest_i__payload_d1_13;
-  always @(posedge clk)
-    clustering_nearest_i__payload_d1_15 <= clustering_means_terms__payload[43];
-  always @(posedge clk)
-    clustering_nearest_i__payload_d2_16 <= clustering_nearest_i__payload_d1_15;
-  assign _0637_ = _0625_ ? 1'h0 : 1'hx;
-  assign _0638_ = _0630_ ? 1'h1 : _0637_;
-  assign _0639_ = ~ restart;
-  assign _0640_ = detection_threshold0_o__valid_34 & _0639_;
-  always @(posedge clk)
-    detection_stuck0_d1 <= detection_guard0_o__payload[0];
-  always @(posedge clk)
-    detection_stuck0_d2 <= detection_stuck0_d1;
-  always @(posedge clk)
-    detection_stuck0_d3 <= detection_stuck0_d2;
-  always @(posedge clk)
-    detection_stuck0_d4 <= detection_stuck0_d3;
-  always @(posedge clk)
-    detection_stuck0_d5 <= detection_stuck0_d4;
-  always @(posedge clk)
-    detection_stuck_lanes <= detection_stuck0_d5;
-  always @(posedge clk)
-    detection_doubtful0_d1 <= detection_guard0_o__payload[1];
-  always @(posedge clk)
-    detection_doubtful0_d2 <= detection_doubtful0_d1;
-  always @(posedge clk)
-    detection_doubtful0_d3 <= detection_doubtful0_d2;
-  always @(posedge clk)
-    detection_doubtful0_d4 <= detection_doubtful0_d3;
-  always @(posedge clk)
-    detection_doubtful0_d5 <= detection_doubtful0_d4;
-  always @(posedge clk)
-    detection_doubtful0_d6 <= detection_doubtful0_d5;
-  always @(posedge clk)
-    detection_doubtful0_d7 <= detection_doubtful0_d6;
-  always @(posedge clk)
-    detection_doubtful0_d8 <= detection_doubtful0_d7;
-  always @(posedge clk)
-    detection_doubtful0_d9 <= detection_doubtful0_d8;
-  always @(posedge clk)
-    detection_doubtful0_d10 <= detection_doubtful0_d9;
-  always @(posedge clk)
-    detection_doubtful0_d11 <= detection_doubtful0_d10;
-  always @(posedge clk)
-    detection_doubtful0_d12 <= detection_doubtful0_d11;
-  always @(posedge clk)
-    detection_doubtful0_d13 <= detection_doubtful0_d12;
-  always @(posedge clk)
-    detection_doubtful <= detection_doubtful0_d13;
-  always @(posedge clk)
-    detection_stuck0_d6_d1 <= detection_stuck_lanes;
-  always @(posedge clk)
-    detection_stuck0_d6_d2 <= detection_stuck0_d6_d1;
-  always @(posedge clk)
-    detection_stuck0_d6_d3 <= detection_stuck0_d6_d2;
-  always @(posedge clk)
-    detection_stuck0_d6_d4 <= detection_stuck0_d6_d3;
-  always @(posedge clk)
-    detection_stuck0_d6_d5 <= detection_stuck0_d6_d4;
-  always @(posedge clk)
-    detection_stuck0_d6_d6 <= detection_stuck0_d6_d5;
-  always @(posedge clk)
-    detection_stuck0_d6_d7 <= detection_stuck0_d6_d6;
-  always @(posedge clk)
-    detection_stuck <= detection_stuck0_d6_d7;
-  assign detection_flags_i__payload = detection_threshold0_faulty & detection_dead0_enable;
-  assign _0641_ = $signed(detection_band0_low_o__payload[23:4]) + $signed(2'h1);
-  assign _0642_ = & detection_band0_rounded[19:15];
-  assign _0643_ = | detection_band0_rounded[14:0];
-  assign _0644_ = _0642_ & _0643_;
-  assign _0645_ = | detection_band0_rounded[19:15];
-  assign _0646_ = ~ _0645_;
-  assign _0647_ = detection_band0_rounded[19] ? _0644_ : _0646_;
-  assign _0648_ = detection_band0_rounded[19] ? 16'h8001 : 16'h7fff;
-  assign _0391_[15:0] = _0647_ ? detection_band0_rounded[15:0] : _0648_;
-  assign detection_band0_high_new = $signed(detection_band0_high__like) + $signed({ detection_band0_high_change[18:0], 1'h0 });
-  assign _0649_ = detection_band0_high_states_fresh ? { detection_band0_high_x[20], detection_band0_high_x[20:5], 5'h00 } : detection_band0_high_old;
-  assign _0650_ = $signed({ detection_band0_high_x[20:5], 5'h00 }) - $signed(detection_band0_high_old);
-  assign _0651_ = $signed({ detection_band0_high_distance, 4'h0 }) + $signed({ detection_band0_high_distance, 2'h0 });
-  assign _0372_[22:0] = $signed(detection_band0_high__like_19) - $signed(detection_band0_high_change[18:0]);
-  assign _0652_ = detection_band0_high_states__signal == 5'h1f;
-  assign _0386_[4:0] = detection_band0_high_states__signal + 1'h1;
-  assign _0385_[4:0] = _0652_ ? 5'h00 : _0386_[4:0];
-  assign _0653_ = detection_band0_high_states_write_at == 5'h1f;
-  assign _0384_[4:0] = detection_band0_high_states_write_at + 1'h1;
-  assign _0383_[4:0] = _0653_ ? 5'h00 : _0384_[4:0];
-  assign detection_band0_low_new = $signed(detection_band0_low__like) + $signed({ detection_band0_low_change[22:0], 1'h0 });
-  assign _0654_ = detection_band0_low_states_fresh ? { detection_band0_low_x[22], detection_band0_low_x } : detection_band0_low_old;
-  assign _0655_ = $signed(detection_band0_low_x) - $signed(detection_band0_low_old);
-  assign _0656_ = $signed({ detection_band0_low_distance, 5'h00 }) - $signed({ detection_band0_low_distance, 3'h0 });
-  assign _0361_[30:0] = $signed(_0656_) + $signed({ detection_band0_low_distance, 1'h0 });
-  assign _0362_[23:0] = $signed(detection_band0_low__like) + $signed(detection_band0_low_change[23:0]);
-  assign _0370_[4:0] = detection_band0_low_states__signal + 1'h1;
-  assign _0369_[4:0] = _0657_ ? 5'h00 : _0370_[4:0];
-  assign _0657_ = detection_band0_low_states__signal == 5'h1f;
-  assign _0658_ = detection_band0_low_states_write_at == 5'h1f;
-  assign _0368_[4:0] = detection_band0_low_states_write_at + 1'h1;
-  assign _0367_[4:0] = _0658_ ? 5'h00 : _0368_[4:0];
-  assign _0663_ = ~ _0660_;
-  assign _0664_ = detection_dead0_old[0] & _0663_;
-  assign _0665_ = ~ detection_dead0_i__payload_d2[0];
-  assign _0666_ = _0665_ & detection_dead0_i__payload_d2[1];
-  assign _0667_ = ! detection_dead0_old[6:1];
-  assign _0668_ = _0666_ & _0667_;
-  assign _0659_ = _0664_ | _0668_;
-  assign _0661_ = | detection_dead0_old[6:1];
-  assign _0492_[5:0] = detection_dead0_old[6:1] - _0661_;
-  assign _0660_ = detection_dead0_old[0] & detection_dead0_i__payload_d2[0];
-  assign _0662_ = _0660_ & detection_dead0_enable_d1;
-  reg [1:0] _2038_;
-  always @(posedge clk)
-    _2038_ <= { detection_dead0_i__payload_listening, detection_dead0_i__payload_above };
-  assign detection_dead0_i__payload_d1[1:0] = _2038_;
-  reg [1:0] _2039_;
-  always @(posedge clk)
-    _2039_ <= detection_dead0_i__payload_d1[1:0];
-  assign detection_dead0_i__payload_d2[1:0] = _2039_;
-  always @(posedge clk)
-    detection_dead0_enable_d1 <= detection_dead0_enable;
-  assign _0669_ = detection_dead0_states__signal == 5'h1f;
-  assign _0488_[4:0] = detection_dead0_states__signal + 1'h1;
-  assign _0489_[4:0] = _0669_ ? 5'h00 : _0488_[4:0];
-  assign _0670_ = detection_dead0_states_write_at == 5'h1f;
-  assign _0490_[4:0] = detection_dead0_states_write_at + 1'h1;
-  assign _0491_[4:0] = _0670_ ? 5'h00 : _0490_[4:0];
-  assign _0671_ = detection_enables__signal == 5'h1f;
-  assign _0308_[4:0] = detection_enables__signal + 1'h1;
-  assign _0307_[4:0] = _0671_ ? 5'h00 : _0308_[4:0];
-  assign _0306_[4:0] = detection_enables_cleared + 1'h1;
-  assign _0682_ = detection_enables_cleared != 5'h1f;
-  assign _0672_ = ~ detection_threshold0_o__valid_34;
-  assign _0673_ = registers__request__payload[52] | _0672_;
-  assign _0674_ = detection_enables__signal == registers__request__payload[36:32];
-  assign _0675_ = _0673_ | _0674_;
-  assign _0676_ = _0680_ & _0675_;
-  assign _0679_ = ~ detection_enables_clearing;
-  assign _0680_ = _0678_ & _0679_;
-  assign _0681_ = _0680_ & registers__request__payload[52];
-  assign detection_enables__signature__addr = detection_threshold0_o__valid_34 ? detection_enables__signal : registers__request__payload[36:32];
-  assign detection_enables_writer__en = detection_enables_clearing | detection_enables_storing;
-  assign detection_enables_writer__addr = detection_enables_clearing ? detection_enables_cleared : registers__request__payload[36:32];
-  assign detection_enables_writer__data = detection_enables_clearing ? 1'h1 : registers__request__payload[0];
-  assign _0683_ = detection_enables_clearing ? _0682_ : 1'h0;
-  assign _0684_ = $signed(detection_energy0_current_d1_25) * $signed(detection_energy0_current_d1_25);
-  assign _0685_ = $signed(detection_energy0_current_d2) * $signed(detection_energy0_o__payload_d1);
-  assign _0431_[31:0] = $signed(detection_energy0_current_d1_d1) - $signed(detection_energy0_current_d2_d1);
-  assign _0686_ = $signed(detection_energy0_window_i__payload_d1) - $signed(detection_energy0_o__payload_36);
-  assign _0430_[35:0] = $signed(detection_energy0_old) + $signed(detection_energy0_change);
-  assign _0429_[35:0] = detection_energy0_sums_fresh ? { detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change[32], detection_energy0_change } : _0430_[35:0];
-  always @(posedge clk)
-    detection_energy0_current_d1 <= detection_energy0_once_i__payload_d1;
-  always @(posedge clk)
-    detection_energy0_current_d2 <= detection_energy0_current_d1;
-  always @(posedge clk)
-    detection_energy0_current_d1_25 <= detection_energy0_twice_i__payload_d1;
-  always @(posedge clk)
-    detection_energy0_current_d1_d1 <= _0684_;
-  always @(posedge clk)
-    detection_energy0_current_d2_d1 <= _0685_;
-  always @(posedge clk)
-    detection_energy0_i__payload_10 <= _0431_[31:0];
-  always @(posedge clk)
-    detection_energy0_total <= _0429_[35:0];
-  always @(posedge clk)
-    detection_energy0_once_i__payload_d1 <= detection_band0_o__payload_17;
-  assign _0687_ = detection_energy0_once_ring__signal == 7'h5f;
-  assign _0425_[6:0] = detection_energy0_once_ring__signal + 1'h1;
-  assign _0424_[6:0] = _0687_ ? 7'h00 : _0425_[6:0];
-  assign _0688_ = detection_energy0_once_ring_write_at == 7'h5f;
-  assign _0423_[6:0] = detection_energy0_once_ring_write_at + 1'h1;
-  assign _0422_[6:0] = _0688_ ? 7'h00 : _0423_[6:0];
-  assign _0392_[4:0] = detection_energy0_sums__signal + 1'h1;
-  assign _0393_[4:0] = _0689_ ? 5'h00 : _0392_[4:0];
-  assign _0689_ = detection_energy0_sums__signal == 5'h1f;
-  assign _0690_ = detection_energy0_sums_write_at == 5'h1f;
-  assign _0394_[4:0] = detection_energy0_sums_write_at + 1'h1;
-  assign _0395_[4:0] = _0690_ ? 5'h00 : _0394_[4:0];
-  assign _0417_[6:0] = detection_energy0_twice_ring__signal + 1'h1;
-  assign _0416_[6:0] = _0691_ ? 7'h00 : _0417_[6:0];
-  assign _0691_ = detection_energy0_twice_ring__signal == 7'h5f;
-  assign _0692_ = detection_energy0_twice_ring_write_at == 7'h5f;
-  assign _0415_[6:0] = detection_energy0_twice_ring_write_at + 1'h1;
-  assign _0414_[6:0] = _0692_ ? 7'h00 : _0415_[6:0];
-  assign detection_energy0_o__payload_36 = detection_energy0_window_ring_fresh ? 32'd0 : detection_energy0_window_old;
-  always @(posedge clk)
-    detection_energy0_window_i__payload_d1 <= detection_energy0_i__payload_10;
-  assign _0407_[8:0] = detection_energy0_window_ring__signal + 1'h1;
-  assign _0406_[8:0] = _0693_ ? 9'h000 : _0407_[8:0];
-  assign _0693_ = detection_energy0_window_ring__signal == 9'h17f;
-  assign _0694_ = detection_energy0_window_ring_write_at == 9'h17f;
-  assign _0405_[8:0] = detection_energy0_window_ring_write_at + 1'h1;
-  assign _0404_[8:0] = _0694_ ? 9'h000 : _0405_[8:0];
-  assign _0695_ = detection_flags__signal == 5'h1f;
-  assign _0313_[4:0] = detection_flags__signal + 1'h1;
-  assign _0312_[4:0] = _0695_ ? 5'h00 : _0313_[4:0];
-  assign _0696_ = detection_flags__signal != 5'h1f;
-  assign _0699_ = ~ detection_flags_first_round;
-  assign _0700_ = detection_flags_i__payload | detection_flags_first_round;
-  assign detection_flags_port_104_0 = detection_flags_known & detection_flags__signature__data;
-  assign detection_flags_writer__en = detection_i__valid_80 ? _0700_ : 1'h0;
-  assign _0743_ = detection_guard0_change[4] ^ detection_guard0_change[16];
-  assign _0747_ = detection_guard0_change[5] ^ detection_guard0_change[16];
-  assign _0702_ = detection_guard0_change[6] ^ detection_guard0_change[16];
-  assign _0703_ = detection_guard0_change[7] ^ detection_guard0_change[16];
-  assign _0704_ = detection_guard0_change[8] ^ detection_guard0_change[16];
-  assign _0705_ = detection_guard0_change[9] ^ detection_guard0_change[16];
-  assign _0706_ = detection_guard0_change[10] ^ detection_guard0_change[16];
-  assign _0707_ = detection_guard0_change[11] ^ detection_guard0_change[16];
-  assign _0708_ = detection_guard0_change[12] ^ detection_guard0_change[16];
-  assign _0709_ = detection_guard0_change[13] ^ detection_guard0_change[16];
-  assign _0710_ = detection_guard0_change[14] ^ detection_guard0_change[16];
-  assign _0711_ = detection_guard0_change[15] ^ detection_guard0_change[16];
-  assign _0713_ = & detection_guard0_position_time[6:0];
-  assign _0726_ = _0724_ | _0725_;
-  assign _0728_ = | detection_guard0_old_20[6:0];
-  assign _0729_ = | detection_guard0_old_20[8:7];
-  assign _0730_ = _0728_ | _0729_;
-  assign _0731_ = detection_guard0_new_leap >= 2'h2;
-  assign _0732_ = _0717_ ? _0730_ : _0731_;
-  assign _0701_ = detection_guard0_lasts_fresh ? 16'h0000 : detection_guard0_lasts_old;
-  assign _0733_ = | detection_guard0_old_20[13:9];
-  assign _0735_ = detection_guard0_ends & _0733_;
-  assign _0360_[4:0] = detection_guard0_old_20[13:9] - _0735_;
-  assign _0718_ = detection_guard0_old_20[8:7] >= 2'h2;
-  assign _0719_ = detection_guard0_old_20[6:0] >= 2'h3;
-  assign _0721_ = _0718_ & _0719_;
-  assign _0722_ = detection_guard0_old_20[6:0] >= 7'h59;
-  assign _0723_ = _0721_ | _0722_;
-  assign _0724_ = _0717_ & _0723_;
-  assign _0725_ = | detection_guard0_old_20[15:14];
-  assign _0737_ = detection_guard0_ends & _0725_;
-  assign _0356_[1:0] = detection_guard0_old_20[15:14] - _0737_;
-  assign detection_guard0_new_recovery = _0724_ ? 2'h3 : _0356_[1:0];
-  assign _0714_ = detection_guard0_old_20[8:7] == 2'h3;
-  assign _0715_ = detection_guard0_octave <= 2'h2;
-  assign _0716_ = _0714_ & _0715_;
-  assign _0717_ = detection_guard0__signal | _0716_;
-  assign _0739_ = detection_guard0_old_20[6:0] != 7'h5a;
-  assign _0355_[6:0] = detection_guard0_old_20[6:0] + _0739_;
-  assign _0740_ = detection_guard0_old_20[13:9] + 2'h2;
-  assign _0741_ = detection_guard0_octave >= _0740_;
-  assign _0742_ = detection_guard0_octave >= 4'h8;
-  assign _0354_[0] = _0742_ ? 1'h1 : 1'h0;
-  assign _0744_ = detection_guard0_octave > detection_guard0_old_20[13:9];
-  assign _0745_ = _0741_ ? { 1'h1, _0354_[0] } : { 1'h0, _0744_ };
-  assign _0746_ = detection_guard0_octave >= detection_guard0_old_20[13:9];
-  always @(posedge clk)
-    detection_guard0_i__payload_d1 <= lanes_lane_samples__0__payload;
-  always @(posedge clk)
-    detection_guard0_change <= _0712_;
-  always @(posedge clk)
-    detection_guard0__signal <= _0720_;
-  assign _0712_ = $signed(detection_guard0_i__payload_d1) - $signed(_0701_);
-  assign _0720_ = ! detection_guard0_change;
-  assign _0727_ = detection_guard0_change[0] ^ detection_guard0_change[16];
-  assign _0734_ = detection_guard0_change[1] ^ detection_guard0_change[16];
-  assign _0736_ = detection_guard0_change[2] ^ detection_guard0_change[16];
-  assign _0738_ = detection_guard0_change[3] ^ detection_guard0_change[16];
-  assign detection_guard0_new_leap = _0717_ ? detection_guard0_old_20[8:7] : _0745_;
-  assign detection_guard0_new_run = _0717_ ? _0355_[6:0] : 7'h00;
-  assign _0748_ = _0746_ ? detection_guard0_octave : _0360_[4:0];
-  assign detection_guard0_new_reach = _0717_ ? _0360_[4:0] : _0748_;
-  assign _0343_[0] = _0727_ ? 1'h1 : 1'h0;
-  assign _0342_[1:0] = _0734_ ? 2'h2 : { 1'h0, _0343_[0] };
-  assign _0341_[1:0] = _0736_ ? 2'h3 : _0342_[1:0];
-  assign _0340_[2:0] = _0738_ ? 3'h4 : { 1'h0, _0341_[1:0] };
-  assign _0339_[2:0] = _0743_ ? 3'h5 : _0340_[2:0];
-  assign _0338_[2:0] = _0747_ ? 3'h6 : _0339_[2:0];
-  assign _0337_[2:0] = _0702_ ? 3'h7 : _0338_[2:0];
-  assign _0336_[3:0] = _0703_ ? 4'h8 : { 1'h0, _0337_[2:0] };
-  assign _0335_[3:0] = _0704_ ? 4'h9 : _0336_[3:0];
-  assign _0333_[3:0] = _0705_ ? 4'ha : _0335_[3:0];
-  assign _0332_[3:0] = _0706_ ? 4'hb : _0333_[3:0];
-  assign _0331_[3:0] = _0707_ ? 4'hc : _0332_[3:0];
-  assign _0330_[3:0] = _0708_ ? 4'hd : _0331_[3:0];
-  assign _0328_[3:0] = _0709_ ? 4'he : _0330_[3:0];
-  assign _0327_[3:0] = _0710_ ? 4'hf : _0328_[3:0];
-  assign _0749_ = detection_guard0_lasts__signal == 5'h1f;
-  assign _0321_[4:0] = detection_guard0_lasts__signal + 1'h1;
-  assign _0322_[4:0] = _0749_ ? 5'h00 : _0321_[4:0];
-  assign _0750_ = detection_guard0_lasts_write_at == 5'h1f;
-  assign _0324_[4:0] = detection_guard0_lasts_write_at + 1'h1;
-  assign _0325_[4:0] = _0750_ ? 5'h00 : _0324_[4:0];
-  assign _0751_ = detection_guard0_position_slot == 5'h1e;
-  assign _0316_[31:0] = detection_guard0_position_time + 1'h1;
-  assign _0314_[4:0] = detection_guard0_position_slot + 1'h1;
-  assign _0315_[4:0] = detection_guard0_position_last ? 5'h00 : _0314_[4:0];
-  assign _0317_[4:0] = detection_guard0_states__signal + 1'h1;
-  assign _0318_[4:0] = _0752_ ? 5'h00 : _0317_[4:0];
-  assign _0752_ = detection_guard0_states__signal == 5'h1f;
-  assign _0753_ = detection_guard0_states_write_at == 5'h1f;
-  assign _0319_[4:0] = detection_guard0_states_write_at + 1'h1;
-  assign _0320_[4:0] = _0753_ ? 5'h00 : _0319_[4:0];
-  assign _0779_ = detection_energy0_total[35] | detection_doubtful;
-  assign _0781_ = detection_threshold0_held_level > 7'h65;
-  assign _0782_ = detection_threshold0_held_level > detection_threshold0_old[18:6];
-  assign _0754_ = detection_threshold0_states_fresh ? _0781_ : _0782_;
-  assign _0755_ = detection_threshold0_barred_d6 | detection_threshold0_stuck_d6;
-  assign _0756_ = ~ _0755_;
-  assign _0757_ = $signed(detection_threshold0_over_k) > $signed({ 1'h0, detection_threshold0_old[18:6] });
-  assign _0758_ = _0756_ & _0757_;
-  assign _0759_ = _0485_[4:0] >= 4'h8;
-  assign _0760_ = _0485_[4:0] <= 5'h10;
-  assign _0761_ = _0759_ & _0760_;
-  assign _0769_ = _0768_ ? 5'h18 : 5'h06;
-  assign _0770_ = _0766_ ? 7'h60 : { 2'h0, _0769_ };
-  assign _0771_ = _0765_ ? 9'h180 : { 2'h0, _0770_ };
-  assign _0772_ = _0764_ ? 11'h600 : { 2'h0, _0771_ };
-  assign _0762_ = _0485_[4:0] == 5'h14;
-  assign _0763_ = detection_threshold0_stuck_d6 | _0762_;
-  assign _0764_ = _0485_[4:0] < 1'h1;
-  assign _0765_ = _0485_[4:0] < 2'h2;
-  assign _0766_ = _0485_[4:0] < 3'h4;
-  assign _0768_ = _0485_[4:0] < 5'h10;
-  assign _0484_[4:0] = _0768_ ? 5'h08 : 5'h1a;
-  assign _0483_[6:0] = _0766_ ? 7'h20 : { 2'h3, _0484_[4:0] };
-  assign _0482_[8:0] = _0765_ ? 9'h080 : { 2'h3, _0483_[6:0] };
-  assign _0774_ = detection_threshold0__signal ? { 1'h0, detection_threshold0_up_d1 } : { detection_threshold0_down_d1[9], detection_threshold0_down_d1[10:0] };
-  assign _0481_[19:0] = $signed({ 1'h0, detection_threshold0_median }) + $signed(_0774_);
-  assign _0485_[4:0] = detection_threshold0_states_fresh ? 5'h00 : detection_threshold0_old[23:19];
-  assign _0775_ = & detection_threshold0_position_time[6:0];
-  assign _0776_ = detection_threshold0_held_level <= 8'he5;
-  assign _0778_ = detection_threshold0_stuck_53 | _0777_;
-  assign detection_dead0_i__payload_above = detection_threshold0__signal_32 & detection_dead0_i__payload_listening;
-  assign _0780_ = $signed(detection_threshold0_moved) < $signed(14'h1940);
-  assign detection_threshold0_new_median = _0780_ ? 19'h01940 : detection_threshold0_moved[18:0];
-  assign detection_threshold0_lively = detection_threshold0_median[18:6] > 9'h125;
-  always @(posedge clk)
-    detection_threshold0_o__payload_d1 <= detection_threshold0_log_k_o__payload;
-  always @(posedge clk)
-    detection_threshold0_barred_d1 <= _0779_;
-  always @(posedge clk)
-    detection_threshold0_barred_d2 <= detection_threshold0_barred_d1;
-  always @(posedge clk)
-    detection_threshold0_barred_d3 <= detection_threshold0_barred_d2;
-  always @(posedge clk)
-    detection_threshold0_barred_d4 <= detection_threshold0_barred_d3;
-  always @(posedge clk)
-    detection_threshold0_barred_d5 <= detection_threshold0_barred_d4;
-  always @(posedge clk)
-    detection_threshold0_barred_d6 <= detection_threshold0_barred_d5;
-  assign _0487_[34:0] = ~ detection_energy0_total[34:0];
-  assign _0486_[34:0] = detection_energy0_total[35] ? _0487_[34:0] : detection_energy0_total[34:0];
-  assign _0767_ = detection_threshold0_log_energy_o__payload + 8'h80;
-  assign _0773_ = _0767_ - detection_threshold0_o__payload_d1;
-  assign _0783_ = | detection_threshold0_i__payload[34:32];
-  assign _0469_[36:0] = _0783_ ? { 29'h00000000, detection_threshold0_i__payload[34:27] } : { detection_threshold0_i__payload[31:0], 5'h00 };
-  assign _0784_ = | _0469_[36:21];
-  assign _0468_[20:0] = _0784_ ? _0469_[36:16] : _0469_[20:0];
-  assign _0785_ = | detection_threshold0_log_energy_step1[20:13];
-  assign _0470_[12:0] = _0785_ ? detection_threshold0_log_energy_step1[20:8] : detection_threshold0_log_energy_step1[12:0];
-  assign _0786_ = | _0470_[12:9];
-  assign _0471_[8:0] = _0786_ ? _0470_[12:4] : _0470_[8:0];
-  assign _0787_ = | detection_threshold0_log_energy_step3[8:7];
-  assign _0472_[6:0] = _0787_ ? detection_threshold0_log_energy_step3[8:2] : detection_threshold0_log_energy_step3[6:0];
-  assign _0473_[4:0] = _0472_[6] ? _0472_[5:1] : _0472_[4:0];
-  assign _0788_ = detection_threshold0_log_energy_step5[4:0] == 5'h1f;
-  assign _0789_ = detection_threshold0_log_energy_step5[4:0] == 5'h1e;
-  assign _0790_ = detection_threshold0_log_energy_step5[4:0] == 5'h1d;
-  assign _0791_ = detection_threshold0_log_energy_step5[4:0] == 5'h1c;
-  assign _0792_ = detection_threshold0_log_energy_step5[4:0] == 5'h1b;
-  assign _0793_ = detection_threshold0_log_energy_step5[4:0] == 5'h1a;
-  assign _0794_ = detection_threshold0_log_energy_step5[4:0] == 5'h19;
-  assign _0795_ = detection_threshold0_log_energy_step5[4:0] == 5'h18;
-  assign _0796_ = detection_threshold0_log_energy_step5[4:0] == 5'h17;
-  assign _0797_ = detection_threshold0_log_energy_step5[4:0] == 5'h16;
-  assign _0798_ = detection_threshold0_log_energy_step5[4:0] == 5'h15;
-  assign _0799_ = detection_threshold0_log_energy_step5[4:0] == 5'h14;
-  assign _0800_ = detection_threshold0_log_energy_step5[4:0] == 5'h13;
-  assign _0801_ = detection_threshold0_log_energy_step5[4:0] == 5'h12;
-  assign _0802_ = detection_threshold0_log_energy_step5[4:0] == 5'h11;
-  assign _0803_ = detection_threshold0_log_energy_step5[4:0] == 5'h10;
-  assign _0804_ = detection_threshold0_log_energy_step5[4:0] == 4'hf;
-  assign _0805_ = detection_threshold0_log_energy_step5[4:0] == 4'he;
-  assign _0806_ = detection_threshold0_log_energy_step5[4:0] == 4'hd;
-  assign _0807_ = detection_threshold0_log_energy_step5[4:0] == 4'hc;
-  assign _0808_ = detection_threshold0_log_energy_step5[4:0] == 4'hb;
-  assign _0809_ = detection_threshold0_log_energy_step5[4:0] == 4'ha;
-  assign _0810_ = detection_threshold0_log_energy_step5[4:0] == 4'h9;
-  assign _0811_ = detection_threshold0_log_energy_step5[4:0] == 4'h8;
-  assign _0812_ = detection_threshold0_log_energy_step5[4:0] == 3'h7;
-  assign _0813_ = detection_threshold0_log_energy_step5[4:0] == 3'h6;
-  assign _0814_ = detection_threshold0_log_energy_step5[4:0] == 3'h5;
-  assign _0815_ = detection_threshold0_log_energy_step5[4:0] == 3'h4;
-  assign _0816_ = detection_threshold0_log_energy_step5[4:0] == 2'h3;
-  assign _0817_ = detection_threshold0_log_energy_step5[4:0] == 2'h2;
-  assign _0818_ = detection_threshold0_log_energy_step5[4:0] == 1'h1;
-  assign _0455_[12:0] = _0819_ ? { 6'h00, detection_k[9:3] } : { detection_k[7:0], 5'h00 };
-  assign _0820_ = | _0455_[12:9];
-  assign _0819_ = | detection_k[9:8];
-  assign _0454_[8:0] = _0820_ ? _0455_[12:4] : _0455_[8:0];
-  assign _0821_ = | detection_threshold0_log_k_step1[8:7];
-  assign _0456_[6:0] = _0821_ ? detection_threshold0_log_k_step1[8:2] : detection_threshold0_log_k_step1[6:0];
-  assign _0458_[4:0] = _0456_[6] ? _0456_[5:1] : _0456_[4:0];
-  assign _0822_ = detection_threshold0_log_k_step3[4:0] == 5'h1f;
-  assign _0823_ = detection_threshold0_log_k_step3[4:0] == 5'h1e;
-  assign _0824_ = detection_threshold0_log_k_step3[4:0] == 5'h1d;
-  assign _0825_ = detection_threshold0_log_k_step3[4:0] == 5'h1c;
-  assign _0826_ = detection_threshold0_log_k_step3[4:0] == 5'h1b;
-  assign _0827_ = detection_threshold0_log_k_step3[4:0] == 5'h1a;
-  assign _0828_ = detection_threshold0_log_k_step3[4:0] == 5'h19;
-  assign _0829_ = detection_threshold0_log_k_step3[4:0] == 5'h18;
-  assign _0830_ = detection_threshold0_log_k_step3[4:0] == 5'h17;
-  assign _0831_ = detection_threshold0_log_k_step3[4:0] == 5'h16;
-  assign _0832_ = detection_threshold0_log_k_step3[4:0] == 5'h15;
-  assign _0833_ = detection_threshold0_log_k_step3[4:0] == 5'h14;
-  assign _0834_ = detection_threshold0_log_k_step3[4:0] == 5'h13;
-  assign _0835_ = detection_threshold0_log_k_step3[4:0] == 5'h12;
-  assign _0836_ = detection_threshold0_log_k_step3[4:0] == 5'h11;
-  assign _0837_ = detection_threshold0_log_k_step3[4:0] == 5'h10;
-  assign _0838_ = detection_threshold0_log_k_step3[4:0] == 4'hf;
-  assign _0839_ = detection_threshold0_log_k_step3[4:0] == 4'he;
-  assign _0840_ = detection_threshold0_log_k_step3[4:0] == 4'hd;
-  assign _0841_ = detection_threshold0_log_k_step3[4:0] == 4'hc;
-  assign _0842_ = detection_threshold0_log_k_step3[4:0] == 4'hb;
-  assign _0843_ = detection_threshold0_log_k_step3[4:0] == 4'ha;
-  assign _0844_ = detection_threshold0_log_k_step3[4:0] == 4'h9;
-  assign _0845_ = detection_threshold0_log_k_step3[4:0] == 4'h8;
-  assign _0846_ = detection_threshold0_log_k_step3[4:0] == 3'h7;
-  assign _0847_ = detection_threshold0_log_k_step3[4:0] == 3'h6;
-  assign _0848_ = detection_threshold0_log_k_step3[4:0] == 3'h5;
-  assign _0849_ = detection_threshold0_log_k_step3[4:0] == 3'h4;
-  assign _0850_ = detection_threshold0_log_k_step3[4:0] == 2'h3;
-  assign _0851_ = detection_threshold0_log_k_step3[4:0] == 2'h2;
-  assign _0852_ = detection_threshold0_log_k_step3[4:0] == 1'h1;
-  assign _0853_ = detection_threshold0_position_slot == 5'h1e;
-  assign _0435_[31:0] = detection_threshold0_position_time + 1'h1;
-  assign _0433_[4:0] = detection_threshold0_position_slot + 1'h1;
-  assign _0434_[4:0] = detection_threshold0_position_last ? 5'h00 : _0433_[4:0];
-  assign _0859_ = ~ detection_threshold0_stuck_53;
-  assign _0860_ = _0854_ & _0859_;
-  assign detection_threshold0_new_49_all_faint = detection_threshold0_ends | _0860_;
-  assign _0861_ = detection_threshold0_old_45_stage < 5'h10;
-  assign _0777_ = detection_threshold0_old_45_stage == 5'h14;
-  assign _0854_ = detection_threshold0_old_45_all_faint & detection_threshold0_faint;
-  assign _0855_ = detection_threshold0_ends & _0860_;
-  assign _0856_ = _0855_ & detection_threshold0_lively;
-  assign _0857_ = detection_threshold0_old_45_stage != 5'h10;
-  assign _0437_[4:0] = detection_threshold0_old_45_stage + detection_threshold0_ends;
-  assign _0438_[4:0] = detection_threshold0_stuck_53 ? 5'h00 : _0437_[4:0];
-  assign _0858_ = detection_threshold0_faint | detection_threshold0_stuck_53;
-  assign _0439_[2:0] = _0858_ ? 3'h4 : 3'h3;
-  assign _0440_[4:0] = detection_threshold0_old_45_stage - detection_threshold0_ends;
-  assign _0441_[4:0] = detection_threshold0__signal_32 ? 5'h13 : _0440_[4:0];
-  assign _0862_ = _0857_ ? _0441_[4:0] : detection_threshold0_old_45_stage;
-  assign _0863_ = _0856_ ? 5'h14 : _0862_;
-  assign _0864_ = _0777_ ? { 2'h2, _0439_[2:0] } : _0863_;
-  assign _0865_ = detection_threshold0_stuck_53 ? 5'h11 : _0864_;
-  assign detection_threshold0_new_49_stage = _0861_ ? _0438_[4:0] : _0865_;
-  assign _0443_[4:0] = detection_threshold0_states__signal + 1'h1;
-  assign _0444_[4:0] = _0866_ ? 5'h00 : _0443_[4:0];
-  assign _0866_ = detection_threshold0_states__signal == 5'h1f;
-  assign _0867_ = detection_threshold0_states_write_at == 5'h1f;
-  assign _0446_[4:0] = detection_threshold0_states_write_at + 1'h1;
-  assign _0447_[4:0] = _0867_ ? 5'h00 : _0446_[4:0];
-  assign _0868_ = detection_thresholds__signal == 5'h1f;
-  assign _0305_[4:0] = detection_thresholds__signal + 1'h1;
-  assign _0304_[4:0] = _0868_ ? 5'h00 : _0305_[4:0];
-  assign _0303_[4:0] = detection_thresholds_cleared + 1'h1;
-  assign _0879_ = detection_thresholds_cleared != 5'h1f;
-  assign _0869_ = ~ band0_low_o__valid;
-  assign _0870_ = registers__request__payload[52] | _0869_;
-  assign _0871_ = detection_thresholds__signal == registers__request__payload[36:32];
-  assign _0872_ = _0870_ | _0871_;
-  assign _0873_ = _0877_ & _0872_;
-  assign _0876_ = ~ detection_thresholds_clearing;
-  assign _0877_ = _0875_ & _0876_;
-  assign _0878_ = _0877_ & registers__request__payload[52];
-  assign detection_thresholds__signature__addr = band0_low_o__valid ? detection_thresholds__signal : registers__request__payload[36:32];
-  assign detection_thresholds_writer__en = detection_thresholds_clearing | detection_thresholds_storing;
-  assign detection_thresholds_writer__addr = detection_thresholds_clearing ? detection_thresholds_cleared : registers__request__payload[36:32];
-  assign detection_thresholds_writer__data = detection_thresholds_clearing ? 10'h034 : registers__request__payload[9:0];
-  assign _0880_ = detection_thresholds_clearing ? _0879_ : 1'h0;
-  assign _0881_ = { features_noises_value, 8'h00 } + { features_noises_value, 5'h00 };
-  assign _0883_ = _0881_ + { features_noises_value, 3'h0 };
-  assign _0347_[27:0] = _0883_ - { features_noises_value, 1'h0 };
-  assign _0882_ = | features__signal;
-  assign _0348_[5:0] = features__signal - _0882_;
-  assign _0884_ = features_index == 5'h1f;
-  assign _0351_[4:0] = features_index + 1'h1;
-  assign _0357_[4:0] = _0884_ ? 5'h00 : _0351_[4:0];
-  assign _0358_[4:0] = _0882_ ? _0357_[4:0] : { 3'hx, features_index[1], 1'hx };
-  assign _0359_[5:0] = schedule_job[10:5] + features_index;
-  assign _0363_[5:0] = _0359_[5:0] - 5'h1f;
-  assign _0885_ = schedule_start ? 5'h1d : _0358_[4:0];
-  assign _0886_ = schedule_start ? 6'h26 : _0348_[5:0];
-  assign features_noise0_new[18:0] = features_noise0_time_d1 ? 19'h00000 : features_noise0_added_d1[18:0];
-  assign _0893_ = ~ features_noise0_added_d1[18];
-  assign _0903_ = features_noise0_time_d1 & _0893_;
-  assign _0904_ = features_noise0_updates_d1 + 1'h1;
-  assign _0905_ = - features_noise0_updates_d1;
-  assign _0906_ = features_noise0_added_d1_9 ? { 1'h0, _0904_ } : { _0905_[25], _0905_ };
-  assign _0289_[26:0] = $signed(features_noise0_added_d1[45:19]) + $signed(_0906_);
-  assign features_noise0_new_13_median = _0903_ ? _0289_[26:0] : features_noise0_added_d1[45:19];
-  assign _0291_[17:0] = $signed(_0294_[17:0]) + $signed(alignment0_i__payload_d1[15:0]);
-  assign _0887_ = _0294_[18] | alignment0_i__payload_d1[17];
-  assign _0294_[18:0] = features_noise0_states_fresh ? 19'h00000 : features_noise0_old[18:0];
-  assign _0888_ = alignment0_i__valid_d1_d1 & features_noise0_position_last;
-  assign _0890_ = _0888_ & _0889_;
-  assign _0891_ = features_noise0_updates != 10'h200;
-  assign _0892_ = _0890_ & _0891_;
-  assign _0297_[9:0] = features_noise0_updates + 1'h1;
-  assign _0894_ = $signed(features_noise0_added[17:0]) > $signed({ 1'h0, features_noise0_added_median[26:9] });
-  assign _0895_ = - features_noise0_added_median[26:9];
-  assign _0896_ = $signed(features_noise0_added[17:0]) < $signed(_0895_);
-  assign _0897_ = _0894_ | _0896_;
-  assign _0898_ = features_noise0_updates < 7'h40;
-  assign _0899_ = features_noise0_updates < 8'h80;
-  assign _0900_ = features_noise0_updates < 10'h200;
-  assign _0901_ = _0900_ ? features_noise0_added_median[26:6] : { 3'h0, features_noise0_added_median[26:9] };
-  assign _0902_ = _0899_ ? features_noise0_added_median[26:4] : { 2'h0, _0901_ };
-  assign _0301_[22:0] = _0898_ ? features_noise0_added_median[24:2] : _0902_;
-  assign _0889_ = & features_noise0_position_time[1:0];
-  always @(posedge clk)
-    features_noise0_added_d1_9 <= _0897_;
-  always @(posedge clk)
-    features_noise0_added_d1 <= { features_noise0_added_median, features_noise0_added[18:0] };
-  always @(posedge clk)
-    features_noise0_time_d1 <= _0889_;
-  assign _0907_ = features_noise0_position_slot == 5'h1e;
-  assign _0479_[31:0] = features_noise0_position_time + 1'h1;
-  assign _0477_[4:0] = features_noise0_position_slot + 1'h1;
-  assign _0478_[4:0] = features_noise0_position_last ? 5'h00 : _0477_[4:0];
-  assign _0908_ = features_noise0_states__signal == 5'h1f;
-  assign _0346_[4:0] = features_noise0_states__signal + 1'h1;
-  assign _0345_[4:0] = _0908_ ? 5'h00 : _0346_[4:0];
-  assign _0909_ = features_noise0_states_write_at == 5'h1f;
-  assign _0334_[4:0] = features_noise0_states_write_at + 1'h1;
-  assign _0329_[4:0] = _0909_ ? 5'h00 : _0334_[4:0];
-  always @(posedge clk)
-    features_noises_value <= features_noises__signature__data;
-  assign _0910_ = | features_noises_position_time[5:0];
-  assign _0911_ = ~ _0910_;
-  assign features_noises_writer__en = alignment0_i__valid_d1_d1 & _0911_;
-  assign _0912_ = features_noises_position_slot == 5'h1e;
-  assign _0457_[31:0] = features_noises_position_time + 1'h1;
-  assign _0442_[4:0] = features_noises_position_slot + 1'h1;
-  assign _0445_[4:0] = features_noises_position_last ? 5'h00 : _0442_[4:0];
-  always @(posedge clk)
-    features_samples_slot_10 <= schedule_job[4:0];
-  always @(posedge clk)
-    features_samples_value <= features_samples__signature__data;
-  assign _0913_ = features_samples_position_slot == 5'h1e;
-  assign _0398_[31:0] = features_samples_position_time + 1'h1;
-  assign _0396_[4:0] = features_samples_position_slot + 1'h1;
-  assign _0397_[4:0] = features_samples_position_last ? 5'h00 : _0396_[4:0];
-  assign _0914_ = ~ features_wavelet_level1__signal;
-  assign _0917_ = features_i__valid_16 & features_wavelet_level1__signal;
-  assign _0919_ = $signed({ features_wavelet_level1_odd, 15'h0000 }) - $signed({ features_wavelet_level1_odd, 12'h000 });
-  assign _0366_[31:0] = $signed(_0919_) - $signed({ features_wavelet_level1_odd, 8'h00 });
-  assign _0373_[31:0] = $signed(_0366_[31:0]) - $signed({ features_wavelet_level1_odd, 5'h00 });
-  assign _0374_[31:0] = $signed(_0373_[31:0]) - $signed({ features_wavelet_level1_odd, 3'h0 });
-  assign _0375_[31:0] = $signed(_0374_[31:0]) + $signed({ features_wavelet_level1_odd, 1'h0 });
-  assign _0377_[31:0] = $signed(_0375_[31:0]) + $signed(15'h2000);
-  assign _0379_[17:0] = $signed(features_wavelet_level1_even) + $signed(_0377_[31:14]);
-  assign _0915_ = $signed(features_wavelet_level1_smooth) + $signed(features_wavelet_level1_earlier);
-  assign _0916_ = $signed({ features_wavelet_level1_odd_d1, 2'h0 }) + $signed({ features_wavelet_level1_earlier, 1'h0 });
-  assign _0402_[33:0] = $signed({ features_wavelet_level1_both, 15'h0000 }) - $signed({ features_wavelet_level1_both, 12'h000 });
-  assign _0403_[33:0] = $signed(_0402_[33:0]) - $signed({ features_wavelet_level1_both, 8'h00 });
-  assign _0411_[33:0] = $signed(_0403_[33:0]) - $signed({ features_wavelet_level1_both, 5'h00 });
-  assign _0412_[33:0] = $signed(_0411_[33:0]) - $signed({ features_wavelet_level1_both, 3'h0 });
-  assign _0426_[33:0] = $signed(_0412_[33:0]) + $signed({ features_wavelet_level1_both, 1'h0 });
-  assign _0432_[33:0] = $signed(_0426_[33:0]) + $signed(15'h2000);
-  assign _0448_[19:0] = $signed(features_wavelet_level1_rest) - $signed(_0432_[33:14]);
-  assign _0449_[19:0] = $signed({ features_wavelet_level1_earlier, 2'h0 }) - $signed(_0448_[19:0]);
-  assign _0450_[32:0] = $signed({ features_wavelet_level1_updated, 13'h0000 }) + $signed({ features_wavelet_level1_updated, 8'h00 });
-  assign _0451_[32:0] = $signed(_0450_[32:0]) + $signed({ features_wavelet_level1_updated, 5'h00 });
-  assign _0452_[32:0] = $signed(_0451_[32:0]) + $signed(features_wavelet_level1_updated);
-  assign _0453_[32:0] = $signed(_0452_[32:0]) + $signed(17'h08000);
-  assign _0918_ = _0917_ & features_wavelet_level1_primed;
-  always @(posedge clk)
-    features_wavelet_level1_odd_d1 <= features_wavelet_level1_odd;
-  assign _0920_ = ~ features_wavelet_level2__signal;
-  assign _0923_ = features_wavelet_level1_o__valid & features_wavelet_level2__signal;
-  assign _0925_ = $signed({ features_wavelet_level2_odd, 15'h0000 }) - $signed({ features_wavelet_level2_odd, 12'h000 });
-  assign _0275_[32:0] = $signed(_0925_) - $signed({ features_wavelet_level2_odd, 8'h00 });
-  assign _0274_[32:0] = $signed(_0275_[32:0]) - $signed({ features_wavelet_level2_odd, 5'h00 });
-  assign _0273_[32:0] = $signed(_0274_[32:0]) - $signed({ features_wavelet_level2_odd, 3'h0 });
-  assign _0272_[32:0] = $signed(_0273_[32:0]) + $signed({ features_wavelet_level2_odd, 1'h0 });
-  assign _0270_[32:0] = $signed(_0272_[32:0]) + $signed(15'h2000);
-  assign _0269_[18:0] = $signed(features_wavelet_level2_even) + $signed(_0270_[32:14]);
-  assign _0921_ = $signed(features_wavelet_level2_smooth) + $signed(features_wavelet_level2_earlier);
-  assign _0922_ = $signed({ features_wavelet_level2_odd_d1, 2'h0 }) + $signed({ features_wavelet_level2_earlier, 1'h0 });
-  assign _0268_[34:0] = $signed({ features_wavelet_level2_both, 15'h0000 }) - $signed({ features_wavelet_level2_both, 12'h000 });
-  assign _0262_[34:0] = $signed(_0268_[34:0]) - $signed({ features_wavelet_level2_both, 8'h00 });
-  assign _0261_[34:0] = $signed(_0262_[34:0]) - $signed({ features_wavelet_level2_both, 5'h00 });
-  assign _0260_[34:0] = $signed(_0261_[34:0]) - $signed({ features_wavelet_level2_both, 3'h0 });
-  assign _0259_[34:0] = $signed(_0260_[34:0]) + $signed({ features_wavelet_level2_both, 1'h0 });
-  assign _0258_[34:0] = $signed(_0259_[34:0]) + $signed(15'h2000);
-  assign _0257_[20:0] = $signed(features_wavelet_level2_rest) - $signed(_0258_[34:14]);
-  assign _0256_[20:0] = $signed({ features_wavelet_level2_earlier, 2'h0 }) - $signed(_0257_[20:0]);
-  assign _0255_[33:0] = $signed({ features_wavelet_level2_updated, 13'h0000 }) + $signed({ features_wavelet_level2_updated, 8'h00 });
-  assign _0254_[33:0] = $signed(_0255_[33:0]) + $signed({ features_wavelet_level2_updated, 5'h00 });
-  assign _0253_[33:0] = $signed(_0254_[33:0]) + $signed(features_wavelet_level2_updated);
-  assign _0252_[33:0] = $signed(_0253_[33:0]) + $signed(17'h08000);
-  assign _0924_ = _0923_ & features_wavelet_level2_primed;
-  always @(posedge clk)
-    features_wavelet_level2_odd_d1 <= features_wavelet_level2_odd;
-  assign _0942_ = registers__request__valid & _0926_;
-  assign _0927_ = ~ registers__reply__valid;
-  assign _0938_ = _0942_ & _0927_;
-  assign _0952_ = ! registers__request__payload[51:37];
-  assign _0940_ = registers__request__payload[36:32] < 6'h20;
-  assign _0960_ = _0952_ & _0940_;
-  assign _0926_ = ~ file__signal;
-  assign _0939_ = registers__request__payload[51:37] == 1'h1;
-  assign _0941_ = _0939_ & _0940_;
-  assign _0943_ = registers__request__payload[51:37] == 2'h2;
-  assign _0944_ = _0943_ & _0940_;
-  assign _0945_ = registers__request__payload[51:32] == 7'h60;
-  assign _0946_ = registers__request__payload[51:32] == 7'h61;
-  assign _0947_ = registers__request__payload[51:40] == 1'h1;
-  assign _0948_ = registers__request__payload[39:32] < 9'h100;
-  assign _0949_ = _0947_ & _0948_;
-  assign _0950_ = registers__request__payload[51:37] == 5'h10;
-  assign _0951_ = _0950_ & _0940_;
-  assign _0953_ = registers__request__payload[51:43] == 8'h80;
-  assign _0954_ = registers__request__payload[42:32] < 12'h800;
-  assign _0955_ = _0953_ & _0954_;
-  assign _0874_ = ~ detection_thresholds__signal_7;
-  assign _0875_ = file_k_selected & _0874_;
-  assign _0677_ = ~ detection_enables__signal_7;
-  assign _0678_ = file_enable_selected & _0677_;
-  assign _0697_ = ~ detection_flags__signal_6;
-  assign _0698_ = file_stuck_selected & _0697_;
-  assign _0963_ = | { _0957_, _0959_, _0962_, _0875_, _0678_, _0698_ };
-  assign _0964_ = ~ _0963_;
-  assign _0965_ = file__signal & _0964_;
-  assign _0966_ = ~ _0965_;
-  assign _0967_ = file__signal & _0966_;
-  assign _0968_ = _0938_ | _0967_;
-  assign _0969_ = file_k_selected ? detection_k : 10'h000;
-  assign _0970_ = file_enable_selected ? detection_dead0_enable : 1'h0;
-  assign _0427_[9:0] = _0969_ | _0970_;
-  assign _0971_ = file_frozen_selected ? file_port_1535_0 : 1'h0;
-  assign _0972_ = { 22'h000000, _0427_[9:0] } | _0971_;
-  assign _0928_ = file_t1_selected ? file_fields__t1 : 8'h00;
-  assign _0929_ = _0972_ | _0928_;
-  assign _0930_ = file_t2_selected ? file_fields__t2 : 8'h00;
-  assign _0931_ = _0929_ | _0930_;
-  assign _0932_ = file_sizes_selected ? file_port_1564_0 : 16'h0000;
-  assign _0933_ = _0931_ | _0932_;
-  assign _0934_ = file_stuck_selected ? detection_flags_port_104_0 : 1'h0;
-  assign _0935_ = _0933_ | _0934_;
-  assign _0936_ = file_means_selected ? file_port_1593_0 : 22'h000000;
-  assign _0937_ = _0935_ | _0936_;
-  assign _0957_ = file_frozen_selected & _0956_;
-  assign _0975_ = _0957_ & _0974_;
-  assign _0976_ = ~ frozen_clearing;
-  assign _0977_ = _0975_ & _0976_;
-  assign _0271_[4:0] = frozen__signal + 1'h1;
-  assign _0973_ = frozen__signal != 5'h1f;
-  assign frozen__signature__addr = clustering_means__held ? schedule_job[4:0] : registers__request__payload[36:32];
-  assign file_port_1535_0 = registers__request__payload[52] ? 1'h0 : clustering_frozen__old;
-  assign _0956_ = ~ frozen_done;
-  assign _0978_ = _0977_ & registers__request__payload[52];
-  assign _0979_ = clustering_means__held ? 1'h0 : registers__request__payload[0];
-  assign frozen_writer__data = frozen_clearing ? 1'h0 : _0979_;
-  assign _0980_ = clustering_means__held ? 5'h00 : registers__request__payload[36:32];
-  assign frozen_writer__addr = frozen_clearing ? frozen__signal : _0980_;
-  assign _0981_ = clustering_means__held ? 1'h0 : _0978_;
-  assign frozen_writer__en = frozen_clearing ? 1'h1 : _0981_;
-  assign _0982_ = frozen_clearing ? _0973_ : 1'h0;
-  assign _0983_ = lanes_queue_level < 6'h24;
-  assign _0987_ = ~ hold;
-  assign _0991_ = _0983_ & _0987_;
-  assign schedule_frames_position_step = samples__valid & samples__ready;
-  assign _0990_ = ~ lanes_events__valid;
-  assign _0984_ = ends__ready | _0990_;
-  assign _0985_ = lanes_sent | lanes_lowest;
-  assign _0986_ = lanes_queue_r_en ? 1'h0 : _0985_;
-  assign _0283_[5:0] = lanes_unanswered + lanes_lane_samples__0__valid;
-  assign _0284_[5:0] = _0283_[5:0] - alignment0_write;
-  assign lanes_queue_w_en = alignment0_write & alignment0_o__payload;
-  assign _0988_ = ~ lanes_sent;
-  assign _0989_ = lanes_queue_r_data[0] & _0988_;
-  assign _0285_[0] = - _0989_;
-  assign lanes_lowest = _0989_ & _0285_[0];
-  assign _0992_ = _0989_ == lanes_lowest;
-  assign idle_184 = ! { lanes_events__valid, lanes_queue_level, lanes_unanswered, lanes_lane_samples__0__valid };
-  assign _0993_ = lanes_queue_r_rdy ? _0992_ : 1'h0;
-  assign lanes_queue_r_en = _0984_ ? _0993_ : 1'h0;
-  assign _0994_ = lanes_position_slot == 5'h1e;
-  assign _0298_[31:0] = lanes_position_time + 1'h1;
-  assign _0300_[4:0] = lanes_position_slot + 1'h1;
-  assign _0299_[4:0] = lanes_position_last ? 5'h00 : _0300_[4:0];
-  assign lanes_queue_w_rdy = lanes_queue_inner_level != 7'h46;
-  assign lanes_queue_inner_r_rdy = | lanes_queue_inner_level;
-  assign lanes_queue_level = lanes_queue_inner_level + lanes_queue_r_rdy;
-  assign _1002_ = lanes_queue_w_port__addr == 7'h45;
-  assign _0296_[6:0] = lanes_queue_w_port__addr + 1'h1;
-  assign _0295_[6:0] = _1002_ ? 7'h00 : _0296_[6:0];
-  assign _0996_ = lanes_queue_r_port__addr == 7'h45;
-  assign _0293_[6:0] = lanes_queue_r_port__addr + 1'h1;
-  assign _0292_[6:0] = _0996_ ? 7'h00 : _0293_[6:0];
-  assign _0998_ = ~ lanes_queue_r_port__en;
-  assign _0999_ = lanes_queue_w_port__en & _0998_;
-  assign _0290_[6:0] = lanes_queue_inner_level + 1'h1;
-  assign lanes_queue_w_port__en = lanes_queue_w_rdy & lanes_queue_w_en;
-  assign _1000_ = ~ lanes_queue_w_port__en;
-  assign _1001_ = lanes_queue_r_port__en & _1000_;
-  assign _0288_[6:0] = lanes_queue_inner_level - 1'h1;
-  assign _0995_ = ~ lanes_queue_r_rdy;
-  assign _0997_ = _0995_ | lanes_queue_r_en;
-  assign lanes_queue_r_port__en = lanes_queue_inner_r_rdy & _0997_;
-  assign _1003_ = lanes_queue_r_en ? 1'h0 : 1'hx;
-  assign _1004_ = lanes_queue_r_port__en ? 1'h1 : _1003_;
-  assign _1005_ = _0999_ ? _0290_[6:0] : 7'hxx;
-  assign _1006_ = _1001_ ? _0288_[6:0] : _1005_;
-  assign _0962_ = file_means_selected & _0961_;
-  assign _0974_ = ~ clustering_means__held;
-  assign _1008_ = _0962_ & _0974_;
-  assign _1009_ = ~ means_clearing;
-  assign _1010_ = _1008_ & _1009_;
-  assign _0302_[10:0] = means__signal + 1'h1;
-  assign _1007_ = means__signal != 11'h7ff;
-  assign means__signature__addr = clustering_means__held ? clustering_means_means__read_at : registers__request__payload[42:32];
-  assign file_port_1593_0 = registers__request__payload[52] ? 22'h000000 : clustering_means_means__old;
-  assign _0961_ = ~ means_done;
-  assign _1011_ = _1010_ & registers__request__payload[52];
-  assign _1012_ = clustering_means__held ? clustering_means_means__new : registers__request__payload[21:0];
-  assign means_writer__data = means_clearing ? 22'h000000 : _1012_;
-  assign _1013_ = clustering_means__held ? clustering_means_means__write_at : registers__request__payload[42:32];
-  assign means_writer__addr = means_clearing ? means__signal : _1013_;
-  assign _1014_ = clustering_means__held ? clustering_means_means__write : _1011_;
-  assign means_writer__en = means_clearing ? 1'h1 : _1014_;
-  assign _1015_ = means_clearing ? _1007_ : 1'h0;
-  assign _1016_ = ends__payload[3:0] == schedule_frames_time[3:0];
-  assign _1020_ = lanes_events__valid & _1016_;
-  assign _1021_ = | schedule__signal;
-  assign _1022_ = schedule_due & _1021_;
-  assign _1023_ = schedule_served != 3'h4;
-  assign _1024_ = _1022_ & _1023_;
-  assign _1028_ = schedule__signal != 7'h40;
-  assign _1029_ = ~ _1028_;
-  assign _1017_ = ! schedule_fsm_state;
-  assign _1018_ = schedule_fsm_state == 2'h2;
-  assign _0463_[3:0] = schedule_frames_time[3:0] - schedule_job[8:5];
-  assign _1019_ = _0463_[3:0] + 5'h17;
-  assign _0462_[31:0] = schedule_frames_time - schedule_delay;
-  assign _0461_[6:0] = schedule__signal + schedule_queue_w_en;
-  assign _0460_[6:0] = _0461_[6:0] - schedule_start;
-  assign _0459_[2:0] = schedule_served + 1'h1;
-  assign _1025_ = events__valid & events__ready;
-  assign _1026_ = ! clustering_labels__payload[15:8];
-  assign _1027_ = _1025_ & _1026_;
-  assign _1030_ = schedule_fsm_state == 1'h1;
-  assign _1031_ = schedule_queue_r_rdy ? _0459_[2:0] : 3'hx;
-  assign _1032_ = schedule_due ? 3'h0 : 3'hx;
-  assign _1033_ = _1024_ ? 3'hx : _1032_;
-  assign _1034_ = _1020_ ? 3'hx : _1033_;
-  assign _1035_ = _1027_ ? 2'h0 : 2'hx;
-  assign _1036_ = schedule_queue_r_rdy ? 2'h2 : 2'hx;
-  assign _1037_ = _1024_ ? 2'h1 : 2'hx;
-  assign _1038_ = _1020_ ? 2'hx : _1037_;
-  assign _1039_ = schedule_queue_r_rdy ? 1'h1 : 1'h0;
-  assign schedule_queue_r_en = _1030_ ? _1039_ : 1'h0;
-  assign _1040_ = schedule_due ? 1'h1 : 1'h0;
-  assign _1041_ = _1024_ ? 1'h0 : _1040_;
-  assign _1042_ = _1020_ ? 1'h0 : _1041_;
-  assign schedule_close = _1017_ ? _1042_ : 1'h0;
-  assign _1043_ = _1020_ ? _1029_ : 1'h0;
-  assign dropped_211 = _1017_ ? _1043_ : 1'h0;
-  assign _1044_ = _1020_ ? _1028_ : 1'h0;
-  assign schedule_queue_w_en = _1017_ ? _1044_ : 1'h0;
-  assign _1045_ = _1020_ ? 1'h1 : 1'h0;
-  assign ends__ready = _1017_ ? _1045_ : 1'h0;
-  assign _1046_ = schedule_frames_position_step & schedule_frames_position_last;
-  assign _0267_[3:0] = schedule_frames__signal + _1046_;
-  assign _0266_[3:0] = _0267_[3:0] - schedule_close;
-  assign _0265_[3:0] = schedule_frames_due_frames + schedule_frames_taken_d34;
-  assign _0264_[3:0] = _0265_[3:0] - schedule_close;
-  assign _0263_[31:0] = schedule_frames_time + 1'h1;
-  assign schedule_due = | schedule_frames_due_frames;
-  assign full = schedule_frames__signal >= 4'he;
-  assign idle_185 = ! schedule_frames__signal;
-  assign _1047_ = schedule_frames_position_slot == 5'h1e;
-  assign _0382_[4:0] = schedule_frames_position_slot + 1'h1;
-  assign _0381_[4:0] = schedule_frames_position_last ? 5'h00 : _0382_[4:0];
-  assign schedule_queue_w_rdy = schedule_queue_inner_level != 6'h3f;
-  assign schedule_queue_inner_r_rdy = | schedule_queue_inner_level;
-  assign _1055_ = schedule_queue_w_port__addr == 6'h3e;
-  assign _0281_[5:0] = schedule_queue_w_port__addr + 1'h1;
-  assign _0280_[5:0] = _1055_ ? 6'h00 : _0281_[5:0];
-  assign _1049_ = schedule_queue_r_port__addr == 6'h3e;
-  assign _0279_[5:0] = schedule_queue_r_port__addr + 1'h1;
-  assign _0278_[5:0] = _1049_ ? 6'h00 : _0279_[5:0];
-  assign _1051_ = ~ schedule_queue_r_port__en;
-  assign _1052_ = schedule_queue_w_port__en & _1051_;
-  assign _0277_[5:0] = schedule_queue_inner_level + 1'h1;
-  assign schedule_queue_w_port__en = schedule_queue_w_rdy & schedule_queue_w_en;
-  assign _1053_ = ~ schedule_queue_w_port__en;
-  assign _1054_ = schedule_queue_r_port__en & _1053_;
-  assign _0276_[5:0] = schedule_queue_inner_level - 1'h1;
-  assign _1048_ = ~ schedule_queue_r_rdy;
-  assign _1050_ = _1048_ | schedule_queue_r_en;
-  assign schedule_queue_r_port__en = schedule_queue_inner_r_rdy & _1050_;
-  assign _1056_ = schedule_queue_r_en ? 1'h0 : 1'hx;
-  assign _1057_ = schedule_queue_r_port__en ? 1'h1 : _1056_;
-  assign _1058_ = _1052_ ? _0277_[5:0] : 6'hxx;
-  assign _1059_ = _1054_ ? _0276_[5:0] : _1058_;
-  assign _0959_ = file_sizes_selected & _0958_;
-  assign _1061_ = _0959_ & _0974_;
-  assign _1062_ = ~ sizes_clearing;
-  assign _1063_ = _1061_ & _1062_;
-  assign _0287_[7:0] = sizes__signal + 1'h1;
-  assign _1060_ = sizes__signal != 8'hff;
-  assign sizes__signature__addr = clustering_means__held ? clustering_cluster : registers__request__payload[39:32];
-  assign file_port_1564_0 = registers__request__payload[52] ? 16'h0000 : clustering_cluster_size;
-  assign _0958_ = ~ sizes_done;
-  assign _1064_ = _1063_ & registers__request__payload[52];
-  assign _1065_ = clustering_means__held ? clustering_sizes__new : registers__request__payload[15:0];
-  assign sizes_writer__data = sizes_clearing ? 16'h0000 : _1065_;
-  assign _1066_ = clustering_means__held ? clustering_sizes__write_at : registers__request__payload[39:32];
-  assign sizes_writer__addr = sizes_clearing ? sizes__signal : _1066_;
-  assign _1067_ = clustering_means__held ? clustering_sizes__write : _1064_;
-  assign sizes_writer__en = sizes_clearing ? 1'h1 : _1067_;
-  assign _1068_ = sizes_clearing ? _1060_ : 1'h0;
-  assign detection_band0_high_change[22:19] = { detection_band0_high_change[18], detection_band0_high_change[18], detection_band0_high_change[18], detection_band0_high_change[18] };
-  assign detection_band0_high_x[4:0] = 5'h00;
-  assign clustering_first[2:0] = 3'h0;
-  assign features_noise0_new[45:19] = features_noise0_new_13_median;
-  assign features_noise0_added[45:19] = features_noise0_added_median;
-  assign band0_high_change[22:19] = { band0_high_change[18], band0_high_change[18], band0_high_change[18], band0_high_change[18] };
-  assign band0_high_x[4:0] = 5'h00;
-  assign { alignment0_new[26:22], alignment0_new[20:16] } = { alignment0_new_5_search, alignment0_new_5_age };
-  assign detection_threshold0_down_d1[11] = detection_threshold0_down_d1[9];
-  assign _0278_[6] = 1'hx;
-  assign _0280_[6] = 1'hx;
-  assign _0282_[3:1] = 3'h2;
-  assign _0286_[3:2] = 2'h1;
-  assign _0292_[7] = 1'hx;
-  assign _0294_[45:19] = 27'hxxxxxxx;
-  assign _0295_[7] = 1'hx;
-  assign _0299_[5] = 1'hx;
-  assign _0301_[24:23] = 2'hx;
-  assign _0304_[5] = 1'hx;
-  assign _0307_[5] = 1'hx;
-  assign _0310_[23] = 1'hx;
-  assign _0312_[5] = 1'hx;
-  assign _0315_[5] = 1'hx;
-  assign _0318_[5] = 1'hx;
-  assign _0320_[5] = 1'hx;
-  assign _0322_[5] = 1'hx;
-  assign _0325_[5] = 1'hx;
-  assign _0327_[4] = 1'h0;
-  assign _0328_[4] = 1'h0;
-  assign _0329_[5] = 1'hx;
-  assign _0330_[4] = 1'h0;
-  assign _0331_[4] = 1'h0;
-  assign _0332_[4] = 1'h0;
-  assign _0333_[4] = 1'h0;
-  assign _0335_[4] = 1'h0;
-  assign _0336_[4] = 1'h0;
-  assign _0337_[4:3] = 2'h0;
-  assign _0338_[4:3] = 2'h0;
-  assign _0339_[4:3] = 2'h0;
-  assign _0340_[4:3] = 2'h0;
-  assign _0341_[4:2] = 3'h0;
-  assign _0342_[4:2] = 3'h0;
-  assign _0343_[4:1] = 4'h0;
-  assign _0345_[5] = 1'hx;
-  assign _0349_[5] = 1'hx;
-  assign _0352_[5] = 1'hx;
-  assign _0354_[1] = 1'h1;
-  assign _0357_[5] = 1'hx;
-  assign _0358_[5] = 1'hx;
-  assign _0365_[2] = 1'h0;
-  assign _0367_[5] = 1'hx;
-  assign _0369_[5] = 1'hx;
-  assign _0371_[3] = 1'h0;
-  assign _0381_[5] = 1'hx;
-  assign _0383_[5] = 1'hx;
-  assign _0385_[5] = 1'hx;
-  assign _0387_[5] = 1'hx;
-  assign _0389_[5] = 1'hx;
-  assign _0391_[19:16] = 4'hx;
-  assign _0393_[5] = 1'hx;
-  assign registers__request__ready = registers__reply__valid;
-  assign events__payload = { clustering_labels__payload, 11'h000, schedule_job[4:0], schedule_port_2330_0 };
-  assign _0395_[5] = 1'hx;
-  assign _0397_[5] = 1'hx;
-  assign _0400_[3] = 1'hx;
-  assign _0401_[19:16] = 4'hx;
-  assign _0404_[9] = 1'hx;
-  assign _0406_[9] = 1'hx;
-  assign _0409_[18] = 1'hx;
-  assign _0414_[7] = 1'hx;
-  assign _0416_[7] = 1'hx;
-  assign _0419_[5] = 1'hx;
-  assign _0421_[5] = 1'hx;
-  assign _0422_[7] = 1'hx;
-  assign _0424_[7] = 1'hx;
-  assign _0427_[31:10] = 22'h000000;
-  assign _0429_[36] = 1'hx;
-  assign _0434_[5] = 1'hx;
-  assign _0436_[16] = 1'hx;
-  assign _0438_[5] = 1'hx;
-  assign _0439_[4:3] = 2'h2;
-  assign _0441_[5] = 1'hx;
-  assign _0444_[5] = 1'hx;
-  assign _0445_[5] = 1'hx;
-  assign _0447_[5] = 1'hx;
-  assign _0454_[12:9] = 4'hx;
-  assign _0455_[14:13] = 2'hx;
-  assign _0456_[8:7] = 2'hx;
-  assign _0458_[6:5] = 2'hx;
-  assign _0464_[16] = 1'hx;
-  assign _0465_[16] = 1'hx;
-  assign _0468_[36:21] = 16'hxxxx;
-  assign _0469_[39:37] = 3'hx;
-  assign _0470_[20:13] = 8'hxx;
-  assign _0471_[12:9] = 4'hx;
-  assign _0472_[8:7] = 2'hx;
-  assign _0473_[6:5] = 2'hx;
-  assign _0476_[21:19] = 3'hx;
-  assign _0478_[5] = 1'hx;
-  assign _0482_[9] = 1'h1;
-  assign _0483_[7] = 1'h1;
-  assign _0484_[5] = 1'h1;
-  assign _0485_[5] = 1'hx;
-  assign _0486_[35] = 1'hx;
-  assign _0489_[5] = 1'hx;
-  assign _0491_[5] = 1'hx;
+
+  assign idle = lanes_idle && schedule_idle;
+  assign events__payload = {events_kind, events_unit, events_channel, events_time};
 endmodule
-/* verilator lint_on WIDTH */
-/* verilator lint_on UNUSED */
-/* verilator lint_on UNOPTFLAT */
-/* verilator lint_on DECLFILENAME */
+
+// Tells of every sample whether it is a spike. All lanes move together.
+//
+// Here filter_latency = 10, latency = 28.
+module rheobase_sorter_detection (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] lane_samples0_payload,
+  input  wire               lane_samples0_valid,
+  // With `lane_samples`. It is ignored, and costs nothing, without `blanking`.
+  input  wire               blank,
+  // The spike band, `filter_latency` clocks later.
+  output wire signed [15:0] filtered0_payload,
+  output wire               filtered0_valid,
+  // With `filtered`: the frame is blanked, or one of the `resume_frames` that follow.
+  output reg                muted,
+  // With `filtered`: the sample's channel is stuck.
+  output wire               stuck_lanes,
+  // `latency` clocks after `lane_samples`.
+  output wire               lane_spikes0_payload,
+  output wire               lane_spikes0_valid,
+  // Those array registers. The last needs `stuck_ms`.
+  input  wire [31:0]        k_request_value,
+  input  wire [19:0]        k_request_address,
+  input  wire               k_request_write,
+  input  wire               k_request_valid,
+  output wire               k_request_ready,
+  output wire [31:0]        k_reply_payload,
+  output wire               k_reply_valid,
+  input  wire [31:0]        enable_request_value,
+  input  wire [19:0]        enable_request_address,
+  input  wire               enable_request_write,
+  input  wire               enable_request_valid,
+  output wire               enable_request_ready,
+  output wire [31:0]        enable_reply_payload,
+  output wire               enable_reply_valid,
+  input  wire [31:0]        stuck_request_value,
+  input  wire [19:0]        stuck_request_address,
+  input  wire               stuck_request_write,
+  input  wire               stuck_request_valid,
+  output wire               stuck_request_ready,
+  output wire [31:0]        stuck_reply_payload,
+  output wire               stuck_reply_valid,
+  // They are not ready for samples yet.
+  output wire               clearing,
+  // Resets all but them.
+  input  wire               restart
+);
+
+  reg flags_i_valid;
+  reg stuck0_d1;
+  reg stuck0_d2;
+  reg stuck0_d3;
+  reg stuck0_d4;
+  reg stuck0_d5;
+  reg stuck0_d6;
+  reg doubtful0_d1;
+  reg doubtful0_d2;
+  reg doubtful0_d3;
+  reg doubtful0_d4;
+  reg doubtful0_d5;
+  reg doubtful0_d6;
+  reg doubtful0_d7;
+  reg doubtful0_d8;
+  reg doubtful0_d9;
+  reg doubtful0_d10;
+  reg doubtful0_d11;
+  reg doubtful0_d12;
+  reg doubtful0_d13;
+  reg doubtful0_d14;
+  reg stuck0_d7;
+  reg stuck0_d8;
+  reg stuck0_d9;
+  reg stuck0_d10;
+  reg stuck0_d11;
+  reg stuck0_d12;
+  reg stuck0_d13;
+  reg stuck0_d14;
+  reg muted_reg;
+  reg muted_reg_d1;
+  reg muted_reg_d2;
+  reg muted_reg_d3;
+  reg muted_reg_d4;
+  reg muted_reg_d5;
+  reg muted_reg_d6;
+  reg muted_reg_d7;
+  reg muted_reg_d8;
+
+  wire [9:0]         thresholds_values;
+  wire               enables_values;
+  wire               guard0_o_stuck;
+  wire               guard0_o_doubtful;
+  wire signed [35:0] energy0_o_energy;
+  wire signed [15:0] energy0_o_centre;
+  wire               energy0_o_valid;
+  wire               threshold0_o_above;
+  wire               threshold0_o_listening;
+  wire signed [15:0] threshold0_o_centre;
+  wire               threshold0_o_valid;
+  wire               threshold0_faulty;
+
+  // Stores an array register, and gives the lanes their channels' values a slot at a time.
+  rheobase_sorter_register_array_thresholds thresholds (
+    .clk(clk),
+    .rst(rst),
+    .bus_request_value(k_request_value),
+    .bus_request_address(k_request_address),
+    .bus_request_write(k_request_write),
+    .bus_request_valid(k_request_valid),
+    .bus_request_ready(k_request_ready),
+    .bus_reply_payload(k_reply_payload),
+    .bus_reply_valid(k_reply_valid),
+    .read(energy0_o_valid),
+    .values(thresholds_values),
+    .restart(restart),
+    .clearing(clearing)
+  );
+
+  // Stores an array register, and gives the lanes their channels' values a slot at a time.
+  rheobase_sorter_register_array_enables enables (
+    .clk(clk),
+    .rst(rst),
+    .bus_request_value(enable_request_value),
+    .bus_request_address(enable_request_address),
+    .bus_request_write(enable_request_write),
+    .bus_request_valid(enable_request_valid),
+    .bus_request_ready(enable_request_ready),
+    .bus_reply_payload(enable_reply_payload),
+    .bus_reply_valid(enable_reply_valid),
+    .read(threshold0_o_valid),
+    .values(enables_values),
+    .restart(restart),
+    .clearing()
+  );
+
+  // Serves an array register that tells which channels have been flagged since `restart`.
+  rheobase_sorter_channel_flags flags (
+    .clk(clk),
+    .rst(rst),
+    .i_payload(threshold0_faulty && enables_values),
+    .i_valid(flags_i_valid),
+    .bus_request_value(stuck_request_value),
+    .bus_request_address(stuck_request_address),
+    .bus_request_write(stuck_request_write),
+    .bus_request_valid(stuck_request_valid),
+    .bus_request_ready(stuck_request_ready),
+    .bus_reply_payload(stuck_reply_payload),
+    .bus_reply_valid(stuck_reply_valid),
+    .restart(restart)
+  );
+
+  // Finds a channel that holds one value, as at a rail or in a dropout.
+  rheobase_sorter_stuck_guard guard0 (
+    .clk(clk),
+    .rst(rst || restart),
+    .i_payload(lane_samples0_payload),
+    .i_valid(lane_samples0_valid),
+    .ignored(1'b0),
+    .o_stuck(guard0_o_stuck),
+    .o_doubtful(guard0_o_doubtful),
+    .o_valid()
+  );
+
+  // A second-order band-pass of two real `poles`. It starts from each channel's first sample.
+  rheobase_sorter_band_pass band0 (
+    .clk(clk),
+    .rst(rst || restart),
+    .i_payload(lane_samples0_payload),
+    .i_valid(lane_samples0_valid),
+    .muted(1'b0),
+    .o_payload(filtered0_payload),
+    .o_valid(filtered0_valid)
+  );
+
+  // psi[n] = y[n-L]^2 - y[n]*y[n-2L] for a `lag` L, summed exactly over `energy_window` samples.
+  rheobase_sorter_energy energy0 (
+    .clk(clk),
+    .rst(rst || restart),
+    .i_payload(filtered0_payload),
+    .i_valid(filtered0_valid),
+    .o_energy(energy0_o_energy),
+    .o_centre(energy0_o_centre),
+    .o_valid(energy0_o_valid)
+  );
+
+  // Tells whether the energy is above k times the running median of its magnitude.
+  rheobase_sorter_threshold threshold0 (
+    .clk(clk),
+    .rst(rst || restart),
+    .i_energy(energy0_o_energy),
+    .i_centre(energy0_o_centre),
+    .i_valid(energy0_o_valid),
+    .muted(1'b0),
+    .stuck(stuck0_d14),
+    .doubtful(doubtful0_d14),
+    .k(thresholds_values),
+    .o_above(threshold0_o_above),
+    .o_listening(threshold0_o_listening),
+    .o_centre(threshold0_o_centre),
+    .o_valid(threshold0_o_valid),
+    .faulty(threshold0_faulty)
+  );
+
+  // Gives one spike a crossing, and re-arms once the dead time is over and the energy has fallen.
+  rheobase_sorter_dead_time dead0 (
+    .clk(clk),
+    .rst(rst || restart),
+    .i_above(threshold0_o_above),
+    .i_listening(threshold0_o_listening),
+    .i_centre(threshold0_o_centre),
+    .i_valid(threshold0_o_valid),
+    .enable(enables_values),
+    .o_payload(lane_spikes0_payload),
+    .o_valid(lane_spikes0_valid)
+  );
+
+  always @(posedge clk) begin
+    if (rst) flags_i_valid <= 1'b0;
+    else flags_i_valid <= threshold0_o_valid && !restart;
+  end
+
+  always @(posedge clk) begin
+    stuck0_d1 <= guard0_o_stuck;
+    stuck0_d2 <= stuck0_d1;
+    stuck0_d3 <= stuck0_d2;
+    stuck0_d4 <= stuck0_d3;
+    stuck0_d5 <= stuck0_d4;
+    stuck0_d6 <= stuck0_d5;
+    doubtful0_d1 <= guard0_o_doubtful;
+    doubtful0_d2 <= doubtful0_d1;
+    doubtful0_d3 <= doubtful0_d2;
+    doubtful0_d4 <= doubtful0_d3;
+    doubtful0_d5 <= doubtful0_d4;
+    doubtful0_d6 <= doubtful0_d5;
+    doubtful0_d7 <= doubtful0_d6;
+    doubtful0_d8 <= doubtful0_d7;
+    doubtful0_d9 <= doubtful0_d8;
+    doubtful0_d10 <= doubtful0_d9;
+    doubtful0_d11 <= doubtful0_d10;
+    doubtful0_d12 <= doubtful0_d11;
+    doubtful0_d13 <= doubtful0_d12;
+    doubtful0_d14 <= doubtful0_d13;
+    stuck0_d7 <= stuck0_d6;
+    stuck0_d8 <= stuck0_d7;
+    stuck0_d9 <= stuck0_d8;
+    stuck0_d10 <= stuck0_d9;
+    stuck0_d11 <= stuck0_d10;
+    stuck0_d12 <= stuck0_d11;
+    stuck0_d13 <= stuck0_d12;
+    stuck0_d14 <= stuck0_d13;
+    muted_reg <= 1'b0;
+    muted_reg_d1 <= muted_reg;
+    muted_reg_d2 <= muted_reg_d1;
+    muted_reg_d3 <= muted_reg_d2;
+    muted_reg_d4 <= muted_reg_d3;
+    muted_reg_d5 <= muted_reg_d4;
+    muted_reg_d6 <= muted_reg_d5;
+    muted_reg_d7 <= muted_reg_d6;
+    muted_reg_d8 <= muted_reg_d7;
+    muted <= muted_reg_d8;
+  end
+
+  assign stuck_lanes = stuck0_d6;
+
+  wire unused = &{1'b0, blank};
+endmodule
+
+// Stores an array register, and gives the lanes their channels' values a slot at a time.
+//
+// The lanes have the memory whenever they want it. The bus reads when they pause, or as its slot
+// passes, so it never slows them.
+module rheobase_sorter_register_array_thresholds (
+  input  wire        clk,
+  input  wire        rst,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0] bus_request_value,
+  input  wire [19:0] bus_request_address,
+  input  wire        bus_request_write,
+  input  wire        bus_request_valid,
+  output wire        bus_request_ready,
+  output wire [31:0] bus_reply_payload,
+  output wire        bus_reply_valid,
+  // Fetch the next slot. Slots come in order, from 0 after `restart`.
+  input  wire        read,
+  // Valid in the clock after `read`.
+  output wire [9:0]  values,
+
+  input  wire        restart,
+  // High after reset, for a clock a slot, while the defaults are written.
+  output reg         clearing
+);
+
+  reg [4:0] turn;
+  reg [4:0] cleared;
+  reg       done;
+  reg       storing;
+
+  wire asked = bus_request_valid && !done && !clearing;
+  wire [4:0] index = bus_request_address[4:0];
+
+  rheobase_sorter_ram_32x10 ram0 (
+    .clk(clk),
+    .write_enable(clearing || storing),
+    .write_address(clearing ? cleared : index),
+    .write_data(clearing ? 10'd52 : bus_request_value[9:0]),
+    .read_enable(1'b1),
+    .read_address(read ? turn : index),
+    .read_data(values)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      turn <= 5'd0;
+      cleared <= 5'd0;
+      clearing <= 1'b1;
+      done <= 1'b0;
+      storing <= 1'b0;
+    end else begin
+      if (restart) turn <= 5'd0;
+      else if (read) turn <= turn == 5'd31 ? 5'd0 : turn + 5'd1;
+      if (clearing) begin
+        cleared <= cleared + 5'd1;
+        clearing <= cleared != 5'd31;
+      end
+      done <= asked && (bus_request_write || !read || turn == index);
+      storing <= asked && bus_request_write;
+    end
+  end
+
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+  assign bus_reply_payload = {22'd0, values};
+
+  wire unused = &{1'b0, bus_request_value[31:10], bus_request_address[19:5]};
+endmodule
+
+// 32 words of 10-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// A read of the word that is being written gives the old value.
+module rheobase_sorter_ram_32x10 (
+  input  wire       clk,
+  input  wire       write_enable,
+  input  wire [4:0] write_address,
+  input  wire [9:0] write_data,
+  input  wire       read_enable,
+  input  wire [4:0] read_address,
+  output reg  [9:0] read_data
+);
+
+  reg [9:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Stores an array register, and gives the lanes their channels' values a slot at a time.
+//
+// The lanes have the memory whenever they want it. The bus reads when they pause, or as its slot
+// passes, so it never slows them.
+module rheobase_sorter_register_array_enables (
+  input  wire        clk,
+  input  wire        rst,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0] bus_request_value,
+  input  wire [19:0] bus_request_address,
+  input  wire        bus_request_write,
+  input  wire        bus_request_valid,
+  output wire        bus_request_ready,
+  output wire [31:0] bus_reply_payload,
+  output wire        bus_reply_valid,
+  // Fetch the next slot. Slots come in order, from 0 after `restart`.
+  input  wire        read,
+  // Valid in the clock after `read`.
+  output wire        values,
+
+  input  wire        restart,
+  // High after reset, for a clock a slot, while the defaults are written.
+  output reg         clearing
+);
+
+  reg [4:0] turn;
+  reg [4:0] cleared;
+  reg       done;
+  reg       storing;
+
+  wire asked = bus_request_valid && !done && !clearing;
+  wire [4:0] index = bus_request_address[4:0];
+
+  rheobase_sorter_ram_32x1_ram0 ram0 (
+    .clk(clk),
+    .write_enable(clearing || storing),
+    .write_address(clearing ? cleared : index),
+    .write_data(clearing || bus_request_value[0]),
+    .read_enable(1'b1),
+    .read_address(read ? turn : index),
+    .read_data(values)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      turn <= 5'd0;
+      cleared <= 5'd0;
+      clearing <= 1'b1;
+      done <= 1'b0;
+      storing <= 1'b0;
+    end else begin
+      if (restart) turn <= 5'd0;
+      else if (read) turn <= turn == 5'd31 ? 5'd0 : turn + 5'd1;
+      if (clearing) begin
+        cleared <= cleared + 5'd1;
+        clearing <= cleared != 5'd31;
+      end
+      done <= asked && (bus_request_write || !read || turn == index);
+      storing <= asked && bus_request_write;
+    end
+  end
+
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+  assign bus_reply_payload = {31'd0, values};
+
+  wire unused = &{1'b0, bus_request_value[31:1], bus_request_address[19:5]};
+endmodule
+
+// 32 words of 1-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// A read of the word that is being written gives the old value.
+module rheobase_sorter_ram_32x1_ram0 (
+  input  wire       clk,
+  input  wire       write_enable,
+  input  wire [4:0] write_address,
+  input  wire       write_data,
+  input  wire       read_enable,
+  input  wire [4:0] read_address,
+  output reg        read_data
+);
+
+  reg [0:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Serves an array register that tells which channels have been flagged since `restart`.
+module rheobase_sorter_channel_flags (
+  input  wire        clk,
+  input  wire        rst,
+  // Each slot in turn, with a bit for each lane.
+  input  wire        i_payload,
+  input  wire        i_valid,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0] bus_request_value,
+  input  wire [19:0] bus_request_address,
+  input  wire        bus_request_write,
+  input  wire        bus_request_valid,
+  output wire        bus_request_ready,
+  output wire [31:0] bus_reply_payload,
+  output wire        bus_reply_valid,
+
+  input  wire        restart
+);
+
+  reg [4:0] turn;
+  reg       first_round;
+  reg       done;
+  reg       known;
+
+  wire ram_read_data;
+
+  wire [4:0] index = bus_request_address[4:0];
+
+  rheobase_sorter_ram_32x1_ram ram (
+    .clk(clk),
+    .write_enable(i_valid && (i_payload || first_round)),
+    .write_address(turn),
+    .write_data(i_payload),
+    .read_enable(1'b1),
+    .read_address(index),
+    .read_data(ram_read_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      turn <= 5'd0;
+      first_round <= 1'b1;
+      done <= 1'b0;
+      known <= 1'b0;
+    end else begin
+      if (restart) begin
+        turn <= 5'd0;
+        first_round <= 1'b1;
+      end else if (i_valid) begin
+        turn <= turn == 5'd31 ? 5'd0 : turn + 5'd1;
+        first_round <= first_round && turn != 5'd31;
+      end
+      done <= bus_request_valid && !done;
+      known <= !first_round;
+    end
+  end
+
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+  assign bus_reply_payload = {31'd0, known && ram_read_data};
+
+  wire unused = &{1'b0, bus_request_value, bus_request_address[19:5], bus_request_write};
+endmodule
+
+// 32 words of 1-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_sorter_ram_32x1_ram (
+  input  wire       clk,
+  input  wire       write_enable,
+  input  wire [4:0] write_address,
+  input  wire       write_data,
+  input  wire       read_enable,
+  input  wire [4:0] read_address,
+  output reg        read_data
+);
+
+  (* no_rw_check = 1 *) reg [0:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Finds a channel that holds one value, as at a rail or in a dropout.
+//
+// A sample is flat if it repeats the last `stuck_frames`, or only a few after a leap: a change
+// that is octaves above the channel's recent ones. After a great one, a flicker is a repeat too.
+// The channel is then `stuck`, until the step at the stretch's end has left the filter. A
+// `doubtful` sample may be the step at its start, so a crossing has to wait for the next one.
+//
+// A channel's samples must be at least four clocks apart.
+//
+// Here stuck_frames = 90, LATENCY = 4.
+module rheobase_sorter_stuck_guard (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] i_payload,
+  input  wire               i_valid,
+  // With `i`: the sample is blanked, and says nothing of the channel.
+  input  wire               ignored,
+  // `LATENCY` clocks later if `pipelined`, and otherwise at once.
+  output reg                o_stuck,
+  output reg                o_doubtful,
+  output reg                o_valid
+);
+
+  reg               i_valid_d1;
+  reg               compared;
+  reg               judging;
+  reg               lasts_write_reg;
+  reg               states_read_reg;
+  reg               ends;
+  reg               ignored_d1;
+  reg               ignored_d2;
+  reg               ignored_d3;
+  reg signed [15:0] sample;
+  reg               lasts_new_in_ignored;
+  reg signed [16:0] change;
+  reg               same;
+  reg [4:0]         octave;
+  reg [6:0]         old_run;
+  reg [1:0]         old_leap;
+  reg [4:0]         old_reach;
+  reg [1:0]         old_recovery;
+
+  wire signed [15:0] lasts_old;
+  wire               lasts_fresh;
+  wire [6:0]         states_old_run;
+  wire [1:0]         states_old_leap;
+  wire [4:0]         states_old_reach;
+  wire [1:0]         states_old_recovery;
+  wire               states_fresh;
+  wire [31:0]        position_time_out;
+
+  wire signed [15:0] last = lasts_fresh ? 16'd0 : lasts_old;
+  wire repeats = same || (old_leap == 2'd3 && octave <= 5'd2);
+  wire held = old_leap >= 2'd2 && old_run >= 7'd3;
+  wire flat = !ignored_d3 && repeats && (held || old_run >= 7'd89);
+  // The larger the step, the sooner it would cross, so the fewer repeats cast doubt on it.
+  // Any step can cross after the energy operator's `lag`.
+  wire repeated = old_run != 7'd0 || old_leap != 2'd0;
+  wire [1:0] leap = octave >= 5'd8 ? 2'd3 : 2'd2;
+  wire higher = octave > old_reach;
+  wire [1:0] new_leap = (!ignored_d3 && repeats) ? old_leap
+      : !ignored_d3 ? ({1'b0, octave} >= {1'b0, old_reach} + 6'd2 ? leap : {1'b0, higher})
+      : old_leap;
+  wire doubtful = repeats ? repeated : new_leap >= 2'd2;
+  wire [6:0] new_run = (!ignored_d3 && repeats) ? old_run + {6'd0, old_run != 7'd90}
+      : !ignored_d3 ? 7'd0
+      : old_run;
+  wire [4:0] new_reach_difference = old_reach - {4'd0, ends && old_reach != 5'd0};
+  wire [4:0] new_reach = (!ignored_d3 && repeats) ? new_reach_difference
+      : !ignored_d3 ? (octave >= old_reach ? octave : new_reach_difference)
+      : new_reach_difference;
+  wire [1:0] new_recovery = flat ? 2'd3 : old_recovery - {1'b0, ends && old_recovery != 2'd0};
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_sorter_channel_state_lasts lasts (
+    .clk(clk),
+    .rst(rst),
+    .read(i_valid),
+    .old(lasts_old),
+    .fresh(lasts_fresh),
+    .write(lasts_write_reg),
+    .new_in(lasts_new_in_ignored ? last : sample)
+  );
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_sorter_channel_state_detection_guard0_states states (
+    .clk(clk),
+    .rst(rst),
+    .read(states_read_reg),
+    .old_run(states_old_run),
+    .old_leap(states_old_leap),
+    .old_reach(states_old_reach),
+    .old_recovery(states_old_recovery),
+    .fresh(states_fresh),
+    .write(judging),
+    .new_run(new_run),
+    .new_leap(new_leap),
+    .new_reach(new_reach),
+    .new_recovery(new_recovery)
+  );
+
+  // Which beat of which frame is next.
+  rheobase_sorter_position position (
+    .clk(clk),
+    .rst(rst),
+    .step(compared),
+    .slot(),
+    .last(),
+    .time_out(position_time_out)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      i_valid_d1 <= 1'b0;
+      compared <= 1'b0;
+      judging <= 1'b0;
+      lasts_write_reg <= 1'b0;
+      states_read_reg <= 1'b0;
+      ends <= 1'b0;
+      o_valid <= 1'b0;
+      o_stuck <= 1'b0;
+      o_doubtful <= 1'b0;
+    end else begin
+      i_valid_d1 <= i_valid;
+      compared <= i_valid_d1;
+      judging <= compared;
+      lasts_write_reg <= i_valid;
+      states_read_reg <= i_valid;
+      if (compared) ends <= &position_time_out[6:0];
+      o_valid <= judging;
+      o_stuck <= flat || old_recovery != 2'd0;
+      o_doubtful <= !ignored_d3 && doubtful;
+    end
+  end
+
+  always @(posedge clk) begin
+    ignored_d1 <= ignored;
+    ignored_d2 <= ignored_d1;
+    ignored_d3 <= ignored_d2;
+    sample <= i_payload;
+    lasts_new_in_ignored <= ignored;
+    change <= {sample[15], sample} - {last[15], last};
+    same <= change == 17'd0;
+    octave <= 5'd0;
+    if (change[0] ^ change[16]) octave <= 5'd1;
+    if (change[1] ^ change[16]) octave <= 5'd2;
+    if (change[2] ^ change[16]) octave <= 5'd3;
+    if (change[3] ^ change[16]) octave <= 5'd4;
+    if (change[4] ^ change[16]) octave <= 5'd5;
+    if (change[5] ^ change[16]) octave <= 5'd6;
+    if (change[6] ^ change[16]) octave <= 5'd7;
+    if (change[7] ^ change[16]) octave <= 5'd8;
+    if (change[8] ^ change[16]) octave <= 5'd9;
+    if (change[9] ^ change[16]) octave <= 5'd10;
+    if (change[10] ^ change[16]) octave <= 5'd11;
+    if (change[11] ^ change[16]) octave <= 5'd12;
+    if (change[12] ^ change[16]) octave <= 5'd13;
+    if (change[13] ^ change[16]) octave <= 5'd14;
+    if (change[14] ^ change[16]) octave <= 5'd15;
+    if (change[15] ^ change[16]) octave <= 5'd16;
+    old_run <= states_fresh ? 7'd0 : states_old_run;
+    old_leap <= states_fresh ? 2'd0 : states_old_leap;
+    old_reach <= states_fresh ? 5'd0 : states_old_reach;
+    old_recovery <= states_fresh ? 2'd0 : states_old_recovery;
+  end
+
+  wire unused = &{1'b0, position_time_out[31:7]};
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32.
+module rheobase_sorter_channel_state_lasts (
+  input  wire               clk,
+  input  wire               rst,
+  // Fetch the next slot.
+  input  wire               read,
+
+  output wire signed [15:0] old,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg                fresh,
+
+  input  wire               write,
+  // Store into the next slot.
+  input  wire signed [15:0] new_in
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  rheobase_sorter_ram_32x16 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data(new_in),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+endmodule
+
+// 32 words of 16-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_sorter_ram_32x16 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [4:0]  write_address,
+  input  wire [15:0] write_data,
+  input  wire        read_enable,
+  input  wire [4:0]  read_address,
+  output reg  [15:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [15:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32.
+module rheobase_sorter_channel_state_detection_guard0_states (
+  input  wire       clk,
+  input  wire       rst,
+  // Fetch the next slot.
+  input  wire       read,
+
+  output wire [6:0] old_run,
+  output wire [1:0] old_leap,
+  output wire [4:0] old_reach,
+  output wire [1:0] old_recovery,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg        fresh,
+
+  input  wire       write,
+  // Store into the next slot.
+  input  wire [6:0] new_run,
+  input  wire [1:0] new_leap,
+  input  wire [4:0] new_reach,
+  input  wire [1:0] new_recovery
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  wire [15:0] ram_read_data;
+
+  rheobase_sorter_ram_32x16 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data({new_recovery, new_reach, new_leap, new_run}),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(ram_read_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+
+  assign old_run = ram_read_data[6:0];
+  assign old_leap = ram_read_data[8:7];
+  assign old_reach = ram_read_data[13:9];
+  assign old_recovery = ram_read_data[15:14];
+endmodule
+
+// Which beat of which frame is next.
+module rheobase_sorter_position (
+  input  wire        clk,
+  input  wire        rst,
+  // A beat passes in this clock.
+  input  wire        step,
+
+  output reg  [4:0]  slot,
+  // It is the last of its frame.
+  output reg         last,
+  // The number of whole frames that have passed. It wraps.
+  output reg  [31:0] time_out
+);
+
+  always @(posedge clk) begin
+    if (rst) begin
+      slot <= 5'd0;
+      last <= 1'b0;
+      time_out <= 32'd0;
+    end else if (step) begin
+      slot <= last ? 5'd0 : slot + 5'd1;
+      last <= slot == 5'd30;
+      if (last) time_out <= time_out + 32'd1;
+    end
+  end
+endmodule
+
+// A second-order band-pass of two real `poles`. It starts from each channel's first sample.
+//
+// The output is rounded, and saturates symmetrically so that psi fits twice its width.
+//
+// Here LATENCY = 10.
+module rheobase_sorter_band_pass (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] i_payload,
+  input  wire               i_valid,
+  // With `i`: take this sample as the baseline, and let nothing of it through.
+  input  wire               muted,
+  // `LATENCY` clocks later if `pipelined`, and otherwise at once.
+  output reg  signed [15:0] o_payload,
+  output reg                o_valid
+);
+
+  reg signed [19:0] rounded;
+  reg               valid;
+
+  wire signed [22:0] high_o_payload;
+  wire               high_o_valid;
+  wire signed [23:0] low_o_payload;
+  wire               low_o_valid;
+
+  wire signed [20:0] rounded_sum = {low_o_payload[23], low_o_payload[23:4]} + 21'd1;
+  wire [4:0] top = rounded[19:15];
+  wire [14:0] rest = rounded[14:0];
+  wire fits = rounded[19] ? (&top) && rest != 15'd0 : top == 5'd0;
+
+  // A first-order low-pass or high-pass for `slots` channels in turn, with no multiplier.
+  rheobase_sorter_one_pole_high high (
+    .clk(clk),
+    .rst(rst),
+    .i_payload({i_payload, 5'd0}),
+    .i_valid(i_valid),
+    .restart(muted),
+    .o_payload(high_o_payload),
+    .o_valid(high_o_valid)
+  );
+
+  // A first-order low-pass or high-pass for `slots` channels in turn, with no multiplier.
+  rheobase_sorter_one_pole_low low (
+    .clk(clk),
+    .rst(rst),
+    .i_payload(high_o_payload),
+    .i_valid(high_o_valid),
+    .restart(1'b0),
+    .o_payload(low_o_payload),
+    .o_valid(low_o_valid)
+  );
+
+  always @(posedge clk) begin
+    if (low_o_valid) rounded <= rounded_sum[20:1];
+  end
+
+  always @(posedge clk) begin
+    if (rst) begin
+      valid <= 1'b0;
+      o_valid <= 1'b0;
+      o_payload <= 16'd0;
+    end else begin
+      valid <= low_o_valid;
+      o_valid <= valid;
+      if (valid) o_payload <= fits ? rounded[15:0] : rounded[19] ? -16'd32767 : 16'd32767;
+    end
+  end
+
+  wire unused = &{1'b0, low_o_payload[3:0], rounded_sum[0]};
+endmodule
+
+// A first-order low-pass or high-pass for `slots` channels in turn, with no multiplier.
+//
+// Each channel's state starts at its first input. The output follows four clocks after the
+// input, and a channel's samples must be at least four clocks apart. Nothing can overflow.
+// Unless `pipelined`, it all happens in one clock.
+//
+// Here slots = 32.
+module rheobase_sorter_one_pole_high (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [20:0] i_payload,
+  input  wire               i_valid,
+  // With `i`: start again from this input.
+  input  wire               restart,
+  // A stream out, which moves in each clock when `valid` is high.
+  output reg  signed [22:0] o_payload,
+  output reg                o_valid
+);
+
+  reg               fetched;
+  reg               subtracted;
+  reg               scaled;
+  reg               restart_d1;
+  reg signed [20:0] x;
+  reg signed [21:0] state;
+  reg signed [22:0] distance;
+  reg signed [22:0] change;
+  reg signed [21:0] last_state;
+  reg signed [22:0] last_distance;
+
+  wire signed [21:0] states_old;
+  wire               states_fresh;
+
+  wire fresh = states_fresh || restart_d1;
+  wire signed [27:0] change_sum = {distance[22], distance, 4'd0}
+      + {{3{distance[22]}}, distance, 2'd0};
+  wire [22:0] filtered = last_distance - change;
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_sorter_channel_state_high states (
+    .clk(clk),
+    .rst(rst),
+    .read(i_valid),
+    .old(states_old),
+    .fresh(states_fresh),
+    .write(scaled),
+    .new_in(last_state + {change[20:0], 1'b0})
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      fetched <= 1'b0;
+      subtracted <= 1'b0;
+      scaled <= 1'b0;
+      restart_d1 <= 1'b0;
+      o_valid <= 1'b0;
+      o_payload <= 23'd0;
+    end else begin
+      fetched <= i_valid;
+      subtracted <= fetched;
+      scaled <= subtracted;
+      restart_d1 <= restart;
+      o_valid <= scaled;
+      if (scaled) o_payload <= filtered;
+    end
+  end
+
+  always @(posedge clk) begin
+    if (i_valid) x <= i_payload;
+    if (fetched) begin
+      state <= fresh ? {x[20], x} : states_old;
+      distance <= fresh ? 23'd0 : {{2{x[20]}}, x} - {states_old[21], states_old};
+    end
+    if (subtracted) begin
+      change <= {{4{change_sum[27]}}, change_sum[27:9]};
+      last_state <= state;
+      last_distance <= distance;
+    end
+  end
+
+  wire unused = &{1'b0, change_sum[8:0]};
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32.
+module rheobase_sorter_channel_state_high (
+  input  wire               clk,
+  input  wire               rst,
+  // Fetch the next slot.
+  input  wire               read,
+
+  output wire signed [21:0] old,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg                fresh,
+
+  input  wire               write,
+  // Store into the next slot.
+  input  wire signed [21:0] new_in
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  rheobase_sorter_ram_32x22 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data(new_in),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+endmodule
+
+// 32 words of 22-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_sorter_ram_32x22 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [4:0]  write_address,
+  input  wire [21:0] write_data,
+  input  wire        read_enable,
+  input  wire [4:0]  read_address,
+  output reg  [21:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [21:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// A first-order low-pass or high-pass for `slots` channels in turn, with no multiplier.
+//
+// Each channel's state starts at its first input. The output follows four clocks after the
+// input, and a channel's samples must be at least four clocks apart. Nothing can overflow.
+// Unless `pipelined`, it all happens in one clock.
+//
+// Here slots = 32.
+module rheobase_sorter_one_pole_low (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [22:0] i_payload,
+  input  wire               i_valid,
+  // With `i`: start again from this input.
+  input  wire               restart,
+  // A stream out, which moves in each clock when `valid` is high.
+  output reg  signed [23:0] o_payload,
+  output reg                o_valid
+);
+
+  reg               fetched;
+  reg               subtracted;
+  reg               scaled;
+  reg               restart_d1;
+  reg signed [22:0] x;
+  reg signed [23:0] state;
+  reg signed [24:0] distance;
+  reg signed [24:0] change;
+  reg signed [23:0] last_state;
+
+  wire signed [23:0] states_old;
+  wire               states_fresh;
+
+  wire fresh = states_fresh || restart_d1;
+  wire signed [31:0] change_sum = {{2{distance[24]}}, distance, 5'd0}
+      - {{4{distance[24]}}, distance, 3'd0}
+      + {{6{distance[24]}}, distance, 1'b0};
+  wire [23:0] filtered = last_state + change[23:0];
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_sorter_channel_state_low states (
+    .clk(clk),
+    .rst(rst),
+    .read(i_valid),
+    .old(states_old),
+    .fresh(states_fresh),
+    .write(scaled),
+    .new_in(last_state + {change[22:0], 1'b0})
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      fetched <= 1'b0;
+      subtracted <= 1'b0;
+      scaled <= 1'b0;
+      restart_d1 <= 1'b0;
+      o_valid <= 1'b0;
+      o_payload <= 24'd0;
+    end else begin
+      fetched <= i_valid;
+      subtracted <= fetched;
+      scaled <= subtracted;
+      restart_d1 <= restart;
+      o_valid <= scaled;
+      if (scaled) o_payload <= filtered;
+    end
+  end
+
+  always @(posedge clk) begin
+    if (i_valid) x <= i_payload;
+    if (fetched) begin
+      state <= fresh ? {x[22], x} : states_old;
+      distance <= fresh ? 25'd0 : {{2{x[22]}}, x} - {states_old[23], states_old};
+    end
+    if (subtracted) begin
+      change <= change_sum[31:7];
+      last_state <= state;
+    end
+  end
+
+  wire unused = &{1'b0, change[24], change_sum[6:0]};
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32.
+module rheobase_sorter_channel_state_low (
+  input  wire               clk,
+  input  wire               rst,
+  // Fetch the next slot.
+  input  wire               read,
+
+  output wire signed [23:0] old,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg                fresh,
+
+  input  wire               write,
+  // Store into the next slot.
+  input  wire signed [23:0] new_in
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  rheobase_sorter_ram_32x24 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data(new_in),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+endmodule
+
+// 32 words of 24-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_sorter_ram_32x24 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [4:0]  write_address,
+  input  wire [23:0] write_data,
+  input  wire        read_enable,
+  input  wire [4:0]  read_address,
+  output reg  [23:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [23:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// psi[n] = y[n-L]^2 - y[n]*y[n-2L] for a `lag` L, summed exactly over `energy_window` samples.
+//
+// Here lag = 3, energy_window = 12, LATENCY = 8.
+module rheobase_sorter_energy (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] i_payload,
+  input  wire               i_valid,
+  // The sum, and y[n-L], `LATENCY` clocks later if `pipelined`, and otherwise at once.
+  output wire signed [35:0] o_energy,
+  output reg  signed [15:0] o_centre,
+  output reg                o_valid
+);
+
+  reg signed [15:0] once_current_d1;
+  // Registers on both sides of the multipliers, which a DSP block absorbs.
+  reg signed [15:0] newest;
+  reg signed [15:0] centre;
+  reg signed [15:0] oldest;
+  reg signed [31:0] square;
+  reg signed [31:0] window_i_payload_product_d1;
+  reg signed [32:0] window_i_payload_reg;
+  reg signed [32:0] change;
+  reg signed [35:0] total;
+  reg signed [15:0] centre_d1;
+  reg signed [15:0] centre_d2;
+  reg signed [15:0] centre_d3;
+  reg signed [15:0] centre_d4;
+  reg               twice_o_valid_d1;
+  reg               twice_o_valid_d2;
+  reg               twice_o_valid_d3;
+  reg               adding;
+
+  wire signed [15:0] once_o_payload;
+  wire               once_o_valid;
+  wire signed [15:0] once_current;
+  wire signed [15:0] twice_o_payload;
+  wire               twice_o_valid;
+  wire signed [15:0] twice_current;
+  wire signed [31:0] window_o_payload;
+  wire               window_o_valid;
+  wire signed [31:0] window_current;
+  wire signed [35:0] sums_old;
+  wire               sums_fresh;
+
+  wire signed [31:0] square_product = centre * centre;
+  wire signed [31:0] window_i_payload_product = newest * oldest;
+
+  // Each channel's value from `length` samples before, or 0 until there is one.
+  rheobase_sorter_channel_delay_once once (
+    .clk(clk),
+    .rst(rst),
+    .i_payload(i_payload),
+    .i_valid(i_valid),
+    .o_payload(once_o_payload),
+    .o_valid(once_o_valid),
+    .current(once_current)
+  );
+
+  rheobase_sorter_channel_delay_once twice (
+    .clk(clk),
+    .rst(rst),
+    .i_payload(once_o_payload),
+    .i_valid(once_o_valid),
+    .o_payload(twice_o_payload),
+    .o_valid(twice_o_valid),
+    .current(twice_current)
+  );
+
+  // Each channel's value from `length` samples before, or 0 until there is one.
+  rheobase_sorter_channel_delay_window window (
+    .clk(clk),
+    .rst(rst),
+    .i_payload(window_i_payload_reg[31:0]),
+    .i_valid(twice_o_valid_d3),
+    .o_payload(window_o_payload),
+    .o_valid(window_o_valid),
+    .current(window_current)
+  );
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_sorter_channel_state_sums sums (
+    .clk(clk),
+    .rst(rst),
+    .read(window_o_valid),
+    .old(sums_old),
+    .fresh(sums_fresh),
+    .write(o_valid),
+    .new_in(o_energy)
+  );
+
+  always @(posedge clk) begin
+    once_current_d1 <= once_current;
+    newest <= once_current_d1;
+    centre <= twice_current;
+    oldest <= twice_o_payload;
+    square <= square_product;
+    window_i_payload_product_d1 <= window_i_payload_product;
+    window_i_payload_reg <= {square[31], square}
+        - {window_i_payload_product_d1[31], window_i_payload_product_d1};
+    if (window_o_valid) begin
+      change <= {window_current[31], window_current} - {window_o_payload[31], window_o_payload};
+    end
+    // With no enable and no reset, so that an iCE40 keeps its long carry chain in one piece.
+    total <= sums_fresh ? {{3{change[32]}}, change} : sums_old + {{3{change[32]}}, change};
+    centre_d1 <= centre;
+    centre_d2 <= centre_d1;
+    centre_d3 <= centre_d2;
+    centre_d4 <= centre_d3;
+    o_centre <= centre_d4;
+  end
+
+  always @(posedge clk) begin
+    if (rst) begin
+      twice_o_valid_d1 <= 1'b0;
+      twice_o_valid_d2 <= 1'b0;
+      twice_o_valid_d3 <= 1'b0;
+      adding <= 1'b0;
+      o_valid <= 1'b0;
+    end else begin
+      twice_o_valid_d1 <= twice_o_valid;
+      twice_o_valid_d2 <= twice_o_valid_d1;
+      twice_o_valid_d3 <= twice_o_valid_d2;
+      adding <= window_o_valid;
+      o_valid <= adding;
+    end
+  end
+
+  assign o_energy = total;
+
+  wire unused = &{1'b0, window_i_payload_reg[32]};
+endmodule
+
+// Each channel's value from `length` samples before, or 0 until there is one.
+//
+// `o` follows one clock after `i`. A channel's samples must be at least two clocks apart.
+// Unless `pipelined`, it all happens in one clock.
+module rheobase_sorter_channel_delay_once (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] i_payload,
+  input  wire               i_valid,
+  // A stream out, which moves in each clock when `valid` is high.
+  output wire signed [15:0] o_payload,
+  output reg                o_valid,
+  // The input itself, in step with `o`.
+  output reg  signed [15:0] current
+);
+
+  wire signed [15:0] ring_old;
+  wire               ring_fresh;
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_sorter_channel_state_once ring (
+    .clk(clk),
+    .rst(rst),
+    .read(i_valid),
+    .old(ring_old),
+    .fresh(ring_fresh),
+    .write(o_valid),
+    .new_in(current)
+  );
+
+  always @(posedge clk) begin
+    if (rst) o_valid <= 1'b0;
+    else o_valid <= i_valid;
+  end
+
+  always @(posedge clk) begin
+    current <= i_payload;
+  end
+
+  assign o_payload = ring_fresh ? 16'd0 : ring_old;
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 96.
+module rheobase_sorter_channel_state_once (
+  input  wire               clk,
+  input  wire               rst,
+  // Fetch the next slot.
+  input  wire               read,
+
+  output wire signed [15:0] old,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg                fresh,
+
+  input  wire               write,
+  // Store into the next slot.
+  input  wire signed [15:0] new_in
+);
+
+  reg [6:0] read_at;
+  reg       first_round;
+  reg [6:0] write_at;
+
+  rheobase_sorter_ram_96x16 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data(new_in),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 7'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 7'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 7'd95 ? 7'd0 : read_at + 7'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 7'd95) first_round <= 1'b0;
+      if (write) write_at <= write_at == 7'd95 ? 7'd0 : write_at + 7'd1;
+    end
+  end
+endmodule
+
+// 96 words of 16-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_sorter_ram_96x16 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [6:0]  write_address,
+  input  wire [15:0] write_data,
+  input  wire        read_enable,
+  input  wire [6:0]  read_address,
+  output reg  [15:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [15:0] words [0:95];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Each channel's value from `length` samples before, or 0 until there is one.
+//
+// `o` follows one clock after `i`. A channel's samples must be at least two clocks apart.
+// Unless `pipelined`, it all happens in one clock.
+module rheobase_sorter_channel_delay_window (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [31:0] i_payload,
+  input  wire               i_valid,
+  // A stream out, which moves in each clock when `valid` is high.
+  output wire signed [31:0] o_payload,
+  output reg                o_valid,
+  // The input itself, in step with `o`.
+  output reg  signed [31:0] current
+);
+
+  wire signed [31:0] ring_old;
+  wire               ring_fresh;
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_sorter_channel_state_window ring (
+    .clk(clk),
+    .rst(rst),
+    .read(i_valid),
+    .old(ring_old),
+    .fresh(ring_fresh),
+    .write(o_valid),
+    .new_in(current)
+  );
+
+  always @(posedge clk) begin
+    if (rst) o_valid <= 1'b0;
+    else o_valid <= i_valid;
+  end
+
+  always @(posedge clk) begin
+    current <= i_payload;
+  end
+
+  assign o_payload = ring_fresh ? 32'd0 : ring_old;
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 384.
+module rheobase_sorter_channel_state_window (
+  input  wire               clk,
+  input  wire               rst,
+  // Fetch the next slot.
+  input  wire               read,
+
+  output wire signed [31:0] old,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg                fresh,
+
+  input  wire               write,
+  // Store into the next slot.
+  input  wire signed [31:0] new_in
+);
+
+  reg [8:0] read_at;
+  reg       first_round;
+  reg [8:0] write_at;
+
+  rheobase_sorter_ram_384x32 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data(new_in),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 9'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 9'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 9'd383 ? 9'd0 : read_at + 9'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 9'd383) first_round <= 1'b0;
+      if (write) write_at <= write_at == 9'd383 ? 9'd0 : write_at + 9'd1;
+    end
+  end
+endmodule
+
+// 384 words of 32-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_sorter_ram_384x32 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [8:0]  write_address,
+  input  wire [31:0] write_data,
+  input  wire        read_enable,
+  input  wire [8:0]  read_address,
+  output reg  [31:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [31:0] words [0:383];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32.
+module rheobase_sorter_channel_state_sums (
+  input  wire               clk,
+  input  wire               rst,
+  // Fetch the next slot.
+  input  wire               read,
+
+  output wire signed [35:0] old,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg                fresh,
+
+  input  wire               write,
+  // Store into the next slot.
+  input  wire signed [35:0] new_in
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  rheobase_sorter_ram_32x36 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data(new_in),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+endmodule
+
+// 32 words of 36-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_sorter_ram_32x36 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [4:0]  write_address,
+  input  wire [35:0] write_data,
+  input  wire        read_enable,
+  input  wire [4:0]  read_address,
+  output reg  [35:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [35:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Tells whether the energy is above k times the running median of its magnitude.
+//
+// It works on logarithms. There the median is a counter that steps toward each sample, and the
+// product with k is a sum, so neither needs a wide word or a multiplier. For a channel's first
+// periods the step is larger, and shifts down through its gears.
+// Unless `pipelined`, it all happens in one clock.
+//
+// Here latency = 7.
+module rheobase_sorter_threshold (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [35:0] i_energy,
+  input  wire signed [15:0] i_centre,
+  input  wire               i_valid,
+  // With `i`: the sample is not above the threshold, and the median holds still.
+  input  wire               muted,
+  // The same, and `Readiness` says what follows. With no `stuck_frames`, it only warms up.
+  input  wire               stuck,
+  // With `i`: the sample is not above the threshold.
+  input  wire               doubtful,
+  // The channel's register, in the clock after its `i`.
+  input  wire [9:0]         k,
+  // `latency` clocks later.
+  output wire               o_above,
+  output reg                o_listening,
+  output reg  signed [15:0] o_centre,
+  output reg                o_valid,
+  // A clock after `o`: the channel is stuck, or its noise has vanished.
+  output reg                faulty
+);
+
+  reg [34:0]        log_energy_i_payload;
+  reg               log_energy_i_valid;
+  reg               fetched;
+  reg               muted_or_stuck_d1;
+  reg               muted_or_stuck_d2;
+  reg               muted_or_stuck_d3;
+  reg               muted_or_stuck_d4;
+  reg               muted_or_stuck_d5;
+  reg               muted_or_stuck_d6;
+  reg               o_valid_d1;
+  reg [4:0]         readiness_old_stage;
+  reg               readiness_old_all_faint;
+  reg               ends;
+  reg [4:0]         states_new_readiness_stage;
+  reg               states_new_readiness_all_faint;
+  reg               readiness_faint;
+  reg               readiness_muted;
+  reg               stuck_d1;
+  reg               stuck_d2;
+  reg               stuck_d3;
+  reg               stuck_d4;
+  reg               stuck_d5;
+  reg               stuck_d6;
+  reg               stuck_d7;
+  reg [9:0]         k_level;
+  reg [11:0]        held_level;
+  reg signed [13:0] over_k;
+  reg               barred_d1;
+  reg               barred_d2;
+  reg               barred_d3;
+  reg               barred_d4;
+  reg               barred_d5;
+  reg               barred_d6;
+  // One bit to spare: the median can pass the highest level by a step.
+  reg [18:0]        median;
+  reg               rises;
+  reg               over;
+  reg signed [15:0] i_centre_d1;
+  reg signed [15:0] i_centre_d2;
+  reg signed [15:0] i_centre_d3;
+  reg signed [15:0] i_centre_d4;
+  reg signed [15:0] i_centre_d5;
+  reg signed [15:0] i_centre_d6;
+  reg [10:0]        up_d1;
+  reg signed [11:0] down_d1;
+  reg signed [19:0] moved;
+
+  wire [11:0] level;
+  wire        arrived;
+  wire [9:0]  log_k_o_payload;
+  wire [18:0] states_old_median;
+  wire [4:0]  states_old_readiness_stage;
+  wire        states_old_readiness_all_faint;
+  wire        states_fresh;
+  wire [4:0]  readiness_new_stage;
+  wire        readiness_new_all_faint;
+  wire [31:0] position_time_out;
+
+  wire [12:0] whole = states_old_median[18:6];
+  wire [5:0] readiness_net = states_fresh ? 6'd0
+      : {states_old_readiness_all_faint, states_old_readiness_stage};
+  wire [4:0] stage = readiness_net[4:0];
+  wire listening = stage >= 5'd8 && stage <= 5'd16;
+
+  // `spec.logarithm.log2` of one value a clock, `latency` clocks later.
+  rheobase_sorter_log2_log_energy log_energy (
+    .clk(clk),
+    .rst(rst),
+    .i_payload(log_energy_i_payload),
+    .i_valid(log_energy_i_valid),
+    .o_payload(level),
+    .o_valid(arrived)
+  );
+
+  // `spec.logarithm.log2` of one value a clock, `latency` clocks later.
+  rheobase_sorter_log2_log_k log_k (
+    .clk(clk),
+    .rst(rst),
+    .i_payload(k),
+    .i_valid(log_energy_i_valid),
+    .o_payload(log_k_o_payload),
+    .o_valid()
+  );
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_sorter_channel_state_threshold0 states (
+    .clk(clk),
+    .rst(rst),
+    .read(arrived),
+    .old_median(states_old_median),
+    .old_readiness_stage(states_old_readiness_stage),
+    .old_readiness_all_faint(states_old_readiness_all_faint),
+    .fresh(states_fresh),
+    .write(o_valid_d1),
+    .new_median(moved < 20'sd6464 ? 19'd6464 : moved[18:0]),
+    .new_readiness_stage(states_new_readiness_stage),
+    .new_readiness_all_faint(states_new_readiness_all_faint)
+  );
+
+  // A channel's next state, with no clock.
+  rheobase_sorter_readiness readiness (
+    .old_stage(readiness_old_stage),
+    .old_all_faint(readiness_old_all_faint),
+    .new_stage(readiness_new_stage),
+    .new_all_faint(readiness_new_all_faint),
+    .ends(ends),
+    .stuck(stuck_d7),
+    .muted(readiness_muted),
+    .over(over),
+    .faint(readiness_faint),
+    .lively(median[18:6] > 13'd293)
+  );
+
+  // Which beat of which frame is next.
+  rheobase_sorter_position position (
+    .clk(clk),
+    .rst(rst),
+    .step(fetched),
+    .slot(),
+    .last(),
+    .time_out(position_time_out)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      log_energy_i_payload <= 35'd0;
+      log_energy_i_valid <= 1'b0;
+      fetched <= 1'b0;
+      muted_or_stuck_d1 <= 1'b0;
+      muted_or_stuck_d2 <= 1'b0;
+      muted_or_stuck_d3 <= 1'b0;
+      muted_or_stuck_d4 <= 1'b0;
+      muted_or_stuck_d5 <= 1'b0;
+      muted_or_stuck_d6 <= 1'b0;
+      o_listening <= 1'b0;
+      o_valid <= 1'b0;
+      o_centre <= 16'd0;
+      o_valid_d1 <= 1'b0;
+      readiness_old_stage <= 5'd0;
+      readiness_old_all_faint <= 1'b0;
+      ends <= 1'b0;
+      states_new_readiness_stage <= 5'd0;
+      states_new_readiness_all_faint <= 1'b0;
+      readiness_faint <= 1'b0;
+      readiness_muted <= 1'b0;
+      faulty <= 1'b0;
+      stuck_d1 <= 1'b0;
+      stuck_d2 <= 1'b0;
+      stuck_d3 <= 1'b0;
+      stuck_d4 <= 1'b0;
+      stuck_d5 <= 1'b0;
+      stuck_d6 <= 1'b0;
+      stuck_d7 <= 1'b0;
+    end else begin
+      // the ones' complement is near enough, and needs no carry
+      if (i_valid) log_energy_i_payload <= i_energy[35] ? ~i_energy[34:0] : i_energy[34:0];
+      log_energy_i_valid <= i_valid;
+      fetched <= arrived;
+      muted_or_stuck_d1 <= muted || stuck;
+      muted_or_stuck_d2 <= muted_or_stuck_d1;
+      muted_or_stuck_d3 <= muted_or_stuck_d2;
+      muted_or_stuck_d4 <= muted_or_stuck_d3;
+      muted_or_stuck_d5 <= muted_or_stuck_d4;
+      muted_or_stuck_d6 <= muted_or_stuck_d5;
+      if (fetched) o_listening <= listening;
+      o_valid <= fetched;
+      o_centre <= i_centre_d6;
+      o_valid_d1 <= o_valid;
+      readiness_old_stage <= readiness_net[4:0];
+      readiness_old_all_faint <= readiness_net[5];
+      if (fetched) ends <= &position_time_out[6:0];
+      states_new_readiness_stage <= readiness_new_stage;
+      states_new_readiness_all_faint <= readiness_new_all_faint;
+      readiness_faint <= held_level <= 12'd229;
+      readiness_muted <= muted_or_stuck_d6;
+      faulty <= stuck_d7 || readiness_old_stage == 5'd20;
+      stuck_d1 <= stuck;
+      stuck_d2 <= stuck_d1;
+      stuck_d3 <= stuck_d2;
+      stuck_d4 <= stuck_d3;
+      stuck_d5 <= stuck_d4;
+      stuck_d6 <= stuck_d5;
+      stuck_d7 <= stuck_d6;
+    end
+  end
+
+  always @(posedge clk) begin
+    k_level <= log_k_o_payload;
+    if (arrived) begin
+      held_level <= level;
+      over_k <= {2'd0, level} + 14'd128 - {4'd0, k_level};
+    end
+    barred_d1 <= i_energy[35] || doubtful;
+    barred_d2 <= barred_d1;
+    barred_d3 <= barred_d2;
+    barred_d4 <= barred_d3;
+    barred_d5 <= barred_d4;
+    barred_d6 <= barred_d5;
+    if (fetched) begin
+      median <= states_fresh ? 19'd6464 : states_old_median;
+      rises <= states_fresh ? held_level > 12'd101 : {1'b0, held_level} > whole;
+      over <= !(barred_d6 || muted_or_stuck_d6) && over_k > $signed({1'b0, whole});
+    end
+    i_centre_d1 <= i_centre;
+    i_centre_d2 <= i_centre_d1;
+    i_centre_d3 <= i_centre_d2;
+    i_centre_d4 <= i_centre_d3;
+    i_centre_d5 <= i_centre_d4;
+    i_centre_d6 <= i_centre_d5;
+    up_d1 <= (muted_or_stuck_d6 || stage == 5'd20) ? 11'd0
+        : stage < 5'd1 ? 11'd1536
+        : stage < 5'd2 ? 11'd384
+        : stage < 5'd4 ? 11'd96
+        : stage < 5'd16 ? 11'd24
+        : 11'd6;
+    down_d1 <= (muted_or_stuck_d6 || stage == 5'd20) ? 12'd0
+        : stage < 5'd1 ? -12'd1536
+        : stage < 5'd2 ? -12'd384
+        : stage < 5'd4 ? -12'd96
+        : stage < 5'd16 ? -12'd24
+        : -12'd6;
+    if (o_valid) moved <= {1'b0, median} + (rises ? {9'd0, up_d1} : {{8{down_d1[11]}}, down_d1});
+  end
+
+  assign o_above = over && o_listening;
+
+  wire unused = &{1'b0, position_time_out[31:7]};
+endmodule
+
+// `spec.logarithm.log2` of one value a clock, `latency` clocks later.
+//
+// Here latency = 4.
+module rheobase_sorter_log2_log_energy (
+  input  wire        clk,
+  input  wire        rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire [34:0] i_payload,
+  input  wire        i_valid,
+  // A stream out, which moves in each clock when `valid` is high.
+  output reg  [11:0] o_payload,
+  output reg         o_valid
+);
+
+  function [5:0] fraction_table(input [4:0] fraction_table_index);
+    case (fraction_table_index)
+      5'd0: fraction_table = 6'd0;
+      5'd1: fraction_table = 6'd3;
+      5'd2: fraction_table = 6'd6;
+      5'd3: fraction_table = 6'd8;
+      5'd4: fraction_table = 6'd11;
+      5'd5: fraction_table = 6'd13;
+      5'd6: fraction_table = 6'd16;
+      5'd7: fraction_table = 6'd18;
+      5'd8: fraction_table = 6'd21;
+      5'd9: fraction_table = 6'd23;
+      5'd10: fraction_table = 6'd25;
+      5'd11: fraction_table = 6'd27;
+      5'd12: fraction_table = 6'd29;
+      5'd13: fraction_table = 6'd31;
+      5'd14: fraction_table = 6'd34;
+      5'd15: fraction_table = 6'd35;
+      5'd16: fraction_table = 6'd37;
+      5'd17: fraction_table = 6'd39;
+      5'd18: fraction_table = 6'd41;
+      5'd19: fraction_table = 6'd43;
+      5'd20: fraction_table = 6'd45;
+      5'd21: fraction_table = 6'd47;
+      5'd22: fraction_table = 6'd48;
+      5'd23: fraction_table = 6'd50;
+      5'd24: fraction_table = 6'd52;
+      5'd25: fraction_table = 6'd53;
+      5'd26: fraction_table = 6'd55;
+      5'd27: fraction_table = 6'd56;
+      5'd28: fraction_table = 6'd58;
+      5'd29: fraction_table = 6'd60;
+      5'd30: fraction_table = 6'd61;
+      5'd31: fraction_table = 6'd63;
+    endcase
+  endfunction
+
+  reg [22:0] searched_to_16_bits;
+  reg [12:0] searched_to_4_bits;
+  reg [11:0] searched_to_1_bits;
+  reg        i_valid_d1;
+  reg        i_valid_d2;
+  reg        i_valid_d3;
+
+  wire [36:0] searched_to_16_bits_choice = i_payload[34:32] != 3'd0 ? {29'd0, i_payload[34:27]}
+      : {i_payload[31:0], 5'd0};
+  wire [12:0] searched_to_4_bits_choice = searched_to_16_bits[20:13] != 8'd0 ? searched_to_16_bits[20:8]
+      : searched_to_16_bits[12:0];
+  wire [6:0] searched_to_1_bits_choice = searched_to_4_bits[8:7] != 2'd0 ? searched_to_4_bits[8:2]
+      : searched_to_4_bits[6:0];
+  wire [5:0] fraction = fraction_table(searched_to_1_bits[4:0]);
+
+  always @(posedge clk) begin
+    if (i_valid) begin
+      searched_to_16_bits <= {i_payload[34:32] != 3'd0,
+          searched_to_16_bits_choice[36:21] != 16'd0,
+          searched_to_16_bits_choice[36:21] != 16'd0 ? searched_to_16_bits_choice[36:16]
+              : searched_to_16_bits_choice[20:0]};
+    end
+    if (i_valid_d1) begin
+      searched_to_4_bits <= {searched_to_16_bits[22:21],
+          searched_to_16_bits[20:13] != 8'd0,
+          searched_to_4_bits_choice[12:9] != 4'd0,
+          searched_to_4_bits_choice[12:9] != 4'd0 ? searched_to_4_bits_choice[12:4]
+              : searched_to_4_bits_choice[8:0]};
+    end
+    if (i_valid_d2) begin
+      searched_to_1_bits <= {searched_to_4_bits[12:9],
+          searched_to_4_bits[8:7] != 2'd0,
+          searched_to_1_bits_choice[6],
+          searched_to_1_bits_choice[6] ? searched_to_1_bits_choice[6:1]
+              : searched_to_1_bits_choice[5:0]};
+    end
+  end
+
+  always @(posedge clk) begin
+    if (rst) begin
+      i_valid_d1 <= 1'b0;
+      i_valid_d2 <= 1'b0;
+      i_valid_d3 <= 1'b0;
+      o_valid <= 1'b0;
+      o_payload <= 12'd0;
+    end else begin
+      i_valid_d1 <= i_valid;
+      i_valid_d2 <= i_valid_d1;
+      i_valid_d3 <= i_valid_d2;
+      o_valid <= i_valid_d3;
+      if (i_valid_d3) o_payload <= {searched_to_1_bits[11:6], fraction};
+    end
+  end
+
+  wire unused = &{1'b0, searched_to_1_bits[5]};
+endmodule
+
+// `spec.logarithm.log2` of one value a clock, `latency` clocks later.
+//
+// Here latency = 3.
+module rheobase_sorter_log2_log_k (
+  input  wire       clk,
+  input  wire       rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire [9:0] i_payload,
+  input  wire       i_valid,
+  // A stream out, which moves in each clock when `valid` is high.
+  output reg  [9:0] o_payload,
+  output reg        o_valid
+);
+
+  function [5:0] fraction_table(input [4:0] fraction_table_index);
+    case (fraction_table_index)
+      5'd0: fraction_table = 6'd0;
+      5'd1: fraction_table = 6'd3;
+      5'd2: fraction_table = 6'd6;
+      5'd3: fraction_table = 6'd8;
+      5'd4: fraction_table = 6'd11;
+      5'd5: fraction_table = 6'd13;
+      5'd6: fraction_table = 6'd16;
+      5'd7: fraction_table = 6'd18;
+      5'd8: fraction_table = 6'd21;
+      5'd9: fraction_table = 6'd23;
+      5'd10: fraction_table = 6'd25;
+      5'd11: fraction_table = 6'd27;
+      5'd12: fraction_table = 6'd29;
+      5'd13: fraction_table = 6'd31;
+      5'd14: fraction_table = 6'd34;
+      5'd15: fraction_table = 6'd35;
+      5'd16: fraction_table = 6'd37;
+      5'd17: fraction_table = 6'd39;
+      5'd18: fraction_table = 6'd41;
+      5'd19: fraction_table = 6'd43;
+      5'd20: fraction_table = 6'd45;
+      5'd21: fraction_table = 6'd47;
+      5'd22: fraction_table = 6'd48;
+      5'd23: fraction_table = 6'd50;
+      5'd24: fraction_table = 6'd52;
+      5'd25: fraction_table = 6'd53;
+      5'd26: fraction_table = 6'd55;
+      5'd27: fraction_table = 6'd56;
+      5'd28: fraction_table = 6'd58;
+      5'd29: fraction_table = 6'd60;
+      5'd30: fraction_table = 6'd61;
+      5'd31: fraction_table = 6'd63;
+    endcase
+  endfunction
+
+  reg [10:0] searched_to_4_bits;
+  reg [9:0]  searched_to_1_bits;
+  reg        i_valid_d1;
+  reg        i_valid_d2;
+
+  wire [12:0] searched_to_4_bits_choice = i_payload[9:8] != 2'd0 ? {6'd0, i_payload[9:3]}
+      : {i_payload[7:0], 5'd0};
+  wire [6:0] searched_to_1_bits_choice = searched_to_4_bits[8:7] != 2'd0 ? searched_to_4_bits[8:2]
+      : searched_to_4_bits[6:0];
+  wire [5:0] fraction = fraction_table(searched_to_1_bits[4:0]);
+
+  always @(posedge clk) begin
+    if (i_valid) begin
+      searched_to_4_bits <= {i_payload[9:8] != 2'd0,
+          searched_to_4_bits_choice[12:9] != 4'd0,
+          searched_to_4_bits_choice[12:9] != 4'd0 ? searched_to_4_bits_choice[12:4]
+              : searched_to_4_bits_choice[8:0]};
+    end
+    if (i_valid_d1) begin
+      searched_to_1_bits <= {searched_to_4_bits[10:9],
+          searched_to_4_bits[8:7] != 2'd0,
+          searched_to_1_bits_choice[6],
+          searched_to_1_bits_choice[6] ? searched_to_1_bits_choice[6:1]
+              : searched_to_1_bits_choice[5:0]};
+    end
+  end
+
+  always @(posedge clk) begin
+    if (rst) begin
+      i_valid_d1 <= 1'b0;
+      i_valid_d2 <= 1'b0;
+      o_valid <= 1'b0;
+      o_payload <= 10'd0;
+    end else begin
+      i_valid_d1 <= i_valid;
+      i_valid_d2 <= i_valid_d1;
+      o_valid <= i_valid_d2;
+      if (i_valid_d2) o_payload <= {searched_to_1_bits[9:6], fraction};
+    end
+  end
+
+  wire unused = &{1'b0, searched_to_1_bits[5]};
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32.
+module rheobase_sorter_channel_state_threshold0 (
+  input  wire        clk,
+  input  wire        rst,
+  // Fetch the next slot.
+  input  wire        read,
+
+  output wire [18:0] old_median,
+  output wire [4:0]  old_readiness_stage,
+  output wire        old_readiness_all_faint,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg         fresh,
+
+  input  wire        write,
+  // Store into the next slot.
+  input  wire [18:0] new_median,
+  input  wire [4:0]  new_readiness_stage,
+  input  wire        new_readiness_all_faint
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  wire [24:0] ram_read_data;
+
+  rheobase_sorter_ram_32x25 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data({new_readiness_all_faint, new_readiness_stage, new_median}),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(ram_read_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+
+  assign old_median = ram_read_data[18:0];
+  assign old_readiness_stage = ram_read_data[23:19];
+  assign old_readiness_all_faint = ram_read_data[24];
+endmodule
+
+// 32 words of 25-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_sorter_ram_32x25 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [4:0]  write_address,
+  input  wire [24:0] write_data,
+  input  wire        read_enable,
+  input  wire [4:0]  read_address,
+  output reg  [24:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [24:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// A channel's next state, with no clock.
+//
+// A channel that sticks while it warms up begins again. One that sticks later settles first: it
+// is deaf until its energy has stayed under the threshold, so a slow return is no event. One whose
+// noise vanishes for a whole period is `SILENT`, and settles when it comes back.
+module rheobase_sorter_readiness (
+  input  wire [4:0] old_stage,
+  input  wire       old_all_faint,
+  output wire [4:0] new_stage,
+  output wire       new_all_faint,
+  // The sample is its period's last.
+  input  wire       ends,
+  // It is stuck; it is blanked; its energy is over the threshold.
+  input  wire       stuck,
+  input  wire       muted,
+  input  wire       over,
+  // Its energy is about that of one count; the channel's median is above that.
+  input  wire       faint,
+  input  wire       lively
+);
+
+  wire all_faint = old_all_faint && faint && !muted;
+
+  assign new_stage = old_stage < 5'd16 ? (stuck ? 5'd0 : old_stage + {4'd0, ends})
+      : stuck ? 5'd17
+      : old_stage == 5'd20 ? ((faint || muted) ? 5'd20 : 5'd19)
+      : (ends && all_faint && lively) ? 5'd20
+      : old_stage != 5'd16 ? (over ? 5'd19 : old_stage - {4'd0, ends})
+      : old_stage;
+  assign new_all_faint = ends || all_faint;
+endmodule
+
+// Gives one spike a crossing, and re-arms once the dead time is over and the energy has fallen.
+//
+// With a polarity, a spike also needs a swing of that sign that beats every opposite swing of
+// the same crossing, so that a rebound does not count.
+// Unless `pipelined`, it all happens in one clock.
+//
+// Here LATENCY = 3.
+module rheobase_sorter_dead_time (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire               i_above,
+  input  wire               i_listening,
+  input  wire signed [15:0] i_centre,
+  input  wire               i_valid,
+  // The channel's register, in the clock after its `i`.
+  input  wire               enable,
+  // Whether the sample is a spike, `LATENCY` clocks later.
+  output reg                o_payload,
+  output reg                o_valid
+);
+
+  reg       fetched;
+  reg       deciding;
+  reg       old_armed;
+  reg [5:0] old_wait;
+  reg       i_above_d1;
+  reg       i_listening_d1;
+  reg       crossing_above;
+  reg       crossing_listening;
+  reg       enable_d1;
+  reg       new_armed;
+  reg [5:0] new_wait;
+
+  wire       states_old_armed;
+  wire [5:0] states_old_wait;
+  wire       states_fresh;
+
+  wire spike = old_armed && crossing_above;
+  wire may_arm = !crossing_above && crossing_listening && old_wait == 6'd0;
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_sorter_channel_state_dead0 states (
+    .clk(clk),
+    .rst(rst),
+    .read(i_valid),
+    .old_armed(states_old_armed),
+    .old_wait(states_old_wait),
+    .fresh(states_fresh),
+    .write(o_valid),
+    .new_armed(new_armed),
+    .new_wait(new_wait)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      fetched <= 1'b0;
+      deciding <= 1'b0;
+      o_payload <= 1'b0;
+      o_valid <= 1'b0;
+    end else begin
+      fetched <= i_valid;
+      deciding <= fetched;
+      if (deciding) o_payload <= spike && enable_d1;
+      o_valid <= deciding;
+    end
+  end
+
+  always @(posedge clk) begin
+    if (fetched) begin
+      old_armed <= !states_fresh && states_old_armed;
+      old_wait <= states_fresh ? 6'd0 : states_old_wait;
+    end
+    i_above_d1 <= i_above;
+    i_listening_d1 <= i_listening;
+    crossing_above <= i_above_d1;
+    crossing_listening <= i_listening_d1;
+    enable_d1 <= enable;
+    if (deciding) begin
+      new_armed <= (old_armed && !spike) || may_arm;
+      new_wait <= spike ? 6'd58 : old_wait - {5'd0, old_wait != 6'd0};
+    end
+  end
+
+  wire unused = &{1'b0, i_centre};
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32.
+module rheobase_sorter_channel_state_dead0 (
+  input  wire       clk,
+  input  wire       rst,
+  // Fetch the next slot.
+  input  wire       read,
+
+  output wire       old_armed,
+  output wire [5:0] old_wait,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg        fresh,
+
+  input  wire       write,
+  // Store into the next slot.
+  input  wire       new_armed,
+  input  wire [5:0] new_wait
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  wire [6:0] ram_read_data;
+
+  rheobase_sorter_ram_32x7 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data({new_wait, new_armed}),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(ram_read_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+
+  assign old_armed = ram_read_data[0];
+  assign old_wait = ram_read_data[6:1];
+endmodule
+
+// 32 words of 7-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_sorter_ram_32x7 (
+  input  wire       clk,
+  input  wire       write_enable,
+  input  wire [4:0] write_address,
+  input  wire [6:0] write_data,
+  input  wire       read_enable,
+  input  wire [4:0] read_address,
+  output reg  [6:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [6:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Deals samples to the lanes, and turns the lanes' answers into events.
+//
+// Each lane must answer every sample with one bit, all lanes together, within `latency`
+// clocks. No event is lost: `samples` stalls while the queue lacks room for all that is under
+// way. With `events` always ready, that takes more than a frame of spikes on several lanes.
+// Beats are at least `beat_clocks` apart.
+// Events leave in order of time, then channel; `time` is the frame's number from reset.
+//
+// At least `backlog` beats with spikes can wait before `samples` stalls. If `lossy`, it never
+// does, and the events that find the queue full are counted. `lane_queue` sets the queue's depth
+// instead: no more beats than that are then under way or waiting, unless it is `lossy`.
+//
+// Here latency = 31, beat_clocks = 1, backlog = 36.
+module rheobase_sorter_lanes (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` and `ready` are high.
+  input  wire signed [15:0] samples_payload,
+  input  wire               samples_valid,
+  output wire               samples_ready,
+  // Take no sample.
+  input  wire               hold,
+  // A stream out, which moves in each clock when `valid` is high.
+  output reg  signed [15:0] lane_samples0_payload,
+  output reg                lane_samples0_valid,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire               lane_spikes0_payload,
+  input  wire               lane_spikes0_valid,
+  // A stream out, which moves in each clock when `valid` and `ready` are high.
+  output reg  [31:0]        events_time,
+  output reg  [15:0]        events_channel,
+  output wire [7:0]         events_unit,
+  output wire [7:0]         events_kind,
+  output reg                events_valid,
+  input  wire               events_ready,
+  // Every sample that was taken has had its events delivered.
+  output wire               idle
+);
+
+  reg       room;
+  reg       sent;
+  reg [5:0] unanswered;
+
+  wire [6:0]  queue_w_level;
+  wire [37:0] head;
+  wire        queue_r_rdy;
+  wire [4:0]  position_slot;
+  wire [31:0] position_time_out;
+
+  wire taken = samples_valid && samples_ready;
+  wire left = head[0] && !sent;
+  wire [14:0] busy = {events_valid, queue_w_level, unanswered, lane_samples0_valid};
+  wire [37:0] entry = {position_time_out, position_slot, lane_spikes0_payload};
+  wire lowest = left && (-left);
+  wire queue_r_en = (events_ready || !events_valid) && queue_r_rdy && left == lowest;
+
+  // Amaranth's `SyncFIFOBuffered`.
+  rheobase_sorter_sync_fifo_buffered_lanes queue (
+    .clk(clk),
+    .rst(rst),
+    .w_data(entry),
+    .w_rdy(),
+    .w_en(lane_spikes0_valid && lane_spikes0_payload),
+    .w_level(queue_w_level),
+    .r_data(head),
+    .r_rdy(queue_r_rdy),
+    .r_en(queue_r_en),
+    .r_level(),
+    .level()
+  );
+
+  // Which beat of which frame is next.
+  rheobase_sorter_position position (
+    .clk(clk),
+    .rst(rst),
+    .step(lane_spikes0_valid),
+    .slot(position_slot),
+    .last(),
+    .time_out(position_time_out)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      room <= 1'b0;
+      lane_samples0_valid <= 1'b0;
+      lane_samples0_payload <= 16'd0;
+      events_valid <= 1'b0;
+      events_time <= 32'd0;
+      events_channel <= 16'd0;
+      sent <= 1'b0;
+      unanswered <= 6'd0;
+    end else begin
+      room <= queue_w_level < 7'd36 && !hold;
+      lane_samples0_valid <= taken;
+      if (samples_valid) lane_samples0_payload <= samples_payload;
+      if (events_ready || !events_valid) begin
+        events_valid <= queue_r_rdy;
+        events_time <= head[37:6];
+        events_channel <= {11'd0, head[5:1]};
+        if (queue_r_rdy) sent <= !queue_r_en && (sent || lowest);
+      end
+      unanswered <= unanswered + {5'd0, lane_samples0_valid} - {5'd0, lane_spikes0_valid};
+    end
+  end
+
+  assign samples_ready = room;
+  assign idle = busy == 15'd0;
+  assign events_unit = 8'd0;
+  assign events_kind = 8'd0;
+endmodule
+
+// Amaranth's `SyncFIFOBuffered`.
+module rheobase_sorter_sync_fifo_buffered_lanes (
+  input  wire        clk,
+  input  wire        rst,
+  input  wire [37:0] w_data,
+  output wire        w_rdy,
+  input  wire        w_en,
+  output wire [6:0]  w_level,
+  output wire [37:0] r_data,
+  output reg         r_rdy,
+  input  wire        r_en,
+  output wire [6:0]  r_level,
+  output wire [6:0]  level
+);
+
+  reg [6:0] produce;
+  reg [6:0] consume;
+  reg [6:0] inner_level;
+
+  wire inner_r_rdy = inner_level != 7'd0;
+  wire do_write = w_rdy && w_en;
+  wire do_inner_read = inner_r_rdy && (!r_rdy || r_en);
+
+  rheobase_sorter_ram_70x38 storage (
+    .clk(clk),
+    .write_enable(do_write),
+    .write_address(produce),
+    .write_data(w_data),
+    .read_enable(do_inner_read),
+    .read_address(consume),
+    .read_data(r_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      produce <= 7'd0;
+      consume <= 7'd0;
+      inner_level <= 7'd0;
+      r_rdy <= 1'b0;
+    end else begin
+      if (do_write) produce <= produce == 7'd69 ? 7'd0 : produce + 7'd1;
+      if (do_inner_read) consume <= consume == 7'd69 ? 7'd0 : consume + 7'd1;
+      if (do_write && !do_inner_read) inner_level <= inner_level + 7'd1;
+      if (do_inner_read && !do_write) inner_level <= inner_level - 7'd1;
+      if (do_inner_read) r_rdy <= 1'b1;
+      else if (r_en) r_rdy <= 1'b0;
+    end
+  end
+
+  assign w_rdy = inner_level != 7'd70;
+  assign level = inner_level + {6'd0, r_rdy};
+  assign w_level = level;
+  assign r_level = level;
+endmodule
+
+// 70 words of 38-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// A read of the word that is being written gives the old value.
+module rheobase_sorter_ram_70x38 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [6:0]  write_address,
+  input  wire [37:0] write_data,
+  input  wire        read_enable,
+  input  wire [6:0]  read_address,
+  output reg  [37:0] read_data
+);
+
+  reg [37:0] words [0:69];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// In each frame, queues the windows that end in it, and has `spikes_per_frame` of them sorted.
+//
+// It counts in frames and not in clocks. So which spikes are lost, and in which frame each event
+// is due, are the same in a fast simulation, on a board and under back-pressure.
+//
+// Here spikes_per_frame = 4, latency = 35.
+module rheobase_sorter_schedule (
+  input  wire        clk,
+  input  wire        rst,
+  // A beat enters the lanes.
+  input  wire        taken,
+  // The windows that have ended, each offered within `latency` clocks of its last sample.
+  input  wire [31:0] ends_time,
+  input  wire [15:0] ends_channel,
+  input  wire [7:0]  ends_unit,
+  input  wire [7:0]  ends_kind,
+  input  wire        ends_valid,
+  output wire        ends_ready,
+
+  output reg         start,
+  output reg  [4:0]  job_channel,
+  output reg  [6:0]  job_end,
+  // To and from the engine.
+  input  wire [7:0]  labels_unit,
+  input  wire [7:0]  labels_kind,
+  input  wire        labels_valid,
+  output wire        labels_ready,
+  // A stream out, which moves in each clock when `valid` and `ready` are high.
+  output reg  [31:0] events_time,
+  output wire [15:0] events_channel,
+  output wire [7:0]  events_unit,
+  output wire [7:0]  events_kind,
+  output wire        events_valid,
+  input  wire        events_ready,
+  // A spike found the queue full.
+  output wire        dropped,
+  // As `close`, `full` and `idle` of `OpenFrames`.
+  output wire        frame_done,
+  output wire        full,
+  output wire        idle
+);
+
+  localparam [1:0] ADMIT = 2'd0;
+  localparam [1:0] FETCH = 2'd1;
+  localparam [1:0] SORT = 2'd2;
+
+  reg [5:0] delay;
+  reg [6:0] waiting;
+  reg [1:0] fsm_state;
+  reg [2:0] served;
+
+  wire        frames_due;
+  wire [31:0] frames_time_out;
+  wire [11:0] queue_r_data;
+  wire        queue_r_rdy;
+
+  wire due = ends_valid && ends_time[3:0] == frames_time_out[3:0];
+  wire frame_done_condition = frames_due && waiting != 7'd0 && served != 3'd4;
+  wire room = waiting != 7'd64;
+  wire [11:0] entry = {ends_time[6:0], ends_channel[4:0]};
+  wire queue_w_en = fsm_state == ADMIT && due && room;
+  wire [3:0] waited = frames_time_out[3:0] - job_end[3:0];
+  wire labelled = events_valid && events_ready && events_kind == 8'd0;
+
+  // Counts the frames that have been taken whole and are not yet closed.
+  rheobase_sorter_open_frames frames (
+    .clk(clk),
+    .rst(rst),
+    .taken(taken),
+    .due(frames_due),
+    .time_out(frames_time_out),
+    .close(frame_done),
+    .full(full),
+    .idle(idle)
+  );
+
+  // Amaranth's `SyncFIFOBuffered`.
+  rheobase_sorter_sync_fifo_buffered_schedule queue (
+    .clk(clk),
+    .rst(rst),
+    .w_data(entry),
+    .w_rdy(),
+    .w_en(queue_w_en),
+    .w_level(),
+    .r_data(queue_r_data),
+    .r_rdy(queue_r_rdy),
+    .r_en(fsm_state == FETCH && queue_r_rdy),
+    .r_level(),
+    .level()
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      delay <= 6'd0;
+      events_time <= 32'd0;
+      waiting <= 7'd0;
+      start <= 1'b0;
+      fsm_state <= ADMIT;
+      served <= 3'd0;
+      job_channel <= 5'd0;
+      job_end <= 7'd0;
+    end else begin
+      delay <= {2'd0, waited} + 6'd23;
+      events_time <= frames_time_out - {26'd0, delay};
+      waiting <= waiting + {6'd0, queue_w_en} - {6'd0, start};
+      start <= 1'b0;
+      case (fsm_state)
+        ADMIT: begin
+          if (!due) begin
+            if (frame_done_condition) fsm_state <= FETCH;
+            else if (frames_due) served <= 3'd0;
+          end
+        end
+        FETCH: begin
+          if (queue_r_rdy) begin
+            job_channel <= queue_r_data[4:0];
+            job_end <= queue_r_data[11:5];
+            start <= 1'b1;
+            served <= served + 3'd1;
+            fsm_state <= SORT;
+          end
+        end
+        SORT: begin
+          if (labelled) fsm_state <= ADMIT;
+        end
+        default: ;
+      endcase
+    end
+  end
+
+  assign events_channel = {11'd0, job_channel};
+  assign events_unit = labels_unit;
+  assign events_kind = labels_kind;
+  assign events_valid = labels_valid;
+  assign labels_ready = events_ready;
+  assign ends_ready = fsm_state == ADMIT && due;
+  assign dropped = fsm_state == ADMIT && due && !room;
+  assign frame_done = fsm_state == ADMIT && !due && !frame_done_condition && frames_due;
+
+  wire unused = &{1'b0, ends_time[31:7], ends_channel[15:5], ends_unit, ends_kind};
+endmodule
+
+// Counts the frames that have been taken whole and are not yet closed.
+//
+// Here latency = 35, most = 14.
+module rheobase_sorter_open_frames (
+  input  wire        clk,
+  input  wire        rst,
+  // A beat enters the pipeline in this clock.
+  input  wire        taken,
+  // The oldest open frame's last beat entered at least `latency` clocks ago.
+  output wire        due,
+  // That frame's number.
+  output reg  [31:0] time_out,
+  // Be done with it. Only while `due`.
+  input  wire        close,
+  // `most` frames are open, so take no more beats. It may be obeyed up to a frame late.
+  output wire        full,
+  // None is open.
+  output wire        idle
+);
+
+  reg       whole_d1;
+  reg       whole_d2;
+  reg       whole_d3;
+  reg       whole_d4;
+  reg       whole_d5;
+  reg       whole_d6;
+  reg       whole_d7;
+  reg       whole_d8;
+  reg       whole_d9;
+  reg       whole_d10;
+  reg       whole_d11;
+  reg       whole_d12;
+  reg       whole_d13;
+  reg       whole_d14;
+  reg       whole_d15;
+  reg       whole_d16;
+  reg       whole_d17;
+  reg       whole_d18;
+  reg       whole_d19;
+  reg       whole_d20;
+  reg       whole_d21;
+  reg       whole_d22;
+  reg       whole_d23;
+  reg       whole_d24;
+  reg       whole_d25;
+  reg       whole_d26;
+  reg       whole_d27;
+  reg       whole_d28;
+  reg       whole_d29;
+  reg       whole_d30;
+  reg       whole_d31;
+  reg       whole_d32;
+  reg       whole_d33;
+  reg       through;
+  reg [3:0] opened;
+  reg [3:0] due_frames;
+
+  wire position_last;
+
+  wire whole = taken && position_last;
+
+  // Which beat of which frame is next.
+  rheobase_sorter_position position (
+    .clk(clk),
+    .rst(rst),
+    .step(taken),
+    .slot(),
+    .last(position_last),
+    .time_out()
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      whole_d1 <= 1'b0;
+      whole_d2 <= 1'b0;
+      whole_d3 <= 1'b0;
+      whole_d4 <= 1'b0;
+      whole_d5 <= 1'b0;
+      whole_d6 <= 1'b0;
+      whole_d7 <= 1'b0;
+      whole_d8 <= 1'b0;
+      whole_d9 <= 1'b0;
+      whole_d10 <= 1'b0;
+      whole_d11 <= 1'b0;
+      whole_d12 <= 1'b0;
+      whole_d13 <= 1'b0;
+      whole_d14 <= 1'b0;
+      whole_d15 <= 1'b0;
+      whole_d16 <= 1'b0;
+      whole_d17 <= 1'b0;
+      whole_d18 <= 1'b0;
+      whole_d19 <= 1'b0;
+      whole_d20 <= 1'b0;
+      whole_d21 <= 1'b0;
+      whole_d22 <= 1'b0;
+      whole_d23 <= 1'b0;
+      whole_d24 <= 1'b0;
+      whole_d25 <= 1'b0;
+      whole_d26 <= 1'b0;
+      whole_d27 <= 1'b0;
+      whole_d28 <= 1'b0;
+      whole_d29 <= 1'b0;
+      whole_d30 <= 1'b0;
+      whole_d31 <= 1'b0;
+      whole_d32 <= 1'b0;
+      whole_d33 <= 1'b0;
+      through <= 1'b0;
+      opened <= 4'd0;
+      due_frames <= 4'd0;
+      time_out <= 32'd0;
+    end else begin
+      whole_d1 <= whole;
+      whole_d2 <= whole_d1;
+      whole_d3 <= whole_d2;
+      whole_d4 <= whole_d3;
+      whole_d5 <= whole_d4;
+      whole_d6 <= whole_d5;
+      whole_d7 <= whole_d6;
+      whole_d8 <= whole_d7;
+      whole_d9 <= whole_d8;
+      whole_d10 <= whole_d9;
+      whole_d11 <= whole_d10;
+      whole_d12 <= whole_d11;
+      whole_d13 <= whole_d12;
+      whole_d14 <= whole_d13;
+      whole_d15 <= whole_d14;
+      whole_d16 <= whole_d15;
+      whole_d17 <= whole_d16;
+      whole_d18 <= whole_d17;
+      whole_d19 <= whole_d18;
+      whole_d20 <= whole_d19;
+      whole_d21 <= whole_d20;
+      whole_d22 <= whole_d21;
+      whole_d23 <= whole_d22;
+      whole_d24 <= whole_d23;
+      whole_d25 <= whole_d24;
+      whole_d26 <= whole_d25;
+      whole_d27 <= whole_d26;
+      whole_d28 <= whole_d27;
+      whole_d29 <= whole_d28;
+      whole_d30 <= whole_d29;
+      whole_d31 <= whole_d30;
+      whole_d32 <= whole_d31;
+      whole_d33 <= whole_d32;
+      through <= whole_d33;
+      opened <= opened + {3'd0, whole} - {3'd0, close};
+      due_frames <= due_frames + {3'd0, through} - {3'd0, close};
+      if (close) time_out <= time_out + 32'd1;
+    end
+  end
+
+  assign due = due_frames != 4'd0;
+  assign full = opened >= 4'd14;
+  assign idle = opened == 4'd0;
+endmodule
+
+// Amaranth's `SyncFIFOBuffered`.
+module rheobase_sorter_sync_fifo_buffered_schedule (
+  input  wire        clk,
+  input  wire        rst,
+  input  wire [11:0] w_data,
+  output wire        w_rdy,
+  input  wire        w_en,
+  output wire [6:0]  w_level,
+  output wire [11:0] r_data,
+  output reg         r_rdy,
+  input  wire        r_en,
+  output wire [6:0]  r_level,
+  output wire [6:0]  level
+);
+
+  reg [5:0] produce;
+  reg [5:0] consume;
+  reg [5:0] inner_level;
+
+  wire inner_r_rdy = inner_level != 6'd0;
+  wire do_write = w_rdy && w_en;
+  wire do_inner_read = inner_r_rdy && (!r_rdy || r_en);
+
+  rheobase_sorter_ram_63x12 storage (
+    .clk(clk),
+    .write_enable(do_write),
+    .write_address(produce),
+    .write_data(w_data),
+    .read_enable(do_inner_read),
+    .read_address(consume),
+    .read_data(r_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      produce <= 6'd0;
+      consume <= 6'd0;
+      inner_level <= 6'd0;
+      r_rdy <= 1'b0;
+    end else begin
+      if (do_write) produce <= produce == 6'd62 ? 6'd0 : produce + 6'd1;
+      if (do_inner_read) consume <= consume == 6'd62 ? 6'd0 : consume + 6'd1;
+      if (do_write && !do_inner_read) inner_level <= inner_level + 6'd1;
+      if (do_inner_read && !do_write) inner_level <= inner_level - 6'd1;
+      if (do_inner_read) r_rdy <= 1'b1;
+      else if (r_en) r_rdy <= 1'b0;
+    end
+  end
+
+  assign w_rdy = inner_level != 6'd63;
+  assign level = {1'b0, inner_level} + {6'd0, r_rdy};
+  assign w_level = level;
+  assign r_level = level;
+endmodule
+
+// 63 words of 12-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// A read of the word that is being written gives the old value.
+module rheobase_sorter_ram_63x12 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [5:0]  write_address,
+  input  wire [11:0] write_data,
+  input  wire        read_enable,
+  input  wire [5:0]  read_address,
+  output reg  [11:0] read_data
+);
+
+  reg [11:0] words [0:62];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Keeps every channel's last samples and its noise, and transforms a window on request.
+module rheobase_sorter_features (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] shapes0_value,
+  input  wire               shapes0_spike,
+  input  wire               shapes0_muted,
+  input  wire               shapes0_valid,
+
+  input  wire               start,
+  // It holds from `start` until the spike is sorted.
+  input  wire [4:0]         job_channel,
+  input  wire [6:0]         job_end,
+  // The window's `features`, in order.
+  output wire signed [17:0] o_payload,
+  output wire               o_valid,
+  // The median L1 norm of the features of the channel's noise, from before the first on `o`.
+  output reg  [21:0]        noise
+);
+
+  reg [5:0] left;
+  reg [4:0] index;
+  reg [5:0] samples_frame;
+  reg       wavelet_i_valid_reg;
+  reg       wavelet_i_valid_reg_d1;
+  reg       wavelet_i_valid_reg_d2;
+
+  wire signed [15:0] samples_value;
+  wire [17:0]        noises_value;
+  wire [17:0]        noise0_o_payload;
+  wire               noise0_o_valid;
+
+  wire [27:0] noise_difference = {2'd0, noises_value, 8'd0}
+      + {5'd0, noises_value, 5'd0}
+      + {7'd0, noises_value, 3'd0}
+      - {9'd0, noises_value, 1'b0};
+
+  // Keeps each channel's last `depth` values, taking one in `every` frames from the first on.
+  rheobase_sorter_history_samples samples (
+    .clk(clk),
+    .rst(rst),
+    .i0_payload(shapes0_value),
+    .i0_valid(shapes0_valid),
+    .channel(job_channel),
+    .frame(samples_frame),
+    .value(samples_value)
+  );
+
+  // Keeps each channel's last `depth` values, taking one in `every` frames from the first on.
+  // The noise as it was noted, so that a label does not depend on how late the engine comes.
+  rheobase_sorter_history_noises noises (
+    .clk(clk),
+    .rst(rst),
+    .i0_payload(noise0_o_payload),
+    .i0_valid(noise0_o_valid),
+    .channel(job_channel),
+    .frame(job_end),
+    .value(noises_value)
+  );
+
+  // A running median of the size of the sums of 2^level samples, which are Haar features.
+  rheobase_sorter_noise noise0 (
+    .clk(clk),
+    .rst(rst),
+    .i_value(shapes0_value),
+    .i_spike(shapes0_spike),
+    .i_muted(shapes0_muted),
+    .i_valid(shapes0_valid),
+    .o_payload(noise0_o_payload),
+    .o_valid(noise0_o_valid)
+  );
+
+  // A window's approximation coefficients at `level`, from a sample a clock.
+  rheobase_sorter_wavelet wavelet (
+    .clk(clk),
+    .rst(rst),
+    .start(start),
+    .i_payload(samples_value),
+    .i_valid(wavelet_i_valid_reg_d2),
+    .o_payload(o_payload),
+    .o_valid(o_valid)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      noise <= 22'd0;
+      left <= 6'd0;
+      index <= 5'd0;
+      samples_frame <= 6'd0;
+      wavelet_i_valid_reg <= 1'b0;
+      wavelet_i_valid_reg_d1 <= 1'b0;
+      wavelet_i_valid_reg_d2 <= 1'b0;
+    end else begin
+      noise <= noise_difference[27:6];
+      if (start) begin
+        left <= 6'd38;
+        index <= 5'd29;
+      end else begin
+        left <= left - {5'd0, left != 6'd0};
+        index <= left != 6'd0 ? (index == 5'd31 ? 5'd0 : index + 5'd1) : index;
+      end
+      samples_frame <= job_end[5:0] + {1'b0, index} - 6'd31;
+      wavelet_i_valid_reg <= left != 6'd0;
+      wavelet_i_valid_reg_d1 <= wavelet_i_valid_reg;
+      wavelet_i_valid_reg_d2 <= wavelet_i_valid_reg_d1;
+    end
+  end
+
+  wire unused = &{1'b0, noise_difference[5:0]};
+endmodule
+
+// Keeps each channel's last `depth` values, taking one in `every` frames from the first on.
+//
+// Both numbers are powers of two.
+//
+// Here depth = 64, every = 1, LATENCY = 2.
+module rheobase_sorter_history_samples (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] i0_payload,
+  input  wire               i0_valid,
+  // It must hold still from a clock before `frame` until `value`.
+  input  wire [4:0]         channel,
+  // The low bits of a frame's number.
+  input  wire [5:0]         frame,
+  // What was taken last, by that frame; `LATENCY` clocks later.
+  output reg  signed [15:0] value
+);
+
+  reg [4:0] slot;
+
+  wire [15:0] ram_read_data;
+  wire [4:0]  position_slot;
+  wire [31:0] position_time_out;
+
+  rheobase_sorter_ram_2048x16 ram (
+    .clk(clk),
+    .write_enable(i0_valid),
+    .write_address({position_slot, position_time_out[5:0]}),
+    .write_data(i0_payload),
+    .read_enable(1'b1),
+    .read_address({slot, frame}),
+    .read_data(ram_read_data)
+  );
+
+  // Which beat of which frame is next.
+  rheobase_sorter_position position (
+    .clk(clk),
+    .rst(rst),
+    .step(i0_valid),
+    .slot(position_slot),
+    .last(),
+    .time_out(position_time_out)
+  );
+
+  always @(posedge clk) begin
+    slot <= channel;
+    value <= ram_read_data;
+  end
+
+  wire unused = &{1'b0, position_time_out[31:6]};
+endmodule
+
+// 2048 words of 16-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_sorter_ram_2048x16 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [10:0] write_address,
+  input  wire [15:0] write_data,
+  input  wire        read_enable,
+  input  wire [10:0] read_address,
+  output reg  [15:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [15:0] words [0:2047];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Keeps each channel's last `depth` values, taking one in `every` frames from the first on.
+//
+// Both numbers are powers of two.
+//
+// Here depth = 2, every = 64, LATENCY = 2.
+module rheobase_sorter_history_noises (
+  input  wire        clk,
+  input  wire        rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire [17:0] i0_payload,
+  input  wire        i0_valid,
+  // It must hold still from a clock before `frame` until `value`.
+  input  wire [4:0]  channel,
+  // The low bits of a frame's number.
+  input  wire [6:0]  frame,
+  // What was taken last, by that frame; `LATENCY` clocks later.
+  output reg  [17:0] value
+);
+
+  reg [4:0] slot;
+
+  wire [17:0] ram_read_data;
+  wire [4:0]  position_slot;
+  wire [31:0] position_time_out;
+
+  rheobase_sorter_ram_64x18 ram (
+    .clk(clk),
+    .write_enable(i0_valid && position_time_out[5:0] == 6'd0),
+    .write_address({position_slot, position_time_out[6]}),
+    .write_data(i0_payload),
+    .read_enable(1'b1),
+    .read_address({slot, frame[6]}),
+    .read_data(ram_read_data)
+  );
+
+  // Which beat of which frame is next.
+  rheobase_sorter_position position (
+    .clk(clk),
+    .rst(rst),
+    .step(i0_valid),
+    .slot(position_slot),
+    .last(),
+    .time_out(position_time_out)
+  );
+
+  always @(posedge clk) begin
+    slot <= channel;
+    value <= ram_read_data;
+  end
+
+  wire unused = &{1'b0, frame[5:0], position_time_out[31:7]};
+endmodule
+
+// 64 words of 18-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_sorter_ram_64x18 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [5:0]  write_address,
+  input  wire [17:0] write_data,
+  input  wire        read_enable,
+  input  wire [5:0]  read_address,
+  output reg  [17:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [17:0] words [0:63];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// A running median of the size of the sums of 2^level samples, which are Haar features.
+//
+// It costs the engine no time. A sum with a muted sample in it leaves the median as it is.
+//
+// Here LATENCY = 2.
+module rheobase_sorter_noise (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] i_value,
+  input  wire               i_spike,
+  input  wire               i_muted,
+  input  wire               i_valid,
+  // The channel's median before that sample, `LATENCY` clocks later.
+  output wire [17:0]        o_payload,
+  output reg                o_valid
+);
+
+  reg               fetched;
+  reg [9:0]         updates;
+  reg               o_valid_d1;
+  reg signed [15:0] sample_value;
+  reg               sample_muted;
+  reg signed [17:0] added_sum;
+  reg               added_spoiled;
+  reg [26:0]        added_median;
+  reg               rises;
+  reg signed [17:0] kept_sum;
+  reg               kept_spoiled;
+  reg [26:0]        kept_median;
+  reg [24:0]        moved_reg;
+  reg               complete;
+
+  wire signed [17:0] states_old_sum;
+  wire               states_old_spoiled;
+  wire [26:0]        states_old_median;
+  wire               states_fresh;
+  wire               position_last;
+  wire [31:0]        position_time_out;
+
+  wire [17:0] whole = added_median[26:9];
+  wire [26:0] moved = kept_median + (rises ? {2'd0, moved_reg} + 27'd1 : -{2'd0, moved_reg});
+  wire signed [17:0] new_sum = complete ? 18'd0 : kept_sum;
+  wire new_spoiled = !complete && kept_spoiled;
+  wire [26:0] new_median = (complete && !kept_spoiled) ? moved : kept_median;
+  wire [45:0] old = states_fresh ? 46'd268435456
+      : {states_old_median, states_old_spoiled, states_old_sum};
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_sorter_channel_state_noise0 states (
+    .clk(clk),
+    .rst(rst),
+    .read(i_valid),
+    .old_sum(states_old_sum),
+    .old_spoiled(states_old_spoiled),
+    .old_median(states_old_median),
+    .fresh(states_fresh),
+    .write(o_valid_d1),
+    .new_sum(new_sum),
+    .new_spoiled(new_spoiled),
+    .new_median(new_median)
+  );
+
+  // Which beat of which frame is next.
+  rheobase_sorter_position position (
+    .clk(clk),
+    .rst(rst),
+    .step(o_valid),
+    .slot(),
+    .last(position_last),
+    .time_out(position_time_out)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      fetched <= 1'b0;
+      o_valid <= 1'b0;
+      updates <= 10'd0;
+      o_valid_d1 <= 1'b0;
+    end else begin
+      fetched <= i_valid;
+      o_valid <= fetched;
+      if (o_valid && position_last && (&position_time_out[1:0]) && updates != 10'd512) begin
+        updates <= updates + 10'd1;
+      end
+      o_valid_d1 <= o_valid;
+    end
+  end
+
+  always @(posedge clk) begin
+    sample_value <= i_value;
+    sample_muted <= i_muted;
+    if (fetched) begin
+      added_sum <= old[17:0] + {{2{sample_value[15]}}, sample_value};
+      added_spoiled <= old[18] || sample_muted;
+      added_median <= old[45:19];
+    end
+    rises <= $signed({added_sum[17], added_sum}) > $signed({1'b0, whole})
+        || $signed({added_sum[17], added_sum}) < $signed(-{1'b0, whole});
+    kept_sum <= added_sum;
+    kept_spoiled <= added_spoiled;
+    kept_median <= added_median;
+    moved_reg <= updates < 10'd64 ? added_median[26:2]
+        : updates < 10'd128 ? {2'd0, added_median[26:4]}
+        : updates < 10'd512 ? {4'd0, added_median[26:6]}
+        : {7'd0, whole};
+    complete <= &position_time_out[1:0];
+  end
+
+  assign o_payload = whole;
+
+  wire unused = &{1'b0, i_spike, position_time_out[31:2]};
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32.
+module rheobase_sorter_channel_state_noise0 (
+  input  wire               clk,
+  input  wire               rst,
+  // Fetch the next slot.
+  input  wire               read,
+
+  output wire signed [17:0] old_sum,
+  output wire               old_spoiled,
+  output wire [26:0]        old_median,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg                fresh,
+
+  input  wire               write,
+  // Store into the next slot.
+  input  wire signed [17:0] new_sum,
+  input  wire               new_spoiled,
+  input  wire [26:0]        new_median
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  wire [45:0] ram_read_data;
+
+  rheobase_sorter_ram_32x46 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data({new_median, new_spoiled, new_sum}),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(ram_read_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+
+  assign old_sum = ram_read_data[17:0];
+  assign old_spoiled = ram_read_data[18];
+  assign old_median = ram_read_data[45:19];
+endmodule
+
+// 32 words of 46-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_sorter_ram_32x46 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [4:0]  write_address,
+  input  wire [45:0] write_data,
+  input  wire        read_enable,
+  input  wire [4:0]  read_address,
+  output reg  [45:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [45:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// A window's approximation coefficients at `level`, from a sample a clock.
+//
+// For a periodic window, give it with `spec.wavelet.margin` samples wrapped onto each end.
+module rheobase_sorter_wavelet (
+  input  wire               clk,
+  input  wire               rst,
+  // The next sample is the first of a window. The last window's outputs must have left.
+  input  wire               start,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] i_payload,
+  input  wire               i_valid,
+  // A stream out, which moves in each clock when `valid` is high.
+  output wire signed [17:0] o_payload,
+  output wire               o_valid
+);
+
+  wire signed [16:0] level1_o_payload;
+  wire               level1_o_valid;
+
+  // One level: an approximation coefficient for each pair of samples but the first.
+  rheobase_sorter_lifting_level1 level1 (
+    .clk(clk),
+    .rst(rst),
+    .start(start),
+    .i_payload(i_payload),
+    .i_valid(i_valid),
+    .o_payload(level1_o_payload),
+    .o_valid(level1_o_valid)
+  );
+
+  // One level: an approximation coefficient for each pair of samples but the first.
+  rheobase_sorter_lifting_level2 level2 (
+    .clk(clk),
+    .rst(rst),
+    .start(start),
+    .i_payload(level1_o_payload),
+    .i_valid(level1_o_valid),
+    .o_payload(o_payload),
+    .o_valid(o_valid)
+  );
+endmodule
+
+// One level: an approximation coefficient for each pair of samples but the first.
+//
+// s = even + sqrt3*odd; d = odd - (sqrt3/4)*s[n] - ((sqrt3 - 2)/4)*s[n-1]; and the output is
+// (s[n-1] - d[n])*(sqrt3 - 1)/sqrt2. The taps add up to 1.67 in size, so it cannot overflow.
+//
+// Here LATENCY = 5.
+module rheobase_sorter_lifting_level1 (
+  input  wire               clk,
+  input  wire               rst,
+  // The next sample is the first of a window.
+  input  wire               start,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] i_payload,
+  input  wire               i_valid,
+  // `LATENCY` clocks after each odd sample.
+  output reg  signed [16:0] o_payload,
+  output reg                o_valid
+);
+
+  reg               is_odd;
+  reg               primed;
+  reg               steps1;
+  reg               steps2;
+  reg               steps3;
+  reg               steps4;
+  reg               paired_and_primed_d1;
+  reg               paired_and_primed_d2;
+  reg               paired_and_primed_d3;
+  reg               paired_and_primed_d4;
+  reg signed [15:0] even;
+  reg signed [15:0] odd;
+  reg signed [15:0] late_odd;
+  reg signed [17:0] smooth;  // within 1 + sqrt3
+  reg signed [17:0] earlier;
+  reg signed [18:0] both;
+  reg signed [19:0] rest;
+  reg signed [19:0] updated;  // in quarters, and before a scale of 0.52
+
+  wire paired = i_valid && is_odd;
+  wire [31:0] smooth_sum = {odd[15], odd, 15'd0} - {{4{odd[15]}}, odd, 12'd0}
+      - {{8{odd[15]}}, odd, 8'd0} - {{11{odd[15]}}, odd, 5'd0} - {{13{odd[15]}}, odd, 3'd0}
+      + {{15{odd[15]}}, odd, 1'b0} + 32'd8192;
+  wire [33:0] detail_sum = {both, 15'd0} - {{3{both[18]}}, both, 12'd0}
+      - {{7{both[18]}}, both, 8'd0} - {{10{both[18]}}, both, 5'd0} - {{12{both[18]}}, both, 3'd0}
+      + {{14{both[18]}}, both, 1'b0} + 34'd8192;
+  wire [19:0] detail = rest - detail_sum[33:14];
+  wire [32:0] o_payload_sum = {updated, 13'd0}
+      + {{5{updated[19]}}, updated, 8'd0}
+      + {{8{updated[19]}}, updated, 5'd0}
+      + {{13{updated[19]}}, updated}
+      + 33'd32768;
+
+  always @(posedge clk) begin
+    if (rst) begin
+      is_odd <= 1'b0;
+      primed <= 1'b0;
+      steps1 <= 1'b0;
+      steps2 <= 1'b0;
+      steps3 <= 1'b0;
+      steps4 <= 1'b0;
+      o_payload <= 17'd0;
+      paired_and_primed_d1 <= 1'b0;
+      paired_and_primed_d2 <= 1'b0;
+      paired_and_primed_d3 <= 1'b0;
+      paired_and_primed_d4 <= 1'b0;
+      o_valid <= 1'b0;
+    end else begin
+      if (start) begin
+        is_odd <= 1'b0;
+        primed <= 1'b0;
+      end else if (i_valid) begin
+        is_odd <= !is_odd;
+        primed <= primed || is_odd;
+      end
+      steps1 <= paired;
+      steps2 <= steps1;
+      steps3 <= steps2;
+      steps4 <= steps3;
+      if (steps4) o_payload <= o_payload_sum[32:16];
+      paired_and_primed_d1 <= paired && primed;
+      paired_and_primed_d2 <= paired_and_primed_d1;
+      paired_and_primed_d3 <= paired_and_primed_d2;
+      paired_and_primed_d4 <= paired_and_primed_d3;
+      o_valid <= paired_and_primed_d4;
+    end
+  end
+
+  always @(posedge clk) begin
+    if (!start && i_valid) begin
+      even <= odd;
+      odd <= i_payload;
+    end
+    late_odd <= odd;
+    if (steps1) begin
+      smooth <= {{2{even[15]}}, even} + smooth_sum[31:14];
+      earlier <= smooth;
+    end
+    if (steps2) begin
+      both <= {smooth[17], smooth} + {earlier[17], earlier};
+      rest <= {{2{late_odd[15]}}, late_odd, 2'd0} + {earlier[17], earlier, 1'b0};
+    end
+    if (steps3) updated <= {earlier, 2'd0} - detail;
+  end
+
+  wire unused = &{1'b0, smooth_sum[13:0], detail_sum[13:0], o_payload_sum[15:0]};
+endmodule
+
+// One level: an approximation coefficient for each pair of samples but the first.
+//
+// s = even + sqrt3*odd; d = odd - (sqrt3/4)*s[n] - ((sqrt3 - 2)/4)*s[n-1]; and the output is
+// (s[n-1] - d[n])*(sqrt3 - 1)/sqrt2. The taps add up to 1.67 in size, so it cannot overflow.
+//
+// Here LATENCY = 5.
+module rheobase_sorter_lifting_level2 (
+  input  wire               clk,
+  input  wire               rst,
+  // The next sample is the first of a window.
+  input  wire               start,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [16:0] i_payload,
+  input  wire               i_valid,
+  // `LATENCY` clocks after each odd sample.
+  output reg  signed [17:0] o_payload,
+  output reg                o_valid
+);
+
+  reg               is_odd;
+  reg               primed;
+  reg               steps1;
+  reg               steps2;
+  reg               steps3;
+  reg               steps4;
+  reg               paired_and_primed_d1;
+  reg               paired_and_primed_d2;
+  reg               paired_and_primed_d3;
+  reg               paired_and_primed_d4;
+  reg signed [16:0] even;
+  reg signed [16:0] odd;
+  reg signed [16:0] late_odd;
+  reg signed [18:0] smooth;  // within 1 + sqrt3
+  reg signed [18:0] earlier;
+  reg signed [19:0] both;
+  reg signed [20:0] rest;
+  reg signed [20:0] updated;  // in quarters, and before a scale of 0.52
+
+  wire paired = i_valid && is_odd;
+  wire [32:0] smooth_sum = {odd[16], odd, 15'd0} - {{4{odd[16]}}, odd, 12'd0}
+      - {{8{odd[16]}}, odd, 8'd0} - {{11{odd[16]}}, odd, 5'd0} - {{13{odd[16]}}, odd, 3'd0}
+      + {{15{odd[16]}}, odd, 1'b0} + 33'd8192;
+  wire [34:0] detail_sum = {both, 15'd0} - {{3{both[19]}}, both, 12'd0}
+      - {{7{both[19]}}, both, 8'd0} - {{10{both[19]}}, both, 5'd0} - {{12{both[19]}}, both, 3'd0}
+      + {{14{both[19]}}, both, 1'b0} + 35'd8192;
+  wire [20:0] detail = rest - detail_sum[34:14];
+  wire [33:0] o_payload_sum = {updated, 13'd0}
+      + {{5{updated[20]}}, updated, 8'd0}
+      + {{8{updated[20]}}, updated, 5'd0}
+      + {{13{updated[20]}}, updated}
+      + 34'd32768;
+
+  always @(posedge clk) begin
+    if (rst) begin
+      is_odd <= 1'b0;
+      primed <= 1'b0;
+      steps1 <= 1'b0;
+      steps2 <= 1'b0;
+      steps3 <= 1'b0;
+      steps4 <= 1'b0;
+      o_payload <= 18'd0;
+      paired_and_primed_d1 <= 1'b0;
+      paired_and_primed_d2 <= 1'b0;
+      paired_and_primed_d3 <= 1'b0;
+      paired_and_primed_d4 <= 1'b0;
+      o_valid <= 1'b0;
+    end else begin
+      if (start) begin
+        is_odd <= 1'b0;
+        primed <= 1'b0;
+      end else if (i_valid) begin
+        is_odd <= !is_odd;
+        primed <= primed || is_odd;
+      end
+      steps1 <= paired;
+      steps2 <= steps1;
+      steps3 <= steps2;
+      steps4 <= steps3;
+      if (steps4) o_payload <= o_payload_sum[33:16];
+      paired_and_primed_d1 <= paired && primed;
+      paired_and_primed_d2 <= paired_and_primed_d1;
+      paired_and_primed_d3 <= paired_and_primed_d2;
+      paired_and_primed_d4 <= paired_and_primed_d3;
+      o_valid <= paired_and_primed_d4;
+    end
+  end
+
+  always @(posedge clk) begin
+    if (!start && i_valid) begin
+      even <= odd;
+      odd <= i_payload;
+    end
+    late_odd <= odd;
+    if (steps1) begin
+      smooth <= {{2{even[16]}}, even} + smooth_sum[32:14];
+      earlier <= smooth;
+    end
+    if (steps2) begin
+      both <= {smooth[18], smooth} + {earlier[18], earlier};
+      rest <= {{2{late_odd[16]}}, late_odd, 2'd0} + {earlier[18], earlier, 1'b0};
+    end
+    if (steps3) updated <= {earlier, 2'd0} - detail;
+  end
+
+  wire unused = &{1'b0, smooth_sum[13:0], detail_sum[13:0], o_payload_sum[15:0]};
+endmodule
+
+// Labels one spike at a time, and creates, moves and merges its channel's clusters.
+//
+// It holds the tables from `start` to the spike's label, so the bus never sees half an update.
+module rheobase_sorter_clustering (
+  input  wire               clk,
+  input  wire               rst,
+  input  wire               start,
+  // It holds from `start` to the spike's label.
+  input  wire [4:0]         channel,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [17:0] features_payload,
+  input  wire               features_valid,
+
+  input  wire [21:0]        noise,
+  input  wire [7:0]         t1,
+  input  wire [7:0]         t2,
+  // Those registers.
+  output wire               frozen_held,
+  output wire [4:0]         frozen_read_at,
+  input  wire               frozen_old,
+  output wire               frozen_write,
+  output wire [4:0]         frozen_write_at,
+  output wire               frozen_new,
+  output wire               sizes_held,
+  output wire [7:0]         sizes_read_at,
+  input  wire [15:0]        sizes_old,
+  output wire               sizes_write,
+  output wire [7:0]         sizes_write_at,
+  output wire [15:0]        sizes_new,
+  output wire               means_held,
+  output wire [10:0]        means_read_at,
+  input  wire signed [21:0] means_old,
+  output wire               means_write,
+  output wire [10:0]        means_write_at,
+  output wire signed [21:0] means_new,
+  // A merge, if the spike caused one, and then the spike.
+  output reg  [7:0]         labels_unit,
+  output reg  [7:0]         labels_kind,
+  output reg                labels_valid,
+  input  wire               labels_ready
+);
+
+  localparam [3:0] IDLE = 4'd0;
+  localparam [3:0] LOAD = 4'd1;
+  localparam [3:0] COMPARE = 4'd2;
+  localparam [3:0] CHOOSE = 4'd3;
+  localparam [3:0] TELL_OF_SPIKE = 4'd4;
+  localparam [3:0] JOIN = 4'd5;
+  localparam [3:0] MOVE = 4'd6;
+  localparam [3:0] COMPARE_AGAIN = 4'd7;
+  localparam [3:0] WEIGH = 4'd8;
+  localparam [3:0] MERGE = 4'd9;
+  localparam [3:0] FREE = 4'd10;
+  localparam [3:0] TELL_OF_MERGE = 4'd11;
+
+  reg [7:0]  means_first;
+  reg        busy;
+  reg        merging;
+  reg [3:0]  fsm_state;
+  reg [2:0]  unit;
+  reg [15:0] size;
+  reg [2:0]  absorbed;
+  reg [21:0] noise_norm;
+  reg [7:0]  limit_reg;
+  reg [29:0] limit;
+  reg        near;
+  reg        frozen;
+
+  wire [21:0]        means_norm;
+  wire               means_done;
+  wire signed [22:0] means_terms_difference;
+  wire               means_terms_last;
+  wire [2:0]         means_terms_unit;
+  wire [15:0]        means_terms_size;
+  wire               means_terms_eligible;
+  wire               means_terms_valid;
+  wire               nearest_found;
+  wire [24:0]        nearest_distance;
+  wire [15:0]        nearest_size;
+  wire [2:0]         nearest_unit;
+  wire [2:0]         nearest_smallest;
+
+  wire [18:0] least = means_norm[21:3];
+  wire [29:0] limit_product = noise_norm * limit_reg;
+  wire close_enough = merging ? {5'd0, nearest_distance} < limit
+      : {5'd0, nearest_distance} <= limit;
+  wire [16:0] size_sum = {1'b0, nearest_size} + 17'd1;
+  wire larger = size > nearest_size;
+  wire [16:0] size_nearest_size_sum = {1'b0, nearest_size} + {1'b0, size};
+
+  // Holds one vector, and walks it over a channel's means, a feature a clock.
+  rheobase_sorter_means means (
+    .clk(clk),
+    .rst(rst),
+    .features_payload(features_payload),
+    .features_valid(features_valid),
+    .norm(means_norm),
+    .compare((fsm_state == LOAD && means_done)
+        || (fsm_state == MOVE && means_done && size != 16'd1)),
+    .move(fsm_state == JOIN),
+    .done(means_done),
+    .first(means_first),
+    .means_held(means_held),
+    .means_read_at(means_read_at),
+    .means_old(means_old),
+    .means_write(means_write),
+    .means_write_at(means_write_at),
+    .means_new(means_new),
+    .cluster(sizes_read_at),
+    .cluster_size(sizes_old),
+    .terms_difference(means_terms_difference),
+    .terms_last(means_terms_last),
+    .terms_unit(means_terms_unit),
+    .terms_size(means_terms_size),
+    .terms_eligible(means_terms_eligible),
+    .terms_valid(means_terms_valid),
+    .unit(unit),
+    .size(size)
+  );
+
+  // Sums a term a clock into L1 distances, and keeps the least. Of equals, the first wins.
+  rheobase_sorter_nearest nearest (
+    .clk(clk),
+    .rst(rst),
+    .i_difference(means_terms_difference),
+    .i_last(means_terms_last),
+    .i_unit(means_terms_unit),
+    .i_size(means_terms_size),
+    .i_eligible(means_terms_eligible),
+    .i_valid(means_terms_valid),
+    .found(nearest_found),
+    .distance(nearest_distance),
+    .size(nearest_size),
+    .unit(nearest_unit),
+    .smallest(nearest_smallest)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      means_first <= 8'd0;
+      busy <= 1'b0;
+      merging <= 1'b0;
+      fsm_state <= IDLE;
+      unit <= 3'd0;
+      size <= 16'd0;
+      labels_valid <= 1'b0;
+      labels_unit <= 8'd0;
+      labels_kind <= 8'd0;
+      absorbed <= 3'd0;
+    end else begin
+      means_first <= {channel, 3'd0};
+      case (fsm_state)
+        IDLE: begin
+          if (start) begin
+            busy <= 1'b1;
+            merging <= 1'b0;
+            fsm_state <= LOAD;
+          end
+        end
+        LOAD: begin
+          if (means_done) fsm_state <= COMPARE;
+        end
+        COMPARE: begin
+          if (means_done) fsm_state <= CHOOSE;
+        end
+        CHOOSE: begin
+          unit <= near ? nearest_unit : nearest_smallest;
+          // one step of 1/1 starts a mean
+          size <= near ? (size_sum[16] ? 16'd65535 : size_sum[15:0]) : 16'd1;
+          if (frozen) begin
+            labels_valid <= 1'b1;
+            labels_unit <= near ? {5'd0, nearest_unit} : 8'd255;
+            labels_kind <= 8'd0;
+            fsm_state <= TELL_OF_SPIKE;
+          end else begin
+            fsm_state <= JOIN;
+          end
+        end
+        JOIN: begin
+          merging <= 1'b1;
+          fsm_state <= MOVE;
+        end
+        MOVE: begin
+          if (means_done) begin
+            if (size == 16'd1) begin
+              labels_valid <= 1'b1;
+              labels_unit <= {5'd0, unit};
+              labels_kind <= 8'd0;
+              fsm_state <= TELL_OF_SPIKE;
+            end else begin
+              fsm_state <= COMPARE_AGAIN;
+            end
+          end
+        end
+        COMPARE_AGAIN: begin
+          if (means_done) fsm_state <= WEIGH;
+        end
+        WEIGH: begin
+          if (near) begin
+            unit <= larger ? unit : nearest_unit;
+            size <= size_nearest_size_sum[16] ? 16'd65535 : size_nearest_size_sum[15:0];
+            absorbed <= larger ? nearest_unit : unit;
+            fsm_state <= MERGE;
+          end else begin
+            labels_valid <= 1'b1;
+            labels_unit <= {5'd0, unit};
+            labels_kind <= 8'd0;
+            fsm_state <= TELL_OF_SPIKE;
+          end
+        end
+        MERGE: fsm_state <= FREE;
+        FREE: begin
+          labels_valid <= 1'b1;
+          labels_unit <= {5'd0, absorbed};
+          labels_kind <= 8'd128 + {5'd0, unit};
+          fsm_state <= TELL_OF_MERGE;
+        end
+        TELL_OF_MERGE: begin
+          if (labels_ready) begin
+            labels_valid <= 1'b1;
+            labels_unit <= {5'd0, unit};
+            labels_kind <= 8'd0;
+            fsm_state <= TELL_OF_SPIKE;
+          end
+        end
+        TELL_OF_SPIKE: begin
+          if (labels_ready) begin
+            labels_valid <= 1'b0;
+            busy <= 1'b0;
+            fsm_state <= IDLE;
+          end
+        end
+        default: ;
+      endcase
+    end
+  end
+
+  always @(posedge clk) begin
+    noise_norm <= noise > {3'd0, least} ? noise : {3'd0, least};
+    limit_reg <= merging ? t2 : t1;
+    limit <= limit_product;
+    near <= nearest_found && close_enough;
+    frozen <= frozen_old;
+  end
+
+  assign frozen_read_at = channel;
+  assign sizes_write = fsm_state == JOIN || fsm_state == MERGE || fsm_state == FREE;
+  assign sizes_write_at = (fsm_state == JOIN || fsm_state == MERGE) ? means_first + {5'd0, unit}
+      : fsm_state == FREE ? means_first + {5'd0, absorbed}
+      : 8'd0;
+  assign sizes_new = (fsm_state == JOIN || fsm_state == MERGE) ? size : 16'd0;
+  assign frozen_held = busy;
+  assign sizes_held = busy;
+  assign means_held = busy;
+  assign frozen_write = 1'b0;
+  assign frozen_write_at = 5'd0;
+  assign frozen_new = 1'b0;
+
+  wire unused = &{1'b0, means_norm[2:0]};
+endmodule
+
+// Holds one vector, and walks it over a channel's means, a feature a clock.
+module rheobase_sorter_means (
+  input  wire               clk,
+  input  wire               rst,
+  // Loads the vector. `done` follows the last.
+  input  wire signed [17:0] features_payload,
+  input  wire               features_valid,
+  // Their L1 norm, from `done` on.
+  output reg  [21:0]        norm,
+  // Give `terms` for every cluster. `done` follows once `Nearest` has settled.
+  input  wire               compare,
+  // Move the mean of `unit` toward the vector by 1 / `size`, taken up to a power of two and to
+  // 1/16. The new mean also becomes the vector, so `compare` then passes `unit` over.
+  input  wire               move,
+
+  output reg                done,
+  // The channel's first cluster. It, `unit` and `size` hold from a command to its `done`.
+  input  wire [7:0]         first,
+
+  input  wire               means_held,
+  output reg  [10:0]        means_read_at,
+  input  wire signed [21:0] means_old,
+  output reg                means_write,
+  output reg  [10:0]        means_write_at,
+  output reg  signed [21:0] means_new,
+  output wire [7:0]         cluster,
+  // The size of the `cluster` of a clock ago.
+  input  wire [15:0]        cluster_size,
+  // A stream out, which moves in each clock when `valid` is high.
+  output reg  signed [22:0] terms_difference,
+  output reg                terms_last,
+  output reg  [2:0]         terms_unit,
+  output reg  [15:0]        terms_size,
+  output reg                terms_eligible,
+  output reg                terms_valid,
+
+  input  wire [2:0]         unit,
+  input  wire [15:0]        size
+);
+
+  reg [2:0]         feature;
+  reg               moved;
+  reg               walking;
+  reg               moving;
+  reg [2:0]         unit_reg;
+  reg               walking_and_not_moving_d1;
+  reg [2:0]         shift;
+  reg               walking_and_moving_d1;
+  reg               walking_and_moving_d2;
+  reg               ending_d1;
+  reg               ending_d2;
+  reg               ending_d3;
+  reg               walked;
+  reg               last_d1;
+  reg [2:0]         unit_reg_d1;
+  reg               terms_eligible_reg;
+  reg signed [21:0] means_old_d1;
+  reg [10:0]        means_read_at_d1;
+  reg [10:0]        means_read_at_d2;
+  reg [2:0]         feature_d1;
+  reg [2:0]         feature_d2;
+  reg [2:0]         feature_d3;
+
+  wire [21:0] vector_read_data;
+
+  wire [2:0] start = move ? unit : 3'd0;
+  wire last = feature == 3'd7;
+  wire ending = walking && last && (moving || unit_reg == 3'd7);
+  wire signed [22:0] means_new_shifted = terms_difference >>> shift;
+  wire [21:0] loaded = {features_payload, 4'd0};
+
+  rheobase_sorter_ram_8x22 vector (
+    .clk(clk),
+    .write_enable(features_valid || means_write),
+    .write_address(means_write ? feature_d3 : feature),
+    .write_data(means_write ? means_new : loaded),
+    .read_enable(1'b1),
+    .read_address(feature),
+    .read_data(vector_read_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      feature <= 3'd0;
+      norm <= 22'd0;
+      moved <= 1'b0;
+      walking <= 1'b0;
+      moving <= 1'b0;
+      unit_reg <= 3'd0;
+      means_read_at <= 11'd0;
+      walking_and_not_moving_d1 <= 1'b0;
+      terms_valid <= 1'b0;
+      terms_difference <= 23'd0;
+      terms_last <= 1'b0;
+      terms_unit <= 3'd0;
+      terms_size <= 16'd0;
+      terms_eligible <= 1'b0;
+      shift <= 3'd0;
+      walking_and_moving_d1 <= 1'b0;
+      walking_and_moving_d2 <= 1'b0;
+      means_new <= 22'd0;
+      means_write <= 1'b0;
+      means_write_at <= 11'd0;
+      ending_d1 <= 1'b0;
+      ending_d2 <= 1'b0;
+      ending_d3 <= 1'b0;
+      walked <= 1'b0;
+      done <= 1'b0;
+    end else begin
+      if (walking || features_valid) feature <= feature == 3'd7 ? 3'd0 : feature + 3'd1;
+      if (features_valid) begin
+        norm <= (feature == 3'd0 ? 22'd0 : norm)
+            + {4'd0, features_payload >= 18'sd0 ? features_payload : -features_payload};
+        moved <= 1'b0;
+      end
+      if (compare || move) begin
+        walking <= 1'b1;
+        moving <= move;
+        moved <= moved || move;
+        unit_reg <= start;
+        means_read_at <= {first + {5'd0, start}, 3'd0};
+      end else if (walking) begin
+        walking <= !ending;
+        unit_reg <= unit_reg + {2'd0, last};
+        means_read_at <= means_read_at + 11'd1;
+      end
+      walking_and_not_moving_d1 <= walking && !moving;
+      terms_valid <= walking_and_not_moving_d1;
+      terms_difference <= {vector_read_data[21], vector_read_data} - {means_old[21], means_old};
+      terms_last <= last_d1;
+      terms_unit <= unit_reg_d1;
+      terms_size <= cluster_size;
+      terms_eligible <= terms_eligible_reg;
+      shift <= {2'd0, size[15:1] != 15'd0}
+          + {2'd0, size[15:2] != 14'd0}
+          + {2'd0, size[15:3] != 13'd0}
+          + {2'd0, size[15:4] != 12'd0};
+      walking_and_moving_d1 <= walking && moving;
+      walking_and_moving_d2 <= walking_and_moving_d1;
+      means_new <= means_old_d1 + means_new_shifted[21:0];
+      means_write <= walking_and_moving_d2;
+      means_write_at <= means_read_at_d2;
+      ending_d1 <= ending;
+      ending_d2 <= ending_d1;
+      ending_d3 <= ending_d2;
+      walked <= ending_d3;
+      done <= walked || (features_valid && last);
+    end
+  end
+
+  always @(posedge clk) begin
+    last_d1 <= last;
+    unit_reg_d1 <= unit_reg;
+    terms_eligible_reg <= !moved || unit_reg != unit;
+    means_old_d1 <= means_old;
+    means_read_at_d1 <= means_read_at;
+    means_read_at_d2 <= means_read_at_d1;
+    feature_d1 <= feature;
+    feature_d2 <= feature_d1;
+    feature_d3 <= feature_d2;
+  end
+
+  assign cluster = first + {5'd0, unit_reg};
+
+  wire unused = &{1'b0, means_held, size[0], means_new_shifted[22]};
+endmodule
+
+// 8 words of 22-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_sorter_ram_8x22 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [2:0]  write_address,
+  input  wire [21:0] write_data,
+  input  wire        read_enable,
+  input  wire [2:0]  read_address,
+  output reg  [21:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [21:0] words [0:7];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Sums a term a clock into L1 distances, and keeps the least. Of equals, the first wins.
+//
+// Here LATENCY = 3.
+module rheobase_sorter_nearest (
+  input  wire               clk,
+  input  wire               rst,
+  // Cluster after cluster, from unit 0. The outputs hold from `LATENCY` clocks after the last.
+  input  wire signed [22:0] i_difference,
+  input  wire               i_last,
+  input  wire [2:0]         i_unit,
+  input  wire [15:0]        i_size,
+  input  wire               i_eligible,
+  input  wire               i_valid,
+  // Some cluster is `eligible` and not empty.
+  output reg                found,
+  // Of the nearest such cluster.
+  output reg  [24:0]        distance,
+  output reg  [15:0]        size,
+  output reg  [2:0]         unit,
+  // The unit with the fewest spikes.
+  output reg  [2:0]         smallest
+);
+
+  reg [22:0] magnitude;
+  reg        last;
+  reg [24:0] total;
+  reg [2:0]  i_unit_d1;
+  reg [2:0]  i_unit_d2;
+  reg [15:0] i_size_d1;
+  reg [15:0] i_size_d2;
+  reg        i_eligible_d1;
+  reg        eligible;
+  reg        i_valid_and_i_last_d1;
+  reg        summed;
+  reg        i_valid_d1;
+  reg        restart;
+  reg [15:0] fewest;
+
+  wire first = i_unit_d2 == 3'd0;
+
+  always @(posedge clk) begin
+    magnitude <= i_difference >= 23'sd0 ? i_difference : -i_difference;
+    last <= i_last;
+    if (i_valid_d1) total <= (restart ? 25'd0 : total) + {2'd0, magnitude};
+    i_unit_d1 <= i_unit;
+    i_unit_d2 <= i_unit_d1;
+    i_size_d1 <= i_size;
+    i_size_d2 <= i_size_d1;
+    i_eligible_d1 <= i_eligible;
+    eligible <= i_eligible_d1;
+  end
+
+  always @(posedge clk) begin
+    if (rst) begin
+      i_valid_and_i_last_d1 <= 1'b0;
+      summed <= 1'b0;
+      i_valid_d1 <= 1'b0;
+      restart <= 1'b1;
+      found <= 1'b0;
+      distance <= 25'd0;
+      unit <= 3'd0;
+      size <= 16'd0;
+      fewest <= 16'd0;
+      smallest <= 3'd0;
+    end else begin
+      i_valid_and_i_last_d1 <= i_valid && i_last;
+      summed <= i_valid_and_i_last_d1;
+      i_valid_d1 <= i_valid;
+      if (i_valid_d1) restart <= last;
+      if (summed) begin
+        if (first) found <= 1'b0;
+        if (eligible && i_size_d2 != 16'd0 && (first || !found || total < distance)) begin
+          found <= 1'b1;
+          distance <= total;
+          unit <= i_unit_d2;
+          size <= i_size_d2;
+        end
+        if (first || i_size_d2 < fewest) begin
+          fewest <= i_size_d2;
+          smallest <= i_unit_d2;
+        end
+      end
+    end
+  end
+endmodule
+
+// Serves a `RegisterMap`. An unknown address reads 0, and ignores writes.
+//
+// An access takes three clocks, and an array's own time.
+module rheobase_sorter_register_file (
+  input  wire        clk,
+  input  wire        rst,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0] bus_request_value,
+  input  wire [19:0] bus_request_address,
+  input  wire        bus_request_write,
+  input  wire        bus_request_valid,
+  output wire        bus_request_ready,
+  output wire [31:0] bus_reply_payload,
+  output wire        bus_reply_valid,
+
+  output wire [31:0] fields_k_request_value,
+  output wire [19:0] fields_k_request_address,
+  output wire        fields_k_request_write,
+  output wire        fields_k_request_valid,
+  input  wire        fields_k_request_ready,
+  input  wire [31:0] fields_k_reply_payload,
+  input  wire        fields_k_reply_valid,
+  output wire [31:0] fields_enable_request_value,
+  output wire [19:0] fields_enable_request_address,
+  output wire        fields_enable_request_write,
+  output wire        fields_enable_request_valid,
+  input  wire        fields_enable_request_ready,
+  input  wire [31:0] fields_enable_reply_payload,
+  input  wire        fields_enable_reply_valid,
+  output wire [31:0] fields_frozen_request_value,
+  output wire [19:0] fields_frozen_request_address,
+  output wire        fields_frozen_request_write,
+  output wire        fields_frozen_request_valid,
+  input  wire        fields_frozen_request_ready,
+  input  wire [31:0] fields_frozen_reply_payload,
+  input  wire        fields_frozen_reply_valid,
+  output reg  [7:0]  fields_t1,
+  output reg  [7:0]  fields_t2,
+  output wire [31:0] fields_sizes_request_value,
+  output wire [19:0] fields_sizes_request_address,
+  output wire        fields_sizes_request_write,
+  output wire        fields_sizes_request_valid,
+  input  wire        fields_sizes_request_ready,
+  input  wire [31:0] fields_sizes_reply_payload,
+  input  wire        fields_sizes_reply_valid,
+  output wire [31:0] fields_stuck_request_value,
+  output wire [19:0] fields_stuck_request_address,
+  output wire        fields_stuck_request_write,
+  output wire        fields_stuck_request_valid,
+  input  wire        fields_stuck_request_ready,
+  input  wire [31:0] fields_stuck_reply_payload,
+  input  wire        fields_stuck_reply_valid,
+  output wire [31:0] fields_means_request_value,
+  output wire [19:0] fields_means_request_address,
+  output wire        fields_means_request_write,
+  output wire        fields_means_request_valid,
+  input  wire        fields_means_request_ready,
+  input  wire [31:0] fields_means_reply_payload,
+  input  wire        fields_means_reply_valid
+);
+
+  reg        k_selected;
+  reg        enable_selected;
+  reg        frozen_selected;
+  reg        t1_selected;
+  reg        t2_selected;
+  reg        sizes_selected;
+  reg        stuck_selected;
+  reg        means_selected;
+  reg        decoded;
+  reg        done;
+  reg [31:0] value;
+
+  wire start = bus_request_valid && !decoded && !done;
+  wire finished = decoded
+      && !((k_selected && !fields_k_request_ready)
+          || (enable_selected && !fields_enable_request_ready)
+          || (frozen_selected && !fields_frozen_request_ready)
+          || (sizes_selected && !fields_sizes_request_ready)
+          || (stuck_selected && !fields_stuck_request_ready)
+          || (means_selected && !fields_means_request_ready));
+
+  always @(posedge clk) begin
+    if (rst) begin
+      k_selected <= 1'b0;
+      enable_selected <= 1'b0;
+      frozen_selected <= 1'b0;
+      t1_selected <= 1'b0;
+      fields_t1 <= 8'd48;
+      t2_selected <= 1'b0;
+      fields_t2 <= 8'd32;
+      sizes_selected <= 1'b0;
+      stuck_selected <= 1'b0;
+      means_selected <= 1'b0;
+      decoded <= 1'b0;
+      done <= 1'b0;
+    end else begin
+      if (start) k_selected <= bus_request_address[19:5] == 15'd0;
+      if (fields_k_request_ready) k_selected <= 1'b0;
+      if (start) enable_selected <= bus_request_address[19:5] == 15'd1;
+      if (fields_enable_request_ready) enable_selected <= 1'b0;
+      if (start) frozen_selected <= bus_request_address[19:5] == 15'd2;
+      if (fields_frozen_request_ready) frozen_selected <= 1'b0;
+      if (start) t1_selected <= bus_request_address == 20'd96;
+      if (t1_selected) begin
+        t1_selected <= 1'b0;
+        if (bus_request_write) fields_t1 <= bus_request_value[7:0];
+      end
+      if (start) t2_selected <= bus_request_address == 20'd97;
+      if (t2_selected) begin
+        t2_selected <= 1'b0;
+        if (bus_request_write) fields_t2 <= bus_request_value[7:0];
+      end
+      if (start) sizes_selected <= bus_request_address[19:8] == 12'd1;
+      if (fields_sizes_request_ready) sizes_selected <= 1'b0;
+      if (start) stuck_selected <= bus_request_address[19:5] == 15'd16;
+      if (fields_stuck_request_ready) stuck_selected <= 1'b0;
+      if (start) means_selected <= bus_request_address[19:11] == 9'd128;
+      if (fields_means_request_ready) means_selected <= 1'b0;
+      decoded <= start || (decoded && !finished);
+      done <= finished;
+    end
+  end
+
+  always @(posedge clk) begin
+    if (decoded) begin
+      value <= {22'd0, k_selected ? fields_k_reply_payload[9:0] : 10'd0}
+          | {31'd0, enable_selected && fields_enable_reply_payload[0]}
+          | {31'd0, frozen_selected && fields_frozen_reply_payload[0]}
+          | {24'd0, t1_selected ? fields_t1 : 8'd0}
+          | {24'd0, t2_selected ? fields_t2 : 8'd0}
+          | {16'd0, sizes_selected ? fields_sizes_reply_payload[15:0] : 16'd0}
+          | {31'd0, stuck_selected && fields_stuck_reply_payload[0]}
+          | {10'd0, means_selected ? fields_means_reply_payload[21:0] : 22'd0};
+    end
+  end
+
+  assign fields_k_request_valid = k_selected;
+  assign fields_k_request_value = bus_request_value;
+  assign fields_k_request_address = {15'd0, bus_request_address[4:0]};
+  assign fields_k_request_write = bus_request_write;
+  assign fields_enable_request_valid = enable_selected;
+  assign fields_enable_request_value = bus_request_value;
+  assign fields_enable_request_address = {15'd0, bus_request_address[4:0]};
+  assign fields_enable_request_write = bus_request_write;
+  assign fields_frozen_request_valid = frozen_selected;
+  assign fields_frozen_request_value = bus_request_value;
+  assign fields_frozen_request_address = {15'd0, bus_request_address[4:0]};
+  assign fields_frozen_request_write = bus_request_write;
+  assign fields_sizes_request_valid = sizes_selected;
+  assign fields_sizes_request_value = bus_request_value;
+  assign fields_sizes_request_address = {12'd0, bus_request_address[7:0]};
+  assign fields_sizes_request_write = bus_request_write;
+  assign fields_stuck_request_valid = stuck_selected;
+  assign fields_stuck_request_value = bus_request_value;
+  assign fields_stuck_request_address = {15'd0, bus_request_address[4:0]};
+  assign fields_stuck_request_write = 1'b0;
+  assign fields_means_request_valid = means_selected;
+  assign fields_means_request_value = bus_request_value;
+  assign fields_means_request_address = {9'd0, bus_request_address[10:0]};
+  assign fields_means_request_write = bus_request_write;
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+  assign bus_reply_payload = value;
+
+  wire unused = &{1'b0, fields_k_reply_payload[31:10], fields_k_reply_valid,
+      fields_enable_reply_payload[31:1], fields_enable_reply_valid,
+      fields_frozen_reply_payload[31:1], fields_frozen_reply_valid,
+      fields_sizes_reply_payload[31:16], fields_sizes_reply_valid,
+      fields_stuck_reply_payload[31:1], fields_stuck_reply_valid,
+      fields_means_reply_payload[31:22], fields_means_reply_valid};
+endmodule
+
+// Stores an array register in block RAM. The bus needs one clock in which it is not held.
+module rheobase_sorter_register_table_frozen (
+  input  wire        clk,
+  input  wire        rst,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0] bus_request_value,
+  input  wire [19:0] bus_request_address,
+  input  wire        bus_request_write,
+  input  wire        bus_request_valid,
+  output wire        bus_request_ready,
+  output wire [31:0] bus_reply_payload,
+  output wire        bus_reply_valid,
+
+  input  wire        port_held,
+  input  wire [4:0]  port_read_at,
+  output wire        port_old,
+  input  wire        port_write,
+  input  wire [4:0]  port_write_at,
+  input  wire        port_new,
+  // High after reset, for a clock a word, while the defaults are written.
+  output reg         clearing
+);
+
+  reg       done;
+  reg [4:0] cleared;
+
+  wire asked = bus_request_valid && !done && !port_held && !clearing;
+
+  rheobase_sorter_ram_32x1_ram ram (
+    .clk(clk),
+    .write_enable(clearing ? 1'b1 : port_held ? port_write : asked && bus_request_write),
+    .write_address(clearing ? cleared : port_held ? port_write_at : bus_request_address[4:0]),
+    .write_data(clearing ? 1'b0 : port_held ? port_new : bus_request_value[0]),
+    .read_enable(1'b1),
+    .read_address(port_held ? port_read_at : bus_request_address[4:0]),
+    .read_data(port_old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      done <= 1'b0;
+      cleared <= 5'd0;
+      clearing <= 1'b1;
+    end else begin
+      done <= asked;
+      if (clearing) begin
+        cleared <= cleared + 5'd1;
+        clearing <= cleared != 5'd31;
+      end
+    end
+  end
+
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+  assign bus_reply_payload = bus_request_write ? 32'd0 : {31'd0, port_old};
+
+  wire unused = &{1'b0, bus_request_value[31:1], bus_request_address[19:5]};
+endmodule
+
+// Stores an array register in block RAM. The bus needs one clock in which it is not held.
+module rheobase_sorter_register_table_sizes (
+  input  wire        clk,
+  input  wire        rst,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0] bus_request_value,
+  input  wire [19:0] bus_request_address,
+  input  wire        bus_request_write,
+  input  wire        bus_request_valid,
+  output wire        bus_request_ready,
+  output wire [31:0] bus_reply_payload,
+  output wire        bus_reply_valid,
+
+  input  wire        port_held,
+  input  wire [7:0]  port_read_at,
+  output wire [15:0] port_old,
+  input  wire        port_write,
+  input  wire [7:0]  port_write_at,
+  input  wire [15:0] port_new,
+  // High after reset, for a clock a word, while the defaults are written.
+  output reg         clearing
+);
+
+  reg       done;
+  reg [7:0] cleared;
+
+  wire asked = bus_request_valid && !done && !port_held && !clearing;
+
+  rheobase_sorter_ram_256x16 ram (
+    .clk(clk),
+    .write_enable(clearing ? 1'b1 : port_held ? port_write : asked && bus_request_write),
+    .write_address(clearing ? cleared : port_held ? port_write_at : bus_request_address[7:0]),
+    .write_data(clearing ? 16'd0 : port_held ? port_new : bus_request_value[15:0]),
+    .read_enable(1'b1),
+    .read_address(port_held ? port_read_at : bus_request_address[7:0]),
+    .read_data(port_old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      done <= 1'b0;
+      cleared <= 8'd0;
+      clearing <= 1'b1;
+    end else begin
+      done <= asked;
+      if (clearing) begin
+        cleared <= cleared + 8'd1;
+        clearing <= cleared != 8'd255;
+      end
+    end
+  end
+
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+  assign bus_reply_payload = bus_request_write ? 32'd0 : {16'd0, port_old};
+
+  wire unused = &{1'b0, bus_request_value[31:16], bus_request_address[19:8]};
+endmodule
+
+// 256 words of 16-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_sorter_ram_256x16 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [7:0]  write_address,
+  input  wire [15:0] write_data,
+  input  wire        read_enable,
+  input  wire [7:0]  read_address,
+  output reg  [15:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [15:0] words [0:255];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Stores an array register in block RAM. The bus needs one clock in which it is not held.
+module rheobase_sorter_register_table_means (
+  input  wire               clk,
+  input  wire               rst,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0]        bus_request_value,
+  input  wire [19:0]        bus_request_address,
+  input  wire               bus_request_write,
+  input  wire               bus_request_valid,
+  output wire               bus_request_ready,
+  output wire [31:0]        bus_reply_payload,
+  output wire               bus_reply_valid,
+
+  input  wire               port_held,
+  input  wire [10:0]        port_read_at,
+  output wire signed [21:0] port_old,
+  input  wire               port_write,
+  input  wire [10:0]        port_write_at,
+  input  wire signed [21:0] port_new,
+  // High after reset, for a clock a word, while the defaults are written.
+  output reg                clearing
+);
+
+  reg        done;
+  reg [10:0] cleared;
+
+  wire asked = bus_request_valid && !done && !port_held && !clearing;
+
+  rheobase_sorter_ram_2048x22 ram (
+    .clk(clk),
+    .write_enable(clearing ? 1'b1 : port_held ? port_write : asked && bus_request_write),
+    .write_address(clearing ? cleared : port_held ? port_write_at : bus_request_address[10:0]),
+    .write_data(clearing ? 22'd0 : port_held ? port_new : bus_request_value[21:0]),
+    .read_enable(1'b1),
+    .read_address(port_held ? port_read_at : bus_request_address[10:0]),
+    .read_data(port_old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      done <= 1'b0;
+      cleared <= 11'd0;
+      clearing <= 1'b1;
+    end else begin
+      done <= asked;
+      if (clearing) begin
+        cleared <= cleared + 11'd1;
+        clearing <= cleared != 11'd2047;
+      end
+    end
+  end
+
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+  assign bus_reply_payload = bus_request_write ? 32'd0 : {{10{port_old[21]}}, port_old};
+
+  wire unused = &{1'b0, bus_request_value[31:22], bus_request_address[19:11]};
+endmodule
+
+// 2048 words of 22-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_sorter_ram_2048x22 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [10:0] write_address,
+  input  wire [21:0] write_data,
+  input  wire        read_enable,
+  input  wire [10:0] read_address,
+  output reg  [21:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [21:0] words [0:2047];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Tells when a spike's window ends, which is always `after_peak` samples after its peak.
+//
+// It follows the highest recent sample all the time, since the peak often comes before the
+// detection. So it never looks back into a memory, and a window is known the moment it ends.
+//
+// Here after_peak = 23, LATENCY = 3.
+module rheobase_sorter_alignment (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] i_value,
+  input  wire               i_spike,
+  input  wire               i_muted,
+  input  wire               i_valid,
+  // Whether the sample ends a window, `LATENCY` clocks later.
+  output reg                o_payload,
+  output reg                o_valid,
+  // With `o`: a detection was lost, because its channel's last window had not ended.
+  output reg                overlapped,
+  // With `o`: a window was given up, because the sample is muted.
+  output reg                interrupted
+);
+
+  reg               fetched;
+  reg               deciding;
+  reg signed [15:0] old_peak;
+  reg [4:0]         old_age;
+  reg               old_detected;
+  reg [4:0]         old_search;
+  reg signed [15:0] i_value_d1;
+  reg               i_spike_d1;
+  reg               i_muted_d1;
+  reg signed [15:0] sample_value;
+  reg               sample_spike;
+  reg               sample_muted;
+  reg signed [15:0] new_peak;
+  reg [4:0]         new_age;
+  reg               new_detected;
+  reg [4:0]         new_search;
+
+  wire signed [15:0] states_old_peak;
+  wire [4:0]         states_old_age;
+  wire               states_old_detected;
+  wire [4:0]         states_old_search;
+  wire               states_fresh;
+
+  wire pinned = old_detected && !sample_muted;
+  wire higher = sample_value < old_peak;
+  wire free = higher || sample_muted || old_age >= 5'd12;
+  wire replace = pinned ? higher && old_search != 5'd0 : free;
+  wire ends = pinned && !replace && old_age == 5'd22;
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_sorter_channel_state_alignment0 states (
+    .clk(clk),
+    .rst(rst),
+    .read(i_valid),
+    .old_peak(states_old_peak),
+    .old_age(states_old_age),
+    .old_detected(states_old_detected),
+    .old_search(states_old_search),
+    .fresh(states_fresh),
+    .write(o_valid),
+    .new_peak(new_peak),
+    .new_age(new_age),
+    .new_detected(new_detected),
+    .new_search(new_search)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      fetched <= 1'b0;
+      deciding <= 1'b0;
+      o_payload <= 1'b0;
+      o_valid <= 1'b0;
+      overlapped <= 1'b0;
+      interrupted <= 1'b0;
+    end else begin
+      fetched <= i_valid;
+      deciding <= fetched;
+      if (deciding) o_payload <= ends;
+      o_valid <= deciding;
+      overlapped <= deciding && pinned && sample_spike;
+      interrupted <= deciding && old_detected && sample_muted;
+    end
+  end
+
+  always @(posedge clk) begin
+    if (fetched) begin
+      old_peak <= states_fresh ? 16'd0 : states_old_peak;
+      old_age <= states_fresh ? 5'd12 : states_old_age;
+      old_detected <= !states_fresh && states_old_detected;
+      old_search <= states_fresh ? 5'd0 : states_old_search;
+    end
+    i_value_d1 <= i_value;
+    i_spike_d1 <= i_spike;
+    i_muted_d1 <= i_muted;
+    sample_value <= i_value_d1;
+    sample_spike <= i_spike_d1;
+    sample_muted <= i_muted_d1;
+    if (deciding) begin
+      new_peak <= replace ? sample_value : old_peak;
+      new_age <= replace ? 5'd0 : old_age + 5'd1;
+      new_detected <= pinned ? !ends : sample_spike;
+      new_search <= pinned ? old_search - {4'd0, old_search != 5'd0} : 5'd18;
+    end
+  end
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32.
+module rheobase_sorter_channel_state_alignment0 (
+  input  wire               clk,
+  input  wire               rst,
+  // Fetch the next slot.
+  input  wire               read,
+
+  output wire signed [15:0] old_peak,
+  output wire [4:0]         old_age,
+  output wire               old_detected,
+  output wire [4:0]         old_search,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output reg                fresh,
+
+  input  wire               write,
+  // Store into the next slot.
+  input  wire signed [15:0] new_peak,
+  input  wire [4:0]         new_age,
+  input  wire               new_detected,
+  input  wire [4:0]         new_search
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  wire [26:0] ram_read_data;
+
+  rheobase_sorter_ram_32x27 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data({new_search, new_detected, new_age, new_peak}),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(ram_read_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+
+  assign old_peak = ram_read_data[15:0];
+  assign old_age = ram_read_data[20:16];
+  assign old_detected = ram_read_data[21];
+  assign old_search = ram_read_data[26:22];
+endmodule
+
+// 32 words of 27-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_sorter_ram_32x27 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [4:0]  write_address,
+  input  wire [26:0] write_data,
+  input  wire        read_enable,
+  input  wire [4:0]  read_address,
+  output reg  [26:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [26:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+/* verilator lint_restore */

@@ -32,571 +32,899 @@
 //   output   1  registers__reply__valid
 //   output   1  idle
 
-/* verilator lint_off WIDTH */
-/* verilator lint_off UNUSED */
-/* verilator lint_off UNOPTFLAT */
+/* verilator lint_save */
 /* verilator lint_off DECLFILENAME */
-module rheobase_trigger(spikes__payload, spikes__valid, events__ready, registers__request__payload, registers__request__valid, restart, clk, rst, spikes__ready, fired, events__payload, events__valid, registers__request__ready, registers__reply__payload, registers__reply__valid, idle, now);
-  input [63:0] spikes__payload;
-  wire [63:0] spikes__payload;
-  input spikes__valid;
-  wire spikes__valid;
-  input events__ready;
-  wire events__ready;
-  input [52:0] registers__request__payload;
-  wire [52:0] registers__request__payload;
-  input registers__request__valid;
-  wire registers__request__valid;
-  input restart;
-  wire restart;
-  input clk;
-  wire clk;
-  input rst;
-  wire rst;
-  output spikes__ready;
-  wire spikes__ready;
-  output [4:0] fired;
-  reg [4:0] fired;
-  output [63:0] events__payload;
-  reg [63:0] events__payload;
-  output events__valid;
-  reg events__valid;
-  output registers__request__ready;
-  wire registers__request__ready;
-  output [31:0] registers__reply__payload;
-  wire [31:0] registers__reply__payload;
-  output registers__reply__valid;
-  reg registers__reply__valid;
-  output idle;
-  wire idle;
-  input [31:0] now;
-  wire [31:0] now;
-  wire _000_;
-  wire _001_;
-  wire [4:0] _002_;
-  wire _003_;
-  wire _004_;
-  wire _005_;
-  wire _006_;
-  wire _007_;
-  wire _008_;
-  wire _009_;
-  wire _010_;
-  wire _011_;
-  wire _012_;
-  wire [1:0] _013_;
-  wire [1:0] _014_;
-  wire [1:0] _015_;
-  wire [1:0] _016_;
-  wire _017_;
-  wire _018_;
-  wire _019_;
-  wire _020_;
-  wire _021_;
-  wire _022_;
-  wire _023_;
-  wire _024_;
-  wire _025_;
-  wire _026_;
-  wire _027_;
-  wire _028_;
-  wire _029_;
-  wire _030_;
-  wire _031_;
-  wire _032_;
-  wire [4:0] _033_;
-  wire [5:0] _034_;
-  wire [6:0] _035_;
-  wire [5:0] _036_;
-  wire [5:0] _037_;
-  wire [3:0] _038_;
-  wire [3:0] _039_;
-  wire [3:0] _040_;
-  wire [3:0] _041_;
-  wire [31:0] _042_;
-  wire [5:0] _043_;
-  wire [5:0] _044_;
-  wire [26:0] _045_;
-  wire _046_;
-  wire _047_;
-  wire _048_;
-  wire [63:0] _049_;
-  wire [63:0] _050_;
-  wire _051_;
-  wire _052_;
-  wire _053_;
-  wire _054_;
-  wire _055_;
-  wire _056_;
-  wire _057_;
-  wire _058_;
-  wire _059_;
-  wire _060_;
-  wire _061_;
-  wire _062_;
-  wire _063_;
-  wire _064_;
-  wire _065_;
-  wire _066_;
-  wire _067_;
-  wire _068_;
-  wire _069_;
-  wire _070_;
-  wire _071_;
-  wire [4:0] _072_;
-  wire [2:0] _073_;
-  wire _074_;
-  wire _075_;
-  wire _076_;
-  wire _077_;
-  wire _078_;
-  wire _079_;
-  wire _080_;
-  wire _081_;
-  wire _082_;
-  wire _083_;
-  wire _084_;
-  wire _085_;
-  wire _086_;
-  wire _087_;
-  wire _088_;
-  wire _089_;
-  wire _090_;
-  wire _091_;
-  wire _092_;
-  wire _093_;
-  wire _094_;
-  wire _095_;
-  wire [5:0] _096_;
-  wire _097_;
-  wire _098_;
-  wire [25:0] _099_;
-  wire _100_;
-  wire [2:0] _101_;
-  wire _102_;
-  wire [1:0] _103_;
-  wire _104_;
-  wire _105_;
-  wire [4:0] _106_;
-  wire [4:0] _107_;
-  wire [3:0] _108_;
-  wire [3:0] _109_;
-  wire _110_;
-  wire _111_;
-  wire _112_;
-  wire _113_;
-  wire _114_;
-  wire _115_;
-  wire _116_;
-  wire [23:0] _117_;
-  wire _118_;
-  wire _119_;
-  wire _120_;
-  wire _121_;
-  wire _122_;
-  wire _123_;
-  wire _124_;
-  wire _125_;
-  wire _126_;
-  wire _127_;
-  wire _128_;
-  wire _129_;
-  wire _130_;
-  wire _131_;
-  wire _132_;
-  wire [4:0] _133_;
-  wire [23:0] _134_;
-  wire _135_;
-  wire _136_;
-  wire _137_;
-  reg _signal;
-  wire announcer_events__ready;
-  wire announcer_events__valid;
-  reg announcer_halfway;
-  wire announcer_outcomes__ready;
-  reg [55:0] announcer_port_248_0;
-  reg [31:0] announcer_port_250_0;
-  wire [7:0] announcer_port_252_0;
-  wire [4:0] bursts_count;
-  reg [2:0] bursts_count_table__signal;
-  wire [2:0] bursts_count_table__signature__addr;
-  reg bursts_count_table_clearing;
-  reg bursts_count_table_done;
-  wire [4:0] bursts_count_table_port_186_0;
-  wire [2:0] bursts_count_table_writer__addr;
-  wire [4:0] bursts_count_table_writer__data;
-  wire bursts_count_table_writer__en;
-  reg [23:0] bursts_fifos__like;
-  reg bursts_fifos__signal;
-  reg bursts_fifos__signal_23;
-  reg bursts_fifos__signal_24;
-  wire [2:0] bursts_fifos__signature__addr;
-  wire [6:0] bursts_fifos__signature__addr_16;
-  wire [8:0] bursts_fifos__signature__data;
-  wire [25:0] bursts_fifos__signature__data_33;
-  wire bursts_fifos__signature__en;
-  wire bursts_fifos__signature__en_29;
-  reg [25:0] bursts_fifos_age;
-  reg bursts_fifos_emptying_12;
-  wire bursts_fifos_fire;
-  reg [1:0] bursts_fifos_fsm_state;
-  reg bursts_fifos_off;
-  reg [1:0] bursts_fifos_quarter;
-  reg [2:0] bursts_fifos_ring_writer__addr;
-  wire [4:0] bursts_fifos_ring_writer__data_fill;
-  wire [3:0] bursts_fifos_ring_writer__data_head;
-  wire bursts_fifos_ring_writer__en;
-  wire bursts_fifos_spikes__ready;
-  wire bursts_fifos_sweeping;
-  reg [2:0] bursts_fifos_swept;
-  reg bursts_fifos_tidying;
-  wire [23:0] bursts_fifos_window;
-  reg bursts_fire;
-  reg [63:0] bursts_o__payload;
-  wire bursts_o__ready;
-  reg bursts_o__valid;
-  wire [23:0] bursts_port_215_0;
-  reg bursts_port__held;
-  reg [2:0] bursts_port__read_at;
-  reg [2:0] bursts_window_ms_table__signal;
-  reg bursts_window_ms_table_clearing;
-  reg bursts_window_ms_table_done;
-  wire [2:0] bursts_window_ms_table_writer__addr;
-  wire [23:0] bursts_window_ms_table_writer__data;
-  wire bursts_window_ms_table_writer__en;
-  reg [23:0] bus__reply__payload;
-  reg file__signal;
-  reg file_count_selected;
-  reg file_window_ms_selected;
-  reg outcomes__valid;
-  reg [4:0] \bursts.count_table.ram  [4:0];
+/* verilator lint_off TIMESCALEMOD */
+/* verilator lint_off PINCONNECTEMPTY */
+
+// Fires a unit when enough of its spikes fall within its window.
+//
+// Ticks are microseconds. Behind a core, whose stamps count frames, make `tick_hz` its rate.
+//
+// Here LATENCY = 6.
+module rheobase_trigger(spikes__payload, spikes__valid, events__ready,
+    registers__request__payload, registers__request__valid, restart, clk, rst, spikes__ready,
+    fired, events__payload, events__valid, registers__request__ready, registers__reply__payload,
+    registers__reply__valid, idle, now);
+  input  wire        clk;
+  input  wire        rst;
+  // The time in ticks. It may jump, as `StampFifos` allows.
+  input  wire [31:0] now;
+  // A stream in, which moves in each clock when `valid` and `ready` are high.
+  // [63:56] kind, [55:48] unit, [47:32] channel, [31:0] time
+  input  wire [63:0] spikes__payload;
+  input  wire        spikes__valid;
+  output wire        spikes__ready;
+  // High for a clock, `LATENCY` clocks after the spike that completes a count is taken. A
+  // sweep can add four.
+  output wire [4:0]  fired;
+  // Every spike, and for each firing a TRIGGER and a STIMULUS. Back-pressure stalls `spikes`.
+  // [63:56] kind, [55:48] unit, [47:32] channel, [31:0] time
+  output wire [63:0] events__payload;
+  output wire        events__valid;
+  input  wire        events__ready;
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  // [52] write, [51:32] address, [31:0] value
+  input  wire [52:0] registers__request__payload;
+  input  wire        registers__request__valid;
+  output wire        registers__request__ready;
+  output wire [31:0] registers__reply__payload;
+  output wire        registers__reply__valid;
+  // Resets all but the registers.
+  input  wire        restart;
+  // Every event has been delivered, and no sweep is under way.
+  output wire        idle;
+
+  reg        firing;
+  reg [4:0]  unit;
+  reg        announcer_outcomes_valid;
+  reg [31:0] announcer_outcomes_cause_time;
+  reg [15:0] announcer_outcomes_cause_channel;
+  reg [7:0]  announcer_outcomes_cause_unit;
+  reg [31:0] announcer_outcomes_result_time;
+  reg [7:0]  announcer_outcomes_result_kind;
+
+  wire [31:0] file_fields_count_request_value;
+  wire [19:0] file_fields_count_request_address;
+  wire        file_fields_count_request_write;
+  wire        file_fields_count_request_valid;
+  wire [31:0] file_fields_window_ms_request_value;
+  wire [19:0] file_fields_window_ms_request_address;
+  wire        file_fields_window_ms_request_write;
+  wire        file_fields_window_ms_request_valid;
+  wire [31:0] bursts_o_time;
+  wire [15:0] bursts_o_channel;
+  wire [7:0]  bursts_o_unit;
+  wire [7:0]  bursts_o_kind;
+  wire        bursts_o_valid;
+  wire        bursts_fire;
+  wire [2:0]  bursts_index;
+  wire        bursts_count_request_ready;
+  wire [31:0] bursts_count_reply_payload;
+  wire        bursts_count_reply_valid;
+  wire        bursts_window_ms_request_ready;
+  wire [31:0] bursts_window_ms_reply_payload;
+  wire        bursts_window_ms_reply_valid;
+  wire        bursts_empty;
+  wire        bursts_sweeping;
+  wire        announcer_events_ready;
+  wire        announcer_outcomes_ready;
+  wire [31:0] events_time;
+  wire [15:0] events_channel;
+  wire [7:0]  events_unit;
+  wire [7:0]  events_kind;
+
+  wire [31:0] spikes_time = spikes__payload[31:0];
+  wire [15:0] spikes_channel = spikes__payload[47:32];
+  wire [7:0] spikes_unit = spikes__payload[55:48];
+  wire [7:0] spikes_kind = spikes__payload[63:56];
+  wire [31:0] registers_request_value = registers__request__payload[31:0];
+  wire [19:0] registers_request_address = registers__request__payload[51:32];
+  wire registers_request_write = registers__request__payload[52];
+
+  // Serves a `RegisterMap`. An unknown address reads 0, and ignores writes.
+  rheobase_trigger_register_file file (
+    .clk(clk),
+    .rst(rst),
+    .bus_request_value(registers_request_value),
+    .bus_request_address(registers_request_address),
+    .bus_request_write(registers_request_write),
+    .bus_request_valid(registers__request__valid),
+    .bus_request_ready(registers__request__ready),
+    .bus_reply_payload(registers__reply__payload),
+    .bus_reply_valid(registers__reply__valid),
+    .fields_count_request_value(file_fields_count_request_value),
+    .fields_count_request_address(file_fields_count_request_address),
+    .fields_count_request_write(file_fields_count_request_write),
+    .fields_count_request_valid(file_fields_count_request_valid),
+    .fields_count_request_ready(bursts_count_request_ready),
+    .fields_count_reply_payload(bursts_count_reply_payload),
+    .fields_count_reply_valid(bursts_count_reply_valid),
+    .fields_window_ms_request_value(file_fields_window_ms_request_value),
+    .fields_window_ms_request_address(file_fields_window_ms_request_address),
+    .fields_window_ms_request_write(file_fields_window_ms_request_write),
+    .fields_window_ms_request_valid(file_fields_window_ms_request_valid),
+    .fields_window_ms_request_ready(bursts_window_ms_request_ready),
+    .fields_window_ms_reply_payload(bursts_window_ms_reply_payload),
+    .fields_window_ms_reply_valid(bursts_window_ms_reply_valid)
+  );
+
+  // Passes every event on, and marks each spike that completes a count.
+  rheobase_trigger_bursts bursts (
+    .clk(clk),
+    .rst(rst),
+    .time_in(now),
+    .i_time(spikes_time),
+    .i_channel(spikes_channel),
+    .i_unit(spikes_unit),
+    .i_kind(spikes_kind),
+    .i_valid(spikes__valid),
+    .i_ready(spikes__ready),
+    .o_time(bursts_o_time),
+    .o_channel(bursts_o_channel),
+    .o_unit(bursts_o_unit),
+    .o_kind(bursts_o_kind),
+    .o_valid(bursts_o_valid),
+    .o_ready(announcer_events_ready && !announcer_outcomes_valid),
+    .fire(bursts_fire),
+    .index(bursts_index),
+    .judging(),
+    .count_request_value(file_fields_count_request_value),
+    .count_request_address(file_fields_count_request_address),
+    .count_request_write(file_fields_count_request_write),
+    .count_request_valid(file_fields_count_request_valid),
+    .count_request_ready(bursts_count_request_ready),
+    .count_reply_payload(bursts_count_reply_payload),
+    .count_reply_valid(bursts_count_reply_valid),
+    .window_ms_request_value(file_fields_window_ms_request_value),
+    .window_ms_request_address(file_fields_window_ms_request_address),
+    .window_ms_request_write(file_fields_window_ms_request_write),
+    .window_ms_request_valid(file_fields_window_ms_request_valid),
+    .window_ms_request_ready(bursts_window_ms_request_ready),
+    .window_ms_reply_payload(bursts_window_ms_reply_payload),
+    .window_ms_reply_valid(bursts_window_ms_reply_valid),
+    .restart(restart),
+    .empty(bursts_empty),
+    .sweeping(bursts_sweeping)
+  );
+
+  // Puts each outcome among the other events, as its cause and right after it its result.
+  rheobase_trigger_announcer announcer (
+    .clk(clk),
+    .rst(rst || restart),
+    .events_time(bursts_o_time),
+    .events_channel(bursts_o_channel),
+    .events_unit(bursts_o_unit),
+    .events_kind(bursts_o_kind),
+    .events_valid(bursts_o_valid && !announcer_outcomes_valid),
+    .events_ready(announcer_events_ready),
+    .outcomes_cause_time(announcer_outcomes_cause_time),
+    .outcomes_cause_channel(announcer_outcomes_cause_channel),
+    .outcomes_cause_unit(announcer_outcomes_cause_unit),
+    .outcomes_cause_kind(8'd1),
+    .outcomes_result_time(announcer_outcomes_result_time),
+    .outcomes_result_channel(announcer_outcomes_cause_channel),
+    .outcomes_result_unit(announcer_outcomes_cause_unit),
+    .outcomes_result_kind(announcer_outcomes_result_kind),
+    .outcomes_valid(announcer_outcomes_valid),
+    .outcomes_ready(announcer_outcomes_ready),
+    .o_time(events_time),
+    .o_channel(events_channel),
+    .o_unit(events_unit),
+    .o_kind(events_kind),
+    .o_valid(events__valid),
+    .o_ready(events__ready)
+  );
+
   always @(posedge clk) begin
-    if (bursts_count_table_writer__en)
-      \bursts.count_table.ram [bursts_count_table_writer__addr] <= bursts_count_table_writer__data;
-  end
-  reg [4:0] _346_;
-  always @(posedge clk) begin
-    _346_ <= \bursts.count_table.ram [bursts_count_table__signature__addr];
-  end
-  assign bursts_count = _346_;
-  reg [8:0] \bursts.fifos.rings  [4:0];
-  always @(posedge clk) begin
-    if (bursts_fifos_ring_writer__en)
-      \bursts.fifos.rings [bursts_fifos_ring_writer__addr] <= { bursts_fifos_ring_writer__data_fill, bursts_fifos_ring_writer__data_head };
-  end
-  reg [8:0] _347_;
-  always @(posedge clk) begin
-    if (bursts_fifos__signature__en) begin
-      _347_ <= \bursts.fifos.rings [bursts_fifos__signature__addr];
+    if (rst) begin
+      firing <= 1'b0;
+      unit <= 5'd0;
+      announcer_outcomes_valid <= 1'b0;
+      announcer_outcomes_cause_time <= 32'd0;
+      announcer_outcomes_cause_channel <= 16'd0;
+      announcer_outcomes_cause_unit <= 8'd0;
+      announcer_outcomes_result_time <= 32'd0;
+      announcer_outcomes_result_kind <= 8'd0;
+    end else begin
+      firing <= 1'b0;
+      unit <= 5'd0;
+      if (announcer_outcomes_ready || restart) begin
+        announcer_outcomes_valid <= 1'b0;
+      end else if (bursts_o_valid
+          && announcer_events_ready
+          && !announcer_outcomes_valid
+          && bursts_fire) begin
+        firing <= 1'b1;
+        unit <= 5'd1 << bursts_index;
+        announcer_outcomes_valid <= 1'b1;
+        announcer_outcomes_cause_time <= bursts_o_time;
+        announcer_outcomes_cause_channel <= bursts_o_channel;
+        announcer_outcomes_cause_unit <= bursts_o_unit;
+      end
+      if (firing) begin
+        announcer_outcomes_result_time <= now;
+        announcer_outcomes_result_kind <= 8'd3;
+      end
     end
   end
-  assign bursts_fifos__signature__data = _347_;
-  reg [25:0] \bursts.fifos.stamps  [79:0];
-  always @(posedge clk) begin
-    if (bursts_fifos_spikes__ready)
-      \bursts.fifos.stamps [{ bursts_fifos_ring_writer__addr, bursts_fifos__signature__data[3:0] }] <= bursts_o__payload[25:0];
-  end
-  reg [25:0] _348_;
-  always @(posedge clk) begin
-    if (bursts_fifos__signature__en_29) begin
-      _348_ <= \bursts.fifos.stamps [bursts_fifos__signature__addr_16];
-    end
-  end
-  assign bursts_fifos__signature__data_33 = _348_;
-  reg [23:0] \bursts.window_ms_table.ram  [4:0];
-  always @(posedge clk) begin
-    if (bursts_window_ms_table_writer__en)
-      \bursts.window_ms_table.ram [bursts_window_ms_table_writer__addr] <= bursts_window_ms_table_writer__data;
-  end
-  reg [23:0] _349_;
-  always @(posedge clk) begin
-    _349_ <= \bursts.window_ms_table.ram [bursts_count_table__signature__addr];
-  end
-  assign bursts_fifos_window = _349_;
-  assign announcer_events__valid = bursts_o__valid & _000_;
-  assign bursts_o__ready = announcer_events__ready & _000_;
-  assign _003_ = ~ bursts_fifos_sweeping;
-  assign _004_ = spikes__ready & _003_;
-  assign _000_ = ~ outcomes__valid;
-  assign _005_ = _004_ & _000_;
-  assign idle = _005_ & _006_;
-  assign _007_ = announcer_outcomes__ready | restart;
-  assign _008_ = bursts_o__valid & bursts_o__ready;
-  assign _001_ = _008_ & bursts_fire;
-  assign _002_ = 1'h1 << bursts_port__read_at;
-  always @(posedge clk)
-    if (rst) bursts_fire <= 1'h0;
-    else if (_017_) bursts_fire <= _061_;
-  always @(posedge clk)
-    if (_026_) bursts_port__held <= 1'h0;
-    else if (_057_) bursts_port__held <= _054_;
-  always @(posedge clk)
-    if (rst) announcer_port_248_0 <= 56'h00000000000000;
-    else if (_021_) announcer_port_248_0 <= bursts_o__payload[55:0];
-  always @(posedge clk)
-    if (rst) announcer_port_250_0 <= 32'd0;
-    else if (_signal) announcer_port_250_0 <= now;
-  always @(posedge clk)
-    if (_027_) _signal <= 1'h0;
-    else _signal <= _137_;
-  always @(posedge clk)
-    if (_028_) fired <= 5'h00;
-    else fired <= _002_;
-  always @(posedge clk)
-    if (_027_) outcomes__valid <= 1'h0;
-    else if (_001_) outcomes__valid <= 1'h1;
-  always @(posedge clk)
-    if (file__signal) bus__reply__payload <= _042_[23:0];
-  always @(posedge clk)
-    if (rst) registers__reply__valid <= 1'h0;
-    else registers__reply__valid <= _129_;
-  always @(posedge clk)
-    if (rst) file__signal <= 1'h0;
-    else file__signal <= _132_;
-  always @(posedge clk)
-    if (_029_) file_window_ms_selected <= 1'h0;
-    else if (_122_) file_window_ms_selected <= _125_;
-  always @(posedge clk)
-    if (_030_) file_count_selected <= 1'h0;
-    else if (_122_) file_count_selected <= _136_;
-  always @(posedge clk)
-    if (rst) bursts_port__read_at <= 3'h0;
-    else if (_057_) bursts_port__read_at <= spikes__payload[50:48];
-  always @(posedge clk)
-    if (rst) bursts_o__payload <= 64'h0000000000000000;
-    else if (_057_) bursts_o__payload <= spikes__payload;
-  always @(posedge clk)
-    if (_031_) bursts_o__valid <= 1'h0;
-    else if (_018_) bursts_o__valid <= _064_;
-  always @(posedge clk)
-    if (rst) bursts_window_ms_table_clearing <= 1'h1;
-    else bursts_window_ms_table_clearing <= _119_;
-  always @(posedge clk)
-    if (rst) bursts_window_ms_table_done <= 1'h0;
-    else bursts_window_ms_table_done <= _115_;
-  always @(posedge clk)
-    if (rst) bursts_window_ms_table__signal <= 3'h0;
-    else if (bursts_window_ms_table_clearing) bursts_window_ms_table__signal <= _039_[2:0];
-  always @(posedge clk)
-    if (rst) bursts_count_table_clearing <= 1'h1;
-    else bursts_count_table_clearing <= _075_;
-  always @(posedge clk)
-    if (rst) bursts_count_table_done <= 1'h0;
-    else bursts_count_table_done <= _070_;
-  always @(posedge clk)
-    if (rst) bursts_count_table__signal <= 3'h0;
-    else if (bursts_count_table_clearing) bursts_count_table__signal <= _038_[2:0];
-  always @(posedge clk)
-    if (_031_) bursts_fifos_quarter <= 2'h0;
-    else bursts_fifos_quarter <= now[25:24];
-  always @(posedge clk)
-    if (_031_) bursts_fifos_emptying_12 <= 1'h1;
-    else if (_022_) bursts_fifos_emptying_12 <= 1'h0;
-  always @(posedge clk)
-    if (_031_) bursts_fifos_ring_writer__addr <= 3'h0;
-    else if (_023_) bursts_fifos_ring_writer__addr <= bursts_fifos__signature__addr;
-  always @(posedge clk)
-    if (_031_) bursts_fifos_tidying <= 1'h0;
-    else if (_023_) bursts_fifos_tidying <= _092_;
-  always @(posedge clk)
-    if (_031_) bursts_fifos_fsm_state <= 2'h0;
-    else if (_024_) bursts_fifos_fsm_state <= _016_;
-  always @(posedge clk)
-    if (_031_) bursts_fifos_off <= 1'h0;
-    else if (_102_) bursts_fifos_off <= _093_;
-  always @(posedge clk)
-    if (_031_) bursts_fifos__signal_23 <= 1'h0;
-    else if (_102_) bursts_fifos__signal_23 <= _094_;
-  always @(posedge clk)
-    if (_031_) bursts_fifos__signal_24 <= 1'h0;
-    else if (_102_) bursts_fifos__signal_24 <= _098_;
-  always @(posedge clk)
-    if (_031_) bursts_fifos__like <= 24'h000000;
-    else if (_102_) bursts_fifos__like <= bursts_fifos_window;
-  always @(posedge clk)
-    if (_031_) bursts_fifos_age <= 26'h0000000;
-    else if (_087_) bursts_fifos_age <= _045_[25:0];
-  always @(posedge clk)
-    if (_031_) bursts_fifos_swept <= 3'h0;
-    else if (_025_) bursts_fifos_swept <= _040_[2:0];
-  always @(posedge clk)
-    if (_032_) bursts_fifos__signal <= 1'h1;
-    else if (_022_) bursts_fifos__signal <= 1'h0;
-  always @(posedge clk)
-    if (_031_) announcer_halfway <= 1'h0;
-    else if (_046_) announcer_halfway <= _052_;
-  always @(posedge clk)
-    if (_031_) events__payload <= 64'h0000000000000000;
-    else if (_046_) events__payload <= _050_;
-  always @(posedge clk)
-    if (_031_) events__valid <= 1'h0;
-    else if (_046_) events__valid <= _048_;
-  reg \announcer_port_252_0_reg[0] ;
-  always @(posedge clk)
-    if (rst) \announcer_port_252_0_reg[0]  <= 1'h0;
-    else if (_signal) \announcer_port_252_0_reg[0]  <= 1'h1;
-  assign announcer_port_252_0[0] = \announcer_port_252_0_reg[0] ;
-  assign _012_ = _087_ | _088_;
-  assign _013_ = _088_ ? 2'h0 : 2'h3;
-  assign _014_ = bursts_fifos__signature__en ? _103_ : 2'hx;
-  assign _015_ = _102_ ? 2'h2 : _014_;
-  assign _016_ = _012_ ? _013_ : _015_;
-  assign _017_ = | { _057_, bursts_fifos_spikes__ready };
-  assign _018_ = | { _057_, bursts_fifos_spikes__ready, bursts_o__ready };
-  assign _019_ = | { _012_, _102_, bursts_fifos__signature__en };
-  assign _020_ = | { _012_, _102_, _089_ };
-  assign _021_ = & { _009_, _001_ };
-  assign _022_ = & { _011_, _100_, _088_, bursts_fifos_tidying };
-  assign _023_ = & { _089_, bursts_fifos__signature__en };
-  assign _024_ = & { _020_, _019_ };
-  assign _025_ = & { _011_, _088_, bursts_fifos_tidying };
-  assign _026_ = | { bursts_fifos_spikes__ready, rst, restart };
-  assign _027_ = | { _007_, rst };
-  assign _028_ = | { _010_, _007_, rst };
-  assign _029_ = | { bursts_window_ms_table_done, rst };
-  assign _030_ = | { bursts_count_table_done, rst };
-  assign _031_ = | { rst, restart };
-  assign _032_ = | { _076_, rst, restart };
-  assign _009_ = ~ _007_;
-  assign _010_ = ~ _001_;
-  assign _011_ = ~ _080_;
-  assign _046_ = events__ready | _006_;
-  assign _047_ = ~ announcer_halfway;
-  assign _006_ = ~ events__valid;
-  assign _048_ = announcer_events__valid | outcomes__valid;
-  assign _049_ = announcer_events__valid ? bursts_o__payload : { 8'h01, announcer_port_248_0 };
-  assign _050_ = announcer_halfway ? { 6'h00, announcer_port_252_0[0], announcer_port_252_0[0], announcer_port_248_0[55:32], announcer_port_250_0 } : _049_;
-  assign _051_ = announcer_events__valid ? 1'h0 : outcomes__valid;
-  assign announcer_outcomes__ready = _046_ ? announcer_halfway : 1'h0;
-  assign announcer_events__ready = _046_ ? _047_ : 1'h0;
-  assign _052_ = announcer_halfway ? 1'h0 : _051_;
-  assign _053_ = ~ bursts_port__held;
-  assign _056_ = ~ bursts_o__valid;
-  assign spikes__ready = _053_ & _056_;
-  assign _057_ = spikes__valid & spikes__ready;
-  assign _058_ = ! spikes__payload[63:56];
-  assign _059_ = spikes__payload[55:48] < 3'h5;
-  assign _054_ = _058_ & _059_;
-  assign _055_ = ~ _054_;
-  assign _060_ = _057_ ? 1'h0 : 1'hx;
-  assign _061_ = bursts_fifos_spikes__ready ? bursts_fifos_fire : _060_;
-  assign _062_ = bursts_o__ready ? 1'h0 : 1'hx;
-  assign _063_ = _057_ ? _055_ : _062_;
-  assign _064_ = bursts_fifos_spikes__ready ? 1'h1 : _063_;
-  assign _065_ = ~ bursts_count_table_done;
-  assign _038_[2:0] = bursts_count_table__signal + 1'h1;
-  assign _066_ = bursts_count_table__signal != 3'h4;
-  assign bursts_count_table__signature__addr = bursts_port__held ? bursts_port__read_at : registers__request__payload[34:32];
-  assign bursts_count_table_port_186_0 = registers__request__payload[52] ? 5'h00 : bursts_count;
-  assign _067_ = file_count_selected & _065_;
-  assign _068_ = _067_ & _053_;
-  assign _069_ = ~ bursts_count_table_clearing;
-  assign _070_ = _068_ & _069_;
-  assign _071_ = _070_ & registers__request__payload[52];
-  assign _072_ = bursts_port__held ? 5'h00 : registers__request__payload[4:0];
-  assign bursts_count_table_writer__data = bursts_count_table_clearing ? 5'h03 : _072_;
-  assign _073_ = bursts_port__held ? 3'h0 : registers__request__payload[34:32];
-  assign bursts_count_table_writer__addr = bursts_count_table_clearing ? bursts_count_table__signal : _073_;
-  assign _074_ = bursts_port__held ? 1'h0 : _071_;
-  assign bursts_count_table_writer__en = bursts_count_table_clearing ? 1'h1 : _074_;
-  assign _075_ = bursts_count_table_clearing ? _066_ : 1'h0;
-  assign _095_ = bursts_count > 1'h1;
-  assign _096_ = bursts_fifos__signature__data[8:4] + 1'h1;
-  assign _097_ = _096_ >= bursts_count;
-  assign _098_ = _095_ & _097_;
-  assign _099_ = bursts_fifos_tidying ? now[25:0] : bursts_o__payload[25:0];
-  assign _045_[25:0] = _099_ - bursts_fifos__signature__data_33;
-  assign _077_ = ~ bursts_fifos_emptying_12;
-  assign _078_ = | bursts_fifos__signature__data[8:4];
-  assign _079_ = _077_ & _078_;
-  assign _080_ = _079_ & bursts_fifos_age[25];
-  assign _041_[2:0] = bursts_fifos_swept + 1'h1;
-  assign _040_[2:0] = _100_ ? 3'h0 : _041_[2:0];
-  assign _100_ = bursts_fifos_swept == 3'h4;
-  assign _076_ = bursts_fifos_quarter != now[25:24];
-  assign bursts_fifos_sweeping = bursts_fifos__signal | _076_;
-  assign _101_ = _092_ ? bursts_fifos_swept : bursts_port__read_at;
-  assign _037_[3:0] = bursts_count[3:0] - 1'h1;
-  assign _036_[3:0] = bursts_fifos_tidying ? bursts_fifos__signature__data[7:4] : _037_[3:0];
-  assign _035_[3:0] = $signed(bursts_fifos__signature__data[3:0]) - $signed(_036_[3:0]);
-  assign _034_[4:0] = bursts_fifos__signature__data[8:4] - _080_;
-  assign _081_ = bursts_fifos_age <= bursts_fifos__like;
-  assign _082_ = bursts_fifos__signal_24 & _081_;
-  assign _083_ = bursts_fifos__signal_23 | _082_;
-  assign _033_[3:0] = bursts_fifos__signature__data[3:0] + 1'h1;
-  assign _085_ = bursts_fifos_fire | bursts_fifos_off;
-  assign _086_ = bursts_fifos__signature__data[8:4] != 5'h10;
-  assign _043_[4:0] = bursts_fifos__signature__data[8:4] + _086_;
-  assign _044_[4:0] = _085_ ? 5'h00 : _043_[4:0];
-  assign bursts_fifos__signature__en_29 = bursts_fifos_fsm_state == 1'h1;
-  assign _089_ = bursts_fifos__signal | bursts_port__held;
-  assign _084_ = ~ bursts_fifos_tidying;
-  assign _090_ = bursts_fifos_emptying_12 | _084_;
-  assign _091_ = _090_ | _053_;
-  assign _092_ = bursts_fifos__signal & _091_;
-  assign _093_ = ! bursts_count;
-  assign _094_ = bursts_count == 1'h1;
-  assign _087_ = bursts_fifos_fsm_state == 2'h2;
-  assign _103_ = _089_ ? 2'h1 : 2'hx;
-  assign bursts_fifos_spikes__ready = _088_ ? _104_ : 1'h0;
-  assign _105_ = bursts_fifos_tidying ? 1'h0 : _083_;
-  assign bursts_fifos_fire = _088_ ? _105_ : 1'h0;
-  assign _104_ = bursts_fifos_tidying ? 1'h0 : 1'h1;
-  assign _106_ = bursts_fifos_emptying_12 ? 5'h00 : _034_[4:0];
-  assign _107_ = bursts_fifos_tidying ? _106_ : _044_[4:0];
-  assign bursts_fifos_ring_writer__data_fill = _088_ ? _107_ : 5'h00;
-  assign _108_ = bursts_fifos_emptying_12 ? 4'h0 : bursts_fifos__signature__data[3:0];
-  assign _109_ = bursts_fifos_tidying ? _108_ : _033_[3:0];
-  assign bursts_fifos_ring_writer__data_head = _088_ ? _109_ : 4'h0;
-  assign bursts_fifos_ring_writer__en = _088_ ? 1'h1 : 1'h0;
-  assign _088_ = bursts_fifos_fsm_state == 2'h3;
-  assign bursts_fifos__signature__addr_16 = _102_ ? { bursts_fifos_ring_writer__addr, _035_[3:0] } : 7'h00;
-  assign _102_ = bursts_fifos_fsm_state == 1'h1;
-  assign bursts_fifos__signature__addr = bursts_fifos__signature__en ? _101_ : 3'h0;
-  assign bursts_fifos__signature__en = ! bursts_fifos_fsm_state;
-  assign _110_ = ~ bursts_window_ms_table_done;
-  assign _039_[2:0] = bursts_window_ms_table__signal + 1'h1;
-  assign _111_ = bursts_window_ms_table__signal != 3'h4;
-  assign bursts_port_215_0 = registers__request__payload[52] ? 24'h000000 : bursts_fifos_window;
-  assign _112_ = file_window_ms_selected & _110_;
-  assign _113_ = _112_ & _053_;
-  assign _114_ = ~ bursts_window_ms_table_clearing;
-  assign _115_ = _113_ & _114_;
-  assign _116_ = _115_ & registers__request__payload[52];
-  assign _117_ = bursts_port__held ? 24'h000000 : registers__request__payload[23:0];
-  assign bursts_window_ms_table_writer__data = bursts_window_ms_table_clearing ? 24'h0061a8 : _117_;
-  assign bursts_window_ms_table_writer__addr = bursts_window_ms_table_clearing ? bursts_window_ms_table__signal : _073_;
-  assign _118_ = bursts_port__held ? 1'h0 : _116_;
-  assign bursts_window_ms_table_writer__en = bursts_window_ms_table_clearing ? 1'h1 : _118_;
-  assign _119_ = bursts_window_ms_table_clearing ? _111_ : 1'h0;
-  assign _126_ = registers__request__valid & _120_;
-  assign _121_ = ~ registers__reply__valid;
-  assign _122_ = _126_ & _121_;
-  assign _135_ = ! registers__request__payload[51:35];
-  assign _124_ = registers__request__payload[34:32] < 3'h5;
-  assign _136_ = _135_ & _124_;
-  assign _120_ = ~ file__signal;
-  assign _123_ = registers__request__payload[51:35] == 1'h1;
-  assign _125_ = _123_ & _124_;
-  assign _127_ = | { _067_, _112_ };
-  assign _128_ = ~ _127_;
-  assign _129_ = file__signal & _128_;
-  assign _130_ = ~ _129_;
-  assign _131_ = file__signal & _130_;
-  assign _132_ = _122_ | _131_;
-  assign _133_ = file_count_selected ? bursts_count_table_port_186_0 : 5'h00;
-  assign _134_ = file_window_ms_selected ? bursts_port_215_0 : 24'h000000;
-  assign _042_[23:0] = _133_ | _134_;
-  assign _137_ = _001_ ? 1'h1 : 1'h0;
-  assign announcer_port_252_0[7:1] = { 6'h00, announcer_port_252_0[0] };
-  assign registers__reply__payload = { 8'h00, bus__reply__payload };
-  assign registers__request__ready = registers__reply__valid;
-  assign _036_[5:4] = 2'hx;
-  assign _040_[3] = 1'hx;
-  assign _042_[31:24] = 8'h00;
-  assign _044_[5] = 1'hx;
+
+  assign idle = bursts_empty && !bursts_sweeping && !announcer_outcomes_valid && !events__valid;
+  assign fired = unit;
+  assign events__payload = {events_kind, events_unit, events_channel, events_time};
 endmodule
-/* verilator lint_on WIDTH */
-/* verilator lint_on UNUSED */
-/* verilator lint_on UNOPTFLAT */
-/* verilator lint_on DECLFILENAME */
+
+// Serves a `RegisterMap`. An unknown address reads 0, and ignores writes.
+//
+// An access takes three clocks, and an array's own time.
+module rheobase_trigger_register_file (
+  input  wire        clk,
+  input  wire        rst,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0] bus_request_value,
+  input  wire [19:0] bus_request_address,
+  input  wire        bus_request_write,
+  input  wire        bus_request_valid,
+  output wire        bus_request_ready,
+  output wire [31:0] bus_reply_payload,
+  output wire        bus_reply_valid,
+
+  output wire [31:0] fields_count_request_value,
+  output wire [19:0] fields_count_request_address,
+  output wire        fields_count_request_write,
+  output wire        fields_count_request_valid,
+  input  wire        fields_count_request_ready,
+  input  wire [31:0] fields_count_reply_payload,
+  input  wire        fields_count_reply_valid,
+  output wire [31:0] fields_window_ms_request_value,
+  output wire [19:0] fields_window_ms_request_address,
+  output wire        fields_window_ms_request_write,
+  output wire        fields_window_ms_request_valid,
+  input  wire        fields_window_ms_request_ready,
+  input  wire [31:0] fields_window_ms_reply_payload,
+  input  wire        fields_window_ms_reply_valid
+);
+
+  reg        count_selected;
+  reg        window_ms_selected;
+  reg        decoded;
+  reg        done;
+  reg [31:0] value;
+
+  wire start = bus_request_valid && !decoded && !done;
+  wire finished = decoded
+      && !((count_selected && !fields_count_request_ready)
+          || (window_ms_selected && !fields_window_ms_request_ready));
+
+  always @(posedge clk) begin
+    if (rst) begin
+      count_selected <= 1'b0;
+      window_ms_selected <= 1'b0;
+      decoded <= 1'b0;
+      done <= 1'b0;
+    end else begin
+      if (start) begin
+        count_selected <= bus_request_address[19:3] == 17'd0 && bus_request_address[2:0] < 3'd5;
+      end
+      if (fields_count_request_ready) count_selected <= 1'b0;
+      if (start) begin
+        window_ms_selected <= bus_request_address[19:3] == 17'd1
+            && bus_request_address[2:0] < 3'd5;
+      end
+      if (fields_window_ms_request_ready) window_ms_selected <= 1'b0;
+      decoded <= start || (decoded && !finished);
+      done <= finished;
+    end
+  end
+
+  always @(posedge clk) begin
+    if (decoded) begin
+      value <= {27'd0, count_selected ? fields_count_reply_payload[4:0] : 5'd0}
+          | {8'd0, window_ms_selected ? fields_window_ms_reply_payload[23:0] : 24'd0};
+    end
+  end
+
+  assign fields_count_request_valid = count_selected;
+  assign fields_count_request_value = bus_request_value;
+  assign fields_count_request_address = {17'd0, bus_request_address[2:0]};
+  assign fields_count_request_write = bus_request_write;
+  assign fields_window_ms_request_valid = window_ms_selected;
+  assign fields_window_ms_request_value = bus_request_value;
+  assign fields_window_ms_request_address = {17'd0, bus_request_address[2:0]};
+  assign fields_window_ms_request_write = bus_request_write;
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+  assign bus_reply_payload = value;
+
+  wire unused = &{1'b0, fields_count_reply_payload[31:5], fields_count_reply_valid,
+      fields_window_ms_reply_payload[31:24], fields_window_ms_reply_valid};
+endmodule
+
+// Passes every event on, and marks each spike that completes a count.
+//
+// A spike takes `CLOCKS`. Other kinds of event, and units past the last, are not counted.
+//
+// Here CLOCKS = 6.
+module rheobase_trigger_bursts (
+  input  wire        clk,
+  input  wire        rst,
+  // As for `StampFifos`.
+  input  wire [31:0] time_in,
+  // A stream in, which moves in each clock when `valid` and `ready` are high.
+  input  wire [31:0] i_time,
+  input  wire [15:0] i_channel,
+  input  wire [7:0]  i_unit,
+  input  wire [7:0]  i_kind,
+  input  wire        i_valid,
+  output wire        i_ready,
+  // A stream out, which moves in each clock when `valid` and `ready` are high.
+  output reg  [31:0] o_time,
+  output reg  [15:0] o_channel,
+  output reg  [7:0]  o_unit,
+  output reg  [7:0]  o_kind,
+  output reg         o_valid,
+  input  wire        o_ready,
+  // With `o`.
+  output reg         fire,
+  // The event's FIFO.
+  output reg  [2:0]  index,
+  // High for at least `CLOCKS` - 2 clocks before a spike that is counted appears on `o`.
+  output reg         judging,
+  // Those array registers.
+  input  wire [31:0] count_request_value,
+  input  wire [19:0] count_request_address,
+  input  wire        count_request_write,
+  input  wire        count_request_valid,
+  output wire        count_request_ready,
+  output wire [31:0] count_reply_payload,
+  output wire        count_reply_valid,
+  input  wire [31:0] window_ms_request_value,
+  input  wire [19:0] window_ms_request_address,
+  input  wire        window_ms_request_write,
+  input  wire        window_ms_request_valid,
+  output wire        window_ms_request_ready,
+  output wire [31:0] window_ms_reply_payload,
+  output wire        window_ms_reply_valid,
+  // Resets all but them.
+  input  wire        restart,
+  // It holds no event.
+  output wire        empty,
+
+  output wire        sweeping
+);
+
+  wire        fifos_spikes_ready;
+  wire        fifos_fire;
+  wire [4:0]  count_table_port_old;
+  wire [23:0] window_ms_table_port_old;
+
+  wire counted = i_kind == 8'd0 && i_unit < 8'd5;
+
+  // Fires on a spike if its unit has had `count` since it last fired, all within `window`.
+  rheobase_trigger_stamp_fifos fifos (
+    .clk(clk),
+    .rst(rst || restart),
+    .time_in(time_in[25:0]),
+    .spikes_unit(index),
+    .spikes_stamp(o_time[25:0]),
+    .spikes_valid(judging),
+    .spikes_ready(fifos_spikes_ready),
+    .count(count_table_port_old),
+    .window(window_ms_table_port_old),
+    .fire(fifos_fire),
+    .sweeping(sweeping)
+  );
+
+  // Stores an array register in block RAM. The bus needs one clock in which it is not held.
+  rheobase_trigger_register_table_count_table count_table (
+    .clk(clk),
+    .rst(rst),
+    .bus_request_value(count_request_value),
+    .bus_request_address(count_request_address),
+    .bus_request_write(count_request_write),
+    .bus_request_valid(count_request_valid),
+    .bus_request_ready(count_request_ready),
+    .bus_reply_payload(count_reply_payload),
+    .bus_reply_valid(count_reply_valid),
+    .port_held(judging),
+    .port_read_at(index),
+    .port_old(count_table_port_old),
+    .port_write(1'b0),
+    .port_write_at(3'd0),
+    .port_new(5'd0),
+    .clearing()
+  );
+
+  // Stores an array register in block RAM. The bus needs one clock in which it is not held.
+  rheobase_trigger_register_table_window_ms_table window_ms_table (
+    .clk(clk),
+    .rst(rst),
+    .bus_request_value(window_ms_request_value),
+    .bus_request_address(window_ms_request_address),
+    .bus_request_write(window_ms_request_write),
+    .bus_request_valid(window_ms_request_valid),
+    .bus_request_ready(window_ms_request_ready),
+    .bus_reply_payload(window_ms_reply_payload),
+    .bus_reply_valid(window_ms_reply_valid),
+    .port_held(judging),
+    .port_read_at(index),
+    .port_old(window_ms_table_port_old),
+    .port_write(1'b0),
+    .port_write_at(3'd0),
+    .port_new(24'd0),
+    .clearing()
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      o_valid <= 1'b0;
+      o_time <= 32'd0;
+      o_channel <= 16'd0;
+      o_unit <= 8'd0;
+      o_kind <= 8'd0;
+      index <= 3'd0;
+      judging <= 1'b0;
+      fire <= 1'b0;
+    end else begin
+      if (o_ready) o_valid <= 1'b0;
+      if (i_valid && i_ready) begin
+        o_time <= i_time;
+        o_channel <= i_channel;
+        o_unit <= i_unit;
+        o_kind <= i_kind;
+        index <= i_unit[2:0];
+        judging <= counted;
+        o_valid <= !counted;
+        fire <= 1'b0;
+      end
+      if (fifos_spikes_ready) begin
+        judging <= 1'b0;
+        o_valid <= 1'b1;
+        fire <= fifos_fire;
+      end
+      if (restart) begin
+        judging <= 1'b0;
+        o_valid <= 1'b0;
+      end
+    end
+  end
+
+  assign empty = !judging && !o_valid;
+  assign i_ready = empty;
+
+  wire unused = &{1'b0, time_in[31:26]};
+endmodule
+
+// Fires on a spike if its unit has had `count` since it last fired, all within `window`.
+//
+// Only the stamp `count` - 1 places back decides that, so a spike takes `CLOCKS` however many
+// stamps have expired. Stamps wrap. So that an old one never looks new, each quarter of the wrap
+// starts a sweep, which drops those that are half a wrap old. It takes turns with the spikes, at
+// `CLOCKS` for each unit and each dropped stamp, and must end before the next quarter begins.
+// The first sweep after reset empties the FIFOs, and spikes wait for it.
+//
+// Here CLOCKS = 4.
+module rheobase_trigger_stamp_fifos (
+  input  wire        clk,
+  input  wire        rst,
+  // It may jump, as far as the end of the next quarter.
+  input  wire [25:0] time_in,
+  // Each unit's in order, and none later than `time` or over a quarter of the wrap earlier.
+  input  wire [2:0]  spikes_unit,
+  input  wire [25:0] spikes_stamp,
+  input  wire        spikes_valid,
+  output wire        spikes_ready,
+
+  input  wire [4:0]  count,
+  // The spike's unit's, from the clock after the spike is first offered. A count of 0 is off.
+  input  wire [23:0] window,
+  // In the clock that a spike is taken.
+  output wire        fire,
+
+  output wire        sweeping
+);
+
+  localparam [1:0] CHOOSE = 2'd0;
+  localparam [1:0] FIND = 2'd1;
+  localparam [1:0] MEASURE = 2'd2;
+  localparam [1:0] UPDATE = 2'd3;
+
+  reg [2:0]  unit;
+  reg        tidying;
+  reg [1:0]  fsm_state;
+  reg        off;
+  reg        alone;
+  reg        enough;
+  reg [23:0] window_reg;
+  reg [25:0] age;
+  reg [2:0]  swept;
+  reg        due;
+  reg        tidy_emptying;
+  reg [1:0]  quarter;
+
+  wire [8:0]  rings_read_data;
+  wire [25:0] stamps_read_data;
+
+  wire tidy = due && (tidy_emptying || !tidying || !spikes_valid);
+  wire [3:0] back = tidying ? rings_read_data[7:4] : count[3:0] - 4'd1;
+  wire stale = !tidy_emptying && rings_read_data[8:4] != 5'd0 && age[25];
+  wire [4:0] grown = rings_read_data[8:4] + {4'd0, rings_read_data[8:4] != 5'd16};
+  wire [2:0] ring_reader_addr = fsm_state == CHOOSE ? (tidy ? swept : spikes_unit) : 3'd0;
+
+  rheobase_trigger_ram_5x9 rings (
+    .clk(clk),
+    .write_enable(fsm_state == UPDATE),
+    .write_address(unit),
+    .write_data({fsm_state == UPDATE ? (tidying ? (tidy_emptying ? 5'd0
+                    : rings_read_data[8:4] - {4'd0, stale})
+                : (fire || off) ? 5'd0
+                : grown)
+            : 5'd0,
+        fsm_state == UPDATE ? (tidying ? (tidy_emptying ? 4'd0 : rings_read_data[3:0])
+                : rings_read_data[3:0] + 4'd1)
+            : 4'd0}),
+    .read_enable(fsm_state == CHOOSE),
+    .read_address(ring_reader_addr),
+    .read_data(rings_read_data)
+  );
+
+  rheobase_trigger_ram_80x26 stamps (
+    .clk(clk),
+    .write_enable(fsm_state == UPDATE && !tidying),
+    .write_address({unit, rings_read_data[3:0]}),
+    .write_data(spikes_stamp),
+    .read_enable(fsm_state == FIND),
+    .read_address(fsm_state == FIND ? {unit, rings_read_data[3:0] - back} : 7'd0),
+    .read_data(stamps_read_data)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      unit <= 3'd0;
+      tidying <= 1'b0;
+      fsm_state <= CHOOSE;
+      off <= 1'b0;
+      alone <= 1'b0;
+      enough <= 1'b0;
+      window_reg <= 24'd0;
+      age <= 26'd0;
+      swept <= 3'd0;
+      due <= 1'b1;
+      tidy_emptying <= 1'b1;
+      quarter <= 2'd0;
+    end else begin
+      case (fsm_state)
+        CHOOSE: begin
+          if (due || spikes_valid) begin
+            unit <= ring_reader_addr;
+            tidying <= tidy;
+            fsm_state <= FIND;
+          end
+        end
+        FIND: begin
+          off <= count == 5'd0;
+          alone <= count == 5'd1;
+          enough <= count > 5'd1 && {1'b0, rings_read_data[8:4]} + 6'd1 >= {1'b0, count};
+          window_reg <= window;
+          fsm_state <= MEASURE;
+        end
+        MEASURE: begin
+          age <= (tidying ? time_in : spikes_stamp) - stamps_read_data;
+          fsm_state <= UPDATE;
+        end
+        UPDATE: begin
+          if (tidying) begin
+            if (!stale) begin
+              swept <= swept == 3'd4 ? 3'd0 : swept + 3'd1;
+              if (swept == 3'd4) begin
+                due <= 1'b0;
+                tidy_emptying <= 1'b0;
+              end
+            end
+          end
+          fsm_state <= CHOOSE;
+        end
+      endcase
+      quarter <= time_in[25:24];
+      if (quarter != time_in[25:24]) due <= 1'b1;
+    end
+  end
+
+  assign sweeping = due || quarter != time_in[25:24];
+  assign spikes_ready = fsm_state == UPDATE && !tidying;
+  assign fire = fsm_state == UPDATE
+      && !tidying
+      && (alone || (enough && age <= {2'd0, window_reg}));
+endmodule
+
+// 5 words of 9-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_trigger_ram_5x9 (
+  input  wire       clk,
+  input  wire       write_enable,
+  input  wire [2:0] write_address,
+  input  wire [8:0] write_data,
+  input  wire       read_enable,
+  input  wire [2:0] read_address,
+  output reg  [8:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [8:0] words [0:4];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// 80 words of 26-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_trigger_ram_80x26 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [6:0]  write_address,
+  input  wire [25:0] write_data,
+  input  wire        read_enable,
+  input  wire [6:0]  read_address,
+  output reg  [25:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [25:0] words [0:79];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Stores an array register in block RAM. The bus needs one clock in which it is not held.
+module rheobase_trigger_register_table_count_table (
+  input  wire        clk,
+  input  wire        rst,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0] bus_request_value,
+  input  wire [19:0] bus_request_address,
+  input  wire        bus_request_write,
+  input  wire        bus_request_valid,
+  output wire        bus_request_ready,
+  output wire [31:0] bus_reply_payload,
+  output wire        bus_reply_valid,
+
+  input  wire        port_held,
+  input  wire [2:0]  port_read_at,
+  output wire [4:0]  port_old,
+  input  wire        port_write,
+  input  wire [2:0]  port_write_at,
+  input  wire [4:0]  port_new,
+  // High after reset, for a clock a word, while the defaults are written.
+  output reg         clearing
+);
+
+  reg       done;
+  reg [2:0] cleared;
+
+  wire asked = bus_request_valid && !done && !port_held && !clearing;
+
+  rheobase_trigger_ram_5x5 ram (
+    .clk(clk),
+    .write_enable(clearing ? 1'b1 : port_held ? port_write : asked && bus_request_write),
+    .write_address(clearing ? cleared : port_held ? port_write_at : bus_request_address[2:0]),
+    .write_data(clearing ? 5'd3 : port_held ? port_new : bus_request_value[4:0]),
+    .read_enable(1'b1),
+    .read_address(port_held ? port_read_at : bus_request_address[2:0]),
+    .read_data(port_old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      done <= 1'b0;
+      cleared <= 3'd0;
+      clearing <= 1'b1;
+    end else begin
+      done <= asked;
+      if (clearing) begin
+        cleared <= cleared + 3'd1;
+        clearing <= cleared != 3'd4;
+      end
+    end
+  end
+
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+  assign bus_reply_payload = bus_request_write ? 32'd0 : {27'd0, port_old};
+
+  wire unused = &{1'b0, bus_request_value[31:5], bus_request_address[19:3]};
+endmodule
+
+// 5 words of 5-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_trigger_ram_5x5 (
+  input  wire       clk,
+  input  wire       write_enable,
+  input  wire [2:0] write_address,
+  input  wire [4:0] write_data,
+  input  wire       read_enable,
+  input  wire [2:0] read_address,
+  output reg  [4:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [4:0] words [0:4];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Stores an array register in block RAM. The bus needs one clock in which it is not held.
+module rheobase_trigger_register_table_window_ms_table (
+  input  wire        clk,
+  input  wire        rst,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0] bus_request_value,
+  input  wire [19:0] bus_request_address,
+  input  wire        bus_request_write,
+  input  wire        bus_request_valid,
+  output wire        bus_request_ready,
+  output wire [31:0] bus_reply_payload,
+  output wire        bus_reply_valid,
+
+  input  wire        port_held,
+  input  wire [2:0]  port_read_at,
+  output wire [23:0] port_old,
+  input  wire        port_write,
+  input  wire [2:0]  port_write_at,
+  input  wire [23:0] port_new,
+  // High after reset, for a clock a word, while the defaults are written.
+  output reg         clearing
+);
+
+  reg       done;
+  reg [2:0] cleared;
+
+  wire asked = bus_request_valid && !done && !port_held && !clearing;
+
+  rheobase_trigger_ram_5x24 ram (
+    .clk(clk),
+    .write_enable(clearing ? 1'b1 : port_held ? port_write : asked && bus_request_write),
+    .write_address(clearing ? cleared : port_held ? port_write_at : bus_request_address[2:0]),
+    .write_data(clearing ? 24'd25000 : port_held ? port_new : bus_request_value[23:0]),
+    .read_enable(1'b1),
+    .read_address(port_held ? port_read_at : bus_request_address[2:0]),
+    .read_data(port_old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      done <= 1'b0;
+      cleared <= 3'd0;
+      clearing <= 1'b1;
+    end else begin
+      done <= asked;
+      if (clearing) begin
+        cleared <= cleared + 3'd1;
+        clearing <= cleared != 3'd4;
+      end
+    end
+  end
+
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+  assign bus_reply_payload = bus_request_write ? 32'd0 : {8'd0, port_old};
+
+  wire unused = &{1'b0, bus_request_value[31:24], bus_request_address[19:3]};
+endmodule
+
+// 5 words of 24-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// No word is read in the clock that writes it, so a macro may give anything.
+module rheobase_trigger_ram_5x24 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [2:0]  write_address,
+  input  wire [23:0] write_data,
+  input  wire        read_enable,
+  input  wire [2:0]  read_address,
+  output reg  [23:0] read_data
+);
+
+  (* no_rw_check = 1, worth_a_block = 1 *) reg [23:0] words [0:4];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Puts each outcome among the other events, as its cause and right after it its result.
+module rheobase_trigger_announcer (
+  input  wire        clk,
+  input  wire        rst,
+  // A stream in, which moves in each clock when `valid` and `ready` are high.
+  input  wire [31:0] events_time,
+  input  wire [15:0] events_channel,
+  input  wire [7:0]  events_unit,
+  input  wire [7:0]  events_kind,
+  input  wire        events_valid,
+  output wire        events_ready,
+  // A stream in, which moves in each clock when `valid` and `ready` are high.
+  input  wire [31:0] outcomes_cause_time,
+  input  wire [15:0] outcomes_cause_channel,
+  input  wire [7:0]  outcomes_cause_unit,
+  input  wire [7:0]  outcomes_cause_kind,
+  input  wire [31:0] outcomes_result_time,
+  input  wire [15:0] outcomes_result_channel,
+  input  wire [7:0]  outcomes_result_unit,
+  input  wire [7:0]  outcomes_result_kind,
+  input  wire        outcomes_valid,
+  output wire        outcomes_ready,
+  // A clock later.
+  output reg  [31:0] o_time,
+  output reg  [15:0] o_channel,
+  output reg  [7:0]  o_unit,
+  output reg  [7:0]  o_kind,
+  output reg         o_valid,
+  input  wire        o_ready
+);
+
+  reg halfway;
+
+  wire has_room = o_ready || !o_valid;
+
+  always @(posedge clk) begin
+    if (rst) begin
+      o_valid <= 1'b0;
+      o_time <= 32'd0;
+      o_channel <= 16'd0;
+      o_unit <= 8'd0;
+      o_kind <= 8'd0;
+      halfway <= 1'b0;
+    end else if (has_room) begin
+      // Every branch stores the whole word. If its fields had enables of their own, the
+      // compiled simulator would need several passes a clock.
+      o_valid <= events_valid || outcomes_valid;
+      o_time <= outcomes_cause_time;
+      o_channel <= outcomes_cause_channel;
+      o_unit <= outcomes_cause_unit;
+      o_kind <= outcomes_cause_kind;
+      if (halfway) begin
+        o_time <= outcomes_result_time;
+        o_channel <= outcomes_result_channel;
+        o_unit <= outcomes_result_unit;
+        o_kind <= outcomes_result_kind;
+        halfway <= 1'b0;
+      end else if (events_valid) begin
+        o_time <= events_time;
+        o_channel <= events_channel;
+        o_unit <= events_unit;
+        o_kind <= events_kind;
+      end else begin
+        halfway <= outcomes_valid;
+      end
+    end
+  end
+
+  assign events_ready = has_room && !halfway;
+  assign outcomes_ready = has_room && halfway;
+endmodule
+
+/* verilator lint_restore */

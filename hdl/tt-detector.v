@@ -5,6 +5,7 @@
 //   title = "Rheobase spike detector"
 //   author = "Rheobase"
 //   shuttle = null
+//   channels = 1
 //   k = 5
 //   refractory = 50
 //   top = "tt_um_rheobase"
@@ -19,535 +20,744 @@
 //   output   8  uio_out
 //   output   8  uio_oe
 
-/* verilator lint_off WIDTH */
-/* verilator lint_off UNUSED */
-/* verilator lint_off UNOPTFLAT */
+/* verilator lint_save */
 /* verilator lint_off DECLFILENAME */
+/* verilator lint_off TIMESCALEMOD */
+/* verilator lint_off PINCONNECTEMPTY */
+
+// A spike detector for 1 to 8 electrodes, each sampled at 10 kHz.
+//
+// For each sample x[n] of a channel:
+//
+//     band_pass   y[n] = x[n] - x[n-2] + 3/4*y[n-1]
+//     energy      psi = y[n-1]^2 - y[n]*y[n-2], large when the signal is both big and fast
+//     noise       s, about twice the mean of |y| over 1024 samples, and at least 3
+//     threshold   a crossing when psi > k*s^2
+//     refractory  a pulse, unless the channel's last was less than R + 3 samples ago
+//
+// SPI sets k and R for all channels. Detection is off for the first 48 samples, while s fills.
+//
+// The arithmetic is bit-serial, and the channels take turns on it, a slot each. A slot is 1000
+// clocks with one channel, and 400 with more; the sequencer has its schedule. Count rising edges
+// from the release of `rst_n`, from 1. A slot's sample is read on its edge 100, and the outputs
+// change together on its last. In a channel's slot with stamp n + 1, the pulse tells whether
+// that channel's sample n was a spike.
 module tt_um_rheobase(uio_in, ena, rst_n, clk, uo_out, uio_out, uio_oe, ui_in);
-  input [7:0] uio_in;
-  wire [7:0] uio_in;
-  input ena;
-  wire ena;
-  input rst_n;
-  wire rst_n;
-  input clk;
-  wire clk;
-  output [7:0] uo_out;
-  wire [7:0] uo_out;
-  output [7:0] uio_out;
-  wire [7:0] uio_out;
-  output [7:0] uio_oe;
-  wire [7:0] uio_oe;
-  input [7:0] ui_in;
-  wire [7:0] ui_in;
-  wire _000_;
-  wire _001_;
-  wire _002_;
-  wire _003_;
-  wire _004_;
-  wire _005_;
-  wire _006_;
-  wire _007_;
-  wire _008_;
-  wire _009_;
-  wire _010_;
-  wire [7:0] _011_;
-  wire [7:0] _012_;
-  wire [5:0] _013_;
-  wire [4:0] _014_;
-  wire [4:0] _015_;
-  wire [4:0] _016_;
-  wire [4:0] _017_;
-  wire [4:0] _018_;
-  wire [4:0] _019_;
-  wire [9:0] _020_;
-  wire _021_;
-  wire _022_;
-  wire _023_;
-  wire _024_;
-  wire _025_;
-  wire _026_;
-  wire _027_;
-  wire _028_;
-  wire _029_;
-  wire _030_;
-  wire _031_;
-  wire _032_;
-  wire _033_;
-  wire _034_;
-  wire _035_;
-  wire _036_;
-  wire _037_;
-  wire _038_;
-  wire _039_;
-  wire _040_;
-  wire _041_;
-  wire _042_;
-  wire _043_;
-  wire _044_;
-  wire _045_;
-  wire _046_;
-  wire _047_;
-  wire _048_;
-  wire _049_;
-  wire _050_;
-  wire _051_;
-  wire _052_;
-  wire _053_;
-  wire [7:0] _054_;
-  wire [8:0] _055_;
-  wire [8:0] _056_;
-  wire _057_;
-  wire _058_;
-  wire _059_;
-  wire _060_;
-  wire _061_;
-  wire _062_;
-  wire _063_;
-  wire _064_;
-  wire _065_;
-  wire _066_;
-  wire _067_;
-  wire _068_;
-  wire _069_;
-  wire _070_;
-  wire _071_;
-  wire _072_;
-  wire _073_;
-  wire _074_;
-  wire _075_;
-  wire _076_;
-  wire _077_;
-  wire _078_;
-  wire _079_;
-  wire _080_;
-  wire _081_;
-  wire _082_;
-  wire _083_;
-  wire _084_;
-  wire _085_;
-  wire _086_;
-  wire _087_;
-  wire _088_;
-  wire _089_;
-  wire _090_;
-  wire _091_;
-  wire _092_;
-  wire _093_;
-  wire _094_;
-  wire _095_;
-  wire _096_;
-  wire _097_;
-  wire _098_;
-  wire _099_;
-  wire _100_;
-  wire _101_;
-  wire _102_;
-  wire _103_;
-  wire _104_;
-  wire _105_;
-  wire _106_;
-  wire _107_;
-  wire _108_;
-  wire _109_;
-  wire _110_;
-  wire _111_;
-  wire _112_;
-  wire _113_;
-  wire _114_;
-  wire _115_;
-  wire _116_;
-  wire _117_;
-  wire _118_;
-  wire _119_;
-  wire [3:0] _120_;
-  wire _121_;
-  wire [3:0] _122_;
-  wire [4:0] _123_;
-  wire _124_;
-  wire _125_;
-  wire _126_;
-  wire _127_;
-  wire _128_;
-  wire _129_;
-  wire _130_;
-  wire _131_;
-  wire _132_;
-  wire _133_;
-  wire _134_;
-  wire _135_;
-  wire _136_;
-  wire _137_;
-  wire _138_;
-  wire _139_;
-  wire band_a_24;
-  wire band_b;
-  wire band_b_21;
-  wire band_b_26;
-  wire band_beat_publish;
-  wire band_beat_rows_adding;
-  wire band_beat_rows_first_bit;
-  wire band_beat_rows_first_row;
-  wire band_beat_rows_last_bit;
-  wire band_beat_rows_last_row;
-  wire band_beat_rows_pick;
-  reg [3:0] band_beat_step;
-  wire band_beat_take;
-  wire band_carry_in;
-  reg band_difference_stored;
-  reg band_feedback_stored;
-  reg [15:0] band_history;
-  reg band_negative;
-  reg [7:0] band_newest;
-  wire band_settling;
-  wire band_sum;
-  reg band_total_stored;
-  reg [9:0] band_y0_ring;
-  reg [9:0] band_y1_ring;
-  reg [9:0] band_y2_ring;
-  wire crossing;
-  reg dead_time_pulse;
-  reg signed [8:0] dead_time_remaining;
-  wire energy;
-  wire exceeded;
-  wire level;
-  wire noise_a_8;
-  wire noise_add_b;
-  wire noise_add_carry_in;
-  wire noise_add_start;
-  reg noise_add_stored;
-  wire noise_add_sum;
-  wire noise_b;
-  reg noise_forget_stored;
-  reg noise_quiet;
-  reg [19:0] noise_total;
-  wire operator_a_12;
-  wire operator_b_14;
-  reg operator_cross_carry;
-  reg [8:0] operator_cross_partial;
-  reg operator_cross_picked;
-  reg operator_cross_row_bit;
-  reg operator_difference_stored;
-  reg operator_square_carry;
-  reg [8:0] operator_square_partial;
-  reg operator_square_picked;
-  reg operator_square_row_bit;
-  reg reset_stage0;
-  reg reset_stage1;
-  wire [3:0] sequencer_bit;
-  reg [3:0] sequencer_word;
-  reg [4:0] spi_count;
-  reg [3:0] spi_k;
-  reg spi_last_sclk;
-  reg [10:0] spi_received;
-  reg [7:0] spi_refractory;
-  reg [2:0] spi_synchronizer_stage0;
-  reg [2:0] spi_synchronizer_stage1;
-  wire threshold_a_15;
-  reg [3:0] threshold_carried;
-  reg [3:0] threshold_held_k;
-  reg threshold_margin_stored;
-  wire threshold_margin_sum;
-  wire threshold_product;
-  reg threshold_sign;
-  reg threshold_square_carry;
-  reg [8:0] threshold_square_partial;
-  reg threshold_square_picked;
-  reg threshold_square_row_bit;
-  reg [6:0] time_stamp;
-  reg time_warming_up;
-  assign crossing = exceeded & _000_;
-  always @(posedge clk)
-    if (!reset_stage1) sequencer_word <= 4'h0;
-    else if (band_beat_rows_last_bit) sequencer_word <= _019_[3:0];
-  reg \sequencer_bit_reg[1] ;
-  always @(posedge clk)
-    if (!reset_stage1) \sequencer_bit_reg[1]  <= 1'h1;
-    else \sequencer_bit_reg[1]  <= _015_[1];
-  assign sequencer_bit[1] = \sequencer_bit_reg[1] ;
-  reg [2:0] _143_;
-  always @(posedge clk)
-    if (_009_) _143_ <= 3'h0;
-    else _143_ <= { _014_[3:2], _014_[0] };
-  assign { sequencer_bit[3:2], sequencer_bit[0] } = _143_;
-  always @(posedge clk)
-    if (band_beat_rows_first_bit) operator_difference_stored <= _099_;
-  always @(posedge clk)
-    if (band_beat_rows_first_bit) threshold_margin_stored <= _129_;
-  always @(posedge clk)
-    if (!reset_stage1) spi_k <= 4'h5;
-    else if (_005_) spi_k <= spi_received[10:7];
-  always @(posedge clk)
-    if (!reset_stage1) spi_refractory <= 8'h32;
-    else if (_005_) spi_refractory <= { spi_received[6:0], spi_synchronizer_stage1[1] };
-  always @(posedge clk)
-    if (_006_) spi_received <= { spi_received[9:0], spi_synchronizer_stage1[1] };
-  always @(posedge clk)
-    if (_010_) spi_count <= 5'h00;
-    else if (_118_) spi_count <= _013_[4:0];
-  always @(posedge clk)
-    if (!reset_stage1) time_warming_up <= 1'h1;
-    else if (_138_) time_warming_up <= 1'h0;
-  always @(posedge clk)
-    if (!reset_stage1) time_stamp <= 7'h00;
-    else if (band_beat_publish) time_stamp <= _012_[6:0];
-  always @(posedge clk)
-    if (!reset_stage1) dead_time_remaining <= 9'h1fe;
-    else if (_007_) dead_time_remaining <= _056_;
-  always @(posedge clk)
-    if (!reset_stage1) band_negative <= 1'h0;
-    else if (_030_) band_negative <= _026_;
-  always @(posedge clk)
-    if (!band_beat_take) band_newest[7] <= 1'h0;
-    else band_newest[7] <= _021_;
-  always @(posedge clk)
-    band_newest[6:0] <= _011_[6:0];
-  always @(posedge clk)
-    if (!reset_stage1) dead_time_pulse <= 1'h0;
-    else if (band_beat_publish) dead_time_pulse <= _052_;
-  always @(posedge clk)
-    if (band_beat_rows_last_bit) threshold_square_row_bit <= _130_;
-  always @(posedge clk)
-    if (_071_) noise_quiet <= _072_;
-  always @(posedge clk)
-    if (_124_) threshold_sign <= threshold_margin_sum;
-  always @(posedge clk)
-    if (band_beat_rows_first_bit) threshold_carried <= _123_[4:1];
-  always @(posedge clk)
-    if (band_beat_take) threshold_held_k <= spi_k;
-  always @(posedge clk)
-    if (band_beat_rows_last_bit) operator_square_row_bit <= _100_;
-  always @(posedge clk)
-    if (band_beat_rows_last_bit) operator_cross_row_bit <= _084_;
-  always @(posedge clk)
-    if (!reset_stage1) band_beat_step <= 4'h0;
-    else if (_008_) band_beat_step <= _017_[3:0];
-  assign _004_ = { _051_, crossing } != 2'h2;
-  assign _005_ = & { _002_, spi_count[3:0], _118_ };
-  assign _006_ = & { _003_, _002_, _118_ };
-  assign _007_ = & { _004_, band_beat_publish };
-  assign _008_ = & { band_beat_rows_last_bit, _111_ };
-  assign _009_ = | { _001_, band_beat_rows_last_bit };
-  assign _010_ = | { _001_, spi_synchronizer_stage1[2] };
-  assign _001_ = ~ reset_stage1;
-  assign _002_ = ~ spi_synchronizer_stage1[2];
-  assign _003_ = ~ _119_;
-  assign _021_ = ~ ui_in[7];
-  assign _011_[6:0] = band_beat_take ? ui_in[6:0] : band_newest[7:1];
-  assign _022_ = band_beat_step == 1'h1;
-  assign _024_ = _022_ & _023_;
-  assign _031_ = sequencer_bit < 4'h8;
-  assign _032_ = _024_ & _031_;
-  assign _035_ = _032_ ? band_newest[0] : band_history[0];
-  assign _026_ = band_sum & _025_;
-  assign _027_ = _024_ ? _026_ : band_y0_ring[0];
-  assign _028_ = _024_ ? band_y0_ring[0] : band_y1_ring[0];
-  assign _029_ = _024_ ? band_y1_ring[0] : band_y2_ring[0];
-  assign _030_ = _024_ & band_beat_rows_last_bit;
-  assign band_b = band_history[0] & _032_;
-  assign band_b_21 = _032_ ? band_y0_ring[2] : band_negative;
-  assign _033_ = | band_y0_ring[1:0];
-  assign _034_ = ~ band_negative;
-  assign band_carry_in = _033_ & _034_;
-  always @(posedge clk)
-    band_history <= { _035_, band_history[15:1] };
-  always @(posedge clk)
-    band_y0_ring <= { _027_, band_y0_ring[9:1] };
-  always @(posedge clk)
-    band_y1_ring <= { _028_, band_y1_ring[9:1] };
-  always @(posedge clk)
-    band_y2_ring <= { _029_, band_y2_ring[9:1] };
-  assign _036_ = band_newest[0] ^ band_b;
-  assign band_a_24 = _036_ ^ _037_;
-  assign _038_ = band_b ^ _037_;
-  assign _037_ = band_beat_rows_first_bit ? 1'h0 : band_difference_stored;
-  assign _040_ = _038_ ? _039_ : _037_;
-  always @(posedge clk)
-    band_difference_stored <= _040_;
-  assign _039_ = ~ band_newest[0];
-  assign _041_ = band_y0_ring[0] ^ band_b_21;
-  assign band_b_26 = _041_ ^ _042_;
-  assign _043_ = band_b_21 ^ _042_;
-  assign _042_ = band_beat_rows_first_bit ? band_carry_in : band_feedback_stored;
-  assign _045_ = _043_ ? _044_ : _042_;
-  always @(posedge clk)
-    band_feedback_stored <= _045_;
-  assign _044_ = ~ band_y0_ring[0];
-  assign _046_ = band_a_24 ^ band_b_26;
-  assign band_sum = _046_ ^ _047_;
-  assign _048_ = band_b_26 ^ _047_;
-  assign _047_ = band_beat_rows_first_bit ? 1'h0 : band_total_stored;
-  assign _049_ = _048_ ? band_a_24 : _047_;
-  always @(posedge clk)
-    band_total_stored <= _049_;
-  assign _051_ = dead_time_remaining[8] & _050_;
-  assign _052_ = _051_ & crossing;
-  assign _050_ = ~ dead_time_remaining[0];
-  assign _020_[8:0] = $signed(dead_time_remaining) - $signed(2'h1);
-  assign _053_ = ! spi_refractory;
-  assign _054_ = _053_ ? 8'h32 : spi_refractory;
-  assign _055_ = crossing ? { 1'h0, _054_ } : 9'hxxx;
-  assign _056_ = _051_ ? _055_ : _020_[8:0];
-  assign _057_ = ~ sequencer_word[0];
-  assign noise_add_start = band_beat_rows_first_bit & _057_;
-  assign _063_ = band_beat_step == 2'h2;
-  assign _023_ = ! sequencer_word;
-  assign _064_ = _063_ & _023_;
-  assign _073_ = noise_total[10] & _064_;
-  assign _000_ = ~ time_warming_up;
-  assign noise_b = _073_ & _000_;
-  assign _074_ = band_y0_ring[0] ^ band_negative;
-  assign _058_ = band_beat_step == 2'h3;
-  assign band_beat_rows_adding = band_beat_step == 3'h4;
-  assign _059_ = band_beat_step == 3'h5;
-  assign _061_ = | { _058_, _059_, _060_, _063_, band_beat_rows_adding };
-  assign _062_ = _061_ & _057_;
-  assign _065_ = time_warming_up ? _062_ : _064_;
-  assign noise_add_b = _074_ & _065_;
-  assign noise_add_carry_in = band_negative & _065_;
-  assign _066_ = sequencer_word[0] ? noise_total[19] : noise_total[9];
-  assign _067_ = sequencer_bit < 2'h2;
-  assign _068_ = noise_quiet & _067_;
-  assign level = _066_ | _068_;
-  assign _025_ = ~ band_settling;
-  assign _069_ = noise_add_sum & _025_;
-  assign _070_ = _058_ & band_beat_rows_first_bit;
-  assign _071_ = _070_ & _057_;
-  assign _072_ = ! noise_total[18:11];
-  always @(posedge clk)
-    noise_total <= { _069_, noise_total[19:1] };
-  assign _075_ = noise_a_8 ^ noise_add_b;
-  assign noise_add_sum = _075_ ^ _076_;
-  assign _077_ = noise_add_b ^ _076_;
-  assign _076_ = noise_add_start ? noise_add_carry_in : noise_add_stored;
-  assign _078_ = _077_ ? noise_a_8 : _076_;
-  always @(posedge clk)
-    noise_add_stored <= _078_;
-  assign _079_ = noise_total[0] ^ noise_b;
-  assign noise_a_8 = _079_ ^ _080_;
-  assign _081_ = noise_b ^ _080_;
-  assign _080_ = noise_add_start ? 1'h0 : noise_forget_stored;
-  assign _083_ = _081_ ? _082_ : _080_;
-  always @(posedge clk)
-    noise_forget_stored <= _083_;
-  assign _082_ = ~ noise_total[0];
-  assign _084_ = band_beat_rows_pick ? band_y2_ring[0] : operator_cross_picked;
-  assign _094_ = _088_ ^ _093_;
-  assign _085_ = band_beat_rows_first_bit ? band_beat_rows_last_row : operator_cross_carry;
-  assign _086_ = _085_ ^ band_beat_rows_last_bit;
-  assign _089_ = _094_ ? _086_ : _088_;
-  assign _090_ = band_beat_rows_first_bit ? operator_cross_carry : operator_b_14;
-  assign _088_ = operator_cross_partial[0] & _087_;
-  assign _091_ = band_y0_ring[0] & operator_cross_row_bit;
-  assign _092_ = _091_ & band_beat_rows_adding;
-  assign _093_ = _092_ ^ band_beat_rows_last_row;
-  assign operator_b_14 = _094_ ^ _085_;
-  always @(posedge clk)
-    operator_cross_picked <= _084_;
-  always @(posedge clk)
-    operator_cross_carry <= _089_;
-  always @(posedge clk)
-    operator_cross_partial <= { _090_, operator_cross_partial[8:1] };
-  assign _095_ = operator_a_12 ^ operator_b_14;
-  assign energy = _095_ ^ _096_;
-  assign _097_ = operator_b_14 ^ _096_;
-  assign _096_ = band_beat_rows_first_row ? 1'h0 : operator_difference_stored;
-  assign _099_ = _097_ ? _098_ : _096_;
-  assign _098_ = ~ operator_a_12;
-  assign _100_ = band_beat_rows_pick ? band_y1_ring[0] : operator_square_picked;
-  assign _108_ = _107_ ^ band_beat_rows_last_row;
-  assign _109_ = _103_ ^ _108_;
-  assign _101_ = band_beat_rows_first_bit ? band_beat_rows_last_row : operator_square_carry;
-  assign _102_ = _101_ ^ band_beat_rows_last_bit;
-  assign _104_ = _109_ ? _102_ : _103_;
-  assign _105_ = band_beat_rows_first_bit ? operator_square_carry : operator_a_12;
-  assign _103_ = operator_square_partial[0] & _087_;
-  assign _106_ = band_y1_ring[0] & operator_square_row_bit;
-  assign _107_ = _106_ & band_beat_rows_adding;
-  assign operator_a_12 = _109_ ^ _101_;
-  always @(posedge clk)
-    operator_square_picked <= _100_;
-  always @(posedge clk)
-    operator_square_carry <= _104_;
-  always @(posedge clk)
-    operator_square_partial <= { _105_, operator_square_partial[8:1] };
-  always @(posedge clk)
-    reset_stage0 <= rst_n;
-  always @(posedge clk)
-    reset_stage1 <= reset_stage0;
-  assign _014_[3:0] = sequencer_bit + 1'h1;
-  assign _015_[1:0] = band_beat_rows_last_bit ? 2'h0 : _014_[1:0];
-  assign band_beat_rows_last_bit = sequencer_bit[0] & sequencer_bit[3];
-  assign _111_ = sequencer_word[0] & sequencer_word[3];
-  assign _018_[3:0] = sequencer_word + 1'h1;
-  assign _019_[3:0] = _111_ ? 4'h0 : _018_[3:0];
-  assign _113_ = band_beat_step[0] & band_beat_step[3];
-  assign _016_[3:0] = band_beat_step + 1'h1;
-  assign _017_[3:0] = _113_ ? 4'h0 : _016_[3:0];
-  assign _110_ = ! band_beat_step;
-  assign _112_ = _110_ & _111_;
-  assign band_beat_take = _112_ & band_beat_rows_last_bit;
-  assign _114_ = _113_ & _111_;
-  assign band_beat_publish = _114_ & band_beat_rows_last_bit;
-  assign band_beat_rows_first_bit = ! sequencer_bit;
-  assign band_beat_rows_pick = sequencer_bit == _019_[3:0];
-  assign band_beat_rows_first_row = band_beat_rows_adding & _023_;
-  assign band_beat_rows_last_row = band_beat_rows_adding & _111_;
-  assign _115_ = ~ spi_last_sclk;
-  assign _116_ = spi_synchronizer_stage1[0] & _115_;
-  assign _117_ = ~ spi_count[4];
-  assign _118_ = _116_ & _117_;
-  assign _013_[4:0] = spi_count + 1'h1;
-  assign _119_ = spi_count[3:2] == 1'h1;
-  always @(posedge clk)
-    spi_last_sclk <= spi_synchronizer_stage1[0];
-  always @(posedge clk)
-    spi_synchronizer_stage0 <= uio_in[2:0];
-  always @(posedge clk)
-    spi_synchronizer_stage1 <= spi_synchronizer_stage0;
-  assign _120_ = band_beat_rows_first_row ? 4'h0 : threshold_carried;
-  assign _122_ = threshold_product ? threshold_held_k : 4'h0;
-  assign { _123_[4:1], threshold_a_15 } = _120_ + _122_;
-  assign _060_ = band_beat_step == 3'h6;
-  assign _124_ = _060_ & band_beat_rows_first_bit;
-  assign _121_ = | threshold_held_k;
-  assign exceeded = threshold_sign & _121_;
-  assign _125_ = threshold_a_15 ^ energy;
-  assign threshold_margin_sum = _125_ ^ _126_;
-  assign _127_ = energy ^ _126_;
-  assign _126_ = band_beat_rows_first_row ? 1'h0 : threshold_margin_stored;
-  assign _129_ = _127_ ? _128_ : _126_;
-  assign _128_ = ~ threshold_a_15;
-  assign _130_ = band_beat_rows_pick ? level : threshold_square_picked;
-  assign _133_ = _137_ ? _131_ : _132_;
-  assign _134_ = band_beat_rows_first_bit ? threshold_square_carry : threshold_product;
-  assign _087_ = ~ band_beat_rows_first_row;
-  assign _132_ = threshold_square_partial[0] & _087_;
-  assign _135_ = level & threshold_square_row_bit;
-  assign _136_ = _135_ & band_beat_rows_adding;
-  assign _137_ = _132_ ^ _136_;
-  assign _131_ = band_beat_rows_first_bit ? 1'h0 : threshold_square_carry;
-  assign threshold_product = _137_ ^ _131_;
-  always @(posedge clk)
-    threshold_square_picked <= _130_;
-  always @(posedge clk)
-    threshold_square_carry <= _133_;
-  always @(posedge clk)
-    threshold_square_partial <= { _134_, threshold_square_partial[8:1] };
-  assign _138_ = time_stamp[5:4] == 2'h3;
-  assign _139_ = time_stamp < 2'h2;
-  assign band_settling = time_warming_up & _139_;
-  assign _012_[6:0] = time_stamp + 1'h1;
-  assign _123_[0] = threshold_a_15;
-  assign uio_oe = 8'h08;
-  assign uio_out = { 4'h0, band_negative, 3'h0 };
-  assign uo_out = { dead_time_pulse, time_stamp };
-  assign _011_[7] = 1'hx;
-  assign _015_[4:2] = 3'hx;
-  assign _017_[4] = 1'hx;
-  assign _019_[4] = 1'hx;
+  input  wire       clk;
+  // The sample, in two's complement. It must be steady around the edge that reads it.
+  input  wire [7:0] ui_in;
+  // The pulse in bit 7, and the sample count modulo 128 in bits 6:0.
+  output wire [7:0] uo_out;
+  // SCLK, MOSI and CS_n in bits 0, 1 and 2, asynchronous.
+  input  wire [7:0] uio_in;
+  // The sign of the filtered signal in bit 3. With several channels, the slot's channel in
+  // bits 6:4, and in bit 7 a clock that falls as a slot begins and rises halfway.
+  output wire [7:0] uio_out;
+  // High for those outputs.
+  output wire [7:0] uio_oe;
+  // Synchronized inside, so it acts from the third edge. Five are enough from any state.
+  input  wire       rst_n;
+  // Unused.
+  input  wire       ena;
+
+  wire       running;
+  wire [3:0] sequencer_place;
+  wire       sequencer_first_bit;
+  wire       sequencer_last_bit;
+  wire       sequencer_low_word;
+  wire       sequencer_take;
+  wire       sequencer_filtering;
+  wire       sequencer_averaging;
+  wire       sequencer_filling;
+  wire       sequencer_turning;
+  wire       sequencer_rows_active;
+  wire       sequencer_rows_start;
+  wire       sequencer_rows_passing;
+  wire       sequencer_rows_top_bit;
+  wire       sequencer_rows_pick;
+  wire       sequencer_rows_first_row;
+  wire       sequencer_rows_last_row;
+  wire       sequencer_comparing;
+  wire       sequencer_publish;
+  wire [3:0] spi_k;
+  wire [7:0] spi_refractory;
+  wire [6:0] time_stamp_stamp;
+  wire       time_stamp_settling;
+  wire       time_stamp_warming_up;
+  wire       band_pass_y;
+  wire       band_pass_y1;
+  wire       band_pass_negative;
+  wire       energy_operator_energy;
+  wire       noise_level;
+  wire       threshold_exceeded;
+  wire       refractory_pulse;
+
+  // Amaranth's `FFSynchronizer`.
+  tt_um_rheobase_ff_synchronizer_reset reset (
+    .clk(clk),
+    .i(rst_n),
+    .o(running)
+  );
+
+  // Counts through the schedule. The other blocks keep to it, and need no handshake.
+  tt_um_rheobase_sequencer sequencer (
+    .clk(clk),
+    .rst(!running),
+    .warming_up(time_stamp_warming_up),
+    .place(sequencer_place),
+    .first_bit(sequencer_first_bit),
+    .last_bit(sequencer_last_bit),
+    .low_word(sequencer_low_word),
+    .take(sequencer_take),
+    .filtering(sequencer_filtering),
+    .averaging(sequencer_averaging),
+    .filling(sequencer_filling),
+    .turning(sequencer_turning),
+    .rows_active(sequencer_rows_active),
+    .rows_start(sequencer_rows_start),
+    .rows_passing(sequencer_rows_passing),
+    .rows_top_bit(sequencer_rows_top_bit),
+    .rows_pick(sequencer_rows_pick),
+    .rows_first_row(sequencer_rows_first_row),
+    .rows_last_row(sequencer_rows_last_row),
+    .comparing(sequencer_comparing),
+    .publish(sequencer_publish)
+  );
+
+  // Takes one 16-bit word a frame, in mode 0, most significant bit first.
+  tt_um_rheobase_spi_settings spi (
+    .clk(clk),
+    .rst(!running),
+    .sclk(uio_in[0]),
+    .mosi(uio_in[1]),
+    .cs_n(uio_in[2]),
+    .k(spi_k),
+    .refractory(spi_refractory)
+  );
+
+  // Counts the channels in turn, and their samples from 0, modulo 128.
+  tt_um_rheobase_time_stamp time_stamp (
+    .clk(clk),
+    .rst(!running),
+    .publish(sequencer_publish),
+    .stamp(time_stamp_stamp),
+    .settling(time_stamp_settling),
+    .warming_up(time_stamp_warming_up)
+  );
+
+  // y[n] = x[n] - x[n-2] + 3/4*y[n-1], rounded toward 0: 361 to 2860 Hz at 10 kHz.
+  tt_um_rheobase_band_pass band_pass (
+    .clk(clk),
+    .x(ui_in),
+    .settling(time_stamp_settling),
+    .take(sequencer_take),
+    .filtering(sequencer_filtering),
+    .turning(sequencer_turning),
+    .place(sequencer_place),
+    .first_bit(sequencer_first_bit),
+    .last_bit(sequencer_last_bit),
+    .y(band_pass_y),
+    .y1(band_pass_y1),
+    .negative(band_pass_negative)
+  );
+
+  // psi = y[n-1]^2 - y[n]*y[n-2], exactly, as the ten rows of a long multiplication.
+  tt_um_rheobase_energy_operator energy_operator (
+    .clk(clk),
+    .rows_active(sequencer_rows_active),
+    .rows_start(sequencer_rows_start),
+    .rows_passing(sequencer_rows_passing),
+    .rows_top_bit(sequencer_rows_top_bit),
+    .rows_pick(sequencer_rows_pick),
+    .rows_first_row(sequencer_rows_first_row),
+    .rows_last_row(sequencer_rows_last_row),
+    .y(band_pass_y),
+    .y1(band_pass_y1),
+    .energy(energy_operator_energy)
+  );
+
+  // S += |y| - (S >> 10), and the level s = max(S >> 9, 3): about twice the mean of |y|.
+  tt_um_rheobase_noise_level noise (
+    .clk(clk),
+    .y(band_pass_y),
+    .negative(band_pass_negative),
+    .settling(time_stamp_settling),
+    .warming_up(time_stamp_warming_up),
+    .averaging(sequencer_averaging),
+    .filling(sequencer_filling),
+    .comparing(sequencer_comparing),
+    .place(sequencer_place),
+    .low_word(sequencer_low_word),
+    .first_bit(sequencer_first_bit),
+    .last_bit(sequencer_last_bit),
+    .level(noise_level)
+  );
+
+  // Tells whether psi > k*s^2, exactly, from the sign of the margin k*s^2 - psi.
+  tt_um_rheobase_threshold threshold (
+    .clk(clk),
+    .rows_active(sequencer_rows_active),
+    .rows_start(sequencer_rows_start),
+    .rows_passing(sequencer_rows_passing),
+    .rows_top_bit(sequencer_rows_top_bit),
+    .rows_pick(sequencer_rows_pick),
+    .rows_first_row(sequencer_rows_first_row),
+    .rows_last_row(sequencer_rows_last_row),
+    .take(sequencer_take),
+    .k(spi_k),
+    .level(noise_level),
+    .energy(energy_operator_energy),
+    .exceeded(threshold_exceeded)
+  );
+
+  // Turns each channel's crossings into pulses that start at least `length` + 3 samples apart.
+  tt_um_rheobase_refractory refractory (
+    .clk(clk),
+    .publish(sequencer_publish),
+    .warming_up(time_stamp_warming_up),
+    .crossing(threshold_exceeded),
+    .length(spi_refractory),
+    .pulse(refractory_pulse)
+  );
+
+  assign uo_out = {refractory_pulse, time_stamp_stamp};
+  assign uio_out = {4'd0, band_pass_negative, 3'd0};
+  assign uio_oe = 8'd8;
+
+  wire unused = &{1'b0, uio_in[7:3], ena};
 endmodule
-/* verilator lint_on WIDTH */
-/* verilator lint_on UNUSED */
-/* verilator lint_on UNOPTFLAT */
-/* verilator lint_on DECLFILENAME */
+
+// Amaranth's `FFSynchronizer`.
+module tt_um_rheobase_ff_synchronizer_reset (
+  input  wire clk,
+  input  wire i,
+  output wire o
+);
+
+  reg stage0;
+  reg stage1;
+
+  always @(posedge clk) begin
+    stage0 <= i;
+    stage1 <= stage0;
+  end
+
+  assign o = stage1;
+endmodule
+
+// Counts through the schedule. The other blocks keep to it, and need no handshake.
+//
+// The channels take turns, a slot each. A slot is made of steps, a step of ten rows, and a row
+// of two words of ten clocks. Numbers pass a bit a clock, lowest first, in a row's low word, and
+// longer ones run on into its high word. Each register moves only in the rows that use it.
+//
+//     step     rows    clocks      what happens
+//     PREPARE  0 to 4    0 to 99   the host presents a sample, which is taken on the last clock
+//              5       100 to 119  the filter computes y
+//              6       120 to 139  |y| joins the noise average
+//              8, 9    160 to 199  in the warm-up only, 2*|y| joins it in each row
+//     COMPARE  0 to 9  200 to 399  a row of k*s^2 - psi each; in the warm-up, 2*|y| again
+//     REST_1 to REST_3 400 to 999  nothing; only a chip of one channel has these steps
+//
+// The result is published on the slot's last clock.
+module tt_um_rheobase_sequencer (
+  input  wire       clk,
+  input  wire       rst,
+  input  wire       warming_up,
+  // Which bit of a word is passing, 0 to 9.
+  output reg  [3:0] place,
+  // The first and last clocks of every word.
+  output wire       first_bit,
+  output wire       last_bit,
+  // The first half of every row.
+  output wire       low_word,
+  // The clock that reads the sample.
+  output wire       take,
+  // The word that computes y.
+  output wire       filtering,
+  // The row that updates the noise average.
+  output wire       averaging,
+  // The twelve rows that add 2*|y| in the warm-up.
+  output wire       filling,
+  // The words in which y and y[n-1] pass.
+  output wire       turning,
+  // The first 16 clocks of each row of COMPARE.
+  output wire       rows_active,
+  // A row's first clock.
+  output wire       rows_start,
+  // The low word of each row of COMPARE.
+  output wire       rows_passing,
+  // With the sign bits.
+  output wire       rows_top_bit,
+  // In row n, with bit n + 1.
+  output wire       rows_pick,
+  // Rows 0 and 9.
+  output wire       rows_first_row,
+  output wire       rows_last_row,
+  // The step COMPARE.
+  output wire       comparing,
+  // A slot's last clock.
+  output wire       publish
+);
+
+  localparam [2:0] STEP_PREPARE = 3'd0;
+  localparam [2:0] STEP_COMPARE = 3'd1;
+  localparam [2:0] STEP_REST_3 = 3'd4;
+
+  reg       high_word;
+  reg [3:0] row;
+  reg [2:0] step;
+
+  wire preparing = step == STEP_PREPARE;
+  wire end_of_row = high_word && last_bit;
+  wire filter_row = preparing && row == 4'd5;
+  wire last_step = step == STEP_REST_3;
+  wire [3:0] next_row = rows_last_row ? 4'd0 : row + 4'd1;
+  wire [2:0] next_step = last_step ? 3'd0 : step + 3'd1;
+
+  always @(posedge clk) begin
+    if (rst) begin
+      place <= 4'd2;
+      high_word <= 1'b0;
+      row <= 4'd0;
+      step <= STEP_PREPARE;
+    end else begin
+      place <= last_bit ? 4'd0 : place + 4'd1;
+      if (last_bit) begin
+        high_word <= !high_word;
+        row <= high_word ? next_row : row;
+        step <= (high_word && rows_last_row) ? next_step : step;
+      end
+    end
+  end
+
+  assign first_bit = place == 4'd0;
+  // A decade counter never passes 9, so two of its bits tell that it is there.
+  assign last_bit = place[0] && place[3];
+  assign comparing = step == STEP_COMPARE;
+  assign rows_last_row = row[0] && row[3];
+  assign rows_first_row = row == 4'd0;
+  assign low_word = !high_word;
+  assign take = preparing && row == 4'd4 && end_of_row;
+  assign filtering = filter_row && low_word;
+  assign averaging = preparing && row == 4'd6;
+  assign filling = warming_up && (comparing || (preparing && row[3]));
+  assign turning = low_word && (filter_row || averaging || filling || comparing);
+  assign publish = last_step && rows_last_row && end_of_row;
+  assign rows_active = comparing && (low_word || place < 4'd6);
+  assign rows_start = low_word && first_bit;
+  assign rows_passing = comparing && low_word;
+  assign rows_top_bit = last_bit;
+  assign rows_pick = low_word && place == next_row;
+endmodule
+
+// Takes one 16-bit word a frame, in mode 0, most significant bit first.
+//
+// Both outputs change together, three clocks after the sixteenth rising edge. A shorter frame
+// changes nothing, and further edges are ignored.
+module tt_um_rheobase_spi_settings (
+  input  wire       clk,
+  input  wire       rst,
+  // Asynchronous. Each level must last at least two clocks.
+  input  wire       sclk,
+  input  wire       mosi,
+  input  wire       cs_n,
+  // Bits 15:12. Bits 11:8 are reserved.
+  output reg  [3:0] k,
+  // Bits 7:0.
+  output reg  [7:0] refractory
+);
+
+  reg        last_sclk;
+  reg [10:0] received;
+  reg [4:0]  count;
+
+  wire [2:0] pins;
+
+  wire sclk_level = pins[0];
+  wire deselected = pins[2];
+  wire done = count[4];
+  wire rising = sclk_level && !last_sclk && !deselected && !done;
+  wire reserved = count[3:2] == 2'd1;  // edges 4 to 7, which are not stored
+  wire data_bit = pins[1];
+
+  // Amaranth's `FFSynchronizer`.
+  tt_um_rheobase_ff_synchronizer_synchronizer synchronizer (
+    .clk(clk),
+    .o(pins),
+    .sclk(sclk),
+    .mosi(mosi),
+    .cs_n(cs_n)
+  );
+
+  always @(posedge clk) begin
+    last_sclk <= sclk_level;
+    if (rising && !reserved) received <= {received[9:0], data_bit};
+  end
+
+  always @(posedge clk) begin
+    if (rst) begin
+      count <= 5'd0;
+      refractory <= 8'd50;
+      k <= 4'd5;
+    end else begin
+      // The count is cleared once, so that its clock can stop between frames.
+      if (rising || (deselected && count != 5'd0)) count <= deselected ? 5'd0 : count + 5'd1;
+      if (rising && (&count[3:0])) begin
+        refractory <= {received[6:0], data_bit};
+        k <= received[10:7];
+      end
+    end
+  end
+endmodule
+
+// Amaranth's `FFSynchronizer`.
+module tt_um_rheobase_ff_synchronizer_synchronizer (
+  input  wire       clk,
+  output wire [2:0] o,
+  input  wire       sclk,
+  input  wire       mosi,
+  input  wire       cs_n
+);
+
+  reg [2:0] stage0;
+  reg [2:0] stage1;
+
+  wire [2:0] i = {cs_n, mosi, sclk};
+
+  always @(posedge clk) begin
+    stage0 <= i;
+    stage1 <= stage0;
+  end
+
+  assign o = stage1;
+endmodule
+
+// Counts the channels in turn, and their samples from 0, modulo 128.
+module tt_um_rheobase_time_stamp (
+  input  wire       clk,
+  input  wire       rst,
+  // A slot's last clock.
+  input  wire       publish,
+  // The sample count.
+  output reg  [6:0] stamp,
+  // High for the first 2 samples after reset.
+  output reg        settling,
+  // High for the first 48.
+  output reg        warming_up
+);
+
+  wire settled = (stamp & 7'd1) == 7'd1;
+  wire warm = (stamp & 7'h2f) == 7'd47;
+
+  always @(posedge clk) begin
+    if (rst) begin
+      stamp <= 7'd0;
+      settling <= 1'b1;
+      warming_up <= 1'b1;
+    end else if (publish) begin
+      stamp <= stamp + 7'd1;
+      settling <= settling && !settled;
+      warming_up <= warming_up && !warm;
+    end
+  end
+endmodule
+
+// y[n] = x[n] - x[n-2] + 3/4*y[n-1], rounded toward 0: 361 to 2860 Hz at 10 kHz.
+//
+// The impulse response sums to 3.5 in magnitude, so |y| <= 449 with rounding, and ten bits cannot
+// overflow. The channels' past words wait in shift registers that move by one word a slot, so
+// each comes out just when its channel's turn comes again.
+module tt_um_rheobase_band_pass (
+  input  wire              clk,
+  // The sample.
+  input  wire signed [7:0] x,
+  // Makes y 0. Two samples of it fill the input history and clear any power-up state.
+  input  wire              settling,
+  // Reads `x`.
+  input  wire              take,
+  // The word after `take`, which computes y.
+  input  wire              filtering,
+  // That word, and each later one in which the outputs are wanted.
+  input  wire              turning,
+  // Which bit of a word is passing.
+  input  wire [3:0]        place,
+  // The first and last clocks of a word.
+  input  wire              first_bit,
+  input  wire              last_bit,
+  // y[n] and y[n-1], as serial signed words.
+  output wire              y,
+  output wire              y1,
+  // The sign of y[n], steady until the next is computed.
+  output wire              negative
+);
+
+  reg [7:0]  newest;
+  reg [15:0] history;
+  reg        change_last_borrow;
+  reg        feedback_last_borrow;
+  reg        filtered_last_carry;
+  reg [9:0]  y_ring;
+  reg [9:0]  y1_ring;
+  reg        sign;
+
+  // Two places up the word, until only its sign is left.
+  wire quarter = place[3] ? (place[0] ? y_ring[0] : y_ring[1]) : y_ring[2];
+  wire change_borrow = !first_bit && change_last_borrow;
+  wire change = newest[0] ^ history[0] ^ change_borrow;
+  // Rounding toward 0 lets y come to rest, where rounding to nearest would stick at +-1.
+  wire round_up = y_ring[1:0] != 2'd0 && !y_ring[9];
+  wire feedback_borrow = first_bit ? round_up : feedback_last_borrow;
+  wire feedback = y_ring[0] ^ quarter ^ feedback_borrow;
+  wire filtered_carry = !first_bit && filtered_last_carry;
+  wire filtered = change ^ feedback ^ filtered_carry;
+  wire result = filtered && !settling;
+
+  always @(posedge clk) begin
+    // They stop on the sign bits of x[n] and x[n-2], which extends both to ten bits.
+    if (take || (filtering && place < 4'd7)) begin
+      newest <= take ? x : {x[7], newest[7:1]};
+      history <= {newest[0], history[15:1]};
+    end
+    if (turning) change_last_borrow <= (history[0] ^ change_borrow) ? !newest[0] : change_borrow;
+    if (turning) feedback_last_borrow <= (quarter ^ feedback_borrow) ? !y_ring[0] : feedback_borrow;
+    if (turning) filtered_last_carry <= (feedback ^ filtered_carry) ? change : filtered_carry;
+    if (turning) begin
+      y_ring <= {filtering ? result : y_ring[0], y_ring[9:1]};
+      y1_ring <= {filtering ? y_ring[0] : y1_ring[0], y1_ring[9:1]};
+      sign <= (filtering && last_bit) ? result : sign;
+    end
+  end
+
+  assign y = y_ring[0];
+  assign y1 = y1_ring[0];
+  assign negative = sign && !settling;
+endmodule
+
+// psi = y[n-1]^2 - y[n]*y[n-2], exactly, as the ten rows of a long multiplication.
+//
+// Row i is y[n-1] times bit i of y[n-1], less y[n] times bit i of y[n-2], and weighs 2^i. The
+// bits of y[n-1] are kept as they are used, to be those of y[n-2] in the channel's next slot.
+module tt_um_rheobase_energy_operator (
+  input  wire clk,
+  // The timing, from the sequencer.
+  input  wire rows_active,
+  input  wire rows_start,
+  input  wire rows_passing,
+  input  wire rows_top_bit,
+  input  wire rows_pick,
+  input  wire rows_first_row,
+  input  wire rows_last_row,
+  // y[n] and y[n-1], as serial signed words that pass in each row.
+  input  wire y,
+  input  wire y1,
+  // The row, as a serial signed number.
+  output wire energy
+);
+
+  reg       y1_held_bit;
+  reg       y1_next_bit;
+  reg       difference_last_borrow;
+  reg [9:0] waiting_y2;
+
+  // A sign bit weighs -512. Inverting both products' sign bits adds 512 to each, so that they
+  // need no extension. Inverting both products whole negates the last row.
+  wire invert = rows_top_bit ^ rows_last_row;
+  wire y1_row_bit = rows_start ? (rows_first_row ? y1 : y1_next_bit) : y1_held_bit;
+  wire square = (y1 && y1_row_bit) ^ invert;
+  wire neighbours = (y && waiting_y2[0] && rows_passing) ^ invert;
+  wire difference_borrow = !rows_start && difference_last_borrow;
+  wire difference = square ^ neighbours ^ difference_borrow;
+
+  always @(posedge clk) begin
+    if (rows_active) begin
+      y1_held_bit <= y1_row_bit && !rows_top_bit;
+      y1_next_bit <= rows_pick ? y1 : y1_next_bit;
+    end
+    if (rows_active) begin
+      difference_last_borrow <= (neighbours ^ difference_borrow) ? !square : difference_borrow;
+    end
+    if (rows_passing && rows_top_bit) waiting_y2 <= {y1_row_bit, waiting_y2[9:1]};
+  end
+
+  assign energy = difference;
+endmodule
+
+// S += |y| - (S >> 10), and the level s = max(S >> 9, 3): about twice the mean of |y|.
+//
+// In the warm-up it forgets nothing, and adds 25*|y|: once |y|, and twelve times 2*|y|. With
+// |y| <= 449, S stays below 2^19 both then (46 x 25 x 449) and later (1024 x 450), so s fits a
+// word. The other channels' S wait in a shift register, and each comes in as the last goes out.
+module tt_um_rheobase_noise_level (
+  input  wire       clk,
+  // A serial signed word, which passes in the low word of each row that adds.
+  input  wire       y,
+  // The sign of `y`.
+  input  wire       negative,
+  // Clears S.
+  input  wire       settling,
+  // Stops the forgetting. `level` has no meaning meanwhile.
+  input  wire       warming_up,
+  // The row that adds |y|.
+  input  wire       averaging,
+  // The rows that add 2*|y|.
+  input  wire       filling,
+  // The rows in which `level` is wanted.
+  input  wire       comparing,
+  // Which bit of a word is passing.
+  input  wire [3:0] place,
+  // The first half of a row.
+  input  wire       low_word,
+  // The first and last clocks of a word.
+  input  wire       first_bit,
+  input  wire       last_bit,
+  // s, as a serial unsigned word in each row's low word.
+  output wire       level
+);
+
+  reg       kept_last_borrow;
+  reg       total_last_carry;
+  reg [8:0] fraction;  // S is `whole` above `fraction`
+  // |y| is ~y + 1 when y is negative. A clock late, with a 0 shifted in, y is doubled.
+  reg       late_y;
+  reg [9:0] whole;
+
+  wire start = low_word && first_bit;
+  wire old = fraction[0];
+  wire [10:0] stored = {whole[1:0], fraction};
+  wire forgetting = !warming_up && low_word && !last_bit;  // S >> 10 has nine bits
+  wire forgotten = stored[10] && forgetting;
+  wire weighted_y = filling ? late_y && !first_bit : y;
+  wire magnitude = (weighted_y ^ negative) && low_word;
+  // The floor sets bits 0 and 1 as they pass, if bits 2 to 9 are 0. By bit 1, those have
+  // moved down by one.
+  wire floor = whole[8:2] == 7'd0 && (place[0] ? !whole[1] : !whole[9]) && place < 4'd2;
+  wire kept_borrow = !start && kept_last_borrow;
+  wire kept = old ^ forgotten ^ kept_borrow;
+  wire total_carry = start ? negative : total_last_carry;
+  wire total = kept ^ magnitude ^ total_carry;
+  wire within_total = low_word || !last_bit;  // 19 of a row's 20 clocks
+  wire adding = (averaging || filling) && within_total;
+
+  always @(posedge clk) begin
+    if (adding) kept_last_borrow <= (forgotten ^ kept_borrow) ? !old : kept_borrow;
+    if (adding) total_last_carry <= (magnitude ^ total_carry) ? kept : total_carry;
+    if (adding) begin
+      fraction <= {whole[0], fraction[8:1]};
+      late_y <= y;
+    end
+    if (adding || (comparing && low_word)) begin
+      whole <= {adding ? total && !settling : whole[0], whole[9:1]};
+    end
+  end
+
+  assign level = whole[0] || floor;
+
+  wire unused = &{1'b0, stored[9:0]};
+endmodule
+
+// Tells whether psi > k*s^2, exactly, from the sign of the margin k*s^2 - psi.
+//
+// Row i adds k*s times bit i of s to the margin, subtracts that row of psi, and halves the sum,
+// rounding down. The bits that this drops cannot change the sign. A row is less than 2^14 in
+// magnitude, so the sum fits 16 bits.
+module tt_um_rheobase_threshold (
+  input  wire       clk,
+  // The timing, from the sequencer.
+  input  wire       rows_active,
+  input  wire       rows_start,
+  input  wire       rows_passing,
+  input  wire       rows_top_bit,
+  input  wire       rows_pick,
+  input  wire       rows_first_row,
+  input  wire       rows_last_row,
+  // Reads `k`, so that one comparison never mixes two values.
+  input  wire       take,
+  // 0 is never exceeded.
+  input  wire [3:0] k,
+  // s, as a serial unsigned word that passes in each row.
+  input  wire       level,
+  // A row of psi, as a serial signed number.
+  input  wire       energy,
+  // Valid from the end of the last row to the next `take`.
+  output wire       exceeded
+);
+
+  reg [3:0]  held_k;
+  reg        level_held_bit;
+  reg        level_next_bit;
+  reg        gain_last_borrow;
+  reg        total_last_carry;
+  reg [3:0]  carried;
+  reg [14:0] margin;
+
+  wire level_row_bit = rows_start ? (rows_first_row ? level : level_next_bit) : level_held_bit;
+  // Times k, as the bits of the row arrive: add k for each set bit, and shift one bit out.
+  wire square = level && level_row_bit;
+  wire [4:0] scaled = (rows_start ? 5'd0 : {1'b0, carried}) + (square ? {1'b0, held_k} : 5'd0);
+  wire so_far = margin[0] && !rows_first_row;
+  wire gain_borrow = !rows_start && gain_last_borrow;
+  wire gain = scaled[0] ^ energy ^ gain_borrow;
+  wire total_carry = !rows_start && total_last_carry;
+  wire total = so_far ^ gain ^ total_carry;
+
+  always @(posedge clk) begin
+    if (take) held_k <= k;
+    if (rows_active) begin
+      level_held_bit <= level_row_bit && !rows_top_bit;
+      level_next_bit <= rows_pick ? level : level_next_bit;
+    end
+    if (rows_active) gain_last_borrow <= (energy ^ gain_borrow) ? !scaled[0] : gain_borrow;
+    if (rows_active) total_last_carry <= (gain ^ total_carry) ? so_far : total_carry;
+    if (rows_active) begin
+      carried <= scaled[4:1];
+      // The old sign goes in instead of the sum's lowest bit, and comes out as bit 15.
+      margin <= {rows_start ? margin[14] : total, margin[14:1]};
+    end
+  end
+
+  assign exceeded = margin[14] && held_k != 4'd0;
+
+  wire unused = &{1'b0, rows_passing, rows_last_row};
+endmodule
+
+// Turns each channel's crossings into pulses that start at least `length` + 3 samples apart.
+//
+// A pulse loads a count with `length`. That runs down past zero to -2, where it waits for the next
+// crossing, which spends the three extra samples without an adder or a state machine. The
+// channels' counts stand in a queue: each slot takes the first, and puts it back last.
+module tt_um_rheobase_refractory (
+  input  wire       clk,
+  // A slot's last clock. The other inputs are read then.
+  input  wire       publish,
+  // Holds `pulse` low, and ends the channel's refractory period. Nothing here has a reset, so
+  // each channel needs one slot of this first.
+  input  wire       warming_up,
+  // The energy is above the threshold.
+  input  wire       crossing,
+  // In samples; 0 means 50. A period that has begun keeps its length.
+  input  wire [7:0] length,
+  // High throughout the channel's next slot.
+  output wire       pulse
+);
+
+  reg signed [8:0] count;
+  reg              pulses;
+
+  wire ready = count[8] && !count[0];  // -2 is the only even negative value
+  wire fires = ready && crossing && !warming_up;
+  wire [7:0] period = length == 8'd0 ? 8'd50 : length;
+  wire signed [8:0] updated = (ready || warming_up) ? (fires ? {1'b0, period} : -9'd2)
+      : count - 9'd1;
+
+  always @(posedge clk) begin
+    if (publish) begin
+      count <= updated;
+      pulses <= fires;
+    end
+  end
+
+  assign pulse = pulses && !warming_up;
+endmodule
+
+/* verilator lint_restore */
