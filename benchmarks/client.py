@@ -19,6 +19,7 @@ from rheobase.spec.registers import ADDRESS_BITS, RegisterMap
 CHANNELS = 1024
 EVENTS_A_REPORT = 27
 REPORTS_A_READ = 18  # about the 4 KiB that a serial port hands over
+IDENTITY = link.Identity("detector", {}, 42_000_000, 30_000, CHANNELS, RegisterMap(()))
 
 
 class Firehose:
@@ -26,12 +27,11 @@ class Firehose:
 
     name = "firehose"
 
-    def __init__(self) -> None:
-        identity = link.Identity("detector", {}, 42_000_000, 30_000, CHANNELS, RegisterMap(()))
+    def __init__(self, identity: link.Identity = IDENTITY) -> None:
         packed = identity.to_bytes()
         self._identity = struct.pack("<I", len(packed)) + packed + bytes(3)
         self._decoder, self._replies = FrameDecoder(), b""
-        self._run = self._sent = 0
+        self.run = self._sent = 0
         self.own_s = 0.0  # spent in making reports, which is not the client's work
 
     def write(self, data: bytes) -> None:
@@ -44,7 +44,7 @@ class Firehose:
             if address >= link.IDENTITY_BASE:
                 body = self._identity[4 * (address - link.IDENTITY_BASE) :][: 4 * min(more + 1, 60)]
             if frame[1] == link.Message.WRITE and address == link.LINK_BASE:
-                self._run = value
+                self.run = value
             self._replies += encode_frame(
                 bytes([link.VERSION, link.Message.REPLY, 0, frame[2]]) + body
             )
@@ -52,20 +52,28 @@ class Firehose:
     def read(self) -> bytes:
         began = time.process_time()
         data, self._replies = self._replies, b""
-        data += b"".join(self._report() for _ in range(REPORTS_A_READ if self._run else 0))
+        data += self.frames() if self.run else b""
         self.own_s += time.process_time() - began
         return data
 
     def close(self) -> None:
         pass
 
-    def _report(self) -> bytes:
+    def frames(self) -> bytes:
+        """For one read."""
+        return b"".join(self._full_report() for _ in range(REPORTS_A_READ))
+
+    def report(self, events: np.ndarray, ticks: int, finished: bool = False) -> bytes:
+        """`events` are rows of a time and a channel."""
+        status = struct.pack("<HHIHHII", 0, finished, ticks, 0, 0, self._sent, 0)
+        self._sent += len(events)
+        header = bytes([link.VERSION, link.Message.REPORT, 0, self.run])
+        return encode_frame(header + status + events.astype("<u4").tobytes())
+
+    def _full_report(self) -> bytes:
         numbers = self._sent + np.arange(EVENTS_A_REPORT)
-        events = np.stack([numbers // 4, numbers % CHANNELS], axis=1).astype("<u4")
-        status = struct.pack("<HHIHHII", 0, 0, events[-1, 0], 0, 0, self._sent, 0)
-        self._sent += EVENTS_A_REPORT
-        header = bytes([link.VERSION, link.Message.REPORT, 0, self._run])
-        return encode_frame(header + status + events.tobytes())
+        events = np.stack([numbers // 4, numbers % CHANNELS], axis=1)
+        return self.report(events, events[-1, 0])
 
 
 def main() -> None:

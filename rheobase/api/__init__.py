@@ -2,7 +2,7 @@
 
 from ..host.link import Device
 from ..run import Design, close_loop
-from ..run.recording import Live
+from ..run.live import Live
 from ..simulator.emulator import Emulator
 from .adders import register_adder
 from .building import build, verilog

@@ -1,7 +1,7 @@
 """`record`."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from datetime import datetime
@@ -19,7 +19,9 @@ from ..host.results import save_summary, staged_folder
 from ..run import Design, HostedBench
 from ..run.bench import Connect
 from ..run.device_design import UNKNOWN_DESIGN, parameters_of
-from ..run.recording import Live, RecordingRun
+from ..run.live import Live
+from ..run.recording import RecordingRun
+from ..run.saved_signal import FOLDER, SavedSignal
 from ..spec.errors import InputError, ToolError, look_up
 from ..spec.link import DEFAULT_BAUD
 from ..spec.registers import in_write_order
@@ -49,6 +51,8 @@ def record(
     stimulus: PathLike | None = None,
     baud: int = DEFAULT_BAUD,
     join: bool = False,
+    signal: Iterable[int] | str | None = None,
+    ephys_socket: int | None = None,
     output: PathLike | None = None,
     on_live: Callable[[Live], None] | None = None,
     on_poll: Callable[[Live], None] | None = None,
@@ -76,6 +80,10 @@ def record(
     join
         Follow the run that is under way, and leave its other registers as they are. `seconds` and
         Ctrl-C still end it.
+    signal
+        Channels, or "all", whose samples go to `signal/` in Open Ephys's binary format.
+    ephys_socket
+        A TCP port on this machine that serves them to the Open Ephys GUI; 0 picks a free one.
     on_live
         Called about twice a second with the rates so far. It may change registers.
     on_poll
@@ -93,14 +101,20 @@ def record(
         named = None if design is None else find_design(design)
         connect = look_up("protocol", protocol, _protocols(named))
         folder = optional_path(output) or _new_folder()
-        check_unused(folder)
+        check_unused(folder, *([] if signal is None else [FOLDER]))
+        if signal is None and ephys_socket is not None:
+            raise InputError("--ephys-socket serves the channels of --signal. Give that too.")
 
         device = early or stack.enter_context(
             connect(port, baud, registers) if connect else Device(port, baud=baud)
         )
         chosen = _design_on(device, named)
         request = attach(request, chosen, stimulus=stimulus)
-        run = RecordingRun(device, chosen, request, {} if connect else registers, join=join)
+        saved = None
+        if signal is not None:
+            saved = stack.enter_context(SavedSignal(device, signal, ephys_socket))
+        registers = {} if connect else registers
+        run = RecordingRun(device, chosen, request, registers, join=join, signal=saved)
         failure = run.record(folder, on_live, on_poll)
     run.save_summary()  # how it ended, even if the rest cannot be written
 

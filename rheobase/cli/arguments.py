@@ -179,6 +179,18 @@ def make_parser() -> ArgumentParser:
     )
     sub.add_argument("--baud", type=int, default=DEFAULT_BAUD, help="the bitstream's (%(default)s)")
     sub.add_argument("--join", action="store_true", help="follow the run that is under way")
+    sub.add_argument(
+        "--signal",
+        type=lambda text: "all" if text.strip().lower() == "all" else _channel_list(text),
+        metavar="0,3",
+        help="save these channels' samples, or all, in Open Ephys's binary format",
+    )
+    sub.add_argument(
+        "--ephys-socket",
+        type=int,
+        metavar="PORT",
+        help="serve them live to the Open Ephys GUI, on this machine alone",
+    )
     _add_settings(sub, "register")
     _add_input(sub, "a recording to stream to a device with source=host")
     _add_stimulus(sub)

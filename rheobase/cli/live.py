@@ -12,6 +12,7 @@ from rich.columns import Columns
 from rich.console import Console, Group
 
 from ..api import Live
+from ..host.signal.noise import Noise
 
 _MOST_CHANNELS = 64
 _LOGGED_CHANNELS = 8
@@ -58,6 +59,8 @@ class LiveView:
     def _show(self, live: Live) -> None:
         headline = f"{live.seconds:.2f} s: {live.events} events, {live.lost} lost"
         headline += "".join(f", {each}" for each in (*live.notes, *live.errors))
+        if stuck := [str(each.channel) for each in live.noise if each.stuck]:
+            headline += f", stuck: ch {' '.join(stuck)}"
         if self._console.is_terminal:
             self._view.start()
             hint = "Ctrl-C ends the run. To set a register, type KEY=VALUE and Enter."
@@ -70,6 +73,12 @@ class LiveView:
 
 
 def _rates(live: Live, most: int) -> list[str]:
-    """Each channel's rate, or the busiest channels' if there are more than `most`."""
-    channels = np.sort(np.argsort(-live.rates_hz, kind="stable")[:most])
-    return [f"ch {channel:<4}{live.rates_hz[channel]:6.1f} Hz" for channel in channels]
+    """The rate and noise of each channel that is saved, and of the busiest others up to `most`."""
+    noise = {each.channel: _noise(each) for each in live.noise}
+    others = [n for n in np.argsort(-live.rates_hz, kind="stable").tolist() if n not in noise]
+    channels = sorted([*noise, *others[: max(most - len(noise), 0)]])
+    return [f"ch {n:<4}{live.rates_hz[n]:6.1f} Hz{noise.get(n, '')}" for n in channels]
+
+
+def _noise(noise: Noise) -> str:
+    return "   stuck" if noise.stuck else f" {noise.sigma:6.1f} {noise.unit}"

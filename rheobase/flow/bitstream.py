@@ -28,6 +28,10 @@ _SEEDS = (1, 2, 3)
 _NEAR_MISS = 0.9  # of the clock
 
 
+class NoRoomError(ToolError):
+    """A design does not fit its part, or misses timing."""
+
+
 @dataclass(frozen=True)
 class Bitstream(Generic[P]):
     """A target that ends in a bitstream. `top` wires the design to the board's pins."""
@@ -135,14 +139,20 @@ def _explain(error: ToolError, log: str) -> ToolError:
     """Say by how much a design missed, if nextpnr's log tells."""
     for site, used, available in re.findall(r"(\w+): +(\d+)/ *(\d+) +\d+%", log):
         if int(used) > int(available):
-            return ToolError(
+            return NoRoomError(
                 f"the design does not fit: it needs {used} {site} and the part has {available}. "
                 "Make it smaller, or choose a larger board.",
                 error.log,
             )
+    if "Unable to find legal placement" in log:
+        return NoRoomError(
+            "the design does not fit: the part is too full to place it. Make it smaller, or choose "
+            "a larger board.",
+            error.log,
+        )
     if missed := _missed_clock(log):
         reached, needed = missed
-        return ToolError(
+        return NoRoomError(
             f"the design misses timing: it reaches {reached:g} MHz and needs {needed:g}, "
             f"{1 - reached / needed:.1%} short.",
             error.log,

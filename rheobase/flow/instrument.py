@@ -1,6 +1,7 @@
 """Any instrument on any board."""
 
-from collections.abc import Callable
+import logging
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -9,13 +10,17 @@ from ..platforms.board import Board
 from ..platforms.clocks import choose_clock
 from ..platforms.named_pins import shared_pin_warnings
 from ..platforms.on_board import OnBoard
+from ..spec.channels import ChannelParameters
 from ..spec.errors import InputError
 from ..spec.link import LinkParameters
-from .bitstream import Bitstream, programmer_for
+from ..spec.signal import SMALL_BUFFER, buffer_beats, signal_offer
+from .bitstream import Bitstream, NoRoomError, programmer_for
 from .families import has_open_flow
 from .target import Built, Job
 from .templates import write_file
 from .tools import yosys_for_amaranth
+
+logger = logging.getLogger(__name__)
 
 L = TypeVar("L", bound=LinkParameters)
 
@@ -34,13 +39,25 @@ class InstrumentTarget(Generic[L]):
         return self.board.name
 
     def build(self, job: Job[L]) -> Built:
-        platform, p = self.board.platform(), job.parameters
-        p = replace(p, clock_hz=p.clock_hz or choose_clock(platform, p.clock, p.baud))
+        """A signal that nobody asked for gives way to a design that would fit without it."""
+        p = job.parameters
+        p = replace(p, clock_hz=p.clock_hz or choose_clock(self.board.platform(), p.clock, p.baud))
+        warnings: tuple[str, ...] = ()
+        for smaller, warning in _with_less_signal(p):
+            try:
+                return self._build(job, p, warnings)
+            except NoRoomError as error:
+                logger.info("Building again with less for the signal, since %s", error)
+                p, warnings = smaller, (warning,)
+        return self._build(job, p, warnings)
+
+    def _build(self, job: Job[L], p: L, given_up: tuple[str, ...]) -> Built:
+        platform = self.board.platform()
         top = OnBoard(self.board, job.design.make_instrument(p), job.pins)
         rows = ["signal,direction,header,fpga_pin", *(",".join(wire) for wire in top.wires)]
         write_file(job.folder / "wiring.csv", "\n".join(rows) + "\n")
-        warnings = shared_pin_warnings(self.board, job.pins)
-        if ("uart", 0) not in platform.resources and "rx" not in job.pins:
+        warnings = [*given_up, *shared_pin_warnings(self.board, job.pins)]
+        if not (("uart", 0) in platform.resources or "rx" in job.pins or p.has_usb_fifo):
             warnings.append("The board has no serial port. Wire one to rx and tx: see wiring.csv.")
         if has_open_flow(platform):
             board = replace(self.board, platform=lambda: platform)
@@ -53,6 +70,15 @@ class InstrumentTarget(Generic[L]):
         if not has_open_flow(self.board.platform()):
             raise InputError(f"{self.name} needs its vendor's tools, so there is nothing to load.")
         return programmer_for(self.board)
+
+
+def _with_less_signal(p: L) -> Iterator[tuple[L, str]]:
+    if isinstance(p, ChannelParameters) and p.signal_buffer is None and signal_offer(p):
+        if buffer_beats(p) > SMALL_BUFFER:
+            small = f"There was room for only signal_buffer={SMALL_BUFFER}, so gaps come sooner."
+            yield replace(p, signal_buffer=SMALL_BUFFER), small
+        none = "It fits and meets timing only without the signal, so `record --signal` cannot work."
+        yield replace(p, signal_buffer=0), none
 
 
 def _vendor_project(platform: Any, top: OnBoard, parameters: LinkParameters, folder: Path) -> Built:

@@ -10,9 +10,11 @@ from amaranth.lib.wiring import In, Out
 from ..spec.channels import ChannelParameters
 from ..spec.link import Identity, LinkParameters, error_ticks, link_registers
 from ..spec.registers import RegisterMap
+from ..spec.signal import buffer_beats, signal_offer, signal_registers
 from .channels.state import Position
 from .core import SampledCore
-from .link import Link, Uart
+from .link import Ft245, Link, SignalSender, Uart
+from .link.ft245 import FT245_PINS
 from .sources import SOURCES
 from .sources.source import Source
 
@@ -26,6 +28,8 @@ class Instrument(wiring.Component):
     -------
     rx : In(1)
     tx : Out(1)
+    fifo : Out(FT245_PINS)
+        In place of those two, if it `has_usb_fifo`.
     running : Out(1)
     restart, starting : Out(1)
         The link's, for the devices around an emulated board.
@@ -37,15 +41,19 @@ class Instrument(wiring.Component):
 
     rx: Signal
     tx: Signal
+    fifo: Any
     running: Signal
     restart: Signal
     starting: Signal
     pins: Any
 
     def __init__(self, parameters: LinkParameters, pins: wiring.Signature) -> None:
-        self.clock_hz = parameters.clock
-        self.clocks_per_bit = parameters.clocks_per_bit()
-        serial = {"rx": In(1, init=1), "tx": Out(1, init=1)}
+        self.clock_hz, self.has_usb_fifo = parameters.clock, parameters.has_usb_fifo
+        if self.has_usb_fifo:
+            serial = {"fifo": Out(FT245_PINS)}
+        else:
+            self.clocks_per_bit = parameters.clocks_per_bit()
+            serial = {"rx": In(1, init=1), "tx": Out(1, init=1)}
         flags = dict.fromkeys(("running", "restart", "starting"), Out(1))
         super().__init__({**serial, **flags, "pins": Out(pins)})
 
@@ -60,10 +68,15 @@ class Instrument(wiring.Component):
         ]
 
     def add_serial_port(self, m: Module, link: Link) -> None:
-        m.submodules.uart = uart = Uart(self.clocks_per_bit)
-        wiring.connect(m, uart.received, link.received)
-        wiring.connect(m, link.send, uart.send)
-        m.d.comb += [uart.rx.eq(self.rx), self.tx.eq(uart.tx)]
+        if self.has_usb_fifo:
+            m.submodules.ft245 = port = Ft245(self.clock_hz)
+            wiring.connect(m, port.pins, wiring.flipped(self.fifo))
+            m.d.comb += port.urgent.eq(link.command_waits)
+        else:
+            m.submodules.uart = port = Uart(self.clocks_per_bit)
+            m.d.comb += [port.rx.eq(self.rx), self.tx.eq(port.tx)]
+        wiring.connect(m, port.received, link.received)
+        wiring.connect(m, link.send, port.send)
 
     @abstractmethod
     def elaborate(self, platform: Any) -> Module: ...
@@ -73,7 +86,7 @@ class SampledInstrument(Instrument):
     """A core between the source that its parameters name and the link.
 
     The core's pins, if it has any, follow the source's. An emulator may put its own `source`
-    in that one's place.
+    in that one's place. The link also sends the samples that the core takes, if any can fit.
     """
 
     def __init__(
@@ -88,6 +101,8 @@ class SampledInstrument(Instrument):
         self._source = source = source or SOURCES[parameters.source](parameters)
         self._stimulates, errors = "armed" in registers, {**source.ERRORS, **core.ERRORS}
         timed = [error_ticks(len(errors))] if self._stimulates and errors else []
+        offer = signal_offer(parameters)
+        picking = signal_registers(parameters.channels) if offer else ()
         self.needs_clock_pin = source.NEEDS_CLOCK_PIN
         self.identity = Identity(
             design=design,
@@ -96,9 +111,10 @@ class SampledInstrument(Instrument):
             tick_hz=parameters.rate_hz,
             channels=parameters.channels,
             registers=registers,
-            link_registers=link_registers(*source.REGISTERS, *timed),
+            link_registers=link_registers(*source.REGISTERS, *timed, *picking),
             errors=errors,
             streamed_bits=parameters.width * source.IS_STREAMED,
+            signal=offer,
         )
         self._pin_owners: list[Any] = [
             source,
@@ -113,12 +129,14 @@ class SampledInstrument(Instrument):
         m.submodules.core = core = self._core
         # Room for every channel to spike at once. Samples from the host can wait; others cannot.
         depth = max(_LEAST_QUEUE, 2 ** (self._p.channels - 1).bit_length())
+        signal = self._signal_sender()
         link = Link(
             self.identity,
             queue_depth=depth,
             lossless=source.IS_STREAMED,
             pairs=self._stimulates,
             clock_hz=self.clock_hz,
+            signal=signal,
         )
         self.add_link(m, link)
         wiring.connect(m, link.registers, core.registers)
@@ -141,6 +159,9 @@ class SampledInstrument(Instrument):
             source.restart.eq(link.restart),
             core.restart.eq(link.restart),
         ]
+        if signal:
+            m.d.comb += signal.beats.payload.eq(core.samples.payload)
+            m.d.comb += signal.beats.valid.eq(position.step)
 
         further = {"dropped": link.dropped, "running": link.running, "heard": link.host_alive}
         for name, value in (further | {"fault": link.running & source.errors.any()}).items():
@@ -150,6 +171,12 @@ class SampledInstrument(Instrument):
             for name, member in owner.pins.signature.members.items():
                 join(m, member, getattr(owner.pins, name), getattr(self.pins, name))
         return m
+
+    def _signal_sender(self) -> SignalSender | None:
+        if not self.identity.signal:
+            return None
+        p, picks = self._p, self.identity.link_registers["signal_pick"]
+        return SignalSender(picks, width=p.width, lanes=p.lanes, depth=buffer_beats(p))
 
 
 def join(m: Module, member: wiring.Member, inner: Any, outer: Any) -> None:

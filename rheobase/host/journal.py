@@ -51,9 +51,9 @@ class Journal:
                 os.fsync(self._file.fileno())
 
 
-def check_unused(folder: Path) -> None:
+def check_unused(folder: Path, *more: str) -> None:
     """Raise `InputError` if a recording into `folder` would replace anything, or fail."""
-    for name in _RECORDING_FILES:
+    for name in (*_RECORDING_FILES, *more):
         if os.path.lexists(folder / name):
             raise InputError(
                 f"{folder} already holds {name}, and a recording never overwrites. "

@@ -75,12 +75,14 @@ def _pins(name: str, member: wiring.Member, value: Any) -> Iterator[_Pin]:
 
 
 def _header_pins(board: Board, instrument: Instrument, serial: bool) -> list[_Pin]:
-    """With `serial`, the serial port's come last."""
+    """A USB FIFO's come last, or with `serial` the serial port's."""
     found = [_Pin("clock", "out", {"o": ClockSignal()})] if instrument.needs_clock_pin else []
     for name, member in instrument.pins.signature.members.items():
         if name not in board.fitted:
             found += _pins(name, member, getattr(instrument.pins, name))
-    if serial:
+    if instrument.has_usb_fifo:
+        found += _pins("fifo", instrument.signature.members["fifo"], instrument.fifo)
+    elif serial:
         found += [_Pin("rx", "in", {"i": instrument.rx}), _Pin("tx", "out", {"o": instrument.tx})]
     return found
 
@@ -94,12 +96,14 @@ def wires(
     """
     platform, named = board.platform(), named or {}
     serial = ("uart", 0) not in platform.resources or bool(named.keys() & _SERIAL)
+    if instrument.has_usb_fifo and named.keys() & _SERIAL:
+        raise InputError("with link=ft245 there is no serial port, so leave out rx and tx.")
     if len(named.keys() & _SERIAL) == 1:
         raise InputError("name the serial port's pins together: both rx and tx.")
     pins = _header_pins(board, instrument, serial)
     for name in named.keys() - {pin.name for pin in pins}:
         raise unknown_name("signal", name, dict.fromkeys([*(p.name for p in pins), *_SERIAL]))
-    places = named_places(board, named, uses_uart=not serial)
+    places = named_places(board, named, uses_uart=not (serial or instrument.has_usb_fifo))
     # A signal that moved unasked could put a stimulus on the wrong wire.
     takers = {side: name for name, (_, pin) in places.items() for side in pin.split("/")}
     header = list(board.header.items())
@@ -164,7 +168,7 @@ class OnBoard(Elaboratable):
         m.submodules.clock = ClockGenerator(instrument.clock_hz)
 
         serial_on_header = any(wire.signal in _SERIAL for wire in self.wires)
-        if not serial_on_header:
+        if not (serial_on_header or instrument.has_usb_fifo):
             uart = platform.request("uart", dir="-")
             attach(m, uart.rx, i=instrument.rx)
             attach(m, uart.tx, o=instrument.tx)

@@ -18,6 +18,7 @@ from ..host.events.log import EventLog, Rows
 from ..host.journal import Journal
 from ..host.link import Device
 from ..host.recordings import Recording
+from ..host.recordings.digitize import Digitized
 from ..host.scoring import NO_SCORES, TOLERANCE_S, Score, score
 from ..report.intervals import train_intervals_section
 from ..report.page import Section
@@ -43,6 +44,8 @@ class Run(Generic[P]):
         Gives every element of a register. It works until the observer's `end` has returned.
     first_s
         When observing began.
+    saved_signal
+        The samples that a device sent, once the run is over.
     """
 
     parameters: P
@@ -54,6 +57,7 @@ class Run(Generic[P]):
     device: Device | None = None
     exact: bool = True
     first_s: float = 0
+    saved_signal: Digitized | None = None
     report: bool = True  # False in a sweep, which needs no pictures
 
     def has(self, register: str) -> bool:

@@ -3,9 +3,9 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -26,9 +26,11 @@ from ..spec.link import TIME_BITS, Kind
 from ..spec.registers import in_write_order
 from .design import Design
 from .device_design import parameters_of
+from .live import Live, OnLive
 from .loop_observer import with_stimuli
 from .observer import Observer, Outcome, Results, Run
 from .request import Request
+from .saved_signal import SavedSignal
 
 logger = logging.getLogger(__name__)
 
@@ -36,22 +38,6 @@ _LIVE_S = 0.5
 _LAST_WORD_S = 1  # how long a failing run waits for the device to confirm that it is disarmed
 _FLUSH_S = 1  # how long we wait for the frames that bring out the last events
 _LAST_EVENTS_S = 5  # how long a stopped device may take to deliver what it has
-
-
-@dataclass(frozen=True)
-class Live:
-    """A run so far. `change` sets registers, and notes in the summary when it did."""
-
-    seconds: float
-    events: int
-    lost: int
-    errors: tuple[str, ...]
-    rates_hz: NDArray[np.float64]  # each channel's, since the last call
-    change: Callable[[Mapping[str, Any]], None]
-    notes: tuple[str, ...] = ()  # the design's own, such as whether a loop is armed
-
-
-OnLive = Callable[[Live], None]
 
 
 class RecordingRun:
@@ -67,8 +53,9 @@ class RecordingRun:
         registers: Mapping[str, Any],
         *,
         join: bool,
+        signal: SavedSignal | None = None,
     ) -> None:
-        self.device, self.joined = device, join
+        self.device, self.joined, self._signal = device, join, signal
         self._built = parameters_of(device, design)
         # A loop's stimuli are logged, and its pulses checked, whatever we know of its design.
         stimulates = {"armed", "phase_us"} <= device.registers.keys()
@@ -122,9 +109,12 @@ class RecordingRun:
         self._check(self._registers)
         self._take_over()
         self.observer = self._observer(self._as_run(folder))
+        if self._signal:
+            self._signal.begin(folder, joined=self.joined)
         with held_signals(reraise=False) as interruptions:
             try:
                 self.save_summary()
+                device.pick_signal(self._signal.channels if self._signal else [])
                 if not self.joined:
                     self.input.start(device, self._device_ticks)
                 if device.last_tick is not None:
@@ -144,6 +134,9 @@ class RecordingRun:
             finally:
                 with suppress(Exception):  # the rows are with the system already
                     self.observer.close()
+                with suppress(Exception):
+                    if self._signal:
+                        self._signal.close()
         early = bool(interruptions) and self._ticks is not None
         self.facts["ended"] = "interrupted" if early else "complete"
         return KeyboardInterrupt() if early else None
@@ -165,8 +158,15 @@ class RecordingRun:
             warnings.append(f"{self.unwritten} events could not be written, and were lost.")
         if not status.finished:
             warnings.append("The run was cut off, so events after the last report are not counted.")
+        if self._signal:
+            warnings += self._signal.warnings(self.ticks)
+            if not self.input.signal:
+                try:
+                    self.observer.run.saved_signal = self._signal.for_report()
+                except InputError as error:
+                    warnings.append(f"The report has no trace: {error}")
         summary = self.summary()
-        own = {key: summary[key] for key in ("parameters", "recording")}
+        own = {key: summary[key] for key in ("parameters", "recording", "signal") if key in summary}
         more = Results(own, warnings=[*self._warnings, *warnings])
         return self.observer.outcome(self.ticks, summary["lost"], summary["errors"], more)
 
@@ -174,6 +174,8 @@ class RecordingRun:
         """For the report's table of the run."""
         rows = [("backend", f"the device on {self.device.port_name}")]
         rows += [("seconds", f"{self.seconds:.6g}"), ("ended", self.facts["ended"])]
+        if self._signal:
+            rows.append(self._signal.row(self.ticks))
         for span in self._armings.spans:
             end = f" to {span['to_s']:.6f} s, ended by {span['by']}" if "to_s" in span else ""
             rows.append(("armed", f"from {span['from_s']:.6f} s{end}"))
@@ -188,6 +190,7 @@ class RecordingRun:
         """The run so far."""
         device = self.device
         identity, status = device.identity, device.status
+        ended_at = None if self.facts["ended"] == "unfinished" else self.ticks
         return {
             "design": identity.design,
             "parameters": identity.parameters,
@@ -198,6 +201,7 @@ class RecordingRun:
             "errors": list(device.errors),
             "input": self.input.summary(self.seconds),
             **self.observer.tally(),
+            **({"signal": self._signal.summary(ended_at)} if self._signal else {}),
             "recording": {
                 **self.facts,
                 "from_s": self.first_s,
@@ -283,7 +287,8 @@ class RecordingRun:
             if interruptions and interrupted_at is None:
                 interrupted_at = now
                 device.disarm()
-                self._end_at(device.status.ticks + 1)
+                saved = self._signal.stop if self._signal else 0  # it may be ahead of the reports
+                self._end_at(max(device.status.ticks, saved) + 1)
             if interrupted_at is not None:
                 flushed = not self._flush or device.status.ticks >= self._end + self._flush
                 if not stopped and (flushed or now - interrupted_at > _FLUSH_S):
@@ -302,9 +307,16 @@ class RecordingRun:
                     rates = (observer.counts - last[1]) / (device.seconds - last[0])
                     last = device.seconds, observer.counts.copy()
                 if on_live:
-                    tally = int(observer.counts.sum()), device.status.lost, tuple(device.errors)
-                    notes = tuple(observer.live_notes())
-                    on_live(live := Live(device.seconds, *tally, rates, self._change, notes))
+                    on_live(live := self._live(rates))
+
+    def _live(self, rates_hz: NDArray[np.float64]) -> Live:
+        device, signal = self.device, self._signal
+        tally = int(self.observer.counts.sum()), device.status.lost, tuple(device.errors)
+        notes = self.observer.live_notes()
+        if signal and (lost := signal.lost(None)):
+            notes = [*notes, f"{lost} frames of signal lost"]
+        noise = signal.noise.measure() if signal else ()
+        return Live(device.seconds, *tally, rates_hz, self._change, tuple(notes), noise)
 
     def _end_at(self, tick: int) -> None:
         if self._flush and tick < self._end:
@@ -331,17 +343,25 @@ class RecordingRun:
                 self.observer.take(piece[~past_end] if self._flush else piece)
         except OSError as error:
             self.unwritten += len(arrived) - int(self.observer.counts.sum() - written)
-            raise ToolError(
-                f"cannot write into {self.observer.run.folder}: {error.strerror}. The device's run "
-                f"goes on{', disarmed' if device.stimulates else ''}: follow it with --join and "
-                "another -o."
-            ) from None
+            raise self._unwritable(error) from None
         except Exception:
             if self.observer.counts.sum() == written:
                 self.unwritten += len(arrived)
             raise
         finally:
             self.incidents.note(device.seconds, device.status.lost + self.unwritten)
+        try:
+            if self._signal:
+                self._signal.take(arrived, self._end)
+        except OSError as error:
+            raise self._unwritable(error) from None
+
+    def _unwritable(self, error: OSError) -> ToolError:
+        return ToolError(
+            f"cannot write into {self.observer.run.folder}: {error.strerror}. The device's run "
+            f"goes on{', disarmed' if self.device.stimulates else ''}: follow it with --join and "
+            "another -o."
+        )
 
     def _change(self, registers: Mapping[str, Any]) -> None:
         device = self.device

@@ -1,6 +1,7 @@
 """What any design that takes samples makes of its events."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from ..flow.target import P
 from ..host.events.store import excerpts
 from ..host.events.warnings import DeadTime, event_warnings
+from ..host.recordings.digitize import Digitized
 from ..report.decision import Decision
 from ..report.page import Section
 from ..report.shapes import shapes_section
@@ -15,7 +17,7 @@ from ..report.traces import trace_section
 from ..report.trains import Train
 from .observer import Observer, Results, Seen
 
-NO_SAMPLES = "The board sends no samples, so the report has no {}."
+NO_SAMPLES = "The board's samples are not at hand, so the report has no {}."
 
 _MOST_TESTED_EVENTS = 400_000
 
@@ -37,11 +39,35 @@ class SampledObserver(Observer[P]):
         return super().results(seen) + Results(warnings=warnings)
 
     def pictures(self, seen: Seen, trains: Sequence[Train]) -> list[Section]:
-        if (signal := self.run.input.signal) is None:
-            titles = ("Trace", "Spike shapes")
-            drawn = [Section(title, [NO_SAMPLES.format(title.lower())]) for title in titles]
-        else:
+        if signal := self.run.input.signal:
             decide = self.decision if self.run.exact else None
             trace = trace_section(signal, seen.events, seen.truth, decide)
             drawn = [trace, shapes_section(signal, trains, self.EVENT_S)]
+        elif signal := self.run.saved_signal:
+            drawn = self._saved_pictures(signal, seen, trains)
+        else:
+            drawn = [
+                Section(
+                    title, [f"{NO_SAMPLES.format(title.lower())} `record --signal` saves them."]
+                )
+                for title in ("Trace", "Spike shapes")
+            ]
         return [*drawn, *super().pictures(seen, trains)]
+
+    def _saved_pictures(
+        self, signal: Digitized, seen: Seen, trains: Sequence[Train]
+    ) -> list[Section]:
+        """It may have only some of the channels, and gaps, across which no model can follow."""
+        run, recording = self.run, signal.recording
+        run.input.columns = recording.channels
+        decide = self.decision if run.exact and not recording.pauses else None
+        trace = trace_section(signal, seen.events, seen.truth, decide)
+        extent = f"This is the saved signal up to {recording.end_s:.6g} s."
+        within = []
+        for train in trains:
+            if train.channel in recording.channels:
+                times = train.samples / run.tick_hz
+                frames = recording.frames_at(times[recording.covers(times)])
+                within.append(replace(train, samples=frames))
+        shapes = shapes_section(signal, within, self.EVENT_S)
+        return [replace(trace, parts=[*trace.parts, extent]), shapes]

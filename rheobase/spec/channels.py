@@ -8,16 +8,16 @@ from typing import Any, ClassVar, Self
 from . import rhd2000
 from .errors import InputError
 from .headstage import Headstage
-from .link import LinkParameters
 from .parameters import setting
 from .ranges import numbers_in
 from .registers import RegisterMap
+from .signal import SignalParameters
 
 MOST_CHANNELS = 4096
 
 
 @dataclass(frozen=True, kw_only=True)
-class ChannelParameters(LinkParameters):
+class ChannelParameters(SignalParameters):
     """`lanes` copies of a datapath serve the channels in turn: channel c is on lane c mod `lanes`.
 
     Whether the clock keeps up is checked once `clock_hz` is set, which a target does.

@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from .errors import InputError
 from .parameters import Parameters, setting
@@ -41,6 +41,7 @@ class Message(IntEnum):
     PING = 4
     REPLY = 0x81
     REPORT = 0x82
+    SIGNAL = 0x83
 
 
 class Stop(IntEnum):
@@ -74,6 +75,8 @@ RUN_REGISTERS = (
     Register("stop", "0: never, 1: after last_tick, 2: now", 2, kept=True),
     Register("last_tick", "the low 32 bits of the run's last time", TIME_BITS, kept=True),
 )
+OWN_REGISTERS = {*(register.name for register in RUN_REGISTERS), "signal_on", "signal_pick"}
+"""Those that the link and its client keep to themselves."""
 
 
 def divisor_for(clock_hz: int, baud: int) -> int | None:
@@ -97,6 +100,11 @@ class LinkParameters(Parameters):
         """`clock_hz`, or the usual clock while no target has set it."""
         return self.clock_hz or DEFAULT_CLOCK_HZ
 
+    @property
+    def has_usb_fifo(self) -> bool:
+        """Whether that takes the serial port's place."""
+        return False
+
     def clocks_per_bit(self) -> int:
         """The UART's divisor. Raises `InputError` if the clock cannot make `baud`."""
         divisor = divisor_for(self.clock, self.baud)
@@ -107,6 +115,14 @@ class LinkParameters(Parameters):
                 f"that divides it by {_LEAST_DIVISOR} or more, such as {workable}."
             )
         return divisor
+
+
+class SignalOffer(NamedTuple):
+    """What a device can send of its samples."""
+
+    most_channels: int  # at once
+    width: int  # of the design's samples, of which the top 16 bits at most are sent
+    count_uv: float | None  # the size of one of the design's counts, if it is known
 
 
 @dataclass(frozen=True)
@@ -124,16 +140,20 @@ class Identity:
     streamed_bits: int = 0  # the width of the samples that the host streams in, if it does
     streams_stimuli: bool = False  # those samples are bytes of DAC requests, and no recording
     first_tick: int = 0  # the count at time 0
+    signal: SignalOffer | None = None
 
     def to_bytes(self) -> bytes:
         maps = {name: getattr(self, name).describe() for name in ("registers", "link_registers")}
-        return zlib.compress(json.dumps(vars(self) | maps, separators=(",", ":")).encode(), 9)
+        entries = {key: value for key, value in vars(self).items() if value is not None} | maps
+        return zlib.compress(json.dumps(entries, separators=(",", ":")).encode(), 9)
 
     @classmethod
     def from_bytes(cls, packed: bytes) -> Self:
         entries = json.loads(zlib.decompress(packed))
         for name in ("registers", "link_registers"):
             entries[name] = RegisterMap.from_description(entries[name])
+        if offer := entries.get("signal"):
+            entries["signal"] = SignalOffer(*offer[: len(SignalOffer._fields)])
         return cls(**{key: entries[key] for key in cls.__dataclass_fields__ if key in entries})
 
 

@@ -8,6 +8,7 @@ from amaranth.lib.crc.catalog import CRC32_ISO_HDLC
 from amaranth.lib.wiring import In, Out
 
 from ...spec.link import CRC_BYTES
+from ..arithmetic import delayed
 from ..channels.state import block_ram
 from ..streams import BYTES, Stream, pipe
 
@@ -60,6 +61,34 @@ class FrameDecoder(wiring.Component):
         m.d.sync += [self.o.valid.eq(crc.valid | ended), out.byte.eq(crc.data), out.end.eq(ended)]
         with m.If(ended):
             m.d.sync += out.good.eq(whole & crc.match_detected)
+        return m
+
+
+class WordStage(wiring.Component):
+    """Flip-flops on every wire to a `FrameEncoder`, at the cost of two clocks a word.
+
+    It relies on the encoder, once ready, staying so until it is given a word.
+
+    Members
+    -------
+    i : In(WORDS)
+    o : Out(WORDS)
+    """
+
+    i: Stream
+    o: Stream
+
+    def __init__(self) -> None:
+        super().__init__({"i": In(WORDS), "o": Out(WORDS)})
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        taking = self.i.valid & self.i.ready
+        m.d.comb += self.o.payload.eq(delayed(m, self.i.payload, 1, name="word"))
+        m.d.sync += [
+            self.o.valid.eq(taking),
+            self.i.ready.eq(self.o.ready & ~self.o.valid & ~taking),
+        ]
         return m
 
 

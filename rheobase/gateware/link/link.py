@@ -16,10 +16,11 @@ from ..registers.constants import Constants
 from ..registers.file import RegisterFile, shape_of
 from ..released import renamed
 from ..streams import BYTES, EVENTS, Stream, pipe
-from .framing import FrameDecoder, FrameEncoder
+from .framing import FrameDecoder, FrameEncoder, WordStage
 from .messenger import Messenger
 from .requests import CommandParser, SampleBuffer
 from .run import RunControl
+from .signal import SignalSender
 
 
 class Link(wiring.Component):
@@ -28,6 +29,7 @@ class Link(wiring.Component):
     `queue_depth` events can wait for the wire. Further ones are counted as lost, or with
     `lossless` are held back. A part with no block RAM wants it small, and `frame_words` too
     (8 at least). `pairs` is that of `EventQueue`. `clock_hz` is the identity's, unless it is given.
+    `signal` sends samples too: the identity has its registers, and the caller feeds its `beats`.
 
     Members
     -------
@@ -52,6 +54,8 @@ class Link(wiring.Component):
         The last clocks of `restart` before a run.
     host_alive : Out(1)
         High for a clock after each good frame from the host.
+    command_waits : Out(1)
+        A command has come, and is not yet carried out.
     settings.<name> : Out
         Each of `identity.link_registers` beyond the link's own.
     streamed : Out(BYTES)
@@ -72,6 +76,7 @@ class Link(wiring.Component):
     starting: Signal
     host_alive: Signal
     heard = renamed("host_alive")
+    command_waits: Signal
     settings: Any
     streamed: Stream
 
@@ -84,15 +89,15 @@ class Link(wiring.Component):
         pairs: bool = False,
         frame_words: int = spec.FRAME_WORDS,
         clock_hz: int | None = None,
+        signal: SignalSender | None = None,
     ) -> None:
-        self._identity, self._frame_words = identity, frame_words
+        self._identity, self._frame_words, self._signal = identity, frame_words, signal
         self._clock_hz = clock_hz or identity.clock_hz
         self._queue = EventQueue(queue_depth, lossless=lossless, pairs=pairs)
-        own = {register.name for register in spec.RUN_REGISTERS}
         settings = {
             r.name: Out(shape_of(r))
             for r in identity.link_registers
-            if r.writable and r.name not in own
+            if r.writable and r.name not in spec.OWN_REGISTERS
         }
         super().__init__(
             {
@@ -106,6 +111,7 @@ class Link(wiring.Component):
                 "idle": In(1),
                 "errors": In(spec.ERROR_BITS),
                 **dict.fromkeys(("restart", "running", "starting", "host_alive"), Out(1)),
+                "command_waits": Out(1),
                 "settings": Out(wiring.Signature(settings)),
                 "streamed": Out(BYTES),
             }
@@ -115,7 +121,8 @@ class Link(wiring.Component):
         m = Module()
         m.submodules.decoder = decoder = FrameDecoder()
         m.submodules.parser = parser = CommandParser()
-        m.submodules.messenger = messenger = Messenger(self._frame_words)
+        signal = self._signal
+        m.submodules.messenger = messenger = Messenger(self._frame_words, with_signal=bool(signal))
         m.submodules.encoder = encoder = FrameEncoder(self._frame_words)
         m.submodules.control = control = RunControl()
         m.submodules.queue = ResetInserter(self.restart)(queue := self._queue)
@@ -124,7 +131,12 @@ class Link(wiring.Component):
         wiring.connect(m, parser.commands, messenger.commands)
         wiring.connect(m, wiring.flipped(self.events), queue.i)
         wiring.connect(m, queue.o, messenger.events)
-        wiring.connect(m, messenger.frames, encoder.i)
+        if signal:  # whose words deepen the messenger's multiplexer
+            m.submodules.stage = stage = WordStage()
+            wiring.connect(m, messenger.frames, stage.i)
+            wiring.connect(m, stage.o, encoder.i)
+        else:
+            wiring.connect(m, messenger.frames, encoder.i)
         wiring.connect(m, encoder.o, wiring.flipped(self.send))
 
         fields = self._serve_registers(m, messenger.bus)
@@ -139,6 +151,7 @@ class Link(wiring.Component):
             self.running.eq(control.running),
             self.starting.eq(control.restart & fields.run.any()),
             self.host_alive.eq(parser.host_alive),
+            self.command_waits.eq(parser.commands.valid),
             queue.dropped.eq(self.dropped),
             messenger.run.eq(fields.run),
             status.time.eq(self.time),
@@ -149,9 +162,10 @@ class Link(wiring.Component):
         finished, was_finished = Signal(), Signal()
         errors = Signal(len(self._identity.errors))
         m.d.comb += [status.errors.eq(errors), status.finished.eq(finished)]
+        idle = self.idle & signal.drained if signal else self.idle
         m.d.sync += [
             errors.eq(errors | self.errors),
-            finished.eq(~self.running & self.idle & queue.empty & ~self.events.valid),
+            finished.eq(~self.running & idle & queue.empty & ~self.events.valid),
             was_finished.eq(finished),
         ]
         with m.If(self.restart):
@@ -162,12 +176,26 @@ class Link(wiring.Component):
         period = max(2, round(spec.HEARTBEAT_S * self._clock_hz))
         timer = Signal(range(period))
         m.d.sync += timer.eq(next_index(timer, period))
-        news = (timer == period - 1) | parser.pinged | finished & ~was_finished
+        heartbeat = timer == period - 1
+        news = heartbeat | parser.pinged | finished & ~was_finished
+        if signal:
+            m.submodules.signal = signal
+            wiring.connect(m, fields.signal_pick, signal.picks)
+            wiring.connect(m, signal.packets, messenger.packets)
+            m.d.sync += signal.flush.eq(heartbeat)
+            m.d.comb += [
+                signal.enabled.eq(fields.signal_on),
+                signal.time.eq(self.time),
+                signal.advancing.eq(self.advancing),
+                signal.restart.eq(self.restart),
+                signal.running.eq(self.running),
+            ]
         if self._identity.streamed_bits:
             m.submodules.samples = ResetInserter(self.restart)(samples := SampleBuffer())
             wiring.connect(m, decoder.o, samples.frames)
             wiring.connect(m, samples.o, wiring.flipped(self.streamed))
             m.d.comb += status.consumed.eq(samples.consumed)
+            m.d.comb += samples.pause.eq(signal.crowded if signal else 0)
             news |= samples.o.valid & samples.o.ready
         m.d.sync += messenger.poke.eq(news)
         return m

@@ -1,4 +1,4 @@
-"""Everything that the device says: replies and reports."""
+"""Everything that the device says: replies, reports and the signal."""
 
 from typing import Any
 
@@ -30,7 +30,8 @@ class Messenger(wiring.Component):
     """Carries out each command and replies to it, and between commands sends reports.
 
     A report is the status and as many waiting events as fit. A reply to a READ has as many words
-    as fit. Commands come first, but never twice in a row while a report is wanted.
+    as fit. Commands come first, but never twice in a row while a report is wanted. A packet of the
+    signal goes only when neither waits.
 
     Members
     -------
@@ -41,6 +42,8 @@ class Messenger(wiring.Component):
     status : In(STATUS)
     poke : In(1)
         Asks for a report, even with no event.
+    packets : In(WORDS)
+        Only `with_signal`: SIGNAL frames, less their first word.
     frames : Out(WORDS)
     """
 
@@ -50,12 +53,15 @@ class Messenger(wiring.Component):
     run: Signal
     status: Any
     poke: Signal
+    packets: Stream
     frames: Stream
 
-    def __init__(self, frame_words: int) -> None:
-        self._frame_words = frame_words
+    def __init__(self, frame_words: int, *, with_signal: bool = False) -> None:
+        self._frame_words, self._with_signal = frame_words, with_signal
         state = {"run": In(8), "status": In(STATUS), "poke": In(1)}
         streams = {"commands": In(COMMANDS), "events": In(EVENTS), "frames": Out(WORDS)}
+        if with_signal:
+            streams["packets"] = In(WORDS)
         super().__init__({"bus": Out(BUS), **state, **streams})
 
     def elaborate(self, platform: Any) -> Module:
@@ -100,6 +106,9 @@ class Messenger(wiring.Component):
                 with m.Elif(out.ready & wanted):
                     m.d.sync += [replied.eq(0), poked.eq(0)]
                     m.next = "report"
+                if self._with_signal:
+                    with m.Elif(out.ready & self.packets.valid):
+                        m.next = "signal"
 
             with m.State("reply"):
                 say(header(Message.REPLY, command.tag), "access")
@@ -138,6 +147,19 @@ class Messenger(wiring.Component):
             with m.State("event source"):
                 m.d.comb += self.events.ready.eq(out.ready)
                 say(self.events.payload.as_value()[32:], "next event")
+
+            if self._with_signal:
+                packets = self.packets
+                with m.State("signal"):
+                    say(header(Message.SIGNAL, self.run), "packet")
+                with m.State("packet"):
+                    m.d.comb += [
+                        out.valid.eq(packets.valid & ~packets.payload.end),
+                        out.payload.word.eq(packets.payload.word),
+                        packets.ready.eq(out.ready),
+                    ]
+                    with m.If(packets.payload.end & out.ready):
+                        m.next = "end"
 
             with m.State("end"):
                 m.d.comb += [out.valid.eq(1), out.payload.end.eq(1)]

@@ -96,18 +96,20 @@ class SampleBuffer(wiring.Component):
     -------
     frames : In(pipe(DECODED))
     o : Out(BYTES)
+    pause : In(1)
+        Offer no byte in the next clock.
     consumed : Out(16)
         How many bytes have left, which is the host's credit.
     """
 
     frames: Stream
     o: Stream
+    pause: Signal
     consumed: Signal
 
     def __init__(self) -> None:
-        super().__init__(
-            {"frames": In(pipe(DECODED)), "o": Out(BYTES), "consumed": Out(POSITION_BITS)}
-        )
+        streams = {"frames": In(pipe(DECODED)), "o": Out(BYTES)}
+        super().__init__({**streams, "pause": In(1), "consumed": Out(POSITION_BITS)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -139,7 +141,7 @@ class SampleBuffer(wiring.Component):
                 m.d.sync += at.eq(at + 1)
 
         m.d.comb += [reader.addr.eq(self.consumed), self.o.payload.eq(reader.data)]
-        m.d.sync += self.o.valid.eq(self.consumed != kept)
+        m.d.sync += self.o.valid.eq((self.consumed != kept) & ~self.pause)
         with m.If(self.o.valid & self.o.ready):
             m.d.sync += [self.consumed.eq(self.consumed + 1), self.o.valid.eq(0)]
         return m

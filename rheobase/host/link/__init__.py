@@ -2,5 +2,6 @@
 
 from .device import Device
 from .ledger import DEVICE_EVENT, Status
+from .signal import SignalBlock
 
-__all__ = ["DEVICE_EVENT", "Device", "Status"]
+__all__ = ["DEVICE_EVENT", "Device", "SignalBlock", "Status"]

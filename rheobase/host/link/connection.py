@@ -20,18 +20,24 @@ _LEGACY = "A design that speaks another protocol needs --protocol, as in --proto
 
 
 class Connection:
-    """Sends commands one at a time, and hands every report to `on_report`.
+    """Sends commands one at a time, and hands every report and packet of signal to its callback.
 
     `patience_s` is how long the device may stay silent, or leave a command unanswered. Any frame
     keeps a loop armed, and a host that cannot hear it must not. So once something has been sent,
     nothing follows until the device is heard or, unless we are `wary`, a long time passes.
     """
 
-    def __init__(self, port: Port, on_report: Callable[[bytes], None], patience_s: float) -> None:
+    def __init__(
+        self,
+        port: Port,
+        on_report: Callable[[bytes], None],
+        patience_s: float,
+        on_signal: Callable[[bytes], None] = lambda packet: None,
+    ) -> None:
         self.port = port
         self.decoder = FrameDecoder()
         self.waited_s = 0.0  # a clock that stands still while we are not listening
-        self._on_report, self._patience_s = on_report, patience_s
+        self._on_report, self._on_signal, self._patience_s = on_report, on_signal, patience_s
         self._tag = random.randrange(256)  # unlike a stale reply's, most likely
         self._reply: bytes | None = None
         self._clock = time.monotonic()
@@ -116,6 +122,8 @@ class Connection:
                 f"the device on {self.port.name} speaks protocol version {payload[0]}, and this "
                 f"program version {VERSION}. Upgrade Rheobase, or build the bitstream again."
             )
+        if len(payload) >= 4 and payload[1] == Message.SIGNAL:
+            return self._on_signal(payload)  # it tells of no stimulus, so it keeps nothing armed
         if len(payload) < 4 or payload[1] not in (Message.REPLY, Message.REPORT):
             return  # such as our own frames, on a port that echoes
         self._heard_at, self._ever_heard, self._answered = self.waited_s, True, True

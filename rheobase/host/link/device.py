@@ -20,15 +20,15 @@ from ...spec.registers import locate
 from .arming import asks_to_disarm
 from .connection import Connection
 from .ledger import Ledger, Status, nearest
-from .port import Port, TappedPort, open_port
+from .port import Port, ReadAhead, SerialPort, TappedPort, open_port
 from .pulses import checked
+from .signal import SignalBlock, SignalReceiver, checked_choice
 from .streaming import SampleStream
 
 logger = logging.getLogger(__name__)
 
 _LAST_WORD_S = 1  # how long we try to disarm a device on our way out
 _MOST_IDENTITY_BYTES = 1 << 16
-_CONTROL = {register.name for register in spec.RUN_REGISTERS}
 
 
 class Device:
@@ -48,8 +48,10 @@ class Device:
         disarm: bool = False,
     ) -> None:
         opened = open_port(port, baud) if isinstance(port, str) else port
-        self._ledger = Ledger(run=-1)
-        self._connection = Connection(opened, lambda report: self._ledger.add(report), patience_s)
+        self._ledger, self._signal = Ledger(run=-1), SignalReceiver()
+        self._connection = Connection(
+            opened, lambda report: self._ledger.add(report), patience_s, self._add_signal
+        )
         self._last_run = 0
         self._stream: SampleStream | None = None
         self._last_tick: int | None = None
@@ -64,7 +66,7 @@ class Device:
                     self._connection.insist(stop, spec.Stop.NOW, _LAST_WORD_S)
             raise
         every = self.identity.registers | self.identity.link_registers
-        self.registers = {each.name: each for each in every if each.name not in _CONTROL}
+        self.registers = {each.name: each for each in every if each.name not in spec.OWN_REGISTERS}
         self.stimulates = self._connection.wary = "armed" in self.registers
         if disarm:
             self.disarm()
@@ -201,6 +203,9 @@ class Device:
         self.reset()
         run = self._last_run % 255 + 1
         self._ledger = Ledger(run, self.identity.first_tick)
+        self._signal.new_run()
+        if not self._signal.channels:
+            self.pick_signal([])  # an earlier host may have left it on
         self._end_after(ticks)
         self._control("run", run)
         if samples is not None:
@@ -208,10 +213,12 @@ class Device:
 
     def run_under_way(self) -> bool:
         """Whether the device is in a run that has not ended. If so, `status` follows that run."""
-        if (run := self._current_run()) != self._ledger.run:
+        if is_new := (run := self._current_run()) != self._ledger.run:
             self._ledger = Ledger(run, self.identity.first_tick)
         while run and not self._ledger.begun:
             self._connection.listen()
+        if is_new:
+            self._signal.new_run()  # a packet cannot be placed before the time is known
         return bool(run) and not self.status.finished
 
     def join(self, ticks: int | None = None) -> None:
@@ -245,6 +252,34 @@ class Device:
         while not self.status.finished:
             yield self.poll()
         yield self.take()
+
+    def pick_signal(self, channels: Iterable[int] | str) -> None:
+        """Have these channels' samples sent, or "all", or with an empty list none.
+
+        It holds from the next frame, and for later runs. Raises `InputError` if they cannot fit.
+        """
+        chosen = checked_choice(self.identity, channels)
+        if not self.identity.signal:
+            return
+        self._control("signal_on", 0)  # no packet of the last choice follows its reply
+        self._signal.choose(chosen)
+        if not chosen:
+            return
+        if isinstance(self._connection.port, SerialPort):
+            self._connection.port = ReadAhead(self._connection.port)
+        picks = np.isin(range(self.identity.channels), chosen).astype(int).tolist()
+        for fill in _runs(self.identity.link_registers["signal_pick"].address, picks):
+            self._connection.fill(*fill)
+        self._control("signal_on", 1)
+
+    def take_signal(self) -> list[SignalBlock]:
+        """The samples that polls have brought since the last call. Lost frames are left out."""
+        return self._signal.take()
+
+    def _add_signal(self, packet: bytes) -> None:
+        ledger = self._ledger
+        if packet[3] == ledger.run and not ledger.superseded:
+            self._signal.add(packet, ledger.status.ticks)
 
     def _identify(self) -> spec.Identity:
         (size,) = self._connection.read(spec.IDENTITY_BASE, 1)
@@ -302,12 +337,15 @@ class Device:
         register, span = locate(self.registers, key)
         if not register.writable:
             raise InputError(f"{register.name} can only be read.")
-        words = register.encode_each(key, value, len(span))
-        address = register.address + span.start
-        for word, run in groupby(words):
-            count = len(list(run))
-            yield address, count, word
-            address += count
+        yield from _runs(register.address + span.start, register.encode_each(key, value, len(span)))
+
+
+def _runs(address: int, words: Iterable[int]) -> Iterator[tuple[int, int, int]]:
+    """The fills that write `words` from `address` on."""
+    for word, run in groupby(words):
+        count = len(list(run))
+        yield address, count, word
+        address += count
 
 
 def _same(given: Any, fixed: Any) -> bool:

@@ -31,9 +31,10 @@ class Status:
         return self.dropped + self.missed
 
 
-def nearest(low_bits: int, near: int) -> int:
-    """The count with these low 32 bits that is nearest to `near`."""
-    return near + (low_bits - near + _HALF) % 2**32 - _HALF
+def nearest(low_bits: int, near: int, bits: int = 32) -> int:
+    """The count with these low `bits` that is nearest to `near`."""
+    half = 1 << bits - 1
+    return near + (low_bits - near + half) % (2 * half) - half
 
 
 class Ledger:

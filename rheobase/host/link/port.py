@@ -3,7 +3,9 @@
 import errno
 import os
 import re
+import threading
 import time
+from collections import deque
 from collections.abc import Callable
 from typing import Any, Protocol
 
@@ -19,6 +21,8 @@ _BUSY_BYTES = 1 << 10  # a read of so many is followed by the next at once
 _WRITE_TIMEOUT_S = 5
 _PSEUDO_TERMINAL = re.compile(r"/dev/(pts/|ttys)\d+")
 _PLAIN_BAUD = 9600
+_MOST_READ_AHEAD = 8192  # reads, which are of 4 KiB on a busy port
+_MOST_HANDED_OVER = 256
 
 
 class Port(Protocol):
@@ -63,6 +67,41 @@ class SerialPort:
 
     def _gone(self, error: OSError) -> ToolError:
         return ToolError(f"the port {self.name} has gone ({error}). Was it unplugged?")
+
+
+class ReadAhead:
+    """Reads `port` from a thread, so that it does not overflow while we wait for a disk."""
+
+    def __init__(self, port: Port) -> None:
+        self.name, self.write, self._port = port.name, port.write, port
+        self._arrived: deque[bytes] = deque()
+        self._failure: Exception | None = None
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._read_all, daemon=True)
+        self._thread.start()
+
+    def read(self) -> bytes:
+        """What was read before the port failed is given first."""
+        time.sleep(WAIT_S if len(self._arrived) < _MOST_HANDED_OVER else 0)
+        failure, count = self._failure, min(len(self._arrived), _MOST_HANDED_OVER)
+        if failure and not count:
+            raise failure
+        return b"".join(self._arrived.popleft() for _ in range(count))
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join()
+        self._port.close()
+
+    def _read_all(self) -> None:
+        try:
+            while not self._closing.is_set():
+                if len(self._arrived) >= _MOST_READ_AHEAD:
+                    time.sleep(WAIT_S)
+                elif data := self._port.read():
+                    self._arrived.append(data)
+        except Exception as error:
+            self._failure = error
 
 
 class TappedPort:

@@ -153,7 +153,12 @@ def digitize(
     gain: float | None = None,
     progress: Callable[[float], None] = lambda fraction: None,
 ) -> Digitized:
-    """Fit each channel to the range, or with `gain`, scale them all and remove no offset."""
+    """Fit each channel to the range, or with `gain`, scale them all and remove no offset.
+
+    Samples that a circuit of this width once had become the same counts again.
+    """
+    if gain is None and recording.circuit_count and recording.circuit_count[0] == bits:
+        gain = 1 / recording.circuit_count[1]
     if gain is not None and not (math.isfinite(gain) and gain):
         raise InputError(f"--gain must be a number other than 0, not {gain:g}.")
     ones = np.ones(len(recording.channels))

@@ -74,6 +74,7 @@ _FORMATS = (
             "*/*.oebin",
             "*/recording*/*.oebin",
             "*/*/recording*/*.oebin",
+            "signal/*/*/recording*/*.oebin",
             "*.continuous",
         ),
         claims=lambda path: (

@@ -60,6 +60,7 @@ class Recording:
     Frames run on across `pauses`, so `frames` and `seconds` count samples alone. `times` gives the
     true time of a frame. `names` are by channel number; they and `unit` are empty if not known.
     `clock_s` is what the file's own clock, which its other stamps share, reads at the first frame.
+    If the samples are a circuit's own, `circuit_count` has its width in bits and a count in `unit`.
     """
 
     name: str
@@ -74,6 +75,7 @@ class Recording:
     names: tuple[str, ...] = ()
     unit: str = ""
     clock_s: float = 0.0
+    circuit_count: tuple[int, float] | None = None
 
     @property
     def seconds(self) -> float:

@@ -12,6 +12,7 @@ from ...gateware.instrument import Instrument, join
 from ...gateware.link import Uart
 from ...gateware.streams import BYTES, Stream, pipe
 from ..compiled import CompiledSimulation
+from ..devices.ft245 import FAULTS, Ft245Chip
 from ..simulation import Simulation
 
 logger = logging.getLogger(__name__)
@@ -29,12 +30,17 @@ class SerialBench(wiring.Component):
     to_board : In(BYTES)
     from_board : Out(pipe(8))
     starting, running : Out(1)
+    stall : In(1)
+    fifo_faults : Out(FAULTS)
+        Only with a USB FIFO: those of `Ft245Chip`.
     """
 
     to_board: Stream
     from_board: Stream
     starting: Signal
     running: Signal
+    stall: Signal
+    fifo_faults: Any
     device: Any
     pins: Any
 
@@ -45,8 +51,10 @@ class SerialBench(wiring.Component):
         self._met = set(device.pins.signature.members) if device else set()
         spare = {n: p for n, p in instrument.pins.signature.members.items() if n not in self._met}
         outside = {n: member for n, member in members.items() if n not in ("pins", "restart")}
+        fifo = {"stall": In(1), "fifo_faults": Out(FAULTS)} if instrument.has_usb_fifo else {}
         super().__init__(
             {
+                **fifo,
                 "to_board": In(BYTES),
                 "from_board": Out(pipe(8)),
                 "starting": Out(1),
@@ -59,15 +67,16 @@ class SerialBench(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.submodules.instrument = instrument = self._instrument
-        m.submodules.host = host = Uart(instrument.clocks_per_bit)
+        if instrument.has_usb_fifo:
+            m.submodules.host = host = Ft245Chip(self.clock_hz)
+            wiring.connect(m, instrument.fifo, host.pins)
+            m.d.comb += [host.stall.eq(self.stall), self.fifo_faults.eq(host.faults)]
+        else:
+            m.submodules.host = host = Uart(instrument.clocks_per_bit)
+            m.d.comb += [instrument.rx.eq(host.tx), host.rx.eq(instrument.tx)]
         wiring.connect(m, wiring.flipped(self.to_board), host.send)
         wiring.connect(m, host.received, wiring.flipped(self.from_board))
-        m.d.comb += [
-            instrument.rx.eq(host.tx),
-            host.rx.eq(instrument.tx),
-            self.starting.eq(instrument.starting),
-            self.running.eq(instrument.running),
-        ]
+        m.d.comb += [self.starting.eq(instrument.starting), self.running.eq(instrument.running)]
         for name, member in instrument.pins.signature.members.items():
             outer = self._device.pins if name in self._met else self.pins
             join(m, member, getattr(instrument.pins, name), getattr(outer, name))
@@ -102,8 +111,11 @@ class EmulatedBoard:
 
     def __init__(self, bench: Any, feed: Feed | None = None, watch: tuple[str, ...] = ()) -> None:
         members = bench.signature.members
-        self._checks = "device" in members and "faults" in members["device"].signature.members
-        watched = ["starting", "running", *(["device__faults"] if self._checks else []), *watch]
+        self.can_stall = "stall" in members
+        self._checks = ["fifo_faults"] if "fifo_faults" in members else []
+        if "device" in members and "faults" in members["device"].signature.members:
+            self._checks.append("device__faults")
+        watched = ["starting", "running", *self._checks, *watch]
         self.simulation = CompiledSimulation(bench, watch=watched, clock_hz=bench.clock_hz)
         self.clock_hz: int = bench.clock_hz
         self.running = False
@@ -114,6 +126,10 @@ class EmulatedBoard:
     def backlog(self) -> int:
         """Bytes from the host that are not yet on the wire."""
         return self.simulation.waiting("to_board")
+
+    def stall(self, stalled: bool) -> None:
+        """Whether the host has no room for more, on a board that `can_stall`."""
+        self.simulation.drive("stall", int(stalled))
 
     def exchange(self, sent: bytes, cycles: int) -> bytes:
         """Queue the host's bytes, run for `cycles`, and give what the board said meanwhile."""
@@ -128,8 +144,8 @@ class EmulatedBoard:
                 self._feed.rewind(simulation)
         simulation.take("starting")
         self.running = bool(np.append(self.running, simulation.take("running").values)[-1])
-        if self._checks:
-            self._note_faults(simulation.take("device__faults").values)
+        for faults in self._checks:
+            self._note_faults(simulation.take(faults).values)
         return simulation.take("from_board").values.astype(np.uint8).tobytes()
 
     def _note_faults(self, changes: Any) -> None:

@@ -1,4 +1,4 @@
-"""The emulator's end of the cable. Like a serial line, it drops what the host does not read."""
+"""The emulator's end of the cable. It never waits for a host that does not read."""
 
 import os
 import select
@@ -19,7 +19,9 @@ class Cable(Protocol):
 
     def read(self, wait_s: float) -> bytes: ...
 
-    def write(self, data: bytes) -> None: ...
+    def write(self, data: bytes) -> int:
+        """Tells how many of the bytes there was room for."""
+        ...
 
     def close(self) -> None: ...
 
@@ -40,9 +42,10 @@ class PseudoTerminal:
                 return os.read(self._ours, _READ_BYTES)
         return b""
 
-    def write(self, data: bytes) -> None:
+    def write(self, data: bytes) -> int:
         with suppress(BlockingIOError):
-            os.write(self._ours, data)
+            return os.write(self._ours, data)
+        return 0
 
     def close(self) -> None:
         os.close(self._ours)
@@ -75,10 +78,11 @@ class LoopbackPort:
             self._hang_up()
         return b""
 
-    def write(self, data: bytes) -> None:
+    def write(self, data: bytes) -> int:
         if self._host:
             with suppress(BlockingIOError, ConnectionError):
-                self._host.send(data)
+                return self._host.send(data)
+        return 0
 
     def close(self) -> None:
         self._hang_up()

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from amaranth import Module
+from amaranth import Module, Signal
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -22,13 +22,15 @@ _PIPELINE_CLOCKS = 40  # of a frame, beside its beats
 _BYTE_BITS = 10
 _LEAST_BYTE_CLOCKS = 8
 _LEAST_GAIN = 2
+_MOST_OWED = 63  # bytes: more than the wire would carry while a frame is put together
 
 
 def quick_clock(p: ChannelParameters) -> int | None:
     """A clock that keeps up with the usual frame and the wire, if it is much the slower."""
     frames_hz = (p.slots * p.beat_clocks + _PIPELINE_CLOCKS) * p.rate_hz
     clock_hz = math.ceil(max(frames_hz, _LEAST_BYTE_CLOCKS * p.baud / _BYTE_BITS))
-    return clock_hz if p.source != "host" and _LEAST_GAIN * clock_hz <= p.clock else None
+    suits = p.source != "host" and not p.has_usb_fifo
+    return clock_hz if suits and _LEAST_GAIN * clock_hz <= p.clock else None
 
 
 class _WaitingSource(Source):
@@ -54,9 +56,14 @@ class _Wired(SampledInstrument):
 
     def add_serial_port(self, m: Module, link: Link) -> None:
         m.submodules.wire = wire = Pacer(self._byte_hz, self.clock_hz)
+        # On this clock a frame takes long to put together, so the wire makes that time up.
+        owed = Signal(range(_MOST_OWED + 1))
+        m.d.sync += owed.eq(
+            owed + (wire.tick & (owed != _MOST_OWED)) - (link.send.valid & link.send.ready)
+        )
+        m.d.comb += [self.to_board.ready.eq(wire.tick), link.send.ready.eq(owed != 0)]
         for sender, receiver in ((self.to_board, link.received), (link.send, self.from_board)):
-            m.d.comb += sender.ready.eq(wire.tick)
-            m.d.comb += receiver.valid.eq(earlier(m, sender.valid & wire.tick))
+            m.d.comb += receiver.valid.eq(earlier(m, sender.valid & sender.ready))
             m.d.comb += receiver.payload.eq(earlier(m, sender.payload))
 
 

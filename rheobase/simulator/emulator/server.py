@@ -20,6 +20,7 @@ class Emulator:
     """Runs a board in a thread until it is closed. `port` is what a host opens.
 
     The board never runs ahead of real time, and dozes while it has no run and hears nothing.
+    What the host does not read is lost, as on a serial line, unless a USB FIFO holds it back.
     """
 
     def __init__(self, board: EmulatedBoard, listen: int | None = None) -> None:
@@ -50,13 +51,18 @@ class Emulator:
         board, cable = self.board, self._cable
         cycles = most = max(1, round(_SLICE_S * board.clock_hz))
         quiet_s = wait_s = 0.0
+        unsent = b""
         try:
             while not self._closing.is_set() and threading.main_thread().is_alive():
                 sent = cable.read(wait_s) if board.backlog < _MOST_BACKLOG else b""
                 began, worked = time.monotonic(), time.thread_time()
                 slice_s = cycles / board.clock_hz
-                if said := board.exchange(sent, cycles):
-                    cable.write(said)
+                said = board.exchange(sent, cycles)
+                if unsent := unsent + said:
+                    written = cable.write(unsent)
+                    unsent = unsent[written:] if board.can_stall else b""
+                if board.can_stall:
+                    board.stall(bool(unsent))
                 spent_s = max(time.thread_time() - worked, _TURN_S / 2)
                 cycles = min(max(round(cycles * _TURN_S / spent_s), _LEAST_CYCLES), most)
                 quiet_s = 0 if sent or said or board.backlog else quiet_s + slice_s

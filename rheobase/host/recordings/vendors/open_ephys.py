@@ -22,7 +22,7 @@ _KIND = "Open Ephys"
 _LEGACY = RecordFormat(_KIND, continuous_dtype, HEADER_SIZE, "nb_sample")
 _AUXILIARY = re.compile(r"AUX|ADC|SYNC|^AI\d", re.IGNORECASE)
 _STRUCTURE = "structure.oebin"
-_PLACES = ("", "*/", "*/recording*/", "*/*/recording*/")
+_PLACES = ("", "*/", "*/recording*/", "*/*/recording*/", "signal/*/*/recording*/")
 
 _Part = tuple[Path, dict[str, Any]]  # a stream's folder, and its entry in the structure
 
@@ -83,6 +83,8 @@ def _binary_part(folder: Path, entry: dict[str, Any], role: str) -> tuple[float,
     gains = [channels[at]["bit_volts"] for at in columns]
     units = [channels[at].get("units") or ("V" if role else "uV") for at in columns]
     recording = in_microvolts(recording.renumbered(columns), gains, 0, units)
+    if circuit := entry.get("circuit"):
+        recording = _as_the_circuit_had_it(recording, circuit)
 
     # Before version 0.6, the sample numbers were called timestamps.
     files = (folder / name for name in ("sample_numbers.npy", "timestamps.npy"))
@@ -98,6 +100,19 @@ def _binary_part(folder: Path, entry: dict[str, Any], role: str) -> tuple[float,
         return numbers.read(start, stop)[:, 0] / rate_hz
 
     return stamps_s(0, 1)[0], with_jumps(recording, find_jumps(stamps_s, numbers.frames, rate_hz))
+
+
+def _as_the_circuit_had_it(recording: Recording, circuit: dict[str, Any]) -> Recording:
+    """What `record --signal` saved keeps the device's channel numbers, and its counts."""
+    columns = dict(zip(map(int, circuit["channels"]), recording.channels, strict=True))
+    plain = recording.source
+    return replace(
+        recording,
+        channels=tuple(columns),
+        source=lambda start, stop, wanted: plain(start, stop, [columns[each] for each in wanted]),
+        names=(),
+        circuit_count=(int(circuit["width"]), float(circuit["count"])),
+    )
 
 
 def _legacy_streams(paths: list[Path]) -> list[Stream]:
