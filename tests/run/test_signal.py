@@ -168,17 +168,15 @@ def test_a_full_disk_ends_the_run_with_files_that_open(tmp_path, monkeypatch):
     assert json.loads((tmp_path / "summary.json").read_text())["signal"]["frames"] == len(samples)
 
 
-def test_the_terminal_shows_noise_and_a_viewer_gets_the_samples(tmp_path, monkeypatch, caplog):
+def test_the_terminal_shows_noise_and_a_viewer_gets_the_samples(tmp_path, monkeypatch):
     monkeypatch.setattr("rheobase.run.recording._LIVE_S", 0)
-    caplog.set_level("INFO")
     frames, seen, viewers = FRAMES * [1, 0, 1, 1, 1, 1], [], []
 
-    def connect(live):
-        if not viewers:
-            (port,) = (each.args[0] for each in caplog.records if "Serving" in each.msg)
-            viewers.append(socket.create_connection(("127.0.0.1", port), timeout=60))
+    def connect(message, port, *settings):
+        viewers.append(socket.create_connection(("127.0.0.1", port), timeout=60))
 
-    options = {"signal": [0, 1], "ephys_socket": 0, "on_live": seen.append, "on_poll": connect}
+    monkeypatch.setattr("rheobase.run.saved_signal.logger.info", connect)  # before the first frame
+    options = {"signal": [0, 1], "ephys_socket": 0, "on_live": seen.append}
     rheobase.record(Wire(board(frames)), seconds=0.3, output=tmp_path, **options)
     with viewers[0] as viewer, viewer.makefile("rb") as stream:
         served = np.frombuffer(stream.read(), [("header", "V22"), ("samples", "<i2", (2, 50))])
