@@ -1,11 +1,14 @@
-"""An FT232H or FT2232H as an asynchronous 245 FIFO: its timing, and ours in clocks."""
+"""An FT232H or FT2232H as an asynchronous 245 FIFO: its timing, and ours in clocks.
+
+The times are from table 4.2 of the FT232H's data sheet, version 2.1.
+"""
 
 import math
 from dataclasses import dataclass
 
 STROBE_NS = 30  # the least that RD# or WR# is low
 ANSWER_NS = 14  # the most from an edge of a strobe to the chip's data, or to its flag's rise
-SETUP_NS = 5  # of written data, on either side of WR# falling
+SETUP_NS = 5  # written data is steady for so long before WR# falls, and after it rises
 RECOVERY_NS = 49  # the least that RXF# or TXE# stays high after a strobe
 MOST_BYTES_HZ = 8e6
 

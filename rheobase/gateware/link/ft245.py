@@ -73,8 +73,8 @@ class Ft245(wiring.Component):
         with m.If(phase[timing.strobe - 1]):
             m.d.sync += [pins.rd_n.eq(1), pins.wr_n.eq(1), self.received.valid.eq(~pins.rd_n)]
             m.d.sync += self.received.payload.eq(pins.data.i)
-            with m.If(~pins.wr_n):
-                m.d.sync += holding.eq(0)
+        with m.If(phase[timing.strobe + timing.setup - 2] & ~read_last):
+            m.d.sync += holding.eq(0)  # and the byte changes a clock later
         with m.If(phase[-1]):
             m.d.sync += free.eq(1)
 

@@ -66,7 +66,7 @@ class OpenEphysWriter:
             text = json.dumps(_structure(rate_hz, channels, offer), indent=2)
             Journal(recording / "structure.oebin", text).close()
             self._files = files.pop_all()
-        self._last_edge, self._in_order = -math.inf, True
+        self._last_edge, self._in_order, self._levels = -math.inf, True, np.uint64(0)
 
     def write(self, block: SignalBlock) -> None:
         """The stamps go first, so that a killed process leaves no frame without one."""
@@ -76,16 +76,26 @@ class OpenEphysWriter:
         self._samples.append(block.samples.tobytes())
 
     def write_high(self, line: int, rise: int, fall: int) -> None:
-        """One high of a TTL line, counted from 1. Both edges go at once, since neo needs pairs."""
-        numbers = np.array([rise, fall])
-        columns = numbers, numbers / self._rate_hz, [1 << line - 1, 0], [line, -line]
+        """One high of a TTL line. Both edges go at once, since neo needs pairs."""
+        self.write_edges([rise, fall], [line, -line])
+
+    def write_edges(self, frames: ArrayLike, states: ArrayLike) -> None:
+        """A state is n where TTL line n rises and -n where it falls, for n from 1 to 64.
+
+        A line's edges must alternate, from a rise. Different lines may come in any order.
+        """
+        numbers, states = np.asarray(frames, np.int64), np.asarray(states, np.int16)
+        if not len(numbers):
+            return
+        words = self._levels ^ _full_words(states)
+        columns = numbers, numbers / self._rate_hz, words, states
         for array, values in zip(self._edges, columns, strict=True):
             array.extend(values)
-        self._in_order &= rise >= self._last_edge
-        self._last_edge = fall
+        self._in_order &= bool(numbers[0] >= self._last_edge and (np.diff(numbers) >= 0).all())
+        self._last_edge, self._levels = numbers[-1], words[-1]
 
     def close(self) -> None:
-        """If highs overlapped, their edges are put in the order of time."""
+        """Edges that came out of order are put in the order of time."""
         self._files.close()
         if not self._in_order:
             self._in_order = True

@@ -102,7 +102,7 @@ class Ft245Chip(wiring.Component):
         steady = bus.oe & earlier(m, bus.oe) & (bus.o == earlier(m, bus.o))
         m.d.sync += [self.received.valid.eq(written), self.received.payload.eq(bus.o)]
         rule("fifo_data_not_set_up", written & ~held_for(steady, setup))
-        holding = Signal(range(setup))
-        m.d.sync += holding.eq(Mux(written, setup - 1, holding - (holding != 0)))
+        holding = Signal(range(setup + 1))
+        m.d.sync += holding.eq(Mux(pins.wr_n, holding - (holding != 0), setup))
         rule("fifo_data_not_held", (holding != 0) & ~steady)
         return m

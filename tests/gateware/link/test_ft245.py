@@ -99,6 +99,8 @@ READ = {"rd_n": {40: 0, 52: 1}}
         ("fifo_read_while_empty", {"rd_n": {40: 0, 52: 1, 90: 0, 102: 1}}),
         ("fifo_data_not_set_up", WRITE | {"data__o": {39: 5}}),
         ("fifo_data_not_held", WRITE | {"data__o": {41: 5}}),
+        ("fifo_data_not_held", WRITE | {"data__o": {53: 5}}),
+        (None, WRITE | {"data__o": {54: 5}}),
         ("fifo_bus_contention", READ | {"data__oe": {57: 1}}),
         ("fifo_bus_contention", READ | {"data__oe": {30: 1, 40: 0}}),
     ],

@@ -69,6 +69,19 @@ def test_overlapping_highs_end_in_order_with_the_state_of_all_lines(tmp_path):
     )
 
 
+def test_a_lines_edges_can_be_written_as_they_come(tmp_path):
+    with writing(tmp_path) as writer:
+        writer.write(SignalBlock(0, (1, 4), FRAMES))
+        writer.write_edges([30], [1])
+        writer.write_edges([], [])
+        writer.write_high(3, 40, 50)
+        writer.write_edges([90, 120], [-1, 1])
+        assert edges(tmp_path)["full_words"].tolist() == [1, 5, 1, 0, 1]
+        times, lengths, labels = by_neo(tmp_path).get_event_timestamps(event_channel_index=0)
+    found = zip(labels, np.round(times * 30_000), np.round(lengths * 30_000), strict=True)
+    assert sorted(found) == [("1", 30, 60), ("3", 40, 10)]
+
+
 def viewer_of(server):
     viewer = socket.create_connection(("127.0.0.1", server.port), timeout=60)
     select.select([server._listener], [], [], 60)
