@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 CHANNELS = 32  # of one converter, whose results make a stream
 SAMPLE_BITS = 16
+COUNT_UV = 0.195
 SPARE_WORDS = 3  # in each frame, after the conversions
 REPLY_LAG = 2  # words
 

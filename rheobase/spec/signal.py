@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from . import ft245
+from . import ft245, rhd2000
 from .errors import InputError
 from .link import CRC_BYTES, FRAME_WORDS, LinkParameters, SignalOffer
 from .parameters import setting
@@ -25,7 +25,6 @@ _EVENTS_BYTES_HZ = 100_000  # left to events: 2,600 a second, even with a report
 _EVENTS_SHARE = 1 / 3  # of a slower wire, on which events share their reports
 _BUFFER_S = 0.03
 _MOST_BUFFERED = 65536  # samples
-_INTAN_COUNT_UV = 0.195
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,7 +74,9 @@ def buffer_beats(p: "ChannelParameters") -> int:
 
 def count_uv(p: "ChannelParameters") -> float | None:
     """The size of a sample's count, if the source is an amplifier that we know."""
-    return _INTAN_COUNT_UV * 2 ** (SAMPLE_BITS - p.width) if p.source.startswith("rhd") else None
+    if p.source not in rhd2000.CHIPS:
+        return None
+    return rhd2000.COUNT_UV * 2 ** (rhd2000.SAMPLE_BITS - p.width)
 
 
 def signal_offer(p: "ChannelParameters") -> SignalOffer | None:
