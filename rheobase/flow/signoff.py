@@ -60,7 +60,8 @@ def prove_source(circuit: wiring.Component, verilog: str, top: str) -> Signoff:
         )
     proved = (
         "The Verilog in src/ was proved equal to the circuit that `sim` and `prove` use, in every "
-        f"state of its {bits:,} bits of registers, with its clock gates as plain enables."
+        f"state of its {bits:,} bits of registers. The proof takes clock gates as plain enables, "
+        "and compares memories at their ports."
     )
     return Signoff({"proved_register_bits": bits}, [proved], [])
 

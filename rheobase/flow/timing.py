@@ -25,15 +25,17 @@ set_output_delay {outside} -clock clk [all_outputs]
 set_load {load} [all_outputs]
 report_checks -path_delay max -digits 3
 report_checks -path_delay min -digits 3
+report_checks -digits 3 -from [all_registers -clock_pins] -to [all_registers -data_pins]
 exit
 """
 
 
 @dataclass(frozen=True)
 class Timing:
-    """The worst slacks, of flip-flops, ports and clock gates' enables. `paths` shows both.
+    """The worst slacks, of flip-flops, ports and clock gates' enables.
 
-    They are from before layout: with an ideal clock and no wires.
+    `paths` shows both, and then the longest path between two registers. All are from before
+    layout: with an ideal clock and no wires.
     """
 
     setup_slack_ns: float
@@ -49,7 +51,7 @@ def analyse(netlist: str, top: str, liberty: Liberty, clock_hz: float) -> Timing
     script = _SCRIPT.format(top=top, period=period, outside=PORT_SHARE * period, load=PORT_LOAD_PF)
     output = run_sta(script, netlist, liberty)
     slacks = re.findall(r"^\s*(-?[\d.]+)\s+slack ", output, re.MULTILINE)
-    if len(slacks) != 2:
+    if len(slacks) < 2:
         raise ToolError("OpenSTA could not time the netlist.", keep_log("sta", output))
     return Timing(float(slacks[0]), float(slacks[1]), output[output.index("Startpoint") :])
 

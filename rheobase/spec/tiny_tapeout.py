@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, make_dataclass
 from functools import cache
 from typing import Any
 
+from .channels import ChannelParameters
 from .errors import InputError
 from .parameters import Parameters, setting
 
@@ -60,5 +61,7 @@ def on_a_chip(record: type[Parameters]) -> Any:
         for each in fields(WrapperParameters)
         if each.name not in own
     ]
+    if issubclass(record, ChannelParameters):  # or it would be checked against a board's amplifier
+        more.append(("source", str, record.setting_with("source", "bus")))
     options = {"bases": (record,), "namespace": {"check": check}, "frozen": True, "kw_only": True}
     return make_dataclass(record.__name__, more, **options)

@@ -15,7 +15,8 @@ from rheobase.flow.proofs import check
 from rheobase.model.tt_detector_vector import settings_vector
 from rheobase.platforms.clock_gates import SKY130_GATE
 from rheobase.spec.tt_detector import TTDetectorParameters
-from tests.flow.test_tapeout import build, failed_cocotb_tests
+from tests.chips import failed_cocotb_tests
+from tests.flow.test_tapeout import build
 
 
 @pytest.mark.parametrize(("channels", "tiles", "mhz"), [(4, "1x1", 16), (5, "1x2", 20)])

@@ -10,7 +10,9 @@ import rheobase
 from rheobase.designs.tt_detector.gates import replay_on_gates
 from rheobase.flow.gates import Gates
 from rheobase.flow.liberty import map_to_cells, read_liberty
-from rheobase.flow.signoff import Replayed, sign_off
+from rheobase.flow.signoff import Replayed, prove_source, sign_off
+from rheobase.flow.timing import run_sta
+from rheobase.gateware.tt_detector import TTDetector
 from rheobase.spec.tt_detector import TTDetectorParameters
 
 pytestmark = pytest.mark.slow
@@ -34,7 +36,16 @@ def test_the_chip_signs_off_and_says_what_was_not_checked(cli, liberty):
     assert (status, found["samples"], found["power_up_states"]) == (0, 2000, 4)
     assert (found["pulses"] > 20, 50 < found["setup_slack_ns"] < 100) == (True, True)
     assert "Design rules" in output and "Design rules" in Path("out/report.html").read_text()
-    assert "slack (MET)" in Path("out/signoff/timing.txt").read_text()
+    assert found["proved_register_bits"] == json.loads(Path("out/summary.json").read_text())["ffs"]
+    assert re.search(r"with \d\d clock gates", " ".join(found["checked"]))
+    paths = Path("out/signoff/timing.txt").read_text()
+    assert paths.count("slack (MET)") == 3
+    assert re.search(r"Startpoint: \w+\.\w+_reg", paths) and not re.search(r"\b_\d+_\b", paths)
+
+    netlist, library = Path("out/signoff/netlist.v").read_text(), read_liberty(liberty["tt-ihp"])
+    script = "read_liberty cells.lib\nread_verilog netlist.v\nlink_design tt_um_rheobase\n"
+    script += Path("out/src/constraints.sdc").read_text() + "report_checks -digits 3\nexit\n"
+    assert re.search(rf"{found['setup_slack_ns']:.3f} +slack", run_sta(script, netlist, library))
 
     status, _, errors = cli("prove", "adder", "-o", "out")
     assert (status, "sign-off" in errors) == (2, True)
@@ -52,6 +63,12 @@ def test_a_register_without_a_reset_is_caught_by_the_power_up_states(library):
     gates = Gates(netlist_of(verilog, library), library)
     with pytest.raises(rheobase.ToolError, match="differs from the model on uo_out at sample 0"):
         replay_on_gates(TTDetectorParameters(), gates, samples=3)
+
+
+def test_verilog_that_is_not_the_circuit_fails():
+    verilog = rheobase.verilog("tt-detector").replace(" stamp <= 7'd0;", " stamp <= 7'd1;")
+    with pytest.raises(rheobase.ToolError, match=r"differs from the circuit .* at .*stamp"):
+        prove_source(TTDetector(TTDetectorParameters()), verilog, "tt_um_rheobase")
 
 
 @pytest.mark.shared

@@ -1,42 +1,23 @@
+import csv
 import gzip
 import json
-import os
 import re
-import subprocess
-import sysconfig
 from itertools import pairwise
-from xml.etree import ElementTree
+from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
 import rheobase
-from rheobase.flow.liberty import map_to_cells, read_liberty
-from rheobase.flow.tools import run_yosys
 from rheobase.model.tt_detector_vector import settings_vector
 from rheobase.platforms.tiny_tapeout import PROCESSES
 from rheobase.spec.tt_detector import TTDetectorParameters
+from tests.chips import failed_cocotb_tests, put_on_gates
 
 
 def build(folder, target="tt-sky130", **options):
     return rheobase.build("tt-detector", target, output=folder, **options).summary
-
-
-def failed_cocotb_tests(folder, *variables):
-    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
-    environment = {key: value for key, value in os.environ.items() if "PYTEST" not in key}
-    done = subprocess.run(
-        ["make", *variables],
-        cwd=folder / "test",
-        env=environment | {"PATH": path},
-        text=True,
-        capture_output=True,
-    )
-    assert (folder / "test" / "results.xml").exists(), done.stdout + done.stderr
-    cases = list(ElementTree.parse(folder / "test" / "results.xml").iter("testcase"))
-    assert cases
-    assert not any("failure" in case.get("name") for case in cases)
-    return [case.get("name") for case in cases if case.find("failure") is not None]
 
 
 @pytest.mark.parametrize(
@@ -146,21 +127,53 @@ def test_building_again_keeps_edits_and_drops_stale_files(tmp_path):
 @pytest.mark.shared
 @pytest.mark.needs("iverilog")
 @pytest.mark.slow
-def test_its_own_tests_run_on_gates_from_an_unknown_state(tmp_path, liberty):
-    build(tmp_path, "tt-ihp")
-    library = read_liberty(liberty["tt-ihp"])
-    netlist = map_to_cells(rheobase.verilog("tt-detector"), library).netlist
-    (tmp_path / "test" / "gate_level_netlist.v").write_bytes(netlist.read_bytes())
-    (tmp_path / "cells.lib").write_text(library.text, encoding="latin-1")
-    script = "read_liberty -ignore_miss_func cells.lib\nwrite_verilog -noattr cells.v"
-    run_yosys(script, tmp_path, makes=["cells.v"])
-    models = [tmp_path / "ihp-sg13g2" / "libs.ref" / name for name in PROCESSES[1].cell_models]
-    for model in models:
-        model.parent.mkdir(parents=True)
-        model.touch()
-    (tmp_path / "cells.v").replace(models[-1])
-    options = "GATES=yes", f"PDK_ROOT={tmp_path}", "COCOTB_TEST_FILTER=finds_a_spike"
-    assert failed_cocotb_tests(tmp_path, *options) == []
+@pytest.mark.parametrize("process", PROCESSES[:2], ids=lambda each: each.name)
+def test_its_own_tests_run_on_gates_from_an_unknown_state(tmp_path, liberty, process):
+    build(tmp_path, process.name)
+    options = put_on_gates(tmp_path, process, liberty[process.name])
+    assert process.clock_gate.cell in (tmp_path / "test" / "gate_level_netlist.v").read_text()
+    assert failed_cocotb_tests(tmp_path, *options, "COCOTB_TEST_FILTER=finds_a_spike") == []
+
+
+@pytest.mark.parametrize("process", PROCESSES, ids=lambda each: each.name)
+def test_the_layouts_configuration_turns_the_clock_gates_on(tmp_path, process):
+    build(tmp_path, process.name)
+    defines = json.loads((tmp_path / "src" / "config.json").read_text()).get("VERILOG_DEFINES", [])
+    source = (tmp_path / "src" / "tt_um_rheobase.v").read_text()
+    wanted = [] if process.name == "tt-gf180" else [("RHEOBASE_CLOCK_GATES", process.cell_prefix)]
+    assert re.findall(rf"`ifdef (\w+)\s+({process.cell_prefix})?", source) == wanted
+    assert defines == [define for define, _ in wanted]
+
+
+@pytest.mark.shared
+@pytest.mark.slow
+def test_power_follows_the_recording_and_its_blocks_add_up(tmp_path, liberty):
+    def measure(samples):
+        options = {"liberty": liberty["tt-sky130"], "rate": 10_000, "gain": 1}
+        return build(tmp_path, power=samples, **options)
+
+    quiet = measure(np.zeros(300))
+    loud = measure(np.random.default_rng(0).integers(-100, 100, 300))
+    assert loud["data_uw"] > 1.2 * quiet["data_uw"]
+    assert (10 < loud["power_uw"] < 25, loud["power_seconds"]) == (True, 0.03)
+    with (tmp_path / "blocks.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert list(rows[0]) == ["block", "area_um2", "power_uw"]
+    for key in ("area_um2", "power_uw"):
+        assert sum(float(row[key]) for row in rows) == pytest.approx(loud[key], rel=0.002)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (("tt-sky130", "--power"), "--liberty"),
+        (("tt-fpga", "--power"), "is a board"),
+        (("tt-sky130", "--seconds", 1), "input of --power"),
+    ],
+)
+def test_power_needs_a_chip_and_its_cells(cli, words, message):
+    status, _, errors = cli("build", "tt-detector", "--target", *words)
+    assert (status, message in errors, Path("build").exists()) == (2, True, False)
 
 
 @pytest.mark.shared

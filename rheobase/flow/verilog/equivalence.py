@@ -119,6 +119,7 @@ def _netlist(translation: Translation, probes: dict[str, Any], cut: dict[str, Bl
         cell: Any = Instance(
             "cut", *(("o" if out else "i", n, v) for n, (v, out) in ports), a_path=path
         )  # pyright: ignore
+        cell.domains = block.fragment.domains  # Amaranth looks up the parent's clocks in them
         siblings = block.lineage()[-2].fragment.subfragments
         siblings[:] = [(cell if f is block.fragment else f, *rest) for f, *rest in siblings]
     sides = {True: ir.PortDirection.Output, False: ir.PortDirection.Input}

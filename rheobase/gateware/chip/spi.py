@@ -18,7 +18,8 @@ class SpiPort(wiring.Component):
 
     In come a command, three bytes of address, four of value, and a CRC. Out go a status byte and
     then the oldest event, or the value that the last frame read. A frame acts as `cs_n` rises, and
-    only if its length and its CRC are right. So an event that a bad frame showed is shown again.
+    only if its length and its CRC are right, and its command and address are in range. So an event
+    that a bad frame showed is shown again.
 
     Members
     -------
@@ -81,8 +82,14 @@ class SpiPort(wiring.Component):
         with m.If(request.valid & request.ready | shifting & ~busy & in_value):
             m.d.sync += value.eq(Mux(request.valid, self.registers.reply.payload, Cat(mosi, value)))
 
+        # Bits that are not kept must be 0, or an unknown command or address would act as another.
+        unkept, unknown = Signal(), Signal()
+        above_address = (position >= ADDRESS_AT) & (position < VALUE_AT - len(address))
+        m.d.comb += unkept.eq((position < ADDRESS_AT - len(command)) | above_address)
+        m.d.sync += unknown.eq(was_selected & (unknown | shifting & unkept & mosi))
+
         good, refused, has_value = Signal(), Signal(), Signal()
-        m.d.comb += good.eq((position == FRAME_BITS) & crc.match_detected & ~shifting)
+        m.d.comb += good.eq((position == FRAME_BITS) & crc.match_detected & ~shifting & ~unknown)
         m.d.sync += self.host_alive.eq(ends & ~busy & good)
         with m.If(ends & ~busy):
             m.d.sync += [refused.eq(~good), has_value.eq(good & (command == Command.READ))]

@@ -11,6 +11,7 @@ from amaranth.lib.wiring import Out
 
 from ...spec.chip_port import SPI_PINS
 from ...spec.errors import InputError
+from ...spec.link import ERROR_BITS
 from ...spec.tiny_tapeout import WrapperParameters
 from ..tiny_tapeout import TinyTapeoutTile
 from .link import SpiLink
@@ -34,9 +35,14 @@ class SpiTile(TinyTapeoutTile):
         *,
         pairs: bool = False,
     ) -> None:
+        if len(errors) > ERROR_BITS:
+            raise InputError(
+                f"a chip has room for {ERROR_BITS} error flags, and this one has {len(errors)}: "
+                f"{', '.join(errors)}. Let some of yours share a flag."
+            )
         self.error_flags = errors
         self._sizes = {"depth": parameters.event_depth, "stamp_bits": parameters.stamp_bits}
-        self._pairs = pairs
+        self.pairs = pairs
         self._pins: Any = wiring.Signature({"event": Out(1), **pins.members}).create(path=("pin",))
         self.inputs: dict[str, list[int]] = {}
         self.outputs: dict[str, list[int]] = {}
@@ -59,7 +65,7 @@ class SpiTile(TinyTapeoutTile):
             sync.rst.eq(~awake),
         ]
 
-        m.submodules.link = link = SpiLink(pairs=self._pairs, **self._sizes)
+        m.submodules.link = link = SpiLink(pairs=self.pairs, **self._sizes)
         self.add_design(m, link, self._pins)
         m.d.comb += self._pins.event.eq(link.waiting)
         self._wire_pins(m, link, enabled, awake)

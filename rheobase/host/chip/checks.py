@@ -46,6 +46,9 @@ class Checker(Driver):
     def play_samples(self, frames: Sequence[Sequence[int]]) -> Steps[None]:
         yield from self.listen(self.send_quickly(frames), _GLANCE_CLOCKS)
 
+    def pace_samples(self, frames: Sequence[Sequence[int]]) -> Steps[None]:
+        yield from self.listen(self.send_evenly(frames), _GLANCE_CLOCKS)
+
     def play_levels(self, name: str, levels: Sequence[Sequence[int]], clocks: int) -> Steps[None]:
         yield from self.listen(self.send_levels(name, levels, clocks), _GLANCE_CLOCKS)
 

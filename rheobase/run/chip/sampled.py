@@ -3,9 +3,12 @@
 import logging
 import math
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from amaranth import Fragment
 from numpy.typing import NDArray
 
 from ...gateware.chip import SampledTile
@@ -27,7 +30,10 @@ logger = logging.getLogger(__name__)
 _BLOCK_FRAMES = 64
 _TAIL_FRAMES = 512  # after the first result
 _FULL_SCALE_FRAMES = 32
+_PACED_CLOCKS = 20_000  # of a trial, at the real sample rate
 _LEAD_GROWTH = 1.25
+_UNPIPELINED_HZ = 25_000_000
+_MOST_SHORT_QUEUE = 16  # a design that needs more keeps its usual one
 
 
 class _Expected(NamedTuple):
@@ -40,11 +46,23 @@ class WrappedCore(Wrapped):
     """For any `SampledCore`."""
 
     def defaults(self) -> dict[str, Any]:
-        p, defaults = self.p, super().defaults() | {"source": "bus"}
+        p, defaults = self.p, super().defaults()
         if isinstance(p, ClosedLoopParameters):
             lists = (len(value) for name in SHAPE if isinstance(value := getattr(p, name), tuple))
             defaults["outputs"] = max(max(p.routes) + 1, *lists, 1)
         return defaults
+
+    def shrunk(self, parameters: Any) -> Any:
+        p = parameters
+        if "pipelined" in p.as_dict().keys() - self.given and p.clock <= _UNPIPELINED_HZ:
+            p = replace(p, pipelined=False)
+        if "lane_queue" not in self.given:
+            spare = int(self.stimulates)  # a closed loop holds each event for a few clocks
+            for depth in range(p.least_lane_queue, p.least_lane_queue + _MOST_SHORT_QUEUE):
+                with suppress(InputError):
+                    Fragment.get(self.design.make_circuit(replace(p, lane_queue=depth)), None)
+                    return replace(p, lane_queue=depth + spare)
+        return p
 
     def check(self) -> None:
         super().check()
@@ -82,7 +100,11 @@ class WrappedCore(Wrapped):
     def own_trials(self) -> list[Trial]:
         frames = self._short_signal()
         expected = self._expect(frames)
-        steps = [*self.start, ("play_samples", frames.tolist()), ("fetch_all",)]
+        frame_clocks = self.p.clock / self.p.rate_hz
+        paced = min(max(round(_PACED_CLOCKS / frame_clocks), 2), _FULL_SCALE_FRAMES)
+        steps = [*self.start, ("play_samples", frames[:-paced].tolist())]
+        steps += [("wait", int(frame_clocks) // 2), ("pace_samples", frames[-paced:].tolist())]
+        steps.append(("fetch_all",))
         steps += [*self._pulses(expected), ("expect_events", expected.rows, expected.dropped, 0)]
         misframed = [*START, *self.faults(), ("expect", "errors", 1), ("expect", "skipped", 1)]
         reference = "model" if self.design.model else "circuit with no wrapper"

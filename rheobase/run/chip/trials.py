@@ -100,7 +100,7 @@ def try_on_gates(
                         f"{failed}: from power-up state {state}, an output differs in clock "
                         f"{clock}. Give each register a reset, and do not submit it."
                     )
-        samples += sum(len(s[1]) * len(s[1][0]) for s in trial.steps if s[0] == "play_samples")
+        samples += sum(len(s[1]) * len(s[1][0]) for s in trial.steps if s[0].endswith("_samples"))
         events += len(host.driver.events)
 
     def names(long: bool) -> str:

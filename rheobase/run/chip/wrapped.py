@@ -24,7 +24,7 @@ from ...spec import chip_port
 from ...spec.arming import ARMED
 from ...spec.errors import InputError
 from ...spec.link import Kind
-from ...spec.registers import RegisterMap
+from ...spec.registers import ADDRESS_BITS, RegisterMap
 from ...spec.tiny_tapeout import CLOCK_HZ, FASTEST_HZ
 from ..request import Request
 from .trials import (
@@ -43,7 +43,6 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-_QUEUE_DEPTH = 4
 _LEAST_STAMPS = 4  # in the count rule's FIFOs
 _PINGS = 4  # in the time that the watchdog allows
 _LEAST_SILENCE_FRAMES = 8  # of SPI
@@ -60,7 +59,7 @@ class Wrapped(ABC):
     HOW_TO_FEED = ""  # a paragraph of the datasheet
 
     def __init__(self, design: "Design[Any]", parameters: Any, given: frozenset[str]) -> None:
-        self.design, self.p = design, parameters
+        self.design, self.p, self.given = design, parameters, given
         asked = {name: getattr(parameters, name) for name in given}
         settings = self.defaults() | asked
         if (asked.get("clock_hz") or 0) > FASTEST_HZ:
@@ -80,12 +79,14 @@ class Wrapped(ABC):
             "title": f"Rheobase {self.design.name}",
             "top": f"tt_um_{p.top}",
         }
-        if "queue_depth" in known:
-            defaults["queue_depth"] = _QUEUE_DEPTH
         if {"depth", "count", "window_ms"} <= known.keys():
             counts = p.count if isinstance(p.count, tuple) else [p.count]
             defaults["depth"] = max(_LEAST_STAMPS, *counts)
         return defaults
+
+    def shrunk(self, parameters: Any) -> Any:
+        """With the savings that their clock allows, in those that were not `given`."""
+        return parameters
 
     def check(self) -> None:
         """Raise `InputError` if the parameters cannot work on a chip, as for a slow clock."""
@@ -180,6 +181,7 @@ class Wrapped(ABC):
     def _settle(self, parameters: Any) -> None:
         self.p = parameters
         self.check()
+        self.p = self.shrunk(parameters)
         self._tile = self.tile()
         Fragment.get(self._tile, None)  # Amaranth warns of a circuit that is never elaborated
 
@@ -202,6 +204,9 @@ class Wrapped(ABC):
         trials = [{"name": t.name, "long": t.is_long, "steps": t.whole} for t in self.trials]
         sources = files(host_package)
         return {
+            "name": self.design.name,
+            "pairs": self._tile.pairs,
+            "address_bits": ADDRESS_BITS,
             "summary": self.design.summary,
             "how_to_feed": self.HOW_TO_FEED,
             "tick_hz": self.tick_hz,
