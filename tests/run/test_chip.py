@@ -110,9 +110,9 @@ def test_its_own_tests_pass_and_catch_a_wrong_threshold(tmp_path):
 @pytest.mark.parametrize(
     ("design", "settings"),
     [
-        (LOOP, SMALL | {"silence_ms": 5}),
+        (LOOP, SMALL | {"silence_ms": 5, "clock_hz": 2_500_000}),
         ("trigger", {"units": 2, "count": 2, "interlock": True, "silence_ms": 1}),
-        ("pll", {"loops": 4}),
+        ("pll", {"loops": 8}),
     ],
     ids=["closed loop", "trigger", "pll"],
 )

@@ -17,7 +17,7 @@ FINISHED, RUNNING, ERROR, REFUSED, BUSY, HAS_EVENT = (1 << bit for bit in range(
 LEVEL_CLOCKS = 4  # of SCLK and of the strobe
 PAUSE_CLOCKS = 16  # after an SPI frame
 RESET_CLOCKS = 8
-PATIENCE = 2_000_000  # clocks
+PATIENCE = 200_000  # clocks
 
 
 class ChipError(Exception):
@@ -182,10 +182,11 @@ class Driver:
         for frame in frames:
             start = self.clock
             for channel, sample in enumerate(frame):
+                asked = self.clock
                 while not self.get("ready"):
-                    if self.clock - start > PATIENCE:
+                    if self.clock - asked > PATIENCE:
                         raise ChipError("the chip takes no samples")
-                    yield LEVEL_CLOCKS
+                    yield LEVEL_CLOCKS + (self.clock - asked) // 8
                 yield from self.send_sample(sample, channel == 0)
             left = start + int(self.chip["frame_clocks"]) - self.clock
             if left > 0 and self.get("event"):
