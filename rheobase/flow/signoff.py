@@ -15,7 +15,7 @@ from .timing import analyse
 from .tools import keep_log
 from .verilog.equivalence import compare_with_netlist
 
-_NEEDS_A_LAYOUT = (
+NEEDS_A_LAYOUT = (
     "Timing with wires and a clock tree, and at other corners. Hold is settled only then.",
     "Design rules, antennas, and layout against schematic.",
     "Power with wires and a clock tree, and the drop in its rails.",
@@ -85,7 +85,7 @@ def sign_off(
     )
     gated = f" with {gates.clock_gates} clock gates" if gates.clock_gates else ""
     checked = [f"The netlist, mapped to {liberty.name}{gated} and run with no delays, {account}"]
-    not_checked = [*replayed.left_out, *_NEEDS_A_LAYOUT]
+    not_checked = [*replayed.left_out, *NEEDS_A_LAYOUT]
     timing = analyse(netlist, top, liberty, clock_hz)
     if timing is None:
         missing = "Timing of any kind, since OpenSTA (`sta`) is not installed."
