@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Module, Mux, Signal, signed
+from amaranth import Cat, Module, Mux, Signal, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -10,6 +10,8 @@ from ..channels.state import ChannelDelay, ChannelState
 from ..released import or_record
 from ..stages import Stages
 from ..streams import Stream, pipe
+
+_MOST_TERMS = 4  # that are cheaper to add up afresh than to keep a running sum of
 
 
 @or_record
@@ -51,42 +53,56 @@ class Energy(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        stages = Stages(m, self._pipelined)
-        y, product = signed(self._filtered_bits), signed(2 * self._filtered_bits)
+        stages, y = Stages(m, self._pipelined), signed(self._filtered_bits)
         m.submodules.once = once = ChannelDelay(y, self._slots, self._lag, self._pipelined)
         m.submodules.twice = twice = ChannelDelay(y, self._slots, self._lag, self._pipelined)
-        m.submodules.window = window = ChannelDelay(
-            product, self._slots, self._energy_window, self._pipelined
-        )
-        m.submodules.sums = sums = ChannelState(
-            self._layout["energy"].shape, self._slots, self._pipelined
-        )
         wiring.connect(m, wiring.flipped(self.i), once.i)
         wiring.connect(m, once.o, twice.i)
 
         # Registers on both sides of the multipliers, which a DSP block absorbs.
         newest, centre = stages.delayed(once.current, 2), stages.delayed(twice.current, 1)
         oldest = stages.delayed(twice.o.payload, 1)
-        square, cross = stages.delayed(centre * centre, 1), stages.delayed(newest * oldest, 1)
-        m.d.comb += [
-            window.i.valid.eq(stages.delayed(twice.o.valid, 3, reset=True)),
-            window.i.payload.eq(stages.delayed(square - cross, 1)),
-            sums.read.eq(window.o.valid),
-        ]
+        square, outer = stages.delayed(centre * centre, 1), stages.delayed(newest * oldest, 1)
+        psi = Signal(signed(2 * self._filtered_bits), reset_less=True)
+        m.d[stages.domain] += psi.eq(square - outer)
+        valid = stages.delayed(twice.o.valid, 3, reset=True)
+        if self._pipelined or self._energy_window > _MOST_TERMS:
+            self._keep_a_running_sum(m, stages, valid, psi)
+        else:
+            self._add_up_the_window(m, valid, psi)
+        m.d.comb += self.o.payload.centre.eq(stages.delayed(centre, 5))
+        return m
 
-        change = Signal(signed(product.width + 1), reset_less=True)
+    def _keep_a_running_sum(self, m: Module, stages: Stages, valid: Signal, psi: Signal) -> None:
+        window = ChannelDelay(psi.shape(), self._slots, self._energy_window, self._pipelined)
+        sums = ChannelState(self._layout["energy"].shape, self._slots, self._pipelined)
+        m.submodules.window, m.submodules.sums = window, sums
+        m.d.comb += [window.i.valid.eq(valid), window.i.payload.eq(psi)]
+
+        change = Signal(signed(len(psi) + 1), reset_less=True)
         with stages.when(window.o.valid):
             m.d[stages.domain] += change.eq(window.current - window.o.payload)
         adding = stages.delayed(window.o.valid, 1, reset=True)
         total = Signal.like(self.o.payload.energy, reset_less=True)
         # With no enable and no reset, so that an iCE40 keeps its long carry chain in one piece.
-        m.d[stages.domain] += [
-            total.eq(Mux(sums.fresh, change, sums.old + change)),
-            self.o.valid.eq(adding),
-        ]
+        m.d[stages.domain] += total.eq(Mux(sums.fresh, change, sums.old + change))
+        m.d[stages.domain] += self.o.valid.eq(adding)
         m.d.comb += [
             self.o.payload.energy.eq(total),
-            self.o.payload.centre.eq(stages.delayed(centre, 5)),
+            sums.read.eq(window.o.valid),
+            sums.write.eq(self.o.valid),
+            sums.new.eq(total),
         ]
-        m.d.comb += [sums.write.eq(self.o.valid), sums.new.eq(self.o.payload.energy)]
-        return m
+
+    def _add_up_the_window(self, m: Module, valid: Signal, psi: Signal) -> None:
+        """It stores two words fewer for each channel, and takes an adder for each term."""
+        layout = data.ArrayLayout(psi.shape(), self._energy_window - 1)
+        m.submodules.window = window = ChannelState(layout, self._slots, pipelined=False)
+        earlier: Any = Signal(layout)
+        m.d.comb += [
+            earlier.eq(Mux(window.fresh, 0, window.old)),
+            self.o.payload.energy.eq(sum(earlier, psi)),
+            self.o.valid.eq(valid),
+            window.write.eq(valid),
+            window.new.eq(Cat(psi, earlier)),
+        ]
