@@ -3,6 +3,8 @@
 from contextlib import contextmanager
 from unittest.mock import patch
 
+from amaranth import Module, Mux, Shape, Signal
+from amaranth.lib.memory import Memory
 from amaranth.sim import Simulator
 
 from rheobase.simulator.compiled.library import build_library
@@ -21,6 +23,30 @@ def elaborated_once(*key):
         return _LIBRARIES[name]
 
     with patch("rheobase.simulator.compiled.simulation.build_library", remembered):
+        yield
+
+
+@contextmanager
+def spoiled_collisions():
+    """A `no_rw_check` memory inverts what is read from a word in the clock that writes it."""
+    plain = Memory.elaborate
+
+    def elaborate(self, platform):
+        if "no_rw_check" not in self.attrs:
+            return plain(self, platform)
+        m = Module()
+        m.submodules.inner = inner = Memory(shape=Shape.cast(self.shape), depth=self.depth, init=[])
+        (write,), (read,) = self.write_ports, self.read_ports
+        writer, reader = inner.write_port(), inner.read_port()
+        collided = Signal()
+        with m.If(read.en):
+            m.d.sync += collided.eq(write.en & (read.addr == write.addr))
+        m.d.comb += [writer.addr.eq(write.addr), writer.data.eq(write.data), writer.en.eq(write.en)]
+        m.d.comb += [reader.addr.eq(read.addr), reader.en.eq(read.en)]
+        m.d.comb += read.data.eq(Mux(collided, ~reader.data, reader.data))
+        return m
+
+    with patch.object(Memory, "elaborate", elaborate):
         yield
 
 

@@ -25,8 +25,7 @@ class RunningMean(wiring.Component):
     i : In(pipe(width))
     o : Out(pipe(width))
         Rounded down, with this sample in it, `latency` clocks later.
-    current : Out(width)
-    settled : Out(1)
+    current, settled : Out(width), Out(1)
         With `o`: the sample itself, and whether the mean has had an eighth of its time constant.
     """
 

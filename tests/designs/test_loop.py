@@ -18,7 +18,7 @@ from rheobase.simulator.verilog_simulators import ICARUS, run_verilog
 from rheobase.spec.detector import DEAF_PERIODS
 from rheobase.spec.link import Kind
 from rheobase.spec.loop import LoopParameters
-from tests.bench import elaborated_once
+from tests.bench import elaborated_once, spoiled_collisions
 from tests.loops import (
     BUSY,
     WATCHED,
@@ -67,6 +67,15 @@ def test_circuit_equals_the_model_under_any_back_pressure(sort, seed, ready):
     assert min(outcomes[Kind.STIMULUS], outcomes[Kind.BUSY]) > 10
     if sort:
         assert np.array_equal(real.read("means"), model.read("means"))
+
+
+@pytest.mark.slow
+def test_a_macro_may_give_anything_for_a_word_that_it_is_writing():
+    p, frames = parameters(True), wild(6000, 0)
+    with spoiled_collisions():
+        real = armed_circuit(CompiledSimulation(Loop(p), watch=[*WATCHED, *PINS]), p)
+    assert played(real, frames) == played(model := modelled(p), frames)
+    assert np.array_equal(real.read("means"), model.read("means"))
 
 
 @BOTH

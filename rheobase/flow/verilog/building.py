@@ -6,7 +6,7 @@ from typing import Any
 
 from amaranth.lib import wiring
 
-from .expressions import Expr, Net, cat, choice, const, part, read
+from .expressions import Expr, Net, as_table, cat, choice, const, part, read
 from .hierarchy import Block, blocks_of
 from .lowering import Lowering
 from .module import (
@@ -82,7 +82,7 @@ class Translation:
     def _finish(self, block: Block, reserved: str = "") -> Module:
         module, lowering = self._modules[block], self._lowerings[block]
         for child in map(self._finish, block.children):
-            if child.ports or child.block.opaque:
+            if child.ports or child.instances or child.block.opaque:
                 nets = {port: lowering.net(port.piece) for port in child.ports}
                 inputs = {port: read(net) for port, net in nets.items() if not port.output}
                 outputs = {port: net for port, net in nets.items() if port.output}
@@ -96,11 +96,13 @@ class Translation:
             module.ports.append(ModulePort(piece, lowering.net(piece), output, members.get(piece)))
         module.wires = lowering.wires
         for piece, net in lowering.nets.items():
+            if piece.driver and piece.driver.block is block:
+                net.pinned = bool(piece.signal.attrs.get("keep"))
             if piece.driver == Driver(block) and not block.opaque:
                 module.wires.setdefault(net, const(piece.init, piece.width))
         self._wish(module)
         tidy(module)
-        name_module(module, reserved)
+        name_module(module, [reserved, *(pad.name for pad in block.pads)])
         _order_ports(module)
         return module
 
@@ -197,7 +199,8 @@ def _continuous(net: Net, statements: list[Statement], lowering: Lowering) -> Ex
             if not isinstance(each, Assign):
                 before = lowering.wire(value)
                 arms = [(c or const(1, 1), after(b, before, start, stop)) for c, b, _ in each.arms]
-                value = choice(arms, before)
+                looked_up = as_table(arms, before)
+                value = lowering.wire(looked_up, alone=True) if looked_up else choice(arms, before)
             elif each.start <= start < each.start + each.value.width:
                 whole = (
                     each.value if each.value.width == stop - start else lowering.wire(each.value)

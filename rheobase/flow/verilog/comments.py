@@ -97,7 +97,7 @@ class Docstring:
         self.values: dict[str, int] = {}
         for name in re.findall(r"`(\w+)`", words):
             known = (inspect.getattr_static(component, each, None) for each in (name, f"_{name}"))
-            self.values.update((name, value) for value in known if type(value) is int)
+            self.values.update((name, value) for value in known if type(value) in (int, bool))
 
     def _explain(self, name: str, member: Any) -> None:
         """An interface with no words of its own gets those of its signature."""

@@ -65,8 +65,9 @@ def compare_with_netlist(circuit: wiring.Component, verilog: str, top: str) -> E
         (folder / "design.v").write_text(verilog, encoding="utf-8")
         (folder / "design.il").write_text(_netlist(translation, probes, cut), encoding="utf-8")
         script = "read_rtlil design.il" + _TO_GATES.format(top="netlist", side="netlist")
-        script += f"read_verilog design.v\nblackbox {top}_ram_[0123456789]*" + _TO_GATES.format(
-            top=top, side="verilog"
+        script += (
+            f"read_verilog design.v\nblackbox {top}_ram_[0123456789]* {top}_pad_buffer*"
+            + _TO_GATES.format(top=top, side="verilog")
         )
         run_yosys(script, folder, makes=["verilog.json"])
         graph = _Graph()

@@ -17,6 +17,7 @@ _BITWISE = {"&": operator.and_, "|": operator.or_, "^": operator.xor}
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _OPPOSITES = {"==": "!=", "!=": "==", "<": ">=", ">=": "<", ">": "<=", "<=": ">"}
 COMPARISONS = tuple(_OPPOSITES)
+LEAST_TABLE = 8  # so many constants are written as a table
 ARITHMETIC = ("+", "-", "negate", "*", "/", "%", "<<", ">>", ">>>")
 
 
@@ -33,6 +34,7 @@ class Net:
     piece: Any = None
     place: Place | None = None
     name: str = ""
+    pinned: bool = False  # it has the attribute `keep`, so it stays whole even with no reader
 
 
 @dataclass(frozen=True)
@@ -235,6 +237,22 @@ def choice(arms: Sequence[tuple[Expr, Expr]], otherwise: Expr) -> Expr:
     if len(live) == 1 and operands[0].op == "~" and otherwise.op != "choice":
         return choice([(invert(operands[0]), otherwise)], operands[1])
     return Expr("choice", otherwise.width, (*operands, *_operands("choice", otherwise)))
+
+
+def as_table(arms: Sequence[tuple[Expr, Expr]], otherwise: Expr) -> Expr | None:
+    """The same choice, if it gives constant words for most values of a plain number."""
+    if arms and arms[-1][0].bits == 1:
+        arms, otherwise = arms[:-1], arms[-1][1]
+    found = cases([condition for condition, _ in arms]) if len(arms) >= LEAST_TABLE else None
+    if not found or any(each.bits is None for each in (otherwise, *(v for _, v in arms))):
+        return None
+    index, matches = found
+    labelled = index.whole_net is not None and index.whole_net.labels
+    if labelled or otherwise.width == 1 or 2 * len(arms) < 1 << index.width:
+        return None
+    entries = {at: value for each, (_, value) in zip(matches, arms, strict=True) for at in each}
+    words = (entries.get(at, otherwise).detail for at in range(1 << index.width))
+    return Expr("table", otherwise.width, (index,), tuple(words))
 
 
 def _without_choosing(condition: Expr, value: Expr, otherwise: Expr) -> Expr | None:

@@ -13,8 +13,9 @@ from .module import Module
 from .printing import Printer
 from .words import Namespace, joined
 
-# Many modules share the file, it sets no time scale, and some outputs are left open.
-_WAIVED = ("DECLFILENAME", "TIMESCALEMOD", "PINCONNECTEMPTY")
+# Many modules share the file, it sets no time scale, and some outputs are left open. The last two
+# are about Verilator's own C++: a word whose bits feed each other, and a port such as `delete`.
+_WAIVED = ("DECLFILENAME", "TIMESCALEMOD", "PINCONNECTEMPTY", "UNOPTFLAT", "SYMRSVDWORD")
 
 Alike = dict[tuple[str, ...], Module]  # instances that come out as the same text, by their paths
 
@@ -27,7 +28,10 @@ def to_verilog(
     A chip gives its process's clock `gate`.
     """
     top = Translation(circuit, parameters.top).top
-    if any(port.net.name == parameters.top for port in top.ports):
+    if parameters.top in [
+        *(port.net.name for port in top.ports),
+        *(p.name for p in top.block.pads),
+    ]:
         raise InputError(f"top cannot be {parameters.top!r}, which names a signal. Pick another.")
     for _, module in top.walk():
         memory = module.block.fragment
@@ -39,6 +43,7 @@ def to_verilog(
         f"  {'output' if port.output else 'input':6} {len(port.signal):3}  {port.pin}"
         for port in sorted(top.block.members, key=lambda pin: pin.output)
     ]
+    ports += [f"  {pad.direction:6} {pad.width:3}  {pad.name}" for pad in top.block.pads]
     head = commented([*provenance(design, parameters), "", "Ports", *ports])
     waivers = "".join(f"/* verilator lint_off {each} */\n" for each in _WAIVED)
     return (

@@ -1,4 +1,4 @@
-"""The tree of blocks in a circuit: components, memories, and instances of foreign modules."""
+"""The tree of blocks in a circuit: components, memories, pads' buffers and foreign modules."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 from amaranth import Module, Signal, Value
 from amaranth.lib import wiring
 
-from ...spec.errors import InputError
 from . import memories
 from .comments import Docstring
 from .internals import Place, as_signal, ast, ir, mem, xfrm
 from .netlist import missing_domain, signature_signals, top_ports
+from .pads import Pad, buffer_ports, own_pads, passing
 from .steps import Step, steps_of
 from .words import snake_case
 
@@ -36,6 +36,7 @@ class Block:
     parent: "Block | None" = None
     place: Place | None = None
     members: list[Member] = field(default_factory=list)
+    pads: list[Pad] = field(default_factory=list)
     statements: dict[Any, list[Any]] = field(default_factory=dict)
     resets: dict[Any, Any] = field(default_factory=dict)
     children: "list[Block]" = field(default_factory=list)
@@ -55,13 +56,15 @@ class Block:
         """What it is, as a word in a module's name."""
         if isinstance(self.fragment, mem.MemoryInstance):
             return memories.kind(self.fragment)
+        if isinstance(self.fragment, ir.IOBufferInstance):
+            return "pad_buffer"
         if self.component is None:
             return self.name or "block"
         return snake_case(type(self.component).__name__)
 
     @property
     def opaque(self) -> bool:
-        return isinstance(self.fragment, mem.MemoryInstance | ir.Instance)
+        return isinstance(self.fragment, mem.MemoryInstance | ir.Instance | ir.IOBufferInstance)
 
     def lineage(self) -> "list[Block]":
         """From the top down to itself."""
@@ -87,16 +90,18 @@ def blocks_of(circuit: wiring.Component, elaborated: Any) -> Block:
     """The top block."""
     fragment = xfrm.FragmentTransformer()(elaborated)  # preparing it adds domains
     design = fragment.prepare(top_ports(circuit), missing_domain=missing_domain(circuit))
-    if any(isinstance(signal, ast.IOValue) for _, signal, _ in design.ports):
-        raise InputError("the circuit has an IOPort. Give it plain ports, and add pads around it.")
     ir.build_netlist(design)  # it refuses loops, and signals with two drivers
 
     top = _grow(Block("", fragment))
     for block in top.walk():
         _add_resets(block)
+    pad_names = {id(port): name for name, port, _ in design.ports if isinstance(port, ast.IOPort)}
+    for block in reversed([*top.walk()]):
+        inner = passing(pad for child in block.children for pad in child.pads)
+        block.pads = own_pads(block.fragment, pad_names) + inner
     paths = {"__".join(member.path): member.path for member in top.members}
     top.members = []
-    for name, inner, direction in design.ports:
+    for name, inner, direction in (each for each in design.ports if id(each[1]) not in pad_names):
         pin, output = Signal(len(inner), name=""), direction == ir.PortDirection.Output
         top.members.append(Member(paths.get(name, (name,)), pin, output, name, inner))
         top.connect(*((pin, inner) if output else (inner, pin)))
@@ -104,12 +109,14 @@ def blocks_of(circuit: wiring.Component, elaborated: Any) -> Block:
 
 
 def opaque_ports(fragment: Any) -> dict[str, tuple[Any, bool]]:
-    """What each port of a memory or an `Instance` is joined to, and whether it is an output."""
+    """What each port of an opaque block is joined to, and whether it is an output. Not its pads."""
     if isinstance(fragment, mem.MemoryInstance):
         ports = memories.ports(fragment)
+    elif isinstance(fragment, ir.IOBufferInstance):
+        ports = buffer_ports(fragment)
     else:
         ports = {name: (value, kind == "o") for name, (value, kind) in fragment.ports.items()}
-    return {name: port for name, port in ports.items() if len(port[0])}
+    return {n: port for n, port in ports.items() if isinstance(port[0], ast.Value) and len(port[0])}
 
 
 def _grow(block: Block) -> Block:
@@ -125,6 +132,8 @@ def _grow(block: Block) -> Block:
         block.statements[domain] = list(statements)
 
     for inner, name, place in fragment.subfragments:
+        if isinstance(inner, mem.MemoryInstance) and memories.is_empty(inner):
+            continue
         child = Block(name or "", inner, block, place)
         child.name = child.name or child.kind
         block.children.append(child)

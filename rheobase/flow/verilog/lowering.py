@@ -12,6 +12,7 @@ from amaranth import Mux
 from ...spec.errors import InputError
 from .expressions import (
     COMPARISONS,
+    LEAST_TABLE,
     Expr,
     Net,
     add,
@@ -34,7 +35,6 @@ from .source import Variables
 from .steps import Step, Store, domain_signal, positions
 from .words import joined
 
-_LEAST_TABLE = 8  # so many constants are written as a table
 _WIDEST_INDEX = 12
 
 
@@ -267,7 +267,7 @@ def _floored(op: str, a: Any, b: Any) -> Any:
 def _table(value: Any) -> tuple[int, ...] | None:
     """The entries of a `SwitchValue`, if it is an array of many constants."""
     bits = len(value.test)
-    if len(value.cases) < _LEAST_TABLE or bits > _WIDEST_INDEX:
+    if len(value.cases) < LEAST_TABLE or bits > _WIDEST_INDEX:
         return None
     for index, (patterns, each) in enumerate(value.cases):
         if patterns != (f"{index:0{bits}b}",) or not isinstance(each, ast.Const):

@@ -4,6 +4,12 @@ from typing import Any
 
 from amaranth import Shape
 
+_GIVES = {
+    "write_first": "gives the new value",
+    "read_first": "gives the old value",
+    "": "is never used, so a macro may give anything",
+}
+
 
 def ports(memory: Any) -> dict[str, tuple[Any, bool]]:
     """The value that each port is joined to, and whether it is an output."""
@@ -17,7 +23,13 @@ def ports(memory: Any) -> dict[str, tuple[Any, bool]]:
 
 
 def kind(memory: Any) -> str:
-    return f"ram_{memory._data.depth}x{width_of(memory)}"
+    """Its size, and what a macro in its place must do about a read during a write."""
+    promises = dict.fromkeys(_collision(memory, port) for port in memory._read_ports)
+    return "_".join([f"ram_{memory._data.depth}x{width_of(memory)}", *filter(None, promises)])
+
+
+def is_empty(memory: Any) -> bool:
+    return memory._data.depth * width_of(memory) == 0
 
 
 def is_register(memory: Any, output: str) -> bool:
@@ -33,17 +45,20 @@ def description(memory: Any) -> list[str]:
     for name, port in named("read", reads):
         if port._domain == "comb":
             lines.append(f"{name}_data follows {name}_address at once.")
-            continue
-        lines.append(f"{name}_data is new from the clock after {name}_enable, and then holds.")
-        if port._transparent_for:
-            lines.append("A read of the word that is being written gives the new value.")
-        elif "no_rw_check" in memory._attrs:
-            lines.append(
-                "No word is read in the clock that writes it, so a macro may give anything."
-            )
         else:
-            lines.append("A read of the word that is being written gives the old value.")
+            lines.append(f"{name}_data is new from the clock after {name}_enable, and then holds.")
+            lines.append(
+                f"A read of the word that is being written {_GIVES[_collision(memory, port)]}."
+            )
     return lines
+
+
+def _collision(memory: Any, port: Any) -> str:
+    if port._domain == "comb":
+        return "async"
+    if port._transparent_for:
+        return "write_first"
+    return "" if "no_rw_check" in memory._attrs else "read_first"
 
 
 def width_of(memory: Any) -> int:

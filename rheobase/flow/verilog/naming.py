@@ -27,10 +27,10 @@ def nets_of(module: Module) -> list[Net]:
     return list(dict.fromkeys([*ports, *module.registers(), *module.results(), *module.wires]))
 
 
-def name_module(module: Module, reserved: str) -> None:
+def name_module(module: Module, reserved: Iterable[str]) -> None:
     for port in module.ports:
         port.net.name = port.member.pin if port.member else ""
-    names = Namespace([reserved, *(port.net.name for port in module.ports)])
+    names = Namespace([*reserved, *(port.net.name for port in module.ports)])
     for port in sorted(module.ports, key=lambda port: (not port.member, len(port.net.wishes))):
         if port.net.wishes and not port.net.name:
             side = "out" if port.output else "in"

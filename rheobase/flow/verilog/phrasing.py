@@ -60,7 +60,9 @@ class Phrasing:
             case "repeat":
                 return f"{{{value.width}{{", self.text(operands[0]), "}}"
             case "bit":
-                return self.text(operands[0]), "[", self.text(operands[1]), "]"
+                at = operands[1]
+                index = self._with_sign(at, False) if _is_signed(at) else self.text(at)
+                return self.text(operands[0]), "[", index, "]"
             case "table":
                 key = operands[0].width, value.width, value.detail
                 if key not in self.tables:
@@ -108,7 +110,9 @@ class Phrasing:
         bits = value.bits or 0
         labels: Mapping[int, str] = like.labels if like and like.width == value.width else {}
         if bits not in labels:
-            return literal(value.detail, value.width)
+            return literal(
+                value.detail, value.width, mask=bool(like and not like.signed and value.detail < 0)
+            )
         key = snake_case(joined([labels[bits]])).upper() or "STATE", value.width, bits
         if key not in self.labels:
             self.labels[key] = self._names.claim([key[0], f"{like and like.name.upper()}_{key[0]}"])

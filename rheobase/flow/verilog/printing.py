@@ -1,6 +1,5 @@
 """One module as text: its ports, declarations, wires, instances and clocked logic."""
 
-import json
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import groupby
 from typing import Any
@@ -15,6 +14,7 @@ from .internals import Place, ir, mem
 from .memory_logic import memory_body
 from .module import Arm, Assign, If, Instance, Module, ModulePort, Process, Statement, grouped
 from .naming import nets_of
+from .pads import Pad, buffer_body
 from .phrasing import COLUMNS, Phrasing, Text, bits_of, flat, identifier, laid_out, literal
 from .signals import Field, fields
 from .source import Remark, remarks
@@ -30,7 +30,7 @@ class Printer:
         self._module, self._name_of = module, name_of
         self._docstring = module.block.docstring
         taken = [*(net.name for net in nets_of(module)), *(each.name for each in module.instances)]
-        self._names = Namespace(taken)
+        self._names = Namespace([*taken, *(pad.name for pad in module.block.pads)])
         self._phrasing = Phrasing(self._names)
         self._registers = module.registers()
         self._ports = {port.net for port in module.ports}
@@ -40,12 +40,15 @@ class Printer:
 
     def lines(self, name: str, values: Mapping[str, int]) -> list[str]:
         """`values` are the numbers that its docstring names."""
+        self._names.first_free([name])
         words = memories.description(self._memory) if self._memory else self._docstring.lines
         if values:
             words = [*words, "", f"Here {', '.join(f'{k} = {v}' for k, v in values.items())}."]
         if self._memory:
             body = memory_body(self._memory, _attributes(self._memory._attrs), self._gate)
             sections = [[f"  {line}".rstrip() for line in body]]
+        elif isinstance(buffer := self._module.block.fragment, ir.IOBufferInstance):
+            sections = [[f"  {line}" for line in buffer_body(buffer)]]
         else:
             sections = self._logic()
         body = [line for section in sections if section for line in ("", *section)]
@@ -55,7 +58,7 @@ class Printer:
         module = self._module
         order = in_order(module.wires)
         inner = [net for net in order if net not in self._ports]
-        early = _read_early(inner, module)
+        early = _read_early(inner, module) | {net: None for net in inner if net.pinned}
         declared = [
             list(self._declarations([net for net in nets if net not in self._ports]))
             for nets in (self._registers, [*module.results(), *early])
@@ -80,14 +83,20 @@ class Printer:
         if block.parent is None:
             # The order is the released one, for whoever connects ports by position.
             names = [identifier(each.pin) for each in sorted(block.members, key=lambda m: m.output)]
-            listed = [f"{each}," for each in names[1:]] + names[:1]
+            *first, last = [*names[1:], *(identifier(p.name) for p in block.pads), *names[:1]] or [
+                ""
+            ]
+            listed = [*(f"{each}," for each in first), last]
             yield from laid_out((f"module {name}(", listed, ");"), 0)
             yield from self._port_lines(";", ";")
         else:
             yield from [f"module {name} (", *self._port_lines(",", ""), ");"]
 
     def _port_lines(self, separator: str, end: str) -> Iterator[str]:
-        ports = self._module.ports
+        ports, pads = self._module.ports, self._module.block.pads
+        for pad in pads:
+            mark = end if pad is pads[-1] and not ports else separator
+            yield f"  {pad.direction:6} wire {_shape(Net(pad.width))}{identifier(pad.name)}{mark}"
         column = max((len(_shape(port.net)) for port in ports), default=0)
         words: list[str] = []
         for entry, members in groupby(ports, lambda port: self._docstring.entry(port.path)):
@@ -104,7 +113,7 @@ class Printer:
                 yield f"  {self._attributes_of(net)}{kind}{identifier(net.name)}{mark}"
 
     def _attributes_of(self, net: Net) -> str:
-        return _attributes(net.piece.signal.attrs) if net in self._registers else ""
+        return _attributes(net.piece.signal.attrs) if net.pinned or net in self._registers else ""
 
     def _declarations(self, nets: list[Net]) -> Iterator[str]:
         column = max((len(_shape(net)) for net in nets), default=0)
@@ -131,7 +140,10 @@ class Printer:
             self._said.add(kind)
             lines += [f"  {line}" for line in comment_lines(summary, COLUMNS - 5)]
         lines += self._remarked(f"{kind} {instance.name} (", child.block.place, 2)
-        ports = child.ports
+        ports, pads = child.ports, child.block.pads
+        for pad in pads:
+            mark = "" if pad is pads[-1] and not ports else ","
+            lines.append(f"    .{identifier(pad.name)}({_joined_to(pad)}){mark}")
         for port in ports:
             value: Text = (
                 identifier(instance.outputs[port].name) if port in instance.outputs else ""
@@ -255,6 +267,11 @@ def _shape(net: Net) -> str:
     return "signed " * net.signed + (f"[{net.width - 1}:0] " if net.width > 1 else "")
 
 
+def _joined_to(pad: Pad) -> str:
+    parts = [bits_of(Net(b.width, name=b.name), b.start, b.stop - b.start) for b in pad.bits]
+    return parts[0] if len(parts) == 1 else f"{{{', '.join(reversed(parts))}}}"
+
+
 def _packing(port: ModulePort) -> list[str]:
     """What one of the top's ports holds, if it is more than an unsigned number."""
     inner = port.member.inner if port.member else None
@@ -305,4 +322,8 @@ def _parameter(value: Any) -> str:
     if isinstance(value, int):
         wide = abs(value) >= 1 << 31
         return literal(value, value.bit_length() + 1, signed=True) if wide else str(int(value))
-    return json.dumps(value)
+    if isinstance(value, str):
+        escaped = value.replace("\\", "\\\\").replace('"', '\\"').encode()
+        letters = (chr(byte) if 32 <= byte < 127 else f"\\{byte:03o}" for byte in escaped)
+        return f'"{"".join(letters)}"'
+    return repr(value)

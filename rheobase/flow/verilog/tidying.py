@@ -62,6 +62,7 @@ def _prune(module: Module) -> None:
         for net, own in grouped(process.body, lambda net: net).items():
             sources[net] = [*_nets([process.clock, process.reset, *expressions_in(own)])]
     waiting = [port.net for port in module.ports if port.output]
+    waiting += [net for net in sources if net.pinned]
     waiting += _nets(value for each in module.instances for value in each.inputs.values())
     live: set[Net] = set()
     while waiting:
@@ -82,7 +83,7 @@ def _narrow(module: Module) -> None:
     """Drop the high bits that nothing reads."""
     ranges = read_ranges(module)
     for net, value in module.wires.items():
-        if (width := max(stop for _, stop in ranges[net])) < net.width:
+        if not net.pinned and (width := max(stop for _, stop in ranges[net])) < net.width:
             with suppress(IndivisibleError):
                 module.wires[net] = part(value, 0, width)
                 net.width, net.signed, net.labels = width, False, {}
@@ -95,7 +96,7 @@ def _pass_on_names(module: Module) -> None:
     for net, value in module.wires.items():
         heir = value.whole_net
         named, waits = net.kept or net in ports, net in heirs.values()
-        if heir and named and not (waits or heir.kept or heir in ports):
+        if heir and named and not (net.pinned or waits or heir.kept or heir in ports):
             heir.wishes, heir.kept, heir.signed = net.wishes + heir.wishes, True, net.signed
             heir.alone |= net.alone
             heir.labels, heir.place = net.labels or heir.labels, net.place or heir.place
@@ -114,7 +115,7 @@ def _inline(module: Module) -> None:
         sources = set(_nets([module.wires[net]]))
         value = module.wires[net] = _substituted(module.wires[net], values)
         in_loop = any(each in module.wires and each not in done for each in sources)
-        if not (net in ports or in_loop) and _worth_inlining(net, value, ranges[net]):
+        if not (net in ports or net.pinned or in_loop) and _worth_inlining(net, value, ranges[net]):
             values[net] = value
             if heir := value.whole_net:
                 heir.alone |= net.alone

@@ -35,8 +35,7 @@ class Ring(wiring.Component):
     wanted : Out(ACCESSES)
     granted : In(ACCESSES)
         Never in two clocks running.
-    address : Out(bits)
-    store : Out(1)
+    address, store : Out(bits), Out(1)
         Where a granted access goes, and whether it puts `i.payload` there.
     fetched : In(8)
         The SRAM's data, two clocks after a read is granted.

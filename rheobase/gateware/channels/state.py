@@ -23,12 +23,10 @@ class ChannelState(wiring.Component):
     -------
     read : In(1)
         Fetch the next slot.
-    old : Out(shape)
-    fresh : Out(1)
+    old, fresh : Out(shape), Out(1)
         The fetched value, and whether this is its first read since reset. Both hold from the
         clock after `read`.
-    write : In(1)
-    new : In(shape)
+    write, new : In(1), In(shape)
         Store into the next slot.
     """
 
@@ -75,7 +73,7 @@ class ChannelState(wiring.Component):
 
 
 def block_ram(shape: Any, depth: int) -> Any:
-    """A memory whose user never reads an address in the clock that writes it.
+    """A memory whose user ignores what it reads from an address in the clock that writes it.
 
     Saying so spares the bypass logic that Yosys would otherwise put around an iCE40's RAM.
     """

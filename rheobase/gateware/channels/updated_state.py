@@ -20,8 +20,7 @@ class UpdatedState(wiring.Component):
     read : In(1)
         Fetch the next slot.
     fetched : Out(1)
-    old : Out(shape)
-    new : In(shape)
+    old, new : Out(shape), In(shape)
         In the clock after `read`: the slot's value, and what takes its place.
     """
 

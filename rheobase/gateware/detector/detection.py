@@ -39,11 +39,11 @@ class Detection(wiring.Component):
     lane_spikes : Out(pipe(1)).array(lanes)
         `latency` clocks after `lane_samples`.
     k, enable, stuck : In(BUS)
-        Those array registers. The last needs `stuck_ms`.
+        Each channel's threshold, whether it gives events, and whether it has stuck.
     clearing : Out(1)
-        They are not ready for samples yet.
+        The registers are not ready for samples yet.
     restart : In(1)
-        Resets all but them.
+        Resets all but the registers.
     """
 
     lane_samples: list[Stream]

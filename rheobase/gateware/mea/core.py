@@ -29,8 +29,7 @@ class FilterSet(wiring.Component):
         The next channel's register, in the clock after `fetch`.
     o : Out(pipe(1))
         Whether the sample is a spike, `latency` clocks later.
-    filtered : Out(signed(12))
-    line : Out(1)
+    filtered, line : Out(signed(12)), Out(1)
         The filter's output and the spike line. They change with `o`, and hold in between.
     """
 
@@ -81,8 +80,7 @@ class Mea(SampledCore):
     -------
     decided : Out(1)
         High for a clock for each beat, in their order.
-    filtered : Out(ArrayLayout(signed(12), lanes))
-    spike : Out(ArrayLayout(1, lanes))
+    filtered, spike : Out(ArrayLayout(signed(12), lanes)), Out(ArrayLayout(1, lanes))
         That beat's filter outputs and spike lines, until the next. With a lane for each channel,
         these are the channels' own.
     dropped : Out(range(lanes + 1))

@@ -28,8 +28,7 @@ class Cell(wiring.Component):
 
     Members
     -------
-    old : In(shape)
-    new : Out(shape)
+    old, new : In(shape), Out(shape)
         The state before the tick, and after it.
     rest : In(1)
         Makes `new` a state of rest, as all zeros is, even from the unknown `old` of a new RAM. The

@@ -36,8 +36,7 @@ class Bank(wiring.Component):
     -------
     sweep : In(1)
         Starts a tick. The next may come `loops` clocks later.
-    spike : In(1)
-    renew : In(1)
+    spike, renew : In(1), In(1)
         Read with `sweep`: the input in this tick; or that the tick only puts the loops in their
         starting states. The first after reset must.
     o : Out(pipe(activity(loops)))

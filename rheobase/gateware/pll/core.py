@@ -41,8 +41,7 @@ class Pll(wiring.Component):
         Each `loop`'s `score`, once for each window.
     oscillators : Out(pipe(range(loops)))
         The number of a loop whose oscillator fired in the last tick.
-    ticks : Out(32)
-    advancing : Out(1)
+    ticks, advancing : Out(32), Out(1)
         The count of whole ticks, and that it goes up on this edge.
     merged : Out(1)
         A spike has come in a tick that already had one.

@@ -4,12 +4,11 @@ import math
 from typing import Any
 
 from amaranth import Module, Signal
-from amaranth.lib import wiring
+from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In
 
 from ...spec.registers import Register
 from ..arithmetic import next_index
-from ..channels.state import block_ram
 from ..streams import Stream, pipe
 from .array import locate
 from .bus import BUS, Bus, answer
@@ -44,7 +43,7 @@ class ChannelFlags(wiring.Component):
             m.d.sync += turn.eq(next_index(turn, slots))
             m.d.sync += first_round.eq(first_round & (turn != slots - 1))
 
-        m.submodules.ram = ram = block_ram(self._lanes, slots)
+        m.submodules.ram = ram = memory.Memory(shape=self._lanes, depth=slots, init=[])
         reader, writer = ram.read_port(), ram.write_port(granularity=1)
         slot, lane = Signal(range(slots)), Signal(range(self._lanes))
         located = locate(m, self.bus, self._register, self._lanes, slot, lane)

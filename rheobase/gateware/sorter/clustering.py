@@ -35,7 +35,7 @@ class Clustering(wiring.Component):
     noise : In(norm_bits)
     t1, t2 : In(8)
     frozen, sizes, means : Out(table_port)
-        Those registers.
+        The tables of these names, which the host reads and writes too.
     labels : Out(LABELS)
         A merge, if the spike caused one, and then the spike.
     """

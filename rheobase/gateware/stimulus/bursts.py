@@ -23,7 +23,7 @@ class Bursts(wiring.Component):
     Members
     -------
     time : In(32)
-        As for `StampFifos`.
+        Now, in ticks. It may jump, as far as the end of the next quarter of the stamps' wrap.
     i : In(events(rule.tick_hz))
     o : Out(events(rule.tick_hz))
     fire : Out(1)
@@ -33,9 +33,9 @@ class Bursts(wiring.Component):
     judging : Out(1)
         High for at least `CLOCKS` − 2 clocks before a spike that is counted appears on `o`.
     count, window_ms : In(BUS)
-        Those array registers.
+        The array registers of these names, with a value for each FIFO.
     restart : In(1)
-        Resets all but them.
+        Resets all but the registers.
     empty : Out(1)
         It holds no event.
     sweeping : Out(1)

@@ -36,7 +36,7 @@ class Outputs(wiring.Component):
         That frame's number, from the next clock.
     waiting : Out(1)
     armed, mute, beat, sham, restart : In(1)
-        As for `PulseTrain`.
+        They go to each output's pulse train, which explains them.
     closed : In(1)
         No further train may start.
     running : In(1)
@@ -45,7 +45,7 @@ class Outputs(wiring.Component):
     started : Out(1)
         A train starts.
     active, under_way, owing : Out(1)
-        Those of any `PulseTrain`.
+        High if that of any output's pulse train is.
     blank : Out(1)
         From two clocks after a step: in this frame or the last `blank_frames` there was a train, or
         a pulse. `blank` says which of the two, or "off".

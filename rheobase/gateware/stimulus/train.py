@@ -46,7 +46,7 @@ class PulseTrain(wiring.Component):
     phase1, phase2 : Out(1)
         With even steps, each rises two clocks after its step and falls one clock after.
     rose, owing : Out(1)
-        Those of `Phases`.
+        The first clock of a first phase, even a sham one; a pulse is under way.
     late : Out(1)
         A pulse is due and has not begun, since the last is not yet balanced.
     dark : Out(1)

@@ -20,7 +20,7 @@ from amaranth import (
     Signal,
     signed,
 )
-from amaranth.lib import data, memory
+from amaranth.lib import data, fifo, memory
 from amaranth.lib.wiring import In, Out
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
@@ -175,6 +175,38 @@ def test_a_part_past_a_signed_end_is_as_in_the_netlist():
     members = {"word": In(signed(5)), "at": In(3), "parts": Out(17)}
     text = verilog_of(Made(members, build))
     assert compare_with_netlist(Made(members, build), text, "made").difference is None
+
+
+def signed_index(m, ports):
+    at = Signal(signed(3))
+    m.d.sync += at.eq(ports.a)
+    lag = (ports.a[:2] - ports.a[2:4]).as_unsigned()
+    m.d.comb += ports.o.eq(Cat(ports.a.bit_select(at.as_unsigned(), 1), ports.a.bit_select(lag, 1)))
+
+
+def queue_of_nothing(m, ports):
+    m.submodules.queue = queue = fifo.SyncFIFO(width=0, depth=4)
+    m.d.comb += [queue.w_en.eq(ports.a[0]), queue.r_en.eq(ports.a[1]), ports.o.eq(queue.level)]
+
+
+def from_gray(m, ports):
+    m.d.comb += [ports.o[at].eq(ports.a[at] ^ ports.o[at + 1 : at + 2].any()) for at in range(8)]
+
+
+def switch_of_constants(m, ports):
+    with m.Switch(ports.a[:4]):
+        for at in range(1, 13):
+            with m.Case(at):
+                m.d.comb += ports.o.eq(at * at - 50)
+        with m.Default():
+            m.d.comb += ports.o.eq(7)
+
+
+@pytest.mark.parametrize("build", [signed_index, queue_of_nothing, from_gray, switch_of_constants])
+def test_odd_circuits_run_the_same_and_lint(build, tmp_path):
+    assert_same_run(lambda: Made({"a": In(8), "o": Out(8)}, build), tmp_path)
+    assert_lints(tmp_path, "made.v")
+    assert ("function" in (tmp_path / "made.v").read_text()) == (build is switch_of_constants)
 
 
 def with_memory(depth, reading, granularity=None, writers=1):

@@ -1,9 +1,10 @@
 """What a reader of a user's own circuit is given."""
 
 import re
+import subprocess
 
 import pytest
-from amaranth import Instance, IOPort, Module, Signal
+from amaranth import Cat, Instance, IOPort, Module, Signal
 from amaranth.hdl import IOBufferInstance
 from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
@@ -116,17 +117,55 @@ def test_a_foreign_module_is_instantiated_as_given():
     assert "module DELAY" not in text
 
 
-def test_what_a_plain_core_cannot_hold_is_refused():
+def test_a_memory_with_contents_is_refused():
     def with_contents(m, ports):
         m.submodules.rom = rom = memory.Memory(shape=4, depth=2, init=[1, 2])
         m.d.comb += ports.o.eq(rom.read_port().data)
 
-    def with_pad(m, ports):
-        m.submodules.pad = IOBufferInstance(IOPort(4, name="pad"), i=ports.o)
+    with pytest.raises(rheobase.InputError, match="initial contents"):
+        verilog_of(Made({"o": Out(4)}, with_contents))
 
-    for build, cause in ((with_contents, "initial contents"), (with_pad, "IOPort")):
-        with pytest.raises(rheobase.InputError, match=cause):
-            verilog_of(Made({"o": Out(4)}, build))
+
+@pytest.mark.needs("verilator", "iverilog")
+def test_pads_reach_the_top_and_are_driven_only_when_enabled(tmp_path):
+    def build(m, ports):
+        bus, led, inner = IOPort(3, name="bus"), IOPort(1, name="led"), Module()
+        swapped = Cat(bus[2], bus[:2])
+        inner.submodules += IOBufferInstance(swapped, i=ports.seen, o=ports.word, oe=ports.drive)
+        m.submodules.inner = inner
+        m.submodules += IOBufferInstance(led, o=~ports.drive)
+
+    members = {"word": In(3), "drive": In(1), "seen": Out(3)}
+    (tmp_path / "made.v").write_text(text := verilog_of(Made(members, build)))
+    assert re.search(r"inout +wire \[2:0\] bus;", text) and "output wire led;" in text
+    assert_lints(tmp_path, "made.v")
+    (tmp_path / "bench.v").write_text("""module bench;
+      reg drive = 0; wire [2:0] bus, seen; wire led;
+      made made(.word(3'b001), .drive(drive), .seen(seen), .bus(bus), .led(led));
+      initial repeat (2) begin #1 $display("%b %b %b", bus, seen, led); drive = 1; end
+    endmodule""")
+    subprocess.run(["iverilog", "made.v", "bench.v"], cwd=tmp_path, check=True)
+    shown = subprocess.run(["vvp", "a.out"], cwd=tmp_path, capture_output=True, text=True).stdout
+    assert shown.splitlines() == ["zzz zzz 1", "100 001 0"]
+
+
+@pytest.mark.needs("verilator", "iverilog")
+def test_what_is_marked_keep_stays_with_no_reader(tmp_path):
+    def build(m, ports):
+        probe, copy = (Signal(4, name=name, attrs={"keep": 1}) for name in ("probe", "copy"))
+        m.d.sync += probe.eq(ports.i)
+        m.d.comb += [copy.eq(ports.i), ports.o.eq(copy[0])]
+
+    (tmp_path / "made.v").write_text(text := verilog_of(Made({"i": In(4), "o": Out(1)}, build)))
+    assert "(* keep = 1 *) reg [3:0] probe;" in text and "(* keep = 1 *) wire [3:0] copy;" in text
+    assert_lints(tmp_path, "made.v")
+
+
+def test_a_foreign_modules_text_is_given_as_bytes():
+    def build(m, ports):
+        m.submodules += Instance("LABEL", p_TEXT="µ\\\n", o_O=ports.o)
+
+    assert r'.TEXT("\302\265\\\012")' in verilog_of(Made({"o": Out(1)}, build))
 
 
 def test_registers_that_load_together_share_one_clock_gate():
