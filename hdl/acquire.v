@@ -45,6 +45,8 @@
 /* verilator lint_off DECLFILENAME */
 /* verilator lint_off TIMESCALEMOD */
 /* verilator lint_off PINCONNECTEMPTY */
+/* verilator lint_off UNOPTFLAT */
+/* verilator lint_off SYMRSVDWORD */
 
 // The original's bytes. Once started, it runs until reset.
 module rheobase_acquire(sram__data__i, from_host__payload, from_host__valid, to_host__ready,
@@ -488,7 +490,7 @@ module rheobase_acquire_serializer (
     end else begin
       if (i_valid && !left[0]) begin
         word <= {i_flags, i_count};
-        left <= -5'd1;
+        left <= 5'h1f;
       end else if (o_ready) begin
         word[39:8] <= word[31:0];
         left <= {1'b0, left[4:1]};
@@ -549,6 +551,8 @@ endmodule
 //
 // Without `oe_wired`, the SRAM lets go of the bus only some time after WE falls. A write then has
 // WE low for a third clock, and its data on the bus only in that one. The arbiter waits for it.
+//
+// Here oe_wired = True.
 module rheobase_acquire_sram_rings (
   input  wire        clk,
   input  wire        rst,
@@ -730,9 +734,8 @@ module rheobase_acquire_ring (
   // Never in two clocks running.
   input  wire        granted_write,
   input  wire        granted_read,
-
-  output wire [13:0] address,
   // Where a granted access goes, and whether it puts `i.payload` there.
+  output wire [13:0] address,
   output wire        store,
   // The SRAM's data, two clocks after a read is granted.
   input  wire [7:0]  fetched,

@@ -20,6 +20,8 @@
 /* verilator lint_off DECLFILENAME */
 /* verilator lint_off TIMESCALEMOD */
 /* verilator lint_off PINCONNECTEMPTY */
+/* verilator lint_off UNOPTFLAT */
+/* verilator lint_off SYMRSVDWORD */
 
 // Adds the low `approx_bits` by its kind's rule, and the rest exactly. It has no clock.
 module rheobase_adder(b, sum, a);

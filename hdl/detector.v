@@ -4,6 +4,8 @@
 // Parameters
 //   clock_hz = null
 //   baud = 2000000
+//   link = "uart"
+//   signal_buffer = null
 //   channels = 32
 //   rate_hz = 30000.0
 //   width = 16
@@ -41,6 +43,8 @@
 /* verilator lint_off DECLFILENAME */
 /* verilator lint_off TIMESCALEMOD */
 /* verilator lint_off PINCONNECTEMPTY */
+/* verilator lint_off UNOPTFLAT */
+/* verilator lint_off SYMRSVDWORD */
 
 // Finds spikes on every channel, with a threshold that follows each channel's own noise.
 //
@@ -311,7 +315,7 @@ endmodule
 
 // Tells of every sample whether it is a spike. All lanes move together.
 //
-// Here filter_latency = 10, latency = 28.
+// Here blanking = False, filter_latency = 10, latency = 28.
 module rheobase_detector_detection (
   input  wire               clk,
   input  wire               rst,
@@ -330,7 +334,7 @@ module rheobase_detector_detection (
   // `latency` clocks after `lane_samples`.
   output wire               lane_spikes0_payload,
   output wire               lane_spikes0_valid,
-  // Those array registers. The last needs `stuck_ms`.
+  // Each channel's threshold, whether it gives events, and whether it has stuck.
   input  wire [31:0]        k_request_value,
   input  wire [19:0]        k_request_address,
   input  wire               k_request_write,
@@ -352,9 +356,9 @@ module rheobase_detector_detection (
   output wire               stuck_request_ready,
   output wire [31:0]        stuck_reply_payload,
   output wire               stuck_reply_valid,
-  // They are not ready for samples yet.
+  // The registers are not ready for samples yet.
   output wire               clearing,
-  // Resets all but them.
+  // Resets all but the registers.
   input  wire               restart
 );
 
@@ -610,7 +614,7 @@ module rheobase_detector_register_array_thresholds (
   wire asked = bus_request_valid && !done && !clearing;
   wire [4:0] index = bus_request_address[4:0];
 
-  rheobase_detector_ram_32x10 ram0 (
+  rheobase_detector_ram_32x10_read_first ram0 (
     .clk(clk),
     .write_enable(clearing || storing),
     .write_address(clearing ? cleared : index),
@@ -649,7 +653,7 @@ endmodule
 // 32 words of 10-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
 // A read of the word that is being written gives the old value.
-module rheobase_detector_ram_32x10 (
+module rheobase_detector_ram_32x10_read_first (
   input  wire       clk,
   input  wire       write_enable,
   input  wire [4:0] write_address,
@@ -704,7 +708,7 @@ module rheobase_detector_register_array_enables (
   wire asked = bus_request_valid && !done && !clearing;
   wire [4:0] index = bus_request_address[4:0];
 
-  rheobase_detector_ram_32x1_ram0 ram0 (
+  rheobase_detector_ram_32x1_read_first ram0 (
     .clk(clk),
     .write_enable(clearing || storing),
     .write_address(clearing ? cleared : index),
@@ -743,7 +747,7 @@ endmodule
 // 32 words of 1-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
 // A read of the word that is being written gives the old value.
-module rheobase_detector_ram_32x1_ram0 (
+module rheobase_detector_ram_32x1_read_first (
   input  wire       clk,
   input  wire       write_enable,
   input  wire [4:0] write_address,
@@ -793,7 +797,7 @@ module rheobase_detector_channel_flags (
 
   wire [4:0] index = bus_request_address[4:0];
 
-  rheobase_detector_ram_32x1_ram ram (
+  rheobase_detector_ram_32x1_read_first ram (
     .clk(clk),
     .write_enable(i_valid && (i_payload || first_round)),
     .write_address(turn),
@@ -829,30 +833,6 @@ module rheobase_detector_channel_flags (
   wire unused = &{1'b0, bus_request_value, bus_request_address[19:5], bus_request_write};
 endmodule
 
-// 32 words of 1-bit data, unknown until written.
-// read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
-module rheobase_detector_ram_32x1_ram (
-  input  wire       clk,
-  input  wire       write_enable,
-  input  wire [4:0] write_address,
-  input  wire       write_data,
-  input  wire       read_enable,
-  input  wire [4:0] read_address,
-  output reg        read_data
-);
-
-  (* no_rw_check = 1 *) reg [0:0] words [0:31];
-
-  always @(posedge clk) begin
-    if (write_enable) words[write_address] <= write_data;
-  end
-
-  always @(posedge clk) begin
-    if (read_enable) read_data <= words[read_address];
-  end
-endmodule
-
 // Finds a channel that holds one value, as at a rail or in a dropout.
 //
 // A sample is flat if it repeats the last `stuck_frames`, or only a few after a leap: a change
@@ -862,7 +842,7 @@ endmodule
 //
 // A channel's samples must be at least four clocks apart.
 //
-// Here stuck_frames = 90, LATENCY = 4.
+// Here stuck_frames = 90, LATENCY = 4, pipelined = True.
 module rheobase_detector_stuck_guard (
   input  wire               clk,
   input  wire               rst,
@@ -1029,20 +1009,18 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_detector_channel_state_lasts (
   input  wire               clk,
   input  wire               rst,
   // Fetch the next slot.
   input  wire               read,
-
-  output wire signed [15:0] old,
   // The fetched value, and whether this is its first read since reset. Both hold from the
   // clock after `read`.
+  output wire signed [15:0] old,
   output reg                fresh,
-
-  input  wire               write,
   // Store into the next slot.
+  input  wire               write,
   input  wire signed [15:0] new_in
 );
 
@@ -1079,7 +1057,7 @@ endmodule
 
 // 32 words of 16-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_detector_ram_32x16 (
   input  wire        clk,
   input  wire        write_enable,
@@ -1107,23 +1085,21 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_detector_channel_state_detection_guard0_states (
   input  wire       clk,
   input  wire       rst,
   // Fetch the next slot.
   input  wire       read,
-
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
   output wire [6:0] old_run,
   output wire [1:0] old_leap,
   output wire [4:0] old_reach,
   output wire [1:0] old_recovery,
-  // The fetched value, and whether this is its first read since reset. Both hold from the
-  // clock after `read`.
   output reg        fresh,
-
-  input  wire       write,
   // Store into the next slot.
+  input  wire       write,
   input  wire [6:0] new_run,
   input  wire [1:0] new_leap,
   input  wire [4:0] new_reach,
@@ -1199,7 +1175,7 @@ endmodule
 //
 // The output is rounded, and saturates symmetrically so that psi fits twice its width.
 //
-// Here LATENCY = 10.
+// Here LATENCY = 10, pipelined = True.
 module rheobase_detector_band_pass (
   input  wire               clk,
   input  wire               rst,
@@ -1273,7 +1249,7 @@ endmodule
 // input, and a channel's samples must be at least four clocks apart. Nothing can overflow.
 // Unless `pipelined`, it all happens in one clock.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_detector_one_pole_high (
   input  wire               clk,
   input  wire               rst,
@@ -1357,20 +1333,18 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_detector_channel_state_high (
   input  wire               clk,
   input  wire               rst,
   // Fetch the next slot.
   input  wire               read,
-
-  output wire signed [21:0] old,
   // The fetched value, and whether this is its first read since reset. Both hold from the
   // clock after `read`.
+  output wire signed [21:0] old,
   output reg                fresh,
-
-  input  wire               write,
   // Store into the next slot.
+  input  wire               write,
   input  wire signed [21:0] new_in
 );
 
@@ -1407,7 +1381,7 @@ endmodule
 
 // 32 words of 22-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_detector_ram_32x22 (
   input  wire        clk,
   input  wire        write_enable,
@@ -1435,7 +1409,7 @@ endmodule
 // input, and a channel's samples must be at least four clocks apart. Nothing can overflow.
 // Unless `pipelined`, it all happens in one clock.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_detector_one_pole_low (
   input  wire               clk,
   input  wire               rst,
@@ -1518,20 +1492,18 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_detector_channel_state_low (
   input  wire               clk,
   input  wire               rst,
   // Fetch the next slot.
   input  wire               read,
-
-  output wire signed [23:0] old,
   // The fetched value, and whether this is its first read since reset. Both hold from the
   // clock after `read`.
+  output wire signed [23:0] old,
   output reg                fresh,
-
-  input  wire               write,
   // Store into the next slot.
+  input  wire               write,
   input  wire signed [23:0] new_in
 );
 
@@ -1568,7 +1540,7 @@ endmodule
 
 // 32 words of 24-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_detector_ram_32x24 (
   input  wire        clk,
   input  wire        write_enable,
@@ -1592,7 +1564,7 @@ endmodule
 
 // psi[n] = y[n-L]^2 - y[n]*y[n-2L] for a `lag` L, summed exactly over `energy_window` samples.
 //
-// Here lag = 3, energy_window = 12, LATENCY = 8.
+// Here lag = 3, energy_window = 12, LATENCY = 8, pipelined = True.
 module rheobase_detector_energy (
   input  wire               clk,
   input  wire               rst,
@@ -1611,8 +1583,8 @@ module rheobase_detector_energy (
   reg signed [15:0] centre;
   reg signed [15:0] oldest;
   reg signed [31:0] square;
-  reg signed [31:0] window_i_payload_product_d1;
-  reg signed [32:0] window_i_payload_reg;
+  reg signed [31:0] outer;
+  reg signed [31:0] psi;
   reg signed [32:0] change;
   reg signed [35:0] total;
   reg signed [15:0] centre_d1;
@@ -1621,7 +1593,7 @@ module rheobase_detector_energy (
   reg signed [15:0] centre_d4;
   reg               twice_o_valid_d1;
   reg               twice_o_valid_d2;
-  reg               twice_o_valid_d3;
+  reg               valid;
   reg               adding;
 
   wire signed [15:0] once_o_payload;
@@ -1637,7 +1609,7 @@ module rheobase_detector_energy (
   wire               sums_fresh;
 
   wire signed [31:0] square_product = centre * centre;
-  wire signed [31:0] window_i_payload_product = newest * oldest;
+  wire signed [31:0] outer_product = newest * oldest;
 
   // Each channel's value from `length` samples before, or 0 until there is one.
   rheobase_detector_channel_delay_once once (
@@ -1664,8 +1636,8 @@ module rheobase_detector_energy (
   rheobase_detector_channel_delay_window window (
     .clk(clk),
     .rst(rst),
-    .i_payload(window_i_payload_reg[31:0]),
-    .i_valid(twice_o_valid_d3),
+    .i_payload(psi),
+    .i_valid(valid),
     .o_payload(window_o_payload),
     .o_valid(window_o_valid),
     .current(window_current)
@@ -1679,7 +1651,7 @@ module rheobase_detector_energy (
     .old(sums_old),
     .fresh(sums_fresh),
     .write(o_valid),
-    .new_in(o_energy)
+    .new_in(total)
   );
 
   always @(posedge clk) begin
@@ -1688,9 +1660,8 @@ module rheobase_detector_energy (
     centre <= twice_current;
     oldest <= twice_o_payload;
     square <= square_product;
-    window_i_payload_product_d1 <= window_i_payload_product;
-    window_i_payload_reg <= {square[31], square}
-        - {window_i_payload_product_d1[31], window_i_payload_product_d1};
+    outer <= outer_product;
+    psi <= square - outer;
     if (window_o_valid) begin
       change <= {window_current[31], window_current} - {window_o_payload[31], window_o_payload};
     end
@@ -1707,27 +1678,27 @@ module rheobase_detector_energy (
     if (rst) begin
       twice_o_valid_d1 <= 1'b0;
       twice_o_valid_d2 <= 1'b0;
-      twice_o_valid_d3 <= 1'b0;
+      valid <= 1'b0;
       adding <= 1'b0;
       o_valid <= 1'b0;
     end else begin
       twice_o_valid_d1 <= twice_o_valid;
       twice_o_valid_d2 <= twice_o_valid_d1;
-      twice_o_valid_d3 <= twice_o_valid_d2;
+      valid <= twice_o_valid_d2;
       adding <= window_o_valid;
       o_valid <= adding;
     end
   end
 
   assign o_energy = total;
-
-  wire unused = &{1'b0, window_i_payload_reg[32]};
 endmodule
 
 // Each channel's value from `length` samples before, or 0 until there is one.
 //
 // `o` follows one clock after `i`. A channel's samples must be at least two clocks apart.
 // Unless `pipelined`, it all happens in one clock.
+//
+// Here pipelined = True.
 module rheobase_detector_channel_delay_once (
   input  wire               clk,
   input  wire               rst,
@@ -1773,20 +1744,18 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 96.
+// Here slots = 96, pipelined = True.
 module rheobase_detector_channel_state_once (
   input  wire               clk,
   input  wire               rst,
   // Fetch the next slot.
   input  wire               read,
-
-  output wire signed [15:0] old,
   // The fetched value, and whether this is its first read since reset. Both hold from the
   // clock after `read`.
+  output wire signed [15:0] old,
   output reg                fresh,
-
-  input  wire               write,
   // Store into the next slot.
+  input  wire               write,
   input  wire signed [15:0] new_in
 );
 
@@ -1823,7 +1792,7 @@ endmodule
 
 // 96 words of 16-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_detector_ram_96x16 (
   input  wire        clk,
   input  wire        write_enable,
@@ -1849,6 +1818,8 @@ endmodule
 //
 // `o` follows one clock after `i`. A channel's samples must be at least two clocks apart.
 // Unless `pipelined`, it all happens in one clock.
+//
+// Here pipelined = True.
 module rheobase_detector_channel_delay_window (
   input  wire               clk,
   input  wire               rst,
@@ -1894,20 +1865,18 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 384.
+// Here slots = 384, pipelined = True.
 module rheobase_detector_channel_state_window (
   input  wire               clk,
   input  wire               rst,
   // Fetch the next slot.
   input  wire               read,
-
-  output wire signed [31:0] old,
   // The fetched value, and whether this is its first read since reset. Both hold from the
   // clock after `read`.
+  output wire signed [31:0] old,
   output reg                fresh,
-
-  input  wire               write,
   // Store into the next slot.
+  input  wire               write,
   input  wire signed [31:0] new_in
 );
 
@@ -1944,7 +1913,7 @@ endmodule
 
 // 384 words of 32-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_detector_ram_384x32 (
   input  wire        clk,
   input  wire        write_enable,
@@ -1972,20 +1941,18 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_detector_channel_state_sums (
   input  wire               clk,
   input  wire               rst,
   // Fetch the next slot.
   input  wire               read,
-
-  output wire signed [35:0] old,
   // The fetched value, and whether this is its first read since reset. Both hold from the
   // clock after `read`.
+  output wire signed [35:0] old,
   output reg                fresh,
-
-  input  wire               write,
   // Store into the next slot.
+  input  wire               write,
   input  wire signed [35:0] new_in
 );
 
@@ -2022,7 +1989,7 @@ endmodule
 
 // 32 words of 36-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_detector_ram_32x36 (
   input  wire        clk,
   input  wire        write_enable,
@@ -2051,7 +2018,7 @@ endmodule
 // periods the step is larger, and shifts down through its gears.
 // Unless `pipelined`, it all happens in one clock.
 //
-// Here latency = 7.
+// Here pipelined = True, latency = 7.
 module rheobase_detector_threshold (
   input  wire               clk,
   input  wire               rst,
@@ -2514,22 +2481,20 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_detector_channel_state_threshold0 (
   input  wire        clk,
   input  wire        rst,
   // Fetch the next slot.
   input  wire        read,
-
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
   output wire [18:0] old_median,
   output wire [4:0]  old_readiness_stage,
   output wire        old_readiness_all_faint,
-  // The fetched value, and whether this is its first read since reset. Both hold from the
-  // clock after `read`.
   output reg         fresh,
-
-  input  wire        write,
   // Store into the next slot.
+  input  wire        write,
   input  wire [18:0] new_median,
   input  wire [4:0]  new_readiness_stage,
   input  wire        new_readiness_all_faint
@@ -2574,7 +2539,7 @@ endmodule
 
 // 32 words of 25-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_detector_ram_32x25 (
   input  wire        clk,
   input  wire        write_enable,
@@ -2634,7 +2599,7 @@ endmodule
 // the same crossing, so that a rebound does not count.
 // Unless `pipelined`, it all happens in one clock.
 //
-// Here LATENCY = 3.
+// Here pipelined = True, LATENCY = 3.
 module rheobase_detector_dead_time (
   input  wire               clk,
   input  wire               rst,
@@ -2721,21 +2686,19 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_detector_channel_state_dead0 (
   input  wire       clk,
   input  wire       rst,
   // Fetch the next slot.
   input  wire       read,
-
-  output wire       old_armed,
-  output wire [5:0] old_wait,
   // The fetched value, and whether this is its first read since reset. Both hold from the
   // clock after `read`.
+  output wire       old_armed,
+  output wire [5:0] old_wait,
   output reg        fresh,
-
-  input  wire       write,
   // Store into the next slot.
+  input  wire       write,
   input  wire       new_armed,
   input  wire [5:0] new_wait
 );
@@ -2778,7 +2741,7 @@ endmodule
 
 // 32 words of 7-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_detector_ram_32x7 (
   input  wire       clk,
   input  wire       write_enable,
@@ -2812,7 +2775,7 @@ endmodule
 // does, and the events that find the queue full are counted. `lane_queue` sets the queue's depth
 // instead: no more beats than that are then under way or waiting, unless it is `lossy`.
 //
-// Here latency = 28, beat_clocks = 1, backlog = 4.
+// Here latency = 28, beat_clocks = 1, backlog = 4, lossy = False.
 module rheobase_detector_lanes (
   input  wire               clk,
   input  wire               rst,
@@ -2934,7 +2897,7 @@ module rheobase_detector_sync_fifo_buffered (
   wire do_write = w_rdy && w_en;
   wire do_inner_read = inner_r_rdy && (!r_rdy || r_en);
 
-  rheobase_detector_ram_35x38 storage (
+  rheobase_detector_ram_35x38_read_first storage (
     .clk(clk),
     .write_enable(do_write),
     .write_address(produce),
@@ -2969,7 +2932,7 @@ endmodule
 // 35 words of 38-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
 // A read of the word that is being written gives the old value.
-module rheobase_detector_ram_35x38 (
+module rheobase_detector_ram_35x38_read_first (
   input  wire        clk,
   input  wire        write_enable,
   input  wire [5:0]  write_address,

@@ -4,6 +4,8 @@
 // Parameters
 //   clock_hz = null
 //   baud = 2000000
+//   link = "uart"
+//   signal_buffer = null
 //   channels = 32
 //   rate_hz = 30000.0
 //   width = 16
@@ -80,6 +82,8 @@
 /* verilator lint_off DECLFILENAME */
 /* verilator lint_off TIMESCALEMOD */
 /* verilator lint_off PINCONNECTEMPTY */
+/* verilator lint_off UNOPTFLAT */
+/* verilator lint_off SYMRSVDWORD */
 
 // Stimulates when a unit bursts, and is blind to its own artefact.
 //
@@ -1399,7 +1403,7 @@ endmodule
 
 // Tells of every sample whether it is a spike. All lanes move together.
 //
-// Here filter_latency = 12, latency = 30.
+// Here blanking = True, filter_latency = 12, latency = 30.
 module rheobase_loop_detection (
   input  wire               clk,
   input  wire               rst,
@@ -1418,7 +1422,7 @@ module rheobase_loop_detection (
   // `latency` clocks after `lane_samples`.
   output wire               lane_spikes0_payload,
   output wire               lane_spikes0_valid,
-  // Those array registers. The last needs `stuck_ms`.
+  // Each channel's threshold, whether it gives events, and whether it has stuck.
   input  wire [31:0]        k_request_value,
   input  wire [19:0]        k_request_address,
   input  wire               k_request_write,
@@ -1440,9 +1444,9 @@ module rheobase_loop_detection (
   output wire               stuck_request_ready,
   output wire [31:0]        stuck_reply_payload,
   output wire               stuck_reply_valid,
-  // They are not ready for samples yet.
+  // The registers are not ready for samples yet.
   output wire               clearing,
-  // Resets all but them.
+  // Resets all but the registers.
   input  wire               restart
 );
 
@@ -1727,7 +1731,7 @@ module rheobase_loop_register_array_thresholds (
   wire asked = bus_request_valid && !done && !clearing;
   wire [4:0] index = bus_request_address[4:0];
 
-  rheobase_loop_ram_32x10 ram0 (
+  rheobase_loop_ram_32x10_read_first ram0 (
     .clk(clk),
     .write_enable(clearing || storing),
     .write_address(clearing ? cleared : index),
@@ -1766,7 +1770,7 @@ endmodule
 // 32 words of 10-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
 // A read of the word that is being written gives the old value.
-module rheobase_loop_ram_32x10 (
+module rheobase_loop_ram_32x10_read_first (
   input  wire       clk,
   input  wire       write_enable,
   input  wire [4:0] write_address,
@@ -1821,7 +1825,7 @@ module rheobase_loop_register_array_enables (
   wire asked = bus_request_valid && !done && !clearing;
   wire [4:0] index = bus_request_address[4:0];
 
-  rheobase_loop_ram_32x1_ram0 ram0 (
+  rheobase_loop_ram_32x1_read_first ram0 (
     .clk(clk),
     .write_enable(clearing || storing),
     .write_address(clearing ? cleared : index),
@@ -1860,7 +1864,7 @@ endmodule
 // 32 words of 1-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
 // A read of the word that is being written gives the old value.
-module rheobase_loop_ram_32x1_ram0 (
+module rheobase_loop_ram_32x1_read_first (
   input  wire       clk,
   input  wire       write_enable,
   input  wire [4:0] write_address,
@@ -1910,7 +1914,7 @@ module rheobase_loop_channel_flags (
 
   wire [4:0] index = bus_request_address[4:0];
 
-  rheobase_loop_ram_32x1_ram ram (
+  rheobase_loop_ram_32x1_read_first ram (
     .clk(clk),
     .write_enable(i_valid && (i_payload || first_round)),
     .write_address(turn),
@@ -1946,30 +1950,6 @@ module rheobase_loop_channel_flags (
   wire unused = &{1'b0, bus_request_value, bus_request_address[19:5], bus_request_write};
 endmodule
 
-// 32 words of 1-bit data, unknown until written.
-// read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
-module rheobase_loop_ram_32x1_ram (
-  input  wire       clk,
-  input  wire       write_enable,
-  input  wire [4:0] write_address,
-  input  wire       write_data,
-  input  wire       read_enable,
-  input  wire [4:0] read_address,
-  output reg        read_data
-);
-
-  (* no_rw_check = 1 *) reg [0:0] words [0:31];
-
-  always @(posedge clk) begin
-    if (write_enable) words[write_address] <= write_data;
-  end
-
-  always @(posedge clk) begin
-    if (read_enable) read_data <= words[read_address];
-  end
-endmodule
-
 // Finds a channel that holds one value, as at a rail or in a dropout.
 //
 // A sample is flat if it repeats the last `stuck_frames`, or only a few after a leap: a change
@@ -1979,7 +1959,7 @@ endmodule
 //
 // A channel's samples must be at least four clocks apart.
 //
-// Here stuck_frames = 90, LATENCY = 4.
+// Here stuck_frames = 90, LATENCY = 4, pipelined = True.
 module rheobase_loop_stuck_guard (
   input  wire               clk,
   input  wire               rst,
@@ -2146,20 +2126,18 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_loop_channel_state_lasts (
   input  wire               clk,
   input  wire               rst,
   // Fetch the next slot.
   input  wire               read,
-
-  output wire signed [15:0] old,
   // The fetched value, and whether this is its first read since reset. Both hold from the
   // clock after `read`.
+  output wire signed [15:0] old,
   output reg                fresh,
-
-  input  wire               write,
   // Store into the next slot.
+  input  wire               write,
   input  wire signed [15:0] new_in
 );
 
@@ -2196,7 +2174,7 @@ endmodule
 
 // 32 words of 16-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_loop_ram_32x16 (
   input  wire        clk,
   input  wire        write_enable,
@@ -2224,23 +2202,21 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_loop_channel_state_front_detection_guard0_states (
   input  wire       clk,
   input  wire       rst,
   // Fetch the next slot.
   input  wire       read,
-
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
   output wire [6:0] old_run,
   output wire [1:0] old_leap,
   output wire [4:0] old_reach,
   output wire [1:0] old_recovery,
-  // The fetched value, and whether this is its first read since reset. Both hold from the
-  // clock after `read`.
   output reg        fresh,
-
-  input  wire       write,
   // Store into the next slot.
+  input  wire       write,
   input  wire [6:0] new_run,
   input  wire [1:0] new_leap,
   input  wire [4:0] new_reach,
@@ -2318,7 +2294,7 @@ endmodule
 // One sample would not do: its noise would enter as a step, which can pass for a spike.
 // Unless `pipelined`, it all happens in one clock.
 //
-// Here resume_frames = 4, LATENCY = 2.
+// Here resume_frames = 4, pipelined = True, LATENCY = 2.
 module rheobase_loop_blanking (
   input  wire               clk,
   input  wire               rst,
@@ -2389,20 +2365,18 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_loop_channel_state_totals (
   input  wire               clk,
   input  wire               rst,
   // Fetch the next slot.
   input  wire               read,
-
-  output wire signed [17:0] old,
   // The fetched value, and whether this is its first read since reset. Both hold from the
   // clock after `read`.
+  output wire signed [17:0] old,
   output reg                fresh,
-
-  input  wire               write,
   // Store into the next slot.
+  input  wire               write,
   input  wire signed [17:0] new_in
 );
 
@@ -2439,7 +2413,7 @@ endmodule
 
 // 32 words of 18-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_loop_ram_32x18 (
   input  wire        clk,
   input  wire        write_enable,
@@ -2465,7 +2439,7 @@ endmodule
 //
 // The output is rounded, and saturates symmetrically so that psi fits twice its width.
 //
-// Here LATENCY = 10.
+// Here LATENCY = 10, pipelined = True.
 module rheobase_loop_band_pass (
   input  wire               clk,
   input  wire               rst,
@@ -2539,7 +2513,7 @@ endmodule
 // input, and a channel's samples must be at least four clocks apart. Nothing can overflow.
 // Unless `pipelined`, it all happens in one clock.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_loop_one_pole_high (
   input  wire               clk,
   input  wire               rst,
@@ -2623,20 +2597,18 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_loop_channel_state_high (
   input  wire               clk,
   input  wire               rst,
   // Fetch the next slot.
   input  wire               read,
-
-  output wire signed [21:0] old,
   // The fetched value, and whether this is its first read since reset. Both hold from the
   // clock after `read`.
+  output wire signed [21:0] old,
   output reg                fresh,
-
-  input  wire               write,
   // Store into the next slot.
+  input  wire               write,
   input  wire signed [21:0] new_in
 );
 
@@ -2673,7 +2645,7 @@ endmodule
 
 // 32 words of 22-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_loop_ram_32x22 (
   input  wire        clk,
   input  wire        write_enable,
@@ -2701,7 +2673,7 @@ endmodule
 // input, and a channel's samples must be at least four clocks apart. Nothing can overflow.
 // Unless `pipelined`, it all happens in one clock.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_loop_one_pole_low (
   input  wire               clk,
   input  wire               rst,
@@ -2784,20 +2756,18 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_loop_channel_state_low (
   input  wire               clk,
   input  wire               rst,
   // Fetch the next slot.
   input  wire               read,
-
-  output wire signed [23:0] old,
   // The fetched value, and whether this is its first read since reset. Both hold from the
   // clock after `read`.
+  output wire signed [23:0] old,
   output reg                fresh,
-
-  input  wire               write,
   // Store into the next slot.
+  input  wire               write,
   input  wire signed [23:0] new_in
 );
 
@@ -2834,7 +2804,7 @@ endmodule
 
 // 32 words of 24-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_loop_ram_32x24 (
   input  wire        clk,
   input  wire        write_enable,
@@ -2858,7 +2828,7 @@ endmodule
 
 // psi[n] = y[n-L]^2 - y[n]*y[n-2L] for a `lag` L, summed exactly over `energy_window` samples.
 //
-// Here lag = 3, energy_window = 12, LATENCY = 8.
+// Here lag = 3, energy_window = 12, LATENCY = 8, pipelined = True.
 module rheobase_loop_energy (
   input  wire               clk,
   input  wire               rst,
@@ -2877,8 +2847,8 @@ module rheobase_loop_energy (
   reg signed [15:0] centre;
   reg signed [15:0] oldest;
   reg signed [31:0] square;
-  reg signed [31:0] window_i_payload_product_d1;
-  reg signed [32:0] window_i_payload_reg;
+  reg signed [31:0] outer;
+  reg signed [31:0] psi;
   reg signed [32:0] change;
   reg signed [35:0] total;
   reg signed [15:0] centre_d1;
@@ -2887,7 +2857,7 @@ module rheobase_loop_energy (
   reg signed [15:0] centre_d4;
   reg               twice_o_valid_d1;
   reg               twice_o_valid_d2;
-  reg               twice_o_valid_d3;
+  reg               valid;
   reg               adding;
 
   wire signed [15:0] once_o_payload;
@@ -2903,7 +2873,7 @@ module rheobase_loop_energy (
   wire               sums_fresh;
 
   wire signed [31:0] square_product = centre * centre;
-  wire signed [31:0] window_i_payload_product = newest * oldest;
+  wire signed [31:0] outer_product = newest * oldest;
 
   // Each channel's value from `length` samples before, or 0 until there is one.
   rheobase_loop_channel_delay_once once (
@@ -2930,8 +2900,8 @@ module rheobase_loop_energy (
   rheobase_loop_channel_delay_window window (
     .clk(clk),
     .rst(rst),
-    .i_payload(window_i_payload_reg[31:0]),
-    .i_valid(twice_o_valid_d3),
+    .i_payload(psi),
+    .i_valid(valid),
     .o_payload(window_o_payload),
     .o_valid(window_o_valid),
     .current(window_current)
@@ -2945,7 +2915,7 @@ module rheobase_loop_energy (
     .old(sums_old),
     .fresh(sums_fresh),
     .write(o_valid),
-    .new_in(o_energy)
+    .new_in(total)
   );
 
   always @(posedge clk) begin
@@ -2954,9 +2924,8 @@ module rheobase_loop_energy (
     centre <= twice_current;
     oldest <= twice_o_payload;
     square <= square_product;
-    window_i_payload_product_d1 <= window_i_payload_product;
-    window_i_payload_reg <= {square[31], square}
-        - {window_i_payload_product_d1[31], window_i_payload_product_d1};
+    outer <= outer_product;
+    psi <= square - outer;
     if (window_o_valid) begin
       change <= {window_current[31], window_current} - {window_o_payload[31], window_o_payload};
     end
@@ -2973,27 +2942,27 @@ module rheobase_loop_energy (
     if (rst) begin
       twice_o_valid_d1 <= 1'b0;
       twice_o_valid_d2 <= 1'b0;
-      twice_o_valid_d3 <= 1'b0;
+      valid <= 1'b0;
       adding <= 1'b0;
       o_valid <= 1'b0;
     end else begin
       twice_o_valid_d1 <= twice_o_valid;
       twice_o_valid_d2 <= twice_o_valid_d1;
-      twice_o_valid_d3 <= twice_o_valid_d2;
+      valid <= twice_o_valid_d2;
       adding <= window_o_valid;
       o_valid <= adding;
     end
   end
 
   assign o_energy = total;
-
-  wire unused = &{1'b0, window_i_payload_reg[32]};
 endmodule
 
 // Each channel's value from `length` samples before, or 0 until there is one.
 //
 // `o` follows one clock after `i`. A channel's samples must be at least two clocks apart.
 // Unless `pipelined`, it all happens in one clock.
+//
+// Here pipelined = True.
 module rheobase_loop_channel_delay_once (
   input  wire               clk,
   input  wire               rst,
@@ -3039,20 +3008,18 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 96.
+// Here slots = 96, pipelined = True.
 module rheobase_loop_channel_state_once (
   input  wire               clk,
   input  wire               rst,
   // Fetch the next slot.
   input  wire               read,
-
-  output wire signed [15:0] old,
   // The fetched value, and whether this is its first read since reset. Both hold from the
   // clock after `read`.
+  output wire signed [15:0] old,
   output reg                fresh,
-
-  input  wire               write,
   // Store into the next slot.
+  input  wire               write,
   input  wire signed [15:0] new_in
 );
 
@@ -3089,7 +3056,7 @@ endmodule
 
 // 96 words of 16-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_loop_ram_96x16 (
   input  wire        clk,
   input  wire        write_enable,
@@ -3115,6 +3082,8 @@ endmodule
 //
 // `o` follows one clock after `i`. A channel's samples must be at least two clocks apart.
 // Unless `pipelined`, it all happens in one clock.
+//
+// Here pipelined = True.
 module rheobase_loop_channel_delay_window (
   input  wire               clk,
   input  wire               rst,
@@ -3160,20 +3129,18 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 384.
+// Here slots = 384, pipelined = True.
 module rheobase_loop_channel_state_window (
   input  wire               clk,
   input  wire               rst,
   // Fetch the next slot.
   input  wire               read,
-
-  output wire signed [31:0] old,
   // The fetched value, and whether this is its first read since reset. Both hold from the
   // clock after `read`.
+  output wire signed [31:0] old,
   output reg                fresh,
-
-  input  wire               write,
   // Store into the next slot.
+  input  wire               write,
   input  wire signed [31:0] new_in
 );
 
@@ -3210,7 +3177,7 @@ endmodule
 
 // 384 words of 32-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_loop_ram_384x32 (
   input  wire        clk,
   input  wire        write_enable,
@@ -3238,20 +3205,18 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_loop_channel_state_sums (
   input  wire               clk,
   input  wire               rst,
   // Fetch the next slot.
   input  wire               read,
-
-  output wire signed [35:0] old,
   // The fetched value, and whether this is its first read since reset. Both hold from the
   // clock after `read`.
+  output wire signed [35:0] old,
   output reg                fresh,
-
-  input  wire               write,
   // Store into the next slot.
+  input  wire               write,
   input  wire signed [35:0] new_in
 );
 
@@ -3288,7 +3253,7 @@ endmodule
 
 // 32 words of 36-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_loop_ram_32x36 (
   input  wire        clk,
   input  wire        write_enable,
@@ -3317,7 +3282,7 @@ endmodule
 // periods the step is larger, and shifts down through its gears.
 // Unless `pipelined`, it all happens in one clock.
 //
-// Here latency = 7.
+// Here pipelined = True, latency = 7.
 module rheobase_loop_threshold (
   input  wire               clk,
   input  wire               rst,
@@ -3780,22 +3745,20 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_loop_channel_state_threshold0 (
   input  wire        clk,
   input  wire        rst,
   // Fetch the next slot.
   input  wire        read,
-
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
   output wire [18:0] old_median,
   output wire [4:0]  old_readiness_stage,
   output wire        old_readiness_all_faint,
-  // The fetched value, and whether this is its first read since reset. Both hold from the
-  // clock after `read`.
   output reg         fresh,
-
-  input  wire        write,
   // Store into the next slot.
+  input  wire        write,
   input  wire [18:0] new_median,
   input  wire [4:0]  new_readiness_stage,
   input  wire        new_readiness_all_faint
@@ -3840,7 +3803,7 @@ endmodule
 
 // 32 words of 25-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_loop_ram_32x25 (
   input  wire        clk,
   input  wire        write_enable,
@@ -3900,7 +3863,7 @@ endmodule
 // the same crossing, so that a rebound does not count.
 // Unless `pipelined`, it all happens in one clock.
 //
-// Here LATENCY = 3.
+// Here pipelined = True, LATENCY = 3.
 module rheobase_loop_dead_time (
   input  wire               clk,
   input  wire               rst,
@@ -3987,21 +3950,19 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_loop_channel_state_dead0 (
   input  wire       clk,
   input  wire       rst,
   // Fetch the next slot.
   input  wire       read,
-
-  output wire       old_armed,
-  output wire [5:0] old_wait,
   // The fetched value, and whether this is its first read since reset. Both hold from the
   // clock after `read`.
+  output wire       old_armed,
+  output wire [5:0] old_wait,
   output reg        fresh,
-
-  input  wire       write,
   // Store into the next slot.
+  input  wire       write,
   input  wire       new_armed,
   input  wire [5:0] new_wait
 );
@@ -4044,7 +4005,7 @@ endmodule
 
 // 32 words of 7-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_loop_ram_32x7 (
   input  wire       clk,
   input  wire       write_enable,
@@ -4078,7 +4039,7 @@ endmodule
 // does, and the events that find the queue full are counted. `lane_queue` sets the queue's depth
 // instead: no more beats than that are then under way or waiting, unless it is `lossy`.
 //
-// Here latency = 33, beat_clocks = 1, backlog = 36.
+// Here latency = 33, beat_clocks = 1, backlog = 36, lossy = False.
 module rheobase_loop_lanes (
   input  wire               clk,
   input  wire               rst,
@@ -4200,7 +4161,7 @@ module rheobase_loop_sync_fifo_buffered_lanes (
   wire do_write = w_rdy && w_en;
   wire do_inner_read = inner_r_rdy && (!r_rdy || r_en);
 
-  rheobase_loop_ram_72x38 storage (
+  rheobase_loop_ram_72x38_read_first storage (
     .clk(clk),
     .write_enable(do_write),
     .write_address(produce),
@@ -4235,7 +4196,7 @@ endmodule
 // 72 words of 38-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
 // A read of the word that is being written gives the old value.
-module rheobase_loop_ram_72x38 (
+module rheobase_loop_ram_72x38_read_first (
   input  wire        clk,
   input  wire        write_enable,
   input  wire [6:0]  write_address,
@@ -4583,7 +4544,7 @@ module rheobase_loop_sync_fifo_buffered_schedule (
   wire do_write = w_rdy && w_en;
   wire do_inner_read = inner_r_rdy && (!r_rdy || r_en);
 
-  rheobase_loop_ram_63x12 storage (
+  rheobase_loop_ram_63x12_read_first storage (
     .clk(clk),
     .write_enable(do_write),
     .write_address(produce),
@@ -4618,7 +4579,7 @@ endmodule
 // 63 words of 12-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
 // A read of the word that is being written gives the old value.
-module rheobase_loop_ram_63x12 (
+module rheobase_loop_ram_63x12_read_first (
   input  wire        clk,
   input  wire        write_enable,
   input  wire [5:0]  write_address,
@@ -4806,7 +4767,7 @@ endmodule
 
 // 2048 words of 16-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_loop_ram_2048x16 (
   input  wire        clk,
   input  wire        write_enable,
@@ -4883,7 +4844,7 @@ endmodule
 
 // 64 words of 18-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_loop_ram_64x18 (
   input  wire        clk,
   input  wire        write_enable,
@@ -5025,22 +4986,20 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_loop_channel_state_noise0 (
   input  wire               clk,
   input  wire               rst,
   // Fetch the next slot.
   input  wire               read,
-
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
   output wire signed [17:0] old_sum,
   output wire               old_spoiled,
   output wire [26:0]        old_median,
-  // The fetched value, and whether this is its first read since reset. Both hold from the
-  // clock after `read`.
   output reg                fresh,
-
-  input  wire               write,
   // Store into the next slot.
+  input  wire               write,
   input  wire signed [17:0] new_sum,
   input  wire               new_spoiled,
   input  wire [26:0]        new_median
@@ -5085,7 +5044,7 @@ endmodule
 
 // 32 words of 46-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_loop_ram_32x46 (
   input  wire        clk,
   input  wire        write_enable,
@@ -5379,7 +5338,7 @@ module rheobase_loop_clustering (
   input  wire [21:0]        noise,
   input  wire [7:0]         t1,
   input  wire [7:0]         t2,
-  // Those registers.
+  // The tables of these names, which the host reads and writes too.
   output wire               frozen_held,
   output wire [4:0]         frozen_read_at,
   input  wire               frozen_old,
@@ -5793,7 +5752,7 @@ endmodule
 
 // 8 words of 22-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_loop_ram_8x22 (
   input  wire        clk,
   input  wire        write_enable,
@@ -6104,7 +6063,7 @@ module rheobase_loop_register_table_frozen (
 
   wire asked = bus_request_valid && !done && !port_held && !clearing;
 
-  rheobase_loop_ram_32x1_ram ram (
+  rheobase_loop_ram_32x1 ram (
     .clk(clk),
     .write_enable(clearing ? 1'b1 : port_held ? port_write : asked && bus_request_write),
     .write_address(clearing ? cleared : port_held ? port_write_at : bus_request_address[4:0]),
@@ -6133,6 +6092,30 @@ module rheobase_loop_register_table_frozen (
   assign bus_reply_payload = bus_request_write ? 32'd0 : {31'd0, port_old};
 
   wire unused = &{1'b0, bus_request_value[31:1], bus_request_address[19:5]};
+endmodule
+
+// 32 words of 1-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// A read of the word that is being written is never used, so a macro may give anything.
+module rheobase_loop_ram_32x1 (
+  input  wire       clk,
+  input  wire       write_enable,
+  input  wire [4:0] write_address,
+  input  wire       write_data,
+  input  wire       read_enable,
+  input  wire [4:0] read_address,
+  output reg        read_data
+);
+
+  (* no_rw_check = 1 *) reg [0:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
 endmodule
 
 // Stores an array register in block RAM. The bus needs one clock in which it is not held.
@@ -6197,7 +6180,7 @@ endmodule
 
 // 256 words of 16-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_loop_ram_256x16 (
   input  wire        clk,
   input  wire        write_enable,
@@ -6281,7 +6264,7 @@ endmodule
 
 // 2048 words of 22-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_loop_ram_2048x22 (
   input  wire        clk,
   input  wire        write_enable,
@@ -6418,23 +6401,21 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_loop_channel_state_alignment0 (
   input  wire               clk,
   input  wire               rst,
   // Fetch the next slot.
   input  wire               read,
-
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
   output wire signed [15:0] old_peak,
   output wire [4:0]         old_age,
   output wire               old_detected,
   output wire [4:0]         old_search,
-  // The fetched value, and whether this is its first read since reset. Both hold from the
-  // clock after `read`.
   output reg                fresh,
-
-  input  wire               write,
   // Store into the next slot.
+  input  wire               write,
   input  wire signed [15:0] new_peak,
   input  wire [4:0]         new_age,
   input  wire               new_detected,
@@ -6481,7 +6462,7 @@ endmodule
 
 // 32 words of 27-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_loop_ram_32x27 (
   input  wire        clk,
   input  wire        write_enable,
@@ -6511,7 +6492,7 @@ endmodule
 module rheobase_loop_bursts (
   input  wire        clk,
   input  wire        rst,
-  // As for `StampFifos`.
+  // Now, in ticks. It may jump, as far as the end of the next quarter of the stamps' wrap.
   input  wire [31:0] time_in,
   // A stream in, which moves in each clock when `valid` and `ready` are high.
   input  wire [31:0] i_time,
@@ -6533,7 +6514,7 @@ module rheobase_loop_bursts (
   output reg  [7:0]  index,
   // High for at least `CLOCKS` - 2 clocks before a spike that is counted appears on `o`.
   output reg         judging,
-  // Those array registers.
+  // The array registers of these names, with a value for each FIFO.
   input  wire [31:0] count_request_value,
   input  wire [19:0] count_request_address,
   input  wire        count_request_write,
@@ -6548,7 +6529,7 @@ module rheobase_loop_bursts (
   output wire        window_ms_request_ready,
   output wire [31:0] window_ms_reply_payload,
   output wire        window_ms_reply_valid,
-  // Resets all but them.
+  // Resets all but the registers.
   input  wire        restart,
   // It holds no event.
   output wire        empty,
@@ -6803,7 +6784,7 @@ endmodule
 
 // 256 words of 9-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_loop_ram_256x9 (
   input  wire       clk,
   input  wire       write_enable,
@@ -6827,7 +6808,7 @@ endmodule
 
 // 4096 words of 21-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_loop_ram_4096x21 (
   input  wire        clk,
   input  wire        write_enable,
@@ -6911,7 +6892,7 @@ endmodule
 
 // 256 words of 5-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_loop_ram_256x5 (
   input  wire       clk,
   input  wire       write_enable,
@@ -6995,7 +6976,7 @@ endmodule
 
 // 256 words of 19-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_loop_ram_256x19 (
   input  wire        clk,
   input  wire        write_enable,
@@ -7130,7 +7111,7 @@ module rheobase_loop_outputs (
   output wire [31:0] time_out,
 
   output wire        waiting,
-  // As for `PulseTrain`.
+  // They go to each output's pulse train, which explains them.
   input  wire        beat,
   input  wire        armed,
   input  wire        mute,
@@ -7145,7 +7126,7 @@ module rheobase_loop_outputs (
   output wire [3:0]  phase2,
   // A train starts.
   output wire        started,
-  // Those of any `PulseTrain`.
+  // High if that of any output's pulse train is.
   output wire        active,
   output wire        under_way,
   output wire        owing,
@@ -7402,6 +7383,8 @@ endmodule
 // those, unless it is `biphasic`. Times count steps, and each is read as it begins. A pulse that
 // has no length or does not fit its period is not given, and ends the train. `pulses` of 0 acts
 // as 1. `Phases` drives the pins, and holds a phase to `ceiling` clocks.
+//
+// Here biphasic = True.
 module rheobase_loop_pulse_train (
   input  wire        clk,
   input  wire        rst,
@@ -7427,7 +7410,7 @@ module rheobase_loop_pulse_train (
   // With even steps, each rises two clocks after its step and falls one clock after.
   output wire        phase1,
   output wire        phase2,
-  // Those of `Phases`.
+  // The first clock of a first phase, even a sham one; a pulse is under way.
   output wire        rose,
   output wire        owing,
   // A pulse is due and has not begun, since the last is not yet balanced.
@@ -7684,7 +7667,7 @@ endmodule
 // phase ended. That phase lasts `ceiling` clocks at most, and never begins while one is owed.
 // Unless it is `biphasic`, there is no second phase.
 //
-// Here ceiling = 42000000.
+// Here ceiling = 42000000, biphasic = True.
 module rheobase_loop_phases (
   input  wire        clk,
   input  wire        rst,
@@ -8653,7 +8636,7 @@ endmodule
 
 // 256 words of 2-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_loop_ram_256x2 (
   input  wire       clk,
   input  wire       write_enable,
@@ -8784,7 +8767,7 @@ module rheobase_loop_sync_fifo_buffered_queue (
   wire do_write = w_rdy && w_en;
   wire do_inner_read = inner_r_rdy && (!r_rdy || r_en);
 
-  rheobase_loop_ram_5x67 storage (
+  rheobase_loop_ram_5x67_read_first storage (
     .clk(clk),
     .write_enable(do_write),
     .write_address(produce),
@@ -8819,7 +8802,7 @@ endmodule
 // 5 words of 67-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
 // A read of the word that is being written gives the old value.
-module rheobase_loop_ram_5x67 (
+module rheobase_loop_ram_5x67_read_first (
   input  wire        clk,
   input  wire        write_enable,
   input  wire [2:0]  write_address,

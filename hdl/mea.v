@@ -4,6 +4,8 @@
 // Parameters
 //   clock_hz = null
 //   baud = 2000000
+//   link = "uart"
+//   signal_buffer = null
 //   channels = 32
 //   rate_hz = 7000.0
 //   width = 12
@@ -51,6 +53,8 @@
 /* verilator lint_off DECLFILENAME */
 /* verilator lint_off TIMESCALEMOD */
 /* verilator lint_off PINCONNECTEMPTY */
+/* verilator lint_off UNOPTFLAT */
+/* verilator lint_off SYMRSVDWORD */
 
 // `lanes` filter sets, which the channels share, with a threshold and a counter for each.
 //
@@ -67,11 +71,10 @@ module rheobase_mea(samples__valid, events__ready, registers__request__payload,
   input  wire        rst;
   // High for a clock for each beat, in their order.
   output wire        decided;
-
-  // [11:0] signed
-  output wire [11:0] filtered;
   // That beat's filter outputs and spike lines, until the next. With a lane for each channel,
   // these are the channels' own.
+  // [11:0] signed
+  output wire [11:0] filtered;
   output wire        spike;
   // A stream in, which moves in each clock when `valid` and `ready` are high.
   // [11:0] signed
@@ -339,11 +342,11 @@ module rheobase_mea_register_array (
   wire asked = bus_request_valid && !done && !clearing;
   wire [4:0] index = bus_request_address[4:0];
 
-  rheobase_mea_ram_32x12 ram0 (
+  rheobase_mea_ram_32x12_read_first ram0 (
     .clk(clk),
     .write_enable(clearing || storing),
     .write_address(clearing ? cleared : index),
-    .write_data(clearing ? -12'd200 : bus_request_value[11:0]),
+    .write_data(clearing ? 12'hf38 : bus_request_value[11:0]),
     .read_enable(1'b1),
     .read_address(read ? turn : index),
     .read_data(values)
@@ -378,7 +381,7 @@ endmodule
 // 32 words of 12-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
 // A read of the word that is being written gives the old value.
-module rheobase_mea_ram_32x12 (
+module rheobase_mea_ram_32x12_read_first (
   input  wire        clk,
   input  wire        write_enable,
   input  wire [4:0]  write_address,
@@ -437,7 +440,7 @@ module rheobase_mea_counter_array (
   wire [4:0] index = bus_request_address[4:0];
   wire [4:0] address = step ? turn : index;
 
-  rheobase_mea_ram_32x32 ram0 (
+  rheobase_mea_ram_32x32_write_first ram0 (
     .clk(clk),
     .write_enable(stepped),
     .write_address(stepped_slot),
@@ -482,7 +485,7 @@ endmodule
 // 32 words of 32-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
 // A read of the word that is being written gives the new value.
-module rheobase_mea_ram_32x32 (
+module rheobase_mea_ram_32x32_write_first (
   input  wire        clk,
   input  wire        write_enable,
   input  wire [4:0]  write_address,
@@ -518,7 +521,7 @@ endmodule
 // does, and the events that find the queue full are counted. `lane_queue` sets the queue's depth
 // instead: no more beats than that are then under way or waiting, unless it is `lossy`.
 //
-// Here latency = 7, beat_clocks = 1, backlog = 4.
+// Here latency = 7, beat_clocks = 1, backlog = 4, lossy = False.
 module rheobase_mea_lanes (
   input  wire               clk,
   input  wire               rst,
@@ -640,7 +643,7 @@ module rheobase_mea_sync_fifo_buffered (
   wire do_write = w_rdy && w_en;
   wire do_inner_read = inner_r_rdy && (!r_rdy || r_en);
 
-  rheobase_mea_ram_14x38 storage (
+  rheobase_mea_ram_14x38_read_first storage (
     .clk(clk),
     .write_enable(do_write),
     .write_address(produce),
@@ -675,7 +678,7 @@ endmodule
 // 14 words of 38-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
 // A read of the word that is being written gives the old value.
-module rheobase_mea_ram_14x38 (
+module rheobase_mea_ram_14x38_read_first (
   input  wire        clk,
   input  wire        write_enable,
   input  wire [3:0]  write_address,
@@ -739,9 +742,8 @@ module rheobase_mea_filter_set (
   // Whether the sample is a spike, `latency` clocks later.
   output wire               o_payload,
   output wire               o_valid,
-
-  output reg  signed [11:0] filtered,
   // The filter's output and the spike line. They change with `o`, and hold in between.
+  output reg  signed [11:0] filtered,
   output wire               line
 );
 
@@ -963,6 +965,7 @@ module rheobase_mea_updated_state_history (
   input  wire               read,
 
   output reg                fetched,
+  // In the clock after `read`: the slot's value, and what takes its place.
   output wire signed [11:0] old0,
   output wire signed [11:0] old1,
   output wire signed [11:0] old2,
@@ -971,7 +974,6 @@ module rheobase_mea_updated_state_history (
   output wire signed [11:0] old5,
   output wire signed [11:0] old6,
   output wire signed [11:0] old7,
-  // In the clock after `read`: the slot's value, and what takes its place.
   input  wire signed [11:0] new0,
   input  wire signed [11:0] new1,
   input  wire signed [11:0] new2,
@@ -1038,13 +1040,14 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_mea_channel_state_history (
   input  wire               clk,
   input  wire               rst,
   // Fetch the next slot.
   input  wire               read,
-
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
   output wire signed [11:0] old0,
   output wire signed [11:0] old1,
   output wire signed [11:0] old2,
@@ -1053,12 +1056,9 @@ module rheobase_mea_channel_state_history (
   output wire signed [11:0] old5,
   output wire signed [11:0] old6,
   output wire signed [11:0] old7,
-  // The fetched value, and whether this is its first read since reset. Both hold from the
-  // clock after `read`.
   output reg                fresh,
-
-  input  wire               write,
   // Store into the next slot.
+  input  wire               write,
   input  wire signed [11:0] new0,
   input  wire signed [11:0] new1,
   input  wire signed [11:0] new2,
@@ -1113,7 +1113,7 @@ endmodule
 
 // 32 words of 96-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_mea_ram_32x96 (
   input  wire        clk,
   input  wire        write_enable,
@@ -1234,9 +1234,9 @@ module rheobase_mea_updated_state_state (
   input  wire       read,
 
   output reg        fetched,
+  // In the clock after `read`: the slot's value, and what takes its place.
   output wire       old_spent,
   output wire [4:0] old_left,
-  // In the clock after `read`: the slot's value, and what takes its place.
   input  wire       new_spent,
   input  wire [4:0] new_left
 );
@@ -1273,21 +1273,19 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_mea_channel_state_state (
   input  wire       clk,
   input  wire       rst,
   // Fetch the next slot.
   input  wire       read,
-
-  output wire       old_spent,
-  output wire [4:0] old_left,
   // The fetched value, and whether this is its first read since reset. Both hold from the
   // clock after `read`.
+  output wire       old_spent,
+  output wire [4:0] old_left,
   output reg        fresh,
-
-  input  wire       write,
   // Store into the next slot.
+  input  wire       write,
   input  wire       new_spent,
   input  wire [4:0] new_left
 );
@@ -1330,7 +1328,7 @@ endmodule
 
 // 32 words of 6-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_mea_ram_32x6 (
   input  wire       clk,
   input  wire       write_enable,

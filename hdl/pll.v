@@ -36,6 +36,8 @@
 /* verilator lint_off DECLFILENAME */
 /* verilator lint_off TIMESCALEMOD */
 /* verilator lint_off PINCONNECTEMPTY */
+/* verilator lint_off UNOPTFLAT */
+/* verilator lint_off SYMRSVDWORD */
 
 // Reads the frequency of a spike train, once in every window.
 //
@@ -69,9 +71,8 @@ module rheobase_pll(spikes__valid, pulse, window, stop, clk, rst, spikes__ready,
   // The number of a loop whose oscillator fired in the last tick.
   output wire [5:0]  oscillators__payload;
   output wire        oscillators__valid;
-
-  output wire [31:0] ticks;
   // The count of whole ticks, and that it goes up on this edge.
+  output wire [31:0] ticks;
   output wire        advancing;
   // A spike has come in a tick that already had one.
   output reg         merged;
@@ -328,7 +329,7 @@ module rheobase_pll_window (
       end
       if (~inverted == 15'd1249) long_enough <= 1'b1;
       if (last) begin
-        inverted <= -15'd2;
+        inverted <= 15'h7ffe;
         long_enough <= 1'b0;
         count <= 1'b0;
         first <= 1'b0;
@@ -350,10 +351,9 @@ module rheobase_pll_bank (
   input  wire       rst,
   // Starts a tick. The next may come `loops` clocks later.
   input  wire       sweep,
-
-  input  wire       spike,
   // Read with `sweep`: the input in this tick; or that the tick only puts the loops in their
   // starting states. The first after reset must.
+  input  wire       spike,
   input  wire       renew,
   // Loop 0's comes `LATENCY` clocks after `sweep`.
   output reg  [7:0] o_loop,
@@ -762,7 +762,7 @@ module rheobase_pll_loop (
   output wire               fired,
   output wire               excited,
   output wire               inhibited,
-
+  // The state before the tick, and after it.
   input  wire [15:0]        old_exciter_encoder_window,
   input  wire               old_exciter_encoder_opened,
   input  wire [15:0]        old_exciter_encoder_synapse,
@@ -775,7 +775,6 @@ module rheobase_pll_loop (
   input  wire [17:0]        old_inhibitor_synapse,
   input  wire signed [23:0] old_oscillator,
   input  wire               old_fired,
-  // The state before the tick, and after it.
   output wire [15:0]        new_exciter_encoder_window,
   output wire               new_exciter_encoder_opened,
   output wire [15:0]        new_exciter_encoder_synapse,
@@ -860,8 +859,8 @@ endmodule
 module rheobase_pll_neuron_oscillator (
   input  wire signed [15:0] current,
   output wire               spike,
-  input  wire signed [23:0] old,
   // The state before the tick, and after it.
+  input  wire signed [23:0] old,
   output wire signed [23:0] new_out,
   // Makes `new` a state of rest, as all zeros is, even from the unknown `old` of a new RAM. The
   // other outputs then mean nothing.
@@ -886,12 +885,12 @@ module rheobase_pll_branch (
   output wire        spike,
 
   output wire [13:0] current,
+  // The state before the tick, and after it.
   input  wire [15:0] old_encoder_window,
   input  wire        old_encoder_opened,
   input  wire [15:0] old_encoder_synapse,
   input  wire [15:0] old_encoder_neuron,
   input  wire [17:0] old_synapse,
-  // The state before the tick, and after it.
   output wire [15:0] new_encoder_window,
   output wire        new_encoder_opened,
   output wire [15:0] new_encoder_synapse,
@@ -945,11 +944,11 @@ module rheobase_pll_time_difference_encoder (
   input  wire        facilitate,
   input  wire        trigger,
   output wire        spike,
+  // The state before the tick, and after it.
   input  wire [15:0] old_window,
   input  wire        old_opened,
   input  wire [15:0] old_synapse,
   input  wire [15:0] old_neuron,
-  // The state before the tick, and after it.
   output wire [15:0] new_window,
   output wire        new_opened,
   output wire [15:0] new_synapse,
@@ -966,7 +965,7 @@ module rheobase_pll_time_difference_encoder (
   wire [15:0] left = left_difference[16:1];
   // Ignoring the window until it is first opened is cheaper than clearing it.
   wire opened = old_opened || facilitate;
-  wire [15:0] window = facilitate ? -16'd1 : left;
+  wire [15:0] window = facilitate ? 16'hffff : left;
 
   // Decays with a time constant of 2^`decay` ticks, and then adds `weight` if there is a spike.
   rheobase_pll_synapse_encoder synapse (
@@ -1004,9 +1003,8 @@ module rheobase_pll_synapse_encoder (
   input  wire [15:0] weight,
   // After this tick's spike.
   output wire [15:0] current,
-
-  input  wire [15:0] old,
   // The state before the tick, and after it.
+  input  wire [15:0] old,
   output wire [15:0] new_out,
   // Makes `new` a state of rest, as all zeros is, even from the unknown `old` of a new RAM. The
   // other outputs then mean nothing.
@@ -1021,7 +1019,7 @@ module rheobase_pll_synapse_encoder (
   wire adding = spike && !rest;
   wire forced = rest || overflows;
 
-  assign new_out = forced ? (adding ? -16'd1 : 16'd0) : adding ? total[15:0] : left;
+  assign new_out = forced ? (adding ? 16'hffff : 16'd0) : adding ? total[15:0] : left;
   assign current = new_out;
 
   wire unused = &{1'b0, left_difference[0]};
@@ -1036,8 +1034,8 @@ endmodule
 module rheobase_pll_neuron (
   input  wire [15:0] current,
   output wire        spike,
-  input  wire [15:0] old,
   // The state before the tick, and after it.
+  input  wire [15:0] old,
   output wire [15:0] new_out,
   // Makes `new` a state of rest, as all zeros is, even from the unknown `old` of a new RAM. The
   // other outputs then mean nothing.
@@ -1064,9 +1062,8 @@ module rheobase_pll_synapse_bank_loop_exciter (
   input  wire        spike,
   // After this tick's spike.
   output wire [17:0] current,
-
-  input  wire [17:0] old,
   // The state before the tick, and after it.
+  input  wire [17:0] old,
   output wire [17:0] new_out,
   // Makes `new` a state of rest, as all zeros is, even from the unknown `old` of a new RAM. The
   // other outputs then mean nothing.
@@ -1079,7 +1076,7 @@ module rheobase_pll_synapse_bank_loop_exciter (
   // Four outcomes are told apart by two bits, so that each bit of the result is one LUT.
   wire adding = spike && !rest;
 
-  assign new_out = rest ? (adding ? -18'd1 : 18'd0) : adding ? total : left;
+  assign new_out = rest ? (adding ? 18'h3ffff : 18'd0) : adding ? total : left;
   assign current = new_out;
 
   wire unused = &{1'b0, left_difference[0]};
@@ -1087,7 +1084,7 @@ endmodule
 
 // 50 words of 159-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_pll_ram_50x159 (
   input  wire         clk,
   input  wire         write_enable,
@@ -1710,7 +1707,7 @@ endmodule
 
 // 50 words of 54-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_pll_ram_50x54 (
   input  wire        clk,
   input  wire        write_enable,

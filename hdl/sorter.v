@@ -4,6 +4,8 @@
 // Parameters
 //   clock_hz = null
 //   baud = 2000000
+//   link = "uart"
+//   signal_buffer = null
 //   channels = 32
 //   rate_hz = 30000.0
 //   width = 16
@@ -50,6 +52,8 @@
 /* verilator lint_off DECLFILENAME */
 /* verilator lint_off TIMESCALEMOD */
 /* verilator lint_off PINCONNECTEMPTY */
+/* verilator lint_off UNOPTFLAT */
+/* verilator lint_off SYMRSVDWORD */
 
 // Detects spikes on every channel, and labels each with its cluster.
 //
@@ -555,7 +559,7 @@ endmodule
 
 // Tells of every sample whether it is a spike. All lanes move together.
 //
-// Here filter_latency = 10, latency = 28.
+// Here blanking = False, filter_latency = 10, latency = 28.
 module rheobase_sorter_detection (
   input  wire               clk,
   input  wire               rst,
@@ -574,7 +578,7 @@ module rheobase_sorter_detection (
   // `latency` clocks after `lane_samples`.
   output wire               lane_spikes0_payload,
   output wire               lane_spikes0_valid,
-  // Those array registers. The last needs `stuck_ms`.
+  // Each channel's threshold, whether it gives events, and whether it has stuck.
   input  wire [31:0]        k_request_value,
   input  wire [19:0]        k_request_address,
   input  wire               k_request_write,
@@ -596,9 +600,9 @@ module rheobase_sorter_detection (
   output wire               stuck_request_ready,
   output wire [31:0]        stuck_reply_payload,
   output wire               stuck_reply_valid,
-  // They are not ready for samples yet.
+  // The registers are not ready for samples yet.
   output wire               clearing,
-  // Resets all but them.
+  // Resets all but the registers.
   input  wire               restart
 );
 
@@ -854,7 +858,7 @@ module rheobase_sorter_register_array_thresholds (
   wire asked = bus_request_valid && !done && !clearing;
   wire [4:0] index = bus_request_address[4:0];
 
-  rheobase_sorter_ram_32x10 ram0 (
+  rheobase_sorter_ram_32x10_read_first ram0 (
     .clk(clk),
     .write_enable(clearing || storing),
     .write_address(clearing ? cleared : index),
@@ -893,7 +897,7 @@ endmodule
 // 32 words of 10-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
 // A read of the word that is being written gives the old value.
-module rheobase_sorter_ram_32x10 (
+module rheobase_sorter_ram_32x10_read_first (
   input  wire       clk,
   input  wire       write_enable,
   input  wire [4:0] write_address,
@@ -948,7 +952,7 @@ module rheobase_sorter_register_array_enables (
   wire asked = bus_request_valid && !done && !clearing;
   wire [4:0] index = bus_request_address[4:0];
 
-  rheobase_sorter_ram_32x1_ram0 ram0 (
+  rheobase_sorter_ram_32x1_read_first ram0 (
     .clk(clk),
     .write_enable(clearing || storing),
     .write_address(clearing ? cleared : index),
@@ -987,7 +991,7 @@ endmodule
 // 32 words of 1-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
 // A read of the word that is being written gives the old value.
-module rheobase_sorter_ram_32x1_ram0 (
+module rheobase_sorter_ram_32x1_read_first (
   input  wire       clk,
   input  wire       write_enable,
   input  wire [4:0] write_address,
@@ -1037,7 +1041,7 @@ module rheobase_sorter_channel_flags (
 
   wire [4:0] index = bus_request_address[4:0];
 
-  rheobase_sorter_ram_32x1_ram ram (
+  rheobase_sorter_ram_32x1_read_first ram (
     .clk(clk),
     .write_enable(i_valid && (i_payload || first_round)),
     .write_address(turn),
@@ -1073,30 +1077,6 @@ module rheobase_sorter_channel_flags (
   wire unused = &{1'b0, bus_request_value, bus_request_address[19:5], bus_request_write};
 endmodule
 
-// 32 words of 1-bit data, unknown until written.
-// read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
-module rheobase_sorter_ram_32x1_ram (
-  input  wire       clk,
-  input  wire       write_enable,
-  input  wire [4:0] write_address,
-  input  wire       write_data,
-  input  wire       read_enable,
-  input  wire [4:0] read_address,
-  output reg        read_data
-);
-
-  (* no_rw_check = 1 *) reg [0:0] words [0:31];
-
-  always @(posedge clk) begin
-    if (write_enable) words[write_address] <= write_data;
-  end
-
-  always @(posedge clk) begin
-    if (read_enable) read_data <= words[read_address];
-  end
-endmodule
-
 // Finds a channel that holds one value, as at a rail or in a dropout.
 //
 // A sample is flat if it repeats the last `stuck_frames`, or only a few after a leap: a change
@@ -1106,7 +1086,7 @@ endmodule
 //
 // A channel's samples must be at least four clocks apart.
 //
-// Here stuck_frames = 90, LATENCY = 4.
+// Here stuck_frames = 90, LATENCY = 4, pipelined = True.
 module rheobase_sorter_stuck_guard (
   input  wire               clk,
   input  wire               rst,
@@ -1273,20 +1253,18 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_sorter_channel_state_lasts (
   input  wire               clk,
   input  wire               rst,
   // Fetch the next slot.
   input  wire               read,
-
-  output wire signed [15:0] old,
   // The fetched value, and whether this is its first read since reset. Both hold from the
   // clock after `read`.
+  output wire signed [15:0] old,
   output reg                fresh,
-
-  input  wire               write,
   // Store into the next slot.
+  input  wire               write,
   input  wire signed [15:0] new_in
 );
 
@@ -1323,7 +1301,7 @@ endmodule
 
 // 32 words of 16-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_sorter_ram_32x16 (
   input  wire        clk,
   input  wire        write_enable,
@@ -1351,23 +1329,21 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_sorter_channel_state_detection_guard0_states (
   input  wire       clk,
   input  wire       rst,
   // Fetch the next slot.
   input  wire       read,
-
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
   output wire [6:0] old_run,
   output wire [1:0] old_leap,
   output wire [4:0] old_reach,
   output wire [1:0] old_recovery,
-  // The fetched value, and whether this is its first read since reset. Both hold from the
-  // clock after `read`.
   output reg        fresh,
-
-  input  wire       write,
   // Store into the next slot.
+  input  wire       write,
   input  wire [6:0] new_run,
   input  wire [1:0] new_leap,
   input  wire [4:0] new_reach,
@@ -1443,7 +1419,7 @@ endmodule
 //
 // The output is rounded, and saturates symmetrically so that psi fits twice its width.
 //
-// Here LATENCY = 10.
+// Here LATENCY = 10, pipelined = True.
 module rheobase_sorter_band_pass (
   input  wire               clk,
   input  wire               rst,
@@ -1517,7 +1493,7 @@ endmodule
 // input, and a channel's samples must be at least four clocks apart. Nothing can overflow.
 // Unless `pipelined`, it all happens in one clock.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_sorter_one_pole_high (
   input  wire               clk,
   input  wire               rst,
@@ -1601,20 +1577,18 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_sorter_channel_state_high (
   input  wire               clk,
   input  wire               rst,
   // Fetch the next slot.
   input  wire               read,
-
-  output wire signed [21:0] old,
   // The fetched value, and whether this is its first read since reset. Both hold from the
   // clock after `read`.
+  output wire signed [21:0] old,
   output reg                fresh,
-
-  input  wire               write,
   // Store into the next slot.
+  input  wire               write,
   input  wire signed [21:0] new_in
 );
 
@@ -1651,7 +1625,7 @@ endmodule
 
 // 32 words of 22-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_sorter_ram_32x22 (
   input  wire        clk,
   input  wire        write_enable,
@@ -1679,7 +1653,7 @@ endmodule
 // input, and a channel's samples must be at least four clocks apart. Nothing can overflow.
 // Unless `pipelined`, it all happens in one clock.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_sorter_one_pole_low (
   input  wire               clk,
   input  wire               rst,
@@ -1762,20 +1736,18 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_sorter_channel_state_low (
   input  wire               clk,
   input  wire               rst,
   // Fetch the next slot.
   input  wire               read,
-
-  output wire signed [23:0] old,
   // The fetched value, and whether this is its first read since reset. Both hold from the
   // clock after `read`.
+  output wire signed [23:0] old,
   output reg                fresh,
-
-  input  wire               write,
   // Store into the next slot.
+  input  wire               write,
   input  wire signed [23:0] new_in
 );
 
@@ -1812,7 +1784,7 @@ endmodule
 
 // 32 words of 24-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_sorter_ram_32x24 (
   input  wire        clk,
   input  wire        write_enable,
@@ -1836,7 +1808,7 @@ endmodule
 
 // psi[n] = y[n-L]^2 - y[n]*y[n-2L] for a `lag` L, summed exactly over `energy_window` samples.
 //
-// Here lag = 3, energy_window = 12, LATENCY = 8.
+// Here lag = 3, energy_window = 12, LATENCY = 8, pipelined = True.
 module rheobase_sorter_energy (
   input  wire               clk,
   input  wire               rst,
@@ -1855,8 +1827,8 @@ module rheobase_sorter_energy (
   reg signed [15:0] centre;
   reg signed [15:0] oldest;
   reg signed [31:0] square;
-  reg signed [31:0] window_i_payload_product_d1;
-  reg signed [32:0] window_i_payload_reg;
+  reg signed [31:0] outer;
+  reg signed [31:0] psi;
   reg signed [32:0] change;
   reg signed [35:0] total;
   reg signed [15:0] centre_d1;
@@ -1865,7 +1837,7 @@ module rheobase_sorter_energy (
   reg signed [15:0] centre_d4;
   reg               twice_o_valid_d1;
   reg               twice_o_valid_d2;
-  reg               twice_o_valid_d3;
+  reg               valid;
   reg               adding;
 
   wire signed [15:0] once_o_payload;
@@ -1881,7 +1853,7 @@ module rheobase_sorter_energy (
   wire               sums_fresh;
 
   wire signed [31:0] square_product = centre * centre;
-  wire signed [31:0] window_i_payload_product = newest * oldest;
+  wire signed [31:0] outer_product = newest * oldest;
 
   // Each channel's value from `length` samples before, or 0 until there is one.
   rheobase_sorter_channel_delay_once once (
@@ -1908,8 +1880,8 @@ module rheobase_sorter_energy (
   rheobase_sorter_channel_delay_window window (
     .clk(clk),
     .rst(rst),
-    .i_payload(window_i_payload_reg[31:0]),
-    .i_valid(twice_o_valid_d3),
+    .i_payload(psi),
+    .i_valid(valid),
     .o_payload(window_o_payload),
     .o_valid(window_o_valid),
     .current(window_current)
@@ -1923,7 +1895,7 @@ module rheobase_sorter_energy (
     .old(sums_old),
     .fresh(sums_fresh),
     .write(o_valid),
-    .new_in(o_energy)
+    .new_in(total)
   );
 
   always @(posedge clk) begin
@@ -1932,9 +1904,8 @@ module rheobase_sorter_energy (
     centre <= twice_current;
     oldest <= twice_o_payload;
     square <= square_product;
-    window_i_payload_product_d1 <= window_i_payload_product;
-    window_i_payload_reg <= {square[31], square}
-        - {window_i_payload_product_d1[31], window_i_payload_product_d1};
+    outer <= outer_product;
+    psi <= square - outer;
     if (window_o_valid) begin
       change <= {window_current[31], window_current} - {window_o_payload[31], window_o_payload};
     end
@@ -1951,27 +1922,27 @@ module rheobase_sorter_energy (
     if (rst) begin
       twice_o_valid_d1 <= 1'b0;
       twice_o_valid_d2 <= 1'b0;
-      twice_o_valid_d3 <= 1'b0;
+      valid <= 1'b0;
       adding <= 1'b0;
       o_valid <= 1'b0;
     end else begin
       twice_o_valid_d1 <= twice_o_valid;
       twice_o_valid_d2 <= twice_o_valid_d1;
-      twice_o_valid_d3 <= twice_o_valid_d2;
+      valid <= twice_o_valid_d2;
       adding <= window_o_valid;
       o_valid <= adding;
     end
   end
 
   assign o_energy = total;
-
-  wire unused = &{1'b0, window_i_payload_reg[32]};
 endmodule
 
 // Each channel's value from `length` samples before, or 0 until there is one.
 //
 // `o` follows one clock after `i`. A channel's samples must be at least two clocks apart.
 // Unless `pipelined`, it all happens in one clock.
+//
+// Here pipelined = True.
 module rheobase_sorter_channel_delay_once (
   input  wire               clk,
   input  wire               rst,
@@ -2017,20 +1988,18 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 96.
+// Here slots = 96, pipelined = True.
 module rheobase_sorter_channel_state_once (
   input  wire               clk,
   input  wire               rst,
   // Fetch the next slot.
   input  wire               read,
-
-  output wire signed [15:0] old,
   // The fetched value, and whether this is its first read since reset. Both hold from the
   // clock after `read`.
+  output wire signed [15:0] old,
   output reg                fresh,
-
-  input  wire               write,
   // Store into the next slot.
+  input  wire               write,
   input  wire signed [15:0] new_in
 );
 
@@ -2067,7 +2036,7 @@ endmodule
 
 // 96 words of 16-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_sorter_ram_96x16 (
   input  wire        clk,
   input  wire        write_enable,
@@ -2093,6 +2062,8 @@ endmodule
 //
 // `o` follows one clock after `i`. A channel's samples must be at least two clocks apart.
 // Unless `pipelined`, it all happens in one clock.
+//
+// Here pipelined = True.
 module rheobase_sorter_channel_delay_window (
   input  wire               clk,
   input  wire               rst,
@@ -2138,20 +2109,18 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 384.
+// Here slots = 384, pipelined = True.
 module rheobase_sorter_channel_state_window (
   input  wire               clk,
   input  wire               rst,
   // Fetch the next slot.
   input  wire               read,
-
-  output wire signed [31:0] old,
   // The fetched value, and whether this is its first read since reset. Both hold from the
   // clock after `read`.
+  output wire signed [31:0] old,
   output reg                fresh,
-
-  input  wire               write,
   // Store into the next slot.
+  input  wire               write,
   input  wire signed [31:0] new_in
 );
 
@@ -2188,7 +2157,7 @@ endmodule
 
 // 384 words of 32-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_sorter_ram_384x32 (
   input  wire        clk,
   input  wire        write_enable,
@@ -2216,20 +2185,18 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_sorter_channel_state_sums (
   input  wire               clk,
   input  wire               rst,
   // Fetch the next slot.
   input  wire               read,
-
-  output wire signed [35:0] old,
   // The fetched value, and whether this is its first read since reset. Both hold from the
   // clock after `read`.
+  output wire signed [35:0] old,
   output reg                fresh,
-
-  input  wire               write,
   // Store into the next slot.
+  input  wire               write,
   input  wire signed [35:0] new_in
 );
 
@@ -2266,7 +2233,7 @@ endmodule
 
 // 32 words of 36-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_sorter_ram_32x36 (
   input  wire        clk,
   input  wire        write_enable,
@@ -2295,7 +2262,7 @@ endmodule
 // periods the step is larger, and shifts down through its gears.
 // Unless `pipelined`, it all happens in one clock.
 //
-// Here latency = 7.
+// Here pipelined = True, latency = 7.
 module rheobase_sorter_threshold (
   input  wire               clk,
   input  wire               rst,
@@ -2758,22 +2725,20 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_sorter_channel_state_threshold0 (
   input  wire        clk,
   input  wire        rst,
   // Fetch the next slot.
   input  wire        read,
-
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
   output wire [18:0] old_median,
   output wire [4:0]  old_readiness_stage,
   output wire        old_readiness_all_faint,
-  // The fetched value, and whether this is its first read since reset. Both hold from the
-  // clock after `read`.
   output reg         fresh,
-
-  input  wire        write,
   // Store into the next slot.
+  input  wire        write,
   input  wire [18:0] new_median,
   input  wire [4:0]  new_readiness_stage,
   input  wire        new_readiness_all_faint
@@ -2818,7 +2783,7 @@ endmodule
 
 // 32 words of 25-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_sorter_ram_32x25 (
   input  wire        clk,
   input  wire        write_enable,
@@ -2878,7 +2843,7 @@ endmodule
 // the same crossing, so that a rebound does not count.
 // Unless `pipelined`, it all happens in one clock.
 //
-// Here LATENCY = 3.
+// Here pipelined = True, LATENCY = 3.
 module rheobase_sorter_dead_time (
   input  wire               clk,
   input  wire               rst,
@@ -2965,21 +2930,19 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_sorter_channel_state_dead0 (
   input  wire       clk,
   input  wire       rst,
   // Fetch the next slot.
   input  wire       read,
-
-  output wire       old_armed,
-  output wire [5:0] old_wait,
   // The fetched value, and whether this is its first read since reset. Both hold from the
   // clock after `read`.
+  output wire       old_armed,
+  output wire [5:0] old_wait,
   output reg        fresh,
-
-  input  wire       write,
   // Store into the next slot.
+  input  wire       write,
   input  wire       new_armed,
   input  wire [5:0] new_wait
 );
@@ -3022,7 +2985,7 @@ endmodule
 
 // 32 words of 7-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_sorter_ram_32x7 (
   input  wire       clk,
   input  wire       write_enable,
@@ -3056,7 +3019,7 @@ endmodule
 // does, and the events that find the queue full are counted. `lane_queue` sets the queue's depth
 // instead: no more beats than that are then under way or waiting, unless it is `lossy`.
 //
-// Here latency = 31, beat_clocks = 1, backlog = 36.
+// Here latency = 31, beat_clocks = 1, backlog = 36, lossy = False.
 module rheobase_sorter_lanes (
   input  wire               clk,
   input  wire               rst,
@@ -3178,7 +3141,7 @@ module rheobase_sorter_sync_fifo_buffered_lanes (
   wire do_write = w_rdy && w_en;
   wire do_inner_read = inner_r_rdy && (!r_rdy || r_en);
 
-  rheobase_sorter_ram_70x38 storage (
+  rheobase_sorter_ram_70x38_read_first storage (
     .clk(clk),
     .write_enable(do_write),
     .write_address(produce),
@@ -3213,7 +3176,7 @@ endmodule
 // 70 words of 38-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
 // A read of the word that is being written gives the old value.
-module rheobase_sorter_ram_70x38 (
+module rheobase_sorter_ram_70x38_read_first (
   input  wire        clk,
   input  wire        write_enable,
   input  wire [6:0]  write_address,
@@ -3555,7 +3518,7 @@ module rheobase_sorter_sync_fifo_buffered_schedule (
   wire do_write = w_rdy && w_en;
   wire do_inner_read = inner_r_rdy && (!r_rdy || r_en);
 
-  rheobase_sorter_ram_63x12 storage (
+  rheobase_sorter_ram_63x12_read_first storage (
     .clk(clk),
     .write_enable(do_write),
     .write_address(produce),
@@ -3590,7 +3553,7 @@ endmodule
 // 63 words of 12-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
 // A read of the word that is being written gives the old value.
-module rheobase_sorter_ram_63x12 (
+module rheobase_sorter_ram_63x12_read_first (
   input  wire        clk,
   input  wire        write_enable,
   input  wire [5:0]  write_address,
@@ -3778,7 +3741,7 @@ endmodule
 
 // 2048 words of 16-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_sorter_ram_2048x16 (
   input  wire        clk,
   input  wire        write_enable,
@@ -3855,7 +3818,7 @@ endmodule
 
 // 64 words of 18-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_sorter_ram_64x18 (
   input  wire        clk,
   input  wire        write_enable,
@@ -3997,22 +3960,20 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_sorter_channel_state_noise0 (
   input  wire               clk,
   input  wire               rst,
   // Fetch the next slot.
   input  wire               read,
-
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
   output wire signed [17:0] old_sum,
   output wire               old_spoiled,
   output wire [26:0]        old_median,
-  // The fetched value, and whether this is its first read since reset. Both hold from the
-  // clock after `read`.
   output reg                fresh,
-
-  input  wire               write,
   // Store into the next slot.
+  input  wire               write,
   input  wire signed [17:0] new_sum,
   input  wire               new_spoiled,
   input  wire [26:0]        new_median
@@ -4057,7 +4018,7 @@ endmodule
 
 // 32 words of 46-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_sorter_ram_32x46 (
   input  wire        clk,
   input  wire        write_enable,
@@ -4351,7 +4312,7 @@ module rheobase_sorter_clustering (
   input  wire [21:0]        noise,
   input  wire [7:0]         t1,
   input  wire [7:0]         t2,
-  // Those registers.
+  // The tables of these names, which the host reads and writes too.
   output wire               frozen_held,
   output wire [4:0]         frozen_read_at,
   input  wire               frozen_old,
@@ -4765,7 +4726,7 @@ endmodule
 
 // 8 words of 22-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_sorter_ram_8x22 (
   input  wire        clk,
   input  wire        write_enable,
@@ -5076,7 +5037,7 @@ module rheobase_sorter_register_table_frozen (
 
   wire asked = bus_request_valid && !done && !port_held && !clearing;
 
-  rheobase_sorter_ram_32x1_ram ram (
+  rheobase_sorter_ram_32x1 ram (
     .clk(clk),
     .write_enable(clearing ? 1'b1 : port_held ? port_write : asked && bus_request_write),
     .write_address(clearing ? cleared : port_held ? port_write_at : bus_request_address[4:0]),
@@ -5105,6 +5066,30 @@ module rheobase_sorter_register_table_frozen (
   assign bus_reply_payload = bus_request_write ? 32'd0 : {31'd0, port_old};
 
   wire unused = &{1'b0, bus_request_value[31:1], bus_request_address[19:5]};
+endmodule
+
+// 32 words of 1-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// A read of the word that is being written is never used, so a macro may give anything.
+module rheobase_sorter_ram_32x1 (
+  input  wire       clk,
+  input  wire       write_enable,
+  input  wire [4:0] write_address,
+  input  wire       write_data,
+  input  wire       read_enable,
+  input  wire [4:0] read_address,
+  output reg        read_data
+);
+
+  (* no_rw_check = 1 *) reg [0:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
 endmodule
 
 // Stores an array register in block RAM. The bus needs one clock in which it is not held.
@@ -5169,7 +5154,7 @@ endmodule
 
 // 256 words of 16-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_sorter_ram_256x16 (
   input  wire        clk,
   input  wire        write_enable,
@@ -5253,7 +5238,7 @@ endmodule
 
 // 2048 words of 22-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_sorter_ram_2048x22 (
   input  wire        clk,
   input  wire        write_enable,
@@ -5390,23 +5375,21 @@ endmodule
 // cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
 // ignored, and `old` and `fresh` are always those of the slot that is written next.
 //
-// Here slots = 32.
+// Here slots = 32, pipelined = True.
 module rheobase_sorter_channel_state_alignment0 (
   input  wire               clk,
   input  wire               rst,
   // Fetch the next slot.
   input  wire               read,
-
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
   output wire signed [15:0] old_peak,
   output wire [4:0]         old_age,
   output wire               old_detected,
   output wire [4:0]         old_search,
-  // The fetched value, and whether this is its first read since reset. Both hold from the
-  // clock after `read`.
   output reg                fresh,
-
-  input  wire               write,
   // Store into the next slot.
+  input  wire               write,
   input  wire signed [15:0] new_peak,
   input  wire [4:0]         new_age,
   input  wire               new_detected,
@@ -5453,7 +5436,7 @@ endmodule
 
 // 32 words of 27-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_sorter_ram_32x27 (
   input  wire        clk,
   input  wire        write_enable,

@@ -36,6 +36,8 @@
 /* verilator lint_off DECLFILENAME */
 /* verilator lint_off TIMESCALEMOD */
 /* verilator lint_off PINCONNECTEMPTY */
+/* verilator lint_off UNOPTFLAT */
+/* verilator lint_off SYMRSVDWORD */
 
 // Fires a unit when enough of its spikes fall within its window.
 //
@@ -350,7 +352,7 @@ endmodule
 module rheobase_trigger_bursts (
   input  wire        clk,
   input  wire        rst,
-  // As for `StampFifos`.
+  // Now, in ticks. It may jump, as far as the end of the next quarter of the stamps' wrap.
   input  wire [31:0] time_in,
   // A stream in, which moves in each clock when `valid` and `ready` are high.
   input  wire [31:0] i_time,
@@ -372,7 +374,7 @@ module rheobase_trigger_bursts (
   output reg  [2:0]  index,
   // High for at least `CLOCKS` - 2 clocks before a spike that is counted appears on `o`.
   output reg         judging,
-  // Those array registers.
+  // The array registers of these names, with a value for each FIFO.
   input  wire [31:0] count_request_value,
   input  wire [19:0] count_request_address,
   input  wire        count_request_write,
@@ -387,7 +389,7 @@ module rheobase_trigger_bursts (
   output wire        window_ms_request_ready,
   output wire [31:0] window_ms_reply_payload,
   output wire        window_ms_reply_valid,
-  // Resets all but them.
+  // Resets all but the registers.
   input  wire        restart,
   // It holds no event.
   output wire        empty,
@@ -641,7 +643,7 @@ endmodule
 
 // 5 words of 9-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_trigger_ram_5x9 (
   input  wire       clk,
   input  wire       write_enable,
@@ -665,7 +667,7 @@ endmodule
 
 // 80 words of 26-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_trigger_ram_80x26 (
   input  wire        clk,
   input  wire        write_enable,
@@ -749,7 +751,7 @@ endmodule
 
 // 5 words of 5-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_trigger_ram_5x5 (
   input  wire       clk,
   input  wire       write_enable,
@@ -833,7 +835,7 @@ endmodule
 
 // 5 words of 24-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// No word is read in the clock that writes it, so a macro may give anything.
+// A read of the word that is being written is never used, so a macro may give anything.
 module rheobase_trigger_ram_5x24 (
   input  wire        clk,
   input  wire        write_enable,

@@ -24,6 +24,8 @@
 /* verilator lint_off DECLFILENAME */
 /* verilator lint_off TIMESCALEMOD */
 /* verilator lint_off PINCONNECTEMPTY */
+/* verilator lint_off UNOPTFLAT */
+/* verilator lint_off SYMRSVDWORD */
 
 // A spike detector for 1 to 8 electrodes, each sampled at 10 kHz.
 //

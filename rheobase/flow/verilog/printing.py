@@ -169,8 +169,8 @@ class Printer:
             stem = self._names.claim_stem(widest.name, ("clk", "load", "gate"))
             gate = gate_instance(self._gate, stem, flat(text(process.clock)), text(process.enable))
             lines = [line for each in gate for line in laid_out(each, 2)]
-            loading: Statement = If([Arm(read(Net(1, name=f"{stem}_load")), [*body])])
-            edges, body = f"posedge {stem}_clk", [loading]
+            edges = f"posedge {stem}_clk"
+            body = [If([Arm(read(Net(1, name=f"{stem}_load")), [*body])])]
         return [*lines, f"  always @({edges}) begin", *self._statements(body, 4), "  end"]
 
     def _statements(self, statements: Iterable[Statement], indent: int) -> Iterator[str]:
