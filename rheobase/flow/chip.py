@@ -22,7 +22,8 @@ class Chip:
     description: str
     clock_hz: int
     channels: int = 1
-    tiles: str | None = None  # what it is known to need, for when area cannot be measured
+    # What it is known to need, by the process's name, for when area cannot be measured.
+    tiles: Mapping[str, str] = field(default_factory=dict)
     pinout: Mapping[str, str]  # such as "ui[0]"; unused pins are left out
     template: Path  # the folder with its docs/info.md and test/test.py
     values: Callable[[], Mapping[str, Any]]  # what else that template needs

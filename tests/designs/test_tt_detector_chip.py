@@ -29,6 +29,14 @@ def test_the_folder_has_the_clock_and_the_pins_of_its_channels(tmp_path, channel
     assert f"{mhz} MHz" in (tmp_path / "docs/info.md").read_text()
 
 
+@pytest.mark.shared
+@pytest.mark.slow
+def test_with_no_library_it_asks_for_the_tiles_that_its_process_needs(tmp_path, liberty):
+    options = {"target": "tt-ihp", "settings": {"channels": 3}}
+    measured = build(tmp_path, liberty=liberty["tt-ihp"], **options)
+    assert build(tmp_path, **options)["tiles"] == measured["tiles"] == "1x2"
+
+
 @pytest.mark.needs("iverilog")
 @pytest.mark.slow
 def test_its_own_tests_pass_and_catch_a_pulse_in_another_channels_slot(tmp_path):

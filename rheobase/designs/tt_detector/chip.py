@@ -14,7 +14,7 @@ from ...run import Request
 from ...spec import tt_detector as spec
 from .gates import exercise_gates, replay_on_gates
 
-_CHANNELS_IN_A_TILE = 4
+_MOST_CHANNELS = {"tt-sky130": {"1x1": 4, "1x2": 8}, "tt-ihp": {"1x1": 2, "1x2": 7, "2x2": 8}}
 
 
 def chip(p: spec.TTDetectorParameters, frames: Callable[[Request], NDArray[np.int64]]) -> Chip:
@@ -28,7 +28,10 @@ def chip(p: spec.TTDetectorParameters, frames: Callable[[Request], NDArray[np.in
         description="Finds neural spikes with an energy operator and an adaptive threshold",
         clock_hz=p.clock_hz,
         channels=p.channels,
-        tiles="1x1" if p.channels <= _CHANNELS_IN_A_TILE else "1x2",
+        tiles={
+            process: next(tiles for tiles, most in sizes.items() if p.channels <= most)
+            for process, sizes in _MOST_CHANNELS.items()
+        },
         pinout={
             **{f"ui[{bit}]": f"sample bit {bit}" for bit in range(spec.SAMPLE_BITS)},
             **{f"uo[{bit}]": f"time stamp bit {bit}" for bit in range(spec.STAMP_BITS)},

@@ -79,8 +79,8 @@ class Tapeout:
         """What is known with no synthesis. It refuses a design that plainly does not fit."""
         process = self.process
         known = process, chip.parameters, chip.clock_hz
-        if chip.tiles:
-            return ChipResults(*known, chip.tiles)
+        if self.name in chip.tiles:
+            return ChipResults(*known, chip.tiles[self.name])
         blocks = estimate_blocks(process, to_rtlil(chip.tile(), "top"))
         area = sum(blocks.values())
         if will_measure and not is_hopeless(process, area):
