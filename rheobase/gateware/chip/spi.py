@@ -69,7 +69,8 @@ class SpiPort(wiring.Component):
         with m.If(shifting | ends):
             m.d.sync += position.eq(Mux(ends, 0, position + 1))
 
-        m.submodules.crc = crc = CRC8_CDMA2000(data_width=1).create()
+        crc: Any = CRC8_CDMA2000(data_width=1).create()
+        m.submodules.crc = crc
         m.d.comb += [crc.start.eq(begins), crc.valid.eq(shifting), crc.data.eq(mosi)]
         command = Signal(range(len(Command)), reset_less=True)
         address = Signal.like(request.payload.address, name="address", reset_less=True)

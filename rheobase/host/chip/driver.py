@@ -70,7 +70,7 @@ class Driver:
         self.events: list[Event] = []
         self._last_frame = 0
 
-    def timed(self, steps: Steps[Any]) -> Steps[None]:
+    def timed(self, steps: Iterable[int]) -> Steps[None]:
         """Run all else inside this, which keeps `clock`."""
         for clocks in steps:
             yield clocks
