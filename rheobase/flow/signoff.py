@@ -60,8 +60,9 @@ def prove_source(circuit: wiring.Component, verilog: str, top: str) -> Signoff:
         )
     proved = (
         "The Verilog in src/ was proved equal to the circuit that `sim` and `prove` use, in every "
-        f"state of its {bits:,} bits of registers. The proof takes clock gates as plain enables, "
-        "and compares memories at their ports."
+        f"state of its {bits:,} bits of registers. The proof takes clock gates as plain enables. "
+        "It cuts out any memory module at its ports, so the insides of those are covered by the "
+        "replay on the netlist and not by the proof."
     )
     return Signoff({"proved_register_bits": bits}, [proved], [])
 

@@ -130,6 +130,7 @@ def test_a_users_design_signs_off_has_a_power_and_runs_on_gates(tmp_path, libert
     summary = build(tmp_path, signoff=True, **options)
     found = summary["signoff"]
     assert min(found["pulses"], found["proved_register_bits"], found["setup_slack_ns"]) > 0
+    assert "memory module" in found["checked"][0] and "not by the proof" in found["checked"][0]
     assert summary["clock_gates"] > 5
     assert summary["power_uw"] == pytest.approx(2 * summary["power_per_channel_uw"], rel=0.002)
     assert summary["power_seconds"] == pytest.approx(0.02, rel=0.03)
