@@ -38,6 +38,8 @@ class SampledCore(wiring.Component):
         flags that come after the first's width has been released.
     running, heard, fault : In(1)
         A run is under way; the host gave a sign of life; the source has raised an error.
+    gate : In(1)
+        The digital input that the parameters' `gate_line` names, straight from its pin.
     pins : Out(a signature)
         A board gives each bit a header pin.
     """

@@ -29,7 +29,7 @@ there is none, or if the link lost its event."""
 FIRED_FILE, FIRED_HEADER = "triggers.csv", "time_s,channel,unit,fired_s,output,pulses\n"
 WITHHELD_FILE, WITHHELD_HEADER = "withheld.csv", "time_s,channel,unit,reason\n"
 
-_OUTCOMES = (Kind.STIMULUS, Kind.BUSY, Kind.DISARMED, Kind.SHAM, Kind.INVALID)
+_OUTCOMES = (Kind.STIMULUS, Kind.BUSY, Kind.DISARMED, Kind.SHAM, Kind.INVALID, Kind.GATED)
 _ENDS = (Kind.TRAIN, Kind.TRAIN_END)
 _ROUNDING_US = 1e-3
 _UNKNOWN = -1

@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 from copy import deepcopy
-from typing import Any, NamedTuple
+from functools import partial
+from itertools import takewhile
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +15,7 @@ from ..spec.shams import SHARE_BITS, Draws
 from .bursts import TriggerModel
 from .core import CoreModel
 from .due_events import DUE_EVENT, DueEvents
+from .lines import is_high
 
 _TRIAL_FRAMES = 1024
 
@@ -26,6 +29,9 @@ class ClosedLoopModel(CoreModel):
     A trigger that is due in frame n is judged in frame n + 1. If its output has rested by then,
     its train begins in frame n + 2 + delay, and blanks up to `blank_frames` past its end, or past
     each pulse's. A train that reaches a limit is the last.
+
+    A gate must be high in the frame of the judging, and in the first frame of each pulse. A train
+    ends where its next pulse would have begun.
     """
 
     def __init__(
@@ -61,6 +67,10 @@ class ClosedLoopModel(CoreModel):
         else:
             self.front.write(name, values)
 
+    def follow_gate(self, changes: NDArray[np.int64]) -> None:
+        """Before the first frame: those in which the gate rises and falls in turn."""
+        self._state.gate = _Gate(changes)
+
     def feed(self, frames: ArrayLike) -> DueEvents:
         """The spikes in these frames, and each trigger whose outcome is in them."""
         rest, rows = np.asarray(frames), []
@@ -92,11 +102,20 @@ def _pair(frame: int, cause: _Cause, kind: int) -> list[_Row]:
     return [(frame, *cause, Kind.TRIGGER), (frame, frame, *cause[1:], kind)]
 
 
+class _Gate:
+    def __init__(self, changes: ArrayLike) -> None:
+        self.is_open = partial(is_high, np.asarray(changes))
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self  # it never changes, and may be long
+
+
 class _Started(NamedTuple):
     cause: _Cause
     output: int
     rise: int
     end: int  # the first frame after it
+    pulses: int
     real: bool
 
 
@@ -111,6 +130,7 @@ class _State:
         self._tail = 0 if p.blank == "off" else p.blank_frames
         self._rested_at = [0] * p.outputs
         self._streak = self._given = 0
+        self.gate = _Gate([0] if p.gate is None else [])
 
     def play(self, block: NDArray[np.int64]) -> tuple[list[_Row], int]:
         """The block's events, and how many of its frames came before a train that it started."""
@@ -134,7 +154,7 @@ class _State:
 
     def ended(self, train: _Started, frame: int) -> list[_Row]:
         shape = self._shapes[train.output]
-        pulses = min((frame - train.rise) // shape.period + 1, shape.pulses)
+        pulses = min((frame - train.rise) // shape.period + 1, train.pulses)
         self.pulses += pulses
         return [
             (frame, *train.cause, Kind.TRAIN),
@@ -146,7 +166,7 @@ class _State:
         for train in [] if self._p.blank == "off" else self.trains:
             shape, within = self._shapes[train.output], (frames >= train.rise)
             if self._p.blank == "pulse":
-                latest = np.minimum((frames - train.rise) // shape.period, shape.pulses - 1)
+                latest = np.minimum((frames - train.rise) // shape.period, train.pulses - 1)
                 blank |= within & (
                     frames < train.rise + latest * shape.period + shape.pulse + self._tail
                 )
@@ -158,9 +178,14 @@ class _State:
         p = self._p
         output = self._routes[cause[1] * p.counted_units + cause[2]]
         is_open = self.armed and not self.ran_away and not 0 < p.most_stimuli <= self._given
-        if not is_open or frame < self._rested_at[output]:
-            self.outcomes.append((frame, cause, Kind.BUSY if is_open else Kind.DISARMED))
-            return
+        for refusal, applies in (
+            (Kind.DISARMED, not is_open),
+            (Kind.GATED, not self.gate.is_open(frame)),
+            (Kind.BUSY, frame < self._rested_at[output]),
+        ):
+            if applies:
+                self.outcomes.append((frame, cause, refusal))
+                return
         reach = self._tail + p.prompt_frames
         prompt = any(each.rise <= frame < each.end + reach for each in self.trains)
         real = self._draws.next() >= round(p.sham * 2**SHARE_BITS)
@@ -169,6 +194,13 @@ class _State:
 
         shape = self._shapes[output]
         rise = frame + 1 + shape.delay
-        self._rested_at[output] = rise + shape.length + shape.rest
-        self.trains.append(_Started(cause, output, rise, rise + shape.length, real))
+        starts = range(rise, rise + shape.length, shape.period)
+        pulses = len(starts if p.gate is None else [*takewhile(self.gate.is_open, starts)])
+        if not pulses:
+            self._rested_at[output] = rise
+            self.outcomes.append((rise, cause, Kind.GATED))
+            return
+        end = starts[pulses] if pulses < shape.pulses else rise + shape.length
+        self._rested_at[output] = end + shape.rest
+        self.trains.append(_Started(cause, output, rise, end, pulses, real))
         self.outcomes.append((rise, cause, Kind.STIMULUS if real else Kind.SHAM))

@@ -28,6 +28,7 @@ _PORT_NOTES = {
     "running": "its fall disarms the loop; tie it high if you need none",
     "heard": "a sign of life from the host; tie it high if there is no host",
     "fault": "the samples cannot be trusted: it disarms the loop; tie it low if you need none",
+    "gate": "no pulse begins while it is low; it may be asynchronous",
     "dropped": "how many spikes are lost in this clock",
     "errors": "from bit 0: host_silent, stimulus_cut and bad_samples",
     "more_errors": "from bit 0: runaway",

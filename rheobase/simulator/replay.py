@@ -36,6 +36,10 @@ class Processor(ABC):
         """The events that were still on their way."""
         return no_events()
 
+    def follow_gate(self, changes: NDArray[np.int64]) -> None:
+        """Before the first frame: those in which the design's gate rises and falls in turn."""
+        raise NotImplementedError
+
     def read(self, name: str) -> list[Any]:
         """Every element of a register."""
         raise KeyError(name)

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import islice
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,6 +15,7 @@ from ..host.link.ledger import DEVICE_EVENT
 from ..model.core import CoreModel
 from ..model.due_events import DueEvents
 from ..spec.channels import ChannelParameters
+from ..spec.closed_loop import GATE_CLOCKS
 from ..spec.errors import ToolError
 from ..spec.link import TIME_BITS, Kind
 from ..spec.registers import Register, RegisterMap
@@ -121,6 +122,7 @@ class CoreProcessor(SampledProcessor):
     def __init__(self, simulation: Simulation, parameters: ChannelParameters) -> None:
         super().__init__(parameters)
         self.simulation, self._dropping = simulation, (0, 0)
+        self._gate_changes, self._gate_changed = np.empty(0, np.int64), 0
         self._flags: dict[str, list[str]] = {}  # each port's, from bit 0
         for name in {"running", "heard"} & simulation.ports:
             simulation.drive(name, 1)
@@ -143,11 +145,25 @@ class CoreProcessor(SampledProcessor):
         words = (register := self._registers[name]).words
         access(self.simulation, register, range(words), np.broadcast_to(np.ravel(values), words))
 
+    def follow_gate(self, changes: NDArray[np.int64]) -> None:
+        self._gate_changes = changes
+
+    def _play(self, frames: NDArray[np.int64]) -> None:
+        """The gate changes between two frames, once the circuit has done with the first."""
+        simulation = self.simulation
+        due = self._gate_changes[self._gate_changed : self._gate_changes.searchsorted(self._frames)]
+        for number, piece in enumerate(np.split(frames, due - (self._frames - len(frames)))):
+            if number:
+                self._gate_changed += 1
+                simulation.drive("gate", self._gate_changed % 2)
+                simulation.run(GATE_CLOCKS)
+            simulation.send("samples", to_beats(piece, self._p))
+            _drain(simulation, "idle")
+            simulation.take("idle")
+
     def _run(self, frames: NDArray[np.int64]) -> NDArray[np.void]:
         simulation = self.simulation
-        simulation.send("samples", to_beats(frames, self._p))
-        _drain(simulation, "idle")
-        simulation.take("idle")
+        self._play(frames)
         if "dropped" in simulation.ports:
             (since, level), (cycles, levels) = self._dropping, simulation.take("dropped")
             counts = np.r_[level, levels]
@@ -180,6 +196,9 @@ class ModelProcessor(SampledProcessor):
 
     def write(self, name: str, values: ArrayLike) -> None:
         self.model.write(name, np.broadcast_to(np.ravel(values), self._registers[name].words))
+
+    def follow_gate(self, changes: NDArray[np.int64]) -> None:
+        cast(Any, self.model).follow_gate(changes)
 
     def _run(self, frames: NDArray[np.int64]) -> NDArray[np.void]:
         return self._delivered(self.model.feed(frames))

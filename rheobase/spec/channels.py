@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 from . import rhd2000
 from .errors import InputError
 from .headstage import Headstage
+from .lines import LineParameters
 from .parameters import setting
 from .ranges import numbers_in
 from .registers import RegisterMap
@@ -17,7 +18,7 @@ MOST_CHANNELS = 4096
 
 
 @dataclass(frozen=True, kw_only=True)
-class ChannelParameters(SignalParameters):
+class ChannelParameters(LineParameters, SignalParameters):
     """`lanes` copies of a datapath serve the channels in turn: channel c is on lane c mod `lanes`.
 
     Whether the clock keeps up is checked once `clock_hz` is set, which a target does.

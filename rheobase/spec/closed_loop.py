@@ -7,6 +7,7 @@ from typing import Any, Self
 from .arming import ARMED, ARMING_REGISTERS, HOST_SILENT, silence_warnings, told
 from .channels import ChannelParameters
 from .errors import InputError
+from .lines import MOST_INPUTS
 from .link import LOOP_BASE, TIME_BITS
 from .parameters import setting
 from .registers import Register, RegisterMap, with_defaults
@@ -15,6 +16,7 @@ from .stimulus import PROMPT_S, SHAPE, StimulusParameters, Train
 
 LAG_FRAMES = 2  # from the frame in which a spike is delivered to the one that a pulse can begin
 OVERDUE_FRAMES = 2  # without a sample, after which a first phase is ended
+GATE_CLOCKS = 3  # from the gate's pin to a phase's
 EACH_UNIT = ("count", "window_ms", "route")
 LONGEST_AGE = 2**16 - 1  # in frames, of an event that its core has yet to deliver
 
@@ -53,9 +55,19 @@ class ClosedLoopParameters(StimulusParameters, RuleParameters, ChannelParameters
         "sample periods without a sample, after which a pulse is cut short",
         limits=(2, 10**6),
     )
+    gate: int | None = setting(
+        None,
+        "the digital input that must be high for a pulse to begin; unset, there is none",
+        limits=(0, MOST_INPUTS - 1),
+    )
 
     def check(self) -> None:
         self.check_front()
+        if self.gate is not None and self.gate >= self.input_lines:
+            raise InputError(
+                f"gate names line {self.gate}, and ttl_inputs={self.input_lines} has none of that "
+                "number: lines count from 0. Change gate, or leave ttl_inputs unset."
+            )
         if self.channels * self.counted_units > _MOST_FIFOS:
             raise InputError(
                 f"{self.channels} channels of {self.counted_units} units pass the trigger's limit "
@@ -83,6 +95,10 @@ class ClosedLoopParameters(StimulusParameters, RuleParameters, ChannelParameters
 
     def front_registers(self) -> RegisterMap:
         return super().registers()
+
+    @property
+    def gate_line(self) -> int | None:
+        return self.gate
 
     @property
     def counted_units(self) -> int:

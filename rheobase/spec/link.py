@@ -56,7 +56,7 @@ class Kind(IntEnum):
     SPIKE = 0
     TRIGGER = 1  # the spike that completed a count
     TONE = 2  # a frequency in place of the channel
-    # One of these three, SHAM or INVALID follows each trigger, with its channel and unit.
+    # One of these three, SHAM, INVALID or GATED follows each trigger, with its channel and unit.
     STIMULUS = 3  # its time is when the pin rose
     BUSY = 4
     DISARMED = 5
@@ -65,6 +65,8 @@ class Kind(IntEnum):
     INVALID = 8  # the registers held a pulse that cannot be given
     TRAIN = 9  # a stimulus's trigger again, right before its TRAIN_END
     TRAIN_END = 10  # the channel is how many pulses were given, and the unit their output
+    GATED = 11  # in place of a STIMULUS, since the gate was low
+    EDGE = 12  # of a digital input: the channel is its line, and the unit its new level
 
 
 UNSORTED = 255  # the unit of a spike that belongs to none

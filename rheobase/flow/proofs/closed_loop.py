@@ -1,6 +1,7 @@
 """The safety properties of any closed loop."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,7 +9,7 @@ from amaranth import Mux, ResetSignal, Signal
 
 from ...gateware.stimulus.closed_loop import ClosedLoop
 from ...gateware.stimulus.interlock import Interlock
-from ...spec.closed_loop import ClosedLoopParameters
+from ...spec.closed_loop import GATE_CLOCKS, ClosedLoopParameters
 from .contract import Contract, Property
 from .firing_rule import FIRING_RULE
 from .stimulus import STIMULUS_PROPERTIES
@@ -37,6 +38,23 @@ def _quiet_when_disarmed(circuit: _Circuit, contract: Contract, p: ClosedLoopPar
     return f"the {p.outputs} outputs of the whole core, from any state and with any registers"
 
 
+def _gate(circuit: _Circuit, contract: Contract, p: ClosedLoopParameters) -> str:
+    gated = p if p.gate is not None else replace(p, gate=0, ttl_inputs=None)
+    loop = contract.surround(circuit(gated))
+    first, gate, age = loop.pins.phase1, loop.gate, contract.has_past
+    rises = (first & ~contract.past(first, clears=False)).any()
+    for _ in range(GATE_CLOCKS):
+        gate = contract.past(gate, clears=False)
+    for _ in range(GATE_CLOCKS - 1):  # before that, the past is whatever it powered up with
+        age = contract.has_past & contract.past(age, clears=False)
+    contract.require("no first phase rises unless the gate was high", ~(age & rises) | gate)
+    contract.cover("a pulse begins", age & rises)
+    return (
+        f"the {p.outputs} outputs of the whole core with a gate, from any state and with any "
+        f"registers, by the gate's pin {GATE_CLOCKS} clocks before"
+    )
+
+
 def _interlock(contract: Contract, p: ClosedLoopParameters) -> str:
     m, interlock = contract.m, contract.surround(Interlock(_SILENCE_CLOCKS))
     request, asked, unheard = interlock.request, Signal(), Signal(range(_SILENCE_CLOCKS + 1))
@@ -58,6 +76,7 @@ def loop_properties(circuit: _Circuit) -> tuple[Property[Any], ...]:
             "quiet-when-disarmed", "While `armed` is low or in reset, all are low.", quiet, True
         ),
         Property("interlock", "It starts disarmed, and a silent host disarms it.", _interlock),
+        Property("gate", "No pulse begins while the gate is low.", partial(_gate, circuit), True),
         *STIMULUS_PROPERTIES,
         FIRING_RULE,
     )

@@ -4,6 +4,7 @@ from typing import Any
 
 from amaranth import Cat, Module, Mux, ResetInserter, Signal
 from amaranth.lib import fifo, wiring
+from amaranth.lib.cdc import FFSynchronizer
 from amaranth.lib.wiring import In, Out
 
 from ...spec.arming import Disarming
@@ -44,6 +45,9 @@ class ClosedLoop(SampledCore):
         The host is there. `silence_ms` without it disarms the loop.
     fault : In(1)
         The samples cannot be trusted. It disarms the loop.
+    gate : In(1)
+        Only if the parameter is set. No pulse begins while it is low: one that is under way ends
+        as usual, and is its train's last. It may be asynchronous, and acts after 3 clocks.
     dropped : Out(range(lanes + 2))
         Spikes that `front` lost in this clock.
     errors : Out(3)
@@ -57,6 +61,7 @@ class ClosedLoop(SampledCore):
     running: Signal
     heard: Signal
     fault: Signal
+    gate: Signal
 
     def __init__(self, parameters: ClosedLoopParameters, front: SampledCore) -> None:
         self._p = p = parameters
@@ -72,6 +77,7 @@ class ClosedLoop(SampledCore):
             dropped=Out(max((p.lanes + 1).bit_length(), len(front.dropped))),
             errors=Out(3),
             more_errors=Out(len(self.ERRORS) - 3),
+            **({} if p.gate is None else {"gate": In(1)}),
         )
         self.interlock = Interlock(round(p.silence_ms * p.clock / 1e3))
         pulse = {"ceiling": p.ceiling_clocks, "biphasic": p.shape == "biphasic"}
@@ -95,6 +101,8 @@ class ClosedLoop(SampledCore):
         route, fields = self._serve_registers(m, front, bursts)
         ran_away = self._follow_protocol(m, fields)
         ordered = self._give_orders(m, front, bursts, route, announcer, fields.fires_until)
+        if p.gate is not None:
+            m.submodules.gate_synchronizer = FFSynchronizer(self.gate, outputs.gate)
         cut, distrusted = entrance.overdue & outputs.active, self.fault & interlock.wanted
         m.d.comb += [
             front.restart.eq(self.restart),

@@ -35,7 +35,7 @@ class Outputs(wiring.Component):
     time : Out(32)
         That frame's number, from the next clock.
     waiting : Out(1)
-    armed, mute, beat, sham, restart : In(1)
+    armed, gate, mute, beat, sham, restart : In(1)
         They go to each output's pulse train, which explains them.
     closed : In(1)
         No further train may start.
@@ -52,8 +52,8 @@ class Outputs(wiring.Component):
     stimuli, pulses : Out(32)
         How many trains and pulses have risen on the pins.
     outcomes : Out(OUTCOMES)
-        For a TRIGGER: STIMULUS or SHAM as its first pulse rises, BUSY, INVALID, or DISARMED, also
-        if that happens during the delay. After a STIMULUS, its TRAIN and TRAIN_END.
+        For a TRIGGER: STIMULUS or SHAM as its first pulse rises, BUSY, INVALID, or DISARMED or
+        GATED, also if that cuts the delay short. After a STIMULUS, its TRAIN and TRAIN_END.
     idle : Out(1)
         Nothing more can be done before the next step.
     """
@@ -65,6 +65,7 @@ class Outputs(wiring.Component):
     time: Signal
     waiting: Signal
     armed: Signal
+    gate: Signal
     mute: Signal
     beat: Signal
     sham: Signal
@@ -91,7 +92,7 @@ class Outputs(wiring.Component):
                 "shapes": In(train_layout(time_bits, COUNT_BITS)).array(outputs),
                 "blank_frames": In(time_bits),
                 "orders": In(stream.Signature(order_layout(outputs))),
-                "beat": In(1, init=1),
+                **dict.fromkeys(("beat", "gate"), In(1, init=1)),
                 **dict.fromkeys(("step", "armed", "mute", "sham", "restart"), In(1)),
                 **dict.fromkeys(("closed", "running"), In(1)),
                 "time": Out(TIME_BITS, init=2**TIME_BITS - 1),
@@ -108,7 +109,7 @@ class Outputs(wiring.Component):
         m = Module()
         for index, train in enumerate(self.trains):
             m.submodules[f"train{index}"] = train
-            for name in ("step", "armed", "mute", "beat", "sham", "restart"):
+            for name in ("step", "armed", "gate", "mute", "beat", "sham", "restart"):
                 m.d.comb += getattr(train, name).eq(getattr(self, name))
             m.d.comb += train.shape.eq(self.shapes[index])
         m.d.comb += [
@@ -153,7 +154,8 @@ class Outputs(wiring.Component):
         given = self._each("rose") & ~self._each("dark")
         for index, train in enumerate(trains):
             risen = Mux(train.dark, Kind.SHAM, Kind.STIMULUS)
-            kind = Mux(train.rose, risen, Mux(self.armed, Kind.INVALID, Kind.DISARMED))
+            ungiven = Mux(train.gated, Kind.GATED, Kind.INVALID)
+            kind = Mux(train.rose, risen, Mux(self.armed, ungiven, Kind.DISARMED))
             with m.If(awaited[index] & (train.rose | ~self.armed | ~train.under_way)):
                 m.d.sync += [awaited[index].eq(0), known[index].eq(1), kinds[index].eq(kind)]
                 m.d.sync += giving[index].eq(given[index])
@@ -187,10 +189,11 @@ class Outputs(wiring.Component):
             m.d.comb += self.orders.ready.eq(1)
             with m.If(order.end):
                 m.d.sync += self.waiting.eq(1)
-            with m.Elif(may_start & free.bit_select(order.output, 1)):
+            with m.Elif(may_start & self.gate & free.bit_select(order.output, 1)):
                 m.d.comb += self._each("start").eq(1 << order.output)
             with m.Else():
-                refusal, cause = Mux(may_start, Kind.BUSY, Kind.DISARMED), order.cause
+                refusal = Mux(may_start, Mux(self.gate, Kind.BUSY, Kind.GATED), Kind.DISARMED)
+                cause = order.cause
                 tell(Kind.TRIGGER, cause, refusal, cause.channel, cause.unit)
 
         cut = (awaited | giving).any() & ~self.armed

@@ -39,6 +39,11 @@ class PulseTrain(wiring.Component):
         Ignored while `busy`. With no delay, the next step begins the first pulse.
     armed : In(1)
         Low ends a first phase and the train at once. It then rests, if it had begun.
+    gate : In(1)
+        A pulse that is due while this is low is not given, and ends the train. A train that ends
+        so in its delay needs no rest.
+    gated : Out(1)
+        That ended the last train.
     mute : In(1)
         Ends a first phase, a clock later. The train goes on.
     restart : In(1)
@@ -67,6 +72,8 @@ class PulseTrain(wiring.Component):
     start: Signal
     sham: Signal
     armed: Signal
+    gate: Signal
+    gated: Signal
     mute: Signal
     restart: Signal
     phase1: Signal
@@ -93,10 +100,10 @@ class PulseTrain(wiring.Component):
         super().__init__(
             {
                 "shape": In(train_layout(time_bits, count_bits)),
-                "beat": In(1, init=1),
+                **dict.fromkeys(("beat", "gate"), In(1, init=1)),
                 **dict.fromkeys(("step", "start", "sham", "armed", "mute", "restart"), In(1)),
                 **dict.fromkeys(("phase1", "phase2", "rose", "owing", "late", "dark"), Out(1)),
-                **dict.fromkeys(("pulsing", "active", "under_way", "busy"), Out(1)),
+                **dict.fromkeys(("pulsing", "active", "under_way", "busy", "gated"), Out(1)),
             }
         )
 
@@ -126,19 +133,31 @@ class PulseTrain(wiring.Component):
         length = 2 * shape.phase + shape.gap if self._biphasic else shape.phase
         fits = shape.phase.any() & (length <= shape.period)
         ending = self.step & (left == 0)
+        shut_out = phases.due & ~self.gate  # the gate fell between a pulse's step and its rise
         with m.If(self.step):
             m.d.sync += [left.eq(_less_one(left)), period.eq(_less_one(period))]
         with m.If(phases.begins | self.mute):
             m.d.sync += phases.due.eq(0)
 
         def begin_pulse() -> None:
-            with m.If(fits):
+            with m.If(~self.gate):
+                m.d.sync += self.gated.eq(1)
+                rest()
+            with m.Elif(fits):
                 m.d.sync += [each.eq(shape.phase - 1) for each in (left, phase)]
                 m.d.sync += [period.eq(shape.period - 1), pulses.eq(_less_one(pulses))]
                 m.d.sync += phases.due.eq(1)
                 m.next = "first"
             with m.Else():
                 rest()
+
+        def after_first() -> None:
+            if not self._biphasic:
+                return after_pulse()
+            m.d.sync += left.eq(shape.gap - 1)
+            m.next = "gap"
+            with m.If(shape.gap == 0):
+                begin_second()
 
         def begin_second() -> None:
             m.d.sync += left.eq(phase)
@@ -166,20 +185,21 @@ class PulseTrain(wiring.Component):
         with m.FSM() as fsm:
             with m.State("idle"), m.If(self.start):
                 m.d.sync += [left.eq(shape.delay), pulses.eq(shape.pulses), self.dark.eq(self.sham)]
+                m.d.sync += self.gated.eq(0)
                 m.next = "delay"
             with m.State("delay"):
                 with m.If(~self.armed):
                     m.next = "idle"
                 with m.Elif(ending):
                     begin_pulse()
-            with m.State("first"), unless_disarmed():
-                if self._biphasic:
-                    m.d.sync += left.eq(shape.gap - 1)
-                    m.next = "gap"
-                    with m.If(shape.gap == 0):
-                        begin_second()
-                else:
-                    after_pulse()
+                    with m.If(~self.gate):
+                        m.next = "idle"
+            with m.State("first"):
+                with m.If(shut_out):
+                    m.d.sync += [self.gated.eq(1), phases.due.eq(0)]
+                    rest()
+                with m.Else(), unless_disarmed():
+                    after_first()
             with m.State("gap"), unless_disarmed():
                 begin_second()
             for state in ("second", "pause"):
@@ -190,7 +210,7 @@ class PulseTrain(wiring.Component):
 
         state = fsm.ongoing
         m.d.comb += [
-            phases.first.eq(state("first") & ~ending & ~self.mute),
+            phases.first.eq(state("first") & ~ending & ~self.mute & ~shut_out),
             phases.second.eq(state("second")),
             self.late.eq(state("first") & phases.due),
             self.pulsing.eq(state("first") | state("gap") | state("second")),

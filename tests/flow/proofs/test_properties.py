@@ -18,6 +18,7 @@ from rheobase.gateware.stimulus.fifos import StampFifos
 from rheobase.gateware.stimulus.interlock import Interlock
 from rheobase.gateware.stimulus.limits import Limits
 from rheobase.gateware.stimulus.phases import Phases
+from rheobase.gateware.stimulus.train import PulseTrain
 from rheobase.gateware.tt_detector.refractory import Refractory
 from rheobase.gateware.tt_detector.spi import SpiSettings
 
@@ -46,6 +47,7 @@ FAULTS = {
     "phases-apart": ("loop", Phases, "repaying & ~charging", "repaying"),
     "quiet-when-disarmed": ("loop", Phases, "~dark & ~ResetSignal()", "~dark"),
     "interlock": ("loop", Interlock, "m.Elif(unheard)", "m.Elif(0)"),
+    "gate": ("loop", PulseTrain, "phases.due & ~self.gate", "phases.due & 0", "_schedule"),
     "charge-balance": ("loop", Phases, "self.second | gap_left[-1]", "self.second"),
     "phase-ceiling": ("loop", Phases, "self._ceiling - 1", "self._ceiling"),
     "stimulus-limit": ("loop", Limits, "given >= self.most_stimuli", "given > self.most_stimuli"),
@@ -54,12 +56,12 @@ FAULTS = {
 }
 
 
-def plant(monkeypatch, component, right, wrong):
-    source = textwrap.dedent(inspect.getsource(component.elaborate))
+def plant(monkeypatch, component, right, wrong, method="elaborate"):
+    source = textwrap.dedent(inspect.getsource(getattr(component, method)))
     assert source.count(right) == 1, "the circuit has changed, so plant another fault"
     names = dict(vars(sys.modules[component.__module__]))
     exec(source.replace(right, wrong), names)
-    monkeypatch.setattr(component, "elaborate", names["elaborate"])
+    monkeypatch.setattr(component, method, names[method])
 
 
 def test_every_design_has_a_property_and_every_property_a_fault():

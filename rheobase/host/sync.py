@@ -1,0 +1,105 @@
+"""Aligning another system's clock with a run's, by the code on a board's `sync_out`."""
+
+import json
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..spec import lines as spec
+from ..spec.errors import InputError
+
+_SLACK = 0.25  # of a slot, which is as far as an edge can move before a 0 looks like a 1
+_MOST_DRIFT = 0.01  # between two words, so a nominal frame rate will do
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """The same moments on the other system's clock and on the run's, one for each whole word.
+
+    Between them it interpolates, so it follows a drift. Beyond them it keeps to their mean rate.
+    `error_s` is the furthest that one of the edges lies from where it is put.
+    """
+
+    other_s: NDArray[np.float64]
+    run_s: NDArray[np.float64]
+    rate: float  # the run's seconds in one of the other's
+    error_s: float = 0
+
+    def to_run(self, other_s: ArrayLike) -> NDArray[np.float64]:
+        return _along(other_s, self.other_s, self.run_s, self.rate)
+
+    def to_other(self, run_s: ArrayLike) -> NDArray[np.float64]:
+        return _along(run_s, self.run_s, self.other_s, 1 / self.rate)
+
+
+def _along(times: ArrayLike, known: NDArray, mapped: NDArray, rate: float) -> NDArray[np.float64]:
+    given = np.asarray(times, float)
+    return np.interp(given, known, mapped) + rate * (given - given.clip(known[0], known[-1]))
+
+
+def align(results: str | os.PathLike[str], edges_s: ArrayLike) -> Alignment:
+    """Align a folder that `record` wrote with a system that saw the board's `sync_out`.
+
+    `edges_s` are the times of its rises and falls alike, in that system's seconds. They may begin
+    and end anywhere, and span other runs. Words with a missing or a false edge are passed over.
+    Raises `InputError`.
+    """
+    try:
+        sync = json.loads(Path(results, "summary.json").read_bytes())["recording"]["sync"]
+        tag, slot_s = sync["tag"], sync["slot_s"]
+    except (OSError, ValueError, LookupError, TypeError):
+        raise InputError(
+            f"{results} holds no recording from a board with sync_out. Name a folder that record "
+            "wrote."
+        ) from None
+    return decode(edges_s, slot_s, tag)
+
+
+def decode(edges_s: ArrayLike, slot_s: float, tag: int) -> Alignment:
+    """As `align`, for the run with this `tag`, whose code has slots of `slot_s`."""
+    try:
+        edges = np.sort(np.asarray(edges_s, float).ravel())
+    except (TypeError, ValueError):
+        edges = np.array([np.nan])
+    if not np.isfinite(edges).all():
+        raise InputError("the edges must be a list of times, each a finite number of seconds.")
+    every = list(_words(edges, slot_s))
+    words = [(number, rises) for number, its_tag, rises in every if its_tag == tag]
+    if not words:
+        word_s = spec.WORD_SLOTS * slot_s
+        raise InputError(
+            f"the edges hold {len(every)} word(s) of other runs, and none of this one."
+            if every
+            else f"the {len(edges)} edges hold no whole word of the code. Give rises and falls, in "
+            f"seconds, of {2 * word_s:.3g} s or more. Each must be timed to under "
+            f"{_SLACK * slot_s * 1e3:.3g} ms; for a slower system, build with a longer sync_ms."
+        )
+    numbers, seen = (np.array(each) for each in zip(*words, strict=True))
+    slots = numbers[:, None] * spec.WORD_SLOTS + np.arange(spec.FIRST_PULSE, spec.WORD_SLOTS)
+    sent = slots * slot_s
+    other, run = seen.mean(axis=1), sent.mean(axis=1)
+    astray = np.abs(np.diff(run) - np.diff(other)) > _MOST_DRIFT * np.diff(other) + _SLACK * slot_s
+    if astray.any():
+        raise InputError(
+            f"the words at {other[astray.argmax()]:.3f} s and {other[astray.argmax() + 1]:.3f} s "
+            "do not agree, as when a clock was paused or reset. Align each stretch alone."
+        )
+    rate = float(np.polyfit(seen.ravel() - other[0], sent.ravel(), 1)[0])
+    error_s = float(np.abs(_along(seen, other, run, rate) - sent).max())
+    return Alignment(other, run, rate, error_s)
+
+
+def _words(edges: NDArray[np.float64], slot_s: float) -> Iterator[tuple[int, int, NDArray]]:
+    """Each whole word's number, tag and rises. Only a word's first edge can follow a long pause."""
+    for burst in np.split(edges, np.flatnonzero(np.diff(edges) > 2 * slot_s) + 1):
+        if len(burst) != 2 * spec.PULSES:
+            continue
+        rises, widths = burst[::2], (burst[1::2] - burst[::2]) / slot_s
+        steady = np.abs(np.diff(rises) / slot_s - 1) < _SLACK
+        if steady.all() and widths[-1] < 0.5:
+            word = sum(1 << int(bit) for bit in np.flatnonzero(widths > 0.5))
+            yield word % 2**spec.NUMBER_BITS, word >> spec.NUMBER_BITS, rises
