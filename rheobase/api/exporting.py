@@ -1,25 +1,31 @@
 """`export`."""
 
 import json
+import zipfile
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from ..host.events.table import read_event_table
+import numpy as np
+
+from ..host import nwb
+from ..host.events import HEADER
+from ..host.events.table import read_event_table, read_written
 from ..host.results import staged_file
-from ..host.sortings import is_sorting, write_npz, write_nwb
+from ..host.sortings import write_npz
 from ..spec.errors import InputError
 from .common import PathLike, Result, optional_path
 
 
 def export(results: PathLike | Result, output: PathLike) -> Path:
-    """Write the events of a `simulate` or `record` run as spike trains, and return the path.
+    """Write a `simulate` or `record` run for other programs, and return the path.
 
     results
         The run's folder, or what the call returned.
     output
         A name ending in `.npz`, for SpikeInterface's `read_npz_sorting`, or in `.nwb`, which needs
-        the `nwb` extra. A unit's id is 1000 × channel + unit.
+        the `nwb` extra and also gets the signal, the trains and the digital inputs. A unit's id
+        is 1000 × channel + unit.
 
     Raises `InputError`, and then leaves `output` as it was.
     """
@@ -29,15 +35,39 @@ def export(results: PathLike | Result, output: PathLike) -> Path:
     if suffix not in (".npz", ".nwb"):
         raise InputError(f"end the name {path} in .npz, for SpikeInterface, or in .nwb.")
     summary = _summary(folder)
-    events = read_event_table(folder / "events.csv").events
-    if path.is_file() and not is_sorting(path):
-        raise InputError(f"{path} exists, and was not written by export. Choose another name.")
+    events, started = (
+        read_written(folder / "events.csv", HEADER, read_event_table),
+        _started(folder, summary),
+    )
+    if path.is_file():
+        _check_replaceable(path, folder, started if suffix == ".nwb" else None)
     with staged_file(path) as stage:
         if suffix == ".npz":
             write_npz(stage, events, summary)
         else:
-            write_nwb(stage, events, summary, _started(folder, summary))
+            nwb.write_nwb(stage, folder, events, summary, started)
     return path
+
+
+def _check_replaceable(path: Path, folder: Path, started: datetime | None) -> None:
+    """Recordings share the suffixes of spike trains."""
+    import h5py
+
+    ours = not path.stat().st_size
+    if h5py.is_hdf5(path):
+        file: Any
+        with h5py.File(path) as file:
+            ours = nwb.DESCRIPTION in str(np.array(file.get("session_description")))
+            if ours and nwb.holds_more(file, folder, started):
+                raise InputError(
+                    f"{path} holds a signal or later work that was not written by export from "
+                    f"{folder}. Choose another name."
+                )
+    elif zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            ours = "spike_labels_seg0.npy" in archive.namelist()
+    if not ours:
+        raise InputError(f"{path} exists, and was not written by export. Choose another name.")
 
 
 def _summary(folder: Path) -> dict[str, Any]:

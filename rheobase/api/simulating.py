@@ -41,6 +41,7 @@ def simulate(
     settings: Settings | None = None,
     config: PathLike | None = None,
     stimulus: PathLike | None = None,
+    ttl: PathLike | None = None,
     backend: str = "compiled",
     vcd: PathLike | None = None,
     vcd_clocks: int = Waveform.clocks,
@@ -59,6 +60,8 @@ def simulate(
         takes `frozen` and saved clusters.
     stimulus
         A table, for a design that plays one.
+    ttl
+        The levels of the digital inputs, as `time_s,line,level`. Their edges go to `ttl.csv`.
     backend
         "compiled", "amaranth" or "model".
     vcd, vcd_clocks
@@ -70,7 +73,7 @@ def simulate(
     given, registers = gather_with_presets(
         chosen.parameters, chosen.experiment.presets, settings, config
     )
-    request = attach(make_request(given, input, options), chosen, stimulus=stimulus)
+    request = attach(make_request(given, input, options), chosen, stimulus=stimulus, ttl=ttl)
     request = replace(request, registers=registers)
     if not 0 < vcd_clocks < 2**62:
         raise InputError(f"--vcd-clocks must be a positive number of clocks, not {vcd_clocks}.")

@@ -91,6 +91,7 @@ def make_parser() -> ArgumentParser:
     _add_input(sub)
     _add_truth(sub)
     _add_stimulus(sub)
+    _add_ttl(sub)
     _add_backend(sub)
     sub.add_argument("--jobs", type=int, metavar="N", help="cores for a wide recording (all)")
     sub.add_argument("--vcd", metavar="FILE", help="write waveforms")
@@ -127,7 +128,7 @@ def make_parser() -> ArgumentParser:
     _add_jobs(sub)
     _add_output(sub)
 
-    sub = add("export", commands.export, "write a run's spikes for SpikeInterface, or as NWB")
+    sub = add("export", commands.export, "write a run as NWB, or its spikes for SpikeInterface")
     sub.add_argument("results", metavar="DIR", help="a folder that sim or record wrote")
     sub.add_argument("-o", "--output", required=True, metavar="FILE", help="ending in .npz or .nwb")
 
@@ -250,6 +251,10 @@ def _add_truth(parser: ArgumentParser) -> None:
 def _add_stimulus(parser: ArgumentParser) -> None:
     help = "a table, for a design that plays one"
     parser.add_argument("--stimulus", metavar="FILE", default=SUPPRESS, help=help)
+
+
+def _add_ttl(parser: ArgumentParser) -> None:
+    parser.add_argument("--ttl", metavar="FILE", help="the digital inputs: time_s,line,level")
 
 
 def _add_backend(parser: ArgumentParser) -> None:

@@ -116,11 +116,11 @@ class SyncCode(wiring.Component):
 
 
 class Lines(wiring.Component):
-    """Puts the inputs' edges among a design's events, and drives the sync output. Reset it for a run.
+    """Puts the inputs' edges among a design's events, and drives the sync output.
 
-    An edge is stamped with the frame under way. It goes in a clock that has none of the design's
-    events, so it never delays one or parts two. A line that is high as the run begins rises in
-    frame 0.
+    Reset it for each run. An edge is stamped with the frame under way. It goes in a clock that has
+    none of the design's events, so it never delays one or parts two. A line that is high as the
+    run begins rises in frame 0.
 
     Members
     -------

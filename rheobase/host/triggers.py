@@ -27,6 +27,7 @@ Triggers = NDArray[np.void]
 there is none, or if the link lost its event."""
 
 FIRED_FILE, FIRED_HEADER = "triggers.csv", "time_s,channel,unit,fired_s,output,pulses\n"
+SHAMS_FILE, SHAMS_HEADER = "shams.csv", "time_s,channel,unit,fired_s,output\n"
 WITHHELD_FILE, WITHHELD_HEADER = "withheld.csv", "time_s,channel,unit,reason\n"
 
 _OUTCOMES = (Kind.STIMULUS, Kind.BUSY, Kind.DISARMED, Kind.SHAM, Kind.INVALID, Kind.GATED)
@@ -91,7 +92,7 @@ class TriggerPairs:
                 paired = lead is not None and lead[1:] == (channel, unit, Kind.TRIGGER)
                 self._lead = None if paired else lead
                 self.gap()
-                rise = tick if kind == Kind.STIMULUS else _UNKNOWN
+                rise = tick if kind in (Kind.STIMULUS, Kind.SHAM) else _UNKNOWN
                 self._add(_Row(lead[0] if lead and paired else _UNKNOWN, channel, unit, rise, kind))
             else:
                 self.gap()
@@ -177,6 +178,13 @@ def fired_rows(triggers: Triggers) -> str:
     return "".join(
         f"{_seconds(t)},{c},{u},{_seconds(fired)},{_number(output)},{_number(pulses)}\n"
         for t, c, u, fired, _, output, pulses, _ in triggers[~was_withheld(triggers)].tolist()
+    )
+
+
+def sham_rows(shams: Triggers) -> str:
+    return "".join(
+        f"{_seconds(t)},{c},{u},{_seconds(fired)},{_number(output)}\n"
+        for t, c, u, fired, _, output, *_ in shams.tolist()
     )
 
 

@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 
 from ..flow.target import P
+from ..host.events import make_events
+from ..host.events.log import EventLog
 from ..host.link import Device
-from ..host.triggers import Triggers
+from ..host.triggers import SHAMS_FILE, SHAMS_HEADER, TRIGGER, Triggers, sham_rows
 from ..report.page import Section, Table
 from ..spec.arming import Disarming
+from ..spec.link import Kind
 from ..spec.registers import locate, register_name
 from ..spec.stimulus import DOSE, PROMPT_S, SHAPE, rounded_far
 from .observer import Observer, Results, Run, Seen
@@ -28,7 +31,8 @@ class LoopObserver(TriggerObserver[P]):
         self._ended: dict[str, int] = {}
         self._limit_reached = 0
         shapes = list(zip(*map(run.read, SHAPE), strict=True))
-        self._trains = {output: shapes[output] for output in sorted(set(run.read("route")))}
+        self._routes = run.read("route")
+        self._trains = {output: shapes[output] for output in sorted(set(self._routes))}
         built = run.device.identity.parameters if run.device else run.parameters.as_dict()
         self._blank_s = 0 if built.get("blank") == "off" else run.read("blank_ms")[0] / 1e3
         # For a train whose end is not known.
@@ -38,6 +42,10 @@ class LoopObserver(TriggerObserver[P]):
         )
         self._calm_s, self._streak, self._streak_from_s = -math.inf, 0, 0.0
         self._longest, self._longest_from_s = 0, 0.0
+        self._biphasic = built.get("shape", "biphasic") == "biphasic"
+        self._shams: EventLog | None = None
+        self._shapes: list[dict[str, Any]] = []
+        self._note_shapes(shapes, run.first_s)
 
     @classmethod
     def check(cls, device: Device, registers: Mapping[str, Any]) -> list[str]:
@@ -62,6 +70,35 @@ class LoopObserver(TriggerObserver[P]):
                 self._longest, self._longest_from_s = self._streak, self._streak_from_s
             self._calm_s = float(np.fmax(self._calm_s, end_s + self._blank_s + PROMPT_S))
 
+    def withheld(self, triggers: Triggers) -> None:
+        """A sham's event does not name its output, so that is looked up."""
+        super().withheld(triggers)
+        if len(shams := triggers[triggers["outcome"] == Kind.SHAM]):
+            count = len(self.run.channels)
+            numbers = self.run.input.place(make_events(channel=np.arange(count)))["channel"]
+            columns = (shams["channel"][:, None] == numbers).argmax(axis=1)
+            shams["output"] = np.reshape(self._routes, (count, -1))[columns, shams["unit"]]
+            self._shams = self._shams or self.log(SHAMS_FILE, SHAMS_HEADER, sham_rows, TRIGGER)
+            self._shams.append(shams)
+
+    def changed(self) -> None:
+        super().changed()
+        if device := self.run.device:
+            self._routes = self.run.read("route")
+            self._note_shapes(list(zip(*map(self.run.read, SHAPE), strict=True)), device.seconds)
+
+    def _note_shapes(self, shapes: list[tuple[Any, ...]], from_s: float) -> None:
+        """What decides how long each output's trains last, and blank."""
+        _, phase, gap, period, _, pulses = np.transpose(shapes)
+        shape = {
+            "pulse_s": ((2 * phase + gap if self._biphasic else phase) / 1e6).tolist(),
+            "period_s": (period / 1e3).tolist(),
+            "pulses": pulses.astype(int).tolist(),
+            "blank_s": [self.run.read("blank_ms")[0] / 1e3] * len(shapes),
+        }
+        if not (self._shapes and shape.items() <= self._shapes[-1].items()):
+            self._shapes.append({"from_s": from_s, **shape})
+
     def live_notes(self) -> list[str]:
         suspect = (
             [f"{self._streak} trains in a row: a runaway?"]
@@ -81,12 +118,15 @@ class LoopObserver(TriggerObserver[P]):
             self._limit_reached = most if spent else 0
 
     def tally(self) -> dict[str, Any]:
-        return super().tally() | self._ended
+        shams = {"shams": self._shams.count} if self._shams else {}
+        return super().tally() | self._ended | shams | {"trains": self._shapes}
 
     def results(self, seen: Seen) -> Results:
         rows = [(n, *(f"{each:.6g}" for each in shape)) for n, shape in self._trains.items()]
         parts = ["Each time is a whole number of samples.", Table(rows, ("output", *SHAPE))]
         warnings = []
+        if self._shams:
+            self._shams.finish()
         if self._longest >= _SUSPECT_STREAK:
             warnings.append(
                 f"From {self._longest_from_s:.6g} s, {self._longest} trains in a row were each set "

@@ -153,6 +153,9 @@ class Observer(Generic[P]):
         self._events.append(self.run.input.place(events))
         self.counts += np.bincount(events["channel"], minlength=len(self.counts))
 
+    def changed(self) -> None:
+        """Called after a board's registers were written during its run."""
+
     def live_notes(self) -> list[str]:
         """A few words each on the run so far, for the live view."""
         return []

@@ -66,6 +66,10 @@ class RecordingBench(Bench[P]):
         """Write the request's registers before the first sample, and give warnings."""
         return []
 
+    def play_lines(self, run: Run[P], processor: Processor, request: Request) -> Results:
+        """Set up the digital inputs before the first sample."""
+        return Results()
+
     def observe(self, run: Run[P], parts: list[Part]) -> Observer[P]:
         return self.design.observer(run)
 
@@ -89,6 +93,7 @@ class RecordingBench(Bench[P]):
         run = replace(run, channels=recording.channels, report=request.report)
         run.read = lambda name: [value for each in processors for value in each.read(name)]
         warnings = self.preset(run, processors[0], request)
+        lines = self.play_lines(run, processors[0], request)
 
         frames = signal.recording.frames
         stride = max(1, round(runner.backend.stride / wanted.clocks_per_sample / widest))
@@ -102,7 +107,7 @@ class RecordingBench(Bench[P]):
         warnings += filter(None, errors.values())
         if lost := sum(each.lost for each in processors):
             warnings.append(observer.loss_warning(lost))
-        return observer.outcome(frames, lost, list(errors), Results(warnings=warnings))
+        return observer.outcome(frames, lost, list(errors), lines + Results(warnings=warnings))
 
     def _start(self, p: P, recording: Recording, runner: Runner, cores: int) -> list[Part]:
         """One processor, or one a core if each then has enough to do."""

@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from ..flow.chip import Chip
 from ..flow.proofs import Property
@@ -13,6 +13,7 @@ from ..gateware.core import SampledCore, check_ports
 from ..gateware.instrument import Instrument, SampledInstrument
 from ..host.link import Device
 from ..host.recordings import Recording
+from ..host.recordings.digitize import Digitized
 from ..simulator.backends import Runner
 from ..simulator.emulator import EmulatedBoard
 from ..simulator.emulator.quick import QuickBench, quick_clock
@@ -24,6 +25,8 @@ from ..spec.errors import InputError
 from .bench import HostedBench
 from .chip.sampled import WrappedCore
 from .input import Input
+from .lines import PlayedLines, log_played
+from .observer import Results, Run
 from .recording_input import LEAST_RATE_HZ, StreamedInput, condition, open_input
 from .replay import RecordingBench, SampleFormat
 from .request import Request
@@ -47,6 +50,7 @@ class SampledBench(RecordingBench[C], HostedBench[C]):
     """For any `SampledCore`. In a replay, `channels` and `rate_hz` follow the recording."""
 
     port_notes: Mapping[str, str] = CORE_PORT_NOTES
+    attachments: Mapping[str, str] = {"ttl": "digital inputs"}
 
     def __init__(self, design: Any) -> None:
         super().__init__(design)
@@ -103,6 +107,15 @@ class SampledBench(RecordingBench[C], HostedBench[C]):
 
     def start_circuit(self, parameters: C, runner: Runner) -> CoreProcessor:
         return CoreProcessor.start(self.design.make_circuit(parameters), parameters, runner)
+
+    def play_lines(self, run: Run[C], processor: Processor, request: Request) -> Results:
+        p, path = run.parameters, request.attachments.get("ttl")
+        frames = cast(Digitized, run.input.signal).recording
+        played = PlayedLines.read(path, p, frames)
+        if p.gate_line is not None:
+            processor.follow_gate(played.changes(p.gate_line))
+        logged = log_played(run, played, frames.frames) if path else Results()
+        return logged + Results(warnings=played.warnings)
 
     def instrument(self, parameters: C) -> Instrument:
         core = self.design.make_circuit(parameters)

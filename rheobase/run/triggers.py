@@ -63,6 +63,9 @@ class TriggerObserver(Observer[P]):
     def fired(self, triggers: Triggers) -> None:
         """Called with stimuli before they are written."""
 
+    def withheld(self, triggers: Triggers) -> None:
+        """Called with the other triggers, once they are written."""
+
     def account(self) -> None:
         super().account()
         self._given = {name: self.run.read(name)[0] for name in _COUNTS if self.run.has(name)}
@@ -102,7 +105,11 @@ class TriggerObserver(Observer[P]):
             summary = {"latency_ms": median_ms, "latency_from": origin}
         if self.run.report:
             drawn = in_time_order(np.concatenate([excerpts(each, _MOST_DRAWN) for each in every]))
-            counts = {k.replace("_", " "): v for k, v in self.tally().items() if v is not None}
+            counts = {
+                k.replace("_", " "): v
+                for k, v in self.tally().items()
+                if not isinstance(v, list | None)
+            }
             sections = [
                 triggers_section(excerpts(seen.events, _MOST_DRAWN), drawn, counts),
                 latency_section(latencies, f"the spike's {origin}", 1 / self.run.tick_hz),
@@ -129,6 +136,7 @@ class TriggerObserver(Observer[P]):
         self._pulses += int(np.maximum(fired["pulses"], 0).sum())
         if "withheld" in self._tables:
             self._tables["withheld"].append(triggers[withheld])
+            self.withheld(triggers[withheld])
 
     def _from_peaks(self, fired: Triggers, truth: Events) -> NDArray[np.float64]:
         """The time from a known spike to the pin, for each stimulus that one caused."""

@@ -6,6 +6,7 @@ import pytest
 import rheobase
 from rheobase.designs.loop.simulation import SimulatedLoop
 from rheobase.gateware.loop import Loop
+from rheobase.host.triggers import TriggerPairs
 from rheobase.simulator.backends import BACKENDS, Runner
 from rheobase.simulator.compiled import CompiledSimulation
 from rheobase.simulator.sampled import access
@@ -64,6 +65,63 @@ def test_the_circuit_equals_the_model(start, settings):
         told.append((spikes, sorted(loop.others.tolist()), counts, list(loop.errors)))
     assert told[0] == told[1]
     assert told[0][2][0] == [kinds(loop)[Kind.STIMULUS]] == [kinds(loop)[Kind.TRAIN_END]] != [0]
+
+
+GATED = {"gate": 2, "route": [0, 1], "k": 5}
+GATE = np.cumsum(np.random.default_rng(2).choice([0, 1, 2, 7, 30, 90], 320))
+NOISE = np.clip(np.random.default_rng(1).standard_t(2, (7000, 2)) * 300, -32768, 32767).astype(int)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"delay_ms": [0.1, 2], "pulses": [3, 5], "period_ms": [0.5, 1], "rest_ms": 3},
+        {"delay_ms": 1, "sham": 0.4, "most_stimuli": 25, "pulses": 2, "runaway": 50},
+        pytest.param(LIGHT | {"phase_us": 500, "period_ms": 1}, marks=pytest.mark.slow),
+    ],
+    ids=["single", "trains", "limits", "light"],
+)
+def test_no_pulse_begins_while_the_gate_is_low(start, settings):
+    told, p = [], LoopParameters(**LAYOUT | GATED | settings)
+    for loop in (modelled(p), start(**GATED | settings)):
+        loop.follow_gate(GATE)
+        spikes = [loop.feed(each) for each in np.split(NOISE, [GATE[60], GATE[61] + 1])]
+        spikes = np.concatenate([*spikes, loop.finish()]).tolist()
+        told.append((spikes, sorted(loop.others.tolist()), loop.read("pulses_given")))
+    assert told[0] == told[1]
+    assert kinds(loop)[Kind.GATED] > 10 < kinds(loop)[Kind.STIMULUS]
+
+    high = np.cumsum(np.bincount(GATE, minlength=len(NOISE))) % 2
+    rows = TriggerPairs(1, tells_ends=True).take(loop.others, lambda events: events, last=True)
+    given = rows[rows["outcome"] == Kind.STIMULUS][["fired_s", "output", "pulses"]].tolist()
+    starts = [int(at) + n * p.trains[out].period for at, out, count in given for n in range(count)]
+    assert high[starts].all()
+    pins = loop.simulation.take("pins__phase1").values
+    assert len(starts) == np.bitwise_count(pins[1:] & ~pins[:-1]).sum()
+    assert any(count < p.trains[out].pulses for _, out, count in given) == bool(settings)
+
+
+@pytest.mark.parametrize("lead", range(7))
+def test_a_gate_that_falls_as_a_pulse_is_due_gives_a_whole_pulse_or_none(start, lead):
+    def run(fall):
+        loop = start(**GATED | {"delay_ms": 1, "route": 0})
+        loop.simulation.drive("gate", [1, 0], [0, fall])
+        loop.feed(np.c_[spiking(1600, 1, [1500]), spiking(1600, 1, [])])
+        return loop, *(loop.simulation.take(pin).cycles[1:] for pin in loop.PHASES)
+
+    _, first, _ = run(10**9)
+    loop, *phases = run(first[0] - lead)
+    whole = [np.diff(first).tolist()] * 2
+    assert [np.diff(each).tolist() for each in phases] == (whole if lead < 3 else [[], []])
+    assert kinds(loop)[[Kind.STIMULUS, Kind.GATED]].tolist() == [lead < 3, lead >= 3]
+
+
+def test_only_a_gated_loop_has_the_port():
+    ports = [set(Loop(LoopParameters(**LAYOUT, gate=n)).signature.members) for n in (None, 7)]
+    assert ports[1] - ports[0] == {"gate"}
+    with pytest.raises(rheobase.InputError, match="gate names line 2, and ttl_inputs=2"):
+        LoopParameters(gate=2, ttl_inputs=2)
 
 
 def with_artefacts(loop):

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -18,14 +19,31 @@ from ..cells import (
     time_scale,
 )
 
-# The first of a label's names that a table has is taken.
-_LABELS = {
-    "channel": ("channel", "channels", "channelid", "chan", "ch"),
-    "unit": ("unit", "units", "unitid"),
-}
 _USUAL_TIMES = ("times", "timems", "timeus")  # these win over other names for a time
 _LONGEST_LINE = 100_000
-_EXAMPLE = "time_s,channel,unit"
+
+
+@dataclass(frozen=True)
+class Form:
+    """A kind of table, which has a time and columns of whole numbers.
+
+    The first of a label's names that a table has is taken. `words` may stand for its numbers.
+    """
+
+    name: str
+    example: str
+    labels: Mapping[str, tuple[str, ...]]
+    words: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
+
+
+EVENT_FORM = Form(
+    "the event table",
+    "time_s,channel,unit",
+    {
+        "channel": ("channel", "channels", "channelid", "chan", "ch"),
+        "unit": ("unit", "units", "unitid"),
+    },
+)
 
 
 @dataclass(frozen=True)
@@ -39,7 +57,7 @@ class Header:
     notes: tuple[str, ...] = ()
 
 
-def find_header(path: Path, lines: list[str]) -> Header:
+def find_header(path: Path, lines: list[str], form: Form) -> Header:
     """The last line above the rows that names a time, since a title may name one too."""
     found = None
     for index, line in enumerate(lines[:TITLE_LINES]):
@@ -53,7 +71,7 @@ def find_header(path: Path, lines: list[str]) -> Header:
                 if not found or _states_unit(cells) or not _states_unit(found[2]):
                     found = index + 1, delimiter, cells
                 break
-    return _header(path, lines, *found) if found else _no_header(path, lines)
+    return _header(path, lines, form, *found) if found else _no_header(path, lines, form)
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
@@ -67,11 +85,13 @@ def _states_unit(names: list[str]) -> list[int]:
     return [at for at, name in enumerate(names) if (time_scale(name) or 0) > 0]
 
 
-def _header(path: Path, lines: list[str], line: int, delimiter: str, names: list[str]) -> Header:
+def _header(
+    path: Path, lines: list[str], form: Form, line: int, delimiter: str, names: list[str]
+) -> Header:
     times = _states_unit(names) or [at for at, name in enumerate(names) if time_scale(name)]
     plain_names = list(map(plain, names))
     columns = {"time": [at for at in times if plain_names[at] in _USUAL_TIMES] or times}
-    for label, aliases in _LABELS.items():
+    for label, aliases in form.labels.items():
         if alias := next((each for each in aliases if each in plain_names), None):
             columns[label] = [at for at, name in enumerate(plain_names) if name == alias]
     for role, found in columns.items():
@@ -97,7 +117,7 @@ def _header(path: Path, lines: list[str], line: int, delimiter: str, names: list
     return Header(above, delimiter, len(names), time, per_second, labels, notes)
 
 
-def _no_header(path: Path, lines: list[str]) -> Header:
+def _no_header(path: Path, lines: list[str], form: Form) -> Header:
     rows = [each.strip().strip('"') for each in lines[:1000]]
     rows = [each for each in rows if each and not COMMENT.match(each)] or [""]
     # 1,5 may be a time and a unit, but no unit is written as 05.
@@ -110,5 +130,5 @@ def _no_header(path: Path, lines: list[str]) -> Header:
         )
     raise InputError(
         f"{path} has no time_s column; it starts with {rows[0][:60]!r}. Put a header such as "
-        f"{_EXAMPLE} above the rows (time_ms and time_us work too)."
+        f"{form.example} above the rows (time_ms and time_us work too)."
     )

@@ -3,7 +3,8 @@
 import csv
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -27,9 +28,11 @@ from ..cells import (
 )
 from ..text import read_lines
 from . import Events, in_time_order, make_events
-from .header import Header, find_header
+from .header import EVENT_FORM, Form, Header, find_header
+from .store import EventStore
 
 _MOST_BYTES = 1 << 30
+_PIECE_BYTES = 1 << 20
 _HEAD_LINES = 1000
 _LARGEST_LABEL = 2**31 - 1
 _LATEST_S = 2**32  # beyond it, a float no longer holds microseconds
@@ -49,12 +52,38 @@ class EventTable:
 
 def read_event_table(path: Path) -> EventTable:
     """Read `time_s[,channel][,unit]`. Raises `InputError`, naming the line, where it is unclear."""
-    lines = partial(read_lines, path, "the event table", _MOST_BYTES)
-    header = find_header(path, list(islice(lines(), _HEAD_LINES)))
-    times, labels = _read_at_once(lines(), header) or _read_by_cell(path, lines(), header)
-    events = make_events(time_s=times / header.per_second, **labels)
+    times, labels, notes = read_columns(path, EVENT_FORM)
+    return EventTable(in_time_order(make_events(time_s=times, **labels)), frozenset(labels), notes)
+
+
+def read_columns(path: Path, form: Form) -> tuple[NDArray, dict[str, Any], tuple[str, ...]]:
+    """The times in seconds and the labels that it has, in the file's order, and notes."""
+    lines = partial(read_lines, path, form.name, _MOST_BYTES)
+    header = find_header(path, list(islice(lines(), _HEAD_LINES)), form)
+    times, labels = _read_at_once(lines(), header) or _read_by_cell(path, lines(), header, form)
     empty = (f"The {name} column is empty." for name in header.labels if name not in labels)
-    return EventTable(in_time_order(events), frozenset(labels), (*header.notes, *empty))
+    return times / header.per_second, labels, (*header.notes, *empty)
+
+
+def read_written(path: Path, header: str, read_edited: Callable[[Path], EventTable]) -> Events:
+    """A table that a run wrote with `header`, of any length: go through it with `in_pieces`.
+
+    Its first column is the time, and its last two the channel and the unit. If it has been
+    changed since, `read_edited` reads it whole.
+    """
+    plain = Header(0, ",", header.count(",") + 1, labels={"channel": -2, "unit": -1})
+    with (
+        suppress(OSError, UnicodeError),
+        path.open(encoding="ascii") as file,
+        EventStore() as store,
+    ):
+        intact = file.readline(len(header)) == header
+        while intact and (lines := file.readlines(_PIECE_BYTES)):
+            if intact := _read_at_once(lines, plain):
+                store.add(make_events(time_s=intact[0], **intact[1]))
+        if intact:
+            return store.finish()
+    return read_edited(path).events
 
 
 def _read_at_once(lines: Iterable[str], header: Header) -> tuple[NDArray, dict[str, Any]] | None:
@@ -73,14 +102,15 @@ def _read_at_once(lines: Iterable[str], header: Header) -> tuple[NDArray, dict[s
 
 
 def _read_by_cell(
-    path: Path, lines: Iterable[str], header: Header
+    path: Path, lines: Iterable[str], header: Header, form: Form
 ) -> tuple[NDArray, dict[str, Any]]:
     times: _Column = []
     columns: dict[str, _Column] = {name: [] for name in header.labels}
     for line, cells in _rows(path, lines, header):
         times.append((line, _without_unit(cells[header.time], header)))
         for name, column in header.labels.items():
-            columns[name].append((line, tidy(cells[column])))
+            cell = form.words.get(name, {}).get(cells[column].lower(), cells[column])
+            columns[name].append((line, tidy(str(cell))))
     _check_decimal_mark(path, times, header)
     values = np.array([_time(path, line, cell, header) for line, cell in times])
     return values, {
@@ -162,6 +192,6 @@ def _label(path: Path, line: int, name: str, cell: str) -> int:
     if not (0 <= value <= _LARGEST_LABEL and value.is_integer()) or MAYBE_THOUSANDS.match(cell):
         raise InputError(
             f"{path}, line {line}: the {name} {cell[:40]!r} is not a whole number of 0 or more. "
-            f"Number each {name} from 0."
+            + ("Give 0 or 1." if name == "level" else f"Number each {name} from 0.")
         )
     return int(value)
