@@ -105,7 +105,7 @@ def test_no_pulse_begins_while_the_gate_is_low(start, settings):
 @pytest.mark.parametrize("lead", range(7))
 def test_a_gate_that_falls_as_a_pulse_is_due_gives_a_whole_pulse_or_none(start, lead):
     def run(fall):
-        loop = start(**GATED | {"delay_ms": 1, "route": 0})
+        loop = start(**GATED | {"delay_ms": 1, "route": 0, "k": 13})
         loop.simulation.drive("gate", [1, 0], [0, fall])
         loop.feed(np.c_[spiking(1600, 1, [1500]), spiking(1600, 1, [])])
         return loop, *(loop.simulation.take(pin).cycles[1:] for pin in loop.PHASES)

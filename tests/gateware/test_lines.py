@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from rheobase.gateware.lines import EdgeScanner, Lines, SyncCode
 from rheobase.host.sync import decode
 from rheobase.model.lines import sync_edges
-from rheobase.simulator.interpreted import InterpretedSimulation
+from rheobase.simulator.interpreted import AmaranthSimulation
 from rheobase.spec.link import Kind
 from tests.bench import run_bench
 
@@ -17,7 +17,7 @@ FRAME_CLOCKS, SLOT = 40, 4
 
 def started(inputs, frames, frame_clocks=FRAME_CLOCKS):
     """Frame n begins in clock `frame_clocks` × (n + 1)."""
-    simulation = InterpretedSimulation(Lines(inputs, SLOT))
+    simulation = AmaranthSimulation(Lines(inputs, SLOT))
     simulation.drive("running", 1)
     simulation.drive("enabled", 2**inputs - 1)
     begins = frame_clocks * np.arange(1, frames + 1)

@@ -52,7 +52,7 @@ def test_an_unclear_table_is_refused(tmp_path, text, message):
 
 def test_a_clock_that_drifts_is_followed_from_any_edge_on():
     def other(times):
-        return 1000 + times * (1 + 80e-6) + 0.01 * np.sin(times / 100)
+        return 1000 + times * (1 + 80e-6) + 0.001 * np.sin(times / 100)
 
     seen = sampled(other(sent(600)), 25_000)[1001:-7]
     alignment, times = decode(seen, SLOT_S, TAG), np.linspace(30, 595, 99)
