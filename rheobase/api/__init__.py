@@ -10,7 +10,7 @@ from .catalog import Description, describe, list_designs
 from .common import Result
 from .doctoring import Tool, doctor
 from .emulating import emulate
-from .exporting import export
+from .exporting import align, export
 from .proving import prove
 from .recording import record
 from .simulating import SimulationResult, simulate
@@ -26,6 +26,7 @@ __all__ = [
     "Result",
     "SimulationResult",
     "Tool",
+    "align",
     "build",
     "close_loop",
     "describe",

@@ -1,4 +1,4 @@
-"""`export`."""
+"""`export` and `align`: a finished run, for other programs and other clocks."""
 
 import json
 import zipfile
@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..host import nwb
+from ..host import nwb, sync
 from ..host.events import HEADER
 from ..host.events.table import read_event_table, read_written
 from ..host.results import staged_file
@@ -29,8 +30,7 @@ def export(results: PathLike | Result, output: PathLike) -> Path:
 
     Raises `InputError`, and then leaves `output` as it was.
     """
-    folder = results.folder if isinstance(results, Result) else optional_path(results) or Path()
-    path = optional_path(output) or Path()
+    folder, path = _folder(results), optional_path(output) or Path()
     suffix = path.suffix.lower()
     if suffix not in (".npz", ".nwb"):
         raise InputError(f"end the name {path} in .npz, for SpikeInterface, or in .nwb.")
@@ -47,6 +47,25 @@ def export(results: PathLike | Result, output: PathLike) -> Path:
         else:
             nwb.write_nwb(stage, folder, events, summary, started)
     return path
+
+
+def align(results: PathLike | Result, edges_s: ArrayLike) -> sync.Alignment:
+    """Map between a recording's seconds and those of a system that saw the board's `sync_out`.
+
+    edges_s
+        The times of its rises and falls alike, in that system's seconds. They may begin and end
+        anywhere, and span other runs. Words with a missing or a false edge are passed over.
+
+    The result has `to_run`, `to_other` and `error_s`. Raises `InputError`.
+    """
+    folder = _folder(results)
+    if not (code := _summary(folder).get("recording", {}).get("sync")):
+        raise InputError(f"{folder} holds no recording from a board with sync_out.")
+    return sync.decode(edges_s, code["slot_s"], code["tag"])
+
+
+def _folder(results: PathLike | Result) -> Path:
+    return results.folder if isinstance(results, Result) else optional_path(results) or Path()
 
 
 def _check_replaceable(path: Path, folder: Path, started: datetime | None) -> None:

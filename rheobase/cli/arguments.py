@@ -158,6 +158,7 @@ def make_parser() -> ArgumentParser:
     sub = add("emulate", commands.emulate, "run a simulated board, and print its port")
     _add_design(sub)
     _add_input(sub)
+    _add_ttl(sub)
     sub.add_argument(
         "--listen",
         type=int,

@@ -60,7 +60,7 @@ def sweep(terminal: Terminal, settings: list[str], grid: list[str], **options: A
 
 
 def export(terminal: Terminal, **options: Any) -> None:
-    terminal.show(f"Spikes: {api.export(**options)}")
+    terminal.show(f"Written: {api.export(**options)}")
 
 
 def study(terminal: Terminal, **options: Any) -> None:

@@ -37,6 +37,8 @@ class EventQueue(wiring.Component):
         Events that were lost before they got here, in this clock.
     o : Out(EVENTS)
     empty : Out(1)
+    crowded : Out(1)
+        A clock ago it held half of `depth` or more, and it is not `lossless`.
     sent, lost : Out(32)
     """
 
@@ -44,12 +46,13 @@ class EventQueue(wiring.Component):
     dropped: Signal
     o: Stream
     empty: Signal
+    crowded: Signal
     sent: Signal
     lost: Signal
 
     def __init__(self, depth: int, *, lossless: bool, pairs: bool = False) -> None:
         self._depth, self._lossless, self._pairs = depth, lossless, pairs and not lossless
-        counts = {"empty": Out(1), "sent": Out(32), "lost": Out(32)}
+        counts = {"empty": Out(1), "crowded": Out(1), "sent": Out(32), "lost": Out(32)}
         super().__init__({"i": In(EVENTS), "dropped": In(16), "o": Out(EVENTS), **counts})
 
     def elaborate(self, platform: Any) -> Module:
@@ -73,6 +76,7 @@ class EventQueue(wiring.Component):
             m.d.comb += self.i.ready.eq(~full)
         else:
             m.d.comb += self.i.ready.eq(1)
+            m.d.sync += self.crowded.eq(queue.w_level[(self._depth // 2 - 1).bit_length() :].any())
         left, losing = Signal(), Signal(len(self.dropped) + 1)
         m.d.sync += [
             left.eq(self.o.valid & self.o.ready),

@@ -9,7 +9,7 @@ from pathlib import Path
 from ..spec.errors import InputError
 
 _SYNC_S = 0.5
-_RECORDING_FILES = ("events.csv", "stream.bin", "summary.json", "report.html")
+_RECORDING_FILES = ("events.csv", "ttl.csv", "stream.bin", "summary.json", "report.html")
 
 
 class Journal:

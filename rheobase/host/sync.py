@@ -1,10 +1,7 @@
 """Aligning another system's clock with a run's, by the code on a board's `sync_out`."""
 
-import json
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -41,26 +38,8 @@ def _along(times: ArrayLike, known: NDArray, mapped: NDArray, rate: float) -> ND
     return np.interp(given, known, mapped) + rate * (given - given.clip(known[0], known[-1]))
 
 
-def align(results: str | os.PathLike[str], edges_s: ArrayLike) -> Alignment:
-    """Align a folder that `record` wrote with a system that saw the board's `sync_out`.
-
-    `edges_s` are the times of its rises and falls alike, in that system's seconds. They may begin
-    and end anywhere, and span other runs. Words with a missing or a false edge are passed over.
-    Raises `InputError`.
-    """
-    try:
-        sync = json.loads(Path(results, "summary.json").read_bytes())["recording"]["sync"]
-        tag, slot_s = sync["tag"], sync["slot_s"]
-    except (OSError, ValueError, LookupError, TypeError):
-        raise InputError(
-            f"{results} holds no recording from a board with sync_out. Name a folder that record "
-            "wrote."
-        ) from None
-    return decode(edges_s, slot_s, tag)
-
-
 def decode(edges_s: ArrayLike, slot_s: float, tag: int) -> Alignment:
-    """As `align`, for the run with this `tag`, whose code has slots of `slot_s`."""
+    """From the edges of both kinds, for the run with this `tag`. Raises `InputError`."""
     try:
         edges = np.sort(np.asarray(edges_s, float).ravel())
     except (TypeError, ValueError):

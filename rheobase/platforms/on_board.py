@@ -9,6 +9,7 @@ from amaranth.build import Attrs, DiffPairs, Pins, Resource
 from amaranth.build.res import ResourceError
 from amaranth.lib import io, wiring
 from amaranth.lib.cdc import FFSynchronizer
+from amaranth.vendor import GowinPlatform, LatticePlatform, SiliconBluePlatform, XilinxPlatform
 
 from ..gateware.instrument import Instrument
 from ..gateware.sources.spi import BOTH_EDGES
@@ -20,6 +21,15 @@ from .named_pins import named_places
 
 _DIRECTIONS = {"in": "i", "out": "o", "inout": "io"}
 _SERIAL = ("rx", "tx")
+_PULL_DOWNS = (
+    (LatticePlatform, {"PULLMODE": "DOWN"}),
+    (GowinPlatform, {"PULL_MODE": "DOWN"}),
+    (XilinxPlatform, {"PULLDOWN": "TRUE"}),
+)
+
+
+class TooFewPinsError(InputError):
+    """The header is too small."""
 
 
 class Wire(NamedTuple):
@@ -33,6 +43,7 @@ class _Pin(NamedTuple):
     name: str
     direction: str
     values: dict[str, Any]  # for its buffer's `i`, `o` and `oe`
+    is_line: bool = False
 
 
 def attach(m: Module, port: Any, **values: Any) -> None:
@@ -75,7 +86,7 @@ def _pins(name: str, member: wiring.Member, value: Any) -> Iterator[_Pin]:
 
 
 def _header_pins(board: Board, instrument: Instrument, serial: bool) -> list[_Pin]:
-    """A USB FIFO's come last, or with `serial` the serial port's."""
+    """After the design's come a USB FIFO's or with `serial` the serial port's, then the lines."""
     found = [_Pin("clock", "out", {"o": ClockSignal()})] if instrument.needs_clock_pin else []
     for name, member in instrument.pins.signature.members.items():
         if name not in board.fitted:
@@ -84,6 +95,10 @@ def _header_pins(board: Board, instrument: Instrument, serial: bool) -> list[_Pi
         found += _pins("fifo", instrument.signature.members["fifo"], instrument.fifo)
     elif serial:
         found += [_Pin("rx", "in", {"i": instrument.rx}), _Pin("tx", "out", {"o": instrument.tx})]
+    if "lines" in instrument.signature.members:
+        inputs = (_Pin(f"ttl[{n}]", "in", {"i": bit}) for n, bit in enumerate(instrument.lines.ttl))
+        lines = *inputs, _Pin("sync_out", "out", {"o": instrument.lines.sync_out})
+        found += [pin._replace(is_line=True) for pin in lines]
     return found
 
 
@@ -108,6 +123,8 @@ def wires(
     takers = {side: name for name, (_, pin) in places.items() for side in pin.split("/")}
     header = list(board.header.items())
     for pin, place in zip(pins, header, strict=False):
+        if pin.is_line and place[1] in takers:
+            continue  # a user may have named that pin before there were lines
         if pin.name not in places and place[1] in takers:
             raise InputError(
                 f"{takers[place[1]]} would take {place[0]}, which is {pin.name}'s. Choose another "
@@ -117,6 +134,8 @@ def wires(
     taken = {side for _, pin in places.values() for side in pin.split("/")}
     free = [place for place in header if place[1] not in taken]
     left = [pin.name for pin in pins if pin.name not in places]
+    if any(pin.is_line for pin in pins):  # a pin that a signal has left may still have its wire
+        free = [place for place in free if place in header[len(pins) :]]
     if len(left) > len(free):
         fix = (
             "A sample bus has `width` pins a lane, and a clock too slow for the channels needs "
@@ -124,7 +143,7 @@ def wires(
             if instrument.needs_clock_pin
             else "Give it fewer inputs or outputs"
         )
-        raise InputError(
+        raise TooFewPinsError(
             f"the design needs {len(pins) - len(named)} header pins, and {board.name} has "
             f"{len(pins) - len(named) - len(left) + len(free)} that nothing else on it uses. "
             f"{fix}, or choose a larger board. Or name pins yourself, as with --pin {left[-1]}=PIN."
@@ -133,10 +152,22 @@ def wires(
     return [Wire(pin.name, pin.direction, *places[pin.name]) for pin in pins]
 
 
-def _resource(board: Board, index: int, wire: Wire) -> Resource:
+def pulls_down(platform: Any) -> bool:
+    """Whether a gate that is not wired is sure to be low."""
+    return bool(_pull(platform, is_gate=True))
+
+
+def _pull(platform: Any, *, is_gate: bool) -> dict[str, Any]:
+    """Attributes that keep a digital input still while it is not wired, and a gate low."""
+    if isinstance(platform, SiliconBluePlatform):  # it has no pull-down
+        return {} if is_gate else {"PULLUP": 1}
+    return next((pull for family, pull in _PULL_DOWNS if isinstance(platform, family)), {})
+
+
+def _resource(board: Board, index: int, wire: Wire, pull: Mapping[str, Any]) -> Resource:
     if wire.label not in board.pairs:
         pins = Pins(wire.fpga_pin, dir=_DIRECTIONS[wire.direction])
-        return Resource("header", index, pins, Attrs(**board.io_attributes))
+        return Resource("header", index, pins, Attrs(**{**board.io_attributes, **pull}))
     if wire.direction != "in":
         raise InputError(
             f"{wire.signal} cannot have {wire.label}: {board.name} takes LVDS in, and its outputs "
@@ -177,7 +208,9 @@ class OnBoard(Elaboratable):
                 fit(m, platform, getattr(instrument.pins, name))
 
         for index, pin in enumerate(_header_pins(board, instrument, serial_on_header)):
-            platform.add_resources([_resource(board, index, self.wires[index])])
+            pull = _pull(platform, is_gate=pin.name == f"ttl[{instrument.gate_line}]")
+            pull = pull if pin.is_line and pin.direction == "in" else {}
+            platform.add_resources([_resource(board, index, self.wires[index], pull)])
             try:
                 attach(m, platform.request("header", index, dir="-"), **pin.values)
             except ResourceError as error:

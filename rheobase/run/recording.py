@@ -29,6 +29,7 @@ from .device_design import parameters_of
 from .live import Live, OnLive
 from .loop_observer import with_stimuli
 from .observer import Observer, Outcome, Results, Run
+from .recorded_lines import RecordedLines, every_line_on
 from .request import Request
 from .saved_signal import SavedSignal
 
@@ -61,7 +62,7 @@ class RecordingRun:
         stimulates = {"armed", "phase_us"} <= device.registers.keys()
         self._observer = with_stimuli(design.observer) if stimulates else design.observer
         usual = {n: r.default for n, r in device.registers.items() if r.writable and not r.kept}
-        self._registers = in_write_order({} if join else usual, registers)
+        self._registers = in_write_order({} if join else usual | every_line_on(device), registers)
         self._scans = "miso_delay" in device.registers and "miso_delay" not in registers
         device.plan(self._registers)
         ticks = None if request.seconds is None else request.seconds * device.identity.tick_hz
@@ -76,6 +77,7 @@ class RecordingRun:
         can_run_on = "fires_until" in device.registers or not device.stimulates
         self._flush = getattr(self._built, "flush_frames", 0) if can_run_on else 0
         self._end = math.inf  # spikes from this tick on are left out
+        self._lines: RecordedLines | None = None
         self._armings = Armings(device.read, device.identity.tick_hz)
         self._errors_from_s: dict[str, float] = {}
         self._warnings: list[str] = []
@@ -109,6 +111,8 @@ class RecordingRun:
         self._check(self._registers)
         self._take_over()
         self.observer = self._observer(self._as_run(folder))
+        if "ttl_on" in device.registers:
+            self._lines = RecordedLines(self.observer.run, device)
         if self._signal:
             self._signal.begin(folder, joined=self.joined)
         with held_signals(reraise=False) as interruptions:
@@ -117,6 +121,8 @@ class RecordingRun:
                 device.pick_signal(self._signal.channels if self._signal else [])
                 if not self.joined:
                     self.input.start(device, self._device_ticks)
+                if self._lines:
+                    self.facts["sync"] = self._lines.sync()
                 if device.last_tick is not None:
                     self._end_at(device.last_tick + 1 - self._flush)
                 self._follow(interruptions, on_live, on_poll)
@@ -134,6 +140,9 @@ class RecordingRun:
             finally:
                 with suppress(Exception):  # the rows are with the system already
                     self.observer.close()
+                with suppress(Exception):
+                    if self._lines:
+                        self._lines.close()
                 with suppress(Exception):
                     if self._signal:
                         self._signal.close()
@@ -168,6 +177,7 @@ class RecordingRun:
         summary = self.summary()
         own = {key: summary[key] for key in ("parameters", "recording", "signal") if key in summary}
         more = Results(own, warnings=[*self._warnings, *warnings])
+        more += self._lines.results() if self._lines else Results()
         return self.observer.outcome(self.ticks, summary["lost"], summary["errors"], more)
 
     def rows(self) -> list[tuple[str, str]]:
@@ -202,6 +212,7 @@ class RecordingRun:
             "input": self.input.summary(self.seconds),
             **self.observer.tally(),
             **({"signal": self._signal.summary(ended_at)} if self._signal else {}),
+            **(self._lines.summary() if self._lines else {}),
             "recording": {
                 **self.facts,
                 "from_s": self.first_s,
@@ -313,6 +324,8 @@ class RecordingRun:
         device, signal = self.device, self._signal
         tally = int(self.observer.counts.sum()), device.status.lost, tuple(device.errors)
         notes = self.observer.live_notes()
+        if self._lines and self._lines.count:
+            notes = [*notes, f"{self._lines.count} digital edges"]
         if signal and (lost := signal.lost(None)):
             notes = [*notes, f"{lost} frames of signal lost"]
         noise = signal.noise.measure() if signal else ()
@@ -332,6 +345,8 @@ class RecordingRun:
     def _account(self) -> None:
         self._note_times()
         self.observer.account()
+        if self._lines:
+            self._lines.account()
 
     def _write(self, arrived: NDArray[np.void]) -> None:
         device, written = self.device, self.observer.counts.sum()
@@ -340,7 +355,7 @@ class RecordingRun:
                 if number:
                     self.observer.gap()
                 past_end = (piece["kind"] == Kind.SPIKE) & (piece["tick"] >= self._end)
-                self.observer.take(piece[~past_end] if self._flush else piece)
+                self.observer.take(piece[~past_end & (piece["kind"] != Kind.EDGE)])
         except OSError as error:
             self.unwritten += len(arrived) - int(self.observer.counts.sum() - written)
             raise self._unwritable(error) from None
@@ -351,6 +366,8 @@ class RecordingRun:
         finally:
             self.incidents.note(device.seconds, device.status.lost + self.unwritten)
         try:
+            if self._lines:
+                self._lines.take(arrived[arrived["kind"] == Kind.EDGE], self._end)
             if self._signal:
                 self._signal.take(arrived, self._end)
         except OSError as error:
@@ -371,6 +388,7 @@ class RecordingRun:
         self._note_times()  # before a new arming replaces the device's account of the last
         self.observer.run.exact = False
         device.write(registers)
+        self.observer.changed()
         values = {key: device.read(key) for key in registers if not device.fixes(key)}
         self.facts["changes"].append({"time_s": device.seconds, "registers": values})
         self._note_times()

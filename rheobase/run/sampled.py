@@ -16,6 +16,7 @@ from ..host.recordings import Recording
 from ..host.recordings.digitize import Digitized
 from ..simulator.backends import Runner
 from ..simulator.emulator import EmulatedBoard
+from ..simulator.emulator.lines import WithEdges
 from ..simulator.emulator.quick import QuickBench, quick_clock
 from ..simulator.emulator.sampled import PacedFeed, sampled_board
 from ..simulator.replay import Processor
@@ -144,12 +145,20 @@ class SampledBench(RecordingBench[C], HostedBench[C]):
             logger.warning(
                 "The file's channels play into the device's, from 0: %s.", ", ".join(pairs)
             )
+        played = PlayedLines.read(request.attachments.get("ttl"), p, signal.recording)
+        for warning in (*played.notes, *played.warnings):
+            logger.warning("%s", warning)
+        edges = played.edges if len(played.edges) else None
         own_board = type(self).instrument is not SampledBench.instrument
         if every_clock or own_board or not (clock_hz := quick_clock(p)):
-            return sampled_board(self.instrument(p), p, signal, columns)
+            instrument = self.instrument(p)
+            if edges is not None and not isinstance(instrument, SampledInstrument):
+                raise InputError(f"{self.design.name} has no digital inputs. Leave out --ttl.")
+            return sampled_board(instrument, p, signal, columns, edges=edges)
         core = self.design.make_circuit(p.slowed(clock_hz))
-        bench = QuickBench(self.design.name, p, core, clock_hz)
-        return EmulatedBoard(bench, PacedFeed(p, signal, columns, clock_hz))
+        bench = QuickBench(self.design.name, p, core, clock_hz, played=edges is not None)
+        feed = PacedFeed(p, signal, columns, clock_hz)
+        return EmulatedBoard(bench, feed if edges is None else WithEdges(feed, edges))
 
     def device_input(self, device: Device, request: Request) -> Input:
         identity = device.identity

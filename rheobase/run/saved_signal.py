@@ -20,6 +20,7 @@ from ..host.signal.noise import NoiseMeter
 from ..host.signal.open_ephys import OpenEphysWriter
 from ..host.triggers import TriggerPairs, was_withheld
 from ..spec.errors import InputError
+from ..spec.link import Kind
 from ..spec.signal import SAMPLE_BITS
 
 logger = logging.getLogger(__name__)
@@ -52,6 +53,7 @@ class SavedSignal:
         self.first: int | None = None
         self.saved = self.stop = 0
         self._gaps: list[tuple[int, int]] = []
+        self._risen: dict[int, int] = {}  # when each digital input that is high rose
         self._socket = None
         if socket is not None:
             self._socket = EphysSocket(socket, len(self.channels), self._rate_hz)
@@ -74,7 +76,8 @@ class SavedSignal:
             )
 
     def take(self, arrived: NDArray[np.void], end: float) -> None:
-        """Save the stimuli among a poll's events, and its samples up to the frame `end`."""
+        """Save a poll's stimuli, and its edges and samples up to the frame `end`."""
+        self._take_edges(arrived[(arrived["kind"] == Kind.EDGE) & (arrived["tick"] < end)])
         for number, piece in enumerate(np.split(arrived, self._device.gaps)):
             if number:
                 self._trains.gap()
@@ -105,8 +108,22 @@ class SavedSignal:
                 line = UNKNOWN_OUTPUT_LINE if output < 0 else FIRST_OUTPUT_LINE + output
                 self._writer.write_high(line, round(rise), round(np.fmax(end, rise + 1)))
 
+    def _take_edges(self, edges: NDArray[np.void]) -> None:
+        """A high whose fall was lost lasts a frame, and one whose rise was lost is left out."""
+        frames, states = [], []
+        for tick, line, level in edges[["tick", "channel", "unit"]].tolist():
+            if (rise := self._risen.pop(line, None)) is not None:
+                frames += [rise, min(rise + 1, tick) if level else tick]
+                states += [line + 1, -line - 1]
+            if level:
+                self._risen[line] = tick
+        self._writer.write_edges(frames, states)
+
     def close(self) -> None:
         try:
+            while self._risen:
+                line, rise = self._risen.popitem()
+                self._writer.write_high(line + 1, rise, max(self.stop, rise + 1))
             self._take_events(np.empty(0, DEVICE_EVENT), last=True)
         finally:
             self._writer.close()

@@ -51,5 +51,5 @@ def line_registers(inputs: int) -> Iterator[Register]:
     """For `link_registers`. A host that knows nothing of them gets no edges."""
     if inputs:
         yield Register("ttl_on", "a bit for each input to report", inputs)
-        yield Register("ttl_edges", "their edges in this run", 32, writable=False)
+        yield Register("ttl_edges", "their edges in this run", 32, writable=False, kept=True)
         yield Register("sync_tag", "of this run", TAG_BITS, kept=True)

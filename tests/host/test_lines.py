@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rheobase.host.events.edges import changes, read_levels
-from rheobase.host.sync import align, decode
+from rheobase.host.sync import decode
 from rheobase.model.lines import sync_edges
 from rheobase.spec.errors import InputError
 from rheobase.spec.lines import slot_frames
@@ -100,8 +100,3 @@ def test_no_word_repeats_and_none_that_a_runs_end_cuts_is_misread():
 def test_edges_that_cannot_be_aligned_are_refused(edges, message):
     with pytest.raises(InputError, match=message):
         decode(edges, SLOT_S, TAG)
-
-
-def test_align_needs_a_recording(tmp_path):
-    with pytest.raises(InputError, match="no recording from a board with sync_out"):
-        align(tmp_path, sent(10))

@@ -39,6 +39,8 @@ class Link(wiring.Component):
     registers : Out(BUS)
         To the design's own registers.
     events : In(EVENTS)
+    crowded : Out(1)
+        Half of their queue is taken, so those that matter less should give way.
     dropped : In(16)
         Events that the design itself lost in this clock.
     time : In(32)
@@ -57,7 +59,7 @@ class Link(wiring.Component):
     command_waits : Out(1)
         A command has come, and is not yet carried out.
     settings.<name> : Out
-        Each of `identity.link_registers` beyond the link's own.
+        Each of `identity.link_registers` beyond the link's own. One that is only read is an input.
     streamed : Out(BYTES)
         The samples that the host sends, if `identity.streamed_bits` is set.
     """
@@ -66,6 +68,7 @@ class Link(wiring.Component):
     send: Stream
     registers: Bus
     events: Stream
+    crowded: Signal
     dropped: Signal
     time: Signal
     advancing: Signal
@@ -95,9 +98,9 @@ class Link(wiring.Component):
         self._clock_hz = clock_hz or identity.clock_hz
         self._queue = EventQueue(queue_depth, lossless=lossless, pairs=pairs)
         settings = {
-            r.name: Out(shape_of(r))
+            r.name: (Out if r.writable else In)(shape_of(r))
             for r in identity.link_registers
-            if r.writable and r.name not in spec.OWN_REGISTERS
+            if not r.count and r.name not in spec.OWN_REGISTERS
         }
         super().__init__(
             {
@@ -105,6 +108,7 @@ class Link(wiring.Component):
                 "send": Out(BYTES),
                 "registers": Out(BUS),
                 "events": In(EVENTS),
+                "crowded": Out(1),
                 "dropped": In(16),
                 "time": In(spec.TIME_BITS),
                 "advancing": In(1),
@@ -153,6 +157,7 @@ class Link(wiring.Component):
             self.host_alive.eq(parser.host_alive),
             self.command_waits.eq(parser.commands.valid),
             queue.dropped.eq(self.dropped),
+            self.crowded.eq(queue.crowded),
             messenger.run.eq(fields.run),
             status.time.eq(self.time),
             status.epoch.eq(control.epoch),
@@ -219,6 +224,7 @@ class Link(wiring.Component):
         m.submodules.identity = identity = Constants(words)
         wiring.connect(m, file.fields.identity, identity.bus)
         split(m, bus, bus.request.payload.address[-1], self.registers, file.bus)
-        for name in self.settings.signature.members:
-            m.d.comb += getattr(self.settings, name).eq(getattr(file.fields, name))
+        for name, member in self.settings.signature.members.items():
+            port, field = getattr(self.settings, name), getattr(file.fields, name)
+            m.d.comb += port.eq(field) if member.flow == Out else field.eq(port)
         return file.fields

@@ -31,7 +31,7 @@ class BusSource(Source):
         "bus_framing": "A frame on the bus had the wrong length, so later times are early.",
         "bus_overrun": "Samples came too fast and a frame was skipped, so later times are early.",
     }
-    NEEDS_CLOCK_PIN = True
+    NEEDS_CLOCK_PIN = KEEPS_TIME = True
 
     @staticmethod
     def pin_signature(parameters: ChannelParameters) -> wiring.Signature:
@@ -62,6 +62,7 @@ class BusSource(Source):
         m.d.comb += [
             queue.w_data.eq(delayed(m, pins.data, 2)),
             queue.w_en.eq(arrived & (slot == wanted)),
+            self.frame_begins.eq(queue.w_en & queue.w_rdy & (wanted == 0)),
             self.errors.eq(Cat(misframed, overrun)),
         ]
         m.d.sync += overrun.eq(queue.w_en & ~queue.w_rdy)

@@ -70,6 +70,8 @@ class Rhd2000Source(Source):
         As `SpiMaster`'s `delay`.
     """
 
+    KEEPS_TIME = True
+
     @staticmethod
     def pin_signature(parameters: ChannelParameters) -> wiring.Signature:
         return spi_pins(parameters.headstage.chips, parameters.headstage.chip.streams > 1)
@@ -105,6 +107,7 @@ class Rhd2000Source(Source):
             spi.delay.eq(self.settings.miso_delay),
             spi.command.valid.eq(begin),
             spi.command.payload.eq(upcoming),
+            self.frame_begins.eq(begin & converting & (slot == 0)),
             self.errors.eq(Cat(missing, lost, overrun)),
         ]
         m.d.sync += [missing.eq(0), lost.eq(0)]

@@ -24,6 +24,8 @@ class Source(wiring.Component):
     -------
     samples : Out(streams.samples(width, lanes))
     restart : In(1)
+    frame_begins : Out(1)
+        For a clock, as each frame is taken from the electrodes. Only if it `KEEPS_TIME`.
     errors : Out(len(ERRORS))
     settings.<name> : In
         One for each of `REGISTERS`.
@@ -36,9 +38,11 @@ class Source(wiring.Component):
     REGISTERS: ClassVar[tuple[Register, ...]] = ()
     IS_STREAMED: ClassVar[bool] = False
     NEEDS_CLOCK_PIN: ClassVar[bool] = False
+    KEEPS_TIME: ClassVar[bool] = False  # otherwise its samples wait for the design
 
     samples: Stream
     restart: Signal
+    frame_begins: Signal
     errors: Signal
     settings: Any
     streamed: Stream
@@ -52,6 +56,7 @@ class Source(wiring.Component):
             {
                 "samples": Out(streams.samples(p.width, p.lanes)),
                 "restart": In(1),
+                "frame_begins": Out(1),
                 "errors": Out(len(self.ERRORS)),
                 "settings": In(wiring.Signature(settings)),
                 "streamed": In(streams.BYTES),

@@ -5,6 +5,7 @@ import logging
 import math
 import re
 import struct
+import time
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, suppress
@@ -206,6 +207,8 @@ class Device:
         self._signal.new_run()
         if not self._signal.channels:
             self.pick_signal([])  # an earlier host may have left it on
+        if tag := self.registers.get("sync_tag"):  # no word of the code is as short as a second
+            self._control(tag.name, int(time.time()) % 2**tag.width)
         self._end_after(ticks)
         self._control("run", run)
         if samples is not None:

@@ -14,6 +14,7 @@ from ...gateware.streams import BYTES, Stream, pipe
 from ..compiled import CompiledSimulation
 from ..devices.ft245 import FAULTS, Ft245Chip
 from ..simulation import Simulation
+from .lines import connect_lines, line_members
 
 logger = logging.getLogger(__name__)
 
@@ -33,6 +34,8 @@ class SerialBench(wiring.Component):
     stall : In(1)
     fifo_faults : Out(FAULTS)
         Only with a USB FIFO: those of `Ft245Chip`.
+    lines, toggles
+        Those of `line_members`.
     """
 
     to_board: Stream
@@ -44,7 +47,7 @@ class SerialBench(wiring.Component):
     device: Any
     pins: Any
 
-    def __init__(self, instrument: Instrument, device: Any = None) -> None:
+    def __init__(self, instrument: Instrument, device: Any = None, *, played: bool = False) -> None:
         self.clock_hz = instrument.clock_hz
         self._instrument, self._device = instrument, device
         members = dict(device.signature.members) if device else {}
@@ -55,6 +58,7 @@ class SerialBench(wiring.Component):
         super().__init__(
             {
                 **fifo,
+                **line_members(instrument, played=played),
                 "to_board": In(BYTES),
                 "from_board": Out(pipe(8)),
                 "starting": Out(1),
@@ -80,6 +84,7 @@ class SerialBench(wiring.Component):
         for name, member in instrument.pins.signature.members.items():
             outer = self._device.pins if name in self._met else self.pins
             join(m, member, getattr(instrument.pins, name), getattr(outer, name))
+        connect_lines(m, self, instrument)
         if device := self._device:
             m.submodules.device = device
             for name, member in self.device.signature.members.items():

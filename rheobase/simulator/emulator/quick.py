@@ -17,6 +17,7 @@ from ...gateware.sources.source import Source
 from ...gateware.streams import BYTES, Stream, pipe
 from ...spec.channels import ChannelParameters
 from ..devices.timing import earlier
+from .lines import connect_lines, line_members
 
 _PIPELINE_CLOCKS = 40  # of a frame, beside its beats
 _BYTE_BITS = 10
@@ -88,7 +89,13 @@ class QuickBench(wiring.Component):
     pins: Any
 
     def __init__(
-        self, design: str, parameters: ChannelParameters, core: SampledCore, clock_hz: int
+        self,
+        design: str,
+        parameters: ChannelParameters,
+        core: SampledCore,
+        clock_hz: int,
+        *,
+        played: bool = False,
     ) -> None:
         self.clock_hz, self._instrument = clock_hz, _Wired(design, parameters, core, clock_hz)
         super().__init__(
@@ -98,6 +105,7 @@ class QuickBench(wiring.Component):
                 "samples": In(streams.samples(parameters.width, parameters.lanes)),
                 **dict.fromkeys(("starting", "running"), Out(1)),
                 "pins": Out(self._instrument.pins.signature),
+                **line_members(self._instrument, played=played),
             }
         )
 
@@ -108,6 +116,7 @@ class QuickBench(wiring.Component):
         wiring.connect(m, wiring.flipped(self.to_board), wiring.flipped(instrument.to_board))
         wiring.connect(m, instrument.from_board, wiring.flipped(self.from_board))
         wiring.connect(m, instrument.pins, wiring.flipped(self.pins))
+        connect_lines(m, self, instrument)
         m.d.comb += [
             taken.payload.eq(self.samples.payload),
             taken.valid.eq(self.samples.valid),

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...gateware.instrument import Instrument
+from ...host.events import Events
 from ...host.recordings.digitize import Digitized
 from ...spec.channels import ChannelParameters
 from ...spec.rhd2000 import CHIPS, SAMPLE_BITS
@@ -17,6 +18,7 @@ from ..devices.sample_bus import SampleBus
 from ..sampled import to_beats
 from ..simulation import Simulation
 from .board import EmulatedBoard, SerialBench
+from .lines import WithEdges
 
 Frames = NDArray[np.int64]
 _STREAM = "device__analog"
@@ -119,9 +121,14 @@ def sampled_board(
     signal: Digitized,
     columns: Sequence[int],
     watch: tuple[str, ...] = (),
+    edges: Events | None = None,
 ) -> EmulatedBoard:
-    """The instrument with its source's device, which plays `signal` on the channels `columns`."""
-    if p.source not in FRONT_ENDS:
-        return EmulatedBoard(SerialBench(instrument), watch=watch)
-    bench = SerialBench(instrument, FRONT_ENDS[p.source].device(p))
-    return EmulatedBoard(bench, RecordingFeed(p, signal, columns), watch)
+    """The instrument with its source's device, which plays `signal` on the channels `columns`.
+
+    `edges` are played into its digital inputs.
+    """
+    device = feed = None
+    if p.source in FRONT_ENDS:
+        device, feed = FRONT_ENDS[p.source].device(p), RecordingFeed(p, signal, columns)
+    bench = SerialBench(instrument, device, played=edges is not None)
+    return EmulatedBoard(bench, feed if edges is None else WithEdges(feed, edges), watch)
