@@ -209,14 +209,14 @@ def test_lost_frames_and_a_kill_leave_each_sample_its_time(recording, tmp_path):
         assert np.array_equal(series.timestamps[:], kept[:-1] / RATE_HZ)
 
 
-def storm_board(watch=()):
+def storm_board():
     p = DESIGNS["detector"].parameters(**boards.STORM, sync_ms=16)
     quiet = np.zeros((3000, 8))
     quiet[200::100, 0] = -100
     signal = digitize(open_recording(quiet, Layout(5000)), 8, gain=1)
-    with elaborated_once(p, watch):
+    with elaborated_once(p, "sync"):
         instrument = DESIGNS["detector"].hosted.instrument(p)
-        return sampled_board(instrument, p, signal, range(8), watch)
+        return sampled_board(instrument, p, signal, range(8), ("lines__sync_out",))
 
 
 def test_a_flood_of_edges_is_counted_and_costs_no_spike(tmp_path):
@@ -243,7 +243,7 @@ def test_a_flood_of_edges_is_counted_and_costs_no_spike(tmp_path):
 
 
 def test_another_system_is_aligned_with_the_right_run(tmp_path, monkeypatch):
-    board, runs = storm_board(("lines__sync_out",)), []
+    board, runs = storm_board(), []
     for second in (7, 9):
         monkeypatch.setattr(
             "rheobase.host.link.device.time", SimpleNamespace(time=second.__float__)
