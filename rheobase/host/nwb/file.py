@@ -145,8 +145,8 @@ class _Draft:
         source, p = self._source, self._summary["parameters"]
         if "channels" not in source and "source" not in p:
             return False
-        self._channels = sorted({*source.get("channels", range(p.get("channels", 0)))})
-        self._channels = np.union1d(self._channels, with_units).astype(int)
+        played = source.get("channels", range(p.get("channels", 0)))
+        self._channels = np.union1d(played, with_units).astype(int)
         names = dict(zip(source.get("channels", ()), source.get("names", ()), strict=False))
         live = "recording" in self._summary
         origin = f"a board with source={p.get('source')}" if live else "a replayed recording"
