@@ -38,7 +38,7 @@ class Instrument(wiring.Component):
     pins : Out(pins)
         Plain inputs and outputs. A board gives each bit a header pin, in order.
     lines : Out(line_pins(inputs))
-        Only with `inputs`. They get the pins after all others.
+        Only with `inputs`. They get the pins at the header's far end.
     """
 
     needs_clock_pin = False  # whether a board must drive the clock out, on its first header pin

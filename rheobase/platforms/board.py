@@ -29,7 +29,8 @@ class Board:
     `header` gives the FPGA's pin for each free pin's label, in the order that they are handed out.
     An instrument's pins that are named in `fitted` go to a part on the board, and not to the
     header. `reset_button` names a resource that resets the instrument. `pairs` gives the
-    positive and the negative pin of each differential input that a user may name.
+    positive and the negative pin of each differential input that a user may name. `far_end`
+    labels the last pin before those that the board shares with its own parts, if it has any.
     """
 
     name: str
@@ -41,6 +42,7 @@ class Board:
     reset_button: str | None = None
     pairs: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     pair_attributes: Mapping[str, str] = field(default_factory=dict)
+    far_end: str | None = None
 
     @classmethod
     def from_platform(cls, platform: Any) -> Self:

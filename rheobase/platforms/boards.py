@@ -23,6 +23,7 @@ ICEBREAKER = Board(
         for label, pin in connector_pins(ICEBreakerPlatform).items()
     },
     io_attributes={"IO_STANDARD": "SB_LVCMOS"},
+    far_end="PMOD1B pin 10",
 )
 
 # The pairs that the board shares with its ESP32 (11 to 13) and its ADC (14 to 17) come last.
@@ -44,6 +45,7 @@ ULX3S = Board(
         for pair in _ULX3S_TRUE_PAIRS
     },
     pair_attributes={"IO_TYPE": "LVDS", "DIFFRESISTOR": "100"},
+    far_end="GN27",
 )
 
 # The 3.3 V pins on its two rows, which are labelled with the FPGA's own numbers.

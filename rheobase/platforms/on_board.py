@@ -122,9 +122,8 @@ def wires(
     # A signal that moved unasked could put a stimulus on the wrong wire.
     takers = {side: name for name, (_, pin) in places.items() for side in pin.split("/")}
     header = list(board.header.items())
-    for pin, place in zip(pins, header, strict=False):
-        if pin.is_line and place[1] in takers:
-            continue  # a user may have named that pin before there were lines
+    own = [pin for pin in pins if not pin.is_line]
+    for pin, place in zip(own, header, strict=False):
         if pin.name not in places and place[1] in takers:
             raise InputError(
                 f"{takers[place[1]]} would take {place[0]}, which is {pin.name}'s. Choose another "
@@ -133,9 +132,15 @@ def wires(
         places.setdefault(pin.name, place)
     taken = {side for _, pin in places.values() for side in pin.split("/")}
     free = [place for place in header if place[1] not in taken]
+    if lines := [pin.name for pin in pins if pin.is_line]:
+        # A pin that a signal has left may still have its wire.
+        spare = [each for each in free if each not in header[: len(own)]]
+        order = _from_the_far_end(board)
+        for name, place in zip([lines[-1], *lines[:-1]], order, strict=False):
+            if place in spare:
+                places.setdefault(name, place)
+        free = [each for each in order if each in spare and each not in places.values()]
     left = [pin.name for pin in pins if pin.name not in places]
-    if any(pin.is_line for pin in pins):  # a pin that a signal has left may still have its wire
-        free = [place for place in free if place in header[len(pins) :]]
     if len(left) > len(free):
         fix = (
             "A sample bus has `width` pins a lane, and a clock too slow for the channels needs "
@@ -150,6 +155,13 @@ def wires(
         )
     places |= zip(left, free, strict=False)
     return [Wire(pin.name, pin.direction, *places[pin.name]) for pin in pins]
+
+
+def _from_the_far_end(board: Board) -> list[tuple[str, str]]:
+    """The lines' order, from `sync_out`. It keeps them off another bitstream's stimulus pins."""
+    header = list(board.header.items())
+    end = list(board.header).index(board.far_end) + 1 if board.far_end else len(header)
+    return [*reversed(header[:end]), *header[end:]]
 
 
 def pulls_down(platform: Any) -> bool:
@@ -208,8 +220,13 @@ class OnBoard(Elaboratable):
                 fit(m, platform, getattr(instrument.pins, name))
 
         for index, pin in enumerate(_header_pins(board, instrument, serial_on_header)):
-            pull = _pull(platform, is_gate=pin.name == f"ttl[{instrument.gate_line}]")
-            pull = pull if pin.is_line and pin.direction == "in" else {}
+            is_gate = pin.name == f"ttl[{instrument.gate_line}]"
+            if is_gate and self.wires[index].label in board.pairs:
+                raise InputError(
+                    f"the gate, {pin.name}, cannot have an LVDS pair, which may read high once its "
+                    "cable is pulled. Give it a single pin."
+                )
+            pull = _pull(platform, is_gate=is_gate) if pin.is_line and pin.direction == "in" else {}
             platform.add_resources([_resource(board, index, self.wires[index], pull)])
             try:
                 attach(m, platform.request("header", index, dir="-"), **pin.values)

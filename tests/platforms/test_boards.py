@@ -127,14 +127,14 @@ def test_its_header_avoids_the_clock_the_serial_port_and_the_led(board):
 def test_the_amplifier_is_wired_as_the_boards_page_says(board, pins):
     found = [(wire.signal, wire.direction, wire.fpga_pin) for wire in wires(board, instrument())]
     names, directions = ("cs_n", "sclk", "mosi", "miso"), ("out", "out", "out", "in")
-    assert found == list(zip(names, directions, pins.split(), strict=True))
+    assert found[:4] == list(zip(names, directions, pins.split(), strict=True))
 
 
 @pytest.mark.parametrize(("source", "channels"), [("rhd2132", 32), ("rhd2164", 64)])
 def test_a_second_chip_adds_one_pin(source, channels):
     one, two = (wires(ULX3S, instrument(source=source, channels=n * channels)) for n in (1, 2))
-    assert one == two[:4] == wires(ULX3S, instrument())
-    assert two[4:] == [("miso2", "in", "GP2", "A9")]
+    assert two.pop(4) == ("miso2", "in", "GP2", "A9")
+    assert one == two == wires(ULX3S, instrument())
 
 
 def test_an_input_is_also_sampled_as_the_clock_falls():
@@ -188,7 +188,7 @@ def test_a_bus_gets_its_clock_first_and_one_too_wide_is_refused():
     found = [(wire.signal, wire.label) for wire in wires(ULX3S, instrument(channels=1024))]
     assert found[:4] == [("clock", "GP0"), ("valid", "GN0"), ("first", "GP1"), ("data[0]", "GN1")]
     with pytest.raises(rheobase.InputError, match="needs 51 header pins, and icebreaker has 24"):
-        wires(ICEBREAKER, instrument(channels=4096))
+        wires(ICEBREAKER, instrument(channels=4096, ttl_inputs=0))
 
 
 @BOARDS

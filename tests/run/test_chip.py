@@ -78,6 +78,7 @@ def test_a_chip_takes_a_slow_clock_and_short_queues_unless_told(given, chosen):
         (BELOW, {"channels": 512}, "to pass a tile's pins"),
         (BELOW, {"clock_hz": 60_000_000}, "goes up to 50000000"),
         (BELOW, {"source": "host"}, "on its own pins"),
+        ("loop", {"channels": 1, "sort": False, "gate": 0}, "no pin for the gate"),
         (BELOW, {"top": "mine"}, "tt_um_mine"),
         (LOOP, {"channels": 1, "outputs": 4}, "too few for these"),
         (LOOP, {"channels": 1, "clock_hz": 2_500_000, "silence_ms": 1}, "Raise silence_ms"),

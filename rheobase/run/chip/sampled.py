@@ -69,6 +69,10 @@ class WrappedCore(Wrapped):
         p = self.p
         if p.source != "bus":
             raise InputError(f"a chip takes samples on its own pins. Leave out source={p.source}.")
+        if p.gate_line is not None:
+            raise InputError(
+                "a chip has no pin for the gate. Leave out gate, or build for a board."
+            )
         needed_hz = p.rate_hz * p.channels * math.ceil(p.width / 8) * 2 * LEVEL_CLOCKS
         if needed_hz > p.clock:
             raise InputError(
