@@ -543,15 +543,15 @@ module rheobase_trigger_stamp_fifos (
   reg [25:0] age;
   reg [2:0]  swept;
   reg        due;
-  reg        tidy_emptying;
+  reg        emptying;
   reg [1:0]  quarter;
 
   wire [8:0]  rings_read_data;
   wire [25:0] stamps_read_data;
 
-  wire tidy = due && (tidy_emptying || !tidying || !spikes_valid);
+  wire tidy = due && (emptying || !tidying || !spikes_valid);
   wire [3:0] back = tidying ? rings_read_data[7:4] : count[3:0] - 4'd1;
-  wire stale = !tidy_emptying && rings_read_data[8:4] != 5'd0 && age[25];
+  wire stale = !emptying && rings_read_data[8:4] != 5'd0 && age[25];
   wire [4:0] grown = rings_read_data[8:4] + {4'd0, rings_read_data[8:4] != 5'd16};
   wire [2:0] ring_reader_addr = fsm_state == CHOOSE ? (tidy ? swept : spikes_unit) : 3'd0;
 
@@ -559,12 +559,12 @@ module rheobase_trigger_stamp_fifos (
     .clk(clk),
     .write_enable(fsm_state == UPDATE),
     .write_address(unit),
-    .write_data({fsm_state == UPDATE ? (tidying ? (tidy_emptying ? 5'd0
+    .write_data({fsm_state == UPDATE ? (tidying ? (emptying ? 5'd0
                     : rings_read_data[8:4] - {4'd0, stale})
                 : (fire || off) ? 5'd0
                 : grown)
             : 5'd0,
-        fsm_state == UPDATE ? (tidying ? (tidy_emptying ? 4'd0 : rings_read_data[3:0])
+        fsm_state == UPDATE ? (tidying ? (emptying ? 4'd0 : rings_read_data[3:0])
                 : rings_read_data[3:0] + 4'd1)
             : 4'd0}),
     .read_enable(fsm_state == CHOOSE),
@@ -594,7 +594,7 @@ module rheobase_trigger_stamp_fifos (
       age <= 26'd0;
       swept <= 3'd0;
       due <= 1'b1;
-      tidy_emptying <= 1'b1;
+      emptying <= 1'b1;
       quarter <= 2'd0;
     end else begin
       case (fsm_state)
@@ -622,7 +622,7 @@ module rheobase_trigger_stamp_fifos (
               swept <= swept == 3'd4 ? 3'd0 : swept + 3'd1;
               if (swept == 3'd4) begin
                 due <= 1'b0;
-                tidy_emptying <= 1'b0;
+                emptying <= 1'b0;
               end
             end
           end

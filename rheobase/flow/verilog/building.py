@@ -21,7 +21,7 @@ from .module import (
 )
 from .naming import name_module
 from .signals import Driver, Piece, Signals
-from .source import Elaboration
+from .source import Elaboration, is_named
 from .tidying import tidy
 from .words import joined
 
@@ -117,13 +117,14 @@ class Translation:
             for output in (False, True)
             for instance in module.instances
             for port in instance.module.ports
-            if port.output == output and (port.member or (output and not _own_name(port.piece)))
+            if port.output == output
+            and (port.member or (output and not is_named(port.piece.signal)))
         }
         for piece, net in lowering.nets.items():
             signal, field = piece.signal, piece.field.path
             variable = lowering.variables.holding(signal)
             held = [joined((*variable.path, *field))] if variable else []
-            own = [joined((*signal.name.split("__"), *field))] if _own_name(piece) else []
+            own = [joined((*signal.name.split("__"), *field))] if is_named(signal) else []
             direct = variable is not None and variable.direct
             if member := members.get(piece):
                 net.wishes, net.kept = [member.pin or joined((*member.path, *field))], True
@@ -152,7 +153,7 @@ def with_names(circuit: wiring.Component) -> Any:
     translation = Translation(circuit)
     for _, module in translation.top.walk():
         for net in [*module.registers(), *module.wires]:
-            if net.piece and not _own_name(net.piece):
+            if net.piece and not is_named(net.piece.signal):
                 suffix = f"_{joined(net.piece.field.path)}"
                 net.piece.signal.name = net.name.removesuffix(suffix)
     return translation.fragment
@@ -173,10 +174,6 @@ def _order_ports(module: Module) -> None:
         return (-1, port.net.name) if clocking else (len(docstring.entries), "")
 
     module.ports.sort(key=rank)
-
-
-def _own_name(piece: Piece) -> bool:
-    return bool(piece.signal.name) and not piece.signal.name.startswith("$")
 
 
 def _clocks_and_resets(block: Block) -> dict[int, list[str]]:

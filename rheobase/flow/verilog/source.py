@@ -137,6 +137,14 @@ def remarks(place: Place | None) -> tuple[Remark | None, Remark | None]:
     return above if above.lines else None, beside
 
 
+def is_named(signal: Any) -> bool:
+    """Amaranth's guess at `a, b = Signal(), c` does not count: Python 3.11 makes it `b`."""
+    file, line = signal.src_loc
+    return signal.name[:1] not in ("", "$") and signal.name not in _file(file).unpacked.get(
+        line, ()
+    )
+
+
 class _File:
     """Everything is keyed by a line's number."""
 
@@ -144,6 +152,7 @@ class _File:
         self.own_lines: dict[int, str] = {}
         self.line_ends: dict[int, str] = {}
         self.statement_starts: dict[int, int] = {}
+        self.unpacked: dict[int, list[str]] = {}
         self.variables: dict[int, list[tuple[str, int]]] = {}
         for node in python.walk(python.parse(text)):
             if isinstance(node, python.FunctionDef):
@@ -152,6 +161,9 @@ class _File:
             elif isinstance(node, python.Assign | python.AugAssign | python.AnnAssign):
                 lines = range(node.lineno, (node.end_lineno or 0) + 1)
                 self.statement_starts |= dict.fromkeys(lines, node.lineno)
+                if isinstance(node, python.Assign) and isinstance(node.targets[0], python.Tuple):
+                    names = [each.id for each in node.targets[0].elts if type(each) is python.Name]
+                    self.unpacked |= dict.fromkeys(lines, names)
         for token in tokenize.generate_tokens(io.StringIO(text).readline):
             if token.type == tokenize.COMMENT and (words := _FOR_A_TOOL.sub("", token.string)):
                 alone = token.line.lstrip().startswith("#")

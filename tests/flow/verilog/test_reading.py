@@ -95,6 +95,15 @@ def test_a_delay_is_named_after_its_variable_or_what_it_delays():
 
 
 @pytest.mark.needs("iverilog", "verilator")
+def test_a_register_is_not_named_after_its_neighbour_in_a_tuple():
+    def build(m, ports):
+        held, given = Signal(), ports.level
+        m.d.sync += held.eq(given)
+        m.d.comb += ports.rose.eq(given & ~held)
+
+    assert "held <= level;" in verilog_of(Made({"level": In(1), "rose": Out(1)}, build))
+
+
 def test_keywords_foreign_letters_and_directives_do_no_harm(tmp_path):
     def build(m, ports):
         wire, größe, made = Signal(4), Signal(4), Signal(4)
