@@ -6684,15 +6684,15 @@ module rheobase_loop_stamp_fifos (
   reg [20:0] age;
   reg [7:0]  swept;
   reg        due;
-  reg        tidy_emptying;
+  reg        emptying;
   reg [1:0]  quarter;
 
   wire [8:0]  rings_read_data;
   wire [20:0] stamps_read_data;
 
-  wire tidy = due && (tidy_emptying || !tidying || !spikes_valid);
+  wire tidy = due && (emptying || !tidying || !spikes_valid);
   wire [3:0] back = tidying ? rings_read_data[7:4] : count[3:0] - 4'd1;
-  wire stale = !tidy_emptying && rings_read_data[8:4] != 5'd0 && age[20];
+  wire stale = !emptying && rings_read_data[8:4] != 5'd0 && age[20];
   wire [4:0] grown = rings_read_data[8:4] + {4'd0, rings_read_data[8:4] != 5'd16};
   wire [7:0] ring_reader_addr = fsm_state == CHOOSE ? (tidy ? swept : spikes_unit) : 8'd0;
 
@@ -6700,12 +6700,12 @@ module rheobase_loop_stamp_fifos (
     .clk(clk),
     .write_enable(fsm_state == UPDATE),
     .write_address(unit),
-    .write_data({fsm_state == UPDATE ? (tidying ? (tidy_emptying ? 5'd0
+    .write_data({fsm_state == UPDATE ? (tidying ? (emptying ? 5'd0
                     : rings_read_data[8:4] - {4'd0, stale})
                 : (fire || off) ? 5'd0
                 : grown)
             : 5'd0,
-        fsm_state == UPDATE ? (tidying ? (tidy_emptying ? 4'd0 : rings_read_data[3:0])
+        fsm_state == UPDATE ? (tidying ? (emptying ? 4'd0 : rings_read_data[3:0])
                 : rings_read_data[3:0] + 4'd1)
             : 4'd0}),
     .read_enable(fsm_state == CHOOSE),
@@ -6735,7 +6735,7 @@ module rheobase_loop_stamp_fifos (
       age <= 21'd0;
       swept <= 8'd0;
       due <= 1'b1;
-      tidy_emptying <= 1'b1;
+      emptying <= 1'b1;
       quarter <= 2'd0;
     end else begin
       case (fsm_state)
@@ -6763,7 +6763,7 @@ module rheobase_loop_stamp_fifos (
               swept <= swept == 8'd255 ? 8'd0 : swept + 8'd1;
               if (swept == 8'd255) begin
                 due <= 1'b0;
-                tidy_emptying <= 1'b0;
+                emptying <= 1'b0;
               end
             end
           end
@@ -7518,9 +7518,10 @@ module rheobase_loop_schedule_train0 (
   reg [2:0]  fsm_state;
   reg [20:0] phase;
 
-  wire [22:0] left_product = 2'd2 * shape_phase;
-  wire left_condition = shape_phase != 21'd0
-      && {1'b0, left_product} + {3'd0, shape_gap} <= {3'd0, shape_period};
+  wire ending = step && left == 21'd0;
+  wire [22:0] length_product = 2'd2 * shape_phase;
+  wire [23:0] length = {1'b0, length_product} + {3'd0, shape_gap};
+  wire fits = shape_phase != 21'd0 && length <= {3'd0, shape_period};
 
   always @(posedge clk) begin
     if (rst) begin
@@ -7549,8 +7550,8 @@ module rheobase_loop_schedule_train0 (
         DELAY: begin
           if (!armed) begin
             fsm_state <= IDLE;
-          end else if (step && left == 21'd0) begin
-            if (left_condition) begin
+          end else if (ending) begin
+            if (fits) begin
               left <= shape_phase - 21'd1;
               phase <= shape_phase - 21'd1;
               period <= shape_period - 21'd1;
@@ -7569,7 +7570,7 @@ module rheobase_loop_schedule_train0 (
             left <= shape_rest - {20'd0, shape_rest != 21'd0};
             fsm_state <= REST;
             if (shape_rest == 21'd0) fsm_state <= IDLE;
-          end else if (step && left == 21'd0) begin
+          end else if (ending) begin
             left <= shape_gap - 21'd1;
             fsm_state <= GAP;
             if (shape_gap == 21'd0) begin
@@ -7583,7 +7584,7 @@ module rheobase_loop_schedule_train0 (
             left <= shape_rest - {20'd0, shape_rest != 21'd0};
             fsm_state <= REST;
             if (shape_rest == 21'd0) fsm_state <= IDLE;
-          end else if (step && left == 21'd0) begin
+          end else if (ending) begin
             left <= phase;
             fsm_state <= SECOND;
           end
@@ -7593,13 +7594,13 @@ module rheobase_loop_schedule_train0 (
             left <= shape_rest - {20'd0, shape_rest != 21'd0};
             fsm_state <= REST;
             if (shape_rest == 21'd0) fsm_state <= IDLE;
-          end else if (step && left == 21'd0) begin
+          end else if (ending) begin
             if (pulses == 16'd0) begin
               left <= shape_rest - {20'd0, shape_rest != 21'd0};
               fsm_state <= REST;
               if (shape_rest == 21'd0) fsm_state <= IDLE;
             end else if (period == 21'd0) begin
-              if (left_condition) begin
+              if (fits) begin
                 left <= shape_phase - 21'd1;
                 phase <= shape_phase - 21'd1;
                 period <= shape_period - 21'd1;
@@ -7621,13 +7622,13 @@ module rheobase_loop_schedule_train0 (
             left <= shape_rest - {20'd0, shape_rest != 21'd0};
             fsm_state <= REST;
             if (shape_rest == 21'd0) fsm_state <= IDLE;
-          end else if (step && left == 21'd0) begin
+          end else if (ending) begin
             if (pulses == 16'd0) begin
               left <= shape_rest - {20'd0, shape_rest != 21'd0};
               fsm_state <= REST;
               if (shape_rest == 21'd0) fsm_state <= IDLE;
             end else if (period == 21'd0) begin
-              if (left_condition) begin
+              if (fits) begin
                 left <= shape_phase - 21'd1;
                 phase <= shape_phase - 21'd1;
                 period <= shape_period - 21'd1;
@@ -7645,14 +7646,14 @@ module rheobase_loop_schedule_train0 (
           end
         end
         REST: begin
-          if (step && left == 21'd0) fsm_state <= IDLE;
+          if (ending) fsm_state <= IDLE;
         end
         default: ;
       endcase
     end
   end
 
-  assign phases_first = fsm_state == FIRST && !(step && left == 21'd0) && !mute;
+  assign phases_first = fsm_state == FIRST && !ending && !mute;
   assign late = fsm_state == FIRST && phases_due;
   assign phases_second = fsm_state == SECOND;
   assign pulsing = fsm_state == FIRST || fsm_state == GAP || phases_second;

@@ -1770,7 +1770,7 @@ module rheobase_pll_read_out (
   reg [5:0]  not_winner;
   reg [6:0]  votes;
   // The sum of three loops' charges. The division shifts it out and the quotient in.
-  reg [30:0] dropped;
+  reg [30:0] total;
 
   wire report = active && phase == 5'd19;
   wire search = active && phase == 5'd0;
@@ -1780,19 +1780,19 @@ module rheobase_pll_read_out (
   wire [19:0] above_sum = {1'b0, score - (weigh ? {3'd0, margin} : 19'd0)} + {1'b0, not_least};
   wire above = above_sum[19];
   wire [5:0] winner = ~not_winner;
-  wire signed [6:0] dropped_difference = {1'b0, i_loop} - {1'b0, winner};
+  wire signed [6:0] total_difference = {1'b0, i_loop} - {1'b0, winner};
   wire judge = active && phase == 5'd2;
-  wire [15:0] rest_sum = dropped[30:15] + counted_minus_ticks;
+  wire [15:0] rest_sum = total[30:15] + counted_minus_ticks;
   wire [14:0] rest = rest_sum[14:0];
   wire signed [15:0] fits_sum = {counted_minus_spikes[11], counted_minus_spikes, 3'd0}
       + {{3{counted_minus_spikes[11]}}, counted_minus_spikes, 1'b0};
-  wire signed [16:0] fits_dropped_sum = {4'd0, dropped[30:18]} + {fits_sum[15], fits_sum};
+  wire signed [16:0] fits_total_sum = {4'd0, total[30:18]} + {fits_sum[15], fits_sum};
   wire signed [16:0] fits_counted_minus_spikes_sum = {counted_minus_spikes[11],
           counted_minus_spikes, 4'd0}
       + {{5{counted_minus_spikes[11]}}, counted_minus_spikes};
-  wire signed [17:0] sum = {5'd0, dropped[30:18]}
+  wire signed [17:0] sum = {5'd0, total[30:18]}
       + {fits_counted_minus_spikes_sum[16], fits_counted_minus_spikes_sum};
-  wire fits = !fits_dropped_sum[16] && sum[17];
+  wire fits = !fits_total_sum[16] && sum[17];
   wire in_range = !(winner == 6'd0 || winner == 6'd1 || winner == 6'd49);
   wire deep = votes[6];
   wire [3:0] verdict = !counted_enough_spikes ? 4'd1
@@ -1809,7 +1809,7 @@ module rheobase_pll_read_out (
       not_least <= 19'd0;
       not_winner <= 6'd0;
       votes <= 7'd39;
-      dropped <= 31'd0;
+      total <= 31'd0;
       o_verdict <= 4'd0;
     end else begin
       if (step) begin
@@ -1829,10 +1829,8 @@ module rheobase_pll_read_out (
       end
       if (i_valid
           && weigh
-          && (dropped_difference == -7'd1
-              || dropped_difference == 7'd0
-              || dropped_difference == 7'd1)) begin
-        dropped[30:8] <= dropped[30:8] + {1'b0, i_charge[29:8]};
+          && (total_difference == -7'd1 || total_difference == 7'd0 || total_difference == 7'd1)) begin
+        total[30:8] <= total[30:8] + {1'b0, i_charge[29:8]};
       end
       if (step && judge) o_verdict <= verdict;
       if (step
@@ -1840,20 +1838,20 @@ module rheobase_pll_read_out (
               || phase == 5'd8 || phase == 5'd9 || phase == 5'd10 || phase == 5'd11
               || phase == 5'd12 || phase == 5'd13 || phase == 5'd14 || phase == 5'd15
               || phase == 5'd16 || phase == 5'd17 || phase == 5'd18)) begin
-        dropped <= {dropped[29:0], !rest_sum[15]};
-        if (!rest_sum[15]) dropped[30:16] <= rest;
+        total <= {total[29:0], !rest_sum[15]};
+        if (!rest_sum[15]) total[30:16] <= rest;
       end
-      if (o_valid) dropped <= 31'd0;
+      if (o_valid) total <= 31'd0;
     end
   end
 
   assign o_valid = step && report;
   assign busy = waiting || active;
   assign searching = search;
-  assign o_frequency = dropped[15:0];
+  assign o_frequency = total[15:0];
   assign o_rank = 4'd0;
 
-  wire unused = &{1'b0, i_score[4:0], i_charge[7:0], above_sum[18:0], fits_dropped_sum[15:0],
+  wire unused = &{1'b0, i_score[4:0], i_charge[7:0], above_sum[18:0], fits_total_sum[15:0],
       sum[16:0]};
 endmodule
 

@@ -84,7 +84,8 @@ class Elaboration:
 
         def keep(frame: FrameType, event: str, argument: Any) -> None:
             code = frame.f_code
-            if code.co_name == "elaborate" or "m" in code.co_varnames + code.co_freevars:
+            variables = code.co_varnames + code.co_freevars + code.co_cellvars
+            if code.co_name == "elaborate" or "m" in variables:
                 frames.append(frame)
 
         debugger = sys.gettrace()
@@ -161,9 +162,10 @@ class _File:
             elif isinstance(node, python.Assign | python.AugAssign | python.AnnAssign):
                 lines = range(node.lineno, (node.end_lineno or 0) + 1)
                 self.statement_starts |= dict.fromkeys(lines, node.lineno)
-                if isinstance(node, python.Assign) and isinstance(node.targets[0], python.Tuple):
-                    names = [each.id for each in node.targets[0].elts if type(each) is python.Name]
-                    self.unpacked |= dict.fromkeys(lines, names)
+                match node:
+                    case python.Assign([python.Tuple(targets)], python.Tuple()):
+                        names = [each.id for each in targets if isinstance(each, python.Name)]
+                        self.unpacked |= dict.fromkeys(lines, names)
         for token in tokenize.generate_tokens(io.StringIO(text).readline):
             if token.type == tokenize.COMMENT and (words := _FOR_A_TOOL.sub("", token.string)):
                 alone = token.line.lstrip().startswith("#")
