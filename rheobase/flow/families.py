@@ -12,10 +12,15 @@ from ..spec.errors import InputError
 
 Command = list[str]
 
-# An SPRAM has no initial contents, on which no circuit relies.
+# An SPRAM has no initial contents, on which no circuit relies. A wire between two LUTs takes about
+# 2 ns here, and `-t` keeps every path short, where ABC would let each grow to the longest.
+# `opt -fine` finds the constant bits of a multiplexer, which no memory then needs to store.
 _ULTRA_PLUS = """delete t:$meminit_v2 r:MEMID=*single_port_ram %i
 setattr -set ram_style "huge" m:single_port_ram
-synth_ice40 -dsp -dffe_min_ce_use 4"""
+scratchpad -set abc9.script "+&scorr;&sweep;&dc2;&dch,-f,-r;&if,-W,2000,-t;&mfs"
+synth_ice40 -device u -dsp -run :map_ram -top top
+opt -fine; opt_mem; opt
+synth_ice40 -device u -dsp -dffe_min_ce_use 4 -run map_ram:"""
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from amaranth.lib.wiring import In, Out
 from ...spec.link import TIME_BITS
 from ...spec.trees import in_pairs
 from .. import streams
+from ..queues import BlockFifo
 from ..released import or_record, renamed
 from ..streams import Stream
 from .state import Position
@@ -92,7 +93,7 @@ class Lanes(wiring.Component):
         )
         depth = self._lane_queue or under_way + backlog
         # A buffered one of two entries would refuse the second of two writes in a row.
-        kind = fifo.SyncFIFO if depth <= 2 else fifo.SyncFIFOBuffered
+        kind = fifo.SyncFIFO if depth <= 2 else BlockFifo
         m.submodules.queue = queue = kind(width=hit.size, depth=depth)
 
         room, pause = Signal(), Signal(range(self._beat_clocks))

@@ -67,13 +67,14 @@ class BeatBuffer(wiring.Component):
         ]
         m.d.sync += [
             write_at.eq(write_at + self.i.valid),
-            read_at.eq(read_at + fetched),
             fetched.eq(fetch),
-            stored.eq(Mux(fetched, write_at != (read_at + 1)[:-1], write_at != read_at)),
+            stored.eq(write_at != read_at),
             level.eq(write_at - read_at),
             self.plenty.eq(level[PACKET_SAMPLES.bit_length() :].any()),
             self.full.eq(level[_HEADROOM_BITS:].all()),
         ]
+        with m.If(fetch):
+            m.d.sync += read_at.eq(read_at + 1)
         with m.If(fetched):
             m.d.sync += [self.o.valid.eq(1), self.o.payload.eq(reader.data)]
         with m.Elif(self.o.ready):

@@ -27,7 +27,11 @@ def _check(chip: rhd2000.Chip, register: int) -> int:
 
 
 def start_up(headstage: Headstage) -> list[int]:
-    """The words that set the chips up, calibrate them and check that they are there."""
+    """The words that set the chips up, calibrate them and check that they are there.
+
+    A READ has no use for its low byte, so the reply that is expected is kept there. That makes the
+    table narrow enough for one block RAM of an iCE40.
+    """
     settling = math.ceil(rhd2000.REFERENCE_SETTLING_S * headstage.clock_hz / headstage.word)
     return [
         *[_DUMMY] * (rhd2000.CALIBRATION_WORDS + 1),  # it may be calibrating from a start cut short
@@ -35,7 +39,7 @@ def start_up(headstage: Headstage) -> list[int]:
         *[_DUMMY] * settling,
         rhd2000.CALIBRATE,
         *[_DUMMY] * rhd2000.CALIBRATION_WORDS,
-        *(_check(headstage.chip, register) for register in headstage.chip.signature),
+        *(rhd2000.read(register) | byte for register, byte in headstage.chip.signature.items()),
         *[_DUMMY] * (rhd2000.REPLY_LAG + 2),
     ]
 
@@ -91,7 +95,9 @@ class Rhd2000Source(Source):
         spares = Array(_check(chip, register) for register in watched)
         in_order = conversions == list(range(len(conversions)))
         amplifier = slot if in_order else Array(conversions)[slot]
-        with m.If(~converting):
+        with m.If(~converting & scripted[14:].all()):  # a READ
+            m.d.sync += upcoming.eq(scripted[8:] << 8 | scripted[:8] << _WORD["expected"].offset)
+        with m.Elif(~converting):
             m.d.sync += upcoming.eq(scripted)
         with m.Elif(slot < len(conversions)):
             m.d.sync += upcoming.eq(amplifier << 8 | 1 << _WORD["sample"].offset)
