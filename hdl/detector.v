@@ -6,6 +6,8 @@
 //   baud = 2000000
 //   link = "uart"
 //   signal_buffer = null
+//   ttl_inputs = null
+//   sync_ms = 32.0
 //   channels = 32
 //   rate_hz = 30000.0
 //   width = 16
@@ -2819,8 +2821,8 @@ module rheobase_detector_lanes (
   wire lowest = left && (-left);
   wire queue_r_en = (events_ready || !events_valid) && queue_r_rdy && left == lowest;
 
-  // Amaranth's `SyncFIFOBuffered`.
-  rheobase_detector_sync_fifo_buffered queue (
+  // Amaranth's buffered FIFO, less the bypass logic that Yosys would put around an iCE40's RAM.
+  rheobase_detector_block_fifo queue (
     .clk(clk),
     .rst(rst),
     .w_data(entry),
@@ -2874,8 +2876,10 @@ module rheobase_detector_lanes (
   assign events_kind = 8'd0;
 endmodule
 
-// Amaranth's `SyncFIFOBuffered`.
-module rheobase_detector_sync_fifo_buffered (
+// Amaranth's buffered FIFO, less the bypass logic that Yosys would put around an iCE40's RAM.
+//
+// It never reads the word that it is writing, but Yosys cannot tell.
+module rheobase_detector_block_fifo (
   input  wire        clk,
   input  wire        rst,
   input  wire [37:0] w_data,
@@ -2897,7 +2901,7 @@ module rheobase_detector_sync_fifo_buffered (
   wire do_write = w_rdy && w_en;
   wire do_inner_read = inner_r_rdy && (!r_rdy || r_en);
 
-  rheobase_detector_ram_35x38_read_first storage (
+  rheobase_detector_ram_35x38 storage (
     .clk(clk),
     .write_enable(do_write),
     .write_address(produce),
@@ -2931,8 +2935,8 @@ endmodule
 
 // 35 words of 38-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// A read of the word that is being written gives the old value.
-module rheobase_detector_ram_35x38_read_first (
+// A read of the word that is being written is never used, so a macro may give anything.
+module rheobase_detector_ram_35x38 (
   input  wire        clk,
   input  wire        write_enable,
   input  wire [5:0]  write_address,
@@ -2942,7 +2946,7 @@ module rheobase_detector_ram_35x38_read_first (
   output reg  [37:0] read_data
 );
 
-  reg [37:0] words [0:34];
+  (* no_rw_check = 1 *) reg [37:0] words [0:34];
 
   always @(posedge clk) begin
     if (write_enable) words[write_address] <= write_data;

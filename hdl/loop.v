@@ -6,6 +6,8 @@
 //   baud = 2000000
 //   link = "uart"
 //   signal_buffer = null
+//   ttl_inputs = null
+//   sync_ms = 32.0
 //   channels = 32
 //   rate_hz = 30000.0
 //   width = 16
@@ -50,6 +52,7 @@
 //   sort = true
 //   route = 0
 //   overdue_frames = 2
+//   gate = null
 //   top = "rheobase_loop"
 //
 // Ports
@@ -441,6 +444,7 @@ module rheobase_loop(samples__valid, events__ready, registers__request__payload,
     .time_out(outputs_time_out),
     .waiting(outputs_waiting),
     .beat(pacer_tick),
+    .gate(1'b1),
     .armed(interlock_armed),
     .mute(entrance_overdue),
     .sham(shams_sham),
@@ -4083,8 +4087,8 @@ module rheobase_loop_lanes (
   wire lowest = left && (-left);
   wire queue_r_en = (events_ready || !events_valid) && queue_r_rdy && left == lowest;
 
-  // Amaranth's `SyncFIFOBuffered`.
-  rheobase_loop_sync_fifo_buffered_lanes queue (
+  // Amaranth's buffered FIFO, less the bypass logic that Yosys would put around an iCE40's RAM.
+  rheobase_loop_block_fifo queue (
     .clk(clk),
     .rst(rst),
     .w_data(entry),
@@ -4138,8 +4142,10 @@ module rheobase_loop_lanes (
   assign events_kind = 8'd0;
 endmodule
 
-// Amaranth's `SyncFIFOBuffered`.
-module rheobase_loop_sync_fifo_buffered_lanes (
+// Amaranth's buffered FIFO, less the bypass logic that Yosys would put around an iCE40's RAM.
+//
+// It never reads the word that it is writing, but Yosys cannot tell.
+module rheobase_loop_block_fifo (
   input  wire        clk,
   input  wire        rst,
   input  wire [37:0] w_data,
@@ -4161,7 +4167,7 @@ module rheobase_loop_sync_fifo_buffered_lanes (
   wire do_write = w_rdy && w_en;
   wire do_inner_read = inner_r_rdy && (!r_rdy || r_en);
 
-  rheobase_loop_ram_72x38_read_first storage (
+  rheobase_loop_ram_72x38 storage (
     .clk(clk),
     .write_enable(do_write),
     .write_address(produce),
@@ -4195,8 +4201,8 @@ endmodule
 
 // 72 words of 38-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// A read of the word that is being written gives the old value.
-module rheobase_loop_ram_72x38_read_first (
+// A read of the word that is being written is never used, so a macro may give anything.
+module rheobase_loop_ram_72x38 (
   input  wire        clk,
   input  wire        write_enable,
   input  wire [6:0]  write_address,
@@ -4206,7 +4212,7 @@ module rheobase_loop_ram_72x38_read_first (
   output reg  [37:0] read_data
 );
 
-  reg [37:0] words [0:71];
+  (* no_rw_check = 1 *) reg [37:0] words [0:71];
 
   always @(posedge clk) begin
     if (write_enable) words[write_address] <= write_data;
@@ -7113,6 +7119,7 @@ module rheobase_loop_outputs (
   output wire        waiting,
   // They go to each output's pulse train, which explains them.
   input  wire        beat,
+  input  wire        gate,
   input  wire        armed,
   input  wire        mute,
   input  wire        sham,
@@ -7136,8 +7143,8 @@ module rheobase_loop_outputs (
   // How many trains and pulses have risen on the pins.
   output wire [31:0] stimuli,
   output wire [31:0] pulses,
-  // For a TRIGGER: STIMULUS or SHAM as its first pulse rises, BUSY, INVALID, or DISARMED, also
-  // if that happens during the delay. After a STIMULUS, its TRAIN and TRAIN_END.
+  // For a TRIGGER: STIMULUS or SHAM as its first pulse rises, BUSY, INVALID, or DISARMED or
+  // GATED, also if that cuts the delay short. After a STIMULUS, its TRAIN and TRAIN_END.
   output wire [31:0] outcomes_cause_time,
   output wire [15:0] outcomes_cause_channel,
   output wire [7:0]  outcomes_cause_unit,
@@ -7152,6 +7159,7 @@ module rheobase_loop_outputs (
   output wire        idle
 );
 
+  wire train0_gated;
   wire train0_phase1;
   wire train0_phase2;
   wire train0_rose;
@@ -7161,6 +7169,7 @@ module rheobase_loop_outputs (
   wire train0_active;
   wire train0_under_way;
   wire train0_busy;
+  wire train1_gated;
   wire train1_phase1;
   wire train1_phase2;
   wire train1_rose;
@@ -7170,6 +7179,7 @@ module rheobase_loop_outputs (
   wire train1_active;
   wire train1_under_way;
   wire train1_busy;
+  wire train2_gated;
   wire train2_phase1;
   wire train2_phase2;
   wire train2_rose;
@@ -7179,6 +7189,7 @@ module rheobase_loop_outputs (
   wire train2_active;
   wire train2_under_way;
   wire train2_busy;
+  wire train3_gated;
   wire train3_phase1;
   wire train3_phase2;
   wire train3_rose;
@@ -7208,6 +7219,8 @@ module rheobase_loop_outputs (
     .start(train0_start),
     .sham(sham),
     .armed(armed),
+    .gate(gate),
+    .gated(train0_gated),
     .mute(mute),
     .restart(restart),
     .phase1(train0_phase1),
@@ -7236,6 +7249,8 @@ module rheobase_loop_outputs (
     .start(train1_start),
     .sham(sham),
     .armed(armed),
+    .gate(gate),
+    .gated(train1_gated),
     .mute(mute),
     .restart(restart),
     .phase1(train1_phase1),
@@ -7264,6 +7279,8 @@ module rheobase_loop_outputs (
     .start(train2_start),
     .sham(sham),
     .armed(armed),
+    .gate(gate),
+    .gated(train2_gated),
     .mute(mute),
     .restart(restart),
     .phase1(train2_phase1),
@@ -7292,6 +7309,8 @@ module rheobase_loop_outputs (
     .start(train3_start),
     .sham(sham),
     .armed(armed),
+    .gate(gate),
+    .gated(train3_gated),
     .mute(mute),
     .restart(restart),
     .phase1(train3_phase1),
@@ -7339,6 +7358,7 @@ module rheobase_loop_outputs (
     .step(step),
     .running(running),
     .idle(idle),
+    .gate(gate),
     .train0_start(train0_start),
     .train1_start(train1_start),
     .train2_start(train2_start),
@@ -7353,18 +7373,22 @@ module rheobase_loop_outputs (
     .train3_under_way(train3_under_way),
     .train0_dark(train0_dark),
     .train0_rose(train0_rose),
+    .train0_gated(train0_gated),
     .train0_late(train0_late),
     .train0_busy(train0_busy),
     .train1_dark(train1_dark),
     .train1_rose(train1_rose),
+    .train1_gated(train1_gated),
     .train1_late(train1_late),
     .train1_busy(train1_busy),
     .train2_dark(train2_dark),
     .train2_rose(train2_rose),
+    .train2_gated(train2_gated),
     .train2_late(train2_late),
     .train2_busy(train2_busy),
     .train3_dark(train3_dark),
     .train3_rose(train3_rose),
+    .train3_gated(train3_gated),
     .train3_late(train3_late),
     .train3_busy(train3_busy)
   );
@@ -7403,6 +7427,11 @@ module rheobase_loop_pulse_train (
   input  wire        sham,
   // Low ends a first phase and the train at once. It then rests, if it had begun.
   input  wire        armed,
+  // A pulse that is due while this is low is not given, and ends the train. A train that ends
+  // so in its delay needs no rest.
+  input  wire        gate,
+  // That ended the last train.
+  output wire        gated,
   // Ends a first phase, a clock later. The train goes on.
   input  wire        mute,
   // Resets all but a pulse's second phase.
@@ -7437,6 +7466,7 @@ module rheobase_loop_pulse_train (
     .rst(rst || restart),
     .step(step),
     .armed(armed),
+    .gate(gate),
     .mute(mute),
     .sham(sham),
     .shape_delay(shape_delay),
@@ -7451,6 +7481,7 @@ module rheobase_loop_pulse_train (
     .dark(dark),
     .phases_begins(phases_begins),
     .phases_due(phases_due),
+    .gated(gated),
     .phases_first(phases_first),
     .phases_second(phases_second),
     .late(late),
@@ -7482,6 +7513,7 @@ module rheobase_loop_schedule_train0 (
   input  wire        rst,
   input  wire        step,
   input  wire        armed,
+  input  wire        gate,
   input  wire        mute,
   input  wire        sham,
   input  wire [20:0] shape_delay,
@@ -7496,6 +7528,7 @@ module rheobase_loop_schedule_train0 (
   output reg         dark,
   input  wire        phases_begins,
   output reg         phases_due,
+  output reg         gated,
   output wire        phases_first,
   output wire        phases_second,
   output wire        late,
@@ -7505,8 +7538,8 @@ module rheobase_loop_schedule_train0 (
 
   localparam [2:0] IDLE = 3'd0;
   localparam [2:0] DELAY = 3'd1;
-  localparam [2:0] FIRST = 3'd2;
-  localparam [2:0] REST = 3'd3;
+  localparam [2:0] REST = 3'd2;
+  localparam [2:0] FIRST = 3'd3;
   localparam [2:0] GAP = 3'd4;
   localparam [2:0] SECOND = 3'd5;
   localparam [2:0] PAUSE = 3'd6;
@@ -7522,6 +7555,7 @@ module rheobase_loop_schedule_train0 (
   wire [22:0] length_product = 2'd2 * shape_phase;
   wire [23:0] length = {1'b0, length_product} + {3'd0, shape_gap};
   wire fits = shape_phase != 21'd0 && length <= {3'd0, shape_period};
+  wire shut_out = phases_due && !gate;  // the gate fell between a pulse's step and its rise
 
   always @(posedge clk) begin
     if (rst) begin
@@ -7530,6 +7564,7 @@ module rheobase_loop_schedule_train0 (
       phases_due <= 1'b0;
       pulses <= 16'd0;
       dark <= 1'b0;
+      gated <= 1'b0;
       fsm_state <= IDLE;
       phase <= 21'd0;
     end else begin
@@ -7544,6 +7579,7 @@ module rheobase_loop_schedule_train0 (
             left <= shape_delay;
             pulses <= shape_pulses;
             dark <= sham;
+            gated <= 1'b0;
             fsm_state <= DELAY;
           end
         end
@@ -7551,7 +7587,12 @@ module rheobase_loop_schedule_train0 (
           if (!armed) begin
             fsm_state <= IDLE;
           end else if (ending) begin
-            if (fits) begin
+            if (!gate) begin
+              gated <= 1'b1;
+              left <= shape_rest - {20'd0, shape_rest != 21'd0};
+              fsm_state <= REST;
+              if (shape_rest == 21'd0) fsm_state <= IDLE;
+            end else if (fits) begin
               left <= shape_phase - 21'd1;
               phase <= shape_phase - 21'd1;
               period <= shape_period - 21'd1;
@@ -7563,19 +7604,28 @@ module rheobase_loop_schedule_train0 (
               fsm_state <= REST;
               if (shape_rest == 21'd0) fsm_state <= IDLE;
             end
+            if (!gate) fsm_state <= IDLE;
           end
         end
         FIRST: begin
-          if (!armed) begin
+          if (shut_out) begin
+            gated <= 1'b1;
+            phases_due <= 1'b0;
             left <= shape_rest - {20'd0, shape_rest != 21'd0};
             fsm_state <= REST;
             if (shape_rest == 21'd0) fsm_state <= IDLE;
-          end else if (ending) begin
-            left <= shape_gap - 21'd1;
-            fsm_state <= GAP;
-            if (shape_gap == 21'd0) begin
-              left <= phase;
-              fsm_state <= SECOND;
+          end else begin
+            if (!armed) begin
+              left <= shape_rest - {20'd0, shape_rest != 21'd0};
+              fsm_state <= REST;
+              if (shape_rest == 21'd0) fsm_state <= IDLE;
+            end else if (ending) begin
+              left <= shape_gap - 21'd1;
+              fsm_state <= GAP;
+              if (shape_gap == 21'd0) begin
+                left <= phase;
+                fsm_state <= SECOND;
+              end
             end
           end
         end
@@ -7600,7 +7650,12 @@ module rheobase_loop_schedule_train0 (
               fsm_state <= REST;
               if (shape_rest == 21'd0) fsm_state <= IDLE;
             end else if (period == 21'd0) begin
-              if (fits) begin
+              if (!gate) begin
+                gated <= 1'b1;
+                left <= shape_rest - {20'd0, shape_rest != 21'd0};
+                fsm_state <= REST;
+                if (shape_rest == 21'd0) fsm_state <= IDLE;
+              end else if (fits) begin
                 left <= shape_phase - 21'd1;
                 phase <= shape_phase - 21'd1;
                 period <= shape_period - 21'd1;
@@ -7628,7 +7683,12 @@ module rheobase_loop_schedule_train0 (
               fsm_state <= REST;
               if (shape_rest == 21'd0) fsm_state <= IDLE;
             end else if (period == 21'd0) begin
-              if (fits) begin
+              if (!gate) begin
+                gated <= 1'b1;
+                left <= shape_rest - {20'd0, shape_rest != 21'd0};
+                fsm_state <= REST;
+                if (shape_rest == 21'd0) fsm_state <= IDLE;
+              end else if (fits) begin
                 left <= shape_phase - 21'd1;
                 phase <= shape_phase - 21'd1;
                 period <= shape_period - 21'd1;
@@ -7653,7 +7713,7 @@ module rheobase_loop_schedule_train0 (
     end
   end
 
-  assign phases_first = fsm_state == FIRST && !ending && !mute;
+  assign phases_first = fsm_state == FIRST && !ending && !mute && !shut_out;
   assign late = fsm_state == FIRST && phases_due;
   assign phases_second = fsm_state == SECOND;
   assign pulsing = fsm_state == FIRST || fsm_state == GAP || phases_second;
@@ -7768,6 +7828,7 @@ module rheobase_loop_frames (
   input  wire        step,
   input  wire        running,
   output wire        idle,
+  input  wire        gate,
   output wire        train0_start,
   output wire        train1_start,
   output wire        train2_start,
@@ -7782,18 +7843,22 @@ module rheobase_loop_frames (
   input  wire        train3_under_way,
   input  wire        train0_dark,
   input  wire        train0_rose,
+  input  wire        train0_gated,
   input  wire        train0_late,
   input  wire        train0_busy,
   input  wire        train1_dark,
   input  wire        train1_rose,
+  input  wire        train1_gated,
   input  wire        train1_late,
   input  wire        train1_busy,
   input  wire        train2_dark,
   input  wire        train2_rose,
+  input  wire        train2_gated,
   input  wire        train2_late,
   input  wire        train2_busy,
   input  wire        train3_dark,
   input  wire        train3_rose,
+  input  wire        train3_gated,
   input  wire        train3_late,
   input  wire        train3_busy
 );
@@ -7844,7 +7909,8 @@ module rheobase_loop_frames (
       && (!waiting || (!running && !order_end));
   wire may_start = armed && !closed;
   wire [3:0] free = ~{train3_busy, train2_busy, train1_busy, train0_busy} & ~awaited;
-  wire [3:0] refusal = may_start ? 4'd4 : 4'd5;
+  wire train0_start_condition = may_start && gate && free[order_output];
+  wire [3:0] refusal = may_start ? (gate ? 4'd4 : 4'd11) : 4'd5;
   wire [3:0] train0_start_shifted = 4'd1 << order_output;
   wire cut = (awaited | giving) != 4'd0 && !armed;
   wire unfinished = serving || outcomes_valid || (known | over) != 4'd0 || cut;
@@ -7913,7 +7979,9 @@ module rheobase_loop_frames (
       if (awaited[0] && (train0_rose || !armed || !train0_under_way)) begin
         awaited[0] <= 1'b0;
         known[0] <= 1'b1;
-        kind0 <= train0_rose ? (train0_dark ? 4'd7 : 4'd3) : armed ? 4'd8 : 4'd5;
+        kind0 <= train0_rose ? (train0_dark ? 4'd7 : 4'd3)
+            : armed ? (train0_gated ? 4'd11 : 4'd8)
+            : 4'd5;
         giving[0] <= given[0];
       end
       given0 <= given0 + {15'd0, given[0]};
@@ -7928,7 +7996,9 @@ module rheobase_loop_frames (
       if (awaited[1] && (train1_rose || !armed || !train1_under_way)) begin
         awaited[1] <= 1'b0;
         known[1] <= 1'b1;
-        kind1 <= train1_rose ? (train1_dark ? 4'd7 : 4'd3) : armed ? 4'd8 : 4'd5;
+        kind1 <= train1_rose ? (train1_dark ? 4'd7 : 4'd3)
+            : armed ? (train1_gated ? 4'd11 : 4'd8)
+            : 4'd5;
         giving[1] <= given[1];
       end
       given1 <= given1 + {15'd0, given[1]};
@@ -7943,7 +8013,9 @@ module rheobase_loop_frames (
       if (awaited[2] && (train2_rose || !armed || !train2_under_way)) begin
         awaited[2] <= 1'b0;
         known[2] <= 1'b1;
-        kind2 <= train2_rose ? (train2_dark ? 4'd7 : 4'd3) : armed ? 4'd8 : 4'd5;
+        kind2 <= train2_rose ? (train2_dark ? 4'd7 : 4'd3)
+            : armed ? (train2_gated ? 4'd11 : 4'd8)
+            : 4'd5;
         giving[2] <= given[2];
       end
       given2 <= given2 + {15'd0, given[2]};
@@ -7958,7 +8030,9 @@ module rheobase_loop_frames (
       if (awaited[3] && (train3_rose || !armed || !train3_under_way)) begin
         awaited[3] <= 1'b0;
         known[3] <= 1'b1;
-        kind3 <= train3_rose ? (train3_dark ? 4'd7 : 4'd3) : armed ? 4'd8 : 4'd5;
+        kind3 <= train3_rose ? (train3_dark ? 4'd7 : 4'd3)
+            : armed ? (train3_gated ? 4'd11 : 4'd8)
+            : 4'd5;
         giving[3] <= given[3];
       end
       given3 <= given3 + {15'd0, given[3]};
@@ -8083,7 +8157,7 @@ module rheobase_loop_frames (
       end else if (serving) begin
         if (order_end) begin
           waiting <= 1'b1;
-        end else if (!(may_start && free[order_output])) begin
+        end else if (!train0_start_condition) begin
           outcome_cause_time <= order_cause_time;
           outcome_cause_channel <= order_cause_channel;
           outcome_cause_unit <= order_cause_unit;
@@ -8102,17 +8176,17 @@ module rheobase_loop_frames (
   assign orders_ready = !outcomes_valid && !known[0] && !known[1] && !known[2] && !known[3]
       && !over[0] && !over[1] && !over[2] && !over[3] && serving;
   assign train0_start = !outcomes_valid && !known[0] && !known[1] && !known[2] && !known[3]
-      && !over[0] && !over[1] && !over[2] && !over[3] && serving && !order_end && may_start
-      && free[order_output] && train0_start_shifted[0];
+      && !over[0] && !over[1] && !over[2] && !over[3] && serving && !order_end
+      && train0_start_condition && train0_start_shifted[0];
   assign train1_start = !outcomes_valid && !known[0] && !known[1] && !known[2] && !known[3]
-      && !over[0] && !over[1] && !over[2] && !over[3] && serving && !order_end && may_start
-      && free[order_output] && train0_start_shifted[1];
+      && !over[0] && !over[1] && !over[2] && !over[3] && serving && !order_end
+      && train0_start_condition && train0_start_shifted[1];
   assign train2_start = !outcomes_valid && !known[0] && !known[1] && !known[2] && !known[3]
-      && !over[0] && !over[1] && !over[2] && !over[3] && serving && !order_end && may_start
-      && free[order_output] && train0_start_shifted[2];
+      && !over[0] && !over[1] && !over[2] && !over[3] && serving && !order_end
+      && train0_start_condition && train0_start_shifted[2];
   assign train3_start = !outcomes_valid && !known[0] && !known[1] && !known[2] && !known[3]
-      && !over[0] && !over[1] && !over[2] && !over[3] && serving && !order_end && may_start
-      && free[order_output] && train0_start_shifted[3];
+      && !over[0] && !over[1] && !over[2] && !over[3] && serving && !order_end
+      && train0_start_condition && train0_start_shifted[3];
   assign idle = waiting && !unfinished;
 endmodule
 

@@ -6,6 +6,8 @@
 //   baud = 2000000
 //   link = "uart"
 //   signal_buffer = null
+//   ttl_inputs = null
+//   sync_ms = 32.0
 //   channels = 32
 //   rate_hz = 7000.0
 //   width = 12
@@ -565,8 +567,8 @@ module rheobase_mea_lanes (
   wire lowest = left && (-left);
   wire queue_r_en = (events_ready || !events_valid) && queue_r_rdy && left == lowest;
 
-  // Amaranth's `SyncFIFOBuffered`.
-  rheobase_mea_sync_fifo_buffered queue (
+  // Amaranth's buffered FIFO, less the bypass logic that Yosys would put around an iCE40's RAM.
+  rheobase_mea_block_fifo queue (
     .clk(clk),
     .rst(rst),
     .w_data(entry),
@@ -620,8 +622,10 @@ module rheobase_mea_lanes (
   assign events_kind = 8'd0;
 endmodule
 
-// Amaranth's `SyncFIFOBuffered`.
-module rheobase_mea_sync_fifo_buffered (
+// Amaranth's buffered FIFO, less the bypass logic that Yosys would put around an iCE40's RAM.
+//
+// It never reads the word that it is writing, but Yosys cannot tell.
+module rheobase_mea_block_fifo (
   input  wire        clk,
   input  wire        rst,
   input  wire [37:0] w_data,
@@ -643,7 +647,7 @@ module rheobase_mea_sync_fifo_buffered (
   wire do_write = w_rdy && w_en;
   wire do_inner_read = inner_r_rdy && (!r_rdy || r_en);
 
-  rheobase_mea_ram_14x38_read_first storage (
+  rheobase_mea_ram_14x38 storage (
     .clk(clk),
     .write_enable(do_write),
     .write_address(produce),
@@ -677,8 +681,8 @@ endmodule
 
 // 14 words of 38-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// A read of the word that is being written gives the old value.
-module rheobase_mea_ram_14x38_read_first (
+// A read of the word that is being written is never used, so a macro may give anything.
+module rheobase_mea_ram_14x38 (
   input  wire        clk,
   input  wire        write_enable,
   input  wire [3:0]  write_address,
@@ -688,7 +692,7 @@ module rheobase_mea_ram_14x38_read_first (
   output reg  [37:0] read_data
 );
 
-  reg [37:0] words [0:13];
+  (* no_rw_check = 1 *) reg [37:0] words [0:13];
 
   always @(posedge clk) begin
     if (write_enable) words[write_address] <= write_data;

@@ -6,6 +6,8 @@
 //   baud = 2000000
 //   link = "uart"
 //   signal_buffer = null
+//   ttl_inputs = null
+//   sync_ms = 32.0
 //   channels = 32
 //   rate_hz = 30000.0
 //   width = 16
@@ -3063,8 +3065,8 @@ module rheobase_sorter_lanes (
   wire lowest = left && (-left);
   wire queue_r_en = (events_ready || !events_valid) && queue_r_rdy && left == lowest;
 
-  // Amaranth's `SyncFIFOBuffered`.
-  rheobase_sorter_sync_fifo_buffered_lanes queue (
+  // Amaranth's buffered FIFO, less the bypass logic that Yosys would put around an iCE40's RAM.
+  rheobase_sorter_block_fifo queue (
     .clk(clk),
     .rst(rst),
     .w_data(entry),
@@ -3118,8 +3120,10 @@ module rheobase_sorter_lanes (
   assign events_kind = 8'd0;
 endmodule
 
-// Amaranth's `SyncFIFOBuffered`.
-module rheobase_sorter_sync_fifo_buffered_lanes (
+// Amaranth's buffered FIFO, less the bypass logic that Yosys would put around an iCE40's RAM.
+//
+// It never reads the word that it is writing, but Yosys cannot tell.
+module rheobase_sorter_block_fifo (
   input  wire        clk,
   input  wire        rst,
   input  wire [37:0] w_data,
@@ -3141,7 +3145,7 @@ module rheobase_sorter_sync_fifo_buffered_lanes (
   wire do_write = w_rdy && w_en;
   wire do_inner_read = inner_r_rdy && (!r_rdy || r_en);
 
-  rheobase_sorter_ram_70x38_read_first storage (
+  rheobase_sorter_ram_70x38 storage (
     .clk(clk),
     .write_enable(do_write),
     .write_address(produce),
@@ -3175,8 +3179,8 @@ endmodule
 
 // 70 words of 38-bit data, unknown until written.
 // read_data is new from the clock after read_enable, and then holds.
-// A read of the word that is being written gives the old value.
-module rheobase_sorter_ram_70x38_read_first (
+// A read of the word that is being written is never used, so a macro may give anything.
+module rheobase_sorter_ram_70x38 (
   input  wire        clk,
   input  wire        write_enable,
   input  wire [6:0]  write_address,
@@ -3186,7 +3190,7 @@ module rheobase_sorter_ram_70x38_read_first (
   output reg  [37:0] read_data
 );
 
-  reg [37:0] words [0:69];
+  (* no_rw_check = 1 *) reg [37:0] words [0:69];
 
   always @(posedge clk) begin
     if (write_enable) words[write_address] <= write_data;
@@ -3274,7 +3278,7 @@ module rheobase_sorter_schedule (
   );
 
   // Amaranth's `SyncFIFOBuffered`.
-  rheobase_sorter_sync_fifo_buffered_schedule queue (
+  rheobase_sorter_sync_fifo_buffered queue (
     .clk(clk),
     .rst(rst),
     .w_data(entry),
@@ -3496,7 +3500,7 @@ module rheobase_sorter_open_frames (
 endmodule
 
 // Amaranth's `SyncFIFOBuffered`.
-module rheobase_sorter_sync_fifo_buffered_schedule (
+module rheobase_sorter_sync_fifo_buffered (
   input  wire        clk,
   input  wire        rst,
   input  wire [11:0] w_data,
