@@ -1,5 +1,6 @@
 """Which block of the source each cell of a flat netlist counts for."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from .gates import Gates
 
 TOP = "top"
 _MOST_OF_AREA = 1 / 3  # for a block to be given whole, where it has parts
+_ROW = re.compile(r"row_\d+\.(?=word_reg)")  # of a memory with clock gates; it is no block
 
 _Path = tuple[str, ...]
 
@@ -27,7 +29,7 @@ def find_blocks(gates: Gates, depth: int | None = None) -> Blocks:
     A register counts for the instance in its name. Any other cell is shared equally among the pins
     and ports that it drives, so that synthesis stays free to work across blocks.
     """
-    homes = {each: tuple(each.name.split(".")[:-1]) for each in gates.registers}
+    homes = {each: tuple(_ROW.sub("", each.name).split(".")[:-1]) for each in gates.registers}
     paths = sorted({(), *homes.values()})
     whole = dict(zip(paths, np.eye(len(paths)), strict=True))
     ports = {net for nets in gates.outputs.values() for net in nets}

@@ -5,6 +5,10 @@ from functools import cache
 
 import numpy as np
 import pytest
+from amaranth import Cat, Module
+from amaranth.lib import wiring
+from amaranth.lib.memory import Memory
+from amaranth.lib.wiring import In, Out
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -13,7 +17,10 @@ from rheobase.flow.gates import Gates
 from rheobase.flow.liberty import map_to_cells, read_liberty
 from rheobase.flow.timing import analyse
 from rheobase.flow.tools import run_tool
+from rheobase.flow.verilog import to_verilog
+from rheobase.platforms.clock_gates import SKY130_GATE
 from rheobase.simulator.gates import GateSimulation
+from rheobase.spec.adder import AdderParameters
 
 pytestmark = pytest.mark.shared
 
@@ -80,6 +87,20 @@ def test_blocks_add_up_and_a_large_one_is_opened(chip):
     assert opened["band"] + opened["band.store"] == pytest.approx(whole["band"], abs=0.2)
     words = sum(each.cell.area_um2 for each in gates.registers if ".store." in each.name)
     assert words <= opened["band.store"] + 0.1 < 2 * words  # the multiplier is not in it
+
+
+def test_a_large_memory_is_one_block_and_not_one_for_each_word(liberty):
+    m = Module()
+    m.submodules.store = store = Memory(shape=8, depth=4, init=[])
+    reader, writer = store.read_port(domain="comb"), store.write_port()
+    ports = {"a": In(11), "y": Out(8)}
+    circuit = type("Store", (wiring.Component,), {"elaborate": lambda *_: m})(ports)
+    m.d.comb += [Cat(writer.data, writer.addr, writer.en).eq(circuit.a), circuit.y.eq(reader.data)]
+    m.d.comb += reader.addr.eq(writer.addr)
+    verilog = to_verilog(circuit, "store", AdderParameters(top="chip"), SKY130_GATE)
+    library = read_liberty(liberty["tt-sky130"])
+    gates = Gates(map_to_cells(verilog, library).netlist.read_text(), library)
+    assert (gates.clock_gates, list(area_by_block(gates))) == (4, ["store", "top"])
 
 
 @pytest.mark.needs("sta")
