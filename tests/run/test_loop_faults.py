@@ -410,6 +410,9 @@ def test_a_bitstream_without_the_counts_and_times_is_still_recorded(rig, monkeyp
     pause = at((0.2, lambda _: rig.pause(0.6)))
     told = rheobase.record(rig, settings=TRAINS, seconds=1, on_poll=pause, output="out").summary
     rows = table("out")
-    assert (3 * len(rows), {row["pulses"] for row in rows}) == (len(rig.highs("phase1")), {""})
+    assert {row["pulses"] for row in rows} == {""}
+    fired = np.array([float(row["fired_s"]) for row in rows])
+    starts = rig.highs("phase1")[::3, 0]  # the silence may cut the last train short
+    assert fired - fired[0] == pytest.approx(starts - starts[0], abs=1e-5)
     assert 0 < told["recording"]["errors_from_s"]["host_silent"] - float(rows[-1]["fired_s"]) < 0.09
     assert "stimuli_missing" not in told
