@@ -274,10 +274,12 @@ def test_an_edge_is_stamped_with_the_frame_that_the_amplifier_is_converting(sour
             device.poll()
         # The chip takes a frame's first value as the word that converts it ends.
         words = len(p.headstage.conversions)
-        while (
-            taken := board._feed._position * words - simulation.waiting("device__analog")
-        ) % words != 1:
-            simulation.run(1)
+        for first_is_taken in (False, True):  # the very clock in which it becomes so
+            while True:
+                taken = board._feed._position * words - simulation.waiting("device__analog")
+                if (taken % words == 1) == first_is_taken:
+                    break
+                simulation.run(1)
         origin = simulation.cycle - 33 * p.headstage.half_period - taken // words * frame_clocks
         clocks = simulation.cycle + 100 + 1753 * np.arange(48)
         simulation.drive("lines__ttl", [1, 0] * 24, clocks)
