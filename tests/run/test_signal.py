@@ -56,6 +56,7 @@ def test_the_saved_samples_are_the_inputs_and_sim_gives_the_events_again(tmp_pat
     with Emulator(board()) as emulator:
         result = rheobase.record(emulator.port, seconds=0.4, signal=[5, 2], output=tmp_path / "a")
     assert np.array_equal(read_openephys(tmp_path / "a/signal").get_traces(), FRAMES[:2000, [2, 5]])
+    assert np.array_equal(saved(tmp_path / "a/signal")[1], FRAMES[:2000, [2, 5]])
     told = result.summary["signal"]
     assert (told["channels"], told["frames"], told["lost_frames"]) == ([2, 5], 2000, 0)
     assert told["noise"] == pytest.approx([20, 20], rel=0.25)
