@@ -18,7 +18,7 @@ CHANNELS = 128
 RATE_HZ = 30_000
 PACKETS_A_READ = 166  # 5 ms of them, which is how often `record` polls
 EVENTS_A_READ = 10
-MARKS_S = (10, 60)
+MARKS_S = (10, 60, 120, 180)
 
 
 class SampleFirehose(Firehose):
@@ -54,7 +54,7 @@ def main() -> None:
         if marks and live.seconds >= marks[0]:
             share = (spent_s - began[0]) / live.seconds
             peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-            print(f"after {marks.pop(0):>2} s of signal: {share:.2f} of a core, {peak_mb:.0f} MB")
+            print(f"after {marks.pop(0):>3} s of signal: {share:.2f} of a core, {peak_mb:.0f} MB")
 
     with tempfile.TemporaryDirectory() as folder:
         result = rheobase.record(port, signal="all", output=folder, on_poll=note, on_live=note)
