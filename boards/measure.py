@@ -22,6 +22,7 @@ BOARDS = Path(__file__).parent
 MARGIN = 0.05
 COSTS = ("area_um2", "logic_cells", "luts", "ffs", "brams", "dsps")
 _KEPT = (*COSTS, "clock_mhz", "fmax_mhz", "estimated")
+_SPARED = ("signal_buffer", "ttl_inputs")  # which a build cuts down to make room
 _SIZES = {"channels", "loops", "arbiter"}
 _LIBRARIES = {process.name: Path(process.liberty).name for process in PROCESSES}
 
@@ -50,7 +51,10 @@ class Pair(NamedTuple):
         with tempfile.TemporaryDirectory() as folder:
             options = {"config": config, "liberty": liberty, "output": folder}
             summary = rheobase.build(self.design, self.target, **options).summary
-        return {key: summary[key] for key in _KEPT if key in summary}
+        asked = read_configuration(config) if config else {}
+        cut = [key for key in _SPARED if summary["parameters"].get(key) != asked.get(key)]
+        figures = {key: summary[key] for key in _KEPT if key in summary}
+        return figures | {"cut": cut} if cut else figures
 
 
 def pairs() -> Iterator[Pair]:
@@ -66,11 +70,12 @@ def pairs() -> Iterator[Pair]:
 
 
 def worsened(figures: Mapping[str, Any], budget: Mapping[str, Any]) -> list[str]:
-    """The figures that are over the margin worse than the budget's."""
+    """The figures that are over the margin worse than the budget's, and what was newly cut."""
     worse = [key for key in COSTS if key in budget and figures[key] > (1 + MARGIN) * budget[key]]
     if "fmax_mhz" in budget and figures["fmax_mhz"] < (1 - MARGIN) * budget["fmax_mhz"]:
         worse.append("fmax_mhz")
-    return [f"{key} is {figures[key]}, and its budget {budget[key]}" for key in worse]
+    cut = [f"{key} was cut" for key in figures.get("cut", []) if key not in budget.get("cut", [])]
+    return [f"{key} is {figures[key]}, and its budget {budget[key]}" for key in worse] + cut
 
 
 def _budgets(target: str) -> dict[str, Any]:

@@ -34,3 +34,8 @@ def test_over_five_percent_is_worse():
     budget = {"luts": 100, "brams": 0, "fmax_mhz": 50}
     assert worsened({"luts": 105, "brams": 0, "fmax_mhz": 47.5}, budget) == []
     assert len(worsened({"luts": 106, "brams": 1, "fmax_mhz": 47.4}, budget)) == 3
+
+
+def test_a_build_that_gives_up_its_signal_is_worse_though_it_is_smaller():
+    assert worsened({"luts": 90, "cut": ["signal_buffer"]}, {"luts": 100}) != []
+    assert Pair("detector", "icebreaker", "detector").budget().get("cut") is None
