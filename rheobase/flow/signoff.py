@@ -11,7 +11,7 @@ from ..spec.errors import ToolError
 from .gates import Gates
 from .liberty import Liberty
 from .templates import write_file
-from .timing import analyse
+from .timing import analyse, unsigned
 from .tools import keep_log
 from .verilog.equivalence import compare_with_netlist
 
@@ -77,7 +77,7 @@ def sign_off(
 ) -> Signoff:
     """Check `netlist`, and put it and its timing in `folder`. A failed check raises `ToolError`."""
     replayed = replay(gates := Gates(netlist, liberty))
-    write_file(folder / "netlist.v", netlist)
+    write_file(folder / "netlist.v", unsigned(netlist))
     counts = ("samples", "power_up_states", "pulses")
     figures: dict[str, Any] = {name: getattr(replayed, name) for name in counts}
     account = replayed.account or (

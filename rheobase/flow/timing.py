@@ -56,11 +56,15 @@ def analyse(netlist: str, top: str, liberty: Liberty, clock_hz: float) -> Timing
     return Timing(float(slacks[0]), float(slacks[1]), output[output.index("Startpoint") :])
 
 
+def unsigned(netlist: str) -> str:
+    """Older OpenSTA stops at `signed`, which means nothing in a netlist."""
+    return netlist.replace(" signed ", " ")
+
+
 def run_sta(script: str, netlist: str, liberty: Liberty) -> str:
     """What OpenSTA prints for a script that reads `cells.lib` and `netlist.v`."""
     with tempfile.TemporaryDirectory() as scratch, liberty.unpacked(folder := Path(scratch)):
-        # Older OpenSTA stops at `signed`, which means nothing in a netlist.
-        (folder / "netlist.v").write_text(netlist.replace(" signed ", " "), encoding="utf-8")
+        (folder / "netlist.v").write_text(unsigned(netlist), encoding="utf-8")
         (folder / "timing.tcl").write_text(script, encoding="utf-8")
         output = run_tool(["sta", "-no_init", "-no_splash", "-exit", "timing.tcl"], folder)
     if re.search(r"^Error|black box", output, re.MULTILINE):

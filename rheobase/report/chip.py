@@ -29,10 +29,10 @@ def _result(chip: ChipResults) -> list[str]:
     process, tiles = chip.process, chip.tiles
     if chip.area_um2 is None:
         return [
-            f"It is not known whether the chip fits the {tiles} tiles asked for.",
+            f"It is not known whether the chip fits the {tiles} tiles that the folder names.",
             *chip.notes(),
         ]
-    room = process.room_um2(tiles)
+    room = int(process.room_um2(tiles))
     lines = [
         f"The chip fits {tiles} tiles of {process.pdk}, by estimate, with {chip.spare_um2:,.0f} "
         f"µm² to spare ({1 - chip.area_um2 / room:.0%}). Its cells, {chip.ffs:,} flip-flops among "
@@ -89,7 +89,8 @@ def _steps(chip: ChipResults) -> list[str]:
         "Push the folder to a new GitHub repository, and set the source of its Pages to GitHub "
         "Actions. Compare src/config.json and the workflows with the shuttle's own template.",
         "Wait for the gds workflow. It makes the layout, which settles whether the chip fits, and "
-        "runs the same tests on the layout's netlist.",
+        "runs the same tests on the layout's netlist. If placement fails with GPL-0302, raise "
+        "PL_TARGET_DENSITY_PCT in src/config.json.",
         f"When that is green, submit the repository to Tiny Tapeout, with {chip.tiles} tiles.",
     ]
 

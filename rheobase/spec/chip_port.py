@@ -11,6 +11,7 @@ SPI_PINS = ("cs_n", "mosi", "miso", "sclk")  # from uio[0], as on a Pmod
 SIGNATURE = 0b01  # the first two bits on MISO, which a dead line cannot give
 FRAME_CLOCKS = 8 * FRAME_BITS + 24  # at the fastest, with the pause after it
 BYTE_CLOCKS = 4  # the least from one strobe to the next
+READY_CLOCKS = 6  # from a strobe's edge until `ready` tells of it, with one for the pads
 RESET_CLOCKS = 8
 COUNT_BITS = 16
 

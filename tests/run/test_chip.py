@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import nullcontext
 from dataclasses import replace
 
 import pytest
@@ -10,7 +11,11 @@ import yaml
 import rheobase
 from rheobase.flow.gates import Gates
 from rheobase.flow.liberty import map_to_cells, read_liberty
+from rheobase.host.chip.driver import ChipError
 from rheobase.platforms.tiny_tapeout import PROCESSES
+from rheobase.simulator.backends import BACKENDS
+from rheobase.simulator.devices.chip_host import OUTPUTS, ChipHost
+from rheobase.spec.chip_port import BYTE_CLOCKS, READY_CLOCKS
 from rheobase.spec.tiny_tapeout import on_a_chip
 from tests.chips import failed_cocotb_tests, put_on_gates
 from tests.own_design import DESIGN as BELOW
@@ -90,6 +95,43 @@ def test_what_no_tile_can_do_is_refused(tmp_path, design, settings, message):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.fixture
+def host():
+    chip = chip_of(BELOW, **SMALL | {"width": 8, "level": -50})
+    with BACKENDS["compiled"].simulation(chip.tile(), watch=OUTPUTS) as simulation:
+        host = ChipHost(simulation, json.loads(chip.values()["chip_json"]))
+        host.run(host.driver.follow([("reset",), ("write", "run", 1)]))
+        yield host
+
+
+@pytest.mark.parametrize(("look", "skips"), [(READY_CLOCKS - 1, False), (BYTE_CLOCKS, True)])
+def test_ready_is_true_a_clock_before_the_datasheet_says(host, look, skips):
+    steps = [("hurry_samples", [[0, 0]] * 8, BYTE_CLOCKS, look), ("expect", "skipped", 0)]
+    with pytest.raises(ChipError, match="skipped") if skips else nullcontext():
+        host.run(host.driver.follow(steps))
+
+
+def test_the_driver_keeps_the_event_that_comes_with_a_refusal(host):
+    host.run(host.driver.follow([("pace_samples", [[0, 0], [0, -100], [0, 0]]), ("exchange", "1")]))
+    with pytest.raises(ChipError, match="refused"):
+        host.run(host.driver.follow([("fetch",)]))
+    assert [event.channel for event in host.driver.events] == [1]
+
+
+@pytest.mark.parametrize("wrong", [(2,), (-1,), (0, 1), (0, -1)])
+def test_the_driver_refuses_what_a_register_cannot_hold(host, wrong):
+    with pytest.raises(ValueError, match="run"):
+        host.run(host.driver.write("run", *wrong))
+    host.run(host.driver.follow([("expect", "run", 1)]))
+
+
+def test_only_a_driven_pin_counts_and_none_of_the_hosts_may_be(host):
+    assert host.driver.at_pads(1, 0b100, 0) == 1
+    assert host.driver.at_pads(1, 0b100, 0b100) == 0x401
+    with pytest.raises(ChipError, match="drives"):
+        host.driver.at_pads(0, 0, 0b101)
+
+
 def test_a_design_that_fits_no_size_is_refused_with_its_blocks(tmp_path):
     with pytest.raises(rheobase.ToolError, match=r"8x4 tiles.* By block, in µm²: link\.queue \d"):
         build(tmp_path / "out", settings=SMALL | {"event_depth": 1024})
@@ -104,6 +146,9 @@ def test_its_own_tests_pass_and_catch_a_wrong_threshold(tmp_path):
     build(tmp_path / "wrong", settings=SMALL | {"level": -170})
     (tmp_path / "right/test/trials.json").replace(tmp_path / "wrong/test/trials.json")
     assert failed_cocotb_tests(tmp_path / "wrong", f"COCOTB_TEST_FILTER={MODELLED}") == [MODELLED]
+    (source,) = tmp_path.glob("wrong/src/*.v")
+    source.write_text(re.sub(r"assign uio_oe =[^;]*", "assign uio_oe = 0", source.read_text()))
+    assert failed_cocotb_tests(tmp_path / "wrong", "COCOTB_TEST_FILTER=damaged") != []
 
 
 @pytest.mark.needs("iverilog")
@@ -135,6 +180,8 @@ def test_a_users_design_signs_off_has_a_power_and_runs_on_gates(tmp_path, libert
     assert summary["clock_gates"] > 5
     assert summary["power_uw"] == pytest.approx(2 * summary["power_per_channel_uw"], rel=0.002)
     assert summary["power_seconds"] == pytest.approx(0.02, rel=0.03)
+    assert any("Power is of only 0.02 s" in each for each in summary["warnings"])
+    assert " signed " not in (tmp_path / "signoff" / "netlist.v").read_text()
     assert "sample_port" in (tmp_path / "blocks.csv").read_text()
     options = put_on_gates(tmp_path, PROCESSES[0], liberty["tt-sky130"])
     assert failed_cocotb_tests(tmp_path, *options, "COCOTB_TEST_FILTER=too_long") == []

@@ -26,7 +26,8 @@ _SLACK_CLOCKS = 32  # from an edge on the pin to the stamp of its pulse, at most
 class WrappedTrigger(Wrapped):
     HOW_TO_FEED = (
         "Each rising edge of a bit of `spike` is a spike of that unit. Keep each level for two "
-        "clocks or more. When `count` of them fall within `window_ms`, its bit of `pulse` rises."
+        "clocks or more. When `count` of them fall within `window_ms`, its bit of `pulse` rises "
+        "for `pulse_us`, as built. If the clock stops in a pulse, the pin stays high."
     )
 
     def defaults(self) -> dict[str, Any]:

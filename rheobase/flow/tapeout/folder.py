@@ -7,16 +7,16 @@ from pathlib import Path
 import yaml
 
 from ...platforms.clock_gates import CLOCK_GATES_DEFINE
-from ...platforms.tiny_tapeout import MARGIN_SITES, Process
-from ..chip import Chip
+from ...platforms.tiny_tapeout import MARGIN_SITES
+from ..chip import Chip, ChipResults
 from ..templates import PROJECTS, write_file, write_project
 from ..timing import PORT_LOAD_PF, PORT_SHARE
 
-# What the shuttles' layout flow expects of every project, apart from the clock period.
+_USUAL_DENSITY = 60  # per cent
+# What the shuttles' layout flow expects of every project, apart from its period and density.
 _LAYOUT_SETTINGS = {
     "CLOCK_PORT": "clk",
     "RUN_CTS": 1,
-    "PL_TARGET_DENSITY_PCT": 60,
     "PL_RESIZER_HOLD_SLACK_MARGIN": 0.1,
     "GRT_RESIZER_HOLD_SLACK_MARGIN": 0.05,
     "GRT_ALLOW_CONGESTION": 1,
@@ -37,18 +37,21 @@ _LAYOUT_SETTINGS = {
 }
 
 
-def write_folder(chip: Chip, process: Process, verilog: str, tiles: str, folder: Path) -> None:
+def write_folder(chip: Chip, results: ChipResults, verilog: str, folder: Path) -> None:
+    process = results.process
     p, period_ns = chip.parameters, round(1e9 / chip.clock_hz, 3)
     values = {"p": p, "process": process, "clock_hz": chip.clock_hz, "period_ns": period_ns}
     ports = {"outside_ns": round(PORT_SHARE * period_ns, 3), "load_pf": PORT_LOAD_PF}
     write_project(PROJECTS / "tiny_tapeout", folder, values | ports)
-    write_project(chip.template, folder, {**values, **chip.values()})
+    write_project(chip.template, folder, {**values, "pinout": chip.pinout, **chip.values()})
     write_file(folder / "src" / f"{p.top}.v", verilog)
-    layout = {"CLOCK_PERIOD": period_ns, **_LAYOUT_SETTINGS}
+    # Placement fails if the cells fill more of the core than its density.
+    density = max(_USUAL_DENSITY, math.ceil(100 * (results.utilization or 0)))
+    layout = {"CLOCK_PERIOD": period_ns, "PL_TARGET_DENSITY_PCT": density, **_LAYOUT_SETTINGS}
     if process.clock_gate:
         layout["VERILOG_DEFINES"] = [CLOCK_GATES_DEFINE]
     write_file(folder / "src" / "config.json", json.dumps(layout, indent=2) + "\n")
-    write_file(folder / "info.yaml", _info(chip, tiles))
+    write_file(folder / "info.yaml", _info(chip, results.tiles))
 
 
 def _info(chip: Chip, tiles: str) -> str:

@@ -19,6 +19,8 @@ from ..verilog import to_rtlil, to_verilog
 from .folder import write_folder
 from .size import choose_tiles, estimate_blocks, is_hopeless
 
+_SETTLED_SECONDS = 0.1
+
 
 @dataclass(frozen=True)
 class Tapeout:
@@ -44,8 +46,8 @@ class Tapeout:
         if liberty:
             results = self._measure(chip, verilog, liberty, job)
             write_table(job.folder / "blocks.csv", results.block_rows())
-        write_folder(chip, self.process, verilog, results.tiles, job.folder)
-        told = results.figures(), results.notes(), self._doubts(p, job.given)
+        write_folder(chip, results, verilog, job.folder)
+        told = results.figures(), results.notes(), self._doubts(results, job.given)
         return Built("tapeout-project", p, "info.yaml", *told, chip=results)
 
     def programmer(self) -> Callable[[Path], None]:
@@ -65,8 +67,13 @@ class Tapeout:
                 )
         return replace(parameters, shuttle=shuttle)
 
-    def _doubts(self, parameters: Any, given: frozenset[str]) -> tuple[str, ...]:
-        doubts = []
+    def _doubts(self, results: ChipResults, given: frozenset[str]) -> tuple[str, ...]:
+        parameters, doubts = results.submission, []
+        if results.power and results.power.seconds < _SETTLED_SECONDS:
+            doubts.append(
+                f"Power is of only {results.power.seconds:.2g} s, in which a design may still be "
+                f"starting up. Give it {_SETTLED_SECONDS:g} s or more."
+            )
         if unset := [name for name in ("author", "top") if name not in given]:
             doubts.append(f"Before you submit, give {' and '.join(unset)} your own value with -s.")
         if not str(parameters.shuttle).startswith(prefix := self.process.shuttle_prefix):

@@ -8,6 +8,7 @@ from .driver import (
     FINISHED,
     PATIENCE,
     REFUSED,
+    RESET_CLOCKS,
     STATUS,
     WRITE,
     ChipError,
@@ -32,6 +33,12 @@ class Checker(Driver):
         super().__init__(chip, sense)
         self._outputs, self._rises = 0, Counter[int]()
 
+    def at_pads(self, uo_out: int, uio_out: int, uio_oe: int) -> int:
+        """The word of the outputs. A pin that is not driven is taken to be pulled down."""
+        ours = sum(1 << place for places in self.chip["inputs"].values() for place in places)
+        require("the mask of the host's pins that the chip drives", uio_oe & ours >> 8, 0)
+        return uo_out | (uio_out & uio_oe) << 8
+
     def observe(self, outputs: int) -> None:
         rose, self._outputs = outputs & ~self._outputs, outputs
         self._rises.update(place for place in range(rose.bit_length()) if rose >> place & 1)
@@ -45,6 +52,23 @@ class Checker(Driver):
 
     def play_samples(self, frames: Sequence[Sequence[int]]) -> Steps[None]:
         yield from self.listen(self.send_quickly(frames), _GLANCE_CLOCKS)
+
+    def hurry_samples(self, frames: Sequence[Sequence[int]], hold: int, look: int) -> Steps[None]:
+        """At the datasheet's limits: a byte lasts `hold` clocks, and `ready` counts from `look`."""
+        deadline, bytes_ = self.clock + PATIENCE, range(-(-self.chip["width"] // 8))
+        for frame in frames:
+            for channel, sample in enumerate(frame):
+                while not self.get("ready"):
+                    require("that the chip takes samples", self.clock < deadline, True)
+                    yield 1
+                for byte in reversed(bytes_):
+                    self.set("data", sample >> 8 * byte)
+                    self.set("first", channel == 0 and byte == bytes_[-1])
+                    for level in (1, 0):
+                        self.set("strobe", level)
+                        yield hold // 2
+                self.set("data", ~sample)
+                yield look - hold
 
     def pace_samples(self, frames: Sequence[Sequence[int]]) -> Steps[None]:
         yield from self.listen(self.send_evenly(frames), _GLANCE_CLOCKS)
@@ -64,11 +88,14 @@ class Checker(Driver):
     def expect_pin(self, name: str, value: int) -> None:
         require(f"the pin {name}", self.get(name), value)
 
-    def expect_low_in_reset(self) -> Steps[None]:
-        """Sooner than the reset can have passed its synchronizer."""
-        self.rst_n = 0
+    def expect_low_without(self, pin: str) -> Steps[None]:
+        """`rst_n` or `ena`, and sooner than that can have passed its synchronizer."""
+        setattr(self, pin, 0)
         yield 1
-        require("the word of the outputs in reset", self.sense(), 0)
+        require(f"the word of the outputs with {pin} low", self.sense(), 0)
+        yield RESET_CLOCKS
+        setattr(self, pin, 1)
+        yield RESET_CLOCKS
 
     def expect_rises(self, name: str, bit: int, least: int, most: int) -> None:
         self.sense()
@@ -77,7 +104,7 @@ class Checker(Driver):
 
     def expect_refused(self, name: str, value: int) -> Steps[None]:
         """A write that is a bit short, a bit long, or wrong in a bit, and a dead line's frames."""
-        bits = frame_bits(WRITE, self.chip["registers"][name], value)
+        bits = frame_bits(WRITE, self.address(name), value)
         flipped = bits[:40] + "10"[int(bits[40])] + bits[41:]
         for bad in (bits[:-1], bits + "0", flipped, "0" * len(bits), "1" * len(bits)):
             yield from self.exchange(bad)

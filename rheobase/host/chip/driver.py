@@ -1,8 +1,8 @@
 """Drives a chip through its pins, whatever stands behind them.
 
-Each method is a generator. It sets `inputs` and `rst_n`, and yields how many clocks to hold them.
-Whoever runs it does so, and provides `sense`, which gives the outputs as they are now. Both words
-have `ui` or `uo` in their low byte, and `uio` in their high one.
+Each method is a generator. It sets `inputs`, `rst_n` and `ena`, and yields how many clocks to hold
+them. Whoever runs it does so, and provides `sense`, which gives the outputs as they are now. Both
+words have `ui` or `uo` in their low byte, and `uio` in their high one.
 """
 
 import math
@@ -62,11 +62,11 @@ def together(*tasks: Steps[Any]) -> Steps[None]:
 
 
 class Driver:
-    """`chip` has the places of its `inputs` and `outputs`, its `registers`' addresses, and more."""
+    """`chip` has the places of its `inputs` and `outputs`, its `registers`, and more."""
 
     def __init__(self, chip: Mapping[str, Any], sense: Callable[[], int]) -> None:
         self.chip, self.sense = chip, sense
-        self.inputs, self.rst_n, self.clock = 0, 0, 0
+        self.inputs, self.rst_n, self.ena, self.clock = 0, 0, 1, 0
         self.events: list[Event] = []
         self._last_frame = 0
 
@@ -85,7 +85,7 @@ class Driver:
         return sum((word >> at & 1) << bit for bit, at in enumerate(self.chip["outputs"][name]))
 
     def reset(self) -> Steps[None]:
-        self.inputs, self.rst_n = 0, 0
+        self.inputs, self.rst_n, self.ena = 0, 0, 1
         self.set("cs_n", 1)
         yield RESET_CLOCKS
         self.rst_n = 1
@@ -110,35 +110,50 @@ class Driver:
         return answer
 
     def ask(self, command: int, address: int = 0, value: int = 0) -> Steps[tuple[int, int]]:
-        """Gives the status, and the eight bytes after it. A busy chip is asked again."""
-        deadline = self.clock + PATIENCE
+        """Gives the status, and the eight bytes after it. A busy chip is asked again.
+
+        An event goes to `events`, even if an earlier frame's refusal is then raised.
+        """
+        deadline, refused = self.clock + PATIENCE, 0
         while self.clock < deadline:
             answer = yield from self.exchange(frame_bits(command, address, value))
-            status, rest = divmod(answer, 2**64)
+            status, word = divmod(answer, 2**64)
             if status >> 6 != 0b01:
                 raise ChipError(f"the chip does not answer: its status is {status:#04x}")
-            if not status & BUSY:
-                if status & REFUSED:
-                    raise ChipError("the chip refused the last frame")
-                return status, rest
+            refused |= status & REFUSED
+            if status & BUSY:
+                continue
+            if command == EVENT and status & HAS_EVENT:
+                fields = word % 2**32, word >> 32 & 0xFFFF, word >> 48 & 0xFF, word >> 56
+                self.events.append(Event(*fields))
+            if refused:
+                raise ChipError("the chip refused the frame before this one")
+            return status, word
         raise ChipError("the chip stays busy")
+
+    def address(self, name: str, index: int = 0) -> int:
+        register = self.chip["registers"][name]
+        if not 0 <= index < register["words"]:
+            raise ValueError(f"{name} has {register['words']} element(s), and none at {index}")
+        return register["address"] + index
 
     def write(self, name: str, value: int, index: int = 0) -> Steps[None]:
         """`value` is the stored integer. The next frame tells if this one was refused."""
-        yield from self.ask(WRITE, self.chip["registers"][name] + index, value)
+        least, most = self.chip["registers"][name]["holds"]
+        if not least <= value <= most:
+            raise ValueError(f"{name} holds {least} to {most}, and not {value}")
+        yield from self.ask(WRITE, self.address(name, index), value)
 
     def read(self, name: str, index: int = 0) -> Steps[int]:
-        yield from self.ask(READ, self.chip["registers"][name] + index)
-        _, rest = yield from self.ask(STATUS)
-        return rest >> 8
+        """Gives the stored integer."""
+        yield from self.ask(READ, self.address(name, index))
+        _, word = yield from self.ask(STATUS)
+        least, most = self.chip["registers"][name]["holds"]
+        return ((word >> 8) - least) % (most - least + 1) + least
 
     def fetch(self) -> Steps[int]:
         """Add the oldest event to `events`, if there is one. Gives the status."""
-        status, word = yield from self.ask(EVENT)
-        if status & HAS_EVENT:
-            fields = word % 2**32, word >> 32 & 0xFFFF, word >> 48 & 0xFF, word >> 56
-            self.events.append(Event(*fields))
-        return status
+        return (yield from self.ask(EVENT))[0]
 
     def listen(self, during: Steps[Any], glance_clocks: int) -> Steps[None]:
         """Fetch events, and show that the host is there, while `during` runs."""

@@ -16,6 +16,7 @@ from ...host.chip.checks import Checker
 from ...host.chip.driver import LEVEL_CLOCKS, Steps
 from ...simulator.backends import Runner, choose_backend
 from ...spec.arming import ARMED
+from ...spec.chip_port import BYTE_CLOCKS, READY_CLOCKS
 from ...spec.closed_loop import ClosedLoopParameters
 from ...spec.errors import InputError
 from ...spec.link import Kind
@@ -30,6 +31,7 @@ logger = logging.getLogger(__name__)
 _BLOCK_FRAMES = 64
 _TAIL_FRAMES = 512  # after the first result
 _FULL_SCALE_FRAMES = 32
+_HURRIED_FRAMES = 8
 _PACED_CLOCKS = 20_000  # of a trial, at the real sample rate
 _LEAD_GROWTH = 1.25
 _UNPIPELINED_HZ = 25_000_000
@@ -106,7 +108,9 @@ class WrappedCore(Wrapped):
         expected = self._expect(frames)
         frame_clocks = self.p.clock / self.p.rate_hz
         paced = min(max(round(_PACED_CLOCKS / frame_clocks), 2), _FULL_SCALE_FRAMES)
-        steps = [*self.start, ("play_samples", frames[:-paced].tolist())]
+        hurried = frames[:_HURRIED_FRAMES].tolist()
+        steps = [*self.start, ("hurry_samples", hurried, BYTE_CLOCKS, READY_CLOCKS)]
+        steps.append(("play_samples", frames[_HURRIED_FRAMES:-paced].tolist()))
         steps += [("wait", int(frame_clocks) // 2), ("pace_samples", frames[-paced:].tolist())]
         steps.append(("fetch_all",))
         steps += [*self._pulses(expected), ("expect_events", expected.rows, expected.dropped, 0)]

@@ -27,6 +27,10 @@ def chip_frames(
             f"{recording.name} has {count} channels, and the chip {channels}. Choose among them, "
             f"as with --pick 0-{channels - 1}."
         )
+    if request.input is not None and count < channels:
+        logger.warning(
+            "The %d channel(s) of %s are repeated across %d.", count, recording.name, channels
+        )
     signal = condition(recording, wanted.rate_hz, wanted.bits, request, wanted.least_rate_hz)
     for warning in (*recording.warnings, *signal.warnings()):
         logger.warning("%s", warning)

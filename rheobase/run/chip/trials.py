@@ -47,12 +47,11 @@ def registers_trial(registers: Iterable[Register]) -> Trial:
     before, writes, after = [], [], []
     for each in registers:
         if each.writable and each.name != ARMED.name:
-            last, wrap = each.words - 1, 2**each.width
-            usual = each.encode(each.default_pattern[-1])
+            last, usual = each.words - 1, each.encode(each.default_pattern[-1])
             other = usual - 1 if usual > 0 else usual + 1
-            before.append(("expect", each.name, usual % wrap, last))
-            writes.append(("write", each.name, other % wrap, last))
-            after.append(("expect", each.name, other % wrap, last))
+            before.append(("expect", each.name, usual, last))
+            writes.append(("write", each.name, other, last))
+            after.append(("expect", each.name, other, last))
     return Trial("keeps its registers", [*before, *writes, *after])
 
 
@@ -70,7 +69,8 @@ def interlock_trials(silence_clocks: int, faults: Sequence[Step] = ()) -> list[T
     steps += [*armed, ("write", "run", 0), *_disarmed(Disarming.END_OF_RUN)]
     if faults:
         steps += [*armed, *faults, *_disarmed(Disarming.BAD_SAMPLES)]
-    steps += [*armed, ("expect_low_in_reset",), ("reset",), *START, ("expect_pin", "armed", 0)]
+    for pin in ("rst_n", "ena"):
+        steps += [*armed, ("expect_low_without", pin), *START, ("expect_pin", "armed", 0)]
     silent = [*armed, ("wait", silence_clocks - _MARGIN_CLOCKS), ("expect_pin", "armed", 1)]
     silent += [("wait", 2 * _MARGIN_CLOCKS), *_disarmed(Disarming.HOST_SILENT)]
     return [

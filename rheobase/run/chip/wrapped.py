@@ -24,7 +24,7 @@ from ...spec import chip_port
 from ...spec.arming import ARMED
 from ...spec.errors import InputError
 from ...spec.link import Kind
-from ...spec.registers import ADDRESS_BITS, RegisterMap
+from ...spec.registers import ADDRESS_BITS, Register, RegisterMap
 from ...spec.tiny_tapeout import CLOCK_HZ, FASTEST_HZ
 from ..request import Request
 from .trials import (
@@ -157,7 +157,7 @@ class Wrapped(ABC):
         return {
             "inputs": self._tile.inputs,
             "outputs": self._tile.outputs,
-            "registers": {r.name: r.address for r in self.registers | chip_port.CONTROL},
+            "registers": {r.name: _described(r) for r in self.registers | chip_port.CONTROL},
             "event_depth": self.p.event_depth,
             "stamp_bits": self.p.stamp_bits,
             "ping_clocks": ping_clocks,
@@ -231,6 +231,12 @@ class Wrapped(ABC):
             activity = simulation.activity()
             host.run(driver.timed(_warn_of_losses(driver)))
         return activity
+
+
+def _described(register: Register) -> dict[str, Any]:
+    least = -(2 ** (register.width - 1)) if register.signed else 0
+    holds = least, least + 2**register.width - 1
+    return {"address": register.address, "words": register.words, "holds": holds}
 
 
 def _warn_of_losses(driver: Checker) -> Steps[None]:

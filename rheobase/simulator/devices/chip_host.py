@@ -8,8 +8,9 @@ import numpy as np
 from ...host.chip.checks import Checker
 from ..simulation import Simulation
 
-OUTPUTS = ("uo_out", "uio_out")
+OUTPUTS = ("uo_out", "uio_out", "uio_oe")
 _MOST_AHEAD = 65_536  # steps
+_Step = tuple[int, int, int, int]  # a cycle, the inputs, `rst_n` and `ena`
 
 
 class ChipHost:
@@ -21,15 +22,15 @@ class ChipHost:
     def __init__(self, simulation: Simulation, chip: Mapping[str, Any], keep: bool = False) -> None:
         self.driver = Checker(chip, self._sense)
         self._simulation, self._keep = simulation, keep
-        self._ahead: list[tuple[int, int, int]] = []  # a cycle, the inputs and `rst_n`
-        self._cycle, self._levels = simulation.cycle, [0, 0]
-        self._driven: list[tuple[int, int, int]] = []
+        self._ahead: list[_Step] = []
+        self._cycle, self._levels = simulation.cycle, [0, 0, 0]
+        self._driven: list[_Step] = []
         self._seen: list[tuple[int, int, int]] = []
-        simulation.drive("ena", 1)
 
     def run(self, steps: Iterable[int]) -> None:
         for clocks in steps:
-            self._ahead.append((self._cycle, self.driver.inputs, self.driver.rst_n))
+            driver = self.driver
+            self._ahead.append((self._cycle, driver.inputs, driver.rst_n, driver.ena))
             self._cycle += clocks
             if len(self._ahead) >= _MOST_AHEAD:
                 self._sense()
@@ -37,7 +38,6 @@ class ChipHost:
 
     def differs_in(self, other: Simulation) -> int | None:
         """Play the same inputs into `other`, and give the first cycle whose outputs differ."""
-        other.drive("ena", 1)
         _drive(other, self._driven)
         other.run(self._cycle)
         return min(set(_changes(other)) ^ set(self._seen), default=[None])[0]
@@ -49,17 +49,18 @@ class ChipHost:
             changes = _changes(self._simulation)
             for _, port, level in changes:
                 self._levels[port] = level
-                self.driver.observe(self._levels[0] | self._levels[1] << 8)
+                self.driver.observe(self.driver.at_pads(*self._levels))
             if self._keep:
                 self._driven += self._ahead
                 self._seen += changes
             self._ahead = []
-        return self._levels[0] | self._levels[1] << 8
+        return self.driver.at_pads(*self._levels)
 
 
-def _drive(simulation: Simulation, steps: list[tuple[int, int, int]]) -> None:
-    cycles, inputs, rst_n = np.transpose(steps)
-    for port, levels in (("ui_in", inputs & 0xFF), ("uio_in", inputs >> 8), ("rst_n", rst_n)):
+def _drive(simulation: Simulation, steps: list[_Step]) -> None:
+    cycles, inputs, rst_n, ena = np.transpose(steps)
+    ports = {"ui_in": inputs & 0xFF, "uio_in": inputs >> 8, "rst_n": rst_n, "ena": ena}
+    for port, levels in ports.items():
         simulation.drive(port, levels, cycles)
 
 
