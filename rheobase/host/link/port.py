@@ -44,7 +44,8 @@ class SerialPort:
     """An open port of pyserial's, or one like it. Raises `ToolError` once it has gone."""
 
     def __init__(self, name: str, opened: Any) -> None:
-        self.name, self._serial, self._busy = name, opened, False
+        self.name, self._serial = name, opened
+        self._busy = self._failed = False
 
     def read(self) -> bytes:
         # We wait, and not pyserial, which would drop what it had read if the port then went.
@@ -52,8 +53,12 @@ class SerialPort:
         try:
             data = self._serial.read(_READ_BYTES)
         except OSError as error:
-            raise self._gone(error) from None
-        self._busy = len(data) >= _BUSY_BYTES
+            if self._failed:
+                raise self._gone(error) from None
+            # pyserial also fails when another program takes the bytes first, which ends no run.
+            self._busy, self._failed = False, True
+            return b""
+        self._busy, self._failed = len(data) >= _BUSY_BYTES, False
         return data
 
     def write(self, data: bytes) -> None:

@@ -1,11 +1,13 @@
 import errno
 import termios
+from unittest.mock import Mock
 
 import pytest
 import serial
 
-from rheobase.host.link.port import open_port
+from rheobase.host.link.port import SerialPort, open_port
 from rheobase.simulator.emulator.ports import PseudoTerminal
+from rheobase.spec.errors import ToolError
 
 
 @pytest.mark.parametrize("linked", [False, True])
@@ -37,3 +39,11 @@ def test_only_a_pseudo_terminal_loses_its_speed(monkeypatch, name, baud):
     monkeypatch.setattr(serial, "serial_for_url", lambda name, baud, **more: asked.append(baud))
     open_port(name, 2_000_000)
     assert asked == [baud]
+
+
+def test_a_port_has_gone_only_when_two_reads_in_a_row_fail():
+    taken = OSError("device reports readiness to read but returned no data")
+    port = SerialPort("board", Mock(**{"read.side_effect": [taken, b"a", taken, taken]}))
+    assert [port.read() for _ in range(3)] == [b"", b"a", b""]
+    with pytest.raises(ToolError, match="board has gone"):
+        port.read()
