@@ -38,4 +38,5 @@ def test_over_five_percent_is_worse():
 
 def test_a_build_that_gives_up_its_signal_is_worse_though_it_is_smaller():
     assert worsened({"luts": 90, "cut": ["signal_buffer"]}, {"luts": 100}) != []
-    assert Pair("detector", "icebreaker", "detector").budget().get("cut") is None
+    budget = Pair("detector", "icebreaker", "detector").budget()
+    assert budget and "cut" not in budget
