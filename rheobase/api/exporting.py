@@ -2,7 +2,7 @@
 
 import json
 import zipfile
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -54,7 +54,7 @@ def align(results: PathLike | Result, edges_s: ArrayLike) -> sync.Alignment:
 
     edges_s
         The times of its rises and falls alike, in that system's seconds. They may begin and end
-        anywhere, and span other runs. Words with a missing or a false edge are passed over.
+        anywhere, and span other runs. Words with a missing, false or late edge are passed over.
 
     The result has `to_run`, `to_other` and `error_s`. Raises `InputError`.
     """
@@ -100,7 +100,8 @@ def _summary(folder: Path) -> dict[str, Any]:
 
 
 def _started(folder: Path, summary: dict[str, Any]) -> datetime:
-    """When a board was recorded from. A replay knows only when it ran."""
-    if started := summary.get("recording", {}).get("started"):
-        return datetime.fromisoformat(started)
+    """When a board's run began, even if it was joined later. A replay knows only when it ran."""
+    live = summary.get("recording", {})
+    if started := live.get("started"):
+        return datetime.fromisoformat(started) - timedelta(seconds=live.get("from_s") or 0)
     return datetime.fromtimestamp((folder / "summary.json").stat().st_mtime).astimezone()

@@ -88,6 +88,11 @@ class LineLog:
                 "link could carry them, were damaged on the wire, or came before we joined. If an "
                 "input is not wired, tie it to ground or leave it out of ttl_on."
             )
+        if self._run.first_s:
+            notes = [
+                *notes,
+                "The run was joined, so a line's level is not known until its first edge.",
+            ]
         rows = [(line, rises, falls) for line, (falls, rises) in enumerate(self._edges.tolist())]
         section = Section("Digital inputs", [Table(rows, ("line", "rises", "falls")), *notes])
         return Results(summary, [section] if self.count or notes else [], warnings)

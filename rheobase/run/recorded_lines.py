@@ -1,11 +1,13 @@
 """The digital lines of a recording from a device."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..host.link import Device
+from ..spec.errors import InputError
 from ..spec.lines import slot_frames
 from .lines import LineLog
 from .observer import Run
@@ -15,6 +17,12 @@ def every_line_on(device: Device) -> dict[str, int]:
     """The setting that has a device report all its inputs, if it has any."""
     enable = device.registers.get("ttl_on")
     return {enable.name: 2**enable.width - 1} if enable else {}
+
+
+def check_in_a_run(registers: Mapping[str, Any]) -> None:
+    """An input that is not reported counts as low. Raises `InputError`."""
+    if "ttl_on" in registers:
+        raise InputError("a change of ttl_on would give false edges. Set it as a run starts.")
 
 
 class RecordedLines(LineLog):

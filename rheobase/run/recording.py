@@ -29,7 +29,7 @@ from .device_design import parameters_of
 from .live import Live, OnLive
 from .loop_observer import with_stimuli
 from .observer import Observer, Outcome, Results, Run
-from .recorded_lines import RecordedLines, every_line_on
+from .recorded_lines import RecordedLines, check_in_a_run, every_line_on
 from .request import Request
 from .saved_signal import SavedSignal
 
@@ -65,6 +65,7 @@ class RecordingRun:
         self._registers = in_write_order({} if join else usual | every_line_on(device), registers)
         self._scans = "miso_delay" in device.registers and "miso_delay" not in registers
         device.plan(self._registers)
+        check_in_a_run(registers if join else {})
         ticks = None if request.seconds is None else request.seconds * device.identity.tick_hz
         if ticks is not None and not 1 <= ticks < math.inf:
             raise InputError(f"--seconds must cover at least one tick, not {request.seconds:g}.")
@@ -384,6 +385,7 @@ class RecordingRun:
         device = self.device
         if asks_to_disarm(registers):
             device.disarm()
+        check_in_a_run(registers)
         self._check(registers)
         self._note_times()  # before a new arming replaces the device's account of the last
         self.observer.run.exact = False

@@ -1,5 +1,7 @@
 """The table of digital levels, and the decoding of the sync output."""
 
+from contextlib import nullcontext, suppress
+
 import numpy as np
 import pytest
 
@@ -75,6 +77,24 @@ def test_other_runs_and_damaged_words_are_passed_over():
     alignment = decode(np.r_[sent(20, TAG - 1), own, sent(20, TAG + 1) + 70], SLOT_S, TAG)
     assert len(alignment.run_s) == 3
     assert alignment.to_run([0, 55]) == pytest.approx([-50, 5])
+
+
+def test_a_late_fall_gives_no_wrong_time():
+    edges = sent(22)
+    edges[4 * 82 + 21] += 0.5 * SLOT_S  # word 4 reads as 1028
+    assert decode(edges, SLOT_S, TAG).to_run([9]) == pytest.approx([9])
+    for words in (1, 2):
+        with pytest.raises(InputError, match="two or more must agree"):
+            decode(edges[4 * 82 :][: words * 82], SLOT_S, TAG)
+
+
+@pytest.mark.parametrize("jitter_ms", [4, 4.5, 5, 6, 7, 8, 12])
+def test_jitter_gives_the_right_time_or_past_the_limit_a_refusal(jitter_ms):
+    edges = sent(220)
+    for seed in range(20):
+        seen = edges + np.random.default_rng(seed).uniform(-1, 1, len(edges)) * jitter_ms / 1e3
+        with suppress(InputError) if jitter_ms > 4 else nullcontext():
+            assert decode(seen, SLOT_S, TAG).to_run([100]) == pytest.approx([100], abs=0.05)
 
 
 def test_no_word_repeats_and_none_that_a_runs_end_cuts_is_misread():

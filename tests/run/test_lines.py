@@ -182,7 +182,9 @@ def test_the_invalid_times_are_the_blanked_frames(ttl, tmp_path, monkeypatch, bl
     assert read_nwb_sorting(path).sampling_frequency == pytest.approx(RATE_HZ)
     with NWBHDF5IO(path) as file:
         spans = file.read().invalid_times
-        for start, stop in [] if spans is None else spans.to_dataframe().to_numpy() * RATE_HZ:
+        for start, stop in (
+            [] if spans is None else np.c_[spans.start_time[:], spans.stop_time[:]] * RATE_HZ
+        ):
             invalid[round(start) : round(stop)] = True
     assert np.array_equal(invalid, blanked)
     assert blanked.any() == (blank != "off")
@@ -207,6 +209,32 @@ def test_lost_frames_and_a_kill_leave_each_sample_its_time(recording, tmp_path):
         series = file.read().acquisition["signal"]
         assert np.array_equal(series.data[:], FRAMES[kept[:-1]])
         assert np.array_equal(series.timestamps[:], kept[:-1] / RATE_HZ)
+
+
+def test_the_nwb_file_of_a_joined_run_has_its_clock_and_its_losses(recording, tmp_path):
+    folder = Path(shutil.copytree(recording.folder, tmp_path / "run"))
+    summary = json.loads((folder / "summary.json").read_text())
+    losses = [{"from_s": 0, "to_s": 0.05, "events": 9}, {"from_s": 0.7, "to_s": 0.9, "events": 4}]
+    summary["recording"] |= {"from_s": 0.05, "losses": losses, "started": "2026-01-01T12:00:00Z"}
+    (folder / "summary.json").write_text(json.dumps(summary))
+    with NWBHDF5IO(rheobase.export(folder, tmp_path / "a.nwb")) as file:
+        content = file.read()
+        assert content.session_start_time.isoformat() == "2026-01-01T11:59:59.950000+00:00"
+        assert "not known" in content.acquisition["ttl1"].description
+        invalid = content.invalid_times.to_dataframe()
+    assert invalid.start_time.is_monotonic_increasing and "blanked" in set(invalid.reason)
+    lost = invalid[invalid.reason == "events lost"]
+    assert lost[["start_time", "stop_time"]].to_numpy().tolist() == [[0, 0.05], [0.7, 0.9]]
+
+
+def test_the_inputs_that_are_reported_cannot_change_in_a_run(tmp_path):
+    def change(live):
+        with pytest.raises(rheobase.InputError, match="false edges"):
+            live.change({"ttl_on": 1})
+        change.tried = True
+
+    result = rheobase.record(Wire(storm_board()), seconds=0.05, on_poll=change, output=tmp_path)
+    assert change.tried and result.summary["recording"]["changes"] == []
 
 
 def storm_board():
@@ -248,12 +276,12 @@ def test_another_system_is_aligned_with_the_right_run(tmp_path, monkeypatch):
         monkeypatch.setattr(
             "rheobase.host.link.device.time", SimpleNamespace(time=second.__float__)
         )
-        runs.append(rheobase.record(Wire(board), seconds=1.7, output=tmp_path / str(second)))
+        runs.append(rheobase.record(Wire(board), seconds=3.4, output=tmp_path / str(second)))
     edges_s = board.simulation.take("lines__sync_out").cycles[1:] / board.clock_hz
     first, second = (rheobase.align(each, edges_s) for each in runs)
     slot_s = 128 / 5000
     assert first.to_run(edges_s[0]) == pytest.approx(23 * slot_s)
-    assert second.to_run(edges_s[82]) == pytest.approx(23 * slot_s)
+    assert second.to_run(edges_s[2 * 82]) == pytest.approx(23 * slot_s)
     with pytest.raises(rheobase.InputError, match="no recording from a board with sync_out"):
         rheobase.align(replayed(None, tmp_path / "sim"), edges_s)
 

@@ -79,8 +79,17 @@ class _Draft:
             self._add_signal(samples)
         if "ttl" in summary:
             self._add_lines(read_written(folder / edges.FILE, edges.HEADER, edges.read_levels))
+        blanked, end_s = np.empty((0, 2)), observed[-1, 1]
         if "triggers" in summary:
-            self._add_trials(Trials(folder, summary), observed[-1, 1])
+            self._add_trials(trials := Trials(folder, summary), end_s)
+            blanked = trials.blanked()
+        self._add_invalid_times(blanked, end_s)
+
+    def _with_pauses(self, played_s: NDArray[np.float64]) -> NDArray[np.float64]:
+        """From a device's time to that of the recording that was streamed to it."""
+        starts, ends = gaps_of(self._summary).T
+        skipped = np.r_[0, np.cumsum(ends - starts)]
+        return played_s + skipped[np.searchsorted(starts - skipped[:-1], played_s + _ROUNDING_S)]
 
     def _exact(self, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
         """A table's microseconds may lie just before their frame, and then index the one before."""
@@ -176,13 +185,12 @@ class _Draft:
                 id=channel, group=group, location="unknown", channel_name=f"ch{channel}"
             )
         rows = list(self.content.electrodes.id[:])
-        starts, ends = gaps_of(self._summary).T
-        skipped = np.r_[0, np.cumsum(ends - starts)]
+        even = samples.unbroken and not len(gaps_of(self._summary))
 
         chunk = max(min(samples.frames, _CHUNK_SAMPLES // len(channels)), 1), len(channels)
         packing = {"chunks": chunk, "compression": "gzip", "compression_opts": 1, "shuffle": True}
         data = _declared((samples.frames, len(channels)), "i2", **packing)
-        stamps = None if samples.unbroken and not len(starts) else _declared(data.shape[:1], "f8")
+        stamps = None if even else _declared(data.shape[:1], "f8")
         regular = {"starting_time": samples.first / samples.rate_hz, "rate": samples.rate_hz}
         scale = "" if samples.in_microvolts else " Their size is not known, and stands as 1 µV."
         series = ElectricalSeries(
@@ -201,9 +209,9 @@ class _Draft:
             for at, frames, block in samples.blocks(chunk[0]):
                 data.dataset[at : at + len(block)] = block
                 if stamps is not None:
-                    played = frames / samples.rate_hz
-                    before = np.searchsorted(starts - skipped[:-1], played + _ROUNDING_S)
-                    stamps.dataset[at : at + len(block)] = played + skipped[before]
+                    stamps.dataset[at : at + len(block)] = self._with_pauses(
+                        frames / samples.rate_hz
+                    )
 
         self.fillers.append(fill)
 
@@ -213,10 +221,12 @@ class _Draft:
         def key(piece: Events) -> NDArray[Any]:
             return piece["channel"]
 
+        joined = self._summary.get("recording", {}).get("from_s")
+        before = "Its level before the first is not known." if joined else "It starts low."
         lines, counts, _ = _tally(every, key)
         arrays = [(_declared((n,), "u1"), _declared((n,), "f8")) for n in counts.tolist()]
         for line, (levels, times) in zip(lines.tolist(), arrays, strict=True):
-            description = f"The level of digital input {line} from each edge on. It starts low."
+            description = f"The level of digital input {line} from each edge on. {before}"
             series = TimeSeries(
                 name=f"ttl{line}",
                 description=description,
@@ -242,9 +252,17 @@ class _Draft:
             }
             spans = trials.spans()
             self.content.trials = self._intervals("trials", "Each train", spans, end_s, columns)
-        if len(blanked := trials.blanked()):
-            why = "Detection was blanked, for a stimulus or a sham"
-            self.content.invalid_times = self._intervals("invalid_times", why, blanked, end_s, {})
+
+    def _add_invalid_times(self, blanked: NDArray[np.float64], end_s: float) -> None:
+        losses = self._summary.get("recording", {}).get("losses", [])
+        lost = np.reshape([(each["from_s"], each["to_s"]) for each in losses], (-1, 2))
+        if len(spans := np.r_[blanked, self._with_pauses(lost)]):
+            order = np.argsort(spans[:, 0], kind="stable")
+            reasons = np.repeat(["blanked", "events lost"], [len(blanked), len(lost)])
+            column = {"reason": (reasons[order].tolist(), "blanked, or events lost")}
+            why = "Detection was blanked for a stimulus or a sham, or events were lost"
+            table = self._intervals("invalid_times", why, spans[order], end_s, column)
+            self.content.invalid_times = table
 
     def _intervals(
         self, name: str, description: str, spans: NDArray, end_s: float, more: dict[str, Any]
