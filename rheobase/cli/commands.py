@@ -3,7 +3,7 @@
 import json
 import shlex
 import sys
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -87,8 +87,8 @@ def emulate(terminal: Terminal, settings: list[str], **options: Any) -> None:
 
 def record(terminal: Terminal, settings: list[str], **options: Any) -> None:
     given = parse_assignments(settings)
-    with LiveView(terminal.errors) as view:
-        result = api.record(settings=given, on_live=view, on_poll=Typing(view.say), **options)
+    with LiveView(terminal.errors) as view, closing(Typing(view.say)) as typing:
+        result = api.record(settings=given, on_live=view, on_poll=typing, **options)
     _finish(terminal, result)
 
 

@@ -45,8 +45,14 @@ class Typing:
     def __init__(self, answer: Callable[[str], None]) -> None:
         self._answer = answer
         self._lines: SimpleQueue[str] = SimpleQueue()
+        self._closed = threading.Event()
         with suppress(AttributeError, OSError, ValueError):  # there may be no standard input
-            threading.Thread(target=self._read, args=(sys.stdin.fileno(),), daemon=True).start()
+            # A copy, since a port could be given the number of one that is closed.
+            file = os.dup(sys.stdin.fileno())
+            threading.Thread(target=self._read, args=(file,), daemon=True).start()
+
+    def close(self) -> None:
+        self._closed.set()
 
     def __call__(self, live: Live) -> None:
         lines = [self._lines.get() for _ in range(self._lines.qsize())]
@@ -76,7 +82,7 @@ class Typing:
             place = count(os.lseek(file, 0, os.SEEK_CUR), _LONGEST_LINE)
             if not is_terminal and hasattr(os, "pread"):
                 read = lambda: os.pread(file, _LONGEST_LINE, next(place))  # noqa: E731
-        while True:
+        while not self._closed.is_set():
             try:
                 data = read()
             except OSError:
@@ -88,5 +94,6 @@ class Typing:
                     self._lines.put(line if is_terminal else "armed=0")
             if not data:
                 if not is_terminal:
-                    return
+                    break
                 time.sleep(_BACKGROUND_S)  # after Ctrl-D, a terminal can still be typed on
+        os.close(file)

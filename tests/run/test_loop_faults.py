@@ -209,7 +209,23 @@ def test_a_typed_disarming_goes_first(typed, changes, monkeypatch):
         while typing._lines.qsize() < len(typed.splitlines()):
             time.sleep(0.01)
     typing(rheobase.Live(0, 0, 0, (), np.zeros(1), made.append))
+    typing.close()
     assert made == changes
+
+
+def test_typing_takes_no_bytes_from_a_port_that_gets_the_number_of_standard_input(monkeypatch):
+    (keyboard, terminal), (port, board) = os.openpty(), os.pipe()
+    with os.fdopen(keyboard), os.fdopen(terminal, "rb", 0) as file, os.fdopen(port):
+        monkeypatch.setattr(sys, "stdin", file)
+        typing = Typing(lambda line: None)
+        time.sleep(0.05)
+        os.dup2(port, terminal)
+        os.write(board, b"events")
+        os.close(board)
+        os.write(keyboard, b"k=5\n")
+        time.sleep(0.2)
+        typing.close()
+        assert file.read() == b"events"
 
 
 def test_input_that_is_no_terminal_can_only_disarm_and_a_file_is_left_unread(tmp_path, monkeypatch):
