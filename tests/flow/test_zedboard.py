@@ -58,7 +58,7 @@ def test_the_scripts_name_only_ports_and_files_that_exist(array):
         (array.folder / name).read_text()
         for name in ("rheobase_mea_axi.v", "project.tcl", "zedboard.xdc")
     )
-    ports = re.findall(r"^ *(?:in|out)put (?:\[.*\] )?(\w+);", verilog, re.MULTILINE)
+    ports = re.findall(r"\w+", re.search(r"^module \w+\((.*?)\)", verilog, re.M | re.S)[1])
     used = set(re.findall(r"\bcore/(\w+)", script))
     assert used == {"aclk", "aresetn", "leds", "s_axis", "m_axis", "s_axi"}
     assert {re.sub("(?<=_axi)(s?)_.*", r"\1", port) for port in ports} == used
@@ -104,7 +104,8 @@ def test_a_detector_with_an_odd_beat_gets_a_width_converter(vivado, tmp_path):
     chosen = {"channels": 3, "lanes": 3, "width": 8, "rate_hz": 5000}
     folder = rheobase.build("detector", "zedboard", settings=chosen, output=tmp_path / "o").folder
     assert "M_TDATA_NUM_BYTES 3" in (folder / "project.tcl").read_text()
-    assert "input [23:0] s_axis_tdata" in (folder / "rheobase_detector_axi.v").read_text()
+    verilog = (folder / "rheobase_detector_axi.v").read_text()
+    assert re.search(r"input +wire +\[23:0\] +s_axis_tdata", verilog)
     assert "RHEOBASE_DETECTOR_K_STEP 0.25" in (folder / "registers.h").read_text()
 
 

@@ -111,7 +111,7 @@ def test_a_word_far_past_the_wrap_of_32_bits_is_decoded():
     async def bench(ctx):
         ctx.set(code.running, 1)
         ctx.set(code.tag, 77)
-        for frame in range(first, first + 64 * 1024, 256):
+        for frame in range(first, first + 2 * 64 * 1024, 256):
             ctx.set(code.frame, frame)
             await ctx.tick().repeat(2)
             if ctx.get(code.o) != len(changes) % 2:
