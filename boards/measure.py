@@ -58,11 +58,15 @@ class Pair(NamedTuple):
 
 
 def pairs() -> Iterator[Pair]:
-    """Each design's defaults on each target, and the ready configurations of another size."""
+    """Each design's defaults on each target, and the ready configurations of another size.
+
+    The wrapped chips are left out, since their defaults are sized for a board.
+    """
     for name, design in DESIGNS.items():
         usual = design.parameters().as_dict()
         for target in design.targets:
-            yield Pair(name, target.name, name)
+            if not (pair := Pair(name, target.name, name)).is_chip or name == "tt-detector":
+                yield pair
             for config in sorted(BOARDS.glob(f"{target.name}/{name}-*.toml")):
                 given = read_configuration(config)
                 if any(given[key] != usual[key] for key in _SIZES & given.keys()):

@@ -26,6 +26,7 @@ HONOUR_NO_RW_CHECK = "proc\nmemory_nordff a:no_rw_check"
 
 _SEEDS = (1, 2, 3)
 _NEAR_MISS = 0.9  # of the clock
+_MISSED_HOLD = "ERROR: Hold/min time violation"
 
 
 class NoRoomError(ToolError):
@@ -125,7 +126,8 @@ def _route(command: list[str], folder: Path) -> None:
         except ToolError as error:
             log = error.log.read_text(encoding="utf-8") if error.log else ""
             missed = _missed_clock(log)
-            if seed == _SEEDS[-1] or not missed or missed[0] < _NEAR_MISS * missed[1]:
+            near = missed[0] >= _NEAR_MISS * missed[1] if missed else _MISSED_HOLD in log
+            if seed == _SEEDS[-1] or not near:
                 raise _explain(error, log) from None
 
 

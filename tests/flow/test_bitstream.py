@@ -5,7 +5,7 @@ from amaranth import Module, Signal
 from amaranth.lib import io, memory
 
 import rheobase
-from rheobase.flow.bitstream import place_and_route
+from rheobase.flow.bitstream import _route, place_and_route
 from rheobase.flow.tools import run_tool
 from rheobase.platforms.tiny_tapeout import BreakoutPlatform
 
@@ -77,3 +77,19 @@ def test_a_tool_that_writes_nothing_has_failed(tmp_path):
     with pytest.raises(rheobase.ToolError, match=r"did not write out\.v") as caught:
         run_tool(["echo", "all well"], tmp_path, makes=["out.v"])
     assert caught.value.log.read_text().endswith("all well" + os.linesep)
+
+
+@pytest.mark.parametrize(
+    ("complaint", "seeds"),
+    [
+        ("ERROR: Hold/min time violation for clock 'posedge clk':", 3),
+        ("ERROR: Max frequency for clock 'clk': 39.85 MHz (FAIL at 42.00 MHz)", 3),
+        ("ERROR: Max frequency for clock 'clk': 21.00 MHz (FAIL at 42.00 MHz)", 1),
+        ("ERROR: Unable to place cell", 1),
+    ],
+)
+def test_only_bad_luck_in_placement_gets_further_seeds(tmp_path, complaint, seeds):
+    router = ["sh", "-c", 'echo "$2" >> tried; echo "$0"; exit 1', complaint]
+    with pytest.raises(rheobase.ToolError):
+        _route(router, tmp_path)
+    assert len(set((tmp_path / "tried").read_text().split())) == seeds
