@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 JOBS ?= 2
 
-.PHONY: demo test test-slow lint yosys prove hdl docs budgets
+.PHONY: demo test test-slow test-long lint yosys prove hdl docs budgets
 
 demo: .venv/core.stamp
 	$(BIN)/rheobase verilog tt-detector -o build/demo/tt_um_rheobase.v
@@ -13,11 +13,15 @@ demo: .venv/core.stamp
 # Yosys compiles itself at its first use, which can happen while the lint runs.
 test: .venv/dev.stamp
 	$(MAKE) --jobs 2 lint yosys
-	$(BIN)/pytest -n $(JOBS) --dist worksteal -m "not slow"
+	$(BIN)/pytest -n $(JOBS) --dist worksteal -m "not slow and not long"
 
 # Place and route of every design, and the other long runs.
 test-slow: .venv/dev.stamp
-	$(BIN)/pytest -n $(JOBS) --dist worksteal -m slow
+	$(BIN)/pytest -n $(JOBS) --dist worksteal -m "slow and not long"
+
+# Further boards, seeds and settings of those. Run it before a release.
+test-long: .venv/dev.stamp
+	$(BIN)/pytest -n $(JOBS) --dist worksteal -m long
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

@@ -4,7 +4,16 @@ import pytest
 
 from boards.measure import Pair, pairs, worsened
 
-DEFAULTS = [pair for pair in pairs() if pair.name == pair.design]
+BOARDS = [pair for pair in pairs() if not pair.is_chip]
+ALSO_IN_CI = {("trigger", "tangnano9k"), ("acquire", "blackice2"), ("mea", "icebreaker")}
+
+
+def case(pair):
+    """CI builds each design on its first board, and routes every design and every family."""
+    first = next(each for each in BOARDS if each.design == pair.design)
+    in_ci = pair == first or (pair.name, pair.target) in ALSO_IN_CI
+    marks = pytest.mark.slow if in_ci else pytest.mark.long
+    return pytest.param(pair, marks=marks, id=f"{pair.name}-{pair.target}")
 
 
 def check(pair, libraries=None):
@@ -13,8 +22,7 @@ def check(pair, libraries=None):
     return figures
 
 
-@pytest.mark.parametrize("pair", [p for p in DEFAULTS if not p.is_chip], ids="{0[0]}-{0[1]}".format)
-@pytest.mark.slow
+@pytest.mark.parametrize("pair", [case(pair) for pair in BOARDS])
 def test_a_board_keeps_its_budget(pair):
     figures = check(pair)
     assert figures["estimated"] or figures["fmax_mhz"] >= figures["clock_mhz"]
@@ -27,7 +35,7 @@ def test_the_chip_keeps_its_budget(target, liberty):
 
 
 def test_every_ready_configuration_of_another_size_has_been_measured():
-    assert [pair for pair in pairs() if not pair.is_chip and pair.budget() is None] == []
+    assert [pair for pair in BOARDS if pair.budget() is None] == []
 
 
 def test_over_five_percent_is_worse():

@@ -111,10 +111,15 @@ def place_and_route(platform: Platform, top: Any, clock_hz: int | None = None) -
         for name, text in sources.items():
             (folder / name).write_text(text, encoding="utf-8")
         run_yosys(script, folder, makes=["top.json"])
+        if family.amend:
+            netlist = json.loads((folder / "top.json").read_bytes())
+            family.amend(netlist["modules"]["top"])
+            (folder / "top.json").write_text(json.dumps(netlist), encoding="utf-8")
         _route(route, folder)
         run_tool(pack, folder, makes=[f"top{family.bitstream}"])
 
-    return cached("bitstream", (*sources.values(), script, *route, *pack, yosys_version()), make)
+    steps = [script, *([family.amend.__name__] if family.amend else []), *route, *pack]
+    return cached("bitstream", (*sources.values(), *steps, yosys_version()), make)
 
 
 def _route(command: list[str], folder: Path) -> None:

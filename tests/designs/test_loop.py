@@ -253,7 +253,7 @@ def test_the_median_latency_from_a_spikes_peak(recordings, tmp_path, sort, most_
 
 
 @pytest.mark.shared
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_locust_tetrode_gives_the_models_files(recordings, tmp_path):
     options = {"rate": 15_000, "channels": 4, "dtype": "int16", "seconds": 5}
     options["settings"] = {"count": 1, "k": 10, "t1": 2.5, "route[8:16]": 1, "pulses[1]": 2}

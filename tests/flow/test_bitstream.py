@@ -6,6 +6,7 @@ from amaranth.lib import io, memory
 
 import rheobase
 from rheobase.flow.bitstream import _route, place_and_route
+from rheobase.flow.families import delay_gowin_addresses
 from rheobase.flow.tools import run_tool
 from rheobase.platforms.tiny_tapeout import BreakoutPlatform
 
@@ -93,3 +94,16 @@ def test_only_bad_luck_in_placement_gets_further_seeds(tmp_path, complaint, seed
     with pytest.raises(rheobase.ToolError):
         _route(router, tmp_path)
     assert len(set((tmp_path / "tried").read_text().split())) == seeds
+
+
+def test_a_registered_address_reaches_a_gowin_ram_through_two_buffers():
+    ram = {"type": "SPX9", "connections": {"AD": ["0", 2, 3]}}
+    cells = {"ram": ram, "register": {"type": "DFFRE", "connections": {"Q": [2]}}}
+    delay_gowin_addresses({"cells": cells, "netnames": {"address": {"bits": ["0", 2, 3]}}})
+    buffers = [cell for cell in cells.values() if cell["type"] == "LUT1"]
+    assert [each["connections"] for each in buffers] == [
+        {"I0": [2], "F": [4]},
+        {"I0": [4], "F": [5]},
+    ]
+    assert {each["parameters"]["INIT"] for each in buffers} == {"10"}  # F follows I0
+    assert ram["connections"]["AD"] == ["0", 5, 3]

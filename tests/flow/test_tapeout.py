@@ -65,7 +65,15 @@ def test_users_text_stays_text(tmp_path, text):
 
 @pytest.mark.needs("iverilog")
 @pytest.mark.parametrize(
-    "settings", [{}, {"k": 0, "top": "tt_um_x"}, {"k": 15, "refractory": 1}], ids=str
+    "settings",
+    [
+        {},
+        *(
+            pytest.param(each, marks=pytest.mark.long)
+            for each in ({"k": 0, "top": "tt_um_x"}, {"k": 15, "refractory": 1})
+        ),
+    ],
+    ids=str,
 )
 @pytest.mark.slow
 def test_its_own_tests_pass(tmp_path, settings):

@@ -98,7 +98,9 @@ def test_the_emulator_gives_what_sim_gives(replay, recording):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("source", ["bus", "rhd2132", "host"])
+@pytest.mark.parametrize(
+    "source", ["rhd2132", *(pytest.param(each, marks=pytest.mark.long) for each in ("bus", "host"))]
+)
 def test_so_does_every_clock_of_each_source(ttl, replay, tmp_path, source):
     board = emulated(ttl, source=source, clock_hz=1_800_000, baud=300_000)
     streamed = {"input": open_recording(FRAMES, Layout(RATE_HZ)), "gain": 1}
@@ -287,7 +289,9 @@ def test_another_system_is_aligned_with_the_right_run(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("source", "channels"), [("rhd2132", 2), ("rhd2164", 64)])
+@pytest.mark.parametrize(
+    ("source", "channels"), [("rhd2132", 2), pytest.param("rhd2164", 64, marks=pytest.mark.long)]
+)
 def test_an_edge_is_stamped_with_the_frame_that_the_amplifier_is_converting(source, channels):
     settings = {"rate_hz": 5000, "clock_hz": 8_400_000, "baud": 1_400_000, "signal_buffer": 0}
     p = DESIGNS["detector"].parameters(source=source, channels=channels, **settings)

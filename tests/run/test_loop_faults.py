@@ -372,7 +372,8 @@ def random_faults(rig, random, folder):
     "seeds",
     [
         range(8),
-        *(pytest.param(range(n, n + 48), marks=pytest.mark.slow) for n in range(8, 200, 48)),
+        pytest.param(range(8, 56), marks=pytest.mark.slow),
+        *(pytest.param(range(n, n + 48), marks=pytest.mark.long) for n in range(56, 200, 48)),
     ],
     ids=str,
 )
