@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from amaranth import ClockDomain, ClockSignal, Elaboratable, Module
-from amaranth.build import Attrs, Pins, Resource
+from amaranth.build import Attrs, Clock, Pins, Resource
 from amaranth.lib import io
 from amaranth.vendor import SiliconBluePlatform
 
@@ -125,6 +125,10 @@ PROCESSES = (
 _LVCMOS = Attrs(IO_STANDARD="SB_LVCMOS")
 
 
+def _clock_pin(clock_hz: int) -> Resource:
+    return Resource("clk", 0, Pins("20", dir="i"), Clock(clock_hz), _LVCMOS)
+
+
 class BreakoutPlatform(SiliconBluePlatform):
     """The iCE40UP5K board that takes a chip's place on the demo board, which supplies the clock."""
 
@@ -133,7 +137,7 @@ class BreakoutPlatform(SiliconBluePlatform):
     default_clk = "clk"
     connectors = ()  # pyright: ignore
     resources = (  # pyright: ignore
-        Resource("clk", 0, Pins("20", dir="i"), _LVCMOS),
+        _clock_pin(CLOCK_HZ),
         Resource("rst_n", 0, Pins("37", dir="i"), _LVCMOS),
         Resource("ui", 0, Pins("13 19 18 21 23 25 26 27", dir="i"), _LVCMOS),
         Resource("uo", 0, Pins("38 42 43 44 45 46 47 48", dir="o"), _LVCMOS),
@@ -154,10 +158,9 @@ class OnBreakout(Elaboratable):
         m = Module()
         m.submodules.tile = tile = self._tile
         m.domains.sync = ClockDomain(reset_less=True)
+        platform.resources["clk", 0] = _clock_pin(self._clock_hz)
         for name, signal in (("clk", ClockSignal()), ("rst_n", tile.rst_n), ("ui", tile.ui_in)):
             port = platform.request(name, dir="-")
-            if name == "clk":
-                platform.add_clock_constraint(port.io, self._clock_hz)
             m.submodules[name] = buffer = io.Buffer(io.Direction.Input, port)
             m.d.comb += signal.eq(buffer.i)
         m.submodules.uo = outputs = io.Buffer(io.Direction.Output, platform.request("uo", dir="-"))

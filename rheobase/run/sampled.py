@@ -115,7 +115,7 @@ class SampledBench(RecordingBench[C], HostedBench[C]):
         played = PlayedLines.read(path, p, frames)
         if p.gate_line is not None:
             processor.follow_gate(played.changes(p.gate_line))
-        logged = log_played(run, played, frames.frames) if path else Results()
+        logged = log_played(run, played, frames.frames) if p.input_lines else Results()
         return logged + Results(warnings=played.warnings)
 
     def instrument(self, parameters: C) -> Instrument:
