@@ -121,7 +121,7 @@ def test_neo_reads_the_lines_as_events(recording):
 
 def test_a_gate_with_no_levels_stays_shut_and_says_so(tmp_path):
     result = replayed(None, tmp_path)
-    assert (result.summary["triggers"], "ttl" in result.summary) == (0, False)
+    assert (result.summary["triggers"], result.summary["ttl"]["edges"]) == (0, 0)
     assert "gate=1 is never high" in str(result.summary["warnings"])
 
 

@@ -77,7 +77,7 @@ class _Draft:
         self._add_units(events, observed)
         if samples:
             self._add_signal(samples)
-        if "ttl" in summary:
+        if summary.get("ttl", {}).get("edges") or (folder / edges.FILE).exists():
             self._add_lines(read_written(folder / edges.FILE, edges.HEADER, edges.read_levels))
         blanked, end_s = np.empty((0, 2)), observed[-1, 1]
         if "triggers" in summary:
