@@ -1,6 +1,7 @@
 """Synthesis, place and route, and loading the result."""
 
 import json
+import math
 import re
 import shutil
 from collections.abc import Callable, Mapping
@@ -51,7 +52,8 @@ class Bitstream(Generic[P]):
         platform, name = self.board.platform(), job.parameters.top
         family = family_of(platform)
         verilog = job.design.verilog(job.parameters)
-        work = place_and_route(platform, self.top(job.parameters), self.clock_hz)
+        fastest_hz = getattr(job.parameters, "clock", math.inf)
+        work = place_and_route(platform, self.top(job.parameters), self.clock_hz, fastest_hz)
         (job.folder / f"{name}.v").write_text(verilog, encoding="utf-8")
         for suffix in (family.bitstream, family.constraints):
             shutil.copyfile(work / f"top{suffix}", job.folder / f"{name}{suffix}")
@@ -90,13 +92,16 @@ def _program_with_platform(board: Board, file: Path) -> None:
         raise ToolError(f"programming {board.name} failed: {error}") from None
 
 
-def place_and_route(platform: Platform, top: Any, clock_hz: int | None = None) -> Path:
+def place_and_route(
+    platform: Platform, top: Any, clock_hz: int | None = None, fastest_hz: float = math.inf
+) -> Path:
     """The cached folder of a routed design. Raises `ToolError` if it is slow or too big."""
     family = family_of(platform)
     plan = platform.prepare(top, name="top", emit_src=False, debug_verilog=False)
     sources = {name: str(plan.files[name]) for name in ("top.il", f"top{family.constraints}")}
+    synthesis = family.synthesis(platform, fastest_hz)
     script = (
-        f"read_rtlil top.il\n{HONOUR_NO_RW_CHECK}\n{family.synthesis(platform)} -top top\n"
+        f"read_rtlil top.il\n{HONOUR_NO_RW_CHECK}\n{synthesis} -top top\n"
         "tee -q -o cells.json stat -json\nwrite_json top.json\n"
     )
     to_route, to_pack = family.board_options(str(plan.files[f"{plan.script}.sh"]))
