@@ -63,16 +63,27 @@ class ChannelParameters(LineParameters, SignalParameters):
         return math.ceil(self.LOOP_CLOCKS / self.slots)
 
     @property
+    def held_beats(self) -> int:
+        """How many wait in the lanes for the rest of their frame."""
+        return 0
+
+    @property
+    def held_clocks(self) -> int:
+        """The most that this adds to the time from a frame's last beat to its events."""
+        return 0
+
+    @property
     def least_lane_queue(self) -> int:
         """With less, samples that cannot wait would have to, however fast the clock."""
-        return 1
+        return self.held_beats + 1
 
     def check_lane_queue(self, latency: int) -> None:
         """Raise `InputError` if so short a queue would hold samples back, at a core's `latency`."""
         if self.lane_queue is None or self.clock_hz is None or self.source == "host":
             return
         beat_clocks = max(self.clock_hz // (self.rate_hz * self.slots), 1)
-        least = max(self.least_lane_queue, math.ceil((latency + self.lanes) / beat_clocks))
+        under_way = self.held_beats + math.ceil((latency + self.lanes) / beat_clocks)
+        least = max(self.least_lane_queue, under_way)
         if self.lane_queue < least:
             raise InputError(
                 f"lane_queue={self.lane_queue} would hold samples back at a clock of "
