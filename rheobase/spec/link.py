@@ -18,11 +18,13 @@ HEARTBEAT_S = 0.05
 PING_S = 0.1  # how often our client shows that it is there
 
 FRAME_WORDS = 61  # at most, so that a device's frame is one COBS block
+REPLY_WORDS = FRAME_WORDS - 1
 REPORT_HEADER_WORDS = 6
 CRC_BYTES = 4
 WORDS_PER_FILL = 4096
 SAMPLE_BUFFER_BYTES = 1024
 SAMPLE_FRAME_BYTES = 240
+BLOCK_BYTES = 2048  # one block RAM of an ECP5
 
 LOOP_BASE = 0x20000  # from here to twice this, addresses are left to a closed loop
 LINK_BASE = 0x80000  # the design's own registers lie below
@@ -32,6 +34,10 @@ TIME_BITS = 32
 ERROR_BITS = 16
 _LEAST_DIVISOR = 6
 _BAUD_TOLERANCE = 0.02
+_BYTE_BITS = 10  # on a serial line
+_BULK_WORDS = 4096  # a longer array is `bulk` without saying so
+_LEAST_BLOCK_BYTES = 16
+_BLOCK_S = PING_S / 4  # on the wire, where a ping or a disarming would wait behind it
 
 
 class Message(IntEnum):
@@ -39,6 +45,8 @@ class Message(IntEnum):
     WRITE = 2
     SAMPLES = 3
     PING = 4
+    WRITE_BLOCK = 5
+    READ_BLOCK = 6
     REPLY = 0x81
     REPORT = 0x82
     SIGNAL = 0x83
@@ -143,6 +151,7 @@ class Identity:
     streams_stimuli: bool = False  # those samples are bytes of DAC requests, and no recording
     first_tick: int = 0  # the count at time 0
     signal: SignalOffer | None = None
+    block_bytes: int | None = None  # of values in a WRITE_BLOCK, if it has the block messages
 
     def to_bytes(self) -> bytes:
         maps = {name: getattr(self, name).describe() for name in ("registers", "link_registers")}
@@ -157,6 +166,14 @@ class Identity:
         if offer := entries.get("signal"):
             entries["signal"] = SignalOffer(*offer[: len(SignalOffer._fields)])
         return cls(**{key: entries[key] for key in cls.__dataclass_fields__ if key in entries})
+
+
+def block_bytes_for(identity: Identity) -> int | None:
+    """Its `block_bytes`. The messages cost logic, so they come only with a `bulk` array."""
+    if not any(r.writable and (r.bulk or r.words > _BULK_WORDS) for r in identity.registers):
+        return None
+    baud = identity.parameters.get("baud", DEFAULT_BAUD)
+    return min(max(int(_BLOCK_S * baud / _BYTE_BITS), _LEAST_BLOCK_BYTES), BLOCK_BYTES)
 
 
 def link_registers(*more: Register) -> RegisterMap:

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -24,6 +24,7 @@ class Register:
     channel, a list as long as that serves every channel. A value between two steps goes to the
     nearer, unless it is a least time that `rounds_up`.
     `record` sets a register back to its default unless it is `kept` between runs.
+    A `bulk` array is loaded with many different values, which is worth the link's block messages.
     """
 
     name: str
@@ -40,6 +41,7 @@ class Register:
     row: int = 1
     rounds_up: bool = False
     address: int = 0  # a `RegisterMap` assigns it
+    bulk: bool = field(default=False, kw_only=True)
 
     @property
     def words(self) -> int:

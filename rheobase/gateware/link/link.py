@@ -1,6 +1,7 @@
 """The whole link, between a design and a stream of bytes."""
 
 import struct
+from dataclasses import replace
 from typing import Any
 
 from amaranth import Array, Module, ResetInserter, Signal
@@ -16,6 +17,7 @@ from ..registers.constants import Constants
 from ..registers.file import RegisterFile, shape_of
 from ..released import renamed
 from ..streams import BYTES, EVENTS, Stream, pipe
+from .blocks import BlockServer
 from .framing import FrameDecoder, FrameEncoder, WordStage
 from .messenger import Messenger
 from .requests import CommandParser, SampleBuffer
@@ -30,6 +32,7 @@ class Link(wiring.Component):
     `lossless` are held back. A part with no block RAM wants it small, and `frame_words` too
     (8 at least). `pairs` is that of `EventQueue`. `clock_hz` is the identity's, unless it is given.
     `signal` sends samples too: the identity has its registers, and the caller feeds its `beats`.
+    With whole frames, it has the block messages if the registers call for them, and says so.
 
     Members
     -------
@@ -94,6 +97,9 @@ class Link(wiring.Component):
         clock_hz: int | None = None,
         signal: SignalSender | None = None,
     ) -> None:
+        block_bytes = identity.block_bytes or spec.block_bytes_for(identity)
+        whole_frames = frame_words == spec.FRAME_WORDS
+        identity = replace(identity, block_bytes=block_bytes if whole_frames else None)
         self._identity, self._frame_words, self._signal = identity, frame_words, signal
         self._clock_hz = clock_hz or identity.clock_hz
         self._queue = EventQueue(queue_depth, lossless=lossless, pairs=pairs)
@@ -132,7 +138,14 @@ class Link(wiring.Component):
         m.submodules.queue = ResetInserter(self.restart)(queue := self._queue)
         wiring.connect(m, wiring.flipped(self.received), decoder.i)
         wiring.connect(m, decoder.o, parser.frames)
-        wiring.connect(m, parser.commands, messenger.commands)
+        commands, bus = parser.commands, messenger.bus
+        if self._identity.block_bytes:
+            m.submodules.blocks = blocks = BlockServer(self._identity.block_bytes)
+            wiring.connect(m, decoder.o, blocks.frames)
+            wiring.connect(m, commands, blocks.commands)
+            wiring.connect(m, bus, blocks.from_messenger)
+            commands, bus = blocks.to_messenger, blocks.bus
+        wiring.connect(m, commands, messenger.commands)
         wiring.connect(m, wiring.flipped(self.events), queue.i)
         wiring.connect(m, queue.o, messenger.events)
         if signal:  # whose words deepen the messenger's multiplexer
@@ -143,7 +156,7 @@ class Link(wiring.Component):
             wiring.connect(m, messenger.frames, encoder.i)
         wiring.connect(m, encoder.o, wiring.flipped(self.send))
 
-        fields = self._serve_registers(m, messenger.bus)
+        fields = self._serve_registers(m, bus)
         status = messenger.status
         m.d.comb += [
             control.run.eq(fields.run),

@@ -4,10 +4,11 @@ import math
 import random
 import struct
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, repeat, takewhile
 
 from ...spec.errors import ToolError
-from ...spec.link import PING_S, VERSION, WORDS_PER_FILL, Message
+from ...spec.link import IDENTITY_BASE, PING_S, REPLY_WORDS, VERSION, WORDS_PER_FILL, Message
 from ...spec.registers import ADDRESS_BITS
 from .frames import FrameDecoder, encode_frame
 from .port import Port
@@ -17,6 +18,10 @@ _URGENT_RETRY_S = 0.05
 _BLIND_S = 1.5  # longer than a loop's usual silence
 _LONGEST_STEP_S = 0.2  # a longer pause was ours, and says nothing of the device
 _LEGACY = "A design that speaks another protocol needs --protocol, as in --protocol legacy."
+
+
+def _span(address: int, count: int) -> bytes:
+    return struct.pack("<I", address | count - 1 << ADDRESS_BITS)
 
 
 class Connection:
@@ -39,7 +44,8 @@ class Connection:
         self.waited_s = 0.0  # a clock that stands still while we are not listening
         self._on_report, self._on_signal, self._patience_s = on_report, on_signal, patience_s
         self._tag = random.randrange(256)  # unlike a stale reply's, most likely
-        self._reply: bytes | None = None
+        self._awaited: list[int] = []
+        self._replies: dict[int, bytes] = {}  # by those tags
         self._clock = time.monotonic()
         self._heard_at = self._pinged_at = self._sent_at = 0.0
         self.wary = self._ever_heard = self._any_bytes = False
@@ -73,10 +79,20 @@ class Connection:
         while len(words) < count:
             wanted = min(count - len(words), WORDS_PER_FILL)
             reply = self._command(Message.READ, address + len(words), wanted, 0)
-            if not reply or len(reply) % 4:
-                raise ToolError(f"the device on {self.port.name} gave a malformed reply.")
-            words += [word for (word,) in struct.iter_unpack("<I", reply)]
+            words += self._words(reply)
         return words[:count]
+
+    def read_block(self, address: int, count: int) -> list[int]:
+        """One try. Gives the words up to the first reply that was lost."""
+        span, frames = _span(address, count), math.ceil(count / REPLY_WORDS)
+        replies = self._block(Message.READ_BLOCK, 0, span, frames)
+        return [word for reply in replies for word in self._words(reply)][:count]
+
+    def write_block(self, address: int, words: Sequence[int], size: int) -> bool:
+        """One try, with `size` bytes for each signed word. Tells whether it is known to be done."""
+        values = b"".join(word.to_bytes(size, "little", signed=True) for word in words)
+        body = _span(address, len(words)) + values
+        return bool(self._block(Message.WRITE_BLOCK, size - 1, body, 1))
 
     def fill(self, address: int, count: int, value: int) -> None:
         for first in range(0, count, WORDS_PER_FILL):
@@ -97,24 +113,66 @@ class Connection:
         """It may safely be carried out twice, so a lost reply needs only a retry."""
         reply = self._ask(message, address, count, value, _RETRY_S, 2 * self._patience_s)
         if reply is None:
-            raise ToolError(
-                f"the device on {self.port.name} talks, but gives no reply to commands. "
-                "Check the wire to its receive pin."
-            )
+            raise self._no_reply()
         return reply
 
     def _ask(
         self, message: Message, address: int, count: int, value: int, every_s: float, most_s: float
     ) -> bytes | None:
-        self._tag, self._reply = (self._tag + 1) % 256, None
-        body = struct.pack("<II", address | count - 1 << ADDRESS_BITS, value % 2**32)
+        (tag,) = self._await_tags(1)
+        body = _span(address, count) + struct.pack("<I", value % 2**32)
+        self._send_until({tag}, repeat((message, tag, body)), every_s, most_s)
+        return self._replies.get(tag)
+
+    def _block(self, message: Message, top_byte: int, body: bytes, frames: int) -> list[bytes]:
+        """Its replies, up to the first that is missing.
+
+        Copies of a block could pile up on a slow wire. So a short block follows in their place,
+        which the device answers only once the first is done or lost.
+        """
+        probe, *tags = self._await_tags(1 + frames)
+        probes = repeat((Message.READ_BLOCK, probe, _span(IDENTITY_BASE, 1)))
+        tries = chain([(message, tags[0] | top_byte << 8, body)], probes)
+        if not self._send_until({probe, tags[-1]}, tries, _RETRY_S, 2 * self._patience_s):
+            raise self._no_reply()
+        return [self._replies[tag] for tag in takewhile(self._replies.__contains__, tags)]
+
+    def _await_tags(self, count: int) -> list[int]:
+        self._awaited, self._replies = [(self._tag + 1 + n) % 256 for n in range(count)], {}
+        self._tag = self._awaited[-1]
+        return self._awaited
+
+    def _send_until(
+        self,
+        tags: set[int],
+        tries: Iterator[tuple[Message, int, bytes]],
+        every_s: float,
+        most_s: float,
+    ) -> bool:
+        """Tells whether one of `tags` was answered. Any awaited reply renews our patience."""
         began = due_at = self.waited_s
-        while self._reply is None and self.waited_s - began <= most_s:
+        while tags.isdisjoint(self._replies):
+            if self.waited_s - began > most_s:
+                return False
             if self.waited_s >= due_at and (self.may_send or every_s == _URGENT_RETRY_S):
                 due_at = self.waited_s + every_s
-                self.send(message, self._tag, body)
+                self.send(*next(tries))
+            replies = len(self._replies)
             self.listen(ping=self.waited_s < due_at)
-        return self._reply
+            if len(self._replies) > replies:
+                began, due_at = self.waited_s, self.waited_s + every_s
+        return True
+
+    def _words(self, reply: bytes) -> list[int]:
+        if not reply or len(reply) % 4:
+            raise ToolError(f"the device on {self.port.name} gave a malformed reply.")
+        return [word for (word,) in struct.iter_unpack("<I", reply)]
+
+    def _no_reply(self) -> ToolError:
+        return ToolError(
+            f"the device on {self.port.name} talks, but gives no reply to commands. "
+            "Check the wire to its receive pin."
+        )
 
     def _dispatch(self, payload: bytes) -> None:
         if payload[0] != VERSION:
@@ -129,8 +187,8 @@ class Connection:
         self._heard_at, self._ever_heard, self._answered = self.waited_s, True, True
         if payload[1] == Message.REPORT:
             self._on_report(payload)
-        elif payload[3] == self._tag:
-            self._reply = payload[4:]
+        elif payload[3] in self._awaited:
+            self._replies[payload[3]] = payload[4:]
 
     def _silence(self) -> str:
         name = self.port.name

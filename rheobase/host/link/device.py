@@ -19,10 +19,11 @@ from ...spec import link as spec
 from ...spec.errors import InputError, ToolError
 from ...spec.registers import locate
 from .arming import asks_to_disarm
+from .blocks import Blocks
 from .connection import Connection
 from .ledger import Ledger, Status, nearest
 from .port import Port, ReadAhead, SerialPort, TappedPort, open_port
-from .pulses import checked
+from .pulses import Fill, checked
 from .signal import SignalBlock, SignalReceiver, checked_choice
 from .streaming import SampleStream
 
@@ -66,6 +67,8 @@ class Device:
                     stop = spec.link_registers()["stop"].address
                     self._connection.insist(stop, spec.Stop.NOW, _LAST_WORD_S)
             raise
+        block_bytes = self.identity.block_bytes
+        self._blocks = Blocks(self._connection, block_bytes) if block_bytes else None
         every = self.identity.registers | self.identity.link_registers
         self.registers = {each.name: each for each in every if each.name not in spec.OWN_REGISTERS}
         self.stimulates = self._connection.wary = "armed" in self.registers
@@ -158,7 +161,9 @@ class Device:
         if self.fixes(key):
             raise InputError(f"{key} is fixed in the bitstream. Build again to change it.")
         register, span = locate(self.registers, key)
-        words = self._connection.read(register.address + span.start, len(span))
+        # A block's replies would crowd the signal off the wire.
+        reader = self._blocks if self._blocks and not self._signal.channels else self._connection
+        words = reader.read(register.address + span.start, len(span))
         values = [register.decode(word) for word in words]
         return values if register.count and not re.search(r"\[\s*\d+\s*\]", key) else values[0]
 
@@ -173,9 +178,7 @@ class Device:
             self.disarm()
         fills = self.plan(settings)
         arming = (self.registers["armed"].address, 1, 1) if self.stimulates else None
-        for fill in fills:
-            if fill != arming:
-                self._connection.fill(*fill)
+        self._write(fill for fill in fills if fill != arming)
         if arming in fills and not asks_to_disarm(settings):
             self._arm()
 
@@ -271,8 +274,7 @@ class Device:
         if isinstance(self._connection.port, SerialPort):
             self._connection.port = ReadAhead(self._connection.port)
         picks = np.isin(range(self.identity.channels), chosen).astype(int).tolist()
-        for fill in _runs(self.identity.link_registers["signal_pick"].address, picks):
-            self._connection.fill(*fill)
+        self._write(_runs(self.identity.link_registers["signal_pick"].address, picks))
         self._control("signal_on", 1)
 
     def take_signal(self) -> list[SignalBlock]:
@@ -292,6 +294,12 @@ class Device:
             return spec.Identity.from_bytes(struct.pack(f"<{len(words)}I", *words)[:size])
         except (zlib.error, ValueError, LookupError, TypeError):
             raise ToolError("the device's identity is unreadable. Load it again.") from None
+
+    def _write(self, fills: Iterable[Fill]) -> None:
+        if self._blocks:
+            return self._blocks.write(fills)
+        for fill in fills:
+            self._connection.fill(*fill)
 
     def _arm(self) -> None:
         atexit.unregister(self.close)
