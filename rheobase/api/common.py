@@ -104,7 +104,7 @@ def gather_settings(
     record: type[Parameters], settings: Settings | None, config: PathLike | None
 ) -> dict[str, Any]:
     """The file's settings with `settings` on top, each checked alone."""
-    return gather_with_presets(record, Presets(), settings, config)[0]
+    return gather_with_presets(record, Presets(record.STORED), settings, config)[0]
 
 
 def gather_with_presets(

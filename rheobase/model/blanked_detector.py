@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..spec.detector import DetectorParameters
+from ..spec.detector import DetectorParameters, SpikeBandParameters
 from ..spec.link import Kind
 from .core import CoreModel, read_each
 from .detector import DetectorModel, Flags, Integers
@@ -16,7 +16,7 @@ class BlankingModel:
     The last muted frame becomes the mean of those that followed the blanking.
     """
 
-    def __init__(self, parameters: DetectorParameters, channels: int) -> None:
+    def __init__(self, parameters: SpikeBandParameters, channels: int) -> None:
         self._resume = resume = parameters.resume_frames
         self._past = np.zeros((resume, channels), np.int64)
         self._past_blank = np.zeros(resume, bool)

@@ -126,7 +126,7 @@ class _State:
         self.outcomes: list[tuple[int, _Cause, int]] = []  # frame, cause and kind
         self.trains: list[_Started] = []  # that can still blank a frame, or make a train prompt
         self._p, self._trigger, self._draws = p, TriggerModel(p.rule), Draws(p.sham_seed)
-        self._routes, self._shapes = p.routes, p.trains
+        self._routes, self._shapes, self._stride = p.routes, p.trains, p.rule.stride
         self._tail = 0 if p.blank == "off" else p.blank_frames
         self._rested_at = [0] * p.outputs
         self._streak = self._given = 0
@@ -176,7 +176,7 @@ class _State:
 
     def _judge(self, frame: int, cause: _Cause) -> None:
         p = self._p
-        output = self._routes[cause[1] * p.counted_units + cause[2]]
+        output = self._routes[cause[1] * self._stride + cause[2]]
         is_open = self.armed and not self.ran_away and not 0 < p.most_stimuli <= self._given
         for refusal, applies in (
             (Kind.DISARMED, not is_open),

@@ -14,7 +14,7 @@ Integers = NDArray[np.int64]
 class BandPassModel:
     """One channel's spike band, rounded and saturated. A `muted` sample restarts the high-pass."""
 
-    def __init__(self, parameters: spec.DetectorParameters) -> None:
+    def __init__(self, parameters: spec.SpikeBandParameters) -> None:
         self._p = parameters
         high, low = parameters.poles
         self._high = OnePoleModel(high, high_pass=True)
@@ -23,8 +23,7 @@ class BandPassModel:
     def run(self, samples: ArrayLike, muted: Flags | None = None) -> Integers:
         p = self._p
         scaled = np.asarray(samples, np.int64) << p.guard_bits
-        restart = () if muted is None else set(np.flatnonzero(muted).tolist())
-        passed = np.array(self._low.run(self._high.run(scaled.tolist(), restart)), np.int64)
+        passed = self._low.filter(self._high.filter(scaled, muted))
         largest = 2 ** (p.filtered_bits - 1) - 1
         return np.clip(passed + 2 ** (p.dropped_bits - 1) >> p.dropped_bits, -largest, largest)
 

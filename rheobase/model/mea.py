@@ -15,7 +15,6 @@ from .filters import OnePoleModel
 
 Integers = NDArray[np.int64]
 
-_MANY_CHANNELS = 32  # from here on, a frame at a time is faster than a channel at a time
 
 
 def _add(a: Integers, b: Integers, adder: AdderParameters) -> Integers:
@@ -39,8 +38,7 @@ class MeaModel(CoreModel):
         self.thresholds = np.broadcast_to(p.threshold, p.channels).copy()
         self.counts = np.zeros(p.channels, np.int64)
         pole = p.high_pass
-        sections = 1 if p.channels >= _MANY_CHANNELS else p.channels
-        self._high = [OnePoleModel(pole, high_pass=True) for _ in range(sections)] if pole else []
+        self._high = pole and OnePoleModel(pole, high_pass=True)
         self._past = np.zeros((p.order, p.channels), np.int64)
         self.frames = 0  # decided so far
         self._was_below = np.zeros(p.channels, bool)
@@ -48,14 +46,9 @@ class MeaModel(CoreModel):
         self._last_spike = [-p.hold] * p.channels
 
     def high_pass(self, frames: Integers) -> Integers:
-        if (pole := self._p.high_pass) is None:
+        if not (self._high and (pole := self._p.high_pass)):
             return frames
-        scaled, passed = frames << pole.guard_bits, np.empty_like(frames)
-        if self._p.channels >= _MANY_CHANNELS:
-            passed[:] = np.reshape(self._high[0].run(scaled), frames.shape)
-        else:
-            for channel, model in enumerate(self._high):
-                passed[:, channel] = model.run(scaled[:, channel].tolist())
+        passed = self._high.filter(frames << pole.guard_bits)
         return _saturated(passed + 2 ** (pole.guard_bits - 1) >> pole.guard_bits)
 
     def low_pass(self, frames: Integers) -> Integers:

@@ -1,12 +1,14 @@
 """The reference for the guard against a stuck channel."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..spec import detector as spec
 from ..spec.logarithm import OCTAVE
+from .compiled import compiled
 
 Flags = NDArray[np.bool_]
 
@@ -30,40 +32,45 @@ class StuckModel:
     doubtful when run + leap ≥ 2, or run ≥ the energy operator's lag
     """
 
-    def __init__(self, parameters: spec.DetectorParameters) -> None:
-        self._p = parameters
-        self._count = self._last = self._run = self._leap = self._reach = self._free_from = 0
+    def __init__(self, parameters: spec.SpikeBandParameters) -> None:
+        self._p, self._state = parameters, np.zeros(6, np.int64)
 
     def judge(self, samples: ArrayLike, ignored: Flags | None = None) -> Verdicts:
-        values, period, lag = np.ravel(samples).tolist(), self._p.warm_up_period, self._p.lag
-        stuck, doubtful = np.zeros((2, len(values)), bool)
-        if not (longest := self._p.stuck_frames):
-            return Verdicts(stuck, doubtful)
-        skipped = [False] * len(values) if ignored is None else ignored.tolist()
-        first, last, run, leap, reach = self._count, self._last, self._run, self._leap, self._reach
-        stuck[: max(self._free_from - first, 0)] = True
-        for n, (sample, skip) in enumerate(zip(values, skipped, strict=True), first):
-            excess = -1
-            if not skip:
-                change, last = sample - last, sample
-                bits = (change if change >= 0 else ~change).bit_length()
-                if not change or (leap == spec.GREAT_LEAP and bits <= spec.FLICKER_BITS):
-                    run += 1
-                else:
-                    run, excess = 0, bits - reach
-                    leap = min(max(excess, 0), spec.LEAP_OCTAVES)
-                    leap += leap == spec.LEAP_OCTAVES and bits >= spec.GREAT_BITS
-                doubtful[n - first] = run + leap >= spec.LEAP_OCTAVES or run >= lag
-                if run >= (spec.HELD_AFTER_LEAP if leap >= spec.LEAP_OCTAVES else longest):
-                    self._free_from = ((n + 1) // period + spec.RECOVERY_PERIODS) * period
-                    stuck[n - first : self._free_from - first] = True
-            if excess >= 0:
-                reach += excess
-            elif (n + 1) % period == 0:
-                reach = max(reach - 1, 0)
-        self._count += len(values)
-        self._last, self._run, self._leap, self._reach = last, run, leap, reach
-        return Verdicts(stuck, doubtful)
+        p, values = self._p, np.array(samples, np.int64).ravel()
+        if not p.stuck_frames:
+            return Verdicts(*np.zeros((2, len(values)), bool))
+        skipped = np.zeros(len(values), bool) if ignored is None else np.array(ignored)
+        times = p.stuck_frames, p.warm_up_period, p.lag
+        return Verdicts(*_judge(values, skipped, self._state, *times))
+
+
+@compiled
+def _judge(
+    samples: NDArray[np.int64], skipped: Flags, state: Any, longest: int, period: int, lag: int
+) -> tuple[Flags, Flags]:
+    stuck, doubtful = np.zeros_like(skipped), np.zeros_like(skipped)
+    count, last, run, leap, reach, free_from = state
+    for n, sample in enumerate(samples):
+        count, excess = count + 1, -1
+        if not skipped[n]:
+            change, last = sample - last, sample
+            bits = math.frexp(float(change if change >= 0 else ~change))[1]
+            if not change or (leap == spec.GREAT_LEAP and bits <= spec.FLICKER_BITS):
+                run += 1
+            else:
+                run, excess = 0, bits - reach
+                leap = min(max(excess, 0), spec.LEAP_OCTAVES)
+                leap += leap == spec.LEAP_OCTAVES and bits >= spec.GREAT_BITS
+            doubtful[n] = run + leap >= spec.LEAP_OCTAVES or run >= lag
+            if run >= (spec.HELD_AFTER_LEAP if leap >= spec.LEAP_OCTAVES else longest):
+                free_from = (count // period + spec.RECOVERY_PERIODS) * period
+        stuck[n] = count <= free_from
+        if excess >= 0:
+            reach += excess
+        elif count & (period - 1) == 0:
+            reach = max(reach - 1, 0)
+    state[:] = count, last, run, leap, reach, free_from
+    return stuck, doubtful
 
 
 class ReadinessModel:

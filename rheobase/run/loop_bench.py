@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ..gateware.core import SampledCore
 from ..host.recordings.digitize import Digitized
 from ..simulator.backends import Runner
@@ -59,13 +61,14 @@ class LoopBench(SampledBench[L]):
         table, channels = p.loop_registers(), signal.recording.channels
         for key, value in request.registers.items():
             name = register_name(key)
-            if name in EACH_UNIT and name not in lists:
-                lists[name] = (
-                    channel_rows(table[name], request.registers, channels).ravel().tolist()
-                )
-            elif name in SHAPE:
+            if name in EACH_UNIT and not p.UNITS_SPAN_CHANNELS:
+                if name not in lists:
+                    rows = channel_rows(table[name], request.registers, channels)
+                    lists[name] = rows.ravel().tolist()
+            elif name in (*EACH_UNIT, *SHAPE):
                 register, span = locate({name: table[name]}, key)
-                values = lists.setdefault(name, list(p.each_output(name)))
+                given = np.broadcast_to(getattr(p, name), register.words).tolist()
+                values = lists.setdefault(name, given)
                 pattern = register.pattern(key, value, len(span))
                 values[span.start : span.stop] = pattern * (len(span) // len(pattern))
         return replace(p, **lists)

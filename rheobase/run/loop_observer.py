@@ -74,7 +74,8 @@ class LoopObserver(TriggerObserver[P]):
         """A sham's event does not name its output, so that is looked up."""
         super().withheld(triggers)
         if len(shams := triggers[triggers["outcome"] == Kind.SHAM]):
-            count = len(self.run.channels)
+            pooled = getattr(self.run.parameters, "UNITS_SPAN_CHANNELS", False)
+            count = 1 if pooled else len(self.run.channels)
             numbers = self.run.input.place(make_events(channel=np.arange(count)))["channel"]
             columns = (shams["channel"][:, None] == numbers).argmax(axis=1)
             shams["output"] = np.reshape(self._routes, (count, -1))[columns, shams["unit"]]

@@ -25,6 +25,7 @@ class ChannelParameters(LineParameters, SignalParameters):
     """
 
     LOOP_CLOCKS: ClassVar[int] = 1  # the least time between two samples of one channel
+    UNITS_SPAN_CHANNELS: ClassVar[bool] = False  # a unit's number alone names it
 
     channels: int = setting(32, "number of channels", limits=(1, MOST_CHANNELS))
     rate_hz: float = setting(30_000, "sample rate", unit="Hz", limits=(5000, 1e6))

@@ -45,6 +45,7 @@ class ClosedLoopParameters(StimulusParameters, RuleParameters, ChannelParameters
     """Stands before a design's own record, as the first base of the loop's.
 
     `count`, `window_ms` and `route` may list each unit, or each unit of each channel in turn.
+    Where units span channels, they have one value for each unit.
     """
 
     route: int | tuple[int, ...] = setting(
@@ -68,7 +69,7 @@ class ClosedLoopParameters(StimulusParameters, RuleParameters, ChannelParameters
                 f"gate names line {self.gate}, and ttl_inputs={self.input_lines} has none of that "
                 "number: lines count from 0. Change gate, or leave ttl_inputs unset."
             )
-        if self.channels * self.counted_units > _MOST_FIFOS:
+        if self.unit_rows * self.counted_units > _MOST_FIFOS:
             raise InputError(
                 f"{self.channels} channels of {self.counted_units} units pass the trigger's limit "
                 f"of {_MOST_FIFOS} units in all. Lower channels or units."
@@ -108,13 +109,19 @@ class ClosedLoopParameters(StimulusParameters, RuleParameters, ChannelParameters
     @property
     def spikes_at_once(self) -> int:
         """The most that one frame delivers."""
-        return self.channels
+        return self.event_units if self.UNITS_SPAN_CHANNELS else self.channels
+
+    @property
+    def unit_rows(self) -> int:
+        """How many channels have units of their own."""
+        return 1 if self.UNITS_SPAN_CHANNELS else self.channels
 
     @property
     def rule(self) -> Rule:
         windows = tuple(round(each * self.rate_hz / 1e3) for each in self._each_unit("window_ms"))
         units = self.counted_units
-        return Rule(units, units, self.depth, self.rate_hz, self._each_unit("count"), windows)
+        stride = 0 if self.UNITS_SPAN_CHANNELS else units
+        return Rule(units, stride, self.depth, self.rate_hz, self._each_unit("count"), windows)
 
     @property
     def routes(self) -> tuple[int, ...]:
@@ -145,7 +152,8 @@ class ClosedLoopParameters(StimulusParameters, RuleParameters, ChannelParameters
 
     def loop_registers(self) -> RegisterMap:
         last = self.outputs - 1
-        output = "the output that a unit fires, by channel and unit"
+        by = "unit" if self.UNITS_SPAN_CHANNELS else "channel and unit"
+        output = f"the output that a unit fires, by {by}"
         bits = max(last.bit_length(), 1)
         route = Register("route", output, bits, limits=(0, last), row=self.counted_units)
         cut_short = "spikes of this run that went unsorted, as blanking cut their window short"
@@ -187,14 +195,16 @@ class ClosedLoopParameters(StimulusParameters, RuleParameters, ChannelParameters
 
     def _each_unit(self, name: str) -> tuple[Any, ...]:
         """A parameter's value for each unit that is counted, by channel and then by unit."""
-        value, counted = getattr(self, name), self.channels * self.counted_units
+        value, counted = getattr(self, name), self.unit_rows * self.counted_units
         values = value if isinstance(value, tuple) else (value,) * counted
         if len(values) == counted:
             return values
         units = self.event_units
-        if len(values) in (units, every := self.channels * units):
+        if len(values) in (units, every := self.unit_rows * units):
             return (values * (every // len(values)))[:: units // self.counted_units]
-        if self.counted_units > 1:
+        if self.UNITS_SPAN_CHANNELS:
+            owners, fix = f"{units} unit(s)", f"one for each, or set one alone, as {name}[0]"
+        elif self.counted_units > 1:
             owners = f"{units} units on each of {self.channels} channel(s)"
             fix = "one for each unit, or change units"
         else:

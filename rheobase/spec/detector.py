@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar
 
 from . import logarithm
 from .channels import ChannelParameters
@@ -32,10 +33,64 @@ _RESUME_S = 4 / 30_000
 
 
 @dataclass(frozen=True, kw_only=True)
-class DetectorParameters(ChannelParameters):
-    """`k` is the value of every channel's register after reset."""
+class SpikeBandParameters(ChannelParameters):
+    """What the band-pass, the blanking and the guard against stuck channels take from a record."""
 
     LOOP_CLOCKS = 4
+    BAND_HZ: ClassVar[tuple[float, float]] = BAND_HZ
+
+    if TYPE_CHECKING:  # each record lists these among its own
+        dead_time_ms: float = 0
+        stuck_ms: float = 0
+
+    @property
+    def poles(self) -> tuple[Pole, Pole]:
+        return band_pass(*self.BAND_HZ, self.rate_hz)
+
+    @property
+    def filtered_bits(self) -> int:
+        """Narrow samples gain up to three fraction bits, and wide ones keep their top 24."""
+        return min(max(self.width, min(self.width + 3, 16)), 24)
+
+    @property
+    def guard_bits(self) -> int:
+        """The filter's fraction bits, below a count of the input."""
+        return max(self.filtered_bits - self.width, 0) + self.poles[0].guard_bits
+
+    @property
+    def dropped_bits(self) -> int:
+        """How many low bits of the filter's output are rounded away."""
+        return self.width + self.guard_bits - self.filtered_bits
+
+    @property
+    def lag(self) -> int:
+        """0.1 ms in samples, with halves rounded up."""
+        return math.floor(self.rate_hz / 10_000 + 0.5)
+
+    @property
+    def dead_samples(self) -> int:
+        return max(2, math.ceil(self.dead_time_ms * self.rate_hz / 1000 - 1e-9))
+
+    @property
+    def stuck_frames(self) -> int:
+        """0 if channels are not guarded."""
+        frames = max(round(self.stuck_ms * self.rate_hz / 1000), HELD_AFTER_LEAP)
+        return frames if self.stuck_ms else 0
+
+    @property
+    def resume_frames(self) -> int:
+        """How many frames find the baseline after blanking: about 0.13 ms, as a power of two."""
+        return 2 ** max(round(math.log2(_RESUME_S * self.rate_hz)), 1)
+
+    @property
+    def warm_up_period(self) -> int:
+        """About 4 ms, as a power of two of samples."""
+        return 2 ** round(math.log2(_WARM_UP_PERIOD_S * self.rate_hz))
+
+
+@dataclass(frozen=True, kw_only=True)
+class DetectorParameters(SpikeBandParameters):
+    """`k` is the value of every channel's register after reset."""
 
     k: float = setting(13, "threshold, in medians of the energy; to a quarter", limits=K_LIMITS)
     dead_time_ms: float = setting(
@@ -77,52 +132,8 @@ class DetectorParameters(ChannelParameters):
         return RegisterMap(registers)
 
     @property
-    def poles(self) -> tuple[Pole, Pole]:
-        return band_pass(*BAND_HZ, self.rate_hz)
-
-    @property
-    def filtered_bits(self) -> int:
-        """Narrow samples gain up to three fraction bits, and wide ones keep their top 24."""
-        return min(max(self.width, min(self.width + 3, 16)), 24)
-
-    @property
-    def guard_bits(self) -> int:
-        """The filter's fraction bits, below a count of the input."""
-        return max(self.filtered_bits - self.width, 0) + self.poles[0].guard_bits
-
-    @property
-    def dropped_bits(self) -> int:
-        """How many low bits of the filter's output are rounded away."""
-        return self.width + self.guard_bits - self.filtered_bits
-
-    @property
-    def lag(self) -> int:
-        """0.1 ms in samples, with halves rounded up."""
-        return math.floor(self.rate_hz / 10_000 + 0.5)
-
-    @property
     def energy_window(self) -> int:
         return 4 * self.lag
-
-    @property
-    def dead_samples(self) -> int:
-        return max(2, math.ceil(self.dead_time_ms * self.rate_hz / 1000 - 1e-9))
-
-    @property
-    def stuck_frames(self) -> int:
-        """0 if channels are not guarded."""
-        frames = max(round(self.stuck_ms * self.rate_hz / 1000), HELD_AFTER_LEAP)
-        return frames if self.stuck_ms else 0
-
-    @property
-    def resume_frames(self) -> int:
-        """How many frames find the baseline after blanking: about 0.13 ms, as a power of two."""
-        return 2 ** max(round(math.log2(_RESUME_S * self.rate_hz)), 1)
-
-    @property
-    def warm_up_period(self) -> int:
-        """About 4 ms, as a power of two of samples."""
-        return 2 ** round(math.log2(_WARM_UP_PERIOD_S * self.rate_hz))
 
     @property
     def median_fraction_bits(self) -> int:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import Field, asdict, dataclass, field, fields
 from types import UnionType
-from typing import Any, Self, get_args, get_origin, get_type_hints
+from typing import Any, ClassVar, Self, get_args, get_origin, get_type_hints
 
 from .errors import InputError, unknown_name
 from .registers import Register
@@ -116,6 +116,8 @@ class Parameters:
     Raises `InputError` for a value of the wrong type or out of range. A subclass puts rules that
     span several fields in `check`.
     """
+
+    STORED: ClassVar[tuple[str, ...]] = ()  # further keys of a file, which only a run loads
 
     top: str = setting("rheobase", "name of the top Verilog module")
 
