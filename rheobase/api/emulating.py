@@ -6,9 +6,10 @@ from typing import Unpack
 from ..designs import DESIGNS
 from ..designs.finding import DesignLike, find_design, naming_the_users_line
 from ..run import HostedBench
+from ..run.presets import Presets
 from ..simulator.emulator import Emulator
 from ..spec.errors import InputError
-from .common import InputOptions, PathLike, Settings, attach, gather_settings, make_request
+from .common import InputOptions, PathLike, Settings, attach, gather_with_presets, make_request
 
 
 @naming_the_users_line()
@@ -34,6 +35,8 @@ def emulate(
     if not issubclass(chosen.bench, HostedBench):
         hosted = ", ".join(n for n, each in DESIGNS.items() if issubclass(each.bench, HostedBench))
         raise InputError(f"{chosen.name} has no host link. Use `sim`, or emulate one of: {hosted}.")
-    request = make_request(gather_settings(chosen.parameters, settings, config), input, options)
-    request = attach(request, chosen, ttl=ttl)
-    return Emulator(chosen.hosted.emulation(replace(request, every_clock=every_clock)), listen)
+    record = chosen.parameters
+    given, stored = gather_with_presets(record, Presets(record.STORED), settings, config)
+    request = attach(make_request(given, input, options), chosen, ttl=ttl)
+    request = replace(request, registers=stored, every_clock=every_clock)
+    return Emulator(chosen.hosted.emulation(request), listen)

@@ -113,7 +113,8 @@ def record(
         saved = None
         if signal is not None:
             saved = stack.enter_context(SavedSignal(device, signal, ephys_socket))
-        registers = {} if connect else registers
+        request = replace(request, registers={} if connect else registers)
+        registers = chosen.hosted.device_registers(device, request)
         run = RecordingRun(device, chosen, request, registers, join=join, signal=saved)
         failure = run.record(folder, on_live, on_poll)
     run.save_summary()  # how it ended, even if the rest cannot be written

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -12,6 +13,7 @@ from ..host.configuration import read_configuration
 from ..host.result_table import write_table
 from ..host.results import staged_folder
 from ..run import Goal
+from ..run.presets import Presets
 from ..simulator.backends import choose_backend
 from ..spec.errors import InputError, ToolError, unknown_name
 from ..studies.sweep.own_code import prepare_own_code
@@ -27,7 +29,7 @@ from .common import (
     Settings,
     conclude,
     facts_of,
-    gather_settings,
+    gather_with_presets,
     make_request,
     optional_path,
     output_folder,
@@ -74,8 +76,10 @@ def sweep(
     stored = read_configuration(config_path) if config_path else {}
     axes = find_axes(record, {**stored, **(settings or {})}, grid or {})
     firsts = {key: values[0] for key, values in axes.items()}
-    fixed = gather_settings(record, {**(settings or {}), **firsts}, config)
+    first_point = {**(settings or {}), **firsts}
+    fixed, loaded = gather_with_presets(record, Presets(record.STORED), first_point, config)
     request = make_request({k: v for k, v in fixed.items() if k not in axes}, None, options)
+    request = replace(request, registers=loaded)
 
     count = math.prod(map(len, axes.values()))
     if choose is not None and not 1 <= choose <= count:

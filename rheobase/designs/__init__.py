@@ -16,6 +16,8 @@ _FOLDERS = [
     "sorter",
     "loop",
     "pll",
+    "matcher",
+    "matcher.loop",
 ]
 
 DESIGNS: dict[str, Design[Any]] = {

@@ -119,3 +119,15 @@ def score(events: Events, truth: Events, tolerance_s: float = TOLERANCE_S) -> Sc
             j += 1
     paired = np.array(pairs, dtype=np.intp).reshape(-1, 2)
     return Score(events, truth, paired[:, 0], paired[:, 1], tolerance_s)
+
+
+def unit_accuracies(events: Events, truth: Events, tolerance_s: float) -> dict[int, float]:
+    """Hits / (hits + misses + false events) of each known unit, whatever the channels."""
+    accuracies = {}
+    for unit in np.unique(truth["unit"]).tolist():
+        found, known = (np.array(each[each["unit"] == unit]) for each in (events, truth))
+        found["channel"] = known["channel"] = 0
+        paired = score(found, known, tolerance_s)
+        union = len(paired.events) + len(paired.truth) - paired.hits
+        accuracies[unit] = paired.hits / max(union, 1)
+    return accuracies

@@ -16,7 +16,6 @@ from .filters import OnePoleModel
 Integers = NDArray[np.int64]
 
 
-
 def _add(a: Integers, b: Integers, adder: AdderParameters) -> Integers:
     return as_signed(add(a, b, adder), adder.width) if adder.low_bits else a + b
 

@@ -75,6 +75,10 @@ class HostedBench(Bench[P]):
     def emulation(self, request: Request) -> EmulatedBoard:
         raise NotImplementedError
 
+    def device_registers(self, device: Device, request: Request) -> Mapping[str, Any]:
+        """What to write for the request's, which may hold the parameters' `STORED` keys."""
+        return request.registers
+
     def device_input(self, device: Device, request: Request) -> Input:
         """What a run on this device is fed."""
         return Input.of_a_board(request)

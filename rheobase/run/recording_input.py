@@ -24,6 +24,7 @@ from .input import Input
 from .request import Request
 
 LEAST_RATE_HZ = 5000
+NO_CHANNEL = "The known spikes name no channel, so they count for channel 0."
 _BUILT_IN_HIGHEST_HZ = 1_000_000
 
 BuiltIn = Callable[..., tuple[Recording, Events]]
@@ -60,7 +61,7 @@ def open_input(
         if "channel" not in table.labels:
             truth["channel"] = recording.channels[0] if len(recording.channels) == 1 else 0
             if len(recording.channels) > 1:
-                notes.append("The known spikes name no channel, so they count for channel 0.")
+                notes.append(NO_CHANNEL)
         recording = replace(recording, warnings=(*recording.warnings, *_misfits(truth, whole)))
     if truth is not None:
         played = np.isin(truth["channel"], recording.channels)

@@ -99,7 +99,7 @@ class SampledBench(RecordingBench[C], HostedBench[C]):
 
     def sample_format(self, parameters: C) -> SampleFormat:
         p = parameters
-        return SampleFormat(p.rate_hz, p.width, self.least_rate_hz, p.beat_clocks)
+        return SampleFormat(p.rate_hz, p.width, self.least_rate_hz, p.usual_frame_clocks / p.slots)
 
     def processor(self, parameters: C, channels: int, runner: Runner) -> Processor:
         if runner.runs_circuit:
@@ -168,7 +168,7 @@ class SampledBench(RecordingBench[C], HostedBench[C]):
         recording, truth, notes = open_input(request, self.built_in)
         taken = identity.tick_hz, identity.streamed_bits
         signal = condition(recording, *taken, request, self.least_rate_hz)
-        if "stuck" in device.registers:
+        if "stuck_ms" in identity.parameters:
             built = self.design.parameters.from_known(identity.parameters)
             _, signal = self.matched(built, signal, replace(request, settings=identity.parameters))
         return StreamedInput(

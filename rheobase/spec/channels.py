@@ -74,6 +74,11 @@ class ChannelParameters(LineParameters, SignalParameters):
         return 0
 
     @property
+    def usual_frame_clocks(self) -> int:
+        """What a frame with no event takes, beside the pipeline."""
+        return self.slots * self.beat_clocks
+
+    @property
     def least_lane_queue(self) -> int:
         """With less, samples that cannot wait would have to, however fast the clock."""
         return self.held_beats + 1

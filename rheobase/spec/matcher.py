@@ -119,6 +119,10 @@ class MatcherParameters(SpikeBandParameters):
         return self.channels * self.beat_clocks + self.units * self._unit_clocks + _PIPELINE_CLOCKS
 
     @property
+    def usual_frame_clocks(self) -> int:
+        return super().usual_frame_clocks + self.units * self.sites
+
+    @property
     def most_units(self) -> int:
         """That the clock allows."""
         spare = math.floor(self.clock / self.rate_hz) - self.frame_clocks
@@ -154,7 +158,9 @@ class MatcherParameters(SpikeBandParameters):
             return Register(name, help, width, count=self.units * row, **more)
 
         def index(name: str, help: str, count: int, row: int) -> Register:
-            return each_unit(name, help, max((count - 1).bit_length(), 1), row, limits=(0, count - 1))
+            return each_unit(
+                name, help, max((count - 1).bit_length(), 1), row, limits=(0, count - 1)
+            )
 
         weights = "by unit, site and sample, the oldest first"
         enable = Register("enable", "whether a channel is in use", 1, 1, count=self.channels)
@@ -162,13 +168,19 @@ class MatcherParameters(SpikeBandParameters):
             each_unit(
                 "weights", weights, WEIGHT_BITS, self.sites * self.taps, signed=True, kept=True
             ),
-            index("site_channels", "by unit and site; events get the first", self.channels, self.sites),
+            index(
+                "site_channels", "by unit and site; events get the first", self.channels, self.sites
+            ),
             index("rival_units", "by unit: those that it must outscore", self.units, self.rivals),
             each_unit("bias", "what is taken off a unit's w·x", SCORE_BITS + 2, signed=True),
             each_unit("ceiling", "a unit's scores from this on are no spike", SCORE_BITS),
             each_unit("unit_on", "whether a unit gives events", 1),
             each_unit(
-                "score", "the mean score of a unit's last events", SCORE_BITS, writable=False, kept=True
+                "score",
+                "the mean score of a unit's last events",
+                SCORE_BITS,
+                writable=False,
+                kept=True,
             ),
             each_unit("trained_score", "that mean in training", SCORE_BITS),
             each_unit("trained_hz", "its rate in training", 18, step=RATE_STEP_HZ, unit="Hz"),
@@ -186,7 +198,9 @@ class MatcherParameters(SpikeBandParameters):
         ]
         if self.stuck_frames:
             told = "whether a channel has been stuck in this run, while enabled"
-            registers += [replace(enable, name="stuck", help=told, default=0, writable=False, kept=True)]
+            registers += [
+                replace(enable, name="stuck", help=told, default=0, writable=False, kept=True)
+            ]
         return RegisterMap(registers)
 
     def _timing(self) -> tuple[Register, Register]:

@@ -109,7 +109,9 @@ class Templates:
         entries = {key: values[key] for key in (*BOUND, *SIZES) if values.get(key) is not None}
         entries["templates_version"] = VERSION
         entries |= {key: getattr(self, name) for name, (key, *_) in _SIGNAL_FORMS.items()}
-        entries |= {f"unit_{f.name}": [getattr(u, f.name) for u in self.units] for f in fields(Unit)}
+        entries |= {
+            f"unit_{f.name}": [getattr(u, f.name) for u in self.units] for f in fields(Unit)
+        }
         rows = "".join(f"    {_toml(each)},\n" for each in entries.pop("unit_weights"))
         lines = "".join(f"{key} = {_toml(value)}\n" for key, value in entries.items())
         return f"{_HEADING}{lines}unit_weights = [\n{rows}]\n"
@@ -153,7 +155,9 @@ class Templates:
                 weights[number, site, p.taps - len(row) :] = row
 
         def each(name: str) -> list[Any]:
-            return [getattr(unit, name) + 0 for unit in self.units] + [0] * (p.units - len(self.units))
+            return [getattr(unit, name) + 0 for unit in self.units] + [0] * (
+                p.units - len(self.units)
+            )
 
         return {
             "weights": weights.ravel().tolist(),
@@ -220,5 +224,7 @@ def _nests(value: Any, kind: Any, depth: int) -> bool:
 
 def _toml(value: Any) -> str:
     """JSON's values are TOML's, but for one control character, and keep a list on one line."""
-    text = json.dumps(value, ensure_ascii=False, allow_nan=False, default=lambda each: each.tolist())
+    text = json.dumps(
+        value, ensure_ascii=False, allow_nan=False, default=lambda each: each.tolist()
+    )
     return text.replace("\x7f", "\\u007f")

@@ -6,10 +6,11 @@ from ...model.detector import DetectorModel
 from ...run import Design
 from ...run.sampled import fewer_channels
 from ...spec.detector import DetectorParameters
-from ..shared.energy import EnergyBench, EnergyObserver
+from ..shared.energy import EnergyObserver
+from ..shared.guarded import GuardedBench
 
 
-class DetectorBench(EnergyBench[DetectorParameters]):
+class DetectorBench(GuardedBench[DetectorParameters]):
     def part(self, parameters: DetectorParameters, columns: range) -> DetectorParameters:
         return fewer_channels(parameters, columns)
 

@@ -43,7 +43,9 @@ class Contest(wiring.Component):
     events: Stream
     done: Signal
 
-    def __init__(self, rivals: Register, means: Register, *, channels: int, dead_frames: int) -> None:
+    def __init__(
+        self, rivals: Register, means: Register, *, channels: int, dead_frames: int
+    ) -> None:
         self._units, self._rivals = means.words, rivals.words // means.words
         self._dead_frames = dead_frames
         self._source = data.StructLayout({"channel": range(channels), "unit": range(self._units)})
@@ -97,7 +99,7 @@ class Contest(wiring.Component):
             winners.r_en.eq(self.events.ready),
             event.eq(Cat(stamp, winner.channel)),
             event.unit.eq(winner.unit),
-            self.done.eq(judging & ~busy & (peaks.level == 0) & (winners.level == 0)),
+            self.done.eq(judging & ~busy & ~Cat(peaks.r_level, winners.r_level).any()),
         ]
         m.d.sync += stamp.eq(time - self.delay)
         with m.If(self.done):

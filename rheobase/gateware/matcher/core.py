@@ -84,7 +84,11 @@ class Matcher(SampledCore):
             ("unit_on", peaks.read_limits, peaks.unit_on),
         ):
             stores[name] = array = RegisterArray(table[name], p.taps if name == "weights" else 1)
-            m.d.comb += [array.read.eq(read), value.eq(array.values), array.restart.eq(self.restart)]
+            m.d.comb += [
+                array.read.eq(read),
+                value.eq(array.values),
+                array.restart.eq(self.restart),
+            ]
         for name, store in stores.items():
             m.submodules[name] = store
             wiring.connect(m, getattr(fields, name), store.bus)

@@ -71,13 +71,18 @@ class Peaks(wiring.Component):
         middle = Array(scores[: self._longest + 1])[self.contest]
         values = [Mux(age <= self.contest << 1, each, 0) for age, each in enumerate(scores)]
         values.append(Mux(unit.doubtful, UNKNOWN, 0))
-        levels = 0
+        levels, read_limits = 0, valid
         while len(values) > 1:  # a tree, with a register after each level
             pairs = [values[at : at + 2] for at in range(0, len(values), 2)]
-            values = [Signal(SCORE_BITS, name=f"highest{levels}_{n}", reset_less=True) for n in range(len(pairs))]
+            values = [
+                Signal(SCORE_BITS, name=f"highest{levels}_{n}", reset_less=True)
+                for n in range(len(pairs))
+            ]
             with m.If(valid):
                 for higher, pair in zip(values, pairs, strict=True):
-                    m.d.sync += higher.eq(Mux(pair[0] > pair[-1], pair[0], pair[-1]) if pair[1:] else pair[0])
+                    m.d.sync += higher.eq(
+                        Mux(pair[0] > pair[-1], pair[0], pair[-1]) if pair[1:] else pair[0]
+                    )
             read_limits, valid = valid, delayed(m, valid, 1, reset=True, name=f"level{levels}")
             levels += 1
         highest, middle = values[0], delayed(m, middle, levels, name="middle")

@@ -77,7 +77,7 @@ class Sweep:
             workers=Workers(1),  # the sweep itself fills the cores
             report=False,
         )
-        options = request.layout, request.pick, request.seconds, request.gain
+        options = request.layout, request.pick, request.seconds, request.gain, request.registers
         name, settings = self.design.name, sorted(request.settings.items())
         key = key_of(name, self.code, settings, self.backend, options, state)
         return key, partial(run_once, self.design, request, self.backend)

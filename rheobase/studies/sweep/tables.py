@@ -92,6 +92,8 @@ def as_toml(sweep: Sweep, point: Point) -> str:
     text += tomli_w.dumps({key: value for key, value in settings.items() if key in given})
     if agreed := {key: value for key, value in settings.items() if key not in given}:
         text += "\n# As the inputs set them:\n" + tomli_w.dumps(agreed)
+    if stored := sweep.request.registers:
+        text += "\n# From the configuration:\n" + tomli_w.dumps(stored)
     if unsettled := sorted(followed - settings.keys()):
         text += f"\n# Left unset, as no one value fits the inputs: {', '.join(unsettled)}\n"
     return text

@@ -8,7 +8,7 @@ from ....simulator.replay import Processor
 from ....spec.errors import InputError
 from ....spec.registers import register_name
 from ....spec.sorter import SorterParameters
-from ..energy import EnergyBench
+from ..guarded import GuardedBench
 from .clusters import LAYOUT
 
 S = TypeVar("S", bound=SorterParameters)
@@ -16,7 +16,7 @@ S = TypeVar("S", bound=SorterParameters)
 _CLUSTERS = ("means", "sizes", "frozen")
 
 
-class SortingBench(EnergyBench[S]):
+class SortingBench(GuardedBench[S]):
     presets = Presets(_CLUSTERS, LAYOUT)
 
     def preset(self, run: Run[S], processor: Processor, request: Request) -> list[str]:

@@ -1,0 +1,53 @@
+"""Templates hold at one scale, so the matcher's input is never fitted channel by channel."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...host.recordings.digitize import Digitized
+from ...host.recordings.recording import spans
+from ...model.matcher import FrontModel
+from ...spec import rhd2000
+from ...spec.matcher import MatcherParameters
+
+_HEADROOM = 4  # for a later recording's larger swings
+_NOISE_STRETCHES, _NOISE_FRAMES = 8, 4096
+_MEDIAN_OF_SIGMA = 0.6745  # of the size of Gaussian noise
+
+
+def usual_gain(signal: Digitized) -> float:
+    """A board's own counts, if the recording's unit or its whole numbers tell them.
+
+    Otherwise a power of two that leaves room, so that like recordings mostly get the same.
+    """
+    recording, bits = signal.recording, signal.bits
+    if recording.circuit_count and recording.circuit_count[0] == bits:
+        return 1 / recording.circuit_count[1]
+    if recording.unit == "µV":
+        return 2.0 ** (bits - rhd2000.SAMPLE_BITS) / rhd2000.COUNT_UV
+    peak = float(np.nanmax(np.abs([signal.survey.low, signal.survey.high]))) or 1
+    first = np.nan_to_num(
+        recording.read(*next(spans(0, recording.frames, len(recording.channels))))
+    )
+    if peak <= 2 ** (bits - 1) and first.any() and (first == np.rint(first)).all():
+        return 1
+    return 2.0 ** math.floor(math.log2(2 ** (bits - 1) / _HEADROOM / peak))
+
+
+def at_gain(signal: Digitized, gain: float) -> Digitized:
+    """With one gain for every channel, and no offset removed."""
+    return replace(
+        signal, offset=np.zeros_like(signal.offset), gain=np.full_like(signal.gain, gain)
+    )
+
+
+def noise_of(signal: Digitized, parameters: MatcherParameters) -> NDArray[np.float64]:
+    """Each channel's σ in the spike band, in filtered counts, from stretches all through it."""
+    frames = signal.recording.frames
+    p = MatcherParameters.from_known({**parameters.as_dict(), "channels": len(signal.gain)})
+    starts = np.linspace(0, max(frames - _NOISE_FRAMES, 0), _NOISE_STRETCHES).astype(int).tolist()
+    blocks = (signal.read(at, min(at + _NOISE_FRAMES, frames)) for at in starts)
+    sizes = [np.median(abs(FrontModel(p).feed(each).filtered), axis=0) for each in blocks]
+    return np.median(sizes, axis=0) / _MEDIAN_OF_SIGMA
