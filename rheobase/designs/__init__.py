@@ -5,7 +5,7 @@ from typing import Any
 
 from ..run import Design
 
-# A line for each folder here, whose `DESIGN` it adds.
+# A line for each folder here, or module in one, whose `DESIGN` it adds.
 _FOLDERS = [
     "tt_detector",
     "detector",
