@@ -21,10 +21,14 @@ from ..ports import Port, find_ports, with_clock
 
 logger = logging.getLogger(__name__)
 
-_SOURCES = ("bench.cc.j2", "ports.h", "arithmetic.h", "memory.h", "loop.h")
+_SOURCES = ("bench.cc.j2", "ports.h", "wide.h", "words.h", "memory.h", "loop.h")
 _FLAGS = ("-std=c++17", "-DNDEBUG", "-DCXXRTL_NDEBUG", "-shared", "-fPIC", "-w")
-# Vector copies of the state would stall on the single words that were just stored.
-_QUICK_FLAGS = ("-O2", "-fno-tree-vectorize")
+# More optimisation gives no more speed, and a clock's one long function makes it slow to compile.
+_OPTIMISATION = (
+    "-O1",
+    "--param=dse-max-alias-queries-per-store=8",
+    "--param=sccvn-max-alias-queries-per-access=100",
+)
 # Splitting wires by driver removes loops that exist only between whole words.
 # `opt -fine` and `wreduce` would make such loops, by feeding a word from its own bits.
 _QUICK_SCRIPT = """
@@ -38,6 +42,8 @@ opt_clean -purge
 write_cxxrtl -g0 circuit.cc
 """
 _TRACED_SCRIPT = "read_rtlil circuit.il\nwrite_cxxrtl -g4 circuit.cc\n"
+_CALL = r"\b(?!posedge_p_|p_top\b)(\w+)(?:<[\d, ]*>)?\("
+_PLAIN_CALLS = {"if", "defined", "copy", "begin", "end"}
 
 
 def find_compiler() -> list[str] | None:
@@ -75,7 +81,7 @@ def build_library(circuit: wiring.Component, ports: Sequence[Port], *, traced: b
     sources = {name: files(__name__.rpartition(".")[0]).joinpath(name) for name in _SOURCES}
     texts = {name: source.read_text(encoding="utf-8") for name, source in sources.items()}
     script = _TRACED_SCRIPT if traced else _QUICK_SCRIPT
-    command = [*compiler, *_FLAGS, *(("-O1", "-DTRACED") if traced else _QUICK_FLAGS)]
+    command = [*compiler, *_FLAGS, *_OPTIMISATION, *(["-DTRACED"] if traced else [])]
 
     def compile_into(folder: Path) -> None:
         logger.info("Compiling the circuit. The result is kept for later runs.")
@@ -84,12 +90,15 @@ def build_library(circuit: wiring.Component, ports: Sequence[Port], *, traced: b
         run_yosys(script, folder, makes=["circuit.cc"])
         generated = (folder / "circuit.cc").read_text(encoding="utf-8")
         quick = not traced and "bool converged = true;" in generated
+        words = quick and _calls_only(generated, texts["words.h"])
         if quick:
-            (folder / "circuit.cc").write_text(_for_the_quick_loop(generated), encoding="utf-8")
+            source = _for_the_quick_loop(_for_words(generated) if words else generated)
+            (folder / "circuit.cc").write_text(source, encoding="utf-8")
         template = Template(texts["bench.cc.j2"], trim_blocks=True, undefined=StrictUndefined)
         bench = template.render(
             ports=described,
             quick=quick,
+            words=words,
             clocked="prev_p_clk" in generated,
             wires=re.findall(r"^\t(?:/\*\w+\*/ )?wire<\d+> (\w+)", generated, re.MULTILINE),
             memories=re.findall(r"^\tmemory<\d+> (\w+)", generated, re.MULTILINE),
@@ -101,6 +110,22 @@ def build_library(circuit: wiring.Component, ports: Sequence[Port], *, traced: b
 
     inputs = (netlist, repr(described), script, *texts.values(), *command, *machine_of(compiler))
     return cached("compiled", (*inputs, yosys_version()), compile_into) / "circuit.so"
+
+
+def _calls_only(source: str, header: str) -> bool:
+    """Whether `header` has all that `source` calls. It lacks what is rare, such as division."""
+    source, header = (re.sub("//.*", "", text) for text in (source, header))
+    return set(re.findall(_CALL, source)) <= {*re.findall(r"\w+", header), *_PLAIN_CALLS}
+
+
+def _for_words(source: str) -> str:
+    """For words.h, where a slice is a plain value, unless it is assigned to."""
+
+    def assignable(match: re.Match[str]) -> str:
+        return match[0].replace(".slice<", ".part<").replace(".concat(", ".with(")
+
+    source = source.replace("#include <cxxrtl/cxxrtl.h>", "").replace(".val()", "")
+    return re.sub(r"^\t+\S+ = ", assignable, source, flags=re.MULTILINE)
 
 
 def _for_the_quick_loop(source: str) -> str:

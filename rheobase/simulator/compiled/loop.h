@@ -36,6 +36,7 @@ struct Simulation {
     bench.commit();
   }
 
+#ifndef WORDS
   void settling_cycle(Buffer *buffers, Clock &clock) {
     Top &top = bench.top;
     bench.offer_streams(buffers, clock);
@@ -50,6 +51,9 @@ struct Simulation {
     trace(2 * clock.cycle + 1);
 #endif
   }
+#else
+  void settling_cycle(Buffer *, Clock &);
+#endif
 };
 
 extern "C" {

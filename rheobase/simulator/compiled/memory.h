@@ -1,8 +1,6 @@
 // Stands in for CXXRTL's memory, whose sorted vector of writes costs more than most circuits.
 #pragma once
 
-#include <cxxrtl/cxxrtl.h>
-
 // Writes land in the order of their ports, which is also their priority.
 template <size_t Width, size_t WritePorts> struct quick_memory {
   using word = cxxrtl::value<Width>;
@@ -11,11 +9,13 @@ template <size_t Width, size_t WritePorts> struct quick_memory {
     word value, mask;
   };
 
-  std::unique_ptr<word[]> data;
+  word *const data;
   write pending[WritePorts + 1];
   unsigned writes = 0;
 
   explicit quick_memory(size_t depth) : data(new word[depth]) {}
+  quick_memory(const quick_memory &) = delete;
+  ~quick_memory() { delete[] data; }
 
   word &operator[](size_t index) { return data[index]; }
 

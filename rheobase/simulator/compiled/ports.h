@@ -2,7 +2,13 @@
 #pragma once
 
 #include <cstdint>
-#include <cxxrtl/cxxrtl.h>
+
+#ifndef WORDS
+template <size_t Bits> uint32_t chunk_of(const cxxrtl::value<Bits> &v, size_t n) { return v.data[n]; }
+template <size_t Bits> void set_chunk(cxxrtl::value<Bits> &v, size_t n, uint32_t chunk) {
+  v.data[n] = chunk;
+}
+#endif
 
 // One port's rows, owned by Python: what an input has to give, or room for an output's record.
 struct Buffer {
@@ -24,26 +30,26 @@ struct Absent {};
 
 template <size_t Bits> const cxxrtl::value<Bits> &now(const cxxrtl::value<Bits> &v) { return v; }
 template <size_t Bits> const cxxrtl::value<Bits> &now(const cxxrtl::wire<Bits> &w) { return w.curr; }
-template <class Signal> bool high(const Signal &signal) { return now(signal).data[0]; }
+template <class Signal> bool high(const Signal &signal) { return chunk_of(now(signal), 0); }
 inline bool high(Absent) { return true; }
 
 template <size_t Bits> cxxrtl::value<Bits> &next(cxxrtl::value<Bits> &v) { return v; }
 template <size_t Bits> cxxrtl::value<Bits> &next(cxxrtl::wire<Bits> &w) { return w.next; }
-template <class Signal> void set(Signal &signal, bool level) { next(signal).data[0] = level; }
+template <class Signal> void set(Signal &signal, bool level) { set_chunk(next(signal), 0, level); }
 inline void set(Absent, bool) {}
 
 template <class Signal> constexpr size_t row_words = 1 + (Signal::bits + 63) / 64;
 
 template <class Signal> void load(Signal &signal, const uint64_t *row) {
   for (size_t n = 0; n < next(signal).chunks; n++)
-    next(signal).data[n] = uint32_t(row[1 + n / 2] >> 32 * (n % 2));
+    set_chunk(next(signal), n, uint32_t(row[1 + n / 2] >> 32 * (n % 2)));
 }
 
 template <class Signal> void record(Buffer &buffer, Clock &clock, const Signal &signal) {
   uint64_t *row = buffer.rows + buffer.used * row_words<Signal>;
   row[0] = clock.cycle;
   for (size_t n = 0; n < now(signal).chunks; n++) {
-    uint64_t chunk = now(signal).data[n];
+    uint64_t chunk = chunk_of(now(signal), n);
     row[1 + n / 2] = n % 2 ? row[1 + n / 2] | chunk << 32 : chunk;
   }
   if (++buffer.used == buffer.count) clock.stop = 0;
