@@ -17,6 +17,9 @@
 //   amplifiers = null
 //   amplifier_low_hz = 1.0
 //   amplifier_high_hz = 7500.0
+//   reference = "none"
+//   group = 0
+//   groups = null
 //   k = 13.0
 //   dead_time_ms = 2.0
 //   polarity = "both"
@@ -316,6 +319,8 @@ module rheobase_detector_register_file (
 endmodule
 
 // Tells of every sample whether it is a spike. All lanes move together.
+//
+// With a reference, `filtered` is what is left, and the latencies hold for a frame's last beat.
 //
 // Here blanking = False, filter_latency = 10, latency = 28.
 module rheobase_detector_detection (

@@ -17,6 +17,9 @@
 //   amplifiers = null
 //   amplifier_low_hz = 1.0
 //   amplifier_high_hz = 7500.0
+//   reference = "none"
+//   group = 0
+//   groups = null
 //   k = 13.0
 //   dead_time_ms = 2.0
 //   polarity = "both"
@@ -1406,6 +1409,8 @@ module rheobase_loop_blanked_sorter (
 endmodule
 
 // Tells of every sample whether it is a spike. All lanes move together.
+//
+// With a reference, `filtered` is what is left, and the latencies hold for a frame's last beat.
 //
 // Here blanking = True, filter_latency = 12, latency = 30.
 module rheobase_loop_detection (

@@ -8,10 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..spec import sorter as spec
 from ..spec.link import Kind
-from .blanked_detector import BlankingModel
+from .blanked_detector import Detected, DetectorsModel
 from .clusters import ClustersModel
-from .core import CoreModel, read_each
-from .detector import BandPassModel, DetectorModel, Flags, Integers
+from .detector import BandPassModel, Flags, Integers
 from .due_events import DUE_EVENT, DueEvents
 from .wavelet import approximation
 
@@ -92,7 +91,7 @@ class _Spike(NamedTuple):
     noise: int
 
 
-class SorterModel(CoreModel):
+class SorterModel(DetectorsModel):
     """Every channel from reset on, in blocks of any length.
 
     `detectors` and `clusters` hold each channel's registers. In each frame, the spikes whose
@@ -101,11 +100,10 @@ class SorterModel(CoreModel):
 
     def __init__(self, parameters: spec.SorterParameters, channels: int | None = None) -> None:
         self._p = p = parameters
-        each = range(channels or p.channels)
-        self.detectors = [DetectorModel(p) for _ in each]
+        super().__init__(p, channels)
+        each = range(len(self.detectors))
         self.clusters = [ClustersModel(p) for _ in each]
         self.noises = [NoiseModel(p) for _ in each]
-        self._blanking = BlankingModel(p, len(each))
         second = p.second_filter
         self._filters = [BandPassModel(second) for _ in each]
         self._alignments = [AlignmentModel(p) for _ in each]
@@ -125,21 +123,21 @@ class SorterModel(CoreModel):
 
     def feed(self, frames: ArrayLike, blank: ArrayLike = False) -> DueEvents:
         """The events that are due in these frames. `blank` is one flag, or one a frame."""
-        samples, muted = self._blanking.feed(frames, blank)
+        count = np.shape(frames)[0]
         ending: dict[int, list[_Spike]] = {}
-        for channel in range(len(self.detectors)):
-            for spike in self._cut(channel, samples[:, channel], muted):
+        for channel, detected in enumerate(self._detect(frames, blank)):
+            for spike in self._cut(channel, detected):
                 ending.setdefault(spike.end, []).append(spike)
 
         p, events = self._p, []
-        for frame in range(self._frames, self._frames + len(samples)):
+        for frame in range(self._frames, self._frames + count):
             if spikes := ending.get(frame):
                 room = p.queue_depth - len(self._queue)
                 self._queue += spikes[:room]
                 self._turned_away += len(spikes[room:])
             for _ in range(min(p.spikes_per_frame, len(self._queue))):
                 events += self._sort(self._queue.popleft(), frame)
-        self._frames += len(samples)
+        self._frames += count
         return np.array(events, DUE_EVENT)
 
     def read(self, name: str) -> ArrayLike | None:
@@ -147,29 +145,23 @@ class SorterModel(CoreModel):
             return np.array([each.means for each in self.clusters]) / 2**spec.FRACTION_BITS
         if name == "sizes":
             return [each.sizes for each in self.clusters]
-        return read_each(self.detectors, name)
+        return super().read(name)
 
     def write(self, name: str, values: NDArray[Any]) -> None:
+        if name not in ("frozen", "sizes", "means"):
+            return super().write(name, values)
         rows = values.reshape(len(self.clusters), -1)
-        for detector, clusters, row in zip(self.detectors, self.clusters, rows, strict=True):
+        for clusters, row in zip(self.clusters, rows, strict=True):
             match name:
-                case "enable":
-                    detector.enable = bool(row[0])
                 case "frozen":
                     clusters.frozen = bool(row[0])
                 case "sizes":
                     clusters.sizes[:] = row
                 case "means":
                     clusters.means.flat[:] = np.rint(row * 2**spec.FRACTION_BITS)
-                case _:
-                    super().write(name, values)
 
-    def _cut(self, channel: int, samples: Integers, muted: Flags) -> list[_Spike]:
-        detector, first, window = self.detectors[channel], self._frames, self._p.window
-        filtered = detector.filter(samples, muted)
-        verdicts = detector.guard.judge(samples, muted)
-        spikes = detector.decide(*detector.energy(filtered), muted, verdicts)
-        muted = muted | verdicts.stuck
+    def _cut(self, channel: int, detected: Detected) -> list[_Spike]:
+        (spikes, filtered, muted), first, window = detected, self._frames, self._p.window
         shapes = self._filters[channel].run(filtered, muted)
         noise = self.noises[channel].feed(first, shapes, muted)
         ends = self._alignments[channel].feed(first, shapes, spikes, muted)

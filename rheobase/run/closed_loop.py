@@ -52,6 +52,11 @@ def close_loop(
         front = design.make_circuit(own(p))
         if own_blanking:
             check_ports(front, p, "blank", "frame_done")
+        elif p.held_beats and p.clock_hz and p.source != "host":
+            raise InputError(
+                f"{design.name} has no blanking of its own, so with reference=mean its loop would "
+                "hold live samples back. Use the design loop, or leave the reference out."
+            )
         if unwired := {"pins", "running", "heard", "fault"} & front.signature.members.keys():
             raise InputError(f"the port {min(unwired)} is the loop's. Take it off {design.name}.")
         return ClosedLoop(p, front if own_blanking else Spliced(p, front))

@@ -23,6 +23,7 @@ from ..simulator.replay import Processor
 from ..simulator.sampled import CoreProcessor, ModelProcessor
 from ..spec.channels import MOST_CHANNELS, ChannelParameters
 from ..spec.errors import InputError
+from ..spec.reference import NO_GROUP, ReferenceParameters
 from .bench import HostedBench
 from .chip.sampled import WrappedCore
 from .input import Input
@@ -77,6 +78,11 @@ class SampledBench(RecordingBench[C], HostedBench[C]):
     def latency(self, circuit: SampledCore, parameters: C) -> str:
         if circuit.latency is None:
             return super().latency(circuit, parameters)
+        if parameters.held_beats:
+            return (
+                f"An event is offered within {circuit.latency} clocks of the last sample of the "
+                "frame that crosses the threshold."
+            )
         return (
             f"An event is offered {circuit.latency} clocks after the sample that crosses the "
             "threshold is taken."
@@ -100,6 +106,16 @@ class SampledBench(RecordingBench[C], HostedBench[C]):
     def sample_format(self, parameters: C) -> SampleFormat:
         p = parameters
         return SampleFormat(p.rate_hz, p.width, self.least_rate_hz, p.usual_frame_clocks / p.slots)
+
+    def matched(self, parameters: C, signal: Digitized, request: Request) -> tuple[C, Digitized]:
+        """A reference needs one gain, and must not take in the channels that are fed nothing."""
+        p = parameters
+        if not (isinstance(p, ReferenceParameters) and p.referenced):
+            return p, signal
+        if len(fed := set(columns_for(signal.recording, p.channels))) < p.channels:
+            groups = (each if n in fed else NO_GROUP for n, each in enumerate(p.channel_groups))
+            p = replace(p, group=tuple(groups))
+        return p, signal.with_one_gain()
 
     def processor(self, parameters: C, channels: int, runner: Runner) -> Processor:
         if runner.runs_circuit:
@@ -168,7 +184,7 @@ class SampledBench(RecordingBench[C], HostedBench[C]):
         recording, truth, notes = open_input(request, self.built_in)
         taken = identity.tick_hz, identity.streamed_bits
         signal = condition(recording, *taken, request, self.least_rate_hz)
-        if "stuck_ms" in identity.parameters:
+        if identity.parameters.keys() & {"stuck_ms", "reference"}:
             built = self.design.parameters.from_known(identity.parameters)
             _, signal = self.matched(built, signal, replace(request, settings=identity.parameters))
         return StreamedInput(

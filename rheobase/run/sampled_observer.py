@@ -8,13 +8,14 @@ from numpy.typing import NDArray
 
 from ..flow.target import P
 from ..host.events.store import excerpts
-from ..host.events.warnings import DeadTime, event_warnings
+from ..host.events.warnings import CHECK_THE_GROUND, DeadTime, event_warnings
 from ..host.recordings.digitize import Digitized
 from ..report.decision import Decision
 from ..report.page import Section
 from ..report.shapes import shapes_section
 from ..report.traces import trace_section
 from ..report.trains import Train
+from ..spec.reference import ReferenceParameters
 from .observer import Observer, Results, Seen
 
 NO_SAMPLES = "The board's samples are not at hand, so the report has no {}."
@@ -35,8 +36,21 @@ class SampledObserver(Observer[P]):
 
     def results(self, seen: Seen) -> Results:
         tested = excerpts(seen.events, _MOST_TESTED_EVENTS)
-        warnings = event_warnings(tested, seen.timeline, self.dead_time())
+        warnings = event_warnings(tested, seen.timeline, self.dead_time(), self._remedy())
         return super().results(seen) + Results(warnings=warnings)
+
+    def _remedy(self) -> str:
+        """For a signal that the channels have in common."""
+        p = self.run.parameters
+        if not isinstance(p, ReferenceParameters):
+            return CHECK_THE_GROUND
+        if p.referenced:
+            return (
+                "reference=mean leaves what differs within a group. Give channels that pick it up "
+                "alike one group, and turn off those that are dead."
+            )
+        how = "Build the design with" if self.run.device else "Try"
+        return f"{how} -s reference=mean, which subtracts what the channels have in common."
 
     def pictures(self, seen: Seen, trains: Sequence[Train]) -> list[Section]:
         if signal := self.run.input.signal:

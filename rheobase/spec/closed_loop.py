@@ -82,7 +82,8 @@ class ClosedLoopParameters(StimulusParameters, RuleParameters, ChannelParameters
         self.loop_registers()
         # A late frame would move a pulse's edge, so even the busiest must be done in time.
         entering = self.slots * self.beat_clocks + _STEP_CLOCKS
-        needed = max(entering, self.spikes_at_once * _SPIKE_CLOCKS + _PIPELINE_CLOCKS)
+        deciding = self.held_clocks + self.spikes_at_once * _SPIKE_CLOCKS + _PIPELINE_CLOCKS
+        needed = max(entering, deciding)
         if self.clock_hz and self.source != "host" and needed * self.rate_hz > self.clock_hz:
             raise InputError(
                 f"a clock of {self.clock_hz / 1e6:g} MHz is too slow to close the loop on "

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, ClassVar
 
 from . import logarithm
-from .channels import ChannelParameters
 from .filters import SPIKE_BAND_HZ, Pole, band_pass
 from .parameters import setting
+from .reference import ReferenceParameters
 from .registers import Register, RegisterMap
 
 BAND_HZ = SPIKE_BAND_HZ
@@ -33,7 +33,7 @@ _RESUME_S = 4 / 30_000
 
 
 @dataclass(frozen=True, kw_only=True)
-class SpikeBandParameters(ChannelParameters):
+class SpikeBandParameters(ReferenceParameters):
     """What the band-pass, the blanking and the guard against stuck channels take from a record."""
 
     LOOP_CLOCKS = 4
@@ -129,7 +129,7 @@ class DetectorParameters(SpikeBandParameters):
             registers += [
                 Register("stuck", told, 1, count=self.channels, writable=False, kept=True)
             ]
-        return RegisterMap(registers)
+        return RegisterMap([*registers, *self.reference_registers()])
 
     @property
     def energy_window(self) -> int:

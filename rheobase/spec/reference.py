@@ -12,12 +12,12 @@ from .registers import Register, with_defaults
 
 NO_GROUP = -1
 MOST_GROUPS = 256
-LEAST_TRIMMED = 3  # samples, from which on a mean leaves out the highest and the lowest
+LEAST_TRIMMED = 3  # other channels, from which on the highest and the lowest are left out
 FAINT_COUNTS = 2  # the most that a flicker of the input leaves in the spike band
 FAINT_FRAMES = 16  # in a row, after which a channel has nothing in it to cancel
 
 _USUAL_GROUPS = 4
-_PIPELINE_CLOCKS = 48  # at the widest samples and the most lanes
+_PIPELINE_CLOCKS = 50  # at the widest samples and the most lanes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +65,7 @@ class ReferenceParameters(ChannelParameters):
     def derived(self) -> Iterator[tuple[str, Any]]:
         yield from super().derived()
         if self.referenced:
-            usual = min(_USUAL_GROUPS, self.channels // LEAST_TRIMMED)
+            usual = min(_USUAL_GROUPS, self.channels // (LEAST_TRIMMED + 1))
             yield "groups", max(max(self.channel_groups) + 1, usual, 1)
 
     def check(self) -> None:
@@ -96,6 +96,6 @@ class ReferenceParameters(ChannelParameters):
             yield "No two channels share a group, so reference=mean subtracts nothing."
         if pairs := [str(group) for group, size in sorted(sizes.items()) if size == 2]:
             yield (
-                f"Group {', '.join(pairs)} has two channels, so each gets half of whatever is on "
+                f"Group {', '.join(pairs)} has two channels, so each gets whatever is on "
                 "the other, be it a spike or a fault. Give a group four or more."
             )

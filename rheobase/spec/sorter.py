@@ -152,8 +152,8 @@ class SorterParameters(DetectorParameters):
             kept=True,
         )
         table = self.detector_registers(*own)
-        if "stuck" in table and table["stuck"].address >= LOOP_BASE:  # then there is room below
-            table |= RegisterMap([table["stuck"]], table["sizes"].address // 2)
+        if late := [each for each in table if each.address >= LOOP_BASE]:  # there is room below
+            table |= RegisterMap(late, table["sizes"].address // 2)
         return table | RegisterMap([means], _MEANS_BASE)
 
     @property
@@ -212,7 +212,7 @@ class SorterParameters(DetectorParameters):
     @property
     def least_lane_queue(self) -> int:
         """A frame of spikes may come while the engine works on the frame before."""
-        return self.slots + 1
+        return super().least_lane_queue + self.slots
 
     @property
     def event_units(self) -> int:
@@ -231,7 +231,8 @@ class SorterParameters(DetectorParameters):
     @property
     def frame_clocks(self) -> int:
         """The most clocks from a frame's last beat to the last event that is due in it."""
-        return _PIPELINE_CLOCKS + self.channels + self.spikes_per_frame * self.spike_clocks
+        sorting = self.channels + self.spikes_per_frame * self.spike_clocks
+        return _PIPELINE_CLOCKS + self.held_clocks + sorting
 
     @property
     def engine_clock_hz(self) -> float:
@@ -241,7 +242,7 @@ class SorterParameters(DetectorParameters):
     @property
     def _other_clocks(self) -> int:
         """What a frame needs beside sorting: a clock to queue each spike, and a reserve."""
-        return self.channels // max(self.after_peak, 1) + _SPARE_CLOCKS
+        return self.channels // max(self.after_peak, 1) + self.held_clocks + _SPARE_CLOCKS
 
     @property
     def _spikes_in_time(self) -> int:

@@ -1,8 +1,7 @@
 """`detector`: a self-calibrating spike detector for many channels."""
 
 from ...gateware.detector import Detector
-from ...model.core import each_channel
-from ...model.detector import DetectorModel
+from ...model.blanked_detector import BlankedDetectorModel
 from ...run import Design
 from ...run.sampled import fewer_channels
 from ...spec.detector import DetectorParameters
@@ -11,8 +10,8 @@ from ..shared.guarded import GuardedBench
 
 
 class DetectorBench(GuardedBench[DetectorParameters]):
-    def part(self, parameters: DetectorParameters, columns: range) -> DetectorParameters:
-        return fewer_channels(parameters, columns)
+    def part(self, parameters: DetectorParameters, columns: range) -> DetectorParameters | None:
+        return None if parameters.referenced else fewer_channels(parameters, columns)
 
 
 DESIGN = Design(
@@ -20,7 +19,7 @@ DESIGN = Design(
     summary="A self-calibrating spike detector for 1 to 4096 channels",
     parameters=DetectorParameters,
     circuit=Detector,
-    model=each_channel(DetectorModel),
+    model=BlankedDetectorModel,
     observer=EnergyObserver,
     bench=DetectorBench,
 )

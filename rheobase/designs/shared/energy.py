@@ -20,8 +20,9 @@ _MODEL_FRAMES = 16384  # at a time: the model needs some 200 bytes for each
 class EnergyObserver(GuardedObserver[D]):
     """Adds the energy and its threshold to the trace."""
 
-    def decision(self, column: int, counts: NDArray[np.int64]) -> Decision:
-        return energy_decision(self.run.parameters, counts)
+    def decision(self, column: int, counts: NDArray[np.int64]) -> Decision | None:
+        p = self.run.parameters
+        return None if p.referenced else energy_decision(p, counts)  # it depends on the others
 
     def dead_time(self) -> DeadTime:
         return DeadTime(self.run.parameters.dead_time_ms / 1000)

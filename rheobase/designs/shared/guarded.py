@@ -20,7 +20,7 @@ class GuardedBench(SampledBench[B]):
         """Between its spikes, a made-up signal with no noise would seem stuck."""
         unguarded = "stuck_ms" not in request.settings and signal.is_noiseless()
         p = replace(parameters, stuck_ms=0) if unguarded else parameters
-        return p, replace(signal, stuck_frames=p.stuck_frames)
+        return super().matched(p, replace(signal, stuck_frames=p.stuck_frames), request)
 
 
 class GuardedObserver(SampledObserver[B]):

@@ -88,7 +88,8 @@ def _add_lanes(m: Module, core: SampledCore, p: DetectorParameters, detection: D
     detection.serve(m, file.fields)
     m.d.comb += detection.restart.eq(core.restart)
 
-    lanes = Lanes(p, detection.latency)
+    # A frame that was held gives its events all at once, while the next one comes in.
+    lanes = Lanes(p, detection.latency, backlog=p.held_beats + 4)
     m.submodules.lanes = ResetInserter(core.restart)(lanes)
     wiring.connect(m, wiring.flipped(core.samples), lanes.samples)
     for lane in range(p.lanes):

@@ -2,12 +2,13 @@
 
 from typing import Any
 
-from amaranth import Module, ResetInserter, Signal, signed
+from amaranth import Cat, Module, ResetInserter, Signal, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ...spec.detector import DetectorParameters
 from ..arithmetic import delayed
+from ..reference import Reference
 from ..registers.array import RegisterArray
 from ..registers.bus import BUS, Bus
 from ..registers.flags import ChannelFlags
@@ -40,6 +41,9 @@ class Detection(wiring.Component):
         `latency` clocks after `lane_samples`.
     k, enable, stuck : In(BUS)
         Each channel's threshold, whether it gives events, and whether it has stuck.
+    group : In(BUS)
+        Only with a reference. `filtered` is then what that leaves, and the latencies hold for a
+        frame's last beat.
     clearing : Out(1)
         The registers are not ready for samples yet.
     restart : In(1)
@@ -55,6 +59,7 @@ class Detection(wiring.Component):
     k: Bus
     enable: Bus
     stuck: Bus
+    group: Bus
     clearing: Signal
     restart: Signal
     dealt, verdicts = renamed("lane_samples"), renamed("lane_spikes")
@@ -68,6 +73,12 @@ class Detection(wiring.Component):
             self.filter_latency = blanking * Blanking.LATENCY + BandPass.LATENCY
             rest = Energy.LATENCY + self._thresholds[0].latency + DeadTime.LATENCY
             self.latency = self.filter_latency + rest
+        self._reference = Reference(p) if p.referenced else None
+        if self._reference:
+            held = self._reference.latency - (
+                not p.pipelined
+            )  # the registers are fetched meanwhile
+            self.filter_latency, self.latency = self.filter_latency + held, self.latency + held
         super().__init__(
             {
                 "lane_samples": In(pipe(signed(p.width))).array(p.lanes),
@@ -75,6 +86,7 @@ class Detection(wiring.Component):
                 "lane_spikes": Out(pipe(1)).array(p.lanes),
                 "stuck_lanes": Out(p.lanes),
                 **dict.fromkeys(("k", "enable", "stuck"), In(BUS)),
+                **{register.name: In(BUS) for register in p.reference_registers()},
                 **dict.fromkeys(("blank", "restart"), In(1)),
                 **dict.fromkeys(("muted", "clearing"), Out(1)),
             }
@@ -90,28 +102,31 @@ class Detection(wiring.Component):
         wiring.connect(m, wiring.flipped(self.enable), enable.bus)
         m.d.comb += self.clearing.eq(k.clearing)
 
-        blank = self.blank if p.pipelined else delayed(m, self.blank, 1)
+        blank = self.blank if p.pipelined or self._reference else delayed(m, self.blank, 1)
         bands = [BandPass(p) for _ in self._thresholds]
+        enabled = [
+            *(self._refer(m, stages, bands, k, enable) if self._reference else enable.values)
+        ]
         if p.stuck_frames:
-            self._guard(m, stages, bands, enable.values)
+            self._guard(m, stages, bands, enabled)
         for lane, (band, threshold) in enumerate(zip(bands, self._thresholds, strict=True)):
             dead_time = DeadTime(p)
             blocks: dict[str, Any] = {"blanking": Blanking(p)} if self._blanking else {}
             blocks |= {"band": band, "energy": Energy(p), "threshold": threshold, "dead": dead_time}
-            output = self._entrance(m, lane)
+            output, filtered = self._entrance(m, lane), self._less_reference(m, lane, band)
             for name, block in blocks.items():
                 m.submodules[f"{name}{lane}"] = ResetInserter(self.restart)(block)
                 wiring.connect(m, output, block.i)
-                output = block.o
+                output = filtered if block is band else block.o
             wiring.connect(m, output, wiring.flipped(self.lane_spikes[lane]))
-            wiring.connect(m, band.o, wiring.flipped(self.filtered[lane]))
-            m.d.comb += [threshold.k.eq(k.values[lane]), dead_time.enable.eq(enable.values[lane])]
+            wiring.connect(m, filtered, wiring.flipped(self.filtered[lane]))
+            m.d.comb += [threshold.k.eq(k.values[lane]), dead_time.enable.eq(enabled[lane])]
 
             if self._blanking:
                 m.d.comb += blocks["blanking"].blank.eq(blank)
                 m.d.comb += band.muted.eq(blocks["blanking"].muted)
                 m.d.comb += threshold.muted.eq(stages.delayed(self.muted, Energy.LATENCY))
-            if lane == 0:
+            if lane == 0 and not self._reference:
                 m.d.comb += self.muted.eq(stages.delayed(band.muted, BandPass.LATENCY))
                 for array, reader in ((k, threshold), (enable, dead_time)):
                     fetch = (reader.i if p.pipelined else self.lane_samples[0]).valid
@@ -121,13 +136,53 @@ class Detection(wiring.Component):
     def _entrance(self, m: Module, lane: int) -> Any:
         """A lane's samples. With no pipeline, they wait a clock for their channels' registers."""
         given = self.lane_samples[lane]
-        if self._p.pipelined:
+        if self._p.pipelined or self._reference:
             return wiring.flipped(given)
         waiting: Any = pipe(signed(self._p.width)).create(path=(f"waiting{lane}",))
         m.d.sync += waiting.valid.eq(given.valid & ~self.restart)
         with m.If(given.valid):
             m.d.sync += waiting.payload.eq(given.payload)
         return waiting
+
+    def _refer(
+        self,
+        m: Module,
+        stages: Stages,
+        bands: list[BandPass],
+        k: RegisterArray,
+        enable: RegisterArray,
+    ) -> Any:
+        """Put the reference behind the filters. Gives `enable` as the last stage needs it."""
+        p, first = self._p, self._thresholds[0]
+        reference: Any = self._reference
+        m.submodules.reference = ResetInserter(self.restart)(reference)
+        m.submodules.groups = group = RegisterArray(p.detector_registers()["group"], p.lanes)
+        wiring.connect(m, wiring.flipped(self.group), group.bus)
+        m.d.comb += [
+            reference.i.valid.eq(bands[0].o.valid),
+            reference.i.payload.values.eq(Cat(band.o.payload for band in bands)),
+            reference.i.payload.muted.eq(stages.delayed(bands[0].muted, BandPass.LATENCY)),
+            reference.enable.eq(enable.values),
+            reference.group.eq(group.values),
+            self.muted.eq(reference.o.payload.muted),
+            enable.read.eq(reference.i.valid),
+            group.read.eq(reference.i.valid),
+            k.read.eq(first.i.valid if p.pipelined else reference.coming),
+            *(array.restart.eq(self.restart) for array in (k, enable, group)),
+        ]
+        later = Energy.LATENCY + first.latency + 1
+        return stages.delayed(reference.o.payload.enabled, later, name="enabled")
+
+    def _less_reference(self, m: Module, lane: int, band: BandPass) -> Any:
+        if self._reference is None:
+            return band.o
+        beat = self._reference.o
+        referenced: Any = band.o.signature.create(path=(f"referenced{lane}",))
+        m.d.comb += [
+            referenced.valid.eq(beat.valid),
+            referenced.payload.eq(beat.payload.values[lane]),
+        ]
+        return referenced
 
     def _guard(self, m: Module, stages: Stages, bands: list[BandPass], enabled: Any) -> None:
         """Watch the samples that enter each filter, and flag the channels in use that stick."""
@@ -140,9 +195,13 @@ class Detection(wiring.Component):
             m.submodules[f"guard{lane}"] = ResetInserter(self.restart)(guard := StuckGuard(p))
             verdict = guard.o.payload
             stuck = stages.delayed(verdict.stuck, wait, name=f"stuck{lane}")
-            doubtful = stages.delayed(
-                verdict.doubtful, wait + Energy.LATENCY, name=f"doubtful{lane}"
-            )
+            doubted, ahead = verdict.doubtful, wait
+            if self._reference:
+                given, held = self._reference.i.payload, self._reference.o.payload
+                m.d.comb += given.stuck[lane].eq(stuck)
+                m.d.comb += given.doubtful[lane].eq(stages.delayed(doubted, wait))
+                stuck, doubted, ahead = held.stuck[lane], held.doubtful[lane], 0
+            doubtful = stages.delayed(doubted, ahead + Energy.LATENCY, name=f"doubtful{lane}")
             m.d.comb += [
                 guard.i.valid.eq(band.i.valid),
                 guard.i.payload.eq(band.i.payload),

@@ -71,10 +71,16 @@ class RegisterArray(wiring.Component):
                 self.values[index].eq(reader.data),
                 writer.en.eq(self.clearing | storing & (lane == index)),
                 writer.addr.eq(Mux(self.clearing, cleared, slot)),
-                writer.data.eq(Mux(self.clearing, register.reset_value, request.value)),
+                writer.data.eq(Mux(self.clearing, self._default(index, cleared), request.value)),
             ]
         answer(m, self.bus, done, Array(self.values)[lane])
         return m
+
+    def _default(self, lane: int, slot: Signal) -> Any:
+        register = self._register
+        words = register.encode_each(register.name, register.default, register.words)
+        own = words[lane :: self._lanes]
+        return own[0] if len(set(own)) == 1 else Array(own)[slot]
 
 
 def locate(m: Module, bus: Bus, register: Register, lanes: int, slot: Signal, lane: Signal) -> Any:

@@ -25,6 +25,17 @@ _PILE_HEIGHT = 3
 _LEAST_PILE_SHARE = 0.05
 _SUGGESTION_STEP_S = 0.0005
 
+_TOGETHER_S = 0.001
+_AROUND_S = 0.01  # events so near a volley belong to the same artefact
+_ONE_NEURONS_CHANNELS = 4  # a tetrode's: on so few, only a volley in a dense run is suspect
+_DENSE_RUN = 5, 0.02  # so many volleys in so many seconds
+_LEAST_VOLLEYS = 5
+_LEAST_VOLLEY_SHARE = 0.02
+_OVER_CHANCE = 3
+_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread evenly
+
+CHECK_THE_GROUND = "Check the reference electrode and the ground."
+
 
 @dataclass(frozen=True)
 class DeadTime:
@@ -35,12 +46,23 @@ class DeadTime:
     step_s: float = 1e-3  # what 1 of the setting stands for
 
 
-def event_warnings(events: Events, recording: Recording, dead_time: DeadTime | None) -> list[str]:
-    """Warnings of mains interference and of double counts. `events` are in time order."""
-    trains = dict(_trains(_tested(events)))
-    found = [_mains_warning(trains, recording)]
-    if dead_time is not None:
-        found.append(_double_count_warning(trains, recording, dead_time))
+def event_warnings(
+    events: Events, recording: Recording, dead_time: DeadTime | None, remedy: str = CHECK_THE_GROUND
+) -> list[str]:
+    """Warnings of mains interference, of a common signal and of double counts.
+
+    `events` are in time order. `remedy` says what to do about a common signal.
+    """
+    tested = _tested(events)
+    found = [_mains_warning(dict(_trains(tested)), recording)]
+    if (common := _common(tested, recording.seconds)).any():
+        found.append(
+            f"{common.mean():.0%} of the events come on most channels at once, from "
+            f"{tested['time_s'][common][0]:.3f} s on. Unless one neuron reaches that many, they "
+            f"are artefacts, as from chewing or movement. {remedy}"
+        )
+    if dead_time is not None:  # an artefact gives an event after every dead time too
+        found.append(_double_count_warning(dict(_trains(tested[~common])), recording, dead_time))
     return [each for each in found if each]
 
 
@@ -101,6 +123,41 @@ def _locking(times: Times, hz: float, chance: float) -> float:
     if gammaincc(shape, shape * found / usual) > chance:
         return 0.0
     return math.sqrt((found - usual) / pairs)
+
+
+def _common(events: Events, seconds: float) -> NDArray[np.bool_]:
+    """The events around volleys, if those are far more than chance gives."""
+    times, none = events["time_s"], np.zeros(len(events), bool)
+    channels, ranks = np.unique(events["channel"], return_inverse=True)
+    if len(channels) < 2:
+        return none
+    most = len(channels) // 2 + 1
+    volleys, span = _volleys(times, ranks, most), min(seconds, 1)
+    # Chance is what is left once each channel is turned by its own amount within every second.
+    turned = np.floor(times) + (times + ranks * _GOLDEN * span) % span
+    if len(volleys) < _LEAST_VOLLEYS + _OVER_CHANCE * len(_volleys(turned, ranks, most)):
+        return none
+    near = np.searchsorted(volleys, times - _AROUND_S) < np.searchsorted(volleys, times + _AROUND_S)
+    return near if near.mean() >= _LEAST_VOLLEY_SHARE else none
+
+
+def _volleys(times: Times, ranks: NDArray[np.int64], most: int) -> Times:
+    """When `most` channels begin to have an event within the last `_TOGETHER_S`."""
+    order = np.lexsort((times, ranks))
+    starts, ends = times[order], times[order] + _TOGETHER_S
+    same = np.diff(ranks[order]) == 0
+    ends[:-1][same] = np.minimum(ends[:-1], starts[1:])[same]  # so that a channel counts once
+    starts, ends = np.unique(starts), np.sort(ends)
+    begun, ended = (np.searchsorted(each, starts, "right") for each in (np.sort(times), ends))
+    crowded = begun - ended >= most
+    found, sizes = starts[crowded], (begun - ended)[crowded]
+    first = np.flatnonzero(np.diff(found, prepend=-np.inf) > _TOGETHER_S)
+    if not len(first):
+        return found
+    found, wide = found[first], np.maximum.reduceat(sizes, first) > _ONE_NEURONS_CHANNELS
+    count, within_s = _DENSE_RUN
+    before, after = (np.searchsorted(found, found + side * within_s / 2) for side in (-1, 1))
+    return found[wide | (after - before >= count)]
 
 
 def _double_count_warning(

@@ -70,6 +70,12 @@ class Digitized:
         gain = np.concatenate([part.gain for part in parts])
         return cls(recording, survey, parts[0].bits, offset, gain, parts[0].stuck_frames)
 
+    def with_one_gain(self) -> Self:
+        """At the least of its gains, so that what channels share stays the same on each."""
+        swing = np.fmax.reduce(self.survey.high) - np.fmin.reduce(self.survey.low)
+        fitted = self.gain[swing > 2 * _FLAT * np.abs(self.survey.level)]  # a flat one's is not
+        return replace(self, gain=np.full_like(self.gain, fitted.min())) if len(fitted) else self
+
     def is_noiseless(self) -> bool:
         """Whether every channel repeats itself most of the time, all through the recording."""
         length = round(_QUIET_S * self.recording.rate_hz)

@@ -28,7 +28,7 @@ _MOST_OWED = 63  # bytes: more than the wire would carry while a frame is put to
 
 def quick_clock(p: ChannelParameters) -> int | None:
     """A clock that keeps up with the usual frame and the wire, if it is much the slower."""
-    frames_hz = (p.usual_frame_clocks + _PIPELINE_CLOCKS) * p.rate_hz
+    frames_hz = (p.usual_frame_clocks + p.held_clocks + _PIPELINE_CLOCKS) * p.rate_hz
     clock_hz = math.ceil(max(frames_hz, _LEAST_BYTE_CLOCKS * p.baud / _BYTE_BITS))
     suits = p.source != "host" and not p.has_usb_fifo
     return clock_hz if suits and _LEAST_GAIN * clock_hz <= p.clock else None
