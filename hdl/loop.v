@@ -1410,8 +1410,6 @@ endmodule
 
 // Tells of every sample whether it is a spike. All lanes move together.
 //
-// With a reference, `filtered` is what is left, and the latencies hold for a frame's last beat.
-//
 // Here blanking = True, filter_latency = 12, latency = 30.
 module rheobase_loop_detection (
   input  wire               clk,

@@ -564,8 +564,6 @@ endmodule
 
 // Tells of every sample whether it is a spike. All lanes move together.
 //
-// With a reference, `filtered` is what is left, and the latencies hold for a frame's last beat.
-//
 // Here blanking = False, filter_latency = 10, latency = 28.
 module rheobase_sorter_detection (
   input  wire               clk,

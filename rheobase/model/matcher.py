@@ -11,6 +11,7 @@ from .blanked_detector import BlankingModel
 from .core import CoreModel
 from .detector import BandPassModel, Flags, Integers
 from .due_events import DUE_EVENT, DueEvents
+from .reference import ReferenceModel
 from .stuck import StuckModel
 
 _BLOCK_FRAMES = 4096
@@ -33,6 +34,7 @@ class FrontModel:
         self.unblanked = 0
         self._blanking, self._band = BlankingModel(p, p.channels), BandPassModel(p)
         self._guards = [StuckModel(p) for _ in range(p.channels)]
+        self.reference = ReferenceModel.of(p) if p.referenced else None
 
     def feed(self, frames: ArrayLike, blank: ArrayLike = False) -> Conditioned:
         samples, muted = self._blanking.feed(frames, blank)
@@ -41,7 +43,10 @@ class FrontModel:
         self.was_stuck |= stuck.any(axis=0) & self.enable
         self.unblanked += np.count_nonzero(~muted)
         spoiled = stuck | muted[:, None] | ~self.enable
-        return Conditioned(self._band.run(samples, muted), spoiled, doubtful)
+        filtered = self._band.run(samples, muted)
+        if self.reference:
+            filtered = self.reference.run(filtered, stuck, doubtful, self.enable)
+        return Conditioned(filtered, spoiled, doubtful)
 
 
 def products(windows: NDArray[Any], weights: NDArray[Any]) -> Integers:
@@ -66,7 +71,7 @@ class MatcherModel(CoreModel):
     def __init__(self, parameters: spec.MatcherParameters) -> None:
         self._p = p = parameters
         self._table: RegisterMap = p.matcher_registers()
-        self._stored = {r.name: np.full(r.words, r.reset_value) for r in self._table}
+        self._stored = {r.name: np.array(r.reset_values) for r in self._table}
         self.front = FrontModel(p)
         self._frames = 0
         self._past = np.zeros((p.channels, p.taps - 1), np.int64)
@@ -83,6 +88,8 @@ class MatcherModel(CoreModel):
         register = self._table[name]
         self._stored[name] = np.array(register.encode_each(name, values, register.words))
         self.front.enable = self._stored["enable"] > 0
+        if self.front.reference:
+            self.front.reference.group = self._stored["group"]
 
     def feed(self, frames: ArrayLike, blank: ArrayLike = False) -> DueEvents:
         """The events that these frames deliver. `blank` is one flag, or one a frame."""

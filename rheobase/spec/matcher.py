@@ -116,7 +116,8 @@ class MatcherParameters(SpikeBandParameters):
     @property
     def frame_clocks(self) -> int:
         """The most that a frame takes, with every unit firing."""
-        return self.channels * self.beat_clocks + self.units * self._unit_clocks + _PIPELINE_CLOCKS
+        entering = self.channels * self.beat_clocks + self.held_clocks
+        return entering + self.units * self._unit_clocks + _PIPELINE_CLOCKS
 
     @property
     def usual_frame_clocks(self) -> int:
@@ -201,7 +202,7 @@ class MatcherParameters(SpikeBandParameters):
             registers += [
                 replace(enable, name="stuck", help=told, default=0, writable=False, kept=True)
             ]
-        return RegisterMap(registers)
+        return RegisterMap([*registers, *self.reference_registers()])
 
     def _timing(self) -> tuple[Register, Register]:
         step = 1e3 / self.rate_hz

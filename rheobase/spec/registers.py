@@ -56,6 +56,11 @@ class Register:
         return self.encode(self.default)
 
     @property
+    def reset_values(self) -> list[int]:
+        """Each element's."""
+        return self.encode_each(self.name, self.default, self.words)
+
+    @property
     def default_pattern(self) -> list[float]:
         """The shortest run of values whose repetition gives every element's default."""
         values: list[float] = np.ravel(self.default).tolist()

@@ -14,7 +14,7 @@ from .matcher import TEMPLATE_KEYS, MatcherParameters
 
 VERSION = 1
 
-BOUND = ("rate_hz", "width", "after_ms", "contest_ms", "reference", "reference_groups")
+BOUND = ("rate_hz", "width", "after_ms", "contest_ms", "reference", "group")
 """Parameters for which alone the templates hold."""
 SIZES = ("channels", "units", "sites", "taps", "rivals")
 """Parameters that a circuit may have larger."""

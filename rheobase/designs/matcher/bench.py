@@ -19,6 +19,7 @@ from ...simulator.replay import Processor
 from ...spec.closed_loop import EACH_UNIT
 from ...spec.errors import InputError
 from ...spec.matcher import TEMPLATE_KEYS, MatcherParameters
+from ...spec.reference import NO_GROUP
 from ...spec.registers import in_write_order, register_name
 from ...spec.signal import count_uv
 from ...spec.templates import BOUND, SIZES, Templates
@@ -99,6 +100,9 @@ class MatcherBench(GuardedBench[MatcherParameters]):
             else key: value
             for key, value in own.items()
         }
+        if isinstance(groups := own.get("group"), list) and len(groups) == len(templates.channels):
+            placed = dict(zip(templates.columns(range(p.channels)).values(), groups, strict=True))
+            own["group"] = [placed.get(channel, NO_GROUP) for channel in range(p.channels)]
         # In a joined run, half of a template must not fire.
         silent = {f"unit_on[0:{p.units}]": 0}
         return in_write_order(silent, templates.registers(p, range(p.channels)), own)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from ...host.recordings.digitize import Digitized
 from ...host.recordings.recording import spans
 from ...model.matcher import FrontModel
+from ...run.sampled import columns_for
 from ...spec import rhd2000
 from ...spec.matcher import MatcherParameters
 
@@ -46,7 +48,11 @@ def at_gain(signal: Digitized, gain: float) -> Digitized:
 def noise_of(signal: Digitized, parameters: MatcherParameters) -> NDArray[np.float64]:
     """Each channel's σ in the spike band, in filtered counts, from stretches all through it."""
     frames = signal.recording.frames
-    p = MatcherParameters.from_known({**parameters.as_dict(), "channels": len(signal.gain)})
+    own: dict[str, Any] = {"channels": len(signal.gain)}
+    if parameters.referenced:
+        groups = parameters.channel_groups
+        own["group"] = [groups[each] for each in columns_for(signal.recording, len(groups))]
+    p = MatcherParameters.from_known(parameters.as_dict() | own)
     starts = np.linspace(0, max(frames - _NOISE_FRAMES, 0), _NOISE_STRETCHES).astype(int).tolist()
     blocks = (signal.read(at, min(at + _NOISE_FRAMES, frames)) for at in starts)
     sizes = [np.median(abs(FrontModel(p).feed(each).filtered), axis=0) for each in blocks]

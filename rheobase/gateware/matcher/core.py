@@ -97,6 +97,8 @@ class Matcher(SampledCore):
         wiring.connect(m, fields.enable, front.enable)
         if p.stuck_frames:
             wiring.connect(m, fields.stuck, front.stuck)
+        if p.referenced:
+            wiring.connect(m, fields.group, front.group)
 
         frames, longest = fields.contest_ms, p.longest_contest
         within = Mux(frames < LEAST_CONTEST, LEAST_CONTEST, Mux(frames > longest, longest, frames))

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from amaranth import Module, Mux, ResetInserter, Signal, signed
+from amaranth import Cat, Module, Mux, ResetInserter, Signal, signed
 from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
@@ -14,6 +14,7 @@ from ..detector.band_pass import BandPass
 from ..detector.blanking import Blanking
 from ..detector.stuck import StuckGuard
 from ..queues import BlockFifo
+from ..reference import Reference
 from ..registers.array import RegisterArray
 from ..registers.bus import BUS, Bus
 from ..registers.flags import ChannelFlags
@@ -26,7 +27,7 @@ def conditioned(bits: int) -> data.StructLayout:
 
 
 class Front(wiring.Component):
-    """The detector's blanking, band-pass and guard, and a queue that holds a whole frame.
+    """The detector's blanking, band-pass, guard and reference, and a queue of a whole frame.
 
     So the next frame can arrive while the last is being matched.
 
@@ -38,7 +39,7 @@ class Front(wiring.Component):
     o : Out(stream.Signature(conditioned(filtered_bits)))
     largest : In(filtered_bits)
     enable, stuck : In(BUS)
-        The registers of these names.
+        The registers of these names. With a reference there is also `group`.
     unblanked : Out(32)
         Frames since `restart`.
     restart : In(1)
@@ -53,6 +54,7 @@ class Front(wiring.Component):
     largest: Signal
     enable: Bus
     stuck: Bus
+    group: Bus
     unblanked: Signal
     restart: Signal
     empty: Signal
@@ -65,6 +67,7 @@ class Front(wiring.Component):
                 "o": Out(stream.Signature(conditioned(p.filtered_bits))),
                 "largest": In(p.filtered_bits),
                 **dict.fromkeys(("enable", "stuck"), In(BUS)),
+                **{register.name: In(BUS) for register in p.reference_registers()},
                 **dict.fromkeys(("blank", "restart"), In(1)),
                 "unblanked": Out(32),
                 "empty": Out(1),
@@ -77,7 +80,7 @@ class Front(wiring.Component):
         m.submodules.blanking = restarted(blanking := Blanking(p))
         m.submodules.band = restarted(band := BandPass(p))
         m.submodules.enables = enables = RegisterArray(table["enable"], 1)
-        depth = p.channels + Blanking.LATENCY + BandPass.LATENCY + 4
+        depth = p.channels + p.held_beats + Blanking.LATENCY + BandPass.LATENCY + 4
         m.submodules.queue = restarted(queue := BlockFifo(width=layout.size, depth=depth))
         wiring.connect(m, wiring.flipped(self.enable), enables.bus)
         wiring.connect(m, blanking.o, band.i)
@@ -104,6 +107,9 @@ class Front(wiring.Component):
         muted, enabled = delayed(m, band.muted, BandPass.LATENCY + 1), enables.values[0]
         stuck, doubtful = self._guard(m, band, valid, enabled) if p.stuck_frames else (0, 0)
         self._count_unblanked(m, valid, muted)
+        if p.referenced:
+            held_back = self._refer(m, valid, enabled, sample, stuck, doubtful, muted)
+            valid, enabled, sample, stuck, doubtful, muted = held_back
         entry = layout(queue.w_data)
         m.d.comb += [
             queue.w_en.eq(valid),
@@ -132,6 +138,29 @@ class Front(wiring.Component):
             flags.restart.eq(self.restart),
         ]
         return verdict.stuck, verdict.doubtful
+
+    def _refer(self, m: Module, valid: Signal, enabled: Any, *beat: Any) -> tuple[Any, ...]:
+        """The same signals, once the sample has had its reference subtracted."""
+        m.submodules.reference = ResetInserter(self.restart)(reference := Reference(self._p))
+        m.submodules.groups = groups = RegisterArray(self._p.matcher_registers()["group"], 1)
+        wiring.connect(m, wiring.flipped(self.group), groups.bus)
+        m.d.comb += [
+            reference.i.valid.eq(valid),
+            reference.i.payload.eq(Cat(*beat)),
+            reference.enable.eq(delayed(m, enabled, 1)),
+            reference.group.eq(groups.values),
+            groups.read.eq(valid),
+            groups.restart.eq(self.restart),
+        ]
+        left = reference.o.payload
+        return (
+            reference.o.valid,
+            left.enabled,
+            left.values[0],
+            left.stuck,
+            left.doubtful,
+            left.muted,
+        )
 
     def _count_unblanked(self, m: Module, valid: Signal, muted: Signal) -> None:
         m.submodules.position = ResetInserter(self.restart)(position := Position(self._p.channels))

@@ -77,9 +77,7 @@ class RegisterArray(wiring.Component):
         return m
 
     def _default(self, lane: int, slot: Signal) -> Any:
-        register = self._register
-        words = register.encode_each(register.name, register.default, register.words)
-        own = words[lane :: self._lanes]
+        own = self._register.reset_values[lane :: self._lanes]
         return own[0] if len(set(own)) == 1 else Array(own)[slot]
 
 

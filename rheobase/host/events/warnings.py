@@ -134,7 +134,7 @@ def _common(events: Events, seconds: float) -> NDArray[np.bool_]:
     most = len(channels) // 2 + 1
     volleys, span = _volleys(times, ranks, most), min(seconds, 1)
     # Chance is what is left once each channel is turned by its own amount within every second.
-    turned = np.floor(times) + (times + ranks * _GOLDEN * span) % span
+    turned = np.add(np.floor(times), (times + ranks * _GOLDEN * span) % span)
     if len(volleys) < _LEAST_VOLLEYS + _OVER_CHANCE * len(_volleys(turned, ranks, most)):
         return none
     near = np.searchsorted(volleys, times - _AROUND_S) < np.searchsorted(volleys, times + _AROUND_S)

@@ -1,4 +1,4 @@
-"""The warnings of mains interference and of double counts: when they come, and when they do not."""
+"""The warnings of mains, a common signal and double counts: when they come, and when not."""
 
 import numpy as np
 import pytest
@@ -53,3 +53,30 @@ def test_double_counts_get_a_longer_dead_time(dead_time, advice):
     (warning,) = warnings_for(np.r_[first, first[::3] + 0.0023], dead_time=dead_time)
     assert "25% of the intervals" in warning
     assert f"-s {advice}." in warning
+
+
+def artefacts(seed, run):
+    """One channel's events in 100 artefacts that all channels share, each of so many dead times."""
+    times = spikes(99, rate_hz=2, least_s=0.2)[:100, None] + 0.0024 * np.arange(run)
+    return times.ravel() + np.random.default_rng(seed).normal(0, 0.0001, times.size)
+
+
+@pytest.mark.parametrize(("channels", "run"), [(16, 30), (16, 1), (4, 30), (2, 30)])
+def test_events_on_most_channels_at_once_are_not_blamed_on_wide_spikes(channels, run):
+    trains = [np.r_[spikes(n), artefacts(n, run)] for n in range(channels)]
+    (warning,) = warnings_for(*trains, dead_time=DEAD_TIME)
+    assert "on most channels at once" in warning
+
+
+def test_wide_spikes_are_still_told_beside_them():
+    trains = [np.r_[spikes(n, least_s=0.005), artefacts(n, 30)] for n in range(8)]
+    trains[3] = np.r_[trains[3], spikes(3, least_s=0.005)[::3] + 0.0023]
+    common, doubled = warnings_for(*trains, dead_time=DEAD_TIME)
+    assert "most channels" in common and "On channel 3, 2" in doubled
+
+
+def test_neither_a_tetrodes_spikes_nor_chance_at_high_rates_is_a_common_signal():
+    assert warnings_for(*[spikes(0, rate_hz=60)] * 4) == []
+    assert warnings_for(*[spikes(n // 4) for n in range(16)]) == []
+    for channels in (2, 6):
+        assert warnings_for(*[spikes(n, rate_hz=1000) for n in range(channels)]) == []
