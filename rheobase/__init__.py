@@ -30,6 +30,7 @@ if TYPE_CHECKING:
         simulate,
         study,
         sweep,
+        train,
         verilog,
     )
 
@@ -59,6 +60,7 @@ __all__ = [
     "simulate",
     "study",
     "sweep",
+    "train",
     "verilog",
 ]
 

@@ -16,6 +16,7 @@ from .recording import record
 from .simulating import SimulationResult, simulate
 from .studying import study
 from .sweeping import sweep
+from .training import train
 
 __all__ = [
     "Description",
@@ -40,5 +41,6 @@ __all__ = [
     "simulate",
     "study",
     "sweep",
+    "train",
     "verilog",
 ]

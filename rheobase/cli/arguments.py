@@ -128,6 +128,15 @@ def make_parser() -> ArgumentParser:
     _add_jobs(sub)
     _add_output(sub)
 
+    sub = add("train", commands.train, "make a matcher's templates from a sorted recording")
+    _add_input(sub)
+    sub.add_argument(
+        "--spikes", metavar="SORTING", help="an event table, or a Phy or Kilosort folder"
+    )
+    sub.add_argument("--sorter", metavar="NAME", help="run one of SpikeInterface's sorters instead")
+    _add_settings(sub, "parameter")
+    _add_output(sub)
+
     sub = add("export", commands.export, "write a run as NWB, or its spikes for SpikeInterface")
     sub.add_argument("results", metavar="DIR", help="a folder that sim or record wrote")
     sub.add_argument("-o", "--output", required=True, metavar="FILE", help="ending in .npz or .nwb")
@@ -246,7 +255,8 @@ def _add_input_options(parser: ArgumentParser) -> None:
 
 
 def _add_truth(parser: ArgumentParser) -> None:
-    parser.add_argument("--truth", metavar="FILE", help="known spikes: time_s[,channel][,unit]")
+    help = "known spikes: time_s[,channel][,unit], or a Phy folder"
+    parser.add_argument("--truth", metavar="FILE", help=help)
 
 
 def _add_stimulus(parser: ArgumentParser) -> None:

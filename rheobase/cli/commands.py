@@ -59,6 +59,11 @@ def sweep(terminal: Terminal, settings: list[str], grid: list[str], **options: A
     _finish(terminal, api.sweep(settings=given, grid=axes, progress=terminal.progress, **options))
 
 
+def train(terminal: Terminal, settings: list[str], **options: Any) -> None:
+    result = api.train(settings=parse_assignments(settings), progress=terminal.progress, **options)
+    _finish(terminal, result)
+
+
 def export(terminal: Terminal, **options: Any) -> None:
     terminal.show(f"Written: {api.export(**options)}")
 

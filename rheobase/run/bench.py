@@ -11,6 +11,9 @@ from ..flow.target import P
 from ..gateware.instrument import Instrument
 from ..host.link import Device
 from ..host.link.port import Port
+from ..host.recordings import Recording
+from ..host.recordings.digitize import Digitized
+from ..host.sorted_spikes import Sorting
 from ..simulator.backends import Runner
 from ..simulator.emulator import EmulatedBoard
 from ..spec.errors import InputError
@@ -24,6 +27,9 @@ if TYPE_CHECKING:
 
 Connect = Callable[[str | Port, int, Mapping[str, Any]], Device]
 """Opens a port at a baud. The settings are parameters, since such a device cannot name itself."""
+
+Sort = Callable[[Recording, Digitized], Sorting]
+"""Gives the sorting of a recording, from it at its own rate and as a circuit takes it."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +68,10 @@ class Bench(Generic[P]):
     def run(self, request: Request, runner: Runner, folder: Path) -> Outcome[P]:
         """`sim`. Its tables go into `folder`."""
         raise InputError(f"{self.design.name} has no bench that could drive it. Use `verilog`.")
+
+    def train(self, request: Request, sort: Sort | None, folder: Path) -> Outcome[P]:
+        """`train`. Its files go into `folder`. With no `sort`, it is on the built-in signal."""
+        raise InputError(f"{self.design.name} has nothing to train.")
 
 
 class HostedBench(Bench[P]):

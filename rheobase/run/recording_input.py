@@ -3,19 +3,21 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..host.events import Events
-from ..host.events.table import read_event_table
+from ..host.events.table import EventTable, read_event_table
 from ..host.link import Device
 from ..host.recordings import Recording, open_recording
 from ..host.recordings.digitize import Digitized, digitize
 from ..host.recordings.recording import spans
 from ..host.recordings.resample import resample
 from ..host.recordings.synthetic import synthetic_recording
+from ..host.sorted_spikes import open_sorting
 from ..report.page import Section, Table
 from ..simulator.sampled import held
 from ..spec.channels import MOST_CHANNELS
@@ -31,9 +33,12 @@ BuiltIn = Callable[..., tuple[Recording, Events]]
 
 
 def open_input(
-    request: Request, built_in: BuiltIn = synthetic_recording
+    request: Request, built_in: BuiltIn = synthetic_recording, *, by_unit: bool = False
 ) -> tuple[Recording, Events | None, list[str]]:
-    """The part of the input that was asked for, its known spikes, and how both were read."""
+    """The part of the input that was asked for, its known spikes, and how both were read.
+
+    With `by_unit`, a known spike is told by its unit alone, so it needs no channel.
+    """
     layout, settings = request.layout, request.settings
     if request.input is not None:
         whole, truth = open_recording(request.input, layout), None
@@ -56,17 +61,25 @@ def open_input(
     notes = list(recording.notes)
 
     if request.truth is not None:
-        table = read_event_table(request.truth)
+        table = _read_truth(request.truth, whole)
         truth, notes = table.events, [*notes, *table.notes]
         if "channel" not in table.labels:
-            truth["channel"] = recording.channels[0] if len(recording.channels) == 1 else 0
-            if len(recording.channels) > 1:
+            alone = by_unit or len(recording.channels) == 1
+            truth["channel"] = recording.channels[0] if alone else 0
+            if not alone:
                 notes.append(NO_CHANNEL)
         recording = replace(recording, warnings=(*recording.warnings, *_misfits(truth, whole)))
     if truth is not None:
         played = np.isin(truth["channel"], recording.channels)
         truth = truth[played & recording.covers(truth["time_s"])]
     return recording, truth, notes
+
+
+def _read_truth(path: Path, recording: Recording) -> EventTable:
+    if not path.is_dir():
+        return read_event_table(path)
+    sorting = open_sorting(path, recording)
+    return EventTable(sorting.events(), frozenset({"unit"}), sorting.notes)
 
 
 def _misfits(truth: Events, recording: Recording) -> Iterator[str]:

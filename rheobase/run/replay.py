@@ -40,6 +40,10 @@ class RecordingBench(Bench[P]):
         """The signal for a run with no input, and its known events."""
         return synthetic_recording(rate_hz=rate_hz, channels=channels)
 
+    def open(self, request: Request) -> tuple[Recording, Events | None, list[str]]:
+        """As `open_input`."""
+        return open_input(request, self.built_in)
+
     def configure(self, settings: Mapping[str, Any], recording: Recording) -> P:
         """The parameters, with those that follow the recording's layout."""
         return self.design.parameters(**settings)
@@ -74,7 +78,7 @@ class RecordingBench(Bench[P]):
         return self.design.observer(run)
 
     def run(self, request: Request, runner: Runner, folder: Path) -> Outcome[P]:
-        recording, truth, notes = open_input(request, self.built_in)
+        recording, truth, notes = self.open(request)
         p, channels = self.configure(request.settings, recording), len(recording.channels)
         wanted = self.sample_format(p)
         signal = condition(recording, wanted.rate_hz, wanted.bits, request, wanted.least_rate_hz)

@@ -11,6 +11,7 @@ from ..flow.proofs import Property
 from ..flow.proofs.streams import streams_hold
 from ..gateware.core import SampledCore, check_ports
 from ..gateware.instrument import Instrument, SampledInstrument
+from ..host.events import Events
 from ..host.link import Device
 from ..host.recordings import Recording
 from ..host.recordings.digitize import Digitized
@@ -67,6 +68,10 @@ class SampledBench(RecordingBench[C], HostedBench[C]):
         """Of a recording: the least `rate_hz` that the parameters allow."""
         limits = {each.name: each.limits for each in self.design.parameters.settings()}
         return (limits["rate_hz"] or [LEAST_RATE_HZ])[0]
+
+    def open(self, request: Request) -> tuple[Recording, Events | None, list[str]]:
+        by_unit = self.design.parameters.UNITS_SPAN_CHANNELS
+        return open_input(request, self.built_in, by_unit=by_unit)
 
     def rate_for(self, recording: Recording) -> float:
         """The circuit's rate, unless the user gives one."""
@@ -142,7 +147,7 @@ class SampledBench(RecordingBench[C], HostedBench[C]):
         return WrappedCore(self.design, parameters, given).chip()
 
     def emulation(self, request: Request) -> EmulatedBoard:
-        recording, record = open_input(request, self.built_in)[0], self.design.parameters
+        recording, record = self.open(request)[0], self.design.parameters
         channels = max(record.channels, len(recording.channels))
         fitted = {"channels": channels, "rate_hz": self.rate_for(recording)}
         p = record(**{**fitted, **request.settings})
@@ -181,7 +186,7 @@ class SampledBench(RecordingBench[C], HostedBench[C]):
         if not identity.streamed_bits or identity.streams_stimuli:
             return super().device_input(device, request)
         request = replace(request, settings={"rate_hz": identity.tick_hz})
-        recording, truth, notes = open_input(request, self.built_in)
+        recording, truth, notes = self.open(request)
         taken = identity.tick_hz, identity.streamed_bits
         signal = condition(recording, *taken, request, self.least_rate_hz)
         if identity.parameters.keys() & {"stuck_ms", "reference"}:

@@ -3,7 +3,7 @@
 import json
 import math
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import astuple, dataclass, fields
 from typing import Any, Self
 
@@ -103,15 +103,22 @@ class Templates:
             raise InputError(f"the templates' lists do not agree with each other. {_TRAIN_AGAIN}")
         return result
 
-    def as_toml(self, parameters: MatcherParameters) -> str:
-        """A configuration for a matcher with these parameters, that holds these templates."""
-        values = parameters.as_dict()
-        entries = {key: values[key] for key in (*BOUND, *SIZES) if values.get(key) is not None}
-        entries["templates_version"] = VERSION
+    def stored(self) -> dict[str, Any]:
+        """The keys that `read` takes."""
+        entries: dict[str, Any] = {"templates_version": VERSION}
         entries |= {key: getattr(self, name) for name, (key, *_) in _SIGNAL_FORMS.items()}
         entries |= {
             f"unit_{f.name}": [getattr(u, f.name) for u in self.units] for f in fields(Unit)
         }
+        return json.loads(_toml(entries))
+
+    def as_toml(self, parameters: MatcherParameters, also: Iterable[str] = ()) -> str:
+        """A configuration with these templates, the parameters that they need, and `also` those."""
+        values = parameters.as_dict()
+        entries = {
+            key: values[key] for key in (*BOUND, *SIZES, *also) if values.get(key) is not None
+        }
+        entries |= self.stored()
         rows = "".join(f"    {_toml(each)},\n" for each in entries.pop("unit_weights"))
         lines = "".join(f"{key} = {_toml(value)}\n" for key, value in entries.items())
         return f"{_HEADING}{lines}unit_weights = [\n{rows}]\n"

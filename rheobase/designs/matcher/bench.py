@@ -3,17 +3,23 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 
+from ...host.events import Events
 from ...host.link import Device
 from ...host.recordings.digitize import Digitized
+from ...host.recordings.synthetic import synthetic_recording
+from ...host.sorted_spikes import from_events, name_on_channel
+from ...report.page import Section
 from ...run import Goal, Outcome, Request, Run
+from ...run.bench import Sort
 from ...run.input import Input
 from ...run.presets import Presets, channel_rows
-from ...run.recording_input import NO_CHANNEL, RecordingInput
+from ...run.recording_input import RecordingInput, condition, open_input
 from ...simulator.backends import Runner
 from ...simulator.replay import Processor
 from ...spec.closed_loop import EACH_UNIT
@@ -24,6 +30,7 @@ from ...spec.registers import in_write_order, register_name
 from ...spec.signal import count_uv
 from ...spec.templates import BOUND, SIZES, Templates
 from ..shared.guarded import GuardedBench
+from . import training
 from .scale import at_gain, noise_of, usual_gain
 
 NO_TEMPLATES = (
@@ -31,6 +38,8 @@ NO_TEMPLATES = (
     "give its matcher.toml with -c."
 )
 
+_DEMO = "They were trained on another draw of the built-in signal, with its known spikes."
+_BUILT_IN_TO_LEARN = partial(synthetic_recording, seconds=30, seed=1)
 _SWITCHES = ("unit_on", "enable")
 _SAME_RATE, _SAME_GAIN = 1e-3, 0.02
 _NOISE_RATIO = 1.3  # past which the scale is in doubt
@@ -49,9 +58,37 @@ class MatcherBench(GuardedBench[MatcherParameters]):
         )
 
     def run(self, request: Request, runner: Runner, folder: Path) -> Outcome[MatcherParameters]:
-        if not Templates.read(request.registers):
+        if Templates.read(request.registers):
+            return super().run(request, runner, folder)
+        if request.input is not None:
             raise InputError(NO_TEMPLATES)
-        return super().run(request, runner, folder)
+        trained = self._trained(replace(request, seconds=None, registers={}), None)
+        registers = {**trained.templates.stored(), **request.registers}
+        outcome = super().run(replace(request, registers=registers), runner, folder)
+        return replace(outcome, sections=[*outcome.sections, Section("Templates", [_DEMO])])
+
+    def train(
+        self, request: Request, sort: Sort | None, folder: Path
+    ) -> Outcome[MatcherParameters]:
+        if switches := [key for key in request.registers if key not in TEMPLATE_KEYS]:
+            raise InputError(f"{switches[0]} is for a run. To leave channels out, give --pick.")
+        trained = self._trained(replace(request, registers={}), sort)
+        return training.write_results(trained, request.settings, folder)
+
+    def _trained(self, request: Request, sort: Sort | None) -> training.Trained:
+        recording, truth, notes = open_input(request, _BUILT_IN_TO_LEARN)
+        p, channels = self.configure(request.settings, recording), len(recording.channels)
+        signal = condition(recording, p.rate_hz, p.width, request, self.least_rate_hz)
+        p, signal = self.matched(MatcherParameters.from_known(p.as_dict()), signal, request)
+        if sort:
+            sorting = sort(recording, signal)
+        else:
+            sorting = from_events("its known spikes", cast(Events, truth))
+            room = f"Only the first {p.units} units are trained. -s units=N changes that."
+            sorting = replace(sorting, notes=()).keeping(set(list(sorting.units)[: p.units]), room)
+        fed = {"recording": recording, "signal": signal, "channels": channels, "notes": notes}
+        given = RecordingInput(name=recording.name, columns=range(channels), **fed)
+        return training.train_on(given, sorting, p, request)
 
     def matched(
         self, parameters: MatcherParameters, signal: Digitized, request: Request
@@ -159,19 +196,19 @@ def _renumber_truth(templates: Templates, fed: Input, channels: Any) -> None:
     if fed.truth is None:
         return
     column = templates.columns(channels)
-    names, which = np.unique(fed.truth["unit"], return_inverse=True)
+    names, which = np.unique(fed.truth[["channel", "unit"]], return_inverse=True)
     units = {
         unit.ids: (n, channels[column[unit.channels[0]]])
         for n, unit in enumerate(templates.units)
         if unit.channels
     }
-    places = np.array([units.get(str(name), (-1, 0)) for name in names]).reshape(-1, 2)[which]
+    found = [
+        units.get(name_on_channel(c, u)) or units.get(str(u), (-1, 0)) for c, u in names.tolist()
+    ]
+    places = np.array(found).reshape(-1, 2)[which]
     truth = fed.truth.copy()
     truth["unit"], truth["channel"] = places.clip(0).T
-    fed.truth, fed.notes = (
-        truth[places[:, 0] >= 0],
-        [each for each in fed.notes if each != NO_CHANNEL],
-    )
+    fed.truth = truth[places[:, 0] >= 0]
     if left_out := len(truth) - len(fed.truth):
         fed.notes = [
             *fed.notes,

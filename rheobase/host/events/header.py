@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -23,17 +23,23 @@ _USUAL_TIMES = ("times", "timems", "timeus")  # these win over other names for a
 _LONGEST_LINE = 100_000
 
 
+class NoTimeColumn(InputError):
+    """No column of the table names a time with its unit."""
+
+
 @dataclass(frozen=True)
 class Form:
     """A kind of table, which has a time and columns of whole numbers.
 
     The first of a label's names that a table has is taken. `words` may stand for its numbers.
+    `scale` tells a time column by its name, as `time_scale` does.
     """
 
     name: str
     example: str
     labels: Mapping[str, tuple[str, ...]]
     words: Mapping[str, Mapping[str, int]] = field(default_factory=dict)
+    scale: Callable[[str], float | None] = time_scale
 
 
 EVENT_FORM = Form(
@@ -61,14 +67,14 @@ def find_header(path: Path, lines: list[str], form: Form) -> Header:
     """The last line above the rows that names a time, since a title may name one too."""
     found = None
     for index, line in enumerate(lines[:TITLE_LINES]):
-        if found and re.match(r'[\s",;]*[+-]?[.,]?\d', line) and _states_unit(found[2]):
+        if found and re.match(r'[\s",;]*[+-]?[.,]?\d', line) and _states_unit(found[2], form):
             break
         for delimiter in DELIMITERS:
             cells = _cells(line, delimiter)
             # A name that is joined to a delimiter, as in ",time_s", was split at the wrong one.
-            named = any(time_scale(c) is not None and c == c.strip("\t;,|") for c in cells)
+            named = any(form.scale(c) is not None and c == c.strip("\t;,|") for c in cells)
             if named and (delimiter != " " or "time_" in line.lower()):
-                if not found or _states_unit(cells) or not _states_unit(found[2]):
+                if not found or _states_unit(cells, form) or not _states_unit(found[2], form):
                     found = index + 1, delimiter, cells
                 break
     return _header(path, lines, form, *found) if found else _no_header(path, lines, form)
@@ -80,15 +86,15 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return next(split([line.removeprefix("# ")], delimiter), [])
 
 
-def _states_unit(names: list[str]) -> list[int]:
+def _states_unit(names: list[str], form: Form) -> list[int]:
     """The columns that name a time with its unit."""
-    return [at for at, name in enumerate(names) if (time_scale(name) or 0) > 0]
+    return [at for at, name in enumerate(names) if (form.scale(name) or 0) > 0]
 
 
 def _header(
     path: Path, lines: list[str], form: Form, line: int, delimiter: str, names: list[str]
 ) -> Header:
-    times = _states_unit(names) or [at for at, name in enumerate(names) if time_scale(name)]
+    times = _states_unit(names, form) or [at for at, name in enumerate(names) if form.scale(name)]
     plain_names = list(map(plain, names))
     columns = {"time": [at for at in times if plain_names[at] in _USUAL_TIMES] or times}
     for label, aliases in form.labels.items():
@@ -101,14 +107,14 @@ def _header(
     unread = [name.strip() for at, name in enumerate(names) if at not in labels.values()]
     time = labels.pop("time")
 
-    per_second, above = time_scale(names[time]) or math.nan, line
+    per_second, above = form.scale(names[time]) or math.nan, line
     below = _cells(lines[line], delimiter) if line < len(lines) else []
     if any(map(str.strip, below)) and len(below) > time and not re.search(r"\d", lines[line]):
         unit = PER_SECOND.get(plain(below[time]))
         if unit and (math.isnan(per_second) or unit == per_second):  # a row of units
             per_second, above = unit, line + 1
     if math.isnan(per_second):
-        raise InputError(
+        raise NoTimeColumn(
             f"{path} has no time_s column: {names[time].strip()!r} on line {line} does not say "
             "its unit. Name that column time_s, time_ms or time_us."
         )
@@ -128,7 +134,7 @@ def _no_header(path: Path, lines: list[str], form: Form) -> Header:
         return Header(
             0, "\t", notes=(f"{path.name} has no header: its column is read as seconds.",)
         )
-    raise InputError(
+    raise NoTimeColumn(
         f"{path} has no time_s column; it starts with {rows[0][:60]!r}. Put a header such as "
         f"{form.example} above the rows (time_ms and time_us work too)."
     )
