@@ -69,8 +69,14 @@ def pairs() -> Iterator[Pair]:
                 yield pair
             for config in sorted(BOARDS.glob(f"{target.name}/{name}-*.toml")):
                 given = read_configuration(config)
-                if any(given[key] != usual[key] for key in _SIZES & given.keys()):
+                resized = any(given[key] != usual[key] for key in _SIZES & given.keys())
+                if resized and design_of(config) == name:
                     yield Pair(name, target.name, config.stem)
+
+
+def design_of(config: Path) -> str:
+    """A ready configuration's name begins with its design's."""
+    return max((name for name in DESIGNS if f"{config.stem}-".startswith(f"{name}-")), key=len)
 
 
 def worsened(figures: Mapping[str, Any], budget: Mapping[str, Any]) -> list[str]:

@@ -50,16 +50,16 @@ class Wire:
 
     name = "wire"
 
-    def __init__(self, board, damage=0, seed=0):
+    def __init__(self, board, damage=0, seed=0, clocks=20_000):
         self.board, self._damage, self._random = board, damage, np.random.default_rng(seed)
-        self._sent = b""
+        self._sent, self._clocks = b"", clocks
 
     def write(self, data):
         self._sent += self._spoil(data)
 
     def read(self):
         sent, self._sent = self._sent, b""
-        return self._spoil(self.board.exchange(sent, 20_000))
+        return self._spoil(self.board.exchange(sent, self._clocks))
 
     def close(self):
         pass

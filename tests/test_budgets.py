@@ -6,12 +6,14 @@ from boards.measure import Pair, pairs, worsened
 
 BOARDS = [pair for pair in pairs() if not pair.is_chip]
 ALSO_IN_CI = {("trigger", "tangnano9k"), ("acquire", "blackice2"), ("mea", "icebreaker")}
+NOT_IN_CI = {"matcher", "matcher-loop"}  # their many multipliers take long to route
 
 
 def case(pair):
-    """CI builds each design on its first board, and routes every design and every family."""
+    """CI builds most designs on their first board, and routes every family."""
     first = next(each for each in BOARDS if each.design == pair.design)
     in_ci = pair == first or (pair.name, pair.target) in ALSO_IN_CI
+    in_ci &= pair.design not in NOT_IN_CI
     marks = pytest.mark.slow if in_ci else pytest.mark.long
     return pytest.param(pair, marks=marks, id=f"{pair.name}-{pair.target}")
 

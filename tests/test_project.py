@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import rheobase
+from boards.measure import design_of
 from rheobase.designs import DESIGNS
 from rheobase.host.configuration import read_configuration
 
@@ -60,6 +61,6 @@ def test_skips_fail_where_they_are_not_allowed(pytester, monkeypatch, allowed, s
     "config", sorted((ROOT / "boards").glob("*/*.toml")), ids=lambda p: f"{p.parent.name}/{p.name}"
 )
 def test_a_ready_configuration_suits_its_design_and_board(config):
-    design = next(name for name in DESIGNS if f"{config.stem}-".startswith(f"{name}-"))
+    design = design_of(config)
     assert DESIGNS[design].target(config.parent.name)
     assert DESIGNS[design].parameters(**read_configuration(config))

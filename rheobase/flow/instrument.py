@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
+from amaranth import Fragment
+
 from ..platforms.board import Board
 from ..platforms.clocks import choose_clock
 from ..platforms.named_pins import shared_pin_warnings
@@ -47,8 +49,10 @@ class InstrumentTarget(Generic[L]):
         p = replace(p, clock_hz=p.clock_hz or choose_clock(self.board.platform(), p.clock, p.baud))
         no_pins: tuple[str, ...] = ()
         if _can_drop_lines(p, job):
+            trial = job.design.make_instrument(p)
+            Fragment.get(trial, None)  # Amaranth warns of a circuit that is never elaborated
             try:
-                wires(self.board, job.design.make_instrument(p), job.pins)
+                wires(self.board, trial, job.pins)
             except TooFewPinsError:
                 p, no_pins = replace(p, ttl_inputs=0), (_NO_PINS,)
         warnings = no_pins

@@ -89,8 +89,8 @@ class MatcherParameters(SpikeBandParameters):
         yield from super().derived()
 
     def check(self) -> None:
-        if self.lanes != 1 or self.lane_queue is not None:
-            raise InputError("the matcher has one datapath. Leave out lanes and lane_queue.")
+        if self.lanes != 1:
+            raise InputError(f"the matcher has one datapath, not {self.lanes}. Leave out lanes.")
         super().check()
         if self.after_ms * self.rate_hz / 1e3 > self.taps - 1:
             raise InputError(
@@ -167,7 +167,13 @@ class MatcherParameters(SpikeBandParameters):
         enable = Register("enable", "whether a channel is in use", 1, 1, count=self.channels)
         registers = [
             each_unit(
-                "weights", weights, WEIGHT_BITS, self.sites * self.taps, signed=True, kept=True
+                "weights",
+                weights,
+                WEIGHT_BITS,
+                self.sites * self.taps,
+                signed=True,
+                kept=True,
+                bulk=True,
             ),
             index(
                 "site_channels", "by unit and site; events get the first", self.channels, self.sites

@@ -67,7 +67,7 @@ class Contest(wiring.Component):
         m.submodules.winners = winners = BlockFifo(width=self._source.size, depth=units + 1)
         m.submodules.highest = highest = block_ram(SCORE_BITS, units)
         unit, judging, first_frame = Signal(range(units)), Signal(), Signal(init=1)
-        time, stamp = Signal(TIME_BITS), Signal(TIME_BITS)
+        time = Signal(TIME_BITS)
 
         given, entry, writer = self.i.payload, self._peak(peaks.w_data), highest.write_port()
         m.d.comb += [
@@ -93,15 +93,15 @@ class Contest(wiring.Component):
         with m.If(first_frame):
             m.d.comb += self.means.new.eq(0)
 
-        winner, event = self._source(winners.r_data), self.events.payload
-        m.d.comb += [
-            self.events.valid.eq(winners.r_rdy),
-            winners.r_en.eq(self.events.ready),
-            event.eq(Cat(stamp, winner.channel)),
-            event.unit.eq(winner.unit),
-            self.done.eq(judging & ~busy & ~Cat(peaks.r_level, winners.r_level).any()),
-        ]
-        m.d.sync += stamp.eq(time - self.delay)
+        winner = self._source(winners.r_data)
+        m.d.comb += winners.r_en.eq(self.events.ready | ~self.events.valid)
+        with m.If(winners.r_en):
+            m.d.sync += self.events.valid.eq(winners.r_rdy)
+            event = self.events.payload
+            m.d.sync += event.time.eq(time - self.delay)
+            m.d.sync += [event.channel.eq(winner.channel), event.unit.eq(winner.unit)]
+        waiting = Cat(busy, peaks.r_level, winners.r_level, self.events.valid)
+        m.d.comb += self.done.eq(judging & ~waiting.any())
         with m.If(self.done):
             m.d.sync += [judging.eq(0), first_frame.eq(0), time.eq(time + 1)]
         return m
