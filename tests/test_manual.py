@@ -39,7 +39,7 @@ def test_commands_that_need_a_board_or_time_have_real_flags_and_parameters(page)
     for words in commands(page.read_text(), "console"):
         options = make_parser().parse_args(words)
         if getattr(options, "design", None) and words[0] != "sweep":
-            settings = dict(each.split("=", 1) for each in options.settings)
+            settings = [re.split(r"[=[]", each)[0] for each in options.settings]
             description = rheobase.describe(
                 ROOT / options.design if "/" in options.design else options.design
             )
