@@ -1,5 +1,6 @@
 """`matcher.toml` in `sim`, in the other commands and on an emulated board."""
 
+import re
 import tomllib
 from dataclasses import replace
 from pathlib import Path
@@ -180,12 +181,14 @@ def board(**settings):
 
 
 @pytest.mark.slow
-def test_one_bitstream_takes_each_days_units_and_stimulates_as_the_rehearsal_did():
+def test_one_bitstream_takes_each_days_units_and_stimulates_as_the_rehearsal_did(monkeypatch):
+    monkeypatch.setattr("rheobase.run.recording._LIVE_S", 0.1)
     wire, rule, notes = board(), {"count": [1, 0, 2], "window_ms": 50, "armed": 1}, []
     options = {"config": "matcher.toml", "seconds": 0.3, "settings": rule}
     live = rheobase.record(
         wire, output="live", on_live=lambda now: notes.extend(now.notes), **options
     )
+    assert any(re.fullmatch(r"unit 2: [\d.]+ of 26.7 Hz at fit \S+", each) for each in notes)
     rehearsal = sim("matcher-loop", **options)
     for name in ("events.csv", "triggers.csv"):
         assert (live.folder / name).read_text() == (rehearsal.folder / name).read_text()

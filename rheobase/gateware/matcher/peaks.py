@@ -71,22 +71,20 @@ class Peaks(wiring.Component):
         middle = Array(scores[: self._longest + 1])[self.contest]
         values = [Mux(age <= self.contest << 1, each, 0) for age, each in enumerate(scores)]
         values.append(Mux(unit.doubtful, UNKNOWN, 0))
-        levels, read_limits = 0, valid
-        while len(values) > 1:  # a tree, with a register after each level
-            pairs = [values[at : at + 2] for at in range(0, len(values), 2)]
-            values = [
-                Signal(SCORE_BITS, name=f"highest{levels}_{n}", reset_less=True)
-                for n in range(len(pairs))
-            ]
-            with m.If(valid):
-                for higher, pair in zip(values, pairs, strict=True):
+        levels = (len(values) - 1).bit_length()
+        for level in range(1, levels + 1):  # a tree, with a register after each level
+            if level == levels:
+                m.d.comb += self.read_limits.eq(valid)
+            pairs, values = [values[at : at + 2] for at in range(0, len(values), 2)], []
+            for n, (first, *other) in enumerate(pairs):
+                name = f"highest_of{2**level}_from{n << level}"
+                values.append(higher := Signal(SCORE_BITS, name=name, reset_less=True))
+                with m.If(valid):
                     m.d.sync += higher.eq(
-                        Mux(pair[0] > pair[-1], pair[0], pair[-1]) if pair[1:] else pair[0]
+                        Mux(first > other[0], first, other[0]) if other else first
                     )
-            read_limits, valid = valid, delayed(m, valid, 1, reset=True, name=f"level{levels}")
-            levels += 1
+            valid = delayed(m, valid, 1, reset=True, name=f"level{level}")
         highest, middle = values[0], delayed(m, middle, levels, name="middle")
-        m.d.comb += self.read_limits.eq(read_limits)
         channel = delayed(m, unit.channel, levels, name="channel")
         peak = self.unit_on & (middle == highest) & highest.any() & (highest < self.ceiling)
         m.d.sync += [self.o.valid.eq(valid), self.o.payload.eq(Cat(highest, channel, peak))]

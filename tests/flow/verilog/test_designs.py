@@ -95,8 +95,14 @@ def compared(design, text):
     return compare_with_netlist(record.make_circuit(parameters), text, parameters.top)
 
 
-@every_design
-@pytest.mark.slow
+@pytest.mark.parametrize(
+    "design",
+    [
+        # Its parts are proved in `matcher` and `loop`.
+        pytest.param(each, marks=pytest.mark.long if each == "matcher-loop" else pytest.mark.slow)
+        for each in rheobase.list_designs()
+    ],
+)
 def test_it_is_proved_to_be_the_netlist(design):
     assert compared(design, verilog(design)).difference is None
 
