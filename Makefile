@@ -2,6 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 JOBS ?= 2
+# The workers have a core each, which a matrix library's idle threads would spin on.
+test test-slow test-long: export OPENBLAS_NUM_THREADS ?= 1
 
 .PHONY: demo test test-slow test-long lint yosys prove hdl docs budgets
 

@@ -1,5 +1,6 @@
 """Fixtures for every test, and the rule on skipping."""
 
+import gc
 import os
 import shutil
 import signal
@@ -28,10 +29,21 @@ settings.load_profile("quick")
 
 
 def pytest_configure():
+    # Elaboration makes millions of objects that live on. Collecting took a quarter of its time.
+    gc.set_threshold(100_000, 10, 10)
     # Under nohup or `&`, commands that the tests stop would inherit a deaf ear for these.
     for number in (signal.SIGINT, signal.SIGHUP):
         if signal.getsignal(number) is signal.SIG_IGN:
             signal.signal(number, lambda *_: None)
+
+
+def pytest_collection_modifyitems(items):
+    """Routing takes minutes, so if it started last the other workers would stand idle."""
+    items.sort(key=lambda item: item.originalname != "test_a_board_keeps_its_budget")
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 def pytest_runtest_setup(item):
@@ -70,6 +82,13 @@ def _no_pdk(monkeypatch):
 def _own_adders_are_forgotten():
     with patch.dict(KINDS):
         yield
+
+
+@pytest.fixture(autouse=True)
+def _pictures_are_rendered_where_they_matter(request, monkeypatch):
+    """That takes most of a short replay. These tests of results still make every figure."""
+    if request.path.parent.name in ("designs", "run"):
+        monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
 
 
 def _shared(request, name):

@@ -6,7 +6,8 @@ from boards.measure import Pair, pairs, worsened
 
 BOARDS = [pair for pair in pairs() if not pair.is_chip]
 ALSO_IN_CI = {("trigger", "tangnano9k"), ("acquire", "blackice2"), ("mea", "icebreaker")}
-NOT_IN_CI = {"matcher", "matcher-loop"}  # their many multipliers take long to route
+# The matchers' many multipliers take long to route, and the loop has the whole sorter in it.
+NOT_IN_CI = {"matcher", "matcher-loop", "sorter"}
 
 
 def case(pair):
@@ -18,13 +19,18 @@ def case(pair):
     return pytest.param(pair, marks=marks, id=f"{pair.name}-{pair.target}")
 
 
+def size(pair):
+    """The largest starts first, since it takes the longest to route."""
+    return (pair.budget() or {}).get("luts", 0)
+
+
 def check(pair, libraries=None):
     figures = pair.measure(libraries)
     assert worsened(figures, pair.budget()) == [], "mend it, or accept it with `make budgets`"
     return figures
 
 
-@pytest.mark.parametrize("pair", [case(pair) for pair in BOARDS])
+@pytest.mark.parametrize("pair", [case(pair) for pair in sorted(BOARDS, key=size, reverse=True)])
 def test_a_board_keeps_its_budget(pair):
     figures = check(pair)
     assert figures["estimated"] or figures["fmax_mhz"] >= figures["clock_mhz"]

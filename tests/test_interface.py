@@ -14,6 +14,7 @@ from rheobase.api.common import InputOptions
 from rheobase.cli.arguments import make_parser
 from rheobase.spec.link import VERSION, Kind, Message
 from rheobase.studies import STUDIES
+from tests.cores import described
 
 PINNED = Path(__file__).with_name("interface.txt")
 
@@ -57,7 +58,7 @@ def hardware_lines():
     yield f"link version {VERSION}"
     yield from (f"link {type(each).__name__} {each.name} {each}" for each in (*Message, *Kind))
     for name in rheobase.list_designs():
-        design = rheobase.describe(name)
+        design = described(name)
         yield from (f"{name} target {each}" for each in design.targets)
         yield from (
             f"{name} parameter {s.name} {s.default!r}" for s in design.parameters.settings()

@@ -10,6 +10,7 @@ import rheobase
 from docs.generate import generated
 from rheobase.cli.arguments import make_parser
 from rheobase.platforms.board import Board
+from tests.cores import described
 from tests.manual import ROOT, blocks, commands, lay_desk
 
 PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("boards/*/*.md")])]
@@ -40,7 +41,7 @@ def test_commands_that_need_a_board_or_time_have_real_flags_and_parameters(page)
         options = make_parser().parse_args(words)
         if getattr(options, "design", None) and words[0] != "sweep":
             settings = [re.split(r"[=[]", each)[0] for each in options.settings]
-            description = rheobase.describe(
+            description = described(
                 ROOT / options.design if "/" in options.design else options.design
             )
             registers = [each.name for each in description.registers if words[0] == "record"]

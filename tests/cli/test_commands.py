@@ -14,6 +14,7 @@ import rheobase
 from rheobase.cli import terminal
 from rheobase.host.events import write_events
 from rheobase.host.recordings.synthetic import synthetic_recording
+from tests.cores import described
 
 SIM = ("sim", "tt-detector")
 MODEL = (*SIM, "--backend", "model")
@@ -47,9 +48,9 @@ def test_list(cli):
 @pytest.mark.slow
 def test_show_names_every_parameter_and_port(cli, design):
     status, output, _ = cli("show", design)
-    described = rheobase.describe(design)
+    description = described(design)
     assert status == 0
-    for name in (*described.parameters.as_dict(), *(port.name for port in described.ports)):
+    for name in (*description.parameters.as_dict(), *(p.name for p in description.ports)):
         assert re.search(rf"^{name} ", output, re.MULTILINE)
 
 

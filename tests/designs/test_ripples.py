@@ -66,7 +66,11 @@ def test_a_board_gives_the_replays_stimuli_even_without_the_file(copy, settings)
 
 
 @pytest.mark.slow
-def test_it_is_proved_and_gives_a_bitstream(copy):
+def test_it_is_proved(copy):
     assert {row["result"] for row in rheobase.prove(copy).summary["results"]} == {"proved"}
+
+
+@pytest.mark.long
+def test_it_gives_a_bitstream(copy):
     summary = rheobase.build(copy, "ulx3s").summary
     assert summary["reached"] == "bitstream" and summary["fmax_mhz"] >= summary["clock_mhz"]

@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import rheobase
+from tests.cores import described
 
 HDL = Path(__file__).parents[2] / "hdl"
 
@@ -55,7 +56,7 @@ def test_every_header_compiles_and_users_text_stays_in_its_comment(cli):
 @pytest.mark.needs("verilator", "make")
 @pytest.mark.parametrize("design", ["tt-detector", "adder"])
 def test_fusesoc_lints_a_core(design, tmp_path):
-    name = f"rheobase:cores:{rheobase.describe(design).parameters.top}"
+    name = f"rheobase:cores:{described(design).parameters.top}"
     words = "--cores-root", HDL, "run", "--target", "lint", name
     own = {"cwd": tmp_path, "env": os.environ | {"XDG_CACHE_HOME": str(tmp_path)}}
     assert "verilator" in run(sys.executable, "-m", "fusesoc.main", *words, **own)

@@ -1,4 +1,3 @@
-import functools
 import json
 import re
 import subprocess
@@ -20,10 +19,10 @@ from rheobase.simulator.backends import BACKENDS
 from rheobase.simulator.simulation import Trace, Waveform
 from rheobase.simulator.verilog_simulators import ICARUS, run_verilog
 from rheobase.spec.tt_detector import TTDetectorParameters
+from tests.cores import described, verilog
 from tests.flow.verilog.circuits import Made, assert_lints
 
 every_design = pytest.mark.parametrize("design", rheobase.list_designs())
-verilog = functools.cache(rheobase.verilog)
 
 
 def modules(text):
@@ -59,13 +58,13 @@ def test_it_has_names_and_no_initial_value_unknown_or_path(design):
     assert not re.search(r"\binitial\b|^\s*reg .*=|'s?[bhd][0-9a-f_]*[xz]", code, re.MULTILINE)
     assert str(Path(rheobase.__file__).parent) not in text
     anonymous = re.compile(r".*_\d+_?|(reg|value|signal|sum|bits|choice|condition|test)(_d\d+)?")
-    ports = {port.name for port in rheobase.describe(design).ports}
+    ports = {port.name for port in described(design).ports}
     nets = [each for each in declared(text, "reg|wire") if each not in ports]
     assert sum(bool(anonymous.fullmatch(each)) for each in nets) <= 0.05 * len(nets)
     assert [
         each for each in declared(text, "reg") if re.fullmatch(r".*_\d+|reg(_d\d+)?", each)
     ] == []
-    top = rheobase.describe(design).parameters.top
+    top = described(design).parameters.top
     assert all(name.startswith(top) for name in modules(text))
 
 
@@ -155,21 +154,21 @@ def test_a_top_that_a_tool_reserves_is_refused(top):
 @every_design
 @pytest.mark.slow
 def test_its_ports_are_those_that_show_gives(design):
-    ports = re.search(r"^module \w+\((.*?)\)", rheobase.verilog(design), re.M | re.S)[1]
+    ports = re.search(r"^module \w+\((.*?)\)", verilog(design), re.M | re.S)[1]
     assert sorted(re.findall(r"[^\s,]+", ports)) == sorted(
-        port.name for port in rheobase.describe(design).ports
+        port.name for port in described(design).ports
     )
 
 
 def test_the_tile_has_exactly_tiny_tapeouts_ports():
-    ports = re.search(r"module tt_um_rheobase\((.*?)\)", rheobase.verilog("tt-detector"))[1]
+    ports = re.search(r"module tt_um_rheobase\((.*?)\)", verilog("tt-detector"))[1]
     assert ports == "uio_in, ena, rst_n, clk, uo_out, uio_out, uio_oe, ui_in"  # as released
 
 
 def test_users_text_stays_in_its_comment():
     text = rheobase.verilog("tt-detector", settings={"title": "a\nmodule b; */ µ\\"})
     assert text.isascii()
-    assert text.split("\n\n", 1)[1] == rheobase.verilog("tt-detector").split("\n\n", 1)[1]
+    assert text.split("\n\n", 1)[1] == verilog("tt-detector").split("\n\n", 1)[1]
 
 
 def test_a_top_that_names_a_signal_is_refused():
@@ -183,9 +182,9 @@ def test_icarus_gives_the_models_pulses_from_an_unknown_state(tmp_path):
     samples = np.random.default_rng(0).integers(-4, 5, 130)
     samples[[55, 120]] = -128, 127
     design = (
-        rheobase.verilog("tt-detector"),
+        verilog("tt-detector"),
         "tt_um_rheobase",
-        rheobase.describe("tt-detector").ports,
+        described("tt-detector").ports,
     )
 
     inputs = {
