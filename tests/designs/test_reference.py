@@ -16,6 +16,7 @@ from rheobase.host.recordings import Layout, open_recording
 from rheobase.host.scoring import score
 from rheobase.model.blanked_detector import BlankedDetectorModel
 from rheobase.run import Request, close_loop
+from rheobase.run.chip.trials import registers_trial
 from rheobase.simulator.compiled import CompiledSimulation
 from rheobase.simulator.sampled import CoreProcessor, ModelProcessor
 from rheobase.spec.detector import DetectorParameters
@@ -246,3 +247,8 @@ def test_a_loop_that_cuts_its_blanking_out_is_refused_on_a_live_source():
 def test_groups_that_help_little_draw_a_warning(given, message):
     (warning,) = DetectorParameters(**given).warnings()
     assert message in warning
+
+
+def test_a_chips_trial_writes_what_the_register_of_one_group_can_hold():
+    steps = registers_trial(CHIP.registers()).steps
+    assert ("write", "group", -1, 3) in steps

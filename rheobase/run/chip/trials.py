@@ -48,7 +48,8 @@ def registers_trial(registers: Iterable[Register]) -> Trial:
     for each in registers:
         if each.writable and each.name != ARMED.name:
             last, usual = each.words - 1, each.encode(each.default_pattern[-1])
-            other = usual - 1 if usual > 0 else usual + 1
+            highest = 2 ** (each.width - each.signed) - 1
+            other = usual - 1 if usual > 0 or usual == highest else usual + 1
             before.append(("expect", each.name, usual, last))
             writes.append(("write", each.name, other, last))
             after.append(("expect", each.name, other, last))
