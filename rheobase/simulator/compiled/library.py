@@ -23,8 +23,11 @@ logger = logging.getLogger(__name__)
 
 _SOURCES = ("bench.cc.j2", "ports.h", "wide.h", "words.h", "memory.h", "loop.h")
 _FLAGS = ("-std=c++17", "-DNDEBUG", "-DCXXRTL_NDEBUG", "-shared", "-fPIC", "-w")
-# More optimisation gives no more speed, and a clock's one long function makes it slow to compile.
-_OPTIMISATION = (
+_SMALL_NETLIST = 120_000  # characters
+# Vector copies of the state would stall on the single words that were just stored.
+_FOR_SMALL = ("-O2", "-fno-tree-vectorize")
+# A large circuit is no faster with more, and its one long function would compile in twice the time.
+_FOR_LARGE = (
     "-O1",
     "--param=dse-max-alias-queries-per-store=8",
     "--param=sccvn-max-alias-queries-per-access=100",
@@ -81,7 +84,8 @@ def build_library(circuit: wiring.Component, ports: Sequence[Port], *, traced: b
     sources = {name: files(__name__.rpartition(".")[0]).joinpath(name) for name in _SOURCES}
     texts = {name: source.read_text(encoding="utf-8") for name, source in sources.items()}
     script = _TRACED_SCRIPT if traced else _QUICK_SCRIPT
-    command = [*compiler, *_FLAGS, *_OPTIMISATION, *(["-DTRACED"] if traced else [])]
+    effort = _FOR_LARGE if traced or len(netlist) > _SMALL_NETLIST else _FOR_SMALL
+    command = [*compiler, *_FLAGS, *effort, *(["-DTRACED"] if traced else [])]
 
     def compile_into(folder: Path) -> None:
         logger.info("Compiling the circuit. The result is kept for later runs.")
