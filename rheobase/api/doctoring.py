@@ -18,6 +18,7 @@ _EXTRAS = {
     "nwb": "reading and writing NWB",
     "dask": "sweeps and studies on a cluster",
     "jtag": "record over Intel's JTAG UART",
+    "sorters": "train --sorter",
 }
 _PROGRAMS = (
     ("iverilog", "the tests in a tapeout folder, and study speed", "apt install iverilog"),

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...spec.errors import InputError
+from ..cells import plain
 from ..events import Events, in_time_order, make_events, no_events
 from ..recordings import Recording
 
@@ -41,6 +42,7 @@ class Sorting:
         """Only the units labelled good or, if none is, those with no label."""
         label = {name: labels.get(name, "").strip().lower() for name in self.units}
         label = {name: "unsorted" if each in _UNJUDGED else each for name, each in label.items()}
+        label = {name: "good" if plain(each) == "good" else each for name, each in label.items()}
         wanted = "good" if "good" in label.values() else "unsorted"
         others = [each for each in label.values() if each != wanted]
         told = ", ".join(f"{others.count(each)} {each}" for each in sorted(set(others)))

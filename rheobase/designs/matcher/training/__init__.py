@@ -1,8 +1,6 @@
 """`train`: from a recording and its sorting to templates, and how well they find each unit.
 
-`spikes` places the sorting on the signal, `excerpt` keeps the part that is learnt from, `waveforms`
-averages it, `fitting` makes the weights, `trial` runs the integer model on the part that was held
-back, and `report` tells of it.
+`course` has the steps in order, and `report` tells of the result.
 """
 
 from .course import Trained, train_on

@@ -19,14 +19,15 @@ from ....spec.matcher import MatcherParameters
 from ....spec.templates import Templates, Unit
 from ..scale import noise_of
 from .excerpt import GAP, Excerpt, gather
-from .filters import Filter, matched_filter
+from .filters import Filter, sharpened
 from .fitting import Fit
 from .planting import planted
 from .spikes import LEAST_SPIKES, Spikes, place
 from .trial import LEAST_TRIED, Trial, try_out
-from .waveforms import Waveform, average, frames_around, likely_shift_s
+from .waveforms import Waveform, average, frames_around, in_template, likely_shift_s
 
 _ARTEFACT_PEAKS, _ARTEFACT_SIGMAS = 3, 30
+_INSIDE = 0.4  # of its peak, that a waveform must reach within its template
 _LEAST_NOISE = 0.5  # steps
 
 
@@ -111,7 +112,10 @@ def _lack(waveform: Waveform | None, count: int, p: MatcherParameters) -> str:
         return f"it has too few spikes to train on: {few}, where {LEAST_SPIKES} are the least"
     if not waveform.is_clear:
         return "these channels have no waveform at its times"
-    if not p.after_frames - p.taps <= waveform.peak < p.after_frames:
+    if (
+        abs(in_template(waveform.mean, waveform.sites, p)).max()
+        < _INSIDE * abs(waveform.mean).max()
+    ):
         peak_ms = waveform.peak / p.rate_hz * 1e3
         side = "after" if peak_ms > 0 else "before"
         return f"it peaks {abs(peak_ms):.2f} ms {side} its times, which is outside its template"
@@ -165,8 +169,10 @@ def _fitted(
     progress: Callable[[float], None],
 ) -> dict[int, Filter]:
     """`rates` are spikes a frame."""
-    filters = {unit: matched_filter(excerpt, each, p) for unit, each in waveforms.items()}
-    excerpt = planted(excerpt, waveforms, sigmas, p)
+    filters, sharp = {}, {}
+    for unit, each in waveforms.items():
+        filters[unit], sharp[unit] = sharpened(excerpt, each, sigmas, p)
+    excerpt = planted(excerpt, sharp, sigmas, p)
     # Copies double a usual unit's spikes. A rare one has more, which must not make it eager.
     frames = excerpt.samples.shape[1]
     shares = {unit: min(2 * rates[unit] * frames / len(excerpt.units[unit]), 1) for unit in filters}

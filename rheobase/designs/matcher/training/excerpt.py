@@ -165,7 +165,12 @@ def _products(
                 source, inside = samples[channel, first + low :], line[low:]
                 for n in range(high - low):
                     inside[n] = np.float32(np.nan) if source[n] == GAP else np.float32(source[n])
-                for tap in range(taps):
+                for tap in range(0, taps - 3, 4):  # four at once, to store less often
+                    w0, w1, w2, w3 = weights[site, tap : tap + 4]
+                    x = line[tap:]
+                    for n in range(len(sums)):
+                        sums[n] += (w0 * x[n] + w1 * x[n + 1]) + (w2 * x[n + 2] + w3 * x[n + 3])
+                for tap in range(taps - taps % 4, taps):
                     weight, shifted = weights[site, tap], line[tap:]
                     for n in range(len(sums)):
                         sums[n] += weight * shifted[n]

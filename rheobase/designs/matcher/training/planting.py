@@ -18,7 +18,7 @@ from .waveforms import Waveform, frames_around
 _WANTED_S = 60  # a shorter excerpt is repeated, with other copies each time
 _LEAST_HZ = 5
 _SIZE_SPREAD = 0.08
-_JITTER = 0.5
+_JITTER = 0.5  # frames
 _APART_S = 2e-3  # from the same unit's other spikes
 _FAINT = 0.5  # σ, below which a channel gets no copy
 
@@ -37,7 +37,8 @@ def planted(
     )
     samples = np.tile(excerpt.samples, repeats) if repeats > 1 else excerpt.samples
     offsets = frames * np.arange(repeats)[:, None]
-    units = [(each + offsets).ravel() for each in excerpt.units]
+    aligned = [waveforms[n].spikes if n in waveforms else e for n, e in enumerate(excerpt.units)]
+    units = [(each + offsets).ravel() for each in aligned]
 
     fade = np.minimum(np.minimum(np.arange(len(around)), np.arange(len(around))[::-1]) / 8, 1)
     for unit, waveform in waveforms.items():

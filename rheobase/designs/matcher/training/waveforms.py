@@ -1,6 +1,7 @@
 """Each unit's mean waveform, and whether the sorting's times have one at all."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +42,12 @@ def frames_around(p: MatcherParameters) -> range:
     return range(-before, max(round(_AFTER_S * p.rate_hz), p.after_frames + slack))
 
 
+def in_template(rows: NDArray[Any], channels: Any, p: MatcherParameters) -> NDArray[Any]:
+    """The part of a waveform that a template on these channels covers."""
+    end = p.after_frames - frames_around(p).start
+    return rows[channels, end - p.taps : end]
+
+
 def average(
     excerpt: Excerpt, spikes: Frames, noise: NDArray[np.float64], p: MatcherParameters
 ) -> Waveform | None:
@@ -59,8 +66,7 @@ def average(
     sigmas = abs(mean) / noise[:, None]
     largest, peak = np.unravel_index(np.argmax(abs(mean) * (certainty > _LEAST_T)), mean.shape)
     is_clear = certainty[largest, peak] > _LEAST_T and sigmas[largest, peak] > _LEAST_PEAK
-    end = p.after_frames - around.start
-    energy = (sigmas[:, end - p.taps : end] ** 2).sum(axis=1)
+    energy = (in_template(sigmas, slice(None), p) ** 2).sum(axis=1)
     others = [c for c in np.argsort(-energy).tolist() if usable[c] and c != largest]
     sites = [int(largest), *others][: p.sites]
     return Waveform(mean, sites, around[peak], float(sigmas[largest, peak]), bool(is_clear), spikes)
