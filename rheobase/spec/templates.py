@@ -80,7 +80,7 @@ class Templates:
         """From a configuration's keys, or None if it has none of ours. Raises `InputError`."""
         if not stored.keys() & set(TEMPLATE_KEYS):
             return None
-        if (version := stored.get("templates_version", VERSION)) != VERSION:
+        if isinstance(version := stored.get("templates_version"), int) and version > VERSION:
             raise InputError(
                 f"the templates are of version {version!r}, and this release reads {VERSION}. "
                 "Upgrade Rheobase."
@@ -93,6 +93,7 @@ class Templates:
                 raise InputError(f"the templates' {key} is damaged. {_TRAIN_AGAIN}")
             return stored[key]
 
+        get("templates_version", int, 0)
         columns = {name: get(f"unit_{name}", *form) for name, form in _UNIT_FORMS.items()}
         rows = zip(*columns.values(), strict=False)
         result = cls(

@@ -114,6 +114,7 @@ def test_another_gain_is_refused_or_named_and_can_be_undone():
     ("changes", "message"),
     [
         ({"templates_version": 2}, "Upgrade"),
+        ({"templates_version": "1"}, "templates_version is damaged"),
         ({"unit_bias": None}, "lack unit_bias"),
         ({"unit_bias": [1, 2]}, "do not agree"),
         ({"unit_rivals": [[5], [], []]}, "do not agree"),
