@@ -47,7 +47,7 @@ def templates(p=P, rate_hz=RATE_HZ / 600):
         units.append(Unit(ids=str(number), channels=channels, rivals=rivals, **facts, **scoring))
     noise = FrontModel(p).feed(signal(8000, [])).filtered.std(axis=0).tolist()
     known = {"rate_hz": RATE_HZ, "gain": 1, "unit": "", "channels": [0, 1, 2], "noise": noise}
-    return Templates(units=units, artefact=2000, **known)
+    return Templates(units=units, artefact=2000, **known).trained_with(p)
 
 
 def loaded(processor, p, **changes):

@@ -114,7 +114,7 @@ def record(
         if signal is not None:
             saved = stack.enter_context(SavedSignal(device, signal, ephys_socket))
         request = replace(request, registers={} if connect else registers)
-        registers = chosen.hosted.device_registers(device, request)
+        registers = chosen.hosted.device_registers(device, request, join)
         run = RecordingRun(device, chosen, request, registers, join=join, signal=saved)
         failure = run.record(folder, on_live, on_poll)
     run.save_summary()  # how it ended, even if the rest cannot be written

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..spec import matcher as spec
 from ..spec.registers import RegisterMap
 from .blanked_detector import BlankingModel
+from .compiled import compiled
 from .core import CoreModel
 from .detector import BandPassModel, Flags, Integers
 from .due_events import DUE_EVENT, DueEvents
@@ -26,12 +27,17 @@ class Conditioned(NamedTuple):
 
 
 class FrontModel:
-    """Every channel's spike band from reset on, in blocks of any length. `enable` is a register."""
+    """Every channel's spike band from reset on, in blocks of any length.
+
+    `enable` and `faint` are registers. A channel also counts as stuck while m < `faint`, where m
+    starts at twice that, and after each sample that is not muted m += (|y| − ⌊m⌋) / 2^faint_shift.
+    """
 
     def __init__(self, parameters: spec.MatcherParameters) -> None:
         p = parameters
         self.enable, self.was_stuck = np.ones(p.channels, bool), np.zeros(p.channels, bool)
-        self.unblanked = 0
+        self.unblanked, self.faint = 0, np.zeros(p.channels, np.int64)
+        self._shift, self._sizes = p.faint_shift, np.full(p.channels, -1)
         self._blanking, self._band = BlankingModel(p, p.channels), BandPassModel(p)
         self._guards = [StuckModel(p) for _ in range(p.channels)]
         self.reference = ReferenceModel.of(p) if p.referenced else None
@@ -40,13 +46,26 @@ class FrontModel:
         samples, muted = self._blanking.feed(frames, blank)
         verdicts = [each.judge(x, muted) for each, x in zip(self._guards, samples.T, strict=True)]
         stuck, doubtful = np.transpose(verdicts, (1, 2, 0))
+        filtered = self._band.run(samples, muted)
+        stuck |= _faint(filtered, muted, self._sizes, self.faint, self._shift)
         self.was_stuck |= stuck.any(axis=0) & self.enable
         self.unblanked += np.count_nonzero(~muted)
         spoiled = stuck | muted[:, None] | ~self.enable
-        filtered = self._band.run(samples, muted)
         if self.reference:
             filtered = self.reference.run(filtered, stuck, doubtful, self.enable)
         return Conditioned(filtered, spoiled, doubtful)
+
+
+@compiled
+def _faint(filtered: Integers, muted: Flags, sums: Integers, least: Integers, shift: int) -> Flags:
+    """`sums` is m × 2^shift, or negative before the first sample."""
+    faint = np.zeros(filtered.shape, np.bool_)
+    for n in range(len(filtered)):
+        for c in range(len(sums)):
+            total = sums[c] if sums[c] >= 0 else least[c] << shift + 1
+            faint[n, c] = total >> shift < least[c]
+            sums[c] = total if muted[n] else total + abs(filtered[n, c]) - (total >> shift)
+    return faint
 
 
 def products(windows: NDArray[Any], weights: NDArray[Any]) -> Integers:
@@ -88,6 +107,7 @@ class MatcherModel(CoreModel):
         register = self._table[name]
         self._stored[name] = np.array(register.encode_each(name, values, register.words))
         self.front.enable = self._stored["enable"] > 0
+        self.front.faint = self._stored.get("faint", self.front.faint)
         if self.front.reference:
             self.front.reference.group = self._stored["group"]
 

@@ -85,7 +85,7 @@ class HostedBench(Bench[P]):
     def emulation(self, request: Request) -> EmulatedBoard:
         raise NotImplementedError
 
-    def device_registers(self, device: Device, request: Request) -> Mapping[str, Any]:
+    def device_registers(self, device: Device, request: Request, join: bool) -> Mapping[str, Any]:
         """What to write for the request's, which may hold the parameters' `STORED` keys."""
         return request.registers
 

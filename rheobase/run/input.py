@@ -51,7 +51,7 @@ class Input:
         return {"name": self.name, "seconds": seconds}
 
     def section(self) -> Section:
-        return Section("Input", [Table([("source", self.name)])])
+        return Section("Input", [Table([("source", self.name)]), *self.notes])
 
     def warnings(self) -> list[str]:
         return []

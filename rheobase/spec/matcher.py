@@ -27,6 +27,7 @@ TEMPLATE_KEYS = (
     "trained_in",
     "trained_channels",
     "trained_noise",
+    "trained_with",
     "artefact",
     "unit_ids",
     "unit_found",
@@ -134,6 +135,11 @@ class MatcherParameters(SpikeBandParameters):
         return self.sites + max(self.rivals, _SPIKE_CLOCKS)
 
     @property
+    def faint_shift(self) -> int:
+        """A channel's mean size follows its last 2^shift samples, or about 4 ms."""
+        return self.warm_up_period.bit_length() - 1
+
+    @property
     def after_frames(self) -> int:
         """A template's samples from the spike's own on."""
         return self._timing()[0].reset_value
@@ -208,6 +214,8 @@ class MatcherParameters(SpikeBandParameters):
             registers += [
                 replace(enable, name="stuck", help=told, default=0, writable=False, kept=True)
             ]
+            least = "a channel whose mean filtered size falls below this counts as stuck"
+            registers.append(Register("faint", least, self.filtered_bits - 1, count=self.channels))
         return RegisterMap([*registers, *self.reference_registers()])
 
     def _timing(self) -> tuple[Register, Register]:

@@ -1,10 +1,9 @@
 """A set of trained units, as `matcher.toml` stores them and as a matcher's registers take them."""
 
 import json
-import math
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -14,11 +13,13 @@ from .matcher import TEMPLATE_KEYS, MatcherParameters
 
 VERSION = 1
 
-BOUND = ("rate_hz", "width", "after_ms", "contest_ms", "reference", "group")
+_FITTED = ("rate_hz", "width", "after_ms", "contest_ms", "reference")
+BOUND = (*_FITTED, "group")
 """Parameters for which alone the templates hold."""
 SIZES = ("channels", "units", "sites", "taps", "rivals")
 """Parameters that a circuit may have larger."""
 
+_FAINT_SIGMAS = 0.27  # a third of the mean size of noise
 _HEADING = "# Trained units. Give this file to `matcher` or `matcher-loop` with -c.\n"
 _TRAIN_AGAIN = "Use the file as `rheobase train` wrote it."
 
@@ -65,6 +66,8 @@ class Templates:
         The recording's channel numbers, and each one's `FrontModel` noise σ in counts.
     artefact
         A filtered sample past this is no part of a spike.
+    settings
+        Parameters of the training, as `key=value`, for which alone the weights hold.
     """
 
     units: Sequence[Unit]
@@ -74,6 +77,7 @@ class Templates:
     channels: Sequence[int]
     noise: Sequence[float]
     artefact: int
+    settings: Sequence[str] = ()
 
     @classmethod
     def read(cls, stored: Mapping[str, Any]) -> Self | None:
@@ -128,6 +132,28 @@ class Templates:
     def crc(self) -> int:
         return zlib.crc32(_toml([astuple(each) for each in self.units]).encode())
 
+    def trained_with(self, parameters: MatcherParameters) -> Self:
+        values = parameters.as_dict()
+        return replace(self, settings=[f"{key}={values[key]}" for key in _FITTED])
+
+    def check(self, parameters: Mapping[str, Any]) -> None:
+        """Raise `InputError` unless the weights hold for a circuit with these."""
+        trained = MatcherParameters.convert(
+            dict(each.partition("=")[::2] for each in self.settings)
+        )
+        for key, value in trained.items():
+            if parameters[key] != value:
+                raise InputError(
+                    f"the templates hold only for {key}={value}, and the circuit has "
+                    f"{parameters[key]}. Give it theirs, or train with -s {key}={parameters[key]}."
+                )
+
+    def moved(self, channels: Sequence[int]) -> Self:
+        """The same, as if the recording's channels had had these numbers."""
+        new = dict(zip(self.channels, channels, strict=True))
+        units = [replace(each, channels=[new[c] for c in each.channels]) for each in self.units]
+        return replace(self, units=units, channels=list(channels))
+
     def columns(self, channels: Sequence[int]) -> dict[int, int]:
         """Where each trained channel is among these: by its number, or else by its place."""
         if set(self.channels) <= set(channels):
@@ -152,7 +178,8 @@ class Templates:
                     f"the templates need {name}={needed}, and the circuit has {getattr(p, name)}. "
                     f"Build it with more, or train with fewer."
                 )
-        column = self.columns(channels)
+        column, faint = self.columns(channels), np.zeros(p.channels, np.int64)
+        faint[[*column.values()]] = _FAINT_SIGMAS * np.array(self.noise)
         weights = np.zeros((p.units, p.sites, p.taps), np.int64)
         sites = np.zeros((p.units, p.sites), np.int64)
         rivals = np.arange(p.units).repeat(p.rivals).reshape(p.units, -1)  # none loses to itself
@@ -177,6 +204,7 @@ class Templates:
             "trained_hz": each("rate_hz"),
             "trusted": each("trusted"),
             "enable": np.isin(range(p.channels), [*column.values()]).astype(int).tolist(),
+            **({"faint": faint.tolist()} if p.stuck_frames else {}),
             "largest": self.artefact,
             "templates_crc": self.crc,
             "unit_on": each("found"),
@@ -197,6 +225,7 @@ class Templates:
             and len(self.noise) == len(set(self.channels)) == len(self.channels)
             and all(
                 len(each.weights) == len(each.channels)
+                and len({*map(len, each.weights)}) <= 1
                 and set(each.channels) <= set(self.channels)
                 and set(each.rivals) <= set(range(len(self.units)))
                 for each in self.units
@@ -213,6 +242,7 @@ _SIGNAL_FORMS: dict[str, tuple[str, Any, int]] = {
     "channels": ("trained_channels", int, 1),
     "noise": ("trained_noise", _NUMBER, 1),
     "artefact": ("artefact", int, 0),
+    "settings": ("trained_with", str, 1),
 }
 _UNIT_FORMS: dict[str, tuple[Any, int]] = {
     "ids": (str, 1),
@@ -227,7 +257,7 @@ _UNIT_FORMS: dict[str, tuple[Any, int]] = {
 def _nests(value: Any, kind: Any, depth: int) -> bool:
     if depth:
         return isinstance(value, list) and all(_nests(each, kind, depth - 1) for each in value)
-    return isinstance(value, kind) and not (isinstance(value, float) and not math.isfinite(value))
+    return isinstance(value, kind) and (kind is str or abs(value) < 2**53)
 
 
 def _toml(value: Any) -> str:

@@ -38,6 +38,7 @@ def any_registers(p, seed):
         "ceiling": random.choice([UNKNOWN, UNKNOWN, 200_000 >> seed % 7], units),
         "unit_on": (random.random(units) < 0.9).astype(int),
         "largest": 2 ** (p.filtered_bits - 1) - 2 >> seed % 2 * 3,
+        **({"faint": random.integers(0, 300, p.channels)} if p.stuck_ms else {}),
         "after_ms": random.uniform(0.1, 0.5),
         "contest_ms": random.uniform(0, 0.25),
     }
@@ -141,6 +142,15 @@ def test_a_stuck_input_gives_no_event_at_either_edge(level, channels):
     real = loaded(circuit(), P)
     assert found(real, frames) == expected(spikes)
     assert np.flatnonzero(real.read("stuck")).tolist() == channels
+
+
+def test_a_wire_that_goes_quiet_silences_its_units_until_it_is_back():
+    spikes = [(200, 0), (1200, 0), (1400, 2), (2400, 1)]
+    frames, real = signal(2600, spikes), loaded(circuit(), P)
+    frames[600:1600, 1] = np.random.default_rng(1).integers(-3, 4, 1000)
+    assert found(real, frames) == expected(spikes[:1] + spikes[2:])
+    assert real.read("stuck") == [0, 1, 0]
+    assert len(found(loaded(circuit(), P, faint=0), frames)) == len(spikes)
 
 
 def test_a_unit_does_not_take_the_spikes_of_a_rival_whose_channel_is_out_of_use():

@@ -4,6 +4,7 @@ import re
 import tomllib
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -121,6 +122,8 @@ def test_another_gain_is_refused_or_named_and_can_be_undone():
         ({"unit_channels": [[0, 7], [0, 1], [2]]}, "do not agree"),
         ({"unit_weights": [1, 2, 3]}, "unit_weights is damaged"),
         ({"trained_gain": "1"}, "trained_gain is damaged"),
+        ({"unit_weights": [[[1], [2**62]], [[1], [1]], [[1]]]}, "unit_weights is damaged"),
+        ({"unit_weights": [[[1], [1, 2]], [[1], [1]], [[1]]]}, "do not agree"),
         ({"unit_bias": [1, 2, 2**30]}, "bias must be"),
     ],
 )
@@ -208,17 +211,69 @@ def test_one_bitstream_takes_each_days_units_and_stimulates_as_the_rehearsal_did
         [str(at), "2", "0"] for at in range(600, 3200, 600)
     ]
 
-    edited(rate_hz=30_000)
-    with pytest.raises(InputError, match="rate of 30000 Hz, and the board samples at 16000"):
+    edited(rate_hz=30_000, trained_with=["rate_hz=30000"])
+    with pytest.raises(InputError, match=r"only for rate_hz=30000.0, and the circuit has 16000"):
         rheobase.record(wire, config="matcher.toml", output="never")
 
 
-def test_a_board_refuses_templates_of_another_gain():
-    p = LOOP.parameters(**BOARD | {"source": "rhd2132"})
-    device = type("Device", (), {"identity": type("Identity", (), {"parameters": p.as_dict()})})
-    stored = tomllib.loads(replace(templates(), unit="µV").as_toml(P))
+def loaded_into(settings, stored=None, join=False, crc=0):
+    p = LOOP.parameters(**BOARD | {"source": "rhd2132", "channels": 8})
+    device = SimpleNamespace(identity=SimpleNamespace(parameters=p.as_dict()), read=lambda _: crc)
+    given = tomllib.loads((stored or templates()).as_toml(P)) | settings
+    return LOOP.hosted.device_registers(device, Request({}, registers=given), join)
+
+
+def test_a_board_refuses_templates_of_another_gain_and_doubts_those_of_no_unit(caplog):
+    in_microvolts = replace(templates(), unit="µV")
     with pytest.raises(InputError, match=r"Train with --gain 5.1282"):
-        LOOP.hosted.device_registers(device, Request({}, registers=stored))
-    fitting = Request({}, registers=stored | {"trained_gain": 5.128})
-    keys = [*LOOP.hosted.device_registers(device, fitting)]
-    assert keys.index("unit_on[0:4]") < keys.index("weights") < keys.index("unit_on")
+        loaded_into({}, in_microvolts)
+    loaded_into({"trained_gain": 5.128}, in_microvolts)
+    assert "no unit" not in caplog.text
+    loaded_into({})
+    assert "samples with no unit" in caplog.text
+
+
+def test_a_board_says_where_the_templates_listen_unless_it_is_told(caplog):
+    assert loaded_into({"on_channels": "6,5,1"})["site_channels"][:6] == [6, 5, 6, 5, 1, 1]
+    assert "listen on" not in caplog.text
+    assert loaded_into({})["enable"] == [1, 1, 1, 0, 0, 0, 0, 0]
+    assert "listen on the board's channel(s) 0, 1, 2." in caplog.text
+    with pytest.raises(InputError, match="must name 3 channel"):
+        loaded_into({"on_channels": "4-7"})
+
+
+def test_a_joined_run_keeps_its_templates():
+    with pytest.raises(InputError, match="has other templates"):
+        loaded_into({}, join=True, crc=7)
+    assert "unit_on" not in loaded_into({}, join=True, crc=templates().crc)
+
+
+def test_no_command_lets_the_timing_differ_from_the_trainings():
+    with pytest.raises(InputError, match=r"only for after_ms=0.5"):
+        loaded_into({"after_ms": "0.3"})
+    edited(after_ms=0.3)
+    with pytest.raises(InputError, match=r"only for after_ms=0.5"):
+        sim()
+
+
+def test_a_list_for_the_trained_units_suits_a_larger_circuit():
+    assert loaded_into({"count": "1,0,2"})["count"] == ("1", "0", "2", 0)
+    small, large = (
+        sim("matcher-loop", settings={"count": "1,0,2", "window_ms": [0, 0, 50], "units": units})
+        for units in (3, 8)
+    )
+    assert small.summary["triggers"] == large.summary["triggers"] == 53 + 26
+    idle = sim("matcher-loop", settings={"count": 0, "count[7]": 1, "units": 8})
+    assert "will never fire" in warned(idle)
+
+
+def test_unsigned_samples_give_the_same_events():
+    (signal(2 * RATE_HZ, SPIKES) + 32768).astype("uint16").tofile("a.raw")
+    layout = {"rate": RATE_HZ, "channels": 3, "dtype": "uint16", "backend": "model"}
+    result = rheobase.simulate("matcher", "a.raw", config="matcher.toml", **layout)
+    assert (found(result), warned(result)) == (SPIKES, "")
+
+
+def test_a_channel_whose_noise_has_changed_is_named():
+    save(signal(2 * RATE_HZ, SPIKES) * [1, 2, 1])
+    assert "The noise on channel 1 is far" in warned(sim())

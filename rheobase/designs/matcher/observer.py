@@ -36,7 +36,10 @@ _MOST_LISTED = 16  # units, in the live view
 class MatcherObserver(GuardedObserver[MatcherParameters]):
     EVENT_S = 0.4e-3
     LOSS_ADVICE = "Turn units off, or build with a higher baud."
-    WHILE_STUCK = "The units on it gave no events meanwhile, nor did those that they rival."
+    WHILE_STUCK = (
+        "Or its noise fell to a third of the training's. The units on it gave no "
+        "events meanwhile, nor did those that they rival."
+    )
 
     def __init__(self, run: Run[MatcherParameters]) -> None:
         super().__init__(run)
@@ -104,9 +107,14 @@ class MatcherObserver(GuardedObserver[MatcherParameters]):
 
     def _check_units(self) -> None:
         run, on = self.run, self._watch.units
-        firsts = run.read("site_channels")[:: run.parameters.sites]
-        self._channels = [run.channels[column] for column in firsts]
-        found = [] if on else [_NO_UNITS]
+        sites = np.reshape(run.read("site_channels"), (-1, run.parameters.sites))
+        self._channels = [run.channels[column] for column in sites[:, 0]]
+        found, heard = [] if on else [_NO_UNITS], np.array(run.read("enable"))[sites].all(axis=1)
+        if deaf := [str(unit) for unit in on if not heard[unit]]:
+            found.append(
+                f"Unit {', '.join(deaf)} has a channel that is not enabled, so it gives no events, "
+                "nor do the units that it rivals. Train without that channel, with --pick."
+            )
         if run.has("count"):
             counts, trusted = run.read("count"), run.read("trusted")
             if unfit := [unit for unit in on if counts[unit] and not trusted[unit]]:
@@ -114,6 +122,8 @@ class MatcherObserver(GuardedObserver[MatcherParameters]):
                     f"Training found unit {', '.join(map(str, unfit))} not fit to stimulate on, "
                     f"and the loop counts its spikes. To leave it out, set count[{unfit[0]}]=0."
                 )
+            if on and any(counts) and not any(counts[unit] for unit in on):
+                found.append("The loop counts only units that are off, so it will never fire.")
         for caution in found:
             if run.device and caution not in self._cautions:
                 logger.warning("%s", caution)
@@ -139,5 +149,5 @@ def _row(each: Standing, channel: int) -> list[Any]:
         each.events,
         *rates,
         _percent(each.fit),
-        each.trouble or "as trained",
+        each.trouble or ("too few events to tell" if each.fit is None else "as trained"),
     ]

@@ -29,20 +29,28 @@ def usual_gain(signal: Digitized) -> float:
         return 1 / recording.circuit_count[1]
     if recording.unit == "µV":
         return 2.0 ** (bits - rhd2000.SAMPLE_BITS) / rhd2000.COUNT_UV
-    peak = float(np.nanmax(np.abs([signal.survey.low, signal.survey.high]))) or 1
+    extremes = np.array([signal.survey.low, signal.survey.high])
     first = np.nan_to_num(
         recording.read(*next(spans(0, recording.frames, len(recording.channels))))
     )
-    if peak <= 2 ** (bits - 1) and first.any() and (first == np.rint(first)).all():
+    whole = first.any() and (first == np.rint(first)).all()
+    if whole and np.nanmax(extremes) - np.nanmin(extremes) < 2**bits:
         return 1
+    peak = float(np.nanmax(abs(extremes - signal.survey.level))) or 1
     return 2.0 ** math.floor(math.log2(2 ** (bits - 1) / _HEADROOM / peak))
 
 
 def at_gain(signal: Digitized, gain: float) -> Digitized:
-    """With one gain for every channel, and no offset removed."""
-    return replace(
-        signal, offset=np.zeros_like(signal.offset), gain=np.full_like(signal.gain, gain)
+    """With one gain for every channel. Offsets are removed only if the signal would clip."""
+    survey, rail = signal.survey, 2 ** (signal.bits - 1)
+    extremes = np.rint(gain * np.array([survey.low, survey.high]))
+    clips = (extremes < -rail).any() or (extremes >= rail).any()
+    offset = (
+        np.rint(gain * np.nan_to_num(survey.level)) / gain
+        if clips
+        else np.zeros_like(signal.offset)
     )
+    return replace(signal, offset=offset, gain=np.full_like(signal.gain, gain))
 
 
 def noise_of(signal: Digitized, parameters: MatcherParameters) -> NDArray[np.float64]:

@@ -97,6 +97,7 @@ class Matcher(SampledCore):
         wiring.connect(m, fields.enable, front.enable)
         if p.stuck_frames:
             wiring.connect(m, fields.stuck, front.stuck)
+            wiring.connect(m, fields.faint, front.faint)
         if p.referenced:
             wiring.connect(m, fields.group, front.group)
 

@@ -19,6 +19,7 @@ from ..registers.array import RegisterArray
 from ..registers.bus import BUS, Bus
 from ..registers.flags import ChannelFlags
 from ..streams import Stream
+from .faintness import Faintness
 
 
 def conditioned(bits: int) -> data.StructLayout:
@@ -38,7 +39,7 @@ class Front(wiring.Component):
         With `samples`, and the same for a whole frame.
     o : Out(stream.Signature(conditioned(filtered_bits)))
     largest : In(filtered_bits)
-    enable, stuck : In(BUS)
+    enable, stuck, faint : In(BUS)
         The registers of these names. With a reference there is also `group`.
     unblanked : Out(32)
         Frames since `restart`.
@@ -54,6 +55,7 @@ class Front(wiring.Component):
     largest: Signal
     enable: Bus
     stuck: Bus
+    faint: Bus
     group: Bus
     unblanked: Signal
     restart: Signal
@@ -66,7 +68,7 @@ class Front(wiring.Component):
                 "samples": In(streams.samples(p.width, 1)),
                 "o": Out(stream.Signature(conditioned(p.filtered_bits))),
                 "largest": In(p.filtered_bits),
-                **dict.fromkeys(("enable", "stuck"), In(BUS)),
+                **dict.fromkeys(("enable", "stuck", "faint"), In(BUS)),
                 **{register.name: In(BUS) for register in p.reference_registers()},
                 **dict.fromkeys(("blank", "restart"), In(1)),
                 "unblanked": Out(32),
@@ -105,7 +107,9 @@ class Front(wiring.Component):
         valid, sample = Signal(), delayed(m, band.o.payload, 1, name="sample")
         m.d.sync += valid.eq(band.o.valid & ~self.restart)
         muted, enabled = delayed(m, band.muted, BandPass.LATENCY + 1), enables.values[0]
-        stuck, doubtful = self._guard(m, band, valid, enabled) if p.stuck_frames else (0, 0)
+        stuck = doubtful = 0
+        if p.stuck_frames:
+            stuck, doubtful = self._guard(m, band, valid, enabled, self._faint(m, band, muted))
         self._count_unblanked(m, valid, muted)
         if p.referenced:
             held_back = self._refer(m, valid, enabled, sample, stuck, doubtful, muted)
@@ -122,7 +126,25 @@ class Front(wiring.Component):
         ]
         return m
 
-    def _guard(self, m: Module, band: BandPass, valid: Signal, enabled: Any) -> tuple[Any, Any]:
+    def _faint(self, m: Module, band: BandPass, muted: Signal) -> Signal:
+        """Whether a sample's channel has gone quiet, a clock after the sample leaves `band`."""
+        p = self._p
+        faintness = Faintness(bits=p.filtered_bits, slots=p.channels, shift=p.faint_shift)
+        m.submodules.faintness = ResetInserter(self.restart)(faintness)
+        m.submodules.limits = limits = RegisterArray(p.matcher_registers()["faint"], 1)
+        wiring.connect(m, wiring.flipped(self.faint), limits.bus)
+        wiring.connect(m, band.o, faintness.i)
+        m.d.comb += [
+            limits.read.eq(band.o.valid),
+            limits.restart.eq(self.restart),
+            faintness.muted.eq(muted),
+            faintness.least.eq(limits.values),
+        ]
+        return faintness.faint
+
+    def _guard(
+        self, m: Module, band: BandPass, valid: Signal, enabled: Any, faint: Signal
+    ) -> tuple[Any, Any]:
         """Whether a sample is stuck and whether it is doubtful, a clock after it leaves `band`."""
         m.submodules.guard = ResetInserter(self.restart)(guard := StuckGuard(self._p))
         m.submodules.flags = flags = ChannelFlags(self._p.matcher_registers()["stuck"], 1)
@@ -134,10 +156,10 @@ class Front(wiring.Component):
             guard.i.payload.eq(band.i.payload),
             guard.ignored.eq(band.muted),
             flags.i.valid.eq(valid),
-            flags.i.payload.eq(verdict.stuck & enabled),
+            flags.i.payload.eq((verdict.stuck | faint) & enabled),
             flags.restart.eq(self.restart),
         ]
-        return verdict.stuck, verdict.doubtful
+        return verdict.stuck | faint, verdict.doubtful
 
     def _refer(self, m: Module, valid: Signal, enabled: Any, *beat: Any) -> tuple[Any, ...]:
         """The same signals, once the sample has had its reference subtracted."""

@@ -12,6 +12,8 @@ from ..arithmetic import next_index
 from .bus import BUS, Bus, answer
 from .file import shape_of
 
+_LUT_RAM_WORDS = 16
+
 
 class RegisterArray(wiring.Component):
     """Stores an array register, and gives the lanes their channels' values a slot at a time.
@@ -62,8 +64,10 @@ class RegisterArray(wiring.Component):
         m.d.sync += done.eq(asked & (request.write | ~self.read | (turn == slot)))
         m.d.sync += storing.eq(asked & request.write)
 
+        # Yosys weighs each lane's memory alone, and would fill a part's logic with them all.
+        style: Any = {"ram_style": "block"} if register.bulk and slots > _LUT_RAM_WORDS else {}
         for index in range(lanes):
-            ram = memory.Memory(shape=shape_of(register), depth=slots, init=[])
+            ram = memory.Memory(shape=shape_of(register), depth=slots, init=[], attrs=style)
             m.submodules[f"ram{index}"] = ram
             reader, writer = ram.read_port(), ram.write_port()
             m.d.comb += [

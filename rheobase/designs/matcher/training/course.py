@@ -84,7 +84,7 @@ def train_on(
         channels=list(recording.channels),
         noise=noise.round(3).tolist(),
         artefact=min(round(largest * step), p.matcher_registers()["largest"].reset_value),
-    )
+    ).trained_with(p)
     trials = try_out(templates, signal, spikes, p, partial(progress, "Trying"))
     faults = [lack or " and ".join(each.faults()) for lack, each in zip(lacks, trials, strict=True)]
     judged = map(_judged, templates.units, trials, faults, np.array(rates) * p.rate_hz)
