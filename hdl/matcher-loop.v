@@ -944,6 +944,9 @@ module rheobase_matcher_loop_blanked_matcher (
   wire               front_stuck_request_ready;
   wire [31:0]        front_stuck_reply_payload;
   wire               front_stuck_reply_valid;
+  wire               front_faint_request_ready;
+  wire [31:0]        front_faint_reply_payload;
+  wire               front_faint_reply_valid;
   wire [31:0]        front_unblanked;
   wire               front_empty;
   wire               windows_i_ready;
@@ -1025,6 +1028,10 @@ module rheobase_matcher_loop_blanked_matcher (
   wire [19:0]        file_fields_stuck_request_address;
   wire               file_fields_stuck_request_write;
   wire               file_fields_stuck_request_valid;
+  wire [31:0]        file_fields_faint_request_value;
+  wire [19:0]        file_fields_faint_request_address;
+  wire               file_fields_faint_request_write;
+  wire               file_fields_faint_request_valid;
   wire               rival_units_bus_request_ready;
   wire [31:0]        rival_units_bus_reply_payload;
   wire               rival_units_bus_reply_valid;
@@ -1103,6 +1110,13 @@ module rheobase_matcher_loop_blanked_matcher (
     .stuck_request_ready(front_stuck_request_ready),
     .stuck_reply_payload(front_stuck_reply_payload),
     .stuck_reply_valid(front_stuck_reply_valid),
+    .faint_request_value(file_fields_faint_request_value),
+    .faint_request_address(file_fields_faint_request_address),
+    .faint_request_write(file_fields_faint_request_write),
+    .faint_request_valid(file_fields_faint_request_valid),
+    .faint_request_ready(front_faint_request_ready),
+    .faint_reply_payload(front_faint_reply_payload),
+    .faint_reply_valid(front_faint_reply_valid),
     .unblanked(front_unblanked),
     .restart(restart),
     .empty(front_empty)
@@ -1293,7 +1307,14 @@ module rheobase_matcher_loop_blanked_matcher (
     .fields_stuck_request_valid(file_fields_stuck_request_valid),
     .fields_stuck_request_ready(front_stuck_request_ready),
     .fields_stuck_reply_payload(front_stuck_reply_payload),
-    .fields_stuck_reply_valid(front_stuck_reply_valid)
+    .fields_stuck_reply_valid(front_stuck_reply_valid),
+    .fields_faint_request_value(file_fields_faint_request_value),
+    .fields_faint_request_address(file_fields_faint_request_address),
+    .fields_faint_request_write(file_fields_faint_request_write),
+    .fields_faint_request_valid(file_fields_faint_request_valid),
+    .fields_faint_request_ready(front_faint_request_ready),
+    .fields_faint_reply_payload(front_faint_reply_payload),
+    .fields_faint_reply_valid(front_faint_reply_valid)
   );
 
   // Stores an array register in block RAM. The bus needs one clock in which it is not held.
@@ -1532,6 +1553,13 @@ module rheobase_matcher_loop_front (
   output wire               stuck_request_ready,
   output wire [31:0]        stuck_reply_payload,
   output wire               stuck_reply_valid,
+  input  wire [31:0]        faint_request_value,
+  input  wire [19:0]        faint_request_address,
+  input  wire               faint_request_write,
+  input  wire               faint_request_valid,
+  output wire               faint_request_ready,
+  output wire [31:0]        faint_reply_payload,
+  output wire               faint_reply_valid,
   // Frames since `restart`.
   output reg  [31:0]        unblanked,
   // Resets all but the registers.
@@ -1577,16 +1605,16 @@ module rheobase_matcher_loop_front (
   wire               enabled;
   wire               enables_clearing;
   wire [17:0]        queue_r_data;
+  wire               faintness_faint;
+  wire [14:0]        limits_values;
   wire               guard_o_stuck;
   wire               guard_o_doubtful;
   wire               position_last;
 
   wire taken = samples_valid && samples_ready;
+  wire stuck = verdict_d7_stuck || faintness_faint;
   wire [17:0] entry = {verdict_d7_doubtful,
-      muted
-          || verdict_d7_stuck
-          || !enabled
-          || (sample_d1 >= 16'sd0 ? sample_d1 : -sample_d1) > largest,
+      muted || stuck || !enabled || (sample_d1 >= 16'sd0 ? sample_d1 : -sample_d1) > largest,
       sample_d1};
 
   // Mutes the blanked frames and `resume_frames` more, from which it finds the new baseline.
@@ -1644,6 +1672,34 @@ module rheobase_matcher_loop_front (
     .level()
   );
 
+  // Follows each channel's mean size, with a time constant of 2^`shift` samples.
+  rheobase_matcher_loop_faintness faintness (
+    .clk(clk),
+    .rst(rst || restart),
+    .i_payload(band_o_payload),
+    .i_valid(band_o_valid),
+    .muted(muted),
+    .least(limits_values),
+    .faint(faintness_faint)
+  );
+
+  // Stores an array register, and gives the lanes their channels' values a slot at a time.
+  rheobase_matcher_loop_register_array_limits limits (
+    .clk(clk),
+    .rst(rst),
+    .bus_request_value(faint_request_value),
+    .bus_request_address(faint_request_address),
+    .bus_request_write(faint_request_write),
+    .bus_request_valid(faint_request_valid),
+    .bus_request_ready(faint_request_ready),
+    .bus_reply_payload(faint_reply_payload),
+    .bus_reply_valid(faint_reply_valid),
+    .read(band_o_valid),
+    .values(limits_values),
+    .restart(restart),
+    .clearing()
+  );
+
   // Finds a channel that holds one value, as at a rail or in a dropout.
   rheobase_matcher_loop_stuck_guard guard (
     .clk(clk),
@@ -1660,7 +1716,7 @@ module rheobase_matcher_loop_front (
   rheobase_matcher_loop_channel_flags flags (
     .clk(clk),
     .rst(rst),
-    .i_payload(verdict_d7_stuck && enabled),
+    .i_payload((verdict_d7_stuck || faintness_faint) && enabled),
     .i_valid(valid),
     .bus_request_value(stuck_request_value),
     .bus_request_address(stuck_request_address),
@@ -2433,6 +2489,225 @@ module rheobase_matcher_loop_ram_47x18 (
 );
 
   (* no_rw_check = 1 *) reg [17:0] words [0:46];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Follows each channel's mean size, with a time constant of 2^`shift` samples.
+//
+// A mean starts at twice `least`. A channel's samples must be at least two clocks apart.
+//
+// Here shift = 7.
+module rheobase_matcher_loop_faintness (
+  input  wire               clk,
+  input  wire               rst,
+  // A stream in, which moves in each clock when `valid` is high.
+  input  wire signed [15:0] i_payload,
+  input  wire               i_valid,
+  // A clock after `i`: the sample is blanked, and so passed over; the channel's limit.
+  input  wire               muted,
+  input  wire [14:0]        least,
+  // In that same clock: the mean before this sample is below `least`.
+  output wire               faint
+);
+
+  reg [15:0] size_d1;
+  reg        i_valid_d1;
+
+  wire [22:0] sums_old;
+  wire        sums_fresh;
+
+  wire [22:0] total = sums_fresh ? {least, 8'd0} : sums_old;
+
+  // A ring of `slots` values, each read and later written back, in order.
+  rheobase_matcher_loop_channel_state_sums sums (
+    .clk(clk),
+    .rst(rst),
+    .read(i_valid),
+    .old(sums_old),
+    .fresh(sums_fresh),
+    .write(i_valid_d1),
+    .new_in(muted ? total : total + {7'd0, size_d1} - {7'd0, total[22:7]})
+  );
+
+  always @(posedge clk) begin
+    size_d1 <= i_payload >= 16'sd0 ? i_payload : -i_payload;
+  end
+
+  always @(posedge clk) begin
+    if (rst) i_valid_d1 <= 1'b0;
+    else i_valid_d1 <= i_valid;
+  end
+
+  assign faint = total[22:7] < {1'b0, least};
+endmodule
+
+// A ring of `slots` values, each read and later written back, in order.
+//
+// A slot must be written at least one clock before it is read again. The memory is never
+// cleared: `fresh` tells the reader that a slot has no value yet. Unless `pipelined`, `read` is
+// ignored, and `old` and `fresh` are always those of the slot that is written next.
+//
+// Here slots = 32, pipelined = True.
+module rheobase_matcher_loop_channel_state_sums (
+  input  wire        clk,
+  input  wire        rst,
+  // Fetch the next slot.
+  input  wire        read,
+  // The fetched value, and whether this is its first read since reset. Both hold from the
+  // clock after `read`.
+  output wire [22:0] old,
+  output reg         fresh,
+  // Store into the next slot.
+  input  wire        write,
+  input  wire [22:0] new_in
+);
+
+  reg [4:0] read_at;
+  reg       first_round;
+  reg [4:0] write_at;
+
+  rheobase_matcher_loop_ram_32x23 ram (
+    .clk(clk),
+    .write_enable(write),
+    .write_address(write_at),
+    .write_data(new_in),
+    .read_enable(read),
+    .read_address(read_at),
+    .read_data(old)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      read_at <= 5'd0;
+      fresh <= 1'b0;
+      first_round <= 1'b1;
+      write_at <= 5'd0;
+    end else begin
+      if (read) begin
+        read_at <= read_at == 5'd31 ? 5'd0 : read_at + 5'd1;
+        fresh <= first_round;
+      end
+      if (read && read_at == 5'd31) first_round <= 1'b0;
+      if (write) write_at <= write_at == 5'd31 ? 5'd0 : write_at + 5'd1;
+    end
+  end
+endmodule
+
+// 32 words of 23-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// A read of the word that is being written is never used, so a macro may give anything.
+module rheobase_matcher_loop_ram_32x23 (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [4:0]  write_address,
+  input  wire [22:0] write_data,
+  input  wire        read_enable,
+  input  wire [4:0]  read_address,
+  output reg  [22:0] read_data
+);
+
+  (* no_rw_check = 1 *) reg [22:0] words [0:31];
+
+  always @(posedge clk) begin
+    if (write_enable) words[write_address] <= write_data;
+  end
+
+  always @(posedge clk) begin
+    if (read_enable) read_data <= words[read_address];
+  end
+endmodule
+
+// Stores an array register, and gives the lanes their channels' values a slot at a time.
+//
+// The lanes have the memory whenever they want it. The bus reads when they pause, or as its slot
+// passes, so it never slows them.
+module rheobase_matcher_loop_register_array_limits (
+  input  wire        clk,
+  input  wire        rst,
+  // A register bus, which carries one access at a time. The reply is valid in the clock that the
+  // request is taken, and holds the value that was read.
+  input  wire [31:0] bus_request_value,
+  input  wire [19:0] bus_request_address,
+  input  wire        bus_request_write,
+  input  wire        bus_request_valid,
+  output wire        bus_request_ready,
+  output wire [31:0] bus_reply_payload,
+  output wire        bus_reply_valid,
+  // Fetch the next slot. Slots come in order, from 0 after `restart`.
+  input  wire        read,
+  // Valid in the clock after `read`.
+  output wire [14:0] values,
+
+  input  wire        restart,
+  // High after reset, for a clock a slot, while the defaults are written.
+  output reg         clearing
+);
+
+  reg [4:0] turn;
+  reg [4:0] cleared;
+  reg       done;
+  reg       storing;
+
+  wire asked = bus_request_valid && !done && !clearing;
+  wire [4:0] index = bus_request_address[4:0];
+
+  rheobase_matcher_loop_ram_32x15_read_first ram0 (
+    .clk(clk),
+    .write_enable(clearing || storing),
+    .write_address(clearing ? cleared : index),
+    .write_data(clearing ? 15'd0 : bus_request_value[14:0]),
+    .read_enable(1'b1),
+    .read_address(read ? turn : index),
+    .read_data(values)
+  );
+
+  always @(posedge clk) begin
+    if (rst) begin
+      turn <= 5'd0;
+      cleared <= 5'd0;
+      clearing <= 1'b1;
+      done <= 1'b0;
+      storing <= 1'b0;
+    end else begin
+      if (restart) turn <= 5'd0;
+      else if (read) turn <= turn == 5'd31 ? 5'd0 : turn + 5'd1;
+      if (clearing) begin
+        cleared <= cleared + 5'd1;
+        clearing <= cleared != 5'd31;
+      end
+      done <= asked && (bus_request_write || !read || turn == index);
+      storing <= asked && bus_request_write;
+    end
+  end
+
+  assign bus_request_ready = done;
+  assign bus_reply_valid = done;
+  assign bus_reply_payload = {17'd0, values};
+
+  wire unused = &{1'b0, bus_request_value[31:15], bus_request_address[19:5]};
+endmodule
+
+// 32 words of 15-bit data, unknown until written.
+// read_data is new from the clock after read_enable, and then holds.
+// A read of the word that is being written gives the old value.
+module rheobase_matcher_loop_ram_32x15_read_first (
+  input  wire        clk,
+  input  wire        write_enable,
+  input  wire [4:0]  write_address,
+  input  wire [14:0] write_data,
+  input  wire        read_enable,
+  input  wire [4:0]  read_address,
+  output reg  [14:0] read_data
+);
+
+  reg [14:0] words [0:31];
 
   always @(posedge clk) begin
     if (write_enable) words[write_address] <= write_data;
@@ -4071,7 +4346,14 @@ module rheobase_matcher_loop_register_file_u_front (
   output wire        fields_stuck_request_valid,
   input  wire        fields_stuck_request_ready,
   input  wire [31:0] fields_stuck_reply_payload,
-  input  wire        fields_stuck_reply_valid
+  input  wire        fields_stuck_reply_valid,
+  output wire [31:0] fields_faint_request_value,
+  output wire [19:0] fields_faint_request_address,
+  output wire        fields_faint_request_write,
+  output wire        fields_faint_request_valid,
+  input  wire        fields_faint_request_ready,
+  input  wire [31:0] fields_faint_reply_payload,
+  input  wire        fields_faint_reply_valid
 );
 
   reg        weights_selected;
@@ -4091,6 +4373,7 @@ module rheobase_matcher_loop_register_file_u_front (
   reg        templates_crc_selected;
   reg        unblanked_selected;
   reg        stuck_selected;
+  reg        faint_selected;
   reg        decoded;
   reg        done;
   reg [31:0] value;
@@ -4108,7 +4391,8 @@ module rheobase_matcher_loop_register_file_u_front (
           || (trained_hz_selected && !fields_trained_hz_request_ready)
           || (trusted_selected && !fields_trusted_request_ready)
           || (enable_selected && !fields_enable_request_ready)
-          || (stuck_selected && !fields_stuck_request_ready));
+          || (stuck_selected && !fields_stuck_request_ready)
+          || (faint_selected && !fields_faint_request_ready));
 
   always @(posedge clk) begin
     if (rst) begin
@@ -4133,6 +4417,7 @@ module rheobase_matcher_loop_register_file_u_front (
       fields_templates_crc <= 32'd0;
       unblanked_selected <= 1'b0;
       stuck_selected <= 1'b0;
+      faint_selected <= 1'b0;
       decoded <= 1'b0;
       done <= 1'b0;
     end else begin
@@ -4191,6 +4476,8 @@ module rheobase_matcher_loop_register_file_u_front (
       if (unblanked_selected) unblanked_selected <= 1'b0;
       if (start) stuck_selected <= bus_request_address[19:5] == 15'd142;
       if (fields_stuck_request_ready) stuck_selected <= 1'b0;
+      if (start) faint_selected <= bus_request_address[19:5] == 15'd143;
+      if (fields_faint_request_ready) faint_selected <= 1'b0;
       decoded <= start || (decoded && !finished);
       done <= finished;
     end
@@ -4214,7 +4501,8 @@ module rheobase_matcher_loop_register_file_u_front (
           | {28'd0, contest_ms_selected ? fields_contest_ms : 4'd0}
           | (templates_crc_selected ? fields_templates_crc : 32'd0)
           | (unblanked_selected ? fields_unblanked : 32'd0)
-          | {31'd0, stuck_selected && fields_stuck_reply_payload[0]};
+          | {31'd0, stuck_selected && fields_stuck_reply_payload[0]}
+          | {17'd0, faint_selected ? fields_faint_reply_payload[14:0] : 15'd0};
     end
   end
 
@@ -4266,6 +4554,10 @@ module rheobase_matcher_loop_register_file_u_front (
   assign fields_stuck_request_value = bus_request_value;
   assign fields_stuck_request_address = {15'd0, bus_request_address[4:0]};
   assign fields_stuck_request_write = 1'b0;
+  assign fields_faint_request_valid = faint_selected;
+  assign fields_faint_request_value = bus_request_value;
+  assign fields_faint_request_address = {15'd0, bus_request_address[4:0]};
+  assign fields_faint_request_write = bus_request_write;
   assign bus_request_ready = done;
   assign bus_reply_valid = done;
   assign bus_reply_payload = value;
@@ -4294,7 +4586,9 @@ module rheobase_matcher_loop_register_file_u_front (
       fields_enable_reply_payload[31:1],
       fields_enable_reply_valid,
       fields_stuck_reply_payload[31:1],
-      fields_stuck_reply_valid};
+      fields_stuck_reply_valid,
+      fields_faint_reply_payload[31:15],
+      fields_faint_reply_valid};
 endmodule
 
 // Stores an array register in block RAM. The bus needs one clock in which it is not held.
@@ -5074,7 +5368,7 @@ module rheobase_matcher_loop_ram_96x16_read_first (
   output reg  [15:0] read_data
 );
 
-  reg [15:0] words [0:95];
+  (* ram_style = "block" *) reg [15:0] words [0:95];
 
   always @(posedge clk) begin
     if (write_enable) words[write_address] <= write_data;
