@@ -138,9 +138,8 @@ class Templates:
 
     def check(self, parameters: Mapping[str, Any]) -> None:
         """Raise `InputError` unless the weights hold for a circuit with these."""
-        trained = MatcherParameters.convert(
-            dict(each.partition("=")[::2] for each in self.settings)
-        )
+        pairs = (each.partition("=") for each in self.settings)
+        trained = MatcherParameters.convert({key: value for key, _, value in pairs})
         for key, value in trained.items():
             if parameters[key] != value:
                 raise InputError(
