@@ -169,6 +169,10 @@ def test_a_unit_whose_largest_swing_comes_after_a_short_template_is_still_found(
     assert result.summary["trusted"] == [0, 1, 2] and column(result, "peak_ms")[2] > 0.3
 
 
+def test_misses_for_want_of_gain_are_explained():
+    assert "Raise --gain" in train(gain=1 / 32).summary["warnings"][-1]
+
+
 def test_a_dead_channel_is_in_no_template():
     assert column(train(frames=SIGNAL * [1, 0, 1]), "channels") == [[0, 2], [0, 2], [2, 0]]
 
@@ -192,6 +196,7 @@ def test_a_dead_channel_is_in_no_template():
         (FIRST, {"settings": {"units": 2}}, "too many units: 3, and units=2"),
         (FIRST, {"seconds": 3}, "too short to train on: it has 3 s"),
         (FIRST, {"settings": {"enable[1]": 0}}, "give --pick"),
+        (FIRST, {"gain": 1e-6}, "every channel of the array is flat"),
         (FIRST, {"sorter": "simple"}, "in one way"),
     ],
 )

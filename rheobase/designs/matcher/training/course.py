@@ -139,7 +139,7 @@ def _nothing_to_train(
         if spikes.doubts:
             return spikes.misfit(recording, f"E{few}")
         return InputError(f"e{few} Give a longer recording.")
-    if not any(waveforms):
+    if not any(each and each.mean.any() for each in waveforms):
         return InputError(
             f"every channel of {recording.name} is flat or stuck at the spikes' times. Check the "
             "recording and --gain, or for a signal with no noise set stuck_ms=0."

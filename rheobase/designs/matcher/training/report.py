@@ -25,6 +25,7 @@ _LEGEND = (
     f"paired within ±{PAIRING_S * 1e3:g} ms. A unit is fit to stimulate on with a precision of "
     f"{LEAST_PRECISION:g}, a recall of {LEAST_RECALL:g} and {LEAST_TRIED} spikes there."
 )
+_FINE_NOISE = 1.5  # counts of the input
 _PANELS = 8  # units in a picture
 _MOST_LABELS = 16  # of channels
 
@@ -116,7 +117,19 @@ def _results(trained: Trained, rows: list[dict[str, Any]]) -> Results:
     none = (
         [] if fit else ["No unit is fit to stimulate on. Check that the sorting is this signal's."]
     )
-    return Results(summary, sections, [*spikes.doubts, *none, *unfit])
+    return Results(summary, sections, [*spikes.doubts, *none, *unfit, *_coarse(trained)])
+
+
+def _coarse(trained: Trained) -> list[str]:
+    """Samples that often repeat make the guard doubt their channel."""
+    p = trained.parameters
+    counts = np.median(trained.templates.noise) * 2.0 ** (p.width - p.filtered_bits)
+    if not p.stuck_frames or counts >= _FINE_NOISE or not any(trained.faults):
+        return []
+    return [
+        f"The noise is only {counts:.2g} counts, so the guard against stuck channels may withhold "
+        "events. Raise --gain, or set stuck_ms=0."
+    ]
 
 
 def _warning(trained: Trained, row: dict[str, Any]) -> str:
