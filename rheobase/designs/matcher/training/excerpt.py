@@ -15,7 +15,7 @@ from .spikes import Frames, Spikes, within
 
 Floats = NDArray[np.float32]
 
-MOST_SAMPLES, MOST_FRAMES = 1 << 27, 1 << 22
+MOST_SAMPLES, MOST_FRAMES = 100_000_000, 1 << 22
 GAP = -(2**15)  # stands for a sample that is not clean, and between two pieces
 SETTLING_S = 6e-3  # for the filter, after a jump in time
 

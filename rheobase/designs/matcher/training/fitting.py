@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from ....spec.matcher import MatcherParameters
-from .examples import FLOOR, Search
+from .examples import FLOOR, Examples, Search
 from .excerpt import Excerpt
 from .filters import Filter
 from .loss import Loss
@@ -15,7 +15,8 @@ _ROUNDS_ALONE, _ROUNDS_TOGETHER = 3, 5
 _STEPS = 30  # of a round
 _DOUBT = 0.003  # after the first round, which must mend even the worst mistakes
 _MOST_EXAMPLES = 1500  # of each kind, for a unit
-_MOST_VALUES = 10_000_000  # in the windows of one kind, for units that are fitted together
+_MOST_VALUES = 8_000_000  # in the windows of one kind, for units that are fitted together
+_MOST_OPPOSING_VALUES = 24_000_000
 
 
 class Fit:
@@ -74,6 +75,23 @@ class Fit:
         best = sorted(gains, key=lambda other: -gains[other])[: self._p.rivals]
         return [other for other in best if gains[other] > 0]
 
+    def _contests(
+        self, peaks: Mapping[int, Examples], most: int
+    ) -> list[tuple[Frames, int, Frames]]:
+        """Peaks, counted through all units; a rival of theirs; and when it is highest about each.
+
+        Only the `most` with the highest scores are kept.
+        """
+        found, before, reach = [], 0, self._p.contest_frames
+        for unit, each in peaks.items():
+            for rival in self._filters[unit].rivals:
+                best = self._filters[rival].best(self._excerpt, each.times, reach)
+                found.append((before, rival, *best))
+            before += len(each.times)
+        ranked = np.sort(np.concatenate([[FLOOR], *(scores for *_, scores in found)]))
+        floor = max(FLOOR, ranked[-most:][0])
+        return [(n + np.flatnonzero(s > floor), rival, at[s > floor]) for n, rival, at, s in found]
+
     def _refit(self, group: Sequence[int], advance: Callable[[], None], *, first: bool) -> None:
         from scipy.optimize import minimize
 
@@ -86,16 +104,9 @@ class Fit:
 
         # Each unit's windows: at its own peaks, and where it is highest about those of others.
         asked = {unit: [peaks[unit].times] for unit in group}
-        contests, before = [], 0
-        for unit in group:
-            for rival in self._filters[unit].rivals:
-                found = self._filters[rival].best(
-                    excerpt, peaks[unit].times, self._p.contest_frames
-                )
-                close = np.flatnonzero(found[1] > FLOOR)
-                asked[rival].append(found[0][close])
-                contests.append((before + close, rival, found[0][close]))
-            before += len(peaks[unit].times)
+        contests = self._contests(peaks, _MOST_OPPOSING_VALUES // len(filters[0].white))
+        for _, rival, at in contests:
+            asked[rival].append(at)
         times = {unit: np.unique(np.concatenate(asked[unit])) for unit in group}
         offsets = dict(zip(group, np.cumsum([0, *map(len, times.values())]), strict=False))
 
