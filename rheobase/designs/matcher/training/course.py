@@ -192,7 +192,7 @@ def _in_integers(
         unit: Unit(
             ids="",
             found=True,
-            score=max(round((each.size - each.bias) * scale), 0),
+            score=max(round((each.usual - each.bias) * scale), 0),
             bias=round(each.bias * scale),
             ceiling=max(round(each.ceiling * scale), 0),
             channels=[channels[site] for site in each.sites],

@@ -37,14 +37,21 @@ class Search:
     ) -> None:
         self._excerpt, self._filters, self._p = excerpt, filters, p
         self._reach, self._random = round(PAIRING_S * p.rate_hz), np.random.default_rng(0)
+        self._slack = max(round(_SLACK_S * p.rate_hz), 1)
         self._earlier: dict[int, Frames] = {}
+
+    def measure(self, unit: int) -> tuple[Frames, Floats]:
+        """When its spikes peak, and their scores. It sets the filter's `usual`."""
+        own = self._filters[unit]
+        times, scores = own.best(self._excerpt, self._excerpt.units[unit], self._slack)
+        times, scores = times[scores > -np.inf], scores[scores > -np.inf]
+        own.usual = float(np.median(scores)) + own.bias if len(scores) else own.size
+        return times, scores
 
     def examples(self, unit: int, most: int) -> Examples:
         """Up to `most` of each of four kinds. It also sets the filter's `room`."""
         excerpt, own, p, reach = self._excerpt, self._filters[unit], self._p, self._reach
-        spikes, slack = excerpt.units[unit], max(round(_SLACK_S * p.rate_hz), 1)
-        times, scores = own.best(excerpt, spikes, slack)
-        times, scores = times[scores > -np.inf], scores[scores > -np.inf]
+        spikes, slack, (times, scores) = excerpt.units[unit], self._slack, self.measure(unit)
         hardest = times[np.argsort(scores - self._to_beat(own, times))[:most]]
 
         every = own.scores(excerpt, np.zeros(1, np.int64), excerpt.samples.shape[1])[0]
@@ -96,7 +103,7 @@ class Search:
 
 def _best_room(own: Filter, spikes: Floats, strangers: Floats) -> float:
     """With the fewest mistakes, from the scores of its spikes and of those of no unit."""
-    ceilings = _ROOMS * own.size - own.bias
+    ceilings = _ROOMS * own.usual - own.bias
     passed = np.searchsorted(np.sort(strangers), ceilings) - np.searchsorted(
         np.sort(spikes), ceilings
     )

@@ -21,11 +21,11 @@ _LARGEST_START = 25.0  # of w·t, so that a large unit's mistakes still have a g
 
 @dataclass
 class Filter:
-    """Its score is w·x − bias, a logarithm of odds. `size` is the usual w·x of its spikes.
+    """Its score is w·x − bias, a logarithm of odds. `size` is the w·x of its template.
 
     The fit moves `white`, the weights for windows that `whitener` has decorrelated.
-    `lead` is how many frames a window starts before the spike's time. A spike of `room` times the
-    size is another neuron's.
+    `lead` is how many frames a window starts before the spike's time. Its spikes peak at a w·x of
+    `usual`, perhaps a frame away, and a spike of `room` times that is another neuron's.
     """
 
     sites: list[int]
@@ -35,6 +35,7 @@ class Filter:
     start: NDArray[np.float64]
     white: NDArray[np.float64]
     bias: float
+    usual: float = 0
     room: float = USUAL_ROOM
     rivals: list[int] = field(default_factory=list)
 
@@ -48,7 +49,7 @@ class Filter:
 
     @property
     def ceiling(self) -> float:
-        return self.room * self.size - self.bias
+        return self.room * self.usual - self.bias
 
     def scores(self, excerpt: Excerpt, firsts: Frames, count: int) -> Floats:
         """For `count` times of a spike from each of `firsts` on; −∞ where it cannot be known."""

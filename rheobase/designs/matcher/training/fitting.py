@@ -20,7 +20,10 @@ _MOST_OPPOSING_VALUES = 24_000_000
 
 
 class Fit:
-    """Changes `filters`, which are by unit. `shares` are what each one's spikes count for."""
+    """Changes `filters`, which are by unit. A miss counts for `shares` of a false event.
+
+    It is the false events that get the weight, or a rare unit would be left with a thin margin.
+    """
 
     def __init__(
         self,
@@ -122,10 +125,14 @@ class Fit:
             ],
             own=np.concatenate([rows(unit, peaks[unit].times) for unit in group]),
             signs=np.concatenate([np.where(peaks[unit].wanted, 1, -1) for unit in group]),
-            weights=np.concatenate([np.where(peaks[u].wanted, self._shares[u], 1) for u in group]),
+            weights=np.concatenate(
+                [np.where(peaks[u].wanted, 1, 1 / self._shares[u]) for u in group]
+            ),
             contested=np.concatenate(none + [which for which, _, _ in contests]),
             opposing=np.concatenate(none + [rows(rival, at) for _, rival, at in contests]),
             doubt=0 if first else _DOUBT,
         )
         best = minimize(loss, loss.now(), jac=True, method="L-BFGS-B", options={"maxiter": _STEPS})
         loss.keep(best.x)
+        for unit in group:
+            self._search.measure(unit)
