@@ -108,9 +108,9 @@ class MatcherObserver(GuardedObserver[MatcherParameters]):
     def _check_units(self) -> None:
         run, on = self.run, self._watch.units
         sites = np.reshape(run.read("site_channels"), (-1, run.parameters.sites))
-        self._channels = [run.channels[column] for column in sites[:, 0]]
-        found, heard = [] if on else [_NO_UNITS], np.array(run.read("enable"))[sites].all(axis=1)
-        if deaf := [str(unit) for unit in on if not heard[unit]]:
+        self._channels = [run.channels[column] for column in sites[:, 0].tolist()]
+        found, enabled = [] if on else [_NO_UNITS], np.array(run.read("enable"))
+        if deaf := [str(unit) for unit in on if not enabled[sites[unit]].all()]:
             found.append(
                 f"Unit {', '.join(deaf)} has a channel that is not enabled, so it gives no events, "
                 "nor do the units that it rivals. Train without that channel, with --pick."
