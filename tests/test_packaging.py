@@ -22,7 +22,9 @@ def run(*words, **options):
 
 
 def files_of(package):
-    found = (path for path in package.rglob("*") if path.is_file() and path.suffix != ".pyc")
+    found = (
+        path for path in package.rglob("*") if path.is_file() and path.parent.name != "__pycache__"
+    )
     return {path.relative_to(package) for path in found}
 
 

@@ -38,7 +38,11 @@ def any_registers(p, seed):
         "ceiling": random.choice([UNKNOWN, UNKNOWN, 200_000 >> seed % 7], units),
         "unit_on": (random.random(units) < 0.9).astype(int),
         "largest": 2 ** (p.filtered_bits - 1) - 2 >> seed % 2 * 3,
-        **({"faint": random.integers(0, 300, p.channels)} if p.stuck_ms else {}),
+        **(
+            {"faint": random.integers(0, 100 if seed % 3 else 300, p.channels)}
+            if p.stuck_ms
+            else {}
+        ),
         "after_ms": random.uniform(0.1, 0.5),
         "contest_ms": random.uniform(0, 0.25),
     }
