@@ -70,7 +70,7 @@ def test_it_is_proved(copy):
     assert {row["result"] for row in rheobase.prove(copy).summary["results"]} == {"proved"}
 
 
-@pytest.mark.long
+@pytest.mark.slow
 def test_it_gives_a_bitstream(copy):
     summary = rheobase.build(copy, "ulx3s").summary
     assert summary["reached"] == "bitstream" and summary["fmax_mhz"] >= summary["clock_mhz"]
